@@ -1,0 +1,115 @@
+import { chmodSync, lstatSync, mkdirSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { hostname } from "node:os";
+import { dirname, join } from "node:path";
+import { namesIn, statIfExists } from "./files.ts";
+import { errnoOf, fileError } from "./system-errors.ts";
+
+const TEMPORARY = /^\.edata-([0-9a-z]+)-(\d+)-[0-9a-z]+\.tmp$/;
+const A_DAY_MS = 86_400_000;
+
+let host: string | undefined;
+function hostTag(): string {
+  host ??= Bun.hash.crc32(hostname()).toString(36);
+  return host;
+}
+
+/** A fresh hidden name in `folder`. It says whose it is, so that `sweepTemporaries` can tell when it is abandoned. */
+export function temporaryPath(folder: string): string {
+  return join(folder, `.edata-${hostTag()}-${process.pid}-${crypto.randomUUID().slice(0, 8)}.tmp`);
+}
+
+export function isTemporary(name: string): boolean {
+  return TEMPORARY.test(name);
+}
+
+/** Removes what killed processes left in a folder. Another machine's files get a day's grace. */
+export function sweepTemporaries(folder: string): void {
+  for (const name of namesIn(folder)) {
+    const [, owner, pid] = TEMPORARY.exec(name) ?? [];
+    if (!owner) continue;
+    const path = join(folder, name);
+    const abandoned =
+      owner === hostTag() ? !isRunning(Number(pid)) : Date.now() - (statIfExists(path)?.ctimeMs ?? 0) > A_DAY_MS;
+    if (abandoned) discard(path);
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return errnoOf(error) === "EPERM";
+  }
+}
+
+/** Removes a temporary file or folder. Never throws: it runs while another error is on its way. */
+export function discard(path: string): void {
+  try {
+    rmSync(path, { recursive: true, force: true });
+  } catch {
+    // A later sweep gets it.
+  }
+}
+
+/** Runs `create`, making the folder first if it turns out to be missing. */
+export function inFolder<T>(folder: string, create: () => T): T {
+  try {
+    return create();
+  } catch (error) {
+    if (errnoOf(error) !== "ENOENT") throw error;
+    mkdirSync(folder, { recursive: true });
+    return create();
+  }
+}
+
+/** Renames over whatever is there. Windows refuses for a moment while a scanner or reader holds the target. */
+export function moveIntoPlace(from: string, to: string): void {
+  for (let attempt = 0; ; attempt++) {
+    try {
+      renameSync(from, to);
+      return;
+    } catch (error) {
+      const busy = process.platform === "win32" && ["EPERM", "EBUSY", "EACCES"].includes(errnoOf(error) ?? "");
+      if (!busy || attempt === 20) throw fileError("write", to, error);
+      Bun.sleepSync(50);
+    }
+  }
+}
+
+export interface FileContent {
+  path: string;
+  content: string | Uint8Array;
+  /** Flush to the disk first, so that not even a power cut leaves it empty. For files that cannot be made again. */
+  durable?: boolean;
+}
+
+/** Writes every file aside before it replaces any, so a full disk changes none of them. */
+export function writeTogether(files: readonly FileContent[]): void {
+  const staged: [temporary: string, path: string][] = [];
+  try {
+    for (const file of files) stage(file, staged);
+    for (const [temporary, path] of staged) moveIntoPlace(temporary, path);
+  } catch (error) {
+    for (const [temporary] of staged) discard(temporary);
+    throw error;
+  }
+}
+
+function stage({ path, content, durable = false }: FileContent, staged: [string, string][]): void {
+  try {
+    const linked = lstatSync(path, { throwIfNoEntry: false });
+    const old = linked?.isSymbolicLink() ? statIfExists(path) : linked;
+    const target = old && old !== linked ? realpathSync(path) : path;
+    const temporary = temporaryPath(dirname(target));
+    staged.push([temporary, target]);
+    inFolder(dirname(target), () => writeFileSync(temporary, content, { flush: durable }));
+    if (old) chmodSync(temporary, old.mode);
+  } catch (error) {
+    throw fileError("write", path, error);
+  }
+}
+
+/** Readers see the old file or the new one, never a part. */
+export function writeAtomic(path: string, content: string | Uint8Array, options: { durable?: boolean } = {}): void {
+  writeTogether([{ path, content, ...options }]);
+}

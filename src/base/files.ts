@@ -1,0 +1,53 @@
+import { type Dirent, readdirSync, readFileSync, rmSync, type Stats, statSync } from "node:fs";
+import { isAbsolute, relative, sep } from "node:path";
+import { fileError, isMissing } from "./system-errors.ts";
+
+function unlessMissing<T>(path: string, read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    throw fileError("read", path, error);
+  }
+}
+
+export function statIfExists(path: string): Stats | undefined {
+  return unlessMissing(path, () => statSync(path, { throwIfNoEntry: false }));
+}
+
+export function readIfExists(path: string): Buffer | undefined {
+  return unlessMissing(path, () => readFileSync(path));
+}
+
+export function readTextIfExists(path: string): string | undefined {
+  return unlessMissing(path, () => readFileSync(path, "utf8"));
+}
+
+/** The names in a folder, in no set order; none where the folder is missing. */
+export function namesIn(folder: string): string[] {
+  return unlessMissing(folder, () => readdirSync(folder)) ?? [];
+}
+
+export function entriesIn(folder: string): Dirent[] {
+  return unlessMissing(folder, () => readdirSync(folder, { withFileTypes: true })) ?? [];
+}
+
+/** Removes a file or a whole folder, if it is there. */
+export function remove(path: string): void {
+  try {
+    rmSync(path, { recursive: true, force: true });
+  } catch (error) {
+    if (!isMissing(error)) throw fileError("write", path, error);
+  }
+}
+
+/** A relative path with forward slashes, as pins and messages hold it on every system. */
+export function portablePath(root: string, path: string): string {
+  return relative(root, path).split(sep).join("/");
+}
+
+/** Whether `path` is `folder` or lies below it. */
+export function isInside(folder: string, path: string): boolean {
+  const between = relative(folder, path);
+  return between !== ".." && !between.startsWith(`..${sep}`) && !isAbsolute(between);
+}

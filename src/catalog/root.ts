@@ -1,0 +1,38 @@
+import { realpathSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { failure, NotFoundError } from "../base/errors.ts";
+import { statIfExists } from "../base/files.ts";
+
+/** The nearest folder at or above `from` that holds `catalog/`. */
+export function findRoot(from: string = process.cwd()): string {
+  const start = resolve(from);
+  if (!statIfExists(start)?.isDirectory()) {
+    throw new NotFoundError("There is no such folder", {
+      location: { file: start },
+      hint: "Name a folder in an edata project.",
+    });
+  }
+  for (let folder = realpathSync(start); ; folder = dirname(folder)) {
+    if (statIfExists(join(folder, "catalog"))?.isDirectory()) return folder;
+    if (dirname(folder) === folder) break;
+  }
+  throw new NotFoundError(`This is not an edata project: there is no catalog/ in ${start} or above it`, {
+    hint: 'Run "edata init" to start one, or "edata init --example" to try one.',
+  });
+}
+
+/** Files that only Easydata's catalogs have: 2.x keeps its paths in the first, and 1.x its entries in the others. */
+const EASYDATA_FILES = ["config.ini", "datasets.json", "transformers.json", "datasources.json"];
+
+/** A catalog with a config.json is edata's, whatever else lies in it. */
+export function isEasydataProject(root: string): boolean {
+  const has = (file: string): boolean => statIfExists(join(root, "catalog", file)) !== undefined;
+  return !has("config.json") && EASYDATA_FILES.some(has);
+}
+
+export function easydataError(file: string): Error {
+  return failure("BAD_CATALOG", "This is the catalog of an Easydata project, which edata does not read as it is", {
+    location: { file },
+    hint: 'Run "edata import THIS_PROJECT" in a new folder to convert it. The original is not changed.',
+  });
+}

@@ -1,0 +1,75 @@
+import type { ValueAlgorithm } from "../../base/hash.ts";
+import type { Schema } from "../schema.ts";
+import { type EntryKind, SCHEMA_KEY } from "./kind.ts";
+
+export const CATALOG_FORMAT = 1;
+
+export const DEFAULT_PATHS = {
+  data_path: "${project_path}/data",
+  raw_data_path: "${data_path}/raw",
+  interim_data_path: "${data_path}/interim",
+  processed_data_path: "${data_path}/processed",
+  cache_path: "${interim_data_path}/cache",
+};
+
+export type PathKey = keyof typeof DEFAULT_PATHS;
+
+/** `catalog/config.json`, with `catalog/config.local.json` over it. */
+export interface Config {
+  format?: number;
+  paths?: Partial<Record<PathKey, string>>;
+  hash?: ValueAlgorithm;
+  remote?: string | null;
+  /** Local only: values for environment variables that are not set. */
+  credentials?: Record<string, string>;
+  /** Local only: where this person keeps each datasource's fileset. */
+  filesets?: Record<string, string>;
+}
+
+const SHARED: Record<string, Schema> = {
+  $schema: SCHEMA_KEY,
+  format: { type: "integer", minimum: 1, description: "The version of the catalog's format." },
+  paths: {
+    type: "object",
+    description: 'Where data is kept, such as { "cache_path": "${data_path}/cache" }.',
+    additionalProperties: false,
+    properties: Object.fromEntries(
+      Object.entries(DEFAULT_PATHS).map(([key, path]) => [
+        key,
+        { type: "string", description: `The default is "${path}".` },
+      ]),
+    ),
+  },
+  hash: { enum: ["xxh64", "sha256"], description: "xxh64 guards against accidents, sha256 against tampering too." },
+  remote: {
+    type: ["string", "null"],
+    description: "The shared cache: a folder, s3://bucket/prefix, or an http(s) URL.",
+  },
+};
+
+export const CONFIG: EntryKind<Config> = {
+  noun: "config",
+  schema: { type: "object", description: "A project's settings.", additionalProperties: false, properties: SHARED },
+};
+
+export const LOCAL_CONFIG: EntryKind<Config> = {
+  noun: "config",
+  schema: {
+    type: "object",
+    description: "One person's settings, over those of config.json. Keep this file out of git.",
+    additionalProperties: false,
+    properties: {
+      ...SHARED,
+      credentials: {
+        type: "object",
+        description: 'Values for environment variables that are not set: { "API_TOKEN": "…" }.',
+        additionalProperties: { type: "string" },
+      },
+      filesets: {
+        type: "object",
+        description: 'The folder or bucket that holds a datasource\'s files for you: { "images": "/mnt/images" }.',
+        additionalProperties: { type: "string" },
+      },
+    },
+  },
+};

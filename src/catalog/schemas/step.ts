@@ -1,0 +1,196 @@
+import type { JsonObject } from "../../base/json.ts";
+import { didYouMean } from "../../base/suggest.ts";
+import { quotedList } from "../../base/words.ts";
+import { NAME_RULE, nameProblem } from "../names.ts";
+import type { Problem } from "../schema.ts";
+import { type EntryKind, SCHEMA_KEY, textList } from "./kind.ts";
+
+export type ParamValue = string | number;
+
+/** A function's name, alone or with its kwargs. */
+export type TransformationEntry = string | [name: string, kwargs?: JsonObject];
+
+/** A file in `catalog/transformers`. */
+export interface StepEntry {
+  $schema?: string;
+  params?: Record<string, ParamValue[]>;
+  datasource_name?: string;
+  datasource_opts?: JsonObject;
+  input_dataset?: string;
+  input_datasets?: string[];
+  output_dataset?: string;
+  output_datasets?: string[];
+  transformations?: TransformationEntry[];
+  suppress_output?: boolean;
+  metadata?: Record<string, JsonObject>;
+  depends_on?: { files?: string[]; env?: string[] };
+  seed?: number | string;
+  /** Seconds. */
+  timeout?: number;
+  private?: boolean;
+}
+
+export const PLACEHOLDER = /\{([A-Za-z_]\w*)\}/g;
+
+const FUNCTION = {
+  type: "string",
+  pattern: "^([\\p{L}\\p{N}_-]+[./])*[\\p{L}_$][\\p{L}\\p{N}_$]*$",
+  patternErrorMessage: 'a function, such as "clean", "features.scale" or "edata.join"',
+} as const;
+
+export const STEP: EntryKind<StepEntry> = {
+  noun: "step",
+  schema: {
+    type: "object",
+    description: "A step: how some datasets are made from others, or from a datasource.",
+    additionalProperties: false,
+    properties: {
+      $schema: SCHEMA_KEY,
+      params: {
+        type: "object",
+        description: 'Makes a family of datasets, with the values that a bare build makes: { "date": ["2020-04-01"] }.',
+        additionalProperties: { type: "array", items: { type: ["string", "number"] } },
+      },
+      datasource_name: { type: "string", description: "The entry in catalog/datasources that this step reads." },
+      datasource_opts: { type: "object", description: 'Read options, over the datasource\'s "read".' },
+      input_dataset: { type: "string", description: "The one dataset that this step reads." },
+      input_datasets: textList('The datasets that this step reads, in order: ["a", "b"].'),
+      output_dataset: { type: "string", description: "The one dataset that this step makes." },
+      output_datasets: { ...textList('The datasets that this step makes: ["train", "test"].'), minItems: 1 },
+      transformations: {
+        type: "array",
+        description: 'Functions to run in order: ["clean", ["features.scale", { "by": 2 }]].',
+        items: {
+          ...FUNCTION,
+          type: ["string", "array"],
+          items: [FUNCTION, { type: "object" }],
+          minItems: 1,
+          maxItems: 2,
+        },
+      },
+      suppress_output: {
+        type: "boolean",
+        description: "Set to false to put the outputs in data/processed on every build.",
+      },
+      metadata: {
+        type: "object",
+        description: 'Merged over each output\'s metadata: { "train": { "descr": "…" } }.',
+        additionalProperties: {
+          type: "object",
+          properties: { descr: { type: "string" }, license: { type: "string" } },
+        },
+      },
+      depends_on: {
+        type: "object",
+        description: "What else the result depends on.",
+        additionalProperties: false,
+        properties: {
+          files: textList("Files, folders or glob patterns, from the project's root."),
+          env: textList("Names of environment variables."),
+        },
+      },
+      seed: {
+        type: ["number", "string"],
+        description: "Seeds Math.random and context.random. The default is the step's name.",
+      },
+      timeout: { type: "number", exclusiveMinimum: 0, description: "Seconds after which the step is stopped." },
+      private: { type: "boolean", description: "Never push the outputs, or anything made from them." },
+    },
+  },
+  check: (entry) =>
+    shapeProblem(entry) ?? namesProblem(entry, "input") ?? namesProblem(entry, "output") ?? paramsProblem(entry),
+};
+
+/** The inputs or outputs of an entry, however it spells them. */
+export function datasetsOf(entry: StepEntry, side: "input" | "output"): string[] {
+  const one = side === "input" ? entry.input_dataset : entry.output_dataset;
+  return one === undefined ? ((side === "input" ? entry.input_datasets : entry.output_datasets) ?? []) : [one];
+}
+
+/** Where in an entry its input or output number `index` stands. */
+export function datasetPath(entry: StepEntry, side: "input" | "output", index: number): (string | number)[] {
+  return entry[`${side}_dataset`] === undefined ? [`${side}_datasets`, index] : [`${side}_dataset`];
+}
+
+export function placeholdersIn(name: string): string[] {
+  return name.includes("{") ? [...name.matchAll(PLACEHOLDER)].map(([, key = ""]) => key) : [];
+}
+
+function shapeProblem(entry: StepEntry): Problem | undefined {
+  for (const side of ["input", "output"] as const) {
+    if (entry[`${side}_dataset`] === undefined || !entry[`${side}_datasets`]) continue;
+    return {
+      path: [`${side}_dataset`],
+      part: "key",
+      message: `it has both "${side}_dataset" and "${side}_datasets"`,
+      hint: "Keep one.",
+    };
+  }
+  const outputs = datasetsOf(entry, "output");
+  if (outputs.length === 0) return { path: [], message: "it has no output", hint: 'Add "output_datasets": ["name"].' };
+  if (entry.datasource_name === undefined && entry.datasource_opts) {
+    return {
+      path: ["datasource_opts"],
+      part: "key",
+      message: "it reads no datasource",
+      hint: 'Add "datasource_name".',
+    };
+  }
+  if (entry.datasource_name === undefined && !entry.transformations?.length) {
+    return {
+      path: ["transformations"],
+      message: "it does nothing",
+      hint: 'Add "transformations" or "datasource_name".',
+    };
+  }
+  const stray = Object.keys(entry.metadata ?? {}).find((name) => !outputs.includes(name));
+  if (stray === undefined) return undefined;
+  const hint = didYouMean(stray, outputs) ?? `Its keys are the outputs: ${quotedList(outputs)}.`;
+  return {
+    path: ["metadata", stray],
+    part: "key",
+    message: `"metadata" is for "${stray}", which is not an output`,
+    hint,
+  };
+}
+
+function namesProblem(entry: StepEntry, side: "input" | "output"): Problem | undefined {
+  const seen = new Set<string>();
+  for (const [i, name] of datasetsOf(entry, side).entries()) {
+    const problem = nameProblem(name.includes("{") ? name.replace(PLACEHOLDER, "x") : name);
+    if (problem)
+      return {
+        path: datasetPath(entry, side, i),
+        message: `${JSON.stringify(name)} cannot be a name: ${problem}`,
+        hint: NAME_RULE,
+      };
+    if (seen.has(name))
+      return { path: datasetPath(entry, side, i), message: `"${name}" is listed twice`, hint: "Keep one." };
+    seen.add(name);
+  }
+  return undefined;
+}
+
+function paramsProblem(entry: StepEntry): Problem | undefined {
+  const declared = Object.keys(entry.params ?? {});
+  for (const [i, name] of datasetsOf(entry, "output").entries()) {
+    const used = placeholdersIn(name);
+    const undeclared = used.find((key) => !declared.includes(key));
+    const unused = declared.find((key) => !used.includes(key));
+    if (undeclared === undefined && unused === undefined) continue;
+    const path = datasetPath(entry, "output", i);
+    return undeclared === undefined
+      ? {
+          path,
+          message: `every value of "${unused}" would make the same "${name}"`,
+          hint: `Put {${unused}} in the name.`,
+        }
+      : { path, message: `{${undeclared}} is not declared`, hint: `Add "params": { "${undeclared}": [] }.` };
+  }
+  for (const [key, values] of Object.entries(entry.params ?? {})) {
+    const bad = values.findIndex((value) => value === "" || nameProblem(`x${value}`));
+    if (bad >= 0)
+      return { path: ["params", key, bad], message: "this value cannot be part of a name", hint: NAME_RULE };
+  }
+  return undefined;
+}

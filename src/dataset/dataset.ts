@@ -1,0 +1,183 @@
+import type { Table } from "@uwdata/flechette";
+import { failure } from "../base/errors.ts";
+import { getOwn, isPlainObject, isRecord, setOwn } from "../base/json.ts";
+import { hashValue } from "./hash.ts";
+import type { Metadata } from "./metadata.ts";
+
+/**
+ * The type of `data` and `target` where none is given. It offers what a table and an array of numbers do; for anything
+ * else, name the type: `Dataset.load<Map<string, Date>>("x")`.
+ */
+export type Data = Table & number[];
+
+export interface DatasetInit<D = unknown, T = unknown> {
+  data?: D;
+  target?: T;
+  metadata?: Metadata;
+  /** The same as `metadata.dataset_name`. A step's outputs are named by its catalog entry. */
+  name?: string;
+  /** Any other key is an attribute, stored and hashed like `data`. An upper-case key is metadata. */
+  [attribute: string]: unknown;
+}
+
+export interface ProjectOptions {
+  /** A folder in the project. The default is the working directory. */
+  project?: string;
+}
+
+export interface FromDiskOptions extends ProjectOptions {
+  /** Leave the data unread: only `name`, `metadata` and `hashes` are set. */
+  metadataOnly?: boolean;
+}
+
+export interface LoadOptions extends FromDiskOptions {
+  /** Values for the `{placeholders}` in the name. */
+  params?: Record<string, string | number>;
+  /** Never write the catalog, and fail where a result differs from its pin or has none. */
+  frozen?: boolean;
+}
+
+export interface FromDatasourceOptions extends ProjectOptions {
+  /** Read options, over those of the datasource's entry. */
+  options?: Record<string, unknown>;
+}
+
+export interface DumpOptions extends ProjectOptions {
+  /** Replace a saved dataset of the same name. The old one stays in the cache. */
+  existsOk?: boolean;
+}
+
+/** What `Dataset` needs from the layers above it. A script gets the engine; a running step gets its own inputs. */
+export interface DatasetBackend {
+  load(name: string, options: LoadOptions): Promise<AnyDataset>;
+  fromDisk(name: string, options: FromDiskOptions): Promise<AnyDataset>;
+  fromDatasource(name: string, options: FromDatasourceOptions): Promise<AnyDataset>;
+  dump(dataset: AnyDataset, options: DumpOptions): Promise<void>;
+  updateCatalog(dataset: AnyDataset, options: ProjectOptions): Promise<void>;
+}
+
+export type AnyDataset = Dataset<unknown, unknown>;
+
+let backend: DatasetBackend;
+
+export function connectDatasets(to: DatasetBackend): void {
+  backend = to;
+}
+
+/** Data with its metadata. `ds.LICENSE` is `ds.metadata.license`, and so for any key. */
+export class Dataset<D = Data, T = Data> {
+  [attribute: string]: unknown;
+  data: D;
+  target: T;
+  metadata: Metadata;
+  declare DESCR: string | undefined;
+  declare LICENSE: string | undefined;
+  declare readonly HASHES: Record<string, string>;
+
+  constructor(init: DatasetInit<D, T> = {}) {
+    if (!isPlainObject(init as unknown) || !(init.metadata === undefined || isRecord(init.metadata))) {
+      throw failure("BAD_VALUE", "A Dataset is made from an object of attributes, whose metadata is an object too", {
+        hint: 'Write new Dataset({ data: value, metadata: { descr: "…" } }).',
+      });
+    }
+    const { data, target, metadata, name, ...others } = init;
+    const { hashes: _ofOtherData, ...kept } = metadata ?? {};
+    this.data = data as D;
+    this.target = target as T;
+    this.metadata = name === undefined ? kept : { ...kept, dataset_name: name };
+    for (const [key, value] of Object.entries(others)) {
+      if (Object.hasOwn(Dataset.prototype, key) || key === "__proto__") {
+        throw failure("BAD_VALUE", `"${key}" cannot be an attribute: Dataset uses that name`, { hint: "Rename it." });
+      }
+      this[key] = value;
+    }
+  }
+
+  /** Returns the dataset that the catalog describes, fetching and building whatever that takes. */
+  static async load<D = Data, T = Data>(name: string, options: LoadOptions = {}): Promise<Dataset<D, T>> {
+    return (await backend.load(name, options)) as Dataset<D, T>;
+  }
+
+  /** Reads a stored dataset, by name or by the path of a `.dataset` file. It is checked, but may be out of date. */
+  static async fromDisk<D = Data, T = Data>(name: string, options: FromDiskOptions = {}): Promise<Dataset<D, T>> {
+    return (await backend.fromDisk(name, options)) as Dataset<D, T>;
+  }
+
+  /** Fetches and reads a datasource, without a step, a pin or the cache. */
+  static async fromDatasource<D = Data, T = Data>(
+    name: string,
+    options: FromDatasourceOptions = {},
+  ): Promise<Dataset<D, T>> {
+    return (await backend.fromDatasource(name, options)) as Dataset<D, T>;
+  }
+
+  get name(): string | undefined {
+    return this.metadata.dataset_name;
+  }
+
+  set name(name: string | undefined) {
+    this.metadata.dataset_name = name;
+  }
+
+  /** The hash of each attribute: as stored, or for a dataset that is not stored yet, as it is now. */
+  get hashes(): Record<string, string> {
+    const fresh = ([key, value]: [string, unknown]): [string, string] => [key, hashValue(value, "xxh64", key)];
+    return this.metadata.hashes ?? Object.fromEntries(attributesOf(this).map(fresh));
+  }
+
+  /** A new dataset with some attributes replaced. It keeps the others and the metadata; new metadata is merged in. */
+  with<NewD = D, NewT = T>(changes: DatasetInit<NewD, NewT>): Dataset<NewD, NewT> {
+    const metadata = { ...structuredClone(this.metadata), ...changes.metadata };
+    return new Dataset<NewD, NewT>({ ...Object.fromEntries(attributesOf(this)), ...changes, metadata });
+  }
+
+  /** Saves the dataset in `data/processed` and the cache, and pins it, so that steps can use it as an input. */
+  dump(options: DumpOptions = {}): Promise<void> {
+    return backend.dump(this, options);
+  }
+
+  /** Writes the dataset's pin, without saving its data. */
+  updateCatalog(options: ProjectOptions = {}): Promise<void> {
+    return backend.updateCatalog(this, options);
+  }
+}
+
+/** What is stored and hashed: `data`, `target`, then the others by name, since the id does not record their order. */
+export function attributesOf(dataset: AnyDataset): [name: string, value: unknown][] {
+  const others = Object.keys(dataset).filter((key) => key !== "data" && key !== "target" && key !== "metadata");
+  return ["data", "target", ...others.sort()].map((key) => [key, dataset[key]]);
+}
+
+/** A dataset as it was stored, hashes included. */
+export function storedDataset(metadata: Metadata, attributes: Iterable<[string, unknown]> = []): AnyDataset {
+  const dataset = new Dataset<unknown, unknown>(Object.fromEntries(attributes));
+  dataset.metadata = metadata;
+  return dataset;
+}
+
+function metadataKey(key: string | symbol, receiver: unknown): string | undefined {
+  if (typeof key !== "string" || key !== key.toUpperCase() || key === key.toLowerCase()) return undefined;
+  if (!(receiver instanceof Dataset)) return undefined;
+  return Object.keys(receiver.metadata).find((own) => own.toUpperCase() === key) ?? key.toLowerCase();
+}
+
+// The proxy sits at the end of the prototype chain, so only a property that is found nowhere else pays for it.
+Object.setPrototypeOf(
+  Dataset.prototype,
+  new Proxy(
+    {},
+    {
+      get(target, key, receiver: AnyDataset): unknown {
+        const found = metadataKey(key, receiver);
+        if (found === "hashes") return receiver.hashes;
+        return found === undefined ? Reflect.get(target, key, receiver) : getOwn(receiver.metadata, found);
+      },
+      set(target, key, value: unknown, receiver: AnyDataset): boolean {
+        const found = metadataKey(key, receiver);
+        if (found === undefined) return Reflect.set(target, key, value, receiver);
+        setOwn(receiver.metadata, found, value);
+        return true;
+      },
+    },
+  ),
+);

@@ -1,0 +1,79 @@
+import { type Batch, batchType, Column, type DataType, Type } from "@uwdata/flechette";
+import { bytesOf } from "../typed-arrays.ts";
+import { childFields } from "./types.ts";
+
+/** One run of a column's rows, as Arrow lays it out. flechette's batches have this shape. */
+export interface RawBatch {
+  readonly type: DataType;
+  readonly length: number;
+  readonly nullCount: number;
+  readonly validity?: Uint8Array | undefined;
+  readonly values?: ArrayBufferView | undefined;
+  readonly offsets?: Int32Array | BigInt64Array | undefined;
+  readonly sizes?: Int32Array | BigInt64Array | undefined;
+  readonly children?: readonly RawBatch[] | undefined;
+}
+
+const NO_BYTES = new Uint8Array(0);
+
+export function valueBytes(batch: RawBatch): Uint8Array {
+  return batch.values ? bytesOf(batch.values) : NO_BYTES;
+}
+
+export function bitAt(bits: Uint8Array, index: number): number {
+  return ((bits[index >> 3] ?? 0) >> (index & 7)) & 1;
+}
+
+export function setBit(bits: Uint8Array, index: number): void {
+  bits[index >> 3] = (bits[index >> 3] ?? 0) | (1 << (index & 7));
+}
+
+export function isNullAt(batch: RawBatch, row: number): boolean {
+  if (batch.type.typeId === Type.Null) return true;
+  return batch.nullCount > 0 && !!batch.validity?.length && bitAt(batch.validity, row) === 0;
+}
+
+export function offsetAt(batch: RawBatch, row: number): number {
+  return Number(batch.offsets?.[row] ?? 0);
+}
+
+/** Whether some integer is too large for a number, so that the whole column has to be read as bigint. */
+export function needsBigInt(batch: RawBatch): boolean {
+  const { type, values } = batch;
+  if (batch.children) return batch.children.some(needsBigInt);
+  if (type.typeId !== Type.Int && type.typeId !== Type.Duration) return false;
+  if (!(values instanceof BigInt64Array || values instanceof BigUint64Array)) return false;
+  const halves = new Int32Array(values.buffer, values.byteOffset, batch.length * 2);
+  const lowest = values instanceof BigInt64Array ? -(2 ** 21) + 1 : 0;
+  for (let row = 0; row < batch.length; row++) {
+    const high = halves[2 * row + 1] ?? 0;
+    if (high < 2 ** 21 && high >= lowest) continue;
+    if (!isNullAt(batch, row) && !Number.isSafeInteger(Number(values[row]))) return true;
+  }
+  return false;
+}
+
+/** How every table is read: dates as `Date`, and integers as numbers unless the column needs bigint. */
+export function readOptions(useBigInt: boolean): { useDate: true; useBigInt: boolean } {
+  return { useDate: true, useBigInt };
+}
+
+/** A readable column over batches of a plain type. Nothing is copied. */
+export function columnOfBatches(type: DataType, batches: readonly RawBatch[]): Column<unknown> {
+  const options = readOptions(batches.some(needsBigInt));
+  return new Column(
+    batches.map((batch) => readable(type, batch, options)),
+    type,
+  );
+}
+
+type BatchClass = new (layout: RawBatch) => Batch<unknown>;
+
+function readable(type: DataType, batch: RawBatch, options: ReturnType<typeof readOptions>): Batch<unknown> {
+  const { length, nullCount, validity = NO_BYTES, values, offsets } = batch;
+  const children = batch.children?.map((child, i) =>
+    readable(childFields(type)[i]?.type ?? child.type, child, options),
+  );
+  const Class: BatchClass = batchType(type, options);
+  return new Class({ type, length, nullCount, validity, values, offsets, children });
+}

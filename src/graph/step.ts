@@ -1,0 +1,79 @@
+import { type JsonObject, sortKeys } from "../base/json.ts";
+import type { JsonPath } from "../catalog/json-file.ts";
+import { datasetsOf, type StepEntry } from "../catalog/schemas/step.ts";
+import { fillJson, fillText, type Params } from "./params.ts";
+
+/** A source edge is short for this built-in at the head of the transformations. */
+export const FROM_DATASOURCE = "edata.fromDatasource";
+
+export interface Transformation {
+  name: string;
+  /** Sorted, so that the order in which they were typed is neither seen by the function nor part of the recipe. */
+  kwargs: JsonObject;
+  /** Where the name and the kwargs stand in the step's entry. */
+  namePath: JsonPath;
+  kwargsPath: JsonPath;
+}
+
+/** One hyperedge: an entry of `catalog/transformers`, with its params filled in. */
+export interface Step {
+  /** The entry's name; for a member of a family, with its params: `daily[date=2020-04-01]`. */
+  name: string;
+  entryName: string;
+  entry: StepEntry;
+  params: Params;
+  inputs: string[];
+  outputs: string[];
+  transformations: Transformation[];
+  metadata: Record<string, JsonObject>;
+  dependsOn: { files: string[]; env: string[] };
+  seed: number | string;
+}
+
+/** Inputs that gather a family keep their placeholders; the graph expands them. */
+export function makeStep(entryName: string, entry: StepEntry, given: Params): Step {
+  const params = entry.params ? sortKeys(given) : given;
+  const fill = (text: string): string => fillText(text, params);
+  const settings = Object.entries(params).map(([key, value]) => `${key}=${value}`);
+  const name = settings.length > 0 ? `${entryName}[${settings.join(",")}]` : entryName;
+  const transformations = (entry.transformations ?? []).map((item, i): Transformation => {
+    const [called, kwargs] = typeof item === "string" ? [item] : item;
+    return {
+      name: called,
+      kwargs: kwargs ? sortKeys(fillJson(kwargs, params)) : {},
+      namePath: ["transformations", i, 0],
+      kwargsPath: ["transformations", i, 1],
+    };
+  });
+  if (entry.datasource_name !== undefined) {
+    const kwargs = sortKeys({
+      ...fillJson(entry.datasource_opts, params),
+      datasource_name: fill(entry.datasource_name),
+    });
+    transformations.unshift({
+      name: FROM_DATASOURCE,
+      kwargs,
+      namePath: ["datasource_name"],
+      kwargsPath: ["datasource_opts"],
+    });
+  }
+  return {
+    name,
+    entryName,
+    entry,
+    params,
+    inputs: datasetsOf(entry, "input").map(fill),
+    outputs: datasetsOf(entry, "output").map(fill),
+    transformations,
+    metadata: fillJson(entry.metadata ?? {}, params),
+    dependsOn: { files: entry.depends_on?.files?.map(fill) ?? [], env: entry.depends_on?.env?.map(fill) ?? [] },
+    seed: entry.seed === undefined ? name : fillJson(entry.seed, params),
+  };
+}
+
+/** The datasources that a step reads. */
+export function datasourcesOf(step: Step): string[] {
+  return step.transformations.flatMap(({ name, kwargs }) =>
+    name === FROM_DATASOURCE ? [String(kwargs.datasource_name)] : [],
+  );
+}

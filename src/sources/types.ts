@@ -1,0 +1,71 @@
+import type { Location } from "../base/errors.ts";
+import type { Hash } from "../base/hash.ts";
+import type { JsonObject } from "../base/json.ts";
+import type { Task } from "../base/task.ts";
+import type { JsonPath } from "../catalog/json-file.ts";
+import type { Project } from "../catalog/project.ts";
+import type { Params } from "../graph/params.ts";
+import type { FileHashes } from "../store/file-hashes.ts";
+
+export interface SourceContext {
+  project: Project;
+  task: Task;
+  files: FileHashes;
+  /** Never use the network. */
+  offline: boolean;
+  /** Never write the catalog. */
+  frozen: boolean;
+}
+
+/** One step's use of a datasource. */
+export interface SourceRequest {
+  datasource: string;
+  /** The step's read options, which go over the datasource's `read`. */
+  options: JsonObject;
+  /** Fill the placeholders in the datasource's entry. */
+  params: Params;
+  /** What the step's pin recorded, which stands in for files that are absent. */
+  pinned?: SourceRecipe | undefined;
+  /** The place in the step's entry of one of `options`; with an empty path, of the datasource's name. */
+  locate?(path: JsonPath): Location;
+}
+
+export interface RawFileRecipe {
+  name: string;
+  /** `null` while the bytes are unknown: the file is absent, and neither the entry nor the pin has its hash. */
+  hash: Hash | null;
+  members?: string[];
+}
+
+/** All that a datasource adds to a recipe. It is stored in pins: no secret, host name, time or absolute path. */
+export interface SourceRecipe {
+  files: RawFileRecipe[];
+  /** The merged read options, sorted. */
+  options: JsonObject;
+  /** Of the description, licence and other metadata that the datasource gives its dataset. */
+  metadata: Hash;
+  /** The version of the readers. */
+  reader: number;
+}
+
+/** What a step's process needs to read a datasource. Plain JSON. */
+export interface SourceJob {
+  /** The files after unpacking, in a stable order. */
+  files: { path: string; name: string }[];
+  options: JsonObject;
+  metadata: JsonObject;
+}
+
+/** A datasource as it stood when it was surveyed. */
+export interface Source {
+  recipe: SourceRecipe;
+  private: boolean;
+  /** The user's own reader, as `module.name`. */
+  readFunction: string | undefined;
+  /** Gets the files whose hash is `null`, pins them, and surveys again. Throws for one that cannot be had. */
+  fetchUnknown(): Promise<Source>;
+  /** Downloads, checks and unpacks. Throws INPUT_CHANGED if a file turns out not to be what `recipe` says. */
+  prepare(): Promise<SourceJob>;
+  /** After the step has run: the path of a raw file that was written to since it was hashed. */
+  firstChanged(): Promise<string | undefined>;
+}

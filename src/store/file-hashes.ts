@@ -1,0 +1,87 @@
+import { closeSync, openSync, readFileSync, readSync, type Stats } from "node:fs";
+import { join } from "node:path";
+import { failure, throwIfInterrupted } from "../base/errors.ts";
+import { statIfExists } from "../base/files.ts";
+import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, isHash } from "../base/hash.ts";
+import { fileError } from "../base/system-errors.ts";
+import { CLOCK_TICK_MS, StatIndex, signatureOf } from "./stat-index.ts";
+
+const PIECE_BYTES = 1 << 20;
+const PIECES_BETWEEN_PAUSES = 64;
+
+/** What a file held at one moment. */
+export interface FileState {
+  path: string;
+  size: number;
+  hash: Hash;
+  signature: string;
+}
+
+/** Hashes people's files, and reads none whose size, times and inode show that it is as it was. */
+export class FileHashes {
+  readonly #index: StatIndex;
+  readonly #signal: AbortSignal | undefined;
+
+  constructor(indexFolder: string, signal?: AbortSignal) {
+    this.#index = new StatIndex(join(indexFolder, "files.json"));
+    this.#signal = signal;
+  }
+
+  /** `undefined` if there is no such file. With `reread`, the index is not believed. */
+  async of(
+    path: string,
+    algorithm: FileAlgorithm = "sha256",
+    options: { reread?: boolean } = {},
+  ): Promise<FileState | undefined> {
+    const stats = statIfExists(path);
+    if (!stats) return undefined;
+    if (!stats.isFile())
+      throw failure("BAD_INPUT", "This is not an ordinary file", { location: { file: path }, hint: "Name a file." });
+    const [key, signature] = [`${algorithm} ${path}`, signatureOf(stats)];
+    const known = options.reread ? undefined : this.#index.get(key, signature);
+    if (isHash(known)) return { path, size: stats.size, hash: known, signature };
+    // Decided before the read: a change during it then moves the times, and the entry never matches again.
+    const settled = Date.now() - stats.ctimeMs > CLOCK_TICK_MS && Math.abs(Date.now() - stats.mtimeMs) > CLOCK_TICK_MS;
+    const hash = await this.#read(path, stats, algorithm);
+    if (settled) this.#index.set(key, signature, hash);
+    return { path, size: stats.size, hash, signature };
+  }
+
+  /** The first of the files that has been written to since, even if it was then changed back. */
+  async firstChanged(states: Iterable<FileState>): Promise<string | undefined> {
+    for (const { path, hash, signature } of states) {
+      const now = await this.of(path, fileAlgorithmOf(hash));
+      if (now?.signature !== signature || now.hash !== hash) return path;
+    }
+    return undefined;
+  }
+
+  save(): void {
+    this.#index.save();
+  }
+
+  /** Forgets the files that are gone. */
+  prune(): void {
+    this.#index.save((key) => statIfExists(key.slice(key.indexOf(" ") + 1)) !== undefined);
+  }
+
+  async #read(path: string, { size }: Stats, algorithm: FileAlgorithm): Promise<Hash> {
+    let fd: number | undefined;
+    try {
+      if (size <= PIECE_BYTES) return hashOnce(algorithm, readFileSync(path));
+      fd = openSync(path, "r");
+      const hasher = new Bun.CryptoHasher(algorithm);
+      const piece = Buffer.allocUnsafeSlow(PIECE_BYTES);
+      for (let count = readSync(fd, piece), pieces = 1; count > 0; count = readSync(fd, piece), pieces++) {
+        hasher.update(piece.subarray(0, count));
+        if (pieces % PIECES_BETWEEN_PAUSES === 0) await new Promise(setImmediate);
+        throwIfInterrupted(this.#signal);
+      }
+      return `${algorithm}:${hasher.digest("hex")}`;
+    } catch (error) {
+      throw fileError("read", path, error);
+    } finally {
+      if (fd !== undefined) closeSync(fd);
+    }
+  }
+}

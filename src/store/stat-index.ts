@@ -1,0 +1,56 @@
+import { readFileSync, type Stats } from "node:fs";
+import { writeAtomic } from "../base/atomic.ts";
+
+/**
+ * A file can change again within one tick of its file system's clock, and the coarsest (FAT) ticks every two seconds.
+ * Until its time is older than this, nothing about a file may be concluded from that time.
+ */
+export const CLOCK_TICK_MS = 2000;
+
+export function signatureOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
+  return `${size} ${mtimeMs} ${ctimeMs} ${ino}`;
+}
+
+/** Facts about files that hold for as long as each file's signature stays the same. Losing the index only costs time. */
+export class StatIndex {
+  readonly #file: string;
+  #entries: Map<string, string> | undefined;
+  readonly #added = new Map<string, string>();
+
+  constructor(file: string) {
+    this.#file = file;
+  }
+
+  get(key: string, signature: string): string | undefined {
+    this.#entries ??= this.#read();
+    const entry = this.#added.get(key) ?? this.#entries.get(key);
+    return typeof entry === "string" && entry.startsWith(`${signature} `)
+      ? entry.slice(signature.length + 1)
+      : undefined;
+  }
+
+  set(key: string, signature: string, fact: string): void {
+    this.#added.set(key, `${signature} ${fact}`);
+  }
+
+  /** Merges with what other processes have saved meanwhile. A read-only project does without. */
+  save(keep?: (key: string) => boolean): void {
+    if (this.#added.size === 0 && !keep) return;
+    const merged = [...new Map([...this.#read(), ...this.#added])].filter(([key]) => keep?.(key) ?? true);
+    this.#entries = new Map(merged);
+    this.#added.clear();
+    try {
+      writeAtomic(this.#file, JSON.stringify(merged));
+    } catch {
+      // The next run looks at those files again.
+    }
+  }
+
+  #read(): Map<string, string> {
+    try {
+      return new Map(JSON.parse(readFileSync(this.#file, "utf8")));
+    } catch {
+      return new Map();
+    }
+  }
+}

@@ -1,0 +1,42 @@
+import type { Outline } from "../dataset/file/outline.ts";
+
+/**
+ * - current: as pinned, and at hand
+ * - missing: as pinned, but not at hand; it would be pulled or rebuilt
+ * - stale: its recipe has changed
+ * - new: it has no pin
+ * - waiting: something upstream has to run first
+ * - error: its step cannot be planned, or its pin was edited
+ */
+export type State = "current" | "missing" | "stale" | "new" | "waiting" | "error";
+
+export interface DatasetNode {
+  name: string;
+  state: State;
+  /** The step that makes it; `null` for one saved with `dump()`. */
+  step: string | null;
+  descr?: string | undefined;
+  license?: string | undefined;
+  /** Of each attribute. Only for the page, and only where the dataset is at hand. */
+  outlines?: Record<string, Outline> | undefined;
+  /** The first rows of `data` as text, where it has rows. Only for the page. */
+  sample?: { columns: string[]; rows: string[][] } | undefined;
+}
+
+export interface StepNode {
+  name: string;
+  state: State;
+  /** Why it is not current, in words. */
+  reasons: string[];
+  inputs: string[];
+  outputs: string[];
+  datasources: string[];
+  /** The names of its functions. */
+  transformations: string[];
+}
+
+/** What every picture of the graph is drawn from. Steps come after those that make their inputs. */
+export interface GraphModel {
+  datasets: DatasetNode[];
+  steps: StepNode[];
+}
