@@ -1,0 +1,78 @@
+import type { Schema } from "../schema.ts";
+
+const FORMATS = ["csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx", "npy", "text"] as const;
+const COLUMN_TYPES = ["text", "int64", "float64", "bool", "date", "timestamp"] as const;
+const DATE_ORDERS = ["dmy", "mdy", "ymd"] as const;
+const DECIMAL_MARKS = [".", ","] as const;
+const THOUSANDS_MARKS = [",", ".", " ", "'", ""] as const;
+
+export type ColumnTypeName = (typeof COLUMN_TYPES)[number];
+export type DateOrder = (typeof DATE_ORDERS)[number];
+
+/** A datasource's `read`, or a source edge's `datasource_opts`. What is left out is guessed from the file. */
+export interface ReadOptions {
+  format?: (typeof FORMATS)[number];
+  encoding?: string;
+  delimiter?: string;
+  quote?: string;
+  comment?: string;
+  trim?: boolean;
+  skip_rows?: number;
+  header?: boolean;
+  names?: string[];
+  decimal?: (typeof DECIMAL_MARKS)[number];
+  thousands?: (typeof THOUSANDS_MARKS)[number];
+  date_order?: DateOrder;
+  null_values?: string[];
+  types?: Record<string, ColumnTypeName>;
+  sheet?: string | number;
+  target?: string;
+}
+
+const SIGN_OR_NONE = { pattern: "^[!-~]?$", patternErrorMessage: 'one ASCII character or ""' };
+
+export const READ_OPTIONS: Schema = {
+  type: "object",
+  description: "How to read the files. What is left out is guessed.",
+  additionalProperties: false,
+  properties: {
+    format: { enum: FORMATS, description: "The files' format. By default it follows the file name." },
+    encoding: { type: "string", description: 'The text encoding, such as "utf-8", "windows-1251" or "shift_jis".' },
+    delimiter: {
+      type: "string",
+      pattern: "^[\\x01-\\t\\x1c-~]$",
+      patternErrorMessage: "one ASCII character",
+      description: 'The character between cells, such as ";" or "\\t". With " ", a run of blanks is one delimiter.',
+    },
+    quote: { type: "string", ...SIGN_OR_NONE, description: 'The character around quoted cells; "" for none.' },
+    comment: { type: "string", ...SIGN_OR_NONE, description: "Lines that start with this character are left out." },
+    trim: { type: "boolean", description: "Whether spaces around unquoted text are removed. Default: true." },
+    skip_rows: { type: "integer", minimum: 0, description: "How many lines or sheet rows lie above the table." },
+    header: { type: "boolean", description: "Whether the table's first row names the columns. Default: true." },
+    names: {
+      type: "array",
+      items: { type: "string" },
+      minItems: 1,
+      description: 'Names for all columns. They replace the header; add "header": false if there is none.',
+    },
+    decimal: { enum: DECIMAL_MARKS, description: "The decimal mark." },
+    thousands: { enum: THOUSANDS_MARKS, description: 'The mark between groups of digits; "" for none.' },
+    date_order: { enum: DATE_ORDERS, description: 'The order of day, month and year in dates such as "03/04/2020".' },
+    null_values: {
+      type: "array",
+      items: { type: "string" },
+      description: 'Cells that are null in every column, such as ["-999"]. Replaces the usual NA, N/A, null and so on.',
+    },
+    types: {
+      type: "object",
+      additionalProperties: { enum: COLUMN_TYPES },
+      description: 'Types by column name, such as { "zip": "text" }. The name "*" stands for all other columns.',
+    },
+    sheet: {
+      type: ["string", "integer"],
+      minimum: 1,
+      description: "A workbook's sheet, by name or by position from 1. Default: the first visible one with cells.",
+    },
+    target: { type: "string", description: "The column to move from the table to the dataset's target." },
+  },
+};

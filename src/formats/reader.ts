@@ -1,0 +1,98 @@
+import { closeSync, openSync, readFileSync, readSync } from "node:fs";
+import { type EasydataError, failure } from "../base/errors.ts";
+import type { Json } from "../base/json.ts";
+import { didYouMean } from "../base/suggest.ts";
+import { fileError } from "../base/system-errors.ts";
+import { quotedList } from "../base/words.ts";
+import type { ReadOptions } from "../catalog/schemas/read-options.ts";
+
+export interface InputFile {
+  path: string;
+  /** Decides the format, and stands for the file in messages. */
+  name: string;
+}
+
+/** Where in a file something is wrong, and what to do about it. */
+export interface Place {
+  line?: number | undefined;
+  hint?: string | undefined;
+  cause?: unknown;
+}
+
+/** What a reader is given besides the files. */
+export interface Reading {
+  readonly options: ReadOptions;
+  /** Records what was chosen for an option. Has no effect where the user set that option. */
+  guess(option: keyof ReadOptions, value: Json): void;
+  warn(file: InputFile, message: string, place?: Place): void;
+}
+
+/** Gives one value for each file, or one for all where it types the columns across them. */
+export type Reader = (files: readonly InputFile[], reading: Reading) => unknown[] | Promise<unknown[]>;
+
+export function badInput(file: InputFile, problem: string, { line, hint, cause }: Place = {}): EasydataError {
+  const location = line === undefined ? { file: file.path } : { file: file.path, line };
+  return failure("BAD_INPUT", `Cannot read "${file.name}": ${problem}`, { location, hint, cause });
+}
+
+export const FETCH_AGAIN = 'The file may be cut short or in another format. Get it again, or set the option "format".';
+
+export function noSuchColumn(
+  file: InputFile,
+  wanted: { option: string; name: string },
+  names: string[],
+): EasydataError {
+  return badInput(file, `the option "${wanted.option}" names the column "${wanted.name}", which is not there`, {
+    hint: didYouMean(wanted.name, names) ?? `The columns are ${quotedList(names, 20)}.`,
+  });
+}
+
+/** A cell as a message quotes it. */
+export function quoted(text: string): string {
+  return JSON.stringify(text.length > 60 ? `${text.slice(0, 57)}...` : text);
+}
+
+export function readBytes(file: InputFile): Buffer {
+  try {
+    return readFileSync(file.path);
+  } catch (error) {
+    throw fileError("read", file.path, error);
+  }
+}
+
+/** A file that is open for reading at any position, to be held with `using`. */
+export class OpenFile {
+  readonly #path: string;
+  readonly #descriptor: number;
+
+  constructor(file: InputFile) {
+    this.#path = file.path;
+    try {
+      this.#descriptor = openSync(file.path, "r");
+    } catch (error) {
+      throw fileError("read", file.path, error);
+    }
+  }
+
+  /** Fills `bytes` as far as the file goes, and says how far that is. */
+  readInto(bytes: Uint8Array, position: number): number {
+    try {
+      let filled = 0;
+      for (let count = 1; count > 0 && filled < bytes.length; filled += count) {
+        count = readSync(this.#descriptor, bytes, filled, Math.min(bytes.length - filled, 1 << 30), position + filled);
+      }
+      return filled;
+    } catch (error) {
+      throw fileError("read", this.#path, error);
+    }
+  }
+
+  read(position: number, length: number): Buffer<ArrayBuffer> {
+    const bytes = Buffer.allocUnsafeSlow(length);
+    return bytes.subarray(0, this.readInto(bytes, position));
+  }
+
+  [Symbol.dispose](): void {
+    closeSync(this.#descriptor);
+  }
+}
