@@ -35,6 +35,9 @@ export interface RawFileRecipe {
   /** `null` while the bytes are unknown: the file is absent, and neither the entry nor the pin has its hash. */
   hash: Hash | null;
   members?: string[];
+  unpack?: false;
+  /** A digest of the URL, where the pin alone holds a download's hash: it then vouches for that URL and no other. */
+  origin?: Hash;
 }
 
 /** All that a datasource adds to a recipe. It is stored in pins: no secret, host name, time or absolute path. */
@@ -48,10 +51,19 @@ export interface SourceRecipe {
   reader: number;
 }
 
+/** A file that is ready to be read. */
+export interface SourceFile {
+  path: string;
+  name: string;
+  /** These two are set for a fileset. */
+  size?: number;
+  hash?: Hash;
+}
+
 /** What a step's process needs to read a datasource. Plain JSON. */
 export interface SourceJob {
   /** The files after unpacking, in a stable order. */
-  files: { path: string; name: string }[];
+  files: SourceFile[];
   options: JsonObject;
   metadata: JsonObject;
 }

@@ -1,13 +1,19 @@
 import type { JsonObject } from "../../base/json.ts";
-import { type EntryKind, SCHEMA_KEY } from "./kind.ts";
+import { parseBytes } from "../../base/words.ts";
+import type { Problem, Schema } from "../schema.ts";
+import { type EntryKind, SCHEMA_KEY, textList } from "./kind.ts";
 
+/** One item of a datasource's `files`. It has exactly one of `url`, `path` and `manual`. */
 export interface RawFileEntry {
   url?: string;
+  mirrors?: string[];
   path?: string;
   manual?: string;
   name?: string;
   hash?: string;
   members?: string[];
+  unpack?: boolean;
+  headers?: Record<string, string>;
 }
 
 /** A file in `catalog/datasources`. */
@@ -15,12 +21,119 @@ export interface DatasourceEntry {
   $schema?: string;
   files: RawFileEntry[];
   descr?: string;
+  descr_file?: string;
   license?: string;
+  license_file?: string;
   read?: JsonObject;
   private?: boolean;
+  max_unpacked_size?: string | number;
+  /** Seconds. */
+  timeout?: number;
+  retries?: number;
 }
+
+const ADDRESS: Schema = {
+  type: "string",
+  pattern: "^([Hh][Tt][Tt][Pp][Ss]?|s3)://[^/\\s]",
+  patternErrorMessage: "an http://, https:// or s3:// URL",
+};
+
+const RAW_FILE: Schema = {
+  type: "object",
+  description: 'A raw file: { "url": "…" }, { "path": "…" } or { "manual": "…", "name": "…" }.',
+  additionalProperties: false,
+  properties: {
+    url: { ...ADDRESS, description: 'Where to download the file. "${NAME}" is a credential. Local files use "path".' },
+    mirrors: { type: "array", items: ADDRESS, description: "Other URLs of the same bytes, tried in order." },
+    path: { type: "string", description: "A file, a folder or a glob pattern, from the project's root." },
+    manual: { type: "string", description: "What a person has to do to get the file." },
+    name: { type: "string", description: "The file's name in data/raw. Its extension tells the format." },
+    hash: {
+      type: "string",
+      pattern: "^(md5:[\\da-fA-F]{32}|sha1:[\\da-fA-F]{40}|sha256:[\\da-fA-F]{64}|sha512:[\\da-fA-F]{128})$",
+      patternErrorMessage: '"sha256:", "sha512:", "sha1:" or "md5:" and the whole digest in hexadecimal',
+      description: "The hash that the file must have. Without it, a download is pinned when it is first made.",
+    },
+    members: { ...textList('Which files of an archive or folder to read: ["*.csv", "!old/**"].'), minItems: 1 },
+    unpack: { type: "boolean", description: "Set to false to use an archive as it is." },
+    headers: {
+      type: "object",
+      additionalProperties: { type: "string" },
+      description: 'Sent to the host of "url" alone: { "Authorization": "Bearer ${API_TOKEN}" }.',
+    },
+  },
+};
 
 export const DATASOURCE: EntryKind<DatasourceEntry> = {
   noun: "datasource",
-  schema: { type: "object", properties: { $schema: SCHEMA_KEY, files: { type: "array" } } },
+  schema: {
+    type: "object",
+    description: "A datasource: where raw data comes from, and how to read it.",
+    additionalProperties: false,
+    required: ["files"],
+    properties: {
+      $schema: SCHEMA_KEY,
+      files: { type: "array", items: RAW_FILE, minItems: 1, description: 'The raw files: [{ "url": "https://…" }].' },
+      descr: { type: "string", description: "What the data is." },
+      descr_file: { type: "string", description: 'A text file that holds "descr", from the project\'s root.' },
+      license: { type: "string", description: "The terms of its use." },
+      license_file: { type: "string", description: 'A text file that holds "license", from the project\'s root.' },
+      read: { type: "object", description: 'Read options, such as { "format": "csv" } or { "function": "my.read" }.' },
+      private: { type: "boolean", description: "Never push a dataset that is made from this one." },
+      max_unpacked_size: {
+        type: ["string", "integer"],
+        minimum: 1,
+        description: 'How far one archive may expand, such as "50GB". Default: 1 GB or 100 times its size, if more.',
+      },
+      timeout: {
+        type: "number",
+        exclusiveMinimum: 0,
+        maximum: 86_400,
+        description: "Seconds without a byte after which a download is tried again. Default: 30.",
+      },
+      retries: { type: "integer", minimum: 0, description: "How often a failed download is tried again. Default: 4." },
+    },
+  },
+  check: (entry) => entry.files.map(fileProblem).find(Boolean) ?? textProblem(entry) ?? sizeProblem(entry),
 };
+
+/** Why the text cannot name a file in or below data/raw on every system, or `undefined` if it can. */
+export function rawNameProblem(name: string): string | undefined {
+  const forbidden = /[\\:*?"<>|\p{Cc}]/u.exec(name)?.[0];
+  if (forbidden) return `it contains ${JSON.stringify(forbidden)}`;
+  const parts = name.split("/");
+  if (parts.some((part) => part === "" || part.startsWith("."))) return 'a part of it is empty or starts with "."';
+  return parts.some((part) => Buffer.byteLength(part) > 255) ? "it is longer than 255 bytes" : undefined;
+}
+
+function fileProblem(file: RawFileEntry, index: number): Problem | undefined {
+  const problem = (key: string[], message: string, hint: string): Problem => ({
+    path: ["files", index, ...key],
+    message,
+    hint,
+  });
+  const [kind, second] = (["url", "path", "manual"] as const).filter((key) => file[key] !== undefined);
+  if (!kind) return problem([], "this file does not say where it comes from", 'Add "url", "path" or "manual".');
+  if (second) return problem([second], `this file has both "${kind}" and "${second}"`, "Keep one.");
+  if (file.path === "") return problem(["path"], "the path is empty", "Name a file, a folder or a glob pattern.");
+  if (/^(https?|s3|ftp):\/\//i.test(file.path ?? "")) return problem(["path"], "this path is a URL", 'Use "url".');
+  if (kind === "manual" && file.name === undefined)
+    return problem([], 'a manual download needs "name"', "Add the name that the file is to have in data/raw.");
+  const stray = (["mirrors", "headers"] as const).find((key) => kind !== "url" && file[key]);
+  if (stray) return problem([stray], `"${stray}" is for a file with a "url"`, "Remove it.");
+  const header = Object.keys(file.headers ?? {}).find((key) => !/^[\w!#$%&'*+.^`|~-]+$/.test(key));
+  if (header !== undefined)
+    return problem(["headers", header], `"${header}" cannot name a header`, "Leave out spaces and the colon.");
+  const why = file.name === undefined ? undefined : rawNameProblem(file.name);
+  return why ? problem(["name"], `this cannot name a file: ${why}`, 'Use a name such as "data.csv".') : undefined;
+}
+
+function textProblem(entry: DatasourceEntry): Problem | undefined {
+  const key = (["descr", "license"] as const).find((key) => key in entry && `${key}_file` in entry);
+  return key && { path: [`${key}_file`], message: `it has both "${key}" and "${key}_file"`, hint: "Keep one." };
+}
+
+function sizeProblem({ max_unpacked_size: size }: DatasourceEntry): Problem | undefined {
+  if (size === undefined || parseBytes(String(size))) return undefined;
+  return { path: ["max_unpacked_size"], message: `"${size}" is not a size`, hint: 'Write it like "500MB" or "2GiB".' };
+}
