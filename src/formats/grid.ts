@@ -5,6 +5,7 @@ import { keysOf } from "../dataset/table/infer.ts";
 import { plainTable } from "../dataset/table/plain.ts";
 import { isMatrix, isTypedArray, type Matrix, TYPED_ARRAYS, type TypedArray } from "../dataset/typed-arrays.ts";
 import type { WriteFormat } from "./names.ts";
+import { positionName } from "./reader.ts";
 import { tableRows } from "./rows.ts";
 import { columnOrText } from "./tabular.ts";
 import { cannotHold, describe } from "./writer.ts";
@@ -39,11 +40,6 @@ export function gridOf(value: unknown, format: WriteFormat): Grid {
   if (width === 0) return columnsGrid([["value", items]]);
   const lists = items as ArrayLike<unknown>[];
   return columnsGrid(Array.from({ length: width }, (_, i) => [positionName(i), lists.map((list) => list[i])]));
-}
-
-/** The name of a column that has none. */
-export function positionName(index: number): string {
-  return `column_${index + 1}`;
 }
 
 /** The length of the items if all are arrays of one length, else 0. */

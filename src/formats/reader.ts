@@ -47,6 +47,11 @@ export function noSuchColumn(
   });
 }
 
+/** The name of a column that has none. */
+export function positionName(index: number): string {
+  return `column_${index + 1}`;
+}
+
 /** A cell as a message quotes it. */
 export function quoted(text: string): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 57)}...` : text);

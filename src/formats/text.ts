@@ -1,8 +1,40 @@
-import { decodeText } from "../base/text.ts";
-import { type InputFile, type Reading, readBytes } from "./reader.ts";
-export function readText(file: InputFile, _reading: Reading): string {
-  return decodeText(readBytes(file));
+import { formatBytes } from "../base/words.ts";
+import { encodingOf, Utf8Stream } from "./encoding.ts";
+import { badInput, type InputFile, type Reader, type Reading } from "./reader.ts";
+
+/** Safely below the longest string that the runtime can make. */
+const LONGEST_TEXT = 2e9;
+
+/** A file's text in pieces that split no character. */
+export function* textPieces(file: InputFile, reading: Reading): Generator<string> {
+  using stream = new Utf8Stream(file, encodingOf(file, reading));
+  const buffer = Buffer.allocUnsafeSlow(1 << 20);
+  const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+  for (let count = stream.readInto(buffer); count > 0; count = stream.readInto(buffer)) {
+    yield decoder.decode(buffer.subarray(0, count), { stream: true });
+  }
 }
-export function readTexts(files: readonly InputFile[], reading: Reading): unknown[] {
-  return files.map((f) => readText(f, reading));
+
+export function wholeText(file: InputFile, reading: Reading): string {
+  let text = "";
+  for (const piece of textPieces(file, reading)) {
+    text += piece;
+    if (text.length < LONGEST_TEXT) continue;
+    throw badInput(file, `it is longer than ${formatBytes(LONGEST_TEXT)}, the most that one text can be`, {
+      hint: 'Split it, convert it to JSON Lines or CSV, or use the option "fileset".',
+    });
+  }
+  return text;
+}
+
+/** Line ends become "\n", so that a checkout on Windows gives the same hash. */
+export const readTexts: Reader = (files, reading) =>
+  files.map((file) => wholeText(file, reading).replace(/\r\n?/g, "\n"));
+
+/** A server's error or sign-in page is often saved under the name of the file that was asked for. */
+export function refuseWebPage(file: InputFile, start: string): void {
+  if (!/^\s*<(?:!doctype html|html[\s>])/i.test(start)) return;
+  throw badInput(file, "it is a web page, not data", {
+    hint: "The URL may lead to a preview or a sign-in page. Use the link to the raw file.",
+  });
 }

@@ -1,0 +1,49 @@
+import { failure } from "../../base/errors.ts";
+import type { ColumnTypeName, DateOrder, ReadOptions } from "../../catalog/schemas/read-options.ts";
+import { DATE_UNITS, type DateUnit, dateParser } from "./date-parser.ts";
+import { Nulls, USUAL_NULLS } from "./nulls.ts";
+import { type NumberKind, numberParser } from "./number-parser.ts";
+import type { Parser } from "./parser.ts";
+import { boolParser, textParser } from "./plain-parsers.ts";
+
+/** The decimal mark, where the options state or imply it. */
+export function statedDecimal({ decimal, thousands }: ReadOptions): "." | "," | undefined {
+  if (decimal !== undefined && decimal === thousands) {
+    throw failure("BAD_INPUT", `The options "decimal" and "thousands" are both "${decimal}"`, {
+      hint: "Change or remove one of them.",
+    });
+  }
+  return decimal ?? (thousands === "," ? "." : thousands === "." ? "," : undefined);
+}
+
+/** The parsers to try on a column, best first. Without a declared type the last one takes anything. */
+export function candidatesFor(declaredType: ColumnTypeName | undefined, options: ReadOptions): Parser[] {
+  const declared = declaredType !== undefined;
+  const nulls = new Nulls(options.null_values ?? USUAL_NULLS);
+  const text = textParser(new Nulls(options.null_values ?? []));
+  const stated = statedDecimal(options);
+  const numbers = (...kinds: NumberKind[]): Parser[] =>
+    (stated ? [stated] : ([".", ","] as const)).flatMap((decimal) =>
+      kinds.map((kind) => numberParser(kind, { decimal, thousands: options.thousands, declared }, nulls)),
+    );
+  const orders: DateOrder[] = options.date_order ? [options.date_order] : ["dmy", "mdy"];
+  const dates = (units: readonly DateUnit[]): Parser[] =>
+    orders.flatMap((order) =>
+      units.map((unit) => dateParser(unit, { order, declared: declared || !!options.date_order }, nulls)),
+    );
+  switch (declaredType) {
+    case "text":
+      return [text];
+    case "int64":
+    case "float64":
+      return numbers(declaredType);
+    case "bool":
+      return [boolParser(nulls, true)];
+    case "date":
+      return dates(["day"]);
+    case "timestamp":
+      return dates(DATE_UNITS.slice(1));
+    default:
+      return [...numbers("int64", "uint64", "float64"), boolParser(nulls, false), ...dates(DATE_UNITS), text];
+  }
+}

@@ -1,0 +1,130 @@
+import { type Column, nullType, Type } from "@uwdata/flechette";
+import type { ColumnTypeName } from "../../catalog/schemas/read-options.ts";
+import { columnOfBatches } from "../../dataset/table/batch.ts";
+import { badInput, type InputFile, quoted } from "../reader.ts";
+import { type Cells, textAt } from "./block.ts";
+import type { Convention, Parsed, Parser } from "./parser.ts";
+
+/** A cell to point to in a message. */
+export interface Sample {
+  file: InputFile;
+  line: number | undefined;
+  text: string;
+}
+
+/** What the cells parsed so far have shown. */
+interface Findings {
+  values: number;
+  decisive: boolean;
+  doubtful?: Sample;
+  shortYear?: Sample;
+  thousands?: string | undefined;
+}
+
+/**
+ * A column whose type is still open. It keeps to one parser until a cell does not fit, then moves to the next and
+ * forgets its batches, which the caller feeds again. So the type comes from the whole column, yet no text is kept.
+ */
+export class OpenColumn {
+  findings: Findings = { values: 0, decisive: false };
+  /** The cell that refused a parser after the longest run of cells that fitted. */
+  stray: (Sample & { after: number; parser: Parser }) | undefined;
+  #parsers: readonly Parser[];
+  #batches = new Map<number, Parsed>();
+  #hasNullWords = false;
+
+  constructor(
+    readonly name: string,
+    readonly declaredType: ColumnTypeName | undefined,
+    parsers: readonly Parser[],
+  ) {
+    this.#parsers = parsers;
+  }
+
+  get parser(): Parser {
+    return this.#parsers[0] as Parser;
+  }
+
+  /** How many blocks it holds under its present parser. */
+  get blockCount(): number {
+    return this.#batches.size;
+  }
+
+  /** No cell has anything in it. */
+  get isBlank(): boolean {
+    return this.findings.values === 0 && !this.#hasNullWords;
+  }
+
+  feed(blockIndex: number, cells: Cells): void {
+    while (!this.#batches.has(blockIndex)) {
+      const outcome = this.parser.parse(cells);
+      if (typeof outcome === "number") this.#giveUp(cells, outcome);
+      else this.#keep(blockIndex, cells, outcome);
+    }
+  }
+
+  /** Drops the parsers of every other convention. False if that would leave none. */
+  follow(convention: Convention): boolean {
+    return this.#restrict((parser) => (parser.convention ?? convention) === convention);
+  }
+
+  /** Words such as NA are null only among values, so a column of nothing else is text. */
+  keepLoneNullWords(): void {
+    if (this.findings.values > 0 || !this.#hasNullWords) return;
+    this.#restrict((parser) => parser.type.typeId === Type.Utf8);
+  }
+
+  finish(): Column<unknown> {
+    const batches = [...this.#batches].sort(([a], [b]) => a - b).map(([, batch]) => batch);
+    if (this.findings.values > 0 || this.declaredType) return columnOfBatches(this.parser.type, batches);
+    const type = nullType();
+    return columnOfBatches(
+      type,
+      batches.map(({ length }) => ({ type, length, nullCount: length })),
+    );
+  }
+
+  #restrict(keeps: (parser: Parser) => boolean): boolean {
+    const parsers = this.#parsers.filter(keeps);
+    if (parsers.length === 0) return false;
+    if (parsers[0] !== this.parser) {
+      this.#batches = new Map();
+      this.findings = { values: 0, decisive: false };
+    }
+    this.#parsers = parsers;
+    return true;
+  }
+
+  #keep(blockIndex: number, cells: Cells, parsed: Parsed): void {
+    const { findings } = this;
+    this.#batches.set(blockIndex, parsed);
+    findings.values += parsed.length - parsed.nullCount;
+    findings.decisive ||= parsed.decisive;
+    findings.thousands ??= parsed.thousands;
+    if (parsed.doubtfulRow >= 0) findings.doubtful ??= sampleAt(cells, parsed.doubtfulRow);
+    if (parsed.shortYearRow >= 0) findings.shortYear ??= sampleAt(cells, parsed.shortYearRow);
+    if (findings.values === 0) this.#hasNullWords ||= filledAmong(cells, cells.rows) > 0;
+  }
+
+  #giveUp(cells: Cells, row: number): void {
+    const { parser } = this;
+    const after = this.findings.values + filledAmong(cells, row);
+    if (after > (this.stray?.after ?? -1)) this.stray = { ...sampleAt(cells, row), after, parser };
+    if (this.#restrict((other) => other !== parser)) return;
+    const { file, line, text } = this.stray ?? sampleAt(cells, row);
+    throw badInput(file, `column "${this.name}" is declared ${this.declaredType}, but holds ${quoted(text)}`, {
+      line,
+      hint: 'Correct the cell, list it in the option "null_values", or change the option "types".',
+    });
+  }
+}
+
+function sampleAt(cells: Cells, row: number): Sample {
+  return { file: cells.file, line: cells.lines[row], text: textAt(cells, row) };
+}
+
+function filledAmong({ spans, first, step }: Cells, rows: number): number {
+  let count = 0;
+  for (let row = 0, at = first; row < rows; row++, at += step) if (spans[at] !== spans[at + 1]) count++;
+  return count;
+}

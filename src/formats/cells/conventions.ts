@@ -1,0 +1,95 @@
+import { Type } from "@uwdata/flechette";
+import { typeName } from "../../dataset/table/types.ts";
+import { badInput, quoted, type Reading } from "../reader.ts";
+import { statedDecimal } from "./candidates.ts";
+import type { OpenColumn, Sample } from "./column.ts";
+import type { Convention } from "./parser.ts";
+
+type Option = "decimal" | "date_order";
+
+interface Context {
+  reading: Reading;
+  delimiter: string | undefined;
+}
+
+function optionOf({ parser: { convention } }: OpenColumn): Option | undefined {
+  return convention && (convention === "." || convention === "," ? "decimal" : "date_order");
+}
+
+/** Settles columns that read two ways, such as 1,234 or 03/04/2020, by the columns that read only one way. */
+export function settleConventions(columns: readonly OpenColumn[], context: Context): void {
+  const { options } = context.reading;
+  const stated = { decimal: statedDecimal(options), date_order: options.date_order };
+  for (const option of ["decimal", "date_order"] as const) {
+    if (stated[option]) continue;
+    const concerned = columns.filter((column) => optionOf(column) === option);
+    const votes = new Set(concerned.filter(({ findings }) => findings.decisive).map(({ parser }) => parser.convention));
+    const [agreed] = votes.size === 1 ? votes : [];
+    for (const column of concerned) {
+      const { decisive, doubtful } = column.findings;
+      if (decisive || !doubtful) continue;
+      const doubt = { ...doubtful, column: column.name, agreed };
+      column.follow(option === "decimal" ? chooseDecimal(doubt, context) : chooseOrder(doubt));
+    }
+  }
+}
+
+interface Doubt extends Sample {
+  column: string;
+  /** What the rest of the file does. */
+  agreed: Convention | undefined;
+}
+
+function chooseOrder({ agreed, file, line, text, column }: Doubt): Convention {
+  if (agreed) return agreed;
+  throw badInput(file, `${quoted(text)} in column "${column}" is ambiguous: the day or the month may come first`, {
+    line,
+    hint: `Set the option "date_order" to "dmy" or "mdy", or keep the text with "types": { "${column}": "text" }.`,
+  });
+}
+
+function chooseDecimal({ agreed, file, line, text, column }: Doubt, { reading, delimiter }: Context): Convention {
+  const hint = `Set the option "decimal" to "." or ",", or keep the text with "types": { "${column}": "text" }.`;
+  const cell = `${quoted(text)} in column "${column}" is ambiguous`;
+  const hasComma = text.includes(",");
+  if (!agreed && hasComma && delimiter !== ",") {
+    throw badInput(file, `${cell}: the comma may mark decimals or thousands`, { line, hint });
+  }
+  const choice = agreed ?? ".";
+  // Those who write decimal commas delimit with semicolons, and the others with commas.
+  const unusual = choice === "," ? delimiter === "," : !agreed && (hasComma || delimiter === ";");
+  if (unusual && text.split(".").length <= 2) {
+    const meaning = hasComma === (choice === ",") ? "decimals" : "thousands";
+    reading.warn(file, `${cell}; the ${hasComma ? "comma" : "point"} is taken to mark ${meaning}`, { line, hint });
+  }
+  return choice;
+}
+
+/** After so many values of one type, a cell of another is more likely a slip than a sign of text. */
+const LONG_RUN = 20;
+
+/** Records the spellings that were found, and warns of what the user may not expect. */
+export function reportFindings(column: OpenColumn, reading: Reading): void {
+  const { name, parser, findings, stray } = column;
+  const option = optionOf(column);
+  if (option && parser.convention && (findings.decisive || findings.doubtful)) reading.guess(option, parser.convention);
+  if (findings.thousands) reading.guess("thousands", findings.thousands);
+  if (findings.shortYear && !reading.options.date_order) {
+    const { file, line, text } = findings.shortYear;
+    reading.warn(
+      file,
+      `column "${name}" has years of two digits, as in ${quoted(text)}; they are read as 1969 to 2068`,
+      {
+        line,
+        hint: 'Set the option "date_order" to confirm this, or to "ymd" if the year comes first.',
+      },
+    );
+  }
+  if (parser.type.typeId === Type.Utf8 && stray && stray.after >= LONG_RUN && !/^0\d+$/.test(stray.text)) {
+    const message = `column "${name}" is text because of ${quoted(stray.text)}; the cells above are ${typeName(stray.parser.type)}`;
+    reading.warn(stray.file, message, {
+      line: stray.line,
+      hint: `If it marks a missing value, list it in the option "null_values". "types": { "${name}": "text" } confirms text.`,
+    });
+  }
+}

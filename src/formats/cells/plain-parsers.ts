@@ -1,0 +1,59 @@
+import { bool, utf8 } from "@uwdata/flechette";
+import { setBit } from "../../dataset/table/batch.ts";
+import { type Cells, textAt } from "./block.ts";
+import type { Nulls } from "./nulls.ts";
+import { Parsed, type Parser } from "./parser.ts";
+
+/** Takes every cell. */
+export function textParser(nulls: Nulls): Parser {
+  return { type: utf8(), parse: (cells) => parseText(cells, nulls) };
+}
+
+/** From this length on, a native copy wins back the cost of the call. */
+const LONG_CELL = 96;
+
+function parseText({ bytes, spans, rows, first, step }: Cells, nulls: Nulls): Parsed {
+  const parsed = new Parsed(utf8(), rows);
+  const offsets = new Int32Array(rows + 1);
+  let size = 0;
+  for (let row = 0, at = first; row < rows; row++, at += step) {
+    const start = spans[at] as number;
+    const end = spans[at + 1] as number;
+    if (nulls.at(bytes, start, end)) parsed.setNull(row);
+    else size += end - start;
+    offsets[row + 1] = size;
+  }
+  const values = new Uint8Array(size);
+  const source = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const target = new DataView(values.buffer);
+  for (let row = 0, at = first, to = 0; row < rows; row++, at += step) {
+    let from = spans[at] as number;
+    const stop = offsets[row + 1] as number;
+    if (stop - to >= LONG_CELL) to += bytes.copy(values, to, from, from + stop - to);
+    for (; to + 4 <= stop; to += 4, from += 4) target.setInt32(to, source.getInt32(from, true), true);
+    while (to < stop) values[to++] = bytes[from++] as number;
+  }
+  parsed.offsets = offsets;
+  parsed.values = values;
+  return parsed;
+}
+
+const BOOLEANS = { true: ["true"], false: ["false"] };
+const DECLARED_BOOLEANS = { true: ["true", "t", "yes", "y", "1"], false: ["false", "f", "no", "n", "0"] };
+
+export function boolParser(nulls: Nulls, declared: boolean): Parser {
+  const words = declared ? DECLARED_BOOLEANS : BOOLEANS;
+  const parse = (cells: Cells): Parsed | number => {
+    const parsed = new Parsed(bool(), cells.rows);
+    const bits = new Uint8Array(Math.ceil(cells.rows / 8));
+    for (let row = 0; row < cells.rows; row++) {
+      const text = textAt(cells, row).trim();
+      if (nulls.has(text)) parsed.setNull(row);
+      else if (words.true.includes(text.toLowerCase())) setBit(bits, row);
+      else if (!words.false.includes(text.toLowerCase())) return row;
+    }
+    parsed.values = bits;
+    return parsed;
+  };
+  return { type: bool(), parse };
+}

@@ -1,0 +1,146 @@
+import { type Header, readHeader } from "../cells/header.ts";
+import { findTableStart, type HeadRow, isBlank, usedWidth } from "../cells/title.ts";
+import { encodingOf, Utf8Stream } from "../encoding.ts";
+import { readFormatOf } from "../names.ts";
+import { badInput, type InputFile, type Reading } from "../reader.ts";
+import { refuseWebPage } from "../text.ts";
+import { LONGEST_ROW, scanFault } from "./faults.ts";
+import { type Dialect, NEEDS_MORE, Scanner } from "./scanner.ts";
+
+/** How one file is written, and where its data starts. */
+export interface Layout extends Header {
+  file: InputFile;
+  encoding: string;
+  dialect: Dialect;
+  start: Position;
+}
+
+/** The offset counts bytes of the text as UTF-8. */
+interface Position {
+  offset: number;
+  line: number;
+}
+
+interface Head {
+  bytes: Buffer;
+  final: boolean;
+}
+
+/** A file's first rows as one dialect splits them. */
+interface Trial {
+  dialect: Dialect;
+  rows: (HeadRow & Position)[];
+  next: Position;
+  /** Why it stopped early, if it did. */
+  fault?: { code: number; line: number };
+}
+
+const HEAD_ROWS = 120;
+const MOST_COLUMNS = 1 << 20;
+/** A tie goes to the earlier: commas turn up inside cells far more often than the others. */
+const DELIMITERS = ["\t", ";", "|", ","];
+
+export function layoutOf(file: InputFile, reading: Reading): Layout {
+  const encoding = encodingOf(file, reading);
+  let trial: Trial;
+  let filledRows: number;
+  for (let size = 1 << 16; ; size *= 8) {
+    const head = readHead(file, encoding, size);
+    trial = bestTrial(file, head, reading);
+    filledRows = trial.rows.filter((row) => !isBlank(row)).length;
+    if (trial.fault?.code !== NEEDS_MORE || filledRows >= 10 || size >= LONGEST_ROW) break;
+  }
+  const { dialect, rows, next, fault } = trial;
+  if (fault && filledRows === 0) throw scanFault(file, fault.code, fault.line);
+  reading.guess("delimiter", dialect.delimiter);
+  const header = readHeader(file, rows, reading);
+  const { offset, line } = rows[header.dataStart] ?? next;
+  return { ...header, file, encoding, dialect, start: { offset, line } };
+}
+
+function readHead(file: InputFile, encoding: string, size: number): Head {
+  using stream = new Utf8Stream(file, encoding);
+  const buffer = Buffer.allocUnsafeSlow(size);
+  const bytes = buffer.subarray(0, stream.readInto(buffer));
+  const start = bytes.toString("latin1", 0, 512);
+  refuseWebPage(file, start);
+  if (/^[^\r\n]*\0/.test(start)) {
+    throw badInput(file, "it is binary data, not text", { hint: 'Check the options "format" and "encoding".' });
+  }
+  return { bytes, final: bytes.length < size };
+}
+
+function bestTrial(file: InputFile, head: Head, { options }: Reading): Trial {
+  const { quote = '"', comment = "", trim = true, skip_rows = 0 } = options;
+  const declared = /^("?)sep=([\t -~])\1[\t ,;]*(?:[\r\n]|$)/i.exec(head.bytes.toString("latin1", 0, 512))?.[2];
+  const from = afterLines(head.bytes, Math.max(skip_rows, declared ? 1 : 0));
+  const attempt = (delimiter: string): Trial => {
+    if (delimiter === quote)
+      throw badInput(file, 'the options "delimiter" and "quote" are the same', { hint: "Change one." });
+    const trial = split(head, { delimiter, quote, comment, trim }, from);
+    const wide = trial.rows.find(({ cells }) => cells.length > MOST_COLUMNS);
+    if (!wide) return trial;
+    throw badInput(file, "a row has more than a million cells", { line: wide.line, hint: "Check the line ends." });
+  };
+  const stated = options.delimiter ?? declared;
+  if (stated) return attempt(stated);
+  const usual = attempt((options.format ?? readFormatOf(file.name)) === "tsv" ? "\t" : ",");
+  if (usual.dialect.delimiter === "\t" && fitOf(usual) > 1) return usual;
+  const ranked = DELIMITERS.filter((delimiter) => delimiter !== quote && head.bytes.includes(delimiter))
+    .map((delimiter) => (delimiter === usual.dialect.delimiter ? usual : attempt(delimiter)))
+    .map((trial) => ({ trial, fit: fitOf(trial) }))
+    .filter(({ fit }) => fit > 0)
+    .sort((a, b) => b.fit - a.fit);
+  return ranked[0]?.trial ?? usual;
+}
+
+/** How many rows have as many cells as the header, with a fraction that prefers more columns; 0 for one column. */
+function fitOf({ rows }: Trial): number {
+  const start = findTableStart(rows);
+  const header = rows[start];
+  if (!header || header.cells.length < 2) return 0;
+  const named = usedWidth(header);
+  const fits = (row: HeadRow): boolean =>
+    !isBlank(row) && row.cells.length >= Math.max(named, 2) && usedWidth(row) <= header.cells.length;
+  return rows.slice(start).filter(fits).length - 0.5 / named;
+}
+
+function afterLines(bytes: Buffer, count: number): Position {
+  let offset = 0;
+  for (let line = 0; line < count && offset < bytes.length; ) {
+    const byte = bytes[offset++];
+    if (byte === 0x0a || (byte === 0x0d && bytes[offset] !== 0x0a)) line++;
+  }
+  return { offset, line: count + 1 };
+}
+
+function split({ bytes, final }: Head, dialect: Dialect, from: Position): Trial {
+  const copy = Buffer.concat([bytes, Buffer.alloc(1)]);
+  const scanner = new Scanner(dialect);
+  scanner.load(copy, bytes.length, final);
+  scanner.position = from.offset;
+  scanner.line = from.line;
+  const rows: Trial["rows"] = [];
+  for (let filled = 0; ; scanner.used = 0) {
+    const next = { offset: Math.min(scanner.position, bytes.length), line: scanner.line };
+    if (filled === HEAD_ROWS || (final && scanner.atEnd)) return { dialect, rows, next };
+    const count = scanner.atEnd ? NEEDS_MORE : scanner.scanRow();
+    if (count < 0) {
+      return {
+        dialect,
+        rows,
+        next,
+        fault: { code: count, line: count === NEEDS_MORE ? next.line : scanner.faultLine },
+      };
+    }
+    // One blank row says as much about a title as many.
+    if (scanner.blank && rows.at(-1)?.cells.length === 0) continue;
+    const { spans } = scanner;
+    const length = scanner.blank ? 0 : Math.min(count, MOST_COLUMNS + 1);
+    rows.push({
+      ...next,
+      cells: Array.from({ length }, (_, i) => copy.toString("utf8", spans[2 * i], spans[2 * i + 1])),
+    });
+    if (!scanner.blank) filled++;
+  }
+}
