@@ -18,6 +18,25 @@ const READERS: Record<ReadFormat, () => Promise<Reader>> = {
   text: async () => (await import("./text.ts")).readTexts,
 };
 
+type Option = keyof ReadOptions;
+
+const TYPE_OPTIONS: Option[] = ["types", "null_values", "decimal", "thousands", "date_order"];
+const SHEET_OPTIONS: Option[] = [...TYPE_OPTIONS, "skip_rows", "header", "names", "trim"];
+const CSV_OPTIONS: Option[] = [...SHEET_OPTIONS, "encoding", "delimiter", "quote", "comment"];
+
+/** Besides `format` and `target`. A reader that takes a header types its own cells; the others' are converted. */
+const OPTIONS_USED: Record<ReadFormat, Option[]> = {
+  csv: CSV_OPTIONS,
+  tsv: CSV_OPTIONS,
+  json: [...TYPE_OPTIONS, "encoding"],
+  jsonl: [...TYPE_OPTIONS, "encoding"],
+  parquet: TYPE_OPTIONS,
+  arrow: TYPE_OPTIONS,
+  xlsx: [...SHEET_OPTIONS, "sheet"],
+  npy: [],
+  text: ["encoding"],
+};
+
 export interface ReadResult {
   data: unknown;
   target: unknown;
@@ -45,10 +64,20 @@ export async function readFiles(
     },
   };
   const parts: { file: InputFile; value: unknown }[] = [];
+  const unused = new Set(Object.keys(options)).intersection(new Set(CSV_OPTIONS).add("sheet"));
   for (const run of runsOfOneFormat(files, options)) {
     reading.guess("format", run.format);
     const values = await (await READERS[run.format]())(run.files, reading);
-    for (const [i, value] of values.entries()) parts.push({ file: run.files[i] ?? first, value });
+    const used = OPTIONS_USED[run.format];
+    for (const [i, read] of values.entries()) {
+      const file = run.files[i] ?? first;
+      const typedAfter = options.types && used.includes("types") && !used.includes("header");
+      parts.push({ file, value: typedAfter ? (await import("./retype.ts")).retype(read, file, reading) : read });
+    }
+    for (const option of used) unused.delete(option);
+  }
+  if (unused.size > 0) {
+    reading.warn(first, `${quotedList([...unused])} can have no effect in this format`, { hint: "Check the options." });
   }
   const data = parts.length === 1 ? parts[0]?.value : (await import("./combine.ts")).combine(parts);
   if (options.target === undefined) return { data, target: undefined, guessed };
@@ -61,7 +90,8 @@ function runsOfOneFormat(
 ): { format: ReadFormat; files: InputFile[] }[] {
   const runs: { format: ReadFormat; files: InputFile[] }[] = [];
   for (const file of files) {
-    const format = options.format ?? readFormatOf(file.name);
+    const named = readFormatOf(file.name);
+    const format = options.format ?? (options.delimiter && (named ?? "text") === "text" ? "csv" : named);
     if (!format) {
       const hint = /\.(xls|xlsb|ods|numbers)$/i.test(file.name)
         ? "Save the sheet as .xlsx or .csv."

@@ -1,9 +1,10 @@
-import { closeSync, openSync, readFileSync, readSync } from "node:fs";
-import { type EasydataError, failure } from "../base/errors.ts";
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { totalmem } from "node:os";
+import { EasydataError, failure, messageOf } from "../base/errors.ts";
 import type { Json } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { fileError } from "../base/system-errors.ts";
-import { quotedList } from "../base/words.ts";
+import { formatBytes, quotedList } from "../base/words.ts";
 import type { ReadOptions } from "../catalog/schemas/read-options.ts";
 
 export interface InputFile {
@@ -37,6 +38,21 @@ export function badInput(file: InputFile, problem: string, { line, hint, cause }
 
 export const FETCH_AGAIN = 'The file may be cut short or in another format. Get it again, or set the option "format".';
 
+/** Words whatever a library threw at a damaged file. An error that is already ours passes through. */
+export function damaged(file: InputFile, format: string, cause: unknown): EasydataError {
+  if (cause instanceof EasydataError && cause.code !== "BAD_VALUE") return cause;
+  if (cause instanceof EasydataError) return badInput(file, cause.message, { hint: cause.hint, cause });
+  return badInput(file, `it is not valid ${format}: ${messageOf(cause)}`, { hint: FETCH_AGAIN, cause });
+}
+
+/** Refuses a file that declares more than could be held, before anything is set aside for it. */
+export function requireRoom(file: InputFile, bytes: number): void {
+  if (bytes >= 0 && bytes <= totalmem()) return;
+  throw badInput(file, `it declares ${formatBytes(bytes)} of data, more than this machine's memory`, {
+    hint: 'The file may be damaged. If it is that large, use the option "fileset" and read it in parts.',
+  });
+}
+
 export function noSuchColumn(
   file: InputFile,
   wanted: { option: string; name: string },
@@ -57,13 +73,8 @@ export function quoted(text: string): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 57)}...` : text);
 }
 
-export function readBytes(file: InputFile): Buffer {
-  try {
-    return readFileSync(file.path);
-  } catch (error) {
-    throw fileError("read", file.path, error);
-  }
-}
+/** The most that the runtime holds in one buffer. */
+export const LARGEST_BUFFER = 2 ** 32;
 
 /** A file that is open for reading at any position, to be held with `using`. */
 export class OpenFile {
@@ -79,6 +90,10 @@ export class OpenFile {
     }
   }
 
+  get size(): number {
+    return fstatSync(this.#descriptor).size;
+  }
+
   /** Fills `bytes` as far as the file goes, and says how far that is. */
   readInto(bytes: Uint8Array, position: number): number {
     try {
@@ -92,8 +107,9 @@ export class OpenFile {
     }
   }
 
+  /** As many of the bytes as there are, at the start of a buffer of their own. */
   read(position: number, length: number): Buffer<ArrayBuffer> {
-    const bytes = Buffer.allocUnsafeSlow(length);
+    const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.size - position)));
     return bytes.subarray(0, this.readInto(bytes, position));
   }
 

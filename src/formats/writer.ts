@@ -22,3 +22,9 @@ export function describe(value: unknown): string {
   const kind: string = value.constructor?.name ?? "Object";
   return kind === "Object" ? "an object" : `a ${kind}`;
 }
+
+/** A large buffer in pieces, so that a slow or closed pipe is noticed early. */
+export function* slices(bytes: Uint8Array): Generator<Uint8Array> {
+  const size = 1 << 22;
+  for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
+}

@@ -1,4 +1,15 @@
-import type { Writer } from "../writer.ts";
-export const writeArrow: Writer = () => {
-  throw new Error("arrow cannot be written yet");
-};
+import { tableToIPC } from "@uwdata/flechette";
+import { gridOf } from "../grid.ts";
+import { slices } from "../writer.ts";
+
+/** The file form of Arrow IPC, also known as Feather 2. The sink keeps the table's own buffers, not copies. */
+export function* writeArrow(value: unknown): Generator<Uint8Array> {
+  const pieces: Uint8Array[] = [];
+  const sink = {
+    write: (bytes: Uint8Array): void => void pieces.push(bytes),
+    pad: (count: number): void => void pieces.push(new Uint8Array(count)),
+    finish: (): null => null,
+  };
+  tableToIPC(gridOf(value, "arrow").table(), { format: "file", sink });
+  for (const piece of pieces) yield* slices(piece);
+}

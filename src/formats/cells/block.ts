@@ -8,7 +8,7 @@ export interface Block {
   readonly rows: number;
   /** The start and end in `bytes` of every cell, row after row. */
   readonly spans: Int32Array;
-  /** The line that each row starts on. */
+  /** The line that each row starts on; 0 where the format has no lines. */
   readonly lines: Int32Array;
   /** The file's columns, in its own order. */
   readonly names: readonly string[];

@@ -120,7 +120,7 @@ export class OpenColumn {
 }
 
 function sampleAt(cells: Cells, row: number): Sample {
-  return { file: cells.file, line: cells.lines[row], text: textAt(cells, row) };
+  return { file: cells.file, line: cells.lines[row] || undefined, text: textAt(cells, row) };
 }
 
 function filledAmong({ spans, first, step }: Cells, rows: number): number {

@@ -1,13 +1,121 @@
-import type { Reader } from "../reader.ts";
-import { asTable } from "../tabular.ts";
-import { wholeText } from "../text.ts";
+import { getOwn } from "../../base/json.ts";
+import { quotedList } from "../../base/words.ts";
+import { isFlatRecords } from "../../dataset/table/convert.ts";
+import { keysOf } from "../../dataset/table/infer.ts";
+import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
+import type { InputFile, Reader, Reading } from "../reader.ts";
+import { columnIfUniform, columnOrText } from "../tabular.ts";
+import { refuseWebPage, textPieces, wholeText } from "../text.ts";
+import { keysAsWritten, parseLeniently, parseStrictly, syntaxFault } from "./parse.ts";
+
+interface Document {
+  file: InputFile;
+  value: unknown;
+  /** The start of the text. */
+  head: string;
+}
+
+const HEAD_LENGTH = 1 << 20;
+
 export const readJson: Reader = (files, reading) =>
-  files.map((f) => {
-    const v: unknown = JSON.parse(wholeText(f, reading));
-    return asTable(v) ?? v;
-  });
+  joined(
+    files.map((file) => readDocument(file, reading)),
+    reading,
+  );
+
 export const readJsonLines: Reader = (files, reading) =>
-  files.map((f) => {
-    const v = Bun.JSONL.parse(wholeText(f, reading));
-    return asTable(v) ?? v;
-  });
+  joined(
+    files.map((file) => readLines(file, textPieces(file, reading))),
+    reading,
+  );
+
+function readDocument(file: InputFile, reading: Reading): Document {
+  const text = wholeText(file, reading);
+  const head = text.slice(0, HEAD_LENGTH);
+  refuseWebPage(file, head);
+  try {
+    return { file, head, value: parseLeniently(text) };
+  } catch (error) {
+    if (reading.options.format === undefined && startsAsLines(head)) return readLines(file, [text]);
+    throw syntaxFault(file, { text, firstLine: 1 }, error);
+  }
+}
+
+/** JSON Lines are often saved as .json. */
+function startsAsLines(head: string): boolean {
+  try {
+    return parseStrictly(/^\s*([{[][^\r\n]*)[\r\n]+[{[]/.exec(head)?.[1] ?? "") !== undefined;
+  } catch {
+    return false;
+  }
+}
+
+function readLines(file: InputFile, pieces: Iterable<string>): Document {
+  const values: unknown[] = [];
+  let head = "";
+  let line = 0;
+  for (const text of linesOf(pieces)) {
+    line++;
+    if (!text.trim()) continue;
+    if (head.length < HEAD_LENGTH) head += text;
+    try {
+      values.push(parseLeniently(text));
+    } catch (error) {
+      refuseWebPage(file, head);
+      const fault = syntaxFault(file, { text, firstLine: line }, error);
+      if (/^\s*[{[]\s*$/.test(text)) fault.hint = 'Each line must be one value. Otherwise set "format" to "json".';
+      throw fault;
+    }
+  }
+  return { file, head, value: values };
+}
+
+function* linesOf(pieces: Iterable<string>): Generator<string> {
+  let open = "";
+  let afterReturn = false;
+  for (const piece of pieces) {
+    const lines = piece.slice(afterReturn && piece.startsWith("\n") ? 1 : 0).split(/\r\n?|\n/);
+    afterReturn = piece.endsWith("\r");
+    lines[0] = open + lines[0];
+    open = lines.pop() ?? "";
+    yield* lines;
+  }
+  yield open;
+}
+
+/** Lists are joined before they are typed, so that each column gets one type across the files. */
+function joined(documents: readonly Document[], reading: Reading): unknown[] {
+  const [first, ...others] = documents;
+  if (!first || !documents.every(({ value }) => Array.isArray(value))) return documents.map(({ value }) => value);
+  const items = others.length > 0 ? documents.flatMap(({ value }) => value) : first.value;
+  if (!isFlatRecords(items)) return [items];
+  const keys = keysOf(items);
+  for (const { file, value } of others.length > 0 ? documents : []) {
+    const absent = new Set(keys).difference(new Set(keysOf(value as typeof items)));
+    if (absent.size === 0 || (value as unknown[]).length === 0) continue;
+    reading.warn(file, `no record has ${quotedList([...absent])}, as those of other files do`, {
+      hint: 'If the files do not belong together, choose among them with "members".',
+    });
+  }
+  const names = keys.some((key) => /^\d+$/.test(key)) ? keysAsWritten(first.head, keys) : keys;
+  return [tableOf(items, names, reading) ?? items];
+}
+
+/** Records with keys of their own, such as ids, would make a table that is vast and nearly all null. */
+function isSparse(records: readonly Record<string, unknown>[], names: readonly string[]): boolean {
+  const cells = records.length * names.length;
+  return cells > 1e6 && cells > 50 * records.reduce((sum, record) => sum + Object.keys(record).length, 0);
+}
+
+function tableOf(records: readonly Record<string, unknown>[], names: readonly string[], { options }: Reading): unknown {
+  if (names.length === 0 || isSparse(records, names)) return undefined;
+  const columns: NamedColumn[] = [];
+  for (const name of names) {
+    const values = records.map((record) => getOwn(record, name));
+    const declared = getOwn(options.types, name) ?? options.types?.["*"];
+    const column = declared ? columnOrText(name, values) : columnIfUniform(name, values);
+    if (!column) return undefined;
+    columns.push([name, column]);
+  }
+  return plainTable(columns);
+}
