@@ -65,8 +65,9 @@ async function firstChanged(context: SourceContext, sightings: readonly Sighting
   for (const { file, found } of sightings) {
     const changed = await context.files.firstChanged(found?.states ?? []);
     if (changed) return changed;
-    const place = found?.folder && placeOf(context.project, file);
-    if (!place || place.kind !== "folder") continue;
+    if (!found?.folder) continue;
+    const place = placeOf(context.project, file);
+    if (place.kind !== "folder") continue;
     const known = new Set(found.states.map(({ path }) => path));
     const added = listFolder(place.path, place.pattern).find(({ path }) => !known.has(path));
     if (added) return added.path;

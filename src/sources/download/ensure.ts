@@ -1,9 +1,63 @@
+import { join } from "node:path";
 import { failure } from "../../base/errors.ts";
-import type { Hash } from "../../base/hash.ts";
+import { fileAlgorithmOf, type Hash, hexOf } from "../../base/hash.ts";
 import type { FileState } from "../../store/file-hashes.ts";
-import type { RawFile } from "../datasource.ts";
+import { withLock } from "../../store/lock.ts";
+import { locateFile, type RawFile } from "../datasource.ts";
+import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
+import { shownUrl } from "./address.ts";
+import { download } from "./download.ts";
+import { findByUrl, findDownload } from "./find.ts";
+import { originOf } from "./ledger.ts";
+import { pinDownload, pinnedMeanwhile } from "./pin.ts";
+import { place } from "./place.ts";
 
-export async function ensureDownload(_context: SourceContext, file: RawFile, _expected?: Hash): Promise<FileState> {
-  throw failure("DOWNLOAD_FAILED", `Cannot download "${file.name}"`);
+/** The file of a `url`, from this disk if it is there. Without `expected` it is a first download, and is pinned. */
+export async function ensureDownload(context: SourceContext, file: RawFile, expected?: Hash): Promise<FileState> {
+  const present = expected && (await findDownload(context, file, expected));
+  if (present) return present;
+  refuseIfOffline(context, file);
+  return withDownloadLock(context, file, async () => {
+    const known = expected ?? pinnedMeanwhile(context.project, file);
+    const goesByUrl = file.varies || context.frozen;
+    const meanwhile = known ? await findDownload(context, file, known) : goesByUrl && (await findByUrl(context, file));
+    if (meanwhile) return meanwhile;
+    const state = await downloadAndPlace(context, file, known);
+    if (!known) await pinDownload(context, file, state.hash);
+    return state;
+  });
+}
+
+export async function downloadAndPlace(context: SourceContext, file: RawFile, expected?: Hash): Promise<FileState> {
+  const downloaded = await download(context, file, expected);
+  const path = await place(context, file, downloaded);
+  downloaded.discard();
+  const hash = expected ?? downloaded.sha256;
+  const state = await context.files.of(path, fileAlgorithmOf(hash));
+  if (state?.hash === hash) return state;
+  throw failure("INPUT_CHANGED", `"${file.name}" changed just after its download`, {
+    location: { file: path },
+    hint: "Run the command again.",
+  });
+}
+
+export function withDownloadLock<T>(
+  { project, task }: SourceContext,
+  file: RawFile,
+  work: () => Promise<T>,
+): Promise<T> {
+  // The subject is shown to people, so a digest stands in for the query, which may be a secret.
+  const { url = "" } = file;
+  const subject = `the download of ${shownUrl(url)} (${hexOf(originOf(url)).slice(0, 6)})`;
+  return withLock({ folder: project.paths.locks, subject, task }, work);
+}
+
+export function refuseIfOffline({ project, offline }: SourceContext, file: RawFile): void {
+  if (!offline) return;
+  const home = shownPath(project, join(project.paths.raw, file.name));
+  throw failure("DOWNLOAD_FAILED", `Cannot download ${shownUrl(file.url ?? "")}: edata is offline`, {
+    location: locateFile(file, "url"),
+    hint: `Run the command without --offline, or put the file at ${home}${file.hash ? "" : ' and add its "hash"'}.`,
+  });
 }

@@ -1,9 +1,81 @@
+import { discard, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/atomic.ts";
 import { failure } from "../../base/errors.ts";
+import { remove, statIfExists } from "../../base/files.ts";
+import { hashOnce, hexOf } from "../../base/hash.ts";
+import { quotedList } from "../../base/words.ts";
+import { withLock } from "../../store/lock.ts";
+import type { RawFile } from "../datasource.ts";
+import type { NamedState } from "../finding.ts";
+import { withProgress } from "../progress.ts";
 import type { SourceContext, SourceFile } from "../types.ts";
+import { Budget } from "./budget.ts";
+import { Extraction } from "./extraction.ts";
+import type { Packing } from "./packing.ts";
+import { type Manifest, manifestIn, memberPath, unpackedFolder, writeManifest } from "./unpacked-folder.ts";
 
+export interface UnpackJob {
+  file: RawFile;
+  archive: NamedState;
+  packing: Packing;
+  /** Whether members that are compressed files are decompressed too. */
+  inner: boolean;
+}
+
+/** The chosen members of an archive, in order of name. An earlier extraction is used if every file in it is intact. */
 export async function unpack(
-  _context: SourceContext,
-  _job: unknown,
+  context: SourceContext,
+  job: UnpackJob,
 ): Promise<{ members: Required<SourceFile>[]; passedOver: string[] }> {
-  throw failure("BAD_INPUT", "Cannot unpack an archive");
+  const { project, task } = context;
+  const folder = unpackedFolder(project, job);
+  const subject = `unpacking ${job.archive.name} (${hexOf(hashOnce("xxh64", folder)).slice(0, 6)})`;
+  const manifest =
+    (await intactManifest(context, folder)) ??
+    (await withLock(
+      { folder: project.paths.locks, subject, task },
+      async () => (await intactManifest(context, folder)) ?? extract(context, job, folder),
+    ));
+  if (manifest.skipped.length > 0) {
+    const message = `Left out of "${job.archive.name}", as neither a plain file nor a link to one in it: ${quotedList(manifest.skipped)}`;
+    task.emit({ type: "warning", message, location: { file: job.archive.path } });
+  }
+  const members = manifest.members.map((member) => ({ ...member, path: memberPath(folder, member.name) }));
+  return { members, passedOver: manifest.passedOver };
+}
+
+/** Goes by the hashes: a reader may have written to the files, or a power cut left them empty. */
+async function intactManifest({ files }: SourceContext, folder: string): Promise<Manifest | undefined> {
+  const manifest = manifestIn(folder);
+  if (!manifest) return undefined;
+  for (const { name, hash } of manifest.members) {
+    const path = memberPath(folder, name);
+    if (!statIfExists(path)?.isFile() || (await files.of(path))?.hash !== hash) return undefined;
+  }
+  return manifest;
+}
+
+async function extract(context: SourceContext, job: UnpackJob, folder: string): Promise<Manifest> {
+  const { project, task, files } = context;
+  const { file, archive, packing, inner } = job;
+  sweepTemporaries(project.paths.unpacked);
+  const temporary = temporaryPath(project.paths.unpacked);
+  try {
+    const manifest = await withProgress(task, { action: "unpack", label: archive.name }, (report) => {
+      const limits = { budget: new Budget(file, archive.size), signal: task.signal, report };
+      const extraction = new Extraction({ folder: memberPath(temporary, ""), members: file.members, inner, ...limits });
+      return extraction.run({ path: archive.path, name: archive.name, packing });
+    });
+    if (await files.firstChanged([archive])) {
+      throw failure("INPUT_CHANGED", `"${archive.name}" changed while it was unpacked`, {
+        location: { file: archive.path },
+        hint: "Run the command again.",
+      });
+    }
+    writeManifest(temporary, manifest);
+    remove(folder);
+    moveIntoPlace(temporary, folder);
+    return manifest;
+  } finally {
+    discard(temporary);
+  }
 }

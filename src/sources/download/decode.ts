@@ -1,0 +1,61 @@
+import { EasydataError, throwIfInterrupted } from "../../base/errors.ts";
+import { TransientError } from "../../base/retry.ts";
+import { FileSink } from "../file-sink.ts";
+import type { Budget } from "../unpack/budget.ts";
+import { type Codec, decompress } from "../unpack/decompress.ts";
+import { headOf, packingInBytes, packingInName } from "../unpack/packing.ts";
+import type { PartialFile } from "./partial.ts";
+
+const CODECS = new Map<string | null, Codec>([
+  ["gzip", "gz"],
+  ["x-gzip", "gz"],
+  ["zstd", "zst"],
+  ["br", "br"],
+  ["deflate", "deflate"],
+]);
+
+export interface DecodeJob {
+  name: string;
+  encoding: string | null;
+  budget: Budget;
+  signal: AbortSignal;
+}
+
+/**
+ * The files that the publisher may have meant, the likelier first. "Content-Encoding: gzip" is said both of a CSV that
+ * was compressed on the way and of a .tar.gz that is sent as it is stored.
+ */
+export async function* readingsOf(partial: PartialFile, job: DecodeJob): AsyncGenerator<string> {
+  const codec = CODECS.get(job.encoding);
+  if (!codec) return yield partial.path;
+  const asStored = packingInName(job.name) === codec && !(await isPackedTwice(partial.path, codec));
+  if (asStored) yield partial.path;
+  if (await decode(partial, codec, job)) yield partial.decodedPath;
+  if (!asStored) yield partial.path;
+}
+
+async function isPackedTwice(path: string, codec: Codec): Promise<boolean> {
+  try {
+    for await (const chunk of decompress(path, codec)) return packingInBytes(chunk) === codec;
+  } catch {
+    // Unpacking says what is wrong with it.
+  }
+  return false;
+}
+
+/** False if the header was wrong, and the bytes are not encoded at all. */
+async function decode({ path, decodedPath }: PartialFile, codec: Codec, job: DecodeJob): Promise<boolean> {
+  if ((codec === "gz" || codec === "zst") && packingInBytes(headOf(path)) !== codec) return false;
+  using sink = new FileSink(decodedPath, "w");
+  try {
+    for await (const chunk of decompress(path, codec)) {
+      throwIfInterrupted(job.signal);
+      job.budget.spend(chunk.length);
+      sink.write(chunk);
+    }
+  } catch (error) {
+    if (error instanceof EasydataError) throw error;
+    throw new TransientError(`its ${job.encoding} encoding is damaged or cut short`);
+  }
+  return true;
+}

@@ -1,0 +1,46 @@
+import { join } from "node:path";
+import { discard, writeAtomic } from "../../base/atomic.ts";
+import { readTextIfExists, remove, statIfExists } from "../../base/files.ts";
+import { isRecord, parseOrUndefined } from "../../base/json.ts";
+import type { Project } from "../../catalog/project.ts";
+
+/** What the server said of the bytes when they began to arrive. */
+export interface Served {
+  /** A strong ETag or a date, for If-Range. */
+  validator: string | null;
+  encoding: string | null;
+  type: string | null;
+  disposition: string | null;
+}
+
+/** An unfinished download, which a later attempt or a later process can go on with. Use it under the download's lock. */
+export class PartialFile {
+  readonly path: string;
+  /** Where the bytes go when a Content-Encoding is undone. */
+  readonly decodedPath: string;
+  readonly #servedPath: string;
+
+  constructor({ paths }: Project, key: string) {
+    const stem = join(paths.interim, "downloads", key);
+    [this.path, this.decodedPath, this.#servedPath] = [`${stem}.part`, `${stem}.decoded`, `${stem}.json`];
+  }
+
+  get size(): number {
+    return statIfExists(this.path)?.size ?? 0;
+  }
+
+  get served(): Served | undefined {
+    const served = parseOrUndefined(readTextIfExists(this.#servedPath));
+    return isRecord(served) ? (served as unknown as Served) : undefined;
+  }
+
+  /** The old bytes go first, so that they are never taken for the start of the new ones. */
+  begin(served: Served): void {
+    remove(this.path);
+    writeAtomic(this.#servedPath, JSON.stringify(served));
+  }
+
+  discard(): void {
+    for (const path of [this.path, this.decodedPath, this.#servedPath]) discard(path);
+  }
+}

@@ -1,0 +1,87 @@
+import { closeSync, copyFileSync, fsyncSync, lstatSync, mkdirSync, openSync, renameSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { discard, moveIntoPlace, sweepTemporaries, temporaryPath, writeAtomic } from "../../base/atomic.ts";
+import { statIfExists } from "../../base/files.ts";
+import type { Hash } from "../../base/hash.ts";
+import { errnoOf, fileError } from "../../base/system-errors.ts";
+import { withLock } from "../../store/lock.ts";
+import type { RawFile } from "../datasource.ts";
+import { shownPath } from "../shown-path.ts";
+import type { SourceContext } from "../types.ts";
+import { rivalsOf } from "./claims.ts";
+import { ignoreInGit } from "./gitignore.ts";
+import { asidePath, ledgerFile, originOf, type Receipt, receiptsFor } from "./ledger.ts";
+
+/**
+ * Moves a finished download into data/raw, and returns its path. It gets data/raw/<name> unless that belongs to a
+ * person or to another datasource. An earlier version is set aside, never deleted: its URL may be gone.
+ */
+export function place(
+  context: SourceContext,
+  file: RawFile,
+  download: { path: string; sha256: Hash },
+): Promise<string> {
+  const { project, task, files } = context;
+  const { name, owner } = file;
+  const { sha256: hash } = download;
+  return withLock({ folder: project.paths.locks, subject: "data/raw", task }, async () => {
+    const home = join(project.paths.raw, name);
+    const receipts = receiptsFor(project, name);
+    const occupant = statIfExists(home)?.isFile() ? (await files.of(home))?.hash : undefined;
+    const claimed = rivalsOf(project, file).some(({ url }) => url === undefined);
+    const ofOccupant = receipts.filter((receipt) => receipt.hash === occupant && receipt.placed && !claimed);
+    const same = occupant === hash && !claimed;
+    const outdated = !same && ofOccupant.find((receipt) => receipt.owner === owner);
+    const free = !claimed && !lstatSync(home, { throwIfNoEntry: false });
+    const receipt: Receipt = {
+      owner,
+      origin: originOf(file.url ?? ""),
+      hash,
+      placed: same ? ofOccupant.length > 0 : Boolean(free || outdated),
+    };
+    const others = receipts.filter((old) => old.owner !== owner || old.origin !== receipt.origin || old.hash !== hash);
+    // The receipt is written first: after a crash, one without a file does no harm, but a file without one is a person's.
+    writeAtomic(ledgerFile(project, name), JSON.stringify([receipt, ...others]), { durable: true });
+    ignoreInGit(project, receipt.placed ? name : undefined);
+    if (same) return home;
+    if (outdated) {
+      const aside = asidePath(project, name, outdated.hash);
+      moveDurably(home, aside);
+      task.emit({ type: "note", message: `Moved the earlier ${name} to ${shownPath(project, aside)}` });
+    }
+    const target = receipt.placed ? home : asidePath(project, name, hash);
+    moveDurably(download.path, target);
+    return target;
+  });
+}
+
+/** Atomic and durable, also where data/raw is on another disk than data/interim. */
+export function moveDurably(from: string, to: string): void {
+  const temporary = temporaryPath(dirname(to));
+  try {
+    mkdirSync(dirname(to), { recursive: true });
+    try {
+      flush(from);
+      renameSync(from, to);
+    } catch (error) {
+      if (errnoOf(error) !== "EXDEV") throw error;
+      sweepTemporaries(dirname(to));
+      copyFileSync(from, temporary);
+      flush(temporary);
+      moveIntoPlace(temporary, to);
+      discard(from);
+    }
+  } catch (error) {
+    discard(temporary);
+    throw fileError("write", to, error);
+  }
+}
+
+function flush(path: string): void {
+  const fd = openSync(path, process.platform === "win32" ? "r+" : "r");
+  try {
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}

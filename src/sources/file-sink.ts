@@ -1,0 +1,31 @@
+import { closeSync, openSync, writeSync } from "node:fs";
+import { dirname } from "node:path";
+import { inFolder } from "../base/atomic.ts";
+import { fileError } from "../base/system-errors.ts";
+
+/** A file that is written piece by piece. Each write blocks, so a slow disk holds the producer back. */
+export class FileSink implements Disposable {
+  readonly #path: string;
+  readonly #fd: number;
+
+  constructor(path: string, flag: "a" | "w" | "wx") {
+    this.#path = path;
+    try {
+      this.#fd = inFolder(dirname(path), () => openSync(path, flag));
+    } catch (error) {
+      throw fileError("write", path, error);
+    }
+  }
+
+  write(bytes: Uint8Array): void {
+    try {
+      for (let at = 0; at < bytes.length; ) at += writeSync(this.#fd, bytes, at);
+    } catch (error) {
+      throw fileError("write", this.#path, error);
+    }
+  }
+
+  [Symbol.dispose](): void {
+    closeSync(this.#fd);
+  }
+}

@@ -1,0 +1,31 @@
+import { type Hash, isHash } from "../../base/hash.ts";
+import { isRecord } from "../../base/json.ts";
+import type { Metadata } from "../../dataset/metadata.ts";
+import type { Params } from "../../graph/params.ts";
+
+/** One row of a fileset's data. */
+export interface FilesetFile {
+  /** From the fileset's base, with forward slashes. */
+  path: string;
+  size: number;
+  hash: Hash;
+}
+
+/** `metadata.fileset`: whose files these are. Where they lie is each person's own matter. */
+export interface FilesetOrigin {
+  datasource: string;
+  params?: Params;
+}
+
+export function filesetOrigin({ fileset }: Metadata): FilesetOrigin | undefined {
+  if (!isRecord(fileset) || typeof fileset.datasource !== "string") return undefined;
+  return { datasource: fileset.datasource, params: isRecord(fileset.params) ? (fileset.params as Params) : {} };
+}
+
+/** The files that some data lists. A step may have filtered a fileset, made a table of it, or put other data in. */
+export function listingOf(data: unknown): FilesetFile[] | undefined {
+  const rows: unknown = isRecord(data) && typeof data.toArray === "function" ? data.toArray() : data;
+  const isFile = (row: unknown): row is FilesetFile =>
+    isRecord(row) && typeof row.path === "string" && typeof row.size === "number" && isHash(row.hash);
+  return Array.isArray(rows) && rows.every(isFile) ? rows : undefined;
+}

@@ -1,0 +1,19 @@
+import type { Task } from "../base/task.ts";
+import type { Project } from "../catalog/project.ts";
+import { FileHashes } from "../store/file-hashes.ts";
+import type { SourceContext } from "./types.ts";
+
+/** A library call has no reporter. Its warnings go where a program expects those of a library. */
+const QUIET: Task = {
+  emit(notice) {
+    if (notice.type === "warning")
+      process.emitWarning([notice.message, notice.hint].filter(Boolean).join("\n"), "edata");
+  },
+  signal: new AbortController().signal,
+};
+
+/** For work on a datasource outside a build. */
+export function libraryContext(project: Project, { frozen = false }: { frozen?: boolean } = {}): SourceContext {
+  const offline = !["", "0", "false"].includes(process.env.EDATA_OFFLINE ?? "");
+  return { project, task: QUIET, files: new FileHashes(project.paths.index), offline, frozen };
+}

@@ -1,0 +1,20 @@
+/** One member of an archive. It has to be read, if at all, before the next one is asked for. */
+export type ArchiveEntry =
+  | { kind: "file"; name: string; open(): Promise<AsyncIterable<Uint8Array>> }
+  /** `target` is named from the archive's root. */
+  | { kind: "link"; name: string; target: string }
+  /** A device or the like. */
+  | { kind: "other"; name: string };
+
+/** An archive that cannot be unpacked for a reason other than damage. */
+export class Unpackable extends Error {
+  override name = "Unpackable";
+  readonly hint: string;
+
+  constructor(message: string, hint: string) {
+    super(message);
+    this.hint = hint;
+  }
+}
+
+export const UNPACK_BY_HAND = 'If you trust it, unpack it yourself and use the folder as a "path".';

@@ -1,0 +1,157 @@
+import { createReadStream } from "node:fs";
+import { join, posix } from "node:path";
+import { EasydataError, failure, messageOf, throwIfInterrupted } from "../../base/errors.ts";
+import { remove } from "../../base/files.ts";
+import { compareText } from "../../base/json.ts";
+import { errnoOf, fileError } from "../../base/system-errors.ts";
+import { printable } from "../../base/words.ts";
+import { FileSink } from "../file-sink.ts";
+import type { Report } from "../progress.ts";
+import { memberFilter } from "../select.ts";
+import type { Budget } from "./budget.ts";
+import { type Archive, entriesOf } from "./entries.ts";
+import { UNPACK_BY_HAND, Unpackable } from "./entry.ts";
+import { packingInName } from "./packing.ts";
+import type { Manifest } from "./unpacked-folder.ts";
+
+/** What an empty member costs of the budget, so that millions of them cannot fill a disk either. */
+const ENTRY_BYTES = 512;
+const MOST_PASSED_OVER = 1000;
+
+export interface ExtractionJob {
+  folder: string;
+  members: readonly string[] | undefined;
+  /** Whether members that are compressed files, such as part-1.csv.gz, are decompressed too. */
+  inner: boolean;
+  budget: Budget;
+  signal: AbortSignal;
+  report: Report;
+}
+
+/** Writes an archive's chosen members below a folder. It makes plain files only, so no member can lead out of it. */
+export class Extraction {
+  readonly #job: ExtractionJob;
+  readonly #isWanted: (name: string) => boolean;
+  readonly #written = new Map<string, Manifest["members"][number]>();
+  readonly #links = new Map<string, string>();
+  readonly #passedOver: string[] = [];
+  readonly #skipped: string[] = [];
+
+  constructor(job: ExtractionJob) {
+    this.#job = job;
+    this.#isWanted = memberFilter(job.members);
+  }
+
+  async run(archive: Archive): Promise<Manifest> {
+    try {
+      await this.#extract(archive);
+      await this.#copyLinked(archive);
+      if (this.#job.inner) await this.#decompressMembers();
+    } catch (error) {
+      throw explain(archive, error);
+    }
+    const members = [...this.#written.values()].sort((a, b) => compareText(a.name, b.name));
+    return { members, passedOver: this.#passedOver, skipped: this.#skipped };
+  }
+
+  async #extract(archive: Archive): Promise<void> {
+    for await (const entry of entriesOf(archive)) {
+      throwIfInterrupted(this.#job.signal);
+      const name = safeName(entry.name);
+      if (!entry.sole && !this.#wants(name)) {
+        if (this.#passedOver.length < MOST_PASSED_OVER) this.#passedOver.push(name);
+      } else if (entry.kind === "file") await this.#write(name, await entry.open());
+      else if (entry.kind === "link") this.#links.set(name, posix.normalize(entry.target).normalize("NFC"));
+      else this.#skipped.push(name);
+    }
+  }
+
+  /** "*.csv" also takes a.csv.gz, where that becomes a.csv. */
+  #wants(name: string): boolean {
+    return (
+      this.#isWanted(name) || (this.#job.inner && isCompressedFile(name) && this.#isWanted(name.replace(/\.\w+$/, "")))
+    );
+  }
+
+  /** A link becomes a copy. tar stores a second hard link that way, so leaving them out would lose rows. */
+  async #copyLinked(archive: Archive): Promise<void> {
+    const byTarget = Map.groupBy(this.#links.keys(), (name) => this.#resolve(name));
+    const copy = async (from: string, names: string[]): Promise<void> => {
+      for (const name of names) await this.#write(name, createReadStream(join(this.#job.folder, from)));
+    };
+    for (const [target, names] of byTarget) {
+      if (!this.#written.has(target)) continue;
+      await copy(target, names);
+      byTarget.delete(target);
+    }
+    if (byTarget.size === 0) return;
+    for await (const entry of entriesOf(archive)) {
+      const [first, ...others] = byTarget.get(safeName(entry.name)) ?? [];
+      if (first === undefined || entry.kind !== "file") continue;
+      await this.#write(first, await entry.open());
+      await copy(first, others);
+      byTarget.delete(safeName(entry.name));
+    }
+    for (const names of byTarget.values()) this.#skipped.push(...names);
+  }
+
+  #resolve(name: string): string {
+    let target = name;
+    for (let hops = 0; hops < 40 && this.#links.has(target); hops++) target = this.#links.get(target) ?? target;
+    return target;
+  }
+
+  async #decompressMembers(): Promise<void> {
+    for (const name of [...this.#written.keys()].filter(isCompressedFile)) {
+      const path = join(this.#job.folder, name);
+      for await (const entry of entriesOf({ path, name, packing: packingInName(name) ?? "gz" })) {
+        if (!entry.sole || entry.kind !== "file") break;
+        await this.#write(posix.join(posix.dirname(name), entry.name), await entry.open());
+        this.#written.delete(name);
+      }
+      if (!this.#written.has(name)) remove(path);
+    }
+  }
+
+  async #write(name: string, bytes: AsyncIterable<Uint8Array>): Promise<void> {
+    const { folder, budget, signal, report } = this.#job;
+    const hasher = new Bun.CryptoHasher("sha256");
+    let size = 0;
+    // A later member of the same name replaces the earlier one. Any other file in the way is a twin in another case.
+    using sink = new FileSink(join(folder, name), this.#written.has(name) ? "w" : "wx");
+    for await (const chunk of bytes) {
+      throwIfInterrupted(signal);
+      budget.spend(chunk.length);
+      sink.write(chunk);
+      hasher.update(chunk);
+      size += chunk.length;
+      report(budget.spent);
+    }
+    budget.spend(Math.max(0, ENTRY_BYTES - size));
+    this.#written.set(name, { name, size, hash: `sha256:${hasher.digest("hex")}` });
+  }
+}
+
+function isCompressedFile(name: string): boolean {
+  return /[^/.]\.(gz|zst|bz2)$/i.test(name) && !/\.tar\.\w+$/i.test(name);
+}
+
+function safeName(written: string): string {
+  const path = written.normalize("NFC").replaceAll("\\", "/");
+  const parts = path.split("/").filter((part) => part !== "" && part !== ".");
+  if (parts.length > 0 && !parts.includes("..") && !/^(\/|[a-z]:)|\0/i.test(path)) return parts.join("/");
+  throw new Unpackable(`its member "${printable(written)}" would land outside its folder`, UNPACK_BY_HAND);
+}
+
+function explain({ name, path }: Archive, error: unknown): EasydataError {
+  const refuse = (why: string, hint: string): EasydataError =>
+    failure("BAD_INPUT", `Cannot unpack "${name}": ${why}`, { location: { file: path }, hint, cause: error });
+  const errno = errnoOf(error) ?? "";
+  if (["EEXIST", "EISDIR", "ENOTDIR", "ENAMETOOLONG"].includes(errno))
+    return refuse("a member's name is too long, or clashes with another on this disk", 'Leave it out with "members".');
+  if (error instanceof EasydataError) return error;
+  if (error instanceof Unpackable) return refuse(error.message, error.hint);
+  if (/^E[A-Z]+$/.test(errno)) return fileError("read", path, error);
+  const why = `it is damaged, cut short or not an archive (${printable(messageOf(error))})`;
+  return refuse(why, 'Get the file again. If it is no archive, set "unpack": false.');
+}

@@ -1,0 +1,24 @@
+import { posix } from "node:path";
+import { pipeline, Readable, type Writable } from "node:stream";
+import { extract } from "tar-stream";
+import type { ArchiveEntry } from "./entry.ts";
+
+export async function* tarEntries(bytes: AsyncIterable<Buffer>): AsyncGenerator<ArchiveEntry> {
+  // The package reads this option, which admits tar files from before the ustar mark, but does not declare it.
+  const parser = extract({ allowUnknownFormat: true } as object);
+  // An error reaches the caller through the iteration, so the callback has nothing to do.
+  pipeline(Readable.from(bytes, { objectMode: false }), parser as unknown as Writable, () => {});
+  for await (const stream of parser) {
+    const { name, type, linkname, pax } = stream.header;
+    const isSparse = Object.keys(pax ?? {}).some((key) => key.startsWith("GNU.sparse."));
+    if (type === "directory" || name.endsWith("/")) {
+      // Folders are made for the files in them.
+    } else if ((type === "file" || type === "contiguous-file") && !isSparse) {
+      yield { kind: "file", name, open: async () => stream as AsyncIterable<Uint8Array> };
+    } else if (type === "link" || type === "symlink") {
+      const fromRoot = type === "link" || posix.isAbsolute(linkname);
+      yield { kind: "link", name, target: fromRoot ? linkname : posix.join(posix.dirname(name), linkname) };
+    } else yield { kind: "other", name };
+    stream.resume();
+  }
+}
