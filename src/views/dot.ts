@@ -26,8 +26,10 @@ function attributes(vertex: Vertex): string {
   const about = vertex.kind === "dataset" ? [vertex.descr] : [stepSummary(vertex), ...vertex.reasons];
   const text = about.filter(Boolean).join("\n") || vertex.name;
   const tooltip = text.length > LONGEST_TOOLTIP ? `${text.slice(0, LONGEST_TOOLTIP)}…` : text;
+  // Graphviz reads the backslashes of a tooltip twice over.
+  const escapedTwice = tooltip.replaceAll("\\", "\\\\");
   const shape = vertex.kind === "dataset" ? "ellipse" : "box";
-  return `label=${quoted(vertex.name)}, shape=${shape}, fillcolor="${fill}", color="${stroke}", class="${vertex.kind} ${vertex.state}", tooltip=${quoted(tooltip)}`;
+  return `label=${quoted(vertex.name)}, shape=${shape}, fillcolor="${fill}", color="${stroke}", class="${vertex.kind} ${vertex.state}", tooltip=${quoted(escapedTwice)}`;
 }
 
 /** Graphviz reads entities and backslash sequences such as `\N` inside a string. */

@@ -4,6 +4,7 @@ import { columnOfValues } from "../../dataset/table/infer.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../dataset/table/plain.ts";
 import { isMatrix, isTypedArray, type TypedArray } from "../../dataset/typed-arrays.ts";
 import type { BuiltinFunction } from "./builtin.ts";
+import { contentOf } from "./codes.ts";
 import { combined, tableOf } from "./combine.ts";
 import { type Frame, frameOf, type Row } from "./frame.ts";
 import { type Input, kindOf, listInputs, refusal, requireFrame } from "./inputs.ts";
@@ -26,7 +27,7 @@ export const concat: BuiltinFunction = (inputs, kwargs) => {
     const [having, lacking] = [true, false].map((has) => parts.find(({ value }) => (value !== undefined) === has));
     if (!lacking) {
       stacked[attribute] = stack(attribute, parts, attribute === "data" ? kwargs : {});
-    } else if (attribute === "target" || !(attribute in lacking.input.dataset)) {
+    } else if (new Set(all.map(({ dataset }) => contentOf(dataset[attribute]))).size > 1) {
       const message = `"${having?.input.name}" has a ${attribute} for each row, but "${lacking.input.name}" has none`;
       throw refusal(lacking.input, message, "Set it in every input or in none.");
     }
@@ -87,8 +88,8 @@ function stackFrames(parts: readonly { input: Input; frame: Frame }[], kwargs: J
     return parts.flatMap(({ input, frame }) =>
       Array.from({ length: frame.length }, (_, i) => {
         const row: Row = {};
-        for (const name of names) setOwn(row, name, frame.cell(name, i) ?? null);
-        if (label !== undefined) setOwn(row, label, input.name);
+        for (const name of names) setOwn<unknown>(row, name, frame.cell(name, i) ?? null);
+        if (label !== undefined) setOwn<unknown>(row, label, input.name);
         return row;
       }),
     );

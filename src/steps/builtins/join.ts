@@ -76,7 +76,7 @@ function joinedRecords(columns: readonly ResultColumn[], length: number): Row[] 
     for (const { name, from, side, fallback } of columns) {
       const { frame, rows } = fallback && side.rows[i] === -1 ? fallback : side;
       const row = rows[i] ?? -1;
-      setOwn(record, name, row < 0 ? null : (frame.cell(from, row) ?? null));
+      setOwn<unknown>(record, name, row < 0 ? null : (frame.cell(from, row) ?? null));
     }
     return record;
   });

@@ -1,0 +1,136 @@
+import { failure } from "../../base/errors.ts";
+import type { Json } from "../../base/json.ts";
+import { formatCount } from "../../base/words.ts";
+import { type Codes, codeValues, combineCodes, tally } from "../../steps/builtins/codes.ts";
+import type { Columns } from "../../steps/builtins/columns.ts";
+import { isNull } from "../../steps/builtins/frame.ts";
+import { columnHint } from "../../steps/builtins/inputs.ts";
+import { valueText } from "../../steps/builtins/value-text.ts";
+import { type Matching, matchByContent, matchByKey } from "./match.ts";
+import { type ChangedRow, EXAMPLES, type Pair, type RowExample, type RowsDiff, toCell } from "./report.ts";
+
+const SIDES = ["before", "after"] as const;
+const SIDE_NAMES = { before: "old", after: "current" };
+
+/** A column that both versions have. */
+type Shared = Codes & { name: string; types: Pair<string> };
+
+/** Rows are compared in the columns that both versions have, so a new column changes no row. */
+export function compareRows(versions: Pair<Columns>, key: readonly string[]): Omit<RowsDiff, "form"> {
+  const { before, after } = versions;
+  const [oldNames, newNames] = [new Set(before.names), new Set(after.names)];
+  const shared = after.names.filter((name) => oldNames.has(name)).map((name) => sharedColumn(versions, name));
+  const lengths = { before: before.length, after: after.length };
+  const matching = key.length > 0 ? matchByKey(keyCodes(versions, shared, key)) : matchByContent(shared, lengths);
+  const changes = changedCells(shared, matching);
+  const only = (side: Columns, other: Set<string>): { name: string; type: string }[] =>
+    side.names.filter((name) => !other.has(name)).map((name) => ({ name, type: side.type(name) }));
+  const examples = (side: Columns, rows: number[]): RowExample[] =>
+    rows.slice(0, EXAMPLES).map((row) => ({ row: row + 1, values: cellsOf(side, side.names, row) }));
+  return {
+    kind: "rows",
+    key: [...key],
+    columns: {
+      added: only(after, oldNames),
+      removed: only(before, newNames),
+      retyped: shared
+        .filter(({ types }) => types.before !== types.after)
+        .map(({ name, types }) => ({ name, ...types })),
+      reordered: before.names.filter((name) => newNames.has(name)).some((name, i) => name !== shared[i]?.name),
+      changed: changes.columns,
+    },
+    rows: {
+      ...lengths,
+      added: matching.added.length,
+      removed: matching.removed.length,
+      changed: changes.rows,
+      reordered: matching.reordered,
+    },
+    examples: {
+      added: examples(after, matching.added),
+      removed: examples(before, matching.removed),
+      changed: changedRows(versions, changes.first, key),
+    },
+  };
+}
+
+function sharedColumn({ before, after }: Pair<Columns>, name: string): Shared {
+  const types = { before: before.type(name), after: after.type(name) };
+  const values = [before.values(name), after.values(name)];
+  // One stray word turns a CSV column into text. Its other cells still say the same, and are no news.
+  const asText = types.before !== types.after && Object.values(types).includes("text");
+  const textOf = (value: unknown): unknown => (isNull(value) ? null : valueText(value, { most: Infinity }));
+  return { name, types, ...codeValues(asText ? values.map((side) => Array.from(side, textOf)) : values) };
+}
+
+function cellsOf(side: Columns, names: readonly string[], row: number): Record<string, Json> {
+  return Object.fromEntries(names.map((name) => [name, toCell(side.cell(name, row))]));
+}
+
+function keyCodes(versions: Pair<Columns>, shared: readonly Shared[], key: readonly string[]): Codes {
+  for (const side of SIDES.toReversed()) {
+    const { names, length } = versions[side];
+    const missing = length > 0 || names.length > 0 ? key.find((name) => !names.includes(name)) : undefined;
+    if (missing === undefined) continue;
+    const message = `Cannot match rows by ${JSON.stringify(missing)}: the ${SIDE_NAMES[side]} version has no such column`;
+    throw failure("BAD_USAGE", message, { hint: columnHint(missing, names) });
+  }
+  const columns = key.map((name) => shared.find((column) => column.name === name) ?? sharedColumn(versions, name));
+  const codes = combineCodes(columns, []);
+  for (const [i, side] of SIDES.entries()) {
+    const rows = codes.sides[i] ?? new Int32Array();
+    const totals = tally(rows, codes.count);
+    const row = rows.findIndex((code) => (totals[code] ?? 0) > 1);
+    if (row < 0) continue;
+    const cells = key.map((name) => `${name} = ${valueText(versions[side].cell(name, row), { quote: true })}`);
+    const message = `Cannot match rows by key: the ${SIDE_NAMES[side]} version has ${formatCount(totals[rows[row] ?? 0] ?? 0)} rows with ${cells.join(", ")}`;
+    throw failure("BAD_USAGE", message, { hint: "Repeat --key to add columns, or leave it out to match by content." });
+  }
+  return codes;
+}
+
+type Changed = Pair<number> & { columns: string[] };
+
+function changedCells(
+  shared: readonly Shared[],
+  { pairs }: Matching,
+): { rows: number; columns: RowsDiff["columns"]["changed"]; first: Changed[] } {
+  const differs = ({ sides }: Shared, i: number): boolean =>
+    sides[0]?.[pairs.before[i] ?? 0] !== sides[1]?.[pairs.after[i] ?? 0];
+  const touched = new Uint8Array(pairs.after.length);
+  const columns = shared.map((column) => {
+    let cells = 0;
+    for (let i = 0; i < touched.length; i++) {
+      if (!differs(column, i)) continue;
+      touched[i] = 1;
+      cells++;
+    }
+    return { name: column.name, cells };
+  });
+  const first = touched
+    .keys()
+    .filter((i) => touched[i])
+    .take(EXAMPLES)
+    .map((i) => ({
+      before: pairs.before[i] ?? 0,
+      after: pairs.after[i] ?? 0,
+      columns: shared.filter((column) => differs(column, i)).map(({ name }) => name),
+    }));
+  const rows = touched.reduce((sum, flag) => sum + flag, 0);
+  return { rows, columns: columns.filter(({ cells }) => cells > 0), first: [...first] };
+}
+
+function changedRows(versions: Pair<Columns>, changed: readonly Changed[], key: readonly string[]): ChangedRow[] {
+  // Only whole columns are exact to the nanosecond, so a cell is read that way where its two versions look the same.
+  const cellOf = (row: Changed, column: string): Pair<Json> => {
+    const [before = null, after = null] = SIDES.map((side) => toCell(versions[side].cell(column, row[side])));
+    if (before !== after) return { before, after };
+    const exact = (side: keyof Pair<unknown>): Json => toCell(versions[side].values(column)[row[side]]);
+    return { before: exact("before"), after: exact("after") };
+  };
+  return changed.map((row) => ({
+    row: row.after + 1,
+    key: cellsOf(versions.after, key, row.after),
+    cells: row.columns.map((column) => ({ column, ...cellOf(row, column) })),
+  }));
+}
