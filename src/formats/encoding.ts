@@ -4,6 +4,9 @@ import { badInput, type InputFile, OpenFile, quoted, type Reading } from "./read
 
 const PIECE = 1 << 20;
 
+/** Four different letters beyond ASCII in a row, or three pairs that start as Shift_JIS does. */
+const FOREIGN_RUN = /(?:([\xa1-\xfe])(?!\1)){4}|(?:[\x81-\x90\x98-\x9f][@-\xfc]){3}|(?:[\x82\x83][@-\xfc]){2}/;
+
 const BINARY_KINDS: [signature: RegExp, kind: string, hint: string][] = [
   [/^PK\cC\cD/, "a zip archive or an xlsx workbook", 'Name it .zip, or set the option "format" to "xlsx".'],
   [/^(?:.\x8b\cH|\(\xb5\/\xfd|BZh\d1AY)/, "compressed", "Give it the extension of its compression, such as .gz."],
@@ -29,6 +32,12 @@ export function encodingOf(file: InputFile, reading: Reading): string {
     throw badInput(file, `it is UTF-8, but has a byte that is not, in ${quoted(fault.near("utf-8"))}`, {
       line: fault.line,
       hint: 'Repair that line, or set the option "encoding" to what the file was saved in.',
+    });
+  }
+  if (fault?.isForeign) {
+    throw badInput(file, `it is neither UTF-8 nor windows-1252, which gives ${quoted(fault.near("windows-1252"))}`, {
+      line: fault.line,
+      hint: 'Set the option "encoding", for example to "windows-1251", "shift_jis", "gbk", "big5" or "euc-kr".',
     });
   }
   if (fault) {
@@ -57,6 +66,8 @@ interface Fault {
   line: number;
   /** The file has well-formed multi-byte text too, which any other encoding would garble. */
   amidUtf8: boolean;
+  /** Bytes come in runs that no western language has: another script. */
+  isForeign: boolean;
   near(encoding: string): string;
 }
 
@@ -90,7 +101,8 @@ function firstFault(open: OpenFile): Fault | undefined {
       const start = Math.max(0, faulty.findIndex((byte) => byte >= 0x80) - 20);
       const near = (encoding: string): string =>
         new TextDecoder(encoding as Bun.Encoding).decode(faulty.subarray(start, start + 50)).trim();
-      return { line: line + at, amidUtf8, near };
+      const isForeign = lines.some((text) => FOREIGN_RUN.test(text));
+      return { line: line + at, amidUtf8, isForeign, near };
     }
     line += lines.length - 1;
   }

@@ -21,7 +21,7 @@ const READERS: Record<ReadFormat, () => Promise<Reader>> = {
 type Option = keyof ReadOptions;
 
 const TYPE_OPTIONS: Option[] = ["types", "null_values", "decimal", "thousands", "date_order"];
-const SHEET_OPTIONS: Option[] = [...TYPE_OPTIONS, "skip_rows", "header", "names", "trim"];
+const SHEET_OPTIONS: Option[] = [...TYPE_OPTIONS, "skip_rows", "skip_footer", "header", "names", "trim"];
 const CSV_OPTIONS: Option[] = [...SHEET_OPTIONS, "encoding", "delimiter", "quote", "comment"];
 
 /** Besides `format` and `target`. A reader that takes a header types its own cells; the others' are converted. */

@@ -18,6 +18,7 @@ export interface ReadOptions {
   comment?: string;
   trim?: boolean;
   skip_rows?: number;
+  skip_footer?: number;
   header?: boolean;
   names?: string[];
   decimal?: (typeof DECIMAL_MARKS)[number];
@@ -48,6 +49,11 @@ export const READ_OPTIONS: Schema = {
     comment: { type: "string", ...SIGN_OR_NONE, description: "Lines that start with this character are left out." },
     trim: { type: "boolean", description: "Whether spaces around unquoted text are removed. Default: true." },
     skip_rows: { type: "integer", minimum: 0, description: "How many lines or sheet rows lie above the table." },
+    skip_footer: {
+      type: "integer",
+      minimum: 0,
+      description: "How many lines or sheet rows, not counting empty ones, lie below the table.",
+    },
     header: { type: "boolean", description: "Whether the table's first row names the columns. Default: true." },
     names: {
       type: "array",
@@ -71,7 +77,7 @@ export const READ_OPTIONS: Schema = {
     sheet: {
       type: ["string", "integer"],
       minimum: 1,
-      description: "A workbook's sheet, by name or by position from 1. Default: the first visible one with cells.",
+      description: "A workbook's sheet, by name or by position from 1. Default: the first visible one with a table.",
     },
     target: { type: "string", description: "The column to move from the table to the dataset's target." },
   },

@@ -16,6 +16,11 @@ export function statedDecimal({ decimal, thousands }: ReadOptions): "." | "," | 
   return decimal ?? (thousands === "," ? "." : thousands === "." ? "," : undefined);
 }
 
+/** The mark to spell a file's typed numbers with, so that they read as those stored as text do. */
+export function nativeDecimal(options: ReadOptions): "." | "," {
+  return statedDecimal(options) ?? ".";
+}
+
 /** The parsers to try on a column, best first. Without a declared type the last one takes anything. */
 export function candidatesFor(declaredType: ColumnTypeName | undefined, options: ReadOptions): Parser[] {
   const declared = declaredType !== undefined;

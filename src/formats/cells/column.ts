@@ -19,6 +19,8 @@ interface Findings {
   doubtful?: Sample;
   shortYear?: Sample;
   thousands?: string | undefined;
+  /** It is text, yet its first cells are nearly all numbers. */
+  nearlyNumeric?: boolean;
 }
 
 /**
@@ -29,6 +31,8 @@ export class OpenColumn {
   findings: Findings = { values: 0, decisive: false };
   /** The cell that refused a parser after the longest run of cells that fitted. */
   stray: (Sample & { after: number; parser: Parser }) | undefined;
+  /** Its numbers come from typed cells, so their spelling says nothing about the file's text. */
+  hasNativeNumbers = false;
   #parsers: readonly Parser[];
   #batches = new Map<number, Parsed>();
   #hasNullWords = false;
@@ -103,6 +107,7 @@ export class OpenColumn {
     findings.thousands ??= parsed.thousands;
     if (parsed.doubtfulRow >= 0) findings.doubtful ??= sampleAt(cells, parsed.doubtfulRow);
     if (parsed.shortYearRow >= 0) findings.shortYear ??= sampleAt(cells, parsed.shortYearRow);
+    if (blockIndex === 0 && parsed.type.typeId === Type.Utf8) findings.nearlyNumeric = isNearlyNumeric(cells);
     if (findings.values === 0) this.#hasNullWords ||= filledAmong(cells, cells.rows) > 0;
   }
 
@@ -121,6 +126,12 @@ export class OpenColumn {
 
 function sampleAt(cells: Cells, row: number): Sample {
   return { file: cells.file, line: cells.lines[row] || undefined, text: textAt(cells, row) };
+}
+
+function isNearlyNumeric(cells: Cells): boolean {
+  const texts = Array.from({ length: Math.min(cells.rows, 40) }, (_, row) => textAt(cells, row)).filter(Boolean);
+  const numbers = texts.filter((text) => /^-?(?:0|[1-9]\d*)(?:[.,]\d+)?$/.test(text)).length;
+  return numbers >= 3 && numbers >= 0.75 * texts.length;
 }
 
 function filledAmong({ spans, first, step }: Cells, rows: number): number {

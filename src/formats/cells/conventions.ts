@@ -1,5 +1,5 @@
-import { Type } from "@uwdata/flechette";
-import { typeName } from "../../dataset/table/types.ts";
+import { type DataType, Type } from "@uwdata/flechette";
+
 import { badInput, quoted, type Reading } from "../reader.ts";
 import { statedDecimal } from "./candidates.ts";
 import type { OpenColumn, Sample } from "./column.ts";
@@ -12,8 +12,9 @@ interface Context {
   delimiter: string | undefined;
 }
 
-function optionOf({ parser: { convention } }: OpenColumn): Option | undefined {
-  return convention && (convention === "." || convention === "," ? "decimal" : "date_order");
+function optionOf({ parser: { convention }, hasNativeNumbers }: OpenColumn): Option | undefined {
+  if (convention !== "." && convention !== ",") return convention && "date_order";
+  return hasNativeNumbers ? undefined : "decimal";
 }
 
 /** Settles columns that read two ways, such as 1,234 or 03/04/2020, by the columns that read only one way. */
@@ -68,6 +69,11 @@ function chooseDecimal({ agreed, file, line, text, column }: Doubt, { reading, d
 /** After so many values of one type, a cell of another is more likely a slip than a sign of text. */
 const LONG_RUN = 20;
 
+function kindOf({ typeId }: DataType): string {
+  if (typeId === Type.Bool) return "booleans";
+  return typeId === Type.Int || typeId === Type.Float ? "numbers" : "dates";
+}
+
 /** Records the spellings that were found, and warns of what the user may not expect. */
 export function reportFindings(column: OpenColumn, reading: Reading): void {
   const { name, parser, findings, stray } = column;
@@ -85,8 +91,9 @@ export function reportFindings(column: OpenColumn, reading: Reading): void {
       },
     );
   }
-  if (parser.type.typeId === Type.Utf8 && stray && stray.after >= LONG_RUN && !/^0\d+$/.test(stray.text)) {
-    const message = `column "${name}" is text because of ${quoted(stray.text)}; the cells above are ${typeName(stray.parser.type)}`;
+  const suspect = stray && (stray.after >= LONG_RUN || findings.nearlyNumeric) && !/^0\d+$/.test(stray.text);
+  if (parser.type.typeId === Type.Utf8 && suspect) {
+    const message = `column "${name}" is text because of ${quoted(stray.text)}; other cells are ${kindOf(stray.parser.type)}`;
     reading.warn(stray.file, message, {
       line: stray.line,
       hint: `If it marks a missing value, list it in the option "null_values". "types": { "${name}": "text" } confirms text.`,

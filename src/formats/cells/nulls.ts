@@ -2,6 +2,7 @@
 export const USUAL_NULLS: readonly string[] = [
   ...["NA", "N/A", "n/a", "na", "N.A.", "n.a.", "#N/A", "#NA", "<NA>", "NaN", "nan", "NAN", "-nan", "NaT"],
   ...["null", "NULL", "Null", "None", "none", "nil", "\\N", "-", "--", "–", "—", ".", "..", "?"],
+  ...["#DIV/0!", "#VALUE!", "#NUM!", "#NULL!", "#REF!", "#NAME?"],
 ];
 
 /** Tells null cells by their bytes. An empty cell is always one. */

@@ -30,7 +30,7 @@ const PHONE_NUMBER = /^\+[\d ]{8,}$/;
 
 /** Takes apart any spelling of a number; `undefined` for what is none. */
 export function spelledNumber(cell: string, style: NumberStyle): SpelledNumber | undefined {
-  const text = /[^ -~]/.test(cell) ? inAscii(cell) : cell;
+  const text = withLeadingMinus(/[^ -~]/.test(cell) ? inAscii(cell) : cell, style);
   const [matched, sign = "", groups = "", fraction, exponent = ""] = SHAPES[style.decimal].exec(text) ?? [];
   if (matched === undefined) {
     const infinite = INFINITY.exec(text);
@@ -54,9 +54,18 @@ export function spelledNumber(cell: string, style: NumberStyle): SpelledNumber |
   return { plain, whole: fraction === undefined && !exponent, thousands, evidence };
 }
 
-/** Typography's minus sign, apostrophe and narrow spaces. */
+/** Accounts write (1.50) and 1.50-. Without a mark, (1) and 1- are more often notes and grades. */
+function withLeadingMinus(text: string, { declared }: NumberStyle): string {
+  if (!text.endsWith(")") && !text.endsWith("-")) return text;
+  const [, bracketed, trailed] = /^\((\d[\d.,' ]*)\)$|^(\d[\d.,' ]*)-$/.exec(text) ?? [];
+  const amount = bracketed ?? trailed;
+  return amount && (declared || /[.,]/.test(amount)) ? `-${amount}` : text;
+}
+
+/** Typography's minus sign, apostrophe and narrow spaces, and East Asian full-width forms. */
 function inAscii(text: string): string {
   return text
+    .replace(/[\uff0b-\uff19]/g, (wide) => wide.normalize("NFKC"))
     .replaceAll("−", "-")
     .replaceAll("’", "'")
     .replace(/[\u00a0\u2009\u202f]/g, " ");

@@ -1,12 +1,13 @@
 import { getOwn } from "../../base/json.ts";
-import type { ColumnTypeName } from "../../catalog/schemas/read-options.ts";
+
 import type { NamedColumn } from "../../dataset/table/plain.ts";
-import { badInput, type InputFile, noSuchColumn, type Reading } from "../reader.ts";
-import { type Block, cellsOf } from "./block.ts";
-import { candidatesFor } from "./candidates.ts";
+import { badInput, type InputFile, noSuchColumn, quoted, type Reading } from "../reader.ts";
+import { type Block, cellsOf, textAt } from "./block.ts";
+import { candidatesFor, nativeDecimal } from "./candidates.ts";
 import { OpenColumn } from "./column.ts";
 import { reportFindings, settleConventions } from "./conventions.ts";
 import type { Parser } from "./parser.ts";
+import type { HeadRow } from "./title.ts";
 
 export interface CellSource {
   /** The first file. */
@@ -17,6 +18,8 @@ export interface CellSource {
   delimiter?: string | undefined;
   /** Columns that the file itself marks as text. */
   textColumns?: ReadonlySet<string>;
+  /** Columns with cells that the file holds as numbers. These are spelled with `nativeDecimal`. */
+  nativeColumns?: ReadonlySet<string>;
   /** Columns without a header at the table's edges. If blank, they come of a trailing delimiter or a margin. */
   margins?: ReadonlySet<string>;
 }
@@ -24,6 +27,7 @@ export interface CellSource {
 /** Types cells by the whole of their column. A file whose first block shows every type is gone through once. */
 export function typedColumns(source: CellSource, reading: Reading): NamedColumn[] {
   const columns = openColumns(source, reading);
+  const lastRows = new Map<InputFile, HeadRow>();
   let blockCount = Number.POSITIVE_INFINITY;
   const feedAll = (): void => {
     const isDone = (): boolean => columns.every((column) => column.blockCount === blockCount);
@@ -32,6 +36,7 @@ export function typedColumns(source: CellSource, reading: Reading): NamedColumn[
       for (const block of source.blocks()) {
         const positions = new Map(block.names.map((name, i) => [name, i]));
         for (const column of columns) column.feed(index, cellsOf(block, positions.get(column.name) ?? 0));
+        if (!Number.isFinite(blockCount)) lastRows.set(block.file, lastRowOf(block));
         index++;
         if (isDone()) return;
       }
@@ -46,18 +51,39 @@ export function typedColumns(source: CellSource, reading: Reading): NamedColumn[
   for (const column of columns) column.keepLoneNullWords();
   feedAll();
   for (const column of columns) reportFindings(column, reading);
+  for (const [file, row] of lastRows) warnOfTotal(file, row, reading);
   const kept = columns.filter((column) => !(column.isBlank && source.margins?.has(column.name)));
   return (kept.length > 0 ? kept : columns).map((column) => [column.name, column.finish()]);
 }
 
-function openColumns({ file, names, textColumns }: CellSource, { options }: Reading): OpenColumn[] {
+/** As far as a label might stand. */
+function lastRowOf(block: Block): HeadRow {
+  const cells = block.names.slice(0, 3).map((_, column) => textAt(cellsOf(block, column), block.rows - 1));
+  return { line: block.lines[block.rows - 1] ?? 0, cells };
+}
+
+function warnOfTotal(file: InputFile, { line, cells }: HeadRow, reading: Reading): void {
+  const label = cells.find(Boolean) ?? "";
+  if (!line || reading.options.skip_footer !== undefined || !/^(?:grand )?(?:totals?|sum):?$/i.test(label)) return;
+  reading.warn(file, `the last row starts with ${quoted(label)}, and is read as data`, {
+    line,
+    hint: 'Set the option "skip_footer" to 1 to leave it out, or to 0 to keep it.',
+  });
+}
+
+function openColumns({ file, names, textColumns, nativeColumns }: CellSource, { options }: Reading): OpenColumn[] {
   const unknown = Object.keys(options.types ?? {}).find((name) => name !== "*" && !names.includes(name));
   if (unknown !== undefined) throw noSuchColumn(file, { option: "types", name: unknown }, [...names]);
-  const candidates = new Map<ColumnTypeName | undefined, Parser[]>();
+  const candidates = new Map<string, Parser[]>();
   return names.map((name) => {
     const declared =
       getOwn(options.types, name) ?? options.types?.["*"] ?? (textColumns?.has(name) ? "text" : undefined);
-    const parsers = candidates.getOrInsertComputed(declared, () => candidatesFor(declared, options));
-    return new OpenColumn(name, declared, parsers);
+    const native = !!nativeColumns?.has(name);
+    const parsers = candidates.getOrInsertComputed(`${declared} ${native}`, () =>
+      candidatesFor(declared, native ? { ...options, decimal: nativeDecimal(options) } : options),
+    );
+    const column = new OpenColumn(name, declared, parsers);
+    column.hasNativeNumbers = native;
+    return column;
   });
 }

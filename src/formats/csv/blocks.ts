@@ -37,8 +37,9 @@ export function* blocksOf(layout: Layout, done: (oddities: Oddities) => void): G
   const rows = new RowCollector(layout);
   const { scanner } = rows;
   let bytes = Buffer.allocUnsafeSlow(Math.min(Math.max(BLOCK_BYTES, names.length * BYTES_PER_COLUMN), 1 << 25));
-  for (let kept = 0; ; ) {
-    let end = kept + stream.readInto(bytes.subarray(kept, -1));
+  for (let kept = 0, left = layout.end - layout.start.offset; ; ) {
+    let end = kept + stream.readInto(bytes.subarray(kept, Math.min(bytes.length - 1, kept + left)));
+    left -= end - kept;
     const final = end < bytes.length - 1;
     if (final && bytes[end - 1] === END_OF_FILE_MARK) end--;
     scanner.load(bytes, end, final);
@@ -103,7 +104,7 @@ class RowCollector {
       if (spans[at] === spans[at + 1]) continue;
       throw badInput(file, `line ${line} has ${count} cells, but the table has ${plural(names.length, "column")}`, {
         line,
-        hint: `Put quotes around a cell that holds ${JSON.stringify(dialect.delimiter)}, or set the option "delimiter" or "skip_rows".`,
+        hint: `Put quotes around a cell that holds ${JSON.stringify(dialect.delimiter)}, or set the option "delimiter", "skip_rows" or "skip_footer".`,
       });
     }
     if (count > names.length) note(this.oddities.padded, line);

@@ -5,6 +5,7 @@ import { readFormatOf } from "../names.ts";
 import { badInput, type InputFile, type Reading } from "../reader.ts";
 import { refuseWebPage } from "../text.ts";
 import { LONGEST_ROW, scanFault } from "./faults.ts";
+import { footerOffset } from "./footer.ts";
 import { type Dialect, NEEDS_MORE, Scanner } from "./scanner.ts";
 
 /** How one file is written, and where its data starts. */
@@ -13,6 +14,8 @@ export interface Layout extends Header {
   encoding: string;
   dialect: Dialect;
   start: Position;
+  /** The offset of the footer; infinite where there is none. */
+  end: number;
 }
 
 /** The offset counts bytes of the text as UTF-8. */
@@ -42,10 +45,12 @@ const DELIMITERS = ["\t", ";", "|", ","];
 
 export function layoutOf(file: InputFile, reading: Reading): Layout {
   const encoding = encodingOf(file, reading);
+  const end = footerOffset(file, encoding, reading.options.skip_footer ?? 0);
   let trial: Trial;
   let filledRows: number;
   for (let size = 1 << 16; ; size *= 8) {
-    const head = readHead(file, encoding, size);
+    const head = readHead(file, encoding, Math.min(size, end));
+    head.final ||= size >= end;
     trial = bestTrial(file, head, reading);
     filledRows = trial.rows.filter((row) => !isBlank(row)).length;
     if (trial.fault?.code !== NEEDS_MORE || filledRows >= 10 || size >= LONGEST_ROW) break;
@@ -55,7 +60,7 @@ export function layoutOf(file: InputFile, reading: Reading): Layout {
   reading.guess("delimiter", dialect.delimiter);
   const header = readHeader(file, rows, reading);
   const { offset, line } = rows[header.dataStart] ?? next;
-  return { ...header, file, encoding, dialect, start: { offset, line } };
+  return { ...header, file, encoding, dialect, start: { offset, line }, end };
 }
 
 function readHead(file: InputFile, encoding: string, size: number): Head {

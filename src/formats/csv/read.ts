@@ -36,7 +36,7 @@ function report({ file }: Layout, { rows, short, padded, empty }: Oddities, read
   if (short.count > 0) {
     reading.warn(file, `${plural(short.count, "row has", "rows have")} too few cells; the missing ones are null`, {
       line: short.firstLine,
-      hint: 'Check whether the file is cut short. Lines of remarks can be left out with the option "comment".',
+      hint: 'Check whether the file is cut short. Remarks can be left out with the option "comment" or "skip_footer".',
     });
   }
   if (padded.count > 0 && padded.count * 2 < rows) {

@@ -56,7 +56,7 @@ function readLines(file: InputFile, pieces: Iterable<string>): Document {
   let line = 0;
   for (const text of linesOf(pieces)) {
     line++;
-    if (!text.trim()) continue;
+    if (/^\s*(?:$|\/\/|#)/.test(text)) continue;
     if (head.length < HEAD_LENGTH) head += text;
     try {
       values.push(parseLeniently(text));

@@ -2,7 +2,7 @@ import { didYouMean } from "../../base/suggest.ts";
 import { plural, quotedList } from "../../base/words.ts";
 import { plainTable } from "../../dataset/table/plain.ts";
 import { type Block, blockOfTexts } from "../cells/block.ts";
-import { statedDecimal } from "../cells/candidates.ts";
+import { nativeDecimal } from "../cells/candidates.ts";
 import { readHeader } from "../cells/header.ts";
 import { typedColumns } from "../cells/table.ts";
 import type { HeadRow } from "../cells/title.ts";
@@ -18,52 +18,63 @@ interface SheetTable {
   names: string[];
   /** The columns in which some cell is not text. */
   typed: string[];
+  /** The columns in which some cell is not formatted as Text. */
+  unmarked: string[];
   blocks(): Iterable<Block>;
 }
 
 const HEAD_ROWS = 120;
 const BLOCK_CELLS = 1 << 18;
 
-/** The cells go through the same typing as those of CSV, except that a column of nothing but text stays text. */
+/** The cells go through the same typing as those of CSV, except that a column formatted as Text stays text. */
 export const readXlsx: Reader = (files, reading) => {
   const tables = files.map((file) => tableOf(file, sheetOf(file, reading), reading));
   const [first] = tables;
   if (!first) return [];
   const { file, names } = first;
   for (const other of tables) requireSameColumns({ file, value: names }, { file: other.file, value: other.names });
-  const textColumns = new Set(names).difference(new Set(tables.flatMap(({ typed }) => typed)));
+  const textColumns = new Set(names).difference(new Set(tables.flatMap(({ unmarked }) => unmarked)));
+  const nativeColumns = new Set(tables.flatMap(({ typed }) => typed));
   const blocks = (): Iterable<Block> => tables.values().flatMap((table) => table.blocks());
-  const options = { ...reading.options, decimal: statedDecimal(reading.options) ?? "." };
-  const guess: Reading["guess"] = (option, value) => option === "decimal" || reading.guess(option, value);
-  return [plainTable(typedColumns({ file, names, textColumns, blocks }, { ...reading, options, guess }))];
+
+  return [plainTable(typedColumns({ file, names, textColumns, nativeColumns, blocks }, reading))];
 };
 
 function sheetOf(file: InputFile, reading: Reading): Sheet {
   const { options } = reading;
-  const decimal = statedDecimal(options) ?? ".";
+  const decimal = nativeDecimal(options);
   using open = new OpenFile(file);
   try {
     const zip = new ZipReader(file, open);
     const workbook = readWorkbook(zip);
     const candidates = candidateSheets(file, workbook, options.sheet);
-    for (const [i, { name, part }] of candidates.entries()) {
+    let chosen: { name: string; sheet: Sheet } | undefined;
+    for (const { name, part } of candidates) {
       const xml = zip.read(part);
       if (!xml) throw new Error(`its sheet "${name}" is missing`);
       const sheet = readSheet(inUtf8(xml), { workbook, decimal, trim: options.trim ?? true });
-      if (sheet.rows.length === 0) continue;
       checkSize(file, sheet, xml.length);
+      if (sheet.rows.length > 0 && !(chosen && isCover(sheet))) chosen = { name, sheet };
+      if (!isCover(sheet)) break;
+    }
+    if (chosen) {
+      const { name, sheet } = chosen;
       reading.guess("sheet", name);
-      const others = candidates.slice(i + 1).map((other) => other.name);
-      if (others.length > 0) {
-        const hint = 'Set the option "sheet" to confirm this, or to read another.';
+      const others = candidates.map((other) => other.name).filter((other) => other !== name);
+      const hint = 'Set the option "sheet" to confirm this, or to read another.';
+      if (others.length > 0)
         reading.warn(file, `only the sheet "${name}" is read, not ${quotedList(others)}`, { hint });
-      }
       return sheet;
     }
   } catch (error) {
     throw damaged(file, "xlsx", error);
   }
   throw badInput(file, "the sheet is empty", { hint: 'Check the option "sheet". A hidden sheet must be named there.' });
+}
+
+/** Nothing, or a few lines of words. */
+function isCover({ rows, lastTypedLine }: Sheet): boolean {
+  return rows.length <= 5 && lastTypedLine.size === 0 && rows.every(({ texts }) => texts.length === 1);
 }
 
 function candidateSheets(
@@ -115,7 +126,8 @@ function headOf(rows: readonly SheetRow[], columns: readonly number[]): HeadRow[
 }
 
 function tableOf(file: InputFile, sheet: Sheet, reading: Reading): SheetTable {
-  const kept = sheet.rows.filter(({ line }) => line > (reading.options.skip_rows ?? 0));
+  const { skip_rows = 0, skip_footer = 0 } = reading.options;
+  const kept = sheet.rows.filter(({ line }, i) => line > skip_rows && i < sheet.rows.length - skip_footer);
   const columns = usedColumns(kept);
   const head = headOf(kept, columns);
   const { names, margins, dataStart } = readHeader(file, head, reading);
@@ -135,10 +147,13 @@ function tableOf(file: InputFile, sheet: Sheet, reading: Reading): SheetTable {
   }
   const positions = new Map(named.map(({ column }, i) => [column, i]));
   const blockRows = Math.ceil(BLOCK_CELLS / named.length);
+  const namesWith = (lastLines: ReadonlyMap<number, number>): string[] =>
+    named.filter(({ column }) => (lastLines.get(column) ?? 0) >= firstLine).map(({ name }) => name);
   const table = {
     file,
     names: named.map(({ name }) => name),
-    typed: named.filter(({ column }) => (sheet.lastTypedLine.get(column) ?? 0) >= firstLine).map(({ name }) => name),
+    typed: namesWith(sheet.lastTypedLine),
+    unmarked: namesWith(sheet.lastUnmarkedLine),
     *blocks(): Generator<Block> {
       for (let at = 0; at < rows.length; at += blockRows) {
         const dense = rows.slice(at, at + blockRows).map((row) => spread(row, positions));

@@ -3,8 +3,8 @@ import { badInput } from "../reader.ts";
 import { childNamed, childrenNamed, type Element, inUtf8, itemsOf, parseXml, richText } from "./xml.ts";
 import type { ZipReader } from "./zip-reader.ts";
 
-/** What a cell's format makes of its number. */
-export type NumberUse = "number" | "date" | "time";
+/** What a cell's format makes of its value. */
+export type NumberUse = "number" | "date" | "time" | "text";
 
 export interface Workbook {
   sheets: { name: string; hidden: boolean; part: string }[];
@@ -14,6 +14,8 @@ export interface Workbook {
   /** Days count from 1904, as on old Macs. */
   from1904: boolean;
 }
+
+const TEXT_FORMAT = "49";
 
 export function readWorkbook(zip: ZipReader): Workbook {
   const main = linksOf(zip, "").find(({ type }) => type === "officeDocument")?.part ?? "xl/workbook.xml";
@@ -56,8 +58,9 @@ function linksOf(zip: ZipReader, part: string): { id: string | undefined; type: 
 function numberUses(styles: Element | undefined): NumberUse[] {
   const formats = childrenNamed(childNamed(styles, "numFmts"), "numFmt");
   const codes = new Map(formats.map(({ attributes }) => [attributes.numFmtId, attributes.formatCode]));
-  return childrenNamed(childNamed(styles, "cellXfs"), "xf").map(({ attributes: { numFmtId } }) => {
+  return childrenNamed(childNamed(styles, "cellXfs"), "xf").map(({ attributes: { numFmtId, quotePrefix } }) => {
     const code = codes.get(numFmtId);
+    if (code === "@" || numFmtId === TEXT_FORMAT || quotePrefix === "1" || quotePrefix === "true") return "text";
     return code === undefined ? builtInUse(Number(numFmtId)) : useOfCode(code);
   });
 }

@@ -1,0 +1,60 @@
+import { expect, test } from "bun:test";
+import { day, errorOf, read } from "./support.ts";
+
+const json = (text, options) => read({ "a.json": text }, options);
+
+test("flat records make a table, with columns in the order written", async () => {
+  const { data, types, rows } = await json('[{"name":"a","2019":1,"ok":true},{"name":"2020-01-01","2019":1.5}]');
+  expect(data.names).toEqual(["name", "2019", "ok"]);
+  expect(types).toEqual({ name: "text", 2019: "float64", ok: "bool" });
+  expect(rows[1]).toEqual({ name: "2020-01-01", 2019: 1.5, ok: null });
+});
+
+test.each([
+  '{"a":[1,2]}',
+  "[1,2]",
+  "[]",
+  "[{}]",
+  '[{"a":1},{"a":"x"}]',
+  '[{"a":{"b":1}}]',
+  '[{"a":"\\ud800"}]',
+  "null",
+])("%s stays the value it is", async (text) => {
+  expect((await json(text)).data).toEqual(JSON.parse(text));
+});
+
+test("big integers keep their digits", async () => {
+  expect((await json('[{"n":9007199254740993},{"n":null}]')).column("n")).toEqual([9007199254740993n, null]);
+  const { data } = await json('{"n":[-123456789012345678901234567890,1e30,"9007199254740993"]}');
+  expect(data).toEqual({ n: [-123456789012345678901234567890n, 1e30, "9007199254740993"] });
+});
+
+test("what people and Python write is taken", async () => {
+  const text = '\ufeff// note\r\n{"a": [NaN, -Infinity, "NaN // ,]",], /* more */}';
+  expect((await json(Buffer.from(text, "utf16le"))).data).toEqual({ a: [null, -Infinity, "NaN // ,]"] });
+});
+
+test("JSON Lines are read under either name", async () => {
+  for (const name of ["a.ndjson", "a.json"]) {
+    expect((await read({ [name]: '{"a":1}\r\n\r\n{"a":2}' })).column("a")).toEqual([1, 2]);
+  }
+});
+
+test("a syntax error has its line and column", async () => {
+  expect((await errorOf(json('[\n {"a": NaN},\n {"a" 2}\n]'))).location).toMatchObject({ line: 3, column: 7 });
+  const cut = await errorOf(read({ "a.jsonl": '{"a":1}\n\n{"a":' }));
+  expect(cut).toMatchObject({ code: "BAD_INPUT", location: { line: 3 }, hint: expect.stringContaining("cut short") });
+  expect((await errorOf(json("[".repeat(200_000)))).code).toBe("BAD_INPUT");
+});
+
+test("declared types convert columns, mixed ones too", async () => {
+  const text = '[{"d":"2020-01-02","n":1,"t":1},{"d":null,"n":"n/a","t":"x"}]';
+  expect((await json(text, { types: { d: "date", n: "float64", t: "text" } })).rows).toEqual([
+    { d: day("2020-01-02"), n: 1, t: "1" },
+    { d: null, n: null, t: "x" },
+  ]);
+});
+
+test("text has the same line ends on every system", async () => {
+  expect((await read({ "a.txt": "\ufeffa \r\n\r\nb" })).data).toBe("a \n\nb");
+});
