@@ -27,8 +27,10 @@ export async function* entriesOf({ path, name, packing }: Archive): AsyncGenerat
       yield* bytes;
     })();
     const isTar = packing === "tar" || /\.(tar\.\w+|tgz|tzst|tbz2?)$/i.test(name);
-    if (isTar || packingInBytes(Buffer.concat(start)) === "tar") yield* (await import("./tar.ts")).tarEntries(whole);
-    else {
+    if (isTar || packingInBytes(Buffer.concat(start)) === "tar") {
+      const { tarEntries, requireEndMark } = await import("./tar.ts");
+      yield* tarEntries(codec ? whole : requireEndMark(whole));
+    } else {
       const stem = packingInName(name) ? posix.parse(name).name : posix.basename(name);
       yield { kind: "file", name: stem, sole: true, open: async () => whole };
     }

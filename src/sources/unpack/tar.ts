@@ -3,6 +3,8 @@ import { pipeline, Readable, type Writable } from "node:stream";
 import { extract } from "tar-stream";
 import type { ArchiveEntry } from "./entry.ts";
 
+const BLOCK_BYTES = 512;
+
 export async function* tarEntries(bytes: AsyncIterable<Buffer>): AsyncGenerator<ArchiveEntry> {
   // The package reads this option, which admits tar files from before the ustar mark, but does not declare it.
   const parser = extract({ allowUnknownFormat: true } as object);
@@ -21,4 +23,14 @@ export async function* tarEntries(bytes: AsyncIterable<Buffer>): AsyncGenerator<
     } else yield { kind: "other", name };
     stream.resume();
   }
+}
+
+/** A tar that is cut between two members parses well. With no compression to notice it, only the end mark tells. */
+export async function* requireEndMark(bytes: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let tail: Buffer = Buffer.alloc(0);
+  for await (const chunk of bytes) {
+    tail = Buffer.concat([tail, chunk.subarray(-BLOCK_BYTES)]).subarray(-BLOCK_BYTES);
+    yield chunk;
+  }
+  if (!tail.equals(Buffer.alloc(BLOCK_BYTES))) throw new Error("it has no end mark");
 }
