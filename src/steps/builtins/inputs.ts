@@ -1,8 +1,7 @@
 import { type EasydataError, failure } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { plural, quotedList } from "../../base/words.ts";
-import { type AnyDataset, attributesOf } from "../../dataset/dataset.ts";
-import { toPlainTable } from "../../dataset/table/convert.ts";
+import type { AnyDataset } from "../../dataset/dataset.ts";
 import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
 import type { Context, Outputs } from "../transformer.ts";
 import { type Frame, frameOf, valueType } from "./frame.ts";
@@ -27,19 +26,12 @@ export function listInputs(
   const [first, ...others] = [...inputs].map(([name, dataset]) => ({
     builtin,
     name,
-    dataset: withPlainTables(dataset),
+    dataset,
   }));
   if (first && inputs.size === (count ?? inputs.size)) return [first, ...others];
   const wanted = count === undefined ? "at least 1 input" : plural(count, "input");
   const hint = 'Change the step\'s "input_datasets", or what the function before this one returns.';
   throw refusal({ builtin }, `it takes ${wanted}, but got ${quotedList([...inputs.keys()])}`, hint);
-}
-
-/** The function before may have returned an Arquero table, or an Arrow table that reads its dates as numbers. */
-function withPlainTables(dataset: AnyDataset): AnyDataset {
-  return dataset.with(
-    Object.fromEntries(attributesOf(dataset).map(([key, value]) => [key, toPlainTable(value) ?? value])),
-  );
 }
 
 /** Makes one dataset of each input. They get the step's output names where there are as many of those. */

@@ -11,7 +11,7 @@ export function renderDiffMarkdown(report: DiffReport): string {
 
 function itemText({ text, table = [], more = 0 }: Item): string {
   const [header, ...rows] = table.map((cells) => cells.map(escaped));
-  if (!header) return `- ${escaped(text)}`;
+  if (!header || rows.length === 0) return `- ${escaped(text)}`;
   const lines = [header, header.map(() => "---"), ...rows].map((cells) => `  | ${cells.join(" | ")} |`);
   return [`- ${escaped(text)}`, "", ...lines, "", ...(more > 0 ? [`  … and ${formatCount(more)} more`, ""] : [])].join(
     "\n",

@@ -139,7 +139,12 @@ function memberItem({ path, before, after }: MemberChange): Item {
 
 function capped(items: Item[], total = items.length): Item[] {
   const shown = items.slice(0, MOST_ITEMS);
-  return total > shown.length ? [...shown, { text: `… and ${formatCount(total - shown.length)} more` }] : shown;
+  return total > shown.length
+    ? [
+        ...shown,
+        { text: shown.length > 0 ? `… and ${formatCount(total - shown.length)} more` : plural(total, "change") },
+      ]
+    : shown;
 }
 
 function arrow({ before, after }: Pair<Json>): string {

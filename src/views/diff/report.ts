@@ -92,3 +92,14 @@ export function toCell(value: unknown): Json {
   if (typeof value === "string" || typeof value === "boolean") return value;
   return typeof value === "number" && Number.isFinite(value) ? value : valueText(value, { most: 200 });
 }
+
+/** The report with its counts, but without any value of the data. */
+export function withoutValues(report: DiffReport): DiffReport {
+  const attributes = report.attributes.map(({ details, ...attribute }): AttributeDiff => {
+    if (!details) return attribute;
+    if (details.kind === "value") return { ...attribute, details: { ...details, examples: [] } };
+    if (details.kind === "numbers") return { ...attribute, details: { ...details, examples: [], largest: null } };
+    return { ...attribute, details: { ...details, examples: { added: [], removed: [], changed: [] } } };
+  });
+  return { ...report, attributes };
+}
