@@ -1,9 +1,9 @@
 import type { Hash } from "../base/hash.ts";
 import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
 import { downloadAndPlace, withDownloadLock } from "./download/ensure.ts";
-import { urlIsUntried } from "./download/find.ts";
 import { obtain } from "./obtain.ts";
 import { placeOf } from "./places.ts";
+import { urlIsUntried } from "./receipts/find.ts";
 import type { Sighting } from "./sighting.ts";
 import { type Survey, survey } from "./survey.ts";
 import type { SourceContext, SourceRequest } from "./types.ts";

@@ -1,10 +1,10 @@
 import { isAbsolute, posix } from "node:path";
 import { type Hash, isHash } from "../base/hash.ts";
 import { locateFile, type RawFile } from "./datasource.ts";
-import { findByUrl, findDownload, urlIsUntried } from "./download/find.ts";
-import { originOf } from "./download/ledger.ts";
 import { type Finding, findingOf } from "./finding.ts";
 import { findLocal } from "./local.ts";
+import { findByUrl, findDownload, urlIsUntried } from "./receipts/find.ts";
+import { originOf } from "./receipts/ledger.ts";
 import type { RawFileRecipe, SourceContext } from "./types.ts";
 
 /** One item of `files` as the survey saw it. */

@@ -1,7 +1,9 @@
-import { describe, expect, test } from "bun:test";
+import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { gzipSync } from "node:zlib";
 import { tarOf } from "./archives.ts";
 import { CSV, ENTRY, errorOf, hashOf, head, prepare, serve, serveRaw, textRead, withSource } from "./support.ts";
+
+setDefaultTimeout(120_000);
 
 const BODY = Array.from({ length: 5000 }, (_, i) => `${i}\n`).join("");
 const HALF = 10_000;

@@ -4,12 +4,12 @@ import { fileAlgorithmOf, type Hash, hexOf } from "../../base/hash.ts";
 import type { FileState } from "../../store/file-hashes.ts";
 import { withLock } from "../../store/lock.ts";
 import { locateFile, type RawFile } from "../datasource.ts";
+import { findByUrl, findDownload } from "../receipts/find.ts";
+import { originOf } from "../receipts/ledger.ts";
 import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
 import { shownUrl } from "./address.ts";
 import { download } from "./download.ts";
-import { findByUrl, findDownload } from "./find.ts";
-import { originOf } from "./ledger.ts";
 import { pinDownload, pinnedMeanwhile } from "./pin.ts";
 import { place } from "./place.ts";
 

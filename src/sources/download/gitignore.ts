@@ -2,7 +2,7 @@ import { dirname, join } from "node:path";
 import { writeAtomic } from "../../base/atomic.ts";
 import { readTextIfExists, statIfExists } from "../../base/files.ts";
 import type { Project } from "../../catalog/project.ts";
-import { LEDGER_FOLDER } from "./ledger.ts";
+import { LEDGER_FOLDER } from "../receipts/ledger.ts";
 
 const MARK = "# Written by edata, to keep downloads out of git. Remove this line to take the file over.";
 

@@ -6,11 +6,11 @@ import type { Hash } from "../../base/hash.ts";
 import { errnoOf, fileError } from "../../base/system-errors.ts";
 import { withLock } from "../../store/lock.ts";
 import type { RawFile } from "../datasource.ts";
+import { rivalsOf } from "../receipts/claims.ts";
+import { asidePath, ledgerFile, originOf, type Receipt, receiptsFor } from "../receipts/ledger.ts";
 import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
-import { rivalsOf } from "./claims.ts";
 import { ignoreInGit } from "./gitignore.ts";
-import { asidePath, ledgerFile, originOf, type Receipt, receiptsFor } from "./ledger.ts";
 
 /**
  * Moves a finished download into data/raw, and returns its path. It gets data/raw/<name> unless that belongs to a

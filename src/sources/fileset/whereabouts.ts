@@ -4,8 +4,8 @@ import { namesIn } from "../../base/files.ts";
 import { type Hash, hexOf } from "../../base/hash.ts";
 import type { Project } from "../../catalog/project.ts";
 import { openDatasource, type RawFile } from "../datasource.ts";
-import { asidePath } from "../download/ledger.ts";
 import { type Place, personalBase, placeOf } from "../places.ts";
+import { asidePath } from "../receipts/ledger.ts";
 import { manifestIn, memberPath } from "../unpack/unpacked-folder.ts";
 import type { FilesetFile, FilesetOrigin } from "./listing.ts";
 
