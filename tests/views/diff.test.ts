@@ -72,6 +72,14 @@ test("unrelated rows are removed and added, and moved rows are neither", () => {
   });
 });
 
+test("rows of another sample are not taken for changed ones because their categories agree", () => {
+  const bird = (i) => ({ kind: i % 2, site: i % 3, year: 2020, mass: i >> 1, wing: (i + 1) >> 1 });
+  const before = rows(12, bird);
+  expect(counts(details(before, [...before.slice(0, 6).toReversed(), ...rows(6, (i) => bird(i + 30))]))).toEqual([
+    6, 6, 0,
+  ]);
+});
+
 test("a key matches rows however much they changed, and has to be one", () => {
   const before = [
     { id: 1, a: 1, b: 1 },

@@ -77,6 +77,7 @@ export function matchByContent(columns: readonly Codes[], lengths: Pair<number>)
       gap++;
     }
   }
+  if (reordered) removed.slack.fill(-1);
   return { ...pairSimilar(columns, removed, added), reordered };
 }
 

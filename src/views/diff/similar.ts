@@ -8,7 +8,7 @@ export interface Leftover {
 }
 
 export interface Removed extends Leftover {
-  /** How many gaps off each row may be: any in a run of equal rows could be the one that went. */
+  /** How many gaps off each row may be: any in a run of equal rows could be the one that went. -1: it has no place. */
   slack: number[];
 }
 
@@ -24,7 +24,10 @@ interface Cells {
   count: number;
 }
 
-/** Pairs removed with added rows that agree in most columns, or in half of them and in their place or a rare value. */
+/**
+ * Pairs removed with added rows that agree in nearly all columns, or in half of them and in their place or an id.
+ * Half alone is not enough: unrelated rows agree that much where several columns are categories.
+ */
 export function pairSimilar(
   columns: readonly Codes[],
   removed: Removed,
@@ -36,13 +39,16 @@ export function pairSimilar(
     count,
   }));
   const candidatesOf = candidateFinder(cells, removed.rows.length * added.rows.length <= ALL_PAIRS);
-  const sharesUniqueValue = uniqueValueTest(columns, cells);
+  const ids = identifying(columns, cells);
   const partners = new Int32Array(added.rows.length).fill(-1);
   const taken = new Int32Array(removed.rows.length).fill(-1);
   const inPlace = (i: number, j: number): boolean =>
     Math.abs((removed.gaps[i] ?? 0) - (added.gaps[j] ?? 0)) <= (removed.slack[i] ?? 0);
   const isAlike = (i: number, j: number, differing: number): boolean =>
-    differing * 2 < cells.length || inPlace(i, j) || sharesUniqueValue(i, j);
+    (differing === 1 && cells.length > 2) ||
+    differing * 4 <= cells.length ||
+    inPlace(i, j) ||
+    countDiffering(ids, i, j) < ids.length;
   // Rows that differ in one cell go first, so that a looser match cannot take their partner.
   for (const most of new Set([1, Math.max(1, Math.floor(cells.length / 2))])) {
     let near = 0;
@@ -94,11 +100,9 @@ function candidateFinder(cells: readonly Cells[], tryAll: boolean): (i: number, 
   };
 }
 
-/** Whether two rows agree in a value that no other row of the old version has, such as an id. */
-function uniqueValueTest(columns: readonly Codes[], cells: readonly Cells[]): (i: number, j: number) => boolean {
-  let totals: Int32Array[] | undefined;
-  return (i, j) => {
-    totals ??= columns.map(({ sides: [old = new Int32Array()], count }) => tally(old, count));
-    return cells.some(({ old, current }, k) => old[i] === current[j] && totals?.[k]?.[old[i] ?? 0] === 1);
-  };
+/** The columns in which no two rows of the old version agree, such as an id. */
+function identifying(columns: readonly Codes[], cells: readonly Cells[]): Cells[] {
+  const isUnique = ({ sides: [old = new Int32Array()], count }: Codes): boolean =>
+    tally(old, count).every((total) => total <= 1);
+  return cells.filter((_, k) => columns[k] && isUnique(columns[k]));
 }
