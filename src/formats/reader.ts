@@ -109,6 +109,7 @@ export class OpenFile {
 
   /** As many of the bytes as there are, at the start of a buffer of their own. */
   read(position: number, length: number): Buffer<ArrayBuffer> {
+    if (!Number.isSafeInteger(position) || position < 0) throw new RangeError("an offset lies outside the file");
     const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.size - position)));
     return bytes.subarray(0, this.readInto(bytes, position));
   }

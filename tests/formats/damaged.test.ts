@@ -46,3 +46,11 @@ test("workbooks that expand without bound are refused", async () => {
   understated.writeUInt32LE(100, understated.lastIndexOf("xl/s.xml") - 22);
   expect((await errorOf(read({ "a.xlsx": understated }))).code).toBe("BAD_INPUT");
 });
+
+test.each(["parquet", "arrow"])("%s with a length made huge anywhere is read or refused", async (format) => {
+  const bytes = await bytesIn(format, RECORDS.slice(0, 3));
+  for (let at = 3; at < bytes.length; at += format === "arrow" ? 4 : 1) {
+    const outcome = await read({ [`a.${format}`]: bytes.with(at, 0x7f) }).catch((error) => error);
+    if (outcome instanceof Error) expect([at, outcome.code]).toEqual([at, "BAD_INPUT"]);
+  }
+});

@@ -13,11 +13,10 @@ import {
   requireRoom,
 } from "../reader.ts";
 import { checkBatch } from "./check.ts";
+import { CONTINUATION, checkHeaders } from "./check-headers.ts";
 import { decodeLz4Frame } from "./lz4.ts";
 
 const MAGIC = "ARROW1";
-/** A stream starts with this mark, or in files from before 2019 with the size of its schema. */
-const CONTINUATION = -1;
 
 export const readArrow: Reader = (files) => files.map(readTable);
 
@@ -30,6 +29,7 @@ function readTable(file: InputFile): Table {
   checkFrame(file, bytes);
   installCodecs(file);
   try {
+    checkHeaders(bytes, bytes.toString("latin1", 0, MAGIC.length) === MAGIC);
     const table = tableFromIPC(bytes, { useBigInt: true });
     requireRoom(file, table.numRows * table.numCols);
     const names = distinctNames(table.names.map(String));

@@ -1,11 +1,12 @@
 import { columnFromArray, type Table } from "@uwdata/flechette";
-import { type AsyncBuffer, type FileMetaData, parquetMetadataAsync, parquetRead, parquetSchema } from "hyparquet";
-import { compressors } from "hyparquet-compressors";
+import { type AsyncBuffer, parquetMetadataAsync, parquetRead, parquetSchema } from "hyparquet";
 import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
 import { BATCH_ROWS, type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
 import { distinctNames } from "../cells/header.ts";
-import { badInput, damaged, FETCH_AGAIN, type InputFile, OpenFile, type Reader, requireRoom } from "../reader.ts";
+import { badInput, damaged, FETCH_AGAIN, type InputFile, OpenFile, type Reader } from "../reader.ts";
 import { converted, type Mapping, mappingOf } from "./arrow-types.ts";
+import { checkSizes } from "./check.ts";
+import { CODECS } from "./codecs.ts";
 
 const MAGIC = "PAR1";
 
@@ -34,9 +35,9 @@ export const readParquet: Reader = async (files) => {
     if (ends.some((end) => end !== MAGIC)) {
       throw badInput(file, "it does not start and end as a Parquet file does", { hint: FETCH_AGAIN });
     }
-    const slice = (start: number, end = open.size): ArrayBuffer => open.read(start, end - start).buffer;
+
     try {
-      tables.push(await readTable(file, { byteLength: open.size, slice }));
+      tables.push(await readTable(file, open));
     } catch (error) {
       throw damaged(file, "Parquet", error);
     }
@@ -45,9 +46,13 @@ export const readParquet: Reader = async (files) => {
 };
 
 /** Decodes one column of one row group at a time, so that only so much is ever held as JavaScript values. */
-async function readTable(input: InputFile, file: AsyncBuffer): Promise<Table> {
+async function readTable(input: InputFile, open: OpenFile): Promise<Table> {
+  const file: AsyncBuffer = {
+    byteLength: open.size,
+    slice: (start, end = open.size) => open.read(start, end - start).buffer,
+  };
   const metadata = await parquetMetadataAsync(file, { geoparquet: false });
-  checkSizes(input, metadata);
+  checkSizes(input, open, metadata);
   const nodes = parquetSchema(metadata).children;
   const names = distinctNames(nodes.map(({ element }) => element.name));
   const columns = nodes.map((node) => ({
@@ -68,7 +73,7 @@ async function readTable(input: InputFile, file: AsyncBuffer): Promise<Table> {
         file,
         metadata: alone,
         columns: [name],
-        compressors,
+        compressors: CODECS,
         parsers: PARSERS,
         utf8: false,
         onChunk,
@@ -81,17 +86,6 @@ async function readTable(input: InputFile, file: AsyncBuffer): Promise<Table> {
   return plainTable(
     columns.map(({ mapping, batches }, i): NamedColumn => [names[i] ?? "", columnOfBatches(mapping.type, batches)]),
   );
-}
-
-function checkSizes(file: InputFile, { row_groups, num_rows }: FileMetaData): void {
-  const chunks = row_groups.flatMap(({ columns }) => columns.flatMap(({ meta_data }) => meta_data ?? []));
-  requireRoom(
-    file,
-    chunks.reduce((sum, chunk) => sum + 4 * Number(chunk.num_values), 0),
-  );
-  if (row_groups.reduce((sum, group) => sum + group.num_rows, 0n) !== num_rows) {
-    throw new Error("its row groups do not add up to its count of rows");
-  }
 }
 
 /** Every column's batches have the same sizes, however its pages were cut. */
