@@ -1,5 +1,8 @@
 import { failure } from "../base/errors.ts";
+import { statIfExists } from "../base/files.ts";
 import { allSettledOrThrow, Limiter } from "../base/limiter.ts";
+import type { FileState } from "../store/file-hashes.ts";
+import { signatureOf } from "../store/stat-index.ts";
 import { type Finding, findingOf } from "./finding.ts";
 import { absence, findLocal } from "./local.ts";
 import type { Sighting } from "./sighting.ts";
@@ -35,7 +38,7 @@ export async function obtain(
     settle(index, sighting, found);
   }
   const limiter = new Limiter(DOWNLOADS_AT_ONCE);
-  const downloads = due.filter(([, { file }]) => file.url !== undefined);
+  const downloads = due.filter(([, { file, found }]) => file.url !== undefined && !found?.states.every(isUntouched));
   await allSettledOrThrow(
     downloads.map(([index, sighting]) =>
       limiter.run(async () => {
@@ -46,4 +49,10 @@ export async function obtain(
     ),
   );
   return results;
+}
+
+/** Spares a fresh download, which the index does not trust yet, another read. `firstChanged` has the last word. */
+function isUntouched({ path, signature }: FileState): boolean {
+  const stats = statIfExists(path);
+  return stats !== undefined && signatureOf(stats) === signature;
 }

@@ -4,6 +4,7 @@ import { isLitter } from "./folder.ts";
 
 const DOCUMENT =
   /^(read[ _-]?me|licen[cs]e|copying|copyright|notice|citation|changelog|changes|authors|terms|md5sums?|sha\d+sums?|checksums?)([ ._-].*)?$/i;
+const DESCRIPTOR = /(^|[/._-])(datapackage|metadata)\.json$/i;
 
 /** A pattern without "/" matches a file name at any depth, a folder stands for all below it, and "!" leaves out. */
 export function memberFilter(patterns: readonly string[] | undefined): (name: string) => boolean {
@@ -31,7 +32,8 @@ function matcher(written: string): (name: string) => boolean {
  */
 export function likelyData<T extends { name: string }>(files: readonly T[], format: unknown): readonly T[] {
   const isProse = (name: string): boolean => (readFormatOf(name) ?? "text") === "text";
-  const isDocument = (name: string): boolean => DOCUMENT.test(posix.basename(name)) && isProse(name);
+  const isDocument = (name: string): boolean =>
+    DESCRIPTOR.test(name) || (DOCUMENT.test(posix.basename(name)) && isProse(name));
   const rest = files.filter(({ name }) => !isDocument(name));
   const choices =
     format === undefined

@@ -48,7 +48,7 @@ function recipeOf(file: RawFile): RawFileRecipe {
 
 /** A whole path, so that the pin of one absent file never stands in for another of the same name. */
 function recipeName({ path, name, datasource, index }: RawFile): string {
-  if (path === undefined || isAbsolute(path) || path.startsWith("~")) return name;
+  if (path === undefined || isAbsolute(path)) return name;
   const written = posix.normalize(path.replaceAll("\\", "/")).replace(/\/$/, "");
   return datasource.entry.files[index]?.name === undefined ? written : `${written} as ${name}`;
 }

@@ -1,7 +1,7 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { project } from "../support/rig.ts";
 import { zipOf } from "./archives.ts";
-import { CSV, ENTRY, hashOf, ROWS, serve, withSource } from "./support.ts";
+import { CSV, ENTRY, hashOf, head, ROWS, serve, serveRaw, withSource } from "./support.ts";
 
 setDefaultTimeout(120_000);
 
@@ -123,6 +123,22 @@ describe.concurrent("fetch", () => {
     for (const run of runs) run.stderrHas("Waiting").then(() => ++waiting === 3 && gate.resolve(), gate.resolve);
     for (const run of runs) expect((await run.done).code).toBe(0);
     expect(server.requests).toHaveLength(1);
+  });
+
+  test("is finished by the next run after kill -9", async () => {
+    const started = Promise.withResolvers();
+    const length = { etag: '"1"', "content-length": CSV.length };
+    using server = await serveRaw(
+      (socket) => socket.write(head(200, length) + CSV.slice(0, 9), started.resolve),
+      (socket) => socket.end(head(200, length) + CSV),
+    );
+    const rig = withSource({ url: `${server.url}/a.csv` });
+    const run = rig.start("fetch");
+    await started.promise;
+    run.child.kill("SIGKILL");
+    await run.done;
+    expect(rig.list("data/raw")).toEqual([]);
+    expect(await rig.load("d")).toEqual(ROWS);
   });
 
   test("honours the proxy variables", async () => {

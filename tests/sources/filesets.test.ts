@@ -82,5 +82,8 @@ describe.concurrent("a fileset", () => {
     rig.write({ images: null, "catalog/config.local.json": { filesets: { d: "s3://data/images/" } } });
     expect(await rig.edit("src/user/transformers.ts", ".text()", ".size").load("texts")).toEqual([1, 2]);
     expect(JSON.stringify(rig.snapshot("catalog/datasets"))).not.toContain("s3:");
+    await bucket.client.delete("images/a.png");
+    const verify = 'return new edata.Fileset(await Dataset.load("d")).verify().catch((error) => error.message)';
+    expect(await rig.write({ "data/interim/cache/files": null }).script(verify)).toContain('missing: "a.png"');
   });
 });

@@ -67,13 +67,13 @@ test("a gzip checksum that is wrong is noticed behind a whole tar", async () => 
 
 test("without members, the data is read and what comes with it is not", async () => {
   const extras = { "README.txt": "", LICENSE: "", "notes.pdf": "", "__MACOSX/._a.csv": "", "x/.DS_Store": "" };
-  const zip = zipOf({ ...extras, "x/b.csv": CSV, "x/a.csv": CSV, "fields.txt": "" });
+  const zip = zipOf({ ...extras, "x/b.csv": CSV, "x/a.csv": CSV, "fields.txt": "", "datapackage.json": "" });
   expect(await namesRead(archive("a.zip", zip))).toEqual(["x/a.csv", "x/b.csv"]);
   expect(await namesRead(archive("a.zip", zipOf({ ...extras, "1.txt": "" })))).toEqual(["1.txt"]);
   expect(await namesRead(archive("a.zip", zipOf({ ...extras, "i.data": "" })), { options: { format: "csv" } })).toEqual(
     ["i.data"],
   );
-  expect(await namesRead(archive("a.zip", zip), { options: { function: "f" } })).toHaveLength(6);
+  expect(await namesRead(archive("a.zip", zip), { options: { function: "f" } })).toHaveLength(7);
 });
 
 test("members choose files, and say what there is when none matches", async () => {

@@ -86,6 +86,7 @@ async function downloadFrom(context: SourceContext, job: Job): Promise<Downloade
     throw failure("DOWNLOAD_FAILED", `Cannot download ${shownUrl(address.url)}: ${error.message}`, {
       location: address.locate(),
       hint: hintFor(error, address),
+      cause: error,
     });
   }
 }

@@ -1,8 +1,10 @@
+import { statSync } from "node:fs";
 import { join } from "node:path";
 import { failure } from "../../base/errors.ts";
-import { fileAlgorithmOf, type Hash, hexOf } from "../../base/hash.ts";
+import { type Hash, hexOf } from "../../base/hash.ts";
 import type { FileState } from "../../store/file-hashes.ts";
 import { withLock } from "../../store/lock.ts";
+import { signatureOf } from "../../store/stat-index.ts";
 import { locateFile, type RawFile } from "../datasource.ts";
 import { findByUrl, findDownload } from "../receipts/find.ts";
 import { originOf } from "../receipts/ledger.ts";
@@ -33,13 +35,8 @@ export async function downloadAndPlace(context: SourceContext, file: RawFile, ex
   const downloaded = await download(context, file, expected);
   const path = await place(context, file, downloaded);
   downloaded.discard();
-  const hash = expected ?? downloaded.sha256;
-  const state = await context.files.of(path, fileAlgorithmOf(hash));
-  if (state?.hash === hash) return state;
-  throw failure("INPUT_CHANGED", `"${file.name}" changed just after its download`, {
-    location: { file: path },
-    hint: "Run the command again.",
-  });
+  const stats = statSync(path);
+  return { path, size: stats.size, hash: expected ?? downloaded.sha256, signature: signatureOf(stats) };
 }
 
 export function withDownloadLock<T>(

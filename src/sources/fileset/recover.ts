@@ -1,8 +1,10 @@
 import { extname } from "node:path";
+import { NotFoundError } from "../../base/errors.ts";
 import { openDatasource, type RawFile } from "../datasource.ts";
 import { download } from "../download/download.ts";
 import { refuseIfOffline, withDownloadLock } from "../download/ensure.ts";
 import { moveDurably } from "../download/place.ts";
+import { Refusal } from "../download/request.ts";
 import { obtain } from "../obtain.ts";
 import { FILESET } from "../options.ts";
 import { filesToRead } from "../prepare.ts";
@@ -29,7 +31,13 @@ export async function fromBucket(context: SourceContext, listed: FilesetFile, jo
   const target = cachedPath(project, listed.hash);
   await withDownloadLock(context, file, async () => {
     if (job.keep && (await files.of(target))?.hash === listed.hash) return;
-    const downloaded = await download(context, file, listed.hash);
+    const downloaded = await download(context, file, listed.hash).catch((error: unknown) => {
+      const isAbsent = error instanceof Error && error.cause instanceof Refusal && error.cause.status === 404;
+      if (!isAbsent) throw error;
+      throw new NotFoundError(`"${listed.path}" of fileset "${job.datasource}" is not in ${job.bucket}`, {
+        hint: 'Check "filesets" in catalog/config.local.json.',
+      });
+    });
     if (job.keep) moveDurably(downloaded.path, target);
     downloaded.discard();
   });
