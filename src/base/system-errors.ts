@@ -15,15 +15,20 @@ const EXPLANATIONS: Record<string, [cause: string, fix: string]> = {
   EMFILE: ["too many files are open", 'Raise the limit with "ulimit -n".'],
 };
 
-/** The operating system's code for an error, such as "ENOENT". */
+/** The operating system's code for an error, or for the cause of one of ours, such as "ENOENT". */
 export function errnoOf(error: unknown): string | undefined {
-  if (error instanceof EasydataError || !(error instanceof Error) || !("code" in error)) return undefined;
+  if (error instanceof EasydataError) return errnoOf(error.cause);
+  if (!(error instanceof Error) || !("code" in error)) return undefined;
   return typeof error.code === "string" ? error.code : undefined;
 }
 
 export function isMissing(error: unknown): boolean {
   const errno = errnoOf(error);
   return errno === "ENOENT" || errno === "ENOTDIR";
+}
+
+export function isForbidden(error: unknown): boolean {
+  return ["EACCES", "EPERM", "EROFS"].includes(errnoOf(error) ?? "");
 }
 
 /** Words a failed read or write. An error that is already ours passes through. */

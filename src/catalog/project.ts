@@ -43,7 +43,11 @@ export interface Project {
 }
 
 export function openProject(from?: string): Project {
-  const root = findRoot(from);
+  return projectAt(findRoot(from));
+}
+
+/** The project whose root this is, even if it has no catalog. */
+export function projectAt(root: string): Project {
   const catalog = join(root, "catalog");
   if (isEasydataProject(root)) throw easydataError(catalog);
   const shared = readConfig(join(catalog, "config.json"), CONFIG);

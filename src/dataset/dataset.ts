@@ -1,8 +1,11 @@
-import type { Table } from "@uwdata/flechette";
+import type { Table as ArrowTable } from "@uwdata/flechette";
 import { failure } from "../base/errors.ts";
 import { getOwn, isPlainObject, isRecord, setOwn } from "../base/json.ts";
 import { hashValue } from "./hash.ts";
 import type { Metadata } from "./metadata.ts";
+
+/** An Arrow table. flechette's type allows `null` for metadata, which Arquero's `fromArrow` would refuse. */
+export type Table = ArrowTable & { readonly schema: { metadata?: Map<string, string> } };
 
 /**
  * The type of `data` and `target` where none is given. It offers what a table and an array of numbers do; for anything

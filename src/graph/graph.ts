@@ -81,6 +81,20 @@ export class Graph {
     });
   }
 
+  /** The member of a family with these params, if the family still has just those. */
+  producerOfMember(entryName: string, params: Params = {}): Step | undefined {
+    const entry = this.#families.find(([name]) => name === entryName)?.[1];
+    const [template] = entry ? datasetsOf(entry, "output") : [];
+    if (
+      !template ||
+      Object.keys(entry?.params ?? {})
+        .sort()
+        .join() !== Object.keys(params).sort().join()
+    )
+      return undefined;
+    return this.#producers.get(this.expand(template, params)[0] ?? "");
+  }
+
   locate(step: Step, path: JsonPath): Location {
     return this.#locate(step.entryName, path);
   }

@@ -20,9 +20,12 @@ export interface FileState {
 /** Hashes people's files, and reads none whose size, times and inode show that it is as it was. */
 export class FileHashes {
   readonly #index: StatIndex;
+  /** With `distrust`, the files that have been read by this very object. */
+  readonly #reread: Set<string> | undefined;
   readonly #signal: AbortSignal | undefined;
 
-  constructor(indexFolder: string, signal?: AbortSignal) {
+  constructor(indexFolder: string, signal?: AbortSignal, options: { distrust?: boolean | undefined } = {}) {
+    this.#reread = options.distrust ? new Set() : undefined;
     this.#index = new StatIndex(join(indexFolder, "files.json"));
     this.#signal = signal;
   }
@@ -38,7 +41,9 @@ export class FileHashes {
     if (!stats.isFile())
       throw failure("BAD_INPUT", "This is not an ordinary file", { location: { file: path }, hint: "Name a file." });
     const [key, signature] = [`${algorithm} ${path}`, signatureOf(stats)];
-    const known = options.reread ? undefined : this.#index.get(key, signature);
+    const doubted = options.reread || (this.#reread && !this.#reread.has(key));
+    this.#reread?.add(key);
+    const known = doubted ? undefined : this.#index.get(key, signature);
     if (isHash(known)) return { path, size: stats.size, hash: known, signature };
     // Decided before the read: a change during it then moves the times, and the entry never matches again.
     const settled = Date.now() - stats.ctimeMs > CLOCK_TICK_MS && Math.abs(Date.now() - stats.mtimeMs) > CLOCK_TICK_MS;

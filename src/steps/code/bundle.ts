@@ -1,0 +1,139 @@
+import { dirname, extname, isAbsolute, join, resolve } from "node:path";
+import type { BunPlugin, Loader } from "bun";
+import { failure, type Location } from "../../base/errors.ts";
+import { statIfExists } from "../../base/files.ts";
+import { didYouMean } from "../../base/suggest.ts";
+import { decodeText } from "../../base/text.ts";
+import { findPackage, isLinked, type Witnesses, witness } from "./packages.ts";
+import { type CodeEntry, EXTENSIONS } from "./reference.ts";
+import { isRuntimeModule, packageName } from "./specifiers.ts";
+
+/** One function with all that it can reach, as a single module without types or comments. */
+export interface Bundle {
+  code: string;
+  sourceMap: string;
+  /** The absolute paths of the files that went in. */
+  files: Set<string>;
+}
+
+const INLINED: ReadonlySet<string> = new Set([
+  "js",
+  "jsx",
+  "ts",
+  "tsx",
+  "json",
+  "jsonc",
+  "json5",
+  "toml",
+  "yaml",
+  "text",
+]);
+
+/** Left as they are, where the bundler would put in this machine's values. */
+const DEFINE = {
+  __dirname: "import.meta.dir",
+  __filename: "import.meta.path",
+  "process.env.NODE_ENV": "process.env.NODE_ENV",
+};
+
+/** Each file is read once, and those very bytes are both witnessed and bundled, whatever happens to it meanwhile. */
+export async function bundle(root: string, entry: CodeEntry, witnesses: Witnesses): Promise<Bundle> {
+  const start = join(dirname(entry.file), "__edata_entry__.ts");
+  const from = JSON.stringify(entry.file);
+  const startCode = entry.exported ? `export { ${entry.exported} as default } from ${from};` : `import ${from};`;
+  const files = new Set([entry.file]);
+  const notInstalled = new Set<string>();
+  for (const name of ["tsconfig.json", "package.json"]) witness(witnesses, join(root, name));
+
+  const plugin: BunPlugin = {
+    name: "edata",
+    setup(build) {
+      build.onResolve({ filter: /./ }, ({ path, importer }) => {
+        if (isAbsolute(path)) return undefined;
+        if (path.startsWith(".")) return void witnessRivals(resolve(dirname(importer), path), witnesses);
+        if (isRuntimeModule(path) || notInstalled.has(path)) return { path, external: true };
+        const found = findPackage(packageName(path), dirname(importer), witnesses);
+        return (found ? !isLinked(found) : path === "arquero") ? { path, external: true } : undefined;
+      });
+      build.onLoad({ filter: /./ }, ({ path, loader }) => {
+        if (path === entry.file && entry.code !== undefined) return { contents: entry.code, loader: "ts" };
+        if (path === start || !INLINED.has(loader)) return undefined;
+        files.add(path);
+        const bytes = witness(witnesses, path) ?? new Uint8Array();
+        return { contents: loader === "text" ? bytes : decodeText(bytes), loader: loader as Loader };
+      });
+    },
+  };
+
+  for (;;) {
+    const result = await Bun.build({
+      entrypoints: [start],
+      files: { [start]: startCode, ...(entry.code === undefined ? {} : { [entry.file]: entry.code }) },
+      target: "bun",
+      format: "esm",
+      sourcemap: "external",
+      define: DEFINE,
+      ignoreDCEAnnotations: true,
+      plugins: [plugin],
+      throw: false,
+    });
+    const [script, ...others] = result.outputs.filter(({ kind }) => kind !== "sourcemap");
+    if (result.success && script?.sourcemap && others.length === 0) {
+      return { code: await script.text(), sourceMap: await script.sourcemap.text(), files };
+    }
+    if (result.success) {
+      throw failure("BAD_CODE", "A transformer imports a file that is neither code, JSON nor text", {
+        location: { file: entry.file },
+        hint: 'Import it with { type: "text" }, or read it when the step runs and list it under "depends_on".',
+      });
+    }
+    // A package that is not installed is no error until its step has to run.
+    const errors = result.logs.filter(({ level }) => level === "error");
+    const absent = errors.flatMap((log) =>
+      "specifier" in log && /^[\w@]/.test(log.specifier) && !notInstalled.has(log.specifier) ? [log.specifier] : [],
+    );
+    if (absent.length === 0) throw bundleError(errors[0], { entry, start });
+    for (const specifier of absent) notInstalled.add(specifier);
+  }
+}
+
+/** A new file can take an import over from the one that answers it now, as `util.ts` does from `util.js`. */
+function witnessRivals(path: string, witnesses: Witnesses): void {
+  if (statIfExists(path)?.isFile()) return;
+  const stems = [path, join(path, "index"), path.slice(0, path.length - extname(path).length)];
+  for (const rival of [path, ...stems.flatMap((stem) => EXTENSIONS.map((extension) => stem + extension))]) {
+    if (!witnesses.has(rival) && !statIfExists(rival)) witnesses.set(rival, null);
+  }
+}
+
+function bundleError(
+  log: BuildMessage | ResolveMessage | undefined,
+  { entry, start }: { entry: CodeEntry; start: string },
+): Error {
+  const { file, line, column, length, lineText } = log?.position ?? {};
+  if (file?.endsWith(start.slice(dirname(start).length + 1)) && entry.exported) {
+    const exports = exportsOf(entry.file);
+    return failure("NOT_FOUND", `its file does not export "${entry.exported}"`, {
+      hint:
+        didYouMean(entry.exported, exports) ??
+        `Add "export function ${entry.exported}(inputs, kwargs, context) { … }" to it.`,
+    });
+  }
+  const location: Location = file
+    ? { file: resolve(file), line, column, length, text: lineText }
+    : { file: entry.file };
+  const message = log?.message.replace(/\. Maybe you need.*/, "") ?? "it does not compile";
+  return failure("BAD_CODE", `Cannot load the code: ${message}`, {
+    location,
+    hint: "Correct the code, and run the command again.",
+  });
+}
+
+export function exportsOf(file: string): string[] {
+  try {
+    return new Bun.Transpiler({ loader: file.endsWith("x") ? "tsx" : "ts" }).scan(witness(new Map(), file) ?? "")
+      .exports;
+  } catch {
+    return [];
+  }
+}

@@ -1,0 +1,58 @@
+import type { AnyNode } from "acorn";
+import { isVariable, rootName } from "./ast.ts";
+
+/** Globals through which code can neither leave anything running nor, short of assigning to them, change its process. */
+const CONTAINED_GLOBALS =
+  /^(Math|JSON|Number|String|Boolean|BigInt|Symbol|Object|Date|RegExp|Promise|Intl|Iterator|(Weak)?(Map|Set)|\w*Array|\w*Error|ArrayBuffer|DataView|Buffer|Text(En|De)coder|URL|URLSearchParams|console|performance|crypto|structuredClone|parse(Int|Float)|is(NaN|Finite)|(en|de)codeURI(Component)?|atob|btoa|NaN|Infinity|undefined)$/;
+const READ_FROM_PROCESS = /^(env|cwd|pid|platform|hrtime)$/;
+const CONTAINED_MODULES = /^(edata|arquero|(node:)?(fs|fs\/promises|path|os|crypto|util|assert|zlib|url|buffer))$/;
+const LEAKY_MEMBERS =
+  /^(prototype|__proto__|constructor|[gs]etPrototypeOf|defineProperty|defineProperties|watch|watchFile|create(Read|Write)Stream|seed|add\w*Function)$/;
+
+export function isContainedModule(specifier: string): boolean {
+  return CONTAINED_MODULES.test(specifier);
+}
+
+/**
+ * Whether a piece of code could leave a trace in its process: a timer, a patched built-in, a package's state.
+ * Such a step gets a process that no later step uses. A false alarm costs one process start.
+ */
+export function mayLeak(node: AnyNode, parent: AnyNode | undefined, imported: ReadonlyMap<string, unknown>): boolean {
+  const isShared = (target: AnyNode | undefined): boolean => {
+    const root = rootName(target);
+    return root !== undefined && (root in globalThis || imported.has(root));
+  };
+  switch (node.type) {
+    case "Identifier":
+      if (!isVariable(node, parent)) return parent?.type === "MemberExpression" && LEAKY_MEMBERS.test(node.name);
+      if (node.name === "process" && parent?.type === "MemberExpression" && parent.property.type === "Identifier") {
+        return !READ_FROM_PROCESS.test(parent.property.name);
+      }
+      return (
+        (node.name in globalThis && !CONTAINED_GLOBALS.test(node.name)) ||
+        (imported.has(node.name) && LEAKY_MEMBERS.test(node.name))
+      );
+    case "AssignmentExpression":
+      return isShared(node.left);
+    case "UpdateExpression":
+      return isShared(node.argument);
+    case "UnaryExpression":
+      return node.operator === "delete" && isShared(node.argument);
+    case "VariableDeclarator":
+      return (
+        node.id.type === "Identifier" &&
+        (node.init?.type === "Identifier" || rootName(node.init ?? undefined) === "process") &&
+        isShared(node.init ?? undefined) &&
+        !isEnvValue(node.init)
+      );
+    case "CallExpression":
+      return rootName(node.callee) === "Object" && isShared(node.arguments[0]);
+    default:
+      return false;
+  }
+}
+
+/** `process.env.NAME` is a string, which is no way back to the process. */
+function isEnvValue(node: AnyNode | null | undefined): boolean {
+  return node?.type === "MemberExpression" && node.object.type === "MemberExpression";
+}

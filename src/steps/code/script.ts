@@ -1,0 +1,67 @@
+import type { AnyNode, ImportDeclaration } from "acorn";
+import { walk } from "./ast.ts";
+
+/** A top-level statement of a bundle, and the file that it came from; none for the bundler's own helpers. */
+export interface Statement {
+  node: AnyNode;
+  file: string | undefined;
+}
+
+/**
+ * Rewrites a module as a function, which gives fresh module state for the price of a call. Only the given statements
+ * are kept, each on the lines where it stood, so that the bundle's source map still holds.
+ */
+export function toScript(
+  code: string,
+  statements: readonly Statement[],
+  entryFile: string,
+): { script: string; files: string[] } {
+  const files = [...new Set([entryFile, ...statements.flatMap(({ file }) => file ?? [])])];
+  const imports: string[] = [];
+  const pieces: string[] = [];
+  let result = "undefined";
+  let at = 0;
+  for (const { node, file = entryFile } of statements) {
+    const index = files.indexOf(file);
+    if (node.type === "ImportDeclaration") {
+      imports.push(importText(node, index, code));
+    } else if (node.type === "ExportNamedDeclaration") {
+      const local = node.specifiers[0]?.local;
+      if (local) result = code.slice(local.start, local.end);
+    } else {
+      pieces.push(code.slice(at, node.start).replace(/[^\n]/g, ""), withoutModuleSyntax(node, index, code));
+      at = node.end;
+    }
+  }
+  return {
+    script: `(async function (_$meta, _$import) {"use strict";${imports.join("")}${pieces.join("")}\nreturn ${result};})`,
+    files,
+  };
+}
+
+function importText({ source, specifiers }: ImportDeclaration, index: number, code: string): string {
+  const module = `await _$import[${index}](${source.raw})`;
+  const bindings = specifiers.map((specifier) => {
+    if (specifier.type === "ImportNamespaceSpecifier") return `const ${specifier.local.name} = ${module};`;
+    const member =
+      specifier.type === "ImportSpecifier" ? code.slice(specifier.imported.start, specifier.imported.end) : "default";
+    return `const { ${member}: ${specifier.local.name} } = ${module};`;
+  });
+  return bindings.join("") || `${module};`;
+}
+
+function withoutModuleSyntax(statement: AnyNode, index: number, code: string): string {
+  const edits: [start: number, end: number, text: string][] = [];
+  walk(statement, (node) => {
+    if (node.type === "ImportExpression") edits.push([node.start, node.start + "import".length, `_$import[${index}]`]);
+    if (node.type === "MetaProperty" && node.meta.name === "import")
+      edits.push([node.start, node.end, `_$meta[${index}]`]);
+  });
+  let text = "";
+  let at = statement.start;
+  for (const [start, end, replacement] of edits.sort(([a], [b]) => a - b)) {
+    text += code.slice(at, start) + replacement;
+    at = end;
+  }
+  return text + code.slice(at, statement.end);
+}

@@ -1,0 +1,32 @@
+import type { JsonObject } from "../base/json.ts";
+import type { Problem, Schema } from "../catalog/schema.ts";
+import { findProblem } from "../catalog/schema.ts";
+import { READ_OPTIONS } from "../catalog/schemas/read-options.ts";
+import { WRITE_FORMATS, type WriteFormat } from "../formats/names.ts";
+
+/** One format for every dataset, or one for each by name. */
+export type FormatChoice = WriteFormat | Record<string, WriteFormat>;
+
+/** How datasets reach another program, and come back from it. */
+export interface HandoverKwargs {
+  input_format?: FormatChoice;
+  output_format?: FormatChoice;
+  read?: Record<string, JsonObject>;
+}
+
+export const HANDOVER_PROPERTIES: Record<keyof HandoverKwargs, Schema> = {
+  input_format: { type: ["string", "object"], description: 'A format, or one for each input: { "train": "parquet" }.' },
+  output_format: { type: ["string", "object"], description: 'A format, or one for each output: { "model": "json" }.' },
+  read: {
+    type: "object",
+    description: 'Read options for each output: { "scores": { "target": "label" } }.',
+    additionalProperties: READ_OPTIONS,
+  },
+};
+
+export function checkHandover(kwargs: JsonObject): Problem | undefined {
+  const format: Schema = { enum: WRITE_FORMATS };
+  const check = (key: string): Problem | undefined =>
+    findProblem(typeof kwargs[key] === "string" ? format : { additionalProperties: format }, kwargs[key], [key]);
+  return check("input_format") ?? check("output_format");
+}

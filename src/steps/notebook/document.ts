@@ -1,0 +1,89 @@
+import { failure, type Location, messageOf, NotFoundError } from "../../base/errors.ts";
+import { readIfExists } from "../../base/files.ts";
+import { isRecord } from "../../base/json.ts";
+import { decodeText } from "../../base/text.ts";
+
+export interface Cell {
+  cell_type: string;
+  source: string;
+  metadata: { tags?: string[] };
+  outputs?: Record<string, unknown>[];
+  execution_count?: number | null;
+}
+
+/** A notebook without its outputs. */
+export interface Notebook {
+  /** From the project's root. */
+  path: string;
+  kernel: string;
+  /** In lower case. */
+  language: string;
+  cells: Cell[];
+}
+
+export function isScript({ language, kernel }: Notebook): boolean {
+  return /^(typescript|javascript|tsx?|jsx?)$/.test(language) || /^(deno|bun|tslab|jslab)/.test(kernel);
+}
+
+/** The cells that run, each with its place among all the cells, from 1. */
+export function codeCells({ cells }: Notebook): { cell: Cell; number: number }[] {
+  const runs = (cell: Cell): boolean =>
+    cell.cell_type === "code" && cell.source.trim() !== "" && !cell.metadata.tags?.includes("skip-execution");
+  return cells.flatMap((cell, i) => (runs(cell) ? [{ cell, number: i + 1 }] : []));
+}
+
+/** Such as `cell 4 (code cell 2) of notebooks/clean.ipynb`. */
+export function cellName(notebook: Notebook, number: number): string {
+  const among = notebook.cells.slice(0, number).filter(({ cell_type }) => cell_type === "code").length;
+  return `cell ${number}${among === number ? "" : ` (code cell ${among})`} of ${notebook.path}`;
+}
+
+export function readNotebook(
+  file: string,
+  as: { path: string; kernel: string | undefined; locate(): Location | undefined },
+): Notebook {
+  const bytes = readIfExists(file);
+  if (!bytes)
+    throw new NotFoundError(`There is no notebook ${as.path}`, {
+      location: as.locate(),
+      hint: "The path starts at the project's root.",
+    });
+  const refuse = (why: string): never => {
+    throw failure("BAD_INPUT", `Cannot read a notebook: ${why}`, {
+      location: { file },
+      hint: "Open it in Jupyter and save it again, after resolving any merge conflict.",
+    });
+  };
+  let json: unknown;
+  try {
+    json = JSON.parse(decodeText(bytes));
+  } catch (error) {
+    refuse(messageOf(error));
+  }
+  if (!isRecord(json) || !Array.isArray(json.cells))
+    return refuse('it has no "cells", as every notebook of format 4 has');
+  const member = (from: unknown, key: string): unknown => (isRecord(from) ? from[key] : undefined);
+  const spec = member(json.metadata, "kernelspec");
+  const kernel = as.kernel ?? String(member(spec, "name") ?? "python3");
+  const language =
+    member(spec, "language") ?? member(member(json.metadata, "language_info"), "name") ?? kernel.replace(/\d+$/, "");
+  const cells = json.cells.map((cell: unknown): Cell => {
+    const tags = member(member(cell, "metadata"), "tags");
+    const source = [member(cell, "source") ?? ""].flat().join("").replace(/\r\n?/g, "\n");
+    return {
+      cell_type: String(member(cell, "cell_type")),
+      source,
+      metadata: Array.isArray(tags) ? { tags: tags.map(String) } : {},
+    };
+  });
+  return { path: as.path, kernel, language: String(language).toLowerCase(), cells };
+}
+
+/** The text of an .ipynb file with these cells. */
+export function notebookText({ kernel, language, cells }: Notebook): string {
+  const complete = cells.map((cell) =>
+    cell.cell_type === "code" ? { execution_count: null, outputs: [], ...cell } : cell,
+  );
+  const metadata = { kernelspec: { name: kernel, display_name: kernel, language } };
+  return `${JSON.stringify({ cells: complete, metadata, nbformat: 4, nbformat_minor: 4 }, null, 1)}\n`;
+}

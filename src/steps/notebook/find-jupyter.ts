@@ -1,0 +1,7 @@
+/** The command that runs nbconvert: from `EDATA_JUPYTER`, which names a `jupyter` program, or from the PATH. */
+export function findNbconvert(): string[] | undefined {
+  const chosen = process.env.EDATA_JUPYTER;
+  const direct = chosen ? null : Bun.which("jupyter-nbconvert");
+  const jupyter = Bun.which(chosen || "jupyter");
+  return direct ? [direct] : jupyter ? [jupyter, "nbconvert"] : undefined;
+}

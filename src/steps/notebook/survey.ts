@@ -1,0 +1,68 @@
+import { resolve } from "node:path";
+import { EasydataError, failure } from "../../base/errors.ts";
+import { portablePath } from "../../base/files.ts";
+import { hashOnce } from "../../base/hash.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { checkHandover, HANDOVER_PROPERTIES, type HandoverKwargs } from "../handover-kwargs.ts";
+import { checkKwargs } from "../kwargs.ts";
+import type { Part, PartRequest, SurveyContext } from "../part.ts";
+import { surveyCode } from "../survey-code.ts";
+import { codeCells, isScript, readNotebook } from "./document.ts";
+import { moduleOf, placeInCells } from "./module.ts";
+
+const VERSION = 1;
+
+export interface NotebookKwargs extends HandoverKwargs {
+  path: string;
+  kernel?: string;
+  params?: JsonObject;
+}
+
+const KWARGS = {
+  additionalProperties: false,
+  required: ["path"],
+  properties: {
+    path: { type: "string", description: "The notebook, from the project's root." },
+    kernel: { type: "string", description: "A Jupyter kernel, in place of the notebook's own." },
+    params: { type: "object", description: "Values for the notebook, beside the step's params." },
+    ...HANDOVER_PROPERTIES,
+  },
+} as const;
+
+/** The tags that change how a cell runs. */
+const TAGS = ["parameters", "raises-exception"];
+
+/** Only code cells count. The cells that were hashed travel with the action, so a later edit cannot slip in. */
+export async function surveyNotebook(context: SurveyContext, request: PartRequest): Promise<Part> {
+  checkKwargs({ kwargs: KWARGS, check: checkHandover }, request);
+  const { name, kwargs, kwargsPath } = request.transformation;
+  const { root, algorithm } = context.project;
+  const { path, kernel } = kwargs as JsonObject & NotebookKwargs;
+  const file = resolve(root, path);
+  const notebook = readNotebook(file, {
+    path: portablePath(root, file),
+    kernel,
+    locate: () => request.locate([...kwargsPath, "path"]),
+  });
+  const head = { function: name, version: VERSION, kwargs };
+  if (!isScript(notebook)) {
+    const cells = codeCells(notebook).map(({ cell }) => [
+      cell.source.trimEnd(),
+      TAGS.filter((tag) => cell.metadata.tags?.includes(tag)),
+    ]);
+    const code = { [notebook.path]: hashOnce(algorithm, JSON.stringify([notebook.kernel, cells])) };
+    return { recipe: { ...head, code }, action: async () => ({ kind: "notebook", name, kwargs, notebook }) };
+  }
+  try {
+    const { recipe, program } = await surveyCode(context, request, { file, code: moduleOf(notebook) });
+    return {
+      recipe: { ...head, ...recipe },
+      action: async () => ({ kind: "notebook", name, kwargs, notebook, program: await program() }),
+    };
+  } catch (error) {
+    const place = error instanceof EasydataError && placeInCells(notebook, error.location);
+    throw place
+      ? failure(error.code, `${error.message},${place.words}`, { location: place.location, hint: error.hint })
+      : error;
+  }
+}

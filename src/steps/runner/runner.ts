@@ -1,0 +1,171 @@
+import { closeSync, openSync, readSync } from "node:fs";
+import { devNull } from "node:os";
+import { join } from "node:path";
+import type { Subprocess } from "bun";
+import { discard, inFolder, temporaryPath } from "../../base/atomic.ts";
+import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
+import { fileError } from "../../base/system-errors.ts";
+import { type FromRunner, type Job, type JobResult, RUNNER_ARGUMENT, type StepSignal, type ToRunner } from "../job.ts";
+
+const OUTPUT_POLL_MS = 40;
+/** How long a step has to heed `context.signal` before it is killed. */
+const GRACE_MS = 250;
+const LONGEST_LINE = 1 << 16;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** The command that runs this edata: the binary itself, or Bun with the source and none of the project's settings. */
+export function ownCommand(): string[] {
+  if (Bun.isStandaloneExecutable) return [process.execPath];
+  return [
+    process.execPath,
+    "--no-env-file",
+    "--no-install",
+    `--config=${devNull}`,
+    join(import.meta.dir, "..", "..", "main.ts"),
+  ];
+}
+
+export interface StepTask {
+  emit(signal: StepSignal): void;
+  readonly signal: AbortSignal;
+}
+
+/** The near end of a runner process. */
+export class Runner {
+  /** False once the process has ended, or has run a step that may have left a trace. */
+  reusable = true;
+  readonly #child: Subprocess;
+  readonly #output: Output;
+  #listener: ((message: FromRunner) => void) | undefined;
+  #onExit: (() => void) | undefined;
+
+  constructor(root: string, scratchFolder: string) {
+    this.#output = new Output(scratchFolder);
+    const { BUN_OPTIONS: _options, BUN_BE_BUN: _beBun, ...env } = process.env;
+    this.#child = Bun.spawn([...ownCommand(), RUNNER_ARGUMENT], {
+      cwd: root,
+      env: { ...env, PWD: root, TZ: "UTC", LC_ALL: "C.UTF-8", BUN_FEATURE_FLAG_NO_ORPHANS: "1" },
+      stdio: ["ignore", this.#output.fd, this.#output.fd],
+      // A group of its own: Ctrl-C reaches us first, and one signal then stops whatever the step has started.
+      detached: process.platform !== "win32",
+      serialization: "json",
+      ipc: (message: FromRunner) => this.#listener?.(message),
+      onExit: () => {
+        this.reusable = false;
+        this.#onExit?.();
+      },
+    });
+  }
+
+  async run(job: Job, task: StepTask): Promise<JobResult> {
+    const { promise, resolve, reject } = Promise.withResolvers<JobResult>();
+    const timers: Timer[] = [setInterval(() => this.#output.drain(task), OUTPUT_POLL_MS)];
+    let stopped: EasydataError | undefined;
+    const stop = (why: EasydataError): void => {
+      stopped ??= why;
+      this.#send({ type: "abort" });
+      timers.push(setTimeout(() => reject(stopped), GRACE_MS));
+    };
+    const interrupt = (): void => stop(interrupted());
+    this.reusable = false;
+    this.#listener = (message) => {
+      if (message.type === "signal") return task.emit(message.signal);
+      if (stopped || message.type === "failed")
+        return reject(stopped ?? (message.type === "failed" && errorFromJson(message.error)));
+      this.reusable = message.reusable;
+      resolve(message.result);
+    };
+    this.#onExit = () => reject(stopped ?? this.#died(job));
+    if (job.timeout) timers.push(setTimeout(() => stop(timedOut(job)), Math.min(job.timeout * 1000, LONGEST_TIMER_MS)));
+    task.signal.addEventListener("abort", interrupt);
+    this.#send({ type: "job", job });
+    if (task.signal.aborted) interrupt();
+    try {
+      return await promise;
+    } finally {
+      for (const timer of timers) clearTimeout(timer);
+      task.signal.removeEventListener("abort", interrupt);
+      this.#listener = this.#onExit = undefined;
+      if (!this.reusable) this.#kill();
+      this.#output.drain(task, { all: true });
+    }
+  }
+
+  close(): void {
+    this.#kill();
+    this.#child.unref();
+    this.#output.close();
+  }
+
+  #send(message: ToRunner): void {
+    try {
+      this.#child.send(message);
+    } catch {
+      // It has died, which onExit reports.
+    }
+  }
+
+  #kill(): void {
+    try {
+      process.kill(process.platform === "win32" ? this.#child.pid : -this.#child.pid, "SIGKILL");
+    } catch {
+      // It is gone already.
+    }
+  }
+
+  #died({ step }: Job): EasydataError {
+    const { signalCode, exitCode } = this.#child;
+    const how = signalCode ? `was killed by ${signalCode}` : `ended with exit code ${exitCode}`;
+    const hint = signalCode === "SIGKILL" ? "It may have run out of memory. Try a lower -j." : "See what it printed.";
+    return failure("STEP_FAILED", `Step "${step}" failed: its process ${how}`, { hint });
+  }
+}
+
+function timedOut({ step, timeout }: Job): EasydataError {
+  return failure("STEP_TIMEOUT", `Step "${step}" timed out after ${timeout} s`, {
+    hint: 'Look for an endless loop, or raise the step\'s "timeout".',
+  });
+}
+
+/**
+ * A runner's stdout and stderr, as one nameless file. Unlike a pipe, a file holds all that a step has printed by the
+ * time the step says that it is done, so no line is ever put down to the next step.
+ */
+class Output {
+  readonly fd: number;
+  readonly #buffer = Buffer.allocUnsafeSlow(LONGEST_LINE);
+  readonly #decoder = new TextDecoder();
+  #position = 0;
+  #unfinished = "";
+
+  constructor(folder: string) {
+    const path = temporaryPath(folder);
+    try {
+      this.fd = inFolder(folder, () => openSync(path, "a+"));
+    } catch (error) {
+      throw fileError("write", folder, error);
+    }
+    discard(path);
+  }
+
+  /** Short of `all`, it reads a bounded amount, so that a step that never stops printing cannot block a timeout. */
+  drain(task: StepTask, { all = false } = {}): void {
+    for (let reads = 0; all || reads < 8; reads++) {
+      const count = readSync(this.fd, this.#buffer, 0, this.#buffer.length, this.#position);
+      if (count === 0) break;
+      this.#position += count;
+      const lines = (this.#unfinished + this.#decoder.decode(this.#buffer.subarray(0, count), { stream: true })).split(
+        "\n",
+      );
+      this.#unfinished = (lines.at(-1)?.length ?? 0) < LONGEST_LINE ? (lines.pop() ?? "") : "";
+      for (const line of lines) task.emit({ type: "output", line: line.replace(/\r$/, "") });
+    }
+    if (!all || !this.#unfinished) return;
+    task.emit({ type: "output", line: this.#unfinished });
+    this.#unfinished = "";
+  }
+
+  close(): void {
+    closeSync(this.fd);
+  }
+}

@@ -1,0 +1,67 @@
+import { type EasydataError, errorToJson, failure } from "../../base/errors.ts";
+import type { FromRunner, Job, ToRunner } from "../job.ts";
+import { type Library, provideModules } from "../modules.ts";
+import { StepRun } from "./step-run.ts";
+
+/** A process that has grown past this ends with its step, which is the one sure way to give the memory back. */
+const MOST_REUSED_BYTES = 256 * 2 ** 20;
+
+/** Node's types lack these, though its IPC channel has them. */
+interface Channel {
+  ref(): void;
+  unref(): void;
+}
+
+/**
+ * The main function of a runner: a process that runs steps, one at a time, for the process that started it.
+ * Steps get processes, not threads, because the working directory, the time zone and stdout belong to a process,
+ * and because a process can be stopped whatever it is doing.
+ */
+export function serve(library: Library): void {
+  const channel = (process as { channel?: Channel }).channel;
+  const send = (message: FromRunner): void => void process.send?.(message);
+  let current: StepRun | undefined;
+
+  const finish = (run: StepRun, message: FromRunner): void => {
+    if (current !== run) return;
+    current = undefined;
+    channel?.ref();
+    send(message);
+  };
+  const fail = (run: StepRun | undefined, error: unknown): void => {
+    if (run) finish(run, { type: "failed", error: errorToJson(run.explain(error)) });
+  };
+
+  const start = async (job: Job): Promise<void> => {
+    const run = new StepRun(job, library, (signal) => send({ type: "signal", signal }));
+    current = run;
+    // With the channel not counting, the event loop runs dry if the step waits for something that cannot happen.
+    channel?.unref();
+    try {
+      const result = await run.perform();
+      finish(run, { type: "done", result, reusable: run.isContained && process.memoryUsage.rss() < MOST_REUSED_BYTES });
+    } catch (error) {
+      fail(run, error);
+    }
+  };
+
+  delete process.env.BUN_FEATURE_FLAG_NO_ORPHANS;
+  provideModules(library);
+  process.on("message", (message: ToRunner) => (message.type === "job" ? void start(message.job) : current?.abort()));
+  process.on("uncaughtException", (error) => fail(current, error));
+  process.on("unhandledRejection", (error) => fail(current, error));
+  process.on("beforeExit", () => fail(current, neverSettles()));
+  process.exit = (code): never => {
+    const error = failure("STEP_FAILED", `It called process.exit(${code ?? ""})`, {
+      hint: "Return the outputs, or throw an error.",
+    });
+    fail(current, error);
+    throw error;
+  };
+}
+
+function neverSettles(): EasydataError {
+  return failure("STEP_FAILED", "Its promise never settles, and there is nothing left to wait for", {
+    hint: "Make sure that every path through it resolves or rejects.",
+  });
+}

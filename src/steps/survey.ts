@@ -1,0 +1,45 @@
+import { failure } from "../base/errors.ts";
+import { getOwn } from "../base/json.ts";
+import { didYouMean } from "../base/suggest.ts";
+import { quotedList } from "../base/words.ts";
+import { FROM_DATASOURCE } from "../graph/step.ts";
+import { checkKwargs } from "./kwargs.ts";
+import { type Part, type PartRequest, type SurveyContext, unlessEmpty } from "./part.ts";
+import { surveyFunction } from "./survey-code.ts";
+
+type Surveyor = (context: SurveyContext, request: PartRequest) => Promise<Part>;
+
+/** The built-ins that bring files or code of the user's into the recipe. */
+const SURVEYORS: Record<string, () => Promise<Surveyor>> = {
+  [FROM_DATASOURCE]: async () => (await import("./survey-source.ts")).surveySourcePart,
+  "edata.command": async () => (await import("./command/survey.ts")).surveyCommand,
+  "edata.notebook": async () => (await import("./notebook/survey.ts")).surveyNotebook,
+};
+
+/** Finds out what a transformation is today, without running any of the user's code. */
+export async function surveyPart(context: SurveyContext, request: PartRequest): Promise<Part> {
+  const { name, kwargs, namePath } = request.transformation;
+  if (!name.startsWith("edata.")) {
+    const { recipe, program } = await surveyFunction(context, request, name);
+    return {
+      recipe: { function: name, kwargs: unlessEmpty(kwargs), ...recipe },
+      action: async () => ({ kind: "function", name, kwargs, program: await program() }),
+    };
+  }
+  const surveyor = await getOwn(SURVEYORS, name)?.();
+  if (surveyor) return surveyor(context, request);
+  const { BUILTINS } = await import("./builtins/registry.ts");
+  const builtin = getOwn(BUILTINS, name);
+  if (!builtin) {
+    const names = Object.keys({ ...BUILTINS, ...SURVEYORS }).sort();
+    throw failure("NOT_FOUND", `Step "${request.step.name}" calls "${name}", which is not built in`, {
+      location: request.locate(namePath),
+      hint: didYouMean(name, names) ?? `The built-ins are ${quotedList(names, names.length)}.`,
+    });
+  }
+  checkKwargs(builtin, request);
+  return {
+    recipe: { function: name, version: builtin.version, kwargs: unlessEmpty(kwargs) },
+    action: async () => ({ kind: "builtin", name, kwargs }),
+  };
+}

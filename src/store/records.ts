@@ -1,0 +1,44 @@
+import { join } from "node:path";
+import { writeAtomic } from "../base/atomic.ts";
+import { readTextIfExists } from "../base/files.ts";
+import { type Hash, hexOf } from "../base/hash.ts";
+import { isRecord, type JsonObject, parseOrUndefined } from "../base/json.ts";
+import { isSealed, type SealedMetadata } from "../dataset/metadata.ts";
+
+const RECORD_FORMAT = 1;
+
+/** What a recipe gave when it ran. Writing the record is what makes a step's outputs appear, all together. */
+export interface RecipeRecord {
+  recipe: Hash;
+  outputs: SealedMetadata[];
+  /** What the readers of its datasources guessed. */
+  guessed?: JsonObject | undefined;
+}
+
+export function recordName(recipe: Hash): string {
+  return `${hexOf(recipe)}.recipe`;
+}
+
+export function recordText({ recipe, outputs, guessed }: RecipeRecord): string {
+  return `${JSON.stringify({ format: RECORD_FORMAT, recipe, outputs, guessed })}\n`;
+}
+
+/** A record that makes no sense is as good as none. One whose metadata was altered names no file, and restores nothing. */
+export function parseRecord(text: string | undefined, recipe: Hash): RecipeRecord | undefined {
+  const value = parseOrUndefined(text);
+  if (!isRecord(value) || value.format !== RECORD_FORMAT || value.recipe !== recipe) return undefined;
+  if (!Array.isArray(value.outputs) || !value.outputs.every(isSealed)) return undefined;
+  return {
+    recipe,
+    outputs: value.outputs,
+    guessed: isRecord(value.guessed) ? (value.guessed as JsonObject) : undefined,
+  };
+}
+
+export function readRecord(cache: string, recipe: Hash): RecipeRecord | undefined {
+  return parseRecord(readTextIfExists(join(cache, recordName(recipe))), recipe);
+}
+
+export function writeRecord(cache: string, record: RecipeRecord): void {
+  writeAtomic(join(cache, recordName(record.recipe)), recordText(record));
+}

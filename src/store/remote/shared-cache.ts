@@ -1,0 +1,210 @@
+import { mkdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { discard, moveIntoPlace, temporaryPath } from "../../base/atomic.ts";
+import { hasCode } from "../../base/errors.ts";
+import { readTextIfExists } from "../../base/files.ts";
+import { fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
+import { Limiter } from "../../base/limiter.ts";
+import type { Task } from "../../base/task.ts";
+import type { Project } from "../../catalog/project.ts";
+import type { FileHashes } from "../file-hashes.ts";
+import { parseRecord, type RecipeRecord, recordName, recordText } from "../records.ts";
+import { StatIndex } from "../stat-index.ts";
+import type { DatasetRef, Store } from "../store.ts";
+import { openRemote } from "./open.ts";
+import { Transfers } from "./transfers.ts";
+
+const AT_ONCE = 8;
+const DAMAGED = "damaged";
+
+/** One object of the shared cache, and how to tell whether a copy of it is right. */
+interface SharedObject {
+  key: string;
+  /** For messages; an object without one moves in silence. */
+  label?: string;
+  /** Stands for the right content, where the key alone does not decide it. */
+  content?: string;
+  isRight(path: string): Promise<boolean> | boolean;
+}
+
+/** Whether an upload was needed. */
+export type Pushed = "uploaded" | "present";
+
+/**
+ * A remote, used as a cache: `<id>.dataset`, `<recipe>.recipe` and `files/<hash>`. Nothing on it is believed unchecked,
+ * and what a check found is remembered for as long as the object's version stays the same.
+ */
+export class SharedCache {
+  readonly #transfers: Transfers;
+  readonly #local: { project: Project; task: Task; store: Store; files: FileHashes };
+  readonly #findings: StatIndex;
+  readonly #slots = new Limiter(AT_ONCE);
+  readonly #underWay = new Map<string, Promise<unknown>>();
+  #down = false;
+
+  constructor(address: string, local: { project: Project; task: Task; store: Store; files: FileHashes }) {
+    this.#transfers = new Transfers(openRemote(address, local.project), local.task);
+    this.#local = local;
+    this.#findings = new StatIndex(join(local.project.paths.index, "remote.json"));
+  }
+
+  get label(): string {
+    return this.#transfers.remote.label;
+  }
+
+  /** Throws unless the remote answers and, with `toWrite`, is of a kind that can be written. */
+  async connect(options: { toWrite?: boolean } = {}): Promise<this> {
+    if (options.toWrite) this.#transfers.checkWritable();
+    await this.#transfers.version("probe");
+    return this;
+  }
+
+  /** For a build, which can do without: the first failure is a warning, and the remote is not asked again. */
+  async ifReachable<T>(use: (shared: this) => Promise<T>): Promise<T | undefined> {
+    try {
+      return this.#down ? undefined : await use(this);
+    } catch (error) {
+      if (!hasCode(error, "REMOTE_FAILED")) throw error;
+      if (!this.#down)
+        this.#local.task.emit({ type: "warning", message: `${error.message}. Going on without it`, hint: error.hint });
+      this.#down = true;
+      return undefined;
+    }
+  }
+
+  async hasDataset(ref: DatasetRef): Promise<boolean> {
+    const object = this.#dataset(ref);
+    const version = await this.#slots.run(() => this.#transfers.version(object.key));
+    return version !== undefined && this.#finding(object, version) !== DAMAGED;
+  }
+
+  /** The dataset's path in the local cache; `undefined` if the remote has no sound copy. */
+  pullDataset(ref: DatasetRef): Promise<string | undefined> {
+    return this.#pull(this.#dataset(ref), (temporary) => this.#local.store.commit(temporary, ref));
+  }
+
+  pushDataset(ref: DatasetRef, path: string): Promise<Pushed> {
+    return this.#push(this.#dataset(ref), Bun.file(path));
+  }
+
+  pullRecord(recipe: Hash): Promise<RecipeRecord | undefined> {
+    const read = (path: string): RecipeRecord | undefined => parseRecord(readTextIfExists(path), recipe);
+    return this.#pull(
+      { key: recordName(recipe), content: "a record", isRight: (path) => read(path) !== undefined },
+      read,
+    );
+  }
+
+  /** Push a step's outputs first: the record is what makes them known. */
+  pushRecord(record: RecipeRecord): Promise<Pushed> {
+    const text = recordText(record);
+    const object = {
+      key: recordName(record.recipe),
+      content: hashOnce("xxh64", text),
+      isRight: (path: string) => readTextIfExists(path) === text,
+    };
+    return this.#push(object, new Blob([text]));
+  }
+
+  /** A file of a fileset, which goes to `files/` in the local cache. */
+  pullFile(file: { name: string; hash: Hash }): Promise<string | undefined> {
+    const object = this.#file(file);
+    const path = join(this.#local.project.paths.cache, object.key);
+    return this.#pull(object, (temporary) => {
+      mkdirSync(dirname(path), { recursive: true });
+      moveIntoPlace(temporary, path);
+      return path;
+    });
+  }
+
+  pushFile(file: { name: string; hash: Hash }, path: string): Promise<Pushed> {
+    return this.#push(this.#file(file), Bun.file(path));
+  }
+
+  close(): void {
+    this.#findings.save();
+  }
+
+  #dataset({ metadata, id }: DatasetRef): SharedObject {
+    const isRight = (path: string): Promise<boolean> =>
+      this.#local.store.verify(path, id, { remember: false }).then(
+        () => true,
+        (error: unknown) => (hasCode(error, "DAMAGED_FILE") ? false : Promise.reject(error)),
+      );
+    return { key: `${hexOf(id)}.dataset`, label: metadata.dataset_name, isRight };
+  }
+
+  #file({ name, hash }: { name: string; hash: Hash }): SharedObject {
+    const isRight = async (path: string): Promise<boolean> =>
+      (await this.#local.files.of(path, fileAlgorithmOf(hash)))?.hash === hash;
+    return { key: `files/${hexOf(hash)}`, label: name, isRight };
+  }
+
+  #finding({ key }: SharedObject, version: string): string | undefined {
+    return this.#findings.get(`${this.label} ${key}`, version);
+  }
+
+  #note(object: SharedObject, version: string, isRight: boolean): void {
+    this.#findings.set(`${this.label} ${object.key}`, version, isRight ? (object.content ?? "right") : DAMAGED);
+  }
+
+  /** Two callers that want the same thing at the same time share one transfer. */
+  #once<T>(name: string, work: () => Promise<T>): Promise<T> {
+    const running =
+      (this.#underWay.get(name) as Promise<T> | undefined) ??
+      this.#slots.run(work).finally(() => this.#underWay.delete(name));
+    this.#underWay.set(name, running);
+    return running;
+  }
+
+  #pull<T>(object: SharedObject, take: (temporary: string) => Promise<T> | T): Promise<T | undefined> {
+    return this.#once(`pull ${object.key}`, async () => {
+      const version = this.#down ? undefined : await this.#transfers.version(object.key);
+      if (version === undefined) return undefined;
+      const taken = await this.#inspect(object, { version, shown: true }, take);
+      if (taken === undefined)
+        this.#warnOfDamage(object, 'It is not used. "edata push" repairs it, once it has been built.');
+      return taken;
+    });
+  }
+
+  #push(object: SharedObject, content: Blob): Promise<Pushed> {
+    return this.#once(`push ${object.key}`, async () => {
+      const version = await this.#transfers.version(object.key);
+      if (version !== undefined) {
+        // An object that someone else put there is read once: only its bytes can tell that it needs no repair.
+        const known = this.#finding(object, version);
+        if (known === (object.content ?? "right")) return "present";
+        if (known !== DAMAGED && (await this.#inspect(object, { version, shown: false }, () => true))) return "present";
+        if (object.label) this.#warnOfDamage(object, "It is being replaced.");
+      }
+      await this.#transfers.upload(object.key, content, object.label);
+      this.#note(object, (await this.#transfers.version(object.key)) ?? "", true);
+      return "uploaded";
+    });
+  }
+
+  async #inspect<T>(
+    object: SharedObject,
+    seen: { version: string; shown: boolean },
+    take: (temporary: string) => Promise<T> | T,
+  ): Promise<T | undefined> {
+    const temporary = temporaryPath(this.#local.project.paths.cache);
+    try {
+      await this.#transfers.download(object.key, temporary, seen.shown ? object.label : undefined);
+      const isRight = await object.isRight(temporary);
+      this.#note(object, seen.version, isRight);
+      return isRight ? await take(temporary) : undefined;
+    } catch (error) {
+      if (hasCode(error, "NEWER_FORMAT")) error.location = { file: `${this.label}/${object.key}` };
+      throw error;
+    } finally {
+      discard(temporary);
+    }
+  }
+
+  #warnOfDamage({ key, label }: SharedObject, hint: string): void {
+    const message = `The shared cache has a damaged copy of ${label ? `"${label}"` : "a recipe's record"}: ${this.label}/${key}`;
+    this.#local.task.emit({ type: "warning", message, hint });
+  }
+}

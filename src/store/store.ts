@@ -1,0 +1,242 @@
+import { constants, copyFileSync, linkSync, readFileSync, type Stats, statSync, utimesSync } from "node:fs";
+import { uptime } from "node:os";
+import { dirname, join, sep } from "node:path";
+import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath, writeAtomic } from "../base/atomic.ts";
+import { type EasydataError, hasCode } from "../base/errors.ts";
+import { readTextIfExists, remove, statIfExists } from "../base/files.ts";
+import { type Hash, hexOf, isHash } from "../base/hash.ts";
+import { fileError, isForbidden, isMissing } from "../base/system-errors.ts";
+import type { Paths } from "../catalog/project.ts";
+import { damaged } from "../dataset/file/layout.ts";
+import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
+import { CLOCK_TICK_MS, StatIndex, signatureOf } from "./stat-index.ts";
+
+/** A dataset by its metadata and its id. */
+export interface DatasetRef {
+  metadata: SealedMetadata;
+  id: Hash;
+}
+
+export function refOf(metadata: SealedMetadata): DatasetRef {
+  return { metadata, id: idOf(metadata) };
+}
+
+/** From this size on a named copy is a hard link: a second copy would cost real time and space. */
+const LINK_BYTES = 64 * 2 ** 20;
+
+/**
+ * The cache and the named copies in `data/processed`. A file is believed only after every byte of it has been checked,
+ * or written, since the machine last started. So nothing needs flushing, and what a power cut tears is never trusted.
+ */
+export class Store {
+  readonly #paths: Paths;
+  readonly #index: StatIndex;
+  readonly #onDamage: (error: EasydataError) => void;
+  readonly #reported = new Set<string>();
+  readonly #boot = bootId();
+
+  constructor(paths: Paths, onDamage: (error: EasydataError) => void) {
+    this.#paths = paths;
+    this.#index = new StatIndex(join(paths.index, "store.json"));
+    this.#onDamage = onDamage;
+  }
+
+  cacheFile(id: Hash, extension: "dataset" | "metadata" | "saved" = "dataset"): string {
+    return `${this.#paths.cache}${sep}${hexOf(id)}.${extension}`;
+  }
+
+  namedFile(name: string, extension: "dataset" | "metadata" = "dataset"): string {
+    return `${this.#paths.processed}${sep}${name}.${extension}`;
+  }
+
+  /** Where to write a file that `commit` will take. */
+  temporary(): string {
+    return temporaryPath(this.#paths.cache);
+  }
+
+  /** The path of a sound copy, in the cache or in `data/processed`. Changes nothing. */
+  async find({ metadata, id }: DatasetRef): Promise<string | undefined> {
+    const cached = this.cacheFile(id);
+    if (await this.#holds(cached, id, true)) return cached;
+    const named = this.namedFile(metadata.dataset_name);
+    return (await this.#holds(named, id, false)) ? named : undefined;
+  }
+
+  /** Like `find`, and it mends the cache from what it finds, where it may write. */
+  async findAndMend(ref: DatasetRef): Promise<string | undefined> {
+    const found = await this.find(ref);
+    if (!found) return undefined;
+    const cached = this.cacheFile(ref.id);
+    try {
+      if (found !== cached) this.#copy(found, cached, ref.id);
+      this.#writeMetadata(this.cacheFile(ref.id, "metadata"), ref);
+      return cached;
+    } catch (error) {
+      if (isForbidden(error) || !statIfExists(found)) return found;
+      throw error;
+    }
+  }
+
+  /** Takes a file that has just been written or verified into the cache. A sound file that is there already stays. */
+  async commit(temporary: string, ref: DatasetRef): Promise<string> {
+    try {
+      const existing = await this.findAndMend(ref);
+      if (existing) return existing;
+      this.#writeMetadata(this.cacheFile(ref.id, "metadata"), ref);
+      this.#place(temporary, this.cacheFile(ref.id), ref.id);
+      return this.cacheFile(ref.id);
+    } finally {
+      discard(temporary);
+    }
+  }
+
+  /** Makes the named copy of a dataset that lies, sound, at `from`. */
+  async publish(ref: DatasetRef, from: string): Promise<void> {
+    const name = ref.metadata.dataset_name;
+    if (!(await this.#holds(this.namedFile(name), ref.id, false))) {
+      await this.#keepNamed(name);
+      this.#copy(from, this.namedFile(name), ref.id);
+    }
+    this.#writeMetadata(this.namedFile(name, "metadata"), ref);
+  }
+
+  /** Removes a named copy. Its content stays in the cache. */
+  async withdraw(name: string): Promise<void> {
+    await this.#keepNamed(name);
+    remove(this.namedFile(name, "metadata"));
+    remove(this.namedFile(name));
+  }
+
+  /** What a file says that it holds, unchecked; `undefined` if it is missing or makes no sense. */
+  async claimOf(path: string): Promise<DatasetRef | undefined> {
+    if (!statIfExists(path)) return undefined;
+    const { readDatasetMetadata } = await import("../dataset/file/read.ts");
+    try {
+      return refOf(readDatasetMetadata(path));
+    } catch (error) {
+      if (hasCode(error, "DAMAGED_FILE") || isMissing(error)) return undefined;
+      throw error;
+    }
+  }
+
+  /** Checks every byte now, whatever the index says. Throws if the file is not the dataset with that id. */
+  async verify(path: string, id: Hash, { remember = true } = {}): Promise<void> {
+    const { verifyDatasetFile } = await import("../dataset/file/read.ts");
+    const startedAt = Date.now();
+    const before = statIfExists(path);
+    if (before && remember) this.#index.set(path, this.#signature(before), "unchecked");
+    const { metadata, stats } = verifyDatasetFile(path);
+    if (idOf(metadata) !== id) throw damaged(path, "it holds another dataset");
+    if (remember && Math.abs(startedAt - stats.mtimeMs) > CLOCK_TICK_MS)
+      this.#index.set(path, this.#signature(stats), id);
+  }
+
+  /** Removes what killed processes left. */
+  sweep(): void {
+    for (const folder of [this.#paths.cache, this.#paths.processed, this.#paths.index]) sweepTemporaries(folder);
+  }
+
+  saveIndex(options: { prune?: boolean } = {}): void {
+    this.#index.save(options.prune ? (path) => statIfExists(path) !== undefined : undefined);
+  }
+
+  #signature(stats: Stats): string {
+    return `${this.#boot} ${signatureOf(stats)}`;
+  }
+
+  #known(path: string, stats = statIfExists(path)): string | undefined {
+    return stats && this.#index.get(path, this.#signature(stats));
+  }
+
+  /** A named copy may rightly hold another version, so there a different id is no damage. */
+  async #holds(path: string, id: Hash, namedById: boolean): Promise<boolean> {
+    const stats = statIfExists(path);
+    if (!stats) return false;
+    const known = this.#known(path, stats);
+    if (isHash(known)) return known === id;
+    try {
+      const claim = namedById ? undefined : await this.claimOf(path);
+      if (claim && claim.id !== id) return false;
+      await this.verify(path, id);
+      return true;
+    } catch (error) {
+      if (isMissing(error)) return false;
+      if (!hasCode(error, "DAMAGED_FILE")) throw error;
+      if (!this.#reported.has(path)) this.#onDamage(error);
+      this.#reported.add(path);
+      return false;
+    }
+  }
+
+  /** A named copy may be the last one of an earlier result. Throws for a newer format, which must not be replaced. */
+  async #keepNamed(name: string): Promise<void> {
+    const old = await this.claimOf(this.namedFile(name));
+    if (old && !statIfExists(this.cacheFile(old.id))) await this.findAndMend(old);
+  }
+
+  #writeMetadata(path: string, { metadata, id }: DatasetRef): void {
+    if (this.#known(path) === id) return;
+    const text = metadataText(metadata);
+    if (readTextIfExists(path) !== text) writeAtomic(path, text);
+    try {
+      backdate(path);
+      this.#remember(path, id);
+    } catch {
+      // Someone else's file: it is compared again next time.
+    }
+  }
+
+  #copy(from: string, to: string, id: Hash): void {
+    const temporary = temporaryPath(dirname(to));
+    try {
+      const stats = statSync(from);
+      const wasKnown = this.#known(from, stats) === id;
+      const linked = stats.size >= LINK_BYTES && tryLink(from, temporary);
+      if (!linked) inFolder(dirname(to), () => copyFileSync(from, temporary, constants.COPYFILE_FICLONE));
+      this.#place(temporary, to, id);
+      // A new link moves the times of the file under both of its names.
+      if (linked && wasKnown) this.#remember(from, id);
+    } catch (error) {
+      throw fileError("write", to, error);
+    } finally {
+      discard(temporary);
+    }
+  }
+
+  #place(temporary: string, path: string, id: Hash): void {
+    try {
+      backdate(temporary);
+      moveIntoPlace(temporary, path);
+      this.#remember(path, id);
+    } catch (error) {
+      throw fileError("write", path, error);
+    }
+  }
+
+  #remember(path: string, id: Hash): void {
+    this.#index.set(path, this.#signature(statSync(path)), id);
+  }
+}
+
+/** With its time set back by more than a tick, a file shows any later write at once, and can be trusted from now. */
+function backdate(path: string): void {
+  const past = new Date(Date.now() - 2 * CLOCK_TICK_MS);
+  utimesSync(path, past, past);
+}
+
+function tryLink(from: string, to: string): boolean {
+  try {
+    inFolder(dirname(to), () => linkSync(from, to));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function bootId(): string {
+  try {
+    return readFileSync("/proc/sys/kernel/random/boot_id", "utf8").slice(0, 8);
+  } catch {
+    return Math.round((Date.now() / 1000 - uptime()) / 20).toString(36);
+  }
+}
