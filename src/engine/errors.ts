@@ -1,0 +1,114 @@
+import { type EasydataError, failure, NotFoundError, ValidationError } from "../base/errors.ts";
+import { canonicalJson, getOwn } from "../base/json.ts";
+import { didYouMean } from "../base/suggest.ts";
+import { quotedList } from "../base/words.ts";
+import type { Project } from "../catalog/project.ts";
+import { fileOfStep, type Graph } from "../graph/graph.ts";
+import type { Step } from "../graph/step.ts";
+import type { DatasetRef } from "../store/store.ts";
+import type { SoundPin } from "./pins.ts";
+
+export function pinEdited(
+  project: Project,
+  dataset: string,
+  fix = 'run "edata build --accept" to write it anew',
+): EasydataError {
+  return new ValidationError(`The pin of "${dataset}" was edited by hand: it no longer matches its own hashes`, {
+    code: "PIN_EDITED",
+    location: { file: project.pins.fileOf(dataset) },
+    hint: `Restore it with git, or ${fix}. To change a description, use "metadata" in the step's entry.`,
+  });
+}
+
+export function notPinned(project: Project, dataset: string): EasydataError {
+  return new ValidationError(`"${dataset}" has no pin, and a frozen build may not write one`, {
+    code: "NOT_PINNED",
+    location: { file: project.pins.fileOf(dataset) },
+    hint: 'Run "edata build" without --frozen, and commit the pin.',
+  });
+}
+
+export function mismatch(
+  project: Project,
+  { got, pinned }: { got: DatasetRef; pinned: SoundPin },
+  run: { step: string; sameRecipe: boolean },
+): EasydataError {
+  const name = got.metadata.dataset_name;
+  const attributes = Object.keys({ ...pinned.metadata.hashes, ...got.metadata.hashes });
+  const changed = attributes.filter((key) => getOwn(pinned.metadata.hashes, key) !== getOwn(got.metadata.hashes, key));
+  const keys = Object.keys({ ...pinned.metadata, ...got.metadata }).filter(
+    (key) => canonicalJson(pinned.metadata[key]) !== canonicalJson(got.metadata[key]),
+  );
+  const lines =
+    changed.length > 0
+      ? changed.map(
+          (key) =>
+            `${key}: pinned ${getOwn(pinned.metadata.hashes, key) ?? "nothing"}, got ${getOwn(got.metadata.hashes, key) ?? "nothing"}`,
+        )
+      : [`metadata ${quotedList(keys)}: pinned id ${pinned.id}, got ${got.id}`];
+  const what = run.sameRecipe
+    ? `step "${run.step}" gave another result for the same recipe`
+    : `step "${run.step}" has changed, and a frozen build may not move the pin`;
+  return new ValidationError(
+    `"${name}" does not match its pin: ${what}${lines.map((line) => `\n  ${line}`).join("")}`,
+    {
+      location: project.pins.locate(name, changed[0] ? ["hashes", changed[0]] : keys.slice(0, 1)),
+      hint: run.sameRecipe
+        ? 'The likely causes are the clock, unseeded randomness, the network, and a file or variable that is not in "depends_on". If the new result is right, run "edata build --accept".'
+        : 'Run "edata build" without --frozen, and commit the pin.',
+    },
+  );
+}
+
+export function inputChanged(step: Step, file: string): EasydataError {
+  return failure(
+    "INPUT_CHANGED",
+    `A file changed while step "${step.name}" was running, so its result was not recorded`,
+    {
+      location: { file },
+      hint: "Run the command again. A step must not write to a file that it depends on; use context.scratch.",
+    },
+  );
+}
+
+/** For a dataset that no step makes, and that was not saved with `dump()` either. */
+export function unproduced(
+  at: { project: Project; graph: Graph },
+  dataset: string,
+  need: { target: string; neededBy: Step | undefined; pin: SoundPin | undefined },
+): EasydataError {
+  const { project, graph } = at;
+  const { target, neededBy, pin } = need;
+  const maker = pin?.made?.step.replace(/\[.*/, "");
+  const gone =
+    maker &&
+    (project.steps.has(maker) ? `step "${maker}" no longer makes it` : `the entry of its step "${maker}" is gone`);
+  const known = [...graph.datasets, ...graph.templates, ...project.pins.names()].filter((name) => name !== dataset);
+  const outputs = graph.listed.find((step) => step.name === dataset)?.outputs;
+  const hint =
+    (maker && `Restore ${fileOfStep({ entryName: maker })} with git, or add a step that makes "${dataset}".`) ??
+    (outputs && `"${dataset}" is a step. It makes ${quotedList(outputs)}.`) ??
+    didYouMean(dataset, known) ??
+    (known.length > 0
+      ? 'Run "edata list" to see the datasets.'
+      : 'The catalog is empty. Start with "edata add source NAME URL".');
+  const tail = gone ? `: ${gone}` : "";
+  if (!neededBy)
+    return new NotFoundError(gone ? `Nothing produces "${dataset}"${tail}` : `There is no dataset "${dataset}"`, {
+      hint,
+    });
+  return new NotFoundError(
+    `Cannot build "${target}": step "${neededBy.name}" needs "${dataset}", which nothing produces${tail}`,
+    {
+      location: graph.locateDataset(neededBy, "input", dataset),
+      hint,
+    },
+  );
+}
+
+export function savedCopyMissing(project: Project, dataset: string): EasydataError {
+  return new NotFoundError(`"${dataset}" was saved with dump(), no copy here matches its pin, and no step makes it`, {
+    location: { file: project.pins.fileOf(dataset) },
+    hint: `Run the script that dumps it, have its author run "edata push", or put ${dataset}.dataset in data/processed.`,
+  });
+}

@@ -1,0 +1,36 @@
+import type { EasydataError } from "../base/errors.ts";
+import type { Hash } from "../base/hash.ts";
+import type { Notice } from "../base/task.ts";
+import type { Reason } from "./reasons.ts";
+
+export interface OutputReport {
+  name: string;
+  id: Hash;
+  hashes: Record<string, Hash>;
+  /** What the pin said before; `null` if there was none. */
+  previous: { id: Hash; hashes: Record<string, Hash> } | null;
+}
+
+export interface StepReport {
+  step: string;
+  /** "current" needed nothing, "restored" got an earlier result of the same recipe, and "skipped" was never reached. */
+  outcome: "current" | "restored" | "ran" | "failed" | "skipped";
+  reasons: Reason[];
+  outputs: OutputReport[];
+  duration_ms?: number;
+  error?: EasydataError;
+}
+
+/** What the engine says as it works. */
+export type EngineEvent =
+  | Notice
+  | { type: "planned"; steps: number }
+  | { type: "step-started"; step: string; reasons: Reason[] }
+  | { type: "step-progress"; step: string; fraction: number }
+  | { type: "step-output"; step: string; line: string }
+  | { type: "step-ended"; report: StepReport };
+
+export interface EngineTask {
+  emit(event: EngineEvent): void;
+  readonly signal: AbortSignal;
+}

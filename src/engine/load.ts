@@ -1,0 +1,50 @@
+import { failure } from "../base/errors.ts";
+import { isMissing } from "../base/system-errors.ts";
+import { placeholdersIn } from "../catalog/schemas/step.ts";
+import type { AnyDataset } from "../dataset/dataset.ts";
+import { seal } from "../dataset/metadata.ts";
+import { fillText, type Params } from "../graph/params.ts";
+import type { DatasetRef } from "../store/store.ts";
+import { build } from "./build.ts";
+import type { BuildOptions } from "./options.ts";
+import { scopeOf, targetsOf } from "./scope.ts";
+import type { Workspace } from "./workspace.ts";
+
+/** The one dataset that a name and its params stand for. */
+export function oneTarget(workspace: Workspace, name: string, params: Params = {}): string {
+  const [open] = placeholdersIn(fillText(String(name), params));
+  if (open === undefined) return targetsOf(workspace, [String(name)], params)[0] ?? name;
+  throw failure("BAD_USAGE", `"${name}" needs a value for {${open}}`, {
+    hint: `Give --param ${open}=VALUE, or in code { params: { ${open}: value } }.`,
+  });
+}
+
+/** Builds one dataset if need be, and throws the first failure. */
+export async function buildOne(
+  workspace: Workspace,
+  target: string,
+  options: Partial<BuildOptions> = {},
+): Promise<DatasetRef & { path: string | undefined }> {
+  const { datasets, errors } = await build(workspace, scopeOf(workspace, [target]), { publish: [target], ...options });
+  const made = datasets.get(target);
+  if (errors[0] || !made) throw errors[0] ?? failure("INTERNAL", `"${target}" was not built, and nothing failed`);
+  return made;
+}
+
+export async function load(
+  workspace: Workspace,
+  target: string,
+  options: Partial<BuildOptions> = {},
+): Promise<AnyDataset> {
+  const { metadata, path } = await buildOne(workspace, target, options);
+  if (path === undefined)
+    return (await import("../dataset/dataset.ts")).storedDataset(seal(metadata, target, metadata.hashes));
+  const { readDatasetFile } = await import("../dataset/file/read.ts");
+  try {
+    return readDatasetFile(path);
+  } catch (error) {
+    // A clean-up took the file between the check and the read.
+    if (!isMissing(error)) throw error;
+    return readDatasetFile((await buildOne(workspace, target, { ...options, exhaustive: false })).path ?? path);
+  }
+}

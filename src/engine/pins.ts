@@ -1,0 +1,82 @@
+import { type FileContent, writeTogether } from "../base/atomic.ts";
+import { type Hash, isHash, valueAlgorithmOf } from "../base/hash.ts";
+import { isRecord, type JsonObject } from "../base/json.ts";
+import { checkEntry } from "../catalog/entries.ts";
+import { rewriteJson } from "../catalog/json-edit.ts";
+import { parseCatalogText, readCatalogText } from "../catalog/json-file.ts";
+import type { Project } from "../catalog/project.ts";
+import { PIN, type PinEntry } from "../catalog/schemas/pin.ts";
+import { idOf, inFieldOrder, isSealed } from "../dataset/metadata.ts";
+import type { DatasetRef } from "../store/store.ts";
+import { hashRecipe, type Recipe } from "./recipe.ts";
+
+/** How a step made a dataset. */
+export interface Making {
+  step: string;
+  recipe: Recipe;
+  recipeHash: Hash;
+  guessed?: JsonObject | undefined;
+}
+
+/** What the catalog says that a dataset is. A pin that was edited by hand says nothing that can be believed. */
+export type Pin = (DatasetRef & { edited: false; made: Making | undefined }) | { edited: true };
+
+export type SoundPin = Pin & { edited: false };
+
+/** A pin holds its own id and the hash of its recipe, so any edit by hand shows. */
+export function pinFromEntry(name: string, entry: PinEntry): Pin {
+  const { $schema: _forEditors, provenance = {}, ...metadata } = entry;
+  if (!isSealed(metadata) || metadata.dataset_name !== name) return { edited: true };
+  const id = idOf(metadata);
+  const { step, recipe, recipe_hash: recipeHash, guessed } = provenance;
+  if (provenance.id !== undefined && provenance.id !== id) return { edited: true };
+  if (recipe === undefined) return { edited: false, metadata, id, made: undefined };
+  const whole =
+    typeof step === "string" &&
+    provenance.id === id &&
+    isHash(recipeHash) &&
+    isRecord(recipe) &&
+    Array.isArray(recipe.transformations);
+  if (!whole || hashRecipe(recipe, valueAlgorithmOf(recipeHash)) !== recipeHash) return { edited: true };
+  const made = { step, recipe: recipe as JsonObject & Recipe, recipeHash, guessed: guessed as JsonObject | undefined };
+  return { edited: false, metadata, id, made };
+}
+
+export function readPin(project: Project, name: string): Pin | undefined {
+  const file = project.pins.fileOf(name);
+  const text = readCatalogText(file);
+  // A new pin is not flushed to the disk, so a power cut can leave it empty. That loses nothing: it was not there before.
+  if (text === undefined || text === "") return undefined;
+  return pinFromEntry(name, checkEntry(PIN, parseCatalogText(file, text), { name, file }));
+}
+
+/** `undefined` for a pin that is absent or edited. */
+export function readSoundPin(project: Project, name: string): SoundPin | undefined {
+  const pin = readPin(project, name);
+  return pin?.edited === false ? pin : undefined;
+}
+
+/** Writes the pins of one step's outputs, or with no `made`, of a dataset that was saved by hand. */
+export function writePins(project: Project, outputs: readonly DatasetRef[], made?: Making): void {
+  const files = outputs.flatMap(({ metadata, id }): FileContent[] => {
+    const path = project.pins.fileOf(metadata.dataset_name);
+    const old = readCatalogText(path);
+    const provenance = {
+      id,
+      step: made?.step,
+      guessed: made?.guessed,
+      recipe_hash: made?.recipeHash,
+      recipe: made?.recipe,
+    };
+    const entry: unknown = JSON.parse(
+      JSON.stringify({ $schema: schemaOf(old), ...inFieldOrder(metadata), provenance }),
+    );
+    const content = rewriteJson(entry, old);
+    return content === old ? [] : [{ path, content, durable: old !== undefined }];
+  });
+  writeTogether(files);
+}
+
+function schemaOf(text: string | undefined): string | undefined {
+  return text && /^\s*"\$schema": *"([^"\\]*)"/m.exec(text)?.[1];
+}

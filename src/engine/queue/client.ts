@@ -1,0 +1,137 @@
+import { Queue } from "bullmq";
+import type { Redis } from "ioredis";
+import { EasydataError, failure, interrupted } from "../../base/errors.ts";
+import { parseOrUndefined } from "../../base/json.ts";
+import type { Task } from "../../base/task.ts";
+import type { StepSignal } from "../../steps/job.ts";
+import type { StepTask } from "../../steps/runner/runner.ts";
+import { connectRedis, queueLabel, redisError } from "./redis.ts";
+import { type Answer, QUEUE_NAME, type Ticket } from "./ticket.ts";
+
+const FIRST_POLL_MS = 10;
+const SLOWEST_POLL_MS = 250;
+const COUNT_WORKERS_EVERY_MS = 1000;
+/** How long Redis may be away before the build gives up. */
+const OUTAGE_MS = 15_000;
+/** Time enough for every requester of a step to read its answer. */
+const KEEP_ANSWERS = { age: 600 };
+
+/**
+ * The requester's end of the queue. It asks about its jobs again and again, and listens for no events: so nothing can
+ * be missed, and a job that a restart of Redis has lost is simply seen to be gone, and added again.
+ */
+export class QueueClient {
+  readonly #url: string;
+  readonly #redis: Redis;
+  readonly #queue: Queue<Ticket, Answer>;
+  readonly #task: Task;
+  readonly #patienceMs: number;
+  #counted = { at: -Infinity, noneSince: undefined as number | undefined };
+
+  private constructor(url: string, redis: Redis, options: { task: Task; patienceMs: number }) {
+    this.#url = url;
+    this.#redis = redis;
+    this.#task = options.task;
+    this.#patienceMs = options.patienceMs;
+    this.#queue = new Queue(QUEUE_NAME, { connection: redis, skipWaitingForReady: true });
+    // Each call reports its own failure.
+    this.#queue.on("error", () => {});
+  }
+
+  /** `patienceMs` is how long steps may wait while there is no worker at all. */
+  static async connect(url: string, options: { task: Task; patienceMs: number }): Promise<QueueClient> {
+    const redis = await connectRedis(url, { maxRetriesPerRequest: 0, enableOfflineQueue: false, commandTimeout: 5000 });
+    return new QueueClient(url, redis, options);
+  }
+
+  /**
+   * Has a step run, and relays what it says. A job that is under way with the same id is joined. One that had ended
+   * before is believed only if `stillHolds` says so.
+   */
+  async ask(
+    job: { id: string; ticket: Ticket; stillHolds(answer: Answer): Promise<boolean> },
+    task: StepTask,
+  ): Promise<Answer> {
+    const { id, ticket } = job;
+    let isOurs = false;
+    let relayed = 0;
+    const poll = async (): Promise<Answer | undefined> => {
+      const state = await this.#queue.getJobState(id);
+      const ended = state === "completed" || state === "failed" ? await this.#queue.getJob(id) : undefined;
+      if (ended && !isOurs && !(state === "completed" && (await job.stillHolds(ended.returnvalue))))
+        return void (await this.#queue.remove(id));
+      if (state === "unknown") {
+        await this.#queue.add(ticket.work.step, ticket, {
+          jobId: id,
+          removeOnComplete: KEEP_ANSWERS,
+          removeOnFail: KEEP_ANSWERS,
+        });
+        relayed = 0;
+      }
+      isOurs = true;
+      const { logs } = await this.#queue.getJobLogs(id, relayed);
+      relayed += logs.length;
+      for (const row of logs) for (const signal of (parseOrUndefined(row) ?? []) as StepSignal[]) task.emit(signal);
+      if (ended && state === "failed") {
+        throw failure("QUEUE_FAILED", `No worker could finish step "${ticket.work.step}": ${ended.failedReason}`, {
+          hint: "It may be killing its workers, for instance by running out of memory. See their output.",
+        });
+      }
+      if (!ended) await this.#checkWorkers();
+      return ended?.returnvalue;
+    };
+    try {
+      return await this.#pollUntilAnswered(poll, task.signal);
+    } catch (error) {
+      // A job that is running cannot be removed; its result will be in the shared cache next time.
+      await this.#queue.remove(id).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  close(): void {
+    this.#redis.disconnect();
+  }
+
+  async #pollUntilAnswered(poll: () => Promise<Answer | undefined>, signal: AbortSignal): Promise<Answer> {
+    let downSince: number | undefined;
+    for (let pause = FIRST_POLL_MS; !signal.aborted; pause = Math.min(pause * 1.2, SLOWEST_POLL_MS)) {
+      try {
+        const answer = await poll();
+        if (answer) return answer;
+        downSince = undefined;
+      } catch (error) {
+        if (error instanceof EasydataError) throw error;
+        downSince ??= performance.now();
+        if (performance.now() - downSince > OUTAGE_MS) throw redisError("Lost", this.#url, "it has not come back");
+        this.#task.emit({
+          type: "warning",
+          message: `Redis at ${queueLabel(this.#url)} does not answer; waiting up to ${OUTAGE_MS / 1000} s for it`,
+        });
+        this.#counted.noneSince = undefined;
+      }
+      await Bun.sleep(pause);
+    }
+    throw interrupted();
+  }
+
+  async #checkWorkers(): Promise<void> {
+    const now = performance.now();
+    if (now - this.#counted.at > COUNT_WORKERS_EVERY_MS) {
+      this.#counted.at = now;
+      const none = (await this.#queue.getWorkersCount()) === 0;
+      this.#counted.noneSince = none ? (this.#counted.noneSince ?? now) : undefined;
+    }
+    if (this.#counted.noneSince === undefined) return;
+    const label = queueLabel(this.#url);
+    const message = `There is no worker on ${label}`;
+    const hint = `Start one with "edata worker --queue ${label}".`;
+    if (now - this.#counted.noneSince >= this.#patienceMs)
+      throw failure("QUEUE_FAILED", message, { hint: `${hint} --queue-wait sets how long to wait for one.` });
+    this.#task.emit({
+      type: "warning",
+      message: `${message}; waiting up to ${this.#patienceMs / 1000} s for one`,
+      hint,
+    });
+  }
+}

@@ -1,0 +1,47 @@
+import { dirname, resolve } from "node:path";
+import { getOwn } from "../../base/json.ts";
+import { VERSION } from "../../base/version.ts";
+import { packageVersion } from "../../steps/code/packages.ts";
+import { hashDependedEnv, hashDependedFiles } from "../../steps/depends-on.ts";
+import { findNbconvert } from "../../steps/notebook/find-jupyter.ts";
+import type { FileState } from "../../store/file-hashes.ts";
+import type { Workspace } from "../workspace.ts";
+import type { Ticket } from "./ticket.ts";
+
+/**
+ * How this machine differs from a recipe in what does not travel with a ticket: edata itself, packages, scripts, and
+ * `depends_on`. `watched` are the files that were found to match, to be looked at again after the run.
+ */
+export async function differencesFrom(
+  { project, files }: Workspace,
+  ticket: Ticket,
+): Promise<{ differences: string[]; watched: FileState[] }> {
+  if (ticket.version !== VERSION)
+    return { differences: [`it has edata ${VERSION}, not ${ticket.version}`], watched: [] };
+  const { recipe, work } = ticket;
+  const differences: string[] = [];
+  const { hashes, states: watched } = await hashDependedFiles(project, files, ticket.filePatterns);
+  for (const file of Object.keys({ ...hashes, ...recipe.files })) {
+    if (getOwn(hashes, file) !== getOwn(recipe.files, file))
+      differences.push(`its ${file} is ${getOwn(hashes, file) ? "different" : "missing"}`);
+  }
+  const env = hashDependedEnv(Object.keys(recipe.env ?? {}));
+  for (const name of Object.keys(env))
+    if (env[name] !== recipe.env?.[name]) differences.push(`its variable ${name} has another value`);
+
+  for (const [i, part] of recipe.transformations.entries()) {
+    const action = work.actions[i];
+    const entryFile = action && "program" in action ? action.program?.files[0] : undefined;
+    for (const [name, wanted] of Object.entries(part.packages ?? {})) {
+      const found = packageVersion(name, dirname(resolve(project.root, entryFile ?? "")));
+      if (found !== wanted) differences.push(`it has ${found ? `${name} ${found}` : `no ${name}`}, not ${wanted}`);
+    }
+    for (const [file, hash] of Object.entries(action?.kind === "command" ? (part.code ?? {}) : {})) {
+      const state = await files.of(resolve(project.root, file));
+      if (state?.hash === hash) watched.push(state);
+      else differences.push(`its ${file} is ${state ? "different" : "missing"}`);
+    }
+    if (action?.kind === "notebook" && !action.program && !findNbconvert()) differences.push("it has no Jupyter");
+  }
+  return { differences, watched };
+}

@@ -1,0 +1,98 @@
+import { resolve } from "node:path";
+import { discard, writeAtomic } from "../base/atomic.ts";
+import { failure, NotFoundError, ObjectCollision } from "../base/errors.ts";
+import { statIfExists } from "../base/files.ts";
+import { checkName, foldName } from "../catalog/names.ts";
+import { type AnyDataset, attributesOf, storedDataset } from "../dataset/dataset.ts";
+import { damaged } from "../dataset/file/layout.ts";
+import { readDatasetFile, readDatasetMetadata } from "../dataset/file/read.ts";
+import { writeDatasetFile } from "../dataset/file/write.ts";
+import { hashValue } from "../dataset/hash.ts";
+import { checkMetadata, isSealed, seal } from "../dataset/metadata.ts";
+import { fileOfStep } from "../graph/graph.ts";
+import { withLock } from "../store/lock.ts";
+import { type DatasetRef, refOf } from "../store/store.ts";
+import { readSoundPin, writePins } from "./pins.ts";
+import type { Workspace } from "./workspace.ts";
+
+function nameOf({ project, graph }: Workspace, { name }: AnyDataset): string {
+  if (name === undefined)
+    throw failure("BAD_NAME", "A dataset needs a name to be saved", {
+      hint: 'Write new Dataset({ name: "…", data }), or set its name.',
+    });
+  checkName(name);
+  const twin = [...project.pins.names(), ...graph.datasets].find(
+    (other) => other !== name && foldName(other) === foldName(name),
+  );
+  if (twin === undefined) return name;
+  throw new ObjectCollision(`"${name}" and "${twin}" would be one file on a disk that ignores case`, {
+    hint: "Choose another name.",
+  });
+}
+
+/** What a step makes is pinned by that step alone, or its recipe would vouch for something that it never gave. */
+function isPinnedByStep({ project, graph }: Workspace, { metadata, id }: DatasetRef): boolean {
+  const name = metadata.dataset_name;
+  const step = graph.producerOf(name);
+  if (!step || readSoundPin(project, name)?.id === id) return step !== undefined;
+  throw new ObjectCollision(
+    `"${name}" is made by step "${step.name}" (${fileOfStep(step)}), and cannot be saved by hand`,
+    {
+      hint: `Run "edata build ${name}", or save this under another name.`,
+    },
+  );
+}
+
+export async function dump(workspace: Workspace, dataset: AnyDataset, existsOk: boolean): Promise<void> {
+  const { project, store, task } = workspace;
+  const name = nameOf(workspace, dataset);
+  await withLock({ folder: project.paths.locks, subject: `dataset "${name}"`, task }, async () => {
+    const temporary = store.temporary();
+    const exists = (): ObjectCollision =>
+      new ObjectCollision(`A dataset "${name}" is saved already`, {
+        hint: "Use dump({ existsOk: true }) to replace it. The old one stays in the cache.",
+      });
+    if (!existsOk && statIfExists(store.namedFile(name))) throw exists();
+    try {
+      const ref = refOf(await writeDatasetFile(temporary, dataset, { name, algorithm: project.algorithm }));
+      const byStep = isPinnedByStep(workspace, ref);
+      if (!existsOk && (readSoundPin(project, name)?.id ?? ref.id) !== ref.id) throw exists();
+      // The mark comes first, so that no clean-up ever sees the file without it.
+      if (!byStep) writeAtomic(store.cacheFile(ref.id, "saved"), `${name}\n`);
+      await store.publish(ref, await store.commit(temporary, ref));
+      if (!byStep) writePins(project, [ref]);
+    } finally {
+      discard(temporary);
+    }
+  });
+}
+
+export function updateCatalog(workspace: Workspace, dataset: AnyDataset): void {
+  const name = nameOf(workspace, dataset);
+  checkMetadata(dataset.metadata);
+  const attributes = attributesOf(dataset);
+  const unread =
+    isSealed(dataset.metadata) && attributes.every(([, value]) => value === undefined)
+      ? dataset.metadata.hashes
+      : undefined;
+  const hashes =
+    unread ??
+    Object.fromEntries(attributes.map(([key, value]) => [key, hashValue(value, workspace.project.algorithm, key)]));
+  const ref = refOf(seal(dataset.metadata, name, hashes));
+  if (!isPinnedByStep(workspace, ref)) writePins(workspace.project, [ref]);
+}
+
+/** The named copy, else the pinned version in the cache. Nothing is built. */
+export async function fromDisk(workspace: Workspace, name: string, metadataOnly: boolean): Promise<AnyDataset> {
+  const { project, store } = workspace;
+  checkName(name);
+  const named = store.namedFile(name);
+  const ref = (await store.claimOf(named)) ?? readSoundPin(project, name);
+  const path = ref && (await store.find(ref));
+  if (path) return metadataOnly ? storedDataset(readDatasetMetadata(path)) : readDatasetFile(path);
+  if (statIfExists(named)) throw damaged(named, "it fails its checks");
+  throw new NotFoundError(`No dataset "${name}" is stored here`, {
+    location: { file: resolve(named) },
+    hint: `Dataset.load("${name}") builds it.`,
+  });
+}

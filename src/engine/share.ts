@@ -1,0 +1,129 @@
+import { fileAlgorithmOf, type Hash } from "../base/hash.ts";
+import { allSettledOrThrow } from "../base/limiter.ts";
+import { plural } from "../base/words.ts";
+import { filesetFiles, isFileset } from "../sources/fileset.ts";
+import { readRecord, writeRecord } from "../store/records.ts";
+import type { SharedCache } from "../store/remote/shared-cache.ts";
+import type { DatasetRef } from "../store/store.ts";
+import type { DatasetForecast, Forecast } from "./forecast.ts";
+import type { Resolved } from "./pass.ts";
+import type { Making } from "./pins.ts";
+import type { Workspace } from "./workspace.ts";
+
+export interface Shared {
+  name: string;
+  id: Hash | null;
+  /**
+   * "present" was there already. "absent" is not on the side that it would come from.
+   * "stale" is not as pinned, so what it is made from, and whether that is private, is not known.
+   */
+  outcome: "pushed" | "pulled" | "present" | "absent" | "private" | "stale";
+  /** How many files of its fileset moved. */
+  files?: number | undefined;
+}
+
+type FilesetFile = ReturnType<typeof filesetFiles>[number];
+
+async function filesOf({ project }: Workspace, { metadata }: DatasetRef, path: string): Promise<FilesetFile[]> {
+  if (!isFileset(metadata)) return [];
+  return filesetFiles(project, (await import("../dataset/file/read.ts")).readDatasetFile(path));
+}
+
+async function soundCopy({ files }: Workspace, { path, hash }: FilesetFile): Promise<string | undefined> {
+  return (await files.of(path, fileAlgorithmOf(hash)))?.hash === hash ? path : undefined;
+}
+
+async function pushOne(workspace: Workspace, shared: SharedCache, ref: DatasetRef): Promise<Shared> {
+  const [name, id] = [ref.metadata.dataset_name, ref.id];
+  const path = await workspace.store.find(ref);
+  if (!path) return { name, id, outcome: (await shared.hasDataset(ref)) ? "present" : "absent" };
+  const files = await allSettledOrThrow(
+    (await filesOf(workspace, ref, path)).map(async (file) => {
+      const copy = await soundCopy(workspace, file);
+      return copy ? shared.pushFile(file, copy) : "absent";
+    }),
+  );
+  const absent = files.filter((outcome) => outcome === "absent").length;
+  if (absent > 0)
+    workspace.task.emit({
+      type: "note",
+      message: `${plural(absent, "file")} of "${name}" cannot be pushed: not on this machine as listed`,
+    });
+  const moved = files.filter((outcome) => outcome === "uploaded").length;
+  const uploaded = (await shared.pushDataset(ref, path)) === "uploaded";
+  return {
+    name,
+    id,
+    outcome: uploaded || moved > 0 ? "pushed" : "present",
+    files: files.length > 0 ? moved : undefined,
+  };
+}
+
+async function pushStep(
+  workspace: Workspace,
+  shared: SharedCache,
+  made: { outputs: readonly DatasetRef[]; making: Making | undefined },
+): Promise<Shared[]> {
+  const { outputs, making } = made;
+  const results = await allSettledOrThrow(outputs.map((ref) => pushOne(workspace, shared, ref)));
+  if (making?.recipe.outputs.length === outputs.length && results.every(({ outcome }) => outcome !== "absent")) {
+    const guessed = making.guessed ?? readRecord(workspace.project.paths.cache, making.recipeHash)?.guessed;
+    await shared.pushRecord({ recipe: making.recipeHash, outputs: outputs.map(({ metadata }) => metadata), guessed });
+  }
+  return results;
+}
+
+/** For `build --push`. */
+export async function pushResolved(
+  workspace: Workspace,
+  resolved: Pick<Resolved, "outputs"> & { making: Making | undefined },
+): Promise<void> {
+  const shared = await workspace.shared();
+  if (shared) await pushStep(workspace, shared, resolved);
+}
+
+/** Pushes every dataset that is as pinned and not private, each step's record after its outputs. */
+export async function push(workspace: Workspace, shared: SharedCache, { datasets }: Forecast): Promise<Shared[]> {
+  const groups = Map.groupBy(datasets.values(), ({ step, name }) => step ?? name);
+  const results = [...groups.values()].map(async (members): Promise<Shared[]> => {
+    const outputs = members.flatMap(({ pin }) => pin ?? []);
+    const isStale = members.some(({ state }) => state !== "current" && state !== "missing");
+    if (!isStale && !members.some((member) => member.private))
+      return pushStep(workspace, shared, { outputs, making: outputs[0]?.made });
+    return members.map(({ name, pin }) => ({ name, id: pin?.id ?? null, outcome: isStale ? "stale" : "private" }));
+  });
+  return (await allSettledOrThrow(results)).flat();
+}
+
+/** Pulls what the pins name, whether or not the code has moved on. A pin says all that its record would. */
+export async function pull(
+  workspace: Workspace,
+  shared: SharedCache,
+  datasets: readonly DatasetForecast[],
+): Promise<Shared[]> {
+  const { cache } = workspace.project.paths;
+  for (const members of Map.groupBy(datasets, ({ pin }) => pin?.made?.recipeHash).values()) {
+    const made = members[0]?.pin?.made;
+    const outputs =
+      made?.recipe.outputs.flatMap((name) => members.find((member) => member.name === name)?.pin?.metadata ?? []) ?? [];
+    if (made?.recipe.outputs.length === outputs.length && !readRecord(cache, made.recipeHash))
+      writeRecord(cache, { recipe: made.recipeHash, outputs, guessed: made.guessed });
+  }
+  const results = datasets.map(async ({ name, pin, path: local, private: isPrivate, state }): Promise<Shared> => {
+    const path = pin && (local ?? (await shared.pullDataset(pin)));
+    if (!pin || !path)
+      return { name, id: pin?.id ?? null, outcome: isPrivate && state !== "error" ? "private" : "absent" };
+    const listed = await filesOf(workspace, pin, path);
+    const files = await allSettledOrThrow(
+      listed.map(async (file) => !(await soundCopy(workspace, file)) && (await shared.pullFile(file))),
+    );
+    const moved = files.filter(Boolean).length;
+    return {
+      name,
+      id: pin.id,
+      outcome: local && moved === 0 ? "present" : "pulled",
+      files: listed.length > 0 ? moved : undefined,
+    };
+  });
+  return allSettledOrThrow(results);
+}

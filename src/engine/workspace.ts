@@ -1,0 +1,107 @@
+import { failure } from "../base/errors.ts";
+import type { Project } from "../catalog/project.ts";
+import type { SealedMetadata } from "../dataset/metadata.ts";
+import type { Graph } from "../graph/graph.ts";
+import { readGraph } from "../graph/read.ts";
+import { CodeLibrary } from "../steps/code/library.ts";
+import type { SurveyContext } from "../steps/part.ts";
+import { FileHashes } from "../store/file-hashes.ts";
+import type { SharedCache } from "../store/remote/shared-cache.ts";
+import { type DatasetRef, refOf, Store } from "../store/store.ts";
+import type { EngineTask } from "./events.ts";
+
+export interface WorkspaceOptions {
+  /** Never use the network. `EDATA_OFFLINE` does the same. */
+  offline?: boolean | undefined;
+  /** Never write the catalog. */
+  frozen?: boolean | undefined;
+  /** Read raw files and code again, whatever their sizes and times say. */
+  distrust?: boolean | undefined;
+  /** In place of the catalog's. */
+  graph?: Graph | undefined;
+}
+
+/** Where the shared cache is, if there is one. An empty `EDATA_REMOTE` turns it off. */
+export function remoteOf(project: Project): string | undefined {
+  return (process.env.EDATA_REMOTE ?? project.config.remote) || undefined;
+}
+
+/** A project, opened for one command or call. Close it, so that what it learned about files is kept. */
+export class Workspace implements SurveyContext {
+  readonly project: Project;
+  readonly task: EngineTask;
+  readonly offline: boolean;
+  readonly frozen: boolean;
+  readonly files: FileHashes;
+  readonly store: Store;
+  code: CodeLibrary;
+  #graph: Graph | undefined;
+  #shared: Promise<SharedCache> | undefined;
+
+  constructor(project: Project, task: EngineTask, options: WorkspaceOptions = {}) {
+    this.project = project;
+    this.task = task;
+    this.offline = options.offline || !["", "0", "false"].includes(process.env.EDATA_OFFLINE ?? "");
+    this.frozen = options.frozen ?? false;
+    this.files = new FileHashes(project.paths.index, task.signal, options);
+    this.#graph = options.graph;
+    this.store = new Store(project.paths, ({ message, location }) =>
+      task.emit({ type: "warning", message: `${message}. It is not used`, location }),
+    );
+    this.code = new CodeLibrary(project, this.files);
+  }
+
+  get graph(): Graph {
+    this.#graph ??= readGraph(this.project);
+    return this.#graph;
+  }
+
+  /** The shared cache, whose code is loaded only where there is one. */
+  shared(): Promise<SharedCache> | undefined {
+    const remote = remoteOf(this.project);
+    if (!remote || (this.offline && /^(https?|s3):/.test(remote))) return undefined;
+    this.#shared ??= import("../store/remote/shared-cache.ts").then(({ SharedCache }) => new SharedCache(remote, this));
+    return this.#shared;
+  }
+
+  /** The path of a sound local copy, pulled if need be; `undefined` if the dataset would have to be built. */
+  async obtain(dataset: SealedMetadata, ref: DatasetRef = refOf(dataset)): Promise<string | undefined> {
+    return (
+      (await this.store.findAndMend(ref)) ?? (await this.shared())?.ifReachable((shared) => shared.pullDataset(ref))
+    );
+  }
+
+  /** Makes the next survey look at the user's code again. */
+  forgetCode(): void {
+    this.code.save();
+    this.code = new CodeLibrary(this.project, this.files);
+  }
+
+  async close(): Promise<void> {
+    this.files.save();
+    this.code.save();
+    this.store.saveIndex();
+    (await this.#shared?.catch(() => undefined))?.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+/** The shared cache, for a command that cannot do without one. Throws unless it answers. */
+export async function requireRemote(
+  workspace: Workspace,
+  needer: string,
+  need: { toWrite?: boolean } = {},
+): Promise<SharedCache> {
+  const shared = await workspace.shared();
+  if (shared) return shared.connect(need);
+  if (remoteOf(workspace.project))
+    throw failure("BAD_USAGE", `${needer} needs the network`, {
+      hint: "Leave out --offline, and unset EDATA_OFFLINE.",
+    });
+  throw failure("BAD_USAGE", `${needer} needs a shared cache, and none is set up`, {
+    hint: 'Put "remote": "/a/shared/folder" or "s3://bucket/prefix" in catalog/config.json, or set EDATA_REMOTE.',
+  });
+}

@@ -1,0 +1,23 @@
+import { connectDatasets } from "./dataset/dataset.ts";
+import { engineBackend } from "./library/backend.ts";
+
+connectDatasets(engineBackend);
+
+export {
+  EasydataError,
+  type ErrorCode,
+  type Location,
+  NotFoundError,
+  ObjectCollision,
+  ValidationError,
+} from "./base/errors.ts";
+export { Catalog } from "./catalog/catalog.ts";
+export type { StepEntry } from "./catalog/schemas/step.ts";
+export { Dataset, type DatasetInit, type DumpOptions, type LoadOptions, type Table } from "./dataset/dataset.ts";
+export type { Metadata } from "./dataset/metadata.ts";
+export type { Matrix } from "./dataset/typed-arrays.ts";
+export { DatasetGraph } from "./library/dataset-graph.ts";
+export { notebookAsTransformer } from "./library/notebook.ts";
+export { DataSource } from "./sources/data-source.ts";
+export { Fileset } from "./sources/fileset.ts";
+export type { Context, Transformer } from "./steps/transformer.ts";

@@ -1,0 +1,136 @@
+import { join } from "node:path";
+import { failure, NotFoundError } from "../base/errors.ts";
+import { statIfExists } from "../base/files.ts";
+import { hexOf } from "../base/hash.ts";
+import { didYouMean } from "../base/suggest.ts";
+import { openProject, type Project } from "../catalog/project.ts";
+import { datasetsOf, PLACEHOLDER, type StepEntry } from "../catalog/schemas/step.ts";
+import type { Data, Dataset, ProjectOptions } from "../dataset/dataset.ts";
+import { readSoundPin } from "../engine/pins.ts";
+import { graphWith } from "../graph/edit.ts";
+import { readGraph } from "../graph/read.ts";
+import type { Step } from "../graph/step.ts";
+import { type TraversalKind, upstreamOf, walkUpstream } from "../graph/traverse.ts";
+
+/** A step's entry, with the keys that it has in the catalog. */
+export interface EdgeOptions extends StepEntry {
+  /** The name of the entry. The default is its first output. */
+  name?: string;
+  /** Replace a different entry of that name. */
+  overwriteCatalog?: boolean;
+}
+
+/** The datasets of a project and the steps between them. It reads the catalog afresh for every question. */
+export class DatasetGraph {
+  readonly #project: Project;
+
+  private constructor(project: Project) {
+    this.#project = project;
+  }
+
+  /** Throws if the catalog is not valid. */
+  static load(options: ProjectOptions = {}): DatasetGraph {
+    const project = openProject(options.project);
+    const graph = readGraph(project);
+    upstreamOf(graph, graph.datasets);
+    return new DatasetGraph(project);
+  }
+
+  /** The names of the datasets that steps make or read. */
+  get nodes(): string[] {
+    return [
+      ...new Set(readGraph(this.#project).listed.flatMap(({ inputs, outputs }) => [...inputs, ...outputs])),
+    ].sort();
+  }
+
+  /** The names of the steps. */
+  get edges(): string[] {
+    return readGraph(this.#project).listed.map(({ name }) => name);
+  }
+
+  /** The datasets that are made from no other. */
+  get sources(): string[] {
+    const graph = readGraph(this.#project);
+    return this.nodes.filter((name) => !graph.producerOf(name)?.inputs.length);
+  }
+
+  /** The datasets from which no other is made. */
+  get sinks(): string[] {
+    return readGraph(this.#project).sinks.sort();
+  }
+
+  /** Writes a step to the catalog, unless it would give a dataset two producers or make a cycle. Returns its name. */
+  addEdge({ name: given, overwriteCatalog = false, ...entry }: EdgeOptions): string {
+    const first = String(datasetsOf(entry, "output")[0] ?? "step");
+    const name = given ?? (first.replace(PLACEHOLDER, "").replace(/^[-_.]+|[-_.]+$/g, "") || "step");
+    graphWith(
+      this.#project,
+      { name, entry },
+      { overwrite: overwriteCatalog, howToOverwrite: "pass overwriteCatalog: true" },
+    );
+    this.#project.steps.set(name, entry);
+    return name;
+  }
+
+  /** Like `addEdge`, for a step with no inputs. With a datasource, the output is named after it by default. */
+  addSource(options: Omit<EdgeOptions, "input_dataset" | "input_datasets">): string {
+    const { datasource_name: datasource } = options;
+    if (datasetsOf(options, "input").length > 0)
+      throw failure("BAD_USAGE", "A source has no inputs", { hint: "Use addEdge." });
+    if (datasource !== undefined && !datasource.includes("{") && !this.#project.datasources.has(datasource)) {
+      const hint =
+        didYouMean(datasource, this.#project.datasources.names()) ?? "Call updateCatalog() on the DataSource first.";
+      throw new NotFoundError(`There is no datasource "${datasource}"`, { hint });
+    }
+    return this.addEdge(
+      datasetsOf(options, "output").length > 0 ? options : { ...options, output_dataset: datasource },
+    );
+  }
+
+  /**
+   * The datasets and steps that lead to a dataset, ending with it and its own step. Unless it is `exhaustive`, the walk
+   * stops at a step whose inputs are all stored as pinned.
+   */
+  traverse(
+    name: string,
+    options: { kind?: TraversalKind; exhaustive?: boolean } = {},
+  ): { nodes: string[]; edges: string[] } {
+    const { kind = "breadth-first", exhaustive = false } = options;
+    if (kind !== "breadth-first" && kind !== "depth-first") {
+      throw failure("BAD_USAGE", `There is no traversal "${kind}"`, { hint: 'Use "breadth-first" or "depth-first".' });
+    }
+    const graph = readGraph(this.#project);
+    if (!graph.producerOf(name) && !this.#project.pins.has(name)) {
+      throw new NotFoundError(`There is no dataset "${name}"`, {
+        hint: didYouMean(name, graph.datasets) ?? "See the graph's nodes.",
+      });
+    }
+    const follow = (step: Step): boolean => exhaustive || !step.inputs.every((input) => this.#isStored(input));
+    const nodes = walkUpstream(graph, name, { kind, follow }).reverse();
+    return { nodes, edges: [...new Set(nodes.flatMap((node) => graph.producerOf(node)?.name ?? []))] };
+  }
+
+  /**
+   * Builds a dataset and returns it. `exhaustive` reruns all that it is made from, and checks each result against its
+   * pin. With `writeDataset: false` it stays in the cache, and is not put in `data/processed`.
+   */
+  async generate<D = Data, T = Data>(
+    name: string,
+    options: { exhaustive?: boolean; writeDataset?: boolean } = {},
+  ): Promise<Dataset<D, T>> {
+    const [{ withWorkspace }, { load, oneTarget }] = await Promise.all([
+      import("./session.ts"),
+      import("../engine/load.ts"),
+    ]);
+    const { exhaustive, writeDataset = true } = options;
+    const dataset = await withWorkspace({ project: this.#project.root }, (workspace) =>
+      load(workspace, oneTarget(workspace, name), { exhaustive, publish: writeDataset ? [name] : [] }),
+    );
+    return dataset as Dataset<D, T>;
+  }
+
+  #isStored(name: string): boolean {
+    const pin = readSoundPin(this.#project, name);
+    return pin !== undefined && statIfExists(join(this.#project.paths.cache, `${hexOf(pin.id)}.dataset`)) !== undefined;
+  }
+}
