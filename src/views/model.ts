@@ -1,14 +1,7 @@
 import type { Outline } from "../dataset/file/outline.ts";
+import type { State } from "../engine/forecast.ts";
 
-/**
- * - current: as pinned, and at hand
- * - missing: as pinned, but not at hand; it would be pulled or rebuilt
- * - stale: its recipe has changed
- * - new: it has no pin
- * - waiting: something upstream has to run first
- * - error: its step cannot be planned, or its pin was edited
- */
-export type State = "current" | "missing" | "stale" | "new" | "waiting" | "error";
+export type { State };
 
 export interface DatasetNode {
   name: string;

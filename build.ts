@@ -1,0 +1,35 @@
+import { join } from "node:path";
+
+/** Folders that `edata init` reads. They are embedded under the paths that they have in the repository. */
+const ASSETS = ["catalog", "data/raw", "src/user"];
+
+/** Optional back ends and native add-ons of our dependencies, none of which edata uses. */
+const UNUSED = ["pg", "redis", "bullmq-otel", "@valkey/valkey-glide", "msgpackr-extract"];
+
+/** Compiles the binary, for this machine unless a target is given. */
+export async function compile(outfile: string, target?: Bun.Build.CompileTarget): Promise<Bun.BuildOutput> {
+  process.chdir(import.meta.dir);
+  return Bun.build({
+    entrypoints: [join(import.meta.dir, "src", "main.ts")],
+    // With splitting, a library that is imported lazily costs nothing until a command needs it.
+    format: "esm",
+    splitting: true,
+    bytecode: true,
+    minify: { whitespace: true, syntax: true, identifiers: false },
+    external: UNUSED,
+    metafile: true,
+    compile: {
+      outfile,
+      ...(target ? { target } : {}),
+      assets: ASSETS,
+      // A project's .env and bunfig.toml would change results without being in any recipe.
+      autoloadDotenv: false,
+      autoloadBunfig: false,
+      // User code finds its packages and path aliases through these.
+      autoloadPackageJson: true,
+      autoloadTsconfig: true,
+    },
+  });
+}
+
+if (import.meta.main) await compile(join(import.meta.dir, "dist", "edata"));

@@ -1,0 +1,45 @@
+import { realpathSync } from "node:fs";
+import { dirname } from "node:path";
+import { Command, Option } from "clipanion";
+import { NotFoundError } from "../../base/errors.ts";
+import { statIfExists } from "../../base/files.ts";
+import { provideModules } from "../../steps/modules.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { exitCodeOf, formatMessage } from "../messages.ts";
+import { scriptError } from "../script-error.ts";
+import { writeErr } from "../terminal.ts";
+
+export default class RunCommand extends EdataCommand {
+  static override paths = [["run"]];
+  static override usage = Command.Usage({
+    details: `The script can import "edata" and "arquero" with nothing installed, and the packages in node_modules.
+      Everything after its name is passed to it, in process.argv.`,
+    examples: [["Run an analysis that calls Dataset.load", "$0 run analysis.ts --year 2008"]],
+  });
+
+  script = Option.String({ name: "SCRIPT" });
+  args = Option.Proxy({ name: "ARGS" });
+
+  async run(): Promise<Outcome> {
+    if (!statIfExists(this.script)?.isFile()) {
+      throw new NotFoundError(`There is no script "${this.script}"`, {
+        hint: 'Name a .ts or .js file. To run the steps, use "edata build".',
+      });
+    }
+    const path = realpathSync(this.script);
+    const fail = (thrown: unknown): never => {
+      const error = scriptError(thrown, path);
+      writeErr(formatMessage("error", error));
+      process.exit(exitCodeOf(error));
+    };
+    // A script that listens for these itself decides what they mean.
+    for (const event of ["uncaughtException", "unhandledRejection"]) {
+      process.on(event, (thrown) => process.listenerCount(event) > 1 || fail(thrown));
+    }
+    provideModules(this.invocation.library, dirname(path));
+    process.argv = [process.execPath, path, ...this.args];
+    Object.assign(Bun, { main: path });
+    await import(path).catch(fail);
+    return "linger";
+  }
+}

@@ -1,0 +1,56 @@
+import { Command, Option } from "clipanion";
+import { readOutlines } from "../../dataset/file/outline.ts";
+import { forecast } from "../../engine/forecast.ts";
+import { oneTarget } from "../../engine/load.ts";
+import { scopeOf } from "../../engine/scope.ts";
+import { renderShow, type Shown } from "../../views/show.ts";
+import { EdataCommand, flags, type Outcome, parsePairs } from "../command.ts";
+import { modelOf } from "../graph-model.ts";
+import { shownPath } from "../messages.ts";
+import { hasColour, print, printJson } from "../terminal.ts";
+
+export default class ShowCommand extends EdataCommand {
+  static override paths = [["show"]];
+  static override usage = Command.Usage({
+    details:
+      "Tells what the dataset's pin says, and whether that is up to date. Nothing is built, and no data is loaded.",
+    examples: [["Where does this come from, and may I use it?", "$0 show train"]],
+  });
+
+  name = Option.String({ name: "NAME" });
+  params = flags.params();
+  json = flags.json();
+
+  run(): Promise<Outcome> {
+    return this.withWorkspace(async (workspace) => {
+      const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
+      const found = await forecast(workspace, scopeOf(workspace, [name]));
+      const { state = "new", pin, path, step } = found.datasets.get(name) ?? {};
+      const model = modelOf(found);
+      const upstream = new Set([name, ...model.steps.flatMap(({ inputs }) => inputs)]);
+      const licensed = model.datasets.filter((node) => node.license && upstream.has(node.name));
+      const shown: Shown = {
+        name,
+        state,
+        reasons: model.steps.find((node) => node.name === step?.name)?.reasons ?? [],
+        id: pin?.id ?? null,
+        path: path ? shownPath(path) : null,
+        metadata: pin?.metadata ?? null,
+        attributes: path ? readOutlines(path) : null,
+        guessed: pin?.made?.guessed ?? {},
+        lineage: model.steps.map(({ name, inputs, outputs, datasources, transformations }) => ({
+          step: name,
+          inputs,
+          outputs,
+          datasources,
+          transformations,
+        })),
+        licenses: [...Map.groupBy(licensed, ({ license }) => license ?? "")].map(([license, nodes]) => ({
+          license,
+          datasets: nodes.map((node) => node.name),
+        })),
+      };
+      return void (this.json ? printJson(shown) : print(renderShow(shown, { colour: hasColour("stdout") })));
+    });
+  }
+}

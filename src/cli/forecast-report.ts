@@ -1,0 +1,53 @@
+import type { EasydataError } from "../base/errors.ts";
+import { printable } from "../base/words.ts";
+import type { Forecast, State, StepForecast } from "../engine/forecast.ts";
+import { type Paint, paint } from "../views/style.ts";
+import { errorJson } from "./messages.ts";
+import { describeReason, reasonsJson } from "./reasons.ts";
+import { hasColour } from "./terminal.ts";
+
+const TINTS: Record<State, keyof Paint> = {
+  current: "green",
+  missing: "cyan",
+  stale: "yellow",
+  new: "yellow",
+  waiting: "dim",
+  error: "red",
+};
+const MOST_REASONS = 10;
+
+/** Colours text for stdout as its state is coloured everywhere. */
+export function stateTinter(): (state: State, text?: string) => string {
+  const colours = paint(hasColour("stdout"));
+  return (state, text = state) => colours[TINTS[state]](text);
+}
+
+export function errorsIn({ steps, datasets }: Forecast): EasydataError[] {
+  const errors = [...datasets.values(), ...steps].flatMap(({ error }) => error ?? []);
+  return [...new Map(errors.map((error) => [`${error.message} ${error.location?.file}`, error])).values()];
+}
+
+export function stepJson({ step, state, reasons, restorable, error }: StepForecast): object {
+  return {
+    step: step.name,
+    state,
+    outputs: step.outputs,
+    reasons: reasonsJson(reasons),
+    restorable,
+    error: error && errorJson(error),
+  };
+}
+
+/** A step on one line, after a word that says how it stands, with each reason on a line below. */
+export function stepLines(word: string, { step, reasons, restorable, error }: StepForecast): string[] {
+  const makes = step.outputs.join() === step.name ? "" : ` → ${step.outputs.join(", ")}`;
+  const words = [...new Set(reasons.filter(({ type }) => type !== "new").map(describeReason))];
+  const why =
+    words.length > MOST_REASONS ? [...words.slice(0, MOST_REASONS), `and ${words.length - MOST_REASONS} more`] : words;
+  if (error && why.length === 0) why.push(error.message.split("\n")[0] ?? "");
+  if (restorable) why.push("this recipe was built before, so nothing has to run");
+  return [
+    `${word} ${step.name}${makes}`,
+    ...why.map((line) => `${" ".repeat(Bun.stringWidth(word) + 3)}${printable(line)}`),
+  ];
+}

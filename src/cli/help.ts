@@ -1,0 +1,64 @@
+import type { CommandClass } from "clipanion";
+import { VERSION } from "../base/version.ts";
+import { pad, paint } from "../views/style.ts";
+import { definitionOf, type Flag, GLOBAL_FLAGS } from "./definition.ts";
+import { COMMANDS } from "./registry.ts";
+import { hasColour, widthOf } from "./terminal.ts";
+
+const EXAMPLES: [string, string][] = [
+  ["edata init --example && edata build", "Try the example"],
+  ["edata add source cars cars.csv", "Add your own data"],
+  ["edata load cars -o cars.parquet", "Get a dataset as a file"],
+  ["edata status", "See what a change makes stale"],
+];
+
+function wrap(text: string, indent = 0): string {
+  const width = Math.max(30, Math.min(widthOf("stdout"), 100) - indent - 1);
+  return Bun.wrapAnsi(text, width).replaceAll("\n", `\n${" ".repeat(indent)}`);
+}
+
+function section(title: string, rows: readonly (readonly [string, string])[], least = 0): string {
+  const { bold, cyan } = paint(hasColour("stdout"));
+  const width = Math.max(least, ...rows.map(([left]) => left.length));
+  return [bold(title), ...rows.map(([left, right]) => `  ${pad(cyan(left), width)}  ${wrap(right, width + 4)}`)].join(
+    "\n",
+  );
+}
+
+function flagRow({ names, value, description }: Flag): [string, string] {
+  return [names.join(", ") + (value ? ` ${value}` : ""), description];
+}
+
+/** With `prefix`, only the commands that start with that word. */
+export function generalHelp(prefix = ""): string {
+  const commands = [...COMMANDS].filter(([path]) => path.startsWith(prefix));
+  const groups = [...Map.groupBy(commands, ([, { group }]) => group)].map(([title, members]) =>
+    section(
+      title,
+      members.map(([path, { summary }]) => [path, summary] as const),
+      10,
+    ),
+  );
+  return [
+    wrap(`edata ${VERSION}: load any dataset from a git-tracked catalog, and rebuild only what has changed.`),
+    "Usage: edata [-C DIR] COMMAND [options]",
+    ...groups,
+    ...(prefix ? [] : [section("Examples", EXAMPLES)]),
+    wrap('"edata COMMAND --help" tells more, and "edata --version" prints the version.'),
+  ].join("\n\n");
+}
+
+export function commandHelp(path: string, commandClass: CommandClass): string {
+  const { bold, dim } = paint(hasColour("stdout"));
+  const { flags, positionals } = definitionOf(path, commandClass);
+  const { details, examples = [] } = commandClass.usage ?? {};
+  const paragraphs = details?.split(/\n\s*\n/).map((paragraph) => wrap(paragraph.replace(/\s+/g, " ").trim())) ?? [];
+  const shown = examples.map(([what, command]) => `  ${dim(`# ${what}`)}\n  ${command.replaceAll("$0", "edata")}`);
+  return [
+    `${COMMANDS.get(path)?.summary}.`,
+    `Usage: ${["edata", path, "[options]", positionals].filter(Boolean).join(" ")}`,
+    ...paragraphs,
+    section("Options", [...flags, ...GLOBAL_FLAGS].map(flagRow)),
+    ...(shown.length > 0 ? [`${bold("Examples")}\n${shown.join("\n")}`] : []),
+  ].join("\n\n");
+}

@@ -1,0 +1,41 @@
+import { Cli, type CommandClass } from "clipanion";
+import { failure, messageOf } from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
+import type { EdataCommand } from "./command.ts";
+import { definitionOf } from "./definition.ts";
+
+/** Reads a command's arguments, or says what is wrong with them. */
+export function parseCommand(path: string, commandClass: CommandClass, args: readonly string[]): EdataCommand {
+  // clipanion takes "-j 4" but not "-j4", which is how make and ninja users write it.
+  const spaced = path === "run" ? args : args.flatMap((arg) => /^(-j)=?(\d+)$/.exec(arg)?.slice(1) ?? [arg]);
+  try {
+    return Cli.from(commandClass, { binaryName: "edata", enableColors: false }).process([
+      ...path.split(" "),
+      ...spaced,
+    ]) as EdataCommand;
+  } catch (error) {
+    const { flags, positionals } = definitionOf(path, commandClass);
+    const usage = `Usage: ${["edata", path, "[options]", positionals].filter(Boolean).join(" ")}. See "edata ${path} --help".`;
+    const known = flags.flatMap(({ names }) => names);
+    const typed = spaced.slice(0, spaced.includes("--") ? spaced.indexOf("--") : undefined);
+    const unknown = typed
+      .map((arg) => arg.split("=")[0] ?? "")
+      .find((arg) => /^--?[a-z]/i.test(arg) && !known.includes(arg));
+    if (unknown)
+      throw failure("BAD_USAGE", `"edata ${path}" has no option ${unknown}`, {
+        hint: didYouMean(unknown, known) ?? usage,
+      });
+    const bare = flags.find(
+      ({ names, value }) => value && typed.some((arg, i) => names.includes(arg) && /^(-.|$)/.test(typed[i + 1] ?? "")),
+    );
+    if (bare)
+      throw failure("BAD_USAGE", `${bare.names.at(-1)} needs a value`, {
+        hint: `Write ${bare.names.at(-1)}=${bare.value}.`,
+      });
+    const said = messageOf(error).split("\n")[0]?.replace(/\.$/, "") ?? "";
+    const message = /^Not enough/.test(said)
+      ? `"edata ${path}" needs ${positionals.replace(/ ?(\[.*|\.\.\.)/, "")}`
+      : said.replace(/^Extraneous positional argument \((.*)\)/, "One argument too many: $1");
+    throw failure("BAD_USAGE", message, { hint: usage });
+  }
+}

@@ -1,0 +1,50 @@
+import type { CommandClass } from "clipanion";
+
+export interface CommandEntry {
+  group: string;
+  summary: string;
+  /** Only the command that is called is loaded. The module's default export is its class. */
+  load(): Promise<{ default: CommandClass }>;
+}
+
+function group(
+  name: string,
+  commands: Record<string, [summary: string, load: CommandEntry["load"]]>,
+): [string, CommandEntry][] {
+  return Object.entries(commands).map(([path, [summary, load]]) => [path, { group: name, summary, load }]);
+}
+
+/** Every command by its words, in the order of the help. */
+export const COMMANDS: ReadonlyMap<string, CommandEntry> = new Map([
+  ...group("Start", {
+    "add source": [
+      "Add a datasource from a URL or a file, and the step that reads it",
+      () => import("./commands/add-source.ts"),
+    ],
+    "add step": ["Add a step, and a function for it to fill in", () => import("./commands/add-step.ts")],
+    rm: ["Remove a step, dataset or datasource from the catalog", () => import("./commands/rm.ts")],
+  }),
+  ...group("Get data", {
+    load: ["Preview or export a dataset, building it if need be", () => import("./commands/load.ts")],
+    build: ["Bring datasets up to date", () => import("./commands/build.ts")],
+    fetch: ["Download, check and unpack raw data only", () => import("./commands/fetch.ts")],
+    run: ["Run a TypeScript file with the library available", () => import("./commands/run.ts")],
+  }),
+  ...group("Look", {
+    status: ["Say what is stale, and why", () => import("./commands/status.ts")],
+    list: ["List the datasets", () => import("./commands/list.ts")],
+    show: ["Show a dataset's metadata, columns, lineage and licences", () => import("./commands/show.ts")],
+    graph: ["Draw the graph of datasets and steps", () => import("./commands/graph.ts")],
+    diff: ["Show what changed in a dataset since a git revision", () => import("./commands/diff.ts")],
+  }),
+  ...group("Share", {
+    push: ["Upload datasets to the shared cache", () => import("./commands/push.ts")],
+    pull: ["Download datasets from the shared cache", () => import("./commands/pull.ts")],
+    worker: ["Run steps for builds on other machines", () => import("./commands/worker.ts")],
+  }),
+  ...group("Maintain", {
+    verify: ["Rehash every stored byte, or check that steps repeat", () => import("./commands/verify.ts")],
+    gc: ["Delete cached results that no pin needs", () => import("./commands/gc.ts")],
+    clean: ["Delete what can be made again", () => import("./commands/clean.ts")],
+  }),
+]);

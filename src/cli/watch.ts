@@ -1,0 +1,58 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { toEasydataError } from "../base/system-errors.ts";
+import { openProject } from "../catalog/project.ts";
+import type { Scope } from "../engine/scope.ts";
+import { makingOf, surveyStep } from "../engine/survey.ts";
+import { Workspace } from "../engine/workspace.ts";
+import { formatMessage } from "./messages.ts";
+import { ClosedPipe, writeErr } from "./terminal.ts";
+
+const LEAST_PAUSE_MS = 150;
+/** Looking takes at most about one part in this many of a core. */
+const PAUSE_FACTOR = 10;
+
+/**
+ * All that a build would depend on, as text. Looking at the recipes themselves sees exactly the files that matter,
+ * wherever they are, on network disks too, and never the build's own writes.
+ */
+async function look(scopeIn: (workspace: Workspace) => Scope, signal: AbortSignal): Promise<string> {
+  const words = (error: unknown): string => formatMessage("error", toEasydataError(error));
+  try {
+    await using workspace = new Workspace(openProject(), { emit() {}, signal });
+    const { steps, saved } = scopeIn(workspace);
+    const lines = [JSON.stringify(workspace.project.config), ...[...saved.values()].map(({ id }) => id)];
+    for (const step of steps) {
+      const recipe = surveyStep(workspace, step).then(
+        (survey) => `${makingOf(workspace, survey, []).recipeHash} ${survey.pins.some((pin) => pin?.edited)}`,
+      );
+      lines.push(JSON.stringify(step.entry), await recipe.catch(words));
+    }
+    return lines.join("\n");
+  } catch (error) {
+    return words(error);
+  }
+}
+
+/** Builds, and builds again after every change, until it is interrupted. */
+export async function watch(
+  job: { scopeIn(workspace: Workspace): Scope; build(): Promise<unknown> },
+  signal: AbortSignal,
+): Promise<number> {
+  let built: string | undefined;
+  while (!signal.aborted) {
+    const started = performance.now();
+    const seen = await look(job.scopeIn, signal);
+    const pause = Math.max(LEAST_PAUSE_MS, (performance.now() - started) * PAUSE_FACTOR);
+    if (seen === built) {
+      await sleep(Math.min(pause, 2000), undefined, { signal }).catch(() => undefined);
+      continue;
+    }
+    built = seen;
+    await job.build().catch((error: unknown) => {
+      if (error instanceof ClosedPipe) throw error;
+      writeErr(formatMessage("error", toEasydataError(error)));
+    });
+    if (!signal.aborted) writeErr("Watching for changes. Ctrl-C stops.\n");
+  }
+  return 130;
+}

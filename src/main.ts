@@ -1,0 +1,8 @@
+#!/usr/bin/env bun
+import { RUNNER_ARGUMENT } from "./steps/job.ts";
+
+const library = (): Promise<object> => import("./index.ts");
+const args = process.argv.slice(2);
+
+if (args[0] === RUNNER_ARGUMENT) (await import("./steps/runner/serve.ts")).serve(library);
+else await (await import("./cli/cli.ts")).runCli(args, library);

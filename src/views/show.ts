@@ -1,0 +1,89 @@
+import type { JsonObject } from "../base/json.ts";
+import { formatCount, plural, printable } from "../base/words.ts";
+import type { Outline } from "../dataset/file/outline.ts";
+import type { SealedMetadata } from "../dataset/metadata.ts";
+import type { State, StepNode } from "./model.ts";
+import { alignColumns, paint } from "./style.ts";
+
+/** What `edata show` tells of a dataset; with `--json`, as it is. */
+export interface Shown {
+  name: string;
+  state: State;
+  reasons: string[];
+  id: string | null;
+  path: string | null;
+  metadata: SealedMetadata | null;
+  /** `null` where the data is not on this machine. */
+  attributes: Record<string, Outline> | null;
+  /** The read options that were guessed. */
+  guessed: JsonObject;
+  lineage: ({ step: string } & Pick<StepNode, "inputs" | "outputs" | "datasources" | "transformations">)[];
+  licenses: { license: string; datasets: string[] }[];
+}
+
+const MOST_LINEAGE = 40;
+
+function outlineText({ kind, rows, shape, columns }: Outline): string {
+  const size = columns
+    ? `${plural(rows ?? 0, "row")} × ${plural(columns.length, "column")}`
+    : rows === undefined
+      ? shape?.join(" × ")
+      : `length ${formatCount(rows)}`;
+  return size ? `${kind}, ${size}` : kind;
+}
+
+function textLines(value: unknown): string[] {
+  return printable(typeof value === "string" ? value.replaceAll("\r\n", "\n").trim() : JSON.stringify(value), {
+    keepLines: true,
+  }).split("\n");
+}
+
+export function renderShow(shown: Shown, options: { colour: boolean }): string {
+  const { bold, dim } = paint(options.colour);
+  const { dataset_name: _name, descr, license: _license, hashes = {}, ...others } = shown.metadata ?? {};
+  const pairs = (record: object): string[] =>
+    alignColumns(Object.entries(record).map(([key, value]) => [printable(key), printable(JSON.stringify(value))]));
+  const attributes = Object.entries(shown.attributes ?? {}).filter(([, { kind }]) => kind !== "undefined");
+  const lineage = shown.lineage.slice(-MOST_LINEAGE).map(({ step, inputs, outputs, datasources, transformations }) => {
+    const from = [...datasources.map((name) => `datasource ${name}`), ...inputs].join(", ");
+    return [step, `${from ? `${from} ` : ""}→ ${outputs.join(", ")}`, dim(transformations.join(", "))];
+  });
+  const earlier = shown.lineage.length - lineage.length;
+  const sections: [title: string, lines: string[]][] = [
+    ["Description", descr === undefined ? [] : textLines(descr)],
+    ...attributes.map(([name, outline]): [string, string[]] => [
+      printable(name),
+      [
+        outlineText(outline),
+        ...alignColumns(
+          outline.columns?.map((column) => [`  ${printable(column.name)}`, dim(printable(column.type))]) ?? [],
+        ),
+      ],
+    ]),
+    ["Data", shown.attributes ? [] : [`Not on this machine. "edata load ${shown.name}" gets it.`]],
+    ["Guessed when reading (set a read option to override one)", pairs(shown.guessed)],
+    ["Metadata", pairs(others)],
+    [
+      "Hashes",
+      alignColumns([
+        ...(shown.id ? [["id", shown.id]] : []),
+        ...Object.entries(hashes).map(([key, hash]) => [printable(key), String(hash)]),
+      ]),
+    ],
+    ["Lineage", [...(earlier > 0 ? [dim(`… ${plural(earlier, "earlier step")}`)] : []), ...alignColumns(lineage)]],
+    [
+      "Licences",
+      shown.licenses.flatMap(({ license, datasets }) => [
+        ...textLines(license),
+        dim(`  (${datasets.slice(-12).join(", ")})`),
+      ]),
+    ],
+  ];
+  const head = [`${bold(shown.name)}  ${shown.state}`, ...shown.reasons.map((reason) => `  ${printable(reason)}`)].join(
+    "\n",
+  );
+  const body = sections
+    .filter(([, lines]) => lines.length > 0)
+    .map(([title, lines]) => [bold(title), ...lines.map((line) => `  ${line}`.trimEnd())].join("\n"));
+  return [head, ...body].join("\n\n");
+}
