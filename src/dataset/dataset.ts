@@ -1,11 +1,18 @@
-import type { Table as ArrowTable } from "@uwdata/flechette";
+import type { Table as ArrowTable, Column } from "@uwdata/flechette";
 import { failure } from "../base/errors.ts";
 import { getOwn, isPlainObject, isRecord, setOwn } from "../base/json.ts";
 import { hashValue } from "./hash.ts";
 import type { Metadata } from "./metadata.ts";
 
-/** An Arrow table. flechette's type allows `null` for metadata, which Arquero's `fromArrow` would refuse. */
-export type Table = ArrowTable & { readonly schema: { metadata?: Map<string, string> } };
+type Cells = ReturnType<ArrowTable["getChildAt"]> extends Column<infer Cell> ? Cell[] : never;
+type TableColumn = { toArray(): Cells } & ReturnType<ArrowTable["getChildAt"]>;
+
+/** An Arrow table. flechette's own type is looser than its values in two places, and Arquero's `fromArrow` refuses it. */
+export type Table = {
+  readonly schema: { metadata?: Map<string, string> };
+  getChild(name: string): TableColumn;
+  getChildAt(index: number): TableColumn;
+} & ArrowTable;
 
 /**
  * The type of `data` and `target` where none is given. It offers what a table and an array of numbers do; for anything

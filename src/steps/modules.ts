@@ -1,11 +1,7 @@
-import { findPackage } from "./code/packages.ts";
+import { findPackage, isOtherArquero } from "./code/packages.ts";
 
 /** Loads what `import … from "edata"` gives. It lives above this layer, so it is handed in. */
 export type Library = () => Promise<object>;
-
-export function hasOwnArquero(from: string): boolean {
-  return findPackage("arquero", from) !== undefined;
-}
 
 /** Lets files that Bun itself loads import "edata" and "arquero" with nothing installed. */
 export function provideModules(library: Library, from: string = process.cwd()): void {
@@ -13,7 +9,7 @@ export function provideModules(library: Library, from: string = process.cwd()): 
     name: "edata",
     setup(build) {
       build.module("edata", async () => ({ exports: { ...(await library()) }, loader: "object" }));
-      if (hasOwnArquero(from)) return;
+      if (isOtherArquero(findPackage("arquero", from))) return;
       build.module("arquero", async () => ({ exports: { ...(await import("./arquero.ts")) }, loader: "object" }));
     },
   });

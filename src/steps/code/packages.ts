@@ -34,13 +34,19 @@ export function isLinked({ folder }: Package): boolean {
   return !folder.split(sep).includes("node_modules");
 }
 
+/** edata's own copy of Arquero also runs in place of the same version, so that installing it changes no recipe. */
+export function isOtherArquero(found: Package | undefined): boolean {
+  return found !== undefined && (found.manifest.version !== ARQUERO_VERSION || isLinked(found));
+}
+
 /**
  * A package's version, followed by a digest of the versions of all that it depends on; `null` if it is not installed.
  * Optional dependencies are left out, because they differ from one platform to the next.
  */
 export function packageVersion(name: string, from: string, witnesses: Witnesses = new Map()): string | null {
   const found = findPackage(name, from, witnesses);
-  if (!found) return name === "arquero" ? ARQUERO_VERSION : null;
+  if (name === "arquero" && !isOtherArquero(found)) return ARQUERO_VERSION;
+  if (!found) return null;
   const packages = new Map([[found.folder, found]]);
   const below = new Set<string>();
   for (const { folder, manifest } of packages.values()) {
