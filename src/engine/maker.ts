@@ -42,6 +42,8 @@ export interface RunRequest {
   materialise(input: DatasetRef): Promise<string>;
   /** Throws if the build is no longer starting steps. */
   checkpoint(): void;
+  /** Hears of a failure before the step gives up its slot, so that the next in line need not start. Throws it on. */
+  halt(error: unknown): never;
 }
 
 /** The part of a build that changes things: it runs steps and moves pins. An up-to-date check never loads it. */
@@ -68,7 +70,7 @@ export class Maker {
   }
 
   async run(settled: Settled, request: RunRequest): Promise<Made> {
-    const { reasons, again, materialise, checkpoint } = request;
+    const { reasons, again, materialise, checkpoint, halt } = request;
     const staged = await this.#executor.stage({
       ...settled,
       again,
@@ -94,7 +96,7 @@ export class Maker {
         const made = this.#adopt(settled, { record, pins, outcome: "ran", reasons });
         made.report.duration_ms = Math.round(performance.now() - started);
         return made;
-      });
+      }).catch(halt);
     });
   }
 

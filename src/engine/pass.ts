@@ -114,9 +114,13 @@ export class Pass {
       } else {
         this.#report({ step: step.name, outcome: "failed", reasons: [], outputs: [], error: toEasydataError(thrown) });
       }
-      this.#stopping ||= thrown instanceof Replan || !this.#options.keepGoing;
+      this.#stopAfter(thrown);
       throw new Blocked();
     }
+  }
+
+  #stopAfter(thrown: unknown): void {
+    this.#stopping ||= thrown instanceof Replan || !this.#options.keepGoing;
   }
 
   #report(report: StepReport, onlyIfFirst = report.outcome === "current"): void {
@@ -185,6 +189,10 @@ export class Pass {
       again,
       materialise: this.materialise,
       checkpoint: this.#checkpoint,
+      halt: (error) => {
+        this.#stopAfter(error);
+        throw error;
+      },
     });
     this.#state.ran.add(settled.making.recipeHash);
     return made;

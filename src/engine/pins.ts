@@ -77,6 +77,6 @@ export function writePins(project: Project, outputs: readonly DatasetRef[], made
   writeTogether(files);
 }
 
-function schemaOf(text: string | undefined): string | undefined {
-  return text && /^\s*"\$schema": *"([^"\\]*)"/m.exec(text)?.[1];
+function schemaOf(text = ""): string | undefined {
+  return /^\s*"\$schema": *"([^"\\]*)"/m.exec(text)?.[1];
 }

@@ -11,7 +11,7 @@ export interface SurveyedCode {
   program(): Promise<Program>;
 }
 
-const resolved = new WeakMap<SurveyContext, Map<string, ReturnType<typeof resolveFunction>>>();
+const resolved = new WeakMap<SurveyContext["code"], Map<string, ReturnType<typeof resolveFunction>>>();
 
 /** Finds and fingerprints the user's function of that name. */
 export async function surveyFunction(
@@ -19,9 +19,9 @@ export async function surveyFunction(
   request: PartRequest,
   name: string,
 ): Promise<SurveyedCode> {
-  const known = resolved.get(context) ?? new Map<string, ReturnType<typeof resolveFunction>>();
+  const known = resolved.get(context.code) ?? new Map<string, ReturnType<typeof resolveFunction>>();
   const entry = known.get(name) ?? resolveFunction(context.project.paths.code, name);
-  resolved.set(context, known.set(name, entry));
+  resolved.set(context.code, known.set(name, entry));
   const missing = (why: string, hint: string | undefined): Error =>
     new NotFoundError(
       `Step "${request.step.name}" calls "${name}", but ${portablePath(context.project.root, entry.file)} ${why}`,

@@ -29,6 +29,8 @@ const INLINED: ReadonlySet<string> = new Set([
   "text",
 ]);
 
+const EXPORTS_DEFAULT = /^export \{\s+(?!__INVALID__REF__)\S+ as default\s+\};\s*(\/\/.*\s*)*(?![\s\S])/m;
+
 /** Left as they are, where the bundler would put in this machine's values. */
 const DEFINE = {
   __dirname: "import.meta.dir",
@@ -79,7 +81,10 @@ export async function bundle(root: string, entry: CodeEntry, witnesses: Witnesse
     });
     const [script, ...others] = result.outputs.filter(({ kind }) => kind !== "sourcemap");
     if (result.success && script?.sourcemap && others.length === 0) {
-      return { code: await script.text(), sourceMap: await script.sourcemap.text(), files };
+      const code = await script.text();
+      // The bundler takes a name that a TypeScript file lacks for a type, and drops it without a word.
+      if (entry.exported && !EXPORTS_DEFAULT.test(code)) throw notExported(entry);
+      return { code, sourceMap: await script.sourcemap.text(), files };
     }
     if (result.success) {
       throw failure("BAD_CODE", "A transformer imports a file that is neither code, JSON nor text", {
@@ -106,19 +111,20 @@ function witnessRivals(path: string, witnesses: Witnesses): void {
   }
 }
 
+function notExported({ file, exported = "" }: CodeEntry): Error {
+  return failure("NOT_FOUND", `its file does not export "${exported}"`, {
+    hint:
+      didYouMean(exported, exportsOf(file)) ??
+      `Add "export function ${exported}(inputs, kwargs, context) { … }" to it.`,
+  });
+}
+
 function bundleError(
   log: BuildMessage | ResolveMessage | undefined,
   { entry, start }: { entry: CodeEntry; start: string },
 ): Error {
   const { file, line, column, length, lineText } = log?.position ?? {};
-  if (file?.endsWith(start.slice(dirname(start).length + 1)) && entry.exported) {
-    const exports = exportsOf(entry.file);
-    return failure("NOT_FOUND", `its file does not export "${entry.exported}"`, {
-      hint:
-        didYouMean(entry.exported, exports) ??
-        `Add "export function ${entry.exported}(inputs, kwargs, context) { … }" to it.`,
-    });
-  }
+  if (file?.endsWith(start.slice(dirname(start).length + 1)) && entry.exported) return notExported(entry);
   const location: Location = file
     ? { file: resolve(file), line, column, length, text: lineText }
     : { file: entry.file };

@@ -4,6 +4,8 @@ import { isVariable, rootName } from "./ast.ts";
 /** Globals through which code can neither leave anything running nor, short of assigning to them, change its process. */
 const CONTAINED_GLOBALS =
   /^(Math|JSON|Number|String|Boolean|BigInt|Symbol|Object|Date|RegExp|Promise|Intl|Iterator|(Weak)?(Map|Set)|\w*Array|\w*Error|ArrayBuffer|DataView|Buffer|Text(En|De)coder|URL|URLSearchParams|console|performance|crypto|structuredClone|parse(Int|Float)|is(NaN|Finite)|(en|de)codeURI(Component)?|atob|btoa|NaN|Infinity|undefined)$/;
+/** Everyday arguments, as in `.map(Number)`. */
+const CONVERTERS_AND_CONSTANTS = /^(Number|String|Boolean|BigInt|parseFloat|NaN|Infinity|undefined)$/;
 const READ_FROM_PROCESS = /^(env|cwd|pid|platform|hrtime)$/;
 const CONTAINED_MODULES = /^(edata|arquero|(node:)?(fs|fs\/promises|path|os|crypto|util|assert|zlib|url|buffer))$/;
 const LEAKY_MEMBERS =
@@ -28,23 +30,19 @@ export function mayLeak(node: AnyNode, parent: AnyNode | undefined, imported: Re
       if (node.name === "process" && parent?.type === "MemberExpression" && parent.property.type === "Identifier") {
         return !READ_FROM_PROCESS.test(parent.property.name);
       }
+      if (isShared(node) && !CONVERTERS_AND_CONSTANTS.test(node.name) && isHandedOn(node, parent)) return true;
       return (
         (node.name in globalThis && !CONTAINED_GLOBALS.test(node.name)) ||
         (imported.has(node.name) && LEAKY_MEMBERS.test(node.name))
       );
+    case "MemberExpression":
+      return node.object.type === "Identifier" && node.object.name === "process" && isHandedOn(node, parent);
     case "AssignmentExpression":
       return isShared(node.left);
     case "UpdateExpression":
       return isShared(node.argument);
     case "UnaryExpression":
       return node.operator === "delete" && isShared(node.argument);
-    case "VariableDeclarator":
-      return (
-        node.id.type === "Identifier" &&
-        (node.init?.type === "Identifier" || rootName(node.init ?? undefined) === "process") &&
-        isShared(node.init ?? undefined) &&
-        !isEnvValue(node.init)
-      );
     case "CallExpression":
       return rootName(node.callee) === "Object" && isShared(node.arguments[0]);
     default:
@@ -52,7 +50,24 @@ export function mayLeak(node: AnyNode, parent: AnyNode | undefined, imported: Re
   }
 }
 
-/** `process.env.NAME` is a string, which is no way back to the process. */
-function isEnvValue(node: AnyNode | null | undefined): boolean {
-  return node?.type === "MemberExpression" && node.object.type === "MemberExpression";
+/** Whether other code gets hold of the value itself, and so could change it unseen. */
+function isHandedOn(node: AnyNode, parent: AnyNode | undefined): boolean {
+  switch (parent?.type) {
+    case "MemberExpression":
+    case "BinaryExpression":
+    case "UnaryExpression":
+    case "ImportSpecifier":
+    case "ImportDefaultSpecifier":
+    case "ImportNamespaceSpecifier":
+    case "ClassDeclaration":
+    case "ClassExpression":
+      return false;
+    case "CallExpression":
+    case "NewExpression":
+      return parent.callee !== node;
+    case "VariableDeclarator":
+      return parent.id.type !== "ObjectPattern";
+    default:
+      return true;
+  }
 }

@@ -1,0 +1,60 @@
+import { expect, test } from "bun:test";
+import { seededRandom } from "../../src/base/random.ts";
+import { NO_DATA, pipeline, steps } from "../support/pipeline.ts";
+
+/** `make test-long` runs 200. */
+const ROUNDS = Number(process.env.KILL_ROUNDS ?? 15);
+
+const BODY = `
+export const widen = ({ raw }, { by }) => new Dataset({ data: new Float64Array(300_000).fill(raw.data.numRows * by) });
+export const halve = ({ wide }) => ({ left: new Dataset({ data: wide.data.slice(0, 1000) }), right: new Dataset({ data: wide.data.slice(1000) }) });
+export const sum = (inputs) => new Dataset({ data: Object.values(inputs).reduce((total, { data }) => total + data.reduce((a, b) => a + b), 0) });`;
+
+const widened = (by) => ({ wide: { from: ["raw"], run: [["widen", { by }]] } });
+
+test(
+  `a build that is killed at a random moment loses nothing, ${ROUNDS} times over`,
+  async () => {
+    const entries = {
+      raw: { datasource_name: "raw" },
+      ...widened(1),
+      halve: { from: ["wide"], run: "halve", output_datasets: ["left", "right"] },
+      both: { from: ["left", "right"], run: "sum" },
+      one: { from: ["left"], run: "sum" },
+    };
+    const rig = pipeline(entries, BODY, {
+      "catalog/datasources/raw.json": { files: [{ path: "data/raw/a.csv" }] },
+      "data/raw/a.csv": "x\n1\n2\n",
+    });
+    const random = seededRandom("kill");
+    await rig.script('await new Dataset({ name: "saved", data: "by hand" }).dump();');
+    let started = performance.now();
+    await rig.build();
+    // The moments are spread over the length of a whole build, however fast this machine is.
+    let length = performance.now() - started;
+    let killed = 0;
+    for (let by = 2; by < ROUNDS + 2; by++) {
+      rig.write(steps(widened(by)));
+      if (random() < 0.3) rig.write({ "data/interim": null });
+      started = performance.now();
+      const { child, done } = rig.start("build");
+      const timer = setTimeout(() => child.kill("SIGKILL"), random() * length);
+      await done;
+      clearTimeout(timer);
+      if (child.signalCode) killed++;
+      else length = performance.now() - started;
+
+      for (const name of ["raw", "wide", "left", "right", "both", "one"]) expect(rig.pin(name).dataset_name).toBe(name);
+      await rig.build();
+      expect([await rig.load("both", "--frozen"), rig.read("data/raw/a.csv")]).toEqual([600_000 * by, "x\n1\n2\n"]);
+      if (by % 5 === 0) await rig.ok("verify").then(() => rig.ok("gc"));
+    }
+    expect(killed).toBeGreaterThan(0);
+    expect(await rig.load("saved")).toBe("by hand");
+    await rig.ok("gc");
+    const leftOver = [...new Bun.Glob("**/{*.tmp,.*.tmp,*.lock,*.lease}").scanSync({ cwd: rig.root, dot: true })];
+    expect(leftOver).toEqual([]);
+    expect(await rig.write(NO_DATA).build("--frozen")).toHaveLength(5);
+  },
+  ROUNDS * 10_000,
+);
