@@ -78,7 +78,7 @@ function decodeArray(reader: DatasetReader, index: number): TypedArray {
   return viewAs(type as TypedArrayName, bytes);
 }
 
-function decodeTable(reader: DatasetReader, index: number): Table {
+export function decodeTable(reader: DatasetReader, index: number): Table {
   const [, columns] = entry(reader.header.tables, index);
   return tableFromColumns(
     columns.map(([name, , bigint, buffers]): [string, Column<unknown>] => {

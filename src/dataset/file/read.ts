@@ -4,6 +4,7 @@ import { getOwn } from "../../base/json.ts";
 import { type AnyDataset, storedDataset } from "../dataset.ts";
 import { hashValue } from "../hash.ts";
 import { algorithmOf, type SealedMetadata } from "../metadata.ts";
+import { checkTables } from "./check-tables.ts";
 import { decodeAttributes } from "./decode.ts";
 import { aligned, damaged } from "./layout.ts";
 import { DatasetReader } from "./reader.ts";
@@ -35,6 +36,7 @@ export function verifyDatasetFile(path: string): { metadata: SealedMetadata; sta
       const padding = reader.read(offset + length, aligned(length) - length);
       if (hasher.digest() !== checksum || padding.some(Boolean)) throw damaged(path, "its data fails its checksum");
     }
+    checkTables(reader);
     const attributes = new Map(decodeAttributes(reader));
     for (const name of new Set([...attributes.keys(), ...Object.keys(metadata.hashes)])) {
       const found = attributes.has(name) && hashValue(attributes.get(name), algorithmOf(metadata), name);

@@ -1,5 +1,7 @@
 import { zstdDecompressSync } from "node:zlib";
 import { CompressionType, setCompressionCodec, type Table, tableFromIPC } from "@uwdata/flechette";
+import { checkBatch } from "../../dataset/table/check-batch.ts";
+import { CONTINUATION, checkHeaders } from "../../dataset/table/check-headers.ts";
 import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
 import { distinctNames } from "../cells/header.ts";
 import {
@@ -12,8 +14,6 @@ import {
   type Reader,
   requireRoom,
 } from "../reader.ts";
-import { checkBatch } from "./check.ts";
-import { CONTINUATION, checkHeaders } from "./check-headers.ts";
 import { decodeLz4Frame } from "./lz4.ts";
 
 const MAGIC = "ARROW1";

@@ -1,6 +1,6 @@
 import { type Column, Type } from "@uwdata/flechette";
-import { bitAt, isNullAt, offsetAt, type RawBatch, valueBytes } from "../../dataset/table/batch.ts";
-import { fixedWidth } from "../../dataset/table/types.ts";
+import { bitAt, isNullAt, offsetAt, type RawBatch, valueBytes } from "./batch.ts";
+import { fixedWidth } from "./types.ts";
 
 /** The decoder believes every length that a file declares. This throws unless the buffers bear them out. */
 export function checkBatch(batch: RawBatch & { dictionary?: Column<unknown> }): void {
