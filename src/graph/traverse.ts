@@ -59,22 +59,33 @@ function cycleError(graph: Graph, loop: readonly { step: Step; via: string }[], 
 
 export type TraversalKind = "breadth-first" | "depth-first";
 
-/** The datasets that `dataset` is made from, in the order in which they are met. Steps that `follow` rejects are not entered. */
+/**
+ * The datasets that `dataset` is made from, in the order in which they are met. One that several others need is met
+ * after the last of them, so the reverse is an order to build in. Steps that `follow` rejects are not entered.
+ */
 export function walkUpstream(
   graph: Graph,
   dataset: string,
   options: { kind: TraversalKind; follow(step: Step): boolean },
 ): string[] {
-  const seen = new Set<string>();
-  const pending = [dataset];
-  let head = 0;
-  const take = (): string | undefined => (options.kind === "breadth-first" ? pending[head++] : pending.pop());
-  for (let name = take(); name !== undefined; name = take()) {
-    if (seen.has(name)) continue;
-    seen.add(name);
+  const followed = new Set(upstreamOf(graph, [dataset]).steps.filter(options.follow));
+  const inputsOf = (name: string): string[] => {
     const step = graph.producerOf(name);
-    const inputs = step && options.follow(step) ? step.inputs : [];
-    for (const input of options.kind === "breadth-first" ? inputs : inputs.toReversed()) pending.push(input);
+    return step && followed.has(step) ? step.inputs : [];
+  };
+  const readers = new Map([[dataset, 0]]);
+  for (const name of readers.keys())
+    for (const input of inputsOf(name)) readers.set(input, (readers.get(input) ?? 0) + 1);
+
+  const met: string[] = [];
+  const pending = [dataset];
+  const take = (): string | undefined => (options.kind === "breadth-first" ? pending[met.length] : pending.pop());
+  for (let name = take(); name !== undefined; name = take()) {
+    met.push(name);
+    for (const input of options.kind === "breadth-first" ? inputsOf(name) : inputsOf(name).toReversed()) {
+      readers.set(input, (readers.get(input) ?? 0) - 1);
+      if (readers.get(input) === 0) pending.push(input);
+    }
   }
-  return [...seen];
+  return met;
 }

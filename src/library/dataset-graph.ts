@@ -88,7 +88,7 @@ export class DatasetGraph {
   }
 
   /**
-   * The datasets and steps that lead to a dataset, ending with it and its own step. Unless it is `exhaustive`, the walk
+   * The datasets and steps that lead to a dataset, each after those that it needs. Unless it is `exhaustive`, the walk
    * stops at a step whose inputs are all stored as pinned.
    */
   traverse(
