@@ -1,5 +1,5 @@
 import { fileAlgorithmOf, type Hash } from "../base/hash.ts";
-import { allSettledOrThrow } from "../base/limiter.ts";
+import { allSettledOrThrow, Limiter } from "../base/limiter.ts";
 import { plural } from "../base/words.ts";
 import { filesetFiles, isFileset } from "../sources/fileset.ts";
 import { readRecord, writeRecord } from "../store/records.ts";
@@ -10,14 +10,17 @@ import type { Resolved } from "./pass.ts";
 import type { Making } from "./pins.ts";
 import type { Workspace } from "./workspace.ts";
 
+const FILES_AT_ONCE = 16;
+
 export interface Shared {
   name: string;
   id: Hash | null;
   /**
    * "present" was there already. "absent" is not on the side that it would come from.
+   * "damaged" failed its check when it was pulled. For a fileset, one file that is absent or damaged is enough.
    * "stale" is not as pinned, so what it is made from, and whether that is private, is not known.
    */
-  outcome: "pushed" | "pulled" | "present" | "absent" | "private" | "stale";
+  outcome: "pushed" | "pulled" | "present" | "absent" | "damaged" | "private" | "stale";
   /** How many files of its fileset moved. */
   files?: number | undefined;
 }
@@ -29,6 +32,12 @@ async function filesOf({ project }: Workspace, { metadata }: DatasetRef, path: s
   return filesetFiles(project, (await import("../dataset/file/read.ts")).readDatasetFile(path));
 }
 
+/** Hashing a large file keeps it open, so only a few are in hand at a time. */
+function eachFile<const T>(files: readonly FilesetFile[], work: (file: FilesetFile) => Promise<T>): Promise<T[]> {
+  const limiter = new Limiter(FILES_AT_ONCE);
+  return allSettledOrThrow(files.map((file) => limiter.run(() => work(file))));
+}
+
 async function soundCopy({ files }: Workspace, { path, hash }: FilesetFile): Promise<string | undefined> {
   return (await files.of(path, fileAlgorithmOf(hash)))?.hash === hash ? path : undefined;
 }
@@ -37,12 +46,10 @@ async function pushOne(workspace: Workspace, shared: SharedCache, ref: DatasetRe
   const [name, id] = [ref.metadata.dataset_name, ref.id];
   const path = await workspace.store.find(ref);
   if (!path) return { name, id, outcome: (await shared.hasDataset(ref)) ? "present" : "absent" };
-  const files = await allSettledOrThrow(
-    (await filesOf(workspace, ref, path)).map(async (file) => {
-      const copy = await soundCopy(workspace, file);
-      return copy ? shared.pushFile(file, copy) : "absent";
-    }),
-  );
+  const files = await eachFile(await filesOf(workspace, ref, path), async (file) => {
+    const copy = await soundCopy(workspace, file);
+    return copy ? shared.pushFile(file, copy) : (await shared.hasFile(file)) ? "present" : "absent";
+  });
   const absent = files.filter((outcome) => outcome === "absent").length;
   if (absent > 0)
     workspace.task.emit({
@@ -111,18 +118,19 @@ export async function pull(
   }
   const results = datasets.map(async ({ name, pin, path: local, private: isPrivate, state }): Promise<Shared> => {
     const path = pin && (local ?? (await shared.pullDataset(pin)));
-    if (!pin || !path)
-      return { name, id: pin?.id ?? null, outcome: isPrivate && state !== "error" ? "private" : "absent" };
-    const listed = await filesOf(workspace, pin, path);
-    const files = await allSettledOrThrow(
-      listed.map(async (file) => !(await soundCopy(workspace, file)) && (await shared.pullFile(file))),
-    );
-    const moved = files.filter(Boolean).length;
+    const lacking = (hash: Hash | undefined): Shared["outcome"] =>
+      hash && shared.foundDamaged(hash) ? "damaged" : isPrivate && state !== "error" ? "private" : "absent";
+    if (!pin || !path) return { name, id: pin?.id ?? null, outcome: lacking(pin?.id) };
+    const files = await eachFile(await filesOf(workspace, pin, path), async (file) => {
+      if (await soundCopy(workspace, file)) return "present";
+      return (await shared.pullFile(file)) ? "pulled" : lacking(file.hash);
+    });
+    const worst = (["damaged", "absent", "private", "pulled"] as const).find((outcome) => files.includes(outcome));
     return {
       name,
       id: pin.id,
-      outcome: local && moved === 0 ? "present" : "pulled",
-      files: listed.length > 0 ? moved : undefined,
+      outcome: worst ?? (local ? "present" : "pulled"),
+      files: files.length > 0 ? files.filter((outcome) => outcome === "pulled").length : undefined,
     };
   });
   return allSettledOrThrow(results);

@@ -6,6 +6,7 @@ import { readGraph } from "../graph/read.ts";
 import { CodeLibrary } from "../steps/code/library.ts";
 import type { SurveyContext } from "../steps/part.ts";
 import { FileHashes } from "../store/file-hashes.ts";
+import { remoteOf, usableRemote } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf, Store } from "../store/store.ts";
 import type { EngineTask } from "./events.ts";
@@ -21,10 +22,7 @@ export interface WorkspaceOptions {
   graph?: Graph | undefined;
 }
 
-/** Where the shared cache is, if there is one. An empty `EDATA_REMOTE` turns it off. */
-export function remoteOf(project: Project): string | undefined {
-  return (process.env.EDATA_REMOTE ?? project.config.remote) || undefined;
-}
+export { remoteOf };
 
 /** A project, opened for one command or call. Close it, so that what it learned about files is kept. */
 export class Workspace implements SurveyContext {
@@ -58,8 +56,8 @@ export class Workspace implements SurveyContext {
 
   /** The shared cache, whose code is loaded only where there is one. */
   shared(): Promise<SharedCache> | undefined {
-    const remote = remoteOf(this.project);
-    if (!remote || (this.offline && /^(https?|s3):/.test(remote))) return undefined;
+    const remote = usableRemote(this);
+    if (!remote) return undefined;
     this.#shared ??= import("../store/remote/shared-cache.ts").then(({ SharedCache }) => new SharedCache(remote, this));
     return this.#shared;
   }

@@ -7,6 +7,7 @@ import { plural, quotedList } from "../base/words.ts";
 import { openProject, type Project } from "../catalog/project.ts";
 import type { ProjectOptions } from "../dataset/dataset.ts";
 import type { Metadata } from "../dataset/metadata.ts";
+import type { FilePuller } from "../store/remote/file-puller.ts";
 import type { RawFile } from "./datasource.ts";
 import { type FilesetFile, filesetOrigin, listingOf } from "./fileset/listing.ts";
 import { cachedPath, Whereabouts } from "./fileset/whereabouts.ts";
@@ -26,6 +27,7 @@ export class Fileset {
   readonly #whereabouts: Whereabouts;
   readonly #byPath: Map<string, FilesetFile>;
   readonly #broughtBack = new Map<RawFile, Promise<void>>();
+  #puller: Promise<FilePuller> | undefined;
 
   constructor(dataset: { data: unknown; metadata: Metadata }, options: ProjectOptions = {}) {
     const origin = dataset?.metadata && filesetOrigin(dataset.metadata);
@@ -91,6 +93,9 @@ export class Fileset {
       await fromBucket(this.#context, file, { datasource: this.#datasource, bucket, keep: !verifying });
       return cachedPath(this.#context.project, file.hash);
     }
+    this.#puller ??= import("../store/remote/file-puller.ts").then(({ filePuller }) => filePuller(this.#context));
+    const pulled = await (await this.#puller)({ name: file.path, hash: file.hash });
+    if (pulled) return pulled;
     for (const raw of couldYield(rawFiles, file)) {
       const back = this.#broughtBack.get(raw) ?? bringBack(this.#context, raw).then(() => this.#whereabouts.refresh());
       this.#broughtBack.set(raw, back);

@@ -5,7 +5,7 @@ import { type Hash, hexOf } from "../base/hash.ts";
 import { isRecord, type JsonObject, parseOrUndefined } from "../base/json.ts";
 import { isSealed, type SealedMetadata } from "../dataset/metadata.ts";
 
-const RECORD_FORMAT = 1;
+export const RECORD_FORMAT = 1;
 
 /** What a recipe gave when it ran. Writing the record is what makes a step's outputs appear, all together. */
 export interface RecipeRecord {

@@ -50,8 +50,8 @@ export function s3Client(project: Project, bucket: string): Bun.S3Client {
 }
 
 /** An http(s) URL that reads an object: signed, and then a secret, or without credentials that of a public object. */
-export function s3ReadUrl(project: Project, { bucket, key }: S3Address): string {
-  if (hasS3Credentials(project)) return s3Client(project, bucket).presign(key, { method: "GET", expiresIn: 3600 });
+export function s3ReadUrl(project: Project, { bucket, key }: S3Address, method: "GET" | "HEAD" = "GET"): string {
+  if (hasS3Credentials(project)) return s3Client(project, bucket).presign(key, { method, expiresIn: 3600 });
   const { endpoint, region } = checkedSettings(project);
   const path = key.split("/").map(encodeURIComponent).join("/");
   if (endpoint) return `${endpoint}/${bucket}/${path}`;

@@ -19,12 +19,13 @@ export default class PullCommand extends EdataCommand {
   json = flags.json();
 
   async run(): Promise<Outcome> {
-    const result = await this.withWorkspace(async (workspace) => {
+    const { named, ...result } = await this.withWorkspace(async (workspace) => {
       const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parsePairs("--param", this.params)));
       const shared = await requireRemote(workspace, '"edata pull"');
       const { datasets } = await forecast(workspace, scope);
       return {
         remote: shared.label,
+        named: this.names.length > 0 ? scope.targets : [],
         datasets: await pull(
           workspace,
           shared,
@@ -32,6 +33,6 @@ export default class PullCommand extends EdataCommand {
         ),
       };
     });
-    return void reportShared("pull", result, this.json);
+    return reportShared("pull", result, { json: this.json, named });
   }
 }

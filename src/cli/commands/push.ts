@@ -19,12 +19,13 @@ export default class PushCommand extends EdataCommand {
   json = flags.json();
 
   async run(): Promise<Outcome> {
-    const result = await this.withWorkspace(async (workspace) => {
+    const { named, ...result } = await this.withWorkspace(async (workspace) => {
       const targets = targetsOrAll(workspace, this.names, parsePairs("--param", this.params));
       const scope = scopeOf(workspace, targets);
       const shared = await requireRemote(workspace, '"edata push"', { toWrite: true });
-      return { remote: shared.label, datasets: await push(workspace, shared, await forecast(workspace, scope)) };
+      const datasets = await push(workspace, shared, await forecast(workspace, scope));
+      return { remote: shared.label, datasets, named: this.names.length > 0 ? targets : [] };
     });
-    return void reportShared("push", result, this.json);
+    return reportShared("push", result, { json: this.json, named });
   }
 }

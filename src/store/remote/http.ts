@@ -1,48 +1,41 @@
-import { isTransientStatus, retryAfterMs, TransientError } from "../../base/retry.ts";
+import { unescape as percentDecode } from "node:querystring";
 import type { Remote } from "./remote.ts";
+import { bodyOf, refusal, versionIn } from "./request.ts";
+
+/** A bucket behind a web server answers 403 for what it does not have, unless it may be listed. */
+const ABSENT = [403, 404, 410];
+const NO_HEAD = [405, 501];
 
 /** Published data: any web server over a folder or bucket that was pushed to. It is read-only. */
 export class HttpRemote implements Remote {
   readonly label: string;
-  readonly #urlOf: (key: string) => string;
+  readonly hint = 'Check "remote" in catalog/config.json or EDATA_REMOTE, and that the server is online.';
+  readonly #base: URL;
+  readonly #headers: Record<string, string>;
 
-  constructor(label: string, urlOf: (key: string) => string) {
-    this.label = label;
-    this.#urlOf = urlOf;
+  /** A password, or a query string such as a signature, goes with every request, and appears in no message. */
+  constructor(base: URL) {
+    const login = `${percentDecode(base.username)}:${percentDecode(base.password)}`;
+    this.label = base.origin + base.pathname.replace(/\/+$/, "");
+    this.#base = base;
+    this.#headers = login === ":" ? {} : { authorization: `Basic ${Buffer.from(login).toString("base64")}` };
   }
 
-  /** A query string, such as a signature, goes with every request, and appears in no message. */
-  static at(base: URL): HttpRemote {
-    const folder = base.pathname.replace(/\/*$/, "/");
-    return new HttpRemote(
-      base.origin + base.pathname,
-      (key) => Object.assign(new URL(base), { pathname: folder + key }).href,
-    );
+  async version(key: string, signal: AbortSignal): Promise<string | undefined> {
+    let response = await this.#request(key, "HEAD", signal);
+    if (NO_HEAD.includes(response.status)) response = await this.#request(key, "GET", signal);
+    if (response.ok) return versionIn(response);
+    if (ABSENT.includes(response.status)) return undefined;
+    throw refusal(response);
   }
 
-  async version(key: string): Promise<string | undefined> {
-    const { status, headers } = await this.#request(key, "HEAD");
-    // A bucket that may not be listed answers 403 for what it does not have.
-    if (status === 404 || status === 403 || status === 410) return undefined;
-    return ["content-length", "etag", "last-modified"].map((name) => headers.get(name)).join(" ");
+  async read(key: string, signal: AbortSignal): Promise<ReadableStream<Uint8Array>> {
+    const response = await this.#request(key, "GET", signal);
+    if (!response.ok) throw refusal(response);
+    return bodyOf(response);
   }
 
-  async read(key: string): Promise<ReadableStream<Uint8Array>> {
-    const { ok, status, body } = await this.#request(key, "GET");
-    if (!ok || !body) throw new Error(`it answers ${status}`);
-    return body;
-  }
-
-  async #request(key: string, method: string): Promise<Response> {
-    const url = new URL(this.#urlOf(key));
-    const secret = url.username && btoa(`${decodeURIComponent(url.username)}:${decodeURIComponent(url.password)}`);
-    url.username = url.password = "";
-    const response = await fetch(url, { method, headers: secret ? { authorization: `Basic ${secret}` } : {} });
-    const { status, headers } = response;
-    if (response.ok || [403, 404, 410].includes(status)) return response;
-    await response.body?.cancel();
-    if (isTransientStatus(status))
-      throw new TransientError(`it answers ${status}`, { waitMs: retryAfterMs(headers.get("retry-after")) });
-    throw new Error(`it answers ${status}`);
+  #request(key: string, method: string, signal: AbortSignal): Promise<Response> {
+    return fetch(`${this.label}/${key}${this.#base.search}`, { method, signal, headers: this.#headers });
   }
 }

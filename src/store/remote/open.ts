@@ -1,25 +1,24 @@
 import { fileURLToPath } from "node:url";
 import { failure } from "../../base/errors.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
-import { hasS3Credentials, parseS3Url, s3Client, s3ReadUrl } from "../s3.ts";
+import { parseS3Url, S3_CREDENTIALS_HINT } from "../s3.ts";
 import { FolderRemote } from "./folder.ts";
 import { HttpRemote } from "./http.ts";
 import type { Remote } from "./remote.ts";
 import { S3Remote } from "./s3.ts";
 
-/** The backend for an address. Without credentials, a bucket is read as a public one. */
+/** A scheme, or the `host:path` of scp. One letter is a drive of Windows. */
+const NOT_A_PATH = /^[^/\\]{2,}:/;
+
+/** The backend for an address. One that is refused is never quoted: it may hold a password. */
 export function openRemote(address: string, project: Project): Remote {
+  if (!NOT_A_PATH.test(address)) return new FolderRemote(resolveUserPath(project, address));
   const s3 = parseS3Url(address);
-  if (s3) {
-    const prefix = s3.key.replace(/\/*$/, s3.key ? "/" : "");
-    if (hasS3Credentials(project)) return new S3Remote(address, s3Client(project, s3.bucket), prefix);
-    return new HttpRemote(address, (key) => s3ReadUrl(project, { bucket: s3.bucket, key: prefix + key }));
-  }
-  const scheme = /^([a-z][a-z0-9+.-]+):\/\//i.exec(address)?.[1]?.toLowerCase();
-  if (scheme === undefined) return new FolderRemote(resolveUserPath(project, address));
-  if (scheme === "file" && URL.canParse(address)) return new FolderRemote(fileURLToPath(address));
-  if (/^https?$/.test(scheme) && URL.canParse(address)) return HttpRemote.at(new URL(address));
-  throw failure("BAD_CATALOG", `The remote is a ${scheme}:// address that edata cannot use`, {
-    hint: 'Set "remote" in catalog/config.json, or EDATA_REMOTE, to a folder, s3://bucket/prefix or an http(s) URL.',
+  if (s3 && /^[\w.-]+$/.test(s3.bucket) && !s3.key.includes("?")) return new S3Remote(project, s3);
+  const url = URL.parse(address);
+  if (url && /^https?:\/\//.test(address)) return new HttpRemote(url);
+  if (url && address.startsWith("file:///")) return new FolderRemote(fileURLToPath(url));
+  throw failure("BAD_CATALOG", "The remote is not a folder, s3://bucket/prefix or an http(s) URL", {
+    hint: `Correct "remote" in catalog/config.json, or EDATA_REMOTE.${s3 ? ` ${S3_CREDENTIALS_HINT}` : ""}`,
   });
 }

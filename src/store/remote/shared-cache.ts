@@ -1,14 +1,15 @@
 import { mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { discard, moveIntoPlace, temporaryPath } from "../../base/atomic.ts";
-import { hasCode } from "../../base/errors.ts";
+import { failure, hasCode } from "../../base/errors.ts";
 import { readTextIfExists } from "../../base/files.ts";
 import { fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
+import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import { Limiter } from "../../base/limiter.ts";
 import type { Task } from "../../base/task.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { FileHashes } from "../file-hashes.ts";
-import { parseRecord, type RecipeRecord, recordName, recordText } from "../records.ts";
+import { parseRecord, RECORD_FORMAT, type RecipeRecord, recordName, recordText } from "../records.ts";
 import { StatIndex } from "../stat-index.ts";
 import type { DatasetRef, Store } from "../store.ts";
 import { openRemote } from "./open.ts";
@@ -27,6 +28,22 @@ interface SharedObject {
   isRight(path: string): Promise<boolean> | boolean;
 }
 
+// docs/sharing.md specifies these names.
+const datasetKey = (id: Hash): string => `${hexOf(id)}.dataset`;
+const fileKey = (hash: Hash): string => `files/${hexOf(hash)}`;
+
+/** A record from a later edata is not damage, and so must not be repaired. */
+function recordTextIn(path: string): string | undefined {
+  const text = readTextIfExists(path);
+  const value = parseOrUndefined(text);
+  if (!isRecord(value) || typeof value.format !== "number" || value.format <= RECORD_FORMAT) return text;
+  throw failure(
+    "NEWER_FORMAT",
+    `A recipe's record has format version ${value.format}, and this edata reads up to ${RECORD_FORMAT}`,
+    { hint: "Please upgrade edata." },
+  );
+}
+
 /** Whether an upload was needed. */
 export type Pushed = "uploaded" | "present";
 
@@ -40,6 +57,7 @@ export class SharedCache {
   readonly #findings: StatIndex;
   readonly #slots = new Limiter(AT_ONCE);
   readonly #underWay = new Map<string, Promise<unknown>>();
+  readonly #damaged = new Set<string>();
   #down = false;
 
   constructor(address: string, local: { project: Project; task: Task; store: Store; files: FileHashes }) {
@@ -54,8 +72,7 @@ export class SharedCache {
 
   /** Throws unless the remote answers and, with `toWrite`, is of a kind that can be written. */
   async connect(options: { toWrite?: boolean } = {}): Promise<this> {
-    if (options.toWrite) this.#transfers.checkWritable();
-    await this.#transfers.version("probe");
+    await this.#transfers.check(options.toWrite ?? false);
     return this;
   }
 
@@ -72,10 +89,18 @@ export class SharedCache {
     }
   }
 
-  async hasDataset(ref: DatasetRef): Promise<boolean> {
-    const object = this.#dataset(ref);
-    const version = await this.#slots.run(() => this.#transfers.version(object.key));
-    return version !== undefined && this.#finding(object, version) !== DAMAGED;
+  /** Whether it has a copy that is not known to be damaged. */
+  hasDataset(ref: DatasetRef): Promise<boolean> {
+    return this.#has(this.#dataset(ref));
+  }
+
+  hasFile(file: { name: string; hash: Hash }): Promise<boolean> {
+    return this.#has(this.#file(file));
+  }
+
+  /** Whether a pull by this object has found the content with that id or hash to be damaged. */
+  foundDamaged(hash: Hash): boolean {
+    return this.#damaged.has(datasetKey(hash)) || this.#damaged.has(fileKey(hash));
   }
 
   /** The dataset's path in the local cache; `undefined` if the remote has no sound copy. */
@@ -88,7 +113,7 @@ export class SharedCache {
   }
 
   pullRecord(recipe: Hash): Promise<RecipeRecord | undefined> {
-    const read = (path: string): RecipeRecord | undefined => parseRecord(readTextIfExists(path), recipe);
+    const read = (path: string): RecipeRecord | undefined => parseRecord(recordTextIn(path), recipe);
     return this.#pull(
       { key: recordName(recipe), content: "a record", isRight: (path) => read(path) !== undefined },
       read,
@@ -101,7 +126,7 @@ export class SharedCache {
     const object = {
       key: recordName(record.recipe),
       content: hashOnce("xxh64", text),
-      isRight: (path: string) => readTextIfExists(path) === text,
+      isRight: (path: string) => recordTextIn(path) === text,
     };
     return this.#push(object, new Blob([text]));
   }
@@ -131,13 +156,13 @@ export class SharedCache {
         () => true,
         (error: unknown) => (hasCode(error, "DAMAGED_FILE") ? false : Promise.reject(error)),
       );
-    return { key: `${hexOf(id)}.dataset`, label: metadata.dataset_name, isRight };
+    return { key: datasetKey(id), label: metadata.dataset_name, isRight };
   }
 
   #file({ name, hash }: { name: string; hash: Hash }): SharedObject {
     const isRight = async (path: string): Promise<boolean> =>
       (await this.#local.files.of(path, fileAlgorithmOf(hash)))?.hash === hash;
-    return { key: `files/${hexOf(hash)}`, label: name, isRight };
+    return { key: fileKey(hash), label: name, isRight };
   }
 
   #finding({ key }: SharedObject, version: string): string | undefined {
@@ -157,14 +182,22 @@ export class SharedCache {
     return running;
   }
 
+  async #has(object: SharedObject): Promise<boolean> {
+    const version = await this.#slots.run(() => this.#transfers.version(object.key));
+    return version !== undefined && this.#finding(object, version) !== DAMAGED;
+  }
+
   #pull<T>(object: SharedObject, take: (temporary: string) => Promise<T> | T): Promise<T | undefined> {
     return this.#once(`pull ${object.key}`, async () => {
+      // What has just failed its check is not downloaded again, unless it has been replaced since.
       const version = this.#down ? undefined : await this.#transfers.version(object.key);
       if (version === undefined) return undefined;
+      if (this.#damaged.has(object.key) && this.#finding(object, version) === DAMAGED) return undefined;
       const taken = await this.#inspect(object, { version, shown: true }, take);
-      if (taken === undefined)
-        this.#warnOfDamage(object, 'It is not used. "edata push" repairs it, once it has been built.');
-      return taken;
+      if (taken !== undefined) return taken;
+      this.#damaged.add(object.key);
+      this.#warnOfDamage(object, 'It is not used. "edata push" repairs it, once it has been built.');
+      return undefined;
     });
   }
 

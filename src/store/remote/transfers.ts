@@ -5,35 +5,47 @@ import { EasydataError, failure, interrupted, messageOf, throwIfInterrupted } fr
 import { retry, TransientError } from "../../base/retry.ts";
 import { errnoOf, fileError } from "../../base/system-errors.ts";
 import type { Task } from "../../base/task.ts";
-import { S3_CREDENTIALS_HINT } from "../s3.ts";
 import type { OnBytes, Remote } from "./remote.ts";
 
-/** Until a remote has answered once, it gets this long and one more try, so that one that is down costs little. */
-const FIRST_ANSWER_MS = 2500;
-const STALL_MS = 60_000;
+/** Until a remote has answered once, it gets only this long, so that one that is down costs little. */
+const FIRST_ANSWER_MS = 4000;
 
-const FINAL =
-  /^(E(ACCES|PERM|ROFS|NOSPC|DQUOT|NOTDIR|ISDIR)|AccessDenied|InvalidAccessKeyId|SignatureDoesNotMatch|NoSuchBucket)$/;
+/** How long each kind of request may show no sign of life. An upload to S3 shows one only after each part. */
+const QUIET_MS = { reach: 15_000, "read from": 30_000, "write to": 300_000 };
+
+const FINAL = /^(E(ACCES|PERM|ROFS|NOSPC|DQUOT|FBIG|NOTDIR|ISDIR)|AccessDenied|InvalidAccessKeyId|.*CERT.*)$/;
+
+/** `alive` is the sign of life. `signal` aborts when the attempt is over, however it ended. */
+type Attempt<T> = (signal: AbortSignal, alive: () => void) => Promise<T>;
 
 /** Moves objects to and from a remote, with time limits, retries and progress. Every failure is REMOTE_FAILED. */
 export class Transfers {
   readonly remote: Remote;
   readonly #task: Task;
   #hasAnswered = false;
+  /** After one request has failed for good, the thousands that wait behind it do not each take their retries. */
+  #failure: EasydataError | undefined;
 
   constructor(remote: Remote, task: Task) {
     this.remote = remote;
     this.#task = task;
   }
 
+  /** Throws unless the remote answers and, with `toWrite`, is of a kind that can be written. */
+  async check(toWrite: boolean): Promise<void> {
+    if (toWrite) this.#checkWritable();
+    const { remote } = this;
+    await this.#attempt<unknown>("reach", (signal) => remote.check?.(toWrite) ?? remote.version("probe", signal));
+  }
+
   version(key: string): Promise<string | undefined> {
-    return this.#attempt("reach", () => this.remote.version(key));
+    return this.#attempt("reach", (signal) => this.remote.version(key, signal));
   }
 
   /** `label` names it in the progress display; without one the transfer is not shown. */
   download(key: string, path: string, label?: string): Promise<void> {
-    return this.#shown({ action: "pull", label }, async (onBytes) => {
-      const stream = await this.remote.read(key);
+    return this.#shown({ action: "pull", label }, async (onBytes, signal) => {
+      const stream = await this.remote.read(key, signal);
       const local = (error: unknown): never => {
         throw fileError("write", path, error);
       };
@@ -41,45 +53,44 @@ export class Transfers {
         .then(() => open(path, "w"))
         .catch(local);
       for await (const chunk of stream) {
-        await file.writeFile(chunk).catch(local);
         onBytes(chunk.length);
+        await file.writeFile(chunk).catch(local);
       }
     });
   }
 
   upload(key: string, content: Blob, label?: string): Promise<void> {
-    return this.#shown({ action: "push", label, total: content.size }, async (onBytes) => {
-      this.checkWritable();
-      await this.remote.write?.(key, content, onBytes);
-    });
+    this.#checkWritable();
+    return this.#shown({ action: "push", label, total: content.size }, async (onBytes) =>
+      this.remote.write?.(key, content, onBytes),
+    );
   }
 
-  checkWritable(): void {
-    const { label, write } = this.remote;
+  #checkWritable(): void {
+    const { label, write, hint } = this.remote;
     if (write) return;
     throw failure("BAD_USAGE", `The shared cache ${label} is read-only`, {
-      hint: label.startsWith("s3:")
-        ? S3_CREDENTIALS_HINT
-        : "Push to the folder or bucket behind it, by setting EDATA_REMOTE.",
+      hint: label.startsWith("s3:") ? hint : "Push to the folder or bucket behind it, by setting EDATA_REMOTE.",
     });
   }
 
   async #shown(
     what: { action: "push" | "pull"; label: string | undefined; total?: number },
-    move: (onBytes: OnBytes) => Promise<void>,
+    move: (onBytes: OnBytes, signal: AbortSignal) => Promise<void>,
   ): Promise<void> {
     const { action, label, total } = what;
     let bytes = 0;
     const say = (state: "running" | "done" | "failed"): void =>
       void (label && this.#task.emit({ type: "transfer", action, label, bytes, total, state }));
     try {
-      await this.#attempt(action === "push" ? "write to" : "read from", (alive) => {
+      await this.#attempt(action === "push" ? "write to" : "read from", (signal, alive) => {
         bytes = 0;
+        say("running");
         return move((count) => {
           alive();
           bytes += count;
           say("running");
-        });
+        }, signal);
       });
       say("done");
     } catch (error) {
@@ -88,55 +99,59 @@ export class Transfers {
     }
   }
 
-  async #attempt<T>(verb: string, work: (alive: () => void) => Promise<T>): Promise<T> {
+  async #attempt<T>(verb: keyof typeof QUIET_MS, work: Attempt<T>): Promise<T> {
+    if (this.#failure) throw this.#failure;
     const { signal } = this.#task;
     const isTransient = (error: unknown): boolean =>
       !(error instanceof EasydataError) && errnoOf(error) !== undefined && !FINAL.test(errnoOf(error) ?? "");
     try {
-      const result = await retry(() => this.#watched(work), {
+      const result = await retry(() => this.#watched(work, QUIET_MS[verb]), {
         signal,
-        retries: this.#hasAnswered ? 4 : 1,
+        retries: this.#hasAnswered ? 4 : 2,
         isTransient,
       });
       this.#hasAnswered = true;
       return result;
     } catch (error) {
       if (error instanceof EasydataError) throw error;
-      const { label } = this.remote;
-      const why =
-        errnoOf(error) === "UnknownError"
-          ? "it refuses the request"
-          : messageOf(error).replace(/\.? Is the computer.*/, "");
-      throw failure("REMOTE_FAILED", `Cannot ${verb} the shared cache ${label}: ${why}`, {
-        hint: label.startsWith("s3:")
-          ? S3_CREDENTIALS_HINT
-          : 'Check "remote" in catalog/config.json or EDATA_REMOTE, and that it is mounted or online.',
+      const { label, hint } = this.remote;
+      this.#failure ??= failure("REMOTE_FAILED", `Cannot ${verb} the shared cache ${label}: ${inWords(error)}`, {
+        hint,
       });
+      throw this.#failure;
     }
   }
 
   /** Gives up on work that shows no sign of life. If it wakes up later, `alive` throws and ends it. */
-  async #watched<T>(work: (alive: () => void) => Promise<T>): Promise<T> {
+  async #watched<T>(work: Attempt<T>, quietMs: number): Promise<T> {
     const { signal } = this.#task;
     const { promise: givenUp, reject } = Promise.withResolvers<never>();
     const interrupt = (): void => reject(interrupted());
     const timer = setTimeout(
-      () => reject(new TransientError("it does not answer")),
-      this.#hasAnswered ? STALL_MS : FIRST_ANSWER_MS,
+      () => reject(new (this.#hasAnswered ? TransientError : Error)("it does not answer")),
+      this.#hasAnswered ? quietMs : FIRST_ANSWER_MS,
     );
-    let over = false;
+    const attempt = new AbortController();
     signal.addEventListener("abort", interrupt);
     try {
       const alive = (): void => {
         throwIfInterrupted(signal);
-        if (over) throw new TransientError("it does not answer");
+        attempt.signal.throwIfAborted();
         timer.refresh();
       };
-      return await Promise.race([work(alive), givenUp]);
+      return await Promise.race([work(attempt.signal, alive), givenUp]);
     } finally {
-      over = true;
+      attempt.abort();
       clearTimeout(timer);
       signal.removeEventListener("abort", interrupt);
     }
   }
+}
+
+/** Bun's messages end in advice for programmers, and some quote the whole URL, signature and all. */
+function inWords(error: unknown): string {
+  return messageOf(error)
+    .replace(/( fetching "|\.? (Is the computer|For more information)|, \w+ ').*/s, "")
+    .replace(/^E[A-Z]+: /, "")
+    .replace(/\bhttps?:\/\/\S+/g, "its address");
 }

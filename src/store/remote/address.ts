@@ -1,0 +1,12 @@
+import type { Project } from "../../catalog/project.ts";
+
+/** Where the shared cache is, if there is one. An empty `EDATA_REMOTE` turns it off. */
+export function remoteOf(project: Project): string | undefined {
+  return (process.env.EDATA_REMOTE ?? project.config.remote)?.trim() || undefined;
+}
+
+/** The same, but offline only a folder counts. */
+export function usableRemote({ project, offline }: { project: Project; offline: boolean }): string | undefined {
+  const remote = remoteOf(project);
+  return offline && /^(https?|s3):/.test(remote ?? "") ? undefined : remote;
+}
