@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { leanClipanion } from "./scripts/lean-clipanion.ts";
 
 /** Folders that `edata init` reads. They are embedded under the paths that they have in the repository. */
 const ASSETS = ["catalog", "data/raw", "src/user"];
@@ -17,6 +18,7 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
     bytecode: true,
     minify: { whitespace: true, syntax: true, identifiers: false },
     external: UNUSED,
+    plugins: [leanClipanion],
     metafile: true,
     compile: {
       outfile,
