@@ -24,6 +24,8 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
       outfile,
       ...(target ? { target } : {}),
       assets: ASSETS,
+      // An up-to-date check ends before compiled code would pay off. src/main.ts restores the default for people's code.
+      jitPolicy: 8,
       // A project's .env and bunfig.toml would change results without being in any recipe.
       autoloadDotenv: false,
       autoloadBunfig: false,

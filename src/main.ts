@@ -4,5 +4,6 @@ import { RUNNER_ARGUMENT } from "./steps/job.ts";
 const library = (): Promise<object> => import("./index.ts");
 const args = process.argv.slice(2);
 
+if (args[0] === RUNNER_ARGUMENT || args.includes("run")) Bun.unsafe.setJITPolicy(1);
 if (args[0] === RUNNER_ARGUMENT) (await import("./steps/runner/serve.ts")).serve(library);
 else await (await import("./cli/cli.ts")).runCli(args, library);

@@ -1,35 +1,53 @@
 import { type Dirent, readdirSync, readFileSync, rmSync, type Stats, statSync } from "node:fs";
 import { isAbsolute, relative, sep } from "node:path";
+import { Observations } from "./observations.ts";
 import { fileError, isMissing } from "./system-errors.ts";
+
+// Whatever decides that a build has nothing to do reads through these, so that it is observed.
 
 function unlessMissing<T>(path: string, read: () => T): T | undefined {
   try {
     return read();
   } catch (error) {
     if (isMissing(error)) return undefined;
+    Observations.incomplete();
     throw fileError("read", path, error);
   }
 }
 
 export function statIfExists(path: string): Stats | undefined {
-  return unlessMissing(path, () => statSync(path, { throwIfNoEntry: false }));
+  const stats = unlessMissing(path, () => statSync(path, { throwIfNoEntry: false }));
+  Observations.file(path, stats);
+  return stats;
 }
 
 export function readIfExists(path: string): Buffer | undefined {
+  if (Observations.areWanted) statIfExists(path);
   return unlessMissing(path, () => readFileSync(path));
 }
 
 export function readTextIfExists(path: string): string | undefined {
+  if (Observations.areWanted) statIfExists(path);
   return unlessMissing(path, () => readFileSync(path, "utf8"));
 }
 
 /** The names in a folder, in no set order; none where the folder is missing. */
 export function namesIn(folder: string): string[] {
-  return unlessMissing(folder, () => readdirSync(folder)) ?? [];
+  const names = unlessMissing(folder, () => readdirSync(folder)) ?? [];
+  Observations.folder(folder, names);
+  return names;
 }
 
 export function entriesIn(folder: string): Dirent[] {
-  return unlessMissing(folder, () => readdirSync(folder, { withFileTypes: true })) ?? [];
+  const entries = unlessMissing(folder, () => readdirSync(folder, { withFileTypes: true })) ?? [];
+  // A file can give way to a folder of the same name.
+  for (const { name } of Observations.areWanted ? entries : []) statIfExists(folder + sep + name);
+  if (Observations.areWanted)
+    Observations.folder(
+      folder,
+      entries.map(({ name }) => name),
+    );
+  return entries;
 }
 
 /** Removes a file or a whole folder, if it is there. */

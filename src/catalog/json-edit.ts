@@ -1,6 +1,6 @@
-import { applyEdits, modify, visit } from "jsonc-parser/lib/esm/main.js";
 import { getOwn, isRecord } from "../base/json.ts";
 import { type JsonPath, parseCatalogText } from "./json-file.ts";
+import { jsonc } from "./jsonc.ts";
 
 /** The text of a file that holds `value`. Where the old text has comments it is edited in place, and they all stay. */
 export function rewriteJson(value: unknown, oldText: string | undefined): string {
@@ -16,7 +16,9 @@ export function rewriteJson(value: unknown, oldText: string | undefined): string
 function commentsIn(text: string): string[] {
   const comments: string[] = [];
   if (text.includes("//") || text.includes("/*")) {
-    visit(text, { onComment: (offset, length) => void comments.push(text.slice(offset, offset + length).trimEnd()) });
+    jsonc().visit(text, {
+      onComment: (offset, length) => void comments.push(text.slice(offset, offset + length).trimEnd()),
+    });
   }
   return comments;
 }
@@ -34,7 +36,7 @@ function editInPlace(oldText: string, value: unknown, eol: string): string | und
       for (const [i, item] of to.entries()) edit([...path, i], from[i], item);
     } else {
       const formattingOptions = { insertSpaces: true, tabSize: 2, eol };
-      text = applyEdits(text, modify(text, [...path], to, { formattingOptions }));
+      text = jsonc().applyEdits(text, jsonc().modify(text, [...path], to, { formattingOptions }));
     }
   };
   try {

@@ -1,16 +1,10 @@
 import { readFileSync } from "node:fs";
-import {
-  findNodeAtLocation,
-  getNodeValue,
-  type Node,
-  type ParseError,
-  parseTree,
-  printParseErrorCode,
-} from "jsonc-parser/lib/esm/main.js";
+import type { Node, ParseError } from "jsonc-parser";
 import { type EasydataError, failure, type Location } from "../base/errors.ts";
 import { readIfExists, readTextIfExists } from "../base/files.ts";
 import { decodeText, locateSpan } from "../base/text.ts";
 import { formatBytes } from "../base/words.ts";
+import { jsonc } from "./jsonc.ts";
 
 export type JsonPath = readonly (string | number)[];
 
@@ -58,7 +52,7 @@ export function parseCatalogText(file: string, text: string): unknown {
   } catch {
     // The tolerant parser accepts it, or says where it is wrong.
   }
-  return JSON.parse(JSON.stringify(getNodeValue(checkedTree(file, text))));
+  return JSON.parse(JSON.stringify(jsonc().getNodeValue(checkedTree(file, text))));
 }
 
 function countKeys(value: unknown, depth: number): number {
@@ -84,13 +78,13 @@ function checkedTree(file: string, text: string): Node {
   const errors: ParseError[] = [];
   let tree: Node | undefined;
   try {
-    tree = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
+    tree = jsonc().parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   } catch {
     throw tooDeep();
   }
   const [error] = errors;
   if (error) {
-    const why = SYNTAX[printParseErrorCode(error.error)] ?? "this is not JSON";
+    const why = SYNTAX[jsonc().printParseErrorCode(error.error)] ?? "this is not JSON";
     throw wrong(why, error, "Correct the JSON. Comments and trailing commas are allowed.");
   }
   if (!tree) throw wrong("it is empty", start, "Write a JSON object in it, restore it with git, or delete it.");
@@ -114,9 +108,9 @@ function checkedTree(file: string, text: string): Node {
 export function locateInFile(file: string, path: JsonPath, part: "key" | "value" = "value"): Location {
   try {
     const text = decodeText(readFileSync(file));
-    const tree = parseTree(text, [], { allowTrailingComma: true });
+    const tree = jsonc().parseTree(text, [], { allowTrailingComma: true });
     for (let depth = path.length; tree && depth >= 0; depth--) {
-      const node = findNodeAtLocation(tree, path.slice(0, depth));
+      const node = jsonc().findNodeAtLocation(tree, path.slice(0, depth));
       const key = part === "key" && node?.parent?.type === "property" ? node.parent.children?.[0] : undefined;
       if (node) return locateSpan(file, text, key ?? node);
     }

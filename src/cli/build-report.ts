@@ -46,11 +46,21 @@ export function summariseSteps(title: string, steps: readonly StepReport[], sent
   ]);
 }
 
+function idleSentence(steps: number): string {
+  if (steps === 0) return 'There are no steps. Start with "edata add source NAME URL".';
+  return `Nothing to do: ${plural(steps, "step is", "steps are")} up to date.`;
+}
+
+/** Like `reportBuild`, for a build that is known to have nothing to do. */
+export function reportIdle(steps: number): number {
+  summariseSteps("edata build", [], idleSentence(steps));
+  print(idleSentence(steps));
+  return 0;
+}
+
 function sentenceOf(steps: readonly StepReport[], ms: number): string {
   const byOutcome = Object.groupBy(steps, ({ outcome }) => outcome);
-  if (steps.length === 0) return 'There are no steps. Start with "edata add source NAME URL".';
-  if (byOutcome.current?.length === steps.length)
-    return `Nothing to do: ${plural(steps.length, "step is", "steps are")} up to date.`;
+  if ((byOutcome.current?.length ?? 0) === steps.length) return idleSentence(steps.length);
   const counts = Object.entries(OUTCOMES).flatMap(([outcome, words]) => {
     const count = byOutcome[outcome as StepReport["outcome"]]?.length;
     return count ? [`${formatCount(count)} ${words}`] : [];

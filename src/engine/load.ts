@@ -5,13 +5,16 @@ import type { AnyDataset } from "../dataset/dataset.ts";
 import { seal } from "../dataset/metadata.ts";
 import { fillText, type Params } from "../graph/params.ts";
 import type { DatasetRef } from "../store/store.ts";
-import { build } from "./build.ts";
 import type { BuildOptions } from "./options.ts";
 import { scopeOf, targetsOf } from "./scope.ts";
 import type { Workspace } from "./workspace.ts";
 
+type Built = DatasetRef & { path: string | undefined };
+
 /** The one dataset that a name and its params stand for. */
 export function oneTarget(workspace: Workspace, name: string, params: Params = {}): string {
+  // The graph stays unread, so that a memo can answer.
+  if (!String(name).includes("{") && Object.keys(params).length === 0) return String(name);
   const [open] = placeholdersIn(fillText(String(name), params));
   if (open === undefined) return targetsOf(workspace, [String(name)], params)[0] ?? name;
   throw failure("BAD_USAGE", `"${name}" needs a value for {${open}}`, {
@@ -24,11 +27,17 @@ export async function buildOne(
   workspace: Workspace,
   target: string,
   options: Partial<BuildOptions> = {},
-): Promise<DatasetRef & { path: string | undefined }> {
+): Promise<Built> {
+  const memo = options.exhaustive ? undefined : workspace.memo<Built>(["load", target, options]);
+  const known = memo?.recall();
+  if (known) return known;
+  const { build } = await import("./build.ts");
   const { datasets, errors } = await build(workspace, scopeOf(workspace, [target]), { publish: [target], ...options });
   const made = datasets.get(target);
   if (errors[0] || !made) throw errors[0] ?? failure("INTERNAL", `"${target}" was not built, and nothing failed`);
-  return made;
+  const built = { metadata: made.metadata, id: made.id, path: made.path };
+  memo?.keep(built);
+  return built;
 }
 
 export async function load(

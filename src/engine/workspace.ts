@@ -6,6 +6,7 @@ import { readGraph } from "../graph/read.ts";
 import { CodeLibrary } from "../steps/code/library.ts";
 import type { SurveyContext } from "../steps/part.ts";
 import { FileHashes } from "../store/file-hashes.ts";
+import { Memo } from "../store/memo.ts";
 import { remoteOf, usableRemote } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf, Store } from "../store/store.ts";
@@ -35,16 +36,24 @@ export class Workspace implements SurveyContext {
   code: CodeLibrary;
   #graph: Graph | undefined;
   #shared: Promise<SharedCache> | undefined;
+  #memo: Memo<unknown> | undefined;
 
   constructor(project: Project, task: EngineTask, options: WorkspaceOptions = {}) {
     this.project = project;
-    this.task = task;
+    this.task = {
+      signal: task.signal,
+      emit: (event) => {
+        const isIdle = event.type === "planned" || (event.type === "step-ended" && event.report.outcome === "current");
+        if (!isIdle) this.#memo?.abandon();
+        task.emit(event);
+      },
+    };
     this.offline = options.offline || !["", "0", "false"].includes(process.env.EDATA_OFFLINE ?? "");
     this.frozen = options.frozen ?? false;
     this.files = new FileHashes(project.paths.index, task.signal, options);
     this.#graph = options.graph;
     this.store = new Store(project.paths, ({ message, location }) =>
-      task.emit({ type: "warning", message: `${message}. It is not used`, location }),
+      this.task.emit({ type: "warning", message: `${message}. It is not used`, location }),
     );
     this.code = new CodeLibrary(project, this.files);
   }
@@ -54,10 +63,22 @@ export class Workspace implements SurveyContext {
     return this.#graph;
   }
 
+  /**
+   * The memo for a question, which keeps an answer only if nothing was done or said on the way to it.
+   * There is none once the graph has been read, because that would have gone unobserved.
+   */
+  memo<Answer>(question: unknown): Memo<Answer> | undefined {
+    if (this.#graph || this.#memo) return undefined;
+    const memo = new Memo<Answer>(this.project, [question, this.frozen, this.offline]);
+    this.#memo = memo;
+    return memo;
+  }
+
   /** The shared cache, whose code is loaded only where there is one. */
   shared(): Promise<SharedCache> | undefined {
     const remote = usableRemote(this);
     if (!remote) return undefined;
+    this.#memo?.abandon();
     this.#shared ??= import("../store/remote/shared-cache.ts").then(({ SharedCache }) => new SharedCache(remote, this));
     return this.#shared;
   }
@@ -76,6 +97,7 @@ export class Workspace implements SurveyContext {
   }
 
   async close(): Promise<void> {
+    this.#memo?.abandon();
     this.files.save();
     this.code.save();
     this.store.saveIndex();

@@ -1,8 +1,8 @@
 import { failure } from "../base/errors.ts";
 import { statIfExists } from "../base/files.ts";
 import { allSettledOrThrow, Limiter } from "../base/limiter.ts";
+import { signatureOf } from "../base/signature.ts";
 import type { FileState } from "../store/file-hashes.ts";
-import { signatureOf } from "../store/stat-index.ts";
 import { type Finding, findingOf } from "./finding.ts";
 import { absence, findLocal } from "./local.ts";
 import type { Sighting } from "./sighting.ts";

@@ -2,6 +2,7 @@ import { isAbsolute, join } from "node:path";
 import { portablePath, statIfExists } from "../base/files.ts";
 import { type Hash, hashOnce } from "../base/hash.ts";
 import { sortKeys } from "../base/json.ts";
+import { Observations } from "../base/observations.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 import type { FileHashes, FileState } from "../store/file-hashes.ts";
 
@@ -17,6 +18,7 @@ function matchesOf(project: Project, pattern: string): string[] {
   const cut = stats ? path.length : path.slice(0, wild + path.slice(wild).search(/[*?[{]|$/)).search(/[\\/][^\\/]*$/);
   const cwd = path.slice(0, cut) || "/";
   if (!statIfExists(cwd)?.isDirectory()) return [];
+  Observations.incomplete();
   const glob = new Bun.Glob(stats ? "**" : path.slice(cut + 1).replaceAll("\\", "/"));
   const names = [...glob.scanSync({ cwd, followSymlinks: true })].filter((name) => !name.includes("__pycache__"));
   return names.sort().map((name) => join(cwd, name));
@@ -55,6 +57,7 @@ export async function hashDependedFiles(
 
 /** Values may be secrets, so the recipe holds their hashes; `null` for a variable that is not set. */
 export function hashDependedEnv(names: readonly string[]): Record<string, Hash | null> {
+  for (const name of names) Observations.variable(name);
   const hashOf = (name: string): Hash | null =>
     process.env[name] === undefined ? null : hashOnce("sha256", `${name}=${process.env[name]}`);
   return sortKeys(Object.fromEntries(names.map((name) => [name, hashOf(name)])));

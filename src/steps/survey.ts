@@ -1,5 +1,6 @@
 import { failure } from "../base/errors.ts";
 import { getOwn } from "../base/json.ts";
+import { Observations } from "../base/observations.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { quotedList } from "../base/words.ts";
 import { FROM_DATASOURCE } from "../graph/step.ts";
@@ -26,6 +27,8 @@ export async function surveyPart(context: SurveyContext, request: PartRequest): 
       action: async () => ({ kind: "function", name, kwargs, program: await program() }),
     };
   }
+  // It looks at whatever its arguments might name, in ways of its own.
+  if (name === "edata.command") Observations.incomplete();
   const surveyor = await getOwn(SURVEYORS, name)?.();
   if (surveyor) return surveyor(context, request);
   const { BUILTINS } = await import("./builtins/registry.ts");

@@ -3,8 +3,9 @@ import { join } from "node:path";
 import { failure, throwIfInterrupted } from "../base/errors.ts";
 import { statIfExists } from "../base/files.ts";
 import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, isHash } from "../base/hash.ts";
+import { isSettled, signatureOf } from "../base/signature.ts";
 import { fileError } from "../base/system-errors.ts";
-import { CLOCK_TICK_MS, StatIndex, signatureOf } from "./stat-index.ts";
+import { StatIndex } from "./stat-index.ts";
 
 const PIECE_BYTES = 1 << 20;
 const PIECES_BETWEEN_PAUSES = 64;
@@ -46,7 +47,7 @@ export class FileHashes {
     const known = doubted ? undefined : this.#index.get(key, signature);
     if (isHash(known)) return { path, size: stats.size, hash: known, signature };
     // Decided before the read: a change during it then moves the times, and the entry never matches again.
-    const settled = Date.now() - stats.ctimeMs > CLOCK_TICK_MS && Math.abs(Date.now() - stats.mtimeMs) > CLOCK_TICK_MS;
+    const settled = isSettled(stats);
     const hash = await this.#read(path, stats, algorithm);
     if (settled) this.#index.set(key, signature, hash);
     return { path, size: stats.size, hash, signature };

@@ -1,15 +1,5 @@
-import { readFileSync, type Stats } from "node:fs";
+import { readFileSync } from "node:fs";
 import { writeAtomic } from "../base/atomic.ts";
-
-/**
- * A file can change again within one tick of its file system's clock, and the coarsest (FAT) ticks every two seconds.
- * Until its time is older than this, nothing about a file may be concluded from that time.
- */
-export const CLOCK_TICK_MS = 2000;
-
-export function signatureOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
-  return `${size} ${mtimeMs} ${ctimeMs} ${ino}`;
-}
 
 /** Facts about files that hold for as long as each file's signature stays the same. Losing the index only costs time. */
 export class StatIndex {

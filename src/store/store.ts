@@ -1,15 +1,16 @@
-import { constants, copyFileSync, linkSync, readFileSync, type Stats, statSync, utimesSync } from "node:fs";
-import { uptime } from "node:os";
+import { constants, copyFileSync, linkSync, type Stats, statSync, utimesSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
 import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath, writeAtomic } from "../base/atomic.ts";
 import { type EasydataError, hasCode } from "../base/errors.ts";
 import { readTextIfExists, remove, statIfExists } from "../base/files.ts";
 import { type Hash, hexOf, isHash } from "../base/hash.ts";
+import { CLOCK_TICK_MS, signatureOf } from "../base/signature.ts";
 import { fileError, isForbidden, isMissing } from "../base/system-errors.ts";
 import type { Paths } from "../catalog/project.ts";
 import { damaged } from "../dataset/file/layout.ts";
 import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
-import { CLOCK_TICK_MS, StatIndex, signatureOf } from "./stat-index.ts";
+import { bootId } from "./boot.ts";
+import { StatIndex } from "./stat-index.ts";
 
 /** A dataset by its metadata and its id. */
 export interface DatasetRef {
@@ -230,13 +231,5 @@ function tryLink(from: string, to: string): boolean {
     return true;
   } catch {
     return false;
-  }
-}
-
-function bootId(): string {
-  try {
-    return readFileSync("/proc/sys/kernel/random/boot_id", "utf8").slice(0, 8);
-  } catch {
-    return Math.round((Date.now() / 1000 - uptime()) / 20).toString(36);
   }
 }

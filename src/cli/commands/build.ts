@@ -1,10 +1,10 @@
 import { Command, Option } from "clipanion";
-import { build } from "../../engine/build.ts";
 import type { BuildOptions } from "../../engine/options.ts";
 import { type Scope, scopeOf, targetsOf } from "../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../engine/workspace.ts";
-import { reportBuild } from "../build-report.ts";
+import { reportBuild, reportIdle } from "../build-report.ts";
 import { atMostOne, EdataCommand, flags, type Outcome, parseJobs, parsePairs, parseSeconds } from "../command.ts";
+import { shows } from "../log-level.ts";
 
 export default class BuildCommand extends EdataCommand {
   static override paths = [["build"]];
@@ -57,11 +57,20 @@ export default class BuildCommand extends EdataCommand {
     const startedAt = performance.now();
     const { accept, exhaustive, keepGoing, push, queue } = this;
     const result = await this.withWorkspace(async (workspace) => {
+      // A memo holds no more than the number of steps, and so cannot stand in for a build that does or says more.
+      const isPlain = !(exhaustive || push || queue !== undefined || this.json || shows("debug"));
+      const memo = isPlain ? workspace.memo<number>(["build", this.names, this.params]) : undefined;
+      const idleSteps = memo?.recall();
+      if (idleSteps !== undefined) return idleSteps;
       const scope = scopeIn(workspace);
       const publish = this.names.length > 0 ? scope.targets : workspace.graph.sinks;
       const options: BuildOptions = { jobs, accept, exhaustive, keepGoing, push, publish };
       if (push) await requireRemote(workspace, "--push", { toWrite: true });
-      if (queue === undefined) return build(workspace, scope, options);
+      if (queue === undefined) {
+        const built = await (await import("../../engine/build.ts")).build(workspace, scope, options);
+        if (built.errors.length === 0) memo?.keep(built.steps.length);
+        return built;
+      }
       const { buildOnQueue } = await import("../../engine/queue/build.ts");
       return buildOnQueue(workspace, scope, {
         ...options,
@@ -69,6 +78,6 @@ export default class BuildCommand extends EdataCommand {
         patienceMs: parseSeconds("--queue-wait", this.queueWait),
       });
     }, this);
-    return reportBuild(result, { json: this.json, startedAt });
+    return typeof result === "number" ? reportIdle(result) : reportBuild(result, { json: this.json, startedAt });
   }
 }

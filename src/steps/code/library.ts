@@ -3,7 +3,8 @@ import { failure } from "../../base/errors.ts";
 import { portablePath, statIfExists } from "../../base/files.ts";
 import { type Hash, hashOnce } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
-import { VERSION } from "../../base/version.ts";
+import { Observations } from "../../base/observations.ts";
+import { buildId } from "../../base/version.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { FileHashes } from "../../store/file-hashes.ts";
 import { StatIndex } from "../../store/stat-index.ts";
@@ -29,6 +30,7 @@ export class CodeLibrary {
   readonly #project: Project;
   readonly #files: FileHashes;
   readonly #index: StatIndex;
+  readonly #build = buildId();
   readonly #seen = new Map<string, Promise<Code>>();
   readonly #hashes = new Map<string, Promise<Hash | null>>();
 
@@ -51,10 +53,11 @@ export class CodeLibrary {
 
   async #look(key: string, entry: CodeEntry): Promise<Code> {
     const { root, algorithm } = this.#project;
-    const signature = `${VERSION} ${Bun.version} ${algorithm} ${hashOnce("xxh64", entry.code ?? "")}`;
+    const signature = `${this.#build} ${algorithm} ${hashOnce("xxh64", entry.code ?? "")}`;
     const remembered = parseOrUndefined(this.#index.get(key, signature)) as Remembered | undefined;
     let compiling: Promise<Compiled> | undefined;
     const compiled = (): Promise<Compiled> => {
+      Observations.incomplete();
       compiling ??= import("./compile.ts").then(async ({ compile }) => {
         const result = await compile(root, entry, algorithm);
         const witnesses = [...result.witnesses].map(([path, hash]) => [portablePath(root, path), hash]);
