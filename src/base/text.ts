@@ -1,4 +1,4 @@
-import type { Location } from "./errors.ts";
+import { failure, type Location } from "./errors.ts";
 
 /** The encoding that a text file's first bytes give away: a byte-order mark, or the zero bytes of UTF-16. */
 export function markedEncoding(head: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" | undefined {
@@ -9,14 +9,26 @@ export function markedEncoding(head: Uint8Array): "utf-8" | "utf-16le" | "utf-16
   return undefined;
 }
 
-/** Decodes a small file that a person saved: by its mark, else as UTF-8, else as windows-1252. Drops the mark. */
-export function decodeText(bytes: Uint8Array): string {
+/** Western text has an accent here and there. Other scripts come in runs, and a pair of this form is UTF-8. */
+const NOT_WESTERN = /[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]/;
+
+/**
+ * Decodes a small file that a person saved: by its mark, else as UTF-8, else as windows-1252. Drops the mark.
+ * Given the file's path, it refuses bytes that windows-1252 would turn into nonsense.
+ */
+export function decodeText(bytes: Uint8Array, file?: string): string {
   const marked = markedEncoding(bytes);
   if (marked) return new TextDecoder(marked).decode(bytes);
   try {
     return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
   } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
+    if (file === undefined || !NOT_WESTERN.test(Buffer.from(bytes).toString("latin1")))
+      return new TextDecoder("windows-1252").decode(bytes);
+    const text = new TextDecoder().decode(bytes);
+    throw failure("BAD_INPUT", "This file is not UTF-8, and its encoding cannot be told", {
+      location: locateSpan(file, text, { offset: text.indexOf("\ufffd"), length: 1 }),
+      hint: "Save it as UTF-8.",
+    });
   }
 }
 

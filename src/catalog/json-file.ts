@@ -40,7 +40,7 @@ export function readCatalogText(file: string): string | undefined {
     });
   }
   const notPlainUtf8 = text.startsWith("\ufeff") || text.includes("\ufffd") || text.includes("\0");
-  return notPlainUtf8 ? decodeText(readIfExists(file) ?? new Uint8Array()) : text;
+  return notPlainUtf8 ? decodeText(readIfExists(file) ?? new Uint8Array(), file) : text;
 }
 
 /** Parses JSON that may have comments and trailing commas. A key given twice is an error. */

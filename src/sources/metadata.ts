@@ -23,7 +23,7 @@ function textInFile(project: Project, datasource: Datasource, key: "descr_file" 
   if (path === undefined) return undefined;
   const bytes = readIfExists(resolveUserPath(project, path));
   // git may change line ends at checkout, and that must not change the dataset's id.
-  if (bytes) return decodeText(bytes).replace(/\r\n?/g, "\n").trimEnd();
+  if (bytes) return decodeText(bytes, resolveUserPath(project, path)).replace(/\r\n?/g, "\n").trimEnd();
   throw new NotFoundError(`Datasource "${datasource.name}" needs ${path}, which does not exist`, {
     location: datasource.locate([key]),
     hint: "The path starts at the project's root. Commit the file, so that every checkout has it.",

@@ -15,7 +15,8 @@ export type Release = () => void;
 
 /**
  * Takes a lock that the operating system frees when its holder dies, however it dies; `undefined` if it is held.
- * SQLite is the one way to such a lock that Bun has on every system. The file stays empty.
+ * SQLite is the one way to such a lock that Bun has on every system. Nothing is written, so it
+ * works on a full disk.
  */
 export function tryLock(folder: string, fileName: string): Release | undefined {
   const path = join(folder, fileName);
@@ -28,7 +29,7 @@ export function tryLock(folder: string, fileName: string): Release | undefined {
     create(folder, path);
     const before = identity();
     database = new Database(path, { readwrite: true });
-    database.run("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE");
+    database.run("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
     // A holder deletes the file as it leaves, and a lock on a deleted file keeps nobody out.
     if (before !== undefined && before === identity()) {
       const held = database;

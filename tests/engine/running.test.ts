@@ -185,6 +185,7 @@ describe.concurrent("a transformer", () => {
     ["does not parse", { [CODE]: code("export const scale = (;") }, `${CODE}:2:`],
     ["is not exported", steps({ c: { from: ["b"], run: "totl" } }), 'Did you mean "total"?'],
     ["is in no file", steps({ c: { from: ["b"], run: "stats.total" } }), "src/user/stats.ts does not exist"],
+    ["is in a code page", { [CODE]: Buffer.from(code(`${ARITHMETIC}// \xe4\xee\xec`), "latin1") }, "is not UTF-8"],
     ["imports no file", { [CODE]: code(`import "./gone.ts";${ARITHMETIC}`) }, "./gone.ts"],
     ["is not built in", steps({ c: { from: ["b"], run: "edata.cpy" } }), 'Did you mean "edata.copy"?'],
   ];

@@ -45,6 +45,7 @@ export async function bundle(root: string, entry: CodeEntry, witnesses: Witnesse
   const startCode = entry.exported ? `export { ${entry.exported} as default } from ${from};` : `import ${from};`;
   const files = new Set([entry.file]);
   const notInstalled = new Set<string>();
+  let unreadable: unknown;
   for (const name of ["tsconfig.json", "package.json"]) witness(witnesses, join(root, name));
 
   const plugin: BunPlugin = {
@@ -62,7 +63,13 @@ export async function bundle(root: string, entry: CodeEntry, witnesses: Witnesse
         if (path === start || !INLINED.has(loader)) return undefined;
         files.add(path);
         const bytes = witness(witnesses, path) ?? new Uint8Array();
-        return { contents: loader === "text" ? bytes : decodeText(bytes), loader: loader as Loader };
+        try {
+          return { contents: loader === "text" ? bytes : decodeText(bytes, path), loader: loader as Loader };
+        } catch (error) {
+          // The bundler would keep only the message.
+          unreadable ??= error;
+          throw error;
+        }
       });
     },
   };
@@ -79,6 +86,7 @@ export async function bundle(root: string, entry: CodeEntry, witnesses: Witnesse
       plugins: [plugin],
       throw: false,
     });
+    if (unreadable) throw unreadable;
     const [script, ...others] = result.outputs.filter(({ kind }) => kind !== "sourcemap");
     if (result.success && script?.sourcemap && others.length === 0) {
       const code = await script.text();

@@ -43,7 +43,7 @@ function starter(exported: string, { inputs, outputs, isFirst, isLast }: Place, 
 /** The file with a first version of the named function added, which passes its input on; nothing if the function exists. */
 export function scaffold(codeFolder: string, name: string, place: Place): FileContent | undefined {
   const { file, exported } = resolveFunction(codeFolder, name);
-  const old = place.pending.get(file)?.content.toString() ?? decodeText(readIfExists(file) ?? new Uint8Array());
+  const old = place.pending.get(file)?.content.toString() ?? decodeText(readIfExists(file) ?? new Uint8Array(), file);
   // A file that does not parse, or that passes on all of another's exports, may well have it.
   const mayHaveIt = new RegExp(
     `export\\s+\\*|^(export\\s+)?(async\\s+)?(const|let|var|function|class)\\s+${RegExp.escape(exported)}(?![\\w$])`,
