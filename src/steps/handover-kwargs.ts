@@ -3,6 +3,13 @@ import type { Problem, Schema } from "../catalog/schema.ts";
 import { findProblem } from "../catalog/schema.ts";
 import { READ_OPTIONS } from "../catalog/schemas/read-options.ts";
 import { WRITE_FORMATS, type WriteFormat } from "../formats/names.ts";
+import { READER_VERSION } from "../formats/version.ts";
+
+/** Raise it when `edata.command` or `edata.notebook` gives another result for the same files and kwargs. */
+const OWN_CHANGES = 0;
+
+/** Their version in a recipe. It rises with that of the readers, which read their outputs. */
+export const HANDOVER_VERSION = READER_VERSION + OWN_CHANGES;
 
 /** One format for every dataset, or one for each by name. */
 export type FormatChoice = WriteFormat | Record<string, WriteFormat>;

@@ -1,20 +1,22 @@
 import { mkdtemp, open } from "node:fs/promises";
 import { join } from "node:path";
-import { failure } from "../base/errors.ts";
-import { statIfExists } from "../base/files.ts";
+import { failure, hasCode } from "../base/errors.ts";
 import { getOwn } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";
+import { fileError } from "../base/system-errors.ts";
 import type { Notice } from "../base/task.ts";
 import { quotedList } from "../base/words.ts";
-import { type AnyDataset, Dataset } from "../dataset/dataset.ts";
+import type { AnyDataset } from "../dataset/dataset.ts";
 import { isFlatRecords, isTable } from "../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../dataset/typed-arrays.ts";
 import type { WriteFormat } from "../formats/names.ts";
-import { readFiles } from "../formats/read.ts";
 import { writeValue } from "../formats/write.ts";
 import type { FormatChoice, HandoverKwargs } from "./handover-kwargs.ts";
 import type { Job } from "./job.ts";
 import type { Context } from "./transformer.ts";
+
+/** Linux starts no program with a variable of 128 KiB. One that gets that many paths as arguments can do without. */
+const LONGEST_VARIABLE = 128_000;
 
 /** A step that is running, as a built-in that starts another program sees it. */
 export interface Running {
@@ -46,11 +48,16 @@ export async function handOver({ inputs, context }: Running, kwargs: HandoverKwa
   checkNames("output_format", kwargs.output_format, context.outputs);
   checkNames("read", kwargs.read, context.outputs);
   const folder = await mkdtemp(join(context.scratch, "files-"));
-  const save = async (value: unknown, stem: string, format: WriteFormat): Promise<string> => {
-    const path = join(folder, `${stem}.${format}`);
+  const save = async (value: unknown, as: { kind: string; name: string }, format: WriteFormat): Promise<string> => {
+    const path = join(folder, `${as.kind}.${as.name}.${format}`);
     const file = await open(path, "w");
     try {
       await writeValue(value, format, (chunk) => file.writeFile(chunk));
+    } catch (error) {
+      if (!hasCode(error, "BAD_VALUE", "BAD_USAGE")) throw fileError("write", path, error);
+      throw failure("STEP_FAILED", `Cannot hand over the ${as.kind} "${as.name}" as ${format}: ${error.message}`, {
+        hint: 'Choose another "input_format", or convert it in a transformation before this one.',
+      });
     } finally {
       await file.close();
     }
@@ -58,12 +65,13 @@ export async function handOver({ inputs, context }: Running, kwargs: HandoverKwa
   };
   const handover: Handover = { inputs: new Map(), targets: new Map(), outputs: new Map() };
   for (const [name, { data, target }] of inputs) {
-    handover.inputs.set(name, await save(data, `in.${name}`, chosen(kwargs.input_format, name) ?? naturalFormat(data)));
+    const format = chosen(kwargs.input_format, name) ?? naturalFormat(data);
+    handover.inputs.set(name, await save(data, { kind: "input", name }, format));
     if (target !== undefined && target !== null)
-      handover.targets.set(name, await save(target, `target.${name}`, naturalFormat(target)));
+      handover.targets.set(name, await save(target, { kind: "target", name }, naturalFormat(target)));
   }
   for (const name of context.outputs)
-    handover.outputs.set(name, join(folder, `out.${name}.${chosen(kwargs.output_format, name) ?? "csv"}`));
+    handover.outputs.set(name, join(folder, `output.${name}.${chosen(kwargs.output_format, name) ?? "csv"}`));
   return handover;
 }
 
@@ -77,7 +85,10 @@ function checkNames(key: string, byName: string | object | undefined, names: rea
 
 /** What every program finds in its environment, whatever its language. */
 export function handoverEnv(handover: Handover, { job }: Running, params: object): Record<string, string | undefined> {
-  const json = (paths: Map<string, string>): string => JSON.stringify(Object.fromEntries(paths));
+  const json = (paths: Map<string, string>): string | undefined => {
+    const text = JSON.stringify(Object.fromEntries(paths));
+    return Buffer.byteLength(text) > LONGEST_VARIABLE ? undefined : text;
+  };
   return {
     ...process.env,
     EDATA_INPUTS: json(handover.inputs),
@@ -95,24 +106,4 @@ export function numericSeed(seed: number | string): number {
   return typeof seed === "number" && Number.isInteger(seed) && seed >= 0 && seed < 2 ** 31
     ? seed
     : Bun.hash.crc32(String(seed)) >>> 1;
-}
-
-/** Reads what the program wrote. `where` tells how it learns the path of an output that it left out. */
-export async function takeBack(
-  running: Running,
-  handed: { outputs: Map<string, string>; kwargs: HandoverKwargs },
-  where: (name: string) => string,
-): Promise<Map<string, AnyDataset>> {
-  const datasets = new Map<string, AnyDataset>();
-  for (const [name, path] of handed.outputs) {
-    if (!statIfExists(path))
-      throw failure("STEP_FAILED", `It wrote no file for "${name}"`, { hint: `Write it to ${where(name)}.` });
-    const { data, target } = await readFiles(
-      [{ path, name: path }],
-      getOwn(handed.kwargs.read, name) ?? {},
-      running.warn,
-    );
-    datasets.set(name, new Dataset({ data, target }));
-  }
-  return datasets;
 }

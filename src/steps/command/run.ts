@@ -1,12 +1,26 @@
 import { failure, messageOf } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
+import { errnoOf } from "../../base/system-errors.ts";
 import { quotedList } from "../../base/words.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
-import { type Handover, handOver, handoverEnv, type Running, takeBack } from "../handover.ts";
+import { type Handover, handOver, handoverEnv, type Running } from "../handover.ts";
+import { guardAgainstOrphans } from "../handover-guard.ts";
+import { takeBack } from "../handover-outputs.ts";
 import type { CommandKwargs } from "./survey.ts";
 
-const FILE_PLACEHOLDER = /\{(input|target|output)(?::([^{}]+))?\}/g;
+/** In double braces, a placeholder is plain text with single ones. */
+const PLACEHOLDER = /\{(\{(?:inputs?|target|output)(?::[^{}]+)?\})\}|\{(input|target|output)(?::([^{}]+))?\}/g;
+
+const CANNOT_START: Record<string, [why: string, hint: string]> = {
+  ENOENT: [
+    "there is no such program",
+    'Install it, or put it on the PATH. "args" is a list with one word in each item; no shell reads it.',
+  ],
+  EACCES: ["it is not executable", 'Run "chmod +x" on it, or put its interpreter first in "args".'],
+  ENOEXEC: ["it is not a program", 'Give it a "#!" line, or put its interpreter first in "args".'],
+  E2BIG: ["its arguments are too long", 'Combine the inputs first, with "edata.concat".'],
+};
 
 /** `edata.command`: runs any program on files. */
 export async function runCommand(running: Running, given: JsonObject): Promise<Map<string, AnyDataset>> {
@@ -15,19 +29,20 @@ export async function runCommand(running: Running, given: JsonObject): Promise<M
   const args = kwargs.args.flatMap((arg) => (arg === "{inputs}" ? [...handover.inputs.values()] : fill(arg, handover)));
   const file = (kind: keyof Handover): Bun.BunFile =>
     Bun.file(pathOf(handover[kind], kind, [...handover[kind].keys()][0]));
-  const env = handoverEnv(handover, running, running.job.params);
+  // Python holds back what it prints to a file, and a timeout would lose it.
+  const env = { PYTHONUNBUFFERED: kwargs.stdout ? "" : "1", ...handoverEnv(handover, running, running.job.params) };
   const stdio = [
     kwargs.stdin ? file("inputs") : "ignore",
     kwargs.stdout ? file("outputs") : "inherit",
     "inherit",
   ] as const;
+  await using _guard = guardAgainstOrphans();
   let child: Bun.Subprocess;
   try {
     child = Bun.spawn(args, { env, stdio: [...stdio], signal: running.context.signal });
   } catch (error) {
-    throw failure("STEP_FAILED", `Cannot start "${args[0]}": ${messageOf(error)}`, {
-      hint: 'Install it, or put it on the PATH. "args" is a list with one word in each item; no shell reads it.',
-    });
+    const [why, hint] = CANNOT_START[errnoOf(error) ?? ""] ?? [messageOf(error)];
+    throw failure("STEP_FAILED", `Cannot start "${args[0]}": ${why}`, { hint });
   }
   if ((await child.exited) !== 0) {
     const how = child.signalCode ? `was killed by ${child.signalCode}` : `exited with code ${child.exitCode}`;
@@ -41,15 +56,23 @@ export async function runCommand(running: Running, given: JsonObject): Promise<M
 }
 
 function fill(arg: string, handover: Handover): string {
-  return arg.replace(FILE_PLACEHOLDER, (_, kind: "input" | "target" | "output", name: string | undefined) => {
-    const paths = handover[`${kind}s`];
-    return pathOf(paths, `${kind}s`, name ?? (paths.size === 1 ? [...paths.keys()][0] : undefined));
-  });
+  return arg.replace(
+    PLACEHOLDER,
+    (_, literal: string | undefined, kind: "input" | "target" | "output", name?: string) => {
+      if (literal) return literal;
+      const paths = handover[`${kind}s`];
+      return pathOf(paths, `${kind}s`, name ?? (paths.size === 1 ? [...paths.keys()][0] : undefined));
+    },
+  );
 }
 
 function pathOf(paths: Map<string, string>, kinds: string, name: string | undefined): string {
   const path = name === undefined ? undefined : paths.get(name);
   if (path) return path;
+  if (paths.size === 0)
+    throw failure("BAD_CATALOG", `It asks for one of its ${kinds}, and it has none`, {
+      hint: `Check "input_datasets" and "stdin". For the text {${kinds.slice(0, -1)}} itself, double the braces.`,
+    });
   throw failure(
     "BAD_CATALOG",
     `It asks for ${name === undefined ? "the only one" : `"${name}"`} of its ${kinds}, which are ${quotedList([...paths.keys()])}`,

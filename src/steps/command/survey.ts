@@ -1,13 +1,7 @@
-import { statSync } from "node:fs";
-import { resolve } from "node:path";
-import { isInside, portablePath } from "../../base/files.ts";
-import { sortKeys } from "../../base/json.ts";
-import type { FileState } from "../../store/file-hashes.ts";
-import { checkHandover, HANDOVER_PROPERTIES, type HandoverKwargs } from "../handover-kwargs.ts";
+import { checkHandover, HANDOVER_PROPERTIES, HANDOVER_VERSION, type HandoverKwargs } from "../handover-kwargs.ts";
 import { checkKwargs } from "../kwargs.ts";
 import { type Part, type PartRequest, type SurveyContext, unlessEmpty } from "../part.ts";
-
-const VERSION = 1;
+import { hashNamedFiles } from "./named-files.ts";
 
 export interface CommandKwargs extends HandoverKwargs {
   args: string[];
@@ -31,29 +25,13 @@ const KWARGS = {
   },
 } as const;
 
-/** Every file of the project that an argument names, alone or after `=`, counts as the step's code. */
-export async function surveyCommand({ project, files }: SurveyContext, request: PartRequest): Promise<Part> {
+export async function surveyCommand(context: SurveyContext, request: PartRequest): Promise<Part> {
   checkKwargs({ kwargs: KWARGS, check: checkHandover }, request);
   const { name, kwargs } = request.transformation;
-  const watched: FileState[] = [];
-  const words = (kwargs.args as string[]).flatMap((arg) => [arg, arg.slice(arg.indexOf("=") + 1)]);
-  for (const path of new Set(words.map((word) => resolve(project.root, word)))) {
-    const state = isInside(project.root, path) && isFile(path) ? await files.of(path) : undefined;
-    if (state) watched.push(state);
-  }
-  const code = sortKeys(Object.fromEntries(watched.map(({ path, hash }) => [portablePath(project.root, path), hash])));
+  const { hashes, states } = await hashNamedFiles(context, kwargs.args as string[]);
   return {
-    recipe: { function: name, version: VERSION, kwargs, code: unlessEmpty(code) },
-    watched,
+    recipe: { function: name, version: HANDOVER_VERSION, kwargs, code: unlessEmpty(hashes) },
+    watched: states,
     action: async () => ({ kind: "command", name, kwargs }),
   };
-}
-
-/** An argument can be any text, such as a whole program, which is not even a possible path. */
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
 }

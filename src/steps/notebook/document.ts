@@ -3,6 +3,9 @@ import { readIfExists } from "../../base/files.ts";
 import { isRecord } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
 
+/** Papermill's name for the cell that sets a run's variables. */
+export const INJECTED_TAG = "injected-parameters";
+
 export interface Cell {
   cell_type: string;
   source: string;
@@ -67,9 +70,12 @@ export function readNotebook(
   const kernel = as.kernel ?? String(member(spec, "name") ?? "python3");
   const language =
     member(spec, "language") ?? member(member(json.metadata, "language_info"), "name") ?? kernel.replace(/\d+$/, "");
-  const cells = json.cells.map((cell: unknown): Cell => {
+  const cells = json.cells.map((cell: unknown, i): Cell => {
+    const lines = [member(cell, "source") ?? ""].flat();
+    if (typeof member(cell, "cell_type") !== "string" || lines.some((line) => typeof line !== "string"))
+      refuse(`cell ${i + 1} has no "cell_type", or a "source" that is not text`);
     const tags = member(member(cell, "metadata"), "tags");
-    const source = [member(cell, "source") ?? ""].flat().join("").replace(/\r\n?/g, "\n");
+    const source = lines.join("").replace(/\r\n?/g, "\n");
     return {
       cell_type: String(member(cell, "cell_type")),
       source,

@@ -1,32 +1,17 @@
-import { join } from "node:path";
-import { writeAtomic } from "../../base/atomic.ts";
+import { join, resolve } from "node:path";
+import { discard, writeAtomic } from "../../base/atomic.ts";
 import { failure } from "../../base/errors.ts";
-import { readTextIfExists } from "../../base/files.ts";
+import { portablePath, readTextIfExists } from "../../base/files.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
-import { handOver, handoverEnv, numericSeed, type Running, takeBack } from "../handover.ts";
-import { type Cell, cellName, type Notebook, notebookText } from "./document.ts";
+import { handOver, handoverEnv, numericSeed, type Running } from "../handover.ts";
+import { guardAgainstOrphans } from "../handover-guard.ts";
+import { takeBack } from "../handover-outputs.ts";
+import { type Cell, cellName, codeCells, INJECTED_TAG, type Notebook, notebookText } from "./document.ts";
 import { findNbconvert } from "./find-jupyter.ts";
 import { injectedCode } from "./injected-cell.ts";
+import { NBCONVERT_CONFIG } from "./nbconvert-config.ts";
 import type { NotebookKwargs } from "./survey.ts";
-
-const INJECTED_TAG = "injected-parameters";
-
-/** By itself nbconvert either writes no copy of a notebook that fails, or runs on past the failure. */
-const STOP_AT_FIRST_ERROR = `
-from nbconvert.preprocessors import ExecutePreprocessor
-run_cell = ExecutePreprocessor.preprocess_cell
-
-def run_unless_failed(self, cell, resources, index):
-    if getattr(self, "edata_failed", False):
-        return cell, resources
-    cell, resources = run_cell(self, cell, resources, index)
-    raised = any(output["output_type"] == "error" for output in cell.get("outputs", []))
-    self.edata_failed = raised and "raises-exception" not in cell["metadata"].get("tags", [])
-    return cell, resources
-
-ExecutePreprocessor.preprocess_cell = run_unless_failed
-`;
 
 /** Runs a copy of a notebook through the user's Jupyter, with one more cell that says where its files are. */
 export async function runInJupyter(
@@ -38,10 +23,14 @@ export async function runInJupyter(
   const kwargs = given as JsonObject & NotebookKwargs;
   const nbconvert = findNbconvert();
   if (!nbconvert) {
-    throw failure("STEP_FAILED", `${notebook.path} needs Jupyter, which is not on the PATH`, {
+    const chosen = process.env.EDATA_JUPYTER;
+    const why = chosen ? `and EDATA_JUPYTER, "${chosen}", is not a program` : "which is not on the PATH";
+    throw failure("STEP_FAILED", `${notebook.path} needs Jupyter, ${why}`, {
       hint: 'Run "pip install nbconvert ipykernel", activate the environment that has it, or set EDATA_JUPYTER.',
     });
   }
+  const copy = `${job.logStem}.ipynb`;
+  discard(copy);
   const handover = await handOver(running, kwargs);
   const params = { ...job.params, ...kwargs.params };
   const source = injectedCode(notebook.language, {
@@ -51,11 +40,12 @@ export async function runInJupyter(
     edata_params: params,
     edata_seed: numericSeed(job.seed),
   });
-  const at = notebook.cells.findLastIndex(({ metadata }) => metadata.tags?.includes("parameters")) + 1;
+  const setsDefaults = (tag: string): boolean => tag === "parameters" || tag === INJECTED_TAG;
+  const at = codeCells(notebook).findLast(({ cell }) => cell.metadata.tags?.some(setsDefaults))?.number ?? 0;
   const injected: Cell[] = source ? [{ cell_type: "code", source, metadata: { tags: [INJECTED_TAG] } }] : [];
 
   const config = join(context.scratch, "nbconvert_config.py");
-  writeAtomic(config, STOP_AT_FIRST_ERROR);
+  writeAtomic(config, NBCONVERT_CONFIG);
   const options = [
     "--stdin",
     "--to=notebook",
@@ -64,6 +54,7 @@ export async function runInJupyter(
     "--log-level=WARN",
     "--ExecutePreprocessor.timeout=-1",
   ];
+  await using _guard = guardAgainstOrphans();
   const child = Bun.spawn(
     [...nbconvert, ...options, `--config=${config}`, `--output-dir=${context.scratch}`, "--output=executed.ipynb"],
     {
@@ -79,26 +70,24 @@ export async function runInJupyter(
   const [complaints] = await Promise.all([child.stderr.text(), child.exited]);
   const executed = child.exitCode === 0 ? readTextIfExists(join(context.scratch, "executed.ipynb")) : undefined;
   if (executed === undefined) {
-    context.log(complaints.trimEnd());
+    context.log("%s", complaints.trimEnd());
     throw failure("STEP_FAILED", `Jupyter could not run ${notebook.path}: ${complaints.trimEnd().split("\n").at(-1)}`, {
-      hint: `Check that "jupyter kernelspec list" has "${notebook.kernel}", or choose another with the kwarg "kernel".`,
+      hint: `Check that nbconvert is installed and that "jupyter kernelspec list" has "${notebook.kernel}", or choose another with the kwarg "kernel".`,
     });
   }
-  writeAtomic(`${job.logStem}.ipynb`, executed);
-  report(running, notebook, JSON.parse(executed).cells.toSpliced(at, injected.length));
+  writeAtomic(copy, executed);
+  throwIfFailed(running, notebook, JSON.parse(executed).cells.toSpliced(at, injected.length));
   return takeBack(running, { outputs: handover.outputs, kwargs }, (name) => `the path in edata_outputs["${name}"]`);
 }
 
-/** Logs what the cells printed, and throws for the one that failed. */
-function report({ context }: Running, notebook: Notebook, cells: readonly Cell[]): void {
+function throwIfFailed({ context, job }: Running, notebook: Notebook, cells: readonly Cell[]): void {
   for (const [i, { outputs = [], metadata }] of cells.entries()) {
-    for (const { output_type, text, ename, evalue, traceback } of outputs) {
-      if (output_type === "stream") context.log("%s", [text].flat().join("").trimEnd());
+    for (const { output_type, ename, evalue, traceback } of outputs) {
       if (output_type !== "error" || metadata.tags?.includes("raises-exception")) continue;
       context.log("%s", Bun.stripANSI([traceback].flat().join("\n")));
-      throw failure("STEP_FAILED", `${ename}: ${evalue}, in ${cellName(notebook, i + 1)}`, {
-        location: { file: notebook.path },
-        hint: "The executed copy of the notebook is beside the step's log.",
+      throw failure("STEP_FAILED", `${cellName(notebook, i + 1)} raised ${ename}: ${String(evalue).trim()}`, {
+        location: { file: resolve(job.root, notebook.path) },
+        hint: `The executed copy is ${portablePath(job.root, job.logStem)}.ipynb.`,
       });
     }
   }

@@ -3,14 +3,12 @@ import { EasydataError, failure } from "../../base/errors.ts";
 import { portablePath } from "../../base/files.ts";
 import { hashOnce } from "../../base/hash.ts";
 import type { JsonObject } from "../../base/json.ts";
-import { checkHandover, HANDOVER_PROPERTIES, type HandoverKwargs } from "../handover-kwargs.ts";
+import { checkHandover, HANDOVER_PROPERTIES, HANDOVER_VERSION, type HandoverKwargs } from "../handover-kwargs.ts";
 import { checkKwargs } from "../kwargs.ts";
 import type { Part, PartRequest, SurveyContext } from "../part.ts";
 import { surveyCode } from "../survey-code.ts";
-import { codeCells, isScript, readNotebook } from "./document.ts";
+import { codeCells, INJECTED_TAG, isScript, readNotebook } from "./document.ts";
 import { moduleOf, placeInCells } from "./module.ts";
-
-const VERSION = 1;
 
 export interface NotebookKwargs extends HandoverKwargs {
   path: string;
@@ -30,7 +28,7 @@ const KWARGS = {
 } as const;
 
 /** The tags that change how a cell runs. */
-const TAGS = ["parameters", "raises-exception"];
+const TAGS = ["parameters", INJECTED_TAG, "raises-exception"];
 
 /** Only code cells count. The cells that were hashed travel with the action, so a later edit cannot slip in. */
 export async function surveyNotebook(context: SurveyContext, request: PartRequest): Promise<Part> {
@@ -44,13 +42,13 @@ export async function surveyNotebook(context: SurveyContext, request: PartReques
     kernel,
     locate: () => request.locate([...kwargsPath, "path"]),
   });
-  const head = { function: name, version: VERSION, kwargs };
+  const head = { function: name, version: HANDOVER_VERSION, kwargs };
   if (!isScript(notebook)) {
     const cells = codeCells(notebook).map(({ cell }) => [
       cell.source.trimEnd(),
       TAGS.filter((tag) => cell.metadata.tags?.includes(tag)),
     ]);
-    const code = { [notebook.path]: hashOnce(algorithm, JSON.stringify([notebook.kernel, cells])) };
+    const code = { [notebook.path]: hashOnce(algorithm, JSON.stringify([notebook.kernel, notebook.language, cells])) };
     return { recipe: { ...head, code }, action: async () => ({ kind: "notebook", name, kwargs, notebook }) };
   }
   try {
