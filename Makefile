@@ -1,0 +1,70 @@
+##> edata: load any dataset from a git-tracked catalog.
+##>
+##> To get started, with npm or Bun on this machine:
+##>   make demo
+##>   make test
+
+PREFIX ?= /usr/local
+DESTDIR ?=
+HELP_VARS := PREFIX DESTDIR TESTS SUITES PLATFORMS
+
+# The pinned Bun, whichever one is on the PATH. It also runs Biome and tsc, so that Node is not needed.
+BUN := node_modules/.bin/bun
+INSTALLED := node_modules/.installed
+SOURCES = $(shell find src scripts templates types catalog data/raw ! -name '* *' 2>/dev/null)
+
+.PHONY: build demo install uninstall test lint format generate bench release clean
+.DELETE_ON_ERROR:
+
+$(INSTALLED): package.json package-lock.json
+	@sh scripts/install-packages.sh
+	@touch $@
+
+dist/edata: $(INSTALLED) build.ts tsconfig.json $(SOURCES)
+	$(BUN) build.ts
+
+##@ Use
+
+build: dist/edata ## Compile dist/edata, which needs no Bun, Node or node_modules
+
+demo: dist/edata ## Install, build and run the example
+	dist/edata build
+	dist/edata graph
+	dist/edata load train
+
+install: dist/edata ## Put edata in PREFIX/bin and its shell completions in PREFIX/share, both below DESTDIR
+	@sh scripts/install.sh install "$(DESTDIR)$(PREFIX)"
+
+uninstall: ## Remove what "make install" put there
+	@sh scripts/install.sh uninstall "$(DESTDIR)$(PREFIX)"
+
+##@ Develop
+
+## Test the compiled binary, on every core.
+## TESTS=tests/engine runs only some.
+test: dist/edata
+	EDATA_BINARY="$(CURDIR)/dist/edata" $(BUN) test --parallel $(TESTS)
+
+lint: $(INSTALLED) ## Check format, lint rules, types, import cycles and layers
+	$(BUN) node_modules/@biomejs/biome/bin/biome ci --error-on-warnings
+	$(BUN) node_modules/typescript/bin/tsc
+	$(BUN) scripts/check-layers.ts
+
+format: $(INSTALLED) ## Format the code, and apply Biome's safe fixes
+	$(BUN) node_modules/@biomejs/biome/bin/biome check --write
+
+generate: $(INSTALLED) ## Write types/index.d.ts and docs/commands.md anew from the source
+	$(BUN) scripts/generate.ts
+
+bench: dist/edata ## Measure edata beside its peers. SUITES=chains runs only one
+	$(BUN) bench/main.ts $(SUITES)
+
+## Build archives for Linux, macOS and Windows in dist/release, with licences and SHA-256 sums.
+## PLATFORMS=linux-x64 builds only one.
+release: $(INSTALLED)
+	$(BUN) scripts/release.ts $(PLATFORMS)
+
+clean: ## Delete dist
+	rm -rf dist
+
+include templates/help.mk
