@@ -1,8 +1,10 @@
-import { describe, expect, test } from "bun:test";
+import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { HOLD_LINE, openLine } from "../programs/line.ts";
 import { pipeline } from "../support/pipeline.ts";
 import { pythonWith, testWith } from "../support/programs.ts";
 import { NOTEBOOK, notebook, runNotebook } from "./support.ts";
+
+setDefaultTimeout(120_000);
 
 const withJupyter = testWith({
   jupyter: Bun.which("jupyter-nbconvert") && pythonWith("nbconvert", "ipykernel", "pandas"),

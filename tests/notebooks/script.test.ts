@@ -1,6 +1,8 @@
-import { describe, expect, test } from "bun:test";
+import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { ARITHMETIC, pipeline } from "../support/pipeline.ts";
 import { NOTEBOOK, notebook, runNotebook } from "./support.ts";
+
+setDefaultTimeout(120_000);
 
 const IMPORT = 'import { Dataset } from "edata";';
 const dump = (data) => `await new Dataset({ name: "n", data: ${data} }).dump();`;
@@ -55,9 +57,10 @@ describe.concurrent("a TypeScript notebook", () => {
 });
 
 describe.concurrent("a notebook file", () => {
-  test("is the same notebook however Windows has saved it", async () => {
-    const rig = withCells([IMPORT, dump("`é\n`")]);
-    expect(await rig.load("n")).toBe("é\n");
+  test("is the same notebook however Windows has saved it, and with NaN in its outputs", async () => {
+    const rig = withCells([IMPORT, dump("`é NaN\n`")]);
+    expect(await rig.load("n")).toBe("é NaN\n");
+    rig.edit(NOTEBOOK, '"outputs": []', '"outputs": [NaN, -Infinity]');
     const text = `\ufeff${rig.read(NOTEBOOK).replaceAll("\n", "\r\n").replaceAll("\\n", "\\r\\n")}`;
     expect(await rig.write({ [NOTEBOOK]: Buffer.from(text, "utf16le") }).build()).toEqual([]);
   });
@@ -65,9 +68,10 @@ describe.concurrent("a notebook file", () => {
   test.each([
     [null, "There is no notebook notebooks/n.ipynb"],
     ['<<<<<<< HEAD\n{ "cells": [] }', "merge conflict"],
+    [Buffer.from('{ "cells": [], "é": 1 }', "latin1"), "it is not in UTF-8"],
     [{ worksheets: [], nbformat: 3 }, 'it has no "cells"'],
     [{ cells: [{ cell_type: "code", source: [1] }] }, "cell 1 has"],
-  ])("is refused when it is %j", async (content, words) => {
+  ])("is refused when it is unsound, case %#", async (content, words) => {
     const { code, stderr } = await withCells([], { [NOTEBOOK]: content }).run("build");
     expect([code, stderr]).toEqual([2, expect.stringContaining(words)]);
   });

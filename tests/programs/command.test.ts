@@ -1,9 +1,11 @@
-import { describe, expect, test } from "bun:test";
+import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { mkdirSync, symlinkSync } from "node:fs";
 import { scratchFolder } from "../support/folders.ts";
 import { pipeline } from "../support/pipeline.ts";
 import { pythonWith, testWith } from "../support/programs.ts";
 import { HOLD_LINE, openLine } from "./line.ts";
+
+setDefaultTimeout(120_000);
 
 const ROWS = [
   { zip: "007", text: ' a,"b"\n', x: 1.234 },

@@ -1,7 +1,7 @@
 import { failure, type Location, messageOf, NotFoundError } from "../../base/errors.ts";
 import { readIfExists } from "../../base/files.ts";
-import { isRecord } from "../../base/json.ts";
-import { decodeText } from "../../base/text.ts";
+import { isRecord, parseOrUndefined } from "../../base/json.ts";
+import { markedEncoding } from "../../base/text.ts";
 
 /** Papermill's name for the cell that sets a run's variables. */
 export const INJECTED_TAG = "injected-parameters";
@@ -41,6 +41,12 @@ export function cellName(notebook: Notebook, number: number): string {
   return `cell ${number}${among === number ? "" : ` (code cell ${among})`} of ${notebook.path}`;
 }
 
+/** Python writes NaN and Infinity into the outputs of cells, and Jupyter reads them back. */
+function parseAsPython(text: string): unknown {
+  const mend = (token: string): string => (token.startsWith('"') ? token : "null");
+  return parseOrUndefined(text) ?? JSON.parse(text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|NaN|-?Infinity/g, mend));
+}
+
 export function readNotebook(
   file: string,
   as: { path: string; kernel: string | undefined; locate(): Location | undefined },
@@ -59,9 +65,9 @@ export function readNotebook(
   };
   let json: unknown;
   try {
-    json = JSON.parse(decodeText(bytes));
+    json = parseAsPython(new TextDecoder(markedEncoding(bytes) ?? "utf-8", { fatal: true }).decode(bytes));
   } catch (error) {
-    refuse(messageOf(error));
+    refuse(error instanceof SyntaxError ? messageOf(error) : "it is not in UTF-8");
   }
   if (!isRecord(json) || !Array.isArray(json.cells))
     return refuse('it has no "cells", as every notebook of format 4 has');
