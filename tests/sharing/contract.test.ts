@@ -1,0 +1,81 @@
+import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { hashOf } from "../sources/support.ts";
+import { CODE, chain, NO_DATA } from "../support/pipeline.ts";
+import { project } from "../support/rig.ts";
+import { BACKENDS, keyOf, outcomes, recordKeyOf, withEnv } from "./support.ts";
+
+setDefaultTimeout(120_000);
+
+describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) => {
+  test("takes what one person has built, and gives it to others", async () => {
+    using remote = await BACKENDS[kind]();
+    const author = withEnv(chain(), remote.writer);
+    await author.build();
+    expect(await outcomes(author, "push")).toEqual({ a: "pushed", b: "pushed", c: "pushed" });
+    const keys = ["a", "b", "c"].flatMap((name) => [keyOf(author, name), recordKeyOf(author, name)]);
+    expect(await remote.keys()).toEqual(keys.sort());
+    expect(await outcomes(author, "push")).toEqual({ a: "present", b: "present", c: "present" });
+
+    const colleague = withEnv(author.commit().clone(), remote.reader);
+    expect(await outcomes(colleague, "pull", "b")).toEqual({ b: "pulled" });
+    expect(await outcomes(colleague, "pull")).toEqual({ a: "pulled", b: "present", c: "pulled" });
+    expect(await withEnv(colleague, { EDATA_REMOTE: "" }).build()).toEqual([]);
+
+    const withoutPins = withEnv(chain(), remote.reader);
+    expect(await withoutPins.build()).toEqual([]);
+    expect(withoutPins.snapshot("catalog")).toEqual(author.snapshot("catalog"));
+    expect(await withoutPins.edit(CODE, "sum + x", "sum - x").build()).toEqual(["c"]);
+  });
+
+  test("has its damage reported, rebuilt and repaired", async () => {
+    using remote = await BACKENDS[kind]();
+    const rig = withEnv(chain(), remote.writer);
+    await rig.build("--push");
+    const [b, c, record] = [keyOf(rig, "b"), keyOf(rig, "c"), recordKeyOf(rig, "a")];
+    const sound = await Promise.all([b, c, record].map(remote.get));
+    await remote.put(b, sound[0].subarray(0, -1));
+    await remote.put(c, sound[0]);
+    await remote.put(record, "{");
+
+    const pulled = await withEnv(rig.write(NO_DATA), remote.reader).run("pull");
+    expect([pulled.code, pulled.stdout]).toEqual([3, expect.stringMatching(/^Damaged .*"b" and "c"/)]);
+    const { stdout, stderr } = await rig.ok("load", "c", "--format", "json");
+    expect(JSON.parse(stdout)).toBe(12);
+    expect(stderr).toMatch(/damaged copy of "c".*damaged copy of "b".*ran +b.*ran +c/s);
+
+    // Whoever repairs it need not be the one who found it.
+    rig.write({ "data/interim/index": null });
+    expect(await outcomes(withEnv(rig, remote.writer), "push")).toEqual({ a: "present", b: "pushed", c: "pushed" });
+    expect(await Promise.all([b, c, record].map(remote.get))).toEqual(sound);
+  });
+
+  test("carries the files of a fileset, all at once or as they are opened", async () => {
+    using remote = await BACKENDS[kind]();
+    const rig = project({
+      "catalog/datasources/d.json": { files: [{ path: "images" }], read: { format: "fileset" } },
+      "catalog/transformers/d.json": { datasource_name: "d", output_dataset: "d" },
+      "images/a.png": "A",
+      "images/b.png": "B",
+      "images/empty.png": "",
+    });
+    await withEnv(rig, remote.writer).build("--push");
+    withEnv(rig.write({ ...NO_DATA, images: null }), remote.reader);
+    const open = 'return (await new edata.Fileset(await Dataset.load("d")).open("a.png")).text();';
+    expect(await rig.script(open)).toBe("A");
+    expect(rig.list("data/interim/cache/files")).toEqual([hashOf("A").slice(7)]);
+    await remote.put(`files/${hashOf("B").slice(7)}`, "X");
+    expect(await outcomes(rig, "pull")).toEqual({ d: "damaged" });
+    expect(Object.values(rig.snapshot("data/interim/cache/files")).sort()).toEqual(["", "A"]);
+  });
+
+  test("that is unreachable is one warning for load, and an error for pull and push", async () => {
+    using remote = await BACKENDS[kind]();
+    const rig = withEnv(chain(), remote.unreachable);
+    const [load, pull, push] = await Promise.all([rig.ok("load", "c"), rig.run("pull"), rig.run("push")]);
+    expect(load.stderr.match(/warning: Cannot reach the shared cache/g)).toHaveLength(1);
+    expect([pull.code, pull.stderr]).toEqual([1, expect.stringContaining("error: Cannot reach the shared cache")]);
+    expect([push.code, push.stderr]).toEqual(
+      kind === "http" ? [2, expect.stringContaining("read-only")] : [1, pull.stderr],
+    );
+  });
+});
