@@ -86,5 +86,10 @@ export function formatMessage(kind: "error" | "warning", { message, location, hi
   }
   if (hint) lines.push(`${bold("hint:")} ${printable(hint, { keepLines: true })}`);
   if (shows("debug") && cause instanceof Error) lines.push(cause.stack ?? "");
-  return `${inert(lines.join("\n"))}\n${annotation(kind, { message, location, hint })}`;
+  return withoutPasswords(`${inert(lines.join("\n"))}\n${annotation(kind, { message, location, hint })}`);
+}
+
+/** A URL may be quoted as a misplaced argument, or in a line of the config. The mask keeps the carets in line. */
+function withoutPasswords(text: string): string {
+  return text.replace(/(:\/\/[^\s/:]*:)([^\s/]+)(?=@)/g, (_, head, password) => head + "*".repeat(password.length));
 }

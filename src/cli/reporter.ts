@@ -71,8 +71,7 @@ export class Reporter implements EngineTask {
         break;
       case "step-started":
         this.#running(event.step);
-        if (!this.#view.live)
-          this.#line("running", "cyan", `${event.step} (${printable(summariseReasons(event.reasons))})`);
+        if (!this.#view.live) this.#line("running", "cyan", `${event.step}${inBrackets(event.reasons)}`);
         break;
       case "step-progress":
         this.#running(event.step, event.fraction);
@@ -91,7 +90,7 @@ export class Reporter implements EngineTask {
   #running(step: string, fraction?: number): void {
     const { live } = this.#view;
     live?.update(step, { label: step, fraction });
-    if (live) live.footer = `${this.#ended.size} of ${this.#steps} steps done`;
+    if (live && this.#steps > 0) live.footer = `${this.#ended.size} of ${this.#steps} steps done`;
   }
 
   #transfer({ action, label, bytes, total, state }: Notice & { type: "transfer" }): void {
@@ -111,12 +110,12 @@ export class Reporter implements EngineTask {
     if (outcome === "current" && shows("debug")) this.#line("current", "dim", step);
     if (outcome === "current" || outcome === "skipped") return;
     const { live, colours } = this.#view;
-    if (live) live.footer = `${this.#ended.size} of ${this.#steps} steps done`;
+    if (live && this.#steps > 0) live.footer = `${this.#ended.size} of ${this.#steps} steps done`;
     if (error) {
       if (error.code !== "INTERRUPTED") this.#line("failed", "red", step);
       return;
     }
-    const why = live || outcome === "restored" ? ` (${printable(summariseReasons(reasons))})` : "";
+    const why = live || outcome === "restored" ? inBrackets(reasons) : "";
     const changes = outputs
       .flatMap(changeLines)
       .map((line) => `\n${" ".repeat(VERB_WIDTH + 2)}${colours.dim(printable(line))}`);
@@ -126,6 +125,11 @@ export class Reporter implements EngineTask {
       `${step}${colours.dim(outcome === "ran" ? ` in ${formatDuration(duration_ms)}${why}` : why)}${changes.join("")}`,
     );
   }
+}
+
+/** A worker is given no reasons, and no plan. */
+function inBrackets(reasons: StepReport["reasons"]): string {
+  return reasons.length > 0 ? ` (${printable(summariseReasons(reasons))})` : "";
 }
 
 function changeLines({ name, id, hashes, previous }: OutputReport): string[] {
