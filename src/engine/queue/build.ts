@@ -16,7 +16,8 @@ export async function buildOnQueue(
   try {
     return await build(workspace, scope, {
       ...options,
-      executor: (local) => new QueueExecutor(workspace, { local, shared, client }),
+      executor: (local) =>
+        new QueueExecutor(workspace, { local, shared, client, keepGoing: options.keepGoing ?? false }),
     });
   } finally {
     client.close();

@@ -5,16 +5,25 @@ import { parseOrUndefined } from "../../base/json.ts";
 import type { Task } from "../../base/task.ts";
 import type { StepSignal } from "../../steps/job.ts";
 import type { StepTask } from "../../steps/runner/runner.ts";
-import { connectRedis, queueLabel, redisError } from "./redis.ts";
+import { Blocked } from "../replan.ts";
+import { connectRedis, isRefusal, queueLabel, redisError } from "./redis.ts";
+import { hasWorkers } from "./roster.ts";
 import { type Answer, QUEUE_NAME, type Ticket } from "./ticket.ts";
 
 const FIRST_POLL_MS = 10;
 const SLOWEST_POLL_MS = 250;
 const COUNT_WORKERS_EVERY_MS = 1000;
-/** How long Redis may be away before the build gives up. */
-const OUTAGE_MS = 15_000;
 /** Time enough for every requester of a step to read its answer. */
 const KEEP_ANSWERS = { age: 600 };
+
+export interface Request {
+  id: string;
+  ticket: Ticket;
+  /** Whether the answer that an earlier build got can be believed. */
+  stillHolds(answer: Answer): Promise<boolean>;
+  /** Whether to withdraw the step, if no worker has started it. */
+  isUnwanted(): boolean;
+}
 
 /**
  * The requester's end of the queue. It asks about its jobs again and again, and listens for no events: so nothing can
@@ -26,7 +35,11 @@ export class QueueClient {
   readonly #queue: Queue<Ticket, Answer>;
   readonly #task: Task;
   readonly #patienceMs: number;
-  #counted = { at: -Infinity, noneSince: undefined as number | undefined };
+  #countedAt = -Infinity;
+  #noWorkerSince: number | undefined;
+  #downSince: number | undefined;
+  /** One error for all the steps that wait, so that it is told once. */
+  #failure: EasydataError | undefined;
 
   private constructor(url: string, redis: Redis, options: { task: Task; patienceMs: number }) {
     this.#url = url;
@@ -38,34 +51,26 @@ export class QueueClient {
     this.#queue.on("error", () => {});
   }
 
-  /** `patienceMs` is how long steps may wait while there is no worker at all. */
+  /** `patienceMs` is how long steps may wait while there is no worker at all, or Redis has gone away. */
   static async connect(url: string, options: { task: Task; patienceMs: number }): Promise<QueueClient> {
     const redis = await connectRedis(url, { maxRetriesPerRequest: 0, enableOfflineQueue: false, commandTimeout: 5000 });
     return new QueueClient(url, redis, options);
   }
 
-  /**
-   * Has a step run, and relays what it says. A job that is under way with the same id is joined. One that had ended
-   * before is believed only if `stillHolds` says so.
-   */
-  async ask(
-    job: { id: string; ticket: Ticket; stillHolds(answer: Answer): Promise<boolean> },
-    task: StepTask,
-  ): Promise<Answer> {
-    const { id, ticket } = job;
+  /** Has a step run, and relays what it says. A job that is under way with the same id is joined. */
+  async ask(request: Request, task: StepTask): Promise<Answer> {
+    const { id, ticket } = request;
     let isOurs = false;
     let relayed = 0;
     const poll = async (): Promise<Answer | undefined> => {
       const state = await this.#queue.getJobState(id);
       const ended = state === "completed" || state === "failed" ? await this.#queue.getJob(id) : undefined;
-      if (ended && !isOurs && !(state === "completed" && (await job.stillHolds(ended.returnvalue))))
+      if (!(isOurs && (ended || state === "active")) && request.isUnwanted()) throw new Blocked();
+      if (ended && !isOurs && !(state === "completed" && (await request.stillHolds(ended.returnvalue))))
         return void (await this.#queue.remove(id));
       if (state === "unknown") {
-        await this.#queue.add(ticket.work.step, ticket, {
-          jobId: id,
-          removeOnComplete: KEEP_ANSWERS,
-          removeOnFail: KEEP_ANSWERS,
-        });
+        const options = { jobId: id, removeOnComplete: KEEP_ANSWERS, removeOnFail: KEEP_ANSWERS };
+        await this.#queue.add(ticket.work.step, ticket, options);
         relayed = 0;
       }
       isOurs = true;
@@ -84,7 +89,7 @@ export class QueueClient {
       return await this.#pollUntilAnswered(poll, task.signal);
     } catch (error) {
       // A job that is running cannot be removed; its result will be in the shared cache next time.
-      await this.#queue.remove(id).catch(() => undefined);
+      if (isOurs) await this.#queue.remove(id).catch(() => undefined);
       throw error;
     }
   }
@@ -94,44 +99,44 @@ export class QueueClient {
   }
 
   async #pollUntilAnswered(poll: () => Promise<Answer | undefined>, signal: AbortSignal): Promise<Answer> {
-    let downSince: number | undefined;
     for (let pause = FIRST_POLL_MS; !signal.aborted; pause = Math.min(pause * 1.2, SLOWEST_POLL_MS)) {
+      if (this.#failure) throw this.#failure;
       try {
         const answer = await poll();
+        this.#downSince = undefined;
         if (answer) return answer;
-        downSince = undefined;
       } catch (error) {
-        if (error instanceof EasydataError) throw error;
-        downSince ??= performance.now();
-        if (performance.now() - downSince > OUTAGE_MS) throw redisError("Lost", this.#url, "it has not come back");
-        this.#task.emit({
-          type: "warning",
-          message: `Redis at ${queueLabel(this.#url)} does not answer; waiting up to ${OUTAGE_MS / 1000} s for it`,
-        });
-        this.#counted.noneSince = undefined;
+        if (error instanceof EasydataError || error instanceof Blocked) throw error;
+        this.#bearOutage(error);
       }
       await Bun.sleep(pause);
     }
     throw interrupted();
   }
 
+  #bearOutage(error: unknown): void {
+    this.#noWorkerSince = undefined;
+    this.#downSince ??= performance.now();
+    if (isRefusal(error)) this.#failure ??= redisError("Cannot use", this.#url, error);
+    else if (performance.now() - this.#downSince >= this.#patienceMs)
+      this.#failure ??= redisError("Lost", this.#url, "it has not come back");
+    else this.#warnOfWait(`Redis at ${queueLabel(this.#url)} does not answer`);
+  }
+
   async #checkWorkers(): Promise<void> {
     const now = performance.now();
-    if (now - this.#counted.at > COUNT_WORKERS_EVERY_MS) {
-      this.#counted.at = now;
-      const none = (await this.#queue.getWorkersCount()) === 0;
-      this.#counted.noneSince = none ? (this.#counted.noneSince ?? now) : undefined;
-    }
-    if (this.#counted.noneSince === undefined) return;
+    if (now - this.#countedAt < COUNT_WORKERS_EVERY_MS) return;
+    this.#countedAt = now;
+    this.#noWorkerSince = (await hasWorkers(this.#redis)) ? undefined : (this.#noWorkerSince ?? now);
+    if (this.#noWorkerSince === undefined) return;
     const label = queueLabel(this.#url);
     const message = `There is no worker on ${label}`;
     const hint = `Start one with "edata worker --queue ${label}".`;
-    if (now - this.#counted.noneSince >= this.#patienceMs)
-      throw failure("QUEUE_FAILED", message, { hint: `${hint} --queue-wait sets how long to wait for one.` });
-    this.#task.emit({
-      type: "warning",
-      message: `${message}; waiting up to ${this.#patienceMs / 1000} s for one`,
-      hint,
-    });
+    if (now - this.#noWorkerSince < this.#patienceMs) this.#warnOfWait(message, hint);
+    else this.#failure ??= failure("QUEUE_FAILED", message, { hint: `${hint} --queue-wait sets how long to wait.` });
+  }
+
+  #warnOfWait(why: string, hint?: string): void {
+    this.#task.emit({ type: "warning", message: `${why}; waiting up to ${this.#patienceMs / 1000} s`, hint });
   }
 }

@@ -2,7 +2,8 @@ import { dirname, resolve } from "node:path";
 import { getOwn } from "../../base/json.ts";
 import { VERSION } from "../../base/version.ts";
 import { packageVersion } from "../../steps/code/packages.ts";
-import { hashDependedEnv, hashDependedFiles } from "../../steps/depends-on.ts";
+import { hashNamedFiles } from "../../steps/command/named-files.ts";
+import { type DependedFiles, hashDependedEnv, hashDependedFiles } from "../../steps/depends-on.ts";
 import { findNbconvert } from "../../steps/notebook/find-jupyter.ts";
 import type { FileState } from "../../store/file-hashes.ts";
 import type { Workspace } from "../workspace.ts";
@@ -20,11 +21,15 @@ export async function differencesFrom(
     return { differences: [`it has edata ${VERSION}, not ${ticket.version}`], watched: [] };
   const { recipe, work } = ticket;
   const differences: string[] = [];
-  const { hashes, states: watched } = await hashDependedFiles(project, files, ticket.filePatterns);
-  for (const file of Object.keys({ ...hashes, ...recipe.files })) {
-    if (getOwn(hashes, file) !== getOwn(recipe.files, file))
-      differences.push(`its ${file} is ${getOwn(hashes, file) ? "different" : "missing"}`);
-  }
+  const watched: FileState[] = [];
+  const compare = ({ hashes, states }: DependedFiles, wanted: DependedFiles["hashes"] = {}): void => {
+    watched.push(...states);
+    for (const file of Object.keys({ ...hashes, ...wanted })) {
+      const [ours, theirs] = [getOwn(hashes, file), getOwn(wanted, file)];
+      if (ours !== theirs) differences.push(`its ${file} is ${ours ? (theirs ? "different" : "extra") : "missing"}`);
+    }
+  };
+  compare(await hashDependedFiles(project, files, ticket.filePatterns), recipe.files);
   const env = hashDependedEnv(Object.keys(recipe.env ?? {}));
   for (const name of Object.keys(env))
     if (env[name] !== recipe.env?.[name]) differences.push(`its variable ${name} has another value`);
@@ -36,10 +41,10 @@ export async function differencesFrom(
       const found = packageVersion(name, dirname(resolve(project.root, entryFile ?? "")));
       if (found !== wanted) differences.push(`it has ${found ? `${name} ${found}` : `no ${name}`}, not ${wanted}`);
     }
-    for (const [file, hash] of Object.entries(action?.kind === "command" ? (part.code ?? {}) : {})) {
-      const state = await files.of(resolve(project.root, file));
-      if (state?.hash === hash) watched.push(state);
-      else differences.push(`its ${file} is ${state ? "different" : "missing"}`);
+    if (action?.kind === "command") {
+      const args = action.kwargs.args as string[];
+      compare(await hashNamedFiles({ project, files }, args), part.code);
+      if (!Bun.which(args[0] ?? "", { cwd: project.root })) differences.push(`it has no program "${args[0]}"`);
     }
     if (action?.kind === "notebook" && !action.program && !findNbconvert()) differences.push("it has no Jupyter");
   }

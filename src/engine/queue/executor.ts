@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { errorFromJson, failure } from "../../base/errors.ts";
+import { EasydataError, errorFromJson, failure } from "../../base/errors.ts";
 import { hexOf } from "../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import { VERSION } from "../../base/version.ts";
@@ -23,6 +23,14 @@ function mustStayHere({ survey, inputs, private: isPrivate }: Order): boolean {
   return isPrivate || datasourcesOf(survey.step).length > 0 || inputs.some(({ metadata }) => isFileset(metadata));
 }
 
+interface Parts {
+  local: LocalExecutor;
+  shared: SharedCache;
+  client: QueueClient;
+  /** Without it, one failure withdraws the steps that no worker has started. */
+  keepGoing: boolean;
+}
+
 /** Runs steps on workers. Their inputs and outputs go through the shared cache, and this process alone writes pins. */
 export class QueueExecutor implements Executor {
   readonly #workspace: Workspace;
@@ -30,8 +38,11 @@ export class QueueExecutor implements Executor {
   readonly #shared: SharedCache;
   readonly #client: QueueClient;
   readonly #slots = new Limiter(MOST_QUEUED);
+  readonly #keepGoing: boolean;
+  #hasFailed = false;
 
-  constructor(workspace: Workspace, parts: { local: LocalExecutor; shared: SharedCache; client: QueueClient }) {
+  constructor(workspace: Workspace, parts: Parts) {
+    this.#keepGoing = parts.keepGoing;
     this.#workspace = workspace;
     this.#local = parts.local;
     this.#shared = parts.shared;
@@ -39,7 +50,19 @@ export class QueueExecutor implements Executor {
   }
 
   async stage(order: Order): Promise<Staged> {
-    if (mustStayHere(order)) return this.#local.stage(order);
+    const { slots, run } = await (mustStayHere(order) ? this.#local.stage(order) : this.#stageOnQueue(order));
+    const noteFailure = (error: unknown): never => {
+      this.#hasFailed ||= error instanceof EasydataError;
+      throw error;
+    };
+    return { slots, run: (task) => run(task).catch(noteFailure) };
+  }
+
+  close(): Promise<void> {
+    return this.#local.close();
+  }
+
+  async #stageOnQueue(order: Order): Promise<Staged> {
     await allSettledOrThrow(
       order.inputs.map(async (input) => {
         if (!(await this.#shared.hasDataset(input)))
@@ -47,10 +70,6 @@ export class QueueExecutor implements Executor {
       }),
     );
     return { slots: this.#slots, run: (task) => this.#run(order, task) };
-  }
-
-  close(): Promise<void> {
-    return this.#local.close();
   }
 
   async #run(order: Order, task: StepTask): Promise<JobResult> {
@@ -67,7 +86,8 @@ export class QueueExecutor implements Executor {
       remote: this.#shared.label,
     };
     const id = `r${hexOf(recipeHash)}${order.again ? `-${crypto.randomUUID()}` : ""}`;
-    const answer = await this.#client.ask({ id, ticket, stillHolds: (old) => this.#delivered(old) }, task);
+    const isUnwanted = (): boolean => this.#hasFailed && !this.#keepGoing;
+    const answer = await this.#client.ask({ id, ticket, isUnwanted, stillHolds: (old) => this.#delivered(old) }, task);
     if (answer.kind === "failed") {
       const error = errorFromJson({
         ...answer.error,

@@ -7,10 +7,18 @@ const RECONNECT_MS = 500;
 /** The address without its password, for messages. */
 export function queueLabel(url: string): string {
   const parsed = URL.parse(url);
-  if (parsed?.host && /^rediss?:$/.test(parsed.protocol)) return `${parsed.protocol}//${parsed.host}${parsed.pathname}`;
+  // A password with a bare "/", "?" or "#" would be read as host, port and path, and so be shown.
+  const isPlain = parsed?.host && /^\/?\d*$/.test(parsed.pathname) && !`${parsed.search}${parsed.hash}`.includes("@");
+  if (isPlain && /^rediss?:\/\//.test(url) && !/%(?![\da-f]{2})/i.test(url))
+    return `${parsed.protocol}//${parsed.host}${parsed.pathname}`;
   throw failure("BAD_USAGE", "--queue is not the address of a Redis server", {
-    hint: "Write it like redis://host:6379, or rediss:// for TLS.",
+    hint: "Write it like redis://:password@host:6379/0, or rediss:// for TLS. Percent-encode / ? # and % in the password.",
   });
+}
+
+/** Whether Redis is there and says no, for want of memory or permission, so that waiting cannot help. */
+export function isRefusal(error: unknown): boolean {
+  return error instanceof Error && error.name === "ReplyError" && !/^(LOADING|BUSY|TRYAGAIN)\b/.test(error.message);
 }
 
 export function redisError(what: string, url: string, cause: unknown): EasydataError {
@@ -40,6 +48,8 @@ export async function connectRedis(
   const timer = setTimeout(() => reject(new Error("it does not answer")), CONNECT_MS);
   try {
     await Promise.race([redis.connect().then(() => redis.ping()), silence]);
+    // ioredis goes on in database 0 when the one that was asked for does not exist.
+    if (lastError) throw lastError;
     connected = true;
     return redis;
   } catch (error) {

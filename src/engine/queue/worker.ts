@@ -1,12 +1,13 @@
 import { hostname } from "node:os";
 import { type Job, WaitingError, Worker } from "bullmq";
-import { errorFromJson } from "../../base/errors.ts";
+import { errorFromJson, messageOf } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { StepSignal } from "../../steps/job.ts";
 import type { EngineTask } from "../events.ts";
 import { remoteOf, Workspace } from "../workspace.ts";
 import { attend } from "./attend.ts";
-import { connectRedis, queueLabel } from "./redis.ts";
+import { connectRedis, isRefusal, queueLabel, redisError } from "./redis.ts";
+import { signIn, signOut } from "./roster.ts";
 import { type Answer, QUEUE_NAME, type Ticket } from "./ticket.ts";
 
 const RELAY_EVERY_MS = 100;
@@ -40,7 +41,6 @@ export async function serveQueue(
     } catch (error) {
       if (!task.signal.aborted) throw error;
       // Hands the step back at once, where a worker that is killed leaves it to time out.
-      await worker.pause(true);
       await job.moveToWait(token);
       throw new WaitingError();
     }
@@ -62,13 +62,24 @@ export async function serveQueue(
       runRetryDelay: 500,
     },
   );
-  worker.on("error", () =>
-    task.emit({ type: "warning", message: `Redis at ${queueLabel(url)} does not answer; the worker waits for it` }),
-  );
+  const warn = (error: unknown): void => {
+    const why = isRefusal(error)
+      ? `refuses a request: ${messageOf(error)}`
+      : "does not answer; the worker waits for it";
+    if (isRefusal(error) || connection.status !== "ready")
+      task.emit({ type: "warning", message: `Redis at ${queueLabel(url)} ${why}` });
+  };
+  worker.on("error", warn);
   await worker.waitUntilReady();
+  await signIn(connection, name, lostAfterMs).catch((error) => Promise.reject(redisError("Cannot use", url, error)));
+  const beat = (): void => void (connection.status === "ready" && signIn(connection, name, lostAfterMs).catch(warn));
+  const heart = setInterval(beat, lostAfterMs / 5);
+  connection.on("ready", beat);
   task.emit({ type: "note", message: `Worker ${name} is waiting for steps on ${queueLabel(url)}. Ctrl-C stops it.` });
   if (!task.signal.aborted) await new Promise((resolve) => task.signal.addEventListener("abort", resolve));
-  await Promise.allSettled(underWay);
+  clearInterval(heart);
+  await worker.pause(true);
+  if (connection.status === "ready") await Promise.allSettled([signOut(connection, name), ...underWay]);
   connection.disconnect();
 }
 
@@ -88,6 +99,7 @@ async function runJob(
     else if (lines === MOST_RELAYED_LINES + 1)
       pending.push({ type: "output", line: `… the rest is in the output of worker ${name}` });
   };
+  if (job.attemptsStarted > 1) emit({ type: "note", message: `Worker ${name} takes over step "${step}"` });
   const timer = setInterval(relay, RELAY_EVERY_MS);
   const started = performance.now();
   try {
