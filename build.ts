@@ -1,8 +1,8 @@
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { leanClipanion } from "./scripts/lean-clipanion.ts";
-
-/** Folders that `edata init` reads. They are embedded under the paths that they have in the repository. */
-const ASSETS = ["catalog", "data/raw", "src/user"];
+import { SHIPPED_ARCHIVE, shippedFiles } from "./src/cli/init/shipped.ts";
 
 /** Optional back ends and native add-ons of our dependencies, none of which edata uses. */
 const UNUSED = ["pg", "redis", "bullmq-otel", "@valkey/valkey-glide", "msgpackr-extract"];
@@ -10,7 +10,13 @@ const UNUSED = ["pg", "redis", "bullmq-otel", "@valkey/valkey-glide", "msgpackr-
 /** Compiles the binary, for this machine unless a target is given. */
 export async function compile(outfile: string, target?: Bun.Build.CompileTarget): Promise<Bun.BuildOutput> {
   process.chdir(import.meta.dir);
-  return Bun.build({
+  using cleanUp = new DisposableStack();
+  const folder = cleanUp.adopt(mkdtempSync(join(tmpdir(), "edata-build-")), (path) =>
+    rmSync(path, { recursive: true }),
+  );
+  const shipped = join(folder, SHIPPED_ARCHIVE);
+  writeFileSync(shipped, Bun.zstdCompressSync(JSON.stringify(shippedFiles()), { level: 9 }));
+  return await Bun.build({
     entrypoints: [join(import.meta.dir, "src", "main.ts")],
     // With splitting, a library that is imported lazily costs nothing until a command needs it.
     format: "esm",
@@ -23,7 +29,7 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
     compile: {
       outfile,
       ...(target ? { target } : {}),
-      assets: ASSETS,
+      assets: [shipped],
       // An up-to-date check ends before compiled code would pay off. src/main.ts restores the default for people's code.
       jitPolicy: 8,
       // A project's .env and bunfig.toml would change results without being in any recipe.

@@ -43,7 +43,7 @@ export async function runCli(args: string[], library: Library): Promise<void> {
   try {
     const outcome = await dispatch(args, async (path, rest) => {
       const command = parseCommand(path, await classOf(path), rest);
-      command.invocation = { reporter, library };
+      command.invocation = { reporter, library, commands: COMMANDS };
       // A script decides for itself what a signal or a stray error means.
       if (path !== "run")
         process

@@ -4,6 +4,7 @@ import { openProject } from "../catalog/project.ts";
 import { Workspace, type WorkspaceOptions } from "../engine/workspace.ts";
 import type { Params } from "../graph/params.ts";
 import type { Library } from "../steps/modules.ts";
+import type { Commands } from "./definition.ts";
 import type { Reporter } from "./reporter.ts";
 
 /** What a command is run with. */
@@ -11,6 +12,7 @@ export interface Invocation {
   /** Where progress goes, and the signal that Ctrl-C aborts. */
   reporter: Reporter;
   library: Library;
+  commands: Commands;
 }
 
 /** An exit code, or nothing for 0. "linger" leaves the process to end when its event loop does. */

@@ -1,5 +1,15 @@
 import { Cli, type CommandClass } from "clipanion";
 
+export interface CommandEntry {
+  group: string;
+  summary: string;
+  /** Only the command that is called is loaded. The module's default export is its class. */
+  load(): Promise<{ default: CommandClass }>;
+}
+
+/** Every command by its words, in the order of the help. */
+export type Commands = ReadonlyMap<string, CommandEntry>;
+
 export interface Flag {
   /** Such as `["-j", "--jobs"]`. */
   names: string[];
@@ -14,8 +24,25 @@ export const GLOBAL_FLAGS: Flag[] = [
   { names: ["-h", "--help"], value: undefined, description: "Show this help" },
 ];
 
-/** A command's own flags, and how its other arguments are written. */
-export function definitionOf(path: string, commandClass: CommandClass): { flags: Flag[]; positionals: string } {
+/** clipanion forgets the name of a list of arguments. In all other commands it is NAME. */
+const REST_NAMES: Record<string, string> = { run: "ARG", completion: "WORD" };
+
+/** What the help, the reference and completion know of a command. */
+export interface Definition {
+  usage: string;
+  flags: Flag[];
+  /** Such as `NAME [REV]`. */
+  positionals: string;
+  paragraphs: string[];
+  examples: [what: string, command: string][];
+}
+
+/** Such as `-j, --jobs N`. */
+export function spellingOf({ names, value }: Flag): string {
+  return names.join(", ") + (value ? ` ${value}` : "");
+}
+
+export function definitionOf(path: string, commandClass: CommandClass): Definition {
   const [definition] = Cli.from(commandClass, { binaryName: "edata", enableColors: false }).definitions();
   const flags = (definition?.options ?? []).map(({ definition: spelling, description = "" }): Flag => {
     const [names = "", ...values] = spelling.split(" ");
@@ -29,6 +56,14 @@ export function definitionOf(path: string, commandClass: CommandClass): { flags:
   const positionals = (definition?.usage ?? "")
     .slice(`edata ${path}`.length)
     .replace(/<([^>]+)>/g, "$1")
+    .replace(/\.\.\.$/, () => `[${REST_NAMES[path] ?? "NAME"}...]`)
     .trim();
-  return { flags, positionals };
+  const { details, examples = [] } = commandClass.usage ?? {};
+  return {
+    usage: ["edata", path, "[options]", positionals].filter(Boolean).join(" "),
+    flags,
+    positionals,
+    paragraphs: details?.split(/\n\s*\n/).map((paragraph) => paragraph.replace(/\s+/g, " ").trim()) ?? [],
+    examples: examples.map(([what, command]) => [what, command.replaceAll("$0", "edata")]),
+  };
 }

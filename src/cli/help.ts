@@ -1,7 +1,7 @@
 import type { CommandClass } from "clipanion";
 import { VERSION } from "../base/version.ts";
 import { pad, paint } from "../views/style.ts";
-import { definitionOf, type Flag, GLOBAL_FLAGS } from "./definition.ts";
+import { definitionOf, GLOBAL_FLAGS, spellingOf } from "./definition.ts";
 import { COMMANDS } from "./registry.ts";
 import { hasColour, widthOf } from "./terminal.ts";
 
@@ -25,10 +25,6 @@ function section(title: string, rows: readonly (readonly [string, string])[], le
   );
 }
 
-function flagRow({ names, value, description }: Flag): [string, string] {
-  return [names.join(", ") + (value ? ` ${value}` : ""), description];
-}
-
 /** With `prefix`, only the commands that start with that word. */
 export function generalHelp(prefix = ""): string {
   const commands = [...COMMANDS].filter(([path]) => path.startsWith(prefix));
@@ -50,15 +46,16 @@ export function generalHelp(prefix = ""): string {
 
 export function commandHelp(path: string, commandClass: CommandClass): string {
   const { bold, dim } = paint(hasColour("stdout"));
-  const { flags, positionals } = definitionOf(path, commandClass);
-  const { details, examples = [] } = commandClass.usage ?? {};
-  const paragraphs = details?.split(/\n\s*\n/).map((paragraph) => wrap(paragraph.replace(/\s+/g, " ").trim())) ?? [];
-  const shown = examples.map(([what, command]) => `  ${dim(`# ${what}`)}\n  ${command.replaceAll("$0", "edata")}`);
+  const { usage, flags, paragraphs, examples } = definitionOf(path, commandClass);
+  const shown = examples.map(([what, command]) => `  ${dim(`# ${what}`)}\n  ${command}`);
   return [
-    `${COMMANDS.get(path)?.summary}.`,
-    `Usage: ${["edata", path, "[options]", positionals].filter(Boolean).join(" ")}`,
-    ...paragraphs,
-    section("Options", [...flags, ...GLOBAL_FLAGS].map(flagRow)),
-    ...(shown.length > 0 ? [`${bold("Examples")}\n${shown.join("\n")}`] : []),
+    wrap(`${COMMANDS.get(path)?.summary}.`),
+    `Usage: ${usage}`,
+    ...paragraphs.map((paragraph) => wrap(paragraph)),
+    section(
+      "Options",
+      [...flags, ...GLOBAL_FLAGS].map((flag) => [spellingOf(flag), flag.description]),
+    ),
+    `${bold("Examples")}\n${shown.join("\n")}`,
   ].join("\n\n");
 }

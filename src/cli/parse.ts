@@ -14,8 +14,8 @@ export function parseCommand(path: string, commandClass: CommandClass, args: rea
       ...spaced,
     ]) as EdataCommand;
   } catch (error) {
-    const { flags, positionals } = definitionOf(path, commandClass);
-    const usage = `Usage: ${["edata", path, "[options]", positionals].filter(Boolean).join(" ")}. See "edata ${path} --help".`;
+    const { flags, positionals, usage: line } = definitionOf(path, commandClass);
+    const usage = `Usage: ${line}. See "edata ${path} --help".`;
     const known = flags.flatMap(({ names }) => names);
     const typed = spaced.slice(0, spaced.includes("--") ? spaced.indexOf("--") : undefined);
     const unknown = typed
@@ -23,7 +23,7 @@ export function parseCommand(path: string, commandClass: CommandClass, args: rea
       .find((arg) => /^--?[a-z]/i.test(arg) && !known.includes(arg));
     if (unknown)
       throw failure("BAD_USAGE", `"edata ${path}" has no option ${unknown}`, {
-        hint: didYouMean(unknown, known) ?? usage,
+        hint: didYouMean(unknown, [...known.filter((name) => name.startsWith("--")), "--help"]) ?? usage,
       });
     const bare = flags.find(
       ({ names, value }) => value && typed.some((arg, i) => names.includes(arg) && /^(-.|$)/.test(typed[i + 1] ?? "")),
@@ -34,8 +34,17 @@ export function parseCommand(path: string, commandClass: CommandClass, args: rea
       });
     const said = messageOf(error).split("\n")[0]?.replace(/\.$/, "") ?? "";
     const message = /^Not enough/.test(said)
-      ? `"edata ${path}" needs ${positionals.replace(/ ?(\[.*|\.\.\.)/, "")}`
+      ? `"edata ${path}" needs ${positionals.replace(/ ?\[.*/, "")}`
       : said.replace(/^Extraneous positional argument \((.*)\)/, "One argument too many: $1");
     throw failure("BAD_USAGE", message, { hint: usage });
   }
+}
+
+/** Reads a word that must be one of a few. */
+export function parseChoice<T extends string>(noun: string, word: string, choices: readonly T[]): T {
+  const chosen = choices.find((choice) => choice === word);
+  if (chosen) return chosen;
+  throw failure("BAD_USAGE", `There is no ${noun} "${word}"`, {
+    hint: didYouMean(word, choices) ?? `Name one of ${choices.join(", ")}.`,
+  });
 }

@@ -1,11 +1,4 @@
-import type { CommandClass } from "clipanion";
-
-export interface CommandEntry {
-  group: string;
-  summary: string;
-  /** Only the command that is called is loaded. The module's default export is its class. */
-  load(): Promise<{ default: CommandClass }>;
-}
+import type { CommandEntry, Commands } from "./definition.ts";
 
 function group(
   name: string,
@@ -14,15 +7,16 @@ function group(
   return Object.entries(commands).map(([path, [summary, load]]) => [path, { group: name, summary, load }]);
 }
 
-/** Every command by its words, in the order of the help. */
-export const COMMANDS: ReadonlyMap<string, CommandEntry> = new Map([
+export const COMMANDS: Commands = new Map([
   ...group("Start", {
+    init: ["Start a project, or add what one lacks", () => import("./commands/init.ts")],
     "add source": [
       "Add a datasource from a URL or a file, and the step that reads it",
       () => import("./commands/add-source.ts"),
     ],
     "add step": ["Add a step, and a function for it to fill in", () => import("./commands/add-step.ts")],
     rm: ["Remove a step, dataset or datasource from the catalog", () => import("./commands/rm.ts")],
+    import: ["Convert an Easydata project's catalog", () => import("./commands/import.ts")],
   }),
   ...group("Get data", {
     load: ["Preview or export a dataset, building it if need be", () => import("./commands/load.ts")],
@@ -46,5 +40,7 @@ export const COMMANDS: ReadonlyMap<string, CommandEntry> = new Map([
     verify: ["Rehash every stored byte, or check that steps repeat", () => import("./commands/verify.ts")],
     gc: ["Delete cached results that no pin needs", () => import("./commands/gc.ts")],
     clean: ["Delete what can be made again", () => import("./commands/clean.ts")],
+    doctor: ["Check this machine and the project's setup", () => import("./commands/doctor.ts")],
+    completion: ["Print the script that completes commands in a shell", () => import("./commands/completion.ts")],
   }),
 ]);

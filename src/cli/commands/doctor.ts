@@ -1,0 +1,35 @@
+import { Command } from "clipanion";
+import { printable } from "../../base/words.ts";
+import { alignColumns, paint } from "../../views/style.ts";
+import { reportErrors } from "../build-report.ts";
+import { examine } from "../checkup.ts";
+import { EdataCommand, flags, type Outcome } from "../command.ts";
+import { errorJson } from "../messages.ts";
+import { hasColour, print, printJson } from "../terminal.ts";
+
+export default class DoctorCommand extends EdataCommand {
+  static override paths = [["doctor"]];
+  static override usage = Command.Usage({
+    details: `Reports versions, paths and settings, and tries the catalog, the shared cache and Jupyter. It prints no
+      credential, so its output can go in a bug report. What is optional and absent is not a fault.`,
+    examples: [["See why edata behaves differently on this machine", "$0 doctor"]],
+  });
+
+  offline = flags.offline();
+  json = flags.json();
+
+  async run(): Promise<Outcome> {
+    const findings = await examine(this.invocation.reporter, this);
+    const errors = findings.flatMap(({ error }) => error ?? []);
+    if (this.json) {
+      const checks = findings.map(({ error, ...finding }) => ({ ...finding, error: error && errorJson(error) }));
+      printJson({ ok: errors.length === 0, checks });
+    } else {
+      const { green, dim, yellow, red } = paint(hasColour("stdout"));
+      const tints = { ok: green, absent: dim, warning: yellow, failed: red };
+      const rows = findings.map(({ name, state, detail }) => [tints[state](state), name, printable(detail)]);
+      print(alignColumns(rows).join("\n"));
+    }
+    return reportErrors(errors);
+  }
+}

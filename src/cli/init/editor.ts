@@ -1,0 +1,59 @@
+import { join } from "node:path";
+import { readTextIfExists } from "../../base/files.ts";
+import { VERSION } from "../../base/version.ts";
+import type { Schema } from "../../catalog/schema.ts";
+import { CONFIG, LOCAL_CONFIG } from "../../catalog/schemas/config.ts";
+import { DATASOURCE } from "../../catalog/schemas/datasource.ts";
+import { PIN } from "../../catalog/schemas/pin.ts";
+import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
+import { STEP } from "../../catalog/schemas/step.ts";
+import type { Files } from "./shipped.ts";
+
+/** Holds the types and schemas. It keeps itself out of git, and no build reads it. */
+export const EDITOR_FOLDER = ".edata";
+
+/** A fileset and a user's own reader take other formats and keys, so the usual ones are offered and not demanded. */
+function offeringReadOptions(schema: Schema, key: string): object {
+  const { enum: formats = [], description } = READ_OPTIONS.properties?.format ?? {};
+  const format = { type: "string", examples: [...formats, "fileset"], description };
+  const offer = { anyOf: [{ properties: { ...READ_OPTIONS.properties, format } }, {}] };
+  return { ...schema, properties: { ...schema.properties, [key]: { ...schema.properties?.[key], ...offer } } };
+}
+
+const SCHEMAS: [name: string, catalogFiles: string, schema: object][] = [
+  ["config", "config.json", CONFIG.schema],
+  ["config.local", "config.local.json", LOCAL_CONFIG.schema],
+  ["datasource", "datasources/*.json", offeringReadOptions(DATASOURCE.schema, "read")],
+  ["step", "transformers/*.json", offeringReadOptions(STEP.schema, "datasource_opts")],
+  ["pin", "datasets/*.json", PIN.schema],
+];
+
+const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
+
+/** What goes in the editor folder. */
+export function editorFiles(types: Files): Files {
+  const files: Files = { ".gitignore": "*\n", version: `${VERSION}\n` };
+  for (const [path, text] of Object.entries(types)) files[`types/${path}`] = text;
+  const dialect = {
+    $schema: "http://json-schema.org/draft-07/schema#",
+    allowComments: true,
+    allowTrailingCommas: true,
+  };
+  for (const [name, , schema] of SCHEMAS) files[`schemas/${name}.json`] = json({ ...dialect, ...schema });
+  return files;
+}
+
+export function vscodeSettings(): string {
+  return json({
+    "files.associations": { "**/catalog/**/*.json": "jsonc" },
+    "json.schemas": SCHEMAS.map(([name, catalogFiles]) => ({
+      fileMatch: [`**/catalog/${catalogFiles}`],
+      url: `./${EDITOR_FOLDER}/schemas/${name}.json`,
+    })),
+  });
+}
+
+/** The version of edata that wrote a project's editor folder, if it has one. */
+export function editorVersion(root: string): string | undefined {
+  return readTextIfExists(join(root, EDITOR_FOLDER, "version"))?.trim();
+}

@@ -1,0 +1,67 @@
+import { VERSION } from "../../base/version.ts";
+import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
+import { EDITOR_FOLDER, vscodeSettings } from "./editor.ts";
+import type { Shipped } from "./shipped.ts";
+
+export const WORKFLOWS = { github: ".github/workflows/edata.yml", gitlab: ".gitlab-ci.yml" };
+
+export interface InitOptions {
+  example?: boolean | undefined;
+  ci?: keyof typeof WORKFLOWS | undefined;
+}
+
+export interface ProjectFile {
+  path: string;
+  text: string;
+  /** For a file of that name that is there already: what to tell its owner, if it does not do this one's job. */
+  advise?(existing: string): string | undefined;
+}
+
+function unlessItHas(text: string, advice: string): ProjectFile["advise"] {
+  return (existing) => (existing.includes(text) ? undefined : advice);
+}
+
+function ignoreAdvice(existing: string): string | undefined {
+  const missing = ["data/interim", "data/processed", "catalog/config.local.json"].filter(
+    (path) => !existing.includes(path),
+  );
+  return missing.length > 0 ? `Add these lines to it:\n${missing.map((path) => `  /${path}`).join("\n")}` : undefined;
+}
+
+/** The files of a new project that are its owner's to edit and commit. */
+export function projectFiles({ templates, example }: Shipped, options: InitOptions): ProjectFile[] {
+  const template = (name: string): string => (templates[name] ?? "").replaceAll("{{version}}", VERSION);
+  const files: ProjectFile[] = [
+    { path: "catalog/config.json", text: `{\n  "format": ${CATALOG_FORMAT}\n}\n` },
+    { path: "Makefile", text: `${template("project/Makefile")}\n${template("help.mk")}` },
+    { path: ".gitignore", text: template("project/gitignore"), advise: ignoreAdvice },
+    {
+      path: ".gitattributes",
+      text: template("project/gitattributes"),
+      advise: unlessItHas("-text", 'Add the line "/data/raw/** -text", or Git on Windows will change raw files.'),
+    },
+    {
+      path: "tsconfig.json",
+      text: template("project/tsconfig.jsonc"),
+      advise: unlessItHas(
+        EDITOR_FOLDER,
+        `Unless edata is in node_modules, add "${EDITOR_FOLDER}/types" to "typeRoots".`,
+      ),
+    },
+    {
+      path: ".vscode/settings.json",
+      text: vscodeSettings(),
+      advise: unlessItHas(EDITOR_FOLDER, `To check catalog files, list ${EDITOR_FOLDER}/schemas under "json.schemas".`),
+    },
+  ];
+  if (options.ci) {
+    const advise = unlessItHas("edata", `Run "edata init --ci ${options.ci}" in an empty folder, and copy its job.`);
+    files.push({ path: WORKFLOWS[options.ci], text: template(`project/${options.ci}.yml`), advise });
+  }
+  for (const [path, text] of Object.entries(options.example ? example : {})) {
+    if (files.some((file) => file.path === path)) continue;
+    const advice = 'The example may not build with it. To see it whole, run "edata init --example NEW_FOLDER".';
+    files.push({ path, text, advise: (existing) => (existing === text ? undefined : advice) });
+  }
+  return files;
+}

@@ -1,0 +1,70 @@
+import { lstatSync, mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/atomic.ts";
+import { failure } from "../../base/errors.ts";
+import { readTextIfExists, statIfExists } from "../../base/files.ts";
+import { errnoOf, fileError } from "../../base/system-errors.ts";
+import { easydataError, isEasydataProject } from "../../catalog/root.ts";
+import { EDITOR_FOLDER, editorFiles } from "./editor.ts";
+import { type InitOptions, projectFiles } from "./project-files.ts";
+import { type Files, shippedFiles } from "./shipped.ts";
+
+const FOLDERS = ["catalog/datasources", "catalog/transformers", "catalog/datasets", "src/user", "data/raw"];
+
+export interface Started {
+  /** Paths from the root. */
+  created: string[];
+  kept: string[];
+  /** About files that were kept, and lack something. */
+  advice: { path: string; hint: string }[];
+}
+
+/** Adds what a project lacks, and changes nothing that is there. */
+export function startProject(root: string, options: InitOptions): Started {
+  if (statIfExists(root)?.isDirectory() === false)
+    throw failure("BAD_USAGE", "A project needs a folder, and this is a file", {
+      location: { file: root },
+      hint: "Name a folder, or one to be made.",
+    });
+  if (isEasydataProject(root)) throw easydataError(join(root, "catalog"));
+  const shipped = shippedFiles();
+  const started: Started = { created: [], kept: [], advice: [] };
+  for (const folder of FOLDERS) mkdirSync(join(root, folder), { recursive: true });
+  for (const { path, text, advise } of projectFiles(shipped, options)) {
+    const file = join(root, path);
+    const isNew = createFile(file, text);
+    (isNew ? started.created : started.kept).push(path);
+    const hint = !isNew && advise?.((statIfExists(file)?.isFile() && readTextIfExists(file)) || "");
+    if (hint) started.advice.push({ path, hint });
+  }
+  const isNew = createFolder(join(root, EDITOR_FOLDER), editorFiles(shipped.types));
+  (isNew ? started.created : started.kept).push(`${EDITOR_FOLDER}/`);
+  return started;
+}
+
+/** Whether it was made. Anything of that name is left alone, even a link that leads nowhere. */
+function createFile(path: string, text: string): boolean {
+  try {
+    inFolder(dirname(path), () => writeFileSync(path, text, { flag: "wx" }));
+    return true;
+  } catch (error) {
+    if (errnoOf(error) === "EEXIST") return false;
+    // The next run would keep a part of a file for good.
+    if (["ENOSPC", "EDQUOT", "EFBIG"].includes(errnoOf(error) ?? "")) discard(path);
+    throw fileError("write", path, error);
+  }
+}
+
+/** Whole or not at all, so that it never mixes the files of two versions. */
+function createFolder(path: string, files: Files): boolean {
+  if (lstatSync(path, { throwIfNoEntry: false })) return false;
+  sweepTemporaries(dirname(path));
+  const aside = temporaryPath(dirname(path));
+  try {
+    for (const [name, text] of Object.entries(files)) createFile(join(aside, name), text);
+    moveIntoPlace(aside, path);
+    return true;
+  } finally {
+    discard(aside);
+  }
+}
