@@ -46,11 +46,11 @@ export function openProject(from?: string): Project {
   return projectAt(findRoot(from));
 }
 
-/** The project whose root this is, even if it has no catalog. */
-export function projectAt(root: string): Project {
+/** The project whose root this is, even if it has no catalog. `settings` stand in for a config.json yet to be written. */
+export function projectAt(root: string, settings?: Config): Project {
   const catalog = join(root, "catalog");
   if (isEasydataProject(root)) throw easydataError(catalog);
-  const shared = readConfig(join(catalog, "config.json"), CONFIG);
+  const shared = settings ?? readConfig(join(catalog, "config.json"), CONFIG);
   const local = readConfig(join(catalog, "config.local.json"), LOCAL_CONFIG);
   const config = { ...shared, ...local, paths: { ...shared.paths, ...local.paths } };
   const fileOf = (key: PathKey): string =>

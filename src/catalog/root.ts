@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { failure, NotFoundError } from "../base/errors.ts";
-import { statIfExists } from "../base/files.ts";
+import { namesIn, readTextIfExists, statIfExists } from "../base/files.ts";
 
 /** The nearest folder at or above `from` that holds `catalog/`. */
 export function findRoot(from: string = process.cwd()): string {
@@ -22,17 +22,33 @@ export function findRoot(from: string = process.cwd()): string {
 }
 
 /** Files that only Easydata's catalogs have: 2.x keeps its paths in the first, and 1.x its entries in the others. */
-const EASYDATA_FILES = ["config.ini", "datasets.json", "transformers.json", "datasources.json"];
+const EASYDATA_FILES = [
+  "config.ini",
+  "datasets.json",
+  "transformers.json",
+  "transformer_list.json",
+  "datasources.json",
+];
+
+/** Easydata 2 has the same folders as edata, and config.ini is often not committed. These keys tell its entries. */
+const EASYDATA_KEYS = { transformers: /"transformer_module"\s*:/, datasources: /"url_list"\s*:/ };
 
 /** A catalog with a config.json is edata's, whatever else lies in it. */
 export function isEasydataProject(root: string): boolean {
-  const has = (file: string): boolean => statIfExists(join(root, "catalog", file)) !== undefined;
-  return !has("config.json") && EASYDATA_FILES.some(has);
+  const catalog = join(root, "catalog");
+  const has = (file: string): boolean => statIfExists(join(catalog, file)) !== undefined;
+  const firstHas = ([folder, key]: [string, RegExp]): boolean => {
+    const [first] = namesIn(join(catalog, folder))
+      .filter((name) => /^[^.].*\.json$/.test(name))
+      .sort();
+    return first !== undefined && key.test(readTextIfExists(join(catalog, folder, first)) ?? "");
+  };
+  return !has("config.json") && (EASYDATA_FILES.some(has) || Object.entries(EASYDATA_KEYS).some(firstHas));
 }
 
 export function easydataError(file: string): Error {
   return failure("BAD_CATALOG", "This is the catalog of an Easydata project, which edata does not read as it is", {
     location: { file },
-    hint: 'Run "edata import THIS_PROJECT" in a new folder to convert it. The original is not changed.',
+    hint: 'Convert it with "edata import . --into ../NEW_FOLDER" from the project\'s root. The original is not changed.',
   });
 }
