@@ -7,7 +7,7 @@ import { annotation } from "./github.ts";
 import { shows } from "./log-level.ts";
 import { hasColour, inert } from "./terminal.ts";
 
-const EXIT_CODES: Record<ErrorCode, number> = {
+export const EXIT_CODES: Record<ErrorCode, number> = {
   STEP_FAILED: 1,
   STEP_TIMEOUT: 1,
   DOWNLOAD_FAILED: 1,
