@@ -155,7 +155,8 @@ export class Maker {
       if (hasCode(error, "INPUT_CHANGED")) throw new Replan(error);
       if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
       await refuseChanged();
-      error.location ??= graph.locate(survey.step, error.code === "STEP_TIMEOUT" ? ["timeout"] : ["transformations"]);
+      if (error.code !== "QUEUE_FAILED")
+        error.location ??= graph.locate(survey.step, error.code === "STEP_TIMEOUT" ? ["timeout"] : ["transformations"]);
       if (!log.isEmpty) error.hint = `${error.hint ?? ""} Its log is ${portablePath(project.root, log.path)}.`.trim();
       log.add(`error: ${error.message}`);
       throw error;
