@@ -32,10 +32,32 @@ async function filesOf({ project }: Workspace, { metadata }: DatasetRef, path: s
   return filesetFiles(project, (await import("../dataset/file/read.ts")).readDatasetFile(path));
 }
 
-/** Hashing a large file keeps it open, so only a few are in hand at a time. */
-function eachFile<const T>(files: readonly FilesetFile[], work: (file: FilesetFile) => Promise<T>): Promise<T[]> {
+/**
+ * Moves a fileset's files, shown as one transfer. Hashing a large file keeps it open, so only a few are in hand at a time.
+ */
+async function moveFiles<const T extends string>(
+  { task }: Workspace,
+  { action, name, files }: { action: "push" | "pull"; name: string; files: readonly FilesetFile[] },
+  move: (file: FilesetFile) => Promise<T>,
+): Promise<T[]> {
+  if (files.length === 0) return [];
   const limiter = new Limiter(FILES_AT_ONCE);
-  return allSettledOrThrow(files.map((file) => limiter.run(() => work(file))));
+  const notice = { type: "transfer", action, label: `files of ${name}` } as const;
+  const total = files.reduce((sum, { size }) => sum + size, 0);
+  let [seen, moved] = [0, 0];
+  const moveOne = async (file: FilesetFile): Promise<T> => {
+    const outcome = await move(file);
+    seen += file.size;
+    if (outcome === "uploaded" || outcome === "pulled") moved += file.size;
+    task.emit({ ...notice, bytes: seen, total, state: "running" });
+    return outcome;
+  };
+  try {
+    return await allSettledOrThrow(files.map((file) => limiter.run(() => moveOne(file))));
+  } finally {
+    // A transfer that moved nothing ends without a line, as one that failed does.
+    task.emit({ ...notice, bytes: moved, state: moved > 0 ? "done" : "failed" });
+  }
 }
 
 async function soundCopy({ files }: Workspace, { path, hash }: FilesetFile): Promise<string | undefined> {
@@ -46,7 +68,8 @@ async function pushOne(workspace: Workspace, shared: SharedCache, ref: DatasetRe
   const [name, id] = [ref.metadata.dataset_name, ref.id];
   const path = await workspace.store.find(ref);
   if (!path) return { name, id, outcome: (await shared.hasDataset(ref)) ? "present" : "absent" };
-  const files = await eachFile(await filesOf(workspace, ref, path), async (file) => {
+  const listed = await filesOf(workspace, ref, path);
+  const files = await moveFiles(workspace, { action: "push", name, files: listed }, async (file) => {
     const copy = await soundCopy(workspace, file);
     return copy ? shared.pushFile(file, copy) : (await shared.hasFile(file)) ? "present" : "absent";
   });
@@ -121,7 +144,8 @@ export async function pull(
     const lacking = (hash: Hash | undefined): Shared["outcome"] =>
       hash && shared.foundDamaged(hash) ? "damaged" : isPrivate && state !== "error" ? "private" : "absent";
     if (!pin || !path) return { name, id: pin?.id ?? null, outcome: lacking(pin?.id) };
-    const files = await eachFile(await filesOf(workspace, pin, path), async (file) => {
+    const listed = await filesOf(workspace, pin, path);
+    const files = await moveFiles(workspace, { action: "pull", name, files: listed }, async (file) => {
       if (await soundCopy(workspace, file)) return "present";
       return (await shared.pullFile(file)) ? "pulled" : lacking(file.hash);
     });

@@ -94,7 +94,7 @@ export class Fileset {
       return cachedPath(this.#context.project, file.hash);
     }
     this.#puller ??= import("../store/remote/file-puller.ts").then(({ filePuller }) => filePuller(this.#context));
-    const pulled = await (await this.#puller)({ name: file.path, hash: file.hash });
+    const pulled = await (await this.#puller)({ ...file, name: file.path });
     if (pulled) return pulled;
     for (const raw of couldYield(rawFiles, file)) {
       const back = this.#broughtBack.get(raw) ?? bringBack(this.#context, raw).then(() => this.#whereabouts.refresh());

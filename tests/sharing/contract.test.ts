@@ -58,7 +58,8 @@ describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) =
       "images/b.png": "B",
       "images/empty.png": "",
     });
-    await withEnv(rig, remote.writer).build("--push");
+    const { stderr } = await withEnv(rig, remote.writer).ok("build", "--push");
+    expect(stderr).toContain("pushed   files of d 2 B\n");
     withEnv(rig.write({ ...NO_DATA, images: null }), remote.reader);
     const open = 'return (await new edata.Fileset(await Dataset.load("d")).open("a.png")).text();';
     expect(await rig.script(open)).toBe("A");

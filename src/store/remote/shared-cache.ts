@@ -16,13 +16,17 @@ import { openRemote } from "./open.ts";
 import { Transfers } from "./transfers.ts";
 
 const AT_ONCE = 8;
+/** A smaller file of a fileset gets no line of its own: there may be a million. */
+const SHOWN_BYTES = 16 * 2 ** 20;
 const DAMAGED = "damaged";
 
 /** One object of the shared cache, and how to tell whether a copy of it is right. */
 interface SharedObject {
   key: string;
-  /** For messages; an object without one moves in silence. */
+  /** For messages. A recipe's record has none. */
   label?: string;
+  /** Whether its transfer is shown. */
+  shown?: boolean;
   /** Stands for the right content, where the key alone does not decide it. */
   content?: string;
   isRight(path: string): Promise<boolean> | boolean;
@@ -42,6 +46,13 @@ function recordTextIn(path: string): string | undefined {
     `A recipe's record has format version ${value.format}, and this edata reads up to ${RECORD_FORMAT}`,
     { hint: "Please upgrade edata." },
   );
+}
+
+/** A file of a fileset. */
+export interface SharedFile {
+  name: string;
+  size: number;
+  hash: Hash;
 }
 
 /** Whether an upload was needed. */
@@ -94,7 +105,7 @@ export class SharedCache {
     return this.#has(this.#dataset(ref));
   }
 
-  hasFile(file: { name: string; hash: Hash }): Promise<boolean> {
+  hasFile(file: SharedFile): Promise<boolean> {
     return this.#has(this.#file(file));
   }
 
@@ -132,7 +143,7 @@ export class SharedCache {
   }
 
   /** A file of a fileset, which goes to `files/` in the local cache. */
-  pullFile(file: { name: string; hash: Hash }): Promise<string | undefined> {
+  pullFile(file: SharedFile): Promise<string | undefined> {
     const object = this.#file(file);
     const path = join(this.#local.project.paths.cache, object.key);
     return this.#pull(object, (temporary) => {
@@ -142,7 +153,7 @@ export class SharedCache {
     });
   }
 
-  pushFile(file: { name: string; hash: Hash }, path: string): Promise<Pushed> {
+  pushFile(file: SharedFile, path: string): Promise<Pushed> {
     return this.#push(this.#file(file), Bun.file(path));
   }
 
@@ -156,13 +167,13 @@ export class SharedCache {
         () => true,
         (error: unknown) => (hasCode(error, "DAMAGED_FILE") ? false : Promise.reject(error)),
       );
-    return { key: datasetKey(id), label: metadata.dataset_name, isRight };
+    return { key: datasetKey(id), label: metadata.dataset_name, shown: true, isRight };
   }
 
-  #file({ name, hash }: { name: string; hash: Hash }): SharedObject {
+  #file({ name, size, hash }: SharedFile): SharedObject {
     const isRight = async (path: string): Promise<boolean> =>
       (await this.#local.files.of(path, fileAlgorithmOf(hash)))?.hash === hash;
-    return { key: fileKey(hash), label: name, isRight };
+    return { key: fileKey(hash), label: name, shown: size >= SHOWN_BYTES, isRight };
   }
 
   #finding({ key }: SharedObject, version: string): string | undefined {
@@ -193,7 +204,7 @@ export class SharedCache {
       const version = this.#down ? undefined : await this.#transfers.version(object.key);
       if (version === undefined) return undefined;
       if (this.#damaged.has(object.key) && this.#finding(object, version) === DAMAGED) return undefined;
-      const taken = await this.#inspect(object, { version, shown: true }, take);
+      const taken = await this.#inspect(object, { version, shown: object.shown ?? false }, take);
       if (taken !== undefined) return taken;
       this.#damaged.add(object.key);
       this.#warnOfDamage(object, 'It is not used. "edata push" repairs it, once it has been built.');
@@ -211,7 +222,7 @@ export class SharedCache {
         if (known !== DAMAGED && (await this.#inspect(object, { version, shown: false }, () => true))) return "present";
         if (object.label) this.#warnOfDamage(object, "It is being replaced.");
       }
-      await this.#transfers.upload(object.key, content, object.label);
+      await this.#transfers.upload(object.key, content, object.shown ? object.label : undefined);
       this.#note(object, (await this.#transfers.version(object.key)) ?? "", true);
       return "uploaded";
     });

@@ -1,0 +1,46 @@
+import { expect, setDefaultTimeout, test } from "bun:test";
+import { cpSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { openProject } from "../../src/catalog/project.ts";
+import { readDatasetFile } from "../../src/dataset/file/read.ts";
+import { Workspace } from "../../src/engine/workspace.ts";
+import { SharedCache } from "../../src/store/remote/shared-cache.ts";
+import { refOf } from "../../src/store/store.ts";
+import { REPOSITORY, scratchFolder } from "../support/folders.ts";
+import { project } from "../support/rig.ts";
+import { outcomes, withEnv } from "./support.ts";
+
+setDefaultTimeout(120_000);
+
+/**
+ * A shared cache as edata 0.1 wrote it. Never make it again: every later edata has to read it. Its pins are of datasets
+ * saved by hand, and its one record is asked for by hash, so no test here depends on how a recipe is worked out.
+ */
+const FIXTURE = join(REPOSITORY, "tests/fixtures/shared-cache-1");
+const RECIPE = "xxh64:45d15a154e875530";
+
+const contentsOf = (cwd) =>
+  Object.fromEntries([...new Bun.Glob("**").scanSync({ cwd })].map((key) => [key, readFileSync(join(cwd, key))]));
+
+test("a shared cache of the first layout is read, and written again to the byte", async () => {
+  const rig = withEnv(project(), { EDATA_REMOTE: join(FIXTURE, "cache") });
+  cpSync(join(FIXTURE, "catalog"), rig.path("catalog"), { recursive: true });
+  expect(await outcomes(rig, "pull")).toEqual({ files: "pulled", guarded: "pulled", numbers: "pulled" });
+  const values = await withEnv(rig, { EDATA_REMOTE: "" }).script(`
+    const [files, guarded, numbers] = await Promise.all(["files", "guarded", "numbers"].map((name) => Dataset.load(name)));
+    return [await (await new edata.Fileset(files).open("sub/b.txt")).text(), guarded.data, [...numbers.data], numbers.target];`);
+  expect(values).toEqual(["BB", "é", [1.5, 2.5], ["a", "b"]]);
+
+  const copy = scratchFolder();
+  await withEnv(rig, { EDATA_REMOTE: copy }).ok("push");
+  await using workspace = new Workspace(openProject(rig.root), { emit() {}, signal: new AbortController().signal });
+  const [from, to] = [join(FIXTURE, "cache"), copy].map((folder) => new SharedCache(folder, workspace));
+  const record = await from.pullRecord(RECIPE);
+  const output = refOf(record.outputs[0]);
+  const path = await from.pullDataset(output);
+  expect(record.guessed).toMatchObject({ delimiter: ";" });
+  expect([...readDatasetFile(path).data.getChild("y")]).toEqual(["a", "b"]);
+  await to.pushDataset(output, path);
+  await to.pushRecord(record);
+  expect(contentsOf(copy)).toEqual(contentsOf(join(FIXTURE, "cache")));
+});
