@@ -6,14 +6,14 @@
 
 PREFIX ?= /usr/local
 DESTDIR ?=
-HELP_VARS := PREFIX DESTDIR TESTS SUITES PLATFORMS
+HELP_VARS := PREFIX DESTDIR
 
 # The pinned Bun, whichever one is on the PATH. It also runs Biome and tsc, so that Node is not needed.
 BUN := node_modules/.bin/bun
 INSTALLED := node_modules/.installed
 SOURCES = $(shell find src scripts templates types catalog data/raw ! -name '* *' 2>/dev/null)
 
-.PHONY: build demo install uninstall test lint format generate bench release clean
+.PHONY: build demo install uninstall test test-dist lint format generate bench release clean
 .DELETE_ON_ERROR:
 
 $(INSTALLED): package.json package-lock.json
@@ -43,7 +43,12 @@ uninstall: ## Remove what "make install" put there
 ## Test the compiled binary, on every core.
 ## TESTS=tests/engine runs only some.
 test: dist/edata
-	EDATA_BINARY="$(CURDIR)/dist/edata" $(BUN) test --parallel $(TESTS)
+	EDATA_BINARY="$(CURDIR)/dist/edata" $(BUN) test --parallel $(TESTS) $(TEST_FLAGS)
+
+## Try a release archive, and install the package with npm and Bun, from a tarball and from git.
+## It needs npm and the network.
+test-dist: $(INSTALLED)
+	$(BUN) test --parallel $(addprefix ./,$(wildcard tests/dist/*.check.ts)) $(TEST_FLAGS)
 
 lint: $(INSTALLED) ## Check format, lint rules, types, import cycles and layers
 	$(BUN) node_modules/@biomejs/biome/bin/biome ci --error-on-warnings

@@ -6,9 +6,8 @@ import { join, posix } from "node:path";
 const LAYERS = [
   "main.ts",
   "index.ts",
-  "cli",
-  "easydata",
   "library",
+  "cli",
   "easydata",
   "views",
   "engine",

@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { type CommandEntry, definitionOf, type Flag, GLOBAL_FLAGS, spellingOf } from "../src/cli/definition.ts";
+import { EXIT_CODES } from "../src/cli/messages.ts";
 import { COMMANDS } from "../src/cli/registry.ts";
 
 function escaped(text: string): string {
@@ -27,8 +28,15 @@ async function section([path, { summary, load }]: [string, CommandEntry]): Promi
   ].join("\n\n");
 }
 
+function errorCodesOf(exitCode: number): string {
+  return Object.entries(EXIT_CODES)
+    .flatMap(([code, exit]) => (exit === exitCode ? `\`${code}\`` : []))
+    .join(", ");
+}
+
 /** docs/commands.md: what `--help` says of each command, followed by command-reference.md. */
 export async function commandReference(): Promise<string> {
+  const ending = await Bun.file(join(import.meta.dir, "command-reference.md")).text();
   const index = [...COMMANDS].map(([path, { summary }]) => [`[${path}](#${path.replace(" ", "-")})`, escaped(summary)]);
   return [
     '<!-- Written by "make generate", from src/cli/commands and scripts/command-reference.md. -->\n# Commands',
@@ -37,6 +45,6 @@ export async function commandReference(): Promise<string> {
     "`edata --version` prints the version. Every command takes these options:",
     flagTable(GLOBAL_FLAGS),
     ...(await Promise.all([...COMMANDS].map(section))),
-    await Bun.file(join(import.meta.dir, "command-reference.md")).text(),
+    ending.replace(/\{\{(\d+)\}\}/g, (_, exitCode) => errorCodesOf(Number(exitCode))),
   ].join("\n\n");
 }

@@ -48,10 +48,7 @@ export async function examine(reporter: Reporter, options: WorkspaceOptions): Pr
   ]);
   const git = Bun.which("git");
   await check("git", () => (git ? program([git]) : ["absent", 'Needed for "edata diff"']));
-  const nbconvert = findNbconvert();
-  await check("jupyter", () =>
-    nbconvert ? program(nbconvert) : ["absent", 'Needed for Python notebooks: "pip install nbconvert ipykernel"'],
-  );
+  await check("jupyter", jupyter);
   let opened: Project | undefined;
   await check("project", () => {
     try {
@@ -71,6 +68,13 @@ export async function examine(reporter: Reporter, options: WorkspaceOptions): Pr
   await check("remote", () => remote(new Workspace(project, reporter, options)));
   await check("editor", () => editor(project));
   return findings;
+}
+
+function jupyter(): Verdict | Promise<Verdict> {
+  const nbconvert = findNbconvert();
+  if (nbconvert) return program(nbconvert);
+  if (process.env.EDATA_JUPYTER) return ["warning", `EDATA_JUPYTER, "${process.env.EDATA_JUPYTER}", is not a program`];
+  return ["absent", 'Needed for Python notebooks: "pip install nbconvert ipykernel"'];
 }
 
 async function program(command: string[]): Promise<Verdict> {

@@ -90,6 +90,10 @@ async function dispatch(
   const [first] = words;
   if (first === "--version" || first === "-V" || first === "-v" || first === "version")
     return void print(`edata ${VERSION}`);
+  if (first?.startsWith("--") && COMMANDS.has(words[1] ?? ""))
+    throw failure("BAD_USAGE", `${first} cannot come before the command`, {
+      hint: `Write it after the command: "edata ${words[1]} ${first}".`,
+    });
   const length = first === "add" ? 2 : 1;
   const path = words.slice(0, length).join(" ");
   if (first !== undefined && !help) return run(path, words.slice(length));

@@ -32,6 +32,9 @@ export function parseCommand(path: string, commandClass: CommandClass, args: rea
       throw failure("BAD_USAGE", `${bare.names.at(-1)} needs a value`, {
         hint: `Write ${bare.names.at(-1)}=${bare.value}.`,
       });
+    const valued = flags.find(({ names, value }) => !value && typed.some((arg) => arg.startsWith(`${names.at(-1)}=`)));
+    if (valued)
+      throw failure("BAD_USAGE", `${valued.names.at(-1)} takes no value`, { hint: "Write it alone, or leave it out." });
     const said = messageOf(error).split("\n")[0]?.replace(/\.$/, "") ?? "";
     const message = /^Not enough/.test(said)
       ? `"edata ${path}" needs ${positionals.replace(/ ?\[.*/, "")}`

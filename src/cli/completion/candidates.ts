@@ -50,7 +50,8 @@ async function allCandidates(commands: Commands, { before, typed, folder }: Line
   const flag = withValue(attached ?? args.at(-1));
   if (flag) {
     const values = flagValues(flag, folder);
-    return values === PATHS || !attached ? values : values.map(([word, about]) => [`${attached}=${word}`, about]);
+    const lead = /^.*[=,]/.exec(typed)?.[0] ?? "";
+    return values === PATHS ? values : values.map(([word, about]) => [lead + word, about]);
   }
   if (typed.startsWith("-")) return flagWords([...flags, ...GLOBAL_FLAGS]);
 

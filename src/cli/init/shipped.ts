@@ -25,7 +25,7 @@ const EXAMPLE = [
 ];
 
 /** What a transformer can import with nothing installed, each followed by the packages that its types import. */
-const TYPED = [
+export const TYPED_PACKAGES = [
   ["arquero", "@uwdata/flechette"],
   ["bun-types", "@types/node", "undici-types"],
 ];
@@ -35,7 +35,7 @@ export function shippedFiles(): Shipped {
     return JSON.parse(Bun.zstdDecompressSync(readFileSync(join(import.meta.dir, SHIPPED_ARCHIVE))).toString());
   const root = join(import.meta.dir, "..", "..", "..");
   const types = filesIn(join(root, "types"), ["*.d.ts"], "edata/");
-  for (const chain of TYPED) {
+  for (const chain of TYPED_PACKAGES) {
     let from = root;
     for (const name of chain) {
       const found = findPackage(name, from);
