@@ -1,6 +1,6 @@
 import { hostname } from "node:os";
 import { type Job, WaitingError, Worker } from "bullmq";
-import { errorFromJson, messageOf } from "../../base/errors.ts";
+import { errorFromJson, messageOf, throwIfInterrupted } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { StepSignal } from "../../steps/job.ts";
 import type { EngineTask } from "../events.ts";
@@ -15,6 +15,8 @@ const RELAY_EVERY_MS = 100;
 const MOST_RELAYED_LINES = 20_000;
 /** How many workers may die on one step before the step is held to blame. */
 const MOST_LOST_WORKERS = 3;
+/** Slurm and systemd signal every process of a job. A step that died of that has not failed, and is handed back. */
+const SIGNAL_SPREAD_MS = 250;
 
 export interface WorkerOptions {
   url: string;
@@ -107,6 +109,10 @@ async function runJob(
     await using workspace = new Workspace({ ...project, config }, task, { frozen: true });
     task.emit({ type: "step-started", step, reasons: [] });
     const answer = await attend(workspace, ticket, { worker: name, task: { emit, signal: task.signal } });
+    if (answer.kind === "failed") {
+      await Bun.sleep(SIGNAL_SPREAD_MS);
+      throwIfInterrupted(task.signal);
+    }
     if (answer.kind === "refused")
       task.emit({ type: "note", message: `Refused step "${step}": ${answer.differences.join("; ")}` });
     const outcome = ({ done: "ran", failed: "failed", refused: "skipped" } as const)[answer.kind];
