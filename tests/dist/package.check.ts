@@ -28,6 +28,9 @@ const NPM = ["npm", "install", "--no-audit", "--no-fund", "--prefer-offline"];
 const BUN = [process.execPath, "add"];
 const EDATA = "node_modules/.bin/edata";
 
+/** flechette's declarations have a member without a type, so they pass only with skipLibCheck. */
+const SETTINGS = "--noEmit --strict --skipLibCheck --target esnext --module nodenext";
+
 const PROGRAM = `import { Dataset } from "edata";
 const rows: number = (await Dataset.load("routes_located")).data.numRows;
 // @ts-expect-error: the types are real ones.
@@ -57,7 +60,7 @@ describe.each([
   test("a program imports it in Bun, and type-checks with its own settings and with those of init", async () => {
     expect(await outputOf(rig, process.execPath, "program.ts")).toBe("5366\n");
     await outputOf(rig, ...TSC);
-    await outputOf(rig, ...TSC, "--ignoreConfig", "--noEmit", "--strict", "--target", "esnext", "program.ts");
+    await outputOf(rig, ...TSC, "--ignoreConfig", ...SETTINGS.split(" "), "program.ts");
     expect((await rig.spawn(["node", "-e", 'import("edata")']).done).stderr).toContain("needs Bun");
   });
 
