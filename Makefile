@@ -51,7 +51,7 @@ test-dist: $(INSTALLED)
 	$(BUN) test --parallel $(addprefix ./,$(wildcard tests/dist/*.check.ts)) $(TEST_FLAGS)
 
 lint: $(INSTALLED) ## Check format, lint rules, types, import cycles and layers
-	$(BUN) node_modules/@biomejs/biome/bin/biome ci --error-on-warnings
+	$(BUN) node_modules/@biomejs/biome/bin/biome check --error-on-warnings
 	$(BUN) node_modules/typescript/bin/tsc
 	$(BUN) scripts/check-layers.ts
 
