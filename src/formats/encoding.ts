@@ -86,6 +86,13 @@ function* wholePieces(open: OpenFile): Generator<Buffer> {
   }
 }
 
+/** Other encodings form well-formed pairs by chance, but not twice as often as they fail to. */
+function isMostlyUtf8(piece: Buffer): boolean {
+  const beyondAscii = piece.toString("utf8").replace(/[\0-\x7f]+/g, "");
+  const wellFormed = beyondAscii.replaceAll("\ufffd", "").length;
+  return wellFormed > 0 && wellFormed >= 2 * (beyondAscii.length - wellFormed);
+}
+
 function firstFault(open: OpenFile): Fault | undefined {
   if (wholePieces(open).every((piece) => isUtf8(piece))) return undefined;
   let line = 1;
@@ -95,7 +102,7 @@ function firstFault(open: OpenFile): Fault | undefined {
     const unusual = lines.map((text) => (/[\x80-\xff]/.test(text) ? Buffer.from(text, "latin1") : undefined));
     const at = unusual.findIndex((bytes) => bytes && !isUtf8(bytes));
     const valid = unusual.filter((bytes) => bytes && isUtf8(bytes)).length;
-    amidUtf8 ||= valid > 0 && valid * 2 >= unusual.filter(Boolean).length;
+    amidUtf8 ||= (valid > 0 && valid * 2 >= unusual.filter(Boolean).length) || isMostlyUtf8(piece);
     const faulty = unusual[at];
     if (faulty) {
       const start = Math.max(0, faulty.findIndex((byte) => byte >= 0x80) - 20);

@@ -21,7 +21,7 @@ export function wholeText(file: InputFile, reading: Reading): string {
     text += piece;
     if (text.length < LONGEST_TEXT) continue;
     throw badInput(file, `it is longer than ${formatBytes(LONGEST_TEXT)}, the most that one text can be`, {
-      hint: 'Split it, convert it to JSON Lines or CSV, or use the option "fileset".',
+      hint: 'Split it, convert it to JSON Lines or CSV, or set "format" to "fileset".',
     });
   }
   return text;

@@ -116,6 +116,7 @@ test.each([
   ["a header with too few cells", "a,b\n1,2,3\n4,5,6\n", 2, "3 cells"],
   ["an extra cell far down", `a,b\n${"1,2\n".repeat(400_000)}3,4,5\n`, 400_002, "3 cells"],
   ["a stray byte in UTF-8", Buffer.concat([Buffer.from("a\né\n"), Buffer.of(0xe9)]), 3, "UTF-8"],
+  ["a stray byte on a line of UTF-8", Buffer.concat([Buffer.from("a\nZoë Gä"), Buffer.of(0xe9)]), 2, "UTF-8"],
   ["nothing in it", "\n \n", undefined, "empty"],
   ["a web page", "<!DOCTYPE html>\n<html>", undefined, "web page"],
   ["compressed bytes", Bun.gzipSync("a,b"), undefined, "compressed"],

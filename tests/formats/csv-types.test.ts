@@ -84,6 +84,12 @@ test("an ambiguous number is settled by its file, or said to be ambiguous", asyn
   expect(guessed).toMatchObject({ rows: [{ a: 1234 }], warnings: [{ hint: expect.stringContaining('"decimal"') }] });
 });
 
+test("a currency sign is dropped only from a column that is declared a number", async () => {
+  const text = 'a\n"$1,200.50"\n-£3\n4.25 €\n($2.00)\n';
+  expect((await csv(text, { types: { a: "float64" } })).column("a")).toEqual([1200.5, -3, 4.25, -2]);
+  expect((await csv(text)).types).toEqual({ a: "text" });
+});
+
 test("declared types and nulls override the guess", async () => {
   const types = { a: "int64", b: "float64", c: "bool", d: "date", "*": "text" };
   const { rows } = await csv("a,b,c,d,e\n0042,1,yes,20200102,7\n-999,-999,-999,-999,-999\n", {

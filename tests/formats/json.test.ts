@@ -40,6 +40,12 @@ test("JSON Lines are read under either name", async () => {
   }
 });
 
+test("a list that is saved as .jsonl is read, unless the format is stated", async () => {
+  const files = { "a.jsonl": '[\n {"a": 1},\n {"a": 2}\n]\n' };
+  expect((await read(files)).column("a")).toEqual([1, 2]);
+  expect((await errorOf(read(files, { format: "jsonl" }))).hint).toContain('"format"');
+});
+
 test("a syntax error has its line and column", async () => {
   expect((await errorOf(json('[\n {"a": NaN},\n {"a" 2}\n]'))).location).toMatchObject({ line: 3, column: 7 });
   const cut = await errorOf(read({ "a.jsonl": '{"a":1}\n\n{"a":' }));

@@ -120,7 +120,7 @@ sheet = book.create_sheet("Data")
 sheet["B1"] = "Sales"
 rows = [["n", "day", "at", "clock", "marked", "typed in"],
   [1.234, dt.date(2020, 1, 2), dt.datetime(2020, 1, 2, 3, 4, 5), dt.time(7, 30), "42", " 1,5 "], [],
-  ["NA", "#N/A", "=NOW()", None, "43", "2"]]
+  ["NA", "#N/A", "=NOW()", None, "43", 2]]
 for r, row in enumerate(rows, 3):
     for c, value in enumerate(row, 2): sheet.cell(r, c, value)
 sheet["F4"].number_format = sheet["F6"].number_format = "@"

@@ -26,11 +26,14 @@ const GROUPS = /^[1-9]\d{0,2}(?:(\D)\d{3})(?:\1\d{3})*$|^[1-9]\d?(?:,\d\d)+,\d{3
 const EITHER_MARK = /^[1-9]\d{0,2}[.,]\d{3}$/;
 const IP_ADDRESS = /^(?:(?:[01]?\d?\d|2[0-4]\d|25[0-5])(?:\.|$)){4}$/;
 const INFINITY = /^([+-]?)(?:inf|infinity|∞)$/i;
+/** One sign, before or after the amount. Only a declared type drops it: "$5" and "€5" are not the same. */
+const CURRENCY = /(?<=^[-+(−]?)\p{Sc}\s?|(?<=\d)\s?\p{Sc}$/u;
 const PHONE_NUMBER = /^\+[\d ]{8,}$/;
 
 /** Takes apart any spelling of a number; `undefined` for what is none. */
 export function spelledNumber(cell: string, style: NumberStyle): SpelledNumber | undefined {
-  const text = withLeadingMinus(/[^ -~]/.test(cell) ? inAscii(cell) : cell, style);
+  const bare = style.declared ? cell.replace(CURRENCY, "") : cell;
+  const text = withLeadingMinus(/[^ -~]/.test(bare) ? inAscii(bare) : bare, style);
   const [matched, sign = "", groups = "", fraction, exponent = ""] = SHAPES[style.decimal].exec(text) ?? [];
   if (matched === undefined) {
     const infinite = INFINITY.exec(text);

@@ -1,5 +1,4 @@
 import { getOwn } from "../../base/json.ts";
-
 import type { NamedColumn } from "../../dataset/table/plain.ts";
 import { badInput, type InputFile, noSuchColumn, quoted, type Reading } from "../reader.ts";
 import { type Block, cellsOf, textAt } from "./block.ts";
@@ -18,7 +17,7 @@ export interface CellSource {
   delimiter?: string | undefined;
   /** Columns that the file itself marks as text. */
   textColumns?: ReadonlySet<string>;
-  /** Columns with cells that the file holds as numbers. These are spelled with `nativeDecimal`. */
+  /** Columns with fractions that the file holds as numbers. These are spelled with `nativeDecimal`. */
   nativeColumns?: ReadonlySet<string>;
   /** Columns without a header at the table's edges. If blank, they come of a trailing delimiter or a margin. */
   margins?: ReadonlySet<string>;

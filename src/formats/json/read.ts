@@ -1,3 +1,4 @@
+import { EasydataError } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
 import { isFlatRecords } from "../../dataset/table/convert.ts";
@@ -25,9 +26,20 @@ export const readJson: Reader = (files, reading) =>
 
 export const readJsonLines: Reader = (files, reading) =>
   joined(
-    files.map((file) => readLines(file, textPieces(file, reading))),
+    files.map((file) => readLinesOrList(file, reading)),
     reading,
   );
+
+/** A list over several lines is sometimes saved as .jsonl. */
+function readLinesOrList(file: InputFile, reading: Reading): Document {
+  try {
+    return readLines(file, textPieces(file, reading));
+  } catch (error) {
+    const opensList = error instanceof EasydataError && error.location?.text?.trim() === "[";
+    if (opensList && reading.options.format === undefined) return readDocument(file, reading);
+    throw error;
+  }
+}
 
 function readDocument(file: InputFile, reading: Reading): Document {
   const text = wholeText(file, reading);

@@ -16,8 +16,8 @@ import { ZipReader } from "./zip-reader.ts";
 interface SheetTable {
   file: InputFile;
   names: string[];
-  /** The columns in which some cell is not text. */
-  typed: string[];
+  /** The columns in which some cell is a number with a fraction. Whole numbers go with either decimal mark. */
+  fractional: string[];
   /** The columns in which some cell is not formatted as Text. */
   unmarked: string[];
   blocks(): Iterable<Block>;
@@ -34,7 +34,7 @@ export const readXlsx: Reader = (files, reading) => {
   const { file, names } = first;
   for (const other of tables) requireSameColumns({ file, value: names }, { file: other.file, value: other.names });
   const textColumns = new Set(names).difference(new Set(tables.flatMap(({ unmarked }) => unmarked)));
-  const nativeColumns = new Set(tables.flatMap(({ typed }) => typed));
+  const nativeColumns = new Set(tables.flatMap(({ fractional }) => fractional));
   const blocks = (): Iterable<Block> => tables.values().flatMap((table) => table.blocks());
 
   return [plainTable(typedColumns({ file, names, textColumns, nativeColumns, blocks }, reading))];
@@ -152,7 +152,7 @@ function tableOf(file: InputFile, sheet: Sheet, reading: Reading): SheetTable {
   const table = {
     file,
     names: named.map(({ name }) => name),
-    typed: namesWith(sheet.lastTypedLine),
+    fractional: namesWith(sheet.lastFractionLine),
     unmarked: namesWith(sheet.lastUnmarkedLine),
     *blocks(): Generator<Block> {
       for (let at = 0; at < rows.length; at += blockRows) {

@@ -13,6 +13,8 @@ export interface Sheet {
   rows: SheetRow[];
   /** By column, the last row whose cell is a number, date or boolean. */
   lastTypedLine: Map<number, number>;
+  /** By column, the last row whose cell is a number with a fraction. */
+  lastFractionLine: Map<number, number>;
   /** By column, the last row whose cell is not text with the format Text. */
   lastUnmarkedLine: Map<number, number>;
   /** The rows of cells that hold an error, or a formula that was never calculated. */
@@ -22,14 +24,20 @@ export interface Sheet {
 export interface SheetOptions {
   workbook: Workbook;
   trim: boolean;
-
+  /** The mark to spell numbers with. */
   decimal: string;
 }
 
 const MOST_COLUMNS = 16_384;
 
 export function readSheet(xml: Buffer, options: SheetOptions): Sheet {
-  const sheet: Sheet = { rows: [], lastTypedLine: new Map(), lastUnmarkedLine: new Map(), failures: [] };
+  const sheet: Sheet = {
+    rows: [],
+    lastTypedLine: new Map(),
+    lastFractionLine: new Map(),
+    lastUnmarkedLine: new Map(),
+    failures: [],
+  };
   let line = 0;
   for (const element of itemsOf(xml, "sheetData", "row")) {
     line = Number(element.attributes.r) || line + 1;
@@ -42,6 +50,7 @@ export function readSheet(xml: Buffer, options: SheetOptions): Sheet {
       if (text === undefined) sheet.failures.push(line);
       if (!text) continue;
       if (typed) sheet.lastTypedLine.set(column, line);
+      if (typed && text.includes(options.decimal)) sheet.lastFractionLine.set(column, line);
       if (typed || options.workbook.uses[Number(cell.attributes.s ?? 0)] !== "text")
         sheet.lastUnmarkedLine.set(column, line);
       row.columns.push(column);
