@@ -1,4 +1,5 @@
 import { failure } from "../base/errors.ts";
+import { offlineByEnvironment } from "../base/offline.ts";
 import type { Project } from "../catalog/project.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { Graph } from "../graph/graph.ts";
@@ -48,7 +49,7 @@ export class Workspace implements SurveyContext {
         task.emit(event);
       },
     };
-    this.offline = options.offline || !["", "0", "false"].includes(process.env.EDATA_OFFLINE ?? "");
+    this.offline = options.offline || offlineByEnvironment();
     this.frozen = options.frozen ?? false;
     this.files = new FileHashes(project.paths.index, task.signal, options);
     this.#graph = options.graph;

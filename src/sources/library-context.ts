@@ -1,3 +1,4 @@
+import { offlineByEnvironment } from "../base/offline.ts";
 import type { Task } from "../base/task.ts";
 import type { Project } from "../catalog/project.ts";
 import { FileHashes } from "../store/file-hashes.ts";
@@ -14,6 +15,5 @@ const QUIET: Task = {
 
 /** For work on a datasource outside a build. */
 export function libraryContext(project: Project, { frozen = false }: { frozen?: boolean } = {}): SourceContext {
-  const offline = !["", "0", "false"].includes(process.env.EDATA_OFFLINE ?? "");
-  return { project, task: QUIET, files: new FileHashes(project.paths.index), offline, frozen };
+  return { project, task: QUIET, files: new FileHashes(project.paths.index), offline: offlineByEnvironment(), frozen };
 }

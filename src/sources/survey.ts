@@ -5,7 +5,7 @@ import { READER_VERSION } from "../formats/version.ts";
 import { openDatasource, storedEntry } from "./datasource.ts";
 import { listFolder } from "./folder.ts";
 import { metadataOf } from "./metadata.ts";
-import { readOptionsOf } from "./options.ts";
+import { listsFiles, readOptionsOf } from "./options.ts";
 import { placeOf } from "./places.ts";
 import { type Sighting, sightAll } from "./sighting.ts";
 import type { Source, SourceContext, SourceRequest } from "./types.ts";
@@ -54,7 +54,8 @@ function sourceOf(context: SourceContext, surveyed: Survey): Source {
     },
     async prepare() {
       const [{ obtain }, { filesToRead }] = await Promise.all([import("./obtain.ts"), import("./prepare.ts")]);
-      sightings = await obtain(context, sightings);
+      // A fileset's folder is listed, not read, so `firstChanged` is all the checking that it needs.
+      sightings = await obtain(context, sightings, ({ found }) => !(found?.folder && listsFiles(options)));
       return { files: await filesToRead(context, sightings, options), options, metadata };
     },
     firstChanged: () => firstChanged(context, sightings),

@@ -1,7 +1,11 @@
+import { realpathSync } from "node:fs";
+import { resolve } from "node:path";
 import { Command, Option } from "clipanion";
-import { NotFoundError } from "../../base/errors.ts";
+import { NotFoundError, ObjectCollision } from "../../base/errors.ts";
+import { isInside, statIfExists } from "../../base/files.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
+import type { Project } from "../../catalog/project.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { buildOne, load, oneTarget } from "../../engine/load.ts";
 import { WRITE_FORMATS, type WriteFormat, writeFormatOf } from "../../formats/names.ts";
@@ -11,6 +15,21 @@ import { writeResult } from "../output-file.ts";
 import { hasColour, isTerminal, print, printJson, widthOf } from "../terminal.ts";
 
 const TEXT_FORMATS: readonly WriteFormat[] = ["csv", "tsv", "json", "jsonl"];
+const SPREADSHEET_FORMATS: readonly (WriteFormat | undefined)[] = ["csv", "tsv", "xlsx"];
+
+/** "-o data/raw/x.csv" is one slip of tab completion away from "-o data/x.csv", and cannot be undone. */
+function refuseToReplace({ paths }: Project, output: string): void {
+  if (!statIfExists(output)?.isFile()) return;
+  const holds = (folder: string): boolean =>
+    statIfExists(folder) !== undefined &&
+    (isInside(folder, resolve(output)) || isInside(realpathSync(folder), realpathSync(output)));
+  const what = holds(paths.raw) ? "raw data" : holds(paths.catalog) ? "a file of the catalog" : undefined;
+  if (!what) return;
+  throw new ObjectCollision(`-o would replace ${what}`, {
+    location: { file: resolve(output) },
+    hint: "Write to another file, or delete that one first.",
+  });
+}
 
 function attributeOf(dataset: AnyDataset, name: string): unknown {
   const names = [...Object.keys(dataset.hashes), "metadata"];
@@ -53,6 +72,8 @@ export default class LoadCommand extends EdataCommand {
     atMostOne({ "--frozen": this.frozen, "--accept": this.accept });
     atMostOne({ "--json": this.json, "--format or -o": this.format ?? this.output });
     const format = this.#format();
+    if (this.forSpreadsheet && !SPREADSHEET_FORMATS.includes(format))
+      throw usageError("--for-spreadsheet is for csv, tsv and xlsx", "Add --format csv, or -o with such a file.");
     const params = parsePairs("--param", this.params);
     const options = { jobs: parseJobs(this.jobs), accept: this.accept, exhaustive: this.exhaustive };
     if (this.json) {
@@ -73,10 +94,10 @@ export default class LoadCommand extends EdataCommand {
         attributes: readOutlines(path),
       });
     }
-    const dataset = await this.withWorkspace(
-      (workspace) => load(workspace, oneTarget(workspace, this.name, params), options),
-      this,
-    );
+    const dataset = await this.withWorkspace((workspace) => {
+      if (this.output !== undefined) refuseToReplace(workspace.project, this.output);
+      return load(workspace, oneTarget(workspace, this.name, params), options);
+    }, this);
     const value = attributeOf(dataset, this.attribute ?? "data");
     if (!format) {
       const { renderPreview } = await import("../../views/preview.ts");

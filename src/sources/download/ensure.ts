@@ -55,6 +55,6 @@ export function refuseIfOffline({ project, offline }: SourceContext, file: RawFi
   const home = shownPath(project, join(project.paths.raw, file.name));
   throw failure("DOWNLOAD_FAILED", `Cannot download ${shownUrl(file.url ?? "")}: edata is offline`, {
     location: locateFile(file, "url"),
-    hint: `Run the command without --offline, or put the file at ${home}${file.hash ? "" : ' and add its "hash"'}.`,
+    hint: `Run the command without --offline or EDATA_OFFLINE, or put the file at ${home}${file.hash ? "" : ' and add its "hash"'}.`,
   });
 }
