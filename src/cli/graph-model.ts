@@ -1,6 +1,10 @@
-import { getOwn } from "../base/json.ts";
+import { EasydataError } from "../base/errors.ts";
+import { getOwn, type JsonObject } from "../base/json.ts";
+import type { Project } from "../catalog/project.ts";
 import type { Forecast } from "../engine/forecast.ts";
-import { datasourcesOf, FROM_DATASOURCE } from "../graph/step.ts";
+import { datasourcesOf, FROM_DATASOURCE, type Step } from "../graph/step.ts";
+import { openDatasource, storedEntry } from "../sources/datasource.ts";
+import { metadataOf } from "../sources/metadata.ts";
 import type { GraphModel } from "../views/model.ts";
 import { describeReason } from "./reasons.ts";
 
@@ -8,11 +12,31 @@ function textOrNothing(value: unknown): string | undefined {
   return value === undefined || value === null ? undefined : typeof value === "string" ? value : JSON.stringify(value);
 }
 
-/** The graph as the views draw it. A dataset that has no pin yet takes what its step's entry says of it. */
-export function modelOf({ steps, datasets }: Forecast): GraphModel {
+/** What the datasource of a plain source edge says. A fault in it is in the step's forecast already. */
+function datasourceTexts(project: Project, step: Step | undefined): JsonObject | undefined {
+  const [name] = step?.transformations.length === 1 ? datasourcesOf(step) : [];
+  if (!step || name === undefined) return undefined;
+  try {
+    const entry = storedEntry(project, name);
+    return metadataOf(
+      project,
+      openDatasource(project, { name, entry, params: step.params, stored: true }).datasource,
+      {},
+    );
+  } catch (error) {
+    if (error instanceof EasydataError) return undefined;
+    throw error;
+  }
+}
+
+/** The graph as the views draw it. A dataset that has no pin yet takes what its step and datasource say of it. */
+export function modelOf({ steps, datasets }: Forecast, project: Project): GraphModel {
   return {
     datasets: [...datasets.values()].map(({ name, state, step, pin }) => {
-      const { descr, license } = { ...pin?.metadata, ...getOwn(step?.metadata, name) };
+      const { descr, license }: Record<string, unknown> = {
+        ...(pin?.metadata ?? datasourceTexts(project, step)),
+        ...getOwn(step?.metadata, name),
+      };
       return { name, state, step: step?.name ?? null, descr: textOrNothing(descr), license: textOrNothing(license) };
     }),
     steps: steps.map(({ step, state, reasons, error }) => ({

@@ -43,18 +43,25 @@ export function branchTips(root: string): string[] {
     .filter(Boolean);
 }
 
-/** The pins as they were at a revision, by name: all of them, or just the one named. */
-export function pinsAtRevision(project: Project, revision: string, only?: string): Map<string, PinEntry> {
+/** The pins as they were at a revision, by name. */
+export function pinsAtRevision(project: Project, revision: string): Map<string, PinEntry> {
+  return new Map(
+    [...pinTextsAtRevision(project, revision)].map(([name, text]) => [name, project.pins.parse(name, text)]),
+  );
+}
+
+/** The text of the pins at a revision: all of them, or just the one named. */
+export function pinTextsAtRevision(project: Project, revision: string, only?: string): Map<string, string> {
   const path = `catalog/datasets/${only === undefined ? "" : `${only}.json`}`;
   const listing = git(project.root, ["ls-tree", "-z", commitOf(project.root, revision), "--", path]).toString();
   const blobs = [...listing.matchAll(/blob ([0-9a-f]+)\tcatalog\/datasets\/([^.\0][^\0]*)\.json\0/g)];
   const contents = git(project.root, ["cat-file", "--batch"], blobs.map(([, blob]) => `${blob}\n`).join(""));
-  const pins = new Map<string, PinEntry>();
+  const pins = new Map<string, string>();
   let at = 0;
   for (const [, , name = ""] of blobs) {
     const start = contents.indexOf("\n", at) + 1;
     const end = start + Number(contents.toString("latin1", at, start).split(" ")[2]);
-    pins.set(name, project.pins.parse(name, decodeText(contents.subarray(start, end))));
+    pins.set(name, decodeText(contents.subarray(start, end)));
     at = end + 1;
   }
   return pins;

@@ -10,6 +10,8 @@ export interface Shown {
   name: string;
   state: State;
   reasons: string[];
+  /** From the catalog's entries, for a dataset that has no pin yet. */
+  descr: string | null;
   id: string | null;
   path: string | null;
   metadata: SealedMetadata | null;
@@ -40,7 +42,7 @@ function textLines(value: unknown): string[] {
 
 export function renderShow(shown: Shown, options: { colour: boolean }): string {
   const { bold, dim } = paint(options.colour);
-  const { dataset_name: _name, descr, license: _license, hashes = {}, ...others } = shown.metadata ?? {};
+  const { dataset_name: _name, descr: _descr, license: _license, hashes = {}, ...others } = shown.metadata ?? {};
   const pairs = (record: object): string[] =>
     alignColumns(Object.entries(record).map(([key, value]) => [printable(key), printable(JSON.stringify(value))]));
   const attributes = Object.entries(shown.attributes ?? {}).filter(([, { kind }]) => kind !== "undefined");
@@ -50,13 +52,16 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
   });
   const earlier = shown.lineage.length - lineage.length;
   const sections: [title: string, lines: string[]][] = [
-    ["Description", descr === undefined ? [] : textLines(descr)],
+    ["Description", shown.descr === null ? [] : textLines(shown.descr)],
     ...attributes.map(([name, outline]): [string, string[]] => [
       printable(name),
       [
         outlineText(outline),
         ...alignColumns(
-          outline.columns?.map((column) => [`  ${printable(column.name)}`, dim(printable(column.type))]) ?? [],
+          outline.columns?.map((column) => [
+            `  ${printable(column.name)}`,
+            dim(printable(column.type === "string" ? "text" : column.type)),
+          ]) ?? [],
         ),
       ],
     ]),

@@ -69,6 +69,23 @@ test("diff takes the old version from the remote, and without one says what the 
   expect((await copy.json("diff", "cities")).attributes[0].details.rows.added).toBe(1);
 });
 
+test("an old pin that does not parse fails only its own diff", async () => {
+  const rig = await committed();
+  const pin = rig.read("catalog/datasets/raw.json");
+  rig.write({ "catalog/datasets/raw.json": "<<<<<<< HEAD\n", "catalog/datasets/other.json": "{" }).commit();
+  rig.git("rm", "-q", "catalog/datasets/other.json");
+  rig.write({ "catalog/datasets/raw.json": pin, "data/raw/cities.csv": AFTER });
+  expect(await rig.json("diff", "cities")).toMatchObject({
+    status: "changed",
+    causes: ['step "keep": input "raw" changed'],
+  });
+  expect(await rig.run("diff", "raw")).toMatchObject({ code: 3, stderr: expect.stringContaining("at HEAD") });
+});
+
+test("a dataset that was never built shows its datasource's description and licence", async () => {
+  expect(await cities().json("show", "raw")).toMatchObject({ descr: HOSTILE, licenses: [{ license: "CC0" }] });
+});
+
 test("diff knows a new dataset, and refuses a wrong revision, key or format", async () => {
   const rig = cities().commit();
   expect((await rig.json("diff", "cities")).status).toBe("new");

@@ -1,15 +1,14 @@
 import { Command, Option } from "clipanion";
-import { failure } from "../../base/errors.ts";
+import { failure, hasCode } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
-import type { PinEntry } from "../../catalog/schemas/pin.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { forecast } from "../../engine/forecast.ts";
 import { load, oneTarget } from "../../engine/load.ts";
-import { pinFromEntry, readSoundPin, type SoundPin } from "../../engine/pins.ts";
+import { type Pin, pinFromEntry, readSoundPin, type SoundPin } from "../../engine/pins.ts";
 import { compareMakings } from "../../engine/reasons.ts";
 import { scopeOf } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
-import { pinsAtRevision } from "../../store/git.ts";
+import { pinTextsAtRevision } from "../../store/git.ts";
 import { compareDatasets, comparePins } from "../../views/diff/compare.ts";
 import { renderDiffMarkdown } from "../../views/diff/markdown.ts";
 import { type DiffReport, withoutValues } from "../../views/diff/report.ts";
@@ -18,9 +17,18 @@ import { atMostOne, EdataCommand, flags, type Outcome, parseJobs, parsePairs, us
 import { describeReason } from "../reasons.ts";
 import { hasColour, print, printJson } from "../terminal.ts";
 
+/** History cannot be corrected, so an old pin that does not parse counts as edited. */
+function oldPin(project: Project, name: string, text: string | undefined): Pin | undefined {
+  try {
+    return text ? pinFromEntry(name, project.pins.parse(name, text)) : undefined;
+  } catch (error) {
+    if (hasCode(error, "BAD_CATALOG")) return { edited: true };
+    throw error;
+  }
+}
+
 function pinAt(project: Project, revision: string, name: string): SoundPin | undefined {
-  const entry = pinsAtRevision(project, revision, name).get(name);
-  const pin = entry && pinFromEntry(name, entry);
+  const pin = oldPin(project, name, pinTextsAtRevision(project, revision, name).get(name));
   if (!pin?.edited) return pin;
   throw failure("PIN_EDITED", `The pin of "${name}" at ${revision} was edited by hand, and names no stored version`, {
     hint: "Compare with another revision.",
@@ -31,16 +39,16 @@ function pinAt(project: Project, revision: string, name: string): SoundPin | und
 function causesOf(project: Project, revision: string, old: SoundPin): string[] {
   const causes = new Set<string>();
   const pending = new Map([[old.metadata.dataset_name, old]]);
-  let history: Map<string, PinEntry> | undefined;
+  let history: Map<string, string> | undefined;
   for (const [name, { made: before }] of pending) {
     const after = readSoundPin(project, name)?.made;
     if (!before || !after) continue;
     for (const reason of compareMakings(before, after)) {
       causes.add(`step "${after.step}": ${describeReason(reason)}`);
       if (reason.type !== "input") continue;
-      history ??= pinsAtRevision(project, revision);
-      const pin = pinFromEntry(reason.dataset, history.get(reason.dataset) ?? {});
-      if (!pin.edited) pending.set(reason.dataset, pin);
+      history ??= pinTextsAtRevision(project, revision);
+      const pin = oldPin(project, reason.dataset, history.get(reason.dataset));
+      if (pin?.edited === false) pending.set(reason.dataset, pin);
     }
   }
   return [...causes];

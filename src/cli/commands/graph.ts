@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { Command, Option } from "clipanion";
+import type { Project } from "../../catalog/project.ts";
 import { type Forecast, forecast } from "../../engine/forecast.ts";
 import { scopeOf, targetsOrAll } from "../../engine/scope.ts";
 import type { GraphModel } from "../../views/model.ts";
@@ -48,22 +49,21 @@ export default class GraphCommand extends EdataCommand {
     atMostOne({ "--dot": this.dot, "--mermaid": this.mermaid, "--html": this.html, "--json": this.json });
     return this.withWorkspace(async (workspace) => {
       const targets = targetsOrAll(workspace, this.names, parsePairs("--param", this.params));
-      const text = await this.#render(
-        await forecast(workspace, scopeOf(workspace, targets)),
-        basename(workspace.project.root),
-      );
+      const text = await this.#render(await forecast(workspace, scopeOf(workspace, targets)), workspace.project);
       await writeResult(this.output, (write) => write(text.endsWith("\n") ? text : `${text}\n`));
       return 0;
     });
   }
 
-  async #render(found: Forecast, title: string): Promise<string> {
-    const model = modelOf(found);
+  async #render(found: Forecast, project: Project): Promise<string> {
+    const model = modelOf(found, project);
     if (this.json) return JSON.stringify(model, null, 2);
     if (this.dot) return (await import("../../views/dot.ts")).renderDot(model);
     if (this.mermaid) return (await import("../../views/mermaid.ts")).renderMermaid(model);
     if (this.html)
-      return (await import("../../views/html/page.ts")).renderPage(await withSamples(model, found), { title });
+      return (await import("../../views/html/page.ts")).renderPage(await withSamples(model, found), {
+        title: basename(project.root),
+      });
     return (await import("../../views/tree.ts")).renderTree(model, {
       colour: this.output === undefined && hasColour("stdout"),
     });

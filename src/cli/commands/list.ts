@@ -20,7 +20,7 @@ export default class ListCommand extends EdataCommand {
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
       const found = await forecast(workspace, scopeOf(workspace, allDatasets(workspace)));
-      const datasets = modelOf(found).datasets.map((node) => ({
+      const datasets = modelOf(found, workspace.project).datasets.map((node) => ({
         ...node,
         id: found.datasets.get(node.name)?.pin?.id ?? null,
       }));

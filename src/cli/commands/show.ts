@@ -26,13 +26,14 @@ export default class ShowCommand extends EdataCommand {
       const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
       const found = await forecast(workspace, scopeOf(workspace, [name]));
       const { state = "new", pin, path, step } = found.datasets.get(name) ?? {};
-      const model = modelOf(found);
+      const model = modelOf(found, workspace.project);
       const upstream = new Set([name, ...model.steps.flatMap(({ inputs }) => inputs)]);
       const licensed = model.datasets.filter((node) => node.license && upstream.has(node.name));
       const shown: Shown = {
         name,
         state,
         reasons: model.steps.find((node) => node.name === step?.name)?.reasons ?? [],
+        descr: model.datasets.find((node) => node.name === name)?.descr ?? null,
         id: pin?.id ?? null,
         path: path ? shownPath(path) : null,
         metadata: pin?.metadata ?? null,
