@@ -1,11 +1,13 @@
+import { realpathSync } from "node:fs";
 import { dirname, extname, isAbsolute, join, resolve } from "node:path";
-import type { BunPlugin, Loader } from "bun";
+import type { BunPlugin, Loader, OnResolveArgs } from "bun";
 import { failure, type Location } from "../../base/errors.ts";
 import { statIfExists } from "../../base/files.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { decodeText } from "../../base/text.ts";
 import { findPackage, isLinked, type Witnesses, witness } from "./packages.ts";
-import { type CodeEntry, EXTENSIONS } from "./reference.ts";
+import type { CodeEntry } from "./reference.ts";
+import { witnessCandidates, witnessSettings } from "./resolution.ts";
 import { isRuntimeModule, packageName } from "./specifiers.ts";
 
 /** One function with all that it can reach, as a single module without types or comments. */
@@ -15,6 +17,9 @@ export interface Bundle {
   /** The absolute paths of the files that went in. */
   files: Set<string>;
 }
+
+/** Bun's types lack the import's attributes, though it passes them. */
+type ResolveArgs = OnResolveArgs & { with?: { type?: string } };
 
 const INLINED: ReadonlySet<string> = new Set([
   "js",
@@ -39,26 +44,34 @@ const DEFINE = {
 };
 
 /** Each file is read once, and those very bytes are both witnessed and bundled, whatever happens to it meanwhile. */
-export async function bundle(root: string, entry: CodeEntry, witnesses: Witnesses): Promise<Bundle> {
+export async function bundle(entry: CodeEntry, witnesses: Witnesses): Promise<Bundle> {
   const start = join(dirname(entry.file), "__edata_entry__.ts");
   const from = JSON.stringify(entry.file);
   const startCode = entry.exported ? `export { ${entry.exported} as default } from ${from};` : `import ${from};`;
   const files = new Set([entry.file]);
   const notInstalled = new Set<string>();
   let unreadable: unknown;
-  for (const name of ["tsconfig.json", "package.json"]) witness(witnesses, join(root, name));
+  /** The loader that `with { type }` asks for, which the bundler tells the first hook and not the second. */
+  const asked = new Map<string, string>();
 
   const plugin: BunPlugin = {
     name: "edata",
     setup(build) {
-      build.onResolve({ filter: /./ }, ({ path, importer }) => {
-        if (isAbsolute(path)) return undefined;
-        if (path.startsWith(".")) return void witnessRivals(resolve(dirname(importer), path), witnesses);
+      build.onResolve({ filter: /./ }, ({ path, importer, with: attributes }: ResolveArgs) => {
+        if (path === start || (path === entry.file && entry.code !== undefined)) return undefined;
+        if (isAbsolute(path) || path.startsWith(".")) {
+          const imported = resolve(dirname(importer), path);
+          if (attributes?.type && statIfExists(imported)) asked.set(realpathSync(imported), attributes.type);
+          return void witnessCandidates(imported, witnesses);
+        }
         if (isRuntimeModule(path) || notInstalled.has(path)) return { path, external: true };
         const found = findPackage(packageName(path), dirname(importer), witnesses);
         return (found ? !isLinked(found) : path === "arquero") ? { path, external: true } : undefined;
       });
-      build.onLoad({ filter: /./ }, ({ path, loader }) => {
+      build.onLoad({ filter: /./ }, ({ path, loader: usual }) => {
+        // The bundler calls every unknown extension JavaScript here.
+        const loader = asked.get(path) ?? (usual === "js" && !/^(\.[cm]?js)?$/.test(extname(path)) ? "file" : usual);
+        witnessSettings(path, witnesses);
         if (path === entry.file && entry.code !== undefined) return { contents: entry.code, loader: "ts" };
         if (path === start || !INLINED.has(loader)) return undefined;
         files.add(path);
@@ -107,15 +120,6 @@ export async function bundle(root: string, entry: CodeEntry, witnesses: Witnesse
     );
     if (absent.length === 0) throw bundleError(errors[0], { entry, start });
     for (const specifier of absent) notInstalled.add(specifier);
-  }
-}
-
-/** A new file can take an import over from the one that answers it now, as `util.ts` does from `util.js`. */
-function witnessRivals(path: string, witnesses: Witnesses): void {
-  if (statIfExists(path)?.isFile()) return;
-  const stems = [path, join(path, "index"), path.slice(0, path.length - extname(path).length)];
-  for (const rival of [path, ...stems.flatMap((stem) => EXTENSIONS.map((extension) => stem + extension))]) {
-    if (!witnesses.has(rival) && !statIfExists(rival)) witnesses.set(rival, null);
   }
 }
 

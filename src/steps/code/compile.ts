@@ -26,7 +26,7 @@ const FORMATTING = new Set(["start", "end", "shorthand"]);
 /** Makes the fingerprint and the program from one bundle, so that the code that was hashed is the code that runs. */
 export async function compile(root: string, entry: CodeEntry, algorithm: ValueAlgorithm): Promise<Compiled> {
   const witnesses: Witnesses = new Map();
-  const bundled = await bundle(root, entry, witnesses);
+  const bundled = await bundle(entry, witnesses);
   const all = statementsOf(bundled, entry);
   const { live, hasEffects } = reachable(all.map(({ node }) => node));
   const statements = all.filter(({ node }) => live.has(node));
