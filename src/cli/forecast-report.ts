@@ -1,6 +1,7 @@
 import type { EasydataError } from "../base/errors.ts";
 import { printable } from "../base/words.ts";
 import type { Forecast, State, StepForecast } from "../engine/forecast.ts";
+import type { Reason } from "../engine/reasons.ts";
 import { type Paint, paint } from "../views/style.ts";
 import { errorJson } from "./messages.ts";
 import { describeReason, reasonsJson } from "./reasons.ts";
@@ -41,7 +42,9 @@ export function stepJson({ step, state, reasons, restorable, error }: StepForeca
 /** A step on one line, after a word that says how it stands, with each reason on a line below. */
 export function stepLines(word: string, { step, reasons, restorable, error }: StepForecast): string[] {
   const makes = step.outputs.join() === step.name ? "" : ` → ${step.outputs.join(", ")}`;
-  const words = [...new Set(reasons.filter(({ type }) => type !== "new").map(describeReason))];
+  const isObvious = ({ type }: Reason): boolean =>
+    type === "new" || (type === "missing" && word.includes(type) && step.outputs.length === 1);
+  const words = [...new Set(reasons.filter((reason) => !isObvious(reason)).map(describeReason))];
   const why =
     words.length > MOST_REASONS ? [...words.slice(0, MOST_REASONS), `and ${words.length - MOST_REASONS} more`] : words;
   if (error && why.length === 0) why.push(error.message.split("\n")[0] ?? "");

@@ -116,7 +116,8 @@ export class Reporter implements EngineTask {
       return;
     }
     const why = live || outcome === "restored" ? inBrackets(reasons) : "";
-    const changes = outputs
+    // A result that was only missing is what its pin said, which is no news.
+    const changes = (reasons.every(({ type }) => type === "missing") ? outputs.filter(hasMoved) : outputs)
       .flatMap(changeLines)
       .map((line) => `\n${" ".repeat(VERB_WIDTH + 2)}${colours.dim(printable(line))}`);
     this.#line(
@@ -130,6 +131,10 @@ export class Reporter implements EngineTask {
 /** A worker is given no reasons, and no plan. */
 function inBrackets(reasons: StepReport["reasons"]): string {
   return reasons.length > 0 ? ` (${printable(summariseReasons(reasons))})` : "";
+}
+
+function hasMoved({ id, previous }: OutputReport): boolean {
+  return previous?.id !== id;
 }
 
 function changeLines({ name, id, hashes, previous }: OutputReport): string[] {

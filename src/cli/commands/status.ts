@@ -16,7 +16,9 @@ function sentenceOf(steps: readonly StepForecast[]): string {
   if (steps.length === 0) return "There are no steps.";
   if (groups.get("current")?.length === steps.length)
     return `Everything is up to date (${plural(steps.length, "step")}).`;
-  return `${plural(steps.length, "step")}: ${[...groups].map(([state, members]) => `${formatCount(members.length)} ${state}`).join(", ")}.`;
+  const counts = [...groups].map(([state, members]) => `${formatCount(members.length)} ${state}`);
+  const comfort = groups.has("missing") ? " What is missing is as pinned, and comes back when it is needed." : "";
+  return `${plural(steps.length, "step")}: ${counts.join(", ")}.${comfort}`;
 }
 
 export default class StatusCommand extends EdataCommand {
