@@ -91,6 +91,12 @@ describe.concurrent("a remote", () => {
     expect(faults).toEqual([]);
   });
 
+  test("that asks for minutes of patience is not waited for", async () => {
+    using server = serveFolder("", () => new Response("", { status: 503, headers: { "retry-after": "200" } }));
+    const { stderr } = await withEnv(chain(), { EDATA_REMOTE: server.url }).ok("load", "a");
+    expect([stderr, server.requests.length]).toEqual([expect.stringContaining("it answers 503"), 1]);
+  });
+
   test("that never answers lets a script load, and end", async () => {
     using server = await serveRaw(() => {});
     expect(await withEnv(chain(), { EDATA_REMOTE: server.url }).script('return (await Dataset.load("c")).data')).toBe(

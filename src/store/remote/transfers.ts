@@ -140,6 +140,10 @@ export class Transfers {
         timer.refresh();
       };
       return await Promise.race([work(attempt.signal, alive), givenUp]);
+    } catch (error) {
+      // A server that is down for maintenance may ask for minutes.
+      const asksTooMuch = error instanceof TransientError && (error.waitMs ?? 0) > FIRST_ANSWER_MS;
+      throw asksTooMuch && !this.#hasAnswered ? new Error(error.message) : error;
     } finally {
       attempt.abort();
       clearTimeout(timer);
