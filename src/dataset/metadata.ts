@@ -67,6 +67,12 @@ export function checkMetadata(metadata: Metadata): void {
       hint: "Use another key.",
     });
   }
+  // Taking "true" or 1 for false would push what someone meant to keep.
+  if (metadata.private !== undefined && typeof metadata.private !== "boolean") {
+    throw failure("BAD_VALUE", "Cannot store metadata.private: it must be true or false", {
+      hint: "With true, the dataset and all that is made from it stay off the shared cache.",
+    });
+  }
   checkJson(metadata, "metadata", 0);
 }
 

@@ -168,6 +168,7 @@ test("what would not come back is refused, with the path to it", async () => {
     [{ data: deep }, "nested more than 500 deep"],
     [{ data: aq.table({ x: [1, "a"] }) }, 'column "x" holds number, but text at index 1'],
     [{ metadata: { when: new Date() } }, "metadata.when: Date is not JSON"],
+    [{ metadata: { private: "true" } }, "it must be true or false"],
     [{ metadata: { provenance: 1 } }, "edata keeps that key"],
   ];
   for (const [init, message] of refusals)

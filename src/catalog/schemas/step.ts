@@ -77,7 +77,7 @@ export const STEP: EntryKind<StepEntry> = {
         description: 'Merged over each output\'s metadata: { "train": { "descr": "…" } }.',
         additionalProperties: {
           type: "object",
-          properties: { descr: { type: "string" }, license: { type: "string" } },
+          properties: { descr: { type: "string" }, license: { type: "string" }, private: { type: "boolean" } },
         },
       },
       depends_on: {

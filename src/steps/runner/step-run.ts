@@ -91,6 +91,11 @@ export class StepRun {
         inputs: action.kind === "source" ? new Map() : inputs,
         outputs,
       });
+      if (action.kind === "notebook" && made.size === 0) {
+        throw failure("STEP_FAILED", "Its notebook saved no dataset", {
+          hint: `End it with: await new Dataset({ name: ${JSON.stringify(outputs[0])}, data }).dump();`,
+        });
+      }
       flow = new Map([...kept, ...made]);
       this.#within = undefined;
     }
