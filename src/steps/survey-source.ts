@@ -1,4 +1,5 @@
 import type { JsonPath } from "../catalog/json-file.ts";
+import { datasourcesOf } from "../graph/step.ts";
 import { surveySource } from "../sources/survey.ts";
 import type { Source } from "../sources/types.ts";
 import { checkKwargs } from "./kwargs.ts";
@@ -20,9 +21,8 @@ export async function surveySourcePart(context: SurveyContext, request: PartRequ
   const { name, kwargs, namePath, kwargsPath } = transformation;
   const { datasource_name, dataset_name, ...options } = kwargs;
   const datasource = String(datasource_name);
-  const as = String(
-    dataset_name ?? (step.outputs.length === 1 && step.inputs.length === 0 ? step.outputs[0] : datasource),
-  );
+  const isAlone = step.outputs.length === 1 && step.inputs.length === 0 && datasourcesOf(step).length === 1;
+  const as = String(dataset_name ?? (isAlone ? step.outputs[0] : datasource));
   const isShorthand = namePath.length === 1;
   const placeOf = (path: JsonPath): JsonPath =>
     path.length > 0 ? [...kwargsPath, ...path] : isShorthand ? namePath : [...kwargsPath, "datasource_name"];

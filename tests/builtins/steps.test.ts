@@ -39,3 +39,15 @@ test("a failed expectation exits with 3, shows the rows, and pins nothing", asyn
   expect(stderr).toContain('row 100: mass=3099, id=99, species="Adelie"');
   expect([code, rig.exists("catalog/datasets/fit.json")]).toEqual([3, false]);
 });
+
+test("two datasources that one step reads both reach the next function", async () => {
+  const read = (name) => ["edata.fromDatasource", { datasource_name: name }];
+  const rig = project({
+    "data/raw/a.csv": "n\n1\n",
+    "data/raw/b.csv": "n\n2\n",
+    "catalog/datasources/a.json": { files: [{ path: "data/raw/a.csv" }] },
+    "catalog/datasources/b.json": { files: [{ path: "data/raw/b.csv" }] },
+    "catalog/transformers/all.json": { output_dataset: "all", transformations: [read("a"), read("b"), "edata.concat"] },
+  });
+  expect(await rig.load("all")).toEqual([{ n: 1 }, { n: 2 }]);
+});
