@@ -60,7 +60,7 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
         ...alignColumns(
           outline.columns?.map((column) => [
             `  ${printable(column.name)}`,
-            dim(printable(column.type === "string" ? "text" : column.type)),
+            dim(printable(outline.kind === "array" ? column.type.replace("string", "text") : column.type)),
           ]) ?? [],
         ),
       ],
