@@ -13,7 +13,7 @@ BUN := node_modules/.bin/bun
 INSTALLED := node_modules/.installed
 SOURCES = $(shell find src scripts templates types catalog data/raw ! -name '* *' 2>/dev/null)
 
-.PHONY: build demo install uninstall test test-dist lint format generate bench release clean
+.PHONY: build demo install uninstall test test-long test-dist lint format generate bench release clean
 .DELETE_ON_ERROR:
 
 $(INSTALLED): package.json package-lock.json
@@ -44,6 +44,9 @@ uninstall: ## Remove what "make install" put there
 ## TESTS=tests/engine runs only some.
 test: dist/edata
 	EDATA_BINARY="$(CURDIR)/dist/edata" $(BUN) test --parallel $(TESTS) $(TEST_FLAGS)
+
+test-long: dist/edata ## Run the kill test for 200 rounds, and the model test on 40 graphs
+	KILL_ROUNDS=200 MODEL_GRAPHS=40 $(MAKE) test TESTS="tests/engine/kill tests/engine/model" TEST_FLAGS=--max-concurrency=2
 
 ## Try a release archive, and install the package with npm and Bun, from a tarball and from git.
 ## It needs npm and the network.

@@ -9,7 +9,7 @@ function fileset(count: number): { cold: Contender; warm: Contender } {
     ...Object.fromEntries(files),
   });
   return {
-    cold: coldBuild(cwd, { answer: () => inspect(cwd, "files", "data.numRows"), expected: count }),
+    cold: coldBuild(cwd, { answer: () => inspect(cwd, "files", "data.length"), expected: count }),
     warm: { command: [EDATA, "build"], cwd, answer: (said) => said.startsWith("Nothing to do"), expected: true },
   };
 }
