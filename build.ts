@@ -22,7 +22,7 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
     format: "esm",
     splitting: true,
     bytecode: true,
-    minify: { whitespace: true, syntax: true, identifiers: false },
+    minify: { whitespace: true, syntax: true, identifiers: false, keepNames: true },
     external: UNUSED,
     plugins: [leanClipanion],
     metafile: true,

@@ -13,8 +13,9 @@ export {
 } from "./base/errors.ts";
 export { Catalog } from "./catalog/catalog.ts";
 export type { StepEntry } from "./catalog/schemas/step.ts";
-export { Dataset, type DatasetInit, type DumpOptions, type LoadOptions, type Table } from "./dataset/dataset.ts";
+export { Dataset, type DatasetInit, type Table } from "./dataset/dataset.ts";
 export type { Metadata } from "./dataset/metadata.ts";
+export type { DumpOptions, LoadOptions } from "./dataset/options.ts";
 export type { Matrix } from "./dataset/typed-arrays.ts";
 export { DatasetGraph } from "./library/dataset-graph.ts";
 export { notebookAsTransformer } from "./library/notebook.ts";

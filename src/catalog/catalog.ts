@@ -1,6 +1,6 @@
 import { isAbsolute, join } from "node:path";
 import { getOwn, type JsonObject } from "../base/json.ts";
-import type { ProjectOptions } from "../dataset/dataset.ts";
+import type { ProjectOptions } from "../dataset/options.ts";
 import { Entries } from "./entries.ts";
 import { checkName, nameProblem } from "./names.ts";
 import { findRoot } from "./root.ts";

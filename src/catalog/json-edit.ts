@@ -1,11 +1,18 @@
-import { getOwn, isRecord } from "../base/json.ts";
-import { type JsonPath, parseCatalogText } from "./json-file.ts";
+import { failure } from "../base/errors.ts";
+import { getOwn, isRecord, sortKeys } from "../base/json.ts";
+import { formatBytes } from "../base/words.ts";
+import { type JsonPath, MAX_CHARACTERS, parseCatalogText } from "./json-file.ts";
 import { jsonc } from "./jsonc.ts";
 
 /** The text of a file that holds `value`. Where the old text has comments it is edited in place, and they all stay. */
 export function rewriteJson(value: unknown, oldText: string | undefined): string {
   const eol = oldText?.includes("\r\n") ? "\r\n" : "\n";
   const pretty = `${JSON.stringify(value, null, 2)}\n`.replaceAll("\n", eol);
+  if (pretty.length > MAX_CHARACTERS) {
+    throw failure("BAD_VALUE", `Cannot write a catalog file of more than ${formatBytes(MAX_CHARACTERS)}`, {
+      hint: "Keep metadata small, and put bulk data in an attribute of the dataset.",
+    });
+  }
   const comments = oldText ? commentsIn(oldText) : [];
   if (!oldText || comments.length === 0) return pretty;
   const text = editInPlace(oldText, value, eol) ?? pretty;
@@ -23,25 +30,38 @@ function commentsIn(text: string): string[] {
   return comments;
 }
 
-/** jsonc-parser's edits can stumble over a trailing comma, so the outcome is read back before it is believed. */
+function sharedKeys(of: object, and: object): string {
+  return JSON.stringify(Object.keys(of).filter((key) => Object.hasOwn(and, key)));
+}
+
+/**
+ * Below the top level, keys get the order of `value`, which a recipe's hash and a function's kwargs can see.
+ * jsonc-parser's edits can stumble over a trailing comma, so the outcome is read back before it is believed.
+ */
 function editInPlace(oldText: string, value: unknown, eol: string): string | undefined {
   let text = oldText;
-  const edit = (path: JsonPath, from: unknown, to: unknown): void => {
+  const edit = (path: JsonPath, from: unknown, to: unknown, position = 0): void => {
     if (JSON.stringify(from) === JSON.stringify(to)) return;
-    if (isRecord(from) && isRecord(to)) {
-      for (const key of new Set([...Object.keys(to), ...Object.keys(from)])) {
-        edit([...path, key], getOwn(from, key), getOwn(to, key));
-      }
+    if (isRecord(from) && isRecord(to) && (path.length === 0 || sharedKeys(from, to) === sharedKeys(to, from))) {
+      for (const key of Object.keys(from)) if (!Object.hasOwn(to, key)) edit([...path, key], from[key], undefined);
+      for (const [i, key] of Object.keys(to).entries()) edit([...path, key], getOwn(from, key), to[key], i);
     } else if (Array.isArray(from) && Array.isArray(to) && from.length <= to.length) {
       for (const [i, item] of to.entries()) edit([...path, i], from[i], item);
     } else {
       const formattingOptions = { insertSpaces: true, tabSize: 2, eol };
-      text = jsonc().applyEdits(text, jsonc().modify(text, [...path], to, { formattingOptions }));
+      text = jsonc().applyEdits(
+        text,
+        jsonc().modify(text, [...path], to, {
+          formattingOptions,
+          getInsertionIndex: (keys) => Math.min(position, keys.length),
+        }),
+      );
     }
   };
   try {
     edit([], parseCatalogText("", oldText), value);
-    return Bun.deepEquals(parseCatalogText("", text), value) ? text : undefined;
+    const inOrder = (entry: unknown): string => JSON.stringify(isRecord(entry) ? sortKeys(entry) : entry);
+    return inOrder(parseCatalogText("", text)) === inOrder(value) ? text : undefined;
   } catch {
     return undefined;
   }

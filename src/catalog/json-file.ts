@@ -8,7 +8,7 @@ import { jsonc } from "./jsonc.ts";
 
 export type JsonPath = readonly (string | number)[];
 
-const MAX_CHARACTERS = 16_000_000;
+export const MAX_CHARACTERS = 16_000_000;
 const MAX_DEPTH = 100;
 
 const SYNTAX: Record<string, string> = {
@@ -57,12 +57,20 @@ export function parseCatalogText(file: string, text: string): unknown {
 
 function countKeys(value: unknown, depth: number): number {
   if (typeof value !== "object" || value === null)
-    return typeof value === "number" && !Number.isFinite(value) ? Number.NaN : 0;
+    return typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER ? Number.NaN : 0;
   if (depth >= MAX_DEPTH) return Number.NaN;
   const members = Object.values(value);
   let count = Array.isArray(value) ? 0 : members.length;
   for (const member of members) count += countKeys(member, depth + 1);
   return count;
+}
+
+function losesDigits(written: string): boolean {
+  const value = Number(written);
+  return (
+    !Number.isFinite(value) ||
+    (/^-?\d+$/.test(written) && String(value) !== written && BigInt(value) !== BigInt(written))
+  );
 }
 
 function checkedTree(file: string, text: string): Node {
@@ -71,7 +79,7 @@ function checkedTree(file: string, text: string): Node {
   const start = { offset: 0, length: 1 };
   const conflict = /^(<{7}|={7}|>{7})( |\r?$)/m.exec(text);
   if (conflict) {
-    const hint = 'Resolve the merge conflict. In catalog/datasets keep either side, and "edata build" settles it.';
+    const hint = 'Resolve the merge conflict. In catalog/datasets, "edata build --accept" does that for you.';
     throw wrong("it has a git conflict marker", { offset: conflict.index, length: 7 }, hint);
   }
   const tooDeep = (): EasydataError => wrong(`it is nested more than ${MAX_DEPTH} deep`, start, "Flatten it.");
@@ -90,7 +98,7 @@ function checkedTree(file: string, text: string): Node {
   if (!tree) throw wrong("it is empty", start, "Write a JSON object in it, restore it with git, or delete it.");
   const check = (node: Node, depth: number): void => {
     if (depth > MAX_DEPTH) throw tooDeep();
-    if (node.type === "number" && !Number.isFinite(node.value))
+    if (node.type === "number" && losesDigits(text.slice(node.offset, node.offset + node.length)))
       throw wrong("this number is too large", node, "Write it as text.");
     const keys = new Set<unknown>();
     for (const child of node.children ?? []) {

@@ -28,8 +28,9 @@ export function describeReason(reason: Reason): string {
     case "inputs":
     case "outputs":
       return `the list of ${reason.type} changed`;
-    case "params":
     case "seed":
+      return `its seed changed from ${JSON.stringify(reason.from)} to ${JSON.stringify(reason.to)}${typeof reason.to === "string" ? ' (without "seed", that is the step\'s name)' : ""}`;
+    case "params":
     case "metadata":
       return `its ${reason.type} changed`;
     case "file":

@@ -3,6 +3,14 @@ import { failure } from "../base/errors.ts";
 import { getOwn, isPlainObject, isRecord, setOwn } from "../base/json.ts";
 import { hashValue } from "./hash.ts";
 import type { Metadata } from "./metadata.ts";
+import {
+  checked,
+  type DumpOptions,
+  type FromDatasourceOptions,
+  type FromDiskOptions,
+  type LoadOptions,
+  type ProjectOptions,
+} from "./options.ts";
 
 type Cells = ReturnType<ArrowTable["getChildAt"]> extends Column<infer Cell> ? Cell[] : never;
 type TableColumn = { toArray(): Cells } & ReturnType<ArrowTable["getChildAt"]>;
@@ -30,33 +38,6 @@ export interface DatasetInit<D = unknown, T = unknown> {
   [attribute: string]: unknown;
 }
 
-export interface ProjectOptions {
-  /** A folder in the project. The default is the working directory. */
-  project?: string;
-}
-
-export interface FromDiskOptions extends ProjectOptions {
-  /** Leave the data unread: only `name`, `metadata` and `hashes` are set. */
-  metadataOnly?: boolean;
-}
-
-export interface LoadOptions extends FromDiskOptions {
-  /** Values for the `{placeholders}` in the name. */
-  params?: Record<string, string | number>;
-  /** Never write the catalog, and fail where a result differs from its pin or has none. */
-  frozen?: boolean;
-}
-
-export interface FromDatasourceOptions extends ProjectOptions {
-  /** Read options, over those of the datasource's entry. */
-  options?: Record<string, unknown>;
-}
-
-export interface DumpOptions extends ProjectOptions {
-  /** Replace a saved dataset of the same name. The old one stays in the cache. */
-  existsOk?: boolean;
-}
-
 /** What `Dataset` needs from the layers above it. A script gets the engine; a running step gets its own inputs. */
 export interface DatasetBackend {
   load(name: string, options: LoadOptions): Promise<AnyDataset>;
@@ -74,6 +55,26 @@ export function connectDatasets(to: DatasetBackend): void {
   backend = to;
 }
 
+const keptLicenses = new WeakMap<AnyDataset, unknown>();
+
+/** Whether its licence is one that `with` has carried over, as against one that code has set. */
+export function keptItsLicense(dataset: AnyDataset): boolean {
+  return keptLicenses.has(dataset) && keptLicenses.get(dataset) === dataset.metadata.license;
+}
+
+function checkInit(init: unknown, call: string): void {
+  if (!isPlainObject(init) || !(init.metadata === undefined || isRecord(init.metadata))) {
+    throw failure("BAD_VALUE", `${call}() takes an object of attributes, whose metadata is an object too`, {
+      hint: `Write ${call}({ data: value, metadata: { descr: "…" } }).`,
+    });
+  }
+  const astray = ["descr", "license"].find((key) => Object.hasOwn(init, key));
+  if (astray)
+    throw failure("BAD_VALUE", `"${astray}" is metadata, not an attribute`, {
+      hint: `Write ${call}({ metadata: { ${astray}: "…" } }).`,
+    });
+}
+
 /** Data with its metadata. `ds.LICENSE` is `ds.metadata.license`, and so for any key. */
 export class Dataset<D = Data, T = Data> {
   [attribute: string]: unknown;
@@ -85,11 +86,7 @@ export class Dataset<D = Data, T = Data> {
   declare readonly HASHES: Record<string, string>;
 
   constructor(init: DatasetInit<D, T> = {}) {
-    if (!isPlainObject(init as unknown) || !(init.metadata === undefined || isRecord(init.metadata))) {
-      throw failure("BAD_VALUE", "A Dataset is made from an object of attributes, whose metadata is an object too", {
-        hint: 'Write new Dataset({ data: value, metadata: { descr: "…" } }).',
-      });
-    }
+    checkInit(init, "new Dataset");
     const { data, target, metadata, name, ...others } = init;
     const { hashes: _ofOtherData, ...kept } = metadata ?? {};
     this.data = data as D;
@@ -105,12 +102,12 @@ export class Dataset<D = Data, T = Data> {
 
   /** Returns the dataset that the catalog describes, fetching and building whatever that takes. */
   static async load<D = Data, T = Data>(name: string, options: LoadOptions = {}): Promise<Dataset<D, T>> {
-    return (await backend.load(name, options)) as Dataset<D, T>;
+    return (await backend.load(name, checked(options, ["params", "metadataOnly", "frozen"]))) as Dataset<D, T>;
   }
 
   /** Reads a stored dataset, by name or by the path of a `.dataset` file. It is checked, but may be out of date. */
   static async fromDisk<D = Data, T = Data>(name: string, options: FromDiskOptions = {}): Promise<Dataset<D, T>> {
-    return (await backend.fromDisk(name, options)) as Dataset<D, T>;
+    return (await backend.fromDisk(name, checked(options, ["metadataOnly"]))) as Dataset<D, T>;
   }
 
   /** Fetches and reads a datasource, without a step, a pin or the cache. */
@@ -118,7 +115,7 @@ export class Dataset<D = Data, T = Data> {
     name: string,
     options: FromDatasourceOptions = {},
   ): Promise<Dataset<D, T>> {
-    return (await backend.fromDatasource(name, options)) as Dataset<D, T>;
+    return (await backend.fromDatasource(name, checked(options, ["options"]))) as Dataset<D, T>;
   }
 
   get name(): string | undefined {
@@ -137,18 +134,22 @@ export class Dataset<D = Data, T = Data> {
 
   /** A new dataset with some attributes replaced. It keeps the others and the metadata; new metadata is merged in. */
   with<NewD = D, NewT = T>(changes: DatasetInit<NewD, NewT>): Dataset<NewD, NewT> {
+    checkInit(changes, "with");
     const metadata = { ...structuredClone(this.metadata), ...changes.metadata };
-    return new Dataset<NewD, NewT>({ ...Object.fromEntries(attributesOf(this)), ...changes, metadata });
+    const derived = new Dataset<NewD, NewT>({ ...Object.fromEntries(attributesOf(this)), ...changes, metadata });
+    const setsLicense = changes.metadata?.license !== undefined || changes.LICENSE !== undefined;
+    if (!setsLicense) keptLicenses.set(derived, metadata.license);
+    return derived;
   }
 
   /** Saves the dataset in `data/processed` and the cache, and pins it, so that steps can use it as an input. */
-  dump(options: DumpOptions = {}): Promise<void> {
-    return backend.dump(this, options);
+  async dump(options: DumpOptions = {}): Promise<void> {
+    return backend.dump(this, checked(options, ["existsOk"]));
   }
 
   /** Writes the dataset's pin, without saving its data. */
-  updateCatalog(options: ProjectOptions = {}): Promise<void> {
-    return backend.updateCatalog(this, options);
+  async updateCatalog(options: ProjectOptions = {}): Promise<void> {
+    return backend.updateCatalog(this, checked(options, []));
   }
 }
 

@@ -49,6 +49,8 @@ function encodeTagged(out: CanonicalStream, tree: TreeBuilder, node: Node[]): vo
       break;
     case Tag.utf16: {
       const bytes = Buffer.from(String(first), "base64");
+      const text = bytes.toString("utf16le");
+      if (text.isWellFormed()) return encode(out, tree, text);
       out.tag("w");
       out.count(bytes.length);
       out.bytes(bytes);

@@ -147,5 +147,8 @@ export class TreeBuilder {
 }
 
 function textNode(text: string): Node {
-  return text.isWellFormed() ? text : [Tag.utf16, Buffer.from(text, "utf16le").toString("base64")];
+  // msgpackr would take a leading U+FEFF for a byte-order mark, and drop it.
+  return text.isWellFormed() && text.charCodeAt(0) !== 0xfeff
+    ? text
+    : [Tag.utf16, Buffer.from(text, "utf16le").toString("base64")];
 }

@@ -33,6 +33,7 @@ export async function build(workspace: Workspace, scope: Scope, options: BuildOp
   const state: BuildState = {
     reports: new Map(),
     ran: new Set(),
+    failed: new Map(),
     maker: () => (maker ??= import("./maker.ts").then(({ Maker }) => new Maker(workspace, options))),
     onResolved: (resolved) => void (options.push && !resolved.private && pushes.push(push(resolved).catch(fail))),
   };
@@ -94,7 +95,7 @@ async function publish(
     if (!exists && !wanted.has(name) && graph.producerOf(name)?.entry.suppress_output !== false) continue;
     try {
       const path = await store.findAndMend(ref);
-      if (path) await store.publish(ref, path);
+      if (path) await store.publish(ref, path, { saved: !graph.producerOf(name) });
       else if (exists && graph.producerOf(name)) await store.withdraw(name);
     } catch (error) {
       if (!isForbidden(error)) throw error;

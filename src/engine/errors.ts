@@ -13,18 +13,25 @@ export function pinEdited(
   dataset: string,
   fix = 'run "edata build --accept" to write it anew',
 ): EasydataError {
-  return new ValidationError(`The pin of "${dataset}" was edited by hand: it no longer matches its own hashes`, {
-    code: "PIN_EDITED",
-    location: { file: project.pins.fileOf(dataset) },
-    hint: `Restore it with git, or ${fix}. To change a description, use "metadata" in the step's entry.`,
-  });
+  return new ValidationError(
+    `The pin of "${dataset}" was edited by hand or by a merge: it no longer matches its own hashes`,
+    {
+      code: "PIN_EDITED",
+      location: { file: project.pins.fileOf(dataset) },
+      hint: `Restore it with git, or ${fix}. To change a description, use "metadata" in the step's entry.`,
+    },
+  );
+}
+
+function buildHint(dataset: string): string {
+  return `Run a plain "edata build ${dataset}", and commit the pin.`;
 }
 
 export function notPinned(project: Project, dataset: string): EasydataError {
-  return new ValidationError(`"${dataset}" has no pin, and a frozen build may not write one`, {
+  return new ValidationError(`"${dataset}" has no pin to be checked against`, {
     code: "NOT_PINNED",
     location: { file: project.pins.fileOf(dataset) },
-    hint: 'Run "edata build" without --frozen, and commit the pin.',
+    hint: buildHint(dataset),
   });
 }
 
@@ -48,14 +55,14 @@ export function mismatch(
       : [`metadata ${quotedList(keys)}: pinned id ${pinned.id}, got ${got.id}`];
   const what = run.sameRecipe
     ? `step "${run.step}" gave another result for the same recipe`
-    : `step "${run.step}" has changed, and a frozen build may not move the pin`;
+    : `step "${run.step}" has changed since it was pinned`;
   return new ValidationError(
     `"${name}" does not match its pin: ${what}${lines.map((line) => `\n  ${line}`).join("")}`,
     {
       location: project.pins.locate(name, changed[0] ? ["hashes", changed[0]] : keys.slice(0, 1)),
       hint: run.sameRecipe
         ? 'The likely causes are the clock, unseeded randomness, the network, and a file or variable that is not in "depends_on". If the new result is right, run "edata build --accept".'
-        : 'Run "edata build" without --frozen, and commit the pin.',
+        : buildHint(name),
     },
   );
 }

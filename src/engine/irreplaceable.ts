@@ -1,3 +1,5 @@
+import { statIfExists } from "../base/files.ts";
+import { resolveUserPath } from "../catalog/project.ts";
 import { datasourcesOf } from "../graph/step.ts";
 import { upstreamOf } from "../graph/traverse.ts";
 import { canBeHad } from "../sources/availability.ts";
@@ -20,7 +22,7 @@ export function allPins({ project }: Workspace): Map<string, SoundPin> {
 
 /**
  * The pinned datasets that this machine could not make again: those saved with `dump()`, those whose step is gone or
- * broken, and those whose raw files or inputs are neither here nor to be had.
+ * broken, and those whose files or inputs are neither here nor to be had.
  */
 export async function irreplaceable(
   workspace: Workspace,
@@ -31,8 +33,11 @@ export async function irreplaceable(
   const result = new Map(pins);
   const obtainable = new Set<string>();
   for (const [name, pin] of pins) if (await workspace.store.find(pin)) obtainable.add(name);
-  for (const { step, state } of found.steps) {
-    if (state === "error" || !step.inputs.every((name) => obtainable.has(name))) continue;
+  for (const { step, state, reasons } of found.steps) {
+    const lacksFile = reasons.some(
+      (reason) => reason.type === "file" && !statIfExists(resolveUserPath(workspace.project, reason.file)),
+    );
+    if (state === "error" || lacksFile || !step.inputs.every((name) => obtainable.has(name))) continue;
     const sources = await Promise.all(
       datasourcesOf(step).map((name) => canBeHad(workspace, { datasource: name, params: step.params })),
     );

@@ -37,3 +37,15 @@ export function firstMismatch(
   }
   return undefined;
 }
+
+/** The first output that differs from a pin of this very recipe. One such pin binds, even if a sibling's is missing. */
+export function firstBrokenPin(
+  today: Making,
+  outputs: readonly DatasetRef[],
+  pins: readonly (Pin | undefined)[],
+): ReturnType<typeof firstMismatch> {
+  return firstMismatch(
+    outputs,
+    pins.map((pin) => (pin?.edited === false && pin.made?.recipeHash === today.recipeHash ? pin : undefined)),
+  );
+}

@@ -2,6 +2,7 @@ import { sweepTemporaries } from "../base/atomic.ts";
 import { EasydataError, hasCode, throwIfInterrupted } from "../base/errors.ts";
 import { portablePath } from "../base/files.ts";
 import type { Hash } from "../base/hash.ts";
+import { idOf, type SealedMetadata } from "../dataset/metadata.ts";
 import type { StepWork } from "../steps/job.ts";
 import { takeLease } from "../store/lease.ts";
 import { type Release, withLock } from "../store/lock.ts";
@@ -10,7 +11,7 @@ import { type DatasetRef, refOf } from "../store/store.ts";
 import { inputChanged, mismatch, pinEdited } from "./errors.ts";
 import type { StepReport } from "./events.ts";
 import type { Executor, Staged } from "./executor.ts";
-import { firstMismatch, judge } from "./judge.ts";
+import { firstBrokenPin, firstMismatch, judge } from "./judge.ts";
 import { LocalExecutor } from "./local-executor.ts";
 import type { BuildOptions } from "./options.ts";
 import { type Making, type Pin, writePins } from "./pins.ts";
@@ -83,7 +84,7 @@ export class Maker {
         // Another process may have done it while this one waited.
         const done = again ? undefined : await findRestorable(this.#workspace, settled.making, "local");
         const verdict = judge(settled.making, pins);
-        const usable = done && !(verdict.kind === "as-pinned" && firstMismatch(done.outputs.map(refOf), pins));
+        const usable = done && !firstBrokenPin(settled.making, done.outputs.map(refOf), pins);
         if (usable)
           return this.#adopt(settled, {
             record: done,
@@ -177,7 +178,8 @@ export class Maker {
     if (verdict.kind === "edited") throw pinEdited(project, verdict.dataset);
     const sameRecipe = verdict.kind === "as-pinned";
     const wrong = firstMismatch(outputs, pins);
-    if (wrong && sameRecipe && !this.#options.accept) throw mismatch(project, wrong, { step: making.step, sameRecipe });
+    const broken = firstBrokenPin(making, outputs, pins);
+    if (broken && !this.#options.accept) throw mismatch(project, broken, { step: making.step, sameRecipe: true });
     if (outcome !== "current") writeRecord(project.paths.cache, record);
     if (wrong && frozen) throw mismatch(project, wrong, { step: making.step, sameRecipe });
     if (!frozen && (wrong || !sameRecipe)) {
@@ -187,20 +189,16 @@ export class Maker {
     return { outputs, report: reportOf(making.step, { outcome, reasons, outputs, pins }) };
   }
 
-  /** A result that came by git and `pull` has no record here yet. With one, undoing the edit costs nothing. */
+  /** A result that came by git and `pull` has no record here yet, or that of another run. With its own, undoing the edit brings it back. */
   #recordOld(pins: readonly (Pin | undefined)[], today: Hash): void {
     const { cache } = this.#workspace.project.paths;
     const old = pins[0]?.edited === false ? pins[0].made : undefined;
     const outputs = pins.flatMap((pin) =>
       pin?.edited === false && pin.made?.recipeHash === old?.recipeHash ? [pin.metadata] : [],
     );
-    if (
-      !old ||
-      old.recipeHash === today ||
-      outputs.length !== old.recipe.outputs.length ||
-      readRecord(cache, old.recipeHash)
-    )
-      return;
+    if (!old || old.recipeHash === today || outputs.length !== old.recipe.outputs.length) return;
+    const idsOf = (all: readonly SealedMetadata[] = []): string => all.map(idOf).join();
+    if (idsOf(readRecord(cache, old.recipeHash)?.outputs) === idsOf(outputs)) return;
     writeRecord(cache, { recipe: old.recipeHash, outputs, guessed: old.guessed });
   }
 }

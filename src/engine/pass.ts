@@ -3,10 +3,10 @@ import type { Hash } from "../base/hash.ts";
 import { allSettledOrThrow } from "../base/limiter.ts";
 import { toEasydataError } from "../base/system-errors.ts";
 import type { Step } from "../graph/step.ts";
-import type { DatasetRef } from "../store/store.ts";
+import { type DatasetRef, refOf } from "../store/store.ts";
 import { notPinned, pinEdited, savedCopyMissing } from "./errors.ts";
 import type { StepReport } from "./events.ts";
-import { judge } from "./judge.ts";
+import { firstBrokenPin, judge } from "./judge.ts";
 import type { Made, Maker, Settled } from "./maker.ts";
 import type { BuildOptions } from "./options.ts";
 import type { Reason } from "./reasons.ts";
@@ -27,6 +27,8 @@ export interface BuildState {
   reports: Map<string, StepReport>;
   /** The recipes that have run in this build. */
   ran: Set<Hash>;
+  /** The recipes that have failed in it, and so are not tried again when it is planned anew. */
+  failed: Map<Hash, unknown>;
   maker(): Promise<Maker>;
   onResolved(resolved: Resolved): void;
 }
@@ -46,6 +48,8 @@ export class Pass {
   readonly #state: BuildState;
   readonly #resolving = new Map<Step, Promise<Resolved>>();
   readonly #rebuilding = new Map<Step, Promise<unknown>>();
+  /** Why each step was to run. */
+  readonly #reasons = new Map<Step, Reason[]>();
   readonly #private = new Set<string>();
   #stopping = false;
 
@@ -108,11 +112,12 @@ export class Pass {
       return await work();
     } catch (thrown) {
       if (thrown instanceof Blocked) throw thrown;
+      const reasons = this.#reasons.get(step) ?? [];
       if (thrown instanceof Replan) {
         this.replan ??= { step: step.name, cause: thrown.cause };
         this.#report({ step: step.name, outcome: "skipped", reasons: [], outputs: [] }, thrown.cause === undefined);
       } else {
-        this.#report({ step: step.name, outcome: "failed", reasons: [], outputs: [], error: toEasydataError(thrown) });
+        this.#report({ step: step.name, outcome: "failed", reasons, outputs: [], error: toEasydataError(thrown) });
       }
       this.#stopAfter(thrown);
       throw new Blocked();
@@ -168,9 +173,10 @@ export class Pass {
       const record = again
         ? undefined
         : await findRestorable(this.#workspace, making, isPrivate ? "local" : "anywhere");
-      made = record
-        ? await (await this.#state.maker()).restore(settled, record, reasons)
-        : await this.#run(settled, reasons, again);
+      made =
+        record && !firstBrokenPin(making, record.outputs.map(refOf), pins)
+          ? await (await this.#state.maker()).restore(settled, record, reasons)
+          : await this.#run(settled, reasons, again);
     }
     this.#report(made.report);
     const resolved = { ...settled, outputs: made.outputs, private: isPrivate || declaresPrivate(survey, made.outputs) };
@@ -183,6 +189,10 @@ export class Pass {
   }
 
   async #run(settled: Settled, reasons: Reason[], again: boolean): Promise<Made> {
+    this.#reasons.set(settled.survey.step, reasons);
+    const { failed } = this.#state;
+    const { recipeHash } = settled.making;
+    if (failed.has(recipeHash)) throw failed.get(recipeHash);
     const maker = await this.#state.maker();
     const made = await maker.run(settled, {
       reasons,
@@ -190,11 +200,12 @@ export class Pass {
       materialise: this.materialise,
       checkpoint: this.#checkpoint,
       halt: (error) => {
+        if (!(error instanceof Replan)) failed.set(recipeHash, error);
         this.#stopAfter(error);
         throw error;
       },
     });
-    this.#state.ran.add(settled.making.recipeHash);
+    this.#state.ran.add(recipeHash);
     return made;
   }
 

@@ -19,7 +19,7 @@ export type Reason =
   | { type: "inputs" }
   | { type: "outputs" }
   | { type: "params" }
-  | { type: "seed" }
+  | { type: "seed"; from: string | number; to: string | number }
   | { type: "metadata" }
   | { type: "file"; file: string }
   | { type: "env"; variable: string }
@@ -51,8 +51,9 @@ export function compareRecipes(from: Recipe, to: Recipe): Reason[] {
   for (const { name, id } of to.inputs ?? [])
     if ((oldIds.get(name) ?? id) !== id) reasons.push({ type: "input", dataset: name });
 
-  for (const type of ["outputs", "params", "seed", "metadata"] as const)
+  for (const type of ["outputs", "params", "metadata"] as const)
     if (differs(from[type], to[type])) reasons.push({ type });
+  if (from.seed !== to.seed) reasons.push({ type: "seed", from: from.seed, to: to.seed });
   for (const file of changedKeys(from.files, to.files)) reasons.push({ type: "file", file });
   for (const variable of changedKeys(from.env, to.env)) reasons.push({ type: "env", variable });
   return reasons;

@@ -1,6 +1,7 @@
 import { failure, NotFoundError } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { quotedList } from "../base/words.ts";
+import { readCatalogText } from "../catalog/json-file.ts";
 import { datasetsOf } from "../catalog/schemas/step.ts";
 import { fileOfStep } from "../graph/graph.ts";
 import { matchTemplate } from "../graph/params.ts";
@@ -31,7 +32,9 @@ export function planRemoval({ project }: Workspace, name: string): Removal {
   const outputs = steps.flatMap((step) => datasetsOf(entries.get(step) ?? {}, "output"));
   const allPins = project.pins.names();
   const isOurs = (pin: string): boolean =>
-    outputs.includes(pin) || (outputs.some((output) => fits(output, pin)) && steps.includes(makerOf(pin)));
+    outputs.includes(pin) || (outputs.some((output) => fits(output, pin)) && isMaker(makerOf(pin)));
+  // The pins of a family whose entry was renamed still give the old name.
+  const isMaker = (step: string): boolean => steps.includes(step) || (step !== "" && !entries.has(step));
   const makerOf = (pin: string): string => readSoundPin(project, pin)?.made?.step.replace(/\[.*/, "") ?? "";
   const pins = allPins.filter((pin) => (steps.length > 0 ? isOurs(pin) && !madeByOthers(pin) : pin === name));
   const readers = others.filter(([step, entry]) =>
@@ -69,7 +72,10 @@ export async function removeEntries(
   { project, store }: Workspace,
   { steps, pins, datasources }: Removal,
 ): Promise<void> {
-  for (const name of pins) await store.withdraw(name);
+  // The text is enough, and a pin that does not parse must be removable.
+  const isSaved = (name: string): boolean =>
+    steps.length === 0 && !/"recipe_hash"/.test(readCatalogText(project.pins.fileOf(name)) ?? "");
+  for (const name of pins) await store.withdraw(name, { saved: isSaved(name) });
   for (const name of steps) project.steps.delete(name);
   for (const name of pins) project.pins.delete(name);
   for (const name of datasources) project.datasources.delete(name);

@@ -1,7 +1,8 @@
 import { resolve } from "node:path";
-import { discard, writeAtomic } from "../base/atomic.ts";
+import { discard } from "../base/atomic.ts";
 import { failure, NotFoundError, ObjectCollision } from "../base/errors.ts";
 import { statIfExists } from "../base/files.ts";
+import { canonicalJson } from "../base/json.ts";
 import { checkName, foldName } from "../catalog/names.ts";
 import { type AnyDataset, attributesOf, storedDataset } from "../dataset/dataset.ts";
 import { damaged } from "../dataset/file/layout.ts";
@@ -43,6 +44,10 @@ function isPinnedByStep({ project, graph }: Workspace, { metadata, id }: Dataset
   );
 }
 
+function hasNoData(dataset: AnyDataset): boolean {
+  return attributesOf(dataset).every(([, value]) => value === undefined);
+}
+
 export async function dump(workspace: Workspace, dataset: AnyDataset, existsOk: boolean): Promise<void> {
   const { project, store, task } = workspace;
   const name = nameOf(workspace, dataset);
@@ -56,10 +61,16 @@ export async function dump(workspace: Workspace, dataset: AnyDataset, existsOk: 
     try {
       const ref = refOf(await writeDatasetFile(temporary, dataset, { name, algorithm: project.algorithm }));
       const byStep = isPinnedByStep(workspace, ref);
-      if (!existsOk && (readSoundPin(project, name)?.id ?? ref.id) !== ref.id) throw exists();
-      // The mark comes first, so that no clean-up ever sees the file without it.
-      if (!byStep) writeAtomic(store.cacheFile(ref.id, "saved"), `${name}\n`);
-      await store.publish(ref, await store.commit(temporary, ref));
+      const old = readSoundPin(project, name);
+      if (!existsOk && (old?.id ?? ref.id) !== ref.id) throw exists();
+      if (old && old.metadata.hashes.data !== ref.metadata.hashes.data && hasNoData(dataset)) {
+        throw failure("BAD_VALUE", `Cannot replace "${name}" with a dataset that has no data`, {
+          hint: "Was it loaded with metadataOnly? To change only its metadata, use updateCatalog().",
+        });
+      }
+      // The marks come first, so that no clean-up ever sees a file without one.
+      for (const saved of byStep ? [] : [ref, ...(old && !old.made ? [old] : [])]) store.markSaved(saved);
+      await store.publish(ref, await store.commit(temporary, ref), { saved: !byStep });
       if (!byStep) writePins(project, [ref]);
     } finally {
       discard(temporary);
@@ -67,19 +78,22 @@ export async function dump(workspace: Workspace, dataset: AnyDataset, existsOk: 
   });
 }
 
-export function updateCatalog(workspace: Workspace, dataset: AnyDataset): void {
+export async function updateCatalog(workspace: Workspace, dataset: AnyDataset): Promise<void> {
   const name = nameOf(workspace, dataset);
   checkMetadata(dataset.metadata);
   const attributes = attributesOf(dataset);
-  const unread =
-    isSealed(dataset.metadata) && attributes.every(([, value]) => value === undefined)
-      ? dataset.metadata.hashes
-      : undefined;
+  const unread = isSealed(dataset.metadata) && hasNoData(dataset) ? dataset.metadata.hashes : undefined;
   const hashes =
     unread ??
     Object.fromEntries(attributes.map(([key, value]) => [key, hashValue(value, workspace.project.algorithm, key)]));
   const ref = refOf(seal(dataset.metadata, name, hashes));
-  if (!isPinnedByStep(workspace, ref)) writePins(workspace.project, [ref]);
+  if (isPinnedByStep(workspace, ref)) return;
+  const old = readSoundPin(workspace.project, name);
+  const sameData = old && old.id !== ref.id && canonicalJson(old.metadata.hashes) === canonicalJson(hashes);
+  const stored = sameData && (await workspace.store.find(old));
+  if (!stored) return writePins(workspace.project, [ref]);
+  // New metadata is a new id, which the stored copy would no longer match.
+  await dump(workspace, Object.assign(readDatasetFile(stored), { metadata: dataset.metadata }), true);
 }
 
 /** The named copy, else the pinned version in the cache. Nothing is built. */

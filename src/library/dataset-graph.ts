@@ -2,10 +2,12 @@ import { join } from "node:path";
 import { failure, NotFoundError } from "../base/errors.ts";
 import { statIfExists } from "../base/files.ts";
 import { hexOf } from "../base/hash.ts";
+import { refuseInsideStep } from "../base/own-process.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { openProject, type Project } from "../catalog/project.ts";
 import { datasetsOf, PLACEHOLDER, type StepEntry } from "../catalog/schemas/step.ts";
-import type { Data, Dataset, ProjectOptions } from "../dataset/dataset.ts";
+import type { Data, Dataset } from "../dataset/dataset.ts";
+import type { ProjectOptions } from "../dataset/options.ts";
 import { readSoundPin } from "../engine/pins.ts";
 import { graphWith } from "../graph/edit.ts";
 import { readGraph } from "../graph/read.ts";
@@ -118,6 +120,7 @@ export class DatasetGraph {
     name: string,
     options: { exhaustive?: boolean; writeDataset?: boolean } = {},
   ): Promise<Dataset<D, T>> {
+    refuseInsideStep(`generate("${name}")`);
     const [{ withWorkspace }, { load, oneTarget }] = await Promise.all([
       import("./session.ts"),
       import("../engine/load.ts"),

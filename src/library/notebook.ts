@@ -1,6 +1,6 @@
 import { basename } from "node:path";
 import type { JsonObject } from "../base/json.ts";
-import type { ProjectOptions } from "../dataset/dataset.ts";
+import type { ProjectOptions } from "../dataset/options.ts";
 import { DatasetGraph, type EdgeOptions } from "./dataset-graph.ts";
 
 export interface NotebookOptions

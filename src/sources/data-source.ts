@@ -1,11 +1,13 @@
 import { isAbsolute } from "node:path";
 import { ObjectCollision } from "../base/errors.ts";
 import { canonicalJson, type JsonObject } from "../base/json.ts";
+import { refuseInsideStep } from "../base/own-process.ts";
 import { checkEntry } from "../catalog/entries.ts";
 import { checkName } from "../catalog/names.ts";
 import { openProject, type Project } from "../catalog/project.ts";
 import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../catalog/schemas/datasource.ts";
-import type { AnyDataset, Data, Dataset, FromDatasourceOptions, ProjectOptions } from "../dataset/dataset.ts";
+import type { AnyDataset, Data, Dataset } from "../dataset/dataset.ts";
+import type { FromDatasourceOptions, ProjectOptions } from "../dataset/options.ts";
 import { storedEntry } from "./datasource.ts";
 import { libraryContext } from "./library-context.ts";
 import { shownPath } from "./shown-path.ts";
@@ -134,6 +136,7 @@ export class DataSource {
     const [{ fetchSource }, { filesToRead }] = await Promise.all([import("./fetch.ts"), import("./prepare.ts")]);
     const entry = checkEntry(DATASOURCE, this.#entry, { name: this.name });
     const isStored = canonicalJson(this.#project.datasources.get(this.name)) === canonicalJson(entry);
+    refuseInsideStep("a DataSource");
     const context = libraryContext(this.#project);
     try {
       const request = { datasource: this.name, options, params: {} };

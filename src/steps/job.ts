@@ -55,6 +55,3 @@ export type FromRunner =
   | { type: "signal"; signal: StepSignal }
   | { type: "done"; result: JobResult; reusable: boolean }
   | { type: "failed"; error: ErrorJson };
-
-/** The hidden first argument that makes edata a runner. */
-export const RUNNER_ARGUMENT = "__runner";

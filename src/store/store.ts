@@ -91,19 +91,25 @@ export class Store {
     }
   }
 
-  /** Makes the named copy of a dataset that lies, sound, at `from`. */
-  async publish(ref: DatasetRef, from: string): Promise<void> {
+  /** Keeps every clean-up off a dataset that no step can make again, whatever the pins of the day say. */
+  markSaved({ metadata, id }: DatasetRef): void {
+    const mark = this.cacheFile(id, "saved");
+    if (!statIfExists(mark)) writeAtomic(mark, `${metadata.dataset_name}\n`);
+  }
+
+  /** Makes the named copy of a dataset that lies, sound, at `from`. With `saved`, the copy that it replaces was saved too. */
+  async publish(ref: DatasetRef, from: string, { saved }: { saved: boolean }): Promise<void> {
     const name = ref.metadata.dataset_name;
     if (!(await this.#holds(this.namedFile(name), ref.id, false))) {
-      await this.#keepNamed(name);
+      await this.#keepNamed(name, saved);
       this.#copy(from, this.namedFile(name), ref.id);
     }
     this.#writeMetadata(this.namedFile(name, "metadata"), ref);
   }
 
   /** Removes a named copy. Its content stays in the cache. */
-  async withdraw(name: string): Promise<void> {
-    await this.#keepNamed(name);
+  async withdraw(name: string, { saved = false } = {}): Promise<void> {
+    await this.#keepNamed(name, saved);
     remove(this.namedFile(name, "metadata"));
     remove(this.namedFile(name));
   }
@@ -170,8 +176,9 @@ export class Store {
   }
 
   /** A named copy may be the last one of an earlier result. Throws for a newer format, which must not be replaced. */
-  async #keepNamed(name: string): Promise<void> {
+  async #keepNamed(name: string, saved: boolean): Promise<void> {
     const old = await this.claimOf(this.namedFile(name));
+    if (old && saved) this.markSaved(old);
     if (old && !statIfExists(this.cacheFile(old.id))) await this.findAndMend(old);
   }
 

@@ -43,6 +43,7 @@ test.each([
   ["a name that escapes", GOOD.replace('"a"', '"../a"'), "2:21", "cannot be a name"],
   ["no output", '{ "transformations": ["f"] }', "1:1", "it has no output"],
   ["Cyrillic in a code page", Buffer.from(GOOD.replace("é", "\xe4\xee\xec"), "latin1"), "3:40", "not UTF-8"],
+  ["an integer that would lose digits", GOOD.replace('"é"', "9007199254740993"), "3:39", "too large"],
   ["nothing", "", "1:1", "it is empty"],
   ["endless nesting", "[".repeat(200_000), "1:1", "nested more than 100 deep"],
 ])("an entry with %s is an error with its line and column", (_, text, place, words) => {

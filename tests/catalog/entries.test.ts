@@ -80,5 +80,6 @@ test("a bad name or entry is refused, and nothing is written", () => {
   for (const name of ["café", "CAFÉ", "Cafe\u0301"]) expect(() => catalog.set(name, STEP)).toThrow(ObjectCollision);
   expect(() => catalog.set("b", { ...STEP, sead: 1 })).toThrow('unknown key "sead"');
   expect(() => catalog.set("b", { ...STEP, seed: Number.NaN })).toThrow("is not JSON");
+  expect(() => catalog.set("b", { ...STEP, seed: "x".repeat(17e6) })).toThrow("more than 16 MB");
   expect(rig.list("catalog/transformers")).toEqual(["Café.json"]);
 });

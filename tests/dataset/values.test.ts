@@ -9,7 +9,10 @@ import { specifiedHash } from "./specification.ts";
 import { describeValue, everyKind, roundTrip, stored, tableOf } from "./support.ts";
 
 const hash = (value) => hashValue(value, "xxh64");
-const anyString = fc.oneof(fc.string({ unit: "binary" }), fc.constantFrom("__proto__", "toJSON", "7", "\udc00x", "\0"));
+const anyString = fc.oneof(
+  fc.string({ unit: "binary" }),
+  fc.constantFrom("__proto__", "toJSON", "7", "\udc00x", "\ufeff".padEnd(80, "x"), "\0"),
+);
 const length = { maxLength: 300, size: "max" };
 
 const { value: anyValue } = fc.letrec((tie) => ({

@@ -59,6 +59,43 @@ describe.concurrent("a recipe that is as pinned", () => {
   });
 });
 
+describe.concurrent("a step that does not repeat", () => {
+  const PAIR =
+    "export const pair = () => ({ p: new Dataset({ data: crypto.randomUUID() }), q: new Dataset({ data: 1 }) });";
+  const pair = (more = {}) =>
+    pipeline(
+      { pair: { run: "pair", output_datasets: ["p", "q"] }, ...more },
+      `${PAIR}\nexport function fails() { throw new Error("no"); }`,
+    );
+
+  test("is held to one pin though the other is missing", async () => {
+    const rig = pair();
+    await rig.build();
+    const pin = rig.pin("p");
+    expect([
+      (await rig.write({ ...NO_DATA, "catalog/datasets/q.json": null }).run("build")).code,
+      rig.pin("p"),
+    ]).toEqual([3, pin]);
+  });
+
+  test("gets its committed result back when an edit is undone", async () => {
+    const rig = pair();
+    await rig.build();
+    await rig.commit().build("--exhaustive", "--accept");
+    rig.git("checkout", ".");
+    await rig.edit(CODE, "data: 1", "data: 2").build();
+    await rig.edit(CODE, "data: 2", "data: 1").build();
+    expect(rig.git("status", "--porcelain")).toBe("");
+  });
+
+  test("does not make a failing step run twice when its pin is accepted", async () => {
+    const rig = pair({ fails: { run: "fails" } });
+    await rig.build("p");
+    const { stderr } = await rig.write(NO_DATA).run("build", "--accept", "--keep-going");
+    expect(stderr.match(/running {2}fails/g)).toHaveLength(1);
+  });
+});
+
 describe.concurrent("a recipe that has changed", () => {
   test("runs, moves the pin, and reports the old hash and the new", async () => {
     const rig = chain();

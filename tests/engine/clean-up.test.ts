@@ -84,3 +84,22 @@ describe.concurrent("clean", () => {
     expect([await rig.load("saved"), await rig.load("gone")]).toEqual(["second", [{ x: 1 }]]);
   });
 });
+
+describe.concurrent("what cannot be made again stays", () => {
+  test("when it is a result whose depends_on file is gone", async () => {
+    const rig = chain({ ...steps({ a: { run: "numbers", depends_on: { files: ["in.txt"] } } }), "in.txt": "" });
+    await rig.build();
+    expect((await rig.write({ "in.txt": null }).json("clean", "cache")).kept).toEqual(["a"]);
+  });
+
+  test("when it is an earlier saved dataset that came as a named copy alone", async () => {
+    const rig = chain();
+    const dump = (data) => rig.script(`await new Dataset({ name: "s", data: ${data} }).dump({ existsOk: true });`);
+    await dump(1);
+    rig.write({ "data/interim": null }).commit();
+    await dump(2);
+    await rig.ok("gc");
+    rig.git("checkout", "catalog");
+    expect(await rig.load("s")).toBe(1);
+  });
+});

@@ -37,6 +37,41 @@ const FORMS = {
   "a regular expression": [gives("Number(/41/.source)")],
   "a tagged template": [gives("Number(String.raw`41`)")],
   "a dynamic import": [gives('(await import("./lib.ts")).n'), { "src/user/lib.ts": "export const n = 41;" }],
+  "a declaration that changes what it reads": [
+    `const rowsArray = [0, 41];\nconst header = rowsArray.shift();\n${gives("rowsArray[0]")}`,
+  ],
+  "a declaration that calls a function which does": [
+    `let n = 0;\nconst fillArray = (k) => (n = k);\nconst unused = [41].map(fillArray);\n${gives("n")}`,
+  ],
+  "a declaration that changes it under another name": [
+    `const rows = [0];\nconst alias = rows;\nconst size = alias.push(41);\n${gives("rows[1]")}`,
+  ],
+  "a declaration that uses up an iterator": [
+    `const all = [0, 41].values();\nconst [first] = [...all.take(1)], rest = 1;\n${gives("all.next().value")}`,
+  ],
+  "a declaration that marks a function": [
+    `function f() {}\nconst marked = Object.assign(f, { n: 41 });\n${gives("f.n")}`,
+  ],
+  "a declaration that sets a variable of the environment": [
+    `const set = (process.env.N = "41");\n${gives("Number(process.env.N)")}`,
+  ],
+  "names that two files share": [
+    `import * as aq from "arquero";\nimport { own, above } from "./lib.ts";\nconst limit = 40;\nfunction mean() {}\nclass Row {}
+    const last = (top) => aq.table({ x: [1, 2] }).params({ limit, top }).derive({ y: (d) => d.x + limit + top }).get("y", 0);
+    ${gives('[mean.name, Row.name, ...own].join() === "mean,Row,mean,Row" && last(above()) - 41')}`,
+    {
+      "src/user/lib.ts": `import * as aq from "arquero";\nconst limit = 41, top = 0;\nconst mean = () => {};\nclass Row {}
+      export const own = [mean.name, Row.name];
+      export const above = () => aq.table({ x: [top] }).params({ limit }).derive({ y: (d) => d.x + limit }).get("y", 0);`,
+    },
+  ],
+  "a name that is shared, and imported under another": [
+    `import { n as theirs, later } from "./lib.ts";\nconst n = 1;\nexport const mine = () => n;\n${gives("((n) => theirs * n * later())(1)")}`,
+    {
+      "src/user/lib.ts":
+        'import { mine } from "./transformers.ts";\nexport const n = 41;\nexport const later = () => mine();',
+    },
+  ],
   CommonJS: [
     gives('require("./lib.cjs").n'),
     {
@@ -70,7 +105,7 @@ test.concurrent.each(Object.keys(FORMS))("code with %s runs, and reruns when it 
   const [body, files = {}] = FORMS[form];
   const rig = pipeline({ a: { run: "a" } }, body, files);
   expect(await rig.load("a")).toBe(41);
-  const changed = [CODE, ...Object.keys(files)].find((name) => rig.read(name).includes("41"));
+  const changed = [...Object.keys(files), CODE].find((name) => rig.read(name).includes("41"));
   expect(await rig.edit(changed, "41", "42").load("a")).toBe(42);
 });
 
@@ -112,4 +147,41 @@ test("an imported data file is refused, with the two ways to read it", async () 
     "src/user/a.csv": "x,y\n1,2\n",
   });
   expect(await rig.run("build")).toMatchObject({ code: 2, stderr: expect.stringMatching(/type: "text".*depends_on/) });
+});
+
+test("what only other functions use reruns nothing, however it is made", async () => {
+  const head =
+    'import path from "node:path";\nimport { readFileSync } from "node:fs";\nconst COLUMNS = ["x", "y"], SIZE = 2;\nconst twice = (x) => x + x;';
+  const rig = pipeline(
+    { a: { run: "a" } },
+    `${head}\nexport function a() { const v = 1; return new Dataset({ data: [twice(v), SIZE, ...COLUMNS] }); }`,
+  );
+  await rig.build();
+  const before = rig.read(CODE);
+  const others = [
+    '["a", "b"].map((x) => x.toUpperCase())',
+    "COLUMNS.map(twice).join()",
+    "new Set([...COLUMNS, twice(SIZE)])",
+    'new Map([[path.join("a", "b"), parseInt("3")]])',
+    'JSON.parse(readFileSync("absent.json", "utf8"))?.a',
+    'await Bun.file("absent.json").json()',
+    "((n) => () => fetch(n))",
+  ];
+  for (const other of others) {
+    rig.write({ [CODE]: `${before}\nconst v = ${other};\nexport const b = () => v;` });
+    expect([other, await rig.build()]).toEqual([other, []]);
+  }
+});
+
+test("a process that outlives a change to how imports resolve neither sees nor leaves a stale result", async () => {
+  const aliasTo = (folder) => JSON.stringify({ compilerOptions: { paths: { "@/*": [`./lib/${folder}/*`] } } });
+  const rig = pipeline({ a: { run: "a" } }, `import { n } from "@/x";\n${gives("n")}`, {
+    "tsconfig.json": aliasTo("one"),
+    "lib/one/x.ts": "export const n = 1;",
+    "lib/two/x.ts": "export const n = 2;",
+  });
+  const body = `const first = (await Dataset.load("a")).data;
+    await Bun.write("tsconfig.json", ${JSON.stringify(aliasTo("two"))});
+    return [first, (await Dataset.load("a")).data];`;
+  expect([await rig.script(body), await rig.load("a")]).toEqual([[1, 2], 2]);
 });

@@ -104,6 +104,24 @@ describe.concurrent("a transformer", () => {
     expect(rig.pin("own")).toMatchObject({ license: "mine", descr: "entry" });
   });
 
+  test("keeps the licences of all its inputs when it derives its output from one", async () => {
+    const licensed = (name) => ({ run: "numbers", metadata: { [name]: { license: name } } });
+    const body = `${ARITHMETIC}
+      export const mixed = ({ a, b }) => a.with({ data: [...a.data, ...b.data] });
+      export const set = ({ a }) => a.with({ metadata: { license: "a" } });`;
+    const rig = pipeline(
+      {
+        a: licensed("a"),
+        b: licensed("b"),
+        mixed: { from: ["a", "b"], run: "mixed" },
+        set: { from: ["a", "b"], run: "set" },
+      },
+      body,
+    );
+    await rig.build();
+    expect([rig.pin("mixed").license, rig.pin("set").license]).toEqual(["a\n\n---\n\nb", "a"]);
+  });
+
   test("has its output labelled and logged, and never on stdout", async () => {
     const rig = single(`export const a = (inputs, kwargs, context) => {
       console.log("one"); console.error("two"); context.log("three", 3); process.stdout.write("four\\n");
@@ -154,6 +172,13 @@ describe.concurrent("a transformer", () => {
     ["throws a string", '() => { throw "plain"; }', "failed: plain"],
     ["overflows the stack", "function f() { return 1 + f(); }", "Maximum call stack"],
     ["is killed", '() => process.kill(process.pid, "SIGKILL")', "was killed by SIGKILL"],
+    [
+      "builds what it does not declare",
+      'async () => (await import("edata")).DatasetGraph.load().generate("a")',
+      "which is not in its recipe",
+    ],
+    ["forgets the braces of with()", "() => new Dataset({ data: [1] }).with([2])", "with() takes an object"],
+    ["takes a table for an array", "() => { const t = { data: {} }; t.data.filter(Boolean); }", "use data.toArray()"],
     ["returns nothing", "() => {}", '"a" returned nothing, not datasets'],
     ["returns bare data", "() => ({ a: [1] })", 'returned an array for "a", not a Dataset'],
     ["returns other outputs", "() => ({ b: new Dataset({ data: 1 }) })", 'It made "b", but declares "a"'],

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { statSync, utimesSync } from "node:fs";
 import { GATE, Gate } from "../support/gate.ts";
-import { CODE, chain, code, NO_DATA, pipeline, statusOf, steps } from "../support/pipeline.ts";
+import { CODE, cacheFileOf, chain, code, NO_DATA, pipeline, statusOf, steps } from "../support/pipeline.ts";
 
 const SPREAD = `
 import { offset } from "./lib/offset.ts";
@@ -308,6 +308,26 @@ describe.concurrent("steps do not see each other", () => {
     expect(await pipeline({ a: { run: "a" }, b: { from: ["a"], run: "b" } }, body).load("b")).toBe(1);
   });
 
+  test("through import.meta.env, or work that one has not waited for", async () => {
+    const body = `import { readFile } from "node:fs/promises";
+      export const env = () => ((import.meta.env.MARK = "here"), new Dataset({ data: 1 }));
+      export function loose() {
+        void (async () => { for (;;) { await readFile("catalog/config.json"); Math.random(); } })();
+        return new Dataset({ data: 1 });
+      }
+      export async function sees() {
+        for (let i = 0; i < 50; i++) await readFile("catalog/config.json");
+        return new Dataset({ data: [process.env.MARK ?? null, Math.random()] });
+      }`;
+    for (const run of ["env", "loose"]) {
+      const rig = pipeline({ a: { run }, b: { from: ["a"], run: "sees" } }, body);
+      await rig.build("-j", "1");
+      expect(await rig.write({ [cacheFileOf(rig, "b")]: null, "data/processed": null }).build("--frozen")).toEqual([
+        "b",
+      ]);
+    }
+  });
+
   test("through the state of a package", async () => {
     const rig = pipeline(
       { a: { run: "count" }, b: { from: ["a"], run: "count" } },
@@ -370,4 +390,30 @@ test("a pin that is edited by hand is reported, and stays until that is accepted
   }
   await rig.write(NO_DATA).ok("build", "--accept");
   expect(rig.read(file)).toBe(sound);
+});
+
+test("a comment in a pin stays, and is not taken for an edit when the recipe gains or reorders keys", async () => {
+  const rig = chain();
+  await rig.build();
+  rig.edit("catalog/datasets/a.json", "{", "// Mine.\n{");
+  for (const kwargs of [{ n: 2, deep: { x: 1, y: 2 } }, { n: 2, deep: { y: 2, x: 1 } }, {}]) {
+    await rig.write(steps({ a: { run: [["numbers", kwargs]] } })).build();
+    expect([await statusOf(rig), rig.read("catalog/datasets/a.json")]).toEqual([
+      {},
+      expect.stringContaining("// Mine."),
+    ]);
+  }
+});
+
+test("a conflict in a pin is settled as its hint says", async () => {
+  const rig = chain();
+  await rig.build();
+  rig.commit().git("checkout", "-q", "-b", "other");
+  await rig.edit(CODE, "n = 3", "n = 4").build();
+  rig.commit().git("checkout", "-q", "main");
+  await rig.edit(CODE, "by = 2", "by = 3").build();
+  expect(() => rig.commit().git("merge", "other")).toThrow("CONFLICT");
+  expect((await rig.run("build")).stderr).toContain("edata build --accept");
+  await rig.ok("build", "--accept");
+  expect([await rig.load("c"), await statusOf(rig)]).toEqual([30, {}]);
 });

@@ -29,6 +29,21 @@ test("with() derives a dataset that keeps the metadata and the other attributes,
   expect([derived.hashes.data === ds.hashes.data, derived.hashes.weights === ds.hashes.weights]).toEqual([false, true]);
 });
 
+test("a misspelt option, and metadata given as an attribute, are refused", async () => {
+  await expect(Dataset.load("x", { metadata_only: true })).rejects.toMatchObject({
+    hint: 'Did you mean "metadataOnly"?',
+  });
+  await expect(Dataset.load("x", null)).rejects.toMatchObject({ code: "BAD_USAGE" });
+  expect(() => new Dataset({ data: 1, license: "MIT" })).toThrow('"license" is metadata');
+});
+
+test("the classes have their own names in the binary too", async () => {
+  const names = await project().script(
+    "return Object.entries(edata).filter(([name, { name: own }]) => name !== own).map(([name]) => name);",
+  );
+  expect(names).toEqual([]);
+});
+
 describe.concurrent("Dataset.load", () => {
   test("builds, and gives the pinned name, metadata and hashes", async () => {
     const rig = chain();
@@ -92,6 +107,17 @@ describe.concurrent("dump", () => {
       await rig.script(`${CAUGHT} return caught(new Dataset({ name: "b", data: 0 }).dump({ existsOk: true }));`),
     ).toEqual(["ObjectCollision", "COLLISION", true]);
     expect(await rig.load("b")).toEqual([2, 4, 6]);
+  });
+
+  test("keeps the data when only the metadata is changed", async () => {
+    const results = await project().script(`${CAUGHT}
+      await new Dataset({ name: "s", data: [1] }).dump();
+      const light = Object.assign(await Dataset.load("s", { metadataOnly: true }), { DESCR: "New" });
+      const refused = await caught(light.dump({ existsOk: true }));
+      await light.updateCatalog();
+      const { data, DESCR } = await Dataset.load("s");
+      return [refused[1], data, DESCR];`);
+    expect(results).toEqual(["BAD_VALUE", [1], "New"]);
   });
 
   test("writes the pin that updateCatalog writes", async () => {

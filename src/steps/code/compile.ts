@@ -1,12 +1,14 @@
 import { dirname, resolve } from "node:path";
-import { type AnyNode, type Comment, getLineInfo, type ImportDeclaration, parse } from "acorn";
-import { failure, messageOf } from "../../base/errors.ts";
+import { type AnyNode, type Comment, type Identifier, type Program as Module, parse } from "acorn";
+import { failure, type Location, messageOf } from "../../base/errors.ts";
 import { portablePath } from "../../base/files.ts";
 import { hashOnce, type ValueAlgorithm } from "../../base/hash.ts";
 import { sortKeys } from "../../base/json.ts";
-import { isVariable, walk } from "./ast.ts";
+import { memberName, rootOf, walk } from "./ast.ts";
+import { Bindings } from "./bindings.ts";
 import { type Bundle, bundle } from "./bundle.ts";
 import { isContainedModule, mayLeak } from "./containment.ts";
+import { restoreNames } from "./names.ts";
 import { packageVersion, type Witnesses } from "./packages.ts";
 import { type Fingerprint, type Program, sourceLocator } from "./program.ts";
 import { reachable } from "./prune.ts";
@@ -17,21 +19,30 @@ import { isRuntimeModule, packageName } from "./specifiers.ts";
 export interface Compiled {
   fingerprint: Fingerprint;
   program: Program;
-  witnesses: Witnesses;
 }
 
 /** Where a node stands, and how it was spelled, are formatting. */
-const FORMATTING = new Set(["start", "end", "shorthand"]);
+const FORMATTING = new Set(["start", "end", "range", "shorthand"]);
 
 /** Makes the fingerprint and the program from one bundle, so that the code that was hashed is the code that runs. */
-export async function compile(root: string, entry: CodeEntry, algorithm: ValueAlgorithm): Promise<Compiled> {
-  const witnesses: Witnesses = new Map();
+export async function compile(
+  root: string,
+  entry: CodeEntry,
+  algorithm: ValueAlgorithm,
+  witnesses: Witnesses,
+): Promise<Compiled> {
   const bundled = await bundle(entry, witnesses);
-  const all = statementsOf(bundled, entry);
-  const { live, hasEffects } = reachable(all.map(({ node }) => node));
+  const { module, all } = statementsOf(bundled, entry);
+  const bindings = new Bindings(module);
+  const { live, hasEffects } = reachable(module.body, bindings);
   const statements = all.filter(({ node }) => live.has(node));
   const sourceMap = portableMap(root, bundled.sourceMap);
-  const imported = importedNames(statements);
+  const locate = locator(bundled.code, () => sourceLocator(root, sourceMap));
+  const written = (name: Identifier): string | undefined => {
+    const { text, column = 1, length = 0 } = locate(name) ?? {};
+    return text?.slice(column - 1, column - 1 + length);
+  };
+  const openings = restoreNames(statements, bindings, written);
 
   const texts = new Map<string, string[]>([[entry.file, []]]);
   const packages = new Map<string, string | null>();
@@ -39,16 +50,13 @@ export async function compile(root: string, entry: CodeEntry, algorithm: ValueAl
   let contained = true;
   for (const { node: statement, file } of statements) {
     if (file === undefined) continue;
-    const variables = new Set<unknown>();
-    walk(statement, (node, parent) => {
-      if (node.type === "Identifier" && isVariable(node, parent)) variables.add(node);
-      contained &&= !mayLeak(node, parent, imported);
+    walk(statement, (node) => {
+      contained &&= !mayLeak(node, bindings);
       const load = moduleLoad(node);
       if (!load) return;
       contained &&= load.specifier !== undefined && isContainedModule(load.specifier);
       if (load.specifier === undefined) {
-        const { line, column } = getLineInfo(bundled.code, node.start);
-        const location = sourceLocator(root, sourceMap)(line, column + 1) ?? { file };
+        const location = locate(node) ?? { file };
         blindSpots.push({ what: load.what, location: { ...location, file: portablePath(root, location.file) } });
       } else if (!isRuntimeModule(load.specifier)) {
         const name = packageName(load.specifier);
@@ -58,11 +66,7 @@ export async function compile(root: string, entry: CodeEntry, algorithm: ValueAl
     if (statement.type === "ImportDeclaration" && statement.specifiers.length > 0) continue;
     const list = texts.get(file) ?? [];
     texts.set(file, list);
-    list.push(
-      syntaxText(statement, (node) =>
-        variables.has(node) ? imported.get((node as { name: string }).name) : undefined,
-      ),
-    );
+    list.push(syntaxText(statement, bindings));
   }
   // The order in which modules run is only seen where one of them does something as it loads.
   if (hasEffects) texts.get(entry.file)?.push(...[...texts.keys()].map((file) => portablePath(root, file)));
@@ -70,7 +74,7 @@ export async function compile(root: string, entry: CodeEntry, algorithm: ValueAl
   const code = [...texts].map(
     ([file, list]) => [portablePath(root, file), hashOnce(algorithm, list.join("\n"))] as const,
   );
-  const { script, files } = toScript(bundled.code, statements, entry.file);
+  const { script, files } = toScript(bundled.code, statements, { entryFile: entry.file, openings });
   return {
     fingerprint: {
       code: sortKeys(Object.fromEntries(code)),
@@ -78,16 +82,15 @@ export async function compile(root: string, entry: CodeEntry, algorithm: ValueAl
       blindSpots,
     },
     program: { script, files: files.map((file) => portablePath(root, file)), sourceMap, contained },
-    witnesses,
   };
 }
 
 /** The bundler heads each file's part with a comment that names it. What comes before the first is its own helpers. */
-function statementsOf({ code, files }: Bundle, entry: CodeEntry): Statement[] {
+function statementsOf({ code, files }: Bundle, entry: CodeEntry): { module: Module; all: Statement[] } {
   const comments: Comment[] = [];
-  let body: AnyNode[];
+  let module: Module;
   try {
-    body = parse(code, { ecmaVersion: "latest", sourceType: "module", onComment: comments }).body;
+    module = parse(code, { ecmaVersion: "latest", sourceType: "module", ranges: true, onComment: comments });
   } catch (error) {
     throw failure("BAD_CODE", `Cannot fingerprint the code: ${messageOf(error)}`, {
       location: { file: entry.file },
@@ -96,7 +99,7 @@ function statementsOf({ code, files }: Bundle, entry: CodeEntry): Statement[] {
   }
   let next = 0;
   let file: string | undefined;
-  return body.map((node) => {
+  const all = module.body.map((node) => {
     for (let comment = comments[next]; comment && comment.start < node.start; comment = comments[++next]) {
       const named = resolve(comment.value.trim());
       if (comment.type === "Line" && files.has(named)) file = named;
@@ -104,6 +107,7 @@ function statementsOf({ code, files }: Bundle, entry: CodeEntry): Statement[] {
     }
     return { node, file: node.type === "ExportNamedDeclaration" ? entry.file : file };
   });
+  return { module, all };
 }
 
 function portableMap(root: string, sourceMap: string): string {
@@ -112,28 +116,25 @@ function portableMap(root: string, sourceMap: string): string {
   return JSON.stringify({ version, sources: portable, sourcesContent, mappings, names: [] });
 }
 
-/** What each imported name stands for. The bundler numbers equal names (`aq`, `aq2`), even those that go unused. */
-function importedNames(statements: readonly Statement[]): Map<string, string> {
-  const imports = statements.flatMap(({ node }): ImportDeclaration[] =>
-    node.type === "ImportDeclaration" ? [node] : [],
-  );
-  return new Map(
-    imports.flatMap(({ source, specifiers }) =>
-      specifiers.map((specifier): [string, string] => {
-        const member =
-          specifier.type === "ImportSpecifier" ? syntaxText(specifier.imported, () => undefined) : specifier.type;
-        return [specifier.local.name, `${source.value} ${member}`];
-      }),
-    ),
-  );
+/** Finds a node of the bundle in the user's files. Most compilations never ask. */
+function locator(code: string, open: () => ReturnType<typeof sourceLocator>): (node: AnyNode) => Location | undefined {
+  let map: { find: ReturnType<typeof sourceLocator>; lineStarts: number[] } | undefined;
+  return ({ start }) => {
+    map ??= { find: open(), lineStarts: [0, ...[...code.matchAll(/\n/g)].map(({ index }) => index + 1)] };
+    const line = map.lineStarts.findLastIndex((at) => at <= start);
+    return map.find(line + 1, start - (map.lineStarts[line] ?? 0) + 1);
+  };
 }
 
-function syntaxText(node: AnyNode, standIn: (node: unknown) => string | undefined): string {
-  return JSON.stringify(node, function (this: { type?: string }, key: string, value: unknown) {
+/** An imported name is hashed as what it stands for, because the bundler numbers equal ones, even if they go unused. */
+function syntaxText(statement: AnyNode, bindings: Bindings): string {
+  return JSON.stringify(statement, function (this: { type?: string }, key: string, value: unknown) {
     if (this.type !== undefined && (FORMATTING.has(key) || (key === "raw" && this.type === "Literal")))
       return undefined;
+    const imported = bindings.of(value as AnyNode)?.imported;
+    if (imported) return `${imported.from} ${imported.name}`;
     // JSON has no bigint, and would make null of a literal that overflows to Infinity.
-    return standIn(value) ?? (typeof value === "bigint" || value === Infinity ? [String(value)] : value);
+    return typeof value === "bigint" || value === Infinity ? [String(value)] : value;
   });
 }
 
@@ -143,6 +144,13 @@ function moduleLoad(node: AnyNode): { what: string; specifier: string | undefine
     source?.type === "Literal" && typeof source.value === "string" ? source.value : undefined;
   if (node.type === "ImportDeclaration") return { what: "an import", specifier: literal(node.source) };
   if (node.type === "ImportExpression") return { what: "a computed import", specifier: literal(node.source) };
+  // The bundler does not follow this one.
+  if (
+    node.type === "CallExpression" &&
+    memberName(node.callee) === "require" &&
+    rootOf(node.callee)?.type === "MetaProperty"
+  )
+    return { what: "a use of import.meta.require", specifier: undefined };
   if ((node.type !== "CallExpression" && node.type !== "NewExpression") || node.callee.type !== "Identifier")
     return undefined;
   if (node.callee.name === "__require") return { what: "a computed require", specifier: literal(node.arguments[0]) };

@@ -1,5 +1,6 @@
 import type { AnyNode } from "acorn";
-import { isVariable, rootName } from "./ast.ts";
+import { memberName, rootOf } from "./ast.ts";
+import type { Bindings } from "./bindings.ts";
 
 /** Globals through which code can neither leave anything running nor, short of assigning to them, change its process. */
 const CONTAINED_GLOBALS =
@@ -7,6 +8,8 @@ const CONTAINED_GLOBALS =
 /** Everyday arguments, as in `.map(Number)`. */
 const CONVERTERS_AND_CONSTANTS = /^(Number|String|Boolean|BigInt|parseFloat|NaN|Infinity|undefined)$/;
 const READ_FROM_PROCESS = /^(env|cwd|pid|platform|hrtime)$/;
+const READ_FROM_META = /^(dir|dirname|path|file|filename|url|main)$/;
+const READ_FROM_FILE = /^(text|json|bytes|arrayBuffer|exists)$/;
 const CONTAINED_MODULES = /^(edata|arquero|(node:)?(fs|fs\/promises|path|os|crypto|util|assert|zlib|url|buffer))$/;
 const LEAKY_MEMBERS =
   /^(prototype|__proto__|constructor|[gs]etPrototypeOf|defineProperty|defineProperties|watch|watchFile|create(Read|Write)Stream|seed|add\w*Function)$/;
@@ -19,24 +22,29 @@ export function isContainedModule(specifier: string): boolean {
  * Whether a piece of code could leave a trace in its process: a timer, a patched built-in, a package's state.
  * Such a step gets a process that no later step uses. A false alarm costs one process start.
  */
-export function mayLeak(node: AnyNode, parent: AnyNode | undefined, imported: ReadonlyMap<string, unknown>): boolean {
-  const isShared = (target: AnyNode | undefined): boolean => {
-    const root = rootName(target);
-    return root !== undefined && (root in globalThis || imported.has(root));
-  };
+export function mayLeak(node: AnyNode, bindings: Bindings): boolean {
+  const parent = bindings.parentOf(node);
+  const globalAt = (at: AnyNode | undefined): string | undefined =>
+    bindings.of(at)?.level === "global" ? bindings.of(at)?.name : undefined;
+  const isShared = (target: AnyNode | undefined): boolean =>
+    !!(globalAt(rootOf(target)) ?? bindings.of(rootOf(target))?.imported);
   switch (node.type) {
     case "Identifier":
-      if (!isVariable(node, parent)) return parent?.type === "MemberExpression" && LEAKY_MEMBERS.test(node.name);
-      if (node.name === "process" && parent?.type === "MemberExpression" && parent.property.type === "Identifier") {
-        return !READ_FROM_PROCESS.test(parent.property.name);
-      }
-      if (isShared(node) && !CONVERTERS_AND_CONSTANTS.test(node.name) && isHandedOn(node, parent)) return true;
-      return (
-        (node.name in globalThis && !CONTAINED_GLOBALS.test(node.name)) ||
-        (imported.has(node.name) && LEAKY_MEMBERS.test(node.name))
-      );
+      if (!isShared(node)) return false;
+      if (globalAt(node) === "process") return !READ_FROM_PROCESS.test(memberName(parent));
+      if (globalAt(node) === "Bun")
+        return (
+          memberName(parent) !== "file" ||
+          !READ_FROM_FILE.test(memberName(bindings.parentOf(bindings.parentOf(parent))))
+        );
+      if (!CONVERTERS_AND_CONSTANTS.test(node.name) && isHandedOn(node, parent)) return true;
+      return globalAt(node)
+        ? !CONTAINED_GLOBALS.test(node.name)
+        : LEAKY_MEMBERS.test(bindings.of(node)?.imported?.name ?? "");
+    case "MetaProperty":
+      return node.meta.name === "import" && !READ_FROM_META.test(memberName(parent));
     case "MemberExpression":
-      return node.object.type === "Identifier" && node.object.name === "process" && isHandedOn(node, parent);
+      return LEAKY_MEMBERS.test(memberName(node)) || (globalAt(node.object) === "process" && isHandedOn(node, parent));
     case "AssignmentExpression":
       return isShared(node.left);
     case "UpdateExpression":
@@ -44,7 +52,7 @@ export function mayLeak(node: AnyNode, parent: AnyNode | undefined, imported: Re
     case "UnaryExpression":
       return node.operator === "delete" && isShared(node.argument);
     case "CallExpression":
-      return rootName(node.callee) === "Object" && isShared(node.arguments[0]);
+      return globalAt(rootOf(node.callee)) === "Object" && isShared(node.arguments[0]);
     default:
       return false;
   }

@@ -58,9 +58,9 @@ export class CodeLibrary {
     let compiling: Promise<Compiled> | undefined;
     const compiled = (): Promise<Compiled> => {
       Observations.incomplete();
-      compiling ??= import("./compile.ts").then(async ({ compile }) => {
-        const result = await compile(root, entry, algorithm);
-        const witnesses = [...result.witnesses].map(([path, hash]) => [portablePath(root, path), hash]);
+      compiling ??= import("./compile-afresh.ts").then(async ({ compileAfresh }) => {
+        const { compiled: result, witnessed } = await compileAfresh({ root, entry, algorithm });
+        const witnesses = witnessed.map(([path, hash]) => [portablePath(root, path), hash]);
         this.#index.set(key, signature, JSON.stringify({ fingerprint: result.fingerprint, witnesses }));
         return result;
       });

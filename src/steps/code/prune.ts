@@ -1,115 +1,123 @@
 import type { AnyNode } from "acorn";
-import { declaredNames, isVariable, rootName, walk } from "./ast.ts";
+import { isFunction, memberName, walk } from "./ast.ts";
+import type { Binding, Bindings } from "./bindings.ts";
+import { isContainedModule, mayLeak } from "./containment.ts";
+import { isInert } from "./inert.ts";
 
-const HARMLESS_GLOBALS =
-  /^(Math|Number|String|BigInt|Symbol|Date|RegExp|Map|Set|WeakMap|WeakSet|URL|Intl|Text(En|De)coder|\w*Array)$/;
-const HARMLESS_METHODS = /^(Object\.(freeze|keys|values|entries|fromEntries)|JSON\.(parse|stringify))$/;
+const READING_METHODS =
+  /^(map|flatMap|filter|reduce|find|some|every|slice|concat|join|includes|indexOf|at|to(Sorted|Reversed))$/;
+const READING_FUNCTIONS = /^(Set|Map|keys|values|entries|stringify)$/;
+const READS_FILES = /^(read|exists|stat)/;
 
 /**
- * Drops the top-level declarations that the entry cannot reach and whose making has no effect. The bundler drops most
- * of them, but keeps every import of a package, and constants such as `new Map(…)` or a template string.
+ * The top-level statements that a function needs: those that it can reach, and those whose running it could notice.
+ * The bundler drops plain declarations, but keeps every import of a package, and every constant that a call makes.
  */
-export function reachable(statements: readonly AnyNode[]): { live: Set<AnyNode>; hasEffects: boolean } {
-  const declarations = Map.groupBy(
-    statements.flatMap((statement) => declaredNames(statement).map((name) => ({ name, statement }))),
-    ({ name }) => name,
+export function reachable(
+  statements: readonly AnyNode[],
+  bindings: Bindings,
+): { live: Set<AnyNode>; hasEffects: boolean } {
+  const live = new Set<AnyNode>();
+  const keep = (statement: AnyNode): void => {
+    const added = [statement];
+    for (const next of added) {
+      if (live.has(next)) continue;
+      live.add(next);
+      if (next.type !== "ImportDeclaration") walk(next, (node) => void added.push(...declarationsOf(node, bindings)));
+    }
+  };
+  const acts = statements.filter((statement) => !isDeclaration(statement));
+  for (const statement of acts) keep(statement);
+  const running = statements.filter(
+    (statement) => statement.type !== "ImportDeclaration" && isDeclaration(statement) && !isInert(statement, bindings),
   );
-  const factories = new Set(statements.filter(isFactory).flatMap(declaredNames));
-  const purity = new Purity(factories);
-  const live = new Set(statements.filter((statement) => !purity.ofStatement(statement)));
-  const hasEffects = [...live].some(({ type }) => type !== "ExportNamedDeclaration");
-  for (const statement of live) {
-    if (statement.type === "ImportDeclaration") continue;
-    walk(statement, (node, parent) => {
-      if (node.type !== "Identifier" || !isVariable(node, parent)) return;
-      for (const declaration of declarations.get(node.name) ?? []) live.add(declaration.statement);
-    });
+  for (let before = 0; before < live.size; ) {
+    before = live.size;
+    for (const statement of running) if (!live.has(statement) && isNoticed(statement, live, bindings)) keep(statement);
   }
+  const hasEffects = [...acts, ...running].some(
+    (statement) => live.has(statement) && statement.type !== "ExportNamedDeclaration",
+  );
   return { live, hasEffects };
 }
 
-function isFunction(node: AnyNode | null | undefined): boolean {
-  return node?.type === "ArrowFunctionExpression" || node?.type === "FunctionExpression";
+function isDeclaration(statement: AnyNode): boolean {
+  if (statement.type === "ImportDeclaration") return statement.specifiers.length > 0;
+  if (statement.type === "VariableDeclaration") return !statement.kind.endsWith("using");
+  return statement.type === "FunctionDeclaration" || statement.type === "ClassDeclaration";
 }
 
-/** A function that does nothing but return a function, such as `const scaleBy = (n) => (inputs) => …`. */
-function isFactory(statement: AnyNode): boolean {
-  const only = statement.type === "VariableDeclaration" && statement.declarations.length === 1;
-  const fn = only ? statement.declarations[0]?.init : statement;
-  if (!fn || !("params" in fn) || fn.params.some(({ type }) => type !== "Identifier")) return false;
-  const [first] = fn.body.type === "BlockStatement" ? fn.body.body : [];
-  return isFunction(first?.type === "ReturnStatement" ? first.argument : fn.body);
+function declarationsOf(node: AnyNode, bindings: Bindings): AnyNode[] {
+  const binding = bindings.of(node);
+  return binding?.level === "module" ? binding.declarations.map((name) => bindings.statementOf(name)) : [];
 }
 
-class Purity {
-  readonly #factories: ReadonlySet<string>;
-
-  constructor(factories: ReadonlySet<string>) {
-    this.#factories = factories;
+/** Whether a declaration, with all that it can call, could change anything that the live statements can see. */
+function isNoticed(declaration: AnyNode, live: ReadonlySet<AnyNode>, bindings: Bindings): boolean {
+  const reached = new Set([declaration]);
+  let noticed = false;
+  for (const statement of reached) {
+    walk(statement, (node) => {
+      const binding = bindings.of(node);
+      noticed ||= node.type === "ImportExpression" || mayLeak(node, bindings);
+      if (binding?.imported) noticed ||= !isHarmlessImport(binding.imported, bindings.parentOf(node));
+      for (const declared of binding && !binding.imported ? declarationsOf(node, bindings) : []) {
+        noticed ||= live.has(declared) && !isOnlyRead(node, bindings);
+        reached.add(declared);
+      }
+    });
+    if (noticed) return true;
   }
+  return false;
+}
 
-  ofStatement(statement: AnyNode): boolean {
-    if (statement.type === "ImportDeclaration") return statement.specifiers.length > 0;
-    if (statement.type === "FunctionDeclaration") return true;
-    if (statement.type !== "VariableDeclaration") return this.#of(statement);
-    const simple = statement.kind !== "using" && statement.kind !== "await using";
-    return simple && statement.declarations.every(({ id, init }) => id.type === "Identifier" && this.#of(init));
-  }
+function isHarmlessImport({ from, name }: NonNullable<Binding["imported"]>, user: AnyNode | undefined): boolean {
+  if (!/^(node:)?fs\b/.test(from)) return isContainedModule(from);
+  return READS_FILES.test(name === "*" || name === "default" ? memberName(user) : name);
+}
 
-  #all(nodes: readonly (AnyNode | null | undefined)[]): boolean {
-    return nodes.every((node) => this.#of(node));
-  }
+function isOnlyRead(use: AnyNode, bindings: Bindings): boolean {
+  const { value, uses = [] } = bindings.of(use) ?? {};
+  const user = bindings.parentOf(use);
+  if (!value) return false;
+  if (use === uses[0] || isPrimitive(value)) return true;
+  if (isFunction(value))
+    return user?.type === "CallExpression" && (user.callee === use || READING_METHODS.test(memberName(user.callee)));
+  return isFlatLiteral(value) && uses.slice(1).every((other) => leavesAlone(other, bindings));
+}
 
-  #of(node: AnyNode | null | undefined): boolean {
-    if (!node || isFunction(node)) return true;
-    switch (node.type) {
-      case "Literal":
-      case "Identifier":
-      case "PrivateIdentifier":
-      case "MetaProperty":
-        return true;
-      case "TemplateLiteral":
-        return this.#all(node.expressions);
-      case "ArrayExpression":
-        return this.#all(node.elements);
-      case "ObjectExpression":
-        return this.#all(node.properties);
-      case "Property":
-      case "MethodDefinition":
-        return this.#all([node.key, node.value]);
-      case "PropertyDefinition":
-        return this.#of(node.key) && (!node.static || this.#of(node.value));
-      case "ClassDeclaration":
-      case "ClassExpression":
-        return this.#of(node.superClass) && this.#all(node.body.body);
-      case "SpreadElement":
-        return this.#of(node.argument);
-      case "UnaryExpression":
-        return node.operator !== "delete" && this.#of(node.argument);
-      case "BinaryExpression":
-      case "LogicalExpression":
-        return this.#all([node.left, node.right]);
-      case "ConditionalExpression":
-        return this.#all([node.test, node.consequent, node.alternate]);
-      case "MemberExpression":
-        return this.#all([node.object, node.property]);
-      case "CallExpression":
-      case "NewExpression":
-        return this.#all(node.arguments) && this.#ofCall(node.callee, node.arguments);
-      default:
-        return false;
-    }
-  }
+function isPrimitive(node: AnyNode | null): boolean {
+  if (node?.type === "UnaryExpression" || node?.type === "BinaryExpression" || node?.type === "TemplateLiteral")
+    return true;
+  return node?.type === "Literal" && !node.regex;
+}
 
-  #ofCall(callee: AnyNode, args: readonly AnyNode[]): boolean {
-    if (callee.type === "Identifier" && this.#factories.has(callee.name)) return true;
-    const root = rootName(callee) ?? "";
-    const method =
-      callee.type === "MemberExpression" && callee.property.type === "Identifier" ? callee.property.name : "";
-    if (HARMLESS_METHODS.test(`${root}.${method}`)) return true;
-    // `Array.from(items, f)` runs f, which may do anything.
-    if (method === "from" && args.length > 1) return false;
-    const onLiteral = callee.type === "MemberExpression" && callee.object.type === "Literal" && method === "split";
-    return onLiteral || (HARMLESS_GLOBALS.test(root) && this.#of(callee) && !["call", "apply"].includes(method));
+function isFlatLiteral(node: AnyNode): boolean {
+  if (node.type === "ArrayExpression") return node.elements.every(isPrimitive);
+  return (
+    node.type === "ObjectExpression" &&
+    node.properties.every((member) => "value" in member && isPrimitive(member.value))
+  );
+}
+
+/** Whether this mention of an array or object neither changes it nor hands it to code that might. */
+function leavesAlone(use: AnyNode, bindings: Bindings): boolean {
+  const user = bindings.parentOf(use);
+  const above = bindings.parentOf(user);
+  if (user?.type === "SpreadElement" || user?.type === "ForOfStatement") return true;
+  if (user?.type === "CallExpression" || user?.type === "NewExpression") {
+    const called = user.callee.type === "MemberExpression" ? user.callee.object : user.callee;
+    const global = bindings.of(called)?.level === "global" ? bindings.of(called)?.name : undefined;
+    return global !== undefined && READING_FUNCTIONS.test(memberName(user.callee) || global);
   }
+  if (user?.type !== "MemberExpression") return false;
+  if (above?.type === "CallExpression" && above.callee === user) return READING_METHODS.test(memberName(user));
+  const isTarget =
+    above &&
+    "left" in above &&
+    above.left === user &&
+    above.type !== "BinaryExpression" &&
+    above.type !== "LogicalExpression";
+  const inPattern = [above, bindings.parentOf(above)].some((node) => node?.type.endsWith("Pattern"));
+  return !(isTarget || inPattern || above?.type === "UpdateExpression" || above?.type === "UnaryExpression");
 }

@@ -9,12 +9,13 @@ export interface Statement {
 
 /**
  * Rewrites a module as a function, which gives fresh module state for the price of a call. Only the given statements
- * are kept, each on the lines where it stood, so that the bundle's source map still holds.
+ * are kept, each on the lines where it stood, so that the bundle's source map still holds. An inner scope opens at
+ * each of `openings`.
  */
 export function toScript(
   code: string,
   statements: readonly Statement[],
-  entryFile: string,
+  { entryFile, openings }: { entryFile: string; openings: ReadonlySet<AnyNode> },
 ): { script: string; files: string[] } {
   const files = [...new Set([entryFile, ...statements.flatMap(({ file }) => file ?? [])])];
   const imports: string[] = [];
@@ -23,18 +24,19 @@ export function toScript(
   let at = 0;
   for (const { node, file = entryFile } of statements) {
     const index = files.indexOf(file);
+    if (openings.has(node)) pieces.push(";return (async () => {");
     if (node.type === "ImportDeclaration") {
       imports.push(importText(node, index, code));
     } else if (node.type === "ExportNamedDeclaration") {
       const local = node.specifiers[0]?.local;
-      if (local) result = code.slice(local.start, local.end);
+      if (local?.type === "Identifier") result = local.name;
     } else {
-      pieces.push(code.slice(at, node.start).replace(/[^\n]/g, ""), withoutModuleSyntax(node, index, code));
+      pieces.push(code.slice(at, node.start).replace(/[^\n]/g, ""), textOf(node, index, code));
       at = node.end;
     }
   }
   return {
-    script: `(async function (_$meta, _$import) {"use strict";${imports.join("")}${pieces.join("")}\nreturn ${result};})`,
+    script: `(async function (_$meta, _$import) {"use strict";${imports.join("")}${pieces.join("")}\nreturn ${result};${"})();".repeat(openings.size)}})`,
     files,
   };
 }
@@ -50,9 +52,13 @@ function importText({ source, specifiers }: ImportDeclaration, index: number, co
   return bindings.join("") || `${module};`;
 }
 
-function withoutModuleSyntax(statement: AnyNode, index: number, code: string): string {
+/** With the names that have been restored in the tree, and without `import`. */
+function textOf(statement: AnyNode, index: number, code: string): string {
   const edits: [start: number, end: number, text: string][] = [];
   walk(statement, (node) => {
+    const width = node.end - node.start;
+    if (node.type === "Identifier" && node.name.length < width)
+      edits.push([node.start, node.end, node.name.padEnd(width)]);
     if (node.type === "ImportExpression") edits.push([node.start, node.start + "import".length, `_$import[${index}]`]);
     if (node.type === "MetaProperty" && node.meta.name === "import")
       edits.push([node.start, node.end, `_$meta[${index}]`]);

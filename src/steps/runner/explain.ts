@@ -6,6 +6,8 @@ import { type Program, sourceLocator } from "../code/program.ts";
 import { scriptName } from "./evaluate.ts";
 
 const MOST_FRAMES = 8;
+const TABLE_AS_ARRAY = /^TypeError: \S*\bdata\.\w+ is not a function/;
+const TABLE_HINT = "If that is a table, use data.toArray() for its rows, or aq.fromArrow(data) for Arquero's verbs.";
 
 interface Frame {
   caller: string | undefined;
@@ -34,7 +36,7 @@ export function explain(thrown: unknown, { step, root, programs, within }: Circu
     `Step "${step}" failed${place.words}: ${ours?.message ?? describeThrown(thrown)}${callers.join("")}`,
     {
       location: ours?.location ?? place.location,
-      hint: ours?.hint,
+      hint: ours?.hint ?? (TABLE_AS_ARRAY.test(describeThrown(thrown)) ? TABLE_HINT : undefined),
     },
   );
 }

@@ -2,7 +2,7 @@ import { failure } from "../../base/errors.ts";
 import { isPlainObject } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
-import { type AnyDataset, attributesOf, Dataset } from "../../dataset/dataset.ts";
+import { type AnyDataset, attributesOf, Dataset, keptItsLicense } from "../../dataset/dataset.ts";
 import { combinedLicense } from "../../dataset/metadata.ts";
 import { toPlainTable } from "../../dataset/table/convert.ts";
 
@@ -23,6 +23,10 @@ export function asInputs(flow: Flow): Record<string, AnyDataset> {
 /** Checks what a function returned, and makes it the next one's inputs. */
 export function nextFlow(returned: unknown, from: { name: string; inputs: Flow; outputs: readonly string[] }): Flow {
   const { name, inputs, outputs } = from;
+  // A built-in knows which inputs each output is made of. Other code may have used any, whichever it called `with` on.
+  const isBuiltin = name.startsWith("edata.") && name !== "edata.notebook";
+  const isInherited = (dataset: AnyDataset): boolean =>
+    !isBuiltin && keptItsLicense(dataset) && [...inputs.values()].some(({ LICENSE }) => LICENSE === dataset.LICENSE);
   const loneName = (outputs.length > 1 && inputs.size === 1 ? inputs.keys().next().value : outputs[0]) ?? "";
   const entries =
     returned instanceof Dataset
@@ -39,7 +43,10 @@ export function nextFlow(returned: unknown, from: { name: string; inputs: Flow; 
     entries.map(([key, dataset]): [string, AnyDataset] => {
       if (!(dataset instanceof Dataset))
         throw failure("STEP_FAILED", `"${name}" returned ${kindOf(dataset)} for "${key}", not a Dataset`, { hint });
-      const metadata = { ...dataset.metadata, license: dataset.metadata.license ?? license };
+      const metadata = {
+        ...dataset.metadata,
+        license: isInherited(dataset) ? license : (dataset.metadata.license ?? license),
+      };
       if (metadata.license === undefined) delete metadata.license;
       return [
         key,

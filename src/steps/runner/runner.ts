@@ -1,29 +1,16 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import { devNull } from "node:os";
-import { join } from "node:path";
 import type { Subprocess } from "bun";
 import { discard, inFolder, temporaryPath } from "../../base/atomic.ts";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
+import { ownCommand, ownEnvironment, RUNNER_ARGUMENT } from "../../base/own-process.ts";
 import { fileError } from "../../base/system-errors.ts";
-import { type FromRunner, type Job, type JobResult, RUNNER_ARGUMENT, type StepSignal, type ToRunner } from "../job.ts";
+import type { FromRunner, Job, JobResult, StepSignal, ToRunner } from "../job.ts";
 
 const OUTPUT_POLL_MS = 40;
 /** How long a step has to heed `context.signal` before it is killed. */
 const GRACE_MS = 250;
 const LONGEST_LINE = 1 << 16;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
-
-/** The command that runs this edata: the binary itself, or Bun with the source and none of the project's settings. */
-export function ownCommand(): string[] {
-  if (Bun.isStandaloneExecutable) return [process.execPath];
-  return [
-    process.execPath,
-    "--no-env-file",
-    "--no-install",
-    `--config=${devNull}`,
-    join(import.meta.dir, "..", "..", "main.ts"),
-  ];
-}
 
 export interface StepTask {
   emit(signal: StepSignal): void;
@@ -41,10 +28,9 @@ export class Runner {
 
   constructor(root: string, scratchFolder: string) {
     this.#output = new Output(scratchFolder);
-    const { BUN_OPTIONS: _options, BUN_BE_BUN: _beBun, ...env } = process.env;
     this.#child = Bun.spawn([...ownCommand(), RUNNER_ARGUMENT], {
       cwd: root,
-      env: { ...env, PWD: root, TZ: "UTC", LC_ALL: "C.UTF-8", BUN_FEATURE_FLAG_NO_ORPHANS: "1" },
+      env: { ...ownEnvironment(), PWD: root, TZ: "UTC", LC_ALL: "C.UTF-8", BUN_FEATURE_FLAG_NO_ORPHANS: "1" },
       stdio: ["ignore", this.#output.fd, this.#output.fd],
       // A group of its own: Ctrl-C reaches us first, and one signal then stops whatever the step has started.
       detached: process.platform !== "win32",

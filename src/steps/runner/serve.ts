@@ -5,6 +5,8 @@ import { StepRun } from "./step-run.ts";
 
 /** A process that has grown past this ends with its step, which is the one sure way to give the memory back. */
 const MOST_REUSED_BYTES = 256 * 2 ** 20;
+/** How long the event loop has to run dry after a step, if its process is to be used again. */
+const LEFTOVERS_MS = 20;
 
 /** Node's types lack these, though its IPC channel has them. */
 interface Channel {
@@ -19,8 +21,11 @@ interface Channel {
  */
 export function serve(library: Library): void {
   const channel = (process as { channel?: Channel }).channel;
-  const send = (message: FromRunner): void => void process.send?.(message);
+  const toParent = process.send?.bind(process);
+  const send = (message: FromRunner): void => void toParent?.(message);
   let current: StepRun | undefined;
+  /** What it means if the event loop runs dry now. */
+  let onIdle = (): void => {};
 
   const finish = (run: StepRun, message: FromRunner): void => {
     if (current !== run) return;
@@ -37,20 +42,31 @@ export function serve(library: Library): void {
     current = run;
     // With the channel not counting, the event loop runs dry if the step waits for something that cannot happen.
     channel?.unref();
+    onIdle = () => fail(run, neverSettles());
     try {
       const result = await run.perform();
-      finish(run, { type: "done", result, reusable: run.isContained && process.memoryUsage.rss() < MOST_REUSED_BYTES });
+      const done = (reusable: boolean): void => finish(run, { type: "done", result, reusable });
+      if (!run.isContained || process.memoryUsage.rss() > MOST_REUSED_BYTES) return done(false);
+      // Work that the step has not waited for would go on under the next one.
+      const patience = setTimeout(() => done(false), LEFTOVERS_MS).unref();
+      onIdle = () => {
+        clearTimeout(patience);
+        done(true);
+      };
     } catch (error) {
       fail(run, error);
     }
   };
 
   delete process.env.BUN_FEATURE_FLAG_NO_ORPHANS;
+  delete process.send;
+  // The default of 10 can end inside a library, before the first of the user's frames.
+  Error.stackTraceLimit = 100;
   provideModules(library);
   process.on("message", (message: ToRunner) => (message.type === "job" ? void start(message.job) : current?.abort()));
   process.on("uncaughtException", (error) => fail(current, error));
   process.on("unhandledRejection", (error) => fail(current, error));
-  process.on("beforeExit", () => fail(current, neverSettles()));
+  process.on("beforeExit", () => onIdle());
   process.exit = (code): never => {
     const error = failure("STEP_FAILED", `It called process.exit(${code ?? ""})`, {
       hint: "Return the outputs, or throw an error.",

@@ -1,6 +1,7 @@
 import { failure } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
-import type { AnyDataset, DatasetBackend, LoadOptions } from "../../dataset/dataset.ts";
+import type { AnyDataset, DatasetBackend } from "../../dataset/dataset.ts";
+import type { LoadOptions } from "../../dataset/options.ts";
 import { fillText } from "../../graph/params.ts";
 import type { Flow } from "./flow.ts";
 

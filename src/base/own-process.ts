@@ -1,0 +1,33 @@
+import { join } from "node:path";
+import { failure } from "./errors.ts";
+
+/** The hidden first arguments that make edata a runner of steps, and a compiler of one function. */
+export const RUNNER_ARGUMENT = "__runner";
+export const COMPILER_ARGUMENT = "__compiler";
+
+/** The command that runs this edata: the binary itself, or Bun with the source and none of the project's settings. */
+export function ownCommand(): string[] {
+  if (Bun.isStandaloneExecutable) return [process.execPath];
+  const nowhere = process.platform === "win32" ? "\\\\.\\nul" : "/dev/null";
+  return [
+    process.execPath,
+    "--no-env-file",
+    "--no-install",
+    `--config=${nowhere}`,
+    join(import.meta.dir, "..", "main.ts"),
+  ];
+}
+
+/** The environment, without the variables that would change what that command does. */
+export function ownEnvironment(): Record<string, string | undefined> {
+  const { BUN_OPTIONS: _options, BUN_BE_BUN: _beBun, ...env } = process.env;
+  return env;
+}
+
+/** Data that a step got in any other way than as an input would be missing from its recipe. */
+export function refuseInsideStep(what: string): void {
+  if (process.argv[2] !== RUNNER_ARGUMENT) return;
+  throw failure("STEP_FAILED", `It uses ${what}, which is not in its recipe`, {
+    hint: 'Make that dataset one of the step\'s "input_datasets", so that the step reruns when it changes.',
+  });
+}
