@@ -192,3 +192,33 @@ test("Markdown shows people's text as text", () => {
   expect(html).toContain("&lt;/script&gt;&lt;script&gt;");
   expect(html).not.toMatch(/<(script|em|code|!--)/);
 });
+
+const ids = (...list) => table(list.map((id) => ({ id })));
+const target = (before, after, key) => report(before, after, key).attributes.find(({ name }) => name === "target");
+
+test.each([
+  ["text", ["a", "b", "c"], ["c", "b", "a"]],
+  ["numbers", Float64Array.of(1, 2, 3), Float64Array.of(3, 2, 1)],
+  ["a matrix", { shape: [3, 1], data: Int8Array.of(1, 2, 3) }, { shape: [3, 1], data: Int8Array.of(3, 2, 1) }],
+])("a target of %s follows the keys of data", (_, old, swapped) => {
+  const before = { data: ids(1, 2, 3), target: old };
+  const changedIds = (after) => target(before, after, ["id"]).details.examples.changed.map(({ key }) => key.id);
+  expect(changedIds({ data: ids(1, 2, 3), target: swapped })).toEqual([1, 3]);
+  expect(changedIds({ data: ids(3, 2, 1), target: swapped })).toEqual([]);
+  expect(changedIds({ data: ids(3, 2, 1), target: old })).toEqual([3, 1]);
+});
+
+test("without a key, an attribute follows the content of data, if it has as many rows", () => {
+  const before = { data: ids(1, 2, 3), target: ["a", "b", "c"], names: ["x", "y"] };
+  const swapped = report(before, { ...before, target: ["c", "b", "a"], names: ["y", "x"] });
+  expect(swapped.attributes.map(({ details }) => [details.aligned, details.rows.changed])).toEqual([
+    [true, 2],
+    [false, 0],
+  ]);
+  expect(renderDiffText(swapped, { colour: false })).toContain("target (3 rows, matched as in data)");
+  const shifted = target({ data: ids(1, 2, 3), target: [7, 8, 9] }, { data: ids(2, 3), target: [8, 0] }).details;
+  expect(counts(shifted)).toEqual([0, 1, 1]);
+  expect(shifted.examples.changed[0].cells).toEqual([{ column: "value", before: 9, after: 0 }]);
+  const repeated = target({ data: ids(1, 1, 2), target: ["x", "y", "z"] }, { data: ids(1, 2), target: ["y", "z"] });
+  expect(counts(repeated.details)).toEqual([0, 1, 0]);
+});

@@ -4,15 +4,28 @@ import type { AnyDataset } from "../../dataset/dataset.ts";
 import { hashValue } from "../../dataset/hash.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import { isTable } from "../../dataset/table/convert.ts";
-import { columnsOf } from "../../steps/builtins/columns.ts";
+import { type Columns, columnsOf } from "../../steps/builtins/columns.ts";
 import { isRecords } from "../../steps/builtins/frame.ts";
 import { kindOf } from "../../steps/builtins/inputs.ts";
+import { rowCountOf } from "../../steps/builtins/rows.ts";
+import { followData } from "./follow.ts";
+import { keepsPositions, matchByPosition } from "./match.ts";
 import { memberChanges } from "./members.ts";
-import { compareNumbers, numbersOf } from "./numbers.ts";
-import { type AttributeDiff, type DiffReport, EXAMPLES, type MemberChange, type Pair, toCell } from "./report.ts";
-import { compareRows } from "./rows.ts";
+import { compareNumbers, type Numbers, numbersOf } from "./numbers.ts";
+import {
+  type AttributeDiff,
+  type DiffReport,
+  EXAMPLES,
+  type MemberChange,
+  type Pair,
+  type RowsDiff,
+  toCell,
+} from "./report.ts";
+import { compareRows, lengthsOf, type Matched, matchRows } from "./rows.ts";
 
 export type Differences = Pick<DiffReport, "attributes" | "metadata">;
+
+type Details = NonNullable<AttributeDiff["details"]>;
 
 /** What two pins tell without any data: which attributes differ, and how the metadata does. */
 export function comparePins(before: Metadata, after: Metadata): Differences {
@@ -32,7 +45,7 @@ export function comparePins(before: Metadata, after: Metadata): Differences {
   return { attributes, metadata: [...metadata] };
 }
 
-/** Attributes with equal hashes are not read. `key` names the columns of `data` that identify a row. */
+/** `key` names the columns of `data` that identify a row. */
 export function compareDatasets(
   before: AnyDataset,
   after: AnyDataset,
@@ -41,29 +54,76 @@ export function compareDatasets(
   const { key = [] } = options;
   const pinOf = (dataset: AnyDataset): Metadata => ({ ...dataset.metadata, hashes: dataset.hashes });
   const { attributes, metadata } = comparePins(pinOf(before), pinOf(after));
-  const detailed = attributes.map((attribute) => {
-    if (attribute.change !== "changed") return attribute;
-    const values = { before: before[attribute.name], after: after[attribute.name] };
-    return { ...attribute, details: compareValues(values, attribute.name === "data" ? key : []) };
+  const changed = new Set(attributes.filter(({ change }) => change === "changed").map(({ name }) => name));
+  if (changed.size === 0) return { attributes, metadata };
+  const valuesOf = (name: string): Pair<unknown> => ({ before: before[name], after: after[name] });
+  const data = matchData(valuesOf("data"), { key, isChanged: changed.has("data") });
+  const detailsOf = (name: string): Details => {
+    const values = valuesOf(name);
+    if (name === "data" && data && !numbersOfBoth(values, key)) return rowsDiff(values, data);
+    return (name !== "data" && data && compareAligned(values, data)) || compareAlone(values);
+  };
+  const detailed = attributes.map((each) =>
+    changed.has(each.name) ? { ...each, details: detailsOf(each.name) } : each,
+  );
+  if (!data || keepsPositions(data.matching, lengthsOf(data.versions))) return { attributes: detailed, metadata };
+  // A target that stays as it was while the rows of `data` move now labels other rows.
+  const leftBehind = Object.entries(after.hashes).flatMap(([name, hash]): AttributeDiff[] => {
+    const details = attributes.some((each) => each.name === name) ? undefined : compareAligned(valuesOf(name), data);
+    if (!details?.rows.changed) return [];
+    return [{ name, change: "changed", hashes: { before: hash, after: hash }, details }];
   });
-  return { attributes: detailed, metadata };
+  return { attributes: [...detailed, ...leftBehind], metadata };
 }
 
-function compareValues(values: Pair<unknown>, key: readonly string[]): NonNullable<AttributeDiff["details"]> {
+/** `undefined` where `data` has no rows. */
+function matchData(
+  values: Pair<unknown>,
+  { key, isChanged }: { key: readonly string[]; isChanged: boolean },
+): Matched | undefined {
   const both = [values.before, values.after];
   const keyless = both.findIndex((value) => !isTable(value) && !isRecords(value));
   if (key.length > 0 && keyless >= 0) {
     const message = `Cannot match rows by key: the data is ${kindOf(both[keyless])}, which has no named columns`;
     throw failure("BAD_USAGE", message, { hint: "Leave out --key." });
   }
-  const [oldNumbers, newNumbers] = both.map(numbersOf);
-  if (oldNumbers && newNumbers) return compareNumbers(oldNumbers, newNumbers);
-  const [before, after] = both.map(columnsOf);
-  if (before && after) {
-    const formOf = (value: unknown): string => kindOf(value).replace(/^an? /, "");
-    const form = { before: formOf(values.before), after: formOf(values.after) };
-    return { form, ...compareRows({ before, after }, key) };
-  }
+  const versions = columnsOfBoth(values);
+  if (!versions) return undefined;
+  if (isChanged && !numbersOfBoth(values, key)) return matchRows(versions, key);
+  if (key.length > 0) return matchRows(versions, key, []);
+  return { versions, shared: [], matching: matchByPosition(lengthsOf(versions)), key };
+}
+
+/** `undefined` for an attribute that has not a row for each of `data`, and for numbers that are still in their places. */
+function compareAligned(values: Pair<unknown>, data: Matched): RowsDiff | undefined {
+  const lengths = lengthsOf(data.versions);
+  if (rowCountOf(values.before) !== lengths.before || rowCountOf(values.after) !== lengths.after) return undefined;
+  if (keepsPositions(data.matching, lengths) && numbersOfBoth(values, data.key)) return undefined;
+  const versions = columnsOfBoth(values);
+  return versions && rowsDiff(values, followData(data, versions));
+}
+
+function columnsOfBoth(values: Pair<unknown>): Pair<Columns> | undefined {
+  const [before, after] = [columnsOf(values.before), columnsOf(values.after)];
+  return before && after && { before, after };
+}
+
+/** Numbers are compared by position, unless there is a key. */
+function numbersOfBoth(values: Pair<unknown>, key: readonly string[] = []): Pair<Numbers> | undefined {
+  const [before, after] = key.length > 0 ? [] : [numbersOf(values.before), numbersOf(values.after)];
+  return before && after && { before, after };
+}
+
+function rowsDiff(values: Pair<unknown>, matched: Matched): RowsDiff {
+  const formOf = (value: unknown): string => kindOf(value).replace(/^an? /, "");
+  return { form: { before: formOf(values.before), after: formOf(values.after) }, ...compareRows(matched) };
+}
+
+function compareAlone(values: Pair<unknown>): Details {
+  const numbers = numbersOfBoth(values);
+  if (numbers) return compareNumbers(numbers.before, numbers.after);
+  const versions = columnsOfBoth(values);
+  if (versions) return rowsDiff(values, matchRows(versions, []));
   const examples: MemberChange[] = [];
   let changed = 0;
   for (const change of memberChanges(values, toCell)) if (++changed <= EXAMPLES) examples.push(change);

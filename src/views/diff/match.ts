@@ -14,6 +14,33 @@ export interface Matching {
 const NONE = new Int32Array();
 const LOOKAHEAD = 16;
 
+/** Row 1 is row 1, and so on. */
+export function matchByPosition({ before, after }: Pair<number>): Matching {
+  const common = Math.min(before, after);
+  const rows = (from: number, to: number): number[] => Array.from({ length: to - from }, (_, i) => from + i);
+  const both = rows(0, common);
+  return {
+    removed: rows(common, before),
+    added: rows(common, after),
+    pairs: { before: both, after: both },
+    reordered: false,
+  };
+}
+
+/** Whether every row that is in both versions is where it was, with rows added or removed only at the end. */
+export function keepsPositions(
+  { removed, added, pairs, reordered }: Matching,
+  { before, after }: Pair<number>,
+): boolean {
+  const isAtEnd = (row: number): boolean => row >= Math.min(before, after);
+  return (
+    !reordered &&
+    removed.every(isAtEnd) &&
+    added.every(isAtEnd) &&
+    pairs.before.every((row, i) => row === pairs.after[i])
+  );
+}
+
 /** No code may repeat on one side. */
 export function matchByKey({ sides: [old = NONE, current = NONE], count }: Codes): Matching {
   const oldRows = new Int32Array(count).fill(-1);

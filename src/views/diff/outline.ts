@@ -57,8 +57,8 @@ function attributeSection({ name, change, hashes, details }: AttributeDiff): Sec
   if (details.kind === "numbers") return section(name, [...form, ...numberItems(details)]);
   const { rows } = details;
   const size = `${rows.before === rows.after ? "" : `${formatCount(rows.before)} → `}${plural(rows.after, "row")}`;
-  const by = details.key.length > 0 ? details.key.join(", ") : "content";
-  return section(`${name} (${size}, matched by ${by})`, [...form, ...columnItems(details), ...rowItems(details)]);
+  const how = details.key.length > 0 ? `by ${details.key.join(", ")}` : details.aligned ? "as in data" : "by content";
+  return section(`${name} (${size}, matched ${how})`, [...form, ...columnItems(details), ...rowItems(details)]);
 }
 
 function columnItems({ columns }: RowsDiff): Item[] {

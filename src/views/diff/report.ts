@@ -40,6 +40,8 @@ export interface RowsDiff {
   form: Pair<string>;
   /** The columns that rows were matched by; none where they were matched by content. */
   key: string[];
+  /** The rows go with those of `data` and were matched as those were, so `key` names columns of `data`. */
+  aligned: boolean;
   columns: {
     added: { name: string; type: string }[];
     removed: { name: string; type: string }[];

@@ -13,23 +13,51 @@ const SIDES = ["before", "after"] as const;
 const SIDE_NAMES = { before: "old", after: "current" };
 
 /** A column that both versions have. */
-type Shared = Codes & { name: string; types: Pair<string> };
+export type Shared = Codes & { name: string; types: Pair<string> };
+
+/** Two versions of something with rows, and which of their rows are the same. */
+export interface Matched {
+  versions: Pair<Columns>;
+  shared: readonly Shared[];
+  matching: Matching;
+  key: readonly string[];
+  /** For an attribute that goes with the rows of `data`: its versions, which have the key's columns. */
+  data?: Pair<Columns>;
+}
+
+export function sharedColumns(versions: Pair<Columns>): Shared[] {
+  const oldNames = new Set(versions.before.names);
+  return versions.after.names.filter((name) => oldNames.has(name)).map((name) => sharedColumn(versions, name));
+}
+
+/** By the key, or without one by the `shared` columns. */
+export function matchRows(versions: Pair<Columns>, key: readonly string[], shared = sharedColumns(versions)): Matched {
+  const matching =
+    key.length > 0 ? matchByKey(keyCodes(versions, shared, key)) : matchByContent(shared, lengthsOf(versions));
+  return { versions, shared, matching, key };
+}
+
+export function lengthsOf({ before, after }: Pair<Columns>): Pair<number> {
+  return { before: before.length, after: after.length };
+}
 
 /** Rows are compared in the columns that both versions have, so a new column changes no row. */
-export function compareRows(versions: Pair<Columns>, key: readonly string[]): Omit<RowsDiff, "form"> {
+export function compareRows(matched: Matched): Omit<RowsDiff, "form"> {
+  const { versions, shared, matching, key, data } = matched;
   const { before, after } = versions;
   const [oldNames, newNames] = [new Set(before.names), new Set(after.names)];
-  const shared = after.names.filter((name) => oldNames.has(name)).map((name) => sharedColumn(versions, name));
-  const lengths = { before: before.length, after: after.length };
-  const matching = key.length > 0 ? matchByKey(keyCodes(versions, shared, key)) : matchByContent(shared, lengths);
   const changes = changedCells(shared, matching);
   const only = (side: Columns, other: Set<string>): { name: string; type: string }[] =>
     side.names.filter((name) => !other.has(name)).map((name) => ({ name, type: side.type(name) }));
-  const examples = (side: Columns, rows: number[]): RowExample[] =>
-    rows.slice(0, EXAMPLES).map((row) => ({ row: row + 1, values: cellsOf(side, side.names, row) }));
+  const examples = (side: keyof Pair<unknown>, rows: number[]): RowExample[] =>
+    rows.slice(0, EXAMPLES).map((row) => ({
+      row: row + 1,
+      values: { ...(data && cellsOf(data[side], key, row)), ...cellsOf(versions[side], versions[side].names, row) },
+    }));
   return {
     kind: "rows",
     key: [...key],
+    aligned: data !== undefined,
     columns: {
       added: only(after, oldNames),
       removed: only(before, newNames),
@@ -40,16 +68,16 @@ export function compareRows(versions: Pair<Columns>, key: readonly string[]): Om
       changed: changes.columns,
     },
     rows: {
-      ...lengths,
+      ...lengthsOf(versions),
       added: matching.added.length,
       removed: matching.removed.length,
       changed: changes.rows,
       reordered: matching.reordered,
     },
     examples: {
-      added: examples(after, matching.added),
-      removed: examples(before, matching.removed),
-      changed: changedRows(versions, changes.first, key),
+      added: examples("after", matching.added),
+      removed: examples("before", matching.removed),
+      changed: changedRows(matched, changes.first),
     },
   };
 }
@@ -120,7 +148,7 @@ function changedCells(
   return { rows, columns: columns.filter(({ cells }) => cells > 0), first: [...first] };
 }
 
-function changedRows(versions: Pair<Columns>, changed: readonly Changed[], key: readonly string[]): ChangedRow[] {
+function changedRows({ versions, key, data = versions }: Matched, changed: readonly Changed[]): ChangedRow[] {
   // Only whole columns are exact to the nanosecond, so a cell is read that way where its two versions look the same.
   const cellOf = (row: Changed, column: string): Pair<Json> => {
     const [before = null, after = null] = SIDES.map((side) => toCell(versions[side].cell(column, row[side])));
@@ -130,7 +158,7 @@ function changedRows(versions: Pair<Columns>, changed: readonly Changed[], key: 
   };
   return changed.map((row) => ({
     row: row.after + 1,
-    key: cellsOf(versions.after, key, row.after),
+    key: cellsOf(data.after, key, row.after),
     cells: row.columns.map((column) => ({ column, ...cellOf(row, column) })),
   }));
 }
