@@ -21,7 +21,15 @@ const READERS: Record<ReadFormat, () => Promise<Reader>> = {
 type Option = keyof ReadOptions;
 
 const TYPE_OPTIONS: Option[] = ["types", "null_values", "decimal", "thousands", "date_order"];
-const SHEET_OPTIONS: Option[] = [...TYPE_OPTIONS, "skip_rows", "skip_footer", "header", "names", "trim"];
+const SHEET_OPTIONS: Option[] = [
+  ...TYPE_OPTIONS,
+  "skip_rows",
+  "skip_footer",
+  "skip_empty_rows",
+  "header",
+  "names",
+  "trim",
+];
 const CSV_OPTIONS: Option[] = [...SHEET_OPTIONS, "encoding", "delimiter", "quote", "comment"];
 
 /** Besides `format` and `target`. A reader that takes a header types its own cells; the others' are converted. */
@@ -49,12 +57,14 @@ export async function readFiles(
   files: readonly InputFile[],
   options: ReadOptions,
   warn: (notice: Notice) => void,
+  { fromProgram = false } = {},
 ): Promise<ReadResult> {
   const [first] = files;
   if (!first) throw failure("BAD_INPUT", "There is no file to read", { hint: 'Check "files" and "members".' });
   const guessed: JsonObject = {};
   const reading: Reading = {
     options,
+    fromProgram,
     guess(option, value) {
       if (options[option] === undefined) guessed[option] ??= value;
     },

@@ -23,6 +23,8 @@ export interface Place {
 /** What a reader is given besides the files. */
 export interface Reading {
   readonly options: ReadOptions;
+  /** A program wrote the files, so no country's way of spelling numbers and dates is guessed. */
+  readonly fromProgram: boolean;
   /** Records what was chosen for an option. Has no effect where the user set that option. */
   guess(option: keyof ReadOptions, value: Json): void;
   warn(file: InputFile, message: string, place?: Place): void;

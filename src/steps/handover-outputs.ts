@@ -12,8 +12,8 @@ import { readFiles } from "../formats/read.ts";
 import type { Running } from "./handover.ts";
 import type { HandoverKwargs } from "./handover-kwargs.ts";
 
-/** A program writes no titles, totals or padding, so nothing of its table is taken for them. */
-const AS_WRITTEN: ReadOptions = { header: true, skip_rows: 0, skip_footer: 0, trim: false };
+/** A program writes no titles, totals, spacing or padding, so nothing of its table is taken for them. */
+const AS_WRITTEN: ReadOptions = { header: true, skip_rows: 0, skip_footer: 0, skip_empty_rows: false, trim: false };
 
 /** Reads what the program wrote. `where` tells how it learns the path of an output that it left out. */
 export async function takeBack(
@@ -35,14 +35,14 @@ async function readOutput(
   { name, path }: { name: string; path: string },
   given: ReadOptions,
 ): Promise<AnyDataset> {
-  const isDelimited = /^[ct]sv$/.test(given.format ?? readFormatOf(path) ?? "");
+  const isUntyped = /^(csv|tsv|xlsx)$/.test(given.format ?? readFormatOf(path) ?? "");
   const withPlace = (hint = ""): string => `${hint} Options go in the kwarg "read", under "${name}".`.trim();
   // The file is gone by the time that anyone reads a warning.
   const say = (notice: Notice): void =>
     warn(notice.type === "warning" ? { ...notice, location: undefined, hint: withPlace(notice.hint) } : notice);
   try {
-    const options = isDelimited ? { ...AS_WRITTEN, ...given } : given;
-    const { data, target } = await readFiles([{ path, name: basename(path) }], options, say);
+    const options = isUntyped ? { ...AS_WRITTEN, ...given } : given;
+    const { data, target } = await readFiles([{ path, name: basename(path) }], options, say, { fromProgram: true });
     return new Dataset({ data, target });
   } catch (error) {
     if (!hasCode(error, "BAD_INPUT")) throw error;

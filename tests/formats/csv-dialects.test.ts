@@ -131,6 +131,13 @@ test.each([
   ["a row of empty cells", "a,b\n1,2\n,\n", 3, "left out"],
   ["a total", "a,b\nx,2\nTotal,2\n", 3, "Total"],
   ["no header", "5.1,3.5,setosa\n4.9,3.0,setosa\n", 1, "look like data"],
+  ["no header, and a word in each row", "1,2.5,x\n2,3.5,y\n", 1, "look like data"],
+  ["no header, and one row", "1,2.5,x\n", 1, "look like data"],
+  ["no header, and dates", "Ann,2020-01-02,NA\nBob,2021-03-04,7\n", 1, "look like data"],
+  ["an empty line in one column", "x\n1\n\n3\n", 3, "1 empty row is left out"],
+  ["what may be pairs", 'a,b\nx,7\ny,"1,2"\nz,"3,4"\n', 3, '"1,2" is taken to mark decimals'],
+  ["what may be pairs between tabs", "a\tb\nx\t1,2\n", 2, "mark decimals"],
+  ["both decimal marks", "a;b\n1.5;1,2\n", 2, "mark decimals"],
   ["a word among numbers", "a\n1\nabout 2\n3\n4\n", 3, "about 2"],
 ])("%s is pointed out", async (_, content, line, words) => {
   expect((await csv(content)).warnings).toMatchObject([
@@ -140,4 +147,25 @@ test.each([
 
 test("an option for another format is pointed out", async () => {
   expect((await csv("a\n1\n", { sheet: 2 })).warnings[0].message).toContain('"sheet"');
+});
+
+test.each([
+  ["country,2019,2020\nNO,5.3,5.4\n", {}],
+  ["country,2020-01-01,2020-01-02\nNO,5,6\n", {}],
+  ["name,1,2,3\nx,5,6,7\n", {}],
+  ["id,50\n1,2\n", {}],
+  ["a;b\n1,2;x\n", {}],
+  ['a,b\n"1,2",x\n', { decimal: "," }],
+  ["a,b\n1,2\n\n3,4\n", {}],
+  ["x\n1\n#\n3\n", { comment: "#" }],
+  ["x\n1\n\n3\n", { skip_empty_rows: true }],
+])("%j with %j raises no warning", async (text, options) => {
+  expect((await csv(text, options)).warnings).toEqual([]);
+});
+
+test("empty rows can be kept as nulls", async () => {
+  const kept = { skip_empty_rows: false, comment: "#" };
+  expect((await csv("x\n\n1\r\n\r\n# no row\n\n3\n\n", kept)).column("x")).toEqual([null, 1, null, null, 3, null]);
+  expect((await csv("\n1\n", { ...kept, header: false })).column("column_1")).toEqual([null, 1]);
+  expect((await csv("x,y\n1,2\n,\n\n", kept)).column("x")).toEqual([1, null]);
 });

@@ -124,6 +124,9 @@ rows = [["n", "day", "at", "clock", "marked", "typed in"],
 for r, row in enumerate(rows, 3):
     for c, value in enumerate(row, 2): sheet.cell(r, c, value)
 sheet["F4"].number_format = sheet["F6"].number_format = "@"
+for name in ["2021", "3"]:
+    sheet = book.create_sheet(name)
+    for row in [["in " + name], [1], [], [3], [""]]: sheet.append(row)
 book.save("a.xlsx")
 book.epoch = CALENDAR_MAC_1904
 book.save("mac.xlsx")`,
@@ -142,8 +145,17 @@ book.save("mac.xlsx")`,
       { n: null, day: null, at: null, clock: null, marked: "43", "typed in": 2 },
     ]);
     expect(guessed).toEqual({ format: "xlsx", sheet: "Data", skip_rows: 2, decimal: "," });
-    expect(warnings.at(-1).message).toContain("2 cells hold an error");
+    expect(warnings.slice(-2).map(({ message }) => message)).toEqual([
+      expect.stringContaining("2 cells hold an error"),
+      expect.stringContaining('the comma of "1,5"'),
+    ]);
   }
   expect((await readIn(folder, ["a.xlsx"], { sheet: 1 })).data.names).toEqual(["Read me"]);
+  expect((await readIn(folder, ["a.xlsx"], { sheet: 3 })).data.names).toEqual(["in 3"]);
+  const spaced = await readIn(folder, ["a.xlsx"], { sheet: 2021 });
+  expect(spaced.column("in 2021")).toEqual([1, 3]);
+  expect(spaced.warnings).toMatchObject([{ message: expect.stringContaining("2 empty rows"), location: { line: 3 } }]);
+  const kept = await readIn(folder, ["a.xlsx"], { sheet: 2021, skip_empty_rows: false });
+  expect(kept.column("in 2021")).toEqual([1, null, 3, null]);
   expect((await errorOf(readIn(folder, ["a.xlsx"], { sheet: "data" }))).hint).toBe('Did you mean "Data"?');
 });

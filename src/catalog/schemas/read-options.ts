@@ -19,6 +19,7 @@ export interface ReadOptions {
   trim?: boolean;
   skip_rows?: number;
   skip_footer?: number;
+  skip_empty_rows?: boolean;
   header?: boolean;
   names?: string[];
   decimal?: (typeof DECIMAL_MARKS)[number];
@@ -53,6 +54,10 @@ export const READ_OPTIONS: Schema = {
       type: "integer",
       minimum: 0,
       description: "How many lines or sheet rows, not counting empty ones, lie below the table.",
+    },
+    skip_empty_rows: {
+      type: "boolean",
+      description: "Whether rows of only empty cells are left out, rather than read as nulls. Default: true.",
     },
     header: { type: "boolean", description: "Whether the table's first row names the columns. Default: true." },
     names: {

@@ -35,8 +35,23 @@ export function columnOfValues(name: string, given: ArrayLike<unknown>): arrow.C
   }
   const values = Array.from(given, (value) => value ?? null);
   const type = inferType(name, values);
-  const built = arrow.columnFromArray(values, type, { ...readOptions(true), maxBatchRows: BATCH_ROWS });
+  return columnOfType(type, values);
+}
+
+/** A column of a plain type from values that fit it. */
+export function columnOfType(type: arrow.DataType, values: unknown[]): arrow.Column<unknown> {
+  const built = arrow.columnFromArray(values, buildable(type), { ...readOptions(true), maxBatchRows: BATCH_ROWS });
   return columnOfBatches(type, built.data);
+}
+
+/** flechette has no builder for the type null inside another. Booleans that are all null have the same counts. */
+function buildable(type: arrow.DataType): arrow.DataType {
+  if (!("children" in type)) return type;
+  const children = type.children.map((child) => ({
+    ...child,
+    type: child.type.typeId === arrow.Type.Null ? arrow.bool() : buildable(child.type),
+  }));
+  return { ...type, children } as arrow.DataType;
 }
 
 function kindOf(value: unknown): string {

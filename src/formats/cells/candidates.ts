@@ -1,5 +1,6 @@
 import { failure } from "../../base/errors.ts";
 import type { ColumnTypeName, DateOrder, ReadOptions } from "../../catalog/schemas/read-options.ts";
+import type { Reading } from "../reader.ts";
 import { DATE_UNITS, type DateUnit, dateParser } from "./date-parser.ts";
 import { Nulls, USUAL_NULLS } from "./nulls.ts";
 import { type NumberKind, numberParser } from "./number-parser.ts";
@@ -22,20 +23,24 @@ export function nativeDecimal(options: ReadOptions): "." | "," {
 }
 
 /** The parsers to try on a column, best first. Without a declared type the last one takes anything. */
-export function candidatesFor(declaredType: ColumnTypeName | undefined, options: ReadOptions): Parser[] {
+export function candidatesFor(
+  declaredType: ColumnTypeName | undefined,
+  { options, fromProgram }: Pick<Reading, "options" | "fromProgram">,
+): Parser[] {
   const declared = declaredType !== undefined;
+  const strict = fromProgram && !declared;
   const nulls = new Nulls(options.null_values ?? USUAL_NULLS);
   const text = textParser(new Nulls(options.null_values ?? []));
-  const stated = statedDecimal(options);
+  const stated = statedDecimal(options) ?? (strict ? "." : undefined);
+  const thousands = options.thousands ?? (strict ? "" : undefined);
   const numbers = (...kinds: NumberKind[]): Parser[] =>
     (stated ? [stated] : ([".", ","] as const)).flatMap((decimal) =>
-      kinds.map((kind) => numberParser(kind, { decimal, thousands: options.thousands, declared }, nulls)),
+      kinds.map((kind) => numberParser(kind, { decimal, thousands, declared, strict }, nulls)),
     );
   const orders: DateOrder[] = options.date_order ? [options.date_order] : ["dmy", "mdy"];
+  const dateStyle = options.date_order ? { declared: true, strict: false } : { declared, strict };
   const dates = (units: readonly DateUnit[]): Parser[] =>
-    orders.flatMap((order) =>
-      units.map((unit) => dateParser(unit, { order, declared: declared || !!options.date_order }, nulls)),
-    );
+    orders.flatMap((order) => units.map((unit) => dateParser(unit, { order, ...dateStyle }, nulls)));
   switch (declaredType) {
     case "text":
       return [text];

@@ -18,6 +18,8 @@ interface Findings {
   decisive: boolean;
   doubtful?: Sample;
   shortYear?: Sample;
+  /** A cell whose comma is read as the decimal mark. */
+  decimalComma?: Sample | undefined;
   thousands?: string | undefined;
   /** It is text, yet its first cells are nearly all numbers. */
   nearlyNumeric?: boolean;
@@ -103,6 +105,8 @@ export class OpenColumn {
     const { findings } = this;
     this.#batches.set(blockIndex, parsed);
     findings.values += parsed.length - parsed.nullCount;
+    if (parsed.decisive && !findings.decisive && this.parser.convention === ",")
+      findings.decimalComma = firstWithComma(cells);
     findings.decisive ||= parsed.decisive;
     findings.thousands ??= parsed.thousands;
     if (parsed.doubtfulRow >= 0) findings.doubtful ??= sampleAt(cells, parsed.doubtfulRow);
@@ -126,6 +130,11 @@ export class OpenColumn {
 
 function sampleAt(cells: Cells, row: number): Sample {
   return { file: cells.file, line: cells.lines[row] || undefined, text: textAt(cells, row) };
+}
+
+function firstWithComma(cells: Cells): Sample | undefined {
+  for (let row = 0; row < cells.rows; row++) if (textAt(cells, row).includes(",")) return sampleAt(cells, row);
+  return undefined;
 }
 
 function isNearlyNumeric(cells: Cells): boolean {

@@ -1,5 +1,5 @@
 import { type DataType, Type } from "@uwdata/flechette";
-
+import { quotedList } from "../../base/words.ts";
 import { badInput, quoted, type Reading } from "../reader.ts";
 import { statedDecimal } from "./candidates.ts";
 import type { OpenColumn, Sample } from "./column.ts";
@@ -45,12 +45,12 @@ function chooseOrder({ agreed, file, line, text, column }: Doubt): Convention {
   if (agreed) return agreed;
   throw badInput(file, `${quoted(text)} in column "${column}" is ambiguous: the day or the month may come first`, {
     line,
-    hint: `Set the option "date_order" to "dmy" or "mdy", or keep the text with "types": { "${column}": "text" }.`,
+    hint: `Set the option "date_order" to "dmy" or "mdy", ${orKeepText(column)}`,
   });
 }
 
 function chooseDecimal({ agreed, file, line, text, column }: Doubt, { reading, delimiter }: Context): Convention {
-  const hint = `Set the option "decimal" to "." or ",", or keep the text with "types": { "${column}": "text" }.`;
+  const hint = `Set the option "decimal" to "." or ",", ${orKeepText(column)}`;
   const cell = `${quoted(text)} in column "${column}" is ambiguous`;
   const hasComma = text.includes(",");
   if (!agreed && hasComma && delimiter !== ",") {
@@ -64,6 +64,27 @@ function chooseDecimal({ agreed, file, line, text, column }: Doubt, { reading, d
     reading.warn(file, `${cell}; the ${hasComma ? "comma" : "point"} is taken to mark ${meaning}`, { line, hint });
   }
   return choice;
+}
+
+function orKeepText(column: string): string {
+  return `or keep the text with "types": { "${column}": "text" }.`;
+}
+
+/** "1,2" is as often a list or a pair as a number, except between semicolons in a file with no decimal points. */
+export function warnOfDecimalCommas(columns: readonly OpenColumn[], { reading, delimiter }: Context): void {
+  if (statedDecimal(reading.options)) return;
+  const hasPoints = columns.some(({ parser, findings }) => parser.convention === "." && findings.decisive);
+  if (delimiter === ";" && !hasPoints) return;
+  const [first, ...others] = columns.filter(
+    ({ findings, declaredType }) => findings.decimalComma && !findings.thousands && !declaredType,
+  );
+  if (!first?.findings.decimalComma) return;
+  const { file, line, text } = first.findings.decimalComma;
+  const likewise = others.length > 0 ? `, and so in ${quotedList(others.map(({ name }) => name))}` : "";
+  reading.warn(file, `the comma of ${quoted(text)} is taken to mark decimals in column "${first.name}"${likewise}`, {
+    line,
+    hint: `Set the option "decimal" to "," to confirm this, ${orKeepText(first.name)}`,
+  });
 }
 
 /** After so many values of one type, a cell of another is more likely a slip than a sign of text. */

@@ -14,6 +14,8 @@ export interface DateStyle {
   order: DateOrder;
   /** The user gave the type or the order, so that what looks like a number or a version is a date all the same. */
   declared: boolean;
+  /** Only ISO 8601's way of writing the day. */
+  strict: boolean;
 }
 
 interface Day {
@@ -32,6 +34,7 @@ const IN_DIGITS = /^(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})$/;
 const DAY_THEN_NAME = /^(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})\.?,?[-/ ]?(\d{4}|\d\d)$/i;
 const NAME_THEN_DAY = /^([a-z]{3,9})\.?[-/ ] *(\d\d?)(?:st|nd|rd|th)?(?:,? +|[-/,])(\d{4})$/i;
 const YEAR_THEN_NAME = /^(\d{4})[-/ ]([a-z]{3,9})[-/ ](\d\d?)$/i;
+const ISO_DAY = /^\d{4}-\d\d-\d\d/;
 const LONGEST_DATE = 80;
 
 /** Days since 1970 in the Gregorian calendar; NaN where there is no such day. */
@@ -47,7 +50,7 @@ export function daysOf(year: number, month: number, day: number): number {
 
 /** Takes apart any spelling of a date, with or without a time; `undefined` for what is none. */
 export function spelledMoment(text: string, style: DateStyle): Moment | undefined {
-  if (text.length > LONGEST_DATE) return undefined;
+  if (text.length > LONGEST_DATE || (style.strict && !ISO_DAY.test(text))) return undefined;
   const time = TIME.exec(text);
   const date = spelledDay((time ? text.slice(0, time.index) : text).replace(WEEKDAY, ""), style);
   if (!date) return undefined;

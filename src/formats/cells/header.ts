@@ -1,5 +1,6 @@
 import { plural, quotedList } from "../../base/words.ts";
 import { badInput, type InputFile, positionName, quoted, type Reading } from "../reader.ts";
+import { USUAL_NULLS } from "./nulls.ts";
 import { findTableStart, type HeadRow, isBlank, isValue } from "./title.ts";
 
 export interface Header {
@@ -17,7 +18,7 @@ export function readHeader(file: InputFile, rows: readonly HeadRow[], reading: R
   const start = header && skip_rows === undefined ? findTableStart(rows) : firstFilled;
   const [top, row] = [rows[firstFilled], rows[start]];
   if (!top || !row) {
-    if (names && !header) return { names: distinctNames(names), margins: new Set(), dataStart: rows.length };
+    if (names && !header) return { names: distinctNames(names), margins: new Set(), dataStart: 0 };
     throw badInput(file, skip_rows ? `it has no rows after the first ${skip_rows}` : "it is empty", {
       hint: skip_rows ? 'Lower the option "skip_rows".' : "A table needs at least a row of column names.",
     });
@@ -30,13 +31,13 @@ export function readHeader(file: InputFile, rows: readonly HeadRow[], reading: R
       hint: `Set the option "skip_rows" to ${row.line - 1} to confirm this, or to 0 to start at the top.`,
     });
   }
-  if (reading.options.header === undefined && !names && looksLikeData(row)) {
+  if (reading.options.header === undefined && !names && looksLikeData(row, rows.slice(start + 1))) {
     reading.warn(file, `the column names look like data: ${quotedList(row.cells, 4)}`, {
       line: row.line,
       hint: 'Set the option "header" to false if the first row is data, or to true if it is not.',
     });
   }
-  const dataStart = header ? start + 1 : start;
+  const dataStart = header ? start + 1 : 0;
   if (names) {
     const used = row.cells.findLastIndex(Boolean) + 1;
     if (names.length >= used && names.length <= row.cells.length) {
@@ -51,10 +52,23 @@ export function readHeader(file: InputFile, rows: readonly HeadRow[], reading: R
   return { names: all, margins: new Set(all.filter((_, i) => i < left || i > right)), dataStart };
 }
 
-/** Years and counts make good names; fractions rarely do. */
-function looksLikeData({ cells }: HeadRow): boolean {
-  const filled = cells.filter(Boolean);
-  return filled.every(isValue) || filled.filter((cell) => /^-?\d+[.,]\d+$/.test(cell)).length * 2 >= filled.length;
+/** It has a value, and no cell stands out from its column as a word does above numbers, or a year above amounts. */
+function looksLikeData({ cells }: HeadRow, below: readonly HeadRow[]): boolean {
+  const values = cells.filter(isValue);
+  if (values.length === cells.filter(Boolean).length) return true;
+  const countsUp = values.length > 2 && values.every((value, i) => value === String(Number(values[0]) + i));
+  const standsOut = (cell: string, column: number): boolean => {
+    const shape = shapeOf(cell);
+    const shapes = new Set(below.flatMap((row) => shapeOf(row.cells[column] ?? "") ?? []));
+    return shape !== undefined && shapes.size > 0 && !shapes.has(shape);
+  };
+  return values.length > 0 && !countsUp && !cells.some(standsOut);
+}
+
+function shapeOf(cell: string): "word" | "year" | "number" | "date" | undefined {
+  if (cell === "" || USUAL_NULLS.includes(cell)) return undefined;
+  if (!isValue(cell)) return "word";
+  return /^(?:19|20)\d\d$/.test(cell) ? "year" : /\d[-/:]\d/.test(cell) ? "date" : "number";
 }
 
 /** An empty name becomes `column_3` by its position, and a second `x` becomes `x_2`. */

@@ -5,6 +5,8 @@ export interface NumberStyle {
   thousands: string | undefined;
   /** The user gave the type, so that what looks like a code is a number all the same. */
   declared: boolean;
+  /** Only the digits and signs that programs write. */
+  strict: boolean;
 }
 
 export interface SpelledNumber {
@@ -33,7 +35,7 @@ const PHONE_NUMBER = /^\+[\d ]{8,}$/;
 /** Takes apart any spelling of a number; `undefined` for what is none. */
 export function spelledNumber(cell: string, style: NumberStyle): SpelledNumber | undefined {
   const bare = style.declared ? cell.replace(CURRENCY, "") : cell;
-  const text = withLeadingMinus(/[^ -~]/.test(bare) ? inAscii(bare) : bare, style);
+  const text = style.strict ? bare : withLeadingMinus(/[^ -~]/.test(bare) ? inAscii(bare) : bare, style);
   const [matched, sign = "", groups = "", fraction, exponent = ""] = SHAPES[style.decimal].exec(text) ?? [];
   if (matched === undefined) {
     const infinite = INFINITY.exec(text);

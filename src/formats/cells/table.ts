@@ -4,7 +4,7 @@ import { badInput, type InputFile, noSuchColumn, quoted, type Reading } from "..
 import { type Block, cellsOf, textAt } from "./block.ts";
 import { candidatesFor, nativeDecimal } from "./candidates.ts";
 import { OpenColumn } from "./column.ts";
-import { reportFindings, settleConventions } from "./conventions.ts";
+import { reportFindings, settleConventions, warnOfDecimalCommas } from "./conventions.ts";
 import type { Parser } from "./parser.ts";
 import type { HeadRow } from "./title.ts";
 
@@ -50,6 +50,7 @@ export function typedColumns(source: CellSource, reading: Reading): NamedColumn[
   for (const column of columns) column.keepLoneNullWords();
   feedAll();
   for (const column of columns) reportFindings(column, reading);
+  warnOfDecimalCommas(columns, { reading, delimiter: source.delimiter });
   for (const [file, row] of lastRows) warnOfTotal(file, row, reading);
   const kept = columns.filter((column) => !(column.isBlank && source.margins?.has(column.name)));
   return (kept.length > 0 ? kept : columns).map((column) => [column.name, column.finish()]);
@@ -70,7 +71,10 @@ function warnOfTotal(file: InputFile, { line, cells }: HeadRow, reading: Reading
   });
 }
 
-function openColumns({ file, names, textColumns, nativeColumns }: CellSource, { options }: Reading): OpenColumn[] {
+function openColumns(
+  { file, names, textColumns, nativeColumns }: CellSource,
+  { options, fromProgram }: Reading,
+): OpenColumn[] {
   const unknown = Object.keys(options.types ?? {}).find((name) => name !== "*" && !names.includes(name));
   if (unknown !== undefined) throw noSuchColumn(file, { option: "types", name: unknown }, [...names]);
   const candidates = new Map<string, Parser[]>();
@@ -79,7 +83,10 @@ function openColumns({ file, names, textColumns, nativeColumns }: CellSource, { 
       getOwn(options.types, name) ?? options.types?.["*"] ?? (textColumns?.has(name) ? "text" : undefined);
     const native = !!nativeColumns?.has(name);
     const parsers = candidates.getOrInsertComputed(`${declared} ${native}`, () =>
-      candidatesFor(declared, native ? { ...options, decimal: nativeDecimal(options) } : options),
+      candidatesFor(declared, {
+        options: native ? { ...options, decimal: nativeDecimal(options) } : options,
+        fromProgram,
+      }),
     );
     const column = new OpenColumn(name, declared, parsers);
     column.hasNativeNumbers = native;

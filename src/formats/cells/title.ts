@@ -34,7 +34,8 @@ export function findTableStart(rows: readonly HeadRow[]): number {
   const length = commonest(filled.map(({ cells }) => cells.length));
   const followsBlank = (row: HeadRow): boolean => {
     const above = rows[rows.indexOf(row) - 1];
-    return !!above && isBlank(above);
+    // A blank line has no cells. One empty cell is how a table of one column writes a null.
+    return !!above && isBlank(above) && above.cells.length !== 1;
   };
   const spansTable = (row: HeadRow, i: number): boolean => {
     if (usedWidth(row) < width || (isRemark(row) && row.cells.length !== length)) return false;

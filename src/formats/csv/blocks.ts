@@ -1,5 +1,6 @@
 import { plural } from "../../base/words.ts";
 import type { Block } from "../cells/block.ts";
+import type { Tally } from "../cells/empty-rows.ts";
 import { Utf8Stream } from "../encoding.ts";
 import { badInput } from "../reader.ts";
 import { LONGEST_ROW, scanFault } from "./faults.ts";
@@ -14,18 +15,13 @@ const MOST_CELLS = 1 << 23;
 /** What DOS programs end a file with. */
 const END_OF_FILE_MARK = 0x1a;
 
-interface Tally {
-  count: number;
-  firstLine: number;
-}
-
 /** The rows of a file that are not as wide as its header. */
 export interface Oddities {
   rows: number;
   short: Tally;
   /** Rows with further cells that are all empty. */
   padded: Tally;
-  /** Rows of nothing but delimiters. */
+  /** Rows that are left out though they could be nulls. */
   empty: Tally;
 }
 
@@ -78,12 +74,11 @@ class RowCollector {
     let rows = 0;
     scanner.used = 0;
     while (rows < mostRows && !scanner.atEnd) {
-      const { line } = scanner;
+      const { line, position } = scanner;
       const count = scanner.scanRow();
       if (count === NEEDS_MORE) break;
       if (count < 0) throw scanFault(this.#layout.file, count, scanner.faultLine);
-      if (scanner.blank) {
-        if (count > 1) note(this.oddities.empty, line);
+      if (scanner.blank && !this.#keepsBlank(count, line, position)) {
         scanner.used -= 2 * count;
         continue;
       }
@@ -93,6 +88,14 @@ class RowCollector {
     }
     this.oddities.rows += rows;
     return rows;
+  }
+
+  /** Delimiters alone could be a row of nulls, and so could an empty line where there is one column. */
+  #keepsBlank(count: number, line: number, position: number): boolean {
+    const { names, keepsEmptyRows } = this.#layout;
+    if (count === 1 && (names.length > 1 || this.scanner.isCommentAt(position))) return false;
+    if (!keepsEmptyRows) note(this.oddities.empty, line);
+    return keepsEmptyRows;
   }
 
   #fit(count: number, line: number): void {

@@ -16,6 +16,7 @@ export interface Layout extends Header {
   start: Position;
   /** The offset of the footer; infinite where there is none. */
   end: number;
+  keepsEmptyRows: boolean;
 }
 
 /** The offset counts bytes of the text as UTF-8. */
@@ -60,7 +61,8 @@ export function layoutOf(file: InputFile, reading: Reading): Layout {
   reading.guess("delimiter", dialect.delimiter);
   const header = readHeader(file, rows, reading);
   const { offset, line } = rows[header.dataStart] ?? next;
-  return { ...header, file, encoding, dialect, start: { offset, line }, end };
+  const keepsEmptyRows = reading.options.skip_empty_rows === false;
+  return { ...header, file, encoding, dialect, start: { offset, line }, end, keepsEmptyRows };
 }
 
 function readHead(file: InputFile, encoding: string, size: number): Head {

@@ -1,6 +1,7 @@
 import { plural } from "../../base/words.ts";
 import { plainTable } from "../../dataset/table/plain.ts";
 import type { Block } from "../cells/block.ts";
+import { warnOfEmptyRows } from "../cells/empty-rows.ts";
 import { typedColumns } from "../cells/table.ts";
 import { requireSameColumns } from "../combine.ts";
 import type { Reader, Reading } from "../reader.ts";
@@ -45,13 +46,5 @@ function report({ file }: Layout, { rows, short, padded, empty }: Oddities, read
       hint: "Check whether a delimiter inside a cell has moved the others to the right.",
     });
   }
-  if (empty.count > 0) {
-    reading.warn(
-      file,
-      `${plural(empty.count, "row", "rows")} of only empty cells ${empty.count > 1 ? "are" : "is"} left out`,
-      {
-        line: empty.firstLine,
-      },
-    );
-  }
+  warnOfEmptyRows(file, empty, reading);
 }

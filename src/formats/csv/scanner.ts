@@ -66,6 +66,10 @@ export class Scanner {
     return this.position >= this.#end;
   }
 
+  isCommentAt(position: number): boolean {
+    return this.#bytes[position] === this.#comment;
+  }
+
   /** Appends a row's spans and gives their count. Doubled quotes are undone in place, once the row is whole. */
   scanRow(): number {
     const bytes = this.#bytes;

@@ -1,6 +1,7 @@
-import { columnFromArray, type Table } from "@uwdata/flechette";
+import type { Table } from "@uwdata/flechette";
 import { type AsyncBuffer, parquetMetadataAsync, parquetRead, parquetSchema } from "hyparquet";
 import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
+import { columnOfType } from "../../dataset/table/infer.ts";
 import { BATCH_ROWS, type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
 import { distinctNames } from "../cells/header.ts";
 import { badInput, damaged, FETCH_AGAIN, type InputFile, OpenFile, type Reader } from "../reader.ts";
@@ -93,7 +94,7 @@ function batchesOf(pages: readonly ArrayLike<unknown>[], mapping: Mapping): RawB
   const batches: RawBatch[] = [];
   let values: unknown[] = [];
   const flush = (): void => {
-    if (values.length > 0) batches.push(...columnFromArray(values, mapping.storage, { useBigInt: true }).data);
+    if (values.length > 0) batches.push(...columnOfType(mapping.storage, values).data);
     values = [];
   };
   for (const page of pages) {

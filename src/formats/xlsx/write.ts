@@ -81,7 +81,9 @@ function* sheetXml(grid: Grid): Generator<string> {
   let line = 1;
   for (const row of grid.rows()) {
     line++;
-    yield `<row r="${line}">${row.map((cell, i) => cellXml(`${letters[i]}${line}`, cell)).join("")}</row>`;
+    const cells = row.map((cell, i) => cellXml(`${letters[i]}${line}`, cell)).join("");
+    // Readers skip a row with nothing in it, so a row of nulls gets an empty text.
+    yield `<row r="${line}">${cells || textCell(`A${line}`, "", STYLE.text)}</row>`;
   }
   yield "</sheetData></worksheet>";
 }

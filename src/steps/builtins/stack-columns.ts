@@ -1,7 +1,7 @@
-import { Column, columnFromArray, type DataType, float64, int64, nullType, Type } from "@uwdata/flechette";
-import { readOptions } from "../../dataset/table/batch.ts";
-import { BATCH_ROWS, takeColumn } from "../../dataset/table/plain.ts";
-import { plainType, typeName } from "../../dataset/table/types.ts";
+import { Column, type DataType, float64, int64, nullType, Type } from "@uwdata/flechette";
+import { columnOfType } from "../../dataset/table/infer.ts";
+import { range, takeColumn } from "../../dataset/table/plain.ts";
+import { childFields, plainType, typeName } from "../../dataset/table/types.ts";
 import { type Input, refusal } from "./inputs.ts";
 
 /** One input's stretch of a column; all nulls where it has no such column. */
@@ -32,6 +32,8 @@ export function stackColumns(name: string, stretches: readonly Stretch[]): Colum
 
 function widerType(a: DataType, b: DataType): DataType | undefined {
   if (typeName(a) === typeName(b)) return a;
+  const filled = withNullsFilled(a, b);
+  if (filled) return filled;
   const ids = [a.typeId, b.typeId];
   if (ids.includes(Type.Date) && ids.includes(Type.Timestamp)) return a.typeId === Type.Timestamp ? a : b;
   if (ids.some((id) => id !== Type.Int && id !== Type.Float) || [a, b].map(typeName).includes("uint64"))
@@ -39,15 +41,29 @@ function widerType(a: DataType, b: DataType): DataType | undefined {
   return ids.includes(Type.Float) ? float64() : int64();
 }
 
+/** The one type that both are, but for parts of either that hold only nulls, such as the items of empty lists. */
+function withNullsFilled(a: DataType, b: DataType): DataType | undefined {
+  if (b.typeId === Type.Null || typeName(a) === typeName(b)) return a;
+  if (a.typeId === Type.Null) return b;
+  if (a.typeId !== b.typeId || (a.typeId !== Type.List && a.typeId !== Type.Struct)) return undefined;
+  const others = childFields(b);
+  const children = childFields(a).map((child, i) => {
+    const type = others[i]?.name === child.name ? withNullsFilled(child.type, others[i].type) : undefined;
+    return type && { ...child, type };
+  });
+  return children.length === others.length && children.every(Boolean) ? ({ ...a, children } as DataType) : undefined;
+}
+
 function asType(name: string, { input, length, column }: Stretch, type: DataType): Column<unknown> {
   if (column && typeName(column.type) === typeName(type)) return column;
   if (!column || column.type.typeId === Type.Null || column.nullCount === length) {
     return takeColumn(new Column([], type), new Int32Array(length).fill(-1));
   }
+  if (childFields(type).length > 0) return takeColumn(new Column([...column.data], type), range(length));
   const values = [...column];
   if (type.typeId === Type.Float && values.some((value) => typeof value === "bigint")) {
     const message = `column ${JSON.stringify(name)} of "${input.name}" has integers too large to mix with floats`;
     throw refusal(input, message, "Give it one type in every input, when it is read or in a transformer.");
   }
-  return columnFromArray(values, type, { ...readOptions(true), maxBatchRows: BATCH_ROWS });
+  return columnOfType(type, values);
 }
