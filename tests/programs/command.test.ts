@@ -39,6 +39,28 @@ describe.concurrent("edata.command", () => {
     expect(await rig.load("c")).toBe("$HOME; *|{input}|{other}||");
   });
 
+  test("takes an output as it is written, with its nulls and without guessing at spellings", async () => {
+    const cut = withCommand({ args: ["printf", "x\\n1\\n\\n3\\n\\n"], stdout: true });
+    expect(await cut.load("c")).toEqual([1, null, 3, null].map((x) => ({ x })));
+    const row = { a: "1,234", b: "1,5", c: "(1.50)", d: "1 234", e: "25/12/2020", f: "03/04/2020" };
+    const text = `${Object.keys(row)},g,h\n${Object.values(row).map((cell) => `"${cell}"`)},1.5,2020-01-02 03:04\n`;
+    const kwargs = { args: ["cat", "t.txt"], stdout: true };
+    const loaded = (read) => withCommand({ ...kwargs, read: { c: read } }, { files: { "t.txt": text } }).load("c");
+    expect(await loaded({})).toEqual([{ ...row, g: 1.5, h: "2020-01-02T03:04:00.000Z" }]);
+    expect(await loaded({ thousands: ",", date_order: "dmy" })).toMatchObject([{ a: 1234, f: "2020-04-03" }]);
+  });
+
+  test("reruns when a script that a shell's command names changes", async () => {
+    const files = { "s/m.sh": "echo x; echo 1" };
+    const rig = withCommand(
+      { args: ["sh", "-c", "echo ran >> log.txt; sh s/m.sh >{output}"] },
+      { from: undefined, files },
+    );
+    expect(await rig.load("c")).toEqual([{ x: 1 }]);
+    expect(await rig.build("c")).toEqual([]);
+    expect(await rig.edit("s/m.sh", "1", "2").load("c")).toEqual([{ x: 2 }]);
+  });
+
   const python = pythonWith("pandas");
   testWith({ pandas: python })("gives pandas and NumPy their files, the params and the seed", async () => {
     const script = `import json, os, sys, numpy, pandas
@@ -82,6 +104,7 @@ numpy.save(env["OUTPUTS"]["m-2"], matrix.sum(axis=0) * env["PARAMS"]["k"] + env[
     [{ args: ["true"] }, 1, /It wrote no file for "c".*\{output:c\}/s],
     [{ args: ["printf", "a,b\\n1,2,3\\n"], stdout: true }, 1, /line 2 has 3 cells.*logs\/c\.unreadable:2/s],
     [{ args: ["cat", "{input:rwos}"] }, 2, /Did you mean "rows"/],
+    [{ args: ["cp", "{input}", "{ouput}"] }, 2, /\{ouput\} is not a placeholder.*Did you mean \{output\}/s],
     [{ args: ["true"], input_format: "npy" }, 1, /Cannot hand over the input "rows" as npy/],
     [{ args: ["true"], input_format: "pickle" }, 2, /input_format/],
     [{ args: "cat x" }, 2, /args/],

@@ -1,18 +1,19 @@
-import { existsSync, type Stats, statSync } from "node:fs";
+import type { Stats } from "node:fs";
 import { isAbsolute, join, resolve } from "node:path";
-import { isInside, portablePath } from "../../base/files.ts";
+import { isInside, portablePath, statIfExists } from "../../base/files.ts";
 import type { Hash } from "../../base/hash.ts";
 import { sortKeys } from "../../base/json.ts";
 import type { FileState } from "../../store/file-hashes.ts";
 import type { SurveyContext } from "../part.ts";
+import { pathsMentioned } from "./mentions.ts";
 
-/** Hashes every file that an argument names, alone or after `=`. Those are the code of an `edata.command`. */
+/** Hashes every file that the arguments name. Those are the code of an `edata.command`. */
 export async function hashNamedFiles(
   { project: { root }, files }: Pick<SurveyContext, "project" | "files">,
   args: readonly string[],
 ): Promise<{ hashes: Record<string, Hash>; states: FileState[] }> {
   const found = new Map<string, FileState>();
-  for (const word of new Set(args.flatMap((arg) => [arg, arg.slice(arg.indexOf("=") + 1)]))) {
+  for (const word of pathsMentioned(args)) {
     const path = resolve(root, word);
     const stats = statsOf(path);
     const isForeign = isAbsolute(word) && !isInside(root, path);
@@ -27,7 +28,7 @@ export async function hashNamedFiles(
 /** An argument can be any text, such as a whole program, which is not even a possible path. */
 function statsOf(path: string): Stats | undefined {
   try {
-    return statSync(path);
+    return statIfExists(path);
   } catch {
     return undefined;
   }
@@ -35,7 +36,7 @@ function statsOf(path: string): Stats | undefined {
 
 /** Such as `.venv/bin/python`. An installed program differs from machine to machine, and a recipe must not. */
 function isInEnvironment(path: string): boolean {
-  return ["pyvenv.cfg", "conda-meta"].some((mark) => existsSync(join(path, "..", "..", mark)));
+  return ["pyvenv.cfg", "conda-meta"].some((mark) => statsOf(join(path, "..", "..", mark)));
 }
 
 /** Such as `/usr/bin/python3`, or `/dev/stdout`, which is a file whenever edata's own output goes to one. */

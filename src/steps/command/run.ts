@@ -1,16 +1,12 @@
 import { failure, messageOf } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
-import { didYouMean } from "../../base/suggest.ts";
 import { errnoOf } from "../../base/system-errors.ts";
-import { quotedList } from "../../base/words.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { type Handover, handOver, handoverEnv, type Running } from "../handover.ts";
 import { guardAgainstOrphans } from "../handover-guard.ts";
 import { takeBack } from "../handover-outputs.ts";
+import { fillArgs, pathOf } from "./placeholders.ts";
 import type { CommandKwargs } from "./survey.ts";
-
-/** In double braces, a placeholder is plain text with single ones. */
-const PLACEHOLDER = /\{(\{(?:inputs?|target|output)(?::[^{}]+)?\})\}|\{(input|target|output)(?::([^{}]+))?\}/g;
 
 const CANNOT_START: Record<string, [why: string, hint: string]> = {
   ENOENT: [
@@ -26,7 +22,7 @@ const CANNOT_START: Record<string, [why: string, hint: string]> = {
 export async function runCommand(running: Running, given: JsonObject): Promise<Map<string, AnyDataset>> {
   const kwargs = given as JsonObject & CommandKwargs;
   const handover = await handOver(running, kwargs);
-  const args = kwargs.args.flatMap((arg) => (arg === "{inputs}" ? [...handover.inputs.values()] : fill(arg, handover)));
+  const args = fillArgs(kwargs.args, handover, Object.keys(running.job.params));
   const file = (kind: keyof Handover): Bun.BunFile =>
     Bun.file(pathOf(handover[kind], kind, [...handover[kind].keys()][0]));
   // Python holds back what it prints to a file, and a timeout would lose it.
@@ -52,32 +48,5 @@ export async function runCommand(running: Running, given: JsonObject): Promise<M
     running,
     { outputs: handover.outputs, kwargs },
     (name) => `the path that {output:${name}} in "args" stands for`,
-  );
-}
-
-function fill(arg: string, handover: Handover): string {
-  return arg.replace(
-    PLACEHOLDER,
-    (_, literal: string | undefined, kind: "input" | "target" | "output", name?: string) => {
-      if (literal) return literal;
-      const paths = handover[`${kind}s`];
-      return pathOf(paths, `${kind}s`, name ?? (paths.size === 1 ? [...paths.keys()][0] : undefined));
-    },
-  );
-}
-
-function pathOf(paths: Map<string, string>, kinds: string, name: string | undefined): string {
-  const path = name === undefined ? undefined : paths.get(name);
-  if (path) return path;
-  if (paths.size === 0)
-    throw failure("BAD_CATALOG", `It asks for one of its ${kinds}, and it has none`, {
-      hint: `Check "input_datasets" and "stdin". For the text {${kinds.slice(0, -1)}} itself, double the braces.`,
-    });
-  throw failure(
-    "BAD_CATALOG",
-    `It asks for ${name === undefined ? "the only one" : `"${name}"`} of its ${kinds}, which are ${quotedList([...paths.keys()])}`,
-    {
-      hint: didYouMean(name ?? "", paths.keys()) ?? `Name one of them, as in {${kinds.slice(0, -1)}:NAME}.`,
-    },
   );
 }

@@ -1,7 +1,10 @@
+import type { JsonObject } from "../../base/json.ts";
+import type { Problem } from "../../catalog/schema.ts";
 import { checkHandover, HANDOVER_PROPERTIES, HANDOVER_VERSION, type HandoverKwargs } from "../handover-kwargs.ts";
 import { checkKwargs } from "../kwargs.ts";
 import { type Part, type PartRequest, type SurveyContext, unlessEmpty } from "../part.ts";
 import { hashNamedFiles } from "./named-files.ts";
+import { findNearMiss } from "./placeholders.ts";
 
 export interface CommandKwargs extends HandoverKwargs {
   args: string[];
@@ -26,7 +29,9 @@ const KWARGS = {
 } as const;
 
 export async function surveyCommand(context: SurveyContext, request: PartRequest): Promise<Part> {
-  checkKwargs({ kwargs: KWARGS, check: checkHandover }, request);
+  const check = (given: JsonObject): Problem | undefined =>
+    checkHandover(given) ?? findNearMiss(given.args as string[], Object.keys(request.step.params));
+  checkKwargs({ kwargs: KWARGS, check }, request);
   const { name, kwargs } = request.transformation;
   const { hashes, states } = await hashNamedFiles(context, kwargs.args as string[]);
   return {

@@ -1,0 +1,71 @@
+import { expect, test } from "bun:test";
+import { pathsMentioned } from "../../src/steps/command/mentions.ts";
+import { fillArgs, findNearMiss } from "../../src/steps/command/placeholders.ts";
+
+const FILES = ["s/m.py", "s/__init__.py", "s/p/__main__.py", "s/a b.R", "src/q.py", "lib/r.py", "log.txt"];
+
+test.each([
+  [
+    ["python3", "-m", "s.m"],
+    ["s/m.py", "s/__init__.py"],
+  ],
+  [
+    ["python3", "-ms.p"],
+    ["s/__init__.py", "s/p/__main__.py"],
+  ],
+  [["uv", "run", "python", "-um", "q"], ["src/q.py"]],
+  [["sh", "-c", "python3 s/m.py {output} 2>log.txt"], ["s/m.py"]],
+  [["/bin/bash", "-eo", "pipefail", "-c", "cat {input}|Rscript 's/a b.R' >> log.txt"], ["s/a b.R"]],
+  [["sh", "-c", "cd s && python3 m.py"], ["s/m.py"]],
+  [["sh", "-c", 'PYTHONPATH=lib bash -lc "python3 -m r"'], ["lib/r.py"]],
+  [["Rscript", "-e", 'source("s/a b.R")'], ["s/a b.R"]],
+  [
+    ["python3", "-c", "from s import m; open('log.txt', 'a')"],
+    ["s/m.py", "s/__init__.py"],
+  ],
+  [["echo", "see s/m.py"], []],
+])("%j names %j", (args, named) => {
+  const paths = pathsMentioned(args);
+  expect(FILES.filter((file) => paths.has(file))).toEqual(named);
+});
+
+const handover = { inputs: new Map([["a", "A"]]), targets: new Map(), outputs: new Map([["b", "B"]]) };
+
+test.each([
+  ["{ouput}", "{output}"],
+  ["{outputs}", "{output}"],
+  ["{OUTPUT}", "{output}"],
+  ["{ output }", "{output}"],
+  ["{output_file}", "{output}"],
+  ["{input[0]}", "{input}"],
+  ["{in}", "{input}"],
+  ["--to={out}", "{output}"],
+  ["{imput:a}", "{input:a}"],
+  ["{input.a}", "{input:a}"],
+  ["cat {input} > {otuput}", "{output}"],
+  ["cat {inputs}", "{input}"],
+  ["--day={dat}", "{date}"],
+])("%s is refused for %s, unless its braces are doubled", (arg, meant) => {
+  expect(findNearMiss(["x", arg], ["date"])).toMatchObject({
+    path: ["args", 1],
+    hint: expect.stringContaining(`mean ${meant}?`),
+  });
+  const doubled = arg.replace(/\{[^{}]+\}/g, "{$&}");
+  expect(findNearMiss([doubled], ["date"])).toBeUndefined();
+  expect(fillArgs([doubled], handover, ["date"])).toEqual([arg]);
+});
+
+test.each([
+  "{print}",
+  "{ print $1 }",
+  "NR > 1 {next} { out = 1 } END {exit}",
+  "{market}",
+  "{out: .a, targets: .b}",
+  "const { input } = x",
+  "echo $\x7bOUTPUT} {a,b} {}",
+  "print(f'{data} {{other}}')",
+  "[0-9]{2}",
+])("%s keeps its braces", (arg) => {
+  expect(findNearMiss([arg], ["date"])).toBeUndefined();
+  expect(fillArgs([arg], handover, ["date"])).toEqual([arg]);
+});
