@@ -1,6 +1,6 @@
 import { basename, dirname } from "node:path";
 import { type EasydataError, failure, NotFoundError } from "../base/errors.ts";
-import { namesIn } from "../base/files.ts";
+import { namesIn, statIfExists } from "../base/files.ts";
 import { fileAlgorithmOf, hashOnce } from "../base/hash.ts";
 import { didYouMean } from "../base/suggest.ts";
 import type { Project } from "../catalog/project.ts";
@@ -40,6 +40,22 @@ async function look({ files }: SourceContext, file: RawFile, place: Place): Prom
   return { hash: hashOnce(algorithm, listing), states, folder: true };
 }
 
+/** For a `path` that is absent. A folder without its files may be a fresh clone's, or one that was emptied on purpose. */
+export function warnIfEmptied({ project, task }: SourceContext, file: RawFile): void {
+  const place = placeOf(project, file);
+  if (place.kind !== "folder" || !statIfExists(place.path)?.isDirectory()) return;
+  task.emit({
+    type: "warning",
+    message: `${shownPath(project, place.path)} has no ${filesIn(place)}, so datasource "${file.datasource.name}" is taken to hold what it did when it was pinned`,
+    location: locateFile(file, "path"),
+    hint: "Put the files there. If that data is gone for good, remove the datasource or correct its path.",
+  });
+}
+
+function filesIn({ pattern }: Place & { kind: "folder" }): string {
+  return pattern ? `files that match ${pattern}` : "files";
+}
+
 /** The error for a `path` or a manual download that is needed and is not there. */
 export function absence(project: Project, file: RawFile): EasydataError {
   const place = placeOf(project, file);
@@ -54,8 +70,7 @@ export function absence(project: Project, file: RawFile): EasydataError {
   const location = locateFile(file, "path");
   const hint = "Put the data there, or correct the path. It starts at the project's root.";
   if (place.kind === "folder") {
-    const what = place.pattern ? `files that match ${place.pattern}` : "files";
-    return new NotFoundError(`${needs} ${what} in ${shown}, and there are none`, { location, hint });
+    return new NotFoundError(`${needs} ${filesIn(place)} in ${shown}, and there are none`, { location, hint });
   }
   const near = didYouMean(basename(place.path), namesIn(dirname(place.path)));
   return new NotFoundError(`${needs} ${shown}, which does not exist`, { location, hint: near ?? hint });

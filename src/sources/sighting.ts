@@ -2,7 +2,7 @@ import { isAbsolute, posix } from "node:path";
 import { type Hash, isHash } from "../base/hash.ts";
 import { locateFile, type RawFile } from "./datasource.ts";
 import { type Finding, findingOf } from "./finding.ts";
-import { findLocal } from "./local.ts";
+import { findLocal, warnIfEmptied } from "./local.ts";
 import { findByUrl, findDownload, urlIsUntried } from "./receipts/find.ts";
 import { originOf } from "./receipts/ledger.ts";
 import type { RawFileRecipe, SourceContext } from "./types.ts";
@@ -31,6 +31,7 @@ export async function sightAll(
     const trusted = isHash(remembered) && (file.url === undefined || file.varies) ? remembered : undefined;
     const expected = file.hash ?? trusted;
     const found = file.url === undefined ? await findLocal(context, file) : await findRemote(context, file, expected);
+    if (!found && expected && file.path !== undefined) warnIfEmptied(context, file);
     sightings.push({ file, found, recipe: { ...recipe, hash: found?.hash ?? expected ?? null } });
   }
   return sightings;

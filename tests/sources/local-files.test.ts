@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { symlinkSync } from "node:fs";
+import { rmSync, symlinkSync } from "node:fs";
 import { CSV, datasetRead, ENTRY, errorOf, hashOf, namesRead, prepare, survey, withSource } from "./support.ts";
 
 const A = { path: "data/raw/a.csv" };
@@ -100,4 +100,18 @@ test.each([
   const error = await errorOf(survey(withSource(entry)));
   expect(error.code).toBe("BAD_CATALOG");
   expect(error.message).toContain(words);
+});
+
+test("a folder that is there without its files is what the pin says, with a warning", async () => {
+  const rig = withSource({ path: "in" }, { "in/a.csv": CSV, "in/.gitkeep": "" });
+  await rig.build("d");
+  rig.write({ "in/a.csv": null });
+  for (const command of ["build", "build", "status"]) {
+    expect(await rig.run(command, "d")).toMatchObject({ code: 0, stderr: expect.stringContaining("in has no files") });
+  }
+  const { recipe: pinned } = await survey(rig.write({ "in/a.csv": CSV }));
+  const notices = [];
+  rmSync(rig.path("in"), { recursive: true });
+  expect((await survey(rig, { pinned, notices })).recipe).toEqual(pinned);
+  expect(notices).toEqual([]);
 });
