@@ -40,7 +40,7 @@ export async function commandReference(): Promise<string> {
   const index = [...COMMANDS].map(([path, { summary }]) => [`[${path}](#${path.replace(" ", "-")})`, escaped(summary)]);
   return [
     '<!-- Written by "make generate", from src/cli/commands and scripts/command-reference.md. -->\n# Commands',
-    "Results go to stdout; progress, logs and errors go to stderr. A command works on the nearest folder, at or above the working directory, that holds `catalog/`. See also [exit codes](#exit-codes) and [environment variables](#environment-variables).",
+    "Results go to stdout; progress, logs and errors go to stderr. A command works on the nearest folder, at or above the working directory, that holds `catalog/`. See also [JSON output](#json-output), [exit codes](#exit-codes) and [environment variables](#environment-variables).",
     table(["Command", "Does"], index),
     "`edata --version` prints the version. Every command takes these options:",
     flagTable(GLOBAL_FLAGS),

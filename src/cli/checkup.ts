@@ -1,11 +1,11 @@
 import { accessSync, constants } from "node:fs";
 import { dirname, join } from "node:path";
-import { type EasydataError, hasCode, throwIfInterrupted } from "../base/errors.ts";
+import { type EasydataError, throwIfInterrupted } from "../base/errors.ts";
 import { statIfExists } from "../base/files.ts";
 import { fileError, toEasydataError } from "../base/system-errors.ts";
 import { VERSION } from "../base/version.ts";
 import { plural } from "../base/words.ts";
-import { openProject, type Project } from "../catalog/project.ts";
+import { type Project, projectAt } from "../catalog/project.ts";
 import { CATALOG_FORMAT } from "../catalog/schemas/config.ts";
 import { Workspace, type WorkspaceOptions } from "../engine/workspace.ts";
 import { readGraph } from "../graph/read.ts";
@@ -13,6 +13,7 @@ import { findNbconvert } from "../steps/notebook/find-jupyter.ts";
 import { remoteOf } from "../store/remote/address.ts";
 import { openRemote } from "../store/remote/open.ts";
 import { EDITOR_FOLDER, editorVersion } from "./init/editor.ts";
+import { nearestRoot } from "./nearest-root.ts";
 import type { Reporter } from "./reporter.ts";
 
 export interface Finding {
@@ -51,13 +52,10 @@ export async function examine(reporter: Reporter, options: WorkspaceOptions): Pr
   await check("jupyter", jupyter);
   let opened: Project | undefined;
   await check("project", () => {
-    try {
-      opened = openProject();
-      return ["ok", opened.root];
-    } catch (error) {
-      if (hasCode(error, "NOT_FOUND")) return ["absent", 'There is no catalog/ here or above. "edata init" makes one'];
-      throw error;
-    }
+    const root = nearestRoot();
+    if (root === undefined) return ["absent", 'There is no catalog/ here or above. "edata init" makes one'];
+    opened = projectAt(root);
+    return ["ok", root];
   });
   const project = opened;
   if (!project) return findings;

@@ -4,11 +4,12 @@ import { toEasydataError } from "../base/system-errors.ts";
 import { VERSION } from "../base/version.ts";
 import type { Library } from "../steps/modules.ts";
 import type { Outcome } from "./command.ts";
-import { exitCodeOf, formatMessage } from "./messages.ts";
+import { EXIT_CODES } from "./messages.ts";
 import { parseCommand } from "./parse.ts";
 import { COMMANDS } from "./registry.ts";
 import { Reporter } from "./reporter.ts";
-import { ClosedPipe, print, writeErr } from "./terminal.ts";
+import { present } from "./result.ts";
+import { ClosedPipe } from "./terminal.ts";
 
 /** After Ctrl-C, how long a command has to tidy up. All that it writes is atomic, so leaving early loses nothing. */
 const LEAVE_MS = 1500;
@@ -28,12 +29,18 @@ const SYNONYMS: Record<string, string> = {
 export async function runCli(args: string[], library: Library): Promise<void> {
   const stop = new AbortController();
   const reporter = new Reporter(stop.signal);
+  const line = readLine(args);
+  const { json } = line;
   const leave = (error: unknown): never => {
     reporter.close();
     if (error instanceof ClosedPipe) process.exit(0);
-    const ours = stop.signal.aborted ? interrupted() : toEasydataError(error);
-    writeErr(formatMessage("error", ours));
-    process.exit(exitCodeOf(ours));
+    const errors = [stop.signal.aborted ? interrupted() : toEasydataError(error)];
+    try {
+      process.exit(present({ errors }, json));
+    } catch {
+      // It is stdout that has failed.
+      process.exit(present({ errors }, false));
+    }
   };
   const interrupt = (): void => {
     if (stop.signal.aborted) leave(interrupted());
@@ -41,7 +48,7 @@ export async function runCli(args: string[], library: Library): Promise<void> {
     setTimeout(() => leave(interrupted()), LEAVE_MS);
   };
   try {
-    const outcome = await dispatch(args, async (path, rest) => {
+    const outcome = await dispatch(line, async (path, rest) => {
       const command = parseCommand(path, await classOf(path), rest);
       command.invocation = { reporter, library, commands: COMMANDS };
       // A script decides for itself what a signal or a stray error means.
@@ -53,7 +60,7 @@ export async function runCli(args: string[], library: Library): Promise<void> {
           .on("unhandledRejection", leave);
       return command.run();
     });
-    if (outcome !== "linger") process.exit(outcome ?? 0);
+    if (outcome !== "linger") process.exit(outcome === "stopped" ? EXIT_CODES.INTERRUPTED : present(outcome, json));
   } catch (error) {
     leave(error);
   }
@@ -73,23 +80,39 @@ async function classOf(path: string): Promise<Parameters<typeof parseCommand>[1]
   });
 }
 
-async function dispatch(
-  args: readonly string[],
-  run: (path: string, rest: string[]) => Promise<Outcome>,
-): Promise<Outcome> {
-  const words: string[] = [];
-  let help = false;
+/** A command line, with what is read before the command is known. */
+interface Line {
+  words: string[];
+  /** What each -C names. */
+  folders: (string | undefined)[];
+  help: boolean;
+  /** Known this early, so that a line that cannot be parsed is answered in JSON too. */
+  json: boolean;
+}
+
+function readLine(args: readonly string[]): Line {
+  const line: Line = { words: [], folders: [], help: false, json: false };
+  const { words } = line;
   for (let i = 0, ours = true; i < args.length; i++) {
     const arg = args[i] ?? "";
     // What follows "--", or the script of "run", is not for edata.
     ours &&= arg !== "--" && !(words[0] === "run" && words.length > 1);
-    if (ours && arg === "-C") enter(args[++i]);
-    else if (ours && (arg === "-h" || arg === "--help" || (arg === "help" && words.length === 0))) help = true;
+    line.json ||= ours && arg === "--json";
+    if (ours && arg === "-C") line.folders.push(args[++i]);
+    else if (ours && (arg === "-h" || arg === "--help" || (arg === "help" && words.length === 0))) line.help = true;
     else words.push(arg);
   }
+  return line;
+}
+
+async function dispatch(
+  { words, folders, help }: Line,
+  run: (path: string, rest: string[]) => Promise<Outcome>,
+): Promise<Outcome> {
+  for (const folder of folders) enter(folder);
   const [first] = words;
   if (first === "--version" || first === "-V" || first === "-v" || first === "version")
-    return void print(`edata ${VERSION}`);
+    return { json: () => ({ version: VERSION }), text: () => `edata ${VERSION}` };
   if (first?.startsWith("--") && COMMANDS.has(words[1] ?? ""))
     throw failure("BAD_USAGE", `${first} cannot come before the command`, {
       hint: `Write it after the command: "edata ${words[1]} ${first}".`,
@@ -98,7 +121,8 @@ async function dispatch(
   const path = words.slice(0, length).join(" ");
   if (first !== undefined && !help) return run(path, words.slice(length));
   const { commandHelp, generalHelp } = await import("./help.ts");
-  print(path === "" || path === "add" ? generalHelp(path) : commandHelp(path, await classOf(path)));
+  const text = path === "" || path === "add" ? generalHelp(path) : commandHelp(path, await classOf(path));
+  return { json: () => ({ help: Bun.stripANSI(text) }), text: () => text };
 }
 
 function enter(folder: string | undefined): void {

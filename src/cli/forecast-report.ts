@@ -3,8 +3,8 @@ import { printable } from "../base/words.ts";
 import type { Forecast, State, StepForecast } from "../engine/forecast.ts";
 import type { Reason } from "../engine/reasons.ts";
 import { type Paint, paint } from "../views/style.ts";
-import { errorJson } from "./messages.ts";
-import { describeReason, reasonsJson } from "./reasons.ts";
+import { describeReason } from "./reasons.ts";
+import { distinctErrors } from "./result.ts";
 import { hasColour } from "./terminal.ts";
 
 const TINTS: Record<State, keyof Paint> = {
@@ -24,19 +24,7 @@ export function stateTinter(): (state: State, text?: string) => string {
 }
 
 export function errorsIn({ steps, datasets }: Forecast): EasydataError[] {
-  const errors = [...datasets.values(), ...steps].flatMap(({ error }) => error ?? []);
-  return [...new Map(errors.map((error) => [`${error.message} ${error.location?.file}`, error])).values()];
-}
-
-export function stepJson({ step, state, reasons, restorable, error }: StepForecast): object {
-  return {
-    step: step.name,
-    state,
-    outputs: step.outputs,
-    reasons: reasonsJson(reasons),
-    restorable,
-    error: error && errorJson(error),
-  };
+  return distinctErrors([...datasets.values(), ...steps].flatMap(({ error }) => error ?? []));
 }
 
 /** A step on one line, after a word that says how it stands, with each reason on a line below. */

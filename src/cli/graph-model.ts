@@ -1,11 +1,11 @@
 import { EasydataError } from "../base/errors.ts";
 import { getOwn, type JsonObject } from "../base/json.ts";
 import type { Project } from "../catalog/project.ts";
-import type { Forecast } from "../engine/forecast.ts";
+import type { DatasetForecast, Forecast } from "../engine/forecast.ts";
 import { datasourcesOf, FROM_DATASOURCE, type Step } from "../graph/step.ts";
 import { openDatasource, storedEntry } from "../sources/datasource.ts";
 import { metadataOf } from "../sources/metadata.ts";
-import type { GraphModel } from "../views/model.ts";
+import type { DatasetNode, GraphModel } from "../views/model.ts";
 import { describeReason } from "./reasons.ts";
 
 function textOrNothing(value: unknown): string | undefined {
@@ -29,16 +29,24 @@ function datasourceTexts(project: Project, step: Step | undefined): JsonObject |
   }
 }
 
-/** The graph as the views draw it. A dataset that has no pin yet takes what its step and datasource say of it. */
+/** A dataset that has no pin yet takes what its step and datasource say of it. */
+export function datasetNode({ name, state, step, pin }: DatasetForecast, project: Project): DatasetNode {
+  const { descr, license }: Record<string, unknown> = {
+    ...(pin?.metadata ?? datasourceTexts(project, step)),
+    ...getOwn(step?.metadata, name),
+  };
+  return { name, state, step: step?.name ?? null, descr: textOrNothing(descr), license: textOrNothing(license) };
+}
+
+/** The functions that the entry names: reading its datasource is not among them. */
+export function functionsOf(step: Step): string[] {
+  return step.transformations.map(({ name }) => name).filter((name) => name !== FROM_DATASOURCE);
+}
+
+/** The graph as the views draw it. */
 export function modelOf({ steps, datasets }: Forecast, project: Project): GraphModel {
   return {
-    datasets: [...datasets.values()].map(({ name, state, step, pin }) => {
-      const { descr, license }: Record<string, unknown> = {
-        ...(pin?.metadata ?? datasourceTexts(project, step)),
-        ...getOwn(step?.metadata, name),
-      };
-      return { name, state, step: step?.name ?? null, descr: textOrNothing(descr), license: textOrNothing(license) };
-    }),
+    datasets: [...datasets.values()].map((dataset) => datasetNode(dataset, project)),
     steps: steps.map(({ step, state, reasons, error }) => ({
       name: step.name,
       state,
@@ -46,7 +54,7 @@ export function modelOf({ steps, datasets }: Forecast, project: Project): GraphM
       inputs: step.inputs,
       outputs: step.outputs,
       datasources: datasourcesOf(step),
-      transformations: step.transformations.map(({ name }) => name).filter((name) => name !== FROM_DATASOURCE),
+      transformations: functionsOf(step),
     })),
   };
 }

@@ -45,11 +45,23 @@ export function shownPath(file: string): string {
   return isInside(process.cwd(), file) || relative.length < file.length ? relative : file;
 }
 
+/** A word as one would type it in a shell. */
+export function shellWord(word: string): string {
+  return /^[\p{L}\p{N}_.,=/-]+$/u.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;
+}
+
 /** An error in JSON output. */
 export function errorJson(error: EasydataError): ErrorJson {
+  const { message, location, hint } = error;
   return {
     ...errorToJson(error),
-    location: error.location && { ...error.location, file: shownPath(error.location.file) },
+    message: withoutPasswords(message),
+    location: location && {
+      ...location,
+      file: shownPath(location.file),
+      text: location.text && withoutPasswords(location.text),
+    },
+    hint: hint && withoutPasswords(hint),
   };
 }
 

@@ -3,16 +3,25 @@ import { dirname, resolve } from "node:path";
 import { discard, inFolder, moveIntoPlace, temporaryPath } from "../base/atomic.ts";
 import { statIfExists } from "../base/files.ts";
 import { errnoOf, fileError } from "../base/system-errors.ts";
+import type { Project } from "../catalog/project.ts";
+import { guardOutput } from "./output-guard.ts";
 import { ClosedPipe, writeOut } from "./terminal.ts";
 
-export type Write = (chunk: string | Uint8Array) => void;
+type Produce = (write: (chunk: string | Uint8Array) => void) => Promise<void> | void;
 
-/** Sends a result to `-o FILE`, or without one to stdout. A file is replaced only once the whole of it is written. */
-export async function writeResult(
-  file: string | undefined,
-  produce: (write: Write) => Promise<void> | void,
-): Promise<void> {
-  if (file === undefined || file === "-" || file === "/dev/stdout") return produce(writeOut);
+export function isStdout(file: string | undefined): file is undefined | "-" | "/dev/stdout" {
+  return file === undefined || file === "-" || file === "/dev/stdout";
+}
+
+/** Checks `-o FILE` at once, and returns the function that sends a result there, or without a file to stdout. */
+export function outputTo(project: Project, file: string | undefined): (produce: Produce) => Promise<void> {
+  if (isStdout(file)) return async (produce) => produce(writeOut);
+  guardOutput(project, file);
+  return (produce) => replaceFile(file, produce);
+}
+
+/** A file is replaced only once the whole of it is written. */
+async function replaceFile(file: string, produce: Produce): Promise<void> {
   const existing = statIfExists(file);
   const path = existing?.isFile() ? realpathSync(file) : resolve(file);
   // A device or a named pipe has to be written to, not replaced.

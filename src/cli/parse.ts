@@ -1,5 +1,5 @@
 import { Cli, type CommandClass } from "clipanion";
-import { failure, messageOf } from "../base/errors.ts";
+import { failure } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
 import type { EdataCommand } from "./command.ts";
 import { definitionOf } from "./definition.ts";
@@ -13,7 +13,7 @@ export function parseCommand(path: string, commandClass: CommandClass, args: rea
       ...path.split(" "),
       ...spaced,
     ]) as EdataCommand;
-  } catch (error) {
+  } catch {
     const { flags, positionals, usage: line } = definitionOf(path, commandClass);
     const usage = `Usage: ${line}. See "edata ${path} --help".`;
     const known = flags.flatMap(({ names }) => names);
@@ -35,19 +35,19 @@ export function parseCommand(path: string, commandClass: CommandClass, args: rea
     const valued = flags.find(({ names, value }) => !value && typed.some((arg) => arg.startsWith(`${names.at(-1)}=`)));
     if (valued)
       throw failure("BAD_USAGE", `${valued.names.at(-1)} takes no value`, { hint: "Write it alone, or leave it out." });
-    const said = messageOf(error).split("\n")[0]?.replace(/\.$/, "") ?? "";
-    const message = /^Not enough/.test(said)
-      ? `"edata ${path}" needs ${positionals.replace(/ ?\[.*/, "")}`
-      : said.replace(/^Extraneous positional argument \((.*)\)/, "One argument too many: $1");
+    const takesValue = (arg = ""): boolean => flags.some(({ names, value }) => value && names.includes(arg));
+    const words = [
+      ...typed.filter((arg, i) => !/^-./.test(arg) && !takesValue(typed[i - 1])),
+      ...spaced.slice(typed.length + 1),
+    ];
+    const slots = positionals.split(" ").filter(Boolean);
+    const extra = positionals.includes("...") ? undefined : words[slots.length];
+    if (extra !== undefined) throw failure("BAD_USAGE", `One argument too many: "${extra}"`, { hint: usage });
+    const needed = slots.filter((slot) => !slot.startsWith("["));
+    const message =
+      words.length < needed.length
+        ? `"edata ${path}" needs ${needed.join(" ")}`
+        : `"edata ${path}" cannot read its arguments: ${spaced.join(" ")}`;
     throw failure("BAD_USAGE", message, { hint: usage });
   }
-}
-
-/** Reads a word that must be one of a few. */
-export function parseChoice<T extends string>(noun: string, word: string, choices: readonly T[]): T {
-  const chosen = choices.find((choice) => choice === word);
-  if (chosen) return chosen;
-  throw failure("BAD_USAGE", `There is no ${noun} "${word}"`, {
-    hint: didYouMean(word, choices) ?? `Name one of ${choices.join(", ")}.`,
-  });
 }

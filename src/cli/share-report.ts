@@ -1,35 +1,43 @@
+import { type EasydataError, failure } from "../base/errors.ts";
 import { formatCount, quotedList } from "../base/words.ts";
 import type { Shared } from "../engine/share.ts";
-import { print, printJson } from "./terminal.ts";
+import type { Result } from "./result.ts";
 
 type Verb = "push" | "pull";
-type Result = { remote: string; datasets: readonly Shared[] };
 
-/** Says what `push` or `pull` did, and returns the exit code. To leave out a dataset that was `named` is a failure. */
-export function reportShared(verb: Verb, result: Result, as: { json: boolean; named: readonly string[] }): number {
-  if (as.json) printJson(result);
-  else print(inWords(verb, result));
-  if (result.datasets.some(({ outcome }) => outcome === "damaged")) return 3;
-  const named = new Set(as.named);
-  return result.datasets.some(({ name, outcome }) => named.has(name) && ["absent", "stale"].includes(outcome)) ? 1 : 0;
-}
-
-function inWords(verb: Verb, { remote, datasets }: Result): string {
+/** What `push` or `pull` did. To leave out a dataset that was `named` is a failure, and so is damage. */
+export function shareResult(
+  verb: Verb,
+  { remote, datasets, named }: { remote: string; datasets: readonly Shared[]; named: readonly string[] },
+): Result {
   const namesOf = (outcome: string): string[] =>
     datasets.flatMap((dataset) => (dataset.outcome === outcome ? [dataset.name] : []));
   const leftOut = {
-    private: "Private, so not shared",
-    stale: 'Not as pinned ("edata build" first)',
-    absent: `Not ${verb === "push" ? "on this machine" : "in the shared cache"} ("edata build" makes them)`,
-    damaged: 'Damaged in the shared cache (build them, and "edata push" repairs it)',
+    damaged: ["Damaged in the shared cache", 'build them, and "edata push" repairs it'],
+    private: ["Private, so not shared"],
+    stale: ["Not as pinned", '"edata build" first'],
+    absent: [`Not ${verb === "push" ? "on this machine" : "in the shared cache"}`, '"edata build" makes them'],
   };
-  const lines = Object.entries(leftOut).flatMap(([outcome, why]) =>
-    namesOf(outcome).length > 0 ? [`${why}: ${quotedList(namesOf(outcome))}`] : [],
-  );
+  const lines: string[] = [];
+  const errors: EasydataError[] = [];
+  for (const [outcome, [why, cure]] of Object.entries(leftOut)) {
+    const names = namesOf(outcome);
+    if (names.length > 0) lines.push(`${why}${cure ? ` (${cure})` : ""}: ${quotedList(names)}`);
+    const failed = names.filter((name) => outcome === "damaged" || (outcome !== "private" && named.includes(name)));
+    if (failed.length === 0) continue;
+    const message = `Cannot ${verb} ${quotedList(failed)}: ${why?.toLowerCase()}`;
+    const hint = `Run "edata build"${verb === "push" || outcome === "damaged" ? ', and then "edata push"' : ""}.`;
+    errors.push(failure(outcome === "damaged" ? "DAMAGED_FILE" : "REMOTE_FAILED", message, { hint }));
+  }
   const [moved, present] = [namesOf(`${verb}ed`).length, namesOf("present").length].map(formatCount);
-  const sentence =
+  lines.push(
     verb === "push"
       ? `Pushed ${moved} to ${remote}; ${present} there already.`
-      : `Pulled ${moved} from ${remote}; ${present} here already.`;
-  return [...lines, sentence].join("\n");
+      : `Pulled ${moved} from ${remote}; ${present} here already.`,
+  );
+  return {
+    json: () => ({ remote, datasets: datasets.map(({ files, ...dataset }) => ({ ...dataset, file_count: files })) }),
+    text: () => lines.join("\n"),
+    errors,
+  };
 }

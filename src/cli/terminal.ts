@@ -49,10 +49,6 @@ export function print(text: string): void {
   writeOut(inert(text.endsWith("\n") ? text : `${text}\n`));
 }
 
-export function printJson(value: unknown): void {
-  writeOut(`${JSON.stringify(value, null, 2)}\n`);
-}
-
 type Stream = "stdout" | "stderr";
 
 export function isTerminal(stream: Stream): boolean {

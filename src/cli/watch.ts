@@ -5,7 +5,8 @@ import type { Scope } from "../engine/scope.ts";
 import { makingOf, surveyStep } from "../engine/survey.ts";
 import { Workspace } from "../engine/workspace.ts";
 import { formatMessage } from "./messages.ts";
-import { ClosedPipe, writeErr } from "./terminal.ts";
+import { present, type Result } from "./result.ts";
+import { writeErr } from "./terminal.ts";
 
 const LEAST_PAUSE_MS = 150;
 /** Looking takes at most about one part in this many of a core. */
@@ -35,9 +36,9 @@ async function look(scopeIn: (workspace: Workspace) => Scope, signal: AbortSigna
 
 /** Builds, and builds again after every change, until it is interrupted. */
 export async function watch(
-  job: { scopeIn(workspace: Workspace): Scope; build(): Promise<unknown> },
+  job: { scopeIn(workspace: Workspace): Scope; build(): Promise<Result> },
   signal: AbortSignal,
-): Promise<number> {
+): Promise<void> {
   let built: string | undefined;
   while (!signal.aborted) {
     const started = performance.now();
@@ -48,11 +49,7 @@ export async function watch(
       continue;
     }
     built = seen;
-    await job.build().catch((error: unknown) => {
-      if (error instanceof ClosedPipe) throw error;
-      writeErr(formatMessage("error", toEasydataError(error)));
-    });
+    present(await job.build().catch((error: unknown) => ({ errors: [toEasydataError(error)] })), false);
     if (!signal.aborted) writeErr("Watching for changes. Ctrl-C stops.\n");
   }
-  return 130;
 }

@@ -1,7 +1,8 @@
+import { EasydataError } from "../base/errors.ts";
 import { type DatasetBackend, storedDataset } from "../dataset/dataset.ts";
 
 /** Each method loads the engine when it is called: a step imports the library too, and needs none of it. */
-export const engineBackend: DatasetBackend = {
+const methods: DatasetBackend = {
   async load(name, { params, metadataOnly, frozen, project }) {
     const [{ withWorkspace }, { load, oneTarget }] = await Promise.all([
       import("./session.ts"),
@@ -38,4 +39,25 @@ export const engineBackend: DatasetBackend = {
     ]);
     await withWorkspace({ project }, (workspace) => updateCatalog(workspace, dataset));
   },
+};
+
+/** An error from deep in a build has lost its caller's frames, so it is given those of the call. */
+function traced<A extends unknown[], R>(method: (...args: A) => Promise<R>): (...args: A) => Promise<R> {
+  return async (...args) => {
+    const call = new Error();
+    try {
+      return await method(...args);
+    } catch (error) {
+      if (error instanceof EasydataError) error.stack += call.stack?.replace(/^.*/, "") ?? "";
+      throw error;
+    }
+  };
+}
+
+export const engineBackend: DatasetBackend = {
+  load: traced(methods.load),
+  fromDisk: traced(methods.fromDisk),
+  fromDatasource: traced(methods.fromDatasource),
+  dump: traced(methods.dump),
+  updateCatalog: traced(methods.updateCatalog),
 };

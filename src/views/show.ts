@@ -5,7 +5,7 @@ import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { State, StepNode } from "./model.ts";
 import { alignColumns, paint } from "./style.ts";
 
-/** What `edata show` tells of a dataset; with `--json`, as it is. */
+/** What `edata show` tells of a dataset. */
 export interface Shown {
   name: string;
   state: State;

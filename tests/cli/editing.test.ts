@@ -53,6 +53,19 @@ describe.concurrent("add step", () => {
 });
 
 describe.concurrent("rm", () => {
+  test("removes the pin that status names after a rename, and not the step of the same name", async () => {
+    const rig = chain(steps({ f: { params: { n: [1] }, output_dataset: "f-{n}", run: "numbers" } }));
+    await rig.build("f-9");
+    await rig.script(`await new Dataset({ name: "saved", data: 1 }).dump();`);
+    await rig.build();
+    await rig.write(steps({ c: { from: ["b"], run: "total", output_dataset: "sum" } })).build();
+    const line = 'No step makes "c" any more. Remove its pin with "edata rm c".';
+    expect((await rig.ok("status", "--check")).stdout).toContain(line);
+    expect((await rig.json("list")).unused_pins).toEqual([{ name: "c" }]);
+    expect((await rig.json("rm", "c")).deleted).toEqual(["catalog/datasets/c.json"]);
+    expect((await rig.json("status")).unused_pins).toEqual([]);
+  });
+
   test("refuses to orphan a dependant, and removes a sink with its pin but not its cached result", async () => {
     const rig = chain();
     await rig.build();
@@ -61,8 +74,8 @@ describe.concurrent("rm", () => {
       stderr: expect.stringContaining('step "c" would be left without an input'),
     });
     const removed = ["catalog/transformers/c.json", "catalog/datasets/c.json"];
-    expect((await rig.json("rm", "c", "--dry-run")).removed).toEqual(removed);
-    expect((await rig.json("rm", "c")).removed).toEqual(removed);
+    expect((await rig.json("rm", "c", "--dry-run")).deleted).toEqual(removed);
+    expect((await rig.json("rm", "c")).deleted).toEqual(removed);
     expect([rig.list("catalog/datasets"), rig.list("data/processed")]).toEqual([["a.json", "b.json"], []]);
     expect(await rig.write(steps({ c: { from: ["b"], run: "total" } })).build()).toEqual([]);
   });

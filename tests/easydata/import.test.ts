@@ -102,14 +102,18 @@ describe.concurrent("edata import", () => {
     });
     expect(entry("transformers/few").metadata).toEqual({ few: { descr: "Fewer points", unit: "m" } });
     expect(entry("transformers/by_hand").metadata).toEqual({ by_hand: { descr: "Dumped" } });
-    expect(report.toPort.map(({ kind, original }) => `${kind} ${original}`)).toEqual([
+    expect(report.to_port.map(({ kind, original }) => `${kind} ${original}`)).toEqual([
       "reader src.data.process_functions.process_trips",
       "transformer src.filters.delete",
       "dataset by hand",
     ]);
     expect(report.notes.at(-1)).toContain("joblib");
     const { steps } = await rig.json("graph");
-    expect(steps.map(({ inputs, outputs }) => `${inputs} > ${outputs}`).sort()).toEqual([
+    expect(
+      steps
+        .map(({ inputs, outputs }) => `${inputs.map(({ name }) => name)} > ${outputs.map(({ name }) => name)}`)
+        .sort(),
+    ).toEqual([
       " > about",
       " > by_hand",
       " > long",
@@ -170,7 +174,7 @@ describe.concurrent("edata import", () => {
     });
     expect(await rig.load("words")).toMatchObject([{ path: "words.txt", size: 3 }]);
     expect(entry("transformers/wide").transformations).toEqual([["transformers.pivot", { index: "a" }]]);
-    expect(report.toPort.at(-1)).toMatchObject({ kind: "notebook", file: "notebooks/p.ipynb" });
+    expect(report.to_port.at(-1)).toMatchObject({ kind: "notebook", file: "notebooks/p.ipynb" });
     expect(rig.read("notebooks/p.ipynb")).toBe("{}");
   });
 
@@ -200,7 +204,7 @@ describe.concurrent("edata import", () => {
       },
     });
     expect(report.written).toEqual(["catalog/config.json", "catalog/transformers/__up.json", "src/user/_edata.ts"]);
-    expect(report.datasets).toEqual(["A", "__a", "a_2"]);
+    expect(report.datasets.map(({ name }) => name)).toEqual(["A", "__a", "a_2"]);
     expect((await rig.run("build")).stderr).toContain("has not been ported");
   });
 

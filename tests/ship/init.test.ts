@@ -63,7 +63,7 @@ test("git takes people's raw files byte for byte, even as set up on Windows, and
   const copy = emptyFolder();
   copy.git("clone", "-q", "-c", "core.autocrlf=true", rig.root, ".");
   expect(copy.snapshot("data/raw")).toEqual(raw);
-  expect((await copy.json("init")).created).toEqual([".edata/"]);
+  expect((await copy.json("init")).written).toEqual([".edata/"]);
 });
 
 test("with nothing installed, tsc accepts a project's transformers and finds a mistake in them", async () => {

@@ -77,7 +77,7 @@ test("an old pin that does not parse fails only its own diff", async () => {
   rig.write({ "catalog/datasets/raw.json": pin, "data/raw/cities.csv": AFTER });
   expect(await rig.json("diff", "cities")).toMatchObject({
     status: "changed",
-    causes: ['step "keep": input "raw" changed'],
+    steps: [{ step: "keep", reasons: [{ type: "input", message: 'input "raw" changed' }] }],
   });
   expect(await rig.run("diff", "raw")).toMatchObject({ code: 3, stderr: expect.stringContaining("at HEAD") });
 });

@@ -1,23 +1,24 @@
-import { isAbsolute } from "node:path";
 import { Command, Option } from "clipanion";
 import { writeTogether } from "../../base/atomic.ts";
 import { ObjectCollision } from "../../base/errors.ts";
-import { getOwn, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
-import { checkEntry } from "../../catalog/entries.ts";
+import { isInside } from "../../base/files.ts";
 import { checkName } from "../../catalog/names.ts";
-import type { Project } from "../../catalog/project.ts";
-import { DATASOURCE, type DatasourceEntry } from "../../catalog/schemas/datasource.ts";
-import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
+import { type Project, resolveUserPath } from "../../catalog/project.ts";
+import type { DatasourceEntry } from "../../catalog/schemas/datasource.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
 import { readPin } from "../../engine/pins.ts";
+import type { Workspace } from "../../engine/workspace.ts";
 import { Graph } from "../../graph/graph.ts";
-import { pinDraft, rawFileAt } from "../../sources/draft.ts";
-import { shownPath } from "../../sources/shown-path.ts";
+import { pinDraft } from "../../sources/draft.ts";
+import { fetchSource } from "../../sources/fetch.ts";
+import { filesToRead } from "../../sources/prepare.ts";
 import { withLock } from "../../store/lock.ts";
-import { atMostOne, EdataCommand, flags, type Outcome, parsePairs, usageError } from "../command.ts";
-import { print, printJson } from "../terminal.ts";
+import { tellOfOldEntry } from "../add/draft.ts";
+import { draftSource } from "../add/source-entry.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, usageError } from "../flags.ts";
+import { shownPath } from "../messages.ts";
 
-const SECRET_HEADER = /auth|token|key|secret|cookie|password/i;
 const SECRET_IN_QUERY = /[?&][\w-]*(token|key|secret|password|signature|sig)=(?!\$\{)/i;
 
 export default class AddSourceCommand extends EdataCommand {
@@ -46,20 +47,24 @@ export default class AddSourceCommand extends EdataCommand {
   read = Option.Array("--read", [], { description: "KEY=VALUE: a read option, such as delimiter=';'" });
   target = Option.String("--target", { description: "COLUMN: move this column to the dataset's target" });
   private = Option.Boolean("--private", false, { description: "Never push this dataset, or what is made from it" });
-  overwrite = Option.Boolean("--overwrite", false, { description: "Replace a datasource of the same name" });
+  overwrite = Option.Boolean("--overwrite", false, {
+    description: "Change a datasource of that name; what is not given anew is kept",
+  });
   offline = flags.offline();
   json = flags.json();
 
-  async run(): Promise<Outcome> {
+  run(): Promise<Outcome> {
     const { name } = this;
     checkName(name);
-    const result = await this.withWorkspace(async (workspace) => {
+    return this.withWorkspace(async (workspace) => {
       const { project, task } = workspace;
-      const draft = this.#draft(project);
+      const old = this.overwrite && project.datasources.has(name) ? project.datasources.get(name) : undefined;
+      const draft = draftSource(project, this, old);
       this.#stepToAdd(project);
       // Finds a name that differs from another only in case before a download is spent on it.
-      project.datasources.changes(name, draft);
-      const { entry, fetched } = await pinDraft(workspace, name, draft);
+      project.datasources.changes(name, draft.entry);
+      const { entry, fetched } = await pinDraft(workspace, name, draft.entry);
+      if (this.members) await this.#checkMembers(workspace, entry);
       const written = await withLock({ folder: project.paths.locks, subject: `datasource "${name}"`, task }, () => {
         const step = this.#stepToAdd(project);
         const changes = [
@@ -67,39 +72,28 @@ export default class AddSourceCommand extends EdataCommand {
           ...(step ? project.steps.changes(name, step) : []),
         ];
         writeTogether(changes);
-        return changes.map(({ path }) => shownPath(project, path));
+        return changes.map(({ path }) => shownPath(path));
       });
+      tellOfOldEntry(task, draft, project.datasources.fileOf(name));
       this.#warnAbout(project, entry);
-      const files = fetched.map((file) => ({ ...file, path: shownPath(project, file.path) }));
-      return { datasource: name, dataset: name, written, files };
+      const files = fetched.map((file) => ({ ...file, path: shownPath(file.path) }));
+      return {
+        json: () => ({ name, written, files }),
+        text: () => [...written.map((path) => `Wrote ${path}`), `See the data with "edata load ${name}".`].join("\n"),
+      };
     }, this);
-    if (this.json) return void printJson(result);
-    print([...result.written.map((path) => `Wrote ${path}`), `See the data with "edata load ${name}".`].join("\n"));
   }
 
-  #draft(project: Project): DatasourceEntry {
-    const read: JsonObject = Object.fromEntries(
-      Object.entries(parsePairs("--read", this.read)).map(([key, text]) => [key, optionValue(key, text)]),
-    );
-    atMostOne({ "--target": this.target, "--read target": read.target });
-    if (this.target !== undefined) read.target = this.target;
-    const file = {
-      ...rawFileAt(project, this.location, process.cwd()),
-      mirrors: this.mirrors,
-      name: this.fileName,
-      hash: this.hash && withAlgorithm(this.hash.toLowerCase()),
-      members: this.members,
-      headers: this.headers && parseHeaders(this.headers),
-    };
-    const { descr, license } = this;
-    const entry = {
-      files: [file],
-      descr,
-      license,
-      read: Object.keys(read).length > 0 ? read : undefined,
-      private: this.private || undefined,
-    };
-    return checkEntry(DATASOURCE, JSON.parse(JSON.stringify(entry)), { name: this.name });
+  /** Throws unless --members chooses something. What it unpacks is kept for the first build. */
+  async #checkMembers(workspace: Workspace, entry: DatasourceEntry): Promise<void> {
+    const request = { datasource: this.name, options: {}, params: {} };
+    const { sightings, options, fetched } = await fetchSource(workspace, request, entry);
+    const [first] = await filesToRead(workspace, sightings, options);
+    if (first && first.path === fetched[0]?.path)
+      throw usageError(
+        `--members is for an archive or a folder, and "${first.name}" is read as one file`,
+        "Leave it out.",
+      );
   }
 
   /** The source edge, checked against the graph; none where it is there already. */
@@ -127,7 +121,8 @@ export default class AddSourceCommand extends EdataCommand {
       const location = { file: project.datasources.fileOf(this.name) };
       this.invocation.reporter.emit({ type: "warning", message: `The ${key} ${message}`, location, hint });
     };
-    if (isAbsolute(file?.path ?? ""))
+    const path = file?.path === undefined ? undefined : resolveUserPath(project, file.path);
+    if (path !== undefined && !isInside(project.root, path) && !isInside(project.paths.raw, path))
       warn("path", "lies outside the project, so other checkouts will not find it", "Move the data to data/raw.");
     if (SECRET_IN_QUERY.test(file?.url ?? ""))
       warn(
@@ -136,34 +131,4 @@ export default class AddSourceCommand extends EdataCommand {
         "Before you commit it, write ${NAME} in its place and set that environment variable.",
       );
   }
-}
-
-/** An option that takes text gets it as it was typed; any other gets what the text says as JSON. */
-function optionValue(key: string, text: string): Json {
-  if (key === "delimiter" && /^(\\t|tab)$/.test(text)) return "\t";
-  const schema = getOwn(READ_OPTIONS.properties, key);
-  if (schema?.type === "string" || schema?.enum) return text;
-  const parsed = parseOrUndefined(text) as Json | undefined;
-  if (schema?.type === "array" && !Array.isArray(parsed)) return text.split(",");
-  return parsed === undefined ? text : parsed;
-}
-
-/** Publishers list bare digests, whose length tells the algorithm. */
-function withAlgorithm(hash: string): string {
-  const algorithm = { 32: "md5", 40: "sha1", 64: "sha256", 128: "sha512" }[hash.length];
-  return algorithm && !hash.includes(":") ? `${algorithm}:${hash}` : hash;
-}
-
-/** Takes curl's "Key: value" too. No message here quotes a value. */
-function parseHeaders(pairs: readonly string[]): Record<string, string> {
-  const example =
-    "For example: --header 'Authorization=Bearer ${API_TOKEN}', in single quotes, with that variable set.";
-  const entries = pairs.map((pair): [string, string] => {
-    const [, key, value = ""] = /^([^:=]+)[:=]\s*(.*)$/s.exec(pair) ?? [];
-    if (key === undefined) throw usageError("--header takes KEY=VALUE", example);
-    if (SECRET_HEADER.test(key) && !value.includes("${"))
-      throw usageError(`The secret in the header ${key} would go into the catalog`, example);
-    return [key, value];
-  });
-  return Object.fromEntries(entries);
 }

@@ -1,9 +1,7 @@
 import { Command, Option } from "clipanion";
 import { type FileContent, writeTogether } from "../../base/atomic.ts";
-import { messageOf } from "../../base/errors.ts";
-import { isRecord, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
 import { checkName } from "../../catalog/names.ts";
-import type { StepEntry, TransformationEntry } from "../../catalog/schemas/step.ts";
+import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
 import { unproduced } from "../../engine/errors.ts";
 import { readSoundPin } from "../../engine/pins.ts";
 import type { Workspace } from "../../engine/workspace.ts";
@@ -12,21 +10,12 @@ import { combinations, fillText } from "../../graph/params.ts";
 import { makeStep } from "../../graph/step.ts";
 import { scaffold } from "../../steps/code/scaffold.ts";
 import { surveyPart } from "../../steps/survey.ts";
-import { EdataCommand, flags, type Outcome, parsePairs, usageError } from "../command.ts";
+import { tellOfOldEntry } from "../add/draft.ts";
+import { refuseScripts } from "../add/script-as-function.ts";
+import { draftStep } from "../add/step-entry.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags } from "../flags.ts";
 import { shownPath } from "../messages.ts";
-import { print, printJson } from "../terminal.ts";
-
-const split = (lists: readonly string[]): string[] =>
-  lists
-    .flatMap((list) => list.split(","))
-    .map((item) => item.trim())
-    .filter(Boolean);
-
-/** A value is JSON where it parses as JSON, so that 0.2 is a number and species needs no quotes. */
-function kwargValue(text: string): Json {
-  const value = parseOrUndefined(text);
-  return value === undefined || (typeof value === "number" && /\d{16}/.test(text)) ? text : (value as Json);
-}
 
 export default class AddStepCommand extends EdataCommand {
   static override paths = [["add", "step"]];
@@ -55,63 +44,34 @@ export default class AddStepCommand extends EdataCommand {
   kwarg = Option.Array("--kwarg", [], { description: "KEY=VALUE: one kwarg; the value is JSON or plain text" });
   kwargs = Option.String("--kwargs", { description: "JSON: all the kwargs, as an object" });
   params = Option.Array("--param", [], { description: "KEY=VALUE,…: declare a param, and list its values" });
-  overwrite = Option.Boolean("--overwrite", false, { description: "Replace a step of that name" });
+  overwrite = Option.Boolean("--overwrite", false, {
+    description: "Change a step of that name; what is not given anew is kept",
+  });
   json = flags.json();
 
   run(): Promise<Outcome> {
     checkName(this.name);
-    const entry = this.#entry();
     return this.withWorkspace(async (workspace) => {
+      const { name } = this;
+      const { project, task } = workspace;
+      const draft = draftStep(this, this.overwrite && project.steps.has(name) ? project.steps.get(name) : undefined);
+      const { entry } = draft;
+      refuseScripts(project, entry, this);
       const code = await this.#check(workspace, entry);
-      const files = [...code, ...workspace.project.steps.changes(this.name, entry)];
+      const files = [...code, ...project.steps.changes(name, entry)];
       writeTogether(files);
+      tellOfOldEntry(task, draft, project.steps.fileOf(name));
       const written = files.map(({ path }) => shownPath(path));
-      if (this.json) return void printJson({ step: this.name, entry, written });
       const next =
         code.length > 0 ? `Fill in the function, then run "edata build".` : 'Run "edata build" to make its datasets.';
-      print(
-        written.length > 0
-          ? [...written.map((path) => `Wrote ${path}`), next].join("\n")
-          : `Step "${this.name}" is there already.`,
-      );
+      return {
+        json: () => ({ step: name, entry, written }),
+        text: () =>
+          written.length > 0
+            ? [...written.map((path) => `Wrote ${path}`), next].join("\n")
+            : `Step "${name}" is there already.`,
+      };
     });
-  }
-
-  #entry(): StepEntry {
-    const named = this.name
-      .replace(/[^\p{L}\p{N}]+(.?)/gu, (_, next: string) => next.toUpperCase())
-      .replace(/^\p{N}/u, "step$&");
-    const names = this.functions.length > 0 ? split(this.functions) : [named];
-    const kwargs = this.#kwargs();
-    const transformations = names.map(
-      (name, i): TransformationEntry =>
-        i === names.length - 1 && Object.keys(kwargs).length > 0 ? [name, kwargs] : name,
-    );
-    const listed = Object.entries(parsePairs("--param", this.params)).map(([key, values]) => {
-      const texts = split([values]);
-      return [key, texts.every((text) => String(Number(text)) === text) ? texts.map(Number) : texts];
-    });
-    return {
-      params: listed.length > 0 ? Object.fromEntries(listed) : undefined,
-      input_datasets: this.inputs.length > 0 ? split(this.inputs) : undefined,
-      output_datasets: this.outputs.length > 0 ? split(this.outputs) : [this.name],
-      transformations,
-    };
-  }
-
-  #kwargs(): JsonObject {
-    let whole: unknown;
-    try {
-      whole = JSON.parse(this.kwargs ?? "{}");
-    } catch (error) {
-      throw usageError(
-        `--kwargs is not JSON: ${messageOf(error)}`,
-        "Quote it for the shell, or give each as --kwarg KEY=VALUE.",
-      );
-    }
-    if (!isRecord(whole)) throw usageError("--kwargs is not a JSON object", `Write it like --kwargs '{"by": 2}'.`);
-    const single = Object.entries(parsePairs("--kwarg", this.kwarg)).map(([key, text]) => [key, kwargValue(text)]);
-    return { ...whole, ...Object.fromEntries(single) };
   }
 
   /** Throws unless the step could be built. Returns the code to write for it. */
@@ -138,8 +98,8 @@ export default class AddStepCommand extends EdataCommand {
       }
       const isLast = i === step.transformations.length - 1;
       const shape = {
-        inputs: entry.input_datasets ?? [],
-        outputs: entry.output_datasets ?? [],
+        inputs: datasetsOf(entry, "input"),
+        outputs: datasetsOf(entry, "output"),
         isFirst: i === 0,
         isLast,
       };

@@ -2,9 +2,11 @@ import { Command, Option } from "clipanion";
 import type { BuildOptions } from "../../engine/options.ts";
 import { type Scope, scopeOf, targetsOf } from "../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../engine/workspace.ts";
-import { reportBuild, reportIdle } from "../build-report.ts";
-import { atMostOne, EdataCommand, flags, type Outcome, parseJobs, parsePairs, parseSeconds } from "../command.ts";
+import { buildResult, idleResult } from "../build-report.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { atMostOne, flags, parseJobs, parseParams, parseSeconds } from "../flags.ts";
 import { shows } from "../log-level.ts";
+import type { Result } from "../result.ts";
 
 export default class BuildCommand extends EdataCommand {
   static override paths = [["build"]];
@@ -40,20 +42,22 @@ export default class BuildCommand extends EdataCommand {
   async run(): Promise<Outcome> {
     atMostOne({ "--frozen": this.frozen, "--accept": this.accept });
     atMostOne({ "--watch": this.watch, "--dry-run": this.dryRun });
+    atMostOne({ "--watch": this.watch, "--json": this.json });
     atMostOne({ "--offline": this.offline, "--queue": this.queue });
     const jobs = parseJobs(this.jobs);
-    const params = parsePairs("--param", this.params);
+    const params = parseParams(this);
     const scopeIn = (workspace: Workspace): Scope => scopeOf(workspace, targetsOf(workspace, this.names, params));
     if (this.dryRun) {
       const { dryRun } = await import("../dry-run.ts");
-      return this.withWorkspace((workspace) => dryRun(workspace, scopeIn(workspace), this), this);
+      return this.withWorkspace((workspace) => dryRun(workspace, scopeIn(workspace), this.exhaustive), this);
     }
     if (!this.watch) return this.#build(scopeIn, jobs);
     const { watch } = await import("../watch.ts");
-    return watch({ scopeIn, build: () => this.#build(scopeIn, jobs) }, this.invocation.reporter.signal);
+    await watch({ scopeIn, build: () => this.#build(scopeIn, jobs) }, this.invocation.reporter.signal);
+    return "stopped";
   }
 
-  async #build(scopeIn: (workspace: Workspace) => Scope, jobs: number | undefined): Promise<number> {
+  async #build(scopeIn: (workspace: Workspace) => Scope, jobs: number | undefined): Promise<Result> {
     const startedAt = performance.now();
     const { accept, exhaustive, keepGoing, push, queue } = this;
     const result = await this.withWorkspace(async (workspace) => {
@@ -78,6 +82,6 @@ export default class BuildCommand extends EdataCommand {
         patienceMs: parseSeconds("--queue-wait", this.queueWait),
       });
     }, this);
-    return typeof result === "number" ? reportIdle(result) : reportBuild(result, { json: this.json, startedAt });
+    return typeof result === "number" ? idleResult(result) : buildResult(result, startedAt);
   }
 }

@@ -1,15 +1,18 @@
 import { Command, Option } from "clipanion";
-import { didYouMean } from "../../base/suggest.ts";
 import { AREAS, planClean } from "../../engine/clean.ts";
-import { EdataCommand, flags, type Outcome, usageError } from "../command.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parseChoice } from "../flags.ts";
 import { sweep } from "../sweep-report.ts";
+
+const UNTRIED = "The catalog has a URL and a hash for each, but nothing has checked that the URL still answers.";
 
 export default class CleanCommand extends EdataCommand {
   static override paths = [["clean"]];
   static override usage = Command.Usage({
     details: `"cache" is every stored result, pinned ones too. "interim" is that, unpacked archives and logs. "processed"
-      is the named copies. "raw" is the downloads that can be fetched again. Your own files, datasets saved with dump(),
-      and results whose raw data is gone always stay.`,
+      is the named copies. "raw" is the downloads whose URL and hash are in the catalog. Nothing checks that a URL still
+      answers, so keep a copy of what may vanish. Your own files, datasets saved with dump(), and results whose raw data
+      is gone always stay.`,
     examples: [["Free all the space that a build can win back", "$0 clean interim && $0 clean processed"]],
   });
 
@@ -18,12 +21,8 @@ export default class CleanCommand extends EdataCommand {
   json = flags.json();
 
   run(): Promise<Outcome> {
-    const area = AREAS.find((name) => name === this.area);
-    if (!area)
-      throw usageError(
-        `There is no area "${this.area}" to clean`,
-        didYouMean(this.area, AREAS) ?? `Name one of ${AREAS.join(", ")}.`,
-      );
-    return this.withWorkspace(async (workspace) => void sweep(workspace, await planClean(workspace, area), this));
+    const area = parseChoice("area", this.area, AREAS);
+    const options = { dryRun: this.dryRun, caution: area === "raw" ? UNTRIED : undefined };
+    return this.withWorkspace(async (workspace) => sweep(workspace, await planClean(workspace, area), options));
   }
 }

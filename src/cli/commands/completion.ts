@@ -2,8 +2,7 @@ import { Command, Option } from "clipanion";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { candidatesFor, PATHS } from "../completion/candidates.ts";
 import { SCRIPTS } from "../completion/scripts.ts";
-import { parseChoice } from "../parse.ts";
-import { writeOut } from "../terminal.ts";
+import { parseChoice } from "../flags.ts";
 
 const SHELLS = Object.keys(SCRIPTS) as (keyof typeof SCRIPTS)[];
 
@@ -24,9 +23,9 @@ export default class CompletionCommand extends EdataCommand {
 
   async run(): Promise<Outcome> {
     const shell = parseChoice("completion for", this.shell, SHELLS);
-    if (this.words.length === 0) return void writeOut(SCRIPTS[shell]);
+    if (this.words.length === 0) return { text: () => SCRIPTS[shell] };
     const found = await candidatesFor(this.invocation.commands, this.words);
     const lines = found === PATHS ? [PATHS] : found.map(([word, about]) => `${word}\t${about}`);
-    writeOut(lines.map((line) => `${line}\n`).join(""));
+    return { text: () => lines.map((line) => `${line}\n`).join("") };
   }
 }

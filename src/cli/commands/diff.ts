@@ -1,61 +1,47 @@
 import { Command, Option } from "clipanion";
-import { failure, hasCode } from "../../base/errors.ts";
-import type { Project } from "../../catalog/project.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
+import { isTable } from "../../dataset/table/convert.ts";
 import { forecast } from "../../engine/forecast.ts";
 import { load, oneTarget } from "../../engine/load.ts";
-import { type Pin, pinFromEntry, readSoundPin, type SoundPin } from "../../engine/pins.ts";
-import { compareMakings } from "../../engine/reasons.ts";
 import { scopeOf } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
-import { pinTextsAtRevision } from "../../store/git.ts";
+import { columnsOf } from "../../steps/builtins/columns.ts";
+import { isRecords } from "../../steps/builtins/frame.ts";
+import { columnHint, kindOf } from "../../steps/builtins/inputs.ts";
 import { compareDatasets, comparePins } from "../../views/diff/compare.ts";
 import { renderDiffMarkdown } from "../../views/diff/markdown.ts";
 import { type DiffReport, withoutValues } from "../../views/diff/report.ts";
 import { renderDiffText } from "../../views/diff/text.ts";
-import { atMostOne, EdataCommand, flags, type Outcome, parseJobs, parsePairs, usageError } from "../command.ts";
-import { describeReason } from "../reasons.ts";
-import { hasColour, print, printJson } from "../terminal.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { atMostOne, flags, parseJobs, parsePairs, usageError } from "../flags.ts";
+import { changesSince, pinAt, type StepChange } from "../pin-history.ts";
+import { describeReason, reasonsJson } from "../reasons.ts";
+import { hasColour } from "../terminal.ts";
 
-/** History cannot be corrected, so an old pin that does not parse counts as edited. */
-function oldPin(project: Project, name: string, text: string | undefined): Pin | undefined {
-  try {
-    return text ? pinFromEntry(name, project.pins.parse(name, text)) : undefined;
-  } catch (error) {
-    if (hasCode(error, "BAD_CATALOG")) return { edited: true };
-    throw error;
-  }
-}
-
-function pinAt(project: Project, revision: string, name: string): SoundPin | undefined {
-  const pin = oldPin(project, name, pinTextsAtRevision(project, revision, name).get(name));
-  if (!pin?.edited) return pin;
-  throw failure("PIN_EDITED", `The pin of "${name}" at ${revision} was edited by hand, and names no stored version`, {
-    hint: "Compare with another revision.",
-  });
-}
-
-/** What changed in the dataset's recipe, and then in those of its changed inputs, up to where it began. */
-function causesOf(project: Project, revision: string, old: SoundPin): string[] {
-  const causes = new Set<string>();
-  const pending = new Map([[old.metadata.dataset_name, old]]);
-  let history: Map<string, string> | undefined;
-  for (const [name, { made: before }] of pending) {
-    const after = readSoundPin(project, name)?.made;
-    if (!before || !after) continue;
-    for (const reason of compareMakings(before, after)) {
-      causes.add(`step "${after.step}": ${describeReason(reason)}`);
-      if (reason.type !== "input") continue;
-      history ??= pinTextsAtRevision(project, revision);
-      const pin = oldPin(project, reason.dataset, history.get(reason.dataset));
-      if (pin?.edited === false) pending.set(reason.dataset, pin);
-    }
-  }
-  return [...causes];
-}
+type Comparison = Omit<DiffReport, "dataset" | "causes"> & { name: string; steps: StepChange[] };
 
 async function isPrivate(workspace: Workspace, name: string): Promise<boolean> {
   return (await forecast(workspace, scopeOf(workspace, [name]))).datasets.get(name)?.private ?? true;
+}
+
+/** Checked against today's data even where no rows have to be matched, so that a slip does not wait for a change. */
+function keyColumns(typed: readonly string[], data: unknown): string[] {
+  const columns = isTable(data) || isRecords(data) ? columnsOf(data) : undefined;
+  if (!columns)
+    throw usageError(
+      `Cannot match rows by key: the data is ${kindOf(data)}, which has no named columns`,
+      "Leave out --key.",
+    );
+  const { names, length } = columns;
+  const key = [
+    ...new Set(typed.flatMap((text) => (names.includes(text) ? [text] : text.split(",").map((name) => name.trim())))),
+  ];
+  const missing = length + names.length > 0 ? key.find((name) => !names.includes(name)) : undefined;
+  if (missing === undefined) return key;
+  throw usageError(
+    `Cannot match rows by ${JSON.stringify(missing)}: there is no such column`,
+    columnHint(missing, names),
+  );
 }
 
 export default class DiffCommand extends EdataCommand {
@@ -72,10 +58,11 @@ export default class DiffCommand extends EdataCommand {
 
   name = Option.String({ name: "NAME" });
   revision = Option.String({ name: "REV", required: false });
-  key = Option.Array("-k,--key", [], { description: "COLUMN: match rows by this column; repeat it for several" });
+  key = Option.Array("--key", [], { description: "COLUMN,…: match rows by these columns" });
   format = Option.String("-f,--format", { description: "FORMAT: text (the default) or markdown" });
   params = flags.params();
   jobs = flags.jobs();
+  frozen = flags.frozen();
   offline = flags.offline();
   json = flags.json();
 
@@ -85,46 +72,46 @@ export default class DiffCommand extends EdataCommand {
     if (format !== "text" && format !== "markdown") {
       throw usageError(`There is no format "${format}"`, "The formats are text and markdown. For JSON, use --json.");
     }
-    const report = await this.withWorkspace(async (workspace) => {
-      const found = await this.#compare(workspace);
+    return this.withWorkspace(async (workspace) => {
+      const { name, revision, steps, ...differences } = await this.#compare(workspace);
+      const causes = steps.flatMap(({ step, reasons }) =>
+        reasons.map((reason) => `step "${step}": ${describeReason(reason)}`),
+      );
+      const report: DiffReport = { dataset: name, revision, causes: [...new Set(causes)], ...differences };
       // Markdown is made to be posted, so it holds no rows of private data.
-      return format === "markdown" && (await isPrivate(workspace, found.dataset)) ? withoutValues(found) : found;
+      const shown = format === "markdown" && (await isPrivate(workspace, name)) ? withoutValues(report) : report;
+      return {
+        json: () => ({
+          name,
+          revision,
+          ...differences,
+          steps: steps.map(({ step, reasons }) => ({ step, reasons: reasonsJson(reasons) })),
+        }),
+        text: () =>
+          format === "markdown" ? renderDiffMarkdown(shown) : renderDiffText(shown, { colour: hasColour("stdout") }),
+      };
     }, this);
-    if (this.json) printJson(report);
-    else if (format === "markdown") print(renderDiffMarkdown(report));
-    else print(renderDiffText(report, { colour: hasColour("stdout") }));
-    return 0;
   }
 
-  async #compare(workspace: Workspace): Promise<DiffReport> {
-    const { revision = "HEAD", key } = this;
+  async #compare(workspace: Workspace): Promise<Comparison> {
+    const { revision = "HEAD" } = this;
     const jobs = parseJobs(this.jobs);
-    const dataset = oneTarget(workspace, this.name, parsePairs("--param", this.params));
-    const old = pinAt(workspace.project, revision, dataset);
+    const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
+    const old = pinAt(workspace.project, revision, name);
     // This comes before the build, which replaces the copy in data/processed: that may be the last of the old version.
     const oldFile = old && (await workspace.obtain(old.metadata));
-    const current = await load(workspace, dataset, { jobs });
-    if (!old)
+    const current = await load(workspace, name, { jobs });
+    const key = this.key.length > 0 ? keyColumns(this.key, current.data) : [];
+    const about = { name, revision, steps: old ? changesSince(workspace.project, revision, old) : [] };
+    const pinned = comparePins(old?.metadata ?? { dataset_name: name }, current.metadata);
+    if (!old) return { ...about, status: "new", ...pinned };
+    if (!pinned.attributes.some(({ change }) => change === "changed"))
       return {
-        dataset,
-        revision,
-        status: "new",
-        causes: [],
-        ...comparePins({ dataset_name: dataset }, current.metadata),
+        ...about,
+        status: pinned.attributes.length + pinned.metadata.length > 0 ? "changed" : "same",
+        ...pinned,
       };
-    const causes = causesOf(workspace.project, revision, old);
-    const pinned = comparePins(old.metadata, current.metadata);
-    if (!pinned.attributes.some(({ change }) => change === "changed")) {
-      const status = pinned.attributes.length + pinned.metadata.length > 0 ? "changed" : "same";
-      return { dataset, revision, status, causes, ...pinned };
-    }
-    if (!oldFile) return { dataset, revision, status: "unavailable", causes, ...pinned };
-    return {
-      dataset,
-      revision,
-      status: "changed",
-      causes,
-      ...compareDatasets(readDatasetFile(oldFile), current, { key }),
-    };
+    if (!oldFile) return { ...about, status: "unavailable", ...pinned };
+    return { ...about, status: "changed", ...compareDatasets(readDatasetFile(oldFile), current, { key }) };
   }
 }

@@ -1,11 +1,11 @@
 import { Command } from "clipanion";
 import { printable } from "../../base/words.ts";
 import { alignColumns, paint } from "../../views/style.ts";
-import { reportErrors } from "../build-report.ts";
 import { examine } from "../checkup.ts";
-import { EdataCommand, flags, type Outcome } from "../command.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags } from "../flags.ts";
 import { errorJson } from "../messages.ts";
-import { hasColour, print, printJson } from "../terminal.ts";
+import { hasColour } from "../terminal.ts";
 
 export default class DoctorCommand extends EdataCommand {
   static override paths = [["doctor"]];
@@ -20,16 +20,15 @@ export default class DoctorCommand extends EdataCommand {
 
   async run(): Promise<Outcome> {
     const findings = await examine(this.invocation.reporter, this);
-    const errors = findings.flatMap(({ error }) => error ?? []);
-    if (this.json) {
-      const checks = findings.map(({ error, ...finding }) => ({ ...finding, error: error && errorJson(error) }));
-      printJson({ ok: errors.length === 0, checks });
-    } else {
-      const { green, dim, yellow, red } = paint(hasColour("stdout"));
-      const tints = { ok: green, absent: dim, warning: yellow, failed: red };
-      const rows = findings.map(({ name, state, detail }) => [tints[state](state), name, printable(detail)]);
-      print(alignColumns(rows).join("\n"));
-    }
-    return reportErrors(errors);
+    const { green, dim, yellow, red } = paint(hasColour("stdout"));
+    const tints = { ok: green, absent: dim, warning: yellow, failed: red };
+    const rows = findings.map(({ name, state, detail }) => [tints[state](state), name, printable(detail)]);
+    return {
+      json: () => ({
+        checks: findings.map(({ error, ...finding }) => ({ ...finding, error: error && errorJson(error) })),
+      }),
+      text: () => alignColumns(rows).join("\n"),
+      errors: findings.flatMap(({ error }) => error ?? []),
+    };
   }
 }

@@ -2,7 +2,8 @@ import { Command, Option } from "clipanion";
 import { parseBytes } from "../../base/words.ts";
 import { planGc } from "../../engine/gc.ts";
 import { branchTips } from "../../store/git.ts";
-import { EdataCommand, flags, type Outcome, usageError } from "../command.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, usageError } from "../flags.ts";
 import { sweep } from "../sweep-report.ts";
 
 const UNIT_SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
@@ -50,7 +51,7 @@ export default class GcCommand extends EdataCommand {
     const maxBytes = this.maxSize === undefined ? undefined : parseSize(this.maxSize);
     return this.withWorkspace((workspace) => {
       const revisions = [...this.revisions, ...(this.allBranches ? branchTips(workspace.project.root) : [])];
-      return void sweep(workspace, planGc(workspace, { revisions, olderThanMs, maxBytes }), this);
+      return sweep(workspace, planGc(workspace, { revisions, olderThanMs, maxBytes }), this);
     });
   }
 }

@@ -1,13 +1,32 @@
-import { basename } from "node:path";
+import { basename, extname } from "node:path";
 import { Command, Option } from "clipanion";
 import type { Project } from "../../catalog/project.ts";
 import { type Forecast, forecast } from "../../engine/forecast.ts";
 import { scopeOf, targetsOrAll } from "../../engine/scope.ts";
 import type { GraphModel } from "../../views/model.ts";
-import { atMostOne, EdataCommand, flags, type Outcome, parsePairs } from "../command.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { atMostOne, flags, parseParams, usageError } from "../flags.ts";
+import { forecastJson } from "../forecast-json.ts";
 import { modelOf } from "../graph-model.ts";
-import { writeResult } from "../output-file.ts";
+import { shellWord, shownPath } from "../messages.ts";
+import { isStdout, outputTo } from "../output-file.ts";
+import { jsonText } from "../result.ts";
 import { hasColour } from "../terminal.ts";
+
+type Form = "tree" | "dot" | "mermaid" | "html" | "json";
+
+const FORMS = new Map<string, Form>([
+  ["", "tree"],
+  [".txt", "tree"],
+  [".dot", "dot"],
+  [".gv", "dot"],
+  [".mmd", "mermaid"],
+  [".mermaid", "mermaid"],
+  [".html", "html"],
+  [".htm", "html"],
+  [".json", "json"],
+]);
+const PICTURE = /^\.(svg|png|pdf|jpe?g|gif|webp|e?ps)$/;
 
 /** Adds the columns and first rows of every dataset that is at hand. */
 async function withSamples(model: GraphModel, { datasets }: Forecast): Promise<GraphModel> {
@@ -33,7 +52,7 @@ export default class GraphCommand extends EdataCommand {
     examples: [
       ["A tree in the terminal", "$0 graph"],
       ["A picture, with Graphviz", "$0 graph --dot | dot -Tsvg > graph.svg"],
-      ["A page to explore in a browser", "$0 graph --html -o graph.html"],
+      ["A page to explore in a browser", "$0 graph -o graph.html"],
     ],
   });
 
@@ -43,24 +62,48 @@ export default class GraphCommand extends EdataCommand {
   mermaid = Option.Boolean("--mermaid", false, { description: "For Mermaid, which GitHub and GitLab draw" });
   html = Option.Boolean("--html", false, { description: "One self-contained page, with each dataset's first rows" });
   json = flags.json();
-  output = Option.String("-o,--output", { description: "FILE: write to this file" });
+  output = Option.String("-o,--output", {
+    description: "FILE: write to this file; .dot, .gv, .mmd, .html, .json or .txt tells the form",
+  });
 
   run(): Promise<Outcome> {
-    atMostOne({ "--dot": this.dot, "--mermaid": this.mermaid, "--html": this.html, "--json": this.json });
+    const form = this.#form();
+    const params = parseParams(this);
     return this.withWorkspace(async (workspace) => {
-      const targets = targetsOrAll(workspace, this.names, parsePairs("--param", this.params));
-      const text = await this.#render(await forecast(workspace, scopeOf(workspace, targets)), workspace.project);
-      await writeResult(this.output, (write) => write(text.endsWith("\n") ? text : `${text}\n`));
-      return 0;
+      const { project } = workspace;
+      const { output } = this;
+      const send = outputTo(project, output);
+      const found = await forecast(workspace, scopeOf(workspace, targetsOrAll(workspace, this.names, params)));
+      const json = (): object => forecastJson(found, project);
+      if (this.json && isStdout(output)) return { json };
+      const text = form === "json" ? jsonText({ json }) : await this.#draw(form, found, project);
+      await send((write) => write(text.endsWith("\n") ? text : `${text}\n`));
+      return { json: () => ({ ...json(), written: [shownPath(output ?? "")] }) };
     });
   }
 
-  async #render(found: Forecast, project: Project): Promise<string> {
+  #form(): Form {
+    atMostOne({ "--dot": this.dot, "--mermaid": this.mermaid, "--html": this.html, "--json": this.json });
+    const { output = "" } = this;
+    const extension = extname(output).toLowerCase();
+    if (PICTURE.test(extension))
+      throw usageError(
+        `"edata graph" does not draw ${extension} itself`,
+        `Graphviz does: edata graph ${[...this.names.map(shellWord), "--dot"].join(" ")} | dot -T${extension.slice(1)} > ${shellWord(output)}`,
+      );
+    const form = (["dot", "mermaid", "html", "json"] as const).find((flag) => this[flag]) ?? FORMS.get(extension);
+    if (form) return form;
+    throw usageError(
+      `Cannot tell a form from the name "${output}"`,
+      "Add --dot, --mermaid, --html or --json, or end the name in .txt for the tree.",
+    );
+  }
+
+  async #draw(form: Exclude<Form, "json">, found: Forecast, project: Project): Promise<string> {
     const model = modelOf(found, project);
-    if (this.json) return JSON.stringify(model, null, 2);
-    if (this.dot) return (await import("../../views/dot.ts")).renderDot(model);
-    if (this.mermaid) return (await import("../../views/mermaid.ts")).renderMermaid(model);
-    if (this.html)
+    if (form === "dot") return (await import("../../views/dot.ts")).renderDot(model);
+    if (form === "mermaid") return (await import("../../views/mermaid.ts")).renderMermaid(model);
+    if (form === "html")
       return (await import("../../views/html/page.ts")).renderPage(await withSamples(model, found), {
         title: basename(project.root),
       });

@@ -1,11 +1,11 @@
 import { relative } from "node:path";
 import { Command, Option } from "clipanion";
-import { hasCode } from "../../base/errors.ts";
 import { plural, printable } from "../../base/words.ts";
-import { findRoot } from "../../catalog/root.ts";
 import { type ImportReport, importProject } from "../../easydata/import.ts";
-import { EdataCommand, flags, type Outcome } from "../command.ts";
-import { print, printJson } from "../terminal.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags } from "../flags.ts";
+import { namesJson } from "../forecast-json.ts";
+import { nearestRoot } from "../nearest-root.ts";
 
 export default class ImportCommand extends EdataCommand {
   static override paths = [["import"]];
@@ -24,25 +24,28 @@ export default class ImportCommand extends EdataCommand {
   json = flags.json();
 
   async run(): Promise<Outcome> {
-    const report = importProject(this.folder, { into: this.into ?? here(), dryRun: this.dryRun });
-    if (this.json) printJson(report);
-    else
-      print(
-        describe(report, this.dryRun)
+    const { dryRun, into = nearestRoot() ?? process.cwd() } = this;
+    const report = importProject(this.folder, { into, dryRun });
+    return {
+      json: () => ({ dry_run: dryRun, ...reportJson(report) }),
+      text: () =>
+        describe(report, dryRun)
           .map((line) => printable(line))
           .join("\n"),
-      );
-    return 0;
+    };
   }
 }
 
-function here(): string {
-  try {
-    return findRoot();
-  } catch (error) {
-    if (hasCode(error, "NOT_FOUND")) return process.cwd();
-    throw error;
-  }
+function reportJson({ root, datasources, steps, datasets, written, toPort, notes }: ImportReport): object {
+  return {
+    root,
+    datasources: namesJson(datasources),
+    steps: steps.map((step) => ({ step })),
+    datasets: namesJson(datasets),
+    written,
+    to_port: toPort.map(({ usedBy, ...port }) => ({ ...port, used_by: usedBy })),
+    notes,
+  };
 }
 
 function describe(

@@ -1,12 +1,13 @@
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { Command, Option } from "clipanion";
-import { plural, printable } from "../../base/words.ts";
-import { EdataCommand, flags, type Outcome } from "../command.ts";
+import { statIfExists } from "../../base/files.ts";
+import { plural } from "../../base/words.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parseChoice } from "../flags.ts";
 import { WORKFLOWS } from "../init/project-files.ts";
 import { startProject } from "../init/start-project.ts";
-import { shownPath } from "../messages.ts";
-import { parseChoice } from "../parse.ts";
-import { print, printJson } from "../terminal.ts";
+import { shellWord, shownPath } from "../messages.ts";
+import { nearestRoot } from "../nearest-root.ts";
 
 const SYSTEMS = Object.keys(WORKFLOWS) as (keyof typeof WORKFLOWS)[];
 
@@ -15,9 +16,12 @@ function outline(paths: readonly string[]): string {
   return [...new Set(paths.map((path) => path.replace(/\/.*/, "/")))].join(", ");
 }
 
-function shellWord(path: string): string {
-  const word = path.startsWith("-") ? `./${path}` : path;
-  return /^[\p{L}\p{N}_./-]+$/u.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;
+/** The project that a new one at `root` would lie in. */
+function outerProject(root: string): string | undefined {
+  if (statIfExists(join(root, "catalog"))) return undefined;
+  let folder = root;
+  while (!statIfExists(folder) && dirname(folder) !== folder) folder = dirname(folder);
+  return nearestRoot(folder);
 }
 
 export default class InitCommand extends EdataCommand {
@@ -39,19 +43,33 @@ export default class InitCommand extends EdataCommand {
   async run(): Promise<Outcome> {
     const ci = this.ci === undefined ? undefined : parseChoice("CI system", this.ci, SYSTEMS);
     const root = resolve(this.folder ?? ".");
+    const outer = outerProject(root);
     const { created, kept, advice } = startProject(root, { example: this.example, ci });
     for (const { path, hint } of advice) {
       const message = `${path} was there already, and is left as it is`;
       this.invocation.reporter.emit({ type: "warning", message, location: { file: join(root, path) }, hint });
     }
-    if (this.json) return void printJson({ root, created, kept });
-    if (created.length === 0) return void print("Nothing to do: the project has every file already.");
-    print(`Created ${outline(created)}${kept.length > 0 ? `\nKept ${plural(kept.length, "existing file")}.` : ""}`);
+    if (outer !== undefined)
+      this.invocation.reporter.emit({
+        type: "warning",
+        message: `This is a new project inside the one at ${outer}, and commands run here will see only the new one`,
+        location: { file: join(root, "catalog") },
+        hint: `If you meant the outer one, delete what was just created, and run "edata init" in ${outer}.`,
+      });
+    return { json: () => ({ root, written: created, kept }), text: () => this.#describe(root, created, kept) };
+  }
+
+  #describe(root: string, created: readonly string[], kept: readonly string[]): string {
+    if (created.length === 0) return "Nothing to do: the project has every file already.";
     const next = [
-      root !== process.cwd() && `cd ${shellWord(shownPath(root))}`,
+      root !== process.cwd() && `cd ${shellWord(shownPath(root).replace(/^-/, "./-"))}`,
       this.example && "edata build\n  edata load train",
       !this.example && created.includes("catalog/config.json") && "edata add source NAME URL_OR_PATH",
     ].filter(Boolean);
-    if (next.length > 0) print(`\nNext:\n  ${next.join("\n  ")}`);
+    return [
+      `Created ${outline(created)}`,
+      ...(kept.length > 0 ? [`Kept ${plural(kept.length, "existing file")}.`] : []),
+      ...(next.length > 0 ? [`\nNext:\n  ${next.join("\n  ")}`] : []),
+    ].join("\n");
   }
 }

@@ -2,11 +2,15 @@ import { Command } from "clipanion";
 import { printable } from "../../base/words.ts";
 import { forecast } from "../../engine/forecast.ts";
 import { allDatasets, scopeOf } from "../../engine/scope.ts";
+import type { DatasetNode } from "../../views/model.ts";
 import { alignColumns, clip, paint } from "../../views/style.ts";
-import { EdataCommand, flags, type Outcome } from "../command.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags } from "../flags.ts";
+import { datasetsJson, namesJson } from "../forecast-json.ts";
 import { stateTinter } from "../forecast-report.ts";
 import { modelOf } from "../graph-model.ts";
-import { hasColour, isTerminal, print, printJson, widthOf } from "../terminal.ts";
+import { hasColour, isTerminal, widthOf } from "../terminal.ts";
+import { unusedPinLines, unusedPins } from "../unused-pins.ts";
 
 export default class ListCommand extends EdataCommand {
   static override paths = [["list"]];
@@ -20,28 +24,35 @@ export default class ListCommand extends EdataCommand {
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
       const found = await forecast(workspace, scopeOf(workspace, allDatasets(workspace)));
-      const datasets = modelOf(found, workspace.project).datasets.map((node) => ({
-        ...node,
-        id: found.datasets.get(node.name)?.pin?.id ?? null,
-      }));
-      const { templates } = workspace.graph;
-      if (this.json)
-        return void printJson({ datasets, families: templates, datasources: workspace.project.datasources.names() });
-      if (datasets.length + templates.length === 0)
-        return void print('The catalog is empty. Start with "edata add source NAME URL".');
-      const tint = stateTinter();
-      const { bold, dim } = paint(hasColour("stdout"));
-      const lines = alignColumns([
-        ["DATASET", "STATE", "STEP", "DESCRIPTION"].map(bold),
-        ...datasets.map(({ name, state, step, descr }) => [
-          name,
-          tint(state),
-          step ?? dim("(saved)"),
-          printable(descr?.trim().split(/\r?\n/)[0] ?? ""),
-        ]),
-        ...templates.map((template) => [template, dim("family")]),
-      ]);
-      print((isTerminal("stdout") ? lines.map((line) => clip(line, widthOf("stdout"))) : lines).join("\n"));
+      const { project, graph } = workspace;
+      const unused = unusedPins(workspace);
+      return {
+        json: () => ({
+          datasets: datasetsJson(found, project),
+          families: namesJson(graph.templates),
+          datasources: namesJson(project.datasources.names()),
+          unused_pins: namesJson(unused),
+        }),
+        text: () =>
+          [...tableOf(modelOf(found, project).datasets, graph.templates), ...unusedPinLines(unused)].join("\n"),
+      };
     });
   }
+}
+
+function tableOf(datasets: readonly DatasetNode[], families: readonly string[]): string[] {
+  if (datasets.length + families.length === 0) return ['The catalog is empty. Start with "edata add source NAME URL".'];
+  const tint = stateTinter();
+  const { bold, dim } = paint(hasColour("stdout"));
+  const lines = alignColumns([
+    ["DATASET", "STATE", "STEP", "DESCRIPTION"].map(bold),
+    ...datasets.map(({ name, state, step, descr }) => [
+      name,
+      tint(state),
+      step ?? dim("(saved)"),
+      printable(descr?.trim().split(/\r?\n/)[0] ?? ""),
+    ]),
+    ...families.map((template) => [template, dim("family")]),
+  ]);
+  return isTerminal("stdout") ? lines.map((line) => clip(line, widthOf("stdout"))) : lines;
 }

@@ -1,35 +1,18 @@
-import { realpathSync } from "node:fs";
-import { resolve } from "node:path";
 import { Command, Option } from "clipanion";
-import { NotFoundError, ObjectCollision } from "../../base/errors.ts";
-import { isInside, statIfExists } from "../../base/files.ts";
+import { NotFoundError } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
-import type { Project } from "../../catalog/project.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { buildOne, load, oneTarget } from "../../engine/load.ts";
 import { WRITE_FORMATS, type WriteFormat, writeFormatOf } from "../../formats/names.ts";
-import { atMostOne, EdataCommand, flags, type Outcome, parseJobs, parsePairs, usageError } from "../command.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { atMostOne, flags, parseJobs, parsePairs, usageError } from "../flags.ts";
 import { shownPath } from "../messages.ts";
-import { writeResult } from "../output-file.ts";
-import { hasColour, isTerminal, print, printJson, widthOf } from "../terminal.ts";
+import { outputTo } from "../output-file.ts";
+import { hasColour, isTerminal, widthOf } from "../terminal.ts";
 
 const TEXT_FORMATS: readonly WriteFormat[] = ["csv", "tsv", "json", "jsonl"];
 const SPREADSHEET_FORMATS: readonly (WriteFormat | undefined)[] = ["csv", "tsv", "xlsx"];
-
-/** "-o data/raw/x.csv" is one slip of tab completion away from "-o data/x.csv", and cannot be undone. */
-function refuseToReplace({ paths }: Project, output: string): void {
-  if (!statIfExists(output)?.isFile()) return;
-  const holds = (folder: string): boolean =>
-    statIfExists(folder) !== undefined &&
-    (isInside(folder, resolve(output)) || isInside(realpathSync(folder), realpathSync(output)));
-  const what = holds(paths.raw) ? "raw data" : holds(paths.catalog) ? "a file of the catalog" : undefined;
-  if (!what) return;
-  throw new ObjectCollision(`-o would replace ${what}`, {
-    location: { file: resolve(output) },
-    hint: "Write to another file, or delete that one first.",
-  });
-}
 
 function attributeOf(dataset: AnyDataset, name: string): unknown {
   const names = [...Object.keys(dataset.hashes), "metadata"];
@@ -56,7 +39,7 @@ export default class LoadCommand extends EdataCommand {
   name = Option.String({ name: "NAME" });
   format = Option.String("-f,--format", { description: `FORMAT: one of ${WRITE_FORMATS.join(", ")}` });
   output = Option.String("-o,--output", { description: "FILE: write to this file" });
-  attribute = Option.String("--attr", { description: "NAME: the attribute to print (default: data)" });
+  attribute = Option.String("--attr", { description: "NAME: the attribute to print, or metadata (default: data)" });
   forSpreadsheet = Option.Boolean("--for-spreadsheet", false, {
     description: "In CSV, defuse cells that a spreadsheet would run",
   });
@@ -86,29 +69,35 @@ export default class LoadCommand extends EdataCommand {
         this,
       );
       const { readOutlines } = await import("../../dataset/file/outline.ts");
-      return void printJson({
-        name: metadata.dataset_name,
-        id,
-        path: shownPath(path),
-        metadata,
-        attributes: readOutlines(path),
-      });
+      return {
+        json: () => ({
+          name: metadata.dataset_name,
+          id,
+          path: shownPath(path),
+          metadata,
+          attributes: readOutlines(path),
+        }),
+      };
     }
-    const dataset = await this.withWorkspace((workspace) => {
-      if (this.output !== undefined) refuseToReplace(workspace.project, this.output);
-      return load(workspace, oneTarget(workspace, this.name, params), options);
-    }, this);
-    const value = attributeOf(dataset, this.attribute ?? "data");
+    const { send, dataset } = await this.withWorkspace(
+      async (workspace) => ({
+        send: outputTo(workspace.project, this.output),
+        dataset: await load(workspace, oneTarget(workspace, this.name, params), options),
+      }),
+      this,
+    );
+    const { attribute, forSpreadsheet } = this;
+    const value = attributeOf(dataset, attribute ?? "data");
+    if (!format && attribute === "metadata") return { text: () => JSON.stringify(value, null, 2) };
     if (!format) {
       const { renderPreview } = await import("../../views/preview.ts");
-      return void print(
-        renderPreview(dataset, { attribute: this.attribute, width: widthOf("stdout"), colour: hasColour("stdout") }),
-      );
+      return {
+        text: () => renderPreview(dataset, { attribute, width: widthOf("stdout"), colour: hasColour("stdout") }),
+      };
     }
     const { writeValue } = await import("../../formats/write.ts");
-    await writeResult(this.output, (write) =>
-      writeValue(value, format, write, { forSpreadsheet: this.forSpreadsheet, warn: this.invocation.reporter.emit }),
-    );
+    await send((write) => writeValue(value, format, write, { forSpreadsheet, warn: this.invocation.reporter.emit }));
+    return {};
   }
 
   /** Settled before the build, so that a slip here does not wait for it. */

@@ -3,8 +3,9 @@ import { forecast } from "../../engine/forecast.ts";
 import { scopeOf, targetsOrAll } from "../../engine/scope.ts";
 import { pull } from "../../engine/share.ts";
 import { requireRemote } from "../../engine/workspace.ts";
-import { EdataCommand, flags, type Outcome, parsePairs } from "../command.ts";
-import { reportShared } from "../share-report.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parseParams } from "../flags.ts";
+import { shareResult } from "../share-report.ts";
 
 export default class PullCommand extends EdataCommand {
   static override paths = [["pull"]];
@@ -18,21 +19,14 @@ export default class PullCommand extends EdataCommand {
   params = flags.params();
   json = flags.json();
 
-  async run(): Promise<Outcome> {
-    const { named, ...result } = await this.withWorkspace(async (workspace) => {
-      const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parsePairs("--param", this.params)));
+  run(): Promise<Outcome> {
+    return this.withWorkspace(async (workspace) => {
+      const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parseParams(this)));
       const shared = await requireRemote(workspace, '"edata pull"');
-      const { datasets } = await forecast(workspace, scope);
-      return {
-        remote: shared.label,
-        named: this.names.length > 0 ? scope.targets : [],
-        datasets: await pull(
-          workspace,
-          shared,
-          scope.targets.flatMap((name) => datasets.get(name) ?? []),
-        ),
-      };
+      const found = await forecast(workspace, scope);
+      const wanted = scope.targets.flatMap((name) => found.datasets.get(name) ?? []);
+      const datasets = await pull(workspace, shared, wanted);
+      return shareResult("pull", { remote: shared.label, datasets, named: this.names.length > 0 ? scope.targets : [] });
     });
-    return reportShared("pull", result, { json: this.json, named });
   }
 }

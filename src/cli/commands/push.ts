@@ -3,8 +3,9 @@ import { forecast } from "../../engine/forecast.ts";
 import { scopeOf, targetsOrAll } from "../../engine/scope.ts";
 import { push } from "../../engine/share.ts";
 import { requireRemote } from "../../engine/workspace.ts";
-import { EdataCommand, flags, type Outcome, parsePairs } from "../command.ts";
-import { reportShared } from "../share-report.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parseParams } from "../flags.ts";
+import { shareResult } from "../share-report.ts";
 
 export default class PushCommand extends EdataCommand {
   static override paths = [["push"]];
@@ -18,14 +19,12 @@ export default class PushCommand extends EdataCommand {
   params = flags.params();
   json = flags.json();
 
-  async run(): Promise<Outcome> {
-    const { named, ...result } = await this.withWorkspace(async (workspace) => {
-      const targets = targetsOrAll(workspace, this.names, parsePairs("--param", this.params));
-      const scope = scopeOf(workspace, targets);
+  run(): Promise<Outcome> {
+    return this.withWorkspace(async (workspace) => {
+      const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parseParams(this)));
       const shared = await requireRemote(workspace, '"edata push"', { toWrite: true });
       const datasets = await push(workspace, shared, await forecast(workspace, scope));
-      return { remote: shared.label, datasets, named: this.names.length > 0 ? targets : [] };
+      return shareResult("push", { remote: shared.label, datasets, named: this.names.length > 0 ? scope.targets : [] });
     });
-    return reportShared("push", result, { json: this.json, named });
   }
 }

@@ -1,15 +1,25 @@
 import { Command, Option } from "clipanion";
+import type { Project } from "../../catalog/project.ts";
+import { datasetsOf } from "../../catalog/schemas/step.ts";
+import { readSoundPin } from "../../engine/pins.ts";
 import { planRemoval, removeEntries } from "../../engine/remove.ts";
-import { EdataCommand, flags, type Outcome } from "../command.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags } from "../flags.ts";
 import { shownPath } from "../messages.ts";
-import { print, printJson } from "../terminal.ts";
+
+/** A step whose output was renamed leaves a pin of its own name, and "edata status" says to remove that by this name. */
+function isLeftByRename(project: Project, name: string): boolean {
+  if (!project.steps.has(name) || !project.pins.has(name)) return false;
+  const outputs = [...project.steps.all().values()].flatMap((entry) => datasetsOf(entry, "output"));
+  return !outputs.includes(name) && Boolean(readSoundPin(project, name)?.made);
+}
 
 export default class RmCommand extends EdataCommand {
   static override paths = [["rm"]];
   static override usage = Command.Usage({
     details: `Removes the step of that name, or the one that makes that dataset, with its pins, and a datasource of the
       same name that nothing else reads. It refuses while another step needs any of them. Raw files, code and the cache
-      stay as they are.`,
+      stay as they are. Where the name is that of a pin which no step makes any more, no step is removed.`,
     examples: [["Undo an add", "$0 rm split"]],
   });
 
@@ -19,15 +29,19 @@ export default class RmCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
-      const removal = planRemoval(workspace, this.name);
+      const { name } = this;
+      const removal = isLeftByRename(workspace.project, name)
+        ? { steps: [], pins: [name], datasources: [] }
+        : planRemoval(workspace, name);
       const kinds = ["steps", "pins", "datasources"] as const;
-      const removed = kinds.flatMap((kind) =>
-        removal[kind].map((name) => shownPath(workspace.project[kind].fileOf(name))),
+      const deleted = kinds.flatMap((kind) =>
+        removal[kind].map((entry) => shownPath(workspace.project[kind].fileOf(entry))),
       );
       if (!this.dryRun) await removeEntries(workspace, removal);
-      if (this.json) printJson({ dry_run: this.dryRun, removed });
-      else print(removed.map((path) => `${this.dryRun ? "Would remove" : "Removed"} ${path}`).join("\n"));
-      return 0;
+      return {
+        json: () => ({ dry_run: this.dryRun, deleted }),
+        text: () => deleted.map((path) => `${this.dryRun ? "Would remove" : "Removed"} ${path}`).join("\n"),
+      };
     });
   }
 }

@@ -5,9 +5,8 @@ import { NotFoundError } from "../../base/errors.ts";
 import { statIfExists } from "../../base/files.ts";
 import { provideModules } from "../../steps/modules.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
-import { exitCodeOf, formatMessage } from "../messages.ts";
+import { present } from "../result.ts";
 import { scriptError } from "../script-error.ts";
-import { writeErr } from "../terminal.ts";
 
 export default class RunCommand extends EdataCommand {
   static override paths = [["run"]];
@@ -27,11 +26,7 @@ export default class RunCommand extends EdataCommand {
       });
     }
     const path = realpathSync(this.script);
-    const fail = (thrown: unknown): never => {
-      const error = scriptError(thrown, path);
-      writeErr(formatMessage("error", error));
-      process.exit(exitCodeOf(error));
-    };
+    const fail = (thrown: unknown): never => process.exit(present({ errors: [scriptError(thrown, path)] }, false));
     // A script that listens for these itself decides what they mean.
     for (const event of ["uncaughtException", "unhandledRejection"]) {
       process.on(event, (thrown) => process.listenerCount(event) > 1 || fail(thrown));

@@ -4,10 +4,13 @@ import { forecast } from "../../engine/forecast.ts";
 import { oneTarget } from "../../engine/load.ts";
 import { scopeOf } from "../../engine/scope.ts";
 import { renderShow, type Shown } from "../../views/show.ts";
-import { EdataCommand, flags, type Outcome, parsePairs } from "../command.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parsePairs } from "../flags.ts";
+import { stepJson } from "../forecast-json.ts";
 import { modelOf } from "../graph-model.ts";
 import { shownPath } from "../messages.ts";
-import { hasColour, print, printJson } from "../terminal.ts";
+import { reasonsJson } from "../reasons.ts";
+import { hasColour } from "../terminal.ts";
 
 export default class ShowCommand extends EdataCommand {
   static override paths = [["show"]];
@@ -51,7 +54,15 @@ export default class ShowCommand extends EdataCommand {
           datasets: nodes.map((node) => node.name),
         })),
       };
-      return void (this.json ? printJson(shown) : print(renderShow(shown, { colour: hasColour("stdout") })));
+      const { lineage: _, ...facts } = shown;
+      return {
+        json: () => ({
+          ...facts,
+          reasons: reasonsJson(found.steps.find((entry) => entry.step === step)?.reasons ?? []),
+          steps: found.steps.map((entry) => stepJson(entry, found)),
+        }),
+        text: () => renderShow(shown, { colour: hasColour("stdout") }),
+      };
     });
   }
 }

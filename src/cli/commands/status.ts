@@ -1,15 +1,17 @@
 import { Command, Option } from "clipanion";
-import { failure } from "../../base/errors.ts";
+import { type EasydataError, failure } from "../../base/errors.ts";
 import { formatCount, plural } from "../../base/words.ts";
 import { forecast, type StepForecast } from "../../engine/forecast.ts";
 import { scopeOf, targetsOf } from "../../engine/scope.ts";
-import { reportErrors } from "../build-report.ts";
-import { EdataCommand, flags, type Outcome, parsePairs } from "../command.ts";
-import { errorsIn, stateTinter, stepJson, stepLines } from "../forecast-report.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parseParams } from "../flags.ts";
+import { forecastJson, namesJson } from "../forecast-json.ts";
+import { errorsIn, stateTinter, stepLines } from "../forecast-report.ts";
 import { addToJobSummary } from "../github.ts";
-import { errorJson } from "../messages.ts";
+import { errorJson, exitCodeOf } from "../messages.ts";
 import { summariseReasons } from "../reasons.ts";
-import { print, printJson } from "../terminal.ts";
+import { unusedPinLines, unusedPins } from "../unused-pins.ts";
 
 function sentenceOf(steps: readonly StepForecast[]): string {
   const groups = Map.groupBy(steps, ({ state }) => state);
@@ -21,12 +23,19 @@ function sentenceOf(steps: readonly StepForecast[]): string {
   return `${plural(steps.length, "step")}: ${counts.join(", ")}.${comfort}`;
 }
 
+function notAsPinned({ graph }: Workspace, { step, reasons }: StepForecast): EasydataError {
+  return failure("CHECK_FAILED", `Step "${step.name}" is not as pinned: ${summariseReasons(reasons)}`, {
+    location: graph.locate(step, []),
+    hint: 'Run "edata build", and commit the pins.',
+  });
+}
+
 export default class StatusCommand extends EdataCommand {
   static override paths = [["status"]];
   static override usage = Command.Usage({
     details: `Runs no step, and writes nothing in the catalog. A step is "stale" when its recipe has changed, "new" when
       it has no pin, "waiting" when something upstream has to run first, and "missing" when it is as pinned but its
-      data is not on this machine. A missing step passes --check.`,
+      data is not on this machine. A missing step passes --check, and so does a pin that no step makes any more.`,
     examples: [
       ["See what an edit has made stale", "$0 status"],
       ["In CI: fail if someone forgot to build", "$0 status --check"],
@@ -40,51 +49,45 @@ export default class StatusCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
-      const found = await forecast(
-        workspace,
-        scopeOf(workspace, targetsOf(workspace, this.names, parsePairs("--param", this.params))),
-      );
-      const errors = errorsIn(found);
+      const found = await forecast(workspace, scopeOf(workspace, targetsOf(workspace, this.names, parseParams(this))));
+      const unused = this.names.length === 0 ? unusedPins(workspace) : [];
+      const faults = errorsIn(found);
       const notable = found.steps.filter(({ state }) => state !== "current");
-      const causes = notable.filter(({ state }) => state === "stale" || state === "new");
+      const unpinned = notable.filter(({ state }) => state === "stale" || state === "new");
       const sentence = sentenceOf(found.steps);
-      if (this.json) {
-        const datasets = [...found.datasets.values()].map(({ name, state, pin }) => ({
-          name,
-          state,
-          id: pin?.id ?? null,
-        }));
-        printJson({
-          ok: errors.length + causes.length === 0,
-          steps: found.steps.map(stepJson),
-          datasets,
-          errors: errors.map(errorJson),
-        });
-      } else {
-        const tint = stateTinter();
-        print(
-          [...notable.flatMap((entry) => stepLines(tint(entry.state, entry.state.padEnd(8)), entry)), sentence].join(
-            "\n",
-          ),
-        );
-      }
       // Without --check an edited pin is a finding like any other; code or a catalog that cannot be read is an error.
-      if (!this.check) return reportErrors(errors) === 3 ? 0 : errors.length > 0 ? 2 : 0;
-      addToJobSummary("edata status", sentence, () => [
-        ["Step", "State", "Why"],
-        ...notable.map(({ step, state, reasons, error }) => [
-          step.name,
-          state,
-          error?.message ?? summariseReasons(reasons),
-        ]),
-      ]);
-      const failures = causes.map(({ step, reasons }) =>
-        failure("CHECK_FAILED", `Step "${step.name}" is not as pinned: ${summariseReasons(reasons)}`, {
-          location: workspace.graph.locate(step, []),
-          hint: 'Run "edata build", and commit the pins.',
-        }),
+      const { warnings = [], errors = [] } = Object.groupBy(faults, (fault) =>
+        !this.check && exitCodeOf(fault) === 3 ? "warnings" : "errors",
       );
-      return reportErrors([...errors, ...failures]);
+      for (const { message, location, hint } of warnings)
+        workspace.task.emit({ type: "warning", message, location, hint });
+      if (this.check) {
+        errors.push(...unpinned.map((entry) => notAsPinned(workspace, entry)));
+        addToJobSummary("edata status", sentence, () => [
+          ["Step", "State", "Why"],
+          ...notable.map(({ step, state, reasons, error }) => [
+            step.name,
+            state,
+            error?.message ?? summariseReasons(reasons),
+          ]),
+        ]);
+      }
+      const tint = stateTinter();
+      return {
+        json: () => ({
+          as_pinned: faults.length + unpinned.length === 0,
+          ...forecastJson(found, workspace.project),
+          unused_pins: namesJson(unused),
+          warnings: warnings.map(errorJson),
+        }),
+        text: () =>
+          [
+            ...notable.flatMap((entry) => stepLines(tint(entry.state, entry.state.padEnd(8)), entry)),
+            ...unusedPinLines(unused),
+            sentence,
+          ].join("\n"),
+        errors,
+      };
     });
   }
 }

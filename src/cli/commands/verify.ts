@@ -5,11 +5,11 @@ import { reproduce } from "../../engine/reproduce.ts";
 import { type Scope, scopeOf, targetsOrAll } from "../../engine/scope.ts";
 import { verify } from "../../engine/verify.ts";
 import type { Workspace } from "../../engine/workspace.ts";
-import { reportErrors, stepsJson, summariseSteps } from "../build-report.ts";
-import { EdataCommand, flags, type Outcome, parseJobs, parsePairs } from "../command.ts";
+import { stepsJson, summariseSteps } from "../build-report.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parseJobs, parseParams } from "../flags.ts";
 import { errorsIn } from "../forecast-report.ts";
-import { errorJson } from "../messages.ts";
-import { print, printJson } from "../terminal.ts";
+import { distinctErrors } from "../result.ts";
 
 export default class VerifyCommand extends EdataCommand {
   static override paths = [["verify"]];
@@ -36,7 +36,7 @@ export default class VerifyCommand extends EdataCommand {
     const jobs = parseJobs(this.jobs);
     const { stored, rerun } = await this.withWorkspace(
       async (workspace) => {
-        const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parsePairs("--param", this.params)));
+        const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parseParams(this)));
         return {
           stored: await this.#verify(workspace, scope),
           rerun: this.reproduce ? await reproduce(workspace, scope, jobs) : undefined,
@@ -44,15 +44,6 @@ export default class VerifyCommand extends EdataCommand {
       },
       { offline: this.offline, frozen: true, distrust: true },
     );
-    const errors = [
-      ...new Map(
-        [...stored.errors, ...(rerun?.errors ?? [])].map((error) => [
-          `${error.message} ${error.location?.file}`,
-          error,
-        ]),
-      ).values(),
-    ];
-    const code = reportErrors(errors);
     const read = `Checked ${plural(stored.files, "file")} (${formatBytes(stored.bytes)}): ${stored.errors.length > 0 ? plural(stored.errors.length, "problem") : "all sound"}.`;
     const failed = rerun?.steps.find(({ outcome }) => outcome === "failed");
     const repeated =
@@ -68,10 +59,16 @@ export default class VerifyCommand extends EdataCommand {
       repeated,
     ].filter(Boolean);
     summariseSteps("edata verify", rerun?.steps ?? [], lines.join(" "));
-    if (this.json)
-      printJson({ ok: code === 0, ...stored, steps: stepsJson(rerun?.steps ?? []), errors: errors.map(errorJson) });
-    else print(lines.join("\n"));
-    return code;
+    return {
+      json: () => ({
+        file_count: stored.files,
+        bytes: stored.bytes,
+        absent: stored.absent,
+        steps: stepsJson(rerun?.steps ?? []),
+      }),
+      text: () => lines.join("\n"),
+      errors: distinctErrors([...stored.errors, ...(rerun?.errors ?? [])]),
+    };
   }
 
   async #verify(workspace: Workspace, scope: Scope): ReturnType<typeof verify> {

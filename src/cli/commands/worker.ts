@@ -1,17 +1,8 @@
 import { Command, Option } from "clipanion";
-import { hasCode } from "../../base/errors.ts";
-import { openProject, type Project, projectAt } from "../../catalog/project.ts";
-import { EdataCommand, flags, type Outcome, parseJobs, parseSeconds, usageError } from "../command.ts";
-
-/** Code comes with each step, so a worker needs a checkout only for packages, scripts and `depends_on` files. */
-function projectOrHere(): Project {
-  try {
-    return openProject();
-  } catch (error) {
-    if (hasCode(error, "NOT_FOUND")) return projectAt(process.cwd());
-    throw error;
-  }
-}
+import { projectAt } from "../../catalog/project.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parseJobs, parseSeconds, usageError } from "../flags.ts";
+import { nearestRoot } from "../nearest-root.ts";
 
 export default class WorkerCommand extends EdataCommand {
   static override paths = [["worker"]];
@@ -37,8 +28,9 @@ export default class WorkerCommand extends EdataCommand {
       lostAfterMs: Math.max(1000, parseSeconds("--lost-after", this.lostAfter)),
     };
     const { serveQueue } = await import("../../engine/queue/worker.ts");
-    await serveQueue(projectOrHere(), this.invocation.reporter, options);
+    // Code comes with each step, so a worker needs a checkout only for packages, scripts and `depends_on` files.
+    await serveQueue(projectAt(nearestRoot() ?? process.cwd()), this.invocation.reporter, options);
     this.invocation.reporter.close();
-    return 130;
+    return "stopped";
   }
 }

@@ -4,7 +4,7 @@ import { valueText } from "../../steps/builtins/value-text.ts";
 /** How many examples a report gives of each kind of change. */
 export const EXAMPLES = 5;
 
-/** What changed in a dataset since a revision. This is the output of `edata diff --json`. */
+/** What changed in a dataset since a revision. `edata diff --json` prints `attributes` and `metadata` as they are. */
 export interface DiffReport {
   dataset: string;
   revision: string;

@@ -1,0 +1,32 @@
+import { quotedList } from "../../base/words.ts";
+import type { EngineTask } from "../../engine/events.ts";
+
+/** An entry that is about to be written. With --overwrite, it has what the command line did not set anew. */
+export interface Draft<T> {
+  entry: T;
+  /** The keys that come from the old entry. */
+  kept: string[];
+  /** In words, what the old entry had and this one cannot hold. */
+  dropped: string[];
+}
+
+/** Without the members that are `undefined`, which would hide the old entry's. */
+export function givenOnly<T extends object>(members: T): { [K in keyof T]?: Exclude<T[K], undefined> } {
+  return JSON.parse(JSON.stringify(members));
+}
+
+export function keptKeys(entry: object, anew: object): string[] {
+  return Object.keys(entry).filter((key) => key !== "$schema" && !Object.hasOwn(anew, key));
+}
+
+export function tellOfOldEntry(task: EngineTask, { kept, dropped }: Draft<unknown>, file: string): void {
+  if (kept.length > 0)
+    task.emit({ type: "note", message: `Kept from the old entry: ${quotedList(kept, kept.length)}.` });
+  if (dropped.length > 0)
+    task.emit({
+      type: "warning",
+      message: `The new entry is without ${dropped.join(", ")}`,
+      location: { file },
+      hint: "Add what still applies to the file.",
+    });
+}

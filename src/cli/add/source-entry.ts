@@ -1,0 +1,94 @@
+import { getOwn, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
+import { checkEntry } from "../../catalog/entries.ts";
+import type { Project } from "../../catalog/project.ts";
+import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../../catalog/schemas/datasource.ts";
+import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
+import { rawFileAt } from "../../sources/draft.ts";
+import { atMostOne, parsePairs, usageError } from "../flags.ts";
+import { type Draft, givenOnly, keptKeys } from "./draft.ts";
+
+const SECRET_HEADER = /auth|token|key|secret|cookie|password/i;
+
+export interface SourceFlags {
+  name: string;
+  location: string;
+  descr: string | undefined;
+  license: string | undefined;
+  hash: string | undefined;
+  fileName: string | undefined;
+  members: string[] | undefined;
+  mirrors: string[] | undefined;
+  headers: string[] | undefined;
+  read: string[];
+  target: string | undefined;
+  private: boolean;
+}
+
+/** The entry that the flags describe, over the one that it replaces. */
+export function draftSource(project: Project, given: SourceFlags, old?: DatasourceEntry): Draft<DatasourceEntry> {
+  const read: JsonObject = Object.fromEntries(
+    Object.entries(parsePairs("--read", given.read)).map(([key, text]) => [key, optionValue(key, text)]),
+  );
+  atMostOne({ "--target": given.target, "--read target": read.target });
+  if (given.target !== undefined) read.target = given.target;
+  const file: RawFileEntry = givenOnly({
+    ...rawFileAt(project, given.location, process.cwd()),
+    mirrors: given.mirrors,
+    name: given.fileName,
+    hash: given.hash && withAlgorithm(given.hash.toLowerCase()),
+    members: given.members,
+    headers: given.headers && parseHeaders(given.headers),
+  });
+  // A hash, mirrors and headers belong to one address: a token must not follow the entry to another host.
+  const same = old?.files.find(({ url, path }) => url === file.url && path === file.path);
+  const { descr, license } = given;
+  const anew = givenOnly({
+    files: [{ ...same, ...file }],
+    descr,
+    license,
+    read: Object.keys(read).length > 0 ? { ...old?.read, ...read } : undefined,
+    private: given.private || undefined,
+  });
+  const merged = { ...old, ...anew };
+  if (descr !== undefined) delete merged.descr_file;
+  if (license !== undefined) delete merged.license_file;
+  const entry = checkEntry(DATASOURCE, merged, { name: given.name });
+  const gone = old?.files.filter((other) => other !== same) ?? [];
+  const lost = new Set(gone.flatMap(Object.keys)).difference(new Set(["url", "path", "hash", ...Object.keys(file)]));
+  const others = (old?.files.length ?? 0) > 1 ? ["its other files"] : [];
+  return {
+    entry,
+    kept: keptKeys(entry, anew),
+    dropped: [...others, ...[...lost].map((key) => `the old file's "${key}"`)],
+  };
+}
+
+/** An option that takes text gets it as it was typed; any other gets what the text says as JSON. */
+function optionValue(key: string, text: string): Json {
+  if (key === "delimiter" && /^(\\t|tab)$/.test(text)) return "\t";
+  const schema = getOwn(READ_OPTIONS.properties, key);
+  if (schema?.type === "string" || schema?.enum) return text;
+  const parsed = parseOrUndefined(text) as Json | undefined;
+  if (schema?.type === "array" && !Array.isArray(parsed)) return text.split(",");
+  return parsed === undefined ? text : parsed;
+}
+
+/** Publishers list bare digests, whose length tells the algorithm. */
+function withAlgorithm(hash: string): string {
+  const algorithm = { 32: "md5", 40: "sha1", 64: "sha256", 128: "sha512" }[hash.length];
+  return algorithm && !hash.includes(":") ? `${algorithm}:${hash}` : hash;
+}
+
+/** Takes curl's "Key: value" too. No message here quotes a value. */
+function parseHeaders(pairs: readonly string[]): Record<string, string> {
+  const example =
+    "For example: --header 'Authorization=Bearer ${API_TOKEN}', in single quotes, with that variable set.";
+  const entries = pairs.map((pair): [string, string] => {
+    const [, key, value = ""] = /^([^:=]+)[:=]\s*(.*)$/s.exec(pair) ?? [];
+    if (key === undefined) throw usageError("--header takes KEY=VALUE", example);
+    if (SECRET_HEADER.test(key) && !value.includes("${"))
+      throw usageError(`The secret in the header ${key} would go into the catalog`, example);
+    return [key, value];
+  });
+  return Object.fromEntries(entries);
+}
