@@ -3,7 +3,7 @@ import { isInside, readIfExists, statIfExists } from "../base/files.ts";
 import type { JsonObject } from "../base/json.ts";
 import { decodeText } from "../base/text.ts";
 import { type DatasourceEntry, type RawFileEntry, rawNameProblem } from "../catalog/schemas/datasource.ts";
-import { nameInUrl, safeFileName } from "../sources/datasource.ts";
+import { nameInUrl, safeFileName } from "../sources/file-names.ts";
 import { FILESET } from "../sources/options.ts";
 import { packingInName } from "../sources/unpack/packing.ts";
 import type { Conversion } from "./conversion.ts";

@@ -6,7 +6,7 @@ import { findProblem } from "../catalog/schema.ts";
 import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
 import type { TransformationEntry } from "../catalog/schemas/step.ts";
 import { FROM_DATASOURCE } from "../graph/step.ts";
-import { safeFileName } from "../sources/datasource.ts";
+import { safeFileName } from "../sources/file-names.ts";
 import { BUILTINS } from "../steps/builtins/registry.ts";
 import type { Conversion } from "./conversion.ts";
 import { fileNameOf, isArchive, listsFilesOnly, readWith } from "./datasources.ts";

@@ -2,10 +2,10 @@ import { type Column, type DataType, type Table, Type } from "@uwdata/flechette"
 import { quotedList } from "../base/words.ts";
 import { columnOfBatches } from "../dataset/table/batch.ts";
 import { isTable } from "../dataset/table/convert.ts";
-import { gather } from "../dataset/table/gather.ts";
 import { type NamedColumn, plainTable } from "../dataset/table/plain.ts";
 import { typeName } from "../dataset/table/types.ts";
 import { isMatrix, isTypedArray, type Matrix, TYPED_ARRAYS } from "../dataset/typed-arrays.ts";
+import { asFilledType, withNullsFilled } from "./null-parts.ts";
 import { badInput, type InputFile } from "./reader.ts";
 import { columnIfUniform } from "./tabular.ts";
 
@@ -63,13 +63,10 @@ function joinTables(first: Part<Table>, parts: readonly Part<Table>[]): Table {
 function joinColumns(name: string, pieces: readonly Part<Column<unknown>>[]): Column<unknown> {
   const filled = pieces.filter(({ value }) => value.type.typeId !== Type.Null && value.length > 0);
   const model = (filled[0] ?? pieces[0]) as Part<Column<unknown>>;
-  const { type } = model.value;
-  const odd = filled.find(({ value }) => typeName(value.type) !== typeName(type));
+  const type = filled.reduce((sofar, { value }) => withNullsFilled(sofar, value.type) ?? sofar, model.value.type);
+  const odd = filled.find(({ value }) => !withNullsFilled(type, value.type));
   if (!odd) {
-    const nulls = (length: number) => gather(type, { batches: new Array(length), rows: new Array(length).fill(0) });
-    const batches = pieces.flatMap((piece) =>
-      piece.value.data.map((batch) => (filled.includes(piece) ? batch : nulls(batch.length))),
-    );
+    const batches = pieces.flatMap(({ value }) => asFilledType(value, type).data);
     return columnOfBatches(type, batches);
   }
   const values = filled.every(({ value }) => widens(value.type))

@@ -1,27 +1,24 @@
 import type { Column } from "@uwdata/flechette";
-import { getOwn } from "../base/json.ts";
 import { isTable } from "../dataset/table/convert.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../dataset/table/plain.ts";
 import { typeName } from "../dataset/table/types.ts";
 import { cellText } from "./cell-text.ts";
 import { type Block, blockOfTexts } from "./cells/block.ts";
 import { typedColumns } from "./cells/table.ts";
+import { declaredType, requireDeclaredColumns } from "./declared-types.ts";
 import { exactCells } from "./exact.ts";
-import { badInput, type InputFile, noSuchColumn, type Reading } from "./reader.ts";
+import { badInput, type InputFile, type Reading } from "./reader.ts";
 
 /** Applies the option `types` to a table from a format that has types of its own, by way of the cells' text. */
 export function retype(value: unknown, file: InputFile, reading: Reading): unknown {
-  const { types = {} } = reading.options;
   if (!isTable(value)) {
     throw badInput(file, 'the option "types" needs a table, and this is none', {
       hint: "Records make a table if none is nested and each member has one type, or is declared.",
     });
   }
-  const names = value.names.map(String);
-  const unknown = Object.keys(types).find((name) => name !== "*" && !names.includes(name));
-  if (unknown !== undefined) throw noSuchColumn(file, { option: "types", name: unknown }, names);
+  requireDeclaredColumns(file, reading.options, value.names.map(String));
   const retyped = namedColumns(value).flatMap(([name, column]): NamedColumn[] => {
-    const declared = getOwn(types, name) ?? types["*"];
+    const declared = declaredType(reading.options, name);
     if (!declared || declared === typeName(column.type)) return [[name, column]];
     const stated = typeName(column.type) === "text" ? {} : ({ decimal: ".", thousands: "" } as const);
     const options = { ...reading.options, ...stated, types: { [name]: declared } };

@@ -1,6 +1,7 @@
 import { formatBytes } from "../base/words.ts";
-import { encodingOf, Utf8Stream } from "./encoding.ts";
+import { encodingOf } from "./encoding.ts";
 import { badInput, type InputFile, type Reader, type Reading } from "./reader.ts";
+import { Utf8Stream } from "./utf8-stream.ts";
 
 /** Safely below the longest string that the runtime can make. */
 const LONGEST_TEXT = 2e9;
@@ -30,11 +31,3 @@ export function wholeText(file: InputFile, reading: Reading): string {
 /** Line ends become "\n", so that a checkout on Windows gives the same hash. */
 export const readTexts: Reader = (files, reading) =>
   files.map((file) => wholeText(file, reading).replace(/\r\n?/g, "\n"));
-
-/** A server's error or sign-in page is often saved under the name of the file that was asked for. */
-export function refuseWebPage(file: InputFile, start: string): void {
-  if (!/^\s*<(?:!doctype html|html[\s>])/i.test(start)) return;
-  throw badInput(file, "it is a web page, not data", {
-    hint: "The URL may lead to a preview or a sign-in page. Use the link to the raw file.",
-  });
-}

@@ -8,6 +8,7 @@ import type { Project } from "../catalog/project.ts";
 import { type DatasourceEntry, type RawFileEntry, rawNameProblem } from "../catalog/schemas/datasource.ts";
 import { placeholdersIn } from "../catalog/schemas/step.ts";
 import { fillJson, fillText, type Params } from "../graph/params.ts";
+import { nameInUrl } from "./file-names.ts";
 
 /** A datasource's entry, with its placeholders filled. */
 export interface Datasource {
@@ -93,21 +94,4 @@ function checkFilledName(file: RawFile): void {
       hint: 'Set "name" to something like "data.csv".',
     },
   );
-}
-
-/** The last part of a URL's path, made fit to name a file. */
-export function nameInUrl(url: string, fallback: string): string {
-  const path = url.replace(/^\w+:\/\/[^/?#]*/, "").replace(url.startsWith("s3:") ? /$/ : /[?#].*/s, "");
-  const last = path.split("/").findLast(Boolean) ?? "";
-  try {
-    return safeFileName(decodeURIComponent(last)) || fallback;
-  } catch {
-    return safeFileName(last) || fallback;
-  }
-}
-
-export function safeFileName(text: string): string {
-  const characters = [...text.replace(/[/\\:*?"<>|\p{Cc}]/gu, "_")];
-  while (Buffer.byteLength(characters.join("")) > 200) characters.splice(0, 10);
-  return characters.join("").replace(/^[. ]+|[. ]+$/g, "");
 }

@@ -26,7 +26,7 @@ export async function fetchSource(
   draft?: DatasourceEntry,
 ): Promise<Survey & { fetched: FetchedFile[] }> {
   const { task } = context;
-  // The survey's one warning is about such URLs, which are settled below.
+  // The survey warns of such URLs and of emptied folders, and both are settled below.
   const unwarned = context.offline ? context : { ...context, task: { signal: task.signal, emit() {} } };
   const surveyed = await survey(unwarned, request, draft);
   const absent = surveyed.sightings.map(({ found }) => !found);

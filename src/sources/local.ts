@@ -46,7 +46,7 @@ export function warnIfEmptied({ project, task }: SourceContext, file: RawFile): 
   if (place.kind !== "folder" || !statIfExists(place.path)?.isDirectory()) return;
   task.emit({
     type: "warning",
-    message: `${shownPath(project, place.path)} has no ${filesIn(place)}, so datasource "${file.datasource.name}" is taken to hold what it did when it was pinned`,
+    message: `The folder "${shownPath(project, place.path)}" has no ${filesIn(place)}, so datasource "${file.datasource.name}" is taken to hold what it did when it was pinned`,
     location: locateFile(file, "path"),
     hint: "Put the files there. If that data is gone for good, remove the datasource or correct its path.",
   });

@@ -63,3 +63,9 @@ test("empty lists stack with lists of any type, and U+FEFF tells keys apart", as
   const joined = await call("join", { empty, right }, { on: "text", how: "inner" });
   expect(joined.data.toArray()).toEqual([{ ...ROWS[0], n: 1 }]);
 });
+
+test("a file of empty lists goes with one whose lists have items", async () => {
+  const parts = [[{ tags: [] }], [{ tags: null }], [{ tags: ["x"] }]];
+  const files = await Promise.all(parts.map(async (part, i) => [`${i}.parquet`, await bytesIn("parquet", part)]));
+  expect((await read(Object.fromEntries(files))).rows).toEqual(parts.flat());
+});

@@ -107,7 +107,10 @@ test("a folder that is there without its files is what the pin says, with a warn
   await rig.build("d");
   rig.write({ "in/a.csv": null });
   for (const command of ["build", "build", "status"]) {
-    expect(await rig.run(command, "d")).toMatchObject({ code: 0, stderr: expect.stringContaining("in has no files") });
+    expect(await rig.run(command, "d")).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining('"in" has no files'),
+    });
   }
   const { recipe: pinned } = await survey(rig.write({ "in/a.csv": CSV }));
   const notices = [];

@@ -130,7 +130,7 @@ function readSpelled(
 }
 
 /** Whether a float keeps an integer's digits, exactly or as it is printed. */
-export function survivesAsFloat(digits: string): boolean {
+function survivesAsFloat(digits: string): boolean {
   const value = Number(digits);
   return Number.isFinite(value) && (BigInt(value) === BigInt(digits) || String(value) === digits);
 }

@@ -1,6 +1,6 @@
-import { getOwn } from "../../base/json.ts";
 import type { NamedColumn } from "../../dataset/table/plain.ts";
-import { badInput, type InputFile, noSuchColumn, quoted, type Reading } from "../reader.ts";
+import { declaredType, requireDeclaredColumns } from "../declared-types.ts";
+import { badInput, type InputFile, quoted, type Reading } from "../reader.ts";
 import { type Block, cellsOf, textAt } from "./block.ts";
 import { candidatesFor, nativeDecimal } from "./candidates.ts";
 import { OpenColumn } from "./column.ts";
@@ -75,12 +75,10 @@ function openColumns(
   { file, names, textColumns, nativeColumns }: CellSource,
   { options, fromProgram }: Reading,
 ): OpenColumn[] {
-  const unknown = Object.keys(options.types ?? {}).find((name) => name !== "*" && !names.includes(name));
-  if (unknown !== undefined) throw noSuchColumn(file, { option: "types", name: unknown }, [...names]);
+  requireDeclaredColumns(file, options, names);
   const candidates = new Map<string, Parser[]>();
   return names.map((name) => {
-    const declared =
-      getOwn(options.types, name) ?? options.types?.["*"] ?? (textColumns?.has(name) ? "text" : undefined);
+    const declared = declaredType(options, name) ?? (textColumns?.has(name) ? "text" : undefined);
     const native = !!nativeColumns?.has(name);
     const parsers = candidates.getOrInsertComputed(`${declared} ${native}`, () =>
       candidatesFor(declared, {

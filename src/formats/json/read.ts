@@ -4,9 +4,11 @@ import { quotedList } from "../../base/words.ts";
 import { isFlatRecords } from "../../dataset/table/convert.ts";
 import { keysOf } from "../../dataset/table/infer.ts";
 import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
+import { declaredType } from "../declared-types.ts";
 import type { InputFile, Reader, Reading } from "../reader.ts";
 import { columnIfUniform, columnOrText } from "../tabular.ts";
-import { refuseWebPage, textPieces, wholeText } from "../text.ts";
+import { textPieces, wholeText } from "../text.ts";
+import { refuseWebPage } from "../web-page.ts";
 import { keysAsWritten, parseLeniently, parseStrictly, syntaxFault } from "./parse.ts";
 
 interface Document {
@@ -124,8 +126,7 @@ function tableOf(records: readonly Record<string, unknown>[], names: readonly st
   const columns: NamedColumn[] = [];
   for (const name of names) {
     const values = records.map((record) => getOwn(record, name));
-    const declared = getOwn(options.types, name) ?? options.types?.["*"];
-    const column = declared ? columnOrText(name, values) : columnIfUniform(name, values);
+    const column = declaredType(options, name) ? columnOrText(name, values) : columnIfUniform(name, values);
     if (!column) return undefined;
     columns.push([name, column]);
   }

@@ -1,6 +1,7 @@
 import { crc32, inflateRawSync } from "node:zlib";
 import { formatBytes } from "../../base/words.ts";
-import { badInput, FETCH_AGAIN, type InputFile, type OpenFile } from "../reader.ts";
+import type { OpenFile } from "../open-file.ts";
+import { badInput, FETCH_AGAIN, type InputFile } from "../reader.ts";
 
 interface Member {
   stored: boolean;

@@ -2,6 +2,7 @@ import { type EasydataError, failure, hasCode, messageOf } from "../../base/erro
 import { fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { retry, TransientError } from "../../base/retry.ts";
 import { formatDuration } from "../../base/words.ts";
+import { startsAsWebPage } from "../../formats/web-page.ts";
 import { S3_CREDENTIALS_HINT } from "../../store/s3.ts";
 import { locateFile, type RawFile } from "../datasource.ts";
 import { mismatch } from "../finding.ts";
@@ -154,7 +155,7 @@ const PAGE_HINT = 'Use the link to the raw file. If it needs a sign-in, add "hea
 function isUnwantedPage(path: string, { name, datasource }: RawFile): boolean {
   const { read } = datasource.entry;
   const mayBePage = /\.x?html?$/i.test(name) || (!name.includes(".") && (read?.function || read?.format === "text"));
-  return !mayBePage && /^\s*<(!doctype\s+html|html[\s>])/i.test(headOf(path).toString());
+  return !mayBePage && startsAsWebPage(headOf(path).toString());
 }
 
 function hintFor(error: Refusal | TransientError, { url }: Address): string {

@@ -1,9 +1,8 @@
-import { closeSync, copyFileSync, fsyncSync, lstatSync, mkdirSync, openSync, renameSync } from "node:fs";
-import { dirname, join } from "node:path";
-import { discard, moveIntoPlace, sweepTemporaries, temporaryPath, writeAtomic } from "../../base/atomic.ts";
+import { lstatSync } from "node:fs";
+import { join } from "node:path";
+import { writeAtomic } from "../../base/atomic.ts";
 import { statIfExists } from "../../base/files.ts";
 import type { Hash } from "../../base/hash.ts";
-import { errnoOf, fileError } from "../../base/system-errors.ts";
 import { withLock } from "../../store/lock.ts";
 import type { RawFile } from "../datasource.ts";
 import { rivalsOf } from "../receipts/claims.ts";
@@ -11,6 +10,7 @@ import { asidePath, ledgerFile, originOf, type Receipt, receiptsFor } from "../r
 import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
 import { ignoreInGit } from "./gitignore.ts";
+import { moveDurably } from "./move.ts";
 
 /**
  * Moves a finished download into data/raw, and returns its path. It gets data/raw/<name> unless that belongs to a
@@ -53,35 +53,4 @@ export function place(
     moveDurably(download.path, target);
     return target;
   });
-}
-
-/** Atomic and durable, also where data/raw is on another disk than data/interim. */
-export function moveDurably(from: string, to: string): void {
-  const temporary = temporaryPath(dirname(to));
-  try {
-    mkdirSync(dirname(to), { recursive: true });
-    try {
-      flush(from);
-      renameSync(from, to);
-    } catch (error) {
-      if (errnoOf(error) !== "EXDEV") throw error;
-      sweepTemporaries(dirname(to));
-      copyFileSync(from, temporary);
-      flush(temporary);
-      moveIntoPlace(temporary, to);
-      discard(from);
-    }
-  } catch (error) {
-    discard(temporary);
-    throw fileError("write", to, error);
-  }
-}
-
-function flush(path: string): void {
-  const fd = openSync(path, process.platform === "win32" ? "r+" : "r");
-  try {
-    fsyncSync(fd);
-  } finally {
-    closeSync(fd);
-  }
 }

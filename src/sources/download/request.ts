@@ -39,7 +39,7 @@ export async function get(
 }
 
 /** The same origin, or its upgrade from http to https. */
-export function isSameSite(from: URL, to: URL): boolean {
+function isSameSite(from: URL, to: URL): boolean {
   return from.origin === to.origin || (from.host === to.host && from.port === "" && to.protocol === "https:");
 }
 

@@ -1,5 +1,5 @@
 import { readFormatOf } from "../../formats/names.ts";
-import { safeFileName } from "../datasource.ts";
+import { safeFileName } from "../file-names.ts";
 import { packingInName } from "../unpack/packing.ts";
 import type { Served } from "./partial.ts";
 

@@ -3,7 +3,7 @@ import { NotFoundError } from "../../base/errors.ts";
 import { openDatasource, type RawFile } from "../datasource.ts";
 import { download } from "../download/download.ts";
 import { refuseIfOffline, withDownloadLock } from "../download/ensure.ts";
-import { moveDurably } from "../download/place.ts";
+import { moveDurably } from "../download/move.ts";
 import { Refusal } from "../download/request.ts";
 import { obtain } from "../obtain.ts";
 import { FILESET } from "../options.ts";

@@ -1,7 +1,8 @@
 import { Column, type DataType, float64, int64, nullType, Type } from "@uwdata/flechette";
 import { columnOfType } from "../../dataset/table/infer.ts";
-import { range, takeColumn } from "../../dataset/table/plain.ts";
+import { takeColumn } from "../../dataset/table/plain.ts";
 import { childFields, plainType, typeName } from "../../dataset/table/types.ts";
+import { asFilledType, withNullsFilled } from "../../formats/null-parts.ts";
 import { type Input, refusal } from "./inputs.ts";
 
 /** One input's stretch of a column; all nulls where it has no such column. */
@@ -41,25 +42,12 @@ function widerType(a: DataType, b: DataType): DataType | undefined {
   return ids.includes(Type.Float) ? float64() : int64();
 }
 
-/** The one type that both are, but for parts of either that hold only nulls, such as the items of empty lists. */
-function withNullsFilled(a: DataType, b: DataType): DataType | undefined {
-  if (b.typeId === Type.Null || typeName(a) === typeName(b)) return a;
-  if (a.typeId === Type.Null) return b;
-  if (a.typeId !== b.typeId || (a.typeId !== Type.List && a.typeId !== Type.Struct)) return undefined;
-  const others = childFields(b);
-  const children = childFields(a).map((child, i) => {
-    const type = others[i]?.name === child.name ? withNullsFilled(child.type, others[i].type) : undefined;
-    return type && { ...child, type };
-  });
-  return children.length === others.length && children.every(Boolean) ? ({ ...a, children } as DataType) : undefined;
-}
-
 function asType(name: string, { input, length, column }: Stretch, type: DataType): Column<unknown> {
   if (column && typeName(column.type) === typeName(type)) return column;
   if (!column || column.type.typeId === Type.Null || column.nullCount === length) {
     return takeColumn(new Column([], type), new Int32Array(length).fill(-1));
   }
-  if (childFields(type).length > 0) return takeColumn(new Column([...column.data], type), range(length));
+  if (childFields(type).length > 0) return asFilledType(column, type);
   const values = [...column];
   if (type.typeId === Type.Float && values.some((value) => typeof value === "bigint")) {
     const message = `column ${JSON.stringify(name)} of "${input.name}" has integers too large to mix with floats`;
