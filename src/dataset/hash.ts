@@ -50,7 +50,10 @@ function encodeTagged(out: CanonicalStream, tree: TreeBuilder, node: Node[]): vo
     case Tag.utf16: {
       const bytes = Buffer.from(String(first), "base64");
       const text = bytes.toString("utf16le");
-      if (text.isWellFormed()) return encode(out, tree, text);
+      if (text.isWellFormed()) {
+        encode(out, tree, text);
+        break;
+      }
       out.tag("w");
       out.count(bytes.length);
       out.bytes(bytes);
