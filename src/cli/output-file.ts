@@ -1,9 +1,10 @@
 import { closeSync, openSync, realpathSync, writeFileSync } from "node:fs";
-import { dirname, resolve } from "node:path";
+import { dirname, resolve, sep } from "node:path";
 import { discard, inFolder, moveIntoPlace, temporaryPath } from "../base/atomic.ts";
 import { statIfExists } from "../base/files.ts";
 import { errnoOf, fileError } from "../base/system-errors.ts";
 import type { Project } from "../catalog/project.ts";
+import { usageError } from "./flags.ts";
 import { guardOutput } from "./output-guard.ts";
 import { ClosedPipe, writeOut } from "./terminal.ts";
 
@@ -16,6 +17,8 @@ export function isStdout(file: string | undefined): file is undefined | "-" | "/
 /** Checks `-o FILE` at once, and returns the function that sends a result there, or without a file to stdout. */
 export function outputTo(project: Project, file: string | undefined): (produce: Produce) => Promise<void> {
   if (isStdout(file)) return async (produce) => produce(writeOut);
+  if (file === "" || file.endsWith("/") || file.endsWith(sep))
+    throw usageError(`-o takes the name of a file, not "${file}"`, "Add the file's name.");
   guardOutput(project, file);
   return (produce) => replaceFile(file, produce);
 }

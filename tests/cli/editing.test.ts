@@ -63,6 +63,7 @@ describe.concurrent("rm", () => {
     expect((await rig.ok("status", "--check")).stdout).toContain(line);
     expect((await rig.json("list")).unused_pins).toEqual([{ name: "c" }]);
     expect((await rig.json("rm", "c")).deleted).toEqual(["catalog/datasets/c.json"]);
+    rig.write({ "catalog/datasets/conflicted.json": "<<<<<<<" });
     expect((await rig.json("status")).unused_pins).toEqual([]);
   });
 

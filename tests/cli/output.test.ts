@@ -88,3 +88,10 @@ test.concurrent("an error of the library names the script's line", async () => {
   const rig = project({ "r.ts": 'import { Dataset } from "edata";\n\nawait Dataset.load("nope");\n' });
   expect(await rig.run("run", "r.ts")).toMatchObject({ code: 2, stderr: expect.stringContaining("  r.ts:3:") });
 });
+
+test.concurrent("clean raw says that no URL was tried", async () => {
+  await using server = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => new Response("x\n1\n") });
+  const rig = project();
+  await rig.ok("add", "source", "x", `${server.url}x.csv`);
+  expect((await rig.ok("clean", "raw", "-n")).stdout).toContain("nothing has checked that the URL still answers");
+});

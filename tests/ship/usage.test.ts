@@ -38,6 +38,8 @@ test.each([
   ["build --param nosuch=9", "no name is given"],
   ["fetch --param x=1", "no name is given"],
   ["graph -o g.svg", "edata graph --dot | dot -Tsvg > g.svg"],
+  ["graph --dot -o g.html", "does not go with the name"],
+  ["graph -o out/", "takes the name of a file"],
   ["graph -o g.csv", "Cannot tell a form"],
   ["load a --fromat=csv", 'Did you mean "--format"?'],
   ["load a --format", "--format needs a value"],

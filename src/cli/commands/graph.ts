@@ -91,7 +91,10 @@ export default class GraphCommand extends EdataCommand {
         `"edata graph" does not draw ${extension} itself`,
         `Graphviz does: edata graph ${[...this.names.map(shellWord), "--dot"].join(" ")} | dot -T${extension.slice(1)} > ${shellWord(output)}`,
       );
-    const form = (["dot", "mermaid", "html", "json"] as const).find((flag) => this[flag]) ?? FORMS.get(extension);
+    const implied = FORMS.get(extension);
+    const form = (["dot", "mermaid", "html", "json"] as const).find((flag) => this[flag]) ?? implied;
+    if (implied && implied !== "tree" && implied !== form)
+      throw usageError(`--${form} does not go with the name "${output}"`, "Leave out the flag, or change the name.");
     if (form) return form;
     throw usageError(
       `Cannot tell a form from the name "${output}"`,

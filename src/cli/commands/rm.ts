@@ -1,17 +1,17 @@
 import { Command, Option } from "clipanion";
 import type { Project } from "../../catalog/project.ts";
 import { datasetsOf } from "../../catalog/schemas/step.ts";
-import { readSoundPin } from "../../engine/pins.ts";
 import { planRemoval, removeEntries } from "../../engine/remove.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { flags } from "../flags.ts";
 import { shownPath } from "../messages.ts";
+import { wasBuilt } from "../unused-pins.ts";
 
 /** A step whose output was renamed leaves a pin of its own name, and "edata status" says to remove that by this name. */
 function isLeftByRename(project: Project, name: string): boolean {
   if (!project.steps.has(name) || !project.pins.has(name)) return false;
   const outputs = [...project.steps.all().values()].flatMap((entry) => datasetsOf(entry, "output"));
-  return !outputs.includes(name) && Boolean(readSoundPin(project, name)?.made);
+  return !outputs.includes(name) && wasBuilt(project, name);
 }
 
 export default class RmCommand extends EdataCommand {
