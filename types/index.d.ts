@@ -52,43 +52,6 @@ type Json = null | boolean | number | string | Json[] | JsonObject;
 type JsonObject = {
   [key: string]: Json;
 };
-/** `algorithm:hex` */
-type Hash = `${string}:${string}`;
-/** What is known about a dataset. Any key may be added; the values are JSON. */
-interface Metadata {
-  dataset_name?: string;
-  descr?: string;
-  license?: string;
-  /** One hash for each attribute. */
-  hashes?: Record<string, string>;
-  [key: string]: unknown;
-}
-type Cells = ReturnType<Table$1["getChildAt"]> extends Column<infer Cell> ? Cell[] : never;
-type TableColumn = {
-  toArray(): Cells;
-} & ReturnType<Table$1["getChildAt"]>;
-/** An Arrow table. flechette's own type is looser than its values in two places, and Arquero's `fromArrow` refuses it. */
-type Table = {
-  readonly schema: {
-    metadata?: Map<string, string>;
-  };
-  getChild(name: string): TableColumn;
-  getChildAt(index: number): TableColumn;
-} & Table$1;
-/**
- * The type of `data` and `target` where none is given. It offers what a table and an array of numbers do; for anything
- * else, name the type: `Dataset.load<Map<string, Date>>("x")`.
- */
-type Data = Table & number[];
-interface DatasetInit<D = unknown, T = unknown> {
-  data?: D;
-  target?: T;
-  metadata?: Metadata;
-  /** The same as `metadata.dataset_name`. A step's outputs are named by its catalog entry. */
-  name?: string;
-  /** Any other key is an attribute, stored and hashed like `data`. An upper-case key is metadata. */
-  [attribute: string]: unknown;
-}
 interface ProjectOptions {
   /** A folder in the project. The default is the working directory. */
   project?: string;
@@ -110,34 +73,6 @@ interface FromDatasourceOptions extends ProjectOptions {
 interface DumpOptions extends ProjectOptions {
   /** Replace a saved dataset of the same name. The old one stays in the cache. */
   existsOk?: boolean;
-}
-type AnyDataset = Dataset<unknown, unknown>;
-/** Data with its metadata. `ds.LICENSE` is `ds.metadata.license`, and so for any key. */
-declare class Dataset<D = Data, T = Data> {
-  [attribute: string]: unknown;
-  data: D;
-  target: T;
-  metadata: Metadata;
-  DESCR: string | undefined;
-  LICENSE: string | undefined;
-  readonly HASHES: Record<string, string>;
-  constructor(init?: DatasetInit<D, T>);
-  /** Returns the dataset that the catalog describes, fetching and building whatever that takes. */
-  static load<D = Data, T = Data>(name: string, options?: LoadOptions): Promise<Dataset<D, T>>;
-  /** Reads a stored dataset, by name or by the path of a `.dataset` file. It is checked, but may be out of date. */
-  static fromDisk<D = Data, T = Data>(name: string, options?: FromDiskOptions): Promise<Dataset<D, T>>;
-  /** Fetches and reads a datasource, without a step, a pin or the cache. */
-  static fromDatasource<D = Data, T = Data>(name: string, options?: FromDatasourceOptions): Promise<Dataset<D, T>>;
-  get name(): string | undefined;
-  set name(name: string | undefined);
-  /** The hash of each attribute: as stored, or for a dataset that is not stored yet, as it is now. */
-  get hashes(): Record<string, string>;
-  /** A new dataset with some attributes replaced. It keeps the others and the metadata; new metadata is merged in. */
-  with<NewD = D, NewT = T>(changes: DatasetInit<NewD, NewT>): Dataset<NewD, NewT>;
-  /** Saves the dataset in `data/processed` and the cache, and pins it, so that steps can use it as an input. */
-  dump(options?: DumpOptions): Promise<void>;
-  /** Writes the dataset's pin, without saving its data. */
-  updateCatalog(options?: ProjectOptions): Promise<void>;
 }
 /** A folder of JSON files, used like a Map. Every change is on disk at once, and keeps the file's comments. */
 declare class Catalog<T = JsonObject> implements Iterable<[string, T]> {
@@ -185,6 +120,71 @@ interface StepEntry {
   /** Seconds. */
   timeout?: number;
   private?: boolean;
+}
+/** `algorithm:hex` */
+type Hash = `${string}:${string}`;
+/** What is known about a dataset. Any key may be added; the values are JSON. */
+interface Metadata {
+  dataset_name?: string;
+  descr?: string;
+  license?: string;
+  /** One hash for each attribute. */
+  hashes?: Record<string, string>;
+  [key: string]: unknown;
+}
+type Cells = ReturnType<Table$1["getChildAt"]> extends Column<infer Cell> ? Cell[] : never;
+type TableColumn = {
+  toArray(): Cells;
+} & ReturnType<Table$1["getChildAt"]>;
+/** An Arrow table. flechette's own type is looser than its values in two places, and Arquero's `fromArrow` refuses it. */
+type Table = {
+  readonly schema: {
+    metadata?: Map<string, string>;
+  };
+  getChild(name: string): TableColumn;
+  getChildAt(index: number): TableColumn;
+} & Table$1;
+/**
+ * The type of `data` and `target` where none is given. It offers what a table and an array of numbers do; for anything
+ * else, name the type: `Dataset.load<Map<string, Date>>("x")`.
+ */
+type Data = Table & number[];
+interface DatasetInit<D = unknown, T = unknown> {
+  data?: D;
+  target?: T;
+  metadata?: Metadata;
+  /** The same as `metadata.dataset_name`. A step's outputs are named by its catalog entry. */
+  name?: string;
+  /** Any other key is an attribute, stored and hashed like `data`. An upper-case key is metadata. */
+  [attribute: string]: unknown;
+}
+type AnyDataset = Dataset<unknown, unknown>;
+/** Data with its metadata. `ds.LICENSE` is `ds.metadata.license`, and so for any key. */
+declare class Dataset<D = Data, T = Data> {
+  [attribute: string]: unknown;
+  data: D;
+  target: T;
+  metadata: Metadata;
+  DESCR: string | undefined;
+  LICENSE: string | undefined;
+  readonly HASHES: Record<string, string>;
+  constructor(init?: DatasetInit<D, T>);
+  /** Returns the dataset that the catalog describes, fetching and building whatever that takes. */
+  static load<D = Data, T = Data>(name: string, options?: LoadOptions): Promise<Dataset<D, T>>;
+  /** Reads a stored dataset, by name or by the path of a `.dataset` file. It is checked, but may be out of date. */
+  static fromDisk<D = Data, T = Data>(name: string, options?: FromDiskOptions): Promise<Dataset<D, T>>;
+  /** Fetches and reads a datasource, without a step, a pin or the cache. */
+  static fromDatasource<D = Data, T = Data>(name: string, options?: FromDatasourceOptions): Promise<Dataset<D, T>>;
+  get name(): string | undefined;
+  set name(name: string | undefined);
+  /** The hash of each attribute: as stored, or for a dataset that is not stored yet, as it is now. */
+  get hashes(): Record<string, string>;
+  /** A new dataset with some attributes replaced. It keeps the others and the metadata; new metadata is merged in. */
+  with<NewD = D, NewT = T>(changes: DatasetInit<NewD, NewT>): Dataset<NewD, NewT>;
+  /** Saves the dataset in `data/processed` and the cache, and pins it, so that steps can use it as an input. */
+  dump(options?: DumpOptions): Promise<void>;
+  /** Writes the dataset's pin, without saving its data. */
+  updateCatalog(options?: ProjectOptions): Promise<void>;
 }
 /** The typed arrays by the name that they are hashed and stored under. */
 declare const TYPED_ARRAYS: {

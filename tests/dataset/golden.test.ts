@@ -70,7 +70,7 @@ test("files of format 1 open whole, and are written again to the byte", async ()
 
 test("a project of format 1 is sound, and rebuilds to its pins", async () => {
   const rig = copyOfFixture();
-  expect((await rig.json("verify")).files).toBe(9);
+  expect((await rig.json("verify")).file_count).toBe(9);
   expect(await rig.load("draws-2", "--frozen")).toEqual([1.4476918833036623, 1.4570150799797426]);
   expect(await rig.load("train", "--frozen")).toEqual([{ tree: "oak", height: 21.5, planted: "2001-03-04" }]);
   expect(await rig.write(NO_DATA).build("--frozen")).toHaveLength(3);

@@ -29,7 +29,7 @@ export async function roundTrip(data) {
 export function tableOf(columns, options = {}) {
   const built = Object.entries(columns).map(([name, [type, values]]) => [
     name,
-    arrow.columnFromArray(values, type, options),
+    arrow.columnFromArray(values, type, { ...options, useBigInt: values.some((value) => typeof value === "bigint") }),
   ]);
   return arrow.tableFromColumns(built);
 }
@@ -83,7 +83,7 @@ export function everyKind() {
         struct: [arrow.struct({ a: arrow.int8(), b: arrow.utf8() }), [{ a: 1, b: "x" }, null, { a: null, b: "" }]],
         empty: [arrow.nullType(), [null, null, null]],
       },
-      { useDate: true, useBigInt: true },
+      { useDate: true },
     ),
   };
 }
