@@ -11,13 +11,16 @@ function storing(root: string, length: number, count = 1): Contender {
   return { ...script, prepare: () => forgetResults(root) };
 }
 
+function joblibStoring(root: string, length: number): Contender {
+  return {
+    ...program(root, (length - 1) / 2, ["arrays.py", "store", String(length)]),
+    prepare: () => remove(root, "big.joblib"),
+  };
+}
+
 export async function* arrays(): AsyncGenerator<Row> {
   const [ours, theirs, last] = [project({}), folder(), (LENGTH - 1) / 2];
-  const joblib = {
-    ...program(theirs, last, ["arrays.py", "store", String(LENGTH)]),
-    prepare: () => remove(theirs, "big.joblib"),
-  };
-  const stored = await race({ edata: storing(ours, LENGTH), joblib }, 7);
+  const stored = await race({ edata: storing(ours, LENGTH), joblib: joblibStoring(theirs, LENGTH) }, 7);
   yield versus("Hash and store a 300 MB Float64Array, in process", stored.edata, { joblib: stored.joblib }, 0.5);
   const opened = await race(
     { edata: program(ours, last, ["arrays.ts", "open"]), joblib: program(theirs, last, ["arrays.py", "open"]) },
@@ -34,12 +37,17 @@ export async function* arrays(): AsyncGenerator<Row> {
 
 export async function* largeArrays(): AsyncGenerator<Row> {
   const root = project({});
-  const { usual, one, several } = await race(
-    { usual: storing(root, LENGTH), one: storing(root, 10 * LENGTH), several: storing(root, 5 * LENGTH, 4) },
+  const { usual, one, several, joblib } = await race(
+    {
+      usual: storing(root, LENGTH),
+      one: storing(root, 10 * LENGTH),
+      several: storing(root, 5 * LENGTH, 4),
+      joblib: joblibStoring(root, 10 * LENGTH),
+    },
     3,
   );
   forgetResults(root);
-  yield versus("Hash and store a 3 GB array", one, { "300 MB": usual }, 12);
+  yield versus("Hash and store a 3 GB array", one, { "300 MB": usual, joblib }, 12);
   yield versus("Hash and store 6 GB in four arrays", several, { "300 MB": usual }, 24);
   yield memory("Peak memory for those 6 GB", several.peakBytes, { name: "the data", bytes: 20 * BYTES }, 1.1);
 

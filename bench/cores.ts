@@ -2,7 +2,7 @@ import { race } from "./measure.ts";
 import { type Row, shown } from "./rows.ts";
 import { coldBuild, inspect, project } from "./workbench.ts";
 
-const TURNS = 400_000_000;
+const TURNS = 1_000_000_000;
 
 function spin(turns: number): number {
   let x = 1;

@@ -1,5 +1,5 @@
 import type { EasydataError } from "../base/errors.ts";
-import { printable } from "../base/words.ts";
+import { printable, quotedList } from "../base/words.ts";
 import type { Forecast, State, StepForecast } from "../engine/forecast.ts";
 import type { Reason } from "../engine/reasons.ts";
 import { type Paint, paint } from "../views/style.ts";
@@ -41,4 +41,10 @@ export function stepLines(word: string, { step, reasons, restorable, error }: St
     `${word} ${step.name}${makes}`,
     ...why.map((line) => `${" ".repeat(Bun.stringWidth(word) + 3)}${printable(line)}`),
   ];
+}
+
+export function unusedPinLines(names: readonly string[]): string[] {
+  if (names.length === 0) return [];
+  const cure = names.length === 1 ? `its pin with "edata rm ${names[0]}"` : 'each pin with "edata rm NAME"';
+  return [`No step makes ${quotedList(names)} any more. Remove ${cure}.`];
 }

@@ -1,12 +1,13 @@
 import { failure, NotFoundError } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { quotedList } from "../base/words.ts";
-import { readCatalogText } from "../catalog/json-file.ts";
+import type { Project } from "../catalog/project.ts";
 import { datasetsOf } from "../catalog/schemas/step.ts";
 import { fileOfStep } from "../graph/graph.ts";
 import { matchTemplate } from "../graph/params.ts";
 import { datasourcesOf, makeStep } from "../graph/step.ts";
 import { readSoundPin } from "./pins.ts";
+import { wasBuilt } from "./unused-pins.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** The entries that go together. */
@@ -16,11 +17,19 @@ export interface Removal {
   datasources: string[];
 }
 
+/** A step whose output was renamed leaves a pin of its own name, and "edata status" says to remove that by this name. */
+function isLeftByRename(project: Project, name: string): boolean {
+  if (!project.steps.has(name) || !project.pins.has(name)) return false;
+  const outputs = [...project.steps.all().values()].flatMap((entry) => datasetsOf(entry, "output"));
+  return !outputs.includes(name) && wasBuilt(project, name);
+}
+
 /**
  * What removing a name takes: its step, that step's pins, and a datasource of the same name that nothing else reads.
  * It works on the entries, not the graph, so that it can also mend a graph that is not valid.
  */
 export function planRemoval({ project }: Workspace, name: string): Removal {
+  if (isLeftByRename(project, name)) return { steps: [], pins: [name], datasources: [] };
   const entries = project.steps.all();
   const fits = (template: string, dataset: string): boolean =>
     template === dataset || matchTemplate(template, dataset).length > 0;
@@ -72,10 +81,7 @@ export async function removeEntries(
   { project, store }: Workspace,
   { steps, pins, datasources }: Removal,
 ): Promise<void> {
-  // The text is enough, and a pin that does not parse must be removable.
-  const isSaved = (name: string): boolean =>
-    steps.length === 0 && !/"recipe_hash"/.test(readCatalogText(project.pins.fileOf(name)) ?? "");
-  for (const name of pins) await store.withdraw(name, { saved: isSaved(name) });
+  for (const name of pins) await store.withdraw(name, { saved: steps.length === 0 && !wasBuilt(project, name) });
   for (const name of steps) project.steps.delete(name);
   for (const name of pins) project.pins.delete(name);
   for (const name of datasources) project.datasources.delete(name);

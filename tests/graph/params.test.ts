@@ -55,6 +55,12 @@ describe.concurrent("a family of datasets", () => {
     expect(await rig.build()).toEqual(["all", "daily[date=2020-04-03]", "days[date=2020-04-03]"]);
     rig.edit(CODE, "params.date", "params.date.length");
     expect(Object.keys(await statusOf(rig, "day-unlisted"))).toEqual(["days[date=unlisted]"]);
+    expect(await rig.run("verify", "day-unlisted", "--reproduce")).toMatchObject({
+      code: 3,
+      stdout: expect.stringContaining("is not as pinned"),
+    });
+    await rig.build();
+    await rig.ok("verify", "--reproduce");
     expect(await rig.load("day-unlisted")).toBe(8);
   });
 

@@ -2,15 +2,15 @@ import { Command } from "clipanion";
 import { printable } from "../../base/words.ts";
 import { forecast } from "../../engine/forecast.ts";
 import { allDatasets, scopeOf } from "../../engine/scope.ts";
+import { unusedPins } from "../../engine/unused-pins.ts";
 import type { DatasetNode } from "../../views/model.ts";
 import { alignColumns, clip, paint } from "../../views/style.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { flags } from "../flags.ts";
 import { datasetsJson, namesJson } from "../forecast-json.ts";
-import { stateTinter } from "../forecast-report.ts";
+import { stateTinter, unusedPinLines } from "../forecast-report.ts";
 import { modelOf } from "../graph-model.ts";
 import { hasColour, isTerminal, widthOf } from "../terminal.ts";
-import { unusedPinLines, unusedPins } from "../unused-pins.ts";
 
 export default class ListCommand extends EdataCommand {
   static override paths = [["list"]];

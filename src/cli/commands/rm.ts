@@ -1,18 +1,8 @@
 import { Command, Option } from "clipanion";
-import type { Project } from "../../catalog/project.ts";
-import { datasetsOf } from "../../catalog/schemas/step.ts";
 import { planRemoval, removeEntries } from "../../engine/remove.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { flags } from "../flags.ts";
 import { shownPath } from "../messages.ts";
-import { wasBuilt } from "../unused-pins.ts";
-
-/** A step whose output was renamed leaves a pin of its own name, and "edata status" says to remove that by this name. */
-function isLeftByRename(project: Project, name: string): boolean {
-  if (!project.steps.has(name) || !project.pins.has(name)) return false;
-  const outputs = [...project.steps.all().values()].flatMap((entry) => datasetsOf(entry, "output"));
-  return !outputs.includes(name) && wasBuilt(project, name);
-}
 
 export default class RmCommand extends EdataCommand {
   static override paths = [["rm"]];
@@ -29,10 +19,7 @@ export default class RmCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
-      const { name } = this;
-      const removal = isLeftByRename(workspace.project, name)
-        ? { steps: [], pins: [name], datasources: [] }
-        : planRemoval(workspace, name);
+      const removal = planRemoval(workspace, this.name);
       const kinds = ["steps", "pins", "datasources"] as const;
       const deleted = kinds.flatMap((kind) =>
         removal[kind].map((entry) => shownPath(workspace.project[kind].fileOf(entry))),

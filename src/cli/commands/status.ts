@@ -3,15 +3,15 @@ import { type EasydataError, failure } from "../../base/errors.ts";
 import { formatCount, plural } from "../../base/words.ts";
 import { forecast, type StepForecast } from "../../engine/forecast.ts";
 import { scopeOf, targetsOf } from "../../engine/scope.ts";
+import { unusedPins } from "../../engine/unused-pins.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { flags, parseParams } from "../flags.ts";
 import { forecastJson, namesJson } from "../forecast-json.ts";
-import { errorsIn, stateTinter, stepLines } from "../forecast-report.ts";
+import { errorsIn, stateTinter, stepLines, unusedPinLines } from "../forecast-report.ts";
 import { addToJobSummary } from "../github.ts";
 import { errorJson, exitCodeOf } from "../messages.ts";
 import { summariseReasons } from "../reasons.ts";
-import { unusedPinLines, unusedPins } from "../unused-pins.ts";
 
 function sentenceOf(steps: readonly StepForecast[]): string {
   const groups = Map.groupBy(steps, ({ state }) => state);

@@ -1,8 +1,9 @@
 import { Command, Option } from "clipanion";
 import { formatBytes, plural, quotedList } from "../../base/words.ts";
-import { forecast } from "../../engine/forecast.ts";
+import type { BuildResult } from "../../engine/build.ts";
+import { type Forecast, forecast, type State } from "../../engine/forecast.ts";
 import { reproduce } from "../../engine/reproduce.ts";
-import { type Scope, scopeOf, targetsOrAll } from "../../engine/scope.ts";
+import { scopeOf, targetsOrAll } from "../../engine/scope.ts";
 import { verify } from "../../engine/verify.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { stepsJson, summariseSteps } from "../build-report.ts";
@@ -10,6 +11,17 @@ import { EdataCommand, type Outcome } from "../command.ts";
 import { flags, parseJobs, parseParams } from "../flags.ts";
 import { errorsIn } from "../forecast-report.ts";
 import { distinctErrors } from "../result.ts";
+
+function isAsPinned(found: { state: State } | undefined): boolean {
+  return found?.state === "current" || found?.state === "missing";
+}
+
+function rerunSentence({ steps, errors }: BuildResult, found: Forecast): string {
+  const failed = steps.find(({ outcome }) => outcome === "failed")?.step;
+  if (failed === undefined) return errors.length > 0 ? "" : `Ran ${plural(steps.length, "step")} again: all as pinned.`;
+  const wasAsPinned = isAsPinned(found.steps.find(({ step }) => step.name === failed));
+  return `Step "${failed}" ${wasAsPinned ? "does not repeat" : "is not as pinned, so it cannot be checked"}.`;
+}
 
 export default class VerifyCommand extends EdataCommand {
   static override paths = [["verify"]];
@@ -34,29 +46,26 @@ export default class VerifyCommand extends EdataCommand {
 
   async run(): Promise<Outcome> {
     const jobs = parseJobs(this.jobs);
-    const { stored, rerun } = await this.withWorkspace(
+    const { found, stored, rerun } = await this.withWorkspace(
       async (workspace) => {
         const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parseParams(this)));
+        const found = await forecast(workspace, scope);
+        // A member of a family that was once loaded, but that no bare build keeps up to date, may rightly be stale.
+        const listed = new Set(this.names.length > 0 ? scope.targets : workspace.graph.datasets);
+        const toRerun = scope.targets.filter((name) => listed.has(name) || isAsPinned(found.datasets.get(name)));
         return {
-          stored: await this.#verify(workspace, scope),
-          rerun: this.reproduce ? await reproduce(workspace, scope, jobs) : undefined,
+          found,
+          stored: await this.#verify(workspace, found),
+          rerun: this.reproduce ? await reproduce(workspace, scopeOf(workspace, toRerun), jobs) : undefined,
         };
       },
       { offline: this.offline, frozen: true, distrust: true },
     );
     const read = `Checked ${plural(stored.files, "file")} (${formatBytes(stored.bytes)}): ${stored.errors.length > 0 ? plural(stored.errors.length, "problem") : "all sound"}.`;
-    const failed = rerun?.steps.find(({ outcome }) => outcome === "failed");
-    const repeated =
-      rerun &&
-      (failed
-        ? `Step "${failed.step}" does not repeat.`
-        : rerun.errors.length > 0
-          ? ""
-          : `Ran ${plural(rerun.steps.length, "step")} again: all as pinned.`);
     const lines = [
       read,
       stored.absent.length > 0 && `Not on this machine: ${quotedList(stored.absent)}.`,
-      repeated,
+      rerun && rerunSentence(rerun, found),
     ].filter(Boolean);
     summariseSteps("edata verify", rerun?.steps ?? [], lines.join(" "));
     return {
@@ -71,8 +80,7 @@ export default class VerifyCommand extends EdataCommand {
     };
   }
 
-  async #verify(workspace: Workspace, scope: Scope): ReturnType<typeof verify> {
-    const found = await forecast(workspace, scope);
+  async #verify(workspace: Workspace, found: Forecast): ReturnType<typeof verify> {
     const result = await verify(workspace, found, this.names.length === 0);
     // Raw files and pins are checked on the way; code that does not load is for "status" to report.
     return {

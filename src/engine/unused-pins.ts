@@ -1,9 +1,8 @@
 import { hasCode } from "../base/errors.ts";
-import { quotedList } from "../base/words.ts";
 import type { Project } from "../catalog/project.ts";
-import { readSoundPin } from "../engine/pins.ts";
-import type { Workspace } from "../engine/workspace.ts";
 import { matchTemplate } from "../graph/params.ts";
+import { readSoundPin } from "./pins.ts";
+import type { Workspace } from "./workspace.ts";
 
 /** The pins that no step makes any more, as after an output is renamed. */
 export function unusedPins({ project, graph }: Workspace): string[] {
@@ -22,10 +21,4 @@ export function wasBuilt(project: Project, name: string): boolean {
     if (hasCode(error, "BAD_CATALOG")) return false;
     throw error;
   }
-}
-
-export function unusedPinLines(names: readonly string[]): string[] {
-  if (names.length === 0) return [];
-  const cure = names.length === 1 ? `its pin with "edata rm ${names[0]}"` : 'each pin with "edata rm NAME"';
-  return [`No step makes ${quotedList(names)} any more. Remove ${cure}.`];
 }
