@@ -6,8 +6,8 @@ import { coldBuild, folder, forgetResults, inspect, program, project, remove } f
 const LENGTH = 37_500_000;
 const BYTES = LENGTH * 8;
 
-function storing(root: string, length: number, count = 1): Contender {
-  const script = program(root, (length - 1) / 2, ["arrays.ts", "store", String(length), String(count)]);
+function storing(root: string, length: number, count = 1, action = "store"): Contender {
+  const script = program(root, (length - 1) / 2, ["arrays.ts", action, String(length), String(count)]);
   return { ...script, prepare: () => forgetResults(root) };
 }
 
@@ -37,18 +37,19 @@ export async function* arrays(): AsyncGenerator<Row> {
 
 export async function* largeArrays(): AsyncGenerator<Row> {
   const root = project({});
-  const { usual, one, several, joblib } = await race(
+  const { usual, one, several, joblib, floor } = await race(
     {
       usual: storing(root, LENGTH),
       one: storing(root, 10 * LENGTH),
       several: storing(root, 5 * LENGTH, 4),
       joblib: joblibStoring(root, 10 * LENGTH),
+      floor: storing(root, 5 * LENGTH, 4, "write"),
     },
     3,
   );
   forgetResults(root);
   yield versus("Hash and store a 3 GB array", one, { "300 MB": usual, joblib }, 12);
-  yield versus("Hash and store 6 GB in four arrays", several, { "300 MB": usual }, 24);
+  yield versus("Hash and store 6 GB in four arrays", several, { "300 MB": usual, "a bare write of 6 GB": floor }, 24);
   yield memory("Peak memory for those 6 GB", several.peakBytes, { name: "the data", bytes: 20 * BYTES }, 1.1);
 
   const steps = Array.from({ length: 20 }, (_, i) => [

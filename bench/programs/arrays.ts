@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { Dataset } from "edata";
 
 const [action, length = "", count = "1"] = process.argv.slice(2);
@@ -6,9 +7,19 @@ const [action, length = "", count = "1"] = process.argv.slice(2);
 await new Dataset({ name: "small", data: [1] }).dump({ existsOk: true });
 await Dataset.load("small");
 
-if (action === "store") {
-  const arrays = Array.from({ length: Number(count) }, () => new Float64Array(Number(length)));
-  for (const array of arrays) for (let i = 0; i < array.length; i++) array[i] = i / 2;
+const arrays = Array.from({ length: action === "open" ? 0 : Number(count) }, () => new Float64Array(Number(length)));
+for (const array of arrays) for (let i = 0; i < array.length; i++) array[i] = i / 2;
+
+if (action === "write") {
+  // The floor: the same bytes go to a file, and nothing else is done.
+  const started = performance.now();
+  for (const [i, array] of arrays.entries()) writeFileSync(`data/interim/${i}`, array);
+  const ms = performance.now() - started;
+  const last = await Bun.file(`data/interim/${arrays.length - 1}`)
+    .slice(-8)
+    .arrayBuffer();
+  console.log(JSON.stringify({ ms, answer: new Float64Array(last)[0] }));
+} else if (action === "store") {
   const started = performance.now();
   await new Dataset({ name: "big", data: arrays }).dump();
   const ms = performance.now() - started;
