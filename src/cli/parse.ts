@@ -4,10 +4,21 @@ import { didYouMean } from "../base/suggest.ts";
 import type { EdataCommand } from "./command.ts";
 import { definitionOf } from "./definition.ts";
 
+/** Once the name has been given, `--out train test` can only mean `--out train --out test`. */
+function withListsRepeated(args: readonly string[]): readonly string[] {
+  if (args[0]?.startsWith("-")) return args;
+  return args.flatMap((arg, i) => {
+    const at = args.findLastIndex((earlier, k) => k <= i && earlier.startsWith("-"));
+    const flag = args[at] ?? "";
+    return at < i - 1 && ["--in", "--out", "--fn"].includes(flag) ? [flag, arg] : [arg];
+  });
+}
+
 /** Reads a command's arguments, or says what is wrong with them. */
 export function parseCommand(path: string, commandClass: CommandClass, args: readonly string[]): EdataCommand {
   // clipanion takes "-j 4" but not "-j4", which is how make and ninja users write it.
-  const spaced = path === "run" ? args : args.flatMap((arg) => /^(-j)=?(\d+)$/.exec(arg)?.slice(1) ?? [arg]);
+  const apart = path === "run" ? args : args.flatMap((arg) => /^(-j)=?(\d+)$/.exec(arg)?.slice(1) ?? [arg]);
+  const spaced = path === "add step" ? withListsRepeated(apart) : apart;
   try {
     return Cli.from(commandClass, { binaryName: "edata", enableColors: false }).process([
       ...path.split(" "),

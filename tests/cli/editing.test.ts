@@ -27,7 +27,7 @@ describe.concurrent("add step", () => {
   test("scaffolds typed functions that run as they are, and makes no other step stale", async () => {
     const rig = chain();
     await rig.build();
-    await rig.ok("add", "step", "cut-up", "--in", "a", "--out", "x,y-1");
+    await rig.ok("add", "step", "cut-up", "--in", "a", "--out", "x", "y-1");
     await rig.ok("add", "step", "daily", "--out", "d-{n}", "--fn", "web.fetchDay,web.tidy", "--param", "n=1,2");
     expect(rig.read(CODE)).toContain("export const cutUp: Transformer = ");
     expect(await rig.build()).toEqual(["cut-up", "daily[n=1]", "daily[n=2]"]);

@@ -72,6 +72,28 @@ const FORMS = {
         'import { mine } from "./transformers.ts";\nexport const n = 41;\nexport const later = () => mine();',
     },
   ],
+  "a getter that counts": [
+    `let n = 0;\nconst ids = { get next() { return (n += 20.5); } };\nconst first = ids.next, second = 0;\nconst later = ids.next;\n${gives("later === 20.5 * 2 && 41")}`,
+  ],
+  "two functions of one name": [
+    `import * as x from "./x.ts";\nimport * as y from "./y.ts";\n${gives("x.score.name === y.score.name && x.score() + y.score()")}`,
+    {
+      "src/user/x.ts": "export function score() { return 41; }",
+      "src/user/y.ts": "export function score() { return 0; }",
+    },
+  ],
+  "a file that sets a package up": [
+    `import "./env.ts";\nimport { n } from "reads";\n${gives("n")}`,
+    {
+      "src/user/env.ts": 'process.env.N = "41";',
+      "node_modules/reads/package.json": { name: "reads", version: "1.0.0", type: "module" },
+      "node_modules/reads/index.js": "export const n = Number(process.env.N);",
+    },
+  ],
+  "a package's file as text": [
+    `import text from "dat/a.csv" with { type: "text" };\n${gives('Number(text.split("\\n")[1])')}`,
+    { "node_modules/dat/package.json": { name: "dat", version: "1.0.0" }, "node_modules/dat/a.csv": "n\n41\n" },
+  ],
   CommonJS: [
     gives('require("./lib.cjs").n'),
     {
@@ -184,4 +206,22 @@ test("a process that outlives a change to how imports resolve neither sees nor l
     await Bun.write("tsconfig.json", ${JSON.stringify(aliasTo("two"))});
     return [first, (await Dataset.load("a")).data];`;
   expect([await rig.script(body), await rig.load("a")]).toEqual([[1, 2], 2]);
+});
+
+test("a require that cannot be followed starts from its own file, and gets a warning", async () => {
+  for (const loads of [
+    '((name) => require("./" + name))("d.js").n',
+    '[require][0]("./d.js").n',
+    'require.resolve("./d.js").includes("lib") ? 1 : 0',
+  ]) {
+    const rig = pipeline({ a: { run: "a" } }, `import { n } from "./lib/c.cjs";\n${gives("n")}`, {
+      "src/user/lib/c.cjs": `exports.n = ${loads};`,
+      "src/user/lib/d.js": "exports.n = 1;",
+      "src/user/d.js": "exports.n = 2;",
+    });
+    expect(await rig.ok("load", "a", "--format", "json")).toMatchObject({
+      stdout: "1\n",
+      stderr: expect.stringContaining("depends_on"),
+    });
+  }
 });

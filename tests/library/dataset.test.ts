@@ -143,6 +143,16 @@ describe.concurrent("edata run", () => {
     });
   });
 
+  test("words a reader's warning as the other commands do", async () => {
+    const rig = project({
+      "catalog/datasources/x.json": { files: [{ path: "x.csv" }] },
+      "x.csv": "x\n1\n\n3\n",
+      "s.ts": 'import { Dataset } from "edata";\nawait Dataset.fromDatasource("x");',
+    });
+    const { stderr } = await rig.ok("run", "s.ts");
+    expect([stderr.startsWith("warning: "), stderr.includes("trace-warnings")]).toEqual([true, false]);
+  });
+
   test("shows a throw at the script's own line, and our errors with their exit code", async () => {
     const rig = project({
       "a.ts": '\nthrow new Error("mine");',

@@ -31,6 +31,10 @@ export default class RunCommand extends EdataCommand {
     for (const event of ["uncaughtException", "unhandledRejection"]) {
       process.on(event, (thrown) => process.listenerCount(event) > 1 || fail(thrown));
     }
+    // Bun's own wording recommends a flag that only Bun has.
+    process
+      .removeAllListeners("warning")
+      .on("warning", ({ message }) => this.invocation.reporter.emit({ type: "warning", message }));
     provideModules(this.invocation.library, dirname(path));
     process.argv = [process.execPath, path, ...this.args];
     Object.assign(Bun, { main: path });

@@ -22,6 +22,8 @@ export interface Binding {
 /** Which variable each identifier of a module stands for, and where each node hangs. */
 export class Bindings {
   readonly all = new Set<Binding>();
+  /** Whether it has a getter or a Proxy, with which reading a property can run code. */
+  readonly hasAccessors: boolean;
   readonly #byUse = new Map<AnyNode | undefined, Binding>();
   readonly #parents = new Map<AnyNode | undefined, AnyNode | undefined>();
 
@@ -32,6 +34,8 @@ export class Bindings {
     const { scopes, globalScope } = analyze(module as Parameters<typeof analyze>[0], options);
     for (const variable of scopes.flatMap(({ variables }) => variables)) this.#addVariable(variable);
     const globals = Map.groupBy(globalScope?.through ?? [], ({ identifier }) => identifier.name);
+    this.hasAccessors =
+      globals.has("Proxy") || this.#parents.keys().some((node) => node && "kind" in node && node.kind === "get");
     for (const [name, references] of globals) {
       const uses = references.map(({ identifier }) => identifier as Identifier);
       this.#add({ name, level: "global", start: -Infinity, end: Infinity, declarations: [], uses: [] }, uses);

@@ -66,6 +66,8 @@ export async function bundle(entry: CodeEntry, witnesses: Witnesses): Promise<Bu
         }
         if (isRuntimeModule(path) || notInstalled.has(path)) return { path, external: true };
         const found = findPackage(packageName(path), dirname(importer), witnesses);
+        // A package's file that is imported as text or JSON is data, and goes in like the user's own.
+        if (found && attributes?.type) return void asked.set(Bun.resolveSync(path, dirname(importer)), attributes.type);
         return (found ? !isLinked(found) : path === "arquero") ? { path, external: true } : undefined;
       });
       build.onLoad({ filter: /./ }, ({ path, loader: usual }) => {

@@ -13,7 +13,7 @@ import { packageVersion, type Witnesses } from "./packages.ts";
 import { type Fingerprint, type Program, sourceLocator } from "./program.ts";
 import { reachable } from "./prune.ts";
 import type { CodeEntry } from "./reference.ts";
-import { type Statement, toScript } from "./script.ts";
+import { REQUIRE, type Statement, toScript } from "./script.ts";
 import { isRuntimeModule, packageName } from "./specifiers.ts";
 
 export interface Compiled {
@@ -42,7 +42,7 @@ export async function compile(
     const { text, column = 1, length = 0 } = locate(name) ?? {};
     return text?.slice(column - 1, column - 1 + length);
   };
-  const openings = restoreNames(statements, bindings, written);
+  const naming = restoreNames(statements, bindings, written);
 
   const texts = new Map<string, string[]>([[entry.file, []]]);
   const packages = new Map<string, string | null>();
@@ -52,7 +52,7 @@ export async function compile(
     if (file === undefined) continue;
     walk(statement, (node) => {
       contained &&= !mayLeak(node, bindings);
-      const load = moduleLoad(node);
+      const load = moduleLoad(node, bindings.parentOf(node));
       if (!load) return;
       contained &&= load.specifier !== undefined && isContainedModule(load.specifier);
       if (load.specifier === undefined) {
@@ -74,7 +74,7 @@ export async function compile(
   const code = [...texts].map(
     ([file, list]) => [portablePath(root, file), hashOnce(algorithm, list.join("\n"))] as const,
   );
-  const { script, files } = toScript(bundled.code, statements, { entryFile: entry.file, openings });
+  const { script, files } = toScript(bundled.code, statements, { entryFile: entry.file, ...naming });
   return {
     fingerprint: {
       code: sortKeys(Object.fromEntries(code)),
@@ -139,11 +139,20 @@ function syntaxText(statement: AnyNode, bindings: Bindings): string {
 }
 
 /** How a node loads other code, if it does. There is no specifier where that is only known when it runs. */
-function moduleLoad(node: AnyNode): { what: string; specifier: string | undefined } | undefined {
+function moduleLoad(
+  node: AnyNode,
+  parent: AnyNode | undefined,
+): { what: string; specifier: string | undefined } | undefined {
   const literal = (source: AnyNode | undefined): string | undefined =>
     source?.type === "Literal" && typeof source.value === "string" ? source.value : undefined;
   if (node.type === "ImportDeclaration") return { what: "an import", specifier: literal(node.source) };
   if (node.type === "ImportExpression") return { what: "a computed import", specifier: literal(node.source) };
+  const isCalled = parent?.type === "CallExpression" && parent.callee === node;
+  if (node.type === "Identifier" && node.name === REQUIRE && !isCalled)
+    return {
+      what: `a use of require${memberName(parent) ? `.${memberName(parent)}` : " under another name"}`,
+      specifier: undefined,
+    };
   // The bundler does not follow this one.
   if (
     node.type === "CallExpression" &&
@@ -153,7 +162,7 @@ function moduleLoad(node: AnyNode): { what: string; specifier: string | undefine
     return { what: "a use of import.meta.require", specifier: undefined };
   if ((node.type !== "CallExpression" && node.type !== "NewExpression") || node.callee.type !== "Identifier")
     return undefined;
-  if (node.callee.name === "__require") return { what: "a computed require", specifier: literal(node.arguments[0]) };
+  if (node.callee.name === REQUIRE) return { what: "a computed require", specifier: literal(node.arguments[0]) };
   const blind = /^(eval|Worker|createRequire)\d*$/.exec(node.callee.name)?.[1];
   return blind ? { what: `a use of ${blind}`, specifier: undefined } : undefined;
 }

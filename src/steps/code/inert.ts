@@ -19,7 +19,9 @@ export function isInert(node: AnyNode | null | undefined, bindings: Bindings): b
     case "ArrayExpression":
       return node.elements.every((item) => all(item));
     case "ObjectExpression":
-      return node.properties.every((member) => all(member.type === "SpreadElement" ? member.argument : member));
+      return node.properties.every((member) =>
+        member.type === "SpreadElement" ? !bindings.hasAccessors && all(member.argument) : all(member),
+      );
     case "Property":
     case "MethodDefinition":
       return all(node.key, node.value);
@@ -38,7 +40,7 @@ export function isInert(node: AnyNode | null | undefined, bindings: Bindings): b
     case "ChainExpression":
       return all(node.expression);
     case "MemberExpression":
-      return all(node.object, node.property);
+      return !bindings.hasAccessors && all(node.object, node.property);
     case "CallExpression":
       return isFactory(bindings.of(node.callee)?.value) && all(...node.arguments);
     default:

@@ -1,6 +1,7 @@
 import type { AnyNode, Identifier } from "acorn";
+import { isFunction } from "./ast.ts";
 import type { Binding, Bindings } from "./bindings.ts";
-import type { Statement } from "./script.ts";
+import type { Naming, Statement } from "./script.ts";
 
 /** A binding as far as the statements that are kept go. */
 interface Seen {
@@ -13,14 +14,12 @@ interface Seen {
  * The bundler puts all files in one scope, and numbers the names that meet there: `mean` becomes `mean2`. Code can see
  * that, in a function's `name` and in Arquero's expressions, and it would tie a fingerprint to code that is never
  * reached. This gives each variable the name that it was written with, wherever that changes no meaning.
- *
- * It returns the statements at which an inner scope must open, so that a file can use a name that an earlier one has.
  */
 export function restoreNames(
   statements: readonly Statement[],
   bindings: Bindings,
   written: (at: Identifier) => string | undefined,
-): Set<AnyNode> {
+): Naming {
   const kept = new Set(statements.map(({ node }) => node));
   const all: Seen[] = [...bindings.all]
     .map((binding) => ({
@@ -60,7 +59,13 @@ export function restoreNames(
     for (const named of [seen.binding, ...seen.uses]) named.name = name;
     byName.set(name, [...namesakes, seen]);
   }
-  return new Set(openings);
+  const numbered = topLevel.flatMap((seen) => {
+    const { name, value } = seen.binding;
+    const original = wanted.get(seen) ?? name;
+    const isNamed = isFunction(value) || value?.type.startsWith("Class");
+    return value && isNamed && original !== name ? [{ statement: bindings.statementOf(value), name, original }] : [];
+  });
+  return { openings: new Set(openings), numbered };
 }
 
 function declaredAt({ binding }: Seen): number {

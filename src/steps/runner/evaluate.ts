@@ -56,6 +56,11 @@ function metaOf(path: string, edata: object): object {
         specifier.startsWith(".") ? specifier : pathToFileURL(Bun.resolveSync(specifier, dir)),
         pathToFileURL(path),
       ).href,
-    require: (specifier: string): unknown => (specifier === "edata" ? edata : createRequire(path)(specifier)),
+    require: Object.assign(
+      (specifier: string): unknown => (specifier === "edata" ? edata : createRequire(path)(specifier)),
+      {
+        resolve: (specifier: string): string => createRequire(path).resolve(specifier),
+      },
+    ),
   };
 }
