@@ -69,6 +69,9 @@ export class Reporter implements EngineTask {
       case "transfer":
         this.#transfer(event);
         break;
+      case "step-reopened":
+        this.#ended.delete(event.step);
+        break;
       case "step-started":
         this.#running(event.step);
         if (!this.#view.live) this.#line("running", "cyan", `${event.step}${inBrackets(event.reasons)}`);

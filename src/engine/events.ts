@@ -25,6 +25,8 @@ export interface StepReport {
 export type EngineEvent =
   | Notice
   | { type: "planned"; steps: number }
+  /** It had ended as "current", but an output that is not at hand turns out to be needed. */
+  | { type: "step-reopened"; step: string }
   | { type: "step-started"; step: string; reasons: Reason[] }
   | { type: "step-progress"; step: string; fraction: number }
   | { type: "step-output"; step: string; line: string }

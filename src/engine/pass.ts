@@ -211,6 +211,7 @@ export class Pass {
 
   async #rebuild(step: Step, missing: string): Promise<void> {
     const resolved = await (this.#resolving.get(step) as Promise<Resolved>);
+    this.#workspace.task.emit({ type: "step-reopened", step: step.name });
     this.#checkpoint();
     const { outputs, report } = await this.#run(resolved, [{ type: "missing", dataset: missing }], false);
     this.#report(report);

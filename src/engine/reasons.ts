@@ -38,7 +38,7 @@ function changedKeys<T>(from: Record<string, T> | undefined, to: Record<string, 
 }
 
 /** Every part in which two recipes differ. */
-export function compareRecipes(from: Recipe, to: Recipe): Reason[] {
+function compareRecipes(from: Recipe, to: Recipe): Reason[] {
   const reasons: Reason[] = [];
   const functions = ({ transformations }: Recipe): string[] => transformations.map((part) => part.function);
   if (differs(functions(from), functions(to))) reasons.push({ type: "transformations" });

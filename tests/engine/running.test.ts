@@ -243,7 +243,8 @@ test("a terminal gets a live display with progress, and with NO_COLOR no colour"
     `${GATE}\nexport const a = async (inputs, kwargs, context) => (context.progress(1, 4), await gate("a"), new Dataset({ data: 1 }));`,
   );
   for (const NO_COLOR of ["", "1"]) {
-    using gate = new Gate(rig);
+    // The second time it is as pinned, and has to run all the same.
+    using gate = new Gate(rig.write({ data: null }));
     let screen = "";
     const closed = Promise.withResolvers();
     const data = (_, bytes) => {
@@ -252,7 +253,7 @@ test("a terminal gets a live display with progress, and with NO_COLOR no colour"
       if (screen.includes("1 ran")) closed.resolve();
     };
     const env = { PATH: process.env.PATH, ...rig.env, TERM: "xterm", NO_COLOR };
-    const child = Bun.spawn([...EDATA, "build", "--exhaustive"], {
+    const child = Bun.spawn([...EDATA, "build"], {
       cwd: rig.root,
       env,
       terminal: { cols: 80, rows: 24, data },

@@ -6,7 +6,7 @@ import type { Node } from "../tree.ts";
 export const MAGIC = Buffer.from("\x89EDATA\r\n", "latin1");
 export const FORMAT_VERSION = 1;
 export const PREAMBLE_BYTES = 64;
-export const ALIGNMENT = 64;
+const ALIGNMENT = 64;
 
 /** Where the preamble's fields start. */
 export const At = { version: 8, headerOffset: 16, headerLength: 24, headerChecksum: 32 } as const;

@@ -10,7 +10,7 @@ export interface Codes {
 }
 
 /** The code of null and of undefined in one column. */
-export const NULL_CODE = 0;
+const NULL_CODE = 0;
 
 /** Numbers one column's values on several sides. 1 equals 1n, NaN equals NaN, and nested values go by content. */
 export function codeValues(sides: readonly ArrayLike<unknown>[]): Codes {

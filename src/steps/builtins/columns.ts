@@ -26,6 +26,6 @@ export function columnsOf(value: unknown): Columns | undefined {
 }
 
 /** "float64" for a Float64Array, as in a table. */
-export function elementType(arrayName: string): string {
+function elementType(arrayName: string): string {
   return arrayName.replace(/Big|Clamped|Array/g, "").toLowerCase();
 }
