@@ -1,15 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import {
-  appendFileSync,
-  chmodSync,
-  cpSync,
-  readFileSync,
-  statSync,
-  truncateSync,
-  utimesSync,
-  writeFileSync,
-} from "node:fs";
-import { dirname } from "node:path";
+import { appendFileSync, cpSync, readFileSync, statSync, truncateSync, utimesSync, writeFileSync } from "node:fs";
 import { GATE, Gate } from "../support/gate.ts";
 import { ARITHMETIC, CODE, cacheFileOf, chain, pipeline, statusOf } from "../support/pipeline.ts";
 import { testWith } from "../support/programs.ts";
@@ -180,16 +170,15 @@ describe.concurrent("several processes", () => {
   });
 });
 
-// Root may write anywhere, so there the command runs as the user nobody.
+// Root may write anywhere, so there the command runs without that power.
 const isRoot = process.getuid?.() === 0;
 testWith({ setpriv: !isRoot || Bun.which("setpriv") })(
   "a read-only project that is up to date still loads",
   async () => {
     const rig = pipeline({ big: { run: "big" }, sum: { from: ["big"], run: "sum" } }, BIG + SUM);
     await rig.build();
-    const reader = isRoot ? ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"] : [];
+    const reader = isRoot ? ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] : [];
     const run = (...args) => rig.spawn([...reader, ...EDATA, ...args]).done;
-    chmodSync(dirname(rig.root), 0o755);
     await rig.write({ "data/interim/index": null }).spawn(["chmod", "-R", "a=rX", "."]).done;
     try {
       expect(JSON.parse((await run("load", "big", "--format", "json")).stdout)).toHaveLength(50_000);
