@@ -130,3 +130,8 @@ export function errorToJson({ name, code, message, location, hint }: EasydataErr
 export function errorFromJson({ code, message, location, hint }: ErrorJson): EasydataError {
   return failure(code, message, { location, hint });
 }
+
+/** One fault, such as a file that does not parse, can fail many steps. */
+export function distinctErrors(errors: readonly EasydataError[]): EasydataError[] {
+  return [...new Map(errors.map((error) => [`${error.message} ${error.location?.file}`, error])).values()];
+}

@@ -1,5 +1,5 @@
-import { type Dirent, readdirSync, readFileSync, rmSync, type Stats, statSync } from "node:fs";
-import { isAbsolute, relative, sep } from "node:path";
+import { type Dirent, readdirSync, readFileSync, realpathSync, rmSync, type Stats, statSync } from "node:fs";
+import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
 import { Observations } from "./observations.ts";
 import { fileError, isMissing } from "./system-errors.ts";
 
@@ -68,4 +68,11 @@ export function portablePath(root: string, path: string): string {
 export function isInside(folder: string, path: string): boolean {
   const between = relative(folder, path);
   return between !== ".." && !between.startsWith(`..${sep}`) && !isAbsolute(between);
+}
+
+/** The path with its links resolved, as far as it exists. */
+export function realPath(path: string): string {
+  return statIfExists(path) || dirname(path) === path
+    ? realpathSync(path)
+    : join(realPath(dirname(path)), basename(path));
 }

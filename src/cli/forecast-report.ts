@@ -1,10 +1,9 @@
-import type { EasydataError } from "../base/errors.ts";
+import { distinctErrors, type EasydataError } from "../base/errors.ts";
 import { printable, quotedList } from "../base/words.ts";
 import type { Forecast, State, StepForecast } from "../engine/forecast.ts";
 import type { Reason } from "../engine/reasons.ts";
 import { type Paint, paint } from "../views/style.ts";
 import { describeReason } from "./reasons.ts";
-import { distinctErrors } from "./result.ts";
 import { hasColour } from "./terminal.ts";
 
 const TINTS: Record<State, keyof Paint> = {

@@ -1,7 +1,6 @@
-import { realpathSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import { ObjectCollision } from "../base/errors.ts";
-import { isInside, statIfExists } from "../base/files.ts";
+import { isInside, realPath, statIfExists } from "../base/files.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 import { listFolder } from "../sources/folder.ts";
 import { personalBase } from "../sources/places.ts";
@@ -9,13 +8,8 @@ import { personalBase } from "../sources/places.ts";
 /** A param's placeholder, as against `${raw_data_path}`. */
 const PARAM = /(?<!\$)\{[A-Za-z_]\w*\}/g;
 
-/** Links are resolved as far as the path exists. */
-function real(path: string): string {
-  return statIfExists(path) || dirname(path) === path ? realpathSync(path) : join(real(dirname(path)), basename(path));
-}
-
 function holds(folder: string, file: string): boolean {
-  return isInside(folder, file) || isInside(real(folder), real(file));
+  return isInside(folder, file) || isInside(realPath(folder), realPath(file));
 }
 
 /** Whether a file, folder or glob pattern in the catalog covers the file, for any params. */
@@ -26,15 +20,17 @@ function covers(project: Project, written: string, file: string): boolean {
   while (!statIfExists(folder) && dirname(folder) !== folder) folder = dirname(folder);
   if (!holds(folder, file) || !/[*?[{]/.test(path.slice(folder.length))) return false;
   const pattern = path.slice(folder.length).replaceAll("\\", "/").replace(/^\//, "");
-  const target = real(file);
-  return [pattern, `${pattern}/**`].some((glob) => listFolder(folder, glob).some((item) => real(item.path) === target));
+  const target = realPath(file);
+  return [pattern, `${pattern}/**`].some((glob) =>
+    listFolder(folder, glob).some((item) => realPath(item.path) === target),
+  );
 }
 
 /** A place where only edata writes, so that even a new file does harm. */
 function reservedAs({ paths }: Project, file: string): string | undefined {
   if (holds(paths.catalog, file)) return "the catalog";
   if ([paths.cache, paths.index, paths.locks, paths.unpacked].some((folder) => holds(folder, file))) return "the cache";
-  return holds(paths.processed, file) && /\.(dataset|metadata)$/.test(real(file)) ? "the named copies" : undefined;
+  return holds(paths.processed, file) && /\.(dataset|metadata)$/.test(realPath(file)) ? "the named copies" : undefined;
 }
 
 /** What a file that exists is to the project, if it is something that a build reads. */

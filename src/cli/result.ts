@@ -31,8 +31,3 @@ export function present(result: Result, asJson: boolean): number {
   if (epilogue && !asJson) writeErr(`${epilogue}\n`);
   return errors[0] ? exitCodeOf(errors[0]) : 0;
 }
-
-/** One fault, such as a file that does not parse, can fail many steps. */
-export function distinctErrors(errors: readonly EasydataError[]): EasydataError[] {
-  return [...new Map(errors.map((error) => [`${error.message} ${error.location?.file}`, error])).values()];
-}

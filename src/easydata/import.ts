@@ -1,8 +1,7 @@
-import { realpathSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { type FileContent, writeTogether } from "../base/atomic.ts";
 import { failure, ObjectCollision } from "../base/errors.ts";
-import { isInside, namesIn, portablePath, readIfExists, statIfExists } from "../base/files.ts";
+import { isInside, namesIn, portablePath, readIfExists, realPath, statIfExists } from "../base/files.ts";
 import { quotedList } from "../base/words.ts";
 import { rewriteJson } from "../catalog/json-edit.ts";
 import { type Project, projectAt } from "../catalog/project.ts";
@@ -79,9 +78,7 @@ export function importProject(from: string, { into, dryRun }: { into: string; dr
 
 /** Links are resolved, so that no spelling of the path leads into the original. */
 function destination(into: string, original: string): string {
-  const real = (path: string): string =>
-    statIfExists(path) ? realpathSync(path) : join(real(dirname(path)), basename(path));
-  const root = real(into);
+  const root = realPath(into);
   if (!isInside(original, root)) return root;
   throw failure("BAD_USAGE", "Cannot import a project into itself: the original is never changed", {
     location: { file: root },

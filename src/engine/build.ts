@@ -1,4 +1,4 @@
-import { type EasydataError, interrupted } from "../base/errors.ts";
+import { distinctErrors, type EasydataError, interrupted } from "../base/errors.ts";
 import { namesIn } from "../base/files.ts";
 import { isForbidden, toEasydataError } from "../base/system-errors.ts";
 import type { DatasetRef } from "../store/store.ts";
@@ -77,8 +77,7 @@ export async function build(workspace: Workspace, scope: Scope, options: BuildOp
     ({ name }) => state.reports.get(name) ?? { step: name, outcome: "skipped", reasons: [], outputs: [] },
   );
   const errors = [...result.steps.flatMap(({ error }) => error ?? []), ...result.errors];
-  const distinct = new Map(errors.map((error) => [`${error.message} ${error.location?.file}`, error]));
-  return { ...result, errors: workspace.task.signal.aborted ? [interrupted()] : [...distinct.values()] };
+  return { ...result, errors: workspace.task.signal.aborted ? [interrupted()] : distinctErrors(errors) };
 }
 
 /** Makes the named copies that were asked for, and brings those that exist in line with their pins. */

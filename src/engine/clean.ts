@@ -2,9 +2,10 @@ import { join } from "node:path";
 import { namesIn } from "../base/files.ts";
 import { hexOf } from "../base/hash.ts";
 import { redownloadable } from "../sources/disposable.ts";
+import { remoteOf } from "../store/remote/address.ts";
 import { allPins, irreplaceable } from "./irreplaceable.ts";
 import { busySince, datasetsIn, type Item, isSaved, itemOf, itemsIn, type Sweep } from "./sweep.ts";
-import { remoteOf, type Workspace } from "./workspace.ts";
+import type { Workspace } from "./workspace.ts";
 
 export const AREAS = ["cache", "interim", "processed", "raw"] as const;
 export type Area = (typeof AREAS)[number];

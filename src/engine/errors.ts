@@ -4,7 +4,7 @@ import { didYouMean } from "../base/suggest.ts";
 import { quotedList } from "../base/words.ts";
 import type { Project } from "../catalog/project.ts";
 import { fileOfStep, type Graph } from "../graph/graph.ts";
-import type { Step } from "../graph/step.ts";
+import { entryNameOf, type Step } from "../graph/step.ts";
 import type { DatasetRef } from "../store/store.ts";
 import type { SoundPin } from "./pins.ts";
 
@@ -86,7 +86,7 @@ export function unproduced(
 ): EasydataError {
   const { project, graph } = at;
   const { target, neededBy, pin } = need;
-  const maker = pin?.made?.step.replace(/\[.*/, "");
+  const maker = pin?.made && entryNameOf(pin.made.step);
   const gone =
     maker &&
     (project.steps.has(maker) ? `step "${maker}" no longer makes it` : `the entry of its step "${maker}" is gone`);

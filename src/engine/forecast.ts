@@ -1,6 +1,7 @@
 import type { EasydataError } from "../base/errors.ts";
 import { toEasydataError } from "../base/system-errors.ts";
 import type { Step } from "../graph/step.ts";
+import { remoteOf } from "../store/remote/address.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
 import { pinEdited, savedCopyMissing } from "./errors.ts";
 import { judge } from "./judge.ts";
@@ -9,7 +10,7 @@ import type { Reason } from "./reasons.ts";
 import { findRestorable } from "./restore.ts";
 import type { Scope } from "./scope.ts";
 import { declaresPrivate, makingOf, type Survey, surveyStep } from "./survey.ts";
-import { remoteOf, type Workspace } from "./workspace.ts";
+import type { Workspace } from "./workspace.ts";
 
 /**
  * - current: as pinned, and at hand

@@ -91,7 +91,7 @@ export class Pass {
   readonly materialise = async (ref: DatasetRef): Promise<string> => {
     const workspace = this.#workspace;
     const name = ref.metadata.dataset_name;
-    const atHand = await workspace.obtain(ref.metadata, ref);
+    const atHand = await workspace.obtain(ref);
     if (atHand) return atHand;
     const step = workspace.graph.producerOf(name);
     if (!step) throw savedCopyMissing(workspace.project, name);
@@ -101,8 +101,7 @@ export class Pass {
     return this.#guard(
       step,
       async () =>
-        (await workspace.obtain(ref.metadata, ref)) ??
-        Promise.reject(new Replan(savedCopyMissing(workspace.project, name))),
+        (await workspace.obtain(ref)) ?? Promise.reject(new Replan(savedCopyMissing(workspace.project, name))),
     );
   };
 

@@ -5,7 +5,7 @@ import type { Project } from "../catalog/project.ts";
 import { datasetsOf } from "../catalog/schemas/step.ts";
 import { fileOfStep } from "../graph/graph.ts";
 import { matchTemplate } from "../graph/params.ts";
-import { datasourcesOf, makeStep } from "../graph/step.ts";
+import { datasourcesOf, entryNameOf, makeStep } from "../graph/step.ts";
 import { readSoundPin } from "./pins.ts";
 import { wasBuilt } from "./unused-pins.ts";
 import type { Workspace } from "./workspace.ts";
@@ -44,7 +44,7 @@ export function planRemoval({ project }: Workspace, name: string): Removal {
     outputs.includes(pin) || (outputs.some((output) => fits(output, pin)) && isMaker(makerOf(pin)));
   // The pins of a family whose entry was renamed still give the old name.
   const isMaker = (step: string): boolean => steps.includes(step) || (step !== "" && !entries.has(step));
-  const makerOf = (pin: string): string => readSoundPin(project, pin)?.made?.step.replace(/\[.*/, "") ?? "";
+  const makerOf = (pin: string): string => entryNameOf(readSoundPin(project, pin)?.made?.step ?? "");
   const pins = allPins.filter((pin) => (steps.length > 0 ? isOurs(pin) && !madeByOthers(pin) : pin === name));
   const readers = others.filter(([step, entry]) =>
     datasourcesOf(makeStep(step, entry, {})).some((source) => fits(source, name)),

@@ -1,6 +1,6 @@
 import { checkName } from "../catalog/names.ts";
 import type { Params } from "../graph/params.ts";
-import type { Step } from "../graph/step.ts";
+import { entryNameOf, type Step } from "../graph/step.ts";
 import { upstreamOf } from "../graph/traverse.ts";
 import { pinEdited, unproduced } from "./errors.ts";
 import { readPin, type SoundPin } from "./pins.ts";
@@ -32,7 +32,7 @@ export function allDatasets({ project, graph }: Workspace): string[] {
     if (!pin || pin.edited) return false;
     return (
       !pin.made ||
-      graph.producerOfMember(pin.made.step.replace(/\[.*/, ""), pin.made.recipe.params)?.outputs.includes(name) === true
+      graph.producerOfMember(entryNameOf(pin.made.step), pin.made.recipe.params)?.outputs.includes(name) === true
     );
   };
   return [...listed, ...project.pins.names().filter((name) => !listed.has(name) && isAlive(name))];

@@ -1,7 +1,6 @@
 import { failure } from "../base/errors.ts";
 import { offlineByEnvironment } from "../base/offline.ts";
 import type { Project } from "../catalog/project.ts";
-import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { Graph } from "../graph/graph.ts";
 import { readGraph } from "../graph/read.ts";
 import { CodeLibrary } from "../steps/code/library.ts";
@@ -10,7 +9,7 @@ import { FileHashes } from "../store/file-hashes.ts";
 import { Memo } from "../store/memo.ts";
 import { remoteOf, usableRemote } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
-import { type DatasetRef, refOf, Store } from "../store/store.ts";
+import { type DatasetRef, Store } from "../store/store.ts";
 import type { EngineTask } from "./events.ts";
 
 export interface WorkspaceOptions {
@@ -23,8 +22,6 @@ export interface WorkspaceOptions {
   /** In place of the catalog's. */
   graph?: Graph | undefined;
 }
-
-export { remoteOf };
 
 /** A project, opened for one command or call. Close it, so that what it learned about files is kept. */
 export class Workspace implements SurveyContext {
@@ -85,7 +82,7 @@ export class Workspace implements SurveyContext {
   }
 
   /** The path of a sound local copy, pulled if need be; `undefined` if the dataset would have to be built. */
-  async obtain(dataset: SealedMetadata, ref: DatasetRef = refOf(dataset)): Promise<string | undefined> {
+  async obtain(ref: DatasetRef): Promise<string | undefined> {
     return (
       (await this.store.findAndMend(ref)) ?? (await this.shared())?.ifReachable((shared) => shared.pullDataset(ref))
     );

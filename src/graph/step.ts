@@ -77,3 +77,8 @@ export function datasourcesOf(step: Step): string[] {
     name === FROM_DATASOURCE ? [String(kwargs.datasource_name)] : [],
   );
 }
+
+/** The entry that a step of this name came from: `daily` for `daily[date=2020-04-01]`. */
+export function entryNameOf(step: string): string {
+  return step.replace(/\[.*/, "");
+}

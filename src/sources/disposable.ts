@@ -3,10 +3,7 @@ import { isInside, portablePath, statIfExists } from "../base/files.ts";
 import { fileAlgorithmOf, type Hash, isHash } from "../base/hash.ts";
 import { isRecord } from "../base/json.ts";
 import type { Project } from "../catalog/project.ts";
-import type { Params } from "../graph/params.ts";
 import { FileHashes } from "../store/file-hashes.ts";
-import { openDatasource } from "./datasource.ts";
-import { listFolder } from "./folder.ts";
 import { type Place, placeOf } from "./places.ts";
 import { allRawFiles } from "./receipts/claims.ts";
 import { asidePath, receiptsFor } from "./receipts/ledger.ts";
@@ -35,19 +32,6 @@ export async function redownloadable(project: Project): Promise<string[]> {
     }
   }
   return [...found].sort();
-}
-
-/** Whether each file of a datasource is on this machine or has a URL, so that its step could run again. */
-export async function canBeHad(project: Project, name: string, params: Params): Promise<boolean> {
-  const entry = project.datasources.has(name) ? project.datasources.get(name) : undefined;
-  if (!entry) return false;
-  return openDatasource(project, { name, entry, params, stored: true }).files.every((file) => {
-    if (file.url !== undefined) return true;
-    const place = placeOf(project, file);
-    return place.kind === "file"
-      ? statIfExists(place.path) !== undefined
-      : listFolder(place.path, place.pattern).length > 0;
-  });
 }
 
 function holds(place: Place, path: string): boolean {

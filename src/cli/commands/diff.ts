@@ -99,7 +99,7 @@ export default class DiffCommand extends EdataCommand {
     const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
     const old = pinAt(workspace.project, revision, name);
     // This comes before the build, which replaces the copy in data/processed: that may be the last of the old version.
-    const oldFile = old && (await workspace.obtain(old.metadata));
+    const oldFile = old && (await workspace.obtain(old));
     const current = await load(workspace, name, { jobs });
     const key = this.key.length > 0 ? keyColumns(this.key, current.data) : [];
     const about = { name, revision, steps: old ? changesSince(workspace.project, revision, old) : [] };

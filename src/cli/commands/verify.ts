@@ -1,4 +1,5 @@
 import { Command, Option } from "clipanion";
+import { distinctErrors } from "../../base/errors.ts";
 import { formatBytes, plural, quotedList } from "../../base/words.ts";
 import type { BuildResult } from "../../engine/build.ts";
 import { type Forecast, forecast, type State } from "../../engine/forecast.ts";
@@ -10,7 +11,6 @@ import { stepsJson, summariseSteps } from "../build-report.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { flags, parseJobs, parseParams } from "../flags.ts";
 import { errorsIn } from "../forecast-report.ts";
-import { distinctErrors } from "../result.ts";
 
 function isAsPinned(found: { state: State } | undefined): boolean {
   return found?.state === "current" || found?.state === "missing";
