@@ -8,7 +8,7 @@ const LAYERS = [
   "index.ts",
   "library",
   "cli",
-  "easydata",
+  "importers",
   "views",
   "engine",
   "steps",

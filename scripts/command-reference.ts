@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import { type CommandEntry, definitionOf, type Flag, GLOBAL_FLAGS, spellingOf } from "../src/cli/definition.ts";
-import { EXIT_CODES } from "../src/cli/messages.ts";
+import { type CommandEntry, definitionOf, type Flag, GLOBAL_FLAGS, spellingOf } from "../src/cli/options/definition.ts";
 import { COMMANDS } from "../src/cli/registry.ts";
+import { EXIT_CODES } from "../src/cli/report/messages.ts";
 
 function escaped(text: string): string {
   return text.replace(/[<*|]/g, "\\$&");

@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { version } from "../../package.json";
-import { signatureOf } from "./signature.ts";
+import { signatureOf } from "./disk/signature.ts";
 
 export const VERSION: string = version;
 

@@ -1,7 +1,7 @@
 import { join, sep } from "node:path";
-import { type FileContent, writeTogether } from "../base/atomic.ts";
+import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
+import { namesIn, remove, statIfExists } from "../base/disk/files.ts";
 import { failure, type Location, messageOf, ObjectCollision } from "../base/errors.ts";
-import { namesIn, remove, statIfExists } from "../base/files.ts";
 import { compareText, isRecord } from "../base/json.ts";
 import { rewriteJson } from "./json-edit.ts";
 import { type JsonPath, locateInFile, parseCatalogText, readCatalogText } from "./json-file.ts";

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import type { Node, ParseError } from "jsonc-parser";
+import { readIfExists, readTextIfExists } from "../base/disk/files.ts";
 import { type EasydataError, failure, type Location } from "../base/errors.ts";
-import { readIfExists, readTextIfExists } from "../base/files.ts";
 import { decodeText, locateSpan } from "../base/text.ts";
 import { formatBytes } from "../base/words.ts";
 import { jsonc } from "./jsonc.ts";

@@ -1,7 +1,7 @@
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
+import { isInside } from "../base/disk/files.ts";
 import { failure } from "../base/errors.ts";
-import { isInside } from "../base/files.ts";
 import type { ValueAlgorithm } from "../base/hash.ts";
 import { getOwn, isRecord } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";

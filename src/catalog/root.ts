@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { namesIn, readTextIfExists, statIfExists } from "../base/disk/files.ts";
 import { failure, NotFoundError } from "../base/errors.ts";
-import { namesIn, readTextIfExists, statIfExists } from "../base/files.ts";
 
 /** The nearest folder at or above `from` that holds `catalog/`. */
 export function findRoot(from: string = process.cwd()): string {

@@ -1,15 +1,15 @@
+import { toEasydataError } from "../base/disk/system-errors.ts";
 import { failure, interrupted } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
-import { toEasydataError } from "../base/system-errors.ts";
 import { VERSION } from "../base/version.ts";
-import type { Library } from "../steps/modules.ts";
+import type { Library } from "../steps/kinds/typescript/modules.ts";
 import type { Outcome } from "./command.ts";
-import { EXIT_CODES } from "./messages.ts";
-import { parseCommand } from "./parse.ts";
+import { parseCommand } from "./options/parse.ts";
 import { COMMANDS } from "./registry.ts";
-import { Reporter } from "./reporter.ts";
-import { present } from "./result.ts";
-import { ClosedPipe } from "./terminal.ts";
+import { EXIT_CODES } from "./report/messages.ts";
+import { Reporter } from "./report/reporter.ts";
+import { present } from "./report/result.ts";
+import { ClosedPipe } from "./terminal/streams.ts";
 
 /** After Ctrl-C, how long a command has to tidy up. All that it writes is atomic, so leaving early loses nothing. */
 const LEAVE_MS = 1500;

@@ -1,10 +1,10 @@
 import { Command } from "clipanion";
 import { openProject } from "../catalog/project.ts";
 import { Workspace, type WorkspaceOptions } from "../engine/workspace.ts";
-import type { Library } from "../steps/modules.ts";
-import type { Commands } from "./definition.ts";
-import type { Reporter } from "./reporter.ts";
-import type { Result } from "./result.ts";
+import type { Library } from "../steps/kinds/typescript/modules.ts";
+import type { Commands } from "./options/definition.ts";
+import type { Reporter } from "./report/reporter.ts";
+import type { Result } from "./report/result.ts";
 
 /** What a command is run with. */
 export interface Invocation {

@@ -1,9 +1,9 @@
 import type { CommandClass } from "clipanion";
 import { VERSION } from "../base/version.ts";
 import { pad, paint } from "../views/style.ts";
-import { definitionOf, GLOBAL_FLAGS, spellingOf } from "./definition.ts";
+import { definitionOf, GLOBAL_FLAGS, spellingOf } from "./options/definition.ts";
 import { COMMANDS } from "./registry.ts";
-import { hasColour, widthOf } from "./terminal.ts";
+import { hasColour, widthOf } from "./terminal/streams.ts";
 
 const EXAMPLES: [string, string][] = [
   ["edata init --example && edata build", "Try the example"],

@@ -1,4 +1,4 @@
-import type { CommandEntry, Commands } from "./definition.ts";
+import type { CommandEntry, Commands } from "./options/definition.ts";
 
 function group(
   name: string,
@@ -9,38 +9,41 @@ function group(
 
 export const COMMANDS: Commands = new Map([
   ...group("Start", {
-    init: ["Start a project, or add what one lacks", () => import("./commands/init.ts")],
+    init: ["Start a project, or add what one lacks", () => import("./commands/start/init.ts")],
     "add source": [
       "Add a datasource from a URL or a file, and the step that reads it",
-      () => import("./commands/add-source.ts"),
+      () => import("./commands/start/add-source.ts"),
     ],
-    "add step": ["Add a step, and a function for it to fill in", () => import("./commands/add-step.ts")],
-    rm: ["Remove a step, dataset or datasource from the catalog", () => import("./commands/rm.ts")],
-    import: ["Convert an Easydata project's catalog", () => import("./commands/import.ts")],
+    "add step": ["Add a step, and a function for it to fill in", () => import("./commands/start/add-step.ts")],
+    rm: ["Remove a step, dataset or datasource from the catalog", () => import("./commands/start/rm.ts")],
+    import: ["Convert an Easydata project's catalog", () => import("./commands/start/import.ts")],
   }),
   ...group("Get data", {
-    load: ["Preview or export a dataset, building it if need be", () => import("./commands/load.ts")],
-    build: ["Bring datasets up to date", () => import("./commands/build.ts")],
-    fetch: ["Download, check and unpack raw data only", () => import("./commands/fetch.ts")],
-    run: ["Run a TypeScript file with the library available", () => import("./commands/run.ts")],
+    load: ["Preview or export a dataset, building it if need be", () => import("./commands/data/load.ts")],
+    build: ["Bring datasets up to date", () => import("./commands/data/build.ts")],
+    fetch: ["Download, check and unpack raw data only", () => import("./commands/data/fetch.ts")],
+    run: ["Run a TypeScript file with the library available", () => import("./commands/data/run.ts")],
   }),
   ...group("Look", {
-    status: ["Say what is stale, and why", () => import("./commands/status.ts")],
-    list: ["List the datasets", () => import("./commands/list.ts")],
-    show: ["Show a dataset's metadata, columns, lineage and licences", () => import("./commands/show.ts")],
-    graph: ["Draw the graph of datasets and steps", () => import("./commands/graph.ts")],
-    diff: ["Show what changed in a dataset since a git revision", () => import("./commands/diff.ts")],
+    status: ["Say what is stale, and why", () => import("./commands/look/status.ts")],
+    list: ["List the datasets", () => import("./commands/look/list.ts")],
+    show: ["Show a dataset's metadata, columns, lineage and licences", () => import("./commands/look/show.ts")],
+    graph: ["Draw the graph of datasets and steps", () => import("./commands/look/graph.ts")],
+    diff: ["Show what changed in a dataset since a git revision", () => import("./commands/look/diff.ts")],
   }),
   ...group("Share", {
-    push: ["Upload datasets to the shared cache", () => import("./commands/push.ts")],
-    pull: ["Download datasets from the shared cache", () => import("./commands/pull.ts")],
-    worker: ["Run steps for builds on other machines", () => import("./commands/worker.ts")],
+    push: ["Upload datasets to the shared cache", () => import("./commands/share/push.ts")],
+    pull: ["Download datasets from the shared cache", () => import("./commands/share/pull.ts")],
+    worker: ["Run steps for builds on other machines", () => import("./commands/share/worker.ts")],
   }),
   ...group("Maintain", {
-    verify: ["Rehash every stored byte, or check that steps repeat", () => import("./commands/verify.ts")],
-    gc: ["Delete cached results that no pin needs", () => import("./commands/gc.ts")],
-    clean: ["Delete what can be made again", () => import("./commands/clean.ts")],
-    doctor: ["Check this machine and the project's setup", () => import("./commands/doctor.ts")],
-    completion: ["Print the script that completes commands in a shell", () => import("./commands/completion.ts")],
+    verify: ["Rehash every stored byte, or check that steps repeat", () => import("./commands/maintain/verify.ts")],
+    gc: ["Delete cached results that no pin needs", () => import("./commands/maintain/gc.ts")],
+    clean: ["Delete what can be made again", () => import("./commands/maintain/clean.ts")],
+    doctor: ["Check this machine and the project's setup", () => import("./commands/maintain/doctor.ts")],
+    completion: [
+      "Print the script that completes commands in a shell",
+      () => import("./commands/maintain/completion.ts"),
+    ],
   }),
 ]);

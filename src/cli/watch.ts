@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { toEasydataError } from "../base/system-errors.ts";
+import { toEasydataError } from "../base/disk/system-errors.ts";
 import { openProject } from "../catalog/project.ts";
+import { inspectStep, provenanceOf } from "../engine/inspect.ts";
 import type { Scope } from "../engine/scope.ts";
-import { makingOf, surveyStep } from "../engine/survey.ts";
 import { Workspace } from "../engine/workspace.ts";
-import { formatMessage } from "./messages.ts";
-import { present, type Result } from "./result.ts";
-import { writeErr } from "./terminal.ts";
+import { formatMessage } from "./report/messages.ts";
+import { present, type Result } from "./report/result.ts";
+import { writeErr } from "./terminal/streams.ts";
 
 const LEAST_PAUSE_MS = 150;
 /** Looking takes at most about one part in this many of a core. */
@@ -23,8 +23,8 @@ async function look(scopeIn: (workspace: Workspace) => Scope, signal: AbortSigna
     const { steps, saved } = scopeIn(workspace);
     const lines = [JSON.stringify(workspace.project.config), ...[...saved.values()].map(({ id }) => id)];
     for (const step of steps) {
-      const recipe = surveyStep(workspace, step).then(
-        (survey) => `${makingOf(workspace, survey, []).recipeHash} ${survey.pins.some((pin) => pin?.edited)}`,
+      const recipe = inspectStep(workspace, step).then(
+        (survey) => `${provenanceOf(workspace, survey, []).recipeHash} ${survey.pins.some((pin) => pin?.edited)}`,
       );
       lines.push(JSON.stringify(step.entry), await recipe.catch(words));
     }

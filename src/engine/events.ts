@@ -1,7 +1,7 @@
 import type { EasydataError } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import type { Notice } from "../base/task.ts";
-import type { Reason } from "./reasons.ts";
+import type { Reason } from "./plan/reasons.ts";
 
 export interface OutputReport {
   name: string;

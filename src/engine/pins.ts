@@ -1,4 +1,4 @@
-import { type FileContent, writeTogether } from "../base/atomic.ts";
+import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { type Hash, isHash, valueAlgorithmOf } from "../base/hash.ts";
 import { isRecord, type JsonObject } from "../base/json.ts";
 import { checkEntry } from "../catalog/entries.ts";
@@ -11,7 +11,7 @@ import type { DatasetRef } from "../store/store.ts";
 import { hashRecipe, type Recipe } from "./recipe.ts";
 
 /** How a step made a dataset. */
-export interface Making {
+export interface Provenance {
   step: string;
   recipe: Recipe;
   recipeHash: Hash;
@@ -19,7 +19,7 @@ export interface Making {
 }
 
 /** What the catalog says that a dataset is. A pin that was edited by hand says nothing that can be believed. */
-export type Pin = (DatasetRef & { edited: false; made: Making | undefined }) | { edited: true };
+export type Pin = (DatasetRef & { edited: false; made: Provenance | undefined }) | { edited: true };
 
 export type SoundPin = Pin & { edited: false };
 
@@ -57,7 +57,7 @@ export function readSoundPin(project: Project, name: string): SoundPin | undefin
 }
 
 /** Writes the pins of one step's outputs, or with no `made`, of a dataset that was saved by hand. */
-export function writePins(project: Project, outputs: readonly DatasetRef[], made?: Making): void {
+export function writePins(project: Project, outputs: readonly DatasetRef[], made?: Provenance): void {
   const files = outputs.flatMap(({ metadata, id }): FileContent[] => {
     const path = project.pins.fileOf(metadata.dataset_name);
     const old = readCatalogText(path);

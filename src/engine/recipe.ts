@@ -1,12 +1,12 @@
 import { type Hash, hashOnce, type ValueAlgorithm } from "../base/hash.ts";
 import type { Params } from "../graph/params.ts";
-import type { PartRecipe } from "../steps/part.ts";
+import type { TransformationRecipe } from "../steps/kind.ts";
 
 /** All that decides a step's result. It is stored in pins, in this order of keys, and empty members are left out. */
 export interface Recipe {
   inputs?: { name: string; id: Hash }[] | undefined;
   outputs: string[];
-  transformations: PartRecipe[];
+  transformations: TransformationRecipe[];
   params?: Params | undefined;
   seed: number | string;
   /** The hash of the entry's `metadata`. */

@@ -1,12 +1,12 @@
 import { type RecipeRecord, readRecord } from "../store/records.ts";
 import { refOf } from "../store/store.ts";
-import type { Making } from "./pins.ts";
+import type { Provenance } from "./pins.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** An earlier result of this very recipe, if all of its outputs can still be had. `local` leaves the remote unasked. */
 export async function findRestorable(
   workspace: Workspace,
-  { recipe, recipeHash }: Making,
+  { recipe, recipeHash }: Provenance,
   reach: "local" | "anywhere",
 ): Promise<RecipeRecord | undefined> {
   const shared = reach === "anywhere" ? await workspace.shared() : undefined;

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
-import { discard } from "../base/atomic.ts";
+import { discard } from "../base/disk/atomic.ts";
+import { statIfExists } from "../base/disk/files.ts";
 import { failure, NotFoundError, ObjectCollision } from "../base/errors.ts";
-import { statIfExists } from "../base/files.ts";
 import { canonicalJson } from "../base/json.ts";
 import { checkName, foldName } from "../catalog/names.ts";
 import { type AnyDataset, attributesOf, storedDataset } from "../dataset/dataset.ts";

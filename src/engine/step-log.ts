@@ -1,6 +1,6 @@
 import { closeSync, existsSync, openSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { discard, inFolder } from "../base/atomic.ts";
+import { discard, inFolder } from "../base/disk/atomic.ts";
 import type { Paths } from "../catalog/project.ts";
 
 /** The path of a step's log and executed notebook, without the extension. */

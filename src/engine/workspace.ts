@@ -3,8 +3,8 @@ import { offlineByEnvironment } from "../base/offline.ts";
 import type { Project } from "../catalog/project.ts";
 import type { Graph } from "../graph/graph.ts";
 import { readGraph } from "../graph/read.ts";
-import { CodeLibrary } from "../steps/code/library.ts";
-import type { SurveyContext } from "../steps/part.ts";
+import type { InspectContext } from "../steps/kind.ts";
+import { Fingerprints } from "../steps/kinds/typescript/fingerprints.ts";
 import { FileHashes } from "../store/file-hashes.ts";
 import { Memo } from "../store/memo.ts";
 import { remoteOf, usableRemote } from "../store/remote/address.ts";
@@ -24,14 +24,14 @@ export interface WorkspaceOptions {
 }
 
 /** A project, opened for one command or call. Close it, so that what it learned about files is kept. */
-export class Workspace implements SurveyContext {
+export class Workspace implements InspectContext {
   readonly project: Project;
   readonly task: EngineTask;
   readonly offline: boolean;
   readonly frozen: boolean;
   readonly files: FileHashes;
   readonly store: Store;
-  code: CodeLibrary;
+  code: Fingerprints;
   #graph: Graph | undefined;
   #shared: Promise<SharedCache> | undefined;
   #memo: Memo<unknown> | undefined;
@@ -53,7 +53,7 @@ export class Workspace implements SurveyContext {
     this.store = new Store(project.paths, ({ message, location }) =>
       this.task.emit({ type: "warning", message: `${message}. It is not used`, location }),
     );
-    this.code = new CodeLibrary(project, this.files);
+    this.code = new Fingerprints(project, this.files);
   }
 
   get graph(): Graph {
@@ -91,7 +91,7 @@ export class Workspace implements SurveyContext {
   /** Makes the next survey look at the user's code again. */
   forgetCode(): void {
     this.code.save();
-    this.code = new CodeLibrary(this.project, this.files);
+    this.code = new Fingerprints(this.project, this.files);
   }
 
   async close(): Promise<void> {

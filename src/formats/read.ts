@@ -4,7 +4,7 @@ import type { Notice } from "../base/task.ts";
 import { quotedList } from "../base/words.ts";
 import type { ReadOptions } from "../catalog/schemas/read-options.ts";
 import { READ_FORMATS, type ReadFormat, readFormatOf } from "./names.ts";
-import { badInput, type InputFile, type Reader, type Reading } from "./reader.ts";
+import { badInput, type InputFile, type Reader, type Reading } from "./reading/reader.ts";
 
 const READERS: Record<ReadFormat, () => Promise<Reader>> = {
   csv: async () => (await import("./csv/read.ts")).readCsv,
@@ -15,7 +15,7 @@ const READERS: Record<ReadFormat, () => Promise<Reader>> = {
   arrow: async () => (await import("./arrow/read.ts")).readArrow,
   xlsx: async () => (await import("./xlsx/read.ts")).readXlsx,
   npy: async () => (await import("./npy/read.ts")).readNpy,
-  text: async () => (await import("./text.ts")).readTexts,
+  text: async () => (await import("./reading/text.ts")).readTexts,
 };
 
 type Option = keyof ReadOptions;
@@ -82,16 +82,19 @@ export async function readFiles(
     for (const [i, read] of values.entries()) {
       const file = run.files[i] ?? first;
       const typedAfter = options.types && used.includes("types") && !used.includes("header");
-      parts.push({ file, value: typedAfter ? (await import("./retype.ts")).retype(read, file, reading) : read });
+      parts.push({
+        file,
+        value: typedAfter ? (await import("./reading/retype.ts")).retype(read, file, reading) : read,
+      });
     }
     for (const option of used) unused.delete(option);
   }
   if (unused.size > 0) {
     reading.warn(first, `${quotedList([...unused])} can have no effect in this format`, { hint: "Check the options." });
   }
-  const data = parts.length === 1 ? parts[0]?.value : (await import("./combine.ts")).combine(parts);
+  const data = parts.length === 1 ? parts[0]?.value : (await import("./reading/combine.ts")).combine(parts);
   if (options.target === undefined) return { data, target: undefined, guessed };
-  return { ...(await import("./target.ts")).splitTarget(data, options.target, first), guessed };
+  return { ...(await import("./reading/target.ts")).splitTarget(data, options.target, first), guessed };
 }
 
 function runsOfOneFormat(

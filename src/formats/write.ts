@@ -1,5 +1,5 @@
 import type { WriteFormat } from "./names.ts";
-import type { WriteOptions, Writer } from "./writer.ts";
+import type { WriteOptions, Writer } from "./writing/writer.ts";
 
 const WRITERS: Record<WriteFormat, () => Promise<Writer>> = {
   csv: async () => (await import("./csv/write.ts")).writeCsv,

@@ -6,7 +6,7 @@ const methods: DatasetBackend = {
   async load(name, { params, metadataOnly, frozen, project }) {
     const [{ withWorkspace }, { load, oneTarget }] = await Promise.all([
       import("./session.ts"),
-      import("../engine/load.ts"),
+      import("../engine/run/load.ts"),
     ]);
     return withWorkspace({ project, frozen }, (workspace) =>
       load(workspace, oneTarget(workspace, name, params), { metadataOnly }),
@@ -24,7 +24,7 @@ const methods: DatasetBackend = {
   },
 
   async fromDatasource(name, options) {
-    return (await import("../sources/data-source.ts")).datasetFromDatasource(name, options);
+    return (await import("./data-source.ts")).datasetFromDatasource(name, options);
   },
 
   async dump(dataset, { existsOk = false, project }) {

@@ -1,6 +1,6 @@
 import { join } from "node:path";
+import { statIfExists } from "../base/disk/files.ts";
 import { failure, NotFoundError } from "../base/errors.ts";
-import { statIfExists } from "../base/files.ts";
 import { hexOf } from "../base/hash.ts";
 import { refuseInsideStep } from "../base/own-process.ts";
 import { didYouMean } from "../base/suggest.ts";
@@ -123,7 +123,7 @@ export class DatasetGraph {
     refuseInsideStep(`generate("${name}")`);
     const [{ withWorkspace }, { load, oneTarget }] = await Promise.all([
       import("./session.ts"),
-      import("../engine/load.ts"),
+      import("../engine/run/load.ts"),
     ]);
     const { exhaustive, writeDataset = true } = options;
     const dataset = await withWorkspace({ project: this.#project.root }, (workspace) =>

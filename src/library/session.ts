@@ -1,6 +1,6 @@
-import { toEasydataError } from "../base/system-errors.ts";
+import { toEasydataError } from "../base/disk/system-errors.ts";
 import { openProject } from "../catalog/project.ts";
-import { Reporter } from "../cli/reporter.ts";
+import { Reporter } from "../cli/report/reporter.ts";
 import { Workspace, type WorkspaceOptions } from "../engine/workspace.ts";
 
 /** Runs one call of the library. It reports on stderr as the command line does, and throws only our own errors. */

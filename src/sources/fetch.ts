@@ -1,11 +1,11 @@
 import type { Hash } from "../base/hash.ts";
 import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
 import { downloadAndPlace, withDownloadLock } from "./download/ensure.ts";
-import { obtain } from "./obtain.ts";
-import { placeOf } from "./places.ts";
-import { urlIsUntried } from "./receipts/find.ts";
-import type { Sighting } from "./sighting.ts";
-import { type Survey, survey } from "./survey.ts";
+import { urlIsUntried } from "./download/records/find.ts";
+import { type Survey, survey } from "./inspect.ts";
+import { obtain } from "./raw/fetch-missing.ts";
+import { placeOf } from "./raw/location.ts";
+import type { RawFileState } from "./raw/state.ts";
 import type { SourceContext, SourceRequest } from "./types.ts";
 
 /** One item of a datasource's `files`, on this disk and checked. */
@@ -40,7 +40,7 @@ export async function fetchSource(
   return { ...surveyed, sightings, fetched };
 }
 
-function describe({ project }: SourceContext, { file, found }: Sighting, downloaded: boolean): FetchedFile[] {
+function describe({ project }: SourceContext, { file, found }: RawFileState, downloaded: boolean): FetchedFile[] {
   const first = found?.states[0];
   if (!found || !first) return [];
   const path = found.folder ? placeOf(project, file).path : first.path;

@@ -1,7 +1,7 @@
 import { closeSync, openSync, writeSync } from "node:fs";
 import { dirname } from "node:path";
-import { inFolder } from "../base/atomic.ts";
-import { fileError } from "../base/system-errors.ts";
+import { inFolder } from "../base/disk/atomic.ts";
+import { fileError } from "../base/disk/system-errors.ts";
 
 /** A file that is written piece by piece. Each write blocks, so a slow disk holds the producer back. */
 export class FileSink implements Disposable {

@@ -1,4 +1,4 @@
-import { isInside, portablePath } from "../base/files.ts";
+import { isInside, portablePath } from "../base/disk/files.ts";
 import type { Project } from "../catalog/project.ts";
 
 /** A path as messages show it: from the project's root, where it lies below that. */

@@ -1,8 +1,8 @@
 import { isAbsolute, join } from "node:path";
-import { portablePath, statIfExists } from "../base/files.ts";
+import { portablePath, statIfExists } from "../base/disk/files.ts";
+import { Observations } from "../base/disk/observations.ts";
 import { type Hash, hashOnce } from "../base/hash.ts";
 import { sortKeys } from "../base/json.ts";
-import { Observations } from "../base/observations.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 import type { FileHashes, FileState } from "../store/file-hashes.ts";
 

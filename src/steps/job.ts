@@ -5,8 +5,8 @@ import type { Notice } from "../base/task.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
 import type { SourceJob } from "../sources/types.ts";
-import type { Program } from "./code/program.ts";
-import type { Notebook } from "./notebook/document.ts";
+import type { Notebook } from "./kinds/notebook/document.ts";
+import type { Program } from "./kinds/typescript/program.ts";
 
 /** One transformation, with all that it takes to run it. */
 export type Action = { name: string; kwargs: JsonObject } & (

@@ -1,10 +1,10 @@
 import { closeSync, openSync, readFileSync, readSync, type Stats } from "node:fs";
 import { join } from "node:path";
+import { statIfExists } from "../base/disk/files.ts";
+import { isSettled, signatureOf } from "../base/disk/signature.ts";
+import { fileError } from "../base/disk/system-errors.ts";
 import { failure, throwIfInterrupted } from "../base/errors.ts";
-import { statIfExists } from "../base/files.ts";
 import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, isHash } from "../base/hash.ts";
-import { isSettled, signatureOf } from "../base/signature.ts";
-import { fileError } from "../base/system-errors.ts";
 import { StatIndex } from "./stat-index.ts";
 
 const PIECE_BYTES = 1 << 20;

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { namesIn, statIfExists } from "../base/files.ts";
+import { namesIn, statIfExists } from "../base/disk/files.ts";
 import { type Release, tryLock } from "./lock.ts";
 
 const SUFFIX = ".lease";

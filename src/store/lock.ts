@@ -1,11 +1,11 @@
 import { Database } from "bun:sqlite";
 import { accessSync, constants, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { discard, inFolder } from "../base/atomic.ts";
+import { discard, inFolder } from "../base/disk/atomic.ts";
+import { statIfExists } from "../base/disk/files.ts";
+import { errnoOf, fileError } from "../base/disk/system-errors.ts";
 import { throwIfInterrupted } from "../base/errors.ts";
-import { statIfExists } from "../base/files.ts";
 import { hashOnce, hexOf } from "../base/hash.ts";
-import { errnoOf, fileError } from "../base/system-errors.ts";
 import type { Task } from "../base/task.ts";
 
 const POLL_MS = 20;

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { writeAtomic } from "../base/atomic.ts";
+import { writeAtomic } from "../base/disk/atomic.ts";
+import { Observations, stillHold } from "../base/disk/observations.ts";
 import { hashOnce } from "../base/hash.ts";
-import { Observations, stillHold } from "../base/observations.ts";
 import { buildId } from "../base/version.ts";
 import type { Project } from "../catalog/project.ts";
 import { bootId } from "./boot.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import { writeAtomic } from "../base/atomic.ts";
-import { readTextIfExists } from "../base/files.ts";
+import { writeAtomic } from "../base/disk/atomic.ts";
+import { readTextIfExists } from "../base/disk/files.ts";
 import { type Hash, hexOf } from "../base/hash.ts";
 import { isRecord, type JsonObject, parseOrUndefined } from "../base/json.ts";
 import { isSealed, type SealedMetadata } from "../dataset/metadata.ts";

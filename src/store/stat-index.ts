@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { writeAtomic } from "../base/atomic.ts";
+import { writeAtomic } from "../base/disk/atomic.ts";
 
 /** Facts about files that hold for as long as each file's signature stays the same. Losing the index only costs time. */
 export class StatIndex {

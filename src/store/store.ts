@@ -1,11 +1,11 @@
 import { constants, copyFileSync, linkSync, type Stats, statSync, utimesSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
-import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath, writeAtomic } from "../base/atomic.ts";
+import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath, writeAtomic } from "../base/disk/atomic.ts";
+import { readTextIfExists, remove, statIfExists } from "../base/disk/files.ts";
+import { CLOCK_TICK_MS, signatureOf } from "../base/disk/signature.ts";
+import { fileError, isForbidden, isMissing } from "../base/disk/system-errors.ts";
 import { type EasydataError, hasCode } from "../base/errors.ts";
-import { readTextIfExists, remove, statIfExists } from "../base/files.ts";
 import { type Hash, hexOf, isHash } from "../base/hash.ts";
-import { CLOCK_TICK_MS, signatureOf } from "../base/signature.ts";
-import { fileError, isForbidden, isMissing } from "../base/system-errors.ts";
 import type { Paths } from "../catalog/project.ts";
 import { damaged } from "../dataset/file/layout.ts";
 import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";

@@ -5,7 +5,7 @@ import { keysOf } from "../dataset/table/infer.ts";
 import { namedColumns } from "../dataset/table/plain.ts";
 import { typeName } from "../dataset/table/types.ts";
 import { isMatrix, isTypedArray, type Matrix } from "../dataset/typed-arrays.ts";
-import { valuesType } from "../steps/builtins/frame.ts";
+import { valuesType } from "../steps/kinds/builtin/tables/frame.ts";
 
 export interface HeadColumn {
   name: string;

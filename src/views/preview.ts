@@ -1,7 +1,7 @@
 import { getOwn } from "../base/json.ts";
 import { plural, printable } from "../base/words.ts";
 import { type AnyDataset, attributesOf } from "../dataset/dataset.ts";
-import { valueText } from "../steps/builtins/value-text.ts";
+import { valueText } from "../steps/kinds/builtin/tables/value-text.ts";
 import { type Head, type HeadColumn, headOf } from "./head.ts";
 import type { DatasetNode } from "./model.ts";
 import { clip, type Paint, pad, paint } from "./style.ts";

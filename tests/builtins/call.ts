@@ -4,7 +4,7 @@ import { Dataset } from "../../src/dataset/dataset.ts";
 import { tableFromRecords } from "../../src/dataset/table/convert.ts";
 import { namedColumns } from "../../src/dataset/table/plain.ts";
 import { typeName } from "../../src/dataset/table/types.ts";
-import { BUILTINS } from "../../src/steps/builtins/registry.ts";
+import { BUILTINS } from "../../src/steps/kinds/builtin/registry.ts";
 
 export const table = tableFromRecords;
 

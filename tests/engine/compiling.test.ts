@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
 import { join } from "node:path";
 import { seededRandom } from "../../src/base/random.ts";
-import { compile } from "../../src/steps/code/compile.ts";
-import { evaluate } from "../../src/steps/runner/evaluate.ts";
+import { compile } from "../../src/steps/kinds/typescript/compiler/compile.ts";
+import { evaluate } from "../../src/steps/kinds/typescript/evaluate.ts";
 import { scratchFolder } from "../support/folders.ts";
 
 const PROGRAMS = Number(process.env.COMPILED_PROGRAMS ?? 150);

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import * as aq from "arquero";
 import { WRITE_FORMATS } from "../../src/formats/names.ts";
-import { asTable } from "../../src/formats/tabular.ts";
+import { asTable } from "../../src/formats/values/tabular.ts";
 import { writeValue } from "../../src/formats/write.ts";
 import { bytesIn, csv, day, errorOf, read, textIn } from "./support.ts";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
-import { pathsMentioned } from "../../src/steps/command/mentions.ts";
-import { fillArgs, findNearMiss } from "../../src/steps/command/placeholders.ts";
+import { pathsMentioned } from "../../src/steps/kinds/command/mentions.ts";
+import { fillArgs, findNearMiss } from "../../src/steps/kinds/command/placeholders.ts";
 
 const FILES = ["s/m.py", "s/__init__.py", "s/p/__main__.py", "s/a b.R", "src/q.py", "lib/r.py", "log.txt"];
 

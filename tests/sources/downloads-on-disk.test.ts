@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { openProject } from "../../src/catalog/project.ts";
-import { redownloadable } from "../../src/sources/disposable.ts";
+import { redownloadable } from "../../src/sources/raw/redownloadable.ts";
 import { testWith } from "../support/programs.ts";
 import { CSV, ENTRY, errorOf, hashOf, prepare, serve, survey, textRead, withSource } from "./support.ts";
 

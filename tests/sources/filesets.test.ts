@@ -1,7 +1,7 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { renameSync } from "node:fs";
 import { openProject } from "../../src/catalog/project.ts";
-import { Fileset, filesetFiles } from "../../src/sources/fileset.ts";
+import { Fileset, filesetFiles } from "../../src/sources/fileset/fileset.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { zipOf } from "./archives.ts";
 import { serveBucket } from "./bucket.ts";

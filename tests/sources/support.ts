@@ -1,7 +1,7 @@
 import { createServer } from "node:net";
 import { openProject } from "../../src/catalog/project.ts";
-import { readSource } from "../../src/sources/read.ts";
-import { surveySource } from "../../src/sources/survey.ts";
+import { inspectSource } from "../../src/sources/inspect.ts";
+import { readSource } from "../../src/sources/read/read.ts";
 import { FileHashes } from "../../src/store/file-hashes.ts";
 import { project } from "../support/rig.ts";
 
@@ -28,7 +28,7 @@ export function survey(rig, { offline = false, frozen = false, notices = [], sig
   const opened = openProject(rig.root);
   const task = { emit: (notice) => notices.push(notice), signal: signal ?? new AbortController().signal };
   const context = { project: opened, task, files: new FileHashes(opened.paths.index), offline, frozen };
-  return surveySource(context, { datasource: "d", options: {}, params: {}, ...request });
+  return inspectSource(context, { datasource: "d", options: {}, params: {}, ...request });
 }
 
 export async function prepare(rig, options) {

@@ -1,10 +1,10 @@
 import { extname, resolve } from "node:path";
-import { isInside, portablePath, statIfExists } from "../../base/files.ts";
+import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
 import type { Project } from "../../catalog/project.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
-import { resolveFunction } from "../../steps/code/reference.ts";
-import { usageError } from "../flags.ts";
-import { shellWord } from "../messages.ts";
+import { resolveFunction } from "../../steps/kinds/typescript/reference.ts";
+import { usageError } from "../options/flags.ts";
+import { shellWord } from "../report/messages.ts";
 import type { StepFlags } from "./step-entry.ts";
 
 const INTERPRETERS = new Map([

@@ -3,8 +3,8 @@ import { checkEntry } from "../../catalog/entries.ts";
 import type { Project } from "../../catalog/project.ts";
 import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../../catalog/schemas/datasource.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
-import { rawFileAt } from "../../sources/draft.ts";
-import { atMostOne, parsePairs, usageError } from "../flags.ts";
+import { rawFileAt } from "../../sources/entry/draft.ts";
+import { atMostOne, parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 
 const SECRET_HEADER = /auth|token|key|secret|cookie|password/i;

@@ -1,7 +1,7 @@
 import { messageOf } from "../../base/errors.ts";
 import { isRecord, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
 import { datasetsOf, placeholdersIn, type StepEntry, type TransformationEntry } from "../../catalog/schemas/step.ts";
-import { parsePairs, usageError } from "../flags.ts";
+import { parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 
 export interface StepFlags {

@@ -2,7 +2,7 @@ import { homedir } from "node:os";
 import { resolve } from "node:path";
 import { openProject } from "../../catalog/project.ts";
 import { readGraph } from "../../graph/read.ts";
-import { type Commands, definitionOf, type Flag, GLOBAL_FLAGS } from "../definition.ts";
+import { type Commands, definitionOf, type Flag, GLOBAL_FLAGS } from "../options/definition.ts";
 
 type Candidate = [word: string, description: string];
 

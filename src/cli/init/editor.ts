@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { readTextIfExists } from "../../base/files.ts";
+import { readTextIfExists } from "../../base/disk/files.ts";
 import { VERSION } from "../../base/version.ts";
 import type { Schema } from "../../catalog/schema.ts";
 import { CONFIG, LOCAL_CONFIG } from "../../catalog/schemas/config.ts";

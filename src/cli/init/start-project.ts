@@ -1,9 +1,9 @@
 import { lstatSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/atomic.ts";
+import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
+import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
-import { readTextIfExists, statIfExists } from "../../base/files.ts";
-import { errnoOf, fileError } from "../../base/system-errors.ts";
 import { easydataError, isEasydataProject } from "../../catalog/root.ts";
 import { EDITOR_FOLDER, editorFiles } from "./editor.ts";
 import { type InitOptions, projectFiles } from "./project-files.ts";

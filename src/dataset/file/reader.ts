@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, openSync, readSync, type Stats, statSync } from "node:fs";
 import { Unpackr } from "msgpackr/unpack";
+import { fileError } from "../../base/disk/system-errors.ts";
 import { EasydataError, failure, messageOf } from "../../base/errors.ts";
-import { fileError } from "../../base/system-errors.ts";
 import { isSealed, type SealedMetadata } from "../metadata.ts";
 import { At, aligned, damaged, FORMAT_VERSION, type Header, MAGIC, PREAMBLE_BYTES, preambleOf } from "./layout.ts";
 

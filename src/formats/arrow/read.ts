@@ -4,8 +4,8 @@ import { checkBatch } from "../../dataset/table/check-batch.ts";
 import { CONTINUATION, checkHeaders } from "../../dataset/table/check-headers.ts";
 import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
 import { distinctNames } from "../cells/header.ts";
-import { LARGEST_BUFFER, OpenFile } from "../open-file.ts";
-import { badInput, damaged, FETCH_AGAIN, type InputFile, type Reader, requireRoom } from "../reader.ts";
+import { LARGEST_BUFFER, OpenFile } from "../reading/open-file.ts";
+import { badInput, damaged, FETCH_AGAIN, type InputFile, type Reader, requireRoom } from "../reading/reader.ts";
 import { decodeLz4Frame } from "./lz4.ts";
 
 const MAGIC = "ARROW1";

@@ -1,6 +1,6 @@
 import { tableToIPC } from "@uwdata/flechette";
-import { gridOf } from "../grid.ts";
-import { slices } from "../writer.ts";
+import { gridOf } from "../writing/grid.ts";
+import { slices } from "../writing/writer.ts";
 
 /** The file form of Arrow IPC, also known as Feather 2. The sink keeps the table's own buffers, not copies. */
 export function* writeArrow(value: unknown): Generator<Uint8Array> {

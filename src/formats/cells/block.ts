@@ -1,4 +1,4 @@
-import type { InputFile } from "../reader.ts";
+import type { InputFile } from "../reading/reader.ts";
 
 /** A run of a file's rows, split into cells but not yet typed. Its memory is reused for the next block. */
 export interface Block {

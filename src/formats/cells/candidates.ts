@@ -1,6 +1,6 @@
 import { failure } from "../../base/errors.ts";
 import type { ColumnTypeName, DateOrder, ReadOptions } from "../../catalog/schemas/read-options.ts";
-import type { Reading } from "../reader.ts";
+import type { Reading } from "../reading/reader.ts";
 import { DATE_UNITS, type DateUnit, dateParser } from "./date-parser.ts";
 import { Nulls, USUAL_NULLS } from "./nulls.ts";
 import { type NumberKind, numberParser } from "./number-parser.ts";

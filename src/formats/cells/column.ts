@@ -1,7 +1,7 @@
 import { type Column, nullType, Type } from "@uwdata/flechette";
 import type { ColumnTypeName } from "../../catalog/schemas/read-options.ts";
 import { columnOfBatches } from "../../dataset/table/batch.ts";
-import { badInput, type InputFile, quoted } from "../reader.ts";
+import { badInput, type InputFile, quoted } from "../reading/reader.ts";
 import { type Cells, textAt } from "./block.ts";
 import type { Convention, Parsed, Parser } from "./parser.ts";
 

@@ -1,6 +1,6 @@
 import { type DataType, Type } from "@uwdata/flechette";
 import { quotedList } from "../../base/words.ts";
-import { badInput, quoted, type Reading } from "../reader.ts";
+import { badInput, quoted, type Reading } from "../reading/reader.ts";
 import { statedDecimal } from "./candidates.ts";
 import type { OpenColumn, Sample } from "./column.ts";
 import type { Convention } from "./parser.ts";

@@ -1,5 +1,5 @@
 import { plural } from "../../base/words.ts";
-import type { InputFile, Reading } from "../reader.ts";
+import type { InputFile, Reading } from "../reading/reader.ts";
 
 /** How many rows of some kind a file has, and where they start. */
 export interface Tally {

@@ -1,5 +1,5 @@
 import { plural, quotedList } from "../../base/words.ts";
-import { badInput, type InputFile, positionName, quoted, type Reading } from "../reader.ts";
+import { badInput, type InputFile, positionName, quoted, type Reading } from "../reading/reader.ts";
 import { USUAL_NULLS } from "./nulls.ts";
 import { findTableStart, type HeadRow, isBlank, isValue } from "./title.ts";
 

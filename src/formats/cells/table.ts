@@ -1,6 +1,6 @@
 import type { NamedColumn } from "../../dataset/table/plain.ts";
-import { declaredType, requireDeclaredColumns } from "../declared-types.ts";
-import { badInput, type InputFile, quoted, type Reading } from "../reader.ts";
+import { declaredType, requireDeclaredColumns } from "../reading/declared-types.ts";
+import { badInput, type InputFile, quoted, type Reading } from "../reading/reader.ts";
 import { type Block, cellsOf, textAt } from "./block.ts";
 import { candidatesFor, nativeDecimal } from "./candidates.ts";
 import { OpenColumn } from "./column.ts";

@@ -1,6 +1,6 @@
 import type { EasydataError } from "../../base/errors.ts";
 import { formatBytes } from "../../base/words.ts";
-import { badInput, type InputFile } from "../reader.ts";
+import { badInput, type InputFile } from "../reading/reader.ts";
 import { TEXT_AFTER_QUOTE, UNCLOSED_QUOTE } from "./scanner.ts";
 
 /** Bounds the memory that a stray quote or a file without line ends can take. */

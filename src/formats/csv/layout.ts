@@ -1,10 +1,10 @@
 import { type Header, readHeader } from "../cells/header.ts";
 import { findTableStart, type HeadRow, isBlank, usedWidth } from "../cells/title.ts";
-import { encodingOf } from "../encoding.ts";
 import { readFormatOf } from "../names.ts";
-import { badInput, type InputFile, type Reading } from "../reader.ts";
-import { Utf8Stream } from "../utf8-stream.ts";
-import { refuseWebPage } from "../web-page.ts";
+import { encodingOf } from "../reading/encoding.ts";
+import { badInput, type InputFile, type Reading } from "../reading/reader.ts";
+import { Utf8Stream } from "../reading/utf8-stream.ts";
+import { refuseWebPage } from "../reading/web-page.ts";
 import { LONGEST_ROW, scanFault } from "./faults.ts";
 import { footerOffset } from "./footer.ts";
 import { type Dialect, NEEDS_MORE, Scanner } from "./scanner.ts";

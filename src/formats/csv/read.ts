@@ -3,8 +3,8 @@ import { plainTable } from "../../dataset/table/plain.ts";
 import type { Block } from "../cells/block.ts";
 import { warnOfEmptyRows } from "../cells/empty-rows.ts";
 import { typedColumns } from "../cells/table.ts";
-import { requireSameColumns } from "../combine.ts";
-import type { Reader, Reading } from "../reader.ts";
+import { requireSameColumns } from "../reading/combine.ts";
+import type { Reader, Reading } from "../reading/reader.ts";
 import { blocksOf, type Oddities } from "./blocks.ts";
 import { type Layout, layoutOf } from "./layout.ts";
 

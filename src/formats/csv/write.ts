@@ -1,11 +1,11 @@
 import { Type } from "@uwdata/flechette";
 import { plural } from "../../base/words.ts";
 import { toPlainTable } from "../../dataset/table/convert.ts";
-import { cellText } from "../cell-text.ts";
-import { gridOf } from "../grid.ts";
 import type { WriteFormat } from "../names.ts";
-import { quoted } from "../reader.ts";
-import type { WriteOptions } from "../writer.ts";
+import { quoted } from "../reading/reader.ts";
+import { cellText } from "../values/cell-text.ts";
+import { gridOf } from "../writing/grid.ts";
+import type { WriteOptions } from "../writing/writer.ts";
 
 /** Also what a reader that guesses could take for a delimiter, a byte-order mark or padding. */
 const NEEDS_QUOTES = { csv: /[",\r\n\t;|]|^[\s\ufeff]|\s$|^$/, tsv: /["\r\n\t]|^[\s\ufeff]|\s$|^$/ };

@@ -1,7 +1,7 @@
 import { type ParseErrorCode, printParseErrorCode, visit } from "jsonc-parser";
 import { type EasydataError, messageOf } from "../../base/errors.ts";
 import { locateSpan } from "../../base/text.ts";
-import { badInput, FETCH_AGAIN, type InputFile } from "../reader.ts";
+import { badInput, FETCH_AGAIN, type InputFile } from "../reading/reader.ts";
 
 const LONG_INTEGER = /(?:^|[\s:,[])-?\d{16,}(?![\d.eE])/;
 const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;

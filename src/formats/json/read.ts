@@ -4,11 +4,11 @@ import { quotedList } from "../../base/words.ts";
 import { isFlatRecords } from "../../dataset/table/convert.ts";
 import { keysOf } from "../../dataset/table/infer.ts";
 import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
-import { declaredType } from "../declared-types.ts";
-import type { InputFile, Reader, Reading } from "../reader.ts";
-import { columnIfUniform, columnOrText } from "../tabular.ts";
-import { textPieces, wholeText } from "../text.ts";
-import { refuseWebPage } from "../web-page.ts";
+import { declaredType } from "../reading/declared-types.ts";
+import type { InputFile, Reader, Reading } from "../reading/reader.ts";
+import { textPieces, wholeText } from "../reading/text.ts";
+import { refuseWebPage } from "../reading/web-page.ts";
+import { columnIfUniform, columnOrText } from "../values/tabular.ts";
 import { keysAsWritten, parseLeniently, parseStrictly, syntaxFault } from "./parse.ts";
 
 interface Document {

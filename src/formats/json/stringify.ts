@@ -1,8 +1,8 @@
 import type { Table } from "@uwdata/flechette";
 import { toPlainTable } from "../../dataset/table/convert.ts";
 import { isTypedArray } from "../../dataset/typed-arrays.ts";
-import { Spelled } from "../exact.ts";
-import { tableRows } from "../rows.ts";
+import { Spelled } from "../values/exact.ts";
+import { tableRows } from "../values/rows.ts";
 
 /** Any storable value as JSON on one line. `JSON.stringify` would throw on bigint, and empty a Map, Set or table. */
 export function jsonText(value: unknown): string {

@@ -1,5 +1,5 @@
 import { isMatrix } from "../../dataset/typed-arrays.ts";
-import { cannotHold, describe } from "../writer.ts";
+import { cannotHold, describe } from "../writing/writer.ts";
 import { itemTexts, jsonText, membersOf } from "./stringify.ts";
 
 /** The outermost array has an item on each line, so that the output can be read, diffed and cut with `head`. */

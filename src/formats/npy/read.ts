@@ -1,7 +1,7 @@
 import { formatBytes } from "../../base/words.ts";
 import { TYPED_ARRAYS, type TypedArray, type TypedArrayName, viewAs } from "../../dataset/typed-arrays.ts";
-import { LARGEST_BUFFER, OpenFile } from "../open-file.ts";
-import { badInput, FETCH_AGAIN, type InputFile, type Reader } from "../reader.ts";
+import { LARGEST_BUFFER, OpenFile } from "../reading/open-file.ts";
+import { badInput, FETCH_AGAIN, type InputFile, type Reader } from "../reading/reader.ts";
 import { DTYPES, MAGIC } from "./dtypes.ts";
 
 interface Header {

@@ -3,8 +3,8 @@ import { plural } from "../../base/words.ts";
 import { namedColumns } from "../../dataset/table/plain.ts";
 import { typeName } from "../../dataset/table/types.ts";
 import { bytesOf, isMatrix, isTypedArray, type Matrix, TYPED_ARRAYS } from "../../dataset/typed-arrays.ts";
-import { asTable } from "../tabular.ts";
-import { cannotHold, describe, slices, type WriteOptions } from "../writer.ts";
+import { asTable } from "../values/tabular.ts";
+import { cannotHold, describe, slices, type WriteOptions } from "../writing/writer.ts";
 import { DTYPES, MAGIC } from "./dtypes.ts";
 
 type NumPyArray = Matrix & { dtype?: string };

@@ -3,8 +3,8 @@ import { parquetHeader } from "hyparquet/src/column.js";
 import { decompressPage } from "hyparquet/src/datapage.js";
 import { getMaxDefinitionLevel, getMaxRepetitionLevel, getSchemaPath } from "hyparquet/src/schema.js";
 import { readVarInt } from "hyparquet/src/thrift.js";
-import type { OpenFile } from "../open-file.ts";
-import { type InputFile, requireRoom } from "../reader.ts";
+import type { OpenFile } from "../reading/open-file.ts";
+import { type InputFile, requireRoom } from "../reading/reader.ts";
 import { CODECS } from "./codecs.ts";
 
 type PageHeader = ReturnType<typeof parquetHeader>;

@@ -2,8 +2,8 @@ import { type DataType, Type } from "@uwdata/flechette";
 import type { ParquetWriter } from "hyparquet-writer";
 import { isNullAt, offsetAt, type RawBatch } from "../../dataset/table/batch.ts";
 import { childFields, itemType, typeName } from "../../dataset/table/types.ts";
-import { A_DAY_MS, exactCells, unscaledAt } from "../exact.ts";
-import { cannotHold } from "../writer.ts";
+import { A_DAY_MS, exactCells, unscaledAt } from "../values/exact.ts";
+import { cannotHold } from "../writing/writer.ts";
 
 type SchemaElement = ParquetWriter["schema"][number];
 

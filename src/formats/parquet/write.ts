@@ -1,7 +1,7 @@
 import { ByteWriter, ParquetWriter } from "hyparquet-writer";
 import { namedColumns } from "../../dataset/table/plain.ts";
-import { gridOf } from "../grid.ts";
-import { cannotHold } from "../writer.ts";
+import { gridOf } from "../writing/grid.ts";
+import { cannotHold } from "../writing/writer.ts";
 import { elementsOf, storedCells } from "./schema.ts";
 
 const GROUP_ROWS = 1 << 17;

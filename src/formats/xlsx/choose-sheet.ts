@@ -1,8 +1,8 @@
 import { didYouMean } from "../../base/suggest.ts";
 import { plural, quotedList } from "../../base/words.ts";
 import { nativeDecimal } from "../cells/candidates.ts";
-import { OpenFile } from "../open-file.ts";
-import { badInput, damaged, type InputFile, type Reading } from "../reader.ts";
+import { OpenFile } from "../reading/open-file.ts";
+import { badInput, damaged, type InputFile, type Reading } from "../reading/reader.ts";
 import { readSheet, type Sheet, usedColumns } from "./sheet.ts";
 import { readWorkbook, type Workbook } from "./workbook.ts";
 import { inUtf8 } from "./xml.ts";

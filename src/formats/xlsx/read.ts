@@ -5,8 +5,8 @@ import { warnOfEmptyRows } from "../cells/empty-rows.ts";
 import { readHeader } from "../cells/header.ts";
 import { typedColumns } from "../cells/table.ts";
 import type { HeadRow } from "../cells/title.ts";
-import { requireSameColumns } from "../combine.ts";
-import type { InputFile, Reader, Reading } from "../reader.ts";
+import { requireSameColumns } from "../reading/combine.ts";
+import type { InputFile, Reader, Reading } from "../reading/reader.ts";
 import { sheetOf } from "./choose-sheet.ts";
 import { type Sheet, type SheetRow, usedColumns } from "./sheet.ts";
 

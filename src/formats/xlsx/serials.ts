@@ -1,4 +1,4 @@
-import { A_DAY_MS } from "../exact.ts";
+import { A_DAY_MS } from "../values/exact.ts";
 
 /** Excel numbers the days from 1900, and counts a 29 February in that year, which had none. */
 const SERIAL_OF_1970 = 25_569;

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { badInput } from "../reader.ts";
+import { badInput } from "../reading/reader.ts";
 import { childNamed, childrenNamed, type Element, inUtf8, itemsOf, parseXml, richText } from "./xml.ts";
 import type { ZipReader } from "./zip-reader.ts";
 

@@ -1,8 +1,8 @@
 import { formatCount } from "../../base/words.ts";
-import { cellText } from "../cell-text.ts";
-import { A_DAY_MS, Spelled } from "../exact.ts";
-import { type Grid, gridOf } from "../grid.ts";
-import { cannotHold } from "../writer.ts";
+import { cellText } from "../values/cell-text.ts";
+import { A_DAY_MS, Spelled } from "../values/exact.ts";
+import { type Grid, gridOf } from "../writing/grid.ts";
+import { cannotHold } from "../writing/writer.ts";
 import { serialOf } from "./serials.ts";
 import { zipOf } from "./zip-writer.ts";
 

@@ -1,7 +1,7 @@
 import { crc32, inflateRawSync } from "node:zlib";
 import { formatBytes } from "../../base/words.ts";
-import type { OpenFile } from "../open-file.ts";
-import { badInput, FETCH_AGAIN, type InputFile } from "../reader.ts";
+import type { OpenFile } from "../reading/open-file.ts";
+import { badInput, FETCH_AGAIN, type InputFile } from "../reading/reader.ts";
 
 interface Member {
   stored: boolean;

@@ -1,5 +1,5 @@
 import { constants, crc32, deflateRawSync } from "node:zlib";
-import { cannotHold } from "../writer.ts";
+import { cannotHold } from "../writing/writer.ts";
 
 interface Member {
   name: Buffer;

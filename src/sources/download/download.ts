@@ -2,11 +2,11 @@ import { type EasydataError, failure, hasCode, messageOf } from "../../base/erro
 import { fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { retry, TransientError } from "../../base/retry.ts";
 import { formatDuration } from "../../base/words.ts";
-import { startsAsWebPage } from "../../formats/web-page.ts";
+import { startsAsWebPage } from "../../formats/reading/web-page.ts";
 import { S3_CREDENTIALS_HINT } from "../../store/s3.ts";
-import { locateFile, type RawFile } from "../datasource.ts";
-import { mismatch } from "../finding.ts";
+import { locateFile, type RawFile } from "../entry/datasource.ts";
 import { type Report, withProgress } from "../progress.ts";
+import { mismatch } from "../raw/local-copy.ts";
 import type { SourceContext } from "../types.ts";
 import { Budget } from "../unpack/budget.ts";
 import { headOf } from "../unpack/packing.ts";

@@ -1,19 +1,19 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
+import { signatureOf } from "../../base/disk/signature.ts";
 import { failure } from "../../base/errors.ts";
 import { type Hash, hexOf } from "../../base/hash.ts";
-import { signatureOf } from "../../base/signature.ts";
 import type { FileState } from "../../store/file-hashes.ts";
 import { withLock } from "../../store/lock.ts";
-import { locateFile, type RawFile } from "../datasource.ts";
-import { findByUrl, findDownload } from "../receipts/find.ts";
-import { originOf } from "../receipts/ledger.ts";
+import { locateFile, type RawFile } from "../entry/datasource.ts";
 import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
 import { shownUrl } from "./address.ts";
 import { download } from "./download.ts";
 import { pinDownload, pinnedMeanwhile } from "./pin.ts";
 import { place } from "./place.ts";
+import { findByUrl, findDownload } from "./records/find.ts";
+import { originOf } from "./records/records.ts";
 
 /** The file of a `url`, from this disk if it is there. Without `expected` it is a first download, and is pinned. */
 export async function ensureDownload(context: SourceContext, file: RawFile, expected?: Hash): Promise<FileState> {

@@ -1,8 +1,8 @@
 import { dirname, join } from "node:path";
-import { writeAtomic } from "../../base/atomic.ts";
-import { readTextIfExists, statIfExists } from "../../base/files.ts";
+import { writeAtomic } from "../../base/disk/atomic.ts";
+import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import type { Project } from "../../catalog/project.ts";
-import { LEDGER_FOLDER } from "../receipts/ledger.ts";
+import { LEDGER_FOLDER } from "./records/records.ts";
 
 const MARK = "# Written by edata, to keep downloads out of git. Remove this line to take the file over.";
 

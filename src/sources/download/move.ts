@@ -1,7 +1,7 @@
 import { closeSync, copyFileSync, fsyncSync, mkdirSync, openSync, renameSync } from "node:fs";
 import { dirname } from "node:path";
-import { discard, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/atomic.ts";
-import { errnoOf, fileError } from "../../base/system-errors.ts";
+import { discard, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
+import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 
 /** Atomic and durable, also where data/raw is on another disk than data/interim. */
 export function moveDurably(from: string, to: string): void {

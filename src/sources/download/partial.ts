@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import { discard, writeAtomic } from "../../base/atomic.ts";
-import { readTextIfExists, remove, statIfExists } from "../../base/files.ts";
+import { discard, writeAtomic } from "../../base/disk/atomic.ts";
+import { readTextIfExists, remove, statIfExists } from "../../base/disk/files.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 

@@ -2,7 +2,7 @@ import type { Hash } from "../../base/hash.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { DatasourceEntry, RawFileEntry } from "../../catalog/schemas/datasource.ts";
 import { withLock } from "../../store/lock.ts";
-import type { RawFile } from "../datasource.ts";
+import type { RawFile } from "../entry/datasource.ts";
 import type { SourceContext } from "../types.ts";
 
 /** The file in its entry as that is now: a person may have edited it during the download. */

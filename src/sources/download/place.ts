@@ -1,16 +1,16 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
-import { writeAtomic } from "../../base/atomic.ts";
-import { statIfExists } from "../../base/files.ts";
+import { writeAtomic } from "../../base/disk/atomic.ts";
+import { statIfExists } from "../../base/disk/files.ts";
 import type { Hash } from "../../base/hash.ts";
 import { withLock } from "../../store/lock.ts";
-import type { RawFile } from "../datasource.ts";
-import { rivalsOf } from "../receipts/claims.ts";
-import { asidePath, ledgerFile, originOf, type Receipt, receiptsFor } from "../receipts/ledger.ts";
+import type { RawFile } from "../entry/datasource.ts";
 import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
 import { ignoreInGit } from "./gitignore.ts";
 import { moveDurably } from "./move.ts";
+import { rivalsOf } from "./records/claims.ts";
+import { asidePath, ledgerFile, originOf, type Receipt, receiptsFor } from "./records/records.ts";
 
 /**
  * Moves a finished download into data/raw, and returns its path. It gets data/raw/<name> unless that belongs to a

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from "node:http";
+import { errnoOf } from "../../base/disk/system-errors.ts";
 import { isTransientStatus, retryAfterMs, TransientError } from "../../base/retry.ts";
-import { errnoOf } from "../../base/system-errors.ts";
 import { VERSION } from "../../base/version.ts";
 import type { SecretRequest } from "./address.ts";
 

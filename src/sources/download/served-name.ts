@@ -1,6 +1,6 @@
 import { readFormatOf } from "../../formats/names.ts";
-import { safeFileName } from "../file-names.ts";
 import { packingInName } from "../unpack/packing.ts";
+import { safeFileName } from "./file-names.ts";
 import type { Served } from "./partial.ts";
 
 const EXTENSIONS = new Map([

@@ -1,18 +1,18 @@
 import { extname } from "node:path";
 import { NotFoundError } from "../../base/errors.ts";
-import { openDatasource, type RawFile } from "../datasource.ts";
 import { download } from "../download/download.ts";
 import { refuseIfOffline, withDownloadLock } from "../download/ensure.ts";
 import { moveDurably } from "../download/move.ts";
 import { Refusal } from "../download/request.ts";
-import { obtain } from "../obtain.ts";
-import { FILESET } from "../options.ts";
-import { filesToRead } from "../prepare.ts";
-import { sightAll } from "../sighting.ts";
+import { openDatasource, type RawFile } from "../entry/datasource.ts";
+import { FILESET } from "../entry/read-options.ts";
+import { obtain } from "../raw/fetch-missing.ts";
+import { inspectRawFiles } from "../raw/state.ts";
+import { filesToRead } from "../read/files-to-read.ts";
 import type { SourceContext } from "../types.ts";
 import { packingInName } from "../unpack/packing.ts";
 import type { FilesetFile } from "./listing.ts";
-import { cachedPath } from "./whereabouts.ts";
+import { cachedPath } from "./locations.ts";
 
 export interface BucketJob {
   datasource: string;
@@ -54,6 +54,6 @@ export function couldYield(rawFiles: readonly RawFile[], { path }: FilesetFile):
 
 /** Fetches and unpacks one raw file. */
 export async function bringBack(context: SourceContext, file: RawFile): Promise<void> {
-  const sightings = await obtain(context, await sightAll(context, [file]));
+  const sightings = await obtain(context, await inspectRawFiles(context, [file]));
   await filesToRead(context, sightings, { format: FILESET });
 }

@@ -1,6 +1,6 @@
 import { failure } from "../../base/errors.ts";
 import { formatBytes, parseBytes } from "../../base/words.ts";
-import type { RawFile } from "../datasource.ts";
+import type { RawFile } from "../entry/datasource.ts";
 
 const LEAST_LIMIT = 1e9;
 const MOST_EXPANSION = 100;

@@ -1,13 +1,13 @@
 import { createReadStream } from "node:fs";
 import { join, posix } from "node:path";
+import { remove } from "../../base/disk/files.ts";
+import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import { EasydataError, failure, messageOf, throwIfInterrupted } from "../../base/errors.ts";
-import { remove } from "../../base/files.ts";
 import { compareText } from "../../base/json.ts";
-import { errnoOf, fileError } from "../../base/system-errors.ts";
 import { printable } from "../../base/words.ts";
 import { FileSink } from "../file-sink.ts";
 import type { Report } from "../progress.ts";
-import { memberFilter } from "../select.ts";
+import { memberFilter } from "../read/members.ts";
 import type { Budget } from "./budget.ts";
 import { type Archive, entriesOf } from "./entries.ts";
 import { UNPACK_BY_HAND, Unpackable } from "./entry.ts";

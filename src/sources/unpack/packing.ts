@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import { extname } from "node:path";
+import { fileError } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
-import { fileError } from "../../base/system-errors.ts";
 
 export type Compression = "gz" | "zst" | "bz2";
 export type Packing = Compression | "zip" | "tar";

@@ -1,12 +1,12 @@
-import { discard, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/atomic.ts";
+import { discard, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
+import { remove, statIfExists } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
-import { remove, statIfExists } from "../../base/files.ts";
 import { hashOnce, hexOf } from "../../base/hash.ts";
 import { quotedList } from "../../base/words.ts";
 import { withLock } from "../../store/lock.ts";
-import type { RawFile } from "../datasource.ts";
-import type { NamedState } from "../finding.ts";
+import type { RawFile } from "../entry/datasource.ts";
 import { withProgress } from "../progress.ts";
+import type { NamedState } from "../raw/local-copy.ts";
 import type { SourceContext, SourceFile } from "../types.ts";
 import { Budget } from "./budget.ts";
 import { Extraction } from "./extraction.ts";

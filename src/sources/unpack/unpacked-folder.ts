@@ -1,6 +1,6 @@
 import { join, posix } from "node:path";
-import { writeAtomic } from "../../base/atomic.ts";
-import { readTextIfExists } from "../../base/files.ts";
+import { writeAtomic } from "../../base/disk/atomic.ts";
+import { readTextIfExists } from "../../base/disk/files.ts";
 import { type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";

@@ -1,9 +1,9 @@
 import { join } from "node:path";
+import { portablePath } from "../../base/disk/files.ts";
 import { EasydataError, failure, type Location } from "../../base/errors.ts";
-import { portablePath } from "../../base/files.ts";
 import { describeThrown, stackFrames } from "../../base/thrown.ts";
-import { type Program, sourceLocator } from "../code/program.ts";
-import { scriptName } from "./evaluate.ts";
+import { scriptName } from "../kinds/typescript/evaluate.ts";
+import { type Program, sourceLocator } from "../kinds/typescript/program.ts";
 
 const MOST_FRAMES = 8;
 const TABLE_AS_ARRAY = /^TypeError: \S*\bdata\.\w+ is not a function/;

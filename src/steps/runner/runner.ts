@@ -1,9 +1,9 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import type { Subprocess } from "bun";
-import { discard, inFolder, temporaryPath } from "../../base/atomic.ts";
+import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
+import { fileError } from "../../base/disk/system-errors.ts";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
 import { ownCommand, ownEnvironment, RUNNER_ARGUMENT } from "../../base/own-process.ts";
-import { fileError } from "../../base/system-errors.ts";
 import type { FromRunner, Job, JobResult, StepSignal, ToRunner } from "../job.ts";
 
 const OUTPUT_POLL_MS = 40;

@@ -1,6 +1,6 @@
 import { type EasydataError, errorToJson, failure } from "../../base/errors.ts";
 import type { FromRunner, Job, ToRunner } from "../job.ts";
-import { type Library, provideModules } from "../modules.ts";
+import { type Library, provideModules } from "../kinds/typescript/modules.ts";
 import { StepRun } from "./step-run.ts";
 
 /** A process that has grown past this ends with its step, which is the one sure way to give the memory back. */

@@ -1,5 +1,5 @@
 import { mkdirSync } from "node:fs";
-import { temporaryPath } from "../../base/atomic.ts";
+import { temporaryPath } from "../../base/disk/atomic.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import { getOwn, type JsonObject } from "../../base/json.ts";
 import { seededRandom } from "../../base/random.ts";
@@ -7,12 +7,12 @@ import { type AnyDataset, connectDatasets } from "../../dataset/dataset.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { writeDatasetFile } from "../../dataset/file/write.ts";
 import type { SealedMetadata } from "../../dataset/metadata.ts";
-import type { Program } from "../code/program.ts";
 import type { Action, Job, JobResult, StepSignal } from "../job.ts";
-import type { Library } from "../modules.ts";
-import { unlessEmpty } from "../part.ts";
+import { unlessEmpty } from "../kind.ts";
+import { evaluate } from "../kinds/typescript/evaluate.ts";
+import type { Library } from "../kinds/typescript/modules.ts";
+import type { Program } from "../kinds/typescript/program.ts";
 import type { Context } from "../transformer.ts";
-import { evaluate } from "./evaluate.ts";
 import { type Circumstances, explain } from "./explain.ts";
 import { asInputs, declaredOutputs, type Flow, nextFlow, withArrowTables } from "./flow.ts";
 import { stepBackend } from "./step-backend.ts";
@@ -126,11 +126,11 @@ export class StepRun {
       case "function":
         return (await this.#function(action.program, action.name))(asInputs(inputs), action.kwargs, context);
       case "builtin": {
-        const { BUILTINS } = await import("../builtins/registry.ts");
+        const { BUILTINS } = await import("../kinds/builtin/registry.ts");
         return (await getOwn(BUILTINS, action.name)?.load())?.(inputs, action.kwargs, context);
       }
       case "source": {
-        const { readSource } = await import("../../sources/read.ts");
+        const { readSource } = await import("../../sources/read/read.ts");
         const reader = action.program && (await this.#function(action.program, String(action.source.options.function)));
         const userFunction =
           reader && ((files: string[], options: JsonObject): unknown => reader(files, options, context));
@@ -139,15 +139,15 @@ export class StepRun {
         return new Map([[action.kwargs.dataset_name, dataset]]);
       }
       case "command":
-        return (await import("../command/run.ts")).runCommand(
+        return (await import("../kinds/command/run.ts")).runCommand(
           { job: this.#job, inputs, context, warn: this.#say },
           action.kwargs,
         );
       case "notebook": {
         const running = { job: this.#job, inputs, context, warn: this.#say };
         const { program, notebook, kwargs } = action;
-        if (!program) return (await import("../notebook/jupyter.ts")).runInJupyter(running, notebook, kwargs);
-        const { ScriptNotebook } = await import("../notebook/script.ts");
+        if (!program) return (await import("../kinds/notebook/jupyter.ts")).runInJupyter(running, notebook, kwargs);
+        const { ScriptNotebook } = await import("../kinds/notebook/script.ts");
         const script = new ScriptNotebook(running, notebook, kwargs);
         this.#within = (location) => script.place(location);
         return script.run(() => evaluate(program, this.#job.root, this.#library));

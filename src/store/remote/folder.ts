@@ -1,8 +1,8 @@
 import { chmod, mkdir, open, rename, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { discard, sweepTemporaries, temporaryPath } from "../../base/atomic.ts";
-import { signatureOf } from "../../base/signature.ts";
-import { errnoOf, isMissing } from "../../base/system-errors.ts";
+import { discard, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
+import { signatureOf } from "../../base/disk/signature.ts";
+import { errnoOf, isMissing } from "../../base/disk/system-errors.ts";
 import type { OnBytes, Remote } from "./remote.ts";
 
 /** Uploads have a folder of their own, so that finding the abandoned ones does not list the whole cache. */

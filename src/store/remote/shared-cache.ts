@@ -1,8 +1,8 @@
 import { mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { discard, moveIntoPlace, temporaryPath } from "../../base/atomic.ts";
+import { discard, moveIntoPlace, temporaryPath } from "../../base/disk/atomic.ts";
+import { readTextIfExists } from "../../base/disk/files.ts";
 import { failure, hasCode } from "../../base/errors.ts";
-import { readTextIfExists } from "../../base/files.ts";
 import { fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import { Limiter } from "../../base/limiter.ts";

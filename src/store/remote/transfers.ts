@@ -1,9 +1,9 @@
 import { mkdirSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { dirname } from "node:path";
+import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import { EasydataError, failure, interrupted, messageOf, throwIfInterrupted } from "../../base/errors.ts";
 import { retry, TransientError } from "../../base/retry.ts";
-import { errnoOf, fileError } from "../../base/system-errors.ts";
 import type { Task } from "../../base/task.ts";
 import type { OnBytes, Remote } from "./remote.ts";
 

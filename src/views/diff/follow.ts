@@ -1,5 +1,5 @@
-import { chainRows, combineCodes } from "../../steps/builtins/codes.ts";
-import type { Columns } from "../../steps/builtins/columns.ts";
+import { chainRows, combineCodes } from "../../steps/kinds/builtin/tables/codes.ts";
+import type { Columns } from "../../steps/kinds/builtin/tables/columns.ts";
 import { keepsPositions, type Matching, matchByPosition } from "./match.ts";
 import type { Pair } from "./report.ts";
 import { lengthsOf, type Matched, type Shared, sharedColumns } from "./rows.ts";

@@ -1,4 +1,4 @@
-import { type Codes, combineCodes, tally } from "../../steps/builtins/codes.ts";
+import { type Codes, combineCodes, tally } from "../../steps/kinds/builtin/tables/codes.ts";
 import type { Pair } from "./report.ts";
 import { type Leftover, pairSimilar, type Removed } from "./similar.ts";
 

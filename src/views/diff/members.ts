@@ -1,7 +1,7 @@
 import { isPlainObject, type Json, memberPath } from "../../base/json.ts";
 import { isMatrix } from "../../dataset/typed-arrays.ts";
-import { contentOf } from "../../steps/builtins/codes.ts";
-import { valueText } from "../../steps/builtins/value-text.ts";
+import { contentOf } from "../../steps/kinds/builtin/tables/codes.ts";
+import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
 import type { MemberChange, Pair } from "./report.ts";
 
 /** Where two values differ, looking into objects, Maps and arrays of one length. `toJson` words what is found there. */

@@ -1,7 +1,7 @@
 import { type Hash, shortHash } from "../../base/hash.ts";
 import type { Json } from "../../base/json.ts";
 import { formatCount, plural } from "../../base/words.ts";
-import { valueText } from "../../steps/builtins/value-text.ts";
+import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
 import type { AttributeDiff, DiffReport, MemberChange, NumbersDiff, Pair, RowsDiff } from "./report.ts";
 
 export type Sign = "+" | "-" | "~";

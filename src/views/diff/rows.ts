@@ -1,11 +1,11 @@
 import { failure } from "../../base/errors.ts";
 import type { Json } from "../../base/json.ts";
 import { formatCount } from "../../base/words.ts";
-import { type Codes, codeValues, combineCodes, tally } from "../../steps/builtins/codes.ts";
-import type { Columns } from "../../steps/builtins/columns.ts";
-import { isNull } from "../../steps/builtins/frame.ts";
-import { columnHint } from "../../steps/builtins/inputs.ts";
-import { valueText } from "../../steps/builtins/value-text.ts";
+import { columnHint } from "../../steps/kinds/builtin/inputs.ts";
+import { type Codes, codeValues, combineCodes, tally } from "../../steps/kinds/builtin/tables/codes.ts";
+import type { Columns } from "../../steps/kinds/builtin/tables/columns.ts";
+import { isNull } from "../../steps/kinds/builtin/tables/frame.ts";
+import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
 import { type Matching, matchByContent, matchByKey } from "./match.ts";
 import { type ChangedRow, EXAMPLES, type Pair, type RowExample, type RowsDiff, toCell } from "./report.ts";
 

@@ -1,4 +1,4 @@
-import { type Codes, chainRows, tally } from "../../steps/builtins/codes.ts";
+import { type Codes, chainRows, tally } from "../../steps/kinds/builtin/tables/codes.ts";
 import type { Pair } from "./report.ts";
 
 /** Rows without an equal on the other side. A row's gap is the number of rows before it that have one. */

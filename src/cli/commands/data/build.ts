@@ -1,0 +1,87 @@
+import { Command, Option } from "clipanion";
+import type { BuildOptions } from "../../../engine/run/options.ts";
+import { type Scope, scopeOf, targetsOf } from "../../../engine/scope.ts";
+import { requireRemote, type Workspace } from "../../../engine/workspace.ts";
+import { EdataCommand, type Outcome } from "../../command.ts";
+import { atMostOne, flags, parseJobs, parseParams, parseSeconds } from "../../options/flags.ts";
+import { buildResult, idleResult } from "../../report/build.ts";
+import type { Result } from "../../report/result.ts";
+import { shows } from "../../terminal/log-level.ts";
+
+export default class BuildCommand extends EdataCommand {
+  static override paths = [["build"]];
+  static override usage = Command.Usage({
+    details: `Runs the steps whose recipes have changed, and rebuilds what is missing. The named datasets are put in
+      data/processed. With no names it brings every dataset up to date, and puts the sinks there.`,
+    examples: [
+      ["Build everything", "$0 build"],
+      ["In CI: fail unless the results are the pinned ones", "$0 build --frozen"],
+      ["Rebuild one dataset whenever its code or data changes", "$0 build train --watch"],
+    ],
+  });
+
+  names = Option.Rest({ name: "NAME" });
+  params = flags.params();
+  jobs = flags.jobs();
+  frozen = flags.frozen();
+  accept = flags.accept();
+  exhaustive = flags.exhaustive();
+  dryRun = flags.dryRun();
+  keepGoing = Option.Boolean("-k,--keep-going", false, {
+    description: "After a failure, build what does not depend on it",
+  });
+  watch = Option.Boolean("--watch", false, { description: "Build again after every change" });
+  push = Option.Boolean("--push", false, { description: "Upload each result to the shared cache" });
+  queue = Option.String("--queue", { description: "URL: run steps on the workers of this Redis server" });
+  queueWait = Option.String("--queue-wait", "20", {
+    description: "SECONDS: how long to wait while there is no worker (default: 20)",
+  });
+  offline = flags.offline();
+  json = flags.json();
+
+  async run(): Promise<Outcome> {
+    atMostOne({ "--frozen": this.frozen, "--accept": this.accept });
+    atMostOne({ "--watch": this.watch, "--dry-run": this.dryRun });
+    atMostOne({ "--watch": this.watch, "--json": this.json });
+    atMostOne({ "--offline": this.offline, "--queue": this.queue });
+    const jobs = parseJobs(this.jobs);
+    const params = parseParams(this);
+    const scopeIn = (workspace: Workspace): Scope => scopeOf(workspace, targetsOf(workspace, this.names, params));
+    if (this.dryRun) {
+      const { dryRun } = await import("../../report/dry-run.ts");
+      return this.withWorkspace((workspace) => dryRun(workspace, scopeIn(workspace), this.exhaustive), this);
+    }
+    if (!this.watch) return this.#build(scopeIn, jobs);
+    const { watch } = await import("../../watch.ts");
+    await watch({ scopeIn, build: () => this.#build(scopeIn, jobs) }, this.invocation.reporter.signal);
+    return "stopped";
+  }
+
+  async #build(scopeIn: (workspace: Workspace) => Scope, jobs: number | undefined): Promise<Result> {
+    const startedAt = performance.now();
+    const { accept, exhaustive, keepGoing, push, queue } = this;
+    const result = await this.withWorkspace(async (workspace) => {
+      // A memo holds no more than the number of steps, and so cannot stand in for a build that does or says more.
+      const isPlain = !(exhaustive || push || queue !== undefined || this.json || shows("debug"));
+      const memo = isPlain ? workspace.memo<number>(["build", this.names, this.params]) : undefined;
+      const idleSteps = memo?.recall();
+      if (idleSteps !== undefined) return idleSteps;
+      const scope = scopeIn(workspace);
+      const publish = this.names.length > 0 ? scope.targets : workspace.graph.sinks;
+      const options: BuildOptions = { jobs, accept, exhaustive, keepGoing, push, publish };
+      if (push) await requireRemote(workspace, "--push", { toWrite: true });
+      if (queue === undefined) {
+        const built = await (await import("../../../engine/run/build.ts")).build(workspace, scope, options);
+        if (built.errors.length === 0) memo?.keep(built.steps.length);
+        return built;
+      }
+      const { buildOnQueue } = await import("../../../engine/executors/queue/build.ts");
+      return buildOnQueue(workspace, scope, {
+        ...options,
+        url: queue,
+        patienceMs: parseSeconds("--queue-wait", this.queueWait),
+      });
+    }, this);
+    return typeof result === "number" ? idleResult(result) : buildResult(result, startedAt);
+  }
+}

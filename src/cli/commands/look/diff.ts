@@ -1,0 +1,117 @@
+import { Command, Option } from "clipanion";
+import { readDatasetFile } from "../../../dataset/file/read.ts";
+import { isTable } from "../../../dataset/table/convert.ts";
+import { planOf } from "../../../engine/plan/plan.ts";
+import { load, oneTarget } from "../../../engine/run/load.ts";
+import { scopeOf } from "../../../engine/scope.ts";
+import type { Workspace } from "../../../engine/workspace.ts";
+import { columnHint, kindOf } from "../../../steps/kinds/builtin/inputs.ts";
+import { columnsOf } from "../../../steps/kinds/builtin/tables/columns.ts";
+import { isRecords } from "../../../steps/kinds/builtin/tables/frame.ts";
+import { compareDatasets, comparePins } from "../../../views/diff/compare.ts";
+import { renderDiffMarkdown } from "../../../views/diff/markdown.ts";
+import { type DiffReport, withoutValues } from "../../../views/diff/report.ts";
+import { renderDiffText } from "../../../views/diff/text.ts";
+import { EdataCommand, type Outcome } from "../../command.ts";
+import { atMostOne, flags, parseJobs, parsePairs, usageError } from "../../options/flags.ts";
+import { changesSince, pinAt, type StepChange } from "../../report/pin-history.ts";
+import { describeReason, reasonsJson } from "../../report/reasons.ts";
+import { hasColour } from "../../terminal/streams.ts";
+
+type Comparison = Omit<DiffReport, "dataset" | "causes"> & { name: string; steps: StepChange[] };
+
+async function isPrivate(workspace: Workspace, name: string): Promise<boolean> {
+  return (await planOf(workspace, scopeOf(workspace, [name]))).datasets.get(name)?.private ?? true;
+}
+
+/** Checked against today's data even where no rows have to be matched, so that a slip does not wait for a change. */
+function keyColumns(typed: readonly string[], data: unknown): string[] {
+  const columns = isTable(data) || isRecords(data) ? columnsOf(data) : undefined;
+  if (!columns)
+    throw usageError(
+      `Cannot match rows by key: the data is ${kindOf(data)}, which has no named columns`,
+      "Leave out --key.",
+    );
+  const { names, length } = columns;
+  const key = [
+    ...new Set(typed.flatMap((text) => (names.includes(text) ? [text] : text.split(",").map((name) => name.trim())))),
+  ];
+  const missing = length + names.length > 0 ? key.find((name) => !names.includes(name)) : undefined;
+  if (missing === undefined) return key;
+  throw usageError(
+    `Cannot match rows by ${JSON.stringify(missing)}: there is no such column`,
+    columnHint(missing, names),
+  );
+}
+
+export default class DiffCommand extends EdataCommand {
+  static override paths = [["diff"]];
+  static override usage = Command.Usage({
+    details: `Builds the dataset if need be, and compares it with the version that was pinned at REV (default: HEAD),
+      which comes from the cache or the remote. The exit code is 0 whether or not they differ.`,
+    examples: [
+      ["What did my edit do?", "$0 diff train"],
+      ["Match rows by a column", "$0 diff airports --key iata"],
+      ["For a pull request", "$0 diff train origin/main --format markdown"],
+    ],
+  });
+
+  name = Option.String({ name: "NAME" });
+  revision = Option.String({ name: "REV", required: false });
+  key = Option.Array("--key", [], { description: "COLUMN,…: match rows by these columns" });
+  format = Option.String("-f,--format", { description: "FORMAT: text (the default) or markdown" });
+  params = flags.params();
+  jobs = flags.jobs();
+  frozen = flags.frozen();
+  offline = flags.offline();
+  json = flags.json();
+
+  async run(): Promise<Outcome> {
+    atMostOne({ "--json": this.json, "--format": this.format });
+    const { format = "text" } = this;
+    if (format !== "text" && format !== "markdown") {
+      throw usageError(`There is no format "${format}"`, "The formats are text and markdown. For JSON, use --json.");
+    }
+    return this.withWorkspace(async (workspace) => {
+      const { name, revision, steps, ...differences } = await this.#compare(workspace);
+      const causes = steps.flatMap(({ step, reasons }) =>
+        reasons.map((reason) => `step "${step}": ${describeReason(reason)}`),
+      );
+      const report: DiffReport = { dataset: name, revision, causes: [...new Set(causes)], ...differences };
+      // Markdown is made to be posted, so it holds no rows of private data.
+      const shown = format === "markdown" && (await isPrivate(workspace, name)) ? withoutValues(report) : report;
+      return {
+        json: () => ({
+          name,
+          revision,
+          ...differences,
+          steps: steps.map(({ step, reasons }) => ({ step, reasons: reasonsJson(reasons) })),
+        }),
+        text: () =>
+          format === "markdown" ? renderDiffMarkdown(shown) : renderDiffText(shown, { colour: hasColour("stdout") }),
+      };
+    }, this);
+  }
+
+  async #compare(workspace: Workspace): Promise<Comparison> {
+    const { revision = "HEAD" } = this;
+    const jobs = parseJobs(this.jobs);
+    const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
+    const old = pinAt(workspace.project, revision, name);
+    // This comes before the build, which replaces the copy in data/processed: that may be the last of the old version.
+    const oldFile = old && (await workspace.obtain(old));
+    const current = await load(workspace, name, { jobs });
+    const key = this.key.length > 0 ? keyColumns(this.key, current.data) : [];
+    const about = { name, revision, steps: old ? changesSince(workspace.project, revision, old) : [] };
+    const pinned = comparePins(old?.metadata ?? { dataset_name: name }, current.metadata);
+    if (!old) return { ...about, status: "new", ...pinned };
+    if (!pinned.attributes.some(({ change }) => change === "changed"))
+      return {
+        ...about,
+        status: pinned.attributes.length + pinned.metadata.length > 0 ? "changed" : "same",
+        ...pinned,
+      };
+    if (!oldFile) return { ...about, status: "unavailable", ...pinned };
+    return { ...about, status: "changed", ...compareDatasets(readDatasetFile(oldFile), current, { key }) };
+  }
+}

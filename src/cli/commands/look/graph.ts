@@ -1,0 +1,117 @@
+import { basename, extname } from "node:path";
+import { Command, Option } from "clipanion";
+import type { Project } from "../../../catalog/project.ts";
+import { type Plan, planOf } from "../../../engine/plan/plan.ts";
+import { scopeOf, targetsOrAll } from "../../../engine/scope.ts";
+import type { GraphModel } from "../../../views/model.ts";
+import { EdataCommand, type Outcome } from "../../command.ts";
+import { atMostOne, flags, parseParams, usageError } from "../../options/flags.ts";
+import { isStdout, outputTo } from "../../options/output-file.ts";
+import { modelOf } from "../../report/graph-model.ts";
+import { shellWord, shownPath } from "../../report/messages.ts";
+import { planJson } from "../../report/plan-json.ts";
+import { jsonText } from "../../report/result.ts";
+import { hasColour } from "../../terminal/streams.ts";
+
+type Form = "tree" | "dot" | "mermaid" | "html" | "json";
+
+const FORMS = new Map<string, Form>([
+  ["", "tree"],
+  [".txt", "tree"],
+  [".dot", "dot"],
+  [".gv", "dot"],
+  [".mmd", "mermaid"],
+  [".mermaid", "mermaid"],
+  [".html", "html"],
+  [".htm", "html"],
+  [".json", "json"],
+]);
+const PICTURE = /^\.(svg|png|pdf|jpe?g|gif|webp|e?ps)$/;
+
+/** Adds the columns and first rows of every dataset that is at hand. */
+async function withSamples(model: GraphModel, { datasets }: Plan): Promise<GraphModel> {
+  const [{ readOutlines }, { readDatasetFile }, { sampleOf }] = await Promise.all([
+    import("../../../dataset/file/outline.ts"),
+    import("../../../dataset/file/read.ts"),
+    import("../../../views/preview.ts"),
+  ]);
+  const nodes = model.datasets.map((node) => {
+    const { path, private: isPrivate } = datasets.get(node.name) ?? {};
+    // The page is made to be passed around, so it holds no rows of private data.
+    return path
+      ? { ...node, outlines: readOutlines(path), sample: isPrivate ? undefined : sampleOf(readDatasetFile(path).data) }
+      : node;
+  });
+  return { ...model, datasets: nodes };
+}
+
+export default class GraphCommand extends EdataCommand {
+  static override paths = [["graph"]];
+  static override usage = Command.Usage({
+    details: "Draws every dataset and step, or with a name, what that dataset is made from. Nothing is built.",
+    examples: [
+      ["A tree in the terminal", "$0 graph"],
+      ["A picture, with Graphviz", "$0 graph --dot | dot -Tsvg > graph.svg"],
+      ["A page to explore in a browser", "$0 graph -o graph.html"],
+    ],
+  });
+
+  names = Option.Rest({ name: "NAME" });
+  params = flags.params();
+  dot = Option.Boolean("--dot", false, { description: "For Graphviz" });
+  mermaid = Option.Boolean("--mermaid", false, { description: "For Mermaid, which GitHub and GitLab draw" });
+  html = Option.Boolean("--html", false, { description: "One self-contained page, with each dataset's first rows" });
+  json = flags.json();
+  output = Option.String("-o,--output", {
+    description: "FILE: write to this file; .dot, .gv, .mmd, .html, .json or .txt tells the form",
+  });
+
+  run(): Promise<Outcome> {
+    const form = this.#form();
+    const params = parseParams(this);
+    return this.withWorkspace(async (workspace) => {
+      const { project } = workspace;
+      const { output } = this;
+      const send = outputTo(project, output);
+      const found = await planOf(workspace, scopeOf(workspace, targetsOrAll(workspace, this.names, params)));
+      const json = (): object => planJson(found, project);
+      if (this.json && isStdout(output)) return { json };
+      const text = form === "json" ? jsonText({ json }) : await this.#draw(form, found, project);
+      await send((write) => write(text.endsWith("\n") ? text : `${text}\n`));
+      return { json: () => ({ ...json(), written: [shownPath(output ?? "")] }) };
+    });
+  }
+
+  #form(): Form {
+    atMostOne({ "--dot": this.dot, "--mermaid": this.mermaid, "--html": this.html, "--json": this.json });
+    const { output = "" } = this;
+    const extension = extname(output).toLowerCase();
+    if (PICTURE.test(extension))
+      throw usageError(
+        `"edata graph" does not draw ${extension} itself`,
+        `Graphviz does: edata graph ${[...this.names.map(shellWord), "--dot"].join(" ")} | dot -T${extension.slice(1)} > ${shellWord(output)}`,
+      );
+    const implied = FORMS.get(extension);
+    const form = (["dot", "mermaid", "html", "json"] as const).find((flag) => this[flag]) ?? implied;
+    if (implied && implied !== "tree" && implied !== form)
+      throw usageError(`--${form} does not go with the name "${output}"`, "Leave out the flag, or change the name.");
+    if (form) return form;
+    throw usageError(
+      `Cannot tell a form from the name "${output}"`,
+      "Add --dot, --mermaid, --html or --json, or end the name in .txt for the tree.",
+    );
+  }
+
+  async #draw(form: Exclude<Form, "json">, found: Plan, project: Project): Promise<string> {
+    const model = modelOf(found, project);
+    if (form === "dot") return (await import("../../../views/dot.ts")).renderDot(model);
+    if (form === "mermaid") return (await import("../../../views/mermaid.ts")).renderMermaid(model);
+    if (form === "html")
+      return (await import("../../../views/html/page.ts")).renderPage(await withSamples(model, found), {
+        title: basename(project.root),
+      });
+    return (await import("../../../views/tree.ts")).renderTree(model, {
+      colour: this.output === undefined && hasColour("stdout"),
+    });
+  }
+}

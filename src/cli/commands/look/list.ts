@@ -1,0 +1,58 @@
+import { Command } from "clipanion";
+import { printable } from "../../../base/words.ts";
+import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
+import { planOf } from "../../../engine/plan/plan.ts";
+import { allDatasets, scopeOf } from "../../../engine/scope.ts";
+import type { DatasetNode } from "../../../views/model.ts";
+import { alignColumns, clip, paint } from "../../../views/style.ts";
+import { EdataCommand, type Outcome } from "../../command.ts";
+import { flags } from "../../options/flags.ts";
+import { modelOf } from "../../report/graph-model.ts";
+import { datasetsJson, namesJson } from "../../report/plan-json.ts";
+import { stateTinter, unusedPinLines } from "../../report/plan-text.ts";
+import { hasColour, isTerminal, widthOf } from "../../terminal/streams.ts";
+
+export default class ListCommand extends EdataCommand {
+  static override paths = [["list"]];
+  static override usage = Command.Usage({
+    details: "Lists each dataset with its state, its step and the first line of its description. Nothing is built.",
+    examples: [["See what there is to load", "$0 list"]],
+  });
+
+  json = flags.json();
+
+  run(): Promise<Outcome> {
+    return this.withWorkspace(async (workspace) => {
+      const found = await planOf(workspace, scopeOf(workspace, allDatasets(workspace)));
+      const { project, graph } = workspace;
+      const unused = unusedPins(workspace);
+      return {
+        json: () => ({
+          datasets: datasetsJson(found, project),
+          families: namesJson(graph.templates),
+          datasources: namesJson(project.datasources.names()),
+          unused_pins: namesJson(unused),
+        }),
+        text: () =>
+          [...tableOf(modelOf(found, project).datasets, graph.templates), ...unusedPinLines(unused)].join("\n"),
+      };
+    });
+  }
+}
+
+function tableOf(datasets: readonly DatasetNode[], families: readonly string[]): string[] {
+  if (datasets.length + families.length === 0) return ['The catalog is empty. Start with "edata add source NAME URL".'];
+  const tint = stateTinter();
+  const { bold, dim } = paint(hasColour("stdout"));
+  const lines = alignColumns([
+    ["DATASET", "STATE", "STEP", "DESCRIPTION"].map(bold),
+    ...datasets.map(({ name, state, step, descr }) => [
+      name,
+      tint(state),
+      step ?? dim("(saved)"),
+      printable(descr?.trim().split(/\r?\n/)[0] ?? ""),
+    ]),
+    ...families.map((template) => [template, dim("family")]),
+  ]);
+  return isTerminal("stdout") ? lines.map((line) => clip(line, widthOf("stdout"))) : lines;
+}

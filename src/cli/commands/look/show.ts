@@ -1,0 +1,68 @@
+import { Command, Option } from "clipanion";
+import { readOutlines } from "../../../dataset/file/outline.ts";
+import { planOf } from "../../../engine/plan/plan.ts";
+import { oneTarget } from "../../../engine/run/load.ts";
+import { scopeOf } from "../../../engine/scope.ts";
+import { renderShow, type Shown } from "../../../views/show.ts";
+import { EdataCommand, type Outcome } from "../../command.ts";
+import { flags, parsePairs } from "../../options/flags.ts";
+import { modelOf } from "../../report/graph-model.ts";
+import { shownPath } from "../../report/messages.ts";
+import { stepJson } from "../../report/plan-json.ts";
+import { reasonsJson } from "../../report/reasons.ts";
+import { hasColour } from "../../terminal/streams.ts";
+
+export default class ShowCommand extends EdataCommand {
+  static override paths = [["show"]];
+  static override usage = Command.Usage({
+    details:
+      "Tells what the dataset's pin says, and whether that is up to date. Nothing is built, and no data is loaded.",
+    examples: [["Where does this come from, and may I use it?", "$0 show train"]],
+  });
+
+  name = Option.String({ name: "NAME" });
+  params = flags.params();
+  json = flags.json();
+
+  run(): Promise<Outcome> {
+    return this.withWorkspace(async (workspace) => {
+      const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
+      const found = await planOf(workspace, scopeOf(workspace, [name]));
+      const { state = "new", pin, path, step } = found.datasets.get(name) ?? {};
+      const model = modelOf(found, workspace.project);
+      const upstream = new Set([name, ...model.steps.flatMap(({ inputs }) => inputs)]);
+      const licensed = model.datasets.filter((node) => node.license && upstream.has(node.name));
+      const shown: Shown = {
+        name,
+        state,
+        reasons: model.steps.find((node) => node.name === step?.name)?.reasons ?? [],
+        descr: model.datasets.find((node) => node.name === name)?.descr ?? null,
+        id: pin?.id ?? null,
+        path: path ? shownPath(path) : null,
+        metadata: pin?.metadata ?? null,
+        attributes: path ? readOutlines(path) : null,
+        guessed: pin?.made?.guessed ?? {},
+        lineage: model.steps.map(({ name, inputs, outputs, datasources, transformations }) => ({
+          step: name,
+          inputs,
+          outputs,
+          datasources,
+          transformations,
+        })),
+        licenses: [...Map.groupBy(licensed, ({ license }) => license ?? "")].map(([license, nodes]) => ({
+          license,
+          datasets: nodes.map((node) => node.name),
+        })),
+      };
+      const { lineage: _, ...facts } = shown;
+      return {
+        json: () => ({
+          ...facts,
+          reasons: reasonsJson(found.steps.find((entry) => entry.step === step)?.reasons ?? []),
+          steps: found.steps.map((entry) => stepJson(entry, found)),
+        }),
+        text: () => renderShow(shown, { colour: hasColour("stdout") }),
+      };
+    });
+  }
+}

@@ -1,0 +1,93 @@
+import { Command, Option } from "clipanion";
+import { type EasydataError, failure } from "../../../base/errors.ts";
+import { formatCount, plural } from "../../../base/words.ts";
+import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
+import { planOf, type StepPlan } from "../../../engine/plan/plan.ts";
+import { scopeOf, targetsOf } from "../../../engine/scope.ts";
+import type { Workspace } from "../../../engine/workspace.ts";
+import { EdataCommand, type Outcome } from "../../command.ts";
+import { flags, parseParams } from "../../options/flags.ts";
+import { addToJobSummary } from "../../report/github.ts";
+import { errorJson, exitCodeOf } from "../../report/messages.ts";
+import { namesJson, planJson } from "../../report/plan-json.ts";
+import { errorsIn, stateTinter, stepLines, unusedPinLines } from "../../report/plan-text.ts";
+import { summariseReasons } from "../../report/reasons.ts";
+
+function sentenceOf(steps: readonly StepPlan[]): string {
+  const groups = Map.groupBy(steps, ({ state }) => state);
+  if (steps.length === 0) return "There are no steps.";
+  if (groups.get("current")?.length === steps.length)
+    return `Everything is up to date (${plural(steps.length, "step")}).`;
+  const counts = [...groups].map(([state, members]) => `${formatCount(members.length)} ${state}`);
+  const comfort = groups.has("missing") ? " What is missing is as pinned, and comes back when it is needed." : "";
+  return `${plural(steps.length, "step")}: ${counts.join(", ")}.${comfort}`;
+}
+
+function notAsPinned({ graph }: Workspace, { step, reasons }: StepPlan): EasydataError {
+  return failure("CHECK_FAILED", `Step "${step.name}" is not as pinned: ${summariseReasons(reasons)}`, {
+    location: graph.locate(step, []),
+    hint: 'Run "edata build", and commit the pins.',
+  });
+}
+
+export default class StatusCommand extends EdataCommand {
+  static override paths = [["status"]];
+  static override usage = Command.Usage({
+    details: `Runs no step, and writes nothing in the catalog. A step is "stale" when its recipe has changed, "new" when
+      it has no pin, "waiting" when something upstream has to run first, and "missing" when it is as pinned but its
+      data is not on this machine. A missing step passes --check, and so does a pin that no step makes any more.`,
+    examples: [
+      ["See what an edit has made stale", "$0 status"],
+      ["In CI: fail if someone forgot to build", "$0 status --check"],
+    ],
+  });
+
+  names = Option.Rest({ name: "NAME" });
+  params = flags.params();
+  check = Option.Boolean("--check", false, { description: "Exit with 3 unless everything is as pinned" });
+  json = flags.json();
+
+  run(): Promise<Outcome> {
+    return this.withWorkspace(async (workspace) => {
+      const found = await planOf(workspace, scopeOf(workspace, targetsOf(workspace, this.names, parseParams(this))));
+      const unused = this.names.length === 0 ? unusedPins(workspace) : [];
+      const faults = errorsIn(found);
+      const notable = found.steps.filter(({ state }) => state !== "current");
+      const unpinned = notable.filter(({ state }) => state === "stale" || state === "new");
+      const sentence = sentenceOf(found.steps);
+      // Without --check an edited pin is a finding like any other; code or a catalog that cannot be read is an error.
+      const { warnings = [], errors = [] } = Object.groupBy(faults, (fault) =>
+        !this.check && exitCodeOf(fault) === 3 ? "warnings" : "errors",
+      );
+      for (const { message, location, hint } of warnings)
+        workspace.task.emit({ type: "warning", message, location, hint });
+      if (this.check) {
+        errors.push(...unpinned.map((entry) => notAsPinned(workspace, entry)));
+        addToJobSummary("edata status", sentence, () => [
+          ["Step", "State", "Why"],
+          ...notable.map(({ step, state, reasons, error }) => [
+            step.name,
+            state,
+            error?.message ?? summariseReasons(reasons),
+          ]),
+        ]);
+      }
+      const tint = stateTinter();
+      return {
+        json: () => ({
+          as_pinned: faults.length + unpinned.length === 0,
+          ...planJson(found, workspace.project),
+          unused_pins: namesJson(unused),
+          warnings: warnings.map(errorJson),
+        }),
+        text: () =>
+          [
+            ...notable.flatMap((entry) => stepLines(tint(entry.state, entry.state.padEnd(8)), entry)),
+            ...unusedPinLines(unused),
+            sentence,
+          ].join("\n"),
+        errors,
+      };
+    });
+  }
+}

@@ -1,0 +1,111 @@
+import { Command, Option } from "clipanion";
+import { type FileContent, writeTogether } from "../../../base/disk/atomic.ts";
+import { checkName } from "../../../catalog/names.ts";
+import { datasetsOf, type StepEntry } from "../../../catalog/schemas/step.ts";
+import { unproduced } from "../../../engine/errors.ts";
+import { readSoundPin } from "../../../engine/pins.ts";
+import type { Workspace } from "../../../engine/workspace.ts";
+import { graphWith } from "../../../graph/edit.ts";
+import { combinations, fillText } from "../../../graph/params.ts";
+import { makeStep } from "../../../graph/step.ts";
+import { surveyPart } from "../../../steps/kinds/list.ts";
+import { scaffold } from "../../../steps/kinds/typescript/compiler/scaffold.ts";
+import { tellOfOldEntry } from "../../add/draft.ts";
+import { refuseScripts } from "../../add/script-as-function.ts";
+import { draftStep } from "../../add/step-entry.ts";
+import { EdataCommand, type Outcome } from "../../command.ts";
+import { flags } from "../../options/flags.ts";
+import { shownPath } from "../../report/messages.ts";
+
+export default class AddStepCommand extends EdataCommand {
+  static override paths = [["add", "step"]];
+  static override usage = Command.Usage({
+    details: `Writes catalog/transformers/NAME.json, once it has checked that the graph stays valid. A function that does
+      not exist yet is added to src/user, for you to fill in. Kwargs go to the last function.`,
+    examples: [
+      [
+        "Split with no code",
+        "$0 add step split --in penguins --out train,test --fn edata.trainTestSplit --kwarg test_size=0.2 --kwarg stratify=species",
+      ],
+      ["Start a function of your own", "$0 add step tidy --in penguins --out tidy --fn dropEmpty"],
+      [
+        "A family of datasets",
+        "$0 add step daily --out 'cases-{date}' --fn fetchDay --param date=2020-04-01,2020-04-02",
+      ],
+    ],
+  });
+
+  name = Option.String({ name: "NAME" });
+  inputs = Option.Array("--in", [], { description: "NAME,…: the datasets that it reads" });
+  outputs = Option.Array("--out", [], { description: "NAME,…: the datasets that it makes (default: the step's name)" });
+  functions = Option.Array("--fn", [], {
+    description: "FUNCTION,…: what it runs, in order (default: named after the step)",
+  });
+  kwarg = Option.Array("--kwarg", [], { description: "KEY=VALUE: one kwarg; the value is JSON or plain text" });
+  kwargs = Option.String("--kwargs", { description: "JSON: all the kwargs, as an object" });
+  params = Option.Array("--param", [], { description: "KEY=VALUE,…: declare a param, and list its values" });
+  overwrite = Option.Boolean("--overwrite", false, {
+    description: "Change a step of that name; what is not given anew is kept",
+  });
+  json = flags.json();
+
+  run(): Promise<Outcome> {
+    checkName(this.name);
+    return this.withWorkspace(async (workspace) => {
+      const { name } = this;
+      const { project, task } = workspace;
+      const draft = draftStep(this, this.overwrite && project.steps.has(name) ? project.steps.get(name) : undefined);
+      const { entry } = draft;
+      refuseScripts(project, entry, this);
+      const code = await this.#check(workspace, entry);
+      const files = [...code, ...project.steps.changes(name, entry)];
+      writeTogether(files);
+      tellOfOldEntry(task, draft, project.steps.fileOf(name));
+      const written = files.map(({ path }) => shownPath(path));
+      const next =
+        code.length > 0 ? `Fill in the function, then run "edata build".` : 'Run "edata build" to make its datasets.';
+      return {
+        json: () => ({ step: name, entry, written }),
+        text: () =>
+          written.length > 0
+            ? [...written.map((path) => `Wrote ${path}`), next].join("\n")
+            : `Step "${name}" is there already.`,
+      };
+    });
+  }
+
+  /** Throws unless the step could be built. Returns the code to write for it. */
+  async #check(workspace: Workspace, entry: StepEntry): Promise<FileContent[]> {
+    const { project } = workspace;
+    const graph = graphWith(
+      project,
+      { name: this.name, entry },
+      { overwrite: this.overwrite, howToOverwrite: "add --overwrite" },
+    );
+    const [params] = combinations(entry.params ?? {});
+    const step = makeStep(this.name, entry, params ?? {});
+    for (const input of step.inputs.filter((name) => !fillText(name, step.params).includes("{"))) {
+      const pin = readSoundPin(project, input);
+      if (graph.producerOf(input) || (pin && !pin.made)) continue;
+      const error = unproduced({ project, graph }, input, { target: step.outputs[0] ?? "", neededBy: step, pin });
+      throw Object.assign(error, { location: undefined });
+    }
+    const code = new Map<string, FileContent>();
+    for (const [i, transformation] of step.transformations.entries()) {
+      if (transformation.name.startsWith("edata.")) {
+        if (params) await surveyPart(workspace, { step, transformation, pinned: undefined, locate: () => undefined });
+        continue;
+      }
+      const isLast = i === step.transformations.length - 1;
+      const shape = {
+        inputs: datasetsOf(entry, "input"),
+        outputs: datasetsOf(entry, "output"),
+        isFirst: i === 0,
+        isLast,
+      };
+      const file = scaffold(project.paths.code, transformation.name, { ...shape, pending: code });
+      if (file) code.set(file.path, file);
+    }
+    return [...code.values()];
+  }
+}

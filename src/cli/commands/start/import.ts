@@ -1,0 +1,72 @@
+import { relative } from "node:path";
+import { Command, Option } from "clipanion";
+import { plural, printable } from "../../../base/words.ts";
+import { type ImportReport, importProject } from "../../../importers/easydata/import.ts";
+import { EdataCommand, type Outcome } from "../../command.ts";
+import { flags } from "../../options/flags.ts";
+import { nearestRoot } from "../../options/nearest-root.ts";
+import { namesJson } from "../../report/plan-json.ts";
+
+export default class ImportCommand extends EdataCommand {
+  static override paths = [["import"]];
+  static override usage = Command.Usage({
+    details: `Converts the catalog of the Easydata project in DIR: descriptions, licences, URLs, raw hashes and the
+      graph. Each Python function gets a stub in src/user. The original is never changed, and no file is replaced.`,
+    examples: [
+      ["Into this folder", "$0 import ../old-project"],
+      ["From inside the Easydata project", "$0 import . --into ../new-project"],
+    ],
+  });
+
+  folder = Option.String({ name: "DIR" });
+  into = Option.String("--into", { description: "FOLDER: where to write (default: this project, or this folder)" });
+  dryRun = flags.dryRun();
+  json = flags.json();
+
+  async run(): Promise<Outcome> {
+    const { dryRun, into = nearestRoot() ?? process.cwd() } = this;
+    const report = importProject(this.folder, { into, dryRun });
+    return {
+      json: () => ({ dry_run: dryRun, ...reportJson(report) }),
+      text: () =>
+        describe(report, dryRun)
+          .map((line) => printable(line))
+          .join("\n"),
+    };
+  }
+}
+
+function reportJson({ root, datasources, steps, datasets, written, toPort, notes }: ImportReport): object {
+  return {
+    root,
+    datasources: namesJson(datasources),
+    steps: steps.map((step) => ({ step })),
+    datasets: namesJson(datasets),
+    written,
+    to_port: toPort.map(({ usedBy, ...port }) => ({ ...port, used_by: usedBy })),
+    notes,
+  };
+}
+
+function describe(
+  { root, datasources, steps, datasets, written, toPort, notes }: ImportReport,
+  dryRun: boolean,
+): string[] {
+  const place = relative(process.cwd(), root) || ".";
+  const counts = `${plural(datasources.length, "datasource")}, ${plural(steps.length, "step")} and ${plural(datasets.length, "dataset")}`;
+  const ports = toPort.flatMap(({ kind, original, file, usedBy }) => [
+    `  ${kind} ${original}`,
+    `    in ${file}, for ${usedBy.join(", ")}`,
+  ]);
+  return [
+    `${dryRun ? "Would import" : "Imported"} ${counts} into ${place === "." ? "this folder" : place}`,
+    ...(dryRun ? written.map((path) => `  ${path}`) : []),
+    ...(ports.length > 0 ? ["", "Left to port:", ...ports] : []),
+    "",
+    "Notes:",
+    ...notes.map((note) => `  ${note}`),
+    ...(dryRun
+      ? []
+      : ["", 'There, "edata init" adds a .gitignore and editor types, and "edata graph" shows the result.']),
+  ];
+}

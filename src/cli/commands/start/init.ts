@@ -1,0 +1,75 @@
+import { dirname, join, resolve } from "node:path";
+import { Command, Option } from "clipanion";
+import { statIfExists } from "../../../base/disk/files.ts";
+import { plural } from "../../../base/words.ts";
+import { EdataCommand, type Outcome } from "../../command.ts";
+import { WORKFLOWS } from "../../init/project-files.ts";
+import { startProject } from "../../init/start-project.ts";
+import { flags, parseChoice } from "../../options/flags.ts";
+import { nearestRoot } from "../../options/nearest-root.ts";
+import { shellWord, shownPath } from "../../report/messages.ts";
+
+const SYSTEMS = Object.keys(WORKFLOWS) as (keyof typeof WORKFLOWS)[];
+
+/** The top level alone: `catalog/` stands for all that is in it. */
+function outline(paths: readonly string[]): string {
+  return [...new Set(paths.map((path) => path.replace(/\/.*/, "/")))].join(", ");
+}
+
+/** The project that a new one at `root` would lie in. */
+function outerProject(root: string): string | undefined {
+  if (statIfExists(join(root, "catalog"))) return undefined;
+  let folder = root;
+  while (!statIfExists(folder) && dirname(folder) !== folder) folder = dirname(folder);
+  return nearestRoot(folder);
+}
+
+export default class InitCommand extends EdataCommand {
+  static override paths = [["init"]];
+  static override usage = Command.Usage({
+    details: `Makes catalog/, a Makefile, settings for git, and the types and schemas that an editor needs. It adds what
+      is missing and overwrites nothing, so it also sets up the editor in a new clone.`,
+    examples: [
+      ["Try the example", "$0 init --example flights"],
+      ["Start a project here, with a workflow for GitHub Actions", "$0 init --ci github"],
+    ],
+  });
+
+  folder = Option.String({ name: "DIR", required: false });
+  example = Option.Boolean("--example", false, { description: "Add the example: US airports and their routes" });
+  ci = Option.String("--ci", { description: `SYSTEM: add a CI workflow for one of ${SYSTEMS.join(", ")}` });
+  json = flags.json();
+
+  async run(): Promise<Outcome> {
+    const ci = this.ci === undefined ? undefined : parseChoice("CI system", this.ci, SYSTEMS);
+    const root = resolve(this.folder ?? ".");
+    const outer = outerProject(root);
+    const { created, kept, advice } = startProject(root, { example: this.example, ci });
+    for (const { path, hint } of advice) {
+      const message = `${path} was there already, and is left as it is`;
+      this.invocation.reporter.emit({ type: "warning", message, location: { file: join(root, path) }, hint });
+    }
+    if (outer !== undefined)
+      this.invocation.reporter.emit({
+        type: "warning",
+        message: `This is a new project inside the one at ${outer}, and commands run here will see only the new one`,
+        location: { file: join(root, "catalog") },
+        hint: `If you meant the outer one, delete what was just created, and run "edata init" in ${outer}.`,
+      });
+    return { json: () => ({ root, written: created, kept }), text: () => this.#describe(root, created, kept) };
+  }
+
+  #describe(root: string, created: readonly string[], kept: readonly string[]): string {
+    if (created.length === 0) return "Nothing to do: the project has every file already.";
+    const next = [
+      root !== process.cwd() && `cd ${shellWord(shownPath(root).replace(/^-/, "./-"))}`,
+      this.example && "edata build\n  edata load train",
+      !this.example && created.includes("catalog/config.json") && "edata add source NAME URL_OR_PATH",
+    ].filter(Boolean);
+    return [
+      `Created ${outline(created)}`,
+      ...(kept.length > 0 ? [`Kept ${plural(kept.length, "existing file")}.`] : []),
+      ...(next.length > 0 ? [`\nNext:\n  ${next.join("\n  ")}`] : []),
+    ].join("\n");
+  }
+}

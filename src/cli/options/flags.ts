@@ -1,0 +1,74 @@
+import { Option } from "clipanion";
+import { failure } from "../../base/errors.ts";
+import { didYouMean } from "../../base/suggest.ts";
+import type { Params } from "../../graph/params.ts";
+
+/** Flags that mean the same in every command that has them. */
+export const flags = {
+  json: () => Option.Boolean("--json", false, { description: "Print the result as JSON" }),
+  offline: () => Option.Boolean("--offline", false, { description: "Never use the network" }),
+  frozen: () =>
+    Option.Boolean("--frozen", false, {
+      description: "Never write the catalog; fail where a result differs from its pin",
+    }),
+  accept: () => Option.Boolean("--accept", false, { description: "Move pins that fail their check" }),
+  exhaustive: () =>
+    Option.Boolean("--exhaustive", false, { description: "Rerun everything upstream, and check it against the pins" }),
+  dryRun: () => Option.Boolean("-n,--dry-run", false, { description: "Say what would be done, and do nothing" }),
+  jobs: () => Option.String("-j,--jobs", { description: "N: how many steps run at once (default: one per core)" }),
+  params: () => Option.Array("--param", [], { description: "KEY=VALUE: fill a {placeholder} in the name" }),
+};
+
+export function usageError(message: string, hint: string): Error {
+  return failure("BAD_USAGE", message, { hint });
+}
+
+export function parseJobs(text: string | undefined): number | undefined {
+  if (text === undefined || /^[1-9]\d{0,3}$/.test(text)) return text === undefined ? undefined : Number(text);
+  throw usageError(
+    `-j takes a whole number from 1 to 9999, not "${text}"`,
+    "Leave it out to run one step for each core.",
+  );
+}
+
+/** In milliseconds. */
+export function parseSeconds(flag: string, text: string): number {
+  if (/^\d+(\.\d+)?$/.test(text)) return Math.round(Number(text) * 1000);
+  throw usageError(`${flag} takes a number of seconds, not "${text}"`, `For example: ${flag} 60`);
+}
+
+/** Reads the `KEY=VALUE` pairs of a flag. */
+export function parsePairs(flag: string, pairs: readonly string[]): Params & Record<string, string> {
+  const entries = pairs.map((pair): [string, string] => {
+    const at = pair.indexOf("=");
+    if (at < 1) throw usageError(`${flag} takes KEY=VALUE, not "${pair}"`, `For example: ${flag} date=2020-04-01`);
+    return [pair.slice(0, at), pair.slice(at + 1)];
+  });
+  const twice = entries.find(([key], i) => entries.findIndex(([other]) => other === key) < i);
+  if (twice) throw usageError(`${flag} gives "${twice[0]}" twice`, "Give each key once.");
+  return Object.fromEntries(entries);
+}
+
+/** `--param`, for a command whose names may be left out. */
+export function parseParams({ names, params }: { names: readonly string[]; params: readonly string[] }): Params {
+  const parsed = parsePairs("--param", params);
+  const [key] = Object.keys(parsed);
+  if (key === undefined || names.length > 0) return parsed;
+  throw usageError(
+    `--param fills {${key}} in a name, and no name is given`,
+    `Name the family too, as in 'cases-{${key}}'. "edata list" shows the families.`,
+  );
+}
+
+/** Reads a word that must be one of a few. */
+export function parseChoice<T extends string>(noun: string, word: string, choices: readonly T[]): T {
+  const chosen = choices.find((choice) => choice === word);
+  if (chosen) return chosen;
+  throw usageError(`There is no ${noun} "${word}"`, didYouMean(word, choices) ?? `Name one of ${choices.join(", ")}.`);
+}
+
+/** Refuses flags that contradict each other. */
+export function atMostOne(given: Record<string, unknown>): void {
+  const names = Object.keys(given).filter((name) => given[name]);
+  if (names.length > 1) throw usageError(`${names.join(" and ")} cannot be used together`, "Choose one.");
+}

@@ -1,0 +1,60 @@
+import { EasydataError } from "../../base/errors.ts";
+import { getOwn, type JsonObject } from "../../base/json.ts";
+import type { Project } from "../../catalog/project.ts";
+import type { DatasetPlan, Plan } from "../../engine/plan/plan.ts";
+import { datasourcesOf, FROM_DATASOURCE, type Step } from "../../graph/step.ts";
+import { openDatasource, storedEntry } from "../../sources/entry/datasource.ts";
+import { metadataOf } from "../../sources/entry/metadata.ts";
+import type { DatasetNode, GraphModel } from "../../views/model.ts";
+import { describeReason } from "./reasons.ts";
+
+function textOrNothing(value: unknown): string | undefined {
+  return value === undefined || value === null ? undefined : typeof value === "string" ? value : JSON.stringify(value);
+}
+
+/** What the datasource of a plain source edge says. A fault in it is in the step's forecast already. */
+function datasourceTexts(project: Project, step: Step | undefined): JsonObject | undefined {
+  const [name] = step?.transformations.length === 1 ? datasourcesOf(step) : [];
+  if (!step || name === undefined) return undefined;
+  try {
+    const entry = storedEntry(project, name);
+    return metadataOf(
+      project,
+      openDatasource(project, { name, entry, params: step.params, stored: true }).datasource,
+      {},
+    );
+  } catch (error) {
+    if (error instanceof EasydataError) return undefined;
+    throw error;
+  }
+}
+
+/** A dataset that has no pin yet takes what its step and datasource say of it. */
+export function datasetNode({ name, state, step, pin }: DatasetPlan, project: Project): DatasetNode {
+  const { descr, license }: Record<string, unknown> = {
+    ...(pin?.metadata ?? datasourceTexts(project, step)),
+    ...getOwn(step?.metadata, name),
+  };
+  return { name, state, step: step?.name ?? null, descr: textOrNothing(descr), license: textOrNothing(license) };
+}
+
+/** The functions that the entry names: reading its datasource is not among them. */
+export function functionsOf(step: Step): string[] {
+  return step.transformations.map(({ name }) => name).filter((name) => name !== FROM_DATASOURCE);
+}
+
+/** The graph as the views draw it. */
+export function modelOf({ steps, datasets }: Plan, project: Project): GraphModel {
+  return {
+    datasets: [...datasets.values()].map((dataset) => datasetNode(dataset, project)),
+    steps: steps.map(({ step, state, reasons, error }) => ({
+      name: step.name,
+      state,
+      reasons: error ? [error.message] : reasons.map(describeReason),
+      inputs: step.inputs,
+      outputs: step.outputs,
+      datasources: datasourcesOf(step),
+      transformations: functionsOf(step),
+    })),
+  };
+}

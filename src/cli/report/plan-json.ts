@@ -1,0 +1,38 @@
+import type { Project } from "../../catalog/project.ts";
+import type { Plan, StepPlan } from "../../engine/plan/plan.ts";
+import { datasourcesOf } from "../../graph/step.ts";
+import { datasetNode, functionsOf } from "./graph-model.ts";
+import { errorJson } from "./messages.ts";
+import { reasonsJson } from "./reasons.ts";
+
+/** A list of datasets or datasources holds objects in every command, even where a name is all that it knows. */
+export function namesJson(names: readonly string[]): { name: string }[] {
+  return names.map((name) => ({ name }));
+}
+
+/** A step, in every command that builds nothing. */
+export function stepJson({ step, state, reasons, restorable, error }: StepPlan, { datasets }: Plan): object {
+  const pinned = (name: string): object => ({ name, id: datasets.get(name)?.pin?.id ?? null });
+  return {
+    step: step.name,
+    state,
+    reasons: reasonsJson(reasons),
+    restorable,
+    inputs: step.inputs.map(pinned),
+    outputs: step.outputs.map(pinned),
+    datasources: namesJson(datasourcesOf(step)),
+    transformations: functionsOf(step),
+    error: error && errorJson(error),
+  };
+}
+
+export function datasetsJson({ datasets }: Plan, project: Project): object[] {
+  return [...datasets.values()].map((dataset) => {
+    const { descr = null, license = null, ...node } = datasetNode(dataset, project);
+    return { ...node, id: dataset.pin?.id ?? null, descr, license };
+  });
+}
+
+export function planJson(found: Plan, project: Project): object {
+  return { steps: found.steps.map((entry) => stepJson(entry, found)), datasets: datasetsJson(found, project) };
+}

@@ -1,0 +1,61 @@
+import { quotedList } from "../../base/words.ts";
+import type { Reason } from "../../engine/plan/reasons.ts";
+
+export function describeReason(reason: Reason): string {
+  switch (reason.type) {
+    case "new":
+      return `"${reason.dataset}" has not been built`;
+    case "missing":
+      return `"${reason.dataset}" is not in the cache`;
+    case "waiting":
+      return `waiting on step "${reason.step}"`;
+    case "exhaustive":
+      return "asked to run again";
+    case "pin-edited":
+      return `the pin of "${reason.dataset}" was edited by hand`;
+    case "code":
+      return `code changed in ${reason.file}`;
+    case "package":
+      return `package ${reason.package} changed from ${reason.from ?? "none"} to ${reason.to ?? "none"}`;
+    case "kwargs":
+      return `kwargs of ${reason.function} changed: ${quotedList(reason.keys)}`;
+    case "version":
+      return `${reason.function} has a new version`;
+    case "transformations":
+      return "the list of transformations changed";
+    case "input":
+      return `input "${reason.dataset}" changed`;
+    case "inputs":
+    case "outputs":
+      return `the list of ${reason.type} changed`;
+    case "seed":
+      return `its seed changed from ${JSON.stringify(reason.from)} to ${JSON.stringify(reason.to)}${typeof reason.to === "string" ? ' (without "seed", that is the step\'s name)' : ""}`;
+    case "params":
+    case "metadata":
+      return `its ${reason.type} changed`;
+    case "file":
+      return `depends_on file ${reason.file} changed`;
+    case "env":
+      return `depends_on variable ${reason.variable} changed`;
+    case "raw":
+      return `raw file ${reason.file} changed`;
+    case "read-options":
+      return `read options changed: ${quotedList(reason.keys)}`;
+    case "source-metadata":
+      return "the datasource's description, licence or metadata changed";
+    case "hash-algorithm":
+      return "the project's hash algorithm changed";
+  }
+}
+
+/** Reasons in JSON output carry their words too. */
+export function reasonsJson(reasons: readonly Reason[]): (Reason & { message: string })[] {
+  return reasons.map((reason) => ({ ...reason, message: describeReason(reason) }));
+}
+
+/** Reasons on one line. */
+export function summariseReasons(reasons: readonly Reason[], most = 3): string {
+  if (reasons.length > 0 && reasons.every(({ type }) => type === "new")) return "new";
+  const words = [...new Set(reasons.map(describeReason))];
+  return [...words.slice(0, most), ...(words.length > most ? [`and ${words.length - most} more`] : [])].join("; ");
+}

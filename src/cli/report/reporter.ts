@@ -1,0 +1,149 @@
+import type { Notice } from "../../base/task.ts";
+import { formatBytes, formatDuration, printable } from "../../base/words.ts";
+import type { EngineEvent, EngineTask, OutputReport, StepReport } from "../../engine/events.ts";
+import { paint } from "../../views/style.ts";
+import { LiveDisplay } from "../terminal/live-display.ts";
+import { shows } from "../terminal/log-level.ts";
+import { hasColour, inert, isTerminal, writeErr } from "../terminal/streams.ts";
+import { formatMessage } from "./messages.ts";
+import { summariseReasons } from "./reasons.ts";
+
+const TRANSFERRED = { download: "fetched", unpack: "unpacked", hash: "hashed", push: "pushed", pull: "pulled" };
+const VERB_WIDTH = 9;
+
+/** Words the engine's events on stderr: with a live display on a terminal, and as plain lines elsewhere. */
+export class Reporter implements EngineTask {
+  readonly signal: AbortSignal;
+  readonly #warned = new Set<string>();
+  readonly #ended = new Set<string>();
+  #steps = 0;
+  /** Set up on first use, because an up-to-date check has nothing to say. */
+  #screen: { live: LiveDisplay | undefined; colours: ReturnType<typeof paint> } | undefined;
+
+  constructor(signal: AbortSignal) {
+    this.signal = signal;
+  }
+
+  readonly emit = (event: EngineEvent): void => {
+    if (event.type === "warning") this.#warn(event);
+    else if (shows("info")) this.#inform(event);
+  };
+
+  /** Takes the live display away. Call it before printing results. */
+  close(): void {
+    this.#screen?.live?.close();
+    this.#warned.clear();
+  }
+
+  get #view(): { live: LiveDisplay | undefined; colours: ReturnType<typeof paint> } {
+    const canDraw = (): boolean => process.env.TERM !== "dumb" && isTerminal("stderr");
+    this.#screen ??= { live: canDraw() ? new LiveDisplay() : undefined, colours: paint(hasColour("stderr")) };
+    return this.#screen;
+  }
+
+  #write(text: string): void {
+    const { live } = this.#view;
+    if (live) live.write(text);
+    else writeErr(text);
+  }
+
+  #line(verb: string, tint: "green" | "red" | "cyan" | "dim", text: string): void {
+    this.#write(inert(`${this.#view.colours[tint](verb.padEnd(VERB_WIDTH))}${text}\n`));
+  }
+
+  #warn(warning: Notice & { type: "warning" }): void {
+    const text = formatMessage("warning", warning);
+    if (shows("warning") && !this.#warned.has(text)) this.#write(text);
+    this.#warned.add(text);
+  }
+
+  #inform(event: Exclude<EngineEvent, { type: "warning" }>): void {
+    switch (event.type) {
+      case "planned":
+        this.#steps = event.steps;
+        this.#ended.clear();
+        break;
+      case "note":
+        this.#write(inert(`${printable(event.message, { keepLines: true })}\n`));
+        break;
+      case "transfer":
+        this.#transfer(event);
+        break;
+      case "step-reopened":
+        this.#ended.delete(event.step);
+        break;
+      case "step-started":
+        this.#running(event.step);
+        if (!this.#view.live) this.#line("running", "cyan", `${event.step}${inBrackets(event.reasons)}`);
+        break;
+      case "step-progress":
+        this.#running(event.step, event.fraction);
+        break;
+      case "step-output": {
+        // A progress bar redraws its line with carriage returns; its last state is what a terminal would be showing.
+        const line = Bun.stripANSI(event.line).split("\r").findLast(Boolean) ?? "";
+        this.#write(inert(`${this.#view.colours.dim(`[${event.step}]`)} ${printable(line, { keepLines: true })}\n`));
+        break;
+      }
+      case "step-ended":
+        this.#stepEnded(event.report);
+    }
+  }
+
+  #running(step: string, fraction?: number): void {
+    const { live } = this.#view;
+    live?.update(step, { label: step, fraction });
+    if (live && this.#steps > 0) live.footer = `${this.#ended.size} of ${this.#steps} steps done`;
+  }
+
+  #transfer({ action, label, bytes, total, state }: Notice & { type: "transfer" }): void {
+    const { live, colours } = this.#view;
+    const key = `${action} ${printable(label)}`;
+    const detail = total ? `${formatBytes(bytes)} of ${formatBytes(total)}` : formatBytes(bytes);
+    if (state === "running")
+      live?.update(key, { label: key, fraction: total ? Math.min(bytes / total, 1) : undefined, detail });
+    else live?.end(key);
+    if (state === "done" && action !== "hash")
+      this.#line(TRANSFERRED[action], "green", `${printable(label)} ${colours.dim(formatBytes(bytes))}`);
+  }
+
+  #stepEnded({ step, outcome, reasons, outputs, duration_ms = 0, error }: StepReport): void {
+    this.#ended.add(step);
+    this.#screen?.live?.end(step);
+    if (outcome === "current" && shows("debug")) this.#line("current", "dim", step);
+    if (outcome === "current" || outcome === "skipped") return;
+    const { live, colours } = this.#view;
+    if (live && this.#steps > 0) live.footer = `${this.#ended.size} of ${this.#steps} steps done`;
+    if (error) {
+      if (error.code !== "INTERRUPTED") this.#line("failed", "red", step);
+      return;
+    }
+    const why = live || outcome === "restored" ? inBrackets(reasons) : "";
+    // A result that was only missing is what its pin said, which is no news.
+    const changes = (reasons.every(({ type }) => type === "missing") ? outputs.filter(hasMoved) : outputs)
+      .flatMap(changeLines)
+      .map((line) => `\n${" ".repeat(VERB_WIDTH + 2)}${colours.dim(printable(line))}`);
+    this.#line(
+      outcome,
+      "green",
+      `${step}${colours.dim(outcome === "ran" ? ` in ${formatDuration(duration_ms)}${why}` : why)}${changes.join("")}`,
+    );
+  }
+}
+
+/** A worker is given no reasons, and no plan. */
+function inBrackets(reasons: StepReport["reasons"]): string {
+  return reasons.length > 0 ? ` (${printable(summariseReasons(reasons))})` : "";
+}
+
+function hasMoved({ id, previous }: OutputReport): boolean {
+  return previous?.id !== id;
+}
+
+function changeLines({ name, id, hashes, previous }: OutputReport): string[] {
+  if (!previous) return [];
+  if (previous.id === id) return [`${name}: unchanged`];
+  const keys = Object.keys({ ...previous.hashes, ...hashes }).filter((key) => previous.hashes[key] !== hashes[key]);
+  if (keys.length === 0) return [`${name}: new metadata, id ${previous.id} → ${id}`];
+  return keys.map((key) => `${name}.${key}: ${previous.hashes[key] ?? "none"} → ${hashes[key] ?? "none"}`);
+}

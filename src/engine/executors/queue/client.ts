@@ -1,0 +1,142 @@
+import { Queue } from "bullmq";
+import type { Redis } from "ioredis";
+import { EasydataError, failure, interrupted } from "../../../base/errors.ts";
+import { parseOrUndefined } from "../../../base/json.ts";
+import type { Task } from "../../../base/task.ts";
+import type { StepSignal } from "../../../steps/job.ts";
+import type { StepTask } from "../../../steps/runner/runner.ts";
+import { Blocked } from "../../interruptions.ts";
+import { type Answer, QUEUE_NAME, type RunRequest } from "./protocol.ts";
+import { connectRedis, isRefusal, queueLabel, redisError } from "./redis.ts";
+import { hasWorkers } from "./worker-list.ts";
+
+const FIRST_POLL_MS = 10;
+const SLOWEST_POLL_MS = 250;
+const COUNT_WORKERS_EVERY_MS = 1000;
+/** Time enough for every requester of a step to read its answer. */
+const KEEP_ANSWERS = { age: 600 };
+
+export interface Request {
+  id: string;
+  ticket: RunRequest;
+  /** Whether the answer that an earlier build got can be believed. */
+  stillHolds(answer: Answer): Promise<boolean>;
+  /** Whether to withdraw the step, if no worker has started it. */
+  isUnwanted(): boolean;
+}
+
+/**
+ * The requester's end of the queue. It asks about its jobs again and again, and listens for no events: so nothing can
+ * be missed, and a job that a restart of Redis has lost is simply seen to be gone, and added again.
+ */
+export class QueueClient {
+  readonly #url: string;
+  readonly #redis: Redis;
+  readonly #queue: Queue<RunRequest, Answer>;
+  readonly #task: Task;
+  readonly #patienceMs: number;
+  #countedAt = -Infinity;
+  #noWorkerSince: number | undefined;
+  #downSince: number | undefined;
+  /** One error for all the steps that wait, so that it is told once. */
+  #failure: EasydataError | undefined;
+
+  private constructor(url: string, redis: Redis, options: { task: Task; patienceMs: number }) {
+    this.#url = url;
+    this.#redis = redis;
+    this.#task = options.task;
+    this.#patienceMs = options.patienceMs;
+    this.#queue = new Queue(QUEUE_NAME, { connection: redis, skipWaitingForReady: true });
+    // Each call reports its own failure.
+    this.#queue.on("error", () => {});
+  }
+
+  /** `patienceMs` is how long steps may wait while there is no worker at all, or Redis has gone away. */
+  static async connect(url: string, options: { task: Task; patienceMs: number }): Promise<QueueClient> {
+    const redis = await connectRedis(url, { maxRetriesPerRequest: 0, enableOfflineQueue: false, commandTimeout: 5000 });
+    return new QueueClient(url, redis, options);
+  }
+
+  /** Has a step run, and relays what it says. A job that is under way with the same id is joined. */
+  async ask(request: Request, task: StepTask): Promise<Answer> {
+    const { id, ticket } = request;
+    let isOurs = false;
+    let relayed = 0;
+    const poll = async (): Promise<Answer | undefined> => {
+      const state = await this.#queue.getJobState(id);
+      const ended = state === "completed" || state === "failed" ? await this.#queue.getJob(id) : undefined;
+      if (!(isOurs && (ended || state === "active")) && request.isUnwanted()) throw new Blocked();
+      if (ended && !isOurs && !(state === "completed" && (await request.stillHolds(ended.returnvalue))))
+        return void (await this.#queue.remove(id));
+      if (state === "unknown") {
+        const options = { jobId: id, removeOnComplete: KEEP_ANSWERS, removeOnFail: KEEP_ANSWERS };
+        await this.#queue.add(ticket.work.step, ticket, options);
+        relayed = 0;
+      }
+      isOurs = true;
+      const { logs } = await this.#queue.getJobLogs(id, relayed);
+      relayed += logs.length;
+      for (const row of logs) for (const signal of (parseOrUndefined(row) ?? []) as StepSignal[]) task.emit(signal);
+      if (ended && state === "failed") {
+        throw failure("QUEUE_FAILED", `No worker could finish step "${ticket.work.step}": ${ended.failedReason}`, {
+          hint: "It may be killing its workers, for instance by running out of memory. See their output.",
+        });
+      }
+      if (!ended) await this.#checkWorkers();
+      return ended?.returnvalue;
+    };
+    try {
+      return await this.#pollUntilAnswered(poll, task.signal);
+    } catch (error) {
+      // A job that is running cannot be removed; its result will be in the shared cache next time.
+      if (isOurs) await this.#queue.remove(id).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  close(): void {
+    this.#redis.disconnect();
+  }
+
+  async #pollUntilAnswered(poll: () => Promise<Answer | undefined>, signal: AbortSignal): Promise<Answer> {
+    for (let pause = FIRST_POLL_MS; !signal.aborted; pause = Math.min(pause * 1.2, SLOWEST_POLL_MS)) {
+      if (this.#failure) throw this.#failure;
+      try {
+        const answer = await poll();
+        this.#downSince = undefined;
+        if (answer) return answer;
+      } catch (error) {
+        if (error instanceof EasydataError || error instanceof Blocked) throw error;
+        this.#bearOutage(error);
+      }
+      await Bun.sleep(pause);
+    }
+    throw interrupted();
+  }
+
+  #bearOutage(error: unknown): void {
+    this.#noWorkerSince = undefined;
+    this.#downSince ??= performance.now();
+    if (isRefusal(error)) this.#failure ??= redisError("Cannot use", this.#url, error);
+    else if (performance.now() - this.#downSince >= this.#patienceMs)
+      this.#failure ??= redisError("Lost", this.#url, "it has not come back");
+    else this.#warnOfWait(`Redis at ${queueLabel(this.#url)} does not answer`);
+  }
+
+  async #checkWorkers(): Promise<void> {
+    const now = performance.now();
+    if (now - this.#countedAt < COUNT_WORKERS_EVERY_MS) return;
+    this.#countedAt = now;
+    this.#noWorkerSince = (await hasWorkers(this.#redis)) ? undefined : (this.#noWorkerSince ?? now);
+    if (this.#noWorkerSince === undefined) return;
+    const label = queueLabel(this.#url);
+    const message = `There is no worker on ${label}`;
+    const hint = `Start one with "edata worker --queue ${label}".`;
+    if (now - this.#noWorkerSince < this.#patienceMs) this.#warnOfWait(message, hint);
+    else this.#failure ??= failure("QUEUE_FAILED", message, { hint: `${hint} --queue-wait sets how long to wait.` });
+  }
+
+  #warnOfWait(why: string, hint?: string): void {
+    this.#task.emit({ type: "warning", message: `${why}; waiting up to ${this.#patienceMs / 1000} s`, hint });
+  }
+}

@@ -1,0 +1,50 @@
+import { statIfExists } from "../../base/disk/files.ts";
+import { resolveUserPath } from "../../catalog/project.ts";
+import { datasourcesOf } from "../../graph/step.ts";
+import { upstreamOf } from "../../graph/traverse.ts";
+import { canBeHad } from "../../sources/raw/availability.ts";
+import { pinEdited } from "../errors.ts";
+import { readPin, type SoundPin } from "../pins.ts";
+import { planOf } from "../plan/plan.ts";
+import { allDatasets } from "../scope.ts";
+import type { Workspace } from "../workspace.ts";
+
+/** Every pin in the catalog. Throws for one that was edited: what it should name cannot be known, and so not spared. */
+export function allPins({ project }: Workspace): Map<string, SoundPin> {
+  const pins = new Map<string, SoundPin>();
+  for (const name of project.pins.names()) {
+    const pin = readPin(project, name);
+    if (pin?.edited) throw pinEdited(project, name);
+    if (pin) pins.set(name, pin);
+  }
+  return pins;
+}
+
+/**
+ * The pinned datasets that this machine could not make again: those saved with `dump()`, those whose step is gone or
+ * broken, and those whose files or inputs are neither here nor to be had.
+ */
+export async function irreplaceable(
+  workspace: Workspace,
+  pins: ReadonlyMap<string, SoundPin>,
+): Promise<Map<string, SoundPin>> {
+  const { steps } = upstreamOf(workspace.graph, allDatasets(workspace));
+  const found = await planOf(workspace, { targets: [], steps, saved: new Map() });
+  const result = new Map(pins);
+  const obtainable = new Set<string>();
+  for (const [name, pin] of pins) if (await workspace.store.find(pin)) obtainable.add(name);
+  for (const { step, state, reasons } of found.steps) {
+    const lacksFile = reasons.some(
+      (reason) => reason.type === "file" && !statIfExists(resolveUserPath(workspace.project, reason.file)),
+    );
+    if (state === "error" || lacksFile || !step.inputs.every((name) => obtainable.has(name))) continue;
+    const sources = await Promise.all(
+      datasourcesOf(step).map((name) => canBeHad(workspace, { datasource: name, params: step.params })),
+    );
+    for (const name of sources.every(Boolean) ? step.outputs : []) {
+      obtainable.add(name);
+      result.delete(name);
+    }
+  }
+  return result;
+}

@@ -1,0 +1,84 @@
+import { join } from "node:path";
+import { namesIn, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { isMissing, toEasydataError } from "../../base/disk/system-errors.ts";
+import { type EasydataError, failure, hasCode, throwIfInterrupted } from "../../base/errors.ts";
+import type { Hash } from "../../base/hash.ts";
+import { parseOrUndefined } from "../../base/json.ts";
+import { readDatasetFile } from "../../dataset/file/read.ts";
+import { idOf, isSealed } from "../../dataset/metadata.ts";
+import { Fileset, isFileset } from "../../sources/fileset/fileset.ts";
+import type { Plan } from "../plan/plan.ts";
+import type { Workspace } from "../workspace.ts";
+
+export interface Verification {
+  /** How many files were read, and their size. */
+  files: number;
+  bytes: number;
+  /** Datasets with no copy on this machine, which is no fault. */
+  absent: string[];
+  errors: EasydataError[];
+}
+
+interface Stored {
+  id: Hash;
+  /** The dataset that is pinned to it, if one is. */
+  name?: string;
+}
+
+/** Reads every byte of the datasets' stored copies, and with `everything`, of the rest of the cache too. */
+export async function verify(workspace: Workspace, found: Plan, everything: boolean): Promise<Verification> {
+  const { project, store, task } = workspace;
+  const result: Verification = { files: 0, bytes: 0, absent: [], errors: [] };
+  const stored = new Map<string, Stored>();
+  for (const file of everything ? namesIn(project.paths.cache) : []) {
+    const hex = /^([0-9a-f]{16}|[0-9a-f]{64})\.dataset$/.exec(file)?.[1];
+    if (hex) stored.set(join(project.paths.cache, file), { id: `${hex.length === 16 ? "xxh64" : "sha256"}:${hex}` });
+  }
+  for (const { name, pin, path } of found.datasets.values()) {
+    if (!pin) continue;
+    const copies = [store.cacheFile(pin.id), store.namedFile(name)].filter((copy) => statIfExists(copy));
+    for (const copy of copies) stored.set(copy, { id: pin.id, name });
+    if (copies.length === 0) result.absent.push(name);
+    if (path && isFileset(pin.metadata)) result.errors.push(...(await verifyFileset(workspace, path)));
+  }
+  for (const [path, expected] of stored) {
+    await new Promise(setImmediate);
+    throwIfInterrupted(task.signal);
+    result.files++;
+    result.bytes += statIfExists(path)?.size ?? 0;
+    result.errors.push(...(await problemsOf(workspace, path, expected)));
+  }
+  return result;
+}
+
+async function problemsOf({ store }: Workspace, path: string, expected: Stored): Promise<EasydataError[]> {
+  const { name } = expected;
+  const subject = name === undefined ? "A cached dataset that no pin names" : `A stored copy of "${name}"`;
+  const hint = name === undefined ? '"edata gc" deletes it.' : `"edata load ${name}" makes it again.`;
+  try {
+    // After a change of branch, a named copy is rightly another version until the next build.
+    const other = name !== undefined && path === store.namedFile(name) ? await store.claimOf(path) : undefined;
+    const id = other && other.metadata.dataset_name === name ? other.id : expected.id;
+    await store.verify(path, id);
+    const file = path.replace(/dataset$/, "metadata");
+    const text = readTextIfExists(file);
+    const metadata = parseOrUndefined(text);
+    if (text === undefined || (isSealed(metadata) && idOf(metadata) === id)) return [];
+    return [failure("DAMAGED_FILE", `${subject} has a damaged metadata file`, { location: { file }, hint })];
+  } catch (error) {
+    if (isMissing(error)) return [];
+    if (!hasCode(error, "DAMAGED_FILE")) return [toEasydataError(error)];
+    return [
+      failure("DAMAGED_FILE", error.message.replace("A dataset file", subject), { location: error.location, hint }),
+    ];
+  }
+}
+
+async function verifyFileset({ project }: Workspace, path: string): Promise<EasydataError[]> {
+  try {
+    await new Fileset(readDatasetFile(path), { project: project.root }).verify();
+    return [];
+  } catch (error) {
+    return [toEasydataError(error)];
+  }
+}

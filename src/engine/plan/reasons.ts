@@ -1,0 +1,95 @@
+import { type Hash, valueAlgorithmOf } from "../../base/hash.ts";
+import { getOwn } from "../../base/json.ts";
+import type { TransformationRecipe } from "../../steps/kind.ts";
+import type { Recipe } from "../recipe.ts";
+
+/** Why a step is not as pinned, or runs. These appear as they are in JSON output. */
+export type Reason =
+  | { type: "new"; dataset: string }
+  | { type: "missing"; dataset: string }
+  | { type: "waiting"; step: string }
+  | { type: "exhaustive" }
+  | { type: "pin-edited"; dataset: string }
+  | { type: "code"; function: string; file: string }
+  | { type: "package"; package: string; from: string | null; to: string | null }
+  | { type: "kwargs"; function: string; keys: string[] }
+  | { type: "version"; function: string }
+  | { type: "transformations" }
+  | { type: "input"; dataset: string }
+  | { type: "inputs" }
+  | { type: "outputs" }
+  | { type: "params" }
+  | { type: "seed"; from: string | number; to: string | number }
+  | { type: "metadata" }
+  | { type: "file"; file: string }
+  | { type: "env"; variable: string }
+  | { type: "raw"; file: string }
+  | { type: "read-options"; keys: string[] }
+  | { type: "source-metadata" }
+  | { type: "hash-algorithm" };
+
+function differs(a: unknown, b: unknown): boolean {
+  return JSON.stringify(a) !== JSON.stringify(b);
+}
+
+function changedKeys<T>(from: Record<string, T> | undefined, to: Record<string, T> | undefined): string[] {
+  const keys = new Set([...Object.keys(from ?? {}), ...Object.keys(to ?? {})]);
+  return [...keys].filter((key) => differs(getOwn(from, key), getOwn(to, key)));
+}
+
+/** Every part in which two recipes differ. */
+function compareRecipes(from: Recipe, to: Recipe): Reason[] {
+  const reasons: Reason[] = [];
+  const functions = ({ transformations }: Recipe): string[] => transformations.map((part) => part.function);
+  if (differs(functions(from), functions(to))) reasons.push({ type: "transformations" });
+  else
+    to.transformations.forEach((part, i) => void reasons.push(...compareParts(from.transformations[i] ?? part, part)));
+
+  const names = ({ inputs = [] }: Recipe): string[] => inputs.map(({ name }) => name);
+  const oldIds = new Map(from.inputs?.map(({ name, id }) => [name, id]));
+  if (differs(names(from), names(to))) reasons.push({ type: "inputs" });
+  for (const { name, id } of to.inputs ?? [])
+    if ((oldIds.get(name) ?? id) !== id) reasons.push({ type: "input", dataset: name });
+
+  for (const type of ["outputs", "params", "metadata"] as const)
+    if (differs(from[type], to[type])) reasons.push({ type });
+  if (from.seed !== to.seed) reasons.push({ type: "seed", from: from.seed, to: to.seed });
+  for (const file of changedKeys(from.files, to.files)) reasons.push({ type: "file", file });
+  for (const variable of changedKeys(from.env, to.env)) reasons.push({ type: "env", variable });
+  return reasons;
+}
+
+/** A new algorithm changes every hash in a recipe, and none of those changes means anything. */
+export function compareProvenance(
+  from: { recipe: Recipe; recipeHash: Hash },
+  to: { recipe: Recipe; recipeHash: Hash },
+): Reason[] {
+  if (valueAlgorithmOf(from.recipeHash) !== valueAlgorithmOf(to.recipeHash)) return [{ type: "hash-algorithm" }];
+  return compareRecipes(from.recipe, to.recipe);
+}
+
+function compareParts(from: TransformationRecipe, to: TransformationRecipe): Reason[] {
+  const called = to.function;
+  const reasons: Reason[] = changedKeys(from.code, to.code).map((file) => ({ type: "code", function: called, file }));
+  for (const name of changedKeys(from.packages, to.packages)) {
+    reasons.push({
+      type: "package",
+      package: name,
+      from: getOwn(from.packages, name) ?? null,
+      to: getOwn(to.packages, name) ?? null,
+    });
+  }
+  const kwargs = changedKeys(from.kwargs, to.kwargs);
+  if (kwargs.length > 0) reasons.push({ type: "kwargs", function: called, keys: kwargs });
+  if (from.version !== to.version || from.source?.reader !== to.source?.reader)
+    reasons.push({ type: "version", function: called });
+  if (!from.source || !to.source) return reasons;
+
+  const [before, after] = [from.source.files, to.source.files];
+  const moved = [...after.filter((file, i) => differs(file, before[i])), ...before.slice(after.length)];
+  for (const file of new Set(moved.map(({ name }) => name))) reasons.push({ type: "raw", file });
+  const options = changedKeys(from.source.options, to.source.options);
+  if (options.length > 0) reasons.push({ type: "read-options", keys: options });
+  if (from.source.metadata !== to.source.metadata) reasons.push({ type: "source-metadata" });
+  return reasons;
+}

@@ -1,0 +1,59 @@
+import { isMissing } from "../../base/disk/system-errors.ts";
+import { failure } from "../../base/errors.ts";
+import { placeholdersIn } from "../../catalog/schemas/step.ts";
+import type { AnyDataset } from "../../dataset/dataset.ts";
+import { seal } from "../../dataset/metadata.ts";
+import { fillText, type Params } from "../../graph/params.ts";
+import type { DatasetRef } from "../../store/store.ts";
+import { scopeOf, targetsOf } from "../scope.ts";
+import type { Workspace } from "../workspace.ts";
+import type { BuildOptions } from "./options.ts";
+
+type Built = DatasetRef & { path: string | undefined };
+
+/** The one dataset that a name and its params stand for. */
+export function oneTarget(workspace: Workspace, name: string, params: Params = {}): string {
+  // The graph stays unread, so that a memo can answer.
+  if (!String(name).includes("{") && Object.keys(params).length === 0) return String(name);
+  const [open] = placeholdersIn(fillText(String(name), params));
+  if (open === undefined) return targetsOf(workspace, [String(name)], params)[0] ?? name;
+  throw failure("BAD_USAGE", `"${name}" needs a value for {${open}}`, {
+    hint: `Give --param ${open}=VALUE, or in code { params: { ${open}: value } }.`,
+  });
+}
+
+/** Builds one dataset if need be, and throws the first failure. */
+export async function buildOne(
+  workspace: Workspace,
+  target: string,
+  options: Partial<BuildOptions> = {},
+): Promise<Built> {
+  const memo = options.exhaustive ? undefined : workspace.memo<Built>(["load", target, options]);
+  const known = memo?.recall();
+  if (known) return known;
+  const { build } = await import("./build.ts");
+  const { datasets, errors } = await build(workspace, scopeOf(workspace, [target]), { publish: [target], ...options });
+  const made = datasets.get(target);
+  if (errors[0] || !made) throw errors[0] ?? failure("INTERNAL", `"${target}" was not built, and nothing failed`);
+  const built = { metadata: made.metadata, id: made.id, path: made.path };
+  memo?.keep(built);
+  return built;
+}
+
+export async function load(
+  workspace: Workspace,
+  target: string,
+  options: Partial<BuildOptions> = {},
+): Promise<AnyDataset> {
+  const { metadata, path } = await buildOne(workspace, target, options);
+  if (path === undefined)
+    return (await import("../../dataset/dataset.ts")).storedDataset(seal(metadata, target, metadata.hashes));
+  const { readDatasetFile } = await import("../../dataset/file/read.ts");
+  try {
+    return readDatasetFile(path);
+  } catch (error) {
+    // A clean-up took the file between the check and the read.
+    if (!isMissing(error)) throw error;
+    return readDatasetFile((await buildOne(workspace, target, { ...options, exhaustive: false })).path ?? path);
+  }
+}

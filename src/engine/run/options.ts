@@ -1,0 +1,21 @@
+import type { Executor } from "../executors/executor.ts";
+import type { LocalExecutor } from "../executors/local.ts";
+
+export interface BuildOptions {
+  /** How many steps run at once. The default is one for each core. */
+  jobs?: number | undefined;
+  /** Move pins that fail their check. */
+  accept?: boolean | undefined;
+  /** Run every step, and check its result against the pins. */
+  exhaustive?: boolean | undefined;
+  /** After a failure, go on with what does not depend on it. */
+  keepGoing?: boolean | undefined;
+  /** Upload each result to the shared cache. */
+  push?: boolean | undefined;
+  /** The datasets to put in `data/processed`. */
+  publish: readonly string[];
+  /** Settle what the targets are, but do not fetch or rebuild data that is as pinned. */
+  metadataOnly?: boolean | undefined;
+  /** Runs steps elsewhere, leaving some to the local executor. It is only called once a step has to run. */
+  executor?: ((local: LocalExecutor) => Executor) | undefined;
+}

@@ -1,0 +1,49 @@
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { fileError } from "../../base/disk/system-errors.ts";
+import type { InputFile } from "./reader.ts";
+
+/** The most that the runtime holds in one buffer. */
+export const LARGEST_BUFFER = 2 ** 32;
+
+/** A file that is open for reading at any position, to be held with `using`. */
+export class OpenFile {
+  readonly #path: string;
+  readonly #descriptor: number;
+
+  constructor(file: InputFile) {
+    this.#path = file.path;
+    try {
+      this.#descriptor = openSync(file.path, "r");
+    } catch (error) {
+      throw fileError("read", file.path, error);
+    }
+  }
+
+  get size(): number {
+    return fstatSync(this.#descriptor).size;
+  }
+
+  /** Fills `bytes` as far as the file goes, and says how far that is. */
+  readInto(bytes: Uint8Array, position: number): number {
+    try {
+      let filled = 0;
+      for (let count = 1; count > 0 && filled < bytes.length; filled += count) {
+        count = readSync(this.#descriptor, bytes, filled, Math.min(bytes.length - filled, 1 << 30), position + filled);
+      }
+      return filled;
+    } catch (error) {
+      throw fileError("read", this.#path, error);
+    }
+  }
+
+  /** As many of the bytes as there are, at the start of a buffer of their own. */
+  read(position: number, length: number): Buffer<ArrayBuffer> {
+    if (!Number.isSafeInteger(position) || position < 0) throw new RangeError("an offset lies outside the file");
+    const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.size - position)));
+    return bytes.subarray(0, this.readInto(bytes, position));
+  }
+
+  [Symbol.dispose](): void {
+    closeSync(this.#descriptor);
+  }
+}

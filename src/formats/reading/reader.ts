@@ -1,0 +1,74 @@
+import { totalmem } from "node:os";
+import { EasydataError, failure, messageOf } from "../../base/errors.ts";
+import type { Json } from "../../base/json.ts";
+import { didYouMean } from "../../base/suggest.ts";
+import { formatBytes, quotedList } from "../../base/words.ts";
+import type { ReadOptions } from "../../catalog/schemas/read-options.ts";
+
+export interface InputFile {
+  path: string;
+  /** Decides the format, and stands for the file in messages. */
+  name: string;
+}
+
+/** Where in a file something is wrong, and what to do about it. */
+export interface Place {
+  line?: number | undefined;
+  hint?: string | undefined;
+  cause?: unknown;
+}
+
+/** What a reader is given besides the files. */
+export interface Reading {
+  readonly options: ReadOptions;
+  /** A program wrote the files, so no country's way of spelling numbers and dates is guessed. */
+  readonly fromProgram: boolean;
+  /** Records what was chosen for an option. Has no effect where the user set that option. */
+  guess(option: keyof ReadOptions, value: Json): void;
+  warn(file: InputFile, message: string, place?: Place): void;
+}
+
+/** Gives one value for each file, or one for all where it types the columns across them. */
+export type Reader = (files: readonly InputFile[], reading: Reading) => unknown[] | Promise<unknown[]>;
+
+export function badInput(file: InputFile, problem: string, { line, hint, cause }: Place = {}): EasydataError {
+  const location = line === undefined ? { file: file.path } : { file: file.path, line };
+  return failure("BAD_INPUT", `Cannot read "${file.name}": ${problem}`, { location, hint, cause });
+}
+
+export const FETCH_AGAIN = 'The file may be cut short or in another format. Get it again, or set the option "format".';
+
+/** Words whatever a library threw at a damaged file. An error that is already ours passes through. */
+export function damaged(file: InputFile, format: string, cause: unknown): EasydataError {
+  if (cause instanceof EasydataError && cause.code !== "BAD_VALUE") return cause;
+  if (cause instanceof EasydataError) return badInput(file, cause.message, { hint: cause.hint, cause });
+  return badInput(file, `it is not valid ${format}: ${messageOf(cause)}`, { hint: FETCH_AGAIN, cause });
+}
+
+/** Refuses a file that declares more than could be held, before anything is set aside for it. */
+export function requireRoom(file: InputFile, bytes: number): void {
+  if (bytes >= 0 && bytes <= totalmem()) return;
+  throw badInput(file, `it declares ${formatBytes(bytes)} of data, more than this machine's memory`, {
+    hint: 'The file may be damaged. If it is that large, use the option "fileset" and read it in parts.',
+  });
+}
+
+export function noSuchColumn(
+  file: InputFile,
+  wanted: { option: string; name: string },
+  names: string[],
+): EasydataError {
+  return badInput(file, `the option "${wanted.option}" names the column "${wanted.name}", which is not there`, {
+    hint: didYouMean(wanted.name, names) ?? `The columns are ${quotedList(names, 20)}.`,
+  });
+}
+
+/** The name of a column that has none. */
+export function positionName(index: number): string {
+  return `column_${index + 1}`;
+}
+
+/** A cell as a message quotes it. */
+export function quoted(text: string): string {
+  return JSON.stringify(text.length > 60 ? `${text.slice(0, 57)}...` : text);
+}

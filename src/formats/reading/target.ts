@@ -1,0 +1,35 @@
+import { type Column, Type } from "@uwdata/flechette";
+import { getOwn, isPlainObject } from "../../base/json.ts";
+import { isTable } from "../../dataset/table/convert.ts";
+import { columnOfValues, keysOf } from "../../dataset/table/infer.ts";
+import { namedColumns, plainTable } from "../../dataset/table/plain.ts";
+import { badInput, type InputFile, noSuchColumn } from "./reader.ts";
+
+/** Moves a column out of a table, or a member out of every record. */
+export function splitTarget(data: unknown, name: string, file: InputFile): { data: unknown; target: unknown } {
+  if (isTable(data)) {
+    const columns = namedColumns(data);
+    const found = columns.find(([candidate]) => candidate === name);
+    if (!found) throw noSuchColumn(file, { option: "target", name }, data.names.map(String));
+    return { data: plainTable(columns.filter((column) => column !== found)), target: targetOf(found[1]) };
+  }
+  if (!Array.isArray(data) || !data.every(isPlainObject)) {
+    throw badInput(file, 'the option "target" needs a table or a list of records, and this is neither', {
+      hint: "Remove the option, and set the target in a transformer.",
+    });
+  }
+  const names = keysOf(data);
+  if (!names.includes(name)) throw noSuchColumn(file, { option: "target", name }, names);
+  const values = data.map((record) => getOwn(record, name) ?? null);
+  return {
+    data: data.map((record) => Object.fromEntries(Object.entries(record).filter(([key]) => key !== name))),
+    target: values.every((value) => typeof value === "number") ? targetOf(columnOfValues(name, values)) : values,
+  };
+}
+
+/** A typed array for numbers without nulls. 64-bit integers come as Float64Array unless one needs bigint. */
+function targetOf(column: Column<unknown>): unknown {
+  const { typeId } = column.type;
+  const numeric = typeId === Type.Int || typeId === Type.Float || typeId === Type.Decimal;
+  return numeric && column.nullCount === 0 ? column.toArray() : [...column];
+}

@@ -1,0 +1,93 @@
+import { type Batch, type DataType, Type } from "@uwdata/flechette";
+import { isNullAt, offsetAt, type RawBatch, valueBytes } from "../../dataset/table/batch.ts";
+import { childFields } from "../../dataset/table/types.ts";
+
+export const A_DAY_MS = 86_400_000;
+
+/** A cell that a JavaScript number or Date would round, or spell at the wrong length. */
+export class Spelled {
+  constructor(
+    readonly kind: "number" | "date" | "timestamp" | "time",
+    readonly text: string,
+  ) {}
+}
+
+/** Reads a plain batch's cells with every digit, those of nanoseconds and decimals too. */
+export function exactCells(type: DataType, batch: RawBatch): (row: number) => unknown {
+  const read = presentCells(type, batch);
+  return batch.nullCount > 0 ? (row) => (isNullAt(batch, row) ? null : read(row)) : read;
+}
+
+function presentCells(type: DataType, batch: RawBatch): (row: number) => unknown {
+  const raw = batch.values as unknown as ArrayLike<number | bigint>;
+  switch (type.typeId) {
+    case Type.Utf8:
+      return textCells(batch);
+    case Type.Date:
+      return (row) => new Spelled("date", isoDay(Number(raw[row]) * (type.unit === 0 ? A_DAY_MS : 1)));
+    case Type.Timestamp:
+      return (row) => new Spelled("timestamp", isoMoment(BigInt(raw[row] ?? 0), 3 * type.unit));
+    case Type.Time:
+      return (row) => new Spelled("time", isoMoment(BigInt(raw[row] ?? 0), 3 * type.unit).slice(11, -1));
+    case Type.Decimal:
+      return (row) => new Spelled("number", decimalText(unscaledAt(batch, row, type.bitWidth), type.scale));
+    case Type.List: {
+      const item = childCells(type, batch)[0] ?? (() => null);
+      return (row) => {
+        const start = offsetAt(batch, row);
+        return Array.from({ length: offsetAt(batch, row + 1) - start }, (_, k) => item(start + k));
+      };
+    }
+    case Type.Struct: {
+      const members = childCells(type, batch);
+      return (row) => Object.fromEntries(type.children.map(({ name }, i) => [name, members[i]?.(row)]));
+    }
+    default:
+      return (row) => (batch as unknown as Batch<unknown>).at(row);
+  }
+}
+
+function childCells(type: DataType, batch: RawBatch): ((row: number) => unknown)[] {
+  return (batch.children ?? []).map((child, i) => exactCells(childFields(type)[i]?.type ?? child.type, child));
+}
+
+function textCells(batch: RawBatch): (row: number) => string {
+  const { buffer, byteOffset, length } = valueBytes(batch);
+  const bytes = Buffer.from(buffer, byteOffset, length);
+  return (row) => bytes.toString("utf8", offsetAt(batch, row), offsetAt(batch, row + 1));
+}
+
+/** Beyond the 275,000 years that a Date spans there is no ISO form, so the count itself has to do. */
+function isoOrCount(ms: number): string {
+  const date = new Date(ms);
+  return Number.isNaN(date.getTime()) ? String(ms) : date.toISOString();
+}
+
+function isoDay(ms: number): string {
+  return isoOrCount(ms).replace(/T.*/, "");
+}
+
+/** As `toISOString` gives it, with further digits only where they are not zero. */
+function isoMoment(count: bigint, digits: number): string {
+  if (digits <= 3) return isoOrCount(Number(count) * 10 ** (3 - digits));
+  const perMs = 10n ** BigInt(digits - 3);
+  const rest = ((count % perMs) + perMs) % perMs;
+  const iso = isoOrCount(Number((count - rest) / perMs));
+  return rest === 0n ? iso : iso.replace("Z", `${String(rest).padStart(digits - 3, "0")}Z`);
+}
+
+/** A decimal's digits as one integer. */
+export function unscaledAt(batch: RawBatch, row: number, bitWidth: number): bigint {
+  const width = bitWidth / 8;
+  const bytes = valueBytes(batch).subarray(row * width, (row + 1) * width);
+  return BigInt.asIntN(
+    bitWidth,
+    bytes.reduceRight((sum, byte) => (sum << 8n) | BigInt(byte), 0n),
+  );
+}
+
+function decimalText(unscaled: bigint, scale: number): string {
+  if (scale <= 0) return String(unscaled * 10n ** BigInt(-scale));
+  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, "0");
+  return `${unscaled < 0n ? "-" : ""}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}

@@ -1,0 +1,81 @@
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { isInside, portablePath, readIfExists } from "../../base/disk/files.ts";
+import { failure } from "../../base/errors.ts";
+import { decodeText } from "../../base/text.ts";
+import { quotedList } from "../../base/words.ts";
+import { DEFAULT_PATHS, type PathKey } from "../../catalog/schemas/config.ts";
+import type { Conversion } from "./conversion.ts";
+
+export interface ConvertedPaths {
+  /** For config.json. */
+  shared: Partial<Record<PathKey, string>>;
+  /** Where the original keeps its raw data. */
+  raw: string;
+}
+
+/** Python's configparser, as far as Easydata writes it: sections of `key = value`, and comments. */
+function parseIni(text: string): Map<string, Map<string, string>> {
+  const sections = new Map<string, Map<string, string>>();
+  let section = new Map<string, string>();
+  for (const line of text.split(/\r\n?|\n/)) {
+    const [, title, key, value = ""] = /^\s*(?:\[(.+)\]|([^#;=:\s][^=:]*)[=:](.*))/.exec(line) ?? [];
+    if (title !== undefined) {
+      section = sections.get(title) ?? new Map();
+      sections.set(title, section);
+    } else if (key !== undefined) section.set(key.trim().toLowerCase(), value.trim());
+  }
+  return sections;
+}
+
+/**
+ * The data paths of config.ini that lie inside the project. One that lies outside would be shared with the original,
+ * whose files edata would then overwrite or clean away, so it is only reported.
+ */
+export function convertPaths({ original: { root }, notes }: Conversion): ConvertedPaths {
+  const file = join(root, "catalog", "config.ini");
+  const sections = parseIni(decodeText(readIfExists(file) ?? new Uint8Array()));
+  const others = [...sections].filter(([title, keys]) => !["Paths", "DEFAULT"].includes(title) && keys.size > 0);
+  if (others.length > 0) {
+    const titles = quotedList(others.map(([title]) => title));
+    notes.add(`config.ini: ${titles} left out. Secrets go under "credentials" in catalog/config.local.json.`);
+  }
+  const written = new Map([...(sections.get("DEFAULT") ?? []), ...(sections.get("Paths") ?? [])]);
+  const fixed = { project_path: root, catalog_path: join(root, "catalog") };
+  const pathOf = (templates: Map<string, string>, key: string, depth = 0): string => {
+    const template = templates.get(key);
+    if (template === undefined || depth > 10) {
+      const why = template === undefined ? "is used but not set" : "refers to itself";
+      throw failure("BAD_CATALOG", `Cannot import config.ini: "${key}" ${why}`, {
+        location: { file },
+        hint: "Correct it under [Paths].",
+      });
+    }
+    if (Object.hasOwn(fixed, key)) return template;
+    return template.replace(/\$\{(?:\w+:)?([^}]*)\}/g, (_, name: string) =>
+      pathOf(templates, name.toLowerCase(), depth + 1),
+    );
+  };
+  const absolute = (templates: Record<string, string>, key: PathKey): string => {
+    const all = new Map(Object.entries({ ...DEFAULT_PATHS, ...templates, ...fixed }));
+    return resolve(
+      root,
+      pathOf(all, key)
+        .replace(/^~(?=$|\/)/, homedir)
+        .replaceAll("\\", "/"),
+    );
+  };
+  const old = (key: PathKey): string => absolute(Object.fromEntries(written), key);
+  const shared: Record<string, string> = {};
+  for (const key of Object.keys(DEFAULT_PATHS) as PathKey[]) {
+    const path = old(key);
+    if (path === absolute(shared, key)) continue;
+    if (isInside(root, path) && !/^[a-z]:/i.test(portablePath(root, path)))
+      shared[key] = `\${project_path}/${portablePath(root, path)}`;
+    else if (key === "data_path" || key === "raw_data_path" || !isInside(old("data_path"), path))
+      notes.add(
+        `config.ini: ${key} lies outside the project (${path}) and is left out. Set "paths" in catalog/config.local.json.`,
+      );
+  }
+  return { shared, raw: old("raw_data_path") };
+}

@@ -1,0 +1,72 @@
+import { homedir } from "node:os";
+import { isAbsolute, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { isInside, portablePath } from "../../base/disk/files.ts";
+import { failure } from "../../base/errors.ts";
+import type { Project } from "../../catalog/project.ts";
+import type { DatasourceEntry, RawFileEntry } from "../../catalog/schemas/datasource.ts";
+import { download } from "../download/download.ts";
+import { refuseIfOffline, withDownloadLock } from "../download/ensure.ts";
+import { place } from "../download/place.ts";
+import { servedName, tellsFormat } from "../download/served-name.ts";
+import { type FetchedFile, fetchSource } from "../fetch.ts";
+import { survey } from "../inspect.ts";
+import type { SourceContext } from "../types.ts";
+import { openDatasource } from "./datasource.ts";
+
+/** A URL or a path as it was typed in the folder `from`, in the form that works on other checkouts too. */
+export function rawFileAt(project: Project, typed: string, from: string): Pick<RawFileEntry, "url" | "path"> {
+  if (/^file:/i.test(typed) && URL.canParse(typed)) return rawFileAt(project, fileURLToPath(typed), from);
+  if (/^\w+:\/\/[^/?#@]*:(?!\$\{\w+\}@)[^/?#]*@/.test(typed)) {
+    throw failure("BAD_USAGE", "The URL holds a password, which would go into the catalog", {
+      hint: "Write 'https://name:${PASSWORD}@host/…' in single quotes, and set that environment variable.",
+    });
+  }
+  if (/^\w{2,}:\/\//.test(typed)) return { url: typed };
+  if (typed === "" || /^(~\/|\$\{)/.test(typed)) return { path: typed };
+  const path = resolve(from, typed);
+  const { root, paths } = project;
+  if (isInside(root, path)) return { path: portablePath(root, path) || "." };
+  if (isInside(paths.raw, path)) return { path: `\${raw_data_path}/${portablePath(paths.raw, path)}` };
+  if (!isAbsolute(typed)) return { path: portablePath(root, path) };
+  return { path: isInside(homedir(), path) ? `~/${portablePath(homedir(), path)}` : path };
+}
+
+/** Gets and checks the files of an entry that is not in the catalog yet, and returns it with its downloads pinned. */
+export async function pinDraft(
+  context: SourceContext,
+  name: string,
+  draft: DatasourceEntry,
+): Promise<{ entry: DatasourceEntry; fetched: FetchedFile[] }> {
+  const request = { datasource: name, options: {}, params: {} };
+  const entry = structuredClone(draft);
+  // Finds bad options before a download is spent on them.
+  await survey(context, request, entry);
+  const renamed = await nameByServer(context, name, entry);
+  const { sightings, fetched } = await fetchSource(context, request, entry);
+  for (const { file, found } of sightings) {
+    const item = entry.files[file.index];
+    if (item?.url !== undefined) item.hash ??= found?.hash;
+  }
+  return { entry, fetched: fetched.map((file, i) => ({ ...file, downloaded: file.downloaded || renamed.has(i) })) };
+}
+
+/** Downloads the files whose URL does not tell their format, and gives each the name that the server has for it. */
+async function nameByServer(context: SourceContext, name: string, entry: DatasourceEntry): Promise<Set<number>> {
+  const done = new Set<number>();
+  for (const [index, item] of entry.files.entries()) {
+    const open = () => openDatasource(context.project, { name, entry, params: {}, stored: false }).files[index];
+    const file = open();
+    if (!file || item.url === undefined || item.name !== undefined || tellsFormat(file.name)) continue;
+    refuseIfOffline(context, file);
+    await withDownloadLock(context, file, async () => {
+      const downloaded = await download(context, file, file.hash);
+      item.name = servedName(downloaded.served, name);
+      item.hash ??= downloaded.sha256;
+      await place(context, open() ?? file, downloaded);
+      downloaded.discard();
+    });
+    done.add(index);
+  }
+  return done;
+}

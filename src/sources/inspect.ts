@@ -1,0 +1,80 @@
+import { hashOnce } from "../base/hash.ts";
+import { canonicalJson, type JsonObject } from "../base/json.ts";
+import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
+import { READER_VERSION } from "../formats/version.ts";
+import { openDatasource, storedEntry } from "./entry/datasource.ts";
+import { metadataOf } from "./entry/metadata.ts";
+import { listsFiles, readOptionsOf } from "./entry/read-options.ts";
+import { listFolder } from "./raw/folder.ts";
+import { placeOf } from "./raw/location.ts";
+import { inspectRawFiles, type RawFileState } from "./raw/state.ts";
+import type { Source, SourceContext, SourceRequest } from "./types.ts";
+
+export interface Survey {
+  sightings: RawFileState[];
+  options: JsonObject;
+  metadata: JsonObject;
+  private: boolean;
+}
+
+/** Says what a datasource adds to a recipe, without the network and without writing anything. */
+export async function inspectSource(context: SourceContext, request: SourceRequest): Promise<Source> {
+  return sourceOf(context, await survey(context, request));
+}
+
+/** With `draft`, that entry is used in place of the catalog's. */
+export async function survey(context: SourceContext, request: SourceRequest, draft?: DatasourceEntry): Promise<Survey> {
+  const { project } = context;
+  const { datasource: name, params } = request;
+  const entry = draft ?? storedEntry(project, name, () => request.locate?.([]));
+  const { datasource, files } = openDatasource(project, { name, entry, params, stored: !draft });
+  const options = readOptionsOf(datasource, request);
+  const metadata = metadataOf(project, datasource, options);
+  const pinned = request.pinned?.files;
+  const sightings = await inspectRawFiles(context, files, Array.isArray(pinned) ? pinned : []);
+  return { sightings, options, metadata, private: entry.private ?? false };
+}
+
+function sourceOf(context: SourceContext, surveyed: Survey): Source {
+  const { options, metadata } = surveyed;
+  let { sightings } = surveyed;
+  return {
+    recipe: {
+      files: sightings.map(({ recipe }) => recipe),
+      options,
+      metadata: hashOnce(context.project.algorithm, canonicalJson(metadata)),
+      reader: READER_VERSION,
+    },
+    private: surveyed.private,
+    readFunction: typeof options.function === "string" ? options.function : undefined,
+    async fetchUnknown() {
+      const { obtain } = await import("./raw/fetch-missing.ts");
+      const known = await obtain(context, sightings, ({ recipe }) => recipe.hash === null);
+      return sourceOf(context, { ...surveyed, sightings: known });
+    },
+    async prepare() {
+      const [{ obtain }, { filesToRead }] = await Promise.all([
+        import("./raw/fetch-missing.ts"),
+        import("./read/files-to-read.ts"),
+      ]);
+      // A fileset's folder is listed, not read, so `firstChanged` is all the checking that it needs.
+      sightings = await obtain(context, sightings, ({ found }) => !(found?.folder && listsFiles(options)));
+      return { files: await filesToRead(context, sightings, options), options, metadata };
+    },
+    firstChanged: () => firstChanged(context, sightings),
+  };
+}
+
+async function firstChanged(context: SourceContext, sightings: readonly RawFileState[]): Promise<string | undefined> {
+  for (const { file, found } of sightings) {
+    const changed = await context.files.firstChanged(found?.states ?? []);
+    if (changed) return changed;
+    if (!found?.folder) continue;
+    const place = placeOf(context.project, file);
+    if (place.kind !== "folder") continue;
+    const known = new Set(found.states.map(({ path }) => path));
+    const added = listFolder(place.path, place.pattern).find(({ path }) => !known.has(path));
+    if (added) return added.path;
+  }
+  return undefined;
+}

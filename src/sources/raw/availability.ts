@@ -1,0 +1,19 @@
+import type { Params } from "../../graph/params.ts";
+import { openDatasource, storedEntry } from "../entry/datasource.ts";
+import type { SourceContext } from "../types.ts";
+import { findLocal } from "./find-local.ts";
+
+/** Whether every file of a datasource is on this machine or has a URL. */
+export async function canBeHad(
+  context: SourceContext,
+  { datasource: name, params }: { datasource: string; params: Params },
+): Promise<boolean> {
+  const { files } = openDatasource(context.project, {
+    name,
+    entry: storedEntry(context.project, name),
+    params,
+    stored: true,
+  });
+  for (const file of files) if (file.url === undefined && !(await findLocal(context, file))) return false;
+  return true;
+}

@@ -1,0 +1,85 @@
+import { failure } from "../../base/errors.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { quotedList } from "../../base/words.ts";
+import { locateFile, type RawFile } from "../entry/datasource.ts";
+import { listsFiles } from "../entry/read-options.ts";
+import type { Finding, NamedState } from "../raw/local-copy.ts";
+import type { RawFileState } from "../raw/state.ts";
+import type { SourceContext, SourceFile } from "../types.ts";
+import { packingOf } from "../unpack/packing.ts";
+import { likelyData, memberFilter } from "./members.ts";
+
+type Member = Required<SourceFile>;
+
+/** Unpacks the files, which must all be present, and chooses among their members. */
+export async function filesToRead(
+  context: SourceContext,
+  sightings: readonly RawFileState[],
+  options: JsonObject,
+): Promise<SourceFile[]> {
+  const chosen: Member[][] = [];
+  for (const { file, found } of sightings) {
+    if (!found) continue;
+    const members = await membersOf(context, { file, found, options });
+    const guessing = !file.members && options.function === undefined && !listsFiles(options);
+    chosen.push(guessing && members.length > 1 ? withoutExtras(context, file, { members, options }) : members);
+  }
+  if (!listsFiles(options)) return chosen.flat().map(({ path, name }) => ({ path, name }));
+  const listed: SourceFile[] = [];
+  for (const { path, name, size, hash } of chosen.flat()) {
+    const sha256 = hash.startsWith("sha256:") ? hash : (await context.files.of(path))?.hash;
+    listed.push({ path, name, size, hash: sha256 ?? hash });
+  }
+  return listed;
+}
+
+async function membersOf(
+  context: SourceContext,
+  { file, found, options }: { file: RawFile; found: Finding; options: JsonObject },
+): Promise<Member[]> {
+  // A fileset lists a folder's files as they lie there.
+  const asTheyAre = file.unpack === false || (found.folder && listsFiles(options));
+  const isWanted = memberFilter(file.members);
+  const members: Member[][] = [];
+  const passedOver: string[] = [];
+  for (const state of found.states) {
+    const packing = asTheyAre ? undefined : packingOf(state, options.format);
+    if (packing) {
+      const { unpack } = await import("../unpack/unpack.ts");
+      const inner = !listsFiles(options);
+      const unpacked = await unpack(context, { file, archive: state, packing, inner });
+      members.push(unpacked.members.map((member) => ({ ...member, name: nameOf(member, state, found) })));
+      passedOver.push(...unpacked.passedOver);
+    } else if (!found.folder || isWanted(withinFolder(file, state))) members.push([state]);
+    else passedOver.push(state.name);
+  }
+  if (members.some((some) => some.length > 0)) return members.flat();
+  const what = `"${file.name}" of datasource "${file.datasource.name}"`;
+  throw failure("BAD_INPUT", file.members ? `Nothing in ${what} matches "members"` : `${what} holds no files`, {
+    location: locateFile(file, "members"),
+    hint: passedOver.length > 0 ? `It holds ${quotedList(passedOver)}.` : "Check that it is the right file.",
+  });
+}
+
+function withinFolder(file: RawFile, { name }: NamedState): string {
+  return file.datasource.entry.files.length === 1 ? name : name.slice(name.indexOf("/") + 1);
+}
+
+function nameOf(member: Member, archive: NamedState, { folder }: Finding): string {
+  return folder ? archive.name.slice(0, archive.name.lastIndexOf("/") + 1) + member.name : member.name;
+}
+
+function withoutExtras(
+  { task }: SourceContext,
+  file: RawFile,
+  { members, options }: { members: Member[]; options: JsonObject },
+): Member[] {
+  const data = new Set(likelyData(members, options.format));
+  const extras = members.filter((member) => !data.has(member)).map(({ name }) => name);
+  if (extras.length > 0)
+    task.emit({
+      type: "note",
+      message: `Left out of "${file.name}": ${quotedList(extras, 5)}. "members" chooses the files.`,
+    });
+  return [...data];
+}

@@ -1,0 +1,39 @@
+import type { JsonObject } from "../../base/json.ts";
+import type { Problem, Schema } from "../../catalog/schema.ts";
+import { findProblem } from "../../catalog/schema.ts";
+import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
+import { WRITE_FORMATS, type WriteFormat } from "../../formats/names.ts";
+import { READER_VERSION } from "../../formats/version.ts";
+
+/** Raise it when `edata.command` or `edata.notebook` gives another result for the same files and kwargs. */
+const OWN_CHANGES = 0;
+
+/** Their version in a recipe. It rises with that of the readers, which read their outputs. */
+export const EXCHANGE_VERSION = READER_VERSION + OWN_CHANGES;
+
+/** One format for every dataset, or one for each by name. */
+export type FormatChoice = WriteFormat | Record<string, WriteFormat>;
+
+/** How datasets reach another program, and come back from it. */
+export interface ExchangeKwargs {
+  input_format?: FormatChoice;
+  output_format?: FormatChoice;
+  read?: Record<string, JsonObject>;
+}
+
+export const EXCHANGE_PROPERTIES: Record<keyof ExchangeKwargs, Schema> = {
+  input_format: { type: ["string", "object"], description: 'A format, or one for each input: { "train": "parquet" }.' },
+  output_format: { type: ["string", "object"], description: 'A format, or one for each output: { "model": "json" }.' },
+  read: {
+    type: "object",
+    description: 'Read options for each output: { "scores": { "target": "label" } }.',
+    additionalProperties: READ_OPTIONS,
+  },
+};
+
+export function checkExchangeKwargs(kwargs: JsonObject): Problem | undefined {
+  const format: Schema = { enum: WRITE_FORMATS };
+  const check = (key: string): Problem | undefined =>
+    findProblem(typeof kwargs[key] === "string" ? format : { additionalProperties: format }, kwargs[key], [key]);
+  return check("input_format") ?? check("output_format");
+}

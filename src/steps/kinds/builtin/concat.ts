@@ -1,0 +1,109 @@
+import { type JsonObject, setOwn } from "../../../base/json.ts";
+import { isTable } from "../../../dataset/table/convert.ts";
+import { columnOfValues } from "../../../dataset/table/infer.ts";
+import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
+import { isMatrix, isTypedArray, type TypedArray } from "../../../dataset/typed-arrays.ts";
+import type { BuiltinFunction } from "./builtin.ts";
+import { type Input, kindOf, listInputs, refusal, requireFrame } from "./inputs.ts";
+import { contentOf } from "./tables/codes.ts";
+import { combined, tableOf } from "./tables/combine.ts";
+import { type Frame, frameOf, type Row } from "./tables/frame.ts";
+import { alignedRows, emptyLike } from "./tables/rows.ts";
+import { stackColumns } from "./tables/stack-columns.ts";
+
+/** One input's value of an attribute. */
+interface Part {
+  input: Input;
+  value: unknown;
+}
+
+export const concat: BuiltinFunction = (inputs, kwargs) => {
+  const all = listInputs("edata.concat", inputs);
+  if (kwargs.source_column !== undefined) all.forEach(requireFrame);
+  const aligned = all.map((input) => alignedRows(input).attributes);
+  const stacked: Record<string, unknown> = {};
+  for (const attribute of new Set(aligned.flatMap((attributes) => [...attributes.keys()]))) {
+    const parts = all.map((input, i) => ({ input, value: aligned[i]?.get(attribute) }));
+    const [having, lacking] = [true, false].map((has) => parts.find(({ value }) => (value !== undefined) === has));
+    if (!lacking) {
+      stacked[attribute] = stack(attribute, parts, attribute === "data" ? kwargs : {});
+    } else if (new Set(all.map(({ dataset }) => contentOf(dataset[attribute]))).size > 1) {
+      const message = `"${having?.input.name}" has a ${attribute} for each row, but "${lacking.input.name}" has none`;
+      throw refusal(lacking.input, message, "Set it in every input or in none.");
+    }
+  }
+  return combined(all, stacked);
+};
+
+function stack(attribute: string, parts: readonly Part[], kwargs: JsonObject): unknown {
+  const values = parts.map(({ value }) => value);
+  const frames = parts.flatMap(({ input, value }) => {
+    const frame = frameOf(value);
+    return frame ? { input, frame } : [];
+  });
+  if (frames.length === parts.length) return stackFrames(frames, kwargs);
+  if (values.every(Array.isArray)) return values.flat();
+  const [first] = values;
+  const formOf = (value: unknown): string =>
+    isMatrix(value) ? `${kindOf(value.data)} ${value.shape.slice(1)}` : kindOf(value);
+  const odd = parts.find(({ value }) => formOf(value) !== formOf(first));
+  if (odd) {
+    const message = `the ${attribute} of "${parts[0]?.input.name}" is ${kindOf(first)}, but that of "${odd.input.name}" is ${kindOf(odd.value)}`;
+    throw refusal(odd.input, message, "Inputs must be of one kind, and matrices must differ in their rows only.");
+  }
+  if (!isMatrix(first)) return stackArrays(values.filter(isTypedArray));
+  const matrices = values.filter(isMatrix);
+  const rows = matrices.reduce((sum, { shape }) => sum + (shape[0] ?? 0), 0);
+  return { ...first, shape: first.shape.with(0, rows), data: stackArrays(matrices.map(({ data }) => data)) };
+}
+
+function stackArrays(arrays: readonly TypedArray[]): TypedArray {
+  const total = arrays.reduce((sum, { length }) => sum + length, 0);
+  const out = emptyLike(arrays[0] ?? new Uint8Array(), total);
+  let at = 0;
+  for (const array of arrays) {
+    (out as Float64Array).set(array as Float64Array, at);
+    at += array.length;
+  }
+  return out;
+}
+
+function stackFrames(parts: readonly { input: Input; frame: Frame }[], kwargs: JsonObject): unknown {
+  const named = parts.filter(({ frame }) => frame.names.length > 0).map(({ frame }) => new Set(frame.names));
+  const every = [...new Set(parts.flatMap(({ frame }) => frame.names))];
+  const names = kwargs.join === "inner" ? every.filter((name) => named.every((known) => known.has(name))) : every;
+  const label = typeof kwargs.source_column === "string" ? kwargs.source_column : undefined;
+  const subject = { builtin: "edata.concat" };
+  if (label !== undefined && names.includes(label)) {
+    throw refusal(subject, `there is a column ${JSON.stringify(label)} already`, 'Choose another "source_column".');
+  }
+  if (names.length === 0 && every.length > 0) {
+    throw refusal(
+      subject,
+      "the inputs have no column in common",
+      'Rename columns with edata.select, or remove "join".',
+    );
+  }
+  if (!parts.some(({ frame }) => isTable(frame.source))) {
+    return parts.flatMap(({ input, frame }) =>
+      Array.from({ length: frame.length }, (_, i) => {
+        const row: Row = {};
+        for (const name of names) setOwn<unknown>(row, name, frame.cell(name, i) ?? null);
+        if (label !== undefined) setOwn<unknown>(row, label, input.name);
+        return row;
+      }),
+    );
+  }
+  const tables = parts.map(({ input, frame }) => ({ input, frame, columns: new Map(namedColumns(tableOf(frame))) }));
+  const stacked = names.map((name): NamedColumn => {
+    const stretches = tables.map(({ input, frame, columns }) => ({
+      input,
+      length: frame.length,
+      column: columns.get(name),
+    }));
+    return [name, stackColumns(name, stretches)];
+  });
+  if (label === undefined) return plainTable(stacked);
+  const labels = parts.flatMap(({ input, frame }) => new Array<string>(frame.length).fill(input.name));
+  return plainTable([...stacked, [label, columnOfValues(label, labels)]]);
+}

@@ -1,0 +1,140 @@
+import { isRecord, type Json, type JsonObject } from "../../../../base/json.ts";
+import { formatCount, plural, quotedList } from "../../../../base/words.ts";
+import { columnHint } from "../inputs.ts";
+import { namesOf } from "../kwargs.ts";
+import { codeValues, combineCodes, tally } from "../tables/codes.ts";
+import type { Columns } from "../tables/columns.ts";
+import { ExactValue } from "../tables/exact.ts";
+import { isNull } from "../tables/frame.ts";
+import { valueText } from "../tables/value-text.ts";
+import { typeFits, valueFits } from "./types.ts";
+
+/** A rule that does not hold. */
+export interface Breach {
+  message: string;
+  hint?: string;
+  /** The columns that it is about, and the rows that break it. */
+  columns?: readonly string[];
+  rows?: readonly number[];
+}
+
+export interface Subject extends Columns {
+  /** Whether the column has a type of its own, as in a table, or only its values have. */
+  isTyped(name: string): boolean;
+}
+
+/** Every rule of `kwargs` that does not hold. A rule about a missing column is reported once, as that. */
+export function breachesOf(subject: Subject, kwargs: JsonObject): Breach[] {
+  const known = new Set(subject.names);
+  const listed = (kwarg: Json | undefined): readonly string[] => (kwarg === true ? subject.names : namesOf(kwarg));
+  const entries = (kwarg: Json | undefined): [string, Json][] => Object.entries(isRecord(kwarg) ? kwarg : {});
+  const present = (kwarg: Json | undefined): [string, Json][] => entries(kwarg).filter(([name]) => known.has(name));
+  const mentioned = new Set([
+    ...[kwargs.columns, kwargs.no_nulls, kwargs.unique].flatMap(listed),
+    ...[kwargs.types, kwargs.ranges, kwargs.values].flatMap(entries).map(([name]) => name),
+  ]);
+  const missing = subject.length === 0 && known.size === 0 ? [] : [...mentioned.difference(known)];
+  const key = listed(kwargs.unique);
+  return [
+    ...missing.map((name) => ({
+      message: `column ${JSON.stringify(name)} is missing`,
+      hint: columnHint(name, subject.names),
+    })),
+    rowCount(subject.length, kwargs.row_count),
+    ...present(kwargs.types).map(([name, wanted]) => type(subject, name, String(wanted))),
+    ...listed(kwargs.no_nulls).map((name) => known.has(name) && noNulls(subject, name)),
+    ...present(kwargs.ranges).map(([name, bounds]) => range(subject, name, bounds as Json[])),
+    ...present(kwargs.values).map(([name, allowed]) => oneOf(subject, name, allowed as Json[])),
+    key.length > 0 && key.every((name) => known.has(name)) && unique(subject, key),
+  ].flatMap((breach) => breach || []);
+}
+
+function rowCount(length: number, wanted: Json | undefined): Breach | undefined {
+  if (wanted === undefined) return undefined;
+  const [least = null, most = null] = Array.isArray(wanted) ? wanted : [wanted, wanted];
+  if (length >= Number(least ?? 0) && length <= Number(most ?? Infinity)) return undefined;
+  const expected = least === most ? formatCount(Number(least)) : boundsText(least, most);
+  return { message: `it has ${plural(length, "row")}, not ${expected}` };
+}
+
+function boundsText(least: Json, most: Json): string {
+  if (least === null) return `at most ${most}`;
+  return most === null ? `at least ${least}` : `between ${least} and ${most}`;
+}
+
+function cellRule(
+  subject: Subject,
+  name: string,
+  rule: { fault: string; breaks(value: unknown): boolean },
+): Breach | undefined {
+  const values = subject.values(name);
+  const rows: number[] = [];
+  for (let row = 0; row < values.length; row++) if (rule.breaks(values[row])) rows.push(row);
+  if (rows.length === 0) return undefined;
+  return {
+    message: `${JSON.stringify(name)} is ${rule.fault} in ${plural(rows.length, "row")}`,
+    columns: [name],
+    rows,
+  };
+}
+
+function type(subject: Subject, name: string, wanted: string): Breach | undefined {
+  const byValue = (breaks: (value: unknown) => boolean): Breach | undefined =>
+    cellRule(subject, name, { fault: `not ${wanted}`, breaks: (value) => !isNull(value) && breaks(value) });
+  if (!subject.isTyped(name)) return byValue((value) => !valueFits(value, wanted));
+  const declared = subject.type(name);
+  if (typeFits(declared, wanted)) return undefined;
+  // One stray word makes a whole CSV column text: the rows worth showing are those that would not convert.
+  const converted = (value: unknown): unknown => (Number.isNaN(Number(value)) ? value : Number(value));
+  const culprits = valueFits(1, wanted) ? byValue((value) => !valueFits(converted(value), wanted)) : undefined;
+  return { ...culprits, message: `${JSON.stringify(name)} is ${declared}, not ${wanted}` };
+}
+
+function noNulls(subject: Subject, name: string): Breach | undefined {
+  return cellRule(subject, name, { fault: "null", breaks: (value) => isNull(value) || Number.isNaN(value) });
+}
+
+function range(subject: Subject, name: string, [least = null, most = null]: Json[]): Breach | undefined {
+  const [low, high] = [comparer(least), comparer(most)];
+  const breaks = (cell: unknown): boolean => {
+    const value = cell instanceof ExactValue ? cell.nearest : cell;
+    return !isNull(value) && !(low(value) >= 0 && high(value) <= 0);
+  };
+  return cellRule(subject, name, { fault: `not ${boundsText(least, most)}`, breaks });
+}
+
+/** Below, at or above zero as a value is to the bound. NaN where they cannot be compared, which fails either test. */
+function comparer(bound: Json): (value: unknown) => number {
+  const order = <T>(a: T, b: T): number => (a < b ? -1 : a > b ? 1 : a >= b ? 0 : Number.NaN);
+  if (bound === null) return () => 0;
+  if (typeof bound === "number") {
+    return (value) =>
+      typeof value === "number" || typeof value === "bigint" ? order<number | bigint>(value, bound) : Number.NaN;
+  }
+  const text = String(bound);
+  const time = Date.parse(/:\d\d(\.\d+)?$/.test(text) && !/[+-]\d\d:\d\d$/.test(text) ? `${text}Z` : text);
+  return (value) => {
+    if (value instanceof Date) return order(value.getTime(), time);
+    return typeof value === "string" ? order(value, text) : Number.NaN;
+  };
+}
+
+function oneOf(subject: Subject, name: string, values: Json[]): Breach | undefined {
+  const allowed = new Set<unknown>(values);
+  const asJson = (value: unknown): unknown =>
+    value instanceof Date ? valueText(value) : typeof value === "bigint" ? Number(value) : value;
+  const fault = `not one of ${valueText(values)}`;
+  return cellRule(subject, name, { fault, breaks: (value) => !isNull(value) && !allowed.has(asJson(value)) });
+}
+
+function unique(subject: Subject, columns: readonly string[]): Breach | undefined {
+  const coded = columns.map((name) => codeValues([subject.values(name)]));
+  const { sides, count } = combineCodes(coded, [subject.length]);
+  const codes = sides[0] ?? new Int32Array();
+  const totals = tally(codes, count);
+  const rows = [...codes.keys().filter((row) => (totals[codes[row] ?? 0] ?? 0) > 1)];
+  if (rows.length === 0) return undefined;
+  rows.sort((a, b) => (codes[a] ?? 0) - (codes[b] ?? 0));
+  const verb = columns.length === 1 ? "repeats" : "together repeat";
+  return { message: `${quotedList(columns)} ${verb} in ${plural(rows.length, "row")}`, columns, rows };
+}

@@ -1,0 +1,70 @@
+import { plural } from "../../../../base/words.ts";
+import { attributesOf } from "../../../../dataset/dataset.ts";
+import { isTable } from "../../../../dataset/table/convert.ts";
+import { takeRows } from "../../../../dataset/table/plain.ts";
+import {
+  isMatrix,
+  isTypedArray,
+  type Matrix,
+  TYPED_ARRAYS,
+  type TypedArray,
+} from "../../../../dataset/typed-arrays.ts";
+import { type Input, kindOf, refusal } from "../inputs.ts";
+import { isNull } from "./frame.ts";
+
+const HAVE_ROWS = "a table, an array, a typed array or a matrix";
+
+/** `undefined` for a value that has no rows. */
+export function rowCountOf(value: unknown): number | undefined {
+  if (isTable(value)) return value.numRows;
+  if (isMatrix(value)) return value.shape[0];
+  return Array.isArray(value) || isTypedArray(value) ? value.length : undefined;
+}
+
+/** The numbers in one row of a matrix. */
+export function rowWidth({ shape }: Matrix): number {
+  return shape.slice(1).reduce((product, size) => product * size, 1);
+}
+
+export function emptyLike(array: TypedArray, length: number): TypedArray {
+  return Buffer.isBuffer(array) ? Buffer.alloc(length) : new TYPED_ARRAYS[array[Symbol.toStringTag]](length);
+}
+
+/** The number of rows, and the attributes that have a value for each: `data`, `target`, and any other of that length. */
+export function alignedRows(input: Input): { count: number; attributes: Map<string, unknown> } {
+  const { data, target } = input.dataset;
+  const count = rowCountOf(data);
+  if (count === undefined) {
+    throw refusal(input, `the data of "${input.name}" is ${kindOf(data)}, which has no rows`, `Give it ${HAVE_ROWS}.`);
+  }
+  const targets = rowCountOf(target);
+  if (typeof target === "object" && !isNull(target) && targets !== count) {
+    const found = targets === undefined ? `is ${kindOf(target)}` : `has ${plural(targets, "row")}`;
+    const message = `the data of "${input.name}" has ${plural(count, "row")}, but its target ${found}`;
+    throw refusal(input, message, `Make the target ${HAVE_ROWS} with one entry for each row.`);
+  }
+  return { count, attributes: new Map(attributesOf(input.dataset).filter(([, value]) => rowCountOf(value) === count)) };
+}
+
+/** The given rows of each attribute, in a value of the same kind. A negative index gives nulls, where there can be any. */
+export function takeEach(attributes: ReadonlyMap<string, unknown>, rows: Int32Array): Record<string, unknown> {
+  return Object.fromEntries([...attributes].map(([name, value]) => [name, take(value, rows)]));
+}
+
+function take(value: unknown, rows: Int32Array): unknown {
+  if (isTable(value)) return takeRows(value, rows);
+  if (Array.isArray(value)) return Array.from(rows, (row) => (row < 0 ? null : value[row]));
+  if (isTypedArray(value)) return takeRuns(value, rows, 1);
+  if (!isMatrix(value)) return value;
+  return { ...value, shape: value.shape.with(0, rows.length), data: takeRuns(value.data, rows, rowWidth(value)) };
+}
+
+/** Copies the runs of `width` numbers that have the given indexes. */
+export function takeRuns(array: TypedArray, runs: Int32Array, width: number): TypedArray {
+  const out = emptyLike(array, runs.length * width);
+  for (let i = 0; i < runs.length; i++) {
+    const start = (runs[i] ?? 0) * width;
+    for (let k = 0; k < width; k++) out[i * width + k] = array[start + k] ?? 0;
+  }
+  return out;
+}

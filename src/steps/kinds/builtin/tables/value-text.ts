@@ -1,0 +1,44 @@
+import { isRecord } from "../../../../base/json.ts";
+import { plural } from "../../../../base/words.ts";
+import { isTable } from "../../../../dataset/table/convert.ts";
+import { isMatrix, isTypedArray } from "../../../../dataset/typed-arrays.ts";
+import { ExactValue } from "./exact.ts";
+
+/** A value on one line of at most `most` characters. It reads no more of the value than it shows. */
+export function valueText(value: unknown, options: { most?: number; quote?: boolean } = {}): string {
+  const { most = 80, quote = false } = options;
+  const text = typeof value === "string" && !quote ? value : nestedText(value, most);
+  return text.length > most ? `${text.slice(0, most - 1).replace(/[\ud800-\udbff]$/, "")}…` : text;
+}
+
+function nestedText(value: unknown, room: number): string {
+  if (typeof value === "string") return JSON.stringify(value.slice(0, room));
+  if (Object.is(value, -0)) return "-0";
+  if (typeof value !== "object" || value === null) return String(value);
+  if (value instanceof ExactValue) return value.text;
+  if (value instanceof Date) return dateText(value);
+  if (isTable(value)) return `table of ${plural(value.numRows, "row")} × ${plural(value.numCols, "column")}`;
+  if (isMatrix(value)) return `matrix ${value.shape.join(" × ")}`;
+  if (Array.isArray(value) || isTypedArray(value)) return `[${listText<unknown>(value, room, nestedText)}]`;
+  if (value instanceof Set) return `Set {${listText<unknown>(value, room, nestedText)}}`;
+  if (value instanceof Map) {
+    return `Map {${listText(value, room, ([key, item], left) => `${nestedText(key, left)}: ${nestedText(item, left)}`)}}`;
+  }
+  const record = isRecord(value) ? value : {};
+  return `{${listText(Object.keys(record), room, (key, left) => `${key.slice(0, left)}: ${nestedText(record[key], left)}`)}}`;
+}
+
+function listText<T>(items: Iterable<T>, room: number, textOf: (item: T, room: number) => string): string {
+  let text = "";
+  for (const item of items) {
+    if (text) text += ", ";
+    if (text.length >= room) return `${text}…`;
+    text += textOf(item, room - text.length - 1);
+  }
+  return text;
+}
+
+function dateText(date: Date): string {
+  if (Number.isNaN(date.getTime())) return "Invalid Date";
+  return date.toISOString().replace("T00:00:00.000Z", "").replace(".000Z", "Z");
+}

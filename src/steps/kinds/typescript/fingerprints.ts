@@ -1,0 +1,100 @@
+import { join, resolve } from "node:path";
+import { portablePath, statIfExists } from "../../../base/disk/files.ts";
+import { Observations } from "../../../base/disk/observations.ts";
+import { failure } from "../../../base/errors.ts";
+import { type Hash, hashOnce } from "../../../base/hash.ts";
+import { parseOrUndefined } from "../../../base/json.ts";
+import { buildId } from "../../../base/version.ts";
+import type { Project } from "../../../catalog/project.ts";
+import type { FileHashes } from "../../../store/file-hashes.ts";
+import { StatIndex } from "../../../store/stat-index.ts";
+import type { Compiled } from "./compiler/compile.ts";
+import type { Fingerprint, Program } from "./program.ts";
+import type { CodeEntry } from "./reference.ts";
+
+/** Some user code as it was when it was looked at. */
+export interface Code {
+  fingerprint: Fingerprint;
+  /** Throws INPUT_CHANGED if the code no longer has that fingerprint. */
+  program(): Promise<Program>;
+}
+
+interface Remembered {
+  fingerprint: Fingerprint;
+  /** From the project's root, so that a copy of the project looks at its own files. */
+  witnesses: [path: string, hash: Hash | null][];
+}
+
+/** Fingerprints user code, and remembers each fingerprint for as long as the files behind it stay the same. */
+export class Fingerprints {
+  readonly #project: Project;
+  readonly #files: FileHashes;
+  readonly #index: StatIndex;
+  readonly #build = buildId();
+  readonly #seen = new Map<string, Promise<Code>>();
+  readonly #hashes = new Map<string, Promise<Hash | null>>();
+
+  constructor(project: Project, files: FileHashes) {
+    this.#project = project;
+    this.#files = files;
+    this.#index = new StatIndex(join(project.paths.index, "code.json"));
+  }
+
+  of(entry: CodeEntry): Promise<Code> {
+    const key = `${portablePath(this.#project.root, entry.file)}#${entry.exported ?? ""}`;
+    const code = this.#seen.get(key) ?? this.#look(key, entry);
+    this.#seen.set(key, code);
+    return code;
+  }
+
+  save(): void {
+    this.#index.save();
+  }
+
+  async #look(key: string, entry: CodeEntry): Promise<Code> {
+    const { root, algorithm } = this.#project;
+    const signature = `${this.#build} ${algorithm} ${hashOnce("xxh64", entry.code ?? "")}`;
+    const remembered = parseOrUndefined(this.#index.get(key, signature)) as Remembered | undefined;
+    let compiling: Promise<Compiled> | undefined;
+    const compiled = (): Promise<Compiled> => {
+      Observations.incomplete();
+      compiling ??= import("./compiler/compile-afresh.ts").then(async ({ compileAfresh }) => {
+        const { compiled: result, witnessed } = await compileAfresh({ root, entry, algorithm });
+        const witnesses = witnessed.map(([path, hash]) => [portablePath(root, path), hash]);
+        this.#index.set(key, signature, JSON.stringify({ fingerprint: result.fingerprint, witnesses }));
+        return result;
+      });
+      return compiling;
+    };
+    const fingerprint =
+      remembered && (await this.#holds(remembered)) ? remembered.fingerprint : (await compiled()).fingerprint;
+    return {
+      fingerprint,
+      async program() {
+        const now = await compiled();
+        const identity = ({ code, packages }: Fingerprint): string => JSON.stringify([code, packages]);
+        if (identity(now.fingerprint) === identity(fingerprint)) return now.program;
+        throw failure("INPUT_CHANGED", "The code changed while the build was running", {
+          location: { file: entry.file },
+          hint: "Run the command again.",
+        });
+      },
+    };
+  }
+
+  async #holds({ witnesses }: Remembered): Promise<boolean> {
+    if (!Array.isArray(witnesses)) return false;
+    for (const [path, hash] of witnesses) {
+      const now = this.#hashes.get(path) ?? this.#hashOf(resolve(this.#project.root, path));
+      this.#hashes.set(path, now);
+      if ((await now) !== hash) return false;
+    }
+    return true;
+  }
+
+  async #hashOf(path: string): Promise<Hash | null> {
+    const stats = statIfExists(path);
+    if (!stats) return null;
+    return stats.isFile() ? ((await this.#files.of(path))?.hash ?? null) : "not:a-file";
+  }
+}
