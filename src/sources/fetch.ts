@@ -3,7 +3,7 @@ import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
 import { downloadAndPlace, withDownloadLock } from "./download/ensure.ts";
 import { urlIsUntried } from "./download/records/find.ts";
 import { type Survey, survey } from "./inspect.ts";
-import { obtain } from "./raw/fetch-missing.ts";
+import { fetchMissing } from "./raw/fetch-missing.ts";
 import { placeOf } from "./raw/location.ts";
 import type { RawFileState } from "./raw/state.ts";
 import type { SourceContext, SourceRequest } from "./types.ts";
@@ -35,7 +35,7 @@ export async function fetchSource(
     await withDownloadLock(context, file, () => downloadAndPlace(context, file, file.hash));
     absent[index] = true;
   }
-  const sightings = await obtain(context, surveyed.sightings);
+  const sightings = await fetchMissing(context, surveyed.sightings);
   const fetched = sightings.flatMap((sighting, index) => describe(context, sighting, absent[index] ?? false));
   return { ...surveyed, sightings, fetched };
 }

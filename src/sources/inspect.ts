@@ -48,17 +48,17 @@ function sourceOf(context: SourceContext, surveyed: Survey): Source {
     private: surveyed.private,
     readFunction: typeof options.function === "string" ? options.function : undefined,
     async fetchUnknown() {
-      const { obtain } = await import("./raw/fetch-missing.ts");
-      const known = await obtain(context, sightings, ({ recipe }) => recipe.hash === null);
+      const { fetchMissing } = await import("./raw/fetch-missing.ts");
+      const known = await fetchMissing(context, sightings, ({ recipe }) => recipe.hash === null);
       return sourceOf(context, { ...surveyed, sightings: known });
     },
     async prepare() {
-      const [{ obtain }, { filesToRead }] = await Promise.all([
+      const [{ fetchMissing }, { filesToRead }] = await Promise.all([
         import("./raw/fetch-missing.ts"),
         import("./read/files-to-read.ts"),
       ]);
       // A fileset's folder is listed, not read, so `firstChanged` is all the checking that it needs.
-      sightings = await obtain(context, sightings, ({ found }) => !(found?.folder && listsFiles(options)));
+      sightings = await fetchMissing(context, sightings, ({ found }) => !(found?.folder && listsFiles(options)));
       return { files: await filesToRead(context, sightings, options), options, metadata };
     },
     firstChanged: () => firstChanged(context, sightings),

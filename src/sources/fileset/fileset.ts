@@ -18,15 +18,26 @@ import { cachedPath, FileLocations } from "./locations.ts";
 export type { FilesetFile };
 
 const CHECKS_AT_ONCE = 8;
+const MOST_NAMES_IN_HINT = 5;
+const MOST_NAMES_IN_REPORT = 20;
+
+type Fault = "changed" | "missing";
+
+/** A file on this disk that may be one of the fileset's, and the hash that it really has. */
+interface Copy {
+  path: string;
+  hash: Hash;
+}
 
 /** The files that a dataset lists, where its datasource has `"read": { "format": "fileset" }`. */
 export class Fileset {
   readonly files: readonly FilesetFile[];
   readonly #datasource: string;
   readonly #context: SourceContext;
-  readonly #whereabouts: FileLocations;
+  readonly #locations: FileLocations;
   readonly #byPath: Map<string, FilesetFile>;
-  readonly #broughtBack = new Map<RawFile, Promise<void>>();
+  /** Each raw file is fetched and unpacked once, however many of its members are asked for. */
+  readonly #restoring = new Map<RawFile, Promise<void>>();
   #puller: Promise<FilePuller> | undefined;
 
   constructor(dataset: { data: unknown; metadata: Metadata }, options: ProjectOptions = {}) {
@@ -41,7 +52,7 @@ export class Fileset {
     this.files = files;
     this.#datasource = origin.datasource;
     this.#context = libraryContext(project, { frozen: true });
-    this.#whereabouts = new FileLocations(project, origin);
+    this.#locations = new FileLocations(project, origin);
     this.#byPath = new Map(files.map((file) => [file.path, file]));
   }
 
@@ -53,77 +64,95 @@ export class Fileset {
   /** The absolute path of a checked copy of one file, for a program that wants a path. Do not write to it. */
   async localPath(path: string): Promise<string> {
     const file = this.#byPath.get(path) ?? this.#byPath.get(String(path).normalize("NFC"));
-    if (file) return this.#get(file, { verifying: false });
+    if (file) return this.#checkedPath(file, { verifying: false });
+    const paths = [...this.#byPath.keys()];
     throw new NotFoundError(`Fileset "${this.#datasource}" has no file "${path}"`, {
-      hint: didYouMean(String(path), this.#byPath.keys()) ?? `It has ${quotedList([...this.#byPath.keys()], 5)}.`,
+      hint: didYouMean(String(path), paths) ?? `It has ${quotedList(paths, MOST_NAMES_IN_HINT)}.`,
     });
   }
 
   /** Reads every file again. Throws a `ValidationError` that names those that are missing or have changed. */
   async verify(): Promise<void> {
     const limiter = new Limiter(CHECKS_AT_ONCE);
-    const check = async (file: FilesetFile): Promise<"missing" | "changed" | undefined> => {
-      try {
-        await this.#get(file, { verifying: true });
-        return undefined;
-      } catch (error) {
-        if (!hasCode(error, "NOT_FOUND", "HASH_MISMATCH")) throw error;
-        return error.code === "NOT_FOUND" ? "missing" : "changed";
-      }
-    };
-    const faults = await allSettledOrThrow(this.files.map((file) => limiter.run(() => check(file))));
-    const lines = (["changed", "missing"] as const).flatMap((fault) => {
-      const paths = this.files.filter((_, i) => faults[i] === fault).map(({ path }) => path);
-      return paths.length > 0 ? [`\n  ${fault}: ${quotedList(paths, 20)}`] : [];
-    });
-    if (lines.length === 0) return;
-    const count = `${faults.filter(Boolean).length} of ${plural(faults.length, "file")}`;
-    throw new ValidationError(`Fileset "${this.#datasource}" fails its check in ${count}${lines.join("")}`, {
-      code: "CHECK_FAILED",
-      hint: this.#whereHint(),
-    });
+    const faults = await allSettledOrThrow(this.files.map((file) => limiter.run(() => this.#faultOf(file))));
+    const faultCount = faults.filter((fault) => fault !== undefined).length;
+    if (faultCount === 0) return;
+    const lines = [
+      `Fileset "${this.#datasource}" fails its check in ${faultCount} of ${plural(faults.length, "file")}`,
+    ];
+    for (const fault of ["changed", "missing"] as const) {
+      const paths = this.files.filter((_, index) => faults[index] === fault).map(({ path }) => path);
+      if (paths.length > 0) lines.push(`  ${fault}: ${quotedList(paths, MOST_NAMES_IN_REPORT)}`);
+    }
+    throw new ValidationError(lines.join("\n"), { code: "CHECK_FAILED", hint: this.#restoreHint() });
   }
 
-  async #get(file: FilesetFile, { verifying }: { verifying: boolean }): Promise<string> {
-    let seen = await this.#look(file, verifying);
-    if (seen?.hash === file.hash) return seen.path;
-    const { bringBack, couldYield, fromBucket } = await import("./recover.ts");
-    const { bucket, rawFiles } = this.#whereabouts;
+  async #faultOf(file: FilesetFile): Promise<Fault | undefined> {
+    try {
+      await this.#checkedPath(file, { verifying: true });
+      return undefined;
+    } catch (error) {
+      if (!hasCode(error, "NOT_FOUND", "HASH_MISMATCH")) throw error;
+      return error.code === "NOT_FOUND" ? "missing" : "changed";
+    }
+  }
+
+  /** Looks on this disk first. Then it tries the user's bucket if there is one, or else the shared cache and the raw files. */
+  async #checkedPath(file: FilesetFile, { verifying }: { verifying: boolean }): Promise<string> {
+    let copy = await this.#findCopy(file, { reread: verifying });
+    if (copy?.hash === file.hash) return copy.path;
+
+    const { downloadFromBucket, rawFilesThatMayHold } = await import("./recover.ts");
+    const { bucket, rawFiles } = this.#locations;
     if (bucket) {
-      await fromBucket(this.#context, file, { datasource: this.#datasource, bucket, keep: !verifying });
+      await downloadFromBucket(this.#context, file, { datasource: this.#datasource, bucket, keep: !verifying });
       return cachedPath(this.#context.project, file.hash);
     }
-    this.#puller ??= import("../../store/remote/file-puller.ts").then(({ filePuller }) => filePuller(this.#context));
-    const pulled = await (await this.#puller)({ ...file, name: file.path });
+
+    const pulled = await this.#pull(file);
     if (pulled) return pulled;
-    for (const raw of couldYield(rawFiles, file)) {
-      const back = this.#broughtBack.get(raw) ?? bringBack(this.#context, raw).then(() => this.#whereabouts.refresh());
-      this.#broughtBack.set(raw, back);
-      await back;
-      seen = await this.#look(file, verifying);
-      if (seen?.hash === file.hash) return seen.path;
+
+    for (const rawFile of rawFilesThatMayHold(rawFiles, file)) {
+      if (!this.#restoring.has(rawFile)) this.#restoring.set(rawFile, this.#restore(rawFile));
+      await this.#restoring.get(rawFile);
+      copy = await this.#findCopy(file, { reread: verifying });
+      if (copy?.hash === file.hash) return copy.path;
     }
+
     const what = `"${file.path}" of fileset "${this.#datasource}"`;
-    if (!seen) throw new NotFoundError(`${what} is not on this machine`, { hint: this.#whereHint() });
-    throw new ValidationError(`${what} does not match its hash\n  expected ${file.hash}\n  found    ${seen.hash}`, {
-      location: { file: seen.path },
-      hint: `Restore ${shownPath(this.#context.project, seen.path)}, or load the dataset again to list the files as they are now.`,
+    if (!copy) throw new NotFoundError(`${what} is not on this machine`, { hint: this.#restoreHint() });
+    throw new ValidationError(`${what} does not match its hash\n  expected ${file.hash}\n  found    ${copy.hash}`, {
+      location: { file: copy.path },
+      hint: `Restore ${shownPath(this.#context.project, copy.path)}, or load the dataset again to list the files as they are now.`,
     });
   }
 
-  /** A good copy, or failing that the first bad one. */
-  async #look(file: FilesetFile, reread: boolean): Promise<{ path: string; hash: Hash } | undefined> {
-    let bad: { path: string; hash: Hash } | undefined;
-    for (const path of this.#whereabouts.candidates(file)) {
+  /** Returns a copy with the right hash, or else the first copy with a wrong one. */
+  async #findCopy(file: FilesetFile, { reread }: { reread: boolean }): Promise<Copy | undefined> {
+    let firstWrong: Copy | undefined;
+    for (const path of this.#locations.candidates(file)) {
       if (!statIfExists(path)?.isFile()) continue;
       const state = await this.#context.files.of(path, fileAlgorithmOf(file.hash), { reread });
       if (state?.hash === file.hash) return state;
-      bad ??= state;
+      firstWrong ??= state;
     }
-    return bad;
+    return firstWrong;
   }
 
-  #whereHint(): string {
+  /** Gets the file from the shared cache, and returns its path if it was there. */
+  async #pull(file: FilesetFile): Promise<string | undefined> {
+    this.#puller ??= import("../../store/remote/file-puller.ts").then(({ filePuller }) => filePuller(this.#context));
+    const pull = await this.#puller;
+    return pull({ ...file, name: file.path });
+  }
+
+  async #restore(rawFile: RawFile): Promise<void> {
+    const { fetchAndUnpack } = await import("./recover.ts");
+    await fetchAndUnpack(this.#context, rawFile);
+    this.#locations.refresh();
+  }
+
+  #restoreHint(): string {
     return `Restore the files, run "edata pull", or say where you keep them in catalog/config.local.json: "filesets": { "${this.#datasource}": "/a/folder" }.`;
   }
 }

@@ -14,14 +14,23 @@ export function cachedPath({ paths }: Project, hash: Hash): string {
   return join(paths.cache, "files", hexOf(hash));
 }
 
-/** Knows where on this disk a fileset's files may be. What lies there is believed only once its hash is checked. */
+const TRAILING_SLASHES = /\/+$/;
+
+interface Folder {
+  path: string;
+  /** What the fileset's listing puts before the names of this folder's files. */
+  prefix: string;
+}
+
+/** Knows where on this disk a fileset's files may be. The caller has to check the hash of whatever it finds there. */
 export class FileLocations {
-  /** None if the datasource has left the catalog. */
+  /** Empty if the datasource is no longer in the catalog. */
   readonly rawFiles: readonly RawFile[];
   readonly bucket: string | undefined;
   readonly #project: Project;
-  readonly #folders: { path: string; prefix: string }[];
+  readonly #folders: Folder[];
   readonly #byName: Map<string, { file: RawFile; place: Place }[]>;
+  /** The paths of all unpacked files, by hash. */
   #unpacked: Map<Hash, string[]> | undefined;
 
   constructor(project: Project, { datasource: name, params = {} }: FilesetOrigin) {
@@ -29,18 +38,23 @@ export class FileLocations {
     const base = personalBase(project, name);
     this.#project = project;
     this.rawFiles = entry ? openDatasource(project, { name, entry, params, stored: true }).files : [];
-    this.bucket = base?.startsWith("s3://") ? base.replace(/\/+$/, "") : undefined;
+    this.bucket = base?.startsWith("s3://") ? base.replace(TRAILING_SLASHES, "") : undefined;
     const placed = this.rawFiles.map((file) => ({ file, place: placeOf(project, file) }));
-    const folders = placed.flatMap(({ file, place }) => {
-      if (place.kind === "folder") return [place];
-      // A folder that is absent looks like a file that is absent.
-      return file.path === undefined ? [] : [{ path: place.path, prefix: placed.length > 1 ? `${file.name}/` : "" }];
-    });
-    this.#folders = base === undefined || this.bucket ? folders : [{ path: base, prefix: "" }, ...folders];
+    this.#folders = [];
+    if (base !== undefined && !this.bucket) this.#folders.push({ path: base, prefix: "" });
+    for (const { file, place } of placed) {
+      if (place.kind === "folder") {
+        this.#folders.push(place);
+      } else if (file.path !== undefined) {
+        // A path that does not exist is taken for a file, but it may be a folder that is absent for now.
+        const prefix = placed.length > 1 ? `${file.name}/` : "";
+        this.#folders.push({ path: place.path, prefix });
+      }
+    }
     this.#byName = Map.groupBy(placed, ({ file }) => file.name);
   }
 
-  /** The likeliest first. The last is always the one in the cache. */
+  /** Yields the paths where a file may be, the likeliest first. The last is always its path in the cache. */
   *candidates({ path: name, hash }: FilesetFile): Generator<string> {
     for (const { file, place } of this.#byName.get(name) ?? []) {
       yield place.path;
@@ -57,7 +71,7 @@ export class FileLocations {
     yield cachedPath(this.#project, hash);
   }
 
-  /** Call it after unpacking. */
+  /** Forgets which files are unpacked. Call it after unpacking another archive. */
   refresh(): void {
     this.#unpacked = undefined;
   }
@@ -65,11 +79,13 @@ export class FileLocations {
   #readManifests(): Map<Hash, string[]> {
     const { unpacked } = this.#project.paths;
     const paths = new Map<Hash, string[]>();
-    for (const folder of namesIn(unpacked).filter((name) => !isTemporary(name))) {
-      for (const { name, hash } of manifestIn(join(unpacked, folder))?.members ?? []) {
+    for (const folderName of namesIn(unpacked)) {
+      if (isTemporary(folderName)) continue;
+      const folder = join(unpacked, folderName);
+      for (const { name, hash } of manifestIn(folder)?.members ?? []) {
         const known = paths.get(hash) ?? [];
+        known.push(memberPath(folder, name));
         paths.set(hash, known);
-        known.push(memberPath(join(unpacked, folder), name));
       }
     }
     return paths;

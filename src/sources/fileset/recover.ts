@@ -6,7 +6,7 @@ import { moveDurably } from "../download/move.ts";
 import { Refusal } from "../download/request.ts";
 import { openDatasource, type RawFile } from "../entry/datasource.ts";
 import { FILESET } from "../entry/read-options.ts";
-import { obtain } from "../raw/fetch-missing.ts";
+import { fetchMissing } from "../raw/fetch-missing.ts";
 import { inspectRawFiles } from "../raw/state.ts";
 import { filesToRead } from "../read/files-to-read.ts";
 import type { SourceContext } from "../types.ts";
@@ -21,8 +21,8 @@ export interface BucketJob {
   keep: boolean;
 }
 
-/** Downloads and checks one file of a fileset that this person keeps in a bucket. */
-export async function fromBucket(context: SourceContext, listed: FilesetFile, job: BucketJob): Promise<void> {
+/** Downloads and checks one file of a fileset that the user keeps in a bucket. */
+export async function downloadFromBucket(context: SourceContext, listed: FilesetFile, job: BucketJob): Promise<void> {
   const { project, files } = context;
   const entry = { files: [{ url: `${job.bucket}/${listed.path}`, hash: listed.hash }] };
   const [file] = openDatasource(project, { name: job.datasource, entry, params: {}, stored: false }).files;
@@ -43,17 +43,20 @@ export async function fromBucket(context: SourceContext, listed: FilesetFile, jo
   });
 }
 
-/** The raw files that could yield a fileset's file, being that download or an archive. */
-export function couldYield(rawFiles: readonly RawFile[], { path }: FilesetFile): RawFile[] {
-  const itself = rawFiles.filter(({ url, name }) => url !== undefined && name === path);
-  const archives = rawFiles.filter(
-    ({ name, url, unpack }) => unpack !== false && (packingInName(name) || (url !== undefined && extname(name) === "")),
-  );
-  return [...itself, ...archives];
+/** The raw files that may hold a fileset's file: a download of the same name, and then every archive. */
+export function rawFilesThatMayHold(rawFiles: readonly RawFile[], { path }: FilesetFile): RawFile[] {
+  const sameName = rawFiles.filter(({ url, name }) => url !== undefined && name === path);
+  return [...sameName, ...rawFiles.filter(mayBeArchive)];
 }
 
-/** Fetches and unpacks one raw file. */
-export async function bringBack(context: SourceContext, file: RawFile): Promise<void> {
-  const sightings = await obtain(context, await inspectRawFiles(context, [file]));
-  await filesToRead(context, sightings, { format: FILESET });
+function mayBeArchive({ name, url, unpack }: RawFile): boolean {
+  if (unpack === false) return false;
+  const isDownloadWithoutExtension = url !== undefined && extname(name) === "";
+  return packingInName(name) !== undefined || isDownloadWithoutExtension;
+}
+
+export async function fetchAndUnpack(context: SourceContext, file: RawFile): Promise<void> {
+  const inspected = await inspectRawFiles(context, [file]);
+  const fetched = await fetchMissing(context, inspected);
+  await filesToRead(context, fetched, { format: FILESET });
 }

@@ -11,7 +11,7 @@ import type { RawFileState } from "./state.ts";
 const DOWNLOADS_AT_ONCE = 4;
 
 /** Makes sure that the wanted files are on this disk, and are what the survey took them to be. */
-export async function obtain(
+export async function fetchMissing(
   context: SourceContext,
   sightings: readonly RawFileState[],
   wanted: (sighting: RawFileState) => boolean = () => true,
