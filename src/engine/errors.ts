@@ -41,30 +41,30 @@ export function mismatch(
   run: { step: string; sameRecipe: boolean },
 ): EasydataError {
   const name = got.metadata.dataset_name;
+  const pinnedHash = (attribute: string): string | undefined => getOwn(pinned.metadata.hashes, attribute);
+  const gotHash = (attribute: string): string | undefined => getOwn(got.metadata.hashes, attribute);
   const attributes = Object.keys({ ...pinned.metadata.hashes, ...got.metadata.hashes });
-  const changed = attributes.filter((key) => getOwn(pinned.metadata.hashes, key) !== getOwn(got.metadata.hashes, key));
-  const keys = Object.keys({ ...pinned.metadata, ...got.metadata }).filter(
-    (key) => canonicalJson(pinned.metadata[key]) !== canonicalJson(got.metadata[key]),
-  );
-  const lines =
-    changed.length > 0
-      ? changed.map(
-          (key) =>
-            `${key}: pinned ${getOwn(pinned.metadata.hashes, key) ?? "nothing"}, got ${getOwn(got.metadata.hashes, key) ?? "nothing"}`,
-        )
-      : [`metadata ${quotedList(keys)}: pinned id ${pinned.id}, got ${got.id}`];
+  const changedAttributes = attributes.filter((attribute) => pinnedHash(attribute) !== gotHash(attribute));
+  const keys = Object.keys({ ...pinned.metadata, ...got.metadata });
+  const changedKeys = keys.filter((key) => canonicalJson(pinned.metadata[key]) !== canonicalJson(got.metadata[key]));
+
+  const hashLine = (attribute: string): string =>
+    `${attribute}: pinned ${pinnedHash(attribute) ?? "nothing"}, got ${gotHash(attribute) ?? "nothing"}`;
+  const differences =
+    changedAttributes.length > 0
+      ? changedAttributes.map(hashLine)
+      : [`metadata ${quotedList(changedKeys)}: pinned id ${pinned.id}, got ${got.id}`];
+  const firstDifference = changedAttributes[0] ? ["hashes", changedAttributes[0]] : changedKeys.slice(0, 1);
   const what = run.sameRecipe
     ? `step "${run.step}" gave another result for the same recipe`
     : `step "${run.step}" has changed since it was pinned`;
-  return new ValidationError(
-    `"${name}" does not match its pin: ${what}${lines.map((line) => `\n  ${line}`).join("")}`,
-    {
-      location: project.pins.locate(name, changed[0] ? ["hashes", changed[0]] : keys.slice(0, 1)),
-      hint: run.sameRecipe
-        ? 'The likely causes are the clock, unseeded randomness, the network, and a file or variable that is not in "depends_on". If the new result is right, run "edata build --accept".'
-        : buildHint(name),
-    },
-  );
+  const message = [`"${name}" does not match its pin: ${what}`, ...differences].join("\n  ");
+  return new ValidationError(message, {
+    location: project.pins.locate(name, firstDifference),
+    hint: run.sameRecipe
+      ? 'The likely causes are the clock, unseeded randomness, the network, and a file or variable that is not in "depends_on". If the new result is right, run "edata build --accept".'
+      : buildHint(name),
+  });
 }
 
 export function inputChanged(step: Step, file: string): EasydataError {
@@ -86,31 +86,29 @@ export function unproduced(
 ): EasydataError {
   const { project, graph } = at;
   const { target, neededBy, pin } = need;
-  const maker = pin?.made && entryNameOf(pin.made.step);
-  const gone =
-    maker &&
-    (project.steps.has(maker) ? `step "${maker}" no longer makes it` : `the entry of its step "${maker}" is gone`);
+  const formerStep = pin?.made && entryNameOf(pin.made.step);
+  const hint = formerStep
+    ? `Restore ${fileOfStep({ entryName: formerStep })} with git, or add a step that makes "${dataset}".`
+    : unknownDatasetHint(at, dataset);
+  const reason = formerStep ? `: ${whyNoLongerMade(project, formerStep)}` : "";
+  if (neededBy) {
+    const message = `Cannot build "${target}": step "${neededBy.name}" needs "${dataset}", which nothing produces${reason}`;
+    return new NotFoundError(message, { location: graph.locateDataset(neededBy, "input", dataset), hint });
+  }
+  const message = formerStep ? `Nothing produces "${dataset}"${reason}` : `There is no dataset "${dataset}"`;
+  return new NotFoundError(message, { hint });
+}
+
+function whyNoLongerMade(project: Project, step: string): string {
+  return project.steps.has(step) ? `step "${step}" no longer makes it` : `the entry of its step "${step}" is gone`;
+}
+
+function unknownDatasetHint({ project, graph }: { project: Project; graph: Graph }, dataset: string): string {
+  const stepOfThatName = graph.listed.find((step) => step.name === dataset);
+  if (stepOfThatName) return `"${dataset}" is a step. It makes ${quotedList(stepOfThatName.outputs)}.`;
   const known = [...graph.datasets, ...graph.templates, ...project.pins.names()].filter((name) => name !== dataset);
-  const outputs = graph.listed.find((step) => step.name === dataset)?.outputs;
-  const hint =
-    (maker && `Restore ${fileOfStep({ entryName: maker })} with git, or add a step that makes "${dataset}".`) ??
-    (outputs && `"${dataset}" is a step. It makes ${quotedList(outputs)}.`) ??
-    didYouMean(dataset, known) ??
-    (known.length > 0
-      ? 'Run "edata list" to see the datasets.'
-      : 'The catalog is empty. Start with "edata add source NAME URL".');
-  const tail = gone ? `: ${gone}` : "";
-  if (!neededBy)
-    return new NotFoundError(gone ? `Nothing produces "${dataset}"${tail}` : `There is no dataset "${dataset}"`, {
-      hint,
-    });
-  return new NotFoundError(
-    `Cannot build "${target}": step "${neededBy.name}" needs "${dataset}", which nothing produces${tail}`,
-    {
-      location: graph.locateDataset(neededBy, "input", dataset),
-      hint,
-    },
-  );
+  if (known.length === 0) return 'The catalog is empty. Start with "edata add source NAME URL".';
+  return didYouMean(dataset, known) ?? 'Run "edata list" to see the datasets.';
 }
 
 export function savedCopyMissing(project: Project, dataset: string): EasydataError {

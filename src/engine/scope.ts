@@ -18,27 +18,32 @@ export interface Scope {
 /** The datasets that names on a command line stand for; with no names, every listed one. */
 export function targetsOf({ graph }: Workspace, names: readonly string[], params: Params = {}): string[] {
   if (names.length === 0) return graph.datasets;
-  const own = (name: string): Params =>
-    Object.fromEntries(Object.entries(params).filter(([key]) => name.includes(`{${key}}`)));
-  const everyParamFits = Object.keys(params).every((key) => names.some((name) => name.includes(`{${key}}`)));
-  return [...new Set(names.flatMap((name) => graph.expand(name, everyParamFits ? own(name) : params)))];
+  const hasParam = (name: string, key: string): boolean => name.includes(`{${key}}`);
+  const everyParamIsUsed = Object.keys(params).every((key) => names.some((name) => hasParam(name, key)));
+  const paramsFor = (name: string): Params => {
+    // A parameter that no name has is passed on, so that `expand` reports it.
+    if (!everyParamIsUsed) return params;
+    return Object.fromEntries(Object.entries(params).filter(([key]) => hasParam(name, key)));
+  };
+  const targets = names.flatMap((name) => graph.expand(name, paramsFor(name)));
+  return [...new Set(targets)];
 }
 
 /** The listed datasets, and those that only their pins tell of: saved ones, and members of families that are not listed. */
 export function allDatasets({ project, graph }: Workspace): string[] {
   const listed = new Set(graph.datasets);
-  const isAlive = (name: string): boolean => {
+  const isSavedOrMember = (name: string): boolean => {
     const pin = readPin(project, name);
     if (!pin || pin.edited) return false;
-    return (
-      !pin.made ||
-      graph.producerOfMember(entryNameOf(pin.made.step), pin.made.recipe.params)?.outputs.includes(name) === true
-    );
+    if (!pin.made) return true;
+    const producer = graph.producerOfMember(entryNameOf(pin.made.step), pin.made.recipe.params);
+    return producer?.outputs.includes(name) ?? false;
   };
-  return [...listed, ...project.pins.names().filter((name) => !listed.has(name) && isAlive(name))];
+  const unlisted = project.pins.names().filter((name) => !listed.has(name) && isSavedOrMember(name));
+  return [...listed, ...unlisted];
 }
 
-/** For a command that is about what is stored: with no names, that is more than a build makes. */
+/** The targets of a command that works on stored results. With no names, they include datasets that are not listed. */
 export function targetsOrAll(workspace: Workspace, names: readonly string[], params: Params): string[] {
   return names.length > 0 ? targetsOf(workspace, names, params) : allDatasets(workspace);
 }

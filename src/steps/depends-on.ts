@@ -8,20 +8,35 @@ import type { FileHashes, FileState } from "../store/file-hashes.ts";
 
 /** Beyond this many matches, a pattern goes into the recipe as one hash, to keep the pin readable. */
 const MOST_LISTED = 50;
+const WILDCARD = /[*?[{]/;
+const LAST_SEPARATOR = /[\\/][^\\/]*$/;
+const STARTS_WITH_HOME_OR_VARIABLE = /^[~$]/;
 
 /** The files that a path, a folder or a glob pattern stands for, in order. */
 function matchesOf(project: Project, pattern: string): string[] {
   const path = resolveUserPath(project, pattern);
   const stats = statIfExists(path);
   if (stats && !stats.isDirectory()) return [path];
-  const wild = path.startsWith(project.root) ? project.root.length : 0;
-  const cut = stats ? path.length : path.slice(0, wild + path.slice(wild).search(/[*?[{]|$/)).search(/[\\/][^\\/]*$/);
-  const cwd = path.slice(0, cut) || "/";
-  if (!statIfExists(cwd)?.isDirectory()) return [];
+  const { folder, glob } = stats ? { folder: path, glob: "**" } : splitPattern(path, project.root);
+  if (!statIfExists(folder)?.isDirectory()) return [];
+  // A scan does not report the folders that it reads, so its result cannot be checked later.
   Observations.incomplete();
-  const glob = new Bun.Glob(stats ? "**" : path.slice(cut + 1).replaceAll("\\", "/"));
-  const names = [...glob.scanSync({ cwd, followSymlinks: true })].filter((name) => !name.includes("__pycache__"));
-  return names.sort().map((name) => join(cwd, name));
+  const scanned = [...new Bun.Glob(glob).scanSync({ cwd: folder, followSymlinks: true })];
+  const names = scanned.filter((name) => !name.includes("__pycache__"));
+  return names.sort().map((name) => join(folder, name));
+}
+
+/** Splits an absolute pattern into the last folder before any wildcard, and the glob to look for in that folder. */
+function splitPattern(path: string, root: string): { folder: string; glob: string } {
+  // The name of the project's own folder may contain a character such as "[", which is no wildcard there.
+  const searchFrom = path.startsWith(root) ? root.length : 0;
+  const wildcardAt = path.slice(searchFrom).search(WILDCARD);
+  const beforeWildcard = wildcardAt === -1 ? path : path.slice(0, searchFrom + wildcardAt);
+  const separatorAt = beforeWildcard.search(LAST_SEPARATOR);
+  return {
+    folder: path.slice(0, separatorAt) || "/",
+    glob: path.slice(separatorAt + 1).replaceAll("\\", "/"),
+  };
 }
 
 export interface DependedFiles {
@@ -39,8 +54,8 @@ export async function hashDependedFiles(
   const states: FileState[] = [];
   for (const pattern of patterns) {
     const found: [string, Hash][] = [];
-    // A path from outside the project is this machine's own, so its files go by the pattern as it was written.
-    const isPortable = !isAbsolute(pattern) && !/^[~$]/.test(pattern);
+    // A path outside the project differs between machines, so the recipe lists the pattern and not the files' paths.
+    const isPortable = !isAbsolute(pattern) && !STARTS_WITH_HOME_OR_VARIABLE.test(pattern);
     const base = isPortable ? project.root : resolveUserPath(project, pattern);
     for (const path of matchesOf(project, pattern)) {
       const state = await files.of(path);

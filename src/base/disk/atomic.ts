@@ -4,8 +4,12 @@ import { dirname, join } from "node:path";
 import { namesIn, statIfExists } from "./files.ts";
 import { errnoOf, fileError } from "./system-errors.ts";
 
+/** The name that `temporaryPath` gives. The groups are the machine's tag and the process id. */
 const TEMPORARY = /^\.edata-([0-9a-z]+)-(\d+)-[0-9a-z]+\.tmp$/;
 const A_DAY_MS = 86_400_000;
+const BUSY_ON_WINDOWS = ["EPERM", "EBUSY", "EACCES"];
+const MOST_RENAME_RETRIES = 20;
+const RENAME_RETRY_MS = 50;
 
 let host: string | undefined;
 function hostTag(): string {
@@ -28,14 +32,19 @@ export function sweepTemporaries(folder: string): void {
     const [, owner, pid] = TEMPORARY.exec(name) ?? [];
     if (!owner) continue;
     const path = join(folder, name);
-    const abandoned =
-      owner === hostTag() ? !isRunning(Number(pid)) : Date.now() - (statIfExists(path)?.ctimeMs ?? 0) > A_DAY_MS;
+    const abandoned = owner === hostTag() ? !isRunning(Number(pid)) : isOlderThanADay(path);
     if (abandoned) discard(path);
   }
 }
 
+function isOlderThanADay(path: string): boolean {
+  const changedAt = statIfExists(path)?.ctimeMs ?? 0;
+  return Date.now() - changedAt > A_DAY_MS;
+}
+
 function isRunning(pid: number): boolean {
   try {
+    // Signal 0 only asks whether the process exists. EPERM means that it does, and is another user's.
     return process.kill(pid, 0);
   } catch (error) {
     return errnoOf(error) === "EPERM";
@@ -69,9 +78,9 @@ export function moveIntoPlace(from: string, to: string): void {
       renameSync(from, to);
       return;
     } catch (error) {
-      const busy = process.platform === "win32" && ["EPERM", "EBUSY", "EACCES"].includes(errnoOf(error) ?? "");
-      if (!busy || attempt === 20) throw fileError("write", to, error);
-      Bun.sleepSync(50);
+      const busy = process.platform === "win32" && BUSY_ON_WINDOWS.includes(errnoOf(error) ?? "");
+      if (!busy || attempt === MOST_RENAME_RETRIES) throw fileError("write", to, error);
+      Bun.sleepSync(RENAME_RETRY_MS);
     }
   }
 }
@@ -95,11 +104,13 @@ export function writeTogether(files: readonly FileContent[]): void {
   }
 }
 
+/** Writes a temporary file beside the one that it will replace. A symbolic link is kept, and its target is replaced. */
 function stage({ path, content, durable = false }: FileContent, staged: [string, string][]): void {
   try {
-    const linked = lstatSync(path, { throwIfNoEntry: false });
-    const old = linked?.isSymbolicLink() ? statIfExists(path) : linked;
-    const target = old && old !== linked ? realpathSync(path) : path;
+    const entry = lstatSync(path, { throwIfNoEntry: false });
+    const isLink = entry?.isSymbolicLink() ?? false;
+    const old = isLink ? statIfExists(path) : entry;
+    const target = isLink && old ? realpathSync(path) : path;
     const temporary = temporaryPath(dirname(target));
     staged.push([temporary, target]);
     inFolder(dirname(target), () => writeFileSync(temporary, content, { flush: durable }));

@@ -3,7 +3,7 @@ import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
 import { Observations } from "./observations.ts";
 import { fileError, isMissing } from "./system-errors.ts";
 
-// Whatever decides that a build has nothing to do reads through these, so that it is observed.
+// Code that decides whether a build has anything to do must read through these functions, which tell `Observations`.
 
 function unlessMissing<T>(path: string, read: () => T): T | undefined {
   try {
@@ -40,13 +40,12 @@ export function namesIn(folder: string): string[] {
 
 export function entriesIn(folder: string): Dirent[] {
   const entries = unlessMissing(folder, () => readdirSync(folder, { withFileTypes: true })) ?? [];
-  // A file can give way to a folder of the same name.
-  for (const { name } of Observations.areWanted ? entries : []) statIfExists(folder + sep + name);
-  if (Observations.areWanted)
-    Observations.folder(
-      folder,
-      entries.map(({ name }) => name),
-    );
+  if (Observations.areWanted) {
+    const names = entries.map(({ name }) => name);
+    // The names alone would not show that a file was replaced by a folder of the same name.
+    for (const name of names) statIfExists(folder + sep + name);
+    Observations.folder(folder, names);
+  }
   return entries;
 }
 
@@ -72,7 +71,7 @@ export function isInside(folder: string, path: string): boolean {
 
 /** The path with its links resolved, as far as it exists. */
 export function realPath(path: string): string {
-  return statIfExists(path) || dirname(path) === path
-    ? realpathSync(path)
-    : join(realPath(dirname(path)), basename(path));
+  const parent = dirname(path);
+  if (statIfExists(path) || parent === path) return realpathSync(path);
+  return join(realPath(parent), basename(path));
 }

@@ -2,7 +2,7 @@ import { readdirSync, type Stats, statSync } from "node:fs";
 import { hashOnce } from "../hash.ts";
 import { isSettled, signatureOf } from "./signature.ts";
 
-/** What was found, by the kind of question and then its subject: a path, or the name of a variable. */
+/** The recorded state of each file and folder by its path, and of each environment variable by its name. */
 export type Facts = Record<"file" | "folder" | "variable", [subject: string, fact: string][]>;
 
 const ABSENT = "absent";
@@ -13,8 +13,9 @@ const factOfVariable = (value: string | undefined): string =>
   value === undefined ? ABSENT : hashOnce("sha256", value);
 
 /**
- * All that some work has learned of the world outside, from `start` on. The readers in files.ts report here. Work that
- * runs at the same time is overheard too, which can only add facts.
+ * Records the state of every file, folder and environment variable that is read between `start` and `finish`, so that
+ * `stillHold` can tell later whether any has changed. The functions in files.ts report here. What other work reads in
+ * that time is recorded too, which is harmless: it only adds facts to check.
  */
 export class Observations {
   static readonly #open = new Set<Observations>();
@@ -48,7 +49,7 @@ export class Observations {
     Observations.#note("variable", name, factOfVariable(process.env[name]));
   }
 
-  /** For code that learns something in a way that cannot be checked later. */
+  /** Abandons every open recording. Call it after reading something in a way that cannot be checked later. */
   static incomplete(): void {
     Observations.#open.clear();
   }
@@ -56,7 +57,9 @@ export class Observations {
   static #note(kind: keyof Facts, subject: string, fact: string): void {
     for (const observations of Observations.#open) {
       const facts = observations.#facts[kind];
-      if ((facts.get(subject) ?? fact) === fact) facts.set(subject, fact);
+      const earlier = facts.get(subject);
+      // Two different answers mean that the subject changed during the work, so the recording is of no use.
+      if (earlier === undefined || earlier === fact) facts.set(subject, fact);
       else observations.stop();
     }
   }
@@ -65,16 +68,16 @@ export class Observations {
     Observations.#open.delete(this);
   }
 
-  /** Stops, and gives the facts, unless it has been stopped before. */
+  /** Stops recording and returns the facts; `undefined` if the recording was stopped or abandoned before. */
   finish(): Facts | undefined {
+    const wasOpen = Observations.#open.delete(this);
+    if (!wasOpen) return undefined;
     const { file, folder, variable } = this.#facts;
-    return Observations.#open.delete(this)
-      ? { file: [...file], folder: [...folder], variable: [...variable] }
-      : undefined;
+    return { file: [...file], folder: [...folder], variable: [...variable] };
   }
 }
 
-/** Whether every question would get the same answer now. */
+/** Whether every file, folder and variable is still as it was recorded. */
 export function stillHold({ file, folder, variable }: Facts): boolean {
   const namesIn = (path: string): string[] => (statSync(path, { throwIfNoEntry: false }) ? readdirSync(path) : []);
   try {

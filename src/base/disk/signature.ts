@@ -14,6 +14,7 @@ export function signatureOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
 
 /** Whether any further change is sure to show in the signature. Ask before reading the file, not after. */
 export function isSettled({ mtimeMs, ctimeMs }: Stats): boolean {
+  // A time that is a multiple of 10 ms probably comes from a coarse clock.
   const tick = ctimeMs % 10 === 0 ? CLOCK_TICK_MS : FINE_TICK_MS;
   const now = Date.now();
   return now - ctimeMs > tick && Math.abs(now - mtimeMs) > tick;

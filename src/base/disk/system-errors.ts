@@ -1,5 +1,7 @@
 import { EasydataError, failure, messageOf } from "../errors.ts";
 
+const READING_SYSCALL = /^(read|scandir|l?stat)/;
+
 const EXPLANATIONS: Record<string, [cause: string, fix: string]> = {
   ENOSPC: ["the disk is full", 'Free some space ("edata gc" may help) and run the command again.'],
   EDQUOT: ["the disk quota is used up", 'Free some space ("edata gc" may help) and run the command again.'],
@@ -31,7 +33,7 @@ export function isForbidden(error: unknown): boolean {
   return ["EACCES", "EPERM", "EROFS"].includes(errnoOf(error) ?? "");
 }
 
-/** Words a failed read or write. An error that is already ours passes through. */
+/** The error for a failed read or write, with its cause and a fix. An error that is already ours passes through. */
 export function fileError(action: "read" | "write", file: string, error: unknown): EasydataError {
   if (error instanceof EasydataError) return error;
   const [cause, hint] = EXPLANATIONS[errnoOf(error) ?? ""] ?? [messageOf(error), undefined];
@@ -43,7 +45,7 @@ export function fileError(action: "read" | "write", file: string, error: unknown
 export function toEasydataError(error: unknown): EasydataError {
   if (error instanceof EasydataError) return error;
   if (error instanceof Error && "path" in error && typeof error.path === "string" && errnoOf(error)) {
-    const reads = "syscall" in error && /^(read|scandir|l?stat)/.test(String(error.syscall));
+    const reads = "syscall" in error && READING_SYSCALL.test(String(error.syscall));
     return fileError(reads ? "read" : "write", error.path, error);
   }
   return failure("INTERNAL", `Unexpected fault in edata: ${messageOf(error)}`, {

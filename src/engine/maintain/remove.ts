@@ -1,8 +1,8 @@
-import { failure, NotFoundError } from "../../base/errors.ts";
+import { type EasydataError, failure, NotFoundError } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
 import type { Project } from "../../catalog/project.ts";
-import { datasetsOf } from "../../catalog/schemas/step.ts";
+import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
 import { fileOfStep } from "../../graph/graph.ts";
 import { matchTemplate } from "../../graph/params.ts";
 import { datasourcesOf, entryNameOf, makeStep } from "../../graph/step.ts";
@@ -10,14 +10,20 @@ import { readSoundPin } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
 import { wasBuilt } from "./unused-pins.ts";
 
-/** The entries that go together. */
+/** The catalog entries that one `edata rm` removes. */
 export interface Removal {
   steps: string[];
   pins: string[];
   datasources: string[];
 }
 
-/** A step whose output was renamed leaves a pin of its own name, and "edata status" says to remove that by this name. */
+/** Step entries, by name. */
+type Entries = ReadonlyMap<string, StepEntry>;
+
+/**
+ * When the output of a step is renamed, the old pin stays, and it may have the step's name. "edata status" says to
+ * remove that pin by its name, which must not remove the step.
+ */
 function isLeftByRename(project: Project, name: string): boolean {
   if (!project.steps.has(name) || !project.pins.has(name)) return false;
   const outputs = [...project.steps.all().values()].flatMap((entry) => datasetsOf(entry, "output"));
@@ -31,57 +37,90 @@ function isLeftByRename(project: Project, name: string): boolean {
 export function planRemoval({ project }: Workspace, name: string): Removal {
   if (isLeftByRename(project, name)) return { steps: [], pins: [name], datasources: [] };
   const entries = project.steps.all();
-  const fits = (template: string, dataset: string): boolean =>
-    template === dataset || matchTemplate(template, dataset).length > 0;
-  const makers = [...entries].filter(([, entry]) => datasetsOf(entry, "output").includes(name)).map(([step]) => step);
-  const steps = entries.has(name) ? [name] : makers.slice(0, 1);
-  const others = [...entries].filter(([step]) => !steps.includes(step));
-  const madeByOthers = (dataset: string): boolean =>
-    others.some(([, entry]) => datasetsOf(entry, "output").some((output) => fits(output, dataset)));
+  const steps = entries.has(name) ? [name] : stepsThatDeclare(entries, name).slice(0, 1);
+  const remaining: Entries = new Map([...entries].filter(([step]) => !steps.includes(step)));
   const outputs = steps.flatMap((step) => datasetsOf(entries.get(step) ?? {}, "output"));
+
   const allPins = project.pins.names();
-  const isOurs = (pin: string): boolean =>
-    outputs.includes(pin) || (outputs.some((output) => fits(output, pin)) && isMaker(makerOf(pin)));
-  // The pins of a family whose entry was renamed still give the old name.
-  const isMaker = (step: string): boolean => steps.includes(step) || (step !== "" && !entries.has(step));
-  const makerOf = (pin: string): string => entryNameOf(readSoundPin(project, pin)?.made?.step ?? "");
-  const pins = allPins.filter((pin) => (steps.length > 0 ? isOurs(pin) && !madeByOthers(pin) : pin === name));
-  const readers = others.filter(([step, entry]) =>
-    datasourcesOf(makeStep(step, entry, {})).some((source) => fits(source, name)),
-  );
-  const datasources =
-    project.datasources.has(name) && (readers.length === 0 || steps.length + pins.length === 0) ? [name] : [];
-  if (steps.length + pins.length + datasources.length === 0) {
+  const belongsToStep = (pin: string): boolean => {
+    if (outputs.includes(pin)) return true;
+    if (!outputs.some((output) => fits(output, pin))) return false;
+    const writer = entryNameOf(readSoundPin(project, pin)?.made?.step ?? "");
+    // The pins of a family whose entry was renamed still give the old name.
+    const writerIsGone = writer !== "" && !entries.has(writer);
+    return steps.includes(writer) || writerIsGone;
+  };
+  const pins =
+    steps.length > 0
+      ? allPins.filter((pin) => belongsToStep(pin) && !isProduced(remaining, pin))
+      : allPins.filter((pin) => pin === name);
+
+  const hasStepOrPin = steps.length > 0 || pins.length > 0;
+  const readers = stepsThatRead(remaining, name);
+  const removesDatasource = project.datasources.has(name) && (readers.length === 0 || !hasStepOrPin);
+  if (!hasStepOrPin && !removesDatasource) {
     const known = [...entries.keys(), ...allPins, ...project.datasources.names()];
     throw new NotFoundError(`There is no step, dataset or datasource "${name}"`, {
       hint: didYouMean(name, known) ?? 'Run "edata list" to see the catalog.',
     });
   }
 
-  const lost = (steps.length > 0 ? outputs : pins).filter((dataset) => !madeByOthers(dataset));
-  const needs = (input: string): boolean =>
-    lost.some((dataset) => fits(dataset, input) || (fits(input, dataset) && !madeByOthers(input)));
-  const dependants = [
-    ...others.filter(([, entry]) => datasetsOf(entry, "input").some(needs)),
-    ...(datasources.length > 0 ? readers : []),
-  ].map(([step]) => step);
-  if (dependants[0] === undefined) return { steps, pins, datasources };
-  throw failure(
-    "BAD_USAGE",
-    `Cannot remove "${name}": ${dependants.length > 1 ? "steps" : "step"} ${quotedList(dependants)} would be left without an input`,
-    {
-      location: { file: project.steps.fileOf(dependants[0]) },
-      hint: `Run "edata rm ${dependants[0]}" first, or change its inputs in ${fileOfStep({ entryName: dependants[0] })}.`,
-    },
-  );
+  const dependants = stepsLeftWithoutInput(remaining, steps.length > 0 ? outputs : pins);
+  if (removesDatasource) dependants.push(...readers);
+  if (dependants.length > 0) throw stillNeeded(project, name, dependants);
+  return { steps, pins, datasources: removesDatasource ? [name] : [] };
 }
 
-/** Data and code stay. A named copy moves to the cache. */
+/** Whether a name in an entry, which may be a family's template, stands for this name. */
+function fits(template: string, name: string): boolean {
+  return template === name || matchTemplate(template, name).length > 0;
+}
+
+function isProduced(entries: Entries, dataset: string): boolean {
+  return entries.values().some((entry) => datasetsOf(entry, "output").some((output) => fits(output, dataset)));
+}
+
+function stepsThatDeclare(entries: Entries, output: string): string[] {
+  return stepsWhere(entries, (entry) => datasetsOf(entry, "output").includes(output));
+}
+
+function stepsThatRead(entries: Entries, datasource: string): string[] {
+  return stepsWhere(entries, (entry, step) => {
+    const sources = datasourcesOf(makeStep(step, entry, {}));
+    return sources.some((source) => fits(source, datasource));
+  });
+}
+
+function stepsLeftWithoutInput(remaining: Entries, removedDatasets: readonly string[]): string[] {
+  const lost = removedDatasets.filter((dataset) => !isProduced(remaining, dataset));
+  // Either name may be a template: that of the lost dataset, or that of the input.
+  const isLost = (input: string): boolean =>
+    lost.some((dataset) => fits(dataset, input) || (fits(input, dataset) && !isProduced(remaining, input)));
+  return stepsWhere(remaining, (entry) => datasetsOf(entry, "input").some(isLost));
+}
+
+function stepsWhere(entries: Entries, test: (entry: StepEntry, step: string) => boolean): string[] {
+  return [...entries].filter(([step, entry]) => test(entry, step)).map(([step]) => step);
+}
+
+function stillNeeded(project: Project, name: string, dependants: readonly string[]): EasydataError {
+  const [first = ""] = dependants;
+  const steps = `${dependants.length > 1 ? "steps" : "step"} ${quotedList(dependants)}`;
+  return failure("BAD_USAGE", `Cannot remove "${name}": ${steps} would be left without an input`, {
+    location: { file: project.steps.fileOf(first) },
+    hint: `Run "edata rm ${first}" first, or change its inputs in ${fileOfStep({ entryName: first })}.`,
+  });
+}
+
+/** Removes catalog entries only: data and code stay. A dataset's copy in data/processed moves to the cache. */
 export async function removeEntries(
   { project, store }: Workspace,
   { steps, pins, datasources }: Removal,
 ): Promise<void> {
-  for (const name of pins) await store.withdraw(name, { saved: steps.length === 0 && !wasBuilt(project, name) });
+  for (const name of pins) {
+    const saved = steps.length === 0 && !wasBuilt(project, name);
+    await store.withdraw(name, { saved });
+  }
   for (const name of steps) project.steps.delete(name);
   for (const name of pins) project.pins.delete(name);
   for (const name of datasources) project.datasources.delete(name);

@@ -13,7 +13,7 @@ export function unusedPins({ project, graph }: Workspace): string[] {
   return project.pins.names().filter((name) => !isMade(name) && wasBuilt(project, name));
 }
 
-/** Whether a step wrote the pin. One that was edited, or does not parse, may be a saved dataset's. */
+/** Whether a step wrote the pin. A pin that was edited or does not parse gives false, as it may be a saved dataset's. */
 export function wasBuilt(project: Project, name: string): boolean {
   try {
     return Boolean(readSoundPin(project, name)?.made);

@@ -14,46 +14,59 @@ export function asInputs(flow: Flow): Record<string, AnyDataset> {
   const inputs = Object.fromEntries(flow);
   const order = [...flow.keys()];
   if (Object.keys(inputs).every((key, i) => key === order[i])) return inputs;
-  const ownKeys = (target: object): (string | symbol)[] => [
-    ...new Set([...order.filter((key) => key in target), ...Reflect.ownKeys(target)]),
-  ];
+  const ownKeys = (target: object): (string | symbol)[] => {
+    // The transformer may have deleted or added keys since.
+    const remaining = order.filter((key) => key in target);
+    return [...new Set([...remaining, ...Reflect.ownKeys(target)])];
+  };
   return new Proxy<typeof inputs>(inputs, { ownKeys });
 }
 
 /** Checks what a function returned, and makes it the next one's inputs. */
 export function nextFlow(returned: unknown, from: { name: string; inputs: Flow; outputs: readonly string[] }): Flow {
   const { name, inputs, outputs } = from;
-  // A built-in knows which inputs each output is made of. Other code may have used any, whichever it called `with` on.
-  const isBuiltin = name.startsWith("edata.") && name !== "edata.notebook";
-  const isInherited = (dataset: AnyDataset): boolean =>
-    !isBuiltin && keptItsLicense(dataset) && [...inputs.values()].some(({ LICENSE }) => LICENSE === dataset.LICENSE);
-  const loneName = (outputs.length > 1 && inputs.size === 1 ? inputs.keys().next().value : outputs[0]) ?? "";
-  const entries =
-    returned instanceof Dataset
-      ? [[loneName, returned] as const]
-      : returned instanceof Map
-        ? [...returned]
-        : isPlainObject(returned)
-          ? Object.entries(returned)
-          : undefined;
   const hint = `Return new Dataset({ data }), or an object of them: { ${JSON.stringify(outputs[0])}: new Dataset({ data }) }.`;
+  const entries = namedValues(returned, nameOfLoneDataset(inputs, outputs));
   if (!entries) throw failure("STEP_FAILED", `"${name}" returned ${kindOf(returned)}, not datasets`, { hint });
-  const license = combinedLicense([...inputs.values()].map(({ metadata }) => metadata));
-  return new Map(
-    entries.map(([key, dataset]): [string, AnyDataset] => {
-      if (!(dataset instanceof Dataset))
-        throw failure("STEP_FAILED", `"${name}" returned ${kindOf(dataset)} for "${key}", not a Dataset`, { hint });
-      const metadata = {
-        ...dataset.metadata,
-        license: isInherited(dataset) ? license : (dataset.metadata.license ?? license),
-      };
-      if (metadata.license === undefined) delete metadata.license;
-      return [
-        key,
-        new Dataset<unknown, unknown>({ ...Object.fromEntries(attributesOf(dataset)), metadata, name: key }),
-      ];
-    }),
-  );
+
+  const licenseOfInputs = combinedLicense([...inputs.values()].map(({ metadata }) => metadata));
+  // A built-in knows which inputs each output is made of, and sets its licence. Other code may have used every input,
+  // so a licence that it only carried over from one of them is replaced by that of all.
+  const isBuiltin = name.startsWith("edata.") && name !== "edata.notebook";
+  const licenseOf = (dataset: AnyDataset): string | undefined => {
+    if (!isBuiltin && hasInheritedLicense(dataset, inputs)) return licenseOfInputs;
+    return dataset.metadata.license ?? licenseOfInputs;
+  };
+
+  const flow: Flow = new Map();
+  for (const [key, dataset] of entries) {
+    if (!(dataset instanceof Dataset)) {
+      throw failure("STEP_FAILED", `"${name}" returned ${kindOf(dataset)} for "${key}", not a Dataset`, { hint });
+    }
+    const metadata = { ...dataset.metadata, license: licenseOf(dataset) };
+    if (metadata.license === undefined) delete metadata.license;
+    const attributes = Object.fromEntries(attributesOf(dataset));
+    flow.set(key, new Dataset<unknown, unknown>({ ...attributes, metadata, name: key }));
+  }
+  return flow;
+}
+
+/** A dataset that is returned alone is the step's first output, unless a later function has yet to split it. */
+function nameOfLoneDataset(inputs: Flow, outputs: readonly string[]): string {
+  const keepsInputName = outputs.length > 1 && inputs.size === 1;
+  const [name = ""] = keepsInputName ? inputs.keys() : outputs;
+  return name;
+}
+
+/** What a function returned, by name; `undefined` if it is neither a dataset nor a collection. */
+function namedValues(returned: unknown, loneName: string): [string, unknown][] | undefined {
+  if (returned instanceof Dataset) return [[loneName, returned]];
+  if (returned instanceof Map) return [...returned];
+  return isPlainObject(returned) ? Object.entries(returned) : undefined;
+}
+
+function hasInheritedLicense(dataset: AnyDataset, inputs: Flow): boolean {
+  return keptItsLicense(dataset) && inputs.values().some((input) => input.LICENSE === dataset.LICENSE);
 }
 
 /** The next function gets Arrow tables, as it would from a step of its own. */
@@ -69,16 +82,16 @@ export function declaredOutputs(flow: Flow, outputs: readonly string[]): AnyData
   const missing = outputs.filter((name) => !flow.has(name));
   const extra = [...flow.keys()].filter((name) => !outputs.includes(name));
   if (missing.length === 0 && extra.length === 0) return outputs.flatMap((name) => flow.get(name) ?? []);
+  const suggestion = didYouMean(extra[0] ?? "", missing);
+  const rule = "The last function must return exactly the step's outputs, whose names are in context.outputs.";
   throw failure("STEP_FAILED", `It made ${quotedList([...flow.keys()])}, but declares ${quotedList(outputs)}`, {
-    hint: `${didYouMean(extra[0] ?? "", missing) ?? ""} The last function must return exactly the step's outputs, whose names are in context.outputs.`.trim(),
+    hint: suggestion ? `${suggestion} ${rule}` : rule,
   });
 }
 
 function kindOf(value: unknown): string {
-  if (value === undefined || value === null) return String(value ?? "nothing");
-  return Array.isArray(value)
-    ? "an array"
-    : typeof value === "object"
-      ? `an instance of ${value.constructor?.name ?? "Object"}`
-      : `a ${typeof value}`;
+  if (value === undefined || value === null) return "nothing";
+  if (Array.isArray(value)) return "an array";
+  if (typeof value === "object") return `an instance of ${value.constructor?.name ?? "Object"}`;
+  return `a ${typeof value}`;
 }

@@ -10,6 +10,8 @@ const OUTPUT_POLL_MS = 40;
 /** How long a step has to heed `context.signal` before it is killed. */
 const GRACE_MS = 250;
 const LONGEST_LINE = 1 << 16;
+const MOST_READS_PER_POLL = 8;
+/** `setTimeout` fires at once for a longer delay than this. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export interface StepTask {
@@ -17,7 +19,7 @@ export interface StepTask {
   readonly signal: AbortSignal;
 }
 
-/** The near end of a runner process. */
+/** Starts a runner process, and has it run steps one at a time. The code of that process is in serve.ts. */
 export class Runner {
   /** False once the process has ended, or has run a step that may have left a trace. */
   reusable = true;
@@ -32,7 +34,7 @@ export class Runner {
       cwd: root,
       env: { ...ownEnvironment(), PWD: root, TZ: "UTC", LC_ALL: "C.UTF-8", BUN_FEATURE_FLAG_NO_ORPHANS: "1" },
       stdio: ["ignore", this.#output.fd, this.#output.fd],
-      // A group of its own: Ctrl-C reaches us first, and one signal then stops whatever the step has started.
+      // In a process group of its own, it does not get Ctrl-C, and one signal from us stops all that the step started.
       detached: process.platform !== "win32",
       serialization: "json",
       ipc: (message: FromRunner) => this.#listener?.(message),
@@ -56,13 +58,16 @@ export class Runner {
     this.reusable = false;
     this.#listener = (message) => {
       if (message.type === "signal") return task.emit(message.signal);
-      if (stopped || message.type === "failed")
-        return reject(stopped ?? (message.type === "failed" && errorFromJson(message.error)));
+      if (stopped) return reject(stopped);
+      if (message.type === "failed") return reject(errorFromJson(message.error));
       this.reusable = message.reusable;
       resolve(message.result);
     };
     this.#onExit = () => reject(stopped ?? this.#died(job));
-    if (job.timeout) timers.push(setTimeout(() => stop(timedOut(job)), Math.min(job.timeout * 1000, LONGEST_TIMER_MS)));
+    if (job.timeout) {
+      const delay = Math.min(job.timeout * 1000, LONGEST_TIMER_MS);
+      timers.push(setTimeout(() => stop(timedOut(job)), delay));
+    }
     task.signal.addEventListener("abort", interrupt);
     this.#send({ type: "job", job });
     if (task.signal.aborted) interrupt();
@@ -71,7 +76,8 @@ export class Runner {
     } finally {
       for (const timer of timers) clearTimeout(timer);
       task.signal.removeEventListener("abort", interrupt);
-      this.#listener = this.#onExit = undefined;
+      this.#listener = undefined;
+      this.#onExit = undefined;
       if (!this.reusable) this.#kill();
       this.#output.drain(task, { all: true });
     }
@@ -93,6 +99,7 @@ export class Runner {
 
   #kill(): void {
     try {
+      // A negative id stands for the whole process group, which Windows does not have.
       process.kill(process.platform === "win32" ? this.#child.pid : -this.#child.pid, "SIGKILL");
     } catch {
       // It is gone already.
@@ -134,16 +141,19 @@ class Output {
     discard(path);
   }
 
-  /** Short of `all`, it reads a bounded amount, so that a step that never stops printing cannot block a timeout. */
+  /** Without `all`, it reads a bounded amount, so that a step that never stops printing cannot block a timeout. */
   drain(task: StepTask, { all = false } = {}): void {
-    for (let reads = 0; all || reads < 8; reads++) {
+    for (let reads = 0; all || reads < MOST_READS_PER_POLL; reads++) {
       const count = readSync(this.fd, this.#buffer, 0, this.#buffer.length, this.#position);
       if (count === 0) break;
       this.#position += count;
-      const lines = (this.#unfinished + this.#decoder.decode(this.#buffer.subarray(0, count), { stream: true })).split(
-        "\n",
-      );
-      this.#unfinished = (lines.at(-1)?.length ?? 0) < LONGEST_LINE ? (lines.pop() ?? "") : "";
+      const text = this.#decoder.decode(this.#buffer.subarray(0, count), { stream: true });
+      const lines = (this.#unfinished + text).split("\n");
+      this.#unfinished = lines.pop() ?? "";
+      if (this.#unfinished.length >= LONGEST_LINE) {
+        lines.push(this.#unfinished);
+        this.#unfinished = "";
+      }
       for (const line of lines) task.emit({ type: "output", line: line.replace(/\r$/, "") });
     }
     if (!all || !this.#unfinished) return;

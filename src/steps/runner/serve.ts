@@ -5,7 +5,7 @@ import { StepRun } from "./step-run.ts";
 
 /** A process that has grown past this ends with its step, which is the one sure way to give the memory back. */
 const MOST_REUSED_BYTES = 256 * 2 ** 20;
-/** How long the event loop has to run dry after a step, if its process is to be used again. */
+/** The process is used again only if its event loop empties within this time after the step. */
 const LEFTOVERS_MS = 20;
 
 /** Node's types lack these, though its IPC channel has them. */
@@ -22,9 +22,11 @@ interface Channel {
 export function serve(library: Library): void {
   const channel = (process as { channel?: Channel }).channel;
   const toParent = process.send?.bind(process);
-  const send = (message: FromRunner): void => void toParent?.(message);
+  const send = (message: FromRunner): void => {
+    toParent?.(message);
+  };
   let current: StepRun | undefined;
-  /** What it means if the event loop runs dry now. */
+  /** Called when the event loop has nothing left to wait for. */
   let onIdle = (): void => {};
 
   const finish = (run: StepRun, message: FromRunner): void => {
@@ -40,7 +42,7 @@ export function serve(library: Library): void {
   const start = async (job: Job): Promise<void> => {
     const run = new StepRun(job, library, (signal) => send({ type: "signal", signal }));
     current = run;
-    // With the channel not counting, the event loop runs dry if the step waits for something that cannot happen.
+    // The channel must not keep the event loop alive, so that it empties if the step waits for what cannot happen.
     channel?.unref();
     onIdle = () => fail(run, neverSettles());
     try {
@@ -48,9 +50,9 @@ export function serve(library: Library): void {
       const done = (reusable: boolean): void => finish(run, { type: "done", result, reusable });
       if (!run.isContained || process.memoryUsage.rss() > MOST_REUSED_BYTES) return done(false);
       // Work that the step has not waited for would go on under the next one.
-      const patience = setTimeout(() => done(false), LEFTOVERS_MS).unref();
+      const leftoversTimer = setTimeout(() => done(false), LEFTOVERS_MS).unref();
       onIdle = () => {
-        clearTimeout(patience);
+        clearTimeout(leftoversTimer);
         done(true);
       };
     } catch (error) {
@@ -63,7 +65,10 @@ export function serve(library: Library): void {
   // The default of 10 can end inside a library, before the first of the user's frames.
   Error.stackTraceLimit = 100;
   provideModules(library);
-  process.on("message", (message: ToRunner) => (message.type === "job" ? void start(message.job) : current?.abort()));
+  process.on("message", (message: ToRunner) => {
+    if (message.type === "job") start(message.job);
+    else current?.abort();
+  });
   process.on("uncaughtException", (error) => fail(current, error));
   process.on("unhandledRejection", (error) => fail(current, error));
   process.on("beforeExit", () => onIdle());

@@ -5,55 +5,91 @@ const SHELL = /^(?:ba|da|z|k|a|fi)?sh(?:\.exe)?$/;
 const SHELL_TOKEN = /\d*>+[|&]?|[;&|()<`\n]|(?:"[^"]*"|'[^']*'|\\.|[^\s;&|()<>`"'\\])+/gs;
 const MODULE = /^[a-z_]\w*(?:\.\w+)*$/i;
 const IMPORT = /\bfrom\s+([\w.]+)\s+import\s+(\w+)?|\bimport\s+([\w.]+)/g;
-/** Other files that a line of code names may well be ones that it writes. */
+/** The quoted path of a script. Other files that a line of code names are left out, because it may write them. */
 const QUOTED_SCRIPT = /(?<=["'])[^"'\n]+\.(?:py|r|jl|rb|pl|sh|sql|[cm]?[jt]s)(?=["'])/gi;
+const OUTPUT_REDIRECTION = /^\d*>/;
+/** Python's `-m`, perhaps after other flags, as in `-um`. The next word is a module. */
+const MODULE_FLAG = /^-[A-Za-z]*m$/;
+/** Python's `-m` with the module in the same word, as in `-mclean`. */
+const ATTACHED_MODULE = /^-m(.+)/;
+/** A flag after which the next word is code, as in `sh -c` and `node --eval`. */
+const CODE_FLAG = /^(?:-[A-Za-z]*[ceE]|--eval|--command)$/;
+/** A shell's `-o`, as in `bash -eo pipefail`. The next word is the name of an option. */
+const SHELL_OPTION_FLAG = /^-[a-z]*o$/;
+const QUOTED_OR_ESCAPED = /"([^"]*)"|'([^']*)'|\\(.)/gs;
 
 /**
- * Every path that a command line may be naming, from the project's root; most are no file.
- * Besides its words, those are Python's modules, and what a shell's command or a line of code names in turn.
+ * Every path that a command line may be naming, from the project's root. Most of them are not files.
+ * They are its words, the files of Python modules, and whatever a shell command or a line of code in it names.
  */
 export function pathsMentioned(args: readonly string[]): Set<string> {
-  const paths = new Set<string>();
-  let folder = "";
-  const importRoots = ["", "src"];
-  const fromFolder = (path: string): string => (folder && !isAbsolute(path) ? join(folder, path) : path);
-  const addModule = (name: string, entry: string[] = []): void => {
-    if (!MODULE.test(name)) return;
-    const parts = name.split(".");
-    const packages = parts.map((_, i) => join(...parts.slice(0, i + 1), "__init__.py"));
-    const files = [`${join(...parts)}.py`, ...packages, ...entry.map((file) => join(...parts, file))];
-    for (const root of importRoots) for (const file of files) paths.add(fromFolder(join(root, file)));
-  };
-  const visit = (words: readonly string[]): void => {
-    for (const [i, word] of words.entries()) {
-      const previous = words[i - 1] ?? "";
-      if (/^\d*>/.test(previous)) continue;
-      const value = word.slice(word.indexOf("=") + 1);
-      paths.add(fromFolder(word)).add(fromFolder(value));
-      if (previous === "cd") folder = fromFolder(word);
-      if (word.startsWith("PYTHONPATH=")) importRoots.push(...value.split(delimiter));
-      addModule(/^-[A-Za-z]*m$/.test(previous) ? word : (/^-m(.+)/.exec(word)?.[1] ?? ""), ["__main__.py"]);
-      if (!/^(?:-[A-Za-z]*[ceE]|--eval|--command)$/.test(previous)) continue;
-      if (SHELL.test(basename(words.slice(0, i).findLast(isProgram) ?? ""))) {
-        visit(shellWords(word));
-        continue;
-      }
-      for (const [script] of word.matchAll(QUOTED_SCRIPT)) paths.add(fromFolder(script));
-      for (const [, from, member, whole] of word.matchAll(IMPORT)) {
-        addModule(from ?? whole ?? "");
-        if (member) addModule(`${from}.${member}`);
-      }
-    }
-  };
-  visit(args);
-  return paths;
+  const mentions = new Mentions();
+  mentions.readWords(args);
+  return mentions.paths;
 }
 
-/** Not a flag, nor the value of the shells' `-o`. */
+/** Collects paths from left to right, because `cd` and `PYTHONPATH=` change what the words after them mean. */
+class Mentions {
+  readonly paths = new Set<string>();
+  readonly #importRoots = ["", "src"];
+  #workingFolder = "";
+
+  readWords(words: readonly string[]): void {
+    for (const [i, word] of words.entries()) {
+      const previous = words[i - 1] ?? "";
+      if (OUTPUT_REDIRECTION.test(previous)) continue;
+
+      const afterEquals = word.slice(word.indexOf("=") + 1);
+      this.#addPath(word);
+      this.#addPath(afterEquals);
+      if (previous === "cd") this.#workingFolder = this.#fromRoot(word);
+      if (word.startsWith("PYTHONPATH=")) this.#importRoots.push(...afterEquals.split(delimiter));
+
+      const mainModule = MODULE_FLAG.test(previous) ? word : ATTACHED_MODULE.exec(word)?.[1];
+      if (mainModule) this.#addModule(mainModule, { isMain: true });
+
+      if (!CODE_FLAG.test(previous)) continue;
+      const program = words.slice(0, i).findLast(isProgram) ?? "";
+      if (SHELL.test(basename(program))) this.readWords(shellWords(word));
+      else this.#readCode(word);
+    }
+  }
+
+  #readCode(code: string): void {
+    for (const [script] of code.matchAll(QUOTED_SCRIPT)) this.#addPath(script);
+    for (const [, fromModule, member, wholeModule] of code.matchAll(IMPORT)) {
+      this.#addModule(fromModule ?? wholeModule ?? "");
+      if (member) this.#addModule(`${fromModule}.${member}`);
+    }
+  }
+
+  /** Adds every file that Python might run to load a module. */
+  #addModule(name: string, { isMain = false } = {}): void {
+    if (!MODULE.test(name)) return;
+    const parts = name.split(".");
+    const initFiles = parts.map((_, i) => join(...parts.slice(0, i + 1), "__init__.py"));
+    const files = [`${join(...parts)}.py`, ...initFiles];
+    if (isMain) files.push(join(...parts, "__main__.py"));
+    for (const root of this.#importRoots) {
+      for (const file of files) this.#addPath(join(root, file));
+    }
+  }
+
+  #addPath(path: string): void {
+    this.paths.add(this.#fromRoot(path));
+  }
+
+  #fromRoot(path: string): string {
+    return this.#workingFolder && !isAbsolute(path) ? join(this.#workingFolder, path) : path;
+  }
+}
+
+/** Any word may be a program, except a flag and the name of a shell's option. */
 function isProgram(word: string, i: number, words: readonly string[]): boolean {
-  return !word.startsWith("-") && !/^-[a-z]*o$/.test(words[i - 1] ?? "");
+  return !word.startsWith("-") && !SHELL_OPTION_FLAG.test(words[i - 1] ?? "");
 }
 
 function shellWords(command: string): string[] {
-  return (command.match(SHELL_TOKEN) ?? []).map((token) => token.replace(/"([^"]*)"|'([^']*)'|\\(.)/gs, "$1$2$3"));
+  const tokens = command.match(SHELL_TOKEN) ?? [];
+  return tokens.map((token) => token.replace(QUOTED_OR_ESCAPED, "$1$2$3"));
 }

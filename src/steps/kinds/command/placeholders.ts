@@ -6,32 +6,44 @@ import type { ExchangedFiles } from "../../exchange/files.ts";
 
 const KINDS = ["input", "target", "output"] as const;
 const PLACEHOLDER = /^\{(input|target|output)(?::([^{}]+))?\}$/;
-/** In double braces, a placeholder or a near miss is plain text with single ones. */
+/** Text in double or single braces. Doubling is how to write a placeholder, or a near miss, as plain text. */
 const BRACES = /\{(\{[^{}]+\})\}|\{[^{}]+\}/g;
 /** One word, perhaps with a name after it. What is in the braces of awk, jq and the like is seldom that simple. */
 const LIKE_PLACEHOLDER = /^\{( *)([a-z_]\w+)(?:[:.=]([\w.-]+)|\[\w+\])?( *)\}$/i;
+/** An argument that is one path with braces in it, perhaps after a flag, as in `--out={output}/table.csv`. */
+const PATH_WITH_BRACES = /^(?:[\w./-]*=)?[\w./-]*\{+[^{}]+\}+[\w./-]*$/;
+const DOUBLE_BRACES = /^\{(\{.*\})\}$/;
 
 /** The arguments with a path for each placeholder. `params` names those of the step, which are filled in already. */
-export function fillArgs(args: readonly string[], handover: ExchangedFiles, params: readonly string[]): string[] {
+export function fillArgs(args: readonly string[], files: ExchangedFiles, params: readonly string[]): string[] {
   const fill = (arg: string): string =>
-    arg.replace(BRACES, (braces, inner: string | undefined) => {
-      if (inner) return PLACEHOLDER.test(inner) || meantBy(inner, { arg, params }) ? inner : braces;
-      const [, written, name] = PLACEHOLDER.exec(braces) ?? [];
-      const kind = KINDS.find((each) => each === written);
-      if (!kind) return braces;
-      const paths = handover[`${kind}s`];
-      return pathOf(paths, `${kind}s`, name ?? (paths.size === 1 ? [...paths.keys()][0] : undefined));
+    arg.replace(BRACES, (braces, escaped: string | undefined) => {
+      if (!escaped) return pathForPlaceholder(braces, files) ?? braces;
+      const neededEscaping = PLACEHOLDER.test(escaped) || meantBy(escaped, { arg, params }) !== undefined;
+      return neededEscaping ? escaped : braces;
     });
-  return args.flatMap((arg) => (arg === "{inputs}" ? [...handover.inputs.values()] : fill(arg)));
+  return args.flatMap((arg) => (arg === "{inputs}" ? [...files.inputs.values()] : fill(arg)));
+}
+
+/** Returns `undefined` if the braces are not a placeholder. */
+function pathForPlaceholder(braces: string, files: ExchangedFiles): string | undefined {
+  const [, writtenKind, name] = PLACEHOLDER.exec(braces) ?? [];
+  const kind = KINDS.find((each) => each === writtenKind);
+  if (!kind) return undefined;
+  const paths = files[`${kind}s`];
+  const onlyName = paths.size === 1 ? [...paths.keys()][0] : undefined;
+  return pathOf(paths, `${kind}s`, name ?? onlyName);
 }
 
 /** The first placeholder that is mistyped, which the program would take for a file's name. */
 export function findNearMiss(args: readonly string[], params: readonly string[]): Problem | undefined {
   for (const [position, arg] of args.entries()) {
     if (arg === "{inputs}") continue;
-    for (const { 0: braces, 1: inner, index } of arg.matchAll(BRACES)) {
-      const meant =
-        inner || arg[index - 1] === "$" || PLACEHOLDER.test(braces) ? undefined : meantBy(braces, { arg, params });
+    for (const match of arg.matchAll(BRACES)) {
+      const [braces, escaped] = match;
+      const isShellVariable = arg[match.index - 1] === "$";
+      if (escaped || isShellVariable || PLACEHOLDER.test(braces)) continue;
+      const meant = meantBy(braces, { arg, params });
       if (!meant) continue;
       return {
         path: ["args", position],
@@ -45,30 +57,38 @@ export function findNearMiss(args: readonly string[], params: readonly string[])
 
 /** The placeholder that some braces are close to. Inside a longer text, which may be a program, they must be closer. */
 function meantBy(braces: string, { arg, params }: { arg: string; params: readonly string[] }): string | undefined {
-  const [, before, word, name, after] = LIKE_PLACEHOLDER.exec(braces) ?? [];
-  const isAlone = /^(?:[\w./-]*=)?[\w./-]*\{+[^{}]+\}+[\w./-]*$/.test(arg);
-  if (!word || ((before || after) && arg.replace(/^\{(\{.*\})\}$/, "$1") !== braces)) return undefined;
+  const [, spaceBefore, word, name, spaceAfter] = LIKE_PLACEHOLDER.exec(braces) ?? [];
+  if (!word) return undefined;
+  const isWholeArgument = arg.replace(DOUBLE_BRACES, "$1") === braces;
+  if ((spaceBefore || spaceAfter) && !isWholeArgument) return undefined;
+
   const typed = word.toLowerCase();
-  const isClose = (known: string): boolean =>
-    (typed[0] === known[0]?.toLowerCase() || typed.endsWith(known.slice(2) || known)) && !!didYouMean(typed, [known]);
-  const kind = KINDS.find((each) => isClose(each) || (isAlone && (typed.startsWith(each) || each.startsWith(typed))));
+  const isInPath = PATH_WITH_BRACES.test(arg);
+  const sharesPrefix = (known: string): boolean => typed.startsWith(known) || known.startsWith(typed);
+  const kind = KINDS.find((each) => isTypoOf(typed, each) || (isInPath && sharesPrefix(each)));
   if (kind) return name ? `{${kind}:${name}}` : `{${kind}}`;
-  const param = isAlone ? params.find(isClose) : undefined;
+  const param = isInPath ? params.find((each) => isTypoOf(typed, each)) : undefined;
   return param && `{${param}}`;
+}
+
+/** Stricter than `didYouMean` alone: the two words must also start alike or end alike. */
+function isTypoOf(typed: string, known: string): boolean {
+  const startsAlike = typed[0] === known[0]?.toLowerCase();
+  const endsAlike = typed.endsWith(known.slice(2) || known);
+  return (startsAlike || endsAlike) && Boolean(didYouMean(typed, [known]));
 }
 
 export function pathOf(paths: Map<string, string>, kinds: string, name: string | undefined): string {
   const path = name === undefined ? undefined : paths.get(name);
   if (path) return path;
-  if (paths.size === 0)
+  const kind = kinds.slice(0, -1);
+  if (paths.size === 0) {
     throw failure("BAD_CATALOG", `It asks for one of its ${kinds}, and it has none`, {
-      hint: `Check "input_datasets" and "stdin". For the text {${kinds.slice(0, -1)}} itself, double the braces.`,
+      hint: `Check "input_datasets" and "stdin". For the text {${kind}} itself, double the braces.`,
     });
-  throw failure(
-    "BAD_CATALOG",
-    `It asks for ${name === undefined ? "the only one" : `"${name}"`} of its ${kinds}, which are ${quotedList([...paths.keys()])}`,
-    {
-      hint: didYouMean(name ?? "", paths.keys()) ?? `Name one of them, as in {${kinds.slice(0, -1)}:NAME}.`,
-    },
-  );
+  }
+  const wanted = name === undefined ? "the only one" : `"${name}"`;
+  throw failure("BAD_CATALOG", `It asks for ${wanted} of its ${kinds}, which are ${quotedList([...paths.keys()])}`, {
+    hint: didYouMean(name ?? "", paths.keys()) ?? `Name one of them, as in {${kind}:NAME}.`,
+  });
 }

@@ -1,6 +1,6 @@
 import type { Json, JsonObject } from "../../../base/json.ts";
 
-/** A JSON string is also a string literal of Python and R. Julia would also read `$` in it. */
+/** A JSON string is also a string literal in Python and R. In Julia, a `$` in it has to be escaped too. */
 const quote = JSON.stringify;
 
 function rLiteral(value: Json): string {
@@ -17,11 +17,12 @@ function juliaLiteral(value: Json): string {
   if (value === null) return "nothing";
   if (typeof value !== "object") return quote(value).replaceAll("$", "\\$");
   if (Array.isArray(value)) return `[${value.map(juliaLiteral).join(", ")}]`;
-  return `Dict(${Object.entries(value).map(([key, item]) => `${juliaLiteral(key)} => ${juliaLiteral(item)}`)})`;
+  const pairs = Object.entries(value).map(([key, item]) => `${juliaLiteral(key)} => ${juliaLiteral(item)}`);
+  return `Dict(${pairs.join(",")})`;
 }
 
 const ASSIGNMENTS: Record<string, (name: string, value: Json) => string> = {
-  python: (name, value) => `${name} = __import__("json").loads(${quote(quote(value))})`,
+  python: (name, value) => `${name} = __import__("json").loads(${quote(JSON.stringify(value))})`,
   r: (name, value) => `${name} <- ${rLiteral(value)}`,
   julia: (name, value) => `${name} = ${juliaLiteral(value)};`,
 };
@@ -30,5 +31,6 @@ const ASSIGNMENTS: Record<string, (name: string, value: Json) => string> = {
 export function injectedCode(language: string, variables: JsonObject): string | undefined {
   const assign = Object.hasOwn(ASSIGNMENTS, language) ? ASSIGNMENTS[language] : undefined;
   if (!assign) return undefined;
-  return ["# Injected by edata", ...Object.entries(variables).map(([name, value]) => assign(name, value))].join("\n");
+  const assignments = Object.entries(variables).map(([name, value]) => assign(name, value));
+  return ["# Injected by edata", ...assignments].join("\n");
 }

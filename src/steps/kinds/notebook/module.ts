@@ -4,21 +4,47 @@ import { cellName, codeCells, type Notebook } from "./document.ts";
 /** The global that the module calls as it enters each code cell. */
 export const ENTER_CELL = "edata_enter_cell";
 
+/** A `const` or `let` where a statement could start, other than that of `const enum`. */
 const DECLARATION = /(?<![^\s;}])(?:const|let)(?=[\s[{])(?!\s+enum\s)/g;
+/** An import statement. The groups are its clause, such as `a, { b as c }`, and the module. */
 const IMPORT = /(?<![^\s;}])import\s+([\w$\s{},*]+?)\s*from\s*["']([^"'\n]+)["'];?/g;
 /** How Deno's kernel names a package. With a version it is left alone: the project's own might be another. */
 const NPM_PREFIX = /(["'])npm:(@?[^@"']+)\1/;
+/** One binding in an import's clause, such as `b as c`, with the comma after it. */
+const IMPORT_BINDING = /([^\s,{}][^,{}]*),?/g;
+const EMPTY_CLAUSE = /^(type)?[\s{}]*$/;
+const TRAILING_COMMA = /,\s*$/;
 
-/** A TypeScript or JavaScript notebook as one module, with one line before each cell. */
+/**
+ * A TypeScript or JavaScript notebook as one module, with one line before each cell.
+ * Every rewrite keeps the length of what it replaces, so that errors point to the right line and column.
+ */
 export function moduleOf(notebook: Notebook): string {
-  const join = (cells: string[]): string => cells.map((source, i) => `;${ENTER_CELL}(${i});\n${source}\n`).join("");
-  const imported = new Set<string>();
-  const cells = codeCells(notebook).map(({ cell }) =>
-    rewrite(cell.source, IMPORT, (match) => withoutRepeats(match, imported).replace(NPM_PREFIX, "$1$2$1    ")),
-  );
   // A kernel lets a later cell import or declare a name again; a module does not.
-  if (parses(join(cells)) || !cells.every(parses)) return join(cells);
-  return join(cells.map((source) => rewrite(source, DECLARATION, ([keyword]) => "var".padEnd(keyword.length))));
+  const imported = new Set<string>();
+  const rewriteImport = (match: RegExpExecArray): string => withoutNpmPrefix(withoutRepeats(match, imported));
+  const cells = codeCells(notebook).map(({ cell }) => rewrite(cell.source, IMPORT, rewriteImport));
+  const code = joinCells(cells);
+  const cellsConflict = !parses(code) && cells.every(parses);
+  return cellsConflict ? joinCells(cells.map(declareWithVar)) : code;
+}
+
+function joinCells(sources: readonly string[]): string {
+  return sources.map((source, i) => `;${ENTER_CELL}(${i});\n${source}\n`).join("");
+}
+
+function withoutNpmPrefix(statement: string): string {
+  const padding = blank("npm:");
+  return statement.replace(NPM_PREFIX, `$1$2$1${padding}`);
+}
+
+/** Unlike `const` and `let`, `var` may declare a name twice. */
+function declareWithVar(source: string): string {
+  return rewrite(source, DECLARATION, ([keyword]) => "var".padEnd(keyword.length));
+}
+
+function blank(text: string): string {
+  return text.replace(/[^\n]/g, " ");
 }
 
 function parses(code: string): boolean {
@@ -30,30 +56,35 @@ function parses(code: string): boolean {
   }
 }
 
-/** Replaces the matches that start a top-level statement, which come after a whole program and not in a comment. */
+/** Replaces the matches that start a top-level statement, each with a text of the same length. */
 function rewrite(source: string, pattern: RegExp, replace: (match: RegExpExecArray) => string): string {
   let result = source;
   for (const match of source.matchAll(pattern)) {
-    const before = source.slice(0, match.index);
-    if (!parses(before) || parses(`${before})`)) continue;
+    if (!endsAtTopLevel(source.slice(0, match.index))) continue;
     result = result.slice(0, match.index) + replace(match) + result.slice(match.index + match[0].length);
   }
   return result;
 }
 
+/** Code that stops inside a block or a string does not parse. Code that stops in a comment parses even with a stray ")". */
+function endsAtTopLevel(code: string): boolean {
+  return parses(code) && !parses(`${code})`);
+}
+
 /** Blanks the bindings that an earlier import has made. Every other character keeps its line and column. */
 function withoutRepeats([statement, clause = "", from]: RegExpExecArray, imported: Set<string>): string {
-  const blank = (text: string): string => text.replace(/[^\n]/g, " ");
-  const kept = clause.replace(/([^\s,{}][^,{}]*),?/g, (text, binding: string, at: number) => {
-    const key = JSON.stringify([from, clause.slice(0, at).includes("{"), binding.trim().split(/\s+/)]);
+  const kept = clause.replace(IMPORT_BINDING, (text, binding: string, at: number) => {
+    const isInBraces = clause.slice(0, at).includes("{");
+    const words = binding.trim().split(/\s+/);
+    const key = JSON.stringify([from, isInBraces, words]);
     const isRepeat = imported.has(key) && binding.trim() !== "type";
     imported.add(key);
     return isRepeat ? blank(text) : text;
   });
   if (kept === clause) return statement;
-  if (/^(type)?[\s{}]*$/.test(kept)) return blank(statement);
-  const at = statement.indexOf(clause, "import".length);
-  return statement.slice(0, at) + kept.replace(/,\s*$/, blank) + statement.slice(at + clause.length);
+  if (EMPTY_CLAUSE.test(kept)) return blank(statement);
+  const clauseAt = statement.indexOf(clause, "import".length);
+  return statement.slice(0, clauseAt) + kept.replace(TRAILING_COMMA, blank) + statement.slice(clauseAt + clause.length);
 }
 
 /** Turns a place in that module into a cell, and a line of that cell. */
@@ -64,6 +95,7 @@ export function placeInCells(
   if (!location?.line || !location.file.replaceAll("\\", "/").endsWith(notebook.path)) return undefined;
   let line = location.line;
   for (const { cell, number } of codeCells(notebook)) {
+    // The module has one line of its own before each cell.
     const lines = cell.source.split("\n").length + 1;
     if (line <= lines)
       return {
