@@ -6,14 +6,17 @@
 
 PREFIX ?= /usr/local
 DESTDIR ?=
-HELP_VARS := PREFIX DESTDIR
+# The virtualenv of the tests and the linter. Several checkouts can share one.
+VENV ?= .venv-test
+HELP_VARS := PREFIX DESTDIR VENV
 
 # The pinned Bun, whichever one is on the PATH. It also runs Biome and tsc, so that Node is not needed.
 BUN := node_modules/.bin/bun
+RUFF = "$(VENV)/bin/ruff"
 INSTALLED := node_modules/.installed
 SOURCES = $(shell find src scripts templates types catalog data/raw ! -name '* *' 2>/dev/null)
 
-.PHONY: build demo install uninstall test test-long test-dist lint format generate bench release clean
+.PHONY: build demo install uninstall venv test test-long test-dist lint format generate bench release clean
 .DELETE_ON_ERROR:
 
 $(INSTALLED): package.json package-lock.json
@@ -40,26 +43,36 @@ uninstall: ## Remove what "make install" put there
 
 ##@ Develop
 
+venv: ## Install the Python packages that the tests and the linter use, in VENV
+	@sh scripts/install-python-packages.sh "$(VENV)"
+
 ## Test the compiled binary, on every core.
 ## TESTS=tests/engine runs only some.
-test: dist/edata
-	EDATA_BINARY="$(CURDIR)/dist/edata" $(BUN) test --parallel $(TESTS) $(TEST_FLAGS)
+test: dist/edata venv
+	VENV="$(VENV)" EDATA_BINARY="$(CURDIR)/dist/edata" $(BUN) test --parallel $(TESTS) $(TEST_FLAGS)
 
-test-long: dist/edata ## Run the kill test for 200 rounds, and the model test on 40 graphs
-	KILL_ROUNDS=200 MODEL_GRAPHS=40 $(MAKE) test TESTS="tests/engine/kill tests/engine/model" TEST_FLAGS=--max-concurrency=2
+## Run the kill test for 200 rounds, and the model test on 40 graphs.
+## KILL_ROUNDS and MODEL_GRAPHS set other numbers.
+test-long: dist/edata
+	KILL_ROUNDS=$(or $(KILL_ROUNDS),200) MODEL_GRAPHS=$(or $(MODEL_GRAPHS),40) $(MAKE) test \
+	  TESTS="tests/engine/kill tests/engine/model" TEST_FLAGS="--max-concurrency=2 $(TEST_FLAGS)"
 
 ## Try a release archive, and install the package with npm and Bun, from a tarball and from git.
 ## It needs npm and the network.
-test-dist: $(INSTALLED)
-	$(BUN) test --parallel $(addprefix ./,$(wildcard tests/dist/*.check.ts)) $(TEST_FLAGS)
+test-dist: $(INSTALLED) venv
+	VENV="$(VENV)" $(BUN) test --parallel $(addprefix ./,$(wildcard tests/dist/*.check.ts)) $(TEST_FLAGS)
 
-lint: $(INSTALLED) ## Check format, lint rules, types, import cycles and layers
+lint: $(INSTALLED) venv ## Check format, lint rules, types, import cycles and layers
 	$(BUN) node_modules/@biomejs/biome/bin/biome check --error-on-warnings
 	$(BUN) node_modules/typescript/bin/tsc
 	$(BUN) scripts/check-layers.ts
+	$(RUFF) check --quiet
+	$(RUFF) format --check --quiet
 
-format: $(INSTALLED) ## Format the code, and apply Biome's safe fixes
+format: $(INSTALLED) venv ## Format the code, and apply the safe fixes of Biome and Ruff
 	$(BUN) node_modules/@biomejs/biome/bin/biome check --write
+	$(RUFF) check --fix-only --quiet
+	$(RUFF) format --quiet
 
 generate: $(INSTALLED) ## Write types/index.d.ts and docs/commands.md anew from the source
 	$(BUN) scripts/generate.ts

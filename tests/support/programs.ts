@@ -1,4 +1,14 @@
 import { test } from "bun:test";
+import { join, resolve } from "node:path";
+import { REPOSITORY } from "./folders.ts";
+
+/** The virtualenv that `make venv` fills from tests/requirements.txt. */
+export const VENV = resolve(REPOSITORY, process.env.VENV || ".venv-test");
+
+/** The path of a program in that virtualenv, or null without it: `testWith({ python: venvProgram("python") })(…)`. */
+export function venvProgram(name) {
+  return Bun.which(name, { PATH: join(VENV, "bin") });
+}
 
 const PYTHONS = ["/usr/bin/python3", "python3"];
 
