@@ -1,11 +1,26 @@
 #!/usr/bin/env bun
 import { COMPILER_ARGUMENT, RUNNER_ARGUMENT } from "./base/own-process.ts";
 
+const NORMAL_JIT_POLICY = 1;
+
 const library = (): Promise<object> => import("./index.ts");
 const args = process.argv.slice(2);
+const isStepRunner = args[0] === RUNNER_ARGUMENT;
+const isCompiler = args[0] === COMPILER_ARGUMENT;
 
-if (args[0] === RUNNER_ARGUMENT || args.includes("run")) Bun.unsafe.setJITPolicy(1);
-if (args[0] === RUNNER_ARGUMENT) (await import("./steps/runner/serve.ts")).serve(library);
-else if (args[0] === COMPILER_ARGUMENT)
-  await (await import("./steps/kinds/typescript/compiler/compile-afresh.ts")).serveCompiler();
-else await (await import("./cli/cli.ts")).runCli(args, library);
+// The binary holds the JIT compiler back, which makes short commands faster. The user's code may run for long, so it
+// gets the normal policy. The command line is not parsed yet, so "run" anywhere in it is taken for "edata run".
+const mayRunUserCode = isStepRunner || args.includes("run");
+if (mayRunUserCode) Bun.unsafe.setJITPolicy(NORMAL_JIT_POLICY);
+
+// One binary plays three roles, and loads only the code of the role that it was started for.
+if (isStepRunner) {
+  const { serve } = await import("./steps/runner/serve.ts");
+  serve(library);
+} else if (isCompiler) {
+  const { serveCompiler } = await import("./steps/kinds/typescript/compiler/compile-afresh.ts");
+  await serveCompiler();
+} else {
+  const { runCli } = await import("./cli/cli.ts");
+  await runCli(args, library);
+}

@@ -1,3 +1,4 @@
+import type { CommandClass } from "clipanion";
 import { toEasydataError } from "../base/disk/system-errors.ts";
 import { failure, interrupted } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
@@ -12,7 +13,9 @@ import { present } from "./report/result.ts";
 import { ClosedPipe } from "./terminal/streams.ts";
 
 /** After Ctrl-C, how long a command has to tidy up. All that it writes is atomic, so leaving early loses nothing. */
-const LEAVE_MS = 1500;
+const INTERRUPT_GRACE_MS = 1500;
+
+const VERSION_WORDS = ["--version", "-V", "-v", "version"];
 
 /** What people type for a command that has another name. */
 const SYNONYMS: Record<string, string> = {
@@ -29,103 +32,118 @@ const SYNONYMS: Record<string, string> = {
 export async function runCli(args: string[], library: Library): Promise<void> {
   const stop = new AbortController();
   const reporter = new Reporter(stop.signal);
-  const line = readLine(args);
+  const line = readCommandLine(args);
   const { json } = line;
-  const leave = (error: unknown): never => {
+  const exitWithError = (error: unknown): never => {
     reporter.close();
     if (error instanceof ClosedPipe) process.exit(0);
     const errors = [stop.signal.aborted ? interrupted() : toEasydataError(error)];
     try {
       process.exit(present({ errors }, json));
     } catch {
-      // It is stdout that has failed.
+      // The JSON could not be written to stdout, so the error goes to stderr alone.
       process.exit(present({ errors }, false));
     }
   };
   const interrupt = (): void => {
-    if (stop.signal.aborted) leave(interrupted());
+    // A second Ctrl-C does not wait for the command to tidy up.
+    if (stop.signal.aborted) exitWithError(interrupted());
     stop.abort();
-    setTimeout(() => leave(interrupted()), LEAVE_MS);
+    setTimeout(() => exitWithError(interrupted()), INTERRUPT_GRACE_MS);
   };
   try {
     const outcome = await dispatch(line, async (path, rest) => {
-      const command = parseCommand(path, await classOf(path), rest);
+      const command = parseCommand(path, await loadCommand(path), rest);
       command.invocation = { reporter, library, commands: COMMANDS };
-      // A script decides for itself what a signal or a stray error means.
+      // Under "edata run", the user's script decides what a signal or an uncaught error means.
       if (path !== "run")
         process
           .on("SIGINT", interrupt)
           .on("SIGTERM", interrupt)
-          .on("uncaughtException", leave)
-          .on("unhandledRejection", leave);
+          .on("uncaughtException", exitWithError)
+          .on("unhandledRejection", exitWithError);
       return command.run();
     });
-    if (outcome !== "linger") process.exit(outcome === "stopped" ? EXIT_CODES.INTERRUPTED : present(outcome, json));
+    if (outcome === "linger") return;
+    const exitCode = outcome === "stopped" ? EXIT_CODES.INTERRUPTED : present(outcome, json);
+    process.exit(exitCode);
   } catch (error) {
-    leave(error);
+    exitWithError(error);
   }
 }
 
-async function classOf(path: string): Promise<Parameters<typeof parseCommand>[1]> {
+async function loadCommand(path: string): Promise<CommandClass> {
   const entry = COMMANDS.get(path);
   if (entry) return (await entry.load()).default;
-  const synonym = Object.hasOwn(SYNONYMS, path) ? `Did you mean "${SYNONYMS[path]}"?` : undefined;
-  const siblings = path.startsWith("add") ? 'Use "edata add source" or "edata add step".' : undefined;
-  throw failure("BAD_USAGE", `There is no ${path.startsWith("-") ? "option" : "command"} "${path}"`, {
-    hint:
-      synonym ??
-      (path === "add" ? siblings : didYouMean(path, [...COMMANDS.keys(), "--version", "--help"])) ??
-      siblings ??
-      'Run "edata --help" to see the commands.',
-  });
+  const noun = path.startsWith("-") ? "option" : "command";
+  throw failure("BAD_USAGE", `There is no ${noun} "${path}"`, { hint: unknownCommandHint(path) });
 }
 
-/** A command line, with what is read before the command is known. */
-interface Line {
+function unknownCommandHint(path: string): string {
+  if (Object.hasOwn(SYNONYMS, path)) return `Did you mean "${SYNONYMS[path]}"?`;
+  const addHint = 'Use "edata add source" or "edata add step".';
+  if (path === "add") return addHint;
+  const suggestion = didYouMean(path, [...COMMANDS.keys(), "--version", "--help"]);
+  if (suggestion !== undefined) return suggestion;
+  return path.startsWith("add") ? addHint : 'Run "edata --help" to see the commands.';
+}
+
+/** A command line, split into the global flags and the remaining words. */
+interface CommandLine {
   words: string[];
   /** What each -C names. */
   folders: (string | undefined)[];
   help: boolean;
-  /** Known this early, so that a line that cannot be parsed is answered in JSON too. */
+  /** This is read before parsing, so that a line that cannot be parsed is answered in JSON too. */
   json: boolean;
 }
 
-function readLine(args: readonly string[]): Line {
-  const line: Line = { words: [], folders: [], help: false, json: false };
+function readCommandLine(args: readonly string[]): CommandLine {
+  const line: CommandLine = { words: [], folders: [], help: false, json: false };
   const { words } = line;
-  for (let i = 0, ours = true; i < args.length; i++) {
+  for (let i = 0; i < args.length; i++) {
     const arg = args[i] ?? "";
     // What follows "--", or the script of "run", is not for edata.
-    ours &&= arg !== "--" && !(words[0] === "run" && words.length > 1);
-    line.json ||= ours && arg === "--json";
-    if (ours && arg === "-C") line.folders.push(args[++i]);
-    else if (ours && (arg === "-h" || arg === "--help" || (arg === "help" && words.length === 0))) line.help = true;
-    else words.push(arg);
+    const followsScript = words[0] === "run" && words.length > 1;
+    if (arg === "--" || followsScript) {
+      words.push(...args.slice(i));
+      break;
+    }
+    if (arg === "--json") line.json = true;
+    const asksForHelp = arg === "-h" || arg === "--help" || (arg === "help" && words.length === 0);
+    if (arg === "-C") {
+      i++;
+      line.folders.push(args[i]);
+    } else if (asksForHelp) {
+      line.help = true;
+    } else {
+      words.push(arg);
+    }
   }
   return line;
 }
 
 async function dispatch(
-  { words, folders, help }: Line,
+  { words, folders, help }: CommandLine,
   run: (path: string, rest: string[]) => Promise<Outcome>,
 ): Promise<Outcome> {
-  for (const folder of folders) enter(folder);
+  for (const folder of folders) changeFolder(folder);
   const [first] = words;
-  if (first === "--version" || first === "-V" || first === "-v" || first === "version")
+  if (first !== undefined && VERSION_WORDS.includes(first))
     return { json: () => ({ version: VERSION }), text: () => `edata ${VERSION}` };
   if (first?.startsWith("--") && COMMANDS.has(words[1] ?? ""))
     throw failure("BAD_USAGE", `${first} cannot come before the command`, {
       hint: `Write it after the command: "edata ${words[1]} ${first}".`,
     });
-  const length = first === "add" ? 2 : 1;
-  const path = words.slice(0, length).join(" ");
-  if (first !== undefined && !help) return run(path, words.slice(length));
+  const pathLength = first === "add" ? 2 : 1;
+  const path = words.slice(0, pathLength).join(" ");
+  if (first !== undefined && !help) return run(path, words.slice(pathLength));
   const { commandHelp, generalHelp } = await import("./help.ts");
-  const text = path === "" || path === "add" ? generalHelp(path) : commandHelp(path, await classOf(path));
+  const text = path === "" || path === "add" ? generalHelp(path) : commandHelp(path, await loadCommand(path));
   return { json: () => ({ help: Bun.stripANSI(text) }), text: () => text };
 }
 
-function enter(folder: string | undefined): void {
+function changeFolder(folder: string | undefined): void {
   try {
     process.chdir(folder ?? "");
   } catch {

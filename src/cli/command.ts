@@ -17,7 +17,7 @@ export interface Invocation {
 /** "stopped" ends a command that runs until Ctrl-C. "linger" leaves the process to end when its event loop does. */
 export type Outcome = Result | "stopped" | "linger";
 
-/** A command declares its options and says what it does; `cli.ts` parses, prints the result and exits. */
+/** A command declares its options and does its work. `cli.ts` parses the arguments, prints the result and exits. */
 export abstract class EdataCommand extends Command {
   declare invocation: Invocation;
 

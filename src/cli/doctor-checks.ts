@@ -1,5 +1,5 @@
 import { accessSync, constants } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { statIfExists } from "../base/disk/files.ts";
 import { fileError, toEasydataError } from "../base/disk/system-errors.ts";
 import { type EasydataError, throwIfInterrupted } from "../base/errors.ts";
@@ -13,43 +13,44 @@ import { findNbconvert } from "../steps/kinds/notebook/find-jupyter.ts";
 import { remoteOf } from "../store/remote/address.ts";
 import { openRemote } from "../store/remote/open.ts";
 import { EDITOR_FOLDER, editorVersion } from "./init/editor.ts";
-import { nearestRoot } from "./options/nearest-root.ts";
+import { nearestExisting, nearestRoot } from "./options/nearest-root.ts";
 import type { Reporter } from "./report/reporter.ts";
 
-export interface Finding {
+export interface CheckResult {
   name: string;
   state: "ok" | "absent" | "warning" | "failed";
   detail: string;
   error?: EasydataError;
 }
 
-type Verdict = [state: Finding["state"], detail: string];
+type StateAndDetail = [state: CheckResult["state"], detail: string];
 
+const VERSION_NUMBER = /\d[\w.]*/;
 const PROGRAM_TIMEOUT_MS = 30_000;
 
 /** Looks at this machine, and at the project if there is one. One fault does not hide the next. */
-export async function examine(reporter: Reporter, options: WorkspaceOptions): Promise<Finding[]> {
-  const findings: Finding[] = [];
-  const check = async (name: string, look: () => Verdict | Promise<Verdict>): Promise<void> => {
+export async function runChecks(reporter: Reporter, options: WorkspaceOptions): Promise<CheckResult[]> {
+  const results: CheckResult[] = [];
+  const check = async (name: string, run: () => StateAndDetail | Promise<StateAndDetail>): Promise<void> => {
     try {
-      const [state, detail] = await look();
-      findings.push({ name, state, detail });
+      const [state, detail] = await run();
+      results.push({ name, state, detail });
     } catch (thrown) {
       const error = toEasydataError(thrown);
-      findings.push({ name, state: "failed", detail: error.message, error });
+      results.push({ name, state: "failed", detail: error.message, error });
     }
     throwIfInterrupted(reporter.signal);
   };
-  const place = Bun.isStandaloneExecutable ? process.execPath : Bun.main;
-  await check("edata", () => ["ok", `${VERSION} (${place})`]);
+  const executable = Bun.isStandaloneExecutable ? process.execPath : Bun.main;
+  await check("edata", () => ["ok", `${VERSION} (${executable})`]);
   await check("bun", () => ["ok", Bun.version]);
   await check("system", () => [
     "ok",
     `${process.platform} ${process.arch}, ${plural(navigator.hardwareConcurrency, "core")}`,
   ]);
   const git = Bun.which("git");
-  await check("git", () => (git ? program([git]) : ["absent", 'Needed for "edata diff"']));
-  await check("jupyter", jupyter);
+  await check("git", () => (git ? checkProgram([git]) : ["absent", 'Needed for "edata diff"']));
+  await check("jupyter", checkJupyter);
   let opened: Project | undefined;
   await check("project", () => {
     const root = nearestRoot();
@@ -58,48 +59,54 @@ export async function examine(reporter: Reporter, options: WorkspaceOptions): Pr
     return ["ok", root];
   });
   const project = opened;
-  if (!project) return findings;
-  await check("config", () => config(project));
-  await check("catalog", () => catalog(project));
+  if (!project) return results;
+  await check("config", () => checkConfig(project));
+  await check("catalog", () => checkCatalog(project));
   for (const name of ["raw", "interim", "cache", "processed"] as const)
-    await check(name, () => folder(project.paths[name], name !== "raw"));
-  await check("remote", () => remote(new Workspace(project, reporter, options)));
-  await check("editor", () => editor(project));
-  return findings;
+    await check(name, () => checkFolder(project.paths[name], name !== "raw"));
+  await check("remote", () => checkRemote(new Workspace(project, reporter, options)));
+  await check("editor", () => checkEditor(project));
+  return results;
 }
 
-function jupyter(): Verdict | Promise<Verdict> {
+function checkJupyter(): StateAndDetail | Promise<StateAndDetail> {
   const nbconvert = findNbconvert();
-  if (nbconvert) return program(nbconvert);
+  if (nbconvert) return checkProgram(nbconvert);
   if (process.env.EDATA_JUPYTER) return ["warning", `EDATA_JUPYTER, "${process.env.EDATA_JUPYTER}", is not a program`];
   return ["absent", 'Needed for Python notebooks: "pip install nbconvert ipykernel"'];
 }
 
-async function program(command: string[]): Promise<Verdict> {
+async function checkProgram(command: string[]): Promise<StateAndDetail> {
   const child = Bun.spawn([...command, "--version"], { stderr: "ignore", timeout: PROGRAM_TIMEOUT_MS });
   const [output, code] = await Promise.all([child.stdout.text(), child.exited]);
-  const version = /\d[\w.]*/.exec(output)?.[0];
+  const version = VERSION_NUMBER.exec(output)?.[0];
   const shown = command.join(" ");
   return code === 0 && version ? ["ok", `${version} (${shown})`] : ["warning", `"${shown} --version" fails`];
 }
 
-function config({ config, algorithm, paths }: Project): Verdict {
+function checkConfig({ config, algorithm, paths }: Project): StateAndDetail {
   const files = ["config.json", "config.local.json"].filter((file) => statIfExists(join(paths.catalog, file)));
   return ["ok", `format ${config.format ?? CATALOG_FORMAT}, hash ${algorithm} (${files.join(", ") || "defaults"})`];
 }
 
-function catalog(project: Project): Verdict {
+function checkCatalog(project: Project): StateAndDetail {
   const steps = project.steps.all();
   readGraph(project, steps);
-  const [sources, pins] = [project.datasources.all(), project.pins.all()];
-  return ["ok", [plural(steps.size, "step"), plural(sources.size, "datasource"), plural(pins.size, "pin")].join(", ")];
+  const counts = [
+    plural(steps.size, "step"),
+    plural(project.datasources.all().size, "datasource"),
+    plural(project.pins.all().size, "pin"),
+  ];
+  return ["ok", counts.join(", ")];
 }
 
-function folder(path: string, mustBeWritable: boolean): Verdict {
-  let nearest = path;
-  while (!statIfExists(nearest) && dirname(nearest) !== nearest) nearest = dirname(nearest);
-  if (!statIfExists(nearest)?.isDirectory())
-    throw fileError("write", nearest, Object.assign(new Error(), { code: "EEXIST" }));
+function checkFolder(path: string, mustBeWritable: boolean): StateAndDetail {
+  const nearest = nearestExisting(path);
+  if (!statIfExists(nearest)?.isDirectory()) {
+    // A file is in the way. This is the error that making the folder would give.
+    const fileInTheWay = Object.assign(new Error(), { code: "EEXIST" });
+    throw fileError("write", nearest, fileInTheWay);
+  }
   try {
     accessSync(nearest, constants.W_OK);
   } catch {
@@ -108,7 +115,7 @@ function folder(path: string, mustBeWritable: boolean): Verdict {
   return ["ok", nearest === path ? path : `${path} (not made yet)`];
 }
 
-async function remote(opened: Workspace): Promise<Verdict> {
+async function checkRemote(opened: Workspace): Promise<StateAndDetail> {
   await using workspace = opened;
   const address = remoteOf(workspace.project);
   if (!address) return ["absent", "No shared cache is set up"];
@@ -119,7 +126,7 @@ async function remote(opened: Workspace): Promise<Verdict> {
   return ["ok", process.env.EDATA_REMOTE ? `${label} (from EDATA_REMOTE)` : label];
 }
 
-function editor({ root }: Project): Verdict {
+function checkEditor({ root }: Project): StateAndDetail {
   const version = editorVersion(root);
   if (version === undefined) return ["absent", '"edata init" writes the types and schemas'];
   if (version === VERSION) return ["ok", `Types and schemas are in ${EDITOR_FOLDER}`];

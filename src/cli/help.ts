@@ -12,29 +12,34 @@ const EXAMPLES: [string, string][] = [
   ["edata status", "See what a change makes stale"],
 ];
 
+const MIN_TEXT_WIDTH = 30;
+const MAX_LINE_WIDTH = 100;
+/** Every group of commands gives its names this much room, so that the summaries line up from group to group. */
+const COMMAND_COLUMN_WIDTH = 10;
+const GAP = "  ";
+
 function wrap(text: string, indent = 0): string {
-  const width = Math.max(30, Math.min(widthOf("stdout"), 100) - indent - 1);
-  return Bun.wrapAnsi(text, width).replaceAll("\n", `\n${" ".repeat(indent)}`);
+  const lineWidth = Math.min(widthOf("stdout"), MAX_LINE_WIDTH);
+  const textWidth = Math.max(MIN_TEXT_WIDTH, lineWidth - indent - 1);
+  return Bun.wrapAnsi(text, textWidth).replaceAll("\n", `\n${" ".repeat(indent)}`);
 }
 
-function section(title: string, rows: readonly (readonly [string, string])[], least = 0): string {
+function section(title: string, rows: readonly (readonly [string, string])[], minWidth = 0): string {
   const { bold, cyan } = paint(hasColour("stdout"));
-  const width = Math.max(least, ...rows.map(([left]) => left.length));
-  return [bold(title), ...rows.map(([left, right]) => `  ${pad(cyan(left), width)}  ${wrap(right, width + 4)}`)].join(
-    "\n",
-  );
+  const width = Math.max(minWidth, ...rows.map(([left]) => left.length));
+  const indent = width + 2 * GAP.length;
+  const lines = rows.map(([left, right]) => `${GAP}${pad(cyan(left), width)}${GAP}${wrap(right, indent)}`);
+  return [bold(title), ...lines].join("\n");
 }
 
 /** With `prefix`, only the commands that start with that word. */
 export function generalHelp(prefix = ""): string {
   const commands = [...COMMANDS].filter(([path]) => path.startsWith(prefix));
-  const groups = [...Map.groupBy(commands, ([, { group }]) => group)].map(([title, members]) =>
-    section(
-      title,
-      members.map(([path, { summary }]) => [path, summary] as const),
-      10,
-    ),
-  );
+  const byGroup = Map.groupBy(commands, ([, { group }]) => group);
+  const groups = [...byGroup].map(([title, members]) => {
+    const rows = members.map(([path, { summary }]) => [path, summary] as const);
+    return section(title, rows, COMMAND_COLUMN_WIDTH);
+  });
   return [
     wrap(`edata ${VERSION}: load any dataset from a git-tracked catalog, and rebuild only what has changed.`),
     "Usage: edata [-C DIR] COMMAND [options]",

@@ -10,16 +10,16 @@ export interface Draft<T> {
   dropped: string[];
 }
 
-/** Without the members that are `undefined`, which would hide the old entry's. */
+/** Drops the members that are `undefined`, which would otherwise override those of the old entry. */
 export function givenOnly<T extends object>(members: T): { [K in keyof T]?: Exclude<T[K], undefined> } {
   return JSON.parse(JSON.stringify(members));
 }
 
-export function keptKeys(entry: object, anew: object): string[] {
-  return Object.keys(entry).filter((key) => key !== "$schema" && !Object.hasOwn(anew, key));
+export function keptKeys(entry: object, given: object): string[] {
+  return Object.keys(entry).filter((key) => key !== "$schema" && !Object.hasOwn(given, key));
 }
 
-export function tellOfOldEntry(task: EngineTask, { kept, dropped }: Draft<unknown>, file: string): void {
+export function reportKeptAndDropped(task: EngineTask, { kept, dropped }: Draft<unknown>, file: string): void {
   if (kept.length > 0)
     task.emit({ type: "note", message: `Kept from the old entry: ${quotedList(kept, kept.length)}.` });
   if (dropped.length > 0)

@@ -16,47 +16,62 @@ const INTERPRETERS = new Map([
   [".rb", "ruby"],
 ]);
 
-/** "scripts/fit.py" is also a valid name for the export "py" of src/user/scripts/fit.ts, which nobody means. */
-export function refuseScripts(project: Project, entry: StepEntry, given: StepFlags & { overwrite: boolean }): void {
+const JAVASCRIPT_OR_TYPESCRIPT = /^\.[mc]?[jt]sx?$/;
+
+type AddStepFlags = StepFlags & { overwrite: boolean };
+
+/**
+ * Refuses a file that was given where a function belongs. "scripts/fit.py" is also a valid name for the export "py" of
+ * src/user/scripts/fit.ts, but nobody means that.
+ */
+export function refuseScripts(project: Project, entry: StepEntry, given: AddStepFlags): void {
   for (const item of entry.transformations ?? []) {
     const name = typeof item === "string" ? item : item[0];
     const extension = extname(name).toLowerCase();
-    const interpreter = INTERPRETERS.get(extension);
     const file = [resolve(name), resolve(project.root, name)].find((path) => statIfExists(path)?.isFile());
-    const looksLikeFile =
-      /[./]/.test(name) && (file !== undefined || interpreter !== undefined || extension === ".ipynb");
+    const hasSeparator = name.includes(".") || name.includes("/");
+    const hasScriptExtension = INTERPRETERS.has(extension) || extension === ".ipynb";
+    const looksLikeFile = hasSeparator && (file !== undefined || hasScriptExtension);
     if (!looksLikeFile || resolveFunction(project.paths.code, name).exists) continue;
+
     const message = `--fn takes a function, and "${name}" is a file`;
-    if (/^\.[mc]?[jt]sx?$/.test(extension))
+    if (JAVASCRIPT_OR_TYPESCRIPT.test(extension))
       throw usageError(message, 'Name one of its exports: "text.clean" is the export "clean" of src/user/text.ts.');
     const path = file && isInside(project.root, file) ? portablePath(project.root, file) : (file ?? name);
-    const program = interpreter ? [interpreter, path] : [path.includes("/") ? path : `./${path}`];
-    const [builtIn, kwarg] =
-      extension === ".ipynb"
-        ? ["edata.notebook", `path=${path}`]
-        : ["edata.command", `args=${JSON.stringify([...program, ...handedOver(entry)])}`];
-    const repeated = Object.entries({ "--in": given.inputs, "--out": given.outputs, "--param": given.params }).flatMap(
-      ([flag, values]) => values.flatMap((value) => [flag, value]),
-    );
-    const words = [
-      given.name,
-      ...repeated,
-      "--fn",
-      builtIn,
-      "--kwarg",
-      kwarg,
-      ...(given.overwrite ? ["--overwrite"] : []),
-    ];
-    throw usageError(message, `Run it with ${builtIn}:\n  edata add step ${words.map(shellWord).join(" ")}`);
+    const { builtIn, kwarg } = builtInToRun(path, extension, entry);
+    throw usageError(message, `Run it with ${builtIn}:\n  ${correctedCommand(given, builtIn, kwarg)}`);
   }
 }
 
-/** The arguments that give a program the paths of its inputs, and then of its outputs. */
-function handedOver(entry: StepEntry): string[] {
-  const [inputs, outputs] = [datasetsOf(entry, "input"), datasetsOf(entry, "output")];
-  const several = inputs.length > 1 || inputs.some((name) => name.includes("{"));
-  return [
-    ...(inputs.length === 0 ? [] : [several ? "{inputs}" : "{input}"]),
-    ...(outputs.length === 1 ? ["{output}"] : outputs.map((name) => `{output:${name}}`)),
-  ];
+/** The built-in transformer that runs such a file, and the kwarg that tells it how. */
+function builtInToRun(path: string, extension: string, entry: StepEntry): { builtIn: string; kwarg: string } {
+  if (extension === ".ipynb") return { builtIn: "edata.notebook", kwarg: `path=${path}` };
+  const interpreter = INTERPRETERS.get(extension);
+  const executable = path.includes("/") ? path : `./${path}`;
+  const program = interpreter ? [interpreter, path] : [executable];
+  const args = [...program, ...inputPlaceholders(entry), ...outputPlaceholders(entry)];
+  return { builtIn: "edata.command", kwarg: `args=${JSON.stringify(args)}` };
+}
+
+/** The user's command line, with the built-in in place of the file. */
+function correctedCommand(given: AddStepFlags, builtIn: string, kwarg: string): string {
+  const words = [given.name];
+  for (const input of given.inputs) words.push("--in", input);
+  for (const output of given.outputs) words.push("--out", output);
+  for (const param of given.params) words.push("--param", param);
+  words.push("--fn", builtIn, "--kwarg", kwarg);
+  if (given.overwrite) words.push("--overwrite");
+  return `edata add step ${words.map(shellWord).join(" ")}`;
+}
+
+function inputPlaceholders(entry: StepEntry): string[] {
+  const inputs = datasetsOf(entry, "input");
+  if (inputs.length === 0) return [];
+  const mayBeSeveral = inputs.length > 1 || inputs.some((name) => name.includes("{"));
+  return [mayBeSeveral ? "{inputs}" : "{input}"];
+}
+
+function outputPlaceholders(entry: StepEntry): string[] {
+  const outputs = datasetsOf(entry, "output");
+  return outputs.length === 1 ? ["{output}"] : outputs.map((name) => `{output:${name}}`);
 }

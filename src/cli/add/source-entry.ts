@@ -8,6 +8,9 @@ import { atMostOne, parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 
 const SECRET_HEADER = /auth|token|key|secret|cookie|password/i;
+/** Captures the key and the value of "Key=value" or "Key: value". */
+const HEADER_PAIR = /^([^:=]+)[:=]\s*(.*)$/s;
+const ALGORITHM_BY_DIGEST_LENGTH: Record<number, string> = { 32: "md5", 40: "sha1", 64: "sha256", 128: "sha512" };
 
 export interface SourceFlags {
   name: string;
@@ -40,32 +43,30 @@ export function draftSource(project: Project, given: SourceFlags, old?: Datasour
     headers: given.headers && parseHeaders(given.headers),
   });
   // A hash, mirrors and headers belong to one address: a token must not follow the entry to another host.
-  const same = old?.files.find(({ url, path }) => url === file.url && path === file.path);
+  const sameFile = old?.files.find(({ url, path }) => url === file.url && path === file.path);
   const { descr, license } = given;
-  const anew = givenOnly({
-    files: [{ ...same, ...file }],
+  const changes = givenOnly({
+    files: [{ ...sameFile, ...file }],
     descr,
     license,
     read: Object.keys(read).length > 0 ? { ...old?.read, ...read } : undefined,
     private: given.private || undefined,
   });
-  const merged = { ...old, ...anew };
+  const merged = { ...old, ...changes };
   if (descr !== undefined) delete merged.descr_file;
   if (license !== undefined) delete merged.license_file;
   const entry = checkEntry(DATASOURCE, merged, { name: given.name });
-  const gone = old?.files.filter((other) => other !== same) ?? [];
-  const lost = new Set(gone.flatMap(Object.keys)).difference(new Set(["url", "path", "hash", ...Object.keys(file)]));
-  const others = (old?.files.length ?? 0) > 1 ? ["its other files"] : [];
-  return {
-    entry,
-    kept: keptKeys(entry, anew),
-    dropped: [...others, ...[...lost].map((key) => `the old file's "${key}"`)],
-  };
+  const replacedFiles = old?.files.filter((other) => other !== sameFile) ?? [];
+  const oldKeys = new Set(replacedFiles.flatMap(Object.keys));
+  const supersededKeys = new Set(["url", "path", "hash", ...Object.keys(file)]);
+  const dropped = [...oldKeys.difference(supersededKeys)].map((key) => `the old file's "${key}"`);
+  if (old && old.files.length > 1) dropped.unshift("its other files");
+  return { entry, kept: keptKeys(entry, changes), dropped };
 }
 
 /** An option that takes text gets it as it was typed; any other gets what the text says as JSON. */
 function optionValue(key: string, text: string): Json {
-  if (key === "delimiter" && /^(\\t|tab)$/.test(text)) return "\t";
+  if (key === "delimiter" && (text === "\\t" || text === "tab")) return "\t";
   const schema = getOwn(READ_OPTIONS.properties, key);
   if (schema?.type === "string" || schema?.enum) return text;
   const parsed = parseOrUndefined(text) as Json | undefined;
@@ -75,16 +76,16 @@ function optionValue(key: string, text: string): Json {
 
 /** Publishers list bare digests, whose length tells the algorithm. */
 function withAlgorithm(hash: string): string {
-  const algorithm = { 32: "md5", 40: "sha1", 64: "sha256", 128: "sha512" }[hash.length];
+  const algorithm = ALGORITHM_BY_DIGEST_LENGTH[hash.length];
   return algorithm && !hash.includes(":") ? `${algorithm}:${hash}` : hash;
 }
 
-/** Takes curl's "Key: value" too. No message here quotes a value. */
+/** Reads KEY=VALUE, and curl's "Key: value" too. The errors never quote a value, because it may be a secret. */
 function parseHeaders(pairs: readonly string[]): Record<string, string> {
   const example =
     "For example: --header 'Authorization=Bearer ${API_TOKEN}', in single quotes, with that variable set.";
   const entries = pairs.map((pair): [string, string] => {
-    const [, key, value = ""] = /^([^:=]+)[:=]\s*(.*)$/s.exec(pair) ?? [];
+    const [, key, value = ""] = HEADER_PAIR.exec(pair) ?? [];
     if (key === undefined) throw usageError("--header takes KEY=VALUE", example);
     if (SECRET_HEADER.test(key) && !value.includes("${"))
       throw usageError(`The secret in the header ${key} would go into the catalog`, example);

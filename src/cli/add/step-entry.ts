@@ -4,6 +4,11 @@ import { datasetsOf, placeholdersIn, type StepEntry, type TransformationEntry } 
 import { parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 
+/** A number with this many digits in a row may not survive as a JavaScript number. */
+const SIXTEEN_DIGITS = /\d{16}/;
+const SEPARATOR_AND_NEXT_CHARACTER = /[^\p{L}\p{N}]+(.?)/gu;
+const LEADING_DIGIT = /^\p{N}/u;
+
 export interface StepFlags {
   name: string;
   inputs: string[];
@@ -14,7 +19,7 @@ export interface StepFlags {
   params: string[];
 }
 
-const split = (lists: readonly string[]): string[] =>
+const splitAtCommas = (lists: readonly string[]): string[] =>
   lists
     .flatMap((list) => list.split(","))
     .map((item) => item.trim())
@@ -23,41 +28,51 @@ const split = (lists: readonly string[]): string[] =>
 /** A value is JSON where it parses as JSON, so that 0.2 is a number and species needs no quotes. */
 function kwargValue(text: string): Json {
   const value = parseOrUndefined(text);
-  return value === undefined || (typeof value === "number" && /\d{16}/.test(text)) ? text : (value as Json);
+  if (value === undefined) return text;
+  const mayLoseDigits = typeof value === "number" && SIXTEEN_DIGITS.test(text);
+  return mayLoseDigits ? text : (value as Json);
+}
+
+/** A param's values are numbers only if each would be written back as it was typed, so that "007" stays text. */
+function paramValues(list: string): string[] | number[] {
+  const texts = splitAtCommas([list]);
+  const areNumbers = texts.every((text) => String(Number(text)) === text);
+  return areNumbers ? texts.map(Number) : texts;
 }
 
 /** The entry that the flags describe, over the one that it replaces. */
 export function draftStep(given: StepFlags, old?: StepEntry): Draft<StepEntry> {
-  const listed = Object.entries(parsePairs("--param", given.params)).map(([key, values]) => {
-    const texts = split([values]);
-    return [key, texts.every((text) => String(Number(text)) === text) ? texts.map(Number) : texts];
-  });
-  const anew: StepEntry = givenOnly({
+  const listed = Object.entries(parsePairs("--param", given.params)).map(([key, list]) => [key, paramValues(list)]);
+  const defaultOutputs = old ? undefined : [given.name];
+  const changes: StepEntry = givenOnly({
     params: listed.length > 0 ? { ...old?.params, ...Object.fromEntries(listed) } : undefined,
-    input_datasets: given.inputs.length > 0 ? split(given.inputs) : undefined,
-    output_datasets: given.outputs.length > 0 ? split(given.outputs) : old ? undefined : [given.name],
+    input_datasets: given.inputs.length > 0 ? splitAtCommas(given.inputs) : undefined,
+    output_datasets: given.outputs.length > 0 ? splitAtCommas(given.outputs) : defaultOutputs,
     transformations: transformationsOf(given, old),
   });
-  const entry = { ...old, ...anew };
-  if (anew.input_datasets) delete entry.input_dataset;
-  if (anew.output_datasets) delete entry.output_dataset;
-  const dropped = old && anew.output_datasets ? followOutputs(entry, old) : [];
-  return { entry, kept: keptKeys(entry, anew), dropped };
+  const entry = { ...old, ...changes };
+  if (changes.input_datasets) delete entry.input_dataset;
+  if (changes.output_datasets) delete entry.output_dataset;
+  const dropped = old && changes.output_datasets ? fitToNewOutputs(entry, old) : [];
+  return { entry, kept: keptKeys(entry, changes), dropped };
 }
 
-/** Fits the old params and metadata to the new outputs, and says what had no place. */
-function followOutputs(entry: StepEntry, old: StepEntry): string[] {
-  const [before, after] = [new Set(datasetsOf(old, "output")), new Set(datasetsOf(entry, "output"))];
+/** Fits the old params and metadata to the new outputs, and returns a description of each that was dropped. */
+function fitToNewOutputs(entry: StepEntry, old: StepEntry): string[] {
+  const before = new Set(datasetsOf(old, "output"));
+  const after = new Set(datasetsOf(entry, "output"));
   const dropped: string[] = [];
   const used = [...after].flatMap(placeholdersIn);
   const unused = Object.keys(old.params ?? {}).filter((key) => !used.includes(key));
   const params = Object.entries(entry.params ?? {}).filter(([key]) => !unused.includes(key));
   dropped.push(...unused.map((key) => `the param "${key}"`));
-  const [gone, added] = [[...before.difference(after)], [...after.difference(before)]];
+  const gone = [...before.difference(after)];
+  const added = [...after.difference(before)];
+  // When exactly one output gives way to another, that is taken for a change of name.
   const renamed = gone.length === 1 && added.length === 1 ? added[0] : undefined;
   const metadata = Object.entries(old.metadata ?? {}).flatMap(([name, value]): [string, JsonObject][] => {
-    const heir = after.has(name) ? name : renamed;
-    if (heir !== undefined) return [[heir, value]];
+    const newName = after.has(name) ? name : renamed;
+    if (newName !== undefined) return [[newName, value]];
     // Any of the new outputs may hold what was private.
     if (value.private === true) entry.private = true;
     dropped.push(`the metadata of "${name}"`);
@@ -70,24 +85,29 @@ function followOutputs(entry: StepEntry, old: StepEntry): string[] {
   return dropped;
 }
 
-/** Nothing, where the old entry's stay as they are. */
+/** The default name of a step's function: "drop-empty" gives "dropEmpty", and "2020-totals" gives "step2020Totals". */
+function functionNameFor(step: string): string {
+  const camelCase = step.replace(SEPARATOR_AND_NEXT_CHARACTER, (_, next: string) => next.toUpperCase());
+  return camelCase.replace(LEADING_DIGIT, "step$&");
+}
+
+/** Returns `undefined` if the old entry's transformations stay as they are. */
 function transformationsOf(given: StepFlags, old: StepEntry | undefined): TransformationEntry[] | undefined {
   const hasKwargs = given.kwargs !== undefined || given.kwarg.length > 0;
   if (old && given.functions.length === 0 && !hasKwargs) return undefined;
-  const named = given.name
-    .replace(/[^\p{L}\p{N}]+(.?)/gu, (_, next: string) => next.toUpperCase())
-    .replace(/^\p{N}/u, "step$&");
-  const all = given.functions.length > 0 ? split(given.functions) : (old?.transformations ?? [named]);
-  return all.map((item, i) => {
-    if (i < all.length - 1) return item;
-    const [name, before] = typeof item === "string" ? [item] : item;
-    const single = Object.entries(parsePairs("--kwarg", given.kwarg)).map(([key, text]) => [key, kwargValue(text)]);
-    const kwargs = {
-      ...(given.kwargs === undefined ? before : parseKwargs(given.kwargs)),
-      ...Object.fromEntries(single),
-    };
-    return Object.keys(kwargs).length > 0 ? [name, kwargs] : name;
-  });
+  const defaults = old?.transformations ?? [functionNameFor(given.name)];
+  const all = given.functions.length > 0 ? splitAtCommas(given.functions) : defaults;
+  const last = all.length - 1;
+  return all.map((item, i) => (i === last ? withGivenKwargs(item, given) : item));
+}
+
+/** --kwargs replaces the transformation's kwargs, and each --kwarg then sets one of them. */
+function withGivenKwargs(item: TransformationEntry, given: StepFlags): TransformationEntry {
+  const [name, oldKwargs] = typeof item === "string" ? [item] : item;
+  const overrides = Object.entries(parsePairs("--kwarg", given.kwarg)).map(([key, text]) => [key, kwargValue(text)]);
+  const base = given.kwargs === undefined ? oldKwargs : parseKwargs(given.kwargs);
+  const kwargs = { ...base, ...Object.fromEntries(overrides) };
+  return Object.keys(kwargs).length > 0 ? [name, kwargs] : name;
 }
 
 function parseKwargs(text: string): object {

@@ -11,6 +11,20 @@ export const PATHS = ":paths";
 
 type Candidates = Candidate[] | typeof PATHS;
 
+const LEADING_TILDE = /^~(?=\/|$)/;
+/** A long flag with its value in the same word, such as `--format=csv`. */
+const FLAG_BEFORE_EQUALS = /^(--[^=]+)=/;
+/** The part of a word that comes before the value being typed: `--in=a,` in `--in=a,b`. */
+const UP_TO_LAST_SEPARATOR = /^.*[=,]/;
+/** The brackets and dots of `[NAME...]`. */
+const USAGE_PUNCTUATION = /[[\].]/g;
+/** An argument whose name lists its choices, such as `bash|zsh|fish`. */
+const CHOICES_IN_NAME = /^[a-z|]+$/;
+/** A description that lists a flag's choices, such as "one of csv, tsv, json". */
+const CHOICES_IN_DESCRIPTION = /\bone of ((?:\w+, )+\w+)/i;
+/** The names that the help gives to an argument or a value that is a path. */
+const NAMES_A_PATH = /DIR|PATH|FILE|SCRIPT/;
+
 /** The word at the cursor, the words before it, and the folder that -C names. */
 interface Line {
   before: readonly string[];
@@ -23,10 +37,16 @@ export async function candidatesFor(commands: Commands, words: readonly string[]
   const typed = words.at(-1) ?? "";
   const before: string[] = [];
   let folder = ".";
-  for (let i = 0; i < words.length - 1; i++) {
-    if (words[i] !== "-C") before.push(words[i] ?? "");
-    else if (++i === words.length - 1) return PATHS;
-    else folder = resolve(folder, (words[i] ?? "").replace(/^~(?=\/|$)/, homedir));
+  const cursor = words.length - 1;
+  for (let i = 0; i < cursor; i++) {
+    if (words[i] !== "-C") {
+      before.push(words[i] ?? "");
+      continue;
+    }
+    i++;
+    if (i === cursor) return PATHS;
+    const named = words[i] ?? "";
+    folder = resolve(folder, named.replace(LEADING_TILDE, homedir));
   }
   if (before[0] === "help") before.shift();
   const found = await allCandidates(commands, { before, typed, folder });
@@ -35,39 +55,45 @@ export async function candidatesFor(commands: Commands, words: readonly string[]
 
 async function allCandidates(commands: Commands, { before, typed, folder }: Line): Promise<Candidates> {
   const command = [...commands].find(([path]) => path.split(" ").every((word, i) => word === before[i]));
-  if (!command)
-    return typed.startsWith("-")
-      ? [...flagWords(GLOBAL_FLAGS), ["--version", "Print the version"]]
-      : commandWords(commands, before);
+  if (!command) {
+    if (typed.startsWith("-")) return [...flagWords(GLOBAL_FLAGS), ["--version", "Print the version"]];
+    return commandWords(commands, before);
+  }
   const [path, { load }] = command;
   const { flags, positionals } = definitionOf(path, (await load()).default);
-  const withValue = (word = ""): Flag | undefined => flags.find(({ names, value }) => value && names.includes(word));
+  const flagTakingValue = (word = ""): Flag | undefined =>
+    flags.find(({ names, value }) => value && names.includes(word));
   const args = before.slice(path.split(" ").length);
-  const position = args.filter((word, i) => !word.startsWith("-") && !withValue(args[i - 1])).length;
+  const position = args.filter((word, i) => !word.startsWith("-") && !flagTakingValue(args[i - 1])).length;
   if (path === "run" && position > 0) return PATHS;
 
-  const [, attached] = /^(--[^=]+)=/.exec(typed) ?? [];
-  const flag = withValue(attached ?? args.at(-1));
+  const [, attached] = FLAG_BEFORE_EQUALS.exec(typed) ?? [];
+  const flag = flagTakingValue(attached ?? args.at(-1));
   if (flag) {
     const values = flagValues(flag, folder);
-    const lead = /^.*[=,]/.exec(typed)?.[0] ?? "";
-    return values === PATHS ? values : values.map(([word, about]) => [lead + word, about]);
+    if (values === PATHS) return PATHS;
+    const prefix = UP_TO_LAST_SEPARATOR.exec(typed)?.[0] ?? "";
+    return values.map(([word, description]) => [prefix + word, description]);
   }
   if (typed.startsWith("-")) return flagWords([...flags, ...GLOBAL_FLAGS]);
 
   const slots = positionals.split(" ");
-  const slot = (slots[position] ?? slots.find((each) => each.includes("...")) ?? "").replace(/[[\].]/g, "");
-  if (/^[a-z|]+$/.test(slot)) return slot.split("|").map((word) => [word, ""]);
-  if (/DIR|PATH|FILE|SCRIPT/.test(slot)) return PATHS;
-  return slot === "NAME" && !path.startsWith("add ") ? catalogNames(folder, path) : [];
+  const repeatingSlot = slots.find((each) => each.includes("..."));
+  const slot = (slots[position] ?? repeatingSlot ?? "").replace(USAGE_PUNCTUATION, "");
+  if (CHOICES_IN_NAME.test(slot)) return slot.split("|").map((word) => [word, ""]);
+  if (NAMES_A_PATH.test(slot)) return PATHS;
+  // The NAME of an "add" command is a new one, so the catalog has nothing to offer.
+  const takesExistingName = slot === "NAME" && !path.startsWith("add ");
+  return takesExistingName ? catalogNames(folder, path) : [];
 }
 
 function commandWords(commands: Commands, before: readonly string[]): Candidate[] {
   const start = before.map((word) => `${word} `).join("");
   const next = new Map<string, string>();
   for (const [path, { summary }] of commands) {
-    const [word = "", more] = path.slice(start.length).split(" ");
-    if (path.startsWith(start)) next.set(word, more ? "Add a datasource or a step" : summary);
+    if (!path.startsWith(start)) continue;
+    const [word = "", subcommand] = path.slice(start.length).split(" ");
+    next.set(word, subcommand ? "Add a datasource or a step" : summary);
   }
   return [...next];
 }
@@ -77,9 +103,9 @@ function flagWords(flags: readonly Flag[]): Candidate[] {
 }
 
 function flagValues({ names, value = "", description }: Flag, folder: string): Candidates {
-  if (/DIR|PATH|FILE/.test(value)) return PATHS;
+  if (NAMES_A_PATH.test(value)) return PATHS;
   if (names.includes("--in")) return catalogNames(folder, "add step");
-  const [, choices] = /\bone of ((?:\w+, )+\w+)/i.exec(description) ?? [];
+  const [, choices] = CHOICES_IN_DESCRIPTION.exec(description) ?? [];
   return choices?.split(", ").map((word) => [word, ""]) ?? [];
 }
 
@@ -95,7 +121,7 @@ function catalogNames(folder: string, command: string): Candidate[] {
     add("dataset", readGraph(project).datasets);
     if (command === "rm") add("step", project.steps.names());
   } catch {
-    // Outside a project, or half-way through an edit of the catalog, what was found so far has to do.
+    // Outside a project, or while the catalog is being edited, only the names found so far are offered.
   }
   return [...names].sort(([a], [b]) => (a < b ? -1 : 1));
 }

@@ -12,19 +12,23 @@ import type { Files } from "./shipped.ts";
 /** Holds the types and schemas. It keeps itself out of git, and no build reads it. */
 export const EDITOR_FOLDER = ".edata";
 
-/** A fileset and a user's own reader take other formats and keys, so the usual ones are offered and not demanded. */
-function offeringReadOptions(schema: Schema, key: string): object {
+/**
+ * Makes an editor suggest the usual read options under `key`, without rejecting others: a fileset and a user's own
+ * reader take other formats and keys. The empty schema in `anyOf` is what lets anything pass.
+ */
+function suggestingReadOptions(schema: Schema, key: string): object {
   const { enum: formats = [], description } = READ_OPTIONS.properties?.format ?? {};
   const format = { type: "string", examples: [...formats, "fileset"], description };
-  const offer = { anyOf: [{ properties: { ...READ_OPTIONS.properties, format } }, {}] };
-  return { ...schema, properties: { ...schema.properties, [key]: { ...schema.properties?.[key], ...offer } } };
+  const suggestions = { anyOf: [{ properties: { ...READ_OPTIONS.properties, format } }, {}] };
+  const property = { ...schema.properties?.[key], ...suggestions };
+  return { ...schema, properties: { ...schema.properties, [key]: property } };
 }
 
 const SCHEMAS: [name: string, catalogFiles: string, schema: object][] = [
   ["config", "config.json", CONFIG.schema],
   ["config.local", "config.local.json", LOCAL_CONFIG.schema],
-  ["datasource", "datasources/*.json", offeringReadOptions(DATASOURCE.schema, "read")],
-  ["step", "transformers/*.json", offeringReadOptions(STEP.schema, "datasource_opts")],
+  ["datasource", "datasources/*.json", suggestingReadOptions(DATASOURCE.schema, "read")],
+  ["step", "transformers/*.json", suggestingReadOptions(STEP.schema, "datasource_opts")],
   ["pin", "datasets/*.json", PIN.schema],
 ];
 

@@ -13,7 +13,7 @@ export interface InitOptions {
 export interface ProjectFile {
   path: string;
   text: string;
-  /** For a file of that name that is there already: what to tell its owner, if it does not do this one's job. */
+  /** Given the text of an existing file of that name, returns advice if that file does not do this one's job. */
   advise?(existing: string): string | undefined;
 }
 
@@ -22,10 +22,9 @@ function unlessItHas(text: string, advice: string): ProjectFile["advise"] {
 }
 
 function ignoreAdvice(existing: string): string | undefined {
-  const missing = ["data/interim", "data/processed", "catalog/config.local.json"].filter(
-    (path) => !existing.includes(path),
-  );
-  return missing.length > 0 ? `Add these lines to it:\n${missing.map((path) => `  /${path}`).join("\n")}` : undefined;
+  const ignored = ["data/interim", "data/processed", "catalog/config.local.json"];
+  const missingLines = ignored.filter((path) => !existing.includes(path)).map((path) => `  /${path}`);
+  return missingLines.length > 0 ? `Add these lines to it:\n${missingLines.join("\n")}` : undefined;
 }
 
 /** The files of a new project that are its owner's to edit and commit. */

@@ -16,7 +16,7 @@ export interface Shipped {
 /** The binary holds them as this one compressed file, so that their number and size cost nothing at start-up. */
 export const SHIPPED_ARCHIVE = "shipped.json.zst";
 
-/** Narrow, so that a checkout's config.local.json and downloads never get into a binary. */
+/** The example's files. The patterns are narrow, to keep a checkout's local config and downloads out of the binary. */
 const EXAMPLE = [
   "catalog/config.json",
   "catalog/*/*.json",
@@ -31,8 +31,10 @@ export const TYPED_PACKAGES = [
 ];
 
 export function shippedFiles(): Shipped {
-  if (Bun.isStandaloneExecutable)
-    return JSON.parse(Bun.zstdDecompressSync(readFileSync(join(import.meta.dir, SHIPPED_ARCHIVE))).toString());
+  if (Bun.isStandaloneExecutable) {
+    const compressed = readFileSync(join(import.meta.dir, SHIPPED_ARCHIVE));
+    return JSON.parse(Bun.zstdDecompressSync(compressed).toString());
+  }
   const root = join(import.meta.dir, "..", "..", "..");
   const types = filesIn(join(root, "types"), ["*.d.ts"], "edata/");
   for (const chain of TYPED_PACKAGES) {

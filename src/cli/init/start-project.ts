@@ -10,8 +10,9 @@ import { type InitOptions, projectFiles } from "./project-files.ts";
 import { type Files, shippedFiles } from "./shipped.ts";
 
 const FOLDERS = ["catalog/datasources", "catalog/transformers", "catalog/datasets", "src/user", "data/raw"];
+const OUT_OF_SPACE = ["ENOSPC", "EDQUOT", "EFBIG"];
 
-export interface Started {
+export interface InitReport {
   /** Paths from the root. */
   created: string[];
   kept: string[];
@@ -20,7 +21,7 @@ export interface Started {
 }
 
 /** Adds what a project lacks, and changes nothing that is there. */
-export function startProject(root: string, options: InitOptions): Started {
+export function startProject(root: string, options: InitOptions): InitReport {
   if (statIfExists(root)?.isDirectory() === false)
     throw failure("BAD_USAGE", "A project needs a folder, and this is a file", {
       location: { file: root },
@@ -28,43 +29,49 @@ export function startProject(root: string, options: InitOptions): Started {
     });
   if (isEasydataProject(root)) throw easydataError(join(root, "catalog"));
   const shipped = shippedFiles();
-  const started: Started = { created: [], kept: [], advice: [] };
+  const report: InitReport = { created: [], kept: [], advice: [] };
   for (const folder of FOLDERS) mkdirSync(join(root, folder), { recursive: true });
   for (const { path, text, advise } of projectFiles(shipped, options)) {
     const file = join(root, path);
-    const isNew = createFile(file, text);
-    (isNew ? started.created : started.kept).push(path);
-    const hint = !isNew && advise?.((statIfExists(file)?.isFile() && readTextIfExists(file)) || "");
-    if (hint) started.advice.push({ path, hint });
+    if (createFile(file, text)) {
+      report.created.push(path);
+      continue;
+    }
+    report.kept.push(path);
+    if (!advise) continue;
+    const existing = statIfExists(file)?.isFile() ? readTextIfExists(file) : undefined;
+    const hint = advise(existing ?? "");
+    if (hint) report.advice.push({ path, hint });
   }
   const isNew = createFolder(join(root, EDITOR_FOLDER), editorFiles(shipped.types));
-  (isNew ? started.created : started.kept).push(`${EDITOR_FOLDER}/`);
-  return started;
+  if (isNew) report.created.push(`${EDITOR_FOLDER}/`);
+  else report.kept.push(`${EDITOR_FOLDER}/`);
+  return report;
 }
 
-/** Whether it was made. Anything of that name is left alone, even a link that leads nowhere. */
+/** Returns whether the file was made. Anything of that name is left alone, even a link that leads nowhere. */
 function createFile(path: string, text: string): boolean {
   try {
     inFolder(dirname(path), () => writeFileSync(path, text, { flag: "wx" }));
     return true;
   } catch (error) {
     if (errnoOf(error) === "EEXIST") return false;
-    // The next run would keep a part of a file for good.
-    if (["ENOSPC", "EDQUOT", "EFBIG"].includes(errnoOf(error) ?? "")) discard(path);
+    // A partly written file is removed, because the next run would take it for the user's own and keep it.
+    if (OUT_OF_SPACE.includes(errnoOf(error) ?? "")) discard(path);
     throw fileError("write", path, error);
   }
 }
 
-/** Whole or not at all, so that it never mixes the files of two versions. */
+/** Makes the folder whole or not at all, so that it never mixes the files of two versions. */
 function createFolder(path: string, files: Files): boolean {
   if (lstatSync(path, { throwIfNoEntry: false })) return false;
   sweepTemporaries(dirname(path));
-  const aside = temporaryPath(dirname(path));
+  const temporary = temporaryPath(dirname(path));
   try {
-    for (const [name, text] of Object.entries(files)) createFile(join(aside, name), text);
-    moveIntoPlace(aside, path);
+    for (const [name, text] of Object.entries(files)) createFile(join(temporary, name), text);
+    moveIntoPlace(temporary, path);
     return true;
   } finally {
-    discard(aside);
+    discard(temporary);
   }
 }

@@ -27,6 +27,13 @@ export const GLOBAL_FLAGS: Flag[] = [
 /** clipanion forgets the name of a list of arguments. In all other commands it is NAME. */
 const REST_NAMES: Record<string, string> = { run: "ARG", completion: "WORD" };
 
+/** A description that starts with the name of the flag's value, such as "N: how many steps run at once". */
+const VALUE_NAME_AND_DESCRIPTION = /^([A-Z=[\],…]+): (.*)$/;
+/** How clipanion writes a required argument: `<NAME>`. */
+const IN_ANGLE_BRACKETS = /<([^>]+)>/g;
+const TRAILING_ELLIPSIS = /\.\.\.$/;
+const BLANK_LINE = /\n\s*\n/;
+
 /** What the help, the reference and completion know of a command. */
 export interface Definition {
   usage: string;
@@ -42,28 +49,31 @@ export function spellingOf({ names, value }: Flag): string {
   return names.join(", ") + (value ? ` ${value}` : "");
 }
 
+/** `spelling` is as clipanion gives it: the names with commas between them, and then a word for each value. */
+function flagOf(spelling: string, description: string): Flag {
+  const [names = "", ...values] = spelling.split(" ");
+  const [, valueName = "VALUE", text = description] = VALUE_NAME_AND_DESCRIPTION.exec(description) ?? [];
+  return {
+    names: names.split(","),
+    value: values.length > 0 ? valueName : undefined,
+    description: text.replace(/^./, (first) => first.toUpperCase()),
+  };
+}
+
 export function definitionOf(path: string, commandClass: CommandClass): Definition {
   const [definition] = Cli.from(commandClass, { binaryName: "edata", enableColors: false }).definitions();
-  const flags = (definition?.options ?? []).map(({ definition: spelling, description = "" }): Flag => {
-    const [names = "", ...values] = spelling.split(" ");
-    const [, value = "VALUE", rest = description] = /^([A-Z=[\],…]+): (.*)$/.exec(description) ?? [];
-    return {
-      names: names.split(","),
-      value: values.length > 0 ? value : undefined,
-      description: rest.replace(/^./, (first) => first.toUpperCase()),
-    };
-  });
+  const flags = (definition?.options ?? []).map((option) => flagOf(option.definition, option.description ?? ""));
   const positionals = (definition?.usage ?? "")
     .slice(`edata ${path}`.length)
-    .replace(/<([^>]+)>/g, "$1")
-    .replace(/\.\.\.$/, () => `[${REST_NAMES[path] ?? "NAME"}...]`)
+    .replace(IN_ANGLE_BRACKETS, "$1")
+    .replace(TRAILING_ELLIPSIS, () => `[${REST_NAMES[path] ?? "NAME"}...]`)
     .trim();
   const { details, examples = [] } = commandClass.usage ?? {};
   return {
     usage: ["edata", path, "[options]", positionals].filter(Boolean).join(" "),
     flags,
     positionals,
-    paragraphs: details?.split(/\n\s*\n/).map((paragraph) => paragraph.replace(/\s+/g, " ").trim()) ?? [],
+    paragraphs: details?.split(BLANK_LINE).map((paragraph) => paragraph.replace(/\s+/g, " ").trim()) ?? [],
     examples: examples.map(([what, command]) => [what, command.replaceAll("$0", "edata")]),
   };
 }

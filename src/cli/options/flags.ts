@@ -3,6 +3,9 @@ import { failure } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import type { Params } from "../../graph/params.ts";
 
+const FROM_1_TO_9999 = /^[1-9]\d{0,3}$/;
+const DECIMAL_NUMBER = /^\d+(\.\d+)?$/;
+
 /** Flags that mean the same in every command that has them. */
 export const flags = {
   json: () => Option.Boolean("--json", false, { description: "Print the result as JSON" }),
@@ -24,16 +27,17 @@ export function usageError(message: string, hint: string): Error {
 }
 
 export function parseJobs(text: string | undefined): number | undefined {
-  if (text === undefined || /^[1-9]\d{0,3}$/.test(text)) return text === undefined ? undefined : Number(text);
+  if (text === undefined) return undefined;
+  if (FROM_1_TO_9999.test(text)) return Number(text);
   throw usageError(
     `-j takes a whole number from 1 to 9999, not "${text}"`,
     "Leave it out to run one step for each core.",
   );
 }
 
-/** In milliseconds. */
+/** Reads a number of seconds, and returns it in milliseconds. */
 export function parseSeconds(flag: string, text: string): number {
-  if (/^\d+(\.\d+)?$/.test(text)) return Math.round(Number(text) * 1000);
+  if (DECIMAL_NUMBER.test(text)) return Math.round(Number(text) * 1000);
   throw usageError(`${flag} takes a number of seconds, not "${text}"`, `For example: ${flag} 60`);
 }
 
@@ -44,12 +48,13 @@ export function parsePairs(flag: string, pairs: readonly string[]): Params & Rec
     if (at < 1) throw usageError(`${flag} takes KEY=VALUE, not "${pair}"`, `For example: ${flag} date=2020-04-01`);
     return [pair.slice(0, at), pair.slice(at + 1)];
   });
-  const twice = entries.find(([key], i) => entries.findIndex(([other]) => other === key) < i);
-  if (twice) throw usageError(`${flag} gives "${twice[0]}" twice`, "Give each key once.");
+  const keys = entries.map(([key]) => key);
+  const repeated = keys.find((key, i) => keys.indexOf(key) < i);
+  if (repeated !== undefined) throw usageError(`${flag} gives "${repeated}" twice`, "Give each key once.");
   return Object.fromEntries(entries);
 }
 
-/** `--param`, for a command whose names may be left out. */
+/** Reads `--param` for a command whose names may be left out. A param needs a name to fill. */
 export function parseParams({ names, params }: { names: readonly string[]; params: readonly string[] }): Params {
   const parsed = parsePairs("--param", params);
   const [key] = Object.keys(parsed);

@@ -28,7 +28,8 @@ async function replaceFile(file: string, produce: Produce): Promise<void> {
   const existing = statIfExists(file);
   const path = existing?.isFile() ? realpathSync(file) : resolve(file);
   // A device or a named pipe has to be written to, not replaced.
-  const target = existing && !existing.isFile() ? path : temporaryPath(dirname(path));
+  const writesInPlace = existing !== undefined && !existing.isFile();
+  const target = writesInPlace ? path : temporaryPath(dirname(path));
   try {
     const fd = inFolder(dirname(path), () => openSync(target, "w", existing?.mode));
     try {
@@ -36,9 +37,9 @@ async function replaceFile(file: string, produce: Produce): Promise<void> {
     } finally {
       closeSync(fd);
     }
-    if (target !== path) moveIntoPlace(target, path);
+    if (!writesInPlace) moveIntoPlace(target, path);
   } catch (error) {
-    if (target !== path) discard(target);
+    if (!writesInPlace) discard(target);
     throw errnoOf(error) === "EPIPE" ? new ClosedPipe() : fileError("write", path, error);
   }
 }

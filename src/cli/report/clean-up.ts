@@ -4,8 +4,8 @@ import type { Workspace } from "../../engine/workspace.ts";
 import { shownPath } from "./messages.ts";
 import type { Result } from "./result.ts";
 
-/** Carries out a clean-up, or with `dryRun` lists it. `caution` is said where there is something to delete. */
-export function sweep(
+/** Carries out a clean-up, or with `dryRun` lists it. `caution` is printed only if there is something to delete. */
+export function cleanUp(
   workspace: Workspace,
   { deleted, kept, busy }: Sweep,
   { dryRun, caution }: { dryRun: boolean; caution?: string | undefined },
@@ -16,11 +16,9 @@ export function sweep(
   const lines = dryRun ? paths.map((path) => printable(path)) : [];
   if (kept.length > 0) lines.push(`Kept ${quotedList(kept)}, which cannot be made again here.`);
   if (busy) lines.push("A build is running, so what it may need is kept.");
-  lines.push(
-    paths.length === 0
-      ? "Nothing to delete."
-      : `${dryRun ? "Would delete" : "Deleted"} ${plural(paths.length, "file")} (${formatBytes(bytes)}).`,
-  );
+  const verb = dryRun ? "Would delete" : "Deleted";
+  if (paths.length === 0) lines.push("Nothing to delete.");
+  else lines.push(`${verb} ${plural(paths.length, "file")} (${formatBytes(bytes)}).`);
   if (caution && paths.length > 0) lines.push(caution);
   return {
     json: () => ({ dry_run: dryRun, deleted: paths, bytes, kept, build_running: busy }),

@@ -5,8 +5,13 @@ import type { Location } from "../../base/errors.ts";
 import { printable } from "../../base/words.ts";
 
 const MOST_SUMMARY_ROWS = 500;
+/** The characters that a workflow command needs percent-encoded, in its message and in its properties. */
+const SPECIAL_IN_MESSAGE = /[%\r\n]/g;
+const SPECIAL_IN_PROPERTY = /[%\r\n:,]/g;
+/** What GitHub's Markdown would interpret. An underscore after a letter or a digit starts no emphasis. */
+const SPECIAL_IN_MARKDOWN = /[\\`*[\]<>|&~$@#!]|(?<![\p{L}\p{N}])_/gu;
 
-/** Under GitHub Actions, the workflow command that pins a message to its file and line; elsewhere nothing. */
+/** Returns the workflow command that attaches a message to its file and line. Outside GitHub Actions it is empty. */
 export function annotation(
   kind: "error" | "warning",
   note: { message: string; location?: Location | undefined; hint?: string | undefined },
@@ -22,24 +27,24 @@ export function annotation(
     title: "edata",
   })
     .filter(([, value]) => value !== undefined)
-    .map(([key, value]) => `${key}=${encode(String(value), /[%\r\n:,]/g)}`);
-  return `::${kind} ${properties.join(",")}::${encode(printable(hint ? `${message}\n${hint}` : message, { keepLines: true }), /[%\r\n]/g)}\n`;
+    .map(([key, value]) => `${key}=${encode(String(value), SPECIAL_IN_PROPERTY)}`);
+  const text = printable(hint ? `${message}\n${hint}` : message, { keepLines: true });
+  return `::${kind} ${properties.join(",")}::${encode(text, SPECIAL_IN_MESSAGE)}\n`;
 }
 
 /** Under GitHub Actions, adds a heading, a sentence and a table to the job's summary. */
 export function addToJobSummary(title: string, sentence: string, table: () => string[][]): void {
   const file = process.env.GITHUB_STEP_SUMMARY;
   if (!file) return;
-  const cell = (text: string): string => printable(text).replace(/[\\`*[\]<>|&~$@#!]|(?<![\p{L}\p{N}])_/gu, "\\$&");
-  const [head = [], ...rows] = table().map((row) => row.map(cell));
-  const lines =
-    rows.length > 0
-      ? [head, head.map(() => "---"), ...rows.slice(0, MOST_SUMMARY_ROWS)].map((row) => `| ${row.join(" | ")} |`)
-      : [];
+  const escapeMarkdown = (text: string): string => printable(text).replace(SPECIAL_IN_MARKDOWN, "\\$&");
+  const [head = [], ...rows] = table().map((row) => row.map(escapeMarkdown));
+  const rule = head.map(() => "---");
+  const shownRows = rows.length > 0 ? [head, rule, ...rows.slice(0, MOST_SUMMARY_ROWS)] : [];
+  const lines = shownRows.map((row) => `| ${row.join(" | ")} |`);
   if (rows.length > MOST_SUMMARY_ROWS) lines.push("", `And ${rows.length - MOST_SUMMARY_ROWS} more.`);
   try {
-    appendFileSync(file, `### ${title}\n\n${cell(sentence)}\n\n${lines.join("\n")}\n\n`);
+    appendFileSync(file, `### ${title}\n\n${escapeMarkdown(sentence)}\n\n${lines.join("\n")}\n\n`);
   } catch {
-    // The summary is a courtesy, and the command's own output has it all.
+    // A summary that cannot be written is no failure, because the command's own output says the same.
   }
 }

@@ -9,21 +9,20 @@ import type { DatasetNode, GraphModel } from "../../views/model.ts";
 import { describeReason } from "./reasons.ts";
 
 function textOrNothing(value: unknown): string | undefined {
-  return value === undefined || value === null ? undefined : typeof value === "string" ? value : JSON.stringify(value);
+  if (value === undefined || value === null) return undefined;
+  return typeof value === "string" ? value : JSON.stringify(value);
 }
 
-/** What the datasource of a plain source edge says. A fault in it is in the step's forecast already. */
-function datasourceTexts(project: Project, step: Step | undefined): JsonObject | undefined {
+/** The metadata of the datasource, if the step does nothing but read one. */
+function datasourceMetadata(project: Project, step: Step | undefined): JsonObject | undefined {
   const [name] = step?.transformations.length === 1 ? datasourcesOf(step) : [];
   if (!step || name === undefined) return undefined;
   try {
     const entry = storedEntry(project, name);
-    return metadataOf(
-      project,
-      openDatasource(project, { name, entry, params: step.params, stored: true }).datasource,
-      {},
-    );
+    const { datasource } = openDatasource(project, { name, entry, params: step.params, stored: true });
+    return metadataOf(project, datasource, {});
   } catch (error) {
+    // The step's plan already reports any fault in the datasource.
     if (error instanceof EasydataError) return undefined;
     throw error;
   }
@@ -32,13 +31,13 @@ function datasourceTexts(project: Project, step: Step | undefined): JsonObject |
 /** A dataset that has no pin yet takes what its step and datasource say of it. */
 export function datasetNode({ name, state, step, pin }: DatasetPlan, project: Project): DatasetNode {
   const { descr, license }: Record<string, unknown> = {
-    ...(pin?.metadata ?? datasourceTexts(project, step)),
+    ...(pin?.metadata ?? datasourceMetadata(project, step)),
     ...getOwn(step?.metadata, name),
   };
   return { name, state, step: step?.name ?? null, descr: textOrNothing(descr), license: textOrNothing(license) };
 }
 
-/** The functions that the entry names: reading its datasource is not among them. */
+/** The functions that the step's entry names, without the built-in one that reads its datasource. */
 export function functionsOf(step: Step): string[] {
   return step.transformations.map(({ name }) => name).filter((name) => name !== FROM_DATASOURCE);
 }

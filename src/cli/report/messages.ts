@@ -34,11 +34,15 @@ export const EXIT_CODES: Record<ErrorCode, number> = {
   INTERRUPTED: 130,
 };
 
+const NEEDS_NO_SHELL_QUOTES = /^[\p{L}\p{N}_.,=/-]+$/u;
+/** Captures "://user:" and the password, in a URL such as "redis://user:password@host". */
+const PASSWORD_IN_URL = /(:\/\/[^\s/:]*:)([^\s/]+)(?=@)/g;
+
 export function exitCodeOf({ code }: Pick<EasydataError, "code">): number {
   return EXIT_CODES[code] ?? 1;
 }
 
-/** A path as one would type it from here, unless that would mean climbing far. */
+/** The path from the working directory. A file outside it keeps its absolute path, unless that is the longer one. */
 export function shownPath(file: string): string {
   if (!isAbsolute(file)) return file;
   const relative = portablePath(process.cwd(), file) || ".";
@@ -47,7 +51,9 @@ export function shownPath(file: string): string {
 
 /** A word as one would type it in a shell. */
 export function shellWord(word: string): string {
-  return /^[\p{L}\p{N}_.,=/-]+$/u.test(word) ? word : `'${printable(word).replaceAll("'", "'\\''")}'`;
+  if (NEEDS_NO_SHELL_QUOTES.test(word)) return word;
+  const escaped = printable(word).replaceAll("'", "'\\''");
+  return `'${escaped}'`;
 }
 
 /** An error in JSON output. */
@@ -74,17 +80,19 @@ export interface Message {
 
 const EXCERPT_WIDTH = 110;
 
+/** The line of the user's file, and below it carets under the fault. A long line is cut to the part around that. */
 function excerpt({ text, column = 1, length = 1 }: Location, mark: (text: string) => string): string[] {
   if (text === undefined || text.trim() === "") return [];
-  const start = Math.max(text.search(/\S/), column - 1 - EXCERPT_WIDTH / 2);
   const shown = (from: number, to: number): string => printable(text.slice(from, to).replaceAll("\t", " "));
-  const carets = "^".repeat(
-    Math.max(1, Bun.stringWidth(shown(column - 1, Math.min(column - 1 + length, start + EXCERPT_WIDTH)))),
-  );
-  return [
-    `    ${shown(start, start + EXCERPT_WIDTH).trimEnd()}`,
-    `    ${" ".repeat(Bun.stringWidth(shown(start, column - 1)))}${mark(carets)}`,
-  ];
+  const indentation = text.search(/\S/);
+  const faultStart = column - 1;
+  const start = Math.max(indentation, faultStart - EXCERPT_WIDTH / 2);
+  const end = start + EXCERPT_WIDTH;
+  const faultEnd = Math.min(faultStart + length, end);
+  const padding = " ".repeat(Bun.stringWidth(shown(start, faultStart)));
+  const faultWidth = Bun.stringWidth(shown(faultStart, faultEnd));
+  const carets = "^".repeat(Math.max(1, faultWidth));
+  return [`    ${shown(start, end).trimEnd()}`, `    ${padding}${mark(carets)}`];
 }
 
 /** The cause, the place and the fix, as lines for stderr. */
@@ -101,7 +109,10 @@ export function formatMessage(kind: "error" | "warning", { message, location, hi
   return withoutPasswords(`${inert(lines.join("\n"))}\n${annotation(kind, { message, location, hint })}`);
 }
 
-/** A URL may be quoted as a misplaced argument, or in a line of the config. The mask keeps the carets in line. */
+/**
+ * A message may quote a URL, from a misplaced argument or a line of the config. The mask is as long as the password,
+ * so that the carets below still line up.
+ */
 function withoutPasswords(text: string): string {
-  return text.replace(/(:\/\/[^\s/:]*:)([^\s/]+)(?=@)/g, (_, head, password) => head + "*".repeat(password.length));
+  return text.replace(PASSWORD_IN_URL, (_, user, password) => user + "*".repeat(password.length));
 }

@@ -27,11 +27,12 @@ export function pinAt(project: Project, revision: string, name: string): SoundPi
   });
 }
 
-/** What changed in the dataset's recipe, and then in those of its changed inputs, up to where it began. */
+/** What changed in the dataset's recipe, and then in the recipe of each input that changed, and so on upstream. */
 export function changesSince(project: Project, revision: string, old: SoundPin): StepChange[] {
   const changes = new Map<string, StepChange>();
   const pending = new Map([[old.metadata.dataset_name, old]]);
   let history: Map<string, string> | undefined;
+  // The loop also visits the inputs that it adds to `pending`.
   for (const [name, { made: before }] of pending) {
     const after = readSoundPin(project, name)?.made;
     if (!before || !after) continue;

@@ -5,12 +5,12 @@ import { datasetNode, functionsOf } from "./graph-model.ts";
 import { errorJson } from "./messages.ts";
 import { reasonsJson } from "./reasons.ts";
 
-/** A list of datasets or datasources holds objects in every command, even where a name is all that it knows. */
+/** In JSON output, a list of datasets or datasources always holds objects, even where only the names are known. */
 export function namesJson(names: readonly string[]): { name: string }[] {
   return names.map((name) => ({ name }));
 }
 
-/** A step, in every command that builds nothing. */
+/** A step as JSON, in the form that is shared by all commands that build nothing. */
 export function stepJson({ step, state, reasons, restorable, error }: StepPlan, { datasets }: Plan): object {
   const pinned = (name: string): object => ({ name, id: datasets.get(name)?.pin?.id ?? null });
   return {
@@ -33,6 +33,6 @@ export function datasetsJson({ datasets }: Plan, project: Project): object[] {
   });
 }
 
-export function planJson(found: Plan, project: Project): object {
-  return { steps: found.steps.map((entry) => stepJson(entry, found)), datasets: datasetsJson(found, project) };
+export function planJson(plan: Plan, project: Project): object {
+  return { steps: plan.steps.map((entry) => stepJson(entry, plan)), datasets: datasetsJson(plan, project) };
 }

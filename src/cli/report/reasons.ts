@@ -28,8 +28,11 @@ export function describeReason(reason: Reason): string {
     case "inputs":
     case "outputs":
       return `the list of ${reason.type} changed`;
-    case "seed":
-      return `its seed changed from ${JSON.stringify(reason.from)} to ${JSON.stringify(reason.to)}${typeof reason.to === "string" ? ' (without "seed", that is the step\'s name)' : ""}`;
+    case "seed": {
+      const isStepName = typeof reason.to === "string";
+      const note = isStepName ? ` (without "seed", that is the step's name)` : "";
+      return `its seed changed from ${JSON.stringify(reason.from)} to ${JSON.stringify(reason.to)}${note}`;
+    }
     case "params":
     case "metadata":
       return `its ${reason.type} changed`;
@@ -53,9 +56,15 @@ export function reasonsJson(reasons: readonly Reason[]): (Reason & { message: st
   return reasons.map((reason) => ({ ...reason, message: describeReason(reason) }));
 }
 
+/** Describes each distinct reason. Those past the first `most` are only counted. */
+export function describeReasons(reasons: readonly Reason[], most: number): string[] {
+  const descriptions = [...new Set(reasons.map(describeReason))];
+  if (descriptions.length <= most) return descriptions;
+  return [...descriptions.slice(0, most), `and ${descriptions.length - most} more`];
+}
+
 /** Reasons on one line. */
 export function summariseReasons(reasons: readonly Reason[], most = 3): string {
   if (reasons.length > 0 && reasons.every(({ type }) => type === "new")) return "new";
-  const words = [...new Set(reasons.map(describeReason))];
-  return [...words.slice(0, most), ...(words.length > most ? [`and ${words.length - most} more`] : [])].join("; ");
+  return describeReasons(reasons, most).join("; ");
 }

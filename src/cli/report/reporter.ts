@@ -11,14 +11,19 @@ import { summariseReasons } from "./reasons.ts";
 const TRANSFERRED = { download: "fetched", unpack: "unpacked", hash: "hashed", push: "pushed", pull: "pulled" };
 const VERB_WIDTH = 9;
 
-/** Words the engine's events on stderr: with a live display on a terminal, and as plain lines elsewhere. */
+interface Screen {
+  live: LiveDisplay | undefined;
+  colours: ReturnType<typeof paint>;
+}
+
+/** Prints the engine's events on stderr: with a live display on a terminal, and as plain lines elsewhere. */
 export class Reporter implements EngineTask {
   readonly signal: AbortSignal;
   readonly #warned = new Set<string>();
-  readonly #ended = new Set<string>();
-  #steps = 0;
+  readonly #endedSteps = new Set<string>();
+  #stepCount = 0;
   /** Set up on first use, because an up-to-date check has nothing to say. */
-  #screen: { live: LiveDisplay | undefined; colours: ReturnType<typeof paint> } | undefined;
+  #screen: Screen | undefined;
 
   constructor(signal: AbortSignal) {
     this.signal = signal;
@@ -35,7 +40,7 @@ export class Reporter implements EngineTask {
     this.#warned.clear();
   }
 
-  get #view(): { live: LiveDisplay | undefined; colours: ReturnType<typeof paint> } {
+  get #view(): Screen {
     const canDraw = (): boolean => process.env.TERM !== "dumb" && isTerminal("stderr");
     this.#screen ??= { live: canDraw() ? new LiveDisplay() : undefined, colours: paint(hasColour("stderr")) };
     return this.#screen;
@@ -47,7 +52,7 @@ export class Reporter implements EngineTask {
     else writeErr(text);
   }
 
-  #line(verb: string, tint: "green" | "red" | "cyan" | "dim", text: string): void {
+  #writeLine(verb: string, tint: "green" | "red" | "cyan" | "dim", text: string): void {
     this.#write(inert(`${this.#view.colours[tint](verb.padEnd(VERB_WIDTH))}${text}\n`));
   }
 
@@ -60,24 +65,24 @@ export class Reporter implements EngineTask {
   #inform(event: Exclude<EngineEvent, { type: "warning" }>): void {
     switch (event.type) {
       case "planned":
-        this.#steps = event.steps;
-        this.#ended.clear();
+        this.#stepCount = event.steps;
+        this.#endedSteps.clear();
         break;
       case "note":
         this.#write(inert(`${printable(event.message, { keepLines: true })}\n`));
         break;
       case "transfer":
-        this.#transfer(event);
+        this.#showTransfer(event);
         break;
       case "step-reopened":
-        this.#ended.delete(event.step);
+        this.#endedSteps.delete(event.step);
         break;
       case "step-started":
-        this.#running(event.step);
-        if (!this.#view.live) this.#line("running", "cyan", `${event.step}${inBrackets(event.reasons)}`);
+        this.#showRunning(event.step);
+        if (!this.#view.live) this.#writeLine("running", "cyan", `${event.step}${inBrackets(event.reasons)}`);
         break;
       case "step-progress":
-        this.#running(event.step, event.fraction);
+        this.#showRunning(event.step, event.fraction);
         break;
       case "step-output": {
         // A progress bar redraws its line with carriage returns; its last state is what a terminal would be showing.
@@ -90,48 +95,53 @@ export class Reporter implements EngineTask {
     }
   }
 
-  #running(step: string, fraction?: number): void {
+  #showRunning(step: string, fraction?: number): void {
     const { live } = this.#view;
     live?.update(step, { label: step, fraction });
-    if (live && this.#steps > 0) live.footer = `${this.#ended.size} of ${this.#steps} steps done`;
+    this.#updateFooter();
   }
 
-  #transfer({ action, label, bytes, total, state }: Notice & { type: "transfer" }): void {
+  #updateFooter(): void {
+    const { live } = this.#view;
+    if (live && this.#stepCount > 0) live.footer = `${this.#endedSteps.size} of ${this.#stepCount} steps done`;
+  }
+
+  #showTransfer({ action, label, bytes, total, state }: Notice & { type: "transfer" }): void {
     const { live, colours } = this.#view;
     const key = `${action} ${printable(label)}`;
     const detail = total ? `${formatBytes(bytes)} of ${formatBytes(total)}` : formatBytes(bytes);
-    if (state === "running")
-      live?.update(key, { label: key, fraction: total ? Math.min(bytes / total, 1) : undefined, detail });
+    const fraction = total ? Math.min(bytes / total, 1) : undefined;
+    if (state === "running") live?.update(key, { label: key, fraction, detail });
     else live?.end(key);
     if (state === "done" && action !== "hash")
-      this.#line(TRANSFERRED[action], "green", `${printable(label)} ${colours.dim(formatBytes(bytes))}`);
+      this.#writeLine(TRANSFERRED[action], "green", `${printable(label)} ${colours.dim(formatBytes(bytes))}`);
   }
 
   #stepEnded({ step, outcome, reasons, outputs, duration_ms = 0, error }: StepReport): void {
-    this.#ended.add(step);
+    this.#endedSteps.add(step);
     this.#screen?.live?.end(step);
-    if (outcome === "current" && shows("debug")) this.#line("current", "dim", step);
+    if (outcome === "current" && shows("debug")) this.#writeLine("current", "dim", step);
     if (outcome === "current" || outcome === "skipped") return;
     const { live, colours } = this.#view;
-    if (live && this.#steps > 0) live.footer = `${this.#ended.size} of ${this.#steps} steps done`;
+    this.#updateFooter();
     if (error) {
-      if (error.code !== "INTERRUPTED") this.#line("failed", "red", step);
+      if (error.code !== "INTERRUPTED") this.#writeLine("failed", "red", step);
       return;
     }
+    // Without a live display, the reasons were already printed when the step started to run.
     const why = live || outcome === "restored" ? inBrackets(reasons) : "";
-    // A result that was only missing is what its pin said, which is no news.
-    const changes = (reasons.every(({ type }) => type === "missing") ? outputs.filter(hasMoved) : outputs)
-      .flatMap(changeLines)
-      .map((line) => `\n${" ".repeat(VERB_WIDTH + 2)}${colours.dim(printable(line))}`);
-    this.#line(
-      outcome,
-      "green",
-      `${step}${colours.dim(outcome === "ran" ? ` in ${formatDuration(duration_ms)}${why}` : why)}${changes.join("")}`,
-    );
+    const duration = outcome === "ran" ? ` in ${formatDuration(duration_ms)}` : "";
+    // A result that was only missing is expected to match its pin, so it is mentioned only if it does not.
+    const wasOnlyMissing = reasons.every(({ type }) => type === "missing");
+    const mentioned = wasOnlyMissing ? outputs.filter(hasMoved) : outputs;
+    const indent = " ".repeat(VERB_WIDTH + 2);
+    const changes = mentioned.flatMap(changeLines).map((line) => indent + colours.dim(printable(line)));
+    const heading = step + colours.dim(duration + why);
+    this.#writeLine(outcome, "green", [heading, ...changes].join("\n"));
   }
 }
 
-/** A worker is given no reasons, and no plan. */
+/** The reasons in brackets. There are none on a worker, which is sent the step without its plan. */
 function inBrackets(reasons: StepReport["reasons"]): string {
   return reasons.length > 0 ? ` (${printable(summariseReasons(reasons))})` : "";
 }

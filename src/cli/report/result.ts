@@ -24,8 +24,12 @@ export function jsonText({ json, errors = [] }: Result): string {
 /** Prints a result, and returns the exit code that goes with it. */
 export function present(result: Result, asJson: boolean): number {
   const { errors = [], epilogue } = result;
-  const text = asJson ? jsonText(result) : result.text?.();
-  if (text) (asJson ? writeOut : print)(text);
+  if (asJson) {
+    writeOut(jsonText(result));
+  } else {
+    const text = result.text?.();
+    if (text) print(text);
+  }
   for (const error of errors.slice(0, MOST_ERRORS)) writeErr(formatMessage("error", error));
   if (errors.length > MOST_ERRORS) writeErr(`And ${plural(errors.length - MOST_ERRORS, "more error")}.\n`);
   if (epilogue && !asJson) writeErr(`${epilogue}\n`);

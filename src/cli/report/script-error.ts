@@ -6,7 +6,20 @@ import { shownPath } from "./messages.ts";
 
 const OUR_SOURCE = join(import.meta.dir, "..", "..");
 
-/** Words whatever a script threw, with its own files and lines and none of ours. */
+const MOST_CALLERS = 8;
+/** The start of an absolute path, on POSIX or on Windows. */
+const ABSOLUTE_PATH = /^(\/|\w:)/;
+/** Where Bun puts the files that are embedded in the binary, on POSIX or on Windows. */
+const EMBEDDED_PATH = /\$bunfs|~BUN/;
+
+function isUserFile(file: string): boolean {
+  if (!ABSOLUTE_PATH.test(file) || EMBEDDED_PATH.test(file)) return false;
+  if (Bun.isStandaloneExecutable) return true;
+  // When edata runs from a checkout, its own files are on disk too, beside the example's code in src/user.
+  return !isInside(OUR_SOURCE, file) || isInside(join(OUR_SOURCE, "user"), file);
+}
+
+/** Turns whatever a script threw into an error that names the user's files and lines, and none of ours. */
 export function scriptError(thrown: unknown, script: string): EasydataError {
   const first = thrown instanceof AggregateError ? (thrown.errors[0] ?? thrown) : thrown;
   if (first instanceof BuildMessage || first instanceof ResolveMessage) {
@@ -16,17 +29,14 @@ export function scriptError(thrown: unknown, script: string): EasydataError {
       hint: "Correct it, and run the command again.",
     });
   }
-  const isOurs = (file: string): boolean => isInside(OUR_SOURCE, file) && !isInside(join(OUR_SOURCE, "user"), file);
-  const frames = stackFrames(thrown).filter(
-    ({ file }) => /^(\/|\w:)/.test(file) && !/\$bunfs|~BUN/.test(file) && (Bun.isStandaloneExecutable || !isOurs(file)),
-  );
+  const frames = stackFrames(thrown).filter(({ file }) => isUserFile(file));
   const [top, ...callers] = frames;
   const location: Location = top
     ? { ...top, text: readTextIfExists(top.file)?.split(/\r?\n/)[top.line - 1] }
     : { file: script };
   if (thrown instanceof EasydataError) return Object.assign(thrown, { location: thrown.location ?? location });
   const trail = callers
-    .slice(0, 8)
+    .slice(0, MOST_CALLERS)
     .map(({ file, line, column }) => `\n  called from ${shownPath(file)}:${line}:${column}`);
   return failure("STEP_FAILED", describeThrown(thrown) + trail.join(""), { location });
 }

@@ -5,31 +5,51 @@ import type { Result } from "./result.ts";
 
 type Verb = "push" | "pull";
 
-/** What `push` or `pull` did. To leave out a dataset that was `named` is a failure, and so is damage. */
+/** A way in which a dataset is left out of a transfer, with the words for it. */
+interface Omission {
+  outcome: string;
+  why: string;
+  fix?: string;
+}
+
+function omissionsOf(verb: Verb): Omission[] {
+  const place = verb === "push" ? "on this machine" : "in the shared cache";
+  return [
+    { outcome: "damaged", why: "Damaged in the shared cache", fix: 'build them, and "edata push" repairs it' },
+    { outcome: "private", why: "Private, so not shared" },
+    { outcome: "stale", why: "Not as pinned", fix: '"edata build" first' },
+    { outcome: "absent", why: `Not ${place}`, fix: '"edata build" makes them' },
+  ];
+}
+
+function omissionError(verb: Verb, { outcome, why }: Omission, names: readonly string[]): EasydataError {
+  const isDamaged = outcome === "damaged";
+  const message = `Cannot ${verb} ${quotedList(names)}: ${why.toLowerCase()}`;
+  const hint = verb === "push" || isDamaged ? 'Run "edata build", and then "edata push".' : 'Run "edata build".';
+  return failure(isDamaged ? "DAMAGED_FILE" : "REMOTE_FAILED", message, { hint });
+}
+
+/** Reports what `push` or `pull` did. `named` holds the datasets that the user asked for by name. */
 export function shareResult(
   verb: Verb,
   { remote, datasets, named }: { remote: string; datasets: readonly Shared[]; named: readonly string[] },
 ): Result {
   const namesOf = (outcome: string): string[] =>
-    datasets.flatMap((dataset) => (dataset.outcome === outcome ? [dataset.name] : []));
-  const leftOut = {
-    damaged: ["Damaged in the shared cache", 'build them, and "edata push" repairs it'],
-    private: ["Private, so not shared"],
-    stale: ["Not as pinned", '"edata build" first'],
-    absent: [`Not ${verb === "push" ? "on this machine" : "in the shared cache"}`, '"edata build" makes them'],
-  };
+    datasets.filter((dataset) => dataset.outcome === outcome).map(({ name }) => name);
   const lines: string[] = [];
   const errors: EasydataError[] = [];
-  for (const [outcome, [why, cure]] of Object.entries(leftOut)) {
+  for (const omission of omissionsOf(verb)) {
+    const { outcome, why, fix } = omission;
     const names = namesOf(outcome);
-    if (names.length > 0) lines.push(`${why}${cure ? ` (${cure})` : ""}: ${quotedList(names)}`);
-    const failed = names.filter((name) => outcome === "damaged" || (outcome !== "private" && named.includes(name)));
-    if (failed.length === 0) continue;
-    const message = `Cannot ${verb} ${quotedList(failed)}: ${why?.toLowerCase()}`;
-    const hint = `Run "edata build"${verb === "push" || outcome === "damaged" ? ', and then "edata push"' : ""}.`;
-    errors.push(failure(outcome === "damaged" ? "DAMAGED_FILE" : "REMOTE_FAILED", message, { hint }));
+    const heading = fix ? `${why} (${fix})` : why;
+    if (names.length > 0) lines.push(`${heading}: ${quotedList(names)}`);
+    // Privacy is never a failure, and damage always is. The rest fail only for a dataset that was asked for by name.
+    if (outcome === "private") continue;
+    const failed = outcome === "damaged" ? names : names.filter((name) => named.includes(name));
+    if (failed.length > 0) errors.push(omissionError(verb, omission, failed));
   }
-  const [moved, present] = [namesOf(`${verb}ed`).length, namesOf("present").length].map(formatCount);
+  const moved = formatCount(namesOf(`${verb}ed`).length);
+  const present = formatCount(namesOf("present").length);
   lines.push(
     verb === "push"
       ? `Pushed ${moved} to ${remote}; ${present} there already.`

@@ -6,6 +6,15 @@ const FRAME_MS = 80;
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const BAR_CELLS = 20;
 
+const DEFAULT_TERMINAL_ROWS = 24;
+/** Rows that activities may not take, so that the display and its footer fit on the screen. */
+const RESERVED_ROWS = 3;
+const ERASE_TO_END_OF_SCREEN = "\x1b[J";
+
+function cursorUp(lines: number): string {
+  return `\x1b[${lines}A`;
+}
+
 export interface Activity {
   label: string;
   fraction?: number | undefined;
@@ -19,11 +28,12 @@ export class LiveDisplay {
   readonly #activities = new Map<string, Activity & { since: number }>();
   readonly #paint = paint(hasColour("stderr"));
   readonly #since = performance.now();
-  #drawn = 0;
+  #linesDrawn = 0;
   #timer: Timer | undefined;
 
   update(key: string, activity: Activity): void {
-    this.#activities.set(key, { ...activity, since: this.#activities.get(key)?.since ?? performance.now() });
+    const since = this.#activities.get(key)?.since ?? performance.now();
+    this.#activities.set(key, { ...activity, since });
     this.#timer ??= setInterval(() => writeErr(this.#erase() + this.#frame()), FRAME_MS).unref();
   }
 
@@ -33,7 +43,7 @@ export class LiveDisplay {
 
   /** Prints finished lines. */
   write(text: string): void {
-    const wasDrawn = this.#drawn > 0;
+    const wasDrawn = this.#linesDrawn > 0;
     writeErr(this.#erase() + text + (wasDrawn ? this.#frame() : ""));
   }
 
@@ -45,9 +55,16 @@ export class LiveDisplay {
   }
 
   #erase(): string {
-    const lines = this.#drawn;
-    this.#drawn = 0;
-    return lines > 0 ? `\r\x1b[${lines}A\x1b[J` : "";
+    const lines = this.#linesDrawn;
+    this.#linesDrawn = 0;
+    return lines > 0 ? `\r${cursorUp(lines)}${ERASE_TO_END_OF_SCREEN}` : "";
+  }
+
+  #bar(fraction: number): string {
+    const { cyan, dim } = this.#paint;
+    const filled = Math.round(fraction * BAR_CELLS);
+    const percent = Math.floor(fraction * 100);
+    return `${cyan("━".repeat(filled))}${dim("─".repeat(BAR_CELLS - filled))} ${percent}%`;
   }
 
   #frame(): string {
@@ -55,17 +72,14 @@ export class LiveDisplay {
     const { cyan, dim } = this.#paint;
     const now = performance.now();
     const spinner = cyan(SPINNER.charAt(Math.floor(now / FRAME_MS) % SPINNER.length));
-    const room = Math.max(1, (process.stderr.rows || 24) - 3);
-    const lines = [...this.#activities.values()].slice(0, room).map(({ label, fraction, detail, since }) => {
-      const filled = Math.round((fraction ?? 0) * BAR_CELLS);
-      const bar =
-        fraction === undefined
-          ? ""
-          : `${cyan("━".repeat(filled))}${dim("─".repeat(BAR_CELLS - filled))} ${Math.floor(fraction * 100)}%`;
+    const rows = process.stderr.rows || DEFAULT_TERMINAL_ROWS;
+    const visible = [...this.#activities.values()].slice(0, Math.max(1, rows - RESERVED_ROWS));
+    const lines = visible.map(({ label, fraction, detail, since }) => {
+      const bar = fraction === undefined ? "" : this.#bar(fraction);
       return [`${spinner} ${label}`, bar, detail, dim(formatDuration(now - since))].filter(Boolean).join("  ");
     });
     if (this.footer) lines.push(dim(`${this.footer}, ${formatDuration(now - this.#since)}`));
-    this.#drawn = lines.length;
+    this.#linesDrawn = lines.length;
     return lines.map((line) => `${clip(line, widthOf("stderr") - 1)}\n`).join("");
   }
 }

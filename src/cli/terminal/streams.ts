@@ -5,16 +5,22 @@ import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 const STDOUT = 1;
 const STDERR = 2;
 
-/** Whoever was reading the results has gone, as `head` does. That ends the command, and is no failure. */
+const MAX_WRITE_BYTES = 2 ** 30;
+const DEFAULT_WIDTH = 100;
+/** The first colon of a "::" that starts a line, which is how a GitHub Actions workflow command begins. */
+const WORKFLOW_COMMAND_START = /^(\s*):(?=:)/gm;
+
+/** The reader of stdout has closed the pipe, as `head` does. That ends the command, and is not a failure. */
 export class ClosedPipe extends Error {}
 
 function writeAll(fd: number, content: string | Uint8Array): void {
   const bytes = typeof content === "string" ? Buffer.from(content) : content;
   for (let done = 0; done < bytes.length; ) {
     try {
-      done += writeSync(fd, bytes, done, Math.min(bytes.length - done, 2 ** 30));
+      done += writeSync(fd, bytes, done, Math.min(bytes.length - done, MAX_WRITE_BYTES));
     } catch (error) {
       if (errnoOf(error) !== "EAGAIN") throw error;
+      // A non-blocking pipe is full, so wait for its reader to catch up.
       Bun.sleepSync(1);
     }
   }
@@ -25,9 +31,9 @@ export function writeOut(content: string | Uint8Array): void {
     if (process.platform === "win32" && isTerminal("stdout")) process.stdout.write(content);
     else writeAll(STDOUT, content);
   } catch (error) {
-    throw errnoOf(error) === "EPIPE" || errnoOf(error) === "ECONNRESET"
-      ? new ClosedPipe()
-      : fileError("write", "standard output", error);
+    const errno = errnoOf(error);
+    if (errno === "EPIPE" || errno === "ECONNRESET") throw new ClosedPipe();
+    throw fileError("write", "standard output", error);
   }
 }
 
@@ -36,13 +42,14 @@ export function writeErr(text: string): void {
     if (process.platform === "win32" && isTerminal("stderr")) process.stderr.write(text);
     else writeAll(STDERR, text);
   } catch {
-    // There is nowhere left to say so.
+    // When stderr itself fails, there is nowhere to report that.
   }
 }
 
-/** Under GitHub Actions, a line of someone's text could otherwise pass for a command to the runner. */
+/** Under GitHub Actions, breaks up any text that the runner would take for a workflow command. */
 export function inert(text: string): string {
-  return process.env.GITHUB_ACTIONS ? text.replace(/^(\s*):(?=:)/gm, "$1: ").replaceAll("##[", "## [") : text;
+  if (!process.env.GITHUB_ACTIONS) return text;
+  return text.replace(WORKFLOW_COMMAND_START, "$1: ").replaceAll("##[", "## [");
 }
 
 export function print(text: string): void {
@@ -54,9 +61,10 @@ type Stream = "stdout" | "stderr";
 export function isTerminal(stream: Stream): boolean {
   try {
     const stats = fstatSync(stream === "stdout" ? STDOUT : STDERR);
-    const cannotBe =
-      !stats.isCharacterDevice() || (process.platform !== "win32" && stats.rdev === statSync("/dev/null").rdev);
-    return !cannotBe && process[stream].isTTY === true;
+    // The cheap tests come first, because reading `isTTY` sets up the stream.
+    if (!stats.isCharacterDevice()) return false;
+    const isDevNull = process.platform !== "win32" && stats.rdev === statSync("/dev/null").rdev;
+    return !isDevNull && process[stream].isTTY === true;
   } catch {
     return false;
   }
@@ -67,5 +75,6 @@ export function hasColour(stream: Stream): boolean {
 }
 
 export function widthOf(stream: Stream): number {
-  return (isTerminal(stream) && process[stream].columns) || Number(process.env.COLUMNS) || 100;
+  const terminalWidth = isTerminal(stream) ? process[stream].columns : undefined;
+  return terminalWidth || Number(process.env.COLUMNS) || DEFAULT_WIDTH;
 }

@@ -2,9 +2,9 @@ import { Command, Option } from "clipanion";
 import { AREAS, planClean } from "../../../engine/maintain/clean.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, parseChoice } from "../../options/flags.ts";
-import { sweep } from "../../report/clean-up.ts";
+import { cleanUp } from "../../report/clean-up.ts";
 
-const UNTRIED = "The catalog has a URL and a hash for each, but nothing has checked that the URL still answers.";
+const UNCHECKED_URLS = "The catalog has a URL and a hash for each, but nothing has checked that the URL still answers.";
 
 export default class CleanCommand extends EdataCommand {
   static override paths = [["clean"]];
@@ -22,7 +22,7 @@ export default class CleanCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     const area = parseChoice("area", this.area, AREAS);
-    const options = { dryRun: this.dryRun, caution: area === "raw" ? UNTRIED : undefined };
-    return this.withWorkspace(async (workspace) => sweep(workspace, await planClean(workspace, area), options));
+    const options = { dryRun: this.dryRun, caution: area === "raw" ? UNCHECKED_URLS : undefined };
+    return this.withWorkspace(async (workspace) => cleanUp(workspace, await planClean(workspace, area), options));
   }
 }

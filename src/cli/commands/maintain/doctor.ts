@@ -2,7 +2,7 @@ import { Command } from "clipanion";
 import { printable } from "../../../base/words.ts";
 import { alignColumns, paint } from "../../../views/style.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
-import { examine } from "../../doctor-checks.ts";
+import { runChecks } from "../../doctor-checks.ts";
 import { flags } from "../../options/flags.ts";
 import { errorJson } from "../../report/messages.ts";
 import { hasColour } from "../../terminal/streams.ts";
@@ -19,16 +19,16 @@ export default class DoctorCommand extends EdataCommand {
   json = flags.json();
 
   async run(): Promise<Outcome> {
-    const findings = await examine(this.invocation.reporter, this);
+    const checks = await runChecks(this.invocation.reporter, this);
     const { green, dim, yellow, red } = paint(hasColour("stdout"));
     const tints = { ok: green, absent: dim, warning: yellow, failed: red };
-    const rows = findings.map(({ name, state, detail }) => [tints[state](state), name, printable(detail)]);
+    const rows = checks.map(({ name, state, detail }) => [tints[state](state), name, printable(detail)]);
     return {
       json: () => ({
-        checks: findings.map(({ error, ...finding }) => ({ ...finding, error: error && errorJson(error) })),
+        checks: checks.map(({ error, ...check }) => ({ ...check, error: error && errorJson(error) })),
       }),
       text: () => alignColumns(rows).join("\n"),
-      errors: findings.flatMap(({ error }) => error ?? []),
+      errors: checks.flatMap(({ error }) => error ?? []),
     };
   }
 }

@@ -4,12 +4,14 @@ import { planGc } from "../../../engine/maintain/gc.ts";
 import { branchTips } from "../../../store/git.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, usageError } from "../../options/flags.ts";
-import { sweep } from "../../report/clean-up.ts";
+import { cleanUp } from "../../report/clean-up.ts";
 
+const AMOUNT_AND_UNIT = /^(\d+(?:\.\d+)?)([smhdw])$/;
 const UNIT_SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
 
+/** Reads an age such as "30d", and returns it in milliseconds. */
 function parseAge(text: string): number {
-  const [, amount, unit = ""] = /^(\d+(?:\.\d+)?)([smhdw])$/.exec(text) ?? [];
+  const [, amount, unit = ""] = AMOUNT_AND_UNIT.exec(text) ?? [];
   if (amount === undefined)
     throw usageError(
       `--older-than takes an age, not "${text}"`,
@@ -51,7 +53,7 @@ export default class GcCommand extends EdataCommand {
     const maxBytes = this.maxSize === undefined ? undefined : parseSize(this.maxSize);
     return this.withWorkspace((workspace) => {
       const revisions = [...this.revisions, ...(this.allBranches ? branchTips(workspace.project.root) : [])];
-      return sweep(workspace, planGc(workspace, { revisions, olderThanMs, maxBytes }), this);
+      return cleanUp(workspace, planGc(workspace, { revisions, olderThanMs, maxBytes }), this);
     });
   }
 }

@@ -23,8 +23,8 @@ export default class PullCommand extends EdataCommand {
     return this.withWorkspace(async (workspace) => {
       const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parseParams(this)));
       const shared = await requireRemote(workspace, '"edata pull"');
-      const found = await planOf(workspace, scope);
-      const wanted = scope.targets.flatMap((name) => found.datasets.get(name) ?? []);
+      const plan = await planOf(workspace, scope);
+      const wanted = scope.targets.flatMap((name) => plan.datasets.get(name) ?? []);
       const datasets = await pull(workspace, shared, wanted);
       return shareResult("pull", { remote: shared.label, datasets, named: this.names.length > 0 ? scope.targets : [] });
     });

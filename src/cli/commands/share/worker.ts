@@ -4,6 +4,8 @@ import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, parseJobs, parseSeconds, usageError } from "../../options/flags.ts";
 import { nearestRoot } from "../../options/nearest-root.ts";
 
+const MIN_LOST_AFTER_MS = 1000;
+
 export default class WorkerCommand extends EdataCommand {
   static override paths = [["worker"]];
   static override usage = Command.Usage({
@@ -25,7 +27,7 @@ export default class WorkerCommand extends EdataCommand {
     const options = {
       url,
       jobs: parseJobs(this.jobs) ?? navigator.hardwareConcurrency,
-      lostAfterMs: Math.max(1000, parseSeconds("--lost-after", this.lostAfter)),
+      lostAfterMs: Math.max(MIN_LOST_AFTER_MS, parseSeconds("--lost-after", this.lostAfter)),
     };
     const { serveQueue } = await import("../../../engine/executors/queue/worker.ts");
     // Code comes with each step, so a worker needs a checkout only for packages, scripts and `depends_on` files.

@@ -13,12 +13,13 @@ import { pinDraft } from "../../../sources/entry/draft.ts";
 import { fetchSource } from "../../../sources/fetch.ts";
 import { filesToRead } from "../../../sources/read/files-to-read.ts";
 import { withLock } from "../../../store/lock.ts";
-import { tellOfOldEntry } from "../../add/draft.ts";
+import { reportKeptAndDropped } from "../../add/draft.ts";
 import { draftSource } from "../../add/source-entry.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, usageError } from "../../options/flags.ts";
 import { shownPath } from "../../report/messages.ts";
 
+/** A query parameter that is named like a secret, and whose value is not a `${VARIABLE}`. */
 const SECRET_IN_QUERY = /[?&][\w-]*(token|key|secret|password|signature|sig)=(?!\$\{)/i;
 
 export default class AddSourceCommand extends EdataCommand {
@@ -60,8 +61,9 @@ export default class AddSourceCommand extends EdataCommand {
       const { project, task } = workspace;
       const old = this.overwrite && project.datasources.has(name) ? project.datasources.get(name) : undefined;
       const draft = draftSource(project, this, old);
+      // These two calls are made only for their checks, so that no download is spent on a name that is taken, or
+      // that differs from another only in case.
       this.#stepToAdd(project);
-      // Finds a name that differs from another only in case before a download is spent on it.
       project.datasources.changes(name, draft.entry);
       const { entry, fetched } = await pinDraft(workspace, name, draft.entry);
       if (this.members) await this.#checkMembers(workspace, entry);
@@ -74,7 +76,7 @@ export default class AddSourceCommand extends EdataCommand {
         writeTogether(changes);
         return changes.map(({ path }) => shownPath(path));
       });
-      tellOfOldEntry(task, draft, project.datasources.fileOf(name));
+      reportKeptAndDropped(task, draft, project.datasources.fileOf(name));
       this.#warnAbout(project, entry);
       const files = fetched.map((file) => ({ ...file, path: shownPath(file.path) }));
       return {
@@ -96,7 +98,7 @@ export default class AddSourceCommand extends EdataCommand {
       );
   }
 
-  /** The source edge, checked against the graph; none where it is there already. */
+  /** The step that reads the datasource, checked against the graph. It is `undefined` if that step exists already. */
   #stepToAdd(project: Project): StepEntry | undefined {
     const { name } = this;
     const taken = (what: string, file: string, hint: string): Error =>
@@ -108,9 +110,10 @@ export default class AddSourceCommand extends EdataCommand {
     const removeIt = `Use another name, or remove it with "edata rm ${name}".`;
     if (steps.has(name)) throw taken("step", project.steps.fileOf(name), removeIt);
     const pin = project.pins.has(name) ? readPin(project, name) : undefined;
-    if (pin && !pin.edited && !pin.made) throw taken("saved dataset", project.pins.fileOf(name), removeIt);
+    const isSavedDataset = pin && !pin.edited && !pin.made;
+    if (isSavedDataset) throw taken("saved dataset", project.pins.fileOf(name), removeIt);
     const step = { datasource_name: name, output_dataset: name };
-    // The new step comes first, so that a collision is shown in the file that exists.
+    // Making a graph checks it. The new step comes first, so that a collision is shown in the file that exists.
     new Graph(new Map([[name, step], ...steps]), (entryName, path) => project.steps.locate(entryName, path));
     project.steps.changes(name, step);
     return step;

@@ -10,7 +10,7 @@ import { combinations, fillText } from "../../../graph/params.ts";
 import { makeStep } from "../../../graph/step.ts";
 import { surveyPart } from "../../../steps/kinds/list.ts";
 import { scaffold } from "../../../steps/kinds/typescript/compiler/scaffold.ts";
-import { tellOfOldEntry } from "../../add/draft.ts";
+import { reportKeptAndDropped } from "../../add/draft.ts";
 import { refuseScripts } from "../../add/script-as-function.ts";
 import { draftStep } from "../../add/step-entry.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
@@ -60,7 +60,7 @@ export default class AddStepCommand extends EdataCommand {
       const code = await this.#check(workspace, entry);
       const files = [...code, ...project.steps.changes(name, entry)];
       writeTogether(files);
-      tellOfOldEntry(task, draft, project.steps.fileOf(name));
+      reportKeptAndDropped(task, draft, project.steps.fileOf(name));
       const written = files.map(({ path }) => shownPath(path));
       const next =
         code.length > 0 ? `Fill in the function, then run "edata build".` : 'Run "edata build" to make its datasets.';
@@ -82,12 +82,16 @@ export default class AddStepCommand extends EdataCommand {
       { name: this.name, entry },
       { overwrite: this.overwrite, howToOverwrite: "add --overwrite" },
     );
+    // For a family, the first member stands for all.
     const [params] = combinations(entry.params ?? {});
     const step = makeStep(this.name, entry, params ?? {});
-    for (const input of step.inputs.filter((name) => !fillText(name, step.params).includes("{"))) {
+    const plainInputs = step.inputs.filter((name) => !fillText(name, step.params).includes("{"));
+    for (const input of plainInputs) {
       const pin = readSoundPin(project, input);
-      if (graph.producerOf(input) || (pin && !pin.made)) continue;
+      const isSavedDataset = pin && !pin.made;
+      if (graph.producerOf(input) || isSavedDataset) continue;
       const error = unproduced({ project, graph }, input, { target: step.outputs[0] ?? "", neededBy: step, pin });
+      // The step's file has not been written, so there is no place to point to.
       throw Object.assign(error, { location: undefined });
     }
     const code = new Map<string, FileContent>();
