@@ -1,6 +1,9 @@
 import { EasydataError } from "../base/errors.ts";
 import { type DatasetBackend, storedDataset } from "../dataset/dataset.ts";
 
+const PATH_SEPARATOR = /[\\/]/;
+const FIRST_LINE = /^.*/;
+
 /** Each method loads the engine when it is called: a step imports the library too, and needs none of it. */
 const methods: DatasetBackend = {
   async load(name, { params, metadataOnly, frozen, project }) {
@@ -14,7 +17,8 @@ const methods: DatasetBackend = {
   },
 
   async fromDisk(name, { metadataOnly = false, project }) {
-    if (/[\\/]/.test(name) && name.endsWith(".dataset")) {
+    const isPathOfFile = PATH_SEPARATOR.test(name) && name.endsWith(".dataset");
+    if (isPathOfFile) {
       const { readDatasetFile, verifyDatasetFile } = await import("../dataset/file/read.ts");
       const { metadata } = verifyDatasetFile(name);
       return metadataOnly ? storedDataset(metadata) : readDatasetFile(name);
@@ -24,7 +28,8 @@ const methods: DatasetBackend = {
   },
 
   async fromDatasource(name, options) {
-    return (await import("./data-source.ts")).datasetFromDatasource(name, options);
+    const { datasetFromDatasource } = await import("./data-source.ts");
+    return datasetFromDatasource(name, options);
   },
 
   async dump(dataset, { existsOk = false, project }) {
@@ -42,22 +47,23 @@ const methods: DatasetBackend = {
 };
 
 /** An error from deep in a build has lost its caller's frames, so it is given those of the call. */
-function traced<A extends unknown[], R>(method: (...args: A) => Promise<R>): (...args: A) => Promise<R> {
+function withCallerStack<A extends unknown[], R>(method: (...args: A) => Promise<R>): (...args: A) => Promise<R> {
   return async (...args) => {
     const call = new Error();
     try {
       return await method(...args);
     } catch (error) {
-      if (error instanceof EasydataError) error.stack += call.stack?.replace(/^.*/, "") ?? "";
+      const callerFrames = call.stack?.replace(FIRST_LINE, "") ?? "";
+      if (error instanceof EasydataError) error.stack += callerFrames;
       throw error;
     }
   };
 }
 
 export const engineBackend: DatasetBackend = {
-  load: traced(methods.load),
-  fromDisk: traced(methods.fromDisk),
-  fromDatasource: traced(methods.fromDatasource),
-  dump: traced(methods.dump),
-  updateCatalog: traced(methods.updateCatalog),
+  load: withCallerStack(methods.load),
+  fromDisk: withCallerStack(methods.fromDisk),
+  fromDatasource: withCallerStack(methods.fromDatasource),
+  dump: withCallerStack(methods.dump),
+  updateCatalog: withCallerStack(methods.updateCatalog),
 };

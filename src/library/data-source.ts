@@ -46,8 +46,8 @@ export class DataSource {
   readonly name: string;
   readonly #project: Project;
   #entry: DatasourceEntry;
-  /** Whether the catalog's entry of this name is this object's to change. */
-  #owned = false;
+  /** Whether this object loaded or wrote the catalog's entry of this name, and so may change it. */
+  #ownsCatalogEntry = false;
 
   constructor(name: string, options: DataSourceOptions = {}) {
     checkName(name);
@@ -61,7 +61,7 @@ export class DataSource {
   static load(name: string, options: ProjectOptions = {}): DataSource {
     const source = new DataSource(name, { project: options.project });
     source.#entry = storedEntry(source.#project, name);
-    source.#owned = true;
+    source.#ownsCatalogEntry = true;
     return source;
   }
 
@@ -86,12 +86,14 @@ export class DataSource {
 
   /** Downloads what is missing and checks every hash. Returns the absolute path of each file or folder. */
   async fetch(): Promise<string[]> {
-    return (await this.#fetch({}, false)).raw;
+    const { raw } = await this.#fetch({}, { unpack: false });
+    return raw;
   }
 
   /** Fetches and unpacks. Returns the absolute paths of the files that `process` reads. */
   async unpack(): Promise<string[]> {
-    return (await this.#fetch({}, true)).job.files.map(({ path }) => path);
+    const { job } = await this.#fetch({}, { unpack: true });
+    return job.files.map(({ path }) => path);
   }
 
   /** Fetches, unpacks and reads, without a step, a pin or the cache. The options go over the datasource's `read`. */
@@ -100,7 +102,7 @@ export class DataSource {
       import("../sources/read/read.ts"),
       import("./user-reader.ts"),
     ]);
-    const { job } = await this.#fetch(options as JsonObject, true);
+    const { job } = await this.#fetch(options as JsonObject, { unpack: true });
     const reader = job.options.function;
     const userFunction = typeof reader === "string" ? await importReader(this.#project, reader) : undefined;
     const { dataset } = await readSource(job, { warn: libraryContext(this.#project).task.emit, userFunction });
@@ -111,7 +113,7 @@ export class DataSource {
   /** Writes the entry. Replacing another datasource of the same name takes `overwriteCatalog`. */
   updateCatalog(options: { overwriteCatalog?: boolean } = {}): void {
     const { datasources } = this.#project;
-    const old = this.#owned || options.overwriteCatalog ? undefined : datasources.get(this.name);
+    const old = this.#ownsCatalogEntry || options.overwriteCatalog ? undefined : datasources.get(this.name);
     // A script that defines a datasource may be run again, after the first run or a build has pinned its downloads.
     const entry = { ...this.#entry, files: this.#entry.files.map((file, i) => withPinOf(old?.files[i], file)) };
     if (old && canonicalJson({ ...old, $schema: undefined }) !== canonicalJson(entry)) {
@@ -122,7 +124,7 @@ export class DataSource {
     }
     if (!old) datasources.set(this.name, entry);
     this.#entry = old ?? entry;
-    this.#owned = true;
+    this.#ownsCatalogEntry = true;
   }
 
   /** A file that is listed already is replaced, so that running a script twice does not double the rows. */
@@ -135,7 +137,7 @@ export class DataSource {
     return this;
   }
 
-  async #fetch(options: JsonObject, unpack: boolean): Promise<{ raw: string[]; job: SourceJob }> {
+  async #fetch(options: JsonObject, { unpack }: { unpack: boolean }): Promise<{ raw: string[]; job: SourceJob }> {
     const [{ fetchSource }, { filesToRead }] = await Promise.all([
       import("../sources/fetch.ts"),
       import("../sources/read/files-to-read.ts"),
@@ -146,15 +148,15 @@ export class DataSource {
     const context = libraryContext(this.#project);
     try {
       const request = { datasource: this.name, options, params: {} };
-      const { sightings, fetched, ...survey } = await fetchSource(context, request, isStored ? undefined : entry);
+      const { sightings, fetched, ...source } = await fetchSource(context, request, isStored ? undefined : entry);
       for (const { file, found } of sightings) {
         const item = entry.files[file.index];
         if (item?.url !== undefined && found) item.hash ??= found.hash;
       }
-      const files = unpack ? await filesToRead(context, sightings, survey.options) : [];
+      const files = unpack ? await filesToRead(context, sightings, source.options) : [];
       return {
         raw: fetched.map(({ path }) => path),
-        job: { files, options: survey.options, metadata: survey.metadata },
+        job: { files, options: source.options, metadata: source.metadata },
       };
     } finally {
       context.files.save();
@@ -162,8 +164,10 @@ export class DataSource {
   }
 }
 
+/** A download without a hash keeps the one that the old entry has for the same URL. */
 function withPinOf(old: RawFileEntry | undefined, file: RawFileEntry): RawFileEntry {
-  return file.url !== undefined && old?.url === file.url && old.hash ? { ...file, hash: file.hash ?? old.hash } : file;
+  if (file.url === undefined || old?.url !== file.url || !old.hash) return file;
+  return { ...file, hash: file.hash ?? old.hash };
 }
 
 export async function datasetFromDatasource(name: string, options: FromDatasourceOptions): Promise<AnyDataset> {

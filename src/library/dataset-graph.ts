@@ -14,12 +14,20 @@ import { readGraph } from "../graph/read.ts";
 import type { Step } from "../graph/step.ts";
 import { type TraversalKind, upstreamOf, walkUpstream } from "../graph/traverse.ts";
 
+const PUNCTUATION_AT_EITHER_END = /^[-_.]+|[-_.]+$/g;
+
 /** A step's entry, with the keys that it has in the catalog. */
 export interface EdgeOptions extends StepEntry {
   /** The name of the entry. The default is its first output. */
   name?: string;
   /** Replace a different entry of that name. */
   overwriteCatalog?: boolean;
+}
+
+/** The step's first output, without placeholders: "cases-{date}" gives "cases". */
+function defaultStepName(entry: StepEntry): string {
+  const firstOutput = String(datasetsOf(entry, "output")[0] ?? "");
+  return firstOutput.replace(PLACEHOLDER, "").replace(PUNCTUATION_AT_EITHER_END, "") || "step";
 }
 
 /** The datasets of a project and the steps between them. It reads the catalog afresh for every question. */
@@ -40,9 +48,8 @@ export class DatasetGraph {
 
   /** The names of the datasets that steps make or read. */
   get nodes(): string[] {
-    return [
-      ...new Set(readGraph(this.#project).listed.flatMap(({ inputs, outputs }) => [...inputs, ...outputs])),
-    ].sort();
+    const names = readGraph(this.#project).listed.flatMap(({ inputs, outputs }) => [...inputs, ...outputs]);
+    return [...new Set(names)].sort();
   }
 
   /** The names of the steps. */
@@ -63,8 +70,7 @@ export class DatasetGraph {
 
   /** Writes a step to the catalog, unless it would give a dataset two producers or make a cycle. Returns its name. */
   addEdge({ name: given, overwriteCatalog = false, ...entry }: EdgeOptions): string {
-    const first = String(datasetsOf(entry, "output")[0] ?? "step");
-    const name = given ?? (first.replace(PLACEHOLDER, "").replace(/^[-_.]+|[-_.]+$/g, "") || "step");
+    const name = given ?? defaultStepName(entry);
     graphWith(
       this.#project,
       { name, entry },

@@ -3,6 +3,8 @@ import type { JsonObject } from "../base/json.ts";
 import type { ProjectOptions } from "../dataset/options.ts";
 import { DatasetGraph, type EdgeOptions } from "./dataset-graph.ts";
 
+const NOT_NAME_CHARACTERS = /[^\p{L}\p{M}\p{N}_-]+/gu;
+
 export interface NotebookOptions
   extends ProjectOptions,
     Omit<EdgeOptions, "transformations" | "datasource_name" | "datasource_opts"> {
@@ -15,7 +17,7 @@ export interface NotebookOptions
  * by default. Returns that name; `Dataset.load` on an output then runs it.
  */
 export function notebookAsTransformer(path: string, { project, kwargs, ...edge }: NotebookOptions): string {
-  const name = basename(path, ".ipynb").replace(/[^\p{L}\p{M}\p{N}_-]+/gu, "-");
+  const name = basename(path, ".ipynb").replace(NOT_NAME_CHARACTERS, "-");
   return DatasetGraph.load({ project }).addEdge({
     name,
     ...edge,

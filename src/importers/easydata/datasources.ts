@@ -26,9 +26,16 @@ const LISTS_FILES = [
 
 const DIGEST_LENGTHS: Record<string, number> = { md5: 32, sha1: 40, sha256: 64, sha512: 128 };
 
-/** `files` is empty where the original has only a description and a licence; that is no datasource for edata. */
+/** Captures the algorithm, if there is one, and the digest of a hash such as "sha1:0a4d…". */
+const ALGORITHM_AND_DIGEST = /^(?:(\w+):)?([\da-f]+)$/;
+const DOWNLOADABLE_URL = /^(https?|s3):\/\/[^/\s]/i;
+const UP_TO_LAST_SLASH = /.*[\\/]/;
+
+/** The entry has no files if the original has only a description and a licence. Such an entry is not written. */
 export function convertDatasource(conversion: Conversion, name: string, old: OldDatasource): DatasourceEntry {
-  const note = (text: string): void => void conversion.notes.add(`Datasource "${name}": ${text}`);
+  const note = (text: string): void => {
+    conversion.notes.add(`Datasource "${name}": ${text}`);
+  };
   const entry: DatasourceEntry = { files: [] };
   for (const item of old.url_list ?? []) {
     const key = METADATA_FILES.get(item.name);
@@ -41,7 +48,9 @@ export function convertDatasource(conversion: Conversion, name: string, old: Old
     return entry;
   }
   const glob = call?.kwargs.file_glob;
-  for (const file of entry.files.filter(isArchive)) if (typeof glob === "string" && glob !== "*") file.members = [glob];
+  if (typeof glob === "string" && glob !== "*") {
+    for (const archive of entry.files.filter(isArchive)) archive.members = [glob];
+  }
   return { ...entry, read: { format: FILESET } };
 }
 
@@ -57,9 +66,16 @@ export function fileNameOf({ name, path }: RawFileEntry): string {
   return posix.basename(name ?? path ?? "");
 }
 
-/** Among read options "function" names the reader, so a kwarg of that name has to step aside. */
-export function readWith(reader: string | undefined, { function: kwarg, ...kwargs }: JsonObject): JsonObject {
-  return { ...(reader && { function: reader }), ...kwargs, ...(kwarg !== undefined && { function_: kwarg }) };
+/** In read options, "function" names the reader, so a kwarg of that name is renamed to "function_". */
+export function readWith(reader: string | undefined, { function: clashing, ...kwargs }: JsonObject): JsonObject {
+  const options: JsonObject = reader ? { function: reader, ...kwargs } : kwargs;
+  if (clashing !== undefined) options.function_ = clashing;
+  return options;
+}
+
+/** The last part of a path that was written on any system. */
+function lastPartOf(path: string): string {
+  return path.replace(UP_TO_LAST_SLASH, "");
 }
 
 function metadataText({ original }: Conversion, item: OldFile, note: (text: string) => void): string {
@@ -80,20 +96,22 @@ function convertFile(
   { folder, note }: { folder: string | null | undefined; note(text: string): void },
 ): RawFileEntry {
   const { url, contents, source_file: source, fetch_action: action } = item;
-  const written = item.file_name ?? (url ? nameInUrl(url, "download") : (source ?? "file").replace(/.*[\\/]/, ""));
+  const written = item.file_name ?? (url ? nameInUrl(url, "download") : lastPartOf(source ?? "file"));
   const wanted = folder && !isAbsolute(folder) ? posix.join(folder, written) : written;
-  const name = rawNameProblem(wanted) ? safeFileName(written.replace(/.*[\\/]/, "")) || "file" : wanted;
+  let name = wanted;
+  if (rawNameProblem(wanted)) name = safeFileName(lastPartOf(written)) || "file";
   if (name !== wanted) note(`the file ${JSON.stringify(wanted)} is now called "${name}".`);
   const hash = hashOf(item);
   if (item.hash_value && !hash)
     note(`"${item.hash_value}" is not a hash that edata checks, so "${name}" has none yet.`);
   if (item.url_options) note(`the "url_options" of "${name}" are left out; see "headers" in docs/datasources.md.`);
-  if (/\.Z$/.test(name)) note(`edata does not unpack "${name}"; its reader gets the compressed file.`);
-  const rest = { hash, ...(item.unpack_action === "copy" && packingInName(name) && { unpack: false }) };
+  if (name.endsWith(".Z")) note(`edata does not unpack "${name}"; its reader gets the compressed file.`);
+  const staysPacked = item.unpack_action === "copy" && packingInName(name);
+  const rest = staysPacked ? { hash, unpack: false } : { hash };
   if (action === "message") return { manual: item.message?.trim() ?? `Get ${name}.`, name, ...rest };
   if (action === "google-drive")
     return { manual: `Download https://drive.google.com/uc?id=${encodeURIComponent(url ?? "")}`, name, ...rest };
-  if (url && /^(https?|s3):\/\/[^/\s]/i.test(url)) return { url, name, ...rest };
+  if (url && DOWNLOADABLE_URL.test(url)) return { url, name, ...rest };
   if (url) {
     note(`edata does not download ${url}, so it is a manual download.`);
     return { manual: `Download ${url}`, name, ...rest };
@@ -103,8 +121,9 @@ function convertFile(
   return { path: `\${raw_data_path}/${name}`, ...rest };
 }
 
-/** 1.x keeps the algorithm apart from the digest. */
+/** Easydata 1.x keeps the algorithm apart from the digest, in `hash_type`. */
 function hashOf({ hash_type: type, hash_value: value }: OldFile): string | undefined {
-  const [, algorithm = type ?? "sha1", digest = ""] = /^(?:(\w+):)?([\da-f]+)$/.exec(value?.toLowerCase() ?? "") ?? [];
+  const [, prefix, digest = ""] = ALGORITHM_AND_DIGEST.exec(value?.toLowerCase() ?? "") ?? [];
+  const algorithm = prefix ?? type ?? "sha1";
   return DIGEST_LENGTHS[algorithm] === digest.length ? `${algorithm}:${digest}` : undefined;
 }

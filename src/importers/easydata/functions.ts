@@ -14,20 +14,24 @@ import { OLD_PARTIAL, type OldPartial, type Placed } from "./original.ts";
 import { type Call, callOfPartial } from "./ports.ts";
 
 /** The step that a call is part of, with the new names. A mapping may reorder `outputs` and add to `metadata`. */
-export interface Site {
+export interface CallSite {
   conversion: Conversion;
   edge: Placed<unknown>;
   step: string;
   inputs: string[];
   outputs: string[];
-  isAlone: boolean;
+  /** Whether this is the step's only call. */
+  isOnlyCall: boolean;
   metadata: JsonObject;
   /** The datasource of a dataset that is read straight from one. */
   datasourceOf(dataset: string): DatasourceEntry | undefined;
 }
 
-/** `undefined` where this use of the function has no counterpart, and has to be ported like the user's own. */
-type Mapping = (kwargs: JsonObject, site: Site) => TransformationEntry[] | undefined;
+/**
+ * Translates a call of one of Easydata's own functions. It returns `undefined` if this use of the function has no
+ * counterpart, and so has to be ported like the user's own.
+ */
+type Mapping = (kwargs: JsonObject, site: CallSite) => TransformationEntry[] | undefined;
 
 function entryOf(name: string, kwargs: JsonObject): TransformationEntry {
   return Object.keys(kwargs).length > 0 ? [name, kwargs] : name;
@@ -45,16 +49,17 @@ const fromDatasource: Mapping = ({ datasource_name: oldName, dataset_name: datas
   const name = conversion.datasourceNames.of(String(oldName));
   const { files = [], descr, license } = conversion.datasources.get(name) ?? {};
   if (files.length === 0) {
-    Object.assign(site.metadata, descr === undefined ? {} : { descr }, license === undefined ? {} : { license });
-    const own = listsFilesOnly(old) ? undefined : callOfPartial(old);
-    return own ? ported({ ...own, kwargs: { ...own.kwargs, ...options } }, site) : [conversion.ports.newDataset()];
+    if (descr !== undefined) site.metadata.descr = descr;
+    if (license !== undefined) site.metadata.license = license;
+    const reader = listsFilesOnly(old) ? undefined : callOfPartial(old);
+    if (!reader) return [conversion.ports.newDataset()];
+    return stubFor({ ...reader, kwargs: { ...reader.kwargs, ...options } }, site);
   }
   const isPlain = site.inputs.length === 0 && site.outputs.length === 1;
-  const as: JsonObject =
-    isPlain || typeof dataset !== "string" ? {} : { dataset_name: conversion.datasetNames.of(dataset) };
-  return [
-    [FROM_DATASOURCE, { datasource_name: name, ...as, ...(listsFilesOnly(old) ? {} : readWith(undefined, options)) }],
-  ];
+  const kwargs: JsonObject = { datasource_name: name };
+  if (!isPlain && typeof dataset === "string") kwargs.dataset_name = conversion.datasetNames.of(dataset);
+  const readOptions = listsFilesOnly(old) ? {} : readWith(undefined, options);
+  return [[FROM_DATASOURCE, { ...kwargs, ...readOptions }]];
 };
 
 const newDataset: Mapping = ({ dataset_opts: options }, site) => {
@@ -65,7 +70,7 @@ const newDataset: Mapping = ({ dataset_opts: options }, site) => {
 
 const singleFunction: Mapping = ({ serialized_function: partial }, site) => {
   const call = findProblem(OLD_PARTIAL, partial) ? undefined : callOfPartial(partial as OldPartial);
-  return call && ported(call, site);
+  return call && stubFor(call, site);
 };
 
 const copyDataset: Mapping = ({ drop_data, drop_target }, { inputs, outputs }) =>
@@ -76,8 +81,8 @@ const trainTestSplit: Mapping = ({ random_state: seed = null, ...options }, site
   const [train, test] = ["_train", "_test"].map((ending) => site.outputs.find((name) => name.endsWith(ending)));
   const name = "edata.trainTestSplit";
   const schema = BUILTINS[name]?.kwargs ?? {};
-  if (!train || !test || site.outputs.length > 2 || "stratify" in kwargs || findProblem(schema, kwargs))
-    return undefined;
+  if (!train || !test || site.outputs.length > 2) return undefined;
+  if ("stratify" in kwargs || findProblem(schema, kwargs)) return undefined;
   site.outputs.splice(0, 2, train, test);
   site.conversion.notes.add(`Step "${site.step}": ${name} draws other rows than scikit-learn does for the same seed.`);
   return [entryOf(name, kwargs)];
@@ -90,14 +95,15 @@ const trainTestSplit: Mapping = ({ random_state: seed = null, ...options }, site
 const csvToPandas: Mapping = ({ output_map: map }, site) => {
   const { conversion, inputs, outputs } = site;
   const [input = ""] = inputs;
-  const origin = inputs.length === 1 && site.isAlone ? site.datasourceOf(input) : undefined;
+  const origin = inputs.length === 1 && site.isOnlyCall ? site.datasourceOf(input) : undefined;
   if (!origin || !isRecord(map)) return undefined;
   const csvs = new Map(Object.entries(map).map(([old, csv]) => [conversion.datasetNames.of(old), String(csv)]));
   const chosen = outputs.map((output) => {
     const csv = csvs.get(output) ?? "";
     const plain = origin.files.find((file) => fileNameOf(file) === csv);
     const archives = origin.files.filter(isArchive);
-    return plain ?? (csv && archives.length === 1 ? { ...archives[0], members: [csv] } : undefined);
+    if (plain) return plain;
+    return csv && archives.length === 1 ? { ...archives[0], members: [csv] } : undefined;
   });
   if (chosen.includes(undefined)) return undefined;
   const reads = outputs.map((output, i): TransformationEntry => {
@@ -112,9 +118,8 @@ const notebook: Mapping = ({ notebook_name: name, notebook_path: folder }, { con
   if (typeof name !== "string") return undefined;
   const path = `notebooks/${safeFileName(posix.basename(name))}`;
   // The folder is often an absolute path on its author's machine.
-  const places = [posix.join(String(folder), name), posix.join("notebooks", name)].filter(
-    (place) => !/^(\/|\.\.)/.test(place),
-  );
+  const staysInProject = (place: string): boolean => !place.startsWith("/") && !place.startsWith("..");
+  const places = [posix.join(String(folder), name), posix.join("notebooks", name)].filter(staysInProject);
   const found = places.find((place) => statIfExists(join(conversion.original.root, place))?.isFile());
   const content = found && readIfExists(join(conversion.original.root, found));
   if (content) conversion.files.set(path, content);
@@ -123,7 +128,7 @@ const notebook: Mapping = ({ notebook_name: name, notebook_path: folder }, { con
   return [["edata.notebook", { path }]];
 };
 
-/** Easydata's own functions live in the project's package beside the user's, so their names alone tell them. */
+/** Easydata's own functions live in the project's package beside the user's, so they are known by name alone. */
 const MAPPINGS: Record<string, Mapping> = {
   dataset_from_datasource: fromDatasource,
   new_dataset: newDataset,
@@ -134,10 +139,10 @@ const MAPPINGS: Record<string, Mapping> = {
   run_notebook_transformer: notebook,
 };
 
-function ported(call: Call, { conversion, step }: Site): TransformationEntry[] {
+function stubFor(call: Call, { conversion, step }: CallSite): TransformationEntry[] {
   return [entryOf(conversion.ports.stub("transformer", call, step), call.kwargs)];
 }
 
-export function convertCall(call: Call, site: Site): TransformationEntry[] {
-  return getOwn(MAPPINGS, call.name)?.(call.kwargs, site) ?? ported(call, site);
+export function convertCall(call: Call, site: CallSite): TransformationEntry[] {
+  return getOwn(MAPPINGS, call.name)?.(call.kwargs, site) ?? stubFor(call, site);
 }

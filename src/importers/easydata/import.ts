@@ -21,7 +21,7 @@ export interface ImportReport {
   datasources: string[];
   steps: string[];
   datasets: string[];
-  /** From the new root. A file that says the same already is not among them. */
+  /** Paths from the new root. A file that already has the right content is not listed. */
   written: string[];
   toPort: Port[];
   notes: string[];
@@ -38,10 +38,11 @@ export function importProject(from: string, { into, dryRun }: { into: string; dr
   const paths = convertPaths(conversion);
   const config = join(root, "catalog", "config.json");
   const isNew = !statIfExists(config) && namesIn(dirname(config)).length === 0;
-  const settings = { format: CATALOG_FORMAT, ...(Object.keys(paths.shared).length > 0 && { paths: paths.shared }) };
+  const hasOwnPaths = Object.keys(paths.shared).length > 0;
+  const settings = hasOwnPaths ? { format: CATALOG_FORMAT, paths: paths.shared } : { format: CATALOG_FORMAT };
   const project = projectAt(root, isNew ? settings : undefined);
-  if (!Bun.deepEquals({ ...project.config.paths, ...paths.shared }, project.config.paths))
-    notes.add("config.ini: its paths are left out, because this project has its own.");
+  const pathsAreInEffect = Bun.deepEquals({ ...project.config.paths, ...paths.shared }, project.config.paths);
+  if (!pathsAreInEffect) notes.add("config.ini: its paths are left out, because this project has its own.");
 
   for (const [old, { value }] of original.datasources) {
     const name = conversion.datasourceNames.of(old);
@@ -86,6 +87,7 @@ function destination(into: string, original: string): string {
   });
 }
 
+/** Throws if the new steps, with those that the project has, give a dataset two producers or make a cycle. */
 function checkSteps(project: Project, { steps, original }: Conversion): void {
   const locate = (name: string) => (original.edges.get(`_${name}`) ?? original.edges.get(name))?.locate();
   const graph = new Graph(

@@ -73,23 +73,40 @@ const LIST: Schema = { type: ["array", "null"] };
 const NAMES: Schema = { ...LIST, items: { type: "string" } };
 const OPTIONS: Schema = { type: ["object", "null"] };
 
-function object(texts: string, others: Record<string, Schema> = {}): Schema {
+const VISIBLE_JSON_FILE = /^[^.].*\.json$/;
+
+/** The schema of an object. Each of `textKeys` holds text or null. */
+function objectSchema(textKeys: readonly string[], others: Record<string, Schema> = {}): Schema {
   const text: Schema = { type: ["string", "null"] };
-  const properties = { ...Object.fromEntries(texts.split(" ").map((key) => [key, text])), ...others };
+  const properties = { ...Object.fromEntries(textKeys.map((key) => [key, text])), ...others };
   return { type: "object", properties, description: "Correct the entry, or remove it from a copy of the catalog." };
 }
 
-export const OLD_PARTIAL = object("load_function_module load_function_name", {
+export const OLD_PARTIAL = objectSchema(["load_function_module", "load_function_name"], {
   load_function_args: LIST,
   load_function_kwargs: OPTIONS,
 });
 
-const FILE = object("fetch_action name file_name url source_file contents message hash_type hash_value unpack_action");
+const FILE = objectSchema([
+  "fetch_action",
+  "name",
+  "file_name",
+  "url",
+  "source_file",
+  "contents",
+  "message",
+  "hash_type",
+  "hash_value",
+  "unpack_action",
+]);
 
-const DATASOURCE = object("download_dir", { ...OLD_PARTIAL.properties, url_list: { type: "array", items: FILE } });
+const DATASOURCE = objectSchema(["download_dir"], {
+  ...OLD_PARTIAL.properties,
+  url_list: { type: "array", items: FILE },
+});
 
 const TRANSFORMATION: Schema = {
-  ...object("transformer_module", {
+  ...objectSchema(["transformer_module"], {
     transformer_name: { type: "string" },
     transformer_args: LIST,
     transformer_kwargs: OPTIONS,
@@ -100,7 +117,7 @@ const TRANSFORMATION: Schema = {
   minItems: 1,
 };
 
-const EDGE = object("datasource_name input_dataset output_dataset", {
+const EDGE = objectSchema(["datasource_name", "input_dataset", "output_dataset"], {
   datasource_opts: OPTIONS,
   input_datasets: NAMES,
   output_datasets: NAMES,
@@ -113,7 +130,7 @@ export function readOriginal(folder: string): Original {
   const catalog = join(root, "catalog");
   return {
     root,
-    datasets: readEntries(catalog, ["datasets"], object("dataset_name")),
+    datasets: readEntries(catalog, ["datasets"], objectSchema(["dataset_name"])),
     datasources: readEntries(catalog, ["datasources"], DATASOURCE),
     edges: readEntries(catalog, ["transformer_list", "transformers"], EDGE),
   };
@@ -129,7 +146,10 @@ function rootOf(folder: string): string {
   return realpathSync(root);
 }
 
-/** Each stem is tried as one file (1.x) and as a folder (2.x). A project that was upgraded has both; the later wins. */
+/**
+ * Each stem is tried as one file (Easydata 1.x) and as a folder (2.x). A project that was upgraded has both, and then
+ * the entry that is read later wins.
+ */
 function readEntries<T>(catalog: string, stems: readonly string[], schema: Schema): Map<string, Placed<T>> {
   const entries = new Map<string, Placed<T>>();
   const check = (file: string, path: JsonPath, value: unknown, wanted: Schema): void =>
@@ -142,16 +162,19 @@ function readEntries<T>(catalog: string, stems: readonly string[], schema: Schem
     const file = join(catalog, `${stem}.json`);
     const all = readJson(file) ?? {};
     check(file, [], all, { type: ["object", "array"], description: "It holds the entries by name." });
-    // A list names its edges by number, so they take the name of what they make.
-    if (Array.isArray(all))
+    if (Array.isArray(all)) {
+      // The edges in a list have no names, so each is named after what it makes.
       for (const [i, edge] of all.entries()) {
         const name = `_${edge?.output_dataset ?? edge?.datasource_name ?? i}`;
         add(entries.has(name) ? `${name}_${i}` : name, file, [i], edge);
       }
-    else for (const [name, value] of Object.entries(all)) add(name, file, [name], value);
+    } else {
+      for (const [name, value] of Object.entries(all)) add(name, file, [name], value);
+    }
     for (const name of namesIn(join(catalog, stem)).sort()) {
-      const one = join(catalog, stem, name);
-      if (/^[^.].*\.json$/.test(name)) add(basename(name, ".json"), one, [], readJson(one));
+      if (!VISIBLE_JSON_FILE.test(name)) continue;
+      const entryFile = join(catalog, stem, name);
+      add(basename(name, ".json"), entryFile, [], readJson(entryFile));
     }
   }
   return entries;

@@ -30,6 +30,12 @@ const ADVICE: Record<Stubbed, string> = {
   dataset: "No step made it: it was saved by hand. Return new Dataset({ data }).",
 };
 
+const MAX_IDENTIFIER_LENGTH = 100;
+/** The names that the generated files use themselves. */
+const RESERVED_NAMES = ["Dataset", "Transformer", "Error", "newDataset"];
+/** JavaScript ends a line comment at these, as it does at a newline. */
+const UNICODE_LINE_BREAKS = /[\u2028\u2029]/g;
+
 const HELPERS = "easydata";
 const NEW_DATASET = `/** Easydata's new_dataset: the data is in the catalog, if there is any. */
 export const newDataset: Transformer = (_inputs, { data = null, target }) => new Dataset({ data, target });
@@ -63,9 +69,7 @@ export class Ports {
   stub(kind: Stubbed, { module, name }: Pick<Call, "module" | "name">, user: string): string {
     const original = kind === "dataset" ? name : `${module}.${name}`;
     const port = this.#port(kind, original, user, () => {
-      const stem = identifier(module.split(".").at(-1) ?? "")
-        .toLowerCase()
-        .replace(/^edata$/, "edata_");
+      const stem = fileStemOf(module);
       const exports = this.#exportsOf(stem);
       let exported = identifier(name);
       while (exports.has(exported) || !isDeclarable(exported)) exported += "_";
@@ -89,14 +93,11 @@ export class Ports {
   *files(): Generator<[path: string, text: string]> {
     for (const [stem, exports] of this.#code) {
       const code = [...exports.values()].join("\n");
-      const names = [
-        ...(code.includes("=> new Dataset(") ? ["Dataset"] : []),
-        ...(code.includes(": Transformer =") ? ["type Transformer"] : []),
-      ];
-      yield [
-        `src/user/${stem}.ts`,
-        names.length > 0 ? `import { ${names.join(", ")} } from "edata";\n\n${code}` : code,
-      ];
+      const imported: string[] = [];
+      if (code.includes("=> new Dataset(")) imported.push("Dataset");
+      if (code.includes(": Transformer =")) imported.push("type Transformer");
+      const header = imported.length > 0 ? `import { ${imported.join(", ")} } from "edata";\n\n` : "";
+      yield [`src/user/${stem}.ts`, header + code];
     }
   }
 
@@ -115,11 +116,16 @@ export class Ports {
   }
 }
 
+/** The name of the file for a Python module's stubs. It cannot be "edata", which is the prefix of the built-ins. */
+function fileStemOf(module: string): string {
+  const stem = identifier(module.split(".").at(-1) ?? "").toLowerCase();
+  return stem === "edata" ? "edata_" : stem;
+}
+
 function identifier(text: string): string {
-  return text
-    .slice(0, 100)
-    .replace(/[^A-Za-z0-9_]/g, "_")
-    .replace(/^(?=\d|$|(Dataset|Transformer|Error|newDataset)$)/, "_");
+  const name = text.slice(0, MAX_IDENTIFIER_LENGTH).replace(/[^A-Za-z0-9_]/g, "_");
+  const needsPrefix = name === "" || /^\d/.test(name) || RESERVED_NAMES.includes(name);
+  return needsPrefix ? `_${name}` : name;
 }
 
 /** Python allows names that JavaScript keeps for itself, such as "delete". */
@@ -133,7 +139,7 @@ function isDeclarable(name: string): boolean {
 }
 
 function stubCode(kind: Stubbed, exported: string, original: string): string {
-  const comment = printable(original).replace(/[\u2028\u2029]/g, " ");
+  const comment = printable(original).replace(UNICODE_LINE_BREAKS, " ");
   const body = `  throw new Error(${JSON.stringify(`${original} has not been ported from Easydata yet`)});\n`;
   const head =
     kind === "reader"

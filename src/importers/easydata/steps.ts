@@ -4,7 +4,7 @@ import type { DatasourceEntry } from "../../catalog/schemas/datasource.ts";
 import { datasetsOf, type StepEntry, type TransformationEntry } from "../../catalog/schemas/step.ts";
 import { FROM_DATASOURCE } from "../../graph/step.ts";
 import type { Conversion } from "./conversion.ts";
-import { convertCall, type Site } from "./functions.ts";
+import { type CallSite, convertCall } from "./functions.ts";
 import type { OldEdge, Placed } from "./original.ts";
 import { type Call, callOf } from "./ports.ts";
 
@@ -13,13 +13,15 @@ export function convertSteps(conversion: Conversion): void {
   const { original, datasetNames, steps } = conversion;
   const edges = [...original.edges];
   // Sources go first: other steps look up the datasource behind their input.
-  const isSource = ([, { value }]: [string, Placed<OldEdge>]): number => Number(namesOf(value, "input").length === 0);
+  const isSource = (edge: Placed<OldEdge>): boolean => namesOf(edge.value, "input").length === 0;
+  const sourceEdges = edges.filter(([, edge]) => isSource(edge));
+  const otherEdges = edges.filter(([, edge]) => !isSource(edge));
   const sources = new Map<string, DatasourceEntry>();
-  for (const [name, edge] of edges.toSorted((a, b) => isSource(b) - isSource(a)))
-    convertEdge(conversion, { name, edge, sources });
+  for (const [name, edge] of [...sourceEdges, ...otherEdges]) convertEdge(conversion, { name, edge, sources });
   const made = new Set([...steps.values()].flatMap((step) => datasetsOf(step, "output")));
   const named = [...original.datasets.keys(), ...edges.flatMap(([, { value }]) => namesOf(value, "input"))];
-  for (const old of new Set(named.filter((name) => !made.has(datasetNames.of(name))))) {
+  const withoutStep = new Set(named.filter((name) => !made.has(datasetNames.of(name))));
+  for (const old of withoutStep) {
     const dataset = datasetNames.of(old);
     const step = conversion.stepNames.fresh(dataset);
     const stub = conversion.ports.stub("dataset", { module: "saved", name: old }, step);
@@ -31,7 +33,8 @@ export function convertSteps(conversion: Conversion): void {
 function namesOf(edge: OldEdge, side: "input" | "output"): string[] {
   // In the earliest catalogs an edge that names no output makes the dataset of its datasource.
   const one = edge[`${side}_dataset`] ?? (side === "output" ? edge.datasource_name : undefined);
-  return [...new Set(edge[`${side}_datasets`] ?? (typeof one === "string" ? [one] : []))];
+  const single = typeof one === "string" ? [one] : [];
+  return [...new Set(edge[`${side}_datasets`] ?? single)];
 }
 
 function callsOf({ datasource_name, datasource_opts, transformations }: OldEdge): Call[] {
@@ -58,14 +61,14 @@ function convertEdge(
     });
   }
   const calls = callsOf(edge.value);
-  const site: Site = {
+  const site: CallSite = {
     conversion,
     edge,
     // Easydata names an edge after its outputs, with "_" in front.
     step: conversion.stepNames.fresh(name.replace(/^_(?=.)/, "")),
     inputs: namesOf(edge.value, "input").map((old) => datasetNames.of(old)),
     outputs: oldOutputs.map((old) => datasetNames.of(old)),
-    isAlone: calls.length === 1,
+    isOnlyCall: calls.length === 1,
     metadata: {},
     datasourceOf: (dataset) => sources.get(dataset),
   };
@@ -79,8 +82,9 @@ function convertEdge(
   const source = entry.transformations ? undefined : conversion.datasources.get(entry.datasource_name ?? "");
   const metadata = oldOutputs.map((old): [string, JsonObject] => {
     const all = { ...site.metadata, ...original.datasets.get(old)?.value };
+    const listsFiles = [all.extra, all.fileset].some((files) => isRecord(files) && Object.keys(files).length > 0);
     if (source) sources.set(datasetNames.of(old), source);
-    else if ([all.extra, all.fileset].some((files) => isRecord(files) && Object.keys(files).length > 0))
+    else if (listsFiles)
       conversion.notes.add(
         `Dataset "${datasetNames.of(old)}": its list of files is left out; see Filesets in docs/datasources.md.`,
       );
@@ -89,7 +93,7 @@ function convertEdge(
   conversion.steps.set(site.step, withMetadata(entry, metadata));
 }
 
-/** The short form, where the first function reads a datasource. */
+/** Uses the short form with `datasource_name`, if the first function reads a datasource. */
 function asSourceEdge(transformations: TransformationEntry[]): StepEntry {
   const [first, ...rest] = transformations;
   if (!Array.isArray(first) || first[0] !== FROM_DATASOURCE || first[1]?.dataset_name) return { transformations };
@@ -113,15 +117,17 @@ function metadataOf(old: JsonObject, source?: DatasourceEntry): JsonObject {
     license,
     ...rest
   } = old;
-  const texts = Object.entries({ descr, license }).flatMap(([key, value]) =>
-    value === undefined || value === null || value === source?.[key as "descr" | "license"]
-      ? []
-      : [[key, typeof value === "string" ? value : JSON.stringify(value)]],
-  );
-  // Pins keep "provenance" for themselves.
+  const given = { descr, license };
+  const texts: JsonObject = {};
+  for (const key of ["descr", "license"] as const) {
+    const value = given[key];
+    if (value === undefined || value === null || value === source?.[key]) continue;
+    texts[key] = typeof value === "string" ? value : JSON.stringify(value);
+  }
+  // The key "provenance" is reserved in pins, so Easydata's is renamed.
   const { provenance, $schema: _schema, ...others } = rest;
   return {
-    ...Object.fromEntries(texts),
+    ...texts,
     ...others,
     ...(provenance !== undefined && { easydata_provenance: provenance }),
   };

@@ -60,14 +60,11 @@ export default class LoadCommand extends EdataCommand {
     const params = parsePairs("--param", this.params);
     const options = { jobs: parseJobs(this.jobs), accept: this.accept, exhaustive: this.exhaustive };
     if (this.json) {
-      const {
-        id,
-        path = "",
-        metadata,
-      } = await this.withWorkspace(
+      const built = await this.withWorkspace(
         (workspace) => buildOne(workspace, oneTarget(workspace, this.name, params), options),
         this,
       );
+      const { id, path = "", metadata } = built;
       const { readOutlines } = await import("../../../dataset/file/outline.ts");
       return {
         json: () => ({
@@ -100,14 +97,16 @@ export default class LoadCommand extends EdataCommand {
     return {};
   }
 
-  /** Settled before the build, so that a slip here does not wait for it. */
+  /** The format is worked out before the build, so that a mistake in it is reported at once. */
   #format(): WriteFormat | undefined {
     const choices = `The formats are ${WRITE_FORMATS.join(", ")}.`;
     if (this.format === undefined) {
-      const implied = this.output === undefined ? undefined : writeFormatOf(this.output);
-      if (implied || this.output === undefined) return implied;
+      if (this.output === undefined) return undefined;
+      const implied = writeFormatOf(this.output);
+      if (implied) return implied;
       throw usageError(`Cannot tell a format from the name "${this.output}"`, `Add --format. ${choices}`);
     }
+    // --format takes any spelling that would do as a file's extension.
     const format = writeFormatOf(`any.${this.format}`);
     if (!format)
       throw usageError(

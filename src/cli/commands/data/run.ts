@@ -29,9 +29,11 @@ export default class RunCommand extends EdataCommand {
     const fail = (thrown: unknown): never => process.exit(present({ errors: [scriptError(thrown, path)] }, false));
     // A script that listens for these itself decides what they mean.
     for (const event of ["uncaughtException", "unhandledRejection"]) {
-      process.on(event, (thrown) => process.listenerCount(event) > 1 || fail(thrown));
+      process.on(event, (thrown) => {
+        if (process.listenerCount(event) <= 1) fail(thrown);
+      });
     }
-    // Bun's own wording recommends a flag that only Bun has.
+    // Warnings are printed our way, because Bun's own wording recommends a flag that edata does not have.
     process
       .removeAllListeners("warning")
       .on("warning", ({ message }) => this.invocation.reporter.emit({ type: "warning", message }));

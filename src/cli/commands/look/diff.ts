@@ -21,10 +21,11 @@ import { hasColour } from "../../terminal/streams.ts";
 type Comparison = Omit<DiffReport, "dataset" | "causes"> & { name: string; steps: StepChange[] };
 
 async function isPrivate(workspace: Workspace, name: string): Promise<boolean> {
-  return (await planOf(workspace, scopeOf(workspace, [name]))).datasets.get(name)?.private ?? true;
+  const plan = await planOf(workspace, scopeOf(workspace, [name]));
+  return plan.datasets.get(name)?.private ?? true;
 }
 
-/** Checked against today's data even where no rows have to be matched, so that a slip does not wait for a change. */
+/** Reads --key. It is checked even where no rows have to be matched, so that a mistake shows before the data changes. */
 function keyColumns(typed: readonly string[], data: unknown): string[] {
   const columns = isTable(data) || isRecords(data) ? columnsOf(data) : undefined;
   if (!columns)
@@ -33,10 +34,13 @@ function keyColumns(typed: readonly string[], data: unknown): string[] {
       "Leave out --key.",
     );
   const { names, length } = columns;
-  const key = [
-    ...new Set(typed.flatMap((text) => (names.includes(text) ? [text] : text.split(",").map((name) => name.trim())))),
-  ];
-  const missing = length + names.length > 0 ? key.find((name) => !names.includes(name)) : undefined;
+  // A column's own name may hold a comma, so the whole text is tried before it is split.
+  const columnsIn = (text: string): string[] =>
+    names.includes(text) ? [text] : text.split(",").map((name) => name.trim());
+  const key = [...new Set(typed.flatMap(columnsIn))];
+  // Data with no rows and no columns has nothing to check the key against.
+  if (length === 0 && names.length === 0) return key;
+  const missing = key.find((name) => !names.includes(name));
   if (missing === undefined) return key;
   throw usageError(
     `Cannot match rows by ${JSON.stringify(missing)}: there is no such column`,
@@ -105,12 +109,11 @@ export default class DiffCommand extends EdataCommand {
     const about = { name, revision, steps: old ? changesSince(workspace.project, revision, old) : [] };
     const pinned = comparePins(old?.metadata ?? { dataset_name: name }, current.metadata);
     if (!old) return { ...about, status: "new", ...pinned };
-    if (!pinned.attributes.some(({ change }) => change === "changed"))
-      return {
-        ...about,
-        status: pinned.attributes.length + pinned.metadata.length > 0 ? "changed" : "same",
-        ...pinned,
-      };
+    const hasRowsToCompare = pinned.attributes.some(({ change }) => change === "changed");
+    if (!hasRowsToCompare) {
+      const pinsDiffer = pinned.attributes.length > 0 || pinned.metadata.length > 0;
+      return { ...about, status: pinsDiffer ? "changed" : "same", ...pinned };
+    }
     if (!oldFile) return { ...about, status: "unavailable", ...pinned };
     return { ...about, status: "changed", ...compareDatasets(readDatasetFile(oldFile), current, { key }) };
   }

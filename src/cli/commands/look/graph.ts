@@ -15,7 +15,7 @@ import { hasColour } from "../../terminal/streams.ts";
 
 type Form = "tree" | "dot" | "mermaid" | "html" | "json";
 
-const FORMS = new Map<string, Form>([
+const FORM_BY_EXTENSION = new Map<string, Form>([
   ["", "tree"],
   [".txt", "tree"],
   [".dot", "dot"],
@@ -26,9 +26,9 @@ const FORMS = new Map<string, Form>([
   [".htm", "html"],
   [".json", "json"],
 ]);
-const PICTURE = /^\.(svg|png|pdf|jpe?g|gif|webp|e?ps)$/;
+const PICTURE_EXTENSION = /^\.(svg|png|pdf|jpe?g|gif|webp|e?ps)$/;
 
-/** Adds the columns and first rows of every dataset that is at hand. */
+/** Adds the columns and first rows of every dataset that is stored on this machine. */
 async function withSamples(model: GraphModel, { datasets }: Plan): Promise<GraphModel> {
   const [{ readOutlines }, { readDatasetFile }, { sampleOf }] = await Promise.all([
     import("../../../dataset/file/outline.ts"),
@@ -37,10 +37,11 @@ async function withSamples(model: GraphModel, { datasets }: Plan): Promise<Graph
   ]);
   const nodes = model.datasets.map((node) => {
     const { path, private: isPrivate } = datasets.get(node.name) ?? {};
+    if (!path) return node;
+    const outlines = readOutlines(path);
     // The page is made to be passed around, so it holds no rows of private data.
-    return path
-      ? { ...node, outlines: readOutlines(path), sample: isPrivate ? undefined : sampleOf(readDatasetFile(path).data) }
-      : node;
+    const sample = isPrivate ? undefined : sampleOf(readDatasetFile(path).data);
+    return { ...node, outlines, sample };
   });
   return { ...model, datasets: nodes };
 }
@@ -73,10 +74,10 @@ export default class GraphCommand extends EdataCommand {
       const { project } = workspace;
       const { output } = this;
       const send = outputTo(project, output);
-      const found = await planOf(workspace, scopeOf(workspace, targetsOrAll(workspace, this.names, params)));
-      const json = (): object => planJson(found, project);
+      const plan = await planOf(workspace, scopeOf(workspace, targetsOrAll(workspace, this.names, params)));
+      const json = (): object => planJson(plan, project);
       if (this.json && isStdout(output)) return { json };
-      const text = form === "json" ? jsonText({ json }) : await this.#draw(form, found, project);
+      const text = form === "json" ? jsonText({ json }) : await this.#draw(form, plan, project);
       await send((write) => write(text.endsWith("\n") ? text : `${text}\n`));
       return { json: () => ({ ...json(), written: [shownPath(output ?? "")] }) };
     });
@@ -86,13 +87,14 @@ export default class GraphCommand extends EdataCommand {
     atMostOne({ "--dot": this.dot, "--mermaid": this.mermaid, "--html": this.html, "--json": this.json });
     const { output = "" } = this;
     const extension = extname(output).toLowerCase();
-    if (PICTURE.test(extension))
-      throw usageError(
-        `"edata graph" does not draw ${extension} itself`,
-        `Graphviz does: edata graph ${[...this.names.map(shellWord), "--dot"].join(" ")} | dot -T${extension.slice(1)} > ${shellWord(output)}`,
-      );
-    const implied = FORMS.get(extension);
-    const form = (["dot", "mermaid", "html", "json"] as const).find((flag) => this[flag]) ?? implied;
+    if (PICTURE_EXTENSION.test(extension)) {
+      const args = [...this.names.map(shellWord), "--dot"].join(" ");
+      const pipeline = `edata graph ${args} | dot -T${extension.slice(1)} > ${shellWord(output)}`;
+      throw usageError(`"edata graph" does not draw ${extension} itself`, `Graphviz does: ${pipeline}`);
+    }
+    const implied = FORM_BY_EXTENSION.get(extension);
+    const flagged = (["dot", "mermaid", "html", "json"] as const).find((flag) => this[flag]);
+    const form = flagged ?? implied;
     if (implied && implied !== "tree" && implied !== form)
       throw usageError(`--${form} does not go with the name "${output}"`, "Leave out the flag, or change the name.");
     if (form) return form;
@@ -102,16 +104,25 @@ export default class GraphCommand extends EdataCommand {
     );
   }
 
-  async #draw(form: Exclude<Form, "json">, found: Plan, project: Project): Promise<string> {
-    const model = modelOf(found, project);
-    if (form === "dot") return (await import("../../../views/dot.ts")).renderDot(model);
-    if (form === "mermaid") return (await import("../../../views/mermaid.ts")).renderMermaid(model);
-    if (form === "html")
-      return (await import("../../../views/html/page.ts")).renderPage(await withSamples(model, found), {
-        title: basename(project.root),
-      });
-    return (await import("../../../views/tree.ts")).renderTree(model, {
-      colour: this.output === undefined && hasColour("stdout"),
-    });
+  async #draw(form: Exclude<Form, "json">, plan: Plan, project: Project): Promise<string> {
+    const model = modelOf(plan, project);
+    switch (form) {
+      case "dot": {
+        const { renderDot } = await import("../../../views/dot.ts");
+        return renderDot(model);
+      }
+      case "mermaid": {
+        const { renderMermaid } = await import("../../../views/mermaid.ts");
+        return renderMermaid(model);
+      }
+      case "html": {
+        const { renderPage } = await import("../../../views/html/page.ts");
+        return renderPage(await withSamples(model, plan), { title: basename(project.root) });
+      }
+      case "tree": {
+        const { renderTree } = await import("../../../views/tree.ts");
+        return renderTree(model, { colour: this.output === undefined && hasColour("stdout") });
+      }
+    }
   }
 }

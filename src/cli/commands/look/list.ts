@@ -23,18 +23,18 @@ export default class ListCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
-      const found = await planOf(workspace, scopeOf(workspace, allDatasets(workspace)));
+      const plan = await planOf(workspace, scopeOf(workspace, allDatasets(workspace)));
       const { project, graph } = workspace;
       const unused = unusedPins(workspace);
       return {
         json: () => ({
-          datasets: datasetsJson(found, project),
+          datasets: datasetsJson(plan, project),
           families: namesJson(graph.templates),
           datasources: namesJson(project.datasources.names()),
           unused_pins: namesJson(unused),
         }),
         text: () =>
-          [...tableOf(modelOf(found, project).datasets, graph.templates), ...unusedPinLines(unused)].join("\n"),
+          [...tableOf(modelOf(plan, project).datasets, graph.templates), ...unusedPinLines(unused)].join("\n"),
       };
     });
   }

@@ -27,9 +27,9 @@ export default class ShowCommand extends EdataCommand {
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
       const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
-      const found = await planOf(workspace, scopeOf(workspace, [name]));
-      const { state = "new", pin, path, step } = found.datasets.get(name) ?? {};
-      const model = modelOf(found, workspace.project);
+      const plan = await planOf(workspace, scopeOf(workspace, [name]));
+      const { state = "new", pin, path, step } = plan.datasets.get(name) ?? {};
+      const model = modelOf(plan, workspace.project);
       const upstream = new Set([name, ...model.steps.flatMap(({ inputs }) => inputs)]);
       const licensed = model.datasets.filter((node) => node.license && upstream.has(node.name));
       const shown: Shown = {
@@ -58,8 +58,8 @@ export default class ShowCommand extends EdataCommand {
       return {
         json: () => ({
           ...facts,
-          reasons: reasonsJson(found.steps.find((entry) => entry.step === step)?.reasons ?? []),
-          steps: found.steps.map((entry) => stepJson(entry, found)),
+          reasons: reasonsJson(plan.steps.find((entry) => entry.step === step)?.reasons ?? []),
+          steps: plan.steps.map((entry) => stepJson(entry, plan)),
         }),
         text: () => renderShow(shown, { colour: hasColour("stdout") }),
       };

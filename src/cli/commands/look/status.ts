@@ -8,10 +8,12 @@ import type { Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, parseParams } from "../../options/flags.ts";
 import { addToJobSummary } from "../../report/github.ts";
-import { errorJson, exitCodeOf } from "../../report/messages.ts";
+import { EXIT_CODES, errorJson, exitCodeOf } from "../../report/messages.ts";
 import { namesJson, planJson } from "../../report/plan-json.ts";
 import { errorsIn, stateTinter, stepLines, unusedPinLines } from "../../report/plan-text.ts";
 import { summariseReasons } from "../../report/reasons.ts";
+
+const STATE_WIDTH = 8;
 
 function sentenceOf(steps: readonly StepPlan[]): string {
   const groups = Map.groupBy(steps, ({ state }) => state);
@@ -19,8 +21,8 @@ function sentenceOf(steps: readonly StepPlan[]): string {
   if (groups.get("current")?.length === steps.length)
     return `Everything is up to date (${plural(steps.length, "step")}).`;
   const counts = [...groups].map(([state, members]) => `${formatCount(members.length)} ${state}`);
-  const comfort = groups.has("missing") ? " What is missing is as pinned, and comes back when it is needed." : "";
-  return `${plural(steps.length, "step")}: ${counts.join(", ")}.${comfort}`;
+  const aboutMissing = groups.has("missing") ? " What is missing is as pinned, and comes back when it is needed." : "";
+  return `${plural(steps.length, "step")}: ${counts.join(", ")}.${aboutMissing}`;
 }
 
 function notAsPinned({ graph }: Workspace, { step, reasons }: StepPlan): EasydataError {
@@ -49,23 +51,24 @@ export default class StatusCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
-      const found = await planOf(workspace, scopeOf(workspace, targetsOf(workspace, this.names, parseParams(this))));
+      const plan = await planOf(workspace, scopeOf(workspace, targetsOf(workspace, this.names, parseParams(this))));
       const unused = this.names.length === 0 ? unusedPins(workspace) : [];
-      const faults = errorsIn(found);
-      const notable = found.steps.filter(({ state }) => state !== "current");
-      const unpinned = notable.filter(({ state }) => state === "stale" || state === "new");
-      const sentence = sentenceOf(found.steps);
-      // Without --check an edited pin is a finding like any other; code or a catalog that cannot be read is an error.
+      const faults = errorsIn(plan);
+      const notCurrent = plan.steps.filter(({ state }) => state !== "current");
+      const staleOrNew = notCurrent.filter(({ state }) => state === "stale" || state === "new");
+      const sentence = sentenceOf(plan.steps);
+      // Without --check, a failed check such as an edited pin is only a warning. Code or a catalog that cannot be read
+      // is always an error.
       const { warnings = [], errors = [] } = Object.groupBy(faults, (fault) =>
-        !this.check && exitCodeOf(fault) === 3 ? "warnings" : "errors",
+        !this.check && exitCodeOf(fault) === EXIT_CODES.CHECK_FAILED ? "warnings" : "errors",
       );
       for (const { message, location, hint } of warnings)
         workspace.task.emit({ type: "warning", message, location, hint });
       if (this.check) {
-        errors.push(...unpinned.map((entry) => notAsPinned(workspace, entry)));
+        errors.push(...staleOrNew.map((entry) => notAsPinned(workspace, entry)));
         addToJobSummary("edata status", sentence, () => [
           ["Step", "State", "Why"],
-          ...notable.map(({ step, state, reasons, error }) => [
+          ...notCurrent.map(({ step, state, reasons, error }) => [
             step.name,
             state,
             error?.message ?? summariseReasons(reasons),
@@ -75,14 +78,14 @@ export default class StatusCommand extends EdataCommand {
       const tint = stateTinter();
       return {
         json: () => ({
-          as_pinned: faults.length + unpinned.length === 0,
-          ...planJson(found, workspace.project),
+          as_pinned: faults.length + staleOrNew.length === 0,
+          ...planJson(plan, workspace.project),
           unused_pins: namesJson(unused),
           warnings: warnings.map(errorJson),
         }),
         text: () =>
           [
-            ...notable.flatMap((entry) => stepLines(tint(entry.state, entry.state.padEnd(8)), entry)),
+            ...notCurrent.flatMap((entry) => stepLines(tint(entry.state, entry.state.padEnd(STATE_WIDTH)), entry)),
             ...unusedPinLines(unused),
             sentence,
           ].join("\n"),

@@ -53,20 +53,20 @@ function describe(
   dryRun: boolean,
 ): string[] {
   const place = relative(process.cwd(), root) || ".";
-  const counts = `${plural(datasources.length, "datasource")}, ${plural(steps.length, "step")} and ${plural(datasets.length, "dataset")}`;
+  const counts = [
+    plural(datasources.length, "datasource"),
+    `${plural(steps.length, "step")} and ${plural(datasets.length, "dataset")}`,
+  ].join(", ");
   const ports = toPort.flatMap(({ kind, original, file, usedBy }) => [
     `  ${kind} ${original}`,
     `    in ${file}, for ${usedBy.join(", ")}`,
   ]);
-  return [
-    `${dryRun ? "Would import" : "Imported"} ${counts} into ${place === "." ? "this folder" : place}`,
-    ...(dryRun ? written.map((path) => `  ${path}`) : []),
-    ...(ports.length > 0 ? ["", "Left to port:", ...ports] : []),
-    "",
-    "Notes:",
-    ...notes.map((note) => `  ${note}`),
-    ...(dryRun
-      ? []
-      : ["", 'There, "edata init" adds a .gitignore and editor types, and "edata graph" shows the result.']),
-  ];
+  const verb = dryRun ? "Would import" : "Imported";
+  const lines = [`${verb} ${counts} into ${place === "." ? "this folder" : place}`];
+  if (dryRun) lines.push(...written.map((path) => `  ${path}`));
+  if (ports.length > 0) lines.push("", "Left to port:", ...ports);
+  lines.push("", "Notes:", ...notes.map((note) => `  ${note}`));
+  if (!dryRun)
+    lines.push("", 'There, "edata init" adds a .gitignore and editor types, and "edata graph" shows the result.');
+  return lines;
 }

@@ -1,4 +1,4 @@
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { Command, Option } from "clipanion";
 import { statIfExists } from "../../../base/disk/files.ts";
 import { plural } from "../../../base/words.ts";
@@ -6,22 +6,27 @@ import { EdataCommand, type Outcome } from "../../command.ts";
 import { WORKFLOWS } from "../../init/project-files.ts";
 import { startProject } from "../../init/start-project.ts";
 import { flags, parseChoice } from "../../options/flags.ts";
-import { nearestRoot } from "../../options/nearest-root.ts";
+import { nearestExisting, nearestRoot } from "../../options/nearest-root.ts";
 import { shellWord, shownPath } from "../../report/messages.ts";
 
 const SYSTEMS = Object.keys(WORKFLOWS) as (keyof typeof WORKFLOWS)[];
 
-/** The top level alone: `catalog/` stands for all that is in it. */
-function outline(paths: readonly string[]): string {
-  return [...new Set(paths.map((path) => path.replace(/\/.*/, "/")))].join(", ");
+/** Lists only the top level of the paths, so that `catalog/` stands for all that is in it. */
+function listTopLevel(paths: readonly string[]): string {
+  const topLevel = paths.map((path) => path.replace(/\/.*/, "/"));
+  return [...new Set(topLevel)].join(", ");
+}
+
+function cdCommand(folder: string): string {
+  const path = shownPath(folder);
+  // "cd" would take a leading dash for an option.
+  return `cd ${shellWord(path.startsWith("-") ? `./${path}` : path)}`;
 }
 
 /** The project that a new one at `root` would lie in. */
 function outerProject(root: string): string | undefined {
   if (statIfExists(join(root, "catalog"))) return undefined;
-  let folder = root;
-  while (!statIfExists(folder) && dirname(folder) !== folder) folder = dirname(folder);
-  return nearestRoot(folder);
+  return nearestRoot(nearestExisting(root));
 }
 
 export default class InitCommand extends EdataCommand {
@@ -61,15 +66,14 @@ export default class InitCommand extends EdataCommand {
 
   #describe(root: string, created: readonly string[], kept: readonly string[]): string {
     if (created.length === 0) return "Nothing to do: the project has every file already.";
-    const next = [
-      root !== process.cwd() && `cd ${shellWord(shownPath(root).replace(/^-/, "./-"))}`,
-      this.example && "edata build\n  edata load train",
-      !this.example && created.includes("catalog/config.json") && "edata add source NAME URL_OR_PATH",
-    ].filter(Boolean);
-    return [
-      `Created ${outline(created)}`,
-      ...(kept.length > 0 ? [`Kept ${plural(kept.length, "existing file")}.`] : []),
-      ...(next.length > 0 ? [`\nNext:\n  ${next.join("\n  ")}`] : []),
-    ].join("\n");
+    const nextCommands: string[] = [];
+    if (root !== process.cwd()) nextCommands.push(cdCommand(root));
+    if (this.example) nextCommands.push("edata build", "edata load train");
+    else if (created.includes("catalog/config.json")) nextCommands.push("edata add source NAME URL_OR_PATH");
+
+    const lines = [`Created ${listTopLevel(created)}`];
+    if (kept.length > 0) lines.push(`Kept ${plural(kept.length, "existing file")}.`);
+    if (nextCommands.length > 0) lines.push("", "Next:", ...nextCommands.map((command) => `  ${command}`));
+    return lines.join("\n");
   }
 }
