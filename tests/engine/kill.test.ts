@@ -1,4 +1,5 @@
 import { expect, test } from "bun:test";
+import { watch } from "node:fs";
 import { seededRandom } from "../../src/base/random.ts";
 import { NO_DATA, pipeline, steps } from "../support/pipeline.ts";
 
@@ -11,6 +12,20 @@ export const halve = ({ wide }) => ({ left: new Dataset({ data: wide.data.slice(
 export const sum = (inputs) => new Dataset({ data: Object.values(inputs).reduce((total, { data }) => total + data.reduce((a, b) => a + b), 0) });`;
 
 const widened = (by) => ({ wide: { from: ["raw"], run: [["widen", { by }]] } });
+
+/** Builds, and kills the build once it has made so many changes to the project's files. */
+async function buildUntil(rig, lastChange) {
+  let changes = 0;
+  const watcher = watch(rig.root, { recursive: true }, () => {
+    if (++changes === lastChange) child.kill("SIGKILL");
+  });
+  const { child, done } = rig.start("build");
+  const { code, stderr } = await done;
+  watcher.close();
+  const wasKilled = child.signalCode === "SIGKILL";
+  if (!wasKilled) expect(code, stderr).toBe(0);
+  return { changes, wasKilled };
+}
 
 test(
   `a build that is killed at a random moment loses nothing, ${ROUNDS} times over`,
@@ -28,21 +43,15 @@ test(
     });
     const random = seededRandom("kill");
     await rig.script('await new Dataset({ name: "saved", data: "by hand" }).dump();');
-    let started = performance.now();
-    await rig.build();
-    // The moments are spread over the length of a whole build, however fast this machine is.
-    let length = performance.now() - started;
+    // The moments are spread over the changes that a whole build makes, however fast this machine is.
+    let length = (await buildUntil(rig, Infinity)).changes;
     let killed = 0;
     for (let by = 2; by < ROUNDS + 2; by++) {
       rig.write(steps(widened(by)));
       if (random() < 0.3) rig.write({ "data/interim": null });
-      started = performance.now();
-      const { child, done } = rig.start("build");
-      const timer = setTimeout(() => child.kill("SIGKILL"), random() * length);
-      await done;
-      clearTimeout(timer);
-      if (child.signalCode) killed++;
-      else length = performance.now() - started;
+      const { changes, wasKilled } = await buildUntil(rig, Math.ceil(random() * length));
+      if (wasKilled) killed++;
+      else length = changes;
 
       for (const name of ["raw", "wide", "left", "right", "both", "one"]) expect(rig.pin(name).dataset_name).toBe(name);
       await rig.build();
