@@ -1,137 +1,77 @@
 import { expect, test } from "bun:test";
-import { seededRandom } from "../../src/base/random.ts";
-import { CODE, cacheFileOf, code, NO_DATA, steps } from "../support/pipeline.ts";
-import { project } from "../support/rig.ts";
+import { emptyFolder, project } from "../support/rig.ts";
+import { EVENTS } from "./model/events.ts";
+import { randomStory } from "./model/story.ts";
 
+const DEFAULT_GRAPHS = 3;
 /** `make test-long` runs more. */
-const GRAPHS = Number(process.env.MODEL_GRAPHS ?? 3);
-const EDITS = 16;
-const FUNCTIONS = 3;
-/** So small that different recipes often give one result, which must stop a rerun from spreading. */
-const MODULUS = 4;
+const GRAPHS = Number(process.env.MODEL_GRAPHS ?? DEFAULT_GRAPHS);
 
-function randomWorld(pick) {
-  const world = { raw: [pick(3), pick(3)], helper: 0, bias: Array(FUNCTIONS).fill(0), comment: 0, steps: [] };
-  const datasets = ["raw0", "raw1"];
-  for (let i = 0, count = 4 + pick(4); i < count; i++) {
-    const inputs = [...new Set(Array.from({ length: pick(3) + (i > 0) }, () => datasets[pick(datasets.length)]))];
-    const outputs = pick(3) === 0 ? [`s${i}a`, `s${i}b`] : [`s${i}a`];
-    world.steps.push({ name: `s${i}`, inputs, outputs, fn: pick(FUNCTIONS), k: pick(3) });
-    datasets.push(...outputs);
-  }
-  return world;
-}
+const seedsUpTo = (count) => Array.from({ length: count }, (_, seed) => seed);
 
-/** Only function 0 reaches the helper. */
-function filesOf({ raw, helper, bias, comment, steps: all }) {
-  const functions = bias.map(
-    (own, fn) =>
-      `export const f${fn} = (inputs, { k }, { outputs }) => mix(inputs, outputs, k + ${own}${fn === 0 ? " + HELP" : ""});`,
+test("the default seeds draw every kind of event, and reach every outcome", () => {
+  const rounds = seedsUpTo(DEFAULT_GRAPHS).flatMap((seed) => randomStory(seed));
+  const drawn = (itemsOf) => new Set(rounds.flatMap(itemsOf));
+  expect(drawn(({ events }) => events.map(({ name }) => name))).toEqual(new Set(Object.keys(EVENTS)));
+  expect(drawn(({ push }) => push ?? [])).toEqual(new Set(["push", "build --push"]));
+  expect(drawn(({ outcomes }) => Object.values(outcomes))).toEqual(
+    new Set(["current", "restored", "ran", "failed", "skipped"]),
   );
-  const mix = `function mix(inputs, outputs, extra) {
-    const sum = Object.values(inputs).reduce((total, { data }) => total + (data.numRows ? data.get(0).x : data), extra);
-    return Object.fromEntries(outputs.map((name, i) => [name, new Dataset({ data: (sum * (i + 1)) % ${MODULUS} })]));
-  }`;
-  const sources = raw.flatMap((x, i) => [
-    [`data/raw/${i}.csv`, `x\n${x}\n`],
-    [`catalog/datasources/raw${i}.json`, { files: [{ path: `data/raw/${i}.csv` }] }],
-    [`catalog/transformers/raw${i}.json`, { datasource_name: `raw${i}`, output_dataset: `raw${i}` }],
-  ]);
-  const entries = all.map(({ name, inputs, outputs, fn, k }) => [
-    name,
-    { from: inputs, output_datasets: outputs, run: [[`f${fn}`, { k }]] },
-  ]);
-  return {
-    [CODE]: code([`// ${comment}`, 'import { HELP } from "./helper.ts";', mix, ...functions].join("\n")),
-    "src/user/helper.ts": `export const HELP = ${helper};`,
-    ...Object.fromEntries(sources),
-    ...steps(Object.fromEntries(entries)),
-  };
-}
+  expect(drawn(({ situations }) => [...situations])).toEqual(
+    new Set(["restored by a local record", "restored by a shared record", "pulled", "rebuilt as pinned"]),
+  );
+});
 
-/** What every dataset should be, and every step with a key that stands for its recipe. */
-function evaluate({ raw, helper, bias, steps: all }) {
-  const values = Object.fromEntries(raw.map((x, i) => [`raw${i}`, x]));
-  const keyed = raw.map((x, i) => ({ name: `raw${i}`, inputs: [], outputs: [`raw${i}`], key: `raw${i} ${x}` }));
-  for (const { name, inputs, outputs, fn, k } of all) {
-    const help = fn === 0 ? helper : 0;
-    const sum = inputs.reduce((total, input) => total + values[input], k + bias[fn] + help);
-    for (const [i, output] of outputs.entries()) values[output] = (sum * (i + 1)) % MODULUS;
-    keyed.push({
-      name,
-      inputs,
-      outputs,
-      key: JSON.stringify([name, fn, bias[fn], help, k, inputs.map((input) => [input, values[input]])]),
-    });
-  }
-  return { values, keyed };
-}
-
-test.concurrent.each(Array.from({ length: GRAPHS }, (_, i) => i))(
-  "random edits to graph %d give what a build from scratch would, and run no step needlessly",
+test.concurrent.each(seedsUpTo(GRAPHS))(
+  "random events in graph %d give what a build from scratch would, and run no step needlessly",
   async (seed) => {
-    const random = seededRandom(`model ${seed}`);
-    const pick = (n) => Math.floor(random() * n);
-    let world = randomWorld(pick);
-    const history = [];
-    const rig = project();
-    /** The recipes that have a record, the results that are stored, and the recipe that each step is pinned to. */
-    const [recorded, stored, pinned] = [new Set(), new Set(), new Map()];
-    const anyStep = () => world.steps[pick(world.steps.length)];
-    const edits = {
-      code: () => world.bias[pick(FUNCTIONS)]++,
-      helper: () => world.helper++,
-      comment: () => world.comment++,
-      kwargs: () => anyStep().k++,
-      function: () => Object.assign(anyStep(), { fn: pick(FUNCTIONS) }),
-      inputs: () => anyStep().inputs.pop(),
-      raw: () => world.raw[pick(2)]++,
-      revert: () => (world = structuredClone(history[pick(history.length)])),
-      "lost result": () => {
-        const [name] = anyStep().outputs;
-        rig.write({ [cacheFileOf(rig, name)]: null, "data/processed": null });
-        stored.delete(`${name} ${evaluate(world).values[name]}`);
-      },
-      "lost pin": () => {
-        const { name, outputs } = anyStep();
-        rig.write({ [`catalog/datasets/${outputs[0]}.json`]: null });
-        pinned.delete(name);
-      },
-      "lost data": () => [rig.write(NO_DATA), recorded.clear(), stored.clear()],
-    };
+    const story = randomStory(seed);
+    const folders = { checkout: project(), otherCheckout: project(), shared: emptyFolder() };
+    const hashes = new Map();
+    for (const [i, round] of story.entries()) {
+      for (const { onDisk } of round.events) onDisk?.(folders);
+      const rig = folders.checkout.write(round.files);
+      rig.env.EDATA_REMOTE = folders.shared.root;
+      const where = `Round ${i}, after [${round.events.map(({ name }) => name).join("; ")}]: ${round.args.join(" ")}`;
 
-    for (let round = 0; round <= EDITS; round++) {
-      const edit = round === 0 ? "start" : Object.keys(edits)[pick(Object.keys(edits).length)];
-      edits[edit]?.();
-      history.push(structuredClone(world));
-      const { values, keyed } = evaluate(world);
-      const due = [];
-      for (const { name, outputs, key } of keyed) {
-        const results = outputs.map((output) => `${output} ${values[output]}`);
-        const known = pinned.get(name) === key || recorded.has(key);
-        if (!known || !results.every((result) => stored.has(result))) due.push(name);
-        recorded.add(key);
-        pinned.set(name, key);
-        for (const result of results) stored.add(result);
-      }
-      expect({ round, edit, ran: await rig.write(filesOf(world)).build("-j", String(1 + pick(3))) }).toEqual({
-        round,
-        edit,
-        ran: due.sort(),
-      });
-
-      const loaded = await rig.script(`
-        const values = {};
-        for (const name of DatasetGraph.load().nodes) {
-          const { data } = await Dataset.load(name, { frozen: true });
-          values[name] = data.numRows ? data.get(0).x : data;
-        }
-        return values;`);
-      expect({ round, edit, values: loaded }).toEqual({ round, edit, values });
+      await expectBuild(rig, round, where);
+      if (round.push === "push") await rig.ok("push");
+      expectPins(rig, round.pins, { hashes, where });
+      expect(await valuesOf(rig, Object.keys(round.values)), where).toEqual(round.values);
     }
 
-    const fresh = project(filesOf(world));
+    const fresh = project(story.at(-1).files);
     await fresh.build();
-    expect(rig.snapshot("catalog")).toEqual(fresh.snapshot("catalog"));
+    // A member that has left its family keeps its pin, which a fresh project does not have.
+    expect(folders.checkout.snapshot("catalog")).toMatchObject(fresh.snapshot("catalog"));
   },
 );
+
+async function expectBuild(rig, { args, push, outcomes }, where) {
+  const { code, stdout } = await rig.run("build", "--json", ...args, ...(push === "build --push" ? ["--push"] : []));
+  const { steps } = JSON.parse(stdout);
+  expect(Object.fromEntries(steps.map(({ step, outcome }) => [step, outcome])), where).toEqual(outcomes);
+  expect(code, where).toBe(Object.values(outcomes).includes("failed") ? 1 : 0);
+}
+
+/** The pins are the model's. A recipe or a result has one hash throughout a story, which `hashes` remembers. */
+function expectPins(rig, pins, { hashes, where }) {
+  expect(rig.list("catalog/datasets"), where).toEqual([...pins.keys()].map((name) => `${name}.json`).sort());
+  for (const [name, { recipe, result }] of pins) {
+    const { id, recipe_hash } = rig.pin(name).provenance;
+    if (!hashes.has(result)) hashes.set(result, id);
+    if (!hashes.has(recipe)) hashes.set(recipe, recipe_hash);
+    expect([name, id, recipe_hash], where).toEqual([name, hashes.get(result), hashes.get(recipe)]);
+  }
+  expect(new Set(hashes.values()).size, where).toBe(hashes.size);
+}
+
+function valuesOf(rig, names) {
+  return rig.script(`
+    const values = {};
+    for (const name of ${JSON.stringify(names)}) {
+      const { data } = await Dataset.load(name, { frozen: true });
+      values[name] = data.numRows ? data.get(0).x : data;
+    }
+    return values;`);
+}
