@@ -24,20 +24,23 @@ const HEAD_ROWS = 120;
 const BLOCK_CELLS = 1 << 18;
 
 /** The cells go through the same typing as those of CSV, except that a column formatted as Text stays text. */
-export const readXlsx: Reader = (files, reading) => {
-  const tables = files.map((file) => tableOf(file, sheetOf(file, reading), reading));
+export const readXlsx: Reader = async (files, reading) => {
+  const tables: SheetTable[] = [];
+  for (const file of files) tables.push(tableOf(file, await sheetOf(file, reading), reading));
   const [first] = tables;
   if (!first) return [];
   const { file, names } = first;
   for (const other of tables) requireSameColumns({ file, value: names }, { file: other.file, value: other.names });
-  const textColumns = new Set(names).difference(new Set(tables.flatMap(({ unmarked }) => unmarked)));
+  const unmarkedColumns = new Set(tables.flatMap(({ unmarked }) => unmarked));
+  const textColumns = new Set(names).difference(unmarkedColumns);
   const nativeColumns = new Set(tables.flatMap(({ fractional }) => fractional));
   const blocks = (): Iterable<Block> => tables.values().flatMap((table) => table.blocks());
 
   return [plainTable(typedColumns({ file, names, textColumns, nativeColumns, blocks }, reading))];
 };
 
-function spread(row: SheetRow, positions: ReadonlyMap<number, number>): HeadRow {
+/** Puts each cell of a row at its column's position, and an empty text where the row has no cell. */
+function denseRow(row: SheetRow, positions: ReadonlyMap<number, number>): HeadRow {
   const cells = new Array<string>(positions.size).fill("");
   for (const [i, column] of row.columns.entries()) {
     const position = positions.get(column);
@@ -50,8 +53,10 @@ function spread(row: SheetRow, positions: ReadonlyMap<number, number>): HeadRow 
 function headOf(rows: readonly SheetRow[], columns: readonly number[]): HeadRow[] {
   const positions = new Map(columns.map((column, i) => [column, i]));
   return rows.slice(0, HEAD_ROWS).flatMap((row, i) => {
-    const gap = row.line > (rows[i - 1]?.line ?? row.line) + 1;
-    return [...(gap ? [{ line: row.line - 1, cells: [] }] : []), spread(row, positions)];
+    const previous = rows[i - 1];
+    const followsGap = previous !== undefined && row.line > previous.line + 1;
+    const dense = denseRow(row, positions);
+    return followsGap ? [{ line: row.line - 1, cells: [] }, dense] : [dense];
   });
 }
 
@@ -67,11 +72,13 @@ function everyRow(
 
 function tableOf(file: InputFile, sheet: Sheet, reading: Reading): SheetTable {
   const { skip_rows = 0, skip_footer = 0, skip_empty_rows = true } = reading.options;
-  const kept = sheet.rows.filter(({ line }, i) => line > skip_rows && i < sheet.rows.length - skip_footer);
+  const footerStart = sheet.rows.length - skip_footer;
+  const kept = sheet.rows.filter(({ line }, i) => line > skip_rows && i < footerStart);
   const columns = usedColumns(kept);
   const head = headOf(kept, columns);
   const { names, margins, dataStart } = readHeader(file, head, reading);
-  const firstLine = (head[dataStart - 1]?.line ?? skip_rows) + 1;
+  const lineAboveData = head[dataStart - 1]?.line ?? skip_rows;
+  const firstLine = lineAboveData + 1;
   const filled = kept.filter(({ line }) => line >= firstLine);
   const lastLine = skip_footer > 0 ? (filled.at(-1)?.line ?? 0) : sheet.lastLine;
   const rows = skip_empty_rows ? filled : everyRow(filled, { firstLine, lastLine });
@@ -82,16 +89,11 @@ function tableOf(file: InputFile, sheet: Sheet, reading: Reading): SheetTable {
   if (named.length === 1) {
     const firstGap = filled.findIndex(({ line }, i) => line !== firstLine + i);
     const count = Math.max(0, lastLine - firstLine + 1 - filled.length);
-    warnOfEmptyRows(file, { count, firstLine: firstLine + (firstGap < 0 ? filled.length : firstGap) }, reading);
+    const rowsBeforeGap = firstGap < 0 ? filled.length : firstGap;
+    warnOfEmptyRows(file, { count, firstLine: firstLine + rowsBeforeGap }, reading);
   }
-  const failures = sheet.failures.filter((line) => line >= firstLine);
-  if (failures.length > 0) {
-    const cells = plural(failures.length, "cell holds", "cells hold");
-    reading.warn(file, `${cells} an error or a formula without a result, read as null`, {
-      line: failures[0],
-      hint: "Open the workbook, correct or recalculate it, and save it.",
-    });
-  }
+  const failedLines = sheet.failures.filter((line) => line >= firstLine);
+  warnOfFailedCells(file, failedLines, reading);
   const positions = new Map(named.map(({ column }, i) => [column, i]));
   const blockRows = Math.ceil(BLOCK_CELLS / named.length);
   const namesWith = (lastLines: ReadonlyMap<number, number>): string[] =>
@@ -103,10 +105,19 @@ function tableOf(file: InputFile, sheet: Sheet, reading: Reading): SheetTable {
     unmarked: namesWith(sheet.lastUnmarkedLine),
     *blocks(): Generator<Block> {
       for (let at = 0; at < rows.length; at += blockRows) {
-        const dense = rows.slice(at, at + blockRows).map((row) => spread(row, positions));
+        const dense = rows.slice(at, at + blockRows).map((row) => denseRow(row, positions));
         yield blockOfTexts(file, table.names, dense);
       }
     },
   };
   return table;
+}
+
+function warnOfFailedCells(file: InputFile, lines: readonly number[], reading: Reading): void {
+  if (lines.length === 0) return;
+  const cells = plural(lines.length, "cell holds", "cells hold");
+  reading.warn(file, `${cells} an error or a formula without a result, read as null`, {
+    line: lines[0],
+    hint: "Open the workbook, correct or recalculate it, and save it.",
+  });
 }

@@ -1,8 +1,8 @@
 import { clockOfSerial, isoOfSerial } from "./serials.ts";
-import type { Workbook } from "./workbook.ts";
+import type { NumberUse, Workbook } from "./workbook.ts";
 import { childNamed, childrenNamed, type Element, itemsOf, richText, textOf, unescaped } from "./xml.ts";
 
-/** The cells of a row that hold something, if only a quoted empty text. */
+/** The cells of a row that hold something. A quoted empty text counts as something. */
 export interface SheetRow {
   line: number;
   columns: number[];
@@ -33,6 +33,13 @@ export interface SheetOptions {
 const MOST_ROWS = 1_048_576;
 const MOST_COLUMNS = 16_384;
 
+const LETTER_A = 0x41;
+const LETTERS_IN_ALPHABET = 26;
+/** These bits of a letter's code are its position in the alphabet, in either case. */
+const ALPHABET_POSITION_BITS = 0x1f;
+
+const WHOLE_NUMBER = /^-?[1-9]\d*$/;
+
 export function readSheet(xml: Buffer, options: SheetOptions): Sheet {
   const sheet: Sheet = {
     rows: [],
@@ -52,14 +59,16 @@ export function readSheet(xml: Buffer, options: SheetOptions): Sheet {
       column = cell.attributes.r ? columnOf(cell.attributes.r) : column + 1;
       if (column >= MOST_COLUMNS) throw new Error(`row ${line} has a cell beyond the last column`);
       const { text, typed, quoted } = readCell(cell, options);
-      if (text !== "" || cell.attributes.t === "inlineStr" || cell.attributes.t === "s")
-        sheet.lastLine = Math.max(sheet.lastLine, line);
-      if (text === undefined) sheet.failures.push(line);
-      if (text === undefined || !(text || quoted)) continue;
+      const isString = cell.attributes.t === "inlineStr" || cell.attributes.t === "s";
+      if (text !== "" || isString) sheet.lastLine = Math.max(sheet.lastLine, line);
+      if (text === undefined) {
+        sheet.failures.push(line);
+        continue;
+      }
+      if (text === "" && !quoted) continue;
       if (typed) sheet.lastTypedLine.set(column, line);
       if (typed && text.includes(options.decimal)) sheet.lastFractionLine.set(column, line);
-      if (typed || options.workbook.uses[Number(cell.attributes.s ?? 0)] !== "text")
-        sheet.lastUnmarkedLine.set(column, line);
+      if (typed || useOf(cell, options.workbook) !== "text") sheet.lastUnmarkedLine.set(column, line);
       row.columns.push(column);
       row.texts.push(text);
     }
@@ -77,29 +86,43 @@ export function usedColumns(rows: readonly SheetRow[]): number[] {
 /** "C7" is column 2. */
 function columnOf(reference: string): number {
   let number = 0;
-  for (let i = 0; reference.charCodeAt(i) >= 0x41; i++) number = number * 26 + (reference.charCodeAt(i) & 0x1f);
+  for (let i = 0; reference.charCodeAt(i) >= LETTER_A; i++) {
+    const digit = reference.charCodeAt(i) & ALPHABET_POSITION_BITS;
+    number = number * LETTERS_IN_ALPHABET + digit;
+  }
   return number - 1;
 }
 
 interface Cell {
   /** Absent for an error. */
   text?: string;
+  /** Whether it is a number, a date or a boolean. */
   typed?: boolean;
-  /** Inline and formatted as Text, as our writer has it. Like a quoted cell of CSV, it is neither trimmed nor skipped. */
+  /**
+   * Whether it is an inline string with the format Text, which is how edata writes text. Like a quoted cell of CSV, it
+   * is neither trimmed nor skipped.
+   */
   quoted?: boolean;
 }
 
+function useOf(cell: Element, workbook: Workbook): NumberUse | undefined {
+  const styleIndex = Number(cell.attributes.s ?? 0);
+  return workbook.uses[styleIndex];
+}
+
+/** A cell's kind is "n" for a number, "s" a shared string, "str" a formula's text, "b" a boolean, "d" a date, "e" an error. */
 function readCell(cell: Element, { workbook, trim, decimal }: SheetOptions): Cell {
-  const { t: kind = "n", s: style } = cell.attributes;
+  const kind = cell.attributes.t ?? "n";
   const value = textOf(childNamed(cell, "v"));
   const asText = (text: string): { text: string } => ({ text: trim ? text.trim() : text });
-  const use = workbook.uses[Number(style ?? 0)];
+  const use = useOf(cell, workbook);
   if (kind === "inlineStr") {
     const inline = childNamed(cell, "is");
     return inline && use === "text" ? { text: richText(inline), quoted: true } : asText(richText(inline));
   }
   if (kind === "str") return asText(unescaped(value));
-  if (kind === "e" || (!value && childNamed(cell, "f"))) return {};
+  const isUncalculatedFormula = !value && childNamed(cell, "f") !== undefined;
+  if (kind === "e" || isUncalculatedFormula) return {};
   if (!value) return { text: "" };
   if (kind === "b") return { text: value === "0" || value === "false" ? "false" : "true", typed: true };
   if (kind === "s") {
@@ -109,6 +132,11 @@ function readCell(cell: Element, { workbook, trim, decimal }: SheetOptions): Cel
   }
   const number = Number(value);
   if (kind === "d" || Number.isNaN(number)) return { text: value, typed: true };
-  const moment = use === "date" ? isoOfSerial(number, workbook.from1904) : use === "time" && clockOfSerial(number);
-  return { text: moment || (/^-?[1-9]\d*$/.test(value) ? value : String(number).replace(".", decimal)), typed: true };
+  let moment: string | undefined;
+  if (use === "date") moment = isoOfSerial(number, workbook.from1904);
+  if (use === "time") moment = clockOfSerial(number);
+  if (moment) return { text: moment, typed: true };
+  // A whole number keeps its digits, of which it may have more than a double holds.
+  if (WHOLE_NUMBER.test(value)) return { text: value, typed: true };
+  return { text: String(number).replace(".", decimal), typed: true };
 }

@@ -8,6 +8,13 @@ import { zipOf } from "./zip-writer.ts";
 
 const LIMITS = { rows: 1_048_575, columns: 16_384, characters: 32_767 };
 const OTHER_FORMATS = "Use --format csv or parquet.";
+/** A spreadsheet rounds a number to this many significant digits. */
+const MOST_DIGITS = 15;
+
+const ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZ";
+const FINER_THAN_MILLISECONDS = /\.\d{4}/;
+const NON_DIGITS = /\D/g;
+const OUTER_ZEROS = /^0+|0+$/g;
 
 const PROLOG = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n';
 const SCHEMAS = "http://schemas.openxmlformats.org";
@@ -15,17 +22,28 @@ const MAIN = `${SCHEMAS}/spreadsheetml/2006/main`;
 const LINKS = `${SCHEMAS}/officeDocument/2006/relationships`;
 const MEDIA = "application/vnd.openxmlformats";
 
-/** Indexes into the `cellXfs` below. */
+/** Indexes into `CELL_STYLES`. */
 const STYLE = { date: 1, timestamp: 2, text: 3, header: 4 };
 
+/** 0 and 49 are built into the format. The other two are defined under `numFmts` below. */
+const FORMAT_ID = { general: 0, text: 49, date: 164, timestamp: 165 };
+const BOLD_FONT = 1;
+const CELL_STYLES = [
+  style(FORMAT_ID.general),
+  style(FORMAT_ID.date),
+  style(FORMAT_ID.timestamp),
+  style(FORMAT_ID.text),
+  style(FORMAT_ID.text, BOLD_FONT),
+];
+
 const STYLES = `<styleSheet xmlns="${MAIN}">
-<numFmts count="2"><numFmt numFmtId="164" formatCode="yyyy\\-mm\\-dd"/>
-<numFmt numFmtId="165" formatCode="yyyy\\-mm\\-dd\\ hh:mm:ss"/></numFmts>
+<numFmts count="2"><numFmt numFmtId="${FORMAT_ID.date}" formatCode="yyyy\\-mm\\-dd"/>
+<numFmt numFmtId="${FORMAT_ID.timestamp}" formatCode="yyyy\\-mm\\-dd\\ hh:mm:ss"/></numFmts>
 <fonts count="2"><font><sz val="11"/><name val="Calibri"/></font><font><b/><sz val="11"/><name val="Calibri"/></font></fonts>
 <fills count="2"><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill></fills>
 <borders count="1"><border><left/><right/><top/><bottom/><diagonal/></border></borders>
 <cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>
-<cellXfs count="5">${[style(0), style(164), style(165), style(49), style(49, 1)].join("")}</cellXfs>
+<cellXfs count="5">${CELL_STYLES.join("")}</cellXfs>
 <cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>
 </styleSheet>`;
 
@@ -77,7 +95,8 @@ function* sheetXml(grid: Grid): Generator<string> {
   yield '<pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/></sheetView></sheetViews>';
   // Excel shows #### for a date that is wider than its column.
   yield '<sheetFormatPr defaultColWidth="19" defaultRowHeight="15"/><sheetData>';
-  yield `<row r="1">${grid.names.map((name, i) => textCell(`${letters[i]}1`, name, STYLE.header)).join("")}</row>`;
+  const headerCells = grid.names.map((name, i) => textCell(`${letters[i]}1`, name, STYLE.header));
+  yield `<row r="1">${headerCells.join("")}</row>`;
   let line = 1;
   for (const row of grid.rows()) {
     line++;
@@ -88,18 +107,21 @@ function* sheetXml(grid: Grid): Generator<string> {
   yield "</sheetData></worksheet>";
 }
 
+/** Column 0 is "A", and column 26 is "AA". */
 function columnLetters(index: number): string {
-  return (index >= 26 ? columnLetters(Math.floor(index / 26) - 1) : "") + String.fromCharCode(0x41 + (index % 26));
+  const lastLetter = ALPHABET.charAt(index % ALPHABET.length);
+  if (index < ALPHABET.length) return lastLetter;
+  return columnLetters(Math.floor(index / ALPHABET.length) - 1) + lastLetter;
 }
 
-/** What a spreadsheet's number or date would change is written as text. */
+/** A value is written as text if a spreadsheet would change it as a number or a date. */
 function cellXml(place: string, cell: unknown): string {
   const text = cellText(cell);
   if (text === undefined || Number.isNaN(cell)) return "";
   if (typeof cell === "boolean") return `<c r="${place}" t="b"><v>${Number(cell)}</v></c>`;
   if (fitsNumber(cell)) return `<c r="${place}"><v>${text}</v></c>`;
   const isMoment = cell instanceof Date || (cell instanceof Spelled && ["date", "timestamp"].includes(cell.kind));
-  const ms = isMoment && !/\.\d{4}/.test(text) ? Date.parse(text) : Number.NaN;
+  const ms = isMoment && !FINER_THAN_MILLISECONDS.test(text) ? Date.parse(text) : Number.NaN;
   const serial = serialOf(ms);
   if (serial === undefined) return textCell(place, text, STYLE.text);
   const isDay = cell instanceof Spelled ? cell.kind === "date" : ms % A_DAY_MS === 0;
@@ -109,18 +131,27 @@ function cellXml(place: string, cell: unknown): string {
 function fitsNumber(cell: unknown): boolean {
   if (typeof cell === "bigint") return Number.isSafeInteger(Number(cell));
   if (!(cell instanceof Spelled)) return Number.isFinite(cell);
-  return cell.kind === "number" && cell.text.replace(/\D/g, "").replace(/^0+|0+$/g, "").length <= 15;
+  if (cell.kind !== "number") return false;
+  const significantDigits = cell.text.replace(NON_DIGITS, "").replace(OUTER_ZEROS, "");
+  return significantDigits.length <= MOST_DIGITS;
 }
 
 const ENTITIES: Record<string, string> = { "&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;" };
-/** Besides the entities: what XML forbids, and an underscore that would be taken for the start of its escape. */
-const UNSAFE = /[^\t\n -\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]|[&<>]|_(?=x[0-9a-fA-F]{4}_)/gu;
+const FORBIDDEN_IN_XML = /[^\t\n -\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u;
+const MARKUP = /[&<>]/;
+/** An underscore that a reader would take for the start of an escape such as `_x0001_`. */
+const AMBIGUOUS_UNDERSCORE = /_(?=x[0-9a-fA-F]{4}_)/;
+const NEEDS_ESCAPE = new RegExp(`${FORBIDDEN_IN_XML.source}|${MARKUP.source}|${AMBIGUOUS_UNDERSCORE.source}`, "gu");
+
+function escapeCharacter(character: string): string {
+  const entity = ENTITIES[character];
+  if (entity) return entity;
+  const hex = character.charCodeAt(0).toString(16).toUpperCase();
+  return `_x${hex.padStart(4, "0")}_`;
+}
 
 function textCell(place: string, text: string, styleIndex: number): string {
   requireAtMost("characters", text.length, `cell ${place}`);
-  const escaped = text.replace(
-    UNSAFE,
-    (char) => ENTITIES[char] ?? `_x${char.charCodeAt(0).toString(16).toUpperCase().padStart(4, "0")}_`,
-  );
+  const escaped = text.replace(NEEDS_ESCAPE, escapeCharacter);
   return `<c r="${place}" s="${styleIndex}" t="inlineStr"><is><t xml:space="preserve">${escaped}</t></is></c>`;
 }

@@ -6,9 +6,14 @@ export interface Element {
   children: (Element | string | object)[];
 }
 
-const PIECE = 1 << 18;
+const PIECE_BYTES = 1 << 18;
 /** A tree takes some forty times the memory of its text. */
 const LARGEST_TREE = 1 << 24;
+
+const XML_DECLARATION = /^<\?xml[^>]*>/;
+const NAMESPACE_PREFIX = /[\w.-]+:/;
+/** Workbooks spell the characters that XML forbids as `_x0001_`. */
+const ESCAPED_CHARACTER = /_x([0-9a-f]{4})_/gi;
 
 export function parseXml(xml: Buffer): Element {
   if (xml.length > LARGEST_TREE) throw new Error("one of its elements is too large");
@@ -19,10 +24,13 @@ export function parseXml(xml: Buffer): Element {
 
 export function inUtf8(xml: Buffer): Buffer {
   const encoding = markedEncoding(xml) ?? "utf-8";
-  return encoding === "utf-8" ? xml : Buffer.from(new TextDecoder(encoding).decode(xml).replace(/^<\?xml[^>]*>/, ""));
+  if (encoding === "utf-8") return xml;
+  const text = new TextDecoder(encoding).decode(xml);
+  // The declaration would still name the old encoding.
+  return Buffer.from(text.replace(XML_DECLARATION, ""));
 }
 
-/** Whatever their namespace's prefix. */
+/** The child elements of this name, with any namespace prefix or none. */
 export function childrenNamed(parent: Element | undefined, name: string): Element[] {
   return (parent?.children ?? []).filter(
     (child): child is Element =>
@@ -42,13 +50,17 @@ export function textOf(element: Element | undefined): string {
 
 /** The `item` elements of the one `list` element, parsed a piece at a time so that no tree of a sheet is ever whole. */
 export function* itemsOf(xml: Buffer, list: string, item: string): Generator<Element> {
-  const opening = new RegExp(`<((?:[\\w.-]+:)?)${list}(?:\\s[^>]*)?>`).exec(xml.toString("latin1", 0, LARGEST_TREE));
-  if (!opening || opening[0].endsWith("/>")) return;
-  const itemEnd = `</${opening[1]}${item}>`;
-  const end = xml.lastIndexOf(`</${opening[1]}${list}`);
+  const openingTag = new RegExp(`<(${NAMESPACE_PREFIX.source})?${list}(?:\\s[^>]*)?>`);
+  const opening = openingTag.exec(xml.toString("latin1", 0, LARGEST_TREE));
+  if (!opening) return;
+  const [tag, prefix = ""] = opening;
+  if (tag.endsWith("/>")) return;
+  const itemEnd = `</${prefix}${item}>`;
+  const end = xml.lastIndexOf(`</${prefix}${list}`);
   if (end < 0) throw new Error(`its <${list}> is not closed`);
-  for (let start = opening.index + opening[0].length; start < end; ) {
-    const found = xml.indexOf(itemEnd, start + PIECE);
+  let start = opening.index + tag.length;
+  while (start < end) {
+    const found = xml.indexOf(itemEnd, start + PIECE_BYTES);
     const stop = found < 0 || found > end ? end : found + itemEnd.length;
     const piece = Buffer.concat([Buffer.from("<piece>"), xml.subarray(start, stop), Buffer.from("</piece>")]);
     yield* childrenNamed(parseXml(piece), item);
@@ -62,7 +74,6 @@ export function richText(element: Element | undefined): string {
   return unescaped(parts.map((part) => textOf(childNamed(part, "t"))).join(""));
 }
 
-/** Workbooks spell the characters that XML forbids as `_x0001_`. */
 export function unescaped(text: string): string {
-  return text.replace(/_x([0-9a-f]{4})_/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+  return text.replace(ESCAPED_CHARACTER, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
 }

@@ -9,7 +9,16 @@ interface Member {
 }
 
 const CHUNK_LENGTH = 1 << 20;
+const COMPRESSION_LEVEL = 3;
+/** A member of this size or more would need the zip64 extension. */
+const ZIP64_SIZE = 0xffffffff;
+
+const SIGNATURE = { localHeader: 0x04034b50, directoryEntry: 0x02014b50, endRecord: 0x06054b50 };
+/** Version 2.0 of the format, the first to have deflate. */
+const ZIP_VERSION = 20;
+const NO_FLAGS = 0;
 const DEFLATE = 8;
+const MIDNIGHT = 0;
 /** 1 January 1980, so that the same value always gives the same file. */
 const FIXED_DATE = 0x21;
 
@@ -19,18 +28,50 @@ export function* zipOf(parts: Record<string, Iterable<string>>): Generator<Uint8
   const directory: Buffer[] = [];
   let offset = 0;
   for (const member of members) {
-    const { name, chunks, size, crc } = member;
+    const { name, chunks } = member;
     const packedSize = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
-    const shared = Buffer.concat([u16(20, 0, DEFLATE, 0, FIXED_DATE), u32(crc, packedSize, size), u16(name.length, 0)]);
-    const header = Buffer.concat([u32(0x04034b50), shared, name]);
-    directory.push(u32(0x02014b50), u16(20), shared, u16(0, 0, 0), u32(0, offset), name);
+    const description = describe(member, packedSize);
+    const header = Buffer.concat([u32(SIGNATURE.localHeader), description, name]);
+    directory.push(directoryEntry(name, description, offset));
     yield header;
     yield* chunks;
     offset += header.length + packedSize;
   }
   const entries = Buffer.concat(directory);
-  const counts = u16(0, 0, members.length, members.length);
-  yield Buffer.concat([entries, u32(0x06054b50), counts, u32(entries.length, offset), u16(0)]);
+  const diskNumbers = u16(0, 0);
+  const counts = u16(members.length, members.length);
+  const commentLength = u16(0);
+  yield Buffer.concat([
+    entries,
+    u32(SIGNATURE.endRecord),
+    diskNumbers,
+    counts,
+    u32(entries.length, offset),
+    commentLength,
+  ]);
+}
+
+/** The fields that a member's header and its entry in the directory have in common. */
+function describe({ name, size, crc }: Member, packedSize: number): Buffer {
+  const extraFieldLength = 0;
+  return Buffer.concat([
+    u16(ZIP_VERSION, NO_FLAGS, DEFLATE, MIDNIGHT, FIXED_DATE),
+    u32(crc, packedSize, size),
+    u16(name.length, extraFieldLength),
+  ]);
+}
+
+function directoryEntry(name: Buffer, description: Buffer, headerOffset: number): Buffer {
+  // The comment's length, the disk's number and the file's attributes are all zero.
+  const unusedFields = Buffer.alloc(10);
+  return Buffer.concat([
+    u32(SIGNATURE.directoryEntry),
+    u16(ZIP_VERSION),
+    description,
+    unusedFields,
+    u32(headerOffset),
+    name,
+  ]);
 }
 
 /** Chunks that each end on a flush join into one deflate stream, so the text is never whole in memory. */
@@ -41,9 +82,9 @@ function packed(name: string, texts: Iterable<string>): Member {
     const bytes = Buffer.from(pending);
     pending = "";
     member.size += bytes.length;
-    if (member.size >= 0xffffffff) throw cannotHold("xlsx", "the sheet would exceed 4 GiB", "Use --format parquet.");
+    if (member.size >= ZIP64_SIZE) throw cannotHold("xlsx", "the sheet would exceed 4 GiB", "Use --format parquet.");
     if (bytes.length > 0) member.crc = crc32(bytes, member.crc);
-    member.chunks.push(deflateRawSync(bytes, { finishFlush, level: 3 }));
+    member.chunks.push(deflateRawSync(bytes, { finishFlush, level: COMPRESSION_LEVEL }));
   };
   for (const text of texts) {
     pending += text;

@@ -7,14 +7,7 @@ export type ArchiveEntry =
   | { kind: "other"; name: string };
 
 /** An archive that cannot be unpacked for a reason other than damage. */
-export class Unpackable extends Error {
-  override name = "Unpackable";
-  readonly hint: string;
-
-  constructor(message: string, hint: string) {
-    super(message);
-    this.hint = hint;
-  }
+export class CannotUnpackError extends Error {
+  override name = "CannotUnpackError";
+  readonly hint = 'If you trust it, unpack it yourself and use the folder as a "path".';
 }
-
-export const UNPACK_BY_HAND = 'If you trust it, unpack it yourself and use the folder as a "path".';

@@ -10,7 +10,7 @@ import type { Report } from "../progress.ts";
 import { memberFilter } from "../read/members.ts";
 import type { Budget } from "./budget.ts";
 import { type Archive, entriesOf } from "./entries.ts";
-import { UNPACK_BY_HAND, Unpackable } from "./entry.ts";
+import { CannotUnpackError } from "./entry.ts";
 import { packingInName } from "./packing.ts";
 import type { Manifest } from "./unpacked-folder.ts";
 
@@ -140,7 +140,7 @@ function safeName(written: string): string {
   const path = written.normalize("NFC").replaceAll("\\", "/");
   const parts = path.split("/").filter((part) => part !== "" && part !== ".");
   if (parts.length > 0 && !parts.includes("..") && !/^(\/|[a-z]:)|\0/i.test(path)) return parts.join("/");
-  throw new Unpackable(`its member "${printable(written)}" would land outside its folder`, UNPACK_BY_HAND);
+  throw new CannotUnpackError(`its member "${printable(written)}" would land outside its folder`);
 }
 
 function explain({ name, path }: Archive, error: unknown): EasydataError {
@@ -150,7 +150,7 @@ function explain({ name, path }: Archive, error: unknown): EasydataError {
   if (["EEXIST", "EISDIR", "ENOTDIR", "ENAMETOOLONG"].includes(errno))
     return refuse("a member's name is too long, or clashes with another on this disk", 'Leave it out with "members".');
   if (error instanceof EasydataError) return error;
-  if (error instanceof Unpackable) return refuse(error.message, error.hint);
+  if (error instanceof CannotUnpackError) return refuse(error.message, error.hint);
   if (/^E[A-Z]+$/.test(errno)) return fileError("read", path, error);
   const why = `it is damaged, cut short or not an archive (${printable(messageOf(error))})`;
   return refuse(why, 'Get the file again. If it is no archive, set "unpack": false.');
