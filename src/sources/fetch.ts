@@ -1,8 +1,8 @@
 import type { Hash } from "../base/hash.ts";
 import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
-import { downloadAndPlace, withDownloadLock } from "./download/ensure.ts";
+import { downloadAndPlace, withDownloadLock } from "./download/find-or-download.ts";
 import { urlIsUntried } from "./download/records/find.ts";
-import { type Survey, survey } from "./inspect.ts";
+import { type Inspection, inspectDatasource } from "./inspect.ts";
 import { fetchMissing } from "./raw/fetch-missing.ts";
 import { placeOf } from "./raw/location.ts";
 import type { RawFileState } from "./raw/state.ts";
@@ -11,7 +11,7 @@ import type { SourceContext, SourceRequest } from "./types.ts";
 /** One item of a datasource's `files`, on this disk and checked. */
 export interface FetchedFile {
   name: string;
-  /** Of the file or the folder. */
+  /** The path of the file or the folder. */
   path: string;
   size: number;
   hash: Hash;
@@ -24,20 +24,21 @@ export async function fetchSource(
   context: SourceContext,
   request: SourceRequest,
   draft?: DatasourceEntry,
-): Promise<Survey & { fetched: FetchedFile[] }> {
+): Promise<Inspection & { sightings: RawFileState[]; fetched: FetchedFile[] }> {
   const { task } = context;
-  // The survey warns of such URLs and of emptied folders, and both are settled below.
-  const unwarned = context.offline ? context : { ...context, task: { signal: task.signal, emit() {} } };
-  const surveyed = await survey(unwarned, request, draft);
-  const absent = surveyed.sightings.map(({ found }) => !found);
-  for (const [index, { file, found }] of surveyed.sightings.entries()) {
-    if (context.offline || !found || file.url === undefined || !urlIsUntried(context, file)) continue;
+  // The inspection warns of edited URLs and of emptied folders. Both are settled below, unless edata is offline.
+  const silent = { ...context, task: { signal: task.signal, emit() {} } };
+  const inspection = await inspectDatasource(context.offline ? context : silent, request, draft);
+  const downloaded = inspection.rawFiles.map(({ found }) => !found);
+  for (const [index, { file, found }] of inspection.rawFiles.entries()) {
+    if (context.offline || !found || file.url === undefined) continue;
+    if (!urlIsUntried(context, file)) continue;
     await withDownloadLock(context, file, () => downloadAndPlace(context, file, file.hash));
-    absent[index] = true;
+    downloaded[index] = true;
   }
-  const sightings = await fetchMissing(context, surveyed.sightings);
-  const fetched = sightings.flatMap((sighting, index) => describe(context, sighting, absent[index] ?? false));
-  return { ...surveyed, sightings, fetched };
+  const rawFiles = await fetchMissing(context, inspection.rawFiles);
+  const fetched = rawFiles.flatMap((rawFile, index) => describe(context, rawFile, downloaded[index] ?? false));
+  return { ...inspection, rawFiles, sightings: rawFiles, fetched };
 }
 
 function describe({ project }: SourceContext, { file, found }: RawFileState, downloaded: boolean): FetchedFile[] {

@@ -10,8 +10,8 @@ import { placeOf } from "./raw/location.ts";
 import { inspectRawFiles, type RawFileState } from "./raw/state.ts";
 import type { Source, SourceContext, SourceRequest } from "./types.ts";
 
-export interface Survey {
-  sightings: RawFileState[];
+export interface Inspection {
+  rawFiles: RawFileState[];
   options: JsonObject;
   metadata: JsonObject;
   private: boolean;
@@ -19,11 +19,15 @@ export interface Survey {
 
 /** Says what a datasource adds to a recipe, without the network and without writing anything. */
 export async function inspectSource(context: SourceContext, request: SourceRequest): Promise<Source> {
-  return sourceOf(context, await survey(context, request));
+  return sourceOf(context, await inspectDatasource(context, request));
 }
 
 /** With `draft`, that entry is used in place of the catalog's. */
-export async function survey(context: SourceContext, request: SourceRequest, draft?: DatasourceEntry): Promise<Survey> {
+export async function inspectDatasource(
+  context: SourceContext,
+  request: SourceRequest,
+  draft?: DatasourceEntry,
+): Promise<Inspection> {
   const { project } = context;
   const { datasource: name, params } = request;
   const entry = draft ?? storedEntry(project, name, () => request.locate?.([]));
@@ -31,16 +35,16 @@ export async function survey(context: SourceContext, request: SourceRequest, dra
   const options = readOptionsOf(datasource, request);
   const metadata = metadataOf(project, datasource, options);
   const pinned = request.pinned?.files;
-  const sightings = await inspectRawFiles(context, files, Array.isArray(pinned) ? pinned : []);
-  return { sightings, options, metadata, private: entry.private ?? false };
+  const rawFiles = await inspectRawFiles(context, files, Array.isArray(pinned) ? pinned : []);
+  return { rawFiles, options, metadata, private: entry.private ?? false };
 }
 
-function sourceOf(context: SourceContext, surveyed: Survey): Source {
+function sourceOf(context: SourceContext, surveyed: Inspection): Source {
   const { options, metadata } = surveyed;
-  let { sightings } = surveyed;
+  let { rawFiles } = surveyed;
   return {
     recipe: {
-      files: sightings.map(({ recipe }) => recipe),
+      files: rawFiles.map(({ recipe }) => recipe),
       options,
       metadata: hashOnce(context.project.algorithm, canonicalJson(metadata)),
       reader: READER_VERSION,
@@ -49,8 +53,8 @@ function sourceOf(context: SourceContext, surveyed: Survey): Source {
     readFunction: typeof options.function === "string" ? options.function : undefined,
     async fetchUnknown() {
       const { fetchMissing } = await import("./raw/fetch-missing.ts");
-      const known = await fetchMissing(context, sightings, ({ recipe }) => recipe.hash === null);
-      return sourceOf(context, { ...surveyed, sightings: known });
+      const known = await fetchMissing(context, rawFiles, ({ recipe }) => recipe.hash === null);
+      return sourceOf(context, { ...surveyed, rawFiles: known });
     },
     async prepare() {
       const [{ fetchMissing }, { filesToRead }] = await Promise.all([
@@ -58,15 +62,15 @@ function sourceOf(context: SourceContext, surveyed: Survey): Source {
         import("./read/files-to-read.ts"),
       ]);
       // A fileset's folder is listed, not read, so `firstChanged` is all the checking that it needs.
-      sightings = await fetchMissing(context, sightings, ({ found }) => !(found?.folder && listsFiles(options)));
-      return { files: await filesToRead(context, sightings, options), options, metadata };
+      rawFiles = await fetchMissing(context, rawFiles, ({ found }) => !(found?.folder && listsFiles(options)));
+      return { files: await filesToRead(context, rawFiles, options), options, metadata };
     },
-    firstChanged: () => firstChanged(context, sightings),
+    firstChanged: () => firstChanged(context, rawFiles),
   };
 }
 
-async function firstChanged(context: SourceContext, sightings: readonly RawFileState[]): Promise<string | undefined> {
-  for (const { file, found } of sightings) {
+async function firstChanged(context: SourceContext, rawFiles: readonly RawFileState[]): Promise<string | undefined> {
+  for (const { file, found } of rawFiles) {
     const changed = await context.files.firstChanged(found?.states ?? []);
     if (changed) return changed;
     if (!found?.folder) continue;

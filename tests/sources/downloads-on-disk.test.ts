@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { openProject } from "../../src/catalog/project.ts";
 import { redownloadable } from "../../src/sources/raw/redownloadable.ts";
 import { testWith } from "../support/programs.ts";
-import { CSV, ENTRY, errorOf, hashOf, prepare, serve, survey, textRead, withSource } from "./support.ts";
+import { CSV, ENTRY, errorOf, hashOf, inspect, prepare, serve, textRead, withSource } from "./support.ts";
 
 const NEW = "n\n3\n";
 const entry = (...files) => ({ files });
@@ -13,15 +13,15 @@ test("a first download is pinned with the comments kept, and that leaves the rec
     {},
     { [ENTRY]: `{\n  // From the office\n  "files": [{ "url": "${server.url}/a.csv" },],\n}\n` },
   );
-  const unknown = await survey(rig);
+  const unknown = await inspect(rig);
   expect(unknown.recipe.files).toEqual([{ name: "a.csv", hash: null }]);
   expect(server.requests).toEqual([]);
   const { recipe } = await unknown.fetchUnknown();
   expect(rig.read(ENTRY)).toContain("// From the office");
   expect(rig.read(ENTRY)).toContain(hashOf(CSV));
-  expect((await survey(rig)).recipe).toEqual(recipe);
+  expect((await inspect(rig)).recipe).toEqual(recipe);
   rig.edit(ENTRY, "/a.csv", "/moved/a.csv").write({ data: null });
-  expect((await survey(rig)).recipe).toEqual(recipe);
+  expect((await inspect(rig)).recipe).toEqual(recipe);
 });
 
 test("a frozen download is not pinned, and is made once", async () => {
@@ -36,7 +36,7 @@ test("neither the old download nor the old pin stands in for a new URL", async (
   using server = serve({ "/1/a.csv": CSV, "/2/a.csv": NEW });
   for (const frozen of [false, true]) {
     const rig = withSource({ url: `${server.url}/1/a.csv` });
-    const pinned = (await (await survey(rig)).fetchUnknown()).recipe;
+    const pinned = (await (await inspect(rig)).fetchUnknown()).recipe;
     rig.write({ [ENTRY]: entry({ url: `${server.url}/2/a.csv` }) });
     expect(await textRead(rig, { pinned, frozen })).toBe(NEW);
   }
@@ -74,7 +74,7 @@ test("a download that was edited fails its check, and is kept", async () => {
   using server = serve({ "/a.csv": CSV });
   const rig = withSource({ url: `${server.url}/a.csv` });
   await prepare(rig);
-  const error = await errorOf(survey(rig.write({ "data/raw/a.csv": NEW })));
+  const error = await errorOf(inspect(rig.write({ "data/raw/a.csv": NEW })));
   expect(error.name).toBe("ValidationError");
   expect(error.message).toContain(hashOf(CSV));
   expect(error.message).toContain(hashOf(NEW));
@@ -107,9 +107,9 @@ test("a family's downloads are held by the pins, each for its own URL", async ()
   expect(await textRead(rig, { params: { day: 1 } })).toBe(CSV);
   expect(await textRead(rig, { params: { day: 2 } })).toBe(NEW);
   expect(rig.read(ENTRY)).not.toContain("hash");
-  const { recipe: pinned } = await survey(rig, { params: { day: 1 } });
+  const { recipe: pinned } = await inspect(rig, { params: { day: 1 } });
   rig.write({ data: null });
-  expect((await survey(rig, { params: { day: 1 }, pinned })).recipe).toEqual(pinned);
+  expect((await inspect(rig, { params: { day: 1 }, pinned })).recipe).toEqual(pinned);
   server.routes["/a.csv?day=1"] = NEW;
   expect((await errorOf(prepare(rig, { params: { day: 1 }, pinned }))).code).toBe("HASH_MISMATCH");
   expect(await textRead(rig.edit(ENTRY, "?day", "?night"), { params: { day: 1 }, pinned })).toBe("other");

@@ -5,7 +5,7 @@ import { Fileset, filesetFiles } from "../../src/sources/fileset/fileset.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { zipOf } from "./archives.ts";
 import { serveBucket } from "./bucket.ts";
-import { datasetRead, errorOf, hashOf, serve, survey, withSource } from "./support.ts";
+import { datasetRead, errorOf, hashOf, inspect, serve, withSource } from "./support.ts";
 
 setDefaultTimeout(120_000);
 
@@ -35,11 +35,11 @@ describe.concurrent("a fileset", () => {
   test("has the same recipe wherever a person keeps its files", async () => {
     for (const files of [[{ path: "images" }], [{ path: "images/**/*.png" }, { path: "labels.txt" }]]) {
       const rig = filesetOf(files, { ...IMAGES, "labels.txt": "L" });
-      const [{ recipe }, dataset] = [await survey(rig), await datasetRead(rig)];
+      const [{ recipe }, dataset] = [await inspect(rig), await datasetRead(rig)];
       const base = scratchFolder();
       for (const name of ["images", "labels.txt"]) renameSync(rig.path(name), `${base}/${name}`);
       rig.write({ "catalog/config.local.json": { filesets: { d: files.length > 1 ? base : `${base}/images` } } });
-      expect((await survey(rig)).recipe).toEqual(recipe);
+      expect((await inspect(rig)).recipe).toEqual(recipe);
       expect((await datasetRead(rig)).data).toEqual(dataset.data);
       await new Fileset(dataset, { project: rig.root }).verify();
     }

@@ -23,8 +23,8 @@ export function withSource(entry, files = {}) {
   });
 }
 
-/** Surveys a datasource as the engine does. */
-export function survey(rig, { offline = false, frozen = false, notices = [], signal, ...request } = {}) {
+/** Inspects a datasource as the engine does. */
+export function inspect(rig, { offline = false, frozen = false, notices = [], signal, ...request } = {}) {
   const opened = openProject(rig.root);
   const task = { emit: (notice) => notices.push(notice), signal: signal ?? new AbortController().signal };
   const context = { project: opened, task, files: new FileHashes(opened.paths.index), offline, frozen };
@@ -32,7 +32,7 @@ export function survey(rig, { offline = false, frozen = false, notices = [], sig
 }
 
 export async function prepare(rig, options) {
-  return (await (await survey(rig, options)).fetchUnknown()).prepare();
+  return (await (await inspect(rig, options)).fetchUnknown()).prepare();
 }
 
 export async function namesRead(rig, options) {

@@ -25,7 +25,7 @@ export interface DecodeJob {
  * The files that the publisher may have meant, the likelier first. "Content-Encoding: gzip" is said both of a CSV that
  * was compressed on the way and of a .tar.gz that is sent as it is stored.
  */
-export async function* readingsOf(partial: PartialFile, job: DecodeJob): AsyncGenerator<string> {
+export async function* candidateFiles(partial: PartialFile, job: DecodeJob): AsyncGenerator<string> {
   const codec = CODECS.get(job.encoding);
   if (!codec) return yield partial.path;
   const asStored = packingInName(job.name) === codec && !(await isPackedTwice(partial.path, codec));

@@ -6,14 +6,14 @@ import { startsAsWebPage } from "../../formats/reading/web-page.ts";
 import { S3_CREDENTIALS_HINT } from "../../store/s3.ts";
 import { locateFile, type RawFile } from "../entry/datasource.ts";
 import { type Report, withProgress } from "../progress.ts";
-import { mismatch } from "../raw/local-copy.ts";
+import { hashMismatchError } from "../raw/local-copy.ts";
 import type { SourceContext } from "../types.ts";
 import { Budget } from "../unpack/budget.ts";
 import { headOf } from "../unpack/packing.ts";
 import { type Address, requestFor, shownUrl } from "./address.ts";
-import { readingsOf } from "./decode.ts";
+import { candidateFiles } from "./decode.ts";
 import { PartialFile, type Served } from "./partial.ts";
-import { Refusal } from "./request.ts";
+import { PermanentError } from "./request.ts";
 import { transfer } from "./transfer.ts";
 
 const STALL_SECONDS = 30;
@@ -83,7 +83,7 @@ async function downloadFrom(context: SourceContext, job: Job): Promise<Downloade
       onRetry,
     });
   } catch (error) {
-    if (!(error instanceof Refusal || error instanceof TransientError)) throw error;
+    if (!(error instanceof PermanentError || error instanceof TransientError)) throw error;
     throw failure("DOWNLOAD_FAILED", `Cannot download ${shownUrl(address.url)}: ${error.message}`, {
       location: address.locate(),
       hint: hintFor(error, address),
@@ -131,15 +131,15 @@ async function check(
   };
   let first: Hash | undefined;
   let isPage = false;
-  for await (const path of readingsOf(partial, decoding)) {
+  for await (const path of candidateFiles(partial, decoding)) {
     const hash = await hashOf(path, expected);
     isPage ||= isUnwantedPage(path, file);
-    if (!expected && isPage) throw new Refusal("the server sent a web page in place of the file");
+    if (!expected && isPage) throw new PermanentError("the server sent a web page in place of the file");
     if (hash === (expected ?? hash)) return { path, sha256: hash.startsWith("sha256:") ? hash : await hashOf(path) };
     first ??= hash;
   }
   const accept = file.hash ? 'set "hash" to the one found' : "delete the dataset's pin in catalog/datasets";
-  throw mismatch(file, {
+  throw hashMismatchError(file, {
     subject: shownUrl(address.url),
     expected: expected ?? "sha256:",
     found: first ?? "sha256:",
@@ -158,7 +158,7 @@ function isUnwantedPage(path: string, { name, datasource }: RawFile): boolean {
   return !mayBePage && startsAsWebPage(headOf(path).toString());
 }
 
-function hintFor(error: Refusal | TransientError, { url }: Address): string {
+function hintFor(error: PermanentError | TransientError, { url }: Address): string {
   if (error instanceof TransientError)
     return "Check the network and the proxy variables, and run the command again: it goes on where it stopped.";
   if (error.message.includes("web page"))

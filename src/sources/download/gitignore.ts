@@ -2,7 +2,7 @@ import { dirname, join } from "node:path";
 import { writeAtomic } from "../../base/disk/atomic.ts";
 import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import type { Project } from "../../catalog/project.ts";
-import { LEDGER_FOLDER } from "./records/records.ts";
+import { DOWNLOADS_FOLDER } from "./records/records.ts";
 
 const MARK = "# Written by edata, to keep downloads out of git. Remove this line to take the file over.";
 
@@ -10,7 +10,7 @@ const MARK = "# Written by edata, to keep downloads out of git. Remove this line
 export function ignoreInGit({ root, paths }: Project, name: string | undefined): void {
   if (!isInCheckout(root)) return;
   // The ledger ignores itself, so that it stays out of git even where data/raw/.gitignore is a person's.
-  const ofLedger = join(paths.raw, LEDGER_FOLDER, ".gitignore");
+  const ofLedger = join(paths.raw, DOWNLOADS_FOLDER, ".gitignore");
   if (!statIfExists(ofLedger)) writeAtomic(ofLedger, "*\n");
   const file = join(paths.raw, ".gitignore");
   const text = readTextIfExists(file) ?? `${MARK}\n/.gitignore\n`;

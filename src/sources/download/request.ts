@@ -7,8 +7,8 @@ import type { SecretRequest } from "./address.ts";
 const MOST_REDIRECTS = 20;
 
 /** A fault that another attempt at the same address would meet again. */
-export class Refusal extends Error {
-  override name = "Refusal";
+export class PermanentError extends Error {
+  override name = "PermanentError";
   readonly status: number | undefined;
 
   constructor(message: string, status?: number) {
@@ -32,10 +32,11 @@ export async function get(
     if (location === null) return response;
     await response.body?.cancel();
     const next = URL.parse(location, url.href);
-    if (!next || !/^https?:$/.test(next.protocol)) throw new Refusal("it redirects to something that is not http(s)");
+    if (!next || !/^https?:$/.test(next.protocol))
+      throw new PermanentError("it redirects to something that is not http(s)");
     url = next;
   }
-  throw new Refusal(`it redirects more than ${MOST_REDIRECTS} times`);
+  throw new PermanentError(`it redirects more than ${MOST_REDIRECTS} times`);
 }
 
 /** The same origin, or its upgrade from http to https. */
@@ -45,7 +46,7 @@ function isSameSite(from: URL, to: URL): boolean {
 
 export function statusError({ status, headers }: Response): Error {
   const said = `the server answered ${status} ${STATUS_CODES[status] ?? ""}`.trimEnd();
-  if (!isTransientStatus(status)) return new Refusal(said, status);
+  if (!isTransientStatus(status)) return new PermanentError(said, status);
   const waitMs = retryAfterMs(headers.get("retry-after"));
   return new TransientError(waitMs ? `${said} and asked to wait ${Math.ceil(waitMs / 1000)} s` : said, { waitMs });
 }
@@ -54,7 +55,9 @@ export function statusError({ status, headers }: Response): Error {
 export function networkError(error: unknown, progressed: boolean): Error {
   const code = errnoOf(error) ?? "";
   if (/CERT|SSL|TLS|SIGNATURE/.test(code))
-    return new Refusal(`the server's certificate is not trusted (${code}); NODE_EXTRA_CA_CERTS can name your own`);
+    return new PermanentError(
+      `the server's certificate is not trusted (${code}); NODE_EXTRA_CA_CERTS can name your own`,
+    );
   if (/ENOTFOUND|EAI_/.test(code)) return new TransientError("the host name is unknown");
   if (/refused|FailedToOpenSocket/i.test(code)) return new TransientError("no connection could be made");
   const why = /RESET|Closed|EPIPE/.test(code)

@@ -5,7 +5,7 @@ import { FileSink } from "../file-sink.ts";
 import type { Report } from "../progress.ts";
 import type { SecretRequest } from "./address.ts";
 import type { PartialFile, Served } from "./partial.ts";
-import { get, networkError, Refusal, statusError } from "./request.ts";
+import { get, networkError, PermanentError, statusError } from "./request.ts";
 
 export interface TransferJob {
   partial: PartialFile;
@@ -51,7 +51,8 @@ export async function transfer(request: SecretRequest, job: TransferJob): Promis
     return { ...(resumed && earlier ? earlier : served), resumed };
   } catch (error) {
     throwIfInterrupted(signal);
-    if (error instanceof EasydataError || error instanceof Refusal || error instanceof TransientError) throw error;
+    if (error instanceof EasydataError || error instanceof PermanentError || error instanceof TransientError)
+      throw error;
     const progressed = resumed && received > 0;
     if (stop.signal.aborted) throw new TransientError(`nothing arrived for ${stallMs / 1000} s`, { progressed });
     throw networkError(error, progressed);

@@ -6,11 +6,11 @@ import { failure } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { DatasourceEntry, RawFileEntry } from "../../catalog/schemas/datasource.ts";
 import { download } from "../download/download.ts";
-import { refuseIfOffline, withDownloadLock } from "../download/ensure.ts";
-import { place } from "../download/place.ts";
+import { refuseIfOffline, withDownloadLock } from "../download/find-or-download.ts";
+import { placeDownload } from "../download/place.ts";
 import { servedName, tellsFormat } from "../download/served-name.ts";
 import { type FetchedFile, fetchSource } from "../fetch.ts";
-import { survey } from "../inspect.ts";
+import { inspectDatasource } from "../inspect.ts";
 import type { SourceContext } from "../types.ts";
 import { openDatasource } from "./datasource.ts";
 
@@ -41,10 +41,10 @@ export async function pinDraft(
   const request = { datasource: name, options: {}, params: {} };
   const entry = structuredClone(draft);
   // Finds bad options before a download is spent on them.
-  await survey(context, request, entry);
+  await inspectDatasource(context, request, entry);
   const renamed = await nameByServer(context, name, entry);
-  const { sightings, fetched } = await fetchSource(context, request, entry);
-  for (const { file, found } of sightings) {
+  const { rawFiles, fetched } = await fetchSource(context, request, entry);
+  for (const { file, found } of rawFiles) {
     const item = entry.files[file.index];
     if (item?.url !== undefined) item.hash ??= found?.hash;
   }
@@ -63,7 +63,7 @@ async function nameByServer(context: SourceContext, name: string, entry: Datasou
       const downloaded = await download(context, file, file.hash);
       item.name = servedName(downloaded.served, name);
       item.hash ??= downloaded.sha256;
-      await place(context, open() ?? file, downloaded);
+      await placeDownload(context, open() ?? file, downloaded);
       downloaded.discard();
     });
     done.add(index);

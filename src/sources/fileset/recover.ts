@@ -1,9 +1,9 @@
 import { extname } from "node:path";
 import { NotFoundError } from "../../base/errors.ts";
 import { download } from "../download/download.ts";
-import { refuseIfOffline, withDownloadLock } from "../download/ensure.ts";
+import { refuseIfOffline, withDownloadLock } from "../download/find-or-download.ts";
 import { moveDurably } from "../download/move.ts";
-import { Refusal } from "../download/request.ts";
+import { PermanentError } from "../download/request.ts";
 import { openDatasource, type RawFile } from "../entry/datasource.ts";
 import { FILESET } from "../entry/read-options.ts";
 import { fetchMissing } from "../raw/fetch-missing.ts";
@@ -32,7 +32,7 @@ export async function downloadFromBucket(context: SourceContext, listed: Fileset
   await withDownloadLock(context, file, async () => {
     if (job.keep && (await files.of(target))?.hash === listed.hash) return;
     const downloaded = await download(context, file, listed.hash).catch((error: unknown) => {
-      const isAbsent = error instanceof Error && error.cause instanceof Refusal && error.cause.status === 404;
+      const isAbsent = error instanceof Error && error.cause instanceof PermanentError && error.cause.status === 404;
       if (!isAbsent) throw error;
       throw new NotFoundError(`"${listed.path}" of fileset "${job.datasource}" is not in ${job.bucket}`, {
         hint: 'Check "filesets" in catalog/config.local.json.',

@@ -4,8 +4,8 @@ import { failure } from "../../base/errors.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import type { FileState } from "../../store/file-hashes.ts";
 import type { SourceContext } from "../types.ts";
-import { absence, findLocal } from "./find-local.ts";
-import { type Finding, findingOf } from "./local-copy.ts";
+import { findLocal, missingFileError } from "./find-local.ts";
+import { type LocalCopy, localCopyOf } from "./local-copy.ts";
 import type { RawFileState } from "./state.ts";
 
 const DOWNLOADS_AT_ONCE = 4;
@@ -13,12 +13,12 @@ const DOWNLOADS_AT_ONCE = 4;
 /** Makes sure that the wanted files are on this disk, and are what the survey took them to be. */
 export async function fetchMissing(
   context: SourceContext,
-  sightings: readonly RawFileState[],
-  wanted: (sighting: RawFileState) => boolean = () => true,
+  rawFiles: readonly RawFileState[],
+  wanted: (rawFile: RawFileState) => boolean = () => true,
 ): Promise<RawFileState[]> {
-  const results = [...sightings];
-  const settle = (index: number, sighting: RawFileState, found: Finding): void => {
-    const { file, recipe } = sighting;
+  const results = [...rawFiles];
+  const settle = (index: number, rawFile: RawFileState, found: LocalCopy): void => {
+    const { file, recipe } = rawFile;
     if (recipe.hash !== null && recipe.hash !== found.hash) {
       throw failure(
         "INPUT_CHANGED",
@@ -30,21 +30,21 @@ export async function fetchMissing(
     }
     results[index] = { file, found, recipe: { ...recipe, hash: found.hash } };
   };
-  const due = [...sightings.entries()].filter(([, sighting]) => wanted(sighting));
+  const due = [...rawFiles.entries()].filter(([, rawFile]) => wanted(rawFile));
   // Local files come first, so that nobody waits for a download only to hear that another file is missing.
-  for (const [index, sighting] of due.filter(([, { file }]) => file.url === undefined)) {
-    const found = await findLocal(context, sighting.file);
-    if (!found) throw absence(context.project, sighting.file);
-    settle(index, sighting, found);
+  for (const [index, rawFile] of due.filter(([, { file }]) => file.url === undefined)) {
+    const found = await findLocal(context, rawFile.file);
+    if (!found) throw missingFileError(context.project, rawFile.file);
+    settle(index, rawFile, found);
   }
   const limiter = new Limiter(DOWNLOADS_AT_ONCE);
   const downloads = due.filter(([, { file, found }]) => file.url !== undefined && !found?.states.every(isUntouched));
   await allSettledOrThrow(
-    downloads.map(([index, sighting]) =>
+    downloads.map(([index, rawFile]) =>
       limiter.run(async () => {
-        const { ensureDownload } = await import("../download/ensure.ts");
-        const state = await ensureDownload(context, sighting.file, sighting.recipe.hash ?? undefined);
-        settle(index, sighting, findingOf(sighting.file, state));
+        const { findOrDownload } = await import("../download/find-or-download.ts");
+        const state = await findOrDownload(context, rawFile.file, rawFile.recipe.hash ?? undefined);
+        settle(index, rawFile, localCopyOf(rawFile.file, state));
       }),
     ),
   );

@@ -8,15 +8,15 @@ import { locateFile, type RawFile } from "../entry/datasource.ts";
 import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
 import { listFolder } from "./folder.ts";
-import { type Finding, findingOf, mismatch, type NamedState } from "./local-copy.ts";
+import { hashMismatchError, type LocalCopy, localCopyOf, type NamedState } from "./local-copy.ts";
 import { type Place, placeOf } from "./location.ts";
 
 /** Finds and checks a `path` or a manual download. An empty folder counts as absent. */
-export async function findLocal(context: SourceContext, file: RawFile): Promise<Finding | undefined> {
+export async function findLocal(context: SourceContext, file: RawFile): Promise<LocalCopy | undefined> {
   const place = placeOf(context.project, file);
   const found = await look(context, file, place);
   if (!found || !file.hash || found.hash === file.hash) return found;
-  throw mismatch(file, {
+  throw hashMismatchError(file, {
     subject: shownPath(context.project, place.path),
     expected: file.hash,
     found: found.hash,
@@ -24,11 +24,11 @@ export async function findLocal(context: SourceContext, file: RawFile): Promise<
   });
 }
 
-async function look({ files }: SourceContext, file: RawFile, place: Place): Promise<Finding | undefined> {
+async function look({ files }: SourceContext, file: RawFile, place: Place): Promise<LocalCopy | undefined> {
   const algorithm = file.hash ? fileAlgorithmOf(file.hash) : "sha256";
   if (place.kind === "file") {
     const state = await files.of(place.path, algorithm);
-    return state && findingOf(file, state);
+    return state && localCopyOf(file, state);
   }
   const states: NamedState[] = [];
   for (const { path, name } of listFolder(place.path, place.pattern)) {
@@ -57,7 +57,7 @@ function filesIn({ pattern }: Place & { kind: "folder" }): string {
 }
 
 /** The error for a `path` or a manual download that is needed and is not there. */
-export function absence(project: Project, file: RawFile): EasydataError {
+export function missingFileError(project: Project, file: RawFile): EasydataError {
   const place = placeOf(project, file);
   const shown = shownPath(project, place.path);
   const needs = `Datasource "${file.datasource.name}" needs`;

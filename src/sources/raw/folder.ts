@@ -6,7 +6,7 @@ import { compareText } from "../../base/json.ts";
 const LITTER = /^(\.|~\$|(__MACOSX|__pycache__|Thumbs\.db|desktop\.ini)$)/i;
 
 /** Whether a file or folder of this name is hidden, or left behind by a system or an editor. */
-export function isLitter(name: string): boolean {
+export function isHiddenOrJunk(name: string): boolean {
   return LITTER.test(name);
 }
 
@@ -25,7 +25,7 @@ export function listFolder(folder: string, pattern?: string): Listed[] {
     const real = realpathSync(parent);
     if (above.includes(real)) return;
     for (const entry of entriesIn(parent)) {
-      if (isLitter(entry.name)) continue;
+      if (isHiddenOrJunk(entry.name)) continue;
       const [path, name] = [parent + sep + entry.name, prefix + entry.name.normalize("NFC")];
       const kind = entry.isFile() || entry.isDirectory() ? entry : statIfExists(path);
       if (kind?.isDirectory() && above.length + 1 < deepest) visit(path, `${name}/`, [...above, real]);

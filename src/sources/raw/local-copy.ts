@@ -8,14 +8,14 @@ export interface NamedState extends FileState {
 }
 
 /** What is on this disk of one item of `files`. */
-export interface Finding {
+export interface LocalCopy {
   /** Of the file, or of all names and bytes in the folder. */
   hash: Hash;
   states: NamedState[];
   folder: boolean;
 }
 
-export function findingOf(file: RawFile, state: FileState): Finding {
+export function localCopyOf(file: RawFile, state: FileState): LocalCopy {
   return { hash: state.hash, states: [{ ...state, name: file.name }], folder: false };
 }
 
@@ -27,7 +27,7 @@ export interface Mismatch {
   hint: string;
 }
 
-export function mismatch(file: RawFile, { subject, expected, found, hint }: Mismatch): ValidationError {
+export function hashMismatchError(file: RawFile, { subject, expected, found, hint }: Mismatch): ValidationError {
   const message = `${subject} does not match its hash in datasource "${file.datasource.name}"`;
   return new ValidationError(`${message}\n  expected ${expected}\n  found    ${found}`, {
     location: locateFile(file, "hash"),

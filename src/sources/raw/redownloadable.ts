@@ -4,8 +4,8 @@ import { fileAlgorithmOf, type Hash, isHash } from "../../base/hash.ts";
 import { isRecord } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import { FileHashes } from "../../store/file-hashes.ts";
-import { allRawFiles } from "../download/records/claims.ts";
-import { asidePath, receiptsFor } from "../download/records/records.ts";
+import { asidePath, downloadRecords } from "../download/records/records.ts";
+import { allRawFiles } from "./catalog-files.ts";
 import { type Place, placeOf } from "./location.ts";
 
 /** The raw files that may be deleted: edata downloaded them, they are intact, and the catalog has their URL and hash. */
@@ -21,12 +21,12 @@ export async function redownloadable(project: Project): Promise<string[]> {
   ];
   const found = new Set<string>();
   for (const { name, hash, origin } of wanted) {
-    for (const receipt of receiptsFor(project, name)) {
-      if (origin !== undefined && origin !== receipt.origin) continue;
+    for (const record of downloadRecords(project, name)) {
+      if (origin !== undefined && origin !== record.origin) continue;
       const home = join(project.paths.raw, name);
-      const isOurs = receipt.placed && !peoples.some((place) => holds(place, home));
-      for (const path of [asidePath(project, name, receipt.hash), ...(isOurs ? [home] : [])]) {
-        if (!statIfExists(path)?.isFile() || (await files.of(path))?.hash !== receipt.hash) continue;
+      const isOurs = record.placed && !peoples.some((place) => holds(place, home));
+      for (const path of [asidePath(project, name, record.hash), ...(isOurs ? [home] : [])]) {
+        if (!statIfExists(path)?.isFile() || (await files.of(path))?.hash !== record.hash) continue;
         if ((await files.of(path, fileAlgorithmOf(hash)))?.hash === hash) found.add(path);
       }
     }

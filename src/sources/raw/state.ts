@@ -5,14 +5,14 @@ import { originOf } from "../download/records/records.ts";
 import { locateFile, type RawFile } from "../entry/datasource.ts";
 import type { RawFileRecipe, SourceContext } from "../types.ts";
 import { findLocal, warnIfEmptied } from "./find-local.ts";
-import { type Finding, findingOf } from "./local-copy.ts";
+import { type LocalCopy, localCopyOf } from "./local-copy.ts";
 
 /** One item of `files` as the survey saw it. */
 export interface RawFileState {
   file: RawFile;
   recipe: RawFileRecipe;
   /** `undefined` if it is absent. */
-  found: Finding | undefined;
+  found: LocalCopy | undefined;
 }
 
 /** Looks at every file, without the network. `pinned` stands in for those that are absent. */
@@ -23,7 +23,7 @@ export async function inspectRawFiles(
 ): Promise<RawFileState[]> {
   const keyOf = ({ name, origin }: RawFileRecipe): string => `${origin} ${name}`;
   const unused = Map.groupBy(pinned, keyOf);
-  const sightings: RawFileState[] = [];
+  const rawFiles: RawFileState[] = [];
   for (const file of files) {
     const recipe = recipeOf(file);
     const remembered = unused.get(keyOf(recipe))?.shift()?.hash;
@@ -32,9 +32,9 @@ export async function inspectRawFiles(
     const expected = file.hash ?? trusted;
     const found = file.url === undefined ? await findLocal(context, file) : await findRemote(context, file, expected);
     if (!found && expected && file.path !== undefined) warnIfEmptied(context, file);
-    sightings.push({ file, found, recipe: { ...recipe, hash: found?.hash ?? expected ?? null } });
+    rawFiles.push({ file, found, recipe: { ...recipe, hash: found?.hash ?? expected ?? null } });
   }
-  return sightings;
+  return rawFiles;
 }
 
 function recipeOf(file: RawFile): RawFileRecipe {
@@ -54,7 +54,7 @@ function recipeName({ path, name, datasource, index }: RawFile): string {
   return datasource.entry.files[index]?.name === undefined ? written : `${written} as ${name}`;
 }
 
-async function findRemote(context: SourceContext, file: RawFile, expected?: Hash): Promise<Finding | undefined> {
+async function findRemote(context: SourceContext, file: RawFile, expected?: Hash): Promise<LocalCopy | undefined> {
   // Removing "hash" from an entry is how a person asks for what the URL holds today.
   if (!expected && !file.varies && !context.frozen && !context.offline) return undefined;
   const state = await (expected ? findDownload(context, file, expected) : findByUrl(context, file));
@@ -66,5 +66,5 @@ async function findRemote(context: SourceContext, file: RawFile, expected?: Hash
       hint: `For new data, remove "hash". If the file has only moved, "edata fetch ${file.datasource.name}" confirms it.`,
     });
   }
-  return state && findingOf(file, state);
+  return state && localCopyOf(file, state);
 }

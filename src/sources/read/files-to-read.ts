@@ -3,7 +3,7 @@ import type { JsonObject } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
 import { locateFile, type RawFile } from "../entry/datasource.ts";
 import { listsFiles } from "../entry/read-options.ts";
-import type { Finding, NamedState } from "../raw/local-copy.ts";
+import type { LocalCopy, NamedState } from "../raw/local-copy.ts";
 import type { RawFileState } from "../raw/state.ts";
 import type { SourceContext, SourceFile } from "../types.ts";
 import { packingOf } from "../unpack/packing.ts";
@@ -14,11 +14,11 @@ type Member = Required<SourceFile>;
 /** Unpacks the files, which must all be present, and chooses among their members. */
 export async function filesToRead(
   context: SourceContext,
-  sightings: readonly RawFileState[],
+  rawFiles: readonly RawFileState[],
   options: JsonObject,
 ): Promise<SourceFile[]> {
   const chosen: Member[][] = [];
-  for (const { file, found } of sightings) {
+  for (const { file, found } of rawFiles) {
     if (!found) continue;
     const members = await membersOf(context, { file, found, options });
     const guessing = !file.members && options.function === undefined && !listsFiles(options);
@@ -35,7 +35,7 @@ export async function filesToRead(
 
 async function membersOf(
   context: SourceContext,
-  { file, found, options }: { file: RawFile; found: Finding; options: JsonObject },
+  { file, found, options }: { file: RawFile; found: LocalCopy; options: JsonObject },
 ): Promise<Member[]> {
   // A fileset lists a folder's files as they lie there.
   const asTheyAre = file.unpack === false || (found.folder && listsFiles(options));
@@ -65,7 +65,7 @@ function withinFolder(file: RawFile, { name }: NamedState): string {
   return file.datasource.entry.files.length === 1 ? name : name.slice(name.indexOf("/") + 1);
 }
 
-function nameOf(member: Member, archive: NamedState, { folder }: Finding): string {
+function nameOf(member: Member, archive: NamedState, { folder }: LocalCopy): string {
   return folder ? archive.name.slice(0, archive.name.lastIndexOf("/") + 1) + member.name : member.name;
 }
 

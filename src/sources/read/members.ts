@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 import { readFormatOf } from "../../formats/names.ts";
-import { isLitter } from "../raw/folder.ts";
+import { isHiddenOrJunk } from "../raw/folder.ts";
 
 const DOCUMENT =
   /^(read[ _-]?me|licen[cs]e|copying|copyright|notice|citation|changelog|changes|authors|terms|md5sums?|sha\d+sums?|checksums?)([ ._-].*)?$/i;
@@ -8,7 +8,7 @@ const DESCRIPTOR = /(^|[/._-])(datapackage|metadata)\.json$/i;
 
 /** A pattern without "/" matches a file name at any depth, a folder stands for all below it, and "!" leaves out. */
 export function memberFilter(patterns: readonly string[] | undefined): (name: string) => boolean {
-  const isKept = (name: string): boolean => !name.split("/").some(isLitter);
+  const isKept = (name: string): boolean => !name.split("/").some(isHiddenOrJunk);
   if (!patterns) return isKept;
   const wanted = patterns.filter((pattern) => !pattern.startsWith("!")).map(matcher);
   const unwanted = patterns.filter((pattern) => pattern.startsWith("!")).map((pattern) => matcher(pattern.slice(1)));

@@ -6,10 +6,10 @@ import { foldName } from "../../../catalog/names.ts";
 import type { Project } from "../../../catalog/project.ts";
 
 /** Lies in data/raw, because data/interim may be deleted while the downloads stay. */
-export const LEDGER_FOLDER = ".downloads";
+export const DOWNLOADS_FOLDER = ".downloads";
 
 /** One download that was made on this machine. Receipts are how edata tells its own files from people's. */
-export interface Receipt {
+export interface DownloadRecord {
   /** `RawFile.owner` */
   owner: string;
   origin: Hash;
@@ -24,17 +24,17 @@ export function originOf(url: string): Hash {
   return hashOnce("xxh64", url);
 }
 
-export function ledgerFile({ paths }: Project, name: string): string {
-  return join(paths.raw, LEDGER_FOLDER, `${hexOf(hashOnce("xxh64", foldName(name)))}.json`);
+export function recordsFile({ paths }: Project, name: string): string {
+  return join(paths.raw, DOWNLOADS_FOLDER, `${hexOf(hashOnce("xxh64", foldName(name)))}.json`);
 }
 
 /** The downloads of one file name, the latest first. */
-export function receiptsFor(project: Project, name: string): Receipt[] {
-  const receipts = parseOrUndefined(readTextIfExists(ledgerFile(project, name)));
-  return Array.isArray(receipts) ? receipts.filter((item) => isRecord(item) && isHash(item.hash)) : [];
+export function downloadRecords(project: Project, name: string): DownloadRecord[] {
+  const records = parseOrUndefined(readTextIfExists(recordsFile(project, name)));
+  return Array.isArray(records) ? records.filter((item) => isRecord(item) && isHash(item.hash)) : [];
 }
 
 /** Where a download lies when data/raw/<name> holds another file. */
 export function asidePath({ paths }: Project, name: string, hash: Hash): string {
-  return join(paths.raw, LEDGER_FOLDER, hexOf(hash).slice(0, 16), basename(name));
+  return join(paths.raw, DOWNLOADS_FOLDER, hexOf(hash).slice(0, 16), basename(name));
 }

@@ -11,12 +11,12 @@ import type { SourceContext } from "../types.ts";
 import { shownUrl } from "./address.ts";
 import { download } from "./download.ts";
 import { pinDownload, pinnedMeanwhile } from "./pin.ts";
-import { place } from "./place.ts";
+import { placeDownload } from "./place.ts";
 import { findByUrl, findDownload } from "./records/find.ts";
 import { originOf } from "./records/records.ts";
 
 /** The file of a `url`, from this disk if it is there. Without `expected` it is a first download, and is pinned. */
-export async function ensureDownload(context: SourceContext, file: RawFile, expected?: Hash): Promise<FileState> {
+export async function findOrDownload(context: SourceContext, file: RawFile, expected?: Hash): Promise<FileState> {
   const present = expected && (await findDownload(context, file, expected));
   if (present) return present;
   refuseIfOffline(context, file);
@@ -33,7 +33,7 @@ export async function ensureDownload(context: SourceContext, file: RawFile, expe
 
 export async function downloadAndPlace(context: SourceContext, file: RawFile, expected?: Hash): Promise<FileState> {
   const downloaded = await download(context, file, expected);
-  const path = await place(context, file, downloaded);
+  const path = await placeDownload(context, file, downloaded);
   downloaded.discard();
   const stats = statSync(path);
   return { path, size: stats.size, hash: expected ?? downloaded.sha256, signature: signatureOf(stats) };

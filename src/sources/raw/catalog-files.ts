@@ -1,8 +1,8 @@
 import { join } from "node:path";
-import { hasCode } from "../../../base/errors.ts";
-import { foldName } from "../../../catalog/names.ts";
-import { type Project, resolveUserPath } from "../../../catalog/project.ts";
-import { openDatasource, type RawFile } from "../../entry/datasource.ts";
+import { hasCode } from "../../base/errors.ts";
+import { foldName } from "../../catalog/names.ts";
+import { type Project, resolveUserPath } from "../../catalog/project.ts";
+import { openDatasource, type RawFile } from "../entry/datasource.ts";
 
 /** The files of every datasource. A faulty entry is left out: it is reported when it is used. */
 export function allRawFiles(project: Project): RawFile[] {
@@ -18,7 +18,7 @@ export function allRawFiles(project: Project): RawFile[] {
 }
 
 /** The other files of the catalog whose place is data/raw/<name> too. */
-export function rivalsOf(project: Project, file: RawFile): RawFile[] {
+export function filesSharingPath(project: Project, file: RawFile): RawFile[] {
   const home = ({ path, name }: RawFile): string =>
     foldName(path === undefined ? join(project.paths.raw, name) : resolveUserPath(project, path));
   return allRawFiles(project).filter((other) => other.owner !== file.owner && home(other) === home(file));
