@@ -19,7 +19,8 @@ export class FileSink implements Disposable {
 
   write(bytes: Uint8Array): void {
     try {
-      for (let at = 0; at < bytes.length; ) at += writeSync(this.#fd, bytes, at);
+      let written = 0;
+      while (written < bytes.length) written += writeSync(this.#fd, bytes, written);
     } catch (error) {
       throw fileError("write", this.#path, error);
     }

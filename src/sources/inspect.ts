@@ -10,6 +10,7 @@ import { placeOf } from "./raw/location.ts";
 import { inspectRawFiles, type RawFileState } from "./raw/state.ts";
 import type { Source, SourceContext, SourceRequest } from "./types.ts";
 
+/** A datasource as it is on this disk now. */
 export interface Inspection {
   rawFiles: RawFileState[];
   options: JsonObject;
@@ -39,9 +40,9 @@ export async function inspectDatasource(
   return { rawFiles, options, metadata, private: entry.private ?? false };
 }
 
-function sourceOf(context: SourceContext, surveyed: Inspection): Source {
-  const { options, metadata } = surveyed;
-  let { rawFiles } = surveyed;
+function sourceOf(context: SourceContext, inspection: Inspection): Source {
+  const { options, metadata } = inspection;
+  let { rawFiles } = inspection;
   return {
     recipe: {
       files: rawFiles.map(({ recipe }) => recipe),
@@ -49,20 +50,21 @@ function sourceOf(context: SourceContext, surveyed: Inspection): Source {
       metadata: hashOnce(context.project.algorithm, canonicalJson(metadata)),
       reader: READER_VERSION,
     },
-    private: surveyed.private,
+    private: inspection.private,
     readFunction: typeof options.function === "string" ? options.function : undefined,
     async fetchUnknown() {
       const { fetchMissing } = await import("./raw/fetch-missing.ts");
       const known = await fetchMissing(context, rawFiles, ({ recipe }) => recipe.hash === null);
-      return sourceOf(context, { ...surveyed, rawFiles: known });
+      return sourceOf(context, { ...inspection, rawFiles: known });
     },
     async prepare() {
       const [{ fetchMissing }, { filesToRead }] = await Promise.all([
         import("./raw/fetch-missing.ts"),
         import("./read/files-to-read.ts"),
       ]);
-      // A fileset's folder is listed, not read, so `firstChanged` is all the checking that it needs.
-      rawFiles = await fetchMissing(context, rawFiles, ({ found }) => !(found?.folder && listsFiles(options)));
+      // A fileset's folder is only listed, so `firstChanged` is all the checking that it needs.
+      const isFilesetFolder = ({ found }: RawFileState): boolean => found?.folder === true && listsFiles(options);
+      rawFiles = await fetchMissing(context, rawFiles, (rawFile) => !isFilesetFolder(rawFile));
       return { files: await filesToRead(context, rawFiles, options), options, metadata };
     },
     firstChanged: () => firstChanged(context, rawFiles),

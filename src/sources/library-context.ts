@@ -7,8 +7,9 @@ import type { SourceContext } from "./types.ts";
 /** A library call has no reporter. Its warnings go where a program expects those of a library. */
 const QUIET: Task = {
   emit(notice) {
-    if (notice.type === "warning")
-      process.emitWarning([notice.message, notice.hint].filter(Boolean).join("\n"), "edata");
+    if (notice.type !== "warning") return;
+    const lines = [notice.message, notice.hint].filter(Boolean);
+    process.emitWarning(lines.join("\n"), "edata");
   },
   signal: new AbortController().signal,
 };

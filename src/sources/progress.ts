@@ -1,6 +1,6 @@
 import type { Task } from "../base/task.ts";
 
-const EVERY_MS = 100;
+const REPORT_INTERVAL_MS = 100;
 
 export type Report = (bytes: number, total?: number) => void;
 
@@ -18,7 +18,7 @@ export async function withProgress<T>(
   try {
     const result = await work((bytes, total) => {
       latest = { bytes, total };
-      if (performance.now() - toldAt < EVERY_MS) return;
+      if (performance.now() - toldAt < REPORT_INTERVAL_MS) return;
       toldAt = performance.now();
       tell("running");
     });

@@ -20,9 +20,9 @@ export interface SourceContext {
 /** One step's use of a datasource. */
 export interface SourceRequest {
   datasource: string;
-  /** The step's read options, which go over the datasource's `read`. */
+  /** The step's read options, which override the datasource's `read`. */
   options: JsonObject;
-  /** Fill the placeholders in the datasource's entry. */
+  /** The values for the placeholders in the datasource's entry. */
   params: Params;
   /** What the step's pin recorded, which stands in for files that are absent. */
   pinned?: SourceRecipe | undefined;
@@ -36,7 +36,7 @@ export interface RawFileRecipe {
   hash: Hash | null;
   members?: string[];
   unpack?: false;
-  /** A digest of the URL, where the pin alone holds a download's hash: it then vouches for that URL and no other. */
+  /** A digest of the URL. It is set when only the pin holds a download's hash, which is then trusted for that URL alone. */
   origin?: Hash;
 }
 
@@ -45,7 +45,7 @@ export interface SourceRecipe {
   files: RawFileRecipe[];
   /** The merged read options, sorted. */
   options: JsonObject;
-  /** Of the description, licence and other metadata that the datasource gives its dataset. */
+  /** The hash of the description, licence and other metadata that the datasource gives its dataset. */
   metadata: Hash;
   /** The version of the readers. */
   reader: number;
@@ -68,13 +68,13 @@ export interface SourceJob {
   metadata: JsonObject;
 }
 
-/** A datasource as it stood when it was surveyed. */
+/** A datasource as it stood when it was inspected. */
 export interface Source {
   recipe: SourceRecipe;
   private: boolean;
   /** The user's own reader, as `module.name`. */
   readFunction: string | undefined;
-  /** Gets the files whose hash is `null`, pins them, and surveys again. Throws for one that cannot be had. */
+  /** Gets the files whose hash is `null`, pins them, and inspects again. Throws if one cannot be fetched. */
   fetchUnknown(): Promise<Source>;
   /** Downloads, checks and unpacks. Throws INPUT_CHANGED if a file turns out not to be what `recipe` says. */
   prepare(): Promise<SourceJob>;

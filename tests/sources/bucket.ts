@@ -19,7 +19,7 @@ export async function serveBucket(objects) {
     env: { AWS_ENDPOINT_URL: endpoint, AWS_ACCESS_KEY_ID: "S3RVER", AWS_SECRET_ACCESS_KEY: "S3RVER" },
     [Symbol.dispose]() {
       server.httpServer.closeAllConnections();
-      void server.close();
+      server.close();
     },
   };
 }

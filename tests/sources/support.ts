@@ -32,7 +32,9 @@ export function inspect(rig, { offline = false, frozen = false, notices = [], si
 }
 
 export async function prepare(rig, options) {
-  return (await (await inspect(rig, options)).fetchUnknown()).prepare();
+  const inspected = await inspect(rig, options);
+  const fetched = await inspected.fetchUnknown();
+  return fetched.prepare();
 }
 
 export async function namesRead(rig, options) {
@@ -72,8 +74,17 @@ export function serve(routes) {
       return typeof route === "function" ? route(request) : new Response(route);
     },
   });
-  return { url: `http://127.0.0.1:${server.port}`, routes, requests, [Symbol.dispose]: () => void server.stop(true) };
+  return {
+    url: `http://127.0.0.1:${server.port}`,
+    routes,
+    requests,
+    [Symbol.dispose]() {
+      server.stop(true);
+    },
+  };
 }
+
+const RANGE_START = /^range: bytes=(\d+)-/im;
 
 /** A loopback server that can break the rules of HTTP. Connection n gets answer n, and later ones the last. */
 export async function serveRaw(...answers) {
@@ -82,8 +93,11 @@ export async function serveRaw(...answers) {
   const server = createServer((socket) => {
     sockets.push(socket.on("error", () => {}));
     socket.once("data", (bytes) => {
-      const request = { text: String(bytes), from: Number(/^range: bytes=(\d+)-/im.exec(String(bytes))?.[1] ?? 0) };
-      answers[Math.min(requests.push(request), answers.length) - 1](socket, request);
+      const text = String(bytes);
+      const request = { text, from: Number(RANGE_START.exec(text)?.[1] ?? 0) };
+      const answer = answers[requests.length] ?? answers.at(-1);
+      requests.push(request);
+      answer(socket, request);
     });
   });
   await new Promise((resolve) => server.listen(0, "127.0.0.1", resolve));

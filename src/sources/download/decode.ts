@@ -22,12 +22,15 @@ export interface DecodeJob {
 }
 
 /**
- * The files that the publisher may have meant, the likelier first. "Content-Encoding: gzip" is said both of a CSV that
- * was compressed on the way and of a .tar.gz that is sent as it is stored.
+ * Yields the files that the publisher may have meant, the likelier first. Servers send "Content-Encoding: gzip" both
+ * with a CSV that they compressed on the way and with a .tar.gz that they send as it is stored.
  */
 export async function* candidateFiles(partial: PartialFile, job: DecodeJob): AsyncGenerator<string> {
   const codec = CODECS.get(job.encoding);
-  if (!codec) return yield partial.path;
+  if (!codec) {
+    yield partial.path;
+    return;
+  }
   const asStored = packingInName(job.name) === codec && !(await isPackedTwice(partial.path, codec));
   if (asStored) yield partial.path;
   if (await decode(partial, codec, job)) yield partial.decodedPath;
@@ -38,14 +41,15 @@ async function isPackedTwice(path: string, codec: Codec): Promise<boolean> {
   try {
     for await (const chunk of decompress(path, codec)) return packingInBytes(chunk) === codec;
   } catch {
-    // Unpacking says what is wrong with it.
+    // The file is damaged, which is reported when it is unpacked.
   }
   return false;
 }
 
-/** False if the header was wrong, and the bytes are not encoded at all. */
+/** Writes the decoded file. Returns false if the header was wrong, and the bytes are not encoded at all. */
 async function decode({ path, decodedPath }: PartialFile, codec: Codec, job: DecodeJob): Promise<boolean> {
-  if ((codec === "gz" || codec === "zst") && packingInBytes(headOf(path)) !== codec) return false;
+  const hasSignature = codec === "gz" || codec === "zst";
+  if (hasSignature && packingInBytes(headOf(path)) !== codec) return false;
   using sink = new FileSink(decodedPath, "w");
   try {
     for await (const chunk of decompress(path, codec)) {

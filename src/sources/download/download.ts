@@ -1,5 +1,5 @@
 import { type EasydataError, failure, hasCode, messageOf } from "../../base/errors.ts";
-import { fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
+import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { retry, TransientError } from "../../base/retry.ts";
 import { formatDuration } from "../../base/words.ts";
 import { startsAsWebPage } from "../../formats/reading/web-page.ts";
@@ -15,8 +15,13 @@ import { candidateFiles } from "./decode.ts";
 import { PartialFile, type Served } from "./partial.ts";
 import { PermanentError } from "./request.ts";
 import { transfer } from "./transfer.ts";
+import { schemeAndHostOf } from "./url-parts.ts";
 
 const STALL_SECONDS = 30;
+/** Stands in for a hash that is not known. It names only the algorithm. */
+const UNKNOWN_HASH: Hash = "sha256:";
+const HTML_EXTENSION = /\.x?html?$/i;
+const PAGE_HINT = 'Use the link to the raw file. If it needs a sign-in, add "headers" or make it a "manual" download.';
 
 /** A complete and checked file, still in data/interim. */
 export interface Downloaded {
@@ -42,30 +47,39 @@ export function download(context: SourceContext, file: RawFile, expected: Hash |
     const failures: EasydataError[] = [];
     const addresses = addressesOf(file);
     for (const address of addresses) {
-      const partial = new PartialFile(project, hexOf(hashOnce("xxh64", `${file.url} ${address.url}`)));
+      const key = hexOf(hashOnce("xxh64", `${file.url} ${address.url}`));
+      const partial = new PartialFile(project, key);
       try {
         return await downloadFrom(context, { file, expected, address, partial, report });
       } catch (error) {
         if (!hasCode(error, "DOWNLOAD_FAILED", "HASH_MISMATCH")) throw error;
         failures.push(error);
-        if (address !== addresses.at(-1))
-          task.emit({ type: "warning", message: error.message, hint: "Trying a mirror." });
+        const hasNextMirror = address !== addresses.at(-1);
+        if (hasNextMirror) task.emit({ type: "warning", message: error.message, hint: "Trying a mirror." });
       }
     }
-    const worst = failures.find(({ code }) => code === "HASH_MISMATCH") ?? (failures[0] as EasydataError);
-    for (const other of failures) if (other !== worst) worst.message += `\n${other.message}`;
-    throw worst;
+    throw combined(failures);
   });
 }
 
+/** One error with the messages of all. A wrong hash leads, because it matters more than a server that is down. */
+function combined(failures: readonly EasydataError[]): EasydataError {
+  const leading = failures.find(({ code }) => code === "HASH_MISMATCH") ?? (failures[0] as EasydataError);
+  for (const other of failures) {
+    if (other !== leading) leading.message += `\n${other.message}`;
+  }
+  return leading;
+}
+
 function addressesOf(file: RawFile): Address[] {
-  const hostOf = (url = ""): string | undefined => /^\w+:\/\/[^/?#]*/.exec(url)?.[0];
+  const main: Address = { url: file.url ?? "", headers: file.headers, locate: () => locateFile(file, "url") };
   const mirrors = (file.mirrors ?? []).map((url, index) => ({
     url,
-    headers: hostOf(url) === hostOf(file.url) ? file.headers : undefined,
+    // Headers may hold credentials, so a mirror on another host does not get them.
+    headers: schemeAndHostOf(url) === schemeAndHostOf(main.url) ? file.headers : undefined,
     locate: () => locateFile(file, "mirrors", index),
   }));
-  return [{ url: file.url ?? "", headers: file.headers, locate: () => locateFile(file, "url") }, ...mirrors];
+  return [main, ...mirrors];
 }
 
 async function downloadFrom(context: SourceContext, job: Job): Promise<Downloaded> {
@@ -105,11 +119,12 @@ async function attempt(context: SourceContext, job: Job): Promise<Downloaded> {
     report,
   });
   try {
-    return { ...(await check(context, job, served)), served, discard: () => partial.discard() };
+    const { path, sha256 } = await check(context, job, served);
+    return { path, sha256, served, discard: () => partial.discard() };
   } catch (error) {
     if (hasCode(error, "INTERRUPTED")) throw error;
     partial.discard();
-    // The fault may lie in the earlier piece, so a file is only called wrong when it came in one.
+    // The fault may lie in the bytes of an earlier attempt, so a resumed file is downloaded again from the start.
     if (resumed && hasCode(error, "HASH_MISMATCH")) return attempt(context, job);
     throw error;
   }
@@ -121,40 +136,46 @@ async function check(
   served: Served,
 ): Promise<{ path: string; sha256: Hash }> {
   const { file, expected, address, partial } = job;
-  const hashOf = async (path: string, like: Hash = "sha256:"): Promise<Hash> =>
-    (await files.of(path, fileAlgorithmOf(like), { reread: true }))?.hash ?? "sha256:";
+  const hashOf = async (path: string, algorithm: FileAlgorithm): Promise<Hash> => {
+    const state = await files.of(path, algorithm, { reread: true });
+    return state?.hash ?? UNKNOWN_HASH;
+  };
+  const algorithm = expected ? fileAlgorithmOf(expected) : "sha256";
   const decoding = {
     name: file.name,
     encoding: served.encoding,
     budget: new Budget(file, partial.size),
     signal: task.signal,
   };
-  let first: Hash | undefined;
+  let firstHash: Hash | undefined;
   let isPage = false;
   for await (const path of candidateFiles(partial, decoding)) {
-    const hash = await hashOf(path, expected);
+    const hash = await hashOf(path, algorithm);
     isPage ||= isUnwantedPage(path, file);
     if (!expected && isPage) throw new PermanentError("the server sent a web page in place of the file");
-    if (hash === (expected ?? hash)) return { path, sha256: hash.startsWith("sha256:") ? hash : await hashOf(path) };
-    first ??= hash;
+    if (!expected || hash === expected) {
+      const sha256 = algorithm === "sha256" ? hash : await hashOf(path, "sha256");
+      return { path, sha256 };
+    }
+    firstHash ??= hash;
   }
-  const accept = file.hash ? 'set "hash" to the one found' : "delete the dataset's pin in catalog/datasets";
+  const howToAccept = file.hash ? 'set "hash" to the one found' : "delete the dataset's pin in catalog/datasets";
   throw hashMismatchError(file, {
     subject: shownUrl(address.url),
-    expected: expected ?? "sha256:",
-    found: first ?? "sha256:",
+    expected: expected ?? UNKNOWN_HASH,
+    found: firstHash ?? UNKNOWN_HASH,
     hint: isPage
       ? `The server sent a web page. ${PAGE_HINT}`
-      : `Nothing was kept. If the publisher has changed the file and you want the new one, ${accept}.`,
+      : `Nothing was kept. If the publisher has changed the file and you want the new one, ${howToAccept}.`,
   });
 }
-
-const PAGE_HINT = 'Use the link to the raw file. If it needs a sign-in, add "headers" or make it a "manual" download.';
 
 /** A sign-in or preview page arrives with status 200, and must not be pinned as the data. */
 function isUnwantedPage(path: string, { name, datasource }: RawFile): boolean {
   const { read } = datasource.entry;
-  const mayBePage = /\.x?html?$/i.test(name) || (!name.includes(".") && (read?.function || read?.format === "text"));
+  const takesAnyText = Boolean(read?.function) || read?.format === "text";
+  const hasExtension = name.includes(".");
+  const mayBePage = HTML_EXTENSION.test(name) || (!hasExtension && takesAnyText);
   return !mayBePage && startsAsWebPage(headOf(path).toString());
 }
 

@@ -1,7 +1,14 @@
+import { pathInUrl } from "./url-parts.ts";
+
+/** The characters that some file system does not allow in a name. */
+const FORBIDDEN_CHARACTERS = /[/\\:*?"<>|\p{Cc}]/gu;
+const OUTER_DOTS_AND_SPACES = /^[. ]+|[. ]+$/g;
+const LONGEST_NAME_BYTES = 200;
+const CHARACTERS_CUT_AT_ONCE = 10;
+
 /** The last part of a URL's path, made fit to name a file. */
 export function nameInUrl(url: string, fallback: string): string {
-  const path = url.replace(/^\w+:\/\/[^/?#]*/, "").replace(url.startsWith("s3:") ? /$/ : /[?#].*/s, "");
-  const last = path.split("/").findLast(Boolean) ?? "";
+  const last = pathInUrl(url).split("/").findLast(Boolean) ?? "";
   try {
     return safeFileName(decodeURIComponent(last)) || fallback;
   } catch {
@@ -10,7 +17,8 @@ export function nameInUrl(url: string, fallback: string): string {
 }
 
 export function safeFileName(text: string): string {
-  const characters = [...text.replace(/[/\\:*?"<>|\p{Cc}]/gu, "_")];
-  while (Buffer.byteLength(characters.join("")) > 200) characters.splice(0, 10);
-  return characters.join("").replace(/^[. ]+|[. ]+$/g, "");
+  const characters = [...text.replace(FORBIDDEN_CHARACTERS, "_")];
+  // A long name is cut from the front, so that it keeps its extension.
+  while (Buffer.byteLength(characters.join("")) > LONGEST_NAME_BYTES) characters.splice(0, CHARACTERS_CUT_AT_ONCE);
+  return characters.join("").replace(OUTER_DOTS_AND_SPACES, "");
 }

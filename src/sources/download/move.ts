@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { discard, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 
-/** Atomic and durable, also where data/raw is on another disk than data/interim. */
+/** Moves a file atomically and flushes it, even if data/raw and data/interim are on different disks. */
 export function moveDurably(from: string, to: string): void {
   const temporary = temporaryPath(dirname(to));
   try {

@@ -4,7 +4,7 @@ import { readTextIfExists, remove, statIfExists } from "../../base/disk/files.ts
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 
-/** What the server said of the bytes when they began to arrive. */
+/** The headers that the server sent when the download began. */
 export interface Served {
   /** A strong ETag or a date, for If-Range. */
   validator: string | null;
@@ -22,7 +22,9 @@ export class PartialFile {
 
   constructor({ paths }: Project, key: string) {
     const stem = join(paths.interim, "downloads", key);
-    [this.path, this.decodedPath, this.#servedPath] = [`${stem}.part`, `${stem}.decoded`, `${stem}.json`];
+    this.path = `${stem}.part`;
+    this.decodedPath = `${stem}.decoded`;
+    this.#servedPath = `${stem}.json`;
   }
 
   get size(): number {
@@ -34,7 +36,7 @@ export class PartialFile {
     return isRecord(served) ? (served as unknown as Served) : undefined;
   }
 
-  /** The old bytes go first, so that they are never taken for the start of the new ones. */
+  /** Starts the download afresh. The old bytes are removed first, so that they are never taken for the start of the new ones. */
   begin(served: Served): void {
     remove(this.path);
     writeAtomic(this.#servedPath, JSON.stringify(served));

@@ -1,6 +1,5 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
-import { writeAtomic } from "../../base/disk/atomic.ts";
 import { statIfExists } from "../../base/disk/files.ts";
 import type { Hash } from "../../base/hash.ts";
 import { withLock } from "../../store/lock.ts";
@@ -10,47 +9,66 @@ import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
 import { ignoreInGit } from "./gitignore.ts";
 import { moveDurably } from "./move.ts";
-import { asidePath, type DownloadRecord, downloadRecords, originOf, recordsFile } from "./records/records.ts";
+import { addDownloadRecord, asidePath, downloadRecords, originOf } from "./records/records.ts";
+
+/** What has to happen for a finished download to get into data/raw. */
+type Placement =
+  /** data/raw/<name> does not exist yet. */
+  | { action: "place" }
+  /** It holds these very bytes, put there by edata or by the user. */
+  | { action: "keep"; placedByEdata: boolean }
+  /** It holds an earlier version of the same download. */
+  | { action: "replace"; earlier: Hash }
+  /** It belongs to the user or to another datasource. */
+  | { action: "set aside" };
 
 /**
- * Moves a finished download into data/raw, and returns its path. It gets data/raw/<name> unless that belongs to a
- * person or to another datasource. An earlier version is set aside, never deleted: its URL may be gone.
+ * Moves a finished download into data/raw, and returns its path. It gets data/raw/<name> unless that belongs to the
+ * user or to another datasource. An earlier version is set aside and never deleted, because its URL may be gone.
  */
 export function placeDownload(
   context: SourceContext,
   file: RawFile,
   download: { path: string; sha256: Hash },
 ): Promise<string> {
-  const { project, task, files } = context;
+  const { project, task } = context;
   const { name, owner } = file;
   const { sha256: hash } = download;
+  const rawPath = join(project.paths.raw, name);
   return withLock({ folder: project.paths.locks, subject: "data/raw", task }, async () => {
-    const home = join(project.paths.raw, name);
-    const records = downloadRecords(project, name);
-    const occupant = statIfExists(home)?.isFile() ? (await files.of(home))?.hash : undefined;
-    const claimed = filesSharingPath(project, file).some(({ url }) => url === undefined);
-    const ofOccupant = records.filter((record) => record.hash === occupant && record.placed && !claimed);
-    const same = occupant === hash && !claimed;
-    const outdated = !same && ofOccupant.find((record) => record.owner === owner);
-    const free = !claimed && !lstatSync(home, { throwIfNoEntry: false });
-    const record: DownloadRecord = {
-      owner,
-      origin: originOf(file.url ?? ""),
-      hash,
-      placed: same ? ofOccupant.length > 0 : Boolean(free || outdated),
-    };
-    const others = records.filter((old) => old.owner !== owner || old.origin !== record.origin || old.hash !== hash);
-    // The record is written first: after a crash, one without a file does no harm, but a file without one is a person's.
-    writeAtomic(recordsFile(project, name), JSON.stringify([record, ...others]), { durable: true });
-    ignoreInGit(project, record.placed ? name : undefined);
-    if (same) return home;
-    if (outdated) {
-      const aside = asidePath(project, name, outdated.hash);
-      moveDurably(home, aside);
+    const placement = await choosePlacement(context, file, hash);
+    const placed = placement.action === "keep" ? placement.placedByEdata : placement.action !== "set aside";
+    // The record is written before the file is moved. After a crash, a record without its file does no harm, but a
+    // file without its record would be taken for the user's own.
+    addDownloadRecord(project, name, { owner, origin: originOf(file.url ?? ""), hash, placed });
+    ignoreInGit(project, placed ? name : undefined);
+    if (placement.action === "keep") return rawPath;
+    if (placement.action === "replace") {
+      const aside = asidePath(project, name, placement.earlier);
+      moveDurably(rawPath, aside);
       task.emit({ type: "note", message: `Moved the earlier ${name} to ${shownPath(project, aside)}` });
     }
-    const target = record.placed ? home : asidePath(project, name, hash);
+    const target = placed ? rawPath : asidePath(project, name, hash);
     moveDurably(download.path, target);
     return target;
   });
+}
+
+async function choosePlacement({ project, files }: SourceContext, file: RawFile, hash: Hash): Promise<Placement> {
+  const isReservedForUser = filesSharingPath(project, file).some(({ url }) => url === undefined);
+  if (isReservedForUser) return { action: "set aside" };
+
+  const rawPath = join(project.paths.raw, file.name);
+  // lstat also sees a broken link, which must not be overwritten.
+  const isFree = lstatSync(rawPath, { throwIfNoEntry: false }) === undefined;
+  if (isFree) return { action: "place" };
+
+  const existing = statIfExists(rawPath)?.isFile() ? await files.of(rawPath) : undefined;
+  const recordsOfExisting = downloadRecords(project, file.name).filter(
+    (record) => record.placed && record.hash === existing?.hash,
+  );
+  if (existing?.hash === hash) return { action: "keep", placedByEdata: recordsOfExisting.length > 0 };
+
+  const earlierVersion = recordsOfExisting.find(({ owner }) => owner === file.owner);
+  return earlierVersion ? { action: "replace", earlier: earlierVersion.hash } : { action: "set aside" };
 }

@@ -18,21 +18,30 @@ const EXTENSIONS = new Map([
   ["application/zip", "zip"],
 ]);
 
+/** The two ways in which Content-Disposition gives a name: filename="a.csv", and filename*=UTF-8''a.csv. */
+const PLAIN_FILENAME = /filename\s*=\s*(?:"(?<quoted>[^"]*)"|(?<bare>[^;]*))/i;
+const ENCODED_FILENAME = /filename\*\s*=\s*utf-8'[^']*'([^;]+)/i;
+
 export function tellsFormat(name: string): boolean {
   return readFormatOf(name) !== undefined || packingInName(name) !== undefined;
 }
 
 /** A name that tells the format, by what the server said, for URLs such as /export?id=7. */
 export function servedName({ disposition, type }: Served, stem: string): string | undefined {
-  const [, quoted, bare] = /filename\s*=\s*(?:"([^"]*)"|([^;]*))/i.exec(disposition ?? "") ?? [];
-  const offered = safeFileName(encodedName(disposition ?? "") ?? quoted ?? bare ?? "");
+  const header = disposition ?? "";
+  const offered = safeFileName(encodedName(header) ?? plainName(header) ?? "");
   if (tellsFormat(offered)) return offered;
   const extension = EXTENSIONS.get(type ?? "");
   return extension && `${stem}.${extension}`;
 }
 
+function plainName(disposition: string): string | undefined {
+  const groups = PLAIN_FILENAME.exec(disposition)?.groups;
+  return groups?.quoted ?? groups?.bare;
+}
+
 function encodedName(disposition: string): string | undefined {
-  const encoded = /filename\*\s*=\s*utf-8'[^']*'([^;]+)/i.exec(disposition)?.[1];
+  const encoded = ENCODED_FILENAME.exec(disposition)?.[1];
   try {
     return encoded && decodeURIComponent(encoded);
   } catch {

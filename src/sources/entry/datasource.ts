@@ -27,9 +27,12 @@ export interface RawFile extends RawFileEntry {
   index: number;
   name: string;
   hash?: Hash;
-  /** Whether it is another file for other params, so that the entry cannot hold its hash. */
+  /** Whether its URL depends on params, so that the entry cannot hold its hash. */
   varies: boolean;
-  /** Stays the same when the URL or the hash changes, and differs between any two files that are in use together. */
+  /**
+   * Identifies the file in download records. It stays the same when the URL or the hash changes, and differs between
+   * any two files that are in use together.
+   */
   owner: string;
 }
 
@@ -52,18 +55,20 @@ export interface Definition {
 export function openDatasource(project: Project, definition: Definition): { datasource: Datasource; files: RawFile[] } {
   const { name, entry: written, stored } = definition;
   const used = new Set(placeholdersIn(JSON.stringify(written)));
-  const params = sortKeys(Object.fromEntries(Object.entries(definition.params).filter(([key]) => used.has(key))));
+  const usedParams = Object.entries(definition.params).filter(([key]) => used.has(key));
+  const params = sortKeys(Object.fromEntries(usedParams));
   const entry = used.size === 0 ? written : fillEntry(written, params);
   const locate: Datasource["locate"] = (path, part) =>
     stored ? project.datasources.locate(name, path, part) : undefined;
   const datasource: Datasource = { name, entry, params, stored, locate };
-  const seen: Record<string, number> = {};
+  const countByName: Record<string, number> = {};
   const files = entry.files.map((file, index): RawFile => {
     const fileName = file.name ?? (file.url ? nameInUrl(file.url, name) : basename(file.path ?? ""));
     const varies = file.url !== written.files[index]?.url;
-    const twins = getOwn(seen, fileName) ?? 0;
-    seen[fileName] = twins + 1;
-    const owner = `${name} ${twins}${varies ? ` ${JSON.stringify(params)}` : ""}`;
+    const earlierOfSameName = getOwn(countByName, fileName) ?? 0;
+    countByName[fileName] = earlierOfSameName + 1;
+    let owner = `${name} ${earlierOfSameName}`;
+    if (varies) owner += ` ${JSON.stringify(params)}`;
     const hash = file.hash?.toLowerCase() as Hash | undefined;
     return { ...file, datasource, index, name: fileName, hash, varies, owner };
   });
@@ -75,7 +80,7 @@ export function locateFile({ datasource, index }: RawFile, ...path: JsonPath): L
   return datasource.locate(["files", index, ...path]);
 }
 
-/** Only read options may turn into numbers: every other placeholder stands in text. */
+/** Fills the placeholders. In the read options one may become a number, and everywhere else it becomes text. */
 function fillEntry({ read, ...rest }: DatasourceEntry, params: Params): DatasourceEntry {
   const filled: DatasourceEntry = JSON.parse(JSON.stringify(rest), (_, value: unknown) =>
     typeof value === "string" ? fillText(value, params) : value,

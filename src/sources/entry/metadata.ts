@@ -6,6 +6,8 @@ import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import type { Datasource } from "./datasource.ts";
 import { listsFiles } from "./read-options.ts";
 
+const CR_LINE_END = /\r\n?/g;
+
 /** What a datasource adds to its dataset's metadata. */
 export function metadataOf(project: Project, datasource: Datasource, options: JsonObject): JsonObject {
   const metadata: JsonObject = {};
@@ -14,7 +16,10 @@ export function metadataOf(project: Project, datasource: Datasource, options: Js
     if (text !== undefined) metadata[key] = text;
   }
   const { name, params } = datasource;
-  if (listsFiles(options)) metadata.fileset = { datasource: name, ...(Object.keys(params).length > 0 && { params }) };
+  if (listsFiles(options)) {
+    const hasParams = Object.keys(params).length > 0;
+    metadata.fileset = hasParams ? { datasource: name, params } : { datasource: name };
+  }
   return metadata;
 }
 
@@ -23,7 +28,7 @@ function textInFile(project: Project, datasource: Datasource, key: "descr_file" 
   if (path === undefined) return undefined;
   const bytes = readIfExists(resolveUserPath(project, path));
   // git may change line ends at checkout, and that must not change the dataset's id.
-  if (bytes) return decodeText(bytes, resolveUserPath(project, path)).replace(/\r\n?/g, "\n").trimEnd();
+  if (bytes) return decodeText(bytes, resolveUserPath(project, path)).replace(CR_LINE_END, "\n").trimEnd();
   throw new NotFoundError(`Datasource "${datasource.name}" needs ${path}, which does not exist`, {
     location: datasource.locate([key]),
     hint: "The path starts at the project's root. Commit the file, so that every checkout has it.",

@@ -6,9 +6,13 @@ import type { Datasource } from "./datasource.ts";
 
 export const FILESET = "fileset";
 
+/** The folders and the file that hold a function, each followed by a dot or a slash. */
+const MODULE_PATH = "([\\p{L}\\p{N}_-]+[./])*";
+const IDENTIFIER = "[\\p{L}_$][\\p{L}\\p{N}_$]*";
+
 const FUNCTION: Schema = {
   type: "string",
-  pattern: "^([\\p{L}\\p{N}_-]+[./])*[\\p{L}_$][\\p{L}\\p{N}_$]*$",
+  pattern: `^${MODULE_PATH}${IDENTIFIER}$`,
   patternErrorMessage: 'a function, such as "readers.parse"',
   description: "Your own reader: an export of a file in src/user.",
 };
@@ -28,11 +32,17 @@ const FOR_READERS: Schema = {
 /** The step's read options over the datasource's, checked and sorted. */
 export function readOptionsOf(datasource: Datasource, request: Pick<SourceRequest, "options" | "locate">): JsonObject {
   const options = sortKeys({ ...datasource.entry.read, ...request.options });
-  const schema = "function" in options ? FOR_FUNCTION : options.format === FILESET ? FOR_FILESET : FOR_READERS;
-  rejectProblem(findProblem(schema, options), `Bad read options for "${datasource.name}"`, (path, part) =>
-    Object.hasOwn(request.options, path[0] ?? "") ? request.locate?.(path) : datasource.locate(["read", ...path], part),
-  );
+  const problem = findProblem(schemaFor(options), options);
+  rejectProblem(problem, `Bad read options for "${datasource.name}"`, (path, part) => {
+    const isSetByStep = Object.hasOwn(request.options, path[0] ?? "");
+    return isSetByStep ? request.locate?.(path) : datasource.locate(["read", ...path], part);
+  });
   return options;
+}
+
+function schemaFor(options: JsonObject): Schema {
+  if ("function" in options) return FOR_FUNCTION;
+  return options.format === FILESET ? FOR_FILESET : FOR_READERS;
 }
 
 export function listsFiles(options: JsonObject): boolean {

@@ -8,12 +8,11 @@ export async function canBeHad(
   context: SourceContext,
   { datasource: name, params }: { datasource: string; params: Params },
 ): Promise<boolean> {
-  const { files } = openDatasource(context.project, {
-    name,
-    entry: storedEntry(context.project, name),
-    params,
-    stored: true,
-  });
-  for (const file of files) if (file.url === undefined && !(await findLocal(context, file))) return false;
+  const entry = storedEntry(context.project, name);
+  const { files } = openDatasource(context.project, { name, entry, params, stored: true });
+  for (const file of files) {
+    if (file.url !== undefined) continue;
+    if (!(await findLocal(context, file))) return false;
+  }
   return true;
 }

@@ -17,9 +17,9 @@ export function allRawFiles(project: Project): RawFile[] {
   });
 }
 
-/** The other files of the catalog whose place is data/raw/<name> too. */
+/** The other files of the catalog that are kept at the same path as this one. */
 export function filesSharingPath(project: Project, file: RawFile): RawFile[] {
-  const home = ({ path, name }: RawFile): string =>
+  const foldedPath = ({ path, name }: RawFile): string =>
     foldName(path === undefined ? join(project.paths.raw, name) : resolveUserPath(project, path));
-  return allRawFiles(project).filter((other) => other.owner !== file.owner && home(other) === home(file));
+  return allRawFiles(project).filter((other) => other.owner !== file.owner && foldedPath(other) === foldedPath(file));
 }

@@ -10,48 +10,53 @@ import type { RawFileState } from "./state.ts";
 
 const DOWNLOADS_AT_ONCE = 4;
 
-/** Makes sure that the wanted files are on this disk, and are what the survey took them to be. */
+/** Makes sure that the wanted files are on this disk, and are still what they were when they were inspected. */
 export async function fetchMissing(
   context: SourceContext,
   rawFiles: readonly RawFileState[],
   wanted: (rawFile: RawFileState) => boolean = () => true,
 ): Promise<RawFileState[]> {
   const results = [...rawFiles];
-  const settle = (index: number, rawFile: RawFileState, found: LocalCopy): void => {
-    const { file, recipe } = rawFile;
-    if (recipe.hash !== null && recipe.hash !== found.hash) {
-      throw failure(
-        "INPUT_CHANGED",
-        `"${file.name}" of datasource "${file.datasource.name}" changed during the build`,
-        {
-          hint: "Run the command again.",
-        },
-      );
-    }
-    results[index] = { file, found, recipe: { ...recipe, hash: found.hash } };
-  };
-  const due = [...rawFiles.entries()].filter(([, rawFile]) => wanted(rawFile));
+  const chosen = [...rawFiles.entries()].filter(([, rawFile]) => wanted(rawFile));
   // Local files come first, so that nobody waits for a download only to hear that another file is missing.
-  for (const [index, rawFile] of due.filter(([, { file }]) => file.url === undefined)) {
+  for (const [index, rawFile] of chosen) {
+    if (rawFile.file.url !== undefined) continue;
     const found = await findLocal(context, rawFile.file);
     if (!found) throw missingFileError(context.project, rawFile.file);
-    settle(index, rawFile, found);
+    results[index] = withCopy(rawFile, found);
   }
   const limiter = new Limiter(DOWNLOADS_AT_ONCE);
-  const downloads = due.filter(([, { file, found }]) => file.url !== undefined && !found?.states.every(isUntouched));
+  const downloads = chosen.filter(([, rawFile]) => mayNeedDownload(rawFile));
   await allSettledOrThrow(
     downloads.map(([index, rawFile]) =>
       limiter.run(async () => {
         const { findOrDownload } = await import("../download/find-or-download.ts");
         const state = await findOrDownload(context, rawFile.file, rawFile.recipe.hash ?? undefined);
-        settle(index, rawFile, localCopyOf(rawFile.file, state));
+        results[index] = withCopy(rawFile, localCopyOf(rawFile.file, state));
       }),
     ),
   );
   return results;
 }
 
-/** Spares a fresh download, which the index does not trust yet, another read. `firstChanged` has the last word. */
+/** The state of a raw file now that a copy is here. Throws if the recipe already has another hash for it. */
+function withCopy({ file, recipe }: RawFileState, found: LocalCopy): RawFileState {
+  if (recipe.hash !== null && recipe.hash !== found.hash) {
+    const message = `"${file.name}" of datasource "${file.datasource.name}" changed during the build`;
+    throw failure("INPUT_CHANGED", message, { hint: "Run the command again." });
+  }
+  return { file, found, recipe: { ...recipe, hash: found.hash } };
+}
+
+function mayNeedDownload({ file, found }: RawFileState): boolean {
+  if (file.url === undefined) return false;
+  return found === undefined || !found.states.every(isUntouched);
+}
+
+/**
+ * The index of hashes does not trust a file that was only just written, and would read a fresh download again.
+ * Comparing signatures avoids that. It is safe because `firstChanged` checks the file after the step has run.
+ */
 function isUntouched({ path, signature }: FileState): boolean {
   const stats = statIfExists(path);
   return stats !== undefined && signatureOf(stats) === signature;

@@ -14,7 +14,7 @@ import { type Place, placeOf } from "./location.ts";
 /** Finds and checks a `path` or a manual download. An empty folder counts as absent. */
 export async function findLocal(context: SourceContext, file: RawFile): Promise<LocalCopy | undefined> {
   const place = placeOf(context.project, file);
-  const found = await look(context, file, place);
+  const found = await hashCopyAt(context, file, place);
   if (!found || !file.hash || found.hash === file.hash) return found;
   throw hashMismatchError(file, {
     subject: shownPath(context.project, place.path),
@@ -24,7 +24,7 @@ export async function findLocal(context: SourceContext, file: RawFile): Promise<
   });
 }
 
-async function look({ files }: SourceContext, file: RawFile, place: Place): Promise<LocalCopy | undefined> {
+async function hashCopyAt({ files }: SourceContext, file: RawFile, place: Place): Promise<LocalCopy | undefined> {
   const algorithm = file.hash ? fileAlgorithmOf(file.hash) : "sha256";
   if (place.kind === "file") {
     const state = await files.of(place.path, algorithm);
@@ -40,7 +40,10 @@ async function look({ files }: SourceContext, file: RawFile, place: Place): Prom
   return { hash: hashOnce(algorithm, listing), states, folder: true };
 }
 
-/** For a `path` that is absent. A folder without its files may be a fresh clone's, or one that was emptied on purpose. */
+/**
+ * Warns if an absent `path` is a folder that exists but has no files. It may be empty because the project was just
+ * cloned, or because the data was removed on purpose, and edata cannot tell which.
+ */
 export function warnIfEmptied({ project, task }: SourceContext, file: RawFile): void {
   const place = placeOf(project, file);
   if (place.kind !== "folder" || !statIfExists(place.path)?.isDirectory()) return;
@@ -72,6 +75,6 @@ export function missingFileError(project: Project, file: RawFile): EasydataError
   if (place.kind === "folder") {
     return new NotFoundError(`${needs} ${filesIn(place)} in ${shown}, and there are none`, { location, hint });
   }
-  const near = didYouMean(basename(place.path), namesIn(dirname(place.path)));
-  return new NotFoundError(`${needs} ${shown}, which does not exist`, { location, hint: near ?? hint });
+  const suggestion = didYouMean(basename(place.path), namesIn(dirname(place.path)));
+  return new NotFoundError(`${needs} ${shown}, which does not exist`, { location, hint: suggestion ?? hint });
 }

@@ -9,7 +9,7 @@ export interface NamedState extends FileState {
 
 /** What is on this disk of one item of `files`. */
 export interface LocalCopy {
-  /** Of the file, or of all names and bytes in the folder. */
+  /** The hash of the file, or of all names and bytes in the folder. */
   hash: Hash;
   states: NamedState[];
   folder: boolean;

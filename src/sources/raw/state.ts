@@ -7,7 +7,9 @@ import type { RawFileRecipe, SourceContext } from "../types.ts";
 import { findLocal, warnIfEmptied } from "./find-local.ts";
 import { type LocalCopy, localCopyOf } from "./local-copy.ts";
 
-/** One item of `files` as the survey saw it. */
+const TRAILING_SLASH = /\/$/;
+
+/** One item of `files` as it was when it was inspected. */
 export interface RawFileState {
   file: RawFile;
   recipe: RawFileRecipe;
@@ -22,15 +24,17 @@ export async function inspectRawFiles(
   pinned: readonly RawFileRecipe[] = [],
 ): Promise<RawFileState[]> {
   const keyOf = ({ name, origin }: RawFileRecipe): string => `${origin} ${name}`;
+  // Two files can have the same key, so each takes the first pinned one that is left.
   const unused = Map.groupBy(pinned, keyOf);
   const rawFiles: RawFileState[] = [];
   for (const file of files) {
     const recipe = recipeOf(file);
-    const remembered = unused.get(keyOf(recipe))?.shift()?.hash;
-    // A pin does not say which URL it came from, unless it has an origin.
-    const trusted = isHash(remembered) && (file.url === undefined || file.varies) ? remembered : undefined;
-    const expected = file.hash ?? trusted;
-    const found = file.url === undefined ? await findLocal(context, file) : await findRemote(context, file, expected);
+    const pinnedHash = unused.get(keyOf(recipe))?.shift()?.hash;
+    // A pinned hash may come from another URL than today's. Only the pin of a file that varies says which URL it was.
+    const canTrustPin = isHash(pinnedHash) && (file.url === undefined || file.varies);
+    const expected = file.hash ?? (canTrustPin ? pinnedHash : undefined);
+    const found =
+      file.url === undefined ? await findLocal(context, file) : await findEarlierDownload(context, file, expected);
     if (!found && expected && file.path !== undefined) warnIfEmptied(context, file);
     rawFiles.push({ file, found, recipe: { ...recipe, hash: found?.hash ?? expected ?? null } });
   }
@@ -38,25 +42,29 @@ export async function inspectRawFiles(
 }
 
 function recipeOf(file: RawFile): RawFileRecipe {
-  return {
-    name: recipeName(file),
-    hash: null,
-    ...(file.members && { members: file.members }),
-    ...(file.unpack === false && { unpack: false }),
-    ...(file.varies && !file.hash && { origin: originOf(file.url ?? "") }),
-  };
+  const recipe: RawFileRecipe = { name: recipeName(file), hash: null };
+  if (file.members) recipe.members = file.members;
+  if (file.unpack === false) recipe.unpack = false;
+  if (file.varies && !file.hash) recipe.origin = originOf(file.url ?? "");
+  return recipe;
 }
 
-/** A whole path, so that the pin of one absent file never stands in for another of the same name. */
+/** A relative path is recorded whole, so that the pin of one absent file never stands in for another of its name. */
 function recipeName({ path, name, datasource, index }: RawFile): string {
   if (path === undefined || isAbsolute(path)) return name;
-  const written = posix.normalize(path.replaceAll("\\", "/")).replace(/\/$/, "");
-  return datasource.entry.files[index]?.name === undefined ? written : `${written} as ${name}`;
+  const written = posix.normalize(path.replaceAll("\\", "/")).replace(TRAILING_SLASH, "");
+  const isRenamed = datasource.entry.files[index]?.name !== undefined;
+  return isRenamed ? `${written} as ${name}` : written;
 }
 
-async function findRemote(context: SourceContext, file: RawFile, expected?: Hash): Promise<LocalCopy | undefined> {
+async function findEarlierDownload(
+  context: SourceContext,
+  file: RawFile,
+  expected?: Hash,
+): Promise<LocalCopy | undefined> {
   // Removing "hash" from an entry is how a person asks for what the URL holds today.
-  if (!expected && !file.varies && !context.frozen && !context.offline) return undefined;
+  const wantsFreshDownload = !expected && !file.varies && !context.frozen && !context.offline;
+  if (wantsFreshDownload) return undefined;
   const state = await (expected ? findDownload(context, file, expected) : findByUrl(context, file));
   if (state && urlIsUntried(context, file)) {
     context.task.emit({

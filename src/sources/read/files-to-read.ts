@@ -9,6 +9,8 @@ import type { SourceContext, SourceFile } from "../types.ts";
 import { packingOf } from "../unpack/packing.ts";
 import { likelyData, memberFilter } from "./members.ts";
 
+const MOST_NAMES_IN_NOTE = 5;
+
 type Member = Required<SourceFile>;
 
 /** Unpacks the files, which must all be present, and chooses among their members. */
@@ -25,6 +27,7 @@ export async function filesToRead(
     chosen.push(guessing && members.length > 1 ? withoutExtras(context, file, { members, options }) : members);
   }
   if (!listsFiles(options)) return chosen.flat().map(({ path, name }) => ({ path, name }));
+  // A fileset lists every file by its sha256, whichever algorithm the entry uses.
   const listed: SourceFile[] = [];
   for (const { path, name, size, hash } of chosen.flat()) {
     const sha256 = hash.startsWith("sha256:") ? hash : (await context.files.of(path))?.hash;
@@ -50,8 +53,11 @@ async function membersOf(
       const unpacked = await unpack(context, { file, archive: state, packing, inner });
       members.push(unpacked.members.map((member) => ({ ...member, name: nameOf(member, state, found) })));
       passedOver.push(...unpacked.passedOver);
-    } else if (!found.folder || isWanted(withinFolder(file, state))) members.push([state]);
-    else passedOver.push(state.name);
+    } else if (!found.folder || isWanted(withinFolder(file, state))) {
+      members.push([state]);
+    } else {
+      passedOver.push(state.name);
+    }
   }
   if (members.some((some) => some.length > 0)) return members.flat();
   const what = `"${file.name}" of datasource "${file.datasource.name}"`;
@@ -61,12 +67,16 @@ async function membersOf(
   });
 }
 
+/** A file's name without the folder's own, which comes before it when the datasource has several items. */
 function withinFolder(file: RawFile, { name }: NamedState): string {
   return file.datasource.entry.files.length === 1 ? name : name.slice(name.indexOf("/") + 1);
 }
 
+/** The members of an archive in a subfolder are named as if they had been unpacked beside it. */
 function nameOf(member: Member, archive: NamedState, { folder }: LocalCopy): string {
-  return folder ? archive.name.slice(0, archive.name.lastIndexOf("/") + 1) + member.name : member.name;
+  if (!folder) return member.name;
+  const subfolder = archive.name.slice(0, archive.name.lastIndexOf("/") + 1);
+  return subfolder + member.name;
 }
 
 function withoutExtras(
@@ -79,7 +89,7 @@ function withoutExtras(
   if (extras.length > 0)
     task.emit({
       type: "note",
-      message: `Left out of "${file.name}": ${quotedList(extras, 5)}. "members" chooses the files.`,
+      message: `Left out of "${file.name}": ${quotedList(extras, MOST_NAMES_IN_NOTE)}. "members" chooses the files.`,
     });
   return [...data];
 }

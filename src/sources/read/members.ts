@@ -2,28 +2,52 @@ import { posix } from "node:path";
 import { readFormatOf } from "../../formats/names.ts";
 import { isHiddenOrJunk } from "../raw/folder.ts";
 
-const DOCUMENT =
-  /^(read[ _-]?me|licen[cs]e|copying|copyright|notice|citation|changelog|changes|authors|terms|md5sums?|sha\d+sums?|checksums?)([ ._-].*)?$/i;
+/** The names of the files that are shipped beside data, as regular expressions. */
+const DOCUMENT_STEMS = [
+  "read[ _-]?me",
+  "licen[cs]e",
+  "copying",
+  "copyright",
+  "notice",
+  "citation",
+  "changelog",
+  "changes",
+  "authors",
+  "terms",
+  "md5sums?",
+  "sha\\d+sums?",
+  "checksums?",
+];
+const DOCUMENT_NAME = new RegExp(`^(${DOCUMENT_STEMS.join("|")})([ ._-].*)?$`, "i");
+const DOCUMENT_EXTENSION = /\.(pdf|html?|docx?|md)$/i;
 const DESCRIPTOR = /(^|[/._-])(datapackage|metadata)\.json$/i;
+/** A "/" or "./" at the start of a pattern, and a "/" at its end. */
+const OUTER_SLASHES = /^\.?\/|\/$/g;
+
+type NameTest = (name: string) => boolean;
 
 /** A pattern without "/" matches a file name at any depth, a folder stands for all below it, and "!" leaves out. */
-export function memberFilter(patterns: readonly string[] | undefined): (name: string) => boolean {
-  const isKept = (name: string): boolean => !name.split("/").some(isHiddenOrJunk);
-  if (!patterns) return isKept;
+export function memberFilter(patterns: readonly string[] = []): NameTest {
   const wanted = patterns.filter((pattern) => !pattern.startsWith("!")).map(matcher);
   const unwanted = patterns.filter((pattern) => pattern.startsWith("!")).map((pattern) => matcher(pattern.slice(1)));
-  return (name) =>
-    (isKept(name) || patterns.includes(name)) &&
-    (wanted.length === 0 || wanted.some((matches) => matches(name))) &&
-    !unwanted.some((matches) => matches(name));
+  return (name) => {
+    // A hidden file is taken only if a pattern spells out its name.
+    if (name.split("/").some(isHiddenOrJunk) && !patterns.includes(name)) return false;
+    if (unwanted.some((matches) => matches(name))) return false;
+    return wanted.length === 0 || wanted.some((matches) => matches(name));
+  };
 }
 
-function matcher(written: string): (name: string) => boolean {
-  const pattern = written.normalize("NFC").replace(/^\.?\/|\/$/g, "");
+function matcher(written: string): NameTest {
+  const pattern = written.normalize("NFC").replace(OUTER_SLASHES, "");
   const glob = new Bun.Glob(pattern);
   const anyDepth = !written.includes("/");
   const matches = (text: string): boolean => text === pattern || glob.match(text);
-  return (name) => matches(name) || name.startsWith(`${pattern}/`) || (anyDepth && matches(posix.basename(name)));
+  return (name) => {
+    const isInFolder = name.startsWith(`${pattern}/`);
+    if (isInFolder || matches(name)) return true;
+    return anyDepth && matches(posix.basename(name));
+  };
 }
 
 /**
@@ -31,16 +55,26 @@ function matcher(written: string): (name: string) => boolean {
  * asked for, else those that are tables or the like, else whatever is not a README or its kin.
  */
 export function likelyData<T extends { name: string }>(files: readonly T[], format: unknown): readonly T[] {
-  const isProse = (name: string): boolean => (readFormatOf(name) ?? "text") === "text";
-  const isDocument = (name: string): boolean =>
-    DESCRIPTOR.test(name) || (DOCUMENT.test(posix.basename(name)) && isProse(name));
   const rest = files.filter(({ name }) => !isDocument(name));
-  const choices =
-    format === undefined
-      ? [rest.filter(({ name }) => !isProse(name)), rest.filter(({ name }) => readFormatOf(name))]
-      : [
-          rest.filter(({ name }) => readFormatOf(name) === format),
-          rest.filter(({ name }) => !/\.(pdf|html?|docx?|md)$/i.test(name)),
-        ];
-  return [...choices, rest].find((choice) => choice.length > 0) ?? files;
+  for (const isLikely of testsForData(format)) {
+    const likely = rest.filter(({ name }) => isLikely(name));
+    if (likely.length > 0) return likely;
+  }
+  return rest.length > 0 ? rest : files;
+}
+
+/** The ways to tell a data file by its name, the strictest first. */
+function testsForData(format: unknown): NameTest[] {
+  if (format === undefined) return [(name) => !isProse(name), (name) => readFormatOf(name) !== undefined];
+  return [(name) => readFormatOf(name) === format, (name) => !DOCUMENT_EXTENSION.test(name)];
+}
+
+/** Whether a file is plain text, or of no format that edata knows. */
+function isProse(name: string): boolean {
+  return (readFormatOf(name) ?? "text") === "text";
+}
+
+function isDocument(name: string): boolean {
+  if (DESCRIPTOR.test(name)) return true;
+  return DOCUMENT_NAME.test(posix.basename(name)) && isProse(name);
 }

@@ -5,7 +5,7 @@ import type { RawFile } from "../entry/datasource.ts";
 const LEAST_LIMIT = 1e9;
 const MOST_EXPANSION = 100;
 
-/** Counts the bytes that come out of an archive, whatever sizes the archive claims, and stops it at the limit. */
+/** Counts the bytes that come out of an archive, whatever sizes the archive declares, and stops it at the limit. */
 export class Budget {
   readonly #file: RawFile;
   readonly #limit: number;
@@ -25,13 +25,11 @@ export class Budget {
     this.#spent += bytes;
     if (this.#spent <= this.#limit) return;
     const { name, datasource } = this.#file;
-    throw failure(
-      "BAD_INPUT",
-      `Cannot unpack "${name}": it expands to more than the limit of ${formatBytes(this.#limit)}`,
-      {
-        location: datasource.locate(["max_unpacked_size"]),
-        hint: `If that is expected, raise the limit in datasource "${datasource.name}": "max_unpacked_size": "${formatBytes(this.#limit * 10)}".`,
-      },
-    );
+    const message = `Cannot unpack "${name}": it expands to more than the limit of ${formatBytes(this.#limit)}`;
+    const suggestedLimit = formatBytes(this.#limit * 10);
+    throw failure("BAD_INPUT", message, {
+      location: datasource.locate(["max_unpacked_size"]),
+      hint: `If that is expected, raise the limit in datasource "${datasource.name}": "max_unpacked_size": "${suggestedLimit}".`,
+    });
   }
 }

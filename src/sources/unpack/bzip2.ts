@@ -3,6 +3,8 @@ import bitIterator from "unbzip2-stream/lib/bit_iterator.js";
 import bzip2 from "unbzip2-stream/lib/bzip2.js";
 
 const PIECE_BYTES = 1 << 18;
+/** A stream's header gives the size of its blocks in this unit. */
+const BLOCK_SIZE_UNIT = 100_000;
 
 /**
  * Drives the package's decoder block by block. Its own stream has no back-pressure: it decodes all that one piece of
@@ -20,15 +22,17 @@ export async function* bunzip2(path: string): AsyncGenerator<Buffer> {
     });
     const output = new Output();
     while (bits.bytesRead < size) {
-      const work = new Int32Array(100_000 * bzip2.header(bits));
-      for (let crc: number | null = 0; crc !== null; ) {
+      const work = new Int32Array(BLOCK_SIZE_UNIT * bzip2.header(bits));
+      let crc: number | null = 0;
+      while (crc !== null) {
         crc = bzip2.decompress(bits, output.put, work, work.length, crc);
         yield* output.take();
+        // Decoding blocks the event loop, so signals and timers get a turn between blocks.
         await new Promise(setImmediate);
       }
     }
   } catch (error) {
-    // The decoder's own messages are jokes.
+    // The decoder's own messages would tell a user nothing.
     throw error instanceof Error && error.name === "Bzip2Error" ? new Error("bad bzip2 data") : error;
   } finally {
     closeSync(fd);

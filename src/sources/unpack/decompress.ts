@@ -17,7 +17,11 @@ const DECODERS = {
 
 /** The bytes of a file, decoded as fast as they are taken and no faster. */
 export async function* decompress(path: string, codec: Codec | undefined): AsyncGenerator<Buffer> {
-  if (codec === "bz2") return yield* (await import("./bzip2.ts")).bunzip2(path);
+  if (codec === "bz2") {
+    const { bunzip2 } = await import("./bzip2.ts");
+    yield* bunzip2(path);
+    return;
+  }
   const source = createReadStream(path, { highWaterMark: chunkSize });
   // An error reaches the caller through the iteration, so the callback has nothing to do.
   yield* codec ? pipeline(source, DECODERS[codec](), () => {}) : source;

@@ -3,6 +3,8 @@ import { decompress } from "./decompress.ts";
 import type { ArchiveEntry } from "./entry.ts";
 import { HEAD_BYTES, headOf, type Packing, packingInBytes, packingInName } from "./packing.ts";
 
+const COMPRESSED_TAR_EXTENSION = /\.(tar\.\w+|tgz|tzst|tbz2?)$/i;
+
 export interface Archive {
   path: string;
   name: string;
@@ -11,23 +13,19 @@ export interface Archive {
 
 /** The members of an archive. A compressed file that is no tar has one, marked `sole`. */
 export async function* entriesOf({ path, name, packing }: Archive): AsyncGenerator<ArchiveEntry & { sole?: true }> {
-  if (packing === "zip") return yield* (await import("./zip.ts")).zipEntries(path);
+  if (packing === "zip") {
+    const { zipEntries } = await import("./zip.ts");
+    yield* zipEntries(path);
+    return;
+  }
   // A browser that has decompressed a download often leaves the name as it was.
-  const codec = packing === "tar" || packingInBytes(headOf(path)) !== packing ? undefined : packing;
+  const isCompressed = packing !== "tar" && packingInBytes(headOf(path)) === packing;
+  const codec = isCompressed ? packing : undefined;
   const bytes = decompress(path, codec);
   try {
-    const start: Buffer[] = [];
-    for (let length = 0; length < HEAD_BYTES; length += start.at(-1)?.length ?? 0) {
-      const next = await bytes.next();
-      if (next.done) break;
-      start.push(next.value);
-    }
-    const whole = (async function* () {
-      yield* start;
-      yield* bytes;
-    })();
-    const isTar = packing === "tar" || /\.(tar\.\w+|tgz|tzst|tbz2?)$/i.test(name);
-    if (isTar || packingInBytes(Buffer.concat(start)) === "tar") {
+    const { head, whole } = await peek(bytes);
+    const isTar = packing === "tar" || COMPRESSED_TAR_EXTENSION.test(name) || packingInBytes(head) === "tar";
+    if (isTar) {
       const { tarEntries, requireEndMark } = await import("./tar.ts");
       yield* tarEntries(codec ? whole : requireEndMark(whole));
     } else {
@@ -37,4 +35,21 @@ export async function* entriesOf({ path, name, packing }: Archive): AsyncGenerat
   } finally {
     await bytes.return(undefined);
   }
+}
+
+/** Reads enough of a stream to tell its format. `whole` then gives all of the stream, from its first byte. */
+async function peek(bytes: AsyncGenerator<Buffer>): Promise<{ head: Buffer; whole: AsyncGenerator<Buffer> }> {
+  const firstChunks: Buffer[] = [];
+  let length = 0;
+  while (length < HEAD_BYTES) {
+    const next = await bytes.next();
+    if (next.done) break;
+    firstChunks.push(next.value);
+    length += next.value.length;
+  }
+  async function* replay(): AsyncGenerator<Buffer> {
+    yield* firstChunks;
+    yield* bytes;
+  }
+  return { head: Buffer.concat(firstChunks), whole: replay() };
 }

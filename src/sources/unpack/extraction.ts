@@ -14,9 +14,20 @@ import { CannotUnpackError } from "./entry.ts";
 import { packingInName } from "./packing.ts";
 import type { Manifest } from "./unpacked-folder.ts";
 
-/** What an empty member costs of the budget, so that millions of them cannot fill a disk either. */
+/** Every member counts as at least this many bytes, so that millions of empty ones cannot fill a disk either. */
 const ENTRY_BYTES = 512;
 const MOST_PASSED_OVER = 1000;
+const MOST_LINK_HOPS = 40;
+
+const LAST_EXTENSION = /\.\w+$/;
+const COMPRESSED_FILE_NAME = /[^/.]\.(gz|zst|bz2)$/i;
+const COMPRESSED_TAR_NAME = /\.tar\.\w+$/i;
+/** A path that starts with a slash or a Windows drive. */
+const ABSOLUTE_PATH = /^(\/|[a-z]:)/i;
+
+const BAD_NAME_ERRNOS = ["EEXIST", "EISDIR", "ENOTDIR", "ENAMETOOLONG"];
+/** Matches the codes of the operating system, such as EACCES, and not those of zlib. */
+const SYSTEM_ERRNO = /^E[A-Z]+$/;
 
 export interface ExtractionJob {
   folder: string;
@@ -60,20 +71,24 @@ export class Extraction {
       const name = safeName(entry.name);
       if (!entry.sole && !this.#wants(name)) {
         if (this.#passedOver.length < MOST_PASSED_OVER) this.#passedOver.push(name);
-      } else if (entry.kind === "file") await this.#write(name, await entry.open());
-      else if (entry.kind === "link") this.#links.set(name, posix.normalize(entry.target).normalize("NFC"));
-      else this.#skipped.push(name);
+      } else if (entry.kind === "file") {
+        await this.#write(name, await entry.open());
+      } else if (entry.kind === "link") {
+        this.#links.set(name, posix.normalize(entry.target).normalize("NFC"));
+      } else {
+        this.#skipped.push(name);
+      }
     }
   }
 
-  /** "*.csv" also takes a.csv.gz, where that becomes a.csv. */
+  /** The pattern "*.csv" also takes a.csv.gz, if that is going to be decompressed to a.csv. */
   #wants(name: string): boolean {
-    return (
-      this.#isWanted(name) || (this.#job.inner && isCompressedFile(name) && this.#isWanted(name.replace(/\.\w+$/, "")))
-    );
+    if (this.#isWanted(name)) return true;
+    const willBeDecompressed = this.#job.inner && isCompressedFile(name);
+    return willBeDecompressed && this.#isWanted(name.replace(LAST_EXTENSION, ""));
   }
 
-  /** A link becomes a copy. tar stores a second hard link that way, so leaving them out would lose rows. */
+  /** Writes each link as a copy of its target. tar stores hard-linked files as links, so skipping them would lose data. */
   async #copyLinked(archive: Archive): Promise<void> {
     const byTarget = Map.groupBy(this.#links.keys(), (name) => this.#resolve(name));
     const copy = async (from: string, names: string[]): Promise<void> => {
@@ -85,6 +100,7 @@ export class Extraction {
       byTarget.delete(target);
     }
     if (byTarget.size === 0) return;
+    // The other targets were not among the chosen members, so the archive is read again for them.
     for await (const entry of entriesOf(archive)) {
       const [first, ...others] = byTarget.get(safeName(entry.name)) ?? [];
       if (first === undefined || entry.kind !== "file") continue;
@@ -97,7 +113,11 @@ export class Extraction {
 
   #resolve(name: string): string {
     let target = name;
-    for (let hops = 0; hops < 40 && this.#links.has(target); hops++) target = this.#links.get(target) ?? target;
+    for (let hops = 0; hops < MOST_LINK_HOPS; hops++) {
+      const next = this.#links.get(target);
+      if (next === undefined) break;
+      target = next;
+    }
     return target;
   }
 
@@ -117,7 +137,8 @@ export class Extraction {
     const { folder, budget, signal, report } = this.#job;
     const hasher = new Bun.CryptoHasher("sha256");
     let size = 0;
-    // A later member of the same name replaces the earlier one. Any other file in the way is a twin in another case.
+    // A later member of the same name replaces the earlier one. If any other file is in the way, the two names differ
+    // only in case, and "wx" makes that an error.
     using sink = new FileSink(join(folder, name), this.#written.has(name) ? "w" : "wx");
     for await (const chunk of bytes) {
       throwIfInterrupted(signal);
@@ -133,13 +154,15 @@ export class Extraction {
 }
 
 function isCompressedFile(name: string): boolean {
-  return /[^/.]\.(gz|zst|bz2)$/i.test(name) && !/\.tar\.\w+$/i.test(name);
+  return COMPRESSED_FILE_NAME.test(name) && !COMPRESSED_TAR_NAME.test(name);
 }
 
 function safeName(written: string): string {
   const path = written.normalize("NFC").replaceAll("\\", "/");
   const parts = path.split("/").filter((part) => part !== "" && part !== ".");
-  if (parts.length > 0 && !parts.includes("..") && !/^(\/|[a-z]:)|\0/i.test(path)) return parts.join("/");
+  const leadsOutside = parts.includes("..") || ABSOLUTE_PATH.test(path);
+  const isValid = parts.length > 0 && !path.includes("\0");
+  if (isValid && !leadsOutside) return parts.join("/");
   throw new CannotUnpackError(`its member "${printable(written)}" would land outside its folder`);
 }
 
@@ -147,11 +170,11 @@ function explain({ name, path }: Archive, error: unknown): EasydataError {
   const refuse = (why: string, hint: string): EasydataError =>
     failure("BAD_INPUT", `Cannot unpack "${name}": ${why}`, { location: { file: path }, hint, cause: error });
   const errno = errnoOf(error) ?? "";
-  if (["EEXIST", "EISDIR", "ENOTDIR", "ENAMETOOLONG"].includes(errno))
+  if (BAD_NAME_ERRNOS.includes(errno))
     return refuse("a member's name is too long, or clashes with another on this disk", 'Leave it out with "members".');
   if (error instanceof EasydataError) return error;
   if (error instanceof CannotUnpackError) return refuse(error.message, error.hint);
-  if (/^E[A-Z]+$/.test(errno)) return fileError("read", path, error);
+  if (SYSTEM_ERRNO.test(errno)) return fileError("read", path, error);
   const why = `it is damaged, cut short or not an archive (${printable(messageOf(error))})`;
   return refuse(why, 'Get the file again. If it is no archive, set "unpack": false.');
 }

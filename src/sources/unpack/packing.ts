@@ -23,17 +23,34 @@ const EXTENSIONS: Record<string, Packing> = {
   ".tbz2": "bz2",
 };
 
+const UNSUPPORTED_EXTENSION = /\.(xz|txz|7z|rar|lz4|lzma)$/i;
+
+/** How each format starts, in hexadecimal. */
+const SIGNATURES: [Packing, RegExp][] = [
+  ["gz", /^1f8b08/],
+  // A frame of data, or a skippable frame.
+  ["zst", /^(28b52ffd|5.2a4d18)/],
+  // "BZh" and the block size, and then the mark of a block or of the end of an empty stream.
+  ["bz2", /^425a683[1-9](314159265359|177245385090)/],
+  // "PK", and then the mark of a member, of an empty archive or of a split one.
+  ["zip", /^504b(0304|0506|0708)/],
+];
+const LONGEST_SIGNATURE_BYTES = 10;
+
+/** A tar file has its mark in the middle of its first header. */
+const TAR_MARK = { start: 257, end: 263, spellings: ["ustar\0", "ustar "] };
+
 export function packingInName(name: string): Packing | undefined {
   return EXTENSIONS[extname(name).toLowerCase()];
 }
 
 export function packingInBytes(head: Buffer): Packing | undefined {
-  const start = head.toString("hex", 0, 10);
-  if (start.startsWith("1f8b08")) return "gz";
-  if (/^(28b52ffd|5.2a4d18)/.test(start)) return "zst";
-  if (/^425a683[1-9](314159265359|177245385090)/.test(start)) return "bz2";
-  if (/^504b(0304|0506|0708)/.test(start)) return "zip";
-  return /^ustar[\0 ]/.test(head.toString("latin1", 257, 263)) ? "tar" : undefined;
+  const start = head.toString("hex", 0, LONGEST_SIGNATURE_BYTES);
+  for (const [packing, signature] of SIGNATURES) {
+    if (signature.test(start)) return packing;
+  }
+  const mark = head.toString("latin1", TAR_MARK.start, TAR_MARK.end);
+  return TAR_MARK.spellings.includes(mark) ? "tar" : undefined;
 }
 
 export function headOf(path: string): Buffer {
@@ -50,11 +67,11 @@ export function headOf(path: string): Buffer {
 }
 
 /**
- * How a file is packed, if it is. The name says whether, since xlsx, npz and others are zip files too; the bytes say
- * how, since browsers and servers undo a compression and keep the name.
+ * How a file is packed, if it is. Its name decides whether to unpack it, because xlsx, npz and others are zip files too.
+ * Its bytes decide how, because browsers and servers may undo a compression and keep the name.
  */
 export function packingOf({ path, name }: { path: string; name: string }, format: unknown): Packing | undefined {
-  const unsupported = /\.(xz|txz|7z|rar|lz4|lzma)$/i.exec(name)?.[0];
+  const unsupported = UNSUPPORTED_EXTENSION.exec(name)?.[0];
   if (unsupported) {
     throw failure(
       "BAD_INPUT",
@@ -67,5 +84,6 @@ export function packingOf({ path, name }: { path: string; name: string }, format
   }
   const named = packingInName(name);
   if (named) return packingInBytes(headOf(path)) ?? named;
-  return extname(name) === "" && format !== "xlsx" ? packingInBytes(headOf(path)) : undefined;
+  const mayBePacked = extname(name) === "" && format !== "xlsx";
+  return mayBePacked ? packingInBytes(headOf(path)) : undefined;
 }

@@ -20,12 +20,17 @@ export async function* tarEntries(bytes: AsyncIterable<Buffer>): AsyncGenerator<
     } else if (type === "link" || type === "symlink") {
       const fromRoot = type === "link" || posix.isAbsolute(linkname);
       yield { kind: "link", name, target: fromRoot ? linkname : posix.join(posix.dirname(name), linkname) };
-    } else yield { kind: "other", name };
+    } else {
+      yield { kind: "other", name };
+    }
     stream.resume();
   }
 }
 
-/** A tar that is cut between two members parses well. With no compression to notice it, only the end mark tells. */
+/**
+ * A tar file that is cut off between two members still parses. If it is not compressed, the only sign is that it does
+ * not end with a block of zeros.
+ */
 export async function* requireEndMark(bytes: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   let tail: Buffer = Buffer.alloc(0);
   for await (const chunk of bytes) {

@@ -13,6 +13,8 @@ import { Extraction } from "./extraction.ts";
 import type { Packing } from "./packing.ts";
 import { type Manifest, manifestIn, memberPath, unpackedFolder, writeManifest } from "./unpacked-folder.ts";
 
+const LOCK_DIGEST_DIGITS = 6;
+
 export interface UnpackJob {
   file: RawFile;
   archive: NamedState;
@@ -28,13 +30,7 @@ export async function unpack(
 ): Promise<{ members: Required<SourceFile>[]; passedOver: string[] }> {
   const { project, task } = context;
   const folder = unpackedFolder(project, job);
-  const subject = `unpacking ${job.archive.name} (${hexOf(hashOnce("xxh64", folder)).slice(0, 6)})`;
-  const manifest =
-    (await intactManifest(context, folder)) ??
-    (await withLock(
-      { folder: project.paths.locks, subject, task },
-      async () => (await intactManifest(context, folder)) ?? extract(context, job, folder),
-    ));
+  const manifest = (await intactManifest(context, folder)) ?? (await extractUnderLock(context, job, folder));
   if (manifest.skipped.length > 0) {
     const message = `Left out of "${job.archive.name}", as neither a plain file nor a link to one in it: ${quotedList(manifest.skipped)}`;
     task.emit({ type: "warning", message, location: { file: job.archive.path } });
@@ -43,7 +39,17 @@ export async function unpack(
   return { members, passedOver: manifest.passedOver };
 }
 
-/** Goes by the hashes: a reader may have written to the files, or a power cut left them empty. */
+function extractUnderLock(context: SourceContext, job: UnpackJob, folder: string): Promise<Manifest> {
+  const { project, task } = context;
+  const digest = hexOf(hashOnce("xxh64", folder)).slice(0, LOCK_DIGEST_DIGITS);
+  const subject = `unpacking ${job.archive.name} (${digest})`;
+  return withLock({ folder: project.paths.locks, subject, task }, async () => {
+    const extractedMeanwhile = await intactManifest(context, folder);
+    return extractedMeanwhile ?? extract(context, job, folder);
+  });
+}
+
+/** Checks every file's hash, because a reader may have written to the files, or a power cut may have left them empty. */
 async function intactManifest({ files }: SourceContext, folder: string): Promise<Manifest | undefined> {
   const manifest = manifestIn(folder);
   if (!manifest) return undefined;

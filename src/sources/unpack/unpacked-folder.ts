@@ -8,6 +8,9 @@ import type { Project } from "../../catalog/project.ts";
 /** Raise it when the same archive and "members" give other files. */
 const UNPACK_VERSION = 1;
 
+const LONGEST_LABEL = 40;
+const KEY_DIGITS = 16;
+
 export interface Manifest {
   members: { name: string; size: number; hash: Hash }[];
   /** Some of the members that were not chosen, for a message. */
@@ -23,7 +26,8 @@ export function unpackedFolder(
 ): string {
   const name = posix.basename(job.archive.name);
   const key = hashOnce("sha256", JSON.stringify([UNPACK_VERSION, job.archive.hash, name, job.file.members, job.inner]));
-  return join(paths.unpacked, `${[...name].slice(0, 40).join("")}-${hexOf(key).slice(0, 16)}`);
+  const label = [...name].slice(0, LONGEST_LABEL).join("");
+  return join(paths.unpacked, `${label}-${hexOf(key).slice(0, KEY_DIGITS)}`);
 }
 
 export function memberPath(folder: string, name: string): string {

@@ -11,40 +11,52 @@ import { asidePath, downloadRecords, originOf } from "./records.ts";
 
 type Disk = Pick<SourceContext, "project" | "files">;
 
-/** The download with this hash, at data/raw/<name> or set aside. Throws if that place holds an unexplained file. */
+/**
+ * Finds the download with this hash, at data/raw/<name> or set aside. Throws if there is none and data/raw/<name>
+ * holds what seems to be a damaged copy.
+ */
 export async function findDownload(context: Disk, file: RawFile, expected: Hash): Promise<FileState | undefined> {
   const { project, files } = context;
   const algorithm = fileAlgorithmOf(expected);
-  const home = join(project.paths.raw, file.name);
-  const atHome = statIfExists(home)?.isFile() ? await files.of(home, algorithm) : undefined;
-  if (atHome?.hash === expected) return atHome;
+  const rawPath = join(project.paths.raw, file.name);
+  const atRawPath = statIfExists(rawPath)?.isFile() ? await files.of(rawPath, algorithm) : undefined;
+  if (atRawPath?.hash === expected) return atRawPath;
+  // A download is set aside under its sha256, so with another algorithm every recorded one has to be tried.
   const candidates = algorithm === "sha256" ? [expected] : downloadRecords(project, file.name).map(({ hash }) => hash);
   for (const hash of candidates) {
     const aside = await files.of(asidePath(project, file.name, hash), algorithm);
     if (aside?.hash === expected) return aside;
   }
-  if (!atHome || (await isExplained(context, file, home))) return undefined;
+  if (!atRawPath || (await isAnotherFile(context, file, rawPath))) return undefined;
   throw hashMismatchError(file, {
-    subject: shownPath(project, home),
+    subject: shownPath(project, rawPath),
     expected,
-    found: atHome.hash,
+    found: atRawPath.hash,
     hint: 'Move the file away, and it is downloaded again. If the change is meant, use it as a "path" instead.',
   });
 }
 
 /** Whether the file at a download's place is known to be another one, and so is not a damaged copy. */
-async function isExplained({ project, files }: Disk, file: RawFile, home: string): Promise<boolean> {
-  const actual = (await files.of(home))?.hash;
+async function isAnotherFile({ project, files }: Disk, file: RawFile, rawPath: string): Promise<boolean> {
+  const actual = (await files.of(rawPath))?.hash;
   const records = downloadRecords(project, file.name);
-  if (actual === undefined || records.some(({ hash }) => hash === actual)) return true;
-  if (records.find(({ owner }) => owner === file.owner)?.placed === false) return true;
-  for (const { url, hash } of filesSharingPath(project, file)) {
-    if (url === undefined || (hash && (await files.of(home, fileAlgorithmOf(hash)))?.hash === hash)) return true;
+  if (actual === undefined) return true;
+  const isEarlierDownload = records.some(({ hash }) => hash === actual);
+  if (isEarlierDownload) return true;
+  const latestOwn = records.find(({ owner }) => owner === file.owner);
+  const wasAlreadyTaken = latestOwn?.placed === false;
+  if (wasAlreadyTaken) return true;
+  for (const other of filesSharingPath(project, file)) {
+    const isUsersFile = other.url === undefined;
+    if (isUsersFile) return true;
+    if (!other.hash) continue;
+    const state = await files.of(rawPath, fileAlgorithmOf(other.hash));
+    if (state?.hash === other.hash) return true;
   }
   return false;
 }
 
-/** What this very URL gave the last time, for a file that has no hash to go by. */
+/** Finds the latest download from the same URL, for a file that has no hash to go by. */
 export async function findByUrl(context: Disk, file: RawFile): Promise<FileState | undefined> {
   const origin = originOf(file.url ?? "");
   const record = downloadRecords(context.project, file.name).find((candidate) => candidate.origin === origin);

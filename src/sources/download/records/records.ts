@@ -1,17 +1,21 @@
 import { basename, join } from "node:path";
+import { writeAtomic } from "../../../base/disk/atomic.ts";
 import { readTextIfExists } from "../../../base/disk/files.ts";
 import { type Hash, hashOnce, hexOf, isHash } from "../../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../../base/json.ts";
 import { foldName } from "../../../catalog/names.ts";
 import type { Project } from "../../../catalog/project.ts";
 
-/** Lies in data/raw, because data/interim may be deleted while the downloads stay. */
+/** Holds the records and the downloads that were set aside. It is in data/raw, because data/interim may be deleted. */
 export const DOWNLOADS_FOLDER = ".downloads";
 
-/** One download that was made on this machine. Receipts are how edata tells its own files from people's. */
+const ASIDE_FOLDER_DIGITS = 16;
+
+/** One download that was made on this machine. These records are how edata tells its own files from the user's. */
 export interface DownloadRecord {
-  /** `RawFile.owner` */
+  /** The `owner` of the raw file that it was made for. */
   owner: string;
+  /** A digest of the URL. */
   origin: Hash;
   /** Always sha256. */
   hash: Hash;
@@ -19,13 +23,14 @@ export interface DownloadRecord {
   placed: boolean;
 }
 
-/** Stands for a URL, as it is written, where the URL itself must not be kept. */
+/** A digest of a URL as the catalog has it. It is stored in place of the URL, which may hold a secret. */
 export function originOf(url: string): Hash {
   return hashOnce("xxh64", url);
 }
 
-export function recordsFile({ paths }: Project, name: string): string {
-  return join(paths.raw, DOWNLOADS_FOLDER, `${hexOf(hashOnce("xxh64", foldName(name)))}.json`);
+function recordsFile({ paths }: Project, name: string): string {
+  const key = hexOf(hashOnce("xxh64", foldName(name)));
+  return join(paths.raw, DOWNLOADS_FOLDER, `${key}.json`);
 }
 
 /** The downloads of one file name, the latest first. */
@@ -34,7 +39,15 @@ export function downloadRecords(project: Project, name: string): DownloadRecord[
   return Array.isArray(records) ? records.filter((item) => isRecord(item) && isHash(item.hash)) : [];
 }
 
+/** Puts a record first, in place of any earlier one of the same download. Hold the lock on data/raw. */
+export function addDownloadRecord(project: Project, name: string, record: DownloadRecord): void {
+  const isSameDownload = ({ owner, origin, hash }: DownloadRecord): boolean =>
+    owner === record.owner && origin === record.origin && hash === record.hash;
+  const others = downloadRecords(project, name).filter((earlier) => !isSameDownload(earlier));
+  writeAtomic(recordsFile(project, name), JSON.stringify([record, ...others]), { durable: true });
+}
+
 /** Where a download lies when data/raw/<name> holds another file. */
 export function asidePath({ paths }: Project, name: string, hash: Hash): string {
-  return join(paths.raw, DOWNLOADS_FOLDER, hexOf(hash).slice(0, 16), basename(name));
+  return join(paths.raw, DOWNLOADS_FOLDER, hexOf(hash).slice(0, ASIDE_FOLDER_DIGITS), basename(name));
 }
