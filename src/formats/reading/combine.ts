@@ -1,4 +1,4 @@
-import { type Column, type DataType, type Table, Type } from "@uwdata/flechette";
+import { type Column, type DataType, type Table, TimeUnit, Type } from "@uwdata/flechette";
 import { quotedList } from "../../base/words.ts";
 import { columnOfBatches } from "../../dataset/table/batch.ts";
 import { isTable } from "../../dataset/table/convert.ts";
@@ -34,18 +34,25 @@ export function combine(all: readonly Part[]): unknown {
 function kindOf(value: unknown): string {
   if (isTable(value)) return "a table";
   if (isTypedArray(value)) return `a ${value[Symbol.toStringTag]}`;
-  if (isMatrix(value))
-    return `a ${value.data[Symbol.toStringTag]} of shape ${["n", ...value.shape.slice(1)].join(" × ")}`;
-  return Array.isArray(value) ? "a list" : typeof value === "string" ? "text" : "a JSON value";
+  if (isMatrix(value)) {
+    const shape = ["n", ...value.shape.slice(1)].join(" × ");
+    return `a ${value.data[Symbol.toStringTag]} of shape ${shape}`;
+  }
+  if (Array.isArray(value)) return "a list";
+  return typeof value === "string" ? "text" : "a JSON value";
 }
 
 /** Files may have their columns in any order, but not different ones. */
 export function requireSameColumns(first: Part<readonly string[]>, other: Part<readonly string[]>): void {
-  const [ours, theirs] = [new Set(first.value), new Set(other.value)];
-  const [lacks, adds] = [[...ours.difference(theirs)], [...theirs.difference(ours)]];
-  const differences = [lacks.length > 0 && `lacks ${quotedList(lacks)}`, adds.length > 0 && `adds ${quotedList(adds)}`];
-  if (!differences.some(Boolean)) return;
-  const problem = `its columns differ from those of "${first.file.name}": it ${differences.filter(Boolean).join(" and ")}`;
+  const expected = new Set(first.value);
+  const found = new Set(other.value);
+  const lacking = [...expected.difference(found)];
+  const added = [...found.difference(expected)];
+  const differences: string[] = [];
+  if (lacking.length > 0) differences.push(`lacks ${quotedList(lacking)}`);
+  if (added.length > 0) differences.push(`adds ${quotedList(added)}`);
+  if (differences.length === 0) return;
+  const problem = `its columns differ from those of "${first.file.name}": it ${differences.join(" and ")}`;
   throw badInput(other.file, problem, { hint: PICK_FILES });
 }
 
@@ -69,18 +76,18 @@ function joinColumns(name: string, pieces: readonly Part<Column<unknown>>[]): Co
     const batches = pieces.flatMap(({ value }) => asFilledType(value, type).data);
     return columnOfBatches(type, batches);
   }
-  const values = filled.every(({ value }) => widens(value.type))
-    ? pieces.flatMap(({ value }) => [...value])
-    : undefined;
-  const widened = values && columnIfUniform(name, values);
-  if (widened) return widened;
+  if (filled.every(({ value }) => widens(value.type))) {
+    const values = pieces.flatMap(({ value }) => [...value]);
+    const widened = columnIfUniform(name, values);
+    if (widened) return widened;
+  }
   const problem = `column "${name}" is ${typeName(odd.value.type)}, but ${typeName(type)} in "${model.file.name}"`;
   throw badInput(odd.file, problem, { hint: PICK_FILES });
 }
 
 /** Whether JavaScript values carry the type without loss, so that a wider type can be inferred from them. */
 function widens(type: DataType): boolean {
-  if (type.typeId === Type.Timestamp) return type.unit <= 1;
+  if (type.typeId === Type.Timestamp) return type.unit <= TimeUnit.MILLISECOND;
   return type.typeId === Type.Int || type.typeId === Type.Float || type.typeId === Type.Date;
 }
 
@@ -89,7 +96,8 @@ function joinNumbers(first: Part, parts: readonly Part[]): unknown {
     isTypedArray(value) ? { shape: [value.length], data: value } : (value as Matrix);
   const matrices = parts.map(matrixOf);
   const { shape, data: model } = matrixOf(first);
-  const data = new TYPED_ARRAYS[model[Symbol.toStringTag]](matrices.reduce((sum, m) => sum + m.data.length, 0));
+  const length = matrices.reduce((sum, matrix) => sum + matrix.data.length, 0);
+  const data = new TYPED_ARRAYS[model[Symbol.toStringTag]](length);
   let at = 0;
   for (const matrix of matrices) {
     data.set(matrix.data as never, at);

@@ -4,6 +4,17 @@ import { OpenFile } from "./open-file.ts";
 import { badInput, type InputFile, quoted, type Reading } from "./reader.ts";
 
 const PIECE = 1 << 20;
+/** How much of a file's start is enough to recognise its kind. */
+const HEAD_BYTES = 512;
+const LONGEST_UTF8_CHARACTER = 4;
+/** A message quotes this much of a line, starting a little before its first byte beyond ASCII. */
+const QUOTED_BYTES = 50;
+const QUOTED_BYTES_BEFORE = 20;
+const LINE_FEED = 0x0a;
+
+// These patterns match bytes, in a text that was decoded as latin1.
+const BYTE_ORDER_MARK = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)/;
+const BEYOND_ASCII = /[\x80-\xff]/;
 
 /** Four different letters beyond ASCII in a row, or three pairs that start as Shift_JIS does. */
 const FOREIGN_RUN = /(?:([\xa1-\xfe])(?!\1)){4}|(?:[\x81-\x90\x98-\x9f][@-\xfc]){3}|(?:[\x82\x83][@-\xfc]){2}/;
@@ -21,14 +32,15 @@ const BINARY_KINDS: [signature: RegExp, kind: string, hint: string][] = [
 /** The encoding of a text file: by its byte-order mark, else the option, else UTF-8 if valid, else windows-1252. */
 export function encodingOf(file: InputFile, reading: Reading): string {
   using open = new OpenFile(file);
-  const head = open.read(0, 512);
-  const signature = head.toString("latin1");
-  const binary = BINARY_KINDS.find(([pattern]) => pattern.test(signature));
-  if (binary) throw badInput(file, `it is ${binary[1]}, not text that edata reads`, { hint: binary[2] });
+  const head = open.read(0, HEAD_BYTES);
+  const start = head.toString("latin1");
+  for (const [signature, kind, hint] of BINARY_KINDS) {
+    if (signature.test(start)) throw badInput(file, `it is ${kind}, not text that edata reads`, { hint });
+  }
   const stated = statedEncoding(file, reading.options.encoding);
-  const hasMark = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)/.test(signature);
-  const known = hasMark ? markedEncoding(head) : (stated ?? markedEncoding(head));
-  const fault = (known ?? "utf-8") === "utf-8" ? firstFault(open) : undefined;
+  const known = BYTE_ORDER_MARK.test(start) ? markedEncoding(head) : (stated ?? markedEncoding(head));
+  const mayBeUtf8 = known === undefined || known === "utf-8";
+  const fault = mayBeUtf8 ? firstFault(open) : undefined;
   if (fault && (known || fault.amidUtf8)) {
     throw badInput(file, `it is UTF-8, but has a byte that is not, in ${quoted(fault.near("utf-8"))}`, {
       line: fault.line,
@@ -54,21 +66,24 @@ export function encodingOf(file: InputFile, reading: Reading): string {
 
 function statedEncoding(file: InputFile, label: string | undefined): string | undefined {
   if (label === undefined) return undefined;
-  const python = label.replace(/^utf[-_]?8[-_]sig$/i, "utf-8").replace(/^latin[-_]1$/i, "latin1");
+  // Python's names for these two encodings are not among those that TextDecoder knows.
+  const standardLabel = label.replace(/^utf[-_]?8[-_]sig$/i, "utf-8").replace(/^latin[-_]1$/i, "latin1");
   try {
-    return new TextDecoder(python as Bun.Encoding).encoding;
+    return new TextDecoder(standardLabel as Bun.Encoding).encoding;
   } catch (cause) {
     const hint = 'Use a name such as "utf-8", "utf-16le", "windows-1252", "iso-8859-2", "shift_jis" or "gbk".';
     throw badInput(file, `the encoding ${quoted(label)} is unknown`, { hint, cause });
   }
 }
 
+/** The first line of a file that is not valid UTF-8. */
 interface Fault {
   line: number;
   /** The file has well-formed multi-byte text too, which any other encoding would garble. */
   amidUtf8: boolean;
-  /** Bytes come in runs that no western language has: another script. */
+  /** The file has runs of bytes that no western language has, so it is probably in another script. */
   isForeign: boolean;
+  /** A part of that line, as it reads in the given encoding. */
   near(encoding: string): string;
 }
 
@@ -79,19 +94,26 @@ function* wholePieces(open: OpenFile): Generator<Buffer> {
     let end = open.readInto(buffer, position);
     if (end === 0) return;
     if (end === PIECE) {
-      do end--;
-      while (end > PIECE - 4 && ((buffer[end] ?? 0) & 0xc0) === 0x80);
+      // The last character may be incomplete, so it is left for the next piece.
+      end--;
+      while (end > PIECE - LONGEST_UTF8_CHARACTER && continuesCharacter(buffer[end] ?? 0)) end--;
     }
     yield buffer.subarray(0, end);
     position += end;
   }
 }
 
-/** Other encodings form well-formed pairs by chance, but not twice as often as they fail to. */
+/** In UTF-8, every byte of a character but the first has the bits 10 at its top. */
+function continuesCharacter(byte: number): boolean {
+  return (byte & 0xc0) === 0x80;
+}
+
+/** Text in another encoding has some valid UTF-8 characters by chance, but not twice as many as invalid ones. */
 function isMostlyUtf8(piece: Buffer): boolean {
   const beyondAscii = piece.toString("utf8").replace(/[\0-\x7f]+/g, "");
   const wellFormed = beyondAscii.replaceAll("\ufffd", "").length;
-  return wellFormed > 0 && wellFormed >= 2 * (beyondAscii.length - wellFormed);
+  const malformed = beyondAscii.length - wellFormed;
+  return wellFormed > 0 && wellFormed >= 2 * malformed;
 }
 
 function firstFault(open: OpenFile): Fault | undefined {
@@ -99,16 +121,21 @@ function firstFault(open: OpenFile): Fault | undefined {
   let line = 1;
   let amidUtf8 = false;
   for (const piece of wholePieces(open)) {
-    const lines = piece.toString("latin1").split(piece.includes(0x0a) ? "\n" : "\r");
-    const unusual = lines.map((text) => (/[\x80-\xff]/.test(text) ? Buffer.from(text, "latin1") : undefined));
+    const lineEnd = piece.includes(LINE_FEED) ? "\n" : "\r";
+    const lines = piece.toString("latin1").split(lineEnd);
+    // The bytes of each line, or `undefined` for a line that is all ASCII.
+    const unusual = lines.map((text) => (BEYOND_ASCII.test(text) ? Buffer.from(text, "latin1") : undefined));
+    const unusualCount = unusual.filter(Boolean).length;
+    const validCount = unusual.filter((bytes) => bytes && isUtf8(bytes)).length;
+    const halfAreValid = validCount > 0 && validCount * 2 >= unusualCount;
+    amidUtf8 ||= halfAreValid || isMostlyUtf8(piece);
     const at = unusual.findIndex((bytes) => bytes && !isUtf8(bytes));
-    const valid = unusual.filter((bytes) => bytes && isUtf8(bytes)).length;
-    amidUtf8 ||= (valid > 0 && valid * 2 >= unusual.filter(Boolean).length) || isMostlyUtf8(piece);
     const faulty = unusual[at];
     if (faulty) {
-      const start = Math.max(0, faulty.findIndex((byte) => byte >= 0x80) - 20);
-      const near = (encoding: string): string =>
-        new TextDecoder(encoding as Bun.Encoding).decode(faulty.subarray(start, start + 50)).trim();
+      const firstBeyondAscii = faulty.findIndex((byte) => byte >= 0x80);
+      const start = Math.max(0, firstBeyondAscii - QUOTED_BYTES_BEFORE);
+      const excerpt = faulty.subarray(start, start + QUOTED_BYTES);
+      const near = (encoding: string): string => new TextDecoder(encoding as Bun.Encoding).decode(excerpt).trim();
       const isForeign = lines.some((text) => FOREIGN_RUN.test(text));
       return { line: line + at, amidUtf8, isForeign, near };
     }

@@ -4,6 +4,8 @@ import type { InputFile } from "./reader.ts";
 
 /** The most that the runtime holds in one buffer. */
 export const LARGEST_BUFFER = 2 ** 32;
+/** One call of `readSync` takes a length that fits in 31 bits. */
+const LARGEST_READ = 2 ** 30;
 
 /** A file that is open for reading at any position, to be held with `using`. */
 export class OpenFile {
@@ -27,8 +29,11 @@ export class OpenFile {
   readInto(bytes: Uint8Array, position: number): number {
     try {
       let filled = 0;
-      for (let count = 1; count > 0 && filled < bytes.length; filled += count) {
-        count = readSync(this.#descriptor, bytes, filled, Math.min(bytes.length - filled, 1 << 30), position + filled);
+      while (filled < bytes.length) {
+        const wanted = Math.min(bytes.length - filled, LARGEST_READ);
+        const count = readSync(this.#descriptor, bytes, filled, wanted, position + filled);
+        if (count === 0) break;
+        filled += count;
       }
       return filled;
     } catch (error) {
@@ -36,7 +41,7 @@ export class OpenFile {
     }
   }
 
-  /** As many of the bytes as there are, at the start of a buffer of their own. */
+  /** Reads `length` bytes, or fewer where the file ends. They start at offset 0 of an ArrayBuffer that nothing shares. */
   read(position: number, length: number): Buffer<ArrayBuffer> {
     if (!Number.isSafeInteger(position) || position < 0) throw new RangeError("an offset lies outside the file");
     const bytes = Buffer.allocUnsafeSlow(Math.max(0, Math.min(length, this.size - position)));

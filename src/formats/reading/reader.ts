@@ -5,6 +5,9 @@ import { didYouMean } from "../../base/suggest.ts";
 import { formatBytes, quotedList } from "../../base/words.ts";
 import type { ReadOptions } from "../../catalog/schemas/read-options.ts";
 
+const MOST_COLUMNS_IN_HINT = 20;
+const LONGEST_QUOTE = 60;
+
 export interface InputFile {
   path: string;
   /** Decides the format, and stands for the file in messages. */
@@ -38,7 +41,7 @@ export function badInput(file: InputFile, problem: string, { line, hint, cause }
 
 export const FETCH_AGAIN = 'The file may be cut short or in another format. Get it again, or set the option "format".';
 
-/** Words whatever a library threw at a damaged file. An error that is already ours passes through. */
+/** The error for a file that a library could not read. An error that is already ours passes through. */
 export function damaged(file: InputFile, format: string, cause: unknown): EasydataError {
   if (cause instanceof EasydataError && cause.code !== "BAD_VALUE") return cause;
   if (cause instanceof EasydataError) return badInput(file, cause.message, { hint: cause.hint, cause });
@@ -59,7 +62,7 @@ export function noSuchColumn(
   names: string[],
 ): EasydataError {
   return badInput(file, `the option "${wanted.option}" names the column "${wanted.name}", which is not there`, {
-    hint: didYouMean(wanted.name, names) ?? `The columns are ${quotedList(names, 20)}.`,
+    hint: didYouMean(wanted.name, names) ?? `The columns are ${quotedList(names, MOST_COLUMNS_IN_HINT)}.`,
   });
 }
 
@@ -70,5 +73,7 @@ export function positionName(index: number): string {
 
 /** A cell as a message quotes it. */
 export function quoted(text: string): string {
-  return JSON.stringify(text.length > 60 ? `${text.slice(0, 57)}...` : text);
+  if (text.length <= LONGEST_QUOTE) return JSON.stringify(text);
+  const ellipsis = "...";
+  return JSON.stringify(text.slice(0, LONGEST_QUOTE - ellipsis.length) + ellipsis);
 }

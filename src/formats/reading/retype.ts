@@ -20,8 +20,9 @@ export function retype(value: unknown, file: InputFile, reading: Reading): unkno
   const retyped = namedColumns(value).flatMap(([name, column]): NamedColumn[] => {
     const declared = declaredType(reading.options, name);
     if (!declared || declared === typeName(column.type)) return [[name, column]];
-    const stated = typeName(column.type) === "text" ? {} : ({ decimal: ".", thousands: "" } as const);
-    const options = { ...reading.options, ...stated, types: { [name]: declared } };
+    // Unless the column is text, it is we who spell its numbers, so the user's separators do not apply.
+    const separators = typeName(column.type) === "text" ? {} : ({ decimal: ".", thousands: "" } as const);
+    const options = { ...reading.options, ...separators, types: { [name]: declared } };
     const blocks = (): Iterable<Block> => blocksOf(file, name, column);
     return typedColumns({ file, names: [name], blocks }, { ...reading, options });
   });

@@ -21,9 +21,10 @@ export function splitTarget(data: unknown, name: string, file: InputFile): { dat
   const names = keysOf(data);
   if (!names.includes(name)) throw noSuchColumn(file, { option: "target", name }, names);
   const values = data.map((record) => getOwn(record, name) ?? null);
+  const areNumbers = values.every((value) => typeof value === "number");
   return {
     data: data.map((record) => Object.fromEntries(Object.entries(record).filter(([key]) => key !== name))),
-    target: values.every((value) => typeof value === "number") ? targetOf(columnOfValues(name, values)) : values,
+    target: areNumbers ? targetOf(columnOfValues(name, values)) : values,
   };
 }
 

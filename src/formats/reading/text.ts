@@ -5,11 +5,12 @@ import { Utf8Stream } from "./utf8-stream.ts";
 
 /** Safely below the longest string that the runtime can make. */
 const LONGEST_TEXT = 2e9;
+const PIECE = 1 << 20;
 
 /** A file's text in pieces that split no character. */
 export function* textPieces(file: InputFile, reading: Reading): Generator<string> {
   using stream = new Utf8Stream(file, encodingOf(file, reading));
-  const buffer = Buffer.allocUnsafeSlow(1 << 20);
+  const buffer = Buffer.allocUnsafeSlow(PIECE);
   const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
   for (let count = stream.readInto(buffer); count > 0; count = stream.readInto(buffer)) {
     yield decoder.decode(buffer.subarray(0, count), { stream: true });

@@ -3,6 +3,7 @@ import { OpenFile } from "./open-file.ts";
 import { badInput, type InputFile } from "./reader.ts";
 
 const PIECE = 1 << 20;
+const UTF8_MARK_BYTES = 3;
 
 /** A text file of any encoding as a stream of UTF-8, without its byte-order mark. To be held with `using`. */
 export class Utf8Stream {
@@ -17,7 +18,7 @@ export class Utf8Stream {
     this.#file = file;
     this.#open = new OpenFile(file);
     if (encoding !== "utf-8") this.#decoder = new TextDecoder(encoding as Bun.Encoding, { fatal: true });
-    else if (markedEncoding(this.#open.read(0, 3)) === "utf-8") this.#position = 3;
+    else if (markedEncoding(this.#open.read(0, UTF8_MARK_BYTES)) === "utf-8") this.#position = UTF8_MARK_BYTES;
   }
 
   /** Fills `bytes` as far as the text goes, and says how far that is. */

@@ -1,7 +1,9 @@
 import { badInput, type InputFile } from "./reader.ts";
 
+const HTML_START = /^\s*<(?:!doctype\s+html|html[\s>])/i;
+
 export function startsAsWebPage(start: string): boolean {
-  return /^\s*<(?:!doctype\s+html|html[\s>])/i.test(start);
+  return HTML_START.test(start);
 }
 
 /** A server's error or sign-in page is often saved under the name of the file that was asked for. */

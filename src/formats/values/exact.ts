@@ -1,8 +1,11 @@
-import { type Batch, type DataType, Type } from "@uwdata/flechette";
+import { type Batch, type DataType, DateUnit, Type } from "@uwdata/flechette";
 import { isNullAt, offsetAt, type RawBatch, valueBytes } from "../../dataset/table/batch.ts";
 import { childFields } from "../../dataset/table/types.ts";
 
 export const A_DAY_MS = 86_400_000;
+/** Arrow numbers its units of time from 0 for seconds to 3 for nanoseconds, and each has three more digits. */
+const DIGITS_PER_UNIT = 3;
+const MILLISECOND_DIGITS = 3;
 
 /** A cell that a JavaScript number or Date would round, or spell at the wrong length. */
 export class Spelled {
@@ -15,7 +18,8 @@ export class Spelled {
 /** Reads a plain batch's cells with every digit, those of nanoseconds and decimals too. */
 export function exactCells(type: DataType, batch: RawBatch): (row: number) => unknown {
   const read = presentCells(type, batch);
-  return batch.nullCount > 0 ? (row) => (isNullAt(batch, row) ? null : read(row)) : read;
+  if (batch.nullCount > 0) return (row) => (isNullAt(batch, row) ? null : read(row));
+  return read;
 }
 
 function presentCells(type: DataType, batch: RawBatch): (row: number) => unknown {
@@ -23,12 +27,14 @@ function presentCells(type: DataType, batch: RawBatch): (row: number) => unknown
   switch (type.typeId) {
     case Type.Utf8:
       return textCells(batch);
-    case Type.Date:
-      return (row) => new Spelled("date", isoDay(Number(raw[row]) * (type.unit === 0 ? A_DAY_MS : 1)));
+    case Type.Date: {
+      const msPerUnit = type.unit === DateUnit.DAY ? A_DAY_MS : 1;
+      return (row) => new Spelled("date", isoDay(Number(raw[row]) * msPerUnit));
+    }
     case Type.Timestamp:
-      return (row) => new Spelled("timestamp", isoMoment(BigInt(raw[row] ?? 0), 3 * type.unit));
+      return (row) => new Spelled("timestamp", isoMoment(BigInt(raw[row] ?? 0), DIGITS_PER_UNIT * type.unit));
     case Type.Time:
-      return (row) => new Spelled("time", isoMoment(BigInt(raw[row] ?? 0), 3 * type.unit).slice(11, -1));
+      return (row) => new Spelled("time", isoTimeOfDay(BigInt(raw[row] ?? 0), DIGITS_PER_UNIT * type.unit));
     case Type.Decimal:
       return (row) => new Spelled("number", decimalText(unscaledAt(batch, row, type.bitWidth), type.scale));
     case Type.List: {
@@ -67,27 +73,36 @@ function isoDay(ms: number): string {
   return isoOrCount(ms).replace(/T.*/, "");
 }
 
-/** As `toISOString` gives it, with further digits only where they are not zero. */
+function isoTimeOfDay(count: bigint, digits: number): string {
+  return isoMoment(count, digits).slice("1970-01-01T".length, -"Z".length);
+}
+
+/**
+ * A moment as `toISOString` gives it, with further digits only where they are not zero.
+ * `count` is the time since 1970 in seconds, with its last `digits` digits after the decimal point.
+ */
 function isoMoment(count: bigint, digits: number): string {
-  if (digits <= 3) return isoOrCount(Number(count) * 10 ** (3 - digits));
-  const perMs = 10n ** BigInt(digits - 3);
+  const extraDigits = digits - MILLISECOND_DIGITS;
+  if (extraDigits <= 0) return isoOrCount(Number(count) * 10 ** -extraDigits);
+  const perMs = 10n ** BigInt(extraDigits);
+  // `%` alone would give a negative remainder before 1970.
   const rest = ((count % perMs) + perMs) % perMs;
   const iso = isoOrCount(Number((count - rest) / perMs));
-  return rest === 0n ? iso : iso.replace("Z", `${String(rest).padStart(digits - 3, "0")}Z`);
+  return rest === 0n ? iso : iso.replace("Z", `${String(rest).padStart(extraDigits, "0")}Z`);
 }
 
 /** A decimal's digits as one integer. */
 export function unscaledAt(batch: RawBatch, row: number, bitWidth: number): bigint {
   const width = bitWidth / 8;
   const bytes = valueBytes(batch).subarray(row * width, (row + 1) * width);
-  return BigInt.asIntN(
-    bitWidth,
-    bytes.reduceRight((sum, byte) => (sum << 8n) | BigInt(byte), 0n),
-  );
+  // The bytes are little-endian, in two's complement.
+  const unsigned = bytes.reduceRight((sum, byte) => (sum << 8n) | BigInt(byte), 0n);
+  return BigInt.asIntN(bitWidth, unsigned);
 }
 
 function decimalText(unscaled: bigint, scale: number): string {
   if (scale <= 0) return String(unscaled * 10n ** BigInt(-scale));
   const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, "0");
-  return `${unscaled < 0n ? "-" : ""}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+  const sign = unscaled < 0n ? "-" : "";
+  return `${sign}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
 }

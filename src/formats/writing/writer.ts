@@ -2,6 +2,8 @@ import { type EasydataError, failure } from "../../base/errors.ts";
 import type { Notice } from "../../base/task.ts";
 import type { WriteFormat } from "../names.ts";
 
+const SLICE_BYTES = 4 * 2 ** 20;
+
 export interface WriteOptions {
   /** For csv and tsv: defuse cells that a spreadsheet would run, and mark the file as UTF-8. */
   forSpreadsheet?: boolean;
@@ -25,6 +27,5 @@ export function describe(value: unknown): string {
 
 /** A large buffer in pieces, so that a slow or closed pipe is noticed early. */
 export function* slices(bytes: Uint8Array): Generator<Uint8Array> {
-  const size = 1 << 22;
-  for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
+  for (let at = 0; at < bytes.length; at += SLICE_BYTES) yield bytes.subarray(at, at + SLICE_BYTES);
 }

@@ -1,3 +1,4 @@
+import type { Table } from "@uwdata/flechette";
 import { type JsonObject, setOwn } from "../../../base/json.ts";
 import { isTable } from "../../../dataset/table/convert.ts";
 import { columnOfValues } from "../../../dataset/table/infer.ts";
@@ -17,6 +18,11 @@ interface Part {
   value: unknown;
 }
 
+interface FramePart {
+  input: Input;
+  frame: Frame;
+}
+
 export const concat: BuiltinFunction = (inputs, kwargs) => {
   const all = listInputs("edata.concat", inputs);
   if (kwargs.source_column !== undefined) all.forEach(requireFrame);
@@ -24,16 +30,23 @@ export const concat: BuiltinFunction = (inputs, kwargs) => {
   const stacked: Record<string, unknown> = {};
   for (const attribute of new Set(aligned.flatMap((attributes) => [...attributes.keys()]))) {
     const parts = all.map((input, i) => ({ input, value: aligned[i]?.get(attribute) }));
-    const [having, lacking] = [true, false].map((has) => parts.find(({ value }) => (value !== undefined) === has));
+    const having = parts.find(({ value }) => value !== undefined);
+    const lacking = parts.find(({ value }) => value === undefined);
     if (!lacking) {
       stacked[attribute] = stack(attribute, parts, attribute === "data" ? kwargs : {});
-    } else if (new Set(all.map(({ dataset }) => contentOf(dataset[attribute]))).size > 1) {
+    } else if (!isSameInAll(all, attribute)) {
       const message = `"${having?.input.name}" has a ${attribute} for each row, but "${lacking.input.name}" has none`;
       throw refusal(lacking.input, message, "Set it in every input or in none.");
     }
   }
   return combined(all, stacked);
 };
+
+/** An attribute that is the same in every input is kept as it is, even if its length happens to be some input's rows. */
+function isSameInAll(inputs: readonly Input[], attribute: string): boolean {
+  const contents = new Set(inputs.map(({ dataset }) => contentOf(dataset[attribute])));
+  return contents.size === 1;
+}
 
 function stack(attribute: string, parts: readonly Part[], kwargs: JsonObject): unknown {
   const values = parts.map(({ value }) => value);
@@ -68,14 +81,17 @@ function stackArrays(arrays: readonly TypedArray[]): TypedArray {
   return out;
 }
 
-function stackFrames(parts: readonly { input: Input; frame: Frame }[], kwargs: JsonObject): unknown {
-  const named = parts.filter(({ frame }) => frame.names.length > 0).map(({ frame }) => new Set(frame.names));
+function stackFrames(parts: readonly FramePart[], kwargs: JsonObject): unknown {
   const every = [...new Set(parts.flatMap(({ frame }) => frame.names))];
-  const names = kwargs.join === "inner" ? every.filter((name) => named.every((known) => known.has(name))) : every;
-  const label = typeof kwargs.source_column === "string" ? kwargs.source_column : undefined;
+  // An empty array of records has no columns, and takes none away from the others.
+  const columnSets = parts.filter(({ frame }) => frame.names.length > 0).map(({ frame }) => new Set(frame.names));
+  const isInAll = (name: string): boolean => columnSets.every((columns) => columns.has(name));
+  const names = kwargs.join === "inner" ? every.filter(isInAll) : every;
+  const sourceColumn = typeof kwargs.source_column === "string" ? kwargs.source_column : undefined;
   const subject = { builtin: "edata.concat" };
-  if (label !== undefined && names.includes(label)) {
-    throw refusal(subject, `there is a column ${JSON.stringify(label)} already`, 'Choose another "source_column".');
+  if (sourceColumn !== undefined && names.includes(sourceColumn)) {
+    const message = `there is a column ${JSON.stringify(sourceColumn)} already`;
+    throw refusal(subject, message, 'Choose another "source_column".');
   }
   if (names.length === 0 && every.length > 0) {
     throw refusal(
@@ -84,16 +100,22 @@ function stackFrames(parts: readonly { input: Input; frame: Frame }[], kwargs: J
       'Rename columns with edata.select, or remove "join".',
     );
   }
-  if (!parts.some(({ frame }) => isTable(frame.source))) {
-    return parts.flatMap(({ input, frame }) =>
-      Array.from({ length: frame.length }, (_, i) => {
-        const row: Row = {};
-        for (const name of names) setOwn<unknown>(row, name, frame.cell(name, i) ?? null);
-        if (label !== undefined) setOwn<unknown>(row, label, input.name);
-        return row;
-      }),
-    );
-  }
+  const hasTable = parts.some(({ frame }) => isTable(frame.source));
+  return hasTable ? stackAsTable(parts, names, sourceColumn) : stackAsRecords(parts, names, sourceColumn);
+}
+
+function stackAsRecords(parts: readonly FramePart[], names: readonly string[], sourceColumn?: string): Row[] {
+  return parts.flatMap(({ input, frame }) =>
+    Array.from({ length: frame.length }, (_, i) => {
+      const row: Row = {};
+      for (const name of names) setOwn<unknown>(row, name, frame.cell(name, i) ?? null);
+      if (sourceColumn !== undefined) setOwn<unknown>(row, sourceColumn, input.name);
+      return row;
+    }),
+  );
+}
+
+function stackAsTable(parts: readonly FramePart[], names: readonly string[], sourceColumn?: string): Table {
   const tables = parts.map(({ input, frame }) => ({ input, frame, columns: new Map(namedColumns(tableOf(frame))) }));
   const stacked = names.map((name): NamedColumn => {
     const stretches = tables.map(({ input, frame, columns }) => ({
@@ -103,7 +125,7 @@ function stackFrames(parts: readonly { input: Input; frame: Frame }[], kwargs: J
     }));
     return [name, stackColumns(name, stretches)];
   });
-  if (label === undefined) return plainTable(stacked);
-  const labels = parts.flatMap(({ input, frame }) => new Array<string>(frame.length).fill(input.name));
-  return plainTable([...stacked, [label, columnOfValues(label, labels)]]);
+  if (sourceColumn === undefined) return plainTable(stacked);
+  const sources = parts.flatMap(({ input, frame }) => new Array<string>(frame.length).fill(input.name));
+  return plainTable([...stacked, [sourceColumn, columnOfValues(sourceColumn, sources)]]);
 }

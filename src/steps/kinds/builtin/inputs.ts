@@ -6,6 +6,10 @@ import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
 import type { Context, Outputs } from "../../transformer.ts";
 import { type Frame, frameOf, valueType } from "./tables/frame.ts";
 
+const MOST_COLUMNS_IN_HINT = 20;
+/** "u" is left out, because it is "a Uint8Array". */
+const TAKES_AN = /^[aeio]/i;
+
 /** One input of a running built-in, with what its messages need. */
 export interface Input {
   builtin: string;
@@ -28,7 +32,8 @@ export function listInputs(
     name,
     dataset,
   }));
-  if (first && inputs.size === (count ?? inputs.size)) return [first, ...others];
+  const countFits = count === undefined || inputs.size === count;
+  if (first && countFits) return [first, ...others];
   const wanted = count === undefined ? "at least 1 input" : plural(count, "input");
   const hint = 'Change the step\'s "input_datasets", or what the function before this one returns.';
   throw refusal({ builtin }, `it takes ${wanted}, but got ${quotedList([...inputs.keys()])}`, hint);
@@ -38,7 +43,8 @@ export function listInputs(
 export function eachInput(inputs: [Input, ...Input[]], context: Context, make: (input: Input) => AnyDataset): Outputs {
   if (inputs.length === 1) return make(inputs[0]);
   // Inputs that have the outputs' names already keep them, whatever order the function before returned them in.
-  const rename = inputs.length === context.outputs.length && inputs.some(({ name }) => !context.outputs.includes(name));
+  const isOnePerOutput = inputs.length === context.outputs.length;
+  const rename = isOnePerOutput && inputs.some(({ name }) => !context.outputs.includes(name));
   return Object.fromEntries(inputs.map((input, i) => [rename ? context.outputs[i] : input.name, make(input)]));
 }
 
@@ -49,7 +55,7 @@ export function requireFrame(input: Input): Frame {
   throw refusal(input, message, "Give it a table or an array of records.");
 }
 
-/** An empty array of records has every column. */
+/** Throws unless the frame has these columns. An empty array of records counts as having every column. */
 export function requireColumns(input: Input, frame: Pick<Frame, "names" | "length">, names: readonly string[]): void {
   if (frame.length === 0 && frame.names.length === 0) return;
   const known = new Set(frame.names);
@@ -59,18 +65,24 @@ export function requireColumns(input: Input, frame: Pick<Frame, "names" | "lengt
 }
 
 export function columnHint(missing: string, names: readonly string[]): string {
-  return didYouMean(missing, names) ?? `Its columns are ${quotedList(names, 20)}.`;
+  return didYouMean(missing, names) ?? `Its columns are ${quotedList(names, MOST_COLUMNS_IN_HINT)}.`;
 }
 
 export function firstRepeat(names: readonly string[]): string | undefined {
   const seen = new Set<string>();
-  return names.find((name) => seen.size === seen.add(name).size);
+  for (const name of names) {
+    if (seen.has(name)) return name;
+    seen.add(name);
+  }
+  return undefined;
 }
 
-/** "a table", "an Int32Array" */
+/** What kind of value it is, for a message: "a table", or "an Int32Array". */
 export function kindOf(value: unknown): string {
   if (value === undefined || value === null) return "not set";
   if (isMatrix(value)) return `a matrix (${value.shape.join(" × ")}, ${value.data[Symbol.toStringTag]})`;
-  const kind = isTypedArray(value) ? value[Symbol.toStringTag] : Array.isArray(value) ? "array" : valueType(value);
-  return kind === "text" ? kind : `${/^[aeio]/i.test(kind) ? "an" : "a"} ${kind}`;
+  if (Array.isArray(value)) return "an array";
+  const kind = isTypedArray(value) ? value[Symbol.toStringTag] : valueType(value);
+  if (kind === "text") return kind;
+  return TAKES_AN.test(kind) ? `an ${kind}` : `a ${kind}`;
 }

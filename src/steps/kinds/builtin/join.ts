@@ -6,12 +6,13 @@ import type { BuiltinFunction } from "./builtin.ts";
 import { firstRepeat, type Input, kindOf, listInputs, refusal, requireColumns, requireFrame } from "./inputs.ts";
 import { matchRows, type Side } from "./join-rows.ts";
 import { namesOf } from "./kwargs.ts";
+import { NO_ROW } from "./tables/codes.ts";
 import { combined, tableOf } from "./tables/combine.ts";
-import type { Row } from "./tables/frame.ts";
+import { isNull, type Row } from "./tables/frame.ts";
 import { alignedRows, takeEach } from "./tables/rows.ts";
 import { stackColumns } from "./tables/stack-columns.ts";
 
-/** A side, with its row (or -1) for each row of the result. */
+/** A side, with its row (or `NO_ROW`) for each row of the result. */
 type Matched = Side & { rows: Int32Array };
 
 interface ResultColumn {
@@ -24,24 +25,21 @@ interface ResultColumn {
 
 export const join: BuiltinFunction = (inputs, kwargs) => {
   const all = listInputs("edata.join", inputs, 2);
-  const sides = [
-    sideOf(all[0], kwargs.on ?? kwargs.left_on),
-    sideOf(all[1] ?? all[0], kwargs.on ?? kwargs.right_on),
-  ] as const;
-  const [leftRows, rightRows] = matchRows(sides, kwargs);
-  const [left, right] = [
-    { ...sides[0], rows: leftRows },
-    { ...sides[1], rows: rightRows },
-  ];
+  const leftSide = sideOf(all[0], kwargs.on ?? kwargs.left_on);
+  const rightSide = sideOf(all[1] ?? all[0], kwargs.on ?? kwargs.right_on);
+  const [leftRows, rightRows] = matchRows([leftSide, rightSide], kwargs);
+  const left = { ...leftSide, rows: leftRows };
+  const right = { ...rightSide, rows: rightRows };
   const columns = resultColumns(left, right, kwargs);
   const data = isTable(left.frame.source)
     ? joinedTable(columns, [left, right])
     : joinedRecords(columns, leftRows.length);
-  return combined(all, { ...followers(right, left), ...followers(left), data });
+  return combined(all, { ...joinedAttributes(right, left), ...joinedAttributes(left), data });
 };
 
 function sideOf(input: Input, kwarg: JsonObject[string] | undefined): Side {
-  const [frame, keys] = [requireFrame(input), namesOf(kwarg)];
+  const frame = requireFrame(input);
+  const keys = namesOf(kwarg);
   requireColumns(input, frame, keys);
   return { input, frame, keys };
 }
@@ -74,9 +72,9 @@ function joinedRecords(columns: readonly ResultColumn[], length: number): Row[] 
   return Array.from({ length }, (_, i) => {
     const record: Row = {};
     for (const { name, from, side, fallback } of columns) {
-      const { frame, rows } = fallback && side.rows[i] === -1 ? fallback : side;
-      const row = rows[i] ?? -1;
-      setOwn<unknown>(record, name, row < 0 ? null : (frame.cell(from, row) ?? null));
+      const { frame, rows } = fallback && side.rows[i] === NO_ROW ? fallback : side;
+      const row = rows[i] ?? NO_ROW;
+      setOwn<unknown>(record, name, row === NO_ROW ? null : (frame.cell(from, row) ?? null));
     }
     return record;
   });
@@ -85,25 +83,27 @@ function joinedRecords(columns: readonly ResultColumn[], length: number): Row[] 
 function joinedTable(columns: readonly ResultColumn[], sides: readonly Matched[]): Table {
   const tables = new Map(sides.map((side) => [side, new Map(namedColumns(tableOf(side.frame)))]));
   const columnOf = ({ from, side, fallback }: ResultColumn): Column<unknown> => {
-    const sources = fallback && side.rows.includes(-1) ? [side, fallback] : [side];
+    const sources = fallback && side.rows.includes(NO_ROW) ? [side, fallback] : [side];
     const stretches = sources.map((source) => {
       return { input: source.input, length: source.frame.length, column: tables.get(source)?.get(from) };
     });
-    const rows = fallback
-      ? side.rows.map((row, i) => (row >= 0 ? row : side.frame.length + (fallback.rows[i] ?? 0)))
-      : side.rows;
-    return takeColumn(stackColumns(from, stretches), rows);
+    const stacked = stackColumns(from, stretches);
+    if (!fallback) return takeColumn(stacked, side.rows);
+    // In the stacked column, the fallback's rows come after the side's own.
+    const rows = side.rows.map((row, i) => (row === NO_ROW ? side.frame.length + (fallback.rows[i] ?? 0) : row));
+    return takeColumn(stacked, rows);
   };
   return plainTable(columns.map((column): NamedColumn => [column.name, columnOf(column)]));
 }
 
 /** A side's target and other attributes with a value for each row, except those that `winner` has too. */
-function followers({ input, rows }: Matched, winner?: Matched): Record<string, unknown> {
+function joinedAttributes({ input, rows }: Matched, winner?: Matched): Record<string, unknown> {
   const { attributes } = alignedRows(input);
   for (const [name, value] of attributes) {
-    if (name === "data" || (winner?.input.dataset[name] ?? undefined) !== undefined) {
+    const canHoldNull = Array.isArray(value) || isTable(value);
+    if (name === "data" || !isNull(winner?.input.dataset[name])) {
       attributes.delete(name);
-    } else if (!Array.isArray(value) && !isTable(value) && rows.includes(-1)) {
+    } else if (!canHoldNull && rows.includes(NO_ROW)) {
       const message = `some rows have no match in "${input.name}", and its ${name} is ${kindOf(value)}, which cannot hold a null`;
       throw refusal(input, message, 'Use "how": "inner", or keep those values in a column until after the join.');
     }

@@ -2,7 +2,7 @@ import type { JsonObject } from "../../../base/json.ts";
 import type { Problem, Schema } from "../../../catalog/schema.ts";
 import type { Builtin } from "./builtin.ts";
 import { checkExpect, EXPECT_KWARGS } from "./expect/kwargs.ts";
-import { closed, columnNames } from "./kwargs.ts";
+import { closed, columnNames, namesOf } from "./kwargs.ts";
 
 const SEED: Schema = { type: ["integer", "string"], description: "Replaces the step's seed for this function." };
 
@@ -42,12 +42,13 @@ function checkSubsample({ n, fraction, replace, stratify }: JsonObject): Problem
 }
 
 function checkJoin({ on, left_on, right_on }: JsonObject): Problem | undefined {
-  const sided = [left_on, right_on].filter((keys) => keys !== undefined).length;
-  if (sided !== (on === undefined ? 2 : 0)) {
+  const givesSharedKey = on !== undefined && left_on === undefined && right_on === undefined;
+  const givesKeyPerSide = on === undefined && left_on !== undefined && right_on !== undefined;
+  if (!givesSharedKey && !givesKeyPerSide) {
     const hint = 'Write { "on": "id" }, or { "left_on": "origin", "right_on": "code" }.';
     return { path: [], message: 'it needs either "on", or both "left_on" and "right_on"', hint };
   }
-  if ([left_on].flat().length === [right_on].flat().length) return undefined;
+  if (namesOf(left_on).length === namesOf(right_on).length) return undefined;
   const hint = "They are paired in order.";
   return { path: ["right_on"], message: "left_on and right_on must name the same number of columns", hint };
 }

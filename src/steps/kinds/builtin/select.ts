@@ -18,9 +18,13 @@ export const select: BuiltinFunction = (inputs, kwargs, context) =>
 function selectFrom(input: Input, kwargs: JsonObject): AnyDataset {
   const { data } = input.dataset;
   const rename = isRecord(kwargs.rename) ? kwargs.rename : {};
-  const numbered = isMatrix(data) && data.shape.length === 2 && kwargs.rename === undefined;
-  const columns = (numbered && columnsOf(data)) || requireFrame(input);
-  const [kept, dropped, targets] = [namesOf(kwargs.columns), namesOf(kwargs.drop), namesOf(kwargs.target)];
+  // The columns of a matrix are numbered, so they can be picked but not renamed.
+  const picksByNumber = isMatrix(data) && data.shape.length === 2 && kwargs.rename === undefined;
+  const matrixAsColumns = picksByNumber ? columnsOf(data) : undefined;
+  const columns = matrixAsColumns ?? requireFrame(input);
+  const kept = namesOf(kwargs.columns);
+  const dropped = namesOf(kwargs.drop);
+  const targets = namesOf(kwargs.target);
   requireColumns(input, columns, [...kept, ...dropped, ...targets, ...Object.keys(rename)]);
   const gone = new Set([...dropped, ...targets]);
   const names = (kept.length > 0 ? kept : columns.names).filter((name) => !gone.has(name));
@@ -44,11 +48,10 @@ function oneColumn(data: unknown, columns: Columns, name: string): unknown {
 }
 
 function pickColumns(data: unknown, picks: readonly Picked[]): unknown {
-  if (isMatrix(data))
-    return matrixColumns(
-      data,
-      picks.map(([from]) => Number(from)),
-    );
+  if (isMatrix(data)) {
+    const numbers = picks.map(([from]) => Number(from));
+    return matrixColumns(data, numbers);
+  }
   if (isTable(data)) {
     const columns = new Map(namedColumns(data));
     return plainTable(picks.map(([from, to]) => [to, columns.get(from)] as NamedColumn));
@@ -62,8 +65,10 @@ function pickColumns(data: unknown, picks: readonly Picked[]): unknown {
 
 function matrixColumns(matrix: Matrix, columns: readonly number[]): Matrix {
   const [rows = 0, width = 0] = matrix.shape;
-  const cells = new Int32Array(rows * columns.length).map(
-    (_, i) => Math.floor(i / columns.length) * width + (columns[i % columns.length] ?? 0),
-  );
+  const cells = new Int32Array(rows * columns.length).map((_, i) => {
+    const row = Math.floor(i / columns.length);
+    const column = columns[i % columns.length] ?? 0;
+    return row * width + column;
+  });
   return { shape: [rows, columns.length], data: takeRuns(matrix.data, cells, 1) };
 }

@@ -11,6 +11,7 @@ import { type Breach, breachesOf, type Subject } from "./rules.ts";
 const SHOWN_ROWS = 5;
 const SHOWN_COLUMNS = 5;
 const SHOWN_BREACHES = 20;
+const SHOWN_CHARACTERS = 40;
 
 export const expect: BuiltinFunction = (inputs, kwargs, context) =>
   eachInput(listInputs("edata.expect", inputs), context, (input) => checked(input, kwargs));
@@ -35,16 +36,20 @@ function subjectOf(input: Input, kwargs: JsonObject): Subject {
     const message = `the data of "${input.name}" is ${kindOf(data)}, which has no rows`;
     throw refusal(input, message, "Give it a table, an array, a typed array or a matrix.");
   }
-  const labels = columns.names.includes("target") || kwargs.unique === true ? undefined : columnsOf(target);
-  const [only, ...more] = labels?.length === columns.length ? labels.names : [];
-  if (!labels || only === undefined || more.length > 0) return { ...columns, isTyped: () => !Array.isArray(data) };
-  const find = (name: string): [Columns, string] => (name === "target" ? [labels, only] : [columns, name]);
+  const seesTarget = !columns.names.includes("target") && kwargs.unique !== true;
+  const targetColumns = seesTarget ? columnsOf(target) : undefined;
+  if (targetColumns?.length !== columns.length || targetColumns.names.length !== 1) {
+    return { ...columns, isTyped: () => !Array.isArray(data) };
+  }
+  const [targetName = ""] = targetColumns.names;
+  const holderOf = (name: string): Columns => (name === "target" ? targetColumns : columns);
+  const nameInHolder = (name: string): string => (name === "target" ? targetName : name);
   return {
     names: [...columns.names, "target"],
     length: columns.length,
-    values: (name) => find(name)[0].values(find(name)[1]),
-    cell: (name, row) => find(name)[0].cell(find(name)[1], row),
-    type: (name) => find(name)[0].type(find(name)[1]),
+    values: (name) => holderOf(name).values(nameInHolder(name)),
+    cell: (name, row) => holderOf(name).cell(nameInHolder(name), row),
+    type: (name) => holderOf(name).type(nameInHolder(name)),
     isTyped: (name) => !Array.isArray(name === "target" ? target : data),
   };
 }
@@ -52,8 +57,11 @@ function subjectOf(input: Input, kwargs: JsonObject): Subject {
 function breachLines(subject: Subject, { message, columns = [], rows = [] }: Breach): string[] {
   const shown = [...new Set([...columns, ...subject.names])].slice(0, SHOWN_COLUMNS);
   const rowLine = (row: number): string => {
-    const cells = shown.map((name) => `${name}=${valueText(subject.cell(name, row), { most: 40, quote: true })}`);
-    return `    row ${formatCount(row + 1)}: ${cells.join(", ")}${subject.names.length > shown.length ? ", …" : ""}`;
+    const textOf = (name: string): string =>
+      valueText(subject.cell(name, row), { most: SHOWN_CHARACTERS, quote: true });
+    const cells = shown.map((name) => `${name}=${textOf(name)}`);
+    const ellipsis = subject.names.length > shown.length ? ", …" : "";
+    return `    row ${formatCount(row + 1)}: ${cells.join(", ")}${ellipsis}`;
   };
   const rest = rows.length > SHOWN_ROWS ? [`    … and ${plural(rows.length - SHOWN_ROWS, "more row")}`] : [];
   return [`  ${message}`, ...rows.slice(0, SHOWN_ROWS).map(rowLine), ...rest];

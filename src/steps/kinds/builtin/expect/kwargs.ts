@@ -51,11 +51,17 @@ export function checkExpect(kwargs: JsonObject): Problem | undefined {
     const hint = 'Write, for example, { "no_nulls": ["id"], "unique": "id" }.';
     return { path: [], message: "it has nothing to check", hint };
   }
-  const ranges = Object.entries(isRecord(kwargs.ranges) ? kwargs.ranges : {});
-  const backwards = ranges.find(([, bounds]) => isBackwards(bounds));
-  const path = backwards ? ["ranges", backwards[0]] : isBackwards(kwargs.row_count) && ["row_count"];
+  const path = pathOfBackwardsBounds(kwargs);
   if (!path) return undefined;
   return { path, message: `${path.join(".")} starts above its end`, hint: "Write the least first, then the most." };
+}
+
+function pathOfBackwardsBounds(kwargs: JsonObject): string[] | undefined {
+  const ranges = isRecord(kwargs.ranges) ? kwargs.ranges : {};
+  for (const [column, bounds] of Object.entries(ranges)) {
+    if (isBackwards(bounds)) return ["ranges", column];
+  }
+  return isBackwards(kwargs.row_count) ? ["row_count"] : undefined;
 }
 
 function isBackwards(bounds: unknown): boolean {

@@ -9,6 +9,9 @@ import { isNull } from "../tables/frame.ts";
 import { valueText } from "../tables/value-text.ts";
 import { typeFits, valueFits } from "./types.ts";
 
+const ENDS_WITH_TIME = /:\d\d(\.\d+)?$/;
+const ENDS_WITH_OFFSET = /[+-]\d\d:\d\d$/;
+
 /** A rule that does not hold. */
 export interface Breach {
   message: string;
@@ -33,8 +36,12 @@ export function breachesOf(subject: Subject, kwargs: JsonObject): Breach[] {
     ...[kwargs.columns, kwargs.no_nulls, kwargs.unique].flatMap(listed),
     ...[kwargs.types, kwargs.ranges, kwargs.values].flatMap(entries).map(([name]) => name),
   ]);
-  const missing = subject.length === 0 && known.size === 0 ? [] : [...mentioned.difference(known)];
+  // An empty array of records counts as having every column.
+  const isEmpty = subject.length === 0 && known.size === 0;
+  const missing = isEmpty ? [] : [...mentioned.difference(known)];
+  const neverNull = listed(kwargs.no_nulls).filter((name) => known.has(name));
   const key = listed(kwargs.unique);
+  const hasKey = key.length > 0 && key.every((name) => known.has(name));
   return [
     ...missing.map((name) => ({
       message: `column ${JSON.stringify(name)} is missing`,
@@ -42,11 +49,11 @@ export function breachesOf(subject: Subject, kwargs: JsonObject): Breach[] {
     })),
     rowCount(subject.length, kwargs.row_count),
     ...present(kwargs.types).map(([name, wanted]) => type(subject, name, String(wanted))),
-    ...listed(kwargs.no_nulls).map((name) => known.has(name) && noNulls(subject, name)),
+    ...neverNull.map((name) => noNulls(subject, name)),
     ...present(kwargs.ranges).map(([name, bounds]) => range(subject, name, bounds as Json[])),
     ...present(kwargs.values).map(([name, allowed]) => oneOf(subject, name, allowed as Json[])),
-    key.length > 0 && key.every((name) => known.has(name)) && unique(subject, key),
-  ].flatMap((breach) => breach || []);
+    hasKey ? unique(subject, key) : undefined,
+  ].filter((breach) => breach !== undefined);
 }
 
 function rowCount(length: number, wanted: Json | undefined): Breach | undefined {
@@ -86,7 +93,8 @@ function type(subject: Subject, name: string, wanted: string): Breach | undefine
   if (typeFits(declared, wanted)) return undefined;
   // One stray word makes a whole CSV column text: the rows worth showing are those that would not convert.
   const converted = (value: unknown): unknown => (Number.isNaN(Number(value)) ? value : Number(value));
-  const culprits = valueFits(1, wanted) ? byValue((value) => !valueFits(converted(value), wanted)) : undefined;
+  const wantsNumbers = valueFits(1, wanted);
+  const culprits = wantsNumbers ? byValue((value) => !valueFits(converted(value), wanted)) : undefined;
   return { ...culprits, message: `${JSON.stringify(name)} is ${declared}, not ${wanted}` };
 }
 
@@ -95,24 +103,36 @@ function noNulls(subject: Subject, name: string): Breach | undefined {
 }
 
 function range(subject: Subject, name: string, [least = null, most = null]: Json[]): Breach | undefined {
-  const [low, high] = [comparer(least), comparer(most)];
+  const compareToLeast = comparer(least);
+  const compareToMost = comparer(most);
   const breaks = (cell: unknown): boolean => {
     const value = cell instanceof ExactValue ? cell.nearest : cell;
-    return !isNull(value) && !(low(value) >= 0 && high(value) <= 0);
+    if (isNull(value)) return false;
+    const isWithin = compareToLeast(value) >= 0 && compareToMost(value) <= 0;
+    return !isWithin;
   };
   return cellRule(subject, name, { fault: `not ${boundsText(least, most)}`, breaks });
 }
 
-/** Below, at or above zero as a value is to the bound. NaN where they cannot be compared, which fails either test. */
+/** Negative, zero or positive as `a` is below, at or above `b`; NaN if either is NaN. */
+function order<T>(a: T, b: T): number {
+  if (a < b) return -1;
+  if (a > b) return 1;
+  // Unlike `===`, this holds between a number and the equal bigint.
+  return a >= b ? 0 : Number.NaN;
+}
+
+/** Makes a function that orders a value against the bound. A value of another type gives NaN, which is in no range. */
 function comparer(bound: Json): (value: unknown) => number {
-  const order = <T>(a: T, b: T): number => (a < b ? -1 : a > b ? 1 : a >= b ? 0 : Number.NaN);
   if (bound === null) return () => 0;
   if (typeof bound === "number") {
     return (value) =>
       typeof value === "number" || typeof value === "bigint" ? order<number | bigint>(value, bound) : Number.NaN;
   }
   const text = String(bound);
-  const time = Date.parse(/:\d\d(\.\d+)?$/.test(text) && !/[+-]\d\d:\d\d$/.test(text) ? `${text}Z` : text);
+  // Without a zone, `Date.parse` would take a time of day as local time.
+  const lacksZone = ENDS_WITH_TIME.test(text) && !ENDS_WITH_OFFSET.test(text);
+  const time = Date.parse(lacksZone ? `${text}Z` : text);
   return (value) => {
     if (value instanceof Date) return order(value.getTime(), time);
     return typeof value === "string" ? order(value, text) : Number.NaN;
@@ -121,8 +141,10 @@ function comparer(bound: Json): (value: unknown) => number {
 
 function oneOf(subject: Subject, name: string, values: Json[]): Breach | undefined {
   const allowed = new Set<unknown>(values);
-  const asJson = (value: unknown): unknown =>
-    value instanceof Date ? valueText(value) : typeof value === "bigint" ? Number(value) : value;
+  const asJson = (value: unknown): unknown => {
+    if (value instanceof Date) return valueText(value);
+    return typeof value === "bigint" ? Number(value) : value;
+  };
   const fault = `not one of ${valueText(values)}`;
   return cellRule(subject, name, { fault, breaks: (value) => !isNull(value) && !allowed.has(asJson(value)) });
 }
@@ -132,8 +154,10 @@ function unique(subject: Subject, columns: readonly string[]): Breach | undefine
   const { sides, count } = combineCodes(coded, [subject.length]);
   const codes = sides[0] ?? new Int32Array();
   const totals = tally(codes, count);
-  const rows = [...codes.keys().filter((row) => (totals[codes[row] ?? 0] ?? 0) > 1)];
+  const isRepeated = (row: number): boolean => (totals[codes[row] ?? 0] ?? 0) > 1;
+  const rows = [...codes.keys().filter(isRepeated)];
   if (rows.length === 0) return undefined;
+  // Equal rows are listed next to each other.
   rows.sort((a, b) => (codes[a] ?? 0) - (codes[b] ?? 0));
   const verb = columns.length === 1 ? "repeats" : "together repeat";
   return { message: `${quotedList(columns)} ${verb} in ${plural(rows.length, "row")}`, columns, rows };

@@ -7,6 +7,9 @@ import { namesOf } from "../kwargs.ts";
 import { codeValues, combineCodes, tally } from "../tables/codes.ts";
 import { columnsOf } from "../tables/columns.ts";
 
+/** Fewer digits than a float holds, so that rounding to them removes the error of a multiplication. */
+const TRUSTED_DIGITS = 14;
+
 /** The class of each row, as a number below `count`. */
 export interface Classes {
   ofRow: Int32Array;
@@ -29,12 +32,12 @@ export function shuffledRows(count: number, random: () => number): Int32Array {
   return rows;
 }
 
-/** `fraction × count` as it would be on paper: 0.07 of 100 is 7, and not a hair more. */
+/** `fraction × count` without the rounding error of floats: 0.07 of 100 is 7, not 7.000000000000001. */
 export function shareOf(fraction: number, count: number): number {
-  return Number((fraction * count).toPrecision(14));
+  return Number((fraction * count).toPrecision(TRUSTED_DIGITS));
 }
 
-/** Reads the `stratify` kwarg. A column that is called "target" comes before the target. */
+/** Reads the `stratify` kwarg. The name "target" means the dataset's target, unless the data has such a column. */
 export function classesOf(input: Input, stratify: Json | undefined): Classes | undefined {
   if (stratify === undefined || stratify === false) return undefined;
   const data = columnsOf(input.dataset.data);
@@ -64,7 +67,10 @@ export function drawFirst(rows: Int32Array, size: number, classes?: Classes): [d
   return [rows.filter((_, i) => drawn[i]), rows.filter((_, i) => !drawn[i])];
 }
 
-/** By largest remainder. A tie goes to the class that comes first, which in shuffled rows is a fair draw. */
+/**
+ * Shares `size` rows out among the classes. Each gets its share rounded down, and the rows that are left go to those
+ * with the largest remainders. A tie goes to the class that comes first, which in shuffled rows is a fair draw.
+ */
 function quotasOf(codes: Int32Array, count: number, size: number): Int32Array {
   const totals = tally(codes, count);
   const quotas = totals.map((total) => Math.floor((total * size) / codes.length));

@@ -18,8 +18,13 @@ function sample(input: Input, kwargs: JsonObject, random: () => number): AnyData
     const message = `cannot draw ${plural(size, "row")} from "${input.name}", which has ${plural(count, "row")}`;
     throw refusal(input, message, 'Lower "n", use "fraction", or add "replace": true.');
   }
-  const rows = kwargs.replace
-    ? new Int32Array(size).map(() => Math.floor(random() * count))
-    : drawFirst(shuffledRows(count, random), size, classesOf(input, kwargs.stratify))[0];
-  return input.dataset.with(takeEach(attributes, kwargs.shuffle ? rows : rows.sort()));
+  let rows: Int32Array;
+  if (kwargs.replace) {
+    rows = new Int32Array(size).map(() => Math.floor(random() * count));
+  } else {
+    const shuffled = shuffledRows(count, random);
+    [rows] = drawFirst(shuffled, size, classesOf(input, kwargs.stratify));
+  }
+  if (!kwargs.shuffle) rows.sort();
+  return input.dataset.with(takeEach(attributes, rows));
 }

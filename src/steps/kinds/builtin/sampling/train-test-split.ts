@@ -26,7 +26,8 @@ export const trainTestSplit: BuiltinFunction = (inputs, kwargs, context) => {
 /** In a step with another number of outputs, a later function gets "train" and "test". */
 function outputNames(input: Input, outputs: readonly string[]): [train: string, test: string] {
   const [train = "train", test = "test"] = outputs.length === 2 ? outputs : [];
-  if (train !== test && train.replace("test", "train") === test) {
+  const looksSwapped = train !== test && train.replace("test", "train") === test;
+  if (looksSwapped) {
     const message = `the first output gets the train set, but it is called "${train}"`;
     throw refusal(input, message, `Write "output_datasets": ["${test}", "${train}"].`);
   }
@@ -35,10 +36,13 @@ function outputNames(input: Input, outputs: readonly string[]): [train: string, 
 
 /** As in scikit-learn, a fraction is rounded up for the test set and down for the train set. */
 function sizesOf(input: Input, count: number, kwargs: JsonObject): { train: number; test: number } {
-  const rowsOf = (size: unknown, round: (rows: number) => number): number | undefined =>
-    typeof size !== "number" ? undefined : size < 1 ? round(shareOf(size, count)) : size;
+  const rowsOf = (size: unknown, round: (rows: number) => number): number | undefined => {
+    if (typeof size !== "number") return undefined;
+    return size < 1 ? round(shareOf(size, count)) : size;
+  };
   const givenTrain = rowsOf(kwargs.train_size, Math.floor);
-  const givenTest = rowsOf(kwargs.test_size ?? (givenTrain === undefined ? DEFAULT_TEST_SIZE : null), Math.ceil);
+  const defaultTestSize = givenTrain === undefined ? DEFAULT_TEST_SIZE : undefined;
+  const givenTest = rowsOf(kwargs.test_size ?? defaultTestSize, Math.ceil);
   const train = givenTrain ?? Math.max(0, count - (givenTest ?? 0));
   const test = givenTest ?? Math.max(0, count - train);
   if (train > 0 && test > 0 && train + test <= count) return { train, test };

@@ -11,10 +11,15 @@ export interface Codes {
 
 /** The code of null and of undefined in one column. */
 const NULL_CODE = 0;
+/** Stands where a row's index is expected, and there is no such row. */
+export const NO_ROW = -1;
 
 /** Numbers one column's values on several sides. 1 equals 1n, NaN equals NaN, and nested values go by content. */
 export function codeValues(sides: readonly ArrayLike<unknown>[]): Codes {
-  const [singles, dates, nested] = [new Map<unknown, number>(), new Map<unknown, number>(), new Map<unknown, number>()];
+  // Each has its own map, so that a date does not equal its number of milliseconds, nor a list its text.
+  const primitives = new Map<unknown, number>();
+  const dates = new Map<unknown, number>();
+  const nested = new Map<unknown, number>();
   let count = NULL_CODE + 1;
   const codeIn = (known: Map<unknown, number>, key: unknown): number => {
     const code = known.get(key);
@@ -24,8 +29,8 @@ export function codeValues(sides: readonly ArrayLike<unknown>[]): Codes {
   };
   const codeOf = (value: unknown): number => {
     if (value === null || value === undefined) return NULL_CODE;
-    if (typeof value === "bigint") return codeIn(singles, Number.isSafeInteger(Number(value)) ? Number(value) : value);
-    if (typeof value !== "object") return codeIn(singles, value);
+    if (typeof value === "bigint" && Number.isSafeInteger(Number(value))) return codeIn(primitives, Number(value));
+    if (typeof value !== "object") return codeIn(primitives, value);
     return value instanceof Date ? codeIn(dates, value.getTime()) : codeIn(nested, contentOf(value));
   };
   const coded = sides.map((values) => {
@@ -39,9 +44,11 @@ export function codeValues(sides: readonly ArrayLike<unknown>[]): Codes {
 /** Numbers rows by several columns at once. With no column, all rows of the given `lengths` are equal. */
 export function combineCodes(columns: readonly Codes[], lengths: readonly number[]): Codes {
   const [first, ...others] = columns;
-  return others.reduce(pairCodes, first ?? { sides: lengths.map((length) => new Int32Array(length)), count: 1 });
+  if (!first) return { sides: lengths.map((length) => new Int32Array(length)), count: 1 };
+  return others.reduce(pairCodes, first);
 }
 
+/** Gives each distinct pair of codes a code. The first pair that has a code of `a` keeps that code. */
 function pairCodes(a: Codes, b: Codes): Codes {
   // Most codes of `a` meet one code of `b` only, and an array finds those several times faster than a Map.
   const firstMet = new Int32Array(a.count).fill(-1);
@@ -70,13 +77,13 @@ export function tally(codes: Int32Array, count: number): Int32Array {
   return totals;
 }
 
-/** The rows of each code as linked lists in row order: start at `first[code]`, and follow `next` until -1. */
+/** The rows of each code as linked lists in row order: start at `first[code]`, and follow `next` until `NO_ROW`. */
 export function chainRows(codes: Int32Array, count: number): { first: Int32Array; next: Int32Array } {
-  const first = new Int32Array(count).fill(-1);
+  const first = new Int32Array(count).fill(NO_ROW);
   const next = new Int32Array(codes.length);
   for (let row = codes.length - 1; row >= 0; row--) {
     const code = codes[row] ?? 0;
-    next[row] = first[code] ?? -1;
+    next[row] = first[code] ?? NO_ROW;
     first[code] = row;
   }
   return { first, next };

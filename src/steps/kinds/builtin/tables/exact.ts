@@ -1,5 +1,10 @@
-import { type Column, type DataType, Type } from "@uwdata/flechette";
-import { type RawBatch, valueBytes } from "../../../../dataset/table/batch.ts";
+import { type Column, type DataType, TimeUnit, Type } from "@uwdata/flechette";
+import type { RawBatch } from "../../../../dataset/table/batch.ts";
+import { unscaledAt } from "../../../../formats/values/exact.ts";
+
+/** A JavaScript number tells apart any two decimals of up to this many digits. */
+const SAFE_DIGITS = 15;
+const NANOSECONDS_PER_MS = 1_000_000n;
 
 /** A timestamp or decimal with more digits than its `Date` or number keeps. Two are equal when their texts are. */
 export class ExactValue {
@@ -17,41 +22,47 @@ export function exactValues(column: Column<unknown>): unknown[] {
     const refine = refiner(batch.type, batch);
     for (let row = 0; row < batch.length; row++) {
       const value = batch.at(row);
-      values[at++] = refine && value !== null ? (refine(row) ?? value) : value;
+      const exact = refine && value !== null ? refine(row) : undefined;
+      values[at++] = exact ?? value;
     }
   }
   return values;
 }
 
+/** For a type whose cells can lose digits in JavaScript, a function that gives a row's exact value if it would. */
 function refiner(type: DataType, batch: RawBatch): ((row: number) => ExactValue | undefined) | undefined {
-  if (type.typeId === Type.Timestamp && type.unit >= 2) {
+  if (type.typeId === Type.Timestamp && type.unit >= TimeUnit.MICROSECOND) {
     const ticks = batch.values as BigInt64Array;
-    return (row) => exactTime((ticks[row] ?? 0n) * (type.unit === 2 ? 1000n : 1n));
+    const nanosecondsPerTick = type.unit === TimeUnit.MICROSECOND ? 1000n : 1n;
+    return (row) => exactTime((ticks[row] ?? 0n) * nanosecondsPerTick);
   }
-  if (type.typeId !== Type.Decimal || type.precision <= 15) return undefined;
-  const bytes = valueBytes(batch);
-  const width = type.bitWidth / 8;
-  return (row) => {
-    const whole = bytes
-      .subarray(row * width, (row + 1) * width)
-      .reduceRight((sum, byte) => (sum << 8n) | BigInt(byte), 0n);
-    return exactDecimal(BigInt.asIntN(type.bitWidth, whole), type.scale);
-  };
+  if (type.typeId !== Type.Decimal || type.precision <= SAFE_DIGITS) return undefined;
+  return (row) => exactDecimal(unscaledAt(batch, row, type.bitWidth), type.scale);
 }
 
 function exactTime(nanoseconds: bigint): ExactValue | undefined {
-  const rest = ((nanoseconds % 1_000_000n) + 1_000_000n) % 1_000_000n;
+  // `%` alone would give a negative remainder before 1970.
+  const rest = ((nanoseconds % NANOSECONDS_PER_MS) + NANOSECONDS_PER_MS) % NANOSECONDS_PER_MS;
   if (rest === 0n) return undefined;
-  const date = new Date(Number((nanoseconds - rest) / 1_000_000n));
+  const date = new Date(Number((nanoseconds - rest) / NANOSECONDS_PER_MS));
   const digits = String(rest).padStart(6, "0").replace(/000$/, "");
   return new ExactValue(date, date.toISOString().replace("Z", `${digits}Z`));
 }
 
-function exactDecimal(whole: bigint, scale: number): ExactValue | undefined {
-  const digits = String(whole < 0n ? -whole : whole);
-  if (digits.replace(/0+$/, "").length <= 15) return undefined;
-  const padded = scale > 0 ? digits.padStart(scale + 1, "0") : digits + "0".repeat(-scale);
-  const unsigned = scale > 0 ? `${padded.slice(0, -scale)}.${padded.slice(-scale)}`.replace(/\.?0+$/, "") : padded;
-  const text = (whole < 0n ? "-" : "") + unsigned;
+function exactDecimal(unscaled: bigint, scale: number): ExactValue | undefined {
+  const sign = unscaled < 0n ? "-" : "";
+  const digits = String(unscaled < 0n ? -unscaled : unscaled);
+  const significant = digits.replace(/0+$/, "");
+  if (significant.length <= SAFE_DIGITS) return undefined;
+  const text = sign + placePoint(digits, scale);
   return new ExactValue(Number(text), text);
+}
+
+/** Puts the decimal point `scale` digits from the right, and drops the zeros that end the fraction. */
+function placePoint(digits: string, scale: number): string {
+  if (scale <= 0) return digits + "0".repeat(-scale);
+  const padded = digits.padStart(scale + 1, "0");
+  const whole = padded.slice(0, -scale);
+  const fraction = padded.slice(-scale).replace(/0+$/, "");
+  return fraction ? `${whole}.${fraction}` : whole;
 }

@@ -71,7 +71,8 @@ export function valueType(value: unknown): string {
   if (value instanceof Date) return "date";
   if (Array.isArray(value) || isTypedArray(value)) return "list";
   if (value instanceof Map || value instanceof Set) return value[Symbol.toStringTag].toLowerCase();
-  return isTable(value) ? "table" : isMatrix(value) ? "matrix" : "object";
+  if (isTable(value)) return "table";
+  return isMatrix(value) ? "matrix" : "object";
 }
 
 /** Such as "number", or "number | text" where the values are mixed. */

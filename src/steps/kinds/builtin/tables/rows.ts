@@ -21,7 +21,7 @@ export function rowCountOf(value: unknown): number | undefined {
   return Array.isArray(value) || isTypedArray(value) ? value.length : undefined;
 }
 
-/** The numbers in one row of a matrix. */
+/** How many numbers one row of a matrix has. */
 export function rowWidth({ shape }: Matrix): number {
   return shape.slice(1).reduce((product, size) => product * size, 1);
 }
@@ -43,7 +43,8 @@ export function alignedRows(input: Input): { count: number; attributes: Map<stri
     const message = `the data of "${input.name}" has ${plural(count, "row")}, but its target ${found}`;
     throw refusal(input, message, `Make the target ${HAVE_ROWS} with one entry for each row.`);
   }
-  return { count, attributes: new Map(attributesOf(input.dataset).filter(([, value]) => rowCountOf(value) === count)) };
+  const aligned = attributesOf(input.dataset).filter(([, value]) => rowCountOf(value) === count);
+  return { count, attributes: new Map(aligned) };
 }
 
 /** The given rows of each attribute, in a value of the same kind. A negative index gives nulls, where there can be any. */

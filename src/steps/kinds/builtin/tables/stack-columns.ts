@@ -4,6 +4,7 @@ import { takeColumn } from "../../../../dataset/table/plain.ts";
 import { childFields, plainType, typeName } from "../../../../dataset/table/types.ts";
 import { asFilledType, withNullsFilled } from "../../../../formats/values/null-parts.ts";
 import { type Input, refusal } from "../inputs.ts";
+import { NO_ROW } from "./codes.ts";
 
 /** One input's stretch of a column; all nulls where it has no such column. */
 export interface Stretch {
@@ -15,7 +16,7 @@ export interface Stretch {
 /** One column of the stretches, end to end. Where their types differ, it has the one that holds them all. */
 export function stackColumns(name: string, stretches: readonly Stretch[]): Column<unknown> {
   const all = stretches.flatMap(({ input, column }) => (column ? { input, column } : []));
-  // An empty CSV column has no true type, so only columns with values get a say.
+  // An empty CSV column has no true type, so only the columns that have values decide it.
   const filled = all.filter(({ column }) => column.type.typeId !== Type.Null && column.nullCount < column.length);
   const [first, ...others] = filled.length > 0 ? filled : all.slice(0, 1);
   let type = plainType(first?.column.type ?? nullType());
@@ -37,15 +38,17 @@ function widerType(a: DataType, b: DataType): DataType | undefined {
   if (filled) return filled;
   const ids = [a.typeId, b.typeId];
   if (ids.includes(Type.Date) && ids.includes(Type.Timestamp)) return a.typeId === Type.Timestamp ? a : b;
-  if (ids.some((id) => id !== Type.Int && id !== Type.Float) || [a, b].map(typeName).includes("uint64"))
-    return undefined;
+  const areNumbers = ids.every((id) => id === Type.Int || id === Type.Float);
+  // Neither int64 nor float64 holds every uint64.
+  const hasUint64 = typeName(a) === "uint64" || typeName(b) === "uint64";
+  if (!areNumbers || hasUint64) return undefined;
   return ids.includes(Type.Float) ? float64() : int64();
 }
 
 function asType(name: string, { input, length, column }: Stretch, type: DataType): Column<unknown> {
   if (column && typeName(column.type) === typeName(type)) return column;
   if (!column || column.type.typeId === Type.Null || column.nullCount === length) {
-    return takeColumn(new Column([], type), new Int32Array(length).fill(-1));
+    return takeColumn(new Column([], type), new Int32Array(length).fill(NO_ROW));
   }
   if (childFields(type).length > 0) return asFilledType(column, type);
   const values = [...column];

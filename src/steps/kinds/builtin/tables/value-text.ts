@@ -4,11 +4,16 @@ import { isTable } from "../../../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../../../dataset/typed-arrays.ts";
 import { ExactValue } from "./exact.ts";
 
+/** What is left at the end of a text that was cut in the middle of a character such as an emoji. */
+const HALF_A_CHARACTER = /[\ud800-\udbff]$/;
+
 /** A value on one line of at most `most` characters. It reads no more of the value than it shows. */
 export function valueText(value: unknown, options: { most?: number; quote?: boolean } = {}): string {
   const { most = 80, quote = false } = options;
   const text = typeof value === "string" && !quote ? value : nestedText(value, most);
-  return text.length > most ? `${text.slice(0, most - 1).replace(/[\ud800-\udbff]$/, "")}…` : text;
+  if (text.length <= most) return text;
+  const start = text.slice(0, most - 1).replace(HALF_A_CHARACTER, "");
+  return `${start}…`;
 }
 
 function nestedText(value: unknown, room: number): string {
@@ -22,10 +27,13 @@ function nestedText(value: unknown, room: number): string {
   if (Array.isArray(value) || isTypedArray(value)) return `[${listText<unknown>(value, room, nestedText)}]`;
   if (value instanceof Set) return `Set {${listText<unknown>(value, room, nestedText)}}`;
   if (value instanceof Map) {
-    return `Map {${listText(value, room, ([key, item], left) => `${nestedText(key, left)}: ${nestedText(item, left)}`)}}`;
+    const entryText = ([key, item]: [unknown, unknown], left: number): string =>
+      `${nestedText(key, left)}: ${nestedText(item, left)}`;
+    return `Map {${listText(value, room, entryText)}}`;
   }
   const record = isRecord(value) ? value : {};
-  return `{${listText(Object.keys(record), room, (key, left) => `${key.slice(0, left)}: ${nestedText(record[key], left)}`)}}`;
+  const memberText = (key: string, left: number): string => `${key.slice(0, left)}: ${nestedText(record[key], left)}`;
+  return `{${listText(Object.keys(record), room, memberText)}}`;
 }
 
 function listText<T>(items: Iterable<T>, room: number, textOf: (item: T, room: number) => string): string {
