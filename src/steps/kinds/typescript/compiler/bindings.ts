@@ -19,7 +19,7 @@ export interface Binding {
   value?: AnyNode | undefined;
 }
 
-/** Which variable each identifier of a module stands for, and where each node hangs. */
+/** Which variable each identifier of a module stands for, and the parent of each node. */
 export class Bindings {
   readonly all = new Set<Binding>();
   /** Whether it has a getter or a Proxy, with which reading a property can run code. */
@@ -29,13 +29,14 @@ export class Bindings {
 
   /** The module must have been parsed with `ranges`. */
   constructor(module: Program) {
-    walk(module, (node, parent) => void this.#parents.set(node, parent));
+    walk(module, (node, parent) => {
+      this.#parents.set(node, parent);
+    });
     const options = { ecmaVersion: 2026, sourceType: "module", ignoreEval: true, fallback: "iteration" } as const;
     const { scopes, globalScope } = analyze(module as Parameters<typeof analyze>[0], options);
     for (const variable of scopes.flatMap(({ variables }) => variables)) this.#addVariable(variable);
     const globals = Map.groupBy(globalScope?.through ?? [], ({ identifier }) => identifier.name);
-    this.hasAccessors =
-      globals.has("Proxy") || this.#parents.keys().some((node) => node && "kind" in node && node.kind === "get");
+    this.hasAccessors = globals.has("Proxy") || this.#parents.keys().some(isGetter);
     for (const [name, references] of globals) {
       const uses = references.map(({ identifier }) => identifier as Identifier);
       this.#add({ name, level: "global", start: -Infinity, end: Infinity, declarations: [], uses: [] }, uses);
@@ -46,6 +47,12 @@ export class Bindings {
     return this.#byUse.get(node);
   }
 
+  /** The name of the global that a node stands for, if it stands for one. */
+  globalName(node: AnyNode | undefined): string | undefined {
+    const binding = this.of(node);
+    return binding?.level === "global" ? binding.name : undefined;
+  }
+
   parentOf(node: AnyNode | undefined): AnyNode | undefined {
     return this.#parents.get(node);
   }
@@ -53,8 +60,11 @@ export class Bindings {
   /** The top-level statement that a node is in. */
   statementOf(node: AnyNode): AnyNode {
     let statement = node;
-    for (let above = this.parentOf(node); above && above.type !== "Program"; above = this.parentOf(above))
-      statement = above;
+    let parent = this.parentOf(statement);
+    while (parent && parent.type !== "Program") {
+      statement = parent;
+      parent = this.parentOf(statement);
+    }
     return statement;
   }
 
@@ -76,7 +86,8 @@ export class Bindings {
       imported: importOf(declaration, this.parentOf(declaration)),
       value: isFixed && defs[0]?.type !== "Parameter" ? value : undefined,
     };
-    this.#add(binding, [...identifiers, ...references.map(({ identifier }) => identifier)] as Identifier[]);
+    const mentions = [...identifiers, ...references.map(({ identifier }) => identifier)];
+    this.#add(binding, mentions as Identifier[]);
   }
 
   #add(binding: Binding, uses: readonly Identifier[]): void {
@@ -88,11 +99,15 @@ export class Bindings {
   }
 }
 
+function isGetter(node: AnyNode | undefined): boolean {
+  return node !== undefined && "kind" in node && node.kind === "get";
+}
+
 function importOf(specifier: AnyNode | undefined, statement: AnyNode | undefined): Binding["imported"] {
   if (statement?.type !== "ImportDeclaration") return undefined;
   const from = String(statement.source.value);
-  if (specifier?.type !== "ImportSpecifier")
-    return { from, name: specifier?.type === "ImportDefaultSpecifier" ? "default" : "*" };
+  if (specifier?.type === "ImportDefaultSpecifier") return { from, name: "default" };
+  if (specifier?.type !== "ImportSpecifier") return { from, name: "*" };
   const { imported } = specifier;
   return { from, name: imported.type === "Identifier" ? imported.name : String(imported.value) };
 }

@@ -1,16 +1,18 @@
-import type { AnyNode } from "acorn";
+import type { AnyNode, Identifier } from "acorn";
 import { memberName, rootOf } from "./ast.ts";
 import type { Bindings } from "./bindings.ts";
 
-/** Globals through which code can neither leave anything running nor, short of assigning to them, change its process. */
+/** Globals that leave nothing running and change nothing in the process, unless code assigns to them. */
 const CONTAINED_GLOBALS =
   /^(Math|JSON|Number|String|Boolean|BigInt|Symbol|Object|Date|RegExp|Promise|Intl|Iterator|(Weak)?(Map|Set)|\w*Array|\w*Error|ArrayBuffer|DataView|Buffer|Text(En|De)coder|URL|URLSearchParams|console|performance|crypto|structuredClone|parse(Int|Float)|is(NaN|Finite)|(en|de)codeURI(Component)?|atob|btoa|NaN|Infinity|undefined)$/;
-/** Everyday arguments, as in `.map(Number)`. */
+/** Globals that are safe to pass as arguments, as in `.map(Number)`. */
 const CONVERTERS_AND_CONSTANTS = /^(Number|String|Boolean|BigInt|parseFloat|NaN|Infinity|undefined)$/;
+// The members of `process`, `import.meta` and `Bun.file(path)` that only read.
 const READ_FROM_PROCESS = /^(env|cwd|pid|platform|hrtime)$/;
 const READ_FROM_META = /^(dir|dirname|path|file|filename|url|main)$/;
 const READ_FROM_FILE = /^(text|json|bytes|arrayBuffer|exists)$/;
 const CONTAINED_MODULES = /^(edata|arquero|(node:)?(fs|fs\/promises|path|os|crypto|util|assert|zlib|url|buffer))$/;
+/** Members and imports that can patch a shared object, leave something running, or change a package's state. */
 const LEAKY_MEMBERS =
   /^(prototype|__proto__|constructor|[gs]etPrototypeOf|defineProperty|defineProperties|watch|watchFile|create(Read|Write)Stream|seed|add\w*Function)$/;
 
@@ -24,38 +26,50 @@ export function isContainedModule(specifier: string): boolean {
  */
 export function mayLeak(node: AnyNode, bindings: Bindings): boolean {
   const parent = bindings.parentOf(node);
-  const globalAt = (at: AnyNode | undefined): string | undefined =>
-    bindings.of(at)?.level === "global" ? bindings.of(at)?.name : undefined;
-  const isShared = (target: AnyNode | undefined): boolean =>
-    !!(globalAt(rootOf(target)) ?? bindings.of(rootOf(target))?.imported);
   switch (node.type) {
     case "Identifier":
-      if (!isShared(node)) return false;
-      if (globalAt(node) === "process") return !READ_FROM_PROCESS.test(memberName(parent));
-      if (globalAt(node) === "Bun")
-        return (
-          memberName(parent) !== "file" ||
-          !READ_FROM_FILE.test(memberName(bindings.parentOf(bindings.parentOf(parent))))
-        );
-      if (!CONVERTERS_AND_CONSTANTS.test(node.name) && isHandedOn(node, parent)) return true;
-      return globalAt(node)
-        ? !CONTAINED_GLOBALS.test(node.name)
-        : LEAKY_MEMBERS.test(bindings.of(node)?.imported?.name ?? "");
+      return isShared(node, bindings) && sharedNameMayLeak(node, bindings);
     case "MetaProperty":
       return node.meta.name === "import" && !READ_FROM_META.test(memberName(parent));
     case "MemberExpression":
-      return LEAKY_MEMBERS.test(memberName(node)) || (globalAt(node.object) === "process" && isHandedOn(node, parent));
+      if (LEAKY_MEMBERS.test(memberName(node))) return true;
+      return bindings.globalName(node.object) === "process" && isHandedOn(node, parent);
     case "AssignmentExpression":
-      return isShared(node.left);
+      return isShared(node.left, bindings);
     case "UpdateExpression":
-      return isShared(node.argument);
+      return isShared(node.argument, bindings);
     case "UnaryExpression":
-      return node.operator === "delete" && isShared(node.argument);
+      return node.operator === "delete" && isShared(node.argument, bindings);
     case "CallExpression":
-      return globalAt(rootOf(node.callee)) === "Object" && isShared(node.arguments[0]);
+      // Such as `Object.assign(Math, …)`.
+      return bindings.globalName(rootOf(node.callee)) === "Object" && isShared(node.arguments[0], bindings);
     default:
       return false;
   }
+}
+
+/** Whether it is a global or an import, or a member of one. Later steps in the same process see those too. */
+function isShared(node: AnyNode | undefined, bindings: Bindings): boolean {
+  const binding = bindings.of(rootOf(node));
+  return binding?.level === "global" || binding?.imported !== undefined;
+}
+
+/** `mayLeak` for a mention of a global or an import. */
+function sharedNameMayLeak(node: Identifier, bindings: Bindings): boolean {
+  const parent = bindings.parentOf(node);
+  const global = bindings.globalName(node);
+  if (global === "process") return !READ_FROM_PROCESS.test(memberName(parent));
+  if (global === "Bun") return !readsBunFile(parent, bindings);
+  if (!CONVERTERS_AND_CONSTANTS.test(node.name) && isHandedOn(node, parent)) return true;
+  if (global) return !CONTAINED_GLOBALS.test(node.name);
+  return LEAKY_MEMBERS.test(bindings.of(node)?.imported?.name ?? "");
+}
+
+/** Whether this member of `Bun` is the start of an expression such as `Bun.file(path).text`. */
+function readsBunFile(member: AnyNode | undefined, bindings: Bindings): boolean {
+  const call = bindings.parentOf(member);
+  const method = bindings.parentOf(call);
+  return memberName(member) === "file" && READ_FROM_FILE.test(memberName(method));
 }
 
 /** Whether other code gets hold of the value itself, and so could change it unseen. */

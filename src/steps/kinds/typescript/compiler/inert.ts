@@ -51,6 +51,7 @@ export function isInert(node: AnyNode | null | undefined, bindings: Bindings): b
 /** A function that does nothing but return a function, such as `(n) => (inputs) => …`. */
 function isFactory(fn: AnyNode | undefined): boolean {
   if (!fn || !("params" in fn) || fn.params.some(({ type }) => type !== "Identifier")) return false;
-  const [first] = fn.body.type === "BlockStatement" ? fn.body.body : [];
-  return isFunction(first?.type === "ReturnStatement" ? first.argument : fn.body);
+  if (fn.body.type !== "BlockStatement") return isFunction(fn.body);
+  const [first] = fn.body.body;
+  return first?.type === "ReturnStatement" && isFunction(first.argument);
 }

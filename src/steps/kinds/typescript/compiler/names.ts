@@ -3,9 +3,13 @@ import { isFunction } from "./ast.ts";
 import type { Binding, Bindings } from "./bindings.ts";
 import type { Naming, Statement } from "./script.ts";
 
-/** A binding as far as the statements that are kept go. */
-interface Seen {
+const ENDS_WITH_DIGIT = /\d$/;
+const ONLY_DIGITS = /^\d+$/;
+
+/** A binding, with only its uses in the statements that are kept. */
+interface Variable {
   binding: Binding;
+  /** Where its scope starts. For a top-level variable, that moves to the scope that its file opens, if there is one. */
   start: number;
   uses: Identifier[];
 }
@@ -20,78 +24,99 @@ export function restoreNames(
   bindings: Bindings,
   written: (at: Identifier) => string | undefined,
 ): Naming {
-  const kept = new Set(statements.map(({ node }) => node));
-  const all: Seen[] = [...bindings.all]
-    .map((binding) => ({
-      binding,
-      start: binding.start,
-      uses: binding.uses.filter((use) => kept.has(bindings.statementOf(use))),
-    }))
-    .filter(({ uses }) => uses.length > 0);
-  const wanted = new Map<Seen, string>();
-  for (const seen of all) {
-    const {
-      name,
-      imported,
-      declarations: [declared],
-    } = seen.binding;
-    const original = !imported && declared && /\d$/.test(name) ? written(declared) : undefined;
-    if (original && name.startsWith(original) && /^\d+$/.test(name.slice(original.length))) wanted.set(seen, original);
+  const variables = variablesIn(statements, bindings);
+  const originalNames = new Map<Variable, string>();
+  for (const variable of variables) {
+    const original = nameBeforeNumbering(variable.binding, written);
+    if (original) originalNames.set(variable, original);
+  }
+  const originalNameOf = (variable: Variable): string => originalNames.get(variable) ?? variable.binding.name;
+
+  const topLevel = variables.filter(({ binding }) => binding.level === "module" && !binding.imported);
+  const needsScopes = topLevel.some((variable) => originalNames.has(variable));
+  const openings = needsScopes ? scopeOpenings(statements, topLevel, originalNameOf) : [];
+  for (const variable of topLevel) {
+    const opening = openings.findLast(({ start }) => start <= declaredAt(variable));
+    if (opening) variable.start = opening.start;
   }
 
-  const topLevel = all.filter(({ binding }) => binding.level === "module" && !binding.imported);
-  const openings = topLevel.some((seen) => wanted.has(seen))
-    ? scopeOpenings(statements, topLevel, (seen) => wanted.get(seen) ?? seen.binding.name)
-    : [];
-  for (const seen of topLevel)
-    seen.start = openings.findLast(({ start }) => start <= declaredAt(seen))?.start ?? seen.start;
-
-  const byName = Map.groupBy(all, ({ binding }) => binding.name);
-  for (const [seen, name] of wanted) {
+  const byName = Map.groupBy(variables, ({ binding }) => binding.name);
+  for (const [variable, name] of originalNames) {
+    // A variable that has been renamed is still listed under its old name.
     const namesakes = (byName.get(name) ?? []).filter(({ binding }) => binding.name === name);
-    const isShorthand = (use: Identifier): boolean => {
-      const parent = bindings.parentOf(use);
-      return [parent, parent?.type === "AssignmentPattern" ? bindings.parentOf(parent) : undefined].some(
-        (node) => node?.type === "Property" && node.shorthand && node.start === use.start,
-      );
-    };
-    if (seen.uses.some(isShorthand) || namesakes.some((other) => clash(seen, other))) continue;
-    for (const named of [seen.binding, ...seen.uses]) named.name = name;
-    byName.set(name, [...namesakes, seen]);
+    if (variable.uses.some((use) => isShorthand(use, bindings))) continue;
+    if (namesakes.some((other) => clash(variable, other))) continue;
+    variable.binding.name = name;
+    for (const use of variable.uses) use.name = name;
+    byName.set(name, [...namesakes, variable]);
   }
-  const numbered = topLevel.flatMap((seen) => {
-    const { name, value } = seen.binding;
-    const original = wanted.get(seen) ?? name;
-    const isNamed = isFunction(value) || value?.type.startsWith("Class");
-    return value && isNamed && original !== name ? [{ statement: bindings.statementOf(value), name, original }] : [];
+
+  // Functions and classes show their names, so those that have to keep a number are reported.
+  const numbered = topLevel.flatMap((variable) => {
+    const { name, value } = variable.binding;
+    const original = originalNameOf(variable);
+    if (!value || original === name) return [];
+    const showsName = isFunction(value) || value.type.startsWith("Class");
+    return showsName ? [{ statement: bindings.statementOf(value), name, original }] : [];
   });
   return { openings: new Set(openings), numbered };
 }
 
-function declaredAt({ binding }: Seen): number {
+function variablesIn(statements: readonly Statement[], bindings: Bindings): Variable[] {
+  const kept = new Set(statements.map(({ node }) => node));
+  return [...bindings.all].flatMap((binding) => {
+    const uses = binding.uses.filter((use) => kept.has(bindings.statementOf(use)));
+    return uses.length > 0 ? [{ binding, start: binding.start, uses }] : [];
+  });
+}
+
+/** The name in the source, if the bundler has added a number to it. */
+function nameBeforeNumbering(binding: Binding, written: (at: Identifier) => string | undefined): string | undefined {
+  const { name, imported } = binding;
+  const [declared] = binding.declarations;
+  if (imported || !declared || !ENDS_WITH_DIGIT.test(name)) return undefined;
+  const original = written(declared);
+  if (!original || !name.startsWith(original)) return undefined;
+  return ONLY_DIGITS.test(name.slice(original.length)) ? original : undefined;
+}
+
+/** Whether it is the `a` of `{ a }` or `{ a = 1 }`, where renaming the variable would rename the property too. */
+function isShorthand(use: Identifier, bindings: Bindings): boolean {
+  const parent = bindings.parentOf(use);
+  const property = parent?.type === "AssignmentPattern" ? bindings.parentOf(parent) : parent;
+  return property?.type === "Property" && property.shorthand && property.start === use.start;
+}
+
+function declaredAt({ binding }: Variable): number {
   return binding.declarations[0]?.start ?? 0;
 }
 
-/** The first statement of each file that repeats an earlier name, unless earlier code reaches into it. */
+/**
+ * The statements before which a new scope opens. A file gets one if it declares a name that an earlier file has,
+ * unless earlier code uses a variable from that file or a later one, which the scope would hide.
+ */
 function scopeOpenings(
   statements: readonly Statement[],
-  topLevel: readonly Seen[],
-  nameOf: (seen: Seen) => string,
+  topLevel: readonly Variable[],
+  nameOf: (variable: Variable) => string,
 ): AnyNode[] {
-  const firsts = statements.filter(({ file }, i) => i > 0 && file !== statements[i - 1]?.file).map(({ node }) => node);
-  return firsts.filter(({ start }, i) => {
-    const earlier = new Set(topLevel.filter((seen) => declaredAt(seen) < start).map(nameOf));
-    const later = topLevel.filter((seen) => declaredAt(seen) >= start);
-    const repeats = later.some(
-      (seen) => declaredAt(seen) < (firsts[i + 1]?.start ?? Infinity) && earlier.has(nameOf(seen)),
+  const startsLaterFile = ({ file }: Statement, i: number): boolean => i > 0 && file !== statements[i - 1]?.file;
+  const firstStatements = statements.filter(startsLaterFile).map(({ node }) => node);
+  return firstStatements.filter(({ start }, i) => {
+    const endOfFile = firstStatements[i + 1]?.start ?? Infinity;
+    const earlierNames = new Set(topLevel.filter((variable) => declaredAt(variable) < start).map(nameOf));
+    const later = topLevel.filter((variable) => declaredAt(variable) >= start);
+    const repeatsName = later.some(
+      (variable) => declaredAt(variable) < endOfFile && earlierNames.has(nameOf(variable)),
     );
-    return repeats && later.every(({ uses }) => uses.every((use) => use.start >= start));
+    const isUsedEarlier = ({ uses }: Variable): boolean => uses.some((use) => use.start < start);
+    return repeatsName && !later.some(isUsedEarlier);
   });
 }
 
 /** Whether one name for both would let one of them hide the other from code that means it. */
-function clash(a: Seen, b: Seen): boolean {
-  const hides = (inner: Seen, outer: Seen): boolean =>
+function clash(a: Variable, b: Variable): boolean {
+  const hides = (inner: Variable, outer: Variable): boolean =>
     outer.start <= inner.start &&
     inner.binding.end <= outer.binding.end &&
     outer.uses.some(({ start }) => inner.start <= start && start < inner.binding.end);

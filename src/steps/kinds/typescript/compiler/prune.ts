@@ -4,9 +4,13 @@ import type { Binding, Bindings } from "./bindings.ts";
 import { isContainedModule, mayLeak } from "./containment.ts";
 import { isInert } from "./inert.ts";
 
+/** Methods that do not change the array that they are called on. */
 const READING_METHODS =
   /^(map|flatMap|filter|reduce|find|some|every|slice|concat|join|includes|indexOf|at|to(Sorted|Reversed))$/;
+/** Globals, and their members, that do not change their argument, as in `new Set(list)` and `Object.keys(record)`. */
 const READING_FUNCTIONS = /^(Set|Map|keys|values|entries|stringify)$/;
+const FS_MODULE = /^(node:)?fs\b/;
+/** The functions of that module that change no file. */
 const READS_FILES = /^(read|exists|stat)/;
 
 /**
@@ -19,34 +23,44 @@ export function reachable(
 ): { live: Set<AnyNode>; hasEffects: boolean } {
   const live = new Set<AnyNode>();
   const keep = (statement: AnyNode): void => {
-    const added = [statement];
-    for (const next of added) {
+    const queue = [statement];
+    for (const next of queue) {
       if (live.has(next)) continue;
       live.add(next);
-      if (next.type !== "ImportDeclaration") walk(next, (node) => void added.push(...declarationsOf(node, bindings)));
+      if (next.type === "ImportDeclaration") continue;
+      walk(next, (node) => {
+        queue.push(...declarationsOf(node, bindings));
+      });
     }
   };
-  const acts = statements.filter((statement) => !isDeclaration(statement));
-  for (const statement of acts) keep(statement);
-  const running = statements.filter(
+  const actions = statements.filter((statement) => !isDeclaration(statement));
+  for (const statement of actions) keep(statement);
+
+  const declarationsThatRun = statements.filter(
     (statement) => statement.type !== "ImportDeclaration" && isDeclaration(statement) && !isInert(statement, bindings),
   );
-  for (let before = 0; before < live.size; ) {
-    before = live.size;
-    for (const statement of running) if (!live.has(statement) && isNoticed(statement, live, bindings)) keep(statement);
+  // Keeping one declaration can make another one noticeable, so this repeats until nothing is added.
+  let sizeBefore = 0;
+  while (live.size > sizeBefore) {
+    sizeBefore = live.size;
+    for (const statement of declarationsThatRun) {
+      if (!live.has(statement) && isNoticed(statement, live, bindings)) keep(statement);
+    }
   }
-  const hasEffects = [...acts, ...running].some(
+  const hasEffects = [...actions, ...declarationsThatRun].some(
     (statement) => live.has(statement) && statement.type !== "ExportNamedDeclaration",
   );
   return { live, hasEffects };
 }
 
+/** An import without names and a `using` are there for their effects, so they do not count as declarations. */
 function isDeclaration(statement: AnyNode): boolean {
   if (statement.type === "ImportDeclaration") return statement.specifiers.length > 0;
   if (statement.type === "VariableDeclaration") return !statement.kind.endsWith("using");
   return statement.type === "FunctionDeclaration" || statement.type === "ClassDeclaration";
 }
 
+/** The top-level statements that declare an identifier; none for any other node. */
 function declarationsOf(node: AnyNode, bindings: Bindings): AnyNode[] {
   const binding = bindings.of(node);
   return binding?.level === "module" ? binding.declarations.map((name) => bindings.statementOf(name)) : [];
@@ -60,8 +74,11 @@ function isNoticed(declaration: AnyNode, live: ReadonlySet<AnyNode>, bindings: B
     walk(statement, (node) => {
       const binding = bindings.of(node);
       noticed ||= node.type === "ImportExpression" || mayLeak(node, bindings);
-      if (binding?.imported) noticed ||= !isHarmlessImport(binding.imported, bindings.parentOf(node));
-      for (const declared of binding && !binding.imported ? declarationsOf(node, bindings) : []) {
+      if (binding?.imported) {
+        noticed ||= !isHarmlessImport(binding.imported, bindings.parentOf(node));
+        return;
+      }
+      for (const declared of declarationsOf(node, bindings)) {
         noticed ||= live.has(declared) && !isOnlyRead(node, bindings);
         reached.add(declared);
       }
@@ -71,19 +88,26 @@ function isNoticed(declaration: AnyNode, live: ReadonlySet<AnyNode>, bindings: B
   return false;
 }
 
-function isHarmlessImport({ from, name }: NonNullable<Binding["imported"]>, user: AnyNode | undefined): boolean {
-  if (!/^(node:)?fs\b/.test(from)) return isContainedModule(from);
-  return READS_FILES.test(name === "*" || name === "default" ? memberName(user) : name);
+function isHarmlessImport({ from, name }: NonNullable<Binding["imported"]>, parent: AnyNode | undefined): boolean {
+  if (!FS_MODULE.test(from)) return isContainedModule(from);
+  const isWholeModule = name === "*" || name === "default";
+  return READS_FILES.test(isWholeModule ? memberName(parent) : name);
 }
 
+/** Whether this mention of a top-level variable is sure to leave its value unchanged. */
 function isOnlyRead(use: AnyNode, bindings: Bindings): boolean {
   const { value, uses = [] } = bindings.of(use) ?? {};
-  const user = bindings.parentOf(use);
   if (!value) return false;
-  if (use === uses[0] || isPrimitive(value)) return true;
-  if (isFunction(value))
-    return user?.type === "CallExpression" && (user.callee === use || READING_METHODS.test(memberName(user.callee)));
-  return isFlatLiteral(value) && uses.slice(1).every((other) => leavesAlone(other, bindings));
+  const [declaration, ...laterUses] = uses;
+  if (use === declaration || isPrimitive(value)) return true;
+  if (isFunction(value)) return isOnlyCalled(use, bindings.parentOf(use));
+  return isFlatLiteral(value) && laterUses.every((other) => leavesAlone(other, bindings));
+}
+
+/** Whether a function is called here, directly or by a method such as `map`. */
+function isOnlyCalled(use: AnyNode, parent: AnyNode | undefined): boolean {
+  if (parent?.type !== "CallExpression") return false;
+  return parent.callee === use || READING_METHODS.test(memberName(parent.callee));
 }
 
 function isPrimitive(node: AnyNode | null): boolean {
@@ -92,6 +116,7 @@ function isPrimitive(node: AnyNode | null): boolean {
   return node?.type === "Literal" && !node.regex;
 }
 
+/** Whether it is an array or object literal with nothing but primitives in it. */
 function isFlatLiteral(node: AnyNode): boolean {
   if (node.type === "ArrayExpression") return node.elements.every(isPrimitive);
   return (
@@ -102,22 +127,35 @@ function isFlatLiteral(node: AnyNode): boolean {
 
 /** Whether this mention of an array or object neither changes it nor hands it to code that might. */
 function leavesAlone(use: AnyNode, bindings: Bindings): boolean {
-  const user = bindings.parentOf(use);
-  const above = bindings.parentOf(user);
-  if (user?.type === "SpreadElement" || user?.type === "ForOfStatement") return true;
-  if (user?.type === "CallExpression" || user?.type === "NewExpression") {
-    const called = user.callee.type === "MemberExpression" ? user.callee.object : user.callee;
-    const global = bindings.of(called)?.level === "global" ? bindings.of(called)?.name : undefined;
-    return global !== undefined && READING_FUNCTIONS.test(memberName(user.callee) || global);
+  const parent = bindings.parentOf(use);
+  switch (parent?.type) {
+    case "SpreadElement":
+    case "ForOfStatement":
+      return true;
+    case "CallExpression":
+    case "NewExpression":
+      return isReadingFunction(parent.callee, bindings);
+    case "MemberExpression":
+      return isMemberOnlyRead(parent, bindings);
+    default:
+      return false;
   }
-  if (user?.type !== "MemberExpression") return false;
-  if (above?.type === "CallExpression" && above.callee === user) return READING_METHODS.test(memberName(user));
-  const isTarget =
-    above &&
-    "left" in above &&
-    above.left === user &&
-    above.type !== "BinaryExpression" &&
-    above.type !== "LogicalExpression";
-  const inPattern = [above, bindings.parentOf(above)].some((node) => node?.type.endsWith("Pattern"));
-  return !(isTarget || inPattern || above?.type === "UpdateExpression" || above?.type === "UnaryExpression");
+}
+
+function isReadingFunction(callee: AnyNode, bindings: Bindings): boolean {
+  const owner = callee.type === "MemberExpression" ? callee.object : callee;
+  const global = bindings.globalName(owner);
+  return global !== undefined && READING_FUNCTIONS.test(memberName(callee) || global);
+}
+
+/** Whether `a.b` is neither assigned to, nor deleted, nor called as a method that might change `a`. */
+function isMemberOnlyRead(member: AnyNode, bindings: Bindings): boolean {
+  const parent = bindings.parentOf(member);
+  if (!parent) return true;
+  if (parent.type === "CallExpression" && parent.callee === member) return READING_METHODS.test(memberName(member));
+  if (parent.type === "UpdateExpression" || parent.type === "UnaryExpression") return false;
+  const isOperand = parent.type === "BinaryExpression" || parent.type === "LogicalExpression";
+  const isAssigned = !isOperand && "left" in parent && parent.left === member;
+  const isInPattern = [parent, bindings.parentOf(parent)].some((node) => node?.type.endsWith("Pattern"));
+  return !isAssigned && !isInPattern;
 }
