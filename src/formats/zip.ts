@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import type { Readable } from "node:stream";
-import { crc32 } from "node:zlib";
+import { crc32, inflateRawSync } from "node:zlib";
 import {
   type Entry,
   fromRandomAccessReaderPromise,
@@ -12,6 +12,7 @@ import {
 } from "yauzl";
 
 const UTF8_FLAG = 0x800;
+const STORED = 0;
 const DEFLATE64 = 9;
 const FILE_TYPE_BITS = 0o170000;
 const SYMLINK_TYPE = 0o120000;
@@ -88,15 +89,26 @@ export class ZipMember {
       checksum = crc32(chunk, checksum);
       yield chunk;
     }
-    if (checksum !== this.#entry.crc32) throw new Error(`the checksum of "${this.name}" is wrong`);
+    this.#requireChecksum(checksum);
   }
 
-  /** Reads the whole member into memory. The caller must check `size` first. */
+  /**
+   * Reads the whole member into memory, so the caller must check `size` first. It is inflated in one call, which is
+   * several times as fast as joining the pieces of yauzl's stream.
+   */
   async bytes(): Promise<Buffer> {
-    const bytes = Buffer.allocUnsafe(this.size);
-    let filled = 0;
-    for await (const chunk of this.chunks()) filled += chunk.copy(bytes, filled);
-    return bytes.subarray(0, filled);
+    this.#requireSupported();
+    const stream = await this.#zip.openReadStreamPromise(this.#entry, { decodeFileData: false });
+    const packed = Buffer.concat(await Array.fromAsync<Buffer>(stream));
+    const isStored = this.#entry.compressionMethod === STORED;
+    const bytes = isStored ? packed : inflateRawSync(packed, { maxOutputLength: this.size + 1 });
+    if (bytes.length !== this.size) throw new Error(`the size of "${this.name}" is wrong`);
+    this.#requireChecksum(crc32(bytes));
+    return bytes;
+  }
+
+  #requireChecksum(checksum: number): void {
+    if (checksum !== this.#entry.crc32) throw new Error(`the checksum of "${this.name}" is wrong`);
   }
 
   #requireSupported(): void {
