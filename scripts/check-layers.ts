@@ -21,6 +21,9 @@ const LAYERS = [
   "base",
 ];
 
+/** The folders of src/engine, from the top. The files beside them are shared by all. */
+const ENGINE_LAYERS = ["maintain", "run", "executors", "results", "plan"];
+
 /** The example is a user's code, and has what every user has. */
 const FOR_USERS = ["edata", "arquero"];
 
@@ -35,7 +38,15 @@ function problemWith(file: string, specifier: string): string | undefined {
   if (to === undefined || path === "../package.json") return undefined;
   const stranger = [from, to].find((name) => !LAYERS.includes(name));
   if (stranger) return `src/${stranger} is not one of the layers`;
-  return LAYERS.indexOf(to) < LAYERS.indexOf(from) ? `${to} is above ${from}` : undefined;
+  if (LAYERS.indexOf(to) < LAYERS.indexOf(from)) return `${to} is above ${from}`;
+  return from === "engine" && to === "engine" ? problemInEngine(file, path ?? "") : undefined;
+}
+
+function problemInEngine(file: string, imported: string): string | undefined {
+  const from = file.split("/")[1] ?? "";
+  const to = imported.split("/")[1] ?? "";
+  const pointsUp = ENGINE_LAYERS.includes(to) && ENGINE_LAYERS.indexOf(to) < ENGINE_LAYERS.indexOf(from);
+  return pointsUp ? `engine/${to} is above engine/${from}` : undefined;
 }
 
 const files = [...new Bun.Glob("**/*.ts").scanSync("src")].map((file) => file.replaceAll("\\", "/")).sort();

@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { toEasydataError } from "../base/disk/system-errors.ts";
 import { openProject } from "../catalog/project.ts";
-import { inspectStep, provenanceOf } from "../engine/inspect.ts";
+import { inspectStep } from "../engine/inspect.ts";
+import { provenanceOf } from "../engine/plan/ready-step.ts";
+import type { Step } from "../graph/step.ts";
 import type { Scope } from "../engine/scope.ts";
 import { Workspace } from "../engine/workspace.ts";
 import { formatMessage } from "./report/messages.ts";
@@ -23,15 +25,19 @@ async function look(scopeIn: (workspace: Workspace) => Scope, signal: AbortSigna
     const { steps, saved } = scopeIn(workspace);
     const lines = [JSON.stringify(workspace.project.config), ...[...saved.values()].map(({ id }) => id)];
     for (const step of steps) {
-      const recipe = inspectStep(workspace, step).then(
-        (survey) => `${provenanceOf(workspace, survey, []).recipeHash} ${survey.pins.some((pin) => pin?.edited)}`,
-      );
-      lines.push(JSON.stringify(step.entry), await recipe.catch(words));
+      lines.push(JSON.stringify(step.entry), await describeStep(workspace, step).catch(words));
     }
     return lines.join("\n");
   } catch (error) {
     return words(error);
   }
+}
+
+/** A step's recipe without its inputs, and whether a pin of it was edited. */
+async function describeStep(workspace: Workspace, step: Step): Promise<string> {
+  const inspected = await inspectStep(workspace, step);
+  const { recipeHash } = provenanceOf(inspected, [], workspace.project.algorithm);
+  return `${recipeHash} ${inspected.pins.some((pin) => pin?.edited)}`;
 }
 
 /** Builds, and builds again after every change, until it is interrupted. */

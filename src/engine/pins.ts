@@ -8,7 +8,7 @@ import type { Project } from "../catalog/project.ts";
 import { PIN, type PinEntry } from "../catalog/schemas/pin.ts";
 import { idOf, inFieldOrder, isSealed } from "../dataset/metadata.ts";
 import type { DatasetRef } from "../store/store.ts";
-import { hashRecipe, type Recipe } from "./recipe.ts";
+import { hashRecipe, type Recipe } from "../steps/recipe.ts";
 
 /** How a step made a dataset. */
 export interface Provenance {
@@ -54,6 +54,11 @@ export function readPin(project: Project, name: string): Pin | undefined {
 export function readSoundPin(project: Project, name: string): SoundPin | undefined {
   const pin = readPin(project, name);
   return pin?.edited === false ? pin : undefined;
+}
+
+/** How a step's outputs were made, by the first of their pins that says. */
+export function provenanceIn(pins: readonly (Pin | undefined)[]): Provenance | undefined {
+  return pins.map((pin) => (pin?.edited ? undefined : pin?.made)).find(Boolean);
 }
 
 /** Writes the pins of one step's outputs, or with no `made`, of a dataset that was saved by hand. */

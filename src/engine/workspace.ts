@@ -3,8 +3,7 @@ import { offlineByEnvironment } from "../base/offline.ts";
 import type { Project } from "../catalog/project.ts";
 import type { Graph } from "../graph/graph.ts";
 import { readGraph } from "../graph/read.ts";
-import type { InspectContext } from "../steps/kind.ts";
-import { Fingerprints } from "../steps/kinds/typescript/fingerprints.ts";
+import type { InspectContext, KindCache, KindCacheClass } from "../steps/kind.ts";
 import { FileHashes } from "../store/file-hashes.ts";
 import { Memo } from "../store/memo.ts";
 import { remoteOf, usableRemote } from "../store/remote/address.ts";
@@ -31,7 +30,7 @@ export class Workspace implements InspectContext {
   readonly frozen: boolean;
   readonly files: FileHashes;
   readonly store: Store;
-  code: Fingerprints;
+  readonly #caches = new Map<KindCacheClass<KindCache>, KindCache>();
   #graph: Graph | undefined;
   #shared: Promise<SharedCache> | undefined;
   #memo: Memo<unknown> | undefined;
@@ -53,12 +52,17 @@ export class Workspace implements InspectContext {
     this.store = new Store(project.paths, ({ message, location }) =>
       this.task.emit({ type: "warning", message: `${message}. It is not used`, location }),
     );
-    this.code = new Fingerprints(project, this.files);
   }
 
   get graph(): Graph {
     this.#graph ??= readGraph(this.project);
     return this.#graph;
+  }
+
+  cache<Cache extends KindCache>(of: KindCacheClass<Cache>): Cache {
+    const cache = this.#caches.get(of) ?? new of(this.project, this.files);
+    this.#caches.set(of, cache);
+    return cache as Cache;
   }
 
   /**
@@ -82,22 +86,23 @@ export class Workspace implements InspectContext {
   }
 
   /** The path of a sound local copy, pulled if need be; `undefined` if the dataset would have to be built. */
-  async obtain(ref: DatasetRef): Promise<string | undefined> {
-    return (
-      (await this.store.findAndMend(ref)) ?? (await this.shared())?.ifReachable((shared) => shared.pullDataset(ref))
-    );
+  async findOrPull(ref: DatasetRef): Promise<string | undefined> {
+    const local = await this.store.findAndMend(ref);
+    if (local) return local;
+    const shared = await this.shared();
+    return shared?.ifReachable(() => shared.pullDataset(ref));
   }
 
-  /** Makes the next survey look at the user's code again. */
+  /** Makes the next inspection look at the user's code again. */
   forgetCode(): void {
-    this.code.save();
-    this.code = new Fingerprints(this.project, this.files);
+    for (const cache of this.#caches.values()) cache.save();
+    this.#caches.clear();
   }
 
   async close(): Promise<void> {
     this.#memo?.abandon();
     this.files.save();
-    this.code.save();
+    this.forgetCode();
     this.store.saveIndex();
     (await this.#shared?.catch(() => undefined))?.close();
   }

@@ -1,43 +1,43 @@
 import type { ErrorJson } from "../base/errors.ts";
-import type { ValueAlgorithm } from "../base/hash.ts";
+import type { Hash, ValueAlgorithm } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
-import type { SourceJob } from "../sources/types.ts";
-import type { Notebook } from "./kinds/notebook/document.ts";
-import type { Program } from "./kinds/typescript/program.ts";
+import type { Action } from "./kind.ts";
+import type { Recipe } from "./recipe.ts";
 
-/** One transformation, with all that it takes to run it. */
-export type Action = { name: string; kwargs: JsonObject } & (
-  | { kind: "function"; program: Program }
-  | { kind: "builtin" }
-  | { kind: "source"; source: SourceJob; program?: Program | undefined }
-  | { kind: "command" }
-  | { kind: "notebook"; notebook: Notebook; program?: Program | undefined }
-);
-
-/** What a step does, wherever it runs. Plain JSON, with no path of this machine unless it reads a datasource. */
-export interface StepWork {
+/**
+ * A step as it is sent to whatever runs it: a process here, or a worker elsewhere.
+ * It is plain JSON, with no path of this machine unless it reads a datasource.
+ */
+export interface Job {
   step: string;
+  recipe: Recipe;
+  recipeHash: Hash;
   algorithm: ValueAlgorithm;
   seed: number | string;
   params: Params;
+  inputs: SealedMetadata[];
   outputs: string[];
+  /** For each output, the keys that the entry merges over its metadata. */
   metadata: Record<string, JsonObject>;
   actions: Action[];
-  /** Seconds. */
+  /** What `depends_on` names. */
+  dependsOn: { files: string[]; env: string[] };
+  /** In seconds. */
   timeout?: number | undefined;
 }
 
-/** A step's work, with the files that it reads and writes on this machine. */
-export interface Job extends StepWork {
+/** Where a job's files are on the machine that runs it. */
+export interface JobFiles {
   root: string;
-  inputFiles: [name: string, path: string][];
-  /** In the order of `outputs`. */
-  outputFiles: string[];
+  /** In the order of the job's inputs. */
+  inputs: string[];
+  /** In the order of the job's outputs. */
+  outputs: string[];
   scratch: string;
-  /** The path of its log, without an extension. */
+  /** The path of the step's log, without an extension. */
   logStem: string;
 }
 
@@ -49,7 +49,7 @@ export interface JobResult {
 /** What a running step says. */
 export type StepSignal = Notice | { type: "progress"; fraction: number } | { type: "output"; line: string };
 
-export type ToRunner = { type: "job"; job: Job } | { type: "abort" };
+export type ToRunner = { type: "job"; job: Job; files: JobFiles } | { type: "abort" };
 
 export type FromRunner =
   | { type: "signal"; signal: StepSignal }

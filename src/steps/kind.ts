@@ -1,50 +1,112 @@
 import type { Location } from "../base/errors.ts";
-import type { Hash } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
+import type { Notice } from "../base/task.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
+import type { Project } from "../catalog/project.ts";
 import type { Step, Transformation } from "../graph/step.ts";
-import type { SourceContext, SourceRecipe } from "../sources/types.ts";
-import type { FileState } from "../store/file-hashes.ts";
-import type { Action } from "./job.ts";
-import type { Fingerprints } from "./kinds/typescript/fingerprints.ts";
+import type { SourceContext } from "../sources/types.ts";
+import type { FileHashes, FileState } from "../store/file-hashes.ts";
+import type { Job, JobFiles } from "./job.ts";
+import type { Library } from "./kinds/typescript/modules.ts";
+import type { TransformationRecipe } from "./recipe.ts";
+import type { Flow } from "./runner/flow.ts";
+import type { Context } from "./transformer.ts";
 
-/** What one transformation adds to its step's recipe. It is stored in pins, and empty members are left out. */
-export interface TransformationRecipe {
-  function: string;
-  /** Of a built-in. */
-  version?: number | undefined;
-  kwargs?: JsonObject | undefined;
-  code?: Record<string, Hash> | undefined;
-  packages?: Record<string, string | null> | undefined;
-  source?: SourceRecipe | undefined;
+/**
+ * One kind of step: a TypeScript function, a built-in, a program, and so on. kinds/list.ts says which names it owns.
+ * `Payload` is what it sends to the process that runs the step. It is plain JSON, because that may be on another machine.
+ */
+export interface StepKind<Payload = unknown> {
+  /** Finds out what a transformation is today. It runs none of the user's code, and does not use the network. */
+  inspect(context: InspectContext, request: InspectRequest): Promise<InspectedTransformation<Payload>>;
+  /** Says how another machine differs from the recipe, in what the payload does not bring along. */
+  checkHost(host: Host, action: Action<Payload>, recipe: TransformationRecipe): Promise<HostCheck>;
+  /** Runs the transformation inside a runner process, and returns the datasets for the next one. */
+  run(action: Action<Payload>, running: RunningStep): Promise<Flow>;
 }
 
-/** One transformation as it stood when it was surveyed. */
-export interface Part {
-  recipe: TransformationRecipe;
-  /** Files that are in the recipe, and that the step will read for itself. */
-  watched?: FileState[];
-  private?: boolean;
-  /** Only where some raw bytes are not known yet: gets them, and surveys again. */
-  fetchUnknown?: (() => Promise<Part>) | undefined;
-  action(): Promise<Action>;
-  /** After the run: a raw file that has been written to since it was hashed. */
-  firstChanged?(): Promise<string | undefined>;
+/** What a kind learns about code during one command. It is made anew whenever the code may have changed. */
+export interface KindCache {
+  save(): void;
 }
+
+export type KindCacheClass<Cache extends KindCache> = new (project: Project, files: FileHashes) => Cache;
 
 export interface InspectContext extends SourceContext {
-  code: Fingerprints;
+  /** The one instance of a kind's cache. */
+  cache<Cache extends KindCache>(of: KindCacheClass<Cache>): Cache;
 }
 
 export interface InspectRequest {
   step: Step;
   transformation: Transformation;
-  /** What the step's pin recorded in this place, which stands in for what is absent. */
+  /** What the step's pin recorded for this transformation. It stands in for what is absent on this machine. */
   pinned: TransformationRecipe | undefined;
+  /** Finds a place in the step's entry. */
   locate(path: JsonPath, part?: "key"): Location | undefined;
 }
 
-export function unlessEmpty<T extends object>(value: T): T | undefined {
-  for (const _ in value) return value;
-  return undefined;
+/** One transformation as it stood when it was inspected. */
+export interface InspectedTransformation<Payload = unknown> {
+  recipe: TransformationRecipe;
+  /** The kwargs to run it with, where they are not those of the entry. */
+  kwargs?: JsonObject;
+  /** Its outputs must stay off the shared cache. */
+  private?: boolean;
+  /** It reads files that only this machine has, so it cannot run on a worker. */
+  needsThisMachine?: boolean;
+  /** Present where the recipe lacks the hash of some raw file. It fetches those files, and inspects again. */
+  fetchUnknown?: (() => Promise<InspectedTransformation<Payload>>) | undefined;
+  /** Downloads, unpacks or compiles what a run needs. It is called only if the step has to run. */
+  prepare(): Promise<Payload>;
+  /** The first file of the recipe that the step reads for itself, and that has been written to since it was hashed. */
+  firstChangedFile?(): Promise<string | undefined>;
+}
+
+/** One transformation, with all that it takes to run it. */
+export interface Action<Payload = unknown> {
+  name: string;
+  kwargs: JsonObject;
+  payload: Payload;
+}
+
+/** The copy of the project on the machine that is asked to run a step. */
+export type Host = InspectContext;
+
+export interface HostCheck {
+  /** Each completes the sentence "The worker refused the step, because …". */
+  differences: string[];
+  /** The files that match now, to be looked at again after the run. */
+  watched?: FileState[];
+}
+
+/** Where in the user's code an error came from. */
+export interface ErrorTrace {
+  location?: Location | undefined;
+  /** Words that follow "failed", such as ` in cell 3`. */
+  within?: string | undefined;
+  /** A line for each caller, innermost first. */
+  callers?: string[];
+}
+
+/** Finds the user's code in an error; `undefined` if it did not come from the code that this tracer knows. */
+export type ErrorTracer = (thrown: unknown) => ErrorTrace | undefined;
+
+/** A step inside its runner process, as one of its transformations sees it. */
+export interface RunningStep {
+  job: Job;
+  files: JobFiles;
+  /** The datasets that this transformation gets, in order. */
+  inputs: Flow;
+  /** The datasets that its code has saved with `dump()` so far. */
+  dumped: Flow;
+  context: Context;
+  library: Library;
+  warn(notice: Notice): void;
+  /** Notes what a reader had to guess, for the pin. */
+  noteGuesses(guessed: JsonObject): void;
+  /** Has the tracer asked about an error, before those that were added earlier. */
+  traceErrorsWith(tracer: ErrorTracer): void;
+  /** Says that the code may leave a trace in its process, which then runs no other step. */
+  retireProcess(): void;
 }

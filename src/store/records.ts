@@ -1,9 +1,10 @@
 import { join } from "node:path";
 import { writeAtomic } from "../base/disk/atomic.ts";
 import { readTextIfExists } from "../base/disk/files.ts";
-import { type Hash, hexOf } from "../base/hash.ts";
+import type { Hash } from "../base/hash.ts";
 import { isRecord, type JsonObject, parseOrUndefined } from "../base/json.ts";
 import { isSealed, type SealedMetadata } from "../dataset/metadata.ts";
+import { recordKey } from "./cache-folder.ts";
 
 export const RECORD_FORMAT = 1;
 
@@ -13,10 +14,6 @@ export interface RecipeRecord {
   outputs: SealedMetadata[];
   /** What the readers of its datasources guessed. */
   guessed?: JsonObject | undefined;
-}
-
-export function recordName(recipe: Hash): string {
-  return `${hexOf(recipe)}.recipe`;
 }
 
 export function recordText({ recipe, outputs, guessed }: RecipeRecord): string {
@@ -36,9 +33,16 @@ export function parseRecord(text: string | undefined, recipe: Hash): RecipeRecor
 }
 
 export function readRecord(cache: string, recipe: Hash): RecipeRecord | undefined {
-  return parseRecord(readTextIfExists(join(cache, recordName(recipe))), recipe);
+  return parseRecord(readTextIfExists(join(cache, recordKey(recipe))), recipe);
+}
+
+/** The outputs that a record's file names, whatever its recipe; `undefined` if the file makes no sense. */
+export function outputsInRecordFile(path: string): SealedMetadata[] | undefined {
+  const value = parseOrUndefined(readTextIfExists(path));
+  const outputs = isRecord(value) ? value.outputs : undefined;
+  return Array.isArray(outputs) && outputs.every(isSealed) ? outputs : undefined;
 }
 
 export function writeRecord(cache: string, record: RecipeRecord): void {
-  writeAtomic(join(cache, recordName(record.recipe)), recordText(record));
+  writeAtomic(join(cache, recordKey(record.recipe)), recordText(record));
 }

@@ -1,7 +1,8 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { renameSync } from "node:fs";
 import { openProject } from "../../src/catalog/project.ts";
-import { Fileset, filesetFiles } from "../../src/sources/fileset/fileset.ts";
+import { Fileset } from "../../src/sources/fileset/fileset.ts";
+import { filesetFiles } from "../../src/sources/fileset/locations.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { zipOf } from "./archives.ts";
 import { serveBucket } from "./bucket.ts";

@@ -2,6 +2,7 @@ import { NotFoundError } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
 import { readPinsOf } from "../../engine/inspect.ts";
+import { provenanceIn } from "../../engine/pins.ts";
 import { scopeOf, targetsOf } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Params } from "../../graph/params.ts";
@@ -45,8 +46,7 @@ function requestsOf(workspace: Workspace, step: Step): SourceRequest[] {
   return step.transformations.flatMap(({ name, kwargs, namePath, kwargsPath }, index): SourceRequest[] => {
     if (name !== FROM_DATASOURCE) return [];
     const { datasource_name, dataset_name: _, ...options } = kwargs;
-    const made = readPinsOf(workspace, step, true).find((pin) => pin && !pin.edited && pin.made);
-    const pinned = made && !made.edited ? made.made?.recipe.transformations[index]?.source : undefined;
+    const pinned = provenanceIn(readPinsOf(workspace, step, true))?.recipe.transformations[index]?.source;
     const locate: SourceRequest["locate"] = (path) =>
       workspace.graph.locate(step, path.length > 0 ? [...kwargsPath, ...path] : namePath);
     return [{ datasource: String(datasource_name), options, params: step.params, pinned, locate }];

@@ -1,5 +1,5 @@
 import { formatBytes, plural, printable, quotedList } from "../../base/words.ts";
-import { deleteItems, type Sweep } from "../../engine/maintain/clean-up.ts";
+import { deleteItems, type CleanUp } from "../../engine/maintain/clean-up.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { shownPath } from "./messages.ts";
 import type { Result } from "./result.ts";
@@ -7,7 +7,7 @@ import type { Result } from "./result.ts";
 /** Carries out a clean-up, or with `dryRun` lists it. `caution` is printed only if there is something to delete. */
 export function cleanUp(
   workspace: Workspace,
-  { deleted, kept, busy }: Sweep,
+  { deleted, kept, busy }: CleanUp,
   { dryRun, caution }: { dryRun: boolean; caution?: string | undefined },
 ): Result {
   const paths = deleted.flatMap((item) => item.paths).map(shownPath);

@@ -1,42 +1,48 @@
 import { plural } from "../../base/words.ts";
-import { notPinned } from "../../engine/errors.ts";
-import { type PlannedAction, plannedActions, planOf } from "../../engine/plan/plan.ts";
+import { planOf } from "../../engine/lookups.ts";
+import type { Plan, PlannedAction, StepPlan } from "../../engine/plan/plan.ts";
+import type { BuildOptions } from "../../engine/run/options.ts";
 import type { Scope } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
-import { remoteOf } from "../../store/remote/address.ts";
-import { stepJson } from "./plan-json.ts";
+import { namesJson, stepJson } from "./plan-json.ts";
 import { errorsIn, stateTinter, stepLines } from "./plan-text.ts";
 import type { Result } from "./result.ts";
 
-const WORDS: Record<Exclude<PlannedAction, "none">, string> = {
+const WORDS: Record<PlannedAction, string> = {
   run: "would run",
   restore: "would restore",
   maybe: "may run",
+  // A step that needs no action is listed only if some of its data would be downloaded.
+  none: "would pull",
 };
+const WORD_WIDTH = 13;
 
-/** What a build would do. Its errors are those that would keep the build from starting. */
-export async function dryRun(workspace: Workspace, scope: Scope, exhaustive: boolean): Promise<Result> {
-  const found = await planOf(workspace, scope);
-  const actions = plannedActions(found, scope.targets, exhaustive);
-  const unpinned = workspace.frozen
-    ? [...found.datasets.values()].filter(({ pin, state }) => !pin && state !== "error")
-    : [];
-  const errors = [...errorsIn(found), ...unpinned.map(({ name }) => notPinned(workspace.project, name))];
+/** What a build would do. Its errors are those that the build would meet before or without running a step. */
+export async function dryRun(
+  workspace: Workspace,
+  scope: Scope,
+  { accept, exhaustive }: Pick<BuildOptions, "accept" | "exhaustive">,
+): Promise<Result> {
+  const plan = await planOf(workspace, scope, { accept, exhaustive, frozen: workspace.frozen, askRemote: true });
+  const errors = errorsIn(plan);
   const tint = stateTinter();
-  const lines = found.steps.flatMap((entry) => {
-    const action = actions.get(entry.step) ?? "none";
-    return action === "none" ? [] : stepLines(tint(entry.state, WORDS[action].padEnd(13)), entry);
+  const notable = plan.steps.filter((entry) => entry.action !== "none" || pulledOutputs(entry, plan).length > 0);
+  const lines = notable.flatMap((entry) => stepLines(tint(entry.state, WORDS[entry.action].padEnd(WORD_WIDTH)), entry));
+  if (lines.length === 0 && errors.length === 0) {
+    lines.push(`Nothing to do: no step of ${plural(plan.steps.length, "step")} would run.`);
+  }
+  const entryJson = (entry: StepPlan): object => ({
+    ...stepJson(entry, plan),
+    action: entry.action,
+    pulls: namesJson(pulledOutputs(entry, plan)),
   });
-  if (lines.length > 0 && remoteOf(workspace.project))
-    lines.push("What the shared cache holds would be pulled instead.");
-  if (lines.length + errors.length === 0)
-    lines.push(`Nothing to do: no step of ${plural(found.steps.length, "step")} would run.`);
   return {
-    json: () => ({
-      dry_run: true,
-      steps: found.steps.map((entry) => ({ ...stepJson(entry, found), action: actions.get(entry.step) })),
-    }),
+    json: () => ({ dry_run: true, steps: plan.steps.map(entryJson) }),
     text: () => lines.join("\n"),
     errors,
   };
+}
+
+function pulledOutputs({ step }: StepPlan, { datasets }: Plan): string[] {
+  return step.outputs.filter((name) => datasets.get(name)?.pulled);
 }

@@ -1,35 +1,26 @@
-import type { Limiter } from "../../base/limiter.ts";
-import type { JobResult, StepWork } from "../../steps/job.ts";
+import type { JobResult } from "../../steps/job.ts";
 import type { StepTask } from "../../steps/runner/runner.ts";
 import type { DatasetRef } from "../../store/store.ts";
-import type { Survey } from "../inspect.ts";
-import type { Provenance } from "../pins.ts";
+import type { ReadyStep } from "../plan/ready-step.ts";
 
-/** A step that has to run. */
-export interface Order {
-  survey: Survey;
-  making: Provenance;
-  inputs: DatasetRef[];
-  /** Neither its inputs nor its outputs may leave this machine. */
-  private: boolean;
-  /** It is to run even if someone has run it before. */
-  again: boolean;
-  /** The local path of an input, which is pulled or rebuilt if it has to be. */
-  materialise(input: DatasetRef): Promise<string>;
-  /** Downloads and bundles what the step needs. */
-  work(): Promise<StepWork>;
+/** One run of a step, as an executor is asked for it. */
+export interface Execution extends StepTask {
+  /** The local paths of the inputs that `neededInputs` asked for, by name. */
+  inputPaths: ReadonlyMap<string, string>;
+  /** The step is to run even if someone has run it before. */
+  exhaustive: boolean;
+  /** Whether the build starts no more steps. A step that is still waiting its turn elsewhere is then withdrawn. */
+  isStopping(): boolean;
 }
 
-/** An order whose inputs are in place. */
-export interface Staged {
-  /** How many such may run at once. */
-  slots: Limiter;
-  /** When it resolves, the outputs are in the cache or on the remote. */
-  run(task: StepTask): Promise<JobResult>;
-}
-
-/** Runs steps somewhere. Staging may run other steps, so it happens before the step takes a slot or a lock. */
+/** Runs steps somewhere. A build has a list of executors, and gives each step to the first that accepts it. */
 export interface Executor {
-  stage(order: Order): Promise<Staged>;
-  close(): Promise<void>;
+  accepts(step: ReadyStep): boolean;
+  /** The inputs that have to be on this machine before the step starts. The build pulls or rebuilds them. */
+  neededInputs(step: ReadyStep): Promise<DatasetRef[]>;
+  /** Calls `work` once there is room for the step. */
+  withSlot<T>(step: ReadyStep, work: () => Promise<T>): Promise<T>;
+  /** When it resolves, the outputs are in the cache or the shared cache. It throws `Declined` to pass the step on. */
+  run(step: ReadyStep, execution: Execution): Promise<JobResult>;
+  close(): void | Promise<void>;
 }

@@ -2,8 +2,12 @@ import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import { isTemporary, sweepTemporaries } from "../../base/disk/atomic.ts";
 import { entriesIn, namesIn, remove, statIfExists } from "../../base/disk/files.ts";
+import { resultFilesIn } from "../../store/cache-folder.ts";
 import { oldestLease } from "../../store/lease.ts";
 import type { Workspace } from "../workspace.ts";
+
+/** A file's time can lag the clock by this much. */
+const CLOCK_TICK_MS = 20;
 
 /** Files that are deleted together. */
 export interface Item {
@@ -13,7 +17,8 @@ export interface Item {
   changedAt: number;
 }
 
-export interface Sweep {
+/** What `gc` or `clean` would do. */
+export interface CleanUp {
   deleted: Item[];
   /** The datasets that stay because they cannot be made again. */
   kept: string[];
@@ -23,9 +28,8 @@ export interface Sweep {
 
 function sizeOf(path: string): number {
   const stats = lstatSync(path, { throwIfNoEntry: false });
-  return stats?.isDirectory()
-    ? entriesIn(path).reduce((sum, { name }) => sum + sizeOf(join(path, name)), 0)
-    : (stats?.size ?? 0);
+  if (!stats?.isDirectory()) return stats?.size ?? 0;
+  return entriesIn(path).reduce((sum, { name }) => sum + sizeOf(join(path, name)), 0);
 }
 
 export function itemOf(...paths: string[]): Item {
@@ -34,27 +38,21 @@ export function itemOf(...paths: string[]): Item {
   return { paths: present, bytes: present.reduce((sum, path) => sum + sizeOf(path), 0), changedAt };
 }
 
-/** All that is in a folder, short of the temporary files of processes that are running. */
+/** All that is in a folder, except the temporary files of processes that are running. */
 export function itemsIn(folder: string): Item[] {
-  return namesIn(folder).flatMap((name) => (isTemporary(name) ? [] : [itemOf(join(folder, name))]));
+  return namesIn(folder)
+    .filter((name) => !isTemporary(name))
+    .map((name) => itemOf(join(folder, name)));
 }
 
-/** The datasets in a folder, by the stem of their files. Files of other kinds are not ours to delete. */
-export function datasetsIn(folder: string): Map<string, Item> {
-  const stems = new Set(namesIn(folder).flatMap((name) => /^(.+)\.(?:dataset|metadata)$/.exec(name)?.[1] ?? []));
-  return new Map(
-    [...stems].map((stem) => [stem, itemOf(join(folder, `${stem}.dataset`), join(folder, `${stem}.metadata`))]),
-  );
+/** The results in a folder, by the stem of their files. Files of other kinds are not ours to delete. */
+export function resultsIn(folder: string): Map<string, Item> {
+  return new Map([...resultFilesIn(folder)].map(([stem, paths]) => [stem, itemOf(...paths)]));
 }
 
-/** What was ever saved with `dump()` is marked, so that it stays even while no pin of this branch names it. */
-export function isSaved({ project }: Workspace, hex: string): boolean {
-  return statIfExists(join(project.paths.cache, `${hex}.saved`)) !== undefined;
-}
-
-/** A clock's tick before the oldest running build started; whatever is newer may be that build's. */
+/** Whatever is newer than this time may belong to a build that is running. It is infinite if there is none. */
 export function busySince({ project }: Workspace): number {
-  return (oldestLease(project.paths.locks) ?? Infinity) - 20;
+  return (oldestLease(project.paths.locks) ?? Infinity) - CLOCK_TICK_MS;
 }
 
 export function deleteItems(workspace: Workspace, items: readonly Item[]): void {

@@ -1,52 +1,66 @@
 import { join } from "node:path";
-import { namesIn } from "../../base/disk/files.ts";
 import { hexOf } from "../../base/hash.ts";
 import { redownloadable } from "../../sources/raw/redownloadable.ts";
+import { BLOB_FOLDER, recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
 import { remoteOf } from "../../store/remote/address.ts";
 import type { Workspace } from "../workspace.ts";
-import { busySince, datasetsIn, type Item, isSaved, itemOf, itemsIn, type Sweep } from "./clean-up.ts";
+import { busySince, type CleanUp, type Item, itemOf, itemsIn, resultsIn } from "./clean-up.ts";
 import { allPins, irreplaceable } from "./irreplaceable.ts";
 
 export const AREAS = ["cache", "interim", "processed", "raw"] as const;
 export type Area = (typeof AREAS)[number];
 
-/** What can be deleted from an area and made again. Only files that edata wrote are ever listed. It deletes nothing itself. */
-export async function planClean(workspace: Workspace, area: Area): Promise<Sweep> {
-  const { project, store } = workspace;
-  const { paths } = project;
+/** What can be deleted from an area and made again. Only files that edata wrote are listed, and nothing is deleted. */
+export async function planClean(workspace: Workspace, area: Area): Promise<CleanUp> {
   const since = busySince(workspace);
   const busy = since < Infinity;
-  if (area === "raw")
-    return { deleted: busy ? [] : (await redownloadable(project)).map((path) => itemOf(path)), kept: [], busy };
+  if (area === "raw") {
+    const downloads = busy ? [] : await redownloadable(workspace.project);
+    return { deleted: downloads.map((path) => itemOf(path)), kept: [], busy };
+  }
+  const { deleted, kept } = area === "processed" ? await namedCopies(workspace) : await cachedResults(workspace, busy);
+  if (area !== "processed" && !busy) deleted.push(...otherFiles(workspace, area));
+  return { deleted: deleted.filter(({ paths, changedAt }) => paths.length > 0 && changedAt < since), kept, busy };
+}
 
+async function namedCopies(workspace: Workspace): Promise<Omit<CleanUp, "busy">> {
+  const { project, store } = workspace;
   const pins = allPins(workspace);
   const precious = await irreplaceable(workspace, pins);
+  const deleted: Item[] = [];
   const kept: string[] = [];
-  const items: Item[] = [];
-  if (area === "processed") {
-    for (const [name, item] of datasetsIn(paths.processed)) {
-      const held = await store.claimOf(store.namedFile(name));
-      // A file that no step makes may have come from a colleague, and be the only copy.
-      const isPrecious =
-        held && (held.id === precious.get(name)?.id || isSaved(workspace, hexOf(held.id)) || !pins.has(name));
-      if (isPrecious) kept.push(name);
-      else items.push(item);
-    }
-    return { deleted: items.filter(({ changedAt }) => changedAt < since), kept, busy };
+  for (const [name, item] of resultsIn(project.paths.processed)) {
+    const held = await store.claimOf(store.namedFile(name));
+    const wasSaved = held && savedNameOf(project.paths.cache, hexOf(held.id)) !== undefined;
+    // A file that has no pin may have come from a colleague, and be the only copy.
+    const isOnlyCopy = held && (held.id === precious.get(name)?.id || !pins.has(name));
+    if (wasSaved || isOnlyCopy) kept.push(name);
+    else deleted.push(item);
   }
+  return { deleted, kept };
+}
 
-  const names = new Map([...precious].map(([name, { id }]) => [hexOf(id), name]));
+async function cachedResults(workspace: Workspace, busy: boolean): Promise<Omit<CleanUp, "busy">> {
+  const { cache } = workspace.project.paths;
+  const pins = allPins(workspace);
+  const precious = await irreplaceable(workspace, pins);
+  const preciousNames = new Map([...precious].map(([name, { id }]) => [hexOf(id), name]));
   const inUse = new Set(busy ? [...pins.values()].map(({ id }) => hexOf(id)) : []);
-  for (const [hex, item] of datasetsIn(paths.cache)) {
-    if (names.has(hex)) kept.push(names.get(hex) ?? hex);
-    else if (!isSaved(workspace, hex) && !inUse.has(hex)) items.push(item);
+  const deleted: Item[] = [];
+  const kept: string[] = [];
+  for (const [hex, item] of resultsIn(cache)) {
+    const name = preciousNames.get(hex);
+    if (name !== undefined) kept.push(name);
+    else if (savedNameOf(cache, hex) === undefined && !inUse.has(hex)) deleted.push(item);
   }
-  if (!busy) {
-    items.push(
-      ...namesIn(paths.cache).flatMap((name) => (name.endsWith(".recipe") ? [itemOf(join(paths.cache, name))] : [])),
-    );
-    if (remoteOf(project)) items.push(itemOf(join(paths.cache, "files")));
-    if (area === "interim") items.push(...[paths.unpacked, paths.logs].flatMap(itemsIn));
-  }
-  return { deleted: items.filter(({ paths: files, changedAt }) => files.length > 0 && changedAt < since), kept, busy };
+  return { deleted, kept };
+}
+
+/** The records, the blobs that can be pulled again, and for "interim" the unpacked archives and the logs. */
+function otherFiles({ project }: Workspace, area: "cache" | "interim"): Item[] {
+  const { cache, unpacked, logs } = project.paths;
+  const records = recordFilesIn(cache).map((path) => itemOf(path));
+  const blobs = remoteOf(project) ? [itemOf(join(cache, BLOB_FOLDER))] : [];
+  const rest = area === "interim" ? [unpacked, logs].flatMap(itemsIn) : [];
+  return [...records, ...blobs, ...rest];
 }

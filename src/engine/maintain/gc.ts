@@ -1,12 +1,11 @@
-import { join } from "node:path";
-import { namesIn, readTextIfExists } from "../../base/disk/files.ts";
 import { hexOf } from "../../base/hash.ts";
-import { isRecord, parseOrUndefined } from "../../base/json.ts";
-import { idOf, isSealed } from "../../dataset/metadata.ts";
+import { idOf } from "../../dataset/metadata.ts";
+import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
 import { pinsAtRevision } from "../../store/git.ts";
+import { outputsInRecordFile } from "../../store/records.ts";
 import { pinFromEntry } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
-import { busySince, datasetsIn, type Item, isSaved, itemOf, type Sweep } from "./clean-up.ts";
+import { busySince, type CleanUp, type Item, itemOf, resultsIn } from "./clean-up.ts";
 import { allPins } from "./irreplaceable.ts";
 
 export interface GcOptions {
@@ -19,22 +18,22 @@ export interface GcOptions {
 }
 
 /** The cached results that no pin needs, and the records of results that are gone. It deletes nothing itself. */
-export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes }: GcOptions): Sweep {
-  const { project } = workspace;
-  // In this order: a result is listed before the leases and the pins are read, so one that is being pinned is spared.
-  const cached = datasetsIn(project.paths.cache);
+export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes }: GcOptions): CleanUp {
+  const { cache } = workspace.project.paths;
+  // The results are listed before the leases and the pins are read, so that one which is being pinned now is spared.
+  const cached = resultsIn(cache);
   const since = busySince(workspace);
-  const pinned = new Set([...allPins(workspace).values()].map(({ id }) => hexOf(id)));
-  for (const revision of revisions) {
-    for (const [name, entry] of pinsAtRevision(project, revision)) {
-      const pin = pinFromEntry(name, entry);
-      if (!pin.edited) pinned.add(hexOf(pin.id));
-    }
+  const pinned = pinnedIds(workspace, revisions);
+  const keepFrom = Math.min(since, olderThanMs === undefined ? Infinity : Date.now() - olderThanMs);
+
+  const kept = new Set<string>();
+  const candidates: [hex: string, item: Item][] = [];
+  for (const [hex, item] of cached) {
+    if (pinned.has(hex)) continue;
+    const savedName = savedNameOf(cache, hex);
+    if (savedName !== undefined) kept.add(savedName);
+    else if (item.changedAt < keepFrom) candidates.push([hex, item]);
   }
-  const newest = Math.min(since, olderThanMs === undefined ? Infinity : Date.now() - olderThanMs);
-  const unpinned = [...cached].filter(([hex]) => !pinned.has(hex));
-  const saved = unpinned.filter(([hex]) => isSaved(workspace, hex)).map(([hex]) => hex);
-  const candidates = unpinned.filter(([hex, { changedAt }]) => changedAt < newest && !saved.includes(hex));
 
   const deleted: Item[] = [];
   let size = [...cached.values()].reduce((sum, { bytes }) => sum + bytes, 0);
@@ -44,19 +43,28 @@ export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes 
     cached.delete(hex);
     size -= item.bytes;
   }
-  const records = deadRecords(project.paths.cache, (hex) => cached.has(hex) || pinned.has(hex)).filter(
-    ({ changedAt }) => changedAt < since,
-  );
-  const kept = saved.map((hex) => readTextIfExists(join(project.paths.cache, `${hex}.saved`))?.trim() ?? hex);
-  return { deleted: [...deleted, ...records], kept: [...new Set(kept)], busy: since < Infinity };
+  const records = deadRecords(cache, (hex) => cached.has(hex) || pinned.has(hex));
+  deleted.push(...records.filter(({ changedAt }) => changedAt < since));
+  return { deleted, kept: [...kept], busy: since < Infinity };
 }
 
+/** The ids, in hex, that are pinned now or at one of the revisions. */
+function pinnedIds(workspace: Workspace, revisions: readonly string[]): Set<string> {
+  const pinned = new Set([...allPins(workspace).values()].map(({ id }) => hexOf(id)));
+  for (const revision of revisions) {
+    for (const [name, entry] of pinsAtRevision(workspace.project, revision)) {
+      const pin = pinFromEntry(name, entry);
+      if (!pin.edited) pinned.add(hexOf(pin.id));
+    }
+  }
+  return pinned;
+}
+
+/** The records that do not parse, or that name a result which is gone. */
 function deadRecords(cache: string, isAlive: (hex: string) => boolean): Item[] {
-  const paths = namesIn(cache).flatMap((name) => (name.endsWith(".recipe") ? [join(cache, name)] : []));
-  const isDead = (path: string): boolean => {
-    const record = parseOrUndefined(readTextIfExists(path));
-    const outputs = isRecord(record) && Array.isArray(record.outputs) ? record.outputs : [undefined];
-    return !outputs.every((metadata) => isSealed(metadata) && isAlive(hexOf(idOf(metadata))));
-  };
-  return paths.filter(isDead).map((path) => itemOf(path));
+  const isDead = (path: string): boolean =>
+    !outputsInRecordFile(path)?.every((metadata) => isAlive(hexOf(idOf(metadata))));
+  return recordFilesIn(cache)
+    .filter(isDead)
+    .map((path) => itemOf(path));
 }

@@ -1,12 +1,11 @@
-import { join } from "node:path";
-import { namesIn, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { isMissing, toEasydataError } from "../../base/disk/system-errors.ts";
 import { type EasydataError, failure, hasCode, throwIfInterrupted } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
-import { readDatasetFile } from "../../dataset/file/read.ts";
 import { idOf, isSealed } from "../../dataset/metadata.ts";
-import { Fileset, isFileset } from "../../sources/fileset/fileset.ts";
+import { idsIn } from "../../store/cache-folder.ts";
+import { verifyBlobs } from "../results/stored-result.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -19,29 +18,27 @@ export interface Verification {
   errors: EasydataError[];
 }
 
-interface Stored {
+interface Expected {
   id: Hash;
   /** The dataset that is pinned to it, if one is. */
   name?: string;
 }
 
 /** Reads every byte of the datasets' stored copies, and with `everything`, of the rest of the cache too. */
-export async function verify(workspace: Workspace, found: Plan, everything: boolean): Promise<Verification> {
+export async function verify(workspace: Workspace, plan: Plan, everything: boolean): Promise<Verification> {
   const { project, store, task } = workspace;
   const result: Verification = { files: 0, bytes: 0, absent: [], errors: [] };
-  const stored = new Map<string, Stored>();
-  for (const file of everything ? namesIn(project.paths.cache) : []) {
-    const hex = /^([0-9a-f]{16}|[0-9a-f]{64})\.dataset$/.exec(file)?.[1];
-    if (hex) stored.set(join(project.paths.cache, file), { id: `${hex.length === 16 ? "xxh64" : "sha256"}:${hex}` });
-  }
-  for (const { name, pin, path } of found.datasets.values()) {
+  const stored = new Map<string, Expected>();
+  for (const id of everything ? idsIn(project.paths.cache) : []) stored.set(store.cacheFile(id), { id });
+  for (const { name, pin, path } of plan.datasets.values()) {
     if (!pin) continue;
     const copies = [store.cacheFile(pin.id), store.namedFile(name)].filter((copy) => statIfExists(copy));
     for (const copy of copies) stored.set(copy, { id: pin.id, name });
     if (copies.length === 0) result.absent.push(name);
-    if (path && isFileset(pin.metadata)) result.errors.push(...(await verifyFileset(workspace, path)));
+    if (path) await verifyBlobs(workspace, pin, path).catch((error) => result.errors.push(toEasydataError(error)));
   }
   for (const [path, expected] of stored) {
+    // Ctrl-C is heard only while the event loop runs.
     await new Promise(setImmediate);
     throwIfInterrupted(task.signal);
     result.files++;
@@ -51,7 +48,7 @@ export async function verify(workspace: Workspace, found: Plan, everything: bool
   return result;
 }
 
-async function problemsOf({ store }: Workspace, path: string, expected: Stored): Promise<EasydataError[]> {
+async function problemsOf({ store }: Workspace, path: string, expected: Expected): Promise<EasydataError[]> {
   const { name } = expected;
   const subject = name === undefined ? "A cached dataset that no pin names" : `A stored copy of "${name}"`;
   const hint = name === undefined ? '"edata gc" deletes it.' : `"edata load ${name}" makes it again.`;
@@ -74,11 +71,3 @@ async function problemsOf({ store }: Workspace, path: string, expected: Stored):
   }
 }
 
-async function verifyFileset({ project }: Workspace, path: string): Promise<EasydataError[]> {
-  try {
-    await new Fileset(readDatasetFile(path), { project: project.root }).verify();
-    return [];
-  } catch (error) {
-    return [toEasydataError(error)];
-  }
-}

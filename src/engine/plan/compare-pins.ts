@@ -2,35 +2,39 @@ import type { DatasetRef } from "../../store/store.ts";
 import type { Pin, Provenance, SoundPin } from "../pins.ts";
 import { compareProvenance, type Reason } from "./reasons.ts";
 
-export type Verdict =
-  | { kind: "as-pinned"; outputs: SoundPin[] }
-  | { kind: "changed"; reasons: Reason[] }
-  | { kind: "edited"; dataset: string };
+/** A step's pins, in the order of its outputs. */
+export type Pins = readonly (Pin | undefined)[];
 
-/**
- * Whether a step is as its pins say, and if not, why. Building, `status` and `--dry-run` all ask here, so they agree.
- * `pins` is in the order of the recipe's outputs.
- */
-export function judge(today: Provenance, pins: readonly (Pin | undefined)[]): Verdict {
+export type PinComparison = { kind: "as-pinned"; outputs: SoundPin[] } | { kind: "changed"; reasons: Reason[] };
+
+/** An output that is not what its pin says. */
+export interface Mismatch {
+  got: DatasetRef;
+  pinned: SoundPin;
+}
+
+/** Whether a step is as its pins say, and if not, why. */
+export function comparePins(today: Provenance, pins: Pins): PinComparison {
   const outputs: SoundPin[] = [];
-  const reasons: Reason[] = [];
-  let stale: Provenance | undefined;
+  const newOutputs: Reason[] = [];
+  let outdated: Provenance | undefined;
   for (const [i, dataset] of today.recipe.outputs.entries()) {
     const pin = pins[i];
-    if (pin?.edited) return { kind: "edited", dataset };
-    if (!pin?.made) reasons.push({ type: "new", dataset });
-    else if (pin.made.recipeHash === today.recipeHash) outputs.push(pin);
-    else stale ??= pin.made;
+    if (!pin || pin.edited || !pin.made) newOutputs.push({ type: "new", dataset });
+    else if (isPinOf(today, pin)) outputs.push(pin);
+    else outdated ??= pin.made;
   }
   if (outputs.length === pins.length) return { kind: "as-pinned", outputs };
-  return { kind: "changed", reasons: stale ? [...compareProvenance(stale, today), ...reasons] : reasons };
+  const changes = outdated ? compareProvenance(outdated, today) : [];
+  return { kind: "changed", reasons: [...changes, ...newOutputs] };
+}
+
+function isPinOf(today: Provenance, pin: Pin | undefined): boolean {
+  return pin?.edited === false && pin.made?.recipeHash === today.recipeHash;
 }
 
 /** The first output that is not what its pin says. */
-export function firstMismatch(
-  outputs: readonly DatasetRef[],
-  pins: readonly (Pin | undefined)[],
-): { got: DatasetRef; pinned: SoundPin } | undefined {
+export function firstMismatch(outputs: readonly DatasetRef[], pins: Pins): Mismatch | undefined {
   for (const [i, got] of outputs.entries()) {
     const pinned = pins[i];
     if (pinned && !pinned.edited && pinned.id !== got.id) return { got, pinned };
@@ -39,13 +43,7 @@ export function firstMismatch(
 }
 
 /** The first output that differs from a pin of this very recipe. One such pin binds, even if a sibling's is missing. */
-export function firstBrokenPin(
-  today: Provenance,
-  outputs: readonly DatasetRef[],
-  pins: readonly (Pin | undefined)[],
-): ReturnType<typeof firstMismatch> {
-  return firstMismatch(
-    outputs,
-    pins.map((pin) => (pin?.edited === false && pin.made?.recipeHash === today.recipeHash ? pin : undefined)),
-  );
+export function firstBrokenPin(today: Provenance, outputs: readonly DatasetRef[], pins: Pins): Mismatch | undefined {
+  const pinsOfRecipe = pins.map((pin) => (isPinOf(today, pin) ? pin : undefined));
+  return firstMismatch(outputs, pinsOfRecipe);
 }

@@ -1,7 +1,7 @@
 import { type Hash, valueAlgorithmOf } from "../../base/hash.ts";
 import { getOwn } from "../../base/json.ts";
-import type { TransformationRecipe } from "../../steps/kind.ts";
-import type { Recipe } from "../recipe.ts";
+import type { TransformationRecipe } from "../../steps/recipe.ts";
+import type { Recipe } from "../../steps/recipe.ts";
 
 /** Why a step is not as pinned, or runs. These appear as they are in JSON output. */
 export type Reason =
@@ -40,10 +40,14 @@ function changedKeys<T>(from: Record<string, T> | undefined, to: Record<string, 
 /** Every part in which two recipes differ. */
 function compareRecipes(from: Recipe, to: Recipe): Reason[] {
   const reasons: Reason[] = [];
-  const functions = ({ transformations }: Recipe): string[] => transformations.map((part) => part.function);
-  if (differs(functions(from), functions(to))) reasons.push({ type: "transformations" });
-  else
-    to.transformations.forEach((part, i) => void reasons.push(...compareParts(from.transformations[i] ?? part, part)));
+  const functions = ({ transformations }: Recipe): string[] => transformations.map((each) => each.function);
+  if (differs(functions(from), functions(to))) {
+    reasons.push({ type: "transformations" });
+  } else {
+    for (const [i, transformation] of to.transformations.entries()) {
+      reasons.push(...compareTransformations(from.transformations[i] ?? transformation, transformation));
+    }
+  }
 
   const names = ({ inputs = [] }: Recipe): string[] => inputs.map(({ name }) => name);
   const oldIds = new Map(from.inputs?.map(({ name, id }) => [name, id]));
@@ -68,7 +72,7 @@ export function compareProvenance(
   return compareRecipes(from.recipe, to.recipe);
 }
 
-function compareParts(from: TransformationRecipe, to: TransformationRecipe): Reason[] {
+function compareTransformations(from: TransformationRecipe, to: TransformationRecipe): Reason[] {
   const called = to.function;
   const reasons: Reason[] = changedKeys(from.code, to.code).map((file) => ({ type: "code", function: called, file }));
   for (const name of changedKeys(from.packages, to.packages)) {
@@ -85,9 +89,11 @@ function compareParts(from: TransformationRecipe, to: TransformationRecipe): Rea
     reasons.push({ type: "version", function: called });
   if (!from.source || !to.source) return reasons;
 
-  const [before, after] = [from.source.files, to.source.files];
-  const moved = [...after.filter((file, i) => differs(file, before[i])), ...before.slice(after.length)];
-  for (const file of new Set(moved.map(({ name }) => name))) reasons.push({ type: "raw", file });
+  const before = from.source.files;
+  const after = to.source.files;
+  const changed = after.filter((file, i) => differs(file, before[i]));
+  const removed = before.slice(after.length);
+  for (const file of new Set([...changed, ...removed].map(({ name }) => name))) reasons.push({ type: "raw", file });
   const options = changedKeys(from.source.options, to.source.options);
   if (options.length > 0) reasons.push({ type: "read-options", keys: options });
   if (from.source.metadata !== to.source.metadata) reasons.push({ type: "source-metadata" });

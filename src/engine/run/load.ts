@@ -4,12 +4,10 @@ import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { seal } from "../../dataset/metadata.ts";
 import { fillText, type Params } from "../../graph/params.ts";
-import type { DatasetRef } from "../../store/store.ts";
+import type { BuiltDataset } from "./build.ts";
 import { scopeOf, targetsOf } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 import type { BuildOptions } from "./options.ts";
-
-type Built = DatasetRef & { path: string | undefined };
 
 /** The one dataset that a name and its params stand for. */
 export function oneTarget(workspace: Workspace, name: string, params: Params = {}): string {
@@ -27,8 +25,8 @@ export async function buildOne(
   workspace: Workspace,
   target: string,
   options: Partial<BuildOptions> = {},
-): Promise<Built> {
-  const memo = options.exhaustive ? undefined : workspace.memo<Built>(["load", target, options]);
+): Promise<BuiltDataset> {
+  const memo = options.exhaustive ? undefined : workspace.memo<BuiltDataset>(["load", target, options]);
   const known = memo?.recall();
   if (known) return known;
   const { build } = await import("./build.ts");

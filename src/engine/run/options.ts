@@ -1,5 +1,4 @@
 import type { Executor } from "../executors/executor.ts";
-import type { LocalExecutor } from "../executors/local.ts";
 
 export interface BuildOptions {
   /** How many steps run at once. The default is one for each core. */
@@ -16,6 +15,6 @@ export interface BuildOptions {
   publish: readonly string[];
   /** Settle what the targets are, but do not fetch or rebuild data that is as pinned. */
   metadataOnly?: boolean | undefined;
-  /** Runs steps elsewhere, leaving some to the local executor. It is only called once a step has to run. */
-  executor?: ((local: LocalExecutor) => Executor) | undefined;
+  /** Runs the steps that it accepts, and leaves the others to this machine. The build closes it. */
+  executor?: Executor | undefined;
 }

@@ -1,18 +1,27 @@
 import type { DatasetRef } from "../../store/store.ts";
 import type { StepReport } from "../events.ts";
-import type { Pin } from "../pins.ts";
+import type { ReadyStep } from "../plan/ready-step.ts";
 
-export function reportOf(
-  step: string,
-  what: Pick<StepReport, "outcome" | "reasons"> & {
-    outputs: readonly DatasetRef[];
-    pins: readonly (Pin | undefined)[];
-  },
-): StepReport {
-  const outputs = what.outputs.map(({ metadata, id }, i) => {
-    const pin = what.pins[i];
+/** How a step ended well: what its outputs are, and what there is to say about it. */
+export interface StepOutcome {
+  outputs: DatasetRef[];
+  report: StepReport;
+}
+
+/** The step's `pins` are those from before the build moved any. */
+export function outcomeOf(
+  { step, pins }: Pick<ReadyStep, "step" | "pins">,
+  outputs: DatasetRef[],
+  how: Pick<StepReport, "outcome" | "reasons">,
+): StepOutcome {
+  const reports = outputs.map(({ metadata, id }, i) => {
+    const pin = pins[i];
     const previous = pin?.edited === false ? { id: pin.id, hashes: pin.metadata.hashes } : null;
     return { name: metadata.dataset_name, id, hashes: metadata.hashes, previous };
   });
-  return { step, outcome: what.outcome, reasons: what.reasons, outputs };
+  return { outputs, report: { step: step.name, outcome: how.outcome, reasons: how.reasons, outputs: reports } };
+}
+
+export function notReached(step: string): StepReport {
+  return { step, outcome: "skipped", reasons: [], outputs: [] };
 }

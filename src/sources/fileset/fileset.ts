@@ -12,7 +12,7 @@ import type { RawFile } from "../entry/datasource.ts";
 import { libraryContext } from "../library-context.ts";
 import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
-import { type FilesetFile, filesetOrigin, listingOf } from "./listing.ts";
+import { type FilesetFile, filesetOrigin, listingOf } from "../../store/listing.ts";
 import { cachedPath, FileLocations } from "./locations.ts";
 
 export type { FilesetFile };
@@ -157,27 +157,3 @@ export class Fileset {
   }
 }
 
-export function isFileset(metadata: Metadata): boolean {
-  return filesetOrigin(metadata) !== undefined;
-}
-
-/**
- * A fileset's files for the shared cache. `path` is the first place that has a file of the right size, whose hash the
- * caller has to check, or else the place in the cache, where nothing lies yet.
- */
-export function filesetFiles(
-  project: Project,
-  dataset: { data: unknown; metadata: Metadata },
-): { path: string; name: string; size: number; hash: Hash }[] {
-  const origin = filesetOrigin(dataset.metadata);
-  if (!origin) return [];
-  const whereabouts = new FileLocations(project, origin);
-  return (listingOf(dataset.data) ?? []).map((file) => {
-    const { path: name, size, hash } = file;
-    const hasSize = (path: string): boolean => {
-      const stats = statIfExists(path);
-      return stats?.isFile() === true && stats.size === size;
-    };
-    return { path: whereabouts.candidates(file).find(hasSize) ?? cachedPath(project, hash), name, size, hash };
-  });
-}

@@ -1,17 +1,19 @@
 import { join } from "node:path";
 import { isTemporary } from "../../base/disk/atomic.ts";
-import { namesIn } from "../../base/disk/files.ts";
-import { type Hash, hexOf } from "../../base/hash.ts";
+import { namesIn, statIfExists } from "../../base/disk/files.ts";
+import type { Hash } from "../../base/hash.ts";
 import type { Project } from "../../catalog/project.ts";
 import { asidePath } from "../download/records/records.ts";
 import { openDatasource, type RawFile } from "../entry/datasource.ts";
 import { type Place, personalBase, placeOf } from "../raw/location.ts";
 import { manifestIn, memberPath } from "../unpack/unpacked-folder.ts";
-import type { FilesetFile, FilesetOrigin } from "./listing.ts";
+import { type FilesetFile, type FilesetOrigin, filesetOrigin, listingOf } from "../../store/listing.ts";
+import { blobKey } from "../../store/cache-folder.ts";
+import type { Metadata } from "../../dataset/metadata.ts";
 
 /** Where a fileset's file lies once it has been pulled, or fetched from a bucket. */
 export function cachedPath({ paths }: Project, hash: Hash): string {
-  return join(paths.cache, "files", hexOf(hash));
+  return join(paths.cache, blobKey(hash));
 }
 
 const TRAILING_SLASHES = /\/+$/;
@@ -90,4 +92,28 @@ export class FileLocations {
     }
     return paths;
   }
+}
+
+/** A file of a fileset, with a place on this disk. */
+export interface LocatedFile {
+  name: string;
+  size: number;
+  hash: Hash;
+  /** The first place that has a file of the right size, whose hash is yet to be checked; else its place in the cache. */
+  path: string;
+}
+
+/** The files that a dataset lists, and where each is likely to be. A dataset that is no fileset has none. */
+export function filesetFiles(project: Project, dataset: { data: unknown; metadata: Metadata }): LocatedFile[] {
+  const origin = filesetOrigin(dataset.metadata);
+  if (!origin) return [];
+  const locations = new FileLocations(project, origin);
+  return (listingOf(dataset.data) ?? []).map((file) => {
+    const { path: name, size, hash } = file;
+    const hasSize = (path: string): boolean => {
+      const stats = statIfExists(path);
+      return stats?.isFile() === true && stats.size === size;
+    };
+    return { name, size, hash, path: locations.candidates(file).find(hasSize) ?? cachedPath(project, hash) };
+  });
 }

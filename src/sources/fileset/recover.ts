@@ -11,7 +11,7 @@ import { inspectRawFiles } from "../raw/state.ts";
 import { filesToRead } from "../read/files-to-read.ts";
 import type { SourceContext } from "../types.ts";
 import { packingInName } from "../unpack/packing.ts";
-import type { FilesetFile } from "./listing.ts";
+import type { FilesetFile } from "../../store/listing.ts";
 import { cachedPath } from "./locations.ts";
 
 export interface BucketJob {

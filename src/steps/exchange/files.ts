@@ -1,30 +1,19 @@
+import type { RunningStep } from "../kind.ts";
 import { mkdtemp, open } from "node:fs/promises";
 import { join } from "node:path";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { failure, hasCode } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
-import type { Notice } from "../../base/task.ts";
 import { quotedList } from "../../base/words.ts";
-import type { AnyDataset } from "../../dataset/dataset.ts";
 import { isFlatRecords, isTable } from "../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
 import type { WriteFormat } from "../../formats/names.ts";
 import { writeValue } from "../../formats/write.ts";
-import type { Job } from "../job.ts";
-import type { Context } from "../transformer.ts";
 import type { ExchangeKwargs, FormatChoice } from "./kwargs.ts";
 
 /** Linux starts no program with a variable of 128 KiB. One that gets that many paths as arguments can do without. */
 const LONGEST_VARIABLE = 128_000;
-
-/** A step that is running, as a built-in that starts another program sees it. */
-export interface Running {
-  job: Job;
-  inputs: ReadonlyMap<string, AnyDataset>;
-  context: Context;
-  warn(notice: Notice): void;
-}
 
 /** The paths of the files that another program reads and writes, by dataset. */
 export interface ExchangedFiles {
@@ -39,11 +28,13 @@ function chosen(choice: FormatChoice | undefined, name: string): WriteFormat | u
 }
 
 function naturalFormat(value: unknown): WriteFormat {
-  return isTable(value) || isFlatRecords(value) ? "csv" : isTypedArray(value) || isMatrix(value) ? "npy" : "json";
+  if (isTable(value) || isFlatRecords(value)) return "csv";
+  if (isTypedArray(value) || isMatrix(value)) return "npy";
+  return "json";
 }
 
 /** Writes the inputs into the step's scratch folder. */
-export async function writeInputFiles({ inputs, context }: Running, kwargs: ExchangeKwargs): Promise<ExchangedFiles> {
+export async function writeInputFiles({ inputs, context }: RunningStep, kwargs: ExchangeKwargs): Promise<ExchangedFiles> {
   checkNames("input_format", kwargs.input_format, [...inputs.keys()]);
   checkNames("output_format", kwargs.output_format, context.outputs);
   checkNames("read", kwargs.read, context.outputs);
@@ -63,16 +54,16 @@ export async function writeInputFiles({ inputs, context }: Running, kwargs: Exch
     }
     return path;
   };
-  const handover: ExchangedFiles = { inputs: new Map(), targets: new Map(), outputs: new Map() };
+  const exchanged: ExchangedFiles = { inputs: new Map(), targets: new Map(), outputs: new Map() };
   for (const [name, { data, target }] of inputs) {
     const format = chosen(kwargs.input_format, name) ?? naturalFormat(data);
-    handover.inputs.set(name, await save(data, { kind: "input", name }, format));
+    exchanged.inputs.set(name, await save(data, { kind: "input", name }, format));
     if (target !== undefined && target !== null)
-      handover.targets.set(name, await save(target, { kind: "target", name }, naturalFormat(target)));
+      exchanged.targets.set(name, await save(target, { kind: "target", name }, naturalFormat(target)));
   }
   for (const name of context.outputs)
-    handover.outputs.set(name, join(folder, `output.${name}.${chosen(kwargs.output_format, name) ?? "csv"}`));
-  return handover;
+    exchanged.outputs.set(name, join(folder, `output.${name}.${chosen(kwargs.output_format, name) ?? "csv"}`));
+  return exchanged;
 }
 
 function checkNames(key: string, byName: string | object | undefined, names: readonly string[]): void {
@@ -85,8 +76,8 @@ function checkNames(key: string, byName: string | object | undefined, names: rea
 
 /** What every program finds in its environment, whatever its language. */
 export function programEnvironment(
-  handover: ExchangedFiles,
-  { job }: Running,
+  exchanged: ExchangedFiles,
+  { job }: RunningStep,
   params: object,
 ): Record<string, string | undefined> {
   const json = (paths: Map<string, string>): string | undefined => {
@@ -95,9 +86,9 @@ export function programEnvironment(
   };
   return {
     ...process.env,
-    EDATA_INPUTS: json(handover.inputs),
-    EDATA_TARGETS: json(handover.targets),
-    EDATA_OUTPUTS: json(handover.outputs),
+    EDATA_INPUTS: json(exchanged.inputs),
+    EDATA_TARGETS: json(exchanged.targets),
+    EDATA_OUTPUTS: json(exchanged.outputs),
     EDATA_PARAMS: JSON.stringify(params),
     EDATA_SEED: String(numericSeed(job.seed)),
     // Python otherwise orders its sets anew in every run.
@@ -107,7 +98,6 @@ export function programEnvironment(
 
 /** A whole number that the generators of Python and R take. */
 export function numericSeed(seed: number | string): number {
-  return typeof seed === "number" && Number.isInteger(seed) && seed >= 0 && seed < 2 ** 31
-    ? seed
-    : Bun.hash.crc32(String(seed)) >>> 1;
+  const fitsAsItIs = typeof seed === "number" && Number.isInteger(seed) && seed >= 0 && seed < 2 ** 31;
+  return fitsAsItIs ? seed : Bun.hash.crc32(String(seed)) >>> 1;
 }

@@ -1,3 +1,4 @@
+import type { RunningStep } from "../kind.ts";
 import { copyFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { inFolder } from "../../base/disk/atomic.ts";
@@ -9,7 +10,6 @@ import type { ReadOptions } from "../../catalog/schemas/read-options.ts";
 import { type AnyDataset, Dataset } from "../../dataset/dataset.ts";
 import { readFormatOf } from "../../formats/names.ts";
 import { readFiles } from "../../formats/read.ts";
-import type { Running } from "./files.ts";
 import type { ExchangeKwargs } from "./kwargs.ts";
 
 /** A program writes no titles, totals, spacing or padding, so nothing of its table is taken for them. */
@@ -17,21 +17,21 @@ const AS_WRITTEN: ReadOptions = { header: true, skip_rows: 0, skip_footer: 0, sk
 
 /** Reads what the program wrote. `where` tells how it learns the path of an output that it left out. */
 export async function readOutputFiles(
-  running: Running,
-  handed: { outputs: Map<string, string>; kwargs: ExchangeKwargs },
+  running: RunningStep,
+  exchanged: { outputs: Map<string, string>; kwargs: ExchangeKwargs },
   where: (name: string) => string,
 ): Promise<Map<string, AnyDataset>> {
   const datasets = new Map<string, AnyDataset>();
-  for (const [name, path] of handed.outputs) {
+  for (const [name, path] of exchanged.outputs) {
     if (!statIfExists(path)?.isFile())
       throw failure("STEP_FAILED", `It wrote no file for "${name}"`, { hint: `Write it to ${where(name)}.` });
-    datasets.set(name, await readOutput(running, { name, path }, getOwn(handed.kwargs.read, name) ?? {}));
+    datasets.set(name, await readOutput(running, { name, path }, getOwn(exchanged.kwargs.read, name) ?? {}));
   }
   return datasets;
 }
 
 async function readOutput(
-  { job, warn }: Running,
+  { files, warn }: RunningStep,
   { name, path }: { name: string; path: string },
   given: ReadOptions,
 ): Promise<AnyDataset> {
@@ -46,7 +46,7 @@ async function readOutput(
     return new Dataset({ data, target });
   } catch (error) {
     if (!hasCode(error, "BAD_INPUT")) throw error;
-    const kept = `${job.logStem}.unreadable`;
+    const kept = `${files.logStem}.unreadable`;
     inFolder(dirname(kept), () => copyFileSync(path, kept));
     throw failure("STEP_FAILED", error.message, {
       location: { ...error.location, file: kept },

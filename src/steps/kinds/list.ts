@@ -1,48 +1,32 @@
-import { Observations } from "../../base/disk/observations.ts";
-import { failure } from "../../base/errors.ts";
-import { getOwn } from "../../base/json.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
 import { FROM_DATASOURCE } from "../../graph/step.ts";
-import { type InspectContext, type InspectRequest, type Part, unlessEmpty } from "../kind.ts";
-import { checkKwargs } from "../kwargs.ts";
-import { inspectFunction } from "./typescript/inspect.ts";
+import type { StepKind } from "../kind.ts";
 
-type Surveyor = (context: InspectContext, request: InspectRequest) => Promise<Part>;
+type LoadKind = () => Promise<{ default: StepKind }>;
 
-/** The built-ins that bring files or code of the user's into the recipe. */
-const SURVEYORS: Record<string, () => Promise<Surveyor>> = {
-  [FROM_DATASOURCE]: async () => (await import("./source/kind.ts")).surveySourcePart,
-  "edata.command": async () => (await import("./command/kind.ts")).surveyCommand,
-  "edata.notebook": async () => (await import("./notebook/kind.ts")).surveyNotebook,
-};
+/** The kinds that have one name. Each is loaded only when a step uses it. */
+const KINDS_BY_NAME = new Map<string, LoadKind>([
+  [FROM_DATASOURCE, () => import("./source/kind.ts")],
+  ["edata.command", () => import("./command/kind.ts")],
+  ["edata.notebook", () => import("./notebook/kind.ts")],
+]);
 
-/** Finds out what a transformation is today, without running any of the user's code. */
-export async function surveyPart(context: InspectContext, request: InspectRequest): Promise<Part> {
-  const { name, kwargs, namePath } = request.transformation;
-  if (!name.startsWith("edata.")) {
-    const { recipe, program } = await inspectFunction(context, request, name);
-    return {
-      recipe: { function: name, kwargs: unlessEmpty(kwargs), ...recipe },
-      action: async () => ({ kind: "function", name, kwargs, program: await program() }),
-    };
-  }
-  // It looks at whatever its arguments might name, in ways of its own.
-  if (name === "edata.command") Observations.incomplete();
-  const surveyor = await getOwn(SURVEYORS, name)?.();
-  if (surveyor) return surveyor(context, request);
-  const { BUILTINS } = await import("./builtin/registry.ts");
-  const builtin = getOwn(BUILTINS, name);
-  if (!builtin) {
-    const names = Object.keys({ ...BUILTINS, ...SURVEYORS }).sort();
-    throw failure("NOT_FOUND", `Step "${request.step.name}" calls "${name}", which is not built in`, {
-      location: request.locate(namePath),
-      hint: didYouMean(name, names) ?? `The built-ins are ${quotedList(names, names.length)}.`,
-    });
-  }
-  checkKwargs(builtin, request);
-  return {
-    recipe: { function: name, version: builtin.version, kwargs: unlessEmpty(kwargs) },
-    action: async () => ({ kind: "builtin", name, kwargs }),
-  };
+async function loadBuiltins(): ReturnType<LoadKind> {
+  const { builtinKind } = await import("./builtin/kind.ts");
+  return { default: builtinKind([...KINDS_BY_NAME.keys()]) };
+}
+
+/** The kinds that own every name of some form. The first that fits is taken. */
+const KINDS_BY_FORM: [form: RegExp, load: LoadKind][] = [[/^edata\./, loadBuiltins]];
+
+/** Any other name is that of a TypeScript function. */
+const DEFAULT_KIND: LoadKind = () => import("./typescript/kind.ts");
+
+const loaded = new Map<LoadKind, StepKind>();
+
+/** The kind of step that a transformation of this name is. */
+export async function stepKindOf(name: string): Promise<StepKind> {
+  const load = KINDS_BY_NAME.get(name) ?? KINDS_BY_FORM.find(([form]) => form.test(name))?.[1] ?? DEFAULT_KIND;
+  const kind = loaded.get(load) ?? (await load()).default;
+  loaded.set(load, kind);
+  return kind;
 }

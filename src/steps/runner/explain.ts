@@ -1,52 +1,23 @@
-import { join } from "node:path";
-import { portablePath } from "../../base/disk/files.ts";
-import { EasydataError, failure, type Location } from "../../base/errors.ts";
-import { describeThrown, stackFrames } from "../../base/thrown.ts";
-import { scriptName } from "../kinds/typescript/evaluate.ts";
-import { type Program, sourceLocator } from "../kinds/typescript/program.ts";
+import { EasydataError, type ErrorCode, failure } from "../../base/errors.ts";
+import { describeThrown } from "../../base/thrown.ts";
+import type { ErrorTrace } from "../kind.ts";
 
-const MOST_FRAMES = 8;
 const TABLE_AS_ARRAY = /^TypeError: \S*\bdata\.\w+ is not a function/;
 const TABLE_HINT = "If that is a table, use data.toArray() for its rows, or aq.fromArrow(data) for Arquero's verbs.";
 
-interface Frame {
-  caller: string | undefined;
-  location: Location;
-}
-
-export interface Circumstances {
-  step: string;
-  root: string;
-  programs: readonly Program[];
-  /** Where in the step it happened, such as `in cell 3`. */
-  within?: ((location: Location | undefined) => { words: string; location: Location | undefined }) | undefined;
-}
-
-/** Words whatever a step threw, with the user's own file and line and none of our frames. */
-export function explain(thrown: unknown, { step, root, programs, within }: Circumstances): EasydataError {
+/** Words whatever a step threw, with the place in the user's code and none of our frames. */
+export function explain(thrown: unknown, step: string, trace: ErrorTrace = {}): EasydataError {
   const ours = thrown instanceof EasydataError ? thrown : undefined;
-  const frames = userFrames(thrown, root, programs);
-  const place = within?.(frames[0]?.location) ?? { words: "", location: frames[0]?.location };
-  const callers = (within ? [] : frames.slice(1, MOST_FRAMES)).map(({ caller, location: { file, line, column } }) => {
-    return `\n  called from ${caller ? `${caller}, ` : ""}${portablePath(root, file)}:${line}:${column}`;
+  const cause = ours?.message ?? describeThrown(thrown);
+  const callers = (trace.callers ?? []).map((caller) => `\n  called from ${caller}`).join("");
+  return failure(codeOf(ours), `Step "${step}" failed${trace.within ?? ""}: ${cause}${callers}`, {
+    location: ours?.location ?? trace.location,
+    hint: ours?.hint ?? (TABLE_AS_ARRAY.test(describeThrown(thrown)) ? TABLE_HINT : undefined),
   });
-  const code = ours && ours.code !== "INTERNAL" ? ours.code : "STEP_FAILED";
-  return failure(
-    code === "BAD_VALUE" ? "STEP_FAILED" : code,
-    `Step "${step}" failed${place.words}: ${ours?.message ?? describeThrown(thrown)}${callers.join("")}`,
-    {
-      location: ours?.location ?? place.location,
-      hint: ours?.hint ?? (TABLE_AS_ARRAY.test(describeThrown(thrown)) ? TABLE_HINT : undefined),
-    },
-  );
 }
 
-function userFrames(thrown: unknown, root: string, programs: readonly Program[]): Frame[] {
-  const locators = new Map(programs.map((program) => [scriptName(program), sourceLocator(root, program.sourceMap)]));
-  return stackFrames(thrown).flatMap(({ caller, file, line, column }) => {
-    const locator = locators.get(file.slice(file.lastIndexOf("edata-step-")));
-    const loadedByBun = file.startsWith(join(root, "src", "user")) ? { file, line, column } : undefined;
-    const location = locator?.(line, column) ?? loadedByBun;
-    return location ? [{ caller, location }] : [];
-  });
+/** Inside a step, a bad value or an unexpected fault is the step's failure, and not the command's or edata's. */
+function codeOf(error: EasydataError | undefined): ErrorCode {
+  if (!error || error.code === "INTERNAL" || error.code === "BAD_VALUE") return "STEP_FAILED";
+  return error.code;
 }

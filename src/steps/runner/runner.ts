@@ -4,7 +4,7 @@ import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
 import { ownCommand, ownEnvironment, RUNNER_ARGUMENT } from "../../base/own-process.ts";
-import type { FromRunner, Job, JobResult, StepSignal, ToRunner } from "../job.ts";
+import type { FromRunner, Job, JobFiles, JobResult, StepSignal, ToRunner } from "../job.ts";
 
 const OUTPUT_POLL_MS = 40;
 /** How long a step has to heed `context.signal` before it is killed. */
@@ -45,7 +45,7 @@ export class Runner {
     });
   }
 
-  async run(job: Job, task: StepTask): Promise<JobResult> {
+  async run(job: Job, files: JobFiles, task: StepTask): Promise<JobResult> {
     const { promise, resolve, reject } = Promise.withResolvers<JobResult>();
     const timers: Timer[] = [setInterval(() => this.#output.drain(task), OUTPUT_POLL_MS)];
     let stopped: EasydataError | undefined;
@@ -69,7 +69,7 @@ export class Runner {
       timers.push(setTimeout(() => stop(timedOut(job)), delay));
     }
     task.signal.addEventListener("abort", interrupt);
-    this.#send({ type: "job", job });
+    this.#send({ type: "job", job, files });
     if (task.signal.aborted) interrupt();
     try {
       return await promise;

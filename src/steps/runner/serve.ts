@@ -1,5 +1,5 @@
 import { type EasydataError, errorToJson, failure } from "../../base/errors.ts";
-import type { FromRunner, Job, ToRunner } from "../job.ts";
+import type { FromRunner, ToRunner } from "../job.ts";
 import { type Library, provideModules } from "../kinds/typescript/modules.ts";
 import { StepRun } from "./step-run.ts";
 
@@ -39,8 +39,8 @@ export function serve(library: Library): void {
     if (run) finish(run, { type: "failed", error: errorToJson(run.explain(error)) });
   };
 
-  const start = async (job: Job): Promise<void> => {
-    const run = new StepRun(job, library, (signal) => send({ type: "signal", signal }));
+  const start = async (request: ToRunner & { type: "job" }): Promise<void> => {
+    const run = new StepRun(request, library, (signal) => send({ type: "signal", signal }));
     current = run;
     // The channel must not keep the event loop alive, so that it empties if the step waits for what cannot happen.
     channel?.unref();
@@ -66,7 +66,7 @@ export function serve(library: Library): void {
   Error.stackTraceLimit = 100;
   provideModules(library);
   process.on("message", (message: ToRunner) => {
-    if (message.type === "job") start(message.job);
+    if (message.type === "job") start(message);
     else current?.abort();
   });
   process.on("uncaughtException", (error) => fail(current, error));

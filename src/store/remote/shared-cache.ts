@@ -3,13 +3,14 @@ import { dirname, join } from "node:path";
 import { discard, moveIntoPlace, temporaryPath } from "../../base/disk/atomic.ts";
 import { readTextIfExists } from "../../base/disk/files.ts";
 import { failure, hasCode } from "../../base/errors.ts";
-import { fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
+import { fileAlgorithmOf, type Hash, hashOnce } from "../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import { Limiter } from "../../base/limiter.ts";
 import type { Task } from "../../base/task.ts";
 import type { Project } from "../../catalog/project.ts";
+import { blobKey, datasetKey, recordKey } from "../cache-folder.ts";
 import type { FileHashes } from "../file-hashes.ts";
-import { parseRecord, RECORD_FORMAT, type RecipeRecord, recordName, recordText } from "../records.ts";
+import { parseRecord, RECORD_FORMAT, type RecipeRecord, recordText } from "../records.ts";
 import { StatIndex } from "../stat-index.ts";
 import type { DatasetRef, Store } from "../store.ts";
 import { openRemote } from "./open.ts";
@@ -31,10 +32,6 @@ interface SharedObject {
   content?: string;
   isRight(path: string): Promise<boolean> | boolean;
 }
-
-// docs/sharing.md specifies these names.
-const datasetKey = (id: Hash): string => `${hexOf(id)}.dataset`;
-const fileKey = (hash: Hash): string => `files/${hexOf(hash)}`;
 
 /** A record from a later edata is not damage, and so must not be repaired. */
 function recordTextIn(path: string): string | undefined {
@@ -65,7 +62,7 @@ export type Pushed = "uploaded" | "present";
 export class SharedCache {
   readonly #transfers: Transfers;
   readonly #local: { project: Project; task: Task; store: Store; files: FileHashes };
-  readonly #findings: StatIndex;
+  readonly #checks: StatIndex;
   readonly #slots = new Limiter(AT_ONCE);
   readonly #underWay = new Map<string, Promise<unknown>>();
   readonly #damaged = new Set<string>();
@@ -74,7 +71,7 @@ export class SharedCache {
   constructor(address: string, local: { project: Project; task: Task; store: Store; files: FileHashes }) {
     this.#transfers = new Transfers(openRemote(address, local.project), local.task);
     this.#local = local;
-    this.#findings = new StatIndex(join(local.project.paths.index, "remote.json"));
+    this.#checks = new StatIndex(join(local.project.paths.index, "remote.json"));
   }
 
   get label(): string {
@@ -111,7 +108,7 @@ export class SharedCache {
 
   /** Whether a pull by this object has found the content with that id or hash to be damaged. */
   foundDamaged(hash: Hash): boolean {
-    return this.#damaged.has(datasetKey(hash)) || this.#damaged.has(fileKey(hash));
+    return this.#damaged.has(datasetKey(hash)) || this.#damaged.has(blobKey(hash));
   }
 
   /** The dataset's path in the local cache; `undefined` if the remote has no sound copy. */
@@ -126,7 +123,7 @@ export class SharedCache {
   pullRecord(recipe: Hash): Promise<RecipeRecord | undefined> {
     const read = (path: string): RecipeRecord | undefined => parseRecord(recordTextIn(path), recipe);
     return this.#pull(
-      { key: recordName(recipe), content: "a record", isRight: (path) => read(path) !== undefined },
+      { key: recordKey(recipe), content: "a record", isRight: (path) => read(path) !== undefined },
       read,
     );
   }
@@ -135,7 +132,7 @@ export class SharedCache {
   pushRecord(record: RecipeRecord): Promise<Pushed> {
     const text = recordText(record);
     const object = {
-      key: recordName(record.recipe),
+      key: recordKey(record.recipe),
       content: hashOnce("xxh64", text),
       isRight: (path: string) => recordTextIn(path) === text,
     };
@@ -158,7 +155,7 @@ export class SharedCache {
   }
 
   close(): void {
-    this.#findings.save();
+    this.#checks.save();
   }
 
   #dataset({ metadata, id }: DatasetRef): SharedObject {
@@ -173,15 +170,15 @@ export class SharedCache {
   #file({ name, size, hash }: SharedFile): SharedObject {
     const isRight = async (path: string): Promise<boolean> =>
       (await this.#local.files.of(path, fileAlgorithmOf(hash)))?.hash === hash;
-    return { key: fileKey(hash), label: name, shown: size >= SHOWN_BYTES, isRight };
+    return { key: blobKey(hash), label: name, shown: size >= SHOWN_BYTES, isRight };
   }
 
-  #finding({ key }: SharedObject, version: string): string | undefined {
-    return this.#findings.get(`${this.label} ${key}`, version);
+  #lastCheck({ key }: SharedObject, version: string): string | undefined {
+    return this.#checks.get(`${this.label} ${key}`, version);
   }
 
   #note(object: SharedObject, version: string, isRight: boolean): void {
-    this.#findings.set(`${this.label} ${object.key}`, version, isRight ? (object.content ?? "right") : DAMAGED);
+    this.#checks.set(`${this.label} ${object.key}`, version, isRight ? (object.content ?? "right") : DAMAGED);
   }
 
   /** Two callers that want the same thing at the same time share one transfer. */
@@ -195,7 +192,7 @@ export class SharedCache {
 
   async #has(object: SharedObject): Promise<boolean> {
     const version = await this.#slots.run(() => this.#transfers.version(object.key));
-    return version !== undefined && this.#finding(object, version) !== DAMAGED;
+    return version !== undefined && this.#lastCheck(object, version) !== DAMAGED;
   }
 
   #pull<T>(object: SharedObject, take: (temporary: string) => Promise<T> | T): Promise<T | undefined> {
@@ -203,7 +200,7 @@ export class SharedCache {
       // What has just failed its check is not downloaded again, unless it has been replaced since.
       const version = this.#down ? undefined : await this.#transfers.version(object.key);
       if (version === undefined) return undefined;
-      if (this.#damaged.has(object.key) && this.#finding(object, version) === DAMAGED) return undefined;
+      if (this.#damaged.has(object.key) && this.#lastCheck(object, version) === DAMAGED) return undefined;
       const taken = await this.#inspect(object, { version, shown: object.shown ?? false }, take);
       if (taken !== undefined) return taken;
       this.#damaged.add(object.key);
@@ -217,7 +214,7 @@ export class SharedCache {
       const version = await this.#transfers.version(object.key);
       if (version !== undefined) {
         // An object that someone else put there is read once: only its bytes can tell that it needs no repair.
-        const known = this.#finding(object, version);
+        const known = this.#lastCheck(object, version);
         if (known === (object.content ?? "right")) return "present";
         if (known !== DAMAGED && (await this.#inspect(object, { version, shown: false }, () => true))) return "present";
         if (object.label) this.#warnOfDamage(object, "It is being replaced.");

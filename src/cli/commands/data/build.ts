@@ -1,4 +1,5 @@
 import { Command, Option } from "clipanion";
+import type { Executor } from "../../../engine/executors/executor.ts";
 import type { BuildOptions } from "../../../engine/run/options.ts";
 import { type Scope, scopeOf, targetsOf } from "../../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../../engine/workspace.ts";
@@ -49,7 +50,7 @@ export default class BuildCommand extends EdataCommand {
     const scopeIn = (workspace: Workspace): Scope => scopeOf(workspace, targetsOf(workspace, this.names, params));
     if (this.dryRun) {
       const { dryRun } = await import("../../report/dry-run.ts");
-      return this.withWorkspace((workspace) => dryRun(workspace, scopeIn(workspace), this.exhaustive), this);
+      return this.withWorkspace((workspace) => dryRun(workspace, scopeIn(workspace), this), this);
     }
     if (!this.watch) return this.#build(scopeIn, jobs);
     const { watch } = await import("../../watch.ts");
@@ -68,20 +69,22 @@ export default class BuildCommand extends EdataCommand {
       if (idleSteps !== undefined) return idleSteps;
       const scope = scopeIn(workspace);
       const publish = this.names.length > 0 ? scope.targets : workspace.graph.sinks;
-      const options: BuildOptions = { jobs, accept, exhaustive, keepGoing, push, publish };
       if (push) await requireRemote(workspace, "--push", { toWrite: true });
-      if (queue === undefined) {
-        const built = await (await import("../../../engine/run/build.ts")).build(workspace, scope, options);
-        if (built.errors.length === 0) memo?.keep(built.steps.length);
-        return built;
-      }
-      const { buildOnQueue } = await import("../../../engine/executors/queue/build.ts");
-      return buildOnQueue(workspace, scope, {
-        ...options,
-        url: queue,
-        patienceMs: parseSeconds("--queue-wait", this.queueWait),
-      });
+      const executor = await this.#executor(workspace);
+      const options: BuildOptions = { jobs, accept, exhaustive, keepGoing, push, publish, executor };
+      const { build } = await import("../../../engine/run/build.ts");
+      const built = await build(workspace, scope, options);
+      if (built.errors.length === 0) memo?.keep(built.steps.length);
+      return built;
     }, this);
     return typeof result === "number" ? idleResult(result) : buildResult(result, startedAt);
+  }
+
+  /** What runs steps elsewhere, if the flags ask for that. */
+  async #executor(workspace: Workspace): Promise<Executor | undefined> {
+    if (this.queue === undefined) return undefined;
+    const patienceMs = parseSeconds("--queue-wait", this.queueWait);
+    const { QueueExecutor } = await import("../../../engine/executors/queue/executor.ts");
+    return QueueExecutor.connect(workspace, { url: this.queue, patienceMs });
   }
 }

@@ -1,7 +1,7 @@
 import { Command, Option } from "clipanion";
 import { readDatasetFile } from "../../../dataset/file/read.ts";
 import { isTable } from "../../../dataset/table/convert.ts";
-import { planOf } from "../../../engine/plan/plan.ts";
+import { planOf } from "../../../engine/lookups.ts";
 import { load, oneTarget } from "../../../engine/run/load.ts";
 import { scopeOf } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
@@ -103,7 +103,7 @@ export default class DiffCommand extends EdataCommand {
     const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
     const old = pinAt(workspace.project, revision, name);
     // This comes before the build, which replaces the copy in data/processed: that may be the last of the old version.
-    const oldFile = old && (await workspace.obtain(old));
+    const oldFile = old && (await workspace.findOrPull(old));
     const current = await load(workspace, name, { jobs });
     const key = this.key.length > 0 ? keyColumns(this.key, current.data) : [];
     const about = { name, revision, steps: old ? changesSince(workspace.project, revision, old) : [] };

@@ -1,6 +1,6 @@
 import { Command, Option } from "clipanion";
 import { readOutlines } from "../../../dataset/file/outline.ts";
-import { planOf } from "../../../engine/plan/plan.ts";
+import { planOf } from "../../../engine/lookups.ts";
 import { oneTarget } from "../../../engine/run/load.ts";
 import { scopeOf } from "../../../engine/scope.ts";
 import { renderShow, type Shown } from "../../../views/show.ts";

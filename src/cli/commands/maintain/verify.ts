@@ -3,7 +3,8 @@ import { distinctErrors } from "../../../base/errors.ts";
 import { formatBytes, plural, quotedList } from "../../../base/words.ts";
 import { reproduce } from "../../../engine/maintain/reproduce.ts";
 import { verify } from "../../../engine/maintain/verify.ts";
-import { type Plan, planOf, type State } from "../../../engine/plan/plan.ts";
+import { planOf } from "../../../engine/lookups.ts";
+import { type Plan, type State } from "../../../engine/plan/plan.ts";
 import type { BuildResult } from "../../../engine/run/build.ts";
 import { scopeOf, targetsOrAll } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
@@ -16,10 +17,10 @@ function isAsPinned(found: { state: State } | undefined): boolean {
   return found?.state === "current" || found?.state === "missing";
 }
 
-function rerunSentence({ steps, errors }: BuildResult, found: Plan): string {
+function rerunSentence({ steps, errors }: BuildResult, plan: Plan): string {
   const failed = steps.find(({ outcome }) => outcome === "failed")?.step;
   if (failed === undefined) return errors.length > 0 ? "" : `Ran ${plural(steps.length, "step")} again: all as pinned.`;
-  const wasAsPinned = isAsPinned(found.steps.find(({ step }) => step.name === failed));
+  const wasAsPinned = isAsPinned(plan.steps.find(({ step }) => step.name === failed));
   return `Step "${failed}" ${wasAsPinned ? "does not repeat" : "is not as pinned, so it cannot be checked"}.`;
 }
 
@@ -46,26 +47,27 @@ export default class VerifyCommand extends EdataCommand {
 
   async run(): Promise<Outcome> {
     const jobs = parseJobs(this.jobs);
-    const { found, stored, rerun } = await this.withWorkspace(
+    const { plan, stored, rerun } = await this.withWorkspace(
       async (workspace) => {
         const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parseParams(this)));
-        const found = await planOf(workspace, scope);
+        const plan = await planOf(workspace, scope);
         // A member of a family that was once loaded, but that no bare build keeps up to date, may rightly be stale.
         const listed = new Set(this.names.length > 0 ? scope.targets : workspace.graph.datasets);
-        const toRerun = scope.targets.filter((name) => listed.has(name) || isAsPinned(found.datasets.get(name)));
+        const toRerun = scope.targets.filter((name) => listed.has(name) || isAsPinned(plan.datasets.get(name)));
         return {
-          found,
-          stored: await this.#verify(workspace, found),
+          plan,
+          stored: await this.#verify(workspace, plan),
           rerun: this.reproduce ? await reproduce(workspace, scopeOf(workspace, toRerun), jobs) : undefined,
         };
       },
       { offline: this.offline, frozen: true, distrust: true },
     );
-    const read = `Checked ${plural(stored.files, "file")} (${formatBytes(stored.bytes)}): ${stored.errors.length > 0 ? plural(stored.errors.length, "problem") : "all sound"}.`;
+    const verdict = stored.errors.length > 0 ? plural(stored.errors.length, "problem") : "all sound";
+    const read = `Checked ${plural(stored.files, "file")} (${formatBytes(stored.bytes)}): ${verdict}.`;
     const lines = [
       read,
       stored.absent.length > 0 && `Not on this machine: ${quotedList(stored.absent)}.`,
-      rerun && rerunSentence(rerun, found),
+      rerun && rerunSentence(rerun, plan),
     ].filter(Boolean);
     summariseSteps("edata verify", rerun?.steps ?? [], lines.join(" "));
     return {
@@ -80,12 +82,12 @@ export default class VerifyCommand extends EdataCommand {
     };
   }
 
-  async #verify(workspace: Workspace, found: Plan): ReturnType<typeof verify> {
-    const result = await verify(workspace, found, this.names.length === 0);
+  async #verify(workspace: Workspace, plan: Plan): ReturnType<typeof verify> {
+    const result = await verify(workspace, plan, this.names.length === 0);
     // Raw files and pins are checked on the way; code that does not load is for "status" to report.
     return {
       ...result,
-      errors: [...errorsIn(found).filter(({ name }) => name === "ValidationError"), ...result.errors],
+      errors: [...errorsIn(plan).filter(({ name }) => name === "ValidationError"), ...result.errors],
     };
   }
 }

@@ -8,7 +8,7 @@ import type { Workspace } from "../../../engine/workspace.ts";
 import { graphWith } from "../../../graph/edit.ts";
 import { combinations, fillText } from "../../../graph/params.ts";
 import { makeStep } from "../../../graph/step.ts";
-import { surveyPart } from "../../../steps/kinds/list.ts";
+import { stepKindOf } from "../../../steps/kinds/list.ts";
 import { scaffold } from "../../../steps/kinds/typescript/compiler/scaffold.ts";
 import { reportKeptAndDropped } from "../../add/draft.ts";
 import { refuseScripts } from "../../add/script-as-function.ts";
@@ -97,7 +97,8 @@ export default class AddStepCommand extends EdataCommand {
     const code = new Map<string, FileContent>();
     for (const [i, transformation] of step.transformations.entries()) {
       if (transformation.name.startsWith("edata.")) {
-        if (params) await surveyPart(workspace, { step, transformation, pinned: undefined, locate: () => undefined });
+        const kind = await stepKindOf(transformation.name);
+        if (params) await kind.inspect(workspace, { step, transformation, pinned: undefined, locate: () => undefined });
         continue;
       }
       const isLast = i === step.transformations.length - 1;

@@ -16,9 +16,9 @@ const COUNT_WORKERS_EVERY_MS = 1000;
 /** Time enough for every requester of a step to read its answer. */
 const KEEP_ANSWERS = { age: 600 };
 
-export interface Request {
+export interface Submission {
   id: string;
-  ticket: RunRequest;
+  request: RunRequest;
   /** Whether the answer that an earlier build got can be believed. */
   stillHolds(answer: Answer): Promise<boolean>;
   /** Whether to withdraw the step, if no worker has started it. */
@@ -58,19 +58,26 @@ export class QueueClient {
   }
 
   /** Has a step run, and relays what it says. A job that is under way with the same id is joined. */
-  async ask(request: Request, task: StepTask): Promise<Answer> {
-    const { id, ticket } = request;
+  async ask(submission: Submission, task: StepTask): Promise<Answer> {
+    const { id, request } = submission;
     let isOurs = false;
     let relayed = 0;
     const poll = async (): Promise<Answer | undefined> => {
       const state = await this.#queue.getJobState(id);
       const ended = state === "completed" || state === "failed" ? await this.#queue.getJob(id) : undefined;
-      if (!(isOurs && (ended || state === "active")) && request.isUnwanted()) throw new Blocked();
-      if (ended && !isOurs && !(state === "completed" && (await request.stillHolds(ended.returnvalue))))
-        return void (await this.#queue.remove(id));
+      const hasStarted = isOurs && (ended !== undefined || state === "active");
+      if (!hasStarted && submission.isUnwanted()) throw new Blocked();
+      if (ended && !isOurs) {
+        // The job is left from an earlier build. Unless its answer still holds, it makes way for a new one.
+        const stillHolds = state === "completed" && (await submission.stillHolds(ended.returnvalue));
+        if (!stillHolds) {
+          await this.#queue.remove(id);
+          return undefined;
+        }
+      }
       if (state === "unknown") {
         const options = { jobId: id, removeOnComplete: KEEP_ANSWERS, removeOnFail: KEEP_ANSWERS };
-        await this.#queue.add(ticket.work.step, ticket, options);
+        await this.#queue.add(request.job.step, request, options);
         relayed = 0;
       }
       isOurs = true;
@@ -78,7 +85,7 @@ export class QueueClient {
       relayed += logs.length;
       for (const row of logs) for (const signal of (parseOrUndefined(row) ?? []) as StepSignal[]) task.emit(signal);
       if (ended && state === "failed") {
-        throw failure("QUEUE_FAILED", `No worker could finish step "${ticket.work.step}": ${ended.failedReason}`, {
+        throw failure("QUEUE_FAILED", `No worker could finish step "${request.job.step}": ${ended.failedReason}`, {
           hint: "It may be killing its workers, for instance by running out of memory. See their output.",
         });
       }
@@ -107,14 +114,14 @@ export class QueueClient {
         if (answer) return answer;
       } catch (error) {
         if (error instanceof EasydataError || error instanceof Blocked) throw error;
-        this.#bearOutage(error);
+        this.#waitOutOutage(error);
       }
       await Bun.sleep(pause);
     }
     throw interrupted();
   }
 
-  #bearOutage(error: unknown): void {
+  #waitOutOutage(error: unknown): void {
     this.#noWorkerSince = undefined;
     this.#downSince ??= performance.now();
     if (isRefusal(error)) this.#failure ??= redisError("Cannot use", this.#url, error);

@@ -1,121 +1,104 @@
 import { resolve } from "node:path";
-import { EasydataError, errorFromJson, failure } from "../../../base/errors.ts";
+import { type EasydataError, errorFromJson, failure } from "../../../base/errors.ts";
 import { hexOf } from "../../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../../base/limiter.ts";
-import { VERSION } from "../../../base/version.ts";
-import { datasourcesOf } from "../../../graph/step.ts";
-import { isFileset } from "../../../sources/fileset/fileset.ts";
 import type { JobResult } from "../../../steps/job.ts";
-import type { StepTask } from "../../../steps/runner/runner.ts";
+import { hasBlobs } from "../../../store/listing.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
-import { refOf } from "../../../store/store.ts";
-import type { Workspace } from "../../workspace.ts";
-import type { Executor, Order, Staged } from "../executor.ts";
-import type { LocalExecutor } from "../local.ts";
-import type { QueueClient } from "./client.ts";
-import type { Answer, RunRequest } from "./protocol.ts";
+import { type DatasetRef, refOf } from "../../../store/store.ts";
+import { Declined } from "../../interruptions.ts";
+import type { ReadyStep } from "../../plan/ready-step.ts";
+import { requireRemote, type Workspace } from "../../workspace.ts";
+import type { Execution, Executor } from "../executor.ts";
+import { prepareJob } from "../prepare-job.ts";
+import { QueueClient } from "./client.ts";
+import { type Answer, QUEUE_VERSION } from "./protocol.ts";
 
 /** How many steps are on the queue at a time. The workers decide how many of them run. */
 const MOST_QUEUED = 256;
 
-/** Raw files, filesets and private data are on the requester's machine, and stay there. */
-function mustStayHere({ survey, inputs, private: isPrivate }: Order): boolean {
-  return isPrivate || datasourcesOf(survey.step).length > 0 || inputs.some(({ metadata }) => isFileset(metadata));
-}
-
-interface Parts {
-  local: LocalExecutor;
-  shared: SharedCache;
-  client: QueueClient;
-  /** Without it, one failure withdraws the steps that no worker has started. */
-  keepGoing: boolean;
-}
-
 /** Runs steps on workers. Their inputs and outputs go through the shared cache, and this process alone writes pins. */
 export class QueueExecutor implements Executor {
   readonly #workspace: Workspace;
-  readonly #local: LocalExecutor;
   readonly #shared: SharedCache;
   readonly #client: QueueClient;
   readonly #slots = new Limiter(MOST_QUEUED);
-  readonly #keepGoing: boolean;
-  #hasFailed = false;
 
-  constructor(workspace: Workspace, parts: Parts) {
-    this.#keepGoing = parts.keepGoing;
+  private constructor(workspace: Workspace, shared: SharedCache, client: QueueClient) {
     this.#workspace = workspace;
-    this.#local = parts.local;
-    this.#shared = parts.shared;
-    this.#client = parts.client;
+    this.#shared = shared;
+    this.#client = client;
   }
 
-  async stage(order: Order): Promise<Staged> {
-    const { slots, run } = await (mustStayHere(order) ? this.#local.stage(order) : this.#stageOnQueue(order));
-    const noteFailure = (error: unknown): never => {
-      this.#hasFailed ||= error instanceof EasydataError;
-      throw error;
+  /** Throws if the shared cache or Redis is not there, so that the build fails before any step runs. */
+  static async connect(workspace: Workspace, options: { url: string; patienceMs: number }): Promise<QueueExecutor> {
+    const shared = await requireRemote(workspace, "--queue", { toWrite: true });
+    const client = await QueueClient.connect(options.url, { task: workspace.task, patienceMs: options.patienceMs });
+    return new QueueExecutor(workspace, shared, client);
+  }
+
+  /** Raw files, filesets and private data are on the requester's machine, and stay there. */
+  accepts({ transformations, inputs, private: isPrivate }: ReadyStep): boolean {
+    const readsRawFiles = transformations.some(({ needsThisMachine }) => needsThisMachine);
+    return !isPrivate && !readsRawFiles && !inputs.some(({ metadata }) => hasBlobs(metadata));
+  }
+
+  /** The inputs that the shared cache lacks, which `run` uploads. */
+  async neededInputs({ inputs }: ReadyStep): Promise<DatasetRef[]> {
+    const isShared = await allSettledOrThrow(inputs.map((input) => this.#shared.hasDataset(input)));
+    return inputs.filter((_, i) => !isShared[i]);
+  }
+
+  withSlot<T>(_step: ReadyStep, work: () => Promise<T>): Promise<T> {
+    return this.#slots.run(work);
+  }
+
+  async run(step: ReadyStep, execution: Execution): Promise<JobResult> {
+    await this.#uploadInputs(step, execution.inputPaths);
+    const job = await prepareJob(step, this.#workspace.project.algorithm);
+    // Builds that need the same recipe share one job, unless one of them asks for a run of its own.
+    const suffix = execution.exhaustive ? `-${crypto.randomUUID()}` : "";
+    const submission = {
+      id: `r${hexOf(job.recipeHash)}${suffix}`,
+      request: { version: QUEUE_VERSION, job, remote: this.#shared.label },
+      isUnwanted: execution.isStopping,
+      stillHolds: (earlier: Answer) => this.#isDelivered(earlier),
     };
-    return { slots, run: (task) => run(task).catch(noteFailure) };
-  }
-
-  close(): Promise<void> {
-    return this.#local.close();
-  }
-
-  async #stageOnQueue(order: Order): Promise<Staged> {
-    await allSettledOrThrow(
-      order.inputs.map(async (input) => {
-        if (!(await this.#shared.hasDataset(input)))
-          await this.#shared.pushDataset(input, await order.materialise(input));
-      }),
-    );
-    return { slots: this.#slots, run: (task) => this.#run(order, task) };
-  }
-
-  async #run(order: Order, task: StepTask): Promise<JobResult> {
-    const { step } = order.survey;
-    const { recipe, recipeHash } = order.making;
-    const inputs = order.inputs.map(({ metadata }) => metadata);
-    const ticket: RunRequest = {
-      version: VERSION,
-      recipe,
-      recipeHash,
-      inputs,
-      work: await order.work(),
-      filePatterns: step.dependsOn.files,
-      remote: this.#shared.label,
-    };
-    const id = `r${hexOf(recipeHash)}${order.again ? `-${crypto.randomUUID()}` : ""}`;
-    const isUnwanted = (): boolean => this.#hasFailed && !this.#keepGoing;
-    const answer = await this.#client.ask({ id, ticket, isUnwanted, stillHolds: (old) => this.#delivered(old) }, task);
-    if (answer.kind === "failed") {
-      const error = errorFromJson({
-        ...answer.error,
-        message: `${answer.error.message}\n  on worker ${answer.worker}`,
-      });
-      if (error.location) error.location.file = resolve(this.#workspace.project.root, error.location.file);
-      throw error;
-    }
+    const answer = await this.#client.ask(submission, execution);
+    if (answer.kind === "failed") throw this.#failureOf(answer);
     if (answer.kind === "refused") {
-      const message = `Worker ${answer.worker} refused step "${step.name}", so it runs on this machine:${answer.differences.map((line) => `\n  ${line}`).join("")}`;
-      task.emit({ type: "warning", message });
-      const staged = await this.#local.stage(order);
-      return staged.slots.run(() => staged.run(task));
+      const differences = answer.differences.map((line) => `\n  ${line}`).join("");
+      const message = `Worker ${answer.worker} refused step "${job.step}", so it runs on this machine:${differences}`;
+      execution.emit({ type: "warning", message });
+      throw new Declined();
     }
-    if (answer.recipeHash === recipeHash && (await this.#delivered(answer))) return answer.result;
-    throw failure(
-      "QUEUE_FAILED",
-      `Worker ${answer.worker} ran step "${step.name}", but its result is not in ${this.#shared.label}`,
-      {
-        hint: "Give the workers the same shared cache as this machine.",
-      },
-    );
+    if (answer.recipeHash === job.recipeHash && (await this.#isDelivered(answer))) return answer.result;
+    const message = `Worker ${answer.worker} ran step "${job.step}", but its result is not in ${this.#shared.label}`;
+    throw failure("QUEUE_FAILED", message, { hint: "Give the workers the same shared cache as this machine." });
   }
 
-  async #delivered(answer: Answer): Promise<boolean> {
+  close(): void {
+    this.#client.close();
+  }
+
+  async #uploadInputs({ inputs }: ReadyStep, paths: ReadonlyMap<string, string>): Promise<void> {
+    const uploads = inputs.map(async (input) => {
+      const path = paths.get(input.metadata.dataset_name);
+      if (path) await this.#shared.pushDataset(input, path);
+    });
+    await allSettledOrThrow(uploads);
+  }
+
+  #failureOf({ worker, error: json }: Answer & { kind: "failed" }): EasydataError {
+    const error = errorFromJson({ ...json, message: `${json.message}\n  on worker ${worker}` });
+    if (error.location) error.location.file = resolve(this.#workspace.project.root, error.location.file);
+    return error;
+  }
+
+  async #isDelivered(answer: Answer): Promise<boolean> {
     if (answer.kind !== "done") return false;
-    return (await Promise.all(answer.result.outputs.map((metadata) => this.#shared.hasDataset(refOf(metadata))))).every(
-      Boolean,
-    );
+    const outputs = answer.result.outputs.map(refOf);
+    const isShared = await Promise.all(outputs.map((ref) => this.#shared.hasDataset(ref)));
+    return isShared.every(Boolean);
   }
 }

@@ -1,21 +1,23 @@
 import type { ErrorJson } from "../../../base/errors.ts";
 import type { Hash } from "../../../base/hash.ts";
-import type { SealedMetadata } from "../../../dataset/metadata.ts";
-import type { JobResult, StepWork } from "../../../steps/job.ts";
-import type { Recipe } from "../../recipe.ts";
+import { VERSION } from "../../../base/version.ts";
+import type { Job, JobResult } from "../../../steps/job.ts";
 
 export const QUEUE_NAME = "edata";
 
+/**
+ * Raise it with every change to a request or to a job. It is sent as part of the version, which a worker compares
+ * before it reads anything else.
+ */
+const PROTOCOL = 2;
+
+export const QUEUE_VERSION = `${VERSION} (queue protocol ${PROTOCOL})`;
+
 /** A step on the queue. It carries the requester's code, and names its data, which is in the shared cache. */
 export interface RunRequest {
-  /** Of edata. Only the same version reads the rest alike. */
+  /** Only a worker with the same `QUEUE_VERSION` reads the rest alike. */
   version: string;
-  recipe: Recipe;
-  recipeHash: Hash;
-  work: StepWork;
-  inputs: SealedMetadata[];
-  /** The patterns behind `recipe.files`. */
-  filePatterns: string[];
+  job: Job;
   /** The requester's shared cache, for a worker that has none set up. */
   remote: string;
 }

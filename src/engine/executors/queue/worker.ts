@@ -8,7 +8,7 @@ import type { EngineTask } from "../../events.ts";
 import { Workspace } from "../../workspace.ts";
 import { type Answer, QUEUE_NAME, type RunRequest } from "./protocol.ts";
 import { connectRedis, isRefusal, queueLabel, redisError } from "./redis.ts";
-import { attend } from "./run-request.ts";
+import { answerRequest } from "./answer.ts";
 import { signIn, signOut } from "./worker-list.ts";
 
 const RELAY_EVERY_MS = 100;
@@ -75,12 +75,14 @@ export async function serveQueue(
   worker.on("error", warn);
   await worker.waitUntilReady();
   await signIn(connection, name, lostAfterMs).catch((error) => Promise.reject(redisError("Cannot use", url, error)));
-  const beat = (): void => void (connection.status === "ready" && signIn(connection, name, lostAfterMs).catch(warn));
-  const heart = setInterval(beat, lostAfterMs / 5);
+  const beat = (): void => {
+    if (connection.status === "ready") signIn(connection, name, lostAfterMs).catch(warn);
+  };
+  const heartbeat = setInterval(beat, lostAfterMs / 5);
   connection.on("ready", beat);
   task.emit({ type: "note", message: `Worker ${name} is waiting for steps on ${queueLabel(url)}. Ctrl-C stops it.` });
   if (!task.signal.aborted) await new Promise((resolve) => task.signal.addEventListener("abort", resolve));
-  clearInterval(heart);
+  clearInterval(heartbeat);
   await worker.pause(true);
   if (connection.status === "ready") await Promise.allSettled([signOut(connection, name), ...underWay]);
   connection.disconnect();
@@ -90,12 +92,13 @@ async function runJob(
   job: Job<RunRequest, Answer>,
   { project, task, name }: { project: Project; task: EngineTask; name: string },
 ): Promise<Answer> {
-  const ticket = job.data;
+  const request = job.data;
   const step = job.name;
   const pending: StepSignal[] = [];
   let lines = 0;
-  const relay = async (): Promise<unknown> =>
-    pending.length > 0 && job.log(JSON.stringify(pending.splice(0))).catch(() => undefined);
+  const relay = async (): Promise<void> => {
+    if (pending.length > 0) await job.log(JSON.stringify(pending.splice(0))).catch(() => undefined);
+  };
   const emit = (signal: StepSignal): void => {
     if (signal.type === "output") task.emit({ type: "step-output", step, line: signal.line });
     if (signal.type !== "output" || ++lines <= MOST_RELAYED_LINES) pending.push(signal);
@@ -106,10 +109,10 @@ async function runJob(
   const timer = setInterval(relay, RELAY_EVERY_MS);
   const started = performance.now();
   try {
-    const config = { ...project.config, remote: remoteOf(project) ?? ticket.remote };
+    const config = { ...project.config, remote: remoteOf(project) ?? request.remote };
     await using workspace = new Workspace({ ...project, config }, task, { frozen: true });
     task.emit({ type: "step-started", step, reasons: [] });
-    const answer = await attend(workspace, ticket, { worker: name, task: { emit, signal: task.signal } });
+    const answer = await answerRequest(workspace, request, { worker: name, task: { emit, signal: task.signal } });
     if (answer.kind === "failed") {
       await Bun.sleep(SIGNAL_SPREAD_MS);
       throwIfInterrupted(task.signal);

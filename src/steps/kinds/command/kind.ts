@@ -1,47 +1,48 @@
+import { Observations } from "../../../base/disk/observations.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
-import {
-  checkExchangeKwargs,
-  EXCHANGE_PROPERTIES,
-  EXCHANGE_VERSION,
-  type ExchangeKwargs,
-} from "../../exchange/kwargs.ts";
-import { type InspectContext, type InspectRequest, type Part, unlessEmpty } from "../../kind.ts";
+import { checkExchangeKwargs, EXCHANGE_VERSION } from "../../exchange/kwargs.ts";
+import { fileDifferences } from "../../file-differences.ts";
+import type { StepKind } from "../../kind.ts";
 import { checkKwargs } from "../../kwargs.ts";
+import { unlessEmpty } from "../../recipe.ts";
+import { COMMAND_KWARGS } from "./kwargs.ts";
 import { hashNamedFiles } from "./named-files.ts";
 import { findNearMiss } from "./placeholders.ts";
 
-export interface CommandKwargs extends ExchangeKwargs {
-  args: string[];
-  stdin?: boolean;
-  stdout?: boolean;
-}
-
-const KWARGS = {
-  additionalProperties: false,
-  required: ["args"],
-  properties: {
-    args: {
-      type: "array",
-      minItems: 1,
-      items: { type: "string" },
-      description: 'The program and its arguments, with no shell: ["python3", "fit.py", "{input}", "{output}"].',
-    },
-    stdin: { type: "boolean", description: "Feed the first input to the program's standard input." },
-    stdout: { type: "boolean", description: "Take the first output from the program's standard output." },
-    ...EXCHANGE_PROPERTIES,
+/** `edata.command`: any program, run on files. Its code is the files that its arguments name. */
+const commandKind: StepKind<null> = {
+  async inspect(context, request) {
+    // It looks at whatever its arguments might name, in ways that a memo cannot check later.
+    Observations.incomplete();
+    const params = Object.keys(request.step.params);
+    const check = (given: JsonObject): Problem | undefined =>
+      checkExchangeKwargs(given) ?? findNearMiss(given.args as string[], params);
+    checkKwargs({ kwargs: COMMAND_KWARGS, check }, request);
+    const { name, kwargs } = request.transformation;
+    const { hashes, states } = await hashNamedFiles(context, kwargs.args as string[]);
+    return {
+      recipe: { function: name, version: EXCHANGE_VERSION, kwargs, code: unlessEmpty(hashes) },
+      prepare: async () => null,
+      firstChangedFile: () => context.files.firstChanged(states),
+    };
   },
-} as const;
 
-export async function surveyCommand(context: InspectContext, request: InspectRequest): Promise<Part> {
-  const check = (given: JsonObject): Problem | undefined =>
-    checkExchangeKwargs(given) ?? findNearMiss(given.args as string[], Object.keys(request.step.params));
-  checkKwargs({ kwargs: KWARGS, check }, request);
-  const { name, kwargs } = request.transformation;
-  const { hashes, states } = await hashNamedFiles(context, kwargs.args as string[]);
-  return {
-    recipe: { function: name, version: EXCHANGE_VERSION, kwargs, code: unlessEmpty(hashes) },
-    watched: states,
-    action: async () => ({ kind: "command", name, kwargs }),
-  };
-}
+  async checkHost(host, { kwargs }, recipe) {
+    const args = kwargs.args as string[];
+    const [program = ""] = args;
+    const { hashes, states } = await hashNamedFiles(host, args);
+    const differences = fileDifferences(hashes, recipe.code);
+    if (!Bun.which(program, { cwd: host.project.root })) differences.push(`it has no program "${program}"`);
+    return { differences, watched: states };
+  },
+
+  async run({ name, kwargs }, running) {
+    const { runCommand } = await import("./run.ts");
+    const { nextFlow } = await import("../../runner/flow.ts");
+    const made = await runCommand(running, kwargs);
+    return nextFlow(made, { name, inputs: running.inputs, outputs: running.job.outputs });
+  },
+};
+
+export default commandKind;

@@ -1,11 +1,12 @@
+import type { RunningStep } from "../../kind.ts";
 import { errnoOf } from "../../../base/disk/system-errors.ts";
 import { failure, messageOf } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
-import { type ExchangedFiles, programEnvironment, type Running, writeInputFiles } from "../../exchange/files.ts";
+import { type ExchangedFiles, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
-import type { CommandKwargs } from "./kind.ts";
+import type { CommandKwargs } from "./kwargs.ts";
 import { fillArgs, pathOf } from "./placeholders.ts";
 
 const CANNOT_START: Record<string, [why: string, hint: string]> = {
@@ -19,16 +20,16 @@ const CANNOT_START: Record<string, [why: string, hint: string]> = {
 };
 
 /** `edata.command`: runs any program on files. */
-export async function runCommand(running: Running, given: JsonObject): Promise<Map<string, AnyDataset>> {
+export async function runCommand(running: RunningStep, given: JsonObject): Promise<Map<string, AnyDataset>> {
   const kwargs = given as JsonObject & CommandKwargs;
-  const handover = await writeInputFiles(running, kwargs);
-  const args = fillArgs(kwargs.args, handover, Object.keys(running.job.params));
+  const exchanged = await writeInputFiles(running, kwargs);
+  const args = fillArgs(kwargs.args, exchanged, Object.keys(running.job.params));
   const file = (kind: keyof ExchangedFiles): Bun.BunFile =>
-    Bun.file(pathOf(handover[kind], kind, [...handover[kind].keys()][0]));
+    Bun.file(pathOf(exchanged[kind], kind, [...exchanged[kind].keys()][0]));
   // Python holds back what it prints to a file, and a timeout would lose it.
   const env = {
     PYTHONUNBUFFERED: kwargs.stdout ? "" : "1",
-    ...programEnvironment(handover, running, running.job.params),
+    ...programEnvironment(exchanged, running, running.job.params),
   };
   const stdio = [
     kwargs.stdin ? file("inputs") : "ignore",
@@ -49,7 +50,7 @@ export async function runCommand(running: Running, given: JsonObject): Promise<M
   }
   return readOutputFiles(
     running,
-    { outputs: handover.outputs, kwargs },
+    { outputs: exchanged.outputs, kwargs },
     (name) => `the path that {output:${name}} in "args" stands for`,
   );
 }

@@ -1,25 +1,26 @@
+import type { RunningStep } from "../../kind.ts";
 import { join, resolve } from "node:path";
 import { discard, writeAtomic } from "../../../base/disk/atomic.ts";
 import { portablePath, readTextIfExists } from "../../../base/disk/files.ts";
 import { failure } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
-import { numericSeed, programEnvironment, type Running, writeInputFiles } from "../../exchange/files.ts";
+import { numericSeed, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
 import { type Cell, cellName, codeCells, INJECTED_TAG, type Notebook, notebookText } from "./document.ts";
 import { findNbconvert } from "./find-jupyter.ts";
 import { injectedCode } from "./injected-cell.ts";
-import type { NotebookKwargs } from "./kind.ts";
+import type { NotebookKwargs } from "./kwargs.ts";
 import { NBCONVERT_CONFIG } from "./nbconvert-config.ts";
 
 /** Runs a copy of a notebook through the user's Jupyter, with one more cell that says where its files are. */
 export async function runInJupyter(
-  running: Running,
+  running: RunningStep,
   notebook: Notebook,
   given: JsonObject,
 ): Promise<Map<string, AnyDataset>> {
-  const { job, context } = running;
+  const { job, files, context } = running;
   const kwargs = given as JsonObject & NotebookKwargs;
   const nbconvert = findNbconvert();
   if (!nbconvert) {
@@ -29,14 +30,14 @@ export async function runInJupyter(
       hint: 'Run "pip install nbconvert ipykernel", activate the environment that has it, or set EDATA_JUPYTER.',
     });
   }
-  const copy = `${job.logStem}.ipynb`;
+  const copy = `${files.logStem}.ipynb`;
   discard(copy);
-  const handover = await writeInputFiles(running, kwargs);
+  const exchanged = await writeInputFiles(running, kwargs);
   const params = { ...job.params, ...kwargs.params };
   const source = injectedCode(notebook.language, {
-    edata_inputs: Object.fromEntries(handover.inputs),
-    edata_targets: Object.fromEntries(handover.targets),
-    edata_outputs: Object.fromEntries(handover.outputs),
+    edata_inputs: Object.fromEntries(exchanged.inputs),
+    edata_targets: Object.fromEntries(exchanged.targets),
+    edata_outputs: Object.fromEntries(exchanged.outputs),
     edata_params: params,
     edata_seed: numericSeed(job.seed),
   });
@@ -58,7 +59,7 @@ export async function runInJupyter(
   const child = Bun.spawn(
     [...nbconvert, ...options, `--config=${config}`, `--output-dir=${context.scratch}`, "--output=executed.ipynb"],
     {
-      env: { ...programEnvironment(handover, running, params), PYDEVD_DISABLE_FILE_VALIDATION: "1" },
+      env: { ...programEnvironment(exchanged, running, params), PYDEVD_DISABLE_FILE_VALIDATION: "1" },
       stdio: [
         Buffer.from(notebookText({ ...notebook, cells: notebook.cells.toSpliced(at, 0, ...injected) })),
         "inherit",
@@ -79,19 +80,19 @@ export async function runInJupyter(
   throwIfFailed(running, notebook, JSON.parse(executed).cells.toSpliced(at, injected.length));
   return readOutputFiles(
     running,
-    { outputs: handover.outputs, kwargs },
+    { outputs: exchanged.outputs, kwargs },
     (name) => `the path in edata_outputs["${name}"]`,
   );
 }
 
-function throwIfFailed({ context, job }: Running, notebook: Notebook, cells: readonly Cell[]): void {
+function throwIfFailed({ context, files }: RunningStep, notebook: Notebook, cells: readonly Cell[]): void {
   for (const [i, { outputs = [], metadata }] of cells.entries()) {
     for (const { output_type, ename, evalue, traceback } of outputs) {
       if (output_type !== "error" || metadata.tags?.includes("raises-exception")) continue;
       context.log("%s", Bun.stripANSI([traceback].flat().join("\n")));
       throw failure("STEP_FAILED", `${cellName(notebook, i + 1)} raised ${ename}: ${String(evalue).trim()}`, {
-        location: { file: resolve(job.root, notebook.path) },
-        hint: `The executed copy is ${portablePath(job.root, job.logStem)}.ipynb.`,
+        location: { file: resolve(files.root, notebook.path) },
+        hint: `The executed copy is ${portablePath(files.root, files.logStem)}.ipynb.`,
       });
     }
   }

@@ -1,71 +1,92 @@
 import { resolve } from "node:path";
 import { portablePath } from "../../../base/disk/files.ts";
 import { EasydataError, failure } from "../../../base/errors.ts";
-import { hashOnce } from "../../../base/hash.ts";
+import { type Hash, hashOnce, type ValueAlgorithm } from "../../../base/hash.ts";
 import type { JsonObject } from "../../../base/json.ts";
-import {
-  checkExchangeKwargs,
-  EXCHANGE_PROPERTIES,
-  EXCHANGE_VERSION,
-  type ExchangeKwargs,
-} from "../../exchange/kwargs.ts";
-import type { InspectContext, InspectRequest, Part } from "../../kind.ts";
+import { checkExchangeKwargs, EXCHANGE_VERSION } from "../../exchange/kwargs.ts";
+import type { InspectContext, InspectRequest, StepKind } from "../../kind.ts";
 import { checkKwargs } from "../../kwargs.ts";
-import { inspectCode } from "../typescript/inspect.ts";
-import { codeCells, INJECTED_TAG, isScript, readNotebook } from "./document.ts";
+import { type InspectedCode, inspectCode } from "../typescript/inspect.ts";
+import type { Program } from "../typescript/program.ts";
+import { codeCells, INJECTED_TAG, isScript, type Notebook, readNotebook } from "./document.ts";
+import { findNbconvert } from "./find-jupyter.ts";
+import { NOTEBOOK_KWARGS, type NotebookKwargs } from "./kwargs.ts";
 import { moduleOf, placeInCells } from "./module.ts";
 
-export interface NotebookKwargs extends ExchangeKwargs {
-  path: string;
-  kernel?: string;
-  params?: JsonObject;
+/** The cells that were hashed travel with the job, so a later edit cannot slip in. */
+interface NotebookPayload {
+  notebook: Notebook;
+  /** A TypeScript or JavaScript notebook runs as a program, with no Jupyter. */
+  program?: Program;
 }
-
-const KWARGS = {
-  additionalProperties: false,
-  required: ["path"],
-  properties: {
-    path: { type: "string", description: "The notebook, from the project's root." },
-    kernel: { type: "string", description: "A Jupyter kernel, in place of the notebook's own." },
-    params: { type: "object", description: "Values for the notebook, beside the step's params." },
-    ...EXCHANGE_PROPERTIES,
-  },
-} as const;
 
 /** The tags that change how a cell runs. */
 const TAGS = ["parameters", INJECTED_TAG, "raises-exception"];
 
-/** Only code cells count. The cells that were hashed travel with the action, so a later edit cannot slip in. */
-export async function surveyNotebook(context: InspectContext, request: InspectRequest): Promise<Part> {
-  checkKwargs({ kwargs: KWARGS, check: checkExchangeKwargs }, request);
-  const { name, kwargs, kwargsPath } = request.transformation;
-  const { root, algorithm } = context.project;
-  const { path, kernel } = kwargs as JsonObject & NotebookKwargs;
-  const file = resolve(root, path);
-  const notebook = readNotebook(file, {
-    path: portablePath(root, file),
-    kernel,
-    locate: () => request.locate([...kwargsPath, "path"]),
+/** `edata.notebook`. Only its code cells are in the recipe. */
+const notebookKind: StepKind<NotebookPayload> = {
+  async inspect(context, request) {
+    checkKwargs({ kwargs: NOTEBOOK_KWARGS, check: checkExchangeKwargs }, request);
+    const { name, kwargs, kwargsPath } = request.transformation;
+    const { root, algorithm } = context.project;
+    const { path, kernel } = kwargs as JsonObject & NotebookKwargs;
+    const file = resolve(root, path);
+    const notebook = readNotebook(file, {
+      path: portablePath(root, file),
+      kernel,
+      locate: () => request.locate([...kwargsPath, "path"]),
+    });
+    const call = { function: name, version: EXCHANGE_VERSION, kwargs };
+    if (!isScript(notebook)) {
+      const code = { [notebook.path]: hashCells(notebook, algorithm) };
+      return { recipe: { ...call, code }, prepare: async () => ({ notebook }) };
+    }
+    const { recipe, program } = await inspectScript(context, request, notebook);
+    return { recipe: { ...call, ...recipe }, prepare: async () => ({ notebook, program: await program() }) };
+  },
+
+  async checkHost(host, { payload: { program } }, recipe) {
+    if (!program) return { differences: findNbconvert() ? [] : ["it has no Jupyter"] };
+    const { checkPackages } = await import("../typescript/check-host.ts");
+    return checkPackages(host, program, recipe);
+  },
+
+  async run({ name, kwargs, payload: { notebook, program } }, running) {
+    const { nextFlow } = await import("../../runner/flow.ts");
+    const from = { name, inputs: running.inputs, outputs: running.job.outputs };
+    running.retireProcess();
+    if (!program) {
+      const { runInJupyter } = await import("./jupyter.ts");
+      return nextFlow(await runInJupyter(running, notebook, kwargs), from);
+    }
+    const { ScriptNotebook } = await import("./script.ts");
+    return nextFlow(await new ScriptNotebook(running, notebook, kwargs).run(program), from);
+  },
+};
+
+export default notebookKind;
+
+function hashCells(notebook: Notebook, algorithm: ValueAlgorithm): Hash {
+  const cells = codeCells(notebook).map(({ cell }) => {
+    const tags = TAGS.filter((tag) => cell.metadata.tags?.includes(tag));
+    return [cell.source.trimEnd(), tags];
   });
-  const head = { function: name, version: EXCHANGE_VERSION, kwargs };
-  if (!isScript(notebook)) {
-    const cells = codeCells(notebook).map(({ cell }) => [
-      cell.source.trimEnd(),
-      TAGS.filter((tag) => cell.metadata.tags?.includes(tag)),
-    ]);
-    const code = { [notebook.path]: hashOnce(algorithm, JSON.stringify([notebook.kernel, notebook.language, cells])) };
-    return { recipe: { ...head, code }, action: async () => ({ kind: "notebook", name, kwargs, notebook }) };
-  }
+  return hashOnce(algorithm, JSON.stringify([notebook.kernel, notebook.language, cells]));
+}
+
+/** Fingerprints the cells as one module. An error in that module is given its cell. */
+async function inspectScript(
+  context: InspectContext,
+  request: InspectRequest,
+  notebook: Notebook,
+): Promise<InspectedCode> {
+  const file = resolve(context.project.root, notebook.path);
   try {
-    const { recipe, program } = await inspectCode(context, request, { file, code: moduleOf(notebook) });
-    return {
-      recipe: { ...head, ...recipe },
-      action: async () => ({ kind: "notebook", name, kwargs, notebook, program: await program() }),
-    };
+    return await inspectCode(context, request, { file, code: moduleOf(notebook) });
   } catch (error) {
-    const place = error instanceof EasydataError && placeInCells(notebook, error.location);
-    throw place
-      ? failure(error.code, `${error.message},${place.words}`, { location: place.location, hint: error.hint })
-      : error;
+    if (!(error instanceof EasydataError)) throw error;
+    const place = placeInCells(notebook, error.location);
+    if (!place) throw error;
+    throw failure(error.code, `${error.message},${place.words}`, { location: place.location, hint: error.hint });
   }
 }

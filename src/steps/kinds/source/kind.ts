@@ -1,10 +1,18 @@
+import type { JsonObject } from "../../../base/json.ts";
 import type { JsonPath } from "../../../catalog/json-file.ts";
 import { datasourcesOf } from "../../../graph/step.ts";
 import { inspectSource } from "../../../sources/inspect.ts";
-import type { Source } from "../../../sources/types.ts";
-import type { InspectContext, InspectRequest, Part } from "../../kind.ts";
+import type { Source, SourceJob, SourceRequest } from "../../../sources/types.ts";
+import type { InspectContext, InspectedTransformation, InspectRequest, StepKind } from "../../kind.ts";
 import { checkKwargs } from "../../kwargs.ts";
 import { inspectFunction } from "../typescript/inspect.ts";
+import type { Program } from "../typescript/program.ts";
+
+interface SourcePayload {
+  source: SourceJob;
+  /** The user's own reader, if the read options name one. */
+  reader: Program | undefined;
+}
 
 const KWARGS = {
   required: ["datasource_name"],
@@ -14,43 +22,75 @@ const KWARGS = {
   },
 } as const;
 
-/** The datasource's own name is not in the recipe: its bytes, options and metadata are. */
-export async function surveySourcePart(context: InspectContext, request: InspectRequest): Promise<Part> {
-  checkKwargs({ kwargs: KWARGS }, request);
-  const { step, transformation, pinned, locate } = request;
-  const { name, kwargs, namePath, kwargsPath } = transformation;
-  const { datasource_name, dataset_name, ...options } = kwargs;
-  const datasource = String(datasource_name);
-  const isAlone = step.outputs.length === 1 && step.inputs.length === 0 && datasourcesOf(step).length === 1;
-  const as = String(dataset_name ?? (isAlone ? step.outputs[0] : datasource));
-  const isShorthand = namePath.length === 1;
-  const placeOf = (path: JsonPath): JsonPath =>
-    path.length > 0 ? [...kwargsPath, ...path] : isShorthand ? namePath : [...kwargsPath, "datasource_name"];
+/** `edata.fromDatasource`. The datasource's own name is not in the recipe: its bytes, options and metadata are. */
+const sourceKind: StepKind<SourcePayload> = {
+  async inspect(context, request) {
+    checkKwargs({ kwargs: KWARGS }, request);
+    const source = await inspectSource(context, sourceRequestOf(context, request));
+    return describe(source, context, request);
+  },
 
-  const toPart = async (source: Source): Promise<Part> => {
-    const reader =
-      source.readFunction === undefined ? undefined : await inspectFunction(context, request, source.readFunction);
-    const unknown = source.recipe.files.some(({ hash }) => hash === null);
-    return {
-      recipe: { function: name, kwargs: { dataset_name: as }, source: source.recipe, ...reader?.recipe },
-      private: source.private,
-      fetchUnknown: unknown ? async () => toPart(await source.fetchUnknown()) : undefined,
-      action: async () => ({
-        kind: "source",
-        name,
-        kwargs: { dataset_name: as },
-        program: await reader?.program(),
-        source: await source.prepare(),
-      }),
-      firstChanged: () => source.firstChanged(),
-    };
-  };
-  const sourceRequest = {
-    datasource,
+  // A source never leaves the machine that has its raw files.
+  checkHost: async () => ({ differences: [] }),
+
+  async run({ name, kwargs, payload }, running) {
+    const { readSource } = await import("../../../sources/read/read.ts");
+    const { nextFlow } = await import("../../runner/flow.ts");
+    const { loadFunction } = await import("../typescript/run.ts");
+    const { source, reader } = payload;
+    const read = reader && (await loadFunction(reader, String(source.options.function), running));
+    const userFunction = read && ((files: string[], options: JsonObject) => read(files, options, running.context));
+    const { dataset, guessed } = await readSource(source, { warn: running.warn, userFunction });
+    running.noteGuesses(guessed);
+    // The dataset inherits nothing from the inputs, which pass on to the next transformation beside it.
+    const returned = new Map([[kwargs.dataset_name, dataset]]);
+    const made = nextFlow(returned, { name, inputs: new Map(), outputs: running.job.outputs });
+    return new Map([...running.inputs, ...made]);
+  },
+};
+
+export default sourceKind;
+
+function sourceRequestOf({ project }: InspectContext, request: InspectRequest): SourceRequest {
+  const { step, transformation, pinned, locate } = request;
+  const { kwargs, namePath, kwargsPath } = transformation;
+  const { datasource_name: datasource, dataset_name: _, ...options } = kwargs;
+  // The short form has the datasource's name at the top of the entry, and not among the kwargs.
+  const isShortForm = namePath.length === 1;
+  const datasourcePath = isShortForm ? namePath : [...kwargsPath, "datasource_name"];
+  const placeOf = (path: JsonPath): JsonPath => (path.length > 0 ? [...kwargsPath, ...path] : datasourcePath);
+  return {
+    datasource: String(datasource),
     options,
     params: step.params,
     pinned: pinned?.source,
-    locate: (path: JsonPath) => locate(placeOf(path)) ?? { file: context.project.steps.fileOf(step.entryName) },
+    locate: (path) => locate(placeOf(path)) ?? { file: project.steps.fileOf(step.entryName) },
   };
-  return toPart(await inspectSource(context, sourceRequest));
+}
+
+/** What the next transformation calls the dataset. */
+function datasetNameOf({ step, transformation: { kwargs } }: InspectRequest): string {
+  const isOnlyDataset = step.outputs.length === 1 && step.inputs.length === 0 && datasourcesOf(step).length === 1;
+  const byDefault = isOnlyDataset ? step.outputs[0] : kwargs.datasource_name;
+  return String(kwargs.dataset_name ?? byDefault);
+}
+
+async function describe(
+  source: Source,
+  context: InspectContext,
+  request: InspectRequest,
+): Promise<InspectedTransformation<SourcePayload>> {
+  const { readFunction } = source;
+  const reader = readFunction === undefined ? undefined : await inspectFunction(context, request, readFunction);
+  const kwargs = { dataset_name: datasetNameOf(request) };
+  const lacksHash = source.recipe.files.some(({ hash }) => hash === null);
+  return {
+    recipe: { function: request.transformation.name, kwargs, source: source.recipe, ...reader?.recipe },
+    kwargs,
+    private: source.private,
+    needsThisMachine: true,
+    fetchUnknown: lacksHash ? async () => describe(await source.fetchUnknown(), context, request) : undefined,
+    prepare: async () => ({ reader: await reader?.program(), source: await source.prepare() }),
+    firstChangedFile: () => source.firstChanged(),
+  };
 }

@@ -10,7 +10,7 @@ import type { FileHashes } from "../../../store/file-hashes.ts";
 import { StatIndex } from "../../../store/stat-index.ts";
 import type { Compiled } from "./compiler/compile.ts";
 import type { Fingerprint, Program } from "./program.ts";
-import type { CodeEntry } from "./reference.ts";
+import { type CodeEntry, resolveFunction } from "./reference.ts";
 
 /** Some user code as it was when it was looked at. */
 export interface Code {
@@ -31,6 +31,7 @@ export class Fingerprints {
   readonly #files: FileHashes;
   readonly #index: StatIndex;
   readonly #build = buildId();
+  readonly #entries = new Map<string, ReturnType<typeof resolveFunction>>();
   readonly #seen = new Map<string, Promise<Code>>();
   readonly #hashes = new Map<string, Promise<Hash | null>>();
 
@@ -38,6 +39,13 @@ export class Fingerprints {
     this.#project = project;
     this.#files = files;
     this.#index = new StatIndex(join(project.paths.index, "code.json"));
+  }
+
+  /** Where the function of that name is. Many steps may call one function, so it is looked for once. */
+  entryOf(name: string): ReturnType<typeof resolveFunction> {
+    const entry = this.#entries.get(name) ?? resolveFunction(this.#project.paths.code, name);
+    this.#entries.set(name, entry);
+    return entry;
   }
 
   of(entry: CodeEntry): Promise<Code> {

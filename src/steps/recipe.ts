@@ -1,6 +1,7 @@
 import { type Hash, hashOnce, type ValueAlgorithm } from "../base/hash.ts";
+import type { JsonObject } from "../base/json.ts";
 import type { Params } from "../graph/params.ts";
-import type { TransformationRecipe } from "../steps/kind.ts";
+import type { SourceRecipe } from "../sources/types.ts";
 
 /** All that decides a step's result. It is stored in pins, in this order of keys, and empty members are left out. */
 export interface Recipe {
@@ -11,12 +12,30 @@ export interface Recipe {
   seed: number | string;
   /** The hash of the entry's `metadata`. */
   metadata?: Hash | undefined;
-  /** From `depends_on`. */
+  /** The files and the variables that `depends_on` names. */
   files?: Record<string, Hash | null> | undefined;
   env?: Record<string, Hash | null> | undefined;
+}
+
+/** What one transformation adds to its step's recipe. */
+export interface TransformationRecipe {
+  function: string;
+  /** The version of a built-in. */
+  version?: number | undefined;
+  kwargs?: JsonObject | undefined;
+  /** For each file, the hash of the code in it that counts. */
+  code?: Record<string, Hash> | undefined;
+  packages?: Record<string, string | null> | undefined;
+  source?: SourceRecipe | undefined;
 }
 
 /** Keys are not sorted for this: their order within kwargs is something that a function can see. */
 export function hashRecipe(recipe: unknown, algorithm: ValueAlgorithm): Hash {
   return hashOnce(algorithm, JSON.stringify(recipe));
+}
+
+/** Leaves an empty object or array out of a recipe. */
+export function unlessEmpty<T extends object>(value: T): T | undefined {
+  for (const _ in value) return value;
+  return undefined;
 }

@@ -1,7 +1,7 @@
-import { type Hash, isHash } from "../../base/hash.ts";
-import { isRecord } from "../../base/json.ts";
-import type { Metadata } from "../../dataset/metadata.ts";
-import type { Params } from "../../graph/params.ts";
+import { type Hash, isHash } from "../base/hash.ts";
+import { isRecord } from "../base/json.ts";
+import type { Metadata } from "../dataset/metadata.ts";
+import type { Params } from "../graph/params.ts";
 
 /** One row of a fileset's data. */
 export interface FilesetFile {
@@ -28,4 +28,9 @@ export function listingOf(data: unknown): FilesetFile[] | undefined {
   const isFile = (row: unknown): row is FilesetFile =>
     isRecord(row) && typeof row.path === "string" && typeof row.size === "number" && isHash(row.hash);
   return Array.isArray(rows) && rows.every(isFile) ? rows : undefined;
+}
+
+/** Whether a result needs blobs beside its `.dataset` file: the files that it lists. */
+export function hasBlobs(metadata: Metadata): boolean {
+  return filesetOrigin(metadata) !== undefined;
 }

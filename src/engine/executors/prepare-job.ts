@@ -1,0 +1,28 @@
+import type { ValueAlgorithm } from "../../base/hash.ts";
+import type { Job } from "../../steps/job.ts";
+import type { Action } from "../../steps/kind.ts";
+import type { ReadyStep } from "../plan/ready-step.ts";
+
+/** Downloads, unpacks and compiles what a step needs, and packs it for whatever runs it. */
+export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): Promise<Job> {
+  const { step, provenance, inputs, transformations } = ready;
+  const actions: Action[] = [];
+  for (const [i, { name, kwargs }] of step.transformations.entries()) {
+    const inspected = transformations[i];
+    actions.push({ name, kwargs: inspected?.kwargs ?? kwargs, payload: await inspected?.prepare() });
+  }
+  return {
+    step: step.name,
+    recipe: provenance.recipe,
+    recipeHash: provenance.recipeHash,
+    algorithm,
+    seed: step.seed,
+    params: step.params,
+    inputs: inputs.map(({ metadata }) => metadata),
+    outputs: step.outputs,
+    metadata: step.metadata,
+    actions,
+    dependsOn: step.dependsOn,
+    timeout: step.entry.timeout,
+  };
+}

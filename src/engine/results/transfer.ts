@@ -1,0 +1,112 @@
+import type { Hash } from "../../base/hash.ts";
+import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
+import { plural } from "../../base/words.ts";
+import { readRecord } from "../../store/records.ts";
+import type { SharedCache } from "../../store/remote/shared-cache.ts";
+import type { DatasetRef } from "../../store/store.ts";
+import type { Provenance } from "../pins.ts";
+import type { Workspace } from "../workspace.ts";
+import { findBlob, openResult, type ResultBlob, type StoredResult } from "./stored-result.ts";
+
+/** Hashing a large file keeps it open, so only a few are in hand at a time. */
+const BLOBS_AT_ONCE = 16;
+
+/**
+ * "present" was there already. "absent" is not on the side that it would come from. "damaged" failed its check when it
+ * was pulled. One blob that is absent or damaged is enough to make a pulled result so.
+ */
+export type TransferOutcome = "pushed" | "pulled" | "present" | "absent" | "damaged";
+
+export interface Transferred {
+  name: string;
+  id: Hash;
+  outcome: TransferOutcome;
+  /** How many of its blobs moved, if it has any. */
+  files?: number | undefined;
+}
+
+/** Uploads what the shared cache lacks of a result: first its blobs, and then the dataset that lists them. */
+export async function pushResult(workspace: Workspace, shared: SharedCache, ref: DatasetRef): Promise<Transferred> {
+  const { id, metadata } = ref;
+  const name = metadata.dataset_name;
+  const path = await workspace.store.find(ref);
+  if (!path) return { name, id, outcome: (await shared.hasDataset(ref)) ? "present" : "absent" };
+  const result = await openResult(workspace, ref, path);
+  const outcomes = await moveBlobs(workspace, { action: "push", result }, async (blob) => {
+    const copy = await findBlob(workspace, blob);
+    if (!copy) return (await shared.hasFile(blob)) ? "present" : "absent";
+    return (await shared.pushFile(blob, copy)) === "uploaded" ? "pushed" : "present";
+  });
+  const absent = countOf("absent", outcomes);
+  if (absent) {
+    const message = `${plural(absent, "file")} of "${name}" cannot be pushed: not on this machine as listed`;
+    workspace.task.emit({ type: "note", message });
+  }
+  const files = countOf("pushed", outcomes);
+  const isUploaded = (await shared.pushDataset(ref, path)) === "uploaded";
+  return { name, id, outcome: isUploaded || files ? "pushed" : "present", files };
+}
+
+/** Uploads a step's outputs, and then the record that makes them known as the result of its recipe. */
+export async function pushStepResult(
+  workspace: Workspace,
+  shared: SharedCache,
+  { outputs, provenance }: { outputs: readonly DatasetRef[]; provenance: Provenance | undefined },
+): Promise<Transferred[]> {
+  const results = await allSettledOrThrow(outputs.map((ref) => pushResult(workspace, shared, ref)));
+  const hasEveryOutput = provenance?.recipe.outputs.length === outputs.length;
+  if (!hasEveryOutput || results.some(({ outcome }) => outcome === "absent")) return results;
+  const recipe = provenance.recipeHash;
+  const guessed = provenance.guessed ?? readRecord(workspace.project.paths.cache, recipe)?.guessed;
+  await shared.pushRecord({ recipe, outputs: outputs.map(({ metadata }) => metadata), guessed });
+  return results;
+}
+
+/** Downloads what this machine lacks of a result. */
+export async function pullResult(workspace: Workspace, shared: SharedCache, ref: DatasetRef): Promise<Transferred> {
+  const { id, metadata } = ref;
+  const name = metadata.dataset_name;
+  const whyLacking = (hash: Hash): TransferOutcome => (shared.foundDamaged(hash) ? "damaged" : "absent");
+  const local = await workspace.store.find(ref);
+  const path = local ?? (await shared.pullDataset(ref));
+  if (!path) return { name, id, outcome: whyLacking(id) };
+  const result = await openResult(workspace, ref, path);
+  const outcomes = await moveBlobs(workspace, { action: "pull", result }, async (blob) => {
+    if (await findBlob(workspace, blob)) return "present";
+    return (await shared.pullFile(blob)) ? "pulled" : whyLacking(blob.hash);
+  });
+  const worst = (["damaged", "absent", "pulled"] as const).find((outcome) => outcomes.includes(outcome));
+  return { name, id, outcome: worst ?? (local ? "present" : "pulled"), files: countOf("pulled", outcomes) };
+}
+
+/** `undefined` for a result that has no blobs. */
+function countOf(wanted: TransferOutcome, outcomes: readonly TransferOutcome[]): number | undefined {
+  return outcomes.length > 0 ? outcomes.filter((outcome) => outcome === wanted).length : undefined;
+}
+
+/** Moves a result's blobs, shown as one transfer. */
+async function moveBlobs(
+  { task }: Workspace,
+  { action, result: { blobs, metadata } }: { action: "push" | "pull"; result: StoredResult },
+  move: (blob: ResultBlob) => Promise<TransferOutcome>,
+): Promise<TransferOutcome[]> {
+  if (blobs.length === 0) return [];
+  const limiter = new Limiter(BLOBS_AT_ONCE);
+  const notice = { type: "transfer", action, label: `files of ${metadata.dataset_name}` } as const;
+  const total = blobs.reduce((sum, { size }) => sum + size, 0);
+  let bytesSeen = 0;
+  let bytesMoved = 0;
+  const moveOne = async (blob: ResultBlob): Promise<TransferOutcome> => {
+    const outcome = await move(blob);
+    bytesSeen += blob.size;
+    if (outcome === "pushed" || outcome === "pulled") bytesMoved += blob.size;
+    task.emit({ ...notice, bytes: bytesSeen, total, state: "running" });
+    return outcome;
+  };
+  try {
+    return await allSettledOrThrow(blobs.map((blob) => limiter.run(() => moveOne(blob))));
+  } finally {
+    // A transfer that moved nothing ends without a line, as one that failed does.
+    task.emit({ ...notice, bytes: bytesMoved, state: bytesMoved > 0 ? "done" : "failed" });
+  }
+}

@@ -1,0 +1,74 @@
+import { portablePath } from "../../base/disk/files.ts";
+import { EasydataError, hasCode, throwIfInterrupted } from "../../base/errors.ts";
+import type { StepSignal } from "../../steps/job.ts";
+import type { RecipeRecord } from "../../store/records.ts";
+import { inputChanged } from "../errors.ts";
+import type { Execution, Executor } from "../executors/executor.ts";
+import { firstChangedFile } from "../inspect.ts";
+import { Replan } from "../interruptions.ts";
+import type { ReadyStep } from "../plan/ready-step.ts";
+import type { Reason } from "../plan/reasons.ts";
+import { StepLog } from "../step-log.ts";
+import type { Workspace } from "../workspace.ts";
+
+/** Where and how a step is to run. */
+export interface Placement extends Pick<Execution, "inputPaths" | "exhaustive" | "isStopping"> {
+  executor: Executor;
+}
+
+/** Has an executor run a step, and keeps its log. A result is dropped if a file of the recipe changed meanwhile. */
+export async function execute(
+  workspace: Workspace,
+  ready: ReadyStep,
+  { executor, reasons, ...how }: Placement & { reasons: Reason[] },
+): Promise<RecipeRecord> {
+  const { project, task } = workspace;
+  const step = ready.step.name;
+  const log = new StepLog(project.paths, step);
+  const emit = (signal: StepSignal): void => {
+    if (signal.type === "output") {
+      log.add(signal.line);
+      task.emit({ type: "step-output", step, line: signal.line });
+    } else if (signal.type === "progress") {
+      task.emit({ type: "step-progress", step, fraction: signal.fraction });
+    } else {
+      task.emit(signal);
+    }
+  };
+
+  throwIfInterrupted(task.signal);
+  await replanIfChanged(workspace, ready);
+  task.emit({ type: "step-started", step, reasons });
+  try {
+    const result = await executor.run(ready, { ...how, emit, signal: task.signal });
+    await replanIfChanged(workspace, ready);
+    return { recipe: ready.provenance.recipeHash, ...result };
+  } catch (error) {
+    if (hasCode(error, "INPUT_CHANGED")) throw new Replan(error);
+    if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
+    // The step may have failed only because a file changed under it.
+    await replanIfChanged(workspace, ready);
+    pointToStep(error, { workspace, ready, log });
+    log.add(`error: ${error.message}`);
+    throw error;
+  } finally {
+    log.close();
+  }
+}
+
+async function replanIfChanged(workspace: Workspace, ready: ReadyStep): Promise<void> {
+  const changed = await firstChangedFile(workspace, ready);
+  if (changed) throw new Replan(inputChanged(ready.step, changed));
+}
+
+/** Gives a step's error a place in its entry, unless it has a better one, and says where the log is. */
+function pointToStep(error: EasydataError, at: { workspace: Workspace; ready: ReadyStep; log: StepLog }): void {
+  const { workspace, ready, log } = at;
+  if (error.code !== "QUEUE_FAILED") {
+    const key = error.code === "STEP_TIMEOUT" ? "timeout" : "transformations";
+    error.location ??= workspace.graph.locate(ready.step, [key]);
+  }
+  if (log.isEmpty) return;
+  const logHint = `Its log is ${portablePath(workspace.project.root, log.path)}.`;
+  error.hint = error.hint ? `${error.hint} ${logHint}` : logHint;
+}

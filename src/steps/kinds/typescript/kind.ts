@@ -1,0 +1,25 @@
+import type { StepKind } from "../../kind.ts";
+import { unlessEmpty } from "../../recipe.ts";
+import { inspectFunction } from "./inspect.ts";
+import type { Program } from "./program.ts";
+
+/** A function that a file in src/user exports. */
+const typescriptKind: StepKind<Program> = {
+  async inspect(context, request) {
+    const { name, kwargs } = request.transformation;
+    const { recipe, program } = await inspectFunction(context, request, name);
+    return { recipe: { function: name, kwargs: unlessEmpty(kwargs), ...recipe }, prepare: program };
+  },
+
+  async checkHost(host, { payload }, recipe) {
+    const { checkPackages } = await import("./check-host.ts");
+    return checkPackages(host, payload, recipe);
+  },
+
+  async run(action, running) {
+    const { runFunction } = await import("./run.ts");
+    return runFunction(action, running);
+  },
+};
+
+export default typescriptKind;
