@@ -208,6 +208,57 @@ interface Matrix {
   shape: number[];
   data: TypedArray;
 }
+interface DataSourceOptions extends ProjectOptions {
+  descr?: string;
+  license?: string;
+  /** Read options, such as `{ delimiter: ";" }` or `{ function: "readers.parse" }`. */
+  read?: Record<string, unknown>;
+}
+/** The keys that any item of a datasource's `files` may have. */
+interface RawFileOptions {
+  /** The file's name, whose extension tells its format. */
+  name?: string;
+  /** `sha256:…`, `sha512:…`, `sha1:…` or `md5:…` */
+  hash?: string;
+  /** Which files of an archive or a folder to read. */
+  members?: string[];
+  /** `false` uses an archive as it is. */
+  unpack?: boolean;
+}
+interface UrlOptions extends RawFileOptions {
+  mirrors?: string[];
+  /** Write a secret as `${NAME}`: these go into the catalog. */
+  headers?: Record<string, string>;
+}
+/**
+ * Raw files, and how to read them. Nothing is written to the catalog before `updateCatalog()`, except that an
+ * unchanged entry of the catalog gets the hash of a first download, as in a build.
+ */
+declare class DataSource {
+  #private;
+  readonly name: string;
+  constructor(name: string, options?: DataSourceOptions);
+  /** The datasource of that name in the catalog. */
+  static load(name: string, options?: ProjectOptions): DataSource;
+  /** Adds an http(s) or s3 download. Without a hash, it is pinned when it is first fetched. */
+  addUrl(url: string, options?: UrlOptions): this;
+  /** Adds a file, a folder or a glob pattern. A relative path starts at the project's root. */
+  addFile(path: string, options?: RawFileOptions): this;
+  /** Adds a file that a person has to save as `data/raw/<name>`. The message tells them how to get it. */
+  addManualDownload(message: string, options: RawFileOptions & {
+    name: string;
+  }): this;
+  /** Downloads what is missing and checks every hash. Returns the absolute path of each file or folder. */
+  fetch(): Promise<string[]>;
+  /** Fetches and unpacks. Returns the absolute paths of the files that `process` reads. */
+  unpack(): Promise<string[]>;
+  /** Fetches, unpacks and reads, without a step, a pin or the cache. The options go over the datasource's `read`. */
+  process<D = Data, T = Data>(options?: Record<string, unknown>): Promise<Dataset<D, T>>;
+  /** Writes the entry. Replacing another datasource of the same name takes `overwriteCatalog`. */
+  updateCatalog(options?: {
+    overwriteCatalog?: boolean;
+  }): void;
+}
 type TraversalKind = "breadth-first" | "depth-first";
 /** A step's entry, with the keys that it has in the catalog. */
 interface EdgeOptions extends StepEntry {
@@ -271,57 +322,6 @@ declare function notebookAsTransformer(path: string, {
   kwargs,
   ...edge
 }: NotebookOptions): string;
-interface DataSourceOptions extends ProjectOptions {
-  descr?: string;
-  license?: string;
-  /** Read options, such as `{ delimiter: ";" }` or `{ function: "readers.parse" }`. */
-  read?: Record<string, unknown>;
-}
-/** The keys that any item of a datasource's `files` may have. */
-interface RawFileOptions {
-  /** The file's name, whose extension tells its format. */
-  name?: string;
-  /** `sha256:…`, `sha512:…`, `sha1:…` or `md5:…` */
-  hash?: string;
-  /** Which files of an archive or a folder to read. */
-  members?: string[];
-  /** `false` uses an archive as it is. */
-  unpack?: boolean;
-}
-interface UrlOptions extends RawFileOptions {
-  mirrors?: string[];
-  /** Write a secret as `${NAME}`: these go into the catalog. */
-  headers?: Record<string, string>;
-}
-/**
- * Raw files, and how to read them. Nothing is written to the catalog before `updateCatalog()`, except that an
- * unchanged entry of the catalog gets the hash of a first download, as in a build.
- */
-declare class DataSource {
-  #private;
-  readonly name: string;
-  constructor(name: string, options?: DataSourceOptions);
-  /** The datasource of that name in the catalog. */
-  static load(name: string, options?: ProjectOptions): DataSource;
-  /** Adds an http(s) or s3 download. Without a hash, it is pinned when it is first fetched. */
-  addUrl(url: string, options?: UrlOptions): this;
-  /** Adds a file, a folder or a glob pattern. A relative path starts at the project's root. */
-  addFile(path: string, options?: RawFileOptions): this;
-  /** Adds a file that a person has to save as `data/raw/<name>`. The message tells them how to get it. */
-  addManualDownload(message: string, options: RawFileOptions & {
-    name: string;
-  }): this;
-  /** Downloads what is missing and checks every hash. Returns the absolute path of each file or folder. */
-  fetch(): Promise<string[]>;
-  /** Fetches and unpacks. Returns the absolute paths of the files that `process` reads. */
-  unpack(): Promise<string[]>;
-  /** Fetches, unpacks and reads, without a step, a pin or the cache. The options go over the datasource's `read`. */
-  process<D = Data, T = Data>(options?: Record<string, unknown>): Promise<Dataset<D, T>>;
-  /** Writes the entry. Replacing another datasource of the same name takes `overwriteCatalog`. */
-  updateCatalog(options?: {
-    overwriteCatalog?: boolean;
-  }): void;
-}
 /** One row of a fileset's data. */
 interface FilesetFile {
   /** From the fileset's base, with forward slashes. */

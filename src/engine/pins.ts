@@ -7,8 +7,8 @@ import { parseCatalogText, readCatalogText } from "../catalog/json-file.ts";
 import type { Project } from "../catalog/project.ts";
 import { PIN, type PinEntry } from "../catalog/schemas/pin.ts";
 import { idOf, inFieldOrder, isSealed } from "../dataset/metadata.ts";
-import type { DatasetRef } from "../store/store.ts";
 import { hashRecipe, type Recipe } from "../steps/recipe.ts";
+import type { DatasetRef } from "../store/store.ts";
 
 /** How a step made a dataset. */
 export interface Provenance {

@@ -1,5 +1,5 @@
 import { formatBytes, plural, printable, quotedList } from "../../base/words.ts";
-import { deleteItems, type CleanUp } from "../../engine/maintain/clean-up.ts";
+import { type CleanUp, deleteItems } from "../../engine/maintain/clean-up.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { shownPath } from "./messages.ts";
 import type { Result } from "./result.ts";

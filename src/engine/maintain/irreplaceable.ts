@@ -4,8 +4,8 @@ import { datasourcesOf } from "../../graph/step.ts";
 import { upstreamOf } from "../../graph/traverse.ts";
 import { canBeHad } from "../../sources/raw/availability.ts";
 import { pinEdited } from "../errors.ts";
-import { readPin, type SoundPin } from "../pins.ts";
 import { planOf } from "../lookups.ts";
+import { readPin, type SoundPin } from "../pins.ts";
 import { allDatasets } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 

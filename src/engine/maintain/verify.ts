@@ -5,8 +5,8 @@ import type { Hash } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
 import { idOf, isSealed } from "../../dataset/metadata.ts";
 import { idsIn } from "../../store/cache-folder.ts";
-import { verifyBlobs } from "../results/stored-result.ts";
 import type { Plan } from "../plan/plan.ts";
+import { verifyBlobs } from "../results/stored-result.ts";
 import type { Workspace } from "../workspace.ts";
 
 export interface Verification {
@@ -70,4 +70,3 @@ async function problemsOf({ store }: Workspace, path: string, expected: Expected
     ];
   }
 }
-

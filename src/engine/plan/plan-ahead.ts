@@ -58,7 +58,15 @@ class AheadPlanner {
   async addSaved(name: string, pin: SoundPin): Promise<void> {
     const path = await this.#lookups.findLocal(pin);
     const isPrivate = pin.metadata.private === true;
-    const dataset: DatasetPlan = { name, state: "current", step: undefined, pin, path, private: isPrivate, pulled: false };
+    const dataset: DatasetPlan = {
+      name,
+      state: "current",
+      step: undefined,
+      pin,
+      path,
+      private: isPrivate,
+      pulled: false,
+    };
     if (!path) {
       const isLost = (await this.#lookups.isShared(pin)) === false;
       dataset.state = isLost ? "error" : "missing";

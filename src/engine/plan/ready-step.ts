@@ -33,7 +33,10 @@ export function provenanceOf(
 }
 
 /** Whether the step, or one of these outputs of it, asks to stay off the remote. What is made from it is private too. */
-export function declaresPrivate({ step, transformations }: InspectedStep, outputs: readonly DatasetRef[] = []): boolean {
+export function declaresPrivate(
+  { step, transformations }: InspectedStep,
+  outputs: readonly DatasetRef[] = [],
+): boolean {
   const allMetadata = [...Object.values(step.metadata), ...outputs.map(({ metadata }) => metadata)];
   return (
     step.entry.private === true ||

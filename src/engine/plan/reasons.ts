@@ -1,7 +1,6 @@
 import { type Hash, valueAlgorithmOf } from "../../base/hash.ts";
 import { getOwn } from "../../base/json.ts";
-import type { TransformationRecipe } from "../../steps/recipe.ts";
-import type { Recipe } from "../../steps/recipe.ts";
+import type { Recipe, TransformationRecipe } from "../../steps/recipe.ts";
 
 /** Why a step is not as pinned, or runs. These appear as they are in JSON output. */
 export type Reason =

@@ -64,7 +64,10 @@ async function buildUntilSettled(
 
     workspace.forgetCode();
     if (changed) {
-      task.emit({ type: "note", message: `Something that step "${changed.step}" uses changed meanwhile; planning again` });
+      task.emit({
+        type: "note",
+        message: `Something that step "${changed.step}" uses changed meanwhile; planning again`,
+      });
     }
   }
 }

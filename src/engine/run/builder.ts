@@ -51,7 +51,11 @@ export class Builder {
     const { reasons, exhaustive } = request;
     return this.#withLock(ready, async (locked) => {
       // Another process may have done the work while this one waited for the lock, so the planner is asked again.
-      const demands = { exhaustive, frozen: this.#workspace.frozen, missing: await this.#stillMissing(locked, request) };
+      const demands = {
+        exhaustive,
+        frozen: this.#workspace.frozen,
+        missing: await this.#stillMissing(locked, request),
+      };
       const decision = await decide(locked, demands, lookupsOf(this.#workspace));
       if (decision.action === "fail") throw decision.error;
       if (decision.action === "keep") return outcomeOf(locked, decision.outputs, { outcome: "current", reasons });
@@ -81,7 +85,10 @@ export class Builder {
     });
   }
 
-  async #stillMissing({ step, pins }: ReadyStep, { missing }: { missing: string | undefined }): Promise<string | undefined> {
+  async #stillMissing(
+    { step, pins }: ReadyStep,
+    { missing }: { missing: string | undefined },
+  ): Promise<string | undefined> {
     const pin = missing === undefined ? undefined : pins[step.outputs.indexOf(missing)];
     const isBack = pin?.edited === false && (await this.#workspace.store.find(pin)) !== undefined;
     return isBack ? undefined : missing;

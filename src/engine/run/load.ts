@@ -4,9 +4,9 @@ import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { seal } from "../../dataset/metadata.ts";
 import { fillText, type Params } from "../../graph/params.ts";
-import type { BuiltDataset } from "./build.ts";
 import { scopeOf, targetsOf } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
+import type { BuiltDataset } from "./build.ts";
 import type { BuildOptions } from "./options.ts";
 
 /** The one dataset that a name and its params stand for. */

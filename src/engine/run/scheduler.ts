@@ -61,7 +61,9 @@ export class Scheduler {
       this.refs.set(name, pin);
       if (pin.metadata.private === true) this.#privateDatasets.add(name);
     }
-    const inspections = new Map(scope.steps.map((step) => [step, this.#reportFailure(step, () => this.#inspect(step))]));
+    const inspections = new Map(
+      scope.steps.map((step) => [step, this.#reportFailure(step, () => this.#inspect(step))]),
+    );
     await Promise.allSettled(inspections.values());
     for (const [step, inspection] of inspections) {
       const resolving = this.#reportFailure(step, async () => this.#resolve(await inspection));
@@ -162,7 +164,10 @@ export class Scheduler {
     if (!resolved) throw new Blocked();
     this.#workspace.task.emit({ type: "step-reopened", step: step.name });
     this.#throwIfStopping();
-    const { outputs, report } = await this.#run(resolved, { missing, reasons: [{ type: "missing", dataset: missing }] });
+    const { outputs, report } = await this.#run(resolved, {
+      missing,
+      reasons: [{ type: "missing", dataset: missing }],
+    });
     this.#report(report);
     // Steps downstream were judged by the old ids.
     if (outputs.some(({ id }, i) => id !== resolved.outputs[i]?.id)) throw new Replan();

@@ -7,12 +7,12 @@ import { plural, quotedList } from "../../base/words.ts";
 import { openProject, type Project } from "../../catalog/project.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import type { ProjectOptions } from "../../dataset/options.ts";
+import { type FilesetFile, filesetOrigin, listingOf } from "../../store/listing.ts";
 import type { FilePuller } from "../../store/remote/file-puller.ts";
 import type { RawFile } from "../entry/datasource.ts";
 import { libraryContext } from "../library-context.ts";
 import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
-import { type FilesetFile, filesetOrigin, listingOf } from "../../store/listing.ts";
 import { cachedPath, FileLocations } from "./locations.ts";
 
 export type { FilesetFile };
@@ -156,4 +156,3 @@ export class Fileset {
     return `Restore the files, run "edata pull", or say where you keep them in catalog/config.local.json: "filesets": { "${this.#datasource}": "/a/folder" }.`;
   }
 }
-

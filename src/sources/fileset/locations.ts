@@ -3,13 +3,13 @@ import { isTemporary } from "../../base/disk/atomic.ts";
 import { namesIn, statIfExists } from "../../base/disk/files.ts";
 import type { Hash } from "../../base/hash.ts";
 import type { Project } from "../../catalog/project.ts";
+import type { Metadata } from "../../dataset/metadata.ts";
+import { blobKey } from "../../store/cache-folder.ts";
+import { type FilesetFile, type FilesetOrigin, filesetOrigin, listingOf } from "../../store/listing.ts";
 import { asidePath } from "../download/records/records.ts";
 import { openDatasource, type RawFile } from "../entry/datasource.ts";
 import { type Place, personalBase, placeOf } from "../raw/location.ts";
 import { manifestIn, memberPath } from "../unpack/unpacked-folder.ts";
-import { type FilesetFile, type FilesetOrigin, filesetOrigin, listingOf } from "../../store/listing.ts";
-import { blobKey } from "../../store/cache-folder.ts";
-import type { Metadata } from "../../dataset/metadata.ts";
 
 /** Where a fileset's file lies once it has been pulled, or fetched from a bucket. */
 export function cachedPath({ paths }: Project, hash: Hash): string {

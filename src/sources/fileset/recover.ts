@@ -1,5 +1,6 @@
 import { extname } from "node:path";
 import { NotFoundError } from "../../base/errors.ts";
+import type { FilesetFile } from "../../store/listing.ts";
 import { download } from "../download/download.ts";
 import { refuseIfOffline, withDownloadLock } from "../download/find-or-download.ts";
 import { moveDurably } from "../download/move.ts";
@@ -11,7 +12,6 @@ import { inspectRawFiles } from "../raw/state.ts";
 import { filesToRead } from "../read/files-to-read.ts";
 import type { SourceContext } from "../types.ts";
 import { packingInName } from "../unpack/packing.ts";
-import type { FilesetFile } from "../../store/listing.ts";
 import { cachedPath } from "./locations.ts";
 
 export interface BucketJob {

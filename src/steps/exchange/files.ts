@@ -1,4 +1,3 @@
-import type { RunningStep } from "../kind.ts";
 import { mkdtemp, open } from "node:fs/promises";
 import { join } from "node:path";
 import { fileError } from "../../base/disk/system-errors.ts";
@@ -10,6 +9,7 @@ import { isFlatRecords, isTable } from "../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
 import type { WriteFormat } from "../../formats/names.ts";
 import { writeValue } from "../../formats/write.ts";
+import type { RunningStep } from "../kind.ts";
 import type { ExchangeKwargs, FormatChoice } from "./kwargs.ts";
 
 /** Linux starts no program with a variable of 128 KiB. One that gets that many paths as arguments can do without. */
@@ -34,7 +34,10 @@ function naturalFormat(value: unknown): WriteFormat {
 }
 
 /** Writes the inputs into the step's scratch folder. */
-export async function writeInputFiles({ inputs, context }: RunningStep, kwargs: ExchangeKwargs): Promise<ExchangedFiles> {
+export async function writeInputFiles(
+  { inputs, context }: RunningStep,
+  kwargs: ExchangeKwargs,
+): Promise<ExchangedFiles> {
   checkNames("input_format", kwargs.input_format, [...inputs.keys()]);
   checkNames("output_format", kwargs.output_format, context.outputs);
   checkNames("read", kwargs.read, context.outputs);

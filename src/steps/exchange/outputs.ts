@@ -1,4 +1,3 @@
-import type { RunningStep } from "../kind.ts";
 import { copyFileSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { inFolder } from "../../base/disk/atomic.ts";
@@ -10,6 +9,7 @@ import type { ReadOptions } from "../../catalog/schemas/read-options.ts";
 import { type AnyDataset, Dataset } from "../../dataset/dataset.ts";
 import { readFormatOf } from "../../formats/names.ts";
 import { readFiles } from "../../formats/read.ts";
+import type { RunningStep } from "../kind.ts";
 import type { ExchangeKwargs } from "./kwargs.ts";
 
 /** A program writes no titles, totals, spacing or padding, so nothing of its table is taken for them. */

@@ -2,7 +2,7 @@ import { basename, extname } from "node:path";
 import { Command, Option } from "clipanion";
 import type { Project } from "../../../catalog/project.ts";
 import { planOf } from "../../../engine/lookups.ts";
-import { type Plan } from "../../../engine/plan/plan.ts";
+import type { Plan } from "../../../engine/plan/plan.ts";
 import { scopeOf, targetsOrAll } from "../../../engine/scope.ts";
 import type { GraphModel } from "../../../views/model.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";

@@ -1,7 +1,7 @@
 import { Command } from "clipanion";
 import { printable } from "../../../base/words.ts";
-import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
 import { planOf } from "../../../engine/lookups.ts";
+import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
 import { allDatasets, scopeOf } from "../../../engine/scope.ts";
 import type { DatasetNode } from "../../../views/model.ts";
 import { alignColumns, clip, paint } from "../../../views/style.ts";

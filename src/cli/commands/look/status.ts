@@ -1,9 +1,9 @@
 import { Command, Option } from "clipanion";
 import { type EasydataError, failure } from "../../../base/errors.ts";
 import { formatCount, plural } from "../../../base/words.ts";
-import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
 import { planOf } from "../../../engine/lookups.ts";
-import { type StepPlan } from "../../../engine/plan/plan.ts";
+import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
+import type { StepPlan } from "../../../engine/plan/plan.ts";
 import { scopeOf, targetsOf } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";

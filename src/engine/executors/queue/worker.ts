@@ -6,9 +6,9 @@ import type { StepSignal } from "../../../steps/job.ts";
 import { remoteOf } from "../../../store/remote/address.ts";
 import type { EngineTask } from "../../events.ts";
 import { Workspace } from "../../workspace.ts";
+import { answerRequest } from "./answer.ts";
 import { type Answer, QUEUE_NAME, type RunRequest } from "./protocol.ts";
 import { connectRedis, isRefusal, queueLabel, redisError } from "./redis.ts";
-import { answerRequest } from "./answer.ts";
 import { signIn, signOut } from "./worker-list.ts";
 
 const RELAY_EVERY_MS = 100;

@@ -21,4 +21,3 @@ export const COMMAND_KWARGS = {
     ...EXCHANGE_PROPERTIES,
   },
 } as const;
-

@@ -1,4 +1,3 @@
-import type { RunningStep } from "../../kind.ts";
 import { errnoOf } from "../../../base/disk/system-errors.ts";
 import { failure, messageOf } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
@@ -6,6 +5,7 @@ import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { type ExchangedFiles, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
+import type { RunningStep } from "../../kind.ts";
 import type { CommandKwargs } from "./kwargs.ts";
 import { fillArgs, pathOf } from "./placeholders.ts";
 

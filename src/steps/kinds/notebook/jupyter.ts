@@ -1,4 +1,3 @@
-import type { RunningStep } from "../../kind.ts";
 import { join, resolve } from "node:path";
 import { discard, writeAtomic } from "../../../base/disk/atomic.ts";
 import { portablePath, readTextIfExists } from "../../../base/disk/files.ts";
@@ -8,6 +7,7 @@ import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { numericSeed, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
+import type { RunningStep } from "../../kind.ts";
 import { type Cell, cellName, codeCells, INJECTED_TAG, type Notebook, notebookText } from "./document.ts";
 import { findNbconvert } from "./find-jupyter.ts";
 import { injectedCode } from "./injected-cell.ts";

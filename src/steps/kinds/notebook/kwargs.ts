@@ -17,4 +17,3 @@ export const NOTEBOOK_KWARGS = {
     ...EXCHANGE_PROPERTIES,
   },
 } as const;
-
