@@ -148,12 +148,12 @@ export class DataSource {
     const context = libraryContext(this.#project);
     try {
       const request = { datasource: this.name, options, params: {} };
-      const { sightings, fetched, ...source } = await fetchSource(context, request, isStored ? undefined : entry);
-      for (const { file, found } of sightings) {
+      const { rawFiles, fetched, ...source } = await fetchSource(context, request, isStored ? undefined : entry);
+      for (const { file, found } of rawFiles) {
         const item = entry.files[file.index];
         if (item?.url !== undefined && found) item.hash ??= found.hash;
       }
-      const files = unpack ? await filesToRead(context, sightings, source.options) : [];
+      const files = unpack ? await filesToRead(context, rawFiles, source.options) : [];
       return {
         raw: fetched.map(({ path }) => path),
         job: { files, options: source.options, metadata: source.metadata },

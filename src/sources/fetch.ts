@@ -24,7 +24,7 @@ export async function fetchSource(
   context: SourceContext,
   request: SourceRequest,
   draft?: DatasourceEntry,
-): Promise<Inspection & { sightings: RawFileState[]; fetched: FetchedFile[] }> {
+): Promise<Inspection & { fetched: FetchedFile[] }> {
   const { task } = context;
   // The inspection warns of edited URLs and of emptied folders. Both are settled below, unless edata is offline.
   const silent = { ...context, task: { signal: task.signal, emit() {} } };
@@ -38,7 +38,7 @@ export async function fetchSource(
   }
   const rawFiles = await fetchMissing(context, inspection.rawFiles);
   const fetched = rawFiles.flatMap((rawFile, index) => describe(context, rawFile, downloaded[index] ?? false));
-  return { ...inspection, rawFiles, sightings: rawFiles, fetched };
+  return { ...inspection, rawFiles, fetched };
 }
 
 function describe({ project }: SourceContext, { file, found }: RawFileState, downloaded: boolean): FetchedFile[] {

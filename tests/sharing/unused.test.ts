@@ -11,11 +11,11 @@ test("a build loads the code of the shared cache only if there is one, and that 
   const loaded = async () => {
     const command = [process.execPath, "--preload", "./list.ts", join(REPOSITORY, "src/main.ts"), "build"];
     const { stdout } = await rig.spawn(command).done;
-    return ["engine/build.ts", "remote/shared-cache.ts", "engine/queue/", "bullmq", "ioredis"].filter((part) =>
+    return ["engine/run/build.ts", "remote/shared-cache.ts", "executors/queue/", "bullmq", "ioredis"].filter((part) =>
       stdout.includes(part),
     );
   };
-  expect(await loaded()).toEqual(["engine/build.ts"]);
+  expect(await loaded()).toEqual(["engine/run/build.ts"]);
   withEnv(rig.write({ data: null }), { EDATA_REMOTE: scratchFolder() });
-  expect(await loaded()).toEqual(["engine/build.ts", "remote/shared-cache.ts"]);
+  expect(await loaded()).toEqual(["engine/run/build.ts", "remote/shared-cache.ts"]);
 });

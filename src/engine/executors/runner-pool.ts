@@ -19,7 +19,8 @@ export class RunnerPool {
 
   /** Has a process start up now, so that it is ready by the time that a job has been prepared. */
   warmUp(): void {
-    this.#idle.push(this.#take());
+    const runner = this.#take();
+    this.#idle.push(runner);
   }
 
   /** Runs a job on the inputs at these paths, and takes its outputs into the cache. */

@@ -1,3 +1,4 @@
+import { provenanceIn } from "../pins.ts";
 import { toEasydataError } from "../../base/disk/system-errors.ts";
 import { failure, interrupted } from "../../base/errors.ts";
 import { allSettledOrThrow } from "../../base/limiter.ts";
@@ -117,7 +118,10 @@ export class Scheduler {
     const decision = await decide(ready, demands, this.#lookups);
     const { outputs, report } = await this.#carryOut(ready, decision, demands);
     this.#report(report);
-    const resolved = { ...ready, outputs, private: ready.private || declaresPrivate(ready, outputs) };
+    // The pin of a step that is kept also says what its readers guessed.
+    const pinned = decision.action === "keep" ? provenanceIn(ready.pins) : undefined;
+    const provenance = pinned ?? ready.provenance;
+    const resolved = { ...ready, provenance, outputs, private: ready.private || declaresPrivate(ready, outputs) };
     for (const output of outputs) {
       const name = output.metadata.dataset_name;
       this.refs.set(name, output);

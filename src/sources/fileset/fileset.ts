@@ -4,7 +4,7 @@ import { fileAlgorithmOf, type Hash } from "../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { plural, quotedList } from "../../base/words.ts";
-import { openProject, type Project } from "../../catalog/project.ts";
+import { openProject } from "../../catalog/project.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import type { ProjectOptions } from "../../dataset/options.ts";
 import { type FilesetFile, filesetOrigin, listingOf } from "../../store/listing.ts";

@@ -66,10 +66,10 @@ export default class FetchCommand extends EdataCommand {
 }
 
 async function fetchOne(workspace: Workspace, request: SourceRequest): Promise<Fetched[]> {
-  const { sightings, options, fetched } = await fetchSource(workspace, request);
-  await filesToRead(workspace, sightings, options);
+  const { rawFiles, options, fetched } = await fetchSource(workspace, request);
+  await filesToRead(workspace, rawFiles, options);
   const files = fetched.map((file) => ({ ...file, path: shownPath(file.path) }));
-  return [{ name: request.datasource, params: sightings[0]?.file.datasource.params ?? {}, files }];
+  return [{ name: request.datasource, params: rawFiles[0]?.file.datasource.params ?? {}, files }];
 }
 
 /** Several steps may read one datasource, each with options of its own. */

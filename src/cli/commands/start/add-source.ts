@@ -89,8 +89,8 @@ export default class AddSourceCommand extends EdataCommand {
   /** Throws unless --members chooses something. What it unpacks is kept for the first build. */
   async #checkMembers(workspace: Workspace, entry: DatasourceEntry): Promise<void> {
     const request = { datasource: this.name, options: {}, params: {} };
-    const { sightings, options, fetched } = await fetchSource(workspace, request, entry);
-    const [first] = await filesToRead(workspace, sightings, options);
+    const { rawFiles, options, fetched } = await fetchSource(workspace, request, entry);
+    const [first] = await filesToRead(workspace, rawFiles, options);
     if (first && first.path === fetched[0]?.path)
       throw usageError(
         `--members is for an archive or a folder, and "${first.name}" is read as one file`,
