@@ -8,6 +8,8 @@ PREFIX ?= /usr/local
 DESTDIR ?=
 # The virtualenv of the tests and the linter. Several checkouts can share one.
 VENV ?= .venv-test
+# The virtualenv of the benchmarks' peers.
+BENCH_VENV ?= .venv-bench
 HELP_VARS := PREFIX DESTDIR VENV
 
 # The pinned Bun, whichever one is on the PATH. It also runs Biome and tsc, so that Node is not needed.
@@ -44,7 +46,7 @@ uninstall: ## Remove what "make install" put there
 ##@ Develop
 
 venv: ## Install the Python packages that the tests and the linter use, in VENV
-	@sh scripts/install-python-packages.sh "$(VENV)"
+	@sh scripts/install-python-packages.sh "$(VENV)" tests/requirements.txt
 
 ## Test the compiled binary, on every core.
 ## TESTS=tests/engine runs only some.
@@ -78,7 +80,8 @@ generate: $(INSTALLED) ## Write types/index.d.ts and docs/commands.md anew from 
 	$(BUN) scripts/generate.ts
 
 bench: dist/edata ## Measure edata beside its peers. SUITES=chains runs only one
-	$(BUN) bench/main.ts $(SUITES)
+	@sh scripts/install-python-packages.sh "$(BENCH_VENV)" bench/requirements.txt
+	BENCH_VENV="$(BENCH_VENV)" $(BUN) bench/main.ts $(SUITES)
 
 ## Build archives for Linux, macOS and Windows in dist/release, with licences and SHA-256 sums.
 ## PLATFORMS=linux-x64 builds only one.

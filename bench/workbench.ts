@@ -4,8 +4,13 @@ import { dirname, join, resolve } from "node:path";
 import { type Contender, lastJson } from "./measure.ts";
 
 export const EDATA = resolve(process.env.EDATA_BINARY ?? join(import.meta.dir, "..", "dist", "edata"));
-/** Debian's, which is the one that sees Debian's pandas and joblib. */
-export const PYTHON = process.env.PYTHON ?? "/usr/bin/python3";
+
+/** A program of the virtualenv that `make bench` installs the peers in. */
+export function peer(name: string): string {
+  return resolve(process.env.BENCH_VENV ?? join(import.meta.dir, "..", ".venv-bench"), "bin", name);
+}
+
+export const PYTHON = peer("python");
 
 const base = mkdtempSync(join(tmpdir(), "edata-bench-"));
 

@@ -1,9 +1,9 @@
 #!/bin/sh
-# Makes the virtualenv in the given folder, and installs the packages of tests/requirements.txt into it.
+# Makes the virtualenv in the given folder, and installs the packages of the given list into it.
 set -eu
 
 venv=$1
-requirements=tests/requirements.txt
+requirements=$2
 # The stamp is a copy of the list. Comparing content, not times, lets several checkouts share one virtualenv.
 stamp=$venv/installed-requirements.txt
 
@@ -11,7 +11,7 @@ if cmp -s "$requirements" "$stamp"; then exit 0; fi
 
 echo "Installing the Python packages of $requirements into $venv" >&2
 if [ ! -x "$venv/bin/pip" ] && ! python3 -m venv "$venv"; then
-  echo "error: Cannot make the virtualenv $venv, which the tests and the linter need" >&2
+  echo "error: Cannot make the virtualenv $venv" >&2
   echo "hint: Install Python 3.11 or later with its venv module. On Debian: apt-get install python3-venv" >&2
   exit 1
 fi

@@ -1,6 +1,6 @@
-import { race } from "./measure.ts";
-import { type Row, shown } from "./rows.ts";
-import { coldBuild, inspect, project } from "./workbench.ts";
+import { race } from "../measure.ts";
+import { type Row, shown } from "../rows.ts";
+import { coldBuild, inspect, project } from "../workbench.ts";
 
 const TURNS = 1_000_000_000;
 

@@ -1,9 +1,9 @@
 import { appendFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { seededRandom } from "../src/base/random.ts";
-import { type Contender, race } from "./measure.ts";
-import { memory, type Row, versus } from "./rows.ts";
-import { coldBuild, EDATA, inspect, program, project } from "./workbench.ts";
+import { seededRandom } from "../../src/base/random.ts";
+import { type Contender, race } from "../measure.ts";
+import { memory, type Row, versus } from "../rows.ts";
+import { coldBuild, EDATA, inspect, program, project } from "../workbench.ts";
 
 const CSV = "data/raw/table.csv";
 const noteOf = (row: number): string => `note, no. ${row}`;

@@ -1,6 +1,6 @@
-import { type Contender, lastJson, race } from "./measure.ts";
-import { memory, type Row, versus } from "./rows.ts";
-import { coldBuild, folder, forgetResults, inspect, program, project, remove } from "./workbench.ts";
+import { type Contender, lastJson, race } from "../measure.ts";
+import { memory, type Row, versus } from "../rows.ts";
+import { coldBuild, folder, forgetResults, inspect, program, project, remove } from "../workbench.ts";
 
 /** 300 MB of doubles. */
 const LENGTH = 37_500_000;

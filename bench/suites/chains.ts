@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { type Contender, race } from "./measure.ts";
-import { type Row, versus } from "./rows.ts";
-import { coldBuild, EDATA, folder, inspect, output, project, remove } from "./workbench.ts";
+import { type Contender, race } from "../measure.ts";
+import { type Row, versus } from "../rows.ts";
+import { coldBuild, EDATA, folder, inspect, output, peer, project, remove } from "../workbench.ts";
 
 const TURBO = "turbo@2.11.14";
 const STEPS = 200;
@@ -54,7 +54,7 @@ function snakemakeChain(): Pair {
   );
   // Snakemake follows a chain by recursion.
   const Snakefile = `import sys\nsys.setrecursionlimit(20000)\n${rules.join("")}`;
-  return peerChain({ Snakefile }, ["snakemake", "--cores", "2"], /Nothing to be done/);
+  return peerChain({ Snakefile }, [peer("snakemake"), "--cores", "2"], /Nothing to be done/);
 }
 
 function turboChain(): Pair {

@@ -1,6 +1,6 @@
-import { type Contender, race } from "./measure.ts";
-import { type Row, versus } from "./rows.ts";
-import { coldBuild, EDATA, inspect, project } from "./workbench.ts";
+import { type Contender, race } from "../measure.ts";
+import { type Row, versus } from "../rows.ts";
+import { coldBuild, EDATA, inspect, project } from "../workbench.ts";
 
 function fileset(count: number): { cold: Contender; warm: Contender } {
   const files = Array.from({ length: count }, (_, i) => [`data/raw/files/${i % 100}/${i}.txt`, `file ${i}`]);
