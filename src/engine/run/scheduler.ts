@@ -1,4 +1,3 @@
-import { provenanceIn } from "../pins.ts";
 import { toEasydataError } from "../../base/disk/system-errors.ts";
 import { failure, interrupted } from "../../base/errors.ts";
 import { allSettledOrThrow } from "../../base/limiter.ts";
@@ -10,6 +9,7 @@ import type { Executor } from "../executors/executor.ts";
 import type { InspectedStep } from "../inspect.ts";
 import { Blocked, Declined, Replan } from "../interruptions.ts";
 import { lookupsOf } from "../lookups.ts";
+import { provenanceIn } from "../pins.ts";
 import type { PlanLookups } from "../plan/plan-ahead.ts";
 import { checkPins, type Decision, type Demands, decide } from "../plan/planner.ts";
 import { declaresPrivate, provenanceOf, type ReadyStep } from "../plan/ready-step.ts";
