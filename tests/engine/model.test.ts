@@ -48,10 +48,38 @@ test.concurrent.each(seedsUpTo(GRAPHS))(
 );
 
 async function expectBuild(rig, { args, push, outcomes }, where) {
+  const planned = await rig.json("build", "--dry-run", ...args);
   const { code, stdout } = await rig.run("build", "--json", ...args, ...(push === "build --push" ? ["--push"] : []));
   const { steps } = JSON.parse(stdout);
   expect(Object.fromEntries(steps.map(({ step, outcome }) => [step, outcome])), where).toEqual(outcomes);
   expect(code, where).toBe(Object.values(outcomes).includes("failed") ? 1 : 0);
+  expectPlanKept(planned.steps, outcomes, where);
+}
+
+/** The outcomes that a build may report, after a dry run gave a step this action. */
+function outcomesAllowedBy({ action, reasons }) {
+  // The recipe of a step that waits is not known yet, and may turn out to have been built before.
+  const waits = reasons.some(({ type }) => type === "waiting");
+  return {
+    none: ["current"],
+    restore: ["restored"],
+    run: waits ? ["ran", "failed", "restored"] : ["ran", "failed"],
+    maybe: ["current", "restored", "ran", "failed"],
+  }[action];
+}
+
+function expectPlanKept(planned, outcomes, where) {
+  expect(planned.map(({ step }) => step).sort(), where).toEqual(Object.keys(outcomes).sort());
+  // Only a step that has to run can leave a dry run in doubt.
+  const actions = planned.map(({ action }) => action);
+  if (actions.includes("maybe")) expect(actions, where).toContain("run");
+  // The model says exactly which steps a failure makes the build skip. No dry run can know of them.
+  const reached = planned.filter(({ step }) => outcomes[step] !== "skipped");
+  const broken = reached.filter((plan) => !outcomesAllowedBy(plan).includes(outcomes[plan.step]));
+  expect(
+    broken.map(({ step, action }) => `${step}: ${action} → ${outcomes[step]}`),
+    where,
+  ).toEqual([]);
 }
 
 /** The pins are the model's. A recipe or a result has one hash throughout a story, which `hashes` remembers. */
