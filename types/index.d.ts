@@ -96,11 +96,31 @@ declare class Catalog<T = JsonObject> implements Iterable<[string, T]> {
   forEach(visit: (value: T, key: string, catalog: this) => void): void;
   [Symbol.iterator](): IterableIterator<[string, T]>;
 }
+/** The keys of a step that put its outputs at paths of the project. */
+interface OutputFileKeys {
+  /** The outputs that are files or folders. A folder's path ends in a slash. */
+  files?: Record<string, string>;
+  /** The tables and values that are kept up to date as files too. */
+  export?: Record<string, string>;
+  repeatable?: boolean;
+}
+/** Options of `sbatch`, without their leading dashes. */
+type SlurmOptions = Record<string, string | number | boolean>;
+/** The keys of a step that say what running it takes. None of them is in its recipe. */
+interface ResourceKeys {
+  resources?: {
+    cpus?: number;
+    memory?: string;
+    gpus?: number;
+  };
+  retries?: number;
+  slurm?: SlurmOptions;
+}
 type ParamValue = string | number;
 /** A function's name, alone or with its kwargs. */
 type TransformationEntry = string | [name: string, kwargs?: JsonObject];
 /** A file in `catalog/transformers`. */
-interface StepEntry {
+interface StepEntry extends OutputFileKeys, ResourceKeys {
   $schema?: string;
   params?: Record<string, ParamValue[]>;
   datasource_name?: string;

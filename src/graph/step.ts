@@ -26,6 +26,10 @@ export interface Step {
   outputs: string[];
   transformations: Transformation[];
   metadata: Record<string, JsonObject>;
+  /** The outputs that are files or folders, with their paths from the project's root. A folder's ends in a slash. */
+  files: Record<string, string>;
+  /** The outputs that are kept up to date as files too, with those files' paths. */
+  exports: Record<string, string>;
   dependsOn: { files: string[]; env: string[] };
   seed: number | string;
 }
@@ -66,9 +70,16 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params): St
     outputs: datasetsOf(entry, "output").map(fill),
     transformations,
     metadata: fillJson(entry.metadata ?? {}, params),
+    files: fillPaths(entry.files, params),
+    exports: fillPaths(entry.export, params),
     dependsOn: { files: entry.depends_on?.files?.map(fill) ?? [], env: entry.depends_on?.env?.map(fill) ?? [] },
     seed: entry.seed === undefined ? name : fillJson(entry.seed, params),
   };
+}
+
+function fillPaths(paths: Record<string, string> = {}, params: Params): Record<string, string> {
+  const filled = Object.entries(paths).map(([output, path]) => [fillText(output, params), fillText(path, params)]);
+  return Object.fromEntries(filled);
 }
 
 /** The datasources that a step reads. */

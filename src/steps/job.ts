@@ -6,6 +6,7 @@ import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
 import type { Action } from "./kind.ts";
 import type { Recipe } from "./recipe.ts";
+import type { SeenUse } from "./seen-use.ts";
 
 /**
  * A step as it is sent to whatever runs it: a process here, or a worker elsewhere.
@@ -22,6 +23,8 @@ export interface Job {
   outputs: string[];
   /** For each output, the keys that the entry merges over its metadata. */
   metadata: Record<string, JsonObject>;
+  /** For the outputs that are files or folders, their paths from the project's root. A folder's ends in a slash. */
+  outputPaths: Record<string, string>;
   actions: Action[];
   /** What `depends_on` names. */
   dependsOn: { files: string[]; env: string[] };
@@ -39,11 +42,16 @@ export interface JobFiles {
   scratch: string;
   /** The path of the step's log, without an extension. */
   logStem: string;
+  /** Variables that the step gets on top of the runner's own. */
+  env: Record<string, string>;
 }
 
 export interface JobResult {
   outputs: SealedMetadata[];
   guessed?: JsonObject | undefined;
+  seen?: SeenUse | undefined;
+  /** The most memory that the step's processes had at one time, where the system tells. */
+  peakBytes?: number | undefined;
 }
 
 /** What a running step says. */

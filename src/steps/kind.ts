@@ -1,4 +1,5 @@
 import type { Location } from "../base/errors.ts";
+import type { Hash } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
@@ -10,6 +11,7 @@ import type { Job, JobFiles } from "./job.ts";
 import type { Library } from "./kinds/typescript/modules.ts";
 import type { TransformationRecipe } from "./recipe.ts";
 import type { Flow } from "./runner/flow.ts";
+import type { SeenUse } from "./seen-use.ts";
 import type { Context } from "./transformer.ts";
 
 /**
@@ -55,12 +57,18 @@ export interface InspectedTransformation<Payload = unknown> {
   private?: boolean;
   /** It reads files that only this machine has, so it cannot run on a worker. */
   needsThisMachine?: boolean;
+  /** It takes little time and memory as a rule, so it is not worth a job on a cluster. */
+  isQuick?: boolean;
   /** Present where the recipe lacks the hash of some raw file. It fetches those files, and inspects again. */
   fetchUnknown?: (() => Promise<InspectedTransformation<Payload>>) | undefined;
   /** Downloads, unpacks or compiles what a run needs. It is called only if the step has to run. */
   prepare(): Promise<Payload>;
   /** The first file of the recipe that the step reads for itself, and that has been written to since it was hashed. */
   firstChangedFile?(): Promise<string | undefined>;
+  /** Hashes what counts of a module that the step was seen to import; `undefined` if it is absent. */
+  hashModule?(path: string): Promise<Hash | undefined>;
+  /** The version that this machine has of a package that the step was seen to import; `undefined` if it has none. */
+  packageVersion?(name: string): string | undefined;
 }
 
 /** One transformation, with all that it takes to run it. */
@@ -105,6 +113,10 @@ export interface RunningStep {
   warn(notice: Notice): void;
   /** Notes what a reader had to guess, for the pin. */
   noteGuesses(guessed: JsonObject): void;
+  /** Notes what the code was seen to use. Call it before `run` ends, even if the code failed. */
+  noteUse(seen: Partial<SeenUse>): void;
+  /** The absolute path of an input or output that is declared under `files`; `undefined` for any other dataset. */
+  pathOf(dataset: string): string | undefined;
   /** Has the tracer asked about an error, before those that were added earlier. */
   traceErrorsWith(tracer: ErrorTracer): void;
   /** Says that the code may leave a trace in its process, which then runs no other step. */

@@ -1,6 +1,7 @@
 import type { ValueAlgorithm } from "../../base/hash.ts";
 import type { Schema } from "../schema.ts";
 import { type EntryKind, SCHEMA_KEY } from "./kind.ts";
+import { SLURM_OPTIONS, type SlurmOptions } from "./resources.ts";
 
 export const CATALOG_FORMAT = 1;
 
@@ -20,6 +21,9 @@ export interface Config {
   paths?: Partial<Record<PathKey, string>>;
   hash?: ValueAlgorithm;
   remote?: string | null;
+  /** The interpreter of Python steps. */
+  python?: string;
+  slurm?: SlurmOptions;
   /** Local only: values for environment variables that are not set. */
   credentials?: Record<string, string>;
   /** Local only: where this person keeps each datasource's fileset. */
@@ -45,6 +49,8 @@ const SHARED: Record<string, Schema> = {
     type: ["string", "null"],
     description: "The shared cache: a folder, s3://bucket/prefix, or an http(s) URL.",
   },
+  python: { type: "string", description: "The interpreter of Python steps: a path, or a name on the PATH." },
+  slurm: SLURM_OPTIONS,
 };
 
 export const CONFIG: EntryKind<Config> = {

@@ -4,6 +4,8 @@ import { quotedList } from "../../base/words.ts";
 import { NAME_RULE, nameProblem } from "../names.ts";
 import type { Problem } from "../schema.ts";
 import { type EntryKind, SCHEMA_KEY, textList } from "./kind.ts";
+import { OUTPUT_FILE_KEYS, type OutputFileKeys, outputFilesProblem } from "./output-files.ts";
+import { RESOURCE_KEYS, type ResourceKeys } from "./resources.ts";
 
 export type ParamValue = string | number;
 
@@ -11,7 +13,7 @@ export type ParamValue = string | number;
 export type TransformationEntry = string | [name: string, kwargs?: JsonObject];
 
 /** A file in `catalog/transformers`. */
-export interface StepEntry {
+export interface StepEntry extends OutputFileKeys, ResourceKeys {
   $schema?: string;
   params?: Record<string, ParamValue[]>;
   datasource_name?: string;
@@ -34,8 +36,8 @@ export const PLACEHOLDER = /\{([A-Za-z_]\w*)\}/g;
 
 const FUNCTION = {
   type: "string",
-  pattern: "^([\\p{L}\\p{N}_-]+[./])*[\\p{L}_$][\\p{L}\\p{N}_$]*$",
-  patternErrorMessage: 'a function, such as "clean", "features.scale" or "edata.join"',
+  pattern: "^([\\p{L}\\p{N}_-]+[./])*([\\p{L}\\p{N}_]+:)?[\\p{L}_$][\\p{L}\\p{N}_$]*$",
+  patternErrorMessage: 'a function, such as "clean", "features.scale", "churn.fit:fit" or "edata.join"',
 } as const;
 
 export const STEP: EntryKind<StepEntry> = {
@@ -57,6 +59,7 @@ export const STEP: EntryKind<StepEntry> = {
       input_datasets: textList('The datasets that this step reads, in order: ["a", "b"].'),
       output_dataset: { type: "string", description: "The one dataset that this step makes." },
       output_datasets: { ...textList('The datasets that this step makes: ["train", "test"].'), minItems: 1 },
+      ...OUTPUT_FILE_KEYS,
       transformations: {
         type: "array",
         description: 'Functions to run in order: ["clean", ["features.scale", { "by": 2 }]].',
@@ -94,11 +97,16 @@ export const STEP: EntryKind<StepEntry> = {
         description: "Seeds Math.random and context.random. The default is the step's name.",
       },
       timeout: { type: "number", exclusiveMinimum: 0, description: "Seconds after which the step is stopped." },
+      ...RESOURCE_KEYS,
       private: { type: "boolean", description: "Never push the outputs, or anything made from them." },
     },
   },
   check: (entry) =>
-    shapeProblem(entry) ?? namesProblem(entry, "input") ?? namesProblem(entry, "output") ?? paramsProblem(entry),
+    shapeProblem(entry) ??
+    namesProblem(entry, "input") ??
+    namesProblem(entry, "output") ??
+    paramsProblem(entry) ??
+    outputFilesProblem(entry, datasetsOf(entry, "output")),
 };
 
 /** The inputs or outputs of an entry, however it spells them. */

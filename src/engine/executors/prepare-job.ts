@@ -21,6 +21,7 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
     inputs: inputs.map(({ metadata }) => metadata),
     outputs: step.outputs,
     metadata: step.metadata,
+    outputPaths: step.files,
     actions,
     dependsOn: step.dependsOn,
     timeout: step.entry.timeout,

@@ -8,6 +8,11 @@ import { Replan } from "../interruptions.ts";
 import { logStem } from "../step-log.ts";
 import type { Workspace } from "../workspace.ts";
 
+export interface JobTask extends StepTask {
+  /** Variables for the step, such as those that tell it its share of the machine. */
+  env?: Record<string, string>;
+}
+
 /** Runs jobs in runner processes on this machine, and uses a process again where its last step left no trace. */
 export class RunnerPool {
   readonly #workspace: Workspace;
@@ -24,8 +29,8 @@ export class RunnerPool {
   }
 
   /** Runs a job on the inputs at these paths, and takes its outputs into the cache. */
-  async run(job: Job, inputPaths: ReadonlyMap<string, string>, task: StepTask): Promise<JobResult> {
-    const files = this.#filesFor(job, inputPaths);
+  async run(job: Job, inputPaths: ReadonlyMap<string, string>, task: JobTask): Promise<JobResult> {
+    const files = { ...this.#filesFor(job, inputPaths), env: task.env ?? {} };
     const runner = this.#take();
     try {
       const result = await runner.run(job, files, task);
@@ -47,7 +52,7 @@ export class RunnerPool {
     for (const runner of this.#idle.splice(0)) runner.close();
   }
 
-  #filesFor(job: Job, inputPaths: ReadonlyMap<string, string>): JobFiles {
+  #filesFor(job: Job, inputPaths: ReadonlyMap<string, string>): Omit<JobFiles, "env"> {
     const { project, store } = this.#workspace;
     return {
       root: project.root,

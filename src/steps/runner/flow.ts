@@ -5,6 +5,7 @@ import { quotedList } from "../../base/words.ts";
 import { type AnyDataset, attributesOf, Dataset, keptItsLicense } from "../../dataset/dataset.ts";
 import { combinedLicense } from "../../dataset/metadata.ts";
 import { toPlainTable } from "../../dataset/table/convert.ts";
+import type { Job } from "../job.ts";
 
 /** The datasets that pass from one transformation to the next, in order. */
 export type Flow = Map<string, AnyDataset>;
@@ -22,9 +23,9 @@ export function asInputs(flow: Flow): Record<string, AnyDataset> {
   return new Proxy<typeof inputs>(inputs, { ownKeys });
 }
 
-/** Checks what a function returned, and makes it the next one's inputs. */
-export function nextFlow(returned: unknown, from: { name: string; inputs: Flow; outputs: readonly string[] }): Flow {
-  const { name, inputs, outputs } = from;
+/** Checks what the transformation of that name returned, and makes it the next one's inputs. */
+export function nextFlow(returned: unknown, name: string, { inputs, job }: { inputs: Flow; job: Job }): Flow {
+  const { outputs } = job;
   const hint = `Return new Dataset({ data }), or an object of them: { ${JSON.stringify(outputs[0])}: new Dataset({ data }) }.`;
   const entries = namedValues(returned, nameOfLoneDataset(inputs, outputs));
   if (!entries) throw failure("STEP_FAILED", `"${name}" returned ${kindOf(returned)}, not datasets`, { hint });

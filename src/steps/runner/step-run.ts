@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import { temporaryPath } from "../../base/disk/atomic.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import { getOwn, type JsonObject } from "../../base/json.ts";
@@ -10,6 +11,7 @@ import type { Action, ErrorTracer, RunningStep } from "../kind.ts";
 import { stepKindOf } from "../kinds/list.ts";
 import type { Library } from "../kinds/typescript/modules.ts";
 import { unlessEmpty } from "../recipe.ts";
+import { mergeSeenUse, nothingSeen } from "../seen-use.ts";
 import type { Context } from "../transformer.ts";
 import { makeContext, seedRandom } from "./context.ts";
 import { explain } from "./explain.ts";
@@ -29,6 +31,7 @@ export class StepRun {
   /** The newest comes first. */
   readonly #tracers: ErrorTracer[] = [];
   #guessed: JsonObject = {};
+  #seen = nothingSeen();
 
   constructor({ job, files }: { job: Job; files: JobFiles }, library: Library, say: (signal: StepSignal) => void) {
     this.#job = job;
@@ -51,12 +54,13 @@ export class StepRun {
     // The library loads before the seeding. Otherwise the numbers that it draws would be lost to a process's first step.
     await this.#library();
     seedRandom(this.#job.seed);
+    using _variables = setVariables(this.#files.env);
     let flow = this.#readInputs();
     for (const [i, action] of this.#job.actions.entries()) {
       const inputs = i === 0 ? flow : withArrowTables(flow);
       flow = await this.#transform(action, inputs);
     }
-    return { outputs: await this.#writeOutputs(flow), guessed: unlessEmpty(this.#guessed) };
+    return { outputs: await this.#writeOutputs(flow), guessed: unlessEmpty(this.#guessed), seen: this.#seen };
   }
 
   #readInputs(): Flow {
@@ -77,6 +81,13 @@ export class StepRun {
       warn: this.#say,
       noteGuesses: (guessed) => {
         this.#guessed = { ...this.#guessed, ...guessed };
+      },
+      noteUse: (seen) => {
+        this.#seen = mergeSeenUse(this.#seen, seen);
+      },
+      pathOf: (dataset) => {
+        const path = getOwn(this.#job.outputPaths, dataset);
+        return path && resolve(this.#files.root, path);
       },
       traceErrorsWith: (tracer) => {
         this.#tracers.unshift(tracer);
@@ -114,4 +125,18 @@ export class StepRun {
     await writeDatasetFile(path, dataset, { name, algorithm });
     dumped.set(name, readDatasetFile(path));
   }
+}
+
+/** Sets variables until it is disposed of, because the process may go on to run another step. */
+function setVariables(env: Record<string, string>): Disposable {
+  const before = Object.keys(env).map((name) => [name, process.env[name]] as const);
+  Object.assign(process.env, env);
+  return {
+    [Symbol.dispose]() {
+      for (const [name, value] of before) {
+        if (value === undefined) delete process.env[name];
+        else process.env[name] = value;
+      }
+    },
+  };
 }

@@ -23,6 +23,7 @@ export function builtinKind(otherNames: readonly string[]): StepKind<null> {
       checkKwargs(builtin, request);
       return {
         recipe: { function: name, version: builtin.version, kwargs: unlessEmpty(kwargs) },
+        isQuick: true,
         prepare: async () => null,
       };
     },
@@ -30,11 +31,11 @@ export function builtinKind(otherNames: readonly string[]): StepKind<null> {
     // Every machine with the same version of edata has the same built-ins.
     checkHost: async () => ({ differences: [] }),
 
-    async run({ name, kwargs }, { inputs, context, job }) {
+    async run({ name, kwargs }, running) {
       const { nextFlow } = await import("../../runner/flow.ts");
       const transform = await getOwn(BUILTINS, name)?.load();
-      const returned = await transform?.(inputs, kwargs, context);
-      return nextFlow(returned, { name, inputs, outputs: job.outputs });
+      const returned = await transform?.(running.inputs, kwargs, running.context);
+      return nextFlow(returned, name, running);
     },
   };
 }

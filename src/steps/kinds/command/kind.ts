@@ -41,7 +41,7 @@ const commandKind: StepKind<null> = {
     const { runCommand } = await import("./run.ts");
     const { nextFlow } = await import("../../runner/flow.ts");
     const made = await runCommand(running, kwargs);
-    return nextFlow(made, { name, inputs: running.inputs, outputs: running.job.outputs });
+    return nextFlow(made, name, running);
   },
 };
 

@@ -53,14 +53,13 @@ const notebookKind: StepKind<NotebookPayload> = {
 
   async run({ name, kwargs, payload: { notebook, program } }, running) {
     const { nextFlow } = await import("../../runner/flow.ts");
-    const from = { name, inputs: running.inputs, outputs: running.job.outputs };
     running.retireProcess();
     if (!program) {
       const { runInJupyter } = await import("./jupyter.ts");
-      return nextFlow(await runInJupyter(running, notebook, kwargs), from);
+      return nextFlow(await runInJupyter(running, notebook, kwargs), name, running);
     }
     const { ScriptNotebook } = await import("./script.ts");
-    return nextFlow(await new ScriptNotebook(running, notebook, kwargs).run(program), from);
+    return nextFlow(await new ScriptNotebook(running, notebook, kwargs).run(program), name, running);
   },
 };
 

@@ -44,7 +44,7 @@ const sourceKind: StepKind<SourcePayload> = {
     running.noteGuesses(guessed);
     // The dataset inherits nothing from the inputs, which pass on to the next transformation beside it.
     const returned = new Map([[kwargs.dataset_name, dataset]]);
-    const made = nextFlow(returned, { name, inputs: new Map(), outputs: running.job.outputs });
+    const made = nextFlow(returned, name, { ...running, inputs: new Map() });
     return new Map([...running.inputs, ...made]);
   },
 };

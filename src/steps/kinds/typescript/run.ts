@@ -20,11 +20,11 @@ export async function loadFunction(program: Program, name: string, running: Runn
 }
 
 export async function runFunction({ name, kwargs, payload }: Action<Program>, running: RunningStep): Promise<Flow> {
-  const { inputs, dumped, context, job } = running;
+  const { inputs, dumped, context } = running;
   const transform = await loadFunction(payload, name, running);
   const returned = await transform(asInputs(inputs), kwargs, context);
   // A function that returns nothing may have saved its outputs with dump(), as a notebook does.
   const returnedNothing = returned === undefined || returned === null;
   const made = returnedNothing && dumped.size > 0 ? dumped : returned;
-  return nextFlow(made, { name, inputs, outputs: job.outputs });
+  return nextFlow(made, name, running);
 }
