@@ -158,7 +158,11 @@ export class Graph {
         this.datasets.filter(
           (name) => this.#producers.get(name)?.entry.params && matchTemplate(filled, name).length > 0,
         );
-      if (listed.length > 0) return listed;
+      if (listed.length > 0) {
+        const described = listed.map((name) => ({ name, params: this.#paramsIn(template, name) }));
+        step.gathered.push({ template, position: i, members: described });
+        return listed;
+      }
       throw failure(
         "BAD_CATALOG",
         `Step "${step.name}" gathers "${template}", but no step lists a dataset of that form`,
@@ -170,6 +174,13 @@ export class Graph {
     });
     step.inputs = [...new Set(inputs)];
     return step;
+  }
+
+  /** The value of each placeholder of a template in the name of a member. */
+  #paramsIn(template: string, member: string): Params {
+    const params = this.#producers.get(member)?.params ?? {};
+    if (fillText(template, params) !== member) return matchTemplate(template, member)[0] ?? {};
+    return Object.fromEntries(placeholdersIn(template).map((key) => [key, params[key] ?? ""]));
   }
 
   #match(dataset: string): Step | undefined {

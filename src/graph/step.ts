@@ -15,6 +15,16 @@ export interface Transformation {
   kwargsPath: JsonPath;
 }
 
+/** An input of an entry that stands for the members of a family, such as `site-{id}`. */
+export interface GatheredInput {
+  /** As the entry spells it. */
+  template: string;
+  /** Its place among the inputs that the entry declares, from 0. */
+  position: number;
+  /** In order. Each has the value of every placeholder in the template, also of one that the step itself fills. */
+  members: { name: string; params: Params }[];
+}
+
 /** One hyperedge: an entry of `catalog/transformers`, with its params filled in. */
 export interface Step {
   /** The entry's name; for a member of a family, with its params: `daily[date=2020-04-01]`. */
@@ -22,7 +32,9 @@ export interface Step {
   entryName: string;
   entry: StepEntry;
   params: Params;
+  /** With the members of each gathered family in its place. No name is here twice. */
   inputs: string[];
+  gathered: GatheredInput[];
   outputs: string[];
   transformations: Transformation[];
   metadata: Record<string, JsonObject>;
@@ -67,6 +79,7 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params): St
     entry,
     params,
     inputs: datasetsOf(entry, "input").map(fill),
+    gathered: [],
     outputs: datasetsOf(entry, "output").map(fill),
     transformations,
     metadata: fillJson(entry.metadata ?? {}, params),
