@@ -1,0 +1,41 @@
+"""Python runs this as it starts, because edata puts its folder on PYTHONPATH. Every version of Python must parse it."""
+
+import os
+import sys
+
+
+def _observe(folder):
+    # type: (str) -> None
+    """Loads the observer under a name of its own, so that the rest of the package edata is not imported."""
+    from importlib.machinery import ModuleSpec, SourceFileLoader
+
+    name = "_edata_observe"
+    loader = SourceFileLoader(name, os.path.join(folder, "__init__.py"))
+    module = type(sys)(name)
+    module.__spec__ = ModuleSpec(name, loader, is_package=True)
+    module.__file__ = loader.path
+    module.__path__ = [folder]
+    sys.modules[name] = module
+    loader.exec_module(module)
+    module.start()
+
+
+def _start():
+    # type: () -> None
+    here = os.path.dirname(os.path.abspath(__file__))
+    sys.path[:] = [folder for folder in sys.path if os.path.abspath(folder) != here]
+    is_wanted = "EDATA_OBSERVE_JOURNAL" in os.environ and "_edata_observe" not in sys.modules
+    if is_wanted and sys.version_info >= (3, 8):
+        _observe(os.path.dirname(here))
+
+    # This file hides the sitecustomize of the user or the system, so that one is run from here.
+    this_module = sys.modules.pop("sitecustomize")
+    try:
+        import sitecustomize  # noqa: F401
+    except ImportError as error:
+        sys.modules["sitecustomize"] = this_module
+        if getattr(error, "name", "sitecustomize") != "sitecustomize":
+            raise
+
+
+_start()

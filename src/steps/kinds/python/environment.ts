@@ -1,0 +1,112 @@
+import { join } from "node:path";
+import { writeAtomic } from "../../../base/disk/atomic.ts";
+import { readTextIfExists } from "../../../base/disk/files.ts";
+import { hashOnce, hexOf } from "../../../base/hash.ts";
+import { parseOrUndefined } from "../../../base/json.ts";
+import { type Project, resolveUserPath } from "../../../catalog/project.ts";
+import { findProgram, observedVariable } from "../../exchange/find-program.ts";
+import type { InspectContext, KindCache } from "../../kind.ts";
+import { type Distribution, distributionsIn, normalName } from "./installed/distributions.ts";
+import { behindShim, likelyPackageFolders } from "./installed/layout.ts";
+
+const IS_WINDOWS = process.platform === "win32";
+const IN_VIRTUALENV = IS_WINDOWS ? "Scripts/python.exe" : "bin/python";
+const IN_CONDA_ENVIRONMENT = IS_WINDOWS ? "python.exe" : "bin/python";
+const DEFAULT_NAME = IS_WINDOWS ? "python" : "python3";
+
+/** A Python that a step runs with. */
+export interface Interpreter {
+  /** Its absolute path, with links kept, because those make a virtualenv. If it does not exist, the name as given. */
+  program: string;
+  exists: boolean;
+  /** Why it is this one, such as `the project's .venv`. It reads well in brackets after the program. */
+  why: string;
+  /** Set where `program` is only a guess, as for a shell script. It keeps apart what runs with the same guess report. */
+  guessedFor?: string;
+}
+
+/** The interpreter of Python functions. It starts no process, and the memo notices when the answer changes. */
+export function findInterpreter(project: Project): Interpreter {
+  const { root } = project;
+  const configured = project.config.python;
+  if (configured) {
+    const isPath = /[\\/]/.test(configured);
+    const name = isPath ? resolveUserPath(project, configured) : configured;
+    return interpreterNamed(name, root, '"python" in the config');
+  }
+  const chosen = observedVariable("EDATA_PYTHON");
+  if (chosen) return interpreterNamed(chosen, root, "named by EDATA_PYTHON");
+
+  const environments = [
+    { folder: join(root, ".venv"), program: IN_VIRTUALENV, why: "the project's .venv" },
+    { folder: observedVariable("VIRTUAL_ENV"), program: IN_VIRTUALENV, why: "the active virtualenv" },
+    { folder: observedVariable("CONDA_PREFIX"), program: IN_CONDA_ENVIRONMENT, why: "the active conda environment" },
+  ];
+  for (const { folder, program, why } of environments) {
+    const interpreter = folder ? interpreterNamed(join(folder, program), root, why) : undefined;
+    if (interpreter?.exists) return interpreter;
+  }
+  return interpreterNamed(DEFAULT_NAME, root, "from the PATH");
+}
+
+/** The interpreter that a path, or a name on the PATH, stands for. */
+export function interpreterNamed(name: string, root: string, why: string): Interpreter {
+  const program = findProgram(name, root);
+  return { program: program ?? name, exists: program !== undefined, why };
+}
+
+/** The version of a package that the interpreter would import; `undefined` if it has none. It starts no Python. */
+export function installedVersion(
+  context: Pick<InspectContext, "cache">,
+  interpreter: Interpreter,
+  packageName: string,
+): string | undefined {
+  return context.cache(InstalledPackages).find(interpreter, normalName(packageName))?.version;
+}
+
+/** Keeps the `sys.path` that a run reported, which the layout of an installation does not always tell. */
+export function rememberSearchPath(project: Project, interpreter: Interpreter, folders: readonly string[]): void {
+  const file = reportFile(project, interpreter);
+  const earlier = readReport(file);
+  const merged = [...new Set([...folders, ...earlier])];
+  if (!Bun.deepEquals(merged, earlier)) writeAtomic(file, JSON.stringify(merged));
+}
+
+function reportFile({ root, paths }: Project, { program, guessedFor }: Interpreter): string {
+  const identity = JSON.stringify([behindShim(program, root), observedVariable("PYTHONPATH"), guessedFor]);
+  return join(paths.index, "python", `${hexOf(hashOnce("xxh64", identity))}.json`);
+}
+
+function readReport(file: string): string[] {
+  const folders = parseOrUndefined(readTextIfExists(file));
+  return Array.isArray(folders) ? folders.map(String) : [];
+}
+
+/** Lists each folder of packages once in a command. */
+class InstalledPackages implements KindCache {
+  readonly #project: Project;
+  readonly #interpreters = new Map<string, { report: string; likely: string[] }>();
+  readonly #folders = new Map<string, Map<string, Distribution>>();
+
+  constructor(project: Project) {
+    this.#project = project;
+  }
+
+  find(interpreter: Interpreter, name: string): Distribution | undefined {
+    const { root } = this.#project;
+    const { report, likely } = this.#interpreters.getOrInsertComputed(JSON.stringify(interpreter), () => ({
+      report: reportFile(this.#project, interpreter),
+      likely: interpreter.exists ? likelyPackageFolders(behindShim(interpreter.program, root), root) : [],
+    }));
+    // The report is read each time, because a step of this very command may have written it.
+    for (const folder of [...readReport(report), ...likely]) {
+      const found = this.#folders.getOrInsertComputed(folder, distributionsIn).get(name);
+      if (found) return found;
+    }
+    return undefined;
+  }
+
+  save(): void {
+    // Only a run learns something that is worth keeping.
+  }
+}

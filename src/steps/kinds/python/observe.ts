@@ -1,0 +1,104 @@
+import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { delimiter, dirname, join } from "node:path";
+import { temporaryPath } from "../../../base/disk/atomic.ts";
+import { statIfExists } from "../../../base/disk/files.ts";
+import { projectAt } from "../../../catalog/project.ts";
+import type { RunningStep } from "../../kind.ts";
+import { type Interpreter, rememberSearchPath } from "./environment.ts";
+import { distributionsIn } from "./installed/distributions.ts";
+import { type LoadedModule, packagesThatCount } from "./installed/imported.ts";
+import { pythonPackageFolder } from "./package-folder.ts";
+
+/** What src/python/edata/_observe wrote down, by kind of record. */
+type Journal = Map<string, Set<string>>;
+
+/** Sees what the Python processes of one transformation use. */
+export interface PythonObserver {
+  /**
+   * The variables to run them with. Any Python that starts with these observes itself, and can import edata.
+   * A process that is running already sets them in `os.environ`, and calls `edata._observe.start()`.
+   */
+  env: { PYTHONPATH: string; EDATA_OBSERVE_ROOT: string; EDATA_OBSERVE_JOURNAL: string };
+  /** The part of that PYTHONPATH which is edata's. */
+  ownPath: string;
+  /** Passes what was seen to `noteUse`, once the processes have ended. Returns whether any Python was observed. */
+  report(interpreter: Interpreter): boolean;
+}
+
+export async function observePython(running: RunningStep): Promise<PythonObserver> {
+  const packageFolder = await pythonPackageFolder(running.files);
+  const ownPath = [join(packageFolder, "edata", "_observe", "startup"), packageFolder].join(delimiter);
+  const file = temporaryPath(running.context.scratch);
+  writeFileSync(file, "");
+  const startedAt = statSync(file).ctimeMs;
+  return {
+    ownPath,
+    env: {
+      PYTHONPATH: [ownPath, process.env.PYTHONPATH].filter(Boolean).join(delimiter),
+      EDATA_OBSERVE_ROOT: running.files.root,
+      EDATA_OBSERVE_JOURNAL: file,
+    },
+    report(interpreter) {
+      const journal = readJournal(file);
+      if (journal.size === 0) return false;
+      noteFiles(running, journal, startedAt);
+      notePackages(running, journal, interpreter);
+      return true;
+    },
+  };
+}
+
+/** Each record is a kind, a space and a subject, and ends in a zero byte. */
+function readJournal(file: string): Journal {
+  const journal: Journal = new Map();
+  for (const record of readFileSync(file, "utf8").split("\0").slice(0, -1)) {
+    const [kind, subject] = splitAtSpace(record);
+    journal.getOrInsertComputed(kind, () => new Set()).add(subject);
+  }
+  return journal;
+}
+
+function splitAtSpace(text: string): [before: string, after: string] {
+  const space = text.indexOf(" ");
+  return [text.slice(0, space), text.slice(space + 1)];
+}
+
+function subjects(journal: Journal, kind: string): string[] {
+  return [...(journal.get(kind) ?? [])];
+}
+
+function noteFiles(running: RunningStep, journal: Journal, startedAt: number): void {
+  // A file that was opened for both reading and writing, such as a database, was most often only read.
+  const updatable = subjects(journal, "updatable");
+  const updated = updatable.filter((path) => (statIfExists(path)?.ctimeMs ?? Infinity) >= startedAt);
+  running.noteUse({
+    files: [...subjects(journal, "file"), ...updatable],
+    folders: subjects(journal, "folder"),
+    modules: subjects(journal, "module"),
+    written: [...subjects(journal, "written"), ...updated],
+    variables: subjects(journal, "variable").filter((name) => !name.startsWith("EDATA_")),
+  });
+}
+
+function notePackages(running: RunningStep, journal: Journal, interpreter: Interpreter): void {
+  const modulesOf = (kind: string): LoadedModule[] =>
+    subjects(journal, kind).map((subject) => {
+      const [name, file] = splitAtSpace(subject);
+      return { name, file, isPreloaded: kind === "preloaded" };
+    });
+  const counted = packagesThatCount([...modulesOf("preloaded"), ...modulesOf("package")], subjects(journal, "named"));
+  if (counted.length === 0) return;
+
+  const searched = subjects(journal, "search");
+  const addedByCode = counted.map(({ metadata }) => dirname(metadata)).filter((folder) => !searched.includes(folder));
+  const folders = [...new Set([...addedByCode, ...searched])];
+  rememberSearchPath(projectAt(running.files.root), interpreter, folders);
+
+  // Where a step ran several Pythons, the version is the one that the next check will find, so that the two agree.
+  const listings = folders.map(distributionsIn);
+  const versions = counted.map(({ name, version }) => {
+    const first = listings.find((installed) => installed.has(name))?.get(name);
+    return [name, first?.version ?? version];
+  });
+  running.noteUse({ packages: Object.fromEntries(versions) });
+}
