@@ -1,6 +1,7 @@
 import type { JobResult } from "../../steps/job.ts";
 import type { StepTask } from "../../steps/runner/runner.ts";
 import type { DatasetRef } from "../../store/store.ts";
+import type { InspectedStep } from "../inspect.ts";
 import type { ReadyStep } from "../plan/ready-step.ts";
 
 /** One run of a step, as an executor is asked for it. */
@@ -16,6 +17,8 @@ export interface Execution extends StepTask {
 /** Runs steps somewhere. A build has a list of executors, and gives each step to the first that accepts it. */
 export interface Executor {
   accepts(step: ReadyStep): boolean;
+  /** Whether the GPUs that a step needs can be had there. It is asked before any step runs, and may throw the reason. */
+  hasGpusFor?(step: InspectedStep): Promise<boolean>;
   /** The inputs that have to be on this machine before the step starts. The build pulls or rebuilds them. */
   neededInputs(step: ReadyStep): Promise<DatasetRef[]>;
   /** Calls `work` once there is room for the step. */

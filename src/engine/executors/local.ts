@@ -1,21 +1,24 @@
-import { Limiter } from "../../base/limiter.ts";
 import type { JobResult } from "../../steps/job.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { ReadyStep } from "../plan/ready-step.ts";
 import type { Workspace } from "../workspace.ts";
 import type { Execution, Executor } from "./executor.ts";
 import { prepareJob } from "./prepare-job.ts";
+import { Allocator, type MachineLimits } from "./resources/allocator.ts";
+import { needsOf } from "./resources/needs.ts";
 import { RunnerPool } from "./runner-pool.ts";
 
 /** Runs any step on this machine. It is the last executor of every build. */
 export class LocalExecutor implements Executor {
   readonly #workspace: Workspace;
-  readonly #slots: Limiter;
+  readonly #allocator: Allocator;
+  /** For each step that has a slot, the variables that tell it its share of the machine. */
+  readonly #variables = new Map<string, Record<string, string>>();
   readonly #runners: RunnerPool;
 
-  constructor(workspace: Workspace, jobs: number) {
+  constructor(workspace: Workspace, limits: MachineLimits | number) {
     this.#workspace = workspace;
-    this.#slots = new Limiter(jobs);
+    this.#allocator = new Allocator(typeof limits === "number" ? { jobs: limits } : limits);
     this.#runners = new RunnerPool(workspace);
   }
 
@@ -27,14 +30,21 @@ export class LocalExecutor implements Executor {
     return inputs;
   }
 
-  withSlot<T>(_step: ReadyStep, work: () => Promise<T>): Promise<T> {
-    return this.#slots.run(work);
+  async withSlot<T>({ step }: ReadyStep, work: () => Promise<T>): Promise<T> {
+    const needs = needsOf(step.entry);
+    const { machine } = this.#allocator;
+    if (!machine.hasGpusFor(needs)) throw machine.tooFewGpus(step.name, needs);
+    return this.#allocator.run(needs, (env) => {
+      this.#variables.set(step.name, env);
+      return work().finally(() => this.#variables.delete(step.name));
+    });
   }
 
   async run(step: ReadyStep, execution: Execution): Promise<JobResult> {
     this.#runners.warmUp();
     const job = await prepareJob(step, this.#workspace.project.algorithm);
-    return this.#runners.run(job, execution.inputPaths, execution);
+    const env = this.#variables.get(step.step.name) ?? {};
+    return this.#runners.run(job, execution.inputPaths, { ...execution, env });
   }
 
   close(): void {

@@ -1,8 +1,7 @@
 import type { Executor } from "../executors/executor.ts";
+import type { MachineLimits } from "../executors/resources/allocator.ts";
 
-export interface BuildOptions {
-  /** How many steps run at once. The default is one for each core. */
-  jobs?: number | undefined;
+export interface BuildOptions extends MachineLimits {
   /** Move pins that fail their check. */
   accept?: boolean | undefined;
   /** Run every step, and check its result against the pins. */

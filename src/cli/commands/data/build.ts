@@ -1,10 +1,12 @@
 import { Command, Option } from "clipanion";
 import type { Executor } from "../../../engine/executors/executor.ts";
+import type { MachineLimits } from "../../../engine/executors/resources/allocator.ts";
 import type { BuildOptions } from "../../../engine/run/options.ts";
 import { type Scope, scopeOf, targetsOf } from "../../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { atMostOne, flags, parseJobs, parseParams, parseSeconds } from "../../options/flags.ts";
+import { parseResources, resourcesFlag } from "../../options/resources.ts";
 import { buildResult, idleResult } from "../../report/build.ts";
 import type { Result } from "../../report/result.ts";
 import { shows } from "../../terminal/log-level.ts";
@@ -24,6 +26,7 @@ export default class BuildCommand extends EdataCommand {
   names = Option.Rest({ name: "NAME" });
   params = flags.params();
   jobs = flags.jobs();
+  resources = resourcesFlag();
   frozen = flags.frozen();
   accept = flags.accept();
   exhaustive = flags.exhaustive();
@@ -45,20 +48,20 @@ export default class BuildCommand extends EdataCommand {
     atMostOne({ "--watch": this.watch, "--dry-run": this.dryRun });
     atMostOne({ "--watch": this.watch, "--json": this.json });
     atMostOne({ "--offline": this.offline, "--queue": this.queue });
-    const jobs = parseJobs(this.jobs);
+    const limits = { jobs: parseJobs(this.jobs), resources: parseResources(this.resources) };
     const params = parseParams(this);
     const scopeIn = (workspace: Workspace): Scope => scopeOf(workspace, targetsOf(workspace, this.names, params));
     if (this.dryRun) {
       const { dryRun } = await import("../../report/dry-run.ts");
       return this.withWorkspace((workspace) => dryRun(workspace, scopeIn(workspace), this), this);
     }
-    if (!this.watch) return this.#build(scopeIn, jobs);
+    if (!this.watch) return this.#build(scopeIn, limits);
     const { watch } = await import("../../watch.ts");
-    await watch({ scopeIn, build: () => this.#build(scopeIn, jobs) }, this.invocation.reporter.signal);
+    await watch({ scopeIn, build: () => this.#build(scopeIn, limits) }, this.invocation.reporter.signal);
     return "stopped";
   }
 
-  async #build(scopeIn: (workspace: Workspace) => Scope, jobs: number | undefined): Promise<Result> {
+  async #build(scopeIn: (workspace: Workspace) => Scope, limits: MachineLimits): Promise<Result> {
     const startedAt = performance.now();
     const { accept, exhaustive, keepGoing, push, queue } = this;
     const result = await this.withWorkspace(async (workspace) => {
@@ -71,7 +74,7 @@ export default class BuildCommand extends EdataCommand {
       const publish = this.names.length > 0 ? scope.targets : workspace.graph.sinks;
       if (push) await requireRemote(workspace, "--push", { toWrite: true });
       const executor = await this.#executor(workspace);
-      const options: BuildOptions = { jobs, accept, exhaustive, keepGoing, push, publish, executor };
+      const options: BuildOptions = { ...limits, accept, exhaustive, keepGoing, push, publish, executor };
       const { build } = await import("../../../engine/run/build.ts");
       const built = await build(workspace, scope, options);
       if (built.errors.length === 0) memo?.keep(built.steps.length);

@@ -1,0 +1,129 @@
+import { Machine } from "./machine.ts";
+import { type Resources, threadVariables } from "./needs.ts";
+
+/**
+ * What steps take of a machine. Cores are counted twice. `cpus` has one for each step that declares none, and `-j` can
+ * raise its limit above the machine's, for steps that mostly wait. `declaredCpus` always stays within the machine.
+ */
+const MEASURES = ["steps", "cpus", "declaredCpus", "memoryBytes", "gpus"] as const;
+type Share = Record<(typeof MEASURES)[number], number>;
+
+const NOTHING: Share = { steps: 0, cpus: 0, declaredCpus: 0, memoryBytes: 0, gpus: 0 };
+
+interface Waiter {
+  /** Its place in the order of arrival. */
+  turn: number;
+  start(gpus: string[]): void;
+}
+
+/** The waiting steps that need the same share, oldest first. Lines keep a large family from being searched through. */
+interface Line {
+  key: string;
+  share: Share;
+  waiters: Waiter[];
+}
+
+export interface MachineLimits {
+  /** How many steps run at once. The default is one for each core. */
+  jobs?: number | undefined;
+  /** What the machine has, in place of what the system says. */
+  resources?: Resources | undefined;
+}
+
+/**
+ * Lets steps run together as far as they fit a machine. A step may overtake one that does not fit yet, but only with
+ * what the oldest waiting step does not need. So small steps never keep a large one waiting for ever.
+ */
+export class Allocator {
+  readonly machine: Machine;
+  readonly jobs: number;
+  readonly #total: Share;
+  readonly #used = { ...NOTHING };
+  readonly #usedGpus = new Set<string>();
+  readonly #lines = new Map<string, Line>();
+  #turns = 0;
+
+  constructor({ jobs, resources }: MachineLimits) {
+    this.machine = new Machine(resources);
+    const { cpus, memoryBytes } = this.machine;
+    this.jobs = jobs ?? cpus;
+    const allCpus = resources?.cpus ?? Math.max(cpus, this.jobs);
+    this.#total = { steps: this.jobs, cpus: allCpus, declaredCpus: cpus, memoryBytes, gpus: 0 };
+  }
+
+  get hasWaiters(): boolean {
+    return this.#lines.size > 0;
+  }
+
+  /** Whether a step with these needs would start at once. */
+  hasRoomFor(needs: Resources): boolean {
+    return this.#fits(this.#shareOf(needs), this.#oldestFirst()[0]?.share);
+  }
+
+  /** Calls `work` once there is room, with the variables that tell the step its share. The GPUs have to exist. */
+  async run<T>(needs: Resources, work: (env: Record<string, string>) => Promise<T>): Promise<T> {
+    const share = this.#shareOf(needs);
+    const gpus = await this.#waitFor(share);
+    try {
+      const env = threadVariables(needs);
+      if (needs.gpus !== undefined) env.CUDA_VISIBLE_DEVICES = gpus.join(",");
+      return await work(env);
+    } finally {
+      for (const measure of MEASURES) this.#used[measure] -= share[measure];
+      for (const gpu of gpus) this.#usedGpus.delete(gpu);
+      this.#startWhatFits();
+    }
+  }
+
+  #shareOf({ cpus, memoryBytes = 0, gpus = 0 }: Resources): Share {
+    if (gpus > 0) this.#total.gpus = this.machine.gpus.length;
+    const share = { steps: 1, cpus: cpus ?? 1, declaredCpus: cpus ?? 0, memoryBytes, gpus };
+    const runsAlone = share.declaredCpus > this.machine.cpus || memoryBytes > this.machine.memoryBytes;
+    return runsAlone ? { ...this.#total, gpus } : share;
+  }
+
+  #waitFor(share: Share): Promise<string[]> {
+    const key = MEASURES.map((measure) => share[measure]).join();
+    const line = this.#lines.get(key) ?? { key, share, waiters: [] };
+    this.#lines.set(key, line);
+    const { promise, resolve } = Promise.withResolvers<string[]>();
+    line.waiters.push({ turn: this.#turns++, start: resolve });
+    this.#startWhatFits();
+    return promise;
+  }
+
+  #startWhatFits(): void {
+    for (let line = this.#nextToStart(); line; line = this.#nextToStart()) {
+      const waiter = line.waiters.shift();
+      if (line.waiters.length === 0) this.#lines.delete(line.key);
+      waiter?.start(this.#take(line.share));
+    }
+  }
+
+  #nextToStart(): Line | undefined {
+    const [oldest, ...others] = this.#oldestFirst();
+    if (!oldest || this.#fits(oldest.share)) return oldest;
+    return others.find(({ share }) => this.#fits(share, oldest.share));
+  }
+
+  #oldestFirst(): Line[] {
+    const turnOf = ({ waiters }: Line): number => waiters[0]?.turn ?? Infinity;
+    return [...this.#lines.values()].sort((a, b) => turnOf(a) - turnOf(b));
+  }
+
+  #fits(share: Share, reserved = NOTHING): boolean {
+    return MEASURES.every((measure) => {
+      const free = this.#total[measure] - this.#used[measure] - reserved[measure];
+      return share[measure] === 0 || share[measure] <= free;
+    });
+  }
+
+  /** Returns the GPUs that go with the share. */
+  #take(share: Share): string[] {
+    for (const measure of MEASURES) this.#used[measure] += share[measure];
+    if (share.gpus === 0) return [];
+    const gpus = this.machine.gpus.filter((gpu) => !this.#usedGpus.has(gpu)).slice(0, share.gpus);
+    for (const gpu of gpus) this.#usedGpus.add(gpu);
+    return gpus;
+  }
+}
