@@ -1,2 +1,5 @@
-/** Part of every source edge's recipe. Raise it when a reader gives another value for the same bytes and options. */
+/**
+ * Part of every source step's recipe, so raising it reruns them all. Where a reader gives another value for only some
+ * files, add a correction in corrections/ instead.
+ */
 export const READER_VERSION = 1;

@@ -1,3 +1,4 @@
+import { failure } from "../base/errors.ts";
 import { hashOnce } from "../base/hash.ts";
 import { canonicalJson, type JsonObject } from "../base/json.ts";
 import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
@@ -8,7 +9,8 @@ import { listsFiles, readOptionsOf } from "./entry/read-options.ts";
 import { listFolder } from "./raw/folder.ts";
 import { placeOf } from "./raw/location.ts";
 import { inspectRawFiles, type RawFileState } from "./raw/state.ts";
-import type { Source, SourceContext, SourceRequest } from "./types.ts";
+import { correctionsOf } from "./read/corrections.ts";
+import type { Source, SourceContext, SourceRecipe, SourceRequest } from "./types.ts";
 
 /** A datasource as it is on this disk now. */
 export interface Inspection {
@@ -18,9 +20,9 @@ export interface Inspection {
   private: boolean;
 }
 
-/** Says what a datasource adds to a recipe, without the network and without writing anything. */
+/** Says what a datasource adds to a recipe, without the network. It writes only to the cache. */
 export async function inspectSource(context: SourceContext, request: SourceRequest): Promise<Source> {
-  return sourceOf(context, await inspectDatasource(context, request));
+  return sourceOf(context, await inspectDatasource(context, request), request.pinned);
 }
 
 /** With `draft`, that entry is used in place of the catalog's. */
@@ -40,22 +42,24 @@ export async function inspectDatasource(
   return { rawFiles, options, metadata, private: entry.private ?? false };
 }
 
-function sourceOf(context: SourceContext, inspection: Inspection): Source {
+async function sourceOf(context: SourceContext, inspection: Inspection, pinned?: SourceRecipe): Promise<Source> {
   const { options, metadata } = inspection;
   let { rawFiles } = inspection;
+  const corrections = await correctionsOf(context, { rawFiles, options, pinned });
   return {
     recipe: {
       files: rawFiles.map(({ recipe }) => recipe),
       options,
       metadata: hashOnce(context.project.algorithm, canonicalJson(metadata)),
       reader: READER_VERSION,
+      ...(corrections.length > 0 && { corrections }),
     },
     private: inspection.private,
     readFunction: typeof options.function === "string" ? options.function : undefined,
     async fetchUnknown() {
       const { fetchMissing } = await import("./raw/fetch-missing.ts");
       const known = await fetchMissing(context, rawFiles, ({ recipe }) => recipe.hash === null);
-      return sourceOf(context, { ...inspection, rawFiles: known });
+      return sourceOf(context, { ...inspection, rawFiles: known }, pinned);
     },
     async prepare() {
       const [{ fetchMissing }, { filesToRead }] = await Promise.all([
@@ -65,7 +69,14 @@ function sourceOf(context: SourceContext, inspection: Inspection): Source {
       // A fileset's folder is only listed, so `firstChanged` is all the checking that it needs.
       const isFilesetFolder = ({ found }: RawFileState): boolean => found?.folder === true && listsFiles(options);
       rawFiles = await fetchMissing(context, rawFiles, (rawFile) => !isFilesetFolder(rawFile));
-      return { files: await filesToRead(context, rawFiles, options), options, metadata };
+      const files = await filesToRead(context, rawFiles, options);
+      // Files that were absent at the inspection could not be looked at.
+      if (String(await correctionsOf(context, { rawFiles, options, pinned })) !== String(corrections)) {
+        throw failure("INPUT_CHANGED", "The files that were fetched change the step's recipe", {
+          hint: "Run the command again.",
+        });
+      }
+      return { files, options, metadata };
     },
     firstChanged: () => firstChanged(context, rawFiles),
   };

@@ -4,6 +4,7 @@ import type { JsonObject } from "../base/json.ts";
 import type { Task } from "../base/task.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
 import type { Project } from "../catalog/project.ts";
+import type { Correction } from "../formats/corrections/list.ts";
 import type { Params } from "../graph/params.ts";
 import type { FileHashes } from "../store/file-hashes.ts";
 
@@ -49,6 +50,8 @@ export interface SourceRecipe {
   metadata: Hash;
   /** The version of the readers. */
   reader: number;
+  /** Where the readers now give these files another value than that version first did. Left out if there are none. */
+  corrections?: Correction[];
 }
 
 /** A file that is ready to be read. */

@@ -62,8 +62,13 @@ test("fractions of a second keep every digit", async () => {
   expect(await textIn("csv", data)).toBe(text);
 });
 
-test("an ambiguous date is refused unless another column or an option settles it", async () => {
-  const error = await errorOf(csv("a\n01/01/2020\n03/04/2020\n"));
+test("an ambiguous date stays text unless another column or an option settles it", async () => {
+  const text = "a\n01/01/2020\n03/04/2020\n";
+  expect(await csv(text)).toMatchObject({
+    rows: [{ a: "01/01/2020" }, { a: "03/04/2020" }],
+    warnings: [{ location: { line: 3 }, hint: expect.stringContaining("date_order") }],
+  });
+  const error = await errorOf(csv(text, { types: { a: "date" } }));
   expect(error).toMatchObject({
     code: "BAD_INPUT",
     location: { line: 3 },
@@ -75,7 +80,11 @@ test("an ambiguous date is refused unless another column or an option settles it
 });
 
 test("an ambiguous number is settled by its file, or said to be ambiguous", async () => {
-  expect((await errorOf(csv("a;b\n1,234;x\n"))).hint).toContain('"decimal"');
+  expect(await csv("a;b\n1,234;x\n")).toMatchObject({
+    rows: [{ a: "1,234" }],
+    warnings: [{ hint: expect.stringContaining('"decimal"') }],
+  });
+  expect((await errorOf(csv("a;b\n1,234;x\n", { types: { a: "float64" } }))).hint).toContain('"decimal"');
   expect((await csv("a;b\n1,234;0,5\n")).column("a")).toEqual([1.234]);
   expect((await csv("a;b\n1.234;0,5\n")).column("a")).toEqual([1234]);
   expect((await csv("a;b\n1,234;0.5\n")).column("a")).toEqual([1234]);

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { READ_OPTIONS } from "../../src/catalog/schemas/read-options.ts";
-import { READ_FORMATS, readFormatOf, writeFormatOf } from "../../src/formats/names.ts";
+import { FORMATS } from "../../src/formats/list.ts";
+import { readFormatOf, writeFormatOf } from "../../src/formats/names.ts";
 import { bytesIn, csv, errorOf, read } from "./support.ts";
 
 test("CSV files with the same columns make one table, typed across them", async () => {
@@ -55,6 +56,6 @@ test("the target is a typed array for numbers without nulls, else an array", asy
 test("the format follows the name", async () => {
   expect(["A.CSV", "a.Feather", "a.b.ndjson", "csv"].map(readFormatOf)).toEqual(["csv", "arrow", "jsonl", undefined]);
   expect(["a.XLSX", "a.txt"].map(writeFormatOf)).toEqual(["xlsx", undefined]);
-  expect(READ_OPTIONS.properties.format.enum).toEqual(READ_FORMATS);
+  expect(READ_OPTIONS.properties.format.enum).toEqual(Object.keys(FORMATS));
   expect((await errorOf(read({ "a.bin": "x" }))).hint).toContain('"format"');
 });

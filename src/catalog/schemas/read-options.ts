@@ -1,20 +1,22 @@
 import type { Schema } from "../schema.ts";
 
-const FORMATS = ["csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx", "npy", "text"] as const;
+export const READ_FORMATS = ["csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx", "npy", "text"] as const;
 const COLUMN_TYPES = ["text", "int64", "float64", "bool", "date", "timestamp"] as const;
 const DATE_ORDERS = ["dmy", "mdy", "ymd"] as const;
 const DECIMAL_MARKS = [".", ","] as const;
 const THOUSANDS_MARKS = [",", ".", " ", "'", ""] as const;
 
+export type ReadFormat = (typeof READ_FORMATS)[number];
 export type ColumnTypeName = (typeof COLUMN_TYPES)[number];
 export type DateOrder = (typeof DATE_ORDERS)[number];
 
 /** A datasource's `read`, or a source edge's `datasource_opts`. What is left out is guessed from the file. */
 export interface ReadOptions {
-  format?: (typeof FORMATS)[number];
+  format?: ReadFormat;
   encoding?: string;
   delimiter?: string;
   quote?: string;
+  escape?: string;
   comment?: string;
   trim?: boolean;
   skip_rows?: number;
@@ -25,9 +27,11 @@ export interface ReadOptions {
   decimal?: (typeof DECIMAL_MARKS)[number];
   thousands?: (typeof THOUSANDS_MARKS)[number];
   date_order?: DateOrder;
+  first_year?: number;
   null_values?: string[];
   types?: Record<string, ColumnTypeName>;
   sheet?: string | number;
+  filename?: boolean | string;
   target?: string;
 }
 
@@ -38,7 +42,7 @@ export const READ_OPTIONS: Schema = {
   description: "How to read the files. What is left out is guessed.",
   additionalProperties: false,
   properties: {
-    format: { enum: FORMATS, description: "The files' format. By default it follows the file name." },
+    format: { enum: READ_FORMATS, description: "The files' format. By default it follows their content and names." },
     encoding: { type: "string", description: 'The text encoding, such as "utf-8", "windows-1251" or "shift_jis".' },
     delimiter: {
       type: "string",
@@ -47,6 +51,11 @@ export const READ_OPTIONS: Schema = {
       description: 'The character between cells, such as ";" or "\\t". With " ", a run of blanks is one delimiter.',
     },
     quote: { type: "string", ...SIGN_OR_NONE, description: 'The character around quoted cells; "" for none.' },
+    escape: {
+      type: "string",
+      ...SIGN_OR_NONE,
+      description: "The character before a quote inside quotes, if not a quote.",
+    },
     comment: { type: "string", ...SIGN_OR_NONE, description: "Lines that start with this character are left out." },
     trim: { type: "boolean", description: "Whether spaces around unquoted text are removed. Default: true." },
     skip_rows: { type: "integer", minimum: 0, description: "How many lines or sheet rows lie above the table." },
@@ -69,6 +78,11 @@ export const READ_OPTIONS: Schema = {
     decimal: { enum: DECIMAL_MARKS, description: "The decimal mark." },
     thousands: { enum: THOUSANDS_MARKS, description: 'The mark between groups of digits; "" for none.' },
     date_order: { enum: DATE_ORDERS, description: 'The order of day, month and year in dates such as "03/04/2020".' },
+    first_year: {
+      type: "integer",
+      minimum: 0,
+      description: "The earliest year that two digits can stand for. Default: 1969.",
+    },
     null_values: {
       type: "array",
       items: { type: "string" },
@@ -83,6 +97,10 @@ export const READ_OPTIONS: Schema = {
       type: ["string", "integer"],
       minimum: 1,
       description: "A workbook's sheet, by name or by position from 1. Default: the first visible one with a table.",
+    },
+    filename: {
+      type: ["boolean", "string"],
+      description: 'Adds each row\'s file as a column, called "filename" or as given. Texts then make a table.',
     },
     target: { type: "string", description: "The column to move from the table to the dataset's target." },
   },

@@ -5,14 +5,23 @@ import { CONTINUATION, checkHeaders } from "../../dataset/table/check-headers.ts
 import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
 import { distinctNames } from "../cells/header.ts";
 import { LARGEST_BUFFER, OpenFile } from "../reading/open-file.ts";
-import { badInput, damaged, FETCH_AGAIN, type InputFile, type Reader, requireRoom } from "../reading/reader.ts";
+import {
+  badInput,
+  damaged,
+  FETCH_AGAIN,
+  type InputFile,
+  type Reader,
+  type Reading,
+  requireRoom,
+} from "../reading/reader.ts";
 import { decodeLz4Frame } from "./lz4.ts";
+import { renameTwinFields } from "./twin-fields.ts";
 
 const MAGIC = "ARROW1";
 
-export const readArrow: Reader = (files) => files.map(readTable);
+export const readArrow: Reader = (files, reading) => files.map((file) => readTable(file, reading));
 
-function readTable(file: InputFile): Table {
+function readTable(file: InputFile, reading: Reading): Table {
   using open = new OpenFile(file);
   if (open.size > LARGEST_BUFFER) {
     throw badInput(file, "it is larger than 4 GiB", { hint: "Split it into several files, or convert it to Parquet." });
@@ -28,6 +37,7 @@ function readTable(file: InputFile): Table {
     for (const column of table.children) {
       if (column.length !== table.numRows) throw new Error("its columns differ in length");
       for (const batch of column.data) checkBatch(batch);
+      renameTwinFields(column.type, reading);
     }
     return plainTable(table.children.map((column, i): NamedColumn => [names[i] ?? "", column]));
   } catch (error) {

@@ -2,7 +2,8 @@ import { failure } from "../../base/errors.ts";
 import type { ColumnTypeName, DateOrder, ReadOptions } from "../../catalog/schemas/read-options.ts";
 import type { Reading } from "../reading/reader.ts";
 import { DATE_UNITS, type DateUnit, dateParser } from "./date-parser.ts";
-import { Nulls, USUAL_NULLS } from "./nulls.ts";
+import { USUAL_FIRST_YEAR } from "./date-spelling.ts";
+import { Nulls, STATISTICAL_NULLS, USUAL_NULLS } from "./nulls.ts";
 import { type NumberKind, numberParser } from "./number-parser.ts";
 import type { Parser } from "./parser.ts";
 import { boolParser, textParser } from "./plain-parsers.ts";
@@ -29,7 +30,8 @@ export function candidatesFor(
 ): Parser[] {
   const declared = declaredType !== undefined;
   const strict = fromProgram && !declared;
-  const nulls = new Nulls(options.null_values ?? USUAL_NULLS);
+  const usualNulls = fromProgram ? USUAL_NULLS : [...USUAL_NULLS, ...STATISTICAL_NULLS];
+  const nulls = new Nulls(options.null_values ?? usualNulls);
   const text = textParser(new Nulls(options.null_values ?? []));
   const stated = statedDecimal(options) ?? (strict ? "." : undefined);
   const thousands = options.thousands ?? (strict ? "" : undefined);
@@ -39,8 +41,9 @@ export function candidatesFor(
     );
   const orders: DateOrder[] = options.date_order ? [options.date_order] : ["dmy", "mdy"];
   const dateStyle = options.date_order ? { declared: true, strict: false } : { declared, strict };
+  const firstYear = options.first_year ?? USUAL_FIRST_YEAR;
   const dates = (units: readonly DateUnit[]): Parser[] =>
-    orders.flatMap((order) => units.map((unit) => dateParser(unit, { order, ...dateStyle }, nulls)));
+    orders.flatMap((order) => units.map((unit) => dateParser(unit, { order, firstYear, ...dateStyle }, nulls)));
   switch (declaredType) {
     case "text":
       return [text];

@@ -4,6 +4,7 @@ import { columnOfBatches } from "../../dataset/table/batch.ts";
 import { badInput, type InputFile, quoted } from "../reading/reader.ts";
 import { type Cells, textAt } from "./block.ts";
 import type { Convention, Parsed, Parser } from "./parser.ts";
+import { isNearlyNumeric, rowOfNines } from "./suspects.ts";
 
 /** A cell to point to in a message. */
 export interface Sample {
@@ -23,6 +24,8 @@ interface Findings {
   thousands?: string | undefined;
   /** It is text, yet its first cells are nearly all numbers. */
   nearlyNumeric?: boolean;
+  /** A number such as -999, which often stands for a missing one. */
+  nines?: Sample;
 }
 
 /**
@@ -74,10 +77,15 @@ export class OpenColumn {
     return this.#restrict((parser) => (parser.convention ?? convention) === convention);
   }
 
+  /** Makes it text. False if it is declared to be something else. */
+  keepText(): boolean {
+    return this.#restrict((parser) => parser.type.typeId === Type.Utf8);
+  }
+
   /** Words such as NA are null only among values, so a column of nothing else is text. */
   keepLoneNullWords(): void {
     if (this.findings.values > 0 || !this.#hasNullWords) return;
-    this.#restrict((parser) => parser.type.typeId === Type.Utf8);
+    this.keepText();
   }
 
   finish(): Column<unknown> {
@@ -112,6 +120,10 @@ export class OpenColumn {
     if (parsed.doubtfulRow >= 0) findings.doubtful ??= sampleAt(cells, parsed.doubtfulRow);
     if (parsed.shortYearRow >= 0) findings.shortYear ??= sampleAt(cells, parsed.shortYearRow);
     if (blockIndex === 0 && parsed.type.typeId === Type.Utf8) findings.nearlyNumeric = isNearlyNumeric(cells);
+    if (blockIndex === 0 && (parsed.type.typeId === Type.Int || parsed.type.typeId === Type.Float)) {
+      const row = rowOfNines(cells);
+      if (row >= 0) findings.nines = sampleAt(cells, row);
+    }
     if (findings.values === 0) this.#hasNullWords ||= filledAmong(cells, cells.rows) > 0;
   }
 
@@ -135,12 +147,6 @@ function sampleAt(cells: Cells, row: number): Sample {
 function firstWithComma(cells: Cells): Sample | undefined {
   for (let row = 0; row < cells.rows; row++) if (textAt(cells, row).includes(",")) return sampleAt(cells, row);
   return undefined;
-}
-
-function isNearlyNumeric(cells: Cells): boolean {
-  const texts = Array.from({ length: Math.min(cells.rows, 40) }, (_, row) => textAt(cells, row)).filter(Boolean);
-  const numbers = texts.filter((text) => /^-?(?:0|[1-9]\d*)(?:[.,]\d+)?$/.test(text)).length;
-  return numbers >= 3 && numbers >= 0.75 * texts.length;
 }
 
 function filledAmong({ spans, first, step }: Cells, rows: number): number {

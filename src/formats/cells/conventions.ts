@@ -3,6 +3,7 @@ import { quotedList } from "../../base/words.ts";
 import { badInput, quoted, type Reading } from "../reading/reader.ts";
 import { statedDecimal } from "./candidates.ts";
 import type { OpenColumn, Sample } from "./column.ts";
+import { USUAL_FIRST_YEAR } from "./date-spelling.ts";
 import type { Convention } from "./parser.ts";
 
 type Option = "decimal" | "date_order";
@@ -30,7 +31,9 @@ export function settleConventions(columns: readonly OpenColumn[], context: Conte
       const { decisive, doubtful } = column.findings;
       if (decisive || !doubtful) continue;
       const doubt = { ...doubtful, column: column.name, agreed };
-      column.follow(option === "decimal" ? chooseDecimal(doubt, context) : chooseOrder(doubt));
+      const choice = option === "decimal" ? chooseDecimal(doubt, context) : agreed;
+      if (choice) column.follow(choice);
+      else leaveAsText(column, { option, doubtful }, context.reading);
     }
   }
 }
@@ -41,21 +44,35 @@ interface Doubt extends Sample {
   agreed: Convention | undefined;
 }
 
-function chooseOrder({ agreed, file, line, text, column }: Doubt): Convention {
-  if (agreed) return agreed;
-  throw badInput(file, `${quoted(text)} in column "${column}" is ambiguous: the day or the month may come first`, {
-    line,
-    hint: `Set the option "date_order" to "dmy" or "mdy", ${orKeepText(column)}`,
-  });
+const AMBIGUITIES = {
+  decimal: { problem: "the comma may mark decimals or thousands", values: '"." or ","' },
+  date_order: { problem: "the day or the month may come first", values: '"dmy" or "mdy"' },
+};
+
+/** A column that nothing settles stays text. If it is declared to be something else, that is an error. */
+function leaveAsText(
+  column: OpenColumn,
+  { option, doubtful }: { option: Option; doubtful: Sample },
+  reading: Reading,
+): void {
+  const { file, line, text } = doubtful;
+  const { problem, values } = AMBIGUITIES[option];
+  const message = `${quoted(text)} in column "${column.name}" is ambiguous: ${problem}`;
+  const hint = `Set the option "${option}" to ${values}, ${orKeepText(column.name)}`;
+  if (!column.keepText()) throw badInput(file, message, { line, hint });
+  // The cells that refused other types are not why it is text.
+  column.stray = undefined;
+  reading.warn(file, `${message}, so the column stays text`, { line, hint });
 }
 
-function chooseDecimal({ agreed, file, line, text, column }: Doubt, { reading, delimiter }: Context): Convention {
+function chooseDecimal(
+  { agreed, file, line, text, column }: Doubt,
+  { reading, delimiter }: Context,
+): Convention | undefined {
   const hint = `Set the option "decimal" to "." or ",", ${orKeepText(column)}`;
   const cell = `${quoted(text)} in column "${column}" is ambiguous`;
   const hasComma = text.includes(",");
-  if (!agreed && hasComma && delimiter !== ",") {
-    throw badInput(file, `${cell}: the comma may mark decimals or thousands`, { line, hint });
-  }
+  if (!agreed && hasComma && delimiter !== ",") return undefined;
   const choice = agreed ?? ".";
   // Those who write decimal commas delimit with semicolons, and the others with commas.
   const unusual = choice === "," ? delimiter === "," : !agreed && (hasComma || delimiter === ";");
@@ -101,16 +118,13 @@ export function reportFindings(column: OpenColumn, reading: Reading): void {
   const option = optionOf(column);
   if (option && parser.convention && (findings.decisive || findings.doubtful)) reading.guess(option, parser.convention);
   if (findings.thousands) reading.guess("thousands", findings.thousands);
-  if (findings.shortYear && !reading.options.date_order) {
-    const { file, line, text } = findings.shortYear;
-    reading.warn(
-      file,
-      `column "${name}" has years of two digits, as in ${quoted(text)}; they are read as 1969 to 2068`,
-      {
-        line,
-        hint: 'Set the option "date_order" to confirm this, or to "ymd" if the year comes first.',
-      },
-    );
+  if (findings.shortYear) warnOfShortYears(name, findings.shortYear, reading);
+  if (findings.nines && !reading.options.null_values && !reading.fromProgram) {
+    const { file, line, text } = findings.nines;
+    reading.warn(file, `${quoted(text)} in column "${name}" is read as a number, but may mark a missing one`, {
+      line,
+      hint: `If it does, set the option "null_values" to [${quoted(text)}]. Any list there confirms the number.`,
+    });
   }
   const suspect = stray && (stray.after >= LONG_RUN || findings.nearlyNumeric) && !/^0\d+$/.test(stray.text);
   if (parser.type.typeId === Type.Utf8 && suspect) {
@@ -120,4 +134,15 @@ export function reportFindings(column: OpenColumn, reading: Reading): void {
       hint: `If it marks a missing value, list it in the option "null_values". "types": { "${name}": "text" } confirms text.`,
     });
   }
+}
+
+function warnOfShortYears(column: string, { file, line, text }: Sample, reading: Reading): void {
+  const { first_year, date_order } = reading.options;
+  if (first_year !== undefined) return;
+  const years = `${USUAL_FIRST_YEAR} to ${USUAL_FIRST_YEAR + 99}`;
+  const orYearFirst = date_order ? "" : ' If the year comes first, set "date_order" to "ymd".';
+  reading.warn(file, `column "${column}" has years of two digits, as in ${quoted(text)}; they are read as ${years}`, {
+    line,
+    hint: `Set the option "first_year" to ${USUAL_FIRST_YEAR} to confirm this, or to the earliest year that may occur.${orYearFirst}`,
+  });
 }

@@ -16,6 +16,8 @@ export interface DateStyle {
   declared: boolean;
   /** Only ISO 8601's way of writing the day. */
   strict: boolean;
+  /** The earliest year that two digits can stand for. */
+  firstYear: number;
 }
 
 interface Day {
@@ -24,6 +26,9 @@ interface Day {
   day: number;
   evidence?: Moment["evidence"];
 }
+
+/** As in POSIX and Python. */
+export const USUAL_FIRST_YEAR = 1969;
 
 const MONTHS = "january february march april may june july august september october november december".split(" ");
 const MONTH_LENGTHS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
@@ -55,10 +60,14 @@ export function spelledMoment(text: string, style: DateStyle): Moment | undefine
   const date = spelledDay((time ? text.slice(0, time.index) : text).replace(WEEKDAY, ""), style);
   if (!date) return undefined;
   const shortYear = date.year.length === 2;
-  const year = Number(date.year) + (!shortYear ? 0 : Number(date.year) < 69 ? 2000 : 1900);
+  const year = shortYear ? fullYear(Number(date.year), style) : Number(date.year);
   const seconds = daysOf(year, date.month, date.day) * 86_400 + (time ? secondsOf(time) : 0);
   const nanos = Number((time?.[4] ?? "").padEnd(9, "0"));
   return Number.isNaN(seconds) ? undefined : { seconds, nanos, evidence: date.evidence, shortYear };
+}
+
+function fullYear(lastDigits: number, { firstYear }: DateStyle): number {
+  return firstYear + ((lastDigits - (firstYear % 100) + 100) % 100);
 }
 
 function secondsOf([, hour, minute, second = "0", , half, sign, zoneHours, zoneMinutes]: RegExpExecArray): number {

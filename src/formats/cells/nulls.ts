@@ -5,6 +5,9 @@ export const USUAL_NULLS: readonly string[] = [
   ...["#DIV/0!", "#VALUE!", "#NUM!", "#NULL!", "#REF!", "#NAME?"],
 ];
 
+/** The same, from statistical offices. They do not count in a program's output. */
+export const STATISTICAL_NULLS: readonly string[] = [":", "...", "…"];
+
 /** Tells null cells by their bytes. An empty cell is always one. */
 export class Nulls {
   readonly #words: Uint8Array[];

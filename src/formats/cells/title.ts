@@ -4,6 +4,7 @@ import { USUAL_NULLS } from "./nulls.ts";
 export interface HeadRow {
   line: number;
   cells: readonly string[];
+  startsWithQuote?: boolean;
 }
 
 const MOST_TITLE_ROWS = 40;
@@ -69,7 +70,7 @@ function isClearHeader({ cells }: HeadRow, below: readonly HeadRow[]): boolean {
 }
 
 /** Of several as common, the greatest. */
-function commonest(numbers: readonly number[]): number {
+export function commonest(numbers: readonly number[]): number {
   const groups = [...Map.groupBy(numbers, (number) => number)];
   return groups.sort(([a, as], [b, bs]) => bs.length - as.length || b - a)[0]?.[0] ?? 0;
 }

@@ -6,7 +6,8 @@ import { TEXT_AFTER_QUOTE, UNCLOSED_QUOTE } from "./scanner.ts";
 /** Bounds the memory that a stray quote or a file without line ends can take. */
 export const LONGEST_ROW = 1 << 27;
 
-const QUOTE_HINT = 'Close the quote, and double any quote inside it. If quotes are plain text here, set "quote": "".';
+const QUOTE_HINT =
+  'Close the quote, and double any quote inside it. If quotes are plain text here, set "quote": ""; if a backslash escapes them, "escape": "\\\\".';
 
 /** Words what `scanRow` found. With NEEDS_MORE, the row has outgrown LONGEST_ROW. */
 export function scanFault(file: InputFile, fault: number, line: number): EasydataError {

@@ -29,7 +29,10 @@ export const readCsv: Reader = (files, reading) => {
   }
   const source = { file: first.file, names, margins, blocks, delimiter: first.dialect.delimiter };
   const table = plainTable(typedColumns(source, reading));
-  for (const [layout, found] of oddities) report(layout, found, reading);
+  for (const [layout, found] of oddities) {
+    reading.rowCounts.set(layout.file, found.rows);
+    report(layout, found, reading);
+  }
   return [table];
 };
 

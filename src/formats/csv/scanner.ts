@@ -1,7 +1,9 @@
 export interface Dialect {
   delimiter: string;
-  /** "" for none, as with `comment`. */
+  /** "" for none, as with the next two. */
   quote: string;
+  /** What stands before a quote inside quotes, besides another quote. */
+  escape: string;
   comment: string;
   trim: boolean;
 }
@@ -36,19 +38,22 @@ export class Scanner {
   #final = false;
   readonly #delimiter: number;
   readonly #quote: number;
+  readonly #escape: number;
   readonly #comment: number;
   readonly #trim: boolean;
   readonly #endsCell = new Uint8Array(256);
   readonly #stopsQuoted = new Uint8Array(256);
   readonly #isPadding = new Uint8Array(256);
 
-  constructor({ delimiter, quote, comment, trim }: Dialect) {
+  constructor(dialect: Dialect) {
+    const { delimiter, quote, comment, trim } = dialect;
     this.#delimiter = delimiter.charCodeAt(0);
     this.#quote = quote ? quote.charCodeAt(0) : -1;
+    this.#escape = dialect.escape && dialect.escape !== quote ? dialect.escape.charCodeAt(0) : -1;
     this.#comment = comment ? comment.charCodeAt(0) : -1;
     this.#trim = trim || delimiter === " ";
     for (const byte of [LF, CR, this.#delimiter, delimiter === " " ? TAB : LF]) this.#endsCell[byte] = 1;
-    for (const byte of [LF, CR, this.#quote]) this.#stopsQuoted[byte] = 1;
+    for (const byte of [LF, CR, this.#quote, this.#escape]) this.#stopsQuoted[byte] = 1;
     for (const byte of [SPACE, delimiter === "\t" ? SPACE : TAB]) this.#isPadding[byte] = 1;
   }
 
@@ -99,6 +104,10 @@ export class Scanner {
             if (bytes[p + 1] !== quote) break;
             doubled = true;
             p++;
+          } else if (byte === this.#escape) {
+            if (!this.#isEscapable(bytes[p + 1])) continue;
+            doubled = true;
+            p++;
           } else if (p >= end) {
             this.faultLine = openingLine;
             return this.#final ? UNCLOSED_QUOTE : NEEDS_MORE;
@@ -137,6 +146,8 @@ export class Scanner {
       spans[used++] = stop;
       if (byte === LF || byte === CR) break;
     }
+    // Blanks at the end of a line start no cell.
+    if (this.#delimiter === SPACE && used - this.used > 2 && isPadding[bytes[p - 1] as number] === 1) used -= 2;
     // A carriage return at the very end may be the first half of a pair.
     if (!this.#final && p + (byte === CR ? 1 : 0) >= end) return NEEDS_MORE;
     if (escaped) this.#unescape(used);
@@ -163,6 +174,10 @@ export class Scanner {
     return this.#delimiter === TAB && !this.#bytes.subarray(opening, closing).includes(TAB);
   }
 
+  #isEscapable(byte: number | undefined): boolean {
+    return byte === this.#quote || byte === this.#escape;
+  }
+
   #unescape(used: number): void {
     const { spans } = this;
     const bytes = this.#bytes;
@@ -171,7 +186,7 @@ export class Scanner {
       if (stop < 0) continue;
       let to = spans[at] as number;
       for (let from = to; from < stop; from++) {
-        if (bytes[from] === this.#quote) from++;
+        if (this.#isEscapable(bytes[from]) && this.#isEscapable(bytes[from + 1])) from++;
         bytes[to++] = bytes[from] as number;
       }
       spans[at + 1] = to;

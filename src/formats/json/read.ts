@@ -101,6 +101,7 @@ function* linesOf(pieces: Iterable<string>): Generator<string> {
 function joined(documents: readonly Document[], reading: Reading): unknown[] {
   const [first, ...others] = documents;
   if (!first || !documents.every(({ value }) => Array.isArray(value))) return documents.map(({ value }) => value);
+  for (const { file, value } of documents) reading.rowCounts.set(file, (value as unknown[]).length);
   const items = others.length > 0 ? documents.flatMap(({ value }) => value) : first.value;
   if (!isFlatRecords(items)) return [items];
   const keys = keysOf(items);

@@ -22,8 +22,13 @@ const RUN_SLACK = 1 << 16;
  * take all memory or loop for ever. This checks every size and run first.
  */
 export function checkSizes(file: InputFile, open: OpenFile, { row_groups, num_rows, schema }: FileMetaData): void {
-  if (row_groups.reduce((sum, group) => sum + group.num_rows, 0n) !== num_rows) {
+  // Some writers leave the file's own count at 0.
+  if (num_rows !== 0n && row_groups.reduce((sum, group) => sum + group.num_rows, 0n) !== num_rows) {
     throw new Error("its row groups do not add up to its count of rows");
+  }
+  for (const group of row_groups) {
+    const hasValues = group.columns.some(({ meta_data }) => meta_data?.num_values);
+    if (hasValues && group.num_rows === 0n) throw new Error("a row group has values but no rows");
   }
   const chunks = row_groups.flatMap(({ columns }) => columns.flatMap(({ meta_data }) => meta_data ?? []));
   const sizeOf = (chunk: ColumnMetaData): number =>

@@ -1,5 +1,6 @@
 import { getOwn } from "../../base/json.ts";
 import type { ColumnTypeName, ReadOptions } from "../../catalog/schemas/read-options.ts";
+import { partitionOf } from "./partitions.ts";
 import { type InputFile, noSuchColumn } from "./reader.ts";
 
 const OTHERS = "*";
@@ -10,6 +11,7 @@ export function declaredType({ types }: ReadOptions, name: string): ColumnTypeNa
 }
 
 export function requireDeclaredColumns(file: InputFile, { types = {} }: ReadOptions, names: readonly string[]): void {
-  const unknown = Object.keys(types).find((name) => name !== OTHERS && !names.includes(name));
+  const partition = partitionOf(file);
+  const unknown = Object.keys(types).find((name) => name !== OTHERS && !names.includes(name) && !partition.has(name));
   if (unknown !== undefined) throw noSuchColumn(file, { option: "types", name: unknown }, [...names]);
 }

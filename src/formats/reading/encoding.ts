@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { markedEncoding } from "../../base/text.ts";
+import { hasMacLineEnds, isMacRoman } from "./mac-roman.ts";
 import { OpenFile } from "./open-file.ts";
 import { badInput, type InputFile, quoted, type Reading } from "./reader.ts";
 
@@ -29,7 +30,7 @@ const BINARY_KINDS: [signature: RegExp, kind: string, hint: string][] = [
   [/^(?:\xff\xfe\0\0|\0\0\xfe\xff)/, "UTF-32", "Save it as UTF-8."],
 ];
 
-/** The encoding of a text file: by its byte-order mark, else the option, else UTF-8 if valid, else windows-1252. */
+/** The encoding of a text file: by its byte-order mark, else the option, else UTF-8 if valid, else a western one. */
 export function encodingOf(file: InputFile, reading: Reading): string {
   using open = new OpenFile(file);
   const head = open.read(0, HEAD_BYTES);
@@ -47,27 +48,32 @@ export function encodingOf(file: InputFile, reading: Reading): string {
       hint: 'Repair that line, or set the option "encoding" to what the file was saved in.',
     });
   }
-  if (fault?.isForeign) {
+  const western = fault?.isMacRoman && !reading.fromProgram ? "macintosh" : "windows-1252";
+  if (western === "macintosh") reading.noteCorrection?.("mac-roman");
+  else if (fault?.isForeign) {
     throw badInput(file, `it is neither UTF-8 nor windows-1252, which gives ${quoted(fault.near("windows-1252"))}`, {
       line: fault.line,
       hint: 'Set the option "encoding", for example to "windows-1251", "shift_jis", "gbk", "big5" or "euc-kr".',
     });
   }
   if (fault) {
-    reading.warn(file, `the text is not UTF-8, and is read as windows-1252: ${quoted(fault.near("windows-1252"))}`, {
+    reading.warn(file, `the text is not UTF-8, and is read as ${western}: ${quoted(fault.near(western))}`, {
       line: fault.line,
       hint: 'Set the option "encoding" to confirm this, or to another, such as "windows-1251" or "shift_jis".',
     });
   }
-  const encoding = known ?? (fault ? "windows-1252" : "utf-8");
+  const encoding = known ?? (fault ? western : "utf-8");
   reading.guess("encoding", encoding);
   return encoding;
 }
 
 function statedEncoding(file: InputFile, label: string | undefined): string | undefined {
   if (label === undefined) return undefined;
-  // Python's names for these two encodings are not among those that TextDecoder knows.
-  const standardLabel = label.replace(/^utf[-_]?8[-_]sig$/i, "utf-8").replace(/^latin[-_]1$/i, "latin1");
+  // Python's names for these encodings are not among those that TextDecoder knows.
+  const standardLabel = label
+    .replace(/^utf[-_]?8[-_]sig$/i, "utf-8")
+    .replace(/^latin[-_]1$/i, "latin1")
+    .replace(/^mac[-_ ]?roman$/i, "macintosh");
   try {
     return new TextDecoder(standardLabel as Bun.Encoding).encoding;
   } catch (cause) {
@@ -83,6 +89,7 @@ interface Fault {
   amidUtf8: boolean;
   /** The file has runs of bytes that no western language has, so it is probably in another script. */
   isForeign: boolean;
+  isMacRoman: boolean;
   /** A part of that line, as it reads in the given encoding. */
   near(encoding: string): string;
 }
@@ -137,7 +144,8 @@ function firstFault(open: OpenFile): Fault | undefined {
       const excerpt = faulty.subarray(start, start + QUOTED_BYTES);
       const near = (encoding: string): string => new TextDecoder(encoding as Bun.Encoding).decode(excerpt).trim();
       const isForeign = lines.some((text) => FOREIGN_RUN.test(text));
-      return { line: line + at, amidUtf8, isForeign, near };
+      const mayBeMac = !isForeign || hasMacLineEnds(piece);
+      return { line: line + at, amidUtf8, isForeign, isMacRoman: mayBeMac && isMacRoman(piece), near };
     }
     line += lines.length - 1;
   }

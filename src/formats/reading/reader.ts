@@ -3,7 +3,8 @@ import { EasydataError, failure, messageOf } from "../../base/errors.ts";
 import type { Json } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { formatBytes, quotedList } from "../../base/words.ts";
-import type { ReadOptions } from "../../catalog/schemas/read-options.ts";
+import type { ReadFormat, ReadOptions } from "../../catalog/schemas/read-options.ts";
+import type { Correction } from "../corrections/list.ts";
 
 const MOST_COLUMNS_IN_HINT = 20;
 const LONGEST_QUOTE = 60;
@@ -26,9 +27,20 @@ export interface Reading {
   readonly options: ReadOptions;
   /** A program wrote the files, so no country's way of spelling numbers and dates is guessed. */
   readonly fromProgram: boolean;
+  /** A reader that joins several files into one table or list says here how many rows each gave. */
+  readonly rowCounts: Map<InputFile, number>;
+  /** Present while corrections are looked for. A reader calls it wherever it departs from what edata 0.1.0 gave. */
+  readonly noteCorrection?: ((correction: Correction) => void) | undefined;
+  /** The format that the options or the name give a file, whatever is in it. */
+  statedFormat(file: InputFile): ReadFormat | undefined;
   /** Records what was chosen for an option. Has no effect where the user set that option. */
   guess(option: keyof ReadOptions, value: Json): void;
   warn(file: InputFile, message: string, place?: Place): void;
+}
+
+/** For a trial, whose guesses and warnings do not count. */
+export function quietly(reading: Reading): Reading {
+  return { ...reading, noteCorrection: undefined, guess() {}, warn() {} };
 }
 
 /** Gives one value for each file, or one for all where it types the columns across them. */

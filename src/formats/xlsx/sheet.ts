@@ -1,33 +1,14 @@
+import { type Cell, Sheet } from "../sheets/sheet.ts";
 import { clockOfSerial, isoOfSerial } from "./serials.ts";
 import type { NumberUse, Workbook } from "./workbook.ts";
 import { childNamed, childrenNamed, type Element, itemsOf, richText, textOf, unescaped } from "./xml.ts";
-
-/** The cells of a row that hold something. A quoted empty text counts as something. */
-export interface SheetRow {
-  line: number;
-  columns: number[];
-  texts: string[];
-}
-
-export interface Sheet {
-  rows: SheetRow[];
-  /** By column, the last row whose cell is a number, date or boolean. */
-  lastTypedLine: Map<number, number>;
-  /** By column, the last row whose cell is a number with a fraction. */
-  lastFractionLine: Map<number, number>;
-  /** By column, the last row whose cell is not text with the format Text. */
-  lastUnmarkedLine: Map<number, number>;
-  /** The last row with a cell that was given a value, even an empty one. */
-  lastLine: number;
-  /** The rows of cells that hold an error, or a formula that was never calculated. */
-  failures: number[];
-}
 
 export interface SheetOptions {
   workbook: Workbook;
   trim: boolean;
   /** The mark to spell numbers with. */
   decimal: string;
+  mostRows?: number | undefined;
 }
 
 const MOST_ROWS = 1_048_576;
@@ -41,46 +22,23 @@ const ALPHABET_POSITION_BITS = 0x1f;
 const WHOLE_NUMBER = /^-?[1-9]\d*$/;
 
 export function readSheet(xml: Buffer, options: SheetOptions): Sheet {
-  const sheet: Sheet = {
-    rows: [],
-    lastTypedLine: new Map(),
-    lastFractionLine: new Map(),
-    lastUnmarkedLine: new Map(),
-    lastLine: 0,
-    failures: [],
-  };
+  const sheet = new Sheet(options.decimal);
   let line = 0;
   for (const element of itemsOf(xml, "sheetData", "row")) {
     line = Number(element.attributes.r) || line + 1;
     if (line > MOST_ROWS) throw new Error(`row ${line} lies beyond the last row`);
-    const row: SheetRow = { line, columns: [], texts: [] };
     let column = -1;
     for (const cell of childrenNamed(element, "c")) {
       column = cell.attributes.r ? columnOf(cell.attributes.r) : column + 1;
       if (column >= MOST_COLUMNS) throw new Error(`row ${line} has a cell beyond the last column`);
-      const { text, typed, quoted } = readCell(cell, options);
-      const isString = cell.attributes.t === "inlineStr" || cell.attributes.t === "s";
-      if (text !== "" || isString) sheet.lastLine = Math.max(sheet.lastLine, line);
-      if (text === undefined) {
-        sheet.failures.push(line);
-        continue;
-      }
-      if (text === "" && !quoted) continue;
-      if (typed) sheet.lastTypedLine.set(column, line);
-      if (typed && text.includes(options.decimal)) sheet.lastFractionLine.set(column, line);
-      if (typed || useOf(cell, options.workbook) !== "text") sheet.lastUnmarkedLine.set(column, line);
-      row.columns.push(column);
-      row.texts.push(text);
+      const read = readCell(cell, options);
+      read.isString = cell.attributes.t === "inlineStr" || cell.attributes.t === "s";
+      read.markedAsText = useOf(cell, options.workbook) === "text";
+      sheet.add(line, column, read);
     }
-    if (row.texts.length > 0) sheet.rows.push(row);
+    if (sheet.rows.length === options.mostRows) break;
   }
   return sheet;
-}
-
-export function usedColumns(rows: readonly SheetRow[]): number[] {
-  const used = new Set<number>();
-  for (const { columns } of rows) for (const column of columns) used.add(column);
-  return [...used].sort((a, b) => a - b);
 }
 
 /** "C7" is column 2. */
@@ -91,18 +49,6 @@ function columnOf(reference: string): number {
     number = number * LETTERS_IN_ALPHABET + digit;
   }
   return number - 1;
-}
-
-interface Cell {
-  /** Absent for an error. */
-  text?: string;
-  /** Whether it is a number, a date or a boolean. */
-  typed?: boolean;
-  /**
-   * Whether it is an inline string with the format Text, which is how edata writes text. Like a quoted cell of CSV, it
-   * is neither trimmed nor skipped.
-   */
-  quoted?: boolean;
 }
 
 function useOf(cell: Element, workbook: Workbook): NumberUse | undefined {
@@ -118,6 +64,7 @@ function readCell(cell: Element, { workbook, trim, decimal }: SheetOptions): Cel
   const use = useOf(cell, workbook);
   if (kind === "inlineStr") {
     const inline = childNamed(cell, "is");
+    // An inline string with the format Text is how edata writes text.
     return inline && use === "text" ? { text: richText(inline), quoted: true } : asText(richText(inline));
   }
   if (kind === "str") return asText(unescaped(value));

@@ -1,7 +1,7 @@
 import type { Params } from "../../graph/params.ts";
 import { openDatasource, storedEntry } from "../entry/datasource.ts";
 import type { SourceContext } from "../types.ts";
-import { findLocal } from "./find-local.ts";
+import { isWhollyHere } from "./find-local.ts";
 
 /** Whether every file of a datasource is on this machine or has a URL. */
 export async function canBeHad(
@@ -12,7 +12,7 @@ export async function canBeHad(
   const { files } = openDatasource(context.project, { name, entry, params, stored: true });
   for (const file of files) {
     if (file.url !== undefined) continue;
-    if (!(await findLocal(context, file))) return false;
+    if (!(await isWhollyHere(context, file))) return false;
   }
   return true;
 }

@@ -21,7 +21,7 @@ export async function fetchMissing(
   // Local files come first, so that nobody waits for a download only to hear that another file is missing.
   for (const [index, rawFile] of chosen) {
     if (rawFile.file.url !== undefined) continue;
-    const found = await findLocal(context, rawFile.file);
+    const found = await findLocal(context, rawFile.file, { expected: rawFile.recipe.hash ?? undefined, needed: true });
     if (!found) throw missingFileError(context.project, rawFile.file);
     results[index] = withCopy(rawFile, found);
   }

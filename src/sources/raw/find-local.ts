@@ -1,50 +1,114 @@
-import { basename, dirname } from "node:path";
+import { basename, dirname, extname } from "node:path";
 import { namesIn, statIfExists } from "../../base/disk/files.ts";
 import { type EasydataError, failure, NotFoundError } from "../../base/errors.ts";
-import { fileAlgorithmOf, hashOnce } from "../../base/hash.ts";
+import { fileAlgorithmOf, type Hash, hashOnce } from "../../base/hash.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import type { Project } from "../../catalog/project.ts";
 import { locateFile, type RawFile } from "../entry/datasource.ts";
+import { memberFilter } from "../read/members.ts";
 import { shownPath } from "../shown-path.ts";
 import type { SourceContext } from "../types.ts";
-import { listFolder } from "./folder.ts";
+import { type Gap, listFolder } from "./folder.ts";
+import { hashInPointer, pointerError } from "./lfs-pointer.ts";
 import { hashMismatchError, type LocalCopy, localCopyOf, type NamedState } from "./local-copy.ts";
 import { type Place, placeOf } from "./location.ts";
 
+/** A copy that may have holes. Its hash is that of the content which its Git LFS pointers stand for. */
+interface Finding {
+  copy: LocalCopy | undefined;
+  pointer?: NamedState | undefined;
+  gap?: Gap | undefined;
+}
+
+export interface Expectation {
+  /** The hash that the entry or the pin has. */
+  expected?: Hash | undefined;
+  /** The files are about to be read, so a copy with holes is an error, and does not count as absent. */
+  needed?: boolean;
+}
+
 /** Finds and checks a `path` or a manual download. An empty folder counts as absent. */
-export async function findLocal(context: SourceContext, file: RawFile): Promise<LocalCopy | undefined> {
+export async function findLocal(
+  context: SourceContext,
+  file: RawFile,
+  { expected, needed = false }: Expectation,
+): Promise<LocalCopy | undefined> {
   const place = placeOf(context.project, file);
-  const found = await hashCopyAt(context, file, place);
-  if (!found || !file.hash || found.hash === file.hash) return found;
+  const { copy, pointer, gap } = await hashCopyAt(context, file, place);
+  const isAsExpected = copy !== undefined && copy.hash === expected;
+  if (pointer) {
+    if (isAsExpected && !needed) return undefined;
+    throw pointerError(pointer, "checkout");
+  }
+  if (gap) {
+    const { problem, hint } = describeGap(context.project, file, gap);
+    const location = locateFile(file, "path");
+    const canDoWithout = isAsExpected || (expected !== undefined && !needed);
+    if (!canDoWithout) throw new NotFoundError(problem, { location, hint });
+    const outcome = isAsExpected ? "it was pinned without it" : "it is taken to hold what it did when it was pinned";
+    if (!needed) context.task.emit({ type: "warning", message: `${problem}; ${outcome}`, location, hint });
+    if (!isAsExpected) return undefined;
+  }
+  if (!copy && expected && !needed && file.path !== undefined) warnIfEmptied(context, file);
+  if (!copy || !file.hash || copy.hash === file.hash) return copy;
   throw hashMismatchError(file, {
     subject: shownPath(context.project, place.path),
     expected: file.hash,
-    found: found.hash,
+    found: copy.hash,
     hint: 'Put the right file there. If the change is meant, set "hash" to the one found.',
   });
 }
 
-async function hashCopyAt({ files }: SourceContext, file: RawFile, place: Place): Promise<LocalCopy | undefined> {
+/** Whether all of a `path` or a manual download is on this machine. */
+export async function isWhollyHere(context: SourceContext, file: RawFile): Promise<boolean> {
+  const { copy, pointer, gap } = await hashCopyAt(context, file, placeOf(context.project, file));
+  return copy !== undefined && !pointer && !gap;
+}
+
+async function hashCopyAt({ files }: SourceContext, file: RawFile, place: Place): Promise<Finding> {
   const algorithm = file.hash ? fileAlgorithmOf(file.hash) : "sha256";
   if (place.kind === "file") {
     const state = await files.of(place.path, algorithm);
-    return state && localCopyOf(file, state);
+    if (!state) return { copy: undefined };
+    const contentHash = hashInPointer(state);
+    const copy = localCopyOf(file, { ...state, hash: contentHash ?? state.hash });
+    return { copy, pointer: contentHash && copy.states[0] };
   }
+  const finding: Finding = { copy: undefined };
+  const isWanted = memberFilter(file.members);
+  const noteGap = (gap: Gap): void => {
+    // What a submodule or a link without an extension would hold is unknown, so "members" cannot rule it out.
+    if (extname(gap.name) === "" || isWanted(gap.name)) finding.gap ??= gap;
+  };
   const states: NamedState[] = [];
-  for (const { path, name } of listFolder(place.path, place.pattern)) {
+  for (const { path, name } of listFolder(place.path, place.pattern, noteGap)) {
     const state = await files.of(path);
-    if (state) states.push({ ...state, name: place.prefix + name });
+    if (!state) continue;
+    const contentHash = hashInPointer(state);
+    states.push({ ...state, hash: contentHash ?? state.hash, name: place.prefix + name });
+    if (contentHash) finding.pointer ??= states.at(-1);
   }
-  if (states.length === 0) return undefined;
+  if (states.length === 0) return finding;
   const listing = states.map(({ name, hash }) => `${hash} ${name.slice(place.prefix.length)}\0`).join("");
-  return { hash: hashOnce(algorithm, listing), states, folder: true };
+  return { ...finding, copy: { hash: hashOnce(algorithm, listing), states, folder: true } };
+}
+
+function describeGap(project: Project, file: RawFile, { kind, path }: Gap): { problem: string; hint: string } {
+  const subject = `${shownPath(project, path)} in datasource "${file.datasource.name}"`;
+  if (kind === "link") {
+    return {
+      problem: `${subject} is a link that leads nowhere`,
+      hint: "Restore what it leads to, or remove the link.",
+    };
+  }
+  return { problem: `${subject} is an empty git submodule`, hint: 'Run "git submodule update --init --recursive".' };
 }
 
 /**
  * Warns if an absent `path` is a folder that exists but has no files. It may be empty because the project was just
  * cloned, or because the data was removed on purpose, and edata cannot tell which.
  */
-export function warnIfEmptied({ project, task }: SourceContext, file: RawFile): void {
+function warnIfEmptied({ project, task }: SourceContext, file: RawFile): void {
   const place = placeOf(project, file);
   if (place.kind !== "folder" || !statIfExists(place.path)?.isDirectory()) return;
   task.emit({
@@ -75,6 +139,11 @@ export function missingFileError(project: Project, file: RawFile): EasydataError
   if (place.kind === "folder") {
     return new NotFoundError(`${needs} ${filesIn(place)} in ${shown}, and there are none`, { location, hint });
   }
-  const suggestion = didYouMean(basename(place.path), namesIn(dirname(place.path)));
+  const neighbours = namesIn(dirname(place.path));
+  if (neighbours.includes(basename(place.path))) {
+    const link = describeGap(project, file, { kind: "link", path: place.path, name: file.name });
+    return new NotFoundError(link.problem, { location, hint: link.hint });
+  }
+  const suggestion = didYouMean(basename(place.path), neighbours);
   return new NotFoundError(`${needs} ${shown}, which does not exist`, { location, hint: suggestion ?? hint });
 }

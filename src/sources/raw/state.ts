@@ -4,7 +4,7 @@ import { findByUrl, findDownload, urlIsUntried } from "../download/records/find.
 import { originOf } from "../download/records/records.ts";
 import { locateFile, type RawFile } from "../entry/datasource.ts";
 import type { RawFileRecipe, SourceContext } from "../types.ts";
-import { findLocal, warnIfEmptied } from "./find-local.ts";
+import { findLocal } from "./find-local.ts";
 import { type LocalCopy, localCopyOf } from "./local-copy.ts";
 
 const TRAILING_SLASH = /\/$/;
@@ -34,8 +34,9 @@ export async function inspectRawFiles(
     const canTrustPin = isHash(pinnedHash) && (file.url === undefined || file.varies);
     const expected = file.hash ?? (canTrustPin ? pinnedHash : undefined);
     const found =
-      file.url === undefined ? await findLocal(context, file) : await findEarlierDownload(context, file, expected);
-    if (!found && expected && file.path !== undefined) warnIfEmptied(context, file);
+      file.url === undefined
+        ? await findLocal(context, file, { expected })
+        : await findEarlierDownload(context, file, expected);
     rawFiles.push({ file, found, recipe: { ...recipe, hash: found?.hash ?? expected ?? null } });
   }
   return rawFiles;

@@ -1,8 +1,10 @@
 import { failure } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
+import type { Correction } from "../../formats/corrections/list.ts";
 import { locateFile, type RawFile } from "../entry/datasource.ts";
 import { listsFiles } from "../entry/read-options.ts";
+import { hashInPointer, pointerError } from "../raw/lfs-pointer.ts";
 import type { LocalCopy, NamedState } from "../raw/local-copy.ts";
 import type { RawFileState } from "../raw/state.ts";
 import type { SourceContext, SourceFile } from "../types.ts";
@@ -18,13 +20,19 @@ export async function filesToRead(
   context: SourceContext,
   rawFiles: readonly RawFileState[],
   options: JsonObject,
+  noteCorrection?: (correction: Correction) => void,
 ): Promise<SourceFile[]> {
   const chosen: Member[][] = [];
   for (const { file, found } of rawFiles) {
     if (!found) continue;
     const members = await membersOf(context, { file, found, options });
+    const isRaw = new Set<SourceFile>(found.states);
     const guessing = !file.members && options.function === undefined && !listsFiles(options);
-    chosen.push(guessing && members.length > 1 ? withoutExtras(context, file, { members, options }) : members);
+    const data =
+      guessing && members.length > 1 ? withoutExtras(context, file, { members, options, noteCorrection }) : members;
+    const pointer = data.find((member) => !isRaw.has(member) && hashInPointer(member));
+    if (pointer) throw pointerError(pointer, "archive");
+    chosen.push(data);
   }
   if (!listsFiles(options)) return chosen.flat().map(({ path, name }) => ({ path, name }));
   // A fileset lists every file by its sha256, whichever algorithm the entry uses.
@@ -46,6 +54,8 @@ async function membersOf(
   const members: Member[][] = [];
   const passedOver: string[] = [];
   for (const state of found.states) {
+    // A pointer in a checkout has been refused already, when it was hashed.
+    if (file.url !== undefined && hashInPointer(state)) throw pointerError(state, "download");
     const packing = asTheyAre ? undefined : packingOf(state, options.format);
     if (packing) {
       const { unpack } = await import("../unpack/unpack.ts");
@@ -79,12 +89,14 @@ function nameOf(member: Member, archive: NamedState, { folder }: LocalCopy): str
   return subfolder + member.name;
 }
 
-function withoutExtras(
-  { task }: SourceContext,
-  file: RawFile,
-  { members, options }: { members: Member[]; options: JsonObject },
-): Member[] {
-  const data = new Set(likelyData(members, options.format));
+interface Choice {
+  members: Member[];
+  options: JsonObject;
+  noteCorrection: ((correction: Correction) => void) | undefined;
+}
+
+function withoutExtras({ task }: SourceContext, file: RawFile, { members, options, noteCorrection }: Choice): Member[] {
+  const data = new Set(likelyData(members, options.format, noteCorrection));
   const extras = members.filter((member) => !data.has(member)).map(({ name }) => name);
   if (extras.length > 0)
     task.emit({

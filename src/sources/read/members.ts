@@ -1,4 +1,6 @@
 import { posix } from "node:path";
+import type { ReadFormat } from "../../catalog/schemas/read-options.ts";
+import type { Correction } from "../../formats/corrections/list.ts";
 import { readFormatOf } from "../../formats/names.ts";
 import { isHiddenOrJunk } from "../raw/folder.ts";
 
@@ -20,6 +22,9 @@ const DOCUMENT_STEMS = [
 ];
 const DOCUMENT_NAME = new RegExp(`^(${DOCUMENT_STEMS.join("|")})([ ._-].*)?$`, "i");
 const DOCUMENT_EXTENSION = /\.(pdf|html?|docx?|md)$/i;
+const DATA_EXTENSION = /\.(data|dat)$/i;
+/** Data is often shipped in one of these and again in a rarer format, which is then left out. */
+const COMMON_FORMATS: (ReadFormat | undefined)[] = ["csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx", "npy"];
 const DESCRIPTOR = /(^|[/._-])(datapackage|metadata)\.json$/i;
 /** A "/" or "./" at the start of a pattern, and a "/" at its end. */
 const OUTER_SLASHES = /^\.?\/|\/$/g;
@@ -54,19 +59,31 @@ function matcher(written: string): NameTest {
  * Which of an archive's or a folder's files hold the data, where "members" does not say: those of the format that was
  * asked for, else those that are tables or the like, else whatever is not a README or its kin.
  */
-export function likelyData<T extends { name: string }>(files: readonly T[], format: unknown): readonly T[] {
+export function likelyData<T extends { name: string; size: number }>(
+  files: readonly T[],
+  format: unknown,
+  noteCorrection?: (correction: Correction) => void,
+): readonly T[] {
   const rest = files.filter(({ name }) => !isDocument(name));
-  for (const isLikely of testsForData(format)) {
-    const likely = rest.filter(({ name }) => isLikely(name));
-    if (likely.length > 0) return likely;
+  const those = (test: NameTest): T[] => rest.filter(({ name }) => test(name));
+  const firstFilled = (...choices: T[][]): readonly T[] => [...choices, rest].find(({ length }) => length > 0) ?? files;
+  if (format !== undefined) {
+    const ofFormat = those((name) => readFormatOf(name) === format);
+    return firstFilled(
+      ofFormat,
+      those((name) => !DOCUMENT_EXTENSION.test(name)),
+    );
   }
-  return rest.length > 0 ? rest : files;
-}
-
-/** The ways to tell a data file by its name, the strictest first. */
-function testsForData(format: unknown): NameTest[] {
-  if (format === undefined) return [(name) => !isProse(name), (name) => readFormatOf(name) !== undefined];
-  return [(name) => readFormatOf(name) === format, (name) => !DOCUMENT_EXTENSION.test(name)];
+  const common = those((name) => COMMON_FORMATS.includes(readFormatOf(name)));
+  if (common.length > 0) return common;
+  const texts = those((name) => readFormatOf(name) === "text");
+  const others = those((name) => !isProse(name) || DATA_EXTENSION.test(name));
+  // Texts beside such files describe them, unless they are the greater part.
+  const sizeOf = (some: readonly T[]): number => some.reduce((sum, { size }) => sum + size, 0);
+  const areTextsData = texts.length > others.length && sizeOf(texts) > sizeOf(others);
+  if (areTextsData || others.length === 0) return firstFilled(texts);
+  if (texts.length > 0) noteCorrection?.("chosen-files");
+  return others;
 }
 
 /** Whether a file is plain text, or of no format that edata knows. */

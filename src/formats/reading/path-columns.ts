@@ -1,0 +1,118 @@
+import { type Table, utf8 } from "@uwdata/flechette";
+import { isPlainObject } from "../../base/json.ts";
+import { columnOfBatches } from "../../dataset/table/batch.ts";
+import { isTable } from "../../dataset/table/convert.ts";
+import { columnOfType } from "../../dataset/table/infer.ts";
+import { type NamedColumn, namedColumns, plainTable, takeColumn } from "../../dataset/table/plain.ts";
+import { blockOfTexts } from "../cells/block.ts";
+import { typedColumns } from "../cells/table.ts";
+import { declaredType } from "./declared-types.ts";
+import { partitionOf } from "./partitions.ts";
+import { badInput, type InputFile, type Reading } from "./reader.ts";
+
+interface Origin {
+  files: readonly InputFile[];
+  /** What the readers gave. */
+  parts: readonly { file: InputFile; value: unknown }[];
+}
+
+/** Adds what the files' paths say to their rows: the values of partition folders, and the option `filename`. */
+export function withPathColumns(data: unknown, origin: Origin, reading: Reading): unknown {
+  const { files, parts } = origin;
+  const { filename } = reading.options;
+  const nameColumn = filename === true ? "filename" : filename || undefined;
+  if (isTable(data)) return extendTable(data, { origin, nameColumn }, reading);
+  if (nameColumn === undefined) return data;
+
+  const [first] = files as [InputFile];
+  const values = parts.map(({ value }) => value);
+  if (values.every((value) => typeof value === "string")) {
+    requireNewName(first, nameColumn, ["text"]);
+    return plainTable([fileNames(files, nameColumn), ["text", columnOfType(utf8(), values)]]);
+  }
+  const records = values.flat();
+  if (!records.every(isPlainObject)) {
+    throw badInput(first, 'the option "filename" needs tables, records or texts, and this is none of them', {
+      hint: "Remove the option.",
+    });
+  }
+  const fileOfRow = fileIndexes(origin, reading);
+  return records.map((record, row) => {
+    const file = files[fileOfRow[row] ?? 0] ?? first;
+    requireNewName(file, nameColumn, Object.keys(record));
+    return { ...record, [nameColumn]: file.name };
+  });
+}
+
+function extendTable(
+  table: Table,
+  { origin, nameColumn }: { origin: Origin; nameColumn: string | undefined },
+  reading: Reading,
+): Table {
+  const { files } = origin;
+  const own = namedColumns(table);
+  const perFile = partitionColumns(files, table.names.map(String), reading);
+  if (perFile.length > 0) reading.noteCorrection?.("partition-columns");
+  if (nameColumn !== undefined) {
+    const taken = [...own, ...perFile].map(([name]) => name);
+    requireNewName(files[0] as InputFile, nameColumn, taken);
+    perFile.push(fileNames(files, nameColumn));
+  }
+  const fileOfRow = fileIndexes(origin, reading);
+  const batchStarts = [0];
+  for (const { length } of table.children[0]?.data ?? []) batchStarts.push((batchStarts.at(-1) ?? 0) + length);
+  // The new columns get the batch sizes of the others, which then need not be copied.
+  const added = perFile.map(([name, column]): NamedColumn => {
+    const pieces = batchStarts.slice(1).map((end, i) => takeColumn(column, fileOfRow.subarray(batchStarts[i], end)));
+    const batches = pieces.flatMap(({ data }) => data);
+    return [name, columnOfBatches(column.type, batches)];
+  });
+  return plainTable([...own, ...added]);
+}
+
+function fileNames(files: readonly InputFile[], columnName: string): NamedColumn {
+  const names = files.map(({ name }) => name);
+  return [columnName, columnOfType(utf8(), names)];
+}
+
+/** A column with one row for each file, for every key that the files do not hold themselves. */
+function partitionColumns(files: readonly InputFile[], present: readonly string[], reading: Reading): NamedColumn[] {
+  const partitions = files.map(partitionOf);
+  const keys = new Set(partitions.flatMap((partition) => [...partition.keys()]));
+  const names = [...keys.difference(new Set(present))];
+  const [file] = files;
+  if (!file || names.length === 0) return [];
+  const rows = partitions.map((partition) => ({ line: 0, cells: names.map((name) => partition.get(name)) }));
+  const declared = names.flatMap((name) => {
+    const type = declaredType(reading.options, name);
+    return type ? [[name, type] as const] : [];
+  });
+  const options = { types: Object.fromEntries(declared) };
+  const blocks = () => [blockOfTexts(file, names, rows)];
+  return typedColumns({ file, names, blocks }, { ...reading, options, fromProgram: true });
+}
+
+/** For each row, the position of the file that it comes from. */
+function fileIndexes({ files, parts }: Origin, { rowCounts }: Reading): Int32Array {
+  const values = new Map(parts.map(({ file, value }) => [file, value]));
+  const counts = files.map((file) => rowCounts.get(file) ?? rowCountOf(values.get(file)));
+  const indexes = new Int32Array(counts.reduce((sum, count) => sum + count, 0));
+  let start = 0;
+  for (const [index, count] of counts.entries()) {
+    indexes.fill(index, start, start + count);
+    start += count;
+  }
+  return indexes;
+}
+
+function rowCountOf(value: unknown): number {
+  if (isTable(value)) return value.numRows;
+  return Array.isArray(value) ? value.length : 1;
+}
+
+function requireNewName(file: InputFile, name: string, taken: readonly string[]): void {
+  if (!taken.includes(name)) return;
+  throw badInput(file, `the option "filename" would add the column "${name}", which is there already`, {
+    hint: 'Give the option another name for its column, as in "filename": "source_file".',
+  });
+}

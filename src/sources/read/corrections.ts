@@ -1,0 +1,78 @@
+import { join } from "node:path";
+import { writeAtomic } from "../../base/disk/atomic.ts";
+import { readTextIfExists } from "../../base/disk/files.ts";
+import { hasCode } from "../../base/errors.ts";
+import { hashOnce, hexOf } from "../../base/hash.ts";
+import type { JsonObject } from "../../base/json.ts";
+import type { Task } from "../../base/task.ts";
+import { CORRECTIONS, type Correction } from "../../formats/corrections/list.ts";
+import { listsFiles } from "../entry/read-options.ts";
+import type { RawFileState } from "../raw/state.ts";
+import type { SourceContext, SourceRecipe } from "../types.ts";
+
+const KNOWN = Object.keys(CORRECTIONS) as Correction[];
+
+interface Subject {
+  rawFiles: readonly RawFileState[];
+  options: JsonObject;
+  pinned?: SourceRecipe | undefined;
+}
+
+/** The corrections that apply to a datasource's files. While one of the files is absent, they are what the pin says. */
+export async function correctionsOf(context: SourceContext, subject: Subject): Promise<Correction[]> {
+  const { rawFiles, options, pinned } = subject;
+  if (options.function !== undefined || listsFiles(options)) return [];
+  const files = rawFiles.map(({ recipe }) => recipe);
+  const isAsPinned = JSON.stringify([files, options]) === JSON.stringify([pinned?.files, pinned?.options]);
+  const pinnedCorrections = isAsPinned ? (pinned?.corrections ?? []) : [];
+  if (pinnedCorrections.length > 0 || rawFiles.some(({ found }) => !found)) return pinnedCorrections;
+
+  // The local index keeps the answer, so that the same bytes are looked at only once.
+  const limit = rawFiles[0]?.file.datasource.entry.max_unpacked_size;
+  const key = hexOf(hashOnce("xxh64", JSON.stringify([KNOWN, files, options, limit])));
+  const path = join(context.project.paths.index, "corrections", key);
+  const remembered = readTextIfExists(path);
+  // A power cut may leave the file without its last line end.
+  if (remembered?.endsWith("\n")) return KNOWN.filter((name) => remembered.split(/\s/).includes(name));
+  const corrections = await lookAtFiles(context, subject);
+  const states = rawFiles.flatMap(({ found }) => found?.states ?? []);
+  if (!(await context.files.firstChanged(states))) remember(path, corrections);
+  return corrections;
+}
+
+async function lookAtFiles(context: SourceContext, { rawFiles, options }: Subject): Promise<Correction[]> {
+  const [{ filesToRead }, { findCorrections }] = await Promise.all([
+    import("./files-to-read.ts"),
+    import("../../formats/corrections/find.ts"),
+  ]);
+  const found = new Set<Correction>();
+  const note = (correction: Correction): void => {
+    found.add(correction);
+  };
+  try {
+    const files = await filesToRead({ ...context, task: withProgressOnly(context.task) }, rawFiles, options, note);
+    await findCorrections(files, options, note);
+  } catch (error) {
+    // The step gives the error in full when it runs.
+    if (hasCode(error, "BAD_INPUT")) return ["refused"];
+    throw error;
+  }
+  return KNOWN.filter((name) => found.has(name));
+}
+
+function withProgressOnly(task: Task): Task {
+  return {
+    signal: task.signal,
+    emit(notice) {
+      if (notice.type === "transfer") task.emit(notice);
+    },
+  };
+}
+
+function remember(path: string, corrections: readonly Correction[]): void {
+  try {
+    writeAtomic(path, `${corrections.join(" ")}\n`);
+  } catch {
+    // A read-only project looks again.
+  }
+}
