@@ -57,6 +57,13 @@ describe.concurrent("a Python notebook", () => {
     expect(rig.read("data/interim/logs/n.ipynb")).toContain('"ename": "ZeroDivisionError"');
   });
 
+  withJupyter("fails where IPython refuses a cell and raises nothing", async () => {
+    const rig = alone("x = 1", "# Double it\n%%time\nx *= 2", 'open(edata_outputs["n"], "w").write(f"x\\n{x}")');
+    const { code, stderr } = await rig.run("build");
+    expect([code, stderr]).toEqual([1, expect.stringContaining("cell 2 of notebooks/n.ipynb raised UsageError")]);
+    expect(rig.exists("catalog/datasets/n.json")).toBe(false);
+  });
+
   withJupyter("loses its kernel on Ctrl-C, however busy that is", async () => {
     const rig = alone(HOLD_LINE);
     using line = openLine(rig);

@@ -1,6 +1,8 @@
 import { expect, test } from "bun:test";
+import { CommandLine } from "../../src/steps/kinds/command/command-line.ts";
 import { pathsMentioned } from "../../src/steps/kinds/command/mentions.ts";
-import { fillArgs, findNearMiss } from "../../src/steps/kinds/command/placeholders.ts";
+import { findNearMiss } from "../../src/steps/kinds/command/placeholders.ts";
+import { labelOf } from "../../src/steps/kinds/label.ts";
 
 const FILES = ["s/m.py", "s/__init__.py", "s/p/__main__.py", "s/a b.R", "src/q.py", "lib/r.py", "log.txt"];
 
@@ -30,6 +32,7 @@ test.each([
 });
 
 const handover = { inputs: new Map([["a", "A"]]), targets: new Map(), outputs: new Map([["b", "B"]]) };
+const filled = (args) => new CommandLine(args, { date: "today" }).fillPaths(handover).words();
 
 test.each([
   ["{ouput}", "{output}"],
@@ -52,7 +55,7 @@ test.each([
   });
   const doubled = arg.replace(/\{[^{}]+\}/g, "{$&}");
   expect(findNearMiss([doubled], ["date"])).toBeUndefined();
-  expect(fillArgs([doubled], handover, ["date"])).toEqual([arg]);
+  expect(filled([doubled])).toEqual([arg]);
 });
 
 test.each([
@@ -67,5 +70,23 @@ test.each([
   "[0-9]{2}",
 ])("%s keeps its braces", (arg) => {
   expect(findNearMiss([arg], ["date"])).toBeUndefined();
-  expect(fillArgs([arg], handover, ["date"])).toEqual([arg]);
+  expect(filled([arg])).toEqual([arg]);
+});
+
+test.each([
+  [["python3", "fit.py", "{input}"], "fit.py"],
+  [["sh", "-c", "cat {input} | Rscript s/fit.R > {output}"], "s/fit.R"],
+  [["uv", "run", "python", "-m", "churn.fit"], "churn.fit"],
+  [["sort", "-m", "a"], "sort"],
+])("%j is labelled %s", (args, label) => {
+  expect(labelOf({ name: "edata.command", kwargs: { args } })).toBe(label);
+});
+
+test.each([
+  [["env", "PYTHONPATH=lib", "python3"], "env PYTHONPATH=/own:lib python3"],
+  [["sh", "-c", "cd a && X=1 PYTHONPATH=lib python3"], "sh -c cd a && X=1 PYTHONPATH=/own:lib python3"],
+  [["sh", "-c", 'echo "PYTHONPATH=lib"'], 'sh -c echo "PYTHONPATH=lib"'],
+  [["echo", "PYTHONPATH=lib"], "echo PYTHONPATH=lib"],
+])("%j keeps edata on the PYTHONPATH that it sets", (args, line) => {
+  expect(new CommandLine(args, {}).keepOnPythonPath("/own").words().join(" ")).toBe(line);
 });

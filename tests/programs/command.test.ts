@@ -97,7 +97,27 @@ numpy.save(env["OUTPUTS"]["m-2"], matrix.sum(axis=0) * env["PARAMS"]["k"] + env[
     expect(await rig.edit("run.sh", "1", "2").load("c")).toEqual([{ x: 2 }]);
   });
 
+  test("lists its inputs in files too", async () => {
+    const script = 'echo n; xargs cat < {inputs:file} | wc -l; [ "$(cat "$EDATA_INPUTS_FILE")" = "$EDATA_INPUTS" ]';
+    expect(await withCommand({ args: ["sh", "-c", script], stdout: true }).load("c")).toEqual([{ n: 5 }]);
+  });
+
+  test("gets a fileset as a folder of copies", async () => {
+    const files = {
+      "catalog/datasources/pics.json": { files: [{ path: "data/raw/pics" }], read: { format: "fileset" } },
+      "catalog/transformers/pics.json": { datasource_name: "pics", output_dataset: "pics" },
+      "data/raw/pics/a.txt": "1\n",
+      "data/raw/pics/deep/b c.txt": "2\n",
+    };
+    const script = "cd {input:pics}; echo n; cat a.txt deep/*; wc -l < {input:rows}; echo spoilt > a.txt";
+    const kwargs = { args: ["sh", "-c", script], stdout: true, input_format: "files" };
+    const rig = withCommand(kwargs, { from: ["pics", "rows"], files });
+    expect(await rig.load("c")).toEqual([{ n: 1 }, { n: 2 }, { n: 5 }]);
+    expect(rig.read("data/raw/pics/a.txt")).toBe("1\n");
+  });
+
   test.each([
+    [{ args: ["true"], input_format: { rows: "files" } }, 1, /"rows" as files: it is not a fileset/],
     [{ args: ["sh", "-c", "echo sorry >&2; exit 4"] }, 1, /\[c\] sorry.*"sh" exited with code 4/s],
     [{ args: ["cp a b"] }, 1, /Cannot start "cp a b": there is no such program.*no shell/s],
     [{ args: ["./catalog/config.json"] }, 1, /it is not executable/],

@@ -1,8 +1,8 @@
-import type { JsonObject } from "../../base/json.ts";
+import { getOwn, type JsonObject } from "../../base/json.ts";
 import type { Problem, Schema } from "../../catalog/schema.ts";
 import { findProblem } from "../../catalog/schema.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
-import { WRITE_FORMATS, type WriteFormat } from "../../formats/names.ts";
+import { WRITE_FORMATS } from "../../formats/names.ts";
 import { READER_VERSION } from "../../formats/version.ts";
 
 /** Raise it when `edata.command` or `edata.notebook` gives another result for the same files and kwargs. */
@@ -11,13 +11,16 @@ const OWN_CHANGES = 0;
 /** Their version in a recipe. It rises with that of the readers, which read their outputs. */
 export const EXCHANGE_VERSION = READER_VERSION + OWN_CHANGES;
 
+const OUTPUT_FORMATS = [...WRITE_FORMATS] as const;
+const INPUT_FORMATS = [...OUTPUT_FORMATS, "files"] as const;
+
 /** One format for every dataset, or one for each by name. */
-export type FormatChoice = WriteFormat | Record<string, WriteFormat>;
+type FormatChoice<Format> = Format | Record<string, Format>;
 
 /** How datasets reach another program, and come back from it. */
 export interface ExchangeKwargs {
-  input_format?: FormatChoice;
-  output_format?: FormatChoice;
+  input_format?: FormatChoice<(typeof INPUT_FORMATS)[number]>;
+  output_format?: FormatChoice<(typeof OUTPUT_FORMATS)[number]>;
   read?: Record<string, JsonObject>;
 }
 
@@ -32,8 +35,17 @@ export const EXCHANGE_PROPERTIES: Record<keyof ExchangeKwargs, Schema> = {
 };
 
 export function checkExchangeKwargs(kwargs: JsonObject): Problem | undefined {
-  const format: Schema = { enum: WRITE_FORMATS };
-  const check = (key: string): Problem | undefined =>
-    findProblem(typeof kwargs[key] === "string" ? format : { additionalProperties: format }, kwargs[key], [key]);
-  return check("input_format") ?? check("output_format");
+  const check = (key: string, formats: readonly string[]): Problem | undefined => {
+    const format: Schema = { enum: formats };
+    return findProblem(typeof kwargs[key] === "string" ? format : { additionalProperties: format }, kwargs[key], [key]);
+  };
+  return check("input_format", INPUT_FORMATS) ?? check("output_format", OUTPUT_FORMATS);
+}
+
+/** The format that was chosen for a dataset, if any. */
+export function chosen<Format extends string>(
+  choice: FormatChoice<Format> | undefined,
+  name: string,
+): Format | undefined {
+  return typeof choice === "string" ? choice : getOwn(choice, name);
 }

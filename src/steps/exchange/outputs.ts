@@ -23,6 +23,8 @@ export async function readOutputFiles(
 ): Promise<Map<string, AnyDataset>> {
   const datasets = new Map<string, AnyDataset>();
   for (const [name, path] of exchanged.outputs) {
+    // The engine stores such an output from its path.
+    if (running.pathOf(name) !== undefined) continue;
     if (!statIfExists(path)?.isFile())
       throw failure("STEP_FAILED", `It wrote no file for "${name}"`, { hint: `Write it to ${where(name)}.` });
     datasets.set(name, await readOutput(running, { name, path }, getOwn(exchanged.kwargs.read, name) ?? {}));

@@ -1,48 +1,102 @@
-import { Observations } from "../../../base/disk/observations.ts";
-import type { JsonObject } from "../../../base/json.ts";
+import { isRecord, type JsonObject } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
 import { checkExchangeKwargs, EXCHANGE_VERSION } from "../../exchange/kwargs.ts";
 import { fileDifferences } from "../../file-differences.ts";
-import type { StepKind } from "../../kind.ts";
+import type { InspectContext, InspectRequest, StepKind } from "../../kind.ts";
 import { checkKwargs } from "../../kwargs.ts";
 import { unlessEmpty } from "../../recipe.ts";
-import { COMMAND_KWARGS } from "./kwargs.ts";
-import { hashNamedFiles } from "./named-files.ts";
+import { seenPythonHooks } from "../python/seen-hooks.ts";
+import { CommandLine } from "./command-line.ts";
+import { DeclaredPaths } from "./declared-paths.ts";
+import { interpreterOfCommand } from "./interpreter.ts";
+import { COMMAND_KWARGS, type CommandPayload } from "./kwargs.ts";
+import { hashNamedFiles, type NamedFile, namedFiles } from "./named-files.ts";
 import { findNearMiss } from "./placeholders.ts";
+import { mayBeWritten, writtenAsPinned, writtenHere } from "./written-files.ts";
 
 /** `edata.command`: any program, run on files. Its code is the files that its arguments name. */
-const commandKind: StepKind<null> = {
+const commandKind: StepKind<CommandPayload> = {
   async inspect(context, request) {
-    // It looks at whatever its arguments might name, in ways that a memo cannot check later.
-    Observations.incomplete();
-    const params = Object.keys(request.step.params);
+    const { project, files } = context;
+    const { step, transformation } = request;
+    const { name } = transformation;
+    const kwargs = withTextArgs(transformation.kwargs);
+    const templates = templatesOf(request);
+    const line = new CommandLine(templates, step.params);
     const check = (given: JsonObject): Problem | undefined =>
-      checkExchangeKwargs(given) ?? findNearMiss(given.args as string[], params);
-    checkKwargs({ kwargs: COMMAND_KWARGS, check }, request);
-    const { name, kwargs } = request.transformation;
-    const { hashes, states } = await hashNamedFiles(context, kwargs.args as string[]);
+      checkExchangeKwargs(given) ?? findNearMiss(line.marked, Object.keys(step.params));
+    checkKwargs({ kwargs: COMMAND_KWARGS, check }, { ...request, transformation: { ...transformation, kwargs } });
+
+    const args = line.words();
+    const { code, written, made } = sortNamedFiles(context, request, args);
+    const { hashes, states } = await hashNamedFiles(files, code);
     return {
       recipe: { function: name, version: EXCHANGE_VERSION, kwargs, code: unlessEmpty(hashes) },
-      prepare: async () => null,
-      firstChangedFile: () => context.files.firstChanged(states),
+      kwargs,
+      prepare: async () => ({ templates, args, code: namesOf(code), written: namesOf(written), made: namesOf(made) }),
+      firstChangedFile: () => files.firstChanged(states),
+      ...seenPythonHooks(context, () => interpreterOfCommand(project.root, args, step.entryName)),
     };
   },
 
-  async checkHost(host, { kwargs }, recipe) {
-    const args = kwargs.args as string[];
-    const [program = ""] = args;
-    const { hashes, states } = await hashNamedFiles(host, args);
+  async checkHost(host, { payload }, recipe) {
+    const [program = ""] = payload.args;
+    const { root } = host.project;
+    const isCode = ({ name }: NamedFile): boolean =>
+      payload.code.includes(name) || !(payload.written.includes(name) || host.cache(DeclaredPaths).includes(name));
+    const { hashes, states } = await hashNamedFiles(host.files, namedFiles(root, payload.args).filter(isCode));
     const differences = fileDifferences(hashes, recipe.code);
-    if (!Bun.which(program, { cwd: host.project.root })) differences.push(`it has no program "${program}"`);
+    if (!Bun.which(program, { cwd: root })) differences.push(`it has no program "${program}"`);
     return { differences, watched: states };
   },
 
-  async run({ name, kwargs }, running) {
+  async run({ name, kwargs, payload }, running) {
     const { runCommand } = await import("./run.ts");
     const { nextFlow } = await import("../../runner/flow.ts");
-    const made = await runCommand(running, kwargs);
+    const made = await runCommand(running, kwargs, payload);
     return nextFlow(made, name, running);
   },
 };
 
 export default commandKind;
+
+function namesOf(files: readonly NamedFile[]): string[] {
+  return files.map(({ name }) => name);
+}
+
+/** A param that is a whole argument keeps its type when it is filled in, and a program takes only text. */
+function withTextArgs(kwargs: JsonObject): JsonObject {
+  const { args } = kwargs;
+  if (!Array.isArray(args)) return kwargs;
+  return {
+    ...kwargs,
+    args: args.map((arg) => (typeof arg === "number" || typeof arg === "boolean" ? String(arg) : arg)),
+  };
+}
+
+/** The arguments as the entry has them, before its params were filled in. */
+function templatesOf({ step, transformation }: InspectRequest): string[] {
+  const [, position] = transformation.kwargsPath;
+  const written = step.entry.transformations?.[Number(position)]?.[1];
+  return isRecord(written) && Array.isArray(written.args) ? written.args.map(String) : [];
+}
+
+/** Tells the command's code from the other files that its arguments name. */
+function sortNamedFiles(
+  context: InspectContext,
+  { step, pinned }: InspectRequest,
+  args: readonly string[],
+): Record<"code" | "written" | "made", NamedFile[]> {
+  const { project } = context;
+  const named = namedFiles(project.root, args);
+  const made = named.filter(({ name }) => context.cache(DeclaredPaths).includes(name));
+  const others = named.filter((file) => !made.includes(file));
+  const candidates = others.filter(mayBeWritten);
+  if (candidates.length === 0) return { code: others, written: [], made };
+
+  const pinLacksOne = pinned !== undefined && candidates.some(({ name }) => !pinned.code?.[name]);
+  const names = writtenHere(project, { step: step.name, args });
+  if (pinLacksOne) names.push(...writtenAsPinned(project, step));
+  const written = candidates.filter(({ name }) => names.includes(name));
+  return { code: others.filter((file) => !written.includes(file)), written, made };
+}

@@ -6,6 +6,19 @@ export interface CommandKwargs extends ExchangeKwargs {
   stdout?: boolean;
 }
 
+/** What inspecting a command found out. The files are those that its arguments name, as the recipe spells them. */
+export interface CommandPayload {
+  /** The arguments as the step's entry has them. */
+  templates: string[];
+  /** The same with the params filled in, but not the paths. */
+  args: string[];
+  code: string[];
+  /** The files that have changed under it in an earlier run. */
+  written: string[];
+  /** The files that some step declares under `files` or `export`. */
+  made: string[];
+}
+
 export const COMMAND_KWARGS = {
   additionalProperties: false,
   required: ["args"],

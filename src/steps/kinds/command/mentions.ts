@@ -1,12 +1,13 @@
-import { basename, delimiter, isAbsolute, join } from "node:path";
+import { delimiter, isAbsolute, join } from "node:path";
+import { isShell, scriptPositions } from "./shell/shells.ts";
 
-const SHELL = /^(?:ba|da|z|k|a|fi)?sh(?:\.exe)?$/;
 /** A redirection, another operator, or a word with its quotes. */
 const SHELL_TOKEN = /\d*>+[|&]?|[;&|()<`\n]|(?:"[^"]*"|'[^']*'|\\.|[^\s;&|()<>`"'\\])+/gs;
 const MODULE = /^[a-z_]\w*(?:\.\w+)*$/i;
 const IMPORT = /\bfrom\s+([\w.]+)\s+import\s+(\w+)?|\bimport\s+([\w.]+)/g;
 /** The quoted path of a script. Other files that a line of code names are left out, because it may write them. */
 const QUOTED_SCRIPT = /(?<=["'])[^"'\n]+\.(?:py|r|jl|rb|pl|sh|sql|[cm]?[jt]s)(?=["'])/gi;
+const SCRIPT_PATH = /\.(?:py|ipynb|r|rmd|qmd|jl|rb|pl|(?:ba)?sh|sql|awk|jq|do|sas|m|lua|[cm]?[jt]s)$/i;
 const OUTPUT_REDIRECTION = /^\d*>/;
 /** Python's `-m`, perhaps after other flags, as in `-um`. The next word is a module. */
 const MODULE_FLAG = /^-[A-Za-z]*m$/;
@@ -28,6 +29,25 @@ export function pathsMentioned(args: readonly string[]): Set<string> {
   return mentions.paths;
 }
 
+export function isScriptPath(path: string): boolean {
+  return SCRIPT_PATH.test(path);
+}
+
+/** The arguments, with the words of each shell command among them in its place. */
+export function allWords(args: readonly string[]): string[] {
+  const scripts = scriptPositions(args);
+  return args.flatMap((word, i) => (scripts.includes(i) ? allWords(shellWords(word)) : word));
+}
+
+/** The module that a command line runs with Python's `-m`. */
+export function mainModuleOf(words: readonly string[]): string | undefined {
+  return words.map((word, i) => moduleNamed(word, words[i - 1] ?? "")).find((name) => name && MODULE.test(name));
+}
+
+function moduleNamed(word: string, previous: string): string | undefined {
+  return MODULE_FLAG.test(previous) ? word : ATTACHED_MODULE.exec(word)?.[1];
+}
+
 /** Collects paths from left to right, because `cd` and `PYTHONPATH=` change what the words after them mean. */
 class Mentions {
   readonly paths = new Set<string>();
@@ -45,12 +65,12 @@ class Mentions {
       if (previous === "cd") this.#workingFolder = this.#fromRoot(word);
       if (word.startsWith("PYTHONPATH=")) this.#importRoots.push(...afterEquals.split(delimiter));
 
-      const mainModule = MODULE_FLAG.test(previous) ? word : ATTACHED_MODULE.exec(word)?.[1];
+      const mainModule = moduleNamed(word, previous);
       if (mainModule) this.#addModule(mainModule, { isMain: true });
 
       if (!CODE_FLAG.test(previous)) continue;
       const program = words.slice(0, i).findLast(isProgram) ?? "";
-      if (SHELL.test(basename(program))) this.readWords(shellWords(word));
+      if (isShell(program)) this.readWords(shellWords(word));
       else this.#readCode(word);
     }
   }

@@ -3,36 +3,64 @@ import { isAbsolute, join, resolve } from "node:path";
 import { isInside, portablePath, statIfExists } from "../../../base/disk/files.ts";
 import type { Hash } from "../../../base/hash.ts";
 import { sortKeys } from "../../../base/json.ts";
-import type { FileState } from "../../../store/file-hashes.ts";
-import type { InspectContext } from "../../kind.ts";
+import type { FileHashes, FileState } from "../../../store/file-hashes.ts";
 import { pathsMentioned } from "./mentions.ts";
 
 const SYSTEM_PATH = /^\/(dev|proc|sys)\/|\.exe$/;
 const EXECUTABLE_BITS = 0o111;
 /** What lies beside the `bin` folder of a Python or conda environment. */
 const ENVIRONMENT_MARKERS = ["pyvenv.cfg", "conda-meta"];
+/** In bytes. No system takes a longer name for one file or folder. */
+const LONGEST_NAME = 255;
+const LONGEST_PATH = 4095;
 
-/** Hashes every file that the arguments name. Those are the code of an `edata.command`. */
-export async function hashNamedFiles(
-  { project: { root }, files }: Pick<InspectContext, "project" | "files">,
-  args: readonly string[],
-): Promise<{ hashes: Record<string, Hash>; states: FileState[] }> {
-  const found = new Map<string, FileState>();
+/** A file that an argument names. */
+export interface NamedFile {
+  path: string;
+  /** As the recipe has it. */
+  name: string;
+  stats: Stats;
+}
+
+/** The files that the arguments name and that exist, except installed programs. */
+export function namedFiles(root: string, args: readonly string[]): NamedFile[] {
+  const found = new Map<string, NamedFile>();
   for (const word of pathsMentioned(args)) {
     const path = resolve(root, word);
+    const isOutsideProject = isAbsolute(word) && !isInside(root, path);
+    // These change all the time, so that even a look at one would keep the step out of the memo.
+    if (isOutsideProject && SYSTEM_PATH.test(path)) continue;
     const stats = statsOf(path);
     if (!stats?.isFile() || isInEnvironment(path)) continue;
-    const isOutsideProject = isAbsolute(word) && !isInside(root, path);
-    if (isOutsideProject && belongsToSystem(path, stats)) continue;
-    const state = await files.of(path);
-    if (state) found.set(isOutsideProject ? word : portablePath(root, path), state);
+    const isInstalledProgram = isOutsideProject && (stats.mode & EXECUTABLE_BITS) !== 0;
+    if (isInstalledProgram) continue;
+    const name = isOutsideProject ? word : portablePath(root, path);
+    found.set(name, { path, name, stats });
   }
-  const hashes = sortKeys(Object.fromEntries([...found].map(([name, { hash }]) => [name, hash])));
-  return { hashes, states: [...found.values()] };
+  return [...found.values()];
+}
+
+export async function hashNamedFiles(
+  files: FileHashes,
+  named: readonly NamedFile[],
+): Promise<{ hashes: Record<string, Hash>; states: FileState[] }> {
+  const hashes: [string, Hash][] = [];
+  const states: FileState[] = [];
+  for (const { path, name } of named) {
+    const state = await files.of(path);
+    if (!state) continue;
+    hashes.push([name, state.hash]);
+    states.push(state);
+  }
+  return { hashes: sortKeys(Object.fromEntries(hashes)), states };
 }
 
 /** An argument can be any text, such as a whole program, which is not even a possible path. */
 function statsOf(path: string): Stats | undefined {
+  const isTooLong = (text: string, most: number): boolean => Buffer.byteLength(text) > most;
+  if (isTooLong(path, LONGEST_PATH) || path.split(/[\\/]/).some((name) => isTooLong(name, LONGEST_NAME))) {
+    return undefined;
+  }
   try {
     return statIfExists(path);
   } catch {
@@ -43,9 +71,4 @@ function statsOf(path: string): Stats | undefined {
 /** Such as `.venv/bin/python`. An installed program differs from machine to machine, and a recipe must not. */
 function isInEnvironment(path: string): boolean {
   return ENVIRONMENT_MARKERS.some((marker) => statsOf(join(path, "..", "..", marker)));
-}
-
-/** Such as `/usr/bin/python3`, or `/dev/stdout`, which is a file whenever edata's own output goes to one. */
-function belongsToSystem(path: string, { mode }: Stats): boolean {
-  return SYSTEM_PATH.test(path) || (mode & EXECUTABLE_BITS) !== 0;
 }

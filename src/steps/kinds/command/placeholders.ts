@@ -2,10 +2,11 @@ import { failure } from "../../../base/errors.ts";
 import { didYouMean } from "../../../base/suggest.ts";
 import { quotedList } from "../../../base/words.ts";
 import type { Problem } from "../../../catalog/schema.ts";
-import type { ExchangedFiles } from "../../exchange/files.ts";
+import { type ExchangedFiles, writeInputList } from "../../exchange/files.ts";
 
 const KINDS = ["input", "target", "output"] as const;
 const PLACEHOLDER = /^\{(input|target|output)(?::([^{}]+))?\}$/;
+const INPUT_LIST = "{inputs:file}";
 /** Text in double or single braces. Doubling is how to write a placeholder, or a near miss, as plain text. */
 const BRACES = /\{(\{[^{}]+\})\}|\{[^{}]+\}/g;
 /** One word, perhaps with a name after it. What is in the braces of awk, jq and the like is seldom that simple. */
@@ -14,25 +15,47 @@ const LIKE_PLACEHOLDER = /^\{( *)([a-z_]\w+)(?:[:.=]([\w.-]+)|\[\w+\])?( *)\}$/i
 const PATH_WITH_BRACES = /^(?:[\w./-]*=)?[\w./-]*\{+[^{}]+\}+[\w./-]*$/;
 const DOUBLE_BRACES = /^\{(\{.*\})\}$/;
 
-/** The arguments with a path for each placeholder. `params` names those of the step, which are filled in already. */
-export function fillArgs(args: readonly string[], files: ExchangedFiles, params: readonly string[]): string[] {
+export interface PathFilling {
+  /** The names of the step's params, which are filled in already. */
+  params: readonly string[];
+  /** What to put in an argument for a path. */
+  spellPath(path: string): string;
+  /** The dataset that a placeholder means by a name, which may have a param in it. */
+  datasetName(written: string): string;
+}
+
+/** The arguments with a path for each placeholder. */
+export function fillPaths(args: readonly string[], files: ExchangedFiles, filling: PathFilling): string[] {
+  const { params, spellPath, datasetName } = filling;
   const fill = (arg: string): string =>
     arg.replace(BRACES, (braces, escaped: string | undefined) => {
-      if (!escaped) return pathForPlaceholder(braces, files) ?? braces;
-      const neededEscaping = PLACEHOLDER.test(escaped) || meantBy(escaped, { arg, params }) !== undefined;
-      return neededEscaping ? escaped : braces;
+      if (escaped) {
+        const neededEscaping = isPlaceholder(escaped) || meantBy(escaped, { arg, params }) !== undefined;
+        return neededEscaping ? escaped : braces;
+      }
+      const path = pathForPlaceholder(braces, files, datasetName);
+      return path === undefined ? braces : spellPath(path);
     });
   return args.flatMap((arg) => (arg === "{inputs}" ? [...files.inputs.values()] : fill(arg)));
 }
 
+function isPlaceholder(braces: string): boolean {
+  return braces === INPUT_LIST || PLACEHOLDER.test(braces);
+}
+
 /** Returns `undefined` if the braces are not a placeholder. */
-function pathForPlaceholder(braces: string, files: ExchangedFiles): string | undefined {
+function pathForPlaceholder(
+  braces: string,
+  files: ExchangedFiles,
+  datasetName: PathFilling["datasetName"],
+): string | undefined {
+  if (braces === INPUT_LIST) return writeInputList(files);
   const [, writtenKind, name] = PLACEHOLDER.exec(braces) ?? [];
   const kind = KINDS.find((each) => each === writtenKind);
   if (!kind) return undefined;
   const paths = files[`${kind}s`];
   const onlyName = paths.size === 1 ? [...paths.keys()][0] : undefined;
-  return pathOf(paths, `${kind}s`, name ?? onlyName);
+  return pathOf(paths, `${kind}s`, name === undefined ? onlyName : datasetName(name));
 }
 
 /** The first placeholder that is mistyped, which the program would take for a file's name. */
@@ -42,7 +65,7 @@ export function findNearMiss(args: readonly string[], params: readonly string[])
     for (const match of arg.matchAll(BRACES)) {
       const [braces, escaped] = match;
       const isShellVariable = arg[match.index - 1] === "$";
-      if (escaped || isShellVariable || PLACEHOLDER.test(braces)) continue;
+      if (escaped || isShellVariable || isPlaceholder(braces)) continue;
       const meant = meantBy(braces, { arg, params });
       if (!meant) continue;
       return {

@@ -1,13 +1,21 @@
+import { resolve } from "node:path";
+import { statIfExists } from "../../../base/disk/files.ts";
 import { errnoOf } from "../../../base/disk/system-errors.ts";
 import { failure, messageOf } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
+import { entryNameOf } from "../../../graph/step.ts";
 import { type ExchangedFiles, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
 import type { RunningStep } from "../../kind.ts";
-import type { CommandKwargs } from "./kwargs.ts";
-import { fillArgs, pathOf } from "./placeholders.ts";
+import { nothingSeen, type SeenUse } from "../../seen-use.ts";
+import { observePython } from "../python/observe.ts";
+import { CommandLine } from "./command-line.ts";
+import { interpreterOfCommand, lockFileOf, namesPython } from "./interpreter.ts";
+import type { CommandKwargs, CommandPayload } from "./kwargs.ts";
+import { pathOf } from "./placeholders.ts";
+import { WrittenFiles } from "./written-files.ts";
 
 const CANNOT_START: Record<string, [why: string, hint: string]> = {
   ENOENT: [
@@ -16,30 +24,72 @@ const CANNOT_START: Record<string, [why: string, hint: string]> = {
   ],
   EACCES: ["it is not executable", 'Run "chmod +x" on it, or put its interpreter first in "args".'],
   ENOEXEC: ["it is not a program", 'Give it a "#!" line, or put its interpreter first in "args".'],
-  E2BIG: ["its arguments are too long", 'Combine the inputs first, with "edata.concat".'],
+  E2BIG: [
+    "its arguments are too long",
+    "In place of {inputs}, give it {inputs:file}, a file with a path on each line.",
+  ],
 };
 
 /** `edata.command`: runs any program on files. */
-export async function runCommand(running: RunningStep, given: JsonObject): Promise<Map<string, AnyDataset>> {
+export async function runCommand(
+  running: RunningStep,
+  given: JsonObject,
+  payload: CommandPayload,
+): Promise<Map<string, AnyDataset>> {
+  const { job, files } = running;
   const kwargs = given as JsonObject & CommandKwargs;
   const exchanged = await writeInputFiles(running, kwargs);
-  const args = fillArgs(kwargs.args, exchanged, Object.keys(running.job.params));
-  const file = (kind: keyof ExchangedFiles): Bun.BunFile =>
-    Bun.file(pathOf(exchanged[kind], kind, [...exchanged[kind].keys()][0]));
+  const python = await observePython(running);
+  const line = new CommandLine(payload.templates, job.params).keepOnPythonPath(python.ownPath).fillPaths(exchanged);
   // Python holds back what it prints to a file, and a timeout would lose it.
   const env = {
     PYTHONUNBUFFERED: kwargs.stdout ? "" : "1",
-    ...programEnvironment(exchanged, running, running.job.params),
+    ...programEnvironment(exchanged, running, job.params),
+    ...python.env,
   };
-  const stdio = [
-    kwargs.stdin ? file("inputs") : "ignore",
-    kwargs.stdout ? file("outputs") : "inherit",
+  const writtenFiles = new WrittenFiles(running, payload.args);
+  let seen: SeenUse | undefined;
+  try {
+    await runProgram(line.words(), { env, stdio: streamsOf(kwargs, exchanged), signal: running.context.signal });
+  } finally {
+    seen = python.collect(() => interpreterOfCommand(files.root, payload.args, entryNameOf(job.step)));
+    writtenFiles.note(payload.written, seen ?? nothingSeen());
+    running.noteUse(beyondTheRecipe(seen ?? nothingSeen(), payload, files.root));
+  }
+  if (!seen && namesPython(files.root, payload.args, payload.code)) warnOfUnseenPython(running);
+  return readOutputFiles(
+    running,
+    { outputs: exchanged.outputs, kwargs },
+    (name) => `the path that {output:${name}} in "args" stands for`,
+  );
+}
+
+type Streams = [Bun.BunFile | "ignore", Bun.BunFile | "inherit", "inherit"];
+
+function streamsOf({ stdin, stdout }: CommandKwargs, exchanged: ExchangedFiles): Streams {
+  const firstFile = (kind: "inputs" | "outputs", kwarg: string): Bun.BunFile => {
+    const [name] = exchanged[kind].keys();
+    const path = pathOf(exchanged[kind], kind, name);
+    if (!statIfExists(path)?.isDirectory()) return Bun.file(path);
+    throw failure("BAD_CATALOG", `"${kwarg}" needs a file, and "${name}" is a folder`, {
+      hint: `Put a file first among the step's ${kind}, or give the program the folder's path in "args".`,
+    });
+  };
+  return [
+    stdin ? firstFile("inputs", "stdin") : "ignore",
+    stdout ? firstFile("outputs", "stdout") : "inherit",
     "inherit",
-  ] as const;
+  ];
+}
+
+async function runProgram(
+  args: string[],
+  options: { env: Record<string, string | undefined>; stdio: Streams; signal: AbortSignal },
+): Promise<void> {
   await using _guard = guardAgainstOrphans();
   let child: Bun.Subprocess;
   try {
-    child = Bun.spawn(args, { env, stdio: [...stdio], signal: running.context.signal });
+    child = Bun.spawn(args, options);
   } catch (error) {
     const [why, hint] = CANNOT_START[errnoOf(error) ?? ""] ?? [messageOf(error)];
     throw failure("STEP_FAILED", `Cannot start "${args[0]}": ${why}`, { hint });
@@ -48,9 +98,24 @@ export async function runCommand(running: RunningStep, given: JsonObject): Promi
     const how = child.signalCode ? `was killed by ${child.signalCode}` : `exited with code ${child.exitCode}`;
     throw failure("STEP_FAILED", `"${args[0]}" ${how}`, { hint: "See what it printed." });
   }
-  return readOutputFiles(
-    running,
-    { outputs: exchanged.outputs, kwargs },
-    (name) => `the path that {output:${name}} in "args" stands for`,
-  );
+}
+
+/** What the command used that its recipe does not have already. */
+function beyondTheRecipe(seen: SeenUse, { args, code, made }: CommandPayload, root: string): SeenUse {
+  const inRecipe = new Set(code.map((name) => resolve(root, name)));
+  const isNew = (path: string): boolean => !inRecipe.has(path);
+  // Naming a file that a step makes is a use of it, whatever the program. The engine checks that it is an input.
+  const files = [...seen.files, ...made.map((name) => resolve(root, name))];
+  const lockFile = lockFileOf(root, args);
+  if (lockFile && statIfExists(lockFile)) files.push(lockFile);
+  return { ...seen, files: files.filter(isNew), modules: seen.modules.filter(isNew) };
+}
+
+function warnOfUnseenPython({ job, warn }: RunningStep): void {
+  if (job.dependsOn.files.length > 0) return;
+  warn({
+    type: "warning",
+    message: `Step "${job.step}" seems to run Python, but edata could not see what that imports and reads`,
+    hint: 'Leave out -I, -E and -S, and add to PYTHONPATH in place of replacing it. Or list the files in "depends_on".',
+  });
 }

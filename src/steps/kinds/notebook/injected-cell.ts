@@ -1,4 +1,5 @@
 import type { Json, JsonObject } from "../../../base/json.ts";
+import type { PythonObserver } from "../python/observe.ts";
 
 /** A JSON string is also a string literal in Python and R. In Julia, a `$` in it has to be escaped too. */
 const quote = JSON.stringify;
@@ -33,4 +34,21 @@ export function injectedCode(language: string, variables: JsonObject): string | 
   if (!assign) return undefined;
   const assignments = Object.entries(variables).map(([name, value]) => assign(name, value));
   return ["# Injected by edata", ...assignments].join("\n");
+}
+
+/** The code that has a Python kernel observe itself from then on, so that what Jupyter has imported does not count. */
+export function preludeOf({ env, ownPath }: PythonObserver): string {
+  const code = `
+import os, sys
+os.environ["EDATA_OBSERVE_ROOT"] = ${quote(env.EDATA_OBSERVE_ROOT)}
+os.environ["EDATA_OBSERVE_JOURNAL"] = ${quote(env.EDATA_OBSERVE_JOURNAL)}
+own_path = ${quote(ownPath)}
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [own_path, os.environ.get("PYTHONPATH")]))
+sys.path.insert(0, own_path.split(os.pathsep)[-1])
+if sys.version_info >= (3, 9):
+    from edata import _observe
+    _observe.start()
+`;
+  // Its names stay out of the notebook's own.
+  return `exec(${quote(code)}, {})`;
 }

@@ -8,9 +8,10 @@ import { numericSeed, programEnvironment, writeInputFiles } from "../../exchange
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
 import type { RunningStep } from "../../kind.ts";
+import { observePython } from "../python/observe.ts";
 import { type Cell, cellName, codeCells, INJECTED_TAG, type Notebook, notebookText } from "./document.ts";
-import { findNbconvert } from "./find-jupyter.ts";
-import { injectedCode } from "./injected-cell.ts";
+import { findNbconvert, interpreterOfKernel } from "./find-jupyter.ts";
+import { injectedCode, preludeOf } from "./injected-cell.ts";
 import type { NotebookKwargs } from "./kwargs.ts";
 import { NBCONVERT_CONFIG } from "./nbconvert-config.ts";
 
@@ -22,7 +23,7 @@ export async function runInJupyter(
 ): Promise<Map<string, AnyDataset>> {
   const { job, files, context } = running;
   const kwargs = given as JsonObject & NotebookKwargs;
-  const nbconvert = findNbconvert();
+  const nbconvert = findNbconvert(files.root);
   if (!nbconvert) {
     const chosen = process.env.EDATA_JUPYTER;
     const why = chosen ? `and EDATA_JUPYTER, "${chosen}", is not a program` : "which is not on the PATH";
@@ -55,11 +56,17 @@ export async function runInJupyter(
     "--log-level=WARN",
     "--ExecutePreprocessor.timeout=-1",
   ];
+  const python = notebook.language === "python" ? await observePython(running) : undefined;
+  const env = {
+    ...programEnvironment(exchanged, running, params),
+    PYDEVD_DISABLE_FILE_VALIDATION: "1",
+    EDATA_PRELUDE: python && preludeOf(python),
+  };
   await using _guard = guardAgainstOrphans();
   const child = Bun.spawn(
     [...nbconvert, ...options, `--config=${config}`, `--output-dir=${context.scratch}`, "--output=executed.ipynb"],
     {
-      env: { ...programEnvironment(exchanged, running, params), PYDEVD_DISABLE_FILE_VALIDATION: "1" },
+      env,
       stdio: [
         Buffer.from(notebookText({ ...notebook, cells: notebook.cells.toSpliced(at, 0, ...injected) })),
         "inherit",
@@ -69,6 +76,7 @@ export async function runInJupyter(
     },
   );
   const [complaints] = await Promise.all([child.stderr.text(), child.exited]);
+  python?.report(interpreterOfKernel(files.root, notebook.kernel));
   const executed = child.exitCode === 0 ? readTextIfExists(join(context.scratch, "executed.ipynb")) : undefined;
   if (executed === undefined) {
     context.log("%s", complaints.trimEnd());

@@ -6,10 +6,11 @@ import type { JsonObject } from "../../../base/json.ts";
 import { checkExchangeKwargs, EXCHANGE_VERSION } from "../../exchange/kwargs.ts";
 import type { InspectContext, InspectRequest, StepKind } from "../../kind.ts";
 import { checkKwargs } from "../../kwargs.ts";
+import { seenPythonHooks } from "../python/seen-hooks.ts";
 import { type InspectedCode, inspectCode } from "../typescript/inspect.ts";
 import type { Program } from "../typescript/program.ts";
 import { codeCells, INJECTED_TAG, isScript, type Notebook, readNotebook } from "./document.ts";
-import { findNbconvert } from "./find-jupyter.ts";
+import { findNbconvert, interpreterOfKernel } from "./find-jupyter.ts";
 import { NOTEBOOK_KWARGS, type NotebookKwargs } from "./kwargs.ts";
 import { moduleOf, placeInCells } from "./module.ts";
 
@@ -39,14 +40,15 @@ const notebookKind: StepKind<NotebookPayload> = {
     const call = { function: name, version: EXCHANGE_VERSION, kwargs };
     if (!isScript(notebook)) {
       const code = { [notebook.path]: hashCells(notebook, algorithm) };
-      return { recipe: { ...call, code }, prepare: async () => ({ notebook }) };
+      const hooks = seenPythonHooks(context, () => interpreterOfKernel(root, notebook.kernel));
+      return { recipe: { ...call, code }, prepare: async () => ({ notebook }), ...hooks };
     }
     const { recipe, program } = await inspectScript(context, request, notebook);
     return { recipe: { ...call, ...recipe }, prepare: async () => ({ notebook, program: await program() }) };
   },
 
   async checkHost(host, { payload: { program } }, recipe) {
-    if (!program) return { differences: findNbconvert() ? [] : ["it has no Jupyter"] };
+    if (!program) return { differences: findNbconvert(host.project.root) ? [] : ["it has no Jupyter"] };
     const { checkPackages } = await import("../typescript/check-host.ts");
     return checkPackages(host, program, recipe);
   },

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { writeAtomic } from "../../../base/disk/atomic.ts";
 import { readTextIfExists } from "../../../base/disk/files.ts";
 import { hashOnce, hexOf } from "../../../base/hash.ts";
@@ -13,6 +13,7 @@ const IS_WINDOWS = process.platform === "win32";
 const IN_VIRTUALENV = IS_WINDOWS ? "Scripts/python.exe" : "bin/python";
 const IN_CONDA_ENVIRONMENT = IS_WINDOWS ? "python.exe" : "bin/python";
 const DEFAULT_NAME = IS_WINDOWS ? "python" : "python3";
+const SYSTEM_FOLDERS = ["/bin", "/usr/bin", "/usr/local/bin", "/opt/homebrew/bin"];
 
 /** A Python that a step runs with. */
 export interface Interpreter {
@@ -53,6 +54,20 @@ export function findInterpreter(project: Project): Interpreter {
 export function interpreterNamed(name: string, root: string, why: string): Interpreter {
   const program = findProgram(name, root);
   return { program: program ?? name, exists: program !== undefined, why };
+}
+
+/** The interpreter of a virtualenv. */
+export function interpreterOf(virtualenv: string, root: string, why: string): Interpreter {
+  return interpreterNamed(join(virtualenv, IN_VIRTUALENV), root, why);
+}
+
+/** The interpreter of the environment that a program was installed in, or else the one on the PATH. */
+export function interpreterBeside(program: string, root: string): Interpreter {
+  const path = findProgram(program, root);
+  // A program of the system, such as bash or make, has nothing to do with the Python that lies beside it.
+  const folder = path && !SYSTEM_FOLDERS.includes(dirname(path)) ? dirname(path) : undefined;
+  const sibling = folder ? interpreterNamed(join(folder, DEFAULT_NAME), root, `beside ${program}`) : undefined;
+  return sibling?.exists ? sibling : interpreterNamed(DEFAULT_NAME, root, "from the PATH");
 }
 
 /** The version of a package that the interpreter would import; `undefined` if it has none. It starts no Python. */

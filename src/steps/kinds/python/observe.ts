@@ -4,6 +4,7 @@ import { temporaryPath } from "../../../base/disk/atomic.ts";
 import { statIfExists } from "../../../base/disk/files.ts";
 import { projectAt } from "../../../catalog/project.ts";
 import type { RunningStep } from "../../kind.ts";
+import type { SeenUse } from "../../seen-use.ts";
 import { type Interpreter, rememberSearchPath } from "./environment.ts";
 import { distributionsIn } from "./installed/distributions.ts";
 import { type LoadedModule, packagesThatCount } from "./installed/imported.ts";
@@ -21,8 +22,10 @@ export interface PythonObserver {
   env: { PYTHONPATH: string; EDATA_OBSERVE_ROOT: string; EDATA_OBSERVE_JOURNAL: string };
   /** The part of that PYTHONPATH which is edata's. */
   ownPath: string;
-  /** Passes what was seen to `noteUse`, once the processes have ended. Returns whether any Python was observed. */
-  report(interpreter: Interpreter): boolean;
+  /** What was seen, once the processes have ended; `undefined` if no Python was observed. */
+  collect(findInterpreter: () => Interpreter): SeenUse | undefined;
+  /** Passes that to `noteUse`. */
+  report(interpreter: Interpreter): void;
 }
 
 export async function observePython(running: RunningStep): Promise<PythonObserver> {
@@ -31,6 +34,11 @@ export async function observePython(running: RunningStep): Promise<PythonObserve
   const file = temporaryPath(running.context.scratch);
   writeFileSync(file, "");
   const startedAt = statSync(file).ctimeMs;
+  const collect = (findInterpreter: () => Interpreter): SeenUse | undefined => {
+    const journal = readJournal(file);
+    if (journal.size === 0) return undefined;
+    return { ...filesIn(journal, startedAt), packages: packagesIn(journal, running.files.root, findInterpreter) };
+  };
   return {
     ownPath,
     env: {
@@ -38,13 +46,8 @@ export async function observePython(running: RunningStep): Promise<PythonObserve
       EDATA_OBSERVE_ROOT: running.files.root,
       EDATA_OBSERVE_JOURNAL: file,
     },
-    report(interpreter) {
-      const journal = readJournal(file);
-      if (journal.size === 0) return false;
-      noteFiles(running, journal, startedAt);
-      notePackages(running, journal, interpreter);
-      return true;
-    },
+    collect,
+    report: (interpreter) => running.noteUse(collect(() => interpreter) ?? {}),
   };
 }
 
@@ -67,32 +70,32 @@ function subjects(journal: Journal, kind: string): string[] {
   return [...(journal.get(kind) ?? [])];
 }
 
-function noteFiles(running: RunningStep, journal: Journal, startedAt: number): void {
+function filesIn(journal: Journal, startedAt: number): Omit<SeenUse, "packages"> {
   // A file that was opened for both reading and writing, such as a database, was most often only read.
   const updatable = subjects(journal, "updatable");
   const updated = updatable.filter((path) => (statIfExists(path)?.ctimeMs ?? Infinity) >= startedAt);
-  running.noteUse({
+  return {
     files: [...subjects(journal, "file"), ...updatable],
     folders: subjects(journal, "folder"),
     modules: subjects(journal, "module"),
     written: [...subjects(journal, "written"), ...updated],
     variables: subjects(journal, "variable").filter((name) => !name.startsWith("EDATA_")),
-  });
+  };
 }
 
-function notePackages(running: RunningStep, journal: Journal, interpreter: Interpreter): void {
+function packagesIn(journal: Journal, root: string, findInterpreter: () => Interpreter): Record<string, string> {
   const modulesOf = (kind: string): LoadedModule[] =>
     subjects(journal, kind).map((subject) => {
       const [name, file] = splitAtSpace(subject);
       return { name, file, isPreloaded: kind === "preloaded" };
     });
   const counted = packagesThatCount([...modulesOf("preloaded"), ...modulesOf("package")], subjects(journal, "named"));
-  if (counted.length === 0) return;
+  if (counted.length === 0) return {};
 
   const searched = subjects(journal, "search");
   const addedByCode = counted.map(({ metadata }) => dirname(metadata)).filter((folder) => !searched.includes(folder));
   const folders = [...new Set([...addedByCode, ...searched])];
-  rememberSearchPath(projectAt(running.files.root), interpreter, folders);
+  rememberSearchPath(projectAt(root), findInterpreter(), folders);
 
   // Where a step ran several Pythons, the version is the one that the next check will find, so that the two agree.
   const listings = folders.map(distributionsIn);
@@ -100,5 +103,5 @@ function notePackages(running: RunningStep, journal: Journal, interpreter: Inter
     const first = listings.find((installed) => installed.has(name))?.get(name);
     return [name, first?.version ?? version];
   });
-  running.noteUse({ packages: Object.fromEntries(versions) });
+  return Object.fromEntries(versions);
 }

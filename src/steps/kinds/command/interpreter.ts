@@ -1,0 +1,55 @@
+import { basename, join } from "node:path";
+import { readTextIfExists } from "../../../base/disk/files.ts";
+import { observedVariable } from "../../exchange/find-program.ts";
+import { type Interpreter, interpreterBeside, interpreterNamed, interpreterOf } from "../python/environment.ts";
+import { allWords } from "./mentions.ts";
+
+const PYTHON = /^(?:python|pypy)[\d.]*(?:\.exe)?$/;
+const SHELL_SCRIPT = /\.(?:ba)?sh$/;
+/** A line of a shell script that is not a comment, and has the name of a Python program as a word. */
+const LINE_WITH_PYTHON = /^(?:[^#\n]*[\s/(])?python[\d.]*\s/m;
+/** The tools whose `run` uses the project's own virtualenv, and the file by which each fills it. */
+const LOCK_FILES = new Map([
+  ["uv", "uv.lock"],
+  ["poetry", undefined],
+  ["pdm", undefined],
+]);
+
+/**
+ * The Python that a command is likely to start. Its packages are looked for where the command's last run on this
+ * machine found them, so the guess matters only before that run, and for noticing another environment on the PATH.
+ */
+export function interpreterOfCommand(root: string, args: readonly string[], entryName: string): Interpreter {
+  const [program = ""] = args;
+  if (isPython(program)) return interpreterNamed(program, root, "named by the command");
+  const guessedFor = entryName;
+  const words = allWords(args);
+  if (toolThatRuns(words)) {
+    const environment = observedVariable("UV_PROJECT_ENVIRONMENT") ?? ".venv";
+    return { ...interpreterOf(environment, root, "the project's virtualenv"), guessedFor };
+  }
+  const named = words.find(isPython);
+  const interpreter = named ? interpreterNamed(named, root, "named by the command") : interpreterBeside(program, root);
+  return { ...interpreter, guessedFor };
+}
+
+/** `uv run` brings the environment in line with its lock file first, so that file says what the step would import. */
+export function lockFileOf(root: string, args: readonly string[]): string | undefined {
+  const name = LOCK_FILES.get(toolThatRuns(allWords(args)) ?? "");
+  return name && join(root, name);
+}
+
+/** Whether the command, or a shell script that it names, starts Python by name. */
+export function namesPython(root: string, args: readonly string[], code: readonly string[]): boolean {
+  const startsPython = (script: string): boolean => LINE_WITH_PYTHON.test(readTextIfExists(join(root, script)) ?? "");
+  return allWords(args).some(isPython) || code.some((name) => SHELL_SCRIPT.test(name) && startsPython(name));
+}
+
+function isPython(word: string): boolean {
+  return PYTHON.test(basename(word));
+}
+
+function toolThatRuns(words: readonly string[]): string | undefined {
+  const position = words.findIndex((word, i) => LOCK_FILES.has(basename(word)) && words.includes("run", i));
+  return position === -1 ? undefined : basename(words[position] ?? "");
+}

@@ -1,0 +1,85 @@
+import { join, resolve } from "node:path";
+import { writeAtomic } from "../../../base/disk/atomic.ts";
+import { isInside, readTextIfExists } from "../../../base/disk/files.ts";
+import { signatureOf } from "../../../base/disk/signature.ts";
+import { hashOnce, hexOf } from "../../../base/hash.ts";
+import { isRecord, parseOrUndefined } from "../../../base/json.ts";
+import { type Project, projectAt } from "../../../catalog/project.ts";
+import type { Step } from "../../../graph/step.ts";
+import type { RunningStep } from "../../kind.ts";
+import type { SeenUse } from "../../seen-use.ts";
+import { isScriptPath } from "./mentions.ts";
+import { type NamedFile, namedFiles } from "./named-files.ts";
+
+// A file that an argument names is code, unless the program writes it, as with `--log=run.log`. Only a run can show
+// that. So a named file that changes under a run is left out of the recipe from then on, which is noted in the local
+// index, and for other clones in the pin. A later run that leaves the file alone reports it as read, so it still counts.
+
+/** The key in a pin's `provenance.guessed`. */
+const PIN_KEY = "not_code";
+
+/** One command of one step. */
+export interface CommandKey {
+  step: string;
+  args: readonly string[];
+}
+
+/** A script is code whatever happens to it, because people edit those while a step runs. */
+export function mayBeWritten({ name }: NamedFile): boolean {
+  return !isScriptPath(name);
+}
+
+/** The named files that have changed under the command on this machine. */
+export function writtenHere(project: Project, key: CommandKey): string[] {
+  return namesIn(parseOrUndefined(readTextIfExists(noteFile(project, key))));
+}
+
+/** The same, on the machine that made the step's pin. */
+export function writtenAsPinned(project: Project, step: Step): string[] {
+  const pin = parseOrUndefined(readTextIfExists(project.pins.fileOf(step.outputs[0] ?? "")));
+  const member = (value: unknown, key: string): unknown => (isRecord(value) ? value[key] : undefined);
+  return namesIn(["provenance", "guessed", PIN_KEY].reduce(member, pin));
+}
+
+/** Watches the files that a command names, from before it starts. */
+export class WrittenFiles {
+  readonly #running: RunningStep;
+  readonly #args: readonly string[];
+  readonly #signatures: Map<string, string>;
+
+  constructor(running: RunningStep, args: readonly string[]) {
+    this.#running = running;
+    this.#args = args;
+    this.#signatures = new Map(this.#candidates().map(({ path, stats }) => [path, signatureOf(stats)]));
+  }
+
+  /** Notes those that have changed since. `leftOut` are those that the recipe lacks already. */
+  note(leftOut: readonly string[], seen: SeenUse): void {
+    const { files, job } = this.#running;
+    const wasOnlyRead = (path: string): boolean => seen.files.includes(path) && !seen.written.includes(path);
+    const outputs = job.outputs.flatMap((output) => this.#running.pathOf(output) ?? []);
+    const written = this.#candidates().filter(({ path, stats }) => {
+      const hasChanged = this.#signatures.get(path) !== signatureOf(stats);
+      return hasChanged && !wasOnlyRead(path) && !outputs.some((output) => isInside(output, path));
+    });
+    const names = [...new Set([...leftOut, ...written.map(({ name }) => name)])].sort();
+    if (names.length === 0) return;
+    writeAtomic(noteFile(projectAt(files.root), { step: job.step, args: this.#args }), JSON.stringify(names));
+    this.#running.noteGuesses({ [PIN_KEY]: names });
+    const writtenPaths = written.map(({ path }) => path);
+    const leftAlone = leftOut.map((name) => resolve(files.root, name)).filter((path) => !writtenPaths.includes(path));
+    this.#running.noteUse({ written: writtenPaths, files: leftAlone });
+  }
+
+  #candidates(): NamedFile[] {
+    return namedFiles(this.#running.files.root, this.#args).filter(mayBeWritten);
+  }
+}
+
+function noteFile({ paths }: Project, { step, args }: CommandKey): string {
+  return join(paths.index, "written", `${hexOf(hashOnce("xxh64", JSON.stringify([step, args])))}.json`);
+}
+
+function namesIn(value: unknown): string[] {
+  return Array.isArray(value) ? value.map(String) : [];
+}
