@@ -29,6 +29,7 @@ export type EngineEvent =
   | { type: "step-reopened"; step: string }
   | { type: "step-started"; step: string; reasons: Reason[] }
   | { type: "step-progress"; step: string; fraction: number }
+  | { type: "step-status"; step: string; line: string }
   | { type: "step-output"; step: string; line: string }
   | { type: "step-ended"; report: StepReport };
 

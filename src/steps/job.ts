@@ -52,10 +52,17 @@ export interface JobResult {
   seen?: SeenUse | undefined;
   /** The most memory that the step's processes had at one time, where the system tells. */
   peakBytes?: number | undefined;
+  /** How long it ran, without the time that it waited in a queue. */
+  durationMs?: number | undefined;
 }
 
 /** What a running step says. */
-export type StepSignal = Notice | { type: "progress"; fraction: number } | { type: "output"; line: string };
+export type StepSignal =
+  | Notice
+  | { type: "progress"; fraction: number }
+  | { type: "output"; line: string }
+  /** A line that the next one replaces, such as a progress bar. It is shown, and not logged. */
+  | { type: "status"; line: string };
 
 export type ToRunner = { type: "job"; job: Job; files: JobFiles } | { type: "abort" };
 

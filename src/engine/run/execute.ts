@@ -31,6 +31,8 @@ export async function execute(
       task.emit({ type: "step-output", step, line: signal.line });
     } else if (signal.type === "progress") {
       task.emit({ type: "step-progress", step, fraction: signal.fraction });
+    } else if (signal.type === "status") {
+      task.emit({ type: "step-status", step, line: signal.line });
     } else {
       task.emit(signal);
     }
