@@ -1,5 +1,6 @@
 import { quotedList } from "../../base/words.ts";
 import type { Reason } from "../../engine/plan/reasons.ts";
+import { CORRECTIONS } from "../../formats/corrections/list.ts";
 
 export function describeReason(reason: Reason): string {
   switch (reason.type) {
@@ -44,6 +45,8 @@ export function describeReason(reason: Reason): string {
       return `raw file ${reason.file} changed`;
     case "read-options":
       return `read options changed: ${quotedList(reason.keys)}`;
+    case "misread":
+      return `an earlier edata misread its files: it ${reason.corrections.map((name) => CORRECTIONS[name]).join(", and ")}`;
     case "source-metadata":
       return "the datasource's description, licence or metadata changed";
     case "hash-algorithm":

@@ -1,7 +1,9 @@
+import { failure } from "../../base/errors.ts";
+
 /** The numbers of fields in the tables of Arrow's FlatBuffers schema, and of the union members that matter here. */
 const FOOTER = { schema: 1, dictionaries: 2, batches: 3, metadata: 4 };
 const MESSAGE = { kind: 1, header: 2, bodyLength: 3, metadata: 4 };
-const SCHEMA = { fields: 1, metadata: 2 };
+const SCHEMA = { endianness: 0, fields: 1, metadata: 2 };
 const FIELD = { kind: 2, type: 3, children: 5, metadata: 6 };
 const BATCH_VECTORS = [1, 2, 4];
 const DICTIONARY_BATCH = 1;
@@ -63,6 +65,11 @@ class Header {
   }
 
   checkSchema(schema: number): void {
+    if (this.byte(schema, SCHEMA.endianness) !== 0) {
+      throw failure("BAD_VALUE", "its byte order is big-endian", {
+        hint: "Read it with pyarrow, which converts the byte order, and save it again.",
+      });
+    }
     this.items(schema, SCHEMA.metadata);
     const fields = this.items(schema, SCHEMA.fields);
     for (let item = fields.pop(); item !== undefined; item = fields.pop()) {

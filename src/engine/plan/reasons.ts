@@ -1,5 +1,6 @@
 import { type Hash, valueAlgorithmOf } from "../../base/hash.ts";
 import { getOwn } from "../../base/json.ts";
+import type { Correction } from "../../formats/corrections/list.ts";
 import type { Recipe, TransformationRecipe } from "../../steps/recipe.ts";
 
 /** Why a step is not as pinned, or runs. These appear as they are in JSON output. */
@@ -24,6 +25,7 @@ export type Reason =
   | { type: "env"; variable: string }
   | { type: "raw"; file: string }
   | { type: "read-options"; keys: string[] }
+  | { type: "misread"; corrections: Correction[] }
   | { type: "source-metadata" }
   | { type: "hash-algorithm" };
 
@@ -95,6 +97,10 @@ function compareTransformations(from: TransformationRecipe, to: TransformationRe
   for (const file of new Set([...changed, ...removed].map(({ name }) => name))) reasons.push({ type: "raw", file });
   const options = changedKeys(from.source.options, to.source.options);
   if (options.length > 0) reasons.push({ type: "read-options", keys: options });
+  const readsTheSame = !differs(before, after) && options.length === 0;
+  if (readsTheSame && differs(from.source.corrections, to.source.corrections)) {
+    reasons.push({ type: "misread", corrections: to.source.corrections ?? [] });
+  }
   if (from.source.metadata !== to.source.metadata) reasons.push({ type: "source-metadata" });
   return reasons;
 }
