@@ -15,10 +15,10 @@ export class Cluster {
   #redis;
   url = `redis://:${PASSWORD}@${this.#address}`;
 
-  static async around(rig) {
+  static async around(rig, redisOptions = []) {
     const cluster = new Cluster(rig);
     rig.env.EDATA_REMOTE = scratchFolder();
-    await cluster.startRedis();
+    await cluster.startRedis(redisOptions);
     return cluster;
   }
 
@@ -27,9 +27,9 @@ export class Cluster {
   }
 
   /** It keeps nothing on disk, so a restart loses the whole queue. */
-  async startRedis() {
+  async startRedis(more = []) {
     const [host, port] = this.#address.split(":");
-    const options = ["--bind", host, "--port", port, "--requirepass", PASSWORD, "--save", ""];
+    const options = ["--bind", host, "--port", port, "--requirepass", PASSWORD, "--save", "", ...more];
     this.#redis = emptyFolder().spawn(["sh", "-c", 'exec redis-server "$@" >&2', "sh", ...options]);
     await this.#redis.stderrHas("Ready to accept connections");
   }

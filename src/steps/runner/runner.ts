@@ -1,16 +1,13 @@
-import { closeSync, openSync, readSync } from "node:fs";
 import type { Subprocess } from "bun";
-import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
-import { fileError } from "../../base/disk/system-errors.ts";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
 import { ownCommand, ownEnvironment, RUNNER_ARGUMENT } from "../../base/own-process.ts";
 import type { FromRunner, Job, JobFiles, JobResult, StepSignal, ToRunner } from "../job.ts";
+import { Output } from "./output.ts";
+import { PeakMemory } from "./peak-memory.ts";
 
 const OUTPUT_POLL_MS = 40;
 /** How long a step has to heed `context.signal` before it is killed. */
 const GRACE_MS = 250;
-const LONGEST_LINE = 1 << 16;
-const MOST_READS_PER_POLL = 8;
 /** `setTimeout` fires at once for a longer delay than this. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -47,6 +44,8 @@ export class Runner {
 
   async run(job: Job, files: JobFiles, task: StepTask): Promise<JobResult> {
     const { promise, resolve, reject } = Promise.withResolvers<JobResult>();
+    const startedAt = performance.now();
+    const memory = new PeakMemory(this.#child.pid);
     const timers: Timer[] = [setInterval(() => this.#output.drain(task), OUTPUT_POLL_MS)];
     let stopped: EasydataError | undefined;
     const stop = (why: EasydataError): void => {
@@ -61,7 +60,7 @@ export class Runner {
       if (stopped) return reject(stopped);
       if (message.type === "failed") return reject(errorFromJson(message.error));
       this.reusable = message.reusable;
-      resolve(message.result);
+      resolve({ ...message.result, durationMs: performance.now() - startedAt, peakBytes: memory.finish() });
     };
     this.#onExit = () => reject(stopped ?? this.#died(job));
     if (job.timeout) {
@@ -74,6 +73,7 @@ export class Runner {
     try {
       return await promise;
     } finally {
+      memory.finish();
       for (const timer of timers) clearTimeout(timer);
       task.signal.removeEventListener("abort", interrupt);
       this.#listener = undefined;
@@ -109,7 +109,10 @@ export class Runner {
   #died({ step }: Job): EasydataError {
     const { signalCode, exitCode } = this.#child;
     const how = signalCode ? `was killed by ${signalCode}` : `ended with exit code ${exitCode}`;
-    const hint = signalCode === "SIGKILL" ? "It may have run out of memory. Try a lower -j." : "See what it printed.";
+    const hint =
+      signalCode === "SIGKILL"
+        ? 'It may have run out of memory. Try a lower -j, or declare its "memory" under "resources".'
+        : "See what it printed.";
     return failure("STEP_FAILED", `Step "${step}" failed: its process ${how}`, { hint });
   }
 }
@@ -118,50 +121,4 @@ function timedOut({ step, timeout }: Job): EasydataError {
   return failure("STEP_TIMEOUT", `Step "${step}" timed out after ${timeout} s`, {
     hint: 'Look for an endless loop, or raise the step\'s "timeout".',
   });
-}
-
-/**
- * A runner's stdout and stderr, as one nameless file. Unlike a pipe, a file holds all that a step has printed by the
- * time the step says that it is done, so no line is ever put down to the next step.
- */
-class Output {
-  readonly fd: number;
-  readonly #buffer = Buffer.allocUnsafeSlow(LONGEST_LINE);
-  readonly #decoder = new TextDecoder();
-  #position = 0;
-  #unfinished = "";
-
-  constructor(folder: string) {
-    const path = temporaryPath(folder);
-    try {
-      this.fd = inFolder(folder, () => openSync(path, "a+"));
-    } catch (error) {
-      throw fileError("write", folder, error);
-    }
-    discard(path);
-  }
-
-  /** Without `all`, it reads a bounded amount, so that a step that never stops printing cannot block a timeout. */
-  drain(task: StepTask, { all = false } = {}): void {
-    for (let reads = 0; all || reads < MOST_READS_PER_POLL; reads++) {
-      const count = readSync(this.fd, this.#buffer, 0, this.#buffer.length, this.#position);
-      if (count === 0) break;
-      this.#position += count;
-      const text = this.#decoder.decode(this.#buffer.subarray(0, count), { stream: true });
-      const lines = (this.#unfinished + text).split("\n");
-      this.#unfinished = lines.pop() ?? "";
-      if (this.#unfinished.length >= LONGEST_LINE) {
-        lines.push(this.#unfinished);
-        this.#unfinished = "";
-      }
-      for (const line of lines) task.emit({ type: "output", line: line.replace(/\r$/, "") });
-    }
-    if (!all || !this.#unfinished) return;
-    task.emit({ type: "output", line: this.#unfinished });
-    this.#unfinished = "";
-  }
-
-  close(): void {
-    closeSync(this.fd);
-  }
 }

@@ -20,6 +20,7 @@ export default class BuildCommand extends EdataCommand {
       ["Build everything", "$0 build"],
       ["In CI: fail unless the results are the pinned ones", "$0 build --frozen"],
       ["Rebuild one dataset whenever its code or data changes", "$0 build train --watch"],
+      ["On a cluster, with up to 500 jobs in the queue", "$0 build --slurm -j 500"],
     ],
   });
 
@@ -40,6 +41,9 @@ export default class BuildCommand extends EdataCommand {
   queueWait = Option.String("--queue-wait", "20", {
     description: "SECONDS: how long to wait while there is no worker (default: 20)",
   });
+  slurm = Option.Boolean("--slurm", false, {
+    description: "Run steps as Slurm jobs, with at most -j in the queue (default: 100)",
+  });
   offline = flags.offline();
   json = flags.json();
 
@@ -48,6 +52,7 @@ export default class BuildCommand extends EdataCommand {
     atMostOne({ "--watch": this.watch, "--dry-run": this.dryRun });
     atMostOne({ "--watch": this.watch, "--json": this.json });
     atMostOne({ "--offline": this.offline, "--queue": this.queue });
+    atMostOne({ "--slurm": this.slurm, "--queue": this.queue });
     const limits = { jobs: parseJobs(this.jobs), resources: parseResources(this.resources) };
     const params = parseParams(this);
     const scopeIn = (workspace: Workspace): Scope => scopeOf(workspace, targetsOf(workspace, this.names, params));
@@ -63,18 +68,20 @@ export default class BuildCommand extends EdataCommand {
 
   async #build(scopeIn: (workspace: Workspace) => Scope, limits: MachineLimits): Promise<Result> {
     const startedAt = performance.now();
-    const { accept, exhaustive, keepGoing, push, queue } = this;
+    const { accept, exhaustive, keepGoing, push, queue, slurm } = this;
     const result = await this.withWorkspace(async (workspace) => {
       // A memo holds no more than the number of steps, and so cannot stand in for a build that does or says more.
-      const isPlain = !(exhaustive || push || queue !== undefined || this.json || shows("debug"));
+      const isPlain = !(exhaustive || push || queue !== undefined || slurm || this.json || shows("debug"));
       const memo = isPlain ? workspace.memo<number>(["build", this.names, this.params]) : undefined;
       const idleSteps = memo?.recall();
       if (idleSteps !== undefined) return idleSteps;
       const scope = scopeIn(workspace);
       const publish = this.names.length > 0 ? scope.targets : workspace.graph.sinks;
       if (push) await requireRemote(workspace, "--push", { toWrite: true });
-      const executor = await this.#executor(workspace);
-      const options: BuildOptions = { ...limits, accept, exhaustive, keepGoing, push, publish, executor };
+      const executor = await this.#executor(workspace, scope, limits);
+      // With --slurm, -j counts jobs in the queue, which may be far more than this machine could run.
+      const jobs = slurm && limits.jobs ? Math.min(limits.jobs, navigator.hardwareConcurrency) : limits.jobs;
+      const options: BuildOptions = { ...limits, jobs, accept, exhaustive, keepGoing, push, publish, executor };
       const { build } = await import("../../../engine/run/build.ts");
       const built = await build(workspace, scope, options);
       if (built.errors.length === 0) memo?.keep(built.steps.length);
@@ -84,7 +91,11 @@ export default class BuildCommand extends EdataCommand {
   }
 
   /** What runs steps elsewhere, if the flags ask for that. */
-  async #executor(workspace: Workspace): Promise<Executor | undefined> {
+  async #executor(workspace: Workspace, { steps }: Scope, { jobs }: MachineLimits): Promise<Executor | undefined> {
+    if (this.slurm) {
+      const { SlurmExecutor } = await import("../../../engine/executors/slurm/executor.ts");
+      return SlurmExecutor.connect(workspace, { steps, jobs });
+    }
     if (this.queue === undefined) return undefined;
     const patienceMs = parseSeconds("--queue-wait", this.queueWait);
     const { QueueExecutor } = await import("../../../engine/executors/queue/executor.ts");

@@ -6,11 +6,13 @@ import type { JobResult } from "../../../steps/job.ts";
 import { hasBlobs } from "../../../store/listing.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf } from "../../../store/store.ts";
+import type { InspectedStep } from "../../inspect.ts";
 import { Declined } from "../../interruptions.ts";
 import type { ReadyStep } from "../../plan/ready-step.ts";
 import { requireRemote, type Workspace } from "../../workspace.ts";
 import type { Execution, Executor } from "../executor.ts";
 import { prepareJob } from "../prepare-job.ts";
+import { needsOf } from "../resources/needs.ts";
 import { QueueClient } from "./client.ts";
 import { type Answer, QUEUE_VERSION } from "./protocol.ts";
 
@@ -43,6 +45,14 @@ export class QueueExecutor implements Executor {
     return !isPrivate && !readsRawFiles && !inputs.some(({ metadata }) => hasBlobs(metadata));
   }
 
+  /** While there is no worker at all, one with enough GPUs may yet come. */
+  async hasGpusFor({ step }: InspectedStep): Promise<boolean> {
+    const gpus = step.entry.resources?.gpus;
+    if (!gpus) return true;
+    const mostGpus = await this.#client.mostGpus().catch(() => undefined);
+    return mostGpus === undefined || mostGpus >= gpus;
+  }
+
   /** The inputs that the shared cache lacks, which `run` uploads. */
   async neededInputs({ inputs }: ReadyStep): Promise<DatasetRef[]> {
     const isShared = await allSettledOrThrow(inputs.map((input) => this.#shared.hasDataset(input)));
@@ -54,13 +64,14 @@ export class QueueExecutor implements Executor {
   }
 
   async run(step: ReadyStep, execution: Execution): Promise<JobResult> {
+    if (!(await this.hasGpusFor(step))) throw new Declined();
     await this.#uploadInputs(step, execution.inputPaths);
     const job = await prepareJob(step, this.#workspace.project.algorithm);
     // Builds that need the same recipe share one job, unless one of them asks for a run of its own.
     const suffix = execution.exhaustive ? `-${crypto.randomUUID()}` : "";
     const submission = {
       id: `r${hexOf(job.recipeHash)}${suffix}`,
-      request: { version: QUEUE_VERSION, job, remote: this.#shared.label },
+      request: { version: QUEUE_VERSION, job, needs: needsOf(step.step.entry), remote: this.#shared.label },
       isUnwanted: execution.isStopping,
       stillHolds: (earlier: Answer) => this.#isDelivered(earlier),
     };

@@ -2,14 +2,18 @@ import type { ErrorJson } from "../../../base/errors.ts";
 import type { Hash } from "../../../base/hash.ts";
 import { VERSION } from "../../../base/version.ts";
 import type { Job, JobResult } from "../../../steps/job.ts";
+import type { Resources } from "../resources/needs.ts";
 
-export const QUEUE_NAME = "edata";
+/** Steps that need GPUs have a queue for each number of them, so that only a worker with enough ever takes one. */
+export function queueNameFor(gpus: number): string {
+  return gpus === 0 ? "edata" : `edata-gpus-${gpus}`;
+}
 
 /**
  * Raise it with every change to a request or to a job. It is sent as part of the version, which a worker compares
  * before it reads anything else.
  */
-const PROTOCOL = 2;
+const PROTOCOL = 3;
 
 export const QUEUE_VERSION = `${VERSION} (queue protocol ${PROTOCOL})`;
 
@@ -18,6 +22,7 @@ export interface RunRequest {
   /** Only a worker with the same `QUEUE_VERSION` reads the rest alike. */
   version: string;
   job: Job;
+  needs: Resources;
   /** The requester's shared cache, for a worker that has none set up. */
   remote: string;
 }

@@ -1,8 +1,11 @@
 import { Redis, type RedisOptions } from "ioredis";
-import { type EasydataError, failure, messageOf } from "../../../base/errors.ts";
+import { EasydataError, failure, messageOf } from "../../../base/errors.ts";
 
 const CONNECT_MS = 3000;
 const RECONNECT_MS = 500;
+
+/** Hosted servers often forbid INFO, which ioredis and BullMQ would send before anything else. */
+export const WITHOUT_INFO = { skipVersionCheck: true };
 
 /** The address without its password, for messages. */
 export function queueLabel(url: string): string {
@@ -38,6 +41,7 @@ export async function connectRedis(
   const redis = new Redis(url, {
     ...options,
     lazyConnect: true,
+    enableReadyCheck: false,
     connectTimeout: CONNECT_MS,
     retryStrategy: () => (connected ? RECONNECT_MS : null),
   });
@@ -50,12 +54,30 @@ export async function connectRedis(
     await Promise.race([redis.connect().then(() => redis.ping()), silence]);
     // ioredis goes on in database 0 when the one that was asked for does not exist.
     if (lastError) throw lastError;
+    if (await Promise.race([isCluster(redis), silence])) throw clusterError(url);
     connected = true;
     return redis;
   } catch (error) {
     redis.disconnect();
+    if (error instanceof EasydataError) throw error;
     throw redisError("Cannot reach", url, lastError ?? error);
   } finally {
     clearTimeout(timer);
   }
+}
+
+/** These keys lie in different slots. Any user of the queue may ask for them, where INFO and CLUSTER may be forbidden. */
+async function isCluster(redis: Redis): Promise<boolean> {
+  try {
+    await redis.exists("bull:edata:meta", "bull:edata:wait");
+    return false;
+  } catch (error) {
+    return /^(CROSSSLOT|MOVED|ASK|CLUSTERDOWN)\b/.test(messageOf(error));
+  }
+}
+
+function clusterError(url: string): EasydataError {
+  return failure("QUEUE_FAILED", `Redis at ${queueLabel(url)} is a Redis Cluster, which edata does not support`, {
+    hint: "Use a single server, or turn cluster mode off. One is enough, because data does not go through the queue.",
+  });
 }

@@ -1,4 +1,5 @@
 import type { Redis } from "ioredis";
+import { isRecord, parseOrUndefined } from "../../../base/json.ts";
 
 /**
  * The workers, each with the time until which it counts as alive. BullMQ's own count goes by CLIENT LIST, which hosted
@@ -6,22 +7,34 @@ import type { Redis } from "ioredis";
  */
 const WORKERS_KEY = "edata:workers";
 
+/** A worker, and what it has for steps. */
+export interface ListedWorker {
+  name: string;
+  cpus: number;
+  memoryBytes: number;
+  gpus: number;
+}
+
 /** By the server's clock, which is the only one that all machines share. */
 async function now(redis: Redis): Promise<number> {
   const [seconds, microseconds] = await redis.time();
   return Number(seconds) * 1000 + Number(microseconds) / 1000;
 }
 
-export async function signIn(redis: Redis, worker: string, forMs: number): Promise<void> {
+export async function signIn(redis: Redis, worker: ListedWorker, forMs: number): Promise<void> {
   const time = await now(redis);
-  await redis.zadd(WORKERS_KEY, time + forMs, worker);
+  await redis.zadd(WORKERS_KEY, time + forMs, JSON.stringify(worker));
   await redis.zremrangebyscore(WORKERS_KEY, 0, time);
 }
 
-export async function signOut(redis: Redis, worker: string): Promise<void> {
-  await redis.zrem(WORKERS_KEY, worker);
+export async function signOut(redis: Redis, worker: ListedWorker): Promise<void> {
+  await redis.zrem(WORKERS_KEY, JSON.stringify(worker));
 }
 
-export async function hasWorkers(redis: Redis): Promise<boolean> {
-  return (await redis.zcount(WORKERS_KEY, await now(redis), "+inf")) > 0;
+/** The most GPUs that any live worker has; `undefined` if there is no worker. */
+export async function mostGpusOfWorkers(redis: Redis): Promise<number | undefined> {
+  const members = await redis.zrangebyscore(WORKERS_KEY, await now(redis), "+inf");
+  // A worker of an earlier version is listed by its name alone.
+  const counts = members.map(parseOrUndefined).map((worker) => (isRecord(worker) ? Number(worker.gpus) : 0));
+  return counts.length > 0 ? Math.max(...counts) : undefined;
 }

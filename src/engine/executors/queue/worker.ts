@@ -1,46 +1,60 @@
 import { hostname } from "node:os";
 import { type Job, WaitingError, Worker } from "bullmq";
-import { errorFromJson, messageOf, throwIfInterrupted } from "../../../base/errors.ts";
+import { messageOf } from "../../../base/errors.ts";
+import { formatBytes, plural } from "../../../base/words.ts";
 import type { Project } from "../../../catalog/project.ts";
-import type { StepSignal } from "../../../steps/job.ts";
-import { remoteOf } from "../../../store/remote/address.ts";
 import type { EngineTask } from "../../events.ts";
-import { Workspace } from "../../workspace.ts";
-import { answerRequest } from "./answer.ts";
-import { type Answer, QUEUE_NAME, type RunRequest } from "./protocol.ts";
-import { connectRedis, isRefusal, queueLabel, redisError } from "./redis.ts";
+import { IdleRunners } from "../idle-runners.ts";
+import { Allocator, type MachineLimits } from "../resources/allocator.ts";
+import { CacheKeeper, type TrimCache } from "./cache-keeper.ts";
+import { type Answer, queueNameFor, type RunRequest } from "./protocol.ts";
+import { connectRedis, isRefusal, queueLabel, redisError, WITHOUT_INFO } from "./redis.ts";
+import { runTakenJob } from "./taken-job.ts";
 import { signIn, signOut } from "./worker-list.ts";
 
-const RELAY_EVERY_MS = 100;
-/** Redis holds a job's output in memory, so only this many lines of it are sent. The worker prints them all. */
-const MOST_RELAYED_LINES = 20_000;
 /** How many workers may die on one step before the step is held to blame. */
 const MOST_LOST_WORKERS = 3;
-/** Slurm and systemd signal every process of a job. A step that died of that has not failed, and is handed back. */
-const SIGNAL_SPREAD_MS = 250;
+/** How long a worker that has passed a step on leaves it to the others. */
+const PASS_PAUSE_MS = 1000;
 
-export interface WorkerOptions {
+export interface WorkerOptions extends MachineLimits {
   url: string;
-  jobs: number;
   /** How long a worker may be silent before its steps go to another. */
   lostAfterMs: number;
+  trimCache: TrimCache;
 }
 
 /**
  * Takes steps from the queue until it is interrupted. They run in runner processes, so this one stays free to renew its
  * claims, however long a step keeps a core busy.
  */
-export async function serveQueue(
-  project: Project,
-  task: EngineTask,
-  { url, jobs, lostAfterMs }: WorkerOptions,
-): Promise<void> {
+export async function serveQueue(project: Project, task: EngineTask, options: WorkerOptions): Promise<void> {
+  const { url, lostAfterMs } = options;
   const name = `${hostname()}:${process.pid}`;
+  const allocator = new Allocator(options);
+  const { cpus, memoryBytes, gpus } = allocator.machine;
+  const listed = { name, cpus, memoryBytes, gpus: gpus.length };
   const connection = await connectRedis(url, { maxRetriesPerRequest: null });
+  const idle = new IdleRunners(project);
+  const cache = new CacheKeeper(project, task, options.trimCache);
   const underWay = new Set<Promise<unknown>>();
+
   const take = async (job: Job<RunRequest, Answer>, token?: string): Promise<Answer> => {
+    // A request of another version may have no needs. It is refused once it has been read.
+    const { needs = {} } = job.data;
+    const passes = Number(job.progress);
+    // Another worker may have room now. Once a step has gone round, it waits here, so that small ones cannot starve it.
+    if (!allocator.hasRoomFor(needs) && (passes === 0 || allocator.hasWaiters)) {
+      await job.updateProgress(passes + 1);
+      await job.moveToWait(token);
+      await Bun.sleep(PASS_PAUSE_MS);
+      throw new WaitingError();
+    }
+    const isTakeOver = job.attemptsStarted - passes > 1;
     try {
-      return await runJob(job, { project, task, name });
+      return await allocator.run(needs, (env) =>
+        runTakenJob(job, { project, task, name, env, idle, cache, isTakeOver }),
+      );
     } catch (error) {
       if (!task.signal.aborted) throw error;
       // Hands the step back at once, where a worker that is killed leaves it to time out.
@@ -48,23 +62,11 @@ export async function serveQueue(
       throw new WaitingError();
     }
   };
-  const worker = new Worker<RunRequest, Answer>(
-    QUEUE_NAME,
-    (job, token) => {
-      const running = take(job, token).finally(() => underWay.delete(running));
-      underWay.add(running);
-      return running;
-    },
-    {
-      connection,
-      concurrency: jobs,
-      lockDuration: lostAfterMs,
-      lockRenewTime: lostAfterMs / 5,
-      stalledInterval: lostAfterMs / 4,
-      maxStalledCount: MOST_LOST_WORKERS,
-      runRetryDelay: 500,
-    },
-  );
+  const track = (job: Job<RunRequest, Answer>, token?: string): Promise<Answer> => {
+    const running = take(job, token).finally(() => underWay.delete(running));
+    underWay.add(running);
+    return running;
+  };
   const warn = (error: unknown): void => {
     const why = isRefusal(error)
       ? `refuses a request: ${messageOf(error)}`
@@ -72,62 +74,38 @@ export async function serveQueue(
     if (isRefusal(error) || connection.status !== "ready")
       task.emit({ type: "warning", message: `Redis at ${queueLabel(url)} ${why}` });
   };
-  worker.on("error", warn);
-  await worker.waitUntilReady();
-  await signIn(connection, name, lostAfterMs).catch((error) => Promise.reject(redisError("Cannot use", url, error)));
+  const listenFor = (gpusOfStep: number): Worker<RunRequest, Answer> => {
+    const worker = new Worker<RunRequest, Answer>(queueNameFor(gpusOfStep), track, {
+      ...WITHOUT_INFO,
+      connection,
+      concurrency: gpusOfStep === 0 ? allocator.jobs : Math.min(allocator.jobs, Math.floor(gpus.length / gpusOfStep)),
+      lockDuration: lostAfterMs,
+      lockRenewTime: lostAfterMs / 5,
+      stalledInterval: lostAfterMs / 4,
+      maxStalledCount: MOST_LOST_WORKERS,
+      runRetryDelay: 500,
+    });
+    return worker.on("error", warn);
+  };
+  // Each listener adds its own handlers to the connection.
+  connection.setMaxListeners(0);
+  const listeners = Array.from({ length: gpus.length + 1 }, (_, count) => listenFor(count));
+  await Promise.all(listeners.map((listener) => listener.waitUntilReady()));
+
+  await signIn(connection, listed, lostAfterMs).catch((error) => Promise.reject(redisError("Cannot use", url, error)));
   const beat = (): void => {
-    if (connection.status === "ready") signIn(connection, name, lostAfterMs).catch(warn);
+    if (connection.status === "ready") signIn(connection, listed, lostAfterMs).catch(warn);
   };
   const heartbeat = setInterval(beat, lostAfterMs / 5);
   connection.on("ready", beat);
-  task.emit({ type: "note", message: `Worker ${name} is waiting for steps on ${queueLabel(url)}. Ctrl-C stops it.` });
+  const has = `${plural(cpus, "core")}, ${formatBytes(memoryBytes)} and ${plural(gpus.length, "GPU")}`;
+  const message = `Worker ${name} is waiting for steps on ${queueLabel(url)}, with ${has}. Ctrl-C stops it.`;
+  task.emit({ type: "note", message });
+
   if (!task.signal.aborted) await new Promise((resolve) => task.signal.addEventListener("abort", resolve));
   clearInterval(heartbeat);
-  await worker.pause(true);
-  if (connection.status === "ready") await Promise.allSettled([signOut(connection, name), ...underWay]);
+  await Promise.all(listeners.map((listener) => listener.pause(true)));
+  if (connection.status === "ready") await Promise.allSettled([signOut(connection, listed), ...underWay]);
+  idle.close();
   connection.disconnect();
-}
-
-async function runJob(
-  job: Job<RunRequest, Answer>,
-  { project, task, name }: { project: Project; task: EngineTask; name: string },
-): Promise<Answer> {
-  const request = job.data;
-  const step = job.name;
-  const pending: StepSignal[] = [];
-  let lines = 0;
-  const relay = async (): Promise<void> => {
-    if (pending.length > 0) await job.log(JSON.stringify(pending.splice(0))).catch(() => undefined);
-  };
-  const emit = (signal: StepSignal): void => {
-    if (signal.type === "output") task.emit({ type: "step-output", step, line: signal.line });
-    if (signal.type !== "output" || ++lines <= MOST_RELAYED_LINES) pending.push(signal);
-    else if (lines === MOST_RELAYED_LINES + 1)
-      pending.push({ type: "output", line: `… the rest is in the output of worker ${name}` });
-  };
-  if (job.attemptsStarted > 1) emit({ type: "note", message: `Worker ${name} takes over step "${step}"` });
-  const timer = setInterval(relay, RELAY_EVERY_MS);
-  const started = performance.now();
-  try {
-    const config = { ...project.config, remote: remoteOf(project) ?? request.remote };
-    await using workspace = new Workspace({ ...project, config }, task, { frozen: true });
-    task.emit({ type: "step-started", step, reasons: [] });
-    const answer = await answerRequest(workspace, request, { worker: name, task: { emit, signal: task.signal } });
-    if (answer.kind === "failed") {
-      await Bun.sleep(SIGNAL_SPREAD_MS);
-      throwIfInterrupted(task.signal);
-    }
-    if (answer.kind === "refused")
-      task.emit({ type: "note", message: `Refused step "${step}": ${answer.differences.join("; ")}` });
-    const outcome = ({ done: "ran", failed: "failed", refused: "skipped" } as const)[answer.kind];
-    const error = answer.kind === "failed" ? errorFromJson(answer.error) : undefined;
-    task.emit({
-      type: "step-ended",
-      report: { step, outcome, reasons: [], outputs: [], duration_ms: performance.now() - started, error },
-    });
-    return answer;
-  } finally {
-    clearInterval(timer);
-    await relay();
-  }
 }

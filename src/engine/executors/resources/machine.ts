@@ -35,7 +35,7 @@ export class Machine {
   tooFewGpus(step: string, { gpus = 0 }: Resources): EasydataError {
     const count = this.gpus.length || "none";
     return failure("BAD_USAGE", `Step "${step}" needs ${plural(gpus, "GPU")}, and this machine has ${count}`, {
-      hint: "Build it where there are enough, with --slurm or --queue. edata counts those in CUDA_VISIBLE_DEVICES, or else those of --resources gpus=N or nvidia-smi.",
+      hint: "Build it with --slurm, or with --queue and a worker that has enough. edata counts those in CUDA_VISIBLE_DEVICES, or else those of --resources gpus=N or nvidia-smi.",
     });
   }
 }
