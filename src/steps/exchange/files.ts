@@ -1,17 +1,11 @@
-import { mkdtemp, open } from "node:fs/promises";
+import { mkdtemp } from "node:fs/promises";
 import { join } from "node:path";
 import { writeAtomic } from "../../base/disk/atomic.ts";
-import { fileError } from "../../base/disk/system-errors.ts";
-import { failure, hasCode } from "../../base/errors.ts";
+import { failure } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
-import type { AnyDataset } from "../../dataset/dataset.ts";
-import { isFlatRecords, isTable } from "../../dataset/table/convert.ts";
-import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
-import type { WriteFormat } from "../../formats/names.ts";
-import { writeValue } from "../../formats/write.ts";
-import { hasBlobs } from "../../store/listing.ts";
 import type { RunningStep } from "../kind.ts";
+import { InputWriter } from "./inputs.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
 
 const IS_WINDOWS = process.platform === "win32";
@@ -28,12 +22,6 @@ export interface ExchangedFiles {
   outputs: Map<string, string>;
 }
 
-function naturalFormat(value: unknown): WriteFormat {
-  if (isTable(value) || isFlatRecords(value)) return "csv";
-  if (isTypedArray(value) || isMatrix(value)) return "npy";
-  return "json";
-}
-
 /** Writes the inputs into the step's scratch folder. A dataset that is declared under `files` stays at its own path. */
 export async function writeInputFiles(running: RunningStep, kwargs: ExchangeKwargs): Promise<ExchangedFiles> {
   const { inputs, context, pathOf } = running;
@@ -42,54 +30,17 @@ export async function writeInputFiles(running: RunningStep, kwargs: ExchangeKwar
   checkNames("read", kwargs.read, context.outputs);
   const folder = await mkdtemp(join(context.scratch, "files-"));
   const exchanged: ExchangedFiles = { folder, inputs: new Map(), targets: new Map(), outputs: new Map() };
+  const writer = new InputWriter(running, folder, kwargs.input_format);
   for (const [name, dataset] of inputs) {
-    exchanged.inputs.set(name, pathOf(name) ?? (await writeData(running, { name, folder, dataset }, kwargs)));
-    const { target } = dataset;
-    if (target === undefined || target === null) continue;
-    exchanged.targets.set(name, await save(target, { kind: "target", name, folder }, naturalFormat(target)));
+    exchanged.inputs.set(name, pathOf(name) ?? (await writer.writeData(name, dataset)));
+    const hasTarget = dataset.target !== undefined && dataset.target !== null;
+    if (hasTarget) exchanged.targets.set(name, await writer.writeTarget(name, dataset));
   }
   for (const name of context.outputs) {
     const format = chosen(kwargs.output_format, name) ?? "csv";
     exchanged.outputs.set(name, pathOf(name) ?? join(folder, `output.${name}.${format}`));
   }
   return exchanged;
-}
-
-async function writeData(
-  running: RunningStep,
-  { name, folder, dataset }: { name: string; folder: string; dataset: AnyDataset },
-  { input_format: choice }: ExchangeKwargs,
-): Promise<string> {
-  const format = chosen(choice, name);
-  // As the format of all inputs, "files" is meant for those that are filesets.
-  const isFolder = format === "files" && (typeof choice === "object" || hasBlobs(dataset.metadata));
-  if (isFolder) {
-    const { copyFileset } = await import("./fileset-folder.ts");
-    return copyFileset(dataset, { name, root: running.files.root, to: join(folder, `input.${name}`) });
-  }
-  const { data } = dataset;
-  const written = format === undefined || format === "files" ? naturalFormat(data) : format;
-  return save(data, { kind: "input", name, folder }, written);
-}
-
-async function save(
-  value: unknown,
-  { kind, name, folder }: { kind: string; name: string; folder: string },
-  format: WriteFormat,
-): Promise<string> {
-  const path = join(folder, `${kind}.${name}.${format}`);
-  const file = await open(path, "w");
-  try {
-    await writeValue(value, format, (chunk) => file.writeFile(chunk));
-  } catch (error) {
-    if (!hasCode(error, "BAD_VALUE", "BAD_USAGE")) throw fileError("write", path, error);
-    throw failure("STEP_FAILED", `Cannot hand over the ${kind} "${name}" as ${format}: ${error.message}`, {
-      hint: 'Choose another "input_format", or convert it in a transformation before this one.',
-    });
-  } finally {
-    await file.close();
-  }
-  return path;
 }
 
 /** Writes a file with the path of an input on each line, and returns its own path. */

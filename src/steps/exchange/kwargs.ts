@@ -11,7 +11,7 @@ const OWN_CHANGES = 0;
 /** Their version in a recipe. It rises with that of the readers, which read their outputs. */
 export const EXCHANGE_VERSION = READER_VERSION + OWN_CHANGES;
 
-const OUTPUT_FORMATS = [...WRITE_FORMATS] as const;
+const OUTPUT_FORMATS = [...WRITE_FORMATS, "exact"] as const;
 const INPUT_FORMATS = [...OUTPUT_FORMATS, "files"] as const;
 
 /** One format for every dataset, or one for each by name. */

@@ -8,9 +8,11 @@ import type { Notice } from "../../base/task.ts";
 import type { ReadOptions } from "../../catalog/schemas/read-options.ts";
 import { type AnyDataset, Dataset } from "../../dataset/dataset.ts";
 import { readFormatOf } from "../../formats/names.ts";
-import { readFiles } from "../../formats/read.ts";
+import { type ReadResult, readFiles } from "../../formats/read.ts";
 import type { RunningStep } from "../kind.ts";
-import type { ExchangeKwargs } from "./kwargs.ts";
+import { attributesWithNote } from "./exact/notes.ts";
+import { chosen, type ExchangeKwargs } from "./kwargs.ts";
+import { warnOfTypeChanges } from "./type-changes.ts";
 
 /** A program writes no titles, totals, spacing or padding, so nothing of its table is taken for them. */
 const AS_WRITTEN: ReadOptions = { header: true, skip_rows: 0, skip_footer: 0, skip_empty_rows: false, trim: false };
@@ -25,34 +27,78 @@ export async function readOutputFiles(
   for (const [name, path] of exchanged.outputs) {
     // The engine stores such an output from its path.
     if (running.pathOf(name) !== undefined) continue;
-    if (!statIfExists(path)?.isFile())
+    const format = chosen(exchanged.kwargs.output_format, name);
+    // NumPy adds its extension to a path that lacks it.
+    const written = [path, ...(format === "exact" ? [`${path}.npy`] : [])].find((each) => statIfExists(each)?.isFile());
+    if (!written)
       throw failure("STEP_FAILED", `It wrote no file for "${name}"`, { hint: `Write it to ${where(name)}.` });
-    datasets.set(name, await readOutput(running, { name, path }, getOwn(exchanged.kwargs.read, name) ?? {}));
+    const output = { name, path: written, given: getOwn(exchanged.kwargs.read, name) ?? {} };
+    const read = format === "exact" ? readExactly : readInFormat;
+    try {
+      datasets.set(name, await read(running, output));
+    } catch (error) {
+      throw explained(error, running, output);
+    }
   }
   return datasets;
 }
 
-async function readOutput(
-  { files, warn }: RunningStep,
-  { name, path }: { name: string; path: string },
-  given: ReadOptions,
-): Promise<AnyDataset> {
-  const isUntyped = /^(csv|tsv|xlsx)$/.test(given.format ?? readFormatOf(path) ?? "");
-  const withPlace = (hint = ""): string => `${hint} Options go in the kwarg "read", under "${name}".`.trim();
-  // The file is gone by the time that anyone reads a warning.
-  const say = (notice: Notice): void =>
-    warn(notice.type === "warning" ? { ...notice, location: undefined, hint: withPlace(notice.hint) } : notice);
-  try {
-    const options = isUntyped ? { ...AS_WRITTEN, ...given } : given;
-    const { data, target } = await readFiles([{ path, name: basename(path) }], options, say, { fromProgram: true });
-    return new Dataset({ data, target });
-  } catch (error) {
-    if (!hasCode(error, "BAD_INPUT")) throw error;
-    const kept = `${files.logStem}.unreadable`;
-    inFolder(dirname(kept), () => copyFileSync(path, kept));
-    throw failure("STEP_FAILED", error.message, {
-      location: { ...error.location, file: kept },
-      hint: withPlace(error.hint),
+interface Output {
+  name: string;
+  path: string;
+  /** Its read options. */
+  given: ReadOptions;
+}
+
+async function readExactly(running: RunningStep, output: Output): Promise<AnyDataset> {
+  const { formatOfContent, readExactJson, withNote } = await import("./exact/exact.ts");
+  const { name, path, given } = output;
+  const { algorithm } = running.job;
+  const format = formatOfContent(path);
+  if (format === "json" && Object.keys(given).length === 0) {
+    return new Dataset(attributesWithNote(readExactJson(path), algorithm));
+  }
+  const { data, target } = await readFile(running, { ...output, given: { format, ...given } });
+  const changes: string[] = [];
+  const noted = withNote(data, path, (what) => changes.push(what));
+  warnOfTypeChanges(running, { side: "output", dataset: name, format: "exact", changes });
+  return new Dataset({ ...attributesWithNote(noted, algorithm), target });
+}
+
+async function readInFormat(running: RunningStep, output: Output): Promise<AnyDataset> {
+  const { name, path } = output;
+  const { data, target } = await readFile(running, output);
+  if (readFormatOf(path) === "npy" && (await import("./exact/exact.ts")).holdsBooleans(path)) {
+    warnOfTypeChanges(running, {
+      side: "output",
+      dataset: name,
+      format: "npy",
+      changes: ["its booleans become uint8"],
     });
   }
+  return new Dataset({ data, target });
+}
+
+function readFile({ warn }: RunningStep, { name, path, given }: Output): Promise<ReadResult> {
+  const isUntyped = /^(csv|tsv|xlsx)$/.test(given.format ?? readFormatOf(path) ?? "");
+  const options = isUntyped ? { ...AS_WRITTEN, ...given } : given;
+  // The file is gone by the time that anyone reads a warning.
+  const say = (notice: Notice): void =>
+    warn(notice.type === "warning" ? { ...notice, location: undefined, hint: withPlace(name, notice.hint) } : notice);
+  return readFiles([{ path, name: basename(path) }], options, say, { fromProgram: true });
+}
+
+/** Keeps a file that cannot be read, and points the error to that copy. */
+function explained(error: unknown, { files }: RunningStep, { name, path }: Output): unknown {
+  if (!hasCode(error, "BAD_INPUT")) return error;
+  const kept = `${files.logStem}.unreadable`;
+  inFolder(dirname(kept), () => copyFileSync(path, kept));
+  return failure("STEP_FAILED", error.message, {
+    location: { ...error.location, file: kept },
+    hint: withPlace(name, error.hint),
+  });
+}
+
+function withPlace(name: string, hint = ""): string {
+  return `${hint} Options go in the kwarg "read", under "${name}".`.trim();
 }

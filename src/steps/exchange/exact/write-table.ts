@@ -1,0 +1,69 @@
+import { batchType, Column, dictionary, int32, Table, tableFromColumns } from "@uwdata/flechette";
+import { getOwn } from "../../../base/json.ts";
+import { isNullAt, type RawBatch, setBit } from "../../../dataset/table/batch.ts";
+import { columnOfValues } from "../../../dataset/table/infer.ts";
+import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
+import { cellText } from "../../../formats/values/cell-text.ts";
+import type { ColumnNote, Note } from "./notes.ts";
+import { dtypeOf, type PandasColumn, pandasMetadataText, pyarrowName } from "./pandas-metadata.ts";
+
+const ROW_NUMBERS = "__index_level_0__";
+const DTYPES_KEPT = ["nullable", "string", "str", "object", "category"];
+const EXACT_PARTS_KEPT = ["rows", "index_names"];
+
+/** The table as Arrow's readers should get it: with its categories as dictionaries, and its index and dtypes for pandas. */
+export function tableWithTypes(plain: Table, note: Note | undefined, onLoss: (what: string) => void): Table {
+  for (const part of Object.keys(note?.exact ?? {})) {
+    if (!EXACT_PARTS_KEPT.includes(part)) onLoss(`the frame loses its ${part}`);
+  }
+  const rows = note?.exact?.rows?.[0];
+  const named = rows
+    ? namedColumns(plainTable([...namedColumns(plain), [ROW_NUMBERS, columnOfValues("index", rows)]]))
+    : namedColumns(plain);
+  const hasIndex = note?.index?.every((name) => plain.names.includes(name));
+  const index = rows ? [ROW_NUMBERS] : (hasIndex && note?.index) || [];
+  const indexNames = rows ? [null] : (note?.exact?.index_names?.[0] ?? index);
+
+  const described: PandasColumn[] = [];
+  const columns = named.map(([name, column]): NamedColumn => {
+    const noted = getOwn(note?.columns, name);
+    const fitting = noted?.stored === pyarrowName(column.type) ? noted : undefined;
+    const dtype = fitting?.pandas?.dtype;
+    if (dtype && !DTYPES_KEPT.includes(dtype)) onLoss(`"${name}" loses its ${dtype} dtype`);
+    const encoded = fitting && asDictionary(column, fitting);
+    const level = index.indexOf(name);
+    described.push({
+      name: level === -1 ? name : (indexNames[level] ?? null),
+      field_name: name,
+      numpy_type: encoded ? "object" : dtypeOf(column, fitting?.pandas),
+    });
+    return [name, encoded ?? column];
+  });
+  const { schema, children } = tableFromColumns(columns);
+  const metadata = new Map([["pandas", pandasMetadataText({ index_columns: index, columns: described })]]);
+  return new Table({ ...schema, metadata }, children);
+}
+
+/** `undefined` if the column had no categories, or now has a value that is not among them. */
+function asDictionary(column: Column<unknown>, { categories, ordered }: ColumnNote): Column<unknown> | undefined {
+  const labels = categories?.children[0];
+  if (!labels) return undefined;
+  const codeOf = new Map(Array.from(labels, (label, code) => [cellText(label), code]));
+  const type = dictionary(labels.type, int32(), ordered);
+  const DictionaryBatch = batchType(type);
+  const batches = [];
+  for (const batch of column.data) {
+    const { length, nullCount } = batch;
+    const values = new Int32Array(length);
+    const validity = new Uint8Array(Math.ceil(length / 8));
+    for (let row = 0; row < length; row++) {
+      if (isNullAt(batch as RawBatch, row)) continue;
+      const code = codeOf.get(cellText(batch.at(row)));
+      if (code === undefined) return undefined;
+      values[row] = code;
+      setBit(validity, row);
+    }
+    batches.push(new DictionaryBatch({ length, nullCount, type, validity, values }).setDictionary(labels));
+  }
+  return new Column(batches, type);
+}

@@ -1,0 +1,99 @@
+import { open } from "node:fs/promises";
+import { join } from "node:path";
+import { fileError } from "../../base/disk/system-errors.ts";
+import { failure, hasCode } from "../../base/errors.ts";
+import type { AnyDataset } from "../../dataset/dataset.ts";
+import { isFlatRecords, isTable } from "../../dataset/table/convert.ts";
+import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
+import type { WriteFormat } from "../../formats/names.ts";
+import { writeValue } from "../../formats/write.ts";
+import { hasBlobs } from "../../store/listing.ts";
+import type { RunningStep } from "../kind.ts";
+import { notedAttribute } from "./exact/notes.ts";
+import { chosen, type ExchangeKwargs } from "./kwargs.ts";
+import { changesInDefaultFormat, warnOfTypeChanges } from "./type-changes.ts";
+
+type Write = (chunk: string | Uint8Array) => Promise<void>;
+
+/** Writes the inputs of a program into a folder. */
+export class InputWriter {
+  readonly #running: RunningStep;
+  readonly #folder: string;
+  readonly #choice: ExchangeKwargs["input_format"];
+
+  constructor(running: RunningStep, folder: string, choice: ExchangeKwargs["input_format"]) {
+    this.#running = running;
+    this.#folder = folder;
+    this.#choice = choice;
+  }
+
+  /** Returns the path of the file or folder. */
+  async writeData(name: string, dataset: AnyDataset): Promise<string> {
+    const { job, files } = this.#running;
+    const format = chosen(this.#choice, name);
+    if (format === "exact") return this.#writeExactly(name, dataset, "data");
+    if (format !== undefined && format !== "files") return this.#write(`input.${name}`, dataset.data, format);
+    // As the format of all inputs, "files" is meant for those that are filesets.
+    if (format === "files" && (typeof this.#choice === "object" || hasBlobs(dataset.metadata))) {
+      const { copyFileset } = await import("./fileset-folder.ts");
+      return copyFileset(dataset, { name, root: files.root, to: join(this.#folder, `input.${name}`) });
+    }
+    const natural = naturalFormat(dataset.data);
+    const changes = changesInDefaultFormat(notedAttribute(dataset, "data", job.algorithm), natural);
+    warnOfTypeChanges(this.#running, { side: "input", dataset: name, format: natural, changes });
+    return this.#write(`input.${name}`, dataset.data, natural);
+  }
+
+  writeTarget(name: string, dataset: AnyDataset): Promise<string> {
+    if (chosen(this.#choice, name) === "exact") return this.#writeExactly(name, dataset, "target");
+    return this.#write(`target.${name}`, dataset.target, naturalFormat(dataset.target));
+  }
+
+  #write(stem: string, value: unknown, format: WriteFormat): Promise<string> {
+    return explained(stem, format, () => this.#save(`${stem}.${format}`, (write) => writeValue(value, format, write)));
+  }
+
+  async #writeExactly(name: string, dataset: AnyDataset, attribute: "data" | "target"): Promise<string> {
+    const { exactFile } = await import("./exact/exact.ts");
+    const stem = `${attribute === "data" ? "input" : "target"}.${name}`;
+    return explained(stem, "exact", () => {
+      const changes: string[] = [];
+      const noted = notedAttribute(dataset, attribute, this.#running.job.algorithm);
+      const { format, pieces } = exactFile(noted, (what) => changes.push(what));
+      warnOfTypeChanges(this.#running, { side: "input", dataset: name, format: "exact", changes });
+      return this.#save(`${stem}.${format}`, async (write) => {
+        for (const piece of pieces) await write(piece);
+      });
+    });
+  }
+
+  async #save(fileName: string, fill: (write: Write) => Promise<void>): Promise<string> {
+    const path = join(this.#folder, fileName);
+    try {
+      await using file = await open(path, "w");
+      await fill((chunk) => file.writeFile(chunk));
+    } catch (error) {
+      throw fileError("write", path, error);
+    }
+    return path;
+  }
+}
+
+function naturalFormat(value: unknown): WriteFormat {
+  if (isTable(value) || isFlatRecords(value)) return "csv";
+  if (isTypedArray(value) || isMatrix(value)) return "npy";
+  return "json";
+}
+
+/** Says which input a format cannot hold. `stem` is such as `target.train`. */
+async function explained(stem: string, format: string, write: () => Promise<string>): Promise<string> {
+  try {
+    return await write();
+  } catch (error) {
+    if (!hasCode(error, "BAD_VALUE", "BAD_USAGE")) throw error;
+    const what = stem.replace(/\.(.*)/, ' "$1"');
+    throw failure("STEP_FAILED", `Cannot hand over the ${what} as ${format}: ${error.message}`, {
+      hint: 'Choose another "input_format", or convert it in a transformation before this one.',
+    });
+  }
+}
