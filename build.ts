@@ -1,8 +1,10 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { duckdbLibrary } from "./scripts/duckdb-library.ts";
 import { leanClipanion } from "./scripts/lean-clipanion.ts";
 import { SHIPPED_ARCHIVE, shippedFiles } from "./src/cli/init/shipped.ts";
+import { DUCKDB_ARCHIVE } from "./src/formats/duckdb/library.ts";
 
 /** Optional back ends and native add-ons of our dependencies, none of which edata uses. */
 const UNUSED = ["pg", "redis", "bullmq-otel", "@valkey/valkey-glide", "msgpackr-extract"];
@@ -16,6 +18,10 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
   );
   const shipped = join(folder, SHIPPED_ARCHIVE);
   writeFileSync(shipped, Bun.zstdCompressSync(JSON.stringify(shippedFiles()), { level: 9 }));
+  const platform = target?.replace("bun-", "").replace("windows", "win32") ?? `${process.platform}-${process.arch}`;
+  const library = await duckdbLibrary(platform, folder);
+  const duckdb = join(folder, DUCKDB_ARCHIVE);
+  writeFileSync(duckdb, Bun.zstdCompressSync(library));
   return await Bun.build({
     entrypoints: [join(import.meta.dir, "src", "main.ts")],
     // With splitting, a library that is imported lazily costs nothing until a command needs it.
@@ -23,13 +29,14 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
     splitting: true,
     bytecode: true,
     minify: { whitespace: true, syntax: true, identifiers: false, keepNames: true },
+    define: { DUCKDB_LIBRARY_BYTES: String(library.length) },
     external: UNUSED,
     plugins: [leanClipanion],
     metafile: true,
     compile: {
       outfile,
       ...(target ? { target } : {}),
-      assets: [shipped],
+      assets: [shipped, duckdb],
       // An up-to-date check ends before compiled code would pay off. src/main.ts restores the default for people's code.
       jitPolicy: 8,
       // A project's .env and bunfig.toml would change results without being in any recipe.

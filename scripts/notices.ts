@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { TYPED_PACKAGES } from "../src/cli/init/shipped.ts";
+import { DUCKDB_PACKAGE } from "../src/formats/duckdb/library.ts";
 
 const ROOT = join(import.meta.dir, "..");
 const LICENCE_FILE = /^(licen[sc]e|copying|notice)/i;
@@ -25,7 +26,8 @@ export function thirdPartyNotices(inputs: readonly string[]): string {
   const bundled = inputs.flatMap(
     (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path.replaceAll("\\", "/"))?.[0] ?? [],
   );
-  const folders = new Set([...bundled, ...TYPED_PACKAGES.flat().map((name) => `node_modules/${name}`)]);
+  const embedded = [...TYPED_PACKAGES.flat(), DUCKDB_PACKAGE];
+  const folders = new Set([...bundled, ...embedded.map((name) => `node_modules/${name}`)]);
   const credits = ["airports", "routes"].map((name) => {
     const { descr, license } = JSON.parse(read("catalog", "datasources", `${name}.json`));
     return `${descr}\n${license}`;

@@ -48,6 +48,11 @@ export class TreeBuilder {
     return this.#member(attribute, value);
   }
 
+  /** Spares the check of a table that is known to be plain. */
+  addPlainTable(table: Table): Node {
+    return [Tag.table, this.tables.push(table) - 1];
+  }
+
   #member(key: string | number, value: unknown): Node {
     if (typeof value === "number") return Object.is(value, -0) ? [Tag.negativeZero] : value;
     if (typeof value === "string") return textNode(value);
@@ -88,7 +93,7 @@ export class TreeBuilder {
       return [Tag.typedArray, this.arrays.push(value) - 1];
     }
     const table = this.#table(value);
-    if (table) return [Tag.table, this.tables.push(table) - 1];
+    if (table) return this.addPlainTable(table);
     if (value instanceof Promise) this.#refuse("it is a Promise", "Is an await missing?");
     return this.#refuse(`it is an instance of ${value.constructor?.name || "a class"}`);
   }

@@ -10,12 +10,12 @@ import type { DatasetReader } from "./reader.ts";
  * what the header says: that is in no hash, yet `show` prints it, and `bigint` decides what a step sees.
  */
 export function checkTables(reader: DatasetReader): void {
-  for (const [index, [rows, entries]] of reader.header.tables.entries()) {
+  for (const [rows, entries] of reader.header.tables) {
     for (const buffer of entries.flatMap(([, , , buffers]) => buffers)) {
-      const bytes = reader.buffer(buffer);
+      const bytes = reader.buffers.shared(buffer);
       checkHeaders(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), false);
     }
-    for (const [i, column] of decodeTable(reader, index).children.entries()) {
+    for (const [i, column] of decodeTable([rows, entries], reader.buffers).children.entries()) {
       const [, type, bigint] = entries[i] ?? [];
       for (const batch of column.data) checkBatch(batch);
       if (column.length !== rows || type !== typeName(column.type) || bigint !== column.data.some(needsBigInt))

@@ -1,8 +1,11 @@
 import { Column, type Table, tableFromColumns, tableFromIPC } from "@uwdata/flechette";
 import { getOwn, setOwn } from "../../base/json.ts";
 import { readOptions } from "../table/batch.ts";
+import { withToJson } from "../table/to-json.ts";
 import { MAX_DEPTH, type Node, Tag } from "../tree.ts";
 import { TYPED_ARRAYS, type TypedArray, type TypedArrayName, viewAs } from "../typed-arrays.ts";
+import type { FileBuffers } from "./buffers.ts";
+import type { TableEntry } from "./layout.ts";
 import type { DatasetReader } from "./reader.ts";
 
 /** The attributes in a file. Large typed arrays and columns are mapped, and cost nothing until they are touched. */
@@ -55,7 +58,7 @@ export function decodeAttributes(reader: DatasetReader): [name: string, value: u
       case Tag.typedArray:
         return decodeArray(reader, Number(first));
       case Tag.table:
-        return decodeTable(reader, Number(first));
+        return decodeTable(entry(reader.header.tables, Number(first)), reader.buffers);
       default:
         throw new RangeError("it holds a value of an unknown kind");
     }
@@ -72,21 +75,17 @@ function entry<T>(list: readonly T[], index: number): T {
 
 function decodeArray(reader: DatasetReader, index: number): TypedArray {
   const [type, content] = entry(reader.header.arrays, index);
-  const bytes = typeof content === "number" ? reader.buffer(content) : Uint8Array.from(content);
+  const bytes = typeof content === "number" ? reader.buffers.own(content) : Uint8Array.from(content);
   if (type === "Buffer") return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   if (!getOwn<unknown>(TYPED_ARRAYS, type)) throw new RangeError("it holds an array of an unknown type");
   return viewAs(type as TypedArrayName, bytes);
 }
 
-export function decodeTable(reader: DatasetReader, index: number): Table {
-  const [, columns] = entry(reader.header.tables, index);
-  return tableFromColumns(
-    columns.map(([name, , bigint, buffers]): [string, Column<unknown>] => {
-      const parts = buffers.map((buffer) =>
-        entry(tableFromIPC(reader.buffer(buffer), readOptions(bigint)).children, 0),
-      );
-      const batches = parts.flatMap((part) => part.data);
-      return [name, new Column(batches, entry(parts, 0).type)];
-    }),
-  );
+export function decodeTable([, entries]: TableEntry, file: FileBuffers): Table {
+  const columns = entries.map(([name, , bigint, buffers]): [string, Column<unknown>] => {
+    const parts = buffers.map((buffer) => entry(tableFromIPC(file.shared(buffer), readOptions(bigint)).children, 0));
+    const batches = parts.flatMap((part) => part.data);
+    return [name, new Column(batches, entry(parts, 0).type)];
+  });
+  return withToJson(tableFromColumns(columns));
 }

@@ -1,13 +1,10 @@
-import { closeSync, fstatSync, openSync, readSync, type Stats, statSync } from "node:fs";
+import { closeSync, fstatSync, openSync, type Stats } from "node:fs";
 import { Unpackr } from "msgpackr/unpack";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { EasydataError, failure, messageOf } from "../../base/errors.ts";
 import { isSealed, type SealedMetadata } from "../metadata.ts";
+import { FileBuffers, readAt } from "./buffers.ts";
 import { At, aligned, damaged, FORMAT_VERSION, type Header, MAGIC, PREAMBLE_BYTES, preambleOf } from "./layout.ts";
-
-/** Smaller buffers are read: a mapping costs more than that, and a process may hold only so many. */
-const MAP_BYTES = 1 << 18;
-const MAX_READ_BYTES = 2 ** 30;
 
 const unpackr = new Unpackr({ useRecords: false, mapsAsObjects: true, structuredClone: false });
 
@@ -17,6 +14,7 @@ export class DatasetReader {
   readonly stats: Stats;
   readonly header: Header;
   readonly metadata: SealedMetadata;
+  readonly buffers: FileBuffers;
   readonly #fd: number;
 
   private constructor(path: string, fd: number) {
@@ -24,6 +22,7 @@ export class DatasetReader {
     this.#fd = fd;
     this.stats = fstatSync(fd);
     this.header = this.#readHeader();
+    this.buffers = new FileBuffers({ path, fd }, this.header.buffers);
     const metadata: unknown = JSON.parse(this.header.metadata);
     if (!isSealed(metadata)) throw damaged(path, "its metadata has no name or hashes");
     this.metadata = metadata;
@@ -46,33 +45,8 @@ export class DatasetReader {
     }
   }
 
-  /** A buffer's bytes, at the start of an ArrayBuffer of their own. Changing them never changes the file. */
-  buffer(index: number): Uint8Array {
-    const entry = this.header.buffers[index];
-    if (!entry) throw damaged(this.path, `it has no buffer ${index}`);
-    const [offset, length] = entry;
-    return (length >= MAP_BYTES && this.#map(offset, length)) || this.read(offset, length);
-  }
-
   read(offset: number, length: number): Uint8Array {
-    const bytes = new Uint8Array(length);
-    for (let done = 0; done < length; ) {
-      const piece = bytes.subarray(done, done + MAX_READ_BYTES);
-      const count = readSync(this.#fd, piece, 0, piece.length, offset + done);
-      if (count === 0) throw damaged(this.path, "it is cut short");
-      done += count;
-    }
-    return bytes;
-  }
-
-  /** Bun maps by path and needs write access, so this gives up on a read-only file, or one replaced since it was opened. */
-  #map(offset: number, size: number): Uint8Array | undefined {
-    try {
-      const bytes = Bun.mmap(this.path, { shared: false, offset, size });
-      return bytes.length === size && statSync(this.path).ino === this.stats.ino ? bytes : undefined;
-    } catch {
-      return undefined;
-    }
+    return readAt({ path: this.path, fd: this.#fd }, offset, length);
   }
 
   #readHeader(): Header {

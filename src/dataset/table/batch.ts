@@ -1,4 +1,5 @@
 import { type Batch, batchType, Column, type DataType, Type } from "@uwdata/flechette";
+import { type EasydataError, failure } from "../../base/errors.ts";
 import { bytesOf } from "../typed-arrays.ts";
 import { childFields } from "./types.ts";
 
@@ -14,10 +15,27 @@ export interface RawBatch {
   readonly children?: readonly RawBatch[] | undefined;
 }
 
-const NO_BYTES = new Uint8Array(0);
+export const NO_BYTES = new Uint8Array(0);
 
 export function valueBytes(batch: RawBatch): Uint8Array {
   return batch.values ? bytesOf(batch.values) : NO_BYTES;
+}
+
+/** Bytes as the typed array that flechette expects for a type of fixed width. */
+export function valuesOf(type: DataType, bytes: Uint8Array): ArrayBufferView {
+  const Values = (("values" in type && type.values) || Uint8Array) as Uint8ArrayConstructor;
+  return new Values(bytes.buffer as ArrayBuffer, bytes.byteOffset, bytes.length / Values.BYTES_PER_ELEMENT);
+}
+
+export function byteSizeOf(batch: RawBatch): number {
+  const own = (batch.values?.byteLength ?? 0) + (batch.offsets?.byteLength ?? 0);
+  return (batch.children ?? []).reduce((sum, child) => sum + byteSizeOf(child), own);
+}
+
+export function tooLargeBatch(): EasydataError {
+  return failure("BAD_VALUE", "One batch of a column holds more than 2 GiB", {
+    hint: "Build the table from smaller batches.",
+  });
 }
 
 export function bitAt(bits: Uint8Array, index: number): number {
@@ -31,6 +49,17 @@ export function setBit(bits: Uint8Array, index: number): void {
 export function isNullAt(batch: RawBatch, row: number): boolean {
   if (batch.type.typeId === Type.Null) return true;
   return batch.nullCount > 0 && !!batch.validity?.length && bitAt(batch.validity, row) === 0;
+}
+
+/** Visits the rows that the validity bits mark as null, until `holds` says no. */
+export function everyNull({ length, nullCount, validity }: RawBatch, holds: (row: number) => boolean): boolean {
+  if (nullCount === 0 || !validity?.length) return true;
+  for (let first = 0; first < length; first += 8) {
+    if (validity[first >> 3] === 0xff) continue;
+    const end = Math.min(first + 8, length);
+    for (let row = first; row < end; row++) if (bitAt(validity, row) === 0 && !holds(row)) return false;
+  }
+  return true;
 }
 
 export function offsetAt(batch: RawBatch, row: number): number {

@@ -1,7 +1,7 @@
 import { type DataType, type Table, Type } from "@uwdata/flechette";
 import type { CanonicalStream } from "../canonical-stream.ts";
 import { bytesOf } from "../typed-arrays.ts";
-import { bitAt, isNullAt, offsetAt, type RawBatch, valueBytes } from "./batch.ts";
+import { bitAt, everyNull, offsetAt, type RawBatch, valueBytes } from "./batch.ts";
 import { namedColumns } from "./plain.ts";
 import { childFields, fixedWidth, typeName } from "./types.ts";
 
@@ -30,8 +30,11 @@ function encodeColumn(out: CanonicalStream, type: DataType, batches: readonly Ra
 }
 
 function validityBytes(batch: RawBatch): Uint8Array {
-  const bytes = new Uint8Array(batch.length);
-  for (let row = 0; row < bytes.length; row++) bytes[row] = isNullAt(batch, row) ? 0 : 1;
+  const bytes = new Uint8Array(batch.length).fill(1);
+  everyNull(batch, (row) => {
+    bytes[row] = 0;
+    return true;
+  });
   return bytes;
 }
 

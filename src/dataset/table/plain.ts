@@ -1,7 +1,8 @@
-import { type Column, type DataType, nullType, type Table, Type, tableFromColumns } from "@uwdata/flechette";
-import { columnOfBatches, isNullAt, offsetAt, type RawBatch, valueBytes } from "./batch.ts";
+import { type Column, type DataType, nullType, type Table, tableFromColumns } from "@uwdata/flechette";
+import { columnOfBatches, type RawBatch } from "./batch.ts";
 import { cellsAt, gather } from "./gather.ts";
-import { fixedWidth, plainType } from "./types.ts";
+import { isPlain } from "./is-plain.ts";
+import { plainType } from "./types.ts";
 
 export type NamedColumn = [name: string, column: Column<unknown>];
 
@@ -59,28 +60,6 @@ export function range(length: number): Int32Array {
 }
 
 function plainBatch(type: DataType, batch: RawBatch): RawBatch {
-  if (batch.type.typeId === type.typeId && isPlain(batch)) return batch;
+  if (isPlain(type, batch)) return batch;
   return gather(type, { batches: new Array(batch.length).fill(batch), rows: [...range(batch.length)] });
-}
-
-function isPlain(batch: RawBatch): boolean {
-  if (batch.children) return isPlainList(batch);
-  if (batch.nullCount === 0 || batch.type.typeId === Type.Null) return true;
-  if (batch.type.typeId === Type.Bool) return false;
-  const width = fixedWidth(batch.type) ?? 0;
-  const bytes = valueBytes(batch);
-  for (let row = 0; row < batch.length; row++) {
-    if (!isNullAt(batch, row)) continue;
-    if (batch.offsets && offsetAt(batch, row) !== offsetAt(batch, row + 1)) return false;
-    for (let k = row * width; k < (row + 1) * width; k++) if (bytes[k] !== 0) return false;
-  }
-  return true;
-}
-
-/** Spares the copy for the common nested column, a list of numbers without nulls, such as embeddings. */
-function isPlainList(batch: RawBatch): boolean {
-  const { type, children: [items] = [] } = batch;
-  if (!items || batch.nullCount > 0 || items.nullCount > 0 || fixedWidth(items.type) === undefined) return false;
-  if (type.typeId === Type.FixedSizeList) return items.length === batch.length * type.stride;
-  return type.typeId === Type.List && offsetAt(batch, 0) === 0 && offsetAt(batch, batch.length) === items.length;
 }

@@ -1,0 +1,165 @@
+import { setImmediate } from "node:timers/promises";
+import { discard, temporaryPath } from "../../base/disk/atomic.ts";
+import { throwIfInterrupted } from "../../base/errors.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { c, fromC, type Handle, RESULT_WORDS, Slot, takeString, toC } from "./api.ts";
+import { bindParams } from "./bind.ts";
+import { DuckDbError } from "./error.ts";
+import { Result } from "./result.ts";
+import { type ScannedTable, TableScan } from "./scan.ts";
+
+const PAUSE_EVERY_MS = 50;
+/** The values of `duckdb_pending_state`. */
+const Pending = { ready: 0, notReady: 1, error: 2, noTasks: 3 } as const;
+/** The values of `duckdb_statement_type` that are asked about. */
+export const StatementType = { select: 1, explain: 4 } as const;
+
+export interface DatabaseOptions {
+  /** How much DuckDB may hold before it spills. */
+  memoryBytes: number;
+  /** It spills into a temporary folder in this one, which has to exist. */
+  scratch: string;
+  /** Results repeat only with one thread, which is the default. */
+  threads?: number;
+  /** The only files that SQL may open. */
+  readable?: readonly string[];
+  signal?: AbortSignal | undefined;
+}
+
+export interface RunOptions {
+  params?: JsonObject;
+  /** Sees the `duckdb_statement_type` of each statement before it runs, and may throw. */
+  check?(type: number, isLast: boolean): void;
+}
+
+export function sqlName(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+export function sqlText(text: string): string {
+  return `'${text.replaceAll("'", "''")}'`;
+}
+
+/** A DuckDB in memory with one connection. It has no network, no extensions, and no files but those it is allowed. */
+export class Database {
+  readonly #database = new Slot();
+  readonly #connection = new Slot();
+  /** The `duckdb_result` of the latest statement. */
+  readonly #result = new BigUint64Array(new ArrayBuffer(8 * RESULT_WORDS));
+  readonly #scans: TableScan[] = [];
+  readonly #spillFolder: string;
+  readonly #signal: AbortSignal | undefined;
+  #pausedAt = performance.now();
+
+  static async open(options: DatabaseOptions): Promise<Database> {
+    const database = new Database(options);
+    const readable = (options.readable ?? []).map(sqlText);
+    await database.run(`
+      set errors_as_json = true;
+      set TimeZone = 'UTC';
+      set Calendar = 'gregorian';
+      set allowed_paths = [${readable}];
+      set enable_external_access = false;`);
+    return database;
+  }
+
+  private constructor({ memoryBytes, scratch, threads = 1, signal }: DatabaseOptions) {
+    this.#spillFolder = temporaryPath(scratch);
+    this.#signal = signal;
+    const settings = {
+      threads,
+      memory_limit: `${Math.floor(memoryBytes)}B`,
+      temp_directory: this.#spillFolder,
+      autoinstall_known_extensions: false,
+      autoload_known_extensions: false,
+      allow_persistent_secrets: false,
+    };
+    const config = new Slot();
+    const error = new Slot();
+    c.duckdb_create_config(config.memory);
+    for (const [name, value] of Object.entries(settings)) {
+      if (c.duckdb_set_config(config.handle, toC(name), toC(String(value)))) throw new Error(`Cannot set ${name}`);
+    }
+    const failed = c.duckdb_open_ext(null, this.#database.memory, config.handle, error.memory);
+    c.duckdb_destroy_config(config.memory);
+    if (failed) throw DuckDbError.parse(takeString(error.handle));
+    c.duckdb_connect(this.#database.handle, this.#connection.memory);
+  }
+
+  /** Gives SQL a table, and returns the expression that reads it. It may be read only while there is one thread. */
+  lend(table: ScannedTable): string {
+    const name = `edata_input_${this.#scans.length}`;
+    this.#scans.push(new TableScan(this.#connection.handle, name, table));
+    return `${name}()`;
+  }
+
+  /** Runs one statement or several. The last one runs only as far as its result is read, if it is a query. */
+  async run(sql: string, { params = {}, check }: RunOptions = {}): Promise<void> {
+    using cleanUp = new DisposableStack();
+    const connection = this.#connection.handle;
+    const extracted = cleanUp.adopt(new Slot(), (slot) => c.duckdb_destroy_extracted(slot.memory));
+    const count = Number(c.duckdb_extract_statements(connection, toC(sql), extracted.memory));
+    const syntaxError = c.duckdb_extract_statements_error(extracted.handle);
+    if (syntaxError) throw this.#errorOf(fromC(syntaxError));
+    for (let i = 0; i < count; i++) {
+      const statement = cleanUp.adopt(new Slot(), (slot) => c.duckdb_destroy_prepare(slot.memory));
+      const failed = c.duckdb_prepare_extracted_statement(connection, extracted.handle, i, statement.memory);
+      if (failed) throw this.#errorOf(fromC(c.duckdb_prepare_error(statement.handle)));
+      const type = c.duckdb_prepared_statement_type(statement.handle);
+      const isLast = i === count - 1;
+      check?.(type, isLast);
+      bindParams(statement.handle, params);
+      await this.#execute(statement.handle);
+      if (!isLast && type === StatementType.select) await this.result().discard();
+    }
+  }
+
+  /** The rows of the latest statement. */
+  result(): Result {
+    return new Result(this.#result, {
+      connection: this.#connection.handle,
+      errorOf: (text) => this.#errorOf(text),
+      pause: () => this.#pause(),
+    });
+  }
+
+  [Symbol.dispose](): void {
+    c.duckdb_destroy_result(this.#result);
+    c.duckdb_disconnect(this.#connection.memory);
+    c.duckdb_close(this.#database.memory);
+    for (const scan of this.#scans.splice(0)) scan[Symbol.dispose]();
+    discard(this.#spillFolder);
+  }
+
+  async #execute(statement: Handle): Promise<void> {
+    c.duckdb_destroy_result(this.#result);
+    const pending = new Slot();
+    try {
+      const failed = c.duckdb_pending_prepared_streaming(statement, pending.memory);
+      let state: number = failed ? Pending.error : Pending.notReady;
+      while (state === Pending.notReady || state === Pending.noTasks) {
+        // Other threads have all the work, and this one would only take a core from them.
+        if (state === Pending.noTasks) await Bun.sleep(1);
+        await this.#pause();
+        state = c.duckdb_pending_execute_task(pending.handle);
+      }
+      if (state === Pending.error) throw this.#errorOf(fromC(c.duckdb_pending_error(pending.handle)));
+      if (c.duckdb_execute_pending(pending.handle, this.#result)) {
+        throw this.#errorOf(fromC(c.duckdb_result_error(this.#result)));
+      }
+    } finally {
+      c.duckdb_destroy_pending(pending.memory);
+    }
+  }
+
+  async #pause(): Promise<void> {
+    if (performance.now() - this.#pausedAt < PAUSE_EVERY_MS) return;
+    await setImmediate();
+    throwIfInterrupted(this.#signal);
+    this.#pausedAt = performance.now();
+  }
+
+  #errorOf(text: string): unknown {
+    return this.#scans.find(({ fault }) => fault)?.fault ?? DuckDbError.parse(text);
+  }
+}

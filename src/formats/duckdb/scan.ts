@@ -1,0 +1,143 @@
+import { JSCallback } from "bun:ffi";
+import { type DataType, field, struct } from "@uwdata/flechette";
+import type { RawBatch } from "../../dataset/table/batch.ts";
+import { joinRuns, type Run, regroup } from "../../dataset/table/runs.ts";
+import { c, destroy, type Handle, Slot, throwIfError, toC } from "./api.ts";
+import { ArrowStructs } from "./arrow-in.ts";
+
+/**
+ * DuckDB's own size of chunk. Every chunk but the last has it, however the table is stored: the order in which a join
+ * gives its rows depends on where the chunks end, and equal tables must give equal results.
+ */
+const CHUNK_ROWS = 2048;
+
+export interface ScannedColumn {
+  name: string;
+  /** A type that `sqlTypeOf` has given. */
+  type: DataType;
+  /** It is called for each scan that needs the column, and not at all if none does. */
+  batches(): Iterable<RawBatch>;
+}
+
+export interface ScannedTable {
+  numRows: number;
+  columns: readonly ScannedColumn[];
+}
+
+/** Where one scan is in one of its columns. */
+interface Cursor {
+  column: ScannedColumn;
+  groups: Iterator<Run[], void>;
+  /** The memory that DuckDB's current vector points into. */
+  lent?: ArrowStructs;
+}
+
+/**
+ * A table function that lends DuckDB a table chunk by chunk, from the memory or the mapping that it is in.
+ * DuckDB calls back into JavaScript for each chunk, so it has to run on this thread alone while it scans.
+ */
+export class TableScan {
+  /** What a callback has thrown. DuckDB's own error only says that one has. */
+  fault: unknown;
+  readonly #connection: Handle;
+  readonly #table: ScannedTable;
+  readonly #schemas = new Map<ScannedColumn, Handle>();
+  readonly #logicalTypes: Handle[] = [];
+  /** A query may scan one table several times at once. */
+  readonly #scans: Cursor[][] = [];
+  readonly #cleanUp = new DisposableStack();
+
+  constructor(connection: Handle, name: string, table: ScannedTable) {
+    this.#connection = connection;
+    this.#table = table;
+    for (const column of table.columns) this.#describe(column);
+    const definition = c.duckdb_create_table_function();
+    c.duckdb_table_function_set_name(definition, toC(name));
+    c.duckdb_table_function_supports_projection_pushdown(definition, true);
+    c.duckdb_table_function_set_bind(definition, this.#callback(1, this.#bind));
+    c.duckdb_table_function_set_init(definition, this.#callback(1, this.#start));
+    c.duckdb_table_function_set_function(definition, this.#callback(2, this.#fill));
+    const failed = c.duckdb_register_table_function(connection, definition);
+    destroy(c.duckdb_destroy_table_function, definition);
+    if (failed) throw new Error(`DuckDB refuses the table function ${name}`);
+  }
+
+  /** Only once the database is closed. */
+  [Symbol.dispose](): void {
+    this.#cleanUp.dispose();
+  }
+
+  #callback(count: number, method: (info: Handle, output: Handle) => void): Handle {
+    const callback = new JSCallback(method.bind(this), { args: new Array(count).fill("ptr"), returns: "void" });
+    this.#cleanUp.defer(() => callback.close());
+    return callback.ptr;
+  }
+
+  /** Has DuckDB work out its own type for a column, by converting one without rows. */
+  #describe(column: ScannedColumn): void {
+    const structs = this.#cleanUp.adopt(new ArrowStructs(), () => {});
+    const schema = new Slot();
+    const wrapped = structs.schema("", struct([field("values", column.type)]));
+    throwIfError(c.duckdb_schema_from_arrow(this.#connection, wrapped, schema.memory));
+    this.#cleanUp.defer(() => c.duckdb_destroy_arrow_converted_schema(schema.memory));
+    this.#schemas.set(column, schema.handle);
+    this.#withVector({ column, batch: joinRuns(column.type, []), structs }, (vector) => {
+      const logical = c.duckdb_vector_get_column_type(vector);
+      this.#cleanUp.defer(() => destroy(c.duckdb_destroy_logical_type, logical));
+      this.#logicalTypes.push(logical);
+    });
+  }
+
+  #withVector(
+    { column, batch, structs }: { column: ScannedColumn; batch: RawBatch; structs: ArrowStructs },
+    use: (vector: Handle) => void,
+  ): void {
+    const array = structs.array({ type: struct([]), length: batch.length, nullCount: 0, children: [batch] });
+    const chunk = new Slot();
+    const schema = this.#schemas.get(column) ?? null;
+    throwIfError(c.duckdb_data_chunk_from_arrow(this.#connection, array, schema, chunk.memory));
+    use(c.duckdb_data_chunk_get_vector(chunk.handle, 0));
+    c.duckdb_destroy_data_chunk(chunk.memory);
+  }
+
+  #bind(info: Handle): void {
+    for (const [i, { name }] of this.#table.columns.entries()) {
+      c.duckdb_bind_add_result_column(info, toC(name), this.#logicalTypes[i] ?? null);
+    }
+    c.duckdb_bind_set_cardinality(info, this.#table.numRows, true);
+  }
+
+  #start(info: Handle): void {
+    const { columns } = this.#table;
+    const cursors = Array.from({ length: Number(c.duckdb_init_get_column_count(info)) }, (_, i) => {
+      const column = columns[Number(c.duckdb_init_get_column_index(info, i))];
+      return column ? { column, groups: groupsOf(column) } : [];
+    });
+    c.duckdb_init_set_init_data(info, this.#scans.push(cursors.flat()) - 1, null);
+  }
+
+  #fill(info: Handle, output: Handle): void {
+    try {
+      const cursors = this.#scans[Number(c.duckdb_function_get_init_data(info))] ?? [];
+      for (const [i, cursor] of cursors.entries()) {
+        const { column, groups } = cursor;
+        const next = groups.next();
+        if (next.done) return;
+        const batch = joinRuns(column.type, next.value);
+        cursor.lent = new ArrowStructs();
+        this.#withVector({ column, batch, structs: cursor.lent }, (vector) => {
+          c.duckdb_vector_reference_vector(c.duckdb_data_chunk_get_vector(output, i), vector);
+        });
+        c.duckdb_data_chunk_set_size(output, batch.length);
+      }
+    } catch (error) {
+      this.fault = error;
+      c.duckdb_function_set_error(info, toC("An input cannot be read"));
+    }
+  }
+}
+
+/** A generator, so that nothing can throw before the first chunk is asked for. */
+function* groupsOf(column: ScannedColumn): Generator<Run[], void> {
+  yield* regroup(column.batches(), CHUNK_ROWS);
+}
