@@ -51,6 +51,7 @@ export async function runChecks(reporter: Reporter, options: WorkspaceOptions): 
   const git = Bun.which("git");
   await check("git", () => (git ? checkProgram([git]) : ["absent", 'Needed for "edata diff"']));
   await check("jupyter", checkJupyter);
+  await check("slurm", checkSlurm);
   let opened: Project | undefined;
   await check("project", () => {
     const root = nearestRoot();
@@ -74,6 +75,12 @@ function checkJupyter(): StateAndDetail | Promise<StateAndDetail> {
   if (nbconvert) return checkProgram(nbconvert);
   if (process.env.EDATA_JUPYTER) return ["warning", `EDATA_JUPYTER, "${process.env.EDATA_JUPYTER}", is not a program`];
   return ["absent", 'Needed for Python notebooks: "pip install nbconvert ipykernel"'];
+}
+
+/** sbatch is not run, because even "--version" goes looking for a cluster. */
+function checkSlurm(): StateAndDetail {
+  const sbatch = Bun.which("sbatch");
+  return sbatch ? ["ok", sbatch] : ["absent", 'Needed for "edata build --slurm"'];
 }
 
 async function checkProgram(command: string[]): Promise<StateAndDetail> {

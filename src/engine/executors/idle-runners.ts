@@ -10,12 +10,20 @@ export class IdleRunners {
     this.#project = project;
   }
 
-  /** One that waits, or else a new one. */
-  take(): Runner {
+  /**
+   * One that waits, or else a new one. It has to have been started with the step's variables, because native code and
+   * `Bun.spawn` do not see later changes to `process.env`.
+   */
+  take(env: Record<string, string> = {}): Runner {
     for (const runner of this.#idle) if (!runner.reusable) runner.close();
     this.#idle = this.#idle.filter(({ reusable }) => reusable);
+    const index = this.#idle.findLastIndex((runner) => Bun.deepEquals(runner.env, env));
+    const [fitting] = index < 0 ? [] : this.#idle.splice(index, 1);
+    if (fitting) return fitting;
+    // The new one takes the place of another, so that there are never more than have run at once.
+    this.#idle.shift()?.close();
     const { root, paths } = this.#project;
-    return this.#idle.pop() ?? new Runner(root, paths.scratch);
+    return new Runner(root, paths.scratch, env);
   }
 
   giveBack(runner: Runner): void {

@@ -34,6 +34,10 @@ export class Output {
     discard(path);
   }
 
+  get bytesRead(): number {
+    return this.#position;
+  }
+
   /** Without `all`, it reads a bounded amount, so that a step that never stops printing cannot block a timeout. */
   drain(listener: Listener, { all = false } = {}): void {
     for (let reads = 0; all || reads < MOST_READS_PER_POLL; reads++) {

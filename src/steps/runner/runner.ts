@@ -8,6 +8,8 @@ import { PeakMemory } from "./peak-memory.ts";
 const OUTPUT_POLL_MS = 40;
 /** How long a step has to heed `context.signal` before it is killed. */
 const GRACE_MS = 250;
+/** What a runner has printed stays on the disk for as long as it lives, which on a worker may be weeks. */
+const MOST_KEPT_OUTPUT_BYTES = 16 * 2 ** 20;
 /** `setTimeout` fires at once for a longer delay than this. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -20,16 +22,19 @@ export interface StepTask {
 export class Runner {
   /** False once the process has ended, or has run a step that may have left a trace. */
   reusable = true;
+  /** The variables that it was started with, on top of this process's. */
+  readonly env: Record<string, string>;
   readonly #child: Subprocess;
   readonly #output: Output;
   #listener: ((message: FromRunner) => void) | undefined;
   #onExit: (() => void) | undefined;
 
-  constructor(root: string, scratchFolder: string) {
+  constructor(root: string, scratchFolder: string, env: Record<string, string> = {}) {
+    this.env = env;
     this.#output = new Output(scratchFolder);
     this.#child = Bun.spawn([...ownCommand(), RUNNER_ARGUMENT], {
       cwd: root,
-      env: { ...ownEnvironment(), PWD: root, TZ: "UTC", LC_ALL: "C.UTF-8", BUN_FEATURE_FLAG_NO_ORPHANS: "1" },
+      env: { ...ownEnvironment(), ...env, PWD: root, TZ: "UTC", LC_ALL: "C.UTF-8", BUN_FEATURE_FLAG_NO_ORPHANS: "1" },
       stdio: ["ignore", this.#output.fd, this.#output.fd],
       // In a process group of its own, it does not get Ctrl-C, and one signal from us stops all that the step started.
       detached: process.platform !== "win32",
@@ -59,7 +64,7 @@ export class Runner {
       if (message.type === "signal") return task.emit(message.signal);
       if (stopped) return reject(stopped);
       if (message.type === "failed") return reject(errorFromJson(message.error));
-      this.reusable = message.reusable;
+      this.reusable = message.reusable && this.#output.bytesRead < MOST_KEPT_OUTPUT_BYTES;
       resolve({ ...message.result, durationMs: performance.now() - startedAt, peakBytes: memory.finish() });
     };
     this.#onExit = () => reject(stopped ?? this.#died(job));

@@ -81,7 +81,9 @@ export class FollowedJob {
 
   async #resultOf(job: JobState): Promise<JobResult> {
     const folder = this.#folder;
-    const slurmsAccount = endedBySlurm(this.#step, { id: this.#id, state: job.state });
+    // Slurm keeps no record of a task of an array that is cancelled while it is pending.
+    const state = job.state === FORGOTTEN && !folder.hasStarted ? "CANCELLED" : job.state;
+    const slurmsAccount = endedBySlurm(this.#step, { id: this.#id, state });
     const hasLastWords = (): boolean => job.state !== "COMPLETED" && folder.readSlurmOutput() !== "";
     if (!slurmsAccount) await waitUntil(() => folder.readAnswer() !== undefined || hasLastWords(), this.#execution);
     const answer = folder.readAnswer();

@@ -80,7 +80,7 @@ export class JobFolder {
 
   /** A job makes its file of signals as it starts, so this is known before squeue says so. */
   get hasStarted(): boolean {
-    return statIfExists(this.#signalsFile) !== undefined;
+    return hasAppeared(this.#signalsFile);
   }
 
   readRequest(): SlurmRequest | undefined {

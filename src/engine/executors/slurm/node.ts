@@ -35,11 +35,14 @@ export async function runSlurmJob(project: Project, folderName: string, signal: 
     if (pending.length > 0) folder.appendSignals(pending.splice(0));
   };
   const timer = setInterval(relay, RELAY_EVERY_MS);
-  const task: StepTask = { signal, emit: (said) => pending.push(said) };
+  const emit = (said: StepSignal): void => {
+    if (said.type === "status" && pending.at(-1)?.type === "status") pending.pop();
+    pending.push(said);
+  };
   const node = process.env.SLURMD_NODENAME ?? hostname();
   let answer: SlurmAnswer;
   try {
-    answer = { node, result: await runRequest(project, request, task) };
+    answer = { node, result: await runRequest(project, request, { emit, signal }) };
   } catch (thrown) {
     // Slurm is ending the job, and squeue will say why.
     throwIfInterrupted(signal);
@@ -67,7 +70,6 @@ async function runRequest(project: Project, request: SlurmRequest, task: StepTas
   using cleanUp = new DisposableStack();
   cleanUp.defer(takeLease(project.paths.locks));
   const runners = cleanUp.adopt(new RunnerPool(workspace), (pool) => pool.close());
-  runners.warmUp();
 
   for (const [, path] of inputPaths) if (!(await waitUntil(() => hasAppeared(path), task))) throw notShared(path);
   const { watched } = await requireSameHost(workspace, request);
