@@ -2,10 +2,17 @@ import { portablePath, readIfExists } from "../../../../base/disk/files.ts";
 import { failure, type Location } from "../../../../base/errors.ts";
 import { type Hash, hashOnce } from "../../../../base/hash.ts";
 import type { InspectContext } from "../../../kind.ts";
-import { findModule, type ModulePlace, type Root } from "./roots.ts";
+import { Effects } from "./reach/effects.ts";
+import { hashReachedCode } from "./reach/hashes.ts";
+import { Lookup } from "./reach/lookup.ts";
+import { type Module, Modules, moduleNamesIn } from "./reach/modules.ts";
+import { Reach } from "./reach/reach.ts";
+import { STANDARD_LIBRARY } from "./reach/standard-library.ts";
+import { takeUnnamedFiles } from "./reach/unnamed-files.ts";
+import type { Root } from "./roots.ts";
 import { sourceText } from "./source-text.ts";
-import { STANDARD_LIBRARY } from "./standard-library.ts";
-import { Summaries, type SummarizedFile } from "./summaries.ts";
+import { Summaries } from "./summaries.ts";
+import { prefixesOf } from "./words.ts";
 
 export interface FunctionRequest {
   /** Such as "churn.fit". */
@@ -46,57 +53,90 @@ export interface FunctionFingerprint {
 
 export type FunctionFinding =
   | FunctionFingerprint
-  /** `missing` is the first part of the name that was not found, and `existing` the modules that are beside it. */
+  /** `missing` is the first part of the name that was not found, and `existing` the full names of the modules beside it. */
   | { kind: "missing-module"; missing: string; existing: string[] }
   /** `existing` are the functions that the module has. */
   | { kind: "missing-function"; file: string; existing: string[] };
 
-/** Finds the code that a Python function can reach. It starts no Python. */
-export async function fingerprintFunction(context: InspectContext, request: FunctionRequest): Promise<FunctionFinding> {
-  const { root } = context.project;
-  const places = new Map<string, ModulePlace | undefined>();
-  const files: (SummarizedFile & { module: string; file: string })[] = [];
-  const packages = new Set<string>();
+/** Code that does these can make a function that no statement names. */
+const UNSEEN_BINDERS = ["own-module", "loaded-modules", "any-module"] as const;
 
-  async function load(module: string): Promise<ModulePlace | undefined> {
-    const parentName = module.slice(0, Math.max(0, module.lastIndexOf(".")));
-    const parent = parentName ? await load(parentName) : undefined;
-    if (parentName && !parent) return undefined;
-    if (places.has(module)) return places.get(module);
-    const place = findModule(request.roots, module, parent);
-    places.set(module, place);
-    if (!place && !parent && !STANDARD_LIBRARY.has(module)) packages.add(module);
-    const found = place?.file && (await context.cache(Summaries).of(place.file));
-    if (!place?.file || !found) return place;
-    files.push({ ...found, module, file: place.file });
-    const own = module.split(".").slice(0, place.folders.length > 0 ? undefined : -1);
-    for (const { level, module: name, member } of found.summary.imports) {
-      const base = level > 0 ? own.slice(0, own.length - level + 1) : [];
-      const whole = [...base, name, member === "*" ? "" : member].filter(Boolean).join(".");
-      if (whole) await load(whole);
-    }
-    return place;
+/** What the steps of one command share, for each list of roots. */
+class Analyses {
+  readonly #byRoots = new Map<string, { modules: Modules; effects: Effects }>();
+
+  of(roots: readonly Root[], summaries: Summaries): { modules: Modules; effects: Effects } {
+    const key = JSON.stringify(roots);
+    const known = this.#byRoots.get(key);
+    if (known) return known;
+    const modules = new Modules(roots, summaries);
+    const analysis = { modules, effects: new Effects(modules) };
+    this.#byRoots.set(key, analysis);
+    return analysis;
   }
 
-  const file = (await load(request.module))?.file;
-  if (!file) return { kind: "missing-module", missing: request.module, existing: [] };
-  files.sort((a, b) => (a.file < b.file ? -1 : 1));
+  save(): void {
+    // All of it follows quickly from the summaries, which are saved.
+  }
+}
+
+/** Finds the code that a Python function can reach. It starts no Python. */
+export async function fingerprintFunction(context: InspectContext, request: FunctionRequest): Promise<FunctionFinding> {
+  const { root, algorithm } = context.project;
+  const { modules, effects } = context.cache(Analyses).of(request.roots, context.cache(Summaries));
+  const module = await modules.get(request.module);
+  if (!module?.file) return missingModule(modules, request.module);
+
+  const lookup = new Lookup(modules);
+  const isBound = await lookup.attributes(module, request.name.split("."));
+  const reach = new Reach(modules, effects);
+  reach.take(lookup);
+  await reach.settle();
+  const mayBeBoundUnseen = UNSEEN_BINDERS.some((reflection) => reach.reflection.has(reflection));
+  if (!isBound && !mayBeBoundUnseen)
+    return { kind: "missing-function", file: module.file, existing: functionsOf(module) };
+
+  const unnamed = await takeUnnamedFiles(context, modules, reach);
+  const hashes = hashReachedCode(reach, algorithm);
+  const code = [...new Map([...hashes, ...unnamed])].map(([file, hash]) => [portablePath(root, file), hash] as const);
+  const loaded = [...reach.loaded.keys()].sort((a, b) => (a.name < b.name ? -1 : 1));
   return {
     kind: "found",
-    file,
-    code: Object.fromEntries(files.map(({ file, summary }) => [portablePath(root, file), summary.whole])),
-    packages: [...packages].sort(),
-    syntaxErrors: files.flatMap(({ file, summary }) => (summary.unparsedAt ? [{ file, ...summary.unparsedAt }] : [])),
-    async sources() {
-      return files.flatMap(({ module, file, content }) => {
-        const bytes = readIfExists(file);
-        if (!bytes || hashOnce("sha256", bytes) !== content) {
-          const details = { location: { file }, hint: "Run the command again." };
-          throw failure("INPUT_CHANGED", "The code changed while the build was running", details);
-        }
-        const text = sourceText(bytes);
-        return text === undefined ? [] : [{ module, path: portablePath(root, file), text }];
-      });
-    },
+    file: module.file,
+    code: Object.fromEntries(code.sort(([a], [b]) => (a < b ? -1 : 1))),
+    packages: [...reach.foreign].filter((name) => !STANDARD_LIBRARY.has(name)).sort(),
+    syntaxErrors: loaded.flatMap(({ file, summary }) =>
+      file && summary?.unparsedAt ? [{ file, ...summary.unparsedAt }] : [],
+    ),
+    sources: async () => loaded.flatMap((each) => sourceOf(root, each) ?? []),
   };
+}
+
+async function missingModule(modules: Modules, name: string): Promise<FunctionFinding> {
+  let folders = modules.roots.filter((root) => typeof root === "string");
+  for (const prefix of prefixesOf(name)) {
+    const module = await modules.get(prefix);
+    if (!module) {
+      const parent = prefix.slice(0, prefix.lastIndexOf(".") + 1);
+      return { kind: "missing-module", missing: prefix, existing: moduleNamesIn(folders).map((each) => parent + each) };
+    }
+    folders = module.folders;
+  }
+  // The name is that of a folder without an __init__.py.
+  return { kind: "missing-module", missing: name, existing: moduleNamesIn(folders).map((each) => `${name}.${each}`) };
+}
+
+function functionsOf({ statements }: Module): string[] {
+  return [...new Set(statements.filter(({ kind }) => kind === "function").flatMap(({ binds }) => binds))];
+}
+
+function sourceOf(root: string, { name, file, content }: Module): ModuleSource | undefined {
+  if (!file) return undefined;
+  const bytes = readIfExists(file);
+  if (!bytes || hashOnce("sha256", bytes) !== content) {
+    const details = { location: { file }, hint: "Run the command again." };
+    throw failure("INPUT_CHANGED", "The code changed while the build was running", details);
+  }
+  const text = sourceText(bytes);
+  return text === undefined ? undefined : { module: name, path: portablePath(root, file), text };
 }

@@ -52,11 +52,13 @@ export class Summaries {
   }
 
   async #read(key: string, path: string): Promise<SummarizedFile | undefined> {
-    const { summarize } = await import("./syntax/summarize.ts");
+    const { summarize, summarizeBytes } = await import("./syntax/summarize.ts");
     const bytes = readIfExists(path);
     if (!bytes) return undefined;
     const content = hashOnce("sha256", bytes);
-    const summary = summarize(sourceText(bytes) ?? bytes.toString("latin1"), this.#project.algorithm);
+    const { algorithm } = this.#project;
+    const text = sourceText(bytes);
+    const summary = text === undefined ? summarizeBytes(bytes, algorithm) : summarize(text, algorithm);
     this.#index.set(key, this.#signature(content), JSON.stringify(summary));
     return { summary, content };
   }

@@ -1,10 +1,9 @@
+import { words } from "../words.ts";
 import { isStringLiteral, kindOfString, partsOfString } from "./strings.ts";
 import { childOfType, type Node, statementsOf, withoutParentheses } from "./tree.ts";
 
 // The canonical text is made of tokens, and not of the tree's shape, because the parser does not give every operator the
 // precedence that Python gives it. Parentheses are dropped only where they can make no difference.
-
-const words = (text: string): Set<string> => new Set(text.trim().split(/\s+/));
 
 /** Expressions that bind tighter than any operator. */
 const ATOMS = words(`
@@ -17,7 +16,8 @@ const DELIMITING = words(`
   AssignStatement UpdateStatement ExpressionStatement ReturnStatement DeleteStatement RaiseStatement AssertStatement
   IfStatement WhileStatement ForStatement WithStatement TryStatement MatchStatement YieldStatement TypeDefinition Guard
   ArgList ParamList TypeDef Subscript Slice TupleExpression ArrayExpression DictionaryExpression SetExpression
-  ComprehensionExpression ArrayComprehensionExpression DictionaryComprehensionExpression SetComprehensionExpression`);
+  ComprehensionExpression ArrayComprehensionExpression DictionaryComprehensionExpression SetComprehensionExpression
+  NamedExpression LambdaExpression`);
 
 /** Lists in which a comma at the end means nothing. */
 const LISTS = words(`
@@ -60,7 +60,7 @@ export function canonical(root: Node): { code: string; docstrings: string } {
     tokens.push("<block>");
     for (const statement of statementsOf(block)) {
       if (isDocstring(statement)) {
-        docstrings.push(`${tokens.length} ${statement.text}`);
+        docstrings.push(`${tokens.length} ${canonical(statement).code}`);
       } else if (statement.type !== "PassStatement") {
         write(statement, block.type);
         tokens.push("<end>");
@@ -75,7 +75,11 @@ export function canonical(root: Node): { code: string; docstrings: string } {
       for (const child of node.children) write(child, node.type);
       return;
     }
-    const isRedundant = ATOMS.has(inner.type) || (DELIMITING.has(parent) && inner.type !== "YieldExpression");
+    const isYield = inner.type === "YieldExpression" || inner.text === "yield";
+    // Formatters write `-x ** 2` as `-(x**2)`.
+    const isSignedPower =
+      parent === "UnaryExpression" && inner.type === "BinaryExpression" && inner.children[1]?.text === "**";
+    const isRedundant = !isYield && (ATOMS.has(inner.type) || DELIMITING.has(parent) || isSignedPower);
     if (!isRedundant) tokens.push("(");
     write(inner, parent);
     if (!isRedundant) tokens.push(")");
@@ -84,15 +88,15 @@ export function canonical(root: Node): { code: string; docstrings: string } {
   function writeString(node: Node): void {
     tokens.push(`<string${kindOfString(node)}>`);
     for (const part of partsOfString(node)) {
-      if ("field" in part) writeField(part.field);
+      if ("field" in part) writeField(part.field, kindOfString(node) === "t");
       else tokens.push(JSON.stringify(part));
     }
     tokens.push("</string>");
   }
 
   /** `{x = }` and templates show how the expression was written, and in a format every character counts. */
-  function writeField(field: Node): void {
-    if (childOfType(field, "FormatSelfDoc")) tokens.push(JSON.stringify(field.text));
+  function writeField(field: Node, isTemplate: boolean): void {
+    if (isTemplate || childOfType(field, "FormatSelfDoc")) tokens.push(JSON.stringify(field.text));
     for (const child of field.children) {
       if (child.type === "FormatSpec") tokens.push(JSON.stringify(child.text));
       else write(child, field.type);
@@ -105,12 +109,20 @@ export function canonical(root: Node): { code: string; docstrings: string } {
 
 function childrenThatCount({ type, children }: Node): Node[] {
   if (LISTS.has(type)) return withoutLastComma(children, -2);
+  if (type === "MatchClause") return children.map(withoutPatternGroup);
   if (TUPLES.has(type)) return children.filter(isComma).length > 1 ? withoutLastComma(children, -2) : children;
   if (WITH_BARE_TUPLES.has(type)) return withTuplesEnclosed(children);
   if (type === "ClassDefinition") return children.filter((child) => child.type !== "ArgList" || child.children[2]);
   if (type !== "ImportStatement" && type !== "WithStatement") return children;
   const bare = children.filter((child) => child.type !== "(" && child.type !== ")");
   return withoutLastComma(bare, type === "WithStatement" ? -2 : -1);
+}
+
+/** The parser takes the parentheses around one pattern for a sequence. */
+function withoutPatternGroup(node: Node): Node {
+  const [open, only] = node.children;
+  const isGroup = node.type === "SequencePattern" && open?.type === "(" && node.children.length === 3;
+  return isGroup && only ? only : node;
 }
 
 function withoutLastComma(nodes: Node[], place: number): Node[] {

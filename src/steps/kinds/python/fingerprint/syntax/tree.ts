@@ -1,4 +1,4 @@
-import { parser } from "@lezer/python";
+import { parseWithStandIns } from "./grammar-gaps.ts";
 
 /** A node of the syntax tree. A token has no children. Comments are left out. */
 export interface Node {
@@ -10,33 +10,20 @@ export interface Node {
 
 export type Parsed = { tree: Node } | { failedAt: number };
 
-/**
- * Valid Python that the grammar lacks or misreads, and a stand-in of the same length and shape. Only the parser sees the
- * stand-in: nodes keep the real text. So a match inside a string or a comment does no harm.
- */
-const STAND_INS: [pattern: RegExp, standIn: string][] = [
-  // A `yield` with no value.
-  [/\byield(?=[ \t]*(?:[\n)#;]|$))/g, "Yield"],
-  // A number that ends in its point, such as `1.` or `1.e5`.
-  [/(?<![\w.])(\d[\d_]*)\.(?!\d)/g, "$10"],
-  // In an f-string, a backslash does not escape a brace.
-  [/\\(?=\{)/g, "_"],
-  // A template string has the syntax of an f-string.
-  [/\b([rR]?)[tT](?=[rR]?["'])/g, "$1f"],
-  // The grammar knows the `print` statement of Python 2.
-  [/\bprint\b/g, "Print"],
-];
-
 /** Parses source text whose lines end in "\n". The parser refuses some valid Python, so a failure proves nothing. */
 export function parse(source: string): Parsed {
-  const readable = STAND_INS.reduce((text, [pattern, standIn]) => text.replace(pattern, standIn), source);
-  const cursor = parser.parse(`${readable}\n`).cursor();
+  const parsed = parseWithStandIns(source);
+  if (!parsed) return { failedAt: 0 };
+  const { text: readable } = parsed;
+  const cursor = parsed.tree.cursor();
   let failedAt: number | undefined;
 
   function convert(): Node {
     const { name, from, to } = cursor;
     if (cursor.type.isError) failedAt ??= from;
     const node: Node = { type: name, from, text: source.slice(from, to), children: [] };
+    // The parser lets a string end with its line.
+    if (isString(node) && !/^\w*(["'])[\s\S]*\1$/.test(node.text)) failedAt ??= from;
     if (!cursor.firstChild()) return node;
     let end = from;
     do {
@@ -52,7 +39,7 @@ export function parse(source: string): Parsed {
   /** The parser's tree leaves out a few tokens, such as `->` and `/`. */
   function addUnnamedToken(parent: Node, from: number, to: number): void {
     if (to <= from || isString(parent) || parent.type === "FormatSpec") return;
-    const text = source.slice(from, to).replace(/[\s\\]/g, "");
+    const text = readable.slice(from, to).replace(/[\s\\]/g, "");
     if (text) parent.children.push({ type: text, from, text, children: [] });
   }
 
@@ -60,12 +47,38 @@ export function parse(source: string): Parsed {
   return failedAt === undefined ? { tree } : { failedAt };
 }
 
-export function isString({ type }: Node): boolean {
+function isString({ type }: Node): boolean {
   return type === "String" || type === "FormatString";
 }
 
 export function childOfType(node: Node, type: string): Node | undefined {
   return node.children.find((child) => child.type === type);
+}
+
+/** Python takes two spellings of a name for the same if they have one normal form. */
+export function nameOf({ text }: Node): string {
+  return text.normalize("NFKC");
+}
+
+/** "a.b.c" for a name with attributes, and `undefined` for any other expression. */
+export function dottedName(expression: Node): string | undefined {
+  const node = withoutParentheses(expression);
+  if (node.type === "VariableName") return nameOf(node);
+  const [owner, , attribute] = node.children;
+  if (node.type !== "MemberExpression" || !owner || attribute?.type !== "PropertyName") return undefined;
+  const ownerName = dottedName(owner);
+  return ownerName && `${ownerName}.${nameOf(attribute)}`;
+}
+
+/** The name that a decorator or a pattern is written with. */
+export function spelledName({ children }: Node): string {
+  const parts = children.filter(({ type }) => type === "VariableName" || type === "PropertyName");
+  return parts.map(nameOf).join(".");
+}
+
+/** The function or class below any decorators. Any other statement is given back as it is. */
+export function undecorated(statement: Node): Node {
+  return statement.type === "DecoratedStatement" ? (statement.children.at(-1) ?? statement) : statement;
 }
 
 /** Splits nodes into the runs between separators. */

@@ -1,4 +1,7 @@
-const NAMES = `
+import { words } from "../words.ts";
+
+/** The top-level modules of the standard library, in any version of Python from 3.9 to 3.14. */
+export const STANDARD_LIBRARY = words(`
   __future__ __main__ _thread abc aifc annotationlib antigravity argparse array ast asynchat asyncio asyncore atexit
   audioop base64 bdb binascii binhex bisect builtins bz2 cProfile calendar cgi cgitb chunk cmath cmd code codecs
   codeop collections colorsys compileall compression concurrent configparser contextlib contextvars copy copyreg
@@ -14,7 +17,4 @@ const NAMES = `
   struct subprocess sunau symbol symtable sys sysconfig syslog tabnanny tarfile telnetlib tempfile termios textwrap
   this threading time timeit tkinter token tokenize tomllib trace traceback tracemalloc tty turtle turtledemo types
   typing unicodedata unittest urllib uu uuid venv warnings wave weakref webbrowser winreg winsound wsgiref xdrlib
-  xml xmlrpc zipapp zipfile zipimport zlib zoneinfo`;
-
-/** The top-level modules of the standard library, in any version of Python from 3.9 to 3.14. */
-export const STANDARD_LIBRARY: ReadonlySet<string> = new Set(NAMES.trim().split(/\s+/));
+  xml xmlrpc zipapp zipfile zipimport zlib zoneinfo`);

@@ -1,0 +1,176 @@
+import { QUIET_PACKAGES } from "../harmless.ts";
+import { reflectionOfName } from "../reflection.ts";
+import { type Import, nameBoundBy, ONLY_IMPORTED, type Reflection, type Statement } from "../summary.ts";
+import { firstPart, prefixesOf } from "../words.ts";
+import type { Effects } from "./effects.ts";
+import { Lookup } from "./lookup.ts";
+import { importedName, type Module, type Modules, moduleNamesIn } from "./modules.ts";
+import { STANDARD_LIBRARY } from "./standard-library.ts";
+
+/**
+ * The code that counts for one function. That is what its name leads to, every statement with an effect in the modules
+ * that get loaded, and what those lead to in turn. Ask for things, and then wait for `settle`.
+ */
+export class Reach {
+  readonly counted = new Set<Statement>();
+  /** The modules that may get loaded, each with the modules that its import statements load. */
+  readonly loaded = new Map<Module, Map<Statement, Module[]>>();
+  /** The modules that a name was looked up in. */
+  readonly visited = new Set<Module>();
+  /** The top-level names of what is imported from outside the project. */
+  readonly foreign = new Set<string>();
+  readonly reflection = new Set<Reflection>();
+  readonly #whole = new Set<Module>();
+  readonly #modules: Modules;
+  readonly #effects: Effects;
+  readonly #tasks: (() => Promise<void>)[] = [];
+  readonly #lookedUp = new Set<string>();
+
+  constructor(modules: Modules, effects: Effects) {
+    this.#modules = modules;
+    this.#effects = effects;
+  }
+
+  async settle(): Promise<void> {
+    do {
+      for (let task = this.#tasks.pop(); task; task = this.#tasks.pop()) await task();
+      for (const module of this.loaded.keys()) if (this.#isExposed(module)) this.takeWhole(module);
+    } while (this.#tasks.length > 0);
+  }
+
+  take(lookup: Lookup): void {
+    for (const module of lookup.visited) this.#visit(module);
+    for (const { module, statement } of [...lookup.route, ...lookup.definitions]) this.#count(module, statement);
+    for (const module of lookup.wholeModules) this.takeWhole(module);
+  }
+
+  takeWhole(module: Module): void {
+    if (this.#whole.has(module)) return;
+    this.#whole.add(module);
+    this.#visit(module);
+    for (const statement of module.statements) {
+      this.#count(module, statement);
+      const imports = [...statement.imports, ...statement.innerImports.map(({ from }) => from)];
+      for (const from of imports) this.#tasks.push(() => this.#expose(module, from));
+    }
+  }
+
+  /** A package has its loaded submodules as attributes. */
+  #isExposed({ name }: Module): boolean {
+    if (this.reflection.has("loaded-modules")) return true;
+    return [...this.#whole].some((whole) => name.startsWith(`${whole.name}.`));
+  }
+
+  /** Whoever has a whole module has the project's modules that it imports, too. */
+  async #expose(module: Module, from: Import): Promise<void> {
+    const lookup = await new Lookup(this.#modules).imported(module, from, []);
+    this.take(lookup);
+    const isFunction = from.member !== undefined && from.member !== "*";
+    if (isFunction) this.#noteOutside(module, lookup);
+  }
+
+  #visit(module: Module): void {
+    this.visited.add(module);
+    this.#load(module);
+  }
+
+  #load(module: Module): void {
+    if (this.loaded.has(module)) return;
+    const loads = new Map<Statement, Module[]>();
+    this.loaded.set(module, loads);
+    this.#tasks.push(async () => {
+      await this.#loadPath(module.name);
+      for (const statement of await this.#effects.of(module)) this.#count(module, statement);
+      for (const statement of module.statements) {
+        for (const from of statement.imports) {
+          const imported = await this.#loadImport(module, from);
+          loads.set(statement, [...(loads.get(statement) ?? []), ...imported]);
+          if (mayChangeOthers(importedName(module, from), from, imported)) this.#count(module, statement);
+        }
+      }
+    });
+  }
+
+  /** Loads a module and the packages that it is in, as far as they are the project's. */
+  async #loadPath(name: string): Promise<Module[]> {
+    const found = await Promise.all(prefixesOf(name).map((prefix) => this.#modules.get(prefix)));
+    const modules = found.filter((module) => module !== undefined);
+    for (const module of modules) this.#load(module);
+    return modules;
+  }
+
+  async #loadImport(importer: Module, from: Import): Promise<Module[]> {
+    const name = importedName(importer, from);
+    const modules = name ? await this.#loadPath(name) : [];
+    const source = modules.at(-1);
+    if (source?.name !== name || from.member === undefined) return modules;
+    const members = from.member === "*" ? (source.summary?.exported ?? moduleNamesIn(source.folders)) : [from.member];
+    for (const member of members) {
+      const submodule = await this.#modules.submodule(source, member);
+      if (!submodule) continue;
+      this.#load(submodule);
+      modules.push(submodule);
+      // Which submodules `import *` loads is up to `__all__`.
+      if (from.member === "*") this.#use(source, "__all__");
+    }
+    return modules;
+  }
+
+  #count(module: Module, statement: Statement): void {
+    this.#visit(module);
+    if (this.counted.has(statement) && this.#lookedUp.has(`${module.name} ${statement.hash}`)) return;
+    // One file may be imported under two names, from which its relative imports lead to different modules.
+    this.#lookedUp.add(`${module.name} ${statement.hash}`);
+    this.counted.add(statement);
+    this.#reflect(module, statement.reflection);
+    for (const name of statement.uses) this.#use(module, name);
+    const imports = [
+      ...statement.imports.map((from) => ({ from, attributes: ONLY_IMPORTED })),
+      ...statement.innerImports,
+    ];
+    for (const { from, attributes } of imports) this.#tasks.push(() => this.#useImport(module, from, attributes));
+  }
+
+  #use(module: Module, name: string): void {
+    const key = `${module.name} ${name}`;
+    if (this.#lookedUp.has(key)) return;
+    this.#lookedUp.add(key);
+    this.#tasks.push(async () => {
+      const lookup = await new Lookup(this.#modules).global(module, name);
+      this.take(lookup);
+      this.#noteOutside(module, lookup);
+    });
+  }
+
+  async #useImport(module: Module, from: Import, attributes: string[]): Promise<void> {
+    // Code can tell whether an import succeeds, so it matters that the module is there.
+    const last = (await this.#loadImport(module, from)).at(-1);
+    if (last) this.#visit(last);
+    const lookup = await new Lookup(this.#modules).imported(module, from, attributes);
+    this.take(lookup);
+    if (attributes[0] === ONLY_IMPORTED[0]) for (const name of lookup.outside) this.foreign.add(firstPart(name));
+    else this.#noteOutside(module, lookup);
+    if (!last?.file && last?.name !== importedName(module, from) && from.level === 0)
+      this.foreign.add(firstPart(from.module));
+    if (nameBoundBy(from) === "*" && last?.file) this.#use(last, "__all__");
+  }
+
+  #noteOutside(module: Module, { outside, builtIn }: Lookup): void {
+    for (const name of outside) this.foreign.add(firstPart(name));
+    this.#reflect(module, [...outside, ...(builtIn ? [builtIn] : [])].flatMap(reflectionOfName));
+  }
+
+  #reflect(module: Module, reflections: Reflection[]): void {
+    for (const reflection of reflections) this.reflection.add(reflection);
+    if (reflections.includes("own-module")) this.takeWhole(module);
+  }
+}
+
+/** Importing a package may change other code, as one does that adds a method to pandas' frames. */
+function mayChangeOthers(name: string, { level, member }: Import, loaded: Module[]): boolean {
+  if (level > 0 || loaded.some(({ file }) => file)) return false;
+  const top = firstPart(name);
+  if (top === "__future__" || /\bexperimental\b/.test(`${name}.${member}`)) return true;
+  const isNamespace = loaded.at(-1)?.name === name && member === undefined;
+  return !isNamespace && !STANDARD_LIBRARY.has(top) && !QUIET_PACKAGES.has(top);
+}

@@ -1,0 +1,30 @@
+import { join } from "node:path";
+import { projectAt } from "../../../src/catalog/project.ts";
+import { Workspace } from "../../../src/engine/workspace.ts";
+import { fingerprintFunction } from "../../../src/steps/kinds/python/fingerprint/fingerprint.ts";
+
+/** `index` is a project whose local index this one uses, as it would if it were a later state of that project. */
+export function open(root, index = root) {
+  const project = projectAt(root, {});
+  const paths = { ...project.paths, index: project.paths.index.replace(root, index) };
+  return new Workspace({ ...project, paths }, { signal: new AbortController().signal, emit() {} });
+}
+
+export function fingerprintIn(workspace, reference = "main:step", moreRoots = []) {
+  const [module, name] = reference.split(":");
+  const { root } = workspace.project;
+  return fingerprintFunction(workspace, { module, name, roots: [root, join(root, "src"), ...moreRoots] });
+}
+
+/** What a recipe would hold. */
+export async function identityIn(workspace, reference = "main:step") {
+  const { kind, code, packages } = await fingerprintIn(workspace, reference);
+  return JSON.stringify([kind, code, packages]);
+}
+
+/** Calls `main.step()` in each folder, all in one Python process. It gives `null` for one that raises. */
+export async function resultsIn(python, folders) {
+  const script = join(import.meta.dir, "run_programs.py");
+  const child = Bun.spawn([python, "-B", script], { stdin: Buffer.from(JSON.stringify(folders)), stderr: "inherit" });
+  return JSON.parse(await child.stdout.text());
+}

@@ -1,0 +1,348 @@
+import { describe, expect, test } from "bun:test";
+import { join } from "node:path";
+import { editableInstalls } from "../../src/steps/kinds/python/fingerprint/editable-installs.ts";
+import { hashPythonModule } from "../../src/steps/kinds/python/fingerprint/module-hash.ts";
+import { scratchFolder, writeFiles } from "../support/folders.ts";
+import { fingerprintIn, identityIn, open } from "./fingerprint-support/inspect.ts";
+
+const hashOf = (text) => hashPythonModule(open(scratchFolder({ "m.py": text })), "m.py");
+
+describe("a whole module", () => {
+  test.each([
+    ["x = 'a'  # note\r\n", 'x = "a"\n'],
+    ['"""Doc."""\ndef f():\n  "Doc."\n', "def f():\n    pass"],
+    ["x = 'it\\'s' 'so'", 'x = "it\'sso"'],
+    ["x = 1., .5, 0XFF, 1E+5", "x = (1.0, 0.5, 0xff, 1e5,)"],
+    ["x = -a ** 2", "x = -(a**2)"],
+    ["a = 1; b = 2", "a = 1\nb = (\n  2\n)"],
+    ["from a import b, c", "from a import (\n  b,\n  c,\n)"],
+    ["class A(): x = f(a, b)", "class A:\n  x = f(\n    a,\n    b,\n  )"],
+    ["with a as b, c as (d, e):\n  x\n  y", "with (\n  a as b,  # one\n  c as (d, e),\n):\n  x\n  y"],
+    ["def f():\n  yield  # bare", "def f():\n  yield"],
+    ["match x:\n  case int(): y  # note", "match x:\n  case (int()):\n    y"],
+    ["x = t'{a}'  # note", 'x = t"{a}"'],
+    ["type A[T] = list[T]  # note", "type A[T] = list[T]"],
+  ])("%j is the same as %j", async (one, other) => {
+    expect(await hashOf(one)).toBe(await hashOf(other));
+  });
+
+  test.each([
+    ["x = (1,)", "x = (1)"],
+    ["x[1,]", "x[1]"],
+    ["x = (a + b) * c", "x = a + b * c"],
+    ["x = not (a and b)", "x = not a and b"],
+    ["x = (-1) ** 2", "x = -1 ** 2"],
+    ["x = 1", "x = 1.0"],
+    ["x = 'a'", "x = b'a'"],
+    ["x = '\\n'", "x = r'\\n'"],
+    ["x = '\\1' '2'", "x = '\\12'"],
+    ["x = '# a'", "x = '# b'"],
+    ["x = f'{a}'", "x = '{a}'"],
+    ["x = f'{a=}'", "x = f'{a = }'"],
+    ["x = f'{a: >3}'", "x = f'{a:>3}'"],
+    ["if a:\n  b\n  c", "if a:\n  b\nc"],
+    ["with (a as b):\n  f\n  (c)", "with (a as b):\n  f(c)"],
+    ["def f(a, /, b): pass", "def f(a, b, /): pass"],
+    ["def f():\n  x = (yield) + 1", "def f():\n  x = yield + 1"],
+    ['"""One."""\nprint(__doc__)', '"""Two."""\nprint(__doc__)'],
+    ["if __name__ == '__main__': a()", "if __name__ == '__main__': b()"],
+    [Buffer.from("# coding: cp1252\nx = '\x80'", "latin1"), Buffer.from("# coding: cp1252\nx = '\x82'", "latin1")],
+  ])("%j differs from %j", async (one, other) => {
+    expect(await hashOf(one)).not.toBe(await hashOf(other));
+  });
+
+  test("has no hash if it is absent, and a new one after an edit", async () => {
+    const root = scratchFolder({ "m.py": "x = 1" });
+    const workspace = open(root);
+    expect(await hashPythonModule(workspace, "absent.py")).toBeUndefined();
+    const before = await hashPythonModule(workspace, "m.py");
+    workspace.close();
+    expect(await hashPythonModule(open(root), "m.py")).toBe(before);
+    writeFiles(root, { "m.py": "x = 2" });
+    expect(await hashPythonModule(open(root), "m.py")).not.toBe(before);
+  });
+});
+
+const ORDINARY = `"""Steps."""
+from __future__ import annotations
+
+import logging
+import re
+from dataclasses import dataclass, field
+from enum import Enum
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.ensemble import RandomForestClassifier
+
+from .util import scale, shift, timed
+
+logger = logging.getLogger(__name__)
+ROOT = Path(__file__).resolve().parents[1]
+FIGURES = ROOT / "figures"
+SPACES = re.compile(r"\\s+")
+NUMERIC = ["age", "income"]
+COLUMNS = NUMERIC + [f"lag_{n}" for n in range(3)]
+LIMIT = 90
+
+
+class Kind(Enum):
+    TREE = "tree"
+
+
+@dataclass(frozen=True)
+class Settings:
+    depth: int = 4
+    clean: bool = True
+    kinds: list[Kind] = field(default_factory=list)
+
+
+class Baseline(BaseEstimator):
+    def fit(self, x):
+        return np.mean(x)
+
+
+@timed
+def clean(raw: pd.DataFrame) -> pd.DataFrame:
+    logger.info("cleaning")
+    return raw.rename(columns=lambda name: SPACES.sub("_", name)).query("age < @LIMIT")
+
+
+@timed
+def features(clean: pd.DataFrame) -> pd.DataFrame:
+    return scale(clean[COLUMNS])
+
+
+def train(features, *, kind: Kind = Kind.TREE):
+    return RandomForestClassifier(max_depth=Settings().depth).fit(shift(features)), Baseline()
+
+
+def plot(train):
+    import matplotlib.pyplot as plt
+
+    plt.savefig(FIGURES / "a.png")
+
+
+if __name__ == "__main__":
+    plot(train(features(clean(None))))
+`;
+
+const UTIL = `import functools
+
+def timed(function):
+    @functools.wraps(function)
+    def wrapper(*args):
+        return function(*args)
+    return wrapper
+
+def scale(x):
+    return x * 2
+
+def shift(x):
+    return x + 1
+`;
+
+describe("an ordinary module", () => {
+  const STEPS = ["clean", "features", "train", "plot"];
+  const project = (from = "", to = "") =>
+    scratchFolder({
+      "src/churn/__init__.py": "",
+      "src/churn/steps.py": ORDINARY.replace(from, to),
+      "src/churn/util.py": UTIL.replace(from, to),
+    });
+
+  test.each([
+    ["x * 2", "x * 3", ["features"]],
+    ["x + 1", "x + 2", ["train"]],
+    ["function(*args)", "function(*args[:1])", ["clean", "features"]],
+    ['"cleaning"', '"tidying"', ["clean"]],
+    ["LIMIT = 90", "LIMIT = 80", ["clean"]],
+    ["\\s+", "\\W+", ["clean"]],
+    ['"income"', '"wealth"', ["features"]],
+    ["int = 4", "int = 5", ["train"]],
+    ['"tree"', '"forest"', ["train"]],
+    ["np.mean", "np.median", ["train"]],
+    ["parents[1]", "parents[2]", ["plot"]],
+    ["clean: pd.DataFrame", "clean: np.ndarray", ["features"]],
+    ["import re\n", "import re\nimport os\nfrom scipy import stats\n", []],
+    ["clean(None)", "clean(1)", []],
+    ["import re\n", "import re\nimport janitor\n", STEPS],
+    ["LIMIT = 90", "LIMIT = 90\npd.set_option('mode.copy_on_write', True)", STEPS],
+  ])("changing %j to %j counts for %j", async (from, to, expected) => {
+    const [before, after] = [project(), project(from, to)];
+    const changed = [];
+    for (const step of STEPS) {
+      const reference = `churn.steps:${step}`;
+      if ((await identityIn(open(before), reference)) !== (await identityIn(open(after), reference)))
+        changed.push(step);
+    }
+    expect(changed).toEqual(expected);
+  });
+
+  test("gives its files, its packages and the text that was hashed", async () => {
+    const root = project();
+    const found = await fingerprintIn(open(root), "churn.steps:train");
+    expect(Object.keys(found.code)).toEqual(["src/churn/steps.py", "src/churn/util.py"]);
+    expect(found.packages).toEqual(["numpy", "sklearn"]);
+    expect(await found.sources()).toEqual([
+      { module: "churn", path: "src/churn/__init__.py", text: "" },
+      { module: "churn.steps", path: "src/churn/steps.py", text: ORDINARY },
+      { module: "churn.util", path: "src/churn/util.py", text: UTIL },
+    ]);
+    writeFiles(root, { "src/churn/util.py": "" });
+    await expect(found.sources()).rejects.toMatchObject({ code: "INPUT_CHANGED" });
+  });
+
+  test("says what exists when a module or function does not", async () => {
+    const root = project();
+    expect(await fingerprintIn(open(root), "churn.step:train")).toEqual({
+      kind: "missing-module",
+      missing: "churn.step",
+      existing: ["churn.steps", "churn.util"],
+    });
+    expect(await fingerprintIn(open(root), "churn.steps:trian")).toEqual({
+      kind: "missing-function",
+      file: join(root, "src/churn/steps.py"),
+      existing: STEPS,
+    });
+  });
+});
+
+describe("a change that is easy to miss", () => {
+  const STEP = "\ndef step():\n    return ";
+  const METACLASS = "SEEN = []\nclass M(type):\n    def __init__(cls, *_): SEEN.append(cls.x)\n";
+  const patch = (value) => `import lib\nlib.X = ${value}`;
+
+  test.each([
+    [
+      "the order of imports that patch",
+      {
+        "main.py": `import a, b, lib${STEP}lib.X`,
+        "a.py": patch(1),
+        "b.py": "import c",
+        "c.py": patch(2),
+        "lib.py": "",
+      },
+      { "main.py": `import b, a, lib${STEP}lib.X` },
+    ],
+    [
+      "a name that leaves __all__",
+      { "main.py": `X = 1\nfrom lib import *${STEP}X`, "lib.py": "__all__ = ['X']\nX = 2" },
+      { "lib.py": "__all__ = []\nX = 2" },
+    ],
+    [
+      "a submodule that __all__ loads",
+      {
+        "main.py": `from p import *\nimport lib${STEP}lib.X`,
+        "p/__init__.py": "__all__ = ['a']",
+        "p/a.py": patch(1),
+        "lib.py": "",
+      },
+      { "p/a.py": patch(2) },
+    ],
+    [
+      "a built-in that import * hides",
+      { "main.py": `from lib import *${STEP}len('')`, "lib.py": "" },
+      { "lib.py": "len = str" },
+    ],
+    [
+      "a file that hides the standard library",
+      { "main.py": `import statistics${STEP}statistics.mean` },
+      { "statistics.py": "mean = 1" },
+    ],
+    [
+      "an optional module that appears",
+      { "main.py": `try:\n    import extra\n    X = 1\nexcept ImportError:\n    X = 2${STEP}X` },
+      { "extra.py": "" },
+    ],
+    [
+      "a class that a metaclass keeps",
+      { "main.py": `import lib${STEP}lib.SEEN`, "lib.py": `${METACLASS}class A(metaclass=M): x = 1` },
+      { "lib.py": `${METACLASS}class A(metaclass=M): x = 2` },
+    ],
+    [
+      "a module's __getattr__",
+      { "main.py": `import lib${STEP}lib.X`, "lib.py": "def __getattr__(name): return 1" },
+      { "lib.py": "def __getattr__(name): return 2" },
+    ],
+    [
+      "a module that a passed module imports",
+      { "main.py": `import a${STEP}getattr(a, 'b').X`, "a.py": "import b", "b.py": "X = 1" },
+      { "b.py": "X = 2" },
+    ],
+    [
+      "a module on a changed sys.path",
+      { "main.py": `import sys\nsys.path.append('tools')\nimport lib${STEP}lib.X`, "tools/lib.py": "X = 1" },
+      { "tools/lib.py": "X = 2" },
+    ],
+    [
+      "a class that a pickle names",
+      { "main.py": `import joblib${STEP}joblib.load('m.pkl')`, "model.py": "class M: x = 1" },
+      { "model.py": "class M: x = 2" },
+    ],
+    [
+      "a comment that the code reads",
+      { "main.py": `import inspect${STEP}inspect.getsource(step)  # one` },
+      { "main.py": `import inspect${STEP}inspect.getsource(step)  # two` },
+    ],
+    [
+      "a name in a query that is passed in",
+      { "main.py": "LIMIT = 1\ndef step(frame, where):\n    return frame.query(where)" },
+      { "main.py": "LIMIT = 2\ndef step(frame, where):\n    return frame.query(where)" },
+    ],
+    [
+      "what a file with unknown syntax imports",
+      { "main.py": `from lib import X\n@[id][0]\ndef other(): pass${STEP}X`, "lib.py": "X = 1" },
+      { "lib.py": "X = 2" },
+    ],
+    [
+      "modules that import each other",
+      { "main.py": `from a import *${STEP}X`, "a.py": "from b import *", "b.py": "from a import *\nX = 1" },
+      { "b.py": "from a import *\nX = 2" },
+    ],
+  ])("%s", async (_, files, edit) => {
+    const root = scratchFolder(files);
+    const before = await identityIn(open(root));
+    expect(before).toStartWith('["found"');
+    writeFiles(root, edit);
+    expect(await identityIn(open(root))).not.toBe(before);
+  });
+});
+
+test("a syntax error is placed, and its file counts whole", async () => {
+  const root = scratchFolder({ "main.py": "def step():\n    return 1 +* 2\n" });
+  const { syntaxErrors, code } = await fingerprintIn(open(root));
+  expect(syntaxErrors).toMatchObject([{ file: join(root, "main.py"), line: 2, text: "    return 1 +* 2" }]);
+  expect(Object.keys(code)).toEqual(["main.py"]);
+});
+
+test("a folder with the name of a package does not hide the package", async () => {
+  const root = scratchFolder({ "main.py": "from datasets import load\ndef step(): load()", "datasets/a.csv": "" });
+  expect((await fingerprintIn(open(root))).packages).toEqual(["datasets"]);
+});
+
+test("editable installs are found, and followed", async () => {
+  const top = scratchFolder({
+    "project/main.py": "import one, two, three\ndef step(): return one.X, two.X, three.X",
+    "a/src/one.py": "X = 1",
+    "b/code/__init__.py": "X = 2",
+    "b/single.py": "X = 3",
+  });
+  const mapping = `{'two': '${top}/b/code', 'three': '${top}/b/single'}`;
+  writeFiles(top, {
+    "site/_one.pth": `# a comment\n${top}/a/src\n${top}/gone\n`,
+    "site/__editable__.two-1.pth": "import __editable___two_1_finder; __editable___two_1_finder.install()",
+    "site/__editable___two_1_finder.py": `import sys\nMAPPING: dict[str, str] = ${mapping}\n`,
+  });
+  const roots = editableInstalls(join(top, "site"));
+  expect(roots).toEqual([
+    `${top}/a/src`,
+    { name: "two", path: `${top}/b/code` },
+    { name: "three", path: `${top}/b/single` },
+  ]);
+  const { code, packages } = await fingerprintIn(open(join(top, "project")), "main:step", roots);
+  expect(Object.keys(code)).toEqual(["../a/src/one.py", "../b/code/__init__.py", "../b/single.py", "main.py"]);
+  expect(packages).toEqual([]);
+});
