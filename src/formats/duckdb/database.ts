@@ -26,12 +26,6 @@ export interface DatabaseOptions {
   signal?: AbortSignal | undefined;
 }
 
-export interface RunOptions {
-  params?: JsonObject;
-  /** Sees the `duckdb_statement_type` of each statement before it runs, and may throw. */
-  check?(type: number, isLast: boolean): void;
-}
-
 export function sqlName(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
@@ -93,25 +87,29 @@ export class Database {
     return `${name}()`;
   }
 
-  /** Runs one statement or several. The last one runs only as far as its result is read, if it is a query. */
-  async run(sql: string, { params = {}, check }: RunOptions = {}): Promise<void> {
+  /**
+   * Runs one statement or several, and gives the `StatementType` of the last. If that is a query, it runs only as far as
+   * its result is read.
+   */
+  async run(sql: string, params: JsonObject = {}): Promise<number | undefined> {
     using cleanUp = new DisposableStack();
     const connection = this.#connection.handle;
     const extracted = cleanUp.adopt(new Slot(), (slot) => c.duckdb_destroy_extracted(slot.memory));
     const count = Number(c.duckdb_extract_statements(connection, toC(sql), extracted.memory));
     const syntaxError = c.duckdb_extract_statements_error(extracted.handle);
     if (syntaxError) throw this.#errorOf(fromC(syntaxError));
+    let type: number | undefined;
     for (let i = 0; i < count; i++) {
       const statement = cleanUp.adopt(new Slot(), (slot) => c.duckdb_destroy_prepare(slot.memory));
       const failed = c.duckdb_prepare_extracted_statement(connection, extracted.handle, i, statement.memory);
       if (failed) throw this.#errorOf(fromC(c.duckdb_prepare_error(statement.handle)));
-      const type = c.duckdb_prepared_statement_type(statement.handle);
+      type = c.duckdb_prepared_statement_type(statement.handle);
       const isLast = i === count - 1;
-      check?.(type, isLast);
       bindParams(statement.handle, params);
       await this.#execute(statement.handle);
       if (!isLast && type === StatementType.select) await this.result().discard();
     }
+    return type;
   }
 
   /** The rows of the latest statement. */

@@ -1,0 +1,120 @@
+import type { Table } from "@uwdata/flechette";
+import { EasydataError, failure } from "../../../base/errors.ts";
+import type { JsonObject } from "../../../base/json.ts";
+import { openProject, type Project } from "../../../catalog/project.ts";
+import { type AnyDataset, Dataset } from "../../../dataset/dataset.ts";
+import { TableStream } from "../../../dataset/table/stream.ts";
+import { DuckDbError } from "../../../formats/duckdb/error.ts";
+import type { RunningStep } from "../../kind.ts";
+import type { Flow } from "../../runner/flow.ts";
+import { explainSqlError, missingTableOf, type Span } from "./explain.ts";
+import { type Family, tableNameOf } from "./families.ts";
+import { type InputTable, inputTable, type Member } from "./input-table.ts";
+import { locateSql } from "./locate.ts";
+import type { SqlPayload } from "./payload.ts";
+import { Session } from "./session.ts";
+import { nameIn, tokensOf } from "./tokens.ts";
+
+type Outputs = AnyDataset | Map<string, AnyDataset>;
+
+/** Starts a step's SQL. Its outputs are streams, and the database is closed when the last of them has been read. */
+export async function runSql(running: RunningStep, payload: SqlPayload, given: JsonObject = {}): Promise<Outputs> {
+  const { job, files, context, inputs } = running;
+  const { source, memoryBytes, threads } = payload;
+  const params = { ...job.params, ...given };
+  const project = (): Project => openProject(files.root);
+  const offered = offeredTables(inputs, payload.families);
+  const mentioned = new Set([...tokensOf(source.sql).map(nameIn), ...Object.values(params).map(lowerCase)]);
+
+  // An input that is no table is a fault only if the SQL turns out to read it.
+  const tables: InputTable[] = [];
+  const refusals = new Map<string, EasydataError>();
+  for (const [key, namesakes] of Map.groupBy(offered, ({ name }) => lowerCase(name))) {
+    if (!mentioned.has(key)) continue;
+    try {
+      tables.push(await readTable(namesakes, inputs));
+    } catch (error) {
+      if (!(error instanceof EasydataError)) throw error;
+      refusals.set(key, error);
+    }
+  }
+
+  const explain = (error: unknown): unknown => {
+    if (!(error instanceof DuckDbError)) return error;
+    const names = offered.map(({ name }) => name);
+    const locate = (span: Span | undefined) => locateSql(project(), payload, span);
+    const explained = explainSqlError(error, { sql: source.sql, locate, tables: names, scratch: files.scratch });
+    const refusal = refusals.get(lowerCase(missingTableOf(error)));
+    if (!refusal) return explained;
+    refusal.location ??= explained.location;
+    return refusal;
+  };
+
+  try {
+    using untilStarted = new DisposableStack();
+    const options = { tables, scratch: files.scratch, seed: job.seed, memoryBytes, threads, signal: context.signal };
+    const session = untilStarted.use(await Session.open(options));
+    const endsInQuery = await session.run(source.sql, params);
+    untilStarted.move();
+    let unread = endsInQuery ? 1 : job.outputs.length;
+    async function* parts(start?: () => Promise<void>): AsyncGenerator<Table> {
+      using closing = new DisposableStack();
+      closing.use(session);
+      try {
+        await start?.();
+        yield* session.parts();
+      } catch (error) {
+        throw explain(error);
+      }
+      if (--unread > 0) closing.move();
+    }
+    const datasetOf = (start?: () => Promise<void>): AnyDataset => new Dataset({ data: new TableStream(parts(start)) });
+    if (endsInQuery) return datasetOf();
+    const templates = payload.outputTemplates;
+    return new Map(job.outputs.map((name, i) => [name, datasetOf(() => readOutput(session, templates[i] ?? name))]));
+  } catch (error) {
+    throw explain(error);
+  }
+}
+
+function lowerCase(value: unknown): string {
+  return String(value).toLowerCase();
+}
+
+/** A table that the SQL may name, and the inputs that it is made of. */
+type Offered = Family & { name: string };
+
+/** Each family, then each input by itself. A later transformation of a step may no longer have a family's members. */
+function offeredTables(inputs: Flow, families: readonly Family[]): Offered[] {
+  const whole = families.filter(({ members }) => members.every(({ name }) => inputs.has(name)));
+  return [
+    ...whole.map((family) => ({ ...family, name: tableNameOf(family.template) })),
+    ...[...inputs.keys()].map((name) => ({ name, template: name, members: [{ name, params: {} }] })),
+  ];
+}
+
+async function readTable([table, namesake]: readonly Offered[], inputs: Flow): Promise<InputTable> {
+  if (!table || namesake) {
+    const message = `The inputs "${table?.template}" and "${namesake?.template}" would both be the table ${table?.name}`;
+    throw failure("BAD_CATALOG", message, { hint: 'Rename one of them, with "edata mv".' });
+  }
+  const members: Member[] = [];
+  for (const member of table.members) {
+    const dataset = inputs.get(member.name);
+    if (dataset) members.push({ ...member, dataset, data: dataset.data });
+  }
+  return inputTable(table.name, members);
+}
+
+/** SQL that does not end in a query creates a table or a view for each output. */
+async function readOutput(session: Session, template: string): Promise<void> {
+  const name = template.includes("{") ? tableNameOf(template) : template;
+  try {
+    await session.read(name);
+  } catch (error) {
+    if (missingTableOf(error) !== name) throw error;
+    throw failure("STEP_FAILED", `Its SQL does not end in a query, and creates no table "${name}"`, {
+      hint: `End it with a select, or write: create view "${name}" as select …;`,
+    });
+  }
+}
