@@ -1,5 +1,8 @@
 import type { WriteFormat } from "./names.ts";
-import type { WriteOptions, Writer } from "./writing/writer.ts";
+import { cannotHold, describe, slices, type WriteOptions, type Writer } from "./writing/writer.ts";
+
+/** Beside the formats that encode a value, "text" writes a string as it is, and "bytes" a Uint8Array. */
+export type ExportFormat = WriteFormat | "text" | "bytes";
 
 const WRITERS: Record<WriteFormat, () => Promise<Writer>> = {
   csv: async () => (await import("./csv/write.ts")).writeCsv,
@@ -17,13 +20,14 @@ const CHUNK_LENGTH = 1 << 16;
 /** Hands `out` the file in chunks, waiting for each. A value that the format cannot hold fails before the first. */
 export async function writeValue(
   value: unknown,
-  format: WriteFormat,
+  format: ExportFormat,
   out: (chunk: string | Uint8Array) => void | Promise<void>,
   options: WriteOptions = {},
 ): Promise<void> {
-  const write = await WRITERS[format]();
+  const isVerbatim = format === "text" || format === "bytes";
+  const pieces = isVerbatim ? verbatim(value, format) : (await WRITERS[format]())(value, { ...options, format });
   let text = "";
-  for (const piece of write(value, { ...options, format })) {
+  for (const piece of pieces) {
     if (typeof piece !== "string") {
       if (piece.length > 0) await out(piece);
       continue;
@@ -34,4 +38,10 @@ export async function writeValue(
     text = "";
   }
   if (text) await out(text);
+}
+
+function verbatim(value: unknown, format: "text" | "bytes"): Iterable<Uint8Array> {
+  if (format === "text" && typeof value === "string") return slices(Buffer.from(value));
+  if (format === "bytes" && value instanceof Uint8Array) return slices(value);
+  throw cannotHold(format, `it holds ${format === "text" ? "a text" : "a Uint8Array"}, and this is ${describe(value)}`);
 }

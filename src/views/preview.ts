@@ -12,6 +12,7 @@ const GAP = "  ";
 
 export interface PreviewOptions {
   attribute?: string | undefined;
+  rows?: number | undefined;
   /** In terminal cells. */
   width: number;
   colour: boolean;
@@ -19,17 +20,17 @@ export interface PreviewOptions {
 
 /** A dataset at a glance: its name, size, typed columns and first rows. */
 export function renderPreview(dataset: AnyDataset, options: PreviewOptions): string {
-  const { attribute = "data" } = options;
+  const { attribute = "data", rows = ROWS } = options;
   const width = Math.max(options.width, 10);
   const style = paint(options.colour);
   const attributes = attributesOf(dataset);
   const value = getOwn(Object.fromEntries(attributes), attribute);
-  const head = headOf(value, { rows: ROWS, columns: width });
+  const head = headOf(value, { rows, columns: width });
   const name = `${dataset.name ?? "dataset"}${attribute === "data" ? "" : `.${attribute}`}`;
   const lines = [`${style.bold(printable(name))}: ${head?.size ?? sizeOf(value)}`];
   const descr = typeof dataset.metadata.descr === "string" ? dataset.metadata.descr.trim() : "";
   if (descr) lines.push(style.dim(printable(descr.split(/\r?\n/, 1)[0] ?? "")));
-  const body = head ? gridLines(head, width, style) : singleLines(value, width, style);
+  const body = head ? gridLines(head, width, style) : singleLines(value, { rows, width }, style);
   if (body.length > 0) lines.push("", ...body);
   const others = attributes.filter(([key, other]) => key !== attribute && other !== undefined);
   if (others.length > 0) lines.push("");
@@ -56,12 +57,12 @@ function sizeOf(value: unknown): string {
   return value instanceof Date ? "date" : value === null ? "null" : typeof value;
 }
 
-function singleLines(value: unknown, width: number, style: Paint): string[] {
+function singleLines(value: unknown, { rows, width }: { rows: number; width: number }, style: Paint): string[] {
   if (value === undefined || value === null || value === "") return [];
   if (typeof value !== "string") return [valueText(value, { most: width })];
-  const lines = value.replace(/\r?\n$/, "").split(/\r?\n/, ROWS + 1);
-  const shown = lines.slice(0, ROWS).map((line) => printable(valueText(line, { most: width })));
-  return lines.length > ROWS ? [...shown, style.dim("…")] : shown;
+  const lines = value.replace(/\r?\n$/, "").split(/\r?\n/, rows + 1);
+  const shown = lines.slice(0, rows).map((line) => printable(valueText(line, { most: width })));
+  return lines.length > rows ? [...shown, style.dim("…")] : shown;
 }
 
 function gridLines(head: Head, width: number, style: Paint): string[] {
@@ -89,7 +90,7 @@ function columnLines({ name, type, cells }: HeadColumn, widest: number, style: P
   if (type) entries.push([type, style.cyan]);
   for (const cell of cells) entries.push([valueText(cell, { most: widest * 4 }), isBlank(cell) ? style.dim : String]);
   const texts = entries.map(([text, colour]) => colour(clip(printable(text), widest)));
-  const width = Math.max(...texts.map((text) => Bun.stringWidth(text)));
+  const width = texts.reduce((most, text) => Math.max(most, Bun.stringWidth(text)), 0);
   return texts.map((text) => pad(text, width, numeric && cells.length > 0 ? "left" : "right"));
 }
 

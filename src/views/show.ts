@@ -1,9 +1,10 @@
-import type { JsonObject } from "../base/json.ts";
+import { getOwn, type JsonObject } from "../base/json.ts";
 import { formatCount, plural, printable } from "../base/words.ts";
 import type { Outline } from "../dataset/file/outline.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { State, StepNode } from "./model.ts";
-import { alignColumns, paint } from "./style.ts";
+import type { ColumnStats } from "./stats.ts";
+import { alignColumns, clip, paint } from "./style.ts";
 
 /** What `edata show` tells of a dataset. */
 export interface Shown {
@@ -17,6 +18,8 @@ export interface Shown {
   metadata: SealedMetadata | null;
   /** `null` where the data is not on this machine. */
   attributes: Record<string, Outline> | null;
+  /** For each attribute that has rows, where they were asked for. */
+  stats?: Record<string, ColumnStats[]> | null;
   /** The read options that were guessed. */
   guessed: JsonObject;
   lineage: ({ step: string } & Pick<StepNode, "inputs" | "outputs" | "datasources" | "transformations">)[];
@@ -24,6 +27,7 @@ export interface Shown {
 }
 
 const MOST_LINEAGE = 40;
+const WIDEST_VALUE = 32;
 
 function outlineText({ kind, rows, shape, columns }: Outline): string {
   const size = columns
@@ -32,6 +36,21 @@ function outlineText({ kind, rows, shape, columns }: Outline): string {
       ? shape?.join(" × ")
       : `length ${formatCount(rows)}`;
   return size ? `${kind}, ${size}` : kind;
+}
+
+function columnRows({ kind, columns = [] }: Outline, dim: (text: string) => string): string[][] {
+  const typeText = (type: string): string => (kind === "array" ? type.replace("string", "text") : type);
+  return columns.map(({ name, type }) => [`  ${printable(name)}`, dim(printable(typeText(type)))]);
+}
+
+function statsRows(stats: ColumnStats[] | undefined, dim: (text: string) => string): string[][] | undefined {
+  if (!stats) return undefined;
+  const cell = (value: ColumnStats["min"]): string => clip(printable(String(value ?? "")), WIDEST_VALUE);
+  const rows = stats.map(({ name, type, nulls, distinct, min, max }) => {
+    const counts = [formatCount(nulls), distinct === null ? "" : formatCount(distinct)];
+    return [`  ${printable(name)}`, dim(printable(type)), ...counts, cell(min), cell(max)];
+  });
+  return [["  column", "type", "nulls", "distinct", "min", "max"].map(dim), ...rows];
 }
 
 function textLines(value: unknown): string[] {
@@ -57,12 +76,7 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
       printable(name),
       [
         outlineText(outline),
-        ...alignColumns(
-          outline.columns?.map((column) => [
-            `  ${printable(column.name)}`,
-            dim(printable(outline.kind === "array" ? column.type.replace("string", "text") : column.type)),
-          ]) ?? [],
-        ),
+        ...alignColumns(statsRows(getOwn(shown.stats ?? {}, name), dim) ?? columnRows(outline, dim)),
       ],
     ]),
     ["Data", shown.attributes ? [] : [`Not on this machine. "edata load ${shown.name}" gets it.`]],

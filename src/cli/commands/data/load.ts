@@ -4,15 +4,18 @@ import { didYouMean } from "../../../base/suggest.ts";
 import { quotedList } from "../../../base/words.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { buildOne, load, oneTarget } from "../../../engine/run/load.ts";
-import { WRITE_FORMATS, type WriteFormat, writeFormatOf } from "../../../formats/names.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { atMostOne, flags, parseJobs, parsePairs, usageError } from "../../options/flags.ts";
 import { outputTo } from "../../options/output-file.ts";
+import { chosenFormat, exportFlags } from "../../options/output-format.ts";
 import { shownPath } from "../../report/messages.ts";
-import { hasColour, isTerminal, widthOf } from "../../terminal/streams.ts";
+import { hasColour, widthOf } from "../../terminal/streams.ts";
 
-const TEXT_FORMATS: readonly WriteFormat[] = ["csv", "tsv", "json", "jsonl"];
-const SPREADSHEET_FORMATS: readonly (WriteFormat | undefined)[] = ["csv", "tsv", "xlsx"];
+function parseLimit(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  if (/^\d+$/.test(text)) return Number(text);
+  throw usageError(`--limit takes a number of rows, not "${text}"`, "For example: --limit 100");
+}
 
 function attributeOf(dataset: AnyDataset, name: string): unknown {
   const names = [...Object.keys(dataset.hashes), "metadata"];
@@ -31,18 +34,18 @@ export default class LoadCommand extends EdataCommand {
     examples: [
       ["Have a look", "$0 load train"],
       ["Export it; the format follows the name", "$0 load train -o train.parquet"],
+      ["Its first rows, as CSV", "$0 load train --limit 100 --format csv"],
       ["Pipe its target to another program", "$0 load train --attr target --format json | jq length"],
       ["One member of a family", "$0 load 'cases-{date}' --param date=2020-04-01"],
     ],
   });
 
   name = Option.String({ name: "NAME" });
-  format = Option.String("-f,--format", { description: `FORMAT: one of ${WRITE_FORMATS.join(", ")}` });
-  output = Option.String("-o,--output", { description: "FILE: write to this file" });
+  format = exportFlags.format();
+  output = exportFlags.output();
   attribute = Option.String("--attr", { description: "NAME: the attribute to print, or metadata (default: data)" });
-  forSpreadsheet = Option.Boolean("--for-spreadsheet", false, {
-    description: "In CSV, defuse cells that a spreadsheet would run",
-  });
+  limit = Option.String("--limit", { description: "N: only the first N rows" });
+  forSpreadsheet = exportFlags.forSpreadsheet();
   params = flags.params();
   jobs = flags.jobs();
   frozen = flags.frozen();
@@ -54,9 +57,9 @@ export default class LoadCommand extends EdataCommand {
   async run(): Promise<Outcome> {
     atMostOne({ "--frozen": this.frozen, "--accept": this.accept });
     atMostOne({ "--json": this.json, "--format or -o": this.format ?? this.output });
-    const format = this.#format();
-    if (this.forSpreadsheet && !SPREADSHEET_FORMATS.includes(format))
-      throw usageError("--for-spreadsheet is for csv, tsv and xlsx", "Add --format csv, or -o with such a file.");
+    atMostOne({ "--json": this.json, "--limit": this.limit });
+    const format = chosenFormat(this, this.name);
+    const limit = parseLimit(this.limit);
     const params = parsePairs("--param", this.params);
     const options = { jobs: parseJobs(this.jobs), accept: this.accept, exhaustive: this.exhaustive };
     if (this.json) {
@@ -89,36 +92,13 @@ export default class LoadCommand extends EdataCommand {
     if (!format) {
       const { renderPreview } = await import("../../../views/preview.ts");
       return {
-        text: () => renderPreview(dataset, { attribute, width: widthOf("stdout"), colour: hasColour("stdout") }),
+        text: () =>
+          renderPreview(dataset, { attribute, rows: limit, width: widthOf("stdout"), colour: hasColour("stdout") }),
       };
     }
     const { writeValue } = await import("../../../formats/write.ts");
-    await send((write) => writeValue(value, format, write, { forSpreadsheet, warn: this.invocation.reporter.emit }));
+    const rows = limit === undefined ? value : (await import("../../../views/first-rows.ts")).firstRows(value, limit);
+    await send((write) => writeValue(rows, format, write, { forSpreadsheet, warn: this.invocation.reporter.emit }));
     return {};
-  }
-
-  /** The format is worked out before the build, so that a mistake in it is reported at once. */
-  #format(): WriteFormat | undefined {
-    const choices = `The formats are ${WRITE_FORMATS.join(", ")}.`;
-    if (this.format === undefined) {
-      if (this.output === undefined) return undefined;
-      const implied = writeFormatOf(this.output);
-      if (implied) return implied;
-      throw usageError(`Cannot tell a format from the name "${this.output}"`, `Add --format. ${choices}`);
-    }
-    // --format takes any spelling that would do as a file's extension.
-    const format = writeFormatOf(`any.${this.format}`);
-    if (!format)
-      throw usageError(
-        `There is no format "${this.format}"`,
-        `${didYouMean(this.format, WRITE_FORMATS) ?? ""} ${choices}`.trim(),
-      );
-    if (this.output === undefined && !TEXT_FORMATS.includes(format) && isTerminal("stdout")) {
-      throw usageError(
-        `${format} is not text, and would garble the terminal`,
-        `Add -o ${this.name}.${format}, or pipe it.`,
-      );
-    }
-    return format;
   }
 }

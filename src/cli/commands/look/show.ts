@@ -15,12 +15,18 @@ import { hasColour } from "../../terminal/streams.ts";
 export default class ShowCommand extends EdataCommand {
   static override paths = [["show"]];
   static override usage = Command.Usage({
-    details:
-      "Tells what the dataset's pin says, and whether that is up to date. Nothing is built, and no data is loaded.",
-    examples: [["Where does this come from, and may I use it?", "$0 show train"]],
+    details: `Tells what the dataset's pin says, and whether that is up to date. Nothing is built, and no data is loaded
+      but for --stats.`,
+    examples: [
+      ["Where does this come from, and may I use it?", "$0 show train"],
+      ["What is in its columns?", "$0 show train --stats"],
+    ],
   });
 
   name = Option.String({ name: "NAME" });
+  stats = Option.Boolean("--stats", false, {
+    description: "Count each column's nulls and distinct values, and give its range",
+  });
   params = flags.params();
   json = flags.json();
 
@@ -54,6 +60,10 @@ export default class ShowCommand extends EdataCommand {
           datasets: nodes.map((node) => node.name),
         })),
       };
+      if (this.stats) {
+        const { statsOf } = await import("../../../views/stats.ts");
+        shown.stats = path ? await statsOf(workspace, path) : null;
+      }
       const { lineage: _, ...facts } = shown;
       return {
         json: () => ({

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import type { Location } from "../../../base/errors.ts";
 import { locateSpan } from "../../../base/text.ts";
 import { locateInFile } from "../../../catalog/json-file.ts";
-import type { Project } from "../../../catalog/project.ts";
+import { projectAt } from "../../../catalog/project.ts";
 import type { Span } from "./explain.ts";
 import type { SqlPayload } from "./payload.ts";
 
@@ -10,12 +10,12 @@ import type { SqlPayload } from "./payload.ts";
 const SPELLED_CHARACTER = /\\u[\da-f]{4}|\\.|./gis;
 
 /** Where a span of a step's SQL stands: in its file, or inside the string in the step's entry. */
-export function locateSql(project: Project, { source, entry }: SqlPayload, span: Span | undefined): Location {
+export function locateSql(root: string, { source, entry }: SqlPayload, span: Span | undefined): Location {
   if (source.path !== undefined) {
-    const file = resolve(project.root, source.path);
+    const file = resolve(root, source.path);
     return span ? locateSpan(file, source.sql, span) : { file };
   }
-  const whole = locateInFile(project.steps.fileOf(entry.name), entry.place);
+  const whole = locateInFile(projectAt(root).steps.fileOf(entry.name), entry.place);
   const { column, text } = whole;
   if (!span || column === undefined || text === undefined) return whole;
   // Columns count from 1, so this starts after the opening quote.

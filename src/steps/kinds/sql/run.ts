@@ -1,7 +1,6 @@
 import type { Table } from "@uwdata/flechette";
-import { EasydataError, failure } from "../../../base/errors.ts";
+import { EasydataError, failure, type Location } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
-import { openProject, type Project } from "../../../catalog/project.ts";
 import { type AnyDataset, Dataset } from "../../../dataset/dataset.ts";
 import { TableStream } from "../../../dataset/table/stream.ts";
 import { DuckDbError } from "../../../formats/duckdb/error.ts";
@@ -22,7 +21,6 @@ export async function runSql(running: RunningStep, payload: SqlPayload, given: J
   const { job, files, context, inputs } = running;
   const { source, memoryBytes, threads } = payload;
   const params = { ...job.params, ...given };
-  const project = (): Project => openProject(files.root);
   const offered = offeredTables(inputs, payload.families);
   const mentioned = new Set([...tokensOf(source.sql).map(nameIn), ...Object.values(params).map(lowerCase)]);
 
@@ -42,7 +40,7 @@ export async function runSql(running: RunningStep, payload: SqlPayload, given: J
   const explain = (error: unknown): unknown => {
     if (!(error instanceof DuckDbError)) return error;
     const names = offered.map(({ name }) => name);
-    const locate = (span: Span | undefined) => locateSql(project(), payload, span);
+    const locate = (span: Span | undefined): Location => locateSql(files.root, payload, span);
     const explained = explainSqlError(error, { sql: source.sql, locate, tables: names, scratch: files.scratch });
     const refusal = refusals.get(lowerCase(missingTableOf(error)));
     if (!refusal) return explained;

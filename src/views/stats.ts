@@ -1,0 +1,93 @@
+import { type Column, type Table, Type, tableFromColumns } from "@uwdata/flechette";
+import { hasCode } from "../base/errors.ts";
+import { type AnyDataset, attributesOf } from "../dataset/dataset.ts";
+import { readDatasetFile } from "../dataset/file/read.ts";
+import { isTable } from "../dataset/table/convert.ts";
+import { namedColumns } from "../dataset/table/plain.ts";
+import { childFields, typeName } from "../dataset/table/types.ts";
+import type { Workspace } from "../engine/workspace.ts";
+import { DuckDbError } from "../formats/duckdb/error.ts";
+import { cellText } from "../formats/values/cell-text.ts";
+import { tableRows } from "../formats/values/rows.ts";
+import { gridOf } from "../formats/writing/grid.ts";
+import { explainSqlError } from "../steps/kinds/sql/explain.ts";
+import { inputTable } from "../steps/kinds/sql/input-table.ts";
+import { Session } from "../steps/kinds/sql/session.ts";
+
+type Extreme = string | number | boolean | null;
+
+export interface ColumnStats {
+  name: string;
+  type: string;
+  nulls: number;
+  /** Nulls are not counted. It is `null` for a type that SQL cannot read. */
+  distinct: number | null;
+  /** NaN is left out. What JSON would round or cannot hold is text, and a nested or binary column has none. */
+  min: Extreme;
+  max: Extreme;
+}
+
+const UNRANGED_TYPES: readonly number[] = [Type.Binary, Type.FixedSizeBinary, Type.Interval, Type.Null];
+
+/** Exact figures for the columns of each attribute that has rows, in the dataset stored at `path`. */
+export async function statsOf(workspace: Workspace, path: string): Promise<Record<string, ColumnStats[]>> {
+  const dataset = readDatasetFile(path);
+  const stats: [string, ColumnStats[]][] = [];
+  for (const [attribute, value] of attributesOf(dataset)) {
+    const table = tableOf(value);
+    if (table?.numCols) stats.push([attribute, await statsOfTable(workspace, dataset, table)]);
+  }
+  return Object.fromEntries(stats);
+}
+
+function tableOf(value: unknown): Table | undefined {
+  try {
+    return isTable(value) ? value : gridOf(value, "arrow").table();
+  } catch (error) {
+    if (hasCode(error, "BAD_USAGE")) return undefined;
+    throw error;
+  }
+}
+
+async function statsOfTable({ project, task }: Workspace, dataset: AnyDataset, table: Table): Promise<ColumnStats[]> {
+  const { scratch } = project.paths;
+  // A table for each column keeps each query small, and lets a column have any name.
+  const tables = table.children.map((column, i) => {
+    const data = tableFromColumns([["value", column]]);
+    return inputTable(`column${i}`, [{ name: "", params: {}, dataset, data }]);
+  });
+  using session = await Session.open({ tables, scratch, seed: "stats", signal: task.signal });
+  const stats: ColumnStats[] = [];
+  for (const [i, [name, column]] of namedColumns(table).entries()) {
+    const known = { name, type: typeName(column.type), nulls: column.nullCount };
+    try {
+      stats.push({ ...known, ...(await measure(session, `column${i}`, column)) });
+    } catch (error) {
+      if (error instanceof DuckDbError)
+        throw explainSqlError(error, { sql: "", locate: () => undefined, tables: [], scratch });
+      if (!hasCode(error, "BAD_VALUE")) throw error;
+      stats.push({ ...known, distinct: null, min: null, max: null });
+    }
+  }
+  return stats;
+}
+
+async function measure(
+  session: Session,
+  table: string,
+  { type }: Column<unknown>,
+): Promise<Pick<ColumnStats, "distinct" | "min" | "max">> {
+  const hasRange = childFields(type).length === 0 && !UNRANGED_TYPES.includes(type.typeId);
+  const filter = type.typeId === Type.Float ? "filter (not isnan(value))" : "";
+  // Under the input's name, and without "as", they come back in the type that is stored.
+  const range = hasRange ? `, min(value) ${filter} "value", max(value) ${filter} "value"` : "";
+  await session.run(`select count(distinct value) ${range} from ${table}`, {});
+  const parts = await Array.fromAsync(session.parts());
+  const [distinct, min, max] = parts.flatMap((part) => [...tableRows(part)]).flat();
+  return { distinct: Number(distinct), min: extremeOf(min), max: extremeOf(max) };
+}
+
+function extremeOf(value: unknown): Extreme {
+  if (typeof value === "boolean" || (typeof value === "number" && Number.isFinite(value))) return value;
+  return cellText(value) ?? null;
+}
