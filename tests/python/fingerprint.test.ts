@@ -200,7 +200,7 @@ describe("an ordinary module", () => {
     expect(await fingerprintIn(open(root), "churn.step:train")).toEqual({
       kind: "missing-module",
       missing: "churn.step",
-      existing: ["churn.steps", "churn.util"],
+      existing: ["steps", "util"],
     });
     expect(await fingerprintIn(open(root), "churn.steps:trian")).toEqual({
       kind: "missing-function",
@@ -213,6 +213,12 @@ describe("an ordinary module", () => {
 describe("a change that is easy to miss", () => {
   const STEP = "\ndef step():\n    return ";
   const METACLASS = "SEEN = []\nclass M(type):\n    def __init__(cls, *_): SEEN.append(cls.x)\n";
+  const KEEPER = `import enum
+SEEN = []
+class Keeper:
+    def __init__(self, value): SEEN.append(value)
+    def __set_name__(self, owner, name): SEEN.append(name)
+`;
   const patch = (value) => `import lib\nlib.X = ${value}`;
 
   test.each([
@@ -261,6 +267,16 @@ describe("a change that is easy to miss", () => {
       "a class that a metaclass keeps",
       { "main.py": `import lib${STEP}lib.SEEN`, "lib.py": `${METACLASS}class A(metaclass=M): x = 1` },
       { "lib.py": `${METACLASS}class A(metaclass=M): x = 2` },
+    ],
+    [
+      "an enumeration whose members are kept",
+      { "main.py": `import lib${STEP}lib.SEEN`, "lib.py": `${KEEPER}class E(Keeper, enum.Enum): A = 1` },
+      { "lib.py": `${KEEPER}class E(Keeper, enum.Enum): A = 2` },
+    ],
+    [
+      "a class whose attribute is told its name",
+      { "main.py": `import lib${STEP}lib.SEEN`, "lib.py": `${KEEPER}K = Keeper(0)\nclass A: x = K` },
+      { "lib.py": `${KEEPER}K = Keeper(0)\nclass A: y = K` },
     ],
     [
       "a module's __getattr__",

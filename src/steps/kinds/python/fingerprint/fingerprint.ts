@@ -53,7 +53,7 @@ export interface FunctionFingerprint {
 
 export type FunctionFinding =
   | FunctionFingerprint
-  /** `missing` is the first part of the name that was not found, and `existing` the full names of the modules beside it. */
+  /** `missing` is the first part of the name that was not found, and `existing` the last parts of the names beside it. */
   | { kind: "missing-module"; missing: string; existing: string[] }
   /** `existing` are the functions that the module has. */
   | { kind: "missing-function"; file: string; existing: string[] };
@@ -116,14 +116,11 @@ async function missingModule(modules: Modules, name: string): Promise<FunctionFi
   let folders = modules.roots.filter((root) => typeof root === "string");
   for (const prefix of prefixesOf(name)) {
     const module = await modules.get(prefix);
-    if (!module) {
-      const parent = prefix.slice(0, prefix.lastIndexOf(".") + 1);
-      return { kind: "missing-module", missing: prefix, existing: moduleNamesIn(folders).map((each) => parent + each) };
-    }
+    if (!module) return { kind: "missing-module", missing: prefix, existing: moduleNamesIn(folders) };
     folders = module.folders;
   }
   // The name is that of a folder without an __init__.py.
-  return { kind: "missing-module", missing: name, existing: moduleNamesIn(folders).map((each) => `${name}.${each}`) };
+  return { kind: "missing-module", missing: name, existing: moduleNamesIn(folders) };
 }
 
 function functionsOf({ statements }: Module): string[] {

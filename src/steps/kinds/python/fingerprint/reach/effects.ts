@@ -9,7 +9,7 @@ function conditionsFor(role: Role, statement: Statement, attributes: string[]): 
   if (role === "operand") return plainIf;
   if (role === "owner") {
     if (attributes.length === 0) return [];
-    return kind === "class" ? inertIf : plainIf;
+    return kind === "other" ? plainIf : inertIf;
   }
   if (role === "called") return PURE_METHODS.has(attributes.at(-1) ?? "") ? plainIf : undefined;
   const fits = harmlessAs?.role === role || (role === "decorator" && harmlessAs?.role === "decorator-factory");

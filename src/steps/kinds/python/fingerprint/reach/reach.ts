@@ -24,7 +24,7 @@ export class Reach {
   readonly #modules: Modules;
   readonly #effects: Effects;
   readonly #tasks: (() => Promise<void>)[] = [];
-  readonly #lookedUp = new Set<string>();
+  readonly #followed = new Set<string>();
 
   constructor(modules: Modules, effects: Effects) {
     this.#modules = modules;
@@ -65,8 +65,8 @@ export class Reach {
   async #expose(module: Module, from: Import): Promise<void> {
     const lookup = await new Lookup(this.#modules).imported(module, from, []);
     this.take(lookup);
-    const isFunction = from.member !== undefined && from.member !== "*";
-    if (isFunction) this.#noteOutside(module, lookup);
+    const isOneMember = from.member !== undefined && from.member !== "*";
+    if (isOneMember) this.#noteOutside(module, lookup);
   }
 
   #visit(module: Module): void {
@@ -118,10 +118,9 @@ export class Reach {
 
   #count(module: Module, statement: Statement): void {
     this.#visit(module);
-    if (this.counted.has(statement) && this.#lookedUp.has(`${module.name} ${statement.hash}`)) return;
-    // One file may be imported under two names, from which its relative imports lead to different modules.
-    this.#lookedUp.add(`${module.name} ${statement.hash}`);
     this.counted.add(statement);
+    // One file may be imported under two names, from which its relative imports lead to different modules.
+    if (!this.#isNew(module, statement.hash)) return;
     this.#reflect(module, statement.reflection);
     for (const name of statement.uses) this.#use(module, name);
     const imports = [
@@ -131,10 +130,16 @@ export class Reach {
     for (const { from, attributes } of imports) this.#tasks.push(() => this.#useImport(module, from, attributes));
   }
 
+  /** True the first time that it is asked about a name, or a statement's hash, in a module. */
+  #isNew(module: Module, subject: string): boolean {
+    const key = `${module.name} ${subject}`;
+    const isNew = !this.#followed.has(key);
+    this.#followed.add(key);
+    return isNew;
+  }
+
   #use(module: Module, name: string): void {
-    const key = `${module.name} ${name}`;
-    if (this.#lookedUp.has(key)) return;
-    this.#lookedUp.add(key);
+    if (!this.#isNew(module, name)) return;
     this.#tasks.push(async () => {
       const lookup = await new Lookup(this.#modules).global(module, name);
       this.take(lookup);
@@ -150,8 +155,8 @@ export class Reach {
     this.take(lookup);
     if (attributes[0] === ONLY_IMPORTED[0]) for (const name of lookup.outside) this.foreign.add(firstPart(name));
     else this.#noteOutside(module, lookup);
-    if (!last?.file && last?.name !== importedName(module, from) && from.level === 0)
-      this.foreign.add(firstPart(from.module));
+    const isForeign = from.level === 0 && !last?.file && last?.name !== from.module;
+    if (isForeign) this.foreign.add(firstPart(from.module));
     if (nameBoundBy(from) === "*" && last?.file) this.#use(last, "__all__");
   }
 

@@ -148,13 +148,21 @@ class Conditions {
       else this.#isHopeless = true;
     }
     const { names } = bindingsOf(body);
-    // An enumeration makes its members at once.
-    const makesMembers = /Enum|Flag/.test(bases?.text ?? "") && names.some((name) => /^__(init|new)__$/.test(name));
-    if (makesMembers) this.#isHopeless = true;
+    if (mayRunCodeForMembers(bases, names)) this.#isHopeless = true;
     const outer = this.#locals;
     this.#locals = [...outer, ...names];
-    for (const statement of statementsOf(body)) this.statement(statement);
+    for (const statement of statementsOf(body)) {
+      this.statement(statement);
+      if (statement.type === "AssignStatement") this.#classAttribute(statement);
+    }
     this.#locals = outer;
+  }
+
+  /** A class tells each of its attributes its name, if the attribute has a method for that. */
+  #classAttribute(assignment: Node): void {
+    for (const name of partsOfAssignment(assignment).value.flatMap((part) => dottedName(part) ?? [])) {
+      if (!this.#locals.includes(name)) this.#need("owner", `${name}.__set_name__`);
+    }
   }
 
   #base(written: Node, role: Role): void {
@@ -208,6 +216,15 @@ function asDecorator(definition: Node): Statement["harmlessAs"] {
   if (isReturned && asFactory) return { role: "decorator-factory", conditions: asFactory };
   const conditions = Conditions.of((found) => found.wrappingBody(definition));
   return conditions && { role: "decorator", conditions };
+}
+
+/** An enumeration makes its members at once, with its own constructor or that of a class that it mixes in. */
+function mayRunCodeForMembers(bases: Node | undefined, ownNames: string[]): boolean {
+  const baseNames = argumentsIn(bases?.children ?? []).map((argument) => argument.map(namesIn).join(" ").trim());
+  const isEnumeration = (name: string): boolean => /(Enum|Flag)$/.test(name);
+  if (!baseNames.some(isEnumeration)) return false;
+  const mixesIn = baseNames.some((name) => !isEnumeration(name) && name !== "str" && name !== "int");
+  return mixesIn || ownNames.includes("__init__") || ownNames.includes("__new__");
 }
 
 function namesIn(node: Node): string {
