@@ -22,7 +22,7 @@ const LAYERS = [
 ];
 
 /** The folders of src/engine, from the top. The files beside them are shared by all. */
-const ENGINE_LAYERS = ["maintain", "run", "executors", "results", "plan"];
+const ENGINE_LAYERS = ["maintain", "run", "executors", "outputs", "reads", "results", "plan"];
 
 /** The example is a user's code, and has what every user has. */
 const FOR_USERS = ["edata", "arquero"];

@@ -6,7 +6,7 @@ export type Notice =
   | { type: "note"; message: string }
   | {
       type: "transfer";
-      action: "download" | "unpack" | "hash" | "push" | "pull";
+      action: "download" | "unpack" | "hash" | "push" | "pull" | "place";
       label: string;
       bytes: number;
       total?: number | undefined;

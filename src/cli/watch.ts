@@ -33,11 +33,11 @@ async function look(scopeIn: (workspace: Workspace) => Scope, signal: AbortSigna
   }
 }
 
-/** A step's recipe without its inputs, and whether a pin of it was edited. */
+/** A step's recipe without its inputs, what it read, and whether a pin of it was edited. */
 async function describeStep(workspace: Workspace, step: Step): Promise<string> {
   const inspected = await inspectStep(workspace, step);
-  const { recipeHash } = provenanceOf(inspected, [], workspace.project.algorithm);
-  return `${recipeHash} ${inspected.pins.some((pin) => pin?.edited)}`;
+  const { recipeHash, read } = provenanceOf(inspected, [], workspace.project.algorithm);
+  return `${recipeHash} ${JSON.stringify(read)} ${inspected.pins.some((pin) => pin?.edited)}`;
 }
 
 /** Builds, and builds again after every change, until it is interrupted. */

@@ -11,6 +11,7 @@ import {
   type LoadOptions,
   type ProjectOptions,
 } from "./options.ts";
+import { isWatched, noteLookAtMetadata, peekAtMetadata, watchDerived } from "./watched-metadata.ts";
 
 type Cells = ReturnType<ArrowTable["getChildAt"]> extends Column<infer Cell> ? Cell[] : never;
 type TableColumn = { toArray(): Cells } & ReturnType<ArrowTable["getChildAt"]>;
@@ -59,7 +60,7 @@ const keptLicenses = new WeakMap<AnyDataset, unknown>();
 
 /** Whether its licence is one that `with` has carried over, as against one that code has set. */
 export function keptItsLicense(dataset: AnyDataset): boolean {
-  return keptLicenses.has(dataset) && keptLicenses.get(dataset) === dataset.metadata.license;
+  return keptLicenses.has(dataset) && keptLicenses.get(dataset) === peekAtMetadata(dataset).license;
 }
 
 function checkInit(init: unknown, call: string): void {
@@ -119,7 +120,7 @@ export class Dataset<D = Data, T = Data> {
   }
 
   get name(): string | undefined {
-    return this.metadata.dataset_name;
+    return peekAtMetadata(this).dataset_name;
   }
 
   set name(name: string | undefined) {
@@ -129,16 +130,21 @@ export class Dataset<D = Data, T = Data> {
   /** The hash of each attribute: as stored, or for a dataset that is not stored yet, as it is now. */
   get hashes(): Record<string, string> {
     const fresh = ([key, value]: [string, unknown]): [string, string] => [key, hashValue(value, "xxh64", key)];
-    return this.metadata.hashes ?? Object.fromEntries(attributesOf(this).map(fresh));
+    return peekAtMetadata(this).hashes ?? Object.fromEntries(attributesOf(this).map(fresh));
   }
 
   /** A new dataset with some attributes replaced. It keeps the others and the metadata; new metadata is merged in. */
   with<NewD = D, NewT = T>(changes: DatasetInit<NewD, NewT>): Dataset<NewD, NewT> {
     checkInit(changes, "with");
-    const metadata = { ...structuredClone(this.metadata), ...changes.metadata };
+    const metadata = { ...structuredClone(peekAtMetadata(this)), ...changes.metadata };
     const derived = new Dataset<NewD, NewT>({ ...Object.fromEntries(attributesOf(this)), ...changes, metadata });
     const setsLicense = changes.metadata?.license !== undefined || changes.LICENSE !== undefined;
     if (!setsLicense) keptLicenses.set(derived, metadata.license);
+    if (isWatched(this)) {
+      // A lineage does not follow the upper-case way of setting metadata.
+      if (Object.keys(changes).some(isUpperCase)) noteLookAtMetadata();
+      watchDerived(derived, this, changes.metadata);
+    }
     return derived;
   }
 
@@ -166,8 +172,12 @@ export function storedDataset(metadata: Metadata, attributes: Iterable<[string, 
   return dataset;
 }
 
+function isUpperCase(key: string): boolean {
+  return key === key.toUpperCase() && key !== key.toLowerCase();
+}
+
 function metadataKey(key: string | symbol, receiver: unknown): string | undefined {
-  if (typeof key !== "string" || key !== key.toUpperCase() || key === key.toLowerCase()) return undefined;
+  if (typeof key !== "string" || !isUpperCase(key)) return undefined;
   if (!(receiver instanceof Dataset)) return undefined;
   return Object.keys(receiver.metadata).find((own) => own.toUpperCase() === key) ?? key.toLowerCase();
 }

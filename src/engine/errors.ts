@@ -67,7 +67,7 @@ export function mismatch(
   });
 }
 
-export function inputChanged(step: Step, file: string): EasydataError {
+export function inputChanged(step: Pick<Step, "name">, file: string): EasydataError {
   return failure(
     "INPUT_CHANGED",
     `A file changed while step "${step.name}" was running, so its result was not recorded`,

@@ -1,11 +1,16 @@
 import { hasCode } from "../base/errors.ts";
+import { setOwn } from "../base/json.ts";
 import type { Project } from "../catalog/project.ts";
 import type { Step } from "../graph/step.ts";
 import { type DependedFiles, hashDependedEnv, hashDependedFiles } from "../steps/depends-on.ts";
+import type { DeclaredPath } from "../steps/job.ts";
 import type { InspectContext, InspectedTransformation } from "../steps/kind.ts";
 import { stepKindOf } from "../steps/kinds/list.ts";
 import type { Recipe } from "../steps/recipe.ts";
+import type { Reads } from "../store/reads.ts";
+import { declaredPathOf, outputPathsOf } from "./outputs/output-paths.ts";
 import { type Pin, provenanceIn, readPin } from "./pins.ts";
+import type { Workspace } from "./workspace.ts";
 
 /** A step as it stands on disk: its pins, and all of its recipe but the ids of its inputs. */
 export interface InspectedStep {
@@ -15,6 +20,10 @@ export interface InspectedStep {
   transformations: InspectedTransformation[];
   dependedFiles: DependedFiles | undefined;
   dependedEnv: Recipe["env"];
+  /** What this machine has today of all that the pins say the step read. */
+  read: Reads | undefined;
+  /** The inputs that their steps put at paths of the project. */
+  inputPaths: Record<string, DeclaredPath>;
 }
 
 /** With `accept`, a pin that is edited or unreadable counts as absent, and so is written anew. */
@@ -31,7 +40,7 @@ export function readPinsOf({ project }: { project: Project }, step: Step, accept
 }
 
 /** Looks at all that a step depends on. None of the user's code runs. */
-export async function inspectStep(context: InspectContext, step: Step, accept = false): Promise<InspectedStep> {
+export async function inspectStep(context: Workspace, step: Step, accept = false): Promise<InspectedStep> {
   const { steps } = context.project;
   const pins = readPinsOf(context, step, accept);
   const pinned = provenanceIn(pins);
@@ -43,13 +52,40 @@ export async function inspectStep(context: InspectContext, step: Step, accept = 
     transformations.push(await kind.inspect(context, request));
   }
   const { files, env } = step.dependsOn;
-  return {
+  const inspected = {
     step,
     pins,
+    inputPaths: inputPathsOf(context, step),
     transformations,
     dependedFiles: files.length > 0 ? await inspectDependedFiles(context, step) : undefined,
     dependedEnv: env.length > 0 ? hashDependedEnv(env) : undefined,
+    read: pinned?.read && (await inspectReads(context, { step, transformations }, pinned.read)),
   };
+  if (outputPathsOf(step).length > 0 || inspected.dependedFiles) {
+    const { checkDependedFiles, checkOutputPaths } = await import("./outputs/check-paths.ts");
+    checkOutputPaths(context, inspected);
+    checkDependedFiles(context, inspected);
+  }
+  return inspected;
+}
+
+function inputPathsOf({ graph }: Workspace, { inputs }: Step): Record<string, DeclaredPath> {
+  const paths: Record<string, DeclaredPath> = {};
+  for (const name of inputs) {
+    const declared = declaredPathOf(graph.producerOf(name), name);
+    if (declared) setOwn(paths, name, declared);
+  }
+  return paths;
+}
+
+async function inspectReads(
+  workspace: Workspace,
+  { step, transformations }: Pick<InspectedStep, "step" | "transformations">,
+  pinned: Reads,
+): Promise<Reads> {
+  const { readsToday, warnOfDeletedFiles } = await import("./reads/today.ts");
+  await warnOfDeletedFiles(workspace, step.name, pinned);
+  return readsToday(workspace, pinned, { transformations, pinned });
 }
 
 async function inspectDependedFiles({ project, files, task }: InspectContext, step: Step): Promise<DependedFiles> {

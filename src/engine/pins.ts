@@ -8,6 +8,8 @@ import type { Project } from "../catalog/project.ts";
 import { PIN, type PinEntry } from "../catalog/schemas/pin.ts";
 import { idOf, inFieldOrder, isSealed } from "../dataset/metadata.ts";
 import { hashRecipe, type Recipe } from "../steps/recipe.ts";
+import { isReads, type Reads, readsNothing, sameReads } from "../store/reads.ts";
+import type { RecipeRecord } from "../store/records.ts";
 import type { DatasetRef } from "../store/store.ts";
 
 /** How a step made a dataset. */
@@ -16,6 +18,8 @@ export interface Provenance {
   recipe: Recipe;
   recipeHash: Hash;
   guessed?: JsonObject | undefined;
+  /** What the step was seen to read, if that was anything. */
+  read?: Reads | undefined;
 }
 
 /** What the catalog says that a dataset is. A pin that was edited by hand says nothing that can be believed. */
@@ -28,7 +32,7 @@ export function pinFromEntry(name: string, entry: PinEntry): Pin {
   const { $schema: _forEditors, provenance = {}, ...metadata } = entry;
   if (!isSealed(metadata) || metadata.dataset_name !== name) return { edited: true };
   const id = idOf(metadata);
-  const { step, recipe, recipe_hash: recipeHash, guessed } = provenance;
+  const { step, recipe, recipe_hash: recipeHash, guessed, read } = provenance;
   if (provenance.id !== undefined && provenance.id !== id) return { edited: true };
   if (recipe === undefined) return { edited: false, metadata, id, made: undefined };
   const whole =
@@ -38,7 +42,14 @@ export function pinFromEntry(name: string, entry: PinEntry): Pin {
     isRecord(recipe) &&
     Array.isArray(recipe.transformations);
   if (!whole || hashRecipe(recipe, valueAlgorithmOf(recipeHash)) !== recipeHash) return { edited: true };
-  const made = { step, recipe: recipe as JsonObject & Recipe, recipeHash, guessed: guessed as JsonObject | undefined };
+  if (read !== undefined && !isReads(read)) return { edited: true };
+  const made = {
+    step,
+    read,
+    recipe: recipe as JsonObject & Recipe,
+    recipeHash,
+    guessed: guessed as JsonObject | undefined,
+  };
   return { edited: false, metadata, id, made };
 }
 
@@ -61,6 +72,18 @@ export function provenanceIn(pins: readonly (Pin | undefined)[]): Provenance | u
   return pins.map((pin) => (pin?.edited ? undefined : pin?.made)).find(Boolean);
 }
 
+/** The record that a step's pins amount to; `undefined` unless every output has a pin of one and the same result. */
+export function recordOfPins(pins: readonly (Pin | undefined)[]): RecipeRecord | undefined {
+  const made = provenanceIn(pins);
+  if (!made) return undefined;
+  const isOfRecipe = (pin: Pin | undefined): pin is SoundPin =>
+    pin?.edited === false && pin.made?.recipeHash === made.recipeHash && sameReads(pin.made.read, made.read);
+  const byName = new Map(pins.filter(isOfRecipe).map(({ metadata }) => [metadata.dataset_name, metadata]));
+  const outputs = made.recipe.outputs.flatMap((name) => byName.get(name) ?? []);
+  if (outputs.length < made.recipe.outputs.length) return undefined;
+  return { recipe: made.recipeHash, outputs, guessed: made.guessed, read: made.read };
+}
+
 /** Writes the pins of one step's outputs, or with no `made`, of a dataset that was saved by hand. */
 export function writePins(project: Project, outputs: readonly DatasetRef[], made?: Provenance): void {
   const files = outputs.flatMap(({ metadata, id }): FileContent[] => {
@@ -72,6 +95,7 @@ export function writePins(project: Project, outputs: readonly DatasetRef[], made
       guessed: made?.guessed,
       recipe_hash: made?.recipeHash,
       recipe: made?.recipe,
+      read: readsNothing(made?.read) ? undefined : made?.read,
     };
     const entry: unknown = JSON.parse(
       JSON.stringify({ $schema: schemaOf(old), ...inFieldOrder(metadata), provenance }),

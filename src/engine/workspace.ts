@@ -1,15 +1,18 @@
 import { failure } from "../base/errors.ts";
+import { getOwn } from "../base/json.ts";
 import { offlineByEnvironment } from "../base/offline.ts";
 import type { Project } from "../catalog/project.ts";
 import type { Graph } from "../graph/graph.ts";
 import { readGraph } from "../graph/read.ts";
 import type { InspectContext, KindCache, KindCacheClass } from "../steps/kind.ts";
 import { FileHashes } from "../store/file-hashes.ts";
+import { ownsBlobs } from "../store/listing.ts";
 import { Memo } from "../store/memo.ts";
 import { remoteOf, usableRemote } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import { type DatasetRef, Store } from "../store/store.ts";
 import type { EngineTask } from "./events.ts";
+import { OutputPaths } from "./outputs/output-paths.ts";
 
 export interface WorkspaceOptions {
   /** Never use the network. `EDATA_OFFLINE` does the same. */
@@ -32,6 +35,7 @@ export class Workspace implements InspectContext {
   readonly store: Store;
   readonly #caches = new Map<KindCacheClass<KindCache>, KindCache>();
   #graph: Graph | undefined;
+  #outputPaths: { steps: Graph["listed"]; count: number; paths: OutputPaths } | undefined;
   #shared: Promise<SharedCache> | undefined;
   #memo: Memo<unknown> | undefined;
 
@@ -57,6 +61,16 @@ export class Workspace implements InspectContext {
   get graph(): Graph {
     this.#graph ??= readGraph(this.project);
     return this.#graph;
+  }
+
+  /** The paths that the graph's steps make. A graph can gain steps during a build. */
+  get outputPaths(): OutputPaths {
+    const steps = this.graph.listed;
+    if (this.#outputPaths?.steps !== steps || this.#outputPaths.count !== steps.length) {
+      this.#outputPaths = { steps, count: steps.length, paths: new OutputPaths() };
+      for (const step of steps) this.#outputPaths.paths.add(step);
+    }
+    return this.#outputPaths.paths;
   }
 
   cache<Cache extends KindCache>(of: KindCacheClass<Cache>): Cache {
@@ -85,12 +99,28 @@ export class Workspace implements InspectContext {
     return this.#shared;
   }
 
-  /** The path of a sound local copy, pulled if need be; `undefined` if the dataset would have to be built. */
+  /** The `.dataset` file of a result that this machine has in full. An output's files may be back from their path. */
+  async findResult(ref: DatasetRef): Promise<string | undefined> {
+    return (await this.store.find(ref)) ?? this.#recover(ref);
+  }
+
+  /** The same, pulled if need be; `undefined` if the dataset would have to be built. */
   async findOrPull(ref: DatasetRef): Promise<string | undefined> {
-    const local = await this.store.findAndMend(ref);
+    const local = (await this.store.findAndMend(ref)) ?? (await this.#recover(ref));
     if (local) return local;
     const shared = await this.shared();
-    return shared?.ifReachable(() => shared.pullDataset(ref));
+    if (!shared) return undefined;
+    const { pullWhole } = await import("./results/transfer.ts");
+    return shared.ifReachable(() => pullWhole(this, shared, ref));
+  }
+
+  async #recover(ref: DatasetRef): Promise<string | undefined> {
+    if (!ownsBlobs(ref.metadata)) return undefined;
+    const name = ref.metadata.dataset_name;
+    const path = getOwn(this.graph.producerOf(name)?.files, name);
+    if (path === undefined) return undefined;
+    const { recoverFromPath } = await import("./outputs/recover.ts");
+    return recoverFromPath(this, ref, path);
   }
 
   /** Makes the next inspection look at the user's code again. */

@@ -2,8 +2,10 @@ import type { ErrorJson } from "../base/errors.ts";
 import type { Hash, ValueAlgorithm } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
+import type { Lineage } from "../dataset/lineage.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
+import type { PathFact } from "../store/reads.ts";
 import type { Action } from "./kind.ts";
 import type { Recipe } from "./recipe.ts";
 import type { SeenUse } from "./seen-use.ts";
@@ -25,11 +27,19 @@ export interface Job {
   metadata: Record<string, JsonObject>;
   /** For the outputs that are files or folders, their paths from the project's root. A folder's ends in a slash. */
   outputPaths: Record<string, string>;
+  /** The inputs that have to lie at paths of the project before the step starts. */
+  inputPaths: Record<string, DeclaredPath>;
   actions: Action[];
   /** What `depends_on` names. */
   dependsOn: { files: string[]; env: string[] };
   /** In seconds. */
   timeout?: number | undefined;
+}
+
+/** The path that a step's entry declares for one of its outputs, and the key that it is under. */
+export interface DeclaredPath {
+  key: "files" | "export";
+  path: string;
 }
 
 /** Where a job's files are on the machine that runs it. */
@@ -39,6 +49,7 @@ export interface JobFiles {
   inputs: string[];
   /** In the order of the job's outputs. */
   outputs: string[];
+  cache: string;
   scratch: string;
   /** The path of the step's log, without an extension. */
   logStem: string;
@@ -46,14 +57,35 @@ export interface JobFiles {
   env: Record<string, string>;
 }
 
-export interface JobResult {
+/** What a runner process says of a job that it has done. */
+export interface RunnerResult {
   outputs: SealedMetadata[];
   guessed?: JsonObject | undefined;
-  seen?: SeenUse | undefined;
+  seen: SeenUse;
+  /** For each output under `files`, the signature of its files as they were stored. */
+  signatures: Record<string, Hash>;
+  /** For each output, how its metadata came about. It is absent if the step looked at its inputs' metadata. */
+  lineages?: Lineage[] | undefined;
   /** The most memory that the step's processes had at one time, where the system tells. */
   peakBytes?: number | undefined;
   /** How long it ran, without the time that it waited in a queue. */
   durationMs?: number | undefined;
+}
+
+/** What a step used of the project where it ran, by path from the project's root. */
+export interface JobUse {
+  files: Record<string, PathFact>;
+  modules: Record<string, PathFact>;
+  /** The names in each folder that it listed. */
+  folders: Record<string, string[] | null>;
+  packages: Record<string, string>;
+  /** The variables that it read, and that `depends_on` does not name. */
+  variables: string[];
+}
+
+/** A job's result, with no path of the machine that ran it. */
+export interface JobResult extends Omit<RunnerResult, "seen" | "signatures"> {
+  use: JobUse;
 }
 
 /** What a running step says. */
@@ -68,5 +100,5 @@ export type ToRunner = { type: "job"; job: Job; files: JobFiles } | { type: "abo
 
 export type FromRunner =
   | { type: "signal"; signal: StepSignal }
-  | { type: "done"; result: JobResult; reusable: boolean }
+  | { type: "done"; result: RunnerResult; reusable: boolean }
   | { type: "failed"; error: ErrorJson };

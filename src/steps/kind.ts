@@ -53,6 +53,11 @@ export interface InspectedTransformation<Payload = unknown> {
   recipe: TransformationRecipe;
   /** The kwargs to run it with, where they are not those of the entry. */
   kwargs?: JsonObject;
+  /**
+   * The metadata behind `recipe.source.metadata`. A kind that gives it has `run` watch it as the source `sourceKey`,
+   * so that the step need not run again when only this changes.
+   */
+  givenMetadata?: JsonObject;
   /** Its outputs must stay off the shared cache. */
   private?: boolean;
   /** It reads files that only this machine has, so it cannot run on a worker. */
@@ -108,6 +113,8 @@ export interface RunningStep {
   inputs: Flow;
   /** The datasets that its code has saved with `dump()` so far. */
   dumped: Flow;
+  /** What a lineage calls the metadata that this transformation brings into the step. */
+  sourceKey: string;
   context: Context;
   library: Library;
   warn(notice: Notice): void;
@@ -121,4 +128,9 @@ export interface RunningStep {
   traceErrorsWith(tracer: ErrorTracer): void;
   /** Says that the code may leave a trace in its process, which then runs no other step. */
   retireProcess(): void;
+}
+
+/** No dataset can have such a name. */
+export function sourceKeyOf(transformation: number): string {
+  return `#${transformation}`;
 }

@@ -7,6 +7,8 @@ import type { SourceRecipe } from "../sources/types.ts";
 export interface Recipe {
   inputs?: { name: string; id: Hash }[] | undefined;
   outputs: string[];
+  /** The paths of the outputs that are files or folders. */
+  paths?: Record<string, string> | undefined;
   transformations: TransformationRecipe[];
   params?: Params | undefined;
   seed: number | string;

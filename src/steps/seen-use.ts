@@ -29,3 +29,7 @@ export function mergeSeenUse(seen: SeenUse, more: Partial<SeenUse>): SeenUse {
   for (const list of LISTS) merged[list] = [...new Set([...seen[list], ...(more[list] ?? [])])];
   return merged;
 }
+
+export function isNothingSeen(seen: SeenUse): boolean {
+  return LISTS.every((list) => seen[list].length === 0) && Object.keys(seen.packages).length === 0;
+}

@@ -16,6 +16,8 @@ export interface Context {
   readonly signal: AbortSignal;
   /** An empty folder, which is deleted when the step ends. */
   readonly scratch: string;
+  /** The absolute path of an output or an input that is declared under `files`. */
+  path(dataset: string): string;
 }
 
 /** Datasets by name, or one dataset. */

@@ -1,7 +1,10 @@
+import type { Stats } from "node:fs";
 import { type Hash, isHash } from "../base/hash.ts";
 import { isRecord } from "../base/json.ts";
 import type { Metadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
+import type { Content } from "./blobs.ts";
+import { isExecutable } from "./disk-files.ts";
 
 /** One row of a fileset's data. */
 export interface FilesetFile {
@@ -9,6 +12,8 @@ export interface FilesetFile {
   path: string;
   size: number;
   hash: Hash;
+  /** Present for a program or a script that a step wrote. */
+  executable?: boolean;
 }
 
 /** `metadata.fileset`: whose files these are. Where they lie is each person's own matter. */
@@ -32,5 +37,26 @@ export function listingOf(data: unknown): FilesetFile[] | undefined {
 
 /** Whether a result needs blobs beside its `.dataset` file: the files that it lists. */
 export function hasBlobs(metadata: Metadata): boolean {
-  return filesetOrigin(metadata) !== undefined;
+  return filesetOrigin(metadata) !== undefined || ownsBlobs(metadata);
+}
+
+/** Whether a result is whole only while the cache has its blobs. A datasource's files may lie elsewhere, or come later. */
+export function ownsBlobs(metadata: Metadata): boolean {
+  return outputPathOf(metadata) !== undefined;
+}
+
+/** The path that a step wrote a fileset to, from the project's root. A folder's ends in a slash. */
+export function outputPathOf({ fileset }: Metadata): string | undefined {
+  return isRecord(fileset) && typeof fileset.path === "string" ? fileset.path : undefined;
+}
+
+/** The row for a file that a step wrote. */
+export function listedFile(path: string, { size, hash }: Content, stats: Stats): FilesetFile {
+  return isExecutable(stats) ? { path, size, hash, executable: true } : { path, size, hash };
+}
+
+/** Whether a listed path stays inside its folder, on every system. */
+export function isSafeName(path: string): boolean {
+  const isSafePart = (part: string): boolean => part !== "" && part !== "." && part !== "..";
+  return !/[\\\0]/.test(path) && path.split("/").every(isSafePart);
 }

@@ -3,10 +3,19 @@ import { writeAtomic } from "../base/disk/atomic.ts";
 import { readTextIfExists } from "../base/disk/files.ts";
 import type { Hash } from "../base/hash.ts";
 import { isRecord, type JsonObject, parseOrUndefined } from "../base/json.ts";
-import { isSealed, type SealedMetadata } from "../dataset/metadata.ts";
+import { type Inheritance, isInheritance } from "../dataset/lineage.ts";
+import { idOf, isSealed, type SealedMetadata } from "../dataset/metadata.ts";
 import { recordKey } from "./cache-folder.ts";
+import { isReads, type Reads, readsNothing, sameReads } from "./reads.ts";
 
-export const RECORD_FORMAT = 1;
+/**
+ * Format 1 holds one result. Format 2 holds a list, and is written only for a recipe whose step was seen to read
+ * something: an edata that knows only format 1 would restore such a result without looking at what it read.
+ */
+export const RECORD_FORMAT = 2;
+
+/** How many results of one recipe are remembered. */
+const MOST_RESULTS = 32;
 
 /** What a recipe gave when it ran. Writing the record is what makes a step's outputs appear, all together. */
 export interface RecipeRecord {
@@ -14,35 +23,73 @@ export interface RecipeRecord {
   outputs: SealedMetadata[];
   /** What the readers of its datasources guessed. */
   guessed?: JsonObject | undefined;
+  /** What the step was seen to read. It is absent where that is not known. */
+  read?: Reads | undefined;
+  /** Present if the step did not look at its inputs' metadata. */
+  inherits?: Inheritance | undefined;
 }
 
-export function recordText({ recipe, outputs, guessed }: RecipeRecord): string {
-  return `${JSON.stringify({ format: RECORD_FORMAT, recipe, outputs, guessed })}\n`;
+/** The text of the file that holds the records of one recipe. */
+export function recordsText(records: readonly RecipeRecord[]): string {
+  const results = records.map(({ outputs, guessed, read, inherits }) => ({ outputs, guessed, read, inherits }));
+  const recipe = records[0]?.recipe;
+  const fitsFormat1 = results.length === 1 && readsNothing(results[0]?.read);
+  const content = fitsFormat1 ? { format: 1, recipe, ...results[0] } : { format: 2, recipe, results };
+  return `${JSON.stringify(content)}\n`;
 }
 
-/** A record that makes no sense is as good as none. One whose metadata was altered names no file, and restores nothing. */
-export function parseRecord(text: string | undefined, recipe: Hash): RecipeRecord | undefined {
+/**
+ * The records in a file, the newest first. A file that makes no sense is as good as none, and so is one of another
+ * recipe than `expected`. A record whose metadata was altered names no stored file, and restores nothing.
+ */
+export function parseRecords(text: string | undefined, expected?: Hash): RecipeRecord[] {
   const value = parseOrUndefined(text);
-  if (!isRecord(value) || value.format !== RECORD_FORMAT || value.recipe !== recipe) return undefined;
-  if (!Array.isArray(value.outputs) || !value.outputs.every(isSealed)) return undefined;
-  return {
+  if (!isRecord(value) || (expected !== undefined && value.recipe !== expected)) return [];
+  const recipe = value.recipe as Hash;
+  if (value.format === 1) return parseResult(value, recipe);
+  if (value.format !== 2 || !Array.isArray(value.results)) return [];
+  return value.results.flatMap((result) => parseResult(result, recipe));
+}
+
+function parseResult(value: unknown, recipe: Hash): RecipeRecord[] {
+  if (!isRecord(value)) return [];
+  const { outputs, guessed, read, inherits } = value;
+  if (!Array.isArray(outputs) || !outputs.every(isSealed)) return [];
+  if (read !== undefined && !isReads(read)) return [];
+  const record = {
     recipe,
-    outputs: value.outputs,
-    guessed: isRecord(value.guessed) ? (value.guessed as JsonObject) : undefined,
+    outputs,
+    guessed: isRecord(guessed) ? (guessed as JsonObject) : undefined,
+    read,
+    inherits: isInheritance(inherits) ? inherits : undefined,
   };
+  return [record];
 }
 
-export function readRecord(cache: string, recipe: Hash): RecipeRecord | undefined {
-  return parseRecord(readTextIfExists(join(cache, recordKey(recipe))), recipe);
+/** Whether two records of one recipe have the same reads and the same outputs. */
+export function isSameResult(a: RecipeRecord, b: RecipeRecord): boolean {
+  return sameReads(a.read, b.read) && a.outputs.map(idOf).join() === b.outputs.map(idOf).join();
 }
 
-/** The outputs that a record's file names, whatever its recipe; `undefined` if the file makes no sense. */
-export function outputsInRecordFile(path: string): SealedMetadata[] | undefined {
-  const value = parseOrUndefined(readTextIfExists(path));
-  const outputs = isRecord(value) ? value.outputs : undefined;
-  return Array.isArray(outputs) && outputs.every(isSealed) ? outputs : undefined;
+/** The records of a recipe once this one is among them. The list itself comes back if it says as much already. */
+export function withRecord(records: RecipeRecord[], record: RecipeRecord): RecipeRecord[] {
+  const twin = records.find(({ read }) => sameReads(read, record.read));
+  if (twin && isSameResult(twin, record)) {
+    const addsSomething = (["guessed", "read", "inherits"] as const).some((key) => record[key] && !twin[key]);
+    if (!addsSomething) return records;
+  }
+  // A result whose reads are not known could be that of any version of those files. It gives way to any that are known.
+  if (!record.read && records.some(({ read }) => !readsNothing(read))) return records;
+  const others = records.filter((other) => other !== twin && other.read !== undefined);
+  return [record, ...others].slice(0, MOST_RESULTS);
+}
+
+export function readRecords(cache: string, recipe: Hash): RecipeRecord[] {
+  return parseRecords(readTextIfExists(join(cache, recordKey(recipe))), recipe);
 }
 
 export function writeRecord(cache: string, record: RecipeRecord): void {
-  writeAtomic(join(cache, recordKey(record.recipe)), recordText(record));
+  const before = readRecords(cache, record.recipe);
+  const after = withRecord(before, record);
+  if (after !== before) writeAtomic(join(cache, recordKey(record.recipe)), recordsText(after));
 }

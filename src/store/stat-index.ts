@@ -19,6 +19,11 @@ export class StatIndex {
       : undefined;
   }
 
+  has(key: string): boolean {
+    this.#entries ??= this.#read();
+    return this.#added.has(key) || this.#entries.has(key);
+  }
+
   set(key: string, signature: string, fact: string): void {
     this.#added.set(key, `${signature} ${fact}`);
   }

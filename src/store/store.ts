@@ -1,6 +1,14 @@
-import { constants, copyFileSync, linkSync, type Stats, statSync, utimesSync } from "node:fs";
+import { constants, copyFileSync, linkSync, type Stats, statSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
-import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath, writeAtomic } from "../base/disk/atomic.ts";
+import {
+  backdate,
+  discard,
+  inFolder,
+  moveIntoPlace,
+  sweepTemporaries,
+  temporaryPath,
+  writeAtomic,
+} from "../base/disk/atomic.ts";
 import { readTextIfExists, remove, statIfExists } from "../base/disk/files.ts";
 import { CLOCK_TICK_MS, signatureOf } from "../base/disk/signature.ts";
 import { fileError, isForbidden, isMissing } from "../base/disk/system-errors.ts";
@@ -9,7 +17,9 @@ import { type Hash, hexOf, isHash } from "../base/hash.ts";
 import type { Paths } from "../catalog/project.ts";
 import { damaged } from "../dataset/file/layout.ts";
 import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
+import { Blobs } from "./blobs.ts";
 import { bootId } from "./boot.ts";
+import { type FilesetFile, isSafeName, listingOf, ownsBlobs } from "./listing.ts";
 import { StatIndex } from "./stat-index.ts";
 
 /** A dataset by its metadata and its id. */
@@ -30,13 +40,17 @@ const LINK_BYTES = 64 * 2 ** 20;
  * or written, since the machine last started. So nothing needs flushing, and what a power cut tears is never trusted.
  */
 export class Store {
+  readonly blobs: Blobs;
   readonly #paths: Paths;
+  /** The results whose blobs have been found to be all there. */
+  readonly #withBlobs = new Set<Hash>();
   readonly #index: StatIndex;
   readonly #onDamage: (error: EasydataError) => void;
   readonly #reported = new Set<string>();
   readonly #boot = bootId();
 
   constructor(paths: Paths, onDamage: (error: EasydataError) => void) {
+    this.blobs = new Blobs(paths.cache);
     this.#paths = paths;
     this.#index = new StatIndex(join(paths.index, "store.json"));
     this.#onDamage = onDamage;
@@ -55,8 +69,31 @@ export class Store {
     return temporaryPath(this.#paths.cache);
   }
 
-  /** The path of a sound copy, in the cache or in `data/processed`. Changes nothing. */
-  async find({ metadata, id }: DatasetRef): Promise<string | undefined> {
+  /** The `.dataset` file of a result that is here in full, with the blobs that it owns. Changes nothing. */
+  async find(ref: DatasetRef): Promise<string | undefined> {
+    const path = await this.findFile(ref);
+    if (!path || !ownsBlobs(ref.metadata) || this.#withBlobs.has(ref.id)) return path;
+    if (!(await this.listingIn(path)).every((file) => this.blobs.has(file))) return undefined;
+    this.#withBlobs.add(ref.id);
+    return path;
+  }
+
+  /** Has `find` look at blobs again, because one has gone. */
+  forgetBlobs(): void {
+    this.#withBlobs.clear();
+  }
+
+  /** The files that a sound `.dataset` file lists. Throws for a name that would lead out of their folder. */
+  async listingIn(path: string): Promise<FilesetFile[]> {
+    const { readDatasetFile } = await import("../dataset/file/read.ts");
+    const listing = listingOf(readDatasetFile(path).data) ?? [];
+    const unsafe = listing.find((file) => !isSafeName(file.path));
+    if (unsafe) throw damaged(path, `it lists ${JSON.stringify(unsafe.path)}, which is outside its folder`);
+    return listing;
+  }
+
+  /** The path of a sound `.dataset` file, in the cache or in `data/processed`. Changes nothing. */
+  async findFile({ metadata, id }: DatasetRef): Promise<string | undefined> {
     const cached = this.cacheFile(id);
     if (await this.#holds(cached, id, true)) return cached;
     const named = this.namedFile(metadata.dataset_name);
@@ -224,12 +261,6 @@ export class Store {
   #remember(path: string, id: Hash): void {
     this.#index.set(path, this.#signature(statSync(path)), id);
   }
-}
-
-/** With its time set back by more than a tick, a file shows any later write at once, and can be trusted from now. */
-function backdate(path: string): void {
-  const past = new Date(Date.now() - 2 * CLOCK_TICK_MS);
-  utimesSync(path, past, past);
 }
 
 function tryLink(from: string, to: string): boolean {

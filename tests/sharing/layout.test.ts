@@ -35,7 +35,7 @@ test("a shared cache of the first layout is read, and written again to the byte"
   await withEnv(rig, { EDATA_REMOTE: copy }).ok("push");
   await using workspace = new Workspace(openProject(rig.root), { emit() {}, signal: new AbortController().signal });
   const [from, to] = [join(FIXTURE, "cache"), copy].map((folder) => new SharedCache(folder, workspace));
-  const record = await from.pullRecord(RECIPE);
+  const [record] = await from.pullRecords(RECIPE);
   const output = refOf(record.outputs[0]);
   const path = await from.pullDataset(output);
   expect(record.guessed).toMatchObject({ delimiter: ";" });

@@ -1,7 +1,8 @@
-import { chmodSync, lstatSync, mkdirSync, realpathSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, lstatSync, mkdirSync, realpathSync, renameSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import { dirname, join } from "node:path";
 import { namesIn, statIfExists } from "./files.ts";
+import { CLOCK_TICK_MS } from "./signature.ts";
 import { errnoOf, fileError } from "./system-errors.ts";
 
 /** The name that `temporaryPath` gives. The groups are the machine's tag and the process id. */
@@ -123,4 +124,10 @@ function stage({ path, content, durable = false }: FileContent, staged: [string,
 /** Readers see the old file or the new one, never a part. */
 export function writeAtomic(path: string, content: string | Uint8Array, options: { durable?: boolean } = {}): void {
   writeTogether([{ path, content, ...options }]);
+}
+
+/** With its time set back by more than a tick, a file shows any later write at once, and can be trusted from now. */
+export function backdate(path: string): void {
+  const past = new Date(Date.now() - 2 * CLOCK_TICK_MS);
+  utimesSync(path, past, past);
 }

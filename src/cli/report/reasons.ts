@@ -1,3 +1,4 @@
+import { getOwn, type Json } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
 import type { Reason } from "../../engine/plan/reasons.ts";
 import { CORRECTIONS } from "../../formats/corrections/list.ts";
@@ -19,7 +20,7 @@ export function describeReason(reason: Reason): string {
     case "package":
       return `package ${reason.package} changed from ${reason.from ?? "none"} to ${reason.to ?? "none"}`;
     case "kwargs":
-      return `kwargs of ${reason.function} changed: ${quotedList(reason.keys)}`;
+      return `kwargs of ${reason.function} changed: ${describeKwargs(reason)}`;
     case "version":
       return `${reason.function} has a new version`;
     case "transformations":
@@ -39,6 +40,12 @@ export function describeReason(reason: Reason): string {
       return `its ${reason.type} changed`;
     case "file":
       return `depends_on file ${reason.file} changed`;
+    case "paths":
+      return 'the paths under "files" changed';
+    case "read-file":
+      return `${reason.file}, which it reads, changed`;
+    case "read-folder":
+      return `the folder ${reason.folder}, which it lists, changed`;
     case "env":
       return `depends_on variable ${reason.variable} changed`;
     case "raw":
@@ -70,4 +77,20 @@ export function describeReasons(reasons: readonly Reason[], most: number): strin
 export function summariseReasons(reasons: readonly Reason[], most = 3): string {
   if (reasons.length > 0 && reasons.every(({ type }) => type === "new")) return "new";
   return describeReasons(reasons, most).join("; ");
+}
+
+const MOST_KWARGS = 4;
+const LONGEST_VALUE = 40;
+
+/** Such as `"depth" from 4 to 6`. */
+function describeKwargs({ keys, from, to }: Reason & { type: "kwargs" }): string {
+  const shown = (value: Json | undefined): string => {
+    const text = value === undefined ? "unset" : JSON.stringify(value);
+    return text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE - 1)}…` : text;
+  };
+  const changes = keys
+    .slice(0, MOST_KWARGS)
+    .map((key) => `${JSON.stringify(key)} from ${shown(getOwn(from, key))} to ${shown(getOwn(to, key))}`);
+  if (keys.length > MOST_KWARGS) changes.push(`and ${keys.length - MOST_KWARGS} more`);
+  return changes.join(", ");
 }

@@ -8,7 +8,14 @@ import { hasColour, inert, isTerminal, writeErr } from "../terminal/streams.ts";
 import { formatMessage } from "./messages.ts";
 import { summariseReasons } from "./reasons.ts";
 
-const TRANSFERRED = { download: "fetched", unpack: "unpacked", hash: "hashed", push: "pushed", pull: "pulled" };
+const TRANSFERRED = {
+  download: "fetched",
+  unpack: "unpacked",
+  hash: "hashed",
+  push: "pushed",
+  pull: "pulled",
+  place: "wrote",
+};
 const VERB_WIDTH = 9;
 
 interface Screen {

@@ -22,6 +22,7 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
     outputs: step.outputs,
     metadata: step.metadata,
     outputPaths: step.files,
+    inputPaths: ready.inputPaths,
     actions,
     dependsOn: step.dependsOn,
     timeout: step.entry.timeout,

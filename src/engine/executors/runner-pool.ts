@@ -1,8 +1,12 @@
 import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
 import { isMissing } from "../../base/disk/system-errors.ts";
-import type { Job, JobFiles, JobResult } from "../../steps/job.ts";
+import type { Job, JobFiles, JobResult, JobUse, RunnerResult } from "../../steps/job.ts";
+import { unlessEmpty } from "../../steps/recipe.ts";
 import { Runner, type StepTask } from "../../steps/runner/runner.ts";
+import { isNothingSeen, type SeenUse } from "../../steps/seen-use.ts";
+import { ownsBlobs } from "../../store/listing.ts";
 import { refOf } from "../../store/store.ts";
 import { Replan } from "../interruptions.ts";
 import { logStem } from "../step-log.ts";
@@ -32,10 +36,16 @@ export class RunnerPool {
   async run(job: Job, inputPaths: ReadonlyMap<string, string>, task: JobTask): Promise<JobResult> {
     const files = { ...this.#filesFor(job, inputPaths), env: task.env ?? {} };
     const runner = this.#take();
-    try {
+    let startedAt = 0;
+    const runAndStore = async (): Promise<RunnerResult> => {
+      startedAt = Date.now();
       const result = await runner.run(job, files, task);
       await this.#store(result, files);
       return result;
+    };
+    try {
+      const { seen, signatures: _, ...result } = await this.#withFilesInPlace({ job, files }, runAndStore);
+      return { ...result, use: await this.#useOf(seen, { job, files, startedAt }) };
     } catch (error) {
       for (const path of files.outputs) discard(path);
       // A clean-up in another process may have deleted an input meanwhile.
@@ -52,18 +62,43 @@ export class RunnerPool {
     for (const runner of this.#idle.splice(0)) runner.close();
   }
 
+  async #withFilesInPlace(at: { job: Job; files: JobFiles }, run: () => Promise<RunnerResult>): Promise<RunnerResult> {
+    if (!unlessEmpty(at.job.inputPaths) && !unlessEmpty(at.job.outputPaths)) return run();
+    const { withFilesInPlace } = await import("../outputs/around-job.ts");
+    return withFilesInPlace(this.#workspace, at, run);
+  }
+
+  async #useOf(
+    seen: SeenUse,
+    { job, files, startedAt }: { job: Job; files: JobFiles; startedAt: number },
+  ): Promise<JobUse> {
+    if (isNothingSeen(seen)) return { files: {}, modules: {}, folders: {}, packages: {}, variables: [] };
+    const { useOf } = await import("../reads/used-files.ts");
+    const { openResult } = await import("../results/stored-result.ts");
+    const declared = [...Object.values(job.outputPaths), ...Object.values(job.inputPaths).map(({ path }) => path)];
+    const ownPaths = declared.map((path) => resolve(files.root, path));
+    // The files of a datasource's fileset are part of that input, wherever they lie.
+    for (const [i, metadata] of job.inputs.entries()) {
+      if (ownsBlobs(metadata)) continue;
+      const { blobs } = await openResult(this.#workspace, refOf(metadata), files.inputs[i] ?? "");
+      for (const { path } of blobs) ownPaths.push(path);
+    }
+    return useOf(this.#workspace, seen, { job, startedAt, ownPaths, givenVariables: Object.keys(files.env) });
+  }
+
   #filesFor(job: Job, inputPaths: ReadonlyMap<string, string>): Omit<JobFiles, "env"> {
     const { project, store } = this.#workspace;
     return {
       root: project.root,
       inputs: job.inputs.map((metadata) => inputPaths.get(metadata.dataset_name) ?? ""),
       outputs: job.outputs.map(() => store.temporary()),
+      cache: project.paths.cache,
       scratch: temporaryPath(project.paths.scratch),
       logStem: logStem(project.paths, job.step),
     };
   }
 
-  async #store(result: JobResult, files: JobFiles): Promise<void> {
+  async #store(result: RunnerResult, files: JobFiles): Promise<void> {
     try {
       for (const [i, metadata] of result.outputs.entries()) {
         await this.#workspace.store.commit(files.outputs[i] ?? "", refOf(metadata));

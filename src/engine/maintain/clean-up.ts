@@ -38,6 +38,10 @@ export function itemOf(...paths: string[]): Item {
   return { paths: present, bytes: present.reduce((sum, path) => sum + sizeOf(path), 0), changedAt };
 }
 
+export function bytesIn(items: Iterable<Item>): number {
+  return [...items].reduce((sum, { bytes }) => sum + bytes, 0);
+}
+
 /** All that is in a folder, except the temporary files of processes that are running. */
 export function itemsIn(folder: string): Item[] {
   return namesIn(folder)

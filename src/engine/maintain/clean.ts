@@ -1,9 +1,16 @@
-import { join } from "node:path";
+import { readTextIfExists } from "../../base/disk/files.ts";
 import { hexOf } from "../../base/hash.ts";
+import { parseOrUndefined } from "../../base/json.ts";
+import { isSealed } from "../../dataset/metadata.ts";
 import { redownloadable } from "../../sources/raw/redownloadable.ts";
-import { BLOB_FOLDER, recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
+import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
+import { filesAt } from "../../store/disk-files.ts";
+import { filesetOrigin } from "../../store/listing.ts";
 import { remoteOf } from "../../store/remote/address.ts";
+import { outputPathsOf } from "../outputs/output-paths.ts";
+import { OutputPlace } from "../outputs/placed.ts";
 import type { Workspace } from "../workspace.ts";
+import { BlobUse } from "./blob-use.ts";
 import { busySince, type CleanUp, type Item, itemOf, itemsIn, resultsIn } from "./clean-up.ts";
 import { allPins, irreplaceable } from "./irreplaceable.ts";
 
@@ -37,6 +44,11 @@ async function namedCopies(workspace: Workspace): Promise<Omit<CleanUp, "busy">>
     if (wasSaved || isOnlyCopy) kept.push(name);
     else deleted.push(item);
   }
+  // An output at its declared path is a copy too. One that somebody has changed is theirs, and stays.
+  for (const { path, dataset } of workspace.graph.listed.flatMap(outputPathsOf)) {
+    const place = new OutputPlace(workspace, path);
+    if (!precious.has(dataset) && place.idOf(filesAt(place.path)) !== undefined) deleted.push(itemOf(place.path));
+  }
   return { deleted, kept };
 }
 
@@ -48,19 +60,32 @@ async function cachedResults(workspace: Workspace, busy: boolean): Promise<Omit<
   const inUse = new Set(busy ? [...pins.values()].map(({ id }) => hexOf(id)) : []);
   const deleted: Item[] = [];
   const kept: string[] = [];
-  for (const [hex, item] of resultsIn(cache)) {
+  const results = resultsIn(cache);
+  for (const [hex, item] of results) {
     const name = preciousNames.get(hex);
     if (name !== undefined) kept.push(name);
     else if (savedNameOf(cache, hex) === undefined && !inUse.has(hex)) deleted.push(item);
   }
-  return { deleted, kept };
+  if (busy) return { deleted, kept };
+  // Without a shared cache, a pulled file of a datasource's fileset may be the only copy, so filesets keep theirs.
+  const canPull = remoteOf(workspace.project) !== undefined;
+  const hasRawFileset = [...pins.values()].some(({ metadata }) => filesetOrigin(metadata));
+  const blobs = new BlobUse(workspace, results.values());
+  const releasable = deleted.filter((item) => canPull || !isRawFileset(item));
+  const unlisted = canPull || !hasRawFileset ? blobs.releaseUnlisted() : [];
+  return { deleted: [...deleted, ...unlisted, ...releasable.flatMap((item) => blobs.release(item))], kept };
 }
 
-/** The records, the blobs that can be pulled again, and for "interim" the unpacked archives and the logs. */
+function isRawFileset({ paths }: Item): boolean {
+  const sidecar = paths.find((path) => path.endsWith(".metadata"));
+  const metadata = sidecar && parseOrUndefined(readTextIfExists(sidecar));
+  return !isSealed(metadata) || filesetOrigin(metadata) !== undefined;
+}
+
+/** The records, and for "interim" the unpacked archives and the logs. */
 function otherFiles({ project }: Workspace, area: "cache" | "interim"): Item[] {
   const { cache, unpacked, logs } = project.paths;
   const records = recordFilesIn(cache).map((path) => itemOf(path));
-  const blobs = remoteOf(project) ? [itemOf(join(cache, BLOB_FOLDER))] : [];
   const rest = area === "interim" ? [unpacked, logs].flatMap(itemsIn) : [];
-  return [...records, ...blobs, ...rest];
+  return [...records, ...rest];
 }

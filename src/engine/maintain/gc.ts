@@ -1,11 +1,13 @@
+import { readTextIfExists } from "../../base/disk/files.ts";
 import { hexOf } from "../../base/hash.ts";
 import { idOf } from "../../dataset/metadata.ts";
 import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
 import { pinsAtRevision } from "../../store/git.ts";
-import { outputsInRecordFile } from "../../store/records.ts";
+import { parseRecords, type RecipeRecord } from "../../store/records.ts";
 import { pinFromEntry } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
-import { busySince, type CleanUp, type Item, itemOf, resultsIn } from "./clean-up.ts";
+import { BlobUse, lacksListing } from "./blob-use.ts";
+import { busySince, bytesIn, type CleanUp, type Item, itemOf, resultsIn } from "./clean-up.ts";
 import { allPins } from "./irreplaceable.ts";
 
 export interface GcOptions {
@@ -19,7 +21,7 @@ export interface GcOptions {
 
 /** The cached results that no pin needs, and the records of results that are gone. It deletes nothing itself. */
 export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes }: GcOptions): CleanUp {
-  const { cache } = workspace.project.paths;
+  const { cache, processed } = workspace.project.paths;
   // The results are listed before the leases and the pins are read, so that one which is being pinned now is spared.
   const cached = resultsIn(cache);
   const since = busySince(workspace);
@@ -35,17 +37,22 @@ export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes 
     else if (item.changedAt < keepFrom) candidates.push([hex, item]);
   }
 
-  const deleted: Item[] = [];
-  let size = [...cached.values()].reduce((sum, { bytes }) => sum + bytes, 0);
+  const blobs = new BlobUse(workspace, [...cached.values(), ...resultsIn(processed).values()]);
+  // A running build may be about to list a blob that is there already, so then no blob is deleted.
+  const isBusy = since < Infinity;
+  const mayDeleteUnlisted = !isBusy && !lacksListing(workspace, allPins(workspace).values());
+  const deleted: Item[] = mayDeleteUnlisted ? blobs.releaseUnlisted() : [];
+  let size = bytesIn(cached.values()) + blobs.bytes;
   for (const [hex, item] of candidates.sort(([, a], [, b]) => a.changedAt - b.changedAt)) {
     if (maxBytes !== undefined && size <= maxBytes) break;
-    deleted.push(item);
+    const freed = [item, ...(isBusy ? [] : blobs.release(item))];
+    for (const each of freed) deleted.push(each);
     cached.delete(hex);
-    size -= item.bytes;
+    size -= bytesIn(freed);
   }
   const records = deadRecords(cache, (hex) => cached.has(hex) || pinned.has(hex));
   deleted.push(...records.filter(({ changedAt }) => changedAt < since));
-  return { deleted, kept: [...kept], busy: since < Infinity };
+  return { deleted, kept: [...kept], busy: isBusy };
 }
 
 /** The ids, in hex, that are pinned now or at one of the revisions. */
@@ -60,10 +67,10 @@ function pinnedIds(workspace: Workspace, revisions: readonly string[]): Set<stri
   return pinned;
 }
 
-/** The records that do not parse, or that name a result which is gone. */
+/** The records that do not parse, or that name only results which are gone. */
 function deadRecords(cache: string, isAlive: (hex: string) => boolean): Item[] {
-  const isDead = (path: string): boolean =>
-    !outputsInRecordFile(path)?.every((metadata) => isAlive(hexOf(idOf(metadata))));
+  const isWhole = ({ outputs }: RecipeRecord): boolean => outputs.every((metadata) => isAlive(hexOf(idOf(metadata))));
+  const isDead = (path: string): boolean => !parseRecords(readTextIfExists(path)).some(isWhole);
   return recordFilesIn(cache)
     .filter(isDead)
     .map((path) => itemOf(path));

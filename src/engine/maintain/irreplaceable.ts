@@ -21,8 +21,8 @@ export function allPins({ project }: Workspace): Map<string, SoundPin> {
 }
 
 /**
- * The pinned datasets that this machine could not make again: those saved with `dump()`, those whose step is gone or
- * broken, and those whose files or inputs are neither here nor to be had.
+ * The pinned datasets that this machine could not make again: those saved with `dump()`, those whose step is gone,
+ * broken or not repeatable, and those whose files or inputs are neither here nor to be had.
  */
 export async function irreplaceable(
   workspace: Workspace,
@@ -43,7 +43,7 @@ export async function irreplaceable(
     );
     for (const name of sources.every(Boolean) ? step.outputs : []) {
       obtainable.add(name);
-      result.delete(name);
+      if (step.entry.repeatable !== false) result.delete(name);
     }
   }
   return result;

@@ -1,7 +1,8 @@
 import type { Hash } from "../../base/hash.ts";
 import { allSettledOrThrow } from "../../base/limiter.ts";
-import { readRecord, writeRecord } from "../../store/records.ts";
+import { readRecords, writeRecord } from "../../store/records.ts";
 import type { SharedCache } from "../../store/remote/shared-cache.ts";
+import { recordOfPins } from "../pins.ts";
 import type { DatasetPlan, Plan } from "../plan/plan.ts";
 import { pullResult, pushStepResult, type TransferOutcome } from "../results/transfer.ts";
 import type { Workspace } from "../workspace.ts";
@@ -26,7 +27,7 @@ export async function push(workspace: Workspace, shared: SharedCache, { datasets
       return siblings.map(({ name, pin }) => ({ name, id: pin?.id ?? null, outcome: isStale ? "stale" : "private" }));
     }
     const outputs = siblings.flatMap(({ pin }) => pin ?? []);
-    return pushStepResult(workspace, shared, { outputs, provenance: outputs[0]?.made });
+    return pushStepResult(workspace, shared, { outputs, record: recordOfPins(outputs) });
   });
   return (await allSettledOrThrow(results)).flat();
 }
@@ -51,11 +52,7 @@ function recordFromPins({ project }: Workspace, datasets: readonly DatasetPlan[]
   const { cache } = project.paths;
   const pins = datasets.flatMap(({ pin }) => pin ?? []);
   for (const siblings of Map.groupBy(pins, ({ made }) => made?.recipeHash).values()) {
-    const made = siblings[0]?.made;
-    if (!made || readRecord(cache, made.recipeHash)) continue;
-    const byName = new Map(siblings.map(({ metadata }) => [metadata.dataset_name, metadata]));
-    const outputs = made.recipe.outputs.flatMap((name) => byName.get(name) ?? []);
-    if (outputs.length < made.recipe.outputs.length) continue;
-    writeRecord(cache, { recipe: made.recipeHash, outputs, guessed: made.guessed });
+    const record = recordOfPins(siblings);
+    if (record && readRecords(cache, record.recipe).length === 0) writeRecord(cache, record);
   }
 }

@@ -5,6 +5,7 @@ import type { Hash } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
 import { idOf, isSealed } from "../../dataset/metadata.ts";
 import { idsIn } from "../../store/cache-folder.ts";
+import { hasBlobs } from "../../store/listing.ts";
 import type { Plan } from "../plan/plan.ts";
 import { verifyBlobs } from "../results/stored-result.ts";
 import type { Workspace } from "../workspace.ts";
@@ -30,11 +31,12 @@ export async function verify(workspace: Workspace, plan: Plan, everything: boole
   const result: Verification = { files: 0, bytes: 0, absent: [], errors: [] };
   const stored = new Map<string, Expected>();
   for (const id of everything ? idsIn(project.paths.cache) : []) stored.set(store.cacheFile(id), { id });
-  for (const { name, pin, path } of plan.datasets.values()) {
+  for (const { name, pin } of plan.datasets.values()) {
     if (!pin) continue;
     const copies = [store.cacheFile(pin.id), store.namedFile(name)].filter((copy) => statIfExists(copy));
     for (const copy of copies) stored.set(copy, { id: pin.id, name });
     if (copies.length === 0) result.absent.push(name);
+    const path = hasBlobs(pin.metadata) ? await store.findFile(pin) : undefined;
     if (path) await verifyBlobs(workspace, pin, path).catch((error) => result.errors.push(toEasydataError(error)));
   }
   for (const [path, expected] of stored) {

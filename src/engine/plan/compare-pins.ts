@@ -1,3 +1,4 @@
+import { sameReads } from "../../store/reads.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Pin, Provenance, SoundPin } from "../pins.ts";
 import { compareProvenance, type Reason } from "./reasons.ts";
@@ -29,8 +30,9 @@ export function comparePins(today: Provenance, pins: Pins): PinComparison {
   return { kind: "changed", reasons: [...changes, ...newOutputs] };
 }
 
+/** Whether the pin is of today's recipe, and all that the step read is as it was then. */
 function isPinOf(today: Provenance, pin: Pin | undefined): boolean {
-  return pin?.edited === false && pin.made?.recipeHash === today.recipeHash;
+  return pin?.edited === false && pin.made?.recipeHash === today.recipeHash && sameReads(pin.made.read, today.read);
 }
 
 /** The first output that is not what its pin says. */

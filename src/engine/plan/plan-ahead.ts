@@ -141,7 +141,8 @@ class AheadPlanner {
       const isPrivate = declaresPrivate(inspected) || this.#hasPrivateInput(step);
       const waitsFor = new Set(step.inputs.flatMap((name) => this.#futures.get(name)?.waitsFor ?? []));
       const demands = { ...this.#demands, waitsFor: [...waitsFor] };
-      const decision = await decide({ ...inspected, provenance, private: isPrivate }, demands, this.#lookups);
+      const inputs = step.inputs.flatMap((name) => this.#futures.get(name)?.ref ?? []);
+      const decision = await decide({ ...inspected, inputs, provenance, private: isPrivate }, demands, this.#lookups);
       return { inspected, decision };
     } catch (thrown) {
       return { inspected, decision: { action: "fail", reasons: [], error: toEasydataError(thrown) } };

@@ -4,7 +4,9 @@ import type { RecipeRecord } from "../../store/records.ts";
 import { type DatasetRef, refOf } from "../../store/store.ts";
 import { mismatch, notPinned, pinEdited } from "../errors.ts";
 import type { InspectedStep } from "../inspect.ts";
+import { provenanceIn } from "../pins.ts";
 import { comparePins, firstBrokenPin, firstMismatch } from "./compare-pins.ts";
+import { mayDifferOnlyInMetadata, withInheritedMetadata } from "./inherit.ts";
 import type { ReadyStep } from "./ready-step.ts";
 import type { Reason } from "./reasons.ts";
 
@@ -12,12 +14,11 @@ import type { Reason } from "./reasons.ts";
 export interface Lookups {
   /** For the places in error messages. */
   project: Project;
-  /** An earlier result of the step's recipe, if all of its outputs can still be had. */
-  findRecord(step: PlannedStep): Promise<RecipeRecord | undefined>;
+  /** An earlier result of the step's recipe, if what it read still holds and all of its outputs can still be had. */
+  findRecord(step: ReadyStep): Promise<RecipeRecord | undefined>;
+  /** The record of the result that the step's pins name, if it says what they inherit and they can still be had. */
+  findPinnedRecord(step: ReadyStep): Promise<RecipeRecord | undefined>;
 }
-
-/** What the planner needs to know of a step. */
-export type PlannedStep = Pick<ReadyStep, "step" | "pins" | "provenance" | "private">;
 
 export interface Demands {
   /** The step is to run even if its result is at hand. */
@@ -33,7 +34,8 @@ export interface Demands {
 /** What to do about a step. `status` and `--dry-run` print it, and `build` carries it out. */
 export type Decision = { reasons: Reason[] } & (
   | { action: "keep"; outputs: DatasetRef[] }
-  | { action: "restore"; outputs: DatasetRef[]; record: RecipeRecord }
+  /** With `dataFrom`, the outputs are those earlier results under new metadata. */
+  | { action: "restore"; outputs: DatasetRef[]; record: RecipeRecord; dataFrom?: DatasetRef[] | undefined }
   /** With `outputs`, the step is as pinned, and has to give those again. */
   | { action: "run"; outputs: DatasetRef[] | undefined }
   /** It runs only if a step that it waits for gives a new result. */
@@ -60,7 +62,7 @@ export function checkPins(
 }
 
 /** The one place that decides whether a step is kept, restored or run. */
-export async function decide(planned: PlannedStep, demands: Demands, lookups: Lookups): Promise<Decision> {
+export async function decide(planned: ReadyStep, demands: Demands, lookups: Lookups): Promise<Decision> {
   const refusal = checkPins(planned, demands, lookups.project);
   if (refusal) return refusal;
   const { exhaustive, missing, waitsFor = [] } = demands;
@@ -85,16 +87,31 @@ export async function decide(planned: PlannedStep, demands: Demands, lookups: Lo
 
 /** The decision to take an earlier result of the same recipe, if there is one that the pins allow. */
 async function restore(
-  planned: PlannedStep,
+  planned: ReadyStep,
   { frozen, reasons }: Demands & { reasons: Reason[] },
   lookups: Lookups,
 ): Promise<Decision | undefined> {
   const { step, provenance, pins } = planned;
-  const record = await lookups.findRecord(planned);
-  if (!record) return undefined;
+  const found = await findEarlierResult(planned, lookups);
+  if (!found) return undefined;
+  const { record, dataFrom } = found;
   const outputs = record.outputs.map(refOf);
   if (firstBrokenPin(provenance, outputs, pins)) return undefined;
   const moved = frozen && firstMismatch(outputs, pins);
-  if (!moved) return { action: "restore", reasons, outputs, record };
+  if (!moved) return { action: "restore", reasons, outputs, record, dataFrom };
   return { action: "fail", reasons, error: mismatch(lookups.project, moved, { step: step.name, sameRecipe: false }) };
+}
+
+/** A result of this very recipe, or else the pinned one where only metadata has changed that the step did not look at. */
+async function findEarlierResult(
+  ready: ReadyStep,
+  lookups: Lookups,
+): Promise<{ record: RecipeRecord; dataFrom?: DatasetRef[] } | undefined> {
+  const same = await lookups.findRecord(ready);
+  if (same) return { record: same };
+  const pinned = provenanceIn(ready.pins);
+  if (!pinned || !mayDifferOnlyInMetadata(pinned, ready)) return undefined;
+  const earlier = await lookups.findPinnedRecord(ready);
+  const record = earlier && withInheritedMetadata(earlier, ready);
+  return record && { record, dataFrom: earlier.outputs.map(refOf) };
 }

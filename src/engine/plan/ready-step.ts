@@ -1,5 +1,5 @@
 import { type Hash, hashOnce, type ValueAlgorithm } from "../../base/hash.ts";
-import { canonicalJson } from "../../base/json.ts";
+import { canonicalJson, sortKeys } from "../../base/json.ts";
 import { hashRecipe, type Recipe, unlessEmpty } from "../../steps/recipe.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { InspectedStep } from "../inspect.ts";
@@ -15,13 +15,14 @@ export interface ReadyStep extends InspectedStep {
 
 /** Today's recipe of a step, given the ids of its inputs. */
 export function provenanceOf(
-  { step, transformations, dependedFiles, dependedEnv }: InspectedStep,
+  { step, transformations, dependedFiles, dependedEnv, read }: InspectedStep,
   inputIds: readonly Hash[],
   algorithm: ValueAlgorithm,
 ): Provenance {
   const recipe: Recipe = {
     inputs: unlessEmpty(inputIds.map((id, i) => ({ name: step.inputs[i] ?? "", id }))),
     outputs: step.outputs,
+    paths: unlessEmpty(sortKeys(step.files)),
     transformations: transformations.map((transformation) => transformation.recipe),
     params: unlessEmpty(step.params),
     seed: step.seed,
@@ -29,7 +30,7 @@ export function provenanceOf(
     files: dependedFiles?.hashes,
     env: dependedEnv,
   };
-  return { step: step.name, recipe, recipeHash: hashRecipe(recipe, algorithm) };
+  return { step: step.name, recipe, recipeHash: hashRecipe(recipe, algorithm), read };
 }
 
 /** Whether the step, or one of these outputs of it, asks to stay off the remote. What is made from it is private too. */

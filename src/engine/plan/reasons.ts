@@ -1,7 +1,9 @@
-import { type Hash, valueAlgorithmOf } from "../../base/hash.ts";
-import { getOwn } from "../../base/json.ts";
+import { valueAlgorithmOf } from "../../base/hash.ts";
+import { getOwn, type JsonObject } from "../../base/json.ts";
 import type { Correction } from "../../formats/corrections/list.ts";
 import type { Recipe, TransformationRecipe } from "../../steps/recipe.ts";
+import type { Reads } from "../../store/reads.ts";
+import type { Provenance } from "../pins.ts";
 
 /** Why a step is not as pinned, or runs. These appear as they are in JSON output. */
 export type Reason =
@@ -12,16 +14,19 @@ export type Reason =
   | { type: "pin-edited"; dataset: string }
   | { type: "code"; function: string; file: string }
   | { type: "package"; package: string; from: string | null; to: string | null }
-  | { type: "kwargs"; function: string; keys: string[] }
+  | { type: "kwargs"; function: string; keys: string[]; from: JsonObject; to: JsonObject }
   | { type: "version"; function: string }
   | { type: "transformations" }
   | { type: "input"; dataset: string }
   | { type: "inputs" }
   | { type: "outputs" }
+  | { type: "paths" }
   | { type: "params" }
   | { type: "seed"; from: string | number; to: string | number }
   | { type: "metadata" }
   | { type: "file"; file: string }
+  | { type: "read-file"; file: string }
+  | { type: "read-folder"; folder: string }
   | { type: "env"; variable: string }
   | { type: "raw"; file: string }
   | { type: "read-options"; keys: string[] }
@@ -56,7 +61,7 @@ function compareRecipes(from: Recipe, to: Recipe): Reason[] {
   for (const { name, id } of to.inputs ?? [])
     if ((oldIds.get(name) ?? id) !== id) reasons.push({ type: "input", dataset: name });
 
-  for (const type of ["outputs", "params", "metadata"] as const)
+  for (const type of ["outputs", "paths", "params", "metadata"] as const)
     if (differs(from[type], to[type])) reasons.push({ type });
   if (from.seed !== to.seed) reasons.push({ type: "seed", from: from.seed, to: to.seed });
   for (const file of changedKeys(from.files, to.files)) reasons.push({ type: "file", file });
@@ -65,27 +70,46 @@ function compareRecipes(from: Recipe, to: Recipe): Reason[] {
 }
 
 /** A new algorithm changes every hash in a recipe, and none of those changes means anything. */
-export function compareProvenance(
-  from: { recipe: Recipe; recipeHash: Hash },
-  to: { recipe: Recipe; recipeHash: Hash },
-): Reason[] {
+export function compareProvenance(from: Provenance, to: Provenance): Reason[] {
   if (valueAlgorithmOf(from.recipeHash) !== valueAlgorithmOf(to.recipeHash)) return [{ type: "hash-algorithm" }];
-  return compareRecipes(from.recipe, to.recipe);
+  return [...compareRecipes(from.recipe, to.recipe), ...compareReads(from.read ?? {}, to.read ?? {})];
+}
+
+/** What only one of two runs read is no cause of a change, but a result of one. */
+function compareReads(from: Reads, to: Reads): Reason[] {
+  const changed = (kind: keyof Reads): string[] => {
+    const before: Record<string, string | null> = from[kind] ?? {};
+    const after: Record<string, string | null> = to[kind] ?? {};
+    return changedKeys(before, after).filter((name) => Object.hasOwn(before, name) && Object.hasOwn(after, name));
+  };
+  return [
+    ...[...changed("files"), ...changed("modules")].map((file): Reason => ({ type: "read-file", file })),
+    ...changed("folders").map((folder): Reason => ({ type: "read-folder", folder })),
+    ...changed("packages").map((name) => packageReason(name, from.packages, to.packages)),
+  ];
+}
+
+function packageReason(name: string, from: Reads["packages"], to: Reads["packages"]): Reason {
+  return { type: "package", package: name, from: getOwn(from, name) ?? null, to: getOwn(to, name) ?? null };
 }
 
 function compareTransformations(from: TransformationRecipe, to: TransformationRecipe): Reason[] {
   const called = to.function;
   const reasons: Reason[] = changedKeys(from.code, to.code).map((file) => ({ type: "code", function: called, file }));
-  for (const name of changedKeys(from.packages, to.packages)) {
+  for (const name of changedKeys(from.packages, to.packages))
+    reasons.push(packageReason(name, from.packages, to.packages));
+  const kwargs = changedKeys(from.kwargs, to.kwargs);
+  const changedIn = (all: JsonObject = {}): JsonObject =>
+    Object.fromEntries(Object.entries(all).filter(([key]) => kwargs.includes(key)));
+  if (kwargs.length > 0) {
     reasons.push({
-      type: "package",
-      package: name,
-      from: getOwn(from.packages, name) ?? null,
-      to: getOwn(to.packages, name) ?? null,
+      type: "kwargs",
+      function: called,
+      keys: kwargs,
+      from: changedIn(from.kwargs),
+      to: changedIn(to.kwargs),
     });
   }
-  const kwargs = changedKeys(from.kwargs, to.kwargs);
-  if (kwargs.length > 0) reasons.push({ type: "kwargs", function: called, keys: kwargs });
   if (from.version !== to.version || from.source?.reader !== to.source?.reader)
     reasons.push({ type: "version", function: called });
   if (!from.source || !to.source) return reasons;

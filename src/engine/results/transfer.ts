@@ -1,10 +1,10 @@
 import type { Hash } from "../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import { plural } from "../../base/words.ts";
-import { readRecord } from "../../store/records.ts";
+import { ownsBlobs } from "../../store/listing.ts";
+import { isSameResult, type RecipeRecord, readRecords } from "../../store/records.ts";
 import type { SharedCache } from "../../store/remote/shared-cache.ts";
 import type { DatasetRef } from "../../store/store.ts";
-import type { Provenance } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
 import { findBlob, openResult, type ResultBlob, type StoredResult } from "./stored-result.ts";
 
@@ -29,10 +29,11 @@ export interface Transferred {
 export async function pushResult(workspace: Workspace, shared: SharedCache, ref: DatasetRef): Promise<Transferred> {
   const { id, metadata } = ref;
   const name = metadata.dataset_name;
-  const path = await workspace.store.find(ref);
+  const path = await workspace.store.findFile(ref);
   if (!path) return { name, id, outcome: (await shared.hasDataset(ref)) ? "present" : "absent" };
   const result = await openResult(workspace, ref, path);
   const outcomes = await moveBlobs(workspace, { action: "push", result }, async (blob) => {
+    if (await shared.isKnownToHave(blob)) return "present";
     const copy = await findBlob(workspace, blob);
     if (!copy) return (await shared.hasFile(blob)) ? "present" : "absent";
     return (await shared.pushFile(blob, copy)) === "uploaded" ? "pushed" : "present";
@@ -43,6 +44,8 @@ export async function pushResult(workspace: Workspace, shared: SharedCache, ref:
     workspace.task.emit({ type: "note", message });
   }
   const files = countOf("pushed", outcomes);
+  // Whoever finds the listing of an output in the shared cache relies on its files being there.
+  if (absent && ownsBlobs(metadata)) return { name, id, outcome: "absent", files };
   const isUploaded = (await shared.pushDataset(ref, path)) === "uploaded";
   return { name, id, outcome: isUploaded || files ? "pushed" : "present", files };
 }
@@ -51,15 +54,25 @@ export async function pushResult(workspace: Workspace, shared: SharedCache, ref:
 export async function pushStepResult(
   workspace: Workspace,
   shared: SharedCache,
-  { outputs, provenance }: { outputs: readonly DatasetRef[]; provenance: Provenance | undefined },
+  { outputs, record }: { outputs: readonly DatasetRef[]; record: RecipeRecord | undefined },
 ): Promise<Transferred[]> {
   const results = await allSettledOrThrow(outputs.map((ref) => pushResult(workspace, shared, ref)));
-  const hasEveryOutput = provenance?.recipe.outputs.length === outputs.length;
-  if (!hasEveryOutput || results.some(({ outcome }) => outcome === "absent")) return results;
-  const recipe = provenance.recipeHash;
-  const guessed = provenance.guessed ?? readRecord(workspace.project.paths.cache, recipe)?.guessed;
-  await shared.pushRecord({ recipe, outputs: outputs.map(({ metadata }) => metadata), guessed });
+  if (!record || results.some(({ outcome }) => outcome === "absent")) return results;
+  // A record that was made from pins says less than the one that the run left here.
+  const local = readRecords(workspace.project.paths.cache, record.recipe).find((each) => isSameResult(each, record));
+  await shared.pushRecord({ ...record, ...local, guessed: record.guessed ?? local?.guessed });
   return results;
+}
+
+/** Downloads a result with the blobs that it owns, and gives its `.dataset` file if all of that could be had. */
+export async function pullWhole(
+  workspace: Workspace,
+  shared: SharedCache,
+  ref: DatasetRef,
+): Promise<string | undefined> {
+  if (!ownsBlobs(ref.metadata)) return shared.pullDataset(ref);
+  await pullResult(workspace, shared, ref);
+  return workspace.store.findAndMend(ref);
 }
 
 /** Downloads what this machine lacks of a result. */
@@ -67,7 +80,7 @@ export async function pullResult(workspace: Workspace, shared: SharedCache, ref:
   const { id, metadata } = ref;
   const name = metadata.dataset_name;
   const whyLacking = (hash: Hash): TransferOutcome => (shared.foundDamaged(hash) ? "damaged" : "absent");
-  const local = await workspace.store.find(ref);
+  const local = await workspace.store.findFile(ref);
   const path = local ?? (await shared.pullDataset(ref));
   if (!path) return { name, id, outcome: whyLacking(id) };
   const result = await openResult(workspace, ref, path);

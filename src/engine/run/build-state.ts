@@ -1,10 +1,10 @@
 import { toEasydataError } from "../../base/disk/system-errors.ts";
 import type { EasydataError } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
+import type { RecipeRecord } from "../../store/records.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { StepReport } from "../events.ts";
 import { Blocked } from "../interruptions.ts";
-import type { Provenance } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
 import type { Builder } from "./builder.ts";
 import type { BuildOptions } from "./options.ts";
@@ -44,7 +44,7 @@ export class BuildState {
   };
 
   /** With `--push`, starts to upload a step's result while the build goes on. */
-  upload(result: { outputs: readonly DatasetRef[]; provenance: Provenance }): void {
+  upload(result: { outputs: readonly DatasetRef[]; record: RecipeRecord | undefined }): void {
     if (!this.#options.push) return;
     const push = async (): Promise<void> => {
       const { pushStepResult } = await import("../results/transfer.ts");

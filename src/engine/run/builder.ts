@@ -1,4 +1,5 @@
 import { sweepTemporaries } from "../../base/disk/atomic.ts";
+import { getOwn } from "../../base/json.ts";
 import { takeLease } from "../../store/lease.ts";
 import { type Release, withLock } from "../../store/lock.ts";
 import type { RecipeRecord } from "../../store/records.ts";
@@ -8,7 +9,8 @@ import type { Executor } from "../executors/executor.ts";
 import { LocalExecutor } from "../executors/local.ts";
 import { readPinsOf } from "../inspect.ts";
 import { lookupsOf } from "../lookups.ts";
-import { checkPins, decide } from "../plan/planner.ts";
+import { GitIgnore } from "../outputs/ignore.ts";
+import { checkPins, type Decision, decide } from "../plan/planner.ts";
 import type { ReadyStep } from "../plan/ready-step.ts";
 import type { Reason } from "../plan/reasons.ts";
 import type { Workspace } from "../workspace.ts";
@@ -16,6 +18,8 @@ import { commitResult } from "./commit.ts";
 import { execute, type Placement } from "./execute.ts";
 import type { BuildOptions } from "./options.ts";
 import { outcomeOf, type StepOutcome } from "./report.ts";
+
+type Restoration = Decision & { action: "restore" };
 
 /**
  * The part of a build that changes things: under a step's lock, it runs the step or restores a result, and moves the
@@ -26,6 +30,7 @@ export class Builder {
   readonly executors: Executor[];
   readonly #workspace: Workspace;
   readonly #accept: boolean;
+  readonly #gitIgnore: GitIgnore;
   readonly #local: LocalExecutor;
   readonly #releaseLease: Release;
 
@@ -33,6 +38,7 @@ export class Builder {
     const { project, store, frozen } = workspace;
     this.#workspace = workspace;
     this.#accept = options.accept ?? false;
+    this.#gitIgnore = new GitIgnore(project);
     this.#releaseLease = takeLease(project.paths.locks);
     store.sweep();
     sweepTemporaries(project.paths.scratch);
@@ -42,8 +48,8 @@ export class Builder {
     this.executors = options.executor ? [options.executor, this.#local] : [this.#local];
   }
 
-  restore(ready: ReadyStep, record: RecipeRecord, reasons: Reason[]): Promise<StepOutcome> {
-    return this.#withLock(ready, (locked) => this.#commit(locked, record, { outcome: "restored", reasons }));
+  restore(ready: ReadyStep, decision: Restoration): Promise<StepOutcome> {
+    return this.#withLock(ready, (locked) => this.#restore(locked, decision));
   }
 
   /** `missing` names an output that is as pinned, but that has to be made again. */
@@ -59,13 +65,18 @@ export class Builder {
       const decision = await decide(locked, demands, lookupsOf(this.#workspace));
       if (decision.action === "fail") throw decision.error;
       if (decision.action === "keep") return outcomeOf(locked, decision.outputs, { outcome: "current", reasons });
-      if (decision.action === "restore") return this.#commit(locked, decision.record, { outcome: "restored", reasons });
+      if (decision.action === "restore") return this.#restore(locked, { ...decision, reasons });
 
       const started = performance.now();
-      const record = await execute(this.#workspace, locked, request);
-      const outcome = this.#commit(locked, record, { outcome: "ran", reasons });
-      outcome.report.duration_ms = Math.round(performance.now() - started);
-      return outcome;
+      try {
+        const record = await execute(this.#workspace, locked, request);
+        const outcome = this.#commit(locked, record, { outcome: "ran", reasons });
+        outcome.report.duration_ms = Math.round(performance.now() - started);
+        return outcome;
+      } catch (error) {
+        await this.#putPinnedFilesBack(locked);
+        throw error;
+      }
     });
   }
 
@@ -94,9 +105,34 @@ export class Builder {
     return isBack ? undefined : missing;
   }
 
+  async #restore(ready: ReadyStep, { record, outputs, dataFrom = [], reasons }: Restoration): Promise<StepOutcome> {
+    for (const [i, earlier] of dataFrom.entries()) {
+      const { storeWithMetadata } = await import("./redescribe.ts");
+      await storeWithMetadata(this.#workspace, earlier, outputs[i] ?? earlier);
+    }
+    return this.#commit(ready, record, { outcome: "restored", reasons });
+  }
+
+  /** A step that fails has cleared the paths of its outputs. The user gets back what the pins say. */
+  async #putPinnedFilesBack({ step, pins }: ReadyStep): Promise<void> {
+    const { store, task } = this.#workspace;
+    for (const [i, name] of step.outputs.entries()) {
+      const [ref, path] = [pins[i], getOwn(step.files, name)];
+      if (task.signal.aborted || path === undefined || ref?.edited !== false) continue;
+      try {
+        const { place } = await import("../outputs/place.ts");
+        const dataset = await store.find(ref);
+        if (dataset) await place(this.#workspace, { key: "files", path }, { ref, dataset });
+      } catch {
+        // The step's own failure is what has to be reported. The result stays in the cache.
+      }
+    }
+  }
+
   #commit(ready: ReadyStep, record: RecipeRecord, how: Pick<StepReport, "outcome" | "reasons">): StepOutcome {
-    const { project, frozen } = this.#workspace;
-    commitResult(ready, record, { project, frozen, accept: this.#accept });
-    return outcomeOf(ready, record.outputs.map(refOf), how);
+    const { project, frozen, task } = this.#workspace;
+    commitResult(ready, record, { project, frozen, task, accept: this.#accept });
+    if (!frozen) this.#gitIgnore.add(ready.step);
+    return { ...outcomeOf(ready, record.outputs.map(refOf), how), record };
   }
 }

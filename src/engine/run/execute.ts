@@ -1,13 +1,16 @@
+import { resolve } from "node:path";
 import { portablePath } from "../../base/disk/files.ts";
 import { EasydataError, hasCode, throwIfInterrupted } from "../../base/errors.ts";
-import type { StepSignal } from "../../steps/job.ts";
+import type { JobResult, StepSignal } from "../../steps/job.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { inputChanged } from "../errors.ts";
 import type { Execution, Executor } from "../executors/executor.ts";
 import { firstChangedFile } from "../inspect.ts";
 import { Replan } from "../interruptions.ts";
+import { hashInputData } from "../plan/inherit.ts";
 import type { ReadyStep } from "../plan/ready-step.ts";
 import type { Reason } from "../plan/reasons.ts";
+import { differencesInUse, readsOf, warnOfVariables } from "../reads/record-reads.ts";
 import { StepLog } from "../step-log.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -44,7 +47,7 @@ export async function execute(
   try {
     const result = await executor.run(ready, { ...how, emit, signal: task.signal });
     await replanIfChanged(workspace, ready);
-    return { recipe: ready.provenance.recipeHash, ...result };
+    return await recordOf(workspace, ready, result);
   } catch (error) {
     if (hasCode(error, "INPUT_CHANGED")) throw new Replan(error);
     if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
@@ -56,6 +59,18 @@ export async function execute(
   } finally {
     log.close();
   }
+}
+
+async function recordOf(workspace: Workspace, ready: ReadyStep, result: JobResult): Promise<RecipeRecord> {
+  const { outputs, guessed, use, lineages } = result;
+  const read = await readsOf(workspace, ready, use);
+  // This comes after the hashing, so that the hashes are of the very files that the step saw.
+  const [changed] = await differencesInUse(workspace, use);
+  if (changed) throw inputChanged(ready.step, resolve(workspace.project.root, changed));
+  warnOfVariables(workspace, ready, use);
+  const inputs = hashInputData(ready.inputs.map(({ metadata }) => metadata));
+  const inherits = lineages && { inputs, outputs: lineages };
+  return { recipe: ready.provenance.recipeHash, outputs, guessed, read, inherits };
 }
 
 async function replanIfChanged(workspace: Workspace, ready: ReadyStep): Promise<void> {

@@ -1,10 +1,33 @@
 import { namesIn } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import type { DatasetRef } from "../../store/store.ts";
+import { declaredPathOf } from "../outputs/output-paths.ts";
 import type { Workspace } from "../workspace.ts";
 
-/** Makes the named copies that were asked for, and brings those that exist in line with their pins. */
+/** Puts outputs at their declared paths, makes the named copies that were asked for, and brings others in line. */
 export async function publish(
+  workspace: Workspace,
+  refs: ReadonlyMap<string, DatasetRef>,
+  asked: readonly string[],
+): Promise<void> {
+  await makeNamedCopies(workspace, refs, asked);
+  for (const [name, ref] of refs) {
+    const declared = declaredPathOf(workspace.graph.producerOf(name), name);
+    if (!declared) continue;
+    const { place, removeOutdated } = await import("../outputs/place.ts");
+    try {
+      const dataset = await workspace.findResult(ref);
+      if (dataset) await place(workspace, declared, { ref, dataset });
+      else await removeOutdated(workspace, declared, ref);
+    } catch (error) {
+      if (!isForbidden(error)) throw error;
+      const message = `${declared.path} may not be what the pin of "${name}" says, and it cannot be written`;
+      workspace.task.emit({ type: "warning", message });
+    }
+  }
+}
+
+async function makeNamedCopies(
   { project, store, graph, task }: Workspace,
   refs: ReadonlyMap<string, DatasetRef>,
   asked: readonly string[],

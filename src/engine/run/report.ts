@@ -1,3 +1,4 @@
+import type { RecipeRecord } from "../../store/records.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { StepReport } from "../events.ts";
 import type { ReadyStep } from "../plan/ready-step.ts";
@@ -6,6 +7,8 @@ import type { ReadyStep } from "../plan/ready-step.ts";
 export interface StepOutcome {
   outputs: DatasetRef[];
   report: StepReport;
+  /** The record of a result that was made or restored just now. The pins stand for that of any other. */
+  record?: RecipeRecord;
 }
 
 /** The step's `pins` are those from before the build moved any. */

@@ -9,7 +9,7 @@ import type { Executor } from "../executors/executor.ts";
 import type { InspectedStep } from "../inspect.ts";
 import { Blocked, Declined, Replan } from "../interruptions.ts";
 import { lookupsOf } from "../lookups.ts";
-import { provenanceIn } from "../pins.ts";
+import { recordOfPins } from "../pins.ts";
 import type { PlanLookups } from "../plan/plan-ahead.ts";
 import { checkPins, type Decision, type Demands, decide } from "../plan/planner.ts";
 import { declaresPrivate, provenanceOf, type ReadyStep } from "../plan/ready-step.ts";
@@ -116,18 +116,15 @@ export class Scheduler {
     const exhaustive = this.#options.exhaustive && !this.#state.ran.has(ready.provenance.recipeHash);
     const demands = { exhaustive, frozen: this.#workspace.frozen };
     const decision = await decide(ready, demands, this.#lookups);
-    const { outputs, report } = await this.#carryOut(ready, decision, demands);
+    const { outputs, report, record } = await this.#carryOut(ready, decision, demands);
     this.#report(report);
-    // The pin of a step that is kept also says what its readers guessed.
-    const pinned = decision.action === "keep" ? provenanceIn(ready.pins) : undefined;
-    const provenance = pinned ?? ready.provenance;
-    const resolved = { ...ready, provenance, outputs, private: ready.private || declaresPrivate(ready, outputs) };
+    const resolved = { ...ready, outputs, private: ready.private || declaresPrivate(ready, outputs) };
     for (const output of outputs) {
       const name = output.metadata.dataset_name;
       this.refs.set(name, output);
       if (resolved.private) this.#privateDatasets.add(name);
     }
-    if (!resolved.private) this.#state.upload(resolved);
+    if (!resolved.private) this.#state.upload({ outputs, record: record ?? recordOfPins(ready.pins) });
     return resolved;
   }
 
@@ -152,7 +149,7 @@ export class Scheduler {
     this.#throwIfStopping();
     switch (decision.action) {
       case "restore":
-        return (await this.#state.builder()).restore(ready, decision.record, reasons);
+        return (await this.#state.builder()).restore(ready, decision);
       case "run":
         return this.#run(ready, { exhaustive: demands.exhaustive, reasons });
       case "fail":
@@ -165,17 +162,17 @@ export class Scheduler {
   /** Runs a step that is as pinned, because one of its outputs is needed and is nowhere to be had. */
   async #rebuild(step: Step, missing: string): Promise<void> {
     const resolved = await this.#resolving.get(step);
-    if (!resolved) throw new Blocked();
+    if (!resolved) throw failure("NOT_FOUND", `"${missing}" is not on this machine, and its step is not to run`);
     this.#workspace.task.emit({ type: "step-reopened", step: step.name });
     this.#throwIfStopping();
-    const { outputs, report } = await this.#run(resolved, {
+    const { outputs, report, record } = await this.#run(resolved, {
       missing,
       reasons: [{ type: "missing", dataset: missing }],
     });
     this.#report(report);
     // Steps downstream were judged by the old ids.
     if (outputs.some(({ id }, i) => id !== resolved.outputs[i]?.id)) throw new Replan();
-    if (!resolved.private) this.#state.upload(resolved);
+    if (!resolved.private) this.#state.upload({ outputs, record });
   }
 
   /** Offers a step to each executor in turn. */

@@ -7,7 +7,8 @@ import { plural, quotedList } from "../../base/words.ts";
 import { openProject } from "../../catalog/project.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import type { ProjectOptions } from "../../dataset/options.ts";
-import { type FilesetFile, filesetOrigin, listingOf } from "../../store/listing.ts";
+import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
+import { type FilesetFile, filesetOrigin, hasBlobs, listingOf } from "../../store/listing.ts";
 import type { FilePuller } from "../../store/remote/file-puller.ts";
 import type { RawFile } from "../entry/datasource.ts";
 import { libraryContext } from "../library-context.ts";
@@ -29,7 +30,7 @@ interface Copy {
   hash: Hash;
 }
 
-/** The files that a dataset lists, where its datasource has `"read": { "format": "fileset" }`. */
+/** The files that a dataset lists: an output under `files`, or one whose datasource has `"read": { "format": "fileset" }`. */
 export class Fileset {
   readonly files: readonly FilesetFile[];
   readonly #datasource: string;
@@ -41,18 +42,18 @@ export class Fileset {
   #puller: Promise<FilePuller> | undefined;
 
   constructor(dataset: { data: unknown; metadata: Metadata }, options: ProjectOptions = {}) {
-    const origin = dataset?.metadata && filesetOrigin(dataset.metadata);
-    const files = origin && listingOf(dataset.data);
-    if (!origin || !files) {
-      throw failure("BAD_VALUE", `"${dataset?.metadata?.dataset_name ?? "This"}" is not a fileset`, {
-        hint: 'Pass a dataset, with its data, whose datasource has "read": { "format": "fileset" }.',
+    const metadata = (dataset && peekAtMetadata(dataset)) ?? {};
+    const files = hasBlobs(metadata) ? listingOf(dataset.data) : undefined;
+    if (!files) {
+      throw failure("BAD_VALUE", `"${metadata.dataset_name ?? "This"}" is not a fileset`, {
+        hint: 'Pass a dataset, with its data, that a step declares under "files", or whose datasource has "read": { "format": "fileset" }.',
       });
     }
     const project = openProject(options.project);
     this.files = files;
-    this.#datasource = origin.datasource;
+    this.#datasource = filesetOrigin(metadata)?.datasource ?? metadata.dataset_name ?? "";
     this.#context = libraryContext(project, { frozen: true });
-    this.#locations = new FileLocations(project, origin);
+    this.#locations = new FileLocations(project, metadata);
     this.#byPath = new Map(files.map((file) => [file.path, file]));
   }
 

@@ -1,11 +1,11 @@
-import { join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { isTemporary } from "../../base/disk/atomic.ts";
 import { namesIn, statIfExists } from "../../base/disk/files.ts";
 import type { Hash } from "../../base/hash.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import { blobKey } from "../../store/cache-folder.ts";
-import { type FilesetFile, type FilesetOrigin, filesetOrigin, listingOf } from "../../store/listing.ts";
+import { type FilesetFile, filesetOrigin, hasBlobs, listingOf, outputPathOf } from "../../store/listing.ts";
 import { asidePath } from "../download/records/records.ts";
 import { openDatasource, type RawFile } from "../entry/datasource.ts";
 import { type Place, personalBase, placeOf } from "../raw/location.ts";
@@ -35,7 +35,9 @@ export class FileLocations {
   /** The paths of all unpacked files, by hash. */
   #unpacked: Map<Hash, string[]> | undefined;
 
-  constructor(project: Project, { datasource: name, params = {} }: FilesetOrigin) {
+  constructor(project: Project, metadata: Metadata) {
+    // The output of a step has no datasource, and no dataset has the empty name.
+    const { datasource: name, params = {} } = filesetOrigin(metadata) ?? { datasource: "" };
     const entry = project.datasources.has(name) ? project.datasources.get(name) : undefined;
     const base = personalBase(project, name);
     this.#project = project;
@@ -43,6 +45,11 @@ export class FileLocations {
     this.bucket = base?.startsWith("s3://") ? base.replace(TRAILING_SLASHES, "") : undefined;
     const placed = this.rawFiles.map((file) => ({ file, place: placeOf(project, file) }));
     this.#folders = [];
+    const output = outputPathOf(metadata);
+    if (output !== undefined) {
+      const path = resolve(project.root, output);
+      this.#folders.push({ path: output.endsWith("/") ? path : dirname(path), prefix: "" });
+    }
     if (base !== undefined && !this.bucket) this.#folders.push({ path: base, prefix: "" });
     for (const { file, place } of placed) {
       if (place.kind === "folder") {
@@ -63,7 +70,7 @@ export class FileLocations {
       if (file.url !== undefined) yield asidePath(this.#project, name, hash);
     }
     for (const { path, prefix } of this.#folders) {
-      if (!name.startsWith(prefix)) continue;
+      if (!name.startsWith(prefix) || name.split("/").includes("..")) continue;
       const within = name.slice(prefix.length);
       // Names are listed composed, but a folder that was copied from macOS has them decomposed.
       for (const form of new Set([within, within.normalize("NFD")])) yield join(path, form);
@@ -105,9 +112,8 @@ export interface LocatedFile {
 
 /** The files that a dataset lists, and where each is likely to be. A dataset that is no fileset has none. */
 export function filesetFiles(project: Project, dataset: { data: unknown; metadata: Metadata }): LocatedFile[] {
-  const origin = filesetOrigin(dataset.metadata);
-  if (!origin) return [];
-  const locations = new FileLocations(project, origin);
+  if (!hasBlobs(dataset.metadata)) return [];
+  const locations = new FileLocations(project, dataset.metadata);
   return (listingOf(dataset.data) ?? []).map((file) => {
     const { path: name, size, hash } = file;
     const hasSize = (path: string): boolean => {

@@ -1,5 +1,9 @@
 import { mkdirSync } from "node:fs";
+import { resolve } from "node:path";
+import { failure } from "../../base/errors.ts";
+import { getOwn } from "../../base/json.ts";
 import { seededRandom } from "../../base/random.ts";
+import { didYouMean } from "../../base/suggest.ts";
 import type { Job, JobFiles, StepSignal } from "../job.ts";
 import type { Context } from "../transformer.ts";
 
@@ -12,6 +16,13 @@ Math.random = () => random();
 /** Starts `Math.random` and `context.random` anew from a step's seed. */
 export function seedRandom(seed: number | string): void {
   random = seededRandom(seed);
+}
+
+/** The absolute path of an output or an input that is declared under `files`. */
+export function declaredPathOf(job: Job, { root }: JobFiles, dataset: string): string | undefined {
+  const input = getOwn(job.inputPaths, dataset);
+  const path = getOwn(job.outputPaths, dataset) ?? (input?.key === "files" ? input.path : undefined);
+  return path && resolve(root, path);
 }
 
 /** The `context` that a step's functions get. */
@@ -32,6 +43,18 @@ export function makeContext(
       if (isTooSoon || !Number.isFinite(fraction)) return;
       reportedAt = performance.now();
       task.say({ type: "progress", fraction: Math.min(Math.max(fraction, 0), 1) });
+    },
+    path(dataset) {
+      const path = declaredPathOf(job, files, dataset);
+      if (path) return path;
+      const known = [...Object.keys(job.outputPaths), ...Object.keys(job.inputPaths)].filter(
+        (name) => name !== dataset,
+      );
+      throw failure("STEP_FAILED", `It asks for the path of "${dataset}", which is no file or folder of this step`, {
+        hint:
+          didYouMean(String(dataset), known) ??
+          'Only the inputs and outputs that are declared under "files" have a path.',
+      });
     },
     signal: task.signal,
     get scratch() {

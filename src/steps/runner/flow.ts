@@ -2,8 +2,8 @@ import { failure } from "../../base/errors.ts";
 import { isPlainObject } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
-import { type AnyDataset, attributesOf, Dataset, keptItsLicense } from "../../dataset/dataset.ts";
-import { combinedLicense } from "../../dataset/metadata.ts";
+import { type AnyDataset, attributesOf, Dataset } from "../../dataset/dataset.ts";
+import { hasInheritedLicense, type License, licenseOfAll, licenseOr, relicensed } from "../../dataset/licenses.ts";
 import { toPlainTable } from "../../dataset/table/convert.ts";
 import type { Job } from "../job.ts";
 
@@ -25,18 +25,22 @@ export function asInputs(flow: Flow): Record<string, AnyDataset> {
 
 /** Checks what the transformation of that name returned, and makes it the next one's inputs. */
 export function nextFlow(returned: unknown, name: string, { inputs, job }: { inputs: Flow; job: Job }): Flow {
-  const { outputs } = job;
+  // An output under `files` is written to its path, and need not be returned.
+  const toReturn = job.outputs.filter((output) => !Object.hasOwn(job.outputPaths, output));
+  if (toReturn.length === 0 && (returned === undefined || returned === null)) return new Map();
+  const outputs = toReturn.length > 0 ? toReturn : job.outputs;
   const hint = `Return new Dataset({ data }), or an object of them: { ${JSON.stringify(outputs[0])}: new Dataset({ data }) }.`;
   const entries = namedValues(returned, nameOfLoneDataset(inputs, outputs));
   if (!entries) throw failure("STEP_FAILED", `"${name}" returned ${kindOf(returned)}, not datasets`, { hint });
 
-  const licenseOfInputs = combinedLicense([...inputs.values()].map(({ metadata }) => metadata));
+  const sources = [...inputs.values()];
+  const licenseOfInputs = licenseOfAll(sources);
   // A built-in knows which inputs each output is made of, and sets its licence. Other code may have used every input,
   // so a licence that it only carried over from one of them is replaced by that of all.
   const isBuiltin = name.startsWith("edata.") && name !== "edata.notebook";
-  const licenseOf = (dataset: AnyDataset): string | undefined => {
-    if (!isBuiltin && hasInheritedLicense(dataset, inputs)) return licenseOfInputs;
-    return dataset.metadata.license ?? licenseOfInputs;
+  const licenseOf = (dataset: AnyDataset): License => {
+    if (!isBuiltin && hasInheritedLicense(dataset, sources)) return licenseOfInputs;
+    return licenseOr(dataset, licenseOfInputs);
   };
 
   const flow: Flow = new Map();
@@ -44,10 +48,7 @@ export function nextFlow(returned: unknown, name: string, { inputs, job }: { inp
     if (!(dataset instanceof Dataset)) {
       throw failure("STEP_FAILED", `"${name}" returned ${kindOf(dataset)} for "${key}", not a Dataset`, { hint });
     }
-    const metadata = { ...dataset.metadata, license: licenseOf(dataset) };
-    if (metadata.license === undefined) delete metadata.license;
-    const attributes = Object.fromEntries(attributesOf(dataset));
-    flow.set(key, new Dataset<unknown, unknown>({ ...attributes, metadata, name: key }));
+    flow.set(key, relicensed(dataset, licenseOf(dataset), key));
   }
   return flow;
 }
@@ -64,10 +65,6 @@ function namedValues(returned: unknown, loneName: string): [string, unknown][] |
   if (returned instanceof Dataset) return [[loneName, returned]];
   if (returned instanceof Map) return [...returned];
   return isPlainObject(returned) ? Object.entries(returned) : undefined;
-}
-
-function hasInheritedLicense(dataset: AnyDataset, inputs: Flow): boolean {
-  return keptItsLicense(dataset) && inputs.values().some((input) => input.LICENSE === dataset.LICENSE);
 }
 
 /** The next function gets Arrow tables, as it would from a step of its own. */

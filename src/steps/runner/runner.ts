@@ -1,7 +1,7 @@
 import type { Subprocess } from "bun";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
 import { ownCommand, ownEnvironment, RUNNER_ARGUMENT } from "../../base/own-process.ts";
-import type { FromRunner, Job, JobFiles, JobResult, StepSignal, ToRunner } from "../job.ts";
+import type { FromRunner, Job, JobFiles, RunnerResult, StepSignal, ToRunner } from "../job.ts";
 import { Output } from "./output.ts";
 import { PeakMemory } from "./peak-memory.ts";
 
@@ -47,8 +47,8 @@ export class Runner {
     });
   }
 
-  async run(job: Job, files: JobFiles, task: StepTask): Promise<JobResult> {
-    const { promise, resolve, reject } = Promise.withResolvers<JobResult>();
+  async run(job: Job, files: JobFiles, task: StepTask): Promise<RunnerResult> {
+    const { promise, resolve, reject } = Promise.withResolvers<RunnerResult>();
     const startedAt = performance.now();
     const memory = new PeakMemory(this.#child.pid);
     const timers: Timer[] = [setInterval(() => this.#output.drain(task), OUTPUT_POLL_MS)];

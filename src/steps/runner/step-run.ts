@@ -1,22 +1,23 @@
-import { resolve } from "node:path";
 import { temporaryPath } from "../../base/disk/atomic.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
-import { getOwn, type JsonObject } from "../../base/json.ts";
+import type { JsonObject } from "../../base/json.ts";
 import { type AnyDataset, connectDatasets } from "../../dataset/dataset.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { writeDatasetFile } from "../../dataset/file/write.ts";
-import type { SealedMetadata } from "../../dataset/metadata.ts";
-import type { Job, JobFiles, JobResult, StepSignal } from "../job.ts";
-import type { Action, ErrorTracer, RunningStep } from "../kind.ts";
+import { lineageOfSource } from "../../dataset/lineage.ts";
+import { looksAtMetadata, watchMetadata } from "../../dataset/watched-metadata.ts";
+import type { Job, JobFiles, RunnerResult, StepSignal } from "../job.ts";
+import { type Action, type ErrorTracer, type RunningStep, sourceKeyOf } from "../kind.ts";
 import { stepKindOf } from "../kinds/list.ts";
 import type { Library } from "../kinds/typescript/modules.ts";
 import { unlessEmpty } from "../recipe.ts";
 import { mergeSeenUse, nothingSeen } from "../seen-use.ts";
 import type { Context } from "../transformer.ts";
-import { makeContext, seedRandom } from "./context.ts";
+import { declaredPathOf, makeContext, seedRandom } from "./context.ts";
 import { explain } from "./explain.ts";
-import { declaredOutputs, type Flow, withArrowTables } from "./flow.ts";
+import { type Flow, withArrowTables } from "./flow.ts";
 import { stepBackend } from "./step-backend.ts";
+import { writeOutputs } from "./write-outputs.ts";
 
 /** One step, from reading its inputs to writing its outputs, inside a runner. */
 export class StepRun {
@@ -50,25 +51,38 @@ export class StepRun {
     return explain(thrown, this.#job.step, trace);
   }
 
-  async perform(): Promise<JobResult> {
+  async perform(): Promise<RunnerResult> {
     // The library loads before the seeding. Otherwise the numbers that it draws would be lost to a process's first step.
     await this.#library();
     seedRandom(this.#job.seed);
     using _variables = setVariables(this.#files.env);
+    const looksBefore = looksAtMetadata();
     let flow = this.#readInputs();
+    const sources = new Set<AnyDataset>();
     for (const [i, action] of this.#job.actions.entries()) {
       const inputs = i === 0 ? flow : withArrowTables(flow);
-      flow = await this.#transform(action, inputs);
+      for (const dataset of inputs.values()) sources.add(dataset);
+      flow = await this.#transform(action, inputs, sourceKeyOf(i));
     }
-    return { outputs: await this.#writeOutputs(flow), guessed: unlessEmpty(this.#guessed), seen: this.#seen };
+    const { lineages, ...written } = await writeOutputs(this.#job, this.#files, { flow, sources: [...sources] });
+    const hasLooked = looksAtMetadata() > looksBefore;
+    return {
+      ...written,
+      lineages: hasLooked ? undefined : lineages,
+      guessed: unlessEmpty(this.#guessed),
+      seen: this.#seen,
+    };
   }
 
   #readInputs(): Flow {
-    const paths = this.#files.inputs;
-    return new Map(this.#job.inputs.map(({ dataset_name: name }, i) => [name, readDatasetFile(paths[i] ?? "")]));
+    const inputs: Flow = new Map();
+    for (const [i, { dataset_name: name }] of this.#job.inputs.entries()) {
+      inputs.set(name, watchMetadata(readDatasetFile(this.#files.inputs[i] ?? ""), lineageOfSource(name)));
+    }
+    return inputs;
   }
 
-  async #transform(action: Action, inputs: Flow): Promise<Flow> {
+  async #transform(action: Action, inputs: Flow, sourceKey: string): Promise<Flow> {
     const dumped: Flow = new Map();
     connectDatasets(stepBackend(inputs, (dataset) => this.#dump(dataset, dumped)));
     const running: RunningStep = {
@@ -76,6 +90,7 @@ export class StepRun {
       files: this.#files,
       inputs,
       dumped,
+      sourceKey,
       context: this.#context,
       library: this.#library,
       warn: this.#say,
@@ -85,10 +100,7 @@ export class StepRun {
       noteUse: (seen) => {
         this.#seen = mergeSeenUse(this.#seen, seen);
       },
-      pathOf: (dataset) => {
-        const path = getOwn(this.#job.outputPaths, dataset);
-        return path && resolve(this.#files.root, path);
-      },
+      pathOf: (dataset) => declaredPathOf(this.#job, this.#files, dataset),
       traceErrorsWith: (tracer) => {
         this.#tracers.unshift(tracer);
       },
@@ -98,17 +110,6 @@ export class StepRun {
     };
     const kind = await stepKindOf(action.name);
     return kind.run(action, running);
-  }
-
-  async #writeOutputs(flow: Flow): Promise<SealedMetadata[]> {
-    const { outputs, metadata, algorithm } = this.#job;
-    const sealed: SealedMetadata[] = [];
-    for (const [i, dataset] of declaredOutputs(flow, outputs).entries()) {
-      const name = outputs[i] ?? "";
-      dataset.metadata = { ...dataset.metadata, ...getOwn(metadata, name) };
-      sealed.push(await writeDatasetFile(this.#files.outputs[i] ?? "", dataset, { name, algorithm }));
-    }
-    return sealed;
   }
 
   /** Goes through a file, so that the output is the dataset as it was dumped, whatever the code does to it later. */

@@ -10,7 +10,7 @@ import type { Task } from "../../base/task.ts";
 import type { Project } from "../../catalog/project.ts";
 import { blobKey, datasetKey, recordKey } from "../cache-folder.ts";
 import type { FileHashes } from "../file-hashes.ts";
-import { parseRecord, RECORD_FORMAT, type RecipeRecord, recordText } from "../records.ts";
+import { parseRecords, RECORD_FORMAT, type RecipeRecord, recordsText, withRecord } from "../records.ts";
 import { StatIndex } from "../stat-index.ts";
 import type { DatasetRef, Store } from "../store.ts";
 import { openRemote } from "./open.ts";
@@ -106,6 +106,14 @@ export class SharedCache {
     return this.#has(this.#file(file));
   }
 
+  /** Whether this machine has checked the remote's copy of a file, and it has not changed since. */
+  async isKnownToHave(file: SharedFile): Promise<boolean> {
+    const object = this.#file(file);
+    if (!this.#checks.has(`${this.label} ${object.key}`)) return false;
+    const version = await this.#slots.run(() => this.#transfers.version(object.key));
+    return version !== undefined && this.#lastCheck(object, version) === "right";
+  }
+
   /** Whether a pull by this object has found the content with that id or hash to be damaged. */
   foundDamaged(hash: Hash): boolean {
     return this.#damaged.has(datasetKey(hash)) || this.#damaged.has(blobKey(hash));
@@ -117,26 +125,26 @@ export class SharedCache {
   }
 
   pushDataset(ref: DatasetRef, path: string): Promise<Pushed> {
-    return this.#push(this.#dataset(ref), Bun.file(path));
+    return this.#push(this.#dataset(ref), () => Bun.file(path));
   }
 
-  pullRecord(recipe: Hash): Promise<RecipeRecord | undefined> {
-    const read = (path: string): RecipeRecord | undefined => parseRecord(recordTextIn(path), recipe);
-    return this.#pull(
-      { key: recordKey(recipe), content: "a record", isRight: (path) => read(path) !== undefined },
-      read,
-    );
+  /** The results that the remote knows of a recipe, the newest first. */
+  async pullRecords(recipe: Hash): Promise<RecipeRecord[]> {
+    const read = (path: string): RecipeRecord[] => parseRecords(recordTextIn(path), recipe);
+    const object = { key: recordKey(recipe), content: "a record", isRight: (path: string) => read(path).length > 0 };
+    return (await this.#pull(object, read)) ?? [];
   }
 
-  /** Push a step's outputs first: the record is what makes them known. */
+  /** Adds a result to those of its recipe. Push a step's outputs first: the record is what makes them known. */
   pushRecord(record: RecipeRecord): Promise<Pushed> {
-    const text = recordText(record);
-    const object = {
-      key: recordKey(record.recipe),
-      content: hashOnce("xxh64", text),
-      isRight: (path: string) => recordTextIn(path) === text,
+    let earlier: RecipeRecord[] = [];
+    const hasRecord = (path: string): boolean => {
+      earlier = parseRecords(recordTextIn(path), record.recipe);
+      return withRecord(earlier, record) === earlier;
     };
-    return this.#push(object, new Blob([text]));
+    const content = hashOnce("xxh64", recordsText([record]));
+    const object = { key: recordKey(record.recipe), content, isRight: hasRecord };
+    return this.#push(object, () => new Blob([recordsText(withRecord(earlier, record))]));
   }
 
   /** A file of a fileset, which goes to `files/` in the local cache. */
@@ -151,7 +159,7 @@ export class SharedCache {
   }
 
   pushFile(file: SharedFile, path: string): Promise<Pushed> {
-    return this.#push(this.#file(file), Bun.file(path));
+    return this.#push(this.#file(file), () => Bun.file(path));
   }
 
   close(): void {
@@ -209,17 +217,18 @@ export class SharedCache {
     });
   }
 
-  #push(object: SharedObject, content: Blob): Promise<Pushed> {
-    return this.#once(`push ${object.key}`, async () => {
+  #push(object: SharedObject, content: () => Blob): Promise<Pushed> {
+    return this.#once(`push ${object.key} ${object.content}`, async () => {
       const version = await this.#transfers.version(object.key);
       if (version !== undefined) {
         // An object that someone else put there is read once: only its bytes can tell that it needs no repair.
         const known = this.#lastCheck(object, version);
         if (known === (object.content ?? "right")) return "present";
-        if (known !== DAMAGED && (await this.#inspect(object, { version, shown: false }, () => true))) return "present";
+        const isKnownDamaged = known === DAMAGED && object.content === undefined;
+        if (!isKnownDamaged && (await this.#inspect(object, { version, shown: false }, () => true))) return "present";
         if (object.label) this.#warnOfDamage(object, "It is being replaced.");
       }
-      await this.#transfers.upload(object.key, content, object.shown ? object.label : undefined);
+      await this.#transfers.upload(object.key, content(), object.shown ? object.label : undefined);
       this.#note(object, (await this.#transfers.version(object.key)) ?? "", true);
       return "uploaded";
     });

@@ -4,11 +4,13 @@ import { isInside, portablePath } from "../../../base/disk/files.ts";
 import { toEasydataError } from "../../../base/disk/system-errors.ts";
 import { type ErrorJson, errorToJson, hasCode } from "../../../base/errors.ts";
 import type { Job, JobResult } from "../../../steps/job.ts";
+import { unlessEmpty } from "../../../steps/recipe.ts";
 import type { StepTask } from "../../../steps/runner/runner.ts";
 import { takeLease } from "../../../store/lease.ts";
+import type { RecipeRecord } from "../../../store/records.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
 import { refOf } from "../../../store/store.ts";
-import { pushStepResult } from "../../results/transfer.ts";
+import { pullResult, pushStepResult } from "../../results/transfer.ts";
 import { requireRemote, type Workspace } from "../../workspace.ts";
 import { checkHost } from "../check-host.ts";
 import { RunnerPool } from "../runner-pool.ts";
@@ -59,7 +61,7 @@ async function runJob(workspace: Workspace, job: Job, task: StepTask): Promise<J
   const shared = await requireRemote(workspace, "A worker", { toWrite: true });
   const inputPaths = await pullInputs(workspace, shared, job);
   const result = await runners.run(job, inputPaths, task).catch((error: unknown) => {
-    throw hasCode(error, "INTERRUPTED") ? error : new StepFailure("The step failed", { cause: error });
+    throw hasCode(error, "INTERRUPTED", "INPUT_CHANGED") ? error : new StepFailure("The step failed", { cause: error });
   });
 
   const changed = await files.firstChanged(watched);
@@ -67,16 +69,23 @@ async function runJob(workspace: Workspace, job: Job, task: StepTask): Promise<J
   if (result.outputs.some((metadata) => metadata.private === true)) {
     throw new Refusal("the result is marked private, and so cannot go through the shared cache");
   }
-  const provenance = { step: job.step, recipe: job.recipe, recipeHash: job.recipeHash };
-  await pushStepResult(workspace, shared, { outputs: result.outputs.map(refOf), provenance });
+  await pushStepResult(workspace, shared, { outputs: result.outputs.map(refOf), record: recordOf(job, result) });
   return result;
 }
 
-async function pullInputs({ store }: Workspace, shared: SharedCache, job: Job): Promise<Map<string, string>> {
+/** Only the requester can tell what counts of the files and packages that a step used, so then it writes the record. */
+function recordOf(job: Job, { outputs, guessed, use }: JobResult): RecipeRecord | undefined {
+  const usedAnything = [use.files, use.modules, use.folders, use.packages].some((used) => unlessEmpty(used));
+  return usedAnything ? undefined : { recipe: job.recipeHash, outputs, guessed, read: {} };
+}
+
+async function pullInputs(workspace: Workspace, shared: SharedCache, job: Job): Promise<Map<string, string>> {
   const paths = new Map<string, string>();
   for (const ref of job.inputs.map(refOf)) {
     const name = ref.metadata.dataset_name;
-    const path = (await store.findAndMend(ref)) ?? (await shared.pullDataset(ref));
+    const { outcome } = await pullResult(workspace, shared, ref);
+    const isWhole = outcome === "pulled" || outcome === "present";
+    const path = isWhole ? await workspace.store.findAndMend(ref) : undefined;
     if (!path) throw new Refusal(`its shared cache, ${shared.label}, has no sound copy of "${name}"`);
     paths.set(name, path);
   }

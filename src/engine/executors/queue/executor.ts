@@ -3,12 +3,14 @@ import { type EasydataError, errorFromJson, failure } from "../../../base/errors
 import { hexOf } from "../../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../../base/limiter.ts";
 import type { JobResult } from "../../../steps/job.ts";
-import { hasBlobs } from "../../../store/listing.ts";
+import { filesetOrigin } from "../../../store/listing.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf } from "../../../store/store.ts";
 import type { InspectedStep } from "../../inspect.ts";
 import { Declined } from "../../interruptions.ts";
 import type { ReadyStep } from "../../plan/ready-step.ts";
+import { differencesFromHere } from "../../reads/record-reads.ts";
+import { pushResult } from "../../results/transfer.ts";
 import { requireRemote, type Workspace } from "../../workspace.ts";
 import type { Execution, Executor } from "../executor.ts";
 import { prepareJob } from "../prepare-job.ts";
@@ -39,10 +41,10 @@ export class QueueExecutor implements Executor {
     return new QueueExecutor(workspace, shared, client);
   }
 
-  /** Raw files, filesets and private data are on the requester's machine, and stay there. */
-  accepts({ transformations, inputs, private: isPrivate }: ReadyStep): boolean {
+  /** Raw files and private data are on the requester's machine, and stay there. */
+  accepts({ transformations, private: isPrivate }: ReadyStep): boolean {
     const readsRawFiles = transformations.some(({ needsThisMachine }) => needsThisMachine);
-    return !isPrivate && !readsRawFiles && !inputs.some(({ metadata }) => hasBlobs(metadata));
+    return !isPrivate && !readsRawFiles;
   }
 
   /** While there is no worker at all, one with enough GPUs may yet come. */
@@ -56,7 +58,8 @@ export class QueueExecutor implements Executor {
   /** The inputs that the shared cache lacks, which `run` uploads. */
   async neededInputs({ inputs }: ReadyStep): Promise<DatasetRef[]> {
     const isShared = await allSettledOrThrow(inputs.map((input) => this.#shared.hasDataset(input)));
-    return inputs.filter((_, i) => !isShared[i]);
+    // The listing of a datasource's files may have been pushed without all of them.
+    return inputs.filter(({ metadata }, i) => !isShared[i] || filesetOrigin(metadata));
   }
 
   withSlot<T>(_step: ReadyStep, work: () => Promise<T>): Promise<T> {
@@ -73,12 +76,14 @@ export class QueueExecutor implements Executor {
       id: `r${hexOf(job.recipeHash)}${suffix}`,
       request: { version: QUEUE_VERSION, job, needs: needsOf(step.step.entry), remote: this.#shared.label },
       isUnwanted: execution.isStopping,
-      stillHolds: (earlier: Answer) => this.#isDelivered(earlier),
+      stillHolds: async (earlier: Answer) =>
+        (await this.#isDelivered(earlier)) && (await this.#differencesOf(earlier, step)).length === 0,
     };
     const answer = await this.#client.ask(submission, execution);
     if (answer.kind === "failed") throw this.#failureOf(answer);
-    if (answer.kind === "refused") {
-      const differences = answer.differences.map((line) => `\n  ${line}`).join("");
+    const found = await this.#differencesOf(answer, step);
+    if (answer.kind === "refused" || found.length > 0) {
+      const differences = found.map((line) => `\n  ${line}`).join("");
       const message = `Worker ${answer.worker} refused step "${job.step}", so it runs on this machine:${differences}`;
       execution.emit({ type: "warning", message });
       throw new Declined();
@@ -94,8 +99,7 @@ export class QueueExecutor implements Executor {
 
   async #uploadInputs({ inputs }: ReadyStep, paths: ReadonlyMap<string, string>): Promise<void> {
     const uploads = inputs.map(async (input) => {
-      const path = paths.get(input.metadata.dataset_name);
-      if (path) await this.#shared.pushDataset(input, path);
+      if (paths.has(input.metadata.dataset_name)) await pushResult(this.#workspace, this.#shared, input);
     });
     await allSettledOrThrow(uploads);
   }
@@ -104,6 +108,12 @@ export class QueueExecutor implements Executor {
     const error = errorFromJson({ ...json, message: `${json.message}\n  on worker ${worker}` });
     if (error.location) error.location.file = resolve(this.#workspace.project.root, error.location.file);
     return error;
+  }
+
+  /** What the worker has otherwise than this machine, found before the run or by what the step was seen to use. */
+  async #differencesOf(answer: Answer, step: ReadyStep): Promise<string[]> {
+    if (answer.kind === "done") return differencesFromHere(this.#workspace, step, answer.result.use);
+    return answer.kind === "refused" ? answer.differences : [];
   }
 
   async #isDelivered(answer: Answer): Promise<boolean> {

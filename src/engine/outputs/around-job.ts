@@ -1,0 +1,76 @@
+import { mkdirSync } from "node:fs";
+import { dirname } from "node:path";
+import { discard } from "../../base/disk/atomic.ts";
+import { signatureOf } from "../../base/disk/signature.ts";
+import { getOwn } from "../../base/json.ts";
+import type { Job, JobFiles, RunnerResult } from "../../steps/job.ts";
+import { type DiskFile, filesAt, lstatIfExists } from "../../store/disk-files.ts";
+import { refOf } from "../../store/store.ts";
+import { inputChanged } from "../errors.ts";
+import type { Workspace } from "../workspace.ts";
+import { place } from "./place.ts";
+import { clearPlace } from "./place-files.ts";
+import { OutputPlace } from "./placed.ts";
+
+/** Runs a job with its inputs at their paths, and with nothing of an earlier run at those of its outputs. */
+export async function withFilesInPlace(
+  workspace: Workspace,
+  { job, files }: { job: Job; files: JobFiles },
+  run: () => Promise<RunnerResult>,
+): Promise<RunnerResult> {
+  const inputFiles = await placeInputs(workspace, job, files);
+  const runAndCheck = async (): Promise<RunnerResult> => {
+    const result = await run();
+    const changed = inputFiles.find(hasChanged);
+    if (changed) throw inputChanged({ name: job.step }, changed.path);
+    return result;
+  };
+  // Each output wraps the run in its own lock and clean-up. The order of the locks is the same in every process.
+  const outputs = Object.entries(job.outputPaths).sort();
+  const wrapped = outputs.reduce(
+    (inner, [name, path]) =>
+      () =>
+        whileWriting(workspace, { name, at: new OutputPlace(workspace, path) }, inner),
+    runAndCheck,
+  );
+  return wrapped();
+}
+
+async function placeInputs(workspace: Workspace, job: Job, files: JobFiles): Promise<DiskFile[]> {
+  const placed: DiskFile[][] = [];
+  for (const [i, metadata] of job.inputs.entries()) {
+    const declared = getOwn(job.inputPaths, metadata.dataset_name);
+    if (!declared) continue;
+    await place(workspace, declared, { ref: refOf(metadata), dataset: files.inputs[i] ?? "" });
+    placed.push(filesAt(new OutputPlace(workspace, declared.path).path));
+  }
+  return placed.flat();
+}
+
+function hasChanged({ path, stats }: DiskFile): boolean {
+  const now = lstatIfExists(path);
+  // A step may make a hard link to an input, which moves its ctime and nothing else.
+  return !now || signatureOf(Object.assign(now, { ctimeMs: stats.ctimeMs })) !== signatureOf(stats);
+}
+
+function whileWriting(
+  workspace: Workspace,
+  { name, at }: { name: string; at: OutputPlace },
+  run: () => Promise<RunnerResult>,
+): Promise<RunnerResult> {
+  return at.change(async () => {
+    await clearPlace(workspace, at);
+    mkdirSync(at.isFolder ? at.path : dirname(at.path), { recursive: true });
+    using _mark = at.markAsBeingWritten();
+    try {
+      const result = await run();
+      const metadata = result.outputs.find((output) => output.dataset_name === name);
+      const signature = getOwn(result.signatures, name);
+      if (metadata && signature) at.remember({ id: refOf(metadata).id, signature });
+      return result;
+    } catch (error) {
+      discard(at.path);
+      throw error;
+    }
+  });
+}

@@ -1,0 +1,71 @@
+import { isAbsolute, join, resolve } from "node:path";
+import { isInside, portablePath } from "../../base/disk/files.ts";
+import { type EasydataError, failure } from "../../base/errors.ts";
+import type { Project } from "../../catalog/project.ts";
+import type { InspectedStep } from "../inspect.ts";
+import type { Workspace } from "../workspace.ts";
+import { displacedFolder } from "./displace.ts";
+import { type OutputPath, outputPathsOf } from "./output-paths.ts";
+
+/** Refuses output paths that would overwrite something else, before any step runs. */
+export function checkOutputPaths(workspace: Workspace, { step, transformations }: InspectedStep): void {
+  const { project, graph, outputPaths } = workspace;
+  const refuse = ({ dataset, key, path }: OutputPath, why: string, hint: string): EasydataError =>
+    failure("BAD_CATALOG", `Step "${step.name}" cannot put "${dataset}" at ${path}: ${why}`, {
+      location: graph.locate(step, [key, dataset]),
+      hint,
+    });
+  const code = transformations.flatMap(({ recipe }) => Object.keys(recipe.code ?? {}));
+  for (const output of outputPathsOf(step)) {
+    const problem = problemWithPath(project, output.path);
+    if (problem) throw refuse(output, problem, "Choose a path from the project's root, such as models/forest.pkl.");
+    const script = code.find((file) => isInside(resolve(project.root, output.path), resolve(project.root, file)));
+    if (script) throw refuse(output, `that would replace its own code, ${script}`, "Choose another path.");
+    if (output.key === "export" && step.exports[output.dataset]?.endsWith("/")) {
+      throw refuse(output, "an export is one file", "Name a file, such as reports/scores.csv.");
+    }
+  }
+  outputPaths.add(step);
+  const [own, other] = outputPaths.overlapOf(step) ?? [];
+  if (!own || !other) return;
+  const why = `step "${other.step.name}" puts "${other.dataset}" at ${other.path}`;
+  throw refuse(own, why, "Give each output a path of its own, with neither inside the other.");
+}
+
+/** A file that a step makes has to be an input, or nothing would put the two steps in order. */
+export function checkDependedFiles({ project, graph, outputPaths }: Workspace, inspected: InspectedStep): void {
+  const { step, dependedFiles } = inspected;
+  for (const { path } of dependedFiles?.states ?? []) {
+    const name = portablePath(project.root, path);
+    const owner = outputPaths.ownerOf(name);
+    if (!owner) continue;
+    throw failure("BAD_CATALOG", `Step "${step.name}" depends on ${name}, which step "${owner.step.name}" makes`, {
+      location: graph.locate(step, ["depends_on", "files"]),
+      hint: `Take it out of "depends_on". A step that reads it has "${owner.dataset}" among its "input_datasets".`,
+    });
+  }
+}
+
+/** Why nothing may be written at a path, which is given from the project's root. */
+export function problemWithPath(project: Project, path: string): string | undefined {
+  const { root, paths } = project;
+  if (path.includes("\\") || path.includes("\0")) return "a path has forward slashes, and no backslash";
+  const target = resolve(root, path);
+  if (isAbsolute(path) || path.startsWith("~") || !isInside(root, target)) return "it is outside the project";
+  if (path.toLowerCase().split("/").includes(".git")) return "that is git's";
+  const reserved = {
+    "the catalog": paths.catalog,
+    "the raw data": paths.raw,
+    "the cache": paths.cache,
+    "edata's interim data": paths.interim,
+    "the steps' code": paths.code,
+    "the installed packages": join(root, "node_modules"),
+    "the files that edata has set aside": displacedFolder(project),
+  };
+  for (const [what, folder] of Object.entries(reserved)) {
+    // Case is ignored, as it is on macOS and Windows.
+    const [own, theirs] = [target.toLowerCase(), folder.toLowerCase()];
+    if (isInside(theirs, own) || isInside(own, theirs)) return `it would overwrite ${what}`;
+  }
+  return isInside(target, paths.processed) ? "it would overwrite the named copies" : undefined;
+}

@@ -1,0 +1,112 @@
+import { dirname, join, resolve, sep } from "node:path";
+import { isTemporary } from "../../base/disk/atomic.ts";
+import { isInside, namesIn, portablePath, realPath, statIfExists } from "../../base/disk/files.ts";
+import type { Project } from "../../catalog/project.ts";
+import type { Job, JobUse } from "../../steps/job.ts";
+import type { SeenUse } from "../../steps/seen-use.ts";
+import { inputChanged } from "../errors.ts";
+import type { Workspace } from "../workspace.ts";
+import { factOfPath } from "./facts.ts";
+
+/** What is in these folders is git's or is installed, and packages count by their versions. */
+const TOOL_FOLDERS = new Set([".git", "node_modules", "site-packages", "__pycache__", ".ipynb_checkpoints"]);
+/** The variables that edata sets for a step, or that say only where things are on this machine. */
+const NOT_WORTH_A_WARNING = /^(EDATA_\w+|TZ|LC_ALL|PWD|PYTHONHASHSEED|PATH|HOME|TMPDIR)$/;
+/** A file's time can lag the clock by this much. */
+const CLOCK_TICK_MS = 10;
+
+/** What is known of one run, for telling what the step read from what it was given. */
+export interface Run {
+  job: Job;
+  startedAt: number;
+  /** The absolute paths of the files and folders that hold its inputs and outputs. */
+  ownPaths: readonly string[];
+  /** The variables that its executor set. */
+  givenVariables: readonly string[];
+}
+
+/**
+ * What a step used of the project on this machine, in a form that can be compared with another machine's.
+ * Throws INPUT_CHANGED for a file that has changed since the step started, because the step may have seen either version.
+ */
+export async function useOf(workspace: Workspace, seen: SeenUse, run: Run): Promise<JobUse> {
+  const { job, startedAt } = run;
+  const counted = pathFilter(workspace.project, [...seen.written, ...run.ownPaths]);
+  const declared = new Set(Object.keys(job.recipe.files ?? {}));
+  const factsOf = async (paths: readonly string[]): Promise<JobUse["files"]> => {
+    const facts: JobUse["files"] = {};
+    for (const name of counted(paths).filter((each) => !declared.has(each))) {
+      const path = join(workspace.project.root, name);
+      facts[name] = await factOfPath(workspace, path);
+      if (hasChangedSince(path, startedAt)) throw inputChanged({ name: job.step }, path);
+    }
+    return facts;
+  };
+  const folders = counted(seen.folders).map((name) => [name, listingOfFolder(workspace.project, name)] as const);
+  const isUndeclared = (name: string): boolean =>
+    !job.dependsOn.env.includes(name) && !run.givenVariables.includes(name) && !NOT_WORTH_A_WARNING.test(name);
+  return {
+    files: await factsOf(seen.files),
+    modules: await factsOf(seen.modules),
+    folders: Object.fromEntries(folders),
+    packages: seen.packages,
+    variables: seen.variables.filter(isUndeclared).sort(),
+  };
+}
+
+function hasChangedSince(path: string, time: number): boolean {
+  const stats = statIfExists(path);
+  // A time in the future comes from a file server whose clock is ahead, and tells nothing.
+  return (
+    stats?.isFile() === true && stats.ctimeMs >= time - CLOCK_TICK_MS && stats.ctimeMs <= Date.now() + CLOCK_TICK_MS
+  );
+}
+
+/** Makes a function that keeps the paths which count, and gives them from the project's root, in order. */
+function pathFilter(project: Project, excluded: readonly string[]): (paths: readonly string[]) => string[] {
+  const { root } = project;
+  const realRoot = realPath(root);
+  // A step's working directory has its links resolved, and so have the paths that it builds from it.
+  const underRoot = (path: string): string =>
+    isInside(realRoot, path) && !isInside(root, path) ? join(root, portablePath(realRoot, path)) : resolve(path);
+  const leftOut = new Set([...excluded, ...ownFolders(project)].map(underRoot));
+  leftOut.delete(root);
+  const counts = (path: string): boolean => {
+    if (!isInside(root, path)) return false;
+    if (portablePath(root, path).split("/").some(isToolName)) return false;
+    for (let at = path; at !== root; at = dirname(at)) if (leftOut.has(at) || isEnvironment(at)) return false;
+    return true;
+  };
+  return (paths) => {
+    const names = paths.map(underRoot).filter(counts);
+    return [...new Set(names.map((path) => portablePath(root, path) || "."))].sort();
+  };
+}
+
+function ownFolders({ paths }: Project): string[] {
+  return [paths.catalog, paths.interim, paths.processed, paths.cache];
+}
+
+function isToolName(name: string): boolean {
+  return TOOL_FOLDERS.has(name) || isTemporary(name) || name === ".DS_Store";
+}
+
+/** Whether a folder is a virtualenv or a conda environment. */
+function isEnvironment(folder: string): boolean {
+  return (
+    statIfExists(folder + sep + "pyvenv.cfg") !== undefined || statIfExists(folder + sep + "conda-meta") !== undefined
+  );
+}
+
+/** The names in a folder of the project, without those that differ from one checkout to the next; `null` if it is absent. */
+export function listingOfFolder(project: Project, name: string): string[] | null {
+  const folder = resolve(project.root, name);
+  if (!statIfExists(folder)?.isDirectory()) return null;
+  const own = ownFolders(project);
+  const isCounted = (entry: string): boolean => {
+    const path = join(folder, entry);
+    const leadsToOwnFolder = own.some((ownFolder) => isInside(path, ownFolder));
+    return !isToolName(entry) && !leadsToOwnFolder && !(entry.includes("env") && isEnvironment(path));
+  };
+  return namesIn(folder).filter(isCounted).sort();
+}

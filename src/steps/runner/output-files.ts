@@ -1,0 +1,83 @@
+import { cpSync, realpathSync, rmSync } from "node:fs";
+import { basename, resolve } from "node:path";
+import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
+import { type EasydataError, failure } from "../../base/errors.ts";
+import type { Hash } from "../../base/hash.ts";
+import { Blobs } from "../../store/blobs.ts";
+import { type DiskFile, filesAt, lstatIfExists, settle, signatureOfAll } from "../../store/disk-files.ts";
+import { type FilesetFile, isSafeName, listedFile } from "../../store/listing.ts";
+import type { JobFiles } from "../job.ts";
+
+/** An output under `files`. `path` is from the project's root, and a folder's ends in a slash. */
+interface FileOutput {
+  name: string;
+  path: string;
+}
+
+/** Stores what a step wrote at an output's path, and lists it. */
+export async function storeOutputFiles(
+  output: FileOutput,
+  { root, cache }: JobFiles,
+): Promise<{ listing: FilesetFile[]; signature: Hash }> {
+  const top = resolve(root, output.path);
+  checkShape(output, top);
+  const files = withLinksCopied(top, root).map(settle);
+  const blobs = new Blobs(cache);
+  const listing: FilesetFile[] = [];
+  for (const { name, path, stats } of files) {
+    const listedName = name || basename(top);
+    if (!stats.isFile()) throw cannotStore(root, path, "is not an ordinary file", "Have the step delete it.");
+    if (!isSafeName(listedName)) throw cannotStore(root, path, "has a backslash in its name", "Give it another name.");
+    listing.push(listedFile(listedName, await blobs.put(path, stats.size), stats));
+  }
+  return { listing, signature: signatureOfAll(files) };
+}
+
+function checkShape({ name, path }: FileOutput, top: string): void {
+  const stats = lstatIfExists(top);
+  const wantsFolder = path.endsWith("/");
+  if (!stats) {
+    throw failure("STEP_FAILED", `It did not write ${path}, its output "${name}"`, {
+      hint: 'Have it write to that path, or correct the path under "files". It starts at the project\'s root.',
+    });
+  }
+  if (stats.isSymbolicLink()) {
+    throw failure("STEP_FAILED", `Its output "${name}", ${path}, is a link`, { hint: "Have it write a copy instead." });
+  }
+  if (stats.isDirectory() === wantsFolder) return;
+  const [wrote, fix] = wantsFolder ? ["a file", "Remove the slash from"] : ["a folder", "Add a slash to"];
+  throw failure("STEP_FAILED", `It wrote ${wrote} at ${path}, its output "${name}"`, {
+    hint: `${fix} the end of the path under "files".`,
+  });
+}
+
+/** Replaces each link, such as "latest" among checkpoints, by a copy of what it leads to inside the folder. */
+function withLinksCopied(top: string, root: string): DiskFile[] {
+  const files = filesAt(top);
+  const links = files.filter(({ stats }) => stats.isSymbolicLink());
+  if (links.length === 0) return files;
+  const copies = links.map(({ path }) => {
+    const target = statIfExists(path) && realpathSync(path);
+    if (!target || !isInside(realpathSync(top), target)) {
+      throw cannotStore(
+        root,
+        path,
+        "is a link that leads out of its folder, or nowhere",
+        "Have the step write a copy.",
+      );
+    }
+    if (filesAt(target).some(({ stats }) => stats.isSymbolicLink())) {
+      throw cannotStore(root, path, "is a link to a folder that has links", "Have the step write a copy.");
+    }
+    return { path, target };
+  });
+  for (const { path, target } of copies) {
+    rmSync(path);
+    cpSync(target, path, { recursive: true });
+  }
+  return filesAt(top);
+}
+
+function cannotStore(root: string, path: string, why: string, hint: string): EasydataError {
+  return failure("STEP_FAILED", `It wrote ${portablePath(root, path)}, which ${why}`, { hint });
+}

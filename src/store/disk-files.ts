@@ -1,0 +1,67 @@
+import { lstatSync, type Stats } from "node:fs";
+import { sep } from "node:path";
+import { backdate } from "../base/disk/atomic.ts";
+import { namesIn } from "../base/disk/files.ts";
+import { Observations } from "../base/disk/observations.ts";
+import { isSettled, signatureOf } from "../base/disk/signature.ts";
+import { fileError, isMissing } from "../base/disk/system-errors.ts";
+import { type Hash, hashOnce } from "../base/hash.ts";
+import { compareText } from "../base/json.ts";
+
+/** What systems and tools leave in any folder that they visit. It is neither a result nor a person's work. */
+const LITTER = /^(\.DS_Store|Thumbs\.db|desktop\.ini|__pycache__|\.ipynb_checkpoints)$/;
+
+/** Something that is not a folder, at or below an output's path. It may be a link. */
+export interface DiskFile {
+  /** From the output's path, with forward slashes. It is empty where that path is no folder. */
+  name: string;
+  path: string;
+  stats: Stats;
+}
+
+export function lstatIfExists(path: string): Stats | undefined {
+  try {
+    const stats = lstatSync(path, { throwIfNoEntry: false });
+    Observations.file(path, stats);
+    return stats;
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    throw fileError("read", path, error);
+  }
+}
+
+/** What is at a path, in order of name. No link is followed. */
+export function filesAt(top: string): DiskFile[] {
+  const files: DiskFile[] = [];
+  const visit = (path: string, name: string): void => {
+    const stats = lstatIfExists(path);
+    if (stats && !stats.isDirectory()) files.push({ name, path, stats });
+    for (const entry of stats?.isDirectory() ? namesIn(path) : []) {
+      if (!LITTER.test(entry)) visit(path + sep + entry, name ? `${name}/${entry}` : entry);
+    }
+  };
+  visit(top, "");
+  return files.sort((a, b) => compareText(a.name, b.name));
+}
+
+/** Makes sure that any later write to a file shows in its signature. Call it before reading the file. */
+export function settle(file: DiskFile): DiskFile {
+  if (isSettled(file.stats) || !file.stats.isFile()) return file;
+  try {
+    backdate(file.path);
+    return { ...file, stats: lstatSync(file.path) };
+  } catch {
+    // It is someone else's file. A signature that it cannot have keeps it from being trusted.
+    return { ...file, stats: Object.assign(file.stats, { ctimeMs: 0 }) };
+  }
+}
+
+/** Changes whenever one of the files does, or one comes or goes. */
+export function signatureOfAll(files: readonly DiskFile[]): Hash {
+  const lines = files.map(({ name, stats }) => `${name}\0${signatureOf(stats)}`);
+  return hashOnce("xxh64", lines.sort().join("\0"));
+}
+
+export function isExecutable({ mode }: Stats): boolean {
+  return process.platform !== "win32" && (mode & 0o100) !== 0;
+}
