@@ -1,3 +1,4 @@
+import { labelOf } from "../../steps/kinds/label.ts";
 import { isAbsolute, join, resolve } from "node:path";
 import { isInside, portablePath } from "../../base/disk/files.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
@@ -15,7 +16,9 @@ export function checkOutputPaths(workspace: Workspace, { step, transformations }
       location: graph.locate(step, [key, dataset]),
       hint,
     });
-  const code = transformations.flatMap(({ recipe }) => Object.keys(recipe.code ?? {}));
+  // A script that lies at an output's path is not in the recipe, because it is taken for an output.
+  const scripts = step.transformations.map(labelOf).filter((label, i) => label !== step.transformations[i]?.name);
+  const code = [...scripts, ...transformations.flatMap(({ recipe }) => Object.keys(recipe.code ?? {}))];
   for (const output of outputPathsOf(step)) {
     const problem = problemWithPath(project, output.path);
     if (problem) throw refuse(output, problem, "Choose a path from the project's root, such as models/forest.pkl.");

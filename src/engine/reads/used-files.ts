@@ -1,4 +1,4 @@
-import { dirname, join, resolve, sep } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { isTemporary } from "../../base/disk/atomic.ts";
 import { isInside, namesIn, portablePath, realPath, statIfExists } from "../../base/disk/files.ts";
 import type { Project } from "../../catalog/project.ts";
@@ -93,9 +93,7 @@ function isToolName(name: string): boolean {
 
 /** Whether a folder is a virtualenv or a conda environment. */
 function isEnvironment(folder: string): boolean {
-  return (
-    statIfExists(folder + sep + "pyvenv.cfg") !== undefined || statIfExists(folder + sep + "conda-meta") !== undefined
-  );
+  return ["pyvenv.cfg", "conda-meta"].some((mark) => statIfExists(join(folder, mark)));
 }
 
 /** The names in a folder of the project, without those that differ from one checkout to the next; `null` if it is absent. */
