@@ -73,3 +73,10 @@ export function program(cwd: string, expected: unknown, [file, ...args]: [string
   const command = file.endsWith(".py") ? [PYTHON, path, ...args] : [EDATA, "run", path, ...args];
   return { command, cwd, timesItself: true, answer: (stdout) => lastJson(stdout).answer, expected };
 }
+
+/** The least time that any compiled Bun program takes. */
+export function emptyBun(): Contender {
+  const cwd = folder({ "empty.ts": "" });
+  output(cwd, process.execPath, "build", "--compile", "--bytecode", "--minify", "empty.ts", "--outfile", "empty");
+  return { command: [join(cwd, "empty")], cwd, answer: (said) => said, expected: "" };
+}

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { type Contender, race } from "../measure.ts";
 import { type Row, versus } from "../rows.ts";
-import { coldBuild, EDATA, folder, inspect, output, peer, project, remove } from "../workbench.ts";
+import { coldBuild, EDATA, emptyBun, folder, inspect, output, peer, project, remove } from "../workbench.ts";
 
 const TURBO = "turbo@2.11.14";
 const STEPS = 200;
@@ -79,12 +79,6 @@ function turboChain(): Pair {
     ["env", "TURBO_TELEMETRY_DISABLED=1", binary, "run", `t${STEPS}`],
     new RegExp(`${STEPS} cached`),
   );
-}
-
-function emptyBun(): Contender {
-  const cwd = folder({ "empty.ts": "" });
-  output(cwd, process.execPath, "build", "--compile", "--bytecode", "--minify", "empty.ts", "--outfile", "empty");
-  return { command: [join(cwd, "empty")], cwd, answer: (said) => said, expected: "" };
 }
 
 export async function* chains(): AsyncGenerator<Row> {

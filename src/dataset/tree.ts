@@ -2,6 +2,7 @@ import type { Table } from "@uwdata/flechette";
 import { EasydataError, failure } from "../base/errors.ts";
 import { isPlainObject, memberPath } from "../base/json.ts";
 import { toPlainTable } from "./table/convert.ts";
+import { WideDecimal } from "./table/exact-cells.ts";
 import { isTypedArray, TYPED_ARRAYS, type TypedArray } from "./typed-arrays.ts";
 
 /**
@@ -54,6 +55,7 @@ export class TreeBuilder {
   }
 
   #member(key: string | number, value: unknown): Node {
+    if (value instanceof WideDecimal) return this.#member(key, value.valueOf());
     if (typeof value === "number") return Object.is(value, -0) ? [Tag.negativeZero] : value;
     if (typeof value === "string") return textNode(value);
     if (typeof value === "boolean" || value === null) return value;

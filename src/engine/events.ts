@@ -24,7 +24,8 @@ export interface StepReport {
 /** What the engine says as it works. */
 export type EngineEvent =
   | Notice
-  | { type: "planned"; steps: number }
+  /** `members` tells how many of the steps each family has. A build plans again when it learns of more. */
+  | { type: "planned"; steps: number; members?: ReadonlyMap<string, number> }
   /** It had ended as "current", but an output that is not at hand turns out to be needed. */
   | { type: "step-reopened"; step: string }
   | { type: "step-started"; step: string; reasons: Reason[] }

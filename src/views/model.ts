@@ -24,7 +24,7 @@ export interface StepNode {
   inputs: string[];
   outputs: string[];
   datasources: string[];
-  /** The names of its functions. */
+  /** The names of its functions, and the paths of its scripts and notebooks. */
   transformations: string[];
 }
 

@@ -85,7 +85,9 @@ function gridLines(head: Head, width: number, style: Paint): string[] {
 
 function columnLines({ name, type, cells }: HeadColumn, widest: number, style: Paint): string[] {
   const isBlank = (cell: unknown): boolean => cell === null || cell === undefined;
-  const numeric = cells.every((cell) => isBlank(cell) || typeof cell === "number" || typeof cell === "bigint");
+  const numeric = cells.every(
+    (cell) => isBlank(cell) || typeof cell === "number" || typeof cell === "bigint" || cell instanceof Number,
+  );
   const entries: [text: string, colour: (text: string) => string][] = [[name, style.bold]];
   if (type) entries.push([type, style.cyan]);
   for (const cell of cells) entries.push([valueText(cell, { most: widest * 4 }), isBlank(cell) ? style.dim : String]);

@@ -1,7 +1,8 @@
 import { getOwn, type JsonObject } from "../base/json.ts";
-import { formatCount, plural, printable } from "../base/words.ts";
+import { formatBytes, formatCount, formatDuration, plural, printable } from "../base/words.ts";
 import type { Outline } from "../dataset/file/outline.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
+import type { LastRun } from "../engine/last-run.ts";
 import type { State, StepNode } from "./model.ts";
 import type { ColumnStats } from "./stats.ts";
 import { alignColumns, clip, paint } from "./style.ts";
@@ -22,6 +23,7 @@ export interface Shown {
   stats?: Record<string, ColumnStats[]> | null;
   /** The read options that were guessed. */
   guessed: JsonObject;
+  last_run: LastRun | null;
   lineage: ({ step: string } & Pick<StepNode, "inputs" | "outputs" | "datasources" | "transformations">)[];
   licenses: { license: string; datasets: string[] }[];
 }
@@ -51,6 +53,11 @@ function statsRows(stats: ColumnStats[] | undefined, dim: (text: string) => stri
     return [`  ${printable(name)}`, dim(printable(type)), ...counts, cell(min), cell(max)];
   });
   return [["  column", "type", "nulls", "distinct", "min", "max"].map(dim), ...rows];
+}
+
+function lastRunText({ duration_ms, peak_memory_bytes, ended_at }: LastRun): string {
+  const memory = peak_memory_bytes === null ? "" : `, ${formatBytes(peak_memory_bytes)} of memory at its peak`;
+  return `${formatDuration(duration_ms)}${memory} (${printable(ended_at.slice(0, 10))})`;
 }
 
 function textLines(value: unknown): string[] {
@@ -89,6 +96,7 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
         ...Object.entries(hashes).map(([key, hash]) => [printable(key), String(hash)]),
       ]),
     ],
+    ["Last run", shown.last_run ? [lastRunText(shown.last_run)] : []],
     ["Lineage", [...(earlier > 0 ? [dim(`… ${plural(earlier, "earlier step")}`)] : []), ...alignColumns(lineage)]],
     [
       "Licences",

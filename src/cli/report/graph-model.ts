@@ -5,6 +5,7 @@ import type { DatasetPlan, Plan } from "../../engine/plan/plan.ts";
 import { datasourcesOf, FROM_DATASOURCE, type Step } from "../../graph/step.ts";
 import { openDatasource, storedEntry } from "../../sources/entry/datasource.ts";
 import { metadataOf } from "../../sources/entry/metadata.ts";
+import { labelOf } from "../../steps/kinds/label.ts";
 import type { DatasetNode, GraphModel } from "../../views/model.ts";
 import { describeReason } from "./reasons.ts";
 
@@ -53,7 +54,7 @@ export function modelOf({ steps, datasets }: Plan, project: Project): GraphModel
       inputs: step.inputs,
       outputs: step.outputs,
       datasources: datasourcesOf(step),
-      transformations: functionsOf(step),
+      transformations: step.transformations.filter(({ name }) => name !== FROM_DATASOURCE).map(labelOf),
     })),
   };
 }

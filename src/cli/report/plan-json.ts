@@ -1,4 +1,5 @@
 import type { Project } from "../../catalog/project.ts";
+import { readLastRun } from "../../engine/last-run.ts";
 import type { Plan, StepPlan } from "../../engine/plan/plan.ts";
 import { datasourcesOf } from "../../graph/step.ts";
 import { datasetNode, functionsOf } from "./graph-model.ts";
@@ -34,5 +35,9 @@ export function datasetsJson({ datasets }: Plan, project: Project): object[] {
 }
 
 export function planJson(plan: Plan, project: Project): object {
-  return { steps: plan.steps.map((entry) => stepJson(entry, plan)), datasets: datasetsJson(plan, project) };
+  const withLastRun = (entry: StepPlan): object => ({
+    ...stepJson(entry, plan),
+    last_run: readLastRun(project.paths, entry.step.name),
+  });
+  return { steps: plan.steps.map(withLastRun), datasets: datasetsJson(plan, project) };
 }

@@ -7,6 +7,7 @@ import { shows } from "../terminal/log-level.ts";
 import { hasColour, inert, isTerminal, writeErr } from "../terminal/streams.ts";
 import { formatMessage } from "./messages.ts";
 import { summariseReasons } from "./reasons.ts";
+import { StatusLines } from "./status-lines.ts";
 
 const TRANSFERRED = {
   download: "fetched",
@@ -28,6 +29,7 @@ export class Reporter implements EngineTask {
   readonly signal: AbortSignal;
   readonly #warned = new Set<string>();
   readonly #endedSteps = new Set<string>();
+  readonly #statusLines = new StatusLines();
   #stepCount = 0;
   /** Set up on first use, because an up-to-date check has nothing to say. */
   #screen: Screen | undefined;
@@ -91,15 +93,26 @@ export class Reporter implements EngineTask {
       case "step-progress":
         this.#showRunning(event.step, event.fraction);
         break;
-      case "step-output": {
-        // A progress bar redraws its line with carriage returns; its last state is what a terminal would be showing.
-        const line = Bun.stripANSI(event.line).split("\r").findLast(Boolean) ?? "";
-        this.#write(inert(`${this.#view.colours.dim(`[${event.step}]`)} ${printable(line, { keepLines: true })}\n`));
+      case "step-status":
+        this.#showStatus(event.step, event.line);
         break;
-      }
+      case "step-output":
+        this.#writeOutput(event.step, event.line);
+        break;
       case "step-ended":
         this.#stepEnded(event.report);
     }
+  }
+
+  #writeOutput(step: string, line: string): void {
+    const text = printable(Bun.stripANSI(line), { keepLines: true });
+    this.#write(inert(`${this.#view.colours.dim(`[${step}]`)} ${text}\n`));
+  }
+
+  #showStatus(step: string, line: string): void {
+    const { live } = this.#view;
+    if (live) live.update(step, { label: step, detail: printable(Bun.stripANSI(line)) });
+    else if (line !== "" && this.#statusLines.isDue(step)) this.#writeOutput(step, line);
   }
 
   #showRunning(step: string, fraction?: number): void {

@@ -1,6 +1,6 @@
 import { Column, type Table, tableFromColumns, tableFromIPC } from "@uwdata/flechette";
 import { getOwn, setOwn } from "../../base/json.ts";
-import { readOptions } from "../table/batch.ts";
+import { readable, readOptions } from "../table/batch.ts";
 import { withToJson } from "../table/to-json.ts";
 import { MAX_DEPTH, type Node, Tag } from "../tree.ts";
 import { TYPED_ARRAYS, type TypedArray, type TypedArrayName, viewAs } from "../typed-arrays.ts";
@@ -84,8 +84,9 @@ function decodeArray(reader: DatasetReader, index: number): TypedArray {
 export function decodeTable([, entries]: TableEntry, file: FileBuffers): Table {
   const columns = entries.map(([name, , bigint, buffers]): [string, Column<unknown>] => {
     const parts = buffers.map((buffer) => entry(tableFromIPC(file.shared(buffer), readOptions(bigint)).children, 0));
-    const batches = parts.flatMap((part) => part.data);
-    return [name, new Column(batches, entry(parts, 0).type)];
+    const { type } = entry(parts, 0);
+    const batches = parts.flatMap((part) => part.data).map((batch) => readable(type, batch, readOptions(bigint)));
+    return [name, new Column(batches, type)];
   });
   return withToJson(tableFromColumns(columns));
 }

@@ -1,6 +1,7 @@
 import { type Batch, batchType, Column, type DataType, Type } from "@uwdata/flechette";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import { bytesOf } from "../typed-arrays.ts";
+import { exactBatchClass } from "./exact-cells.ts";
 import { childFields } from "./types.ts";
 
 /** One run of a column's rows, as Arrow lays it out. flechette's batches have this shape. */
@@ -98,11 +99,11 @@ export function columnOfBatches(type: DataType, batches: readonly RawBatch[]): C
 
 type BatchClass = new (layout: RawBatch) => Batch<unknown>;
 
-function readable(type: DataType, batch: RawBatch, options: ReturnType<typeof readOptions>): Batch<unknown> {
+export function readable(type: DataType, batch: RawBatch, options: ReturnType<typeof readOptions>): Batch<unknown> {
   const { length, nullCount, validity = NO_BYTES, values, offsets } = batch;
   const children = batch.children?.map((child, i) =>
     readable(childFields(type)[i]?.type ?? child.type, child, options),
   );
-  const Class: BatchClass = batchType(type, options);
+  const Class: BatchClass = exactBatchClass(type) ?? batchType(type, options);
   return new Class({ type, length, nullCount, validity, values, offsets, children });
 }

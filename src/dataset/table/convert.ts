@@ -1,6 +1,7 @@
 import type { Column, Table } from "@uwdata/flechette";
 import { getOwn, isPlainObject, isRecord } from "../../base/json.ts";
 import { isTypedArray } from "../typed-arrays.ts";
+import { WideDecimal } from "./exact-cells.ts";
 import { columnOfValues, keysOf } from "./infer.ts";
 import { type NamedColumn, namedColumns, plainTable, takeColumn } from "./plain.ts";
 
@@ -50,7 +51,8 @@ function arqueroColumns(table: ArqueroTable): NamedColumn[] {
 
 /** An array of plain objects whose members are all single values. */
 export function isFlatRecords(value: unknown): value is Record<string, unknown>[] {
-  const isSingle = (cell: unknown): boolean => typeof cell !== "object" || cell === null || cell instanceof Date;
+  const isSingle = (cell: unknown): boolean =>
+    typeof cell !== "object" || cell === null || cell instanceof Date || cell instanceof WideDecimal;
   return (
     Array.isArray(value) &&
     value.length > 0 &&

@@ -3,6 +3,7 @@ import { failure } from "../../base/errors.ts";
 import { getOwn, isPlainObject } from "../../base/json.ts";
 import { isTypedArray } from "../typed-arrays.ts";
 import { columnOfBatches, readOptions } from "./batch.ts";
+import { WideDecimal, withoutWideDecimal } from "./exact-cells.ts";
 import { BATCH_ROWS } from "./plain.ts";
 
 const A_DAY_MS = 86_400_000;
@@ -33,7 +34,7 @@ export function columnOfValues(name: string, given: ArrayLike<unknown>): arrow.C
     });
     return columnOfBatches(typed, batches);
   }
-  const values = Array.from(given, (value) => value ?? null);
+  const values = Array.from(given, (value) => withoutWideDecimal(value) ?? null);
   const type = inferType(name, values);
   return columnOfType(type, values);
 }
@@ -55,7 +56,7 @@ function buildable(type: arrow.DataType): arrow.DataType {
 }
 
 function kindOf(value: unknown): string {
-  if (typeof value === "bigint") return "number";
+  if (typeof value === "bigint" || value instanceof WideDecimal) return "number";
   if (typeof value === "string") return value.isWellFormed() ? "text" : "text with a lone surrogate";
   if (typeof value !== "object") return typeof value;
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? "invalid date" : "date";

@@ -16,9 +16,9 @@ export class LocalExecutor implements Executor {
   readonly #variables = new Map<string, Record<string, string>>();
   readonly #runners: RunnerPool;
 
-  constructor(workspace: Workspace, limits: MachineLimits | number) {
+  constructor(workspace: Workspace, limits: MachineLimits) {
     this.#workspace = workspace;
-    this.#allocator = new Allocator(typeof limits === "number" ? { jobs: limits } : limits);
+    this.#allocator = new Allocator(limits);
     this.#runners = new RunnerPool(workspace);
   }
 
@@ -41,9 +41,9 @@ export class LocalExecutor implements Executor {
   }
 
   async run(step: ReadyStep, execution: Execution): Promise<JobResult> {
-    this.#runners.warmUp();
-    const job = await prepareJob(step, this.#workspace.project.algorithm);
     const env = this.#variables.get(step.step.name) ?? {};
+    this.#runners.warmUp(env);
+    const job = await prepareJob(step, this.#workspace.project.algorithm);
     return this.#runners.run(job, execution.inputPaths, { ...execution, env });
   }
 

@@ -4,13 +4,14 @@ import { discard, temporaryPath } from "../../base/disk/atomic.ts";
 import { isMissing } from "../../base/disk/system-errors.ts";
 import type { Job, JobFiles, JobResult, JobUse, RunnerResult } from "../../steps/job.ts";
 import { unlessEmpty } from "../../steps/recipe.ts";
-import { Runner, type StepTask } from "../../steps/runner/runner.ts";
+import type { StepTask } from "../../steps/runner/runner.ts";
 import { isNothingSeen, type SeenUse } from "../../steps/seen-use.ts";
 import { ownsBlobs } from "../../store/listing.ts";
 import { refOf } from "../../store/store.ts";
 import { Replan } from "../interruptions.ts";
 import { logStem } from "../step-log.ts";
 import type { Workspace } from "../workspace.ts";
+import { IdleRunners } from "./idle-runners.ts";
 
 export interface JobTask extends StepTask {
   /** Variables for the step, such as those that tell it its share of the machine. */
@@ -20,22 +21,22 @@ export interface JobTask extends StepTask {
 /** Runs jobs in runner processes on this machine, and uses a process again where its last step left no trace. */
 export class RunnerPool {
   readonly #workspace: Workspace;
-  #idle: Runner[] = [];
+  readonly #idle: IdleRunners;
 
-  constructor(workspace: Workspace) {
+  constructor(workspace: Workspace, idle = new IdleRunners(workspace.project)) {
+    this.#idle = idle;
     this.#workspace = workspace;
   }
 
   /** Has a process start up now, so that it is ready by the time that a job has been prepared. */
-  warmUp(): void {
-    const runner = this.#take();
-    this.#idle.push(runner);
+  warmUp(env?: Record<string, string>): void {
+    this.#idle.giveBack(this.#idle.take(env));
   }
 
   /** Runs a job on the inputs at these paths, and takes its outputs into the cache. */
   async run(job: Job, inputPaths: ReadonlyMap<string, string>, task: JobTask): Promise<JobResult> {
     const files = { ...this.#filesFor(job, inputPaths), env: task.env ?? {} };
-    const runner = this.#take();
+    const runner = this.#idle.take(files.env);
     let startedAt = 0;
     const runAndStore = async (): Promise<RunnerResult> => {
       startedAt = Date.now();
@@ -52,14 +53,13 @@ export class RunnerPool {
       const lostInput = files.inputs.some((path) => !existsSync(path));
       throw lostInput && !(error instanceof Replan) ? new Replan(error) : error;
     } finally {
-      if (runner.reusable) this.#idle.push(runner);
-      else runner.close();
+      this.#idle.giveBack(runner);
       if (existsSync(files.scratch)) discard(files.scratch);
     }
   }
 
   close(): void {
-    for (const runner of this.#idle.splice(0)) runner.close();
+    this.#idle.close();
   }
 
   async #withFilesInPlace(at: { job: Job; files: JobFiles }, run: () => Promise<RunnerResult>): Promise<RunnerResult> {
@@ -107,12 +107,5 @@ export class RunnerPool {
       // Someone deleted the cache's folder while the step ran.
       throw isMissing(error) ? new Replan(error) : error;
     }
-  }
-
-  #take(): Runner {
-    for (const runner of this.#idle) if (!runner.reusable) runner.close();
-    this.#idle = this.#idle.filter(({ reusable }) => reusable);
-    const { root, paths } = this.#workspace.project;
-    return this.#idle.pop() ?? new Runner(root, paths.scratch);
   }
 }

@@ -6,7 +6,7 @@ import { canBeHad } from "../../sources/raw/availability.ts";
 import { pinEdited } from "../errors.ts";
 import { planOf } from "../lookups.ts";
 import { readPin, type SoundPin } from "../pins.ts";
-import { allDatasets } from "../scope.ts";
+import { allDatasets, scopeOf } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** Every pin in the catalog. Throws for one that was edited: what it should name cannot be known, and so not spared. */
@@ -29,7 +29,7 @@ export async function irreplaceable(
   pins: ReadonlyMap<string, SoundPin>,
 ): Promise<Map<string, SoundPin>> {
   const { steps } = upstreamOf(workspace.graph, allDatasets(workspace));
-  const found = await planOf(workspace, { targets: [], steps, saved: new Map() });
+  const found = await planOf(workspace, { ...scopeOf(workspace, []), steps });
   const result = new Map(pins);
   const obtainable = new Set<string>();
   for (const [name, pin] of pins) if (await workspace.store.find(pin)) obtainable.add(name);

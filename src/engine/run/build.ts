@@ -32,6 +32,11 @@ export async function build(workspace: Workspace, scope: Scope, options: BuildOp
   return { steps, datasets, errors: workspace.task.signal.aborted ? [interrupted()] : distinctErrors(errors) };
 }
 
+function toPublish({ graph }: Workspace, scope: Scope, options: BuildOptions): readonly string[] {
+  if (options.publish === "sinks") return graph.sinks;
+  return options.publish === "targets" ? scope.targets : options.publish;
+}
+
 /** Goes over the graph, and does so again whenever the plan turns out to be outdated. */
 async function buildUntilSettled(
   workspace: Workspace,
@@ -58,7 +63,8 @@ async function buildUntilSettled(
     const mustStop = task.signal.aborted || (state.hasFailedStep && !options.keepGoing);
     if (!replan || keepsChanging || mustStop) {
       if (changed) state.addError(changed.cause);
-      if (!options.metadataOnly) await publish(workspace, scheduler.refs, options.publish).catch(state.addError);
+      const asked = toPublish(workspace, scope, options);
+      if (!options.metadataOnly) await publish(workspace, scheduler.refs, asked).catch(state.addError);
       return datasets;
     }
 

@@ -44,7 +44,7 @@ export class Builder {
     sweepTemporaries(project.paths.scratch);
     sweepTemporaries(project.paths.logs);
     if (!frozen) sweepTemporaries(project.pins.folder);
-    this.#local = new LocalExecutor(workspace, options.jobs ?? navigator.hardwareConcurrency);
+    this.#local = new LocalExecutor(workspace, options);
     this.executors = options.executor ? [options.executor, this.#local] : [this.#local];
   }
 

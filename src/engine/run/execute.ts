@@ -13,6 +13,7 @@ import type { Reason } from "../plan/reasons.ts";
 import { differencesInUse, readsOf, warnOfVariables } from "../reads/record-reads.ts";
 import { StepLog } from "../step-log.ts";
 import type { Workspace } from "../workspace.ts";
+import { runWithRetries } from "./attempts.ts";
 
 /** Where and how a step is to run. */
 export interface Placement extends Pick<Execution, "inputPaths" | "exhaustive" | "isStopping"> {
@@ -45,7 +46,7 @@ export async function execute(
   await replanIfChanged(workspace, ready);
   task.emit({ type: "step-started", step, reasons });
   try {
-    const result = await executor.run(ready, { ...how, emit, signal: task.signal });
+    const result = await runWithRetries(workspace, ready, { ...how, executor, emit, signal: task.signal });
     await replanIfChanged(workspace, ready);
     return await recordOf(workspace, ready, result);
   } catch (error) {

@@ -10,8 +10,8 @@ export interface BuildOptions extends MachineLimits {
   keepGoing?: boolean | undefined;
   /** Upload each result to the shared cache. */
   push?: boolean | undefined;
-  /** The datasets to put in `data/processed`. */
-  publish: readonly string[];
+  /** The datasets to put in `data/processed`. Which are the targets or the sinks may be known only as the build goes on. */
+  publish: readonly string[] | "targets" | "sinks";
   /** Settle what the targets are, but do not fetch or rebuild data that is as pinned. */
   metadataOnly?: boolean | undefined;
   /** Runs the steps that it accepts, and leaves the others to this machine. The build closes it. */

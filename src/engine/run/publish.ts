@@ -1,6 +1,7 @@
 import { namesIn } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import type { DatasetRef } from "../../store/store.ts";
+import { Replan } from "../interruptions.ts";
 import { declaredPathOf } from "../outputs/output-paths.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -20,6 +21,8 @@ export async function publish(
       if (dataset) await place(workspace, declared, { ref, dataset });
       else await removeOutdated(workspace, declared, ref);
     } catch (error) {
+      // Nobody needs this dataset now. The next build that does will mend its damaged copy.
+      if (error instanceof Replan) continue;
       if (!isForbidden(error)) throw error;
       const message = `${declared.path} may not be what the pin of "${name}" says, and it cannot be written`;
       workspace.task.emit({ type: "warning", message });

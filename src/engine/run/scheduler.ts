@@ -9,6 +9,7 @@ import type { Executor } from "../executors/executor.ts";
 import type { InspectedStep } from "../inspect.ts";
 import { Blocked, Declined, Replan } from "../interruptions.ts";
 import { lookupsOf } from "../lookups.ts";
+import { declaredPathOf } from "../outputs/output-paths.ts";
 import { recordOfPins } from "../pins.ts";
 import type { PlanLookups } from "../plan/plan-ahead.ts";
 import { checkPins, type Decision, type Demands, decide } from "../plan/planner.ts";
@@ -17,6 +18,7 @@ import type { Reason } from "../plan/reasons.ts";
 import type { Scope } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 import type { BuildState } from "./build-state.ts";
+import { GpuCheck } from "./gpu-check.ts";
 import type { BuildOptions } from "./options.ts";
 import { notReached, outcomeOf, type StepOutcome } from "./report.ts";
 
@@ -44,6 +46,7 @@ export class Scheduler {
   readonly #lookups: PlanLookups;
   readonly #resolving = new Map<Step, Promise<ResolvedStep>>();
   readonly #rebuilding = new Map<Step, Promise<void>>();
+  readonly #placing = new Map<string, Promise<void>>();
   /** Why each step was to run, for the report of its failure. */
   readonly #reasons = new Map<Step, Reason[]>();
   readonly #privateDatasets = new Set<string>();
@@ -62,8 +65,9 @@ export class Scheduler {
       this.refs.set(name, pin);
       if (pin.metadata.private === true) this.#privateDatasets.add(name);
     }
+    const gpus = new GpuCheck(this.#workspace, scope, this.#options);
     const inspections = new Map(
-      scope.steps.map((step) => [step, this.#reportFailure(step, () => this.#inspect(step))]),
+      scope.steps.map((step) => [step, this.#reportFailure(step, () => this.#inspect(step, gpus))]),
     );
     await Promise.allSettled(inspections.values());
     for (const [step, inspection] of inspections) {
@@ -86,8 +90,22 @@ export class Scheduler {
     return ref;
   }
 
-  /** The path of a resolved dataset's bytes, which are pulled or rebuilt if they have to be. */
+  /** The `.dataset` file of a resolved dataset, which is then also at any path that its step declares for it. */
   async dataOf(ref: DatasetRef): Promise<string> {
+    const dataset = await this.#findPullOrRebuild(ref);
+    const name = ref.metadata.dataset_name;
+    const step = this.#workspace.graph.producerOf(name);
+    const declared = declaredPathOf(step, name);
+    if (!step || !declared) return dataset;
+    const { place } = await import("../outputs/place.ts");
+    const placing =
+      this.#placing.get(name) ?? this.#reportFailure(step, () => place(this.#workspace, declared, { ref, dataset }));
+    this.#placing.set(name, placing);
+    await placing;
+    return dataset;
+  }
+
+  async #findPullOrRebuild(ref: DatasetRef): Promise<string> {
     const workspace = this.#workspace;
     const name = ref.metadata.dataset_name;
     const atHand = await workspace.findOrPull(ref);
@@ -104,10 +122,11 @@ export class Scheduler {
     });
   }
 
-  async #inspect(step: Step): Promise<InspectedStep> {
+  async #inspect(step: Step, gpus: GpuCheck): Promise<InspectedStep> {
     const inspected = await this.#lookups.inspect(step);
     const refusal = checkPins(inspected, { frozen: this.#workspace.frozen }, this.#workspace.project);
     if (refusal) throw refusal.error;
+    await gpus.check(inspected);
     return inspected;
   }
 

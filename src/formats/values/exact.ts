@@ -1,5 +1,6 @@
 import { type Batch, type DataType, DateUnit, Type } from "@uwdata/flechette";
 import { isNullAt, offsetAt, type RawBatch, valueBytes } from "../../dataset/table/batch.ts";
+import { decimalText } from "../../dataset/table/exact-cells.ts";
 import { childFields } from "../../dataset/table/types.ts";
 
 export const A_DAY_MS = 86_400_000;
@@ -98,11 +99,4 @@ export function unscaledAt(batch: RawBatch, row: number, bitWidth: number): bigi
   // The bytes are little-endian, in two's complement.
   const unsigned = bytes.reduceRight((sum, byte) => (sum << 8n) | BigInt(byte), 0n);
   return BigInt.asIntN(bitWidth, unsigned);
-}
-
-function decimalText(unscaled: bigint, scale: number): string {
-  if (scale <= 0) return String(unscaled * 10n ** BigInt(-scale));
-  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, "0");
-  const sign = unscaled < 0n ? "-" : "";
-  return `${sign}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
 }

@@ -2,7 +2,7 @@ import { EasydataError, type ErrorCode, failure } from "../../base/errors.ts";
 import { describeThrown } from "../../base/thrown.ts";
 import type { ErrorTrace } from "../kind.ts";
 
-const TABLE_AS_ARRAY = /^TypeError: \S*\bdata\.\w+ is not a function/;
+const TABLE_AS_ARRAY = /^TypeError: .*?\bdata\.\w+ is not a function/;
 const TABLE_HINT = "If that is a table, use data.toArray() for its rows, or aq.fromArrow(data) for Arquero's verbs.";
 
 /** Words whatever a step threw, with the place in the user's code and none of our frames. */

@@ -3,8 +3,10 @@ import { isPlainObject } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
 import { type AnyDataset, attributesOf, Dataset } from "../../dataset/dataset.ts";
+import { tableOfStream } from "../../dataset/file/write.ts";
 import { hasInheritedLicense, type License, licenseOfAll, licenseOr, relicensed } from "../../dataset/licenses.ts";
 import { toPlainTable } from "../../dataset/table/convert.ts";
+import { TableStream } from "../../dataset/table/stream.ts";
 import type { Job } from "../job.ts";
 
 /** The datasets that pass from one transformation to the next, in order. */
@@ -68,9 +70,12 @@ function namedValues(returned: unknown, loneName: string): [string, unknown][] |
 }
 
 /** The next function gets Arrow tables, as it would from a step of its own. */
-export function withArrowTables(flow: Flow): Flow {
+export async function withArrowTables(flow: Flow, scratch: string): Promise<Flow> {
   for (const dataset of flow.values()) {
-    for (const [key, value] of attributesOf(dataset)) dataset[key] = toPlainTable(value) ?? value;
+    for (const [key, value] of attributesOf(dataset)) {
+      dataset[key] =
+        value instanceof TableStream ? await tableOfStream(value, scratch) : (toPlainTable(value) ?? value);
+    }
   }
   return flow;
 }

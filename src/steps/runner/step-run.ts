@@ -60,7 +60,7 @@ export class StepRun {
     let flow = this.#readInputs();
     const sources = new Set<AnyDataset>();
     for (const [i, action] of this.#job.actions.entries()) {
-      const inputs = i === 0 ? flow : withArrowTables(flow);
+      const inputs = i === 0 ? flow : await withArrowTables(flow, this.#files.scratch);
       for (const dataset of inputs.values()) sources.add(dataset);
       flow = await this.#transform(action, inputs, sourceKeyOf(i));
     }

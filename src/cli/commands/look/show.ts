@@ -1,5 +1,6 @@
 import { Command, Option } from "clipanion";
 import { readOutlines } from "../../../dataset/file/outline.ts";
+import { readLastRun } from "../../../engine/last-run.ts";
 import { planOf } from "../../../engine/lookups.ts";
 import { oneTarget } from "../../../engine/run/load.ts";
 import { scopeOf } from "../../../engine/scope.ts";
@@ -48,6 +49,7 @@ export default class ShowCommand extends EdataCommand {
         metadata: pin?.metadata ?? null,
         attributes: path ? readOutlines(path) : null,
         guessed: pin?.made?.guessed ?? {},
+        last_run: step ? readLastRun(workspace.project.paths, step.name) : null,
         lineage: model.steps.map(({ name, inputs, outputs, datasources, transformations }) => ({
           step: name,
           inputs,

@@ -5,7 +5,6 @@ import { toEasydataError } from "../../../base/disk/system-errors.ts";
 import { type ErrorJson, errorToJson, hasCode } from "../../../base/errors.ts";
 import type { Job, JobResult } from "../../../steps/job.ts";
 import { unlessEmpty } from "../../../steps/recipe.ts";
-import type { StepTask } from "../../../steps/runner/runner.ts";
 import { takeLease } from "../../../store/lease.ts";
 import type { RecipeRecord } from "../../../store/records.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
@@ -13,7 +12,8 @@ import { refOf } from "../../../store/store.ts";
 import { pullResult, pushStepResult } from "../../results/transfer.ts";
 import { requireRemote, type Workspace } from "../../workspace.ts";
 import { checkHost } from "../check-host.ts";
-import { RunnerPool } from "../runner-pool.ts";
+import type { IdleRunners } from "../idle-runners.ts";
+import { type JobTask, RunnerPool } from "../runner-pool.ts";
 import { type Answer, QUEUE_VERSION, type RunRequest } from "./protocol.ts";
 
 /** The worker will not run the step, or cannot deliver its result. The requester then runs it itself. */
@@ -33,11 +33,11 @@ class StepFailure extends Error {}
 export async function answerRequest(
   workspace: Workspace,
   request: RunRequest,
-  { worker, task }: { worker: string; task: StepTask },
+  { worker, task, idle }: { worker: string; task: JobTask; idle: IdleRunners },
 ): Promise<Answer> {
   try {
     if (request.version !== QUEUE_VERSION) throw new Refusal(`it has edata ${QUEUE_VERSION}, not ${request.version}`);
-    const result = await runJob(workspace, request.job, task);
+    const result = await runJob(workspace, request.job, { task, runners: new RunnerPool(workspace, idle) });
     return { worker, kind: "done", recipeHash: request.job.recipeHash, result };
   } catch (thrown) {
     if (hasCode(thrown, "INTERRUPTED")) throw thrown;
@@ -48,11 +48,14 @@ export async function answerRequest(
   }
 }
 
-async function runJob(workspace: Workspace, job: Job, task: StepTask): Promise<JobResult> {
+async function runJob(
+  workspace: Workspace,
+  job: Job,
+  { task, runners }: { task: JobTask; runners: RunnerPool },
+): Promise<JobResult> {
   const { project, files, store } = workspace;
   using cleanUp = new DisposableStack();
   cleanUp.defer(takeLease(project.paths.locks));
-  const runners = cleanUp.adopt(new RunnerPool(workspace), (pool) => pool.close());
   store.sweep();
   sweepTemporaries(project.paths.scratch);
 

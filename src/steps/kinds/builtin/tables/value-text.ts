@@ -1,6 +1,7 @@
 import { isRecord } from "../../../../base/json.ts";
 import { plural } from "../../../../base/words.ts";
 import { isTable } from "../../../../dataset/table/convert.ts";
+import { WideDecimal } from "../../../../dataset/table/exact-cells.ts";
 import { isMatrix, isTypedArray } from "../../../../dataset/typed-arrays.ts";
 import { ExactValue } from "./exact.ts";
 
@@ -21,6 +22,7 @@ function nestedText(value: unknown, room: number): string {
   if (Object.is(value, -0)) return "-0";
   if (typeof value !== "object" || value === null) return String(value);
   if (value instanceof ExactValue) return value.text;
+  if (value instanceof WideDecimal) return value.digits;
   if (value instanceof Date) return dateText(value);
   if (isTable(value)) return `table of ${plural(value.numRows, "row")} × ${plural(value.numCols, "column")}`;
   if (isMatrix(value)) return `matrix ${value.shape.join(" × ")}`;

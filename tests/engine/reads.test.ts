@@ -1,0 +1,94 @@
+import { describe, expect } from "bun:test";
+import { scratchFolder } from "../support/folders.ts";
+import { NO_DATA, statusOf, steps } from "../support/pipeline.ts";
+import { testWith } from "../support/programs.ts";
+import { project } from "../support/rig.ts";
+
+const test = testWith({ python3: Bun.which("python3") });
+
+/** A project whose one step gives the value of a Python expression. */
+function evaluating(expression, files = {}) {
+  const args = ["python3", "step.py", "{output}"];
+  return project({
+    ...steps({ out: { run: [["edata.command", { args, output_format: "json" }]] } }),
+    "step.py": `import json, os, sys\nvalue = ${expression}\njson.dump(value, open(sys.argv[1], "w"))\n`,
+    ...files,
+  });
+}
+
+const RATE = 'open("settings/rate.txt").read()';
+
+describe.concurrent("what a step was seen to read", () => {
+  test("status names the file, and undoing the edit restores the result with no run", async () => {
+    const rig = evaluating(RATE, { "settings/rate.txt": "5" });
+    await rig.build();
+    const first = rig.pin("out");
+    expect(Object.keys(first.provenance.read.files)).toEqual(["settings/rate.txt"]);
+    rig.write({ "settings/rate.txt": "7" });
+    expect(await statusOf(rig)).toEqual({ out: ["stale", "settings/rate.txt, which it reads, changed"] });
+    expect([await rig.build(), await rig.load("out")]).toEqual([["out"], "7"]);
+    expect(await rig.write({ "settings/rate.txt": "5" }).build()).toEqual([]);
+    expect(rig.pin("out")).toEqual(first);
+  });
+
+  test("a colleague gets each version from the shared cache", async () => {
+    const rig = evaluating(RATE, { "settings/rate.txt": "5", "catalog/config.json": { remote: scratchFolder() } });
+    await rig.build("--push");
+    await rig.write({ "settings/rate.txt": "7" }).build("--push");
+    const clone = rig.commit().clone();
+    expect([await clone.write({ "settings/rate.txt": "5" }).build(), await clone.load("out")]).toEqual([[], "5"]);
+    expect(await clone.write({ "settings/rate.txt": "9" }).build()).toEqual(["out"]);
+  });
+
+  test("a file that it looked for in vain counts, and so does a folder that it listed", async () => {
+    const rig = evaluating('[os.path.exists("extra.txt"), sorted(os.listdir("lists"))]', { "lists/a": "" });
+    await rig.build();
+    expect(await rig.write({ "lists/a": "other bytes", "lists/.DS_Store": "" }).build()).toEqual([]);
+    expect(await rig.write({ "extra.txt": "", "lists/.DS_Store": null }).load("out")).toEqual([true, ["a"]]);
+    expect(await statusOf(rig.write({ "lists/b": "" }))).toEqual({
+      out: ["stale", "the folder lists, which it lists, changed"],
+    });
+  });
+
+  test("an absent file is what the pin says, and a rebuild without it does not move the pin", async () => {
+    const rig = evaluating(`${RATE} if os.path.exists("settings/rate.txt") else "none"`, { "settings/rate.txt": "5" });
+    await rig.build();
+    const pinned = rig.pin("out");
+    expect(await statusOf(rig.write({ settings: null }))).toEqual({});
+    expect((await rig.write(NO_DATA).run("build")).code).toBe(3);
+    expect(rig.pin("out")).toEqual(pinned);
+  });
+
+  test("many files of one folder make one line in the pin, and each of them counts", async () => {
+    const files = Object.fromEntries(Array.from({ length: 60 }, (_, i) => [`parts/${i}`, "1"]));
+    const rig = evaluating('sum(int(open(f"parts/{i}").read()) for i in range(60))', files);
+    await rig.build();
+    expect(Object.keys(rig.pin("out").provenance.read.files)).toEqual(["parts/*"]);
+    expect(await rig.write({ "parts/59": "2" }).load("out")).toBe(61);
+  });
+
+  test("what it wrote itself, and what is outside the project, does not count", async () => {
+    const outside = scratchFolder({ "x.txt": "x" });
+    const rig = evaluating(
+      `[open("own.txt", "w").write("a"), open("own.txt").read(), open("${outside}/x.txt").read()]`,
+    );
+    await rig.build();
+    expect(rig.pin("out").provenance.read).toBeUndefined();
+  });
+
+  test("a result whose reads are not known is not restored in place of one that read something", async () => {
+    const rig = evaluating(RATE, { "settings/rate.txt": "5" });
+    await rig.build();
+    const { provenance, ...metadata } = rig.pin("out");
+    const record = `data/interim/cache/${provenance.recipe_hash.split(":")[1]}.recipe`;
+    rig.write({ [record]: { format: 1, recipe: provenance.recipe_hash, outputs: [metadata] } });
+    expect(await rig.write({ "settings/rate.txt": "7" }).load("out")).toBe("7");
+  });
+
+  test("a variable that is not declared gets a warning, and its value is nowhere in the pin", async () => {
+    const rig = evaluating('len(os.environ["SALES_REGION"])');
+    rig.env.SALES_REGION = "north";
+    expect((await rig.ok("build")).stderr).toContain('read the variable "SALES_REGION"');
+    expect(rig.read("catalog/datasets/out.json")).not.toMatch(/north|SALES_REGION/);
+  });
+});

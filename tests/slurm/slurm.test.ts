@@ -1,0 +1,238 @@
+import { afterAll, beforeAll, describe, expect, setDefaultTimeout, test } from "bun:test";
+import { renameSync } from "node:fs";
+import { scratchFolder } from "../support/folders.ts";
+import { GATE, Gate } from "../support/gate.ts";
+import { cacheFileOf, chain, pipeline, steps } from "../support/pipeline.ts";
+import { Rig } from "../support/rig.ts";
+import { hasSlurm, SlurmCluster, withSlurm, wrapCommand } from "./cluster.ts";
+
+setDefaultTimeout(120_000);
+
+const cluster = new SlurmCluster();
+beforeAll(() => hasSlurm && cluster.start(), 60_000);
+afterAll(() => cluster.stop(), 60_000);
+
+const BODY = `${GATE}
+  export async function hold(inputs, { name }) {
+    console.log("holding");
+    await gate(name);
+    return new Dataset({ data: name });
+  }
+  export const variables = (inputs, { names }) => new Dataset({ data: names.map((name) => process.env[name] ?? null) });`;
+
+const held = (name, rest = {}) => ({ run: [["hold", { name }]], ...rest });
+const onCluster = (entries, files = {}) => cluster.serve(pipeline(entries, BODY, files));
+const errorsOf = ({ stdout }) => Object.fromEntries(JSON.parse(stdout).steps.map(({ step, error }) => [step, error]));
+
+describe.concurrent("a build on Slurm", () => {
+  withSlurm("submits a family as arrays, keeps quick steps here, and gives the pins of a local build", async () => {
+    const entries = {
+      raw: { datasource_name: "raw" },
+      part: { from: ["raw"], params: { n: [1, 2, 3, 4, 5, 6, 7] }, output_dataset: "part-{n}", run: "part" },
+      all: { from: ["part-{n}"], run: "edata.concat" },
+    };
+    const body = "export const part = ({ raw }) => new Dataset({ data: [{ x: Math.random() * raw.data.numRows }] });";
+    const files = { "catalog/datasources/raw.json": { files: [{ path: "a.csv" }] }, "a.csv": "x\n1\n2\n" };
+    const [rig, local] = [0, 1].map(() => pipeline(entries, body, files));
+    const queued = wrapCommand(
+      cluster.serve(rig),
+      "sbatch",
+      '"$REAL" "$@" && squeue --noheader --array --states=PD,R --format=%Z | grep -cxF "$PWD" >> "$NOTES"',
+    );
+    await Promise.all([rig.build("--slurm", "-j6"), local.build()]);
+    expect(rig.snapshot("catalog")).toEqual(local.snapshot("catalog"));
+    // This cluster refuses an array of six, so the first six go as two of three.
+    const ids = (await cluster.jobsOf(rig)).map(({ id }) => id.split("_")[1] ?? "single");
+    expect(ids.sort()).toEqual(["0", "0", "1", "1", "2", "2", "single"]);
+    expect(Math.max(...queued().trim().split("\n").map(Number))).toBeLessThanOrEqual(6);
+    expect(rig.list("data/interim/slurm")).toEqual([]);
+    expect(await rig.build("--slurm")).toEqual([]);
+  });
+
+  withSlurm("maps resources, timeout and options to sbatch, and keeps odd text as text", async () => {
+    const names = ["OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE", "CUDA_VISIBLE_DEVICES"];
+    const comment = "it's $(touch hacked) `touch hacked`; --hold";
+    const fit = {
+      run: [["variables", { names }]],
+      resources: { cpus: 3, memory: "100MB", gpus: 1 },
+      timeout: 61,
+      slurm: { comment, "job-name": "a|b c" },
+    };
+    const config = { format: 1, slurm: { partition: "main", time: 999, "mem-per-cpu": "1M", hold: false } };
+    const plain = onCluster({ fit }, { "catalog/config.json": config });
+    const root = `${scratchFolder()}/it's 100%j $(touch hacked)`;
+    renameSync(plain.root, root);
+    const rig = cluster.serve(new Rig(root));
+    Object.assign(rig.env, { SQUEUE_PARTITION: "closed", SBATCH_WAIT: "1", SBATCH_ARRAY_INX: "1-2" });
+    await rig.build("--slurm");
+    expect(await rig.load("fit")).toEqual(["3", "3", "96", "0"]);
+    const [{ id }, ...others] = await cluster.jobsOf(rig);
+    const shown = await cluster.call("squeue", "--noheader", "--states=all", `--jobs=${id}`, "--format=%l %P %k");
+    expect([shown, others]).toEqual([`4:00 main ${comment}`, []]);
+    expect(rig.list(".")).toEqual(["catalog", "data", "src"]);
+    expect(rig.list("data/interim/slurm")).toEqual([]);
+  });
+
+  withSlurm("brings back a step's log and error, and retries it", async () => {
+    const body = 'export function a() {\n  console.log("hello");\n  throw new Error("no");\n}';
+    const rig = cluster.serve(pipeline({ a: { run: "a", retries: 1 } }, body));
+    const { code, stderr } = await rig.run("build", "--slurm");
+    const error = /failed: no\n +in Slurm job \d+ on node\n +src\/user\/transformers.ts:4/;
+    expect([code, stderr]).toEqual([1, expect.stringMatching(error)]);
+    expect(rig.read("data/interim/logs/a.log")).toMatch(/^hello\n.*attempt 2 of 2\nhello\nerror: /s);
+    expect(await cluster.endStatesOf(rig)).toEqual(["FAILED", "FAILED"]);
+  });
+
+  withSlurm("says that a job was cancelled, preempted or out of time", async () => {
+    const rig = onCluster({
+      cancelled: held("cancelled", { retries: 1 }),
+      late: held("late", { timeout: 600 }),
+      preempted: held("preempted", { slurm: { partition: "spare" }, resources: { memory: "2GB" } }),
+    });
+    using gate = new Gate(rig);
+    const { done } = rig.start("build", "--slurm", "--keep-going", "--json");
+    await Promise.all(["cancelled", "late", "preempted"].map((name) => gate.reached(name)));
+    const listed = await cluster.call("squeue", "--noheader", "--format=%j %i");
+    const idOf = (step) => new RegExp(`^${step}\\.\\w+ (\\d+)`, "m").exec(listed)[1];
+    await cluster.call("scancel", idOf("cancelled"));
+    await cluster.call("scontrol", "update", `JobId=${idOf("late")}`, "EndTime=now+1");
+    await cluster.call("sbatch", "--mem=2500M", "--output=/dev/null", "--wrap=true");
+    expect(errorsOf(await done)).toMatchObject({
+      cancelled: { message: `Slurm job ${idOf("cancelled")} of step "cancelled" was cancelled` },
+      late: { code: "STEP_TIMEOUT", message: `Slurm job ${idOf("late")} of step "late" ran out of time` },
+      preempted: { message: `Slurm job ${idOf("preempted")} of step "preempted" was preempted` },
+    });
+    expect(gate.visits).toHaveLength(3);
+  });
+
+  withSlurm("says so too for the tasks of an array that are cancelled while they are pending", async () => {
+    const family = { params: { n: [1, 2, 3] }, output_dataset: "f-{n}", slurm: { partition: "closed" } };
+    const rig = onCluster({ f: held("f", family) });
+    const { done, stderrHas } = rig.start("build", "--slurm", "--keep-going", "--json");
+    await stderrHas("may never start");
+    const [{ id }] = await cluster.jobsOf(rig);
+    await cluster.call("scancel", id);
+    await stderrHas("failed");
+    await cluster.call("scancel", id.split("_")[0]);
+    const cancelled = expect.objectContaining({
+      message: expect.stringMatching(/^Slurm job \d+_\d of .* was cancelled$/),
+    });
+    expect(Object.values(errorsOf(await done))).toEqual([cancelled, cancelled, cancelled]);
+  });
+
+  withSlurm("says that a job ran out of memory, in place of the step's own death", async () => {
+    const body = 'export const big = () => process.kill(process.pid, "SIGKILL");';
+    const rig = cluster.serve(pipeline({ big: { run: "big" } }, body));
+    // Slurm gives this state only where it runs jobs in cgroups, which a test cannot set up.
+    wrapCommand(rig, "squeue", '"$REAL" "$@" | sed "s/|FAILED|/|OUT_OF_MEMORY|/"');
+    const { big } = errorsOf(await rig.run("build", "--slurm", "--json"));
+    expect(big).toMatchObject({
+      message: expect.stringMatching(/ran out of memory$/),
+      hint: expect.stringContaining('"memory"'),
+    });
+  });
+
+  withSlurm("shows what the node said when edata could not start there", async () => {
+    const rig = onCluster({ a: held("a") });
+    wrapCommand(rig, "sbatch", `sed "s|^'/|'/nowhere/|" | "$REAL" "$@"`);
+    const { code, stderr } = await rig.run("build", "--slurm");
+    expect([code, stderr]).toEqual([
+      1,
+      expect.stringMatching(/\[a\] .*nowhere.*not found.*ended as FAILED, and left no result/s),
+    ]);
+  });
+
+  withSlurm("cancels its own jobs on Ctrl-C, and no others", async () => {
+    const rig = onCluster({ a: held("a"), b: held("b", { slurm: { partition: "closed" } }) });
+    const other = onCluster({ a: held("a") });
+    using gate = new Gate(rig);
+    using otherGate = new Gate(other);
+    const [build, otherBuild] = [rig, other].map((project) => project.start("build", "--slurm"));
+    await Promise.all([gate.reached("a"), otherGate.reached("a"), build.stderrHas("its reason is PartitionDown")]);
+    build.child.kill("SIGINT");
+    expect((await build.done).code).toBe(130);
+    expect(await cluster.endStatesOf(rig)).toEqual(["CANCELLED", "CANCELLED"]);
+    otherGate.open("a");
+    expect((await otherBuild.done).code).toBe(0);
+  });
+
+  withSlurm("withdraws its pending jobs when a step fails", async () => {
+    const rig = onCluster({ bad: held("bad", { timeout: 0.1 }), b: held("b", { slurm: { partition: "closed" } }) });
+    using _gate = new Gate(rig);
+    const { steps: reports } = JSON.parse((await rig.run("build", "--slurm", "--json")).stdout);
+    expect(reports.map(({ step, outcome }) => `${step} ${outcome}`).sort()).toEqual(["b skipped", "bad failed"]);
+    expect((await cluster.endStatesOf(rig)).sort()).toEqual(["CANCELLED", "FAILED"]);
+  });
+
+  withSlurm("takes over the jobs of a build that was killed, except one whose step has changed", async () => {
+    const rig = onCluster({ finished: held("finished"), running: held("running"), edited: held("edited") });
+    using gate = new Gate(rig);
+    const killed = rig.start("build", "--slurm");
+    await Promise.all(["finished", "running", "edited"].map((name) => gate.reached(name)));
+    killed.child.kill("SIGKILL");
+    await killed.done;
+    gate.open("finished", "anew");
+    while (!(await cluster.jobsOf(rig)).some(({ state }) => state === "COMPLETED"));
+    rig.write(steps({ edited: held("anew") }));
+
+    const { done, stderrHas } = rig.start("build", "--slurm");
+    await stderrHas("[running] holding");
+    gate.open("running");
+    expect((await done).code).toBe(0);
+    expect(gate.visits.sort()).toEqual(["anew", "edited", "finished", "running"]);
+    expect((await cluster.endStatesOf(rig)).sort()).toEqual(["CANCELLED", "COMPLETED", "COMPLETED", "COMPLETED"]);
+    expect(await rig.load("edited")).toBe("anew");
+  });
+
+  withSlurm("waits for files that appear only after the job has ended", async () => {
+    const rig = onCluster({ a: held("a") });
+    using gate = new Gate(rig);
+    const build = rig.start("build", "--slurm");
+    await gate.reached("a");
+    // While the requester is stopped, the job ends, and its files are taken out of sight.
+    build.child.kill("SIGSTOP");
+    gate.open("a");
+    await cluster.endStatesOf(rig);
+    const [dataset] = rig.list("data/interim/cache").filter((name) => name.endsWith(".dataset"));
+    renameSync(rig.path(`data/interim/cache/${dataset}`), rig.path("late"));
+    build.child.kill("SIGCONT");
+    while (rig.list("data/interim/slurm").length > 0) await cluster.jobsOf(rig);
+    renameSync(rig.path("late"), rig.path(`data/interim/cache/${dataset}`));
+    expect((await build.done).code).toBe(0);
+    expect([gate.visits, cacheFileOf(rig, "a")]).toEqual([["a"], `data/interim/cache/${dataset}`]);
+  });
+
+  withSlurm("outlasts a controller that does not answer", async () => {
+    const rig = onCluster({ a: held("a") });
+    using gate = new Gate(rig);
+    wrapCommand(rig, "squeue", 'if [ -e down ]; then echo "Unable to contact" >&2; exit 1; fi; exec "$REAL" "$@"');
+    const { done, stderrHas } = rig.start("build", "--slurm");
+    await gate.reached("a");
+    rig.write({ down: "" });
+    await stderrHas("Unable to contact");
+    gate.open("a");
+    rig.write({ down: null });
+    expect([(await done).code, gate.visits]).toEqual([0, ["a"]]);
+  });
+
+  withSlurm("refuses a step whose GPUs no node has, before anything runs", async () => {
+    const rig = onCluster({ a: held("a"), fit: held("fit", { from: ["a"], resources: { gpus: 2 } }) });
+    const { code, stderr } = await rig.run("build", "--slurm");
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/Cannot submit step "fit".*not available/s)]);
+    expect(await cluster.jobsOf(rig)).toEqual([]);
+  });
+
+  test.each([
+    [{ output: "x" }, "cannot follow a job that sets --output"],
+    [{ wra: "x" }, "cannot follow a job that sets --wrap"],
+    [{ "--partition": "x" }, "without its dashes"],
+    [{ comment: "a\n#SBATCH --hold" }, "control character"],
+    [{ partition: "x" }, '--slurm needs "sbatch", which is not on the PATH'],
+  ])("cannot start with %j and no Slurm", async (slurm, words) => {
+    const rig = chain({ "catalog/config.json": { format: 1, slurm } });
+    rig.env.PATH = scratchFolder();
+    const { code, stderr } = await rig.run("build", "--slurm");
+    expect([code === 0, stderr]).toEqual([false, expect.stringContaining(words)]);
+    expect(rig.list("catalog/datasets")).toEqual([]);
+  });
+});
