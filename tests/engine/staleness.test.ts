@@ -79,7 +79,12 @@ test("each change reruns exactly the steps that use it, and status says which pa
       'kwargs of argued changed: "c"',
       { a: 1, b: 2, c: null },
     ],
-    [() => rig.write(argued({ a: 1 })), "argued", 'kwargs of argued changed: "b" and "c"', { a: 1 }],
+    [
+      () => rig.write(argued({ a: 1 })),
+      "argued",
+      'kwargs of argued changed: "b" from 2 to unset, "c" from null to unset',
+      { a: 1 },
+    ],
     [() => rig.write({ "lookup/a.txt": "two" }), "filed", "depends_on file lookup/a.txt changed", "two"],
     [() => rig.write({ "lookup/b.txt": "" }), "filed", "depends_on file lookup/b.txt changed", "two"],
     [() => Object.assign(rig.env, { REGION: "north" }), "regional", "depends_on variable REGION changed", "north"],

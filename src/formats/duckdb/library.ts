@@ -7,7 +7,7 @@ import { failure, messageOf } from "../../base/errors.ts";
 
 /** Only DuckDB's shared library is used, and npm has it in one package for each platform below this one. */
 export const DUCKDB_PACKAGE = "@duckdb/node-bindings";
-export const DUCKDB_VERSION = dependencies["@duckdb/node-api"];
+export const DUCKDB_VERSION = dependencies["@duckdb/node-bindings"];
 /** The name of the compressed library inside the binary. */
 export const DUCKDB_ARCHIVE = "duckdb.zst";
 
