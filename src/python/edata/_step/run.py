@@ -1,0 +1,126 @@
+"""Runs one request: imports the function, calls it on the inputs, and leaves what it made for the binary."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import json
+import os
+import random
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .. import _libraries, _observe
+from .._backends import STEP_VARIABLE, step_backend
+from .._dataset import stored_form
+from .._errors import EasydataError
+from .._observe.places import Places
+from .._values.parcel import write_parcel
+from .arguments import Binder
+from .context import Context
+from .failures import report_failure
+from .file_outputs import write_output
+from .modules import Source, install_sources, when_imported
+from .returns import name_intermediates, name_outputs
+
+# `PythonRequest` in src/steps/kinds/python/function/request.ts.
+Request = dict[str, Any]
+
+
+def run_request(path: str, on_progress: Callable[[float], None] = lambda _fraction: None) -> None:
+    """It changes this process for good, so a process can run only one."""
+    with open(path, encoding="utf-8") as file:
+        request: Request = json.load(file)
+    sources = {name: Source(file, text) for name, file, text in request["sources"]}
+    source_files = {source.file for source in sources.values()}
+    places = Places(request["root"])
+    unpickled: set[str] = set()
+
+    def is_users_file(file: str) -> bool:
+        return file in source_files or places.is_own_file(file)
+
+    def note_unpickling(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "pickle.find_class":
+            unpickled.add(arguments[0])
+
+    os.environ.update(request["variables"])
+    sys.argv = [request["name"]]
+    install_sources(sources, request["searchPath"])
+    _observe.start()
+    sys.addaudithook(note_unpickling)
+    random.seed(request["seed"])
+    when_imported("numpy.random", lambda module: module.seed(request["seed"]))
+
+    own_process = os.getpid()
+    failure = None
+    try:
+        _run(request, on_progress)
+    except BaseException as error:
+        if os.getpid() != own_process:
+            # The function has forked, and this is the fork's own exit.
+            os._exit(0 if isinstance(error, SystemExit) and not error.code else 1)
+        failure = report_failure(error, is_users_file)
+    for package in _libraries.used:
+        _observe.note_import(package)
+    with open(request["outcomeFile"], "w", encoding="utf-8") as file:
+        json.dump({"failure": failure, "unpickledOwnCode": not unpickled.isdisjoint(sources)}, file)
+
+
+def _run(request: Request, on_progress: Callable[[float], None]) -> None:
+    backend = step_backend(os.environ[STEP_VARIABLE])
+    input_paths = {name: found.path for name, found in backend.inputs.items() if found.path}
+    output_paths = {name: Path(path) for name, path, _is_folder in request["fileOutputs"]}
+    context = Context(
+        outputs=tuple(backend.outputs),
+        inputs=tuple(backend.inputs),
+        params=request["params"],
+        seed=request["seed"],
+        scratch=Path(request["scratch"]),
+        paths={**input_paths, **output_paths},
+        on_progress=on_progress,
+    )
+    function = _find_function(request["name"])
+    arguments, named = Binder(function, request["name"], backend, context).bind(request["inputs"], request["kwargs"])
+    returned = function(*arguments, **named)
+    del arguments, named
+    if inspect.iscoroutine(returned):
+        import asyncio
+
+        returned = asyncio.run(returned)
+    write_parcel(request["parcelFile"], _outputs_of(returned, request, backend.outputs))
+
+
+def _find_function(name: str) -> Callable[..., Any]:
+    module_name, _, function_name = name.partition(":")
+    module = importlib.import_module(module_name)
+    function: Callable[..., Any] | None = getattr(module, function_name, None)
+    if not callable(function):
+        what = "has no function" if function is None else "cannot call"
+        place = getattr(module, "__file__", None) or "which is part of Python"
+        raise EasydataError(
+            f'The module "{module_name}" ({place}) {what} "{function_name}"',
+            code="NOT_FOUND",
+            hint=f'Define it with "def {function_name}(…)". The interpreter is {sys.executable}.',
+        )
+    return function
+
+
+def _outputs_of(returned: Any, request: Request, outputs: list[str]) -> dict[str, Any]:
+    """`Returned` in src/steps/kinds/python/function/run.ts."""
+    if not request["isLast"]:
+        named = {} if returned is None else name_intermediates(returned, outputs)
+        if named is None:
+            return {"datasets": [[None, stored_form(returned, outputs[0])]], "files": []}
+        return {"datasets": [[name, stored_form(value, name)] for name, value in named.items()], "files": []}
+
+    file_outputs = {name: (Path(path), is_folder) for name, path, is_folder in request["fileOutputs"]}
+    datasets, files = [], []
+    for name, value in name_outputs(returned, outputs, file_outputs, request["name"]).items():
+        if name in file_outputs:
+            left = write_output(value, *file_outputs[name])
+            files += [[str(path), stored_form(table, name)] for path, table in left]
+        else:
+            datasets.append([name, stored_form(value, name)])
+    return {"datasets": datasets, "files": files}

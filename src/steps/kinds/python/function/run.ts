@@ -1,0 +1,146 @@
+import { open } from "node:fs/promises";
+import { basename } from "node:path";
+import { readTextIfExists } from "../../../../base/disk/files.ts";
+import { errnoOf, fileError } from "../../../../base/disk/system-errors.ts";
+import { failure, messageOf } from "../../../../base/errors.ts";
+import { parseOrUndefined } from "../../../../base/json.ts";
+import { projectAt } from "../../../../catalog/project.ts";
+import { isTable } from "../../../../dataset/table/convert.ts";
+import { isMatrix, isTypedArray } from "../../../../dataset/typed-arrays.ts";
+import { WRITE_FORMATS, writeFormatOf } from "../../../../formats/names.ts";
+import { guardAgainstOrphans } from "../../../exchange/orphan-guard.ts";
+import { offerToPython, type PythonOffer } from "../../../exchange/python/offer.ts";
+import { readParcel, type SentDataset } from "../../../exchange/python/parcel.ts";
+import type { Action, RunningStep } from "../../../kind.ts";
+import { type Flow, nextFlow } from "../../../runner/flow.ts";
+import type { SeenUse } from "../../../seen-use.ts";
+import { findInterpreter, type Interpreter } from "../environment.ts";
+import { observePython } from "../observe.ts";
+import { cannotStart, endedEarly, type PythonFailure, raisedError } from "./failure.ts";
+import type { PythonProgram } from "./program.ts";
+import { type PythonRequest, writeRequest } from "./request.ts";
+import { type Ending, type Launch, runInServer } from "./server.ts";
+
+/** These take long to import, and are known to be sound in a fork. Polars, whose threads are not, is left out. */
+const PRELOADABLE = ["numpy", "pyarrow", "pandas", "scipy", "sklearn", "matplotlib"];
+/** Code that sets a variable may do so for a package that it has yet to import. */
+const SETS_VARIABLES = /\benviron\s*(\[[^\]]*\]\s*=[^=]|\.(setdefault|update|pop)\b|\|=)|\b(putenv|load_dotenv)\b/;
+
+interface Outcome {
+  failure: PythonFailure | null;
+  /** Whether a pickle named a module of the project. */
+  unpickledOwnCode: boolean;
+}
+
+/** What the function returned. One value that is not the step's last has no name. */
+interface Returned {
+  datasets: [name: string | null, dataset: SentDataset][];
+  /** The tables for outputs that are files. */
+  files: [path: string, dataset: SentDataset][];
+}
+
+export async function runFunction(action: Action<PythonProgram>, running: RunningStep): Promise<Flow> {
+  const interpreter = findInterpreter(projectAt(running.files.root));
+  if (!interpreter.exists) throw cannotStart(interpreter, "there is no such program");
+  const observer = await observePython(running);
+  const offer = await offerToPython(running, action);
+  const { PYTHONPATH, ...observing } = observer.env;
+  const variables = { ...observing, ...offer.env };
+  const { request, path } = writeRequest(action, running, { folder: offer.folder, variables });
+  const launch = {
+    program: interpreter.program,
+    env: environmentWith(PYTHONPATH),
+    preloads: preloadsFor(action.payload, running.inputs),
+  };
+
+  const ending = await runPython(launch, path, { running, interpreter });
+  if (ending.leftProcesses) running.retireProcess();
+  const outcome = parseOrUndefined(readTextIfExists(request.outcomeFile)) as Outcome | undefined;
+  const seen = observer.collect(() => interpreter);
+  if (seen) running.noteUse(beyondTheFingerprint(seen, request, outcome));
+  if (outcome?.failure) throw raisedError(outcome.failure, interpreter, running);
+  if (!outcome || ending.exitCode !== 0) throw endedEarly(ending.exitCode, interpreter);
+  return nextFlow(await receiveOutputs(request, offer, running), action.name, running);
+}
+
+function environmentWith(pythonPath: string): Launch["env"] {
+  return {
+    // No window opens for a figure, and a figure is the same with and without a display.
+    MPLBACKEND: "Agg",
+    ...(process.platform === "win32" ? { PYTHONUTF8: "1" } : {}),
+    ...process.env,
+    PYTHONPATH: pythonPath,
+    // Python otherwise orders its sets anew in every run, and holds back what it prints.
+    PYTHONHASHSEED: "0",
+    PYTHONUNBUFFERED: "1",
+  };
+}
+
+/** It depends on this step alone, so that a step starts in the same state whatever ran before it. */
+function preloadsFor({ imports, sources }: PythonProgram, inputs: Flow): string[] {
+  if (sources.some(({ text }) => SETS_VARIABLES.test(text))) return [];
+  const wanted = new Set(imports);
+  const values = [...inputs.values()].map(({ data }) => data);
+  if (values.some(isTable)) wanted.add(wanted.has("polars") || wanted.has("pyarrow") ? "pyarrow" : "pandas");
+  if (values.some((value) => isTypedArray(value) || isMatrix(value))) wanted.add("numpy");
+  if (wanted.has("polars") || wanted.has("pandas")) wanted.add("pyarrow");
+  if (PRELOADABLE.some((name) => wanted.has(name))) wanted.add("numpy");
+  return PRELOADABLE.filter((name) => wanted.has(name));
+}
+
+async function runPython(
+  launch: Launch,
+  requestPath: string,
+  { running, interpreter }: { running: RunningStep; interpreter: Interpreter },
+): Promise<Ending> {
+  await using _guard = guardAgainstOrphans();
+  try {
+    return await runInServer(launch, requestPath, (fraction) => running.context.progress(fraction));
+  } catch (error) {
+    throw errnoOf(error) ? cannotStart(interpreter, messageOf(error)) : error;
+  }
+}
+
+/**
+ * The fingerprint has the parts of its modules that the function can reach. Code that it does not know of, in a module
+ * that was imported by name or in an object from a pickle, can reach any part of them, and then they count whole.
+ */
+function beyondTheFingerprint(seen: SeenUse, { sources }: PythonRequest, outcome: Outcome | undefined): SeenUse {
+  const covered = new Set(sources.map(([, file]) => file));
+  const ranOtherCode = outcome?.unpickledOwnCode || seen.modules.some((file) => !covered.has(file));
+  return { ...seen, modules: ranOtherCode ? seen.modules : [] };
+}
+
+/** One dataset, or several by name. */
+async function receiveOutputs(request: PythonRequest, offer: PythonOffer, running: RunningStep): Promise<unknown> {
+  const { datasets, files } = readParcel<Returned>(request.parcelFile);
+  for (const [path, { attributes }] of files) await writeTable(path, attributes.data, running);
+  const made = offer.collect();
+  for (const [name, sent] of datasets) {
+    if (name === null) return offer.receive(sent);
+    made.set(name, offer.receive(sent));
+  }
+  const [missing] = running.job.outputs.filter((name) => running.pathOf(name) === undefined);
+  if (made.size === 0 && missing !== undefined) {
+    throw failure("STEP_FAILED", `"${request.name}" returned nothing for "${missing}"`, {
+      hint: 'Return its value. If the function writes a file, give the output that path under the step\'s "files".',
+    });
+  }
+  return made;
+}
+
+async function writeTable(path: string, value: unknown, { warn }: RunningStep): Promise<void> {
+  const format = writeFormatOf(path);
+  if (!format) {
+    throw failure("STEP_FAILED", `Cannot tell a format for the returned value from the name "${basename(path)}"`, {
+      hint: `End the path in one of ${WRITE_FORMATS.join(", ")} or pkl, or write the file in the function.`,
+    });
+  }
+  const { writeValue } = await import("../../../../formats/write.ts");
+  try {
+    await using file = await open(path, "w");
+    await writeValue(value, format, (chunk) => file.writeFile(chunk), { warn });
+  } catch (error) {
+    throw fileError("write", path, error);
+  }
+}
