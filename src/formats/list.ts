@@ -68,11 +68,63 @@ export const FORMATS: Record<ReadFormat, Format> = {
     options: SHEET_OPTIONS,
     load: async () => (await import("./xlsx/read.ts")).readXlsx,
   },
+  xls: {
+    extensions: ["xls"],
+    signature: /^\xd0\xcf\cQ\xe0\xa1\xb1\cZ\xe1/,
+    options: SHEET_OPTIONS,
+    load: async () => (await import("./xls/read.ts")).readXls,
+  },
+  ods: {
+    extensions: ["ods"],
+    signature: /^PK\cC\cD[\s\S]{26}mimetypeapplication\/vnd\.oasis\.opendocument\.spreadsheet/,
+    options: SHEET_OPTIONS,
+    load: async () => (await import("./ods/read.ts")).readOds,
+  },
   npy: {
     extensions: ["npy"],
     signature: /^\x93NUMPY/,
     options: [],
     load: async () => (await import("./npy/read.ts")).readNpy,
+  },
+  npz: {
+    extensions: ["npz"],
+    signature: /^PK\cC\cD[\s\S]{26}[\w.-]+\.npy/,
+    options: [],
+    load: async () => (await import("./npz/read.ts")).readNpz,
+  },
+  sqlite: {
+    extensions: ["sqlite", "sqlite3", "db"],
+    signature: /^SQLite format 3\0/,
+    options: [...TYPE_OPTIONS, "table"],
+    load: async () => (await import("./sqlite/read.ts")).readSqlite,
+  },
+  arff: {
+    extensions: ["arff"],
+    options: [...TYPE_OPTIONS, "encoding"],
+    load: async () => (await import("./arff/read.ts")).readArff,
+  },
+  stata: {
+    extensions: ["dta"],
+    signature: /^<stata_dta><header>/,
+    options: [...TYPE_OPTIONS, "encoding", "labels"],
+    load: async () => (await import("./stata/read.ts")).readStata,
+  },
+  spss: {
+    extensions: ["sav", "zsav"],
+    signature: /^\$FL[23]@\(#\)/,
+    options: [...TYPE_OPTIONS, "encoding", "labels"],
+    load: async () => (await import("./spss/read.ts")).readSpss,
+  },
+  rds: {
+    extensions: ["rds", "rda", "rdata"],
+    signature: /^(?:RDX[23]\n)?X\n\0\0\0[\cB\cC]/,
+    options: [...TYPE_OPTIONS, "encoding", "table"],
+    load: async () => (await import("./rds/read.ts")).readRds,
+  },
+  fwf: {
+    extensions: ["fwf"],
+    options: [...GRID_OPTIONS, "encoding", "comment", "widths"],
+    load: async () => (await import("./fwf/read.ts")).readFixedWidth,
   },
   text: {
     extensions: ["txt", "text", "md"],

@@ -15,6 +15,12 @@ export function readFormatOf(fileName: string): ReadFormat | undefined {
   return READ_FORMATS.find((format) => FORMATS[format].extensions.includes(extension));
 }
 
+/** The format that a file's first bytes are the mark of. */
+export function formatOfStart(head: Buffer): ReadFormat | undefined {
+  const start = head.toString("latin1");
+  return READ_FORMATS.find((format) => FORMATS[format].signature?.test(start));
+}
+
 /** These promise something that the format's writer does not produce: pipes, macros, geometry, Arrow's stream form. */
 const READ_ONLY_EXTENSIONS = ["psv", "xlsm", "topojson", "arrows"];
 

@@ -3,8 +3,8 @@ import type { JsonObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
 import { quotedList } from "../base/words.ts";
 import type { ReadFormat, ReadOptions } from "../catalog/schemas/read-options.ts";
+import { formatOf, statedFormatOf } from "./detect/format-of.ts";
 import { FORMATS } from "./list.ts";
-import { formatOf, statedFormatOf } from "./reading/format-of.ts";
 import { hasPathColumns } from "./reading/partitions.ts";
 import type { InputFile, Reading } from "./reading/reader.ts";
 
@@ -51,7 +51,10 @@ export async function readFiles(
     data = (await import("./reading/path-columns.ts")).withPathColumns(data, { files, parts }, reading);
   }
   if (options.target === undefined) return { data, target: undefined, guessed };
-  return { ...(await import("./reading/target.ts")).splitTarget(data, options.target, first), guessed };
+  return {
+    ...(await import("./reading/target.ts")).splitTarget(data, options.target, { file: first, reading }),
+    guessed,
+  };
 }
 
 /** `guessed` fills as the readers go. */

@@ -118,7 +118,7 @@ test("what cannot be unpacked says why", async () => {
   await expectRefused(archive("a.zip", zipOf({ "a.csv": CSV }, { flags: 1 })), "password");
   await expectRefused(archive("a.zip", zipOf({ a: CSV, "a/b": CSV })), "clashes");
   await expectRefused(archive("a.zip", CSV), "not an archive");
-  await expectRefused(archive("a.tar.xz", CSV), "not .xz");
+  await expectRefused(archive("a.tar.7z", CSV), "not .7z");
 });
 
 test("an extraction is reused while it is intact, and made again when it is not", async () => {

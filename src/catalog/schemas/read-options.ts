@@ -1,6 +1,25 @@
 import type { Schema } from "../schema.ts";
 
-export const READ_FORMATS = ["csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx", "npy", "text"] as const;
+export const READ_FORMATS = [
+  "csv",
+  "tsv",
+  "json",
+  "jsonl",
+  "parquet",
+  "arrow",
+  "xlsx",
+  "xls",
+  "ods",
+  "npy",
+  "npz",
+  "sqlite",
+  "arff",
+  "stata",
+  "spss",
+  "rds",
+  "fwf",
+  "text",
+] as const;
 const COLUMN_TYPES = ["text", "int64", "float64", "bool", "date", "timestamp"] as const;
 const DATE_ORDERS = ["dmy", "mdy", "ymd"] as const;
 const DECIMAL_MARKS = [".", ","] as const;
@@ -31,6 +50,9 @@ export interface ReadOptions {
   null_values?: string[];
   types?: Record<string, ColumnTypeName>;
   sheet?: string | number;
+  table?: string;
+  labels?: boolean;
+  widths?: number[];
   filename?: boolean | string;
   target?: string;
 }
@@ -97,6 +119,17 @@ export const READ_OPTIONS: Schema = {
       type: ["string", "integer"],
       minimum: 1,
       description: "A workbook's sheet, by name or by position from 1. Default: the first visible one with a table.",
+    },
+    table: { type: "string", description: "A database's table, or an object that R saved. Default: the first." },
+    labels: {
+      type: "boolean",
+      description: "Whether value labels replace the codes of Stata and SPSS. Default: where every value has one.",
+    },
+    widths: {
+      type: "array",
+      items: { type: "integer", minimum: 1 },
+      minItems: 1,
+      description: "The width of each column in characters, for a file of fixed widths.",
     },
     filename: {
       type: ["boolean", "string"],

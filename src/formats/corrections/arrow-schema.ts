@@ -1,4 +1,4 @@
-import { tableFromIPC } from "@uwdata/flechette";
+import { Type, tableFromIPC } from "@uwdata/flechette";
 import { CONTINUATION, checkHeaders } from "../../dataset/table/check-headers.ts";
 import { renameTwinFields } from "../arrow/twin-fields.ts";
 import { OpenFile } from "../reading/open-file.ts";
@@ -15,8 +15,9 @@ export function lookAtSchema(file: InputFile, reading: Reading): boolean {
     const length = prefix.readInt32LE(0) === CONTINUATION ? 8 + prefix.readInt32LE(4) : 4 + prefix.readInt32LE(0);
     const message = open.read(start, length);
     checkHeaders(message, false);
-    for (const { type } of tableFromIPC(message).schema.fields) renameTwinFields(type, reading);
-    return false;
+    const { fields } = tableFromIPC(message).schema;
+    for (const { type } of fields) renameTwinFields(type, reading);
+    return fields.some(({ name, type }) => name === reading.options.target && type.typeId === Type.Decimal);
   } catch {
     return true;
   }

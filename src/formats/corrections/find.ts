@@ -1,7 +1,7 @@
 import type { ReadFormat, ReadOptions } from "../../catalog/schemas/read-options.ts";
+import { formatOf } from "../detect/format-of.ts";
 import { readFiles, startReading } from "../read.ts";
 import { encodingOf } from "../reading/encoding.ts";
-import { formatOf } from "../reading/format-of.ts";
 import { partitionOf } from "../reading/partitions.ts";
 import type { InputFile, Reading } from "../reading/reader.ts";
 import type { Correction } from "./list.ts";
@@ -32,7 +32,7 @@ const LOOKS: Partial<Record<ReadFormat, Look>> = {
   text: lookAtEncoding,
   xlsx: async (file, reading) => (await import("./workbook.ts")).lookAtWorkbook(file, reading),
   arrow: async (file, reading) => (await import("./arrow-schema.ts")).lookAtSchema(file, reading),
-  parquet: async (file) => (await import("./parquet-footer.ts")).hasRowsUncounted(file),
+  parquet: async (file, reading) => (await import("./parquet-footer.ts")).lookAtFooter(file, reading),
 };
 
 /** Notes each correction that makes these files read otherwise than they once did. Throws if they are refused. */

@@ -9,6 +9,7 @@ export const CORRECTIONS = {
   "mac-roman": "read Mac Roman as windows-1252",
   "partition-columns": "left out the columns that the folders' names hold",
   "twin-fields": "lost one of two fields of the same name",
+  "decimal-target": "gave decimals of the target as numbers that are not the nearest",
   "chosen-files": "read the notes beside the data",
   refused: "made data of a file that cannot be read",
 } as const;

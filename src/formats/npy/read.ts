@@ -18,6 +18,10 @@ export const readNpy: Reader = (files) => files.map(readArray);
 
 function readArray(file: InputFile): unknown {
   using open = new OpenFile(file);
+  return arrayOf(file, open);
+}
+
+export function arrayOf(file: InputFile, open: Pick<OpenFile, "size" | "read">): unknown {
   const { dtype, bigEndian, columnMajor, shape, dataStart } = readHeader(file, open.read(0, LONGEST_HEADER));
   const letters = shape.length === 1 ? Number(/^U(\d+)$/.exec(dtype)?.[1] ?? 0) : 0;
   const stored = letters > 0 ? "u4" : dtype === "b1" ? "u1" : dtype;
@@ -48,7 +52,10 @@ function readArray(file: InputFile): unknown {
 
 function readHeader(file: InputFile, head: Buffer): Header {
   if (head.length < 12 || head.toString("latin1", 0, MAGIC.length) !== MAGIC) {
-    const hint = head.toString("latin1", 0, 2) === "PK" ? "An .npz file is a zip archive: name it .zip." : FETCH_AGAIN;
+    const hint =
+      head.toString("latin1", 0, 2) === "PK"
+        ? 'It is a zip archive. If it holds arrays, set the option "format" to "npz".'
+        : FETCH_AGAIN;
     throw badInput(file, "it does not start as a NumPy array does", { hint });
   }
   const [textStart, length] = head[6] === 1 ? [10, head.readUInt16LE(8)] : [12, head.readUInt32LE(8)];
@@ -77,7 +84,7 @@ function textsOf(codes: Uint32Array, letters: number): string[] {
 }
 
 /** Walks the new array in order, and keeps the matching place in the old one as an odometer turns. */
-function inRowOrder(data: TypedArray, shape: readonly number[]): TypedArray {
+export function inRowOrder(data: TypedArray, shape: readonly number[]): TypedArray {
   const ordered = new TYPED_ARRAYS[data[Symbol.toStringTag]](data.length);
   const strides = shape.map((_, axis) => shape.slice(0, axis).reduce((product, length) => product * length, 1));
   const index = shape.map(() => 0);

@@ -67,7 +67,7 @@ export function encodingOf(file: InputFile, reading: Reading): string {
   return encoding;
 }
 
-function statedEncoding(file: InputFile, label: string | undefined): string | undefined {
+export function statedEncoding(file: InputFile, label: string | undefined): string | undefined {
   if (label === undefined) return undefined;
   // Python's names for these encodings are not among those that TextDecoder knows.
   const standardLabel = label

@@ -1,16 +1,21 @@
-import { type Column, Type } from "@uwdata/flechette";
+import { batchType, type Column, Type } from "@uwdata/flechette";
 import { getOwn, isPlainObject } from "../../base/json.ts";
 import { isTable } from "../../dataset/table/convert.ts";
 import { columnOfValues, keysOf } from "../../dataset/table/infer.ts";
 import { namedColumns, plainTable } from "../../dataset/table/plain.ts";
-import { badInput, type InputFile, noSuchColumn } from "./reader.ts";
+import { badInput, type InputFile, noSuchColumn, type Reading } from "./reader.ts";
 
 /** Moves a column out of a table, or a member out of every record. */
-export function splitTarget(data: unknown, name: string, file: InputFile): { data: unknown; target: unknown } {
+export function splitTarget(
+  data: unknown,
+  name: string,
+  { file, reading }: { file: InputFile; reading: Reading },
+): { data: unknown; target: unknown } {
   if (isTable(data)) {
     const columns = namedColumns(data);
     const found = columns.find(([candidate]) => candidate === name);
     if (!found) throw noSuchColumn(file, { option: "target", name }, data.names.map(String));
+    if (reading.noteCorrection && wasMisrounded(found[1])) reading.noteCorrection("decimal-target");
     return { data: plainTable(columns.filter((column) => column !== found)), target: targetOf(found[1]) };
   }
   if (!Array.isArray(data) || !data.every(isPlainObject)) {
@@ -33,4 +38,13 @@ function targetOf(column: Column<unknown>): unknown {
   const { typeId } = column.type;
   const numeric = typeId === Type.Int || typeId === Type.Float || typeId === Type.Decimal;
   return numeric && column.nullCount === 0 ? column.toArray() : [...column];
+}
+
+/** Whether the Arrow library, which once made the numbers, gives another for some decimal. */
+function wasMisrounded({ type, data }: Column<unknown>): boolean {
+  if (type.typeId !== Type.Decimal) return false;
+  return data.some((batch) => {
+    const former: Iterable<unknown> = new (batchType(type))(batch);
+    return [...former].some((number, row) => Number(number) !== Number(batch.at(row)));
+  });
 }

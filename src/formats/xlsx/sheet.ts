@@ -77,10 +77,22 @@ function readCell(cell: Element, { workbook, trim, decimal }: SheetOptions): Cel
     if (shared === undefined) throw new Error(`cell ${cell.attributes.r} refers to a text that is not there`);
     return asText(shared);
   }
+  if (kind === "d") return { text: value, typed: true };
+  return numberCell(value, { use, from1904: workbook.from1904, decimal });
+}
+
+interface NumberStyle {
+  use: NumberUse | undefined;
+  from1904: boolean;
+  decimal: string;
+}
+
+/** A number as a workbook stores it, which its format may make a date or a time. */
+export function numberCell(value: string, { use, from1904, decimal }: NumberStyle): Cell {
   const number = Number(value);
-  if (kind === "d" || Number.isNaN(number)) return { text: value, typed: true };
+  if (Number.isNaN(number)) return { text: value, typed: true };
   let moment: string | undefined;
-  if (use === "date") moment = isoOfSerial(number, workbook.from1904);
+  if (use === "date") moment = isoOfSerial(number, from1904);
   if (use === "time") moment = clockOfSerial(number);
   if (moment) return { text: moment, typed: true };
   // A whole number keeps its digits, of which it may have more than a double holds.

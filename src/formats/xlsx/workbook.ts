@@ -133,7 +133,7 @@ function builtInUse(id: number): NumberUse {
   return DATE_FORMAT_IDS.some(holdsId) ? "date" : "number";
 }
 
-function useOfCode(code: string): NumberUse {
+export function useOfCode(code: string): NumberUse {
   const letters = code.replace(NOT_DATE_LETTERS, "");
   if (DAY_OR_YEAR.test(letters)) return "date";
   // Beside hours or seconds, "m" stands for minutes.

@@ -56,7 +56,7 @@ async function membersOf(
   for (const state of found.states) {
     // A pointer in a checkout has been refused already, when it was hashed.
     if (file.url !== undefined && hashInPointer(state)) throw pointerError(state, "download");
-    const packing = asTheyAre ? undefined : packingOf(state, options.format);
+    const packing = asTheyAre ? undefined : packingOf(state, options, found.folder);
     if (packing) {
       const { unpack } = await import("../unpack/unpack.ts");
       const inner = !listsFiles(options);

@@ -18,8 +18,13 @@ const DECODERS = {
 /** The bytes of a file, decoded as fast as they are taken and no faster. */
 export async function* decompress(path: string, codec: Codec | undefined): AsyncGenerator<Buffer> {
   if (codec === "bz2") {
-    const { bunzip2 } = await import("./bzip2.ts");
+    const { bunzip2 } = await import("../../formats/compression/bzip2.ts");
     yield* bunzip2(path);
+    return;
+  }
+  if (codec === "xz") {
+    const { unxz } = await import("../../formats/compression/xz.ts");
+    yield* unxz(path);
     return;
   }
   const source = createReadStream(path, { highWaterMark: chunkSize });

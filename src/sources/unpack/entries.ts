@@ -3,7 +3,7 @@ import { decompress } from "./decompress.ts";
 import type { ArchiveEntry } from "./entry.ts";
 import { HEAD_BYTES, headOf, type Packing, packingInBytes, packingInName } from "./packing.ts";
 
-const COMPRESSED_TAR_EXTENSION = /\.(tar\.\w+|tgz|tzst|tbz2?)$/i;
+const COMPRESSED_TAR_EXTENSION = /\.(tar\.\w+|tgz|txz|tzst|tbz2?)$/i;
 
 export interface Archive {
   path: string;

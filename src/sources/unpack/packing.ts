@@ -2,8 +2,12 @@ import { closeSync, openSync, readSync } from "node:fs";
 import { extname } from "node:path";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { unreadFormatOf } from "../../formats/detect/unread-formats.ts";
+import { formatOfStart, readFormatOf } from "../../formats/names.ts";
+import { listsFiles } from "../entry/read-options.ts";
 
-export type Compression = "gz" | "zst" | "bz2";
+export type Compression = "gz" | "zst" | "bz2" | "xz";
 export type Packing = Compression | "zip" | "tar";
 
 /** Enough to see a tar file's mark. */
@@ -21,9 +25,15 @@ const EXTENSIONS: Record<string, Packing> = {
   ".bz2": "bz2",
   ".tbz": "bz2",
   ".tbz2": "bz2",
+  ".xz": "xz",
+  ".txz": "xz",
 };
 
-const UNSUPPORTED_EXTENSION = /\.(xz|txz|7z|rar|lz4|lzma)$/i;
+const UNSUPPORTED_EXTENSION = /\.(7z|rar|lz4|lzma)$/i;
+
+const WORKBOOKS: unknown[] = ["xlsx", "ods"];
+/** The formats whose readers unpack them. */
+const SELF_PACKED: unknown[] = [...WORKBOOKS, "npz", "rds"];
 
 /** How each format starts, in hexadecimal. */
 const SIGNATURES: [Packing, RegExp][] = [
@@ -32,6 +42,7 @@ const SIGNATURES: [Packing, RegExp][] = [
   ["zst", /^(28b52ffd|5.2a4d18)/],
   // "BZh" and the block size, and then the mark of a block or of the end of an empty stream.
   ["bz2", /^425a683[1-9](314159265359|177245385090)/],
+  ["xz", /^fd377a585a00/],
   // "PK", and then the mark of a member, of an empty archive or of a split one.
   ["zip", /^504b(0304|0506|0708)/],
 ];
@@ -70,12 +81,16 @@ export function headOf(path: string): Buffer {
  * How a file is packed, if it is. Its name decides whether to unpack it, because xlsx, npz and others are zip files too.
  * Its bytes decide how, because browsers and servers may undo a compression and keep the name.
  */
-export function packingOf({ path, name }: { path: string; name: string }, format: unknown): Packing | undefined {
+export function packingOf(
+  { path, name }: { path: string; name: string },
+  options: JsonObject,
+  inFolder: boolean,
+): Packing | undefined {
   const unsupported = UNSUPPORTED_EXTENSION.exec(name)?.[0];
   if (unsupported) {
     throw failure(
       "BAD_INPUT",
-      `Cannot unpack "${name}": edata unpacks zip, tar, gz, zst and bz2, but not ${unsupported}`,
+      `Cannot unpack "${name}": edata unpacks zip, tar, gz, zst, bz2 and xz, but not ${unsupported}`,
       {
         location: { file: path },
         hint: 'Unpack it yourself and use "path", or set "unpack": false and read it with your own "function".',
@@ -84,6 +99,17 @@ export function packingOf({ path, name }: { path: string; name: string }, format
   }
   const named = packingInName(name);
   if (named) return packingInBytes(headOf(path)) ?? named;
-  const mayBePacked = extname(name) === "" && format !== "xlsx";
-  return mayBePacked ? packingInBytes(headOf(path)) : undefined;
+  const hasExtension = extname(name) !== "";
+  const isForReaders = options.function === undefined && !listsFiles(options);
+  const isNameUnknown = !readFormatOf(name) && !unreadFormatOf(name) && options.format === undefined;
+  const mayBePacked = hasExtension ? isForReaders && isNameUnknown && !inFolder : !SELF_PACKED.includes(options.format);
+  if (!mayBePacked) return undefined;
+  const head = headOf(path);
+  const packing = packingInBytes(head);
+  // A user's own reader and a fileset get xz as it is, unless its name asks for more.
+  if (!isForReaders) return packing === "xz" ? undefined : packing;
+  const isWorkbook = packing === "zip" && options.format === undefined && WORKBOOKS.includes(formatOfStart(head));
+  if (isWorkbook) return undefined;
+  // Many other formats are zip files too.
+  return packing === "zip" && hasExtension ? undefined : packing;
 }
