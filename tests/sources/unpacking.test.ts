@@ -130,3 +130,13 @@ test("an extraction is reused while it is intact, and made again when it is not"
   writeFileSync(path, CSV.replace("1", "9"));
   expect(await textRead(rig)).toBe(CSV);
 });
+
+testWith({ xz: Bun.which("xz") })("xz is unpacked, and refused when it is cut short or expands too far", async () => {
+  const xz = (bytes) => Bun.spawnSync(["xz", "-1"], { stdin: Buffer.from(bytes) }).stdout;
+  expect(await textRead(archive("a.txz", xz(TAR)))).toBe(LONG);
+  const packed = xz(LONG);
+  expect(await textRead(archive("a.txt.xz", Buffer.concat([packed, packed])))).toBe(LONG + LONG);
+  await expectRefused(archive("a.txt.xz", packed.subarray(0, -1)), "cut short");
+  await expectRefused(archive("a.txt.xz", packed, { settings: { max_unpacked_size: "100kB" } }), "more than the limit");
+  expect(await textRead(archive("export.php", packed))).toBe(LONG);
+});

@@ -1,8 +1,8 @@
 import { plural, quotedList } from "../../base/words.ts";
 import { badInput, type InputFile, positionName, quoted, type Reading } from "../reading/reader.ts";
-import { findHeaderBelowNotes } from "./notes.ts";
+import { findHeaderBelowNotes, findRowsBelowTitle } from "./notes.ts";
 import { USUAL_NULLS } from "./nulls.ts";
-import { findTableStart, type HeadRow, isBlank, isValue } from "./title.ts";
+import { findTableStart, type HeadRow, isBlank, isValue, usedWidth } from "./title.ts";
 
 export interface Header {
   names: string[];
@@ -13,11 +13,16 @@ export interface Header {
 }
 
 /** Finds the header among a file's first rows, from which those of `skip_rows` are gone already. */
-export function readHeader(file: InputFile, rows: readonly HeadRow[], reading: Reading): Header {
+export function readHeader(
+  file: InputFile,
+  rows: readonly HeadRow[],
+  reading: Reading,
+  { mayLackHeader = false } = {},
+): Header {
   const { names, skip_rows } = reading.options;
   let { header = true } = reading.options;
   const firstFilled = rows.findIndex((row) => !isBlank(row));
-  const start = header && skip_rows === undefined ? findHeader(rows, reading) : firstFilled;
+  const start = header && skip_rows === undefined ? findHeader(file, rows, reading) : firstFilled;
   const [top, row] = [rows[firstFilled], rows[start]];
   if (!top || !row) {
     if (names && !header) return { names: distinctNames(names), margins: new Set(), dataStart: 0 };
@@ -37,7 +42,7 @@ export function readHeader(file: InputFile, rows: readonly HeadRow[], reading: R
   let dataStart = header ? start + 1 : 0;
   if (reading.options.header === undefined && !names && looksLikeData(row, below)) {
     // A file that is called CSV has a header as a rule. One that is called .data or the like often has none.
-    header = reading.statedFormat(file) !== undefined || row.cells.some(standsOutFrom(below));
+    header = !mayLackHeader || row.cells.some(standsOutFrom(below));
     if (!header) {
       dataStart = start;
       reading.guess("header", false);
@@ -64,14 +69,18 @@ export function readHeader(file: InputFile, rows: readonly HeadRow[], reading: R
     const problem = `the option "names" has ${plural(names.length, "name")}, but the row has ${plural(row.cells.length, "cell")}`;
     throw badInput(file, problem, { line: row.line, hint: "Give one name for each column." });
   }
-  const given = header ? row.cells.map((cell) => cell.trim()) : row.cells.map(() => "");
+  // Without a header to go by, the last cells may be left out where they are empty.
+  const isGuessedHeaderless = !header && reading.options.header === undefined;
+  const { cells } = isGuessedHeaderless ? below.reduce((a, b) => (usedWidth(b) > usedWidth(a) ? b : a), row) : row;
+  const given = header ? cells.map((cell) => cell.trim()) : cells.map(() => "");
   const all = distinctNames(given);
-  const [left, right] = [header ? given.findIndex(Boolean) : 0, row.cells.findLastIndex(Boolean)];
+  const [left, right] = [header ? given.findIndex(Boolean) : 0, cells.findLastIndex(Boolean)];
   return { names: all, margins: new Set(all.filter((_, i) => i < left || i > right)), dataStart };
 }
 
-function findHeader(rows: readonly HeadRow[], reading: Reading): number {
-  const start = findTableStart(rows);
+function findHeader(file: InputFile, rows: readonly HeadRow[], reading: Reading): number {
+  const isUnnamed = reading.statedFormat(file) === undefined;
+  const start = Math.max(findTableStart(rows), isUnnamed ? findRowsBelowTitle(rows) : -1);
   const belowNotes = reading.fromProgram ? -1 : findHeaderBelowNotes(rows);
   if (belowNotes <= start) return start;
   reading.noteCorrection?.("notes-above-header");

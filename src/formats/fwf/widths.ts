@@ -27,20 +27,24 @@ export function tableLines(lines: readonly Line[], options: ReadOptions): Line[]
   return lines.slice(mayHaveTitle && isSetApart ? first : 0, Math.max(0, lines.length - skip_footer));
 }
 
-/** A column starts after positions that are blank in every line, if both the header and some row have text in it. */
+/** A column starts after positions that are blank in every line: after two, or after one between whole columns. */
 export function guessWidths(lines: readonly Line[], { header = true }: ReadOptions): number[] {
   const inHeader = filledPositions(header ? lines.slice(0, 1) : lines);
   const inRows = filledPositions(lines.length > 1 && header ? lines.slice(1) : lines);
   const length = Math.max(inHeader.length, inRows.length);
   const isFilled = (position: number): boolean => Boolean(inHeader[position] || inRows[position]);
   const starts: number[] = [];
+  let rowsHaveText = false;
   for (let start = 0, end = 0; start < length; start = end + 1) {
     end = start;
     while (isFilled(end)) end++;
     if (end === start) continue;
     const followsGutter = !isFilled(start - 2);
-    const hasBoth = inHeader.slice(start, end).includes(true) && inRows.slice(start, end).includes(true);
-    if (starts.length === 0 || followsGutter || hasBoth) starts.push(starts.length === 0 ? 0 : start);
+    const isInRows = inRows.slice(start, end).includes(true);
+    const hasBoth = isInRows && inHeader.slice(start, end).includes(true);
+    const startsColumn: boolean = starts.length === 0 || followsGutter || (hasBoth && rowsHaveText);
+    if (startsColumn) starts.push(starts.length === 0 ? 0 : start);
+    rowsHaveText = isInRows || (rowsHaveText && !startsColumn);
   }
   return starts.map((start, i) => (starts[i + 1] ?? length) - start);
 }

@@ -43,7 +43,8 @@ function tableOf(frame: RValue, limit: ExpansionLimit): Table {
   });
   // Row names that are texts are data. They get a column without a name, as in the CSV that R writes.
   const rowNames = frame.attributes.get("row.names");
-  if (rowNames?.kind === "text") columns.unshift(["", columnOf("", rowNames, limit)]);
+  const areNames = rowNames?.kind === "text" && rowNames.items.some((name, i) => name !== String(i + 1));
+  if (areNames) columns.unshift(["", columnOf("", rowNames, limit)]);
   const uneven = columns.find(([, { length }]) => length !== columns[0]?.[1].length);
   if (uneven) throw new NotDataError(`its column "${uneven[0]}" is not as long as the first`);
   return tableOfColumns(columns);

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { markedEncoding } from "../../base/text.ts";
-import { hasMacLineEnds, isMacRoman } from "./mac-roman.ts";
+import { isMacRoman } from "./mac-roman.ts";
 import { OpenFile } from "./open-file.ts";
 import { badInput, type InputFile, quoted, type Reading } from "./reader.ts";
 
@@ -144,8 +144,7 @@ function firstFault(open: OpenFile): Fault | undefined {
       const excerpt = faulty.subarray(start, start + QUOTED_BYTES);
       const near = (encoding: string): string => new TextDecoder(encoding as Bun.Encoding).decode(excerpt).trim();
       const isForeign = lines.some((text) => FOREIGN_RUN.test(text));
-      const mayBeMac = !isForeign || hasMacLineEnds(piece);
-      return { line: line + at, amidUtf8, isForeign, isMacRoman: mayBeMac && isMacRoman(piece), near };
+      return { line: line + at, amidUtf8, isForeign, isMacRoman: isMacRoman(piece), near };
     }
     line += lines.length - 1;
   }

@@ -89,7 +89,7 @@ export function headerOf(file: InputFile, sheet: Sheet, reading: Reading): Sheet
   const kept = sheet.rows.filter(({ line }, i) => line > skip_rows && i < footerStart);
   const columns = usedColumns(kept);
   const head = headOf(kept, columns);
-  const header = readHeader(file, head, reading);
+  const header = readHeader(file, head, reading, { mayLackHeader: reading.statedFormat(file) === undefined });
   const lineAboveData = head[header.dataStart - 1]?.line ?? skip_rows;
   const firstLine = lineAboveData + 1;
   return { ...header, columns, firstLine, filled: kept.filter(({ line }) => line >= firstLine) };

@@ -1,0 +1,137 @@
+import { hasRowNames } from "../cells/header.ts";
+import { findHeaderBelowNotes, findRowsBelowTitle } from "../cells/notes.ts";
+import { findTableStart, type HeadRow, isBlank, usedWidth } from "../cells/title.ts";
+import { badInput, type InputFile, type Reading } from "../reading/reader.ts";
+import { afterLines, type Head, isBroken, MOST_COLUMNS, type Position, split, type Trial } from "./head.ts";
+import type { Dialect } from "./scanner.ts";
+import { spacesSeparate } from "./spaces.ts";
+
+/** A tie goes to the earlier: commas turn up inside cells far more often than the others. */
+const DELIMITERS = ["\t", ";", "|", ","];
+const SEP_LINE = /^("?)sep=([\t -~])\1[\t ,;]*(?:[\r\n]|$)/i;
+const BACKSLASH = "\\";
+const USUAL_COMMENT = "#";
+/** Unlike a column called "#" or "#id", a comment has a space after its mark, or another comment below it. */
+const STARTS_WITH_COMMENT = /^\s*#(?: |.*[\r\n]+#)/;
+
+/** A file's first rows, split in the dialect that fits them best. */
+export function bestTrial(file: InputFile, head: Head, reading: Reading): Trial {
+  const { comment } = reading.options;
+  const plain = new DialectSearch(file, head, reading, comment ?? "");
+  let search = plain;
+  let best = plain.best();
+  if (comment === undefined && !reading.fromProgram && plain.hasCommentForHeader(best)) {
+    const commented = new DialectSearch(file, head, reading, USUAL_COMMENT);
+    const without = commented.best();
+    if (commented.fitOf(without) > 1 && commented.widthOf(without) !== plain.widthOf(best)) {
+      reading.noteCorrection?.("notes-above-header");
+      [search, best] = [commented, without];
+    }
+  }
+  if (best.dialect.delimiter === " " && !search.statedDelimiter) reading.noteCorrection?.("aligned-columns");
+  return best;
+}
+
+class DialectSearch {
+  readonly statedDelimiter: string | undefined;
+  readonly #from: Position;
+  /** Nothing says that the file is CSV, so a looser fit will do. */
+  readonly #isUnnamed: boolean;
+
+  constructor(
+    readonly file: InputFile,
+    readonly head: Head,
+    readonly reading: Reading,
+    readonly comment: string,
+  ) {
+    const { delimiter, skip_rows = 0 } = reading.options;
+    const declared = SEP_LINE.exec(head.bytes.toString("latin1", 0, 512))?.[2];
+    this.statedDelimiter = delimiter ?? declared;
+    this.#from = afterLines(head.bytes, Math.max(skip_rows, declared ? 1 : 0));
+    this.#isUnnamed = reading.statedFormat(file) === undefined;
+  }
+
+  best(): Trial {
+    if (this.statedDelimiter) return this.#attempt(this.statedDelimiter);
+    const isTsv = this.reading.statedFormat(this.file) === "tsv";
+    const tabbed = isTsv || this.#isUnnamed ? this.#attempt("\t") : undefined;
+    const fitsTabs = tabbed !== undefined && this.fitOf(tabbed) > 1;
+    if (fitsTabs && isTsv) return tabbed;
+    const best = fitsTabs ? tabbed : (this.#bestOfUsual() ?? this.#attempt(isTsv ? "\t" : ","));
+    const mayBeSpaced = best.dialect.delimiter === "\t" || this.fitOf(best) <= 1;
+    if (!mayBeSpaced || this.reading.fromProgram || !this.head.bytes.includes(" ")) return best;
+    const spaced = this.#attempt(" ");
+    return this.#isSpaced(spaced, best) ? spaced : best;
+  }
+
+  /** How many rows have as many cells as the header, with a fraction that prefers more columns; 0 for one column. */
+  fitOf(trial: Trial): number {
+    const rows = this.#tableRows(trial);
+    const [header] = rows;
+    if (!header || header.cells.length < 2) return 0;
+    const named = usedWidth(header);
+    const fits = (row: HeadRow): boolean =>
+      row.cells.length >= Math.max(named, 2) && usedWidth(row) <= header.cells.length;
+    return rows.filter(fits).length - 0.5 / named;
+  }
+
+  widthOf(trial: Trial): number {
+    return this.#tableRows(trial)[0]?.cells.length ?? 0;
+  }
+
+  hasCommentForHeader(trial: Trial): boolean {
+    const { offset } = this.#from;
+    if (!STARTS_WITH_COMMENT.test(this.head.bytes.toString("latin1", offset, offset + 4096))) return false;
+    return this.#tableRows(trial)[0]?.cells[0]?.startsWith(USUAL_COMMENT) ?? false;
+  }
+
+  #bestOfUsual(): Trial | undefined {
+    const { quote = '"' } = this.reading.options;
+    const ranked = DELIMITERS.filter((delimiter) => delimiter !== quote && this.head.bytes.includes(delimiter))
+      .map((delimiter) => this.#attempt(delimiter))
+      .map((trial) => ({ trial, fit: this.fitOf(trial) }))
+      .filter(({ fit }) => fit > 0)
+      .sort((a, b) => b.fit - a.fit);
+    return ranked[0]?.trial;
+  }
+
+  #attempt(delimiter: string): Trial {
+    const { options } = this.reading;
+    const { quote = '"', trim = true } = options;
+    if (delimiter === quote) {
+      throw badInput(this.file, 'the options "delimiter" and "quote" are the same', { hint: "Change one." });
+    }
+    const dialect = { delimiter, quote, escape: options.escape ?? "", comment: this.comment, trim };
+    if (options.escape === undefined && this.#escapesQuotes(dialect)) dialect.escape = BACKSLASH;
+    const trial = split(this.head, dialect, this.#from);
+    const wide = trial.rows.find(({ cells }) => cells.length > MOST_COLUMNS);
+    if (!wide) return trial;
+    throw badInput(this.file, "a row has more than a million cells", { line: wide.line, hint: "Check the line ends." });
+  }
+
+  /** Whether the head, beyond its first rows too, is well-formed only if a backslash may stand before a quote. */
+  #escapesQuotes(dialect: Dialect): boolean {
+    if (!dialect.quote || !this.head.bytes.includes(BACKSLASH + dialect.quote)) return false;
+    const breaks = (tried: Dialect): boolean => isBroken(split(this.head, tried, this.#from, Infinity));
+    return breaks(dialect) && !breaks({ ...dialect, escape: BACKSLASH });
+  }
+
+  /** Whether blanks split the file better than the best of the usual delimiters. */
+  #isSpaced(spaced: Trial, best: Trial): boolean {
+    const [header, ...below] = this.#tableRows(spaced);
+    if (isBroken(spaced) || !header || below.length === 0) return false;
+    const isEven = hasRowNames(header, below) || below.every(({ cells }) => cells.length === header.cells.length);
+    // Quoted cells between spaces, as R writes them, are a fault with any other delimiter.
+    if (isEven && header.startsWithQuote && isBroken(best)) return true;
+    if (isEven && this.#isUnnamed && header.cells.length > 1 && this.fitOf(best) === 0) return true;
+    const bestRows = best.rows.filter(({ line }) => line >= header.line);
+    return spacesSeparate([header, ...below], bestRows);
+  }
+
+  /** The rows from the header on that are not blank. */
+  #tableRows({ rows }: Trial): HeadRow[] {
+    const belowNotes = this.reading.fromProgram ? -1 : findHeaderBelowNotes(rows);
+    const belowTitle = this.#isUnnamed ? findRowsBelowTitle(rows) : -1;
+    return rows.slice(Math.max(0, findTableStart(rows), belowNotes, belowTitle)).filter((row) => !isBlank(row));
+  }
+}
