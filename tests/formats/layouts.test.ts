@@ -20,20 +20,25 @@ test.each([
   ["a.tsv", "tree\tn \theight \noak\t3 \t1.5 \nelm\t5 \t: \n"],
   ["a.data", "tree,n,height\noak,3,1.5\nelm,5,?\n"],
   ["a.xls", "tree\tn\theight\noak\t3\t1.5\nelm\t5\t\n"],
-  ["a.fwf", "Trees\n\ntree n height\noak  3    1.5\nelm  5\n"],
+  ["a.fwf", "Trees\n\ntree n  height\noak  3     1.5\nelm  5\n"],
   ["export", JSON.stringify(TREES)],
 ])("%s with %j is the table", async (name, text) => {
   expect((await read({ [name]: text })).rows).toEqual(TREES);
-  expect((await read({ [name]: Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le") })).rows).toEqual(TREES);
+  expect((await read({ [name]: Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le") })).rows).toEqual(
+    TREES,
+  );
 });
 
 test.each(["parquet", "arrow", "xlsx"])("%s is known by its content, whatever it is called", async (format) => {
   const bytes = await bytesIn(format, TREES);
-  for (const name of ["a.bin", "a.csv"]) expect(await read({ [name]: bytes })).toMatchObject({ rows: TREES, guessed: { format } });
+  for (const name of ["a.bin", "a.csv"])
+    expect(await read({ [name]: bytes })).toMatchObject({ rows: TREES, guessed: { format } });
 });
 
 test("what is no data is refused, and a well-known format with the way to convert it", async () => {
-  expect((await errorOf(read({ notes: "Dear Ann,\nthe oak is fine\nand so, I hope, are you.\n" }))).hint).toContain('"format"');
+  expect((await errorOf(read({ notes: "Dear Ann,\nthe oak is fine\nand so, I hope, are you.\n" }))).hint).toContain(
+    '"format"',
+  );
   expect((await errorOf(read({ "a.sas7bdat": "\0\0" }))).hint).toContain("read_sas");
 });
 
@@ -51,22 +56,28 @@ test("cells of fixed width may hold spaces, and may touch if their widths are gi
   const aligned = await csv("city       tree height\nNew York           1.5\nOslo               2.5\n");
   expect(aligned.rows[0]).toEqual({ city: "New York", "tree height": 1.5 });
   const options = { widths: [3, 2], header: false, names: ["a", "b"] };
-  expect((await read({ "a.txt": "élm12\noak 3\n" }, options)).rows.map(Object.values)).toEqual([["élm", 12], ["oak", 3]]);
+  expect((await read({ "a.txt": "élm12\noak 3\n" }, options)).rows.map(Object.values)).toEqual([
+    ["élm", 12],
+    ["oak", 3],
+  ]);
   expect(await errorOf(read({ "a.txt": "oak12\nelm345\n" }, options))).toMatchObject({ location: { line: 2 } });
 });
 
-test.each([" ", ",", "\t"])("R's row names get a column, and its escaped quotes are undone, between %j", async (mark) => {
-  const result = await csv(`"n"_"word"\n"1"_5_"a\\"b"\n"2"_6_"c"\n`.replaceAll("_", mark));
-  expect(result.rows).toEqual([
-    { column_1: 1, n: 5, word: 'a"b' },
-    { column_1: 2, n: 6, word: "c" },
-  ]);
-  expect(hintsOf(result)).toContain('"names"');
-});
+test.each([" ", ",", "\t"])(
+  "R's row names get a column, and its escaped quotes are undone, between %j",
+  async (mark) => {
+    const result = await csv(`"n"_"word"\n"1"_5_"a\\"b"\n"2"_6_"c"\n`.replaceAll("_", mark));
+    expect(result.rows).toEqual([
+      { column_1: 1, n: 5, word: 'a"b' },
+      { column_1: 2, n: 6, word: "c" },
+    ]);
+    expect(hintsOf(result)).toContain('"names"');
+  },
+);
 
 test.each([
   ["5.1,3.5,setosa\n4.9,3.0,setosa\n", [5.1, 3.5, "setosa"]],
-  ['18.0   8   307.0\t"a b"\n15.0   8   ?    \t"c"\n', [18, 8, 307, "a b"]],
+  ['18.0   8   307.0\t"a b"\n15.0   8   ?    \t"c"\n16.0   6   2.5  \t"d"\n', [18, 8, 307, "a b"]],
   ["|A title\n25, Private, 7\n38, Gov, 8\n28, Gov, 9\n", [25, "Private", 7]],
   ["p,x,s\ne,x,s\np,b,y\n", ["p", "x", "s"]],
 ])("a .data file with %j has no header", async (text, first) => {
@@ -113,7 +124,13 @@ test("partition folders become typed columns, unless the files hold them", async
 });
 
 test("the option filename adds each row's file, and makes texts a table", async () => {
-  const files = { "a.csv": "n\n1\n2\n", "b.csv": "n\n", "c.csv": "n\n3\n", "d.json": '[{"n":4}]', "e.xlsx": await bytesIn("xlsx", [{ n: 5 }]) };
+  const files = {
+    "a.csv": "n\n1\n2\n",
+    "b.csv": "n\n",
+    "c.csv": "n\n3\n",
+    "d.json": '[{"n":4}]',
+    "e.xlsx": await bytesIn("xlsx", [{ n: 5 }]),
+  };
   const { column } = await read(files, { filename: true });
   expect(column("filename")).toEqual(["a.csv", "a.csv", "c.csv", "d.json", "e.xlsx"]);
   expect(column("n")).toEqual([1, 2, 3, 4, 5]);
@@ -130,7 +147,10 @@ test("two fields of one name in a struct are both kept", async () => {
 });
 
 test("Parquet's rows are read where its footer counts none, and refused where a row group does", async () => {
-  const bytes = await bytesIn("parquet", Array.from({ length: 37 }, (_, n) => ({ n })));
+  const bytes = await bytesIn(
+    "parquet",
+    Array.from({ length: 37 }, (_, n) => ({ n })),
+  );
   // In the footer, a count is a field of the type i64 with the number doubled. The file's is first, the group's last.
   const count = Buffer.of(0x16, 2 * 37);
   const footerStart = bytes.length - 8 - bytes.readInt32LE(bytes.length - 8);

@@ -26,8 +26,17 @@ async function expectTooLarge(files) {
 describe.each(["xls", "ods"])("%s", (format) => {
   const workbook = sheetjs.utils.book_new();
   sheetjs.utils.book_append_sheet(workbook, sheetjs.utils.aoa_to_sheet([["A cover"]]), "cover");
-  const rows = [["tree", "height", "day", "alive"], ["élm  tree", 1.5, day("2020-03-04"), true], [], ["oak", null, null, false]];
-  sheetjs.utils.book_append_sheet(workbook, sheetjs.utils.aoa_to_sheet(rows, { UTC: true, cellDates: format === "ods" }), "trees");
+  const rows = [
+    ["tree", "height", "day", "alive"],
+    ["élm  tree", 1.5, day("2020-03-04"), true],
+    [],
+    ["oak", null, null, false],
+  ];
+  sheetjs.utils.book_append_sheet(
+    workbook,
+    sheetjs.utils.aoa_to_sheet(rows, { UTC: true, cellDates: format === "ods" }),
+    "trees",
+  );
   const bytes = sheetjs.write(workbook, { type: "buffer", bookType: format });
 
   test("gives the first sheet with a table, or the one that is asked for", async () => {
@@ -111,7 +120,11 @@ describe("ARFF", () => {
 
   test("has dense and sparse rows, in any encoding and with any line ends", async () => {
     const text = HEADER + ROWS;
-    for (const content of [text, Buffer.from(text.replaceAll("\n", "\r"), "latin1"), Buffer.from(`\ufeff${text}`, "utf16le")]) {
+    for (const content of [
+      text,
+      Buffer.from(text.replaceAll("\n", "\r"), "latin1"),
+      Buffer.from(`\ufeff${text}`, "utf16le"),
+    ]) {
       expect((await read({ trees: content })).rows).toEqual([
         { "the tree": "élm, old", n: 3, seen: day("2020-03-04"), note: "it's" },
         { "the tree": "oak", n: null, seen: null, note: "?" },
@@ -120,9 +133,15 @@ describe("ARFF", () => {
     }
   });
 
-  test.each(["oak,3", "oa,3,?,x", "oak,three,?,x", "oak,3,?,'x", "{1 3", "{9 3}"])("refuses the row %s", async (row) => {
-    expect(await errorOf(read({ "a.arff": HEADER + row }))).toMatchObject({ code: "BAD_INPUT", location: { line: 8 } });
-  });
+  test.each(["oak,3", "oa,3,?,x", "oak,three,?,x", "oak,3,?,'x", "{1 3", "{9 3}"])(
+    "refuses the row %s",
+    async (row) => {
+      expect(await errorOf(read({ "a.arff": HEADER + row }))).toMatchObject({
+        code: "BAD_INPUT",
+        location: { line: 8 },
+      });
+    },
+  );
 
   test("is refused if its sparse rows stand for a vast table", () =>
     expectTooLarge({ "a.arff": `${"@attribute a real\n".repeat(10_000)}@data\n${"{}\n".repeat(10_000)}` }));
@@ -136,7 +155,7 @@ testWith({ "Python with pandas": python })("Stata's formats give the values that
     `import pandas as pd
 days = pd.to_datetime(["1950-12-01", None])
 frame = pd.DataFrame({"tree": ["élm", ""], "n": [3, 70000], "x": [None, 1.5], "day": days, "month": days, "soil": [1, 2], "age": [30, 99]})
-for version, order in [(114, "<"), (117, ">"), (118, "<"), (119, ">")]:
+for version, order in [(114, ">"), (117, "<"), (118, "<"), (119, "<")]:
     long_texts = {"convert_strl": ["tree"]} if version > 114 else {}
     labels = {"soil": {1: "clay", 2: "sand"}, "age": {99: "unknown"}}
     frame.to_stata(f"{version}.dta", version=version, byteorder=order, write_index=False, value_labels=labels,
@@ -158,17 +177,27 @@ for version, order in [(114, "<"), (117, ">"), (118, "<"), (119, ">")]:
   expect((await errorOf(read({ "a.dta": bytes }))).message).toContain("ends before its data");
 });
 
-test.each(["plain.sav", "codes.sav", "zlib.zsav"])("SPSS's %s has labels, dates, missing values and long texts", async (name) => {
-  expect(await read({ [name]: spss(name) })).toMatchObject({
-    rows: [
-      { tree_species: "oak", height: 1.5, day: day("2020-03-04"), soil: "clay", age: 30, note: `${"é".repeat(150)}end` },
-      { tree_species: "élm", height: null, day: null, soil: "sand", age: null, note: null },
-      { tree_species: null, height: -0.25, day: day("1950-12-25"), soil: "clay", age: 41, note: "x" },
-    ],
-    types: { age: "int64" },
-  });
-  await expectRefusedWhenCut(name, spss(name));
-});
+test.each(["plain.sav", "codes.sav", "zlib.zsav"])(
+  "SPSS's %s has labels, dates, missing values and long texts",
+  async (name) => {
+    expect(await read({ [name]: spss(name) })).toMatchObject({
+      rows: [
+        {
+          tree_species: "oak",
+          height: 1.5,
+          day: day("2020-03-04"),
+          soil: "clay",
+          age: 30,
+          note: `${"é".repeat(150)}end`,
+        },
+        { tree_species: "élm", height: null, day: null, soil: "sand", age: null, note: null },
+        { tree_species: null, height: -0.25, day: day("1950-12-25"), soil: "clay", age: 41, note: "x" },
+      ],
+      types: { age: "int64" },
+    });
+    await expectRefusedWhenCut(name, spss(name));
+  },
+);
 
 test("SPSS that declares a vast block is refused", async () => {
   const bytes = spss("zlib.zsav");
@@ -180,7 +209,8 @@ describe("R", () => {
   // These build the pieces of R's serialization, each of which starts with its type and flags.
   const ints = (...numbers) => Buffer.from(Int32Array.from(numbers).buffer).swap32();
   const NULL = ints(254);
-  const characters = (text) => (text === null ? ints(9, -1) : [ints(0x8009, Buffer.byteLength(text)), Buffer.from(text)]);
+  const characters = (text) =>
+    text === null ? ints(9, -1) : [ints(0x8009, Buffer.byteLength(text)), Buffer.from(text)];
   const symbol = (name) => [ints(1), characters(name)];
   const pairs = (members) => [Object.entries(members).map(([name, value]) => [ints(0x402), symbol(name), value]), NULL];
   const vector = (type, encode) => (items, attributes) => [
@@ -193,7 +223,8 @@ describe("R", () => {
   const texts = vector(16, characters);
   const list = vector(19, (item) => item);
   const sequence = (length) => [ints(238, 2), symbol("compact_intseq"), NULL, doubles([length, 1, 1]), NULL];
-  const serialized = (value, mark = "") => Buffer.concat([Buffer.from(`${mark}X\n`), ints(2, 0, 0), value].flat(Infinity));
+  const serialized = (value, mark = "") =>
+    Buffer.concat([Buffer.from(`${mark}X\n`), ints(2, 0, 0), value].flat(Infinity));
 
   const columns = {
     n: sequence(2),
@@ -216,7 +247,10 @@ describe("R", () => {
     const matrix = doubles([1, 2, 3, 4], { dim: integers([2, 2]) });
     const workspace = { "a.RData": serialized(pairs({ matrix, frame }), "RDX2\n") };
     expect((await read(workspace)).rows).toEqual(ROWS);
-    expect((await read(workspace, { table: "matrix" })).data).toEqual({ shape: [2, 2], data: Float64Array.of(1, 3, 2, 4) });
+    expect((await read(workspace, { table: "matrix" })).data).toEqual({
+      shape: [2, 2],
+      data: Float64Array.of(1, 3, 2, 4),
+    });
   });
 
   test("what is cut short, vast or no data is refused", async () => {

@@ -8,34 +8,42 @@ import { CSV, hashOf, inspect, serve, withSource } from "./support.ts";
 const MARKED = "a,b\nx,1\ny,:\n";
 const decimals = (unscaled) => tableToIPC(tableFromColumns({ y: columnFromArray([unscaled], decimal128(9, 2)) }), {});
 
-test.each([
-  [undefined, { "a.csv": CSV }],
-  [undefined, { "a.csv": "a,b\n10:30,:\n11:00,x\n" }],
-  [undefined, { "a.csv": MARKED }, { null_values: [] }],
-  [undefined, { "n=1/a.csv": CSV }],
-  [undefined, { "a.txt": "one", "b.txt": "two", "c.dat": "1" }],
-  [undefined, { "a.csv": CSV, "a.xls": "the same again" }],
-  [undefined, { "a.arrow": decimals(150n) }, { target: "y" }],
-  [["null-marks"], { "a.csv": `a,b\n${"x,1\n".repeat(300_000)}y,:` }],
-  [["null-marks"], { "a.csv.gz": gzipSync(MARKED) }],
-  [["null-marks"], { "a.xlsx": await workbookOf([["a"], [1], [":"]]) }],
-  [["notes-above-header"], { "a.xlsx": await workbookOf([["By hand", "Draft"], ["a", "b", "c"], [1, 2, 3]]) }],
-  [["aligned-columns"], { "a.csv": "a  b\n1  2\n" }],
-  [["mac-roman"], { "a.txt": Buffer.from("Caf\x8e", "latin1") }],
-  [["partition-columns"], { "year=2020/a.parquet": await bytesIn("parquet", [{ n: 1 }]) }],
-  [["decimal-target"], { "a.arrow": decimals(114n) }, { target: "y" }],
-  [["chosen-files"], { "a.dta": "data", "codebook.txt": "words" }],
-].map(([corrections, files, options = {}]) => [corrections, Object.keys(files), options, files]))(
-  "the recipe has the corrections %j for %j with %j",
-  async (corrections, _, options, files) => {
-    const inFolder = Object.fromEntries(Object.entries(files).map(([name, content]) => [`in/${name}`, content]));
-    const rig = withSource({ path: "in" }, inFolder);
-    const { recipe: pinned } = await inspect(rig, { options });
-    expect(pinned.corrections).toEqual(corrections);
-    expect((await inspect(rig, { options })).recipe).toEqual(pinned);
-    expect((await inspect(rig.write({ in: null }), { options, pinned })).recipe).toEqual(pinned);
-  },
-);
+test.each(
+  [
+    [undefined, { "a.csv": CSV }],
+    [undefined, { "a.csv": "a,b\n10:30,:\n11:00,x\n" }],
+    [undefined, { "a.csv": MARKED }, { null_values: [] }],
+    [undefined, { "n=1/a.csv": CSV }],
+    [undefined, { "a.txt": "one", "b.txt": "two", "c.dat": "1" }],
+    [undefined, { "a.csv": CSV, "a.xls": "the same again" }],
+    [undefined, { "a.arrow": decimals(150n) }, { target: "y" }],
+    [["null-marks"], { "a.csv": `a,b\n${"x,1\n".repeat(300_000)}y,:` }],
+    [["null-marks"], { "a.csv.gz": gzipSync(MARKED) }],
+    [["null-marks"], { "a.xlsx": await workbookOf([["a"], [1], [":"]]) }],
+    [
+      ["notes-above-header"],
+      {
+        "a.xlsx": await workbookOf([
+          ["By hand", "Draft"],
+          ["a", "b", "c"],
+          [1, 2, 3],
+        ]),
+      },
+    ],
+    [["aligned-columns"], { "a.csv": "a  b\n1  2\n" }],
+    [["mac-roman"], { "a.txt": Buffer.from("Caf\x8e", "latin1") }],
+    [["partition-columns"], { "year=2020/a.parquet": await bytesIn("parquet", [{ n: 1 }]) }],
+    [["decimal-target"], { "a.arrow": decimals(114n) }, { target: "y" }],
+    [["chosen-files"], { "a.dta": "data", "codebook.txt": "words" }],
+  ].map(([corrections, files, options = {}]) => [corrections, Object.keys(files), options, files]),
+)("the recipe has the corrections %j for %j with %j", async (corrections, _, options, files) => {
+  const inFolder = Object.fromEntries(Object.entries(files).map(([name, content]) => [`in/${name}`, content]));
+  const rig = withSource({ path: "in" }, inFolder);
+  const { recipe: pinned } = await inspect(rig, { options });
+  expect(pinned.corrections).toEqual(corrections);
+  expect((await inspect(rig, { options })).recipe).toEqual(pinned);
+  expect((await inspect(rig.write({ in: null }), { options, pinned })).recipe).toEqual(pinned);
+});
 
 async function workbookOf(rows) {
   const { utils, write } = await import("@e965/xlsx");
@@ -44,8 +52,11 @@ async function workbookOf(rows) {
 
 test("a pin from before a correction is stale once its file is here, and says why", async () => {
   using server = serve({ "/a.csv": MARKED });
-  const rig = withSource({ url: server.url("/a.csv"), hash: hashOf(MARKED) });
-  expect(await rig.load("d")).toEqual([{ a: "x", b: 1 }, { a: "y", b: null }]);
+  const rig = withSource({ url: `${server.url}/a.csv`, hash: hashOf(MARKED) });
+  expect(await rig.load("d")).toEqual([
+    { a: "x", b: 1 },
+    { a: "y", b: null },
+  ]);
   const pin = rig.pin("d");
   const { source } = pin.provenance.recipe.transformations[0];
   expect(source.corrections).toEqual(["null-marks"]);

@@ -12,23 +12,30 @@ test.each([
   ["an archive", "a.zip", "a.zip", {}],
   ["a file in a folder", "in", "in/a.csv", {}],
   ["a file of a fileset", "in", "in/a.jpg", { format: "fileset" }],
-])("a Git LFS pointer in place of %s is an error, or absent if it names the pinned content", async (_, path, name, options) => {
-  const rig = withSource({ path }, { [name]: CSV, "in/b.csv": CSV });
-  const { recipe: pinned } = await inspect(rig, { options });
-  rig.write({ [name]: pointerTo(CSV) });
-  expect(await errorOf(inspect(rig, { options }))).toMatchObject({ ...LFS_ERROR, hint: expect.stringContaining("git lfs pull") });
-  const absent = await inspect(rig, { options, pinned });
-  expect(absent.recipe).toEqual(pinned);
-  expect(await errorOf(absent.prepare())).toMatchObject(LFS_ERROR);
-  rig.write({ [name]: pointerTo("other content") });
-  expect(await errorOf(inspect(rig, { options, pinned }))).toMatchObject(LFS_ERROR);
-});
+])(
+  "a Git LFS pointer in place of %s is an error, or absent if it names the pinned content",
+  async (_, path, name, options) => {
+    const rig = withSource({ path }, { [name]: CSV, "in/b.csv": CSV });
+    const { recipe: pinned } = await inspect(rig, { options });
+    rig.write({ [name]: pointerTo(CSV) });
+    expect(await errorOf(inspect(rig, { options }))).toMatchObject({
+      ...LFS_ERROR,
+      hint: expect.stringContaining("git lfs pull"),
+    });
+    const absent = await inspect(rig, { options, pinned });
+    expect(absent.recipe).toEqual(pinned);
+    expect(await errorOf(absent.prepare())).toMatchObject(LFS_ERROR);
+    rig.write({ [name]: pointerTo("other content") });
+    expect(await errorOf(inspect(rig, { options, pinned }))).toMatchObject(LFS_ERROR);
+  },
+);
 
 test("a Git LFS pointer in an archive or a download is an error", async () => {
   const rig = withSource({ path: "a.zip" }, { "a.zip": zipOf({ "a.csv": pointerTo(CSV) }) });
-  for (const options of [{}, { format: "fileset" }]) expect(await errorOf(prepare(rig, { options }))).toMatchObject(LFS_ERROR);
+  for (const options of [{}, { format: "fileset" }])
+    expect(await errorOf(prepare(rig, { options }))).toMatchObject(LFS_ERROR);
   using server = serve({ "/a.csv": pointerTo(CSV) });
-  expect(await errorOf(prepare(withSource({ url: server.url("/a.csv") })))).toMatchObject(LFS_ERROR);
+  expect(await errorOf(prepare(withSource({ url: `${server.url}/a.csv` })))).toMatchObject(LFS_ERROR);
 });
 
 test.each([

@@ -6,6 +6,7 @@ export const CORRECTIONS = {
   "aligned-columns": "read columns between spaces as one",
   "notes-above-header": "took a note above the table for its header",
   "null-marks": "read numbers as text because of a mark for missing values",
+  "escaped-quotes": "kept the quotes around cells in which a backslash escapes a quote",
   "mac-roman": "read Mac Roman as windows-1252",
   "partition-columns": "left out the columns that the folders' names hold",
   "twin-fields": "lost one of two fields of the same name",

@@ -18,18 +18,24 @@ const STARTS_WITH_COMMENT = /^\s*#(?: |.*[\r\n]+#)/;
 export function bestTrial(file: InputFile, head: Head, reading: Reading): Trial {
   const { comment } = reading.options;
   const plain = new DialectSearch(file, head, reading, comment ?? "");
-  let search = plain;
   let best = plain.best();
   if (comment === undefined && !reading.fromProgram && plain.hasCommentForHeader(best)) {
     const commented = new DialectSearch(file, head, reading, USUAL_COMMENT);
     const without = commented.best();
     if (commented.fitOf(without) > 1 && commented.widthOf(without) !== plain.widthOf(best)) {
       reading.noteCorrection?.("notes-above-header");
-      [search, best] = [commented, without];
+      best = without;
     }
   }
-  if (best.dialect.delimiter === " " && !search.statedDelimiter) reading.noteCorrection?.("aligned-columns");
+  if (best.dialect.delimiter === " " && !plain.statedDelimiter) reading.noteCorrection?.("aligned-columns");
+  if (best.dialect.escape && reading.options.escape === undefined) reading.noteCorrection?.("escaped-quotes");
   return best;
+}
+
+/** Between tabs, a cell that is not well quoted is no fault, but is taken as it stands. */
+function keepsQuotes({ cells }: HeadRow, { delimiter, quote, escape: mark }: Dialect): boolean {
+  if (delimiter !== "\t" || mark) return false;
+  return cells.some((cell) => cell.startsWith(quote) && cell.endsWith(quote) && cell.includes(BACKSLASH + quote));
 }
 
 class DialectSearch {
@@ -112,7 +118,10 @@ class DialectSearch {
   /** Whether the head, beyond its first rows too, is well-formed only if a backslash may stand before a quote. */
   #escapesQuotes(dialect: Dialect): boolean {
     if (!dialect.quote || !this.head.bytes.includes(BACKSLASH + dialect.quote)) return false;
-    const breaks = (tried: Dialect): boolean => isBroken(split(this.head, tried, this.#from, Infinity));
+    const breaks = (tried: Dialect): boolean => {
+      const trial = split(this.head, tried, this.#from, Infinity);
+      return isBroken(trial) || (!this.reading.fromProgram && trial.rows.some((row) => keepsQuotes(row, tried)));
+    };
     return breaks(dialect) && !breaks({ ...dialect, escape: BACKSLASH });
   }
 

@@ -1,8 +1,17 @@
+import { CFB } from "@e965/xlsx";
 import { Cursor } from "../binary/cursor.ts";
 import { badInput, type InputFile } from "../reading/reader.ts";
 
 const COMPOUND_FILE = "\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1";
-const HEADER = { sectorShiftAt: 30, tableSectorCountAt: 44, firstListSectorAt: 68, listAt: 76, listLength: 109 };
+const HEADER = {
+  sectorShiftAt: 30,
+  tableSectorCountAt: 44,
+  directoryAt: 48,
+  firstListSectorAt: 68,
+  listAt: 76,
+  listLength: 109,
+};
+const CUT_SHORT = "it ends before its data does";
 const RECORD = { starts: [0x0009, 0x0209, 0x0409, 0x0809], end: 0x000a };
 
 /**
@@ -11,8 +20,14 @@ const RECORD = { starts: [0x0009, 0x0209, 0x0409, 0x0809], end: 0x000a };
  */
 export function requireWholeWorkbook(file: InputFile, bytes: Buffer): void {
   const cursor = new Cursor(bytes);
-  if (cursor.accept(COMPOUND_FILE)) checkSectors(cursor, bytes.length);
-  else checkRecords(file, cursor);
+  if (!cursor.accept(COMPOUND_FILE)) {
+    checkRecords(file, cursor);
+    return;
+  }
+  checkSectors(cursor, bytes.length);
+  // Some programs do not fill up the last sector, so it is the streams that have to be whole.
+  const streams: { size: number; content?: ArrayLike<number> }[] = CFB.read(bytes, { type: "buffer" }).FileIndex;
+  if (streams.some(({ size, content }) => content && content.length < size)) throw new Error(CUT_SHORT);
 }
 
 /** Workbooks from before 1993 are a bare list of records. */
@@ -46,8 +61,8 @@ function checkSectors(cursor: Cursor, fileSize: number): void {
     next = tableSectors.pop() ?? -1;
   }
   const successors = tableSectors.slice(0, tableSectorCount).flatMap(entriesOf);
-  const lastUsed = successors.findLastIndex((successor) => successor !== -1);
-  if ((lastUsed + 2) * sectorSize > fileSize) throw new Error("it ends before its data does");
+  const lastUsed = successors.reduce((last, sector) => Math.max(last, sector), int32At(HEADER.directoryAt));
+  if ((lastUsed + 1) * sectorSize >= fileSize) throw new Error(CUT_SHORT);
   requireNoCircle(successors);
 }
 

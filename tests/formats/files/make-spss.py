@@ -15,7 +15,11 @@ frame = pandas.DataFrame(
         "note": ["é" * 150 + "end", "", "x"],
     }
 )
-for name, compression in {"plain.sav": {}, "codes.sav": {"row_compress": True}, "zlib.zsav": {"compress": True}}.items():
+for name, compression in {
+    "plain.sav": {},
+    "codes.sav": {"row_compress": True},
+    "zlib.zsav": {"compress": True},
+}.items():
     pyreadstat.write_sav(
         frame,
         name,
