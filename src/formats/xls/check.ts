@@ -53,7 +53,7 @@ function checkSectors(cursor: Cursor, fileSize: number): void {
     Array.from({ length: sectorSize / 4 }, (_, i) => int32At((sector + 1) * sectorSize + 4 * i));
   const tableSectorCount = int32At(HEADER.tableSectorCountAt);
   if (![512, 4096].includes(sectorSize) || tableSectorCount * sectorSize > fileSize)
-    throw new Error("its header is damaged");
+    throw new Error("it starts as an old .xls workbook does, but its header is damaged");
 
   const tableSectors = Array.from({ length: HEADER.listLength }, (_, i) => int32At(HEADER.listAt + 4 * i));
   for (let next = int32At(HEADER.firstListSectorAt); tableSectors.length < tableSectorCount; ) {
