@@ -73,6 +73,21 @@ describe.concurrent("a build on Slurm", () => {
     expect(rig.list("data/interim/slurm")).toEqual([]);
   });
 
+  withSlurm("passes file outputs from job to job, with the pins of a local build", async () => {
+    const body = `import { readFileSync, writeFileSync } from "node:fs";
+      export const fit = (inputs, kwargs, { path }) => writeFileSync(path("model"), readFileSync("weights.txt"));
+      export const score = () => new Dataset({ data: readFileSync("models/m.bin", "utf8") });`;
+    const entries = {
+      model: { run: "fit", files: { model: "models/m.bin" } },
+      score: { from: ["model"], run: "score" },
+    };
+    const [rig, local] = [0, 1].map(() => pipeline(entries, body, { "weights.txt": "heavy" }));
+    await Promise.all([cluster.serve(rig).build("--slurm"), local.build()]);
+    expect(rig.snapshot("catalog")).toEqual(local.snapshot("catalog"));
+    expect([await rig.load("score"), rig.exists("data/displaced")]).toEqual(["heavy", false]);
+    expect(await cluster.endStatesOf(rig)).toEqual(["COMPLETED", "COMPLETED"]);
+  });
+
   withSlurm("brings back a step's log and error, and retries it", async () => {
     const body = 'export function a() {\n  console.log("hello");\n  throw new Error("no");\n}';
     const rig = cluster.serve(pipeline({ a: { run: "a", retries: 1 } }, body));

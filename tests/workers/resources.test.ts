@@ -88,6 +88,28 @@ describe.concurrent("workers", () => {
     gate.open("worker0");
     expect((await holding.done).code).toBe(0);
   });
+
+  withRedis("let new steps wait when file outputs pile up beside a running step", async () => {
+    const run = [["edata.command", { args: ["sh", "-c", "head -c 500000 /dev/zero > big.bin"] }]];
+    const rig = pipeline(
+      { held: { run: "hold" }, big: { run, files: { big: "big.bin" } }, next: { run: "pid" } },
+      BODY,
+    );
+    using gate = new Gate(rig);
+    await using cluster = await Cluster.around(rig);
+    const worker = await cluster.worker({ args: ["-j2", "--max-cache", "100kB"] });
+    const holding = cluster.build(["held"]);
+    await gate.reached("worker0");
+    await cluster.build(["big"]).done;
+    await worker.stderrHas("New steps wait");
+    const next = cluster.build(["next"]);
+    await next.stderrHas("running");
+    gate.open("worker0");
+    expect([(await holding.done).code, (await next.done).code]).toEqual([0, 0]);
+    await worker.stderrHas("Freed");
+    await worker.stderrHas("running  next");
+    expect(worker.home.list("data/interim/cache/files")).toEqual([]);
+  });
 });
 
 describe.concurrent("a Redis server", () => {

@@ -9,15 +9,16 @@ import { parseResources, resourcesFlag } from "../../options/resources.ts";
 
 const MIN_LOST_AFTER_MS = 1000;
 
-/** Does what "edata gc --max-size" does. */
-async function trimCache(workspace: Workspace, maxBytes: number): Promise<void> {
+/** Does what "edata gc --max-size" does, and returns the size of what is left. */
+async function trimCache(workspace: Workspace, maxBytes: number): Promise<number> {
   const { planGc } = await import("../../../engine/maintain/gc.ts");
-  const { deleteItems } = await import("../../../engine/maintain/clean-up.ts");
+  const { bytesIn, deleteItems, itemOf } = await import("../../../engine/maintain/clean-up.ts");
   const { deleted } = planGc(workspace, { revisions: [], maxBytes });
-  if (deleted.length === 0) return;
-  deleteItems(workspace, deleted);
-  const freed = deleted.reduce((sum, { bytes }) => sum + bytes, 0);
-  workspace.task.emit({ type: "note", message: `Freed ${formatBytes(freed)} of the cache` });
+  if (deleted.length > 0) {
+    deleteItems(workspace, deleted);
+    workspace.task.emit({ type: "note", message: `Freed ${formatBytes(bytesIn(deleted))} of the cache` });
+  }
+  return itemOf(workspace.project.paths.cache).bytes;
 }
 
 export default class WorkerCommand extends EdataCommand {
@@ -57,7 +58,7 @@ export default class WorkerCommand extends EdataCommand {
       url,
       jobs: parseJobs(this.jobs),
       resources: parseResources(this.resources),
-      trimCache: (workspace: Workspace) => trimCache(workspace, maxBytes),
+      cacheLimit: { maxBytes, trim: (workspace: Workspace) => trimCache(workspace, maxBytes) },
       lostAfterMs: Math.max(MIN_LOST_AFTER_MS, parseSeconds("--lost-after", this.lostAfter)),
     };
     const { serveQueue } = await import("../../../engine/executors/queue/worker.ts");

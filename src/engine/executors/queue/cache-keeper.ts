@@ -9,35 +9,50 @@ import { Workspace } from "../../workspace.ts";
 /** Trimming looks at the whole cache. The pause after it is this many times as long, so it takes little of the time. */
 const PAUSE_PER_TRIM = 20;
 
-/** Deletes the oldest results until the cache is within its limit. It spares what is newer than any lease. */
-export type TrimCache = (workspace: Workspace) => void | Promise<void>;
+export interface CacheLimit {
+  maxBytes: number;
+  /** Deletes the oldest results until the cache fits, as far as the leases allow. Returns the size that is left. */
+  trim(workspace: Workspace): Promise<number>;
+}
 
-/** Keeps a worker's cache within its limit, between and beside the steps that it runs. */
+/**
+ * Keeps a worker's cache within its limit. Beside a running step, a clean-up spares much. So if the steps always
+ * overlap, and the cache has grown by the whole limit since it was last trimmed in peace, new steps wait for that.
+ */
 export class CacheKeeper {
   readonly #project: Project;
   readonly #task: EngineTask;
-  readonly #trimCache: TrimCache;
+  readonly #limit: CacheLimit;
+  #running = 0;
+  /** The size after the last trim with no step running. Pins can keep it above the limit. */
+  #restingBytes: number;
   #nextTrimAt = 0;
   #timer: Timer | undefined;
+  /** Present while new steps wait for the running ones to end. */
+  #pause: PromiseWithResolvers<void> | undefined;
 
-  constructor(project: Project, task: EngineTask, trimCache: TrimCache) {
+  constructor(project: Project, task: EngineTask, limit: CacheLimit) {
     this.#project = project;
     this.#task = task;
-    this.#trimCache = trimCache;
+    this.#limit = limit;
+    this.#restingBytes = limit.maxBytes;
   }
 
   /**
    * Keeps every clean-up, in any process, off a step's inputs and outputs until it is disposed of. The inputs that are
    * cached already are marked as new, which also makes the results that were used longest ago the first to go.
    */
-  hold(inputs: readonly SealedMetadata[]): Disposable {
+  async hold(inputs: readonly SealedMetadata[]): Promise<Disposable> {
+    await this.#pause?.promise;
     const release = takeLease(this.#project.paths.locks);
+    this.#running++;
     const { store } = new Workspace(this.#project, this.#task);
     for (const input of inputs) touch(store.cacheFile(idOf(input), "metadata"));
     return {
       [Symbol.dispose]: () => {
         release();
-        this.#timer ??= setTimeout(() => this.#trim(), Math.max(0, this.#nextTrimAt - performance.now())).unref();
+        this.#running--;
+        this.#timer ??= setTimeout(() => this.#trim(), Math.max(0, this.#nextTrimAt - performance.now()));
       },
     };
   }
@@ -45,15 +60,31 @@ export class CacheKeeper {
   async #trim(): Promise<void> {
     const startedAt = performance.now();
     this.#timer = undefined;
+    const wasAtRest = this.#running === 0;
+    const bytes = await this.#trimOrWarn();
+    const endedAt = performance.now();
+    this.#nextTrimAt = endedAt + (endedAt - startedAt) * PAUSE_PER_TRIM;
+    const { maxBytes } = this.#limit;
+    if (wasAtRest) {
+      this.#restingBytes = Math.max(bytes, maxBytes);
+      this.#pause?.resolve();
+      this.#pause = undefined;
+    } else if (bytes > this.#restingBytes + maxBytes && this.#running > 0 && !this.#pause) {
+      // The end of the last running step brings the trim that ends the pause.
+      this.#pause = Promise.withResolvers();
+      this.#task.emit({ type: "note", message: "New steps wait until the running ones end, to trim the cache" });
+    }
+  }
+
+  async #trimOrWarn(): Promise<number> {
     try {
       await using workspace = new Workspace(this.#project, this.#task, { frozen: true });
-      await this.#trimCache(workspace);
+      return await this.#limit.trim(workspace);
     } catch (thrown) {
       const { message, location, hint } = toEasydataError(thrown);
       this.#task.emit({ type: "warning", message: `Cannot trim the cache: ${message}`, location, hint });
+      return 0;
     }
-    const endedAt = performance.now();
-    this.#nextTrimAt = endedAt + (endedAt - startedAt) * PAUSE_PER_TRIM;
   }
 }
 

@@ -58,8 +58,8 @@ export async function runTakenJob(
   const timer = setInterval(relay, RELAY_EVERY_MS);
   const started = performance.now();
   try {
+    using _inputs = await cache.hold(request.version === QUEUE_VERSION ? request.job.inputs : []);
     throwIfInterrupted(task.signal);
-    using _inputs = cache.hold(request.version === QUEUE_VERSION ? request.job.inputs : []);
     const config = { ...project.config, remote: remoteOf(project) ?? request.remote };
     await using workspace = new Workspace({ ...project, config }, task, { frozen: true });
     task.emit({ type: "step-started", step, reasons: [] });

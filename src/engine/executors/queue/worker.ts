@@ -6,7 +6,7 @@ import type { Project } from "../../../catalog/project.ts";
 import type { EngineTask } from "../../events.ts";
 import { IdleRunners } from "../idle-runners.ts";
 import { Allocator, type MachineLimits } from "../resources/allocator.ts";
-import { CacheKeeper, type TrimCache } from "./cache-keeper.ts";
+import { CacheKeeper, type CacheLimit } from "./cache-keeper.ts";
 import { type Answer, queueNameFor, type RunRequest } from "./protocol.ts";
 import { connectRedis, isRefusal, queueLabel, redisError, WITHOUT_INFO } from "./redis.ts";
 import { runTakenJob } from "./taken-job.ts";
@@ -21,7 +21,7 @@ export interface WorkerOptions extends MachineLimits {
   url: string;
   /** How long a worker may be silent before its steps go to another. */
   lostAfterMs: number;
-  trimCache: TrimCache;
+  cacheLimit: CacheLimit;
 }
 
 /**
@@ -36,7 +36,7 @@ export async function serveQueue(project: Project, task: EngineTask, options: Wo
   const listed = { name, cpus, memoryBytes, gpus: gpus.length };
   const connection = await connectRedis(url, { maxRetriesPerRequest: null });
   const idle = new IdleRunners(project);
-  const cache = new CacheKeeper(project, task, options.trimCache);
+  const cache = new CacheKeeper(project, task, options.cacheLimit);
   const underWay = new Set<Promise<unknown>>();
 
   const take = async (job: Job<RunRequest, Answer>, token?: string): Promise<Answer> => {

@@ -1,4 +1,3 @@
-import { resolve } from "node:path";
 import { EasydataError, failure } from "../../../base/errors.ts";
 import { Limiter } from "../../../base/limiter.ts";
 import type { Step } from "../../../graph/step.ts";
@@ -6,6 +5,7 @@ import type { JobResult } from "../../../steps/job.ts";
 import { type DatasetRef, refOf } from "../../../store/store.ts";
 import type { InspectedStep } from "../../inspect.ts";
 import type { ReadyStep } from "../../plan/ready-step.ts";
+import { differencesFromHere } from "../../reads/record-reads.ts";
 import type { Workspace } from "../../workspace.ts";
 import type { Execution, Executor } from "../executor.ts";
 import { prepareJob } from "../prepare-job.ts";
@@ -16,7 +16,7 @@ import { FollowedJob } from "./followed-job.ts";
 import { JobFolder, type SlurmRequest, slurmFolderOf } from "./job-folder.ts";
 import { Monitor } from "./monitor.ts";
 import { sbatchArguments, sbatchOptionsOf } from "./sbatch-options.ts";
-import { hasAppeared, waitUntil } from "./shared-disk.ts";
+import { firstMissingFile, SHARED_DISK_PATIENCE_MS } from "./shared-disk.ts";
 import { hasEnded } from "./states.ts";
 import { Submitter } from "./submitter.ts";
 
@@ -89,12 +89,12 @@ export class SlurmExecutor implements Executor {
     };
     // This build holds the step's lock, so whatever is there for the step was left by a build that has ended.
     for (const folder of JobFolder.ofStep(this.#folder, step.name)) {
-      const adopted = await this.#adopt(folder, request, execution);
+      const adopted = await this.#adopt(folder, { ready, wanted: request }, execution);
       if (adopted) return adopted;
     }
     const submitted = await this.#namingStep(step, this.#submitter.submit(request, execution.isStopping));
     const result = await new FollowedJob({ step: step.name, ...submitted }, this.#monitor, execution).result();
-    return this.#whenVisible(result, request, execution);
+    return this.#whenVisible(result, request);
   }
 
   close(): void {
@@ -102,7 +102,11 @@ export class SlurmExecutor implements Executor {
   }
 
   /** The result of an earlier build's job, if that is or will be what `wanted` asks for. Any other job is cancelled. */
-  async #adopt(folder: JobFolder, wanted: SlurmRequest, execution: Execution): Promise<JobResult | undefined> {
+  async #adopt(
+    folder: JobFolder,
+    { ready, wanted }: { ready: ReadyStep; wanted: SlurmRequest },
+    execution: Execution,
+  ): Promise<JobResult | undefined> {
     const { step, recipeHash } = wanted.job;
     const earlier = folder.readRequest();
     const followed = new FollowedJob({ step, id: "", folder }, this.#monitor, execution);
@@ -126,25 +130,24 @@ export class SlurmExecutor implements Executor {
       : `Taking over Slurm job ${id}, which an earlier build submitted for step "${step}"`;
     execution.emit({ type: "note", message });
     const result = await followed.result();
-    if (!hasEnded(state)) return this.#whenVisible(result, wanted, execution);
-    // No pin has protected these outputs, so a clean-up may have taken them.
-    return this.#filesOf(result, wanted).every(hasAppeared) ? result : undefined;
+    // No pin has protected the outputs of a job that has ended, so a clean-up may have taken them.
+    const isLost = hasEnded(state) && (await this.#firstMissing(result, 0)) !== undefined;
+    if (isLost || (await differencesFromHere(this.#workspace, ready, result.use)).length > 0) return undefined;
+    return this.#whenVisible(result, wanted);
   }
 
-  async #whenVisible(result: JobResult, request: SlurmRequest, execution: Execution): Promise<JobResult> {
-    for (const path of this.#filesOf(result, request)) {
-      if (await waitUntil(() => hasAppeared(path), execution)) continue;
-      throw failure("QUEUE_FAILED", `Step "${request.job.step}" ran on a node, but ${path} has not appeared here`, {
-        hint: "Keep the project and its cache on a disk that the nodes share.",
-      });
-    }
-    return result;
+  async #whenVisible(result: JobResult, { job }: SlurmRequest): Promise<JobResult> {
+    const missing = await this.#firstMissing(result, SHARED_DISK_PATIENCE_MS);
+    if (missing === undefined) return result;
+    throw failure("QUEUE_FAILED", `Step "${job.step}" ran on a node, but ${missing} has not appeared here`, {
+      hint: "Keep the project and its cache on a disk that the nodes share.",
+    });
   }
 
-  #filesOf({ outputs }: JobResult, { job }: SlurmRequest): string[] {
-    const { project, store } = this.#workspace;
-    const inCache = outputs.map((metadata) => store.cacheFile(refOf(metadata).id));
-    return [...inCache, ...Object.values(job.outputPaths).map((path) => resolve(project.root, path))];
+  #firstMissing({ outputs }: JobResult, patienceMs: number): Promise<string | undefined> {
+    const { store } = this.#workspace;
+    const stored = outputs.map(refOf).map((ref) => ({ ref, path: store.cacheFile(ref.id) }));
+    return firstMissingFile(this.#workspace, stored, patienceMs);
   }
 
   /** The members of an array share one error, so it names their entry. */

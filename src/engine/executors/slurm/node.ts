@@ -7,6 +7,7 @@ import type { JobResult, StepSignal } from "../../../steps/job.ts";
 import type { HostCheck } from "../../../steps/kind.ts";
 import type { StepTask } from "../../../steps/runner/runner.ts";
 import { takeLease } from "../../../store/lease.ts";
+import { refOf } from "../../../store/store.ts";
 import type { EngineEvent } from "../../events.ts";
 import { Replan } from "../../interruptions.ts";
 import { Workspace } from "../../workspace.ts";
@@ -15,7 +16,7 @@ import { QUEUE_VERSION } from "../queue/protocol.ts";
 import { threadVariables } from "../resources/needs.ts";
 import { RunnerPool } from "../runner-pool.ts";
 import { JobFolder, type SlurmAnswer, type SlurmRequest, slurmFolderOf } from "./job-folder.ts";
-import { hasAppeared, waitUntil } from "./shared-disk.ts";
+import { firstMissingFile, waitUntil } from "./shared-disk.ts";
 
 const RELAY_EVERY_MS = 200;
 /** How long a difference on this node is taken for an edit that has not arrived yet. */
@@ -62,7 +63,8 @@ async function runRequest(project: Project, request: SlurmRequest, task: StepTas
       hint: "Keep edata on a disk that the nodes share, and build again.",
     });
   }
-  const { job, needs, inputPaths } = request;
+  const { job, needs } = request;
+  const inputPaths = new Map(request.inputPaths);
   const emit = (event: EngineEvent): void => {
     if (event.type === "warning") task.emit(event);
   };
@@ -71,9 +73,11 @@ async function runRequest(project: Project, request: SlurmRequest, task: StepTas
   cleanUp.defer(takeLease(project.paths.locks));
   const runners = cleanUp.adopt(new RunnerPool(workspace), (pool) => pool.close());
 
-  for (const [, path] of inputPaths) if (!(await waitUntil(() => hasAppeared(path), task))) throw notShared(path);
+  const inputs = job.inputs.map((input) => ({ ref: refOf(input), path: inputPaths.get(input.dataset_name) ?? "" }));
+  const missing = await firstMissingFile(workspace, inputs);
+  if (missing !== undefined) throw notShared(missing);
   const { watched } = await requireSameHost(workspace, request);
-  const result = await runners.run(job, new Map(inputPaths), { ...task, env: threadVariables(needs) });
+  const result = await runners.run(job, inputPaths, { ...task, env: threadVariables(needs) });
   const changed = await workspace.files.firstChanged(watched);
   if (changed) throw failure("INPUT_CHANGED", `${portablePath(project.root, changed)} changed while the step ran`);
   return result;

@@ -1,6 +1,10 @@
 import { basename, dirname } from "node:path";
 import { namesIn, statIfExists } from "../../../base/disk/files.ts";
 import { throwIfInterrupted } from "../../../base/errors.ts";
+import { ownsBlobs } from "../../../store/listing.ts";
+import type { DatasetRef } from "../../../store/store.ts";
+import { openResult } from "../../results/stored-result.ts";
+import type { Workspace } from "../../workspace.ts";
 
 /** By default, NFS believes what it knows of a folder for up to a minute. */
 export const SHARED_DISK_PATIENCE_MS = 90_000;
@@ -25,4 +29,20 @@ export async function waitUntil(
     await Bun.sleep(pause);
   }
   return true;
+}
+
+/** Waits for the files of results that another node has stored, blobs included. Returns one that does not come in time. */
+export async function firstMissingFile(
+  workspace: Workspace,
+  results: readonly { ref: DatasetRef; path: string }[],
+  patienceMs = SHARED_DISK_PATIENCE_MS,
+): Promise<string | undefined> {
+  const { signal } = workspace.task;
+  const appears = (path: string): Promise<boolean> => waitUntil(() => hasAppeared(path), { signal, patienceMs });
+  for (const { ref, path } of results) {
+    if (!(await appears(path))) return path;
+    const blobs = ownsBlobs(ref.metadata) ? (await openResult(workspace, ref, path)).blobs : [];
+    for (const blob of blobs) if (!(await appears(blob.path))) return blob.path;
+  }
+  return undefined;
 }
