@@ -3,8 +3,10 @@ import { cpSync, statSync, utimesSync } from "node:fs";
 import { resolve } from "node:path";
 import { isSettled } from "../../src/base/disk/signature.ts";
 import { CODE, cacheFileOf, chain, code, NO_DATA, steps } from "../support/pipeline.ts";
-import { testWith } from "../support/programs.ts";
+import { testWith, venvProgram } from "../support/programs.ts";
 import { EDATA, emptyFolder } from "../support/rig.ts";
+
+const PYTHON = venvProgram("python");
 
 const NOTEBOOK = {
   metadata: { kernelspec: { name: "deno", language: "typescript" } },
@@ -28,6 +30,10 @@ function everyKind() {
       rows: { from: ["raw"], run: [["edata.subsample", { n: 1 }]] },
       extra: { run: "more.extra", depends_on: { files: ["lookup.txt"], env: ["REGION"] } },
       noted: { run: [["edata.notebook", { path: "note.ipynb" }]] },
+      program: {
+        run: [["edata.command", { args: ["sh", "-c", "sh run.sh later.txt", "x".repeat(300)], stdout: true }]],
+      },
+      ...(PYTHON && { script: { run: [["edata.command", { args: [PYTHON, "script.py"], stdout: true }]] } }),
     }),
     "catalog/datasources/raw.json": {
       files: [{ path: "data/raw/parts" }, { path: "data/raw/b.csv" }],
@@ -38,6 +44,10 @@ function everyKind() {
     "terms.txt": "Free",
     "lookup.txt": "one",
     "note.ipynb": NOTEBOOK,
+    "run.sh": "echo x; echo 1",
+    "script.py": 'import helper\nprint(open("seen.csv").read())',
+    "helper.py": "x = 1",
+    "seen.csv": "x\n1",
     "src/user/more.ts": code(
       'import one from "one";\nimport { two } from "./two";\nexport const extra = () => new Dataset({ data: one + two });',
     ),
@@ -81,6 +91,12 @@ test("a memo hides no change", async () => {
     "a depends_on file": () => rig.write({ "lookup.txt": "two" }),
     "a variable": () => Object.assign(rig.env, { REGION: "" }),
     "a notebook": () => rig.edit("note.ipynb", "data: 1", "data: 2"),
+    "a program's script": () => rig.edit("run.sh", "1", "2"),
+    "a new file that an argument names": () => rig.write({ "later.txt": "" }),
+    ...(PYTHON && {
+      "a module that a script imports": () => rig.edit("helper.py", "1", "2"),
+      "a file that a script reads": () => rig.edit("seen.csv", "1", "2"),
+    }),
     "a damaged result": () => rig.write({ [cacheFileOf(rig, "b")]: "torn" }),
     "the config": () => rig.write({ "catalog/config.json": { hash: "sha256" } }),
   };
@@ -129,11 +145,13 @@ testWith({ strace: Bun.which("strace") })(
         "build",
         ...flags,
       ]).done;
-      const paths = [...(await Bun.file(log).text()).matchAll(/^\d+ +\w+\((?:AT_FDCWD, )?"([^"]+)"/gm)].map(
-        ([, path]) => resolve(rig.root, path),
+      const calls = await Bun.file(log).text();
+      const paths = [...calls.matchAll(/^\d+ +\w+\((?:AT_FDCWD, )?"([^"]+)"/gm)].map(([, path]) =>
+        resolve(rig.root, path),
       );
       return {
         stdout,
+        programs: calls.match(/(?<=execve\(")[^"]+/g),
         paths: new Set(paths.filter((path) => path.startsWith(`${rig.root}/`) && !path.includes("/interim/index"))),
       };
     };
@@ -141,6 +159,8 @@ testWith({ strace: Bun.which("strace") })(
     const [long, short] = [await consulted("--json"), await consulted()];
     expect(short.stdout).toContain("Nothing to do");
     expect(long.paths).toContain(rig.path("terms.txt"));
+    expect(long.paths).toContain(rig.path("run.sh"));
+    expect([...long.programs].filter((program) => /python|\/sh$/.test(program))).toEqual([]);
     expect([...long.paths.difference(short.paths)]).toEqual([]);
   },
 );

@@ -48,6 +48,19 @@ describe.concurrent("a Python notebook", () => {
     expect((await rig.load("last")).map(({ x }) => x)).toEqual([20, 40]);
   });
 
+  withJupyter("reruns for a module or a file that it uses, and counts its packages but not Jupyter's", async () => {
+    const cells = [
+      "import packaging\nfrom rates import rate",
+      'open(edata_outputs["n"], "w").write(f"x\\n{rate * int(open(\'n.txt\').read())}")',
+    ];
+    const rig = alone(...cells).write({ "rates.py": "rate = 2", "n.txt": "3" });
+    expect(await rig.load("n")).toEqual([{ x: 6 }]);
+    const { modules, files, packages } = rig.pin("n").provenance.read;
+    expect([modules, files, packages].map(Object.keys)).toEqual([["rates.py"], ["n.txt"], ["packaging"]]);
+    expect(await rig.write({ "rates.py": "rate = 2  # Doubled" }).build()).toEqual([]);
+    expect(await rig.write({ "rates.py": "rate = 5" }).load("n")).toEqual([{ x: 15 }]);
+  });
+
   withJupyter("stops at the cell that fails, and names it", async () => {
     const rig = alone({ markdown: "Prose" }, "x = 0", "1 / x", 'print("went", "on")');
     const { code, stderr } = await rig.run("build");

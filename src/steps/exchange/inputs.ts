@@ -1,10 +1,11 @@
-import { open } from "node:fs/promises";
+import { closeSync, openSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { failure, hasCode } from "../../base/errors.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { isFlatRecords, isTable } from "../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
+import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
 import type { WriteFormat } from "../../formats/names.ts";
 import { writeValue } from "../../formats/write.ts";
 import { hasBlobs } from "../../store/listing.ts";
@@ -13,7 +14,7 @@ import { notedAttribute } from "./exact/notes.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
 import { changesInDefaultFormat, warnOfTypeChanges } from "./type-changes.ts";
 
-type Write = (chunk: string | Uint8Array) => Promise<void>;
+type Write = (chunk: string | Uint8Array) => void;
 
 /** Writes the inputs of a program into a folder. */
 export class InputWriter {
@@ -34,7 +35,7 @@ export class InputWriter {
     if (format === "exact") return this.#writeExactly(name, dataset, "data");
     if (format !== undefined && format !== "files") return this.#write(`input.${name}`, dataset.data, format);
     // As the format of all inputs, "files" is meant for those that are filesets.
-    if (format === "files" && (typeof this.#choice === "object" || hasBlobs(dataset.metadata))) {
+    if (format === "files" && (typeof this.#choice === "object" || hasBlobs(peekAtMetadata(dataset)))) {
       const { copyFileset } = await import("./fileset-folder.ts");
       return copyFileset(dataset, { name, root: files.root, to: join(this.#folder, `input.${name}`) });
     }
@@ -61,17 +62,18 @@ export class InputWriter {
       const noted = notedAttribute(dataset, attribute, this.#running.job.algorithm);
       const { format, pieces } = exactFile(noted, (what) => changes.push(what));
       warnOfTypeChanges(this.#running, { side: "input", dataset: name, format: "exact", changes });
-      return this.#save(`${stem}.${format}`, async (write) => {
-        for (const piece of pieces) await write(piece);
+      return this.#save(`${stem}.${format}`, (write) => {
+        for (const piece of pieces) write(piece);
       });
     });
   }
 
-  async #save(fileName: string, fill: (write: Write) => Promise<void>): Promise<string> {
+  async #save(fileName: string, fill: (write: Write) => void | Promise<void>): Promise<string> {
     const path = join(this.#folder, fileName);
     try {
-      await using file = await open(path, "w");
-      await fill((chunk) => file.writeFile(chunk));
+      const file = openSync(path, "w");
+      using _closing = { [Symbol.dispose]: () => closeSync(file) };
+      await fill((chunk) => writeFileSync(file, chunk));
     } catch (error) {
       throw fileError("write", path, error);
     }

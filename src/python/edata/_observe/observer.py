@@ -69,7 +69,7 @@ class Observer:
         self._write([("search", folder) for folder in searched if self._may_hold_packages(folder)])
         self._write([("preloaded", place) for place in self._loaded_packages()])
         self._watch_source_files()
-        sys.meta_path.append(self)  # type: ignore[arg-type]
+        sys.meta_path.append(self)
         listeners = self._listeners
 
         def on_event(event: str, args: tuple[Any, ...]) -> None:

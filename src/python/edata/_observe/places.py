@@ -46,7 +46,8 @@ class Places:
         """The absolute path, if `path` names something of the project. It may be anything that a call was given."""
         try:
             absolute = os.path.abspath(os.fsdecode(path))  # type: ignore[arg-type]
-        except (TypeError, ValueError, OSError):
+        except (TypeError, ValueError, OSError, AttributeError):
+            # The last comes as Python shuts down, once it has emptied the module os.
             return None
         below = self._from_root(absolute)
         if below is None or "\0" in below or "__pycache__" in below or is_in_package_folder(below):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from types import MethodType
 
 from .observer import Observer, kind_at
 from .places import module_of
@@ -58,7 +59,7 @@ PATH_PARAMETERS = ("source", "path", "file", "input_file", "where", "dest", "sin
 def watch_calls(observer: Observer) -> None:
     _watch_lookups(observer)
     _watch_variables(observer)
-    sys.meta_path.insert(0, NativeFiles(observer))  # type: ignore[arg-type]
+    sys.meta_path.insert(0, NativeFiles(observer))
 
 
 class Watched:
@@ -91,8 +92,6 @@ class Watched:
 
 class WatchedMethod(Watched):
     def __get__(self, instance: object, _owner: type | None = None) -> Any:
-        from types import MethodType
-
         return self if instance is None else MethodType(self, instance)
 
 
@@ -138,18 +137,20 @@ def _watch_variables(observer: Observer) -> None:
     environment: Any = type(os.environ)
     get_item = environment.__getitem__
     iterate = environment.__iter__
-    # Copying the whole environment reads each variable right after listing it, and is no use of any one.
-    just_listed: set[object] = set()
+    # Copying the whole environment reads each variable in the order listed, and is no use of any one.
+    # These are the names that such a copy has yet to read, the next one last.
+    being_copied: list[object] = []
 
     def watched_iterate(self: object) -> Iterator[object]:
         names = list(iterate(self))
-        just_listed.update(names)
+        being_copied[:] = reversed(names)
         return iter(names)
 
     def on_read(name: object) -> None:
-        if name in just_listed:
-            just_listed.discard(name)
+        if being_copied[-1:] == [name]:
+            del being_copied[-1:]
             return
+        being_copied.clear()
         frame: FrameType | None = sys._getframe(2)
         while frame is not None and frame.f_code.co_name in VARIABLE_HELPERS:
             if observer.places.is_own_frame(frame):

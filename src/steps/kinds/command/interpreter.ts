@@ -1,5 +1,6 @@
-import { basename, join } from "node:path";
-import { readTextIfExists } from "../../../base/disk/files.ts";
+import { basename, dirname, join, resolve } from "node:path";
+import { discard } from "../../../base/disk/atomic.ts";
+import { namesIn, readTextIfExists } from "../../../base/disk/files.ts";
 import { observedVariable } from "../../exchange/find-program.ts";
 import { type Interpreter, interpreterBeside, interpreterNamed, interpreterOf } from "../python/environment.ts";
 import { allWords } from "./mentions.ts";
@@ -52,4 +53,17 @@ function isPython(word: string): boolean {
 function toolThatRuns(words: readonly string[]): string | undefined {
   const position = words.findIndex((word, i) => LOCK_FILES.has(basename(word)) && words.includes("run", i));
   return position === -1 ? undefined : basename(words[position] ?? "");
+}
+
+/**
+ * Deletes the .pyc files of some modules, by their paths from the root. An observed Python uses none for the project's
+ * modules, but any other trusts one by its source's size and whole-second time, and so may run code from before an edit.
+ */
+export function discardBytecode(root: string, names: readonly string[]): void {
+  const modules = names.filter((name) => name.endsWith(".py")).map((name) => resolve(root, name));
+  for (const [folder, inFolder] of Map.groupBy(modules, (path) => join(dirname(path), "__pycache__"))) {
+    const stems = new Set(inFolder.map((path) => basename(path, ".py")));
+    const compiled = namesIn(folder).filter((name) => stems.has(name.split(".")[0] ?? ""));
+    for (const name of compiled) discard(join(folder, name));
+  }
 }

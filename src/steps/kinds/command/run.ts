@@ -12,7 +12,7 @@ import type { RunningStep } from "../../kind.ts";
 import { nothingSeen, type SeenUse } from "../../seen-use.ts";
 import { observePython } from "../python/observe.ts";
 import { CommandLine } from "./command-line.ts";
-import { interpreterOfCommand, lockFileOf, namesPython } from "./interpreter.ts";
+import { discardBytecode, interpreterOfCommand, lockFileOf, namesPython } from "./interpreter.ts";
 import type { CommandKwargs, CommandPayload } from "./kwargs.ts";
 import { pathOf } from "./placeholders.ts";
 import { WrittenFiles } from "./written-files.ts";
@@ -47,6 +47,7 @@ export async function runCommand(
     ...programEnvironment(exchanged, running, job.params),
     ...python.env,
   };
+  discardBytecode(files.root, [...payload.code, ...Object.keys(job.recipe.files ?? {})]);
   const writtenFiles = new WrittenFiles(running, payload.args);
   let seen: SeenUse | undefined;
   try {

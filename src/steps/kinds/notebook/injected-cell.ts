@@ -23,7 +23,7 @@ function juliaLiteral(value: Json): string {
 }
 
 const ASSIGNMENTS: Record<string, (name: string, value: Json) => string> = {
-  python: (name, value) => `${name} = __import__("json").loads(${quote(JSON.stringify(value))})`,
+  python: (name, value) => `${name} = _edata_loads(${quote(JSON.stringify(value))})`,
   r: (name, value) => `${name} <- ${rLiteral(value)}`,
   julia: (name, value) => `${name} = ${juliaLiteral(value)};`,
 };
@@ -33,7 +33,8 @@ export function injectedCode(language: string, variables: JsonObject): string | 
   const assign = Object.hasOwn(ASSIGNMENTS, language) ? ASSIGNMENTS[language] : undefined;
   if (!assign) return undefined;
   const assignments = Object.entries(variables).map(([name, value]) => assign(name, value));
-  return ["# Injected by edata", ...assignments].join("\n");
+  const imports = language === "python" ? ["from json import loads as _edata_loads"] : [];
+  return ["# Injected by edata", ...imports, ...assignments].join("\n");
 }
 
 /** The code that has a Python kernel observe itself from then on, so that what Jupyter has imported does not count. */

@@ -16,7 +16,12 @@ def _observe(folder):
     module.__file__ = loader.path
     module.__path__ = [folder]
     sys.modules[name] = module
-    loader.exec_module(module)
+    # Compiling the observer takes longer than starting Python, and its .pyc files lie in a folder of edata's own.
+    setting, sys.dont_write_bytecode = sys.dont_write_bytecode, False
+    try:
+        loader.exec_module(module)
+    finally:
+        sys.dont_write_bytecode = setting
     module.start()
 
 
@@ -31,7 +36,7 @@ def _start():
     # This file hides the sitecustomize of the user or the system, so that one is run from here.
     this_module = sys.modules.pop("sitecustomize")
     try:
-        import sitecustomize  # noqa: F401
+        __import__("sitecustomize")
     except ImportError as error:
         sys.modules["sitecustomize"] = this_module
         if getattr(error, "name", "sitecustomize") != "sitecustomize":
