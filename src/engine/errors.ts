@@ -23,6 +23,9 @@ export function pinEdited(
   );
 }
 
+const LIKELY_CAUSES =
+  'The likely causes are the clock, unseeded randomness, the network, and a file or variable that is not in "depends_on".';
+
 function buildHint(dataset: string): string {
   return `Run a plain "edata build ${dataset}", and commit the pin.`;
 }
@@ -38,7 +41,7 @@ export function notPinned(project: Project, dataset: string): EasydataError {
 export function mismatch(
   project: Project,
   { got, pinned }: { got: DatasetRef; pinned: SoundPin },
-  run: { step: string; sameRecipe: boolean },
+  run: { step: string; sameRecipe: boolean; exhaustive?: boolean | undefined },
 ): EasydataError {
   const name = got.metadata.dataset_name;
   const pinnedHash = (attribute: string): string | undefined => getOwn(pinned.metadata.hashes, attribute);
@@ -59,11 +62,11 @@ export function mismatch(
     ? `step "${run.step}" gave another result for the same recipe`
     : `step "${run.step}" has changed since it was pinned`;
   const message = [`"${name}" does not match its pin: ${what}`, ...differences].join("\n  ");
+  // A plain build would find the pinned result at hand, and so run nothing.
+  const acceptCommand = run.exhaustive ? `edata build --accept --exhaustive ${name}` : "edata build --accept";
   return new ValidationError(message, {
     location: project.pins.locate(name, firstDifference),
-    hint: run.sameRecipe
-      ? 'The likely causes are the clock, unseeded randomness, the network, and a file or variable that is not in "depends_on". If the new result is right, run "edata build --accept".'
-      : buildHint(name),
+    hint: run.sameRecipe ? `${LIKELY_CAUSES} If the new result is right, run "${acceptCommand}".` : buildHint(name),
   });
 }
 

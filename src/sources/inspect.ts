@@ -54,6 +54,7 @@ async function sourceOf(context: SourceContext, inspection: Inspection, pinned?:
       reader: READER_VERSION,
       ...(corrections.length > 0 && { corrections }),
     },
+    metadata,
     private: inspection.private,
     readFunction: typeof options.function === "string" ? options.function : undefined,
     async fetchUnknown() {

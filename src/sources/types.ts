@@ -74,6 +74,8 @@ export interface SourceJob {
 /** A datasource as it stood when it was inspected. */
 export interface Source {
   recipe: SourceRecipe;
+  /** The description, licence and other metadata that the datasource gives its dataset. */
+  metadata: JsonObject;
   private: boolean;
   /** The user's own reader, as `module.name`. */
   readFunction: string | undefined;

@@ -57,7 +57,7 @@ export interface InspectedTransformation<Payload = unknown> {
    * The metadata behind `recipe.source.metadata`. A kind that gives it has `run` watch it as the source `sourceKey`,
    * so that the step need not run again when only this changes.
    */
-  givenMetadata?: JsonObject;
+  givenMetadata?: JsonObject | undefined;
   /** Its outputs must stay off the shared cache. */
   private?: boolean;
   /** It reads files that only this machine has, so it cannot run on a worker. */

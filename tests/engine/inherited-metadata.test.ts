@@ -62,3 +62,14 @@ describe.concurrent("an edit of metadata", () => {
     expect(await rig.build("kept")).toEqual(["a", "b", "kept"]);
   });
 });
+
+test("a datasource's new licence reaches every pin, and nothing is read or run again", async () => {
+  const entry = (license) => ({ "catalog/datasources/a.json": { files: [{ path: "data/raw/a.csv" }], license } });
+  const rig = pipeline({ a: { datasource_name: "a" }, copy: { from: ["a"], run: "edata.copy" } }, "", {
+    "data/raw/a.csv": "x\n1\n",
+    ...entry("CC-BY-3.0"),
+  });
+  await rig.build();
+  expect(await rig.write(entry("CC-BY-4.0")).build()).toEqual([]);
+  expect([rig.pin("copy").license, await rig.load("copy")]).toEqual(["CC-BY-4.0", [{ x: 1 }]]);
+});

@@ -1,28 +1,21 @@
-import { constants, copyFileSync, mkdirSync } from "node:fs";
-import { join } from "node:path";
-import { discard, temporaryPath } from "../../base/disk/atomic.ts";
+import { readSoundPin } from "../pins.ts";
 import { type BuildResult, build } from "../run/build.ts";
 import type { Scope } from "../scope.ts";
-import { Workspace } from "../workspace.ts";
+import type { Workspace } from "../workspace.ts";
+import { lend, withWorkspaceAside } from "./aside.ts";
 
 /**
- * Runs every step again in a cache of its own, and checks each result against its pin. It stops at the first step that
- * does not repeat. Neither the project's cache nor its catalog is written.
+ * Runs every repeatable step again, aside, and checks each result against its pin. It stops at the first step that does
+ * not repeat. The project's cache, catalog and outputs stay as they are.
  */
-export async function reproduce(workspace: Workspace, scope: Scope, jobs: number | undefined): Promise<BuildResult> {
-  const { project, store, task, offline } = workspace;
-  const folder = temporaryPath(project.paths.scratch);
-  const paths = { ...project.paths, cache: join(folder, "cache"), processed: join(folder, "processed") };
-  try {
-    await using aside = new Workspace({ ...project, paths }, task, { offline, frozen: true, graph: workspace.graph });
-    // What was saved with dump() cannot be made again, and is lent as it is.
-    mkdirSync(paths.cache, { recursive: true });
-    for (const pin of scope.saved.values()) {
-      const path = await store.find(pin);
-      if (path) copyFileSync(path, aside.store.cacheFile(pin.id), constants.COPYFILE_FICLONE);
-    }
-    return await build(aside, scope, { jobs, exhaustive: true, publish: [] });
-  } finally {
-    discard(folder);
-  }
+export function reproduce(workspace: Workspace, scope: Scope, jobs: number | undefined): Promise<BuildResult> {
+  return withWorkspaceAside(workspace, scope.steps, async (aside) => {
+    // What was saved with dump(), or made by a step that is not repeatable, cannot be made again.
+    const unrepeatable = scope.steps
+      .filter(({ entry }) => entry.repeatable === false)
+      .flatMap(({ outputs }) => outputs);
+    const pins = unrepeatable.flatMap((name) => readSoundPin(workspace.project, name) ?? []);
+    for (const pin of [...scope.saved.values(), ...pins]) await lend(workspace, aside, pin);
+    return build(aside, scope, { jobs, exhaustive: true, onlyRepeatable: true, metadataOnly: true, publish: [] });
+  });
 }

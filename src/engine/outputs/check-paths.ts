@@ -66,6 +66,8 @@ export function problemWithPath(project: Project, path: string): string | undefi
     "the files that edata has set aside": displacedFolder(project),
   };
   for (const [what, folder] of Object.entries(reserved)) {
+    // A mirror of the project lies in the interim folder of the real one.
+    if (isInside(folder, root)) continue;
     // Case is ignored, as it is on macOS and Windows.
     const [own, theirs] = [target.toLowerCase(), folder.toLowerCase()];
     if (isInside(theirs, own) || isInside(own, theirs)) return `it would overwrite ${what}`;

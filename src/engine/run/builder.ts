@@ -30,6 +30,7 @@ export class Builder {
   readonly executors: Executor[];
   readonly #workspace: Workspace;
   readonly #accept: boolean;
+  readonly #exhaustive: boolean;
   readonly #gitIgnore: GitIgnore;
   readonly #local: LocalExecutor;
   readonly #releaseLease: Release;
@@ -38,6 +39,7 @@ export class Builder {
     const { project, store, frozen } = workspace;
     this.#workspace = workspace;
     this.#accept = options.accept ?? false;
+    this.#exhaustive = options.exhaustive ?? false;
     this.#gitIgnore = new GitIgnore(project);
     this.#releaseLease = takeLease(project.paths.locks);
     store.sweep();
@@ -131,7 +133,7 @@ export class Builder {
 
   #commit(ready: ReadyStep, record: RecipeRecord, how: Pick<StepReport, "outcome" | "reasons">): StepOutcome {
     const { project, frozen, task } = this.#workspace;
-    commitResult(ready, record, { project, frozen, task, accept: this.#accept });
+    commitResult(ready, record, { project, frozen, task, accept: this.#accept, exhaustive: this.#exhaustive });
     if (!frozen) this.#gitIgnore.add(ready.step);
     return { ...outcomeOf(ready, record.outputs.map(refOf), how), record };
   }

@@ -15,18 +15,20 @@ export interface CommitOptions {
   frozen: boolean;
   /** A pin moves even if its recipe has not changed. */
   accept: boolean;
+  /** The step ran because that was asked for. */
+  exhaustive: boolean;
 }
 
 /** Checks a result against the step's pins, records it, and moves the pins. The caller holds the step's lock. */
 export function commitResult(ready: ReadyStep, record: RecipeRecord, options: CommitOptions): void {
-  const { project, task, frozen, accept } = options;
+  const { project, task, frozen, accept, exhaustive } = options;
   const { provenance, pins } = ready;
   const step = ready.step.name;
   const outputs = record.outputs.map(refOf);
   const broken = firstBrokenPin(provenance, outputs, pins);
   if (broken && !accept) {
     const mayDiffer = ready.step.entry.repeatable === false && !frozen;
-    if (!mayDiffer) throw mismatch(project, broken, { step, sameRecipe: true });
+    if (!mayDiffer) throw mismatch(project, broken, { step, sameRecipe: true, exhaustive });
     const name = broken.got.metadata.dataset_name;
     task.emit({
       type: "warning",

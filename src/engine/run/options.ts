@@ -6,6 +6,8 @@ export interface BuildOptions extends MachineLimits {
   accept?: boolean | undefined;
   /** Run every step, and check its result against the pins. */
   exhaustive?: boolean | undefined;
+  /** With `exhaustive`, pass over the steps that are not repeatable. */
+  onlyRepeatable?: boolean | undefined;
   /** After a failure, go on with what does not depend on it. */
   keepGoing?: boolean | undefined;
   /** Upload each result to the shared cache. */

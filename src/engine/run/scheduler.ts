@@ -132,7 +132,8 @@ export class Scheduler {
 
   async #resolve(inspected: InspectedStep): Promise<ResolvedStep> {
     const ready = await this.#whenReady(inspected);
-    const exhaustive = this.#options.exhaustive && !this.#state.ran.has(ready.provenance.recipeHash);
+    const isPassedOver = this.#options.onlyRepeatable && ready.step.entry.repeatable === false;
+    const exhaustive = this.#options.exhaustive && !isPassedOver && !this.#state.ran.has(ready.provenance.recipeHash);
     const demands = { exhaustive, frozen: this.#workspace.frozen };
     const decision = await decide(ready, demands, this.#lookups);
     const { outputs, report, record } = await this.#carryOut(ready, decision, demands);

@@ -7,6 +7,7 @@ type LoadKind = () => Promise<{ default: StepKind }>;
 const KINDS_BY_NAME = new Map<string, LoadKind>([
   [FROM_DATASOURCE, () => import("./source/kind.ts")],
   ["edata.command", () => import("./command/kind.ts")],
+  ["edata.sql", () => import("./sql/kind.ts")],
   ["edata.notebook", () => import("./notebook/kind.ts")],
 ]);
 
@@ -16,7 +17,10 @@ async function loadBuiltins(): ReturnType<LoadKind> {
 }
 
 /** The kinds that own every name of some form. The first that fits is taken. */
-const KINDS_BY_FORM: [form: RegExp, load: LoadKind][] = [[/^edata\./, loadBuiltins]];
+const KINDS_BY_FORM: [form: RegExp, load: LoadKind][] = [
+  [/:/, () => import("./python/kind.ts")],
+  [/^edata\./, loadBuiltins],
+];
 
 /** Any other name is that of a TypeScript function. */
 const DEFAULT_KIND: LoadKind = () => import("./typescript/kind.ts");

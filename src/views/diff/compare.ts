@@ -14,6 +14,7 @@ import { memberChanges } from "./members.ts";
 import { compareNumbers, type Numbers, numbersOf } from "./numbers.ts";
 import {
   type AttributeDiff,
+  type DataDiff,
   type DiffReport,
   EXAMPLES,
   type MemberChange,
@@ -24,8 +25,6 @@ import {
 import { compareRows, lengthsOf, type Matched, matchRows } from "./rows.ts";
 
 export type Differences = Pick<DiffReport, "attributes" | "metadata">;
-
-type Details = NonNullable<AttributeDiff["details"]>;
 
 /** What two pins tell without any data: which attributes differ, and how the metadata does. */
 export function comparePins(before: Metadata, after: Metadata): Differences {
@@ -58,7 +57,7 @@ export function compareDatasets(
   if (changed.size === 0) return { attributes, metadata };
   const valuesOf = (name: string): Pair<unknown> => ({ before: before[name], after: after[name] });
   const data = matchData(valuesOf("data"), { key, isChanged: changed.has("data") });
-  const detailsOf = (name: string): Details => {
+  const detailsOf = (name: string): DataDiff => {
     const values = valuesOf(name);
     if (name === "data" && data && !numbersOfBoth(values, key)) return rowsDiff(values, data);
     return (name !== "data" && data && compareAligned(values, data)) || compareAlone(values);
@@ -74,6 +73,14 @@ export function compareDatasets(
     return [{ name, change: "changed", hashes: { before: hash, after: hash }, details }];
   });
   return { attributes: [...detailed, ...leftBehind], metadata };
+}
+
+/** Compares two values. `key` is used if both have those columns. */
+export function compareValues(values: Pair<unknown>, key: readonly string[]): DataDiff {
+  const versions = key.length > 0 ? columnsOfBoth(values) : undefined;
+  const hasKey =
+    versions && key.every((name) => versions.before.names.includes(name) && versions.after.names.includes(name));
+  return hasKey ? rowsDiff(values, matchRows(versions, key)) : compareAlone(values);
 }
 
 /** `undefined` where `data` has no rows. */
@@ -119,7 +126,7 @@ function rowsDiff(values: Pair<unknown>, matched: Matched): RowsDiff {
   return { form: { before: formOf(values.before), after: formOf(values.after) }, ...compareRows(matched) };
 }
 
-function compareAlone(values: Pair<unknown>): Details {
+function compareAlone(values: Pair<unknown>): DataDiff {
   const numbers = numbersOfBoth(values);
   if (numbers) return compareNumbers(numbers.before, numbers.after);
   const versions = columnsOfBoth(values);

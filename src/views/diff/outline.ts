@@ -1,8 +1,19 @@
 import { type Hash, shortHash } from "../../base/hash.ts";
 import type { Json } from "../../base/json.ts";
-import { formatCount, plural } from "../../base/words.ts";
+import { formatBytes, formatCount, plural } from "../../base/words.ts";
 import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
-import type { AttributeDiff, DiffReport, MemberChange, NumbersDiff, Pair, RowsDiff } from "./report.ts";
+import type {
+  AttributeDiff,
+  DataDiff,
+  DiffReport,
+  FileChange,
+  FilesDiff,
+  LinesDiff,
+  MemberChange,
+  NumbersDiff,
+  Pair,
+  RowsDiff,
+} from "./report.ts";
 
 export type Sign = "+" | "-" | "~";
 
@@ -31,7 +42,7 @@ export function outlineOf(report: DiffReport): { headline: string; note: string 
   const { dataset, revision, status } = report;
   const verb = { same: "has not changed", new: "is new", changed: "changed", unavailable: "changed" }[status];
   const sections = [
-    ...report.attributes.map(attributeSection),
+    ...report.attributes.flatMap(attributeSections),
     { title: "metadata", items: capped(report.metadata.map(memberItem)) },
     { title: status === "same" ? "recipe" : "cause", items: report.causes.map((text) => ({ text })) },
   ];
@@ -42,14 +53,54 @@ export function outlineOf(report: DiffReport): { headline: string; note: string 
   };
 }
 
-function attributeSection({ name, change, hashes, details }: AttributeDiff): Section {
+function attributeSections({ name, change, hashes, details }: AttributeDiff): Section[] {
   const [before, after] = [hashes.before, hashes.after].map((hash) => hash && shortHash(hash as Hash));
   if (change !== "changed") {
-    return { title: name, items: [{ sign: change === "added" ? "+" : "-", text: `${change} (${before ?? after})` }] };
+    return [{ title: name, items: [{ sign: change === "added" ? "+" : "-", text: `${change} (${before ?? after})` }] }];
   }
   const hashItem: Item = { sign: "~", text: `hash: ${before} → ${after}` };
-  if (!details) return { title: name, items: [hashItem] };
-  const unseen = [hashItem, { text: "The values read the same; they are stored or hashed in another way." }];
+  if (!details) return [{ title: name, items: [hashItem] }];
+  if (details.kind === "files") return fileSections(details);
+  return [
+    dataSection(name, details, [
+      hashItem,
+      { text: "The values read the same; they are stored or hashed in another way." },
+    ]),
+  ];
+}
+
+function fileSections({ added, removed, changed }: FilesDiff): Section[] {
+  const whole = (sign: Sign, files: FilesDiff["added"]): Item[] =>
+    capped(files.map(({ path, size }) => ({ sign, text: `${path} (${formatBytes(size)})` })));
+  const changeItem = ({ path, size, executable }: FileChange): Item => {
+    const sizes = [...new Set([formatBytes(size.before), formatBytes(size.after)])].join(" → ");
+    const mode = executable === undefined ? "" : `, ${executable ? "now" : "no longer"} executable`;
+    return { sign: "~", text: `${path} (${sizes}${mode})` };
+  };
+  const sections = [
+    { title: "files", items: [...whole("+", added), ...whole("-", removed), ...capped(changed.map(changeItem))] },
+  ];
+  for (const { path, details } of changed) {
+    if (details?.kind === "lines") sections.push(linesSection(path, details));
+    else if (details)
+      sections.push(dataSection(path, details, [{ text: "The values are the same, and written otherwise." }]));
+  }
+  return sections;
+}
+
+function linesSection(path: string, { added, removed, examples }: LinesDiff): Section {
+  if (added + removed === 0) return { title: path, items: [{ sign: "~", text: "the lines are in another order" }] };
+  const items = examples.map(
+    ({ change, line, text }): Item => ({
+      sign: change === "added" ? "+" : "-",
+      text: `${line}: ${valueText(text, { most: 100 })}`,
+    }),
+  );
+  return { title: path, items: capped(items, added + removed) };
+}
+
+/** `unseen` is what to say where no difference shows. */
+function dataSection(name: string, details: DataDiff, unseen: Item[]): Section {
   const section = (title: string, items: Item[]): Section => ({ title, items: items.length > 0 ? items : unseen });
   if (details.kind === "value") return section(name, capped(details.examples.map(memberItem), details.changed));
   const form: Item[] =

@@ -21,7 +21,39 @@ export interface AttributeDiff {
   change: "added" | "removed" | "changed";
   hashes: Pair<string | null>;
   /** Only where the data of both versions is at hand. */
-  details?: RowsDiff | NumbersDiff | ValueDiff;
+  details?: DataDiff | FilesDiff;
+}
+
+export type DataDiff = RowsDiff | NumbersDiff | ValueDiff;
+
+export interface FilesDiff {
+  kind: "files";
+  added: { path: string; size: number }[];
+  removed: { path: string; size: number }[];
+  changed: FileChange[];
+}
+
+export interface FileChange {
+  path: string;
+  size: Pair<number>;
+  /** Present if the file has become executable, or has ceased to be. */
+  executable?: boolean;
+  /** What changed inside a table, JSON or text. */
+  details?: DataDiff | LinesDiff | undefined;
+}
+
+export interface LinesDiff {
+  kind: "lines";
+  added: number;
+  removed: number;
+  examples: LineChange[];
+}
+
+/** Lines count from 1: a removed line in the old version, and an added one in the new. */
+export interface LineChange {
+  change: "added" | "removed";
+  line: number;
+  text: string;
 }
 
 export interface Pair<T> {
@@ -99,6 +131,8 @@ export function toCell(value: unknown): Json {
 export function withoutValues(report: DiffReport): DiffReport {
   const attributes = report.attributes.map(({ details, ...attribute }): AttributeDiff => {
     if (!details) return attribute;
+    // The names of files can tell as much as values do.
+    if (details.kind === "files") return attribute;
     if (details.kind === "value") return { ...attribute, details: { ...details, examples: [] } };
     if (details.kind === "numbers") return { ...attribute, details: { ...details, examples: [], largest: null } };
     return { ...attribute, details: { ...details, examples: { added: [], removed: [], changed: [] } } };

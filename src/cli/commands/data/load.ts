@@ -7,6 +7,7 @@ import { buildOne, load, oneTarget } from "../../../engine/run/load.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { atMostOne, flags, parseJobs, parsePairs, usageError } from "../../options/flags.ts";
 import { outputTo } from "../../options/output-file.ts";
+import { asksForCopy, contentFor, copyTo } from "../../options/output-files.ts";
 import { chosenFormat, exportFlags } from "../../options/output-format.ts";
 import { shownPath } from "../../report/messages.ts";
 import { hasColour, widthOf } from "../../terminal/streams.ts";
@@ -34,6 +35,7 @@ export default class LoadCommand extends EdataCommand {
     examples: [
       ["Have a look", "$0 load train"],
       ["Export it; the format follows the name", "$0 load train -o train.parquet"],
+      ["Copy a model that a step wrote", "$0 load model -o forest.pkl"],
       ["Its first rows, as CSV", "$0 load train --limit 100 --format csv"],
       ["Pipe its target to another program", "$0 load train --attr target --format json | jq length"],
       ["One member of a family", "$0 load 'cases-{date}' --param date=2020-04-01"],
@@ -58,11 +60,11 @@ export default class LoadCommand extends EdataCommand {
     atMostOne({ "--frozen": this.frozen, "--accept": this.accept });
     atMostOne({ "--json": this.json, "--format or -o": this.format ?? this.output });
     atMostOne({ "--json": this.json, "--limit": this.limit });
-    const format = chosenFormat(this, this.name);
     const limit = parseLimit(this.limit);
     const params = parsePairs("--param", this.params);
     const options = { jobs: parseJobs(this.jobs), accept: this.accept, exhaustive: this.exhaustive };
     if (this.json) {
+      chosenFormat(this, this.name);
       const built = await this.withWorkspace(
         (workspace) => buildOne(workspace, oneTarget(workspace, this.name, params), options),
         this,
@@ -79,13 +81,22 @@ export default class LoadCommand extends EdataCommand {
         }),
       };
     }
-    const { send, dataset } = await this.withWorkspace(
-      async (workspace) => ({
-        send: outputTo(workspace.project, this.output),
-        dataset: await load(workspace, oneTarget(workspace, this.name, params), options),
-      }),
-      this,
-    );
+    const loaded = await this.withWorkspace(async (workspace) => {
+      const { output } = this;
+      const name = oneTarget(workspace, this.name, params);
+      const asksForNoMore = (this.format ?? this.attribute ?? this.limit) === undefined && !this.forSpreadsheet;
+      if (output !== undefined && asksForNoMore && asksForCopy(workspace, name, output)) {
+        await copyTo(workspace, await load(workspace, name, options), output);
+        return undefined;
+      }
+      const format = chosenFormat(this, this.name);
+      const send = outputTo(workspace.project, output);
+      const dataset = await load(workspace, name, options);
+      const wantsContent = format !== undefined && this.attribute !== "metadata";
+      return { format, send, dataset: wantsContent ? await contentFor(format, dataset, workspace) : dataset };
+    }, this);
+    if (!loaded) return {};
+    const { format, send, dataset } = loaded;
     const { attribute, forSpreadsheet } = this;
     const value = attributeOf(dataset, attribute ?? "data");
     if (!format && attribute === "metadata") return { text: () => JSON.stringify(value, null, 2) };

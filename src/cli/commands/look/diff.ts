@@ -5,10 +5,13 @@ import { planOf } from "../../../engine/lookups.ts";
 import { load, oneTarget } from "../../../engine/run/load.ts";
 import { scopeOf } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
+import { Fileset } from "../../../sources/fileset/fileset.ts";
 import { columnHint, kindOf } from "../../../steps/kinds/builtin/inputs.ts";
 import { columnsOf } from "../../../steps/kinds/builtin/tables/columns.ts";
 import { isRecords } from "../../../steps/kinds/builtin/tables/frame.ts";
+import { ownsBlobs } from "../../../store/listing.ts";
 import { compareDatasets, comparePins } from "../../../views/diff/compare.ts";
+import { compareFiles } from "../../../views/diff/files.ts";
 import { renderDiffMarkdown } from "../../../views/diff/markdown.ts";
 import { type DiffReport, withoutValues } from "../../../views/diff/report.ts";
 import { renderDiffText } from "../../../views/diff/text.ts";
@@ -105,7 +108,8 @@ export default class DiffCommand extends EdataCommand {
     // This comes before the build, which replaces the copy in data/processed: that may be the last of the old version.
     const oldFile = old && (await workspace.findOrPull(old));
     const current = await load(workspace, name, { jobs });
-    const key = this.key.length > 0 ? keyColumns(this.key, current.data) : [];
+    const isOutput = ownsBlobs(current.metadata);
+    const key = this.key.length > 0 && !isOutput ? keyColumns(this.key, current.data) : [];
     const about = { name, revision, steps: old ? changesSince(workspace.project, revision, old) : [] };
     const pinned = comparePins(old?.metadata ?? { dataset_name: name }, current.metadata);
     if (!old) return { ...about, status: "new", ...pinned };
@@ -115,6 +119,17 @@ export default class DiffCommand extends EdataCommand {
       return { ...about, status: pinsDiffer ? "changed" : "same", ...pinned };
     }
     if (!oldFile) return { ...about, status: "unavailable", ...pinned };
-    return { ...about, status: "changed", ...compareDatasets(readDatasetFile(oldFile), current, { key }) };
+    const before = readDatasetFile(oldFile);
+    if (!isOutput || !ownsBlobs(before.metadata)) {
+      return { ...about, status: "changed", ...compareDatasets(before, current, { key }) };
+    }
+    const where = { project: workspace.project.root };
+    const versions = { before: new Fileset(before, where), after: new Fileset(current, where) };
+    const details = await compareFiles(
+      versions,
+      this.key.flatMap((names) => names.split(",")),
+    );
+    const attributes = pinned.attributes.map((each) => (each.name === "data" ? { ...each, details } : each));
+    return { ...about, status: "changed", attributes, metadata: pinned.metadata };
   }
 }

@@ -19,7 +19,14 @@ function isAsPinned(found: { state: State } | undefined): boolean {
 
 function rerunSentence({ steps, errors }: BuildResult, plan: Plan): string {
   const failed = steps.find(({ outcome }) => outcome === "failed")?.step;
-  if (failed === undefined) return errors.length > 0 ? "" : `Ran ${plural(steps.length, "step")} again: all as pinned.`;
+  if (failed === undefined) {
+    const ran = steps.filter(({ outcome }) => outcome === "ran").length;
+    const others =
+      ran < steps.length
+        ? ` Passed over ${plural(steps.length - ran, "step that is", "steps that are")} not repeatable.`
+        : "";
+    return errors.length > 0 ? "" : `Ran ${plural(ran, "step")} again: all as pinned.${others}`;
+  }
   const wasAsPinned = isAsPinned(plan.steps.find(({ step }) => step.name === failed));
   return `Step "${failed}" ${wasAsPinned ? "does not repeat" : "is not as pinned, so it cannot be checked"}.`;
 }

@@ -1,5 +1,7 @@
 import type { JsonObject } from "../../../base/json.ts";
 import type { JsonPath } from "../../../catalog/json-file.ts";
+import { lineageOfSource } from "../../../dataset/lineage.ts";
+import { watchMetadata } from "../../../dataset/watched-metadata.ts";
 import { datasourcesOf } from "../../../graph/step.ts";
 import { inspectSource } from "../../../sources/inspect.ts";
 import type { Source, SourceJob, SourceRequest } from "../../../sources/types.ts";
@@ -42,6 +44,7 @@ const sourceKind: StepKind<SourcePayload> = {
     const userFunction = read && ((files: string[], options: JsonObject) => read(files, options, running.context));
     const { dataset, guessed } = await readSource(source, { warn: running.warn, userFunction });
     running.noteGuesses(guessed);
+    if (!reader) watchMetadata(dataset, lineageOfSource(running.sourceKey));
     // The dataset inherits nothing from the inputs, which pass on to the next transformation beside it.
     const returned = new Map([[kwargs.dataset_name, dataset]]);
     const made = nextFlow(returned, name, { ...running, inputs: new Map() });
@@ -87,6 +90,8 @@ async function describe(
   return {
     recipe: { function: request.transformation.name, kwargs, source: source.recipe, ...reader?.recipe },
     kwargs,
+    // The user's own reader may set metadata too, and which keys are its own is not followed.
+    givenMetadata: reader ? undefined : source.metadata,
     private: source.private,
     needsThisMachine: true,
     fetchUnknown: lacksHash ? async () => describe(await source.fetchUnknown(), context, request) : undefined,

@@ -1,0 +1,36 @@
+import { extname, resolve } from "node:path";
+import { getOwn } from "../../base/json.ts";
+import type { AnyDataset } from "../../dataset/dataset.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import { writeFormatOf } from "../../formats/names.ts";
+import { isStdout } from "./output-file.ts";
+import { guardOutput } from "./output-guard.ts";
+
+/** Whether `-o` asks for a copy of an output under `files`, as against its table or value in another format. */
+export function asksForCopy({ graph }: Workspace, dataset: string, output: string): boolean {
+  const path = getOwn(graph.producerOf(dataset)?.files, dataset);
+  if (path === undefined || isStdout(output)) return false;
+  const isConversion = writeFormatOf(path) && writeFormatOf(output) && extname(path) !== extname(output);
+  return !isConversion;
+}
+
+export async function copyTo(workspace: Workspace, dataset: AnyDataset, output: string): Promise<void> {
+  const { copyFiles } = await import("../../engine/outputs/copy-files.ts");
+  await copyFiles(workspace, dataset, { to: resolve(output), check: (path) => guardOutput(workspace.project, path) });
+}
+
+/** What an export in that format takes from a dataset. Of an output that is one file, that is the file's content. */
+export async function contentFor(format: string, dataset: AnyDataset, workspace: Workspace): Promise<AnyDataset> {
+  if (dataset.metadata.fileset === undefined) return dataset;
+  const { isOneFile } = await import("../../engine/outputs/copy-files.ts");
+  const { root } = workspace.project;
+  if (!isOneFile(dataset)) return dataset;
+  if (format !== "bytes" && format !== "text") {
+    const { readableValueOf } = await import("../../steps/exchange/file-value.ts");
+    return readableValueOf(dataset, root, workspace.task.emit);
+  }
+  const { Fileset } = await import("../../sources/fileset/fileset.ts");
+  const fileset = new Fileset(dataset, { project: root });
+  const file = await fileset.open(fileset.files[0]?.path ?? "");
+  return dataset.with({ data: format === "text" ? await file.text() : await file.bytes() });
+}

@@ -1,0 +1,56 @@
+import { chmodSync, constants, copyFileSync, mkdirSync, statSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { discard, moveIntoPlace, temporaryPath } from "../../base/disk/atomic.ts";
+import { namesIn, statIfExists } from "../../base/disk/files.ts";
+import { fileError } from "../../base/disk/system-errors.ts";
+import { failure, throwIfInterrupted } from "../../base/errors.ts";
+import type { AnyDataset } from "../../dataset/dataset.ts";
+import { Fileset } from "../../sources/fileset/fileset.ts";
+import { type FilesetFile, isSafeName, outputPathOf } from "../../store/listing.ts";
+import type { Workspace } from "../workspace.ts";
+
+/** Whether a dataset is an output that is one file, as against a folder or a datasource's fileset. */
+export function isOneFile({ metadata }: Pick<AnyDataset, "metadata">): boolean {
+  return outputPathOf(metadata)?.endsWith("/") === false;
+}
+
+/**
+ * Copies the files of a fileset to a path, which appears whole or not at all. A folder that has files is not replaced.
+ * `check` may refuse the place where a file would go.
+ */
+export async function copyFiles(
+  { project, task }: Workspace,
+  dataset: AnyDataset,
+  { to, check }: { to: string; check(target: string): void },
+): Promise<void> {
+  const fileset = new Fileset(dataset, { project: project.root });
+  const existing = statIfExists(to);
+  const isFolder = !isOneFile(dataset);
+  if (isFolder && existing && (!existing.isDirectory() || namesIn(to).length > 0)) {
+    throw failure("BAD_USAGE", `Cannot copy "${dataset.name}" to ${to}: something is there already`, {
+      hint: "It is a folder. Name a new or an empty one.",
+    });
+  }
+  const target = !isFolder && existing?.isDirectory() ? join(to, fileset.files[0]?.path ?? "") : to;
+  check(isFolder ? join(target, "file") : target);
+  const temporary = temporaryPath(dirname(target));
+  try {
+    if (isFolder) mkdirSync(temporary, { recursive: true });
+    for (const file of fileset.files) {
+      throwIfInterrupted(task.signal);
+      if (!isSafeName(file.path)) throw failure("BAD_VALUE", `"${dataset.name}" lists a path outside its folder`);
+      copyFile(file, await fileset.localPath(file.path), isFolder ? join(temporary, file.path) : temporary);
+    }
+    moveIntoPlace(temporary, target);
+  } catch (error) {
+    throw fileError("write", target, error);
+  } finally {
+    discard(temporary);
+  }
+}
+
+function copyFile({ executable }: FilesetFile, from: string, to: string): void {
+  mkdirSync(dirname(to), { recursive: true });
+  copyFileSync(from, to, constants.COPYFILE_FICLONE);
+  if (executable) chmodSync(to, statSync(to).mode | 0o111);
+}
