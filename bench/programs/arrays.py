@@ -15,6 +15,6 @@ if sys.argv[1] == "store":
     answer = joblib.load("big.joblib", mmap_mode="r")[-1]
 else:
     started = time.perf_counter()
-    answer = joblib.load("big.joblib")[-1]
+    answer = joblib.load("big.joblib", mmap_mode="r")[-1]
     seconds = time.perf_counter() - started
 print(json.dumps({"ms": seconds * 1000, "answer": float(answer)}))

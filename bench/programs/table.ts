@@ -1,7 +1,7 @@
 import { Dataset, type Table } from "edata";
 
-// Like Python's import of joblib, loading edata's own code is not timed.
-await Dataset.load("small");
+// Like Python's import of Polars, loading edata's own code is not timed.
+await Dataset.load("lookup");
 
 const started = performance.now();
 const { data } = await Dataset.load<Table>("table");

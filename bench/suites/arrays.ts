@@ -26,7 +26,7 @@ export async function* arrays(): AsyncGenerator<Row> {
     { edata: program(ours, last, ["arrays.ts", "open"]), joblib: program(theirs, last, ["arrays.py", "open"]) },
     7,
   );
-  yield versus("Open it, in process", opened.edata, { "joblib.load": opened.joblib }, 0.1);
+  yield versus("Open it, in process", opened.edata, { "joblib.load with mmap_mode": opened.joblib }, 1);
   yield memory(
     "Memory added by opening it and touching one element",
     Number(lastJson(opened.edata.stdout).added),

@@ -1,63 +1,186 @@
-import { appendFileSync, statSync } from "node:fs";
+// Whole processes, from file to file. What edata stores is beside an uncompressed Arrow file of the peers'.
+import { statSync } from "node:fs";
 import { join } from "node:path";
-import { seededRandom } from "../../src/base/random.ts";
-import { type Contender, race } from "../measure.ts";
+import { formatBytes, formatCount } from "../../src/base/words.ts";
+import { type Contender, lastJson, type Measurement, race } from "../measure.ts";
 import { memory, type Row, versus } from "../rows.ts";
-import { coldBuild, EDATA, inspect, program, project } from "../workbench.ts";
+import { EDATA, output, PYTHON, program, project, remove } from "../workbench.ts";
 
-const CSV = "data/raw/table.csv";
-const noteOf = (row: number): string => `note, no. ${row}`;
+const ROWS = Number(process.env.TABLE_ROWS ?? 5_000_000);
+/** 200,000,000 make a CSV of 10 GB. */
+const STREAMED_ROWS = Number(process.env.STREAMED_ROWS ?? 30_000_000);
+const ROUNDS = 3;
+const SIZE = `${formatCount(ROWS)} rows`;
 
-/** An integer, a float with six decimals, text with 1,000 distinct values, and quoted text that never repeats. */
-function csvProject(rows: number): { root: string; expected: unknown; build: Contender } {
-  const names = ["table", "small"];
-  const root = project(
-    Object.fromEntries(names.map((name) => [name, { datasource_name: name, output_dataset: name }])),
-    "",
-    {
-      ...Object.fromEntries(
-        names.map((name) => [`catalog/datasources/${name}.json`, { files: [{ path: `data/raw/${name}.csv` }] }]),
-      ),
-      "data/raw/small.csv": "x\n1\n",
-      [CSV]: "id,value,group,note\n",
-    },
-  );
-  const random = seededRandom("table");
-  for (let start = 0; start < rows; start += 100_000) {
-    const line = (_: unknown, i: number): string =>
-      `${start + i},${(random() * 1000).toFixed(6)},grp${Math.floor(random() * 1000)},"${noteOf(start + i)}"\n`;
-    appendFileSync(join(root, CSV), Array.from({ length: 100_000 }, line).join(""));
-  }
-  const expected = [rows, noteOf(rows - 1)];
-  const answer = (): unknown => inspect(root, "table", '[data.numRows, data.getChild("note").at(data.numRows - 1)]');
-  return { root, expected, build: coldBuild(root, { answer, expected }, "table") };
+const sqlStep = (query: string, inputs = ["table"]): object => ({
+  input_datasets: inputs,
+  transformations: [["edata.sql", { query }]],
+});
+
+const STEPS: Record<string, object> = {
+  table: { datasource_name: "table" },
+  lookup: { datasource_name: "lookup" },
+  join: { input_datasets: ["table", "lookup"], transformations: [["edata.join", { on: "key" }]] },
+  sort: sqlStep('from "table" order by value'),
+  group: sqlStep('select category, min(id) as id, sum(value) as value from "table" group by category'),
+  filter: sqlStep('from "table" where key < 50000'),
+  report: sqlStep('from "table" join lookup using (key) where key < 90000 order by value', ["table", "lookup"]),
+};
+const SPLIT = {
+  input_datasets: ["table"],
+  output_datasets: ["split", "test"],
+  transformations: ["edata.trainTestSplit"],
+};
+
+function python(file: string, ...args: string[]): string[] {
+  return [PYTHON, join(import.meta.dir, "..", "programs", file), ...args];
 }
 
-export async function* tables(): AsyncGenerator<Row> {
-  const { root, expected, build } = csvProject(1_000_000);
-  const pandas = (action: string): Contender => program(root, expected, ["table.py", action]);
-  const idle: Contender = {
-    command: [EDATA, "--version"],
-    cwd: root,
-    answer: (said) => said.startsWith("edata"),
-    expected: true,
+/** A project whose dataset "table" is read from a file in this format. */
+function tableProject(format: string, rows = ROWS): string {
+  const [table, lookup] = [`data/raw/table.${format}`, "data/raw/lookup.arrow"];
+  const entries = Object.entries(STEPS).map(([name, entry]) => [name, { ...entry, output_dataset: name }]);
+  const root = project({ ...Object.fromEntries(entries), split: SPLIT }, "", {
+    "catalog/datasources/table.json": { files: [{ path: table }] },
+    "catalog/datasources/lookup.json": { files: [{ path: lookup }] },
+  });
+  output(root, ...python("table_files.py", "make", String(rows), table, lookup));
+  return root;
+}
+
+/** A result is told by its number of rows, the sum of its ids, and its first id. */
+function summaryOfFile(root: string, file: string): number[] {
+  return JSON.parse(output(root, ...python("table_files.py", "sum", file)));
+}
+
+function summaryOfDataset(root: string, name: string): number[] {
+  const query = `select count(*), sum(id), first(id) from "${name}"`;
+  return Object.values(JSON.parse(output(root, EDATA, "query", query, "--json")).rows[0]);
+}
+
+/** Deletes what a step has made. The hashes of raw files stay known, as they do for a user who rebuilds. */
+function forget(root: string, ...names: string[]): void {
+  for (const name of names) {
+    const pin = Bun.spawnSync([EDATA, "show", name, "--json"], { cwd: root });
+    const hex = JSON.parse(pin.stdout.toString()).id?.split(":")[1];
+    remove(root, `data/interim/cache/${hex}.dataset`, `data/processed/${name}.dataset`);
+  }
+}
+
+interface Work {
+  /** What the peers' programs call it. */
+  name: string;
+  input: string;
+  output: string;
+  /** How many numbers of the summary all contenders must agree on. */
+  facts: number;
+}
+
+/** Races edata against Polars and DuckDB. The ratio is to the faster of the two. */
+async function compare(root: string, work: Work, ours: Omit<Contender, "expected" | "cwd">): Promise<[Measurement, Record<string, Measurement>]> {
+  const commandOf = (file: string): string[] => python(file, work.name, work.input, work.output);
+  const answer = (): number[] => summaryOfFile(root, work.output).slice(0, work.facts);
+  output(root, ...commandOf("table_polars.py"));
+  const shared = { cwd: root, expected: answer() };
+  const peer = (file: string): Contender => ({ ...shared, command: commandOf(file), answer, prepare: () => remove(root, work.output) });
+  // DuckDB has no way to shuffle but a sort, which is far slower.
+  const duckdb = work.name === "split" ? {} : { DuckDB: peer("table_duckdb.py") };
+  const edataAnswer = (): unknown => (ours.answer("", "") as number[]).slice(0, work.facts);
+  const contenders = { edata: { ...ours, ...shared, answer: edataAnswer }, Polars: peer("table_polars.py"), ...duckdb };
+  const { edata, ...peers } = await race(contenders as Record<"edata", Contender>, ROUNDS);
+  const fastestFirst = Object.entries<Measurement>(peers).sort(([, a], [, b]) => a.ms - b.ms);
+  return [edata, Object.fromEntries(fastestFirst)];
+}
+
+function building(root: string, name: string, ...others: string[]): Omit<Contender, "expected" | "cwd"> {
+  return {
+    command: [EDATA, "build", name],
+    prepare: () => forget(root, name, ...others),
+    answer: () => summaryOfDataset(root, name),
   };
-  const { edata, rest, ...peers } = await race(
-    { edata: build, read_csv: pandas("read"), "with joblib's hash and dump": pandas("store"), rest: idle },
-    7,
-  );
-  yield versus("1M-row CSV to a stored, hashed table: our whole process, their call alone", edata, peers, 1);
-  yield memory(
-    "Its peak memory above an idle edata",
-    edata.peakBytes - rest.peakBytes,
-    { name: "the file", bytes: statSync(join(root, CSV)).size },
-    4,
-  );
-  const opened = await race({ edata: program(root, expected, ["table.ts"]), joblib: pandas("open") }, 7);
-  yield versus("Open that table, in process", opened.edata, { "joblib.load": opened.joblib }, 0.05);
+}
+
+async function reading(title: string, format: string, atMost: number): Promise<Row> {
+  const root = tableProject(format);
+  const work = { name: "copy", input: `data/raw/table.${format}`, output: "out.arrow", facts: 3 };
+  return versus(`Read ${title}, ${SIZE}`, ...(await compare(root, work, building(root, "table"))), atMost);
+}
+
+export async function* readCsv(): AsyncGenerator<Row> {
+  yield await reading("CSV", "csv", 1.5);
+}
+
+export async function* readParquet(): AsyncGenerator<Row> {
+  yield await reading("Parquet", "parquet", 2);
+}
+
+export async function* readJsonLines(): AsyncGenerator<Row> {
+  yield await reading("JSON Lines", "jsonl", 2);
+}
+
+function builtProject(): string {
+  const root = tableProject("arrow");
+  output(root, EDATA, "build", "table", "lookup");
+  return root;
+}
+
+export async function* writeTables(): AsyncGenerator<Row> {
+  const root = builtProject();
+  for (const [title, file] of Object.entries({ Parquet: "out.parquet", CSV: "out.csv" })) {
+    const ours = {
+      command: [EDATA, "load", "table", "-o", file],
+      prepare: () => remove(root, file),
+      answer: () => summaryOfFile(root, file),
+    };
+    const work = { name: "copy", input: "data/raw/table.arrow", output: file, facts: 3 };
+    yield versus(`Write ${title}, ${SIZE}`, ...(await compare(root, work, ours)), 2);
+  }
+  const last = [ROWS, `note, no. ${ROWS - 1}`];
+  const opened = await race({ edata: program(root, last, ["table.ts"]), polars: program(root, last, ["table_open.py"]) }, 7);
+  yield versus("Open that table and read one cell, in process", opened.edata, { Polars: opened.polars });
+}
+
+async function* transforming(steps: [title: string, name: string, facts: number][]): AsyncGenerator<Row> {
+  const root = builtProject();
+  for (const [title, name, facts] of steps) {
+    const work = { name, input: "data/raw/table.arrow", output: "out.arrow", facts };
+    const ours = name === "split" ? building(root, name, "test") : building(root, name);
+    yield versus(`${title}, ${SIZE}`, ...(await compare(root, work, ours)), 2);
+  }
+}
+
+export function builtinSteps(): AsyncGenerator<Row> {
+  return transforming([
+    ["`edata.join` with 100,000 keys", "join", 2],
+    ["`edata.trainTestSplit`", "split", 1],
+  ]);
+}
+
+export function sqlSteps(): AsyncGenerator<Row> {
+  return transforming([
+    ["Sort in SQL", "sort", 3],
+    ["Group in SQL", "group", 2],
+    ["Filter in SQL", "filter", 3],
+  ]);
 }
 
 export async function* largeTables(): AsyncGenerator<Row> {
-  const { usual, large } = await race({ usual: csvProject(1_000_000).build, large: csvProject(10_000_000).build }, 3);
-  yield versus("10M-row CSV to a stored, hashed table", large, { "1M rows": usual }, 12);
+  const contender = (rows: number): Contender => {
+    const root = tableProject("csv", rows);
+    return { ...building(root, "table"), cwd: root, expected: [rows, (rows * (rows - 1)) / 2, 0] };
+  };
+  const { usual, large } = await race({ usual: contender(1_000_000), large: contender(10_000_000) }, ROUNDS);
+  yield versus("Read CSV, 10,000,000 rows", large, { "1,000,000 rows": usual }, 12);
+}
+
+export async function* streamedTables(): AsyncGenerator<Row> {
+  const root = tableProject("csv", STREAMED_ROWS);
+  const size = formatBytes(statSync(join(root, "data/raw/table.csv")).size);
+  const said = output(root, ...python("anonymous_memory.py", EDATA, "load", "report", "-o", "report.parquet"));
+  if (!Bun.deepEquals(summaryOfFile(root, "report.parquet"), summaryOfDataset(root, "report"))) {
+    throw new Error("The Parquet file differs from the dataset");
+  }
+  const { anonymousBytes = Number.NaN, ms = Number.NaN } = lastJson(said);
+  const work = `Anonymous memory for a CSV of ${size}, filtered, joined and sorted into Parquet in ${Math.round(ms / 1000)} s`;
+  yield memory(work, anonymousBytes, { name: "the allowance", bytes: 1e9 }, 1);
 }
