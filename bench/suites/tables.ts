@@ -77,12 +77,21 @@ interface Work {
 }
 
 /** Races edata against Polars and DuckDB. The ratio is to the faster of the two. */
-async function compare(root: string, work: Work, ours: Omit<Contender, "expected" | "cwd">): Promise<[Measurement, Record<string, Measurement>]> {
+async function compare(
+  root: string,
+  work: Work,
+  ours: Omit<Contender, "expected" | "cwd">,
+): Promise<[Measurement, Record<string, Measurement>]> {
   const commandOf = (file: string): string[] => python(file, work.name, work.input, work.output);
   const answer = (): number[] => summaryOfFile(root, work.output).slice(0, work.facts);
   output(root, ...commandOf("table_polars.py"));
   const shared = { cwd: root, expected: answer() };
-  const peer = (file: string): Contender => ({ ...shared, command: commandOf(file), answer, prepare: () => remove(root, work.output) });
+  const peer = (file: string): Contender => ({
+    ...shared,
+    command: commandOf(file),
+    answer,
+    prepare: () => remove(root, work.output),
+  });
   // DuckDB has no way to shuffle but a sort, which is far slower.
   const duckdb = work.name === "split" ? {} : { DuckDB: peer("table_duckdb.py") };
   const edataAnswer = (): unknown => (ours.answer("", "") as number[]).slice(0, work.facts);
@@ -136,7 +145,10 @@ export async function* writeTables(): AsyncGenerator<Row> {
     yield versus(`Write ${title}, ${SIZE}`, ...(await compare(root, work, ours)), 2);
   }
   const last = [ROWS, `note, no. ${ROWS - 1}`];
-  const opened = await race({ edata: program(root, last, ["table.ts"]), polars: program(root, last, ["table_open.py"]) }, 7);
+  const opened = await race(
+    { edata: program(root, last, ["table.ts"]), polars: program(root, last, ["table_open.py"]) },
+    7,
+  );
   yield versus("Open that table and read one cell, in process", opened.edata, { Polars: opened.polars });
 }
 

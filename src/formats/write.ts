@@ -26,18 +26,22 @@ export async function writeValue(
 ): Promise<void> {
   const isVerbatim = format === "text" || format === "bytes";
   const pieces = isVerbatim ? verbatim(value, format) : (await WRITERS[format]())(value, { ...options, format });
+  for await (const piece of Symbol.asyncIterator in pieces ? pieces : inChunks(pieces)) {
+    if (piece.length > 0) await out(piece);
+  }
+}
+
+/** Puts short texts together. */
+function* inChunks(pieces: Iterable<string | Uint8Array>): Generator<string | Uint8Array> {
   let text = "";
   for (const piece of pieces) {
-    if (typeof piece !== "string") {
-      if (piece.length > 0) await out(piece);
-      continue;
-    }
-    text += piece;
-    if (text.length < CHUNK_LENGTH) continue;
-    await out(text);
+    if (typeof piece === "string") text += piece;
+    if (typeof piece === "string" && text.length < CHUNK_LENGTH) continue;
+    yield text;
     text = "";
+    if (typeof piece !== "string") yield piece;
   }
-  if (text) await out(text);
+  yield text;
 }
 
 function verbatim(value: unknown, format: "text" | "bytes"): Iterable<Uint8Array> {

@@ -1,8 +1,17 @@
 import { expect, test } from "bun:test";
+import * as arrow from "@uwdata/flechette";
 import * as aq from "arquero";
+import fc from "fast-check";
+import { columnOfBatches } from "../../src/dataset/table/batch.ts";
+import { toPlainTable } from "../../src/dataset/table/convert.ts";
+import { takeRows } from "../../src/dataset/table/plain.ts";
 import { WRITE_FORMATS } from "../../src/formats/names.ts";
+import { tableRows } from "../../src/formats/values/rows.ts";
 import { asTable } from "../../src/formats/values/tabular.ts";
 import { writeValue } from "../../src/formats/write.ts";
+import { tableOf } from "../dataset/support.ts";
+import { venvProgram } from "../support/programs.ts";
+import { emptyFolder } from "../support/rig.ts";
 import { bytesIn, csv, day, errorOf, read, textIn } from "./support.ts";
 
 const RECORDS = [
@@ -90,3 +99,78 @@ test.each(["csv", "json", "jsonl", "parquet"])(
     expect(sizes).toHaveLength(2);
   },
 );
+
+test("a table's cells are spelled in CSV exactly as the same values are in an array", async () => {
+  const short = fc
+    .tuple(fc.integer(), fc.integer({ min: -8, max: 16 }))
+    .map(([digits, places]) => digits / 10 ** places);
+  const marks = fc.constantFrom(...'ab1 ,;|"\t\r\n=+-@.é\u00a0\u2003\u3000\ufeff＝語');
+  const long = fc.oneof(
+    fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n),
+    fc.maxSafeInteger().map(BigInt),
+    fc.integer().map(BigInt),
+  );
+  const raw = (type, Values) => (values) => {
+    const column = arrow.columnFromArray(Values.from(values));
+    return columnOfBatches(type, [{ ...column.data[0], type }]);
+  };
+  const built = (type) => (values) => arrow.columnFromArray([...values, null].slice(1), type);
+  const kinds = [
+    [fc.oneof(short, fc.double()), (values) => arrow.columnFromArray([0.5, ...values.slice(1)], arrow.float64())],
+    [fc.option(fc.string({ unit: marks, maxLength: 4 })), built(arrow.utf8())],
+    [fc.option(fc.integer()), built(arrow.int32())],
+    [long, raw(arrow.int64(), BigInt64Array)],
+    [long, raw(arrow.uint64(), BigUint64Array)],
+    [fc.oneof(fc.integer(), fc.integer({ min: -1e6, max: 4e6 })), raw(arrow.dateDay(), Int32Array)],
+    ...[0, 1, 2, 3].map((unit) => [long, raw(arrow.timestamp(unit), BigInt64Array)]),
+  ];
+  const columns = fc.tuple(...kinds.map(([cell, make]) => fc.array(cell, { minLength: 30, maxLength: 30 }).map(make)));
+  const property = fc.asyncProperty(
+    columns,
+    fc.constantFrom("csv", "tsv"),
+    fc.boolean(),
+    async (all, format, forSpreadsheet) => {
+      const named = all.map((column, i) => [`column_${i + 1}`, column]);
+      const table = takeRows(toPlainTable(arrow.tableFromColumns(named)), [-1, ...Array(30).keys()]);
+      const options = { forSpreadsheet };
+      expect(await textIn(format, table, options)).toBe(await textIn(format, [...tableRows(table)], options));
+    },
+  );
+  await fc.assert(property, { seed: 3, numRuns: 150 });
+});
+
+test("pyarrow and Polars read from Parquet the nested columns, nulls and ranges that the table has", async () => {
+  const inner = arrow.struct({ tags: arrow.list(arrow.utf8()), on: arrow.bool() });
+  const few = tableOf({
+    lists: [arrow.list(arrow.list(arrow.int16())), [[[1, null], null, []], [], [[2]]]],
+    records: [arrow.list(inner), [[{ tags: ["a", null], on: true }, null], [{ tags: [], on: null }], [{}]]],
+    fixed: [arrow.fixedSizeList(arrow.float32(), 2), [[1, null], null, [3, 4]]],
+    map: [
+      arrow.map(arrow.utf8(), arrow.list(arrow.int8())),
+      [new Map([["k", [1]]]), new Map(), new Map([["n", null]])],
+    ],
+    long: [arrow.int64(), [-(2n ** 40n), 2n ** 31n, 5n]],
+    flag: [arrow.bool(), [true, false, null]],
+    money: [arrow.decimal(10, 2), [-1.25, 0, 3]],
+  });
+  // More rows than one row group has.
+  const table = takeRows(
+    toPlainTable(few),
+    Int32Array.from({ length: 140_000 }, (_, i) => ((i % 7) % 4) - 1),
+  );
+  const rig = emptyFolder().write({
+    "t.parquet": await bytesIn("parquet", table),
+    "t.arrow": await bytesIn("arrow", table),
+  });
+  const script = `import polars, pyarrow.feather, pyarrow.parquet
+wanted = pyarrow.feather.read_table("t.arrow")
+file = pyarrow.parquet.ParquetFile("t.parquet")
+found = file.read()
+for part in (slice(0, 50), slice(131050, 131100)):
+    assert found[part].to_pylist() == wanted[part].to_pylist(), part
+assert polars.read_parquet("t.parquet").drop("fixed").equals(polars.read_ipc("t.arrow").drop("fixed"))
+stats = file.metadata.row_group(0).column(6).statistics
+print(file.num_row_groups, found.num_rows, stats.min, stats.max)`;
+  const { stdout, stderr } = await rig.spawn([venvProgram("python"), "-c", script]).done;
+  expect(stdout + stderr).toBe(`2 140000 ${-(2 ** 40)} ${2 ** 31}\n`);
+});

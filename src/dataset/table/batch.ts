@@ -16,6 +16,7 @@ export interface RawBatch {
   readonly children?: readonly RawBatch[] | undefined;
 }
 
+export const MAX_OFFSET = 2 ** 31 - 1;
 export const NO_BYTES = new Uint8Array(0);
 
 export function valueBytes(batch: RawBatch): Uint8Array {

@@ -1,13 +1,11 @@
-import { type Column, type DataType, nullType, type Table, tableFromColumns } from "@uwdata/flechette";
-import { columnOfBatches, type RawBatch } from "./batch.ts";
-import { cellsAt, gather } from "./gather.ts";
-import { isPlain } from "./is-plain.ts";
+import { type Column, nullType, type Table, tableFromColumns } from "@uwdata/flechette";
+import { columnOfBatches } from "./batch.ts";
+import { type Indices, plainBatch, range, takeBatches } from "./take/take.ts";
 import { plainType } from "./types.ts";
 
-export type NamedColumn = [name: string, column: Column<unknown>];
+export { BATCH_ROWS, range } from "./take/take.ts";
 
-/** Gathering works a cell at a time, so it makes batches of this many rows to keep its lists short. */
-export const BATCH_ROWS = 1 << 16;
+export type NamedColumn = [name: string, column: Column<unknown>];
 
 export function namedColumns(table: Table): NamedColumn[] {
   return table.children.map((column, i) => [table.schema.fields[i]?.name ?? "", column]);
@@ -26,40 +24,20 @@ export function plainTable(columns: readonly NamedColumn[]): Table {
       const type = plainType(column.type ?? nullType());
       const batches = aligned
         ? column.data.filter(({ length }) => length > 0).map((batch) => plainBatch(type, batch))
-        : gatherBatches(column, range(column.length));
-      return [name, columnOfBatches(type, batches.length > 0 ? batches : gatherBatches(column, []))];
+        : takeBatches(column, range(column.length));
+      return [name, columnOfBatches(type, batches.length > 0 ? batches : takeBatches(column, []))];
     }),
   );
 }
 
 /** The values at `indices`, with the column's type kept. A negative index gives a null. */
-export function takeColumn(
-  column: Column<unknown>,
-  indices: Int32Array | Uint32Array | readonly number[],
-): Column<unknown> {
-  return columnOfBatches(plainType(column.type ?? nullType()), gatherBatches(column, indices));
+export function takeColumn(column: Column<unknown>, indices: Indices): Column<unknown> {
+  return columnOfBatches(plainType(column.type ?? nullType()), takeBatches(column, indices));
 }
 
 /** The rows at `indices`, with every column's type kept. A negative index gives a row of nulls. */
-export function takeRows(table: Table, indices: Int32Array | Uint32Array | readonly number[]): Table {
+export function takeRows(table: Table, indices: Indices): Table {
   return tableFromColumns(
     namedColumns(table).map(([name, column]): NamedColumn => [name, takeColumn(column, indices)]),
   );
-}
-
-/** Always at least one batch: readers take a column's type from it. */
-function gatherBatches(column: Column<unknown>, indices: Int32Array | Uint32Array | readonly number[]): RawBatch[] {
-  const type = plainType(column.type ?? nullType());
-  return Array.from({ length: Math.ceil(indices.length / BATCH_ROWS) || 1 }, (_, i) =>
-    gather(type, cellsAt(column, indices.slice(i * BATCH_ROWS, (i + 1) * BATCH_ROWS))),
-  );
-}
-
-export function range(length: number): Int32Array {
-  return new Int32Array(length).map((_, i) => i);
-}
-
-function plainBatch(type: DataType, batch: RawBatch): RawBatch {
-  if (isPlain(type, batch)) return batch;
-  return gather(type, { batches: new Array(batch.length).fill(batch), rows: [...range(batch.length)] });
 }

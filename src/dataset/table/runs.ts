@@ -1,5 +1,16 @@
 import { type DataType, Type } from "@uwdata/flechette";
-import { bitAt, NO_BYTES, offsetAt, type RawBatch, setBit, tooLargeBatch, valueBytes, valuesOf } from "./batch.ts";
+import {
+  bitAt,
+  MAX_OFFSET,
+  NO_BYTES,
+  offsetAt,
+  type RawBatch,
+  setBit,
+  tooLargeBatch,
+  valueBytes,
+  valuesOf,
+} from "./batch.ts";
+import { uninitialized } from "./bytes.ts";
 import { childFields, fixedWidth, itemType } from "./types.ts";
 
 /** The rows of a batch from `start` up to, but without, `end`. */
@@ -8,8 +19,6 @@ export interface Run {
   start: number;
   end: number;
 }
-
-const MAX_OFFSET = 2 ** 31 - 1;
 
 export function wholeRun(batch: RawBatch): Run {
   return { batch, start: 0, end: batch.length };
@@ -85,7 +94,7 @@ function childAt(batch: RawBatch, index: number): RawBatch {
 
 function joinBytes(pieces: readonly Uint8Array[]): Uint8Array {
   const total = pieces.reduce((sum, { length }) => sum + length, 0);
-  const bytes = new Uint8Array(Buffer.allocUnsafeSlow(total).buffer, 0, total);
+  const bytes = uninitialized(total);
   let at = 0;
   for (const piece of pieces) {
     bytes.set(piece, at);
@@ -109,7 +118,8 @@ function joinOffsets(runs: readonly Run[], length: number): Int32Array {
 }
 
 function joinValidity(runs: readonly Run[], length: number): { nullCount: number; validity: Uint8Array } {
-  const validityOf = (batch: RawBatch): Uint8Array | undefined => (batch.nullCount > 0 ? batch.validity : undefined);
+  const validityOf = (batch: RawBatch): Uint8Array | undefined =>
+    batch.nullCount > 0 && batch.validity?.length ? batch.validity : undefined;
   const none = { nullCount: 0, validity: NO_BYTES };
   if (!runs.some(({ batch }) => validityOf(batch))) return none;
   const validity = joinBits(runs, length, validityOf);

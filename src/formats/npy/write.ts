@@ -2,18 +2,31 @@ import { type Table, Type } from "@uwdata/flechette";
 import { plural } from "../../base/words.ts";
 import { namedColumns } from "../../dataset/table/plain.ts";
 import { typeName } from "../../dataset/table/types.ts";
-import { bytesOf, isMatrix, isTypedArray, type Matrix, TYPED_ARRAYS } from "../../dataset/typed-arrays.ts";
+import { bytesOf, isMatrix, isTypedArray, type Matrix, type TypedArray } from "../../dataset/typed-arrays.ts";
 import { asTable } from "../values/tabular.ts";
 import { cannotHold, describe, slices, type WriteOptions } from "../writing/writer.ts";
 import { DTYPES, MAGIC } from "./dtypes.ts";
 
-type NumPyArray = Matrix & { dtype?: string };
+interface NumPyArray {
+  shape: number[];
+  dtype: string;
+  /** The elements in order, a block at a time. */
+  blocks: Iterable<TypedArray>;
+}
+
+/** Cells in order. They are gone through twice: to choose the type, and to write them. */
+interface Cells {
+  blocks(): Iterable<unknown[]>;
+  floats: boolean;
+}
+
+const BLOCK_CELLS = 1 << 16;
 
 const OTHER_FORMATS = "Use --format parquet, csv or json.";
 const NUMERIC_TYPES: number[] = [Type.Int, Type.Float, Type.Decimal, Type.Bool, Type.Null];
 
 export function* writeNpy(value: unknown, options: WriteOptions): Generator<Uint8Array> {
-  const { shape, data, dtype = DTYPES[data[Symbol.toStringTag]] } = arrayOf(value, options);
+  const { shape, dtype, blocks } = arrayOf(value, options);
   const descr = `${/^[biu]1$/.test(dtype) ? "|" : "<"}${dtype}`;
   const sizes = `${shape.join(", ")}${shape.length === 1 ? "," : ""}`;
   const text = `{'descr': '${descr}', 'fortran_order': False, 'shape': (${sizes}), }`;
@@ -22,12 +35,16 @@ export function* writeNpy(value: unknown, options: WriteOptions): Generator<Uint
   const header = Buffer.from(`${MAGIC}\x01\x00\0\0${padded}`, "latin1");
   header.writeUInt16LE(padded.length, 8);
   yield header;
-  yield* slices(bytesOf(data));
+  for (const block of blocks) yield* slices(bytesOf(block));
+}
+
+function asItIs({ shape, data }: Matrix): NumPyArray {
+  return { shape, dtype: DTYPES[data[Symbol.toStringTag]], blocks: [data] };
 }
 
 function arrayOf(value: unknown, options: WriteOptions): NumPyArray {
-  if (isTypedArray(value)) return { shape: [value.length], data: value };
-  if (isMatrix(value)) return { shape: value.shape, data: value.data };
+  if (isTypedArray(value)) return asItIs({ shape: [value.length], data: value });
+  if (isMatrix(value)) return asItIs(value);
   const table = asTable(value);
   if (table) return packed([table.numRows, table.numCols], tableCells(table), options);
   if (!Array.isArray(value)) throw cannotHold("npy", `it holds arrays of numbers, and this is ${describe(value)}`);
@@ -42,45 +59,85 @@ function arrayOf(value: unknown, options: WriteOptions): NumPyArray {
     shape.push(length);
     cells = cells.flatMap((item) => Array.from(item as unknown[]));
   }
-  return packed(shape, { cells, floats: false }, options);
+  const areTexts = cells.length > 0 && cells.every((cell) => typeof cell === "string");
+  if (areTexts) return packedTexts(shape, cells as string[]);
+  return packed(shape, { blocks: () => [cells], floats: false }, options);
 }
 
 /** Row after row. */
-function tableCells(table: Table): { cells: unknown[]; floats: boolean } {
-  const cells = new Array<unknown>(table.numRows * table.numCols).fill(0);
-  for (const [index, [name, column]] of namedColumns(table).entries()) {
-    if (!NUMERIC_TYPES.includes(column.type.typeId)) {
-      throw cannotHold("npy", `it holds numbers, and column "${name}" is ${typeName(column.type)}`, OTHER_FORMATS);
-    }
-    let row = 0;
-    for (const cell of column) cells[row++ * table.numCols + index] = cell;
+function tableCells(table: Table): Cells {
+  for (const [name, { type }] of namedColumns(table)) {
+    if (NUMERIC_TYPES.includes(type.typeId)) continue;
+    throw cannotHold("npy", `it holds numbers, and column "${name}" is ${typeName(type)}`, OTHER_FORMATS);
   }
-  return { cells, floats: table.children.some(({ type }) => type.typeId === Type.Float) };
+  function* blocks(): Generator<unknown[]> {
+    let block: unknown[] = [];
+    for (const [index, { length }] of (table.children[0]?.data ?? []).entries()) {
+      const batches = table.children.map(({ data }) => data[index]);
+      for (let row = 0; row < length; row++) {
+        for (const batch of batches) block.push(batch?.at(row));
+        if (block.length < BLOCK_CELLS) continue;
+        yield block;
+        block = [];
+      }
+    }
+    yield block;
+  }
+  return { blocks, floats: table.children.some(({ type }) => type.typeId === Type.Float) };
+}
+
+/** What holds for all of the cells. */
+interface Census {
+  count: number;
+  nulls: number;
+  booleans: number;
+  fitInt64: boolean;
+  fitUint64: boolean;
+  /** The first integer that a float would round. */
+  long?: bigint;
+}
+
+function censusOf(cells: Cells): Census {
+  const census: Census = { count: 0, nulls: 0, booleans: 0, fitInt64: true, fitUint64: true };
+  for (const block of cells.blocks()) {
+    census.count += block.length;
+    for (const cell of block) {
+      if (cell === null || cell === undefined) {
+        census.nulls++;
+      } else if (typeof cell === "boolean") {
+        census.booleans++;
+      } else if (typeof cell === "number") {
+        const isWhole = Number.isSafeInteger(cell) && !Object.is(cell, -0);
+        census.fitInt64 &&= isWhole;
+        census.fitUint64 &&= isWhole && cell >= 0;
+      } else if (typeof cell === "bigint") {
+        census.fitInt64 &&= BigInt.asIntN(64, cell) === cell;
+        census.fitUint64 &&= BigInt.asUintN(64, cell) === cell;
+        if (!Number.isSafeInteger(Number(cell))) census.long ??= cell;
+      } else {
+        throw cannotHold("npy", `it holds numbers, and one item is ${describe(cell)}`, OTHER_FORMATS);
+      }
+    }
+  }
+  return census;
 }
 
 /** Chooses the one type that holds every cell. */
-function packed(shape: number[], source: { cells: unknown[]; floats: boolean }, { warn }: WriteOptions): NumPyArray {
-  const { cells } = source;
-  const all = (kind: string): boolean => cells.length > 0 && cells.every((cell) => typeof cell === kind);
-  if (all("boolean")) return { shape, dtype: "b1", data: Uint8Array.from(cells, Number) };
-  if (all("string")) return packedTexts(shape, cells as string[]);
-  const isNumeric = (cell: unknown): boolean => ["number", "bigint", "boolean"].includes(typeof (cell ?? 0));
-  const odd = cells.find((cell) => !isNumeric(cell));
-  if (odd !== undefined) throw cannotHold("npy", `it holds numbers, and one item is ${describe(odd)}`, OTHER_FORMATS);
-  const isWhole = (cell: unknown): boolean =>
-    typeof cell === "number" ? Number.isSafeInteger(cell) && !Object.is(cell, -0) : cell !== null && cell !== undefined;
-  if (!source.floats && cells.length > 0 && cells.every(isWhole)) {
-    const integers = cells.map((cell) => BigInt(cell as number));
-    for (const name of ["BigInt64Array", "BigUint64Array"] as const) {
-      const data = new TYPED_ARRAYS[name](integers);
-      if (integers.every((integer, i) => data[i] === integer)) return { shape, data };
-    }
-  }
-  const long = cells.find((cell) => typeof cell === "bigint" && !Number.isSafeInteger(Number(cell)));
+function packed(shape: number[], cells: Cells, { warn }: WriteOptions): NumPyArray {
+  const { count, nulls, booleans, fitInt64, fitUint64, long } = censusOf(cells);
+  const as = (dtype: string, convert: (block: unknown[]) => TypedArray): NumPyArray => ({
+    shape,
+    dtype,
+    blocks: Iterator.from(cells.blocks()).map(convert),
+  });
+  const toBigInt = (cell: unknown): bigint => BigInt(cell as number);
+  if (count > 0 && booleans === count) return as("b1", (block) => Uint8Array.from(block, Number));
+  const mayBeIntegers = count > 0 && nulls === 0 && !cells.floats;
+  if (mayBeIntegers && fitInt64) return as("i8", (block) => BigInt64Array.from(block, toBigInt));
+  if (mayBeIntegers && fitUint64) return as("u8", (block) => BigUint64Array.from(block, toBigInt));
   if (long !== undefined) throw cannotHold("npy", `as a float, ${long} would lose digits`, OTHER_FORMATS);
-  const nulls = cells.reduce((count: number, cell) => count + (cell === null || cell === undefined ? 1 : 0), 0);
   if (nulls > 0) warn?.({ type: "warning", message: `npy has no null, so NaN stands for ${plural(nulls, "cell")}` });
-  return { shape, data: Float64Array.from(cells, (cell) => Number(cell ?? Number.NaN)) };
+  return as("f8", (block) => Float64Array.from(block, (cell) => Number(cell ?? Number.NaN)));
 }
 
 function packedTexts(shape: number[], texts: readonly string[]): NumPyArray {
@@ -93,5 +150,5 @@ function packedTexts(shape: number[], texts: readonly string[]): NumPyArray {
       i * letters,
     );
   }
-  return { shape, data, dtype: `U${letters}` };
+  return { shape, dtype: `U${letters}`, blocks: [data] };
 }

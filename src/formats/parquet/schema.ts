@@ -1,8 +1,6 @@
 import { type DataType, Type } from "@uwdata/flechette";
 import type { ParquetWriter } from "hyparquet-writer";
-import { isNullAt, offsetAt, type RawBatch } from "../../dataset/table/batch.ts";
 import { childFields, itemType, typeName } from "../../dataset/table/types.ts";
-import { A_DAY_MS, exactCells, unscaledAt } from "../values/exact.ts";
 import { cannotHold } from "../writing/writer.ts";
 
 type SchemaElement = ParquetWriter["schema"][number];
@@ -79,41 +77,5 @@ function leafOf(name: string, type: DataType): Omit<SchemaElement, "name"> {
       return { type: "INT64" };
     default:
       throw cannotHold("parquet", `column "${name}" is ${typeName(type)}`, "Use --format arrow.");
-  }
-}
-
-/** Reads a batch's cells as the Parquet library takes them for `elementsOf`. */
-export function storedCells(type: DataType, batch: RawBatch): (row: number) => unknown {
-  const read = presentCells(type, batch);
-  return (row) => (isNullAt(batch, row) ? null : read(row));
-}
-
-function presentCells(type: DataType, batch: RawBatch): (row: number) => unknown {
-  const raw = batch.values as unknown as ArrayLike<number | bigint>;
-  const members = (batch.children ?? []).map((child, i) =>
-    storedCells(childFields(type)[i]?.type ?? child.type, child),
-  );
-  switch (type.typeId) {
-    case Type.Int:
-    case Type.Duration:
-      return (row) => raw[row];
-    case Type.Date:
-      return (row) => (type.unit === 0 ? raw[row] : Math.floor(Number(raw[row]) / A_DAY_MS));
-    case Type.Time:
-      return (row) => (type.unit === 0 ? Number(raw[row]) * 1000 : raw[row]);
-    case Type.Timestamp:
-      return (row) => (type.unit === 0 ? BigInt(raw[row] ?? 0) * 1000n : raw[row]);
-    case Type.Decimal:
-      return (row) => unscaledAt(batch, row, type.bitWidth);
-    case Type.List:
-    case Type.Map:
-    case Type.FixedSizeList: {
-      const startOf = (row: number): number => ("stride" in type ? row * type.stride : offsetAt(batch, row));
-      return (row) => Array.from({ length: startOf(row + 1) - startOf(row) }, (_, k) => members[0]?.(startOf(row) + k));
-    }
-    case Type.Struct:
-      return (row) => Object.fromEntries(type.children.map(({ name }, i) => [name, members[i]?.(row)]));
-    default:
-      return exactCells(type, batch);
   }
 }

@@ -1,47 +1,129 @@
-import { ByteWriter, ParquetWriter } from "hyparquet-writer";
-import { namedColumns } from "../../dataset/table/plain.ts";
+// Pages are made straight from Arrow's buffers, and compressed on another thread. hyparquet-writer, which writes the
+// headers and the footer, would take a JavaScript value for each cell. DuckDB would change the types that it lacks.
+import { ByteWriter } from "hyparquet-writer";
+import { writeMetadata } from "hyparquet-writer/src/metadata.js";
+import { serializeTCompactProtocol } from "hyparquet-writer/src/thrift.js";
+import { byteSizeOf } from "../../dataset/table/batch.ts";
+import { type NamedColumn, namedColumns } from "../../dataset/table/plain.ts";
+import { joinRuns, regroup } from "../../dataset/table/runs.ts";
 import { gridOf } from "../writing/grid.ts";
 import { cannotHold } from "../writing/writer.ts";
-import { elementsOf, storedCells } from "./schema.ts";
+import { type Leaf, leavesOf } from "./levels.ts";
+import { plainValues } from "./plain-values.ts";
+import { elementsOf } from "./schema.ts";
 
+type FileMetadata = Parameters<typeof writeMetadata>[1];
+type RowGroup = FileMetadata["row_groups"][number];
+type ColumnMetadata = NonNullable<RowGroup["columns"][number]["meta_data"]>;
+
+const MAGIC = Buffer.from("PAR1");
 const GROUP_ROWS = 1 << 17;
-const GROUP_CELLS = 1 << 22;
+const GROUP_BYTES = 32 * 2 ** 20;
+const ZSTD_LEVEL = 1;
+/** The numbers that the format's Thrift definition gives these. */
+const Thrift = { dataPage: 0, plain: 0, rle: 3 } as const;
 
-/** Yields each row group as soon as it is encoded. */
-export function* writeParquet(value: unknown): Generator<Uint8Array> {
-  const columns = namedColumns(gridOf(value, "parquet").table());
+/** A leaf's part of a row group, which is one data page. */
+interface Page {
+  path: string[];
+  count: number;
+  size: number;
+  statistics: NonNullable<ColumnMetadata["statistics"]>;
+  compressed: Promise<Uint8Array>;
+}
+
+interface Group {
+  rows: number;
+  pages: Page[];
+}
+
+/** Yields each row group once the next has been encoded. */
+export async function* writeParquet(value: unknown): AsyncGenerator<Uint8Array> {
+  const table = gridOf(value, "parquet").table();
+  const columns = namedColumns(table);
   if (columns.length === 0) throw cannotHold("parquet", "the table has no columns");
   if (new Set(columns.map(([name]) => name)).size < columns.length) {
     throw cannotHold("parquet", "two columns have the same name", "Rename one, or use --format arrow.");
   }
   const elements = columns.flatMap(([name, column]) => elementsOf(name, column.type));
-  const writer = new ByteWriter();
-  const parquet = new ParquetWriter({ writer, schema: [{ name: "root", num_children: columns.length }, ...elements] });
-  const drain = (): Uint8Array => {
-    const bytes = new Uint8Array(writer.getBuffer());
-    writer.index = 0;
-    return bytes;
-  };
+  const leafTypes = elements.flatMap(({ type }) => type ?? []);
 
-  const groupRows = Math.min(GROUP_ROWS, Math.ceil(GROUP_CELLS / columns.length));
-  const streams = columns.map(([name, { type, data }]) => {
-    function* cells(): Generator<unknown> {
-      for (const batch of data) {
-        const read = storedCells(type, batch);
-        for (let row = 0; row < batch.length; row++) yield read(row);
-      }
+  yield MAGIC;
+  let offset = MAGIC.length;
+  const rowGroups: RowGroup[] = [];
+  for (const { rows, pages } of oneAhead(groupsOf(columns, table.numRows))) {
+    const rowGroup: RowGroup = { columns: [], total_byte_size: 0n, num_rows: BigInt(rows) };
+    for (const [i, page] of pages.entries()) {
+      const body = await page.compressed;
+      const header = headerOf(page, body.length);
+      const metadata: ColumnMetadata = {
+        type: leafTypes[i] ?? "INT32",
+        encodings: ["PLAIN", "RLE"],
+        path_in_schema: page.path,
+        codec: "ZSTD",
+        num_values: BigInt(page.count),
+        total_uncompressed_size: BigInt(header.length + page.size),
+        total_compressed_size: BigInt(header.length + body.length),
+        data_page_offset: BigInt(offset),
+        statistics: page.statistics,
+      };
+      rowGroup.columns.push({ file_offset: BigInt(offset), meta_data: metadata });
+      rowGroup.total_byte_size += metadata.total_uncompressed_size;
+      offset += header.length + body.length;
+      yield header;
+      yield body;
     }
-    return { name, cells: cells() };
-  });
-  for (let left = columns[0]?.[1].length ?? 0; left > 0; left -= groupRows) {
-    const length = Math.min(left, groupRows);
-    const columnData = streams.map(({ name, cells }) => ({
-      name,
-      data: Array.from({ length }, () => cells.next().value),
-    }));
-    parquet.write({ columnData, rowGroupSize: length });
-    yield drain();
+    rowGroups.push(rowGroup);
   }
-  parquet.finish();
-  yield drain();
+
+  const footer = new ByteWriter();
+  const schema = [{ name: "root", num_children: columns.length }, ...elements];
+  const totals = { num_rows: BigInt(table.numRows), row_groups: rowGroups, metadata_length: 0 };
+  writeMetadata(footer, { version: 2, created_by: "edata", schema, ...totals });
+  yield new Uint8Array(footer.getBuffer());
+  yield MAGIC;
+}
+
+function* groupsOf(columns: readonly NamedColumn[], numRows: number): Generator<Group> {
+  const size = columns.flatMap(([, { data }]) => data).reduce((sum, batch) => sum + byteSizeOf(batch), 1);
+  const groupRows = Math.min(GROUP_ROWS, Math.ceil((GROUP_BYTES * numRows) / size));
+  const cursors = columns.map(([name, { type, data }]) => ({ name, type, groups: regroup(data, groupRows) }));
+  for (let left = numRows; left > 0; left -= groupRows) {
+    const leaves = cursors.flatMap(({ name, type, groups }) =>
+      leavesOf(name, type, joinRuns(type, groups.next().value)),
+    );
+    yield { rows: Math.min(left, groupRows), pages: leaves.map(pageOf) };
+  }
+}
+
+/** Makes each item before the one before it is used. */
+function* oneAhead<T>(items: Iterable<T>): Generator<T> {
+  const waiting: T[] = [];
+  for (const item of items) if (waiting.push(item) > 1) yield* waiting.splice(0, 1);
+  yield* waiting;
+}
+
+function pageOf({ path, type, batch, count, levels }: Leaf): Page {
+  const { bytes, range } = plainValues(type, batch);
+  const content = Buffer.concat([...levels, bytes]);
+  const statistics = { ...range, null_count: BigInt(count - (batch.length - batch.nullCount)) };
+  return {
+    path,
+    count,
+    size: content.length,
+    statistics,
+    compressed: Bun.zstdCompress(content, { level: ZSTD_LEVEL }),
+  };
+}
+
+function headerOf({ count, size }: Page, compressedSize: number): Uint8Array {
+  const writer = new ByteWriter();
+  const dataPage = { field_1: count, field_2: Thrift.plain, field_3: Thrift.rle, field_4: Thrift.rle };
+  serializeTCompactProtocol(writer, {
+    field_1: Thrift.dataPage,
+    field_2: size,
+    field_3: compressedSize,
+    field_5: dataPage,
+  });
+  return new Uint8Array(writer.getBuffer());
 }

@@ -14,6 +14,8 @@ import { cannotHold, describe } from "./writer.ts";
 export interface Grid {
   names: string[];
   numRows: number;
+  /** Whether the value is a table, so that `table` costs nothing and changes no cell. */
+  isTable: boolean;
   /** The cells as they are: one column may hold several types. */
   rows(): Iterable<unknown[]>;
   /** The cells with one type for each column. */
@@ -23,7 +25,13 @@ export interface Grid {
 export function gridOf(value: unknown, format: WriteFormat): Grid {
   const table = toPlainTable(value);
   if (table) {
-    return { names: table.names.map(String), numRows: table.numRows, rows: () => tableRows(table), table: () => table };
+    return {
+      names: table.names.map(String),
+      numRows: table.numRows,
+      isTable: true,
+      rows: () => tableRows(table),
+      table: () => table,
+    };
   }
   if (isMatrix(value)) return matrixGrid(value, format);
   if (isTypedArray(value)) return columnsGrid([["value", value]]);
@@ -68,6 +76,7 @@ function columnsGrid(columns: [name: string, values: ArrayLike<unknown>][]): Gri
   return {
     names: columns.map(([name]) => name),
     numRows,
+    isTable: false,
     *rows() {
       for (let row = 0; row < numRows; row++) yield columns.map(([, values]) => values[row]);
     },

@@ -11,7 +11,10 @@ export interface WriteOptions {
 }
 
 /** Yields a file piece by piece. It refuses a value before it yields anything. */
-export type Writer = (value: unknown, options: WriteOptions & { format: WriteFormat }) => Iterable<string | Uint8Array>;
+export type Writer = (
+  value: unknown,
+  options: WriteOptions & { format: WriteFormat },
+) => Iterable<string | Uint8Array> | AsyncIterable<Uint8Array>;
 
 export function cannotHold(format: string, problem: string, hint = "Use --format json."): EasydataError {
   return failure("BAD_USAGE", `Cannot write ${format}: ${problem}`, { hint });

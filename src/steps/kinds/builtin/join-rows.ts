@@ -1,8 +1,9 @@
 import type { JsonObject } from "../../../base/json.ts";
 import { formatCount } from "../../../base/words.ts";
 import { type Input, refusal } from "./inputs.ts";
-import { type Codes, chainRows, codeValues, combineCodes, NO_ROW, tally } from "./tables/codes.ts";
-import { type Frame, isNull, valuesType } from "./tables/frame.ts";
+import { codeBytes } from "./tables/code-bytes.ts";
+import { type Codes, chainRows, codeValues, combineCodes, NO_ROW, NULL_CODE, tally } from "./tables/codes.ts";
+import { type Frame, valuesType } from "./tables/frame.ts";
 import { valueText } from "./tables/value-text.ts";
 
 export interface Side {
@@ -32,21 +33,29 @@ export function matchRows(sides: readonly [Side, Side], kwargs: JsonObject): [In
 function keyCodes([left, right]: readonly [Side, Side]): Codes {
   const columns = left.keys.map((key, i) => {
     const otherKey = right.keys[i] ?? key;
-    const values = [left.frame.values(key), right.frame.values(otherKey)] as const;
-    if (!canMatch(...values)) {
-      const message = `no row can match: ${JSON.stringify(key)} in "${left.input.name}" is ${left.frame.type(key)}, but ${JSON.stringify(otherKey)} in "${right.input.name}" is ${right.frame.type(otherKey)}`;
-      throw refusal(left.input, message, "Give both keys one type, when they are read or in a transformer.");
-    }
-    return values;
+    const byBytes = codeBytes([left.frame.column?.(key), right.frame.column?.(otherKey)]);
+    return byBytes ?? codeKeyValues([left, right], [key, otherKey]);
   });
-  const codes = combineCodes(columns.map(codeValues), []);
-  for (const values of columns) {
-    codes.sides.forEach((side, i) => {
-      for (let row = 0; row < side.length; row++) {
-        const value = values[i]?.[row];
-        if (isNull(value) || Number.isNaN(value)) side[row] = codes.count++;
-      }
-    });
+  const codes = combineCodes(columns, []);
+  for (const { sides } of columns) {
+    for (const [i, combined] of codes.sides.entries()) {
+      const own = sides[i] ?? combined;
+      for (let row = 0; row < own.length; row++) if (own[row] === NULL_CODE) combined[row] = codes.count++;
+    }
+  }
+  return codes;
+}
+
+/** For keys of any type. NaN counts as null. */
+function codeKeyValues([left, right]: readonly [Side, Side], [key, otherKey]: [string, string]): Codes {
+  const values = [left.frame.values(key), right.frame.values(otherKey)] as const;
+  if (!canMatch(...values)) {
+    const message = `no row can match: ${JSON.stringify(key)} in "${left.input.name}" is ${left.frame.type(key)}, but ${JSON.stringify(otherKey)} in "${right.input.name}" is ${right.frame.type(otherKey)}`;
+    throw refusal(left.input, message, "Give both keys one type, when they are read or in a transformer.");
+  }
+  const codes = codeValues(values);
+  for (const [i, side] of codes.sides.entries()) {
+    for (let row = 0; row < side.length; row++) if (Number.isNaN(values[i]?.[row])) side[row] = NULL_CODE;
   }
   return codes;
 }
@@ -78,7 +87,10 @@ function pairRows({ sides, count }: Codes, how: string): [Int32Array, Int32Array
   const keepsUnmatched = how !== "inner";
   const leastPerLeadRow = keepsUnmatched ? 1 : 0;
   const isLeftOver = (code: number): boolean => how === "outer" && leadTotals[code] === 0;
-  const paired = lead.reduce((sum, code) => sum + Math.max(leastPerLeadRow, otherTotals[code] ?? 0), 0);
+  const paired = leadTotals.reduce(
+    (sum, rows, code) => sum + rows * Math.max(leastPerLeadRow, otherTotals[code] ?? 0),
+    0,
+  );
   const leftOver = other.reduce((sum, code) => sum + Number(isLeftOver(code)), 0);
   const total = paired + leftOver;
   if (total > MOST_ROWS) {
@@ -94,10 +106,11 @@ function pairRows({ sides, count }: Codes, how: string): [Int32Array, Int32Array
     at++;
   };
   const { first, next } = chainRows(other, count);
-  lead.forEach((code, row) => {
+  for (let row = 0; row < lead.length; row++) {
+    const code = lead[row] ?? 0;
     if (first[code] === NO_ROW && keepsUnmatched) add(row, NO_ROW);
     for (let match = first[code] ?? NO_ROW; match !== NO_ROW; match = next[match] ?? NO_ROW) add(row, match);
-  });
+  }
   other.forEach((code, row) => {
     if (isLeftOver(code)) add(NO_ROW, row);
   });

@@ -88,7 +88,7 @@ function joinedTable(columns: readonly ResultColumn[], sides: readonly Matched[]
       return { input: source.input, length: source.frame.length, column: tables.get(source)?.get(from) };
     });
     const stacked = stackColumns(from, stretches);
-    if (!fallback) return takeColumn(stacked, side.rows);
+    if (!fallback || sources.length === 1) return takeColumn(stacked, side.rows);
     // In the stacked column, the fallback's rows come after the side's own.
     const rows = side.rows.map((row, i) => (row === NO_ROW ? side.frame.length + (fallback.rows[i] ?? 0) : row));
     return takeColumn(stacked, rows);

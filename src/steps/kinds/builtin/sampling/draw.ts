@@ -4,6 +4,7 @@ import { range } from "../../../../dataset/table/plain.ts";
 import type { Context } from "../../../transformer.ts";
 import { type Input, refusal, requireColumns } from "../inputs.ts";
 import { namesOf } from "../kwargs.ts";
+import { codeBytes } from "../tables/code-bytes.ts";
 import { codeValues, combineCodes, tally } from "../tables/codes.ts";
 import { columnsOf } from "../tables/columns.ts";
 
@@ -49,7 +50,7 @@ export function classesOf(input: Input, stratify: Json | undefined): Classes | u
   }
   const names = byTarget ? columns.names : namesOf(stratify);
   requireColumns(input, columns, names);
-  const coded = names.map((name) => codeValues([columns.values(name)]));
+  const coded = names.map((name) => codeBytes([columns.column?.(name)]) ?? codeValues([columns.values(name)]));
   const { sides, count } = combineCodes(coded, [columns.length]);
   return { ofRow: sides[0] ?? new Int32Array(), count };
 }

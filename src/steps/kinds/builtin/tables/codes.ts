@@ -10,7 +10,7 @@ export interface Codes {
 }
 
 /** The code of null and of undefined in one column. */
-const NULL_CODE = 0;
+export const NULL_CODE = 0;
 /** Stands where a row's index is expected, and there is no such row. */
 export const NO_ROW = -1;
 
@@ -73,7 +73,10 @@ function pairCodes(a: Codes, b: Codes): Codes {
 /** How many rows have each code. */
 export function tally(codes: Int32Array, count: number): Int32Array {
   const totals = new Int32Array(count);
-  for (const code of codes) totals[code] = (totals[code] ?? 0) + 1;
+  for (let row = 0; row < codes.length; row++) {
+    const code = codes[row] ?? 0;
+    totals[code] = (totals[code] ?? 0) + 1;
+  }
   return totals;
 }
 

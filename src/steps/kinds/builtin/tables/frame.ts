@@ -1,4 +1,4 @@
-import type { Table } from "@uwdata/flechette";
+import type { Column, Table } from "@uwdata/flechette";
 import { getOwn, isPlainObject } from "../../../../base/json.ts";
 import { isTable } from "../../../../dataset/table/convert.ts";
 import { keysOf } from "../../../../dataset/table/infer.ts";
@@ -16,6 +16,8 @@ export interface Frame {
   readonly length: number;
   /** The whole column, for comparing: see `ExactValue`. A missing member of a record is `undefined`. */
   values(name: string): ArrayLike<unknown>;
+  /** Only a table has this. */
+  column?(name: string): Column<unknown> | undefined;
   cell(name: string, row: number): unknown;
   type(name: string): string;
 }
@@ -49,6 +51,7 @@ function tableFrame(table: Table): Frame {
       const column = columns.get(name);
       return column ? exactValues(column) : [];
     },
+    column: (name) => columns.get(name),
     cell: (name, row) => columns.get(name)?.at(row),
     type: (name) => {
       const column = columns.get(name);

@@ -1,0 +1,118 @@
+// A Map needs a JavaScript value for every cell. For the usual keys, this hash table of their bytes is far faster.
+import { type Column, Type } from "@uwdata/flechette";
+import { everyNull, type RawBatch, valueBytes } from "../../../../dataset/table/batch.ts";
+import { copyBytes, viewOf } from "../../../../dataset/table/bytes.ts";
+import { fixedWidth, typeName } from "../../../../dataset/table/types.ts";
+import { type Codes, NULL_CODE } from "./codes.ts";
+
+/** Two values of one of these types are equal exactly when their bytes are. */
+const TYPES: readonly number[] = [Type.Int, Type.Utf8, Type.Date, Type.Timestamp];
+const FIRST_SLOTS = 1024;
+/** A slot is a key's code, its hash, and the start and length of its bytes in the pool. */
+const SLOT_WORDS = 4;
+const GOLDEN_RATIO = 0x9e3779b1;
+
+/** What `codeValues` gives for these columns' values; `undefined` unless all have one type whose bytes can be compared. */
+export function codeBytes(sides: readonly (Column<unknown> | undefined)[]): Codes | undefined {
+  const type = sides[0]?.type;
+  if (!type || !TYPES.includes(type.typeId)) return undefined;
+  const fits = (column: Column<unknown> | undefined): column is Column<unknown> =>
+    !!column &&
+    typeName(column.type) === typeName(type) &&
+    column.data.every((batch) => batch.type.typeId === type.typeId);
+  if (!sides.every(fits)) return undefined;
+  const keys = new KeyTable();
+  const coded = sides.map((column) => {
+    const codes = new Int32Array(column.length);
+    for (const [i, batch] of column.data.entries()) codeBatch(batch, keys, codes.subarray(column.offsets[i]));
+    return codes;
+  });
+  return { sides: coded, count: keys.count };
+}
+
+function codeBatch(batch: RawBatch, keys: KeyTable, codes: Int32Array): void {
+  const bytes = viewOf(valueBytes(batch));
+  const offsets = batch.offsets as Int32Array | undefined;
+  const width = fixedWidth(batch.type) ?? 0;
+  for (let row = 0; row < batch.length; row++) {
+    const start = offsets ? (offsets[row] ?? 0) : row * width;
+    codes[row] = keys.codeOf(bytes, start, offsets ? (offsets[row + 1] ?? 0) - start : width);
+  }
+  everyNull(batch, (row) => {
+    codes[row] = NULL_CODE;
+    return true;
+  });
+}
+
+/** Numbers strings of bytes, with open addressing. */
+class KeyTable {
+  count = NULL_CODE + 1;
+  #slots = new Uint32Array(FIRST_SLOTS * SLOT_WORDS);
+  #pool = new DataView(new ArrayBuffer(FIRST_SLOTS));
+  #poolEnd = 0;
+
+  codeOf(bytes: DataView, start: number, length: number): number {
+    const hash = hashOf(bytes, start, length);
+    const slots = this.#slots;
+    const mask = slots.length - 1;
+    let at = (hash * SLOT_WORDS) & mask;
+    for (; slots[at] !== NULL_CODE; at = (at + SLOT_WORDS) & mask) {
+      const isAlike = slots[at + 1] === hash && slots[at + 3] === length;
+      if (isAlike && areEqual(bytes, start, this.#pool, slots[at + 2] ?? 0, length)) return slots[at] ?? 0;
+    }
+    slots[at] = this.count;
+    slots[at + 1] = hash;
+    slots[at + 2] = this.#keep(bytes, start, length);
+    slots[at + 3] = length;
+    if (2 * this.count * SLOT_WORDS > slots.length) this.#grow();
+    return this.count++;
+  }
+
+  #keep(bytes: DataView, start: number, length: number): number {
+    const at = this.#poolEnd;
+    this.#poolEnd += length;
+    if (this.#poolEnd > this.#pool.byteLength) {
+      const larger = new DataView(new ArrayBuffer(2 * this.#poolEnd));
+      copyBytes(this.#pool, 0, larger, 0, at);
+      this.#pool = larger;
+    }
+    copyBytes(bytes, start, this.#pool, at, length);
+    return at;
+  }
+
+  #grow(): void {
+    const old = this.#slots;
+    const slots = new Uint32Array(2 * old.length);
+    const mask = slots.length - 1;
+    for (let from = 0; from < old.length; from += SLOT_WORDS) {
+      if (old[from] === NULL_CODE) continue;
+      let at = ((old[from + 1] ?? 0) * SLOT_WORDS) & mask;
+      while (slots[at] !== NULL_CODE) at = (at + SLOT_WORDS) & mask;
+      for (let k = 0; k < SLOT_WORDS; k++) slots[at + k] = old[from + k] ?? 0;
+    }
+    this.#slots = slots;
+  }
+}
+
+/** It has 28 bits, so that a slot's place is a small integer. */
+function hashOf(bytes: DataView, start: number, length: number): number {
+  const end = start + length;
+  let hash = length;
+  let at = start;
+  for (; at + 4 <= end; at += 4) hash = mix(hash ^ bytes.getInt32(at, true));
+  for (; at < end; at++) hash = mix(hash ^ bytes.getUint8(at));
+  return mix(hash) >>> 4;
+}
+
+function mix(word: number): number {
+  const product = Math.imul(word, GOLDEN_RATIO);
+  return product ^ (product >>> 15);
+}
+
+function areEqual(one: DataView, start: number, other: DataView, otherStart: number, length: number): boolean {
+  let k = 0;
+  for (; k + 4 <= length; k += 4)
+    if (one.getInt32(start + k, true) !== other.getInt32(otherStart + k, true)) return false;
+  for (; k < length; k++) if (one.getUint8(start + k) !== other.getUint8(otherStart + k)) return false;
+  return true;
+}
