@@ -1,23 +1,10 @@
-import { join } from "node:path";
-import { isInside, readTextIfExists } from "../../base/disk/files.ts";
+import { readTextIfExists } from "../../base/disk/files.ts";
 import { EasydataError, failure, type Location } from "../../base/errors.ts";
-import { describeThrown, stackFrames } from "../../base/thrown.ts";
+import { describeThrown } from "../../base/thrown.ts";
+import { userFrames } from "../../steps/kinds/typescript/loader/trace.ts";
 import { shownPath } from "./messages.ts";
 
-const OUR_SOURCE = join(import.meta.dir, "..", "..");
-
 const MOST_CALLERS = 8;
-/** The start of an absolute path, on POSIX or on Windows. */
-const ABSOLUTE_PATH = /^(\/|\w:)/;
-/** Where Bun puts the files that are embedded in the binary, on POSIX or on Windows. */
-const EMBEDDED_PATH = /\$bunfs|~BUN/;
-
-function isUserFile(file: string): boolean {
-  if (!ABSOLUTE_PATH.test(file) || EMBEDDED_PATH.test(file)) return false;
-  if (Bun.isStandaloneExecutable) return true;
-  // When edata runs from a checkout, its own files are on disk too, beside the example's code in src/user.
-  return !isInside(OUR_SOURCE, file) || isInside(join(OUR_SOURCE, "user"), file);
-}
 
 /** Turns whatever a script threw into an error that names the user's files and lines, and none of ours. */
 export function scriptError(thrown: unknown, script: string): EasydataError {
@@ -29,7 +16,7 @@ export function scriptError(thrown: unknown, script: string): EasydataError {
       hint: "Correct it, and run the command again.",
     });
   }
-  const frames = stackFrames(thrown).filter(({ file }) => isUserFile(file));
+  const frames = userFrames(thrown);
   const [top, ...callers] = frames;
   const location: Location = top
     ? { ...top, text: readTextIfExists(top.file)?.split(/\r?\n/)[top.line - 1] }

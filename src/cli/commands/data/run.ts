@@ -3,6 +3,7 @@ import { dirname } from "node:path";
 import { Command, Option } from "clipanion";
 import { statIfExists } from "../../../base/disk/files.ts";
 import { NotFoundError } from "../../../base/errors.ts";
+import { heedCompilerOptions } from "../../../steps/kinds/typescript/loader/compiler-options.ts";
 import { provideModules } from "../../../steps/kinds/typescript/modules.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { present } from "../../report/result.ts";
@@ -38,6 +39,7 @@ export default class RunCommand extends EdataCommand {
       .removeAllListeners("warning")
       .on("warning", ({ message }) => this.invocation.reporter.emit({ type: "warning", message }));
     provideModules(this.invocation.library, dirname(path));
+    heedCompilerOptions([path]);
     process.argv = [process.execPath, path, ...this.args];
     Object.assign(Bun, { main: path });
     await import(path).catch(fail);

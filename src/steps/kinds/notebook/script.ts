@@ -4,9 +4,8 @@ import { failure, messageOf } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import type { ErrorTrace, RunningStep } from "../../kind.ts";
 import type { Flow } from "../../runner/flow.ts";
-import { evaluate } from "../typescript/evaluate.ts";
+import { ProgramRun } from "../typescript/loader/program-run.ts";
 import type { Program } from "../typescript/program.ts";
-import { programTracer } from "../typescript/trace.ts";
 import { cellName, codeCells, type Notebook, notebookText } from "./document.ts";
 import type { NotebookKwargs } from "./kwargs.ts";
 import { ENTER_CELL, placeInCells } from "./module.ts";
@@ -29,13 +28,13 @@ export class ScriptNotebook {
 
   /** Returns the datasets that the notebook saved. */
   async run(program: Program): Promise<Flow> {
-    const { files, job, library, dumped } = this.#running;
-    const traceProgram = programTracer(program, files.root);
-    this.#running.traceErrorsWith((thrown) => this.#traceToCell(traceProgram(thrown)));
+    const { files, job, dumped } = this.#running;
+    const run = new ProgramRun(program, this.#running);
+    this.#running.traceErrorsWith((thrown) => this.#traceToCell(run.trace(thrown)));
     this.#provideGlobals();
     this.#copyConsoleToCells();
     try {
-      await evaluate(program, files.root, library);
+      await run.load();
     } catch (error) {
       this.#recordError(error);
       throw error;

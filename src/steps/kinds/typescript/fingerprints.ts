@@ -1,5 +1,5 @@
 import { join, resolve } from "node:path";
-import { portablePath, statIfExists } from "../../../base/disk/files.ts";
+import { portablePath, realPath, statIfExists } from "../../../base/disk/files.ts";
 import { Observations } from "../../../base/disk/observations.ts";
 import { failure } from "../../../base/errors.ts";
 import { type Hash, hashOnce } from "../../../base/hash.ts";
@@ -9,6 +9,7 @@ import type { Project } from "../../../catalog/project.ts";
 import type { FileHashes } from "../../../store/file-hashes.ts";
 import { StatIndex } from "../../../store/stat-index.ts";
 import type { Compiled } from "./compiler/compile.ts";
+import type { Evidence } from "./compiler/compile-afresh.ts";
 import type { Fingerprint, Program } from "./program.ts";
 import { type CodeEntry, resolveFunction } from "./reference.ts";
 
@@ -19,10 +20,9 @@ export interface Code {
   program(): Promise<Program>;
 }
 
-interface Remembered {
+/** Its paths start at the project's root, so that a copy of the project looks at its own files. */
+interface Remembered extends Evidence {
   fingerprint: Fingerprint;
-  /** From the project's root, so that a copy of the project looks at its own files. */
-  witnesses: [path: string, hash: Hash | null][];
 }
 
 /** Fingerprints user code, and remembers each fingerprint for as long as the files behind it stay the same. */
@@ -34,6 +34,7 @@ export class Fingerprints {
   readonly #entries = new Map<string, ReturnType<typeof resolveFunction>>();
   readonly #seen = new Map<string, Promise<Code>>();
   readonly #hashes = new Map<string, Promise<Hash | null>>();
+  readonly #realPaths = new Map<string, string>();
 
   constructor(project: Project, files: FileHashes) {
     this.#project = project;
@@ -67,9 +68,13 @@ export class Fingerprints {
     const compiled = (): Promise<Compiled> => {
       Observations.incomplete();
       compiling ??= import("./compiler/compile-afresh.ts").then(async ({ compileAfresh }) => {
-        const { compiled: result, witnessed } = await compileAfresh({ root, entry, algorithm });
-        const witnesses = witnessed.map(([path, hash]) => [portablePath(root, path), hash]);
-        this.#index.set(key, signature, JSON.stringify({ fingerprint: result.fingerprint, witnesses }));
+        const { compiled: result, witnesses, realPaths } = await compileAfresh({ root, entry, algorithm });
+        const toRemember: Remembered = {
+          fingerprint: result.fingerprint,
+          witnesses: witnesses.map(([path, hash]) => [portablePath(root, path), hash]),
+          realPaths: realPaths.map(([path, real]) => [portablePath(root, path), portablePath(root, real)]),
+        };
+        this.#index.set(key, signature, JSON.stringify(toRemember));
         return result;
       });
       return compiling;
@@ -90,8 +95,13 @@ export class Fingerprints {
     };
   }
 
-  async #holds({ witnesses }: Remembered): Promise<boolean> {
-    if (!Array.isArray(witnesses)) return false;
+  async #holds({ fingerprint, witnesses, realPaths }: Remembered): Promise<boolean> {
+    if (!Array.isArray(witnesses) || !Array.isArray(realPaths) || fingerprint.usesMacros) return false;
+    for (const [path, real] of realPaths) {
+      const { root } = this.#project;
+      const now = this.#realPaths.getOrInsertComputed(path, () => portablePath(root, realPath(resolve(root, path))));
+      if (now !== real) return false;
+    }
     for (const [path, hash] of witnesses) {
       const now = this.#hashes.get(path) ?? this.#hashOf(resolve(this.#project.root, path));
       this.#hashes.set(path, now);

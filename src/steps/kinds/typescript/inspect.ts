@@ -1,16 +1,21 @@
-import { resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import { portablePath } from "../../../base/disk/files.ts";
 import { hasCode, NotFoundError } from "../../../base/errors.ts";
 import { getOwn } from "../../../base/json.ts";
 import type { InspectContext, InspectRequest } from "../../kind.ts";
 import { type TransformationRecipe, unlessEmpty } from "../../recipe.ts";
 import { Fingerprints } from "./fingerprints.ts";
-import type { Fingerprint, Program } from "./program.ts";
+import { isInstalled, packageVersion } from "./packages.ts";
+import type { Fingerprint, PackageUse, Program } from "./program.ts";
 import type { CodeEntry } from "./reference.ts";
 
 export interface InspectedCode {
   recipe: Pick<TransformationRecipe, "code" | "packages">;
   program(): Promise<Program>;
+  /** A macro reads what it likes, and does so again wherever the code runs. */
+  needsThisMachine: boolean;
+  /** The version here of a package that the code was seen to import. */
+  packageVersion(name: string): string | undefined;
 }
 
 /** Finds and fingerprints the user's function of that name. */
@@ -45,21 +50,30 @@ export async function inspectCode(
 ): Promise<InspectedCode> {
   const { step, pinned } = request;
   const code = await context.cache(Fingerprints).of(entry);
-  const { blindSpots, packages } = code.fingerprint;
+  const { blindSpots, packages, usesMacros } = code.fingerprint;
   if (step.dependsOn.files.length === 0) warnOfBlindSpots(context, step.entryName, blindSpots);
   // Like an absent raw file, a package that is not installed is taken to be what the pin says.
   const versions = Object.entries(packages).map(([name, version]) => [
     name,
     version ?? getOwn(pinned?.packages, name) ?? null,
   ]);
+  const wanted: Fingerprint["packages"] = Object.fromEntries(versions);
+  const isMissing = ({ name, from, key, isRequired }: PackageUse): boolean => {
+    // Code may try a package and do without it, unless the recipe says that it had it.
+    if (key !== undefined) return packages[key] === null && (isRequired || wanted[key] !== null);
+    return isRequired && !isInstalled(name, resolve(context.project.root, from));
+  };
   return {
-    recipe: { code: code.fingerprint.code, packages: unlessEmpty(Object.fromEntries(versions)) },
+    recipe: { code: code.fingerprint.code, packages: unlessEmpty(wanted) },
+    needsThisMachine: usesMacros,
+    packageVersion: (name) => packageVersion(name, dirname(entry.file)) ?? undefined,
     async program() {
-      const absent = Object.keys(packages).find((name) => packages[name] === null);
-      if (absent === undefined) return code.program();
-      throw new NotFoundError(`Step "${step.name}" imports the package "${absent}", which is not installed`, {
+      const program = await code.program();
+      const missing = program.packages.find(isMissing)?.name;
+      if (missing === undefined) return program;
+      throw new NotFoundError(`Step "${step.name}" imports the package "${missing}", which is not installed`, {
         location: { file: entry.file },
-        hint: `Run "npm install ${absent}" in the project, or "npm install" if package.json lists it.`,
+        hint: `Run "npm install ${missing}" in the project, or "npm install" if package.json lists it.`,
       });
     },
   };
@@ -69,7 +83,7 @@ function warnOfBlindSpots({ task, project }: InspectContext, step: string, spots
   for (const { what, location } of spots) {
     task.emit({
       type: "warning",
-      message: `Step "${step}" has ${what}, and edata cannot see the code that it loads: a change there reruns nothing`,
+      message: `Step "${step}" has ${what}, so edata cannot tell before it runs what code it loads`,
       location: { ...location, file: resolve(project.root, location.file) },
       hint: 'List those files in the step\'s "depends_on": { "files": [ … ] }, or use a plain import.',
     });

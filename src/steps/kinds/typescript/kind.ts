@@ -7,8 +7,8 @@ import type { Program } from "./program.ts";
 const typescriptKind: StepKind<Program> = {
   async inspect(context, request) {
     const { name, kwargs } = request.transformation;
-    const { recipe, program } = await inspectFunction(context, request, name);
-    return { recipe: { function: name, kwargs: unlessEmpty(kwargs), ...recipe }, prepare: program };
+    const { recipe, program, ...rest } = await inspectFunction(context, request, name);
+    return { recipe: { function: name, kwargs: unlessEmpty(kwargs), ...recipe }, prepare: program, ...rest };
   },
 
   async checkHost(host, { payload }, recipe) {

@@ -1,7 +1,6 @@
-import { SourceMap } from "node:module";
-import { resolve } from "node:path";
 import type { Location } from "../../../base/errors.ts";
 import type { Hash } from "../../../base/hash.ts";
+import type { CodeEntry } from "./reference.ts";
 
 /** What a function adds to a recipe. */
 export interface Fingerprint {
@@ -11,36 +10,49 @@ export interface Fingerprint {
   packages: Record<string, string | null>;
   /** The places where the code loads more code that cannot be seen from here. */
   blindSpots: { what: string; location: Location }[];
+  /** A macro runs while the code is compiled, and may read anything. */
+  usesMacros: boolean;
 }
 
-/** User code, ready to run in another process or on another machine. Plain JSON. */
+/** A package as one of the user's files finds it. */
+export interface PackageUse {
+  name: string;
+  /** The folder of the file that imports it. */
+  from: string;
+  /** Its key among the recipe's packages. It has none if only code that the function cannot reach uses it. */
+  key: string | undefined;
+  /** A plain `import` names it, so the file cannot load without it. */
+  isRequired: boolean;
+}
+
+/** What the code that counts can do while its files load. Whatever else happens then is the work of other code. */
+export interface Loading {
+  mayDrawRandom: boolean;
+  mayReadFiles: boolean;
+  /** It can read variables other than those in `Program.variables`. */
+  mayReadAnyVariable: boolean;
+}
+
+/**
+ * User code as it was hashed, ready to run in another process or on another machine. It is plain JSON, and its paths
+ * start at the project's root.
+ */
 export interface Program {
-  /** An async function of `_$meta` and `_$import`, each indexed like `files`. Every call makes the modules afresh. */
-  script: string;
-  /** From the project's root. */
-  files: string[];
-  /** Its sources are paths from the project's root. */
-  sourceMap: string;
+  entry: CodeEntry;
+  /** The text of each file that is imported. */
+  modules: Record<string, string>;
+  /** The text of the files that decide how those are found and compiled; `null` for a file that must be absent. */
+  settings: Record<string, string | null>;
+  /** Where each imported path leads, with links resolved. */
+  realPaths: Record<string, string>;
+  /** For each module, what its specifiers stand for; `null` for a package or a module of the runtime. */
+  imports: Record<string, Record<string, string | null>>;
+  /** It can load code that is not among the modules. */
+  hasBlindSpots: boolean;
+  packages: PackageUse[];
+  /** The environment variables that the code names, and whether a read of each can be seen when it happens. */
+  variables: { name: string; isVisible: boolean }[];
+  loading: Loading;
   /** It leaves no trace in its process, which can therefore run another step. */
   contained: boolean;
-}
-
-/** Finds the user's own file and line for places in a bundle. */
-export function sourceLocator(root: string, sourceMap: string): (line: number, column: number) => Location | undefined {
-  const payload = JSON.parse(sourceMap);
-  const map = new SourceMap(payload);
-  return (line, column) => {
-    const entry = map.findEntry(line - 1, column - 1);
-    if (!("originalSource" in entry) || !entry.originalSource || entry.generatedLine !== line - 1) return undefined;
-    const content: string | undefined = payload.sourcesContent?.[payload.sources.indexOf(entry.originalSource)];
-    const text = content?.split(/\r\n|\r|\n/)[entry.originalLine];
-    const length = /^[\p{L}\p{N}_$]+/u.exec(text?.slice(entry.originalColumn) ?? "")?.[0].length ?? 1;
-    return {
-      file: resolve(root, entry.originalSource),
-      line: entry.originalLine + 1,
-      column: entry.originalColumn + 1,
-      length,
-      text,
-    };
-  };
 }

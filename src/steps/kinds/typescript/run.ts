@@ -1,19 +1,17 @@
 import { failure } from "../../../base/errors.ts";
 import type { Action, RunningStep } from "../../kind.ts";
 import { asInputs, type Flow, nextFlow } from "../../runner/flow.ts";
-import { evaluate } from "./evaluate.ts";
+import { ProgramRun } from "./loader/program-run.ts";
 import type { Program } from "./program.ts";
-import { programTracer } from "./trace.ts";
 
-type UserFunction = (...args: unknown[]) => unknown;
+type UserFunction = (...args: unknown[]) => Promise<unknown>;
 
-/** Loads the user's modules afresh, and returns the function of that name. */
+/** Loads the user's modules afresh, and returns the function of that name. What it uses is noted when it returns. */
 export async function loadFunction(program: Program, name: string, running: RunningStep): Promise<UserFunction> {
-  const { root } = running.files;
-  running.traceErrorsWith(programTracer(program, root));
-  if (!program.contained) running.retireProcess();
-  const exported = await evaluate(program, root, running.library);
-  if (typeof exported === "function") return (...args) => exported(...args);
+  const run = new ProgramRun(program, running);
+  running.traceErrorsWith((thrown) => run.trace(thrown));
+  const exported = await run.load();
+  if (typeof exported === "function") return (...args) => run.call(() => exported(...args));
   throw failure("BAD_CODE", `"${name}" is not a function`, {
     hint: "Export a function of (inputs, kwargs, context).",
   });

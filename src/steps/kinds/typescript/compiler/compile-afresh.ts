@@ -1,13 +1,13 @@
-import { statIfExists } from "../../../../base/disk/files.ts";
 import { toEasydataError } from "../../../../base/disk/system-errors.ts";
 import { type ErrorJson, errorFromJson, errorToJson, failure } from "../../../../base/errors.ts";
 import type { Hash, ValueAlgorithm } from "../../../../base/hash.ts";
 import { parseOrUndefined } from "../../../../base/json.ts";
 import { Limiter } from "../../../../base/limiter.ts";
 import { COMPILER_ARGUMENT, ownCommand, ownEnvironment } from "../../../../base/own-process.ts";
-import type { Witnesses } from "../packages.ts";
+import { mayBeOutdatedInBun } from "../bun-caches.ts";
 import type { CodeEntry } from "../reference.ts";
 import { type Compiled, compile } from "./compile.ts";
+import { Resolution } from "./resolution.ts";
 
 interface Request {
   root: string;
@@ -15,34 +15,38 @@ interface Request {
   algorithm: ValueAlgorithm;
 }
 
-type Attempt = { witnessed: [path: string, hash: Hash | null][] } & ({ compiled: Compiled } | { error: ErrorJson });
+/** What the outcome rests on, by absolute paths. */
+export interface Evidence {
+  witnesses: [path: string, hash: Hash | null][];
+  realPaths: [path: string, real: string][];
+}
 
-/** The files that this process has seen to exist. Like the caches that it stands for, it lasts as long as the process. */
-const existed = new Set<string>();
+type Attempt = Evidence & ({ compiled: Compiled } | { error: ErrorJson });
+
 const children = new Limiter(navigator.hardwareConcurrency);
 
-/**
- * Bun remembers folders, tsconfig.json and package.json for as long as a process lives. So where anything behind a
- * bundle has changed since this one started, as under `--watch`, a new process makes the bundle.
- */
-export async function compileAfresh(request: Request): Promise<Attempt & { compiled: Compiled }> {
+/** Compiles in a new process wherever this one might remember files, or the work of a macro, as they no longer are. */
+export async function compileAfresh(request: Request): Promise<Evidence & { compiled: Compiled }> {
   const here = await attempt(request);
-  const isDoubtful = here.witnessed.some(([path, hash]) =>
-    hash === null ? existed.has(path) : (statIfExists(path)?.ctimeMs ?? Infinity) >= performance.timeOrigin,
-  );
-  for (const [path, hash] of here.witnessed) if (hash !== null) existed.add(path);
-  const result = isDoubtful ? await children.run(() => attemptApart(request)) : here;
+  const isOutdated = mayBeOutdatedInBun({
+    present: here.witnesses.flatMap(([path, hash]) => (hash === null ? [] : [path])),
+    absent: here.witnesses.flatMap(([path, hash]) => (hash === null ? [path] : [])),
+    realPaths: here.realPaths,
+  });
+  // A macro may also fail here only because it expects to start in the project's root.
+  const mayInvolveMacro = "error" in here ? /macro/.test(here.error.message) : here.compiled.fingerprint.usesMacros;
+  const result = isOutdated || mayInvolveMacro ? await children.run(() => attemptApart(request)) : here;
   if ("error" in result) throw errorFromJson(result.error);
   return result;
 }
 
 async function attempt({ root, entry, algorithm }: Request): Promise<Attempt> {
-  const witnesses: Witnesses = new Map();
-  const outcome = await compile(root, entry, algorithm, witnesses).then(
+  const resolution = new Resolution();
+  const outcome = await compile(root, entry, algorithm, resolution).then(
     (compiled) => ({ compiled }),
     (error: unknown) => ({ error: errorToJson(toEasydataError(error)) }),
   );
-  return { ...outcome, witnessed: [...witnesses] };
+  return { ...outcome, witnesses: [...resolution.witnesses], realPaths: [...resolution.realPaths] };
 }
 
 async function attemptApart(request: Request): Promise<Attempt> {

@@ -1,5 +1,5 @@
 import type { AnyNode, Identifier } from "acorn";
-import { memberName, rootOf } from "./ast.ts";
+import { memberName, patternKeys, rootOf, staticKey } from "./ast.ts";
 import type { Bindings } from "./bindings.ts";
 
 /** Globals that leave nothing running and change nothing in the process, unless code assigns to them. */
@@ -46,6 +46,17 @@ export function mayLeak(node: AnyNode, bindings: Bindings): boolean {
     default:
       return false;
   }
+}
+
+/** Whether a global or an import gives up such a member in a way that `mayLeak` does not see, as in `{ seed } = aq`. */
+export function takesLeakyMember(node: AnyNode, bindings: Bindings): boolean {
+  if (node.type !== "Identifier" || !isShared(node, bindings)) return false;
+  const parent = bindings.parentOf(node);
+  if (parent?.type === "VariableDeclarator" && parent.id.type === "ObjectPattern")
+    return patternKeys(parent.id)?.some((key) => LEAKY_MEMBERS.test(key)) ?? true;
+  if (parent?.type !== "MemberExpression" || parent.object !== node || !parent.computed) return false;
+  const key = staticKey(parent.property, true);
+  return key === undefined || LEAKY_MEMBERS.test(key);
 }
 
 /** Whether it is a global or an import, or a member of one. Later steps in the same process see those too. */

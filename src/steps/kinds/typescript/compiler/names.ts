@@ -1,7 +1,7 @@
 import type { AnyNode, Identifier } from "acorn";
-import { isFunction } from "./ast.ts";
 import type { Binding, Bindings } from "./bindings.ts";
-import type { Naming, Statement } from "./script.ts";
+import type { Locate } from "./locator.ts";
+import type { Statement } from "./statements.ts";
 
 const ENDS_WITH_DIGIT = /\d$/;
 const ONLY_DIGITS = /^\d+$/;
@@ -15,19 +15,15 @@ interface Variable {
 }
 
 /**
- * The bundler puts all files in one scope, and numbers the names that meet there: `mean` becomes `mean2`. Code can see
- * that, in a function's `name` and in Arquero's expressions, and it would tie a fingerprint to code that is never
- * reached. This gives each variable the name that it was written with, wherever that changes no meaning.
+ * The bundler puts all files in one scope, and numbers the names that meet there: `mean` becomes `mean2`. That would tie
+ * a fingerprint to code that is never reached. This gives each variable in the tree the name that it was written with,
+ * wherever that changes no meaning.
  */
-export function restoreNames(
-  statements: readonly Statement[],
-  bindings: Bindings,
-  written: (at: Identifier) => string | undefined,
-): Naming {
+export function restoreNames(statements: readonly Statement[], bindings: Bindings, locate: Locate): void {
   const variables = variablesIn(statements, bindings);
   const originalNames = new Map<Variable, string>();
   for (const variable of variables) {
-    const original = nameBeforeNumbering(variable.binding, written);
+    const original = nameBeforeNumbering(variable.binding, locate);
     if (original) originalNames.set(variable, original);
   }
   const originalNameOf = (variable: Variable): string => originalNames.get(variable) ?? variable.binding.name;
@@ -50,16 +46,6 @@ export function restoreNames(
     for (const use of variable.uses) use.name = name;
     byName.set(name, [...namesakes, variable]);
   }
-
-  // Functions and classes show their names, so those that have to keep a number are reported.
-  const numbered = topLevel.flatMap((variable) => {
-    const { name, value } = variable.binding;
-    const original = originalNameOf(variable);
-    if (!value || original === name) return [];
-    const showsName = isFunction(value) || value.type.startsWith("Class");
-    return showsName ? [{ statement: bindings.statementOf(value), name, original }] : [];
-  });
-  return { openings: new Set(openings), numbered };
 }
 
 function variablesIn(statements: readonly Statement[], bindings: Bindings): Variable[] {
@@ -71,11 +57,12 @@ function variablesIn(statements: readonly Statement[], bindings: Bindings): Vari
 }
 
 /** The name in the source, if the bundler has added a number to it. */
-function nameBeforeNumbering(binding: Binding, written: (at: Identifier) => string | undefined): string | undefined {
+function nameBeforeNumbering(binding: Binding, locate: Locate): string | undefined {
   const { name, imported } = binding;
   const [declared] = binding.declarations;
   if (imported || !declared || !ENDS_WITH_DIGIT.test(name)) return undefined;
-  const original = written(declared);
+  const { text, column = 1, length = 0 } = locate(declared) ?? {};
+  const original = text?.slice(column - 1, column - 1 + length);
   if (!original || !name.startsWith(original)) return undefined;
   return ONLY_DIGITS.test(name.slice(original.length)) ? original : undefined;
 }

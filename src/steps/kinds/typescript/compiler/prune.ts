@@ -61,13 +61,13 @@ function isDeclaration(statement: AnyNode): boolean {
 }
 
 /** The top-level statements that declare an identifier; none for any other node. */
-function declarationsOf(node: AnyNode, bindings: Bindings): AnyNode[] {
+export function declarationsOf(node: AnyNode, bindings: Bindings): AnyNode[] {
   const binding = bindings.of(node);
   return binding?.level === "module" ? binding.declarations.map((name) => bindings.statementOf(name)) : [];
 }
 
 /** Whether a declaration, with all that it can call, could change anything that the live statements can see. */
-function isNoticed(declaration: AnyNode, live: ReadonlySet<AnyNode>, bindings: Bindings): boolean {
+export function isNoticed(declaration: AnyNode, live: ReadonlySet<AnyNode>, bindings: Bindings): boolean {
   const reached = new Set([declaration]);
   let noticed = false;
   for (const statement of reached) {

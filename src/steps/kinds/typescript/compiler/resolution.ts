@@ -1,52 +1,69 @@
-import { dirname, extname, join, resolve } from "node:path";
-import { statIfExists } from "../../../../base/disk/files.ts";
-import { isRecord } from "../../../../base/json.ts";
-import { decodeText } from "../../../../base/text.ts";
-import { type Witnesses, witness } from "../packages.ts";
+import { dirname, extname, join } from "node:path";
+import { realPath, statIfExists } from "../../../../base/disk/files.ts";
+import { findPackage, isLinked, type Witnesses, witness } from "../packages.ts";
 import { EXTENSIONS } from "../reference.ts";
+import { aliasTargets, readTsconfigs, TSCONFIG_NAMES, type Tsconfig } from "../tsconfig.ts";
 
-// A bundle depends on more than the files in it. These functions record the other files whose change, or appearance,
-// could alter which files are bundled or how they compile.
+/**
+ * A bundle depends on more than the files in it. This records the other files whose change, or appearance, could alter
+ * which files are bundled or how they compile.
+ */
+export class Resolution {
+  readonly witnesses: Witnesses = new Map();
+  /** The bytes of each config file; `undefined` for it or any other file that must stay absent. */
+  readonly settings = new Map<string, Uint8Array | undefined>();
+  /** Where each imported path leads. A link can be pointed at a file that reads the same, but has other neighbours. */
+  readonly realPaths = new Map<string, string>();
+  readonly #configs = new Map<string, Tsconfig[]>();
 
-const CONFIG_FILES = ["package.json", "tsconfig.json", "jsconfig.json"];
-/** An `extends` that starts otherwise names a package. */
-const STARTS_AS_PATH = /^[./]/;
-
-/** A link can be pointed elsewhere, and a new file can take an import over, as `util.ts` does from `util.js`. */
-export function witnessCandidates(imported: string, witnesses: Witnesses): void {
-  const withoutExtension = imported.slice(0, imported.length - extname(imported).length);
-  const stems = [imported, join(imported, "index"), withoutExtension];
-  const isExactFile = statIfExists(imported)?.isFile();
-  const others = isExactFile ? [] : stems.flatMap((stem) => EXTENSIONS.map((extension) => stem + extension));
-  for (const path of [imported, ...others]) {
-    if (!witnesses.has(path) && !statIfExists(path)?.isDirectory()) witness(witnesses, path);
+  /** A new file can take an import over, as `util.ts` does from `util.js`. Returns whether any candidate exists. */
+  witnessCandidates(imported: string): boolean {
+    const withoutExtension = imported.slice(0, imported.length - extname(imported).length);
+    const stems = [imported, join(imported, "index"), withoutExtension];
+    const isExactFile = statIfExists(imported)?.isFile();
+    const others = isExactFile ? [] : stems.flatMap((stem) => EXTENSIONS.map((extension) => stem + extension));
+    const candidates = isExactFile ? [imported] : [imported, ...others, join(imported, "package.json")];
+    const existing = candidates.filter((path) => this.#witnessCandidate(path));
+    return existing.length > 0;
   }
-}
 
-/** The settings in a file's folder and in those above it: path aliases, compiler options and the kind of module. */
-export function witnessSettings(file: string, witnesses: Witnesses): void {
-  // This ends at a folder that was visited before. The root is its own parent, so it ends there at the latest.
-  const wasVisited = (folder: string): boolean => witnesses.has(join(folder, "jsconfig.json"));
-  for (let folder = dirname(file); !wasVisited(folder); folder = dirname(folder)) {
-    for (const name of CONFIG_FILES) witnessConfig(join(folder, name), witnesses);
+  /** The same for every path that an alias could make of a specifier. */
+  witnessAliases(specifier: string, importer: string): boolean {
+    const targets = aliasTargets(specifier, this.witnessSettings(dirname(importer)));
+    return targets.filter((target) => this.witnessCandidates(target)).length > 0;
   }
-}
 
-function witnessConfig(path: string, witnesses: Witnesses, seen = new Set<string>()): void {
-  if (seen.has(path) || statIfExists(path)?.isDirectory()) return;
-  seen.add(path);
-  for (const base of basesOf(witness(witnesses, path))) {
-    const stem = resolve(dirname(path), STARTS_AS_PATH.test(base) ? "" : "node_modules", base);
-    for (const file of [stem, `${stem}.json`, join(stem, "tsconfig.json")]) witnessConfig(file, witnesses, seen);
+  /** Whether a package is installed, or linked in and so the user's own code. */
+  witnessPackage(name: string, importer: string): "installed" | "linked" | undefined {
+    const found = findPackage(name, dirname(importer), this.witnesses);
+    if (!found) return undefined;
+    if (!isLinked(found)) return "installed";
+    this.realPaths.set(found.home, found.folder);
+    return "linked";
   }
-}
 
-/** What a config file lists under `extends`. */
-function basesOf(bytes: Uint8Array | undefined): string[] {
-  try {
-    const config = bytes && Bun.JSONC.parse(decodeText(bytes));
-    return isRecord(config) ? [config.extends].flat().filter((base) => typeof base === "string") : [];
-  } catch {
-    return [];
+  /** The settings in a folder and in those above it: path aliases, compiler options and the kind of module. */
+  witnessSettings(folder: string): Tsconfig[] {
+    return this.#configs.getOrInsertComputed(folder, () => {
+      const read = (path: string): Uint8Array | undefined => this.#readSetting(path);
+      read(join(folder, "package.json"));
+      const own = TSCONFIG_NAMES.flatMap((name) => readTsconfigs(join(folder, name), read));
+      const parent = dirname(folder);
+      return parent === folder ? own : [...this.witnessSettings(parent), ...own];
+    });
+  }
+
+  #witnessCandidate(path: string): boolean {
+    const stats = statIfExists(path);
+    if (stats) this.realPaths.set(path, realPath(path));
+    if (stats?.isDirectory()) return false;
+    if (!this.witnesses.has(path)) witness(this.witnesses, path);
+    if (!stats) this.settings.set(path, undefined);
+    return stats !== undefined;
+  }
+
+  #readSetting(path: string): Uint8Array | undefined {
+    if (statIfExists(path)?.isDirectory()) return undefined;
+    return this.settings.getOrInsertComputed(path, () => witness(this.witnesses, path));
   }
 }
