@@ -6,7 +6,14 @@ import { failure } from "../../../../base/errors.ts";
 import { decodeText, markedEncoding } from "../../../../base/text.ts";
 import { witness } from "../packages.ts";
 import type { CodeEntry } from "../reference.ts";
-import { type ImportRequest, isInPackage, isPath, isRuntimeModule, packageName, resolveAsLoader } from "../specifiers.ts";
+import {
+  type ImportRequest,
+  isInPackage,
+  isPath,
+  isRuntimeModule,
+  packageName,
+  resolveAsLoader,
+} from "../specifiers.ts";
 import { bundleError, notExported } from "./bundle-errors.ts";
 import type { Resolution } from "./resolution.ts";
 

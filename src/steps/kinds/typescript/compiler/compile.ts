@@ -113,7 +113,8 @@ function filesOf(
     realPaths: byPath(realPaths, portable),
     imports: byPath(
       Map.groupBy(bundle.imports, ({ importer }) => importer),
-      (ofFile) => Object.fromEntries(ofFile.map(({ specifier, target }) => [specifier, target ? portable(target) : null])),
+      (ofFile) =>
+        Object.fromEntries(ofFile.map(({ specifier, target }) => [specifier, target ? portable(target) : null])),
     ),
   };
 }

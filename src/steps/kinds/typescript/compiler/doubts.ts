@@ -54,7 +54,8 @@ function usesOnLoad(statement: AnyNode, bindings: Bindings): AnyNode[] {
 }
 
 function walkOutsideFunctions(root: AnyNode, visit: (node: AnyNode) => void): void {
-  const runsLater = (node: AnyNode): boolean => isFunction(node) || (node.type === "PropertyDefinition" && !node.static);
+  const runsLater = (node: AnyNode): boolean =>
+    isFunction(node) || (node.type === "PropertyDefinition" && !node.static);
   walk(root, visit, (node) => node === root || !runsLater(node));
 }
 

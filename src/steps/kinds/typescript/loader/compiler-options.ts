@@ -10,6 +10,11 @@ import type { Position } from "../word-location.ts";
 
 type Options = Record<string, unknown>;
 
+/** Bun's types lack `Bun.diff`. */
+interface Diff {
+  arrays(before: string[], after: string[]): { added: boolean; removed: boolean; count: number }[];
+}
+
 /** The options that change what code does. */
 const AFFECTS_CODE = /^(experimentalDecorators|emitDecoratorMetadata|useDefineForClassFields|jsx\w*)$/;
 const TYPESCRIPT_OR_JSX = /\.([cm]?ts|[jt]sx)$/;
@@ -55,7 +60,8 @@ function processOptions(): Options {
 }
 
 function optionsIn(folder: string): Options {
-  const read = (path: string): Uint8Array | undefined => (statIfExists(path)?.isFile() ? readIfExists(path) : undefined);
+  const read = (path: string): Uint8Array | undefined =>
+    statIfExists(path)?.isFile() ? readIfExists(path) : undefined;
   for (const name of TSCONFIG_NAMES) {
     const configs = readTsconfigs(join(folder, name), read);
     const entries = configs.flatMap(({ options }) => Object.entries(options));
@@ -97,8 +103,9 @@ export function positionInSource(path: string, position: Position): Position {
     ({ line, column }) => line < position.line || (line === position.line && column <= position.column),
   );
   const words = (tokens: readonly Token[]): string[] => tokens.map(({ word }) => word);
+  const diff: Diff = Reflect.get(Bun, "diff");
   let [inSource, inOutput] = [0, 0];
-  for (const { added, removed, count } of Bun.diff.arrays(words(before), words(after))) {
+  for (const { added, removed, count } of diff.arrays(words(before), words(after))) {
     if (!removed && wanted < inOutput + count) {
       const { line, column } = before[added ? inSource : inSource + wanted - inOutput] ?? position;
       return { line, column };
@@ -114,5 +121,7 @@ type Token = Position & { word: string };
 function tokensOf(text: string): Token[] {
   return text
     .split(LINE_END)
-    .flatMap((line, i) => [...line.matchAll(TOKEN)].map(({ 0: word, index }) => ({ word, line: i + 1, column: index + 1 })));
+    .flatMap((line, i) =>
+      [...line.matchAll(TOKEN)].map(({ 0: word, index }) => ({ word, line: i + 1, column: index + 1 })),
+    );
 }

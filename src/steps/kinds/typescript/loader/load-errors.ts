@@ -25,7 +25,10 @@ export function explainLoadError(thrown: unknown, program: Program, folder: Code
 
 /** The first import or re-export that has this word. */
 function findInImports(word: string, { modules }: Program, root: string): Location | undefined {
-  const pattern = new RegExp(`\\b(?:import|require|export(?=\\s*[{*]))\\b[^;]*?(?<![\\w$])(${RegExp.escape(word)})(?![\\w$])`, "d");
+  const pattern = new RegExp(
+    `\\b(?:import|require|export(?=\\s*[{*]))\\b[^;]*?(?<![\\w$])(${RegExp.escape(word)})(?![\\w$])`,
+    "d",
+  );
   for (const [file, text] of Object.entries(modules)) {
     const [offset] = pattern.exec(text)?.indices?.[1] ?? [];
     if (offset !== undefined) return locateSpan(resolve(root, file), text, { offset, length: word.length });

@@ -4,10 +4,10 @@ import { type StackFrame, stackFrames } from "../../../../base/thrown.ts";
 import type { ErrorTrace } from "../../../kind.ts";
 import type { Program } from "../program.ts";
 import { isInPackage } from "../specifiers.ts";
-import { isUserFile } from "./user-files.ts";
 import { wordLocation } from "../word-location.ts";
 import type { CodeFolder } from "./code-folder.ts";
 import { positionInSource } from "./compiler-options.ts";
+import { isUserFile } from "./user-files.ts";
 
 const MOST_FRAMES = 8;
 

@@ -113,9 +113,9 @@ function hookGlob(): void {
   const patterns = new WeakMap<object, unknown>();
   const scans: Report = (listener, [options], glob) => globs(listener, [patterns.get(Object(glob)), options], glob);
   for (const name of ["scan", "scanSync"]) hook(Bun.Glob.prototype, name, scans);
-  const Glob = new Proxy(Bun.Glob, {
-    construct(target, args, newTarget) {
-      const glob = Reflect.construct(target, args, newTarget === Glob ? target : newTarget);
+  const Glob: typeof Bun.Glob = new Proxy(Bun.Glob, {
+    construct(target, args, newTarget): object {
+      const glob: object = Reflect.construct(target, args, newTarget === Glob ? target : newTarget);
       patterns.set(glob, args[0]);
       return glob;
     },

@@ -26,18 +26,21 @@ export function noteTree(path: string, noteFolder: Note, noteFile?: Note): void 
 /** Notes the folders that it takes to match a pattern, and the files that it names outright. */
 export function noteGlob(pattern: string, cwd: string, listener: Listener): void {
   const start = pattern.startsWith("/") ? resolve("/") : cwd;
-  const visit = (path: string, parts: readonly string[]): void => {
-    const [part, ...rest] = parts;
-    if (part === undefined) return listener.read(path);
-    if (!HAS_WILDCARD.test(part)) return visit(join(path, part), rest);
-    const spansFolders = part.includes("**") || (part.includes("{") && SLASH_IN_BRACES.test(parts.join("/")));
-    if (spansFolders) return noteTree(path, listener.listed);
+  noteParts(pattern.split("/"), start, listener);
+}
+
+function noteParts(parts: readonly string[], path: string, listener: Listener): void {
+  const [part, ...rest] = parts;
+  if (part === undefined) {
+    listener.read(path);
+  } else if (!HAS_WILDCARD.test(part)) {
+    noteParts(rest, join(path, part), listener);
+  } else if (part.includes("**") || (part.includes("{") && SLASH_IN_BRACES.test(parts.join("/")))) {
+    noteTree(path, listener.listed);
+  } else {
     listener.listed(path);
-    if (rest.length === 0) return;
     const glob = new Bun.Glob(part);
-    for (const entry of entriesIn(path)) {
-      if (!entry.isFile() && glob.match(entry.name)) visit(join(path, entry.name), rest);
-    }
-  };
-  visit(start, pattern.split("/"));
+    const inner = rest.length === 0 ? [] : entriesIn(path).filter((entry) => !entry.isFile() && glob.match(entry.name));
+    for (const { name } of inner) noteParts(rest, join(path, name), listener);
+  }
 }

@@ -7,8 +7,7 @@ export function hookVariables(): void {
   let listed = new Set<string | symbol>();
   let beingCopied: string | symbol | undefined;
   const noteRead = (name: string | symbol, hook: Hook): void => {
-    if (typeof name === "string" && !isAskedOfAnyObject(name))
-      tell((listener) => listener.readVariable(name, hook));
+    if (typeof name === "string" && !isAskedOfAnyObject(name)) tell((listener) => listener.readVariable(name, hook));
   };
   const traps = {
     ownKeys(variables) {

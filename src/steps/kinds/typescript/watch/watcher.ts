@@ -8,7 +8,14 @@ import { isUserFile } from "../loader/user-files.ts";
 import { findPackage, isLinked, packageVersion } from "../packages.ts";
 import type { Program } from "../program.ts";
 import { EXTENSIONS } from "../reference.ts";
-import { type ImportRequest, isInPackage, isPath, isRuntimeModule, packageName, resolveAsLoader } from "../specifiers.ts";
+import {
+  type ImportRequest,
+  isInPackage,
+  isPath,
+  isRuntimeModule,
+  packageName,
+  resolveAsLoader,
+} from "../specifiers.ts";
 import { type Hook, type Listener, listenDuring } from "./active.ts";
 import { hookFiles } from "./file-hooks.ts";
 import { hookImports } from "./import-hooks.ts";
