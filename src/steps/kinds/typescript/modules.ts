@@ -1,3 +1,4 @@
+import { mendArquero } from "./mend-arquero.ts";
 import { findPackage, isOtherArquero } from "./packages.ts";
 
 /** Loads what `import … from "edata"` gives. It lives above this layer, so it is handed in. */
@@ -13,6 +14,7 @@ const loaded = new Map<string, Provided>();
 export function provideModules(library: Library, from: string = process.cwd()): void {
   loaders.set("edata", library);
   if (!isOtherArquero(findPackage("arquero", from))) loaders.set("arquero", () => import("./arquero.ts"));
+  Bun.plugin(mendArquero);
   Bun.plugin({
     name: "edata",
     setup(build) {
