@@ -1,4 +1,5 @@
 import type { AnyNode } from "acorn";
+import { isRuntimeModule } from "../specifiers.ts";
 import { type Analysis, nodesIn, nodesReachedFrom, type UserStatement } from "./analysis.ts";
 import { isFunction, memberName, walk } from "./ast.ts";
 import type { Bindings } from "./bindings.ts";
@@ -12,11 +13,13 @@ const NAME_OF_DEFAULT = /_default\d*$/;
 /** Each says whether the code does something that the bundle does not show as Bun's loader would run it. */
 const DOUBTS: ((analysis: Analysis) => boolean)[] = [
   readsTooEarly,
+  wrapsCycle,
   racesWhileLoading,
   evaluatesText,
   sharesRandomNumbers,
   dependsOnCommonJsRules,
   readsLostName,
+  passesPackageOn,
 ];
 
 /** Whether an edit could change the result and leave the live statements as they are. The files then count whole. */
@@ -33,7 +36,9 @@ function readsTooEarly({ live, bindings }: Analysis): boolean {
       const [declared] = binding?.declarations ?? [];
       if (binding?.level !== "module" || binding.imported || !declared) return false;
       const declaration = bindings.statementOf(declared);
-      return declaration.type !== "FunctionDeclaration" && declaration.start > statement.start;
+      if (declaration.type === "FunctionDeclaration" || use === declared) return false;
+      const isBeingSet = declaration.type === "VariableDeclaration" && declaration.declarations.length === 1;
+      return declaration === statement ? isBeingSet : declaration.start > statement.start;
     });
   });
 }
@@ -57,6 +62,19 @@ function walkOutsideFunctions(root: AnyNode, visit: (node: AnyNode) => void): vo
   const runsLater = (node: AnyNode): boolean =>
     isFunction(node) || (node.type === "PropertyDefinition" && !node.static);
   walk(root, visit, (node) => node === root || !runsLater(node));
+}
+
+/** Files that may load late are wrapped in functions, where that cannot be told. It takes a cycle of imports. */
+function wrapsCycle({ live, bindings, bundle }: Analysis): boolean {
+  if (!nodesIn(live).some((node) => bindings.of(node)?.name === "__esm")) return false;
+  let imports = bundle.imports.filter(({ kind }) => kind === "import-statement");
+  // An import of a file that imports nothing is in no cycle, and taking it away may leave another such file.
+  for (;;) {
+    const importers = new Set<string | undefined>(imports.map(({ importer }) => importer));
+    const remaining = imports.filter(({ target }) => importers.has(target));
+    if (remaining.length === imports.length) return remaining.length > 0;
+    imports = remaining;
+  }
 }
 
 /** While one file awaits, Bun runs the files that do not import it. The bundle has them all in a row. */
@@ -117,5 +135,14 @@ function readsLostName({ live, bindings, locate }: Analysis): boolean {
     const [declared] = declarations;
     if (!declared || !(isFunction(value) || value?.type.startsWith("Class"))) return false;
     return NAME_OF_DEFAULT.test(name) || (locate(declared)?.length ?? name.length) < name.length;
+  });
+}
+
+/** For `export * from "package"`, the bundle copies from the package before it has imported it. */
+function passesPackageOn({ live, bindings }: Analysis): boolean {
+  return nodesIn(live).some((node) => {
+    if (node.type !== "CallExpression" || bindings.of(node.callee)?.name !== "__reExport") return false;
+    const imported = bindings.of(node.arguments[1])?.imported;
+    return imported !== undefined && !isRuntimeModule(imported.from) && imported.from !== "arquero";
   });
 }

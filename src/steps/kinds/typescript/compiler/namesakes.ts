@@ -11,11 +11,12 @@ export interface Choice {
 
 /**
  * Statements are hashed with their names, which do not say whose `rate` is meant where two files declare one. This
- * lists the uses that mean another than the likeliest: the file's own, or else one that its own file does not use.
- * The likeliest follows from the hashed text alone, so most code needs no entry.
+ * lists the uses that mean another than the likeliest: the file's own; else the latest before it, where the order of files
+ * is hashed; else one that its own file does not use. That follows from the hashed text alone, so most code needs no entry.
  */
-export function unlikelyChoices({ live, bindings }: Analysis): Choice[] {
+export function unlikelyChoices({ live, bindings, hasEffects }: Analysis): Choice[] {
   const fileOfStatement = new Map(live.map(({ node, file }) => [node, file]));
+  const order = hasEffects ? [...new Set(fileOfStatement.values())] : [];
   const mentions = live.flatMap((statement) =>
     nodesIn([statement]).flatMap((node) => {
       const binding = bindings.of(node);
@@ -29,7 +30,8 @@ export function unlikelyChoices({ live, bindings }: Analysis): Choice[] {
     const declaring = [...new Set(ofName.map(({ declaredIn }) => declaredIn))].sort();
     const onlyForOthers = declaring.find((file) => byFile.get(file)?.length === 1);
     return [...byFile].flatMap(([file, inFile]) => {
-      const likeliest = declaring.includes(file) ? file : (onlyForOthers ?? declaring[0]);
+      const latest = order.slice(0, order.indexOf(file)).findLast((earlier) => declaring.includes(earlier));
+      const likeliest = declaring.includes(file) ? file : (latest ?? onlyForOthers ?? declaring[0]);
       return inFile.flatMap((mention, index) => (mention.declaredIn === likeliest ? [] : [{ ...mention, index }]));
     });
   });
