@@ -74,6 +74,7 @@ class Bundler {
   readonly #asked = new Map<string, string>();
   /** The imports for which Bun's loader takes another file than its bundler would. */
   readonly #corrections = new Map<string, string>();
+  readonly #requested = new Set<string>();
   #unreadable: unknown;
 
   constructor(entry: CodeEntry, resolution: Resolution) {
@@ -91,7 +92,7 @@ class Bundler {
         this.#allowAbsentPackages(result.logs.filter(({ level }) => level === "error"));
         continue;
       }
-      const imports = importsIn(result.metafile).filter(({ importer }) => importer !== this.#start);
+      const imports = importsIn(result.metafile).filter((imported) => this.#isMade(imported));
       if (this.#findCorrections(imports)) continue;
       const [script, ...assets] = result.outputs.filter(({ kind }) => kind !== "sourcemap");
       if (!script?.sourcemap || assets.length > 0) {
@@ -139,8 +140,9 @@ class Bundler {
 
   #resolve({ path: specifier, importer, kind, with: attributes }: ResolveArgs): OnResolveResult | undefined {
     if (specifier === this.#start || this.#isNotebook(specifier)) return undefined;
+    this.#requested.add(requestKey({ importer, specifier, kind }));
     const type = attributes?.type;
-    const corrected = this.#corrections.get(correctionKey({ importer, specifier, kind }));
+    const corrected = this.#corrections.get(requestKey({ importer, specifier, kind }));
     if (corrected) return { path: corrected };
     if (isPath(specifier)) {
       const imported = resolve(dirname(importer), specifier);
@@ -190,6 +192,12 @@ class Bundler {
     }
   }
 
+  /** The bundler also lists the imports that it has dropped, because they only bring in types. */
+  #isMade(imported: Import): boolean {
+    if (imported.importer === this.#start) return false;
+    return imported.target !== undefined || this.#requested.has(requestKey(imported));
+  }
+
   #isNotebook(path: string): boolean {
     return path === this.#entry.file && this.#entry.code !== undefined;
   }
@@ -208,13 +216,13 @@ class Bundler {
     const before = this.#corrections.size;
     for (const imported of imports) {
       const loaded = imported.target && resolveAsLoader(imported);
-      if (loaded && loaded !== imported.target) this.#corrections.set(correctionKey(imported), loaded);
+      if (loaded && loaded !== imported.target) this.#corrections.set(requestKey(imported), loaded);
     }
     return this.#corrections.size > before;
   }
 }
 
-function correctionKey({ importer, specifier, kind }: ImportRequest): string {
+function requestKey({ importer, specifier, kind }: ImportRequest): string {
   return JSON.stringify([importer, specifier, kind]);
 }
 
