@@ -63,7 +63,8 @@ test.each(firsts)(
         writeProgram(scratch.path(`src/user/${each.name}`), each.program);
       }
       const afterEdit = await buildAll(edited);
-      const fromScratch = round > 0 ? await buildAll(scratch.write({ data: null, "catalog/datasets": null })) : afterEdit;
+      const fromScratch =
+        round > 0 ? await buildAll(scratch.write({ data: null, "catalog/datasets": null })) : afterEdit;
 
       for (const each of cases) {
         const { name, edit, files, program, before } = each;
@@ -71,7 +72,8 @@ test.each(firsts)(
         const [ours, fresh] = [afterEdit(name), fromScratch(name)];
         const hasRun = ours.outcome === "ran" || ours.errors !== undefined;
         // Code that the function cannot reach does not count, even once it throws as its file loads.
-        const breaksOtherCode = !hasRun && plain.declaration !== undefined && !reachableIds(program).has(plain.declaration);
+        const breaksOtherCode =
+          !hasRun && plain.declaration !== undefined && !reachableIds(program).has(plain.declaration);
         const isWasted = edit === "change a comment" && ours.outcome === "ran";
         if (!agrees(fresh, plain) || !(agrees(ours, plain) || breaksOtherCode) || isWasted)
           faults.push({ name, edit, plain, ours, fresh, files, filesBefore: before?.files });

@@ -6,7 +6,10 @@ class Dataset {
     Object.assign(this, init);
   }
 }
-Bun.plugin({ name: "edata", setup: (build) => build.module("edata", () => ({ exports: { Dataset }, loader: "object" })) });
+Bun.plugin({
+  name: "edata",
+  setup: (build) => build.module("edata", () => ({ exports: { Dataset }, loader: "object" })),
+});
 
 /** The id of the declaration whose running led to an error. */
 function outermostDeclaration(error) {

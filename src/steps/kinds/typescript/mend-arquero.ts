@@ -8,7 +8,10 @@ const MENDS = [
   // It wrote `void 0` as `void0`.
   ["node.operator + visit(node.argument, opt)", "node.operator + ' ' + visit(node.argument, opt)"],
   // It left out the semicolon of `if (a) return 1; else return 2`.
-  ["+ visit(node.consequent, opt)\n      + (node.alternate", "+ '{' + visit(node.consequent, opt) + '}'\n      + (node.alternate"],
+  [
+    "+ visit(node.consequent, opt)\n      + (node.alternate",
+    "+ '{' + visit(node.consequent, opt) + '}'\n      + (node.alternate",
+  ],
 ] as const;
 
 /**

@@ -1,7 +1,7 @@
 import type { AnyNode } from "acorn";
 import type { Loading, Program } from "../program.ts";
 import { type Analysis, nodesIn, nodesReachedFrom, type UserStatement } from "./analysis.ts";
-import { memberName, patternKeys, staticKey } from "./ast.ts";
+import { isFunction, memberName, patternKeys, staticKey } from "./ast.ts";
 import type { Bindings } from "./bindings.ts";
 import { isContainedModule } from "./containment.ts";
 import { isInert } from "./inert.ts";
@@ -15,12 +15,15 @@ const GLOBAL_OBJECTS = /^(globalThis|global|self)$/;
 
 /** The statements that run code as their file loads. */
 export function thoseThatRun(statements: readonly UserStatement[], bindings: Bindings): UserStatement[] {
-  const isImportOrExport = ({ type }: AnyNode): boolean => type.startsWith("Import") || type.startsWith("Export");
   return statements.filter(({ node }) => !isImportOrExport(node) && !isInert(node, bindings));
 }
 
 export function loadingOf({ live, bindings }: Analysis): Loading {
   const running = nodesReachedFrom(thoseThatRun(live, bindings), bindings);
+  const evaluated = nodesReachedFrom(
+    live.filter(({ node }) => !isImportOrExport(node) && !declaresFunction(node)),
+    bindings,
+  );
   const imports = live.map(({ node }) => node).filter(({ type }) => type === "ImportDeclaration");
   const mayDoAnything = [...imports, ...running].some((node) => leadsToUnknownCode(node, bindings));
   const mayRead = (node: AnyNode): boolean =>
@@ -28,8 +31,17 @@ export function loadingOf({ live, bindings }: Analysis): Loading {
   return {
     mayDrawRandom: mayDoAnything || running.some((node) => mayDrawRandom(node, bindings)),
     mayReadFiles: mayDoAnything || running.some(mayRead),
-    mayReadAnyVariable: environmentUses(live, bindings).some(({ names }) => names === undefined),
+    mayReadAnyVariable: environmentUses(evaluated, bindings).some(({ names }) => names === undefined),
   };
+}
+
+function isImportOrExport({ type }: AnyNode): boolean {
+  return type.startsWith("Import") || type.startsWith("Export");
+}
+
+function declaresFunction(statement: AnyNode): boolean {
+  if (statement.type !== "VariableDeclaration") return isFunction(statement);
+  return statement.declarations.every(({ init }) => isFunction(init));
 }
 
 function leadsToUnknownCode(node: AnyNode, bindings: Bindings): boolean {
@@ -46,18 +58,18 @@ export function mayDrawRandom(node: AnyNode, bindings: Bindings): boolean {
 }
 
 export function variablesOf({ live, bindings }: Analysis): Program["variables"] {
-  return environmentUses(live, bindings).flatMap(({ names = [], isVisible }) =>
+  const nodes = nodesIn(live.filter(({ node }) => !isImportOrExport(node)));
+  return environmentUses(nodes, bindings).flatMap(({ names = [], isVisible }) =>
     names.map((name) => ({ name, isVisible })),
   );
 }
 
 /** Each mention of the environment, with the variables that are taken from it; `undefined` if those cannot be told. */
 function environmentUses(
-  statements: readonly UserStatement[],
+  nodes: readonly AnyNode[],
   bindings: Bindings,
 ): { names: string[] | undefined; isVisible: boolean }[] {
-  const withoutImports = statements.filter(({ node }) => node.type !== "ImportDeclaration");
-  return nodesIn(withoutImports).flatMap((node) => {
+  return nodes.flatMap((node) => {
     const parent = bindings.parentOf(node);
     if (bindings.globalName(node) === "process" && parent?.type !== "MemberExpression")
       return [{ names: undefined, isVisible: true }];
@@ -71,12 +83,26 @@ function environmentUses(
 function ownerOfEnvironment(node: AnyNode, bindings: Bindings): string | undefined {
   const imported = bindings.of(node)?.imported;
   if (imported?.name === "env") return imported.from;
+  if (isEnvFromBunModule(node, bindings)) return "bun";
   if (node.type !== "MemberExpression" || memberName(node) !== "env") return undefined;
   const { object } = node;
   if (object.type === "MetaProperty") return "import.meta";
-  // The bundler makes `globalThis.Bun` of an import from "bun".
-  if (memberName(object) === "Bun") return "bun";
+  if (isBunModule(bindings.of(object)?.value ?? object)) return "bun";
   return bindings.globalName(object) ?? bindings.of(object)?.imported?.from ?? (memberName(object) || undefined);
+}
+
+/** The bundler makes `globalThis.Bun` of the module "bun". */
+function isBunModule(node: AnyNode | undefined): boolean {
+  return memberName(node) === "Bun";
+}
+
+/** And it makes `var { env } = globalThis.Bun` of an import from there. */
+function isEnvFromBunModule(use: AnyNode, bindings: Bindings): boolean {
+  const [declared] = bindings.of(use)?.declarations ?? [];
+  const property = declared === use ? undefined : bindings.parentOf(declared);
+  if (property?.type !== "Property" || staticKey(property.key, property.computed) !== "env") return false;
+  const declarator = bindings.parentOf(bindings.parentOf(property));
+  return declarator?.type === "VariableDeclarator" && isBunModule(declarator.init ?? undefined);
 }
 
 function namesTaken(environment: AnyNode, bindings: Bindings): string[] | undefined {
