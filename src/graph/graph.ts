@@ -1,37 +1,58 @@
 import { failure, type Location, ObjectCollision } from "../base/errors.ts";
-import { formatCount, quotedList } from "../base/words.ts";
+import { quotedList } from "../base/words.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
 import { checkName, foldName } from "../catalog/names.ts";
+import { listedValues } from "../catalog/schemas/params.ts";
 import { datasetPath, datasetsOf, placeholdersIn, type StepEntry } from "../catalog/schemas/step.ts";
-import { combinations, fillText, matchTemplate, type Params, typedValue } from "./params.ts";
+import { noSuchMember } from "./families/errors.ts";
+import { type Family, isSettled, type ReadValues, type ValueColumns } from "./families/family.ts";
+import { findFamilies, type MemberLookups } from "./families/find-members.ts";
+import { gather } from "./families/gather.ts";
+import { membersWith } from "./families/members.ts";
+import { spellEach } from "./families/spelling.ts";
+import { combinations, fillText, matchTemplate, type Params, templateTest, typedValue } from "./params.ts";
 import { makeStep, type Step } from "./step.ts";
 
 export type Locator = (entryName: string, path: JsonPath) => Location;
 
-const MAX_MEMBERS = 100_000;
+type DiskLookups = Pick<MemberLookups, "matchFiles" | "pinnedParams">;
+
+const EMPTY_DISK: DiskLookups = { matchFiles: () => [], pinnedParams: () => [] };
 
 export function fileOfStep({ entryName }: Pick<Step, "entryName">): string {
   return `catalog/transformers/${entryName}.json`;
 }
 
-/** Which step makes which dataset. Members of a family that are not listed join it when they are first asked for. */
+/**
+ * Which step makes which dataset. Members of a family that are not listed join it when they are first asked for.
+ * A family that takes its values from a dataset has the members that its pins tell of, until the graph learns the values.
+ */
 export class Graph {
-  /** Every plain step, and the listed members of every family: what a bare build makes. */
-  readonly listed: readonly Step[];
+  readonly #entries: ReadonlyMap<string, StepEntry>;
+  readonly #locate: Locator;
+  readonly #disk: DiskLookups;
+  readonly #learned = new Map<string, ReadValues>();
   readonly #producers = new Map<string, Step>();
   readonly #folded = new Map<string, string>();
-  readonly #families: [name: string, entry: StepEntry][] = [];
-  readonly #locate: Locator;
+  #families = new Map<string, Family>();
+  #familiesByOutput = new Map<string, Family>();
+  #listed: Step[] = [];
 
-  constructor(entries: ReadonlyMap<string, StepEntry>, locate: Locator) {
+  constructor(entries: ReadonlyMap<string, StepEntry>, locate: Locator, disk: DiskLookups = EMPTY_DISK) {
+    this.#entries = entries;
     this.#locate = locate;
-    const listed: Step[] = [];
-    for (const [name, entry] of entries) {
-      if (Object.keys(entry.params ?? {}).length > 0) this.#families.push([name, entry]);
-      for (const params of this.#members(name, entry)) listed.push(this.#add(makeStep(name, entry, params)));
-    }
-    this.listed = listed;
-    for (const step of listed) this.#gather(step);
+    this.#disk = disk;
+    this.#makeSteps();
+  }
+
+  /** Every plain step, and the listed or found members of every family: what a bare build makes. */
+  get listed(): readonly Step[] {
+    return this.#listed;
+  }
+
+  /** By the names of their entries. */
+  get families(): ReadonlyMap<string, Family> {
+    return this.#families;
   }
 
   /** The outputs of the listed steps. */
@@ -39,19 +60,42 @@ export class Graph {
     return this.listed.flatMap((step) => step.outputs);
   }
 
-  /** The listed datasets that no listed step reads. */
+  /** The listed datasets that no listed step reads, or takes its values from. */
   get sinks(): string[] {
-    const read = new Set(this.listed.flatMap((step) => step.inputs));
+    const read = new Set(this.listed.flatMap((step) => [...step.inputs, ...step.decidedBy]));
     return this.datasets.filter((name) => !read.has(name));
   }
 
   /** The output names of the families, placeholders and all. */
   get templates(): string[] {
-    return this.#families.flatMap(([, entry]) => datasetsOf(entry, "output"));
+    return [...this.#familiesByOutput.keys()];
+  }
+
+  /** Takes in the values that were read from datasets. Every step is made anew, so a scope from before is outdated. */
+  learn(values: readonly (readonly [ValueColumns, ReadValues])[]): void {
+    for (const [{ family, dataset }, read] of values) this.#learned.set(`${family} ${dataset}`, read);
+    this.#makeSteps();
+  }
+
+  /** Drops all that was learned. */
+  forget(): void {
+    this.#learned.clear();
+    this.#makeSteps();
   }
 
   producerOf(dataset: string): Step | undefined {
-    return this.#producers.get(dataset) ?? (this.#families.length > 0 ? this.#match(dataset) : undefined);
+    return this.#producers.get(dataset) ?? (this.#families.size > 0 ? this.#match(dataset) : undefined);
+  }
+
+  /** The family that has this output, placeholders and all. */
+  familyOf(template: string): Family | undefined {
+    return this.#familiesByOutput.get(template);
+  }
+
+  /** A family that finds its own members, and that has an output of this dataset's form. */
+  unlistedFamilyLike(dataset: string): Family | undefined {
+    const fits = ([template, family]: [string, Family]): boolean => !family.isListed && templateTest(template)(dataset);
+    return this.#familiesByOutput.entries().find(fits)?.[1];
   }
 
   /** The datasets that a name stands for: itself, one member of a family, or with params left open, the listed ones. */
@@ -61,65 +105,74 @@ export class Graph {
     if (stray !== undefined) {
       throw failure("BAD_USAGE", `"${name}" has no {${stray}} to fill`, {
         hint:
-          this.#families.length > 0
-            ? `The names with params are ${quotedList(this.templates)}.`
-            : "Leave the param out.",
+          this.#families.size > 0 ? `The names with params are ${quotedList(this.templates)}.` : "Leave the param out.",
       });
     }
-    const family = this.#familyOf(name);
+    const family = this.familyOf(name);
     if (!family) return [fillText(name, params)];
-    const [entryName, entry] = family;
-    const fixed = Object.entries(params).map(([key, value]) => [
-      key,
-      [typedValue(String(value), entry.params?.[key] ?? [])],
-    ]);
-    return combinations({ ...entry.params, ...Object.fromEntries(fixed) }).map((values) => {
-      const dataset = fillText(name, values);
-      checkName(dataset);
-      if (!this.#producers.has(dataset)) this.#gather(this.#add(makeStep(entryName, entry, values)));
-      return dataset;
-    });
+    if (family.isListed) return this.#expandListed(family, name, params);
+    const members = membersWith(family, params);
+    if (members.length > 0 || !isSettled(family) || Object.keys(params).length === 0) {
+      return members.map(({ spelled }) => fillText(name, spelled));
+    }
+    const settings = Object.entries(params).map(([key, value]) => `${key}=${JSON.stringify(value)}`);
+    throw noSuchMember(family, `with ${settings.join(", ")}`);
   }
 
-  /** The member of a family with these params, if the family still has just those. */
+  /** The member of a family with these params, if the family lists its values and still has just those params. */
   producerOfMember(entryName: string, params: Params = {}): Step | undefined {
-    const entry = this.#families.find(([name]) => name === entryName)?.[1];
-    const [template] = entry ? datasetsOf(entry, "output") : [];
-    if (
-      !template ||
-      Object.keys(entry?.params ?? {})
-        .sort()
-        .join() !== Object.keys(params).sort().join()
-    )
-      return undefined;
-    return this.#producers.get(this.expand(template, params)[0] ?? "");
+    const family = this.#families.get(entryName);
+    if (!family?.isListed) return undefined;
+    const [template = ""] = datasetsOf(family.entry, "output");
+    const keysOf = (object: object = {}): string => Object.keys(object).sort().join();
+    if (keysOf(family.entry.params) !== keysOf(params)) return undefined;
+    const isSpelledAsItIs = fillText(template, params) === fillText(template, spellEach(params));
+    return isSpelledAsItIs ? this.#producers.get(this.expand(template, params)[0] ?? "") : undefined;
   }
 
-  locate(step: Step, path: JsonPath): Location {
+  locate(step: Pick<Step, "entryName">, path: JsonPath): Location {
     return this.#locate(step.entryName, path);
   }
 
   locateDataset(step: Step, side: "input" | "output", dataset: string): Location {
-    const fits = (template: string): boolean => matchTemplate(fillText(template, step.params), dataset).length > 0;
-    return this.locate(step, datasetPath(step.entry, side, datasetsOf(step.entry, side).findIndex(fits)));
+    const fits = (template: string): boolean => matchTemplate(fillText(template, step.spelled), dataset).length > 0;
+    const index = datasetsOf(step.entry, side).findIndex(fits);
+    const isOnlyForValues = index < 0 && step.entry.params !== undefined && step.decidedBy.includes(dataset);
+    return this.locate(step, isOnlyForValues ? ["params"] : datasetPath(step.entry, side, index));
   }
 
-  #familyOf(template: string): [string, StepEntry] | undefined {
-    return this.#families.find(([, entry]) => datasetsOf(entry, "output").includes(template));
+  #makeSteps(): void {
+    this.#producers.clear();
+    this.#folded.clear();
+    this.#families = findFamilies(this.#entries, {
+      ...this.#disk,
+      locate: this.#locate,
+      readValues: ({ family, dataset }) => this.#learned.get(`${family} ${dataset}`),
+    });
+    this.#familiesByOutput = new Map();
+    for (const family of this.#families.values()) {
+      for (const template of datasetsOf(family.entry, "output")) {
+        if (!this.#familiesByOutput.has(template)) this.#familiesByOutput.set(template, family);
+      }
+    }
+    this.#listed = [...this.#entries].flatMap(([name, entry]) => {
+      const members = this.#families.get(name)?.members ?? [{ params: {}, spelled: {} }];
+      return members.map(({ params, spelled }) => this.#add(makeStep(name, entry, params, spelled)));
+    });
+    for (const step of this.#listed) gather(this, step);
   }
 
-  #members(name: string, { params }: StepEntry): Params[] {
-    if (!params) return [{}];
-    const count = Object.values(params).reduce((product, values) => product * values.length, 1);
-    if (count <= MAX_MEMBERS) return combinations(params);
-    throw failure(
-      "BAD_CATALOG",
-      `Step "${name}" lists ${formatCount(count)} combinations of params; the limit is ${formatCount(MAX_MEMBERS)}`,
-      {
-        location: this.#locate(name, ["params"]),
-        hint: "List fewer. A value that is not listed can still be loaded.",
-      },
-    );
+  #expandListed({ name, entry }: Family, template: string, params: Params): string[] {
+    const fixed = Object.entries(params).map(([key, value]) => [
+      key,
+      [typedValue(String(value), listedValues(entry.params?.[key]))],
+    ]);
+    return combinations({ ...entry.params, ...Object.fromEntries(fixed) }).map((values) => {
+      const dataset = fillText(template, values);
+      checkName(dataset);
+      if (!this.#producers.has(dataset)) gather(this, this.#add(makeStep(name, entry, values)));
+      return dataset;
+    });
   }
 
   #add(step: Step): Step {
@@ -134,7 +187,11 @@ export class Graph {
           twin === output
             ? `"${output}" has two producers: ${files}`
             : `"${twin}" and "${output}" would be one file on a disk that ignores case. Their steps are ${files}`;
-        throw new ObjectCollision(message, { location: location(), hint: "Rename one output, or remove one step." });
+        const runTogether = twin === output && other.entry === step.entry;
+        const hint = runTogether
+          ? "Between the placeholders, put something that is in no value."
+          : "Rename one output, or remove one step.";
+        throw new ObjectCollision(message, { location: location(), hint });
       }
       this.#producers.set(output, step);
       this.#folded.set(foldName(output), output);
@@ -142,54 +199,17 @@ export class Graph {
     return step;
   }
 
-  /** Replaces each input that still has a placeholder by the listed members of its family. */
-  #gather(step: Step): Step {
-    if (!step.inputs.some((input) => input.includes("{"))) return step;
-    const inputs = datasetsOf(step.entry, "input").flatMap((template, i) => {
-      const filled = fillText(template, step.params);
-      const [open] = placeholdersIn(filled);
-      if (open === undefined) return [filled];
-      const own = placeholdersIn(template).filter((key) => Object.hasOwn(step.params, key));
-      const members = this.#familyOf(template)
-        ? this.expand(template, Object.fromEntries(own.map((key) => [key, step.params[key] ?? ""])))
-        : this.#familyOf(filled) && this.expand(filled);
-      const listed =
-        members ??
-        this.datasets.filter(
-          (name) => this.#producers.get(name)?.entry.params && matchTemplate(filled, name).length > 0,
-        );
-      if (listed.length > 0) {
-        const described = listed.map((name) => ({ name, params: this.#paramsIn(template, name) }));
-        step.gathered.push({ template, position: i, members: described });
-        return listed;
-      }
-      throw failure(
-        "BAD_CATALOG",
-        `Step "${step.name}" gathers "${template}", but no step lists a dataset of that form`,
-        {
-          location: this.locate(step, datasetPath(step.entry, "input", i)),
-          hint: `List values under "params" in the step that makes them, or declare "${open}" under "params" here.`,
-        },
-      );
-    });
-    step.inputs = [...new Set(inputs)];
-    return step;
-  }
-
-  /** The value of each placeholder of a template in the name of a member. */
-  #paramsIn(template: string, member: string): Params {
-    const params = this.#producers.get(member)?.params ?? {};
-    if (fillText(template, params) !== member) return matchTemplate(template, member)[0] ?? {};
-    return Object.fromEntries(placeholdersIn(template).map((key) => [key, params[key] ?? ""]));
-  }
-
+  /** Makes a member that is not listed. One of a family whose values are yet to be read stands until they are. */
   #match(dataset: string): Step | undefined {
-    const matches = this.#families.flatMap(([name, entry]) =>
+    const open = [...this.#families.values()].filter(({ isListed, unread }) => isListed || unread.length > 0);
+    const matches = open.flatMap(({ name, entry }) =>
       datasetsOf(entry, "output").flatMap((template) =>
         matchTemplate(template, dataset).map((texts) => ({ name, entry, template, texts })),
       ),
     );
-    const [match, rival] = matches;
+    // Once its values are read, a family tells which reading is right, or that none is.
+    const unread = matches.find(({ name }) => !this.#families.get(name)?.isListed);
+    const [match, rival] = unread ? [unread] : matches;
     if (!match) return undefined;
     if (rival) {
       const readings = matches.map(({ name, template, texts }) => {
@@ -201,7 +221,8 @@ export class Graph {
       });
     }
     const { name, entry, texts } = match;
-    const params = Object.entries(texts).map(([key, text]) => [key, typedValue(text, entry.params?.[key] ?? [])]);
-    return this.#gather(this.#add(makeStep(name, entry, Object.fromEntries(params))));
+    if (unread && this.#folded.has(foldName(dataset))) return undefined;
+    const typed = ([key, text]: [string, string]) => [key, typedValue(text, listedValues(entry.params?.[key]))];
+    return gather(this, this.#add(makeStep(name, entry, Object.fromEntries(Object.entries(texts).map(typed)))));
   }
 }

@@ -1,5 +1,6 @@
 import { getOwn, isRecord, type Json } from "../base/json.ts";
-import { type ParamValue, PLACEHOLDER, placeholdersIn } from "../catalog/schemas/step.ts";
+import { listedValues, type ParamEntry, type ParamValue } from "../catalog/schemas/params.ts";
+import { PLACEHOLDER, placeholdersIn } from "../catalog/schemas/step.ts";
 
 export type Params = Record<string, ParamValue>;
 
@@ -23,18 +24,37 @@ export function fillJson<T>(value: T, params: Params): T {
 }
 
 /** Every combination of the listed values, the last param varying fastest. */
-export function combinations(lists: Record<string, ParamValue[]>): Params[] {
-  return Object.entries(lists).reduce<Params[]>(
-    (all, [key, values]) => all.flatMap((params) => [...new Set(values)].map((value) => ({ ...params, [key]: value }))),
-    [{}],
-  );
+export function combinations(lists: Record<string, ParamEntry>): Params[] {
+  let all: Params[] = [{}];
+  for (const [key, list] of Object.entries(lists)) {
+    const values = [...new Set(listedValues(list))];
+    all = all.flatMap((params) => values.map((value) => ({ ...params, [key]: value })));
+  }
+  return all;
 }
+
+/** Each list by the text of its values, so that looking up every value of a long list is not quadratic. */
+const VALUES_BY_TEXT = new WeakMap<readonly ParamValue[], Map<string, ParamValue>>();
 
 /** A value read from a name is a number where the listed values are, so that both ways of asking give one recipe. */
 export function typedValue(text: string, listed: readonly ParamValue[]): ParamValue {
-  const same = listed.find((value) => String(value) === text);
+  const byText = VALUES_BY_TEXT.get(listed) ?? new Map(listed.toReversed().map((value) => [String(value), value]));
+  VALUES_BY_TEXT.set(listed, byText);
+  const same = byText.get(text);
+  if (same !== undefined) return same;
   const numeric = listed.length > 0 && listed.every((value) => typeof value === "number");
-  return same ?? (numeric && Number.isFinite(Number(text)) && String(Number(text)) === text ? Number(text) : text);
+  return numeric && Number.isFinite(Number(text)) && String(Number(text)) === text ? Number(text) : text;
+}
+
+/** Tells whether a name fits a template. Most names that do not are told by their two ends. */
+export function templateTest(template: string): (name: string) => boolean {
+  const parts = template.split(PLACEHOLDER);
+  const [start = "", end = ""] = [parts[0], parts.at(-1)];
+  const hasOnePlaceholder = parts.length === 3;
+  return (name) => {
+    if (!name.startsWith(start) || !name.endsWith(end)) return false;
+    return hasOnePlaceholder ? name.length > start.length + end.length : matchTemplate(template, name).length > 0;
+  };
 }
 
 /** The ways in which `name` fits a template. It stops at two, which is enough to show that it is ambiguous. */

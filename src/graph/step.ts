@@ -21,6 +21,8 @@ export interface GatheredInput {
   template: string;
   /** Its place among the inputs that the entry declares, from 0. */
   position: number;
+  /** The entries of the families that the members belong to. */
+  families: string[];
   /** In order. Each has the value of every placeholder in the template, also of one that the step itself fills. */
   members: { name: string; params: Params }[];
 }
@@ -32,6 +34,12 @@ export interface Step {
   entryName: string;
   entry: StepEntry;
   params: Params;
+  /** The params as they stand in names and in the paths of outputs, where some values have to be escaped. */
+  spelled: Params;
+  /** The families that it belongs to or gathers, by their entries, unless they list all their values. */
+  families: string[];
+  /** The datasets that those families take their values from. They are built first, but are not in its recipe. */
+  decidedBy: string[];
   /** With the members of each gathered family in its place. No name is here twice. */
   inputs: string[];
   gathered: GatheredInput[];
@@ -47,10 +55,11 @@ export interface Step {
 }
 
 /** Inputs that gather a family keep their placeholders; the graph expands them. */
-export function makeStep(entryName: string, entry: StepEntry, given: Params): Step {
+export function makeStep(entryName: string, entry: StepEntry, given: Params, spelled: Params = given): Step {
   const params = entry.params ? sortKeys(given) : given;
   const fill = (text: string): string => fillText(text, params);
-  const settings = Object.entries(params).map(([key, value]) => `${key}=${value}`);
+  const fillName = (text: string): string => fillText(text, spelled);
+  const settings = Object.keys(params).map((key) => `${key}=${spelled[key]}`);
   const name = settings.length > 0 ? `${entryName}[${settings.join(",")}]` : entryName;
   const transformations = (entry.transformations ?? []).map((item, i): Transformation => {
     const [called, kwargs] = typeof item === "string" ? [item] : item;
@@ -64,7 +73,7 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params): St
   if (entry.datasource_name !== undefined) {
     const kwargs = sortKeys({
       ...fillJson(entry.datasource_opts, params),
-      datasource_name: fill(entry.datasource_name),
+      datasource_name: fillName(entry.datasource_name),
     });
     transformations.unshift({
       name: FROM_DATASOURCE,
@@ -73,18 +82,25 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params): St
       kwargsPath: ["datasource_opts"],
     });
   }
+  const metadata = Object.entries(entry.metadata ?? {}).map(([output, keys]) => [
+    fillName(output),
+    fillJson(keys, params),
+  ]);
   return {
     name,
     entryName,
     entry,
     params,
-    inputs: datasetsOf(entry, "input").map(fill),
+    spelled,
+    families: [],
+    decidedBy: [],
+    inputs: datasetsOf(entry, "input").map(fillName),
     gathered: [],
-    outputs: datasetsOf(entry, "output").map(fill),
+    outputs: datasetsOf(entry, "output").map(fillName),
     transformations,
-    metadata: fillJson(entry.metadata ?? {}, params),
-    files: fillPaths(entry.files, params),
-    exports: fillPaths(entry.export, params),
+    metadata: Object.fromEntries(metadata),
+    files: fillPaths(entry.files, spelled),
+    exports: fillPaths(entry.export, spelled),
     dependsOn: { files: entry.depends_on?.files?.map(fill) ?? [], env: entry.depends_on?.env?.map(fill) ?? [] },
     seed: entry.seed === undefined ? name : fillJson(entry.seed, params),
   };

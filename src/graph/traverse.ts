@@ -4,7 +4,7 @@ import type { Step } from "./step.ts";
 
 /** All that some datasets are made from. */
 export interface Upstream {
-  /** Each step comes after the steps that make its inputs. */
+  /** Each step comes after the steps that make its inputs, and the datasets that its values come from. */
   steps: Step[];
   /** The datasets that no step makes, each with the step that first needed it and the target that this was for. */
   loose: Map<string, { target: string; neededBy: Step | undefined }>;
@@ -30,7 +30,9 @@ export function upstreamOf(graph: Graph, targets: readonly string[]): Upstream {
   for (const target of targets) {
     enter(target, target);
     for (let frame = stack.at(-1); frame; frame = stack.at(-1)) {
-      const input = frame.step.inputs[frame.next++];
+      const { inputs, decidedBy } = frame.step;
+      const input = decidedBy[frame.next] ?? inputs[frame.next - decidedBy.length];
+      frame.next++;
       if (input !== undefined) {
         enter(input, target, frame.step);
       } else {

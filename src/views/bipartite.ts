@@ -21,6 +21,11 @@ export function bipartite({ datasets, steps }: GraphModel): Bipartite {
   return { vertices, edges };
 }
 
+/** A vertex's name, and for the dataset of a family, the counts of its members. */
+export function labelLines({ kind, name, count }: Vertex): string[] {
+  return kind === "dataset" && count ? [name, count] : [name];
+}
+
 /** What a step does, in a few words. */
 export function stepSummary({ datasources, transformations }: StepNode): string {
   return [...datasources.map((name) => `datasource ${name}`), ...transformations].join(", ");

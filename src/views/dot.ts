@@ -1,5 +1,5 @@
 import { printable } from "../base/words.ts";
-import { bipartite, stepSummary, type Vertex } from "./bipartite.ts";
+import { bipartite, labelLines, stepSummary, type Vertex } from "./bipartite.ts";
 import type { GraphModel } from "./model.ts";
 import { STATES } from "./states.ts";
 
@@ -29,7 +29,9 @@ function attributes(vertex: Vertex): string {
   // Graphviz reads the backslashes of a tooltip twice over.
   const escapedTwice = tooltip.replaceAll("\\", "\\\\");
   const shape = vertex.kind === "dataset" ? "ellipse" : "box";
-  return `label=${quoted(vertex.name)}, shape=${shape}, fillcolor="${fill}", color="${stroke}", class="${vertex.kind} ${vertex.state}", tooltip=${quoted(escapedTwice)}`;
+  const label = quoted(labelLines(vertex).join("\n"));
+  const outline = vertex.members ? ", peripheries=2" : "";
+  return `label=${label}, shape=${shape}${outline}, fillcolor="${fill}", color="${stroke}", class="${vertex.kind} ${vertex.state}", tooltip=${quoted(escapedTwice)}`;
 }
 
 /** Graphviz reads entities and backslash sequences such as `\N` inside a string. */

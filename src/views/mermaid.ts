@@ -1,5 +1,5 @@
 import { printable } from "../base/words.ts";
-import { bipartite } from "./bipartite.ts";
+import { bipartite, labelLines } from "./bipartite.ts";
 import type { GraphModel } from "./model.ts";
 import { STATES } from "./states.ts";
 
@@ -9,9 +9,10 @@ export function renderMermaid(model: GraphModel): string {
   const states = new Set(vertices.map(({ state }) => state));
   return [
     "flowchart LR",
-    ...vertices.map(({ kind, name, state }, i) => {
-      const shape = kind === "dataset" ? `([${quoted(name)}])` : `[${quoted(name)}]`;
-      return `  n${i}${shape}:::${state}`;
+    ...vertices.map((vertex, i) => {
+      const label = `"${labelLines(vertex).map(escaped).join("<br>")}"`;
+      const shape = vertex.kind === "dataset" ? `([${label}])` : `[${label}]`;
+      return `  n${i}${shape}:::${vertex.state}`;
     }),
     ...edges.map(([from, to]) => `  n${from} --> n${to}`),
     ...[...states].map(
@@ -22,7 +23,7 @@ export function renderMermaid(model: GraphModel): string {
 }
 
 /** Mermaid reads HTML and Markdown in a label, so all punctuation that could start either becomes an entity. */
-function quoted(text: string): string {
+function escaped(text: string): string {
   const markup = /[^\p{L}\p{N}\p{M} _.-]|(?<![\p{L}\p{N}])[_-]|_(?![\p{L}\p{N}])|\.(?= )/gu;
-  return `"${printable(text).replace(markup, (char) => `#${char.codePointAt(0)};`)}"`;
+  return printable(text).replace(markup, (char) => `#${char.codePointAt(0)};`);
 }

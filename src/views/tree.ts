@@ -72,5 +72,6 @@ function describe(dataset: DatasetNode | string, step: StepNode | undefined, sty
   const summary = step && stepSummary(step);
   const origin = step ? `← ${step.name}${summary ? ` (${summary})` : ""}` : "(saved with dump)";
   const state = style[STATES[dataset.state].terminal](`[${dataset.state}]`);
-  return `${style.bold(printable(dataset.name))} ${state} ${style.dim(printable(origin))}`;
+  const count = dataset.count ? ` (${dataset.count})` : "";
+  return `${style.bold(printable(dataset.name))} ${state}${count} ${style.dim(printable(origin))}`;
 }

@@ -2,6 +2,7 @@ import { afterAll, expect, test } from "bun:test";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
+import { foldFamilies } from "../../src/views/families.ts";
 import { renderPage } from "../../src/views/html/page.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { testWith } from "../support/programs.ts";
@@ -85,6 +86,37 @@ inBrowser("among 500 nodes none overlap, and a search brings one into view at a 
   const { x, y, height } = await node("dataset d217").boundingBox();
   expect([x > 250 && x < 880, y > 0 && y < 700, height > 24, faults]).toEqual([true, true, true, []]);
   expect(await page.locator("#notice").count()).toBe(0);
+});
+
+inBrowser("a family is one node that opens to its members, and a search finds one of them", async () => {
+  const members = Array.from({ length: 300 }, (_, i) => [
+    `site[n=${i}]`,
+    [],
+    [`site-${i}`],
+    i === 7 ? "stale" : "current",
+  ]);
+  const model = modelOf([...members, ["all", members.map(([, , [name]]) => name), ["all"]]], {
+    "site-250": { descr: HOSTILE },
+  });
+  for (const step of model.steps.slice(0, -1)) step.family = "site";
+  const family = {
+    name: "site",
+    inputs: [],
+    outputs: ["site-{n}"],
+    datasources: [],
+    transformations: [],
+    waitsFor: [],
+  };
+  const { page, faults, node } = await open(foldFamilies({ ...model, families: [family] }));
+  expect(await page.locator(".node .count").allTextContents()).toEqual(["300 members: 1 stale, 299 current"]);
+  await node("dataset site-{n}").click();
+  expect(await page.locator("summary").first().textContent()).toBe("site-7stale");
+  await page.getByLabel("Find a member").pressSequentially("-250");
+  await page.locator("summary").click();
+  expect(await page.locator(".members .prose").first().textContent()).toBe(HOSTILE);
+  await page.locator("#search").fill("site-299");
+  await page.keyboard.press("Enter");
+  expect([await page.locator("summary").allTextContents(), faults]).toEqual([["site-299current"], []]);
 });
 
 inBrowser("an empty catalog says so", async () => {

@@ -5,9 +5,10 @@ import { NAME_RULE, nameProblem } from "../names.ts";
 import type { Problem } from "../schema.ts";
 import { type EntryKind, SCHEMA_KEY, textList } from "./kind.ts";
 import { OUTPUT_FILE_KEYS, type OutputFileKeys, outputFilesProblem } from "./output-files.ts";
+import { PARAMS, type ParamEntry, paramValuesProblem } from "./params.ts";
 import { RESOURCE_KEYS, type ResourceKeys } from "./resources.ts";
 
-export type ParamValue = string | number;
+export type { ParamValue } from "./params.ts";
 
 /** A function's name, alone or with its kwargs. */
 export type TransformationEntry = string | [name: string, kwargs?: JsonObject];
@@ -15,7 +16,7 @@ export type TransformationEntry = string | [name: string, kwargs?: JsonObject];
 /** A file in `catalog/transformers`. */
 export interface StepEntry extends OutputFileKeys, ResourceKeys {
   $schema?: string;
-  params?: Record<string, ParamValue[]>;
+  params?: Record<string, ParamEntry>;
   datasource_name?: string;
   datasource_opts?: JsonObject;
   input_dataset?: string;
@@ -48,11 +49,7 @@ export const STEP: EntryKind<StepEntry> = {
     additionalProperties: false,
     properties: {
       $schema: SCHEMA_KEY,
-      params: {
-        type: "object",
-        description: 'Makes a family of datasets, with the values that a bare build makes: { "date": ["2020-04-01"] }.',
-        additionalProperties: { type: "array", items: { type: ["string", "number"] } },
-      },
+      params: PARAMS,
       datasource_name: { type: "string", description: "The entry in catalog/datasources that this step reads." },
       datasource_opts: { type: "object", description: 'Read options, over the datasource\'s "read".' },
       input_dataset: { type: "string", description: "The one dataset that this step reads." },
@@ -195,10 +192,5 @@ function paramsProblem(entry: StepEntry): Problem | undefined {
         }
       : { path, message: `{${undeclared}} is not declared`, hint: `Add "params": { "${undeclared}": [] }.` };
   }
-  for (const [key, values] of Object.entries(entry.params ?? {})) {
-    const bad = values.findIndex((value) => value === "" || nameProblem(`x${value}`));
-    if (bad >= 0)
-      return { path: ["params", key, bad], message: "this value cannot be part of a name", hint: NAME_RULE };
-  }
-  return undefined;
+  return paramValuesProblem(entry.params);
 }

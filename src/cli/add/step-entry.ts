@@ -1,5 +1,7 @@
 import { messageOf } from "../../base/errors.ts";
-import { isRecord, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
+import { getOwn, isRecord, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
+import { quotedList } from "../../base/words.ts";
+import { listedValues, type ParamEntry } from "../../catalog/schemas/params.ts";
 import { datasetsOf, placeholdersIn, type StepEntry, type TransformationEntry } from "../../catalog/schemas/step.ts";
 import { parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
@@ -8,6 +10,7 @@ import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 const SIXTEEN_DIGITS = /\d{16}/;
 const SEPARATOR_AND_NEXT_CHARACTER = /[^\p{L}\p{N}]+(.?)/gu;
 const LEADING_DIGIT = /^\p{N}/u;
+const MOST_VALUES_NAMED = 50;
 
 export interface StepFlags {
   name: string;
@@ -40,9 +43,19 @@ function paramValues(list: string): string[] | number[] {
   return areNumbers ? texts.map(Number) : texts;
 }
 
+/** No listed value has a colon in it, so one marks `files:PATTERN`, `follows:OUTPUT` or `dataset:NAME:COLUMN`. */
+function paramOf(key: string, text: string): ParamEntry {
+  const [kind, ...parts] = text.split(":");
+  if (parts.length === 0) return paramValues(text);
+  if (kind === "files" || kind === "follows") return { [kind]: parts.join(":") };
+  if (kind !== "dataset") return paramValues(text);
+  const [dataset = "", ...column] = parts;
+  return { dataset, column: column.length > 0 ? column.join(":") : key };
+}
+
 /** The entry that the flags describe, over the one that it replaces. */
 export function draftStep(given: StepFlags, old?: StepEntry): Draft<StepEntry> {
-  const listed = Object.entries(parsePairs("--param", given.params)).map(([key, list]) => [key, paramValues(list)]);
+  const listed = Object.entries(parsePairs("--param", given.params)).map(([key, text]) => [key, paramOf(key, text)]);
   const defaultOutputs = old ? undefined : [given.name];
   const changes: StepEntry = givenOnly({
     params: listed.length > 0 ? { ...old?.params, ...Object.fromEntries(listed) } : undefined,
@@ -54,7 +67,20 @@ export function draftStep(given: StepFlags, old?: StepEntry): Draft<StepEntry> {
   if (changes.input_datasets) delete entry.input_dataset;
   if (changes.output_datasets) delete entry.output_dataset;
   const dropped = old && changes.output_datasets ? fitToNewOutputs(entry, old) : [];
-  return { entry, kept: keptKeys(entry, changes), dropped };
+  return { entry, kept: keptKeys(entry, changes), dropped: [...dropped, ...droppedValues(entry, old)] };
+}
+
+/** Describes the values, or the source of values, that each remaining param had and has no more. */
+function droppedValues({ params = {} }: StepEntry, old: StepEntry | undefined): string[] {
+  return Object.entries(params).flatMap(([key, param]) => {
+    const before = getOwn(old?.params, key);
+    if (!before || Bun.deepEquals(before, param)) return [];
+    if (!Array.isArray(before)) return [`${JSON.stringify(before)} for the param "${key}"`];
+    const kept = new Set(listedValues(param).map(String));
+    const lost = before.map(String).filter((value) => !kept.has(value));
+    if (lost.length === 0) return [];
+    return [`the ${lost.length > 1 ? "values" : "value"} ${quotedList(lost, MOST_VALUES_NAMED)} of the param "${key}"`];
+  });
 }
 
 /** Fits the old params and metadata to the new outputs, and returns a description of each that was dropped. */

@@ -1,11 +1,13 @@
 import { plural } from "../../base/words.ts";
+import { gonePins } from "../../engine/families/gone.ts";
 import { planOf } from "../../engine/lookups.ts";
 import type { Plan, PlannedAction, StepPlan } from "../../engine/plan/plan.ts";
 import type { BuildOptions } from "../../engine/run/options.ts";
 import type { Scope } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
-import { namesJson, stepJson } from "./plan-json.ts";
-import { errorsIn, stateTinter, stepLines } from "./plan-text.ts";
+import { planLines } from "./family-lines.ts";
+import { familiesJson, namesJson, stepJson } from "./plan-json.ts";
+import { errorsIn, gonePinLines, stateTinter } from "./plan-text.ts";
 import type { Result } from "./result.ts";
 
 const WORDS: Record<PlannedAction, string> = {
@@ -26,8 +28,12 @@ export async function dryRun(
   const plan = await planOf(workspace, scope, { accept, exhaustive, frozen: workspace.frozen, askRemote: true });
   const errors = errorsIn(plan);
   const tint = stateTinter();
-  const notable = plan.steps.filter((entry) => entry.action !== "none" || pulledOutputs(entry, plan).length > 0);
-  const lines = notable.flatMap((entry) => stepLines(tint(entry.state, WORDS[entry.action].padEnd(WORD_WIDTH)), entry));
+  const lines = planLines(plan, {
+    isNotable: (entry) => entry.action !== "none" || pulledOutputs(entry, plan).length > 0,
+    label: (state, notable) => tint(state, WORDS[firstAction(notable)].padEnd(WORD_WIDTH)),
+  });
+  if (!workspace.frozen)
+    lines.push(...gonePinLines(plan.families.flatMap(({ family }) => gonePins(workspace, family))));
   if (lines.length === 0 && errors.length === 0) {
     lines.push(`Nothing to do: no step of ${plural(plan.steps.length, "step")} would run.`);
   }
@@ -37,10 +43,16 @@ export async function dryRun(
     pulls: namesJson(pulledOutputs(entry, plan)),
   });
   return {
-    json: () => ({ dry_run: true, steps: plan.steps.map(entryJson) }),
+    json: () => ({ dry_run: true, steps: plan.steps.map(entryJson), families: familiesJson(plan) }),
     text: () => lines.join("\n"),
     errors,
   };
+}
+
+/** The most that would be done to any of these steps. With none, they are a family whose members are not known. */
+function firstAction(steps: readonly StepPlan[]): PlannedAction {
+  const actions = new Set(steps.map(({ action }) => action));
+  return (["run", "restore", "maybe", "none"] as const).find((action) => actions.has(action)) ?? "maybe";
 }
 
 function pulledOutputs({ step }: StepPlan, { datasets }: Plan): string[] {

@@ -2,11 +2,11 @@ import { EasydataError } from "../../base/errors.ts";
 import { getOwn, type JsonObject } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { DatasetPlan, Plan } from "../../engine/plan/plan.ts";
-import { datasourcesOf, FROM_DATASOURCE, type Step } from "../../graph/step.ts";
+import { datasourcesOf, FROM_DATASOURCE, makeStep, type Step } from "../../graph/step.ts";
 import { openDatasource, storedEntry } from "../../sources/entry/datasource.ts";
 import { metadataOf } from "../../sources/entry/metadata.ts";
 import { labelOf } from "../../steps/kinds/label.ts";
-import type { DatasetNode, GraphModel } from "../../views/model.ts";
+import type { DatasetNode, FamilyNode, GraphModel } from "../../views/model.ts";
 import { describeReason } from "./reasons.ts";
 
 function textOrNothing(value: unknown): string | undefined {
@@ -43,18 +43,52 @@ export function functionsOf(step: Step): string[] {
   return step.transformations.map(({ name }) => name).filter((name) => name !== FROM_DATASOURCE);
 }
 
-/** The graph as the views draw it. */
-export function modelOf({ steps, datasets }: Plan, project: Project): GraphModel {
+function labelsOf({ transformations }: Step): string[] {
+  return transformations.filter(({ name }) => name !== FROM_DATASOURCE).map(labelOf);
+}
+
+/** What a picture shows that a step is made from: its inputs, and the datasets that its params are taken from. */
+function shownInputs({ entry, inputs, gathered }: Step): string[] {
+  const withValues = Object.values(entry.params ?? {}).flatMap((param) =>
+    Array.isArray(param) ? [] : (param.dataset ?? []),
+  );
+  const unknown = gathered.filter(({ members }) => members.length === 0).map(({ template }) => template);
+  return [...new Set([...inputs, ...unknown, ...withValues])];
+}
+
+/** The families that have steps in a plan, or that are yet to have them. */
+export function familiesOf({ steps, families }: Plan): FamilyNode[] {
+  const entries = new Map(families.map(({ family }) => [family.name, family.entry]));
+  for (const { step } of steps) if (step.name !== step.entryName) entries.set(step.entryName, step.entry);
+  const planned = new Map(families.map((entry) => [entry.family.name, entry]));
+  return [...entries].map(([name, entry]) => {
+    const unfilled = makeStep(name, entry, {});
+    return {
+      name,
+      inputs: shownInputs(unfilled),
+      outputs: unfilled.outputs,
+      datasources: datasourcesOf(unfilled),
+      transformations: labelsOf(unfilled),
+      waitsFor: planned.get(name)?.waitsFor ?? [],
+      error: planned.get(name)?.family.error?.message,
+    };
+  });
+}
+
+/** The graph as the views draw it, with every member of a family. */
+export function modelOf(plan: Plan, project: Project): GraphModel {
   return {
-    datasets: [...datasets.values()].map((dataset) => datasetNode(dataset, project)),
-    steps: steps.map(({ step, state, reasons, error }) => ({
+    datasets: [...plan.datasets.values()].map((dataset) => datasetNode(dataset, project)),
+    steps: plan.steps.map(({ step, state, reasons, error }) => ({
       name: step.name,
       state,
       reasons: error ? [error.message] : reasons.map(describeReason),
-      inputs: step.inputs,
+      inputs: shownInputs(step),
       outputs: step.outputs,
       datasources: datasourcesOf(step),
-      transformations: step.transformations.filter(({ name }) => name !== FROM_DATASOURCE).map(labelOf),
+      transformations: labelsOf(step),
+      family: step.name === step.entryName ? undefined : step.entryName,
     })),
+    families: familiesOf(plan),
   };
 }

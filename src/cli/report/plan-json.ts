@@ -1,4 +1,5 @@
 import type { Project } from "../../catalog/project.ts";
+import { datasetsOf } from "../../catalog/schemas/step.ts";
 import { readLastRun } from "../../engine/last-run.ts";
 import type { Plan, StepPlan } from "../../engine/plan/plan.ts";
 import { datasourcesOf } from "../../graph/step.ts";
@@ -34,10 +35,24 @@ export function datasetsJson({ datasets }: Plan, project: Project): object[] {
   });
 }
 
+/** Each output of the families whose values are not all listed, if there are any. Their members are among the steps. */
+export function familiesJson({ families }: Plan): object[] | undefined {
+  if (families.length === 0) return undefined;
+  return families.flatMap(({ family, waitsFor }) =>
+    datasetsOf(family.entry, "output").map((name) => ({
+      name,
+      step: family.name,
+      members: family.members.length,
+      waits_for: namesJson(waitsFor),
+      error: family.error && errorJson(family.error),
+    })),
+  );
+}
+
 export function planJson(plan: Plan, project: Project): object {
   const withLastRun = (entry: StepPlan): object => ({
     ...stepJson(entry, plan),
     last_run: readLastRun(project.paths, entry.step.name),
   });
-  return { steps: plan.steps.map(withLastRun), datasets: datasetsJson(plan, project) };
+  return { steps: plan.steps.map(withLastRun), datasets: datasetsJson(plan, project), families: familiesJson(plan) };
 }

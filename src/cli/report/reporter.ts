@@ -1,10 +1,12 @@
 import type { Notice } from "../../base/task.ts";
-import { formatBytes, formatDuration, printable } from "../../base/words.ts";
+import { formatBytes, formatDuration, plural, printable } from "../../base/words.ts";
 import type { EngineEvent, EngineTask, OutputReport, StepReport } from "../../engine/events.ts";
+import { entryNameOf } from "../../graph/step.ts";
 import { paint } from "../../views/style.ts";
 import { LiveDisplay } from "../terminal/live-display.ts";
 import { shows } from "../terminal/log-level.ts";
 import { hasColour, inert, isTerminal, writeErr } from "../terminal/streams.ts";
+import { FamilyProgress } from "./family-progress.ts";
 import { formatMessage } from "./messages.ts";
 import { summariseReasons } from "./reasons.ts";
 import { StatusLines } from "./status-lines.ts";
@@ -18,6 +20,10 @@ const TRANSFERRED = {
   place: "wrote",
 };
 const VERB_WIDTH = 9;
+/** When no more members of a family than this have run, each is told of as any other step is. */
+const MOST_MEMBERS_NAMED = 3;
+/** How often a log without a live display says how far a family has got. */
+const FAMILY_NEWS_MS = 10_000;
 
 interface Screen {
   live: LiveDisplay | undefined;
@@ -30,6 +36,8 @@ export class Reporter implements EngineTask {
   readonly #warned = new Set<string>();
   readonly #endedSteps = new Set<string>();
   readonly #statusLines = new StatusLines();
+  readonly #families = new Map<string, FamilyProgress>();
+  #familyNewsAt = 0;
   #stepCount = 0;
   /** Set up on first use, because an up-to-date check has nothing to say. */
   #screen: Screen | undefined;
@@ -45,6 +53,7 @@ export class Reporter implements EngineTask {
 
   /** Takes the live display away. Call it before printing results. */
   close(): void {
+    this.#endFamilies();
     this.#screen?.live?.close();
     this.#warned.clear();
   }
@@ -76,6 +85,7 @@ export class Reporter implements EngineTask {
       case "planned":
         this.#stepCount = event.steps;
         this.#endedSteps.clear();
+        this.#planFamilies(event.members);
         break;
       case "note":
         this.#write(inert(`${printable(event.message, { keepLines: true })}\n`));
@@ -85,10 +95,10 @@ export class Reporter implements EngineTask {
         break;
       case "step-reopened":
         this.#endedSteps.delete(event.step);
+        this.#familyOf(event.step)?.reopen(event.step);
         break;
       case "step-started":
-        this.#showRunning(event.step);
-        if (!this.#view.live) this.#writeLine("running", "cyan", `${event.step}${inBrackets(event.reasons)}`);
+        this.#stepStarted(event.step, event.reasons);
         break;
       case "step-progress":
         this.#showRunning(event.step, event.fraction);
@@ -115,9 +125,59 @@ export class Reporter implements EngineTask {
     else if (line !== "" && this.#statusLines.isDue(step)) this.#writeOutput(step, line);
   }
 
+  /** At the level "debug", every member has lines of its own. */
+  #planFamilies(members: ReadonlyMap<string, number> = new Map()): void {
+    this.#endFamilies();
+    if (shows("debug")) return;
+    for (const [name, size] of members) if (size > 1) this.#families.set(name, new FamilyProgress(name, size));
+  }
+
+  #familyOf(step: string): FamilyProgress | undefined {
+    return this.#families.size > 0 ? this.#families.get(entryNameOf(step)) : undefined;
+  }
+
+  #stepStarted(step: string, reasons: StepReport["reasons"]): void {
+    const family = this.#familyOf(step);
+    const isNews = !family?.isRunning;
+    family?.start();
+    this.#showRunning(step);
+    if (this.#view.live || !isNews) return;
+    this.#familyNewsAt = performance.now();
+    const among = family ? `, one of ${plural(family.size, "member")}` : "";
+    this.#writeLine("running", "cyan", `${step}${inBrackets(reasons)}${among}`);
+  }
+
+  #memberEnded(family: FamilyProgress, report: StepReport): void {
+    family.end(report);
+    if (family.isOver) this.#tellFamily(family);
+    if (!family.isRunning) return;
+    this.#showRunning(report.step);
+    if (this.#view.live || performance.now() - this.#familyNewsAt < FAMILY_NEWS_MS) return;
+    this.#familyNewsAt = performance.now();
+    this.#writeLine("running", "cyan", `${family.name}: ${family.position}`);
+  }
+
+  #tellFamily(family: FamilyProgress): void {
+    this.#screen?.live?.end(family.name);
+    const { reports, counts } = family.takeNews();
+    if (reports.length <= MOST_MEMBERS_NAMED) {
+      for (const report of reports) this.#tellStep(report);
+      return;
+    }
+    const verb = reports.some(({ outcome }) => outcome === "ran") ? "ran" : "restored";
+    this.#writeLine(verb, "green", family.name + this.#view.colours.dim(counts));
+  }
+
+  #endFamilies(): void {
+    for (const family of this.#families.values()) this.#tellFamily(family);
+    this.#families.clear();
+  }
+
   #showRunning(step: string, fraction?: number): void {
     const { live } = this.#view;
-    live?.update(step, { label: step, fraction });
+    const family = this.#familyOf(step);
+    if (family) live?.update(family.name, { label: family.name, fraction: family.fraction, detail: family.position });
+    else live?.update(step, { label: step, fraction });
     this.#updateFooter();
   }
 
@@ -137,17 +197,20 @@ export class Reporter implements EngineTask {
       this.#writeLine(TRANSFERRED[action], "green", `${printable(label)} ${colours.dim(formatBytes(bytes))}`);
   }
 
-  #stepEnded({ step, outcome, reasons, outputs, duration_ms = 0, error }: StepReport): void {
+  #stepEnded(report: StepReport): void {
+    const { step, outcome, error } = report;
+    const family = this.#familyOf(step);
     this.#endedSteps.add(step);
     this.#screen?.live?.end(step);
     if (outcome === "current" && shows("debug")) this.#writeLine("current", "dim", step);
-    if (outcome === "current" || outcome === "skipped") return;
+    if (error && error.code !== "INTERRUPTED") this.#writeLine("failed", "red", step);
+    if (family) this.#memberEnded(family, report);
+    else if (outcome === "ran" || outcome === "restored") this.#tellStep(report);
+    if (this.#screen) this.#updateFooter();
+  }
+
+  #tellStep({ step, outcome, reasons, outputs, duration_ms = 0 }: StepReport): void {
     const { live, colours } = this.#view;
-    this.#updateFooter();
-    if (error) {
-      if (error.code !== "INTERRUPTED") this.#writeLine("failed", "red", step);
-      return;
-    }
     // Without a live display, the reasons were already printed when the step started to run.
     const why = live || outcome === "restored" ? inBrackets(reasons) : "";
     const duration = outcome === "ran" ? ` in ${formatDuration(duration_ms)}` : "";

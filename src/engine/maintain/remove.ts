@@ -96,7 +96,12 @@ function stepsLeftWithoutInput(remaining: Entries, removedDatasets: readonly str
   // Either name may be a template: that of the lost dataset, or that of the input.
   const isLost = (input: string): boolean =>
     lost.some((dataset) => fits(dataset, input) || (fits(input, dataset) && !isProduced(remaining, input)));
-  return stepsWhere(remaining, (entry) => datasetsOf(entry, "input").some(isLost));
+  return stepsWhere(remaining, (entry) => [...datasetsOf(entry, "input"), ...sourcesOfValues(entry)].some(isLost));
+}
+
+/** The datasets and families that an entry's params take their values from. */
+function sourcesOfValues({ params = {} }: StepEntry): string[] {
+  return Object.values(params).flatMap((param) => (Array.isArray(param) ? [] : (param.dataset ?? param.follows ?? [])));
 }
 
 function stepsWhere(entries: Entries, test: (entry: StepEntry, step: string) => boolean): string[] {

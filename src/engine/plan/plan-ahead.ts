@@ -1,5 +1,6 @@
 import { toEasydataError } from "../../base/disk/system-errors.ts";
 import type { Hash } from "../../base/hash.ts";
+import type { Family } from "../../graph/families/family.ts";
 import type { Step } from "../../graph/step.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { savedCopyMissing } from "../errors.ts";
@@ -36,20 +37,24 @@ const UNKNOWN_ID = "not:known";
 
 /** Takes the decisions that a build would take, as far as they can be known without running a step. */
 export async function planAhead(scope: Scope, demands: Demands, lookups: PlanLookups): Promise<Plan> {
-  const planner = new AheadPlanner(demands, lookups);
+  const planner = new AheadPlanner(scope.families, demands, lookups);
   for (const [name, pin] of scope.saved) await planner.addSaved(name, pin);
   for (const step of scope.steps) await planner.addStep(step);
-  await planner.planMissingData(scope.targets);
+  for (const family of scope.families) planner.addFamily(family);
+  const unread = scope.families.flatMap((family) => family.unread.map(({ dataset }) => dataset));
+  await planner.planMissingData([...scope.targets, ...unread]);
   return planner.plan;
 }
 
 class AheadPlanner {
-  readonly plan: Plan = { steps: [], datasets: new Map() };
+  readonly plan: Plan = { steps: [], families: [], datasets: new Map() };
   readonly #futures = new Map<string, Future>();
+  readonly #families: Map<string, Family>;
   readonly #demands: Demands;
   readonly #lookups: PlanLookups;
 
-  constructor(demands: Demands, lookups: PlanLookups) {
+  constructor(families: readonly Family[], demands: Demands, lookups: PlanLookups) {
+    this.#families = new Map(families.map((family) => [family.name, family]));
     this.#demands = demands;
     this.#lookups = lookups;
   }
@@ -63,6 +68,7 @@ class AheadPlanner {
       state: "current",
       step: undefined,
       pin,
+      expected: pin,
       path,
       private: isPrivate,
       pulled: false,
@@ -99,11 +105,17 @@ class AheadPlanner {
         entry.state = "missing";
         entry.reasons.push({ type: "missing", dataset: name });
       }
-      const dataset = { name, step, pin, path, private: isPrivate, pulled: false };
+      const future = futureOf(step, decision, i);
+      const dataset = { name, step, pin, expected: future.ref, path, private: isPrivate, pulled: false };
       this.plan.datasets.set(name, { ...dataset, state: isMissing ? "missing" : state });
-      this.#futures.set(name, futureOf(step, decision, i));
+      this.#futures.set(name, future);
     }
     this.plan.steps.push(entry);
+  }
+
+  /** Adds a family, after the steps that make the datasets which it takes its values from. */
+  addFamily(family: Family): void {
+    this.plan.families.push({ family, waitsFor: this.#awaitedDatasets(family) });
   }
 
   /**
@@ -135,11 +147,19 @@ class AheadPlanner {
 
   async #decide(step: Step): Promise<{ inspected: InspectedStep | undefined; decision: Decision }> {
     let inspected: InspectedStep | undefined;
+    const forMembers = this.#waitsForMembers(step);
+    if (step.gathered.some(({ members }) => members.length === 0)) {
+      // A step cannot be inspected without its inputs, and it will run once it has them.
+      const reasons = forMembers.map((name): Reason => ({ type: "waiting", step: name }));
+      const action = reasons.length > 0 ? "run" : "wait";
+      return { inspected, decision: { action, reasons, outputs: undefined } };
+    }
     try {
       inspected = await this.#lookups.inspect(step);
       const provenance = provenanceOf(inspected, this.#inputIds(inspected), this.#lookups.project.algorithm);
       const isPrivate = declaresPrivate(inspected) || this.#hasPrivateInput(step);
-      const waitsFor = new Set(step.inputs.flatMap((name) => this.#futures.get(name)?.waitsFor ?? []));
+      const forInputs = step.inputs.flatMap((name) => this.#futures.get(name)?.waitsFor ?? []);
+      const waitsFor = new Set([...forMembers, ...forInputs]);
       const demands = { ...this.#demands, waitsFor: [...waitsFor] };
       const inputs = step.inputs.flatMap((name) => this.#futures.get(name)?.ref ?? []);
       const decision = await decide({ ...inspected, inputs, provenance, private: isPrivate }, demands, this.#lookups);
@@ -147,6 +167,23 @@ class AheadPlanner {
     } catch (thrown) {
       return { inspected, decision: { action: "fail", reasons: [], error: toEasydataError(thrown) } };
     }
+  }
+
+  /** The pins tell who the members are, if there are any, and the dataset with the values is as it was pinned. */
+  #awaitedDatasets({ unread, members }: Family): string[] {
+    const datasets = [...new Set(unread.map(({ dataset }) => dataset))];
+    const isAsPinned = (name: string): boolean => {
+      const { expected, pin } = this.plan.datasets.get(name) ?? {};
+      return expected !== undefined && expected.id === pin?.id;
+    };
+    return members.length === 0 ? datasets : datasets.filter((name) => !isAsPinned(name));
+  }
+
+  /** The steps whose results decide which members this step gathers. */
+  #waitsForMembers({ gathered }: Step): string[] {
+    const families = gathered.flatMap((input) => input.families).flatMap((name) => this.#families.get(name) ?? []);
+    const datasets = families.flatMap((family) => this.#awaitedDatasets(family));
+    return datasets.map((name) => this.plan.datasets.get(name)?.step?.name ?? name);
   }
 
   /** An input that is not known yet is taken as pinned, so that the step's own changes still show. */

@@ -1,5 +1,7 @@
 import type { EasydataError } from "../../base/errors.ts";
+import type { Family } from "../../graph/families/family.ts";
 import type { Step } from "../../graph/step.ts";
+import type { DatasetRef } from "../../store/store.ts";
 import type { SoundPin } from "../pins.ts";
 import type { Reason } from "./reasons.ts";
 
@@ -31,6 +33,8 @@ export interface DatasetPlan {
   state: State;
   step: Step | undefined;
   pin: SoundPin | undefined;
+  /** What a build would make it, where that is known without running a step. */
+  expected?: DatasetRef | undefined;
   /** A sound local copy of what is pinned. */
   path: string | undefined;
   /** It, or something that it is made from, is marked private; or its step cannot be read, and so might be. */
@@ -40,9 +44,17 @@ export interface DatasetPlan {
   error?: EasydataError | undefined;
 }
 
+/** A family whose members come from files, from a dataset or from another family. */
+export interface FamilyPlan {
+  family: Family;
+  /** The datasets that have to be built or fetched before its members are known. Until then it has the pinned ones. */
+  waitsFor: string[];
+}
+
 /** What a build would find and do. */
 export interface Plan {
   steps: StepPlan[];
+  families: FamilyPlan[];
   /** Each comes after the datasets that it is made from. */
   datasets: Map<string, DatasetPlan>;
 }

@@ -22,14 +22,34 @@ export interface BuildResult {
   errors: EasydataError[];
 }
 
+/** What one pass over some steps came to. */
+interface Pass {
+  datasets: Map<string, BuiltDataset>;
+  /** All the datasets that were resolved on the way. */
+  refs: ReadonlyMap<string, DatasetRef>;
+}
+
+interface Building {
+  options: BuildOptions;
+  state: BuildState;
+}
+
 /** Brings the targets up to date. Failures are in the result, beside all that did get done. */
-export async function build(workspace: Workspace, scope: Scope, options: BuildOptions): Promise<BuildResult> {
+export async function build(workspace: Workspace, given: Scope, options: BuildOptions): Promise<BuildResult> {
   const state = new BuildState(workspace, options);
-  workspace.task.emit({ type: "planned", steps: scope.steps.length });
-  const datasets = await buildUntilSettled(workspace, scope, { options, state }).finally(() => state.close());
+  const building = given.families.length > 0 ? buildWithFamilies : buildPlain;
+  const { scope, datasets } = await building(workspace, given, { options, state }).finally(() => state.close());
   const steps = scope.steps.map(({ name }) => state.reports.get(name) ?? notReached(name));
   const errors = [...steps.flatMap(({ error }) => error ?? []), ...state.errors];
   return { steps, datasets, errors: workspace.task.signal.aborted ? [interrupted()] : distinctErrors(errors) };
+}
+
+async function buildPlain(workspace: Workspace, scope: Scope, building: Building): Promise<Pass & { scope: Scope }> {
+  const { options, state } = building;
+  const pass = await buildUntilSettled(workspace, scope, building);
+  if (!options.metadataOnly)
+    await publish(workspace, pass.refs, toPublish(workspace, scope, options)).catch(state.addError);
+  return { ...pass, scope };
 }
 
 function toPublish({ graph }: Workspace, scope: Scope, options: BuildOptions): readonly string[] {
@@ -37,13 +57,50 @@ function toPublish({ graph }: Workspace, scope: Scope, options: BuildOptions): r
   return options.publish === "targets" ? scope.targets : options.publish;
 }
 
-/** Goes over the graph, and does so again whenever the plan turns out to be outdated. */
-async function buildUntilSettled(
+/** Builds first the datasets that families take their values from, and then the rest, with the members that follow. */
+async function buildWithFamilies(
   workspace: Workspace,
-  scope: Scope,
-  { options, state }: { options: BuildOptions; state: BuildState },
-): Promise<Map<string, BuiltDataset>> {
+  given: Scope,
+  { options, state }: Building,
+): Promise<Pass & { scope: Scope }> {
+  const { buildablePart, MemberSearch } = await import("../families/build-members.ts");
+  const nothing: Pass = { datasets: new Map(), refs: new Map() };
+  const prepare = async (scope: Scope): Promise<Scope | undefined> => {
+    for (const { error } of scope.families) if (error) state.addError(error);
+    const hasFailed = state.hasFailedStep || state.errors.length > 0;
+    if (workspace.task.signal.aborted || (hasFailed && !options.keepGoing)) return undefined;
+    return buildablePart(workspace, scope);
+  };
+  const search = new MemberSearch(workspace, async (scope, { metadataOnly }) => {
+    const part = await prepare(scope);
+    const building = { options: { ...options, metadataOnly }, state };
+    return (part ? await buildUntilSettled(workspace, part, building) : nothing).datasets;
+  });
+
+  let scope = given;
+  for (let reruns = 0; ; reruns++) {
+    scope = await search.settle(scope);
+    const part = await prepare(scope);
+    const pass = part ? await buildPlain(workspace, part, { options, state }) : nothing;
+    const outdated = search.outdated(pass.refs);
+    if (outdated && reruns === MOST_RERUNS) state.addError(outdated);
+    if (!outdated || reruns === MOST_RERUNS) return { ...pass, scope };
+    search.forget();
+    scope = scope.again();
+  }
+}
+
+function countMembers({ steps }: Scope): Map<string, number> {
+  const counts = new Map<string, number>();
+  for (const { name, entryName } of steps)
+    if (name !== entryName) counts.set(entryName, (counts.get(entryName) ?? 0) + 1);
+  return counts;
+}
+
+/** Goes over the graph, and does so again whenever the plan turns out to be outdated. */
+async function buildUntilSettled(workspace: Workspace, scope: Scope, { options, state }: Building): Promise<Pass> {
   const { task } = workspace;
+  task.emit({ type: "planned", steps: scope.steps.length, members: countMembers(scope) });
   const reruns = new Map<string, number>();
   for (;;) {
     const scheduler = new Scheduler(workspace, options, state);
@@ -63,9 +120,7 @@ async function buildUntilSettled(
     const mustStop = task.signal.aborted || (state.hasFailedStep && !options.keepGoing);
     if (!replan || keepsChanging || mustStop) {
       if (changed) state.addError(changed.cause);
-      const asked = toPublish(workspace, scope, options);
-      if (!options.metadataOnly) await publish(workspace, scheduler.refs, asked).catch(state.addError);
-      return datasets;
+      return { datasets, refs: scheduler.refs };
     }
 
     workspace.forgetCode();

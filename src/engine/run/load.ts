@@ -3,6 +3,7 @@ import { failure } from "../../base/errors.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { seal } from "../../dataset/metadata.ts";
+import { spellEach } from "../../graph/families/spelling.ts";
 import { fillText, type Params } from "../../graph/params.ts";
 import { scopeOf, targetsOf } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
@@ -14,7 +15,11 @@ export function oneTarget(workspace: Workspace, name: string, params: Params = {
   // The graph stays unread, so that a memo can answer.
   if (!String(name).includes("{") && Object.keys(params).length === 0) return String(name);
   const [open] = placeholdersIn(fillText(String(name), params));
-  if (open === undefined) return targetsOf(workspace, [String(name)], params)[0] ?? name;
+  if (open === undefined) {
+    const [member] = targetsOf(workspace, [String(name)], params);
+    // A family whose values are yet to be read may turn out to have this member.
+    return member ?? fillText(name, spellEach(params));
+  }
   throw failure("BAD_USAGE", `"${name}" needs a value for {${open}}`, {
     hint: `Give --param ${open}=VALUE, or in code { params: { ${open}: value } }.`,
   });
@@ -30,8 +35,8 @@ export async function buildOne(
   const known = memo?.recall();
   if (known) return known;
   const { build } = await import("./build.ts");
-  const { datasets, errors } = await build(workspace, scopeOf(workspace, [target]), { publish: [target], ...options });
-  const made = datasets.get(target);
+  const { datasets, errors } = await build(workspace, scopeOf(workspace, [target]), { publish: "targets", ...options });
+  const [made] = datasets.values();
   if (errors[0] || !made) throw errors[0] ?? failure("INTERNAL", `"${target}" was not built, and nothing failed`);
   const built = { metadata: made.metadata, id: made.id, path: made.path };
   memo?.keep(built);
@@ -45,7 +50,9 @@ export async function load(
 ): Promise<AnyDataset> {
   const { metadata, path } = await buildOne(workspace, target, options);
   if (path === undefined)
-    return (await import("../../dataset/dataset.ts")).storedDataset(seal(metadata, target, metadata.hashes));
+    return (await import("../../dataset/dataset.ts")).storedDataset(
+      seal(metadata, metadata.dataset_name, metadata.hashes),
+    );
   const { readDatasetFile } = await import("../../dataset/file/read.ts");
   try {
     return readDatasetFile(path);

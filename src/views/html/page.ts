@@ -7,11 +7,16 @@ import detailsCss from "./assets/details.css" with { type: "text" };
 import details from "./assets/details.js" with { type: "text" };
 import graphCss from "./assets/graph.css" with { type: "text" };
 import main from "./assets/main.js" with { type: "text" };
+import memberList from "./assets/members.js" with { type: "text" };
 import pageCss from "./assets/page.css" with { type: "text" };
 import { draw } from "./drawing.ts";
 
 const PLAIN_NOTICE =
   'This graph is too large to untangle, so it is drawn in plain columns. For a part of it, run "edata graph NAME --html".';
+
+function countOf(nodes: readonly { members?: unknown[] }[]): number {
+  return nodes.reduce((sum, { members }) => sum + (members?.length ?? 1), 0);
+}
 
 /** The graph as one page that needs no network. */
 export function renderPage(model: GraphModel, options: { title: string }): string {
@@ -21,7 +26,7 @@ export function renderPage(model: GraphModel, options: { title: string }): strin
   const data = JSON.stringify({ ...graph, width, height, centres, states: STATES }).replaceAll("<", "\\u003c");
   const title = Bun.escapeHTML(options.title);
   // The assets are modules so that each can be linted, and become one script because the page is one file.
-  const script = [camera, details, main].join("\n").replace(/^import .*\n|^export /gm, "");
+  const script = [camera, details, memberList, main].join("\n").replace(/^import .*\n|^export /gm, "");
   const colours = Object.entries(STATES).map(
     ([state, look]) => `.${state}{--fill:${look.fill};--stroke:${look.stroke}}`,
   );
@@ -41,7 +46,7 @@ ${graphCss}${detailsCss}${pageCss}${colours.join("\n")}
 <body>
 <nav aria-label="Datasets and steps">
 <h1>${title}</h1>
-<p class="quiet">${plural(model.datasets.length, "dataset")}, ${plural(model.steps.length, "step")}</p>
+<p class="quiet">${plural(countOf(model.datasets), "dataset")}, ${plural(countOf(model.steps), "step")}</p>
 <input id="search" type="search" placeholder="Search" aria-label="Search" autocomplete="off">
 <p id="found" class="quiet" role="status"></p>
 <div id="results"></div>

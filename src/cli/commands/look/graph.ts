@@ -3,7 +3,8 @@ import { Command, Option } from "clipanion";
 import type { Project } from "../../../catalog/project.ts";
 import { planOf } from "../../../engine/lookups.ts";
 import type { Plan } from "../../../engine/plan/plan.ts";
-import { scopeOf, targetsOrAll } from "../../../engine/scope.ts";
+import { type Scope, scopeOfNames } from "../../../engine/scope.ts";
+import { foldFamilies } from "../../../views/families.ts";
 import type { GraphModel } from "../../../views/model.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { atMostOne, flags, parseParams, usageError } from "../../options/flags.ts";
@@ -28,6 +29,7 @@ const FORM_BY_EXTENSION = new Map<string, Form>([
   [".json", "json"],
 ]);
 const PICTURE_EXTENSION = /^\.(svg|png|pdf|jpe?g|gif|webp|e?ps)$/;
+const MOST_MEMBERS_SAMPLED = 200;
 
 /** Adds the columns and first rows of every dataset that is stored on this machine. */
 async function withSamples(model: GraphModel, { datasets }: Plan): Promise<GraphModel> {
@@ -36,15 +38,31 @@ async function withSamples(model: GraphModel, { datasets }: Plan): Promise<Graph
     import("../../../dataset/file/read.ts"),
     import("../../../views/preview.ts"),
   ]);
+  const sampled = new Map<string, number>();
   const nodes = model.datasets.map((node) => {
-    const { path, private: isPrivate } = datasets.get(node.name) ?? {};
+    const { path, step, private: isPrivate } = datasets.get(node.name) ?? {};
     if (!path) return node;
+    const output = step ? `${step.entryName} ${step.outputs.indexOf(node.name)}` : node.name;
+    const earlier = sampled.get(output) ?? 0;
+    if (earlier === MOST_MEMBERS_SAMPLED) return node;
+    sampled.set(output, earlier + 1);
     const outlines = readOutlines(path);
     // The page is made to be passed around, so it holds no rows of private data.
     const sample = isPrivate ? undefined : sampleOf(readDatasetFile(path).data);
     return { ...node, outlines, sample };
   });
   return { ...model, datasets: nodes };
+}
+
+/** Leaves out the other outputs of each step: those that the targets are not made from. */
+function withoutSiblings(model: GraphModel, targets: readonly string[]): GraphModel {
+  const inputs = [...model.steps, ...(model.families ?? [])].flatMap((step) => step.inputs);
+  const needed = new Set([...targets, ...inputs]);
+  // A step can also be there for a family that is followed, and then none of its outputs is an input.
+  for (const { outputs } of model.steps) {
+    if (!outputs.some((name) => needed.has(name))) for (const name of outputs) needed.add(name);
+  }
+  return { ...model, datasets: model.datasets.filter(({ name }) => needed.has(name)) };
 }
 
 export default class GraphCommand extends EdataCommand {
@@ -63,6 +81,7 @@ export default class GraphCommand extends EdataCommand {
   dot = Option.Boolean("--dot", false, { description: "For Graphviz" });
   mermaid = Option.Boolean("--mermaid", false, { description: "For Mermaid, which GitHub and GitLab draw" });
   html = Option.Boolean("--html", false, { description: "One self-contained page, with each dataset's first rows" });
+  members = Option.Boolean("--members", false, { description: "Draw each member of a family, not one node for all" });
   json = flags.json();
   output = Option.String("-o,--output", {
     description: "FILE: write to this file; .dot, .gv, .mmd, .html, .json or .txt tells the form",
@@ -75,10 +94,11 @@ export default class GraphCommand extends EdataCommand {
       const { project } = workspace;
       const { output } = this;
       const send = outputTo(project, output);
-      const plan = await planOf(workspace, scopeOf(workspace, targetsOrAll(workspace, this.names, params)));
+      const scope = scopeOfNames(workspace, this.names, { params, everyPin: true });
+      const plan = await planOf(workspace, scope);
       const json = (): object => planJson(plan, project);
       if (this.json && isStdout(output)) return { json };
-      const text = form === "json" ? jsonText({ json }) : await this.#draw(form, plan, project);
+      const text = form === "json" ? jsonText({ json }) : await this.#draw(form, plan, { project, scope });
       await send((write) => write(text.endsWith("\n") ? text : `${text}\n`));
       return { json: () => ({ ...json(), written: [shownPath(output ?? "")] }) };
     });
@@ -105,8 +125,12 @@ export default class GraphCommand extends EdataCommand {
     );
   }
 
-  async #draw(form: Exclude<Form, "json">, plan: Plan, project: Project): Promise<string> {
-    const model = modelOf(plan, project);
+  async #draw(form: Exclude<Form, "json">, plan: Plan, at: { project: Project; scope: Scope }): Promise<string> {
+    const { project, scope } = at;
+    const whole = modelOf(plan, project);
+    const named = this.names.length > 0 ? withoutSiblings(whole, scope.again().targets) : whole;
+    const described = form === "html" ? await withSamples(named, plan) : named;
+    const model = this.members ? described : foldFamilies(described);
     switch (form) {
       case "dot": {
         const { renderDot } = await import("../../../views/dot.ts");
@@ -118,7 +142,7 @@ export default class GraphCommand extends EdataCommand {
       }
       case "html": {
         const { renderPage } = await import("../../../views/html/page.ts");
-        return renderPage(await withSamples(model, plan), { title: basename(project.root) });
+        return renderPage(model, { title: basename(project.root) });
       }
       case "tree": {
         const { renderTree } = await import("../../../views/tree.ts");

@@ -1,8 +1,9 @@
-import { Command } from "clipanion";
+import { Command, Option } from "clipanion";
 import { printable } from "../../../base/words.ts";
 import { planOf } from "../../../engine/lookups.ts";
 import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
-import { allDatasets, scopeOf } from "../../../engine/scope.ts";
+import { scopeOfNames } from "../../../engine/scope.ts";
+import { foldFamilies } from "../../../views/families.ts";
 import type { DatasetNode } from "../../../views/model.ts";
 import { alignColumns, clip, paint } from "../../../views/style.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
@@ -19,11 +20,12 @@ export default class ListCommand extends EdataCommand {
     examples: [["See what there is to load", "$0 list"]],
   });
 
+  members = Option.Boolean("--members", false, { description: "Show each member of a family, not one line for all" });
   json = flags.json();
 
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
-      const plan = await planOf(workspace, scopeOf(workspace, allDatasets(workspace)));
+      const plan = await planOf(workspace, scopeOfNames(workspace, [], { everyPin: true }));
       const { project, graph } = workspace;
       const unused = unusedPins(workspace);
       return {
@@ -33,8 +35,13 @@ export default class ListCommand extends EdataCommand {
           datasources: namesJson(project.datasources.names()),
           unused_pins: namesJson(unused),
         }),
-        text: () =>
-          [...tableOf(modelOf(plan, project).datasets, graph.templates), ...unusedPinLines(unused)].join("\n"),
+        text: () => {
+          const model = modelOf(plan, project);
+          const { datasets } = this.members ? model : foldFamilies(model);
+          const shown = new Set(datasets.map(({ name }) => name));
+          const otherFamilies = graph.templates.filter((template) => !shown.has(template));
+          return [...tableOf(datasets, otherFamilies), ...unusedPinLines(unused)].join("\n");
+        },
       };
     });
   }
@@ -46,11 +53,11 @@ function tableOf(datasets: readonly DatasetNode[], families: readonly string[]):
   const { bold, dim } = paint(hasColour("stdout"));
   const lines = alignColumns([
     ["DATASET", "STATE", "STEP", "DESCRIPTION"].map(bold),
-    ...datasets.map(({ name, state, step, descr }) => [
+    ...datasets.map(({ name, state, step, descr, count }) => [
       name,
       tint(state),
       step ?? dim("(saved)"),
-      printable(descr?.trim().split(/\r?\n/)[0] ?? ""),
+      [count && dim(`(${count})`), printable(descr?.trim().split(/\r?\n/)[0] ?? "")].filter(Boolean).join(" "),
     ]),
     ...families.map((template) => [template, dim("family")]),
   ]);

@@ -1,34 +1,45 @@
 import { Command, Option } from "clipanion";
 import { type EasydataError, failure } from "../../../base/errors.ts";
 import { formatCount, plural } from "../../../base/words.ts";
+import { gonePins } from "../../../engine/families/gone.ts";
 import { planOf } from "../../../engine/lookups.ts";
 import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
-import type { StepPlan } from "../../../engine/plan/plan.ts";
-import { scopeOf, targetsOf } from "../../../engine/scope.ts";
+import type { FamilyPlan, Plan, StepPlan } from "../../../engine/plan/plan.ts";
+import { scopeOfNames } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, parseParams } from "../../options/flags.ts";
+import { planLines } from "../../report/family-lines.ts";
 import { addToJobSummary } from "../../report/github.ts";
 import { EXIT_CODES, errorJson, exitCodeOf } from "../../report/messages.ts";
 import { namesJson, planJson } from "../../report/plan-json.ts";
-import { errorsIn, stateTinter, stepLines, unusedPinLines } from "../../report/plan-text.ts";
+import { errorsIn, gonePinLines, stateTinter, unusedPinLines } from "../../report/plan-text.ts";
 import { summariseReasons } from "../../report/reasons.ts";
 
 const STATE_WIDTH = 8;
 
-function sentenceOf(steps: readonly StepPlan[]): string {
+function sentenceOf({ steps, families }: Plan): string {
   const groups = Map.groupBy(steps, ({ state }) => state);
-  if (steps.length === 0) return "There are no steps.";
-  if (groups.get("current")?.length === steps.length)
+  const unknown = families.filter(({ family, waitsFor }) => family.error || waitsFor.length > 0).length;
+  const aboutUnknown = unknown > 0 ? `The members of ${plural(unknown, "family", "families")} are not known yet.` : "";
+  if (steps.length === 0) return aboutUnknown || "There are no steps.";
+  if (groups.get("current")?.length === steps.length && unknown === 0)
     return `Everything is up to date (${plural(steps.length, "step")}).`;
   const counts = [...groups].map(([state, members]) => `${formatCount(members.length)} ${state}`);
   const aboutMissing = groups.has("missing") ? " What is missing is as pinned, and comes back when it is needed." : "";
-  return `${plural(steps.length, "step")}: ${counts.join(", ")}.${aboutMissing}`;
+  return `${plural(steps.length, "step")}: ${counts.join(", ")}.${aboutMissing} ${aboutUnknown}`.trimEnd();
 }
 
 function notAsPinned({ graph }: Workspace, { step, reasons }: StepPlan): EasydataError {
   return failure("CHECK_FAILED", `Step "${step.name}" is not as pinned: ${summariseReasons(reasons)}`, {
     location: graph.locate(step, []),
+    hint: 'Run "edata build", and commit the pins.',
+  });
+}
+
+function neverBuilt({ graph }: Workspace, { family }: FamilyPlan): EasydataError {
+  return failure("CHECK_FAILED", `Step "${family.name}" is not as pinned: none of its members has a pin`, {
+    location: graph.locate({ entryName: family.name }, []),
     hint: 'Run "edata build", and commit the pins.',
   });
 }
@@ -48,16 +59,21 @@ export default class StatusCommand extends EdataCommand {
   names = Option.Rest({ name: "NAME" });
   params = flags.params();
   check = Option.Boolean("--check", false, { description: "Exit with 3 unless everything is as pinned" });
+  members = Option.Boolean("--members", false, { description: "Show each member of a family, not one line for all" });
   json = flags.json();
 
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
-      const plan = await planOf(workspace, scopeOf(workspace, targetsOf(workspace, this.names, parseParams(this))));
+      const plan = await planOf(workspace, scopeOfNames(workspace, this.names, { params: parseParams(this) }));
       const unused = this.names.length === 0 ? unusedPins(workspace) : [];
+      const gone = plan.families.flatMap(({ family }) => gonePins(workspace, family));
+      const unbuilt = plan.families.filter(
+        ({ family, waitsFor }) => waitsFor.length > 0 && family.members.length === 0,
+      );
       const faults = errorsIn(plan);
       const notCurrent = plan.steps.filter(({ state }) => state !== "current");
       const staleOrNew = notCurrent.filter(({ state }) => state === "stale" || state === "new");
-      const sentence = sentenceOf(plan.steps);
+      const sentence = sentenceOf(plan);
       // Without --check, a failed check such as an edited pin is only a warning. Code or a catalog that cannot be read
       // is always an error.
       const { warnings = [], errors = [] } = Object.groupBy(faults, (fault) =>
@@ -67,6 +83,7 @@ export default class StatusCommand extends EdataCommand {
         workspace.task.emit({ type: "warning", message, location, hint });
       if (this.check) {
         errors.push(...staleOrNew.map((entry) => notAsPinned(workspace, entry)));
+        errors.push(...unbuilt.map((entry) => neverBuilt(workspace, entry)));
         addToJobSummary("edata status", sentence, () => [
           ["Step", "State", "Why"],
           ...notCurrent.map(({ step, state, reasons, error }) => [
@@ -79,14 +96,19 @@ export default class StatusCommand extends EdataCommand {
       const tint = stateTinter();
       return {
         json: () => ({
-          as_pinned: faults.length + staleOrNew.length === 0,
+          as_pinned: faults.length + staleOrNew.length + unbuilt.length === 0,
           ...planJson(plan, workspace.project),
-          unused_pins: namesJson(unused),
+          unused_pins: namesJson([...unused, ...gone]),
           warnings: warnings.map(errorJson),
         }),
         text: () =>
           [
-            ...notCurrent.flatMap((entry) => stepLines(tint(entry.state, entry.state.padEnd(STATE_WIDTH)), entry)),
+            ...planLines(plan, {
+              isNotable: ({ state }) => state !== "current",
+              label: (state) => tint(state, state.padEnd(STATE_WIDTH)),
+              members: this.members,
+            }),
+            ...gonePinLines(gone),
             ...unusedPinLines(unused),
             sentence,
           ].join("\n"),

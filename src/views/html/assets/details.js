@@ -19,7 +19,7 @@ export function linkTo(vertex, index) {
 }
 
 /** What the panel says of a vertex. `lineage` has the indexes next to it, and all before and after it. */
-export function detailsOf(graph, index, lineage) {
+export function detailsOf(graph, index, lineage, members) {
   const vertex = graph.vertices[index];
   const links = (title, indexes) => {
     const shown = indexes.slice(0, MOST_LINKS).map((i) => linkTo(graph.vertices[i], i));
@@ -32,6 +32,7 @@ export function detailsOf(graph, index, lineage) {
     vertex.kind === "dataset"
       ? [
           ...datasetSections(vertex),
+          members,
           vertex.step === null
             ? prose("Made by", "No step: it was saved with dump().")
             : links("Made by", lineage.before),
@@ -42,12 +43,13 @@ export function detailsOf(graph, index, lineage) {
           prose("Why it is not current", vertex.reasons.join("\n")),
           prose("Datasources", vertex.datasources.join("\n")),
           prose("Transformations", vertex.transformations.join("\n")),
+          members,
           links("Inputs", lineage.before),
           links("Outputs", lineage.after),
         ];
   const header = element("header", {}, [
     element("button", { id: "close", title: "Close (Esc)", ariaLabel: "Close" }, ["×"]),
-    element("p", { className: "quiet" }, [vertex.kind]),
+    element("p", { className: "quiet" }, [vertex.members ? `family of ${vertex.kind}s` : vertex.kind]),
     element("h2", {}, [vertex.name]),
     element("span", { className: `badge ${vertex.state}` }, [vertex.state]),
     element("span", { className: "quiet" }, [graph.states[vertex.state].meaning]),
@@ -55,14 +57,30 @@ export function detailsOf(graph, index, lineage) {
   return [header, ...parts.filter(Boolean)];
 }
 
-function datasetSections({ descr, license, outlines = {}, sample }) {
+/** What the panel says of one member of a family. */
+export function memberSections(kind, member) {
+  if (kind === "dataset") return datasetSections(member);
+  const names = (all) => [...all.slice(0, MOST_LINKS), ...(all.length > MOST_LINKS ? ["…"] : [])].join("\n");
+  return [
+    prose("Why it is not current", member.reasons.join("\n")),
+    prose("Inputs", names(member.inputs)),
+    prose("Outputs", names(member.outputs)),
+  ];
+}
+
+function datasetSections({ state, descr, license, members, outlines = {}, sample }) {
+  const about = [prose("Description", descr), prose("Licence", license)];
+  if (members) return about;
+  const withoutContents =
+    state === "current"
+      ? 'Left out, to keep the page small. "edata show" tells of this member.'
+      : "Not at hand. Build it to see its columns and first rows.";
   const attributes = Object.entries(outlines).filter(([, { kind }]) => kind !== "undefined");
   const sizes = attributes.map(([name, outline]) => `${name}: ${sizeText(outline)}`);
   const columns = (outlines.data?.columns ?? []).map(({ name, type }) => [name, type]);
   return [
-    prose("Description", descr),
-    prose("Licence", license),
-    prose("Contents", sizes.join("\n") || "Not at hand. Build it to see its columns and first rows."),
+    ...about,
+    prose("Contents", sizes.join("\n") || withoutContents),
     columns.length > 0 && section("Columns", grid(["name", "type"], columns)),
     sample && section("First rows", grid(sample.columns, sample.rows)),
   ];

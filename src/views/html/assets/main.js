@@ -1,5 +1,6 @@
 import { createCamera } from "./camera.js";
-import { detailsOf, element, formatCount, linkTo } from "./details.js";
+import { detailsOf, element, formatCount, linkTo, memberSections } from "./details.js";
+import { memberList } from "./members.js";
 
 const MOST_RESULTS = 300;
 
@@ -18,10 +19,13 @@ for (const [from, to] of edges) {
   after[from].push(to);
 }
 
-const searchable = vertices.map(({ name, descr, outlines, transformations = [] }) => {
+function textOf({ name, descr, outlines, transformations = [], members = [] }) {
   const columns = outlines?.data?.columns?.map((column) => column.name) ?? [];
-  return [name, descr, ...columns, ...transformations].join("\n").toLowerCase();
-});
+  return [name, descr, ...columns, ...transformations, ...members.map(textOf)].join("\n");
+}
+
+const searchable = vertices.map((vertex) => textOf(vertex).toLowerCase());
+const hasState = (vertex, state) => vertex.state === state || vertex.members?.some((member) => member.state === state);
 
 let selected;
 let onlyState;
@@ -52,6 +56,13 @@ function highlight() {
   for (const link of results.children) link.ariaCurrent = link.value === String(selected);
 }
 
+/** The list that a family's node opens to. */
+function membersOf(vertex) {
+  const query = search.value.trim().toLowerCase();
+  const describe = (member) => memberSections(vertex.kind, member);
+  return vertex.members && memberList(vertex, { query, state: onlyState, describe });
+}
+
 function select(index) {
   selected = index;
   related = undefined;
@@ -59,9 +70,8 @@ function select(index) {
   if (index !== undefined) {
     const [upstream, downstream] = [reach(index, before), reach(index, after)];
     related = new Set([index, ...upstream, ...downstream]);
-    panel.replaceChildren(
-      ...detailsOf(graph, index, { before: before[index], after: after[index], upstream, downstream }),
-    );
+    const lineage = { before: before[index], after: after[index], upstream, downstream };
+    panel.replaceChildren(...detailsOf(graph, index, lineage, membersOf(vertices[index])));
     panel.scrollTop = 0;
     camera.reveal(centres[index]);
   }
@@ -77,7 +87,7 @@ function goTo(index) {
 function filter() {
   const query = search.value.trim().toLowerCase();
   const active = query !== "" || onlyState !== undefined;
-  const fits = (i) => searchable[i].includes(query) && (onlyState ?? vertices[i].state) === vertices[i].state;
+  const fits = (i) => searchable[i].includes(query) && (onlyState === undefined || hasState(vertices[i], onlyState));
   const matches = [...vertices.keys()].filter((i) => (active ? fits(i) : vertices[i].kind === "dataset"));
   const rank = (i) => {
     const name = vertices[i].name.toLowerCase();
@@ -109,6 +119,7 @@ function actionFor({ key, target }) {
     if (key === "Enter") return () => results.firstElementChild && goTo(Number(results.firstElementChild.value));
     return key === "ArrowDown" ? () => results.firstElementChild?.focus() : undefined;
   }
+  if (target.matches("input") && key !== "Escape") return undefined;
   if (target.parentNode === results && key === "ArrowDown") return () => target.nextElementSibling?.focus();
   if (target.parentNode === results && key === "ArrowUp")
     return () => (target.previousElementSibling ?? search).focus();
@@ -153,7 +164,7 @@ byId("zoom-out").addEventListener("click", () => camera.zoom(1 / 1.4));
 byId("fit").addEventListener("click", camera.fit);
 
 for (const [state, { meaning }] of Object.entries(graph.states)) {
-  if (!vertices.some((vertex) => vertex.state === state)) continue;
+  if (!vertices.some((vertex) => hasState(vertex, state))) continue;
   const key = element("i", { className: `key dataset ${state}` });
   const button = element("button", { title: meaning, value: state, ariaPressed: false }, [key, state]);
   button.addEventListener("click", () => {

@@ -1,0 +1,46 @@
+import { isForbidden } from "../../base/disk/system-errors.ts";
+import { hasCode } from "../../base/errors.ts";
+import { plural, quotedList } from "../../base/words.ts";
+import { type Family, isSettled } from "../../graph/families/family.ts";
+import { paramsInPin, pinNamesLike } from "../../graph/families/pinned.ts";
+import type { Workspace } from "../workspace.ts";
+
+/** The pins of members whose file or value has gone. */
+export function gonePins({ project, graph }: Workspace, family: Family): string[] {
+  if (family.isListed || !isSettled(family) || family.absent.length > 0) return [];
+  const made = new Set(graph.datasets);
+  const wasMember = (pin: string): boolean => {
+    try {
+      return paramsInPin(project, family, pin) !== undefined;
+    } catch (error) {
+      // A pin that does not parse may be that of a saved dataset.
+      if (hasCode(error, "BAD_CATALOG")) return false;
+      throw error;
+    }
+  };
+  return pinNamesLike(project, family).filter((pin) => !made.has(pin) && wasMember(pin));
+}
+
+/** Removes the pins and named copies of members that have gone. Their results stay in the cache, in case they return. */
+export async function removeGoneMembers(workspace: Workspace, families: readonly Family[]): Promise<void> {
+  const { project, store, task } = workspace;
+  for (const family of families) {
+    const gone = gonePins(workspace, family);
+    if (gone.length === 0) continue;
+    try {
+      for (const name of gone) {
+        await store.withdraw(name);
+        project.pins.delete(name);
+      }
+    } catch (error) {
+      // A read-only project can still be loaded from.
+      if (isForbidden(error)) return;
+      throw error;
+    }
+    const pins = plural(gone.length, "pin");
+    task.emit({
+      type: "note",
+      message: `Removed ${pins} of members that "${family.name}" has lost: ${quotedList(gone, 3)}`,
+    });
+  }
+}

@@ -1,0 +1,69 @@
+import { type EasydataError, failure } from "../../base/errors.ts";
+import { didYouMean } from "../../base/suggest.ts";
+import { formatCount, quotedList } from "../../base/words.ts";
+import type { ParamValue } from "../../catalog/schemas/params.ts";
+import { readDatasetFile } from "../../dataset/file/read.ts";
+import { MAX_MEMBERS, type ValueColumns } from "../../graph/families/family.ts";
+import type { Graph } from "../../graph/graph.ts";
+import type { Params } from "../../graph/params.ts";
+import { columnsOf } from "../../steps/kinds/builtin/tables/columns.ts";
+import { ExactValue } from "../../steps/kinds/builtin/tables/exact.ts";
+import { isNull, valueType } from "../../steps/kinds/builtin/tables/frame.ts";
+
+const MIDNIGHT = "T00:00:00.000Z";
+
+/** The distinct combinations of values in some columns of a stored dataset. It stops at one more than a family can have. */
+export function readValues(graph: Graph, path: string, { family, dataset, columns }: ValueColumns): Params[] {
+  const refusal = (key: string, problem: string, hint: string): EasydataError =>
+    failure("BAD_INPUT", `Step "${family}" cannot take the values of "${key}" from "${dataset}": ${problem}`, {
+      location: graph.locate({ entryName: family }, ["params", key, "column"]),
+      hint,
+    });
+  const table = columnsOf(readDatasetFile(path).data);
+  const readers = Object.entries(columns).map(([key, column]) => {
+    if (!table) throw refusal(key, "its data has no columns", "Make it a table, an array of records or a list.");
+    if (table.length === 0) throw refusal(key, "it has no rows", "A family needs at least one member.");
+    if (!table.names.includes(column)) {
+      const hint = didYouMean(column, table.names) ?? `Its columns are ${quotedList(table.names, 20)}.`;
+      throw refusal(key, `it has no column "${column}"`, hint);
+    }
+    const cells = table.values(column);
+    return (row: number): ParamValue => {
+      const value = paramValueOf(cells[row]);
+      if (value !== undefined && isNumber(cells[row]) === isNumber(cells[0])) return value;
+      const place = `row ${formatCount(row + 1)} of the column "${column}"`;
+      throw refusal(key, `${place} ${faultOf(cells[row])}`, "Drop or mend such rows in an earlier step.");
+    };
+  });
+
+  const distinct = new Map<ParamValue | undefined, ParamValue[]>();
+  for (let row = 0; row < (table?.length ?? 0) && distinct.size <= MAX_MEMBERS; row++) {
+    const values = readers.map((read) => read(row));
+    distinct.set(values.length === 1 ? values[0] : JSON.stringify(values), values);
+  }
+  const keys = Object.keys(columns);
+  return [...distinct.values()].map((values) => Object.fromEntries(keys.map((key, i) => [key, values[i] ?? ""])));
+}
+
+/** A param is text or a number, so any other value becomes the text that says it exactly. */
+function paramValueOf(cell: unknown): ParamValue | undefined {
+  if (typeof cell === "string") return cell;
+  if (typeof cell === "number") return Number.isFinite(cell) ? cell : undefined;
+  if (typeof cell === "bigint") return Number.isSafeInteger(Number(cell)) ? Number(cell) : String(cell);
+  if (typeof cell === "boolean") return String(cell);
+  if (cell instanceof ExactValue) return cell.text;
+  if (cell instanceof Date && !Number.isNaN(cell.getTime())) return cell.toISOString().replace(MIDNIGHT, "");
+  return undefined;
+}
+
+function isNumber(cell: unknown): boolean {
+  if (cell instanceof ExactValue) return isNumber(cell.nearest);
+  return typeof cell === "number" || typeof cell === "bigint";
+}
+
+function faultOf(cell: unknown): string {
+  if (isNull(cell)) return "is null";
+  if (paramValueOf(cell) !== undefined) return "mixes numbers with other values";
+  if (typeof cell === "number" || cell instanceof Date) return `is ${cell}`;
+  return `has the type ${valueType(cell)}, and is not text, a number or a date`;
+}
