@@ -66,3 +66,12 @@ test("a pin from before a correction is stale once its file is here, and says wh
   const { steps } = await rig.write({ "catalog/datasets/d.json": pin }).json("status");
   expect(steps[0].reasons).toMatchObject([{ type: "misread", message: expect.stringContaining("missing values") }]);
 });
+
+test("an archive that cannot be unpacked here stays as pinned, with a warning", async () => {
+  const rig = withSource({ path: "a.csv.gz" }, { "a.csv.gz": gzipSync(CSV) });
+  const { recipe: pinned } = await inspect(rig);
+  rig.write({ "data/interim": null }).write({ "data/interim/unpacked": "a file in the way" });
+  const notices = [];
+  expect((await inspect(rig, { pinned, notices })).recipe).toEqual(pinned);
+  expect(notices).toContainEqual(expect.objectContaining({ message: expect.stringContaining("Cannot check") }));
+});

@@ -1,14 +1,14 @@
 import { join } from "node:path";
 import { writeAtomic } from "../../base/disk/atomic.ts";
 import { readTextIfExists } from "../../base/disk/files.ts";
-import { hasCode } from "../../base/errors.ts";
+import { EasydataError } from "../../base/errors.ts";
 import { hashOnce, hexOf } from "../../base/hash.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Task } from "../../base/task.ts";
 import { CORRECTIONS, type Correction } from "../../formats/corrections/list.ts";
 import { listsFiles } from "../entry/read-options.ts";
 import type { RawFileState } from "../raw/state.ts";
-import type { SourceContext, SourceRecipe } from "../types.ts";
+import type { SourceContext, SourceFile, SourceRecipe } from "../types.ts";
 
 const KNOWN = Object.keys(CORRECTIONS) as Correction[];
 
@@ -28,19 +28,21 @@ export async function correctionsOf(context: SourceContext, subject: Subject): P
   if (pinnedCorrections.length > 0 || rawFiles.some(({ found }) => !found)) return pinnedCorrections;
 
   // The local index keeps the answer, so that the same bytes are looked at only once.
-  const limit = rawFiles[0]?.file.datasource.entry.max_unpacked_size;
-  const key = hexOf(hashOnce("xxh64", JSON.stringify([KNOWN, files, options, limit])));
+  const key = hexOf(hashOnce("xxh64", JSON.stringify([KNOWN, files, options])));
   const path = join(context.project.paths.index, "corrections", key);
   const remembered = readTextIfExists(path);
   // A power cut may leave the file without its last line end.
   if (remembered?.endsWith("\n")) return KNOWN.filter((name) => remembered.split(/\s/).includes(name));
   const corrections = await lookAtFiles(context, subject);
+  if (!corrections) return [];
   const states = rawFiles.flatMap(({ found }) => found?.states ?? []);
   if (!(await context.files.firstChanged(states))) remember(path, corrections);
   return corrections;
 }
 
-async function lookAtFiles(context: SourceContext, { rawFiles, options }: Subject): Promise<Correction[]> {
+/** `undefined` if this machine cannot tell, for example because it may not write what it unpacks. */
+async function lookAtFiles(context: SourceContext, subject: Subject): Promise<Correction[] | undefined> {
+  const { rawFiles, options, pinned } = subject;
   const [{ filesToRead }, { findCorrections }] = await Promise.all([
     import("./files-to-read.ts"),
     import("../../formats/corrections/find.ts"),
@@ -49,13 +51,18 @@ async function lookAtFiles(context: SourceContext, { rawFiles, options }: Subjec
   const note = (correction: Correction): void => {
     found.add(correction);
   };
+  let files: SourceFile[] | undefined;
   try {
-    const files = await filesToRead({ ...context, task: withProgressOnly(context.task) }, rawFiles, options, note);
+    files = await filesToRead({ ...context, task: withProgressOnly(context.task) }, rawFiles, options, note);
     await findCorrections(files, options, note);
   } catch (error) {
+    if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
     // The step gives the error in full when it runs.
-    if (hasCode(error, "BAD_INPUT")) return ["refused"];
-    throw error;
+    const isRefusedByReader = files !== undefined && error.code === "BAD_INPUT";
+    if (isRefusedByReader || found.has("refused")) return ["refused"];
+    const message = `Cannot check whether an earlier edata misread "${rawFiles[0]?.file.name}": ${error.message}`;
+    if (pinned) context.task.emit({ type: "warning", message, hint: error.hint });
+    return undefined;
   }
   return KNOWN.filter((name) => found.has(name));
 }

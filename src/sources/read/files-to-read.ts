@@ -25,13 +25,22 @@ export async function filesToRead(
   const chosen: Member[][] = [];
   for (const { file, found } of rawFiles) {
     if (!found) continue;
+    // A pointer in a checkout has been refused already, when it was hashed.
+    const downloadedPointer = file.url === undefined ? undefined : found.states.find(hashInPointer);
+    if (downloadedPointer) {
+      noteCorrection?.("refused");
+      throw pointerError(downloadedPointer, "download");
+    }
     const members = await membersOf(context, { file, found, options });
     const isRaw = new Set<SourceFile>(found.states);
     const guessing = !file.members && options.function === undefined && !listsFiles(options);
     const data =
       guessing && members.length > 1 ? withoutExtras(context, file, { members, options, noteCorrection }) : members;
     const pointer = data.find((member) => !isRaw.has(member) && hashInPointer(member));
-    if (pointer) throw pointerError(pointer, "archive");
+    if (pointer) {
+      noteCorrection?.("refused");
+      throw pointerError(pointer, "archive");
+    }
     chosen.push(data);
   }
   if (!listsFiles(options)) return chosen.flat().map(({ path, name }) => ({ path, name }));
@@ -54,8 +63,6 @@ async function membersOf(
   const members: Member[][] = [];
   const passedOver: string[] = [];
   for (const state of found.states) {
-    // A pointer in a checkout has been refused already, when it was hashed.
-    if (file.url !== undefined && hashInPointer(state)) throw pointerError(state, "download");
     const packing = asTheyAre ? undefined : packingOf(state, options, found.folder);
     if (packing) {
       const { unpack } = await import("../unpack/unpack.ts");
