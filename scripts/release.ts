@@ -38,13 +38,17 @@ export async function release(platforms: readonly Platform[], folder: string): P
   writeFileSync(join(folder, "SHA256SUMS"), sums.join(""));
 }
 
+function problemWith(asked: readonly string[], platforms: readonly Platform[]): string | undefined {
+  if (platforms.length < new Set(asked).size) return `The platforms are ${PLATFORMS.join(", ")}`;
+  if (platforms.includes("windows-x64") && !Bun.which("zip")) return 'The archive for Windows needs the program "zip"';
+  const isForOthers = platforms.some((platform) => platform !== `${process.platform}-${process.arch}`);
+  return isForOthers && !Bun.which("npm") ? "DuckDB's library for another platform is fetched with npm" : undefined;
+}
+
 if (import.meta.main) {
   const asked = process.argv.slice(2);
   const platforms = PLATFORMS.filter((platform) => asked.length === 0 || asked.includes(platform));
-  const problem =
-    platforms.length < new Set(asked).size
-      ? `The platforms are ${PLATFORMS.join(", ")}`
-      : platforms.includes("windows-x64") && !Bun.which("zip") && 'The archive for Windows needs the program "zip"';
+  const problem = problemWith(asked, platforms);
   if (problem) {
     console.error(`error: ${problem}`);
     process.exit(2);

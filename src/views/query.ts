@@ -10,6 +10,7 @@ import { scopeOf } from "../engine/scope.ts";
 import type { Workspace } from "../engine/workspace.ts";
 import { DuckDbError } from "../formats/duckdb/error.ts";
 import type { Params } from "../graph/params.ts";
+import { readableValueOf } from "../steps/exchange/file-value.ts";
 import { explainSqlError, missingTableOf, type Span } from "../steps/kinds/sql/explain.ts";
 import { tableNameOf } from "../steps/kinds/sql/families.ts";
 import { type InputTable, inputTable, type Member } from "../steps/kinds/sql/input-table.ts";
@@ -81,7 +82,7 @@ async function tableCalled(
   for (const target of targets) {
     const stored = readDatasetFile(datasets.get(target)?.path ?? "");
     const params = template === undefined ? {} : (graph.producerOf(target)?.params ?? {});
-    members.push({ name: target, params, dataset: stored, data: stored.data });
+    members.push({ name: target, params, dataset: await readableValueOf(stored, project.root, workspace.task.emit) });
   }
   return inputTable(name, members);
 }

@@ -1,6 +1,6 @@
 import { type Column, type Table, Type, tableFromColumns } from "@uwdata/flechette";
 import { hasCode } from "../base/errors.ts";
-import { type AnyDataset, attributesOf } from "../dataset/dataset.ts";
+import { attributesOf, Dataset } from "../dataset/dataset.ts";
 import { readDatasetFile } from "../dataset/file/read.ts";
 import { isTable } from "../dataset/table/convert.ts";
 import { namedColumns } from "../dataset/table/plain.ts";
@@ -10,6 +10,7 @@ import { DuckDbError } from "../formats/duckdb/error.ts";
 import { cellText } from "../formats/values/cell-text.ts";
 import { tableRows } from "../formats/values/rows.ts";
 import { gridOf } from "../formats/writing/grid.ts";
+import { readableValueOf } from "../steps/exchange/file-value.ts";
 import { explainSqlError } from "../steps/kinds/sql/explain.ts";
 import { inputTable } from "../steps/kinds/sql/input-table.ts";
 import { Session } from "../steps/kinds/sql/session.ts";
@@ -31,11 +32,11 @@ const UNRANGED_TYPES: readonly number[] = [Type.Binary, Type.FixedSizeBinary, Ty
 
 /** Exact figures for the columns of each attribute that has rows, in the dataset stored at `path`. */
 export async function statsOf(workspace: Workspace, path: string): Promise<Record<string, ColumnStats[]>> {
-  const dataset = readDatasetFile(path);
+  const dataset = await readableValueOf(readDatasetFile(path), workspace.project.root, workspace.task.emit);
   const stats: [string, ColumnStats[]][] = [];
   for (const [attribute, value] of attributesOf(dataset)) {
     const table = tableOf(value);
-    if (table?.numCols) stats.push([attribute, await statsOfTable(workspace, dataset, table)]);
+    if (table?.numCols) stats.push([attribute, await statsOfTable(workspace, table)]);
   }
   return Object.fromEntries(stats);
 }
@@ -49,12 +50,12 @@ function tableOf(value: unknown): Table | undefined {
   }
 }
 
-async function statsOfTable({ project, task }: Workspace, dataset: AnyDataset, table: Table): Promise<ColumnStats[]> {
+async function statsOfTable({ project, task }: Workspace, table: Table): Promise<ColumnStats[]> {
   const { scratch } = project.paths;
   // A table for each column keeps each query small, and lets a column have any name.
   const tables = table.children.map((column, i) => {
     const data = tableFromColumns([["value", column]]);
-    return inputTable(`column${i}`, [{ name: "", params: {}, dataset, data }]);
+    return inputTable(`column${i}`, [{ name: "", params: {}, dataset: new Dataset({ data }) }]);
   });
   using session = await Session.open({ tables, scratch, seed: "stats", signal: task.signal });
   const stats: ColumnStats[] = [];

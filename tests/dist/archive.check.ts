@@ -18,4 +18,7 @@ test("this platform's archive has its sum, its licences, and a binary that needs
   rig.env.PATH = "";
   await outputOf(rig, rig.path(`${name}/edata`), "init", "--example");
   expect(await outputOf(rig, rig.path(`${name}/edata`), "build", "--frozen")).toContain("6 ran");
+  rig.env.XDG_CACHE_HOME = rig.path("cache");
+  const query = ["query", "select count(*) as n from routes_located", "--format", "csv"];
+  expect(await outputOf(rig, rig.path(`${name}/edata`), ...query)).toBe("n\n5366\n");
 });

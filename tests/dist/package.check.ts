@@ -57,6 +57,10 @@ describe.each([
     rig.write({ "bunfig.toml": null });
   });
 
+  test("SQL finds DuckDB's library", async () => {
+    expect(await outputOf(rig, EDATA, "query", "select 6 * 7 as n", "--format", "csv")).toBe("n\n42\n");
+  });
+
   test("a program imports it in Bun, and type-checks with its own settings and with those of init", async () => {
     expect(await outputOf(rig, process.execPath, "program.ts")).toBe("5366\n");
     await outputOf(rig, ...TSC);

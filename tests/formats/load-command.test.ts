@@ -1,5 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { CSV, ROWS, serve, withSource } from "../sources/support.ts";
+import { pipeline } from "../support/pipeline.ts";
 import { EDATA } from "../support/rig.ts";
 
 const RAW = "data/raw/d.csv";
@@ -64,4 +65,26 @@ describe.concurrent("edata load", () => {
     expect(await Promise.all([rig.load("d"), rig.load("d"), rig.load("d")])).toEqual([ROWS, ROWS, ROWS]);
     expect(server.requests).toHaveLength(1);
   });
+});
+
+test("--limit gives the first rows, and a text or bytes go out as they are", async () => {
+  const body = `export const make = () => new Dataset({
+    data: aq.table({ n: [1, 2, 3] }), text: "a\\nb\\n", bytes: Uint8Array.of(0, 255, 7), one: 1,
+    matrix: { shape: [2, 2], data: Int8Array.of(1, 2, 3, 4) } });`;
+  const rig = pipeline({ d: { run: "make" } }, `import * as aq from "arquero";\n${body}`);
+  expect(await rig.load("d", "--limit", "2")).toEqual([{ n: 1 }, { n: 2 }]);
+  const printed = async (...args) => (await rig.ok("load", "d", ...args)).stdout;
+  expect(await printed("--limit", "1")).toContain("… 2 more rows");
+  expect(await printed("--limit", "0", "-f", "csv")).toBe("n\n");
+  expect(await printed("--limit", "1", "-f", "jsonl", "--attr", "matrix")).toBe("[1,2]\n");
+  expect(await printed("--limit", "1", "-f", "text", "--attr", "text")).toBe("a\n");
+  await printed("--attr", "bytes", "-o", "d.bin");
+  expect([...(await Bun.file(rig.path("d.bin")).bytes())]).toEqual([0, 255, 7]);
+  for (const args of [
+    ["--limit", "x"],
+    ["--limit", "1", "--attr", "one", "-f", "json"],
+    ["-f", "text"],
+  ]) {
+    expect((await rig.run("load", "d", ...args)).code).toBe(2);
+  }
 });

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { CODE, code, statusOf, steps } from "../support/pipeline.ts";
-import { project } from "../support/rig.ts";
+import { EDATA, project } from "../support/rig.ts";
 import { sql } from "./support.ts";
 
 const TREES = {
@@ -142,4 +142,28 @@ test("show --stats gives each column's nulls, distinct values and range", async 
     ["l", "list<int32>", 0, 2, null, null],
   ]);
   expect((await rig.ok("show", "t", "--stats")).stdout).toMatch(/d +date +1 +2 +2019-01-01 +2020-01-02/);
+});
+
+test("a file that a step writes is read as a raw file would be", async () => {
+  const write = [["edata.command", { args: ["sh", "-c", "printf 'n\\n1\\n2\\n' > made.csv"] }]];
+  const rig = project(
+    steps({
+      made: { run: write, files: { made: "made.csv" } },
+      total: { from: ["made"], run: sql("select sum(n) as n from made") },
+    }),
+  );
+  expect(await rig.load("total")).toEqual([{ n: 3 }]);
+  expect((await rig.json("query", "select max(n) as n from made")).rows).toEqual([{ n: 2 }]);
+});
+
+test("a query that outgrows the step's memory spills, and where it cannot, says why and leaves nothing", async () => {
+  const query =
+    "select count(text) as n from (select repeat('x', 200) || i as text from range(700001) r(i) order by -i offset 1)";
+  const rig = project(steps({ big: { run: sql(query), resources: { memory: "100MB" } } }));
+  const limited = await rig.spawn(["sh", "-c", 'trap "" XFSZ; ulimit -f 2000; exec "$@"', "sh", ...EDATA, "build"])
+    .done;
+  expect(limited.stderr).toContain("Cannot write a file: the file is larger than this system allows");
+  expect(rig.list("data/interim/scratch")).toEqual([]);
+  expect(await rig.load("big")).toEqual([{ n: 700_000 }]);
+  expect(rig.list("data/interim/scratch")).toEqual([]);
 });

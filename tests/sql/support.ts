@@ -10,7 +10,7 @@ const scratch = scratchFolder();
 /** Runs SQL in this process, on tables by name. */
 export async function select(sql, inputs = {}, { params = {}, ...options } = {}) {
   const tables = Object.entries(inputs).map(([name, data]) =>
-    inputTable(name, [{ name, params: {}, dataset: new Dataset({ data }), data }]),
+    inputTable(name, [{ name, params: {}, dataset: new Dataset({ data }) }]),
   );
   using session = await Session.open({ tables, scratch, seed: 1, ...options });
   await session.run(sql, params);

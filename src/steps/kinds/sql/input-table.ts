@@ -29,12 +29,11 @@ export interface InputTable extends ScannedTable {
   columns: InputColumn[];
 }
 
-/** One dataset of a table, with its `data` as a table wants it. */
+/** One of the datasets that a table is made of. */
 export interface Member {
   name: string;
   params: Params;
   dataset: AnyDataset;
-  data: unknown;
 }
 
 /** The members end to end, with their columns matched by name, and then a column for each param. */
@@ -66,7 +65,7 @@ export function inputTable(name: string, members: readonly Member[]): InputTable
   return { name, numRows: lengths.reduce((sum, length) => sum + length, 0), columns };
 }
 
-function tableOf({ name, data }: Member): Table {
+function tableOf({ name, dataset: { data } }: Member): Table {
   const hasNoRecords = Array.isArray(data) && data.length === 0;
   // A stored table is plain already, and checking that would read all of it.
   const table = isTable(data) ? data : asTable(data);

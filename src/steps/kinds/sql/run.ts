@@ -4,6 +4,7 @@ import type { JsonObject } from "../../../base/json.ts";
 import { type AnyDataset, Dataset } from "../../../dataset/dataset.ts";
 import { TableStream } from "../../../dataset/table/stream.ts";
 import { DuckDbError } from "../../../formats/duckdb/error.ts";
+import { readableValueOf } from "../../exchange/file-value.ts";
 import type { RunningStep } from "../../kind.ts";
 import type { Flow } from "../../runner/flow.ts";
 import { explainSqlError, missingTableOf, type Span } from "./explain.ts";
@@ -30,7 +31,7 @@ export async function runSql(running: RunningStep, payload: SqlPayload, given: J
   for (const [key, namesakes] of Map.groupBy(offered, ({ name }) => lowerCase(name))) {
     if (!mentioned.has(key)) continue;
     try {
-      tables.push(await readTable(namesakes, inputs));
+      tables.push(await readTable(namesakes, running));
     } catch (error) {
       if (!(error instanceof EasydataError)) throw error;
       refusals.set(key, error);
@@ -91,7 +92,10 @@ function offeredTables(inputs: Flow, families: readonly Family[]): Offered[] {
   ];
 }
 
-async function readTable([table, namesake]: readonly Offered[], inputs: Flow): Promise<InputTable> {
+async function readTable(
+  [table, namesake]: readonly Offered[],
+  { inputs, files, warn }: RunningStep,
+): Promise<InputTable> {
   if (!table || namesake) {
     const message = `The inputs "${table?.template}" and "${namesake?.template}" would both be the table ${table?.name}`;
     throw failure("BAD_CATALOG", message, { hint: 'Rename one of them, with "edata mv".' });
@@ -99,7 +103,7 @@ async function readTable([table, namesake]: readonly Offered[], inputs: Flow): P
   const members: Member[] = [];
   for (const member of table.members) {
     const dataset = inputs.get(member.name);
-    if (dataset) members.push({ ...member, dataset, data: dataset.data });
+    if (dataset) members.push({ ...member, dataset: await readableValueOf(dataset, files.root, warn) });
   }
   return inputTable(table.name, members);
 }
