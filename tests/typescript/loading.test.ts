@@ -32,6 +32,12 @@ describe.concurrent("a step's files run as in Bun", () => {
     expect(await rig.load("a")).toEqual(["default", "Row", "Row", 2, [1, 2, "function"], false]);
   });
 
+  test("with no NODE_ENV but the one that is set", async () => {
+    const rig = single(gives("String(process.env.NODE_ENV)"));
+    rig.env = { NODE_ENV: undefined };
+    expect(await rig.load("a")).toBe("undefined");
+  });
+
   test("with a package that they can do without, until it is installed", async () => {
     const rig = single(gives('await import("extra").then(({ n }) => n, () => "without")'));
     expect(await rig.load("a")).toBe("without");

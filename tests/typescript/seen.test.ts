@@ -5,6 +5,7 @@ import { gives, installed, single } from "./support.ts";
 
 const HEAD = `import fs, { existsSync, readdirSync, readFileSync } from "node:fs";
 import { glob, open, readFile } from "node:fs/promises";
+import { promisify } from "node:util";
 import { loadCSV } from "arquero";`;
 
 /** Each gives 1 before its edit and 2 after it. Its files are in a folder of its name. */
@@ -21,6 +22,7 @@ const READS = {
   file: ['await Bun.file("@/n").json()', { n: "1" }, { n: "2" }],
   arquero: ['(await loadCSV("@/n")).get("n", 0)', { n: "n\n1\n" }, { n: "n\n2\n" }],
   exists: ['existsSync("@/n") ? 2 : 1', { other: "" }, { n: "" }],
+  promisified: ['(await promisify(fs.exists)("@/n")) ? 2 : 1', {}, { n: "" }],
   readdir: ['readdirSync("@").length', { a: "" }, { b: "" }],
   recursive: ['readdirSync("@", { recursive: true }).length - 1', { "in/a": "" }, { "in/b": "" }],
   glob: ['(await Array.fromAsync(glob("@/*/*.csv"))).length', { "in/a.csv": "" }, { "in/b.csv": "" }],
@@ -114,7 +116,7 @@ describe.concurrent("what is seen", () => {
       export function a() {
         const { V_TAKEN } = process.env;
         process.env.V_SET = "1";
-        const copy = { ...process.env };
+        const copy = { ...process.env, ...structuredClone(process.env) };
         const read = [early, V_TAKEN, Bun.env.V_BUN, env.V_IMPORTED, import.meta.env.V_META, process.env["v_made".toUpperCase()]];
         return new Dataset({ data: [read.length, "V_ASKED" in process.env, process.env.V_SET, theirs(), copy.V_COPIED.length] });
       }`;

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { statIfExists } from "../../../../base/disk/files.ts";
 import { isRecord } from "../../../../base/json.ts";
-import { type Listener, tell } from "./active.ts";
+import { type Hook, type Listener, tell } from "./active.ts";
 import { noteGlob, noteTree } from "./folders.ts";
 
 /** Tells a listener what a call is about to do. */
@@ -74,6 +74,8 @@ const FS_REPORTS: Record<string, Report> = {
   writeFile: writes,
 };
 
+const PROMISIFIED = Symbol.for("nodejs.util.promisify.custom");
+
 const require = createRequire(import.meta.url);
 const fs: typeof import("node:fs") = require("node:fs");
 
@@ -95,16 +97,19 @@ export function hookFiles(): void {
   hookGlob();
 }
 
-/** A proxy keeps what else the function has, such as its form for `util.promisify`. */
-function hook(owner: object, name: string, report: Report): void {
+/** The function keeps what else it has, and its own form for `util.promisify` is hooked too. */
+function hook(owner: object, name: string | symbol, report: Report): void {
   const original: unknown = Reflect.get(owner, name);
   if (typeof original !== "function") return;
-  const hooked = new Proxy(original, {
-    apply(target, receiver, args) {
-      tell((listener) => report(listener, args, receiver));
-      return Reflect.apply(target, receiver, args);
-    },
-  });
+  function hooked(this: unknown, ...args: unknown[]): unknown {
+    tell((listener) => report(listener, args, this));
+    return Reflect.apply(original as Hook, this, args);
+  }
+  const { prototype: _, ...members } = Object.getOwnPropertyDescriptors(original) as PropertyDescriptorMap;
+  const promisified = Reflect.get(original, PROMISIFIED);
+  if (promisified) members[PROMISIFIED] = { value: promisified, writable: true };
+  Object.defineProperties(hooked, members);
+  if (promisified !== original) hook(hooked, PROMISIFIED, report);
   Reflect.set(owner, name, hooked);
 }
 
