@@ -5,6 +5,7 @@ import { duckdbLibrary } from "./scripts/duckdb-library.ts";
 import { leanClipanion } from "./scripts/lean-clipanion.ts";
 import { SHIPPED_ARCHIVE, shippedFiles } from "./src/cli/init/shipped.ts";
 import { DUCKDB_ARCHIVE } from "./src/formats/duckdb/library.ts";
+import { mendArquero } from "./src/steps/kinds/typescript/mend-arquero.ts";
 
 /** Optional back ends and native add-ons of our dependencies, none of which edata uses. */
 const UNUSED = ["pg", "redis", "bullmq-otel", "@valkey/valkey-glide", "msgpackr-extract"];
@@ -31,7 +32,7 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
     minify: { whitespace: true, syntax: true, identifiers: false, keepNames: true },
     define: { DUCKDB_LIBRARY_BYTES: String(library.length) },
     external: UNUSED,
-    plugins: [leanClipanion],
+    plugins: [leanClipanion, mendArquero],
     metafile: true,
     compile: {
       outfile,

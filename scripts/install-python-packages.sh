@@ -22,6 +22,6 @@ pip_install() {
 
 # uv is much faster than pip, but does not read pip's settings. Where those name a mirror, only pip may get through.
 pip_install --constraint "$requirements" uv
-"$venv/bin/uv" pip install --quiet --python "$venv/bin/python" --requirement "$requirements" ||
+"$venv/bin/uv" pip install --quiet --compile-bytecode --python "$venv/bin/python" --requirement "$requirements" ||
   pip_install --requirement "$requirements"
 cp "$requirements" "$stamp"

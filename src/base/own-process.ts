@@ -24,9 +24,14 @@ export function ownEnvironment(): Record<string, string | undefined> {
   return env;
 }
 
+/** Whether this process is a runner of steps. */
+export function isInsideStep(): boolean {
+  return process.argv[2] === RUNNER_ARGUMENT;
+}
+
 /** Data that a step got in any other way than as an input would be missing from its recipe. */
 export function refuseInsideStep(what: string): void {
-  if (process.argv[2] !== RUNNER_ARGUMENT) return;
+  if (!isInsideStep()) return;
   throw failure("STEP_FAILED", `It uses ${what}, which is not in its recipe`, {
     hint: 'Make that dataset one of the step\'s "input_datasets", so that the step reruns when it changes.',
   });

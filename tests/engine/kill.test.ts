@@ -9,6 +9,10 @@ const ROUNDS = Number(process.env.KILL_ROUNDS ?? 15);
 const BODY = `
 export const widen = ({ raw }, { by }) => new Dataset({ data: new Float64Array(300_000).fill(raw.data.numRows * by) });
 export const halve = ({ wide }) => ({ left: new Dataset({ data: wide.data.slice(0, 1000) }), right: new Dataset({ data: wide.data.slice(1000) }) });
+export async function report({ both }, _, { path }) {
+  for (const file of ["a", "b", "deep/c"]) await Bun.write(path("pages") + "/" + file, file + both.data);
+  await Bun.write(path("model"), "model" + both.data);
+}
 export const sum = (inputs) => new Dataset({ data: Object.values(inputs).reduce((total, { data }) => total + data.reduce((a, b) => a + b), 0) });`;
 
 const widened = (by) => ({ wide: { from: ["raw"], run: [["widen", { by }]] } });
@@ -35,7 +39,13 @@ test(
       ...widened(1),
       halve: { from: ["wide"], run: "halve", output_datasets: ["left", "right"] },
       both: { from: ["left", "right"], run: "sum" },
-      one: { from: ["left"], run: "sum" },
+      one: { from: ["left"], run: "sum", export: { one: "out/one.json" } },
+      report: {
+        from: ["both"],
+        run: "report",
+        output_datasets: ["pages", "model"],
+        files: { pages: "out/pages/", model: "out/model.bin" },
+      },
     };
     const rig = pipeline(entries, BODY, {
       "catalog/datasources/raw.json": { files: [{ path: "data/raw/a.csv" }] },
@@ -48,7 +58,7 @@ test(
     let killed = 0;
     for (let by = 2; by < ROUNDS + 2; by++) {
       rig.write(steps(widened(by)));
-      if (random() < 0.3) rig.write({ "data/interim": null });
+      if (random() < 0.3) rig.write({ "data/interim": null, "out/one.json": null });
       const { changes, wasKilled } = await buildUntil(rig, Math.ceil(random() * length));
       if (wasKilled) killed++;
       else length = changes;
@@ -56,6 +66,11 @@ test(
       for (const name of ["raw", "wide", "left", "right", "both", "one"]) expect(rig.pin(name).dataset_name).toBe(name);
       await rig.build();
       expect([await rig.load("both", "--frozen"), rig.read("data/raw/a.csv")]).toEqual([600_000 * by, "x\n1\n2\n"]);
+      const total = 600_000 * by;
+      const pages = Object.fromEntries(["a", "b", "deep/c"].map((file) => [`pages/${file}`, file + total]));
+      const { "one.json": exported, ...written } = rig.snapshot("out");
+      expect([written, JSON.parse(exported)]).toEqual([{ ...pages, "model.bin": `model${total}` }, 2000 * by]);
+      expect(rig.exists("data/displaced")).toBe(false);
       if (by % 5 === 0) await rig.ok("verify").then(() => rig.ok("gc"));
     }
     expect(killed).toBeGreaterThan(0);
@@ -63,7 +78,7 @@ test(
     await rig.ok("gc");
     const leftOver = [...new Bun.Glob("**/{*.tmp,.*.tmp,*.lock,*.lease}").scanSync({ cwd: rig.root, dot: true })];
     expect(leftOver).toEqual([]);
-    expect(await rig.write(NO_DATA).build("--frozen")).toHaveLength(5);
+    expect(await rig.write({ ...NO_DATA, out: null }).build("--frozen")).toHaveLength(6);
   },
   ROUNDS * 10_000,
 );

@@ -3,6 +3,7 @@ import { symlinkSync } from "node:fs";
 import { scratchFolder } from "../support/folders.ts";
 import { GATE, Gate } from "../support/gate.ts";
 import { CODE, pipeline, steps } from "../support/pipeline.ts";
+import { EDATA } from "../support/rig.ts";
 import { displaced, figuresOf, fitScript, modelOf, shell, training } from "./support.ts";
 
 describe.concurrent("nothing is lost with files as outputs", () => {
@@ -22,6 +23,15 @@ describe.concurrent("nothing is lost with files as outputs", () => {
     expect([rig.read("models/model.bin"), rig.snapshot("reports/figures")]).toEqual([modelOf("one"), figuresOf("one")]);
     expect(rig.snapshot("catalog/datasets")).toEqual(pins);
     expect(Object.keys(displaced(rig)).filter((path) => !path.endsWith("train.tsv"))).toEqual([]);
+  });
+
+  test("a disk that fills while a step writes leaves the earlier result in place", async () => {
+    const rig = training();
+    await rig.build();
+    rig.write({ "fit.sh": fitScript("two", "head -c 9000000 /dev/zero > models/model.bin") });
+    const limited = ["sh", "-c", 'trap "" XFSZ; ulimit -f 2000; exec "$@"', "sh", ...EDATA, "build"];
+    expect((await rig.spawn(limited).done).code).toBe(1);
+    expect([rig.read("models/model.bin"), displaced(rig)]).toEqual([modelOf("one"), {}]);
   });
 
   test("what a killed step half wrote is neither a result nor a person's work", async () => {

@@ -36,6 +36,13 @@ describe.concurrent("files and folders as outputs", () => {
     expect(await rig.write({ ...NO_DATA, ...NO_OUTPUTS }).build("--frozen")).toHaveLength(3);
   });
 
+  test("a result that is only at its path is stored again before the step replaces it", async () => {
+    const rig = training();
+    await rig.build();
+    await rig.write({ ...NO_DATA, "fit.sh": fitScript("two") }).build();
+    expect([await rig.write({ "fit.sh": fitScript("one") }).build("model"), displaced(rig)]).toEqual([[], {}]);
+  });
+
   test("a person's work at the path is set aside, and the cache is none the worse", async () => {
     const mine = {
       "models/model.bin": "mine",
@@ -43,7 +50,7 @@ describe.concurrent("files and folders as outputs", () => {
       "data/prepared/train.tsv": "typed",
     };
     const rig = training(mine);
-    expect((await rig.ok("build")).stderr).toContain("edata did not make models/model.bin");
+    expect((await rig.ok("build")).stderr).toContain("edata has no copy of models/model.bin");
     expect(displaced(rig)).toEqual(mine);
     rig.write({ "data/displaced": null, ...mine });
     expect([await rig.build(), outputs(rig), displaced(rig)]).toEqual([[], edition("one"), mine]);

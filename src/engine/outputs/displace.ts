@@ -24,7 +24,7 @@ export function displace({ project, task }: Workspace, output: string, paths: re
     names.length === 1 ? [names[0], "It was"] : [`${plural(names.length, "file")} in ${output}`, "They were"];
   task.emit({
     type: "warning",
-    message: `edata did not make ${what}. ${were} moved to ${portablePath(project.root, folder)}/`,
+    message: `edata has no copy of ${what}. ${were} moved to ${portablePath(project.root, folder)}/`,
     hint: "A step makes that path. Keep your own files elsewhere, and delete the moved ones when you need them no more.",
   });
 }

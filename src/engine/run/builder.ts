@@ -1,6 +1,7 @@
 import { sweepTemporaries } from "../../base/disk/atomic.ts";
 import { getOwn } from "../../base/json.ts";
 import { takeLease } from "../../store/lease.ts";
+import { ownsBlobs } from "../../store/listing.ts";
 import { type Release, withLock } from "../../store/lock.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { refOf } from "../../store/store.ts";
@@ -69,6 +70,9 @@ export class Builder {
       if (decision.action === "keep") return outcomeOf(locked, decision.outputs, { outcome: "current", reasons });
       if (decision.action === "restore") return this.#restore(locked, { ...decision, reasons });
 
+      // A pinned result that is only at its path goes back into the cache before the step replaces it.
+      for (const pin of locked.pins)
+        if (pin?.edited === false && ownsBlobs(pin.metadata)) await this.#workspace.findResult(pin);
       const started = performance.now();
       try {
         const record = await execute(this.#workspace, locked, request);

@@ -2,9 +2,10 @@ import { statIfExists } from "../../base/disk/files.ts";
 import { failure, hasCode, NotFoundError, ValidationError } from "../../base/errors.ts";
 import { fileAlgorithmOf, type Hash } from "../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
+import { isInsideStep } from "../../base/own-process.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { plural, quotedList } from "../../base/words.ts";
-import { openProject } from "../../catalog/project.ts";
+import { openProject, projectAt } from "../../catalog/project.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import type { ProjectOptions } from "../../dataset/options.ts";
 import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
@@ -49,7 +50,10 @@ export class Fileset {
         hint: 'Pass a dataset, with its data, that a step declares under "files", or whose datasource has "read": { "format": "fileset" }.',
       });
     }
-    const project = openProject(options.project);
+    // A step starts in its project's root. On a worker, that folder need not have a catalog.
+    const stepRoot = isInsideStep() ? process.env.PWD : undefined;
+    const isStepsOwn = stepRoot !== undefined && (options.project ?? stepRoot) === stepRoot;
+    const project = isStepsOwn ? projectAt(stepRoot) : openProject(options.project);
     this.files = files;
     this.#datasource = filesetOrigin(metadata)?.datasource ?? metadata.dataset_name ?? "";
     this.#context = libraryContext(project, { frozen: true });

@@ -43,8 +43,9 @@ const notebookKind: StepKind<NotebookPayload> = {
       const hooks = seenPythonHooks(context, () => interpreterOfKernel(root, notebook.kernel));
       return { recipe: { ...call, code }, prepare: async () => ({ notebook }), ...hooks };
     }
-    const { recipe, program } = await inspectScript(context, request, notebook);
-    return { recipe: { ...call, ...recipe }, prepare: async () => ({ notebook, program: await program() }) };
+    const { recipe, program, ...hooks } = await inspectScript(context, request, notebook);
+    const prepare = async (): Promise<NotebookPayload> => ({ notebook, program: await program() });
+    return { recipe: { ...call, ...recipe }, prepare, ...hooks };
   },
 
   async checkHost(host, { payload: { program } }, recipe) {

@@ -94,6 +94,7 @@ async function describe(
     givenMetadata: reader ? undefined : source.metadata,
     private: source.private,
     needsThisMachine: true,
+    ...(reader && { packageVersion: reader.packageVersion }),
     fetchUnknown: lacksHash ? async () => describe(await source.fetchUnknown(), context, request) : undefined,
     prepare: async () => ({ reader: await reader?.program(), source: await source.prepare() }),
     firstChangedFile: () => source.firstChanged(),
