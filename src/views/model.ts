@@ -3,6 +3,12 @@ import type { State } from "../engine/plan/plan.ts";
 
 export type { State };
 
+export interface Picture {
+  name: string;
+  /** A `data:` URL. */
+  url: string;
+}
+
 export interface DatasetNode {
   name: string;
   state: State;
@@ -14,6 +20,10 @@ export interface DatasetNode {
   outlines?: Record<string, Outline> | undefined;
   /** The first rows of `data` as text, where it has rows. Only for the page. */
   sample?: { columns: string[]; rows: string[][] } | undefined;
+  /** What it takes on disk, in words, and the files of it that are pictures. Only for the page. */
+  size?: string;
+  pictures?: Picture[];
+  picturesLeftOut?: number;
   /** Where it stands for one output of a whole family: those datasets, and their number and states in words. */
   members?: DatasetNode[];
   count?: string;

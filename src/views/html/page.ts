@@ -30,7 +30,7 @@ export function renderPage(model: GraphModel, options: { title: string }): strin
   const colours = Object.entries(STATES).map(
     ([state, look]) => `.${state}{--fill:${look.fill};--stroke:${look.stroke}}`,
   );
-  const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${Bun.CryptoHasher.hash("sha256", script, "base64")}'`;
+  const policy = `default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-${Bun.CryptoHasher.hash("sha256", script, "base64")}'`;
   const notice = layout.plain ? PLAIN_NOTICE : graph.vertices.length === 0 ? "The catalog has no datasets yet." : "";
   return `<!doctype html>
 <html lang="en">

@@ -1,9 +1,9 @@
 import { basename, extname } from "node:path";
 import { Command, Option } from "clipanion";
-import type { Project } from "../../../catalog/project.ts";
 import { planOf } from "../../../engine/lookups.ts";
 import type { Plan } from "../../../engine/plan/plan.ts";
 import { type Scope, scopeOfNames } from "../../../engine/scope.ts";
+import type { Workspace } from "../../../engine/workspace.ts";
 import { foldFamilies } from "../../../views/families.ts";
 import type { GraphModel } from "../../../views/model.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
@@ -29,30 +29,6 @@ const FORM_BY_EXTENSION = new Map<string, Form>([
   [".json", "json"],
 ]);
 const PICTURE_EXTENSION = /^\.(svg|png|pdf|jpe?g|gif|webp|e?ps)$/;
-const MOST_MEMBERS_SAMPLED = 200;
-
-/** Adds the columns and first rows of every dataset that is stored on this machine. */
-async function withSamples(model: GraphModel, { datasets }: Plan): Promise<GraphModel> {
-  const [{ readOutlines }, { readDatasetFile }, { sampleOf }] = await Promise.all([
-    import("../../../dataset/file/outline.ts"),
-    import("../../../dataset/file/read.ts"),
-    import("../../../views/preview.ts"),
-  ]);
-  const sampled = new Map<string, number>();
-  const nodes = model.datasets.map((node) => {
-    const { path, step, private: isPrivate } = datasets.get(node.name) ?? {};
-    if (!path) return node;
-    const output = step ? `${step.entryName} ${step.outputs.indexOf(node.name)}` : node.name;
-    const earlier = sampled.get(output) ?? 0;
-    if (earlier === MOST_MEMBERS_SAMPLED) return node;
-    sampled.set(output, earlier + 1);
-    const outlines = readOutlines(path);
-    // The page is made to be passed around, so it holds no rows of private data.
-    const sample = isPrivate ? undefined : sampleOf(readDatasetFile(path).data);
-    return { ...node, outlines, sample };
-  });
-  return { ...model, datasets: nodes };
-}
 
 /** Leaves out the other outputs of each step: those that the targets are not made from. */
 function withoutSiblings(model: GraphModel, targets: readonly string[]): GraphModel {
@@ -98,7 +74,7 @@ export default class GraphCommand extends EdataCommand {
       const plan = await planOf(workspace, scope);
       const json = (): object => planJson(plan, project);
       if (this.json && isStdout(output)) return { json };
-      const text = form === "json" ? jsonText({ json }) : await this.#draw(form, plan, { project, scope });
+      const text = form === "json" ? jsonText({ json }) : await this.#draw(form, plan, { workspace, scope });
       await send((write) => write(text.endsWith("\n") ? text : `${text}\n`));
       return { json: () => ({ ...json(), written: [shownPath(output ?? "")] }) };
     });
@@ -125,28 +101,29 @@ export default class GraphCommand extends EdataCommand {
     );
   }
 
-  async #draw(form: Exclude<Form, "json">, plan: Plan, at: { project: Project; scope: Scope }): Promise<string> {
-    const { project, scope } = at;
+  async #draw(form: Exclude<Form, "json">, plan: Plan, at: { workspace: Workspace; scope: Scope }): Promise<string> {
+    const { workspace, scope } = at;
+    const { project, store } = workspace;
     const whole = modelOf(plan, project);
-    const named = this.names.length > 0 ? withoutSiblings(whole, scope.again().targets) : whole;
-    const described = form === "html" ? await withSamples(named, plan) : named;
-    const model = this.members ? described : foldFamilies(described);
+    const model = this.names.length > 0 ? withoutSiblings(whole, scope.again().targets) : whole;
+    const fold = (members: GraphModel): GraphModel => (this.members ? members : foldFamilies(members));
     switch (form) {
       case "dot": {
         const { renderDot } = await import("../../../views/dot.ts");
-        return renderDot(model);
+        return renderDot(fold(model));
       }
       case "mermaid": {
         const { renderMermaid } = await import("../../../views/mermaid.ts");
-        return renderMermaid(model);
+        return renderMermaid(fold(model));
       }
       case "html": {
         const { renderPage } = await import("../../../views/html/page.ts");
-        return renderPage(model, { title: basename(project.root) });
+        const { withContents } = await import("../../report/graph-contents.ts");
+        return renderPage(fold(withContents(model, plan, store.blobs)), { title: basename(project.root) });
       }
       case "tree": {
         const { renderTree } = await import("../../../views/tree.ts");
-        return renderTree(model, { colour: this.output === undefined && hasColour("stdout") });
+        return renderTree(fold(model), { colour: this.output === undefined && hasColour("stdout") });
       }
     }
   }

@@ -68,7 +68,8 @@ export function memberSections(kind, member) {
   ];
 }
 
-function datasetSections({ state, descr, license, members, outlines = {}, sample }) {
+function datasetSections(dataset) {
+  const { state, descr, license, members, size, outlines = {}, sample } = dataset;
   const about = [prose("Description", descr), prose("Licence", license)];
   if (members) return about;
   const withoutContents =
@@ -80,10 +81,24 @@ function datasetSections({ state, descr, license, members, outlines = {}, sample
   const columns = (outlines.data?.columns ?? []).map(({ name, type }) => [name, type]);
   return [
     ...about,
+    gallery(dataset),
+    prose("Size", size),
     prose("Contents", sizes.join("\n") || withoutContents),
     columns.length > 0 && section("Columns", grid(["name", "type"], columns)),
     sample && section("First rows", grid(sample.columns, sample.rows)),
   ];
+}
+
+function gallery({ pictures = [], picturesLeftOut = 0 }) {
+  const figures = pictures.map(({ name, url }) =>
+    element("figure", {}, [
+      element("img", { src: url, alt: name }),
+      element("figcaption", { className: "quiet" }, [name]),
+    ]),
+  );
+  const rest = `${formatCount(picturesLeftOut)} left out, to keep the page small`;
+  if (picturesLeftOut > 0) figures.push(element("p", { className: "quiet" }, [rest]));
+  return figures.length > 0 && section("Pictures", element("div", {}, figures));
 }
 
 function sizeText({ kind, rows, shape, columns }) {
