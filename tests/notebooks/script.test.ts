@@ -1,4 +1,5 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { symlinkSync } from "node:fs";
 import { ARITHMETIC, pipeline } from "../support/pipeline.ts";
 import { NOTEBOOK, notebook, runNotebook } from "./support.ts";
 
@@ -25,6 +26,13 @@ describe.concurrent("a TypeScript notebook", () => {
     expect(await rig.edit(NOTEBOOK, "Some prose", "Other").edit(NOTEBOOK, "remark", "note").build()).toEqual([]);
     expect(await rig.edit("src/user/plus.ts", "+ 1", "+ 2").load("n")).toEqual([12, 22, 32]);
     expect(await rig.edit(NOTEBOOK, "x * ", "x + ").load("n")).toEqual([13, 14, 15]);
+  });
+
+  test("may be a link, whose imports start where the link is", async () => {
+    const cells = [`${IMPORT}\nimport { n } from "./n.ts";`, dump("n")];
+    const rig = withCells([], { [NOTEBOOK]: null, "notebooks/n.ts": "export const n = 1;" });
+    symlinkSync("../real.ipynb", rig.write({ "real.ipynb": notebook("deno", ...cells) }).path(NOTEBOOK));
+    expect(await rig.load("n")).toBe(1);
   });
 
   test("may import and declare a name again, and its strings stay as they are", async () => {

@@ -172,6 +172,7 @@ describe.concurrent("the code that was hashed is the code that runs", () => {
     rig.edit("src/user/word.ts", "old", "new");
     gate.open("a", "b");
     expect(JSON.parse((await running.done).stdout)).toEqual(["old", "beside"]);
+    expect(rig.list("data/interim/scratch")).toEqual([]);
     expect(await rig.load("b")).toEqual(["new", "beside"]);
   });
 

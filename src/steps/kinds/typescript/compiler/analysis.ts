@@ -1,12 +1,12 @@
 import type { AnyNode } from "acorn";
 import type { CodeEntry } from "../reference.ts";
-import { walk } from "./ast.ts";
-import { Bindings } from "./bindings.ts";
-import type { Bundle } from "./bundle.ts";
-import { type Locate, locator } from "./locator.ts";
-import { restoreNames } from "./names.ts";
-import { declarationsOf, reachable } from "./prune.ts";
-import { type Statement, statementsOf } from "./statements.ts";
+import type { Bundle } from "./bundle/bundle.ts";
+import { type Locate, locator } from "./bundle/locator.ts";
+import { type Statement, statementsOf } from "./bundle/statements.ts";
+import { walk } from "./syntax/ast.ts";
+import { Bindings } from "./syntax/bindings.ts";
+import { restoreNames } from "./syntax/names.ts";
+import { declarationsOf, reachable } from "./syntax/prune.ts";
 
 /** A statement of one of the user's files. */
 export interface UserStatement extends Statement {

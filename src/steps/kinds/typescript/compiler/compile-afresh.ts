@@ -6,8 +6,8 @@ import { Limiter } from "../../../../base/limiter.ts";
 import { COMPILER_ARGUMENT, ownCommand, ownEnvironment } from "../../../../base/own-process.ts";
 import { mayBeOutdatedInBun } from "../bun-caches.ts";
 import type { CodeEntry } from "../reference.ts";
+import { Resolution } from "./bundle/resolution.ts";
 import { type Compiled, compile } from "./compile.ts";
-import { Resolution } from "./resolution.ts";
 
 interface Request {
   root: string;

@@ -8,13 +8,13 @@ import type { Fingerprint, PackageUse, Program } from "../program.ts";
 import type { CodeEntry } from "../reference.ts";
 import { isPath, isRuntimeModule, packageName } from "../specifiers.ts";
 import { type Analysis, analyse, nodesIn } from "./analysis.ts";
-import { bundle, CODE_LOADERS } from "./bundle.ts";
+import { bundle, CODE_LOADERS } from "./bundle/bundle.ts";
+import type { Resolution } from "./bundle/resolution.ts";
+import { withoutTypeExports } from "./bundle/type-exports.ts";
 import { isContainedModule, mayLeak, takesLeakyMember } from "./containment.ts";
 import { hashCode } from "./hash-code.ts";
 import { loadingOf, variablesOf } from "./loading.ts";
-import { type ModuleLoad, moduleLoad } from "./loads.ts";
-import type { Resolution } from "./resolution.ts";
-import { withoutTypeExports } from "./type-exports.ts";
+import { type ModuleLoad, moduleLoad } from "./syntax/loads.ts";
 
 export interface Compiled {
   fingerprint: Fingerprint;

@@ -1,6 +1,6 @@
 import type { AnyNode, Identifier } from "acorn";
-import { memberName, patternKeys, rootOf, staticKey } from "./ast.ts";
-import type { Bindings } from "./bindings.ts";
+import { memberName, patternKeys, rootOf, staticKey } from "./syntax/ast.ts";
+import type { Bindings } from "./syntax/bindings.ts";
 
 /** Globals that leave nothing running and change nothing in the process, unless code assigns to them. */
 const CONTAINED_GLOBALS =

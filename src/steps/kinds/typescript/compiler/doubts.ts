@@ -1,11 +1,11 @@
 import type { AnyNode } from "acorn";
 import { isRuntimeModule } from "../specifiers.ts";
 import { type Analysis, nodesIn, nodesReachedFrom, type UserStatement } from "./analysis.ts";
-import { isFunction, memberName, walk } from "./ast.ts";
-import type { Bindings } from "./bindings.ts";
 import { takesLeakyMember } from "./containment.ts";
 import { loadingOf, mayDrawRandom, thoseThatRun } from "./loading.ts";
-import { isNoticed } from "./prune.ts";
+import { isFunction, memberName, walk } from "./syntax/ast.ts";
+import type { Bindings } from "./syntax/bindings.ts";
+import { isNoticed } from "./syntax/prune.ts";
 
 /** The bundler names what a file exports by default after the file. */
 const NAME_OF_DEFAULT = /_default\d*$/;

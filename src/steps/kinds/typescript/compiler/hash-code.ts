@@ -3,10 +3,10 @@ import { portablePath } from "../../../../base/disk/files.ts";
 import { type Hash, hashOnce, type ValueAlgorithm } from "../../../../base/hash.ts";
 import { sortKeys } from "../../../../base/json.ts";
 import type { Analysis } from "./analysis.ts";
-import type { Bindings } from "./bindings.ts";
-import { type Bundle, CODE_LOADERS, type Source } from "./bundle.ts";
+import { type Bundle, CODE_LOADERS, type Source } from "./bundle/bundle.ts";
 import { isInDoubt } from "./doubts.ts";
 import { unlikelyChoices } from "./namesakes.ts";
+import type { Bindings } from "./syntax/bindings.ts";
 
 /** Where a node stands, and how it was spelled, are formatting. */
 const FORMATTING = new Set(["start", "end", "range", "shorthand"]);

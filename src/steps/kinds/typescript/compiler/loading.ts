@@ -1,11 +1,11 @@
 import type { AnyNode } from "acorn";
 import type { Loading, Program } from "../program.ts";
 import { type Analysis, nodesIn, nodesReachedFrom, type UserStatement } from "./analysis.ts";
-import { isFunction, memberName, patternKeys, staticKey } from "./ast.ts";
-import type { Bindings } from "./bindings.ts";
 import { isContainedModule } from "./containment.ts";
-import { isInert } from "./inert.ts";
-import { moduleLoad } from "./loads.ts";
+import { isFunction, memberName, patternKeys, staticKey } from "./syntax/ast.ts";
+import type { Bindings } from "./syntax/bindings.ts";
+import { isInert } from "./syntax/inert.ts";
+import { moduleLoad } from "./syntax/loads.ts";
 
 // Bun runs each file whole, and so also runs statements that are not in the function's fingerprint. These functions
 // tell what the statements that are in it can do, so that the others cannot change the result or cause a rerun.

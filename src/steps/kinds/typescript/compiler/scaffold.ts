@@ -4,7 +4,7 @@ import { failure } from "../../../../base/errors.ts";
 import { memberPath } from "../../../../base/json.ts";
 import { decodeText } from "../../../../base/text.ts";
 import { resolveFunction } from "../reference.ts";
-import { exportsOf } from "./bundle-errors.ts";
+import { exportsOf } from "./bundle/errors.ts";
 
 const IMPORTS = /^import\s[^;]*?from\s*["']edata["']/gms;
 

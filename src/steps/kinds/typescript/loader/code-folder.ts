@@ -1,5 +1,5 @@
-import { resolve, sep } from "node:path";
-import { temporaryPath } from "../../../../base/disk/atomic.ts";
+import { dirname, resolve, sep } from "node:path";
+import { discard, temporaryPath } from "../../../../base/disk/atomic.ts";
 import { isInside, portablePath, readIfExists, realPath, statIfExists } from "../../../../base/disk/files.ts";
 import { signatureOf } from "../../../../base/disk/signature.ts";
 import type { RunningStep } from "../../../kind.ts";
@@ -9,7 +9,7 @@ import { writeSnapshot } from "./snapshot.ts";
 
 /**
  * Where Bun finds a program's files: in the project, if they are there as they were hashed. After an edit, or on a
- * worker with another checkout or none, they are written to a snapshot in the step's scratch folder.
+ * worker with another checkout or none, they are written to a snapshot.
  */
 export class CodeFolder {
   /** The project's root. */
@@ -29,8 +29,13 @@ export class CodeFolder {
     }
     this.#signatures.clear();
     const outputs = Object.values(running.job.outputPaths);
-    this.#snapshot = temporaryPath(realPath(running.context.scratch));
+    // It lies beside the step's scratch folder, whose content is the step's own.
+    this.#snapshot = temporaryPath(realPath(dirname(running.files.scratch)));
     this.#base = writeSnapshot(program, { root: this.root, folder: this.#snapshot, outputs });
+  }
+
+  close(): void {
+    if (this.#snapshot !== undefined) discard(this.#snapshot);
   }
 
   /** The path at which Bun finds a file of the program. */
@@ -69,7 +74,8 @@ export class CodeFolder {
     const present = [...texts.keys()].filter((file) => texts.get(file) !== null);
     const absent = [...texts.keys()].filter((file) => texts.get(file) === null);
     const links = Object.entries(realPaths).map(([path, real]): [string, string] => [absolute(path), absolute(real)]);
-    // A notebook's code comes with the program, so its file has only to exist.
+    // A notebook's code comes with the program, so its file has only to exist, and to be no link.
+    if (entry.code !== undefined) links.push([absolute(entry.file), absolute(entry.file)]);
     const compared = present.filter((file) => file !== entry.file || entry.code === undefined);
     for (const file of compared) this.#signatures.set(file, this.#signatureOf(file));
     const hasItsText = (file: string): boolean => {

@@ -29,8 +29,18 @@ export class ProgramRun {
     this.#watcher = new Watcher(program, this.#folder, running);
   }
 
-  /** Runs the entry's file, and returns its export. */
+  /** Runs the entry's file, and returns its export. A function can then be called, once. */
   async load(): Promise<unknown> {
+    let exported: unknown;
+    try {
+      exported = await this.#importEntry();
+      return exported;
+    } finally {
+      if (typeof exported !== "function") this.#folder.close();
+    }
+  }
+
+  async #importEntry(): Promise<unknown> {
     const { entry, modules, imports } = this.#program;
     const folder = this.#folder;
     const files = Object.keys(modules);
@@ -62,6 +72,7 @@ export class ProgramRun {
       this.#refuseEdits(this.#unloaded);
       throw explainLoadError(error, this.#program, this.#folder);
     } finally {
+      this.#folder.close();
       this.#refuseEdits(this.#unloaded.filter((file) => this.#hasLoaded(this.#folder.pathOf(file))));
     }
   }

@@ -23,7 +23,7 @@ export function traceError(thrown: unknown, { modules }: Program, folder: CodeFo
   const frames = userFrames(thrown).filter(({ file }) => !isInPackage(folder.fileOf(file)));
   const [innermost, ...callers] = frames.slice(0, MOST_FRAMES);
   if (!innermost) return undefined;
-  const text = getOwn(modules, folder.fileOf(innermost.file)) ?? readTextIfExists(innermost.file);
+  const text = getOwn(modules, folder.fileOf(innermost.file)) ?? readTextIfExists(folder.inProject(innermost.file));
   const describe = ({ caller, file, line, column }: StackFrame): string => {
     const place = `${folder.fileOf(file)}:${line}:${column}`;
     return caller ? `${caller}, ${place}` : place;

@@ -1,8 +1,8 @@
 import { SourceMap } from "node:module";
 import { resolve } from "node:path";
 import type { AnyNode } from "acorn";
-import type { Location } from "../../../../base/errors.ts";
-import { wordLocation } from "../word-location.ts";
+import type { Location } from "../../../../../base/errors.ts";
+import { wordLocation } from "../../word-location.ts";
 import type { Bundle } from "./bundle.ts";
 
 export type Locate = (node: AnyNode) => Location | undefined;

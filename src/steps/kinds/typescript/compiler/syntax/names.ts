@@ -1,7 +1,7 @@
 import type { AnyNode, Identifier } from "acorn";
+import type { Locate } from "../bundle/locator.ts";
+import type { Statement } from "../bundle/statements.ts";
 import type { Binding, Bindings } from "./bindings.ts";
-import type { Locate } from "./locator.ts";
-import type { Statement } from "./statements.ts";
 
 const ENDS_WITH_DIGIT = /\d$/;
 const ONLY_DIGITS = /^\d+$/;

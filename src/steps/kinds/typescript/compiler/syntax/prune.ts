@@ -1,7 +1,7 @@
 import type { AnyNode } from "acorn";
+import { isContainedModule, mayLeak } from "../containment.ts";
 import { isFunction, memberName, walk } from "./ast.ts";
 import type { Binding, Bindings } from "./bindings.ts";
-import { isContainedModule, mayLeak } from "./containment.ts";
 import { isInert } from "./inert.ts";
 
 /** Methods that do not change the array that they are called on. */

@@ -1,11 +1,11 @@
 import { realpathSync } from "node:fs";
 import { dirname, extname, join, resolve } from "node:path";
 import type { BuildMetafile, BunPlugin, Loader, OnLoadArgs, OnLoadResult, OnResolveArgs, OnResolveResult } from "bun";
-import { statIfExists } from "../../../../base/disk/files.ts";
-import { failure } from "../../../../base/errors.ts";
-import { decodeText, markedEncoding } from "../../../../base/text.ts";
-import { witness } from "../packages.ts";
-import type { CodeEntry } from "../reference.ts";
+import { statIfExists } from "../../../../../base/disk/files.ts";
+import { failure } from "../../../../../base/errors.ts";
+import { decodeText, markedEncoding } from "../../../../../base/text.ts";
+import { witness } from "../../packages.ts";
+import type { CodeEntry } from "../../reference.ts";
 import {
   type ImportRequest,
   isInPackage,
@@ -13,8 +13,8 @@ import {
   isRuntimeModule,
   packageName,
   resolveAsLoader,
-} from "../specifiers.ts";
-import { bundleError, notExported } from "./bundle-errors.ts";
+} from "../../specifiers.ts";
+import { bundleError, notExported } from "./errors.ts";
 import type { Resolution } from "./resolution.ts";
 
 /** One function with all that it can reach, as a single module without types or comments. It is hashed, and never run. */

@@ -1,8 +1,8 @@
 import { dirname, extname, join } from "node:path";
-import { realPath, statIfExists } from "../../../../base/disk/files.ts";
-import { findPackage, isLinked, type Witnesses, witness } from "../packages.ts";
-import { EXTENSIONS } from "../reference.ts";
-import { aliasTargets, readTsconfigs, TSCONFIG_NAMES, type Tsconfig } from "../tsconfig.ts";
+import { realPath, statIfExists } from "../../../../../base/disk/files.ts";
+import { findPackage, isLinked, type Witnesses, witness } from "../../packages.ts";
+import { EXTENSIONS } from "../../reference.ts";
+import { aliasTargets, readTsconfigs, TSCONFIG_NAMES, type Tsconfig } from "../../tsconfig.ts";
 
 /**
  * A bundle depends on more than the files in it. This records the other files whose change, or appearance, could alter

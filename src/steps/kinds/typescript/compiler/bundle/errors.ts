@@ -1,8 +1,8 @@
 import { dirname, resolve } from "node:path";
-import { failure, type Location } from "../../../../base/errors.ts";
-import { didYouMean } from "../../../../base/suggest.ts";
-import { witness } from "../packages.ts";
-import type { CodeEntry } from "../reference.ts";
+import { failure, type Location } from "../../../../../base/errors.ts";
+import { didYouMean } from "../../../../../base/suggest.ts";
+import { witness } from "../../packages.ts";
+import type { CodeEntry } from "../../reference.ts";
 
 export function notExported({ file, exported = "" }: CodeEntry): Error {
   return failure("NOT_FOUND", `its file does not export "${exported}"`, {

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { type AnyNode, type Comment, type Program as Module, parse } from "acorn";
-import { failure, messageOf } from "../../../../base/errors.ts";
-import type { CodeEntry } from "../reference.ts";
+import { failure, messageOf } from "../../../../../base/errors.ts";
+import type { CodeEntry } from "../../reference.ts";
 import type { Bundle } from "./bundle.ts";
 
 /** A top-level statement of a bundle, and the file that it came from; none for the bundler's own helpers. */
