@@ -45,7 +45,7 @@ export async function inspectDatasource(
 async function sourceOf(context: SourceContext, inspection: Inspection, pinned?: SourceRecipe): Promise<Source> {
   const { options, metadata } = inspection;
   let { rawFiles } = inspection;
-  const corrections = await correctionsOf(context, { rawFiles, options, pinned });
+  const { corrections, failure: failedLook } = await correctionsOf(context, { rawFiles, options, pinned });
   return {
     recipe: {
       files: rawFiles.map(({ recipe }) => recipe),
@@ -70,9 +70,12 @@ async function sourceOf(context: SourceContext, inspection: Inspection, pinned?:
       // A fileset's folder is only listed, so `firstChanged` is all the checking that it needs.
       const isFilesetFolder = ({ found }: RawFileState): boolean => found?.folder === true && listsFiles(options);
       rawFiles = await fetchMissing(context, rawFiles, (rawFile) => !isFilesetFolder(rawFile));
+      // An archive that expands too far takes long to refuse, so it is not unpacked a second time.
+      if (failedLook?.code === "BAD_INPUT") throw failedLook;
       const files = await filesToRead(context, rawFiles, options);
       // Files that were absent at the inspection could not be looked at.
-      if (String(await correctionsOf(context, { rawFiles, options, pinned })) !== String(corrections)) {
+      const now = await correctionsOf(context, { rawFiles, options, pinned });
+      if (String(now.corrections) !== String(corrections)) {
         throw failure("INPUT_CHANGED", "The files that were fetched change the step's recipe", {
           hint: "Run the command again.",
         });

@@ -18,30 +18,34 @@ interface Subject {
   pinned?: SourceRecipe | undefined;
 }
 
+export interface Look {
+  corrections: Correction[];
+  /** Why the files could not be looked at, for example because this machine may not write what it unpacks. */
+  failure?: EasydataError;
+}
+
 /** The corrections that apply to a datasource's files. While one of the files is absent, they are what the pin says. */
-export async function correctionsOf(context: SourceContext, subject: Subject): Promise<Correction[]> {
+export async function correctionsOf(context: SourceContext, subject: Subject): Promise<Look> {
   const { rawFiles, options, pinned } = subject;
-  if (options.function !== undefined || listsFiles(options)) return [];
+  if (options.function !== undefined || listsFiles(options)) return { corrections: [] };
   const files = rawFiles.map(({ recipe }) => recipe);
   const isAsPinned = JSON.stringify([files, options]) === JSON.stringify([pinned?.files, pinned?.options]);
   const pinnedCorrections = isAsPinned ? (pinned?.corrections ?? []) : [];
-  if (pinnedCorrections.length > 0 || rawFiles.some(({ found }) => !found)) return pinnedCorrections;
+  if (pinnedCorrections.length > 0 || rawFiles.some(({ found }) => !found)) return { corrections: pinnedCorrections };
 
   // The local index keeps the answer, so that the same bytes are looked at only once.
   const key = hexOf(hashOnce("xxh64", JSON.stringify([KNOWN, files, options])));
   const path = join(context.project.paths.index, "corrections", key);
   const remembered = readTextIfExists(path);
   // A power cut may leave the file without its last line end.
-  if (remembered?.endsWith("\n")) return KNOWN.filter((name) => remembered.split(/\s/).includes(name));
-  const corrections = await lookAtFiles(context, subject);
-  if (!corrections) return [];
+  if (remembered?.endsWith("\n")) return { corrections: KNOWN.filter((name) => remembered.split(/\s/).includes(name)) };
+  const look = await lookAtFiles(context, subject);
   const states = rawFiles.flatMap(({ found }) => found?.states ?? []);
-  if (!(await context.files.firstChanged(states))) remember(path, corrections);
-  return corrections;
+  if (!look.failure && !(await context.files.firstChanged(states))) remember(path, look.corrections);
+  return look;
 }
 
-/** `undefined` if this machine cannot tell, for example because it may not write what it unpacks. */
-async function lookAtFiles(context: SourceContext, subject: Subject): Promise<Correction[] | undefined> {
+async function lookAtFiles(context: SourceContext, subject: Subject): Promise<Look> {
   const { rawFiles, options, pinned } = subject;
   const [{ filesToRead }, { findCorrections }] = await Promise.all([
     import("./files-to-read.ts"),
@@ -59,12 +63,12 @@ async function lookAtFiles(context: SourceContext, subject: Subject): Promise<Co
     if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
     // The step gives the error in full when it runs.
     const isRefusedByReader = files !== undefined && error.code === "BAD_INPUT";
-    if (isRefusedByReader || found.has("refused")) return ["refused"];
+    if (isRefusedByReader || found.has("refused")) return { corrections: ["refused"] };
     const message = `Cannot check whether an earlier edata misread "${rawFiles[0]?.file.name}": ${error.message}`;
     if (pinned) context.task.emit({ type: "warning", message, hint: error.hint });
-    return undefined;
+    return { corrections: [], failure: error };
   }
-  return KNOWN.filter((name) => found.has(name));
+  return { corrections: KNOWN.filter((name) => found.has(name)) };
 }
 
 function withProgressOnly(task: Task): Task {
