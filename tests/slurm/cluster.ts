@@ -13,7 +13,7 @@ const PROGRAMS = Object.fromEntries(NEEDED.map((name) => [name, Bun.which(name, 
 
 /** Slurm's daemons listen either everywhere or on the address of the host's name, so that has to be a loopback one. */
 const { address: ADDRESS } = await lookup(hostname(), { family: 4 }).catch(() => ({ address: "" }));
-const REQUIRED = { ...PROGRAMS, "a loopback address for this host's name": ADDRESS.startsWith("127.") };
+export const REQUIRED = { ...PROGRAMS, "a loopback address for this host's name": ADDRESS.startsWith("127.") };
 
 export const hasSlurm = Object.values(REQUIRED).every(Boolean);
 export const withSlurm = testWith(REQUIRED);

@@ -3,8 +3,10 @@ import { renameSync } from "node:fs";
 import { scratchFolder } from "../support/folders.ts";
 import { GATE, Gate } from "../support/gate.ts";
 import { cacheFileOf, chain, pipeline, steps } from "../support/pipeline.ts";
-import { Rig } from "../support/rig.ts";
-import { hasSlurm, SlurmCluster, withSlurm, wrapCommand } from "./cluster.ts";
+import { testWith, venvProgram } from "../support/programs.ts";
+import { project, Rig } from "../support/rig.ts";
+import { Cluster } from "../workers/cluster.ts";
+import { hasSlurm, REQUIRED, SlurmCluster, withSlurm, wrapCommand } from "./cluster.ts";
 
 setDefaultTimeout(120_000);
 
@@ -48,6 +50,42 @@ describe.concurrent("a build on Slurm", () => {
     expect(rig.list("data/interim/slurm")).toEqual([]);
     expect(await rig.build("--slurm")).toEqual([]);
   });
+
+  const python = venvProgram("python");
+  const withEverything = testWith({ ...REQUIRED, python, "redis-server": Bun.which("redis-server") });
+  withEverything(
+    "fans files out through Python and gathers them with SQL, as this machine and workers do",
+    async () => {
+      const checkout = {
+        ...Object.fromEntries([1, 2, 3].map((n) => [`data/raw/sites/s${n}.txt`, `${n}\n`])),
+        "src/sites.py": `def count(*, site):
+        with open(f"data/raw/sites/{site}.txt") as file:
+            return [{"visits": int(file.read())}]\n`,
+      };
+      const params = { site: { files: "data/raw/sites/{site}.txt" } };
+      const catalog = steps({
+        count: { params, output_dataset: "counted-{site}", run: [["sites:count", { site: "{site}" }]] },
+        total: {
+          from: ["counted-{site}"],
+          run: [["edata.sql", { query: "select sum(visits) as visits from counted" }]],
+        },
+      });
+      const env = { EDATA_PYTHON: python };
+      const [local, queued, rig] = [0, 1, 2].map(() => project({ ...checkout, ...catalog }));
+      for (const each of [local, queued, rig]) Object.assign(each.env, env);
+      await using workers = await Cluster.around(queued);
+      await workers.worker({ files: checkout, env });
+      const [{ stderr }] = await Promise.all([
+        workers.build().done,
+        local.build(),
+        cluster.serve(rig).build("--slurm"),
+      ]);
+      expect(stderr).not.toContain("refused");
+      expect(await cluster.jobsOf(rig)).toHaveLength(4);
+      expect(await rig.load("total")).toEqual([{ visits: 6 }]);
+      for (const each of [queued, rig]) expect(each.snapshot("catalog")).toEqual(local.snapshot("catalog"));
+    },
+  );
 
   withSlurm("maps resources, timeout and options to sbatch, and keeps odd text as text", async () => {
     const names = ["OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE", "CUDA_VISIBLE_DEVICES"];
