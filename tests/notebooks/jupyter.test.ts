@@ -48,12 +48,16 @@ describe.concurrent("a Python notebook", () => {
     expect((await rig.load("last")).map(({ x }) => x)).toEqual([20, 40]);
   });
 
-  withJupyter("reruns for a module or a file that it uses, and counts its packages but not Jupyter's", async () => {
+  withJupyter("loads and dumps, and reruns for what it uses but not for Jupyter's packages", async () => {
     const cells = [
-      "import packaging\nfrom rates import rate",
-      'open(edata_outputs["n"], "w").write(f"x\\n{rate * int(open(\'n.txt\').read())}")',
+      "import edata, packaging\nfrom rates import rate",
+      'edata.Dataset(name="n", data=[{"x": rate * int(open("n.txt").read()) * edata.load("one")}]).dump()',
     ];
-    const rig = alone(...cells).write({ "rates.py": "rate = 2", "n.txt": "3" });
+    const rig = pipeline(
+      { one: { run: "one" }, n: { from: ["one"], run: runNotebook() } },
+      "export const one = () => new Dataset({ data: 1 });",
+      { [NOTEBOOK]: notebook("python3", ...cells), "rates.py": "rate = 2", "n.txt": "3" },
+    );
     expect(await rig.load("n")).toEqual([{ x: 6 }]);
     const { modules, files, packages } = rig.pin("n").provenance.read;
     expect([modules, files, packages].map(Object.keys)).toEqual([["rates.py"], ["n.txt"], ["packaging"]]);

@@ -32,7 +32,7 @@ test.each([
 });
 
 const handover = { inputs: new Map([["a", "A"]]), targets: new Map(), outputs: new Map([["b", "B"]]) };
-const filled = (args) => new CommandLine(args, { date: "today" }).fillPaths(handover).words();
+const filled = (args) => new CommandLine(args, { params: { date: "today" } }).fillPaths(handover).words();
 
 test.each([
   ["{ouput}", "{output}"],
@@ -88,5 +88,5 @@ test.each([
   [["sh", "-c", 'echo "PYTHONPATH=lib"'], 'sh -c echo "PYTHONPATH=lib"'],
   [["echo", "PYTHONPATH=lib"], "echo PYTHONPATH=lib"],
 ])("%j keeps edata on the PYTHONPATH that it sets", (args, line) => {
-  expect(new CommandLine(args, {}).keepOnPythonPath("/own").words().join(" ")).toBe(line);
+  expect(new CommandLine(args, { params: {} }).keepOnPythonPath("/own").words().join(" ")).toBe(line);
 });

@@ -29,11 +29,11 @@ VALUES = {
     "unnamed": frame.set_axis(["a", "b", "c"]),
     "mask": np.array([[True, False], [False, True]]),
     "records": [{"b": 1.0, "2": 1, "n": float("inf"), "big": 2**70}, {"b": None}],
-}
-inputs, outputs = json.loads(os.environ["EDATA_INPUTS"]), json.loads(os.environ["EDATA_OUTPUTS"])`;
+}`;
 const NAMES = ["plain", "filtered", "sliced", "indexed", "unnamed", "mask", "records"];
 
 const WRITE = `from values import *
+outputs = json.loads(os.environ["EDATA_OUTPUTS"])
 for name, value in VALUES.items():
     if name == "mask":
         np.save(outputs[name], value)
@@ -43,6 +43,8 @@ for name, value in VALUES.items():
         value.to_feather(outputs[name])`;
 
 const CHECK = `from values import *
+inputs = {name.split("-")[-1]: path for name, path in json.loads(os.environ["EDATA_INPUTS"]).items()}
+outputs = json.loads(os.environ["EDATA_OUTPUTS"])
 for name, value in VALUES.items():
     if name == "mask":
         np.testing.assert_array_equal(np.load(inputs[name]), value, strict=True)
@@ -64,6 +66,26 @@ describe.concurrent('the format "exact"', () => {
     expect((await rig.ok("build")).stderr).not.toContain("warning");
     expect(await rig.load("checked")).toBe(NAMES.length);
     expect((await rig.load("filtered")).map(({ size }) => size)).toEqual(["big", "small"]);
+  });
+
+  testWith({ python })("agrees with what Python code loads and dumps through the package", async () => {
+    const load = `from values import VALUES
+import edata, numpy as np, pandas as pd
+for name, value in VALUES.items():
+    loaded = edata.load(name)
+    if isinstance(value, pd.DataFrame):
+        pd.testing.assert_frame_equal(loaded, value, obj=name)
+    else:
+        assert repr(loaded) == repr(value)
+    edata.Dataset(name="own-" + name, data=value).dump()`;
+    const entries = {
+      write: { output_datasets: NAMES, run: script("write.py", EXACT) },
+      load: { from: NAMES, output_datasets: NAMES.map((name) => `own-${name}`), run: script("load.py") },
+      checked: { from: NAMES.map((name) => `own-${name}`), run: script("check.py", EXACT) },
+    };
+    const rig = pipeline(entries, "", { "values.py": VALUES, "write.py": WRITE, "load.py": load, "check.py": CHECK });
+    expect((await rig.ok("build")).stderr).not.toContain("warning");
+    expect(await rig.load("checked")).toBe(NAMES.length);
   });
 
   test.each(['{"b":1.0,"1":[1,-0.0,1e+300,NaN,-Infinity],"__proto__":"\\"é"}', "12345678901234567890", "[[],{}]"])(

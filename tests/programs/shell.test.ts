@@ -9,7 +9,7 @@ import { emptyFolder, Rig } from "../support/rig.ts";
 
 setDefaultTimeout(120_000);
 
-const wordsOf = (args, params) => new CommandLine(args, params).words();
+const wordsOf = (args, params) => new CommandLine(args, { params }).words();
 
 /** Each prints the value between angle brackets, as one word. */
 const SCRIPTS = [
@@ -91,6 +91,25 @@ describe.concurrent("a value in a shell command", () => {
     cpSync(made.root, rig.root, { recursive: true });
     expect(await rig.load("c")).toEqual([{ x: "1" }, { x: "x" }, { x: "1" }]);
     expect(outside.read("my")).toBe("keep");
+  });
+
+  test("may come from the name of a file, and be part of a dataset's name", async () => {
+    const kwargs = {
+      args: ["sh", "-c", "cat sites/{site}.json > {output:c-{site}}"],
+      output_format: { "c-{site}": "json" },
+    };
+    const entries = {
+      c: {
+        params: { site: { files: "sites/{site}.json" } },
+        output_dataset: "c-{site}",
+        run: [["edata.command", kwargs]],
+      },
+      all: { from: ["c-{site}"], run: "all" },
+    };
+    const body = "export const all = (inputs) => new Dataset({ data: Object.values(inputs).map(({ data }) => data) });";
+    const rig = pipeline(entries, body, { "sites/a b.json": "1", "sites/it's $(x) {output}.json": "2" });
+    expect(await rig.load("all")).toEqual([1, 2]);
+    expect(await rig.write({ "sites/a b.json": "3" }).load("all")).toEqual([3, 2]);
   });
 
   test("may be a number, also as a whole argument", async () => {

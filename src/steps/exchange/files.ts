@@ -11,27 +11,39 @@ import { chosen, type ExchangeKwargs } from "./kwargs.ts";
 const IS_WINDOWS = process.platform === "win32";
 /** Linux starts no program with a variable of 128 KiB, and Windows has 32,767 characters for one. */
 const LONGEST_VARIABLE = IS_WINDOWS ? 32_000 : 128_000;
+const IMPORTS_EDATA = /^\s*(?:from edata\b|import (?:[\w. ]+, *)*edata\b)/m;
+const ASKS_FOR_PATHS = /edata_(?:inputs|targets)|\{(?:inputs?|target)[:}]/i;
 
 /** The paths of the files that another program reads and writes, by dataset. */
 export interface ExchangedFiles {
   /** Where those that were made for this run lie. */
   folder: string;
+  /** False where the code loads its inputs itself, and none was written. */
+  hasInputs: boolean;
   inputs: Map<string, string>;
   /** Only for the inputs that have a target. */
   targets: Map<string, string>;
   outputs: Map<string, string>;
 }
 
-/** Writes the inputs into the step's scratch folder. A dataset that is declared under `files` stays at its own path. */
-export async function writeInputFiles(running: RunningStep, kwargs: ExchangeKwargs): Promise<ExchangedFiles> {
+/**
+ * Writes the inputs into the step's scratch folder. A dataset that is declared under `files` stays at its own path.
+ * `code` is the text of what will run, as far as it is known.
+ */
+export async function writeInputFiles(
+  running: RunningStep,
+  kwargs: ExchangeKwargs,
+  code: readonly string[],
+): Promise<ExchangedFiles> {
   const { inputs, context, pathOf } = running;
   checkNames("input_format", kwargs.input_format, [...inputs.keys()]);
   checkNames("output_format", kwargs.output_format, context.outputs);
   checkNames("read", kwargs.read, context.outputs);
   const folder = await mkdtemp(join(context.scratch, "files-"));
-  const exchanged: ExchangedFiles = { folder, inputs: new Map(), targets: new Map(), outputs: new Map() };
+  const hasInputs = kwargs.input_format !== undefined || !loadsForItself(code);
+  const exchanged: ExchangedFiles = { folder, hasInputs, inputs: new Map(), targets: new Map(), outputs: new Map() };
   const writer = new InputWriter(running, folder, kwargs.input_format);
-  for (const [name, dataset] of inputs) {
+  for (const [name, dataset] of hasInputs ? inputs : []) {
     exchanged.inputs.set(name, pathOf(name) ?? (await writer.writeData(name, dataset)));
     const hasTarget = dataset.target !== undefined && dataset.target !== null;
     if (hasTarget) exchanged.targets.set(name, await writer.writeTarget(name, dataset));
@@ -41,6 +53,11 @@ export async function writeInputFiles(running: RunningStep, kwargs: ExchangeKwar
     exchanged.outputs.set(name, pathOf(name) ?? join(folder, `output.${name}.${format}`));
   }
   return exchanged;
+}
+
+/** Python that uses the package edata, and asks for no path of an input, has no use for the files. */
+function loadsForItself(code: readonly string[]): boolean {
+  return code.some((text) => IMPORTS_EDATA.test(text)) && !code.some((text) => ASKS_FOR_PATHS.test(text));
 }
 
 /** Writes a file with the path of an input on each line, and returns its own path. */
@@ -65,10 +82,11 @@ export function programEnvironment(
   params: object,
 ): Record<string, string | undefined> {
   const variablesOf = (kind: "inputs" | "targets" | "outputs"): Record<string, string | undefined> => {
+    const name = `EDATA_${kind.toUpperCase()}`;
+    if (kind !== "outputs" && !exchanged.hasInputs) return { [name]: undefined, [`${name}_FILE`]: undefined };
     const text = JSON.stringify(Object.fromEntries(exchanged[kind]));
     const file = join(exchanged.folder, `${kind}.json`);
     writeAtomic(file, text);
-    const name = `EDATA_${kind.toUpperCase()}`;
     return { [name]: Buffer.byteLength(text) > LONGEST_VARIABLE ? undefined : text, [`${name}_FILE`]: file };
   };
   return {

@@ -1,9 +1,11 @@
-import { getOwn, type JsonObject } from "../../base/json.ts";
+import { getOwn, isRecord, type JsonObject } from "../../base/json.ts";
 import type { Problem, Schema } from "../../catalog/schema.ts";
 import { findProblem } from "../../catalog/schema.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
 import { WRITE_FORMATS } from "../../formats/names.ts";
 import { READER_VERSION } from "../../formats/version.ts";
+import { fillJson, fillText } from "../../graph/params.ts";
+import type { InspectRequest } from "../kind.ts";
 
 /** Raise it when `edata.command` or `edata.notebook` gives another result for the same files and kwargs. */
 const OWN_CHANGES = 0;
@@ -40,6 +42,25 @@ export function checkExchangeKwargs(kwargs: JsonObject): Problem | undefined {
     return findProblem(typeof kwargs[key] === "string" ? format : { additionalProperties: format }, kwargs[key], [key]);
   };
   return check("input_format", INPUT_FORMATS) ?? check("output_format", OUTPUT_FORMATS);
+}
+
+/** The kwargs as the step's entry has them, before its params were filled in. */
+export function writtenKwargs({ step, transformation }: InspectRequest): JsonObject {
+  const [, position] = transformation.kwargsPath;
+  const written = step.entry.transformations?.[Number(position)]?.[1];
+  return isRecord(written) ? written : {};
+}
+
+/** The kwargs to run with. A key that names a dataset has its params spelled as they are in that name. */
+export function withDatasetNames(kwargs: JsonObject, request: InspectRequest): JsonObject {
+  const { params, spelled } = request.step;
+  const named = { ...kwargs };
+  for (const [kwarg, byName] of Object.entries(writtenKwargs(request))) {
+    if (!Object.hasOwn(EXCHANGE_PROPERTIES, kwarg) || !isRecord(byName)) continue;
+    const entries = Object.entries(byName).map(([name, value]) => [fillText(name, spelled), fillJson(value, params)]);
+    named[kwarg] = Object.fromEntries(entries);
+  }
+  return named;
 }
 
 /** The format that was chosen for a dataset, if any. */

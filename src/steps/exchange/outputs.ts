@@ -10,6 +10,7 @@ import { type AnyDataset, Dataset } from "../../dataset/dataset.ts";
 import { readFormatOf } from "../../formats/names.ts";
 import { type ReadResult, readFiles } from "../../formats/read.ts";
 import type { RunningStep } from "../kind.ts";
+import type { Flow } from "../runner/flow.ts";
 import { attributesWithNote } from "./exact/notes.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
 import { warnOfTypeChanges } from "./type-changes.ts";
@@ -17,16 +18,21 @@ import { warnOfTypeChanges } from "./type-changes.ts";
 /** A program writes no titles, totals, spacing or padding, so nothing of its table is taken for them. */
 const AS_WRITTEN: ReadOptions = { header: true, skip_rows: 0, skip_footer: 0, skip_empty_rows: false, trim: false };
 
-/** Reads what the program wrote. `where` tells how it learns the path of an output that it left out. */
+/** Reads what the program wrote, except what it saved with `dump()`. `where` tells how it learns the path of an output that it left out. */
 export async function readOutputFiles(
   running: RunningStep,
-  exchanged: { outputs: Map<string, string>; kwargs: ExchangeKwargs },
+  exchanged: { outputs: Map<string, string>; kwargs: ExchangeKwargs; dumped: Flow },
   where: (name: string) => string,
 ): Promise<Map<string, AnyDataset>> {
   const datasets = new Map<string, AnyDataset>();
   for (const [name, path] of exchanged.outputs) {
     // The engine stores such an output from its path.
     if (running.pathOf(name) !== undefined) continue;
+    const dumped = exchanged.dumped.get(name);
+    if (dumped) {
+      datasets.set(name, dumped);
+      continue;
+    }
     const format = chosen(exchanged.kwargs.output_format, name);
     // NumPy adds its extension to a path that lacks it.
     const written = [path, ...(format === "exact" ? [`${path}.npy`] : [])].find((each) => statIfExists(each)?.isFile());
@@ -40,7 +46,8 @@ export async function readOutputFiles(
       throw explained(error, running, output);
     }
   }
-  return datasets;
+  // What was dumped under another name is passed on too, and is an error unless a later transformation takes it.
+  return new Map([...datasets, ...exchanged.dumped]);
 }
 
 interface Output {

@@ -9,6 +9,8 @@ import { isPlain } from "./shell/spelling.ts";
 /** No argument can hold a zero byte, so none can be mistaken for a mark. */
 const MARK = /\0(\d+)\0/g;
 const ONLY_A_PARAM = /^\{\w+\}$/;
+/** Such as `{output:fit-{site}}`. */
+const NAMED_PLACEHOLDER = /\{(?:input|target|output):(?:[^{}]|\{\w+\})+\}/g;
 const SETS_PYTHONPATH = /^PYTHONPATH=/;
 /** The same in a shell command: at the start of a command, perhaps after other variables. */
 const ASSIGNS_PYTHONPATH = /(?:^|[;&|(\n]|\b(?:export|env|then|do)\s|-\w*c\s+["'])\s*(?:\w+=\S*\s+)*?PYTHONPATH=/g;
@@ -23,14 +25,15 @@ export class CommandLine {
   readonly #params: Params;
   readonly #values: string[] = [];
 
-  /** `templates` are the arguments as the step's entry has them. */
-  constructor(templates: readonly string[], params: Params) {
+  /** `templates` are the arguments as the step's entry has them. `spelled` are the params as they stand in names. */
+  constructor(templates: readonly string[], { params, spelled = params }: { params: Params; spelled?: Params }) {
     this.#params = params;
     const marks = Object.fromEntries(Object.entries(params).map(([key, value]) => [key, this.#mark(String(value))]));
     const scripts = scriptPositions(templates);
     this.marked = templates.map((template, i) => {
       const isTheCommandItself = scripts.includes(i) && ONLY_A_PARAM.test(template);
-      return fillText(template, isTheCommandItself ? params : marks);
+      const withNames = template.replace(NAMED_PLACEHOLDER, (placeholder) => fillText(placeholder, spelled));
+      return fillText(withNames, isTheCommandItself ? params : marks);
     });
   }
 
@@ -38,7 +41,6 @@ export class CommandLine {
     this.marked = fillPaths(this.marked, files, {
       params: Object.keys(this.#params),
       spellPath: (path) => this.#mark(path),
-      datasetName: (written) => this.#unmark(written),
     });
     return this;
   }

@@ -1,6 +1,6 @@
-import { isRecord, type JsonObject } from "../../../base/json.ts";
+import type { JsonObject } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
-import { checkExchangeKwargs, EXCHANGE_VERSION } from "../../exchange/kwargs.ts";
+import { checkExchangeKwargs, EXCHANGE_VERSION, withDatasetNames, writtenKwargs } from "../../exchange/kwargs.ts";
 import { fileDifferences } from "../../file-differences.ts";
 import type { InspectContext, InspectRequest, StepKind } from "../../kind.ts";
 import { checkKwargs } from "../../kwargs.ts";
@@ -21,8 +21,8 @@ const commandKind: StepKind<CommandPayload> = {
     const { step, transformation } = request;
     const { name } = transformation;
     const kwargs = withTextArgs(transformation.kwargs);
-    const templates = templatesOf(request);
-    const line = new CommandLine(templates, step.params);
+    const templates = [writtenKwargs(request).args ?? []].flat().map(String);
+    const line = new CommandLine(templates, step);
     const check = (given: JsonObject): Problem | undefined =>
       checkExchangeKwargs(given) ?? findNearMiss(line.marked, Object.keys(step.params));
     checkKwargs({ kwargs: COMMAND_KWARGS, check }, { ...request, transformation: { ...transformation, kwargs } });
@@ -32,8 +32,15 @@ const commandKind: StepKind<CommandPayload> = {
     const { hashes, states } = await hashNamedFiles(files, code);
     return {
       recipe: { function: name, version: EXCHANGE_VERSION, kwargs, code: unlessEmpty(hashes) },
-      kwargs,
-      prepare: async () => ({ templates, args, code: namesOf(code), written: namesOf(written), made: namesOf(made) }),
+      kwargs: withDatasetNames(kwargs, request),
+      prepare: async () => ({
+        templates,
+        spelled: step.spelled,
+        args,
+        code: namesOf(code),
+        written: namesOf(written),
+        made: namesOf(made),
+      }),
       firstChangedFile: () => files.firstChanged(states),
       ...seenPythonHooks(context, () => interpreterOfCommand(project.root, args, step.entryName)),
     };
@@ -72,13 +79,6 @@ function withTextArgs(kwargs: JsonObject): JsonObject {
     ...kwargs,
     args: args.map((arg) => (typeof arg === "number" || typeof arg === "boolean" ? String(arg) : arg)),
   };
-}
-
-/** The arguments as the entry has them, before its params were filled in. */
-function templatesOf({ step, transformation }: InspectRequest): string[] {
-  const [, position] = transformation.kwargsPath;
-  const written = step.entry.transformations?.[Number(position)]?.[1];
-  return isRecord(written) && Array.isArray(written.args) ? written.args.map(String) : [];
 }
 
 /** Tells the command's code from the other files that its arguments name. */

@@ -1,3 +1,4 @@
+import type { Params } from "../../../graph/params.ts";
 import { EXCHANGE_PROPERTIES, type ExchangeKwargs } from "../../exchange/kwargs.ts";
 
 export interface CommandKwargs extends ExchangeKwargs {
@@ -10,7 +11,9 @@ export interface CommandKwargs extends ExchangeKwargs {
 export interface CommandPayload {
   /** The arguments as the step's entry has them. */
   templates: string[];
-  /** The same with the params filled in, but not the paths. */
+  /** The step's params as they stand in the names of datasets. */
+  spelled: Params;
+  /** The arguments with the params filled in, but not the paths. */
   args: string[];
   code: string[];
   /** The files that have changed under it in an earlier run. */

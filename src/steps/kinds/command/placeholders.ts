@@ -20,20 +20,18 @@ export interface PathFilling {
   params: readonly string[];
   /** What to put in an argument for a path. */
   spellPath(path: string): string;
-  /** The dataset that a placeholder means by a name, which may have a param in it. */
-  datasetName(written: string): string;
 }
 
 /** The arguments with a path for each placeholder. */
 export function fillPaths(args: readonly string[], files: ExchangedFiles, filling: PathFilling): string[] {
-  const { params, spellPath, datasetName } = filling;
+  const { params, spellPath } = filling;
   const fill = (arg: string): string =>
     arg.replace(BRACES, (braces, escaped: string | undefined) => {
       if (escaped) {
         const neededEscaping = isPlaceholder(escaped) || meantBy(escaped, { arg, params }) !== undefined;
         return neededEscaping ? escaped : braces;
       }
-      const path = pathForPlaceholder(braces, files, datasetName);
+      const path = pathForPlaceholder(braces, files);
       return path === undefined ? braces : spellPath(path);
     });
   return args.flatMap((arg) => (arg === "{inputs}" ? [...files.inputs.values()] : fill(arg)));
@@ -44,18 +42,14 @@ function isPlaceholder(braces: string): boolean {
 }
 
 /** Returns `undefined` if the braces are not a placeholder. */
-function pathForPlaceholder(
-  braces: string,
-  files: ExchangedFiles,
-  datasetName: PathFilling["datasetName"],
-): string | undefined {
+function pathForPlaceholder(braces: string, files: ExchangedFiles): string | undefined {
   if (braces === INPUT_LIST) return writeInputList(files);
   const [, writtenKind, name] = PLACEHOLDER.exec(braces) ?? [];
   const kind = KINDS.find((each) => each === writtenKind);
   if (!kind) return undefined;
   const paths = files[`${kind}s`];
   const onlyName = paths.size === 1 ? [...paths.keys()][0] : undefined;
-  return pathOf(paths, `${kind}s`, name === undefined ? onlyName : datasetName(name));
+  return pathOf(paths, `${kind}s`, name ?? onlyName);
 }
 
 /** The first placeholder that is mistyped, which the program would take for a file's name. */

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { statIfExists } from "../../../base/disk/files.ts";
+import { readTextIfExists, statIfExists } from "../../../base/disk/files.ts";
 import { errnoOf } from "../../../base/disk/system-errors.ts";
 import { failure, messageOf } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
@@ -8,12 +8,14 @@ import { entryNameOf } from "../../../graph/step.ts";
 import { type ExchangedFiles, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
+import { offerToPython } from "../../exchange/python/offer.ts";
 import type { RunningStep } from "../../kind.ts";
 import { nothingSeen, type SeenUse } from "../../seen-use.ts";
 import { observePython } from "../python/observe.ts";
 import { CommandLine } from "./command-line.ts";
 import { discardBytecode, interpreterOfCommand, lockFileOf, namesPython } from "./interpreter.ts";
 import type { CommandKwargs, CommandPayload } from "./kwargs.ts";
+import { isScriptPath } from "./mentions.ts";
 import { pathOf } from "./placeholders.ts";
 import { WrittenFiles } from "./written-files.ts";
 
@@ -38,14 +40,18 @@ export async function runCommand(
 ): Promise<Map<string, AnyDataset>> {
   const { job, files } = running;
   const kwargs = given as JsonObject & CommandKwargs;
-  const exchanged = await writeInputFiles(running, kwargs);
+  const exchanged = await writeInputFiles(running, kwargs, kwargs.stdin ? [] : textsOf(payload, files.root));
+  const offer = await offerToPython(running, { kwargs: given });
   const python = await observePython(running);
-  const line = new CommandLine(payload.templates, job.params).keepOnPythonPath(python.ownPath).fillPaths(exchanged);
+  const line = new CommandLine(payload.templates, { params: job.params, spelled: payload.spelled })
+    .keepOnPythonPath(python.ownPath)
+    .fillPaths(exchanged);
   // Python holds back what it prints to a file, and a timeout would lose it.
   const env = {
     PYTHONUNBUFFERED: kwargs.stdout ? "" : "1",
     ...programEnvironment(exchanged, running, job.params),
     ...python.env,
+    ...offer.env,
   };
   discardBytecode(files.root, [...payload.code, ...Object.keys(job.recipe.files ?? {})]);
   const writtenFiles = new WrittenFiles(running, payload.args);
@@ -60,9 +66,14 @@ export async function runCommand(
   if (!seen && namesPython(files.root, payload.args, payload.code)) warnOfUnseenPython(running);
   return readOutputFiles(
     running,
-    { outputs: exchanged.outputs, kwargs },
+    { outputs: exchanged.outputs, kwargs, dumped: offer.collect() },
     (name) => `the path that {output:${name}} in "args" stands for`,
   );
+}
+
+/** The arguments, and the scripts that they name. */
+function textsOf({ args, code }: CommandPayload, root: string): string[] {
+  return [...args, ...code.filter(isScriptPath).map((name) => readTextIfExists(resolve(root, name)) ?? "")];
 }
 
 type Streams = [Bun.BunFile | "ignore", Bun.BunFile | "inherit", "inherit"];

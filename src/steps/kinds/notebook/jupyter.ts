@@ -7,6 +7,7 @@ import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { numericSeed, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
+import { offerToPython } from "../../exchange/python/offer.ts";
 import type { RunningStep } from "../../kind.ts";
 import { observePython } from "../python/observe.ts";
 import { type Cell, cellName, codeCells, INJECTED_TAG, type Notebook, notebookText } from "./document.ts";
@@ -33,7 +34,11 @@ export async function runInJupyter(
   }
   const copy = `${files.logStem}.ipynb`;
   discard(copy);
-  const exchanged = await writeInputFiles(running, kwargs);
+  const exchanged = await writeInputFiles(
+    running,
+    kwargs,
+    codeCells(notebook).map(({ cell }) => cell.source),
+  );
   const params = { ...job.params, ...kwargs.params };
   const source = injectedCode(notebook.language, {
     edata_inputs: Object.fromEntries(exchanged.inputs),
@@ -57,8 +62,10 @@ export async function runInJupyter(
     "--ExecutePreprocessor.timeout=-1",
   ];
   const python = notebook.language === "python" ? await observePython(running) : undefined;
+  const offer = python && (await offerToPython(running, { kwargs: given }));
   const env = {
     ...programEnvironment(exchanged, running, params),
+    ...offer?.env,
     PYDEVD_DISABLE_FILE_VALIDATION: "1",
     EDATA_PRELUDE: python && preludeOf(python),
   };
@@ -88,7 +95,7 @@ export async function runInJupyter(
   throwIfFailed(running, notebook, JSON.parse(executed).cells.toSpliced(at, injected.length));
   return readOutputFiles(
     running,
-    { outputs: exchanged.outputs, kwargs },
+    { outputs: exchanged.outputs, kwargs, dumped: offer?.collect() ?? new Map() },
     (name) => `the path in edata_outputs["${name}"]`,
   );
 }

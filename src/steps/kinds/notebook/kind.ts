@@ -3,7 +3,7 @@ import { portablePath } from "../../../base/disk/files.ts";
 import { EasydataError, failure } from "../../../base/errors.ts";
 import { type Hash, hashOnce, type ValueAlgorithm } from "../../../base/hash.ts";
 import type { JsonObject } from "../../../base/json.ts";
-import { checkExchangeKwargs, EXCHANGE_VERSION } from "../../exchange/kwargs.ts";
+import { checkExchangeKwargs, EXCHANGE_VERSION, withDatasetNames } from "../../exchange/kwargs.ts";
 import type { InspectContext, InspectRequest, StepKind } from "../../kind.ts";
 import { checkKwargs } from "../../kwargs.ts";
 import { seenPythonHooks } from "../python/seen-hooks.ts";
@@ -41,7 +41,12 @@ const notebookKind: StepKind<NotebookPayload> = {
     if (!isScript(notebook)) {
       const code = { [notebook.path]: hashCells(notebook, algorithm) };
       const hooks = seenPythonHooks(context, () => interpreterOfKernel(root, notebook.kernel));
-      return { recipe: { ...call, code }, prepare: async () => ({ notebook }), ...hooks };
+      return {
+        recipe: { ...call, code },
+        kwargs: withDatasetNames(kwargs, request),
+        prepare: async () => ({ notebook }),
+        ...hooks,
+      };
     }
     const { recipe, program, ...hooks } = await inspectScript(context, request, notebook);
     const prepare = async (): Promise<NotebookPayload> => ({ notebook, program: await program() });
