@@ -8,6 +8,7 @@ import type { InspectContext, InspectedTransformation } from "../steps/kind.ts";
 import { stepKindOf } from "../steps/kinds/list.ts";
 import type { Recipe } from "../steps/recipe.ts";
 import type { Reads } from "../store/reads.ts";
+import { withPinnedMemberFiles } from "./families/member-files.ts";
 import { declaredPathOf, outputPathsOf } from "./outputs/output-paths.ts";
 import { type Pin, provenanceIn, readPin } from "./pins.ts";
 import type { Workspace } from "./workspace.ts";
@@ -57,7 +58,7 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
     pins,
     inputPaths: inputPathsOf(context, step),
     transformations,
-    dependedFiles: files.length > 0 ? await inspectDependedFiles(context, step) : undefined,
+    dependedFiles: files.length > 0 ? await inspectDependedFiles(context, step, pinned?.recipe) : undefined,
     dependedEnv: env.length > 0 ? hashDependedEnv(env) : undefined,
     read: pinned?.read && (await inspectReads(context, { step, transformations }, pinned.read)),
   };
@@ -88,11 +89,15 @@ async function inspectReads(
   return readsToday(workspace, pinned, { transformations, pinned });
 }
 
-async function inspectDependedFiles({ project, files, task }: InspectContext, step: Step): Promise<DependedFiles> {
+async function inspectDependedFiles(
+  { project, files, task }: InspectContext,
+  step: Step,
+  pinned: Recipe | undefined,
+): Promise<DependedFiles> {
   const patterns = step.dependsOn.files;
   const depended = await hashDependedFiles(project, files, patterns);
   for (const [i, pattern] of patterns.entries()) {
-    if (depended.hashes[pattern] !== null) continue;
+    if (depended.hashes[pattern] !== null || step.memberFiles.includes(pattern)) continue;
     task.emit({
       type: "warning",
       message: `Step "${step.name}" depends on "${pattern}", which matches no file`,
@@ -100,7 +105,7 @@ async function inspectDependedFiles({ project, files, task }: InspectContext, st
       hint: "Paths start at the project's root.",
     });
   }
-  return depended;
+  return withPinnedMemberFiles(step, depended, pinned?.files);
 }
 
 /** A file that the step reads for itself, and that has been written to since it went into the recipe. */

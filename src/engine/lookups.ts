@@ -3,6 +3,7 @@ import { isSameResult, type RecipeRecord, readRecords } from "../store/records.t
 import { remoteOf } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
+import { withKnownMembers } from "./families/plan-members.ts";
 import { inspectStep } from "./inspect.ts";
 import { type Provenance, provenanceIn, recordOfPins } from "./pins.ts";
 import type { Plan } from "./plan/plan.ts";
@@ -46,13 +47,15 @@ export function lookupsOf(workspace: Workspace, { askRemote = false, accept }: L
 }
 
 /** What a build with these options would find and do. Nothing runs, and nothing is written to the catalog. */
-export function planOf(
+export async function planOf(
   workspace: Workspace,
   scope: Scope,
   options: LookupOptions & { exhaustive?: boolean | undefined; frozen?: boolean | undefined } = {},
 ): Promise<Plan> {
   const { exhaustive, frozen } = options;
-  return planAhead(scope, { exhaustive, frozen }, lookupsOf(workspace, options));
+  const planScope = (part: Scope): Promise<Plan> =>
+    planAhead(part, { exhaustive, frozen }, lookupsOf(workspace, options));
+  return planScope(await withKnownMembers(workspace, scope, planScope));
 }
 
 async function isIn(shared: SharedCache | undefined, ref: DatasetRef): Promise<boolean> {

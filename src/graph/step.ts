@@ -51,6 +51,8 @@ export interface Step {
   /** The outputs that are kept up to date as files too, with those files' paths. */
   exports: Record<string, string>;
   dependsOn: { files: string[]; env: string[] };
+  /** The files that make it a member of its family, if it has to read them itself. They are in `dependsOn` too. */
+  memberFiles: string[];
   seed: number | string;
 }
 
@@ -86,6 +88,10 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params, spe
     fillName(output),
     fillJson(keys, params),
   ]);
+  const readsDatasource = transformations.some((transformation) => transformation.name === FROM_DATASOURCE);
+  const memberFiles = readsDatasource ? [] : patternsToRead(entry).map(fill);
+  const declaredFiles = entry.depends_on?.files?.map(fill) ?? [];
+  const dependedFiles = [...declaredFiles, ...memberFiles.filter((path) => !declaredFiles.includes(path))];
   return {
     name,
     entryName,
@@ -101,9 +107,20 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params, spe
     metadata: Object.fromEntries(metadata),
     files: fillPaths(entry.files, spelled),
     exports: fillPaths(entry.export, spelled),
-    dependsOn: { files: entry.depends_on?.files?.map(fill) ?? [], env: entry.depends_on?.env?.map(fill) ?? [] },
+    dependsOn: { files: dependedFiles, env: entry.depends_on?.env?.map(fill) ?? [] },
+    memberFiles,
     seed: entry.seed === undefined ? name : fillJson(entry.seed, params),
   };
+}
+
+/** The patterns of the params whose files reach the step through none of its inputs. */
+function patternsToRead(entry: StepEntry): string[] {
+  const inputs = datasetsOf(entry, "input");
+  const patterns = Object.entries(entry.params ?? {}).flatMap(([key, param]) => {
+    if (Array.isArray(param) || inputs.some((input) => input.includes(`{${key}}`))) return [];
+    return param.files ?? [];
+  });
+  return [...new Set(patterns)];
 }
 
 function fillPaths(paths: Record<string, string> = {}, params: Params): Record<string, string> {
@@ -121,4 +138,10 @@ export function datasourcesOf(step: Step): string[] {
 /** The entry that a step of this name came from: `daily` for `daily[date=2020-04-01]`. */
 export function entryNameOf(step: string): string {
   return step.replace(/\[.*/, "");
+}
+
+/** The params of a member as its name spells them: `{ date: "2020-04-01" }` for `daily[date=2020-04-01]`. */
+export function spellingIn(step: string): Params {
+  const settings = step.slice(entryNameOf(step).length + 1, -1).split(",");
+  return Object.fromEntries(settings.map((setting) => setting.split("=")));
 }

@@ -43,6 +43,8 @@ export interface DependedFiles {
   /** By path from the project's root; `null` for a pattern that matches nothing. */
   hashes: Record<string, Hash | null>;
   states: FileState[];
+  /** The files of a family's member that are not on this machine, and whose hashes are those in its pin. */
+  absent?: string[];
 }
 
 export async function hashDependedFiles(

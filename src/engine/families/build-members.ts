@@ -1,9 +1,11 @@
 import { type EasydataError, failure } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
-import { isSettled, type ReadValues, type ValueColumns } from "../../graph/families/family.ts";
+import { type Family, isSettled, type ReadValues, type ValueColumns } from "../../graph/families/family.ts";
+import { fillText } from "../../graph/params.ts";
 import { datasourcesOf } from "../../graph/step.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { planOf } from "../lookups.ts";
+import { normalisePath } from "../outputs/output-paths.ts";
 import { type Scope, scopeOf } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 import { removeGoneMembers } from "./gone.ts";
@@ -89,6 +91,22 @@ async function canBeRebuilt(workspace: Workspace, scope: Scope): Promise<boolean
     }
   }
   return true;
+}
+
+/** The files are listed before any step runs, so a family cannot go by those that a step makes. */
+export function refuseMadeFiles({ graph, outputPaths }: Workspace, { name, entry, members }: Family): void {
+  for (const [key, param] of Object.entries(entry.params ?? {})) {
+    if (Array.isArray(param) || param.files === undefined) continue;
+    const pattern = normalisePath(param.files);
+    const paths = [pattern, ...members.map(({ params }) => fillText(pattern, params))];
+    const owner = paths.map((path) => outputPaths.ownerOf(path)).find(Boolean);
+    if (!owner) continue;
+    const message = `Step "${name}" takes its members from ${param.files}, but step "${owner.step.name}" makes ${owner.path}`;
+    throw failure("BAD_CATALOG", message, {
+      location: graph.locate({ entryName: name }, ["params", key, "files"]),
+      hint: `Take the values from { "dataset": "${owner.dataset}", "column": "path" }, or if that step is a family, use "follows".`,
+    });
+  }
 }
 
 /** Brings the catalog in line with who the members are, and gives the part of a scope that can be built. */

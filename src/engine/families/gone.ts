@@ -1,8 +1,12 @@
+import { remove } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import { hasCode } from "../../base/errors.ts";
 import { plural, quotedList } from "../../base/words.ts";
 import { type Family, isSettled } from "../../graph/families/family.ts";
 import { paramsInPin, pinNamesLike } from "../../graph/families/pinned.ts";
+import { makeStep, spellingIn } from "../../graph/step.ts";
+import { declaredPathOf, normalisePath } from "../outputs/output-paths.ts";
+import { readSoundPin } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** The pins of members whose file or value has gone. */
@@ -21,7 +25,7 @@ export function gonePins({ project, graph }: Workspace, family: Family): string[
   return pinNamesLike(project, family).filter((pin) => !made.has(pin) && wasMember(pin));
 }
 
-/** Removes the pins and named copies of members that have gone. Their results stay in the cache, in case they return. */
+/** Removes the pins, named copies and files of members that have gone. Their results stay in the cache, in case they return. */
 export async function removeGoneMembers(workspace: Workspace, families: readonly Family[]): Promise<void> {
   const { project, store, task } = workspace;
   for (const family of families) {
@@ -29,6 +33,7 @@ export async function removeGoneMembers(workspace: Workspace, families: readonly
     if (gone.length === 0) continue;
     try {
       for (const name of gone) {
+        await removeFromPath(workspace, family, name);
         await store.withdraw(name);
         project.pins.delete(name);
       }
@@ -43,4 +48,21 @@ export async function removeGoneMembers(workspace: Workspace, families: readonly
       message: `Removed ${pins} of members that "${family.name}" has lost: ${quotedList(gone, 3)}`,
     });
   }
+}
+
+/** Deletes what a former member put at a path of the project, unless someone has changed it or another step has the path. */
+async function removeFromPath(workspace: Workspace, { name, entry }: Family, dataset: string): Promise<void> {
+  const made = (entry.files ?? entry.export) && readSoundPin(workspace.project, dataset)?.made;
+  if (!made) return;
+  const declared = declaredPathOf(makeStep(name, entry, spellingIn(made.step)), dataset);
+  if (!declared || workspace.outputPaths.ownerOf(normalisePath(declared.path))?.path === normalisePath(declared.path))
+    return;
+  const [{ OutputPlace }, { filesAt }] = await Promise.all([
+    import("../outputs/placed.ts"),
+    import("../../store/disk-files.ts"),
+  ]);
+  const place = new OutputPlace(workspace, declared.path);
+  await place.change(async () => {
+    if (place.idOf(filesAt(place.path)) !== undefined) remove(place.path);
+  });
 }

@@ -37,7 +37,10 @@ export async function irreplaceable(
     const lacksFile = reasons.some(
       (reason) => reason.type === "file" && !statIfExists(resolveUserPath(workspace.project, reason.file)),
     );
-    if (state === "error" || lacksFile || !step.inputs.every((name) => obtainable.has(name))) continue;
+    const lacksMemberFile =
+      step.memberFiles.length > 0 && Boolean(workspace.graph.families.get(step.entryName)?.absent.length);
+    if (state === "error" || lacksFile || lacksMemberFile || !step.inputs.every((name) => obtainable.has(name)))
+      continue;
     const sources = await Promise.all(
       datasourcesOf(step).map((name) => canBeHad(workspace, { datasource: name, params: step.params })),
     );

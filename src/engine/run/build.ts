@@ -63,9 +63,10 @@ async function buildWithFamilies(
   given: Scope,
   { options, state }: Building,
 ): Promise<Pass & { scope: Scope }> {
-  const { buildablePart, MemberSearch } = await import("../families/build-members.ts");
+  const { buildablePart, MemberSearch, refuseMadeFiles } = await import("../families/build-members.ts");
   const nothing: Pass = { datasets: new Map(), refs: new Map() };
   const prepare = async (scope: Scope): Promise<Scope | undefined> => {
+    for (const family of scope.families) refuseMadeFiles(workspace, family);
     for (const { error } of scope.families) if (error) state.addError(error);
     const hasFailed = state.hasFailedStep || state.errors.length > 0;
     if (workspace.task.signal.aborted || (hasFailed && !options.keepGoing)) return undefined;

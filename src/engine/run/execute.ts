@@ -5,6 +5,7 @@ import type { JobResult, StepSignal } from "../../steps/job.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { inputChanged } from "../errors.ts";
 import type { Execution, Executor } from "../executors/executor.ts";
+import { requireMemberFiles } from "../families/member-files.ts";
 import { firstChangedFile } from "../inspect.ts";
 import { Replan } from "../interruptions.ts";
 import { hashInputData } from "../plan/inherit.ts";
@@ -43,6 +44,7 @@ export async function execute(
   };
 
   throwIfInterrupted(task.signal);
+  requireMemberFiles(workspace, ready);
   await replanIfChanged(workspace, ready);
   task.emit({ type: "step-started", step, reasons });
   try {

@@ -1,17 +1,9 @@
 import { realpathSync } from "node:fs";
 import { sep } from "node:path";
 import { entriesIn, statIfExists } from "../../base/disk/files.ts";
+import { isHiddenOrJunk } from "../../base/disk/junk.ts";
 import { compareText } from "../../base/json.ts";
 import { isSubmodule } from "./submodule.ts";
-
-/** Hidden files start with ".", and the lock files of Microsoft Office with "~$". */
-const JUNK_PREFIXES = [".", "~$"];
-const JUNK_NAME = /^(__MACOSX|__pycache__|Thumbs\.db|desktop\.ini)$/i;
-
-/** Whether a file or folder of this name is hidden, or left behind by a system or an editor. */
-export function isHiddenOrJunk(name: string): boolean {
-  return JUNK_PREFIXES.some((prefix) => name.startsWith(prefix)) || JUNK_NAME.test(name);
-}
 
 export interface Listed {
   path: string;

@@ -1,8 +1,8 @@
 import { posix } from "node:path";
+import { isHiddenOrJunk } from "../../base/disk/junk.ts";
 import type { ReadFormat } from "../../catalog/schemas/read-options.ts";
 import type { Correction } from "../../formats/corrections/list.ts";
 import { readFormatOf } from "../../formats/names.ts";
-import { isHiddenOrJunk } from "../raw/folder.ts";
 
 /** The names of the files that are shipped beside data, as regular expressions. */
 const DOCUMENT_STEMS = [

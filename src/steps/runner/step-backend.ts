@@ -2,6 +2,7 @@ import { failure } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import type { AnyDataset, DatasetBackend } from "../../dataset/dataset.ts";
 import type { LoadOptions } from "../../dataset/options.ts";
+import { spellEach } from "../../graph/families/spelling.ts";
 import { fillText } from "../../graph/params.ts";
 import type { Flow } from "./flow.ts";
 
@@ -11,7 +12,8 @@ import type { Flow } from "./flow.ts";
  */
 export function stepBackend(inputs: Flow, onDump: (dataset: AnyDataset) => Promise<void>): DatasetBackend {
   const load = async (template: string, { params = {} }: LoadOptions): Promise<AnyDataset> => {
-    const name = fillText(template, params);
+    const asGiven = fillText(template, params);
+    const name = inputs.has(asGiven) ? asGiven : fillText(template, spellEach(params));
     const dataset = inputs.get(name);
     if (dataset) return dataset;
     throw failure("STEP_FAILED", `It loads "${name}", which is not one of its inputs`, {

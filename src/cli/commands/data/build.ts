@@ -2,7 +2,7 @@ import { Command, Option } from "clipanion";
 import type { Executor } from "../../../engine/executors/executor.ts";
 import type { MachineLimits } from "../../../engine/executors/resources/allocator.ts";
 import type { BuildOptions } from "../../../engine/run/options.ts";
-import { type Scope, scopeOf, targetsOf } from "../../../engine/scope.ts";
+import { type Scope, scopeOfNames } from "../../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { atMostOne, flags, parseJobs, parseParams, parseSeconds } from "../../options/flags.ts";
@@ -55,7 +55,7 @@ export default class BuildCommand extends EdataCommand {
     atMostOne({ "--slurm": this.slurm, "--queue": this.queue });
     const limits = { jobs: parseJobs(this.jobs), resources: parseResources(this.resources) };
     const params = parseParams(this);
-    const scopeIn = (workspace: Workspace): Scope => scopeOf(workspace, targetsOf(workspace, this.names, params));
+    const scopeIn = (workspace: Workspace): Scope => scopeOfNames(workspace, this.names, { params });
     if (this.dryRun) {
       const { dryRun } = await import("../../report/dry-run.ts");
       return this.withWorkspace((workspace) => dryRun(workspace, scopeIn(workspace), this), this);
@@ -76,7 +76,7 @@ export default class BuildCommand extends EdataCommand {
       const idleSteps = memo?.recall();
       if (idleSteps !== undefined) return idleSteps;
       const scope = scopeIn(workspace);
-      const publish = this.names.length > 0 ? scope.targets : workspace.graph.sinks;
+      const publish = this.names.length > 0 ? "targets" : "sinks";
       if (push) await requireRemote(workspace, "--push", { toWrite: true });
       const executor = await this.#executor(workspace, scope, limits);
       // With --slurm, -j counts jobs in the queue, which may be far more than this machine could run.

@@ -32,6 +32,10 @@ export default class AddStepCommand extends EdataCommand {
         "A family of datasets",
         "$0 add step daily --out 'cases-{date}' --fn fetchDay --param date=2020-04-01,2020-04-02",
       ],
+      [
+        "A member for each file",
+        "$0 add step site --out 'site-{site}' --fn readSite --param 'site=files:data/raw/sites/{site}.csv'",
+      ],
     ],
   });
 
@@ -43,7 +47,10 @@ export default class AddStepCommand extends EdataCommand {
   });
   kwarg = Option.Array("--kwarg", [], { description: "KEY=VALUE: one kwarg; the value is JSON or plain text" });
   kwargs = Option.String("--kwargs", { description: "JSON: all the kwargs, as an object" });
-  params = Option.Array("--param", [], { description: "KEY=VALUE,…: declare a param, and list its values" });
+  params = Option.Array("--param", [], {
+    description:
+      "KEY=VALUE,…: declare a param, and list its values, or give files:PATTERN, dataset:NAME:COLUMN or follows:OUTPUT",
+  });
   overwrite = Option.Boolean("--overwrite", false, {
     description: "Change a step of that name; what is not given anew is kept",
   });
