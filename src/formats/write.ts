@@ -1,3 +1,4 @@
+import { paceGarbage } from "../dataset/mapped-memory.ts";
 import type { WriteFormat } from "./names.ts";
 import { cannotHold, describe, slices, type WriteOptions, type Writer } from "./writing/writer.ts";
 
@@ -28,6 +29,7 @@ export async function writeValue(
   const pieces = isVerbatim ? verbatim(value, format) : (await WRITERS[format]())(value, { ...options, format });
   for await (const piece of Symbol.asyncIterator in pieces ? pieces : inChunks(pieces)) {
     if (piece.length > 0) await out(piece);
+    paceGarbage();
   }
 }
 

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { CODE, code, statusOf, steps } from "../support/pipeline.ts";
 import { EDATA, project } from "../support/rig.ts";
+import { Cluster, withRedis } from "../workers/cluster.ts";
 import { sql } from "./support.ts";
 
 const TREES = {
@@ -166,4 +167,17 @@ test("a query that outgrows the step's memory spills, and where it cannot, says 
   expect(rig.list("data/interim/scratch")).toEqual([]);
   expect(await rig.load("big")).toEqual([{ n: 700_000 }]);
   expect(rig.list("data/interim/scratch")).toEqual([]);
+});
+
+withRedis("a worker without the SQL's file gives the pins of a local build", async () => {
+  const files = {
+    ...steps({ trees: TREES, drawn: { from: ["trees"], run: fromFile("drawn.sql") } }),
+    "drawn.sql": "select tree, random() as draw from trees",
+  };
+  const [rig, local] = [project(files), project(files)];
+  await using cluster = await Cluster.around(rig);
+  const worker = await cluster.worker();
+  const [{ code }] = await Promise.all([cluster.build().done, local.build(), worker.stderrHas("drawn")]);
+  expect(code).toBe(0);
+  expect(rig.snapshot("catalog")).toEqual(local.snapshot("catalog"));
 });

@@ -1,4 +1,5 @@
 import { fstatSync, readSync, statSync } from "node:fs";
+import { noteMapping } from "../mapped-memory.ts";
 import { type BufferEntry, damaged } from "./layout.ts";
 
 /** Smaller buffers are read: a mapping costs more than that, and a process may hold only so many. */
@@ -69,6 +70,7 @@ export class FileBuffers {
     const { path, fd } = this.#file;
     try {
       const bytes = Bun.mmap(path, { shared: false, offset, size });
+      noteMapping(size);
       return bytes.length === size && statSync(path).ino === fstatSync(fd).ino ? bytes : undefined;
     } catch {
       return undefined;

@@ -1,5 +1,6 @@
 import { type DataType, type Table, Type } from "@uwdata/flechette";
 import type { CanonicalStream } from "../canonical-stream.ts";
+import { paceGarbage } from "../mapped-memory.ts";
 import { bytesOf } from "../typed-arrays.ts";
 import { bitAt, everyNull, offsetAt, type RawBatch, valueBytes } from "./batch.ts";
 import { namedColumns } from "./plain.ts";
@@ -20,13 +21,20 @@ function encodeColumn(out: CanonicalStream, type: DataType, batches: readonly Ra
   if (type.typeId === Type.Null) return;
   const nullCount = batches.reduce((sum, batch) => sum + batch.nullCount, 0);
   out.count(nullCount);
-  if (nullCount > 0) for (const batch of batches) out.bytes(validityBytes(batch));
-  for (const batch of batches) if (batch.offsets) out.bytes(lengthBytes(batch));
-  for (const batch of batches) encodeValues(out, batch);
+  if (nullCount > 0) for (const batch of paced(batches)) out.bytes(validityBytes(batch));
+  for (const batch of paced(batches)) if (batch.offsets) out.bytes(lengthBytes(batch));
+  for (const batch of paced(batches)) encodeValues(out, batch);
   childFields(type).forEach((child, i) => {
     const children = batches.flatMap((batch) => batch.children?.[i] ?? []);
     encodeColumn(out, child.type, children);
   });
+}
+
+function* paced(batches: readonly RawBatch[]): Generator<RawBatch> {
+  for (const batch of batches) {
+    yield batch;
+    paceGarbage();
+  }
 }
 
 function validityBytes(batch: RawBatch): Uint8Array {

@@ -2,6 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
 import { throwIfInterrupted } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
+import { paceGarbage } from "../../dataset/mapped-memory.ts";
 import { c, fromC, type Handle, RESULT_WORDS, Slot, takeString, toC } from "./api.ts";
 import { bindParams } from "./bind.ts";
 import { DuckDbError } from "./error.ts";
@@ -151,6 +152,7 @@ export class Database {
   }
 
   async #pause(): Promise<void> {
+    paceGarbage();
     if (performance.now() - this.#pausedAt < PAUSE_EVERY_MS) return;
     await setImmediate();
     throwIfInterrupted(this.#signal);

@@ -1,5 +1,6 @@
 import { JSCallback } from "bun:ffi";
 import { type DataType, field, struct } from "@uwdata/flechette";
+import { paceGarbage } from "../../dataset/mapped-memory.ts";
 import type { RawBatch } from "../../dataset/table/batch.ts";
 import { joinRuns, type Run, regroup } from "../../dataset/table/runs.ts";
 import { c, destroy, type Handle, Slot, throwIfError, toC } from "./api.ts";
@@ -117,6 +118,7 @@ export class TableScan {
   }
 
   #fill(info: Handle, output: Handle): void {
+    paceGarbage();
     try {
       const cursors = this.#scans[Number(c.duckdb_function_get_init_data(info))] ?? [];
       for (const [i, cursor] of cursors.entries()) {
