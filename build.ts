@@ -43,6 +43,8 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
       // A project's .env and bunfig.toml would change results without being in any recipe.
       autoloadDotenv: false,
       autoloadBunfig: false,
+      // Without .env, Bun would write "development" in place of these in people's code.
+      execArgv: ["NODE_ENV", "BUN_ENV"].map((name) => `--define=process.env.${name}:process.env.${name}`),
       // User code finds its packages and path aliases through these.
       autoloadPackageJson: true,
       autoloadTsconfig: true,
