@@ -118,6 +118,14 @@ test.concurrent("a step fails once its imports are in an order that reads a cons
   expect(stderr).toContain("Cannot access 'price' before initialization");
 });
 
+test.concurrent("a step fails once a file that it imports late reads its own constant too early", async () => {
+  const [declaration, use] = ["export const n = 1;", "console.log(n);"];
+  const rig = single(gives('(await import("./lib.ts")).n'), { "src/user/lib.ts": `${declaration}\n${use}` });
+  expect(await rig.load("a")).toBe(1);
+  const { stderr } = await rig.write({ "src/user/lib.ts": `${use}\n${declaration}` }).run("build");
+  expect(stderr).toContain("Cannot access 'n' before initialization");
+});
+
 test.concurrent("a package from a registry counts by its version alone", async () => {
   const resolved = "https://example.org/rates/-/rates-1.0.0.tgz";
   const rig = single(RATE, { ...rates(1), ...npmRecord({ resolved, integrity: "sha512-a" }) });

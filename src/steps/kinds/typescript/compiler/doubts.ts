@@ -2,9 +2,9 @@ import type { AnyNode } from "acorn";
 import { isRuntimeModule } from "../specifiers.ts";
 import { type Analysis, nodesIn, nodesReachedFrom, type UserStatement } from "./analysis.ts";
 import { takesLeakyMember } from "./containment.ts";
+import { readsTooEarly, walkOutsideFunctions } from "./early-reads.ts";
 import { loadingOf, mayDrawRandom, thoseThatRun } from "./loading.ts";
-import { isFunction, memberName, walk } from "./syntax/ast.ts";
-import type { Bindings } from "./syntax/bindings.ts";
+import { isFunction, memberName } from "./syntax/ast.ts";
 import { isNoticed } from "./syntax/prune.ts";
 
 /** The bundler names what a file exports by default after the file. */
@@ -13,7 +13,6 @@ const NAME_OF_DEFAULT = /_default\d*$/;
 /** Each says whether the code does something that the bundle does not show as Bun's loader would run it. */
 const DOUBTS: ((analysis: Analysis) => boolean)[] = [
   readsTooEarly,
-  wrapsCycle,
   racesWhileLoading,
   evaluatesText,
   sharesRandomNumbers,
@@ -25,56 +24,6 @@ const DOUBTS: ((analysis: Analysis) => boolean)[] = [
 /** Whether an edit could change the result and leave the live statements as they are. The files then count whole. */
 export function isInDoubt(analysis: Analysis): boolean {
   return DOUBTS.some((doubt) => doubt(analysis));
-}
-
-/** A variable is read before it is set. Whether that throws depends on `const` or `var`, and on the order of imports. */
-function readsTooEarly({ live, bindings }: Analysis): boolean {
-  return live.some(({ node: statement }) => {
-    if (isFunction(statement)) return false;
-    return usesOnLoad(statement, bindings).some((use) => {
-      const binding = bindings.of(use);
-      const [declared] = binding?.declarations ?? [];
-      if (binding?.level !== "module" || binding.imported || !declared) return false;
-      const declaration = bindings.statementOf(declared);
-      if (declaration.type === "FunctionDeclaration" || use === declared) return false;
-      const isBeingSet = declaration.type === "VariableDeclaration" && declaration.declarations.length === 1;
-      return declaration === statement ? isBeingSet : declaration.start > statement.start;
-    });
-  });
-}
-
-/** The identifiers that are evaluated with a statement: its own, and those of the functions that it calls by name. */
-function usesOnLoad(statement: AnyNode, bindings: Bindings): AnyNode[] {
-  const uses: AnyNode[] = [];
-  const bodies = new Set([statement]);
-  for (const body of bodies) {
-    walkOutsideFunctions(body, (node) => {
-      if (node.type === "Identifier") uses.push(node);
-      if (node.type !== "CallExpression") return;
-      const called = bindings.of(node.callee)?.value ?? node.callee;
-      if (isFunction(called)) bodies.add(called);
-    });
-  }
-  return uses;
-}
-
-function walkOutsideFunctions(root: AnyNode, visit: (node: AnyNode) => void): void {
-  const runsLater = (node: AnyNode): boolean =>
-    isFunction(node) || (node.type === "PropertyDefinition" && !node.static);
-  walk(root, visit, (node) => node === root || !runsLater(node));
-}
-
-/** Files that may load late are wrapped in functions, where that cannot be told. It takes a cycle of imports. */
-function wrapsCycle({ live, bindings, bundle }: Analysis): boolean {
-  if (!nodesIn(live).some((node) => bindings.of(node)?.name === "__esm")) return false;
-  let imports = bundle.imports.filter(({ kind }) => kind === "import-statement");
-  // An import of a file that imports nothing is in no cycle, and taking it away may leave another such file.
-  for (;;) {
-    const importers = new Set<string | undefined>(imports.map(({ importer }) => importer));
-    const remaining = imports.filter(({ target }) => importers.has(target));
-    if (remaining.length === imports.length) return remaining.length > 0;
-    imports = remaining;
-  }
 }
 
 /** While one file awaits, Bun runs the files that do not import it. The bundle has them all in a row. */

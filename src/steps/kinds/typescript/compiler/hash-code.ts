@@ -3,7 +3,8 @@ import { portablePath } from "../../../../base/disk/files.ts";
 import { type Hash, hashOnce, type ValueAlgorithm } from "../../../../base/hash.ts";
 import { sortKeys } from "../../../../base/json.ts";
 import type { Analysis } from "./analysis.ts";
-import { type Bundle, CODE_LOADERS, type Source } from "./bundle/bundle.ts";
+import type { Bundle, Source } from "./bundle/bundle.ts";
+import { javaScriptOf } from "./bundle/javascript.ts";
 import { isInDoubt } from "./doubts.ts";
 import { unlikelyChoices } from "./namesakes.ts";
 import type { Bindings } from "./syntax/bindings.ts";
@@ -62,19 +63,8 @@ function readInAnotherWay({ imports, sources }: Bundle): string[] {
 }
 
 /** All of a file but its comments, formatting and types. */
-function wholeText({ text, loader }: Source): string {
-  if (!CODE_LOADERS.has(loader)) return text.replaceAll("\r\n", "\n");
-  const transpiler = new Bun.Transpiler({
-    loader: loader as Bun.JavaScriptLoader,
-    target: "bun",
-    minifyWhitespace: true,
-    define: { "process.env.NODE_ENV": "process.env.NODE_ENV" },
-    // This keeps decorators of either kind readable. Which kind they are shows in the bundle.
-    tsconfig: JSON.stringify({ compilerOptions: { experimentalDecorators: loader?.startsWith("ts") } }),
-  });
-  try {
-    return `${text.match(USE_STRICT)?.length ?? 0} ${transpiler.transformSync(text)}`;
-  } catch {
-    return text;
-  }
+function wholeText(source: Source): string {
+  const code = javaScriptOf(source);
+  if (code === undefined) return source.text.replaceAll("\r\n", "\n");
+  return `${source.text.match(USE_STRICT)?.length ?? 0} ${code}`;
 }
