@@ -1,64 +1,131 @@
-import { failure } from "../base/errors.ts";
+import { failure, hasCode } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
 import type { Project } from "../catalog/project.ts";
 import type { PinEntry } from "../catalog/schemas/pin.ts";
 
+const PIN_FOLDER = "catalog/datasets/";
+const COMMIT_ANSWER = /^([0-9a-f]+) commit \d+$/;
+const PIN_IN_LISTING = /^\d+ blob (?<blob>[0-9a-f]+)\t(?:.*\/)?(?<name>[^./][^/]*)\.json$/s;
+const RENAME = /R\d+\0(?<from>[^\0]+)\0(?<to>[^\0]+)\0/g;
+
+function spawnGit(root: string, args: string[], input?: string): Bun.SyncSubprocess<"pipe", "pipe"> {
+  const stdin = input === undefined ? "ignore" : Buffer.from(input);
+  return Bun.spawnSync(["git", ...args], { cwd: root, stdin, stderr: "pipe", env: { ...process.env, LC_ALL: "C" } });
+}
+
 function git(root: string, args: string[], input?: string): Buffer {
   if (!Bun.which("git"))
     throw failure("BAD_USAGE", "This needs git, which is not on the PATH", { hint: "Install git." });
-  const stdin = input === undefined ? "ignore" : Buffer.from(input);
-  const result = Bun.spawnSync(["git", ...args], {
-    cwd: root,
-    stdin,
-    stderr: "pipe",
-    env: { ...process.env, LC_ALL: "C" },
-  });
+  const result = spawnGit(root, args, input);
   if (result.success) return result.stdout;
-  const said = result.stderr
-    .toString()
-    .trim()
-    .split("\n")[0]
-    ?.replace(/^fatal: /, "");
-  throw failure("BAD_USAGE", `Cannot read the project's history: ${said}`, {
+  const [firstLine = ""] = result.stderr.toString().trim().split("\n");
+  throw failure("BAD_USAGE", `Cannot read the project's history: ${firstLine.replace(/^fatal: /, "")}`, {
     hint: "Name a commit, branch or tag of the git repository that holds the project.",
   });
 }
 
+/** The bytes that git writes when it checks a file out; `undefined` without git, or if it does not track the file. */
+export function checkedOutBytes(folder: string, fileName: string): Buffer | undefined {
+  if (!Bun.which("git")) return undefined;
+  const result = spawnGit(folder, ["cat-file", "--filters", `:./${fileName}`]);
+  return result.success ? result.stdout : undefined;
+}
+
+/** The commits that the revisions name. One that names no commit is left out. */
+function commitsOf(root: string, revisions: readonly string[]): string[] {
+  const questions = revisions.map((revision) => `${revision.replaceAll("\n", " ")}^{commit}\n`);
+  const answers = git(root, ["cat-file", "--batch-check"], questions.join("")).toString().split("\n");
+  return answers.flatMap((answer) => COMMIT_ANSWER.exec(answer)?.[1] ?? []);
+}
+
 function commitOf(root: string, revision: string): string {
-  const [answer = ""] = git(root, ["cat-file", "--batch-check"], `${revision.replaceAll("\n", " ")}^{commit}\n`)
-    .toString()
-    .split("\n");
-  const commit = /^([0-9a-f]+) commit \d+$/.exec(answer)?.[1];
+  const [commit] = commitsOf(root, [revision]);
   if (commit) return commit;
+  if (git(root, ["rev-parse", "--is-shallow-repository"]).toString().trim() === "true") {
+    throw failure("NOT_FOUND", `git knows no revision "${revision}" in this clone, which is shallow`, {
+      hint: 'Get the history with "git fetch --unshallow". In CI, set "fetch-depth: 0" (GitHub) or "GIT_DEPTH: 0" (GitLab).',
+    });
+  }
   throw failure("NOT_FOUND", `git knows no revision "${revision}"`, {
     hint: "Name a commit, branch or tag. A new repository has no HEAD until its first commit.",
   });
 }
 
-/** The commit at the tip of every branch and tag. */
+/** The commit at the tip of every branch and tag. A tag may also name a file or a tree, and is then passed over. */
 export function branchTips(root: string): string[] {
-  return git(root, ["for-each-ref", "--format=%(refname)", "refs/heads", "refs/remotes", "refs/tags"])
-    .toString()
-    .split("\n")
-    .filter(Boolean);
+  const refs = git(root, ["for-each-ref", "--format=%(objectname)", "refs/heads", "refs/remotes", "refs/tags"]);
+  return [...new Set(commitsOf(root, refs.toString().split("\n").filter(Boolean)))];
 }
 
-/** The pins as they were at a revision, by name. */
-export function pinsAtRevision(project: Project, revision: string): Map<string, PinEntry> {
-  return new Map(
-    [...pinTextsAtRevision(project, revision)].map(([name, text]) => [name, project.pins.parse(name, text)]),
-  );
+/**
+ * Every pin that may have been this project's at a revision. The project may have lain anywhere in the repository, and
+ * a wrong guess would cost data, so the pins of all its catalogs are taken.
+ */
+export function pinsAtRevision(project: Project, revision: string): [name: string, entry: PinEntry][] {
+  const { root } = project;
+  const commit = commitOf(root, revision);
+  const ownFolder = folderToday(root);
+  const pins: [string, PinEntry][] = [];
+  for (const folder of projectFoldersAt(root, commit)) {
+    for (const [name, text] of pinTextsIn(root, commit, folder + PIN_FOLDER)) {
+      try {
+        pins.push([name, project.pins.parse(name, text)]);
+      } catch (error) {
+        // A folder of that name elsewhere in the repository need not be edata's.
+        if (folder === ownFolder || !hasCode(error, "BAD_CATALOG")) throw error;
+      }
+    }
+  }
+  return pins;
 }
 
-/** The text of the pins at a revision: all of them, or just the one named. */
-export function pinTextsAtRevision(project: Project, revision: string, only?: string): Map<string, string> {
-  const path = `catalog/datasets/${only === undefined ? "" : `${only}.json`}`;
-  const listing = git(project.root, ["ls-tree", "-z", commitOf(project.root, revision), "--", path]).toString();
-  const blobs = [...listing.matchAll(/blob ([0-9a-f]+)\tcatalog\/datasets\/([^.\0][^\0]*)\.json\0/g)];
-  const contents = git(project.root, ["cat-file", "--batch"], blobs.map(([, blob]) => `${blob}\n`).join(""));
+/** The text of the project's pins at a revision, wherever it lay then: all of them, or just the one named. */
+export function pinTextsAtRevision({ root }: Project, revision: string, only?: string): Map<string, string> {
+  const commit = commitOf(root, revision);
+  const file = only === undefined ? "" : `${only}.json`;
+  return pinTextsIn(root, commit, folderAt(root, commit) + PIN_FOLDER + file);
+}
+
+// Below, a project's folder is its path from the top of the repository. It is empty, or ends in a slash.
+
+function folderToday(root: string): string {
+  return git(root, ["rev-parse", "--show-prefix"]).toString().replace(/\n$/, "");
+}
+
+function projectFoldersAt(root: string, commit: string): string[] {
+  const trees = git(root, ["ls-tree", "-r", "-d", "-z", "--name-only", "--full-tree", commit]).toString().split("\0");
+  const pinFolders = trees.map((path) => `${path}/`).filter((path) => `/${path}`.endsWith(`/${PIN_FOLDER}`));
+  return pinFolders.map((path) => path.slice(0, -PIN_FOLDER.length));
+}
+
+/** Where the project was at a commit: where it is today, or else where most of its catalog was moved from. */
+function folderAt(root: string, commit: string): string {
+  const today = folderToday(root);
+  if (listTree(root, commit, `${today}catalog`).length > 0) return today;
+  const options = ["-z", "--find-renames", "--diff-filter=R", "--name-status", "--no-relative"];
+  const renames = git(root, ["diff", ...options, commit, "--", ":(top,glob)**/catalog/**"]).toString();
+  const movedFrom = [...renames.matchAll(RENAME)].flatMap(({ groups: { from = "", to = "" } = {} }) => {
+    const inProject = to.slice(today.length);
+    return to.startsWith(`${today}catalog/`) && from.endsWith(inProject) ? [from.slice(0, -inProject.length)] : [];
+  });
+  const moves = [...Map.groupBy(movedFrom, (folder) => folder).values()];
+  return moves.sort((a, b) => b.length - a.length)[0]?.[0] ?? today;
+}
+
+function listTree(root: string, commit: string, path: string): string[] {
+  const listing = git(root, ["--literal-pathspecs", "ls-tree", "-z", "--full-tree", commit, "--", path]);
+  return listing.toString().split("\0").filter(Boolean);
+}
+
+/** `path` is one pin, or a folder of them with a slash at its end. */
+function pinTextsIn(root: string, commit: string, path: string): Map<string, string> {
+  const listed = listTree(root, commit, path)
+    .map((line) => PIN_IN_LISTING.exec(line)?.groups)
+    .filter((groups) => groups !== undefined);
+  const contents = git(root, ["cat-file", "--batch"], listed.map(({ blob }) => `${blob}\n`).join(""));
   const pins = new Map<string, string>();
   let at = 0;
-  for (const [, , name = ""] of blobs) {
+  for (const { name = "" } of listed) {
     const start = contents.indexOf("\n", at) + 1;
     const end = start + Number(contents.toString("latin1", at, start).split(" ")[2]);
     pins.set(name, decodeText(contents.subarray(start, end)));

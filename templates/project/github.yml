@@ -15,8 +15,14 @@ permissions:
 jobs:
   data:
     runs-on: ubuntu-latest
+    defaults:
+      run:
+        working-directory: "{{path:.}}"
     steps:
       - uses: actions/checkout@v4
+        with:
+          lfs: true
+          submodules: recursive
       - name: Install edata
         shell: bash
         env:
@@ -33,8 +39,8 @@ jobs:
         run: if [ -f package-lock.json ]; then npm ci; fi
       - uses: actions/cache@v4
         with:
-          path: data/interim/cache
-          key: edata-${{ hashFiles('catalog/datasets/*.json') }}
+          path: "{{path:data/interim/cache}}"
+          key: edata-${{ hashFiles('**/catalog/datasets/*.json') }}
           restore-keys: edata-
       - run: edata status --check
       - run: edata build --frozen

@@ -3,18 +3,24 @@
 edata:
   # For curl, git, and the npm packages that transformers import. edata itself needs no Node.
   image: node:22
+  variables:
+    EDATA_FOLDER: "{{path:.}}"
+    GIT_SUBMODULE_STRATEGY: recursive
+    # The runner fetches Git LFS files with the checkout, unless this is 1.
+    GIT_LFS_SKIP_SMUDGE: "0"
   cache:
-    key: edata-$CI_COMMIT_REF_SLUG
-    fallback_keys:
-      - edata-$CI_DEFAULT_BRANCH
+    # GitLab keeps the caches of protected branches apart, so a new branch cannot fall back on that of the default
+    # branch. With one key, it starts from what the last unprotected branch left.
+    key: edata
     paths:
-      - data/interim/cache
+      - "{{path:data/interim/cache}}"
   before_script:
     - tools=$(mktemp -d)
     - curl -fsSL -o "$tools/edata.tar.gz" "${EDATA_URL:?Set this CI/CD variable}"
     - echo "${EDATA_SHA256:?Set this CI/CD variable}  $tools/edata.tar.gz" | sha256sum -c
     - tar -xzf "$tools/edata.tar.gz" -C "$tools" --strip-components 1
     - export PATH="$tools:$PATH"
+    - cd "./$EDATA_FOLDER"
     - if [ -f package-lock.json ]; then npm ci; fi
   script:
     - edata status --check

@@ -57,8 +57,8 @@ const SCRIPTS = {
       run ? [`(\n${run}\n)`, 'PATH="$(cat "$GITHUB_PATH"):$PATH"'] : [],
     ),
   gitlab: (rig) => {
-    const { before_script, script } = Bun.YAML.parse(rig.read(".gitlab-ci.yml")).edata;
-    return [...before_script, ...script];
+    const { variables, before_script, script } = Bun.YAML.parse(rig.read(".gitlab-ci.yml")).edata;
+    return [`EDATA_FOLDER=${variables.EDATA_FOLDER}`, ...before_script, ...script];
   },
 };
 
@@ -86,3 +86,17 @@ for (const [system, scriptOf] of Object.entries(SCRIPTS)) {
     expect((await job(sum)).code).toBe(3);
   });
 }
+
+test("the workflow of a project in a subfolder is at the top of the repository, and works in that folder", async () => {
+  const rig = emptyFolder();
+  rig.git("init", "-q");
+  const folder = "studies/trees: #1";
+  await rig.ok("init", folder, "--ci", "github");
+  await rig.ok("init", folder, "--ci", "gitlab");
+  const { defaults, steps } = Bun.YAML.parse(rig.read(".github/workflows/edata.yml")).jobs.data;
+  expect(defaults.run["working-directory"]).toBe(folder);
+  expect(steps[0].with).toEqual({ lfs: true, submodules: "recursive" });
+  expect(steps.find(({ uses }) => uses?.includes("cache")).with.path).toBe(`${folder}/data/interim/cache`);
+  const { variables, cache } = Bun.YAML.parse(rig.read(".gitlab-ci.yml")).edata;
+  expect([variables.EDATA_FOLDER, cache.paths]).toEqual([folder, [`${folder}/data/interim/cache`]]);
+});

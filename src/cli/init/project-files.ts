@@ -2,12 +2,14 @@ import { VERSION } from "../../base/version.ts";
 import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
 import { EDITOR_FOLDER, vscodeSettings } from "./editor.ts";
 import type { Shipped } from "./shipped.ts";
+import { type CiSystem, workflowFile } from "./workflow.ts";
 
-export const WORKFLOWS = { github: ".github/workflows/edata.yml", gitlab: ".gitlab-ci.yml" };
+/** A line of .gitattributes that keeps git from converting any file. */
+const NO_CONVERSION = /^\*\s+(-text|binary)\b/m;
 
 export interface InitOptions {
   example?: boolean | undefined;
-  ci?: keyof typeof WORKFLOWS | undefined;
+  ci?: CiSystem | undefined;
 }
 
 export interface ProjectFile {
@@ -27,8 +29,13 @@ function ignoreAdvice(existing: string): string | undefined {
   return missingLines.length > 0 ? `Add these lines to it:\n${missingLines.join("\n")}` : undefined;
 }
 
+function attributesAdvice(existing: string): string | undefined {
+  if (NO_CONVERSION.test(existing)) return undefined;
+  return 'Add the lines "* -text" and "/data/raw/** -text", or Git on Windows will change the files that steps read.';
+}
+
 /** The files of a new project that are its owner's to edit and commit. */
-export function projectFiles({ templates, example }: Shipped, options: InitOptions): ProjectFile[] {
+export function projectFiles(root: string, { templates, example }: Shipped, options: InitOptions): ProjectFile[] {
   const template = (name: string): string => (templates[name] ?? "").replaceAll("{{version}}", VERSION);
   const files: ProjectFile[] = [
     { path: "catalog/config.json", text: `{\n  "format": ${CATALOG_FORMAT}\n}\n` },
@@ -37,7 +44,7 @@ export function projectFiles({ templates, example }: Shipped, options: InitOptio
     {
       path: ".gitattributes",
       text: template("project/gitattributes"),
-      advise: unlessItHas("-text", 'Add the line "/data/raw/** -text", or Git on Windows will change raw files.'),
+      advise: attributesAdvice,
     },
     {
       path: "tsconfig.json",
@@ -55,7 +62,7 @@ export function projectFiles({ templates, example }: Shipped, options: InitOptio
   ];
   if (options.ci) {
     const advise = unlessItHas("edata", `Run "edata init --ci ${options.ci}" in an empty folder, and copy its job.`);
-    files.push({ path: WORKFLOWS[options.ci], text: template(`project/${options.ci}.yml`), advise });
+    files.push({ ...workflowFile(root, options.ci, template(`project/${options.ci}.yml`)), advise });
   }
   for (const [path, text] of Object.entries(options.example ? example : {})) {
     if (files.some((file) => file.path === path)) continue;

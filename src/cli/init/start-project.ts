@@ -31,7 +31,7 @@ export function startProject(root: string, options: InitOptions): InitReport {
   const shipped = shippedFiles();
   const report: InitReport = { created: [], kept: [], advice: [] };
   for (const folder of FOLDERS) mkdirSync(join(root, folder), { recursive: true });
-  for (const { path, text, advise } of projectFiles(shipped, options)) {
+  for (const { path, text, advise } of projectFiles(root, shipped, options)) {
     const file = join(root, path);
     if (createFile(file, text)) {
       report.created.push(path);

@@ -3,17 +3,17 @@ import { Command, Option } from "clipanion";
 import { statIfExists } from "../../../base/disk/files.ts";
 import { plural } from "../../../base/words.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
-import { WORKFLOWS } from "../../init/project-files.ts";
 import { startProject } from "../../init/start-project.ts";
+import { type CiSystem, WORKFLOWS } from "../../init/workflow.ts";
 import { flags, parseChoice } from "../../options/flags.ts";
 import { nearestExisting, nearestRoot } from "../../options/nearest-root.ts";
 import { shellWord, shownPath } from "../../report/messages.ts";
 
-const SYSTEMS = Object.keys(WORKFLOWS) as (keyof typeof WORKFLOWS)[];
+const SYSTEMS = Object.keys(WORKFLOWS) as CiSystem[];
 
 /** Lists only the top level of the paths, so that `catalog/` stands for all that is in it. */
 function listTopLevel(paths: readonly string[]): string {
-  const topLevel = paths.map((path) => path.replace(/\/.*/, "/"));
+  const topLevel = paths.map((path) => (path.startsWith("../") ? path : path.replace(/\/.*/, "/")));
   return [...new Set(topLevel)].join(", ");
 }
 
