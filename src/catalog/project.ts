@@ -7,6 +7,7 @@ import { getOwn, isRecord } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { quotedList } from "../base/words.ts";
 import { checkEntry, Entries } from "./entries.ts";
+import { finishChanges } from "./journal.ts";
 import { locateInFile, parseCatalogText, readCatalogText } from "./json-file.ts";
 import { easydataError, findRoot, isEasydataProject } from "./root.ts";
 import { CATALOG_FORMAT, CONFIG, type Config, DEFAULT_PATHS, LOCAL_CONFIG, type PathKey } from "./schemas/config.ts";
@@ -50,6 +51,7 @@ export function openProject(from?: string): Project {
 export function projectAt(root: string, settings?: Config): Project {
   const catalog = join(root, "catalog");
   if (isEasydataProject(root)) throw easydataError(catalog);
+  finishChanges(catalog);
   const shared = settings ?? readConfig(join(catalog, "config.json"), CONFIG);
   const local = readConfig(join(catalog, "config.local.json"), LOCAL_CONFIG);
   const config = { ...shared, ...local, paths: { ...shared.paths, ...local.paths } };

@@ -15,6 +15,7 @@ export const COMMANDS: Commands = new Map([
       () => import("./commands/start/add-source.ts"),
     ],
     "add step": ["Add a step, and a function for it to fill in", () => import("./commands/start/add-step.ts")],
+    mv: ["Rename a step, dataset or datasource, and run nothing", () => import("./commands/start/mv.ts")],
     rm: ["Remove a step, dataset or datasource from the catalog", () => import("./commands/start/rm.ts")],
     import: ["Convert an Easydata project's catalog", () => import("./commands/start/import.ts")],
   }),

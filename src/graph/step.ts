@@ -109,7 +109,7 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params, spe
     exports: fillPaths(entry.export, spelled),
     dependsOn: { files: dependedFiles, env: entry.depends_on?.env?.map(fill) ?? [] },
     memberFiles,
-    seed: entry.seed === undefined ? name : fillJson(entry.seed, params),
+    seed: entry.seed === undefined ? name : fillJson(entry.seed, spelled),
   };
 }
 

@@ -52,7 +52,9 @@ describe.concurrent("files and folders as outputs", () => {
     const rig = training(mine);
     expect((await rig.ok("build")).stderr).toContain("edata has no copy of models/model.bin");
     expect(displaced(rig)).toEqual(mine);
+    expect((await rig.json("status")).out_of_place).toEqual([]);
     rig.write({ "data/displaced": null, ...mine });
+    expect((await rig.json("status")).out_of_place.map(({ name }) => name)).toEqual(["train", "model", "figures"]);
     expect([await rig.build(), outputs(rig), displaced(rig)]).toEqual([[], edition("one"), mine]);
     await rig.ok("verify");
   });

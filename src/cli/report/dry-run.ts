@@ -1,11 +1,13 @@
 import { plural } from "../../base/words.ts";
 import { gonePins } from "../../engine/families/gone.ts";
 import { planOf } from "../../engine/lookups.ts";
+import { outOfPlace } from "../../engine/outputs/out-of-place.ts";
 import type { Plan, PlannedAction, StepPlan } from "../../engine/plan/plan.ts";
 import type { BuildOptions } from "../../engine/run/options.ts";
 import type { Scope } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { planLines } from "./family-lines.ts";
+import { outOfPlaceLines } from "./out-of-place.ts";
 import { familiesJson, namesJson, stepJson } from "./plan-json.ts";
 import { errorsIn, gonePinLines, stateTinter } from "./plan-text.ts";
 import type { Result } from "./result.ts";
@@ -34,6 +36,8 @@ export async function dryRun(
   });
   if (!workspace.frozen)
     lines.push(...gonePinLines(plan.families.flatMap(({ family }) => gonePins(workspace, family))));
+  const misplaced = await outOfPlace(workspace, plan);
+  lines.push(...outOfPlaceLines(misplaced));
   if (lines.length === 0 && errors.length === 0) {
     lines.push(`Nothing to do: no step of ${plural(plan.steps.length, "step")} would run.`);
   }
@@ -43,7 +47,12 @@ export async function dryRun(
     pulls: namesJson(pulledOutputs(entry, plan)),
   });
   return {
-    json: () => ({ dry_run: true, steps: plan.steps.map(entryJson), families: familiesJson(plan) }),
+    json: () => ({
+      dry_run: true,
+      steps: plan.steps.map(entryJson),
+      families: familiesJson(plan),
+      out_of_place: misplaced,
+    }),
     text: () => lines.join("\n"),
     errors,
   };

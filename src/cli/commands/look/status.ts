@@ -4,6 +4,7 @@ import { formatCount, plural } from "../../../base/words.ts";
 import { gonePins } from "../../../engine/families/gone.ts";
 import { planOf } from "../../../engine/lookups.ts";
 import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
+import { outOfPlace } from "../../../engine/outputs/out-of-place.ts";
 import type { FamilyPlan, Plan, StepPlan } from "../../../engine/plan/plan.ts";
 import { scopeOfNames } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
@@ -12,6 +13,7 @@ import { flags, parseParams } from "../../options/flags.ts";
 import { planLines } from "../../report/family-lines.ts";
 import { addToJobSummary } from "../../report/github.ts";
 import { EXIT_CODES, errorJson, exitCodeOf } from "../../report/messages.ts";
+import { outOfPlaceLines } from "../../report/out-of-place.ts";
 import { namesJson, planJson } from "../../report/plan-json.ts";
 import { errorsIn, gonePinLines, stateTinter, unusedPinLines } from "../../report/plan-text.ts";
 import { summariseReasons } from "../../report/reasons.ts";
@@ -70,6 +72,7 @@ export default class StatusCommand extends EdataCommand {
       const unbuilt = plan.families.filter(
         ({ family, waitsFor }) => waitsFor.length > 0 && family.members.length === 0,
       );
+      const misplaced = await outOfPlace(workspace, plan);
       const faults = errorsIn(plan);
       const notCurrent = plan.steps.filter(({ state }) => state !== "current");
       const staleOrNew = notCurrent.filter(({ state }) => state === "stale" || state === "new");
@@ -99,6 +102,7 @@ export default class StatusCommand extends EdataCommand {
           as_pinned: faults.length + staleOrNew.length + unbuilt.length === 0,
           ...planJson(plan, workspace.project),
           unused_pins: namesJson([...unused, ...gone]),
+          out_of_place: misplaced,
           warnings: warnings.map(errorJson),
         }),
         text: () =>
@@ -110,7 +114,8 @@ export default class StatusCommand extends EdataCommand {
             }),
             ...gonePinLines(gone),
             ...unusedPinLines(unused),
-            sentence,
+            ...outOfPlaceLines(misplaced),
+            misplaced.length > 0 ? sentence.replace("Everything is", "The cache is") : sentence,
           ].join("\n"),
         errors,
       };
