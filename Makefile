@@ -57,7 +57,7 @@ test: dist/edata venv
 ## KILL_ROUNDS and MODEL_GRAPHS set other numbers.
 test-long: dist/edata
 	KILL_ROUNDS=$(or $(KILL_ROUNDS),200) MODEL_GRAPHS=$(or $(MODEL_GRAPHS),40) $(MAKE) test \
-	  TESTS="tests/engine/kill tests/engine/model" TEST_FLAGS="--max-concurrency=2 $(TEST_FLAGS)"
+	  TESTS="tests/engine/kill tests/engine/model tests/families/model" TEST_FLAGS="--max-concurrency=2 $(TEST_FLAGS)"
 
 ## Try a release archive, and install the package with npm and Bun, from a tarball and from git.
 ## It needs npm and the network.

@@ -104,6 +104,17 @@ interface OutputFileKeys {
   export?: Record<string, string>;
   repeatable?: boolean;
 }
+type ParamValue = string | number;
+/** Where the values of a param come from, if they are not listed. It has `files`, `follows`, or the other two. */
+interface ParamSource {
+  /** A path with the param's placeholder in it: `data/raw/sites/{site}.csv`. */
+  files?: string;
+  dataset?: string;
+  column?: string;
+  /** An output of another family, as its entry spells it: `raw-{site}`. */
+  follows?: string;
+}
+type ParamEntry = ParamValue[] | ParamSource;
 /** Options of `sbatch`, without their leading dashes. */
 type SlurmOptions = Record<string, string | number | boolean>;
 /** The keys of a step that say what running it takes. None of them is in its recipe. */
@@ -116,13 +127,12 @@ interface ResourceKeys {
   retries?: number;
   slurm?: SlurmOptions;
 }
-type ParamValue = string | number;
 /** A function's name, alone or with its kwargs. */
 type TransformationEntry = string | [name: string, kwargs?: JsonObject];
 /** A file in `catalog/transformers`. */
 interface StepEntry extends OutputFileKeys, ResourceKeys {
   $schema?: string;
-  params?: Record<string, ParamValue[]>;
+  params?: Record<string, ParamEntry>;
   datasource_name?: string;
   datasource_opts?: JsonObject;
   input_dataset?: string;
@@ -348,8 +358,10 @@ interface FilesetFile {
   path: string;
   size: number;
   hash: Hash;
+  /** Present for a program or a script that a step wrote. */
+  executable?: boolean;
 }
-/** The files that a dataset lists, where its datasource has `"read": { "format": "fileset" }`. */
+/** The files that a dataset lists: an output under `files`, or one whose datasource has `"read": { "format": "fileset" }`. */
 declare class Fileset {
   #private;
   readonly files: readonly FilesetFile[];
@@ -380,6 +392,8 @@ interface Context {
   readonly signal: AbortSignal;
   /** An empty folder, which is deleted when the step ends. */
   readonly scratch: string;
+  /** The absolute path of an output or an input that is declared under `files`. */
+  path(dataset: string): string;
 }
 /** Datasets by name, or one dataset. */
 type Outputs = AnyDataset | Record<string, AnyDataset>;
