@@ -83,7 +83,7 @@ export async function runInJupyter(
     },
   );
   const [complaints] = await Promise.all([child.stderr.text(), child.exited]);
-  python?.report(interpreterOfKernel(files.root, notebook.kernel));
+  running.noteUse(python?.collect(() => interpreterOfKernel(files.root, notebook.kernel)) ?? {});
   const executed = child.exitCode === 0 ? readTextIfExists(join(context.scratch, "executed.ipynb")) : undefined;
   if (executed === undefined) {
     context.log("%s", complaints.trimEnd());

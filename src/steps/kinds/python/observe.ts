@@ -24,8 +24,6 @@ export interface PythonObserver {
   ownPath: string;
   /** What was seen, once the processes have ended; `undefined` if no Python was observed. */
   collect(findInterpreter: () => Interpreter): SeenUse | undefined;
-  /** Passes that to `noteUse`. */
-  report(interpreter: Interpreter): void;
 }
 
 export async function observePython(running: RunningStep): Promise<PythonObserver> {
@@ -47,7 +45,6 @@ export async function observePython(running: RunningStep): Promise<PythonObserve
       EDATA_OBSERVE_JOURNAL: file,
     },
     collect,
-    report: (interpreter) => running.noteUse(collect(() => interpreter) ?? {}),
   };
 }
 
