@@ -5,7 +5,7 @@
 const HARMLESS_BYTES = 256 * 2 ** 20;
 const LEAST_INTERVAL_MS = 100;
 /** Where the program's own heap is large and slow to collect, the interval grows to this many times the cost. */
-const COST_FACTOR = 15;
+const COST_FACTOR = 10;
 
 let mappedBytes = 0;
 let nextCollectionAt = 0;
@@ -17,11 +17,15 @@ export function noteMapping(bytes: number): void {
 /** Call it for each batch in a loop over a table that may be mapped. */
 export function paceGarbage(): void {
   if (mappedBytes < HARMLESS_BYTES) return;
-  const now = performance.now();
-  if (now < nextCollectionAt) return;
-  const before = process.cpuUsage();
+  const before = processorMs();
+  if (before < nextCollectionAt) return;
   Bun.gc(true);
-  const { user, system } = process.cpuUsage(before);
-  const costMs = (user + system) / 1000;
-  nextCollectionAt = performance.now() + Math.max(LEAST_INTERVAL_MS, COST_FACTOR * costMs);
+  const after = processorMs();
+  nextCollectionAt = after + Math.max(LEAST_INTERVAL_MS, COST_FACTOR * (after - before));
+}
+
+/** Garbage comes with work done, not with time passed. */
+function processorMs(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
 }

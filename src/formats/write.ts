@@ -1,5 +1,5 @@
-import { paceGarbage } from "../dataset/mapped-memory.ts";
 import type { WriteFormat } from "./names.ts";
+import { pauser } from "./pauses.ts";
 import { cannotHold, describe, slices, type WriteOptions, type Writer } from "./writing/writer.ts";
 
 /** Beside the formats that encode a value, "text" writes a string as it is, and "bytes" a Uint8Array. */
@@ -27,9 +27,10 @@ export async function writeValue(
 ): Promise<void> {
   const isVerbatim = format === "text" || format === "bytes";
   const pieces = isVerbatim ? verbatim(value, format) : (await WRITERS[format]())(value, { ...options, format });
+  const pause = pauser(options.signal);
   for await (const piece of Symbol.asyncIterator in pieces ? pieces : inChunks(pieces)) {
     if (piece.length > 0) await out(piece);
-    paceGarbage();
+    await pause();
   }
 }
 

@@ -1,15 +1,12 @@
-import { setImmediate } from "node:timers/promises";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
-import { throwIfInterrupted } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
-import { paceGarbage } from "../../dataset/mapped-memory.ts";
+import { pauser } from "../pauses.ts";
 import { c, fromC, type Handle, RESULT_WORDS, Slot, takeString, toC } from "./api.ts";
 import { bindParams } from "./bind.ts";
 import { DuckDbError } from "./error.ts";
 import { Result } from "./result.ts";
 import { type ScannedTable, TableScan } from "./scan.ts";
 
-const PAUSE_EVERY_MS = 50;
 /** The values of `duckdb_pending_state`. */
 const Pending = { ready: 0, notReady: 1, error: 2, noTasks: 3 } as const;
 /** The values of `duckdb_statement_type` that are asked about. */
@@ -43,8 +40,7 @@ export class Database {
   readonly #result = new BigUint64Array(new ArrayBuffer(8 * RESULT_WORDS));
   readonly #scans: TableScan[] = [];
   readonly #spillFolder: string;
-  readonly #signal: AbortSignal | undefined;
-  #pausedAt = performance.now();
+  readonly #pause: () => Promise<void>;
 
   static async open(options: DatabaseOptions): Promise<Database> {
     const database = new Database(options);
@@ -60,7 +56,7 @@ export class Database {
 
   private constructor({ memoryBytes, scratch, threads = 1, signal }: DatabaseOptions) {
     this.#spillFolder = temporaryPath(scratch);
-    this.#signal = signal;
+    this.#pause = pauser(signal);
     const settings = {
       threads,
       memory_limit: `${Math.floor(memoryBytes)}B`,
@@ -118,7 +114,7 @@ export class Database {
     return new Result(this.#result, {
       connection: this.#connection.handle,
       errorOf: (text) => this.#errorOf(text),
-      pause: () => this.#pause(),
+      pause: this.#pause,
     });
   }
 
@@ -149,14 +145,6 @@ export class Database {
     } finally {
       c.duckdb_destroy_pending(pending.memory);
     }
-  }
-
-  async #pause(): Promise<void> {
-    paceGarbage();
-    if (performance.now() - this.#pausedAt < PAUSE_EVERY_MS) return;
-    await setImmediate();
-    throwIfInterrupted(this.#signal);
-    this.#pausedAt = performance.now();
   }
 
   #errorOf(text: string): unknown {

@@ -7,6 +7,7 @@ const SLICE_BYTES = 4 * 2 ** 20;
 export interface WriteOptions {
   /** For csv and tsv: defuse cells that a spreadsheet would run, and mark the file as UTF-8. */
   forSpreadsheet?: boolean;
+  signal?: AbortSignal;
   warn?: (notice: Notice) => void;
 }
 

@@ -109,7 +109,8 @@ export default class LoadCommand extends EdataCommand {
     }
     const { writeValue } = await import("../../../formats/write.ts");
     const rows = limit === undefined ? value : (await import("../../../views/first-rows.ts")).firstRows(value, limit);
-    await send((write) => writeValue(rows, format, write, { forSpreadsheet, warn: this.invocation.reporter.emit }));
+    const { emit: warn, signal } = this.invocation.reporter;
+    await send((write) => writeValue(rows, format, write, { forSpreadsheet, warn, signal }));
     return {};
   }
 }

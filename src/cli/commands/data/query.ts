@@ -58,7 +58,8 @@ export default class QueryCommand extends EdataCommand {
       this,
     );
     if (format) {
-      const writing = { forSpreadsheet: this.forSpreadsheet, warn: this.invocation.reporter.emit };
+      const { emit: warn, signal } = this.invocation.reporter;
+      const writing = { forSpreadsheet: this.forSpreadsheet, warn, signal };
       await send((write) => writeValue(table, format, write, writing));
       return {};
     }

@@ -11,8 +11,8 @@ import { tokensOf } from "./tokens.ts";
 
 const DEFAULT_MEMORY_BYTES = 1e9;
 /** DuckDB counts only its buffers. The rest is for what it does not count, and for the batches on their way in and out. */
-const SHARE_FOR_BUFFERS = 0.75;
-const RESERVED_BYTES = 250e6;
+const SHARE_FOR_BUFFERS = 0.8;
+const RESERVED_BYTES = 150e6;
 const LEAST_BUFFER_BYTES = 100e6;
 
 export interface SessionOptions {
