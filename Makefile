@@ -15,8 +15,9 @@ HELP_VARS := PREFIX DESTDIR VENV
 # The pinned Bun, whichever one is on the PATH. It also runs Biome and tsc, so that Node is not needed.
 BUN := node_modules/.bin/bun
 RUFF = "$(VENV)/bin/ruff"
+MYPY = "$(VENV)/bin/mypy"
 INSTALLED := node_modules/.installed
-SOURCES = $(shell find src scripts templates types catalog data/raw ! -name '* *' 2>/dev/null)
+SOURCES = $(shell find src scripts templates types catalog data/raw ! -name '* *' ! -path '*/__pycache__*' 2>/dev/null)
 
 .PHONY: build demo install uninstall venv test test-long test-dist lint format generate bench release clean
 .DELETE_ON_ERROR:
@@ -59,7 +60,7 @@ test-long: dist/edata
 	KILL_ROUNDS=$(or $(KILL_ROUNDS),200) MODEL_GRAPHS=$(or $(MODEL_GRAPHS),40) $(MAKE) test \
 	  TESTS="tests/engine/kill tests/engine/model tests/families/model" TEST_FLAGS="--max-concurrency=2 $(TEST_FLAGS)"
 
-## Try a release archive, and install the package with npm and Bun, from a tarball and from git.
+## Try a release archive, and install the packages with npm, Bun and pip, from an archive and from git.
 ## It needs npm and the network.
 test-dist: $(INSTALLED) venv
 	VENV="$(VENV)" $(BUN) test --parallel $(addprefix ./,$(wildcard tests/dist/*.check.ts)) $(TEST_FLAGS)
@@ -70,6 +71,7 @@ lint: $(INSTALLED) venv ## Check format, lint rules, types, import cycles and la
 	$(BUN) scripts/check-layers.ts
 	$(RUFF) check --quiet
 	$(RUFF) format --check --quiet
+	$(MYPY) --config-file src/python/pyproject.toml --no-error-summary src/python/edata
 
 format: $(INSTALLED) venv ## Format the code, and apply the safe fixes of Biome and Ruff
 	$(BUN) node_modules/@biomejs/biome/bin/biome check --write
@@ -83,10 +85,11 @@ bench: dist/edata ## Measure edata beside its peers. SUITES=chains runs only one
 	@sh scripts/install-python-packages.sh "$(BENCH_VENV)" bench/requirements.txt
 	BENCH_VENV="$(BENCH_VENV)" $(BUN) bench/main.ts $(SUITES)
 
-## Build archives for Linux, macOS and Windows in dist/release, with licences and SHA-256 sums.
+## Build archives and wheels for Linux, macOS and Windows in dist/release, with licences and SHA-256 sums.
 ## PLATFORMS=linux-x64 builds only one.
 release: $(INSTALLED)
 	$(BUN) scripts/release.ts $(PLATFORMS)
+	$(BUN) scripts/wheels.ts
 
 clean: ## Delete dist
 	rm -rf dist

@@ -61,7 +61,7 @@ def run_binary(arguments: Sequence[str], project: str | os.PathLike[str] | None)
     place = [] if project is None else ["-C", os.fspath(project)]
     command = [find_binary(), *place, *arguments]
     # The binary draws on a terminal by itself. Anything else, such as a notebook's cell, gets its lines.
-    has_terminal = sys.stderr is not None and sys.stderr is sys.__stderr__ and sys.stderr.isatty()
+    has_terminal = sys.stderr is sys.__stderr__ and os.isatty(2)
     with tempfile.TemporaryFile() as answer:
         child = subprocess.Popen(
             command,
@@ -81,8 +81,11 @@ def run_binary(arguments: Sequence[str], project: str | os.PathLike[str] | None)
 
 
 def _relay(lines: Iterable[bytes]) -> None:
+    is_error = False
     for line in lines:
-        if sys.stderr is not None:
+        # The errors come last. The answer has them too, and they are raised.
+        is_error = is_error or line.startswith(b"error: ")
+        if sys.stderr is not None and not is_error:
             sys.stderr.write(line.decode(errors="replace"))
             sys.stderr.flush()
 

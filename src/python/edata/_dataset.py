@@ -151,8 +151,8 @@ def data_of(found: Found, form: str | None) -> Any:
         return read_file(found.path, form, found.name)
     if form == "path":
         raise ParameterError(
-            f'Cannot give "{found.name}" as a path: it is a value, not a file or folder that a step wrote',
-            hint='Ask for another form, or give it a path under "files" in the step that makes it.',
+            f'Cannot give "{found.name}" as a path: it is not a file or folder that a step has put in the project',
+            hint=f'Ask for another form, or write it to a path with "edata load {found.name} -o PATH".',
         )
     return read_attribute(DatasetFile(found.file), "data", form)
 

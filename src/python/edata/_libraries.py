@@ -28,9 +28,11 @@ def need(module: str) -> Any:
     except ModuleNotFoundError as error:
         if error.name != package:
             raise
+        # Frames travel as Arrow.
+        wanted = f"{package} pyarrow" if package in ("pandas", "polars") else package
         raise MissingPackage(
             f"{PURPOSES[package]} needs {package}, which {sys.executable} does not have",
-            hint=f'Run "{sys.executable} -m pip install {package}".',
+            hint=f'Run "{sys.executable} -m pip install {wanted}".',
         ) from None
     used.add(package)
     return found

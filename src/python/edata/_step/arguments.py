@@ -6,6 +6,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from inspect import Parameter
+from pathlib import Path
 from typing import Any, Union
 
 from .._backends import StepBackend
@@ -22,7 +23,19 @@ MOST_SHOWN_NAMES = 6
 
 
 class Binder:
-    def __init__(self, function: Callable[..., Any], name: str, backend: StepBackend, context: Context) -> None:
+    """`filesets` has the inputs that list files, each with its folder if the binary has made one."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        name: str,
+        backend: StepBackend,
+        context: Context,
+        filesets: dict[str, str | None],
+    ) -> None:
+        # The filesets that are asked for as paths, and have no folder yet.
+        self.wanted_folders: list[str] = []
+        self._filesets = filesets
         self._name = name
         self._backend = backend
         self._context = context
@@ -53,7 +66,7 @@ class Binder:
                 arguments.append(named.pop(parameter.name))
             else:
                 arguments.append(parameter.default)
-        rest_annotation = rest and self._annotation_of(rest)
+        rest_annotation = self._annotation_of(rest) if rest else None
         return [*arguments, *(self._read(declared, rest_annotation) for declared in extra)], named
 
     @staticmethod
@@ -70,7 +83,7 @@ class Binder:
     def _named_arguments(self, kwargs: dict[str, Any]) -> dict[str, Any]:
         variadic = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
         by_name = {each.name: each for each in self._parameters if each.kind not in variadic}
-        named = {"context": self._context} if "context" in by_name else {}
+        named: dict[str, Any] = {"context": self._context} if "context" in by_name else {}
         for key, value in kwargs.items():
             parameter = by_name.get(key) or self._find(Parameter.VAR_KEYWORD)
             if parameter is None:
@@ -78,7 +91,7 @@ class Binder:
             annotation = self._annotation_of(parameter)
             # JSON does not tell 1.0 from 1.
             wants_float = annotation.form == "float" if annotation else type(parameter.default) is float
-            named[key] = float(value) if wants_float and type(value) is int else value  # type: ignore[assignment]
+            named[key] = float(value) if wants_float and type(value) is int else value
         for name, parameter in by_name.items():
             if parameter.kind is Parameter.KEYWORD_ONLY and parameter.default is Parameter.empty and name not in named:
                 raise self._mismatch(f'needs the kwarg "{name}"', f'Write ["{self._name}", {{ "{name}": … }}].')
@@ -109,6 +122,11 @@ class Binder:
                 return dict(zip(declared, members))
             return tuple(members) if form == "tuple" else members
         found = self._backend.inputs[declared]
+        if form == "path" and found.path is None and declared in self._filesets:
+            folder = self._filesets[declared]
+            if folder is None:
+                self.wanted_folders.append(declared)
+            return folder and Path(folder)
         return dataset_of(found, self._backend) if form == "dataset" else data_of(found, form)
 
 

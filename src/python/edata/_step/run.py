@@ -55,8 +55,9 @@ def run_request(path: str, on_progress: Callable[[float], None] = lambda _fracti
 
     own_process = os.getpid()
     failure = None
+    wanted_folders = []
     try:
-        _run(request, on_progress)
+        wanted_folders = _run(request, on_progress)
     except BaseException as error:
         if os.getpid() != own_process:
             # The function has forked, and this is the fork's own exit.
@@ -65,10 +66,12 @@ def run_request(path: str, on_progress: Callable[[float], None] = lambda _fracti
     for package in _libraries.used:
         _observe.note_import(package)
     with open(request["outcomeFile"], "w", encoding="utf-8") as file:
-        json.dump({"failure": failure, "unpickledOwnCode": not unpickled.isdisjoint(sources)}, file)
+        unpickled_own_code = not unpickled.isdisjoint(sources)
+        json.dump({"failure": failure, "unpickledOwnCode": unpickled_own_code, "wantedFolders": wanted_folders}, file)
 
 
-def _run(request: Request, on_progress: Callable[[float], None]) -> None:
+def _run(request: Request, on_progress: Callable[[float], None]) -> list[str]:
+    """If it returns the names of some filesets, the function cannot be called until those have folders."""
     backend = step_backend(os.environ[STEP_VARIABLE])
     input_paths = {name: found.path for name, found in backend.inputs.items() if found.path}
     output_paths = {name: Path(path) for name, path, _is_folder in request["fileOutputs"]}
@@ -82,7 +85,11 @@ def _run(request: Request, on_progress: Callable[[float], None]) -> None:
         on_progress=on_progress,
     )
     function = _find_function(request["name"])
-    arguments, named = Binder(function, request["name"], backend, context).bind(request["inputs"], request["kwargs"])
+    filesets = {fileset["name"]: fileset.get("folder") for fileset in request["filesets"]}
+    binder = Binder(function, request["name"], backend, context, filesets)
+    arguments, named = binder.bind(request["inputs"], request["kwargs"])
+    if binder.wanted_folders:
+        return binder.wanted_folders
     returned = function(*arguments, **named)
     del arguments, named
     if inspect.iscoroutine(returned):
@@ -90,6 +97,7 @@ def _run(request: Request, on_progress: Callable[[float], None]) -> None:
 
         returned = asyncio.run(returned)
     write_parcel(request["parcelFile"], _outputs_of(returned, request, backend.outputs))
+    return []
 
 
 def _find_function(name: str) -> Callable[..., Any]:

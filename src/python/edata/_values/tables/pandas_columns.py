@@ -47,11 +47,11 @@ def _store_typed(series: Any) -> tuple[Any, dict[str, Any]]:
             return values, {} if dtype == TEXT_DTYPE else {"pandas": {"dtype": "str", "storage": dtype.storage}}
         storage = {} if dtype == pd.StringDtype() else {"storage": dtype.storage}
         return values, {"pandas": {"dtype": "string", **storage}}
-    if isinstance(series.array, tuple(NULLABLE_ARRAYS.values())):
+    if type(series.array) in NULLABLE_ARRAYS.values():
         values = plain_column(series.array.__arrow_array__())
         is_usual = values.null_count > 0 and dtype.kind != "f"
         return values, {} if is_usual else {"pandas": {"dtype": "nullable"}}
-    if isinstance(dtype, getattr(pd, "ArrowDtype", ())):
+    if isinstance(dtype, pd.ArrowDtype):
         values, note = store_arrow_column(pa.field("", dtype.pyarrow_dtype), series.array.__arrow_array__())
         return values, {**note, "pandas": {"dtype": "arrow"}}
     if isinstance(dtype, pd.PeriodDtype):

@@ -76,7 +76,17 @@ def _levels_of(index: Any) -> list[Any]:
 def _index_from(levels: list[Any], names: list[Any], is_multi: bool) -> Any:
     if is_multi or len(levels) > 1:
         return pd.MultiIndex.from_arrays([index_of(level) for level in levels], names=names)
-    return index_of(levels[0]).set_names(names)
+    index = index_of(levels[0])
+    return (pd.RangeIndex(len(index)) if _counts_from_zero(index) else index).set_names(names)
+
+
+def _holds_row_numbers(index: Any) -> bool:
+    return isinstance(index.dtype, np.dtype) and index.dtype == "int64"
+
+
+def _counts_from_zero(index: Any) -> bool:
+    """Which operations give a RangeIndex differs between versions of pandas, so only the values decide."""
+    return _holds_row_numbers(index) and bool(index.equals(pd.RangeIndex(len(index))))
 
 
 def _pack_index(index: Any) -> Portable:
@@ -87,8 +97,8 @@ def _store_index(index: Any, taken: set[str], exact: dict[str, Any], has_data: b
     """The columns that stand for an index. What else it takes is added to `exact`."""
     is_multi = isinstance(index, pd.MultiIndex)
     is_unnamed = not is_multi and index.name is None
-    if is_unnamed and isinstance(index.dtype, np.dtype) and index.dtype == "int64":
-        is_default = index.equals(pd.RangeIndex(len(index))) and (has_data or len(index) == 0)
+    if is_unnamed and _holds_row_numbers(index):
+        is_default = _counts_from_zero(index) and (has_data or len(index) == 0)
         if not is_default:
             exact["rows"] = pack(index.to_numpy())
         return {}

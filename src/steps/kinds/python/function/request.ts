@@ -1,7 +1,9 @@
-import { writeFileSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { rmSync, writeFileSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
 import type { JsonObject } from "../../../../base/json.ts";
+import { peekAtMetadata } from "../../../../dataset/watched-metadata.ts";
 import type { Params } from "../../../../graph/params.ts";
+import { hasBlobs } from "../../../../store/listing.ts";
 import { numericSeed } from "../../../exchange/files.ts";
 import type { Action, RunningStep } from "../../../kind.ts";
 import { MODULE_FOLDERS, type PythonProgram } from "./program.ts";
@@ -17,6 +19,8 @@ export interface PythonRequest {
   sources: [module: string, file: string, text: string][];
   /** The names of the inputs. Those of a gathered family are in a list of their own. */
   inputs: (string | string[])[];
+  /** The inputs that list files. One has a folder once those have been copied there. */
+  filesets: { name: string; folder?: string }[];
   fileOutputs: [name: string, path: string, isFolder: boolean][];
   /** Whether what the function returns are the step's outputs. */
   isLast: boolean;
@@ -28,14 +32,15 @@ export interface PythonRequest {
   outcomeFile: string;
 }
 
-export function writeRequest(
+export function requestFor(
   action: Action<PythonProgram>,
   running: RunningStep,
   { folder, variables }: { folder: string; variables: Record<string, string> },
-): { request: PythonRequest; path: string } {
+): PythonRequest {
   const { job, files } = running;
   const names = [...running.inputs.keys()];
-  const request: PythonRequest = {
+  const filesets = [...running.inputs].filter(([, dataset]) => hasBlobs(peekAtMetadata(dataset)));
+  return {
     name: action.name,
     kwargs: action.kwargs,
     params: job.params,
@@ -44,6 +49,7 @@ export function writeRequest(
     searchPath: MODULE_FOLDERS.map((name) => join(files.root, name)),
     sources: action.payload.sources.map(({ module, path, text }) => [module, resolve(files.root, path), text]),
     inputs: action === job.actions[0] ? asDeclared(names, action.payload.families) : names,
+    filesets: filesets.map(([name]) => ({ name })),
     fileOutputs: Object.entries(job.outputPaths).map(([name, path]) => [
       name,
       running.pathOf(name) ?? resolve(files.root, path),
@@ -55,9 +61,14 @@ export function writeRequest(
     parcelFile: join(folder, "returned.parcel"),
     outcomeFile: join(folder, "outcome.json"),
   };
-  const path = join(folder, "request.json");
+}
+
+/** Returns the path of the file. The outcome of an earlier attempt is removed. */
+export function writeRequest(request: PythonRequest): string {
+  const path = join(dirname(request.outcomeFile), "request.json");
+  rmSync(request.outcomeFile, { force: true });
   writeFileSync(path, JSON.stringify(request));
-  return { request, path };
+  return path;
 }
 
 function asDeclared(names: readonly string[], families: PythonProgram["families"]): PythonRequest["inputs"] {

@@ -1,5 +1,5 @@
 import { open } from "node:fs/promises";
-import { basename } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { readTextIfExists } from "../../../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../../../base/disk/system-errors.ts";
 import { failure, messageOf } from "../../../../base/errors.ts";
@@ -18,8 +18,8 @@ import { findInterpreter, type Interpreter } from "../environment.ts";
 import { observePython } from "../observe.ts";
 import { cannotStart, endedEarly, type PythonFailure, raisedError } from "./failure.ts";
 import type { PythonProgram } from "./program.ts";
-import { type PythonRequest, writeRequest } from "./request.ts";
-import { type Ending, type Launch, runInServer } from "./server.ts";
+import { type PythonRequest, requestFor, writeRequest } from "./request.ts";
+import { type Launch, runInServer } from "./server.ts";
 
 /** These take long to import, and are known to be sound in a fork. Polars, whose threads are not, is left out. */
 const PRELOADABLE = ["numpy", "pyarrow", "pandas", "scipy", "sklearn", "matplotlib"];
@@ -30,6 +30,14 @@ interface Outcome {
   failure: PythonFailure | null;
   /** Whether a pickle named a module of the project. */
   unpickledOwnCode: boolean;
+  /** The filesets that parameters ask for as paths. If there are any, the function has not been called. */
+  wantedFolders: string[];
+}
+
+interface Attempt {
+  exitCode: number;
+  /** Absent if the process ended before it could say. */
+  outcome: Outcome | undefined;
 }
 
 /** What the function returned. One value that is not the step's last has no name. */
@@ -46,20 +54,24 @@ export async function runFunction(action: Action<PythonProgram>, running: Runnin
   const offer = await offerToPython(running, action);
   const { PYTHONPATH, ...observing } = observer.env;
   const variables = { ...observing, ...offer.env };
-  const { request, path } = writeRequest(action, running, { folder: offer.folder, variables });
+  const request = requestFor(action, running, { folder: offer.folder, variables });
   const launch = {
     program: interpreter.program,
     env: environmentWith(PYTHONPATH),
     preloads: preloadsFor(action.payload, running.inputs),
   };
 
-  const ending = await runPython(launch, path, { running, interpreter });
-  if (ending.leftProcesses) running.retireProcess();
-  const outcome = parseOrUndefined(readTextIfExists(request.outcomeFile)) as Outcome | undefined;
+  const attempt = (): Promise<Attempt> => runPython(launch, request, { running, interpreter });
+  let { exitCode, outcome } = await attempt();
+  // Only Python can read the annotations, and copying a fileset is too costly to do just in case.
+  if (outcome?.wantedFolders.length) {
+    await copyFilesets(outcome.wantedFolders, request, running);
+    ({ exitCode, outcome } = await attempt());
+  }
   const seen = observer.collect(() => interpreter);
   if (seen) running.noteUse(beyondTheFingerprint(seen, request, outcome));
   if (outcome?.failure) throw raisedError(outcome.failure, interpreter, running);
-  if (!outcome || ending.exitCode !== 0) throw endedEarly(ending.exitCode, interpreter);
+  if (!outcome || exitCode !== 0) throw endedEarly(exitCode, interpreter);
   return nextFlow(await receiveOutputs(request, offer, running), action.name, running);
 }
 
@@ -90,14 +102,28 @@ function preloadsFor({ imports, sources }: PythonProgram, inputs: Flow): string[
 
 async function runPython(
   launch: Launch,
-  requestPath: string,
+  request: PythonRequest,
   { running, interpreter }: { running: RunningStep; interpreter: Interpreter },
-): Promise<Ending> {
+): Promise<Attempt> {
+  const path = writeRequest(request);
   await using _guard = guardAgainstOrphans();
   try {
-    return await runInServer(launch, requestPath, (fraction) => running.context.progress(fraction));
+    const ending = await runInServer(launch, path, (fraction) => running.context.progress(fraction));
+    if (ending.leftProcesses) running.retireProcess();
+    const outcome = parseOrUndefined(readTextIfExists(request.outcomeFile)) as Outcome | undefined;
+    return { exitCode: ending.exitCode, outcome };
   } catch (error) {
     throw errnoOf(error) ? cannotStart(interpreter, messageOf(error)) : error;
+  }
+}
+
+async function copyFilesets(names: string[], request: PythonRequest, { inputs, files }: RunningStep): Promise<void> {
+  const { copyFileset } = await import("../../../exchange/fileset-folder.ts");
+  for (const fileset of request.filesets.filter(({ name }) => names.includes(name))) {
+    const { name } = fileset;
+    const dataset = inputs.get(name);
+    const to = join(dirname(request.outcomeFile), "filesets", name);
+    if (dataset) fileset.folder = await copyFileset(dataset, { name, root: files.root, to });
   }
 }
 
@@ -115,7 +141,8 @@ function beyondTheFingerprint(seen: SeenUse, { sources }: PythonRequest, outcome
 async function receiveOutputs(request: PythonRequest, offer: PythonOffer, running: RunningStep): Promise<unknown> {
   const { datasets, files } = readParcel<Returned>(request.parcelFile);
   for (const [path, { attributes }] of files) await writeTable(path, attributes.data, running);
-  const made = offer.collect();
+  offer.collect();
+  const made = running.dumped;
   for (const [name, sent] of datasets) {
     if (name === null) return offer.receive(sent);
     made.set(name, offer.receive(sent));
