@@ -52,6 +52,17 @@ jobs:
           edata init --example example
           edata -C example build --frozen
           edata -C example verify --reproduce
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.9"
+      - name: Install the wheel, and run a Python step
+        shell: bash
+        run: |
+          python -m pip install --no-index --find-links . edata
+          cd example
+          echo 'def answer(): return 42.0' > src/steps.py
+          echo '{ "output_datasets": ["answer"], "transformations": ["steps:answer"] }' > catalog/transformers/answer.json
+          python -c 'import edata; assert repr(edata.load("answer")) == "42.0"'
 
   publish:
     needs: [test, try]

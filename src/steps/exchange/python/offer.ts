@@ -4,11 +4,8 @@ import { readTextIfExists } from "../../../base/disk/files.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { writeDatasetFile } from "../../../dataset/file/write.ts";
 import type { Action, RunningStep } from "../../kind.ts";
+import type { Flow } from "../../runner/flow.ts";
 import { readParcel, receiveDataset, type SentDataset } from "./parcel.ts";
-
-const IMPORTS_PACKAGE = /^\s*(import|from) edata\b/m;
-/** The variables, placeholders and kwargs that have to do with the files of the inputs. */
-const NAMES_INPUT_FILES = /edata_(inputs|targets)|\{(input|target)|"(input_format|stdin)"/i;
 
 type OfferedInput = [name: string, datasetFile: string, path: string | null];
 
@@ -18,8 +15,8 @@ export interface PythonOffer {
   env: { EDATA_STEP: string };
   /** A folder for the files that go between the two. */
   folder: string;
-  /** Call it once Python has ended. It adds the datasets that the code dumped to those of the step. */
-  collect(): void;
+  /** Call it once Python has ended. It gives the datasets that the code dumped. */
+  collect(): Flow;
   /** Makes a dataset of one that Python has sent in another way. */
   receive(sent: SentDataset): AnyDataset;
 }
@@ -39,26 +36,15 @@ export async function offerToPython(running: RunningStep, action: Pick<Action, "
     if (licensesRead.has(sent.metadata.license)) delete sent.metadata.license;
     return receiveDataset(sent, job.algorithm);
   };
-  const collect = (): void => {
+  const collect = (): Flow => {
     const namesRead = readTextIfExists(join(folder, "metadata-read"))?.split(/\r?\n/) ?? [];
     // Python has looked at the metadata in these inputs' files. Looking at it here too makes it count for the step.
     for (const name of namesRead) licensesRead.add(inputs.get(name)?.metadata.license);
     const dumps = readdirSync(folder).filter((file) => file.endsWith(".dump"));
-    for (const file of dumps.sort()) {
-      const [name, sent] = readParcel<[string, SentDataset]>(join(folder, file));
-      running.dumped.set(name, receive(sent));
-    }
+    const sent = dumps.sort().map((file) => readParcel<[string, SentDataset]>(join(folder, file)));
+    return new Map(sent.map(([name, dataset]) => [name, receive(dataset)]));
   };
   return { env: { EDATA_STEP: manifest }, folder, collect, receive };
-}
-
-/**
- * The step as it is when its inputs are written as files for a script or notebook. Code that gets them through the
- * package alone is given none, which spares it the conversion and its limits.
- */
-export function withInputsForFiles(running: RunningStep, code: string): RunningStep {
-  const needsNoFiles = IMPORTS_PACKAGE.test(code) && !NAMES_INPUT_FILES.test(code);
-  return needsNoFiles ? { ...running, inputs: new Map() } : running;
 }
 
 function storedInputs({ job, files, pathOf }: RunningStep): OfferedInput[] {

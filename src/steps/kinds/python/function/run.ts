@@ -141,8 +141,7 @@ function beyondTheFingerprint(seen: SeenUse, { sources }: PythonRequest, outcome
 async function receiveOutputs(request: PythonRequest, offer: PythonOffer, running: RunningStep): Promise<unknown> {
   const { datasets, files } = readParcel<Returned>(request.parcelFile);
   for (const [path, { attributes }] of files) await writeTable(path, attributes.data, running);
-  offer.collect();
-  const made = running.dumped;
+  const made = offer.collect();
   for (const [name, sent] of datasets) {
     if (name === null) return offer.receive(sent);
     made.set(name, offer.receive(sent));
