@@ -1,6 +1,6 @@
 import { formatCount, plural, printable } from "../../base/words.ts";
 import type { Plan, State, StepPlan } from "../../engine/plan/plan.ts";
-import type { Step } from "../../graph/step.ts";
+import { entryNameOf, type Step } from "../../graph/step.ts";
 import { countMembers, describeWait, stateOfFamily } from "../../views/families.ts";
 import type { FamilyNode } from "../../views/model.ts";
 import { familiesOf } from "./graph-model.ts";
@@ -60,7 +60,11 @@ function headingOf(family: FamilyNode, members: readonly StepPlan[]): string {
 /** Each thing that there is to say once, after the members that it holds for. */
 function sharedDetails(members: readonly StepPlan[]): string[] {
   const said = members.flatMap((entry) => {
-    const details = entry.state === "waiting" ? ["waiting on a step upstream"] : detailsOf(entry, entry.state);
+    // Each member may wait for another member of one family, which is said once for all.
+    const reasons = entry.reasons.map((reason) =>
+      reason.type === "waiting" ? { ...reason, step: entryNameOf(reason.step) } : reason,
+    );
+    const details = detailsOf({ ...entry, reasons }, entry.state);
     return (details.length > 0 ? details : [entry.state]).map((detail) => ({ detail, step: entry.step }));
   });
   const lines = [...Map.groupBy(said, ({ detail }) => detail)].map(([detail, all]) => {

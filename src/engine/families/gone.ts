@@ -1,7 +1,7 @@
 import { remove } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import { hasCode } from "../../base/errors.ts";
-import { plural, quotedList } from "../../base/words.ts";
+import { formatCount, quotedList } from "../../base/words.ts";
 import { type Family, isSettled } from "../../graph/families/family.ts";
 import { paramsInPin, pinNamesLike } from "../../graph/families/pinned.ts";
 import { makeStep, spellingIn } from "../../graph/step.ts";
@@ -42,10 +42,10 @@ export async function removeGoneMembers(workspace: Workspace, families: readonly
       if (isForbidden(error)) return;
       throw error;
     }
-    const pins = plural(gone.length, "pin");
+    const pins = gone.length === 1 ? "the pin of a member" : `${formatCount(gone.length)} pins of members`;
     task.emit({
       type: "note",
-      message: `Removed ${pins} of members that "${family.name}" has lost: ${quotedList(gone, 3)}`,
+      message: `Removed ${pins} that "${family.name}" has lost: ${quotedList(gone, 3)}`,
     });
   }
 }
