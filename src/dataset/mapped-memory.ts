@@ -3,11 +3,13 @@
 
 /** Below this much of mappings, the collector's own pace is good enough. */
 const HARMLESS_BYTES = 256 * 2 ** 20;
+const LOOK_EVERY_MS = 20;
 const LEAST_INTERVAL_MS = 100;
 /** Where the program's own heap is large and slow to collect, the interval grows to this many times the cost. */
 const COST_FACTOR = 10;
 
 let mappedBytes = 0;
+let nextLookAt = 0;
 let nextCollectionAt = 0;
 
 export function noteMapping(bytes: number): void {
@@ -17,6 +19,9 @@ export function noteMapping(bytes: number): void {
 /** Call it for each batch in a loop over a table that may be mapped. */
 export function paceGarbage(): void {
   if (mappedBytes < HARMLESS_BYTES) return;
+  // Asking for the processor's time is a system call, too slow for every batch.
+  if (performance.now() < nextLookAt) return;
+  nextLookAt = performance.now() + LOOK_EVERY_MS;
   const before = processorMs();
   if (before < nextCollectionAt) return;
   Bun.gc(true);

@@ -6,7 +6,7 @@ import { tableOfStream } from "../dataset/file/write.ts";
 import { TableStream } from "../dataset/table/stream.ts";
 import { build } from "../engine/run/build.ts";
 import type { BuildOptions } from "../engine/run/options.ts";
-import { scopeOf } from "../engine/scope.ts";
+import { scopeOf, scopeOfNames } from "../engine/scope.ts";
 import type { Workspace } from "../engine/workspace.ts";
 import { DuckDbError } from "../formats/duckdb/error.ts";
 import type { Params } from "../graph/params.ts";
@@ -74,12 +74,14 @@ async function tableCalled(
       hint: 'Rename one of them, with "edata mv".',
     });
   }
-  if (template === undefined && dataset === undefined && !graph.producerOf(name)) return undefined;
-  const targets = template === undefined ? [dataset ?? name] : graph.expand(template);
-  const { datasets, errors } = await build(workspace, scopeOf(workspace, targets), { publish: targets, ...options });
+  const isDataset = dataset !== undefined || graph.producerOf(name) || graph.unlistedFamilyLike(name);
+  if (template === undefined && !isDataset) return undefined;
+  const scope = template === undefined ? scopeOf(workspace, [dataset ?? name]) : scopeOfNames(workspace, [template]);
+  const { datasets, errors } = await build(workspace, scope, { publish: "targets", ...options });
   if (errors[0]) throw errors[0];
   const members: Member[] = [];
-  for (const target of targets) {
+  // A family that takes its values from a dataset knows its members only now.
+  for (const target of template === undefined ? datasets.keys() : graph.expand(template)) {
     const stored = readDatasetFile(datasets.get(target)?.path ?? "");
     const params = template === undefined ? {} : (graph.producerOf(target)?.params ?? {});
     members.push({ name: target, params, dataset: await readableValueOf(stored, project.root, workspace.task.emit) });

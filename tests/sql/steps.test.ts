@@ -53,6 +53,25 @@ test("a family is one table with a column for each param, and params are bound",
   expect(stdout).toBe("id,n\nb,b!\n");
 });
 
+test("a family from data has its values as they are, in a step and in a query of a new project", async () => {
+  const towns = "from (values ('St. Mary''s'), ('a/b')) t(town)";
+  const params = { town: { dataset: "towns", column: "town" } };
+  const rig = project(
+    steps({
+      towns: { run: sql(towns) },
+      size: { params, output_dataset: "size-{town}", run: sql("select length($town) as n") },
+      twice: { params, from: ["size-{town}"], output_dataset: "twice-{town}", run: sql("select 2 * n as n from size") },
+      all: { from: ["twice-{town}"], run: sql("from twice") },
+    }),
+  );
+  const rows = [
+    { n: 20, town: "St. Mary's" },
+    { n: 6, town: "a/b" },
+  ];
+  expect((await rig.json("query", "from twice")).rows).toEqual(rows);
+  expect(await rig.load("all")).toEqual(rows);
+});
+
 test("statements create several outputs, and a later function gets ordinary tables", async () => {
   const script = `create macro is_tall(h) as h > 20;
     create view tall as from trees where is_tall(height); create table low as from trees where not is_tall(height)`;

@@ -38,6 +38,11 @@ export interface Member {
 
 /** The members end to end, with their columns matched by name, and then a column for each param. */
 export function inputTable(name: string, members: readonly Member[]): InputTable {
+  if (members.length === 0) {
+    throw failure("BAD_VALUE", `The family "${name}" has no members, so its columns are not known`, {
+      hint: "Add a file or a value for one of its params.",
+    });
+  }
   const parts = members.map((member) => {
     const table = tableOf(member);
     const columns = namedColumns(table);

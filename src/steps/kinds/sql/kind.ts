@@ -61,11 +61,11 @@ export default sqlKind;
  * The inputs with placeholders. One that the step's own params fill is a family of one member without columns for its
  * params, so that one file of SQL can serve every member of the step.
  */
-function familiesOf({ entry, params, gathered }: Step): Family[] {
+function familiesOf({ entry, spelled, gathered }: Step): Family[] {
   return datasetsOf(entry, "input").flatMap((template, position) => {
     const members = gathered.find((input) => input.position === position)?.members;
     if (members) return { template, members };
-    const name = fillText(template, params);
+    const name = fillText(template, spelled);
     return name === template ? [] : { template, members: [{ name, params: {} }] };
   });
 }
