@@ -1,7 +1,7 @@
 import { failure, type Location, ObjectCollision } from "../base/errors.ts";
 import { quotedList } from "../base/words.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
-import { checkName, foldName } from "../catalog/names.ts";
+import { checkName, foldName, nameProblem } from "../catalog/names.ts";
 import { listedValues } from "../catalog/schemas/params.ts";
 import { datasetPath, datasetsOf, placeholdersIn, type StepEntry } from "../catalog/schemas/step.ts";
 import { noSuchMember } from "./families/errors.ts";
@@ -9,7 +9,6 @@ import { type Family, isSettled, type ReadValues, type ValueColumns } from "./fa
 import { findFamilies, type MemberLookups } from "./families/find-members.ts";
 import { gather } from "./families/gather.ts";
 import { membersWith } from "./families/members.ts";
-import { spellEach } from "./families/spelling.ts";
 import { combinations, fillText, matchTemplate, type Params, templateTest, typedValue } from "./params.ts";
 import { makeStep, type Step } from "./step.ts";
 
@@ -126,8 +125,9 @@ export class Graph {
     const [template = ""] = datasetsOf(family.entry, "output");
     const keysOf = (object: object = {}): string => Object.keys(object).sort().join();
     if (keysOf(family.entry.params) !== keysOf(params)) return undefined;
-    const isSpelledAsItIs = fillText(template, params) === fillText(template, spellEach(params));
-    return isSpelledAsItIs ? this.#producers.get(this.expand(template, params)[0] ?? "") : undefined;
+    // A pin from when the family found its own members may have a value that no list can.
+    if (nameProblem(fillText(template, params))) return undefined;
+    return this.#producers.get(this.expand(template, params)[0] ?? "");
   }
 
   locate(step: Pick<Step, "entryName">, path: JsonPath): Location {

@@ -59,6 +59,11 @@ function cycleError(graph: Graph, loop: readonly { step: Step; via: string }[], 
   });
 }
 
+/** The datasets that have to be there before a step can run. */
+export function needsOf({ inputs, decidedBy }: Step): string[] {
+  return [...new Set([...decidedBy, ...inputs])];
+}
+
 export type TraversalKind = "breadth-first" | "depth-first";
 
 /**
@@ -73,7 +78,7 @@ export function walkUpstream(
   const followed = new Set(upstreamOf(graph, [dataset]).steps.filter(options.follow));
   const inputsOf = (name: string): string[] => {
     const step = graph.producerOf(name);
-    return step && followed.has(step) ? step.inputs : [];
+    return step && followed.has(step) ? needsOf(step) : [];
   };
   const readers = new Map([[dataset, 0]]);
   for (const name of readers.keys())

@@ -12,7 +12,7 @@ import { readSoundPin } from "../engine/pins.ts";
 import { graphWith } from "../graph/edit.ts";
 import { readGraph } from "../graph/read.ts";
 import type { Step } from "../graph/step.ts";
-import { type TraversalKind, upstreamOf, walkUpstream } from "../graph/traverse.ts";
+import { needsOf, type TraversalKind, upstreamOf, walkUpstream } from "../graph/traverse.ts";
 
 const PUNCTUATION_AT_EITHER_END = /^[-_.]+|[-_.]+$/g;
 
@@ -30,7 +30,10 @@ function defaultStepName(entry: StepEntry): string {
   return firstOutput.replace(PLACEHOLDER, "").replace(PUNCTUATION_AT_EITHER_END, "") || "step";
 }
 
-/** The datasets of a project and the steps between them. It reads the catalog afresh for every question. */
+/**
+ * The datasets of a project and the steps between them. It reads the catalog afresh for every question.
+ * A family that takes its values from a dataset has the members that have pins.
+ */
 export class DatasetGraph {
   readonly #project: Project;
 
@@ -113,7 +116,7 @@ export class DatasetGraph {
         hint: didYouMean(name, graph.datasets) ?? "See the graph's nodes.",
       });
     }
-    const follow = (step: Step): boolean => exhaustive || !step.inputs.every((input) => this.#isStored(input));
+    const follow = (step: Step): boolean => exhaustive || !needsOf(step).every((input) => this.#isStored(input));
     const nodes = walkUpstream(graph, name, { kind, follow }).reverse();
     return { nodes, edges: [...new Set(nodes.flatMap((node) => graph.producerOf(node)?.name ?? []))] };
   }

@@ -38,6 +38,9 @@ describe.concurrent("a family with a member for each value of a column", () => {
     rig.write(stateFile("../up"));
     const script = 'return (await Dataset.load("state-{state}", { params: { state: "../up" } })).data;';
     expect(await rig.script(script)).toEqual([{ state: "../up" }]);
+    expect((await rig.script('return DatasetGraph.load().traverse("all", { exhaustive: true }).nodes;'))[0]).toBe(
+      "states",
+    );
     expect(await rig.run("load", "state-TX")).toMatchObject({
       code: 2,
       stderr: expect.stringContaining('has no member "state-TX"'),
