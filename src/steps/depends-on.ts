@@ -1,23 +1,49 @@
-import { isAbsolute, join } from "node:path";
-import { portablePath, statIfExists } from "../base/disk/files.ts";
+import { isAbsolute, join, resolve } from "node:path";
+import { isInside, portablePath, statIfExists } from "../base/disk/files.ts";
 import { Observations } from "../base/disk/observations.ts";
+import { type EasydataError, failure, type Location } from "../base/errors.ts";
 import { type Hash, hashOnce } from "../base/hash.ts";
-import { sortKeys } from "../base/json.ts";
+import { getOwn, setOwn, sortKeys } from "../base/json.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
+import type { Step } from "../graph/step.ts";
 import type { FileHashes, FileState } from "../store/file-hashes.ts";
+import { type Gap, gapsIn, type Search } from "./absent-files.ts";
+import type { InspectContext } from "./kind.ts";
+import { undoLineEndings } from "./line-endings.ts";
+import type { Recipe } from "./recipe.ts";
 
 /** Beyond this many matches, a pattern goes into the recipe as one hash, to keep the pin readable. */
 const MOST_LISTED = 50;
 const WILDCARD = /[*?[{]/;
+const VARIABLE = /\$\{\w+\}/g;
 const LAST_SEPARATOR = /[\\/][^\\/]*$/;
 const STARTS_WITH_HOME_OR_VARIABLE = /^[~$]/;
 
-/** The files that a path, a folder or a glob pattern stands for, in order. */
-function matchesOf(project: Project, pattern: string): string[] {
+const GAP_WORDS = {
+  submodule: { what: "a git submodule that is empty here", hint: 'Run "git submodule update --init --recursive".' },
+  link: {
+    what: "a link that leads nowhere",
+    hint: "Restore what it points to. If the step no longer needs it, delete the link.",
+  },
+};
+
+type Match = Pick<FileState, "path" | "hash">;
+
+/** Where to look for the files of a folder or a glob pattern; `undefined` if the pattern names a file that is there. */
+function searchOf(project: Project, pattern: string): Search | undefined {
   const path = resolveUserPath(project, pattern);
   const stats = statIfExists(path);
-  if (stats && !stats.isDirectory()) return [path];
-  const { folder, glob } = stats ? { folder: path, glob: "**" } : splitPattern(path, project.root);
+  if (stats && !stats.isDirectory()) return undefined;
+  return stats || !WILDCARD.test(pattern.replace(VARIABLE, ""))
+    ? { folder: path, glob: "**" }
+    : splitPattern(path, project.root);
+}
+
+/** The files that a path, a folder or a glob pattern stands for, in order. */
+function matchesOf(project: Project, pattern: string): string[] {
+  const search = searchOf(project, pattern);
+  if (!search) return [resolveUserPath(project, pattern)];
+  const { folder, glob } = search;
   if (!statIfExists(folder)?.isDirectory()) return [];
   // A scan does not report the folders that it reads, so its result cannot be checked later.
   Observations.incomplete();
@@ -27,7 +53,7 @@ function matchesOf(project: Project, pattern: string): string[] {
 }
 
 /** Splits an absolute pattern into the last folder before any wildcard, and the glob to look for in that folder. */
-function splitPattern(path: string, root: string): { folder: string; glob: string } {
+function splitPattern(path: string, root: string): Search {
   // The name of the project's own folder may contain a character such as "[", which is no wildcard there.
   const searchFrom = path.startsWith(root) ? root.length : 0;
   const wildcardAt = path.slice(searchFrom).search(WILDCARD);
@@ -45,31 +71,113 @@ export interface DependedFiles {
   states: FileState[];
   /** The files of a family's member that are not on this machine, and whose hashes are those in its pin. */
   absent?: string[];
+  /** Why the step cannot run on this machine, where an empty submodule or a dangling link hides its files. */
+  refusal?: EasydataError | undefined;
 }
 
+/** A path outside the project differs between machines, so the recipe lists the pattern and not the files' paths. */
+function isPortable(pattern: string): boolean {
+  return !isAbsolute(pattern) && !STARTS_WITH_HOME_OR_VARIABLE.test(pattern);
+}
+
+/** What a pattern that matches these files puts into the recipe. */
+function recipeEntries(project: Project, pattern: string, matches: readonly Match[]): [string, Hash | null][] {
+  const base = isPortable(pattern) ? project.root : resolveUserPath(project, pattern);
+  const named = matches.map(({ path, hash }): [string, Hash] => [portablePath(base, path), hash]);
+  if (named.length === 0) return [[pattern, null]];
+  if (isPortable(pattern) && named.length <= MOST_LISTED) return named;
+  return [[pattern, hashOnce("sha256", JSON.stringify(named))]];
+}
+
+async function statesOf(project: Project, files: FileHashes, pattern: string): Promise<FileState[]> {
+  const states: FileState[] = [];
+  for (const path of matchesOf(project, pattern)) {
+    const state = await files.of(path);
+    if (state) states.push(state);
+  }
+  return states;
+}
+
+/** The files exactly as this machine has them. */
 export async function hashDependedFiles(
   project: Project,
   files: FileHashes,
   patterns: readonly string[],
 ): Promise<DependedFiles> {
-  const hashes: [string, Hash | null][] = [];
-  const states: FileState[] = [];
-  for (const pattern of patterns) {
-    const found: [string, Hash][] = [];
-    // A path outside the project differs between machines, so the recipe lists the pattern and not the files' paths.
-    const isPortable = !isAbsolute(pattern) && !STARTS_WITH_HOME_OR_VARIABLE.test(pattern);
-    const base = isPortable ? project.root : resolveUserPath(project, pattern);
-    for (const path of matchesOf(project, pattern)) {
-      const state = await files.of(path);
-      if (!state) continue;
-      states.push(state);
-      found.push([portablePath(base, path), state.hash]);
+  const found: FileState[][] = [];
+  for (const pattern of patterns) found.push(await statesOf(project, files, pattern));
+  const entries = patterns.flatMap((pattern, i) => recipeEntries(project, pattern, found[i] ?? []));
+  return { hashes: sortKeys(Object.fromEntries(entries)), states: found.flat() };
+}
+
+/**
+ * The files for a step's recipe. What the checkout has done to them is no edit: files that are absent because of an
+ * empty submodule or a dangling link, and files whose line endings git has converted, are what the pin says.
+ */
+export async function inspectDependedFiles(
+  context: InspectContext,
+  step: Step,
+  pinned: Recipe["files"],
+): Promise<DependedFiles> {
+  const { project, files, task } = context;
+  const depended = await hashDependedFiles(project, files, step.dependsOn.files);
+  const { hashes } = depended;
+  await undoLineEndings(context, { found: hashes, pinned }, async (key, hashAsStored) => {
+    const matches: Match[] = [];
+    const isPattern = step.dependsOn.files.includes(key);
+    if (!isPattern) return hashAsStored(resolve(project.root, key));
+    for (const { path, hash } of await statesOf(project, files, key)) {
+      matches.push({ path, hash: (await hashAsStored(path)) ?? hash });
     }
-    if (found.length === 0) hashes.push([pattern, null]);
-    else if (isPortable && found.length <= MOST_LISTED) hashes.push(...found);
-    else hashes.push([pattern, hashOnce("sha256", JSON.stringify(found))]);
+    return recipeEntries(project, key, matches)[0]?.[1];
+  });
+  const isAsPinned = Bun.deepEquals(hashes, pinned);
+  for (const [i, pattern] of step.dependsOn.files.entries()) {
+    const locate = (): Location => project.steps.locate(step.entryName, ["depends_on", "files", i]);
+    const warn = (what: string, hint: string): void =>
+      task.emit({ type: "warning", message: `Step "${step.name}" depends on ${what}`, location: locate(), hint });
+    const matchesNothing = hashes[pattern] === null;
+    const search = searchOf(project, pattern);
+    // A step that is as pinned is spared the look for links, which reads its folders once more.
+    const gaps = search && (matchesNothing || !isAsPinned) ? gapsIn(search) : [];
+    if (matchesNothing && gaps.length === 0 && !step.memberFiles.includes(pattern))
+      warn(`"${pattern}", which matches no file`, "Paths start at the project's root.");
+    for (const gap of gaps) {
+      const { what, hint } = GAP_WORDS[gap.kind];
+      const subject = `${portablePath(project.root, gap.path)}, ${what}`;
+      warn(subject, hint);
+      const hidesPinnedFiles = takeAbsentFromPin(project, { gap, pattern, hashes, pinned });
+      // A link that the pin knows nothing of may always have led nowhere.
+      if (gap.kind === "link" && !hidesPinnedFiles) continue;
+      const message = `Cannot run step "${step.name}": it depends on ${subject}`;
+      depended.refusal ??= failure("NOT_FOUND", message, { location: locate(), hint });
+    }
   }
-  return { hashes: sortKeys(Object.fromEntries(hashes)), states };
+  return { ...depended, hashes: sortKeys(hashes) };
+}
+
+/** Fills in the hashes that the pin has for files in a gap. Returns whether the pin has, or may have, any there. */
+function takeAbsentFromPin(
+  project: Project,
+  job: { gap: Gap; pattern: string; hashes: DependedFiles["hashes"]; pinned: Recipe["files"] },
+): boolean {
+  const { gap, pattern, hashes, pinned = {} } = job;
+  const search = searchOf(project, pattern);
+  const isMatch = (path: string): boolean =>
+    path === resolveUserPath(project, pattern) ||
+    (search !== undefined && new Bun.Glob(search.glob).match(portablePath(search.folder, path)));
+  const hidden = Object.entries(pinned).filter(([name, hash]) => {
+    const path = resolve(project.root, name);
+    return hash !== null && name !== pattern && isInside(gap.path, path) && isMatch(path);
+  });
+  const matchesNothing = hashes[pattern] === null;
+  if (matchesNothing && hidden.length > 0) delete hashes[pattern];
+  for (const [name, hash] of hidden) setOwn(hashes, name, hash);
+  // One hash for many files cannot be taken apart, so it counts only where all of them are absent.
+  const pinnedWhole = getOwn(pinned, pattern);
+  if (pinnedWhole && matchesNothing) setOwn(hashes, pattern, pinnedWhole);
+  const wholeDiffers = Boolean(pinnedWhole) && (matchesNothing || hashes[pattern] !== pinnedWhole);
+  return hidden.length > 0 || wholeDiffers;
 }
 
 /** Values may be secrets, so the recipe holds their hashes; `null` for a variable that is not set. */

@@ -1,6 +1,7 @@
 import { closeSync, openSync, readFileSync, readSync, type Stats } from "node:fs";
 import { join } from "node:path";
-import { statIfExists } from "../base/disk/files.ts";
+import { readIfExists, statIfExists } from "../base/disk/files.ts";
+import { Observations } from "../base/disk/observations.ts";
 import { isSettled, signatureOf } from "../base/disk/signature.ts";
 import { fileError } from "../base/disk/system-errors.ts";
 import { failure, throwIfInterrupted } from "../base/errors.ts";
@@ -9,6 +10,11 @@ import { StatIndex } from "./stat-index.ts";
 
 const PIECE_BYTES = 1 << 20;
 const PIECES_BETWEEN_PAUSES = 64;
+/** A larger file is not examined for converted line endings. */
+const LARGEST_TEXT_BYTES = 64 << 20;
+const NOT_CONVERTED = "not converted";
+/** Some network disks give a file another inode on each machine. The index keeps this many of them. */
+const MOST_INODES = 8;
 
 /** What a file held at one moment. */
 export interface FileState {
@@ -44,13 +50,31 @@ export class FileHashes {
     const [key, signature] = [`${algorithm} ${path}`, signatureOf(stats)];
     const doubted = options.reread || (this.#reread && !this.#reread.has(key));
     this.#reread?.add(key);
-    const known = doubted ? undefined : this.#index.get(key, signature);
-    if (isHash(known)) return { path, size: stats.size, hash: known, signature };
+    const sizeAndTimes = `${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`;
+    const [inodeList, known] = this.#index.get(key, sizeAndTimes)?.split(" ") ?? [];
+    const inodes = inodeList?.split(",") ?? [];
+    const inode = String(stats.ino);
+    if (!doubted && isHash(known) && inodes.includes(inode)) return { path, size: stats.size, hash: known, signature };
     // Decided before the read: a change during it then moves the times, and the entry never matches again.
     const settled = isSettled(stats);
     const hash = await this.#read(path, stats, algorithm);
-    if (settled) this.#index.set(key, signature, hash);
+    const sameContent = new Set([inode, ...(hash === known ? inodes : [])]);
+    if (settled) this.#index.set(key, sizeAndTimes, `${[...sameContent].slice(0, MOST_INODES).join(",")} ${hash}`);
     return { path, size: stats.size, hash, signature };
+  }
+
+  /** The hash of a file with LF for CRLF, if it is as git checks it out; `undefined` for any other file. */
+  async hashBeforeCheckout(path: string): Promise<Hash | undefined> {
+    const stats = statIfExists(path);
+    if (!stats?.isFile() || stats.size > LARGEST_TEXT_BYTES) return undefined;
+    const [key, signature] = [`lf ${path}`, signatureOf(stats)];
+    let known = this.#index.get(key, signature);
+    if (known === undefined) {
+      const settled = isSettled(stats);
+      known = (await hashIfConverted(path)) ?? NOT_CONVERTED;
+      if (settled) this.#index.set(key, signature, known);
+    }
+    return isHash(known) ? known : undefined;
   }
 
   /** The first of the files that has been written to since, even if it was then changed back. */
@@ -95,4 +119,13 @@ export class FileHashes {
       if (fd !== undefined) closeSync(fd);
     }
   }
+}
+
+async function hashIfConverted(path: string): Promise<Hash | undefined> {
+  const bytes = readIfExists(path);
+  if (!bytes?.includes("\r\n")) return undefined;
+  Observations.incomplete();
+  const { isConvertedCheckout } = await import("./git.ts");
+  const withLf = Buffer.from(bytes.toString("latin1").replaceAll("\r\n", "\n"), "latin1");
+  return isConvertedCheckout(path, { bytes, withLf }) ? hashOnce("sha256", withLf) : undefined;
 }

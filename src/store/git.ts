@@ -1,3 +1,4 @@
+import { basename, dirname } from "node:path";
 import { failure, hasCode } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
 import type { Project } from "../catalog/project.ts";
@@ -24,11 +25,12 @@ function git(root: string, args: string[], input?: string): Buffer {
   });
 }
 
-/** The bytes that git writes when it checks a file out; `undefined` without git, or if it does not track the file. */
-export function checkedOutBytes(folder: string, fileName: string): Buffer | undefined {
-  if (!Bun.which("git")) return undefined;
-  const result = spawnGit(folder, ["cat-file", "--filters", `:./${fileName}`]);
-  return result.success ? result.stdout : undefined;
+/** Whether git stores a file as `withLf`, and writes it as `bytes` when it checks it out. */
+export function isConvertedCheckout(path: string, { bytes, withLf }: { bytes: Buffer; withLf: Buffer }): boolean {
+  if (!Bun.which("git")) return false;
+  const gives = (form: string, expected: Buffer): boolean =>
+    spawnGit(dirname(path), ["cat-file", form, `:./${basename(path)}`]).stdout.equals(expected);
+  return gives("blob", withLf) && gives("--filters", bytes);
 }
 
 /** The commits that the revisions name. One that names no commit is left out. */

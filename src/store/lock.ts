@@ -1,72 +1,117 @@
-import { Database } from "bun:sqlite";
-import { accessSync, constants, writeFileSync } from "node:fs";
+import { existsSync, statfsSync } from "node:fs";
 import { join } from "node:path";
-import { discard, inFolder } from "../base/disk/atomic.ts";
-import { statIfExists } from "../base/disk/files.ts";
+import { discard, isTemporary, sweepTemporaries } from "../base/disk/atomic.ts";
+import { namesIn, statIfExists } from "../base/disk/files.ts";
 import { errnoOf, fileError } from "../base/disk/system-errors.ts";
 import { throwIfInterrupted } from "../base/errors.ts";
 import { hashOnce, hexOf } from "../base/hash.ts";
 import type { Task } from "../base/task.ts";
+import { makeSharedFolder, tryClaim } from "./locks/claim.ts";
+import { SILENCE_MS } from "./locks/heartbeat.ts";
+import { hasSystemLocks, keepYoung, type Release, trySystemLock } from "./locks/system-lock.ts";
+
+export type { Release };
+
+export const LEASE_SUFFIX = ".lease";
 
 const POLL_MS = 20;
+/** After a while a process asks less often, to spare a file server. */
+const SLOW_POLL_MS = 200;
 const PATIENCE_MS = 1000;
+const A_DAY_MS = 86_400_000;
 
-export type Release = () => void;
+/** Once a process has made this folder among the locks, every process takes a claim in it for each lock. */
+const CLAIMS = "claims";
+
+/** Linux's numbers for disks that may be mounted so that a lock holds only on the machine that took it. */
+const NETWORK_DISKS = Object.values({
+  nfs: 0x6969,
+  lustre: 0x0bd00bd0,
+  beegfs: 0x19830326,
+  cifs: 0xff534d42,
+  smb2: 0xfe534d42,
+  fuse: 0x65735546,
+  plan9: 0x01021997,
+});
+
+interface Disk {
+  hasLocks: boolean;
+  needsClaims: boolean;
+}
+
+const disks = new Map<string, Disk>();
+
+function examineDisk(folder: string): Disk {
+  const hasLocks = hasSystemLocks(folder);
+  const isOnNetwork =
+    process.platform === "linux" && existsSync(folder) && NETWORK_DISKS.includes(statfsSync(folder).type >>> 0);
+  return { hasLocks, needsClaims: !hasLocks || isOnNetwork };
+}
 
 /**
- * Takes a lock that the operating system frees when its holder dies, however it dies; `undefined` if it is held.
- * SQLite is the one way to such a lock that Bun has on every system. Nothing is written, so it
- * works on a full disk.
+ * Takes a lock that is freed when its holder dies, however it dies; `undefined` if it is held. It is a lock of the
+ * operating system, and where that may not keep every machine out, a claim.
  */
-export function tryLock(folder: string, fileName: string): Release | undefined {
-  const path = join(folder, fileName);
-  const identity = (): string | undefined => {
-    const stats = statIfExists(path);
-    return stats && `${stats.ino} ${stats.birthtimeMs}`;
-  };
-  let database: Database | undefined;
+export function tryLock(folder: string, name: string): Release | undefined {
+  const { hasLocks, needsClaims } = disks.getOrInsertComputed(folder, examineDisk);
+  const claims = join(folder, CLAIMS);
+  if (needsClaims && !existsSync(claims)) makeClaimsFolder(claims);
+  const releaseFile = hasLocks ? tryFileLock(folder, name) : undefined;
+  const isHeld = hasLocks ? !releaseFile : seemsHeld(join(folder, name));
+  if (isHeld) return undefined;
+  if (!existsSync(claims)) return releaseFile;
+  let releaseClaim: Release | undefined;
   try {
-    create(folder, path);
-    const before = identity();
-    database = new Database(path, { readwrite: true });
-    database.run("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
-    // A holder deletes the file as it leaves, and a lock on a deleted file keeps nobody out.
-    if (before !== undefined && before === identity()) {
-      const held = database;
-      database = undefined;
-      return () => {
-        if (identity() === before) discard(path);
-        held.close();
-      };
-    }
-  } catch (error) {
-    const errno = errnoOf(error) ?? "";
-    if (errno === "SQLITE_NOTADB") discard(path);
-    const lostRace = errno.startsWith("SQLITE_") && (!database || identity() === undefined) && isWritable(path);
-    if (!errno.startsWith("SQLITE_BUSY") && errno !== "SQLITE_IOERR_FSTAT" && !lostRace)
-      throw fileError("write", path, error);
+    releaseClaim = tryClaim(join(claims, name));
   } finally {
-    database?.close();
+    // A claim does all that the file's lock does, and every process that comes later takes one.
+    releaseFile?.();
   }
-  return undefined;
+  return releaseClaim;
 }
 
-/** Never opens a file that exists: closing any descriptor would drop this process's locks on it. */
-function create(folder: string, path: string): void {
+function tryFileLock(folder: string, name: string): Release | undefined {
+  const release = trySystemLock(folder, name);
+  // The time of a lease's file says when its build began, so it has to stay.
+  if (!release || name.endsWith(LEASE_SUFFIX)) return release;
+  const stop = keepYoung(join(folder, name));
+  return () => {
+    stop();
+    release();
+  };
+}
+
+/** Judges by its age a file that a machine with locks may have locked before there were claims. An old one is removed. */
+function seemsHeld(path: string): boolean {
+  const stats = statIfExists(path);
+  if (!stats) return false;
+  if (Date.now() - stats.mtimeMs < (path.endsWith(LEASE_SUFFIX) ? A_DAY_MS : SILENCE_MS)) return true;
+  discard(path);
+  return false;
+}
+
+function makeClaimsFolder(claims: string): void {
   try {
-    inFolder(folder, () => writeFileSync(path, "", { flag: "wx" }));
+    makeSharedFolder(claims);
   } catch (error) {
-    if (errnoOf(error) !== "EEXIST" || !statIfExists(folder)?.isDirectory()) throw error;
+    if (errnoOf(error) !== "EEXIST") throw fileError("write", claims, error);
   }
 }
 
-function isWritable(path: string): boolean {
-  try {
-    accessSync(path, constants.R_OK | constants.W_OK);
-    return true;
-  } catch (error) {
-    return errnoOf(error) === "ENOENT";
+/** The locks that are held now, with the time since when. What dead processes have left goes on the way. */
+export function heldLocks(folder: string): { name: string; since: number }[] {
+  const held: { name: string; since: number }[] = [];
+  for (const place of [folder, join(folder, CLAIMS)]) {
+    sweepTemporaries(place);
+    for (const name of namesIn(place)) {
+      if (name === CLAIMS || isTemporary(name)) continue;
+      const release = tryLock(folder, name);
+      release?.();
+      const since = release ? undefined : statIfExists(join(place, name))?.ctimeMs;
+      if (since !== undefined) held.push({ name, since });
+    }
   }
+  return held;
 }
 
 /** Runs `work` while no other process does so for the same subject, which is also how a message names it. */
@@ -88,6 +133,6 @@ export async function withLock<T>(
     }
     if (waited === PATIENCE_MS)
       task.emit({ type: "note", message: `Waiting for another process that is busy with ${subject}` });
-    await Bun.sleep(POLL_MS);
+    await Bun.sleep(waited < PATIENCE_MS ? POLL_MS : SLOW_POLL_MS);
   }
 }

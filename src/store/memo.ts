@@ -1,12 +1,11 @@
 import { readFileSync } from "node:fs";
 import { homedir } from "node:os";
-import { join } from "node:path";
 import { writeAtomic } from "../base/disk/atomic.ts";
 import { Observations, stillHold } from "../base/disk/observations.ts";
 import { hashOnce } from "../base/hash.ts";
 import { buildId } from "../base/version.ts";
 import type { Project } from "../catalog/project.ts";
-import { bootId } from "./boot.ts";
+import { fileOfThisBoot } from "./boot.ts";
 
 /** Questions share this many files, so that memos cannot pile up. */
 const SLOTS = 32;
@@ -23,8 +22,8 @@ export class Memo<Answer> {
 
   constructor({ root, paths, config }: Project, question: unknown) {
     const asked = JSON.stringify(question);
-    this.#file = join(paths.index, `memo-${Bun.hash.crc32(asked) % SLOTS}.json`);
-    this.#key = hashOnce("xxh64", JSON.stringify([buildId(), bootId(), homedir(), root, paths, config, asked]));
+    this.#file = fileOfThisBoot(paths.index, `memo-${Bun.hash.crc32(asked) % SLOTS}`);
+    this.#key = hashOnce("xxh64", JSON.stringify([buildId(), homedir(), root, paths, config, asked]));
   }
 
   /** Without an answer it starts to observe, so call it before anything else is read. */

@@ -1,5 +1,5 @@
-import { constants, copyFileSync, linkSync, type Stats, statSync } from "node:fs";
-import { dirname, join, sep } from "node:path";
+import { constants, copyFileSync, linkSync, statSync } from "node:fs";
+import { dirname, sep } from "node:path";
 import {
   backdate,
   discard,
@@ -18,7 +18,7 @@ import type { Paths } from "../catalog/project.ts";
 import { damaged } from "../dataset/file/layout.ts";
 import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
 import { Blobs } from "./blobs.ts";
-import { bootId } from "./boot.ts";
+import { fileOfThisBoot, forgetOldBoots } from "./boot.ts";
 import { type FilesetFile, isSafeName, listingOf, ownsBlobs } from "./listing.ts";
 import { StatIndex } from "./stat-index.ts";
 
@@ -47,12 +47,11 @@ export class Store {
   readonly #index: StatIndex;
   readonly #onDamage: (error: EasydataError) => void;
   readonly #reported = new Set<string>();
-  readonly #boot = bootId();
 
   constructor(paths: Paths, onDamage: (error: EasydataError) => void) {
     this.blobs = new Blobs(paths.cache);
     this.#paths = paths;
-    this.#index = new StatIndex(join(paths.index, "store.json"));
+    this.#index = new StatIndex(fileOfThisBoot(paths.index, "store"));
     this.#onDamage = onDamage;
   }
 
@@ -168,28 +167,24 @@ export class Store {
     const { verifyDatasetFile } = await import("../dataset/file/read.ts");
     const startedAt = Date.now();
     const before = statIfExists(path);
-    if (before && remember) this.#index.set(path, this.#signature(before), "unchecked");
+    if (before && remember) this.#index.set(path, signatureOf(before), "unchecked");
     const { metadata, stats } = verifyDatasetFile(path);
     if (idOf(metadata) !== id) throw damaged(path, "it holds another dataset");
-    if (remember && Math.abs(startedAt - stats.mtimeMs) > CLOCK_TICK_MS)
-      this.#index.set(path, this.#signature(stats), id);
+    if (remember && Math.abs(startedAt - stats.mtimeMs) > CLOCK_TICK_MS) this.#index.set(path, signatureOf(stats), id);
   }
 
   /** Removes what killed processes left. */
   sweep(): void {
     for (const folder of [this.#paths.cache, this.#paths.processed, this.#paths.index]) sweepTemporaries(folder);
+    forgetOldBoots(this.#paths.index);
   }
 
   saveIndex(options: { prune?: boolean } = {}): void {
     this.#index.save(options.prune ? (path) => statIfExists(path) !== undefined : undefined);
   }
 
-  #signature(stats: Stats): string {
-    return `${this.#boot} ${signatureOf(stats)}`;
-  }
-
   #known(path: string, stats = statIfExists(path)): string | undefined {
-    return stats && this.#index.get(path, this.#signature(stats));
+    return stats && this.#index.get(path, signatureOf(stats));
   }
 
   /** A named copy may rightly hold another version, so there a different id is no damage. */
@@ -222,9 +217,13 @@ export class Store {
   #writeMetadata(path: string, { metadata, id }: DatasetRef): void {
     if (this.#known(path) === id) return;
     const text = metadataText(metadata);
-    if (readTextIfExists(path) !== text) writeAtomic(path, text);
+    const before = statIfExists(path);
+    const isRight = readTextIfExists(path) === text;
+    if (!isRight) writeAtomic(path, text);
+    // Setting the time of a file that needs none would make it new to every other machine that shares the folder.
+    const isOldEnough = isRight && before !== undefined && Date.now() - before.mtimeMs > CLOCK_TICK_MS;
     try {
-      backdate(path);
+      if (!isOldEnough) backdate(path);
       this.#remember(path, id);
     } catch {
       // Someone else's file: it is compared again next time.
@@ -259,7 +258,7 @@ export class Store {
   }
 
   #remember(path: string, id: Hash): void {
-    this.#index.set(path, this.#signature(statSync(path)), id);
+    this.#index.set(path, signatureOf(statSync(path)), id);
   }
 }
 

@@ -1,0 +1,97 @@
+import { Database } from "bun:sqlite";
+import { accessSync, constants, utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
+import { statIfExists } from "../../base/disk/files.ts";
+import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
+import { HEARTBEAT_MS } from "./heartbeat.ts";
+
+export type Release = () => void;
+
+const TAKE_LOCK = "PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE";
+/** SQLite takes ENOLCK for "busy", and ENOSYS for a fault of the disk. */
+const LOCK_REFUSED = /^SQLITE_(BUSY|IOERR_\w*LOCK)/;
+
+/**
+ * Takes a lock that the operating system frees when its holder dies, however it dies; `undefined` if it is held.
+ * SQLite is the one way to such a lock that Bun has on every system. Nothing is written, so it works on a full disk.
+ */
+export function trySystemLock(folder: string, fileName: string): Release | undefined {
+  const path = join(folder, fileName);
+  const identity = (): string | undefined => {
+    const stats = statIfExists(path);
+    return stats && `${stats.ino} ${stats.birthtimeMs}`;
+  };
+  let database: Database | undefined;
+  try {
+    create(folder, path);
+    const before = identity();
+    database = new Database(path, { readwrite: true });
+    database.run(TAKE_LOCK);
+    // A holder deletes the file as it leaves, and a lock on a deleted file keeps nobody out.
+    if (before !== undefined && before === identity()) {
+      const held = database;
+      database = undefined;
+      return () => {
+        if (identity() === before) discard(path);
+        held.close();
+      };
+    }
+  } catch (error) {
+    const errno = errnoOf(error) ?? "";
+    if (errno === "SQLITE_NOTADB") discard(path);
+    const lostRace = errno.startsWith("SQLITE_") && (!database || identity() === undefined) && isWritable(path);
+    if (!errno.startsWith("SQLITE_BUSY") && errno !== "SQLITE_IOERR_FSTAT" && !lostRace)
+      throw fileError("write", path, error);
+  } finally {
+    database?.close();
+  }
+  return undefined;
+}
+
+/** Tries a lock on a file that nobody else knows of, which only a disk without locks refuses. */
+export function hasSystemLocks(folder: string): boolean {
+  const path = temporaryPath(folder);
+  try {
+    create(folder, path);
+    using database = new Database(path, { readwrite: true });
+    database.run(TAKE_LOCK);
+    return true;
+  } catch (error) {
+    // Any other fault is met again, and reported, when the real lock is taken.
+    return !LOCK_REFUSED.test(errnoOf(error) ?? "");
+  } finally {
+    discard(path);
+  }
+}
+
+/** Keeps a lock's file young, for a machine that has no locks and so can go only by its age. Returns what stops that. */
+export function keepYoung(path: string): () => void {
+  const touch = (): void => {
+    try {
+      utimesSync(path, new Date(), new Date());
+    } catch {
+      // The file is another user's, or has been deleted.
+    }
+  };
+  const timer = setInterval(touch, HEARTBEAT_MS).unref();
+  return () => clearInterval(timer);
+}
+
+/** Never opens a file that exists: closing any descriptor would drop this process's locks on it. */
+function create(folder: string, path: string): void {
+  try {
+    inFolder(folder, () => writeFileSync(path, "", { flag: "wx" }));
+  } catch (error) {
+    if (errnoOf(error) !== "EEXIST" || !statIfExists(folder)?.isDirectory()) throw error;
+  }
+}
+
+function isWritable(path: string): boolean {
+  try {
+    accessSync(path, constants.R_OK | constants.W_OK);
+    return true;
+  } catch (error) {
+    return errnoOf(error) === "ENOENT";
+  }
+}
