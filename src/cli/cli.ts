@@ -6,7 +6,7 @@ import { VERSION } from "../base/version.ts";
 import type { Library } from "../steps/kinds/typescript/modules.ts";
 import type { Outcome } from "./command.ts";
 import { parseCommand } from "./options/parse.ts";
-import { COMMANDS } from "./registry.ts";
+import { COMMANDS, HIDDEN_COMMANDS } from "./registry.ts";
 import { EXIT_CODES } from "./report/messages.ts";
 import { Reporter } from "./report/reporter.ts";
 import { present } from "./report/result.ts";
@@ -73,7 +73,7 @@ export async function runCli(args: string[], library: Library): Promise<void> {
 }
 
 async function loadCommand(path: string): Promise<CommandClass> {
-  const entry = COMMANDS.get(path);
+  const entry = COMMANDS.get(path) ?? HIDDEN_COMMANDS.get(path);
   if (entry) return (await entry.load()).default;
   const noun = path.startsWith("-") ? "option" : "command";
   throw failure("BAD_USAGE", `There is no ${noun} "${path}"`, { hint: unknownCommandHint(path) });

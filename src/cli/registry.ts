@@ -49,3 +49,8 @@ export const COMMANDS: Commands = new Map([
     ],
   }),
 ]);
+
+/** Commands for edata's own clients. The help, the reference and completion leave them out. */
+export const HIDDEN_COMMANDS: ReadonlyMap<string, Pick<CommandEntry, "load">> = new Map([
+  ["__dump", { load: () => import("./commands/data/dump-parcel.ts") }],
+]);

@@ -1,9 +1,12 @@
+import { resolve } from "node:path";
 import { Command, Option } from "clipanion";
 import { NotFoundError } from "../../../base/errors.ts";
 import { didYouMean } from "../../../base/suggest.ts";
 import { quotedList } from "../../../base/words.ts";
+import { findRoot } from "../../../catalog/root.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { buildOne, load, oneTarget } from "../../../engine/run/load.ts";
+import { outputPathOf } from "../../../store/listing.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { atMostOne, flags, parseJobs, parsePairs, usageError } from "../../options/flags.ts";
 import { outputTo } from "../../options/output-file.ts";
@@ -71,11 +74,13 @@ export default class LoadCommand extends EdataCommand {
       );
       const { id, path = "", metadata } = built;
       const { readOutlines } = await import("../../../dataset/file/outline.ts");
+      const outputPath = outputPathOf(metadata);
       return {
         json: () => ({
           name: metadata.dataset_name,
           id,
           path: shownPath(path),
+          output_path: outputPath && shownPath(resolve(findRoot(), outputPath)),
           metadata,
           attributes: readOutlines(path),
         }),
