@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { draftStep } from "../../src/cli/add/step-entry.ts";
 import { chain, steps } from "../support/pipeline.ts";
+import { testWith, venvProgram } from "../support/programs.ts";
 import { EDATA, project } from "../support/rig.ts";
 
 const entryOf = (rig, name) => JSON.parse(rig.read(`catalog/${name}.json`));
@@ -65,4 +66,90 @@ test.concurrent("init warns inside a project, and add source of a relative path 
   expect((await rig.ok("init", "sub/inner")).stderr).toContain("a new project inside the one at");
   const { stderr } = await rig.ok("-C", "sub/inner", "add", "source", "rel", "../../sec.csv");
   expect(stderr).toContain("lies outside the project");
+});
+
+test.concurrent("an existing script becomes a step in one command", async () => {
+  const rig = project({
+    "raw.csv": "x\n1\n2\n",
+    "depth.txt": "4\n",
+    "fit.sh": "cat data/train.csv depth.txt > models/model.txt; echo $MODE > figures/a.txt\n",
+  });
+  rig.env.MODE = "quick";
+  await rig.ok("add", "source", "train", "raw.csv");
+  const fit = ["add", "step", "fit", "--in", "train", "--file", "model=models/model.txt", "--file", "figures=figures/"];
+  fit.push("--depends-on", "depth.txt", "--depends-on", "env:MODE");
+  const exportsInput = await rig.run(...fit, "--fn", "edata.copy", "--export", "train=data/train.csv");
+  expect(exportsInput.stderr).toContain("edata add step train --overwrite --export train=data/train.csv");
+  await rig.ok("add", "step", "train", "--overwrite", "--export", "train=data/train.csv");
+
+  const { stderr } = await rig.run(...fit, "--fn", "fit.sh");
+  expect(stderr).toContain(`--depends-on 'env:MODE' --fn edata.command --kwarg 'args=["sh","fit.sh"]'`);
+  await rig.ok(...fit, "--fn", "edata.command", "--kwarg", 'args=["sh","fit.sh"]');
+  expect(entryOf(rig, "transformers/fit")).toMatchObject({
+    output_datasets: ["model", "figures"],
+    depends_on: { files: ["depth.txt"], env: ["MODE"] },
+  });
+  await rig.build();
+  expect([rig.read("models/model.txt"), rig.read("figures/a.txt")]).toEqual(["x\n1\n2\n4\n", "quick\n"]);
+
+  for (const [flags, message] of [
+    [["--file", "m=../m.pkl"], "it is outside the project"],
+    [["--file", "m=figures/b.png"], 'step "fit" puts "figures" at figures'],
+    [["--file", "m=models"], "that is a folder"],
+    [["--file", "m.pkl"], "--file takes NAME=PATH"],
+    [["--depends-on", "models/model.txt"], "--in model"],
+  ]) {
+    const refused = await rig.run("add", "step", "other", "--fn", "other", ...flags);
+    expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining(message)]);
+  }
+  expect(rig.list("catalog/transformers")).toEqual(["fit.json", "train.json"]);
+});
+
+test("paths follow a renamed output, move between files and export, and go with a dropped output", () => {
+  const none = { inputs: [], outputs: [], functions: [], kwarg: [], params: [], files: [], exports: [], dependsOn: [] };
+  const old = { output_datasets: ["a", "b"], files: { a: "a.pkl" }, export: { b: "b.csv" }, transformations: ["f"] };
+  const draft = (flags) => draftStep({ name: "s", ...none, ...flags }, old);
+  expect(draft({ outputs: ["c,b"] }).entry.files).toEqual({ c: "a.pkl" });
+  const moved = { output_datasets: ["a", "b"], files: { a: "a.pkl", b: "b.csv" }, transformations: ["f"] };
+  expect(draft({ files: ["b=b.csv"] }).entry).toEqual(moved);
+  expect(draft({ files: ["c=c/"] }).entry.output_datasets).toEqual(["a", "b", "c"]);
+  const { entry, dropped } = draft({ outputs: ["a"] });
+  expect([entry.export, dropped]).toEqual([undefined, ['the path of "b"']]);
+});
+
+const python = venvProgram("python");
+
+testWith({ python })("a Python stub takes the step's inputs and kwargs, and leaves its module's steps be", async () => {
+  const module =
+    '"""Counts."""\r\nimport math\r\n\r\nPath = "mine"\r\n\r\ndef count():\r\n    return [Path, math.floor(2.5)]';
+  const rig = project({ "raw.csv": "x\n1\n2\n", "src/counts.py": module });
+  rig.env.EDATA_PYTHON = python;
+  await rig.ok("add", "source", "train-set", "raw.csv");
+  await rig.ok("add", "step", "count", "--fn", "counts:count");
+  expect(rig.read("src/counts.py")).toBe(module);
+
+  const kwargs = ["--kwarg", "depth=4", "--kwarg", 'tags=["a"]', "--kwarg", "lambda=0.5"];
+  await rig.ok("add", "step", "fit", "--in", "train-set", "--file", "model=m.txt", "--fn", "churn.fit:fit", ...kwargs);
+  expect(rig.read("src/churn/fit.py")).toContain(
+    "def fit(train_set: pd.DataFrame, *, depth: int, tags: list[str], **options: Any) -> Any:",
+  );
+  expect((await rig.run("build", "-k")).stderr).toContain("NotImplementedError: Fill in fit");
+  rig.edit("src/churn/fit.py", 'raise NotImplementedError("Fill in fit")', "return f'{train_set.x.sum()} {options}'");
+
+  await rig.ok("add", "step", "score", "--in", "model,train-set", "--fn", "counts:score");
+  const text = rig.read("src/counts.py");
+  expect(text).toContain("def score(model: pathlib.Path, train_set: pd.DataFrame) -> Any:\r\n");
+  expect(text).not.toMatch(/[^\r]\n/);
+  rig.edit("src/counts.py", 'raise NotImplementedError("Fill in score")', "return [model.read_text(), train_set.size]");
+  expect(await rig.build()).toEqual(["fit", "score"]);
+  expect(await rig.load("score")).toEqual(["3 {'lambda': 0.5}", 2]);
+
+  for (const [name, message] of [
+    ["json:f", 'A module "json" in the project would hide'],
+    ["src/counts.py:f", "Write --fn counts:f"],
+    ["counts.more:f", "is not a package"],
+    ["counts:class", "cannot be a name in Python"],
+  ]) {
+    expect((await rig.run("add", "step", "other", "--fn", name)).stderr).toContain(message);
+  }
 });

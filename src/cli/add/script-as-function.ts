@@ -1,5 +1,6 @@
 import { extname, resolve } from "node:path";
 import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
+import { getOwn } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
 import { resolveFunction } from "../../steps/kinds/typescript/reference.ts";
@@ -38,18 +39,18 @@ export function refuseScripts(project: Project, entry: StepEntry, given: AddStep
     if (JAVASCRIPT_OR_TYPESCRIPT.test(extension))
       throw usageError(message, 'Name one of its exports: "text.clean" is the export "clean" of src/user/text.ts.');
     const path = file && isInside(project.root, file) ? portablePath(project.root, file) : (file ?? name);
-    const { builtIn, kwarg } = builtInToRun(path, extension, entry);
+    const { builtIn, kwarg } = builtInToRun(path, extension, placeholdersFor(project, entry));
     throw usageError(message, `Run it with ${builtIn}:\n  ${correctedCommand(given, builtIn, kwarg)}`);
   }
 }
 
 /** The built-in transformer that runs such a file, and the kwarg that tells it how. */
-function builtInToRun(path: string, extension: string, entry: StepEntry): { builtIn: string; kwarg: string } {
+function builtInToRun(path: string, extension: string, placeholders: string[]): { builtIn: string; kwarg: string } {
   if (extension === ".ipynb") return { builtIn: "edata.notebook", kwarg: `path=${path}` };
   const interpreter = INTERPRETERS.get(extension);
   const executable = path.includes("/") ? path : `./${path}`;
   const program = interpreter ? [interpreter, path] : [executable];
-  const args = [...program, ...inputPlaceholders(entry), ...outputPlaceholders(entry)];
+  const args = [...program, ...placeholders];
   return { builtIn: "edata.command", kwarg: `args=${JSON.stringify(args)}` };
 }
 
@@ -59,19 +60,29 @@ function correctedCommand(given: AddStepFlags, builtIn: string, kwarg: string): 
   for (const input of given.inputs) words.push("--in", input);
   for (const output of given.outputs) words.push("--out", output);
   for (const param of given.params) words.push("--param", param);
+  for (const file of given.files) words.push("--file", file);
+  for (const file of given.exports) words.push("--export", file);
+  for (const dependency of given.dependsOn) words.push("--depends-on", dependency);
   words.push("--fn", builtIn, "--kwarg", kwarg);
   if (given.overwrite) words.push("--overwrite");
   return `edata add step ${words.map(shellWord).join(" ")}`;
 }
 
+/** A script is taken to know the paths of datasets that have one, and to be told the others. */
+function placeholdersFor(project: Project, entry: StepEntry): string[] {
+  const atPaths = [...project.steps.all().values()].flatMap((step) => Object.keys({ ...step.files, ...step.export }));
+  const knowsInputs = datasetsOf(entry, "input").every((name) => atPaths.includes(name));
+  return [...(knowsInputs ? [] : inputPlaceholders(entry)), ...outputPlaceholders(entry)];
+}
+
 function inputPlaceholders(entry: StepEntry): string[] {
   const inputs = datasetsOf(entry, "input");
-  if (inputs.length === 0) return [];
   const mayBeSeveral = inputs.length > 1 || inputs.some((name) => name.includes("{"));
   return [mayBeSeveral ? "{inputs}" : "{input}"];
 }
 
 function outputPlaceholders(entry: StepEntry): string[] {
   const outputs = datasetsOf(entry, "output");
-  return outputs.length === 1 ? ["{output}"] : outputs.map((name) => `{output:${name}}`);
+  const values = outputs.filter((name) => getOwn(entry.files, name) === undefined);
+  return values.map((name) => (outputs.length === 1 ? "{output}" : `{output:${name}}`));
 }

@@ -1,6 +1,7 @@
 import { messageOf } from "../../base/errors.ts";
 import { getOwn, isRecord, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
+import type { OutputFileKeys } from "../../catalog/schemas/output-files.ts";
 import { listedValues, type ParamEntry } from "../../catalog/schemas/params.ts";
 import { datasetsOf, placeholdersIn, type StepEntry, type TransformationEntry } from "../../catalog/schemas/step.ts";
 import { parsePairs, usageError } from "../options/flags.ts";
@@ -11,6 +12,7 @@ const SIXTEEN_DIGITS = /\d{16}/;
 const SEPARATOR_AND_NEXT_CHARACTER = /[^\p{L}\p{N}]+(.?)/gu;
 const LEADING_DIGIT = /^\p{N}/u;
 const MOST_VALUES_NAMED = 50;
+const VARIABLE_PREFIX = "env:";
 
 export interface StepFlags {
   name: string;
@@ -20,6 +22,9 @@ export interface StepFlags {
   kwarg: string[];
   kwargs: string | undefined;
   params: string[];
+  files: string[];
+  exports: string[];
+  dependsOn: string[];
 }
 
 const splitAtCommas = (lists: readonly string[]): string[] =>
@@ -56,18 +61,71 @@ function paramOf(key: string, text: string): ParamEntry {
 /** The entry that the flags describe, over the one that it replaces. */
 export function draftStep(given: StepFlags, old?: StepEntry): Draft<StepEntry> {
   const listed = Object.entries(parsePairs("--param", given.params)).map(([key, text]) => [key, paramOf(key, text)]);
-  const defaultOutputs = old ? undefined : [given.name];
+  const files = pathsOf("--file", given.files);
+  const exported = pathsOf("--export", given.exports);
   const changes: StepEntry = givenOnly({
     params: listed.length > 0 ? { ...old?.params, ...Object.fromEntries(listed) } : undefined,
     input_datasets: given.inputs.length > 0 ? splitAtCommas(given.inputs) : undefined,
-    output_datasets: given.outputs.length > 0 ? splitAtCommas(given.outputs) : defaultOutputs,
+    output_datasets: outputsOf(given, old, { files, export: exported }),
+    files: files && { ...old?.files, ...files },
+    export: exported && { ...old?.export, ...exported },
     transformations: transformationsOf(given, old),
+    depends_on: dependenciesOf(given.dependsOn, old),
   });
   const entry = { ...old, ...changes };
+  // An output is under one of the two keys, so a flag moves it from the other.
+  keepPaths(entry, "files", (name) => getOwn(files, name) !== undefined || getOwn(exported, name) === undefined);
+  keepPaths(entry, "export", (name) => getOwn(exported, name) !== undefined || getOwn(files, name) === undefined);
   if (changes.input_datasets) delete entry.input_dataset;
   if (changes.output_datasets) delete entry.output_dataset;
   const dropped = old && changes.output_datasets ? fitToNewOutputs(entry, old) : [];
   return { entry, kept: keptKeys(entry, changes), dropped: [...dropped, ...droppedValues(entry, old)] };
+}
+
+function pathsOf(flag: string, pairs: readonly string[] = []): Record<string, string> | undefined {
+  const bad = pairs.find((pair) => !/^[^=]+=./s.test(pair));
+  if (bad !== undefined) {
+    throw usageError(`${flag} takes NAME=PATH, not "${bad}"`, `For example: ${flag} scores=reports/scores.csv`);
+  }
+  return pairs.length > 0 ? parsePairs(flag, pairs) : undefined;
+}
+
+/** A name that --file gives is an output too. Returns `undefined` if the old entry's outputs stay as they are. */
+function outputsOf(given: StepFlags, old: StepEntry | undefined, paths: OutputFileKeys): string[] | undefined {
+  const files = Object.keys(paths.files ?? {});
+  if (given.outputs.length > 0) {
+    const listed = splitAtCommas(given.outputs);
+    return [...listed, ...files.filter((name) => !listed.includes(name))];
+  }
+  if (!old) {
+    const named = [...new Set([...files, ...Object.keys(paths.export ?? {})])];
+    return named.length > 0 ? named : [given.name];
+  }
+  const before = datasetsOf(old, "output");
+  const added = files.filter((name) => !before.includes(name));
+  return added.length > 0 ? [...before, ...added] : undefined;
+}
+
+/** A glob may have commas in it, so each flag gives one item. They are added to those of the old entry. */
+function dependenciesOf(items: readonly string[] = [], old: StepEntry | undefined): StepEntry["depends_on"] {
+  if (items.length === 0) return undefined;
+  const files = new Set(old?.depends_on?.files);
+  const env = new Set(old?.depends_on?.env);
+  for (const item of items) {
+    const isVariable = item.startsWith(VARIABLE_PREFIX);
+    const name = isVariable ? item.slice(VARIABLE_PREFIX.length) : item;
+    if (name === "" || (isVariable && name.includes("="))) {
+      throw usageError("--depends-on takes a path, or env:NAME with no value", "For example: --depends-on params.yaml");
+    }
+    (isVariable ? env : files).add(name);
+  }
+  return { ...(files.size > 0 && { files: [...files] }), ...(env.size > 0 && { env: [...env] }) };
+}
+
+function keepPaths(entry: StepEntry, key: "files" | "export", isKept: (output: string) => boolean): void {
+  const kept = Object.entries(entry[key] ?? {}).filter(([output]) => isKept(output));
+  if (kept.length > 0) entry[key] = Object.fromEntries(kept);
+  else delete entry[key];
 }
 
 /** Describes the values, or the source of values, that each remaining param had and has no more. */
@@ -83,7 +141,7 @@ function droppedValues({ params = {} }: StepEntry, old: StepEntry | undefined): 
   });
 }
 
-/** Fits the old params and metadata to the new outputs, and returns a description of each that was dropped. */
+/** Fits the old params, paths and metadata to the new outputs, and returns a description of each that was dropped. */
 function fitToNewOutputs(entry: StepEntry, old: StepEntry): string[] {
   const before = new Set(datasetsOf(old, "output"));
   const after = new Set(datasetsOf(entry, "output"));
@@ -104,6 +162,16 @@ function fitToNewOutputs(entry: StepEntry, old: StepEntry): string[] {
     dropped.push(`the metadata of "${name}"`);
     return [];
   });
+  for (const key of ["files", "export"] as const) {
+    for (const name of gone) {
+      const path = getOwn(entry[key], name);
+      if (path === undefined) continue;
+      const hasHeir = renamed !== undefined && !getOwn(entry.files, renamed) && !getOwn(entry.export, renamed);
+      if (hasHeir) entry[key] = { ...entry[key], [renamed]: path };
+      else dropped.push(`the path of "${name}"`);
+    }
+    keepPaths(entry, key, (name) => !gone.includes(name));
+  }
   delete entry.params;
   delete entry.metadata;
   if (params.length > 0) entry.params = Object.fromEntries(params);

@@ -13,6 +13,7 @@ import { scaffold } from "../../../steps/kinds/typescript/compiler/scaffold.ts";
 import { reportKeptAndDropped } from "../../add/draft.ts";
 import { refuseScripts } from "../../add/script-as-function.ts";
 import { draftStep } from "../../add/step-entry.ts";
+import { checkPathsOf, notePathsInUse, refuseExportedInputs } from "../../add/step-paths.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags } from "../../options/flags.ts";
 import { shownPath } from "../../report/messages.ts";
@@ -21,13 +22,22 @@ export default class AddStepCommand extends EdataCommand {
   static override paths = [["add", "step"]];
   static override usage = Command.Usage({
     details: `Writes catalog/transformers/NAME.json, once it has checked that the graph stays valid. A function that does
-      not exist yet is added to src/user, for you to fill in. Kwargs go to the last function.`,
+      not exist yet is added for you to fill in: to src/user, or for Python's module:function to that module. Kwargs go
+      to the last function. Paths start at the project's root.`,
     examples: [
       [
         "Split with no code",
         "$0 add step split --in penguins --out train,test --fn edata.trainTestSplit --kwarg test_size=0.2 --kwarg stratify=species",
       ],
       ["Start a function of your own", "$0 add step tidy --in penguins --out tidy --fn dropEmpty"],
+      [
+        "The same in Python",
+        "$0 add step fit --in train --file model=models/forest.pkl --fn churn.fit:fit --kwarg depth=4",
+      ],
+      [
+        "A script that writes its own files",
+        `$0 add step plot --in model --file figures=reports/figures/ --fn edata.command --kwarg 'args=["python3","plot.py"]'`,
+      ],
       [
         "A family of datasets",
         "$0 add step daily --out 'cases-{date}' --fn fetchDay --param date=2020-04-01,2020-04-02",
@@ -51,6 +61,13 @@ export default class AddStepCommand extends EdataCommand {
     description:
       "KEY=VALUE,…: declare a param, and list its values, or give files:PATTERN, dataset:NAME:COLUMN or follows:OUTPUT",
   });
+  files = Option.Array("--file", [], {
+    description: "NAME=PATH: an output that it writes as a file, or with a slash at the end as a folder",
+  });
+  exports = Option.Array("--export", [], { description: "NAME=PATH: keep an output up to date in this file too" });
+  dependsOn = Option.Array("--depends-on", [], {
+    description: "PATH: a file, folder or glob that the result depends on, or env:NAME for a variable",
+  });
   overwrite = Option.Boolean("--overwrite", false, {
     description: "Change a step of that name; what is not given anew is kept",
   });
@@ -61,14 +78,17 @@ export default class AddStepCommand extends EdataCommand {
     return this.withWorkspace(async (workspace) => {
       const { name } = this;
       const { project, task } = workspace;
-      const draft = draftStep(this, this.overwrite && project.steps.has(name) ? project.steps.get(name) : undefined);
+      const old = this.overwrite && project.steps.has(name) ? project.steps.get(name) : undefined;
+      const draft = draftStep(this, old);
       const { entry } = draft;
       refuseScripts(project, entry, this);
+      refuseExportedInputs(project, entry);
       const code = await this.#check(workspace, entry);
       const files = [...code, ...project.steps.changes(name, entry)];
       writeTogether(files);
       reportKeptAndDropped(task, draft, project.steps.fileOf(name));
       const written = files.map(({ path }) => shownPath(path));
+      notePathsInUse(workspace, entry, old);
       const next =
         code.length > 0 ? `Fill in the function, then run "edata build".` : 'Run "edata build" to make its datasets.';
       return {
@@ -101,11 +121,18 @@ export default class AddStepCommand extends EdataCommand {
       // The step's file has not been written, so there is no place to point to.
       throw Object.assign(error, { location: undefined });
     }
+    checkPathsOf(project, graph, step);
     const code = new Map<string, FileContent>();
     for (const [i, transformation] of step.transformations.entries()) {
       if (transformation.name.startsWith("edata.")) {
         const kind = await stepKindOf(transformation.name);
         if (params) await kind.inspect(workspace, { step, transformation, pinned: undefined, locate: () => undefined });
+        continue;
+      }
+      if (transformation.name.includes(":")) {
+        const { pythonStub } = await import("../../add/python/stub.ts");
+        const stubFiles = await pythonStub(workspace, { graph, step, position: i, pending: code });
+        for (const file of stubFiles) code.set(file.path, file);
         continue;
       }
       const isLast = i === step.transformations.length - 1;
