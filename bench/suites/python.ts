@@ -127,7 +127,8 @@ export async function* pythonValues(): AsyncGenerator<Row> {
     },
     5,
   );
-  yield versus("A 10M-row table from one Python step to the next", edata, { "two pyarrow scripts": pyarrow }, 2);
+  const work = "One Python step makes a 10M-row table, and the next sums a column";
+  yield versus(work, edata, { "two pyarrow scripts": pyarrow }, 2);
 
   output(root, EDATA, "build", "gigabyte");
   const loading = program(root, 124_999_999, ["python_values.py", "load"]);

@@ -14,7 +14,7 @@ describe.concurrent("a Python function", () => {
       },
       python`
         def pair():
-            return 1.0, (2, None)
+            return [1.0, (2, None)]
         async def named():
             return {"d": "dee", "c": "sea"}
         def use(first, context, second, third, absent="default", *, count, rate: float, **others):

@@ -25,8 +25,10 @@ def name_outputs(returned: Any, outputs: Sequence[str], files: Collection[str], 
         return dict(zip(outputs, returned))
     if len(values) == 1:
         return {values[0]: returned}
-    if isinstance(returned, tuple) and len(returned) == len(values):
-        return dict(zip(values, returned))
+    # Here a list can mean nothing else, and it is what `train_test_split` returns.
+    for names in (outputs, values):
+        if isinstance(returned, (tuple, list)) and len(returned) == len(names):
+            return dict(zip(names, returned))
     declared = ", ".join(f'"{name}"' for name in outputs)
     raise EasydataError(
         f'"{function}" returned {_describe(returned)}, but the step declares {declared}',
@@ -52,8 +54,8 @@ def _is_dict_of_datasets(value: Any) -> bool:
 
 
 def _describe(value: Any) -> str:
-    if isinstance(value, tuple):
-        return f"a tuple of {len(value)}"
+    if isinstance(value, (tuple, list)):
+        return f"a {class_name(value)} of {len(value)}"
     if isinstance(value, dict):
         return "a dict with " + (", ".join(f'"{key}"' for key in list(value)[:10]) or "no keys")
     return f"a {class_name(value)}"

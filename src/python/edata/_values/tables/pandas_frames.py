@@ -132,7 +132,7 @@ def restore_pandas(table: Any, note: dict[str, Any]) -> Any:
         index_names = []
     data = [(name, series) for name, series in named if name not in index_names]
     # This copies the columns out of the mapped file, so that they can be changed in place.
-    frame = pd.DataFrame({position: series for position, (_, series) in enumerate(data)})
+    frame = pd.DataFrame({position: series for position, (_, series) in enumerate(data)}, copy=True)
     if index_names:
         names = unpack(exact["index_names"]) if "index_names" in exact else index_names
         index = _index_from([dict(named)[name] for name in index_names], names, "is_multi" in exact)

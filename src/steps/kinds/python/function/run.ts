@@ -1,6 +1,6 @@
 import { open } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { readTextIfExists } from "../../../../base/disk/files.ts";
+import { readTextIfExists, statIfExists } from "../../../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../../../base/disk/system-errors.ts";
 import { failure, messageOf } from "../../../../base/errors.ts";
 import { parseOrUndefined } from "../../../../base/json.ts";
@@ -20,6 +20,7 @@ import { cannotStart, endedEarly, type PythonFailure, raisedError } from "./fail
 import type { PythonProgram } from "./program.ts";
 import { type PythonRequest, requestFor, writeRequest } from "./request.ts";
 import { type Launch, runInServer } from "./server.ts";
+import { packageFoldersOf } from "./setup.ts";
 
 /** These take long to import, and are known to be sound in a fork. Polars, whose threads are not, is left out. */
 const PRELOADABLE = ["numpy", "pyarrow", "pandas", "scipy", "sklearn", "matplotlib"];
@@ -59,6 +60,7 @@ export async function runFunction(action: Action<PythonProgram>, running: Runnin
     program: interpreter.program,
     env: environmentWith(PYTHONPATH),
     preloads: preloadsFor(action.payload, running.inputs),
+    installedAt: packageFoldersOf(interpreter, running.files.root).map((folder) => statIfExists(folder)?.mtimeMs),
   };
 
   const attempt = (): Promise<Attempt> => runPython(launch, request, { running, interpreter });

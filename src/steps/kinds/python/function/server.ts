@@ -16,6 +16,8 @@ export interface Launch {
   env: Record<string, string | undefined>;
   /** The installed packages that are imported before the step's own code. */
   preloads: string[];
+  /** When each folder of packages last changed. A server that a worker has kept may hold a version that is gone. */
+  installedAt: (number | undefined)[];
 }
 
 /** How the process of a step ended. A negative code is the number of the signal that killed it. */
@@ -37,7 +39,7 @@ export async function runInServer(
 ): Promise<Ending> {
   // Windows cannot fork, and frames the messages between processes in a way of its own.
   if (process.platform === "win32") return runAlone(launch, requestPath, "ignore");
-  const key = JSON.stringify([launch.program, launch.preloads, Object.entries(launch.env).sort()]);
+  const key = JSON.stringify([launch.program, launch.preloads, launch.installedAt, Object.entries(launch.env).sort()]);
   const kept = servers.get(key);
   servers.delete(key);
   const server = kept?.isRunning ? kept : new Server(launch);

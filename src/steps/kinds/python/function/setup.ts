@@ -17,8 +17,7 @@ export class PythonSetup implements KindCache {
   constructor(project: Project) {
     const { root } = project;
     this.interpreter = findInterpreter(project);
-    const { exists, program } = this.interpreter;
-    this.packageFolders = exists ? likelyPackageFolders(behindShim(program, root), root) : [];
+    this.packageFolders = packageFoldersOf(this.interpreter, root);
     const editable = this.packageFolders.flatMap((folder) =>
       editableInstalls(folder).filter((install) => !isInside(folder, pathOfRoot(install)) && !isEdata(install)),
     );
@@ -28,6 +27,10 @@ export class PythonSetup implements KindCache {
   save(): void {
     // It is quicker to find again than to read.
   }
+}
+
+export function packageFoldersOf({ exists, program }: Interpreter, root: string): string[] {
+  return exists ? likelyPackageFolders(behindShim(program, root), root) : [];
 }
 
 /** A step gets the package edata from the binary, whichever one is installed. */
