@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { formatBytes, formatCount } from "../../src/base/words.ts";
 import { type Contender, lastJson, type Measurement, race } from "../measure.ts";
 import { memory, type Row, versus } from "../rows.ts";
-import { EDATA, output, PYTHON, program, project, remove } from "../workbench.ts";
+import { EDATA, forgetResults, output, PYTHON, program, project, remove } from "../workbench.ts";
 
 const ROWS = Number(process.env.TABLE_ROWS ?? 5_000_000);
 /** 200,000,000 make a CSV of 10 GB. */
@@ -58,7 +58,7 @@ function summaryOfDataset(root: string, name: string): number[] {
   return Object.values(JSON.parse(output(root, EDATA, "query", query, "--json")).rows[0]);
 }
 
-/** Deletes what a step has made. The hashes of raw files stay known, as they do for a user who rebuilds. */
+/** Deletes what a step has made, and keeps its inputs. */
 function forget(root: string, ...names: string[]): void {
   for (const name of names) {
     const pin = Bun.spawnSync([EDATA, "show", name, "--json"], { cwd: root });
@@ -66,6 +66,9 @@ function forget(root: string, ...names: string[]): void {
     remove(root, `data/interim/cache/${hex}.dataset`, `data/processed/${name}.dataset`);
   }
 }
+
+/** Our side of a race, which `compare` completes. */
+type Ours = Omit<Contender, "expected" | "cwd">;
 
 interface Work {
   /** What the peers' programs call it. */
@@ -77,11 +80,7 @@ interface Work {
 }
 
 /** Races edata against Polars and DuckDB. The ratio is to the faster of the two. */
-async function compare(
-  root: string,
-  work: Work,
-  ours: Omit<Contender, "expected" | "cwd">,
-): Promise<[Measurement, Record<string, Measurement>]> {
+async function compare(root: string, work: Work, ours: Ours): Promise<[Measurement, Record<string, Measurement>]> {
   const commandOf = (file: string): string[] => python(file, work.name, work.input, work.output);
   const answer = (): number[] => summaryOfFile(root, work.output).slice(0, work.facts);
   output(root, ...commandOf("table_polars.py"));
@@ -101,7 +100,7 @@ async function compare(
   return [edata, Object.fromEntries(fastestFirst)];
 }
 
-function building(root: string, name: string, ...others: string[]): Omit<Contender, "expected" | "cwd"> {
+function building(root: string, name: string, ...others: string[]): Ours {
   return {
     command: [EDATA, "build", name],
     prepare: () => forget(root, name, ...others),
@@ -109,10 +108,15 @@ function building(root: string, name: string, ...others: string[]): Omit<Contend
   };
 }
 
+/** This includes the hash of the raw file. */
+function fromNothing(root: string): Ours {
+  return { ...building(root, "table"), prepare: () => forgetResults(root) };
+}
+
 async function reading(title: string, format: string, atMost: number): Promise<Row> {
   const root = tableProject(format);
   const work = { name: "copy", input: `data/raw/table.${format}`, output: "out.arrow", facts: 3 };
-  return versus(`Read ${title}, ${SIZE}`, ...(await compare(root, work, building(root, "table"))), atMost);
+  return versus(`Read ${title}, ${SIZE}`, ...(await compare(root, work, fromNothing(root))), atMost);
 }
 
 export async function* readCsv(): AsyncGenerator<Row> {
@@ -168,9 +172,12 @@ export function builtinSteps(): AsyncGenerator<Row> {
   ]);
 }
 
+export function sqlSort(): AsyncGenerator<Row> {
+  return transforming([["Sort in SQL", "sort", 3]]);
+}
+
 export function sqlSteps(): AsyncGenerator<Row> {
   return transforming([
-    ["Sort in SQL", "sort", 3],
     ["Group in SQL", "group", 2],
     ["Filter in SQL", "filter", 3],
   ]);
@@ -179,7 +186,7 @@ export function sqlSteps(): AsyncGenerator<Row> {
 export async function* largeTables(): AsyncGenerator<Row> {
   const contender = (rows: number): Contender => {
     const root = tableProject("csv", rows);
-    return { ...building(root, "table"), cwd: root, expected: [rows, (rows * (rows - 1)) / 2, 0] };
+    return { ...fromNothing(root), cwd: root, expected: [rows, (rows * (rows - 1)) / 2, 0] };
   };
   const { usual, large } = await race({ usual: contender(1_000_000), large: contender(10_000_000) }, ROUNDS);
   yield versus("Read CSV, 10,000,000 rows", large, { "1,000,000 rows": usual }, 12);
