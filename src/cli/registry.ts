@@ -17,7 +17,7 @@ export const COMMANDS: Commands = new Map([
     "add step": ["Add a step, and a function for it to fill in", () => import("./commands/start/add-step.ts")],
     mv: ["Rename a step, dataset or datasource, and run nothing", () => import("./commands/start/mv.ts")],
     rm: ["Remove a step, dataset or datasource from the catalog", () => import("./commands/start/rm.ts")],
-    import: ["Convert an Easydata project's catalog", () => import("./commands/start/import.ts")],
+    import: ["Convert a DVC or an Easydata project", () => import("./commands/start/import.ts")],
   }),
   ...group("Get data", {
     load: ["Preview or export a dataset, building it if need be", () => import("./commands/data/load.ts")],

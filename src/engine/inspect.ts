@@ -1,12 +1,14 @@
 import { hasCode } from "../base/errors.ts";
 import { setOwn } from "../base/json.ts";
-import type { Project } from "../catalog/project.ts";
+import { quotedList } from "../base/words.ts";
+import { type Project, resolveUserPath } from "../catalog/project.ts";
 import type { Step } from "../graph/step.ts";
+import type { DependedKeys } from "../steps/depended-keys.ts";
 import { type DependedFiles, hashDependedEnv, hashDependedFiles } from "../steps/depends-on.ts";
 import type { DeclaredPath } from "../steps/job.ts";
 import type { InspectContext, InspectedTransformation } from "../steps/kind.ts";
 import { stepKindOf } from "../steps/kinds/list.ts";
-import type { Recipe } from "../steps/recipe.ts";
+import { type Recipe, unlessEmpty } from "../steps/recipe.ts";
 import type { Reads } from "../store/reads.ts";
 import { withPinnedMemberFiles } from "./families/member-files.ts";
 import { declaredPathOf, outputPathsOf } from "./outputs/output-paths.ts";
@@ -21,6 +23,7 @@ export interface InspectedStep {
   transformations: InspectedTransformation[];
   dependedFiles: DependedFiles | undefined;
   dependedEnv: Recipe["env"];
+  dependedKeys: DependedKeys | undefined;
   /** What this machine has today of all that the pins say the step read. */
   read: Reads | undefined;
   /** The inputs that their steps put at paths of the project. */
@@ -60,6 +63,7 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
     transformations,
     dependedFiles: files.length > 0 ? await inspectDependedFiles(context, step, pinned?.recipe) : undefined,
     dependedEnv: env.length > 0 ? hashDependedEnv(env) : undefined,
+    dependedKeys: unlessEmpty(step.dependsOn.keys) && (await inspectDependedKeys(context, step)),
     read: pinned?.read && (await inspectReads(context, { step, transformations }, pinned.read)),
   };
   if (outputPathsOf(step).length > 0 || inspected.dependedFiles) {
@@ -68,6 +72,23 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
     checkDependedFiles(context, inspected);
   }
   return inspected;
+}
+
+async function inspectDependedKeys(workspace: Workspace, step: Step): Promise<InspectedStep["dependedKeys"]> {
+  const { project, task } = workspace;
+  const { SettingsFiles } = await import("../steps/depended-keys.ts");
+  const keys = await workspace.cache(SettingsFiles).keysOf(step.dependsOn.keys);
+  for (const [file, values] of Object.entries(keys.values)) {
+    const absent = Object.keys(values).filter((key) => values[key] === null);
+    if (absent.length === 0) continue;
+    task.emit({
+      type: "warning",
+      message: `Step "${step.name}" depends on ${quotedList(absent)} of ${file}, which has no such key`,
+      location: project.steps.locate(step.entryName, ["depends_on", "keys"]),
+      hint: 'A key inside another is written with a dot: "train.depth".',
+    });
+  }
+  return keys;
 }
 
 function inputPathsOf({ graph }: Workspace, { inputs }: Step): Record<string, DeclaredPath> {
@@ -110,10 +131,13 @@ async function inspectDependedFiles(
 
 /** A file that the step reads for itself, and that has been written to since it went into the recipe. */
 export async function firstChangedFile(
-  { files }: Pick<InspectContext, "files">,
-  { transformations, dependedFiles }: InspectedStep,
+  { files, project }: Pick<InspectContext, "files" | "project">,
+  { transformations, dependedFiles, dependedKeys }: InspectedStep,
 ): Promise<string | undefined> {
   let changed = await files.firstChanged(dependedFiles?.states ?? []);
   for (const transformation of transformations) changed ??= await transformation.firstChangedFile?.();
-  return changed;
+  if (changed || !dependedKeys) return changed;
+  const { firstChangedSettings } = await import("../steps/depended-keys.ts");
+  const settings = await firstChangedSettings(project, dependedKeys.values);
+  return settings && resolveUserPath(project, settings);
 }

@@ -1,3 +1,4 @@
+import { posix } from "node:path";
 import { type JsonObject, sortKeys } from "../base/json.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
 import { datasetsOf, type StepEntry } from "../catalog/schemas/step.ts";
@@ -50,7 +51,7 @@ export interface Step {
   files: Record<string, string>;
   /** The outputs that are kept up to date as files too, with those files' paths. */
   exports: Record<string, string>;
-  dependsOn: { files: string[]; env: string[] };
+  dependsOn: { files: string[]; env: string[]; keys: Record<string, string[]> };
   /** The files that make it a member of its family, if it has to read them itself. They are in `dependsOn` too. */
   memberFiles: string[];
   seed: number | string;
@@ -107,7 +108,11 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params, spe
     metadata: Object.fromEntries(metadata),
     files: fillPaths(entry.files, spelled),
     exports: fillPaths(entry.export, spelled),
-    dependsOn: { files: dependedFiles, env: entry.depends_on?.env?.map(fill) ?? [] },
+    dependsOn: {
+      files: dependedFiles,
+      env: entry.depends_on?.env?.map(fill) ?? [],
+      keys: fillKeys(entry.depends_on?.keys, params),
+    },
     memberFiles,
     seed: entry.seed === undefined ? name : fillJson(entry.seed, spelled),
   };
@@ -121,6 +126,13 @@ function patternsToRead(entry: StepEntry): string[] {
     return param.files ?? [];
   });
   return [...new Set(patterns)];
+}
+
+function fillKeys(keys: Record<string, string[]> = {}, params: Params): Record<string, string[]> {
+  const fill = (text: string): string => fillText(text, params);
+  return Object.fromEntries(
+    Object.entries(keys).map(([file, names]) => [posix.normalize(fill(file)), names.map(fill)]),
+  );
 }
 
 function fillPaths(paths: Record<string, string> = {}, params: Params): Record<string, string> {

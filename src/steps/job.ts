@@ -5,6 +5,7 @@ import type { Notice } from "../base/task.ts";
 import type { Lineage } from "../dataset/lineage.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
+import type { Step } from "../graph/step.ts";
 import type { PathFact } from "../store/reads.ts";
 import type { Action } from "./kind.ts";
 import type { Recipe } from "./recipe.ts";
@@ -31,7 +32,9 @@ export interface Job {
   inputPaths: Record<string, DeclaredPath>;
   actions: Action[];
   /** What `depends_on` names. */
-  dependsOn: { files: string[]; env: string[] };
+  dependsOn: Step["dependsOn"];
+  /** The values of its `depends_on.keys`, as the variables that it finds them in. */
+  variables: Record<string, string>;
   /** In seconds. */
   timeout?: number | undefined;
 }

@@ -2,6 +2,7 @@ import { type Hash, hashOnce, type ValueAlgorithm } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Params } from "../graph/params.ts";
 import type { SourceRecipe } from "../sources/types.ts";
+import type { KeyValues } from "./depended-keys.ts";
 
 /** All that decides a step's result. It is stored in pins, in this order of keys, and empty members are left out. */
 export interface Recipe {
@@ -14,9 +15,10 @@ export interface Recipe {
   seed: number | string;
   /** The hash of the entry's `metadata`. */
   metadata?: Hash | undefined;
-  /** The files and the variables that `depends_on` names. */
+  /** The files, variables and keys that `depends_on` names. */
   files?: Record<string, Hash | null> | undefined;
   env?: Record<string, Hash | null> | undefined;
+  keys?: KeyValues | undefined;
 }
 
 /** What one transformation adds to its step's recipe. */

@@ -2,10 +2,12 @@ import { expect, test } from "bun:test";
 import { chmodSync, existsSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { REPOSITORY } from "../support/folders.ts";
-import { testWith } from "../support/programs.ts";
+import { testWith, VENV, venvProgram } from "../support/programs.ts";
 import { EDATA, emptyFolder } from "../support/rig.ts";
 
 const read = (page) => readFileSync(join(REPOSITORY, page), "utf8");
+/** With these, DVC sends no reports and looks for no update. */
+const QUIET_DVC = { DVC_NO_ANALYTICS: "1", CI: "1" };
 const END = "--- end of command ---";
 
 /** Each `$ command` in the page's console blocks, with the lines shown below it. A here-document is part of its command. */
@@ -21,27 +23,35 @@ function commandsIn(page) {
     });
 }
 
-for (const page of ["README.md", "docs/walkthrough.md"]) {
-  testWith({ perl: Bun.which("perl") })(`the commands in ${page} work as printed`, async () => {
-    const [rig, bin] = [emptyFolder(), emptyFolder()];
-    chmodSync(
-      bin.write({ edata: `#!/bin/sh\nexec ${EDATA.map((word) => `'${word}'`).join(" ")} "$@"\n` }).path("edata"),
-      0o755,
-    );
-    const identity = ["AUTHOR", "COMMITTER"].flatMap((role) => [
-      [`GIT_${role}_NAME`, "test"],
-      [`GIT_${role}_EMAIL`, "test@example.org"],
-    ]);
-    rig.env = { PATH: `${bin.root}:${process.env.PATH}`, ...Object.fromEntries(identity) };
-    const commands = commandsIn(page);
-    const script = commands.map(({ command }) => `${command}echo "exit $?"; echo '${END}'\n`).join("");
-    const outputs = (await rig.spawn(["sh", "-c", `exec 2>&1\n${script}`]).done).stdout.split(END);
-    expect(commands.length).toBeGreaterThan(2);
-    for (const [i, { command, shown }] of commands.entries()) {
-      const lines = [...shown, "exit 0"].map((line) => `^${line.split("…").map(RegExp.escape).join(".*")}$`);
-      expect(`$ ${command}${outputs[i]}`).toMatch(new RegExp(lines.join("[\\s\\S]*"), "m"));
-    }
-  });
+for (const page of ["README.md", "docs/walkthrough.md", "docs/dvc.md"]) {
+  testWith({ perl: Bun.which("perl"), dvc: venvProgram("dvc") })(
+    `the commands in ${page} work as printed`,
+    async () => {
+      const [rig, bin] = [emptyFolder(), emptyFolder()];
+      chmodSync(
+        bin.write({ edata: `#!/bin/sh\nexec ${EDATA.map((word) => `'${word}'`).join(" ")} "$@"\n` }).path("edata"),
+        0o755,
+      );
+      const identity = ["AUTHOR", "COMMITTER"].flatMap((role) => [
+        [`GIT_${role}_NAME`, "test"],
+        [`GIT_${role}_EMAIL`, "test@example.org"],
+      ]);
+      rig.env = {
+        PATH: `${bin.root}:${VENV}/bin:${process.env.PATH}`,
+        ...QUIET_DVC,
+        DVC_SITE_CACHE_DIR: bin.root,
+        ...Object.fromEntries(identity),
+      };
+      const commands = commandsIn(page);
+      const script = commands.map(({ command }) => `${command}echo "exit $?"; echo '${END}'\n`).join("");
+      const outputs = (await rig.spawn(["sh", "-c", `exec 2>&1\n${script}`]).done).stdout.split(END);
+      expect(commands.length).toBeGreaterThan(2);
+      for (const [i, { command, shown }] of commands.entries()) {
+        const lines = [...shown, "exit 0"].map((line) => `^${line.split("…").map(RegExp.escape).join(".*")}$`);
+        expect(`$ ${command}${outputs[i]}`).toMatch(new RegExp(lines.join("[\\s\\S]*"), "m"));
+      }
+    },
+  );
 }
 
 test("every link between pages leads to a file and a heading, and the README lists every page", () => {

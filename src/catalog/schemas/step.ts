@@ -26,7 +26,7 @@ export interface StepEntry extends OutputFileKeys, ResourceKeys {
   transformations?: TransformationEntry[];
   suppress_output?: boolean;
   metadata?: Record<string, JsonObject>;
-  depends_on?: { files?: string[]; env?: string[] };
+  depends_on?: { files?: string[]; env?: string[]; keys?: Record<string, string[]> };
   seed?: number | string;
   /** Seconds. */
   timeout?: number;
@@ -87,6 +87,12 @@ export const STEP: EntryKind<StepEntry> = {
         properties: {
           files: textList("Files, folders or glob patterns, from the project's root."),
           env: textList("Names of environment variables."),
+          keys: {
+            type: "object",
+            description:
+              'Keys of YAML, JSON or TOML files, where the others do not count: { "params.yaml": ["train.depth"] }.',
+            additionalProperties: { type: "array", items: { type: "string" } },
+          },
         },
       },
       seed: {

@@ -42,6 +42,8 @@ export function describeReason(reason: Reason): string {
       return `depends_on file ${reason.file} changed`;
     case "paths":
       return 'the paths under "files" changed';
+    case "key":
+      return `${reason.key} in ${reason.file} changed from ${reason.from ?? "unset"} to ${reason.to ?? "unset"}`;
     case "read-file":
       return `${reason.file}, which it reads, changed`;
     case "read-folder":

@@ -1,3 +1,4 @@
+import { firstChangedSettings } from "../../steps/depended-keys.ts";
 import { hashDependedEnv, hashDependedFiles } from "../../steps/depends-on.ts";
 import { fileDifferences } from "../../steps/file-differences.ts";
 import type { Job } from "../../steps/job.ts";
@@ -12,6 +13,8 @@ export async function checkHost(host: Host, { recipe, actions, dependsOn }: Job)
   for (const [name, hash] of Object.entries(hashDependedEnv(dependsOn.env))) {
     if (hash !== recipe.env?.[name]) differences.push(`its variable ${name} has another value`);
   }
+  const settings = recipe.keys && (await firstChangedSettings(host.project, recipe.keys));
+  if (settings) differences.push(`its ${settings} has other values`);
   for (const [i, action] of actions.entries()) {
     const kind = await stepKindOf(action.name);
     const check = await kind.checkHost(host, action, recipe.transformations[i] ?? { function: action.name });

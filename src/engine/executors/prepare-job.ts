@@ -25,6 +25,7 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
     inputPaths: ready.inputPaths,
     actions,
     dependsOn: step.dependsOn,
+    variables: ready.dependedKeys?.variables ?? {},
     timeout: step.entry.timeout,
   };
 }

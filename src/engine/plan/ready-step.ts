@@ -15,7 +15,7 @@ export interface ReadyStep extends InspectedStep {
 
 /** Today's recipe of a step, given the ids of its inputs. */
 export function provenanceOf(
-  { step, transformations, dependedFiles, dependedEnv, read }: InspectedStep,
+  { step, transformations, dependedFiles, dependedEnv, dependedKeys, read }: InspectedStep,
   inputIds: readonly Hash[],
   algorithm: ValueAlgorithm,
 ): Provenance {
@@ -29,6 +29,7 @@ export function provenanceOf(
     metadata: unlessEmpty(step.metadata) && hashOnce(algorithm, canonicalJson(step.metadata)),
     files: dependedFiles?.hashes,
     env: dependedEnv,
+    keys: dependedKeys?.values,
   };
   return { step: step.name, recipe, recipeHash: hashRecipe(recipe, algorithm), read };
 }

@@ -25,6 +25,7 @@ export type Reason =
   | { type: "seed"; from: string | number; to: string | number }
   | { type: "metadata" }
   | { type: "file"; file: string }
+  | { type: "key"; file: string; key: string; from: string | null; to: string | null }
   | { type: "read-file"; file: string }
   | { type: "read-folder"; folder: string }
   | { type: "env"; variable: string }
@@ -65,6 +66,12 @@ function compareRecipes(from: Recipe, to: Recipe): Reason[] {
     if (differs(from[type], to[type])) reasons.push({ type });
   if (from.seed !== to.seed) reasons.push({ type: "seed", from: from.seed, to: to.seed });
   for (const file of changedKeys(from.files, to.files)) reasons.push({ type: "file", file });
+  for (const file of changedKeys(from.keys, to.keys)) {
+    const [before, after] = [getOwn(from.keys, file), getOwn(to.keys, file)];
+    for (const key of changedKeys(before, after)) {
+      reasons.push({ type: "key", file, key, from: getOwn(before, key) ?? null, to: getOwn(after, key) ?? null });
+    }
+  }
   for (const variable of changedKeys(from.env, to.env)) reasons.push({ type: "env", variable });
   return reasons;
 }

@@ -32,7 +32,7 @@ export interface Run {
 export async function useOf(workspace: Workspace, seen: SeenUse, run: Run): Promise<JobUse> {
   const { job, startedAt } = run;
   const counted = pathFilter(workspace.project, [...seen.written, ...run.ownPaths]);
-  const declared = new Set(Object.keys(job.recipe.files ?? {}));
+  const declared = new Set(Object.keys({ ...job.recipe.files, ...job.recipe.keys }));
   const factsOf = async (paths: readonly string[]): Promise<JobUse["files"]> => {
     const facts: JobUse["files"] = {};
     for (const name of counted(paths).filter((each) => !declared.has(each))) {

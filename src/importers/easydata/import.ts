@@ -1,14 +1,14 @@
 import { dirname, join, resolve } from "node:path";
-import { type FileContent, writeTogether } from "../../base/disk/atomic.ts";
-import { isInside, namesIn, portablePath, readIfExists, realPath, statIfExists } from "../../base/disk/files.ts";
-import { failure, ObjectCollision } from "../../base/errors.ts";
-import { quotedList } from "../../base/words.ts";
+import { writeTogether } from "../../base/disk/atomic.ts";
+import { isInside, namesIn, portablePath, realPath, statIfExists } from "../../base/disk/files.ts";
+import { failure } from "../../base/errors.ts";
 import { rewriteJson } from "../../catalog/json-edit.ts";
 import { type Project, projectAt } from "../../catalog/project.ts";
 import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
 import { datasetsOf } from "../../catalog/schemas/step.ts";
 import { Graph } from "../../graph/graph.ts";
 import { upstreamOf } from "../../graph/traverse.ts";
+import { newFiles } from "../new-files.ts";
 import { Conversion } from "./conversion.ts";
 import { convertDatasource } from "./datasources.ts";
 import { readOriginal } from "./original.ts";
@@ -95,14 +95,4 @@ function checkSteps(project: Project, { steps, original }: Conversion): void {
     (name, path) => locate(name) ?? project.steps.locate(name, path),
   );
   upstreamOf(graph, graph.datasets);
-}
-
-function newFiles(root: string, files: readonly FileContent[]): FileContent[] {
-  const changed = files.filter(({ path, content }) => !readIfExists(path)?.equals(Buffer.from(content)));
-  const taken = changed.filter(({ path }) => statIfExists(path)).map(({ path }) => portablePath(root, path));
-  if (taken.length === 0) return changed;
-  throw new ObjectCollision(`The import would replace ${quotedList(taken)}`, {
-    location: { file: root },
-    hint: "Import into a new folder with --into, or move those files away.",
-  });
 }

@@ -17,7 +17,7 @@ interface FileOutput {
 /** Stores what a step wrote at an output's path, and lists it. */
 export async function storeOutputFiles(
   output: FileOutput,
-  { root, cache }: JobFiles,
+  { root, cache }: Pick<JobFiles, "root" | "cache">,
 ): Promise<{ listing: FilesetFile[]; signature: Hash }> {
   const top = resolve(root, output.path);
   checkShape(output, top);

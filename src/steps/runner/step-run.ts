@@ -55,7 +55,7 @@ export class StepRun {
     // The library loads before the seeding. Otherwise the numbers that it draws would be lost to a process's first step.
     await this.#library();
     seedRandom(this.#job.seed);
-    using _variables = setVariables(this.#files.env);
+    using _variables = setVariables({ ...this.#job.variables, ...this.#files.env });
     const looksBefore = looksAtMetadata();
     let flow = this.#readInputs();
     const sources = new Set<AnyDataset>();

@@ -1,19 +1,24 @@
-import { relative } from "node:path";
+import { relative, resolve } from "node:path";
 import { Command, Option } from "clipanion";
+import { realPath } from "../../../base/disk/files.ts";
 import { plural, printable } from "../../../base/words.ts";
+import { isDvcProject } from "../../../importers/dvc/detect.ts";
 import { type ImportReport, importProject } from "../../../importers/easydata/import.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
-import { flags } from "../../options/flags.ts";
+import { flags, usageError } from "../../options/flags.ts";
 import { nearestRoot } from "../../options/nearest-root.ts";
+import { dvcImportResult } from "../../report/dvc-import.ts";
 import { namesJson } from "../../report/plan-json.ts";
 
 export default class ImportCommand extends EdataCommand {
   static override paths = [["import"]];
   static override usage = Command.Usage({
-    details: `Converts the catalog of the Easydata project in DIR: descriptions, licences, URLs, raw hashes and the
+    details: `A DVC project in DIR gets a catalog that runs the same commands, and the outputs that match dvc.lock are
+      adopted. Of an Easydata project, it converts the catalog: descriptions, licences, URLs, raw hashes and the
       graph. Each Python function gets a stub in src/user. The original is never changed, and no file is replaced.`,
     examples: [
-      ["Into this folder", "$0 import ../old-project"],
+      ["A DVC project, from inside it", "$0 import ."],
+      ["An Easydata project, into this folder", "$0 import ../old-project"],
       ["From inside the Easydata project", "$0 import . --into ../new-project"],
     ],
   });
@@ -24,6 +29,7 @@ export default class ImportCommand extends EdataCommand {
   json = flags.json();
 
   async run(): Promise<Outcome> {
+    if (isDvcProject(this.folder)) return this.#importDvc();
     const { dryRun, into = nearestRoot() ?? process.cwd() } = this;
     const report = importProject(this.folder, { into, dryRun });
     return {
@@ -33,6 +39,19 @@ export default class ImportCommand extends EdataCommand {
           .map((line) => printable(line))
           .join("\n"),
     };
+  }
+
+  async #importDvc(): Promise<Outcome> {
+    const { dryRun, into, invocation } = this;
+    const root = realPath(resolve(this.folder));
+    if (into !== undefined && realPath(resolve(into)) !== root) {
+      throw usageError("A DVC project gets its catalog where it is, beside its scripts", "Leave out --into.");
+    }
+    const { importDvc } = await import("../../../importers/dvc/import.ts");
+    const report = await importDvc(root, { dryRun, task: invocation.reporter }).finally(() =>
+      invocation.reporter.close(),
+    );
+    return dvcImportResult(report, dryRun);
   }
 }
 

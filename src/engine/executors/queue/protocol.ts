@@ -13,7 +13,7 @@ export function queueNameFor(gpus: number): string {
  * Raise it with every change to a request or to a job. It is sent as part of the version, which a worker compares
  * before it reads anything else.
  */
-const PROTOCOL = 3;
+const PROTOCOL = 4;
 
 export const QUEUE_VERSION = `${VERSION} (queue protocol ${PROTOCOL})`;
 

@@ -40,6 +40,7 @@ const commandKind: StepKind<CommandPayload> = {
         code: namesOf(code),
         written: namesOf(written),
         made: namesOf(made),
+        keyed: Object.keys(step.dependsOn.keys),
       }),
       firstChangedFile: () => files.firstChanged(states),
       ...seenPythonHooks(context, () => interpreterOfCommand(project.root, args, step.entryName)),
@@ -50,7 +51,8 @@ const commandKind: StepKind<CommandPayload> = {
     const [program = ""] = payload.args;
     const { root } = host.project;
     const isCode = ({ name }: NamedFile): boolean =>
-      payload.code.includes(name) || !(payload.written.includes(name) || host.cache(DeclaredPaths).includes(name));
+      payload.code.includes(name) ||
+      !([...payload.written, ...payload.keyed].includes(name) || host.cache(DeclaredPaths).includes(name));
     const { hashes, states } = await hashNamedFiles(host.files, namedFiles(root, payload.args).filter(isCode));
     const differences = fileDifferences(hashes, recipe.code);
     if (!Bun.which(program, { cwd: root })) differences.push(`it has no program "${program}"`);
@@ -88,7 +90,8 @@ function sortNamedFiles(
   args: readonly string[],
 ): Record<"code" | "written" | "made", NamedFile[]> {
   const { project } = context;
-  const named = namedFiles(project.root, args);
+  // Of a file under `depends_on.keys`, only those keys count.
+  const named = namedFiles(project.root, args).filter(({ name }) => !Object.hasOwn(step.dependsOn.keys, name));
   const made = named.filter(({ name }) => context.cache(DeclaredPaths).includes(name));
   const others = named.filter((file) => !made.includes(file));
   const candidates = others.filter(mayBeWritten);

@@ -20,6 +20,8 @@ export interface CommandPayload {
   written: string[];
   /** The files that some step declares under `files` or `export`. */
   made: string[];
+  /** The files of which only some keys count. */
+  keyed: string[];
 }
 
 export const COMMAND_KWARGS = {
