@@ -30,6 +30,8 @@ export interface Paths {
   logs: string;
   scratch: string;
   unpacked: string;
+  /** Copies of the files that outputs had at other revisions. */
+  versions: string;
 }
 
 /** Where a project is, and how it is set up. */
@@ -164,6 +166,7 @@ function resolvePaths(root: string, config: Config, fileOf: (key: PathKey) => st
     locks: join(interim, "locks"),
     logs: join(interim, "logs"),
     scratch: join(interim, "scratch"),
+    versions: join(interim, "versions"),
     unpacked: join(interim, "unpacked"),
   };
 }

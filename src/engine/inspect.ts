@@ -4,10 +4,11 @@ import { quotedList } from "../base/words.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 import type { Step } from "../graph/step.ts";
 import type { DependedKeys } from "../steps/depended-keys.ts";
-import { type DependedFiles, hashDependedEnv, hashDependedFiles } from "../steps/depends-on.ts";
+import { type DependedFiles, hashDependedEnv, inspectDependedFiles } from "../steps/depends-on.ts";
 import type { DeclaredPath } from "../steps/job.ts";
 import type { InspectContext, InspectedTransformation } from "../steps/kind.ts";
 import { stepKindOf } from "../steps/kinds/list.ts";
+import { undoLineEndings } from "../steps/line-endings.ts";
 import { type Recipe, unlessEmpty } from "../steps/recipe.ts";
 import type { Reads } from "../store/reads.ts";
 import { withPinnedMemberFiles } from "./families/member-files.ts";
@@ -53,7 +54,9 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
   for (const [i, transformation] of step.transformations.entries()) {
     const kind = await stepKindOf(transformation.name);
     const request = { step, transformation, pinned: pinned?.recipe.transformations[i], locate };
-    transformations.push(await kind.inspect(context, request));
+    const inspected = await kind.inspect(context, request);
+    await undoLineEndings(context, { found: inspected.recipe.code, pinned: request.pinned?.code });
+    transformations.push(inspected);
   }
   const { files, env } = step.dependsOn;
   const inspected = {
@@ -61,7 +64,7 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
     pins,
     inputPaths: inputPathsOf(context, step),
     transformations,
-    dependedFiles: files.length > 0 ? await inspectDependedFiles(context, step, pinned?.recipe) : undefined,
+    dependedFiles: files.length > 0 ? await dependedFilesOf(context, step, pinned?.recipe.files) : undefined,
     dependedEnv: env.length > 0 ? hashDependedEnv(env) : undefined,
     dependedKeys: unlessEmpty(step.dependsOn.keys) && (await inspectDependedKeys(context, step)),
     read: pinned?.read && (await inspectReads(context, { step, transformations }, pinned.read)),
@@ -110,23 +113,8 @@ async function inspectReads(
   return readsToday(workspace, pinned, { transformations, pinned });
 }
 
-async function inspectDependedFiles(
-  { project, files, task }: InspectContext,
-  step: Step,
-  pinned: Recipe | undefined,
-): Promise<DependedFiles> {
-  const patterns = step.dependsOn.files;
-  const depended = await hashDependedFiles(project, files, patterns);
-  for (const [i, pattern] of patterns.entries()) {
-    if (depended.hashes[pattern] !== null || step.memberFiles.includes(pattern)) continue;
-    task.emit({
-      type: "warning",
-      message: `Step "${step.name}" depends on "${pattern}", which matches no file`,
-      location: project.steps.locate(step.entryName, ["depends_on", "files", i]),
-      hint: "Paths start at the project's root.",
-    });
-  }
-  return withPinnedMemberFiles(step, depended, pinned?.files);
+async function dependedFilesOf(context: InspectContext, step: Step, pinned: Recipe["files"]): Promise<DependedFiles> {
+  return withPinnedMemberFiles(step, await inspectDependedFiles(context, step, pinned), pinned);
 }
 
 /** A file that the step reads for itself, and that has been written to since it went into the recipe. */

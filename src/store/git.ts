@@ -14,7 +14,7 @@ function spawnGit(root: string, args: string[], input?: string): Bun.SyncSubproc
   return Bun.spawnSync(["git", ...args], { cwd: root, stdin, stderr: "pipe", env: { ...process.env, LC_ALL: "C" } });
 }
 
-function git(root: string, args: string[], input?: string): Buffer {
+export function git(root: string, args: string[], input?: string): Buffer {
   if (!Bun.which("git"))
     throw failure("BAD_USAGE", "This needs git, which is not on the PATH", { hint: "Install git." });
   const result = spawnGit(root, args, input);
@@ -40,7 +40,7 @@ function commitsOf(root: string, revisions: readonly string[]): string[] {
   return answers.flatMap((answer) => COMMIT_ANSWER.exec(answer)?.[1] ?? []);
 }
 
-function commitOf(root: string, revision: string): string {
+export function commitOf(root: string, revision: string): string {
   const [commit] = commitsOf(root, [revision]);
   if (commit) return commit;
   if (git(root, ["rev-parse", "--is-shallow-repository"]).toString().trim() === "true") {
@@ -101,7 +101,7 @@ function projectFoldersAt(root: string, commit: string): string[] {
 }
 
 /** Where the project was at a commit: where it is today, or else where most of its catalog was moved from. */
-function folderAt(root: string, commit: string): string {
+export function folderAt(root: string, commit: string): string {
   const today = folderToday(root);
   if (listTree(root, commit, `${today}catalog`).length > 0) return today;
   const options = ["-z", "--find-renames", "--diff-filter=R", "--name-status", "--no-relative"];

@@ -55,6 +55,7 @@ describe.concurrent("what a step was seen to read", () => {
     await rig.build();
     const pinned = rig.pin("out");
     expect(await statusOf(rig.write({ settings: null }))).toEqual({});
+    expect((await rig.json("clean", "cache")).kept).toEqual(["out"]);
     expect((await rig.write(NO_DATA).run("build")).code).toBe(3);
     expect(rig.pin("out")).toEqual(pinned);
   });

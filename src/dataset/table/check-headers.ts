@@ -1,14 +1,14 @@
 import { failure } from "../../base/errors.ts";
 
 /** The numbers of fields in the tables of Arrow's FlatBuffers schema, and of the union members that matter here. */
-const FOOTER = { schema: 1, dictionaries: 2, batches: 3, metadata: 4 };
-const MESSAGE = { kind: 1, header: 2, bodyLength: 3, metadata: 4 };
+export const FOOTER = { schema: 1, dictionaries: 2, batches: 3, metadata: 4 };
+export const MESSAGE = { kind: 1, header: 2, bodyLength: 3, metadata: 4 };
 const SCHEMA = { endianness: 0, fields: 1, metadata: 2 };
 const FIELD = { kind: 2, type: 3, children: 5, metadata: 6 };
 const BATCH_VECTORS = [1, 2, 4];
 const DICTIONARY_BATCH = 1;
 const UNION_IDS = 1;
-const KIND = { schema: 1, dictionary: 2, batch: 3, union: 14 };
+export const KIND = { schema: 1, dictionary: 2, batch: 3, union: 14 };
 
 /** A stream's messages start with this mark, except in files from before 2019. */
 export const CONTINUATION = -1;
@@ -51,7 +51,7 @@ function checkMessage(bytes: Buffer, at: number): number {
 }
 
 /** One FlatBuffer. Tables are given by position, and 0 stands for one that is absent. */
-class Header {
+export class Header {
   readonly root: number;
   readonly #bytes: Buffer;
   /** Lists may share items, so their total is bounded too. */

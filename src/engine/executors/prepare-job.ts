@@ -6,6 +6,7 @@ import type { ReadyStep } from "../plan/ready-step.ts";
 /** Downloads, unpacks and compiles what a step needs, and packs it for whatever runs it. */
 export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): Promise<Job> {
   const { step, provenance, inputs, transformations } = ready;
+  if (ready.dependedFiles?.refusal) throw ready.dependedFiles.refusal;
   const actions: Action[] = [];
   for (const [i, { name, kwargs }] of step.transformations.entries()) {
     const inspected = transformations[i];

@@ -63,7 +63,8 @@ export function deleteItems(workspace: Workspace, items: readonly Item[]): void 
   const { project, store, files } = workspace;
   for (const { paths } of items) for (const path of paths) remove(path);
   store.sweep();
-  for (const folder of [project.paths.scratch, project.paths.unpacked, project.pins.folder]) sweepTemporaries(folder);
+  const { scratch, unpacked, versions } = project.paths;
+  for (const folder of [scratch, unpacked, versions, project.pins.folder]) sweepTemporaries(folder);
   store.saveIndex({ prune: true });
   files.prune();
 }

@@ -82,10 +82,10 @@ function isRawFileset({ paths }: Item): boolean {
   return !isSealed(metadata) || filesetOrigin(metadata) !== undefined;
 }
 
-/** The records, and for "interim" the unpacked archives and the logs. */
+/** The records and the copies of old versions, and for "interim" the unpacked archives and the logs. */
 function otherFiles({ project }: Workspace, area: "cache" | "interim"): Item[] {
-  const { cache, unpacked, logs } = project.paths;
+  const { cache, unpacked, logs, versions } = project.paths;
   const records = recordFilesIn(cache).map((path) => itemOf(path));
   const rest = area === "interim" ? [unpacked, logs].flatMap(itemsIn) : [];
-  return [...records, ...rest];
+  return [...records, ...itemsIn(versions), ...rest];
 }

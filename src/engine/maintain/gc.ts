@@ -7,7 +7,7 @@ import { parseRecords, type RecipeRecord } from "../../store/records.ts";
 import { pinFromEntry } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
 import { BlobUse, lacksListing } from "./blob-use.ts";
-import { busySince, bytesIn, type CleanUp, type Item, itemOf, resultsIn } from "./clean-up.ts";
+import { busySince, bytesIn, type CleanUp, type Item, itemOf, itemsIn, resultsIn } from "./clean-up.ts";
 import { allPins } from "./irreplaceable.ts";
 
 export interface GcOptions {
@@ -21,7 +21,7 @@ export interface GcOptions {
 
 /** The cached results that no pin needs, and the records of results that are gone. It deletes nothing itself. */
 export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes }: GcOptions): CleanUp {
-  const { cache, processed } = workspace.project.paths;
+  const { cache, processed, versions } = workspace.project.paths;
   // The results are listed before the leases and the pins are read, so that one which is being pinned now is spared.
   const cached = resultsIn(cache);
   const since = busySince(workspace);
@@ -52,6 +52,7 @@ export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes 
   }
   const records = deadRecords(cache, (hex) => cached.has(hex) || pinned.has(hex));
   deleted.push(...records.filter(({ changedAt }) => changedAt < since));
+  deleted.push(...itemsIn(versions).filter(({ changedAt }) => changedAt < keepFrom));
   return { deleted, kept: [...kept], busy: isBusy };
 }
 

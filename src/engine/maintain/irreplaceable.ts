@@ -1,11 +1,13 @@
+import { basename, dirname, join } from "node:path";
 import { statIfExists } from "../../base/disk/files.ts";
-import { resolveUserPath } from "../../catalog/project.ts";
+import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import { datasourcesOf } from "../../graph/step.ts";
 import { upstreamOf } from "../../graph/traverse.ts";
 import { canBeHad } from "../../sources/raw/availability.ts";
 import { pinEdited } from "../errors.ts";
 import { planOf } from "../lookups.ts";
 import { readPin, type SoundPin } from "../pins.ts";
+import { EVERY_FILE } from "../reads/today.ts";
 import { allDatasets, scopeOf } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -39,8 +41,9 @@ export async function irreplaceable(
     );
     const lacksMemberFile =
       step.memberFiles.length > 0 && Boolean(workspace.graph.families.get(step.entryName)?.absent.length);
-    if (state === "error" || lacksFile || lacksMemberFile || !step.inputs.every((name) => obtainable.has(name)))
-      continue;
+    const lacksInput = !step.inputs.every((name) => obtainable.has(name));
+    const lacksRead = step.outputs.some((name) => readsAbsentFile(workspace.project, pins.get(name)));
+    if (state === "error" || lacksFile || lacksMemberFile || lacksRead || lacksInput) continue;
     const sources = await Promise.all(
       datasourcesOf(step).map((name) => canBeHad(workspace, { datasource: name, params: step.params })),
     );
@@ -50,4 +53,12 @@ export async function irreplaceable(
     }
   }
   return result;
+}
+
+/** Whether a file or folder that the pin's step was seen to read is not on this machine. */
+function readsAbsentFile({ root }: Project, pin: SoundPin | undefined): boolean {
+  const { files, folders, modules } = pin?.made?.read ?? {};
+  const isAbsent = (name: string): boolean =>
+    !statIfExists(join(root, basename(name) === EVERY_FILE ? dirname(name) : name));
+  return Object.entries({ ...files, ...folders, ...modules }).some(([name, fact]) => fact !== null && isAbsent(name));
 }

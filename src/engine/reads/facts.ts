@@ -1,6 +1,7 @@
 import { join, posix } from "node:path";
 import { statIfExists } from "../../base/disk/files.ts";
 import { type Hash, hashOnce } from "../../base/hash.ts";
+import type { HashAsStored } from "../../steps/line-endings.ts";
 import type { PathFact } from "../../store/reads.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -27,10 +28,12 @@ export async function factOfContents(
   workspace: Workspace,
   folder: string,
   names: readonly string[],
+  hashAsStored?: HashAsStored,
 ): Promise<Hash | null> {
   const facts: [string, PathFact][] = [];
   for (const name of withoutOutputs(workspace, folder, names)) {
-    facts.push([name, await factOfPath(workspace, join(workspace.project.root, folder, name))]);
+    const path = join(workspace.project.root, folder, name);
+    facts.push([name, (await hashAsStored?.(path)) ?? (await factOfPath(workspace, path))]);
   }
   return facts.length > 0 ? hashOnce("sha256", JSON.stringify(facts)) : null;
 }

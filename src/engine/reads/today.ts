@@ -3,6 +3,7 @@ import { isInside } from "../../base/disk/files.ts";
 import type { Hash } from "../../base/hash.ts";
 import { getOwn, setOwn } from "../../base/json.ts";
 import type { InspectedTransformation } from "../../steps/kind.ts";
+import { type HashAsStored, undoLineEndings } from "../../steps/line-endings.ts";
 import { KINDS_OF_READ, type PathFact, type Reads } from "../../store/reads.ts";
 import type { Workspace } from "../workspace.ts";
 import { factOfContents, factOfListing, factOfPath } from "./facts.ts";
@@ -41,14 +42,19 @@ export async function readsToday(
       today[kind] = facts;
     }
   }
+  await undoLineEndings(workspace, { found: today.modules, pinned: pinned?.modules });
+  await undoLineEndings(workspace, { found: today.files, pinned: pinned?.files }, (key, hashAsStored) =>
+    factOfFileKey(workspace, key, hashAsStored),
+  );
   return today;
 }
 
-export function factOfFileKey(workspace: Workspace, key: string): Promise<PathFact> {
+export async function factOfFileKey(workspace: Workspace, key: string, hashAsStored?: HashAsStored): Promise<PathFact> {
   const { project } = workspace;
-  if (posix.basename(key) !== EVERY_FILE) return factOfPath(workspace, resolve(project.root, key));
+  const path = resolve(project.root, key);
+  if (posix.basename(key) !== EVERY_FILE) return (await hashAsStored?.(path)) ?? factOfPath(workspace, path);
   const folder = posix.dirname(key);
-  return factOfContents(workspace, folder, listingOfFolder(project, folder) ?? []);
+  return factOfContents(workspace, folder, listingOfFolder(project, folder) ?? [], hashAsStored);
 }
 
 /** Where no kind of step knows better, every byte of a module counts. */

@@ -108,14 +108,16 @@ export function fillCommand(variables: Variables, template: string): FilledComma
   };
   const addSingle = ({ value, origin }: Variable, quote = ""): void => {
     const text = asText(value);
+    // DVC quotes a value only among flags, and only where it has to.
+    const needsQuotes = quote !== "" && !/^[\w@%+=:,./-]+$/.test(text);
+    const today = needsQuotes ? `'${text.replaceAll("'", `'"'"'`)}'` : text;
     if (!origin) {
-      const needsQuotes = quote !== "" && /[^\w@%+=:,./-]/.test(text);
-      add(needsQuotes ? `'${text.replaceAll("'", `'"'"'`)}'` : text);
+      add(today);
       return;
     }
     filled.keys.push(origin);
     const variable = `\${${variableOfKey(origin.key)}}`;
-    add(text, isInSingleQuotes(filled.script) ? `'"${variable}"'` : quote + variable + quote);
+    add(today, isInSingleQuotes(filled.script) ? `'"${variable}"'` : quote + variable + quote);
   };
   /** DVC makes flags of a table: `--depth 4 --fast`. */
   const addFlags = (table: Variable, prefix: string): void => {

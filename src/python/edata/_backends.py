@@ -44,8 +44,7 @@ class ProjectBackend:
         answer = run_binary(["load", "--json", *flags, "--", name], self._project)
         # The binary gives paths from the folder in which it ran.
         folder = Path(self._project or ".").resolve()
-        # What lies at an output's path is today's version.
-        path = answer.get("output_path") if rev is None else None
+        path = answer.get("output_path")
         return Found(
             answer["name"], str(folder / answer["path"]), Path(os.path.normpath(folder / path)) if path else None
         )

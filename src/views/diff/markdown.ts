@@ -19,7 +19,7 @@ function itemText({ text, table = [], more = 0 }: Item): string {
 }
 
 /** An underscore within a word starts nothing, and is left as it is because so many names have one. */
-function escaped(text: string): string {
+export function escaped(text: string): string {
   return printable(text).replace(
     /[\\`*[\]<>|~&#$!]|(?<![\p{L}\p{N}])_|_(?![\p{L}\p{N}])|^[-+]|(?<=^\d+)[.)](?= )/gu,
     "\\$&",

@@ -16,7 +16,7 @@ import { type NamedFile, namedFiles } from "./named-files.ts";
 // index, and for other clones in the pin. A later run that leaves the file alone reports it as read, so it still counts.
 
 /** The key in a pin's `provenance.guessed`. */
-const PIN_KEY = "not_code";
+export const PIN_KEY = "not_code";
 
 /** One command of one step. */
 export interface CommandKey {
