@@ -5,6 +5,8 @@ const FIRST_WAIT_MS = 250;
 const LONGEST_BACK_OFF_MS = 15_000;
 /** A server that asks for more patience than this has, in effect, said no. */
 const LONGEST_WAIT_MS = 300_000;
+/** What Cloudflare and its kin answer while the server behind them fails. 526, a bad certificate, does not pass. */
+const PROXY_FAULTS = [520, 521, 522, 523, 524, 525, 527, 529, 530];
 
 /** A fault that may be gone at the next attempt. */
 export class TransientError extends Error {
@@ -13,17 +15,25 @@ export class TransientError extends Error {
   readonly waitMs: number | undefined;
   /** Whether the attempt got work done that the next one builds on. The count of retries then starts again. */
   readonly progressed: boolean;
+  /** Whether the other side is there, and says that it has too much to do. */
+  readonly throttled: boolean;
 
-  constructor(message: string, details: { waitMs?: number | undefined; progressed?: boolean } = {}) {
+  constructor(
+    message: string,
+    details: { waitMs?: number | undefined; progressed?: boolean; throttled?: boolean } = {},
+  ) {
     super(message);
     this.waitMs = details.waitMs;
     this.progressed = details.progressed ?? false;
+    this.throttled = details.throttled ?? false;
   }
 }
 
 export interface RetryOptions {
   /** Attempts after the first. The default is 4. */
   retries?: number | undefined;
+  /** Throttling is waited out for this long, however many attempts that takes. */
+  patienceMs?: number | undefined;
   signal?: AbortSignal | undefined;
   /** Which errors are worth another attempt besides a `TransientError`. */
   isTransient?(error: unknown): boolean;
@@ -32,7 +42,8 @@ export interface RetryOptions {
 
 /** Runs `attempt` until it succeeds, with waits that double. Throws the last error, or INTERRUPTED. */
 export async function retry<T>(attempt: () => Promise<T>, options: RetryOptions = {}): Promise<T> {
-  const { retries = 4, signal } = options;
+  const { retries = 4, patienceMs = 0, signal } = options;
+  let waitedMs = 0;
   for (let failures = 0; ; failures++) {
     throwIfInterrupted(signal);
     try {
@@ -45,7 +56,9 @@ export async function retry<T>(attempt: () => Promise<T>, options: RetryOptions 
       // The jitter keeps processes that failed together from coming back together.
       const backOff = Math.min(FIRST_WAIT_MS * 2 ** failures, LONGEST_BACK_OFF_MS) * (0.75 + Math.random() / 4);
       const waitMs = Math.max(transient?.waitMs ?? 0, backOff);
-      if (failures >= retries || waitMs > LONGEST_WAIT_MS) throw error;
+      const hasPatience = transient?.throttled === true && waitedMs < patienceMs;
+      if ((failures >= retries && !hasPatience) || waitMs > LONGEST_WAIT_MS) throw error;
+      waitedMs += waitMs;
       options.onRetry?.(error, waitMs);
       await sleep(waitMs, undefined, signal && { signal }).catch(() => Promise.reject(interrupted()));
     }
@@ -53,7 +66,11 @@ export async function retry<T>(attempt: () => Promise<T>, options: RetryOptions 
 }
 
 export function isTransientStatus(status: number): boolean {
-  return [408, 425, 429, 500, 502, 503, 504].includes(status);
+  return [408, 425, 429, 500, 502, 503, 504].includes(status) || PROXY_FAULTS.includes(status);
+}
+
+export function isThrottlingStatus(status: number): boolean {
+  return [429, 503, 529].includes(status);
 }
 
 /** Reads a Retry-After header, which holds seconds or a date. */

@@ -1,6 +1,7 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
+import { NO_AWS_ACCOUNT } from "../sources/bucket.ts";
 import { serveRaw } from "../sources/support.ts";
 import { scratchFolder, writeFiles } from "../support/folders.ts";
 import { chain, NO_DATA, pipeline } from "../support/pipeline.ts";
@@ -132,7 +133,9 @@ describe.concurrent("a remote", () => {
   ])("at %s fails without showing the secret", async (address, exitCode) => {
     using server = await serveRaw((socket) => socket.end("nonsense\r\n\r\n"));
     const env = { EDATA_REMOTE: address.replace("HOST", new URL(server.url).host), AWS_ENDPOINT_URL: server.url };
-    const { code, stdout, stderr } = await withEnv(chain(), { ...env, LOGLEVEL: "debug" }).run("pull");
+    const { code, stdout, stderr } = await withEnv(chain(), { ...NO_AWS_ACCOUNT, ...env, LOGLEVEL: "debug" }).run(
+      "pull",
+    );
     expect([code, stderr]).toEqual([exitCode, expect.stringContaining("EDATA_REMOTE")]);
     expect(stdout + stderr).not.toMatch(/SEC(?!RET_ACCESS_KEY)/);
   });

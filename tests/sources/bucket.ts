@@ -1,6 +1,13 @@
 import S3rver from "s3rver";
 import { scratchFolder } from "../support/folders.ts";
 
+/** Keeps the search for credentials away from this machine's own profiles and from instance metadata. */
+export const NO_AWS_ACCOUNT = {
+  AWS_EC2_METADATA_DISABLED: "true",
+  AWS_CONFIG_FILE: "/dev/null",
+  AWS_SHARED_CREDENTIALS_FILE: "/dev/null",
+};
+
 /** An S3 server on loopback with the bucket "data". `env` points edata at it. */
 export async function serveBucket(objects) {
   const directory = scratchFolder();
@@ -16,7 +23,12 @@ export async function serveBucket(objects) {
   for (const [key, content] of Object.entries(objects)) await client.write(key, content);
   return {
     client,
-    env: { AWS_ENDPOINT_URL: endpoint, AWS_ACCESS_KEY_ID: "S3RVER", AWS_SECRET_ACCESS_KEY: "S3RVER" },
+    env: {
+      ...NO_AWS_ACCOUNT,
+      AWS_ENDPOINT_URL: endpoint,
+      AWS_ACCESS_KEY_ID: "S3RVER",
+      AWS_SECRET_ACCESS_KEY: "S3RVER",
+    },
     [Symbol.dispose]() {
       server.httpServer.closeAllConnections();
       server.close();

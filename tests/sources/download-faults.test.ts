@@ -1,5 +1,6 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { gzipSync } from "node:zlib";
+import { servedName } from "../../src/sources/download/served-name.ts";
 import { tarOf } from "./archives.ts";
 import { CSV, ENTRY, errorOf, hashOf, head, prepare, serve, serveRaw, textRead, withSource } from "./support.ts";
 
@@ -20,6 +21,14 @@ const status = (code, headers) => (socket) => socket.end(head(code, { "content-l
 const sourceAt = (server, settings = {}, file = {}) =>
   withSource({ files: [{ url: `${server.url}/a.txt`, ...file }], ...settings });
 
+/** Starts the download, and stops it once some of it has arrived. */
+async function interrupted(rig) {
+  const stop = new AbortController();
+  const notices = { push: ({ bytes }) => bytes > 0 && stop.abort() };
+  expect((await errorOf(prepare(rig, { notices, signal: stop.signal }))).code).toBe("INTERRUPTED");
+  return rig;
+}
+
 describe.concurrent("a download", () => {
   const faults = {
     "a reset before the answer": (socket) => socket.resetAndDestroy(),
@@ -31,6 +40,7 @@ describe.concurrent("a download", () => {
     "a stall in the body": (socket) => socket.write(half()),
     "429": status(429),
     "503": status(503),
+    "522": status(522),
   };
   for (const [name, fault] of Object.entries(faults)) {
     test(`outlasts ${name}`, async () => {
@@ -57,10 +67,7 @@ describe.concurrent("a download", () => {
 
   test("goes on in a later run where an interrupted one stopped", async () => {
     using server = await serveRaw((socket) => socket.write(half()), whole());
-    const rig = sourceAt(server);
-    const stop = new AbortController();
-    const notices = { push: ({ bytes }) => bytes > 0 && stop.abort() };
-    expect((await errorOf(prepare(rig, { notices, signal: stop.signal }))).code).toBe("INTERRUPTED");
+    const rig = await interrupted(sourceAt(server));
     expect(await textRead(rig)).toBe(BODY);
     expect(server.requests[1].from).toBeGreaterThan(0);
     expect(server.requests[1].text).toMatch(/if-range: "1"/i);
@@ -70,6 +77,88 @@ describe.concurrent("a download", () => {
     const changed = BODY.replaceAll("1", "7");
     using server = await serveRaw((socket) => socket.end(half()), whole(changed, '"2"'));
     expect(await textRead(sourceAt(server))).toBe(changed);
+  });
+
+  const OLD_DATE = "Tue, 03 Mar 2020 10:00:00 GMT";
+  const CHANGED = BODY.replaceAll("1", "7");
+  /** Answers a request for a range by `toRange`, and any other with all of `body`. */
+  const rangeOr = (body, toRange) => (socket, request) =>
+    request.from > 0 ? socket.end(toRange(request.from)) : whole(body)(socket, request);
+  const piece = (code, headers, text) => head(code, { "content-length": text.length, ...headers }) + text;
+  const rest = (headers, body) => (from) =>
+    piece(206, { ...headers, "content-range": `bytes ${from}-${body.length - 1}/${body.length}` }, body.slice(from));
+  const sameSecond = { "last-modified": OLD_DATE, date: OLD_DATE };
+  const weak = (etag) => ({ etag: `W/"${etag}"`, "last-modified": OLD_DATE });
+  const longer = `${CHANGED}more\n`;
+  const traps = {
+    "has a weak ETag and an old date": [weak(1), CHANGED, rest(weak(2), CHANGED)],
+    "changes it within the second of its date": [sameSecond, CHANGED, rest(sameSecond, CHANGED)],
+    "keeps the ETag of a file that has grown": [{ etag: '"1"' }, longer, rest({ etag: '"1"' }, longer)],
+    "sends the rest as if it were the whole": [
+      { etag: '"1"' },
+      BODY,
+      (from) => piece(200, { etag: '"1"' }, BODY.slice(from)),
+    ],
+    "sends a little at a time, and does not say of how much": [
+      { etag: '"1"' },
+      BODY,
+      (from) => {
+        const text = BODY.slice(from, from + 9000);
+        return piece(206, { etag: '"1"', "content-range": `bytes ${from}-${from + text.length - 1}/*` }, text);
+      },
+    ],
+  };
+  for (const [name, [firstHeaders, body, toRange]] of Object.entries(traps)) {
+    test(`is whole and of one version where the server ${name}`, async () => {
+      using server = await serveRaw((socket) => socket.write(half(firstHeaders)), rangeOr(body, toRange));
+      expect(await textRead(await interrupted(sourceAt(server)))).toBe(body);
+    });
+  }
+
+  test("resumes by a date that is old enough", async () => {
+    const dated = { "last-modified": OLD_DATE };
+    using server = await serveRaw((socket) => socket.write(half(dated)), rangeOr("", rest(dated, BODY)));
+    expect(await textRead(await interrupted(sourceAt(server)))).toBe(BODY);
+  });
+
+  test("takes cookies along a redirect, to the host and path that they are for", async () => {
+    const to = (location, ...cookies) =>
+      new Response("", {
+        status: 302,
+        headers: [["location", location], ...cookies.map((line) => ["set-cookie", line])],
+      });
+    const cookies = [
+      "all=1; Path=/",
+      "here=2; Path=/in",
+      "no=3; Path=/inn",
+      "no=4; Secure",
+      "no=5; Domain=example.org",
+    ];
+    using server = serve({
+      "/a.txt": () => to("/in/b", ...cookies, "once=6"),
+      "/in/b": () => to("/in/c", "once=; Path=/; Max-Age=0"),
+      "/in/c": () => to(`${server.url.replace("127.0.0.1", "localhost")}/in/d`),
+      "/in/d": CSV,
+    });
+    expect(await textRead(sourceAt(server, {}, { headers: { Cookie: "own=0" } }))).toBe(CSV);
+    const sent = server.requests.map(({ headers }) => headers.cookie);
+    expect(sent).toEqual(["own=0", "own=0; all=1; here=2; once=6", "own=0; all=1; here=2", undefined]);
+  });
+
+  test("follows a redirect that is written in UTF-8", async () => {
+    using server = await serveRaw(status(302, { location: "/forêt/树.txt?q=é" }), whole());
+    expect(await textRead(sourceAt(server))).toBe(BODY);
+    expect(server.requests[1].text).toStartWith(`GET ${encodeURI("/forêt/树.txt?q=é")} `);
+  });
+
+  test.each([
+    [Buffer.from('attachment; filename="forêt 树.csv"').toString("latin1"), "forêt 树.csv"],
+    ['attachment; filename="forêt.csv"', "forêt.csv"],
+    ["attachment; filename=x.csv; filename*=ISO-8859-1''for%EAt.csv", "forêt.csv"],
+    ["attachment; filename*=UTF-8''%E6%A0%91.csv", "树.csv"],
+    ['attachment; filename="AUX.csv"', "_AUX.csv"],
+  ])("is named by %s", (disposition, name) => {
+    expect(servedName({ disposition, type: null }, "d")).toBe(name);
   });
 
   test("starts again where nothing can show that the file is the same", async () => {

@@ -1,5 +1,5 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
-import { serveBucket } from "./bucket.ts";
+import { NO_AWS_ACCOUNT, serveBucket } from "./bucket.ts";
 import { CSV, errorOf, prepare, ROWS, serve, serveRaw, textRead, withSource } from "./support.ts";
 
 setDefaultTimeout(120_000);
@@ -51,7 +51,7 @@ describe.concurrent("credentials", () => {
     expect(await rig.run("fetch")).toMatchObject({ code: 1, stderr: expect.stringContaining("AWS_ACCESS_KEY_ID") });
     rig.env = bucket.env;
     expect(await rig.load("d")).toEqual(ROWS);
-    rig.env = { AWS_ENDPOINT_URL: bucket.env.AWS_ENDPOINT_URL };
+    rig.env = { ...NO_AWS_ACCOUNT, AWS_ENDPOINT_URL: bucket.env.AWS_ENDPOINT_URL };
     expect((await rig.write({ data: null }).ok("fetch")).stdout).toContain("downloaded");
   });
 });

@@ -21,6 +21,8 @@ export interface Config {
   paths?: Partial<Record<PathKey, string>>;
   hash?: ValueAlgorithm;
   remote?: string | null;
+  remote_endpoint?: string | null;
+  remote_profile?: string | null;
   /** The interpreter of Python steps. */
   python?: string;
   slurm?: SlurmOptions;
@@ -49,6 +51,8 @@ const SHARED: Record<string, Schema> = {
     type: ["string", "null"],
     description: "The shared cache: a folder, s3://bucket/prefix, or an http(s) URL.",
   },
+  remote_endpoint: { type: ["string", "null"], description: "The URL of the S3 service that holds the shared cache." },
+  remote_profile: { type: ["string", "null"], description: "The AWS profile whose keys open the shared cache." },
   python: { type: "string", description: "The interpreter of Python steps: a path, or a name on the PATH." },
   slurm: SLURM_OPTIONS,
 };

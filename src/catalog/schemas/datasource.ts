@@ -30,6 +30,9 @@ export interface DatasourceEntry {
   /** Seconds. */
   timeout?: number;
   retries?: number;
+  /** For its s3:// files. */
+  endpoint?: string;
+  profile?: string;
 }
 
 const ADDRESS: Schema = {
@@ -92,6 +95,8 @@ export const DATASOURCE: EntryKind<DatasourceEntry> = {
         description: "Seconds without a byte after which a download is tried again. Default: 30.",
       },
       retries: { type: "integer", minimum: 0, description: "How often a failed download is tried again. Default: 4." },
+      endpoint: { type: "string", description: "The URL of the S3 service that holds its s3:// files." },
+      profile: { type: "string", description: "The AWS profile whose keys open its s3:// files." },
     },
   },
   check: (entry) => entry.files.map(fileProblem).find(Boolean) ?? textProblem(entry) ?? sizeProblem(entry),

@@ -1,26 +1,28 @@
-import { type EasydataError, failure, type Location } from "../../base/errors.ts";
+import { type EasydataError, failure, hasCode, type Location } from "../../base/errors.ts";
 import { credential, type Project } from "../../catalog/project.ts";
-import { parseS3Url, s3ReadUrl } from "../../store/s3.ts";
-import { withoutQuery } from "./url-parts.ts";
+import { isBucketName, parseS3Url, type S3Address, type S3Options } from "../../store/s3/address.ts";
+import { type Get, get } from "./request.ts";
+import { percentDecoded, withoutQuery } from "./url-parts.ts";
 
 const CREDENTIAL = /\$\{(\w+)\}/g;
 /** A placeholder such as {year}. With a dollar sign before it, it is a credential. */
 const PARAM_PLACEHOLDER = /(?<!\$)\{[A-Za-z_]\w*\}/;
 const SCHEME_AND_LOGIN = /^(\w+:\/\/)[^/?#]*@/;
 const NOT_PRINTABLE_ASCII = /[^\t -~]/;
-const PERCENT_ESCAPE = /%([0-9a-f]{2})/gi;
 
 /** One place to download from, as the catalog has it. */
 export interface Address {
   url: string;
   headers?: Record<string, string> | undefined;
+  s3: S3Options;
   locate(): Location | undefined;
 }
 
-/** An address with its credentials filled in. No part of it may reach a message. */
-export interface SecretRequest {
-  url: URL;
-  headers: Headers;
+/** An address that is ready to be asked. */
+export interface Connection {
+  get: Get;
+  /** For an object in S3: what to try when its bucket refuses. */
+  credentialsHint?: string;
 }
 
 /** A URL as messages show it: without a password or a query, either of which may be a secret. */
@@ -29,15 +31,45 @@ export function shownUrl(url: string): string {
   return withoutQuery(url.replace(SCHEME_AND_LOGIN, "$1"));
 }
 
-export function requestFor(project: Project, address: Address): SecretRequest {
-  const url = filledUrl(project, address);
-  const headers = new Headers();
-  if (url.username || url.password) {
+export async function connectTo(project: Project, address: Address): Promise<Connection> {
+  const filled = filledUrl(project, address);
+  const object = parseS3Url(filled);
+  if (object) return connectToObject(project, address, object);
+  const url = URL.parse(filled);
+  if (!url) throw cannotDownload(address, { code: "BAD_CATALOG", why: "it is not a URL", hint: "Correct it." });
+  const headers = filledHeaders(project, address);
+  if ((url.username || url.password) && !headers.has("authorization")) {
     const login = `${percentDecoded(url.username)}:${percentDecoded(url.password)}`;
     headers.set("authorization", `Basic ${btoa(login)}`);
-    url.username = "";
-    url.password = "";
   }
+  url.username = "";
+  url.password = "";
+  return { get: (extra, signal) => get({ url, headers }, extra, signal) };
+}
+
+async function connectToObject(
+  project: Project,
+  address: Address,
+  { bucket: name, key }: S3Address,
+): Promise<Connection> {
+  const refuse = (why: string, hint: string): Error => cannotDownload(address, { code: "BAD_CATALOG", why, hint });
+  if (key === "" || key.endsWith("/")) throw refuse("it is a folder", "Name one object in the bucket.");
+  if (!isBucketName(name)) throw refuse("that is not the name of a bucket", "Write it as s3://bucket/key.");
+  const headers = Object.fromEntries(filledHeaders(project, address));
+  const { openBucket } = await import("../../store/s3/bucket.ts");
+  const bucket = await openBucket(project, name, address.s3).catch((error: unknown) => {
+    if (!hasCode(error, "BAD_USAGE")) throw error;
+    // A mirror may do without this bucket.
+    throw cannotDownload(address, { code: "DOWNLOAD_FAILED", why: error.message, hint: error.hint ?? "" });
+  });
+  return {
+    get: (extra, signal) => bucket.send({ method: "GET", key, headers: { ...headers, ...extra }, signal }),
+    credentialsHint: bucket.hint,
+  };
+}
+
+function filledHeaders(project: Project, address: Address): Headers {
+  const headers = new Headers();
   for (const [name, written] of Object.entries(address.headers ?? {})) {
     const value = written.replace(CREDENTIAL, (_, key: string) => requireCredential(project, key, address));
     // This is checked here, because the error that Headers throws quotes the value.
@@ -47,30 +79,19 @@ export function requestFor(project: Project, address: Address): SecretRequest {
     }
     headers.set(name, value);
   }
-  return { url, headers };
+  return headers;
 }
 
-/** The URL to fetch: the address with its credentials filled in, or a link to the object that it names in S3. */
-function filledUrl(project: Project, address: Address): URL {
+/** The URL with its credentials filled in. No part of it may reach a message. */
+function filledUrl(project: Project, address: Address): string {
   const unfilled = PARAM_PLACEHOLDER.exec(address.url)?.[0];
   if (unfilled) {
     const hint = `Declare it under "params" in the step, and ask for one of that step's datasets. Write a real brace as %7B.`;
     throw cannotDownload(address, { code: "BAD_CATALOG", why: `${unfilled} has no value`, hint });
   }
-  const filled = address.url.replace(CREDENTIAL, (_, name: string) =>
+  return address.url.replace(CREDENTIAL, (_, name: string) =>
     encodeURIComponent(requireCredential(project, name, address)),
   );
-  const object = parseS3Url(filled);
-  if (object && (object.key === "" || object.key.endsWith("/"))) {
-    throw cannotDownload(address, {
-      code: "BAD_CATALOG",
-      why: "it is a folder",
-      hint: "Name one object in the bucket.",
-    });
-  }
-  const url = URL.parse(object ? s3ReadUrl(project, object) : filled);
-  if (!url) throw cannotDownload(address, { code: "BAD_CATALOG", why: "it is not a URL", hint: "Correct it." });
-  return url;
 }
 
 function requireCredential(project: Project, name: string, address: Address): string {
@@ -88,9 +109,4 @@ function cannotDownload(
   { code, why, hint }: { code: "BAD_CATALOG" | "DOWNLOAD_FAILED"; why: string; hint: string },
 ): EasydataError {
   return failure(code, `Cannot download ${shownUrl(address.url)}: ${why}`, { location: address.locate(), hint });
-}
-
-/** Decodes to one character for each byte, which is the form that `btoa` takes. */
-function percentDecoded(text: string): string {
-  return text.replace(PERCENT_ESCAPE, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
 }

@@ -3,14 +3,13 @@ import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, hexOf } from 
 import { retry, TransientError } from "../../base/retry.ts";
 import { formatDuration } from "../../base/words.ts";
 import { startsAsWebPage } from "../../formats/reading/web-page.ts";
-import { S3_CREDENTIALS_HINT } from "../../store/s3.ts";
 import { locateFile, type RawFile } from "../entry/datasource.ts";
 import { type Report, withProgress } from "../progress.ts";
 import { hashMismatchError } from "../raw/local-copy.ts";
 import type { SourceContext } from "../types.ts";
 import { Budget } from "../unpack/budget.ts";
 import { headOf } from "../unpack/packing.ts";
-import { type Address, requestFor, shownUrl } from "./address.ts";
+import { type Address, type Connection, connectTo, shownUrl } from "./address.ts";
 import { candidateFiles } from "./decode.ts";
 import { PartialFile, type Served } from "./partial.ts";
 import { PermanentError } from "./request.ts";
@@ -72,9 +71,12 @@ function combined(failures: readonly EasydataError[]): EasydataError {
 }
 
 function addressesOf(file: RawFile): Address[] {
-  const main: Address = { url: file.url ?? "", headers: file.headers, locate: () => locateFile(file, "url") };
+  const { endpoint, profile } = file.datasource.entry;
+  const s3 = { endpoint, profile };
+  const main: Address = { url: file.url ?? "", headers: file.headers, s3, locate: () => locateFile(file, "url") };
   const mirrors = (file.mirrors ?? []).map((url, index) => ({
     url,
+    s3,
     // Headers may hold credentials, so a mirror on another host does not get them.
     headers: schemeAndHostOf(url) === schemeAndHostOf(main.url) ? file.headers : undefined,
     locate: () => locateFile(file, "mirrors", index),
@@ -90,8 +92,9 @@ async function downloadFrom(context: SourceContext, job: Job): Promise<Downloade
       type: "note",
       message: `Downloading ${file.name}: ${messageOf(error)}; trying again in ${formatDuration(waitMs)}`,
     });
+  const connection = await connectTo(context.project, address);
   try {
-    return await retry(() => attempt(context, job), {
+    return await retry(() => attempt(context, job, connection), {
       retries: file.datasource.entry.retries,
       signal: task.signal,
       onRetry,
@@ -100,18 +103,17 @@ async function downloadFrom(context: SourceContext, job: Job): Promise<Downloade
     if (!(error instanceof PermanentError || error instanceof TransientError)) throw error;
     throw failure("DOWNLOAD_FAILED", `Cannot download ${shownUrl(address.url)}: ${error.message}`, {
       location: address.locate(),
-      hint: hintFor(error, address),
+      hint: hintFor(error, connection),
       cause: error,
     });
   }
 }
 
-async function attempt(context: SourceContext, job: Job): Promise<Downloaded> {
-  const { file, expected, address, partial, report } = job;
+async function attempt(context: SourceContext, job: Job, connection: Connection): Promise<Downloaded> {
+  const { file, expected, partial, report } = job;
   const { signal } = context.task;
   const stallMs = (file.datasource.entry.timeout ?? STALL_SECONDS) * 1000;
-  const request = requestFor(context.project, address);
-  const { resumed, ...served } = await transfer(request, {
+  const { resumed, ...served } = await transfer(connection.get, {
     partial,
     checked: Boolean(expected),
     stallMs,
@@ -125,7 +127,7 @@ async function attempt(context: SourceContext, job: Job): Promise<Downloaded> {
     if (hasCode(error, "INTERRUPTED")) throw error;
     partial.discard();
     // The fault may lie in the bytes of an earlier attempt, so a resumed file is downloaded again from the start.
-    if (resumed && hasCode(error, "HASH_MISMATCH")) return attempt(context, job);
+    if (resumed && hasCode(error, "HASH_MISMATCH")) return attempt(context, job, connection);
     throw error;
   }
 }
@@ -179,12 +181,12 @@ function isUnwantedPage(path: string, { name, datasource }: RawFile): boolean {
   return !mayBePage && startsAsWebPage(headOf(path).toString());
 }
 
-function hintFor(error: PermanentError | TransientError, { url }: Address): string {
+function hintFor(error: PermanentError | TransientError, { credentialsHint }: Connection): string {
   if (error instanceof TransientError)
     return "Check the network and the proxy variables, and run the command again: it goes on where it stopped.";
   if (error.message.includes("web page"))
     return `${PAGE_HINT} To download a page, give it a "name" that ends in .html.`;
-  if (url.startsWith("s3:") && error.status !== 404) return S3_CREDENTIALS_HINT;
+  if (credentialsHint && error.status !== 404) return credentialsHint;
   if (error.status === 401 || error.status === 403)
     return 'Check the credentials. An entry names them like this: "headers": { "Authorization": "Bearer ${API_TOKEN}" }.';
   return 'Check the URL, or add one that works under "mirrors".';

@@ -6,8 +6,12 @@ import type { Project } from "../../catalog/project.ts";
 
 /** The headers that the server sent when the download began. */
 export interface Served {
-  /** A strong ETag or a date, for If-Range. */
-  validator: string | null;
+  /** What shows that a later answer has the very same bytes: a strong ETag, or a date that can be relied on. */
+  ifRange: string | null;
+  etag: string | null;
+  modified: string | null;
+  /** The size of the whole file. */
+  total: number | null;
   encoding: string | null;
   type: string | null;
   disposition: string | null;

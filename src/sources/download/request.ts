@@ -2,7 +2,7 @@ import { STATUS_CODES } from "node:http";
 import { errnoOf } from "../../base/disk/system-errors.ts";
 import { isTransientStatus, retryAfterMs, TransientError } from "../../base/retry.ts";
 import { VERSION } from "../../base/version.ts";
-import type { SecretRequest } from "./address.ts";
+import { CookieJar } from "./cookies.ts";
 
 const MOST_REDIRECTS = 20;
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
@@ -15,6 +15,17 @@ const ERROR_CODES = {
   noConnection: /refused|FailedToOpenSocket/i,
   connectionCut: /RESET|Closed|EPIPE/,
 };
+
+const BYTE_ABOVE_ASCII = /[\x80-\xff]/g;
+
+/** Asks for a file, with these headers besides its own. */
+export type Get = (extra: Record<string, string>, signal: AbortSignal) => Promise<Response>;
+
+/** An address with its credentials filled in. No part of it may reach a message. */
+interface SecretRequest {
+  url: URL;
+  headers: Headers;
+}
 
 /** A fault that another attempt at the same address would meet again. */
 export class PermanentError extends Error {
@@ -34,21 +45,30 @@ export async function get(
   signal: AbortSignal,
 ): Promise<Response> {
   let { url } = request;
+  const cookies = new CookieJar();
   for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
     const headers = new Headers({ "user-agent": `edata/${VERSION}`, "accept-encoding": "identity", ...extra });
     if (isSameSite(request.url, url)) {
       for (const [name, value] of request.headers) headers.set(name, value);
     }
+    const cookiePairs = [headers.get("cookie"), ...cookies.pairsFor(url)].filter(Boolean);
+    if (cookiePairs.length > 0) headers.set("cookie", cookiePairs.join("; "));
     const response = await fetch(url, { headers, signal, redirect: "manual", decompress: false, timeout: false });
     const location = REDIRECT_STATUSES.includes(response.status) ? response.headers.get("location") : null;
     if (location === null) return response;
     await response.body?.cancel();
-    const next = URL.parse(location, url.href);
+    cookies.take(url, response.headers);
+    const next = URL.parse(withBytesEscaped(location), url.href);
     if (!next || !WEB_PROTOCOLS.includes(next.protocol))
       throw new PermanentError("it redirects to something that is not http(s)");
     url = next;
   }
   throw new PermanentError(`it redirects more than ${MOST_REDIRECTS} times`);
+}
+
+/** A header has one character for each byte. A browser asks for those very bytes, be they UTF-8 or not. */
+function withBytesEscaped(location: string): string {
+  return location.replace(BYTE_ABOVE_ASCII, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
 /** The same origin, or its upgrade from http to https. */

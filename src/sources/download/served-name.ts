@@ -1,7 +1,10 @@
+import { isUtf8 } from "node:buffer";
+import { reservedOnWindows } from "../../catalog/windows-names.ts";
 import { readFormatOf } from "../../formats/names.ts";
 import { packingInName } from "../unpack/packing.ts";
 import { safeFileName } from "./file-names.ts";
 import type { Served } from "./partial.ts";
+import { percentDecoded } from "./url-parts.ts";
 
 const EXTENSIONS = new Map([
   ["text/csv", "csv"],
@@ -19,8 +22,8 @@ const EXTENSIONS = new Map([
 ]);
 
 /** The two ways in which Content-Disposition gives a name: filename="a.csv", and filename*=UTF-8''a.csv. */
-const PLAIN_FILENAME = /filename\s*=\s*(?:"(?<quoted>[^"]*)"|(?<bare>[^;]*))/i;
-const ENCODED_FILENAME = /filename\*\s*=\s*utf-8'[^']*'([^;]+)/i;
+const PLAIN_FILENAME = /filename\s*=\s*(?:"(?<quoted>(?:\\"|[^"])*)"|(?<bare>[^;]*))/i;
+const ENCODED_FILENAME = /filename\*\s*=\s*"?(?:utf-8|iso-8859-1)'[^']*'([^;"]+)/i;
 
 export function tellsFormat(name: string): boolean {
   return readFormatOf(name) !== undefined || packingInName(name) !== undefined;
@@ -30,21 +33,24 @@ export function tellsFormat(name: string): boolean {
 export function servedName({ disposition, type }: Served, stem: string): string | undefined {
   const header = disposition ?? "";
   const offered = safeFileName(encodedName(header) ?? plainName(header) ?? "");
-  if (tellsFormat(offered)) return offered;
+  if (tellsFormat(offered)) return reservedOnWindows(offered) ? `_${offered}` : offered;
   const extension = EXTENSIONS.get(type ?? "");
   return extension && `${stem}.${extension}`;
 }
 
 function plainName(disposition: string): string | undefined {
   const groups = PLAIN_FILENAME.exec(disposition)?.groups;
-  return groups?.quoted ?? groups?.bare;
+  const name = groups?.quoted?.replaceAll('\\"', '"') ?? groups?.bare;
+  return name && asText(name);
 }
 
 function encodedName(disposition: string): string | undefined {
   const encoded = ENCODED_FILENAME.exec(disposition)?.[1];
-  try {
-    return encoded && decodeURIComponent(encoded);
-  } catch {
-    return undefined;
-  }
+  return encoded && asText(percentDecoded(encoded));
+}
+
+/** A header has one character for each byte. Bytes that are not UTF-8 are Latin-1. */
+function asText(headerText: string): string {
+  const bytes = Buffer.from(headerText, "latin1");
+  return isUtf8(bytes) ? bytes.toString() : headerText;
 }

@@ -3,10 +3,12 @@ import { dirname, join } from "node:path";
 import { discard, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
 import { signatureOf } from "../../base/disk/signature.ts";
 import { errnoOf, isMissing } from "../../base/disk/system-errors.ts";
-import type { OnBytes, Remote } from "./remote.ts";
+import type { Remote, Watch } from "./remote.ts";
 
 /** Uploads have a folder of their own, so that finding the abandoned ones does not list the whole cache. */
 const UPLOADS = "tmp";
+/** Flushing takes far longer than writing a file of this size. One that a power cut tears fails its check when it is read. */
+const SMALL_BYTES = 2 ** 20;
 
 async function isFolder(path: string): Promise<boolean> {
   return (await stat(path).catch(() => undefined))?.isDirectory() ?? false;
@@ -17,7 +19,9 @@ export class FolderRemote implements Remote {
   readonly label: string;
   readonly hint =
     'Check "remote" in catalog/config.json or EDATA_REMOTE, and that the folder is there, mounted and yours to use.';
-  #swept = false;
+  /** The folders that are known to be there. */
+  readonly #folders = new Set<string>();
+  #mode: number | undefined;
 
   constructor(folder: string) {
     this.label = folder;
@@ -36,7 +40,8 @@ export class FolderRemote implements Remote {
     } catch (error) {
       if (!isMissing(error)) throw error;
     }
-    await this.check(true);
+    // While uploads go well the disk is mounted, and there may be a million more keys to ask for.
+    if (this.#mode === undefined) await this.check(true);
     return undefined;
   }
 
@@ -45,27 +50,41 @@ export class FolderRemote implements Remote {
   }
 
   /** Whoever may use the folder may use what is put in it, whatever the writer's umask. */
-  async write(key: string, content: Blob, onBytes: OnBytes): Promise<void> {
-    const [path, uploads] = [join(this.label, key), join(this.label, UPLOADS)];
-    await makeFolder(this.label);
-    const { mode } = await stat(this.label);
-    for (const folder of [uploads, dirname(path)]) await makeFolder(folder, mode & 0o7777);
-    if (!this.#swept) sweepTemporaries(uploads);
-    this.#swept = true;
-    const temporary = temporaryPath(uploads);
+  async write(key: string, content: Blob, { onBytes }: Watch): Promise<void> {
+    const path = join(this.label, key);
+    const temporary = temporaryPath(join(this.label, UPLOADS));
     try {
+      const folderMode = await this.#prepare(dirname(path));
       await using file = await open(temporary, "wx");
-      await file.chmod((mode & 0o444) | 0o600).catch(() => undefined);
-      for await (const chunk of content.stream()) {
+      await file.chmod((folderMode & 0o444) | 0o600).catch(() => undefined);
+      const isSmall = content.size <= SMALL_BYTES;
+      for await (const chunk of isSmall ? [await content.bytes()] : content.stream()) {
         await file.writeFile(chunk);
         onBytes(chunk.length);
       }
-      await file.sync();
+      if (!isSmall) await file.sync();
       await file.close();
       await rename(temporary, path);
-    } finally {
+    } catch (error) {
       discard(temporary);
+      // Someone may have deleted the folders.
+      this.#mode = undefined;
+      this.#folders.clear();
+      throw error;
     }
+  }
+
+  /** Makes the folders that an upload needs, once. Returns the mode of the remote's own. */
+  async #prepare(folder: string): Promise<number> {
+    if (this.#mode !== undefined && this.#folders.has(folder)) return this.#mode;
+    const uploads = join(this.label, UPLOADS);
+    await makeFolder(this.label);
+    const { mode } = await stat(this.label);
+    for (const each of [uploads, folder]) await makeFolder(each, mode & 0o7777);
+    if (this.#mode === undefined) sweepTemporaries(uploads);
+    this.#mode = mode;
+    this.#folders.add(folder);
+    return mode;
   }
 }
 

@@ -1,10 +1,13 @@
-import { isTransientStatus, retryAfterMs, TransientError } from "../../base/retry.ts";
+import { isThrottlingStatus, isTransientStatus, retryAfterMs, TransientError } from "../../base/retry.ts";
 
 /** The error for an answer that is not a success. */
 export function refusal({ status, headers }: Response, detail?: string): Error {
   const message = `it answers ${status}${detail ? ` (${detail})` : ""}`;
   return isTransientStatus(status)
-    ? new TransientError(message, { waitMs: retryAfterMs(headers.get("retry-after")) })
+    ? new TransientError(message, {
+        waitMs: retryAfterMs(headers.get("retry-after")),
+        throttled: isThrottlingStatus(status),
+      })
     : new Error(message);
 }
 

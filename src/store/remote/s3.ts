@@ -1,70 +1,55 @@
 import type { Project } from "../../catalog/project.ts";
-import { hasS3Credentials, S3_CREDENTIALS_HINT, type S3Address, s3Client, s3ReadUrl } from "../s3.ts";
-import type { OnBytes, Remote } from "./remote.ts";
-import { bodyOf, refusal, versionIn } from "./request.ts";
+import { S3_CREDENTIALS_HINT, type S3Address, type S3Options } from "../s3/address.ts";
+import { type Bucket, openBucket } from "../s3/bucket.ts";
+import type { Remote } from "./remote.ts";
+import { bodyOf, versionIn } from "./request.ts";
+import { errorCodeIn, s3Refusal } from "./s3-errors.ts";
+import { S3Uploader } from "./s3-upload.ts";
 
-const PART_BYTES = 16 * 2 ** 20;
-/** S3 takes at most 10,000 parts. */
-const MOST_PARTS = 9000;
-
-/**
- * A prefix in a bucket; without credentials, in a public one. It is read with `fetch`, because a request of Bun's S3
- * client cannot be cancelled, and its `stat` takes a missing bucket for a missing key.
- */
+/** A prefix in a bucket; without credentials, in a public one. */
 export class S3Remote implements Remote {
   readonly label: string;
-  readonly hint = S3_CREDENTIALS_HINT;
-  readonly write?: NonNullable<Remote["write"]>;
-  readonly #urlOf: (key: string, method: "GET" | "HEAD") => string;
+  hint = S3_CREDENTIALS_HINT;
+  write?: NonNullable<Remote["write"]>;
+  readonly #prefix: string;
+  readonly #open: () => Promise<Bucket>;
   #bucketExists = false;
 
-  constructor(project: Project, { bucket, key: folder }: S3Address) {
-    const prefix = folder.replace(/\/*$/, "/").replace(/^\/+/, "");
-    this.label = `s3://${bucket}/${prefix}`.slice(0, -1);
-    this.#urlOf = (key, method) => s3ReadUrl(project, { bucket, key: prefix + key }, method);
-    if (!hasS3Credentials(project)) return;
-    const client = s3Client(project, bucket);
-    this.write = (key, content, onBytes) => upload(client.file(prefix + key), content, onBytes);
+  constructor(project: Project, { bucket, key: folder }: S3Address, options: S3Options) {
+    this.#prefix = folder.replace(/\/*$/, "/").replace(/^\/+/, "");
+    this.label = `s3://${bucket}/${this.#prefix}`.slice(0, -1);
+    this.#open = () => openBucket(project, bucket, options);
+  }
+
+  async signIn(): Promise<void> {
+    const bucket = await this.#open();
+    this.hint = bucket.hint;
+    if (!bucket.hasKeys) return;
+    const uploader = new S3Uploader(bucket);
+    this.write = (key, content, watch) => uploader.upload(this.#prefix + key, content, watch);
   }
 
   async version(key: string, signal: AbortSignal): Promise<string | undefined> {
-    const head = await fetch(this.#urlOf(key, "HEAD"), { method: "HEAD", signal });
+    const head = await this.#send("HEAD", key, signal);
     if (head.ok) return versionIn(head);
     if (head.status === 404 && this.#bucketExists) return undefined;
     // Only the answer to a GET says what is wrong.
-    const response = await fetch(this.#urlOf(key, "GET"), { signal });
+    const response = await this.#send("GET", key, signal);
     if (response.ok) return versionIn(response);
-    const code = await errorCodeIn(response);
-    if (response.status !== 404 || code === "NoSuchBucket") throw refusal(response, code);
+    const answer = await response.text();
+    if (response.status !== 404 || errorCodeIn(answer) === "NoSuchBucket") throw s3Refusal(response, answer);
     this.#bucketExists = true;
     return undefined;
   }
 
   async read(key: string, signal: AbortSignal): Promise<ReadableStream<Uint8Array>> {
-    const response = await fetch(this.#urlOf(key, "GET"), { signal });
-    if (!response.ok) throw refusal(response, await errorCodeIn(response));
+    const response = await this.#send("GET", key, signal);
+    if (!response.ok) throw s3Refusal(response, await response.text());
     return bodyOf(response);
   }
-}
 
-async function errorCodeIn(response: Response): Promise<string | undefined> {
-  return /<Code>(\w{1,60})<\/Code>/.exec(await response.text())?.[1];
-}
-
-/** An object appears only when its upload is complete. */
-async function upload(file: Bun.S3File, content: Blob, onBytes: OnBytes): Promise<void> {
-  if (content.size <= PART_BYTES) {
-    await file.write(await content.bytes(), { retry: 0 });
-    return onBytes(content.size);
+  async #send(method: "GET" | "HEAD", key: string, signal: AbortSignal): Promise<Response> {
+    const bucket = await this.#open();
+    return bucket.send({ method, key: this.#prefix + key, signal });
   }
-  // If anything throws, `end` must not be called: even when it is given an error, it makes an object of the parts.
-  const partSize = Math.max(PART_BYTES, Math.ceil(content.size / MOST_PARTS));
-  const writer = file.writer({ partSize });
-  for (let at = 0; at < content.size; at += partSize) {
-    const part = await content.slice(at, at + partSize).bytes();
-    await writer.write(part);
-    await writer.flush();
-    onBytes(part.length);
-  }
-  await writer.end();
 }

@@ -3,15 +3,18 @@ import { open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import { EasydataError, failure, interrupted, messageOf, throwIfInterrupted } from "../../base/errors.ts";
-import { retry, TransientError } from "../../base/retry.ts";
+import { type RetryOptions, retry, TransientError } from "../../base/retry.ts";
 import type { Task } from "../../base/task.ts";
 import type { OnBytes, Remote } from "./remote.ts";
 
 /** Until a remote has answered once, it gets only this long, so that one that is down costs little. */
 const FIRST_ANSWER_MS = 4000;
 
-/** How long each kind of request may show no sign of life. An upload to S3 shows one only after each part. */
+/** How long each kind of request may show no sign of life. The end of an upload may lie in buffers for minutes. */
 const QUIET_MS = { reach: 15_000, "read from": 30_000, "write to": 300_000 };
+
+/** How long a command that needs the remote waits while that says it is too busy. */
+const PATIENCE_MS = 120_000;
 
 const FINAL = /^(E(ACCES|PERM|ROFS|NOSPC|DQUOT|FBIG|NOTDIR|ISDIR)|AccessDenied|InvalidAccessKeyId|.*CERT.*)$/;
 
@@ -22,7 +25,11 @@ type Attempt<T> = (signal: AbortSignal, alive: () => void) => Promise<T>;
 export class Transfers {
   readonly remote: Remote;
   readonly #task: Task;
+  #signingIn: Promise<void> | undefined;
   #hasAnswered = false;
+  /** Whether the command cannot do without the remote. */
+  #isNeeded = false;
+  #hasSaidBusy = false;
   /** After one request has failed for good, the thousands that wait behind it do not each take their retries. */
   #failure: EasydataError | undefined;
 
@@ -33,6 +40,8 @@ export class Transfers {
 
   /** Throws unless the remote answers and, with `toWrite`, is of a kind that can be written. */
   async check(toWrite: boolean): Promise<void> {
+    this.#isNeeded = true;
+    await this.#signIn();
     if (toWrite) this.#checkWritable();
     const { remote } = this;
     await this.#attempt<unknown>("reach", (signal) => remote.check?.(toWrite) ?? remote.version("probe", signal));
@@ -59,11 +68,43 @@ export class Transfers {
     });
   }
 
-  upload(key: string, content: Blob, label?: string): Promise<void> {
+  async upload(key: string, content: Blob, label?: string): Promise<void> {
+    await this.#signIn();
     this.#checkWritable();
-    return this.#shown({ action: "push", label, total: content.size }, async (onBytes) =>
-      this.remote.write?.(key, content, onBytes),
-    );
+    return this.#shown({ action: "push", label, total: content.size }, async (onBytes, signal) => {
+      const retryRequest = <T>(request: () => Promise<T>): Promise<T> =>
+        retry(request, { ...this.#retryOptions(), signal }).catch((error: unknown) => {
+          // The request has had its attempts, so the upload as a whole gets no more.
+          throw error instanceof EasydataError ? error : new Error(messageOf(error));
+        });
+      await this.remote.write?.(key, content, { onBytes, signal, retry: retryRequest });
+    });
+  }
+
+  async #signIn(): Promise<void> {
+    this.#signingIn ??= this.remote.signIn?.().catch((error: unknown) => {
+      if (!(error instanceof EasydataError) || this.#isNeeded) throw error;
+      // A build goes on without a remote that this machine is not set up for.
+      throw failure("REMOTE_FAILED", `Cannot use the shared cache ${this.remote.label}: ${error.message}`, {
+        hint: error.hint,
+      });
+    });
+    await this.#signingIn;
+  }
+
+  #retryOptions(): RetryOptions {
+    return {
+      signal: this.#task.signal,
+      retries: this.#hasAnswered ? 4 : 2,
+      patienceMs: this.#isNeeded ? PATIENCE_MS : 0,
+      isTransient: (error) =>
+        !(error instanceof EasydataError) && errnoOf(error) !== undefined && !FINAL.test(errnoOf(error) ?? ""),
+      onRetry: (error) => {
+        if (!this.#isNeeded || this.#hasSaidBusy || !(error instanceof TransientError && error.throttled)) return;
+        this.#hasSaidBusy = true;
+        this.#task.emit({ type: "note", message: `Waiting for the shared cache, which is busy: ${error.message}` });
+      },
+    };
   }
 
   #checkWritable(): void {
@@ -101,15 +142,9 @@ export class Transfers {
 
   async #attempt<T>(verb: keyof typeof QUIET_MS, work: Attempt<T>): Promise<T> {
     if (this.#failure) throw this.#failure;
-    const { signal } = this.#task;
-    const isTransient = (error: unknown): boolean =>
-      !(error instanceof EasydataError) && errnoOf(error) !== undefined && !FINAL.test(errnoOf(error) ?? "");
+    await this.#signIn();
     try {
-      const result = await retry(() => this.#watched(work, QUIET_MS[verb]), {
-        signal,
-        retries: this.#hasAnswered ? 4 : 2,
-        isTransient,
-      });
+      const result = await retry(() => this.#watched(work, QUIET_MS[verb]), this.#retryOptions());
       this.#hasAnswered = true;
       return result;
     } catch (error) {
@@ -143,7 +178,7 @@ export class Transfers {
     } catch (error) {
       // A server that is down for maintenance may ask for minutes.
       const asksTooMuch = error instanceof TransientError && (error.waitMs ?? 0) > FIRST_ANSWER_MS;
-      throw asksTooMuch && !this.#hasAnswered ? new Error(error.message) : error;
+      throw asksTooMuch && !this.#hasAnswered && !this.#isNeeded ? new Error(error.message) : error;
     } finally {
       attempt.abort();
       clearTimeout(timer);

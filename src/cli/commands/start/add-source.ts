@@ -6,9 +6,11 @@ import { checkName } from "../../../catalog/names.ts";
 import { type Project, resolveUserPath } from "../../../catalog/project.ts";
 import type { DatasourceEntry } from "../../../catalog/schemas/datasource.ts";
 import type { StepEntry } from "../../../catalog/schemas/step.ts";
+import { refuseReservedName } from "../../../catalog/windows-names.ts";
 import { readPin } from "../../../engine/pins.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
 import { Graph } from "../../../graph/graph.ts";
+import { nameInUrl } from "../../../sources/download/file-names.ts";
 import { pinDraft } from "../../../sources/entry/draft.ts";
 import { fetchSource } from "../../../sources/fetch.ts";
 import { filesToRead } from "../../../sources/read/files-to-read.ts";
@@ -61,6 +63,11 @@ export default class AddSourceCommand extends EdataCommand {
       const { project, task } = workspace;
       const old = this.overwrite && project.datasources.has(name) ? project.datasources.get(name) : undefined;
       const draft = draftSource(project, this, old);
+      if (!old) refuseReservedName(name);
+      for (const file of old ? [] : draft.entry.files) {
+        const rawName = file.name ?? nameInUrl(file.url ?? "", "");
+        refuseReservedName(rawName, "Give the file another name with --file-name.");
+      }
       // These two calls are made only for their checks, so that no download is spent on a name that is taken, or
       // that differs from another only in case.
       this.#stepToAdd(project);

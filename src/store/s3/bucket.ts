@@ -1,0 +1,169 @@
+import { failure, messageOf } from "../../base/errors.ts";
+import { VERSION } from "../../base/version.ts";
+import type { Project } from "../../catalog/project.ts";
+import { type Access, accessFor, type Keys } from "./access.ts";
+import { S3_CREDENTIALS_HINT, type S3Options } from "./address.ts";
+
+const DEFAULT_REGION = "us-east-1";
+const REGION = /^[\w-]{1,40}$/;
+const REGION_IN_ENDPOINT = /\bs3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d+)\./;
+/** AWS's certificate does not cover a host name made from a bucket name with dots. */
+const FITS_HOST_NAME = /^[a-z0-9-]+$/;
+const MAY_NAME_REGION = [301, 307, 400];
+const REDIRECTS = [301, 302, 303, 307, 308];
+const KEYS_REFUSED = [400, 401, 403];
+const PIECE_BYTES = 64 * 1024;
+/** A body up to this size is sent in one piece. */
+const SMALL_BODY_BYTES = 2 ** 20;
+
+export interface S3Request {
+  method: "GET" | "HEAD" | "PUT" | "POST" | "DELETE";
+  key: string;
+  query?: Record<string, string>;
+  headers?: Record<string, string>;
+  body?: Uint8Array<ArrayBuffer>;
+  /** Hears of the body's bytes as the connection takes them. */
+  onSent?(count: number): void;
+  signal: AbortSignal;
+}
+
+const opened = new WeakMap<Project, Map<string, Promise<Bucket>>>();
+
+/** Finds a bucket's credentials once for a project, since that can take seconds or ask the user for something. */
+export function openBucket(project: Project, name: string, { endpoint, profile }: S3Options): Promise<Bucket> {
+  const buckets = opened.getOrInsertComputed(project, () => new Map());
+  const open = async (): Promise<Bucket> => new Bucket(name, await accessFor(project, { endpoint, profile }));
+  return buckets.getOrInsertComputed(JSON.stringify([name, endpoint, profile]), open);
+}
+
+/**
+ * Sends requests to a bucket, in whichever region it turns out to be. Bun's own S3 client will not do: it cannot be
+ * cancelled, tells nothing of an upload's progress, and refuses long session tokens.
+ */
+export class Bucket {
+  readonly #name: string;
+  readonly #access: Access;
+  #region: string;
+
+  constructor(name: string, access: Access) {
+    this.#name = name;
+    this.#access = access;
+    this.#region = access.region ?? REGION_IN_ENDPOINT.exec(access.endpoint ?? "")?.[1] ?? DEFAULT_REGION;
+  }
+
+  get hasKeys(): boolean {
+    return this.#access.keys !== undefined;
+  }
+
+  /** What to try when the bucket refuses. */
+  get hint(): string {
+    const { whyNoKeys } = this.#access;
+    return whyNoKeys ? `No credentials were found: ${whyNoKeys}\n${S3_CREDENTIALS_HINT}` : S3_CREDENTIALS_HINT;
+  }
+
+  async send(request: S3Request): Promise<Response> {
+    const response = await this.#sendToRegion(request, await this.#keys());
+    if (request.method !== "GET" && request.method !== "HEAD") return response;
+    if (this.#access.areKeysFound && KEYS_REFUSED.includes(response.status)) {
+      const unsigned = await this.#sendToRegion(request, undefined);
+      if (!KEYS_REFUSED.includes(unsigned.status)) return followed(unsigned, request);
+    }
+    return followed(response, request);
+  }
+
+  async #keys(): Promise<Keys | undefined> {
+    try {
+      return await this.#access.keys?.();
+    } catch (error) {
+      const message = `Cannot renew the credentials for s3://${this.#name}: ${messageOf(error)}`;
+      throw failure("REMOTE_FAILED", message, { hint: "Sign in again, and run the command again." });
+    }
+  }
+
+  async #sendToRegion(request: S3Request, keys: Keys | undefined): Promise<Response> {
+    const tried = this.#region;
+    const response = await this.#sendOnce(request, keys, tried);
+    const named = MAY_NAME_REGION.includes(response.status) ? await regionNamedIn(response) : undefined;
+    if (named === undefined || named === tried) return response;
+    this.#region = named;
+    return this.#sendOnce(request, keys, named);
+  }
+
+  async #sendOnce(request: S3Request, keys: Keys | undefined, region: string): Promise<Response> {
+    const { method, body, signal } = request;
+    const url = this.#urlOf(request, region);
+    let headers = request.headers ?? {};
+    if (keys) {
+      const { signedHeaders } = await import("./sign.ts");
+      headers = await signedHeaders({ method, url, headers, body }, keys, region);
+    }
+    return fetch(url, {
+      method,
+      // S3 takes no body of unknown length.
+      headers: { ...COMMON_HEADERS, ...headers, ...(body && { "content-length": String(body.length) }) },
+      body: body && body.length > SMALL_BODY_BYTES ? inPieces(body, request.onSent) : (body ?? null),
+      signal,
+      redirect: "manual",
+      decompress: false,
+      timeout: false,
+    });
+  }
+
+  #urlOf({ key, query = {} }: S3Request, region: string): URL {
+    const path = key.split("/").map(escaped).join("/");
+    const search = Object.entries(query).map(([name, value]) => `${name}=${escaped(value)}`);
+    const url = new URL(`${bucketUrl(this.#name, { endpoint: this.#access.endpoint, region })}/${path}`);
+    url.search = search.join("&");
+    return url;
+  }
+}
+
+const COMMON_HEADERS = { "user-agent": `edata/${VERSION}`, "accept-encoding": "identity" };
+
+export function bucketUrl(
+  name: string,
+  { endpoint, region }: { endpoint: string | undefined; region: string },
+): string {
+  if (endpoint) return `${endpoint}/${name}`;
+  const host = `s3.${region}.amazonaws.com${region.startsWith("cn-") ? ".cn" : ""}`;
+  return FITS_HOST_NAME.test(name) ? `https://${name}.${host}` : `https://${host}/${name}`;
+}
+
+/** A signature needs every character escaped but letters, digits and "-._~". */
+function escaped(text: string): string {
+  return encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
+}
+
+async function regionNamedIn(response: Response): Promise<string | undefined> {
+  const region = response.headers.get("x-amz-bucket-region") ?? textOfTag(await response.clone().text(), "Region");
+  return region !== undefined && REGION.test(region) ? region : undefined;
+}
+
+/** Some services send a reader on to the place that has the bytes. Only the range goes along. */
+function followed(response: Response, { method, headers = {}, signal }: S3Request): Promise<Response> | Response {
+  const location = REDIRECTS.includes(response.status) ? response.headers.get("location") : null;
+  const next = location === null ? null : URL.parse(location, response.url);
+  if (!next || !["http:", "https:"].includes(next.protocol)) return response;
+  const range = Object.entries(headers).filter(([name]) => name === "range" || name === "if-range");
+  const passedOn = { ...COMMON_HEADERS, ...Object.fromEntries(range) };
+  return fetch(next, { method, headers: passedOn, signal, decompress: false, timeout: false });
+}
+
+/** `fetch` asks for a piece only when the connection has room, so the pieces show how far an upload has come. */
+function inPieces(body: Uint8Array, onSent: S3Request["onSent"]): ReadableStream<Uint8Array> {
+  let sent = 0;
+  return new ReadableStream({
+    pull(controller) {
+      const piece = body.subarray(sent, sent + PIECE_BYTES);
+      sent += piece.length;
+      onSent?.(piece.length);
+      controller.enqueue(piece);
+      if (sent === body.length) controller.close();
+    },
+  });
+}
+
+/** The text of the first such element in one of S3's flat XML answers. */
+export function textOfTag(xml: string, tag: string): string | undefined {
+  return new RegExp(`<${tag}>([^<]*)</${tag}>`).exec(xml)?.[1];
+}
