@@ -27,7 +27,7 @@ provide("source", source)
 if work == "join":
     provide("lookup", source.with_stem("lookup"))
 if output.suffix == ".arrow":
-    batches = duckdb.execute(QUERIES[work]).to_arrow_reader(65_536)
+    batches = duckdb.sql(QUERIES[work]).to_arrow_reader(65_536)
     with pa.ipc.new_file(str(output), batches.schema) as writer:
         for batch in batches:
             writer.write_batch(batch)
