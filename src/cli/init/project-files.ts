@@ -1,6 +1,7 @@
 import { VERSION } from "../../base/version.ts";
 import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
 import { EDITOR_FOLDER, vscodeSettings } from "./editor.ts";
+import { PYTHON_IGNORES, pythonExample } from "./python-example.ts";
 import type { Shipped } from "./shipped.ts";
 import { type CiSystem, workflowFile } from "./workflow.ts";
 
@@ -9,6 +10,8 @@ const NO_CONVERSION = /^\*\s+(-text|binary)\b/m;
 
 export interface InitOptions {
   example?: boolean | undefined;
+  /** The example is the one in Python. */
+  python?: boolean | undefined;
   ci?: CiSystem | undefined;
 }
 
@@ -40,7 +43,11 @@ export function projectFiles(root: string, { templates, example }: Shipped, opti
   const files: ProjectFile[] = [
     { path: "catalog/config.json", text: `{\n  "format": ${CATALOG_FORMAT}\n}\n` },
     { path: "Makefile", text: `${template("project/Makefile")}\n${template("help.mk")}` },
-    { path: ".gitignore", text: template("project/gitignore"), advise: ignoreAdvice },
+    {
+      path: ".gitignore",
+      text: template("project/gitignore") + (options.python ? PYTHON_IGNORES : ""),
+      advise: ignoreAdvice,
+    },
     {
       path: ".gitattributes",
       text: template("project/gitattributes"),
@@ -64,9 +71,11 @@ export function projectFiles(root: string, { templates, example }: Shipped, opti
     const advise = unlessItHas("edata", `Run "edata init --ci ${options.ci}" in an empty folder, and copy its job.`);
     files.push({ ...workflowFile(root, options.ci, template(`project/${options.ci}.yml`)), advise });
   }
-  for (const [path, text] of Object.entries(options.example ? example : {})) {
+  const chosenExample = options.python ? pythonExample(templates) : example;
+  for (const [path, text] of Object.entries(options.example ? chosenExample : {})) {
     if (files.some((file) => file.path === path)) continue;
-    const advice = 'The example may not build with it. To see it whole, run "edata init --example NEW_FOLDER".';
+    const command = `edata init --example${options.python ? " --python" : ""} NEW_FOLDER`;
+    const advice = `The example may not build with it. To see it whole, run "${command}".`;
     files.push({ path, text, advise: (existing) => (existing === text ? undefined : advice) });
   }
   return files;

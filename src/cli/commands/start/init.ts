@@ -3,9 +3,10 @@ import { Command, Option } from "clipanion";
 import { statIfExists } from "../../../base/disk/files.ts";
 import { plural } from "../../../base/words.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
+import { PYTHON_EXAMPLE_COMMANDS } from "../../init/python-example.ts";
 import { startProject } from "../../init/start-project.ts";
 import { type CiSystem, WORKFLOWS } from "../../init/workflow.ts";
-import { flags, parseChoice } from "../../options/flags.ts";
+import { flags, parseChoice, usageError } from "../../options/flags.ts";
 import { nearestExisting, nearestRoot } from "../../options/nearest-root.ts";
 import { shellWord, shownPath } from "../../report/messages.ts";
 
@@ -36,20 +37,23 @@ export default class InitCommand extends EdataCommand {
       is missing and overwrites nothing, so it also sets up the editor in a new clone.`,
     examples: [
       ["Try the example", "$0 init --example flights"],
+      ["Try the one in Python, with scikit-learn", "$0 init --example --python wine"],
       ["Start a project here, with a workflow for GitHub Actions", "$0 init --ci github"],
     ],
   });
 
   folder = Option.String({ name: "DIR", required: false });
   example = Option.Boolean("--example", false, { description: "Add the example: US airports and their routes" });
+  python = Option.Boolean("--python", false, { description: "With --example: add the one in Python instead" });
   ci = Option.String("--ci", { description: `SYSTEM: add a CI workflow for one of ${SYSTEMS.join(", ")}` });
   json = flags.json();
 
   async run(): Promise<Outcome> {
     const ci = this.ci === undefined ? undefined : parseChoice("CI system", this.ci, SYSTEMS);
+    if (this.python && !this.example) throw usageError("--python chooses an example", "Write --example --python.");
     const root = resolve(this.folder ?? ".");
     const outer = outerProject(root);
-    const { created, kept, advice } = startProject(root, { example: this.example, ci });
+    const { created, kept, advice } = startProject(root, { example: this.example, python: this.python, ci });
     for (const { path, hint } of advice) {
       const message = `${path} was there already, and is left as it is`;
       this.invocation.reporter.emit({ type: "warning", message, location: { file: join(root, path) }, hint });
@@ -68,7 +72,8 @@ export default class InitCommand extends EdataCommand {
     if (created.length === 0) return "Nothing to do: the project has every file already.";
     const nextCommands: string[] = [];
     if (root !== process.cwd()) nextCommands.push(cdCommand(root));
-    if (this.example) nextCommands.push("edata build", "edata load train");
+    if (this.python) nextCommands.push(...PYTHON_EXAMPLE_COMMANDS);
+    else if (this.example) nextCommands.push("edata build", "edata load train");
     else if (created.includes("catalog/config.json")) nextCommands.push("edata add source NAME URL_OR_PATH");
 
     const lines = [`Created ${listTopLevel(created)}`];
