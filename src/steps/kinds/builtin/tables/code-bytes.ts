@@ -12,7 +12,7 @@ const FIRST_SLOTS = 1024;
 const SLOT_WORDS = 4;
 const GOLDEN_RATIO = 0x9e3779b1;
 
-/** What `codeValues` gives for these columns' values; `undefined` unless all have one type whose bytes can be compared. */
+/** Like `codeValues`, for columns; `undefined` unless all have one type whose bytes can be compared. */
 export function codeBytes(sides: readonly (Column<unknown> | undefined)[]): Codes | undefined {
   const type = sides[0]?.type;
   if (!type || !TYPES.includes(type.typeId)) return undefined;
@@ -21,6 +21,49 @@ export function codeBytes(sides: readonly (Column<unknown> | undefined)[]): Code
     typeName(column.type) === typeName(type) &&
     column.data.every((batch) => batch.type.typeId === type.typeId);
   if (!sides.every(fits)) return undefined;
+  const isInt64 = typeName(type) === "int64";
+  return (isInt64 ? codeCloseIntegers(sides) : undefined) ?? codeByHash(sides);
+}
+
+/** Integers that lie close together, as ids do, need no table: the code is the distance from the least. */
+function codeCloseIntegers(sides: readonly Column<unknown>[]): Codes | undefined {
+  const extent = { least: Infinity, most: -Infinity };
+  const coded: Int32Array[] = [];
+  for (const column of sides) {
+    const codes = new Int32Array(column.length);
+    const allFit = column.data.every((batch, i) => narrow(batch, codes.subarray(column.offsets[i]), extent));
+    if (!allFit) return undefined;
+    coded.push(codes);
+  }
+  const spread = extent.most - extent.least;
+  const rows = sides.reduce((sum, { length }) => sum + length, 0);
+  if (rows === 0 || spread > rows) return undefined;
+  const shift = NULL_CODE + 1 - extent.least;
+  for (const [side, codes] of coded.entries()) {
+    for (let row = 0; row < codes.length; row++) codes[row] = (codes[row] ?? 0) + shift;
+    const { data, offsets } = sides[side] as Column<unknown>;
+    for (const [i, batch] of data.entries()) markNulls(batch, codes.subarray(offsets[i]));
+  }
+  return { sides: coded, count: spread + NULL_CODE + 2 };
+}
+
+/** Copies 64-bit integers into 32 bits, and widens the extent to hold them. It is false if one does not fit. */
+function narrow(batch: RawBatch, narrowed: Int32Array, extent: { least: number; most: number }): boolean {
+  const { buffer, byteOffset } = valueBytes(batch);
+  const halves = new Int32Array(buffer, byteOffset, 2 * batch.length);
+  let { least, most } = extent;
+  for (let row = 0; row < batch.length; row++) {
+    const low = halves[2 * row] ?? 0;
+    if (halves[2 * row + 1] !== low >> 31) return false;
+    narrowed[row] = low;
+    if (low < least) least = low;
+    if (low > most) most = low;
+  }
+  Object.assign(extent, { least, most });
+  return true;
+}
+
+function codeByHash(sides: readonly Column<unknown>[]): Codes {
   const keys = new KeyTable();
   const coded = sides.map((column) => {
     const codes = new Int32Array(column.length);
@@ -38,6 +81,10 @@ function codeBatch(batch: RawBatch, keys: KeyTable, codes: Int32Array): void {
     const start = offsets ? (offsets[row] ?? 0) : row * width;
     codes[row] = keys.codeOf(bytes, start, offsets ? (offsets[row + 1] ?? 0) - start : width);
   }
+  markNulls(batch, codes);
+}
+
+function markNulls(batch: RawBatch, codes: Int32Array): void {
   everyNull(batch, (row) => {
     codes[row] = NULL_CODE;
     return true;
