@@ -7,6 +7,7 @@ import { formatOf, statedFormatOf } from "./detect/format-of.ts";
 import { FORMATS } from "./list.ts";
 import { hasPathColumns } from "./reading/partitions.ts";
 import type { InputFile, Reading } from "./reading/reader.ts";
+import { Spill, type SpillOptions } from "./reading/spill.ts";
 
 export interface ReadResult {
   data: unknown;
@@ -15,7 +16,10 @@ export interface ReadResult {
   guessed: JsonObject;
 }
 
-type Purpose = Partial<Pick<Reading, "fromProgram" | "noteCorrection">>;
+interface Purpose extends Partial<Pick<Reading, "fromProgram" | "noteCorrection">> {
+  /** Lets a table be larger than memory. */
+  spill?: SpillOptions | undefined;
+}
 
 /** Reads files into one value. Several files with the same columns make one table, in the order given. */
 export async function readFiles(
@@ -27,6 +31,7 @@ export async function readFiles(
   const [first] = files;
   if (!first) throw failure("BAD_INPUT", "There is no file to read", { hint: 'Check "files" and "members".' });
   const { reading, guessed } = startReading(options, warn, purpose);
+  using _spill = reading.spill;
   const parts: { file: InputFile; value: unknown }[] = [];
   const unused = new Set(Object.keys(options)).intersection(OPTIONS_OF_SOME_FORMAT);
   for (const run of await runsOfOneFormat(files, reading)) {
@@ -61,7 +66,7 @@ export async function readFiles(
 export function startReading(
   options: ReadOptions,
   warn: (notice: Notice) => void,
-  { fromProgram = false, noteCorrection }: Purpose,
+  { fromProgram = false, noteCorrection, spill }: Purpose,
 ): { reading: Reading; guessed: JsonObject } {
   const guessed: JsonObject = {};
   const reading: Reading = {
@@ -69,6 +74,7 @@ export function startReading(
     fromProgram,
     noteCorrection,
     rowCounts: new Map(),
+    spill: new Spill(spill),
     statedFormat: (file) => statedFormatOf(file, options),
     guess(option, value) {
       if (options[option] === undefined) guessed[option] ??= value;

@@ -1,7 +1,8 @@
 import { type Column, nullType, Type } from "@uwdata/flechette";
 import type { ColumnTypeName } from "../../catalog/schemas/read-options.ts";
-import { columnOfBatches } from "../../dataset/table/batch.ts";
+import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
 import { badInput, type InputFile, quoted } from "../reading/reader.ts";
+import type { Spill } from "../reading/spill.ts";
 import { type Cells, textAt } from "./block.ts";
 import type { Convention, Parsed, Parser } from "./parser.ts";
 import { isNearlyNumeric, rowOfNines } from "./suspects.ts";
@@ -39,14 +40,16 @@ export class OpenColumn {
   /** Its numbers come from typed cells, so their spelling says nothing about the file's text. */
   hasNativeNumbers = false;
   #parsers: readonly Parser[];
-  #batches = new Map<number, Parsed>();
+  #batches = new Map<number, RawBatch>();
+  readonly #spill: Spill;
   #hasNullWords = false;
 
   constructor(
     readonly name: string,
     readonly declaredType: ColumnTypeName | undefined,
-    parsers: readonly Parser[],
+    { parsers, spill }: { parsers: readonly Parser[]; spill: Spill },
   ) {
+    this.#spill = spill;
     this.#parsers = parsers;
   }
 
@@ -111,7 +114,7 @@ export class OpenColumn {
 
   #keep(blockIndex: number, cells: Cells, parsed: Parsed): void {
     const { findings } = this;
-    this.#batches.set(blockIndex, parsed);
+    this.#batches.set(blockIndex, this.#spill.keep(parsed));
     findings.values += parsed.length - parsed.nullCount;
     if (parsed.decisive && !findings.decisive && this.parser.convention === ",")
       findings.decimalComma = firstWithComma(cells);

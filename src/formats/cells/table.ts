@@ -89,7 +89,7 @@ function warnOfTotal(file: InputFile, { line, cells }: HeadRow, reading: Reading
 
 function openColumns(
   { file, names, textColumns, nativeColumns }: CellSource,
-  { options, fromProgram }: Reading,
+  { options, fromProgram, spill }: Reading,
 ): OpenColumn[] {
   requireDeclaredColumns(file, options, names);
   const candidates = new Map<string, Parser[]>();
@@ -102,7 +102,7 @@ function openColumns(
         fromProgram,
       }),
     );
-    const column = new OpenColumn(name, declared, parsers);
+    const column = new OpenColumn(name, declared, { parsers, spill });
     column.hasNativeNumbers = native;
     return column;
   });

@@ -4,6 +4,7 @@ import { readFiles, startReading } from "../read.ts";
 import { encodingOf } from "../reading/encoding.ts";
 import { partitionOf } from "../reading/partitions.ts";
 import type { InputFile, Reading } from "../reading/reader.ts";
+import type { SpillOptions } from "../reading/spill.ts";
 import type { Correction } from "./list.ts";
 
 /** Looks at a file for far less than it costs to read. It notes what it is sure of, and says if it has to be read. */
@@ -39,7 +40,7 @@ const LOOKS: Partial<Record<ReadFormat, Look>> = {
 export async function findCorrections(
   files: readonly InputFile[],
   options: ReadOptions,
-  noteCorrection: (correction: Correction) => void,
+  { noteCorrection, spill }: { noteCorrection: (correction: Correction) => void; spill: SpillOptions },
 ): Promise<void> {
   const ignore = (): void => {};
   const { reading } = startReading(options, ignore, { noteCorrection });
@@ -52,7 +53,7 @@ export async function findCorrections(
     if (await look?.(file, reading)) mustRead = true;
   }
   const toRead = mustRead ? files : oneOfEachPartitioning(files);
-  if (toRead.length > 0) await readFiles(toRead, options, ignore, { noteCorrection });
+  if (toRead.length > 0) await readFiles(toRead, options, ignore, { noteCorrection, spill });
 }
 
 /** Files that are read together have the same columns, so one of them shows whether its folders add any. */

@@ -4,6 +4,7 @@ import { columnOfBatches } from "../../dataset/table/batch.ts";
 import { isTable } from "../../dataset/table/convert.ts";
 import { columnOfType } from "../../dataset/table/infer.ts";
 import { type NamedColumn, namedColumns, plainTable, takeColumn } from "../../dataset/table/plain.ts";
+import { joinRuns, wholeRun } from "../../dataset/table/runs.ts";
 import { blockOfTexts } from "../cells/block.ts";
 import { typedColumns } from "../cells/table.ts";
 import { declaredType } from "./declared-types.ts";
@@ -36,7 +37,7 @@ export function withPathColumns(data: unknown, origin: Origin, reading: Reading)
       hint: "Remove the option.",
     });
   }
-  const fileOfRow = fileIndexes(origin, reading);
+  const [fileOfRow = []] = fileIndexes([records.length], origin, reading);
   return records.map((record, row) => {
     const file = files[fileOfRow[row] ?? 0] ?? first;
     requireNewName(file, nameColumn, Object.keys(record));
@@ -58,14 +59,14 @@ function extendTable(
     requireNewName(files[0] as InputFile, nameColumn, taken);
     perFile.push(fileNames(files, nameColumn));
   }
-  const fileOfRow = fileIndexes(origin, reading);
-  const batchStarts = [0];
-  for (const { length } of table.children[0]?.data ?? []) batchStarts.push((batchStarts.at(-1) ?? 0) + length);
+  const batchSizes = (table.children[0]?.data ?? []).map(({ length }) => length);
   // The new columns get the batch sizes of the others, which then need not be copied.
   const added = perFile.map(([name, column]): NamedColumn => {
-    const pieces = batchStarts.slice(1).map((end, i) => takeColumn(column, fileOfRow.subarray(batchStarts[i], end)));
-    const batches = pieces.flatMap(({ data }) => data);
-    return [name, columnOfBatches(column.type, batches)];
+    const batches = fileIndexes(batchSizes, origin, reading).map((indexes) => {
+      const batch = joinRuns(column.type, takeColumn(column, indexes).data.map(wholeRun));
+      return reading.spill.keep(batch);
+    });
+    return [name, columnOfBatches(column.type, [...batches])];
   });
   return plainTable([...own, ...added]);
 }
@@ -92,17 +93,23 @@ function partitionColumns(files: readonly InputFile[], present: readonly string[
   return typedColumns({ file, names, blocks }, { ...reading, options, fromProgram: true });
 }
 
-/** For each row, the position of the file that it comes from. */
-function fileIndexes({ files, parts }: Origin, { rowCounts }: Reading): Int32Array {
+/** For each row, the position of the file that it comes from, in batches of the given sizes. */
+function* fileIndexes(sizes: readonly number[], { files, parts }: Origin, { rowCounts }: Reading): Generator<Int32Array> {
   const values = new Map(parts.map(({ file, value }) => [file, value]));
   const counts = files.map((file) => rowCounts.get(file) ?? rowCountOf(values.get(file)));
-  const indexes = new Int32Array(counts.reduce((sum, count) => sum + count, 0));
-  let start = 0;
-  for (const [index, count] of counts.entries()) {
-    indexes.fill(index, start, start + count);
-    start += count;
+  let index = 0;
+  let rowsLeft = counts[0] ?? 0;
+  for (const size of sizes) {
+    const indexes = new Int32Array(size);
+    for (let start = 0; start < size; ) {
+      while (rowsLeft === 0) rowsLeft = counts[++index] ?? size;
+      const end = Math.min(size, start + rowsLeft);
+      indexes.fill(index, start, end);
+      rowsLeft -= end - start;
+      start = end;
+    }
+    yield indexes;
   }
-  return indexes;
 }
 
 function rowCountOf(value: unknown): number {

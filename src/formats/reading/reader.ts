@@ -5,6 +5,7 @@ import { didYouMean } from "../../base/suggest.ts";
 import { formatBytes, quotedList } from "../../base/words.ts";
 import type { ReadFormat, ReadOptions } from "../../catalog/schemas/read-options.ts";
 import type { Correction } from "../corrections/list.ts";
+import type { Spill } from "./spill.ts";
 
 const MOST_COLUMNS_IN_HINT = 20;
 const LONGEST_QUOTE = 60;
@@ -29,6 +30,7 @@ export interface Reading {
   readonly fromProgram: boolean;
   /** A reader that joins several files into one table or list says here how many rows each gave. */
   readonly rowCounts: Map<InputFile, number>;
+  readonly spill: Spill;
   /** Present while corrections are looked for. A reader calls it wherever it departs from what edata 0.1.0 gave. */
   readonly noteCorrection?: ((correction: Correction) => void) | undefined;
   /** The format that the options or the name give a file, whatever is in it. */

@@ -1,9 +1,11 @@
-import { batchType, type Column, Type } from "@uwdata/flechette";
+import { batchType, Column, Type } from "@uwdata/flechette";
 import { getOwn, isPlainObject } from "../../base/json.ts";
 import { isTable } from "../../dataset/table/convert.ts";
 import { columnOfValues, keysOf } from "../../dataset/table/infer.ts";
 import { namedColumns, plainTable } from "../../dataset/table/plain.ts";
+import { isTypedArray, type TypedArray } from "../../dataset/typed-arrays.ts";
 import { badInput, type InputFile, noSuchColumn, type Reading } from "./reader.ts";
+import type { Spill } from "./spill.ts";
 
 /** Moves a column out of a table, or a member out of every record. */
 export function splitTarget(
@@ -16,7 +18,7 @@ export function splitTarget(
     const found = columns.find(([candidate]) => candidate === name);
     if (!found) throw noSuchColumn(file, { option: "target", name }, data.names.map(String));
     if (reading.noteCorrection && wasMisrounded(found[1])) reading.noteCorrection("decimal-target");
-    return { data: plainTable(columns.filter((column) => column !== found)), target: targetOf(found[1]) };
+    return { data: plainTable(columns.filter((column) => column !== found)), target: targetOf(found[1], reading.spill) };
   }
   if (!Array.isArray(data) || !data.every(isPlainObject)) {
     throw badInput(file, 'the option "target" needs a table or a list of records, and this is neither', {
@@ -29,15 +31,19 @@ export function splitTarget(
   const areNumbers = values.every((value) => typeof value === "number");
   return {
     data: data.map((record) => Object.fromEntries(Object.entries(record).filter(([key]) => key !== name))),
-    target: areNumbers ? targetOf(columnOfValues(name, values)) : values,
+    target: areNumbers ? targetOf(columnOfValues(name, values), reading.spill) : values,
   };
 }
 
 /** A typed array for numbers without nulls. 64-bit integers come as Float64Array unless one needs bigint. */
-function targetOf(column: Column<unknown>): unknown {
+function targetOf(column: Column<unknown>, spill: Spill): unknown {
   const { typeId } = column.type;
   const numeric = typeId === Type.Int || typeId === Type.Float || typeId === Type.Decimal;
-  return numeric && column.nullCount === 0 ? column.toArray() : [...column];
+  if (!numeric || column.nullCount > 0) return [...column];
+  const arrays = (): IteratorObject<unknown> => column.data.values().map((batch) => new Column([batch], column.type).toArray());
+  const [first] = arrays();
+  if (!isTypedArray(first)) return column.toArray();
+  return spill.join(first, arrays() as Iterable<TypedArray>, column.length * first.BYTES_PER_ELEMENT) ?? column.toArray();
 }
 
 /** Whether the Arrow library, which once made the numbers, gives another for some decimal. */

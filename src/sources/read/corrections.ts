@@ -58,7 +58,8 @@ async function lookAtFiles(context: SourceContext, subject: Subject): Promise<Lo
   let files: SourceFile[] | undefined;
   try {
     files = await filesToRead({ ...context, task: withProgressOnly(context.task) }, rawFiles, options, note);
-    await findCorrections(files, options, note);
+    const spill = { folder: () => context.project.paths.unpacked };
+    await findCorrections(files, options, { noteCorrection: note, spill });
   } catch (error) {
     if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
     // The step gives the error in full when it runs.

@@ -9,6 +9,8 @@ export interface ReadHooks {
   warn(notice: Notice): void;
   /** The function that the option "function" names. */
   userFunction?: ((files: string[], options: JsonObject) => unknown) | undefined;
+  /** Gives a folder for temporary files, with which a table need not fit in memory. */
+  scratch?: () => string;
 }
 
 /** Turns a datasource's prepared files into a dataset. */
@@ -20,7 +22,8 @@ export async function readSource(
   if (options.function !== undefined) return { dataset: await readWithFunction(job, hooks), guessed: {} };
   if (listsFiles(options)) return { dataset: new Dataset({ data: listing(files), metadata }), guessed: {} };
   const { readFiles } = await import("../../formats/read.ts");
-  const { data, target, guessed } = await readFiles(files, options, hooks.warn);
+  const spill = hooks.scratch && { folder: hooks.scratch };
+  const { data, target, guessed } = await readFiles(files, options, hooks.warn, { spill });
   return { dataset: new Dataset({ data, target, metadata }), guessed };
 }
 

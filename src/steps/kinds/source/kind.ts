@@ -42,7 +42,8 @@ const sourceKind: StepKind<SourcePayload> = {
     const { source, reader } = payload;
     const read = reader && (await loadFunction(reader, String(source.options.function), running));
     const userFunction = read && ((files: string[], options: JsonObject) => read(files, options, running.context));
-    const { dataset, guessed } = await readSource(source, { warn: running.warn, userFunction });
+    const scratch = (): string => running.context.scratch;
+    const { dataset, guessed } = await readSource(source, { warn: running.warn, userFunction, scratch });
     running.noteGuesses(guessed);
     if (!reader) watchMetadata(dataset, lineageOfSource(running.sourceKey));
     // The dataset inherits nothing from the inputs, which pass on to the next transformation beside it.
