@@ -1,5 +1,6 @@
 import { float64, int64, uint64 } from "@uwdata/flechette";
 import { type Cells, textAt } from "./block.ts";
+import { EXACT_DIGITS, POWERS_OF_TEN } from "./decimal.ts";
 import type { Nulls } from "./nulls.ts";
 import { type NumberStyle, type SpelledNumber, spelledNumber } from "./number-spelling.ts";
 import { Parsed, type Parser, setInt64 } from "./parser.ts";
@@ -8,10 +9,6 @@ export type NumberKind = "int64" | "uint64" | "float64";
 
 const MINUS = 0x2d;
 const ZERO = 0x30;
-
-/** So many digits always fit a double exactly, as does each of these powers. */
-const EXACT_DIGITS = 15;
-const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, i) => Number(`1e${i}`));
 
 interface Rules extends NumberStyle {
   kind: NumberKind;

@@ -1,6 +1,5 @@
 import { EasydataError } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
-import { quotedList } from "../../base/words.ts";
 import { isFlatRecords } from "../../dataset/table/convert.ts";
 import { keysOf } from "../../dataset/table/infer.ts";
 import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
@@ -9,7 +8,9 @@ import type { InputFile, Reader, Reading } from "../reading/reader.ts";
 import { textPieces, wholeText } from "../reading/text.ts";
 import { refuseWebPage } from "../reading/web-page.ts";
 import { columnIfUniform, columnOrText } from "../values/tabular.ts";
-import { keysAsWritten, parseLeniently, parseStrictly, syntaxFault } from "./parse.ts";
+import { HEAD_LENGTH, isRemark, lineFault, linesOf } from "./lines.ts";
+import { columnNames, isSparse, warnOfAbsentKeys } from "./records.ts";
+import { parseLeniently, parseStrictly, syntaxFault } from "./parse.ts";
 
 interface Document {
   file: InputFile;
@@ -18,19 +19,21 @@ interface Document {
   head: string;
 }
 
-const HEAD_LENGTH = 1 << 20;
-
 export const readJson: Reader = (files, reading) =>
   joined(
     files.map((file) => readDocument(file, reading)),
     reading,
   );
 
-export const readJsonLines: Reader = (files, reading) =>
-  joined(
+export const readJsonLines: Reader = async (files, reading) => {
+  const { tableOfLines } = await import("./lines-table.ts");
+  const table = tableOfLines(files, reading);
+  if (table) return [table];
+  return joined(
     files.map((file) => readLinesOrList(file, reading)),
     reading,
   );
+};
 
 /** A list over several lines is sometimes saved as .jsonl. */
 function readLinesOrList(file: InputFile, reading: Reading): Document {
@@ -70,31 +73,16 @@ function readLines(file: InputFile, pieces: Iterable<string>): Document {
   let line = 0;
   for (const text of linesOf(pieces)) {
     line++;
-    if (/^\s*(?:$|\/\/|#)/.test(text)) continue;
+    if (isRemark(text)) continue;
     if (head.length < HEAD_LENGTH) head += text;
     try {
       values.push(parseLeniently(text));
     } catch (error) {
       refuseWebPage(file, head);
-      const fault = syntaxFault(file, { text, firstLine: line }, error);
-      if (/^\s*[{[]\s*$/.test(text)) fault.hint = 'Each line must be one value. Otherwise set "format" to "json".';
-      throw fault;
+      throw lineFault(file, { text, firstLine: line }, error);
     }
   }
   return { file, head, value: values };
-}
-
-function* linesOf(pieces: Iterable<string>): Generator<string> {
-  let open = "";
-  let afterReturn = false;
-  for (const piece of pieces) {
-    const lines = piece.slice(afterReturn && piece.startsWith("\n") ? 1 : 0).split(/\r\n?|\n/);
-    afterReturn = piece.endsWith("\r");
-    lines[0] = open + lines[0];
-    open = lines.pop() ?? "";
-    yield* lines;
-  }
-  yield open;
 }
 
 /** Lists are joined before they are typed, so that each column gets one type across the files. */
@@ -106,24 +94,16 @@ function joined(documents: readonly Document[], reading: Reading): unknown[] {
   if (!isFlatRecords(items)) return [items];
   const keys = keysOf(items);
   for (const { file, value } of others.length > 0 ? documents : []) {
-    const absent = new Set(keys).difference(new Set(keysOf(value as typeof items)));
-    if (absent.size === 0 || (value as unknown[]).length === 0) continue;
-    reading.warn(file, `no record has ${quotedList([...absent])}, as those of other files do`, {
-      hint: 'If the files do not belong together, choose among them with "members".',
-    });
+    const own = value as typeof items;
+    if (own.length > 0) warnOfAbsentKeys(file, { own: keysOf(own), all: keys }, reading);
   }
-  const names = keys.some((key) => /^\d+$/.test(key)) ? keysAsWritten(first.head, keys) : keys;
+  const names = columnNames(keys, () => first.head);
   return [tableOf(items, names, reading) ?? items];
 }
 
-/** Records with keys of their own, such as ids, would make a table that is vast and nearly all null. */
-function isSparse(records: readonly Record<string, unknown>[], names: readonly string[]): boolean {
-  const cells = records.length * names.length;
-  return cells > 1e6 && cells > 50 * records.reduce((sum, record) => sum + Object.keys(record).length, 0);
-}
-
 function tableOf(records: readonly Record<string, unknown>[], names: readonly string[], { options }: Reading): unknown {
-  if (names.length === 0 || isSparse(records, names)) return undefined;
+  const countMembers = (): number => records.reduce((sum, record) => sum + Object.keys(record).length, 0);
+  if (names.length === 0 || isSparse(records.length * names.length, countMembers)) return undefined;
   const columns: NamedColumn[] = [];
   for (const name of names) {
     const values = records.map((record) => getOwn(record, name));

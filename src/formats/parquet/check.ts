@@ -1,13 +1,14 @@
-import type { ColumnMetaData, FileMetaData } from "hyparquet";
+import type { ColumnChunk, ColumnMetaData, FileMetaData } from "hyparquet";
 import { parquetHeader } from "hyparquet/src/column.js";
 import { decompressPage } from "hyparquet/src/datapage.js";
 import { getMaxDefinitionLevel, getMaxRepetitionLevel, getSchemaPath } from "hyparquet/src/schema.js";
 import { readVarInt } from "hyparquet/src/thrift.js";
 import type { OpenFile } from "../reading/open-file.ts";
 import { type InputFile, requireRoom } from "../reading/reader.ts";
+import type { Spill } from "../reading/spill.ts";
 import { CODECS } from "./codecs.ts";
 
-type PageHeader = ReturnType<typeof parquetHeader>;
+export type PageHeader = ReturnType<typeof parquetHeader>;
 
 interface Chunk extends ColumnMetaData {
   /** The bits of a repetition level and of a definition level; 0 where the column has none. */
@@ -15,13 +16,17 @@ interface Chunk extends ColumnMetaData {
 }
 
 /** Writers may pad a page's last run. */
-const RUN_SLACK = 1 << 16;
+export const RUN_SLACK = 1 << 16;
 
-/**
- * The library sets aside whatever a header declares, and fills it with runs of any length, so one damaged byte can
- * take all memory or loop for ever. This checks every size and run first.
- */
-export function checkSizes(file: InputFile, open: OpenFile, { row_groups, num_rows, schema }: FileMetaData): void {
+/** A file that declares more than this many times its size is not given the disk, but has to fit in memory. */
+const MOST_EXPANSION = 1000;
+
+/** Checks what the footer declares. */
+export function checkSizes(
+  file: InputFile,
+  { row_groups, num_rows }: FileMetaData,
+  { open, spill }: { open: OpenFile; spill: Spill },
+): void {
   // Some writers leave the file's own count at 0.
   if (num_rows !== 0n && row_groups.reduce((sum, group) => sum + group.num_rows, 0n) !== num_rows) {
     throw new Error("its row groups do not add up to its count of rows");
@@ -31,12 +36,18 @@ export function checkSizes(file: InputFile, open: OpenFile, { row_groups, num_ro
     if (hasValues && group.num_rows === 0n) throw new Error("a row group has values but no rows");
   }
   const chunks = row_groups.flatMap(({ columns }) => columns.flatMap(({ meta_data }) => meta_data ?? []));
-  const sizeOf = (chunk: ColumnMetaData): number =>
-    Math.max(4 * Number(chunk.num_values), Number(chunk.total_uncompressed_size));
-  requireRoom(
-    file,
-    chunks.reduce((sum, chunk) => sum + sizeOf(chunk), 0),
-  );
+  const sizes = chunks.map((chunk) => Math.max(4 * Number(chunk.num_values), Number(chunk.total_uncompressed_size)));
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  const goesToDisk = spill.usesDisk && total >= 0 && total <= MOST_EXPANSION * open.size;
+  requireRoom(file, goesToDisk ? sizes.reduce((most, size) => Math.max(most, size), 0) : total);
+}
+
+/**
+ * The library sets aside whatever a header declares, and fills it with runs of any length, so one damaged byte can
+ * take all memory or loop for ever. This checks every size and run before the library gets a chunk.
+ */
+export function checkChunks(open: OpenFile, columns: readonly ColumnChunk[], { schema }: FileMetaData): void {
+  const chunks = columns.flatMap(({ meta_data }) => meta_data ?? []);
   const widths = new Map<string, Chunk["levelWidths"]>();
   for (const chunk of chunks) {
     const levelWidths = widths.getOrInsertComputed(JSON.stringify(chunk.path_in_schema), () => {
@@ -47,7 +58,7 @@ export function checkSizes(file: InputFile, open: OpenFile, { row_groups, num_ro
   }
 }
 
-function demand(holds: boolean): void {
+export function demand(holds: boolean): asserts holds {
   if (!holds) throw new Error("a page is damaged");
 }
 
@@ -55,19 +66,30 @@ function readerOf(bytes: Uint8Array): { view: DataView; offset: number } {
   return { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), offset: 0 };
 }
 
-function checkPages(open: OpenFile, chunk: Chunk): void {
+export function chunkBytes(open: OpenFile, chunk: ColumnMetaData): Uint8Array {
   const start = Number(chunk.dictionary_page_offset || chunk.data_page_offset);
-  const bytes = open.read(start, Number(chunk.total_compressed_size));
+  return open.read(start, Number(chunk.total_compressed_size));
+}
+
+/** Gives the page's count of values, of which the chunk has `left` to come. */
+export function checkPageHeader(header: PageHeader, chunk: ColumnMetaData, left: number): number {
+  const count = (header.data_page_header ?? header.data_page_header_v2)?.num_values ?? 0;
+  const nulls = header.data_page_header_v2?.num_nulls ?? 0;
+  const { compressed_page_size: packed, uncompressed_page_size: unpacked } = header;
+  demand(count <= left && nulls >= 0 && nulls <= count && packed >= 0);
+  demand(unpacked >= 0 && unpacked <= Math.max(Number(chunk.total_uncompressed_size), 1 << 24));
+  demand((header.dictionary_page_header?.num_values ?? 0) <= 8 * unpacked);
+  return count;
+}
+
+function checkPages(open: OpenFile, chunk: Chunk): void {
+  const bytes = chunkBytes(open, chunk);
   const reader = readerOf(bytes);
   let left = Number(chunk.num_values);
   while (reader.offset < bytes.length - 1 && (left > 0 || chunk.levelWidths[0] > 0)) {
     const header = parquetHeader(reader);
-    const count = (header.data_page_header ?? header.data_page_header_v2)?.num_values ?? 0;
-    const nulls = header.data_page_header_v2?.num_nulls ?? 0;
-    const { compressed_page_size: packed, uncompressed_page_size: unpacked } = header;
-    demand(count <= left && nulls >= 0 && nulls <= count && packed >= 0);
-    demand(unpacked >= 0 && unpacked <= Math.max(Number(chunk.total_uncompressed_size), 1 << 24));
-    demand((header.dictionary_page_header?.num_values ?? 0) <= 8 * unpacked);
+    const count = checkPageHeader(header, chunk, left);
+    const packed = header.compressed_page_size;
     if (count > 0) checkDataPage(bytes.subarray(reader.offset, reader.offset + packed), header, chunk);
     reader.offset += packed;
     left -= count;

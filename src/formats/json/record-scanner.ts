@@ -1,0 +1,176 @@
+import { viewOf } from "../../dataset/table/bytes.ts";
+import { EXACT_DIGITS, POWERS_OF_TEN } from "../cells/decimal.ts";
+import { Kind, type MemberColumn } from "./member-column.ts";
+
+/** What the methods give in place of a position, for text that they do not take. */
+export const UNUSUAL = -1;
+/** So many bytes after a block's last line end may be read, whatever is in them. */
+export const SLACK_BYTES = 8;
+
+const LF = 0x0a;
+const CR = 0x0d;
+const SPACE = 0x20;
+const QUOTE = 0x22;
+const PLUS = 0x2b;
+const COMMA = 0x2c;
+const MINUS = 0x2d;
+const POINT = 0x2e;
+const ZERO = 0x30;
+const COLON = 0x3a;
+const BACKSLASH = 0x5c;
+const LETTER_E = 0x65;
+const OPENING_BRACE = 0x7b;
+const CLOSING_BRACE = 0x7d;
+/** The bit that makes an ASCII letter small. */
+const SMALL = 0x20;
+
+const wordOf = (text: string): number => Buffer.from(text).readInt32LE();
+const [NULL, TRUE, FALS] = [wordOf("null"), wordOf("true"), wordOf("fals")];
+
+/**
+ * Reads a line that is one flat object in strict JSON, with members that have been seen before, straight into their
+ * columns. That is several times as fast as `JSON.parse`, which makes an object and strings that have to be taken apart.
+ */
+export class RecordScanner {
+  #bytes: Buffer = Buffer.alloc(0);
+  #view = viewOf(this.#bytes);
+  #first: MemberColumn | undefined;
+  readonly #columns: ReadonlyMap<string, MemberColumn>;
+
+  constructor(columns: ReadonlyMap<string, MemberColumn>) {
+    this.#columns = columns;
+  }
+
+  /** The last line has to have a line end, which stops every loop without a check of the bounds. */
+  load(bytes: Buffer): void {
+    this.#bytes = bytes;
+    this.#view = viewOf(bytes);
+  }
+
+  /** Gives the position of the line's end. After UNUSUAL, the row may be partly set. */
+  scan(start: number, row: number): number {
+    const bytes = this.#bytes;
+    if (bytes[start] !== OPENING_BRACE) return UNUSUAL;
+    let p = start;
+    let previous: MemberColumn | undefined;
+    do {
+      p++;
+      while (bytes[p] === SPACE) p++;
+      let column = previous ? previous.successor : this.#first;
+      if (column === undefined || !this.#isAt(column.key, p)) {
+        column = this.#columnAt(p);
+        if (column === undefined) return UNUSUAL;
+        if (previous) previous.successor = column;
+        else this.#first = column;
+      }
+      p += column.key.byteLength;
+      while (bytes[p] === SPACE) p++;
+      if (bytes[p++] !== COLON || column.has(row)) return UNUSUAL;
+      while (bytes[p] === SPACE) p++;
+      const first = bytes[p] as number;
+      if (first === QUOTE) p = this.#scanText(p, column, row);
+      else if (first < COLON) p = this.#scanNumber(p, column, row);
+      else p = this.#scanWord(p, column, row);
+      if (p === UNUSUAL) return UNUSUAL;
+      while (bytes[p] === SPACE) p++;
+      previous = column;
+    } while (bytes[p] === COMMA);
+    if (bytes[p++] !== CLOSING_BRACE) return UNUSUAL;
+    while (bytes[p] === SPACE) p++;
+    return bytes[p] === LF || bytes[p] === CR ? p : UNUSUAL;
+  }
+
+  #isAt(key: DataView, start: number): boolean {
+    const view = this.#view;
+    const length = key.byteLength;
+    if (length < 4) return view.getInt16(start) === key.getInt16(0) && view.getInt8(start + length - 1) === QUOTE;
+    const last = length - 4;
+    for (let k = 0; k < last; k += 4) if (view.getInt32(start + k, true) !== key.getInt32(k, true)) return false;
+    return view.getInt32(start + last, true) === key.getInt32(last, true);
+  }
+
+  #columnAt(start: number): MemberColumn | undefined {
+    const end = this.#bytes[start] === QUOTE ? this.#closingQuote(start + 1) : UNUSUAL;
+    if (end === UNUSUAL) return undefined;
+    const column = this.#columns.get(this.#bytes.toString("utf8", start + 1, end));
+    return column && this.#isAt(column.key, start) ? column : undefined;
+  }
+
+  #scanText(opening: number, column: MemberColumn, row: number): number {
+    const bytes = this.#bytes;
+    let p = opening + 1;
+    let byte = bytes[p] as number;
+    while (byte !== QUOTE && byte !== BACKSLASH && byte >= SPACE) byte = bytes[++p] as number;
+    if (byte === QUOTE) {
+      column.setText(row, this.#view, opening + 1, p - opening - 1);
+      return p + 1;
+    }
+    const closing = this.#closingQuote(p);
+    return closing === UNUSUAL ? UNUSUAL : this.#parseValue(opening, closing + 1, column, row);
+  }
+
+  #closingQuote(from: number): number {
+    const bytes = this.#bytes;
+    for (let p = from; (bytes[p] as number) >= SPACE; p++) {
+      if (bytes[p] === QUOTE) return p;
+      if (bytes[p] === BACKSLASH && (bytes[p + 1] as number) >= SPACE) p++;
+    }
+    return UNUSUAL;
+  }
+
+  #scanNumber(start: number, column: MemberColumn, row: number): number {
+    const bytes = this.#bytes;
+    const from = bytes[start] === MINUS ? start + 1 : start;
+    let p = from;
+    let mantissa = 0;
+    let digit = (bytes[p] as number) - ZERO;
+    for (; digit >= 0 && digit <= 9; digit = (bytes[++p] as number) - ZERO) mantissa = mantissa * 10 + digit;
+    const before = p - from;
+    if (before === 0 || (before > 1 && bytes[from] === ZERO)) return UNUSUAL;
+    let after = 0;
+    if (bytes[p] === POINT) {
+      digit = (bytes[++p] as number) - ZERO;
+      for (; digit >= 0 && digit <= 9; digit = (bytes[++p] as number) - ZERO) mantissa = mantissa * 10 + digit;
+      after = p - from - before - 1;
+      if (after === 0) return UNUSUAL;
+    }
+    if (((bytes[p] as number) | SMALL) === LETTER_E) return this.#parseValue(start, this.#exponentEnd(p), column, row);
+    if (before + after <= EXACT_DIGITS) {
+      const magnitude = after === 0 ? mantissa : mantissa / (POWERS_OF_TEN[after] as number);
+      column.setNumber(row, from > start ? -magnitude : magnitude);
+    } else {
+      const text = bytes.toString("latin1", start, p);
+      const value = Number(text);
+      column.setValue(row, after > 0 || Number.isSafeInteger(value) ? value : BigInt(text));
+    }
+    return p;
+  }
+
+  #exponentEnd(letter: number): number {
+    const bytes = this.#bytes;
+    let p = letter + 1;
+    if (bytes[p] === PLUS || bytes[p] === MINUS) p++;
+    while ((bytes[p] as number) >= ZERO && (bytes[p] as number) < COLON) p++;
+    return p;
+  }
+
+  #scanWord(start: number, column: MemberColumn, row: number): number {
+    const word = this.#view.getInt32(start, true);
+    if (word === FALS && this.#bytes[start + 4] === LETTER_E) {
+      column.setKind(row, Kind.false);
+      return start + 5;
+    }
+    if (word !== NULL && word !== TRUE) return UNUSUAL;
+    column.setKind(row, word === NULL ? Kind.null : Kind.true);
+    return start + 4;
+  }
+
+  #parseValue(start: number, end: number, column: MemberColumn, row: number): number {
+    try {
+      column.setValue(row, JSON.parse(this.#bytes.toString("utf8", start, end)));
+      return end;
+    } catch {
+      return UNUSUAL;
+    }
+  }
+}

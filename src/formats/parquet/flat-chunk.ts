@@ -1,0 +1,150 @@
+// The library makes a JavaScript value of every cell, which takes several times as long as decoding the pages straight
+// into Arrow's buffers. This does the latter for the usual columns and encodings, and leaves the rest to the library.
+import { type Column, type DataType, Type } from "@uwdata/flechette";
+import type { ColumnChunk, ColumnMetaData, SchemaTree } from "hyparquet";
+import { parquetHeader } from "hyparquet/src/column.js";
+import { decompressPage } from "hyparquet/src/datapage.js";
+import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
+import { viewOf } from "../../dataset/table/bytes.ts";
+import { BATCH_ROWS } from "../../dataset/table/plain.ts";
+import { joinRuns, regroup } from "../../dataset/table/runs.ts";
+import { takeBatches } from "../../dataset/table/take/take.ts";
+import type { OpenFile } from "../reading/open-file.ts";
+import type { Spill } from "../reading/spill.ts";
+import type { Mapping } from "./arrow-types.ts";
+import { checkPageHeader, chunkBytes, demand, type PageHeader } from "./check.ts";
+import { CODECS } from "./codecs.ts";
+import { decodeBooleanRuns, decodePlain, decodeRuns, isOneRunOfOnes } from "./page-values.ts";
+
+/** A column that is not nested, and whose values need no conversion. */
+export interface FlatColumn {
+  name: string;
+  physicalType: string;
+  storage: DataType;
+  isOptional: boolean;
+}
+
+const INTEGER_KINDS = /^(?:U?INT_\d+|INTEGER|DATE|TIME(?:STAMP)?(?:_MILLIS|_MICROS)?)$/;
+const TEXT_KINDS = /^(?:UTF8|STRING)$/;
+
+export function flatColumnOf({ element, children }: SchemaTree, { storage, convert }: Mapping): FlatColumn | undefined {
+  const { name, type: physicalType = "", repetition_type: repetition } = element;
+  if (children.length > 0 || convert || (repetition !== "OPTIONAL" && repetition !== "REQUIRED")) return undefined;
+  const kinds = [element.converted_type, element.logical_type?.type].filter((kind) => kind !== undefined);
+  const isFlat = (): boolean => {
+    if (physicalType === "INT32" || physicalType === "INT64") {
+      const widths = physicalType === "INT32" ? [8, 16, 32] : [64];
+      return storage.typeId === Type.Int && widths.includes(storage.bitWidth) && kinds.every((kind) => INTEGER_KINDS.test(kind));
+    }
+    if (physicalType === "BYTE_ARRAY") return kinds.every((kind) => TEXT_KINDS.test(kind));
+    return kinds.length === 0 && ["BOOLEAN", "FLOAT", "DOUBLE"].includes(physicalType);
+  };
+  return isFlat() ? { name, physicalType, storage, isOptional: repetition === "OPTIONAL" } : undefined;
+}
+
+/** One column of one row group. `undefined` if anything about it is unusual or damaged, which the library then judges. */
+export function readFlatChunk(
+  column: FlatColumn,
+  { meta_data: chunk, file_path: otherFile }: ColumnChunk,
+  { open, rows, spill }: { open: OpenFile; rows: number; spill: Spill },
+): RawBatch[] | undefined {
+  if (!chunk || otherFile || chunk.type !== column.physicalType || Number(chunk.num_values) !== rows) return undefined;
+  const groups = regroup(pagesOf(column, chunk, open), BATCH_ROWS);
+  const batches: RawBatch[] = [];
+  for (;;) {
+    let batch: RawBatch;
+    try {
+      const next = groups.next();
+      if (next.done) return batches;
+      batch = joinRuns(column.storage, next.value);
+    } catch {
+      return undefined;
+    }
+    batches.push(spill.keep(batch));
+  }
+}
+
+function* pagesOf(column: FlatColumn, chunk: ColumnMetaData, open: OpenFile): Generator<RawBatch> {
+  const bytes = chunkBytes(open, chunk);
+  const reader = { view: viewOf(bytes), offset: 0 };
+  let dictionary: Column<unknown> | undefined;
+  for (let left = Number(chunk.num_values); left > 0; ) {
+    const header = parquetHeader(reader);
+    const count = checkPageHeader(header, chunk, left);
+    const end = reader.offset + header.compressed_page_size;
+    demand(end <= bytes.length);
+    const packed = bytes.subarray(reader.offset, end);
+    reader.offset = end;
+    left -= count;
+    if (header.type === "DICTIONARY_PAGE" && header.dictionary_page_header && count === 0) {
+      const unpacked = decompressPage(packed, header.uncompressed_page_size, chunk.codec, CODECS);
+      const entries = decodePlain(column, unpacked, header.dictionary_page_header.num_values);
+      dictionary = columnOfBatches(column.storage, [entries]);
+    } else {
+      yield* decodePage(column, splitPage(column, { header, packed }, chunk), dictionary);
+    }
+  }
+}
+
+interface DataPage {
+  rows: number;
+  encoding: string;
+  /** The runs of 1 for a value and 0 for a null. */
+  levels: Uint8Array;
+  values: Uint8Array;
+  /** Only a page of version 2 says. */
+  nullCount?: number;
+}
+
+function splitPage(
+  { isOptional }: FlatColumn,
+  { header, packed }: { header: PageHeader; packed: Uint8Array },
+  { codec }: ColumnMetaData,
+): DataPage {
+  const { type, data_page_header: v1, data_page_header_v2: v2, uncompressed_page_size: size } = header;
+  if (type === "DATA_PAGE" && v1) {
+    const page = decompressPage(packed, size, codec, CODECS);
+    const end = isOptional ? 4 + viewOf(page).getUint32(0, true) : 0;
+    demand(end <= page.length);
+    return { rows: v1.num_values, encoding: v1.encoding, levels: page.subarray(4, end), values: page.subarray(end) };
+  }
+  demand(type === "DATA_PAGE_V2" && v2 !== undefined && !v1 && v2.repetition_levels_byte_length === 0);
+  const end = v2.definition_levels_byte_length;
+  demand(end >= 0 && end <= packed.length && (isOptional || end === 0));
+  const rest = packed.subarray(end);
+  const values = v2.is_compressed !== false && size > end ? decompressPage(rest, size - end, codec, CODECS) : rest;
+  return { rows: v2.num_values, encoding: v2.encoding, levels: packed.subarray(0, end), values, nullCount: v2.num_nulls };
+}
+
+function decodePage(column: FlatColumn, page: DataPage, dictionary: Column<unknown> | undefined): RawBatch[] {
+  const { rows, encoding, values } = page;
+  const mayHaveNulls = column.isOptional && !isOneRunOfOnes(page.levels, rows);
+  const levels = mayHaveNulls ? decodeRuns(page.levels, { width: 1, count: rows, below: 2 }) : undefined;
+  const count = levels ? sumOf(levels) : rows;
+  demand((page.nullCount ?? rows - count) === rows - count);
+  const isBoolean = column.physicalType === "BOOLEAN";
+  if (encoding.endsWith("_DICTIONARY")) {
+    demand(dictionary !== undefined && !isBoolean && values.length > 0);
+    const indices = decodeRuns(values.subarray(1), { width: values[0] ?? 0, count, below: dictionary.length });
+    return takeBatches(dictionary, levels ? spread(levels, indices) : indices);
+  }
+  demand(encoding === "PLAIN" || (encoding === "RLE" && isBoolean));
+  const dense = encoding === "PLAIN" ? decodePlain(column, values, count) : decodeBooleanRuns(values, count);
+  if (!levels || count === rows) return [dense];
+  return takeBatches(columnOfBatches(column.storage, [dense]), spread(levels));
+}
+
+function sumOf(levels: Int32Array): number {
+  let sum = 0;
+  for (let row = 0; row < levels.length; row++) sum += levels[row] as number;
+  return sum;
+}
+
+/** Turns the levels, in place, into the index of each row's value, or -1 for a null. */
+function spread(levels: Int32Array, indices?: Int32Array): Int32Array {
+  for (let row = 0, next = 0; row < levels.length; row++) {
+    if (levels[row] === 0) levels[row] = -1;
+    else levels[row] = indices ? (indices[next++] as number) : next++;
+  }
+  return levels;
+}
