@@ -1,8 +1,8 @@
 import { zstdDecompressSync } from "node:zlib";
-import { CompressionType, setCompressionCodec, type Table, tableFromIPC } from "@uwdata/flechette";
+import { CompressionType, type DataType, setCompressionCodec, type Table, tableFromIPC } from "@uwdata/flechette";
 import { checkBatch } from "../../dataset/table/check-batch.ts";
 import { CONTINUATION, checkHeaders } from "../../dataset/table/check-headers.ts";
-import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
+import { type NamedColumn, namedColumns, plainTable } from "../../dataset/table/plain.ts";
 import { distinctNames } from "../cells/header.ts";
 import { LARGEST_BUFFER, OpenFile } from "../reading/open-file.ts";
 import {
@@ -15,6 +15,9 @@ import {
   requireRoom,
 } from "../reading/reader.ts";
 import { decodeLz4Frame } from "./lz4.ts";
+import { EasydataError } from "../../base/errors.ts";
+import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
+import { PIECE_BYTES, piecesOfFile, piecesOfStream } from "./pieces.ts";
 import { renameTwinFields } from "./twin-fields.ts";
 
 const MAGIC = "ARROW1";
@@ -23,13 +26,41 @@ export const readArrow: Reader = (files, reading) => files.map((file) => readTab
 
 function readTable(file: InputFile, reading: Reading): Table {
   using open = new OpenFile(file);
-  if (open.size > LARGEST_BUFFER) {
+  const isInPieces = reading.spill.usesDisk && open.size > PIECE_BYTES;
+  if (!isInPieces && open.size > LARGEST_BUFFER) {
     throw badInput(file, "it is larger than 4 GiB", { hint: "Split it into several files, or convert it to Parquet." });
   }
-  const bytes = open.read(0, open.size);
-  checkFrame(file, bytes);
-  installCodecs(file);
+  const isStream = checkFrame(file, open);
+  if (isInPieces) {
+    try {
+      const table = joinPieces(isStream ? piecesOfStream(open) : piecesOfFile(open), file, reading);
+      if (table) return table;
+    } catch (error) {
+      // The lengths by which it is cut may be wrong in a file that reads well as a whole.
+      if (error instanceof EasydataError || open.size > LARGEST_BUFFER) throw damaged(file, "Arrow", error);
+    }
+  }
   try {
+    return decode(open.read(0, open.size), file, reading);
+  } catch (error) {
+    throw damaged(file, "Arrow", error);
+  }
+}
+
+function joinPieces(pieces: Iterable<Buffer>, file: InputFile, reading: Reading): Table | undefined {
+  let columns: { name: string; type: DataType; batches: RawBatch[] }[] | undefined;
+  for (const piece of pieces) {
+    const table = decode(piece, file, reading);
+    columns ??= namedColumns(table).map(([name, { type }]) => ({ name, type, batches: [] }));
+    for (const [i, { batches }] of columns.entries()) {
+      for (const batch of table.children[i]?.data ?? []) batches.push(reading.spill.keep(batch));
+    }
+  }
+  return columns && plainTable(columns.map(({ name, type, batches }) => [name, columnOfBatches(type, batches)]));
+}
+
+function decode(bytes: Buffer, file: InputFile, reading: Reading): Table {
+  installCodecs(file);
     checkHeaders(bytes, bytes.toString("latin1", 0, MAGIC.length) === MAGIC);
     const table = tableFromIPC(bytes, { useBigInt: true });
     requireRoom(file, table.numRows * table.numCols);
@@ -40,20 +71,21 @@ function readTable(file: InputFile, reading: Reading): Table {
       renameTwinFields(column.type, reading);
     }
     return plainTable(table.children.map((column, i): NamedColumn => [names[i] ?? "", column]));
-  } catch (error) {
-    throw damaged(file, "Arrow", error);
-  }
 }
 
-function checkFrame(file: InputFile, bytes: Buffer): void {
+/** Says whether it is a stream, which has no footer. */
+function checkFrame(file: InputFile, open: OpenFile): boolean {
+  const { size } = open;
+  const bytes = open.read(0, MAGIC.length);
   const start = bytes.toString("latin1", 0, MAGIC.length);
   if (start.startsWith("FEA1")) throw badInput(file, "it is Feather version 1", { hint: "Save it as version 2." });
-  const first = bytes.length >= 16 ? bytes.readInt32LE(0) : 0;
+  const first = size >= 16 ? bytes.readInt32LE(0) : 0;
   const whole =
     start === MAGIC
-      ? bytes.length >= 16 && bytes.toString("latin1", bytes.length - MAGIC.length) === MAGIC
-      : (first === CONTINUATION || (first > 0 && first < bytes.length)) && bytes.length % 4 === 0;
+      ? size >= 16 && open.read(size - MAGIC.length, MAGIC.length).toString("latin1") === MAGIC
+      : (first === CONTINUATION || (first > 0 && first < size)) && size % 4 === 0;
   if (!whole) throw badInput(file, "it does not start and end as an Arrow file does", { hint: FETCH_AGAIN });
+  return start !== MAGIC;
 }
 
 function installCodecs(file: InputFile): void {

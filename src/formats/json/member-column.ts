@@ -20,8 +20,9 @@ export class MemberColumn {
   readonly key: DataView;
   /** The member that came after this one the last time. */
   successor: MemberColumn | undefined;
-  /** How many records of the closed batches have it. */
+  /** How many records have it, up to that row of the open batch. */
   #count = 0;
+  #countedRows = 0;
   #kinds = new Uint8Array(FIRST_ROWS);
   /** For each row its number, or the length of its text. */
   #numbers = new Float64Array(FIRST_ROWS);
@@ -42,7 +43,13 @@ export class MemberColumn {
 
   /** How many records have it, where the open batch has so many rows. */
   countWith(openRows: number): number {
-    return this.#kinds.subarray(0, openRows).reduce((count, kind) => count + Math.sign(kind), this.#count);
+    if (openRows >= this.#kinds.length) this.#reserve(openRows);
+    const kinds = this.#kinds;
+    let count = this.#count;
+    for (let row = this.#countedRows; row < openRows; row++) if (kinds[row] !== Kind.absent) count++;
+    this.#count = count;
+    this.#countedRows = openRows;
+    return count;
   }
 
   has(row: number): boolean {
@@ -95,7 +102,8 @@ export class MemberColumn {
 
   /** Closes the open batch. False if no one type holds the values so far. */
   endBatch(length: number, spill: Spill): boolean {
-    this.has(length);
+    this.countWith(length);
+    this.#countedRows = 0;
     const { kinds, ...nulls } = this.#survey(length);
     this.#seen.kinds |= kinds;
     const batch = kinds === 0 ? nullBatch(length) : { length, ...nulls, ...this.#values(length, kinds) };
@@ -133,16 +141,13 @@ export class MemberColumn {
     const rowKinds = this.#kinds;
     let kinds = 0;
     let nullCount = 0;
-    let absent = 0;
     for (let row = 0; row < length; row++) {
       const kind = rowKinds[row] as number;
       kinds |= kind;
       if (kind > Kind.null) continue;
       nullCount++;
-      if (kind === Kind.absent) absent++;
       this.#numbers[row] = 0;
     }
-    this.#count += length - absent;
     const validity = nullCount > 0 ? bitsAbove(Kind.null, rowKinds, length) : NO_BYTES;
     return { kinds: kinds & ~Kind.null, nullCount, validity };
   }

@@ -1,14 +1,14 @@
 // The library makes a JavaScript value of every cell, which takes several times as long as decoding the pages straight
 // into Arrow's buffers. This does the latter for the usual columns and encodings, and leaves the rest to the library.
-import { type Column, type DataType, Type } from "@uwdata/flechette";
+import { type DataType, Type } from "@uwdata/flechette";
 import type { ColumnChunk, ColumnMetaData, SchemaTree } from "hyparquet";
 import { parquetHeader } from "hyparquet/src/column.js";
 import { decompressPage } from "hyparquet/src/datapage.js";
-import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
+import { type RawBatch } from "../../dataset/table/batch.ts";
 import { viewOf } from "../../dataset/table/bytes.ts";
 import { BATCH_ROWS } from "../../dataset/table/plain.ts";
 import { joinRuns, regroup } from "../../dataset/table/runs.ts";
-import { takeBatches } from "../../dataset/table/take/take.ts";
+import { pick } from "./pick.ts";
 import type { OpenFile } from "../reading/open-file.ts";
 import type { Spill } from "../reading/spill.ts";
 import type { Mapping } from "./arrow-types.ts";
@@ -49,6 +49,8 @@ export function readFlatChunk(
   { open, rows, spill }: { open: OpenFile; rows: number; spill: Spill },
 ): RawBatch[] | undefined {
   if (!chunk || otherFile || chunk.type !== column.physicalType || Number(chunk.num_values) !== rows) return undefined;
+  const places = [chunk.dictionary_page_offset || chunk.data_page_offset, chunk.total_compressed_size];
+  if (places.some((place) => typeof place !== "bigint")) return undefined;
   const groups = regroup(pagesOf(column, chunk, open), BATCH_ROWS);
   const batches: RawBatch[] = [];
   for (;;) {
@@ -67,7 +69,7 @@ export function readFlatChunk(
 function* pagesOf(column: FlatColumn, chunk: ColumnMetaData, open: OpenFile): Generator<RawBatch> {
   const bytes = chunkBytes(open, chunk);
   const reader = { view: viewOf(bytes), offset: 0 };
-  let dictionary: Column<unknown> | undefined;
+  let dictionary: RawBatch | undefined;
   for (let left = Number(chunk.num_values); left > 0; ) {
     const header = parquetHeader(reader);
     const count = checkPageHeader(header, chunk, left);
@@ -78,10 +80,9 @@ function* pagesOf(column: FlatColumn, chunk: ColumnMetaData, open: OpenFile): Ge
     left -= count;
     if (header.type === "DICTIONARY_PAGE" && header.dictionary_page_header && count === 0) {
       const unpacked = decompressPage(packed, header.uncompressed_page_size, chunk.codec, CODECS);
-      const entries = decodePlain(column, unpacked, header.dictionary_page_header.num_values);
-      dictionary = columnOfBatches(column.storage, [entries]);
+      dictionary = decodePlain(column, unpacked, header.dictionary_page_header.num_values);
     } else {
-      yield* decodePage(column, splitPage(column, { header, packed }, chunk), dictionary);
+      yield decodePage(column, splitPage(column, { header, packed }, chunk), dictionary);
     }
   }
 }
@@ -116,7 +117,7 @@ function splitPage(
   return { rows: v2.num_values, encoding: v2.encoding, levels: packed.subarray(0, end), values, nullCount: v2.num_nulls };
 }
 
-function decodePage(column: FlatColumn, page: DataPage, dictionary: Column<unknown> | undefined): RawBatch[] {
+function decodePage(column: FlatColumn, page: DataPage, dictionary: RawBatch | undefined): RawBatch {
   const { rows, encoding, values } = page;
   const mayHaveNulls = column.isOptional && !isOneRunOfOnes(page.levels, rows);
   const levels = mayHaveNulls ? decodeRuns(page.levels, { width: 1, count: rows, below: 2 }) : undefined;
@@ -126,12 +127,12 @@ function decodePage(column: FlatColumn, page: DataPage, dictionary: Column<unkno
   if (encoding.endsWith("_DICTIONARY")) {
     demand(dictionary !== undefined && !isBoolean && values.length > 0);
     const indices = decodeRuns(values.subarray(1), { width: values[0] ?? 0, count, below: dictionary.length });
-    return takeBatches(dictionary, levels ? spread(levels, indices) : indices);
+    return pick(dictionary, levels ? spread(levels, indices) : indices, rows - count);
   }
   demand(encoding === "PLAIN" || (encoding === "RLE" && isBoolean));
   const dense = encoding === "PLAIN" ? decodePlain(column, values, count) : decodeBooleanRuns(values, count);
-  if (!levels || count === rows) return [dense];
-  return takeBatches(columnOfBatches(column.storage, [dense]), spread(levels));
+  if (!levels || count === rows) return dense;
+  return pick(dense, spread(levels), rows - count);
 }
 
 function sumOf(levels: Int32Array): number {

@@ -22,8 +22,13 @@ export class Budget {
   }
 
   spend(bytes: number): void {
+    this.requireRoom(bytes);
     this.#spent += bytes;
-    if (this.#spent <= this.#limit) return;
+  }
+
+  /** Refuses at once what is said to be too large, without counting on that. */
+  requireRoom(bytes: number): void {
+    if (this.#spent + bytes <= this.#limit) return;
     const { name, datasource } = this.#file;
     const message = `Cannot unpack "${name}": it expands to more than the limit of ${formatBytes(this.#limit)}`;
     const suggestedLimit = formatBytes(this.#limit * 10);

@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { declaredXzSize } from "../../formats/compression/xz-index.ts";
 import { decompress } from "./decompress.ts";
 import type { ArchiveEntry } from "./entry.ts";
 import { HEAD_BYTES, headOf, type Packing, packingInBytes, packingInName } from "./packing.ts";
@@ -25,12 +26,14 @@ export async function* entriesOf({ path, name, packing }: Archive): AsyncGenerat
   try {
     const { head, whole } = await peek(bytes);
     const isTar = packing === "tar" || COMPRESSED_TAR_EXTENSION.test(name) || packingInBytes(head) === "tar";
+    // xz is slow to decode, so a file that expands too far is told by its index.
+    const declaredSize = codec === "xz" ? declaredXzSize(path) : 0;
     if (isTar) {
       const { tarEntries, requireEndMark } = await import("./tar.ts");
-      yield* tarEntries(codec ? whole : requireEndMark(whole));
+      yield* tarEntries(codec ? whole : requireEndMark(whole), declaredSize);
     } else {
       const stem = packingInName(name) ? posix.parse(name).name : posix.basename(name);
-      yield { kind: "file", name: stem, sole: true, open: async () => whole };
+      yield { kind: "file", name: stem, declaredSize, sole: true, open: async () => whole };
     }
   } finally {
     await bytes.return(undefined);

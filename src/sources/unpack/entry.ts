@@ -1,6 +1,7 @@
 /** One member of an archive. It has to be read, if at all, before the next one is asked for. */
 export type ArchiveEntry =
-  | { kind: "file"; name: string; open(): Promise<AsyncIterable<Uint8Array>> }
+  /** It has at least `declaredSize` bytes, unless the archive is damaged. */
+  | { kind: "file"; name: string; declaredSize?: number; open(): Promise<AsyncIterable<Uint8Array>> }
   /** `target` is named from the archive's root. */
   | { kind: "link"; name: string; target: string }
   /** A device or the like. */

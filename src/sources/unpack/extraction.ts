@@ -72,6 +72,7 @@ export class Extraction {
       if (!entry.sole && !this.#wants(name)) {
         if (this.#passedOver.length < MOST_PASSED_OVER) this.#passedOver.push(name);
       } else if (entry.kind === "file") {
+        this.#job.budget.requireRoom(entry.declaredSize ?? 0);
         await this.#write(name, await entry.open());
       } else if (entry.kind === "link") {
         this.#links.set(name, posix.normalize(entry.target).normalize("NFC"));

@@ -5,18 +5,20 @@ import type { ArchiveEntry } from "./entry.ts";
 
 const BLOCK_BYTES = 512;
 
-export async function* tarEntries(bytes: AsyncIterable<Buffer>): AsyncGenerator<ArchiveEntry> {
+/** `declaredTotal` is how long the tar file is said to be; 0 if nothing says. */
+export async function* tarEntries(bytes: AsyncIterable<Buffer>, declaredTotal: number): AsyncGenerator<ArchiveEntry> {
   // The package reads this option, which admits tar files from before the ustar mark, but does not declare it.
   const parser = extract({ allowUnknownFormat: true } as object);
   // An error reaches the caller through the iteration, so the callback has nothing to do.
   pipeline(Readable.from(bytes, { objectMode: false }), parser as unknown as Writable, () => {});
   for await (const stream of parser) {
-    const { name, type, linkname, pax } = stream.header;
+    const { name, type, linkname, pax, size } = stream.header;
     const isSparse = Object.keys(pax ?? {}).some((key) => key.startsWith("GNU.sparse."));
     if (type === "directory" || name.endsWith("/")) {
       // Folders are made for the files in them.
     } else if ((type === "file" || type === "contiguous-file") && !isSparse) {
-      yield { kind: "file", name, open: async () => stream as AsyncIterable<Uint8Array> };
+      const declaredSize = Math.min(size, declaredTotal);
+      yield { kind: "file", name, declaredSize, open: async () => stream as AsyncIterable<Uint8Array> };
     } else if (type === "link" || type === "symlink") {
       const fromRoot = type === "link" || posix.isAbsolute(linkname);
       yield { kind: "link", name, target: fromRoot ? linkname : posix.join(posix.dirname(name), linkname) };
