@@ -139,4 +139,12 @@ testWith({ xz: Bun.which("xz") })("xz is unpacked, and refused when it is cut sh
   await expectRefused(archive("a.txt.xz", packed.subarray(0, -1)), "cut short");
   await expectRefused(archive("a.txt.xz", packed, { settings: { max_unpacked_size: "100kB" } }), "more than the limit");
   expect(await textRead(archive("export.php", packed))).toBe(LONG);
+
+  // The damage in the second stream is never reached, because the indexes already show the size.
+  for (const [name, bytes] of Object.entries({ "a.txt.xz": LONG, "a.txz": TAR })) {
+    const damaged = xz(bytes.slice(200_000)).fill(1, 40, 80);
+    const streams = Buffer.concat([xz(bytes.slice(0, 200_000)), damaged]);
+    await expectRefused(archive(name, streams), "damaged");
+    await expectRefused(archive(name, streams, { settings: { max_unpacked_size: "300kB" } }), "more than the limit");
+  }
 });

@@ -34,7 +34,8 @@ export function* piecesOfFile(open: OpenFile): Generator<Buffer> {
   const batchList = footer.child(footer.root, FOOTER.batches);
   for (let next = 0; next < batches.length; ) {
     const first = next;
-    for (let room = roomBeside(dictionaries); room > 0 && next < batches.length; next++) room -= batches[next]?.length ?? 0;
+    for (let room = roomBeside(dictionaries); room > 0 && next < batches.length; next++)
+      room -= batches[next]?.length ?? 0;
     const chosen = batches.slice(first, next).map((batch, i) => ({ ...batch, entry: batches[i]?.entry ?? 0 }));
     // A dictionary applies to the batches that lie after it, so the order stays.
     const blocks = [...dictionaries, ...chosen].sort((a, b) => a.offset - b.offset);

@@ -1,5 +1,7 @@
 import { zstdDecompressSync } from "node:zlib";
 import { CompressionType, type DataType, setCompressionCodec, type Table, tableFromIPC } from "@uwdata/flechette";
+import { EasydataError } from "../../base/errors.ts";
+import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
 import { checkBatch } from "../../dataset/table/check-batch.ts";
 import { CONTINUATION, checkHeaders } from "../../dataset/table/check-headers.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../dataset/table/plain.ts";
@@ -15,8 +17,6 @@ import {
   requireRoom,
 } from "../reading/reader.ts";
 import { decodeLz4Frame } from "./lz4.ts";
-import { EasydataError } from "../../base/errors.ts";
-import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
 import { PIECE_BYTES, piecesOfFile, piecesOfStream } from "./pieces.ts";
 import { renameTwinFields } from "./twin-fields.ts";
 
@@ -61,16 +61,16 @@ function joinPieces(pieces: Iterable<Buffer>, file: InputFile, reading: Reading)
 
 function decode(bytes: Buffer, file: InputFile, reading: Reading): Table {
   installCodecs(file);
-    checkHeaders(bytes, bytes.toString("latin1", 0, MAGIC.length) === MAGIC);
-    const table = tableFromIPC(bytes, { useBigInt: true });
-    requireRoom(file, table.numRows * table.numCols);
-    const names = distinctNames(table.names.map(String));
-    for (const column of table.children) {
-      if (column.length !== table.numRows) throw new Error("its columns differ in length");
-      for (const batch of column.data) checkBatch(batch);
-      renameTwinFields(column.type, reading);
-    }
-    return plainTable(table.children.map((column, i): NamedColumn => [names[i] ?? "", column]));
+  checkHeaders(bytes, bytes.toString("latin1", 0, MAGIC.length) === MAGIC);
+  const table = tableFromIPC(bytes, { useBigInt: true });
+  requireRoom(file, table.numRows * table.numCols);
+  const names = distinctNames(table.names.map(String));
+  for (const column of table.children) {
+    if (column.length !== table.numRows) throw new Error("its columns differ in length");
+    for (const batch of column.data) checkBatch(batch);
+    renameTwinFields(column.type, reading);
+  }
+  return plainTable(table.children.map((column, i): NamedColumn => [names[i] ?? "", column]));
 }
 
 /** Says whether it is a stream, which has no footer. */

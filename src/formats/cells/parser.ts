@@ -50,5 +50,5 @@ export class Parsed implements RawBatch {
 /** Stores a safe integer in a 64-bit column through its 32-bit halves, which spares a bigint for each cell. */
 export function setInt64(halves: Int32Array, row: number, value: number): void {
   halves[2 * row] = value;
-  halves[2 * row + 1] = Math.floor(value / 2 ** 32);
+  halves[2 * row + 1] = (value | 0) === value ? value >> 31 : Math.floor(value / 2 ** 32);
 }

@@ -1,5 +1,6 @@
 import { bool, utf8 } from "@uwdata/flechette";
 import { setBit } from "../../dataset/table/batch.ts";
+import { copyBytes, uninitialized, viewOf } from "../../dataset/table/bytes.ts";
 import { type Cells, textAt } from "./block.ts";
 import type { Nulls } from "./nulls.ts";
 import { Parsed, type Parser } from "./parser.ts";
@@ -8,9 +9,6 @@ import { Parsed, type Parser } from "./parser.ts";
 export function textParser(nulls: Nulls): Parser {
   return { type: utf8(), parse: (cells) => parseText(cells, nulls) };
 }
-
-/** From this length on, a native copy wins back the cost of the call. */
-const LONG_CELL = 96;
 
 function parseText({ bytes, spans, rows, first, step }: Cells, nulls: Nulls): Parsed {
   const parsed = new Parsed(utf8(), rows);
@@ -23,19 +21,24 @@ function parseText({ bytes, spans, rows, first, step }: Cells, nulls: Nulls): Pa
     else size += end - start;
     offsets[row + 1] = size;
   }
-  const values = new Uint8Array(size);
-  const source = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  const target = new DataView(values.buffer);
-  for (let row = 0, at = first, to = 0; row < rows; row++, at += step) {
-    let from = spans[at] as number;
-    const stop = offsets[row + 1] as number;
-    if (stop - to >= LONG_CELL) to += bytes.copy(values, to, from, from + stop - to);
-    for (; to + 4 <= stop; to += 4, from += 4) target.setInt32(to, source.getInt32(from, true), true);
-    while (to < stop) values[to++] = bytes[from++] as number;
-  }
+  parsed.values = copyCells(viewOf(bytes), { spans, first, step }, offsets);
   parsed.offsets = offsets;
-  parsed.values = values;
   return parsed;
+}
+
+function copyCells(
+  source: DataView,
+  { spans, first, step }: Pick<Cells, "spans" | "first" | "step">,
+  offsets: Int32Array,
+): Uint8Array {
+  const rows = offsets.length - 1;
+  const values = uninitialized(offsets[rows] as number);
+  const target = viewOf(values);
+  for (let row = 0, at = first; row < rows; row++, at += step) {
+    const to = offsets[row] as number;
+    copyBytes(source, spans[at] as number, target, to, (offsets[row + 1] as number) - to);
+  }
+  return values;
 }
 
 const BOOLEANS = { true: ["true"], false: ["false"] };

@@ -31,7 +31,8 @@ function streamBefore(open: OpenFile, end: number): { start: number; size: numbe
   const tailStart = Math.max(0, end - MOST_PADDING);
   const tail = open.read(tailStart, end - tailStart);
   const footerAt = tail.findLastIndex((byte) => byte !== 0) + 1 - FOOTER_BYTES;
-  if (footerAt < 0 || !tail.toString("latin1", footerAt, footerAt + FOOTER_BYTES).endsWith(FOOTER_MAGIC)) return undefined;
+  if (footerAt < 0 || !tail.toString("latin1", footerAt, footerAt + FOOTER_BYTES).endsWith(FOOTER_MAGIC))
+    return undefined;
   const indexLength = 4 * (tail.readUInt32LE(footerAt + INDEX_WORDS_AT) + 1);
   const indexStart = tailStart + footerAt - indexLength;
   if (indexLength > LONGEST_INDEX || indexStart < HEADER_BYTES) return undefined;

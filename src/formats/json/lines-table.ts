@@ -50,7 +50,9 @@ export function tableOfLines(files: readonly InputFile[], reading: Reading): Tab
     if (rows > 0) warnOfAbsentKeys(file, { own, all: keys }, reading);
   }
   const names = columnNames(keys, () => headOfLines(first, quietly(reading)));
-  return plainTable(names.map((name): NamedColumn => [name, (columns.get(name) as MemberColumn).finish(reading.spill)]));
+  return plainTable(
+    names.map((name): NamedColumn => [name, (columns.get(name) as MemberColumn).finish(reading.spill)]),
+  );
 }
 
 interface FileContent {

@@ -119,7 +119,8 @@ export class MemberColumn {
     const type = this.#type() ?? nullType();
     const batches = this.#batches.map((batch) => {
       // Integers are held as signed ones, whose bits are the same.
-      if (batch.type.typeId === type.typeId) return type.typeId === Type.Int ? { ...batch, values: valuesOf(type, valueBytes(batch)) } : batch;
+      if (batch.type.typeId === type.typeId)
+        return type.typeId === Type.Int ? { ...batch, values: valuesOf(type, valueBytes(batch)) } : batch;
       return spill.keep(batch.type.typeId === Type.Null ? nullsOfType(type, batch.length) : asFloats(batch));
     });
     return columnOfBatches(type, batches);

@@ -9,8 +9,8 @@ import { textPieces, wholeText } from "../reading/text.ts";
 import { refuseWebPage } from "../reading/web-page.ts";
 import { columnIfUniform, columnOrText } from "../values/tabular.ts";
 import { HEAD_LENGTH, isRemark, lineFault, linesOf } from "./lines.ts";
-import { columnNames, isSparse, warnOfAbsentKeys } from "./records.ts";
 import { parseLeniently, parseStrictly, syntaxFault } from "./parse.ts";
+import { columnNames, isSparse, warnOfAbsentKeys } from "./records.ts";
 
 interface Document {
   file: InputFile;

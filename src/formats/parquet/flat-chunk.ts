@@ -4,17 +4,17 @@ import { type DataType, Type } from "@uwdata/flechette";
 import type { ColumnChunk, ColumnMetaData, SchemaTree } from "hyparquet";
 import { parquetHeader } from "hyparquet/src/column.js";
 import { decompressPage } from "hyparquet/src/datapage.js";
-import { type RawBatch } from "../../dataset/table/batch.ts";
+import type { RawBatch } from "../../dataset/table/batch.ts";
 import { viewOf } from "../../dataset/table/bytes.ts";
 import { BATCH_ROWS } from "../../dataset/table/plain.ts";
 import { joinRuns, regroup } from "../../dataset/table/runs.ts";
-import { pick } from "./pick.ts";
 import type { OpenFile } from "../reading/open-file.ts";
 import type { Spill } from "../reading/spill.ts";
 import type { Mapping } from "./arrow-types.ts";
 import { checkPageHeader, chunkBytes, demand, type PageHeader } from "./check.ts";
 import { CODECS } from "./codecs.ts";
 import { decodeBooleanRuns, decodePlain, decodeRuns, isOneRunOfOnes } from "./page-values.ts";
+import { pick } from "./pick.ts";
 
 /** A column that is not nested, and whose values need no conversion. */
 export interface FlatColumn {
@@ -34,7 +34,11 @@ export function flatColumnOf({ element, children }: SchemaTree, { storage, conve
   const isFlat = (): boolean => {
     if (physicalType === "INT32" || physicalType === "INT64") {
       const widths = physicalType === "INT32" ? [8, 16, 32] : [64];
-      return storage.typeId === Type.Int && widths.includes(storage.bitWidth) && kinds.every((kind) => INTEGER_KINDS.test(kind));
+      return (
+        storage.typeId === Type.Int &&
+        widths.includes(storage.bitWidth) &&
+        kinds.every((kind) => INTEGER_KINDS.test(kind))
+      );
     }
     if (physicalType === "BYTE_ARRAY") return kinds.every((kind) => TEXT_KINDS.test(kind));
     return kinds.length === 0 && ["BOOLEAN", "FLOAT", "DOUBLE"].includes(physicalType);
@@ -114,7 +118,13 @@ function splitPage(
   demand(end >= 0 && end <= packed.length && (isOptional || end === 0));
   const rest = packed.subarray(end);
   const values = v2.is_compressed !== false && size > end ? decompressPage(rest, size - end, codec, CODECS) : rest;
-  return { rows: v2.num_values, encoding: v2.encoding, levels: packed.subarray(0, end), values, nullCount: v2.num_nulls };
+  return {
+    rows: v2.num_values,
+    encoding: v2.encoding,
+    levels: packed.subarray(0, end),
+    values,
+    nullCount: v2.num_nulls,
+  };
 }
 
 function decodePage(column: FlatColumn, page: DataPage, dictionary: RawBatch | undefined): RawBatch {

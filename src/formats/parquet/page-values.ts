@@ -89,7 +89,7 @@ export function decodeRuns(
     const length = isPacked ? 8 * (head >>> 1) : head >>> 1;
     const end = Math.min(count, row + length);
     const size = Math.ceil((isPacked ? (end - row) * width : width) / 8);
-    demand(length > 0 && row + length <= count + RUN_SLACK && reader.offset + size <= bytes.length);
+    demand(length > 0 && row + length <= count + (isPacked ? RUN_SLACK : 0) && reader.offset + size <= bytes.length);
     if (isPacked) {
       for (let bit = 0; row < end; row++, bit += width) {
         const value = (reader.view.getInt32(reader.offset + (bit >>> 3), true) >>> (bit & 7)) & mask;

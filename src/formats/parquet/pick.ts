@@ -17,7 +17,12 @@ export function pick(source: RawBatch, indices: Int32Array, nullCount: number): 
   if (type.typeId === Type.Bool) return { ...head, values: bitsWhere(indices, (index) => bitAt(bytes, index) === 1) };
   const width = fixedWidth(type) ?? 0;
   const values = new Uint8Array(width * indices.length);
-  if (width === 8) pickPairs(new Int32Array(bytes.buffer, bytes.byteOffset, 2 * source.length), indices, new Int32Array(values.buffer));
+  if (width === 8)
+    pickPairs(
+      new Int32Array(bytes.buffer, bytes.byteOffset, 2 * source.length),
+      indices,
+      new Int32Array(values.buffer),
+    );
   else pickNarrow(viewOf(bytes), indices, { target: viewOf(values), width });
   return { ...head, values: valuesOf(type, values) };
 }
@@ -40,14 +45,22 @@ function pickPairs(source: Int32Array, indices: Int32Array, target: Int32Array):
   }
 }
 
-function pickNarrow(source: DataView, indices: Int32Array, { target, width }: { target: DataView; width: number }): void {
+function pickNarrow(
+  source: DataView,
+  indices: Int32Array,
+  { target, width }: { target: DataView; width: number },
+): void {
   for (let row = 0; row < indices.length; row++) {
     const index = indices[row] as number;
     if (index >= 0) copyBytes(source, index * width, target, row * width, width);
   }
 }
 
-function pickBytes(source: DataView, starts: Int32Array, indices: Int32Array): { values: Uint8Array; offsets: Int32Array } {
+function pickBytes(
+  source: DataView,
+  starts: Int32Array,
+  indices: Int32Array,
+): { values: Uint8Array; offsets: Int32Array } {
   const offsets = new Int32Array(indices.length + 1);
   let size = 0;
   for (let row = 0; row < indices.length; row++) {

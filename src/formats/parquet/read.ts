@@ -1,19 +1,26 @@
 import type { Table } from "@uwdata/flechette";
-import { type AsyncBuffer, type FileMetaData, parquetMetadataAsync, parquetRead, parquetSchema, type RowGroup } from "hyparquet";
+import {
+  type AsyncBuffer,
+  type FileMetaData,
+  parquetMetadataAsync,
+  parquetRead,
+  parquetSchema,
+  type RowGroup,
+} from "hyparquet";
 import { EasydataError } from "../../base/errors.ts";
-import type { Spill } from "../reading/spill.ts";
-import { type FlatColumn, flatColumnOf, readFlatChunk } from "./flat-chunk.ts";
-import { plainBatch } from "../../dataset/table/take/take.ts";
-import { plainType } from "../../dataset/table/types.ts";
 import { columnOfBatches, type RawBatch, readable, readOptions } from "../../dataset/table/batch.ts";
 import { columnOfType } from "../../dataset/table/infer.ts";
 import { BATCH_ROWS, type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
+import { plainBatch } from "../../dataset/table/take/take.ts";
+import { plainType } from "../../dataset/table/types.ts";
 import { distinctNames } from "../cells/header.ts";
 import { OpenFile } from "../reading/open-file.ts";
 import { badInput, damaged, FETCH_AGAIN, type InputFile, type Reader } from "../reading/reader.ts";
+import type { Spill } from "../reading/spill.ts";
 import { converted, type Mapping, mappingOf } from "./arrow-types.ts";
 import { checkChunks, checkSizes } from "./check.ts";
 import { CODECS } from "./codecs.ts";
+import { type FlatColumn, flatColumnOf, readFlatChunk } from "./flat-chunk.ts";
 
 const MAGIC = "PAR1";
 
@@ -78,7 +85,8 @@ async function readTable(file: InputFile, open: OpenFile, spill: Spill): Promise
     return await readRowGroups(source);
   } catch (error) {
     // A damaged page is the likelier cause, and the one to name.
-    if (!(error instanceof EasydataError)) for (const { columns } of metadata.row_groups) checkChunks(open, columns, metadata);
+    if (!(error instanceof EasydataError))
+      for (const { columns } of metadata.row_groups) checkChunks(open, columns, metadata);
     throw error;
   }
 }
@@ -141,7 +149,9 @@ async function readWithLibrary(
   const count = pages.reduce((sum, page) => sum + page.length, 0);
   if (count !== Number(group.num_rows)) throw new Error(`column "${name}" has ${count} of its ${group.num_rows} rows`);
   const type = plainType(mapping.type);
-  return batchesOf(pages, mapping).map((batch) => spill.keep(plainBatch(type, readable(mapping.type, batch, readOptions(true)))));
+  return batchesOf(pages, mapping).map((batch) =>
+    spill.keep(plainBatch(type, readable(mapping.type, batch, readOptions(true)))),
+  );
 }
 
 /** Every column's batches have the same sizes, however its pages were cut. */

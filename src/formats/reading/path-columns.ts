@@ -94,7 +94,11 @@ function partitionColumns(files: readonly InputFile[], present: readonly string[
 }
 
 /** For each row, the position of the file that it comes from, in batches of the given sizes. */
-function* fileIndexes(sizes: readonly number[], { files, parts }: Origin, { rowCounts }: Reading): Generator<Int32Array> {
+function* fileIndexes(
+  sizes: readonly number[],
+  { files, parts }: Origin,
+  { rowCounts }: Reading,
+): Generator<Int32Array> {
   const values = new Map(parts.map(({ file, value }) => [file, value]));
   const counts = files.map((file) => rowCounts.get(file) ?? rowCountOf(values.get(file)));
   let index = 0;

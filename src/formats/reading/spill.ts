@@ -11,7 +11,11 @@ const SEGMENT_BYTES = 256 * 2 ** 20;
 const ALIGNMENT = 8;
 const READ_ONLY_ERRNOS = ["EACCES", "EPERM", "EROFS"];
 
-type ViewClass<T> = (new (buffer: ArrayBufferLike, offset: number, length: number) => T) & {
+type ViewClass<T> = (new (
+  buffer: ArrayBufferLike,
+  offset: number,
+  length: number,
+) => T) & {
   BYTES_PER_ELEMENT: number;
 };
 

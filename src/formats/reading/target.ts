@@ -18,7 +18,10 @@ export function splitTarget(
     const found = columns.find(([candidate]) => candidate === name);
     if (!found) throw noSuchColumn(file, { option: "target", name }, data.names.map(String));
     if (reading.noteCorrection && wasMisrounded(found[1])) reading.noteCorrection("decimal-target");
-    return { data: plainTable(columns.filter((column) => column !== found)), target: targetOf(found[1], reading.spill) };
+    return {
+      data: plainTable(columns.filter((column) => column !== found)),
+      target: targetOf(found[1], reading.spill),
+    };
   }
   if (!Array.isArray(data) || !data.every(isPlainObject)) {
     throw badInput(file, 'the option "target" needs a table or a list of records, and this is neither', {
@@ -40,10 +43,13 @@ function targetOf(column: Column<unknown>, spill: Spill): unknown {
   const { typeId } = column.type;
   const numeric = typeId === Type.Int || typeId === Type.Float || typeId === Type.Decimal;
   if (!numeric || column.nullCount > 0) return [...column];
-  const arrays = (): IteratorObject<unknown> => column.data.values().map((batch) => new Column([batch], column.type).toArray());
+  const arrays = (): IteratorObject<unknown> =>
+    column.data.values().map((batch) => new Column([batch], column.type).toArray());
   const [first] = arrays();
   if (!isTypedArray(first)) return column.toArray();
-  return spill.join(first, arrays() as Iterable<TypedArray>, column.length * first.BYTES_PER_ELEMENT) ?? column.toArray();
+  return (
+    spill.join(first, arrays() as Iterable<TypedArray>, column.length * first.BYTES_PER_ELEMENT) ?? column.toArray()
+  );
 }
 
 /** Whether the Arrow library, which once made the numbers, gives another for some decimal. */
