@@ -103,7 +103,7 @@ export class Dataset<D = Data, T = Data> {
 
   /** Returns the dataset that the catalog describes, fetching and building whatever that takes. */
   static async load<D = Data, T = Data>(name: string, options: LoadOptions = {}): Promise<Dataset<D, T>> {
-    return (await backend.load(name, checked(options, ["params", "metadataOnly", "frozen"]))) as Dataset<D, T>;
+    return (await backend.load(name, checked(options, ["params", "rev", "metadataOnly", "frozen"]))) as Dataset<D, T>;
   }
 
   /** Reads a stored dataset, by name or by the path of a `.dataset` file. It is checked, but may be out of date. */

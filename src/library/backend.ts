@@ -6,14 +6,15 @@ const FIRST_LINE = /^.*/;
 
 /** Each method loads the engine when it is called: a step imports the library too, and needs none of it. */
 const methods: DatasetBackend = {
-  async load(name, { params, metadataOnly, frozen, project }) {
-    const [{ withWorkspace }, { load, oneTarget }] = await Promise.all([
+  async load(name, { params, rev, metadataOnly, frozen, project }) {
+    const [{ withWorkspace }, { versionToLoad }] = await Promise.all([
       import("./session.ts"),
-      import("../engine/run/load.ts"),
+      import("../cli/options/version.ts"),
     ]);
-    return withWorkspace({ project, frozen }, (workspace) =>
-      load(workspace, oneTarget(workspace, name, params), { metadataOnly }),
-    );
+    return withWorkspace({ project, frozen }, async (workspace) => {
+      const version = await versionToLoad(workspace, { name, params, rev }, { metadataOnly });
+      return version.load();
+    });
   },
 
   async fromDisk(name, { metadataOnly = false, project }) {

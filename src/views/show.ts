@@ -3,9 +3,10 @@ import { formatBytes, formatCount, formatDuration, plural, printable } from "../
 import type { Outline } from "../dataset/file/outline.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { LastRun } from "../engine/last-run.ts";
+import { type FilesetFile, outputPathOf, ownsBlobs } from "../store/listing.ts";
 import type { State, StepNode } from "./model.ts";
 import type { ColumnStats } from "./stats.ts";
-import { alignColumns, clip, paint } from "./style.ts";
+import { alignColumns, clip, pad, paint } from "./style.ts";
 
 /** What `edata show` tells of a dataset. */
 export interface Shown {
@@ -21,6 +22,8 @@ export interface Shown {
   attributes: Record<string, Outline> | null;
   /** For each attribute that has rows, where they were asked for. */
   stats?: Record<string, ColumnStats[]> | null;
+  /** The files of a fileset or of an output under `files`, if their listing is on this machine. */
+  files: FilesetFile[] | null;
   /** The read options that were guessed. */
   guessed: JsonObject;
   last_run: LastRun | null;
@@ -29,6 +32,7 @@ export interface Shown {
 }
 
 const MOST_LINEAGE = 40;
+const MOST_FILES = 20;
 const WIDEST_VALUE = 32;
 
 function outlineText({ kind, rows, shape, columns }: Outline): string {
@@ -55,6 +59,21 @@ function statsRows(stats: ColumnStats[] | undefined, dim: (text: string) => stri
   return [["  column", "type", "nulls", "distinct", "min", "max"].map(dim), ...rows];
 }
 
+function fileLines({ files, metadata }: Shown, dim: (text: string) => string): string[] {
+  if (!files) return [];
+  const total = formatBytes(files.reduce((sum, { size }) => sum + size, 0));
+  const declared = metadata && outputPathOf(metadata);
+  const place = declared ? `, at ${printable(declared)}` : "";
+  const listed = files.slice(0, MOST_FILES);
+  const sizeWidth = Math.max(0, ...listed.map(({ size }) => formatBytes(size).length));
+  const more = files.length - listed.length;
+  return [
+    `${plural(files.length, "file")}, ${total}${place}`,
+    ...listed.map(({ path, size }) => `  ${pad(formatBytes(size), sizeWidth, "left")}  ${printable(path)}`),
+    ...(more > 0 ? [dim(`  … and ${formatCount(more)} more`)] : []),
+  ];
+}
+
 function lastRunText({ duration_ms, peak_memory_bytes, ended_at }: LastRun): string {
   const memory = peak_memory_bytes === null ? "" : `, ${formatBytes(peak_memory_bytes)} of memory at its peak`;
   return `${formatDuration(duration_ms)}${memory} (${printable(ended_at.slice(0, 10))})`;
@@ -71,7 +90,12 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
   const { dataset_name: _name, descr: _descr, license: _license, hashes = {}, ...others } = shown.metadata ?? {};
   const pairs = (record: object): string[] =>
     alignColumns(Object.entries(record).map(([key, value]) => [printable(key), printable(JSON.stringify(value))]));
-  const attributes = Object.entries(shown.attributes ?? {}).filter(([, { kind }]) => kind !== "undefined");
+  // The columns of an output's listing are always the same, and would be taken for those of its file.
+  const isBareListing = (name: string): boolean =>
+    name === "data" && !shown.stats && shown.files !== null && shown.metadata !== null && ownsBlobs(shown.metadata);
+  const attributes = Object.entries(shown.attributes ?? {}).filter(
+    ([name, { kind }]) => kind !== "undefined" && !isBareListing(name),
+  );
   const lineage = shown.lineage.slice(-MOST_LINEAGE).map(({ step, inputs, outputs, datasources, transformations }) => {
     const from = [...datasources.map((name) => `datasource ${name}`), ...inputs].join(", ");
     return [step, `${from ? `${from} ` : ""}→ ${outputs.join(", ")}`, dim(transformations.join(", "))];
@@ -86,6 +110,7 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
         ...alignColumns(statsRows(getOwn(shown.stats ?? {}, name), dim) ?? columnRows(outline, dim)),
       ],
     ]),
+    ["Files", fileLines(shown, dim)],
     ["Data", shown.attributes ? [] : [`Not on this machine. "edata load ${shown.name}" gets it.`]],
     ["Guessed when reading (set a read option to override one)", pairs(shown.guessed)],
     ["Metadata", pairs(others)],

@@ -1,14 +1,12 @@
 import { extname, resolve } from "node:path";
-import { getOwn } from "../../base/json.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { writeFormatOf } from "../../formats/names.ts";
 import { isStdout } from "./output-file.ts";
 import { guardOutput } from "./output-guard.ts";
 
-/** Whether `-o` asks for a copy of an output under `files`, as against its table or value in another format. */
-export function asksForCopy({ graph }: Workspace, dataset: string, output: string): boolean {
-  const path = getOwn(graph.producerOf(dataset)?.files, dataset);
+/** Whether `-o` asks for a copy of the output that a step writes to `path`, as against its content in another format. */
+export function asksForCopy(path: string | undefined, output: string): boolean {
   if (path === undefined || isStdout(output)) return false;
   const isConversion = writeFormatOf(path) && writeFormatOf(output) && extname(path) !== extname(output);
   return !isConversion;

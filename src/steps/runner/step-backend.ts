@@ -11,7 +11,12 @@ import type { Flow } from "./flow.ts";
  * missing from the recipe, and the step would not rerun when it changed.
  */
 export function stepBackend(inputs: Flow, onDump: (dataset: AnyDataset) => Promise<void>): DatasetBackend {
-  const load = async (template: string, { params = {} }: LoadOptions): Promise<AnyDataset> => {
+  const load = async (template: string, { params = {}, rev }: LoadOptions): Promise<AnyDataset> => {
+    if (rev !== undefined) {
+      throw failure("STEP_FAILED", `It loads "${template}" at the revision "${rev}", which is not in its recipe`, {
+        hint: 'A step gets today\'s version of its inputs. Leave out "rev".',
+      });
+    }
     const asGiven = fillText(template, params);
     const name = inputs.has(asGiven) ? asGiven : fillText(template, spellEach(params));
     const dataset = inputs.get(name);

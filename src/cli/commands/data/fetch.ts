@@ -1,19 +1,21 @@
 import { Command, Option } from "clipanion";
 import { toEasydataError } from "../../../base/disk/system-errors.ts";
 import { type EasydataError, hasCode } from "../../../base/errors.ts";
-import { shortHash } from "../../../base/hash.ts";
+import { type Hash, shortHash } from "../../../base/hash.ts";
 import { canonicalJson } from "../../../base/json.ts";
 import { allSettledOrThrow, Limiter } from "../../../base/limiter.ts";
-import { formatBytes } from "../../../base/words.ts";
+import { formatBytes, quotedList } from "../../../base/words.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
 import type { Params } from "../../../graph/params.ts";
+import type { RawFile } from "../../../sources/entry/datasource.ts";
 import { type FetchedFile, fetchSource } from "../../../sources/fetch.ts";
 import { filesToRead } from "../../../sources/read/files-to-read.ts";
 import type { SourceRequest } from "../../../sources/types.ts";
+import type { Update } from "../../../sources/update.ts";
 import { alignColumns } from "../../../views/style.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { requestsFor } from "../../options/fetch-requests.ts";
-import { flags, parseParams } from "../../options/flags.ts";
+import { atMostOne, flags, parseParams } from "../../options/flags.ts";
 import { shownPath } from "../../report/messages.ts";
 
 const DATASOURCES_AT_ONCE = 4;
@@ -21,8 +23,18 @@ const DATASOURCES_AT_ONCE = 4;
 interface Fetched {
   name: string;
   params: Params;
-  files: FetchedFile[];
+  /** With --update, a download has the hash that it had before. */
+  files: (FetchedFile & { previous?: Hash | null })[];
 }
+
+interface Updated {
+  /** By `keyOf` their files. */
+  updates: ReadonlyMap<string, Update>;
+  /** The datasources of which a download failed. */
+  failed: readonly string[];
+}
+
+const NOTHING_UPDATED: Updated = { updates: new Map(), failed: [] };
 
 export default class FetchCommand extends EdataCommand {
   static override paths = [["fetch"]];
@@ -31,30 +43,30 @@ export default class FetchCommand extends EdataCommand {
       step. With no names it gets them all. One that fails does not stop the others.`,
     examples: [
       ["Get everything before going offline", "$0 fetch"],
+      ["Take what a datasource's URLs hold today", "$0 fetch prices --update"],
       ["Check the raw files of one dataset", "$0 fetch train --offline"],
     ],
   });
 
   names = Option.Rest({ name: "NAME" });
   params = flags.params();
+  update = Option.Boolean("--update", false, {
+    description: "Download each URL again, and move its hash; the earlier download is kept",
+  });
   offline = flags.offline();
   frozen = Option.Boolean("--frozen", false, { description: "Never write the catalog: do not pin a first download" });
   json = flags.json();
 
   async run(): Promise<Outcome> {
+    atMostOne({ "--update": this.update, "--offline or --frozen": this.offline || this.frozen });
     const params = parseParams(this);
     const errors: EasydataError[] = [];
     const datasources = await this.withWorkspace(async (workspace) => {
-      const limiter = new Limiter(DATASOURCES_AT_ONCE);
-      const attempt = (request: SourceRequest): Promise<Fetched[]> =>
-        fetchOne(workspace, request).catch((error: unknown) => {
-          if (hasCode(error, "INTERRUPTED")) throw error;
-          errors.push(toEasydataError(error));
-          return [];
-        });
-      const requests = requestsFor(workspace, this.names, params);
-      const results = await allSettledOrThrow(requests.map((request) => limiter.run(() => attempt(request))));
-      return withoutRepeats(results.flat());
+      const requests = (): SourceRequest[] => requestsFor(workspace, this.names, params);
+      const { updates, failed } = this.update ? await updateAll(workspace, requests(), errors) : NOTHING_UPDATED;
+      // An update may have deleted pins, so the requests are made again.
+      const wanted = requests().filter(({ datasource }) => !failed.includes(datasource));
+      return withoutRepeats(await attemptEach(wanted, (request) => fetchOne(workspace, request, updates), errors));
     }, this);
     const idle = datasources.length + errors.length === 0;
     return {
@@ -65,11 +77,54 @@ export default class FetchCommand extends EdataCommand {
   }
 }
 
-async function fetchOne(workspace: Workspace, request: SourceRequest): Promise<Fetched[]> {
+/** Gives the results of the items that succeed, and adds the failures to `errors`. */
+async function attemptEach<Item, Result>(
+  items: readonly Item[],
+  work: (item: Item) => Promise<Result>,
+  errors: EasydataError[],
+): Promise<Result[]> {
+  const limiter = new Limiter(DATASOURCES_AT_ONCE);
+  const attempt = async (item: Item): Promise<Result[]> => {
+    try {
+      return [await work(item)];
+    } catch (error) {
+      if (hasCode(error, "INTERRUPTED")) throw error;
+      errors.push(toEasydataError(error));
+      return [];
+    }
+  };
+  return (await allSettledOrThrow(items.map((item) => limiter.run(() => attempt(item))))).flat();
+}
+
+async function updateAll(workspace: Workspace, requests: SourceRequest[], errors: EasydataError[]): Promise<Updated> {
+  const { downloadsOf, updateDownload } = await import("../../../sources/update.ts");
+  const { unpinEarlierDownloads } = await import("../../../engine/maintain/outdated-downloads.ts");
+  const note = (message: string): void => workspace.task.emit({ type: "note", message });
+  const downloads = requests.flatMap((request) => downloadsOf(workspace, request));
+  const files = [...new Map(downloads.map((file) => [keyOf(file), file])).values()];
+  if (files.length === 0) note("None of the files has a URL, so there is nothing to update");
+  const updates = await attemptEach(files, (file) => updateDownload(workspace, file), errors);
+  const unpinned = unpinEarlierDownloads(workspace, updates);
+  if (unpinned.length > 0) note(`Unpinned ${quotedList(unpinned)}: the next build pins the new download`);
+  const byKey = new Map(updates.map((update) => [keyOf(update.file), update]));
+  const failed = files.filter((file) => !byKey.has(keyOf(file))).map(({ datasource }) => datasource.name);
+  return { updates: byKey, failed };
+}
+
+function keyOf({ datasource, index, url }: RawFile): string {
+  return canonicalJson([datasource.name, index, url ?? null]);
+}
+
+async function fetchOne(workspace: Workspace, request: SourceRequest, updates: Updated["updates"]): Promise<Fetched> {
   const { rawFiles, options, fetched } = await fetchSource(workspace, request);
   await filesToRead(workspace, rawFiles, options);
-  const files = fetched.map((file) => ({ ...file, path: shownPath(file.path) }));
-  return [{ name: request.datasource, params: rawFiles[0]?.file.datasource.params ?? {}, files }];
+  const files = fetched.map((file, index) => {
+    const rawFile = rawFiles[index]?.file;
+    const update = rawFile && updates.get(keyOf(rawFile));
+    const news = update && { downloaded: true, previous: update.previous ?? null };
+    return { ...file, path: shownPath(file.path), ...news };
+  });
+  return { name: request.datasource, params: rawFiles[0]?.file.datasource.params ?? {}, files };
 }
 
 /** Several steps may read one datasource, each with options of its own. */
@@ -79,11 +134,10 @@ function withoutRepeats(results: readonly Fetched[]): Fetched[] {
 }
 
 function rowsOf({ name, files }: Fetched): string[][] {
-  return files.map(({ path, size, hash, downloaded }) => [
-    name,
-    downloaded ? "downloaded" : "present",
-    formatBytes(size),
-    shortHash(hash),
-    path,
-  ]);
+  return files.map((file) => [name, outcomeOf(file), formatBytes(file.size), shortHash(file.hash), file.path]);
+}
+
+function outcomeOf({ downloaded, hash, previous }: Fetched["files"][number]): string {
+  if (previous) return previous === hash ? "unchanged" : "updated";
+  return downloaded ? "downloaded" : "present";
 }

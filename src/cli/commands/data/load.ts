@@ -1,17 +1,15 @@
-import { resolve } from "node:path";
 import { Command, Option } from "clipanion";
 import { NotFoundError } from "../../../base/errors.ts";
 import { didYouMean } from "../../../base/suggest.ts";
 import { quotedList } from "../../../base/words.ts";
-import { findRoot } from "../../../catalog/root.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
-import { buildOne, load, oneTarget } from "../../../engine/run/load.ts";
-import { outputPathOf } from "../../../store/listing.ts";
+import type { Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { atMostOne, flags, parseJobs, parsePairs, usageError } from "../../options/flags.ts";
 import { outputTo } from "../../options/output-file.ts";
 import { asksForCopy, contentFor, copyTo } from "../../options/output-files.ts";
 import { chosenFormat, exportFlags } from "../../options/output-format.ts";
+import { type Version, versionToLoad } from "../../options/version.ts";
 import { shownPath } from "../../report/messages.ts";
 import { hasColour, widthOf } from "../../terminal/streams.ts";
 
@@ -41,6 +39,7 @@ export default class LoadCommand extends EdataCommand {
       ["Copy a model that a step wrote", "$0 load model -o forest.pkl"],
       ["Its first rows, as CSV", "$0 load train --limit 100 --format csv"],
       ["Pipe its target to another program", "$0 load train --attr target --format json | jq length"],
+      ["As it was at a git revision", "$0 load train --rev v1.0 -o old-train.parquet"],
       ["One member of a family", "$0 load 'cases-{date}' --param date=2020-04-01"],
     ],
   });
@@ -50,6 +49,7 @@ export default class LoadCommand extends EdataCommand {
   output = exportFlags.output();
   attribute = Option.String("--attr", { description: "NAME: the attribute to print, or metadata (default: data)" });
   limit = Option.String("--limit", { description: "N: only the first N rows" });
+  rev = Option.String("--rev", { description: "REV: the version that was pinned at a git revision; builds nothing" });
   forSpreadsheet = exportFlags.forSpreadsheet();
   params = flags.params();
   jobs = flags.jobs();
@@ -61,26 +61,25 @@ export default class LoadCommand extends EdataCommand {
 
   async run(): Promise<Outcome> {
     atMostOne({ "--frozen": this.frozen, "--accept": this.accept });
+    atMostOne({ "--rev": this.rev !== undefined, "--accept or --exhaustive": this.accept || this.exhaustive });
     atMostOne({ "--json": this.json, "--format or -o": this.format ?? this.output });
     atMostOne({ "--json": this.json, "--limit": this.limit });
     const limit = parseLimit(this.limit);
     const params = parsePairs("--param", this.params);
     const options = { jobs: parseJobs(this.jobs), accept: this.accept, exhaustive: this.exhaustive };
+    const versionIn = (workspace: Workspace): Promise<Version> =>
+      versionToLoad(workspace, { name: this.name, params, rev: this.rev }, options);
     if (this.json) {
       chosenFormat(this, this.name);
-      const built = await this.withWorkspace(
-        (workspace) => buildOne(workspace, oneTarget(workspace, this.name, params), options),
-        this,
-      );
-      const { id, path = "", metadata } = built;
+      const found = await this.withWorkspace(async (workspace) => (await versionIn(workspace)).find(), this);
+      const { id, path = "", metadata, outputPath } = found;
       const { readOutlines } = await import("../../../dataset/file/outline.ts");
-      const outputPath = outputPathOf(metadata);
       return {
         json: () => ({
           name: metadata.dataset_name,
           id,
           path: shownPath(path),
-          output_path: outputPath && shownPath(resolve(findRoot(), outputPath)),
+          output_path: outputPath && shownPath(outputPath),
           metadata,
           attributes: readOutlines(path),
         }),
@@ -88,15 +87,15 @@ export default class LoadCommand extends EdataCommand {
     }
     const loaded = await this.withWorkspace(async (workspace) => {
       const { output } = this;
-      const name = oneTarget(workspace, this.name, params);
+      const version = await versionIn(workspace);
       const asksForNoMore = (this.format ?? this.attribute ?? this.limit) === undefined && !this.forSpreadsheet;
-      if (output !== undefined && asksForNoMore && asksForCopy(workspace, name, output)) {
-        await copyTo(workspace, await load(workspace, name, options), output);
+      if (output !== undefined && asksForNoMore && asksForCopy(version.declaredPath(), output)) {
+        await copyTo(workspace, await version.load(), output);
         return undefined;
       }
       const format = chosenFormat(this, this.name);
       const send = outputTo(workspace.project, output);
-      const dataset = await load(workspace, name, options);
+      const dataset = await version.load();
       const wantsContent = format !== undefined && this.attribute !== "metadata";
       return { format, send, dataset: wantsContent ? await contentFor(format, dataset, workspace) : dataset };
     }, this);

@@ -4,6 +4,8 @@ import { readLastRun } from "../../../engine/last-run.ts";
 import { planOf } from "../../../engine/lookups.ts";
 import { oneTarget } from "../../../engine/run/load.ts";
 import { scopeOf } from "../../../engine/scope.ts";
+import { PIN_KEY as NOT_CODE } from "../../../steps/kinds/command/written-files.ts";
+import { type FilesetFile, hasBlobs, listingOf } from "../../../store/listing.ts";
 import { renderShow, type Shown } from "../../../views/show.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, parsePairs } from "../../options/flags.ts";
@@ -12,6 +14,11 @@ import { shownPath } from "../../report/messages.ts";
 import { stepJson } from "../../report/plan-json.ts";
 import { reasonsJson } from "../../report/reasons.ts";
 import { hasColour } from "../../terminal/streams.ts";
+
+async function filesIn(path: string): Promise<FilesetFile[] | null> {
+  const { readDatasetFile } = await import("../../../dataset/file/read.ts");
+  return listingOf(readDatasetFile(path).data) ?? null;
+}
 
 export default class ShowCommand extends EdataCommand {
   static override paths = [["show"]];
@@ -39,6 +46,8 @@ export default class ShowCommand extends EdataCommand {
       const model = modelOf(plan, workspace.project);
       const upstream = new Set([name, ...model.steps.flatMap(({ inputs }) => inputs)]);
       const licensed = model.datasets.filter((node) => node.license && upstream.has(node.name));
+      // A command notes there which files are not its code, and that is no read option.
+      const { [NOT_CODE]: _notCode, ...guessed } = pin?.made?.guessed ?? {};
       const shown: Shown = {
         name,
         state,
@@ -48,7 +57,8 @@ export default class ShowCommand extends EdataCommand {
         path: path ? shownPath(path) : null,
         metadata: pin?.metadata ?? null,
         attributes: path ? readOutlines(path) : null,
-        guessed: pin?.made?.guessed ?? {},
+        files: path && pin && hasBlobs(pin.metadata) ? await filesIn(path) : null,
+        guessed,
         last_run: step ? readLastRun(workspace.project.paths, step.name) : null,
         lineage: model.steps.map(({ name, inputs, outputs, datasources, transformations }) => ({
           step: name,

@@ -1,0 +1,57 @@
+import { resolve } from "node:path";
+import { getOwn } from "../../base/json.ts";
+import type { AnyDataset } from "../../dataset/dataset.ts";
+import { seal } from "../../dataset/metadata.ts";
+import type { BuiltDataset } from "../../engine/run/build.ts";
+import { buildOne, load, oneTarget } from "../../engine/run/load.ts";
+import type { BuildOptions } from "../../engine/run/options.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import type { Params } from "../../graph/params.ts";
+import { outputPathOf, ownsBlobs } from "../../store/listing.ts";
+
+/** The version of a dataset that is asked for. Nothing is built or pulled until `find` or `load` is called. */
+export interface Version {
+  /** For an output under `files`, the path that its step writes, from the project's root. */
+  declaredPath(): string | undefined;
+  /** `outputPath` is where an output under `files` can be read in this version. */
+  find(): Promise<BuiltDataset & { outputPath: string | undefined }>;
+  load(): Promise<AnyDataset>;
+}
+
+/** Today's version, or with `rev` the one that was pinned at that git revision. */
+export async function versionToLoad(
+  workspace: Workspace,
+  { name, params = {}, rev }: { name: string; params?: Params | undefined; rev?: string | undefined },
+  options: Partial<BuildOptions>,
+): Promise<Version> {
+  if (rev === undefined) return todaysVersion(workspace, oneTarget(workspace, name, params), options);
+  const { versionAt } = await import("./revision.ts");
+  const { pin, find } = versionAt(workspace, { name: String(name), params, rev: String(rev) });
+  const { id, metadata } = pin;
+  return {
+    declaredPath: () => outputPathOf(metadata),
+    async find() {
+      const found = { id, metadata, path: await find() };
+      if (!ownsBlobs(metadata)) return { ...found, outputPath: undefined };
+      const { copyOfVersion } = await import("../../engine/history/version-files.ts");
+      return { ...found, outputPath: await copyOfVersion(workspace, found) };
+    },
+    async load() {
+      if (!options.metadataOnly) return (await import("../../dataset/file/read.ts")).readDatasetFile(await find());
+      const { storedDataset } = await import("../../dataset/dataset.ts");
+      return storedDataset(seal(metadata, metadata.dataset_name, metadata.hashes));
+    },
+  };
+}
+
+function todaysVersion(workspace: Workspace, name: string, options: Partial<BuildOptions>): Version {
+  return {
+    declaredPath: () => getOwn(workspace.graph.producerOf(name)?.files, name),
+    async find() {
+      const built = await buildOne(workspace, name, options);
+      const declared = outputPathOf(built.metadata);
+      return { ...built, outputPath: declared && resolve(workspace.project.root, declared) };
+    },
+    load: () => load(workspace, name, options),
+  };
+}

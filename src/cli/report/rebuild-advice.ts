@@ -1,0 +1,63 @@
+import { join } from "node:path";
+import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
+import { NotFoundError } from "../../base/errors.ts";
+import type { Revision } from "../../engine/history/revision.ts";
+import type { SoundPin } from "../../engine/pins.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import { folderAt, git } from "../../store/git.ts";
+import { remoteOf } from "../../store/remote/address.ts";
+import { shellWord } from "./messages.ts";
+
+const COMMIT_DIGITS = 10;
+
+/** The error for an old version that is in no cache, with the commands that make it again. */
+export function unavailableVersion(workspace: Workspace, revision: Revision, pin: SoundPin): NotFoundError {
+  const name = pin.metadata.dataset_name;
+  const message = `The version of "${name}" at ${revision.name} ${whereItIsNot(workspace)}`;
+  if (!pin.made) {
+    const hint = `It was saved with dump(), so no step can make it again. Whoever has it can check out ${revision.name} and run "edata push ${name}".`;
+    return new NotFoundError(message, { hint });
+  }
+  const commands = rebuildCommands(workspace, revision, name).map((command) => `  ${command}`);
+  return new NotFoundError(message, {
+    hint: [
+      "These commands rebuild it into the cache, from the code of that revision. Then ask again.",
+      ...commands,
+    ].join("\n"),
+  });
+}
+
+function whereItIsNot({ project, offline }: Workspace): string {
+  if (!remoteOf(project)) return "is not in the cache";
+  return offline
+    ? "is not in the cache, and edata is offline"
+    : "is not in the cache, and the shared cache did not give it";
+}
+
+/** They build in a second checkout that shares this project's cache. `--frozen` checks the result against the old pin. */
+function rebuildCommands({ project }: Workspace, { commit }: Revision, name: string): string[] {
+  const { root, paths } = project;
+  const shortCommit = commit.slice(0, COMMIT_DIGITS);
+  const fromRoot = (path: string): string => (isInside(root, path) ? portablePath(root, path) : path);
+  // Below the project, the checkout finds its node_modules.
+  const checkout = join(paths.interim, `at-${shortCommit}`);
+  const oldRoot = join(checkout, folderAt(root, commit), ".");
+  const word = (path: string): string => shellWord(fromRoot(path));
+
+  const isRawInside = isInside(root, paths.raw);
+  const config = { paths: { cache_path: paths.cache, raw_data_path: isRawInside ? undefined : paths.raw } };
+  const listUntracked = ["ls-files", "--others", "-z", "--", fromRoot(paths.raw)];
+  const hasUntrackedRaw = isRawInside && git(root, listUntracked).length > 0;
+  const copyRaw = `git ${listUntracked.map(shellWord).join(" ")} | tar --null -T - -cf - | tar -xf - -C ${word(oldRoot)}`;
+  const python = join(root, ".venv/bin/python");
+  const usesVirtualenv = statIfExists(python) !== undefined && !process.env.EDATA_PYTHON;
+  const environment = usesVirtualenv ? `EDATA_PYTHON=${shellWord(python)} ` : "";
+  return [
+    ...(process.cwd() === root ? [] : [`cd ${shellWord(root)}`]),
+    `git worktree add --detach ${word(checkout)} ${shortCommit}`,
+    `printf %s ${shellWord(JSON.stringify(config))} > ${word(join(oldRoot, "catalog/config.local.json"))}`,
+    ...(hasUntrackedRaw ? [copyRaw] : []),
+    `${environment}edata -C ${word(oldRoot)} build ${shellWord(name)} --frozen`,
+    `git worktree remove --force ${word(checkout)}`,
+  ];
+}

@@ -1,0 +1,76 @@
+import { hasCode } from "../../base/errors.ts";
+import type { Project } from "../../catalog/project.ts";
+import { placeholdersIn } from "../../catalog/schemas/step.ts";
+import { type Member, membersFrom, pick } from "../../graph/families/members.ts";
+import { fillText, type Params, templateTest } from "../../graph/params.ts";
+import { commitOf, pinTextsAtRevision } from "../../store/git.ts";
+import { type Pin, pinFromEntry, type SoundPin } from "../pins.ts";
+
+/** The project's pins as they were at a git revision. */
+export class Revision {
+  /** As the user calls it. */
+  readonly name: string;
+  readonly commit: string;
+  readonly #project: Project;
+  readonly #pins = new Map<string, Pin | undefined>();
+  #texts: Map<string, string> | undefined;
+
+  constructor(project: Project, revision: string, name = revision) {
+    this.name = name;
+    this.commit = commitOf(project.root, revision);
+    this.#project = project;
+  }
+
+  get datasets(): string[] {
+    return [...this.#allTexts().keys()];
+  }
+
+  pin(dataset: string): Pin | undefined {
+    if (!this.#pins.has(dataset)) this.#pins.set(dataset, this.#parse(dataset));
+    return this.#pins.get(dataset);
+  }
+
+  /** `undefined` for a pin that is absent or edited. */
+  soundPin(dataset: string): SoundPin | undefined {
+    const pin = this.pin(dataset);
+    return pin?.edited === false ? pin : undefined;
+  }
+
+  /** The pinned members of a family that have these values, in sorted order. The pins alone tell who they are. */
+  members(template: string, values: Params): { dataset: string; params: Params }[] {
+    const keys = placeholdersIn(template);
+    const paramsOf = (dataset: string): Params => pick(this.soundPin(dataset)?.made?.recipe.params ?? {}, keys);
+    const isComplete = (params: Params): boolean => keys.every((key) => params[key] !== undefined);
+    const hasValues = (params: Params, wanted: Params): boolean =>
+      Object.keys(wanted).every((key) => String(params[key]) === String(wanted[key]));
+    const pinnedAs = ({ params, spelled }: Member): { dataset: string; params: Params }[] => {
+      // A listed value stands in its name as it is, and one that was found in data may be escaped.
+      const names = [fillText(template, params), fillText(template, spelled)];
+      const dataset = names.find((name) => hasValues(paramsOf(name), params));
+      return dataset === undefined ? [] : [{ dataset, params }];
+    };
+    const found = this.datasets.filter(templateTest(template)).map(paramsOf).filter(isComplete);
+    return membersFrom(found, keys)
+      .filter(({ params }) => hasValues(params, values))
+      .flatMap(pinnedAs);
+  }
+
+  #allTexts(): Map<string, string> {
+    this.#texts ??= pinTextsAtRevision(this.#project, this.commit);
+    return this.#texts;
+  }
+
+  /** History cannot be corrected, so an old pin that does not parse counts as edited. */
+  #parse(dataset: string): Pin | undefined {
+    // A catalog may have thousands of pins, and often only one is wanted.
+    const isFirst = this.#pins.size === 0 && !this.#texts;
+    const texts = isFirst ? pinTextsAtRevision(this.#project, this.commit, dataset) : this.#allTexts();
+    const text = texts.get(dataset);
+    try {
+      return text ? pinFromEntry(dataset, this.#project.pins.parse(dataset, text)) : undefined;
+    } catch (error) {
+      if (hasCode(error, "BAD_CATALOG")) return { edited: true };
+      throw error;
+    }
+  }
+}
