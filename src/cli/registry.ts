@@ -32,6 +32,7 @@ export const COMMANDS: Commands = new Map([
     show: ["Show a dataset's metadata, columns, lineage and licences", () => import("./commands/look/show.ts")],
     graph: ["Draw the graph of datasets and steps", () => import("./commands/look/graph.ts")],
     diff: ["Show what changed in a dataset since a git revision", () => import("./commands/look/diff.ts")],
+    compare: ["Set metrics side by side, across revisions or a family", () => import("./commands/look/compare.ts")],
   }),
   ...group("Share", {
     push: ["Upload datasets to the shared cache", () => import("./commands/share/push.ts")],

@@ -1,0 +1,144 @@
+import { failure, throwIfInterrupted } from "../../base/errors.ts";
+import { didYouMean } from "../../base/suggest.ts";
+import { quotedList } from "../../base/words.ts";
+import type { Lineage } from "../../engine/history/lineage.ts";
+import type { DatasetVersion } from "../../engine/history/versions.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import { cellText } from "../../formats/values/cell-text.ts";
+import type { Params } from "../../graph/params.ts";
+import { type Cells, cellJson, identityOf } from "./cells.ts";
+import { otherChanges, settingsOf } from "./settings.ts";
+import { valuesIn } from "./values.ts";
+
+/** A list with a longer text, such as a command's `args`, is shown by the items that differ. */
+const LONGEST_WHOLE_LIST = 24;
+
+/** One version of one dataset. */
+export interface Row {
+  dataset: string;
+  params: Params;
+  /** These two are `null` for the working tree. */
+  revision: string | null;
+  commit: string | null;
+  /** Of a commit in a range. */
+  subject: string | null;
+  /** "absent" has no pin there. "unavailable" is in no cache, so only its settings are known. */
+  status: "present" | "absent" | "unavailable";
+  id: string | null;
+  /** What else differs from this dataset's previous row. */
+  changes: string[];
+}
+
+/** One setting or value, with a cell for each row. */
+export interface Column {
+  name: string;
+  cells: unknown[];
+}
+
+export interface Comparison {
+  name: string;
+  rows: Row[];
+  /** Those that differ between the rows. */
+  settings: Column[];
+  values: Column[];
+  /** Set where the values were left out because they are private. */
+  isPrivate?: boolean;
+}
+
+export interface CompareOptions {
+  name: string;
+  /** The columns that name a table's rows. */
+  key: readonly string[];
+  /** The values to keep, each with those below it. With none, all are kept. */
+  metrics: readonly string[];
+}
+
+export async function compareVersions(
+  workspace: Workspace,
+  versions: readonly DatasetVersion[],
+  { name, key, metrics }: CompareOptions,
+): Promise<Comparison> {
+  const values: (Cells | undefined)[] = [];
+  for (const { path } of versions) {
+    throwIfInterrupted(workspace.task.signal);
+    values.push(path === undefined ? undefined : await valuesIn(workspace, path, key));
+  }
+  return {
+    name,
+    rows: rowsOf(versions),
+    settings: differingSettings(versions),
+    values: chosen(columnsOf(values), metrics),
+  };
+}
+
+function rowsOf(versions: readonly DatasetVersion[]): Row[] {
+  const latest = new Map<string, Lineage>();
+  return versions.map(({ dataset, params, revision, subject, pin, lineage, path }) => {
+    const previous = latest.get(dataset);
+    if (lineage) latest.set(dataset, lineage);
+    const whyLacking = pin ? "unavailable" : "absent";
+    return {
+      dataset,
+      params,
+      revision: revision?.name ?? null,
+      commit: revision?.commit ?? null,
+      subject: subject ?? null,
+      status: path === undefined ? whyLacking : "present",
+      id: pin?.id ?? null,
+      changes: previous && lineage ? otherChanges(previous, lineage) : [],
+    };
+  });
+}
+
+function columnsOf(rows: readonly (Cells | undefined)[]): Column[] {
+  const names = new Set(rows.flatMap((cells) => [...(cells?.keys() ?? [])]));
+  return [...names].map((name) => ({ name, cells: rows.map((cells) => cells?.get(name)) }));
+}
+
+function differingSettings(versions: readonly DatasetVersion[]): Column[] {
+  const pinnedCells = ({ cells }: Column): unknown[] => cells.filter((_, row) => versions[row]?.lineage);
+  const differs = (column: Column): boolean => new Set(pinnedCells(column).map(identityOf)).size > 1;
+  const all = columnsOf(versions.map(({ lineage }) => lineage && settingsOf(lineage)));
+  const columns = all.filter(differs).flatMap(byItems).filter(differs);
+
+  // A kwarg such as "{depth}" only repeats its param.
+  const paramNames = new Set(versions.flatMap(({ params }) => Object.keys(params)));
+  const textsOf = ({ cells }: Column): string => JSON.stringify(cells.map(cellText));
+  const paramTexts = new Set(columns.filter(({ name }) => paramNames.has(name)).map(textsOf));
+  return columns.filter((column) => paramNames.has(column.name) || !paramTexts.has(textsOf(column)));
+}
+
+function byItems(column: Column): Column[] {
+  const lists = column.cells.filter((cell) => cell !== undefined);
+  const [first] = lists;
+  const isAlike = (cell: unknown): boolean =>
+    Array.isArray(cell) && Array.isArray(first) && cell.length === first.length;
+  const isLong = lists.some((cell) => identityOf(cell).length > LONGEST_WHOLE_LIST);
+  if (!Array.isArray(first) || lists.length < 2 || !isLong || !lists.every(isAlike)) return [column];
+  return first.map((_, item) => ({
+    name: `${column.name}[${item}]`,
+    cells: column.cells.map((cell) => (Array.isArray(cell) ? cell[item] : undefined)),
+  }));
+}
+
+function chosen(columns: Column[], metrics: readonly string[]): Column[] {
+  if (metrics.length === 0 || columns.length === 0) return columns;
+  const names = columns.map(({ name }) => name);
+  const picked = metrics.flatMap((metric) => {
+    const found = columns.filter(({ name }) => name === metric || name.startsWith(`${metric}.`));
+    if (found.length > 0) return found;
+    throw failure("NOT_FOUND", `There is no value ${JSON.stringify(metric)} to compare`, {
+      hint: didYouMean(metric, names) ?? `The values are ${quotedList(names)}.`,
+    });
+  });
+  return [...new Set(picked)];
+}
+
+/** The members of the JSON output. */
+export function comparisonJson({ name, rows, settings, values }: Comparison): object {
+  const record = (columns: Column[], row: number): object => {
+    const present = columns.filter(({ cells }) => cells[row] !== undefined);
+    return Object.fromEntries(present.map((column) => [column.name, cellJson(column.cells[row])]));
+  };
+  return { name, rows: rows.map((row, i) => ({ ...row, settings: record(settings, i), values: record(values, i) })) };
+}

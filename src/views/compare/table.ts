@@ -1,0 +1,98 @@
+import { printable } from "../../base/words.ts";
+import { plainTable } from "../../dataset/table/plain.ts";
+import { cellText } from "../../formats/values/cell-text.ts";
+import { columnOrText } from "../../formats/values/tabular.ts";
+import { writeValue } from "../../formats/write.ts";
+import { escaped } from "../diff/markdown.ts";
+import { alignColumns, clip, paint } from "../style.ts";
+import { columnTexts, freeName, numberIn } from "./cells.ts";
+import type { Column, Comparison, Row } from "./comparison.ts";
+
+const WIDEST_SUBJECT = 40;
+const MOST_CHANGES = 3;
+const WIDEST_PAGE_TABLE = 140;
+const BYTE_ORDER_MARK = /^\ufeff/;
+
+export const PRIVATE_NOTE = "The values are left out, because the data is private.";
+
+/** A table as people read it. Its first line holds the headings. */
+export interface TextTable {
+  lines: string[][];
+  /** For each column, whether it holds only numbers. */
+  isNumeric: boolean[];
+}
+
+export function revisionLabel({ revision }: Row): string {
+  return revision ?? "working tree";
+}
+
+/** Every column of the one table, each under a name of its own. */
+function allColumns({ name, rows, settings, values }: Comparison, { inFull }: { inFull: boolean }): Column[] {
+  const optional = (heading: string, cellOf: (row: Row) => string | undefined): Column[] => {
+    const cells = rows.map((row) => cellOf(row) || undefined);
+    return cells.some(Boolean) ? [{ name: heading, cells }] : [];
+  };
+  const changesText = ({ changes }: Row): string => {
+    const more = changes.length - MOST_CHANGES;
+    return inFull || more <= 0 ? changes.join(", ") : `${changes.slice(0, MOST_CHANGES).join(", ")} and ${more} more`;
+  };
+  const notes = { present: undefined, absent: "no pin", unavailable: "not in the cache" };
+  const hasMembers = rows.some(({ dataset }) => dataset !== name);
+  const hasRevisions = !hasMembers || rows.some(({ revision }) => revision !== null);
+  const columns = [
+    ...(hasRevisions ? optional("revision", revisionLabel) : []),
+    ...optional("subject", ({ subject }) => (inFull ? (subject ?? "") : clip(subject ?? "", WIDEST_SUBJECT))),
+    ...(hasMembers ? optional("dataset", ({ dataset }) => dataset) : []),
+    ...settings,
+    ...values,
+    ...optional("also changed", changesText),
+    ...optional("note", ({ status }) => notes[status]),
+  ];
+  // A value keeps its own name before any other column does.
+  const taken = new Set(values.map((column) => column.name));
+  return columns.map((column) => {
+    if (values.includes(column)) return column;
+    const free = freeName(column.name, taken);
+    taken.add(free);
+    return { ...column, name: free };
+  });
+}
+
+/** A line for each version. A table that is too wide is turned, to a column for each, if that makes it narrower. */
+export function textTable(comparison: Comparison, width = WIDEST_PAGE_TABLE): TextTable {
+  const columns = allColumns(comparison, { inFull: false });
+  const turned = columns.map(({ name, cells }) => [name, ...columnTexts(cells)].map((text) => printable(text)));
+  const upright = (turned[0] ?? []).map((_, line) => turned.map((texts) => texts[line] ?? ""));
+  const widthOf = (lines: string[][]): number =>
+    alignColumns(lines).reduce((widest, line) => Math.max(widest, Bun.stringWidth(line)), 0);
+  if (widthOf(upright) > width && widthOf(turned) < widthOf(upright)) return { lines: turned, isNumeric: [] };
+  const isNumberOrAbsent = (cell: unknown): boolean => cell === undefined || numberIn(cell) !== undefined;
+  return { lines: upright, isNumeric: columns.map(({ cells }) => cells.every(isNumberOrAbsent)) };
+}
+
+export function renderText(comparison: Comparison, options: { width: number; colour: boolean }): string {
+  const [headings = [], ...lines] = textTable(comparison, options.width).lines;
+  return `${alignColumns([headings.map(paint(options.colour).bold), ...lines]).join("\n")}\n`;
+}
+
+export function renderMarkdown(comparison: Comparison): string {
+  const { lines, isNumeric } = textTable(comparison);
+  const [headings = [], ...body] = lines.map((cells) => cells.map(escaped));
+  const rule = headings.map((_, column) => (isNumeric[column] ? "---:" : "---"));
+  const table = [headings, rule, ...body].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
+  const note = comparison.isPrivate ? [`> ${PRIVATE_NOTE}`] : [];
+  return `${[`### ${escaped(comparison.name)}`, ...note, table].join("\n\n")}\n`;
+}
+
+/** Every digit is kept. The file is a report, so a cell that a spreadsheet would run is always defused. */
+export async function renderCsv(comparison: Comparison): Promise<string> {
+  const columns = allColumns(comparison, { inFull: true });
+  const textsOf = (cells: unknown[]): unknown[] => cells.map((cell) => cellText(cell)?.toWellFormed());
+  const table = plainTable(columns.map(({ name, cells }) => [name, columnOrText(name, textsOf(cells))]));
+  const chunks: Buffer[] = [];
+  const collect = (chunk: string | Uint8Array): void => {
+    chunks.push(Buffer.from(chunk));
+  };
+  await writeValue(table, "csv", collect, { forSpreadsheet: true });
+  return Buffer.concat(chunks).toString().replace(BYTE_ORDER_MARK, "");
+}
