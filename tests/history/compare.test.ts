@@ -133,7 +133,7 @@ test("compare keeps text as text, and rounds no difference away", async () => {
     "| HEAD | 0.12345671 | 0.12345671 | =1+1 \\<script\\>\\*a\\* | 0.333333 |",
   ]);
   expect((await csvOf(rig, "m")).slice(0, 2)).toEqual([
-    "revision,m.close,'=<i>|,text,third",
+    `revision,m.close,"'=<i>|",text,third`,
     `HEAD,0.12345671,0.12345671,'=1+1 <script>*a*,${1 / 3}`,
   ]);
   const page = await printed(rig, "m", "--html");

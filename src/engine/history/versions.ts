@@ -3,9 +3,10 @@ import { didYouMean } from "../../base/suggest.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import { pick } from "../../graph/families/members.ts";
 import type { Params } from "../../graph/params.ts";
+import { planOf } from "../lookups.ts";
 import { readSoundPin, type SoundPin } from "../pins.ts";
 import { build } from "../run/build.ts";
-import { scopeOfNames } from "../scope.ts";
+import { type Scope, scopeOfNames } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 import { type Lineage, lineageOf } from "./lineage.ts";
 import { commitsInRange } from "./ranges.ts";
@@ -89,6 +90,7 @@ export async function versionsToday(
   const scope = scopeOfNames(workspace, [name], { params });
   const { datasets, errors } = await build(workspace, scope, { publish: "targets", jobs });
   if (errors[0]) throw errors[0];
+  if (workspace.frozen) await requireAsPinned(workspace, scope.again());
   const pins = new Map<string, SoundPin | undefined>();
   const pinOf = (dataset: string): SoundPin | undefined => {
     if (!pins.has(dataset)) pins.set(dataset, readSoundPin(project, dataset));
@@ -104,5 +106,15 @@ export async function versionsToday(
     }
     const own = pick(pin.made?.recipe.params ?? {}, placeholdersIn(name));
     return { dataset, params: own, revision: undefined, pin, lineage: lineageOf(pin, pinOf), path: built.path };
+  });
+}
+
+/** A frozen build leaves a pin alone if a changed step gives the same result. Its settings are then not today's. */
+async function requireAsPinned(workspace: Workspace, scope: Scope): Promise<void> {
+  const { steps } = await planOf(workspace, scope);
+  const stale = steps.find(({ state }) => state === "stale");
+  if (!stale) return;
+  throw failure("NOT_PINNED", `Step "${stale.step.name}" has changed since it was pinned, and --frozen moves no pin`, {
+    hint: 'Run "edata build" and commit the pins, or leave out --frozen.',
   });
 }
