@@ -99,6 +99,7 @@ describe("compare", () => {
     const failures = [
       [["figures"], "not one file in a format that edata reads"],
       [["metrics", "--metric", "acuracy"], 'Did you mean "accuracy"?'],
+      [["sweep"], "Name its output, such as 'sweep-{depth}'"],
       [["sweep-{dept}"], 'Did you mean "sweep-{depth}"?'],
     ];
     for (const [args, message] of failures) {
@@ -110,15 +111,22 @@ describe("compare", () => {
 test("compare shows the key of a params file beside the metric that it moved", async () => {
   const run = [["edata.command", { args: ["sh", "score.sh"] }]];
   const entry = { run, files: { m: "m.csv" }, depends_on: { keys: { "params.yaml": ["train"] } } };
+  // This makes the value so long that the pins hold only its hash.
+  const long = "a".repeat(300);
   const script = `printf 'class,f1\\ncat,0.%s\\ndog,0.5\\n' "$(grep -o '[47]' params.yaml)" > m.csv`;
-  const rig = pipeline({ m: entry }, "", { "score.sh": script, "params.yaml": "train: {depth: 4, rate: 1, same: a}" });
+  const rig = pipeline({ m: entry }, "", {
+    "score.sh": script,
+    "params.yaml": `train: {depth: 4, rate: 1, same: ${long}}`,
+  });
   await rig.ok("build");
-  rig.commit().write({ "params.yaml": "train: {depth: 7, rate: 1.0, same: a}" });
+  rig.commit().write({ "params.yaml": `train: {depth: 7, rate: 1.0, same: ${long}}` });
   expect(await csvOf(rig, "m")).toEqual([
     "revision,params.yaml:train.depth,params.yaml:train.rate,cat.f1,dog.f1",
     "HEAD,4,1,0.4,0.5",
     "working tree,7,1.0,0.7,0.5",
   ]);
+  rig.write({ "params.yaml": "train: {depth: 7}" });
+  expect((await rig.json("compare", "m")).rows[1].settings).toEqual({ "params.yaml:train.depth": 7 });
 });
 
 test("compare keeps text as text, and rounds no difference away", async () => {

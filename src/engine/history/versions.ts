@@ -1,6 +1,6 @@
 import { failure, NotFoundError } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
-import { placeholdersIn } from "../../catalog/schemas/step.ts";
+import { datasetsOf, placeholdersIn } from "../../catalog/schemas/step.ts";
 import { pick } from "../../graph/families/members.ts";
 import type { Params } from "../../graph/params.ts";
 import { planOf } from "../lookups.ts";
@@ -87,6 +87,12 @@ export async function versionsToday(
       hint: didYouMean(name, graph.templates) ?? '"edata list" shows the families.',
     });
   }
+  const [output] = existsToday(workspace, { name, params }) ? [] : outputsOfStep(workspace, name);
+  if (output !== undefined) {
+    throw new NotFoundError(`"${name}" is a step, and not a dataset`, {
+      hint: `Name its output, such as '${output}'.`,
+    });
+  }
   const scope = scopeOfNames(workspace, [name], { params });
   const { datasets, errors } = await build(workspace, scope, { publish: "targets", jobs });
   if (errors[0]) throw errors[0];
@@ -117,4 +123,9 @@ async function requireAsPinned(workspace: Workspace, scope: Scope): Promise<void
   throw failure("NOT_PINNED", `Step "${stale.step.name}" has changed since it was pinned, and --frozen moves no pin`, {
     hint: 'Run "edata build" and commit the pins, or leave out --frozen.',
   });
+}
+
+function outputsOfStep({ project }: Workspace, name: string): readonly string[] {
+  const entry = project.steps.has(name) ? project.steps.get(name) : undefined;
+  return entry ? datasetsOf(entry, "output") : [];
 }

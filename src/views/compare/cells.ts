@@ -42,7 +42,10 @@ export function columnTexts(cells: readonly unknown[]): string[] {
   const rounded = (cell: unknown): string => {
     const isFraction = typeof cell === "number" && Number.isFinite(cell) && !Number.isInteger(cell);
     if (!isFraction) return exact(cell);
-    return Math.abs(cell) < 10 ** (SHOWN_DIGITS - 1) ? String(Number(cell.toPrecision(SHOWN_DIGITS))) : cell.toFixed(1);
+    if (Math.abs(cell) >= 10 ** (SHOWN_DIGITS - 1)) return cell.toFixed(1);
+    const digits = cell.toPrecision(SHOWN_DIGITS);
+    // The zeros of "1.00000" stay, so that it is not taken for exactly 1.
+    return Number.isInteger(Number(digits)) ? digits : String(Number(digits));
   };
   const quoted = (cell: unknown): string => (typeof cell === "string" ? JSON.stringify(cell) : exact(cell));
   const distinct = new Set(cells.map(identityOf)).size;

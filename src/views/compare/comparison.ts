@@ -2,12 +2,13 @@ import { failure, throwIfInterrupted } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
 import type { Lineage } from "../../engine/history/lineage.ts";
+import { longValuesOf } from "../../engine/history/long-values.ts";
 import type { DatasetVersion } from "../../engine/history/versions.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { cellText } from "../../formats/values/cell-text.ts";
 import type { Params } from "../../graph/params.ts";
 import { type Cells, cellJson, identityOf } from "./cells.ts";
-import { otherChanges, settingsOf } from "./settings.ts";
+import { type LongValues, otherChanges, settingsOf } from "./settings.ts";
 import { valuesIn } from "./values.ts";
 
 /** A list with a longer text, such as a command's `args`, is shown by the items that differ. */
@@ -66,7 +67,7 @@ export async function compareVersions(
   return {
     name,
     rows: rowsOf(versions),
-    settings: differingSettings(versions),
+    settings: differingSettings(versions, await longValuesOf(workspace.project, versions)),
     values: chosen(columnsOf(values), metrics),
   };
 }
@@ -95,10 +96,10 @@ function columnsOf(rows: readonly (Cells | undefined)[]): Column[] {
   return [...names].map((name) => ({ name, cells: rows.map((cells) => cells?.get(name)) }));
 }
 
-function differingSettings(versions: readonly DatasetVersion[]): Column[] {
+function differingSettings(versions: readonly DatasetVersion[], longValues: LongValues): Column[] {
   const pinnedCells = ({ cells }: Column): unknown[] => cells.filter((_, row) => versions[row]?.lineage);
   const differs = (column: Column): boolean => new Set(pinnedCells(column).map(identityOf)).size > 1;
-  const all = columnsOf(versions.map(({ lineage }) => lineage && settingsOf(lineage)));
+  const all = columnsOf(versions.map(({ lineage }) => lineage && settingsOf(lineage, longValues)));
   const columns = all.filter(differs).flatMap(byItems).filter(differs);
 
   // A kwarg such as "{depth}" only repeats its param.

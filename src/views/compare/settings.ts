@@ -6,17 +6,20 @@ import { Spelled } from "../../formats/values/exact.ts";
 import { entryNameOf, FROM_DATASOURCE } from "../../graph/step.ts";
 import { type Cells, identityOf, parseExactly, UNKNOWN } from "./cells.ts";
 
+/** The texts of long values, by the hashes that stand for them in pins. */
+export type LongValues = ReadonlyMap<string, string>;
+
 type Setting = [name: string, value: unknown];
 
 /**
  * All that was set for a version, in its own step and upstream: a param by its name, a kwarg as `step.kwarg`, and a key
  * as `file:key`. Where gathered members or several transformations give one name different values, it has the list.
  */
-export function settingsOf({ steps, doubtful }: Lineage): Cells {
+export function settingsOf({ steps, doubtful }: Lineage, longValues: LongValues): Cells {
   const own = steps[0]?.recipe.params ?? {};
   const all = steps.flatMap((made): Setting[] => {
     const params = Object.entries(made.recipe.params ?? {}).filter(([name]) => !Object.hasOwn(own, name));
-    const settings = [...params, ...kwargsOf(made), ...keysOf(made)].flatMap(flattened);
+    const settings = [...params, ...kwargsOf(made), ...keysOf(made, longValues)].flatMap(flattened);
     return doubtful.has(made.step) ? settings.map(([name]) => [name, UNKNOWN]) : settings;
   });
   const settings: Cells = new Map(Object.entries(own));
@@ -36,10 +39,10 @@ function kwargsOf({ step, recipe }: Provenance): Setting[] {
   return kwargs.map(([name, value]) => [`${entryNameOf(step)}.${name}`, value]);
 }
 
-function keysOf({ recipe }: Provenance): Setting[] {
+function keysOf({ recipe }: Provenance, longValues: LongValues): Setting[] {
   return Object.entries(recipe.keys ?? {}).flatMap(([file, values]) =>
     Object.entries(values).flatMap(([key, text]): Setting[] =>
-      text === null ? [] : [[`${file}:${key}`, valueOfKey(text)]],
+      text === null ? [] : [[`${file}:${key}`, valueOfKey(longValues.get(text) ?? text)]],
     ),
   );
 }

@@ -10,7 +10,7 @@ import type { Column, Comparison, Row } from "./comparison.ts";
 
 const WIDEST_SUBJECT = 40;
 const MOST_CHANGES = 3;
-const WIDEST_PAGE_TABLE = 140;
+const WIDEST_PAGE_TABLE = 120;
 const BYTE_ORDER_MARK = /^\ufeff/;
 
 export const PRIVATE_NOTE = "The values are left out, because the data is private.";
@@ -66,7 +66,8 @@ export function textTable(comparison: Comparison, width = WIDEST_PAGE_TABLE): Te
   const widthOf = (lines: string[][]): number =>
     alignColumns(lines).reduce((widest, line) => Math.max(widest, Bun.stringWidth(line)), 0);
   if (widthOf(upright) > width && widthOf(turned) < widthOf(upright)) return { lines: turned, isNumeric: [] };
-  const isNumberOrAbsent = (cell: unknown): boolean => cell === undefined || numberIn(cell) !== undefined;
+  const isNumberOrAbsent = (cell: unknown): boolean =>
+    cell === undefined || typeof cell === "number" || numberIn(cell) !== undefined;
   return { lines: upright, isNumeric: columns.map(({ cells }) => cells.every(isNumberOrAbsent)) };
 }
 

@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { type EasydataError, failure } from "../../base/errors.ts";
-import { shortHash } from "../../base/hash.ts";
+import { hexOf } from "../../base/hash.ts";
 import { getOwn } from "../../base/json.ts";
 import { formatBytes, formatCount, plural } from "../../base/words.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
@@ -21,6 +21,7 @@ const MOST_VALUES = 1000;
 const MOST_BYTES = 10_000_000;
 /** A longer list inside a value, such as a curve, is one cell that says whether it has changed. */
 const MOST_ITEMS = 20;
+const HASH_DIGITS = 8;
 
 interface Rows {
   names: string[];
@@ -72,7 +73,7 @@ class Flattener {
     const length = rows?.length ?? items?.length ?? 0;
     const members = rows ? undefined : membersIn(value);
     if (path.length > 0 && length > MOST_ITEMS) {
-      this.#set(path, `${plural(length, "item")}, ${shortHash(hashValue(value, "xxh64"))}`);
+      this.#set(path, `${plural(length, "item")} (${hexOf(hashValue(value, "xxh64")).slice(0, HASH_DIGITS)})`);
     } else if (length > MOST_VALUES) {
       throw this.#tooMany();
     } else if (rows) {

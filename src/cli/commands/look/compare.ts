@@ -73,6 +73,9 @@ export default class CompareCommand extends EdataCommand {
       const { name, key, metrics, output } = this;
       const send = outputTo(workspace.project, output);
       const versions = await this.#versions(workspace, subject);
+      if (versions.length === 0) {
+        throw new NotFoundError(`"${name}" has no members to compare`, { hint: '"edata list" shows the families.' });
+      }
       const comparison = await compareVersions(workspace, versions, { name, key, metrics });
       warnOfGaps(workspace, versions);
       const json = (): object => comparisonJson(comparison);
