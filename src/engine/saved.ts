@@ -4,6 +4,7 @@ import { statIfExists } from "../base/disk/files.ts";
 import { failure, NotFoundError, ObjectCollision } from "../base/errors.ts";
 import { canonicalJson } from "../base/json.ts";
 import { checkName, foldName } from "../catalog/names.ts";
+import { refuseReservedName } from "../catalog/windows-names.ts";
 import { type AnyDataset, attributesOf, storedDataset } from "../dataset/dataset.ts";
 import { damaged } from "../dataset/file/layout.ts";
 import { readDatasetFile, readDatasetMetadata } from "../dataset/file/read.ts";
@@ -22,6 +23,7 @@ function nameOf({ project, graph }: Workspace, { name }: AnyDataset): string {
       hint: 'Write new Dataset({ name: "…", data }), or set its name.',
     });
   checkName(name);
+  if (!project.pins.has(name) && !graph.producerOf(name)) refuseReservedName(name);
   const twin = [...project.pins.names(), ...graph.datasets].find(
     (other) => other !== name && foldName(other) === foldName(name),
   );

@@ -1,7 +1,8 @@
 import { ObjectCollision } from "../base/errors.ts";
 import { checkEntry } from "../catalog/entries.ts";
 import type { Project } from "../catalog/project.ts";
-import { STEP, type StepEntry } from "../catalog/schemas/step.ts";
+import { datasetsOf, STEP, type StepEntry } from "../catalog/schemas/step.ts";
+import { refuseReservedName } from "../catalog/windows-names.ts";
 import type { Graph } from "./graph.ts";
 import { readGraph } from "./read.ts";
 import { upstreamOf } from "./traverse.ts";
@@ -24,6 +25,10 @@ export function graphWith(
       hint: `Choose another name, or ${options.howToOverwrite}.`,
     });
   }
+  const old = entries.get(name);
+  const oldOutputs = old ? datasetsOf(old, "output") : [];
+  if (!old) refuseReservedName(name);
+  for (const output of datasetsOf(entry, "output")) if (!oldOutputs.includes(output)) refuseReservedName(output);
   const graph = readGraph(project, entries.set(name, entry));
   upstreamOf(graph, graph.datasets);
   return graph;

@@ -6,6 +6,7 @@ import { checkEntry } from "../catalog/entries.ts";
 import { checkName } from "../catalog/names.ts";
 import { openProject, type Project } from "../catalog/project.ts";
 import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../catalog/schemas/datasource.ts";
+import { refuseReservedName } from "../catalog/windows-names.ts";
 import type { AnyDataset, Data, Dataset } from "../dataset/dataset.ts";
 import type { FromDatasourceOptions, ProjectOptions } from "../dataset/options.ts";
 import { storedEntry } from "../sources/entry/datasource.ts";
@@ -122,7 +123,10 @@ export class DataSource {
         hint: "Use another name, or updateCatalog({ overwriteCatalog: true }).",
       });
     }
-    if (!old) datasources.set(this.name, entry);
+    if (!old) {
+      refuseReservedName(this.name);
+      datasources.set(this.name, entry);
+    }
     this.#entry = old ?? entry;
     this.#ownsCatalogEntry = true;
   }

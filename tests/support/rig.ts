@@ -8,7 +8,11 @@ export const EDATA = process.env.EDATA_BINARY
   : [process.execPath, join(REPOSITORY, "src/main.ts")];
 
 const OUTSIDE = /^(EDATA_|GITHUB_|AWS_|S3_|LOGLEVEL$|FORCE_COLOR$|(https?|all|no)_proxy$)/i;
-const ENV = Object.fromEntries(Object.entries(process.env).filter(([name]) => !OUTSIDE.test(name)));
+const ENV = {
+  ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !OUTSIDE.test(name))),
+  // Without keys, edata would ask an address beyond loopback for those of an AWS instance.
+  AWS_EC2_METADATA_DISABLED: "true",
+};
 
 /** A project written from an object literal, and driven through the real command line. */
 export function project(files = {}) {

@@ -24,6 +24,8 @@ export interface SourceFlags {
   headers: string[] | undefined;
   read: string[];
   target: string | undefined;
+  endpoint: string | undefined;
+  profile: string | undefined;
   private: boolean;
 }
 
@@ -44,11 +46,13 @@ export function draftSource(project: Project, given: SourceFlags, old?: Datasour
   });
   // A hash, mirrors and headers belong to one address: a token must not follow the entry to another host.
   const sameFile = old?.files.find(({ url, path }) => url === file.url && path === file.path);
-  const { descr, license } = given;
+  const { descr, license, endpoint, profile } = given;
   const changes = givenOnly({
     files: [{ ...sameFile, ...file }],
     descr,
     license,
+    endpoint,
+    profile,
     read: Object.keys(read).length > 0 ? { ...old?.read, ...read } : undefined,
     private: given.private || undefined,
   });

@@ -49,6 +49,8 @@ export default class AddSourceCommand extends EdataCommand {
   headers = Option.Array("--header", { description: "KEY=VALUE: sent with the request; write a secret as ${NAME}" });
   read = Option.Array("--read", [], { description: "KEY=VALUE: a read option, such as delimiter=';'" });
   target = Option.String("--target", { description: "COLUMN: move this column to the dataset's target" });
+  endpoint = Option.String("--endpoint", { description: "URL: the S3 service that holds an s3:// file" });
+  profile = Option.String("--profile", { description: "NAME: the AWS profile whose keys open an s3:// file" });
   private = Option.Boolean("--private", false, { description: "Never push this dataset, or what is made from it" });
   overwrite = Option.Boolean("--overwrite", false, {
     description: "Change a datasource of that name; what is not given anew is kept",

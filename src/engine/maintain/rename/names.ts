@@ -3,6 +3,7 @@ import { didYouMean } from "../../../base/suggest.ts";
 import { checkName, foldName } from "../../../catalog/names.ts";
 import type { Project } from "../../../catalog/project.ts";
 import { datasetsOf, PLACEHOLDER, placeholdersIn } from "../../../catalog/schemas/step.ts";
+import { refuseReservedName } from "../../../catalog/windows-names.ts";
 import { fillText, matchTemplate } from "../../../graph/params.ts";
 import { entryNameOf } from "../../../graph/step.ts";
 
@@ -80,5 +81,6 @@ export class Renaming {
       });
     }
     checkName(to.replace(PLACEHOLDER, "x"));
+    refuseReservedName(to);
   }
 }
