@@ -23,6 +23,7 @@ export const COMMANDS: Commands = new Map([
     load: ["Preview or export a dataset, building it if need be", () => import("./commands/data/load.ts")],
     query: ["Ask a question of datasets in SQL", () => import("./commands/data/query.ts")],
     build: ["Bring datasets up to date", () => import("./commands/data/build.ts")],
+    debug: ["Run one step in the foreground, and keep nothing", () => import("./commands/data/debug.ts")],
     fetch: ["Download, check and unpack raw data only", () => import("./commands/data/fetch.ts")],
     run: ["Run a TypeScript file with the library available", () => import("./commands/data/run.ts")],
   }),

@@ -58,6 +58,18 @@ export interface JobFiles {
   logStem: string;
   /** Variables that the step gets on top of the runner's own. */
   env: Record<string, string>;
+  /** Present when the step has the terminal, under `edata debug`. */
+  foreground?: Foreground | undefined;
+}
+
+/** How a step runs under `edata debug`. */
+export interface Foreground {
+  /** The project's root. The job's may be that of a mirror. */
+  realRoot: string;
+  /** The address at which Bun's inspector waits for a debugger before the step starts. */
+  inspector: string | undefined;
+  /** What the step prints goes to stderr, because stdout is for JSON. */
+  keepsStdoutClear: boolean;
 }
 
 /** What a runner process says of a job that it has done. */

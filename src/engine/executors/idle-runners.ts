@@ -23,7 +23,7 @@ export class IdleRunners {
     // The new one takes the place of another, so that there are never more than have run at once.
     this.#idle.shift()?.close();
     const { root, paths } = this.#project;
-    return new Runner(root, paths.scratch, env);
+    return new Runner(root, paths.scratch, { env });
   }
 
   giveBack(runner: Runner): void {

@@ -2,6 +2,7 @@ import type { Subprocess } from "bun";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
 import { ownCommand, ownEnvironment, RUNNER_ARGUMENT } from "../../base/own-process.ts";
 import type { FromRunner, Job, JobFiles, RunnerResult, StepSignal, ToRunner } from "../job.ts";
+import { foregroundOptions } from "./foreground.ts";
 import { Output } from "./output.ts";
 import { PeakMemory } from "./peak-memory.ts";
 
@@ -25,19 +26,30 @@ export class Runner {
   /** The variables that it was started with, on top of this process's. */
   readonly env: Record<string, string>;
   readonly #child: Subprocess;
+  readonly #leadsGroup: boolean;
   readonly #output: Output;
   #listener: ((message: FromRunner) => void) | undefined;
   #onExit: (() => void) | undefined;
 
-  constructor(root: string, scratchFolder: string, env: Record<string, string> = {}) {
+  constructor(root: string, scratchFolder: string, { env, foreground }: Pick<JobFiles, "env" | "foreground">) {
     this.env = env;
+    this.#leadsGroup = !foreground && process.platform !== "win32";
+    const attached = foreground && foregroundOptions(root, foreground);
     this.#output = new Output(scratchFolder);
     this.#child = Bun.spawn([...ownCommand(), RUNNER_ARGUMENT], {
       cwd: root,
-      env: { ...ownEnvironment(), ...env, PWD: root, TZ: "UTC", LC_ALL: "C.UTF-8", BUN_FEATURE_FLAG_NO_ORPHANS: "1" },
-      stdio: ["ignore", this.#output.fd, this.#output.fd],
+      env: {
+        ...ownEnvironment(),
+        ...env,
+        ...attached?.env,
+        PWD: root,
+        TZ: "UTC",
+        LC_ALL: "C.UTF-8",
+        BUN_FEATURE_FLAG_NO_ORPHANS: "1",
+      },
+      stdio: attached?.stdio ?? ["ignore", this.#output.fd, this.#output.fd],
       // In a process group of its own, it does not get Ctrl-C, and one signal from us stops all that the step started.
-      detached: process.platform !== "win32",
+      detached: this.#leadsGroup,
       serialization: "json",
       ipc: (message: FromRunner) => this.#listener?.(message),
       onExit: () => {
@@ -103,11 +115,16 @@ export class Runner {
   }
 
   #kill(): void {
-    try {
-      // A negative id stands for the whole process group, which Windows does not have.
-      process.kill(process.platform === "win32" ? this.#child.pid : -this.#child.pid, "SIGKILL");
-    } catch {
-      // It is gone already.
+    const { pid, exitCode, signalCode } = this.#child;
+    // The id of a process that has ended may be another's by now. That of a group is not, while the group has members.
+    if (!this.#leadsGroup && (exitCode !== null || signalCode !== null)) return;
+    // A negative id stands for the whole process group. In the foreground, that group is not the runner's to end.
+    for (const id of this.#leadsGroup ? [-pid] : [pid]) {
+      try {
+        process.kill(id, "SIGKILL");
+      } catch {
+        // It is gone already.
+      }
     }
   }
 

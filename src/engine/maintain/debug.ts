@@ -1,0 +1,157 @@
+import { join } from "node:path";
+import { discard, temporaryPath } from "../../base/disk/atomic.ts";
+import { EasydataError, failure, throwIfInterrupted } from "../../base/errors.ts";
+import type { AnyDataset } from "../../dataset/dataset.ts";
+import { readDatasetFile } from "../../dataset/file/read.ts";
+import type { Step } from "../../graph/step.ts";
+import type { Foreground, Job, JobFiles, RunnerResult, StepSignal } from "../../steps/job.ts";
+import { Runner } from "../../steps/runner/runner.ts";
+import { takeLease } from "../../store/lease.ts";
+import { ownsBlobs } from "../../store/listing.ts";
+import { prepareJob } from "../executors/prepare-job.ts";
+import { Allocator } from "../executors/resources/allocator.ts";
+import { needsOf } from "../executors/resources/needs.ts";
+import { inspectStep } from "../inspect.ts";
+import { withFilesInPlace } from "../outputs/around-job.ts";
+import { readSoundPin } from "../pins.ts";
+import { provenanceOf } from "../plan/ready-step.ts";
+import { type BuiltDataset, build } from "../run/build.ts";
+import { type Scope, scopeOf } from "../scope.ts";
+import { logStem } from "../step-log.ts";
+import type { Workspace } from "../workspace.ts";
+import { lend, withWorkspaceAside } from "./aside.ts";
+
+/** What a step made. The dataset's file is deleted when `debugStep` returns. */
+export interface DebuggedOutput {
+  name: string;
+  dataset: AnyDataset;
+  /** How its data compares with the pin's. */
+  state: "same" | "changed" | "unpinned";
+}
+
+export interface DebugOptions<Report> extends Omit<Foreground, "realRoot"> {
+  /** For building the inputs. */
+  jobs: number | undefined;
+  /** Called once the inputs are ready. The step has the terminal until what this returns is disposed of. */
+  handOverTerminal(step: string): Disposable;
+  report(step: string, outputs: DebuggedOutput[]): Report;
+}
+
+/** A step that is about to run, in the project or in a mirror of it. */
+interface Session<Report> {
+  workspace: Workspace;
+  step: Step;
+  job: Job;
+  inputs: BuiltDataset[];
+  options: DebugOptions<Report>;
+}
+
+/** Builds the inputs of the step that makes `target`, and runs that step with the terminal. Nothing of it is kept. */
+export async function debugStep<Report>(
+  workspace: Workspace,
+  target: string,
+  options: DebugOptions<Report>,
+): Promise<Report> {
+  using cleanUp = new DisposableStack();
+  // The inputs are read where they lie in the cache, however long the session lasts.
+  cleanUp.defer(takeLease(workspace.project.paths.locks));
+  const { step, inputs } = await buildInputs(workspace, target, options.jobs);
+  const session = { workspace, step, inputs, options, job: await jobFor(workspace, step, inputs) };
+  // Only a step that writes files needs the mirror. Any other runs among the real files, under their real names.
+  if (Object.keys(step.files).length === 0) return runIn(workspace, session);
+  return withWorkspaceAside(workspace, [step], async (aside) => {
+    for (const input of inputs) if (ownsBlobs(input.metadata)) await lend(workspace, aside, input);
+    return runIn(aside, session);
+  });
+}
+
+async function buildInputs(
+  workspace: Workspace,
+  target: string,
+  jobs: number | undefined,
+): Promise<{ step: Step; inputs: BuiltDataset[] }> {
+  const again = (): Scope => {
+    const scope = scopeOf(workspace, [target]);
+    const step = workspace.graph.producerOf(target);
+    const steps = scope.steps.filter(({ name }) => name !== step?.name);
+    return { ...scope, steps, targets: step?.inputs ?? [], again };
+  };
+  const { datasets, errors } = await build(workspace, again(), { jobs, publish: [] });
+  if (errors[0]) throw errors[0];
+  const step = workspace.graph.producerOf(target);
+  const inputs = step?.inputs.flatMap((name) => datasets.get(name) ?? []);
+  if (step && inputs?.length === step.inputs.length) return { step, inputs };
+  throw failure("INTERNAL", `The inputs of "${target}" were not built, and nothing failed`);
+}
+
+async function jobFor(workspace: Workspace, step: Step, inputs: BuiltDataset[]): Promise<Job> {
+  const { algorithm } = workspace.project;
+  const inspected = await inspectStep(workspace, step, true);
+  for (const [i, { fetchUnknown }] of inspected.transformations.entries()) {
+    if (fetchUnknown) inspected.transformations[i] = await fetchUnknown();
+  }
+  const inputIds = inputs.map(({ id }) => id);
+  const provenance = provenanceOf(inspected, inputIds, algorithm);
+  const job = await prepareJob({ ...inspected, inputs, provenance, private: true }, algorithm);
+  return { ...job, timeout: undefined };
+}
+
+async function runIn<Report>(place: Workspace, session: Session<Report>): Promise<Report> {
+  const { workspace, step, job, inputs, options } = session;
+  const { root, paths } = workspace.project;
+  const outputFolder = temporaryPath(paths.scratch);
+  const needs = needsOf(step.entry);
+  const allocator = new Allocator({});
+  if (!allocator.machine.hasGpusFor(needs)) throw allocator.machine.tooFewGpus(step.name, needs);
+  const files: JobFiles = {
+    root: place.project.root,
+    inputs: inputs.map(({ path }) => path ?? ""),
+    outputs: job.outputs.map((_, i) => join(outputFolder, `${i}.dataset`)),
+    cache: place.project.paths.cache,
+    scratch: temporaryPath(paths.scratch),
+    logStem: `${logStem(paths, step.name)}.debug`,
+    env: await allocator.run(needs, async (env) => env),
+    foreground: { realRoot: root, inspector: options.inspector, keepsStdoutClear: options.keepsStdoutClear },
+  };
+  try {
+    const { outputs } = await withFilesInPlace(place, { job, files }, () => runWithTerminal(session, files));
+    const made = outputs.map(({ dataset_name: name, hashes }, i): DebuggedOutput => {
+      const pin = readSoundPin(workspace.project, name);
+      const comparison = Bun.deepEquals(pin?.metadata.hashes, hashes) ? "same" : "changed";
+      return { name, dataset: readDatasetFile(files.outputs[i] ?? ""), state: pin ? comparison : "unpinned" };
+    });
+    return options.report(step.name, made);
+  } catch (error) {
+    if (!(error instanceof EasydataError)) throw error;
+    nameRealFiles(error, { mirror: files.root, root });
+    if (error.code !== "INTERRUPTED") error.location ??= workspace.graph.locate(step, ["transformations"]);
+    throw error;
+  } finally {
+    discard(outputFolder);
+    discard(files.scratch);
+  }
+}
+
+async function runWithTerminal({ workspace, job, options }: Session<unknown>, files: JobFiles): Promise<RunnerResult> {
+  const { task, project } = workspace;
+  const emit = (signal: StepSignal): void => {
+    if (signal.type === "output") task.emit({ type: "note", message: signal.line });
+    else if (signal.type !== "progress" && signal.type !== "status") task.emit(signal);
+  };
+  throwIfInterrupted(task.signal);
+  using _terminal = options.handOverTerminal(job.step);
+  const runner = new Runner(files.root, project.paths.scratch, files);
+  try {
+    return await runner.run(job, files, { emit, signal: task.signal });
+  } finally {
+    runner.close();
+  }
+}
+
+/** The mirror is gone by the time that anyone reads the error. */
+function nameRealFiles(error: EasydataError, { mirror, root }: { mirror: string; root: string }): void {
+  const real = (text: string): string => text.replaceAll(mirror, () => root);
+  error.message = real(error.message);
+  error.hint &&= real(error.hint);
+  error.location &&= { ...error.location, file: real(error.location.file) };
+}
