@@ -3,6 +3,7 @@ import type { StepEntry } from "../../catalog/schemas/step.ts";
 import { Names } from "../names.ts";
 import type { Original } from "./original.ts";
 import { Ports } from "./ports.ts";
+import { KeptFunctions } from "./python/kept-functions.ts";
 
 /** The new project, as far as it has been worked out. Nothing here touches the disk. */
 export class Conversion {
@@ -14,17 +15,24 @@ export class Conversion {
   readonly files = new Map<string, string | Uint8Array>();
   readonly rawFiles = new Map<string, string>();
   readonly ports = new Ports();
+  readonly python: KeptFunctions;
   /** What did not carry over as it was. */
   readonly notes = new Set<string>();
-  readonly datasetNames = this.#names("dataset");
+  /** The new names of the datasets that could not keep their old ones. */
+  readonly renamedDatasets = new Map<string, string>();
+  readonly datasetNames = this.#names("dataset", this.renamedDatasets);
   readonly datasourceNames = this.#names("datasource");
   readonly stepNames = this.#names("step");
 
   constructor(original: Original) {
     this.original = original;
+    this.python = new KeptFunctions(original.root);
   }
 
-  #names(noun: string): Names {
-    return new Names((old, name) => this.notes.add(`The ${noun} ${JSON.stringify(old)} is now called "${name}".`));
+  #names(noun: string, renamed?: Map<string, string>): Names {
+    return new Names((old, name) => {
+      renamed?.set(old, name);
+      this.notes.add(`The ${noun} ${JSON.stringify(old)} is now called "${name}".`);
+    });
   }
 }

@@ -12,6 +12,7 @@ import type { Conversion } from "./conversion.ts";
 import { fileNameOf, isArchive, listsFilesOnly, readWith } from "./datasources.ts";
 import { OLD_PARTIAL, type OldPartial, type Placed } from "./original.ts";
 import { type Call, callOfPartial } from "./ports.ts";
+import type { Convention } from "./python/kept-functions.ts";
 
 /** The step that a call is part of, with the new names. A mapping may reorder `outputs` and add to `metadata`. */
 export interface CallSite {
@@ -70,7 +71,8 @@ const newDataset: Mapping = ({ dataset_opts: options }, site) => {
 
 const singleFunction: Mapping = ({ serialized_function: partial }, site) => {
   const call = findProblem(OLD_PARTIAL, partial) ? undefined : callOfPartial(partial as OldPartial);
-  return call && stubFor(call, site);
+  const isOneToOne = site.inputs.length === 1 && site.outputs.length === 1;
+  return call && ((isOneToOne ? keptInPython(call, site, "data") : undefined) ?? stubFor(call, site));
 };
 
 const copyDataset: Mapping = ({ drop_data, drop_target }, { inputs, outputs }) =>
@@ -139,10 +141,17 @@ const MAPPINGS: Record<string, Mapping> = {
   run_notebook_transformer: notebook,
 };
 
+function keptInPython(call: Call, site: CallSite, convention: Convention): TransformationEntry[] | undefined {
+  const name = site.conversion.python.keep(call, convention);
+  return name === undefined ? undefined : [entryOf(name, call.kwargs)];
+}
+
 function stubFor(call: Call, { conversion, step }: CallSite): TransformationEntry[] {
   return [entryOf(conversion.ports.stub("transformer", call, step), call.kwargs)];
 }
 
 export function convertCall(call: Call, site: CallSite): TransformationEntry[] {
-  return getOwn(MAPPINGS, call.name)?.(call.kwargs, site) ?? stubFor(call, site);
+  return (
+    getOwn(MAPPINGS, call.name)?.(call.kwargs, site) ?? keptInPython(call, site, "datasets") ?? stubFor(call, site)
+  );
 }

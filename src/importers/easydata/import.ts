@@ -53,12 +53,14 @@ export function importProject(from: string, { into, dryRun }: { into: string; dr
   const datasources = [...conversion.datasources].filter(([, { files }]) => files.length > 0);
   if (namesIn(paths.raw).some((name) => !name.startsWith(".")))
     notes.add(`Raw files are not copied. Copy those in ${paths.raw} to ${project.paths.raw} to spare the downloads.`);
+  notePython(conversion);
   notes.add(HASHES_NOTE);
 
+  const pythonFiles = conversion.python.files(conversion.renamedDatasets);
   const files = newFiles(root, [
     ...datasources.flatMap(([name, entry]) => project.datasources.changes(name, entry)),
     ...[...steps].flatMap(([name, entry]) => project.steps.changes(name, entry)),
-    ...[...conversion.ports.files(), ...conversion.files].map(([path, content]) => ({
+    ...[...conversion.ports.files(), ...pythonFiles, ...conversion.files].map(([path, content]) => ({
       path: join(root, path),
       content,
     })),
@@ -75,6 +77,13 @@ export function importProject(from: string, { into, dryRun }: { into: string; dr
     toPort: conversion.ports.all,
     notes: [...notes],
   };
+}
+
+function notePython({ python, notes }: Conversion): void {
+  for (const [name, why] of python.refused) notes.add(`${name} gets a stub, because ${why}.`);
+  if (python.kept.size === 0) return;
+  notes.add(`Kept in Python: ${[...python.kept].join(", ")}.`);
+  notes.add("Activate an environment that has the packages which that code imports, and pyarrow for tables.");
 }
 
 /** Links are resolved, so that no spelling of the path leads into the original. */
