@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, setDefaultTimeout, test } from "bun:test";
 import { pipeline } from "../support/pipeline.ts";
+import { project } from "../support/rig.ts";
 import { commitTwoVersions, experiment } from "./support.ts";
 
 setDefaultTimeout(240_000);
@@ -170,4 +171,28 @@ test("compare refuses a large dataset, and under --frozen a pin that is out of d
   await setKwargs(rig, { value: 1, unused: 1 }).ok("build");
   setKwargs(rig.commit(), { value: 1, unused: 2 });
   expect((await rig.run("compare", "m", "--frozen")).code).toBe(3);
+});
+
+test("members with escaped names are found at a revision, and a datasource that was private then hides them", async () => {
+  const source = { files: [{ path: "data/raw/{site}.csv" }] };
+  const rig = project({
+    "catalog/datasources/d.json": { ...source, private: true },
+    "catalog/transformers/d.json": {
+      datasource_name: "d",
+      output_dataset: "d-{site}",
+      params: { site: { files: "data/raw/{site}.csv" } },
+    },
+    "data/raw/New York.csv": "n\n4321\n",
+    "data/raw/Oslo.csv": "n\n5\n",
+  });
+  await rig.ok("build");
+  rig.commit().write({ "catalog/datasources/d.json": source, "data/raw/New York.csv": null });
+  expect(await rig.load("d-{site}", "--param", "site=New York", "--rev", "HEAD")).toEqual([{ n: 4321 }]);
+  const { rows } = await rig.json("compare", "d-{site}", "HEAD");
+  expect(rows.map(({ revision, params, values }) => [revision, params.site, values.n])).toEqual([
+    ["HEAD", "New York", 4321],
+    ["HEAD", "Oslo", 5],
+    [null, "Oslo", 5],
+  ]);
+  expect(await printed(rig, "d-{site}", "HEAD", "--html")).not.toContain("4321");
 });

@@ -1,6 +1,7 @@
 import { expect, setDefaultTimeout, test } from "bun:test";
 import { ENTRY, hashOf, serve, withSource } from "../sources/support.ts";
 import { NO_DATA } from "../support/pipeline.ts";
+import { followAdvice } from "./support.ts";
 
 setDefaultTimeout(120_000);
 
@@ -44,4 +45,15 @@ test("in a family, only the members whose download has changed run again", async
   expect(await rig.build()).toEqual(["d[id=b]"]);
   expect([await rig.load("d-b"), server.requests.length]).toEqual([[{ n: 2 }], 4]);
   expect(Object.values(rig.snapshot("data/raw/.downloads"))).toContain(OLD);
+});
+
+test("a version from before an update is rebuilt from the earlier download", async () => {
+  using server = serve({ "/d.csv": OLD });
+  const rig = withSource({ url: `${server.url}/d.csv` }).commit();
+  await rig.ok("build");
+  server.routes["/d.csv"] = NEW;
+  await rig.commit().ok("fetch", "d", "--update");
+  const { stderr } = await rig.write(NO_DATA).run("load", "d", "--rev", "HEAD");
+  expect(await followAdvice(rig, stderr)).toMatchObject({ code: 0 });
+  expect([await rig.load("d", "--rev", "HEAD"), server.requests.length]).toEqual([[{ n: 1 }], 2]);
 });
