@@ -95,7 +95,7 @@ function parseFloats(cells: Cells, parsed: Parsed, rules: Rules): Parsed | numbe
       const magnitude =
         before + after <= EXACT_DIGITS
           ? mantissa / (POWERS_OF_TEN[after] as number)
-          : Number(bytes.toString("latin1", from, end).replace(",", "."));
+          : longDecimal(bytes.toString("latin1", from, end), rules);
       values[row] = from > start ? -magnitude : magnitude;
       continue;
     }
@@ -106,6 +106,10 @@ function parseFloats(cells: Cells, parsed: Parsed, rules: Rules): Parsed | numbe
   }
   parsed.values = values;
   return parsed;
+}
+
+function longDecimal(digits: string, { decimal }: Rules): number {
+  return Number(decimal === "." ? digits : digits.replace(decimal, "."));
 }
 
 /** Notes in the batch what the cell tells. `null` for a null, and `undefined` for what is no number. */

@@ -44,16 +44,41 @@ function copyCells(
 const BOOLEANS = { true: ["true"], false: ["false"] };
 const DECLARED_BOOLEANS = { true: ["true", "t", "yes", "y", "1"], false: ["false", "f", "no", "n", "0"] };
 
+/** The bit in each of four bytes that makes an ASCII letter small. */
+const SMALL_LETTERS = 0x20202020;
+const TRUE = Buffer.from("true").readInt32LE();
+const ALSE = Buffer.from("alse").readInt32LE();
+const LETTER_F = 0x66;
+
+/** "true" or "false" in any case, read without making a string. */
+function plainBoolean(view: DataView, start: number, end: number): boolean | undefined {
+  if (end - start < 4) return undefined;
+  const lastFour = view.getInt32(end - 4, true) | SMALL_LETTERS;
+  if (end - start === 4 && lastFour === TRUE) return true;
+  const isFalse = end - start === 5 && lastFour === ALSE && (view.getUint8(start) | 0x20) === LETTER_F;
+  return isFalse ? false : undefined;
+}
+
 export function boolParser(nulls: Nulls, declared: boolean): Parser {
   const words = declared ? DECLARED_BOOLEANS : BOOLEANS;
+  const spelledBoolean = (text: string): boolean | null | undefined => {
+    if (nulls.has(text)) return null;
+    if (words.true.includes(text.toLowerCase())) return true;
+    return words.false.includes(text.toLowerCase()) ? false : undefined;
+  };
   const parse = (cells: Cells): Parsed | number => {
+    const { spans, first, step } = cells;
+    const view = viewOf(cells.bytes);
     const parsed = new Parsed(bool(), cells.rows);
     const bits = new Uint8Array(Math.ceil(cells.rows / 8));
     for (let row = 0; row < cells.rows; row++) {
-      const text = textAt(cells, row).trim();
-      if (nulls.has(text)) parsed.setNull(row);
-      else if (words.true.includes(text.toLowerCase())) setBit(bits, row);
-      else if (!words.false.includes(text.toLowerCase())) return row;
+      const start = spans[first + row * step] as number;
+      const end = spans[first + row * step + 1] as number;
+      const plain = nulls.at(cells.bytes, start, end) ? undefined : plainBoolean(view, start, end);
+      const value = plain ?? spelledBoolean(textAt(cells, row).trim());
+      if (value === undefined) return row;
+      if (value === null) parsed.setNull(row);
+      else if (value) setBit(bits, row);
     }
     parsed.values = bits;
     return parsed;

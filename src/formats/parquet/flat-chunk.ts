@@ -1,6 +1,6 @@
 // The library makes a JavaScript value of every cell, which takes several times as long as decoding the pages straight
 // into Arrow's buffers. This does the latter for the usual columns and encodings, and leaves the rest to the library.
-import { type DataType, Type } from "@uwdata/flechette";
+import { Type } from "@uwdata/flechette";
 import type { ColumnChunk, ColumnMetaData, SchemaTree } from "hyparquet";
 import { parquetHeader } from "hyparquet/src/column.js";
 import { decompressPage } from "hyparquet/src/datapage.js";
@@ -13,37 +13,41 @@ import type { Spill } from "../reading/spill.ts";
 import type { Mapping } from "./arrow-types.ts";
 import { checkPageHeader, chunkBytes, demand, type PageHeader } from "./check.ts";
 import { CODECS } from "./codecs.ts";
-import { decodeBooleanRuns, decodePlain, decodeRuns, isOneRunOfOnes } from "./page-values.ts";
+import { decodeBooleanRuns, decodePlain, decodeRuns, isOneRunOfOnes, type ValueLayout } from "./page-values.ts";
 import { pick } from "./pick.ts";
 
-/** A column that is not nested, and whose values need no conversion. */
-export interface FlatColumn {
-  name: string;
-  physicalType: string;
-  storage: DataType;
+/** A column that is not nested, and whose values are laid out much as Arrow's are. */
+export interface FlatColumn extends ValueLayout {
   isOptional: boolean;
 }
 
 const INTEGER_KINDS = /^(?:U?INT_\d+|INTEGER|DATE|TIME(?:STAMP)?(?:_MILLIS|_MICROS)?)$/;
 const TEXT_KINDS = /^(?:UTF8|STRING)$/;
+const WIDTHS: Record<string, number> = { INT32: 4, INT64: 8, FLOAT: 4, DOUBLE: 8 };
 
-export function flatColumnOf({ element, children }: SchemaTree, { storage, convert }: Mapping): FlatColumn | undefined {
-  const { name, type: physicalType = "", repetition_type: repetition } = element;
-  if (children.length > 0 || convert || (repetition !== "OPTIONAL" && repetition !== "REQUIRED")) return undefined;
+export function flatColumnOf({ element, children }: SchemaTree, { storage }: Mapping): FlatColumn | undefined {
+  const { type: physicalType = "", repetition_type: repetition } = element;
+  if (children.length > 0 || (repetition !== "OPTIONAL" && repetition !== "REQUIRED")) return undefined;
+  const width = (physicalType === "FIXED_LEN_BYTE_ARRAY" ? element.type_length : WIDTHS[physicalType]) ?? 0;
+  const column = { physicalType, width, storage, isOptional: repetition === "OPTIONAL" };
   const kinds = [element.converted_type, element.logical_type?.type].filter((kind) => kind !== undefined);
-  const isFlat = (): boolean => {
-    if (physicalType === "INT32" || physicalType === "INT64") {
-      const widths = physicalType === "INT32" ? [8, 16, 32] : [64];
-      return (
-        storage.typeId === Type.Int &&
-        widths.includes(storage.bitWidth) &&
-        kinds.every((kind) => INTEGER_KINDS.test(kind))
-      );
-    }
-    if (physicalType === "BYTE_ARRAY") return kinds.every((kind) => TEXT_KINDS.test(kind));
-    return kinds.length === 0 && ["BOOLEAN", "FLOAT", "DOUBLE"].includes(physicalType);
-  };
-  return isFlat() ? { name, physicalType, storage, isOptional: repetition === "OPTIONAL" } : undefined;
+  return isDecodedHere(column, kinds) ? column : undefined;
+}
+
+/** `kinds` are the column's annotations, old and new. */
+function isDecodedHere({ physicalType, width, storage }: ValueLayout, kinds: readonly string[]): boolean {
+  const isInteger = physicalType === "INT32" || physicalType === "INT64";
+  if (storage.typeId === Type.Decimal) {
+    const fits = width > 0 && 8 * width <= storage.bitWidth;
+    return fits && (isInteger || physicalType === "FIXED_LEN_BYTE_ARRAY") && kinds.every((kind) => kind === "DECIMAL");
+  }
+  if (isInteger) {
+    const bitWidths = physicalType === "INT32" ? [8, 16, 32] : [64];
+    const fits = storage.typeId === Type.Int && bitWidths.includes(storage.bitWidth);
+    return fits && kinds.every((kind) => INTEGER_KINDS.test(kind));
+  }
+  if (physicalType === "BYTE_ARRAY") return kinds.every((kind) => TEXT_KINDS.test(kind));
+  return kinds.length === 0 && ["BOOLEAN", "FLOAT", "DOUBLE"].includes(physicalType);
 }
 
 /** One column of one row group. `undefined` if anything about it is unusual or damaged, which the library then judges. */

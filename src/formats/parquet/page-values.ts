@@ -4,17 +4,22 @@ import { bool, type DataType, Type } from "@uwdata/flechette";
 import { readVarInt } from "hyparquet/src/thrift.js";
 import { type RawBatch, setBit, valuesOf } from "../../dataset/table/batch.ts";
 import { copyBytes, uninitialized, viewOf } from "../../dataset/table/bytes.ts";
+import { fixedWidth } from "../../dataset/table/types.ts";
 import { demand, RUN_SLACK } from "./check.ts";
 
 const LENGTH_BYTES = 4;
 /** A value of so many bits lies within four bytes wherever it starts. */
 const WIDEST_INDEX = 25;
 
-export function decodePlain(
-  { physicalType, storage: type }: { physicalType: string; storage: DataType },
-  bytes: Uint8Array,
-  length: number,
-): RawBatch {
+export interface ValueLayout {
+  physicalType: string;
+  /** The bytes of one value in the file; 0 for booleans and byte arrays. */
+  width: number;
+  storage: DataType;
+}
+
+export function decodePlain(layout: ValueLayout, bytes: Uint8Array, length: number): RawBatch {
+  const { physicalType, width, storage: type } = layout;
   demand(length >= 0);
   const head = { type, length, nullCount: 0 };
   if (physicalType === "BYTE_ARRAY") {
@@ -22,15 +27,32 @@ export function decodePlain(
     demand(type.typeId !== Type.Utf8 || isEachUtf8(values, offsets));
     return { ...head, values, offsets };
   }
-  const width = physicalType === "INT64" || physicalType === "DOUBLE" ? 8 : 4;
   const size = physicalType === "BOOLEAN" ? Math.ceil(length / 8) : length * width;
   demand(size <= bytes.length);
+  if (type.typeId === Type.Decimal) return { ...head, values: valuesOf(type, widenDecimals(layout, bytes, length)) };
   // The copy is aligned, and does not keep the rest of the page alive.
   const own = uninitialized(size);
   own.set(bytes.subarray(0, size));
   if (type.typeId !== Type.Int || type.bitWidth >= 32) return { ...head, values: valuesOf(type, own) };
   const Narrow = type.values as Int8ArrayConstructor;
   return { ...head, values: new Narrow(new Int32Array(own.buffer, 0, length)) };
+}
+
+/** Arrow's decimals are wider, and start with their lowest byte, as only Parquet's integers do. */
+function widenDecimals({ physicalType, width, storage }: ValueLayout, bytes: Uint8Array, count: number): Uint8Array {
+  const wide = fixedWidth(storage) ?? 0;
+  const values = uninitialized(count * wide);
+  const [lowest, step] = physicalType === "FIXED_LEN_BYTE_ARRAY" ? [width - 1, -1] : [0, 1];
+  for (let row = 0, to = 0; row < count; row++) {
+    let byte = 0;
+    for (let k = 0; k < width; k++) {
+      byte = bytes[row * width + lowest + k * step] as number;
+      values[to++] = byte;
+    }
+    const sign = byte < 0x80 ? 0 : 0xff;
+    for (let k = width; k < wide; k++) values[to++] = sign;
+  }
+  return values;
 }
 
 function decodeByteArrays(bytes: Uint8Array, count: number): { values: Uint8Array; offsets: Int32Array } {
