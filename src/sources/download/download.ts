@@ -161,7 +161,8 @@ async function check(
     }
     firstHash ??= hash;
   }
-  const howToAccept = file.hash ? 'set "hash" to the one found' : "delete the dataset's pin in catalog/datasets";
+  const { name, stored } = file.datasource;
+  const howToAccept = stored ? `run "edata fetch ${name} --update"` : 'set "hash" to the one found';
   throw hashMismatchError(file, {
     subject: shownUrl(address.url),
     expected: expected ?? UNKNOWN_HASH,

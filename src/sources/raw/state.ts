@@ -72,7 +72,7 @@ async function findEarlierDownload(
       type: "warning",
       message: `The URL of "${file.name}" has changed but its hash has not, so the earlier download is used`,
       location: locateFile(file, "url"),
-      hint: `For new data, remove "hash". If the file has only moved, "edata fetch ${file.datasource.name}" confirms it.`,
+      hint: `If the file has only moved, "edata fetch ${file.datasource.name}" confirms it. For new data, add --update.`,
     });
   }
   return state && localCopyOf(file, state);
