@@ -67,7 +67,9 @@ export class Runner {
     let stopped: EasydataError | undefined;
     const stop = (why: EasydataError): void => {
       stopped ??= why;
-      this.#send({ type: "abort" });
+      // With no group to end, the step's processes can be found only while their parents live.
+      if (files.foreground) this.#kill();
+      else this.#send({ type: "abort" });
       timers.push(setTimeout(() => reject(stopped), GRACE_MS));
     };
     const interrupt = (): void => stop(interrupted());
