@@ -3,7 +3,7 @@ import type { CanonicalStream } from "../canonical-stream.ts";
 import { paceGarbage } from "../mapped-memory.ts";
 import { bytesOf } from "../typed-arrays.ts";
 import { bitAt, everyNull, offsetAt, type RawBatch, valueBytes } from "./batch.ts";
-import { namedColumns } from "./plain.ts";
+import { BATCH_ROWS, namedColumns } from "./plain.ts";
 import { childFields, fixedWidth, typeName } from "./types.ts";
 
 /** Writes the canonical encoding of a plain table. Each part runs through all batches, so their sizes leave no trace. */
@@ -37,8 +37,15 @@ function* paced(batches: readonly RawBatch[]): Generator<RawBatch> {
   }
 }
 
+/** Hashing a long table makes garbage faster than it is collected, so batches of the usual size share this memory. */
+const scratch = new ArrayBuffer(BATCH_ROWS * Int32Array.BYTES_PER_ELEMENT);
+
+function memoryFor(byteLength: number): ArrayBuffer {
+  return byteLength <= scratch.byteLength ? scratch : new ArrayBuffer(byteLength);
+}
+
 function validityBytes(batch: RawBatch): Uint8Array {
-  const bytes = new Uint8Array(batch.length).fill(1);
+  const bytes = new Uint8Array(memoryFor(batch.length), 0, batch.length).fill(1);
   everyNull(batch, (row) => {
     bytes[row] = 0;
     return true;
@@ -48,7 +55,7 @@ function validityBytes(batch: RawBatch): Uint8Array {
 
 function lengthBytes(batch: RawBatch): Uint8Array {
   const offsets = batch.offsets as Int32Array;
-  const lengths = new Int32Array(batch.length);
+  const lengths = new Int32Array(memoryFor(batch.length * Int32Array.BYTES_PER_ELEMENT), 0, batch.length);
   for (let row = 0; row < lengths.length; row++) lengths[row] = (offsets[row + 1] ?? 0) - (offsets[row] ?? 0);
   return bytesOf(lengths);
 }
