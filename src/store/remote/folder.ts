@@ -1,9 +1,9 @@
-import { chmod, mkdir, open, rename, stat } from "node:fs/promises";
+import { chmod, mkdir, open, rename, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { discard, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
 import { signatureOf } from "../../base/disk/signature.ts";
 import { errnoOf, isMissing } from "../../base/disk/system-errors.ts";
-import type { Remote, Watch } from "./remote.ts";
+import type { OnBytes, Remote, Watch } from "./remote.ts";
 
 /** Uploads have a folder of their own, so that finding the abandoned ones does not list the whole cache. */
 const UPLOADS = "tmp";
@@ -21,6 +21,7 @@ export class FolderRemote implements Remote {
     'Check "remote" in catalog/config.json or EDATA_REMOTE, and that the folder is there, mounted and yours to use.';
   /** The folders that are known to be there. */
   readonly #folders = new Set<string>();
+  readonly #umask = process.umask();
   #mode: number | undefined;
 
   constructor(folder: string) {
@@ -55,15 +56,14 @@ export class FolderRemote implements Remote {
     const temporary = temporaryPath(join(this.label, UPLOADS));
     try {
       const folderMode = await this.#prepare(dirname(path));
-      await using file = await open(temporary, "wx");
-      await file.chmod((folderMode & 0o444) | 0o600).catch(() => undefined);
-      const isSmall = content.size <= SMALL_BYTES;
-      for await (const chunk of isSmall ? [await content.bytes()] : content.stream()) {
-        await file.writeFile(chunk);
-        onBytes(chunk.length);
+      const mode = (folderMode & 0o444) | 0o600;
+      if (content.size <= SMALL_BYTES) {
+        await writeFile(temporary, await content.bytes(), { flag: "wx", mode });
+        onBytes(content.size);
+      } else {
+        await writeAndFlush(temporary, content, { mode, onBytes });
       }
-      if (!isSmall) await file.sync();
-      await file.close();
+      if (mode & this.#umask) await chmod(temporary, mode).catch(() => undefined);
       await rename(temporary, path);
     } catch (error) {
       discard(temporary);
@@ -97,4 +97,17 @@ async function makeFolder(path: string, mode?: number): Promise<void> {
   }
   // Some network disks have no modes.
   if (mode !== undefined) await chmod(path, mode).catch(() => undefined);
+}
+
+async function writeAndFlush(
+  path: string,
+  content: Blob,
+  { mode, onBytes }: { mode: number; onBytes: OnBytes },
+): Promise<void> {
+  await using file = await open(path, "wx", mode);
+  for await (const chunk of content.stream()) {
+    await file.writeFile(chunk);
+    onBytes(chunk.length);
+  }
+  await file.sync();
 }

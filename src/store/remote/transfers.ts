@@ -16,6 +16,9 @@ const QUIET_MS = { reach: 15_000, "read from": 30_000, "write to": 300_000 };
 /** How long a command that needs the remote waits while that says it is too busy. */
 const PATIENCE_MS = 120_000;
 
+/** Made once, because an abort without a reason makes an error of its own, which shows in a push of many small files. */
+const ATTEMPT_OVER = new Error("the attempt is over");
+
 const FINAL = /^(E(ACCES|PERM|ROFS|NOSPC|DQUOT|FBIG|NOTDIR|ISDIR)|AccessDenied|InvalidAccessKeyId|.*CERT.*)$/;
 
 /** `alive` is the sign of life. `signal` aborts when the attempt is over, however it ended. */
@@ -180,7 +183,7 @@ export class Transfers {
       const asksTooMuch = error instanceof TransientError && (error.waitMs ?? 0) > FIRST_ANSWER_MS;
       throw asksTooMuch && !this.#hasAnswered && !this.#isNeeded ? new Error(error.message) : error;
     } finally {
-      attempt.abort();
+      attempt.abort(ATTEMPT_OVER);
       clearTimeout(timer);
       signal.removeEventListener("abort", interrupt);
     }
