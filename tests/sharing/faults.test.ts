@@ -1,6 +1,7 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
+import { RECORD_FORMAT } from "../../src/store/records.ts";
 import { NO_AWS_ACCOUNT } from "../sources/bucket.ts";
 import { serveRaw } from "../sources/support.ts";
 import { scratchFolder, writeFiles } from "../support/folders.ts";
@@ -61,7 +62,7 @@ describe.concurrent("a push", () => {
     const later = Buffer.from(await remote.get(keyOf(rig, "a")));
     later.writeUInt16LE(2, 8);
     for (const [key, bytes] of [
-      [recordKeyOf(rig, "a"), Buffer.from('{ "format": 2 }')],
+      [recordKeyOf(rig, "a"), Buffer.from(`{ "format": ${RECORD_FORMAT + 1} }`)],
       [keyOf(rig, "a"), later],
     ]) {
       await remote.put(key, bytes);
