@@ -55,7 +55,8 @@ export class PeakMemory {
   }
 }
 
-function withDescendants(pid: number): number[] {
+/** Only on Linux does it find any. */
+export function withDescendants(pid: number): number[] {
   const threads = orElse([], () => readdirSync(`/proc/${pid}/task`));
   const lists = threads.map((id) => orElse("", () => readFileSync(`/proc/${pid}/task/${id}/children`, "latin1")));
   const children = lists.join(" ").split(" ").filter(Boolean).map(Number);

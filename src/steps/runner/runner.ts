@@ -4,7 +4,7 @@ import { ownCommand, ownEnvironment, RUNNER_ARGUMENT } from "../../base/own-proc
 import type { FromRunner, Job, JobFiles, RunnerResult, StepSignal, ToRunner } from "../job.ts";
 import { foregroundOptions } from "./foreground.ts";
 import { Output } from "./output.ts";
-import { PeakMemory } from "./peak-memory.ts";
+import { PeakMemory, withDescendants } from "./peak-memory.ts";
 
 const OUTPUT_POLL_MS = 40;
 /** How long a step has to heed `context.signal` before it is killed. */
@@ -121,7 +121,7 @@ export class Runner {
     // The id of a process that has ended may be another's by now. That of a group is not, while the group has members.
     if (!this.#leadsGroup && (exitCode !== null || signalCode !== null)) return;
     // A negative id stands for the whole process group. In the foreground, that group is not the runner's to end.
-    for (const id of this.#leadsGroup ? [-pid] : [pid]) {
+    for (const id of this.#leadsGroup ? [-pid] : withDescendants(pid)) {
       try {
         process.kill(id, "SIGKILL");
       } catch {

@@ -49,7 +49,13 @@ def report_failure(error: BaseException, is_users_file: Callable[[str], bool]) -
         message = f"It called sys.exit({'' if error.code is None else repr(error.code)})"
         return {"message": message, "hint": "Return the outputs, or raise an exception.", "frames": frames}
 
-    print("".join(report.format()), end="", file=sys.__stderr__)
+    text = "".join(report.format())
+    if "EDATA_DEBUG_ROOT" in os.environ:
+        from .._debug import show_and_examine
+
+        show_and_examine(error, text)
+    else:
+        print(text, end="", file=sys.__stderr__)
     if isinstance(error, SyntaxError) and error.filename and is_users_file(error.filename):
         place = {
             "file": error.filename,

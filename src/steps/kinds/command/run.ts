@@ -9,6 +9,7 @@ import { type ExchangedFiles, programEnvironment, writeInputFiles } from "../../
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
 import { offerToPython } from "../../exchange/python/offer.ts";
+import type { JobFiles } from "../../job.ts";
 import type { RunningStep } from "../../kind.ts";
 import { nothingSeen, type SeenUse } from "../../seen-use.ts";
 import { observePython } from "../python/observe.ts";
@@ -57,7 +58,8 @@ export async function runCommand(
   const writtenFiles = new WrittenFiles(running, payload.args);
   let seen: SeenUse | undefined;
   try {
-    await runProgram(line.words(), { env, stdio: streamsOf(kwargs, exchanged), signal: running.context.signal });
+    await using _guard = guardAgainstOrphans(files);
+    await runProgram(line.words(), { env, stdio: streamsOf(kwargs, exchanged, files), signal: running.context.signal });
   } finally {
     seen = python.collect(() => interpreterOfCommand(files.root, payload.args, entryNameOf(job.step)));
     writtenFiles.note(payload.written, seen ?? nothingSeen());
@@ -76,9 +78,10 @@ function textsOf({ args, code }: CommandPayload, root: string): string[] {
   return [...args, ...code.filter(isScriptPath).map((name) => readTextIfExists(resolve(root, name)) ?? "")];
 }
 
-type Streams = [Bun.BunFile | "ignore", Bun.BunFile | "inherit", "inherit"];
+type Streams = [Bun.BunFile | "ignore" | "inherit", Bun.BunFile | "inherit", "inherit"];
 
-function streamsOf({ stdin, stdout }: CommandKwargs, exchanged: ExchangedFiles): Streams {
+function streamsOf({ stdin, stdout }: CommandKwargs, exchanged: ExchangedFiles, { foreground }: JobFiles): Streams {
+  const usualStdin = foreground ? "inherit" : "ignore";
   const firstFile = (kind: "inputs" | "outputs", kwarg: string): Bun.BunFile => {
     const [name] = exchanged[kind].keys();
     const path = pathOf(exchanged[kind], kind, name);
@@ -88,7 +91,7 @@ function streamsOf({ stdin, stdout }: CommandKwargs, exchanged: ExchangedFiles):
     });
   };
   return [
-    stdin ? firstFile("inputs", "stdin") : "ignore",
+    stdin ? firstFile("inputs", "stdin") : usualStdin,
     stdout ? firstFile("outputs", "stdout") : "inherit",
     "inherit",
   ];
@@ -98,7 +101,6 @@ async function runProgram(
   args: string[],
   options: { env: Record<string, string | undefined>; stdio: Streams; signal: AbortSignal },
 ): Promise<void> {
-  await using _guard = guardAgainstOrphans();
   let child: Bun.Subprocess;
   try {
     child = Bun.spawn(args, options);

@@ -69,7 +69,18 @@ export async function runInJupyter(
     PYDEVD_DISABLE_FILE_VALIDATION: "1",
     EDATA_PRELUDE: python && preludeOf(python),
   };
-  await using _guard = guardAgainstOrphans();
+  const readOutputs = (): Promise<Map<string, AnyDataset>> =>
+    readOutputFiles(
+      running,
+      { outputs: exchanged.outputs, kwargs, dumped: offer?.collect() ?? new Map() },
+      (name) => `the path in edata_outputs["${name}"]`,
+    );
+  await using _guard = guardAgainstOrphans(files);
+  if (files.foreground && python && source) {
+    const { runCellsInTerminal } = await import("./in-terminal.ts");
+    await runCellsInTerminal(running, notebook, { injected: { source, after: at }, env: { ...env, ...python.env } });
+    return readOutputs();
+  }
   const child = Bun.spawn(
     [...nbconvert, ...options, `--config=${config}`, `--output-dir=${context.scratch}`, "--output=executed.ipynb"],
     {
@@ -93,11 +104,7 @@ export async function runInJupyter(
   }
   writeAtomic(copy, executed);
   throwIfFailed(running, notebook, JSON.parse(executed).cells.toSpliced(at, injected.length));
-  return readOutputFiles(
-    running,
-    { outputs: exchanged.outputs, kwargs, dumped: offer?.collect() ?? new Map() },
-    (name) => `the path in edata_outputs["${name}"]`,
-  );
+  return readOutputs();
 }
 
 function throwIfFailed({ context, files }: RunningStep, notebook: Notebook, cells: readonly Cell[]): void {

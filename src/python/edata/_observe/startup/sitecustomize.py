@@ -32,6 +32,8 @@ def _start():
     is_wanted = "EDATA_OBSERVE_JOURNAL" in os.environ and "_edata_observe" not in sys.modules
     if is_wanted and sys.version_info >= (3, 8):
         _observe(os.path.dirname(here))
+    if "EDATA_DEBUG_ROOT" in os.environ and sys.version_info >= (3, 9):
+        __import__("edata._debug")._debug.install()
 
     # This file hides the sitecustomize of the user or the system, so that one is run from here.
     this_module = sys.modules.pop("sitecustomize")

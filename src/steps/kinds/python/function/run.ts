@@ -19,7 +19,7 @@ import { observePython } from "../observe.ts";
 import { cannotStart, endedEarly, type PythonFailure, raisedError } from "./failure.ts";
 import type { PythonProgram } from "./program.ts";
 import { type PythonRequest, requestFor, writeRequest } from "./request.ts";
-import { type Launch, runInServer } from "./server.ts";
+import { type Launch, runAlone, runInServer } from "./server.ts";
 import { packageFoldersOf } from "./setup.ts";
 
 /** These take long to import, and are known to be sound in a fork. Polars, whose threads are not, is left out. */
@@ -108,9 +108,11 @@ async function runPython(
   { running, interpreter }: { running: RunningStep; interpreter: Interpreter },
 ): Promise<Attempt> {
   const path = writeRequest(request);
-  await using _guard = guardAgainstOrphans();
+  await using _guard = guardAgainstOrphans(running.files);
   try {
-    const ending = await runInServer(launch, path, (fraction) => running.context.progress(fraction));
+    const ending = running.files.foreground
+      ? await runAlone(launch, path, "inherit")
+      : await runInServer(launch, path, (fraction) => running.context.progress(fraction));
     if (ending.leftProcesses) running.retireProcess();
     const outcome = parseOrUndefined(readTextIfExists(request.outcomeFile)) as Outcome | undefined;
     return { exitCode: ending.exitCode, outcome };
