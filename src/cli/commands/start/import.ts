@@ -15,7 +15,8 @@ export default class ImportCommand extends EdataCommand {
   static override usage = Command.Usage({
     details: `A DVC project in DIR gets a catalog that runs the same commands, and the outputs that match dvc.lock are
       adopted. Of an Easydata project, it converts the catalog: descriptions, licences, URLs, raw hashes and the
-      graph. Each Python function gets a stub in src/user. The original is never changed, and no file is replaced.`,
+      graph. Transformers that need only its Dataset keep running in Python, and other functions get stubs in src/user.
+      The original is never changed, and no file is replaced.`,
     examples: [
       ["A DVC project, from inside it", "$0 import ."],
       ["An Easydata project, into this folder", "$0 import ../old-project"],
