@@ -65,3 +65,8 @@ export function signatureOfAll(files: readonly DiskFile[]): Hash {
 export function isExecutable({ mode }: Stats): boolean {
   return process.platform !== "win32" && (mode & 0o100) !== 0;
 }
+
+/** Whether this is an ordinary file with the size and the executable bit that a listing has. */
+export function looksAsListed(stats: Stats, listed: { size: number; executable?: boolean }): boolean {
+  return stats.isFile() && stats.size === listed.size && isExecutable(stats) === (listed.executable ?? false);
+}

@@ -1,6 +1,8 @@
 import { describe, expect } from "bun:test";
+import { changeToFile, waitUntilPast } from "../../src/engine/reads/changes.ts";
 import { scratchFolder } from "../support/folders.ts";
-import { NO_DATA, statusOf, steps } from "../support/pipeline.ts";
+import { GATE, Gate } from "../support/gate.ts";
+import { NO_DATA, pipeline, statusOf, steps } from "../support/pipeline.ts";
 import { testWith } from "../support/programs.ts";
 import { project } from "../support/rig.ts";
 
@@ -91,5 +93,29 @@ describe.concurrent("what a step was seen to read", () => {
     rig.env.SALES_REGION = "north";
     expect((await rig.ok("build")).stderr).toContain('read the variable "SALES_REGION"');
     expect(rig.read("catalog/datasets/out.json")).not.toMatch(/north|SALES_REGION/);
+  });
+
+  test("a file that comes into a folder after the step has listed it is not missed", async () => {
+    const body = `import { readdirSync } from "node:fs";\n${GATE}
+      export async function names() {
+        const data = readdirSync("incoming").sort();
+        await gate("listed");
+        return new Dataset({ data });
+      }`;
+    const rig = pipeline({ names: { run: "names" } }, body, { "incoming/a": "" });
+    using gate = new Gate(rig);
+    const { done } = rig.start("build");
+    await gate.reached("listed");
+    rig.write({ "incoming/b": "" });
+    gate.open("listed");
+    expect([(await done).code, await rig.load("names")]).toEqual([0, ["a", "b"]]);
+  });
+
+  test("a file that was written just before a step is told from one that was written just after its start", async () => {
+    const rig = project({ "rate.txt": "5" });
+    await waitUntilPast(Date.now());
+    const startedAt = Date.now();
+    expect(changeToFile(rig.path("rate.txt"), startedAt)).toBeUndefined();
+    expect(changeToFile(rig.write({ "rate.txt": "7" }).path("rate.txt"), startedAt)).toBeNumber();
   });
 });

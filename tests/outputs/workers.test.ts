@@ -41,3 +41,17 @@ withRedis("a result is not taken from a worker whose copy of a file that the ste
   const { stderr } = await rig.write({ "rate.txt": "7" }).ok("build", "--queue", cluster.url);
   expect([stderr, await rig.load("rate")]).toEqual([expect.stringContaining("its rate.txt is different"), "7"]);
 });
+
+withRedis("the copies of outputs at their paths count towards a worker's limit", async () => {
+  const bulky = (file) => ({
+    files: { [file]: `${file}.bin` },
+    run: [["edata.command", { args: ["sh", "-c", `yes ${file} | head -c 300000 > ${file}.bin`] }]],
+  });
+  const rig = pipeline({ first: bulky("first"), second: bulky("second") }, "");
+  await using cluster = await Cluster.around(rig);
+  const worker = await cluster.worker({ args: ["--max-cache", "1MB"] });
+  await cluster.build(["first"]).done;
+  await cluster.build(["second"]).done;
+  await worker.stderrHas("Deleted the copy at first.bin");
+  expect(["first.bin", "second.bin"].map((name) => worker.home.exists(name))).toEqual([false, true]);
+});

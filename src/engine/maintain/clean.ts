@@ -4,7 +4,6 @@ import { parseOrUndefined } from "../../base/json.ts";
 import { isSealed } from "../../dataset/metadata.ts";
 import { redownloadable } from "../../sources/raw/redownloadable.ts";
 import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
-import { filesAt } from "../../store/disk-files.ts";
 import { filesetOrigin } from "../../store/listing.ts";
 import { remoteOf } from "../../store/remote/address.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
@@ -25,12 +24,13 @@ export async function planClean(workspace: Workspace, area: Area): Promise<Clean
     const downloads = busy ? [] : await redownloadable(workspace.project);
     return { deleted: downloads.map((path) => itemOf(path)), kept: [], busy };
   }
-  const { deleted, kept } = area === "processed" ? await namedCopies(workspace) : await cachedResults(workspace, busy);
+  const { deleted, kept } =
+    area === "processed" ? await namedCopies(workspace, busy) : await cachedResults(workspace, busy);
   if (area !== "processed" && !busy) deleted.push(...otherFiles(workspace, area));
   return { deleted: deleted.filter(({ paths, changedAt }) => paths.length > 0 && changedAt < since), kept, busy };
 }
 
-async function namedCopies(workspace: Workspace): Promise<Omit<CleanUp, "busy">> {
+async function namedCopies(workspace: Workspace, busy: boolean): Promise<Omit<CleanUp, "busy">> {
   const { project, store } = workspace;
   const pins = allPins(workspace);
   const precious = await irreplaceable(workspace, pins);
@@ -44,10 +44,12 @@ async function namedCopies(workspace: Workspace): Promise<Omit<CleanUp, "busy">>
     if (wasSaved || isOnlyCopy) kept.push(name);
     else deleted.push(item);
   }
+  // A running step may be reading an output at its path.
+  if (busy) return { deleted, kept };
   // An output at its declared path is a copy too. One that somebody has changed is theirs, and stays.
   for (const { path, dataset } of workspace.graph.listed.flatMap(outputPathsOf)) {
     const place = new OutputPlace(workspace, path);
-    if (!precious.has(dataset) && place.idOf(filesAt(place.path)) !== undefined) deleted.push(itemOf(place.path));
+    if (!precious.has(dataset) && place.heldId() !== undefined) deleted.push(itemOf(place.path));
   }
   return { deleted, kept };
 }

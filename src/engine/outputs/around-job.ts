@@ -1,14 +1,14 @@
 import { mkdirSync } from "node:fs";
-import { dirname } from "node:path";
 import { discard } from "../../base/disk/atomic.ts";
 import { signatureOf } from "../../base/disk/signature.ts";
-import { getOwn } from "../../base/json.ts";
+import { hasCode } from "../../base/errors.ts";
+import { compareText, getOwn } from "../../base/json.ts";
 import type { Job, JobFiles, RunnerResult } from "../../steps/job.ts";
 import { type DiskFile, filesAt, lstatIfExists } from "../../store/disk-files.ts";
 import { refOf } from "../../store/store.ts";
 import { inputChanged } from "../errors.ts";
 import type { Workspace } from "../workspace.ts";
-import { place } from "./place.ts";
+import { placeOrThrow } from "./place.ts";
 import { clearPlace } from "./place-files.ts";
 import { OutputPlace } from "./placed.ts";
 
@@ -19,21 +19,30 @@ export async function withFilesInPlace(
   run: () => Promise<RunnerResult>,
 ): Promise<RunnerResult> {
   const inputFiles = await placeInputs(workspace, job, files);
-  const runAndCheck = async (): Promise<RunnerResult> => {
-    const result = await run();
+  const throwIfInputChanged = (): void => {
     const changed = inputFiles.find(hasChanged);
     if (changed) throw inputChanged({ name: job.step }, changed.path);
+  };
+  const runAndCheck = async (): Promise<RunnerResult> => {
+    const result = await run().catch((error: unknown) => {
+      // It may have failed only because an input was being made again, here or by another build.
+      if (hasCode(error, "STEP_FAILED")) throwIfInputChanged();
+      throw error;
+    });
+    throwIfInputChanged();
     return result;
   };
   // Each output wraps the run in its own lock and clean-up. The order of the locks is the same in every process.
-  const outputs = Object.entries(job.outputPaths).sort();
-  const wrapped = outputs.reduce(
-    (inner, [name, path]) =>
-      () =>
-        whileWriting(workspace, { name, at: new OutputPlace(workspace, path) }, inner),
-    runAndCheck,
-  );
-  return wrapped();
+  const outputs = Object.entries(job.outputPaths).map(([name, path]) => ({
+    name,
+    at: new OutputPlace(workspace, path),
+  }));
+  outputs.sort((a, b) => compareText(a.at.name, b.at.name));
+  const runFrom = (index: number): Promise<RunnerResult> => {
+    const output = outputs[index];
+    return output ? whileWriting(workspace, output, () => runFrom(index + 1)) : runAndCheck();
+  };
+  return runFrom(0);
 }
 
 async function placeInputs(workspace: Workspace, job: Job, files: JobFiles): Promise<DiskFile[]> {
@@ -41,7 +50,7 @@ async function placeInputs(workspace: Workspace, job: Job, files: JobFiles): Pro
   for (const [i, metadata] of job.inputs.entries()) {
     const declared = getOwn(job.inputPaths, metadata.dataset_name);
     if (!declared) continue;
-    await place(workspace, declared, { ref: refOf(metadata), dataset: files.inputs[i] ?? "" });
+    await placeOrThrow(workspace, declared, { ref: refOf(metadata), dataset: files.inputs[i] ?? "" });
     placed.push(filesAt(new OutputPlace(workspace, declared.path).path));
   }
   return placed.flat();
@@ -60,8 +69,8 @@ function whileWriting(
 ): Promise<RunnerResult> {
   return at.change(async () => {
     await clearPlace(workspace, at);
-    mkdirSync(at.isFolder ? at.path : dirname(at.path), { recursive: true });
-    using _mark = at.markAsBeingWritten();
+    if (at.isFolder) mkdirSync(at.path);
+    using _mark = at.writingMark.set();
     try {
       const result = await run();
       const metadata = result.outputs.find((output) => output.dataset_name === name);

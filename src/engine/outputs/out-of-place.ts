@@ -1,5 +1,5 @@
 import { contentOf } from "../../store/blobs.ts";
-import { filesAt, isExecutable } from "../../store/disk-files.ts";
+import { filesAt, looksAsListed } from "../../store/disk-files.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Workspace } from "../workspace.ts";
@@ -19,7 +19,7 @@ export async function outOfPlace(workspace: Workspace, { datasets }: Plan): Prom
     const declared = declaredPathOf(step, name);
     if (!declared || state !== "current" || !pin || !dataset) continue;
     const place = new OutputPlace(workspace, declared.path);
-    if (place.idOf(filesAt(place.path)) === pin.id) continue;
+    if (place.heldId() === pin.id) continue;
     const isRight =
       declared.key === "files" ? await holdsListing(workspace, place, dataset) : await holdsExport(place, pin);
     if (!isRight) found.push({ name, path: declared.path });
@@ -27,15 +27,15 @@ export async function outOfPlace(workspace: Workspace, { datasets }: Plan): Prom
   return found;
 }
 
-async function holdsListing({ store }: Workspace, place: OutputPlace, dataset: string): Promise<boolean> {
+/** Reads what is at a path, and tells whether it is just what the `.dataset` file lists. */
+export async function holdsListing({ store }: Workspace, place: OutputPlace, dataset: string): Promise<boolean> {
   const files = filesAt(place.path);
   const listing = await store.listingIn(dataset);
   if (files.length !== listing.length) return false;
   for (const [i, { name, path, stats }] of files.entries()) {
     const listed = listing[i];
-    if (!listed || name !== (place.isFolder ? listed.path : "") || !stats.isFile()) return false;
-    if (stats.size !== listed.size || isExecutable(stats) !== (listed.executable ?? false)) return false;
-    if ((await contentOf(path)).hash !== listed.hash) return false;
+    if (!listed || name !== (place.isFolder ? listed.path : "")) return false;
+    if (!looksAsListed(stats, listed) || (await contentOf(path)).hash !== listed.hash) return false;
   }
   return true;
 }

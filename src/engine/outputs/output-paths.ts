@@ -38,7 +38,7 @@ function keyOf(path: string): string {
 }
 
 /** The folders that a path lies in, the nearest first. */
-function foldersAbove(path: string): string[] {
+export function foldersAbove(path: string): string[] {
   const folders: string[] = [];
   for (let end = path.lastIndexOf("/"); end > 0; end = path.lastIndexOf("/", end - 1)) folders.push(path.slice(0, end));
   return folders;

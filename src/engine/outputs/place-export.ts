@@ -1,4 +1,3 @@
-import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { discard, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
 import { remove } from "../../base/disk/files.ts";
@@ -9,6 +8,7 @@ import { filesAt, settle, signatureOfAll } from "../../store/disk-files.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 import { displace } from "./displace.ts";
+import { makeParent } from "./place-files.ts";
 import type { OutputPlace } from "./placed.ts";
 
 /** Writes a table or a value to the file that `export` names, unless that is up to date. */
@@ -17,13 +17,13 @@ export async function placeExport(
   place: OutputPlace,
   { ref, dataset }: { ref: DatasetRef; dataset: string },
 ): Promise<void> {
-  const isUpToDate = (): boolean => place.idOf(filesAt(place.path)) === ref.id;
+  const isUpToDate = (): boolean => place.heldId() === ref.id;
   if (isUpToDate()) return;
   await place.change(async () => {
     // Another step that has it as an input may have written it meanwhile.
     if (isUpToDate()) return;
     const folder = dirname(place.path);
-    mkdirSync(folder, { recursive: true });
+    await makeParent(workspace, place);
     sweepTemporaries(folder);
     const temporary = temporaryPath(folder);
     try {
@@ -42,7 +42,7 @@ export async function placeExport(
 }
 
 /** Deletes an export that edata wrote, and sets anything else at its path aside. The caller holds the path's lock. */
-export async function clearExport(workspace: Workspace, place: OutputPlace): Promise<void> {
+async function clearExport(workspace: Workspace, place: OutputPlace): Promise<void> {
   const files = filesAt(place.path);
   const written = place.last?.hash;
   const isOurs = place.idOf(files) !== undefined || (written !== undefined && (await hashAt(place)) === written);

@@ -1,17 +1,25 @@
 import { chmodSync, lstatSync, mkdirSync, rmdirSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { discard, isTemporary, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
-import { entriesIn, remove } from "../../base/disk/files.ts";
+import { entriesIn, remove, statIfExists } from "../../base/disk/files.ts";
+import { fileError } from "../../base/disk/system-errors.ts";
 import { failure, throwIfInterrupted } from "../../base/errors.ts";
-import type { Hash } from "../../base/hash.ts";
 import { contentOf } from "../../store/blobs.ts";
-import { type DiskFile, filesAt, isExecutable, lstatIfExists, settle, signatureOfAll } from "../../store/disk-files.ts";
-import type { FilesetFile } from "../../store/listing.ts";
+import {
+  type DiskFile,
+  filesAt,
+  looksAsListed,
+  lstatIfExists,
+  settle,
+  signatureOfAll,
+} from "../../store/disk-files.ts";
+import { type FilesetFile, ownsBlobs } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { Replan } from "../interruptions.ts";
 import type { Workspace } from "../workspace.ts";
 import { displace } from "./displace.ts";
-import type { OutputPlace } from "./placed.ts";
+import { foldersAbove } from "./output-paths.ts";
+import { OutputPlace } from "./placed.ts";
 
 /** Puts a stored output at its path, unless it is there already. `dataset` is the file that holds its listing. */
 export async function placeFiles(
@@ -19,10 +27,12 @@ export async function placeFiles(
   place: OutputPlace,
   { ref, dataset }: { ref: DatasetRef; dataset: string },
 ): Promise<void> {
-  const isThere = !place.isFolder || lstatIfExists(place.path)?.isDirectory();
-  if (isThere && place.idOf(filesAt(place.path)) === ref.id) return;
+  const isThere = (): boolean => place.heldId() === ref.id && lstatIfExists(place.path) !== undefined;
+  if (isThere()) return;
   const listing = await workspace.store.listingIn(dataset);
   await place.change(async () => {
+    // Another step that has it as an input may have put it there meanwhile, and be reading it.
+    if (isThere()) return;
     const { files, bytesWritten } = await writeListing(workspace, place, listing);
     place.remember({ id: ref.id, signature: signatureOfAll(files) });
     if (bytesWritten === undefined) return;
@@ -30,20 +40,34 @@ export async function placeFiles(
   });
 }
 
-/** Leaves nothing at the path. The caller holds its lock. */
+/** Leaves nothing at the path, and makes the folder that it lies in. The caller holds its lock. */
 export async function clearPlace(workspace: Workspace, place: OutputPlace): Promise<void> {
-  const files = filesAt(place.path);
-  if (place.idOf(files) === undefined) await keepOnly(workspace, place, new Map());
+  await makeParent(workspace, place);
+  if (place.heldId() === undefined) await keepOnly(workspace, place, new Map());
   remove(place.path);
 }
 
+/** Makes the folder that a path lies in. A file may have that folder's name, such as the output of an earlier entry. */
+export async function makeParent(workspace: Workspace, place: OutputPlace): Promise<void> {
+  for (const name of foldersAbove(place.name)) {
+    const above = new OutputPlace(workspace, name);
+    if (statIfExists(above.path)?.isFile()) await above.change(() => keepOnly(workspace, above, new Map()));
+  }
+  try {
+    mkdirSync(dirname(place.path), { recursive: true });
+  } catch (error) {
+    throw fileError("write", place.path, error);
+  }
+}
+
 /** Makes the path hold exactly the listed files. `bytesWritten` is absent if it did so already. */
-export async function writeListing(
+async function writeListing(
   workspace: Workspace,
   place: OutputPlace,
   listing: readonly FilesetFile[],
 ): Promise<{ files: DiskFile[]; bytesWritten: number | undefined }> {
   const wanted = new Map(listing.map((file) => [place.isFolder ? file.path : "", file]));
+  await makeParent(workspace, place);
   const files = await keepOnly(workspace, place, wanted);
   for (const { name } of files) wanted.delete(name);
   if (place.isFolder) mkdirSync(place.path, { recursive: true });
@@ -57,24 +81,34 @@ export async function writeListing(
   return { files, bytesWritten };
 }
 
-/** Keeps the files that are as wanted, deletes those that the cache has, and sets the others aside. */
+/** Keeps the files that are as wanted, deletes those of an earlier result, and sets the others aside. */
 async function keepOnly(
   workspace: Workspace,
   place: OutputPlace,
   wanted: ReadonlyMap<string, FilesetFile>,
 ): Promise<DiskFile[]> {
+  const { store, task } = workspace;
+  place.writingMark.deleteHalfWritten();
   const found = filesAt(place.path);
-  const isAllOurs = place.idOf(found) !== undefined;
+  const isUntouched = place.idOf(found) !== undefined;
+  const lastNames = isUntouched ? undefined : await namesLastPlaced(workspace, place);
+  const isOfEarlierResult = async ({ name, path, stats }: DiskFile): Promise<boolean> => {
+    // A temporary file is one that edata was copying when it was killed.
+    if (isUntouched || isTemporary(basename(path))) return true;
+    const hasNewName = name !== "" && lastNames !== undefined && !lastNames.has(name) && !wanted.has(name);
+    // A copy that somebody made under a new name is theirs to keep, even after `gc` has deleted the stored one.
+    // The name may also have been the whole output of an earlier entry.
+    if (hasNewName && new OutputPlace(workspace, `${place.name}/${name}`).heldId() === undefined) return false;
+    return stats.isFile() && store.blobs.isSound(await contentOf(path));
+  };
+
   const kept: DiskFile[] = [];
   const personal: string[] = [];
-  for (const file of place.withoutHalfWritten(found)) {
-    throwIfInterrupted(workspace.task.signal);
-    const listed = wanted.get(file.name);
-    const mayBeListed = listed?.size === file.stats.size && isExecutable(file.stats) === (listed.executable ?? false);
-    const settled = mayBeListed ? settle(file) : file;
-    const hash = mayBeListed || !isAllOurs ? await hashOf(settled) : undefined;
-    if (mayBeListed && hash === listed.hash) kept.push(settled);
-    else if (isAllOurs || (await isStored(workspace, file, hash))) remove(file.path);
+  for (const file of found) {
+    throwIfInterrupted(task.signal);
+    const asWanted = await settledIfAsListed(file, wanted.get(file.name));
+    if (asWanted) kept.push(asWanted);
+    else if (await isOfEarlierResult(file)) remove(file.path);
     else personal.push(file.path);
   }
   displace(workspace, place.name, personal);
@@ -83,14 +117,18 @@ async function keepOnly(
   return kept;
 }
 
-async function hashOf({ path, stats }: DiskFile): Promise<Hash | undefined> {
-  return stats.isFile() ? (await contentOf(path)).hash : undefined;
+/** The names in the result that edata last put at a path, if it still knows them. */
+async function namesLastPlaced({ store }: Workspace, { last }: OutputPlace): Promise<Set<string> | undefined> {
+  const claim = last && (await store.claimOf(store.cacheFile(last.id)));
+  const dataset = claim && ownsBlobs(claim.metadata) && (await store.findFile(claim));
+  return dataset ? new Set((await store.listingIn(dataset)).map(({ path }) => path)) : undefined;
 }
 
-/** Whether deleting a file loses nothing. A temporary file is one that edata was copying when it was killed. */
-async function isStored({ store }: Workspace, { name, stats }: DiskFile, hash: Hash | undefined): Promise<boolean> {
-  if (isTemporary(name.slice(name.lastIndexOf("/") + 1))) return true;
-  return hash !== undefined && store.blobs.isSound({ hash, size: stats.size });
+/** The file with a signature that can be trusted from now on, if it is the listed one. */
+async function settledIfAsListed(file: DiskFile, listed: FilesetFile | undefined): Promise<DiskFile | undefined> {
+  if (!listed || !looksAsListed(file.stats, listed)) return undefined;
+  const settled = settle(file);
+  return (await contentOf(file.path)).hash === listed.hash ? settled : undefined;
 }
 
 function removeEmptyFolders(folder: string): void {

@@ -1,19 +1,15 @@
-import { utimesSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { discard, writeAtomic } from "../../base/disk/atomic.ts";
-import { isInside, portablePath, readTextIfExists, realPath, statIfExists } from "../../base/disk/files.ts";
+import { writeAtomic } from "../../base/disk/atomic.ts";
+import { isInside, namesIn, portablePath, readTextIfExists, realPath } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
 import { type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
-import { type DiskFile, signatureOfAll } from "../../store/disk-files.ts";
+import { type DiskFile, filesAt, signatureOfAll } from "../../store/disk-files.ts";
 import { withLock } from "../../store/lock.ts";
 import type { Workspace } from "../workspace.ts";
 import { problemWithPath } from "./check-paths.ts";
 import { normalisePath } from "./output-paths.ts";
-
-const HEARTBEAT_MS = 1000;
-/** How long after its last heartbeat a killed build's step may still have been writing. */
-const LAST_WRITE_MS = 3 * HEARTBEAT_MS;
+import { WritingMark } from "./writing-mark.ts";
 
 /** What edata last put at a path. */
 interface Placement {
@@ -24,27 +20,39 @@ interface Placement {
   hash?: Hash;
 }
 
+function recordFolder({ project }: Workspace): string {
+  return join(project.paths.index, "outputs");
+}
+
 /** A path where an output goes, with what this machine remembers of it. Forgetting that loses no file. */
 export class OutputPlace {
   /** From the project's root, with no slash at the end. */
   readonly name: string;
   readonly path: string;
   readonly isFolder: boolean;
+  readonly writingMark: WritingMark;
   readonly #workspace: Workspace;
   readonly #record: string;
-  /** It is there while a step writes to the path, and after a build that was killed meanwhile. */
-  readonly #writingMark: string;
 
   /** `declared` is the path as the step's entry has it. */
   constructor(workspace: Workspace, declared: string) {
-    const { root, paths } = workspace.project;
+    const { root } = workspace.project;
     this.name = normalisePath(declared);
     this.path = resolve(root, this.name);
     this.isFolder = declared.endsWith("/");
     this.#workspace = workspace;
-    const stem = join(paths.index, "outputs", hexOf(hashOnce("xxh64", this.name)));
+    const stem = join(recordFolder(workspace), hexOf(hashOnce("xxh64", this.name)));
     this.#record = `${stem}.json`;
-    this.#writingMark = `${stem}.writing`;
+    this.writingMark = new WritingMark(`${stem}.writing`, this.path);
+  }
+
+  /** Every path where this machine remembers having put an output. */
+  static remembered(workspace: Workspace): OutputPlace[] {
+    const folder = recordFolder(workspace);
+    return namesIn(folder).flatMap((name) => {
+      const record = parseOrUndefined(readTextIfExists(join(folder, name)));
+      return isRecord(record) && typeof record.path === "string" ? [new OutputPlace(workspace, record.path)] : [];
+    });
   }
 
   get last(): Placement | undefined {
@@ -58,8 +66,13 @@ export class OutputPlace {
     return last?.signature === signatureOfAll(files) ? last.id : undefined;
   }
 
+  /** The same, for the files that are at the path now. */
+  heldId(): Hash | undefined {
+    return this.idOf(filesAt(this.path));
+  }
+
   remember(placement: Placement): void {
-    writeAtomic(this.#record, JSON.stringify(placement));
+    writeAtomic(this.#record, JSON.stringify({ ...placement, path: this.name }));
   }
 
   /** Runs `work`, which changes what is at the path, while no other process does. */
@@ -67,35 +80,6 @@ export class OutputPlace {
     const { project, task } = this.#workspace;
     this.#refuseIfUnsafe();
     return withLock({ folder: project.paths.locks, subject: `the path ${this.name}`, task }, work);
-  }
-
-  /** Marks the path as being written by a step, until the result is disposed of. */
-  markAsBeingWritten(): Disposable {
-    writeAtomic(this.#writingMark, "");
-    const beat = (): void => {
-      try {
-        utimesSync(this.#writingMark, new Date(), new Date());
-      } catch {
-        // Without the mark, what the step leaves is set aside as a person's work.
-      }
-    };
-    const heartbeat = setInterval(beat, HEARTBEAT_MS).unref();
-    return {
-      [Symbol.dispose]: () => {
-        clearInterval(heartbeat);
-        discard(this.#writingMark);
-      },
-    };
-  }
-
-  /** Deletes what a step of a killed build left half-written. What has been written since is somebody's work, and stays. */
-  withoutHalfWritten(files: readonly DiskFile[]): DiskFile[] {
-    const mark = statIfExists(this.#writingMark);
-    if (!mark) return [...files];
-    const isLater = ({ stats }: DiskFile): boolean => stats.ctimeMs > mark.ctimeMs + LAST_WRITE_MS;
-    for (const file of files) if (!isLater(file)) discard(file.path);
-    discard(this.#writingMark);
-    return files.filter(isLater);
   }
 
   /** A job from another machine has not been checked here, and a folder on the way may be a link. */

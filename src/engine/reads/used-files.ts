@@ -6,14 +6,13 @@ import type { Job, JobUse } from "../../steps/job.ts";
 import type { SeenUse } from "../../steps/seen-use.ts";
 import { inputChanged } from "../errors.ts";
 import type { Workspace } from "../workspace.ts";
-import { factOfPath } from "./facts.ts";
+import { arrivalOf, changeToFile, isTouchedSince, waitUntilPast } from "./changes.ts";
+import { factOfPath, withoutOutputs } from "./facts.ts";
 
 /** What is in these folders is git's or is installed, and packages count by their versions. */
 const TOOL_FOLDERS = new Set([".git", "node_modules", "site-packages", "__pycache__", ".ipynb_checkpoints"]);
 /** The variables that edata sets for a step, or that say only where things are on this machine. */
 const NOT_WORTH_A_WARNING = /^(EDATA_\w+|TZ|LC_ALL|PWD|PYTHONHASHSEED|PATH|HOME|TMPDIR)$/;
-/** A file's time can lag the clock by this much. */
-const CLOCK_TICK_MS = 10;
 
 /** What is known of one run, for telling what the step read from what it was given. */
 export interface Run {
@@ -30,19 +29,38 @@ export interface Run {
  * Throws INPUT_CHANGED for a file that has changed since the step started, because the step may have seen either version.
  */
 export async function useOf(workspace: Workspace, seen: SeenUse, run: Run): Promise<JobUse> {
+  const { project } = workspace;
   const { job, startedAt } = run;
-  const counted = pathFilter(workspace.project, [...seen.written, ...run.ownPaths]);
+  const counted = pathFilter(project, [...seen.written, ...run.ownPaths]);
   const declared = new Set(Object.keys({ ...job.recipe.files, ...job.recipe.keys }));
+  const throwIfChanged = async (path: string, changedAt: number | undefined): Promise<void> => {
+    if (changedAt === undefined) return;
+    // The step runs once more, and the same change must not be held against that run too.
+    await waitUntilPast(changedAt);
+    throw inputChanged({ name: job.step }, path);
+  };
   const factsOf = async (paths: readonly string[]): Promise<JobUse["files"]> => {
     const facts: JobUse["files"] = {};
     for (const name of counted(paths).filter((each) => !declared.has(each))) {
-      const path = join(workspace.project.root, name);
+      const path = join(project.root, name);
       facts[name] = await factOfPath(workspace, path);
-      if (hasChangedSince(path, startedAt)) throw inputChanged({ name: job.step }, path);
+      await throwIfChanged(path, changeToFile(path, startedAt));
     }
     return facts;
   };
-  const folders = counted(seen.folders).map((name) => [name, listingOfFolder(workspace.project, name)] as const);
+  const folders = counted(seen.folders).map((name) => [name, listingOfFolder(project, name)] as const);
+  // The names are listed only now, so one that came while the step ran may not have been among those that it saw.
+  for (const [folder, names] of folders) {
+    if (!isTouchedSince(join(project.root, folder), startedAt)) continue;
+    // edata writes .gitignore anew as other steps end.
+    const others = withoutOutputs(workspace, folder, names ?? []).filter((name) => name !== ".gitignore");
+    const paths = others.map((name) => join(project.root, folder, name));
+    for (const path of counted(paths).map((name) => join(project.root, name))) {
+      await throwIfChanged(path, arrivalOf(path, startedAt));
+    }
+  }
+  // The next step may read what this one left in the project, and has to find it older than its own start.
+  if (pathFilter(project, run.ownPaths)(seen.written).length > 0) await waitUntilPast(Date.now());
   const isUndeclared = (name: string): boolean =>
     !job.dependsOn.env.includes(name) && !run.givenVariables.includes(name) && !NOT_WORTH_A_WARNING.test(name);
   return {
@@ -52,14 +70,6 @@ export async function useOf(workspace: Workspace, seen: SeenUse, run: Run): Prom
     packages: seen.packages,
     variables: seen.variables.filter(isUndeclared).sort(),
   };
-}
-
-function hasChangedSince(path: string, time: number): boolean {
-  const stats = statIfExists(path);
-  // A time in the future comes from a file server whose clock is ahead, and tells nothing.
-  return (
-    stats?.isFile() === true && stats.ctimeMs >= time - CLOCK_TICK_MS && stats.ctimeMs <= Date.now() + CLOCK_TICK_MS
-  );
 }
 
 /** Makes a function that keeps the paths which count, and gives them from the project's root, in order. */

@@ -1,7 +1,7 @@
 import { sweepTemporaries } from "../../base/disk/atomic.ts";
 import { getOwn } from "../../base/json.ts";
 import { takeLease } from "../../store/lease.ts";
-import { ownsBlobs } from "../../store/listing.ts";
+import { outputPathOf, ownsBlobs } from "../../store/listing.ts";
 import { type Release, withLock } from "../../store/lock.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { refOf } from "../../store/store.ts";
@@ -11,6 +11,7 @@ import { LocalExecutor } from "../executors/local.ts";
 import { readPinsOf } from "../inspect.ts";
 import { lookupsOf } from "../lookups.ts";
 import { GitIgnore } from "../outputs/ignore.ts";
+import { normalisePath } from "../outputs/output-paths.ts";
 import { checkPins, type Decision, decide } from "../plan/planner.ts";
 import type { ReadyStep } from "../plan/ready-step.ts";
 import type { Reason } from "../plan/reasons.ts";
@@ -70,9 +71,7 @@ export class Builder {
       if (decision.action === "keep") return outcomeOf(locked, decision.outputs, { outcome: "current", reasons });
       if (decision.action === "restore") return this.#restore(locked, { ...decision, reasons });
 
-      // A pinned result that is only at its path goes back into the cache before the step replaces it.
-      for (const pin of locked.pins)
-        if (pin?.edited === false && ownsBlobs(pin.metadata)) await this.#workspace.findResult(pin);
+      await this.#storePinnedFiles(locked);
       const started = performance.now();
       try {
         const record = await execute(this.#workspace, locked, request);
@@ -112,6 +111,7 @@ export class Builder {
   }
 
   async #restore(ready: ReadyStep, { record, outputs, dataFrom = [], reasons }: Restoration): Promise<StepOutcome> {
+    await this.#storePinnedFiles(ready);
     for (const [i, earlier] of dataFrom.entries()) {
       const { storeWithMetadata } = await import("./redescribe.ts");
       await storeWithMetadata(this.#workspace, earlier, outputs[i] ?? earlier);
@@ -119,16 +119,27 @@ export class Builder {
     return this.#commit(ready, record, { outcome: "restored", reasons });
   }
 
-  /** A step that fails has cleared the paths of its outputs. The user gets back what the pins say. */
+  /** A pinned result that is only at its path goes back into the cache before another one replaces it. */
+  async #storePinnedFiles({ pins }: ReadyStep): Promise<void> {
+    for (const pin of pins) {
+      if (pin?.edited === false && ownsBlobs(pin.metadata)) await this.#workspace.findResult(pin);
+    }
+  }
+
+  /** A step that fails has cleared the paths of its outputs, or left a result that was refused. The pins' files come back. */
   async #putPinnedFilesBack({ step, pins }: ReadyStep): Promise<void> {
-    const { store, task } = this.#workspace;
+    const workspace = this.#workspace;
     for (const [i, name] of step.outputs.entries()) {
       const [ref, path] = [pins[i], getOwn(step.files, name)];
-      if (task.signal.aborted || path === undefined || ref?.edited !== false) continue;
+      if (workspace.task.signal.aborted || path === undefined || ref?.edited !== false) continue;
       try {
-        const { place } = await import("../outputs/place.ts");
-        const dataset = await store.find(ref);
-        if (dataset) await place(this.#workspace, { key: "files", path }, { ref, dataset });
+        const { place, removeOutdated } = await import("../outputs/place.ts");
+        await removeOutdated(workspace, { key: "files", path }, ref);
+        // The entry may have a folder now where the pin has a file. A pinned path that was left alone needs nothing.
+        const pinnedPath = outputPathOf(ref.metadata);
+        if (pinnedPath === undefined || normalisePath(pinnedPath) !== normalisePath(path)) continue;
+        const dataset = await workspace.store.find(ref);
+        if (dataset) await place(workspace, { key: "files", path: pinnedPath }, { ref, dataset });
       } catch {
         // The step's own failure is what has to be reported. The result stays in the cache.
       }

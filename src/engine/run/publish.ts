@@ -15,7 +15,7 @@ export async function publish(
   for (const [name, ref] of refs) {
     const declared = declaredPathOf(workspace.graph.producerOf(name), name);
     if (!declared) continue;
-    const { place, removeOutdated } = await import("../outputs/place.ts");
+    const { place, removeOutdated, warnOfUnwritten } = await import("../outputs/place.ts");
     try {
       const dataset = await workspace.findResult(ref);
       if (dataset) await place(workspace, declared, { ref, dataset });
@@ -24,8 +24,7 @@ export async function publish(
       // Nobody needs this dataset now. The next build that does will mend its damaged copy.
       if (error instanceof Replan) continue;
       if (!isForbidden(error)) throw error;
-      const message = `${declared.path} may not be what the pin of "${name}" says, and it cannot be written`;
-      workspace.task.emit({ type: "warning", message });
+      warnOfUnwritten(workspace, declared, ref);
     }
   }
 }

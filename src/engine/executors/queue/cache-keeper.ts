@@ -4,6 +4,7 @@ import type { Project } from "../../../catalog/project.ts";
 import { idOf, type SealedMetadata } from "../../../dataset/metadata.ts";
 import { takeLease } from "../../../store/lease.ts";
 import type { EngineTask } from "../../events.ts";
+import { trimCopies } from "../../outputs/trim-copies.ts";
 import { Workspace } from "../../workspace.ts";
 
 /** Trimming looks at the whole cache. The pause after it is this many times as long, so it takes little of the time. */
@@ -79,7 +80,9 @@ export class CacheKeeper {
   async #trimOrWarn(): Promise<number> {
     try {
       await using workspace = new Workspace(this.#project, this.#task, { frozen: true });
-      return await this.#limit.trim(workspace);
+      const cacheBytes = await this.#limit.trim(workspace);
+      // The inputs and outputs that steps had at their paths count too. They get the room that the cache leaves.
+      return cacheBytes + (await trimCopies(workspace, this.#limit.maxBytes - cacheBytes));
     } catch (thrown) {
       const { message, location, hint } = toEasydataError(thrown);
       this.#task.emit({ type: "warning", message: `Cannot trim the cache: ${message}`, location, hint });
