@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { emptyFolder, project } from "../support/rig.ts";
-import { EVENTS } from "./model/events.ts";
+import { EVENTS, PERSONAL } from "./model/events.ts";
 import { randomStory } from "./model/story.ts";
 
 const DEFAULT_GRAPHS = 3;
@@ -13,12 +13,23 @@ test("the default seeds draw every kind of event, and reach every outcome", () =
   const rounds = seedsUpTo(DEFAULT_GRAPHS).flatMap((seed) => randomStory(seed));
   const drawn = (itemsOf) => new Set(rounds.flatMap(itemsOf));
   expect(drawn(({ events }) => events.map(({ name }) => name))).toEqual(new Set(Object.keys(EVENTS)));
+  const forms = drawn(({ pins }) => [...pins.values()].map(({ result }) => result.form));
+  expect(forms).toEqual(new Set(["value", "file", "folder"]));
   expect(drawn(({ push }) => push ?? [])).toEqual(new Set(["push", "build --push"]));
   expect(drawn(({ outcomes }) => Object.values(outcomes))).toEqual(
     new Set(["current", "restored", "ran", "failed", "skipped"]),
   );
   expect(drawn(({ situations }) => [...situations])).toEqual(
-    new Set(["restored by a local record", "restored by a shared record", "pulled", "rebuilt as pinned"]),
+    new Set([
+      "restored by a local record",
+      "restored by a shared record",
+      "pulled",
+      "rebuilt as pinned",
+      "restored by what it read",
+      "restored under a new licence",
+      "stored again from its path",
+      "a person's file set aside",
+    ]),
   );
 });
 
@@ -29,7 +40,7 @@ test.concurrent.each(seedsUpTo(GRAPHS))(
     const folders = { checkout: project(), otherCheckout: project(), shared: emptyFolder() };
     const hashes = new Map();
     for (const [i, round] of story.entries()) {
-      for (const { onDisk } of round.events) onDisk?.(folders);
+      for (const { onDisk } of round.events) await onDisk?.(folders);
       const rig = folders.checkout.write(round.files);
       rig.env.EDATA_REMOTE = folders.shared.root;
       const where = `Round ${i}, after [${round.events.map(({ name }) => name).join("; ")}]: ${round.args.join(" ")}`;
@@ -37,6 +48,7 @@ test.concurrent.each(seedsUpTo(GRAPHS))(
       await expectBuild(rig, round, where);
       if (round.push === "push") await rig.ok("push");
       expectPins(rig, round.pins, { hashes, where });
+      expectFiles(rig, round, where);
       expect(await valuesOf(rig, Object.keys(round.values)), where).toEqual(round.values);
     }
 
@@ -85,13 +97,24 @@ function expectPlanKept(planned, outcomes, where) {
 /** The pins are the model's. A recipe or a result has one hash throughout a story, which `hashes` remembers. */
 function expectPins(rig, pins, { hashes, where }) {
   expect(rig.list("catalog/datasets"), where).toEqual([...pins.keys()].map((name) => `${name}.json`).sort());
-  for (const [name, { recipe, result }] of pins) {
-    const { id, recipe_hash } = rig.pin(name).provenance;
+  for (const [name, pin] of pins) {
+    const [recipe, result] = [pin.step.hashed, pin.result.id];
+    const { license, provenance } = rig.pin(name);
+    const { id, recipe_hash } = provenance;
+    expect([name, license], where).toEqual([name, pin.result.license]);
     if (!hashes.has(result)) hashes.set(result, id);
     if (!hashes.has(recipe)) hashes.set(recipe, recipe_hash);
     expect([name, id, recipe_hash], where).toEqual([name, hashes.get(result), hashes.get(recipe)]);
   }
   expect(new Set(hashes.values()).size, where).toBe(hashes.size);
+}
+
+/** Each path has what the model says, and all that a person wrote at one is still there or was set aside. */
+function expectFiles(rig, { texts, displaced }, where) {
+  const found = Object.keys(texts).map((path) => [path, rig.exists(path) ? rig.read(path) : undefined]);
+  expect(Object.fromEntries(found), where).toEqual(texts);
+  const setAside = rig.exists("data/displaced") ? Object.values(rig.snapshot("data/displaced")) : [];
+  expect(setAside.filter((text) => text.startsWith(PERSONAL)).sort(), where).toEqual(displaced);
 }
 
 function valuesOf(rig, names) {

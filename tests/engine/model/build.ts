@@ -1,8 +1,3 @@
-/** A cache, local or shared: the recipes that have a record there, and the results that it holds. */
-export function emptyCache() {
-  return { records: new Set(), results: new Set() };
-}
-
 /** What a build of the targets should do with --keep-going, by docs/rerun-rules.md. It updates the checkout to match. */
 export class ModelBuild {
   /** The outcome of each step that the targets need, by name. */
@@ -10,17 +5,18 @@ export class ModelBuild {
   /** The situations that this build met, by which a test can tell that the random draws reach them. */
   situations = new Set();
   #steps;
-  #values;
   #checkout;
   #shared;
 
-  constructor({ steps, values }, { checkout, shared }, targets) {
+  constructor({ steps }, { checkout, shared }, targets) {
     this.#steps = steps;
-    this.#values = values;
     this.#checkout = checkout;
     this.#shared = shared;
+    const displacedBefore = checkout.displaced.length;
     for (const step of this.#stepsUpstreamOf(targets)) this.outcomes[step.name] = this.#bringUpToDate(step);
     for (const target of targets) if (this.isMade(target)) this.#getData(target);
+    for (const { results } of this.#madeSteps()) for (const result of results) this.#bringPathInLine(result);
+    if (checkout.displaced.length > displacedBefore) this.situations.add("a person's file set aside");
   }
 
   isMade(dataset) {
@@ -29,15 +25,17 @@ export class ModelBuild {
 
   /** Uploads what the checkout holds of the datasets that were made. A record goes only with all of its outputs. */
   push() {
-    for (const { outputs, recipe } of this.#steps.filter(({ outputs }) => this.isMade(outputs[0]))) {
-      const results = outputs.map((name) => this.#resultOf(name));
-      for (const result of results) if (this.#checkout.cache.results.has(result)) this.#shared.results.add(result);
-      if (results.every((result) => this.#shared.results.has(result))) this.#shared.records.add(recipe);
+    const { cache } = this.#checkout;
+    const shared = this.#shared;
+    const canGo = (result) => cache.has(result) || (cache.results.has(result.id) && shared.blobs.has(result.text));
+    for (const step of this.#madeSteps()) {
+      for (const result of step.results.filter(canGo)) shared.add(result);
+      if (step.results.every((result) => shared.has(result))) shared.record(step, cache.records.get(step.recipe) ?? {});
     }
   }
 
-  #resultOf(dataset) {
-    return `${dataset} = ${this.#values[dataset]}`;
+  #madeSteps() {
+    return this.#steps.filter(({ outputs }) => this.isMade(outputs[0]));
   }
 
   #producerOf(dataset) {
@@ -51,48 +49,107 @@ export class ModelBuild {
     return this.#steps.filter(isNeeded);
   }
 
-  #bringUpToDate(step) {
-    const { pins, cache } = this.#checkout;
-    if (!step.inputs.every((name) => this.isMade(name))) return "skipped";
-    const isPinned = (name) => pins.get(name)?.recipe === step.recipe && !pins.get(name).edited;
-    if (step.outputs.every(isPinned)) return "current";
+  /** The step as its pins have it, if they are all there and unedited. */
+  #pinned({ outputs }) {
+    const pins = outputs.map((name) => this.#checkout.pins.get(name));
+    return pins.every((pin) => pin && !pin.edited) ? pins[0].step : undefined;
+  }
 
-    const canBeHad = (result) => cache.results.has(result) || this.#shared.results.has(result);
-    const isRecorded = cache.records.has(step.recipe) || this.#shared.records.has(step.recipe);
-    if (!isRecorded || !step.outputs.every((name) => canBeHad(this.#resultOf(name)))) return this.#run(step);
-    this.situations.add(cache.records.has(step.recipe) ? "restored by a local record" : "restored by a shared record");
-    this.#movePins(step);
+  #bringUpToDate(step) {
+    if (!step.inputs.every((name) => this.isMade(name))) return "skipped";
+    const pinned = this.#pinned(step);
+    if (pinned?.recipe === step.recipe) return "current";
+
+    const same = this.#findRecord(step, () => true);
+    if (same) {
+      const isLocal = this.#checkout.cache.records.has(step.recipe);
+      this.situations.add(isLocal ? "restored by a local record" : "restored by a shared record");
+      if (pinned?.hashed === step.hashed) this.situations.add("restored by what it read");
+      return this.#restore(step, same);
+    }
+    const earlier = pinned?.unlicensed === step.unlicensed && this.#findRecord(pinned, ({ inherits }) => inherits);
+    if (!earlier) return this.#run(step);
+    this.situations.add("restored under a new licence");
+    for (const [i, result] of step.results.entries()) {
+      if (this.#checkout.cache.has(result)) continue;
+      this.#findOrPull(pinned.results[i]);
+      this.#checkout.cache.add(result);
+    }
+    return this.#restore(step, earlier);
+  }
+
+  #findRecord({ recipe, results }, fits) {
+    const records = [this.#checkout.cache, this.#shared].flatMap((cache) => cache.records.get(recipe) ?? []);
+    const canBeHad = (result) => this.#find(result) || this.#shared.has(result);
+    return records.find((record) => fits(record) && results.every(canBeHad));
+  }
+
+  #restore(step, record) {
+    this.#storePinnedFiles(step);
+    this.#movePins(step, record);
     return "restored";
   }
 
   #run(step) {
+    const checkout = this.#checkout;
     for (const name of step.inputs) this.#getData(name);
-    if (step.fails) return "failed";
-    for (const name of step.outputs) this.#checkout.cache.results.add(this.#resultOf(name));
-    this.#movePins(step);
+    const pinnedAtHand = this.#storePinnedFiles(step);
+    for (const name of step.outputs) checkout.clear(name);
+    if (step.fails) {
+      for (const result of pinnedAtHand) checkout.place(result);
+      return "failed";
+    }
+    for (const result of step.results) {
+      checkout.cache.add(result);
+      checkout.place(result);
+    }
+    this.#movePins(step, { inherits: true });
     return "ran";
   }
 
+  /** Gives the pinned results that are at hand, which they may be only at their paths. */
+  #storePinnedFiles({ outputs }) {
+    const pins = outputs.flatMap((name) => this.#checkout.pins.get(name) ?? []);
+    return pins.filter(({ edited, result }) => !edited && this.#find(result)).map(({ result }) => result);
+  }
+
+  #find(result) {
+    return this.#checkout.find(result, this.situations);
+  }
+
+  #findOrPull(result) {
+    if (this.#find(result)) return true;
+    const { cache } = this.#checkout;
+    const lacksOnlyItsFile = cache.results.has(result.id) && this.#shared.blobs.has(result.text);
+    if (!this.#shared.has(result) && !lacksOnlyItsFile) return false;
+    this.situations.add("pulled");
+    cache.add(result);
+    return true;
+  }
+
   #getData(dataset) {
-    const { results } = this.#checkout.cache;
-    const result = this.#resultOf(dataset);
-    if (results.has(result)) return;
-    if (this.#shared.results.has(result)) {
-      this.situations.add("pulled");
-      results.add(result);
-      return;
-    }
-    this.situations.add("rebuilt as pinned");
     const producer = this.#producerOf(dataset);
-    this.outcomes[producer.name] = this.#run(producer);
+    const result = producer.results.find(({ name }) => name === dataset);
+    if (!this.#findOrPull(result)) {
+      this.situations.add("rebuilt as pinned");
+      this.outcomes[producer.name] = this.#run(producer);
+    }
+    this.#checkout.place(result);
+  }
+
+  /** A result that nobody needs is not fetched, but another version of it does not stay at its path. */
+  #bringPathInLine(result) {
+    const { paths } = this.#checkout;
+    if (this.#find(result)) this.#checkout.place(result);
+    else if (paths.get(result.name)?.id !== undefined) paths.delete(result.name);
   }
 
   /** The recipe that the pins leave gets a record too, so that undoing an edit is free in a fresh clone. */
-  #movePins({ outputs, recipe }) {
+  #movePins(step, record) {
     const { pins, cache } = this.#checkout;
-    const old = outputs.map((name) => pins.get(name));
-    if (old.every((pin) => pin && !pin.edited)) cache.records.add(old[0].recipe);
-    cache.records.add(recipe);
-    for (const name of outputs) pins.set(name, { recipe, result: this.#resultOf(name), edited: false });
+    const pinned = this.#pinned(step);
+    if (pinned) cache.record(pinned, { inherits: false });
+    cache.record(step, record);
+    for (const result of step.results) pins.set(result.name, { step, result, edited: false });
   }
 }

@@ -1,11 +1,14 @@
 import { basename } from "node:path";
 import { cacheFileOf, NO_DATA } from "../../support/pipeline.ts";
 import { project } from "../../support/rig.ts";
-import { emptyCache } from "./build.ts";
-import { FUNCTIONS, familyOf, MEMBERS } from "./world.ts";
+import { Checkout } from "./checkout.ts";
+import { evaluate, FUNCTIONS, familyOf, MEMBERS, numberFileOf, pathOf } from "./world.ts";
 
 /** An event returns this where it cannot happen, such as the loss of a pin where there is none. */
 export const IMPOSSIBLE = Symbol("impossible");
+
+/** How the text of a file that a person wrote starts. */
+export const PERSONAL = "My own";
 
 const anyOf = (items, pick) => items[pick(items.length)];
 
@@ -35,6 +38,14 @@ const EDITS = {
   raw: ({ world }, pick) => {
     world.raw[pick(world.raw.length)]++;
   },
+  licence: ({ world }) => {
+    world.license++;
+  },
+  "file that is read": ({ world }) => {
+    if (!world.entries.some(({ reads }) => reads)) return IMPOSSIBLE;
+    // It goes back and forth, so that a result can come back by what it read.
+    world.offset = 1 - world.offset;
+  },
   "new member": ({ world }) => {
     const { members } = familyOf(world);
     const absent = MEMBERS.find((n) => !members.includes(n));
@@ -48,7 +59,8 @@ const EDITS = {
     members.splice(pick(members.length), 1);
   },
   "failing step": ({ world }, pick) => {
-    anyOf(world.entries, pick).fails = true;
+    // It is one of the first half, so that there are often steps for it to hold up.
+    world.entries[pick(Math.ceil(world.entries.length / 2))].fails = true;
   },
   revert: (state, pick) => {
     state.world = structuredClone(anyOf(state.history, pick));
@@ -61,24 +73,57 @@ function anyPinned({ pins }, pick, test = () => true) {
   return anyOf(names, pick);
 }
 
+/** An output that lies at its path as edata left it, if there is one. */
+function anyPlaced({ world, checkout: { paths } }, pick) {
+  const isPlaced = ({ name }) => paths.has(name) && !paths.get(name).isPersonal;
+  return anyOf(Object.values(evaluate(world).results).filter(isPlaced), pick);
+}
+
 /** Changes to what edata wrote. Each returns a function that makes the same change to the real folders. */
 const ACCIDENTS = {
   "lost result": ({ checkout }, pick) => {
     const { results } = checkout.cache;
-    const name = anyPinned(checkout, pick, ({ result }) => results.has(result));
+    const name = anyPinned(checkout, pick, ({ result }) => results.has(result.id));
     if (!name) return IMPOSSIBLE;
-    results.delete(checkout.pins.get(name).result);
+    results.delete(checkout.pins.get(name).result.id);
     return ({ checkout: rig }) => rig.write({ [cacheFileOf(rig, name)]: null, "data/processed": null });
   },
   "lost shared result": ({ checkout, shared }, pick) => {
-    const name = anyPinned(checkout, pick, ({ result }) => shared.results.has(result));
+    const name = anyPinned(checkout, pick, ({ result }) => shared.results.has(result.id));
     if (!name) return IMPOSSIBLE;
-    shared.results.delete(checkout.pins.get(name).result);
+    shared.results.delete(checkout.pins.get(name).result.id);
     return (folders) => folders.shared.write({ [basename(cacheFileOf(folders.checkout, name))]: null });
   },
   "lost data": ({ checkout }) => {
-    checkout.cache = emptyCache();
+    checkout.loseData();
     return ({ checkout: rig }) => rig.write(NO_DATA);
+  },
+  "lost blob": ({ checkout }, pick) => {
+    const { blobs } = checkout.cache;
+    const name = anyPinned(checkout, pick, ({ result }) => blobs.has(result.text));
+    if (!name) return IMPOSSIBLE;
+    const { text } = checkout.pins.get(name).result;
+    blobs.delete(text);
+    return ({ checkout: rig }) => rig.write({ [`data/interim/cache/files/${Bun.SHA256.hash(text, "hex")}`]: null });
+  },
+  "output deleted from its path": (state, pick) => {
+    const { name, form } = anyPlaced(state, pick) ?? {};
+    if (!name) return IMPOSSIBLE;
+    state.checkout.paths.delete(name);
+    return ({ checkout: rig }) => rig.write({ [pathOf(name, form)]: null });
+  },
+  "person's edit at a path": (state, pick) => {
+    const { name, form } = anyPlaced(state, pick) ?? {};
+    if (!name) return IMPOSSIBLE;
+    const text = `${PERSONAL} ${name} in round ${state.history.length}`;
+    state.checkout.paths.set(name, { text, isPersonal: true });
+    return ({ checkout: rig }) => rig.write({ [numberFileOf(name, form)]: text });
+  },
+  gc: ({ checkout }) => {
+    if ([...checkout.pins.values()].some(({ edited }) => edited)) return IMPOSSIBLE;
+    checkout.collectGarbage();
+    // The model knows nothing of named copies, which could outlast the results in the cache.
+    return ({ checkout: rig }) => rig.write({ "data/processed": null }).ok("gc");
   },
   "lost pin": ({ checkout }, pick) => {
     const name = anyPinned(checkout, pick);
@@ -105,7 +150,7 @@ const MOVES = {
     return swapCheckouts;
   },
   "fresh clone, with these pins": (state) => {
-    state.otherCheckout = { pins: structuredClone(state.checkout.pins), cache: emptyCache() };
+    state.otherCheckout = new Checkout(structuredClone(state.checkout.pins));
     swapCheckouts(state);
     return (folders) => {
       const { checkout } = folders;

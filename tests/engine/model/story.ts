@@ -1,11 +1,12 @@
 import { seededRandom } from "../../../src/base/random.ts";
-import { emptyCache, ModelBuild } from "./build.ts";
+import { ModelBuild } from "./build.ts";
+import { Cache, Checkout } from "./checkout.ts";
 import { EVENTS, IMPOSSIBLE } from "./events.ts";
-import { evaluate, filesOf, randomWorld } from "./world.ts";
+import { evaluate, filesOf, numberFileOf, randomWorld } from "./world.ts";
 
 /** Events are dealt from a shuffled deck that holds each kind this many times, so that no story lacks a kind. */
 const COPIES_IN_DECK = 2;
-const EVENTS_IN_ROUND = 2;
+const EVENTS_IN_ROUND = 3;
 
 /**
  * The rounds of one random story. In each, some events happen and a build follows, with all that it should do.
@@ -17,9 +18,9 @@ export function randomStory(seed) {
   const state = {
     world: randomWorld(pick),
     history: [],
-    checkout: { pins: new Map(), cache: emptyCache() },
-    otherCheckout: { pins: new Map(), cache: emptyCache() },
-    shared: emptyCache(),
+    checkout: new Checkout(),
+    otherCheckout: new Checkout(),
+    shared: new Cache(),
   };
   const deck = Array(COPIES_IN_DECK).fill(Object.keys(EVENTS)).flat();
   const deal = () => deck.splice(pick(deck.length), 1);
@@ -45,7 +46,7 @@ function playRound(state, pick, { events, buildAll }) {
   state.history.push(structuredClone(state.world));
 
   const graph = evaluate(state.world);
-  const datasets = Object.keys(graph.values);
+  const datasets = Object.keys(graph.results);
   const targets = buildAll ? datasets : [datasets[pick(datasets.length)]];
   const args = [...(buildAll ? [] : targets), "--jobs", String(1 + pick(3))];
   // Without --keep-going, what has run by the time of a failure is a matter of chance.
@@ -57,7 +58,9 @@ function playRound(state, pick, { events, buildAll }) {
   if (pushes) build.push();
   // The command `push` takes every dataset, so it follows only a build of them all.
   const pushCommand = buildAll && pick(2) === 0 ? "push" : "build --push";
-  const made = targets.filter((name) => build.isMade(name));
+  const made = targets.filter((name) => build.isMade(name)).map((name) => graph.results[name]);
+  const { pins, paths, displaced } = state.checkout;
+  const placed = Object.values(graph.results).filter(({ form }) => form !== "value");
   return {
     events: happened,
     files: filesOf(structuredClone(state.world)),
@@ -65,7 +68,9 @@ function playRound(state, pick, { events, buildAll }) {
     push: pushes ? pushCommand : undefined,
     situations: build.situations,
     outcomes: build.outcomes,
-    values: Object.fromEntries(made.map((name) => [name, graph.values[name]])),
-    pins: structuredClone(state.checkout.pins),
+    values: Object.fromEntries(made.filter(({ form }) => form === "value").map(({ name, value }) => [name, value])),
+    pins: structuredClone(pins),
+    texts: Object.fromEntries(placed.map(({ name, form }) => [numberFileOf(name, form), paths.get(name)?.text])),
+    displaced: displaced.toSorted(),
   };
 }
