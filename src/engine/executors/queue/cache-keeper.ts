@@ -4,8 +4,8 @@ import type { Project } from "../../../catalog/project.ts";
 import { idOf, type SealedMetadata } from "../../../dataset/metadata.ts";
 import { takeLease } from "../../../store/lease.ts";
 import type { EngineTask } from "../../events.ts";
-import { trimCopies } from "../../outputs/trim-copies.ts";
 import { Workspace } from "../../workspace.ts";
+import { trimCopies } from "./trim-copies.ts";
 
 /** Trimming looks at the whole cache. The pause after it is this many times as long, so it takes little of the time. */
 const PAUSE_PER_TRIM = 20;

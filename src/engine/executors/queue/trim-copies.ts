@@ -1,9 +1,9 @@
-import { remove } from "../../base/disk/files.ts";
-import { filesAt } from "../../store/disk-files.ts";
-import { busySince } from "../maintain/clean-up.ts";
-import { allPins } from "../maintain/irreplaceable.ts";
-import type { Workspace } from "../workspace.ts";
-import { OutputPlace } from "./placed.ts";
+import { remove } from "../../../base/disk/files.ts";
+import { filesAt } from "../../../store/disk-files.ts";
+import { oldestLease } from "../../../store/lease.ts";
+import { OutputPlace } from "../../outputs/placed.ts";
+import { readPin } from "../../pins.ts";
+import type { Workspace } from "../../workspace.ts";
 
 /**
  * Deletes the copies of outputs at their paths, the oldest first, until they fit in `roomBytes`. Returns the size that
@@ -19,8 +19,10 @@ export async function trimCopies(workspace: Workspace, roomBytes: number): Promi
   });
   let size = copies.reduce((sum, { bytes }) => sum + bytes, 0);
   if (size === 0 || size <= roomBytes) return size;
-  const pinned = new Set([...allPins(workspace).values()].map(({ id }) => id));
-  const isIdle = (): boolean => busySince(workspace) === Infinity;
+  const { project } = workspace;
+  const pins = project.pins.names().map((name) => readPin(project, name));
+  const pinned = new Set(pins.flatMap((pin) => (pin?.edited === false ? pin.id : [])));
+  const isIdle = (): boolean => oldestLease(project.paths.locks) === undefined;
   for (const { place, id, bytes } of copies.sort((a, b) => a.placedAt - b.placedAt)) {
     if (size <= roomBytes || !isIdle()) break;
     if (pinned.has(id)) continue;
