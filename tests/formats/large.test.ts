@@ -20,8 +20,10 @@ async function readSpilling(contents, options = {}) {
   const spilled = await readFiles(files, options, () => {}, { spill: { folder: () => scratch, heldBytes: 0 } });
   expect(hashesOf(spilled)).toEqual(hashesOf(await readFiles(files, options, () => {})));
   expect(readdirSync(scratch)).toEqual([]);
-  // Every column lies in one mapping.
-  const buffers = spilled.data.children.flatMap(({ data }) => data.map(({ values }) => values.buffer));
+  // Every column lies in one mapping, and holds on to no other memory.
+  const buffers = spilled.data.children.flatMap(({ data }) =>
+    data.flatMap(({ values, validity }) => [values.buffer, validity.buffer]),
+  );
   expect(new Set(buffers.filter(({ byteLength }) => byteLength > 0)).size).toBe(1);
   return spilled;
 }

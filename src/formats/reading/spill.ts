@@ -1,13 +1,18 @@
 import { closeSync, ftruncateSync, openSync, writeSync } from "node:fs";
 import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
-import { noteMapping, paceGarbage } from "../../dataset/mapped-memory.ts";
-import { byteSizeOf, type RawBatch } from "../../dataset/table/batch.ts";
+import { noteMapping } from "../../dataset/mapped-memory.ts";
+import { byteSizeOf, NO_BYTES, type RawBatch } from "../../dataset/table/batch.ts";
 import { bytesOf } from "../../dataset/typed-arrays.ts";
 
 /** So much of a table stays in memory, so that most tables never touch the disk here. */
 const HELD_BYTES = 128 * 2 ** 20;
 const SEGMENT_BYTES = 256 * 2 ** 20;
+/**
+ * A batch that has moved is garbage, as is all that went into making it. The collector would let that pile up, because
+ * it counts mappings as part of the heap.
+ */
+const BYTES_BETWEEN_COLLECTIONS = 64 * 2 ** 20;
 const ALIGNMENT = 8;
 const READ_ONLY_ERRNOS = ["EACCES", "EPERM", "EROFS"];
 
@@ -36,6 +41,7 @@ export class Spill {
   readonly #options: SpillOptions | undefined;
   #room: number;
   #segment: Segment | undefined;
+  #movedSinceCollection = 0;
 
   /** Without options, everything stays in memory. */
   constructor(options?: SpillOptions) {
@@ -52,7 +58,6 @@ export class Spill {
   keep(batch: RawBatch): RawBatch {
     this.#room -= byteSizeOf(batch);
     if (this.#room >= 0) return batch;
-    paceGarbage();
     return this.#moved(batch);
   }
 
@@ -63,7 +68,7 @@ export class Spill {
     const start = segment.used;
     for (const piece of pieces) {
       segment.append(bytesOf(piece));
-      paceGarbage();
+      this.#collectGarbageAfter(piece.byteLength);
     }
     segment.used = Math.ceil(segment.used / ALIGNMENT) * ALIGNMENT;
     const View = model.constructor as ViewClass<T>;
@@ -76,8 +81,11 @@ export class Spill {
   }
 
   #moved({ type, length, nullCount, validity, values, offsets, children }: RawBatch): RawBatch {
-    const move = <T extends ArrayBufferView>(view: T | undefined): T | undefined =>
-      view && (this.join(view, [view], view.byteLength) ?? view);
+    const move = <T extends ArrayBufferView>(view: T | undefined): T | undefined => {
+      // Even an empty view would keep all of the buffer that it lies in.
+      if (view?.byteLength === 0) return new (view.constructor as ViewClass<T>)(NO_BYTES.buffer, 0, 0);
+      return view && (this.join(view, [view], view.byteLength) ?? view);
+    };
     return {
       type,
       length,
@@ -87,6 +95,13 @@ export class Spill {
       offsets: move(offsets),
       children: children?.map((child) => this.#moved(child)),
     };
+  }
+
+  #collectGarbageAfter(movedBytes: number): void {
+    this.#movedSinceCollection += movedBytes;
+    if (this.#movedSinceCollection < BYTES_BETWEEN_COLLECTIONS) return;
+    this.#movedSinceCollection = 0;
+    Bun.gc(true);
   }
 
   #segmentFor(byteLength: number): Segment | undefined {
