@@ -54,11 +54,13 @@ venv: ## Install the Python packages that the tests and the linter use, in VENV
 test: dist/edata venv
 	VENV="$(VENV)" EDATA_BINARY="$(CURDIR)/dist/edata" $(BUN) test --parallel $(TESTS) $(TEST_FLAGS)
 
-## Run the kill test for 200 rounds, and the model test on 40 graphs.
-## KILL_ROUNDS and MODEL_GRAPHS set other numbers.
+## Run the kill test for 200 rounds, the model test on 40 graphs, and the differential test on 2,000 programs.
+## KILL_ROUNDS, MODEL_GRAPHS and DIFFERENTIAL_PROGRAMS set other numbers.
 test-long: dist/edata
-	KILL_ROUNDS=$(or $(KILL_ROUNDS),200) MODEL_GRAPHS=$(or $(MODEL_GRAPHS),40) $(MAKE) test \
-	  TESTS="tests/engine/kill tests/engine/model tests/families/model" TEST_FLAGS="--max-concurrency=2 $(TEST_FLAGS)"
+	KILL_ROUNDS=$(or $(KILL_ROUNDS),200) MODEL_GRAPHS=$(or $(MODEL_GRAPHS),40) \
+	  DIFFERENTIAL_PROGRAMS=$(or $(DIFFERENTIAL_PROGRAMS),2000) $(MAKE) test \
+	  TESTS="tests/engine/kill tests/engine/model tests/families/model tests/typescript/differential" \
+	  TEST_FLAGS="--max-concurrency=2 $(TEST_FLAGS)"
 
 ## Try a release archive, and install the packages with npm, Bun and pip, from an archive and from git.
 ## It needs npm and the network.

@@ -138,9 +138,15 @@ async function dispatch(
   const pathLength = first === "add" ? 2 : 1;
   const path = words.slice(0, pathLength).join(" ");
   if (first !== undefined && !help) return run(path, words.slice(pathLength));
-  const { commandHelp, generalHelp } = await import("./help.ts");
-  const text = path === "" || path === "add" ? generalHelp(path) : commandHelp(path, await loadCommand(path));
+  const text = await helpOf(path);
   return { json: () => ({ help: Bun.stripANSI(text) }), text: () => text };
+}
+
+async function helpOf(path: string): Promise<string> {
+  const { commandHelp, generalHelp, groupHelp } = await import("./help.ts");
+  if (path === "") return generalHelp();
+  if (path === "add") return groupHelp(path);
+  return commandHelp(path, await loadCommand(path));
 }
 
 function changeFolder(folder: string | undefined): void {

@@ -5,17 +5,41 @@ import { definitionOf, GLOBAL_FLAGS, spellingOf } from "./options/definition.ts"
 import { COMMANDS } from "./registry.ts";
 import { hasColour, widthOf } from "./terminal/streams.ts";
 
-const EXAMPLES: [string, string][] = [
-  ["edata init --example && edata build", "Try the example"],
-  ["edata add source cars cars.csv", "Add your own data"],
-  ["edata load cars -o cars.parquet", "Get a dataset as a file"],
-  ["edata status", "See what a change makes stale"],
-];
+/**
+ * The commands by task. Those that belong together share a line, so that the help fits a screen of 24 lines and
+ * 80 columns.
+ */
+const OVERVIEW: Record<string, [commands: string, purpose: string][]> = {
+  Start: [
+    ["init", "Start a project; --example adds a small one"],
+    ["add source", "Add raw data, from a URL or a file"],
+    ["add step", "Add a step, and a function for it to fill in"],
+    ["mv, rm", "Rename or remove a step, dataset or datasource"],
+    ["import", "Convert a DVC or an Easydata project"],
+  ],
+  "Get data": [
+    ["build, fetch", "Bring datasets up to date, or only download"],
+    ["load, query", "Preview or export a dataset, or ask it in SQL"],
+    ["debug, run", "Run one step in the foreground, or a script"],
+  ],
+  Look: [
+    ["status", "Say what is stale, and why"],
+    ["list, show, graph", "List the datasets, describe one, or draw them"],
+    ["diff, compare", "Set data or metrics beside earlier versions"],
+  ],
+  Share: [
+    ["push, pull", "Upload to the shared cache, or download from it"],
+    ["worker", "Run steps for builds on other machines"],
+  ],
+  Maintain: [
+    ["verify, doctor", "Check the stored data, or this machine"],
+    ["gc, clean", "Delete what no pin needs, or what can be rebuilt"],
+    ["completion", "Have your shell complete edata's commands"],
+  ],
+};
 
 const MIN_TEXT_WIDTH = 30;
 const MAX_LINE_WIDTH = 100;
-/** Every group of commands gives its names this much room, so that the summaries line up from group to group. */
-const COMMAND_COLUMN_WIDTH = 10;
 const GAP = "  ";
 
 function wrap(text: string, indent = 0): string {
@@ -24,28 +48,39 @@ function wrap(text: string, indent = 0): string {
   return Bun.wrapAnsi(text, textWidth).replaceAll("\n", `\n${" ".repeat(indent)}`);
 }
 
-function section(title: string, rows: readonly (readonly [string, string])[], minWidth = 0): string {
+function section(title: string, rows: readonly (readonly [string, string])[]): string {
   const { bold, cyan } = paint(hasColour("stdout"));
-  const width = Math.max(minWidth, ...rows.map(([left]) => left.length));
+  const width = Math.max(...rows.map(([left]) => left.length));
   const indent = width + 2 * GAP.length;
   const lines = rows.map(([left, right]) => `${GAP}${pad(cyan(left), width)}${GAP}${wrap(right, indent)}`);
   return [bold(title), ...lines].join("\n");
 }
 
-/** With `prefix`, only the commands that start with that word. */
-export function generalHelp(prefix = ""): string {
-  const commands = [...COMMANDS].filter(([path]) => path.startsWith(prefix));
-  const byGroup = Map.groupBy(commands, ([, { group }]) => group);
-  const groups = [...byGroup].map(([title, members]) => {
-    const rows = members.map(([path, { summary }]) => [path, summary] as const);
-    return section(title, rows, COMMAND_COLUMN_WIDTH);
-  });
+export function generalHelp(): string {
+  const { bold, cyan } = paint(hasColour("stdout"));
+  const rows = Object.entries(OVERVIEW).flatMap(([task, lines]) =>
+    lines.map(([commands, purpose], index) => ({ task: index === 0 ? task : "", commands, purpose })),
+  );
+  const taskWidth = Math.max(...rows.map(({ task }) => task.length));
+  const commandsWidth = Math.max(...rows.map(({ commands }) => commands.length));
+  const indent = taskWidth + commandsWidth + 2 * GAP.length;
+  const lines = rows.map(({ task, commands, purpose }) =>
+    [pad(bold(task), taskWidth), pad(cyan(commands), commandsWidth), wrap(purpose, indent)].join(GAP),
+  );
+  const title = wrap(`edata ${VERSION}: load any dataset, and rebuild only what has changed.`);
+  const firstTry = wrap("New here? Try: edata init --example --python && edata build");
+  const more = wrap('"edata COMMAND --help" tells more, and "edata --version" prints the version.');
+  return [`${title}\nUsage: edata [-C DIR] COMMAND [options]`, lines.join("\n"), `${firstTry}\n${more}`].join("\n\n");
+}
+
+/** The help of a word that starts several commands, such as "add". */
+export function groupHelp(word: string): string {
+  const commands = [...COMMANDS].filter(([path]) => path.startsWith(`${word} `));
+  const rows = commands.map(([path, { summary }]) => [path, summary] as const);
   return [
-    wrap(`edata ${VERSION}: load any dataset from a git-tracked catalog, and rebuild only what has changed.`),
-    "Usage: edata [-C DIR] COMMAND [options]",
-    ...groups,
-    ...(prefix ? [] : [section("Examples", EXAMPLES)]),
-    wrap('"edata COMMAND --help" tells more, and "edata --version" prints the version.'),
+    `Usage: edata ${word} WHAT [options]`,
+    section("Commands", rows),
+    wrap(`"edata ${word} WHAT --help" tells more.`),
   ].join("\n\n");
 }
 

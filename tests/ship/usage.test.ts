@@ -24,6 +24,15 @@ test.each([...COMMANDS.keys()])("%s has help, with examples that it accepts", as
   }
 });
 
+test("the help names every command, and fits a screen of 24 lines and 80 columns", async () => {
+  const { stdout } = await emptyFolder().ok("--help");
+  const lines = stdout.trimEnd().split("\n");
+  expect(lines.length).toBeLessThan(24);
+  expect(lines.filter((line) => line.length > 80)).toEqual([]);
+  const named = lines.flatMap((line) => line.split(/ {2,}/)[1]?.split(", ") ?? []);
+  expect(named.toSorted()).toEqual([...COMMANDS.keys()].toSorted());
+});
+
 test.each([
   ["biuld", 'Did you mean "build"?'],
   ["ls", 'Did you mean "list"?'],
