@@ -63,6 +63,8 @@ interface FromDiskOptions extends ProjectOptions {
 interface LoadOptions extends FromDiskOptions {
   /** Values for the `{placeholders}` in the name. */
   params?: Record<string, string | number>;
+  /** A git revision. Gives the version that was pinned then, from the cache or the shared cache, and builds nothing. */
+  rev?: string;
   /** Never write the catalog, and fail where a result differs from its pin or has none. */
   frozen?: boolean;
 }
@@ -145,6 +147,7 @@ interface StepEntry extends OutputFileKeys, ResourceKeys {
   depends_on?: {
     files?: string[];
     env?: string[];
+    keys?: Record<string, string[]>;
   };
   seed?: number | string;
   /** Seconds. */
@@ -297,7 +300,10 @@ interface EdgeOptions extends StepEntry {
   /** Replace a different entry of that name. */
   overwriteCatalog?: boolean;
 }
-/** The datasets of a project and the steps between them. It reads the catalog afresh for every question. */
+/**
+ * The datasets of a project and the steps between them. It reads the catalog afresh for every question.
+ * A family that takes its values from a dataset has the members that have pins.
+ */
 declare class DatasetGraph {
   #private;
   private constructor();

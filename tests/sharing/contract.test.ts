@@ -46,7 +46,10 @@ describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) =
     // Whoever repairs it need not be the one who found it.
     rig.write({ "data/interim/index": null });
     expect(await outcomes(withEnv(rig, remote.writer), "push")).toEqual({ a: "present", b: "pushed", c: "pushed" });
-    expect(await Promise.all([b, c, record].map(remote.get))).toEqual(sound);
+    expect(await Promise.all([b, c].map(remote.get))).toEqual(sound.slice(0, 2));
+    // The record is made from the pin, which does not say what the output inherits.
+    const { inherits, ...pinned } = JSON.parse(sound[2]);
+    expect(JSON.parse(await remote.get(record))).toEqual(pinned);
   });
 
   test("carries the files of a fileset, all at once or as they are opened", async () => {

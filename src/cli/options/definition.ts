@@ -1,7 +1,6 @@
 import { Cli, type CommandClass } from "clipanion";
 
 export interface CommandEntry {
-  group: string;
   summary: string;
   /** Only the command that is called is loaded. The module's default export is its class. */
   load(): Promise<{ default: CommandClass }>;

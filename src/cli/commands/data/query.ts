@@ -26,7 +26,7 @@ export default class QueryCommand extends EdataCommand {
       the query names are brought up to date first. It prints the first ${PREVIEW_ROWS} rows, or with --format or -o
       all of them. The result is not stored.`,
     examples: [
-      ["Ask a question", '$0 query "select state, count(*) from airports group by all order by 2 desc"'],
+      ["Ask a question", "$0 query 'select state, count(*) from airports group by all order by 2 desc'"],
       ["Export the answer", "$0 query 'from airports where state = $state' --param state=TX -o texas.csv"],
     ],
   });
