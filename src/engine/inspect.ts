@@ -50,6 +50,10 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
   const pins = readPinsOf(context, step, accept);
   const pinned = provenanceIn(pins);
   const locate = steps.locate.bind(steps, step.entryName);
+  const inputPaths = inputPathsOf(context, step);
+  // A member of a family can be asked for without being listed, and its paths are outputs all the same.
+  const makers = [step, ...Object.keys(inputPaths).flatMap((name) => context.graph.producerOf(name) ?? [])];
+  for (const maker of makers) if (outputPathsOf(maker).length > 0) context.outputPaths.add(maker);
   const transformations: InspectedTransformation[] = [];
   for (const [i, transformation] of step.transformations.entries()) {
     const kind = await stepKindOf(transformation.name);
@@ -62,7 +66,7 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
   const inspected = {
     step,
     pins,
-    inputPaths: inputPathsOf(context, step),
+    inputPaths,
     transformations,
     dependedFiles: files.length > 0 ? await dependedFilesOf(context, step, pinned?.recipe.files) : undefined,
     dependedEnv: env.length > 0 ? hashDependedEnv(env) : undefined,

@@ -73,6 +73,10 @@ export class Workspace implements InspectContext {
     return this.#outputPaths.paths;
   }
 
+  isMadeByStep(name: string): boolean {
+    return this.outputPaths.ownerOf(name) !== undefined;
+  }
+
   cache<Cache extends KindCache>(of: KindCacheClass<Cache>): Cache {
     const cache = this.#caches.get(of) ?? new of(this.project, this.files);
     this.#caches.set(of, cache);

@@ -37,6 +37,8 @@ export type KindCacheClass<Cache extends KindCache> = new (project: Project, fil
 export interface InspectContext extends SourceContext {
   /** The one instance of a kind's cache. */
   cache<Cache extends KindCache>(of: KindCacheClass<Cache>): Cache;
+  /** Whether a step makes this file, or a folder that it lies in. `name` is its path from the project's root. */
+  isMadeByStep(name: string): boolean;
 }
 
 export interface InspectRequest {

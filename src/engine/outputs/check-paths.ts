@@ -28,7 +28,6 @@ export function checkOutputPaths(workspace: Workspace, { step, transformations }
       throw refuse(output, "an export is one file", "Name a file, such as reports/scores.csv.");
     }
   }
-  outputPaths.add(step);
   const [own, other] = outputPaths.overlapOf(step) ?? [];
   if (!own || !other) return;
   const why = `step "${other.step.name}" puts "${other.dataset}" at ${other.path}`;

@@ -7,7 +7,6 @@ import { checkKwargs } from "../../kwargs.ts";
 import { unlessEmpty } from "../../recipe.ts";
 import { seenPythonHooks } from "../python/seen-hooks.ts";
 import { CommandLine } from "./command-line.ts";
-import { DeclaredPaths } from "./declared-paths.ts";
 import { interpreterOfCommand } from "./interpreter.ts";
 import { COMMAND_KWARGS, type CommandPayload } from "./kwargs.ts";
 import { hashNamedFiles, type NamedFile, namedFiles } from "./named-files.ts";
@@ -50,9 +49,9 @@ const commandKind: StepKind<CommandPayload> = {
   async checkHost(host, { payload }, recipe) {
     const [program = ""] = payload.args;
     const { root } = host.project;
+    const notCode = [...payload.written, ...payload.keyed, ...payload.made];
     const isCode = ({ name }: NamedFile): boolean =>
-      payload.code.includes(name) ||
-      !([...payload.written, ...payload.keyed].includes(name) || host.cache(DeclaredPaths).includes(name));
+      payload.code.includes(name) || !(notCode.includes(name) || host.isMadeByStep(name));
     const { hashes, states } = await hashNamedFiles(host.files, namedFiles(root, payload.args).filter(isCode));
     const differences = fileDifferences(hashes, recipe.code);
     if (!Bun.which(program, { cwd: root })) differences.push(`it has no program "${program}"`);
@@ -92,7 +91,7 @@ function sortNamedFiles(
   const { project } = context;
   // Of a file under `depends_on.keys`, only those keys count.
   const named = namedFiles(project.root, args).filter(({ name }) => !Object.hasOwn(step.dependsOn.keys, name));
-  const made = named.filter(({ name }) => context.cache(DeclaredPaths).includes(name));
+  const made = named.filter(({ name }) => context.isMadeByStep(name));
   const others = named.filter((file) => !made.includes(file));
   const candidates = others.filter(mayBeWritten);
   if (candidates.length === 0) return { code: others, written: [], made };
