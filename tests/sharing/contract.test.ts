@@ -47,8 +47,8 @@ describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) =
     rig.write({ "data/interim/index": null });
     expect(await outcomes(withEnv(rig, remote.writer), "push")).toEqual({ a: "present", b: "pushed", c: "pushed" });
     expect(await Promise.all([b, c].map(remote.get))).toEqual(sound.slice(0, 2));
-    // The record is made from the pin, which does not say what the output inherits.
-    const { inherits, ...pinned } = JSON.parse(sound[2]);
+    // The record is made from the pin, which says neither what the output inherits nor that nothing was read.
+    const { inherits, read, ...pinned } = JSON.parse(sound[2]);
     expect(JSON.parse(await remote.get(record))).toEqual(pinned);
   });
 
