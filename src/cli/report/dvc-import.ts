@@ -1,6 +1,6 @@
 import { plural, printable } from "../../base/words.ts";
 import type { DvcImport } from "../../importers/dvc/import.ts";
-import { namesJson } from "./plan-json.ts";
+import { namesJson } from "./plan/json.ts";
 import type { Result } from "./result.ts";
 
 export function dvcImportResult(report: DvcImport, dryRun: boolean): Result {

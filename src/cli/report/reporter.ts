@@ -8,8 +8,8 @@ import { shows } from "../terminal/log-level.ts";
 import { hasColour, inert, isTerminal, writeErr } from "../terminal/streams.ts";
 import { FamilyProgress } from "./family-progress.ts";
 import { formatMessage } from "./messages.ts";
+import { StatusLines } from "./plan/status-lines.ts";
 import { summariseReasons } from "./reasons.ts";
-import { StatusLines } from "./status-lines.ts";
 
 const TRANSFERRED = {
   download: "fetched",

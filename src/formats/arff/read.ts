@@ -4,7 +4,7 @@ import { columnOfType } from "../../dataset/table/infer.ts";
 import type { NamedColumn } from "../../dataset/table/plain.ts";
 import { momentColumn, tableOfColumns } from "../binary/columns.ts";
 import { eachFile } from "../binary/each-file.ts";
-import { spelledMoment, USUAL_FIRST_YEAR } from "../cells/date-spelling.ts";
+import { spelledMoment, USUAL_FIRST_YEAR } from "../cells/parsers/date-spelling.ts";
 import { ExpansionLimit } from "../compression/limit.ts";
 import { badInput, FETCH_AGAIN, quoted } from "../reading/reader.ts";
 import { wholeText } from "../reading/text.ts";

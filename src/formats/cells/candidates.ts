@@ -1,12 +1,12 @@
 import { failure } from "../../base/errors.ts";
 import type { ColumnTypeName, DateOrder, ReadOptions } from "../../catalog/schemas/read-options.ts";
 import type { Reading } from "../reading/reader.ts";
-import { DATE_UNITS, type DateUnit, dateParser } from "./date-parser.ts";
-import { USUAL_FIRST_YEAR } from "./date-spelling.ts";
 import { Nulls, STATISTICAL_NULLS, USUAL_NULLS } from "./nulls.ts";
-import { type NumberKind, numberParser } from "./number-parser.ts";
-import type { Parser } from "./parser.ts";
-import { boolParser, textParser } from "./plain-parsers.ts";
+import { DATE_UNITS, type DateUnit, dateParser } from "./parsers/date-parser.ts";
+import { USUAL_FIRST_YEAR } from "./parsers/date-spelling.ts";
+import { type NumberKind, numberParser } from "./parsers/number-parser.ts";
+import type { Parser } from "./parsers/parser.ts";
+import { boolParser, textParser } from "./parsers/plain-parsers.ts";
 
 /** The decimal mark, where the options state or imply it. */
 export function statedDecimal({ decimal, thousands }: ReadOptions): "." | "," | undefined {

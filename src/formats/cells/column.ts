@@ -4,7 +4,7 @@ import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
 import { badInput, type InputFile, quoted } from "../reading/reader.ts";
 import type { Spill } from "../reading/spill.ts";
 import { type Cells, textAt } from "./block.ts";
-import type { Convention, Parsed, Parser } from "./parser.ts";
+import type { Convention, Parsed, Parser } from "./parsers/parser.ts";
 import { isNearlyNumeric, rowOfNines } from "./suspects.ts";
 
 /** A cell to point to in a message. */

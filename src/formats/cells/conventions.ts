@@ -3,8 +3,8 @@ import { quotedList } from "../../base/words.ts";
 import { badInput, quoted, type Reading } from "../reading/reader.ts";
 import { statedDecimal } from "./candidates.ts";
 import type { OpenColumn, Sample } from "./column.ts";
-import { USUAL_FIRST_YEAR } from "./date-spelling.ts";
-import type { Convention } from "./parser.ts";
+import { USUAL_FIRST_YEAR } from "./parsers/date-spelling.ts";
+import type { Convention } from "./parsers/parser.ts";
 
 type Option = "decimal" | "date_order";
 

@@ -7,7 +7,7 @@ import { candidatesFor, nativeDecimal } from "./candidates.ts";
 import { OpenColumn } from "./column.ts";
 import { reportFindings, settleConventions, warnOfDecimalCommas } from "./conventions.ts";
 import { STATISTICAL_NULLS } from "./nulls.ts";
-import type { Parser } from "./parser.ts";
+import type { Parser } from "./parsers/parser.ts";
 import type { HeadRow } from "./title.ts";
 
 export interface CellSource {

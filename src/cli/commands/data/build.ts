@@ -57,7 +57,7 @@ export default class BuildCommand extends EdataCommand {
     const params = parseParams(this);
     const scopeIn = (workspace: Workspace): Scope => scopeOfNames(workspace, this.names, { params });
     if (this.dryRun) {
-      const { dryRun } = await import("../../report/dry-run.ts");
+      const { dryRun } = await import("../../report/plan/dry-run.ts");
       return this.withWorkspace((workspace) => dryRun(workspace, scopeIn(workspace), this), this);
     }
     if (!this.watch) return this.#build(scopeIn, limits);

@@ -9,9 +9,9 @@ import type { GraphModel } from "../../../views/model.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { atMostOne, flags, parseParams, usageError } from "../../options/flags.ts";
 import { isStdout, outputTo } from "../../options/output-file.ts";
-import { modelOf } from "../../report/graph-model.ts";
+import { modelOf } from "../../report/graph/model.ts";
 import { shellWord, shownPath } from "../../report/messages.ts";
-import { planJson } from "../../report/plan-json.ts";
+import { planJson } from "../../report/plan/json.ts";
 import { jsonText } from "../../report/result.ts";
 import { hasColour } from "../../terminal/streams.ts";
 
@@ -118,7 +118,7 @@ export default class GraphCommand extends EdataCommand {
       }
       case "html": {
         const { renderPage } = await import("../../../views/html/page.ts");
-        const { withContents } = await import("../../report/graph-contents.ts");
+        const { withContents } = await import("../../report/graph/contents.ts");
         return renderPage(fold(withContents(model, plan, store.blobs)), { title: basename(project.root) });
       }
       case "tree": {

@@ -8,9 +8,9 @@ import type { DatasetNode } from "../../../views/model.ts";
 import { alignColumns, clip, paint } from "../../../views/style.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags } from "../../options/flags.ts";
-import { modelOf } from "../../report/graph-model.ts";
-import { datasetsJson, namesJson } from "../../report/plan-json.ts";
-import { stateTinter, unusedPinLines } from "../../report/plan-text.ts";
+import { modelOf } from "../../report/graph/model.ts";
+import { datasetsJson, namesJson } from "../../report/plan/json.ts";
+import { stateTinter, unusedPinLines } from "../../report/plan/text.ts";
 import { hasColour, isTerminal, widthOf } from "../../terminal/streams.ts";
 
 export default class ListCommand extends EdataCommand {

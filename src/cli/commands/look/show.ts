@@ -9,9 +9,9 @@ import { type FilesetFile, hasBlobs, listingOf } from "../../../store/listing.ts
 import { renderShow, type Shown } from "../../../views/show.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, parsePairs } from "../../options/flags.ts";
-import { modelOf } from "../../report/graph-model.ts";
+import { modelOf } from "../../report/graph/model.ts";
 import { shownPath } from "../../report/messages.ts";
-import { stepJson } from "../../report/plan-json.ts";
+import { stepJson } from "../../report/plan/json.ts";
 import { reasonsJson } from "../../report/reasons.ts";
 import { hasColour } from "../../terminal/streams.ts";
 

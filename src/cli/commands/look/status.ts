@@ -10,12 +10,12 @@ import { scopeOfNames } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, parseParams } from "../../options/flags.ts";
-import { planLines } from "../../report/family-lines.ts";
 import { addToJobSummary } from "../../report/github.ts";
 import { EXIT_CODES, errorJson, exitCodeOf } from "../../report/messages.ts";
-import { outOfPlaceLines } from "../../report/out-of-place.ts";
-import { namesJson, planJson } from "../../report/plan-json.ts";
-import { errorsIn, gonePinLines, stateTinter, unusedPinLines } from "../../report/plan-text.ts";
+import { planLines } from "../../report/plan/family-lines.ts";
+import { namesJson, planJson } from "../../report/plan/json.ts";
+import { outOfPlaceLines } from "../../report/plan/out-of-place.ts";
+import { errorsIn, gonePinLines, stateTinter, unusedPinLines } from "../../report/plan/text.ts";
 import { summariseReasons } from "../../report/reasons.ts";
 
 const STATE_WIDTH = 8;

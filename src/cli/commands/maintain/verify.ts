@@ -11,7 +11,7 @@ import type { Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, parseJobs, parseParams } from "../../options/flags.ts";
 import { stepsJson, summariseSteps } from "../../report/build.ts";
-import { errorsIn } from "../../report/plan-text.ts";
+import { errorsIn } from "../../report/plan/text.ts";
 
 function isAsPinned(found: { state: State } | undefined): boolean {
   return found?.state === "current" || found?.state === "missing";

@@ -8,7 +8,7 @@ import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, usageError } from "../../options/flags.ts";
 import { nearestRoot } from "../../options/nearest-root.ts";
 import { dvcImportResult } from "../../report/dvc-import.ts";
-import { namesJson } from "../../report/plan-json.ts";
+import { namesJson } from "../../report/plan/json.ts";
 
 export default class ImportCommand extends EdataCommand {
   static override paths = [["import"]];

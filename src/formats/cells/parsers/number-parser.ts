@@ -1,7 +1,7 @@
 import { float64, int64, uint64 } from "@uwdata/flechette";
-import { type Cells, textAt } from "./block.ts";
-import { EXACT_DIGITS, POWERS_OF_TEN } from "./decimal.ts";
-import type { Nulls } from "./nulls.ts";
+import { type Cells, textAt } from "../block.ts";
+import { EXACT_DIGITS, POWERS_OF_TEN } from "../decimal.ts";
+import type { Nulls } from "../nulls.ts";
 import { type NumberStyle, type SpelledNumber, spelledNumber } from "./number-spelling.ts";
 import { Parsed, type Parser, setInt64 } from "./parser.ts";
 

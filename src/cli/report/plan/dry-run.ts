@@ -1,16 +1,16 @@
-import { plural } from "../../base/words.ts";
-import { gonePins } from "../../engine/families/gone.ts";
-import { planOf } from "../../engine/lookups.ts";
-import { outOfPlace } from "../../engine/outputs/out-of-place.ts";
-import type { Plan, PlannedAction, StepPlan } from "../../engine/plan/plan.ts";
-import type { BuildOptions } from "../../engine/run/options.ts";
-import type { Scope } from "../../engine/scope.ts";
-import type { Workspace } from "../../engine/workspace.ts";
+import { plural } from "../../../base/words.ts";
+import { gonePins } from "../../../engine/families/gone.ts";
+import { planOf } from "../../../engine/lookups.ts";
+import { outOfPlace } from "../../../engine/outputs/out-of-place.ts";
+import type { Plan, PlannedAction, StepPlan } from "../../../engine/plan/plan.ts";
+import type { BuildOptions } from "../../../engine/run/options.ts";
+import type { Scope } from "../../../engine/scope.ts";
+import type { Workspace } from "../../../engine/workspace.ts";
+import type { Result } from "../result.ts";
 import { planLines } from "./family-lines.ts";
+import { familiesJson, namesJson, stepJson } from "./json.ts";
 import { outOfPlaceLines } from "./out-of-place.ts";
-import { familiesJson, namesJson, stepJson } from "./plan-json.ts";
-import { errorsIn, gonePinLines, stateTinter } from "./plan-text.ts";
-import type { Result } from "./result.ts";
+import { errorsIn, gonePinLines, stateTinter } from "./text.ts";
 
 const WORDS: Record<PlannedAction, string> = {
   run: "would run",

@@ -1,10 +1,10 @@
-import { formatCount, plural, printable } from "../../base/words.ts";
-import type { Plan, State, StepPlan } from "../../engine/plan/plan.ts";
-import { entryNameOf, type Step } from "../../graph/step.ts";
-import { countMembers, describeWait, stateOfFamily } from "../../views/families.ts";
-import type { FamilyNode } from "../../views/model.ts";
-import { familiesOf } from "./graph-model.ts";
-import { detailsOf, headedLines, stepLines } from "./plan-text.ts";
+import { formatCount, plural, printable } from "../../../base/words.ts";
+import type { Plan, State, StepPlan } from "../../../engine/plan/plan.ts";
+import { entryNameOf, type Step } from "../../../graph/step.ts";
+import { countMembers, describeWait, stateOfFamily } from "../../../views/families.ts";
+import type { FamilyNode } from "../../../views/model.ts";
+import { familiesOf } from "../graph/model.ts";
+import { detailsOf, headedLines, stepLines } from "./text.ts";
 
 const MOST_DETAILS = 10;
 const MOST_NAMED = 3;

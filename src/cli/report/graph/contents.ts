@@ -1,13 +1,13 @@
 import { extname } from "node:path";
-import { readIfExists, statIfExists } from "../../base/disk/files.ts";
-import { formatBytes, plural } from "../../base/words.ts";
-import { readOutlines } from "../../dataset/file/outline.ts";
-import { readDatasetFile } from "../../dataset/file/read.ts";
-import type { DatasetPlan, Plan } from "../../engine/plan/plan.ts";
-import type { Blobs } from "../../store/blobs.ts";
-import { type FilesetFile, hasBlobs, listingOf, outputPathOf } from "../../store/listing.ts";
-import type { DatasetNode, GraphModel, Picture } from "../../views/model.ts";
-import { sampleOf } from "../../views/preview.ts";
+import { readIfExists, statIfExists } from "../../../base/disk/files.ts";
+import { formatBytes, plural } from "../../../base/words.ts";
+import { readOutlines } from "../../../dataset/file/outline.ts";
+import { readDatasetFile } from "../../../dataset/file/read.ts";
+import type { DatasetPlan, Plan } from "../../../engine/plan/plan.ts";
+import type { Blobs } from "../../../store/blobs.ts";
+import { type FilesetFile, hasBlobs, listingOf, outputPathOf } from "../../../store/listing.ts";
+import type { DatasetNode, GraphModel, Picture } from "../../../views/model.ts";
+import { sampleOf } from "../../../views/preview.ts";
 
 const MOST_MEMBERS_DESCRIBED = 200;
 const MOST_PICTURES_OF_A_DATASET = 12;

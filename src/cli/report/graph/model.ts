@@ -1,13 +1,13 @@
-import { EasydataError } from "../../base/errors.ts";
-import { getOwn, type JsonObject } from "../../base/json.ts";
-import type { Project } from "../../catalog/project.ts";
-import type { DatasetPlan, Plan } from "../../engine/plan/plan.ts";
-import { datasourcesOf, FROM_DATASOURCE, makeStep, type Step } from "../../graph/step.ts";
-import { openDatasource, storedEntry } from "../../sources/entry/datasource.ts";
-import { metadataOf } from "../../sources/entry/metadata.ts";
-import { labelOf } from "../../steps/kinds/label.ts";
-import type { DatasetNode, FamilyNode, GraphModel } from "../../views/model.ts";
-import { describeReason } from "./reasons.ts";
+import { EasydataError } from "../../../base/errors.ts";
+import { getOwn, type JsonObject } from "../../../base/json.ts";
+import type { Project } from "../../../catalog/project.ts";
+import type { DatasetPlan, Plan } from "../../../engine/plan/plan.ts";
+import { datasourcesOf, FROM_DATASOURCE, makeStep, type Step } from "../../../graph/step.ts";
+import { openDatasource, storedEntry } from "../../../sources/entry/datasource.ts";
+import { metadataOf } from "../../../sources/entry/metadata.ts";
+import { labelOf } from "../../../steps/kinds/label.ts";
+import type { DatasetNode, FamilyNode, GraphModel } from "../../../views/model.ts";
+import { describeReason } from "../reasons.ts";
 
 function textOrNothing(value: unknown): string | undefined {
   if (value === undefined || value === null) return undefined;

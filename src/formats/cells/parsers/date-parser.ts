@@ -1,7 +1,7 @@
 import { dateDay, TimeUnit, timestamp } from "@uwdata/flechette";
-import { type Cells, textAt } from "./block.ts";
+import { type Cells, textAt } from "../block.ts";
+import type { Nulls } from "../nulls.ts";
 import { type DateStyle, daysOf, type Moment, spelledMoment } from "./date-spelling.ts";
-import type { Nulls } from "./nulls.ts";
 import { Parsed, type Parser, setInt64 } from "./parser.ts";
 
 /** From coarse to fine. A column gets the first that loses nothing. */

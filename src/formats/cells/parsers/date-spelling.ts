@@ -1,4 +1,4 @@
-import type { DateOrder } from "../../catalog/schemas/read-options.ts";
+import type { DateOrder } from "../../../catalog/schemas/read-options.ts";
 
 /** A moment in UTC. */
 export interface Moment {

@@ -1,8 +1,8 @@
 import { bool, utf8 } from "@uwdata/flechette";
-import { setBit } from "../../dataset/table/batch.ts";
-import { copyBytes, uninitialized, viewOf } from "../../dataset/table/bytes.ts";
-import { type Cells, textAt } from "./block.ts";
-import type { Nulls } from "./nulls.ts";
+import { setBit } from "../../../dataset/table/batch.ts";
+import { copyBytes, uninitialized, viewOf } from "../../../dataset/table/bytes.ts";
+import { type Cells, textAt } from "../block.ts";
+import type { Nulls } from "../nulls.ts";
 import { Parsed, type Parser } from "./parser.ts";
 
 /** Takes every cell. */

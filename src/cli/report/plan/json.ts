@@ -1,11 +1,11 @@
-import type { Project } from "../../catalog/project.ts";
-import { datasetsOf } from "../../catalog/schemas/step.ts";
-import { readLastRun } from "../../engine/last-run.ts";
-import type { Plan, StepPlan } from "../../engine/plan/plan.ts";
-import { datasourcesOf } from "../../graph/step.ts";
-import { datasetNode, functionsOf } from "./graph-model.ts";
-import { errorJson } from "./messages.ts";
-import { reasonsJson } from "./reasons.ts";
+import type { Project } from "../../../catalog/project.ts";
+import { datasetsOf } from "../../../catalog/schemas/step.ts";
+import { readLastRun } from "../../../engine/last-run.ts";
+import type { Plan, StepPlan } from "../../../engine/plan/plan.ts";
+import { datasourcesOf } from "../../../graph/step.ts";
+import { datasetNode, functionsOf } from "../graph/model.ts";
+import { errorJson } from "../messages.ts";
+import { reasonsJson } from "../reasons.ts";
 
 /** In JSON output, a list of datasets or datasources always holds objects, even where only the names are known. */
 export function namesJson(names: readonly string[]): { name: string }[] {

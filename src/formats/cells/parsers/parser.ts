@@ -1,6 +1,6 @@
 import type { DataType } from "@uwdata/flechette";
-import type { RawBatch } from "../../dataset/table/batch.ts";
-import type { Cells } from "./block.ts";
+import type { RawBatch } from "../../../dataset/table/batch.ts";
+import type { Cells } from "../block.ts";
 
 /** A way of spelling that a file keeps to: the value of the option `decimal` or `date_order`. */
 export type Convention = "." | "," | "dmy" | "mdy" | "ymd";
