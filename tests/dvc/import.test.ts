@@ -107,7 +107,13 @@ testWith({ dvc: DVC })(
       expect(made(ours)).toEqual(made(theirs));
       return ran;
     };
+    ours.commit();
     expect(await edit("depth: 4", "depth: 5")).toEqual(["evaluate", "train-large"]);
+    const { rows } = await ours.json("compare", "metrics");
+    expect(rows.map(({ settings, values }) => [settings, values])).toEqual([
+      [{ "params.yaml:models.large.depth": 4 }, { best: 30 }],
+      [{ "params.yaml:models.large.depth": 5 }, { best: 37.5 }],
+    ]);
     expect(await edit("least: 2", "least: 1")).toEqual([
       "evaluate",
       "features",

@@ -137,7 +137,7 @@ async function readStage(
     }),
   );
   if (outs.length === 0) throw new Unconvertible("It has no output, and a step needs one");
-  if (body.cmd === undefined) throw new Unconvertible('It has no "cmd"');
+  if (body.cmd === undefined || body.cmd === null) throw new Unconvertible('It has no "cmd"');
   const commands = [body.cmd].flat().map((command) => fillCommand(variables, String(command)));
 
   const params: Stage["params"] = new Map();
