@@ -17,7 +17,7 @@ import {
   requireRoom,
 } from "../reading/reader.ts";
 import { decodeLz4Frame } from "./lz4.ts";
-import { PIECE_BYTES, piecesOfFile, piecesOfStream } from "./pieces.ts";
+import { PIECE_BYTES, piecesOfFile, piecesOfStream, wholeFile } from "./pieces.ts";
 import { renameTwinFields } from "./twin-fields.ts";
 
 const MAGIC = "ARROW1";
@@ -41,7 +41,7 @@ function readTable(file: InputFile, reading: Reading): Table {
     }
   }
   try {
-    return decode(open.read(0, open.size), file, reading);
+    return decode(isStream ? open.read(0, open.size) : wholeFile(open), file, reading);
   } catch (error) {
     throw damaged(file, "Arrow", error);
   }
