@@ -1,4 +1,6 @@
 import { expect, test } from "bun:test";
+import { GATE, Gate } from "../support/gate.ts";
+import { pipeline } from "../support/pipeline.ts";
 import { siteFiles, sites, states } from "./support.ts";
 
 test("a family is one line or node, and its members are all in JSON", async () => {
@@ -29,6 +31,24 @@ test("a family is one line or node, and its members are all in JSON", async () =
   expect((await lines("graph", "--mermaid"))[1]).toContain("<br>6 members");
   const { steps, datasets } = await rig.json("graph");
   expect([steps.length, datasets.length]).toEqual([13, 13]);
+});
+
+test("members that Ctrl-C stops are interrupted, and not failed", async () => {
+  const body = `${GATE}
+    export async function wait(inputs, kwargs, { params }) {
+      if (params.n > 4) await gate("late");
+      return new Dataset({ data: params.n });
+    }`;
+  const each = { params: { n: [1, 2, 3, 4, 5, 6, 7] }, output_dataset: "n-{n}", run: "wait" };
+  const rig = pipeline({ each }, body);
+  using gate = new Gate(rig);
+  const { child, done } = rig.start("build", "--jobs", "1");
+  await gate.reached("late");
+  child.kill("SIGINT");
+  const { code, stderr } = await done;
+  expect(stderr).toContain("(7 members: 4 ran, 3 interrupted)");
+  expect(stderr).toContain("7 steps: 4 ran, 3 interrupted");
+  expect(code).toBe(130);
 });
 
 test("the graph of a name has only what it is made from, also by way of members that are not known yet", async () => {

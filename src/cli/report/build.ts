@@ -1,23 +1,11 @@
-import { formatCount, formatDuration, plural } from "../../base/words.ts";
+import { formatDuration, plural } from "../../base/words.ts";
 import type { StepReport } from "../../engine/events.ts";
 import type { BuildResult } from "../../engine/run/build.ts";
 import { addToJobSummary } from "./github.ts";
 import { errorJson } from "./messages.ts";
+import { countOutcomes, outcomeWords } from "./outcomes.ts";
 import { reasonsJson, summariseReasons } from "./reasons.ts";
 import type { Result } from "./result.ts";
-
-const OUTCOMES = {
-  ran: "ran",
-  restored: "restored",
-  current: "up to date",
-  failed: "failed",
-  interrupted: "interrupted",
-  skipped: "not reached",
-};
-
-function outcomeWords({ outcome, error }: StepReport): string {
-  return OUTCOMES[error?.code === "INTERRUPTED" ? "interrupted" : outcome];
-}
 
 export function stepsJson(steps: readonly StepReport[]): object[] {
   return steps.map(({ reasons, error, ...step }) => ({
@@ -54,12 +42,7 @@ export function idleResult(steps: number): Result {
 
 function sentenceOf(steps: readonly StepReport[], ms: number): string {
   if (steps.every(({ outcome }) => outcome === "current")) return idleSentence(steps.length);
-  const groups = Map.groupBy(steps, outcomeWords);
-  const counts = Object.values(OUTCOMES).flatMap((words) => {
-    const count = groups.get(words)?.length;
-    return count ? [`${formatCount(count)} ${words}`] : [];
-  });
-  return `${plural(steps.length, "step")}: ${counts.join(", ")} (${formatDuration(ms)}).`;
+  return `${plural(steps.length, "step")}: ${countOutcomes(steps)} (${formatDuration(ms)}).`;
 }
 
 export function buildResult({ steps, errors }: BuildResult, startedAt: number): Result {

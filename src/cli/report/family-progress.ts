@@ -1,13 +1,12 @@
 import { formatCount, formatDuration, plural } from "../../base/words.ts";
 import type { StepReport } from "../../engine/events.ts";
-
-const OUTCOMES = { ran: "ran", restored: "restored", failed: "failed", current: "up to date", skipped: "not reached" };
+import { countOutcomes } from "./outcomes.ts";
 
 /** How far a build has got with the members of one family. */
 export class FamilyProgress {
   readonly name: string;
   size: number;
-  readonly #outcomes = new Map<string, StepReport["outcome"]>();
+  readonly #outcomes = new Map<string, StepReport>();
   /** The members that have run or been restored since that was last told. */
   #untold: StepReport[] = [];
   #startedAt: number | undefined;
@@ -43,21 +42,17 @@ export class FamilyProgress {
   }
 
   end(report: StepReport): void {
-    this.#outcomes.set(report.step, report.outcome);
+    this.#outcomes.set(report.step, report);
     if (report.outcome === "ran" || report.outcome === "restored") this.#untold.push(report);
   }
 
   /** The members that have not been told of yet, and the counts of all in words. */
   takeNews(): { reports: StepReport[]; counts: string } {
     const reports = this.#untold;
-    const groups = Object.groupBy(this.#outcomes.values(), (outcome) => outcome);
-    const counts = Object.entries(OUTCOMES).flatMap(([outcome, words]) => {
-      const count = groups[outcome as keyof typeof OUTCOMES]?.length;
-      return count ? [`${formatCount(count)} ${words}`] : [];
-    });
+    const counts = countOutcomes(this.#outcomes.values());
     const duration = this.#startedAt === undefined ? "" : ` in ${formatDuration(performance.now() - this.#startedAt)}`;
     this.#untold = [];
     this.#startedAt = undefined;
-    return { reports, counts: `${duration} (${plural(this.size, "member")}: ${counts.join(", ")})` };
+    return { reports, counts: `${duration} (${plural(this.size, "member")}: ${counts})` };
   }
 }
