@@ -5,6 +5,8 @@
 export interface SeenUse {
   /** The files that it opened to read, or looked for, whether or not they were there. */
   files: string[];
+  /** For those of the files that were there when it first used them, their ctime then. */
+  found: Record<string, number>;
   /** The folders that it listed. */
   folders: string[];
   /** The modules that it imported at run time, whose kind of step hashes them with `hashModule`. */
@@ -20,12 +22,14 @@ export interface SeenUse {
 const LISTS = ["files", "folders", "modules", "written", "variables"] as const;
 
 export function nothingSeen(): SeenUse {
-  return { files: [], folders: [], modules: [], written: [], variables: [], packages: {} };
+  return { files: [], found: {}, folders: [], modules: [], written: [], variables: [], packages: {} };
 }
 
 /** All that either has, with nothing twice. */
 export function mergeSeenUse(seen: SeenUse, more: Partial<SeenUse>): SeenUse {
   const merged = { ...seen, packages: { ...seen.packages, ...more.packages } };
+  // The first sighting of a file stands.
+  merged.found = { ...more.found, ...seen.found };
   for (const list of LISTS) merged[list] = [...new Set([...seen[list], ...(more[list] ?? [])])];
   return merged;
 }

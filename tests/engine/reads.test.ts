@@ -18,6 +18,17 @@ function evaluating(expression, files = {}) {
   });
 }
 
+/** Builds "out", and deletes rate.txt once the step has read it. */
+async function valueAfterDeleting(rig) {
+  using gate = new Gate(rig);
+  const { done } = rig.start("build");
+  await gate.reached("read");
+  rig.write({ "rate.txt": null });
+  gate.open("read");
+  expect((await done).code).toBe(0);
+  return await rig.load("out");
+}
+
 const RATE = 'open("settings/rate.txt").read()';
 
 describe.concurrent("what a step was seen to read", () => {
@@ -109,6 +120,30 @@ describe.concurrent("what a step was seen to read", () => {
     rig.write({ "incoming/b": "" });
     gate.open("listed");
     expect([(await done).code, await rig.load("names")]).toEqual([0, ["a", "b"]]);
+  });
+
+  test("a file that is deleted while a function runs has it run again", async () => {
+    const body = `import { existsSync, readFileSync } from "node:fs";
+      ${GATE}
+      export async function rate() {
+        const data = existsSync("rate.txt") ? readFileSync("rate.txt", "utf8") : "none";
+        await gate("read");
+        return new Dataset({ data });
+      }`;
+    const rig = pipeline({ out: { run: "rate" } }, body, { "rate.txt": "5" });
+    expect(await valueAfterDeleting(rig)).toBe("none");
+  });
+
+  test("a file that is deleted while a Python script runs has it run again", async () => {
+    const wait = '__import__("urllib.request").request.urlopen(os.environ["TEST_GATE"] + "read")';
+    const read = 'open("rate.txt").read() if os.path.exists("rate.txt") else "none"';
+    const rig = evaluating(`[${read}, ${wait}][:1]`, { "rate.txt": "5" });
+    expect(await valueAfterDeleting(rig)).toEqual(["none"]);
+  });
+
+  test("a temporary file that a step has other programs make and delete reruns nothing", async () => {
+    const rig = evaluating('[os.system("echo 5 > own"), open("own").read(), os.system("rm own; echo run >> runs")]');
+    expect([await rig.build(), await rig.build(), rig.read("runs")]).toEqual([["out"], [], "run\n"]);
   });
 
   test("a file that was written just before a step is told from one that was written just after its start", async () => {

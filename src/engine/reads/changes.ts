@@ -27,6 +27,11 @@ export function changeToFile(path: string, time: number): number | undefined {
   return stats?.isFile() && mayBeSince(stats.ctimeMs, time) ? stats.ctimeMs : undefined;
 }
 
+/** The files that a step found as they were before `time`. A newer one may be a temporary file of its own. */
+export function foundFromBefore(found: Record<string, number>, time: number): string[] {
+  return Object.entries(found).flatMap(([path, changedAt]) => (mayBeSince(changedAt, time) ? [] : [path]));
+}
+
 /** When something was made at a path or moved there, if that may have been since `time`. Mere writing is neither. */
 export function arrivalOf(path: string, time: number): number | undefined {
   const stats = lstatIfExists(path);

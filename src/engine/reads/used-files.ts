@@ -6,7 +6,7 @@ import type { Job, JobUse } from "../../steps/job.ts";
 import type { SeenUse } from "../../steps/seen-use.ts";
 import { inputChanged } from "../errors.ts";
 import type { Workspace } from "../workspace.ts";
-import { arrivalOf, changeToFile, isTouchedSince, waitUntilPast } from "./changes.ts";
+import { arrivalOf, changeToFile, foundFromBefore, isTouchedSince, waitUntilPast } from "./changes.ts";
 import { factOfPath, withoutOutputs } from "./facts.ts";
 
 /** What is in these folders is git's or is installed, and packages count by their versions. */
@@ -26,7 +26,7 @@ export interface Run {
 
 /**
  * What a step used of the project on this machine, in a form that can be compared with another machine's.
- * Throws INPUT_CHANGED for a file that has changed since the step started, because the step may have seen either version.
+ * Throws INPUT_CHANGED for a file that has changed or gone since the step started, because the step may have seen either version.
  */
 export async function useOf(workspace: Workspace, seen: SeenUse, run: Run): Promise<JobUse> {
   const { project } = workspace;
@@ -39,11 +39,13 @@ export async function useOf(workspace: Workspace, seen: SeenUse, run: Run): Prom
     await waitUntilPast(changedAt);
     throw inputChanged({ name: job.step }, path);
   };
+  const wereThere = new Set(counted(foundFromBefore(seen.found, startedAt)));
   const factsOf = async (paths: readonly string[]): Promise<JobUse["files"]> => {
     const facts: JobUse["files"] = {};
     for (const name of counted(paths).filter((each) => !declared.has(each))) {
       const path = join(project.root, name);
       facts[name] = await factOfPath(workspace, path);
+      if (facts[name] === null && wereThere.has(name)) throw inputChanged({ name: job.step }, path);
       await throwIfChanged(path, changeToFile(path, startedAt));
     }
     return facts;

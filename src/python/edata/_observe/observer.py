@@ -93,6 +93,15 @@ class Observer:
         absolute = self.places.in_project(path)
         if absolute is not None and (kind, absolute) not in self._noted and kind_at(absolute) != "folder":
             self.note(kind, absolute)
+            self._note_if_found(absolute)
+
+    def _note_if_found(self, path: str) -> None:
+        """With this, a file that someone deletes later can be told from one that was looked for in vain."""
+        try:
+            changed_at_ms = _stat(path).st_ctime * 1000
+        except OSError:
+            return
+        self.note("found", f"{changed_at_ms} {path}")
 
     def note_variable(self, name: str) -> None:
         if name not in self._variables_set:

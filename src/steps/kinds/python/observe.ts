@@ -71,7 +71,10 @@ function filesIn(journal: Journal, startedAt: number): Omit<SeenUse, "packages">
   // A file that was opened for both reading and writing, such as a database, was most often only read.
   const updatable = subjects(journal, "updatable");
   const updated = updatable.filter((path) => (statIfExists(path)?.ctimeMs ?? Infinity) >= startedAt);
+  // In reverse, so that the first sighting of a file stands.
+  const sightings = subjects(journal, "found").map(splitAtSpace).reverse();
   return {
+    found: Object.fromEntries(sightings.map(([changedAt, path]) => [path, Number(changedAt)])),
     files: [...subjects(journal, "file"), ...updatable],
     folders: subjects(journal, "folder"),
     modules: subjects(journal, "module"),

@@ -44,6 +44,7 @@ export class Watcher {
   readonly #folder: CodeFolder;
   readonly #running: RunningStep;
   readonly #files = new Set<string>();
+  readonly #found: Record<string, number> = {};
   readonly #folders = new Set<string>();
   readonly #written = new Set<string>();
   readonly #packages: Record<string, string> = {};
@@ -70,6 +71,7 @@ export class Watcher {
     } finally {
       this.#running.noteUse({
         files: [...this.#files],
+        found: this.#found,
         folders: [...this.#folders],
         written: [...this.#written],
         variables: [...this.#variables],
@@ -85,7 +87,11 @@ export class Watcher {
       if (phase === "call" || mayReadFiles) this.#notePath(paths, path);
     };
     return {
-      read: (path) => noteRead(this.#files, path),
+      read: (path) => {
+        const known = this.#files.size;
+        noteRead(this.#files, path);
+        if (this.#files.size > known) this.#noteIfFound(this.#folder.inProject(path));
+      },
       listed: (path) => noteRead(this.#folders, path),
       wrote: (path) => this.#notePath(this.#written, path),
       readVariable: (name, hook) => {
@@ -103,6 +109,11 @@ export class Watcher {
       if (!this.#isProjectCode(caller?.file)) return;
     }
     paths.add(this.#folder.inProject(path));
+  }
+
+  #noteIfFound(path: string): void {
+    const stats = statIfExists(path);
+    if (stats?.isFile()) this.#found[path] = stats.ctimeMs;
   }
 
   #noteVariable(name: string, hook: Hook): void {
