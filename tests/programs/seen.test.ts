@@ -96,6 +96,13 @@ sqlite3.connect("a.db").execute("select * from sqlite_master")`;
     expect((await withScript(script).ok("build")).stderr).toContain('read the variable "REGION".');
   });
 
+  withPython("is not warned of a variable that pyarrow's native code reads", async () => {
+    const script = "import pyarrow\nx = len(pyarrow.array([1]))";
+    expect((await withScript(script).ok("build")).stderr).not.toContain("variable");
+    const own = withScript('import os\nx = os.getenv("PYARROW_IGNORE_TIMEZONE", "1")');
+    expect((await own.ok("build")).stderr).toContain('read the variable "PYARROW_IGNORE_TIMEZONE"');
+  });
+
   for (const command of [".venv/bin/python -m s", "sh run.sh"]) {
     withPython(`reruns for a new version of a package, as "${command}"`, async () => {
       const files = { "run.sh": ". .venv/bin/activate; python s.py" };

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 # A call that passes through these on its way from the project's code is still that code's own.
 PATH_HELPERS = ("genericpath", "pathlib", "glob")
 VARIABLE_HELPERS = ("get", "getenv", "__contains__")
+# pyarrow reads these from native code, which has no frame, so the read seems to be that of its caller.
+NATIVE_VARIABLES = ("PYARROW_", "ARROW_")
 # These look at a path on the way to something else.
 NOT_A_QUESTION = ("resolve", "mkdir")
 
@@ -156,7 +158,9 @@ def _watch_variables(observer: Observer) -> None:
             if observer.places.is_own_frame(frame):
                 break
             frame = frame.f_back
-        if isinstance(name, str) and observer.places.is_own_frame(frame):
+        if frame is None or not isinstance(name, str) or not observer.places.is_own_frame(frame):
+            return
+        if not name.startswith(NATIVE_VARIABLES) or name in frame.f_code.co_consts:
             observer.note_variable(name)
 
     environment.__iter__ = watched_iterate
