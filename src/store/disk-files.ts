@@ -11,6 +11,9 @@ import { compareText } from "../base/json.ts";
 /** What systems and tools leave in any folder that they visit. It is neither a result nor a person's work. */
 const LITTER = /^(\.DS_Store|Thumbs\.db|desktop\.ini|__pycache__|\.ipynb_checkpoints)$/;
 
+/** At the top of an output folder, these are how a person keeps the folder in git. They are no part of a result. */
+const GIT_FILES = [".gitignore", ".gitkeep"];
+
 /** Something that is not a folder, at or below an output's path. It may be a link. */
 export interface DiskFile {
   /** From the output's path, with forward slashes. It is empty where that path is no folder. */
@@ -37,11 +40,26 @@ export function filesAt(top: string): DiskFile[] {
     const stats = lstatIfExists(path);
     if (stats && !stats.isDirectory()) files.push({ name, path, stats });
     for (const entry of stats?.isDirectory() ? namesIn(path) : []) {
-      if (!LITTER.test(entry)) visit(path + sep + entry, name ? `${name}/${entry}` : entry);
+      const isGitFile = name === "" && GIT_FILES.includes(entry);
+      if (!isGitFile && !LITTER.test(entry)) visit(path + sep + entry, name ? `${name}/${entry}` : entry);
     }
   };
   visit(top, "");
   return files.sort((a, b) => compareText(a.name, b.name));
+}
+
+/** The paths of the files that keep an output folder in git. */
+export function gitFilesAt(top: string): string[] {
+  if (!lstatIfExists(top)?.isDirectory()) return [];
+  return GIT_FILES.map((name) => top + sep + name).filter((path) => lstatIfExists(path));
+}
+
+/** What to delete to be rid of an output: its path, or all else in a folder that has files for git. */
+export function pathsToClear(top: string): string[] {
+  const spared = gitFilesAt(top);
+  if (spared.length === 0) return [top];
+  const inFolder = namesIn(top).map((name) => top + sep + name);
+  return inFolder.filter((path) => !spared.includes(path));
 }
 
 /** Makes sure that any later write to a file shows in its signature. Call it before reading the file. */

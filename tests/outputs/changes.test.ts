@@ -34,6 +34,21 @@ describe.concurrent("an output whose path changes", () => {
     expect(rig.snapshot("out")).toEqual({ a: "A\n", b: "B\n" });
   });
 
+  test("has the .gitkeep of its folder set aside when it becomes a file", async () => {
+    const rig = pipeline({}, "", { ...writing("out/", "echo A > out/a"), "out/.gitkeep": "mine" });
+    await rig.build();
+    await rig.write(writing("out", "echo file > out")).build();
+    expect([rig.read("out"), displaced(rig)]).toEqual(["file\n", { "out/.gitkeep": "mine" }]);
+  });
+
+  test("reruns no reader if it is an export, and leaves the old file", async () => {
+    const exporting = (path) => ({ a: { run: "rows", export: { a: path } }, b: { from: ["a"], run: "rows" } });
+    const rig = pipeline(exporting("a.csv"), "export const rows = () => new Dataset({ data: [{ x: 1 }] });");
+    await rig.build();
+    expect(await rig.write(steps(exporting("out/a.tsv"))).build()).toEqual([]);
+    expect([rig.read("a.csv"), rig.read("out/a.tsv")]).toEqual(["x\n1\n", "x\n1\n"]);
+  });
+
   test("can be taken over by another step", async () => {
     const rig = pipeline({}, "", writing("out.bin", "echo one > out.bin"));
     await rig.build();

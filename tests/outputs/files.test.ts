@@ -76,6 +76,28 @@ describe.concurrent("files and folders as outputs", () => {
     expect(rig.read(".gitignore")).not.toContain("model");
   });
 
+  test("a folder's .gitkeep and .gitignore stay in place, and out of the result", async () => {
+    const marks = { ".gitignore": "*\n!.git*\n", ".gitkeep": "" };
+    const inFolder = Object.entries(marks).map(([name, text]) => [`reports/figures/${name}`, text]);
+    const rig = training(Object.fromEntries(inFolder)).commit();
+    const expectFigures = (figures) => {
+      expect(rig.snapshot("reports/figures")).toEqual({ ...marks, ...figures });
+      expect([rig.git("status", "--porcelain", "reports"), rig.exists("data/displaced")]).toEqual(["", false]);
+    };
+    await rig.build();
+    expectFigures(figuresOf("one"));
+    const { data } = await rig.script('return { data: (await Dataset.load("figures")).data };');
+    expect(data.map(({ path }) => path)).toEqual(["deep/one.txt", "same.txt"]);
+    expect((await rig.write({ "fit.sh": fitScript("two", "exit 1") }).run("build")).code).toBe(1);
+    expectFigures(figuresOf("one"));
+    await rig.write({ "fit.sh": fitScript("two") }).build();
+    expectFigures(figuresOf("two"));
+    await rig.ok("clean", "processed");
+    expectFigures({});
+    expect(await rig.build()).toEqual([]);
+    expectFigures(figuresOf("two"));
+  }, 60_000);
+
   test("gc deletes the files that only old results list, and clean those that can be made again", async () => {
     const rig = training();
     await rig.build();

@@ -1,4 +1,3 @@
-import { remove } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import { hasCode } from "../../base/errors.ts";
 import { formatCount, quotedList } from "../../base/words.ts";
@@ -63,6 +62,6 @@ async function removeFromPath(workspace: Workspace, { name, entry }: Family, dat
   ]);
   const place = new OutputPlace(workspace, declared.path);
   await place.change(async () => {
-    if (place.idOf(filesAt(place.path)) !== undefined) remove(place.path);
+    if (place.idOf(filesAt(place.path)) !== undefined) place.clear();
   });
 }

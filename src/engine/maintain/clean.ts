@@ -4,6 +4,7 @@ import { parseOrUndefined } from "../../base/json.ts";
 import { isSealed } from "../../dataset/metadata.ts";
 import { redownloadable } from "../../sources/raw/redownloadable.ts";
 import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
+import { pathsToClear } from "../../store/disk-files.ts";
 import { filesetOrigin } from "../../store/listing.ts";
 import { remoteOf } from "../../store/remote/address.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
@@ -49,7 +50,7 @@ async function namedCopies(workspace: Workspace, busy: boolean): Promise<Omit<Cl
   // An output at its declared path is a copy too. One that somebody has changed is theirs, and stays.
   for (const { path, dataset } of workspace.graph.listed.flatMap(outputPathsOf)) {
     const place = new OutputPlace(workspace, path);
-    if (!precious.has(dataset) && place.heldId() !== undefined) deleted.push(itemOf(place.path));
+    if (!precious.has(dataset) && place.heldId() !== undefined) deleted.push(itemOf(...pathsToClear(place.path)));
   }
   return { deleted, kept };
 }

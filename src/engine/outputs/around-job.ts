@@ -4,7 +4,7 @@ import { signatureOf } from "../../base/disk/signature.ts";
 import { hasCode } from "../../base/errors.ts";
 import { compareText, getOwn } from "../../base/json.ts";
 import type { Job, JobFiles, RunnerResult } from "../../steps/job.ts";
-import { type DiskFile, filesAt, lstatIfExists } from "../../store/disk-files.ts";
+import { type DiskFile, filesAt, lstatIfExists, pathsToClear } from "../../store/disk-files.ts";
 import { refOf } from "../../store/store.ts";
 import { inputChanged } from "../errors.ts";
 import type { Workspace } from "../workspace.ts";
@@ -69,7 +69,7 @@ function whileWriting(
 ): Promise<RunnerResult> {
   return at.change(async () => {
     await clearPlace(workspace, at);
-    if (at.isFolder) mkdirSync(at.path);
+    if (at.isFolder) mkdirSync(at.path, { recursive: true });
     using _mark = at.writingMark.set();
     try {
       const result = await run();
@@ -78,7 +78,7 @@ function whileWriting(
       if (metadata && signature) at.remember({ id: refOf(metadata).id, signature });
       return result;
     } catch (error) {
-      discard(at.path);
+      for (const path of pathsToClear(at.path)) discard(path);
       throw error;
     }
   });

@@ -1,6 +1,5 @@
 import { dirname } from "node:path";
 import { discard, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
-import { remove } from "../../base/disk/files.ts";
 import { failure, hasCode } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import { contentOf } from "../../store/blobs.ts";
@@ -8,7 +7,7 @@ import { filesAt, settle, signatureOfAll } from "../../store/disk-files.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 import { displace } from "./displace.ts";
-import { makeParent } from "./place-files.ts";
+import { clearForOutput, makeParent } from "./place-files.ts";
 import type { OutputPlace } from "./placed.ts";
 
 /** Writes a table or a value to the file that `export` names, unless that is up to date. */
@@ -48,7 +47,7 @@ async function clearExport(workspace: Workspace, place: OutputPlace): Promise<vo
   const isOurs = place.idOf(files) !== undefined || (written !== undefined && (await hashAt(place)) === written);
   const personal = isOurs ? [] : files.map(({ path }) => path);
   displace(workspace, place.name, personal);
-  remove(place.path);
+  clearForOutput(workspace, place);
 }
 
 async function hashAt({ path }: OutputPlace): Promise<Hash | undefined> {

@@ -8,6 +8,7 @@ import { contentOf } from "../../store/blobs.ts";
 import {
   type DiskFile,
   filesAt,
+  gitFilesAt,
   looksAsListed,
   lstatIfExists,
   settle,
@@ -40,11 +41,17 @@ export async function placeFiles(
   });
 }
 
-/** Leaves nothing at the path, and makes the folder that it lies in. The caller holds its lock. */
+/** Leaves nothing at the path but a folder's files for git, and makes the folder that it lies in. The caller holds its lock. */
 export async function clearPlace(workspace: Workspace, place: OutputPlace): Promise<void> {
   await makeParent(workspace, place);
   if (place.heldId() === undefined) await keepOnly(workspace, place, new Map());
-  remove(place.path);
+  clearForOutput(workspace, place);
+}
+
+/** A folder's files for git can stay only if the output is a folder. Otherwise they are set aside. */
+export function clearForOutput(workspace: Workspace, place: OutputPlace): void {
+  if (!place.isFolder) displace(workspace, place.name, gitFilesAt(place.path));
+  place.clear();
 }
 
 /** Makes the folder that a path lies in. A file may have that folder's name, such as the output of an earlier entry. */
@@ -112,7 +119,7 @@ async function keepOnly(
     else personal.push(file.path);
   }
   displace(workspace, place.name, personal);
-  if (kept.length === 0) remove(place.path);
+  if (kept.length === 0) clearForOutput(workspace, place);
   else if (place.isFolder) removeEmptyFolders(place.path);
   return kept;
 }

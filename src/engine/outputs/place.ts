@@ -1,4 +1,3 @@
-import { remove } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 import type { DatasetRef } from "../../store/store.ts";
@@ -54,6 +53,6 @@ export async function removeOutdated(workspace: Workspace, { path }: DeclaredPat
   };
   if (!isOutdated()) return;
   await at.change(async () => {
-    if (isOutdated()) remove(at.path);
+    if (isOutdated()) at.clear();
   });
 }

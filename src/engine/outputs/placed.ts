@@ -1,10 +1,10 @@
 import { dirname, join, resolve } from "node:path";
 import { writeAtomic } from "../../base/disk/atomic.ts";
-import { isInside, namesIn, portablePath, readTextIfExists, realPath } from "../../base/disk/files.ts";
+import { isInside, namesIn, portablePath, readTextIfExists, realPath, remove } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
 import { type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
-import { type DiskFile, filesAt, signatureOfAll } from "../../store/disk-files.ts";
+import { type DiskFile, filesAt, pathsToClear, signatureOfAll } from "../../store/disk-files.ts";
 import { withLock } from "../../store/lock.ts";
 import type { Workspace } from "../workspace.ts";
 import { problemWithPath } from "./check-paths.ts";
@@ -69,6 +69,11 @@ export class OutputPlace {
   /** The same, for the files that are at the path now. */
   heldId(): Hash | undefined {
     return this.idOf(filesAt(this.path));
+  }
+
+  /** Deletes what is at the path, except a folder's files for git. */
+  clear(): void {
+    for (const path of pathsToClear(this.path)) remove(path);
   }
 
   remember(placement: Placement): void {

@@ -1,4 +1,3 @@
-import { remove } from "../../../base/disk/files.ts";
 import { filesAt } from "../../../store/disk-files.ts";
 import { oldestLease } from "../../../store/lease.ts";
 import { OutputPlace } from "../../outputs/placed.ts";
@@ -28,7 +27,7 @@ export async function trimCopies(workspace: Workspace, roomBytes: number): Promi
     if (pinned.has(id)) continue;
     await place.change(async () => {
       if (!isIdle() || place.heldId() !== id) return;
-      remove(place.path);
+      place.clear();
       size -= bytes;
       workspace.task.emit({ type: "note", message: `Deleted the copy at ${place.name} to make room` });
     });
