@@ -348,7 +348,8 @@ test("editable installs are found, and followed", async () => {
   });
   const mapping = `{'two': '${top}/b/code', 'three': '${top}/b/single'}`;
   writeFiles(top, {
-    "site/_one.pth": `# a comment\n${top}/a/src\n${top}/gone\n`,
+    "site/_one.pth": `# a comment\n${top}/a/src\n${top}/gone\n${top}/other/site-packages\n`,
+    "other/site-packages/installed.py": "",
     "site/__editable__.two-1.pth": "import __editable___two_1_finder; __editable___two_1_finder.install()",
     "site/__editable___two_1_finder.py": `import sys\nMAPPING: dict[str, str] = ${mapping}\n`,
   });

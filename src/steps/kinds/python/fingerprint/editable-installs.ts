@@ -1,7 +1,9 @@
-import { join, resolve } from "node:path";
-import { namesIn, readTextIfExists, statIfExists } from "../../../../base/disk/files.ts";
+import { join } from "node:path";
+import { namesIn, readTextIfExists } from "../../../../base/disk/files.ts";
+import { foldersInPthFiles, isPackageFolder } from "../installed/pth-files.ts";
 import type { Root } from "./roots.ts";
 
+const FINDER = /^__editable__.*_finder\.py$/;
 const STRING = String.raw`'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"`;
 const MAPPING = /^MAPPING\b[^=\n]*=\s*(\{.*\})/m;
 const MAPPING_ENTRY = new RegExp(String.raw`(${STRING})\s*:\s*(${STRING})`, "g");
@@ -11,16 +13,10 @@ const MAPPING_ENTRY = new RegExp(String.raw`(${STRING})\s*:\s*(${STRING})`, "g")
  * that .pth files list, and then the modules that setuptools' finders map. They may be anywhere on the machine.
  */
 export function editableInstalls(sitePackages: string): Root[] {
-  const names = namesIn(sitePackages).sort();
-  const textsOf = (pattern: RegExp): string[] =>
-    names.filter((name) => pattern.test(name)).map((name) => readTextIfExists(join(sitePackages, name)) ?? "");
-  const folders = textsOf(/^[^.].*\.pth$/)
-    .flatMap((text) => text.split("\n"))
-    .map((line) => line.trim())
-    .filter((line) => line && !/^(#|import\s)/.test(line))
-    .map((line) => resolve(sitePackages, line))
-    .filter((folder) => statIfExists(folder)?.isDirectory());
-  return [...new Set(folders), ...textsOf(/^__editable__.*_finder\.py$/).flatMap(mappedModules)];
+  const folders = foldersInPthFiles(sitePackages).filter((folder) => !isPackageFolder(folder));
+  const finders = namesIn(sitePackages).filter((name) => FINDER.test(name));
+  const mapped = finders.sort().flatMap((name) => mappedModules(readTextIfExists(join(sitePackages, name)) ?? ""));
+  return [...folders, ...mapped];
 }
 
 /** The folder, or the module without its ".py", that a root stands for. */

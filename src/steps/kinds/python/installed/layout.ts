@@ -3,6 +3,7 @@ import { homedir } from "node:os";
 import { basename, delimiter, dirname, join, resolve } from "node:path";
 import { namesIn, readTextIfExists, statIfExists } from "../../../../base/disk/files.ts";
 import { observedVariable } from "../../../exchange/find-program.ts";
+import { foldersInPthFiles, isPackageFolder } from "./pth-files.ts";
 
 const VERSIONED_NAME = /^(?:python|pypy)3\.\d+t?/;
 const USES_SYSTEM_PACKAGES = /^include-system-site-packages *= *true/im;
@@ -26,7 +27,11 @@ function localVersion(folder: string): string | undefined {
 /** The folders in which an interpreter is likely to look for packages, in its order, judged by where it lies. */
 export function likelyPackageFolders(program: string, root: string): string[] {
   const added = (observedVariable("PYTHONPATH") ?? "").split(delimiter).filter(Boolean);
-  return [...added.map((folder) => resolve(root, folder)), ...installedFolders(program)];
+  const installed = installedFolders(program).flatMap((folder) => [
+    folder,
+    ...foldersInPthFiles(folder).filter(isPackageFolder),
+  ]);
+  return [...added.map((folder) => resolve(root, folder)), ...installed];
 }
 
 function installedFolders(program: string): string[] {
