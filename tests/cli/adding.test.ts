@@ -40,6 +40,20 @@ test("the private mark of an output survives new outputs", () => {
   expect(withOutputs(["y,z"])).toEqual({ output_datasets: ["y", "z"], transformations, private: true });
 });
 
+test.concurrent("a Python function with a dot for its colon, and a file of SQL, are answered with what to write", async () => {
+  const rig = project({ "src/churn/fit.py": "def fit(): pass\n", "sql/q.sql": "select 1" });
+  const dotted = await rig.run("add", "step", "a", "--fn", "churn.fit.fit");
+  expect([dotted.code, dotted.stderr]).toEqual([2, expect.stringContaining("Write --fn churn.fit:fit.")]);
+  const sql = await rig.run("add", "step", "q", "--fn", "sql/q.sql");
+  expect(sql.stderr).toContain("edata add step q --fn edata.sql --kwarg path=sql/q.sql");
+});
+
+test.concurrent("a source whose path has placeholders gets a member for each file", async () => {
+  const rig = project({ "data/raw/2020/oslo.csv": "n\n1\n", "data/raw/2021/lima.csv": "n\n2\n" });
+  await rig.ok("add", "source", "raw", "data/raw/{year}/{site}.csv");
+  expect([await rig.load("raw-2020-oslo"), await rig.load("raw-2021-lima")]).toEqual([[{ n: 1 }], [{ n: 2 }]]);
+});
+
 test.concurrent("a script given as a function is answered with a command that works", async () => {
   const rig = project({ "scripts/s.sh": "printf 'n\\n1\\n' > \"$1\"\n", "my notes.ipynb": "{}" });
   const notebook = await rig.run("add", "step", "nb", "--fn", "my notes.ipynb");

@@ -3,6 +3,7 @@ import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
 import { getOwn } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
+import { MODULE_FOLDERS } from "../../steps/kinds/python/function/program.ts";
 import { resolveFunction } from "../../steps/kinds/typescript/reference.ts";
 import { usageError } from "../options/flags.ts";
 import { shellWord } from "../report/messages.ts";
@@ -17,6 +18,7 @@ const INTERPRETERS = new Map([
   [".rb", "ruby"],
 ]);
 
+const DOTTED_NAME = /^([\w.]+)\.(\w+)$/;
 const JAVASCRIPT_OR_TYPESCRIPT = /^\.[mc]?[jt]sx?$/;
 
 type AddStepFlags = StepFlags & { overwrite: boolean };
@@ -31,7 +33,7 @@ export function refuseScripts(project: Project, entry: StepEntry, given: AddStep
     const extension = extname(name).toLowerCase();
     const file = [resolve(name), resolve(project.root, name)].find((path) => statIfExists(path)?.isFile());
     const hasSeparator = name.includes(".") || name.includes("/");
-    const hasScriptExtension = INTERPRETERS.has(extension) || extension === ".ipynb";
+    const hasScriptExtension = INTERPRETERS.has(extension) || extension === ".ipynb" || extension === ".sql";
     const looksLikeFile = hasSeparator && (file !== undefined || hasScriptExtension);
     if (!looksLikeFile || resolveFunction(project.paths.code, name).exists) continue;
 
@@ -44,9 +46,23 @@ export function refuseScripts(project: Project, entry: StepEntry, given: AddStep
   }
 }
 
+/** Refuses "churn.fit.fit" where churn/fit.py exists. It would name a new TypeScript function. */
+export function refuseDottedPythonNames(project: Project, entry: StepEntry): void {
+  const roots = MODULE_FOLDERS.map((folder) => resolve(project.root, folder));
+  for (const item of entry.transformations ?? []) {
+    const name = typeof item === "string" ? item : item[0];
+    const [, module, member] = DOTTED_NAME.exec(name) ?? [];
+    if (!module || module === "edata" || resolveFunction(project.paths.code, name).exists) continue;
+    const file = `${module.replaceAll(".", "/")}.py`;
+    if (!roots.some((root) => statIfExists(resolve(root, file)))) continue;
+    throw usageError(`"${module}" is a Python module, and a colon goes after it`, `Write --fn ${module}:${member}.`);
+  }
+}
+
 /** The built-in transformer that runs such a file, and the kwarg that tells it how. */
 function builtInToRun(path: string, extension: string, placeholders: string[]): { builtIn: string; kwarg: string } {
   if (extension === ".ipynb") return { builtIn: "edata.notebook", kwarg: `path=${path}` };
+  if (extension === ".sql") return { builtIn: "edata.sql", kwarg: `path=${path}` };
   const interpreter = INTERPRETERS.get(extension);
   const executable = path.includes("/") ? path : `./${path}`;
   const program = interpreter ? [interpreter, path] : [executable];

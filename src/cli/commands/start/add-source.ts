@@ -17,6 +17,7 @@ import { filesToRead } from "../../../sources/read/files-to-read.ts";
 import { withLock } from "../../../store/lock.ts";
 import { reportKeptAndDropped } from "../../add/draft.ts";
 import { draftSource } from "../../add/source-entry.ts";
+import { sourceStep } from "../../add/source-step.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, usageError } from "../../options/flags.ts";
 import { shownPath } from "../../report/messages.ts";
@@ -32,6 +33,7 @@ export default class AddSourceCommand extends EdataCommand {
     examples: [
       ["From a URL to a dataset", "$0 add source airports https://example.org/airports.csv"],
       ["Some files of an archive", "$0 add source trips trips.zip --members '2020-*.csv' --read delimiter=';'"],
+      ["A dataset for each file, now and later", "$0 add source site 'data/raw/sites/{site}.csv'"],
       ["A folder that is too large to load", "$0 add source images data/raw/images --read format=fileset"],
     ],
   });
@@ -72,12 +74,17 @@ export default class AddSourceCommand extends EdataCommand {
       }
       // These two calls are made only for their checks, so that no download is spent on a name that is taken, or
       // that differs from another only in case.
-      this.#stepToAdd(project);
+      const reader = sourceStep(project, name, draft.entry);
+      this.#stepToAdd(project, reader);
       project.datasources.changes(name, draft.entry);
-      const { entry, fetched } = await pinDraft(workspace, name, draft.entry);
-      if (this.members) await this.#checkMembers(workspace, entry);
+      // The files of a family are local, and each member checks its own.
+      const isFamily = reader.params !== undefined;
+      const { entry, fetched } = isFamily
+        ? { entry: draft.entry, fetched: [] }
+        : await pinDraft(workspace, name, draft.entry);
+      if (this.members && !isFamily) await this.#checkMembers(workspace, entry);
       const written = await withLock({ folder: project.paths.locks, subject: `datasource "${name}"`, task }, () => {
-        const step = this.#stepToAdd(project);
+        const step = this.#stepToAdd(project, reader);
         const changes = [
           ...project.datasources.changes(name, entry),
           ...(step ? project.steps.changes(name, step) : []),
@@ -88,9 +95,12 @@ export default class AddSourceCommand extends EdataCommand {
       reportKeptAndDropped(task, draft, project.datasources.fileOf(name));
       this.#warnAbout(project, entry);
       const files = fetched.map((file) => ({ ...file, path: shownPath(file.path) }));
+      const next = isFamily
+        ? 'See its members with "edata list --members".'
+        : `See the data with "edata load ${name}".`;
       return {
         json: () => ({ name, written, files }),
-        text: () => [...written.map((path) => `Wrote ${path}`), `See the data with "edata load ${name}".`].join("\n"),
+        text: () => [...written.map((path) => `Wrote ${path}`), next].join("\n"),
       };
     }, this);
   }
@@ -108,7 +118,7 @@ export default class AddSourceCommand extends EdataCommand {
   }
 
   /** The step that reads the datasource, checked against the graph. It is `undefined` if that step exists already. */
-  #stepToAdd(project: Project): StepEntry | undefined {
+  #stepToAdd(project: Project, step: StepEntry): StepEntry | undefined {
     const { name } = this;
     const taken = (what: string, file: string, hint: string): Error =>
       new ObjectCollision(`There is already a ${what} "${name}"`, { location: { file }, hint });
@@ -121,7 +131,6 @@ export default class AddSourceCommand extends EdataCommand {
     const pin = project.pins.has(name) ? readPin(project, name) : undefined;
     const isSavedDataset = pin && !pin.edited && !pin.made;
     if (isSavedDataset) throw taken("saved dataset", project.pins.fileOf(name), removeIt);
-    const step = { datasource_name: name, output_dataset: name };
     // Making a graph checks it. The new step comes first, so that a collision is shown in the file that exists.
     new Graph(new Map([[name, step], ...steps]), (entryName, path) => project.steps.locate(entryName, path));
     project.steps.changes(name, step);

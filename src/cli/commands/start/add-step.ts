@@ -11,7 +11,7 @@ import { makeStep } from "../../../graph/step.ts";
 import { stepKindOf } from "../../../steps/kinds/list.ts";
 import { scaffold } from "../../../steps/kinds/typescript/compiler/scaffold.ts";
 import { reportKeptAndDropped } from "../../add/draft.ts";
-import { refuseScripts } from "../../add/script-as-function.ts";
+import { refuseDottedPythonNames, refuseScripts } from "../../add/script-as-function.ts";
 import { draftStep } from "../../add/step-entry.ts";
 import { checkPathsOf, notePathsInUse, refuseExportedInputs } from "../../add/step-paths.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
@@ -82,6 +82,7 @@ export default class AddStepCommand extends EdataCommand {
       const draft = draftStep(this, old);
       const { entry } = draft;
       refuseScripts(project, entry, this);
+      refuseDottedPythonNames(project, entry);
       refuseExportedInputs(project, entry);
       const code = await this.#check(workspace, entry);
       const files = [...code, ...project.steps.changes(name, entry)];
