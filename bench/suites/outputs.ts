@@ -9,7 +9,7 @@ const SMALL_FILES = 50_000;
 const MEMORY_LIMIT = { name: "the limit", bytes: 200_000_000 };
 
 /** Each tool's step moves ready-made files to the output's path, so that only the storing of them is timed. */
-const MOVE_SCRIPT = 'rm -rf "$2" && mv "$1" "$2"';
+const MOVE_SCRIPT = 'rm -rf "$2" && mv "../ready-$1" "$2"';
 const OUTPUTS = { big: "big.bin", small: "small/" };
 type Name = keyof typeof OUTPUTS;
 
@@ -26,7 +26,7 @@ interface Tool {
 
 function edata(): Tool {
   const steps = Object.entries(OUTPUTS).map(([name, path]) => {
-    const args = ["sh", "move.sh", `../ready-${name}`, path.replace("/", "")];
+    const args = ["sh", "move.sh", name, path.replace("/", "")];
     return [name, { output_dataset: name, files: { [name]: path }, transformations: [["edata.command", { args }]] }];
   });
   const cwd = project(Object.fromEntries(steps), "", { "move.sh": MOVE_SCRIPT });
@@ -42,7 +42,7 @@ function edata(): Tool {
 function dvc(): Tool {
   const stages = Object.entries(OUTPUTS).map(([name, path]) => {
     const out = path.replace("/", "");
-    return [name, { cmd: `sh move.sh ../ready-${name} ${out}`, deps: ["move.sh"], outs: [out] }];
+    return [name, { cmd: `sh move.sh ${name} ${out}`, deps: ["move.sh"], outs: [out] }];
   });
   const cwd = folder({ "move.sh": MOVE_SCRIPT, "dvc.yaml": { stages: Object.fromEntries(stages) } });
   output(cwd, ...DVC, "init", "--no-scm", "--quiet");
