@@ -46,6 +46,7 @@ test.concurrent("a Python function with a dot for its colon, and a file of SQL, 
   expect([dotted.code, dotted.stderr]).toEqual([2, expect.stringContaining("Write --fn churn.fit:fit.")]);
   const sql = await rig.run("add", "step", "q", "--fn", "sql/q.sql");
   expect(sql.stderr).toContain("edata add step q --fn edata.sql --kwarg path=sql/q.sql");
+  await rig.ok("add", "step", "q", "--fn", "edata.sql", "--kwarg", "path=sql/q.sql");
 });
 
 test.concurrent("a source whose path has placeholders gets a member for each file", async () => {

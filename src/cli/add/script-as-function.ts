@@ -30,6 +30,8 @@ type AddStepFlags = StepFlags & { overwrite: boolean };
 export function refuseScripts(project: Project, entry: StepEntry, given: AddStepFlags): void {
   for (const item of entry.transformations ?? []) {
     const name = typeof item === "string" ? item : item[0];
+    // The built-in's name has the form of a file's.
+    if (name === "edata.sql") continue;
     const extension = extname(name).toLowerCase();
     const file = [resolve(name), resolve(project.root, name)].find((path) => statIfExists(path)?.isFile());
     const hasSeparator = name.includes(".") || name.includes("/");
