@@ -8,6 +8,8 @@ import type { Result } from "./report/result.ts";
 
 /** What a command is run with. */
 export interface Invocation {
+  /** The words after the command's name. */
+  args: readonly string[];
   /** Where progress goes, and the signal that Ctrl-C aborts. */
   reporter: Reporter;
   library: Library;

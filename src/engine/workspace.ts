@@ -89,7 +89,7 @@ export class Workspace implements InspectContext {
    */
   memo<Answer>(question: unknown): Memo<Answer> | undefined {
     if (this.#graph || this.#memo) return undefined;
-    const memo = new Memo<Answer>(this.project, [question, this.frozen, this.offline]);
+    const memo = new Memo<Answer>(this.project, question);
     this.#memo = memo;
     return memo;
   }

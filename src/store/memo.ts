@@ -26,7 +26,6 @@ export class Memo<Answer> {
     this.#key = hashOnce("xxh64", JSON.stringify([buildId(), homedir(), root, paths, config, asked]));
   }
 
-  /** Without an answer it starts to observe, so call it before anything else is read. */
   recall(): Answer | undefined {
     try {
       const { key, facts, answer } = JSON.parse(readFileSync(this.#file, "utf8"));
@@ -34,8 +33,12 @@ export class Memo<Answer> {
     } catch {
       // There is no memo, or a torn one.
     }
-    this.#observations = Observations.start();
     return undefined;
+  }
+
+  /** Starts to note the facts for `keep`. Call it before anything is read. */
+  observe(): void {
+    this.#observations = Observations.start();
   }
 
   /** Makes `keep` do nothing. */

@@ -1,6 +1,7 @@
 import { formatDuration, plural } from "../../base/words.ts";
 import type { StepReport } from "../../engine/events.ts";
 import type { BuildResult } from "../../engine/run/build.ts";
+import { idleSentence } from "../idle-build.ts";
 import { addToJobSummary } from "./github.ts";
 import { errorJson } from "./messages.ts";
 import { countOutcomes, outcomeWords } from "./outcomes.ts";
@@ -27,17 +28,6 @@ export function summariseSteps(title: string, steps: readonly StepReport[], sent
         report.duration_ms === undefined ? "" : formatDuration(report.duration_ms),
       ]),
   ]);
-}
-
-function idleSentence(steps: number): string {
-  if (steps === 0) return 'There are no steps. Start with "edata add source NAME URL".';
-  return `Nothing to do: ${plural(steps, "step is", "steps are")} up to date.`;
-}
-
-/** Like `buildResult`, for a build that is known to have nothing to do. */
-export function idleResult(steps: number): Result {
-  summariseSteps("edata build", [], idleSentence(steps));
-  return { text: () => idleSentence(steps) };
 }
 
 function sentenceOf(steps: readonly StepReport[], ms: number): string {

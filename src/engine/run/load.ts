@@ -31,9 +31,11 @@ export async function buildOne(
   target: string,
   options: Partial<BuildOptions> = {},
 ): Promise<BuiltDataset> {
-  const memo = options.exhaustive ? undefined : workspace.memo<BuiltDataset>(["load", target, options]);
+  const question = ["load", target, options, workspace.frozen, workspace.offline];
+  const memo = options.exhaustive ? undefined : workspace.memo<BuiltDataset>(question);
   const known = memo?.recall();
   if (known) return known;
+  memo?.observe();
   const { build } = await import("./build.ts");
   const { datasets, errors } = await build(workspace, scopeOf(workspace, [target]), { publish: "targets", ...options });
   const [made] = datasets.values();

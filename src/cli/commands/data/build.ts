@@ -5,9 +5,10 @@ import type { BuildOptions } from "../../../engine/run/options.ts";
 import { type Scope, scopeOfNames } from "../../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
+import { buildQuestion } from "../../idle-build.ts";
 import { atMostOne, flags, parseJobs, parseParams, parseSeconds } from "../../options/flags.ts";
 import { parseResources, resourcesFlag } from "../../options/resources.ts";
-import { buildResult, idleResult } from "../../report/build.ts";
+import { buildResult } from "../../report/build.ts";
 import type { Result } from "../../report/result.ts";
 import { shows } from "../../terminal/log-level.ts";
 
@@ -68,13 +69,12 @@ export default class BuildCommand extends EdataCommand {
 
   async #build(scopeIn: (workspace: Workspace) => Scope, limits: MachineLimits): Promise<Result> {
     const startedAt = performance.now();
-    const { accept, exhaustive, keepGoing, push, queue, slurm } = this;
+    const { accept, exhaustive, keepGoing, push, queue, slurm, watch, json } = this;
     const result = await this.withWorkspace(async (workspace) => {
       // A memo holds no more than the number of steps, and so cannot stand in for a build that does or says more.
-      const isPlain = !(exhaustive || push || queue !== undefined || slurm || this.json || shows("debug"));
-      const memo = isPlain ? workspace.memo<number>(["build", this.names, this.params]) : undefined;
-      const idleSteps = memo?.recall();
-      if (idleSteps !== undefined) return idleSteps;
+      const isPlain = !(exhaustive || push || queue !== undefined || slurm || watch || json || shows("debug"));
+      const memo = isPlain ? workspace.memo<number>(buildQuestion(this.invocation.args)) : undefined;
+      memo?.observe();
       const scope = scopeIn(workspace);
       const publish = this.names.length > 0 ? "targets" : "sinks";
       if (push) await requireRemote(workspace, "--push", { toWrite: true });
@@ -87,7 +87,7 @@ export default class BuildCommand extends EdataCommand {
       if (built.errors.length === 0) memo?.keep(built.steps.length);
       return built;
     }, this);
-    return typeof result === "number" ? idleResult(result) : buildResult(result, startedAt);
+    return buildResult(result, startedAt);
   }
 
   /** What runs steps elsewhere, if the flags ask for that. */

@@ -1,0 +1,116 @@
+import type { CommandClass } from "clipanion";
+import { toEasydataError } from "../base/disk/system-errors.ts";
+import { failure, interrupted } from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
+import { VERSION } from "../base/version.ts";
+import type { Library } from "../steps/kinds/typescript/modules.ts";
+import type { Outcome } from "./command.ts";
+import type { CommandLine } from "./command-line.ts";
+import { parseCommand } from "./options/parse.ts";
+import { COMMANDS, HIDDEN_COMMANDS } from "./registry.ts";
+import { EXIT_CODES } from "./report/messages.ts";
+import { Reporter } from "./report/reporter.ts";
+import { present } from "./report/result.ts";
+import { ClosedPipe } from "./terminal/streams.ts";
+
+/** After Ctrl-C, how long a command has to tidy up. All that it writes is atomic, so leaving early loses nothing. */
+const INTERRUPT_GRACE_MS = 1500;
+
+const VERSION_WORDS = ["--version", "-V", "-v", "version"];
+
+/** What people type for a command that has another name. */
+const SYNONYMS: Record<string, string> = {
+  ls: "list",
+  remove: "rm",
+  make: "build",
+  repro: "build",
+  export: "load",
+  check: "verify",
+  dag: "graph",
+  info: "show",
+};
+
+/** Runs the command, prints its result or its error, and ends the process. */
+export async function runCommandLine(line: CommandLine, library: Library): Promise<void> {
+  const stop = new AbortController();
+  const reporter = new Reporter(stop.signal);
+  const { json } = line;
+  const exitWithError = (error: unknown): never => {
+    reporter.close();
+    if (error instanceof ClosedPipe) process.exit(0);
+    const errors = [stop.signal.aborted ? interrupted() : toEasydataError(error)];
+    try {
+      process.exit(present({ errors }, json));
+    } catch {
+      // The JSON could not be written to stdout, so the error goes to stderr alone.
+      process.exit(present({ errors }, false));
+    }
+  };
+  const interrupt = (): void => {
+    // A second Ctrl-C does not wait for the command to tidy up.
+    if (stop.signal.aborted) exitWithError(interrupted());
+    stop.abort();
+    setTimeout(() => exitWithError(interrupted()), INTERRUPT_GRACE_MS);
+  };
+  try {
+    const outcome = await dispatch(line, async (path, rest) => {
+      const command = parseCommand(path, await loadCommand(path), rest);
+      command.invocation = { args: rest, reporter, library, commands: COMMANDS };
+      // Under "edata run", the user's script decides what a signal or an uncaught error means.
+      if (path !== "run")
+        process
+          .on("SIGINT", interrupt)
+          .on("SIGTERM", interrupt)
+          .on("uncaughtException", exitWithError)
+          .on("unhandledRejection", exitWithError);
+      return command.run();
+    });
+    if (outcome === "linger") return;
+    const exitCode = outcome === "stopped" ? EXIT_CODES.INTERRUPTED : present(outcome, json);
+    process.exit(exitCode);
+  } catch (error) {
+    exitWithError(error);
+  }
+}
+
+async function loadCommand(path: string): Promise<CommandClass> {
+  const entry = COMMANDS.get(path) ?? HIDDEN_COMMANDS.get(path);
+  if (entry) return (await entry.load()).default;
+  const noun = path.startsWith("-") ? "option" : "command";
+  throw failure("BAD_USAGE", `There is no ${noun} "${path}"`, { hint: unknownCommandHint(path) });
+}
+
+function unknownCommandHint(path: string): string {
+  if (Object.hasOwn(SYNONYMS, path)) return `Did you mean "${SYNONYMS[path]}"?`;
+  const addHint = 'Use "edata add source" or "edata add step".';
+  if (path === "add") return addHint;
+  const suggestion = didYouMean(path, [...COMMANDS.keys(), "--version", "--help"]);
+  if (suggestion !== undefined) return suggestion;
+  return path.startsWith("add") ? addHint : 'Run "edata --help" to see the commands.';
+}
+
+async function dispatch(
+  { words, help, fault }: CommandLine,
+  run: (path: string, rest: string[]) => Promise<Outcome>,
+): Promise<Outcome> {
+  if (fault) throw fault;
+  const [first] = words;
+  if (first !== undefined && VERSION_WORDS.includes(first))
+    return { json: () => ({ version: VERSION }), text: () => `edata ${VERSION}` };
+  if (first?.startsWith("--") && COMMANDS.has(words[1] ?? ""))
+    throw failure("BAD_USAGE", `${first} cannot come before the command`, {
+      hint: `Write it after the command: "edata ${words[1]} ${first}".`,
+    });
+  const pathLength = first === "add" ? 2 : 1;
+  const path = words.slice(0, pathLength).join(" ");
+  if (first !== undefined && !help) return run(path, words.slice(pathLength));
+  const text = await helpOf(path);
+  return { json: () => ({ help: Bun.stripANSI(text) }), text: () => text };
+}
+
+async function helpOf(path: string): Promise<string> {
+  const { commandHelp, generalHelp, groupHelp } = await import("./help.ts");
+  if (path === "") return generalHelp();
+  if (path === "add") return groupHelp(path);
+  return commandHelp(path, await loadCommand(path));
+}
