@@ -3,24 +3,13 @@ import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { namesIn, remove, statIfExists } from "../base/disk/files.ts";
 import { failure, type Location, messageOf, ObjectCollision } from "../base/errors.ts";
 import { compareText, isRecord } from "../base/json.ts";
+import { checkEntry } from "./check-entry.ts";
 import { rewriteJson } from "./json-edit.ts";
 import { type JsonPath, locateInFile, parseCatalogText, readCatalogText } from "./json-file.ts";
 import { checkName, foldName, nameProblem } from "./names.ts";
-import { findProblem, rejectProblem } from "./schema.ts";
 import type { EntryKind } from "./schemas/kind.ts";
 
 const EXTENSION = ".json";
-
-/** Checks a parsed entry against its kind, and throws with the place in `file` where it is wrong. */
-export function checkEntry<T>(kind: EntryKind<T>, value: unknown, at: { name: string; file?: string }): T {
-  const problem = findProblem(kind.schema, value) ?? kind.check?.(value as T);
-  const { name, file } = at;
-  if (problem)
-    rejectProblem(problem, `Bad ${kind.noun} "${name}"`, (path, part) =>
-      file ? locateInFile(file, path, part) : undefined,
-    );
-  return value as T;
-}
 
 /** A folder with one JSON file for each entry. It holds nothing in memory: every call sees the disk as it is. */
 export class Entries<T> {

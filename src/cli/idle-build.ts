@@ -2,7 +2,8 @@
 // Keep the imports of this file few.
 import { offlineByEnvironment } from "../base/offline.ts";
 import { plural } from "../base/words.ts";
-import { openProject } from "../catalog/project.ts";
+import { findRoot } from "../catalog/root.ts";
+import { settingsAt } from "../catalog/settings.ts";
 import { Memo } from "../store/memo.ts";
 import { addToJobSummary } from "./report/github.ts";
 import { shows } from "./terminal/log-level.ts";
@@ -24,7 +25,7 @@ export function idleSentence(steps: number): string {
  */
 export function answerIdleBuild(args: readonly string[]): boolean {
   try {
-    const steps = new Memo<number>(openProject(), buildQuestion(args)).recall();
+    const steps = new Memo<number>(settingsAt(findRoot()), buildQuestion(args)).recall();
     if (steps === undefined) return false;
     print(idleSentence(steps));
     addToJobSummary("edata build", idleSentence(steps), () => []);

@@ -3,7 +3,7 @@ import { basename, dirname, join } from "node:path";
 import { inFolder } from "../base/disk/atomic.ts";
 import { readTextIfExists } from "../base/disk/files.ts";
 import { isRecord, parseOrUndefined } from "../base/json.ts";
-import type { Paths } from "../catalog/project.ts";
+import type { Paths } from "../catalog/settings.ts";
 import { logStem } from "./step-log.ts";
 
 /** What a step's last successful run took. It differs from run to run, so it is kept on this machine and in no pin. */

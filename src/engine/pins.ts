@@ -1,7 +1,7 @@
 import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { type Hash, isHash, valueAlgorithmOf } from "../base/hash.ts";
 import { isRecord, type JsonObject } from "../base/json.ts";
-import { checkEntry } from "../catalog/entries.ts";
+import { checkEntry } from "../catalog/check-entry.ts";
 import { rewriteJson } from "../catalog/json-edit.ts";
 import { parseCatalogText, readCatalogText } from "../catalog/json-file.ts";
 import type { Project } from "../catalog/project.ts";

@@ -1,7 +1,7 @@
 import { closeSync, existsSync, openSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { discard, inFolder } from "../base/disk/atomic.ts";
-import type { Paths } from "../catalog/project.ts";
+import type { Paths } from "../catalog/settings.ts";
 
 /** The path of a step's log and executed notebook, without the extension. */
 export function logStem(paths: Paths, step: string): string {

@@ -1,5 +1,5 @@
 import { ObjectCollision } from "../base/errors.ts";
-import { checkEntry } from "../catalog/entries.ts";
+import { checkEntry } from "../catalog/check-entry.ts";
 import type { Project } from "../catalog/project.ts";
 import { datasetsOf, STEP, type StepEntry } from "../catalog/schemas/step.ts";
 import { refuseReservedName } from "../catalog/windows-names.ts";

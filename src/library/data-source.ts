@@ -2,7 +2,7 @@ import { isAbsolute } from "node:path";
 import { ObjectCollision } from "../base/errors.ts";
 import { canonicalJson, type JsonObject } from "../base/json.ts";
 import { refuseInsideStep } from "../base/own-process.ts";
-import { checkEntry } from "../catalog/entries.ts";
+import { checkEntry } from "../catalog/check-entry.ts";
 import { checkName } from "../catalog/names.ts";
 import { openProject, type Project } from "../catalog/project.ts";
 import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../catalog/schemas/datasource.ts";

@@ -4,7 +4,7 @@ import { writeAtomic } from "../base/disk/atomic.ts";
 import { Observations, stillHold } from "../base/disk/observations.ts";
 import { hashOnce } from "../base/hash.ts";
 import { buildId } from "../base/version.ts";
-import type { Project } from "../catalog/project.ts";
+import type { Settings } from "../catalog/settings.ts";
 import { fileOfThisBoot } from "./boot.ts";
 
 /** Questions share this many files, so that memos cannot pile up. */
@@ -20,7 +20,7 @@ export class Memo<Answer> {
   readonly #key: string;
   #observations: Observations | undefined;
 
-  constructor({ root, paths, config }: Project, question: unknown) {
+  constructor({ root, paths, config }: Settings, question: unknown) {
     const asked = JSON.stringify(question);
     this.#file = fileOfThisBoot(paths.index, `memo-${Bun.hash.crc32(asked) % SLOTS}`);
     this.#key = hashOnce("xxh64", JSON.stringify([buildId(), homedir(), root, paths, config, asked]));

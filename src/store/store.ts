@@ -14,7 +14,7 @@ import { CLOCK_TICK_MS, signatureOf } from "../base/disk/signature.ts";
 import { fileError, isForbidden, isMissing } from "../base/disk/system-errors.ts";
 import { type EasydataError, hasCode } from "../base/errors.ts";
 import { type Hash, hexOf, isHash } from "../base/hash.ts";
-import type { Paths } from "../catalog/project.ts";
+import type { Paths } from "../catalog/settings.ts";
 import { damaged } from "../dataset/file/layout.ts";
 import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
 import { Blobs } from "./blobs.ts";

@@ -47,6 +47,9 @@ test.concurrent("a Python function with a dot for its colon, and a file of SQL, 
   const sql = await rig.run("add", "step", "q", "--fn", "sql/q.sql");
   expect(sql.stderr).toContain("edata add step q --fn edata.sql --kwarg path=sql/q.sql");
   await rig.ok("add", "step", "q", "--fn", "edata.sql", "--kwarg", "path=sql/q.sql");
+  // Where there is no such file, this names a new TypeScript function.
+  await rig.ok("add", "step", "r", "--fn", "queries.sql");
+  expect(rig.read("src/user/queries.ts")).toContain("sql");
 });
 
 test.concurrent("a source whose path has placeholders gets a member for each file", async () => {

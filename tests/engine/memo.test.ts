@@ -120,6 +120,17 @@ test("a memo answers only its own question, in its own project", async () => {
   expect(await rig.write(NO_DATA).load("c")).toBe(12);
 });
 
+test("a memo of one build answers no other command line", async () => {
+  const rig = await withMemo(chain(), "build");
+  expect((await rig.ok("build", "--help")).stdout).toContain("--dry-run");
+  expect((await rig.run("build", "--nonsense")).code).toBe(2);
+  expect((await rig.run("build", "-C", "nowhere")).code).toBe(2);
+  expect(JSON.parse((await rig.ok("build", "--json")).stdout)).toBeObject();
+  const other = chain();
+  expect((await rig.ok("build", "-C", other.root)).stdout).toContain("3 ran");
+  expect((await other.ok("-C", rig.root, "build")).stdout).toContain("Nothing to do");
+});
+
 test("a warning is given every time", async () => {
   const rig = chain(steps({ a: { run: "numbers", depends_on: { files: ["absent.txt"] } } }));
   await rig.build();

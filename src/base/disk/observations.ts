@@ -3,7 +3,11 @@ import { hashOnce } from "../hash.ts";
 import { isSettled, signatureOf } from "./signature.ts";
 
 /** The recorded state of each file and folder by its path, and of each environment variable by its name. */
-export type Facts = Record<"file" | "folder" | "variable", [subject: string, fact: string][]>;
+export interface Facts {
+  file: [path: string, ...signature: number[]][];
+  folder: [path: string, fact: string][];
+  variable: [name: string, fact: string][];
+}
 
 const ABSENT = "absent";
 
@@ -73,7 +77,11 @@ export class Observations {
     const wasOpen = Observations.#open.delete(this);
     if (!wasOpen) return undefined;
     const { file, folder, variable } = this.#facts;
-    return { file: [...file], folder: [...folder], variable: [...variable] };
+    return {
+      file: [...file].map(([path, fact]) => (fact === ABSENT ? [path] : [path, ...fact.split(" ").map(Number)])),
+      folder: [...folder],
+      variable: [...variable],
+    };
   }
 }
 
@@ -84,9 +92,15 @@ export function stillHold({ file, folder, variable }: Facts): boolean {
     return (
       variable.every(([name, fact]) => factOfVariable(process.env[name]) === fact) &&
       folder.every(([path, fact]) => factOfFolder(namesIn(path)) === fact) &&
-      file.every(([path, fact]) => factOfFile(statSync(path, { throwIfNoEntry: false })) === fact)
+      file.every(isAsRecorded)
     );
   } catch {
     return false;
   }
+}
+
+/** Signatures are compared as numbers, because spelling them out would add a third to the time of each `stat`. */
+function isAsRecorded([path, size, mtimeMs, ctimeMs, ino]: Facts["file"][number]): boolean {
+  const stats = statSync(path, { throwIfNoEntry: false });
+  return stats?.size === size && stats?.mtimeMs === mtimeMs && stats?.ctimeMs === ctimeMs && stats?.ino === ino;
 }

@@ -35,7 +35,7 @@ export function refuseScripts(project: Project, entry: StepEntry, given: AddStep
     const extension = extname(name).toLowerCase();
     const file = [resolve(name), resolve(project.root, name)].find((path) => statIfExists(path)?.isFile());
     const hasSeparator = name.includes(".") || name.includes("/");
-    const hasScriptExtension = INTERPRETERS.has(extension) || extension === ".ipynb" || extension === ".sql";
+    const hasScriptExtension = INTERPRETERS.has(extension) || extension === ".ipynb";
     const looksLikeFile = hasSeparator && (file !== undefined || hasScriptExtension);
     if (!looksLikeFile || resolveFunction(project.paths.code, name).exists) continue;
 

@@ -1,5 +1,5 @@
 import { getOwn, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
-import { checkEntry } from "../../catalog/entries.ts";
+import { checkEntry } from "../../catalog/check-entry.ts";
 import type { Project } from "../../catalog/project.ts";
 import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../../catalog/schemas/datasource.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";

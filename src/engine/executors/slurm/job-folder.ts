@@ -5,8 +5,8 @@ import { namesIn, readTextIfExists, statIfExists } from "../../../base/disk/file
 import type { ErrorJson } from "../../../base/errors.ts";
 import { hashOnce, hexOf } from "../../../base/hash.ts";
 import { parseOrUndefined } from "../../../base/json.ts";
-import type { Paths } from "../../../catalog/project.ts";
 import type { SlurmOptions } from "../../../catalog/schemas/resources.ts";
+import type { Paths } from "../../../catalog/settings.ts";
 import type { Job, JobResult, StepSignal } from "../../../steps/job.ts";
 import type { Resources } from "../resources/needs.ts";
 import { hasAppeared } from "./shared-disk.ts";
