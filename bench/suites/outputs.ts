@@ -112,7 +112,7 @@ export async function* outputs(): AsyncGenerator<Row> {
 
   const stored = await race({ edata: storing(ours, "big"), DVC: storing(theirs, "big") }, 3);
   yield versus("Store a 2 GB file", stored.edata, { DVC: stored.DVC }, 0.5);
-  const restored = await race({ edata: restoring(ours), DVC: restoring(theirs) }, 3);
+  const restored = await race({ edata: restoring(ours), DVC: restoring(theirs) }, 7);
   yield versus("Restore it", restored.edata, { DVC: restored.DVC }, 0.5);
   yield memory("The same two, memory", Math.max(stored.edata.peakBytes, restored.edata.peakBytes), MEMORY_LIMIT, 1);
 

@@ -53,6 +53,8 @@ export interface JobFiles {
   /** In the order of the job's outputs. */
   outputs: string[];
   cache: string;
+  /** The folder of what is known about files. */
+  index: string;
   scratch: string;
   /** The path of the step's log, without an extension. */
   logStem: string;

@@ -1,43 +1,33 @@
-import {
-  closeSync,
-  constants,
-  copyFileSync,
-  openSync,
-  readFileSync,
-  readSync,
-  statSync,
-  write,
-  writeFileSync,
-} from "node:fs";
+import { constants, mkdirSync, readFileSync, type Stats, statSync } from "node:fs";
+import { copyFile } from "node:fs/promises";
 import { dirname, join, sep } from "node:path";
-import { promisify } from "node:util";
-import { discard, inFolder, moveIntoPlace, temporaryPath } from "../base/disk/atomic.ts";
+import { backdate, discard, inFolder, moveIntoPlace, temporaryPath, writeNewFile } from "../base/disk/atomic.ts";
 import { readIfExists, statIfExists } from "../base/disk/files.ts";
-import { fileError, isMissing } from "../base/disk/system-errors.ts";
-import { type Hash, hashOnce, hexOf } from "../base/hash.ts";
+import { isSettled, signatureOf } from "../base/disk/signature.ts";
+import { errnoOf, fileError, isMissing } from "../base/disk/system-errors.ts";
+import { type Hash, hexOf } from "../base/hash.ts";
+import type { Paths } from "../catalog/settings.ts";
+import { fileOfThisBoot } from "./boot.ts";
 import { BLOB_FOLDER } from "./cache-folder.ts";
+import { type Content, contentOf, contentOfBytes, copyAndHash, copyWhole, PIECE_BYTES } from "./file-content.ts";
+import { StatIndex } from "./stat-index.ts";
 
-/** A file up to this size is read whole. A larger one goes in pieces of this size. */
-const PIECE_BYTES = 4 * 2 ** 20;
-
-const writeAsync = promisify(write);
-
-/** What a file holds. */
-export interface Content {
-  size: number;
-  hash: Hash;
-}
+/** Hashing takes twice as long as copying. From this size on, that is worth an entry in an index. */
+const BELIEVED_BYTES = 64 * 2 ** 20;
 
 /**
  * The files that results list, each stored once under the hash of its bytes.
- * A blob is hashed again whenever it is copied out, so one that was damaged never reaches anybody.
+ * A blob is hashed again when it is copied out, so one that was damaged never reaches anybody.
+ * A large one is believed as a dataset's file is: if it is untouched since edata wrote or hashed it in this boot.
  */
 export class Blobs {
   readonly #cache: string;
   readonly #folder: string;
+  readonly #believed: StatIndex;
 
-  constructor(cache: string) {
+  constructor({ cache, index }: Pick<Paths, "cache" | "index">) {
     this.#cache = cache;
+    this.#believed = new StatIndex(fileOfThisBoot(index, "blobs"));
     this.#folder = join(cache, BLOB_FOLDER);
   }
 
@@ -57,29 +47,19 @@ export class Blobs {
 
   /** Stores a copy of a file that has about this size. */
   async put(path: string, size: number): Promise<Content> {
-    const temporary = temporaryPath(this.#cache);
     try {
-      const bytes = size <= PIECE_BYTES ? readFileSync(path) : undefined;
-      const content = bytes ? contentOfBytes(bytes) : await copyAndHash(path, temporary);
-      const target = this.pathOf(content.hash);
-      if (bytes && this.has(content) && readIfExists(target)?.equals(bytes)) return content;
-      if (bytes) inFolder(this.#cache, () => writeFileSync(temporary, bytes));
-      inFolder(this.#folder, () => moveIntoPlace(temporary, target));
-      return content;
+      return size <= PIECE_BYTES ? this.#putBytes(readFileSync(path)) : await this.#putInPieces(path);
     } catch (error) {
-      discard(temporary);
       throw fileError("write", this.#folder, error);
     }
   }
 
   /** Copies a blob to a new file. If it is missing or damaged, there is then no such blob and no such file. */
-  async copyOut({ hash, size }: Content, to: string): Promise<boolean> {
-    const from = this.pathOf(hash);
+  async copyOut(content: Content, to: string): Promise<boolean> {
+    const from = this.pathOf(content.hash);
     try {
-      const bytes = size <= PIECE_BYTES ? readFileSync(from) : undefined;
-      if (bytes) inFolder(dirname(to), () => writeFileSync(to, bytes, { flag: "wx" }));
-      const copied = bytes ? contentOfBytes(bytes) : await copyAndHash(from, to);
-      if (copied.hash === hash) return true;
+      const hash = content.size <= PIECE_BYTES ? copyWhole(from, to) : await this.#copyLarge(from, to);
+      if (hash === content.hash) return true;
     } catch (error) {
       discard(to);
       if (!isMissing(error) || statIfExists(from)) throw fileError("write", dirname(to), error);
@@ -88,61 +68,66 @@ export class Blobs {
     discard(from);
     return false;
   }
-}
 
-function contentOfBytes(bytes: Uint8Array): Content {
-  return { size: bytes.length, hash: hashOnce("sha256", bytes) };
-}
-
-/** Reads a file of any size. */
-export async function contentOf(path: string): Promise<Content> {
-  if (statSync(path).size <= PIECE_BYTES) return contentOfBytes(readFileSync(path));
-  // Between the pieces, the event loop gets its turn.
-  return hashInPieces(path, () => new Promise(setImmediate));
-}
-
-/** Makes a reflink where the disk has them. Elsewhere, each piece is hashed while another thread writes it. */
-async function copyAndHash(from: string, to: string): Promise<Content> {
-  if (tryReflink(from, to)) return contentOf(to);
-  const fd = inFolder(dirname(to), () => openSync(to, "w"));
-  try {
-    return await hashInPieces(from, async (piece) => {
-      for (let done = 0; done < piece.length; ) done += (await writeAsync(fd, piece, done)).bytesWritten;
-    });
-  } finally {
-    closeSync(fd);
-  }
-}
-
-function tryReflink(from: string, to: string): boolean {
-  try {
-    inFolder(dirname(to), () => copyFileSync(from, to, constants.COPYFILE_FICLONE_FORCE));
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-/** `use` gets each piece in turn, and has it to itself until it resolves. Meanwhile the next one is read and hashed. */
-async function hashInPieces(path: string, use: (piece: Buffer) => Promise<unknown>): Promise<Content> {
-  const hasher = new Bun.CryptoHasher("sha256");
-  let buffer = Buffer.allocUnsafeSlow(PIECE_BYTES);
-  let spare = Buffer.allocUnsafeSlow(PIECE_BYTES);
-  let inUse: Promise<unknown> = Promise.resolve();
-  let size = 0;
-  const fd = openSync(path, "r");
-  try {
-    for (let count = readSync(fd, buffer); count > 0; count = readSync(fd, buffer)) {
-      const piece = buffer.subarray(0, count);
-      hasher.update(piece);
-      await inUse;
-      inUse = use(piece);
-      size += count;
-      [buffer, spare] = [spare, buffer];
+  /**
+   * A new small blob is written under its own name at once, because a rename would cost as much again.
+   * One that a killed process has torn is like one that a power cut has torn: it has the wrong size or hash.
+   */
+  #putBytes(bytes: Uint8Array): Content {
+    const content = contentOfBytes(bytes);
+    const target = this.pathOf(content.hash);
+    try {
+      writeNewFile(target, bytes);
+    } catch (error) {
+      if (errnoOf(error) !== "EEXIST") throw error;
+      if (!readIfExists(target)?.equals(bytes)) this.#replace(target, bytes);
     }
-  } finally {
-    closeSync(fd);
-    await inUse;
+    return content;
   }
-  return { size, hash: `sha256:${hasher.digest("hex")}` };
+
+  #replace(target: string, bytes: Uint8Array): void {
+    const temporary = temporaryPath(this.#cache);
+    try {
+      writeNewFile(temporary, bytes);
+      moveIntoPlace(temporary, target);
+    } finally {
+      discard(temporary);
+    }
+  }
+
+  async #putInPieces(path: string): Promise<Content> {
+    const temporary = temporaryPath(this.#cache);
+    try {
+      const content = await copyAndHash(path, temporary);
+      const target = this.pathOf(content.hash);
+      backdate(temporary);
+      inFolder(this.#folder, () => moveIntoPlace(temporary, target));
+      this.#believe(target, statSync(target), content.hash);
+      return content;
+    } finally {
+      discard(temporary);
+    }
+  }
+
+  /** Gives the hash of what was copied. */
+  async #copyLarge(from: string, to: string): Promise<string> {
+    const before = statSync(from);
+    const believedHash = this.#believed.get(from, signatureOf(before));
+    if (believedHash) {
+      mkdirSync(dirname(to), { recursive: true });
+      await copyFile(from, to, constants.COPYFILE_FICLONE);
+      const isUnchanged = signatureOf(statSync(from)) === signatureOf(before);
+      return isUnchanged ? believedHash : (await contentOf(to)).hash;
+    }
+    const wasSettled = isSettled(before);
+    const { hash } = await copyAndHash(from, to);
+    if (wasSettled) this.#believe(from, before, hash);
+    return hash;
+  }
+
+  #believe(path: string, stats: Stats, hash: Hash): void {
+    if (stats.size < BELIEVED_BYTES) return;
+    this.#believed.set(path, signatureOf(stats), hash);
+    this.#believed.save((blob) => statIfExists(blob) !== undefined);
+  }
 }

@@ -3,8 +3,8 @@ import { type Hash, isHash } from "../base/hash.ts";
 import { isRecord } from "../base/json.ts";
 import type { Metadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
-import type { Content } from "./blobs.ts";
 import { isExecutable } from "./disk-files.ts";
+import type { Content } from "./file-content.ts";
 
 /** One row of a fileset's data. */
 export interface FilesetFile {

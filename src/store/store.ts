@@ -49,7 +49,7 @@ export class Store {
   readonly #reported = new Set<string>();
 
   constructor(paths: Paths, onDamage: (error: EasydataError) => void) {
-    this.blobs = new Blobs(paths.cache);
+    this.blobs = new Blobs(paths);
     this.#paths = paths;
     this.#index = new StatIndex(fileOfThisBoot(paths.index, "store"));
     this.#onDamage = onDamage;

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "bun:test";
-import { statSync } from "node:fs";
+import { readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { scratchFolder } from "../support/folders.ts";
 import { NO_DATA, pipeline, statusOf, steps } from "../support/pipeline.ts";
 import { displaced, figuresOf, fitScript, modelOf, shell, training } from "./support.ts";
@@ -117,6 +118,28 @@ describe.concurrent("files and folders as outputs", () => {
     rig.write({ [blob]: modelOf("uno"), models: null });
     expect((await rig.run("verify")).stderr).toContain('"model" is damaged: "model.bin"');
     expect([await rig.build(), outputs(rig)]).toEqual([["fit"], edition("one")]);
+  });
+
+  test("a large stored file is put back as it was, and not after it has been written to", async () => {
+    const size = 64 * 2 ** 20;
+    const rig = training({ "fit.sh": fitScript("one", `head -c ${size} /dev/zero > models/model.bin`) });
+    const zeros = Bun.SHA256.hash(new Uint8Array(size), "hex");
+    const hashInPlace = () => Bun.SHA256.hash(readFileSync(join(rig.root, "models/model.bin")), "hex");
+    await rig.build();
+    expect([await rig.write({ models: null }).build(), hashInPlace()]).toEqual([[], zeros]);
+
+    const blob = join(rig.root, "data/interim/cache/files", zeros);
+    const { atime, mtime } = statSync(blob);
+    writeFileSync(blob, Buffer.alloc(size, 1));
+    utimesSync(blob, atime, mtime);
+    expect([await rig.write({ models: null }).build(), hashInPlace()]).toEqual([["fit"], zeros]);
+  });
+
+  test("a stored file that a killed process left empty is written again", async () => {
+    const blob = `data/interim/cache/files/${Bun.SHA256.hash(modelOf("one"), "hex")}`;
+    const rig = training({ [blob]: "" });
+    await rig.build();
+    expect([await rig.write(NO_OUTPUTS).build(), outputs(rig)]).toEqual([[], edition("one")]);
   });
 
   test("a step that is not repeatable moves its pin with a warning, and clean spares its result", async () => {

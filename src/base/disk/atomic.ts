@@ -1,4 +1,16 @@
-import { chmodSync, lstatSync, mkdirSync, realpathSync, renameSync, rmSync, utimesSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  closeSync,
+  fsyncSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  utimesSync,
+  writeSync,
+} from "node:fs";
 import { hostname } from "node:os";
 import { dirname, join } from "node:path";
 import { namesIn, statIfExists } from "./files.ts";
@@ -86,6 +98,26 @@ export function moveIntoPlace(from: string, to: string): void {
   }
 }
 
+/**
+ * Writes a file that must not exist yet, and makes its folder if need be. If the write fails, there is no such file.
+ * Bun's `writeFileSync` also truncates the file, which is a tenth of the cost of a small one.
+ */
+export function writeNewFile(path: string, content: string | Uint8Array, { durable = false } = {}): void {
+  const bytes = typeof content === "string" ? Buffer.from(content) : content;
+  const fd = inFolder(dirname(path), () => openSync(path, "wx"));
+  try {
+    try {
+      for (let done = 0; done < bytes.length; ) done += writeSync(fd, bytes, done);
+      if (durable) fsyncSync(fd);
+    } finally {
+      closeSync(fd);
+    }
+  } catch (error) {
+    discard(path);
+    throw error;
+  }
+}
+
 export interface FileContent {
   path: string;
   content: string | Uint8Array;
@@ -114,7 +146,7 @@ function stage({ path, content, durable = false }: FileContent, staged: [string,
     const target = isLink && old ? realpathSync(path) : path;
     const temporary = temporaryPath(dirname(target));
     staged.push([temporary, target]);
-    inFolder(dirname(target), () => writeFileSync(temporary, content, { flush: durable }));
+    writeNewFile(temporary, content, { durable });
     if (old) chmodSync(temporary, old.mode);
   } catch (error) {
     throw fileError("write", path, error);

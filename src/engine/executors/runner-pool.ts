@@ -93,6 +93,7 @@ export class RunnerPool {
       inputs: job.inputs.map((metadata) => inputPaths.get(metadata.dataset_name) ?? ""),
       outputs: job.outputs.map(() => store.temporary()),
       cache: project.paths.cache,
+      index: project.paths.index,
       scratch: temporaryPath(project.paths.scratch),
       logStem: logStem(project.paths, job.step),
     };

@@ -73,7 +73,7 @@ async function storeAsResult(
   const path = getOwn(step.files, name) ?? "";
   const { listing, signature } = await storeOutputFiles(
     { name, path },
-    { root: project.root, cache: project.paths.cache },
+    { root: project.root, cache: project.paths.cache, index: project.paths.index },
   );
   const license = combinedLicense(inputs.map(({ metadata }) => metadata));
   const dataset = new Dataset({

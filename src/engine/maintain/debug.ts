@@ -108,6 +108,7 @@ async function runIn<Report>(place: Workspace, session: Session<Report>): Promis
     inputs: inputs.map(({ path }) => path ?? ""),
     outputs: job.outputs.map((_, i) => join(outputFolder, `${i}.dataset`)),
     cache: place.project.paths.cache,
+    index: place.project.paths.index,
     scratch: temporaryPath(paths.scratch),
     logStem: `${logStem(paths, step.name)}.debug`,
     env: await allocator.run(needs, async (env) => env),

@@ -1,5 +1,5 @@
-import { contentOf } from "../../store/blobs.ts";
 import { filesAt, looksAsListed } from "../../store/disk-files.ts";
+import { contentOf } from "../../store/file-content.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Workspace } from "../workspace.ts";

@@ -4,7 +4,6 @@ import { discard, isTemporary, moveIntoPlace, sweepTemporaries, temporaryPath } 
 import { entriesIn, remove, statIfExists } from "../../base/disk/files.ts";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { failure, throwIfInterrupted } from "../../base/errors.ts";
-import { contentOf } from "../../store/blobs.ts";
 import {
   type DiskFile,
   filesAt,
@@ -14,6 +13,7 @@ import {
   settle,
   signatureOfAll,
 } from "../../store/disk-files.ts";
+import { contentOf } from "../../store/file-content.ts";
 import { type FilesetFile, ownsBlobs } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { Replan } from "../interruptions.ts";

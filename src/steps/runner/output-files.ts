@@ -17,12 +17,12 @@ interface FileOutput {
 /** Stores what a step wrote at an output's path, and lists it. */
 export async function storeOutputFiles(
   output: FileOutput,
-  { root, cache }: Pick<JobFiles, "root" | "cache">,
+  { root, cache, index }: Pick<JobFiles, "root" | "cache" | "index">,
 ): Promise<{ listing: FilesetFile[]; signature: Hash }> {
   const top = resolve(root, output.path);
   checkShape(output, top);
   const files = withLinksCopied(top, root).map(settle);
-  const blobs = new Blobs(cache);
+  const blobs = new Blobs({ cache, index });
   const listing: FilesetFile[] = [];
   for (const { name, path, stats } of files) {
     const listedName = name || basename(top);
