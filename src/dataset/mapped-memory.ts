@@ -1,5 +1,6 @@
 // The garbage collector counts a mapping as part of the heap, and lets garbage grow in proportion to the heap.
 // Beside a mapped table of 10 GB, it would let gigabytes of spent batches pile up.
+import { readFileSync } from "node:fs";
 
 /** Below this much of mappings, the collector's own pace is good enough. */
 const HARMLESS_BYTES = 256 * 2 ** 20;
@@ -7,10 +8,14 @@ const LOOK_EVERY_MS = 20;
 const LEAST_INTERVAL_MS = 100;
 /** Where the program's own heap is large and slow to collect, the interval grows to this many times the cost. */
 const COST_FACTOR = 10;
+/** Where the system tells how much memory the process has, so much growth cuts the interval short. */
+const MOST_GROWTH_BYTES = 96 * 2 ** 20;
+const ANONYMOUS_SIZE = /^RssAnon:\s*(\d+) kB/m;
 
 let mappedBytes = 0;
 let nextLookAt = 0;
 let nextCollectionAt = 0;
+let bytesAfterCollection = 0;
 
 export function noteMapping(bytes: number): void {
   mappedBytes += bytes;
@@ -23,8 +28,9 @@ export function paceGarbage(): void {
   if (performance.now() < nextLookAt) return;
   nextLookAt = performance.now() + LOOK_EVERY_MS;
   const before = processorMs();
-  if (before < nextCollectionAt) return;
+  if (before < nextCollectionAt && anonymousBytes() < bytesAfterCollection + MOST_GROWTH_BYTES) return;
   Bun.gc(true);
+  bytesAfterCollection = anonymousBytes();
   const after = processorMs();
   nextCollectionAt = after + Math.max(LEAST_INTERVAL_MS, COST_FACTOR * (after - before));
 }
@@ -33,4 +39,13 @@ export function paceGarbage(): void {
 function processorMs(): number {
   const { user, system } = process.cpuUsage();
   return (user + system) / 1000;
+}
+
+/** The memory that is not mapped from a file. It is 0 where the system does not tell. */
+function anonymousBytes(): number {
+  try {
+    return Number(ANONYMOUS_SIZE.exec(readFileSync("/proc/self/status", "latin1"))?.[1] ?? 0) * 1024;
+  } catch {
+    return 0;
+  }
 }

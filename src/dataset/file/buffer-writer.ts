@@ -10,6 +10,8 @@ import { aligned, type BufferEntry, PREAMBLE_BYTES } from "./layout.ts";
 const BACKGROUND_BYTES = 4 * 2 ** 20;
 const SMALL_PIECE_BYTES = 1024;
 const MAX_WRITE_BYTES = 2 ** 30;
+/** Each write on its way takes some memory, and a long table has many thousands. */
+const MOST_WRITES = 4096;
 
 /** Appends buffers to a new `.dataset` file, from the memory that they are in: storing makes no second copy. */
 export class BufferWriter {
@@ -57,6 +59,11 @@ export class BufferWriter {
   async settle(): Promise<void> {
     await this.idle();
     if (this.#fault) throw fileError("write", dirname(this.#file.path), this.#fault);
+  }
+
+  /** Waits only if very many writes are on their way. */
+  async catchUp(): Promise<void> {
+    if (this.#writes.length > MOST_WRITES) await this.settle();
   }
 
   /** The buffers so far, as they are in the file. */

@@ -1,6 +1,7 @@
 import { Column, type Table, tableFromColumns } from "@uwdata/flechette";
 import { failure } from "../../base/errors.ts";
 import { formatCount } from "../../base/words.ts";
+import { paceGarbage } from "../mapped-memory.ts";
 import { byteSizeOf, needsBigInt } from "../table/batch.ts";
 import { ipcPieces } from "../table/ipc.ts";
 import { namedColumns, plainTable } from "../table/plain.ts";
@@ -17,12 +18,17 @@ const GROUP_BYTES = 16 * 2 ** 20;
 const MOST_ROWS = 2 ** 31 - 1;
 
 /** Writes a plain table. */
-export function writeTable(table: Table, writer: BufferWriter): TableEntry {
-  const columns = namedColumns(table).map(([name, column]): ColumnEntry => {
-    const streams = cutIntoStreams(column).map((part) => tableFromColumns([["values", part]]));
-    const buffers = streams.map((stream) => writer.add(ipcPieces(stream, "stream")));
-    return [name, typeName(column.type), column.data.some(needsBigInt), buffers];
-  });
+export async function writeTable(table: Table, writer: BufferWriter): Promise<TableEntry> {
+  const columns: ColumnEntry[] = [];
+  for (const [name, column] of namedColumns(table)) {
+    const buffers: number[] = [];
+    for (const part of cutIntoStreams(column)) {
+      await writer.catchUp();
+      paceGarbage();
+      buffers.push(writer.add(ipcPieces(tableFromColumns([["values", part]]), "stream")));
+    }
+    columns.push([name, typeName(column.type), column.data.some(needsBigInt), buffers]);
+  }
   return [table.numRows, columns];
 }
 
@@ -31,7 +37,7 @@ export async function writeTableStream(stream: TableStream, writer: BufferWriter
   let whole: TableEntry | undefined;
   for await (const group of groupsOf(stream)) {
     await writer.settle();
-    const entry = writeTable(group, writer);
+    const entry = await writeTable(group, writer);
     whole = whole ? append(whole, entry) : entry;
   }
   return whole ?? [0, []];

@@ -47,7 +47,8 @@ export async function writeDatasetFile(
       const bytes = bytesOf(array);
       return [typedArrayName(array), bytes.length <= INLINE_BYTES ? bytes : writer.add([bytes])];
     });
-    const tables = tree.tables.map((table) => streamed.get(table) ?? writeTable(table, writer));
+    const tables: TableEntry[] = [];
+    for (const table of tree.tables) tables.push(streamed.get(table) ?? (await writeTable(table, writer)));
 
     const hashes = Object.fromEntries(attributes.map(({ name, node }) => [name, hashNode(tree, node, as.algorithm)]));
     const metadata = seal(dataset.metadata, as.name, hashes);
