@@ -38,7 +38,7 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
       outfile,
       ...(target ? { target } : {}),
       assets: [shipped, duckdb],
-      // An up-to-date check ends before compiled code would pay off. src/main.ts restores the default for people's code.
+      // An up-to-date check ends before compiled code would pay off. Longer work calls `useNormalJit`.
       jitPolicy: 8,
       // A project's .env and bunfig.toml would change results without being in any recipe.
       autoloadDotenv: false,

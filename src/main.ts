@@ -1,17 +1,14 @@
 #!/usr/bin/env bun
-import { COMPILER_ARGUMENT, RUNNER_ARGUMENT } from "./base/own-process.ts";
-
-const NORMAL_JIT_POLICY = 1;
+import { COMPILER_ARGUMENT, RUNNER_ARGUMENT, useNormalJit } from "./base/own-process.ts";
 
 const library = (): Promise<object> => import("./index.ts");
 const args = process.argv.slice(2);
 const isStepRunner = args[0] === RUNNER_ARGUMENT;
 const isCompiler = args[0] === COMPILER_ARGUMENT;
 
-// The binary holds the JIT compiler back, which makes short commands faster. The user's code may run for long, so it
-// gets the normal policy. The command line is not parsed yet, so "run" anywhere in it is taken for "edata run".
+// The command line is not parsed yet, so "run" anywhere in it is taken for "edata run".
 const mayRunUserCode = isStepRunner || args.includes("run");
-if (mayRunUserCode) Bun.unsafe.setJITPolicy(NORMAL_JIT_POLICY);
+if (mayRunUserCode) useNormalJit();
 
 // One binary plays three roles, and loads only the code of the role that it was started for.
 if (isStepRunner) {

@@ -5,6 +5,13 @@ import { failure } from "./errors.ts";
 export const RUNNER_ARGUMENT = "__runner";
 export const COMPILER_ARGUMENT = "__compiler";
 
+const NORMAL_JIT_POLICY = 1;
+
+/** The binary holds the JIT compiler back, which makes short commands faster. Longer work calls this first. */
+export function useNormalJit(): void {
+  if (Bun.isStandaloneExecutable) Bun.unsafe.setJITPolicy(NORMAL_JIT_POLICY);
+}
+
 /** The command that runs this edata: the binary itself, or Bun with the source and none of the project's settings. */
 export function ownCommand(): string[] {
   if (Bun.isStandaloneExecutable) return [process.execPath];

@@ -19,6 +19,10 @@ function fileOf(paths: Paths, step: string): string {
   return join(paths.index, "runs", `${basename(logStem(paths, step))}.json`);
 }
 
+/** By their files. */
+const unwritten = new Map<string, LastRun>();
+
+/** The record is written once the next step has been started, which should not wait for it. */
 export function recordLastRun(
   paths: Paths,
   step: string,
@@ -30,12 +34,19 @@ export function recordLastRun(
     duration_ms: Math.round(durationMs),
     peak_memory_bytes: peakBytes ?? null,
   };
-  const file = fileOf(paths, step);
-  try {
-    inFolder(dirname(file), () => writeFileSync(file, JSON.stringify(run)));
-  } catch {
-    // The step's result does not depend on this record.
+  if (unwritten.size === 0) setImmediate(writeLastRuns);
+  unwritten.set(fileOf(paths, step), run);
+}
+
+export function writeLastRuns(): void {
+  for (const [file, run] of unwritten) {
+    try {
+      inFolder(dirname(file), () => writeFileSync(file, JSON.stringify(run)));
+    } catch {
+      // The step's result does not depend on this record.
+    }
   }
+  unwritten.clear();
 }
 
 /** `null` if the step has not run from this copy of the project, or if its record makes no sense. */

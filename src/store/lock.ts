@@ -8,6 +8,7 @@ import { hashOnce, hexOf } from "../base/hash.ts";
 import type { Task } from "../base/task.ts";
 import { makeSharedFolder, tryClaim } from "./locks/claim.ts";
 import { SILENCE_MS } from "./locks/heartbeat.ts";
+import { keepSpareLock, tryLinkedLock } from "./locks/spare-lock.ts";
 import { hasSystemLocks, keepYoung, type Release, trySystemLock } from "./locks/system-lock.ts";
 
 export type { Release };
@@ -70,10 +71,19 @@ export function tryLock(folder: string, name: string): Release | undefined {
   return releaseClaim;
 }
 
+/** For a process that is about to take many locks in a folder. */
+export function prepareForLocks(folder: string): Release | undefined {
+  const { needsClaims } = disks.getOrInsertComputed(folder, examineDisk);
+  return needsClaims ? undefined : keepSpareLock(folder);
+}
+
 function tryFileLock(folder: string, name: string): Release | undefined {
-  const release = trySystemLock(folder, name);
   // The time of a lease's file says when its build began, so it has to stay.
-  if (!release || name.endsWith(LEASE_SUFFIX)) return release;
+  if (name.endsWith(LEASE_SUFFIX)) return trySystemLock(folder, name);
+  const linked = tryLinkedLock(folder, name);
+  if (linked) return linked;
+  const release = trySystemLock(folder, name);
+  if (!release) return undefined;
   const stop = keepYoung(join(folder, name));
   return () => {
     stop();

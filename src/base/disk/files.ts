@@ -22,13 +22,12 @@ export function statIfExists(path: string): Stats | undefined {
 }
 
 export function readIfExists(path: string): Buffer | undefined {
-  if (Observations.areWanted) statIfExists(path);
-  return unlessMissing(path, () => readFileSync(path));
+  // Looking first also spares the error of a failed read, which costs far more than the look.
+  return statIfExists(path) && unlessMissing(path, () => readFileSync(path));
 }
 
 export function readTextIfExists(path: string): string | undefined {
-  if (Observations.areWanted) statIfExists(path);
-  return unlessMissing(path, () => readFileSync(path, "utf8"));
+  return statIfExists(path) && unlessMissing(path, () => readFileSync(path, "utf8"));
 }
 
 /** The names in a folder, in no set order; none where the folder is missing. */

@@ -1,14 +1,16 @@
 import { sweepTemporaries } from "../../base/disk/atomic.ts";
 import { getOwn } from "../../base/json.ts";
+import { useNormalJit } from "../../base/own-process.ts";
 import { takeLease } from "../../store/lease.ts";
 import { outputPathOf, ownsBlobs } from "../../store/listing.ts";
-import { type Release, withLock } from "../../store/lock.ts";
+import { prepareForLocks, type Release, withLock } from "../../store/lock.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { refOf } from "../../store/store.ts";
 import type { StepReport } from "../events.ts";
 import type { Executor } from "../executors/executor.ts";
 import { LocalExecutor } from "../executors/local.ts";
 import { readPinsOf } from "../inspect.ts";
+import { writeLastRuns } from "../last-run.ts";
 import { lookupsOf } from "../lookups.ts";
 import { GitIgnore } from "../outputs/ignore.ts";
 import { normalisePath } from "../outputs/output-paths.ts";
@@ -36,18 +38,20 @@ export class Builder {
   readonly #gitIgnore: GitIgnore;
   readonly #local: LocalExecutor;
   readonly #releaseLease: Release;
+  readonly #releaseSpareLock: Release | undefined;
 
   constructor(workspace: Workspace, options: BuildOptions) {
     const { project, store, frozen } = workspace;
+    useNormalJit();
     this.#workspace = workspace;
     this.#accept = options.accept ?? false;
     this.#exhaustive = options.exhaustive ?? false;
     this.#gitIgnore = new GitIgnore(project);
     this.#releaseLease = takeLease(project.paths.locks);
     store.sweep();
-    sweepTemporaries(project.paths.scratch);
-    sweepTemporaries(project.paths.logs);
+    for (const folder of [project.paths.scratch, project.paths.logs, project.paths.locks]) sweepTemporaries(folder);
     if (!frozen) sweepTemporaries(project.pins.folder);
+    this.#releaseSpareLock = prepareForLocks(project.paths.locks);
     this.#local = new LocalExecutor(workspace, options);
     this.executors = options.executor ? [options.executor, this.#local] : [this.#local];
   }
@@ -87,6 +91,8 @@ export class Builder {
 
   close(): void {
     this.#local.close();
+    writeLastRuns();
+    this.#releaseSpareLock?.();
     this.#releaseLease();
   }
 

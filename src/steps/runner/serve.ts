@@ -5,6 +5,8 @@ import { StepRun } from "./step-run.ts";
 
 /** A process that has grown past this ends with its step, which is the one sure way to give the memory back. */
 const MOST_REUSED_BYTES = 256 * 2 ** 20;
+/** Asking for the size costs a tenth of a small step, and a process cannot grow much within this time. */
+const SIZE_HOLDS_MS = 20;
 /** The process is used again only if its event loop empties within this time after the step. */
 const LEFTOVERS_MS = 20;
 
@@ -48,7 +50,7 @@ export function serve(library: Library): void {
     try {
       const result = await run.perform();
       const done = (reusable: boolean): void => finish(run, { type: "done", result, reusable });
-      if (!run.isContained || process.memoryUsage.rss() > MOST_REUSED_BYTES) return done(false);
+      if (!run.isContained || hasGrownTooLarge()) return done(false);
       // Work that the step has not waited for would go on under the next one.
       const leftoversTimer = setTimeout(() => done(false), LEFTOVERS_MS).unref();
       onIdle = () => {
@@ -79,6 +81,14 @@ export function serve(library: Library): void {
     fail(current, error);
     throw error;
   };
+}
+
+let sizeCheckedAt = Number.NEGATIVE_INFINITY;
+
+function hasGrownTooLarge(): boolean {
+  if (performance.now() - sizeCheckedAt < SIZE_HOLDS_MS) return false;
+  sizeCheckedAt = performance.now();
+  return process.memoryUsage.rss() > MOST_REUSED_BYTES;
 }
 
 function neverSettles(): EasydataError {

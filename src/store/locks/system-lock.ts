@@ -30,6 +30,11 @@ export function trySystemLock(folder: string, fileName: string): Release | undef
     database.run(TAKE_LOCK);
     // A holder deletes the file as it leaves, and a lock on a deleted file keeps nobody out.
     if (before !== undefined && before === identity()) {
+      if (hasOtherNames(path)) {
+        // It is a dead process's spare lock. Holding it would hold all the other locks that it was taken for.
+        discard(path);
+        if (identity() !== before) return trySystemLock(folder, fileName);
+      }
       const held = database;
       database = undefined;
       return () => {
@@ -85,6 +90,10 @@ function create(folder: string, path: string): void {
   } catch (error) {
     if (errnoOf(error) !== "EEXIST" || !statIfExists(folder)?.isDirectory()) throw error;
   }
+}
+
+function hasOtherNames(path: string): boolean {
+  return (statIfExists(path)?.nlink ?? 0) > 1;
 }
 
 function isWritable(path: string): boolean {

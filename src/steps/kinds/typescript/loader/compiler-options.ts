@@ -1,5 +1,6 @@
 import { dirname, join } from "node:path";
 import { readIfExists, statIfExists } from "../../../../base/disk/files.ts";
+import type { Program } from "../program.ts";
 import { isInPackage } from "../specifiers.ts";
 import { readTsconfigs, TSCONFIG_NAMES } from "../tsconfig.ts";
 import { unwatched } from "../watch/active.ts";
@@ -23,13 +24,17 @@ const LINE_END = /\r\n|\r|\n/;
 
 /** For each file that was compiled here, what went in and what came out. */
 const compiledFiles = new Map<string, { source: string; output: string }>();
+/** One step after another often has the same code, whose folders need not be searched again. */
+let lastChecked: { folders: string[]; settings: Program["settings"] } | undefined;
 let isHeeding = false;
 let optionsOfProcess: Options | undefined;
 
 /** From now on, Bun compiles files by their nearest tsconfig.json. Nothing changes unless one of these files needs it. */
-export function heedCompilerOptions(files: readonly string[]): void {
+export function heedCompilerOptions(files: readonly string[], settings: Program["settings"] = {}): void {
   if (isHeeding) return;
   const folders = [...new Set(files.map(dirname))];
+  if (Bun.deepEquals(lastChecked, { folders, settings })) return;
+  lastChecked = { folders, settings };
   if (folders.every((folder) => Bun.deepEquals(optionsIn(folder), processOptions()))) return;
   isHeeding = true;
   Bun.plugin({

@@ -48,13 +48,14 @@ export class ProgramRun {
     await preloadModule("edata");
     if (Object.values(imports).some((ofFile) => "arquero" in ofFile)) await preloadModule("arquero");
     if (entry.code !== undefined) provideSource(entryPath, modules[entry.file] ?? entry.code);
-    heedCompilerOptions(files.map((file) => folder.pathOf(file)));
+    const paths = files.map((file) => folder.pathOf(file));
+    heedCompilerOptions(paths, this.#program.settings);
     const { graph, hasLoaded } = await openModuleGraph(this.#watcher.globals);
     try {
       const importEntry = () => whileLoading(this.#program, this.#running, () => graph.import(entryPath));
       const exports = await this.#watcher.during("load", importEntry);
       this.#hasLoaded = hasLoaded;
-      this.#unloaded = files.filter((file) => !hasLoaded(folder.pathOf(file)));
+      this.#unloaded = files.filter((file) => file !== entry.file && !hasLoaded(folder.pathOf(file)));
       return entry.exported === undefined ? undefined : Reflect.get(Object(exports), entry.exported);
     } catch (error) {
       throw explainLoadError(error, this.#program, folder);
