@@ -7,8 +7,8 @@ import { memory, type Row, versus } from "../rows.ts";
 import { EDATA, forgetResults, output, PYTHON, program, project, remove } from "../workbench.ts";
 
 const ROWS = Number(process.env.TABLE_ROWS ?? 5_000_000);
-/** 200,000,000 make a CSV of 10 GB. */
-const STREAMED_ROWS = Number(process.env.STREAMED_ROWS ?? 30_000_000);
+/** So many make a CSV of 10 GB, and the suite then needs 60 GB of disk. */
+const STREAMED_ROWS = Number(process.env.STREAMED_ROWS ?? 180_000_000);
 const ROUNDS = 3;
 const SIZE = `${formatCount(ROWS)} rows`;
 

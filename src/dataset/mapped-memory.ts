@@ -8,14 +8,15 @@ const LOOK_EVERY_MS = 20;
 const LEAST_INTERVAL_MS = 100;
 /** Where the program's own heap is large and slow to collect, the interval grows to this many times the cost. */
 const COST_FACTOR = 10;
-/** Where the system tells how much memory the process has, so much growth cuts the interval short. */
+/** Where the system tells how much memory the process has, so much growth takes the place of the interval. */
 const MOST_GROWTH_BYTES = 96 * 2 ** 20;
 const ANONYMOUS_SIZE = /^RssAnon:\s*(\d+) kB/m;
 
 let mappedBytes = 0;
 let nextLookAt = 0;
 let nextCollectionAt = 0;
-let bytesAfterCollection = 0;
+/** The least memory that the process has had since the last collection. */
+let leastBytes = Number.POSITIVE_INFINITY;
 
 export function noteMapping(bytes: number): void {
   mappedBytes += bytes;
@@ -28,9 +29,12 @@ export function paceGarbage(): void {
   if (performance.now() < nextLookAt) return;
   nextLookAt = performance.now() + LOOK_EVERY_MS;
   const before = processorMs();
-  if (before < nextCollectionAt && anonymousBytes() < bytesAfterCollection + MOST_GROWTH_BYTES) return;
+  const bytes = anonymousBytes();
+  leastBytes = Math.min(leastBytes, bytes);
+  const isDue = bytes > 0 ? bytes >= leastBytes + MOST_GROWTH_BYTES : before >= nextCollectionAt;
+  if (!isDue) return;
   Bun.gc(true);
-  bytesAfterCollection = anonymousBytes();
+  leastBytes = anonymousBytes();
   const after = processorMs();
   nextCollectionAt = after + Math.max(LEAST_INTERVAL_MS, COST_FACTOR * (after - before));
 }

@@ -1,5 +1,5 @@
 import { JSCallback } from "bun:ffi";
-import { type DataType, field, struct } from "@uwdata/flechette";
+import { type DataType, field, struct, Type } from "@uwdata/flechette";
 import { paceGarbage } from "../../dataset/mapped-memory.ts";
 import type { RawBatch } from "../../dataset/table/batch.ts";
 import { joinRuns, type Run, regroup } from "../../dataset/table/runs.ts";
@@ -125,7 +125,7 @@ export class TableScan {
         const { column, groups } = cursor;
         const next = groups.next();
         if (next.done) return;
-        const batch = joinRuns(column.type, next.value);
+        const batch = chunkOf(column.type, next.value);
         cursor.lent = new ArrowStructs();
         this.#withVector({ column, batch, structs: cursor.lent }, (vector) => {
           c.duckdb_vector_reference_vector(c.duckdb_data_chunk_get_vector(output, i), vector);
@@ -137,6 +137,20 @@ export class TableScan {
       c.duckdb_function_set_error(info, toC("An input cannot be read"));
     }
   }
+}
+
+/** Most chunks of text lie within one batch, and DuckDB takes offsets that do not start at 0, so they need no copy. */
+function chunkOf(type: DataType, runs: readonly Run[]): RawBatch {
+  const [run, another] = runs;
+  if (!run || another || type.typeId !== Type.Utf8 || run.batch.nullCount > 0) return joinRuns(type, runs);
+  const { batch, start, end } = run;
+  return {
+    type,
+    length: end - start,
+    nullCount: 0,
+    values: batch.values,
+    offsets: batch.offsets?.subarray(start, end + 1),
+  };
 }
 
 /** A generator, so that nothing can throw before the first chunk is asked for. */
