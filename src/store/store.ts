@@ -118,12 +118,16 @@ export class Store {
   async commit(temporary: string, ref: DatasetRef): Promise<string> {
     try {
       const existing = await this.findAndMend(ref);
-      if (existing) return existing;
+      if (existing) {
+        discard(temporary);
+        return existing;
+      }
       this.#writeMetadata(this.cacheFile(ref.id, "metadata"), ref);
       this.#place(temporary, this.cacheFile(ref.id), ref.id);
       return this.cacheFile(ref.id);
-    } finally {
+    } catch (error) {
       discard(temporary);
+      throw error;
     }
   }
 
@@ -215,13 +219,13 @@ export class Store {
   }
 
   #writeMetadata(path: string, { metadata, id }: DatasetRef): void {
-    if (this.#known(path) === id) return;
-    const text = metadataText(metadata);
     const before = statIfExists(path);
-    const isRight = readTextIfExists(path) === text;
+    if (before && this.#known(path, before) === id) return;
+    const text = metadataText(metadata);
+    const isRight = before !== undefined && readTextIfExists(path) === text;
     if (!isRight) writeAtomic(path, text);
     // Setting the time of a file that needs none would make it new to every other machine that shares the folder.
-    const isOldEnough = isRight && before !== undefined && Date.now() - before.mtimeMs > CLOCK_TICK_MS;
+    const isOldEnough = isRight && Date.now() - before.mtimeMs > CLOCK_TICK_MS;
     try {
       if (!isOldEnough) backdate(path);
       this.#remember(path, id);

@@ -1,5 +1,6 @@
 import { type EasydataError, errorToJson, failure } from "../../base/errors.ts";
 import type { FromRunner, ToRunner } from "../job.ts";
+import { prepareModuleGraph } from "../kinds/typescript/loader/module-graph.ts";
 import { type Library, provideModules } from "../kinds/typescript/modules.ts";
 import { StepRun } from "./step-run.ts";
 
@@ -56,6 +57,7 @@ export function serve(library: Library): void {
       onIdle = () => {
         clearTimeout(leftoversTimer);
         done(true);
+        prepareModuleGraph();
       };
     } catch (error) {
       fail(run, error);

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { dirname, resolve, sep } from "node:path";
 import { discard, temporaryPath } from "../../../../base/disk/atomic.ts";
 import { isInside, portablePath, readIfExists, realPath, statIfExists } from "../../../../base/disk/files.ts";
@@ -84,7 +85,7 @@ export class CodeFolder {
     };
     return (
       compared.every(hasItsText) &&
-      !absent.some((file) => statIfExists(absolute(file))) &&
+      !absent.some((file) => existsSync(absolute(file))) &&
       links.every(([path, real]) => realPath(path) === real) &&
       !mayBeOutdatedInBun({ present: present.map(absolute), absent: absent.map(absolute), realPaths: links })
     );

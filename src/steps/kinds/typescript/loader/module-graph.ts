@@ -3,12 +3,30 @@ import { withCompilerOptions } from "./compiler-options.ts";
 /** A graph takes the first module that it loads for a script, and the user's is none. So this one comes first. */
 const FIRST_MODULE = "edata:first";
 
+type Globals = Record<string, unknown>;
+
+interface OpenGraph {
+  graph: Bun.ModuleGraph;
+  hasLoaded(path: string): boolean;
+}
+
 let isProvided = false;
+/** The globals of the latest graph, and an unused graph that has the same. */
+let latest: { globals: Globals; spare?: Promise<OpenGraph> } | undefined;
 
 /** New instances of all modules, packages included. Bun shares their compiled code, so this takes under a millisecond. */
-export async function openModuleGraph(
-  globals: Record<string, unknown>,
-): Promise<{ graph: Bun.ModuleGraph; hasLoaded(path: string): boolean }> {
+export function openModuleGraph(globals: Globals): Promise<OpenGraph> {
+  const spare = latest?.globals === globals ? latest.spare : undefined;
+  latest = { globals };
+  return spare ?? newGraph(globals);
+}
+
+/** For a process that waits for its next step, and has run one that needed a graph. */
+export function prepareModuleGraph(): void {
+  if (latest) latest.spare ??= newGraph(latest.globals);
+}
+
+async function newGraph(globals: Globals): Promise<OpenGraph> {
   if (!isProvided) provideFirstModule();
   const graph = new Bun.ModuleGraph({ globals });
   const { cache } = (await graph.import(FIRST_MODULE)) as { cache: NodeJS.Require["cache"] };
