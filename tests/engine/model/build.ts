@@ -24,11 +24,11 @@ export class ModelBuild {
   }
 
   /** Uploads what the checkout holds of the datasets that were made. A record goes only with all of its outputs. */
-  push() {
+  push({ everyPin }) {
     const { cache } = this.#checkout;
     const shared = this.#shared;
     const canGo = (result) => cache.has(result) || (cache.results.has(result.id) && shared.blobs.has(result.text));
-    for (const step of this.#madeSteps()) {
+    for (const step of [...this.#madeSteps(), ...(everyPin ? this.#formerMembers() : [])]) {
       for (const result of step.results.filter(canGo)) shared.add(result);
       if (step.results.every((result) => shared.has(result))) shared.record(step, cache.records.get(step.recipe) ?? {});
     }
@@ -36,6 +36,12 @@ export class ModelBuild {
 
   #madeSteps() {
     return this.#steps.filter(({ outputs }) => this.isMade(outputs[0]));
+  }
+
+  /** A member that has left its family keeps its pins. */
+  #formerMembers() {
+    const pins = [...this.#checkout.pins.values()];
+    return pins.filter(({ result, edited }) => !edited && !this.#producerOf(result.name)).map(({ step }) => step);
   }
 
   #producerOf(dataset) {

@@ -55,9 +55,9 @@ function playRound(state, pick, { events, buildAll }) {
 
   const build = new ModelBuild(graph, state, targets);
   const pushes = pick(3) === 0;
-  if (pushes) build.push();
   // The command `push` takes every dataset, so it follows only a build of them all.
   const pushCommand = buildAll && pick(2) === 0 ? "push" : "build --push";
+  if (pushes) build.push({ everyPin: pushCommand === "push" });
   const made = targets.filter((name) => build.isMade(name)).map((name) => graph.results[name]);
   const { pins, paths, displaced } = state.checkout;
   const placed = Object.values(graph.results).filter(({ form }) => form !== "value");
