@@ -126,6 +126,7 @@ describe.concurrent("files and folders as outputs", () => {
     const zeros = Bun.SHA256.hash(new Uint8Array(size), "hex");
     const hashInPlace = () => Bun.SHA256.hash(readFileSync(join(rig.root, "models/model.bin")), "hex");
     await rig.build();
+    expect((await rig.ok("verify")).stdout).toContain("(67 MB): all sound");
     expect([await rig.write({ models: null }).build(), hashInPlace()]).toEqual([[], zeros]);
 
     const blob = join(rig.root, "data/interim/cache/files", zeros);

@@ -5,7 +5,8 @@ import type { Hash } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
 import { idOf, isSealed } from "../../dataset/metadata.ts";
 import { idsIn } from "../../store/cache-folder.ts";
-import { hasBlobs } from "../../store/listing.ts";
+import { type FilesetFile, hasBlobs, ownsBlobs } from "../../store/listing.ts";
+import type { DatasetRef } from "../../store/store.ts";
 import type { Plan } from "../plan/plan.ts";
 import { verifyBlobs } from "../results/stored-result.ts";
 import type { Workspace } from "../workspace.ts";
@@ -37,7 +38,12 @@ export async function verify(workspace: Workspace, plan: Plan, everything: boole
     for (const copy of copies) stored.set(copy, { id: pin.id, name });
     if (copies.length === 0) result.absent.push(name);
     const path = hasBlobs(pin.metadata) ? await store.findFile(pin) : undefined;
-    if (path) await verifyBlobs(workspace, pin, path).catch((error) => result.errors.push(toEasydataError(error)));
+    if (!path) continue;
+    await verifyBlobs(workspace, pin, path).catch((error) => result.errors.push(toEasydataError(error)));
+    for (const blob of await ownBlobsOf(workspace, pin, path)) {
+      result.files++;
+      result.bytes += blob.size;
+    }
   }
   for (const [path, expected] of stored) {
     // Ctrl-C is heard only while the event loop runs.
@@ -48,6 +54,12 @@ export async function verify(workspace: Workspace, plan: Plan, everything: boole
     result.errors.push(...(await problemsOf(workspace, path, expected)));
   }
   return result;
+}
+
+/** The stored files of an output. A listing that cannot be read has been reported already. */
+async function ownBlobsOf({ store }: Workspace, { metadata }: DatasetRef, path: string): Promise<FilesetFile[]> {
+  const listing = ownsBlobs(metadata) ? await store.listingIn(path).catch(() => []) : [];
+  return listing.filter((blob) => store.blobs.has(blob));
 }
 
 async function problemsOf({ store }: Workspace, path: string, expected: Expected): Promise<EasydataError[]> {
