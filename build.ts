@@ -7,6 +7,9 @@ import { SHIPPED_ARCHIVE, shippedFiles } from "./src/cli/init/shipped.ts";
 import { DUCKDB_ARCHIVE } from "./src/formats/duckdb/library.ts";
 import { mendArquero } from "./src/steps/kinds/typescript/mend-arquero.ts";
 
+const PROGRAM = "src/main.ts";
+/** The files that other threads start from. Nothing imports them, so they have to be named. */
+const THREADS = ["src/formats/csv/scan-thread.ts"];
 /** Optional back ends and native add-ons of our dependencies, none of which edata uses. */
 const UNUSED = ["pg", "redis", "bullmq-otel", "@valkey/valkey-glide", "msgpackr-extract"];
 
@@ -24,7 +27,7 @@ export async function compile(outfile: string, target?: Bun.Build.CompileTarget)
   const duckdb = join(folder, DUCKDB_ARCHIVE);
   writeFileSync(duckdb, Bun.zstdCompressSync(library));
   return await Bun.build({
-    entrypoints: [join(import.meta.dir, "src", "main.ts")],
+    entrypoints: [PROGRAM, ...THREADS].map((path) => join(import.meta.dir, path)),
     // With splitting, a library that is imported lazily costs nothing until a command needs it.
     format: "esm",
     splitting: true,

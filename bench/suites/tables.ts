@@ -9,7 +9,7 @@ import { EDATA, forgetResults, output, PYTHON, program, project, remove } from "
 const ROWS = Number(process.env.TABLE_ROWS ?? 5_000_000);
 /** So many make a CSV of 10 GB, and the suite then needs 60 GB of disk. */
 const STREAMED_ROWS = Number(process.env.STREAMED_ROWS ?? 180_000_000);
-const ROUNDS = 3;
+const ROUNDS = 7;
 const SIZE = `${formatCount(ROWS)} rows`;
 
 const sqlStep = (query: string, inputs = ["table"]): object => ({

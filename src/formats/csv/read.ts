@@ -5,8 +5,9 @@ import { warnOfEmptyRows } from "../cells/empty-rows.ts";
 import { typedColumns } from "../cells/table.ts";
 import { requireSameColumns } from "../reading/combine.ts";
 import type { Reader, Reading } from "../reading/reader.ts";
-import { blocksOf, type Oddities } from "./blocks.ts";
+import type { Oddities } from "./blocks.ts";
 import { type Layout, layoutOf } from "./layout.ts";
+import { blocksScannedAhead } from "./scan-ahead.ts";
 
 /** Each file has its own encoding, delimiter and title, but the columns are typed across all of them. */
 export const readCsv: Reader = (files, reading) => {
@@ -25,7 +26,7 @@ export const readCsv: Reader = (files, reading) => {
 
   const oddities = new Map<Layout, Oddities>();
   function* blocks(): Generator<Block> {
-    for (const layout of layouts) yield* blocksOf(layout, (found) => oddities.set(layout, found));
+    for (const layout of layouts) yield* blocksScannedAhead(layout, (found) => oddities.set(layout, found));
   }
   const source = { file: first.file, names, margins, blocks, delimiter: first.dialect.delimiter };
   const table = plainTable(typedColumns(source, reading));
