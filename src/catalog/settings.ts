@@ -28,7 +28,16 @@ export interface Paths {
   unpacked: string;
   /** Copies of the files that outputs had at other revisions. */
   versions: string;
+  /** Downloads that are not whole yet. */
+  downloads: string;
+  /** A folder for each Slurm job. */
+  slurm: string;
 }
+
+/** The files that edata keeps directly in `processed`. */
+export const NAMED_COPY_EXTENSION = /\.(dataset|metadata)$/;
+/** An old revision is rebuilt in a folder of `interim`, whose name is this and the start of the commit's hash. */
+export const CHECKOUT_PREFIX = "at-";
 
 /** Where a project is, and how it is set up. */
 export interface Settings {
@@ -130,5 +139,7 @@ function resolvePaths(root: string, config: Config, fileOf: (key: PathKey) => st
     scratch: join(interim, "scratch"),
     versions: join(interim, "versions"),
     unpacked: join(interim, "unpacked"),
+    downloads: join(interim, "downloads"),
+    slurm: join(interim, "slurm"),
   };
 }

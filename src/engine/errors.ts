@@ -41,7 +41,7 @@ export function notPinned(project: Project, dataset: string): EasydataError {
 export function mismatch(
   project: Project,
   { got, pinned }: { got: DatasetRef; pinned: SoundPin },
-  run: { step: string; sameRecipe: boolean; exhaustive?: boolean | undefined },
+  run: { step: string; sameRecipe: boolean; exhaustive?: boolean | undefined; missed?: readonly string[] },
 ): EasydataError {
   const name = got.metadata.dataset_name;
   const pinnedHash = (attribute: string): string | undefined => getOwn(pinned.metadata.hashes, attribute);
@@ -64,9 +64,12 @@ export function mismatch(
   const message = [`"${name}" does not match its pin: ${what}`, ...differences].join("\n  ");
   // A plain build would find the pinned result at hand, and so run nothing.
   const acceptCommand = run.exhaustive ? `edata build --accept --exhaustive ${name}` : "edata build --accept";
+  const cause = run.missed?.length
+    ? `The pinned run read ${quotedList(run.missed)}, which this run did not find.`
+    : LIKELY_CAUSES;
   return new ValidationError(message, {
     location: project.pins.locate(name, firstDifference),
-    hint: run.sameRecipe ? `${LIKELY_CAUSES} If the new result is right, run "${acceptCommand}".` : buildHint(name),
+    hint: run.sameRecipe ? `${cause} If the new result is right, run "${acceptCommand}".` : buildHint(name),
   });
 }
 

@@ -54,6 +54,9 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
   // A member of a family can be asked for without being listed, and its paths are outputs all the same.
   const makers = [step, ...Object.keys(inputPaths).flatMap((name) => context.graph.producerOf(name) ?? [])];
   for (const maker of makers) if (outputPathsOf(maker).length > 0) context.outputPaths.add(maker);
+  if (context.graph.families.get(step.entryName)?.absent.length) {
+    (await import("./deleted-files.ts")).warnOfDeletedMembers(context, step);
+  }
   const transformations: InspectedTransformation[] = [];
   for (const [i, transformation] of step.transformations.entries()) {
     const kind = await stepKindOf(transformation.name);

@@ -33,6 +33,22 @@ export function isConvertedCheckout(path: string, { bytes, withLf }: { bytes: Bu
   return gives("blob", withLf) && gives("--filters", bytes);
 }
 
+/**
+ * The files below `root` that were deleted in this branch's history or since its last commit, by their paths from there.
+ * One that git ignores today is left out, because it may only have been taken out of git.
+ */
+export function deletedFiles(root: string): string[] {
+  if (!Bun.which("git")) return [];
+  const namesFrom = (args: string[], input?: string): string[] =>
+    spawnGit(root, args, input).stdout.toString().split("\0").filter(Boolean);
+  const deletions = ["--diff-filter=D", "--no-renames", "--name-only", "--relative", "-z", "HEAD", "--"];
+  const committed = namesFrom(["log", "--format=", "--no-show-signature", ...deletions]);
+  const deleted = new Set([...committed, ...namesFrom(["diff-index", ...deletions])]);
+  if (deleted.size === 0) return [];
+  const ignored = new Set(namesFrom(["check-ignore", "--stdin", "-z"], [...deleted].join("\0")));
+  return [...deleted.difference(ignored)];
+}
+
 /** The commits that the revisions name. One that names no commit is left out. */
 function commitsOf(root: string, revisions: readonly string[]): string[] {
   const questions = revisions.map((revision) => `${revision.replaceAll("\n", " ")}^{commit}\n`);

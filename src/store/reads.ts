@@ -1,5 +1,5 @@
 import { type Hash, isHash } from "../base/hash.ts";
-import { isRecord } from "../base/json.ts";
+import { getOwn, isRecord } from "../base/json.ts";
 
 /** What is at a path that a step looked at: the hash of a file, a folder, or nothing. */
 export type PathFact = Hash | "folder" | null;
@@ -26,6 +26,13 @@ export function readsNothing(reads: Reads | undefined): boolean {
 
 export function sameReads(a: Reads | undefined, b: Reads | undefined): boolean {
   return KINDS_OF_READ.every((kind) => Bun.deepEquals(a?.[kind] ?? {}, b?.[kind] ?? {}));
+}
+
+/** The files and folders that one run found, and a later one looked for in vain. */
+export function missedReads(earlier: Reads | undefined, later: Reads | undefined): string[] {
+  const found = { ...earlier?.files, ...earlier?.folders };
+  const sought = Object.entries({ ...later?.files, ...later?.folders });
+  return sought.flatMap(([name, fact]) => (fact === null && getOwn(found, name) ? [name] : []));
 }
 
 export function isReads(value: unknown): value is Reads {

@@ -30,6 +30,7 @@ async function valueAfterDeleting(rig) {
 }
 
 const RATE = 'open("settings/rate.txt").read()';
+const OPTIONAL_RATE = `${RATE} if os.path.exists("settings/rate.txt") else "none"`;
 
 describe.concurrent("what a step was seen to read", () => {
   test("status names the file, and undoing the edit restores the result with no run", async () => {
@@ -64,13 +65,74 @@ describe.concurrent("what a step was seen to read", () => {
   });
 
   test("an absent file is what the pin says, and a rebuild without it does not move the pin", async () => {
-    const rig = evaluating(`${RATE} if os.path.exists("settings/rate.txt") else "none"`, { "settings/rate.txt": "5" });
+    const rig = evaluating(OPTIONAL_RATE, { "settings/rate.txt": "5" });
     await rig.build();
     const pinned = rig.pin("out");
     expect(await statusOf(rig.write({ settings: null }))).toEqual({});
     expect((await rig.json("clean", "cache")).kept).toEqual(["out"]);
     expect((await rig.write(NO_DATA).run("build")).code).toBe(3);
     expect(rig.pin("out")).toEqual(pinned);
+  });
+
+  test("a rebuild that differs because a file is absent names that file", async () => {
+    const rig = evaluating(OPTIONAL_RATE, { "settings/rate.txt": "5" });
+    await rig.build();
+    const { stderr } = await rig.write({ settings: null, ...NO_DATA }).run("build");
+    expect(stderr).toContain('The pinned run read "settings/rate.txt", which this run did not find');
+  });
+
+  test("a file that was in git and is deleted counts as absent, committed or not, and in a clone", async () => {
+    const rig = evaluating(OPTIONAL_RATE, { "settings/rate.txt": "5" });
+    await rig.build();
+    const stale = { out: ["stale", "settings/rate.txt, which it reads, changed"] };
+    expect(await statusOf(rig.commit().write({ settings: null }))).toEqual(stale);
+    const clone = rig.commit().clone();
+    expect([await statusOf(clone), await clone.load("out")]).toEqual([stale, "none"]);
+    expect((await rig.ok("build")).stderr).not.toContain("which is gone");
+    expect(await rig.load("out")).toBe("none");
+    expect([await rig.write({ "settings/rate.txt": "5" }).build(), await rig.load("out")]).toEqual([[], "5"]);
+  });
+
+  test("a file that has only been taken out of git, and is ignored, is still what the pin says", async () => {
+    const rig = evaluating(OPTIONAL_RATE, { "settings/rate.txt": "5" });
+    await rig.build();
+    rig.commit().git("rm", "--cached", "settings/rate.txt");
+    rig.write({ ".gitignore": `${rig.read(".gitignore")}/settings/\n` });
+    expect(await statusOf(rig.commit().clone())).toEqual({ out: ["missing", '"out" is not in the cache'] });
+  });
+
+  for (const folder of ["data/interim", "data/processed"]) {
+    test(`a person's file in ${folder} counts, and edata's own files there do not`, async () => {
+      const expression = `[open("${folder}/rate.txt").read(), "more.txt" in os.listdir("${folder}")]`;
+      const rig = evaluating(expression, { [`${folder}/rate.txt`]: "5" });
+      await rig.build();
+      expect(await statusOf(rig)).toEqual({});
+      expect(await rig.write({ [`${folder}/rate.txt`]: "7" }).load("out")).toEqual(["7", false]);
+      expect(await rig.write({ [`${folder}/more.txt`]: "" }).load("out")).toEqual(["7", true]);
+    });
+  }
+
+  test("another step's file in data/processed has to be an input", async () => {
+    const args = ["sh", "-c", "echo 5 > data/processed/rate.txt"];
+    const rate = { run: [["edata.command", { args }]], files: { rate: "data/processed/rate.txt" } };
+    const rig = evaluating('open("data/processed/rate.txt").read()', steps({ rate }));
+    await rig.build("rate");
+    expect((await rig.run("build")).stderr).toContain('"rate" is not among its inputs');
+  });
+
+  test("a module that becomes a package counts, and so does the way back", async () => {
+    const rig = evaluating('__import__("helper").X', { "helper.py": "X = 1" });
+    await rig.build();
+    expect(await rig.write({ "helper/__init__.py": "X = 2" }).load("out")).toBe(2);
+    expect(await rig.write({ helper: null, "helper.py": "X = 3" }).load("out")).toBe(3);
+    expect(await rig.write({ "helper.py": null, "helper/__init__.py": "X = 4" }).load("out")).toBe(4);
+  });
+
+  test("the search for installed packages reads no folder that is absent from Python's path", async () => {
+    const search = '[sys.path.append(os.path.abspath("lib")), list(metadata.distributions())][0]';
+    const rig = evaluating(search).edit("step.py", "import json", "from importlib import metadata\nimport json");
+    await rig.build();
+    expect(rig.pin("out").provenance.read?.files).toBeUndefined();
   });
 
   test("many files of one folder make one line in the pin, and each of them counts", async () => {

@@ -85,6 +85,16 @@ describe.concurrent("a family with a member for each file", () => {
     expect(await rig.load("year-2021")).toEqual(["a", "b"].map((site) => ({ site, year: "2021" })));
   });
 
+  test("warns once when its last files are deleted in git, and not when git never had them", async () => {
+    const [tracked, untracked] = [sites(), sites()];
+    for (const rig of [tracked, untracked]) await rig.ok("build");
+    tracked.commit().write({ "data/raw": null });
+    untracked.write({ "data/raw": null }).commit();
+    const { stderr } = await tracked.ok("status");
+    expect(stderr.split(`No file fits ${PATTERN}, since those in git were deleted`)).toHaveLength(2);
+    expect((await untracked.ok("status")).stderr).toBe("");
+  });
+
   test("depends on its file when it reads it itself, and does not run where that is absent", async () => {
     const copy = { args: ["sh", "-c", 'cat "in/$0"/* > "$1" || true', "{part}", "{output}"] };
     const entry = {

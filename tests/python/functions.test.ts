@@ -209,6 +209,7 @@ describe.concurrent("outputs that are files", () => {
     );
     expect(await rig.load("score")).toBe(1);
     expect(await rig.edit("src/steps.py", "return 1", "return 2").load("score")).toBe(2);
+    expect((await rig.ok("verify", "--reproduce")).stderr).not.toContain("code changed");
   });
 
   withPython("and a datasource's fileset both come as a Path", async () => {

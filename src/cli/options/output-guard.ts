@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { isInside, realPath, statIfExists } from "../../base/disk/files.ts";
 import { ObjectCollision } from "../../base/errors.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
+import { NAMED_COPY_EXTENSION } from "../../catalog/settings.ts";
 import { listFolder } from "../../sources/raw/folder.ts";
 import { personalBase } from "../../sources/raw/location.ts";
 import { nearestExisting } from "./nearest-root.ts";
@@ -9,7 +10,6 @@ import { nearestExisting } from "./nearest-root.ts";
 /** A param's placeholder, such as `{date}`. A path variable such as `${raw_data_path}` does not match. */
 const PARAM = /(?<!\$)\{[A-Za-z_]\w*\}/g;
 const GLOB_CHARACTER = /[*?[{]/;
-const NAMED_COPY_EXTENSION = /\.(dataset|metadata)$/;
 
 function holds(folder: string, file: string): boolean {
   return isInside(folder, file) || isInside(realPath(folder), realPath(file));

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
 import { NotFoundError } from "../../base/errors.ts";
+import { CHECKOUT_PREFIX } from "../../catalog/settings.ts";
 import type { Revision } from "../../engine/history/revision.ts";
 import type { SoundPin } from "../../engine/pins.ts";
 import type { Workspace } from "../../engine/workspace.ts";
@@ -40,7 +41,7 @@ function rebuildCommands({ project }: Workspace, { commit }: Revision, name: str
   const shortCommit = commit.slice(0, COMMIT_DIGITS);
   const fromRoot = (path: string): string => (isInside(root, path) ? portablePath(root, path) : path);
   // Below the project, the checkout finds its node_modules.
-  const checkout = join(paths.interim, `at-${shortCommit}`);
+  const checkout = join(paths.interim, CHECKOUT_PREFIX + shortCommit);
   const oldRoot = join(checkout, folderAt(root, commit), ".");
   const word = (path: string): string => shellWord(fromRoot(path));
 

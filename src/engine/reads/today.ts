@@ -5,6 +5,7 @@ import { getOwn, setOwn } from "../../base/json.ts";
 import type { InspectedTransformation } from "../../steps/kind.ts";
 import { type HashAsStored, undoLineEndings } from "../../steps/line-endings.ts";
 import { KINDS_OF_READ, type PathFact, type Reads } from "../../store/reads.ts";
+import { isDeletedInGit } from "../deleted-files.ts";
 import type { Workspace } from "../workspace.ts";
 import { factOfContents, factOfListing, factOfPath } from "./facts.ts";
 import { listingOfFolder } from "./used-files.ts";
@@ -17,7 +18,7 @@ type Transformations = readonly InspectedTransformation[];
 
 /**
  * The same files, folders, modules and packages as in `reads`, with what this machine has for each today.
- * What is absent here is taken to be what `pinned` says.
+ * What is absent here is taken to be what `pinned` says, unless git shows that it was deleted.
  */
 export async function readsToday(
   workspace: Workspace,
@@ -38,7 +39,10 @@ export async function readsToday(
       // A record from the shared cache is not believed to name only files of the project.
       const mayLook = kind === "packages" || isInside(project.root, resolve(project.root, name));
       const found = mayLook ? await lookUp[kind](name) : null;
-      setOwn(facts, name, found ?? getOwn<string | null>(pinned?.[kind], name) ?? null);
+      const asPinned = getOwn<string | null>(pinned?.[kind], name) ?? null;
+      const isFile = kind === "files" || kind === "modules";
+      const isDeleted = isFile && found === null && asPinned !== null && isDeletedInGit(workspace, name);
+      setOwn(facts, name, isDeleted ? null : (found ?? asPinned));
       today[kind] = facts;
     }
   }
@@ -69,12 +73,13 @@ export async function hashModule(
   return fact === "folder" ? null : fact;
 }
 
-/** Warns of files that the step read and that were on this machine before, since deleting them reruns nothing. */
+/** Warns of files that the step read and that were on this machine before, where deleting them reruns nothing. */
 export async function warnOfDeletedFiles(workspace: Workspace, step: string, reads: Reads): Promise<void> {
   const { project, files, task } = workspace;
   for (const [name, fact] of Object.entries({ ...reads.files, ...reads.modules })) {
     const path = resolve(project.root, name);
     if (fact === null || !files.hasKnown(path) || (await factOfPath(workspace, path)) !== null) continue;
+    if (isDeletedInGit(workspace, name)) continue;
     task.emit({
       type: "warning",
       message: `Step "${step}" read ${name}, which is gone. It is taken to be what the pin says`,

@@ -8,6 +8,7 @@ import { inputChanged } from "../errors.ts";
 import type { Workspace } from "../workspace.ts";
 import { arrivalOf, changeToFile, foundFromBefore, isTouchedSince, waitUntilPast } from "./changes.ts";
 import { factOfPath, withoutOutputs } from "./facts.ts";
+import { isOwnEntry, ownFolders } from "./own-paths.ts";
 
 /** What is in these folders is git's or is installed, and packages count by their versions. */
 const TOOL_FOLDERS = new Set([".git", "node_modules", "site-packages", "__pycache__", ".ipynb_checkpoints"]);
@@ -81,22 +82,20 @@ function pathFilter(project: Project, excluded: readonly string[]): (paths: read
   // A step's working directory has its links resolved, and so have the paths that it builds from it.
   const underRoot = (path: string): string =>
     isInside(realRoot, path) && !isInside(root, path) ? join(root, portablePath(realRoot, path)) : resolve(path);
-  const leftOut = new Set([...excluded, ...ownFolders(project)].map(underRoot));
+  const leftOut = new Set([...excluded, ...ownFolders(project.paths)].map(underRoot));
   leftOut.delete(root);
   const counts = (path: string): boolean => {
     if (!isInside(root, path)) return false;
     if (portablePath(root, path).split("/").some(isToolName)) return false;
-    for (let at = path; at !== root; at = dirname(at)) if (leftOut.has(at) || isEnvironment(at)) return false;
+    for (let at = path; at !== root; at = dirname(at)) {
+      if (leftOut.has(at) || isOwnEntry(project.paths, at) || isEnvironment(at)) return false;
+    }
     return true;
   };
   return (paths) => {
     const names = paths.map(underRoot).filter(counts);
     return [...new Set(names.map((path) => portablePath(root, path) || "."))].sort();
   };
-}
-
-function ownFolders({ paths }: Project): string[] {
-  return [paths.catalog, paths.interim, paths.processed, paths.cache];
 }
 
 function isToolName(name: string): boolean {
@@ -112,11 +111,13 @@ function isEnvironment(folder: string): boolean {
 export function listingOfFolder(project: Project, name: string): string[] | null {
   const folder = resolve(project.root, name);
   if (!statIfExists(folder)?.isDirectory()) return null;
-  const own = ownFolders(project);
+  const { paths } = project;
+  const own = [...ownFolders(paths), paths.processed];
   const isCounted = (entry: string): boolean => {
     const path = join(folder, entry);
     const leadsToOwnFolder = own.some((ownFolder) => isInside(path, ownFolder));
-    return !isToolName(entry) && !leadsToOwnFolder && !(entry.includes("env") && isEnvironment(path));
+    if (leadsToOwnFolder || isOwnEntry(paths, path)) return false;
+    return !isToolName(entry) && !(entry.includes("env") && isEnvironment(path));
   };
   return namesIn(folder).filter(isCounted).sort();
 }

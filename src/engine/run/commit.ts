@@ -1,6 +1,6 @@
 import type { Task } from "../../base/task.ts";
 import type { Project } from "../../catalog/project.ts";
-import { readsNothing } from "../../store/reads.ts";
+import { missedReads, readsNothing } from "../../store/reads.ts";
 import { type RecipeRecord, writeRecord } from "../../store/records.ts";
 import { refOf } from "../../store/store.ts";
 import { mismatch } from "../errors.ts";
@@ -28,7 +28,8 @@ export function commitResult(ready: ReadyStep, record: RecipeRecord, options: Co
   const broken = firstBrokenPin(provenance, outputs, pins);
   if (broken && !accept) {
     const mayDiffer = ready.step.entry.repeatable === false && !frozen;
-    if (!mayDiffer) throw mismatch(project, broken, { step, sameRecipe: true, exhaustive });
+    const missed = missedReads(provenanceIn(pins)?.read, record.read);
+    if (!mayDiffer) throw mismatch(project, broken, { step, sameRecipe: true, exhaustive, missed });
     const name = broken.got.metadata.dataset_name;
     task.emit({
       type: "warning",

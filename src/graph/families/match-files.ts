@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { namesIn, statIfExists } from "../../base/disk/files.ts";
+import { namesIn, portablePath, statIfExists } from "../../base/disk/files.ts";
 import { isHiddenOrJunk } from "../../base/disk/junk.ts";
 import { getOwn } from "../../base/json.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
@@ -26,6 +26,17 @@ export function matchFiles(project: Project, pattern: string): Params[] {
   }
   const fits = pattern.endsWith("/") ? isFolder : isFile;
   return matches.filter(({ path }) => fits(path)).map(({ params }) => params);
+}
+
+/** Tells whether a file fits a pattern, or lies in a folder that does, by its path from the project's root. */
+export function pathTest(project: Project, pattern: string): (path: string) => boolean {
+  const expressions = portablePath(project.root, resolveUserPath(project, pattern)).split("/").map(expressionOf);
+  return (path) => {
+    const segments = path.split("/");
+    const isOfFolders = pattern.endsWith("/");
+    const hasDepth = isOfFolders ? segments.length > expressions.length : segments.length === expressions.length;
+    return hasDepth && expressions.every((expression, i) => expression.test(segments[i] ?? ""));
+  };
 }
 
 function isOpen(segment: string): boolean {

@@ -25,7 +25,7 @@ export class PartialFile {
   readonly #servedPath: string;
 
   constructor({ paths }: Project, key: string) {
-    const stem = join(paths.interim, "downloads", key);
+    const stem = join(paths.downloads, key);
     this.path = `${stem}.part`;
     this.decodedPath = `${stem}.decoded`;
     this.#servedPath = `${stem}.json`;

@@ -13,7 +13,7 @@ import { QUEUE_VERSION } from "../queue/protocol.ts";
 import { needsOf } from "../resources/needs.ts";
 import { requireSlurm, testSubmission } from "./commands.ts";
 import { FollowedJob } from "./followed-job.ts";
-import { JobFolder, type SlurmRequest, slurmFolderOf } from "./job-folder.ts";
+import { JobFolder, type SlurmRequest } from "./job-folder.ts";
 import { Monitor } from "./monitor.ts";
 import { sbatchArguments, sbatchOptionsOf } from "./sbatch-options.ts";
 import { firstMissingFile, SHARED_DISK_PATIENCE_MS } from "./shared-disk.ts";
@@ -35,7 +35,7 @@ export class SlurmExecutor implements Executor {
   private constructor(workspace: Workspace, jobs: number) {
     const { project, task } = workspace;
     this.#workspace = workspace;
-    this.#folder = slurmFolderOf(project.paths);
+    this.#folder = project.paths.slurm;
     this.#slots = new Limiter(jobs);
     this.#monitor = new Monitor(task);
     this.#submitter = new Submitter(project, task);

@@ -6,7 +6,6 @@ import type { ErrorJson } from "../../../base/errors.ts";
 import { hashOnce, hexOf } from "../../../base/hash.ts";
 import { parseOrUndefined } from "../../../base/json.ts";
 import type { SlurmOptions } from "../../../catalog/schemas/resources.ts";
-import type { Paths } from "../../../catalog/settings.ts";
 import type { Job, JobResult, StepSignal } from "../../../steps/job.ts";
 import type { Resources } from "../resources/needs.ts";
 import { hasAppeared } from "./shared-disk.ts";
@@ -25,11 +24,6 @@ export interface SlurmRequest {
 }
 
 export type SlurmAnswer = { node: string } & ({ result: JobResult } | { error: ErrorJson });
-
-/** The folder that holds the job folders. */
-export function slurmFolderOf(paths: Paths): string {
-  return join(paths.interim, "slurm");
-}
 
 /**
  * All that passes between the requester and one Slurm job, as files on the disk that they share. It is made before the

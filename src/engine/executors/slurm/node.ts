@@ -15,7 +15,7 @@ import { checkHost } from "../check-host.ts";
 import { QUEUE_VERSION } from "../queue/protocol.ts";
 import { threadVariables } from "../resources/needs.ts";
 import { RunnerPool } from "../runner-pool.ts";
-import { JobFolder, type SlurmAnswer, type SlurmRequest, slurmFolderOf } from "./job-folder.ts";
+import { JobFolder, type SlurmAnswer, type SlurmRequest } from "./job-folder.ts";
 import { firstMissingFile, waitUntil } from "./shared-disk.ts";
 
 const RELAY_EVERY_MS = 200;
@@ -24,7 +24,7 @@ const EDITS_ARRIVE_MS = 10_000;
 
 /** What a Slurm job does: runs the step in its folder, and leaves the answer there. Returns whether the step succeeded. */
 export async function runSlurmJob(project: Project, folderName: string, signal: AbortSignal): Promise<boolean> {
-  const folder = new JobFolder(slurmFolderOf(project.paths), folderName);
+  const folder = new JobFolder(project.paths.slurm, folderName);
   await waitUntil(() => folder.readRequest() !== undefined, { signal });
   const request = folder.readRequest();
   if (!request) throw notShared(folder.path);

@@ -7,7 +7,7 @@ import type { Project } from "../../../catalog/project.ts";
 import { entryNameOf } from "../../../graph/step.ts";
 import { Blocked } from "../../interruptions.ts";
 import { submitScript } from "./commands.ts";
-import { JobFolder, type SlurmRequest, slurmFolderOf } from "./job-folder.ts";
+import { JobFolder, type SlurmRequest } from "./job-folder.ts";
 import { sbatchArguments } from "./sbatch-options.ts";
 
 /** The members of a family become ready one by one. They are submitted once no more have come for this long. */
@@ -78,7 +78,7 @@ export class Submitter {
     throwIfInterrupted(this.#task.signal);
     if (!first || first.isUnwanted()) throw new Blocked();
     const { root, paths } = this.#project;
-    const parent = slurmFolderOf(paths);
+    const parent = paths.slurm;
     const tag = JobFolder.newTag();
     const isArray = batch.length > 1;
     const { options, job } = first.request;

@@ -133,6 +133,9 @@ class Observer:
         is_relative_to_descriptor = mode is None and caller in ("shutil", "os")
         if is_relative_to_descriptor or (is_source and (not caller or caller.startswith(SOURCE_READERS))):
             return
+        # The search for installed packages tries each absent folder of sys.path as a zip file.
+        if caller.startswith("zipfile") and absolute in sys.path and kind_at(absolute) == "absent":
+            return
         if flags & ACCESS_MODES == os.O_RDONLY:
             self.note_file(absolute)
         elif flags & os.O_RDWR and not flags & (os.O_TRUNC | os.O_EXCL):

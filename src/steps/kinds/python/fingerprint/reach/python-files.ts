@@ -15,13 +15,15 @@ export interface PythonFile {
 
 /** Every Python file below the roots, except in environments, hidden folders and the folders that edata fills. */
 export function pythonFiles({ paths }: Project, roots: readonly Root[]): PythonFile[] {
-  const filled = [paths.raw, paths.interim, paths.processed, paths.cache];
+  // A mirror of the project has links to the real folders.
+  const filled = [paths.raw, paths.interim, paths.processed, paths.cache].map(realPath);
   const files: PythonFile[] = [];
 
   /** `above` holds the real paths of the enclosing folders, so that a link back to one is not followed. */
   function walk(folder: string, parts: string[], above: string[]): void {
-    if (!statIfExists(folder)?.isDirectory() || filled.includes(folder)) return;
+    if (!statIfExists(folder)?.isDirectory()) return;
     const real = realPath(folder);
+    if (filled.includes(real)) return;
     const names = namesIn(folder).sort();
     if (above.includes(real) || MARKS_OF_ENVIRONMENT.some((mark) => names.includes(mark))) return;
     for (const name of names.filter((candidate) => !candidate.startsWith("."))) {
