@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, setDefaultTimeout, test } from "bun:test";
+import { siteFiles, sites } from "../families/support.ts";
 import { pipeline } from "../support/pipeline.ts";
 import { project } from "../support/rig.ts";
 import { commitTwoVersions, experiment } from "./support.ts";
@@ -128,6 +129,15 @@ test("compare shows the key of a params file beside the metric that it moved", a
   ]);
   rig.write({ "params.yaml": "train: {depth: 7}" });
   expect((await rig.json("compare", "m")).rows[1].settings).toEqual({ "params.yaml:train.depth": 7 });
+});
+
+test("compare lists each gathered member once, however many families it went through", async () => {
+  const rig = sites();
+  await rig.build();
+  rig.commit().write(siteFiles({ kobe: 3 }));
+  const text = await printed(rig, "all");
+  expect(text).toContain('["lima","oslo"]');
+  expect(text).toContain('["kobe","lima","oslo"]');
 });
 
 test("compare keeps text as text, and rounds no difference away", async () => {

@@ -32,6 +32,17 @@ describe.concurrent("a Python function that fails", () => {
     expect(stderr).not.toMatch(/_step|importlib|_observe/);
   });
 
+  withPython("at a breakpoint() is pointed to edata debug", async () => {
+    const rig = pythonProject(
+      { n: {} },
+      python`
+        def n():
+            breakpoint()
+            return 1`,
+    );
+    expect((await errorsOf(rig)).n.hint).toContain('run "edata debug n"');
+  });
+
   withPython("is told what is wrong with its name, its parameters or what it returns", async () => {
     const broken = { run: ["broken:f"] };
     const rig = pythonProject(

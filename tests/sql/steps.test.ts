@@ -148,6 +148,12 @@ test("a query builds only the datasets that it names, and stores nothing of its 
   expect([code, stderr]).toEqual([1, expect.stringContaining('Write "low-ones" in double quotes')]);
 });
 
+test("a table that is named like a word of SQL is said to need quotes", async () => {
+  const rig = project(steps({ order: { run: [["edata.sql", { query: "select 1 as n" }]] } }));
+  expect((await rig.run("query", "select * from order")).stderr).toContain('Write "order" in double quotes');
+  expect((await rig.run("query", "select 1 order 2")).stderr).not.toContain("double quotes");
+});
+
 test("show --stats gives each column's nulls, distinct values and range", async () => {
   const query = `from (values (1, 'nan'::double, 'b', date '2020-01-02', [1]), (1, -2.5, null, date '2019-01-01', [2]),
     (2::bigint << 60, null, 'a', null, [1])) t(n, x, s, d, l)`;

@@ -60,6 +60,6 @@ function datasetAt(revision: Revision, { name, params }: { name: string; params:
   if (open === undefined) return revision.members(name, params)[0]?.dataset ?? fillText(name, params);
   throw usageError(
     `"${name}" needs a value for {${open}}`,
-    `Give --param ${open}=VALUE, or in code { params: { ${open}: value } }.`,
+    `Give --param ${open}=VALUE, or in code the option "params".`,
   );
 }

@@ -21,7 +21,7 @@ export function oneTarget(workspace: Workspace, name: string, params: Params = {
     return member ?? fillText(name, spellEach(params));
   }
   throw failure("BAD_USAGE", `"${name}" needs a value for {${open}}`, {
-    hint: `Give --param ${open}=VALUE, or in code { params: { ${open}: value } }.`,
+    hint: `Give --param ${open}=VALUE, or in code the option "params".`,
   });
 }
 

@@ -22,10 +22,14 @@ export function settingsOf({ steps, doubtful }: Lineage, longValues: LongValues)
     const settings = [...params, ...kwargsOf(made), ...keysOf(made, longValues)].flatMap(flattened);
     return doubtful.has(made.step) ? settings.map(([name]) => [name, UNKNOWN]) : settings;
   });
+  const paramNames = new Set(steps.flatMap(({ recipe }) => Object.keys(recipe.params ?? {})));
   const settings: Cells = new Map(Object.entries(own));
   for (const [name, same] of Map.groupBy(all, ([name]) => name)) {
     const values = same.map(([, value]) => value);
-    settings.set(name, new Set(values.map(identityOf)).size === 1 ? values[0] : values);
+    const distinct = [...new Map(values.map((value) => [identityOf(value), value])).values()];
+    // Every family on the way repeats the values of a param.
+    const listed = paramNames.has(name) ? distinct : values;
+    settings.set(name, distinct.length === 1 ? values[0] : listed);
   }
   return settings;
 }

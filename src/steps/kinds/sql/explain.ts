@@ -91,11 +91,13 @@ function offsetOf(
   return Buffer.from(sql).subarray(0, position).toString().length;
 }
 
-/** A table whose name has the mark that the parser stopped at, as `site-a` has. */
+/** A table whose name the parser stopped in. It has a mark, as `site-a` has, or is a word of SQL, as `order` is. */
 function unquotedTable(sql: string, span: Span | undefined, tables: readonly string[]): string | undefined {
   if (!span) return undefined;
   return tables.find((table) => {
     const start = sql.lastIndexOf(table, span.offset);
-    return /\W/.test(table) && start >= 0 && span.offset < start + table.length && sql[start - 1] !== '"';
+    if (start < 0 || span.offset >= start + table.length || sql[start - 1] === '"') return false;
+    const isWordAfterFrom = span.length === table.length && /\b(from|join)\s+$/i.test(sql.slice(0, start));
+    return /\W/.test(table) || isWordAfterFrom;
   });
 }
