@@ -3,7 +3,7 @@ import { symlinkSync } from "node:fs";
 import { projectAt } from "../../src/catalog/project.ts";
 import { guardOutput } from "../../src/cli/options/output-guard.ts";
 import { CODE, chain } from "../support/pipeline.ts";
-import { project } from "../support/rig.ts";
+import { EDATA, emptyFolder, project } from "../support/rig.ts";
 
 const FILES = [
   "data/raw/r.csv",
@@ -94,4 +94,10 @@ test.concurrent("clean raw says that no URL was tried", async () => {
   const rig = project();
   await rig.ok("add", "source", "x", `${server.url}x.csv`);
   expect((await rig.ok("clean", "raw", "-n")).stdout).toContain("nothing has checked that the URL still answers");
+});
+
+test("a current folder that has been deleted is named as the cause", async () => {
+  const script = 'mkdir gone && cd gone && rmdir ../gone && exec "$@" status';
+  const { code, stderr } = await emptyFolder().spawn(["sh", "-c", script, "sh", ...EDATA]).done;
+  expect([code, stderr]).toEqual([2, expect.stringContaining("The current folder no longer exists")]);
 });

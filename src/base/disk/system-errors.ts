@@ -48,6 +48,11 @@ export function toEasydataError(error: unknown): EasydataError {
     const reads = "syscall" in error && READING_SYSCALL.test(String(error.syscall));
     return fileError(reads ? "read" : "write", error.path, error);
   }
+  if (error instanceof Error && "syscall" in error && error.syscall === "uv_cwd") {
+    return failure("BAD_USAGE", "The current folder no longer exists", {
+      hint: 'Go to one that does. If it has been made anew, run cd "$PWD".',
+    });
+  }
   return failure("INTERNAL", `Unexpected fault in edata: ${messageOf(error)}`, {
     hint: "Please report it, with the output of the same command under LOGLEVEL=debug.",
     cause: error,
