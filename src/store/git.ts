@@ -1,4 +1,5 @@
-import { basename, dirname } from "node:path";
+import { basename, dirname, join } from "node:path";
+import { realPath } from "../base/disk/files.ts";
 import { failure, hasCode } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
 import type { Project } from "../catalog/project.ts";
@@ -35,15 +36,24 @@ export function isConvertedCheckout(path: string, { bytes, withLf }: { bytes: Bu
 
 /**
  * The files below `root` that were deleted in this branch's history or since its last commit, by their paths from there.
- * One that git ignores today is left out, because it may only have been taken out of git.
+ * One that git ignores today, or whose folder is now a link, is left out: it may only have been taken out of git.
  */
 export function deletedFiles(root: string): string[] {
   if (!Bun.which("git")) return [];
+  // A partial clone would fetch the history that it lacks.
+  const offline = ["-c", "protocol.allow=never"];
   const namesFrom = (args: string[], input?: string): string[] =>
-    spawnGit(root, args, input).stdout.toString().split("\0").filter(Boolean);
+    spawnGit(root, [...offline, ...args], input)
+      .stdout.toString()
+      .split("\0")
+      .filter(Boolean);
   const deletions = ["--diff-filter=D", "--no-renames", "--name-only", "--relative", "-z", "HEAD", "--"];
   const committed = namesFrom(["log", "--format=", "--no-show-signature", ...deletions]);
-  const deleted = new Set([...committed, ...namesFrom(["diff-index", ...deletions])]);
+  const byFolder = Map.groupBy([...committed, ...namesFrom(["diff-index", ...deletions])], dirname);
+  // check-ignore would also stop at the first path that leads through a link.
+  const realRoot = realPath(root);
+  const hasNoLink = (folder: string): boolean => realPath(join(root, folder)) === join(realRoot, folder);
+  const deleted = new Set(byFolder.entries().flatMap(([folder, names]) => (hasNoLink(folder) ? names : [])));
   if (deleted.size === 0) return [];
   const ignored = new Set(namesFrom(["check-ignore", "--stdin", "-z"], [...deleted].join("\0")));
   return [...deleted.difference(ignored)];

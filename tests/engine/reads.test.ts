@@ -1,10 +1,11 @@
 import { describe, expect } from "bun:test";
+import { symlinkSync } from "node:fs";
 import { changeToFile, waitUntilPast } from "../../src/engine/reads/changes.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { GATE, Gate } from "../support/gate.ts";
 import { NO_DATA, pipeline, statusOf, steps } from "../support/pipeline.ts";
 import { testWith } from "../support/programs.ts";
-import { project } from "../support/rig.ts";
+import { emptyFolder, project } from "../support/rig.ts";
 
 const test = testWith({ python3: Bun.which("python3") });
 
@@ -99,6 +100,26 @@ describe.concurrent("what a step was seen to read", () => {
     rig.commit().git("rm", "--cached", "settings/rate.txt");
     rig.write({ ".gitignore": `${rig.read(".gitignore")}/settings/\n` });
     expect(await statusOf(rig.commit().clone())).toEqual({ out: ["missing", '"out" is not in the cache'] });
+  });
+
+  test("so is one whose folder has been replaced by a link to another disk", async () => {
+    const rig = evaluating(OPTIONAL_RATE, { "settings/rate.txt": "5" });
+    await rig.build();
+    rig.commit().write({ settings: null }).commit();
+    symlinkSync(scratchFolder(), rig.path("settings"));
+    expect(await statusOf(rig)).toEqual({});
+  });
+
+  test("status fetches nothing into a partial clone to learn whether a file was deleted", async () => {
+    const rig = evaluating(OPTIONAL_RATE, { "settings/rate.txt": "5" });
+    await rig.build();
+    rig.write({ settings: null }).commit().write({ "notes.txt": "" }).commit();
+    rig.git("config", "uploadpack.allowFilter", "true");
+    const clone = emptyFolder();
+    clone.git("clone", "-q", "--filter=tree:0", `file://${rig.root}`, ".");
+    const packs = clone.list(".git/objects/pack");
+    await clone.ok("status");
+    expect(clone.list(".git/objects/pack")).toEqual(packs);
   });
 
   for (const folder of ["data/interim", "data/processed"]) {
