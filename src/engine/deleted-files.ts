@@ -35,10 +35,11 @@ export function isDeletedInGit(workspace: Workspace, name: string): boolean {
 export function warnOfDeletedMembers(workspace: Workspace, step: Step): void {
   const { project, graph, task } = workspace;
   const { absent = [], entry } = graph.families.get(step.entryName) ?? {};
-  const { names, patterns } = askGit(workspace);
   for (const param of Object.values(entry?.params ?? {})) {
     const pattern = Array.isArray(param) ? undefined : param.files;
-    if (pattern === undefined || !absent.includes(pattern) || patterns.has(pattern)) continue;
+    if (pattern === undefined || !absent.includes(pattern)) continue;
+    const { names, patterns } = askGit(workspace);
+    if (patterns.has(pattern)) continue;
     patterns.add(pattern);
     if (!names.values().some(pathTest(project, pattern))) continue;
     task.emit({

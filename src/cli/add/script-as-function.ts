@@ -1,8 +1,9 @@
 import { extname, resolve } from "node:path";
-import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
+import { statIfExists } from "../../base/disk/files.ts";
 import { getOwn } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
+import { shownPath } from "../../sources/shown-path.ts";
 import { MODULE_FOLDERS } from "../../steps/kinds/python/function/program.ts";
 import { resolveFunction } from "../../steps/kinds/typescript/reference.ts";
 import { usageError } from "../options/flags.ts";
@@ -42,7 +43,7 @@ export function refuseScripts(project: Project, entry: StepEntry, given: AddStep
     const message = `--fn takes a function, and "${name}" is a file`;
     if (JAVASCRIPT_OR_TYPESCRIPT.test(extension))
       throw usageError(message, 'Name one of its exports: "text.clean" is the export "clean" of src/user/text.ts.');
-    const path = file && isInside(project.root, file) ? portablePath(project.root, file) : (file ?? name);
+    const path = file ? shownPath(project, file) : name;
     const { builtIn, kwarg } = builtInToRun(path, extension, placeholdersFor(project, entry));
     throw usageError(message, `Run it with ${builtIn}:\n  ${correctedCommand(given, builtIn, kwarg)}`);
   }

@@ -5,6 +5,7 @@ import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import { Revision } from "../../engine/history/revision.ts";
 import type { SoundPin } from "../../engine/pins.ts";
 import type { Workspace } from "../../engine/workspace.ts";
+import { valueNeeded } from "../../graph/families/errors.ts";
 import { fillText, type Params } from "../../graph/params.ts";
 import { shellWord } from "../report/messages.ts";
 import { unavailableVersion } from "../report/rebuild-advice.ts";
@@ -58,8 +59,5 @@ function datasetAt(revision: Revision, { name, params }: { name: string; params:
   if (keys.length === 0) return name;
   const open = keys.find((key) => params[key] === undefined);
   if (open === undefined) return revision.members(name, params)[0]?.dataset ?? fillText(name, params);
-  throw usageError(
-    `"${name}" needs a value for {${open}}`,
-    `Give --param ${open}=VALUE, or in code the option "params".`,
-  );
+  throw valueNeeded(name, open);
 }

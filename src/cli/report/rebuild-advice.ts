@@ -1,10 +1,11 @@
 import { join } from "node:path";
-import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
+import { isInside, statIfExists } from "../../base/disk/files.ts";
 import { NotFoundError } from "../../base/errors.ts";
 import { CHECKOUT_PREFIX } from "../../catalog/settings.ts";
 import type { Revision } from "../../engine/history/revision.ts";
 import type { SoundPin } from "../../engine/pins.ts";
 import type { Workspace } from "../../engine/workspace.ts";
+import { shownPath } from "../../sources/shown-path.ts";
 import { folderAt, git } from "../../store/git.ts";
 import { remoteOf } from "../../store/remote/address.ts";
 import { shellWord } from "./messages.ts";
@@ -39,15 +40,14 @@ function whereItIsNot({ project, offline }: Workspace): string {
 function rebuildCommands({ project }: Workspace, { commit }: Revision, name: string): string[] {
   const { root, paths } = project;
   const shortCommit = commit.slice(0, COMMIT_DIGITS);
-  const fromRoot = (path: string): string => (isInside(root, path) ? portablePath(root, path) : path);
   // Below the project, the checkout finds its node_modules.
   const checkout = join(paths.interim, CHECKOUT_PREFIX + shortCommit);
   const oldRoot = join(checkout, folderAt(root, commit), ".");
-  const word = (path: string): string => shellWord(fromRoot(path));
+  const word = (path: string): string => shellWord(shownPath(project, path));
 
   const isRawInside = isInside(root, paths.raw);
   const config = { paths: { cache_path: paths.cache, raw_data_path: isRawInside ? undefined : paths.raw } };
-  const listUntracked = ["ls-files", "--others", "-z", "--", fromRoot(paths.raw)];
+  const listUntracked = ["ls-files", "--others", "-z", "--", shownPath(project, paths.raw)];
   const hasUntrackedRaw = isRawInside && git(root, listUntracked).length > 0;
   const copyRaw = `git ${listUntracked.map(shellWord).join(" ")} | tar --null -T - -cf - | tar -xf - -C ${word(oldRoot)}`;
   const python = join(root, ".venv/bin/python");

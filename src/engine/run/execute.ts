@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import { isInside, portablePath } from "../../base/disk/files.ts";
 import { EasydataError, hasCode, throwIfInterrupted } from "../../base/errors.ts";
+import { shownPath } from "../../sources/shown-path.ts";
 import type { JobResult, StepSignal } from "../../steps/job.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { inputChanged } from "../errors.ts";
@@ -81,9 +81,6 @@ async function replanIfChanged(workspace: Workspace, ready: ReadyStep): Promise<
   if (changed) throw new Replan(inputChanged(ready.step, changed));
 }
 
-/** How Python's debugger ends when it finds nothing to read commands from. */
-const STOPPED_IN_DEBUGGER = /\bBdbQuit\b/;
-
 /** Gives a step's error a place in its entry, unless it has a better one, and says where the log is. */
 function pointToStep(error: EasydataError, at: { workspace: Workspace; ready: ReadyStep; log: StepLog }): void {
   const { workspace, ready, log } = at;
@@ -91,11 +88,7 @@ function pointToStep(error: EasydataError, at: { workspace: Workspace; ready: Re
     const key = error.code === "STEP_TIMEOUT" ? "timeout" : "transformations";
     error.location ??= workspace.graph.locate(ready.step, [key]);
   }
-  if (STOPPED_IN_DEBUGGER.test(error.message)) {
-    error.hint ??= `A build has no terminal for breakpoint(). Take it out, or run "edata debug ${ready.step.outputs[0]}".`;
-  }
   if (log.isEmpty) return;
-  const { root } = workspace.project;
-  const logHint = `Its log is ${isInside(root, log.path) ? portablePath(root, log.path) : log.path}.`;
+  const logHint = `Its log is ${shownPath(workspace.project, log.path)}.`;
   error.hint = error.hint ? `${error.hint} ${logHint}` : logHint;
 }

@@ -3,6 +3,7 @@ import { failure } from "../../base/errors.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { seal } from "../../dataset/metadata.ts";
+import { valueNeeded } from "../../graph/families/errors.ts";
 import { spellEach } from "../../graph/families/spelling.ts";
 import { fillText, type Params } from "../../graph/params.ts";
 import { scopeOf, targetsOf } from "../scope.ts";
@@ -20,9 +21,7 @@ export function oneTarget(workspace: Workspace, name: string, params: Params = {
     // A family whose values are yet to be read may turn out to have this member.
     return member ?? fillText(name, spellEach(params));
   }
-  throw failure("BAD_USAGE", `"${name}" needs a value for {${open}}`, {
-    hint: `Give --param ${open}=VALUE, or in code the option "params".`,
-  });
+  throw valueNeeded(name, open);
 }
 
 /** Builds one dataset if need be, and throws the first failure. */

@@ -2,7 +2,6 @@
 // this one types the cells.
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { MessageChannel, receiveMessageOnPort, Worker } from "node:worker_threads";
 import { statIfExists } from "../../base/disk/files.ts";
 import type { Block } from "../cells/block.ts";
 import { blocksOf, type Oddities } from "./blocks.ts";
@@ -16,6 +15,9 @@ export const LEAST_BYTES_FOR_THREAD = 32 * 2 ** 20;
 const LONGEST_SILENCE_MS = 5000;
 /** In the binary, all code lies in one folder, and the thread's entry point keeps its path below that. */
 const THREAD_FILE = join(import.meta.dir, Bun.isStandaloneExecutable ? "formats/csv/scan-thread.js" : "scan-thread.ts");
+
+/** The module takes some milliseconds to load, which a small file should not pay for. */
+const threads = () => process.getBuiltinModule("node:worker_threads");
 
 /** Gives the blocks and the errors that `blocksOf` gives. */
 export function* blocksScannedAhead(layout: Layout, done: (oddities: Oddities) => void): Generator<Block> {
@@ -36,6 +38,7 @@ export function* blocksScannedAhead(layout: Layout, done: (oddities: Oddities) =
 
 /** The memory of a message is the other thread's again once the next message is asked for. */
 function* messagesOfThread(layout: Layout): Generator<ScanMessage> {
+  const { MessageChannel, receiveMessageOnPort } = threads();
   const { port1: ours, port2: theirs } = new MessageChannel();
   const file = { path: layout.file.path, name: layout.file.name };
   const job: ScanJob = { layout: { ...layout, file }, port: theirs, sent: newCounter(), used: newCounter() };
@@ -55,6 +58,7 @@ function* messagesOfThread(layout: Layout): Generator<ScanMessage> {
 
 /** It gives false where the system allows no more threads. */
 function startThread(job: ScanJob): boolean {
+  const { Worker } = threads();
   try {
     const thread = new Worker(THREAD_FILE, { workerData: job, transferList: [job.port] });
     // A thread that has failed is noticed by its silence.

@@ -1,4 +1,4 @@
-import { type EasydataError, NotFoundError } from "../../base/errors.ts";
+import { type EasydataError, failure, NotFoundError } from "../../base/errors.ts";
 import { quotedList } from "../../base/words.ts";
 import type { ParamEntry } from "../../catalog/schemas/params.ts";
 import type { Family } from "./family.ts";
@@ -7,6 +7,13 @@ function originOf(param: ParamEntry): string {
   if (Array.isArray(param)) return "its list";
   if (param.files !== undefined) return `the files ${param.files}`;
   return param.follows === undefined ? `the column "${param.column}" of "${param.dataset}"` : `"${param.follows}"`;
+}
+
+/** For a family's name where one member is needed. */
+export function valueNeeded(template: string, param: string): EasydataError {
+  return failure("BAD_USAGE", `"${template}" needs a value for {${param}}`, {
+    hint: `Give --param ${param}=VALUE, or in code the option "params".`,
+  });
 }
 
 /** For a member that was asked for, in words such as `"site-x"`, and that the family does not have. */

@@ -5,6 +5,8 @@ import type { RunningStep } from "../../../kind.ts";
 import type { Interpreter } from "../environment.ts";
 
 const MOST_CALLERS = 7;
+/** What Python's debugger raises when it finds nothing to read commands from. */
+const STOPPED_IN_DEBUGGER = /\bBdbQuit\b/;
 const INTERPRETER_HINT =
   'Install Python 3.9 or later, make a virtualenv with "python3 -m venv .venv", or set "python" in catalog/config.local.json.';
 
@@ -23,7 +25,10 @@ function describe({ program, why }: Interpreter): string {
 
 export function raisedError(raised: PythonFailure, interpreter: Interpreter, running: RunningStep): EasydataError {
   const used = raised.isImport ? `The interpreter is ${describe(interpreter)}.` : undefined;
-  const hint = [used, raised.hint].filter(Boolean).join(" ") || undefined;
+  const advice = STOPPED_IN_DEBUGGER.test(raised.message)
+    ? `A build has no terminal for breakpoint(). Take it out, or run "edata debug ${running.job.outputs[0]}".`
+    : undefined;
+  const hint = [used, raised.hint ?? advice].filter(Boolean).join(" ") || undefined;
   // A wrong call of edata inside a step is that step's failure, and not a wrong command line.
   const code = raised.code === "BAD_USAGE" ? undefined : raised.code;
   const error = failure(code ?? "STEP_FAILED", raised.message, { hint });
