@@ -7,10 +7,9 @@ import { isSettled, signatureOf } from "../base/disk/signature.ts";
 import { errnoOf, fileError, isMissing } from "../base/disk/system-errors.ts";
 import { type Hash, hexOf } from "../base/hash.ts";
 import type { Paths } from "../catalog/settings.ts";
-import { fileOfThisBoot } from "./boot.ts";
 import { BLOB_FOLDER } from "./cache-folder.ts";
 import { type Content, contentOf, contentOfBytes, copyAndHash, copyWhole, PIECE_BYTES } from "./file-content.ts";
-import { StatIndex } from "./stat-index.ts";
+import { Cache } from "./index.ts";
 
 /** Hashing takes twice as long as copying. From this size on, that is worth an entry in an index. */
 const BELIEVED_BYTES = 64 * 2 ** 20;
@@ -23,11 +22,11 @@ const BELIEVED_BYTES = 64 * 2 ** 20;
 export class Blobs {
   readonly #cache: string;
   readonly #folder: string;
-  readonly #believed: StatIndex;
+  readonly #believed: Cache;
 
   constructor({ cache, index }: Pick<Paths, "cache" | "index">) {
     this.#cache = cache;
-    this.#believed = new StatIndex(fileOfThisBoot(index, "blobs"));
+    this.#believed = new Cache(index, "blobs");
     this.#folder = join(cache, BLOB_FOLDER);
   }
 
@@ -128,6 +127,6 @@ export class Blobs {
   #believe(path: string, stats: Stats, hash: Hash): void {
     if (stats.size < BELIEVED_BYTES) return;
     this.#believed.set(path, signatureOf(stats), hash);
-    this.#believed.save((blob) => statIfExists(blob) !== undefined);
+    this.#believed.prune((blob) => statIfExists(blob) !== undefined);
   }
 }

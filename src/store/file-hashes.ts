@@ -1,12 +1,11 @@
 import { closeSync, openSync, readFileSync, readSync, type Stats } from "node:fs";
-import { join } from "node:path";
 import { readIfExists, statIfExists } from "../base/disk/files.ts";
 import { Observations } from "../base/disk/observations.ts";
 import { isSettled, signatureOf } from "../base/disk/signature.ts";
 import { fileError } from "../base/disk/system-errors.ts";
 import { failure, throwIfInterrupted } from "../base/errors.ts";
 import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, isHash } from "../base/hash.ts";
-import { StatIndex } from "./stat-index.ts";
+import { Cache } from "./index.ts";
 
 const PIECE_BYTES = 1 << 20;
 const PIECES_BETWEEN_PAUSES = 64;
@@ -26,14 +25,14 @@ export interface FileState {
 
 /** Hashes people's files, and reads none whose size, times and inode show that it is as it was. */
 export class FileHashes {
-  readonly #index: StatIndex;
+  readonly #index: Cache;
   /** With `distrust`, the files that have been read by this very object. */
   readonly #reread: Set<string> | undefined;
   readonly #signal: AbortSignal | undefined;
 
   constructor(indexFolder: string, signal?: AbortSignal, options: { distrust?: boolean | undefined } = {}) {
     this.#reread = options.distrust ? new Set() : undefined;
-    this.#index = new StatIndex(join(indexFolder, "files.json"));
+    this.#index = new Cache(indexFolder, "files");
     this.#signal = signal;
   }
 
@@ -97,7 +96,7 @@ export class FileHashes {
 
   /** Forgets the files that are gone. */
   prune(): void {
-    this.#index.save((key) => statIfExists(key.slice(key.indexOf(" ") + 1)) !== undefined);
+    this.#index.prune((key) => statIfExists(key.slice(key.indexOf(" ") + 1)) !== undefined);
   }
 
   async #read(path: string, { size }: Stats, algorithm: FileAlgorithm): Promise<Hash> {

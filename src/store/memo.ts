@@ -1,11 +1,12 @@
 import { readFileSync } from "node:fs";
 import { homedir } from "node:os";
+import { join } from "node:path";
 import { writeAtomic } from "../base/disk/atomic.ts";
 import { Observations, stillHold } from "../base/disk/observations.ts";
 import { hashOnce } from "../base/hash.ts";
 import { buildId } from "../base/version.ts";
 import type { Settings } from "../catalog/settings.ts";
-import { fileOfThisBoot } from "./boot.ts";
+import { ofThisBoot } from "./index.ts";
 
 /** Questions share this many files, so that memos cannot pile up. */
 const SLOTS = 32;
@@ -22,7 +23,7 @@ export class Memo<Answer> {
 
   constructor({ root, paths, config }: Settings, question: unknown) {
     const asked = JSON.stringify(question);
-    this.#file = fileOfThisBoot(paths.index, `memo-${Bun.hash.crc32(asked) % SLOTS}`);
+    this.#file = join(paths.index, `${ofThisBoot(`memo-${Bun.hash.crc32(asked) % SLOTS}`)}.json`);
     this.#key = hashOnce("xxh64", JSON.stringify([buildId(), homedir(), root, paths, config, asked]));
   }
 

@@ -18,9 +18,8 @@ import type { Paths } from "../catalog/settings.ts";
 import { damaged } from "../dataset/file/layout.ts";
 import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
 import { Blobs } from "./blobs.ts";
-import { fileOfThisBoot, forgetOldBoots } from "./boot.ts";
+import { Cache, sweepIndex } from "./index.ts";
 import { type FilesetFile, isSafeName, listingOf, ownsBlobs } from "./listing.ts";
-import { StatIndex } from "./stat-index.ts";
 
 /** A dataset by its metadata and its id. */
 export interface DatasetRef {
@@ -44,14 +43,14 @@ export class Store {
   readonly #paths: Paths;
   /** The results whose blobs have been found to be all there. */
   readonly #withBlobs = new Set<Hash>();
-  readonly #index: StatIndex;
+  readonly #index: Cache;
   readonly #onDamage: (error: EasydataError) => void;
   readonly #reported = new Set<string>();
 
   constructor(paths: Paths, onDamage: (error: EasydataError) => void) {
     this.blobs = new Blobs(paths);
     this.#paths = paths;
-    this.#index = new StatIndex(fileOfThisBoot(paths.index, "store"));
+    this.#index = new Cache(paths.index, "store");
     this.#onDamage = onDamage;
   }
 
@@ -179,12 +178,13 @@ export class Store {
 
   /** Removes what killed processes left. */
   sweep(): void {
-    for (const folder of [this.#paths.cache, this.#paths.processed, this.#paths.index]) sweepTemporaries(folder);
-    forgetOldBoots(this.#paths.index);
+    for (const folder of [this.#paths.cache, this.#paths.processed]) sweepTemporaries(folder);
+    sweepIndex(this.#paths.index);
   }
 
   saveIndex(options: { prune?: boolean } = {}): void {
-    this.#index.save(options.prune ? (path) => statIfExists(path) !== undefined : undefined);
+    if (options.prune) this.#index.prune((path) => statIfExists(path) !== undefined);
+    else this.#index.save();
   }
 
   #known(path: string, stats = statIfExists(path)): string | undefined {

@@ -1,11 +1,7 @@
-import { join } from "node:path";
-import { writeAtomic } from "../../base/disk/atomic.ts";
-import { readTextIfExists } from "../../base/disk/files.ts";
 import { hasCode } from "../../base/errors.ts";
-import { hashOnce, hexOf } from "../../base/hash.ts";
-import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import type { ReadValues, ValueColumns } from "../../graph/families/family.ts";
 import type { Params } from "../../graph/params.ts";
+import { Cache } from "../../store/index.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { type Scope, scopeOf } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
@@ -28,28 +24,21 @@ export async function valuesIn(
   { ref, findData }: { ref: DatasetRef; findData(): Promise<string | undefined> },
 ): Promise<ReadValues | undefined> {
   const { id } = ref;
-  const slot = hexOf(hashOnce("xxh64", JSON.stringify([wanted.dataset, wanted.columns])));
-  const file = join(workspace.project.paths.index, `values-${slot}.json`);
-  const kept = parseOrUndefined(readTextIfExists(file));
-  if (isRecord(kept) && kept.id === id && Array.isArray(kept.rows)) return { id, rows: kept.rows as Params[] };
+  const cache = new Cache(workspace.project.paths.index, "values");
+  const key = JSON.stringify([wanted.dataset, wanted.columns]);
+  const kept = cache.get(key, id);
+  if (kept !== undefined) return { id, rows: JSON.parse(kept) as Params[] };
 
   const path = await findData();
   if (path === undefined) return undefined;
   const { readValues } = await import("./read-values.ts");
   try {
-    const values = { id, rows: readValues(workspace.graph, path, wanted) };
-    keep(file, values);
-    return values;
+    const rows = readValues(workspace.graph, path, wanted);
+    cache.set(key, id, JSON.stringify(rows));
+    cache.save();
+    return { id, rows };
   } catch (error) {
     if (hasCode(error, "BAD_INPUT")) return { id, error };
     throw error;
-  }
-}
-
-function keep(file: string, values: ReadValues): void {
-  try {
-    writeAtomic(file, JSON.stringify(values));
-  } catch {
-    // A read-only project does without.
   }
 }

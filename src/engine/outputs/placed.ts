@@ -1,10 +1,9 @@
 import { dirname, join, resolve } from "node:path";
-import { writeAtomic } from "../../base/disk/atomic.ts";
-import { isInside, namesIn, portablePath, readTextIfExists, realPath, remove } from "../../base/disk/files.ts";
+import { isInside, portablePath, realPath, remove } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
-import { type Hash, hashOnce, hexOf } from "../../base/hash.ts";
-import { isRecord, parseOrUndefined } from "../../base/json.ts";
+import type { Hash } from "../../base/hash.ts";
 import { type DiskFile, filesAt, pathsToClear, signatureOfAll } from "../../store/disk-files.ts";
+import { Records } from "../../store/index.ts";
 import { withLock } from "../../store/lock.ts";
 import type { Workspace } from "../workspace.ts";
 import { problemWithPath } from "./check-paths.ts";
@@ -20,8 +19,8 @@ interface Placement {
   hash?: Hash;
 }
 
-function recordFolder({ project }: Workspace): string {
-  return join(project.paths.index, "outputs");
+function placements({ project }: Workspace): Records<Placement & { path: string }> {
+  return new Records(project.paths.index, "outputs");
 }
 
 /** A path where an output goes, with what this machine remembers of it. Forgetting that loses no file. */
@@ -32,7 +31,6 @@ export class OutputPlace {
   readonly isFolder: boolean;
   readonly writingMark: WritingMark;
   readonly #workspace: Workspace;
-  readonly #record: string;
 
   /** `declared` is the path as the step's entry has it. */
   constructor(workspace: Workspace, declared: string) {
@@ -41,23 +39,18 @@ export class OutputPlace {
     this.path = resolve(root, this.name);
     this.isFolder = declared.endsWith("/");
     this.#workspace = workspace;
-    const stem = join(recordFolder(workspace), hexOf(hashOnce("xxh64", this.name)));
-    this.#record = `${stem}.json`;
-    this.writingMark = new WritingMark(`${stem}.writing`, this.path);
+    this.writingMark = new WritingMark(placements(workspace).fileOf(this.name, "writing"), this.path);
   }
 
   /** Every path where this machine remembers having put an output. */
   static remembered(workspace: Workspace): OutputPlace[] {
-    const folder = recordFolder(workspace);
-    return namesIn(folder).flatMap((name) => {
-      const record = parseOrUndefined(readTextIfExists(join(folder, name)));
-      return isRecord(record) && typeof record.path === "string" ? [new OutputPlace(workspace, record.path)] : [];
-    });
+    return placements(workspace)
+      .values()
+      .map(({ path }) => new OutputPlace(workspace, path));
   }
 
   get last(): Placement | undefined {
-    const value = parseOrUndefined(readTextIfExists(this.#record));
-    return isRecord(value) ? (value as unknown as Placement) : undefined;
+    return placements(this.#workspace).get(this.name);
   }
 
   /** The id of the dataset that these files are, if nobody has touched them since edata left them. */
@@ -77,7 +70,7 @@ export class OutputPlace {
   }
 
   remember(placement: Placement): void {
-    writeAtomic(this.#record, JSON.stringify({ ...placement, path: this.name }));
+    placements(this.#workspace).set(this.name, { ...placement, path: this.name });
   }
 
   /** Runs `work`, which changes what is at the path, while no other process does. */

@@ -1,14 +1,11 @@
-import { mkdirSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { type Column, Type } from "@uwdata/flechette";
-import { errnoOf } from "../../base/disk/system-errors.ts";
-import { hashOnce, hexOf } from "../../base/hash.ts";
 import { getOwn } from "../../base/json.ts";
 import { projectAt } from "../../catalog/project.ts";
 import { isTable } from "../../dataset/table/convert.ts";
 import { namedColumns } from "../../dataset/table/plain.ts";
 import { typeName } from "../../dataset/table/types.ts";
 import { entryNameOf } from "../../graph/step.ts";
+import { Records } from "../../store/index.ts";
 import type { RunningStep } from "../kind.ts";
 import type { NotedValue } from "./exact/notes.ts";
 
@@ -66,12 +63,10 @@ export function warnOfTypeChanges({ job, files, warn }: RunningStep, found: Type
 }
 
 function isFirstTime(root: string, subject: unknown): boolean {
-  const folder = join(projectAt(root).paths.index, "warned");
   try {
-    mkdirSync(folder, { recursive: true });
-    writeFileSync(join(folder, hexOf(hashOnce("xxh64", JSON.stringify(subject)))), "", { flag: "wx" });
+    return new Records<true>(projectAt(root).paths.index, "warned").add(JSON.stringify(subject), true);
+  } catch {
+    // A project that cannot remember the warning gets it each time.
     return true;
-  } catch (error) {
-    return errnoOf(error) !== "EEXIST";
   }
 }

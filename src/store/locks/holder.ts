@@ -1,7 +1,7 @@
 import { readFileSync, readlinkSync } from "node:fs";
 import { hostname } from "node:os";
 import { errnoOf } from "../../base/disk/system-errors.ts";
-import { bootId } from "../boot.ts";
+import { bootId } from "../index.ts";
 
 /** Among the fields of /proc/PID/stat that follow the program's name. */
 const START_TIME_FIELD = 19;

@@ -10,8 +10,8 @@ import type { Task } from "../../base/task.ts";
 import type { Project } from "../../catalog/project.ts";
 import { blobKey, datasetKey, recordKey } from "../cache-folder.ts";
 import type { FileHashes } from "../file-hashes.ts";
+import { Cache } from "../index.ts";
 import { parseRecords, RECORD_FORMAT, type RecipeRecord, recordsText, withRecord } from "../records.ts";
-import { StatIndex } from "../stat-index.ts";
 import type { DatasetRef, Store } from "../store.ts";
 import { openRemote } from "./open.ts";
 import { Transfers } from "./transfers.ts";
@@ -62,7 +62,7 @@ export type Pushed = "uploaded" | "present";
 export class SharedCache {
   readonly #transfers: Transfers;
   readonly #local: { project: Project; task: Task; store: Store; files: FileHashes };
-  readonly #checks: StatIndex;
+  readonly #checks: Cache;
   readonly #slots = new Limiter(AT_ONCE);
   readonly #underWay = new Map<string, Promise<unknown>>();
   readonly #damaged = new Set<string>();
@@ -71,7 +71,7 @@ export class SharedCache {
   constructor(address: string, local: { project: Project; task: Task; store: Store; files: FileHashes }) {
     this.#transfers = new Transfers(openRemote(address, local.project), local.task);
     this.#local = local;
-    this.#checks = new StatIndex(join(local.project.paths.index, "remote.json"));
+    this.#checks = new Cache(local.project.paths.index, "remote");
   }
 
   get label(): string {

@@ -1,10 +1,8 @@
 import { basename, join } from "node:path";
-import { writeAtomic } from "../../../base/disk/atomic.ts";
-import { readTextIfExists } from "../../../base/disk/files.ts";
-import { type Hash, hashOnce, hexOf, isHash } from "../../../base/hash.ts";
-import { isRecord, parseOrUndefined } from "../../../base/json.ts";
+import { type Hash, hashOnce, hexOf } from "../../../base/hash.ts";
 import { foldName } from "../../../catalog/names.ts";
 import type { Project } from "../../../catalog/project.ts";
+import { Records } from "../../../store/index.ts";
 
 /** Holds the records and the downloads that were set aside. It is in data/raw, because data/interim may be deleted. */
 export const DOWNLOADS_FOLDER = ".downloads";
@@ -28,15 +26,13 @@ export function originOf(url: string): Hash {
   return hashOnce("xxh64", url);
 }
 
-function recordsFile({ paths }: Project, name: string): string {
-  const key = hexOf(hashOnce("xxh64", foldName(name)));
-  return join(paths.raw, DOWNLOADS_FOLDER, `${key}.json`);
+function bucketIn({ paths }: Project): Records<DownloadRecord[]> {
+  return new Records(paths.raw, DOWNLOADS_FOLDER);
 }
 
 /** The downloads of one file name, the latest first. */
 export function downloadRecords(project: Project, name: string): DownloadRecord[] {
-  const records = parseOrUndefined(readTextIfExists(recordsFile(project, name)));
-  return Array.isArray(records) ? records.filter((item) => isRecord(item) && isHash(item.hash)) : [];
+  return bucketIn(project).get(foldName(name)) ?? [];
 }
 
 /** Puts a record first, in place of any earlier one of the same download. Hold the lock on data/raw. */
@@ -44,7 +40,7 @@ export function addDownloadRecord(project: Project, name: string, record: Downlo
   const isSameDownload = ({ owner, origin, hash }: DownloadRecord): boolean =>
     owner === record.owner && origin === record.origin && hash === record.hash;
   const others = downloadRecords(project, name).filter((earlier) => !isSameDownload(earlier));
-  writeAtomic(recordsFile(project, name), JSON.stringify([record, ...others]), { durable: true });
+  bucketIn(project).set(foldName(name), [record, ...others]);
 }
 
 /** Where a download lies when data/raw/<name> holds another file. */

@@ -1,11 +1,10 @@
-import { join, resolve } from "node:path";
-import { writeAtomic } from "../../../base/disk/atomic.ts";
+import { resolve } from "node:path";
 import { isInside, readTextIfExists } from "../../../base/disk/files.ts";
 import { signatureOf } from "../../../base/disk/signature.ts";
-import { hashOnce, hexOf } from "../../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../../base/json.ts";
 import { type Project, projectAt } from "../../../catalog/project.ts";
 import type { Step } from "../../../graph/step.ts";
+import { Records } from "../../../store/index.ts";
 import type { RunningStep } from "../../kind.ts";
 import type { SeenUse } from "../../seen-use.ts";
 import { isScriptPath } from "./mentions.ts";
@@ -30,8 +29,8 @@ export function mayBeWritten({ name }: NamedFile): boolean {
 }
 
 /** The named files that have changed under the command on this machine. */
-export function writtenHere(project: Project, key: CommandKey): string[] {
-  return namesIn(parseOrUndefined(readTextIfExists(noteFile(project, key))));
+export function writtenHere(project: Project, { step, args }: CommandKey): string[] {
+  return notesIn(project).get(JSON.stringify([step, args])) ?? [];
 }
 
 /** The same, on the machine that made the step's pin. */
@@ -64,7 +63,7 @@ export class WrittenFiles {
     });
     const names = [...new Set([...leftOut, ...written.map(({ name }) => name)])].sort();
     if (names.length === 0) return;
-    writeAtomic(noteFile(projectAt(files.root), { step: job.step, args: this.#args }), JSON.stringify(names));
+    notesIn(projectAt(files.root)).set(JSON.stringify([job.step, this.#args]), names);
     this.#running.noteGuesses({ [PIN_KEY]: names });
     const writtenPaths = written.map(({ path }) => path);
     const leftAlone = leftOut.map((name) => resolve(files.root, name)).filter((path) => !writtenPaths.includes(path));
@@ -76,8 +75,8 @@ export class WrittenFiles {
   }
 }
 
-function noteFile({ paths }: Project, { step, args }: CommandKey): string {
-  return join(paths.index, "written", `${hexOf(hashOnce("xxh64", JSON.stringify([step, args])))}.json`);
+function notesIn({ paths }: Project): Records<string[]> {
+  return new Records(paths.index, "written");
 }
 
 function namesIn(value: unknown): string[] {

@@ -1,9 +1,6 @@
 import { dirname, join } from "node:path";
-import { writeAtomic } from "../../../base/disk/atomic.ts";
-import { readTextIfExists } from "../../../base/disk/files.ts";
-import { hashOnce, hexOf } from "../../../base/hash.ts";
-import { parseOrUndefined } from "../../../base/json.ts";
 import { type Project, resolveUserPath } from "../../../catalog/project.ts";
+import { Records } from "../../../store/index.ts";
 import { findProgram, observedVariable } from "../../exchange/find-program.ts";
 import type { InspectContext, KindCache } from "../../kind.ts";
 import { type Distribution, distributionsIn, normalName } from "./installed/distributions.ts";
@@ -81,20 +78,19 @@ export function installedVersion(
 
 /** Keeps the `sys.path` that a run reported, which the layout of an installation does not always tell. */
 export function rememberSearchPath(project: Project, interpreter: Interpreter, folders: readonly string[]): void {
-  const file = reportFile(project, interpreter);
-  const earlier = readReport(file);
+  const reports = reportsIn(project);
+  const key = reportKey(project, interpreter);
+  const earlier = reports.get(key) ?? [];
   const merged = [...new Set([...folders, ...earlier])];
-  if (!Bun.deepEquals(merged, earlier)) writeAtomic(file, JSON.stringify(merged));
+  if (!Bun.deepEquals(merged, earlier)) reports.set(key, merged);
 }
 
-function reportFile({ root, paths }: Project, { program, guessedFor }: Interpreter): string {
-  const identity = JSON.stringify([behindShim(program, root), observedVariable("PYTHONPATH"), guessedFor]);
-  return join(paths.index, "python", `${hexOf(hashOnce("xxh64", identity))}.json`);
+function reportsIn({ paths }: Project): Records<string[]> {
+  return new Records(paths.index, "python");
 }
 
-function readReport(file: string): string[] {
-  const folders = parseOrUndefined(readTextIfExists(file));
-  return Array.isArray(folders) ? folders.map(String) : [];
+function reportKey({ root }: Project, { program, guessedFor }: Interpreter): string {
+  return JSON.stringify([behindShim(program, root), observedVariable("PYTHONPATH"), guessedFor]);
 }
 
 /** Lists each folder of packages once in a command. */
@@ -110,11 +106,11 @@ class InstalledPackages implements KindCache {
   find(interpreter: Interpreter, name: string): Distribution | undefined {
     const { root } = this.#project;
     const { report, likely } = this.#interpreters.getOrInsertComputed(JSON.stringify(interpreter), () => ({
-      report: reportFile(this.#project, interpreter),
+      report: reportKey(this.#project, interpreter),
       likely: interpreter.exists ? likelyPackageFolders(behindShim(interpreter.program, root), root) : [],
     }));
     // The report is read each time, because a step of this very command may have written it.
-    for (const folder of [...readReport(report), ...likely]) {
+    for (const folder of [...(reportsIn(this.#project).get(report) ?? []), ...likely]) {
       const found = this.#folders.getOrInsertComputed(folder, distributionsIn).get(name);
       if (found) return found;
     }

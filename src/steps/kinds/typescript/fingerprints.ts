@@ -1,4 +1,4 @@
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { portablePath, realPath, statIfExists } from "../../../base/disk/files.ts";
 import { Observations } from "../../../base/disk/observations.ts";
 import { failure } from "../../../base/errors.ts";
@@ -7,7 +7,7 @@ import { parseOrUndefined } from "../../../base/json.ts";
 import { buildId } from "../../../base/version.ts";
 import type { Project } from "../../../catalog/project.ts";
 import type { FileHashes } from "../../../store/file-hashes.ts";
-import { StatIndex } from "../../../store/stat-index.ts";
+import { Cache } from "../../../store/index.ts";
 import type { Compiled } from "./compiler/compile.ts";
 import type { Evidence } from "./compiler/compile-afresh.ts";
 import type { Fingerprint, Program } from "./program.ts";
@@ -29,7 +29,7 @@ interface Remembered extends Evidence {
 export class Fingerprints {
   readonly #project: Project;
   readonly #files: FileHashes;
-  readonly #index: StatIndex;
+  readonly #index: Cache;
   readonly #build = buildId();
   readonly #entries = new Map<string, ReturnType<typeof resolveFunction>>();
   readonly #seen = new Map<string, Promise<Code>>();
@@ -39,7 +39,7 @@ export class Fingerprints {
   constructor(project: Project, files: FileHashes) {
     this.#project = project;
     this.#files = files;
-    this.#index = new StatIndex(join(project.paths.index, "code.json"));
+    this.#index = new Cache(project.paths.index, "code");
   }
 
   /** Where the function of that name is. Many steps may call one function, so it is looked for once. */

@@ -1,11 +1,10 @@
-import { join } from "node:path";
 import { portablePath, readIfExists, statIfExists } from "../../../../base/disk/files.ts";
 import { type Hash, hashOnce } from "../../../../base/hash.ts";
 import { parseOrUndefined } from "../../../../base/json.ts";
 import { buildId } from "../../../../base/version.ts";
 import type { Project } from "../../../../catalog/project.ts";
 import type { FileHashes } from "../../../../store/file-hashes.ts";
-import { StatIndex } from "../../../../store/stat-index.ts";
+import { Cache } from "../../../../store/index.ts";
 import { sourceText } from "./source-text.ts";
 import type { ModuleSummary } from "./summary.ts";
 
@@ -19,14 +18,14 @@ export interface SummarizedFile {
 export class Summaries {
   readonly #project: Project;
   readonly #files: FileHashes;
-  readonly #index: StatIndex;
+  readonly #index: Cache;
   readonly #build = buildId();
   readonly #known = new Map<string, SummarizedFile>();
 
   constructor(project: Project, files: FileHashes) {
     this.#project = project;
     this.#files = files;
-    this.#index = new StatIndex(join(project.paths.index, "python-code.json"));
+    this.#index = new Cache(project.paths.index, "python-code");
   }
 
   /** `undefined` if there is no such file. */
