@@ -6,11 +6,12 @@ import { rewriteJson } from "../catalog/json-edit.ts";
 import { parseCatalogText, readCatalogText } from "../catalog/json-file.ts";
 import type { Project } from "../catalog/project.ts";
 import { PIN, type PinEntry } from "../catalog/schemas/pin.ts";
-import { idOf, inFieldOrder, isSealed } from "../dataset/metadata.ts";
+import { inFieldOrder, isSealed } from "../dataset/metadata.ts";
 import { hashRecipe, type Recipe } from "../steps/recipe.ts";
 import { isReads, type Reads, readsNothing, sameReads } from "../store/reads.ts";
 import type { RecipeRecord } from "../store/records.ts";
 import type { DatasetRef } from "../store/store.ts";
+import { refOf } from "../store/store.ts";
 
 /** How a step made a dataset. */
 export interface Provenance {
@@ -31,10 +32,11 @@ export type SoundPin = Pin & { edited: false };
 export function pinFromEntry(name: string, entry: PinEntry): Pin {
   const { $schema: _forEditors, provenance = {}, ...metadata } = entry;
   if (!isSealed(metadata) || metadata.dataset_name !== name) return { edited: true };
-  const id = idOf(metadata);
+  const ref = refOf(metadata);
+  const { id } = ref;
   const { step, recipe, recipe_hash: recipeHash, guessed, read } = provenance;
   if (provenance.id !== undefined && provenance.id !== id) return { edited: true };
-  if (recipe === undefined) return { edited: false, metadata, id, made: undefined };
+  if (recipe === undefined) return { ...ref, edited: false, made: undefined };
   const whole =
     typeof step === "string" &&
     provenance.id === id &&
@@ -50,7 +52,7 @@ export function pinFromEntry(name: string, entry: PinEntry): Pin {
     recipeHash,
     guessed: guessed as JsonObject | undefined,
   };
-  return { edited: false, metadata, id, made };
+  return { ...ref, edited: false, made };
 }
 
 export function readPin(project: Project, name: string): Pin | undefined {

@@ -4,6 +4,7 @@ import { statIfExists } from "../base/disk/files.ts";
 import { failure, NotFoundError, ObjectCollision } from "../base/errors.ts";
 import { canonicalJson } from "../base/json.ts";
 import { checkName, foldName } from "../catalog/names.ts";
+import type { Project } from "../catalog/project.ts";
 import { refuseReservedName } from "../catalog/windows-names.ts";
 import { type AnyDataset, attributesOf, storedDataset } from "../dataset/dataset.ts";
 import { damaged } from "../dataset/file/layout.ts";
@@ -12,8 +13,11 @@ import { writeDatasetFile } from "../dataset/file/write.ts";
 import { hashValue } from "../dataset/hash.ts";
 import { checkMetadata, isSealed, seal } from "../dataset/metadata.ts";
 import { fileOfStep } from "../graph/graph.ts";
+import type { ResultKind } from "../store/listing.ts";
+import { kindEdited, listingOf, withKnownKind } from "../store/listing.ts";
 import { withLock } from "../store/lock.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
+import { normalisePath } from "./outputs/output-paths.ts";
 import { readSoundPin, writePins } from "./pins.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -50,9 +54,22 @@ function hasNoData(dataset: AnyDataset): boolean {
   return attributesOf(dataset).every(([, value]) => value === undefined);
 }
 
-export async function dump(workspace: Workspace, dataset: AnyDataset, existsOk: boolean): Promise<void> {
+/** A dataset may list the files of a datasource, or those of an output that a step or a pin of this project has. */
+function asItMayBeSaved({ project, outputPaths }: Workspace, dataset: AnyDataset, name: string): AnyDataset {
+  return withKnownKind(dataset, name, (kind) => {
+    if (kind.type !== "output") return listingOf(dataset.data) !== undefined || isPinnedKind(project, kind);
+    return outputPaths.ownerOf(normalisePath(kind.path)) !== undefined || isPinnedKind(project, kind);
+  });
+}
+
+function isPinnedKind(project: Project, kind: ResultKind): boolean {
+  return project.pins.names().some((name) => Bun.deepEquals(readSoundPin(project, name)?.kind, kind));
+}
+
+export async function dump(workspace: Workspace, given: AnyDataset, existsOk: boolean): Promise<void> {
   const { project, store, task } = workspace;
-  const name = nameOf(workspace, dataset);
+  const name = nameOf(workspace, given);
+  const dataset = asItMayBeSaved(workspace, given, name);
   await withLock({ folder: project.paths.locks, subject: `dataset "${name}"`, task }, async () => {
     const temporary = store.temporary();
     const exists = (): ObjectCollision =>
@@ -80,11 +97,13 @@ export async function dump(workspace: Workspace, dataset: AnyDataset, existsOk: 
   });
 }
 
-export async function updateCatalog(workspace: Workspace, dataset: AnyDataset): Promise<void> {
-  const name = nameOf(workspace, dataset);
+export async function updateCatalog(workspace: Workspace, given: AnyDataset): Promise<void> {
+  const name = nameOf(workspace, given);
+  const isMetadataOnly = isSealed(given.metadata) && hasNoData(given);
+  const dataset = isMetadataOnly ? given : asItMayBeSaved(workspace, given, name);
   checkMetadata(dataset.metadata);
   const attributes = attributesOf(dataset);
-  const unread = isSealed(dataset.metadata) && hasNoData(dataset) ? dataset.metadata.hashes : undefined;
+  const unread = isMetadataOnly && isSealed(dataset.metadata) ? dataset.metadata.hashes : undefined;
   const hashes =
     unread ??
     Object.fromEntries(attributes.map(([key, value]) => [key, hashValue(value, workspace.project.algorithm, key)]));
@@ -92,6 +111,7 @@ export async function updateCatalog(workspace: Workspace, dataset: AnyDataset): 
   if (isPinnedByStep(workspace, ref)) return;
   const old = readSoundPin(workspace.project, name);
   const sameData = old && old.id !== ref.id && canonicalJson(old.metadata.hashes) === canonicalJson(hashes);
+  if (sameData && !Bun.deepEquals(old.kind, ref.kind)) throw kindEdited(name);
   const stored = sameData && (await workspace.store.find(old));
   if (!stored) return writePins(workspace.project, [ref]);
   // New metadata is a new id, which the stored copy would no longer match.

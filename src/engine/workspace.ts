@@ -6,7 +6,6 @@ import type { Graph } from "../graph/graph.ts";
 import { readGraph } from "../graph/read.ts";
 import type { InspectContext, KindCache, KindCacheClass } from "../steps/kind.ts";
 import { FileHashes } from "../store/file-hashes.ts";
-import { ownsBlobs } from "../store/listing.ts";
 import { Memo } from "../store/memo.ts";
 import { remoteOf, usableRemote } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
@@ -119,7 +118,7 @@ export class Workspace implements InspectContext {
   }
 
   async #recover(ref: DatasetRef): Promise<string | undefined> {
-    if (!ownsBlobs(ref.metadata)) return undefined;
+    if (ref.kind.type !== "output") return undefined;
     const name = ref.metadata.dataset_name;
     const path = getOwn(this.graph.producerOf(name)?.files, name);
     if (path === undefined) return undefined;

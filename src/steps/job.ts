@@ -6,6 +6,7 @@ import type { Lineage } from "../dataset/lineage.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
 import type { Step } from "../graph/step.ts";
+import type { ResultKind } from "../store/listing.ts";
 import type { PathFact } from "../store/reads.ts";
 import type { Action } from "./kind.ts";
 import type { Recipe } from "./recipe.ts";
@@ -23,6 +24,8 @@ export interface Job {
   seed: number | string;
   params: Params;
   inputs: SealedMetadata[];
+  /** The kinds of its inputs and datasources. An output that is not under `files` is a value, or of one of these. */
+  givenKinds: ResultKind[];
   outputs: string[];
   /** For each output, the keys that the entry merges over its metadata. */
   metadata: Record<string, JsonObject>;

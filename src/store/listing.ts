@@ -1,7 +1,18 @@
+// A result is of one of three kinds: a value, files that edata owns, or the files of a datasource. The data of the last
+// two is a listing, which names each file by its hash. So the cache, the shared cache, `gc` and `verify` treat all
+// three alike, and a file that did not change is stored once.
+//
+// The kind is stored as `metadata.fileset`, so that it is part of the id and a pin tells it without the data. Only this
+// file knows that key. Users' code carries the key along when it filters a listing, but cannot make it up: whatever
+// stores a new result takes its metadata from `withKnownKind`.
+
 import type { Stats } from "node:fs";
+import { type EasydataError, failure } from "../base/errors.ts";
 import { type Hash, isHash } from "../base/hash.ts";
-import { isRecord } from "../base/json.ts";
+import { isRecord, type JsonObject } from "../base/json.ts";
+import type { AnyDataset } from "../dataset/dataset.ts";
 import type { Metadata } from "../dataset/metadata.ts";
+import { peekAtMetadata } from "../dataset/watched-metadata.ts";
 import type { Params } from "../graph/params.ts";
 import { isExecutable } from "./disk-files.ts";
 import type { Content } from "./file-content.ts";
@@ -16,15 +27,55 @@ export interface FilesetFile {
   executable?: boolean;
 }
 
-/** `metadata.fileset`: whose files these are. Where they lie is each person's own matter. */
-export interface FilesetOrigin {
-  datasource: string;
-  params?: Params;
+export type ResultKind =
+  | { type: "value" }
+  /** Written by a step to `path`, from the project's root. It is whole only while the cache has every file. */
+  | { type: "output"; path: string; isFolder: boolean }
+  /** Where a datasource's files lie is each person's own matter, and they may come later. */
+  | { type: "source"; datasource: string; params: Params };
+
+export const VALUE: ResultKind = { type: "value" };
+
+/** The kind of an output under `files`. A folder's path ends in a slash. */
+export function outputKind(path: string): ResultKind {
+  return { type: "output", path, isFolder: path.endsWith("/") };
 }
 
-export function filesetOrigin({ fileset }: Metadata): FilesetOrigin | undefined {
-  if (!isRecord(fileset) || typeof fileset.datasource !== "string") return undefined;
-  return { datasource: fileset.datasource, params: isRecord(fileset.params) ? (fileset.params as Params) : {} };
+export function isOneFile(kind: ResultKind): boolean {
+  return kind.type === "output" && !kind.isFolder;
+}
+
+/** Decodes the kind. A `DatasetRef` has it already. */
+export function resultKindOf({ fileset }: Metadata): ResultKind {
+  if (!isRecord(fileset)) return VALUE;
+  if (typeof fileset.path === "string") return outputKind(fileset.path);
+  if (typeof fileset.datasource !== "string") return VALUE;
+  const params = isRecord(fileset.params) ? (fileset.params as Params) : {};
+  return { type: "source", datasource: fileset.datasource, params };
+}
+
+/** The metadata that gives a result this kind, when it is merged over the rest. */
+export function metadataOfKind(kind: ResultKind): JsonObject | { fileset: undefined } {
+  if (kind.type === "value") return { fileset: undefined };
+  if (kind.type === "output") return { fileset: { path: kind.path } };
+  const { datasource, params } = kind;
+  return { fileset: Object.keys(params).length > 0 ? { datasource, params } : { datasource } };
+}
+
+/** A dataset from users' code, as it may be stored. It lists files only of a kind that edata knows it can have got. */
+export function withKnownKind(dataset: AnyDataset, name: string, isKnown: (kind: ResultKind) => boolean): AnyDataset {
+  const kind = resultKindOf(peekAtMetadata(dataset));
+  if (kind.type === "value") return dataset;
+  // Data that was computed from an output of files is a value, though `with` has carried the kind along.
+  if (kind.type === "output" && !listingOf(dataset.data)) return dataset.with({ metadata: metadataOfKind(VALUE) });
+  if (isKnown(kind)) return dataset;
+  throw kindEdited(name);
+}
+
+export function kindEdited(name: string): EasydataError {
+  return failure("BAD_VALUE", `Cannot change metadata.fileset of "${name}": edata keeps that key for itself`, {
+    hint: 'Use another key. To store files, declare them under "files", or read a datasource as a "fileset".',
+  });
 }
 
 /** The files that some data lists. A step may have filtered a fileset, made a table of it, or put other data in. */
@@ -35,19 +86,9 @@ export function listingOf(data: unknown): FilesetFile[] | undefined {
   return Array.isArray(rows) && rows.every(isFile) ? rows : undefined;
 }
 
-/** Whether a result needs blobs beside its `.dataset` file: the files that it lists. */
-export function hasBlobs(metadata: Metadata): boolean {
-  return filesetOrigin(metadata) !== undefined || ownsBlobs(metadata);
-}
-
-/** Whether a result is whole only while the cache has its blobs. A datasource's files may lie elsewhere, or come later. */
-export function ownsBlobs(metadata: Metadata): boolean {
-  return outputPathOf(metadata) !== undefined;
-}
-
-/** The path that a step wrote a fileset to, from the project's root. A folder's ends in a slash. */
-export function outputPathOf({ fileset }: Metadata): string | undefined {
-  return isRecord(fileset) && typeof fileset.path === "string" ? fileset.path : undefined;
+/** The files that a dataset lists; `undefined` for a value. */
+export function filesListedBy(dataset: { data: unknown; metadata: Metadata }): FilesetFile[] | undefined {
+  return resultKindOf(peekAtMetadata(dataset)).type === "value" ? undefined : listingOf(dataset.data);
 }
 
 /** The row for a file that a step wrote. */

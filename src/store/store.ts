@@ -19,16 +19,18 @@ import { damaged } from "../dataset/file/layout.ts";
 import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
 import { Blobs } from "./blobs.ts";
 import { Cache, sweepIndex } from "./index.ts";
-import { type FilesetFile, isSafeName, listingOf, ownsBlobs } from "./listing.ts";
+import type { ResultKind } from "./listing.ts";
+import { type FilesetFile, isSafeName, listingOf, resultKindOf } from "./listing.ts";
 
-/** A dataset by its metadata and its id. */
+/** A result by its metadata, and by the id and the kind that follow from that. */
 export interface DatasetRef {
   metadata: SealedMetadata;
   id: Hash;
+  kind: ResultKind;
 }
 
 export function refOf(metadata: SealedMetadata): DatasetRef {
-  return { metadata, id: idOf(metadata) };
+  return { metadata, id: idOf(metadata), kind: resultKindOf(metadata) };
 }
 
 /** From this size on a named copy is a hard link: a second copy would cost real time and space. */
@@ -70,7 +72,7 @@ export class Store {
   /** The `.dataset` file of a result that is here in full, with the blobs that it owns. Changes nothing. */
   async find(ref: DatasetRef): Promise<string | undefined> {
     const path = await this.findFile(ref);
-    if (!path || !ownsBlobs(ref.metadata) || this.#withBlobs.has(ref.id)) return path;
+    if (!path || ref.kind.type !== "output" || this.#withBlobs.has(ref.id)) return path;
     if (!(await this.listingIn(path)).every((file) => this.blobs.has(file))) return undefined;
     this.#withBlobs.add(ref.id);
     return path;

@@ -3,7 +3,8 @@ import { formatBytes, formatCount, formatDuration, plural, printable } from "../
 import type { Outline } from "../dataset/file/outline.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { LastRun } from "../engine/last-run.ts";
-import { type FilesetFile, outputPathOf, ownsBlobs } from "../store/listing.ts";
+import type { FilesetFile } from "../store/listing.ts";
+import { resultKindOf } from "../store/listing.ts";
 import type { State, StepNode } from "./model.ts";
 import type { ColumnStats } from "./stats.ts";
 import { alignColumns, clip, pad, paint } from "./style.ts";
@@ -62,8 +63,8 @@ function statsRows(stats: ColumnStats[] | undefined, dim: (text: string) => stri
 function fileLines({ files, metadata }: Shown, dim: (text: string) => string): string[] {
   if (!files) return [];
   const total = formatBytes(files.reduce((sum, { size }) => sum + size, 0));
-  const declared = metadata && outputPathOf(metadata);
-  const place = declared ? `, at ${printable(declared)}` : "";
+  const kind = resultKindOf(metadata ?? {});
+  const place = kind.type === "output" ? `, at ${printable(kind.path)}` : "";
   const listed = files.slice(0, MOST_FILES);
   const sizeWidth = Math.max(0, ...listed.map(({ size }) => formatBytes(size).length));
   const more = files.length - listed.length;
@@ -92,7 +93,7 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
     alignColumns(Object.entries(record).map(([key, value]) => [printable(key), printable(JSON.stringify(value))]));
   // The columns of an output's listing are always the same, and would be taken for those of its file.
   const isBareListing = (name: string): boolean =>
-    name === "data" && !shown.stats && shown.files !== null && shown.metadata !== null && ownsBlobs(shown.metadata);
+    name === "data" && !shown.stats && shown.files !== null && resultKindOf(shown.metadata ?? {}).type === "output";
   const attributes = Object.entries(shown.attributes ?? {}).filter(
     ([name, { kind }]) => kind !== "undefined" && !isBareListing(name),
   );

@@ -63,7 +63,7 @@ describe.concurrent("nothing is lost with files as outputs", () => {
     await rig.build();
     const { provenance, ...metadata } = rig.pin("figures");
     const row = { path: "../../escaped.txt", size: 5, hash: `sha256:${Bun.SHA256.hash("same\n", "hex")}` };
-    const forger = pipeline({}, "");
+    const forger = pipeline({ other: { files: { other: metadata.fileset.path }, run: shell("make.sh") } }, "");
     await forger.script(`await new Dataset(${JSON.stringify({ data: [row], metadata })}).dump();`);
     const forged = forger.pin("figures");
     const file = `data/interim/cache/${forged.provenance.id.split(":")[1]}.dataset`;

@@ -154,6 +154,11 @@ function shapeProblem(entry: StepEntry): Problem | undefined {
       hint: 'Add "transformations" or "datasource_name".',
     };
   }
+  const withKind = outputs.find((name) => entry.metadata?.[name]?.fileset !== undefined);
+  if (withKind !== undefined) {
+    const message = 'edata keeps the key "fileset" of the metadata for itself';
+    return { path: ["metadata", withKind, "fileset"], part: "key", message, hint: "Use another key." };
+  }
   const stray = Object.keys(entry.metadata ?? {}).find((name) => !outputs.includes(name));
   if (stray === undefined) return undefined;
   const hint = didYouMean(stray, outputs) ?? `Its keys are the outputs: ${quotedList(outputs)}.`;

@@ -2,6 +2,7 @@ import { extname, resolve } from "node:path";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { writeFormatOf } from "../../formats/names.ts";
+import { isOneFile, resultKindOf } from "../../store/listing.ts";
 import { isStdout } from "./output-file.ts";
 import { guardOutput } from "./output-guard.ts";
 
@@ -19,10 +20,8 @@ export async function copyTo(workspace: Workspace, dataset: AnyDataset, output: 
 
 /** What an export in that format takes from a dataset. Of an output that is one file, that is the file's content. */
 export async function contentFor(format: string, dataset: AnyDataset, workspace: Workspace): Promise<AnyDataset> {
-  if (dataset.metadata.fileset === undefined) return dataset;
-  const { isOneFile } = await import("../../engine/outputs/copy-files.ts");
+  if (!isOneFile(resultKindOf(dataset.metadata))) return dataset;
   const { root } = workspace.project;
-  if (!isOneFile(dataset)) return dataset;
   if (format !== "bytes" && format !== "text") {
     const { readableValueOf } = await import("../../steps/exchange/file-value.ts");
     return readableValueOf(dataset, root, workspace.task.emit);

@@ -7,7 +7,6 @@ import { buildOne, load, oneTarget } from "../../engine/run/load.ts";
 import type { BuildOptions } from "../../engine/run/options.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Params } from "../../graph/params.ts";
-import { outputPathOf, ownsBlobs } from "../../store/listing.ts";
 
 /** The version of a dataset that is asked for. Nothing is built or pulled until `find` or `load` is called. */
 export interface Version {
@@ -27,12 +26,12 @@ export async function versionToLoad(
   if (rev === undefined) return todaysVersion(workspace, oneTarget(workspace, name, params), options);
   const { versionAt } = await import("./revision.ts");
   const { pin, find } = versionAt(workspace, { name: String(name), params, rev: String(rev) });
-  const { id, metadata } = pin;
+  const { id, metadata, kind } = pin;
   return {
-    declaredPath: () => outputPathOf(metadata),
+    declaredPath: () => (kind.type === "output" ? kind.path : undefined),
     async find() {
-      const found = { id, metadata, path: await find() };
-      if (!ownsBlobs(metadata)) return { ...found, outputPath: undefined };
+      const found = { id, metadata, kind, path: await find() };
+      if (kind.type !== "output") return { ...found, outputPath: undefined };
       const { copyOfVersion } = await import("../../engine/history/version-files.ts");
       return { ...found, outputPath: await copyOfVersion(workspace, found) };
     },
@@ -49,8 +48,8 @@ function todaysVersion(workspace: Workspace, name: string, options: Partial<Buil
     declaredPath: () => getOwn(workspace.graph.producerOf(name)?.files, name),
     async find() {
       const built = await buildOne(workspace, name, options);
-      const declared = outputPathOf(built.metadata);
-      return { ...built, outputPath: declared && resolve(workspace.project.root, declared) };
+      const { kind } = built;
+      return { ...built, outputPath: kind.type === "output" ? resolve(workspace.project.root, kind.path) : undefined };
     },
     load: () => load(workspace, name, options),
   };

@@ -1,6 +1,7 @@
 import type { ValueAlgorithm } from "../../base/hash.ts";
 import type { Job } from "../../steps/job.ts";
 import type { Action } from "../../steps/kind.ts";
+import { resultKindOf } from "../../store/listing.ts";
 import type { ReadyStep } from "../plan/ready-step.ts";
 
 /** Downloads, unpacks and compiles what a step needs, and packs it for whatever runs it. */
@@ -12,6 +13,7 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
     const inspected = transformations[i];
     actions.push({ name, kwargs: inspected?.kwargs ?? kwargs, payload: await inspected?.prepare() });
   }
+  const sourceKinds = transformations.map(({ givenMetadata = {} }) => resultKindOf(givenMetadata));
   return {
     step: step.name,
     recipe: provenance.recipe,
@@ -20,6 +22,7 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
     seed: step.seed,
     params: step.params,
     inputs: inputs.map(({ metadata }) => metadata),
+    givenKinds: [...inputs.map(({ kind }) => kind), ...sourceKinds].filter(({ type }) => type !== "value"),
     outputs: step.outputs,
     metadata: step.metadata,
     outputPaths: step.files,

@@ -6,7 +6,6 @@ import type { Job, JobFiles, JobResult, JobUse, RunnerResult } from "../../steps
 import { unlessEmpty } from "../../steps/recipe.ts";
 import type { StepTask } from "../../steps/runner/runner.ts";
 import { isNothingSeen, type SeenUse } from "../../steps/seen-use.ts";
-import { ownsBlobs } from "../../store/listing.ts";
 import { refOf } from "../../store/store.ts";
 import { Replan } from "../interruptions.ts";
 import { logStem } from "../step-log.ts";
@@ -78,9 +77,9 @@ export class RunnerPool {
     const declared = [...Object.values(job.outputPaths), ...Object.values(job.inputPaths).map(({ path }) => path)];
     const ownPaths = declared.map((path) => resolve(files.root, path));
     // The files of a datasource's fileset are part of that input, wherever they lie.
-    for (const [i, metadata] of job.inputs.entries()) {
-      if (ownsBlobs(metadata)) continue;
-      const { blobs } = await openResult(this.#workspace, refOf(metadata), files.inputs[i] ?? "");
+    for (const [i, ref] of job.inputs.map(refOf).entries()) {
+      if (ref.kind.type !== "source") continue;
+      const { blobs } = await openResult(this.#workspace, ref, files.inputs[i] ?? "");
       for (const { path } of blobs) ownPaths.push(path);
     }
     return useOf(this.#workspace, seen, { job, startedAt, ownPaths, givenVariables: Object.keys(files.env) });

@@ -4,10 +4,10 @@ import { discard } from "../../base/disk/atomic.ts";
 import { fileAlgorithmOf, hexOf } from "../../base/hash.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { filesAt } from "../../store/disk-files.ts";
-import { type FilesetFile, outputPathOf } from "../../store/listing.ts";
+import { type FilesetFile, isOneFile } from "../../store/listing.ts";
 import { withLock } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";
-import { copyFiles, isOneFile } from "../outputs/copy-files.ts";
+import { copyFiles } from "../outputs/copy-files.ts";
 import type { Workspace } from "../workspace.ts";
 
 const WRITE_BITS = 0o222;
@@ -18,10 +18,10 @@ const WRITE_BITS = 0o222;
  */
 export function copyOfVersion(workspace: Workspace, version: DatasetRef & { path: string }): Promise<string> {
   const { project, store, task } = workspace;
-  const { id, metadata, path } = version;
-  const copy = join(project.paths.versions, hexOf(id), basename(outputPathOf(metadata) ?? ""));
+  const { id, kind, path } = version;
+  const copy = join(project.paths.versions, hexOf(id), basename(kind.type === "output" ? kind.path : ""));
   return withLock({ folder: project.paths.locks, subject: `the copy of ${id}`, task }, async () => {
-    if (await holdsExactly(workspace, copy, { listing: await store.listingIn(path), isFile: isOneFile(version) })) {
+    if (await holdsExactly(workspace, copy, { listing: await store.listingIn(path), isFile: isOneFile(kind) })) {
       return copy;
     }
     discard(copy);

@@ -6,6 +6,7 @@ import { datasourcesOf, type Step } from "../../graph/step.ts";
 import { storeOutputFiles } from "../../steps/runner/output-files.ts";
 import { filesAt } from "../../store/disk-files.ts";
 import { takeLease } from "../../store/lease.ts";
+import { metadataOfKind, outputKind } from "../../store/listing.ts";
 import { writeRecord } from "../../store/records.ts";
 import { type DatasetRef, refOf } from "../../store/store.ts";
 import { inspectStep } from "../inspect.ts";
@@ -78,7 +79,7 @@ async function storeAsResult(
   const license = combinedLicense(inputs.map(({ metadata }) => metadata));
   const dataset = new Dataset({
     data: listing,
-    metadata: { license, fileset: { path }, ...getOwn(step.metadata, name) },
+    metadata: { license, ...metadataOfKind(outputKind(path)), ...getOwn(step.metadata, name) },
   });
   const temporary = store.temporary();
   const ref = refOf(await writeDatasetFile(temporary, dataset, { name, algorithm: project.algorithm }));

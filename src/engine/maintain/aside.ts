@@ -2,7 +2,6 @@ import { constants, copyFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
 import type { Step } from "../../graph/step.ts";
-import { ownsBlobs } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
 import { Workspace } from "../workspace.ts";
@@ -37,7 +36,7 @@ export async function lend(from: Workspace, to: Workspace, ref: DatasetRef): Pro
   const path = await from.findResult(ref);
   if (!path) return;
   copy(path, to.store.cacheFile(ref.id));
-  for (const { hash } of ownsBlobs(ref.metadata) ? await from.store.listingIn(path) : []) {
+  for (const { hash } of ref.kind.type === "output" ? await from.store.listingIn(path) : []) {
     copy(from.store.blobs.pathOf(hash), to.store.blobs.pathOf(hash));
   }
 }

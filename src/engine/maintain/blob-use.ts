@@ -6,7 +6,7 @@ import { parseOrUndefined } from "../../base/json.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { isSealed } from "../../dataset/metadata.ts";
 import { BLOB_FOLDER } from "../../store/cache-folder.ts";
-import { filesetOrigin, hasBlobs, listingOf } from "../../store/listing.ts";
+import { filesListedBy, resultKindOf } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 import { type Item, itemOf } from "./clean-up.ts";
@@ -61,7 +61,7 @@ export class BlobUse {
 export function lacksListing({ store }: Workspace, pins: Iterable<DatasetRef>): boolean {
   const isHere = ({ id, metadata }: DatasetRef): boolean =>
     [store.cacheFile(id), store.namedFile(metadata.dataset_name)].some((path) => statIfExists(path));
-  return [...pins].some((pin) => filesetOrigin(pin.metadata) && !isHere(pin));
+  return [...pins].some((pin) => pin.kind.type === "source" && !isHere(pin));
 }
 
 function blobsListedBy({ paths }: Item): string[] {
@@ -69,10 +69,9 @@ function blobsListedBy({ paths }: Item): string[] {
   const sidecar = paths.find((path) => path.endsWith(".metadata"));
   // The small file beside a result tells whether the large one has to be opened.
   const metadata = sidecar && parseOrUndefined(readTextIfExists(sidecar));
-  if (!file || (isSealed(metadata) && !hasBlobs(metadata))) return [];
+  if (!file || (isSealed(metadata) && resultKindOf(metadata).type === "value")) return [];
   try {
-    const dataset = readDatasetFile(file);
-    const listing = hasBlobs(dataset.metadata) ? listingOf(dataset.data) : undefined;
+    const listing = filesListedBy(readDatasetFile(file));
     return [...new Set(listing?.map(({ hash }) => hexOf(hash)))];
   } catch (error) {
     if (hasCode(error, "DAMAGED_FILE")) return [];

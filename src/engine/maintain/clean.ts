@@ -5,7 +5,7 @@ import { isSealed } from "../../dataset/metadata.ts";
 import { redownloadable } from "../../sources/raw/redownloadable.ts";
 import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
 import { pathsToClear } from "../../store/disk-files.ts";
-import { filesetOrigin } from "../../store/listing.ts";
+import { resultKindOf } from "../../store/listing.ts";
 import { remoteOf } from "../../store/remote/address.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
 import { OutputPlace } from "../outputs/placed.ts";
@@ -72,7 +72,7 @@ async function cachedResults(workspace: Workspace, busy: boolean): Promise<Omit<
   if (busy) return { deleted, kept };
   // Without a shared cache, a pulled file of a datasource's fileset may be the only copy, so filesets keep theirs.
   const canPull = remoteOf(workspace.project) !== undefined;
-  const hasRawFileset = [...pins.values()].some(({ metadata }) => filesetOrigin(metadata));
+  const hasRawFileset = [...pins.values()].some(({ kind }) => kind.type === "source");
   const blobs = new BlobUse(workspace, results.values());
   const releasable = deleted.filter((item) => canPull || !isRawFileset(item));
   const unlisted = canPull || !hasRawFileset ? blobs.releaseUnlisted() : [];
@@ -82,7 +82,7 @@ async function cachedResults(workspace: Workspace, busy: boolean): Promise<Omit<
 function isRawFileset({ paths }: Item): boolean {
   const sidecar = paths.find((path) => path.endsWith(".metadata"));
   const metadata = sidecar && parseOrUndefined(readTextIfExists(sidecar));
-  return !isSealed(metadata) || filesetOrigin(metadata) !== undefined;
+  return !isSealed(metadata) || resultKindOf(metadata).type === "source";
 }
 
 /** The records and the copies of old versions, and for "interim" the unpacked archives and the logs. */

@@ -7,7 +7,6 @@ import type { Step } from "../../graph/step.ts";
 import type { Foreground, Job, JobFiles, RunnerResult, StepSignal } from "../../steps/job.ts";
 import { Runner } from "../../steps/runner/runner.ts";
 import { takeLease } from "../../store/lease.ts";
-import { ownsBlobs } from "../../store/listing.ts";
 import { prepareJob } from "../executors/prepare-job.ts";
 import { Allocator } from "../executors/resources/allocator.ts";
 import { needsOf } from "../executors/resources/needs.ts";
@@ -60,7 +59,7 @@ export async function debugStep<Report>(
   // Only a step that writes files needs the mirror. Any other runs among the real files, under their real names.
   if (Object.keys(step.files).length === 0) return runIn(workspace, session);
   return withWorkspaceAside(workspace, [step], async (aside) => {
-    for (const input of inputs) if (ownsBlobs(input.metadata)) await lend(workspace, aside, input);
+    for (const input of inputs) if (input.kind.type === "output") await lend(workspace, aside, input);
     return runIn(aside, session);
   });
 }

@@ -5,7 +5,7 @@ import type { Hash } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
 import { idOf, isSealed } from "../../dataset/metadata.ts";
 import { idsIn } from "../../store/cache-folder.ts";
-import { type FilesetFile, hasBlobs, ownsBlobs } from "../../store/listing.ts";
+import type { FilesetFile } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Plan } from "../plan/plan.ts";
 import { verifyBlobs } from "../results/stored-result.ts";
@@ -37,7 +37,7 @@ export async function verify(workspace: Workspace, plan: Plan, everything: boole
     const copies = [store.cacheFile(pin.id), store.namedFile(name)].filter((copy) => statIfExists(copy));
     for (const copy of copies) stored.set(copy, { id: pin.id, name });
     if (copies.length === 0) result.absent.push(name);
-    const path = hasBlobs(pin.metadata) ? await store.findFile(pin) : undefined;
+    const path = pin.kind.type !== "value" ? await store.findFile(pin) : undefined;
     if (!path) continue;
     await verifyBlobs(workspace, pin, path).catch((error) => result.errors.push(toEasydataError(error)));
     for (const blob of await ownBlobsOf(workspace, pin, path)) {
@@ -57,8 +57,8 @@ export async function verify(workspace: Workspace, plan: Plan, everything: boole
 }
 
 /** The stored files of an output. A listing that cannot be read has been reported already. */
-async function ownBlobsOf({ store }: Workspace, { metadata }: DatasetRef, path: string): Promise<FilesetFile[]> {
-  const listing = ownsBlobs(metadata) ? await store.listingIn(path).catch(() => []) : [];
+async function ownBlobsOf({ store }: Workspace, { kind }: DatasetRef, path: string): Promise<FilesetFile[]> {
+  const listing = kind.type === "output" ? await store.listingIn(path).catch(() => []) : [];
   return listing.filter((blob) => store.blobs.has(blob));
 }
 

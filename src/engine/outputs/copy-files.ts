@@ -6,13 +6,8 @@ import { fileError } from "../../base/disk/system-errors.ts";
 import { failure, throwIfInterrupted } from "../../base/errors.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { Fileset } from "../../sources/fileset/fileset.ts";
-import { type FilesetFile, isSafeName, outputPathOf } from "../../store/listing.ts";
+import { type FilesetFile, isOneFile, isSafeName, resultKindOf } from "../../store/listing.ts";
 import type { Workspace } from "../workspace.ts";
-
-/** Whether a dataset is an output that is one file, as against a folder or a datasource's fileset. */
-export function isOneFile({ metadata }: Pick<AnyDataset, "metadata">): boolean {
-  return outputPathOf(metadata)?.endsWith("/") === false;
-}
 
 /**
  * Copies the files of a fileset to a path, which appears whole or not at all. A folder that has files is not replaced.
@@ -25,7 +20,7 @@ export async function copyFiles(
 ): Promise<void> {
   const fileset = new Fileset(dataset, { project: project.root });
   const existing = statIfExists(to);
-  const isFolder = !isOneFile(dataset);
+  const isFolder = !isOneFile(resultKindOf(dataset.metadata));
   if (isFolder && existing && (!existing.isDirectory() || namesIn(to).length > 0)) {
     throw failure("BAD_USAGE", `Cannot copy "${dataset.name}" to ${to}: something is there already`, {
       hint: "It is a folder. Name a new or an empty one.",

@@ -14,7 +14,7 @@ import {
   signatureOfAll,
 } from "../../store/disk-files.ts";
 import { contentOf } from "../../store/file-content.ts";
-import { type FilesetFile, ownsBlobs } from "../../store/listing.ts";
+import type { FilesetFile } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { Replan } from "../interruptions.ts";
 import type { Workspace } from "../workspace.ts";
@@ -127,7 +127,7 @@ async function keepOnly(
 /** The names in the result that edata last put at a path, if it still knows them. */
 async function namesLastPlaced({ store }: Workspace, { last }: OutputPlace): Promise<Set<string> | undefined> {
   const claim = last && (await store.claimOf(store.cacheFile(last.id)));
-  const dataset = claim && ownsBlobs(claim.metadata) && (await store.findFile(claim));
+  const dataset = claim?.kind.type === "output" && (await store.findFile(claim));
   return dataset ? new Set((await store.listingIn(dataset)).map(({ path }) => path)) : undefined;
 }
 

@@ -3,7 +3,6 @@ import { failure, throwIfInterrupted } from "../../base/errors.ts";
 import { fileAlgorithmOf } from "../../base/hash.ts";
 import { quotedList } from "../../base/words.ts";
 import { filesetFiles, type LocatedFile } from "../../sources/fileset/locations.ts";
-import { hasBlobs, ownsBlobs } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -21,15 +20,14 @@ export interface StoredResult extends DatasetRef {
 
 /** The result whose sound `.dataset` file is at `path`. */
 export async function openResult({ project, store }: Workspace, ref: DatasetRef, path: string): Promise<StoredResult> {
-  const { id, metadata } = ref;
-  if (!hasBlobs(metadata)) return { id, metadata, path, blobs: [] };
-  if (ownsBlobs(metadata)) {
+  if (ref.kind.type === "value") return { ...ref, path, blobs: [] };
+  if (ref.kind.type === "output") {
     const listing = await store.listingIn(path);
     const blobs = listing.map(({ path: name, size, hash }) => ({ name, size, hash, path: store.blobs.pathOf(hash) }));
-    return { id, metadata, path, blobs };
+    return { ...ref, path, blobs };
   }
   const { readDatasetFile } = await import("../../dataset/file/read.ts");
-  return { id, metadata, path, blobs: filesetFiles(project, readDatasetFile(path)) };
+  return { ...ref, path, blobs: filesetFiles(project, readDatasetFile(path)) };
 }
 
 /** The path of a copy of the blob that has the right bytes, if this machine has one. */
@@ -44,8 +42,8 @@ export async function findBlob({ files, store }: Workspace, blob: ResultBlob): P
 /** Reads every blob of a result again, wherever it is kept. Throws for those that are missing or have changed. */
 export async function verifyBlobs(workspace: Workspace, ref: DatasetRef, path: string): Promise<void> {
   const { project } = workspace;
-  if (!hasBlobs(ref.metadata)) return;
-  if (ownsBlobs(ref.metadata)) return verifyOwnBlobs(workspace, await openResult(workspace, ref, path));
+  if (ref.kind.type === "value") return;
+  if (ref.kind.type === "output") return verifyOwnBlobs(workspace, await openResult(workspace, ref, path));
   const { readDatasetFile } = await import("../../dataset/file/read.ts");
   const { Fileset } = await import("../../sources/fileset/fileset.ts");
   await new Fileset(readDatasetFile(path), { project: project.root }).verify();

@@ -1,7 +1,6 @@
 import type { Hash } from "../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import { plural } from "../../base/words.ts";
-import { ownsBlobs } from "../../store/listing.ts";
 import { isSameResult, type RecipeRecord, readRecords } from "../../store/records.ts";
 import type { SharedCache } from "../../store/remote/shared-cache.ts";
 import type { DatasetRef } from "../../store/store.ts";
@@ -45,7 +44,7 @@ export async function pushResult(workspace: Workspace, shared: SharedCache, ref:
   }
   const files = countOf("pushed", outcomes);
   // Whoever finds the listing of an output in the shared cache relies on its files being there.
-  if (absent && ownsBlobs(metadata)) return { name, id, outcome: "absent", files };
+  if (absent && ref.kind.type === "output") return { name, id, outcome: "absent", files };
   const isUploaded = (await shared.pushDataset(ref, path)) === "uploaded";
   return { name, id, outcome: isUploaded || files ? "pushed" : "present", files };
 }
@@ -70,7 +69,7 @@ export async function pullWhole(
   shared: SharedCache,
   ref: DatasetRef,
 ): Promise<string | undefined> {
-  if (!ownsBlobs(ref.metadata)) return shared.pullDataset(ref);
+  if (ref.kind.type !== "output") return shared.pullDataset(ref);
   await pullResult(workspace, shared, ref);
   return workspace.store.findAndMend(ref);
 }

@@ -2,7 +2,6 @@ import { sweepTemporaries } from "../../base/disk/atomic.ts";
 import { getOwn } from "../../base/json.ts";
 import { useNormalJit } from "../../base/own-process.ts";
 import { takeLease } from "../../store/lease.ts";
-import { outputPathOf, ownsBlobs } from "../../store/listing.ts";
 import { prepareForLocks, type Release, withLock } from "../../store/lock.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { refOf } from "../../store/store.ts";
@@ -128,7 +127,7 @@ export class Builder {
   /** A pinned result that is only at its path goes back into the cache before another one replaces it. */
   async #storePinnedFiles({ pins }: ReadyStep): Promise<void> {
     for (const pin of pins) {
-      if (pin?.edited === false && ownsBlobs(pin.metadata)) await this.#workspace.findResult(pin);
+      if (pin?.edited === false && pin.kind.type === "output") await this.#workspace.findResult(pin);
     }
   }
 
@@ -142,10 +141,9 @@ export class Builder {
         const { place, removeOutdated } = await import("../outputs/place.ts");
         await removeOutdated(workspace, { key: "files", path }, ref);
         // The entry may have a folder now where the pin has a file. A pinned path that was left alone needs nothing.
-        const pinnedPath = outputPathOf(ref.metadata);
-        if (pinnedPath === undefined || normalisePath(pinnedPath) !== normalisePath(path)) continue;
+        if (ref.kind.type !== "output" || normalisePath(ref.kind.path) !== normalisePath(path)) continue;
         const dataset = await workspace.store.find(ref);
-        if (dataset) await place(workspace, { key: "files", path: pinnedPath }, { ref, dataset });
+        if (dataset) await place(workspace, { key: "files", path: ref.kind.path }, { ref, dataset });
       } catch {
         // The step's own failure is what has to be reported. The result stays in the cache.
       }

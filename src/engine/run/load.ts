@@ -39,7 +39,7 @@ export async function buildOne(
   const { datasets, errors } = await build(workspace, scopeOf(workspace, [target]), { publish: "targets", ...options });
   const [made] = datasets.values();
   if (errors[0] || !made) throw errors[0] ?? failure("INTERNAL", `"${target}" was not built, and nothing failed`);
-  const built = { metadata: made.metadata, id: made.id, path: made.path };
+  const built = { metadata: made.metadata, id: made.id, kind: made.kind, path: made.path };
   memo?.keep(built);
   return built;
 }

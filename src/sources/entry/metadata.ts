@@ -3,6 +3,7 @@ import { NotFoundError } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
+import { metadataOfKind } from "../../store/listing.ts";
 import type { Datasource } from "./datasource.ts";
 import { listsFiles } from "./read-options.ts";
 
@@ -16,10 +17,7 @@ export function metadataOf(project: Project, datasource: Datasource, options: Js
     if (text !== undefined) metadata[key] = text;
   }
   const { name, params } = datasource;
-  if (listsFiles(options)) {
-    const hasParams = Object.keys(params).length > 0;
-    metadata.fileset = hasParams ? { datasource: name, params } : { datasource: name };
-  }
+  if (listsFiles(options)) Object.assign(metadata, metadataOfKind({ type: "source", datasource: name, params }));
   return metadata;
 }
 

@@ -9,7 +9,7 @@ import { openProject, projectAt } from "../../catalog/project.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import type { ProjectOptions } from "../../dataset/options.ts";
 import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
-import { type FilesetFile, filesetOrigin, hasBlobs, listingOf } from "../../store/listing.ts";
+import { type FilesetFile, listingOf, resultKindOf } from "../../store/listing.ts";
 import type { FilePuller } from "../../store/remote/file-puller.ts";
 import type { RawFile } from "../entry/datasource.ts";
 import { libraryContext } from "../library-context.ts";
@@ -44,7 +44,8 @@ export class Fileset {
 
   constructor(dataset: { data: unknown; metadata: Metadata }, options: ProjectOptions = {}) {
     const metadata = (dataset && peekAtMetadata(dataset)) ?? {};
-    const files = hasBlobs(metadata) ? listingOf(dataset.data) : undefined;
+    const kind = resultKindOf(metadata);
+    const files = kind.type === "value" ? undefined : listingOf(dataset.data);
     if (!files) {
       throw failure("BAD_VALUE", `"${metadata.dataset_name ?? "This"}" is not a fileset`, {
         hint: 'Pass a dataset, with its data, that a step declares under "files", or whose datasource has "read": { "format": "fileset" }.',
@@ -55,9 +56,9 @@ export class Fileset {
     const isStepsOwn = stepRoot !== undefined && (options.project ?? stepRoot) === stepRoot;
     const project = isStepsOwn ? projectAt(stepRoot) : openProject(options.project);
     this.files = files;
-    this.#datasource = filesetOrigin(metadata)?.datasource ?? metadata.dataset_name ?? "";
+    this.#datasource = kind.type === "source" ? kind.datasource : (metadata.dataset_name ?? "");
     this.#context = libraryContext(project, { frozen: true });
-    this.#locations = new FileLocations(project, metadata);
+    this.#locations = new FileLocations(project, kind);
     this.#byPath = new Map(files.map((file) => [file.path, file]));
   }
 

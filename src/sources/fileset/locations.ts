@@ -5,7 +5,8 @@ import type { Hash } from "../../base/hash.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import { blobKey } from "../../store/cache-folder.ts";
-import { type FilesetFile, filesetOrigin, hasBlobs, listingOf, outputPathOf } from "../../store/listing.ts";
+import type { ResultKind } from "../../store/listing.ts";
+import { type FilesetFile, filesListedBy, resultKindOf } from "../../store/listing.ts";
 import { asidePath } from "../download/records/records.ts";
 import { openDatasource, type RawFile } from "../entry/datasource.ts";
 import { type Place, personalBase, placeOf } from "../raw/location.ts";
@@ -35,9 +36,9 @@ export class FileLocations {
   /** The paths of all unpacked files, by hash. */
   #unpacked: Map<Hash, string[]> | undefined;
 
-  constructor(project: Project, metadata: Metadata) {
+  constructor(project: Project, kind: ResultKind) {
     // The output of a step has no datasource, and no dataset has the empty name.
-    const { datasource: name, params = {} } = filesetOrigin(metadata) ?? { datasource: "" };
+    const { datasource: name, params } = kind.type === "source" ? kind : { datasource: "", params: {} };
     const entry = project.datasources.has(name) ? project.datasources.get(name) : undefined;
     const base = personalBase(project, name);
     this.#project = project;
@@ -45,10 +46,9 @@ export class FileLocations {
     this.bucket = base?.startsWith("s3://") ? base.replace(TRAILING_SLASHES, "") : undefined;
     const placed = this.rawFiles.map((file) => ({ file, place: placeOf(project, file) }));
     this.#folders = [];
-    const output = outputPathOf(metadata);
-    if (output !== undefined) {
-      const path = resolve(project.root, output);
-      this.#folders.push({ path: output.endsWith("/") ? path : dirname(path), prefix: "" });
+    if (kind.type === "output") {
+      const path = resolve(project.root, kind.path);
+      this.#folders.push({ path: kind.isFolder ? path : dirname(path), prefix: "" });
     }
     if (base !== undefined && !this.bucket) this.#folders.push({ path: base, prefix: "" });
     for (const { file, place } of placed) {
@@ -112,9 +112,8 @@ export interface LocatedFile {
 
 /** The files that a dataset lists, and where each is likely to be. A dataset that is no fileset has none. */
 export function filesetFiles(project: Project, dataset: { data: unknown; metadata: Metadata }): LocatedFile[] {
-  if (!hasBlobs(dataset.metadata)) return [];
-  const locations = new FileLocations(project, dataset.metadata);
-  return (listingOf(dataset.data) ?? []).map((file) => {
+  const locations = new FileLocations(project, resultKindOf(dataset.metadata));
+  return (filesListedBy(dataset) ?? []).map((file) => {
     const { path: name, size, hash } = file;
     const hasSize = (path: string): boolean => {
       const stats = statIfExists(path);

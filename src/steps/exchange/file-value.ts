@@ -6,7 +6,7 @@ import type { Notice } from "../../base/task.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
 import { readFormatOf, writeFormatOf } from "../../formats/names.ts";
-import { listingOf, outputPathOf } from "../../store/listing.ts";
+import { isOneFile, listingOf, resultKindOf } from "../../store/listing.ts";
 
 /**
  * Where a table or a value is wanted, an output that is one file in a readable format is read as a raw file would be.
@@ -18,8 +18,7 @@ export async function readableValueOf(
   warn: (notice: Notice) => void = () => {},
 ): Promise<AnyDataset> {
   const metadata = peekAtMetadata(dataset);
-  const isOneFile = outputPathOf(metadata)?.endsWith("/") === false;
-  const [file] = (isOneFile && listingOf(dataset.data)) || [];
+  const [file] = (isOneFile(resultKindOf(metadata)) && listingOf(dataset.data)) || [];
   if (!file || !readFormatOf(file.path)) return dataset;
   const { Fileset } = await import("../../sources/fileset/fileset.ts");
   const { readFiles } = await import("../../formats/read.ts");

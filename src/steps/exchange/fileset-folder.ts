@@ -8,7 +8,7 @@ import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
 import { Fileset } from "../../sources/fileset/fileset.ts";
-import { type FilesetFile, hasBlobs, listingOf } from "../../store/listing.ts";
+import { type FilesetFile, filesListedBy } from "../../store/listing.ts";
 
 /** Some may have to be downloaded. */
 const FILES_AT_ONCE = 8;
@@ -23,7 +23,7 @@ export async function copyFileset(
   { name, root, to }: { name: string; root: string; to: string },
 ): Promise<string> {
   const metadata = peekAtMetadata(dataset);
-  if (!hasBlobs(metadata) || !listingOf(dataset.data)) {
+  if (!filesListedBy(dataset)) {
     throw failure("STEP_FAILED", `Cannot hand over the input "${name}" as files: it is not a fileset`, {
       hint: 'Choose another "input_format", or give its datasource "read": { "format": "fileset" }.',
     });

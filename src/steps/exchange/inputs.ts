@@ -8,7 +8,7 @@ import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
 import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
 import type { WriteFormat } from "../../formats/names.ts";
 import { writeValue } from "../../formats/write.ts";
-import { hasBlobs } from "../../store/listing.ts";
+import { resultKindOf } from "../../store/listing.ts";
 import type { RunningStep } from "../kind.ts";
 import { notedAttribute } from "./exact/notes.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
@@ -35,7 +35,10 @@ export class InputWriter {
     if (format === "exact") return this.#writeExactly(name, dataset, "data");
     if (format !== undefined && format !== "files") return this.#write(`input.${name}`, dataset.data, format);
     // As the format of all inputs, "files" is meant for those that are filesets.
-    if (format === "files" && (typeof this.#choice === "object" || hasBlobs(peekAtMetadata(dataset)))) {
+    if (
+      format === "files" &&
+      (typeof this.#choice === "object" || resultKindOf(peekAtMetadata(dataset)).type !== "value")
+    ) {
       const { copyFileset } = await import("./fileset-folder.ts");
       return copyFileset(dataset, { name, root: files.root, to: join(this.#folder, `input.${name}`) });
     }

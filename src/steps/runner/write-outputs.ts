@@ -7,7 +7,8 @@ import { licenseOfAll, relicensed } from "../../dataset/licenses.ts";
 import type { Lineage } from "../../dataset/lineage.ts";
 import type { SealedMetadata } from "../../dataset/metadata.ts";
 import { lineageOf, peekAtMetadata } from "../../dataset/watched-metadata.ts";
-import { listingOf, outputPathOf } from "../../store/listing.ts";
+import type { ResultKind } from "../../store/listing.ts";
+import { metadataOfKind, outputKind, withKnownKind } from "../../store/listing.ts";
 import type { Job, JobFiles } from "../job.ts";
 import { declaredOutputs, type Flow } from "./flow.ts";
 
@@ -35,15 +36,18 @@ export async function writeOutputs(job: Job, files: JobFiles, { flow, sources }:
     const { listing, signature } = await storeOutputFiles({ name, path }, files);
     setOwn(signatures, name, signature);
     const described = returned ?? relicensed(new Dataset(), licenseOfAll(sources));
-    listings.set(name, described.with({ data: listing, target: undefined, metadata: { fileset: { path } } }));
+    listings.set(
+      name,
+      described.with({ data: listing, target: undefined, metadata: metadataOfKind(outputKind(path)) }),
+    );
   }
 
   const written: WrittenOutputs = { outputs: [], lineages: [], signatures };
   for (const [i, made] of declaredOutputs(new Map([...flow, ...listings]), job.outputs).entries()) {
     const name = job.outputs[i] ?? "";
-    // Data that was computed from an output of files is no fileset, though `with` has carried the mark along.
-    const hasStrayMark = outputPathOf(peekAtMetadata(made)) !== undefined && !listingOf(made.data);
-    const dataset = hasStrayMark ? made.with({ metadata: { fileset: undefined } }) : made;
+    const isKnown = (kind: ResultKind): boolean =>
+      listings.has(name) || job.givenKinds.some((given) => Bun.deepEquals(given, kind));
+    const dataset = withKnownKind(made, name, isKnown);
     const metadata = { ...peekAtMetadata(dataset), ...getOwn(job.metadata, name) };
     const described = new Dataset<unknown, unknown>({ ...Object.fromEntries(attributesOf(dataset)), metadata });
     written.outputs.push(await writeDatasetFile(files.outputs[i] ?? "", described, { name, algorithm: job.algorithm }));

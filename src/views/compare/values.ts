@@ -14,7 +14,7 @@ import { cellText } from "../../formats/values/cell-text.ts";
 import { tableRows } from "../../formats/values/rows.ts";
 import { readableValueOf } from "../../steps/exchange/file-value.ts";
 import { columnHint } from "../../steps/kinds/builtin/inputs.ts";
-import { hasBlobs, listingOf } from "../../store/listing.ts";
+import { filesListedBy } from "../../store/listing.ts";
 import { type Cells, freeName, identityOf } from "./cells.ts";
 
 const MOST_VALUES = 1000;
@@ -33,7 +33,7 @@ interface Rows {
 export async function valuesIn(workspace: Workspace, path: string, key: readonly string[]): Promise<Cells> {
   const stored = readDatasetFile(path);
   const name = stored.name ?? "";
-  const files = hasBlobs(stored.metadata) ? listingOf(stored.data) : undefined;
+  const files = filesListedBy(stored);
   const bytes = files?.length === 1 ? (files[0]?.size ?? 0) : statSync(path).size;
   if (bytes > MOST_BYTES) throw tooLarge(name, `is larger than ${formatBytes(MOST_BYTES)}`);
   const dataset = await readableValueOf(stored, workspace.project.root, workspace.task.emit);

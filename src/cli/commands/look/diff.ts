@@ -9,7 +9,7 @@ import { Fileset } from "../../../sources/fileset/fileset.ts";
 import { columnHint, kindOf } from "../../../steps/kinds/builtin/inputs.ts";
 import { columnsOf } from "../../../steps/kinds/builtin/tables/columns.ts";
 import { isRecords } from "../../../steps/kinds/builtin/tables/frame.ts";
-import { ownsBlobs } from "../../../store/listing.ts";
+import { resultKindOf } from "../../../store/listing.ts";
 import { compareDatasets, comparePins } from "../../../views/diff/compare.ts";
 import { compareFiles } from "../../../views/diff/files.ts";
 import { renderDiffMarkdown } from "../../../views/diff/markdown.ts";
@@ -108,7 +108,7 @@ export default class DiffCommand extends EdataCommand {
     // This comes before the build, which replaces the copy in data/processed: that may be the last of the old version.
     const oldFile = old && (await workspace.findOrPull(old));
     const current = await load(workspace, name, { jobs });
-    const isOutput = ownsBlobs(current.metadata);
+    const isOutput = resultKindOf(current.metadata).type === "output";
     const key = this.key.length > 0 && !isOutput ? keyColumns(this.key, current.data) : [];
     const about = { name, revision, steps: old ? changesSince(workspace.project, revision, old) : [] };
     const pinned = comparePins(old?.metadata ?? { dataset_name: name }, current.metadata);
@@ -120,7 +120,7 @@ export default class DiffCommand extends EdataCommand {
     }
     if (!oldFile) return { ...about, status: "unavailable", ...pinned };
     const before = readDatasetFile(oldFile);
-    if (!isOutput || !ownsBlobs(before.metadata)) {
+    if (!isOutput || old.kind.type !== "output") {
       return { ...about, status: "changed", ...compareDatasets(before, current, { key }) };
     }
     const where = { project: workspace.project.root };

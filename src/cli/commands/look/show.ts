@@ -5,7 +5,7 @@ import { planOf } from "../../../engine/lookups.ts";
 import { oneTarget } from "../../../engine/run/load.ts";
 import { scopeOf } from "../../../engine/scope.ts";
 import { PIN_KEY as NOT_CODE } from "../../../steps/kinds/command/written-files.ts";
-import { type FilesetFile, hasBlobs, listingOf } from "../../../store/listing.ts";
+import { type FilesetFile, listingOf } from "../../../store/listing.ts";
 import { renderShow, type Shown } from "../../../views/show.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";
 import { flags, parsePairs } from "../../options/flags.ts";
@@ -57,7 +57,7 @@ export default class ShowCommand extends EdataCommand {
         path: path ? shownPath(path) : null,
         metadata: pin?.metadata ?? null,
         attributes: path ? readOutlines(path) : null,
-        files: path && pin && hasBlobs(pin.metadata) ? await filesIn(path) : null,
+        files: path && pin && pin.kind.type !== "value" ? await filesIn(path) : null,
         guessed,
         last_run: step ? readLastRun(workspace.project.paths, step.name) : null,
         lineage: model.steps.map(({ name, inputs, outputs, datasources, transformations }) => ({

@@ -5,7 +5,7 @@ import { readOutlines } from "../../../dataset/file/outline.ts";
 import { readDatasetFile } from "../../../dataset/file/read.ts";
 import type { DatasetPlan, Plan } from "../../../engine/plan/plan.ts";
 import type { Blobs } from "../../../store/blobs.ts";
-import { type FilesetFile, hasBlobs, listingOf, outputPathOf } from "../../../store/listing.ts";
+import { type FilesetFile, filesListedBy } from "../../../store/listing.ts";
 import type { DatasetNode, GraphModel, Picture } from "../../../views/model.ts";
 import { sampleOf } from "../../../views/preview.ts";
 
@@ -42,10 +42,10 @@ export function withContents(model: GraphModel, { datasets }: Plan, blobs: Blobs
 }
 
 function contentsOf(dataset: DatasetPlan & { path: string }, gallery: Gallery): Partial<DatasetNode> {
-  const { path } = dataset;
+  const { path, pin } = dataset;
   const { data, metadata } = readDatasetFile(path);
-  const files = hasBlobs(metadata) ? listingOf(data) : undefined;
-  const outputPath = outputPathOf(metadata);
+  const files = filesListedBy({ data, metadata });
+  const outputPath = pin?.kind.type === "output" ? pin.kind.path : undefined;
   const size = files ? sizeOfFiles(files, outputPath) : formatBytes(statIfExists(path)?.size ?? 0);
   const outlines = readOutlines(path);
   // The page is made to be passed around, so it holds no rows or pictures of private data.

@@ -3,7 +3,6 @@ import { type EasydataError, errorFromJson, failure } from "../../../base/errors
 import { hexOf } from "../../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../../base/limiter.ts";
 import type { JobResult } from "../../../steps/job.ts";
-import { filesetOrigin } from "../../../store/listing.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf } from "../../../store/store.ts";
 import type { InspectedStep } from "../../inspect.ts";
@@ -59,7 +58,7 @@ export class QueueExecutor implements Executor {
   async neededInputs({ inputs }: ReadyStep): Promise<DatasetRef[]> {
     const isShared = await allSettledOrThrow(inputs.map((input) => this.#shared.hasDataset(input)));
     // The listing of a datasource's files may have been pushed without all of them.
-    return inputs.filter(({ metadata }, i) => !isShared[i] || filesetOrigin(metadata));
+    return inputs.filter(({ kind }, i) => !isShared[i] || kind.type === "source");
   }
 
   withSlot<T>(_step: ReadyStep, work: () => Promise<T>): Promise<T> {

@@ -1,7 +1,6 @@
 import { basename, dirname } from "node:path";
 import { namesIn, statIfExists } from "../../../base/disk/files.ts";
 import { throwIfInterrupted } from "../../../base/errors.ts";
-import { ownsBlobs } from "../../../store/listing.ts";
 import type { DatasetRef } from "../../../store/store.ts";
 import { openResult } from "../../results/stored-result.ts";
 import type { Workspace } from "../../workspace.ts";
@@ -41,7 +40,7 @@ export async function firstMissingFile(
   const appears = (path: string): Promise<boolean> => waitUntil(() => hasAppeared(path), { signal, patienceMs });
   for (const { ref, path } of results) {
     if (!(await appears(path))) return path;
-    const blobs = ownsBlobs(ref.metadata) ? (await openResult(workspace, ref, path)).blobs : [];
+    const blobs = ref.kind.type === "output" ? (await openResult(workspace, ref, path)).blobs : [];
     for (const blob of blobs) if (!(await appears(blob.path))) return blob.path;
   }
   return undefined;

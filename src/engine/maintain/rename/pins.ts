@@ -3,7 +3,7 @@ import { EasydataError } from "../../../base/errors.ts";
 import type { Hash } from "../../../base/hash.ts";
 import { type SealedMetadata, seal } from "../../../dataset/metadata.ts";
 import { entryNameOf, type Step } from "../../../graph/step.ts";
-import { filesetOrigin } from "../../../store/listing.ts";
+import { metadataOfKind, resultKindOf } from "../../../store/listing.ts";
 import { isSameResult, type RecipeRecord, readRecords } from "../../../store/records.ts";
 import { type DatasetRef, refOf } from "../../../store/store.ts";
 import { inspectStep } from "../../inspect.ts";
@@ -81,11 +81,10 @@ export async function renamePins(original: Workspace, renamed: Workspace, renami
 }
 
 function renamedMetadata(metadata: SealedMetadata, renaming: Renaming): SealedMetadata {
-  const datasource = filesetOrigin(metadata)?.datasource;
-  const fileset = datasource
-    ? { ...(metadata.fileset as object), datasource: renaming.datasource(datasource) }
-    : metadata.fileset;
-  return seal({ ...metadata, fileset }, renaming.dataset(metadata.dataset_name), metadata.hashes);
+  const kind = resultKindOf(metadata);
+  const renamed =
+    kind.type === "source" ? metadataOfKind({ ...kind, datasource: renaming.datasource(kind.datasource) }) : {};
+  return seal({ ...metadata, ...renamed }, renaming.dataset(metadata.dataset_name), metadata.hashes);
 }
 
 /** Code builds the name of a family's member from its pieces, and SQL calls the family by them. */

@@ -3,7 +3,7 @@ import { dirname, join, resolve } from "node:path";
 import type { JsonObject } from "../../../../base/json.ts";
 import { peekAtMetadata } from "../../../../dataset/watched-metadata.ts";
 import type { Params } from "../../../../graph/params.ts";
-import { hasBlobs } from "../../../../store/listing.ts";
+import { resultKindOf } from "../../../../store/listing.ts";
 import { numericSeed } from "../../../exchange/files.ts";
 import type { Action, RunningStep } from "../../../kind.ts";
 import { MODULE_FOLDERS, type PythonProgram } from "./program.ts";
@@ -39,7 +39,7 @@ export function requestFor(
 ): PythonRequest {
   const { job, files } = running;
   const names = [...running.inputs.keys()];
-  const filesets = [...running.inputs].filter(([, dataset]) => hasBlobs(peekAtMetadata(dataset)));
+  const filesets = [...running.inputs].filter(([, dataset]) => resultKindOf(peekAtMetadata(dataset)).type !== "value");
   return {
     name: action.name,
     kwargs: action.kwargs,
