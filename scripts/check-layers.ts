@@ -14,6 +14,7 @@ const LAYERS = [
   "steps",
   "sources",
   "store",
+  "transport",
   "formats",
   "graph",
   "catalog",

@@ -11,7 +11,7 @@ import { Workspace, type WorkspaceOptions } from "../engine/workspace.ts";
 import { readGraph } from "../graph/read.ts";
 import { findNbconvert } from "../steps/kinds/notebook/find-jupyter.ts";
 import { remoteOf } from "../store/remote/address.ts";
-import { openRemote } from "../store/remote/open.ts";
+import { openRemote } from "../store/remote/transfers.ts";
 import { EDITOR_FOLDER, editorVersion } from "./init/editor.ts";
 import { nearestExisting, nearestRoot } from "./options/nearest-root.ts";
 import type { Reporter } from "./report/reporter.ts";

@@ -1,5 +1,7 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { join } from "node:path";
 import { hashOf } from "../sources/support.ts";
+import { REPOSITORY } from "../support/folders.ts";
 import { CODE, chain, NO_DATA } from "../support/pipeline.ts";
 import { project } from "../support/rig.ts";
 import { BACKENDS, keyOf, outcomes, recordKeyOf, withEnv } from "./support.ts";
@@ -7,6 +9,41 @@ import { BACKENDS, keyOf, outcomes, recordKeyOf, withEnv } from "./support.ts";
 setDefaultTimeout(120_000);
 
 describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) => {
+  test("has a transport that tells versions apart, and reads any range of an object", async () => {
+    using remote = await BACKENDS[kind]();
+    const source = (path) => JSON.stringify(join(REPOSITORY, "src", path));
+    const rig = project({
+      "use.ts": `import { projectAt } from ${source("catalog/project.ts")};
+        import { openTransport } from ${source("transport/open.ts")};
+        const [writer, reader] = process.argv.slice(2).map((at) => openTransport(projectAt(process.cwd()), at, { s3: {} }));
+        await Promise.all([writer.signIn?.(), reader.signIn?.()]);
+        const signal = new AbortController().signal;
+        const versions = [await reader.version("a/b", signal)];
+        for (const text of ["old", "0123456789"]) {
+          await writer.write("a/b", new Blob([text]), { signal, onBytes() {}, retry: (request) => request() });
+          versions.push(await reader.version("a/b", signal));
+        }
+        const read = async (key, range) => {
+          const { body, partFrom, total } = await reader.read(key, { signal, range, raw: true });
+          return [await body.text(), partFrom, total];
+        };
+        const ranges = [undefined, { start: 0, end: 2 }, { start: 3, end: 6 }, { start: 7 }];
+        const reads = await Promise.all(ranges.map((range) => read("a/b", range)));
+        console.log(JSON.stringify({ versions, reads, missing: await read("a/c").catch(() => "throws") }));`,
+    });
+    const addresses = [remote.writer.EDATA_REMOTE, remote.reader.EDATA_REMOTE];
+    const { stdout, stderr } = await withEnv(rig, remote.writer).spawn([process.execPath, "use.ts", ...addresses]).done;
+    expect(stderr).toBe("");
+    const { versions, reads, missing } = JSON.parse(stdout);
+    expect([versions[0], new Set(versions).size, missing]).toEqual([null, 3, "throws"]);
+    expect(reads).toEqual([
+      ["0123456789", null, 10],
+      ["01", 0, 10],
+      ["345", 3, 10],
+      ["789", 7, 10],
+    ]);
+  });
+
   test("takes what one person has built, and gives it to others", async () => {
     using remote = await BACKENDS[kind]();
     const author = withEnv(chain(), remote.writer);

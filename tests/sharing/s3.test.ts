@@ -1,5 +1,5 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
-import { bucketUrl } from "../../src/store/s3/bucket.ts";
+import { bucketUrl } from "../../src/transport/s3/bucket.ts";
 import { NO_AWS_ACCOUNT } from "../sources/bucket.ts";
 import { CSV, ROWS, withSource } from "../sources/support.ts";
 import { chain, NO_DATA, pipeline } from "../support/pipeline.ts";

@@ -38,7 +38,12 @@ export function serveFolder(folder, intercept = (_request) => undefined) {
       const answer = await intercept(request);
       if (answer || !existsSync(path)) return answer ?? new Response("", { status: 404 });
       const bytes = readFileSync(path);
-      return new Response(bytes, { headers: { etag: `"${Bun.hash(bytes)}"` } });
+      const etag = `"${Bun.hash(bytes)}"`;
+      const [, start, last] = /^bytes=(\d+)-(\d*)$/.exec(request.headers.get("range") ?? "") ?? [];
+      if (!start) return new Response(bytes, { headers: { etag } });
+      const end = last ? Number(last) + 1 : bytes.length;
+      const headers = { etag, "content-range": `bytes ${start}-${end - 1}/${bytes.length}` };
+      return new Response(bytes.subarray(Number(start), end), { status: 206, headers });
     },
   });
   return { url: `${server.url}pub`, requests, [Symbol.dispose]: () => void server.stop(true) };

@@ -142,7 +142,7 @@ describe.concurrent("a download", () => {
     });
     expect(await textRead(sourceAt(server, {}, { headers: { Cookie: "own=0" } }))).toBe(CSV);
     const sent = server.requests.map(({ headers }) => headers.cookie);
-    expect(sent).toEqual(["own=0", "own=0; all=1; here=2; once=6", "own=0; all=1; here=2", undefined]);
+    expect(sent).toEqual(["own=0", "own=0; here=2; all=1; once=6", "own=0; here=2; all=1", undefined]);
   });
 
   test("follows a redirect that is written in UTF-8", async () => {
@@ -153,7 +153,8 @@ describe.concurrent("a download", () => {
 
   test.each([
     [Buffer.from('attachment; filename="forêt 树.csv"').toString("latin1"), "forêt 树.csv"],
-    ['attachment; filename="forêt.csv"', "forêt.csv"],
+    ['attachment; filename="forêt.csv"', "for_t.csv"],
+    ["filename=My data.csv", "My data.csv"],
     ["attachment; filename=x.csv; filename*=ISO-8859-1''for%EAt.csv", "forêt.csv"],
     ["attachment; filename*=UTF-8''%E6%A0%91.csv", "树.csv"],
     ['attachment; filename="AUX.csv"', "_AUX.csv"],

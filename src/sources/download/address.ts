@@ -1,8 +1,9 @@
 import { type EasydataError, failure, hasCode, type Location } from "../../base/errors.ts";
 import { credential, type Project } from "../../catalog/project.ts";
-import { isBucketName, parseS3Url, type S3Address, type S3Options } from "../../store/s3/address.ts";
-import { type Get, get } from "./request.ts";
-import { percentDecoded, withoutQuery } from "./url-parts.ts";
+import { openTransport } from "../../transport/open.ts";
+import { parseS3Url, type S3Options } from "../../transport/s3/access.ts";
+import type { Transport } from "../../transport/transport.ts";
+import { withoutQuery } from "./url-parts.ts";
 
 const CREDENTIAL = /\$\{(\w+)\}/g;
 /** A placeholder such as {year}. With a dollar sign before it, it is a credential. */
@@ -18,54 +19,29 @@ export interface Address {
   locate(): Location | undefined;
 }
 
-/** An address that is ready to be asked. */
-export interface Connection {
-  get: Get;
-  /** For an object in S3: what to try when its bucket refuses. */
-  credentialsHint?: string;
-}
-
 /** A URL as messages show it: without a password or a query, either of which may be a secret. */
 export function shownUrl(url: string): string {
   if (url.startsWith("s3:")) return url;
   return withoutQuery(url.replace(SCHEME_AND_LOGIN, "$1"));
 }
 
-export async function connectTo(project: Project, address: Address): Promise<Connection> {
-  const filled = filledUrl(project, address);
-  const object = parseS3Url(filled);
-  if (object) return connectToObject(project, address, object);
-  const url = URL.parse(filled);
-  if (!url) throw cannotDownload(address, { code: "BAD_CATALOG", why: "it is not a URL", hint: "Correct it." });
-  const headers = filledHeaders(project, address);
-  if ((url.username || url.password) && !headers.has("authorization")) {
-    const login = `${percentDecoded(url.username)}:${percentDecoded(url.password)}`;
-    headers.set("authorization", `Basic ${btoa(login)}`);
-  }
-  url.username = "";
-  url.password = "";
-  return { get: (extra, signal) => get({ url, headers }, extra, signal) };
-}
-
-async function connectToObject(
-  project: Project,
-  address: Address,
-  { bucket: name, key }: S3Address,
-): Promise<Connection> {
+/** A transport that is signed in, and whose empty key is the file. */
+export async function connectTo(project: Project, address: Address): Promise<Transport> {
   const refuse = (why: string, hint: string): Error => cannotDownload(address, { code: "BAD_CATALOG", why, hint });
-  if (key === "" || key.endsWith("/")) throw refuse("it is a folder", "Name one object in the bucket.");
-  if (!isBucketName(name)) throw refuse("that is not the name of a bucket", "Write it as s3://bucket/key.");
+  const url = filledUrl(project, address);
+  const object = parseS3Url(url);
+  if (object && (object.key === "" || object.key.endsWith("/")))
+    throw refuse("it is a folder", "Name one object in the bucket.");
   const headers = Object.fromEntries(filledHeaders(project, address));
-  const { openBucket } = await import("../../store/s3/bucket.ts");
-  const bucket = await openBucket(project, name, address.s3).catch((error: unknown) => {
+  const transport = object || URL.canParse(url) ? openTransport(project, url, { s3: address.s3, headers }) : undefined;
+  if (!transport && object) throw refuse("that is not the name of a bucket", "Write it as s3://bucket/key.");
+  if (!transport) throw refuse("it is not a URL", "Correct it.");
+  await transport.signIn?.().catch((error: unknown) => {
     if (!hasCode(error, "BAD_USAGE")) throw error;
     // A mirror may do without this bucket.
     throw cannotDownload(address, { code: "DOWNLOAD_FAILED", why: error.message, hint: error.hint ?? "" });
   });
-  return {
-    get: (extra, signal) => bucket.send({ method: "GET", key, headers: { ...headers, ...extra }, signal }),
-    credentialsHint: bucket.hint,
-  };
+  return transport;
 }
 
 function filledHeaders(project: Project, address: Address): Headers {

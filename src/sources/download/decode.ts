@@ -1,10 +1,10 @@
 import { EasydataError, throwIfInterrupted } from "../../base/errors.ts";
-import { TransientError } from "../../base/retry.ts";
+import { TransientError } from "../../transport/retry.ts";
 import { FileSink } from "../file-sink.ts";
 import type { Budget } from "../unpack/budget.ts";
 import { type Codec, decompress } from "../unpack/decompress.ts";
 import { headOf, packingInBytes, packingInName } from "../unpack/packing.ts";
-import type { PartialFile } from "./partial.ts";
+import type { PartialFile } from "./resume.ts";
 
 const CODECS = new Map<string | null, Codec>([
   ["gzip", "gz"],

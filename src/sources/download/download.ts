@@ -1,19 +1,18 @@
 import { type EasydataError, failure, hasCode, messageOf } from "../../base/errors.ts";
 import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
-import { retry, TransientError } from "../../base/retry.ts";
 import { formatDuration } from "../../base/words.ts";
 import { startsAsWebPage } from "../../formats/reading/web-page.ts";
+import { PermanentError, retry, TransientError } from "../../transport/retry.ts";
+import type { Transport } from "../../transport/transport.ts";
 import { locateFile, type RawFile } from "../entry/datasource.ts";
 import { type Report, withProgress } from "../progress.ts";
 import { hashMismatchError } from "../raw/local-copy.ts";
 import type { SourceContext } from "../types.ts";
 import { Budget } from "../unpack/budget.ts";
 import { headOf } from "../unpack/packing.ts";
-import { type Address, type Connection, connectTo, shownUrl } from "./address.ts";
+import { type Address, connectTo, shownUrl } from "./address.ts";
 import { candidateFiles } from "./decode.ts";
-import { PartialFile, type Served } from "./partial.ts";
-import { PermanentError } from "./request.ts";
-import { transfer } from "./transfer.ts";
+import { PartialFile, type Served, transfer } from "./resume.ts";
 import { schemeAndHostOf } from "./url-parts.ts";
 
 const STALL_SECONDS = 30;
@@ -92,9 +91,9 @@ async function downloadFrom(context: SourceContext, job: Job): Promise<Downloade
       type: "note",
       message: `Downloading ${file.name}: ${messageOf(error)}; trying again in ${formatDuration(waitMs)}`,
     });
-  const connection = await connectTo(context.project, address);
+  const transport = await connectTo(context.project, address);
   try {
-    return await retry(() => attempt(context, job, connection), {
+    return await retry(() => attempt(context, job, transport), {
       retries: file.datasource.entry.retries,
       signal: task.signal,
       onRetry,
@@ -103,17 +102,17 @@ async function downloadFrom(context: SourceContext, job: Job): Promise<Downloade
     if (!(error instanceof PermanentError || error instanceof TransientError)) throw error;
     throw failure("DOWNLOAD_FAILED", `Cannot download ${shownUrl(address.url)}: ${error.message}`, {
       location: address.locate(),
-      hint: hintFor(error, connection),
+      hint: hintFor(error, transport),
       cause: error,
     });
   }
 }
 
-async function attempt(context: SourceContext, job: Job, connection: Connection): Promise<Downloaded> {
+async function attempt(context: SourceContext, job: Job, transport: Transport): Promise<Downloaded> {
   const { file, expected, partial, report } = job;
   const { signal } = context.task;
   const stallMs = (file.datasource.entry.timeout ?? STALL_SECONDS) * 1000;
-  const { resumed, ...served } = await transfer(connection.get, {
+  const { resumed, ...served } = await transfer(transport, {
     partial,
     checked: Boolean(expected),
     stallMs,
@@ -127,7 +126,7 @@ async function attempt(context: SourceContext, job: Job, connection: Connection)
     if (hasCode(error, "INTERRUPTED")) throw error;
     partial.discard();
     // The fault may lie in the bytes of an earlier attempt, so a resumed file is downloaded again from the start.
-    if (resumed && hasCode(error, "HASH_MISMATCH")) return attempt(context, job, connection);
+    if (resumed && hasCode(error, "HASH_MISMATCH")) return attempt(context, job, transport);
     throw error;
   }
 }
@@ -182,7 +181,7 @@ function isUnwantedPage(path: string, { name, datasource }: RawFile): boolean {
   return !mayBePage && startsAsWebPage(headOf(path).toString());
 }
 
-function hintFor(error: PermanentError | TransientError, { credentialsHint }: Connection): string {
+function hintFor(error: PermanentError | TransientError, { credentialsHint }: Transport): string {
   if (error instanceof TransientError)
     return "Check the network and the proxy variables, and run the command again: it goes on where it stopped.";
   if (error.message.includes("web page"))

@@ -10,7 +10,7 @@ import type { Metadata } from "../../dataset/metadata.ts";
 import type { ProjectOptions } from "../../dataset/options.ts";
 import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
 import { type FilesetFile, listingOf, resultKindOf } from "../../store/listing.ts";
-import type { FilePuller } from "../../store/remote/file-puller.ts";
+import type { FilePuller } from "../../store/remote/shared-cache.ts";
 import type { RawFile } from "../entry/datasource.ts";
 import { libraryContext } from "../library-context.ts";
 import { shownPath } from "../shown-path.ts";
@@ -147,7 +147,7 @@ export class Fileset {
 
   /** Gets the file from the shared cache, and returns its path if it was there. */
   async #pull(file: FilesetFile): Promise<string | undefined> {
-    this.#puller ??= import("../../store/remote/file-puller.ts").then(({ filePuller }) => filePuller(this.#context));
+    this.#puller ??= import("../../store/remote/shared-cache.ts").then(({ filePuller }) => filePuller(this.#context));
     const pull = await this.#puller;
     return pull({ ...file, name: file.path });
   }

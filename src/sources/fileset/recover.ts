@@ -1,10 +1,10 @@
 import { extname } from "node:path";
 import { NotFoundError } from "../../base/errors.ts";
 import type { FilesetFile } from "../../store/listing.ts";
+import { PermanentError } from "../../transport/retry.ts";
 import { download } from "../download/download.ts";
 import { refuseIfOffline, withDownloadLock } from "../download/find-or-download.ts";
 import { moveDurably } from "../download/move.ts";
-import { PermanentError } from "../download/request.ts";
 import { openDatasource, type RawFile } from "../entry/datasource.ts";
 import { FILESET } from "../entry/read-options.ts";
 import { fetchMissing } from "../raw/fetch-missing.ts";

@@ -12,8 +12,8 @@ import { blobKey, datasetKey, recordKey } from "../cache-folder.ts";
 import type { FileHashes } from "../file-hashes.ts";
 import { Cache } from "../index.ts";
 import { parseRecords, RECORD_FORMAT, type RecipeRecord, recordsText, withRecord } from "../records.ts";
-import type { DatasetRef, Store } from "../store.ts";
-import { openRemote } from "./open.ts";
+import { type DatasetRef, Store } from "../store.ts";
+import { usableRemote } from "./address.ts";
 import { Transfers } from "./transfers.ts";
 
 const AT_ONCE = 8;
@@ -46,14 +46,14 @@ function recordTextIn(path: string): string | undefined {
 }
 
 /** A file of a fileset. */
-export interface SharedFile {
+interface SharedFile {
   name: string;
   size: number;
   hash: Hash;
 }
 
 /** Whether an upload was needed. */
-export type Pushed = "uploaded" | "present";
+type Pushed = "uploaded" | "present";
 
 /**
  * A remote, used as a cache: `<id>.dataset`, `<recipe>.recipe` and `files/<hash>`. Nothing on it is believed unchecked,
@@ -69,7 +69,7 @@ export class SharedCache {
   #down = false;
 
   constructor(address: string, local: { project: Project; task: Task; store: Store; files: FileHashes }) {
-    this.#transfers = new Transfers(openRemote(address, local.project), local.task);
+    this.#transfers = new Transfers(address, local);
     this.#local = local;
     this.#checks = new Cache(local.project.paths.index, "remote");
   }
@@ -257,4 +257,16 @@ export class SharedCache {
     const message = `The shared cache has a damaged copy of ${label ? `"${label}"` : "a recipe's record"}: ${this.label}/${key}`;
     this.#local.task.emit({ type: "warning", message, hint });
   }
+}
+
+/** Resolves to the path of a checked local copy; `undefined` if the shared cache cannot give one. */
+export type FilePuller = (file: SharedFile) => Promise<string | undefined>;
+
+/** Pulls a fileset's files one by one, as they are opened. */
+export function filePuller(local: { project: Project; task: Task; files: FileHashes; offline: boolean }): FilePuller {
+  const address = usableRemote(local);
+  const shared = address
+    ? new SharedCache(address, { ...local, store: new Store(local.project.paths, () => {}) })
+    : null;
+  return async (file) => shared?.ifReachable(() => shared.pullFile(file));
 }

@@ -1,11 +1,22 @@
 import { mkdirSync } from "node:fs";
 import { open } from "node:fs/promises";
-import { dirname } from "node:path";
-import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
-import { EasydataError, failure, interrupted, messageOf, throwIfInterrupted } from "../../base/errors.ts";
-import { type RetryOptions, retry, TransientError } from "../../base/retry.ts";
+import { dirname, isAbsolute } from "node:path";
+import { fileError } from "../../base/disk/system-errors.ts";
+import { EasydataError, failure, messageOf } from "../../base/errors.ts";
 import type { Task } from "../../base/task.ts";
-import type { OnBytes, Remote } from "./remote.ts";
+import type { Project } from "../../catalog/project.ts";
+import { openTransport } from "../../transport/open.ts";
+import {
+  type Attempt,
+  faultOf,
+  PermanentError,
+  type RetryOptions,
+  retry,
+  TransientError,
+  watched,
+} from "../../transport/retry.ts";
+import { parseS3Url, S3_CREDENTIALS_HINT, type S3Options } from "../../transport/s3/access.ts";
+import type { OnBytes, Transport } from "../../transport/transport.ts";
 
 /** Until a remote has answered once, it gets only this long, so that one that is down costs little. */
 const FIRST_ANSWER_MS = 4000;
@@ -16,17 +27,9 @@ const QUIET_MS = { reach: 15_000, "read from": 30_000, "write to": 300_000 };
 /** How long a command that needs the remote waits while that says it is too busy. */
 const PATIENCE_MS = 120_000;
 
-/** Made once, because an abort without a reason makes an error of its own, which shows in a push of many small files. */
-const ATTEMPT_OVER = new Error("the attempt is over");
-
-const FINAL = /^(E(ACCES|PERM|ROFS|NOSPC|DQUOT|FBIG|NOTDIR|ISDIR)|AccessDenied|InvalidAccessKeyId|.*CERT.*)$/;
-
-/** `alive` is the sign of life. `signal` aborts when the attempt is over, however it ended. */
-type Attempt<T> = (signal: AbortSignal, alive: () => void) => Promise<T>;
-
 /** Moves objects to and from a remote, with time limits, retries and progress. Every failure is REMOTE_FAILED. */
 export class Transfers {
-  readonly remote: Remote;
+  readonly remote: Transport;
   readonly #task: Task;
   #signingIn: Promise<void> | undefined;
   #hasAnswered = false;
@@ -36,8 +39,8 @@ export class Transfers {
   /** After one request has failed for good, the thousands that wait behind it do not each take their retries. */
   #failure: EasydataError | undefined;
 
-  constructor(remote: Remote, task: Task) {
-    this.remote = remote;
+  constructor(address: string, { project, task }: { project: Project; task: Task }) {
+    this.remote = openRemote(address, project);
     this.#task = task;
   }
 
@@ -57,14 +60,14 @@ export class Transfers {
   /** `label` names it in the progress display; without one the transfer is not shown. */
   download(key: string, path: string, label?: string): Promise<void> {
     return this.#shown({ action: "pull", label }, async (onBytes, signal) => {
-      const stream = await this.remote.read(key, signal);
+      const { body } = await this.remote.read(key, { signal });
       const local = (error: unknown): never => {
         throw fileError("write", path, error);
       };
       await using file = await Promise.try(() => mkdirSync(dirname(path), { recursive: true }))
         .then(() => open(path, "w"))
         .catch(local);
-      for await (const chunk of stream) {
+      for await (const chunk of body) {
         onBytes(chunk.length);
         await file.writeFile(chunk).catch(local);
       }
@@ -76,9 +79,12 @@ export class Transfers {
     this.#checkWritable();
     return this.#shown({ action: "push", label, total: content.size }, async (onBytes, signal) => {
       const retryRequest = <T>(request: () => Promise<T>): Promise<T> =>
-        retry(request, { ...this.#retryOptions(), signal }).catch((error: unknown) => {
+        retry(() => request().catch((error: unknown) => Promise.reject(faultOf(error))), {
+          ...this.#retryOptions(),
+          signal,
+        }).catch((error: unknown) => {
           // The request has had its attempts, so the upload as a whole gets no more.
-          throw error instanceof EasydataError ? error : new Error(messageOf(error));
+          throw error instanceof EasydataError ? error : new PermanentError(messageOf(error));
         });
       await this.remote.write?.(key, content, { onBytes, signal, retry: retryRequest });
     });
@@ -100,10 +106,8 @@ export class Transfers {
       signal: this.#task.signal,
       retries: this.#hasAnswered ? 4 : 2,
       patienceMs: this.#isNeeded ? PATIENCE_MS : 0,
-      isTransient: (error) =>
-        !(error instanceof EasydataError) && errnoOf(error) !== undefined && !FINAL.test(errnoOf(error) ?? ""),
       onRetry: (error) => {
-        if (!this.#isNeeded || this.#hasSaidBusy || !(error instanceof TransientError && error.throttled)) return;
+        if (!this.#isNeeded || this.#hasSaidBusy || !error.throttled) return;
         this.#hasSaidBusy = true;
         this.#task.emit({ type: "note", message: `Waiting for the shared cache, which is busy: ${error.message}` });
       },
@@ -111,10 +115,10 @@ export class Transfers {
   }
 
   #checkWritable(): void {
-    const { label, write, hint } = this.remote;
+    const { label, write, credentialsHint } = this.remote;
     if (write) return;
     throw failure("BAD_USAGE", `The shared cache ${label} is read-only`, {
-      hint: label.startsWith("s3:") ? hint : "Push to the folder or bucket behind it, by setting EDATA_REMOTE.",
+      hint: credentialsHint ?? "Push to the folder or bucket behind it, by setting EDATA_REMOTE.",
     });
   }
 
@@ -152,48 +156,47 @@ export class Transfers {
       return result;
     } catch (error) {
       if (error instanceof EasydataError) throw error;
-      const { label, hint } = this.remote;
-      this.#failure ??= failure("REMOTE_FAILED", `Cannot ${verb} the shared cache ${label}: ${inWords(error)}`, {
+      const { label, credentialsHint } = this.remote;
+      const needed = isAbsolute(label) ? "the folder is there, mounted and yours to use" : "the server is online";
+      const hint = credentialsHint ?? `Check "remote" in catalog/config.json or EDATA_REMOTE, and that ${needed}.`;
+      this.#failure ??= failure("REMOTE_FAILED", `Cannot ${verb} the shared cache ${label}: ${messageOf(error)}`, {
         hint,
       });
       throw this.#failure;
     }
   }
 
-  /** Gives up on work that shows no sign of life. If it wakes up later, `alive` throws and ends it. */
   async #watched<T>(work: Attempt<T>, quietMs: number): Promise<T> {
-    const { signal } = this.#task;
-    const { promise: givenUp, reject } = Promise.withResolvers<never>();
-    const interrupt = (): void => reject(interrupted());
-    const timer = setTimeout(
-      () => reject(new (this.#hasAnswered ? TransientError : Error)("it does not answer")),
-      this.#hasAnswered ? quietMs : FIRST_ANSWER_MS,
-    );
-    const attempt = new AbortController();
-    signal.addEventListener("abort", interrupt);
     try {
-      const alive = (): void => {
-        throwIfInterrupted(signal);
-        attempt.signal.throwIfAborted();
-        timer.refresh();
-      };
-      return await Promise.race([work(attempt.signal, alive), givenUp]);
+      return await watched(work, {
+        signal: this.#task.signal,
+        quietMs: this.#hasAnswered ? quietMs : FIRST_ANSWER_MS,
+        onSilence: () => new (this.#hasAnswered ? TransientError : PermanentError)("it does not answer"),
+      });
     } catch (error) {
       // A server that is down for maintenance may ask for minutes.
       const asksTooMuch = error instanceof TransientError && (error.waitMs ?? 0) > FIRST_ANSWER_MS;
-      throw asksTooMuch && !this.#hasAnswered && !this.#isNeeded ? new Error(error.message) : error;
-    } finally {
-      attempt.abort(ATTEMPT_OVER);
-      clearTimeout(timer);
-      signal.removeEventListener("abort", interrupt);
+      throw asksTooMuch && !this.#hasAnswered && !this.#isNeeded ? new PermanentError(error.message) : error;
     }
   }
 }
 
-/** Bun's messages end in advice for programmers, and some quote the whole URL, signature and all. */
-function inWords(error: unknown): string {
-  return messageOf(error)
-    .replace(/( fetching "|\.? (Is the computer|For more information)|, \w+ ').*/s, "")
-    .replace(/^E[A-Z]+: /, "")
-    .replace(/\bhttps?:\/\/\S+/g, "its address");
+export function openRemote(address: string, project: Project): Transport {
+  const s3 = parseS3Url(address);
+  // A query is an attempt to give credentials, which would show in every message as a part of the prefix.
+  const transport = s3?.key.includes("?")
+    ? undefined
+    : openTransport(project, address, { s3: s3OptionsOf(address, project) });
+  if (transport) return transport;
+  throw failure("BAD_CATALOG", "The remote is not a folder, s3://bucket/prefix or an http(s) URL", {
+    hint: `Correct "remote" in catalog/config.json, or EDATA_REMOTE.${s3 ? ` ${S3_CREDENTIALS_HINT}` : ""}`,
+  });
+}
+
+/** The config's settings are for the remote that it names, and not for another one in EDATA_REMOTE. */
+function s3OptionsOf(address: string, { config }: Project): S3Options {
+  const isAnotherRemote = Boolean(config.remote) && config.remote?.trim() !== address;
+  return isAnotherRemote
+    ? {}
+    : { endpoint: config.remote_endpoint || undefined, profile: config.remote_profile || undefined };
 }

@@ -1,9 +1,10 @@
 import { chmod, mkdir, open, rename, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { discard, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
-import { signatureOf } from "../../base/disk/signature.ts";
-import { errnoOf, isMissing } from "../../base/disk/system-errors.ts";
-import type { OnBytes, Remote, Watch } from "./remote.ts";
+import { discard, sweepTemporaries, temporaryPath } from "../base/disk/atomic.ts";
+import { signatureOf } from "../base/disk/signature.ts";
+import { errnoOf, isMissing } from "../base/disk/system-errors.ts";
+import { PermanentError } from "./retry.ts";
+import type { OnBytes, Reading, ReadRequest, Transport, Watch } from "./transport.ts";
 
 /** Uploads have a folder of their own, so that finding the abandoned ones does not list the whole cache. */
 const UPLOADS = "tmp";
@@ -15,10 +16,8 @@ async function isFolder(path: string): Promise<boolean> {
 }
 
 /** A shared folder. Every first call is asynchronous, so that a mount that hangs can be given up on. */
-export class FolderRemote implements Remote {
+export class FolderTransport implements Transport {
   readonly label: string;
-  readonly hint =
-    'Check "remote" in catalog/config.json or EDATA_REMOTE, and that the folder is there, mounted and yours to use.';
   /** The folders that are known to be there. */
   readonly #folders = new Set<string>();
   readonly #umask = process.umask();
@@ -31,8 +30,8 @@ export class FolderRemote implements Remote {
   /** The folder itself is made by the first push. If its parent is missing too, the disk is not mounted. */
   async check(toWrite: boolean): Promise<void> {
     if (await isFolder(this.label)) return;
-    if (await Bun.file(this.label).exists()) throw new Error("it is a file, not a folder");
-    if (!toWrite || !(await isFolder(dirname(this.label)))) throw new Error("there is no such folder");
+    if (await Bun.file(this.label).exists()) throw new PermanentError("it is a file, not a folder");
+    if (!toWrite || !(await isFolder(dirname(this.label)))) throw new PermanentError("there is no such folder");
   }
 
   async version(key: string): Promise<string | undefined> {
@@ -46,8 +45,11 @@ export class FolderRemote implements Remote {
     return undefined;
   }
 
-  async read(key: string): Promise<ReadableStream<Uint8Array>> {
-    return Bun.file(join(this.label, key)).stream();
+  async read(key: string, { range }: ReadRequest): Promise<Reading> {
+    const path = join(this.label, key);
+    const { size } = await stat(path);
+    const file = Bun.file(path);
+    return { body: (range ? file.slice(range.start, range.end) : file).stream(), partFrom: range?.start, total: size };
   }
 
   /** Whoever may use the folder may use what is put in it, whatever the writer's umask. */
@@ -74,7 +76,7 @@ export class FolderRemote implements Remote {
     }
   }
 
-  /** Makes the folders that an upload needs, once. Returns the mode of the remote's own. */
+  /** Makes the folders that an upload needs, once. Returns the mode of the shared folder. */
   async #prepare(folder: string): Promise<number> {
     if (this.#mode !== undefined && this.#folders.has(folder)) return this.#mode;
     const uploads = join(this.label, UPLOADS);

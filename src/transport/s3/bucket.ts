@@ -1,8 +1,8 @@
 import { failure, messageOf } from "../../base/errors.ts";
-import { VERSION } from "../../base/version.ts";
 import type { Project } from "../../catalog/project.ts";
-import { type Access, accessFor, type Keys } from "./access.ts";
-import { S3_CREDENTIALS_HINT, type S3Options } from "./address.ts";
+import { AS_STORED, rangeHeaders, redirectIn, send, USER_AGENT } from "../http.ts";
+import type { ReadRequest } from "../transport.ts";
+import { type Access, accessFor, type Keys, S3_CREDENTIALS_HINT, type S3Options } from "./access.ts";
 
 const DEFAULT_REGION = "us-east-1";
 const REGION = /^[\w-]{1,40}$/;
@@ -10,13 +10,12 @@ const REGION_IN_ENDPOINT = /\bs3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d+)\.
 /** AWS's certificate does not cover a host name made from a bucket name with dots. */
 const FITS_HOST_NAME = /^[a-z0-9-]+$/;
 const MAY_NAME_REGION = [301, 307, 400];
-const REDIRECTS = [301, 302, 303, 307, 308];
 const KEYS_REFUSED = [400, 401, 403];
 const PIECE_BYTES = 64 * 1024;
 /** A body up to this size is sent in one piece. */
 const SMALL_BODY_BYTES = 2 ** 20;
 
-export interface S3Request {
+export interface S3Request extends ReadRequest {
   method: "GET" | "HEAD" | "PUT" | "POST" | "DELETE";
   key: string;
   query?: Record<string, string>;
@@ -24,7 +23,6 @@ export interface S3Request {
   body?: Uint8Array<ArrayBuffer>;
   /** Hears of the body's bytes as the connection takes them. */
   onSent?(count: number): void;
-  signal: AbortSignal;
 }
 
 const opened = new WeakMap<Project, Map<string, Promise<Bucket>>>();
@@ -92,7 +90,7 @@ export class Bucket {
   async #sendOnce(request: S3Request, keys: Keys | undefined, region: string): Promise<Response> {
     const { method, body, signal } = request;
     const url = this.#urlOf(request, region);
-    let headers = request.headers ?? {};
+    let headers = { ...request.headers, ...rangeHeaders(request) };
     if (keys) {
       const { signedHeaders } = await import("./sign.ts");
       headers = await signedHeaders({ method, url, headers, body }, keys, region);
@@ -100,7 +98,7 @@ export class Bucket {
     return fetch(url, {
       method,
       // S3 takes no body of unknown length.
-      headers: { ...COMMON_HEADERS, ...headers, ...(body && { "content-length": String(body.length) }) },
+      headers: { ...USER_AGENT, ...AS_STORED, ...headers, ...(body && { "content-length": String(body.length) }) },
       body: body && body.length > SMALL_BODY_BYTES ? inPieces(body, request.onSent) : (body ?? null),
       signal,
       redirect: "manual",
@@ -117,8 +115,6 @@ export class Bucket {
     return url;
   }
 }
-
-const COMMON_HEADERS = { "user-agent": `edata/${VERSION}`, "accept-encoding": "identity" };
 
 export function bucketUrl(
   name: string,
@@ -140,13 +136,9 @@ async function regionNamedIn(response: Response): Promise<string | undefined> {
 }
 
 /** Some services send a reader on to the place that has the bytes. Only the range goes along. */
-function followed(response: Response, { method, headers = {}, signal }: S3Request): Promise<Response> | Response {
-  const location = REDIRECTS.includes(response.status) ? response.headers.get("location") : null;
-  const next = location === null ? null : URL.parse(location, response.url);
-  if (!next || !["http:", "https:"].includes(next.protocol)) return response;
-  const range = Object.entries(headers).filter(([name]) => name === "range" || name === "if-range");
-  const passedOn = { ...COMMON_HEADERS, ...Object.fromEntries(range) };
-  return fetch(next, { method, headers: passedOn, signal, decompress: false, timeout: false });
+function followed(response: Response, { method, signal, range, ifRange }: S3Request): Promise<Response> | Response {
+  const next = redirectIn(response);
+  return next ? send(next, { method, signal, range, ifRange, raw: true }) : response;
 }
 
 /** `fetch` asks for a piece only when the connection has room, so the pieces show how far an upload has come. */

@@ -1,7 +1,85 @@
 import { allSettledOrThrow } from "../../base/limiter.ts";
-import { type Bucket, type S3Request, textOfTag } from "../s3/bucket.ts";
-import type { Watch } from "./remote.ts";
-import { errorCodeIn, s3Refusal } from "./s3-errors.ts";
+import type { Project } from "../../catalog/project.ts";
+import { readingOf, refusal, versionIn } from "../http.ts";
+import { PermanentError, TransientError } from "../retry.ts";
+import type { Reading, ReadRequest, Transport, Watch } from "../transport.ts";
+import { S3_CREDENTIALS_HINT, type S3Address, type S3Options } from "./access.ts";
+import { type Bucket, openBucket, type S3Request, textOfTag } from "./bucket.ts";
+
+/** An object or a prefix in a bucket; without credentials, in a public one. */
+export class S3Transport implements Transport {
+  readonly label: string;
+  credentialsHint = S3_CREDENTIALS_HINT;
+  write?: NonNullable<Transport["write"]>;
+  readonly #ownKey: string;
+  readonly #prefix: string;
+  readonly #headers: Record<string, string>;
+  readonly #open: () => Promise<Bucket>;
+  #bucketExists = false;
+
+  constructor(
+    project: Project,
+    { bucket, key }: S3Address,
+    options: { s3: S3Options; headers?: Record<string, string> },
+  ) {
+    this.#ownKey = key;
+    this.#headers = options.headers ?? {};
+    this.#prefix = key.replace(/\/*$/, "/").replace(/^\/+/, "");
+    this.label = `s3://${bucket}/${this.#prefix}`.slice(0, -1);
+    this.#open = () => openBucket(project, bucket, options.s3);
+  }
+
+  async signIn(): Promise<void> {
+    const bucket = await this.#open();
+    this.credentialsHint = bucket.hint;
+    if (!bucket.hasKeys) return;
+    const uploader = new S3Uploader(bucket);
+    this.write = (key, content, watch) => uploader.upload(this.#keyOf(key), content, watch);
+  }
+
+  async version(key: string, signal: AbortSignal): Promise<string | undefined> {
+    const head = await this.#send("HEAD", key, { signal });
+    if (head.ok) return versionIn(head);
+    if (head.status === 404 && this.#bucketExists) return undefined;
+    // Only the answer to a GET says what is wrong.
+    const response = await this.#send("GET", key, { signal });
+    if (response.ok) return versionIn(response);
+    const answer = await response.text();
+    if (response.status !== 404 || errorCodeIn(answer) === "NoSuchBucket") throw s3Refusal(response, answer);
+    this.#bucketExists = true;
+    return undefined;
+  }
+
+  async read(key: string, request: ReadRequest): Promise<Reading> {
+    const response = await this.#send("GET", key, request);
+    if (!response.ok) throw s3Refusal(response, await response.text());
+    return readingOf(response);
+  }
+
+  async #send(method: "GET" | "HEAD", key: string, request: ReadRequest): Promise<Response> {
+    const bucket = await this.#open();
+    return bucket.send({ ...request, method, key: this.#keyOf(key), headers: this.#headers });
+  }
+
+  #keyOf(key: string): string {
+    return key === "" ? this.#ownKey : this.#prefix + key;
+  }
+}
+
+/** Faults that pass, though S3 may send them with the status 400 or even 200. */
+const PASSING_FAULTS = ["RequestTimeout", "InternalError", "SlowDown", "IncompleteBody"];
+
+function errorCodeIn(answer: string): string | undefined {
+  return /<Code>(\w{1,60})<\/Code>/.exec(answer)?.[1];
+}
+
+/** The error for an answer of S3 that is not a success, given its body. */
+function s3Refusal(response: Response, answer: string): Error {
+  const code = errorCodeIn(answer);
+  const error = refusal(response, code);
+  if (error instanceof TransientError || !PASSING_FAULTS.includes(code ?? "")) return error;
+  return new TransientError(error.message, { throttled: code === "SlowDown" });
+}
 
 const PART_BYTES = 16 * 2 ** 20;
 /** S3 takes at most 10,000 parts. */
@@ -13,7 +91,7 @@ const XML_ENTITIES: Record<string, string> = { "&amp;": "&", "&lt;": "<", "&gt;"
 type Step = Omit<S3Request, "signal" | "onSent">;
 
 /** Uploads objects of any size, with only a few parts in memory. An object appears only when its upload is complete. */
-export class S3Uploader {
+class S3Uploader {
   readonly #bucket: Bucket;
 
   constructor(bucket: Bucket) {
@@ -32,7 +110,7 @@ export class S3Uploader {
     const begin: Step = { method: "POST", key, query: { uploads: "" }, body: new Uint8Array() };
     const { answer } = await watch.retry(() => this.#send(begin, watch));
     const uploadId = textOfTag(answer, "UploadId")?.replace(/&\w+;/g, (entity) => XML_ENTITIES[entity] ?? entity);
-    if (!uploadId) throw new Error("it does not start an upload in parts");
+    if (!uploadId) throw new PermanentError("it does not start an upload in parts");
     try {
       const etags = await this.#sendParts({ key, uploadId, content }, watch);
       const parts = etags.map((etag, i) => `<Part><PartNumber>${i + 1}</PartNumber><ETag>${etag}</ETag></Part>`);
