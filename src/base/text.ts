@@ -1,31 +1,20 @@
 import { failure, type Location } from "./errors.ts";
 
-/** The encoding that a text file's first bytes give away: a byte-order mark, or the zero bytes of UTF-16. */
-export function markedEncoding(head: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" | undefined {
-  const [first, second, third] = head;
+/** The encoding that a byte-order mark states. */
+export function markedEncoding([first, second, third]: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" | undefined {
   if (first === 0xef && second === 0xbb && third === 0xbf) return "utf-8";
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
-  return undefined;
+  if (first === 0xff && second === 0xfe) return "utf-16le";
+  return first === 0xfe && second === 0xff ? "utf-16be" : undefined;
 }
 
-/** Western text has an accent here and there. Other scripts come in runs, and a pair of this form is UTF-8. */
-const NOT_WESTERN = /[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]/;
-
-/**
- * Decodes a small file that a person saved: by its mark, else as UTF-8, else as windows-1252. Drops the mark.
- * Given the file's path, it refuses bytes that windows-1252 would turn into nonsense.
- */
-export function decodeText(bytes: Uint8Array, file?: string): string {
-  const marked = markedEncoding(bytes);
-  if (marked) return new TextDecoder(marked).decode(bytes);
+/** Decodes a file of the project, such as an entry or a script: as UTF-8, or by its byte-order mark, which is dropped. */
+export function decodeText(bytes: Uint8Array, file: string): string {
+  const encoding = markedEncoding(bytes) ?? "utf-8";
   try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
-    if (file === undefined || !NOT_WESTERN.test(Buffer.from(bytes).toString("latin1")))
-      return new TextDecoder("windows-1252").decode(bytes);
-    const text = new TextDecoder().decode(bytes);
-    throw failure("BAD_INPUT", "This file is not UTF-8, and its encoding cannot be told", {
+    const text = new TextDecoder(encoding).decode(bytes);
+    throw failure("BAD_INPUT", `This file is not ${encoding.toUpperCase()}`, {
       location: locateSpan(file, text, { offset: text.indexOf("\ufffd"), length: 1 }),
       hint: "Save it as UTF-8.",
     });

@@ -1,15 +1,15 @@
 import { failure } from "../base/errors.ts";
 import { getOwn, isRecord, sortKeys } from "../base/json.ts";
 import { formatBytes } from "../base/words.ts";
-import { type JsonPath, MAX_CHARACTERS, parseCatalogText } from "./json-file.ts";
+import { type JsonPath, MAX_BYTES, parseCatalogText } from "./json-file.ts";
 import { jsonc } from "./jsonc.ts";
 
 /** The text of a file that holds `value`. Where the old text has comments it is edited in place, and they all stay. */
 export function rewriteJson(value: unknown, oldText: string | undefined): string {
   const eol = oldText?.includes("\r\n") ? "\r\n" : "\n";
   const pretty = `${JSON.stringify(value, null, 2)}\n`.replaceAll("\n", eol);
-  if (pretty.length > MAX_CHARACTERS) {
-    throw failure("BAD_VALUE", `Cannot write a catalog file of more than ${formatBytes(MAX_CHARACTERS)}`, {
+  if (pretty.length > MAX_BYTES) {
+    throw failure("BAD_VALUE", `Cannot write a catalog file of more than ${formatBytes(MAX_BYTES)}`, {
       hint: "Keep metadata small, and put bulk data in an attribute of the dataset.",
     });
   }

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import type { Node, ParseError } from "jsonc-parser";
-import { readIfExists, readTextIfExists } from "../base/disk/files.ts";
+import { readIfExists } from "../base/disk/files.ts";
 import { type EasydataError, failure, type Location } from "../base/errors.ts";
 import { decodeText, locateSpan } from "../base/text.ts";
 import { formatBytes } from "../base/words.ts";
@@ -8,7 +8,7 @@ import { jsonc } from "./jsonc.ts";
 
 export type JsonPath = readonly (string | number)[];
 
-export const MAX_CHARACTERS = 16_000_000;
+export const MAX_BYTES = 16_000_000;
 const MAX_DEPTH = 100;
 
 const SYNTAX: Record<string, string> = {
@@ -29,18 +29,16 @@ const SYNTAX: Record<string, string> = {
   InvalidCharacter: 'this text has a control character; write a tab as "\\t"',
 };
 
-/** The text of a catalog file, in whatever encoding it was saved. */
 export function readCatalogText(file: string): string | undefined {
-  const text = readTextIfExists(file);
-  if (text === undefined) return undefined;
-  if (text.length > MAX_CHARACTERS) {
-    throw failure("BAD_CATALOG", `A catalog file is larger than ${formatBytes(MAX_CHARACTERS)}`, {
+  const bytes = readIfExists(file);
+  if (bytes === undefined) return undefined;
+  if (bytes.length > MAX_BYTES) {
+    throw failure("BAD_CATALOG", `A catalog file is larger than ${formatBytes(MAX_BYTES)}`, {
       location: { file },
       hint: "Keep data in data/raw, and only its description in the catalog.",
     });
   }
-  const notPlainUtf8 = text.startsWith("\ufeff") || text.includes("\ufffd") || text.includes("\0");
-  return notPlainUtf8 ? decodeText(readIfExists(file) ?? new Uint8Array(), file) : text;
+  return decodeText(bytes, file);
 }
 
 /** Parses JSON that may have comments and trailing commas. A key given twice is an error. */
@@ -115,7 +113,7 @@ function checkedTree(file: string, text: string): Node {
 /** Where a value (or its key) stands in a file; failing that, the nearest thing around it. Only errors pay for this. */
 export function locateInFile(file: string, path: JsonPath, part: "key" | "value" = "value"): Location {
   try {
-    const text = decodeText(readFileSync(file));
+    const text = decodeText(readFileSync(file), file);
     const tree = jsonc().parseTree(text, [], { allowTrailingComma: true });
     for (let depth = path.length; tree && depth >= 0; depth--) {
       const node = jsonc().findNodeAtLocation(tree, path.slice(0, depth));

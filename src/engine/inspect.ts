@@ -60,7 +60,7 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
   const transformations: InspectedTransformation[] = [];
   for (const [i, transformation] of step.transformations.entries()) {
     const kind = await stepKindOf(transformation.name);
-    const request = { step, transformation, pinned: pinned?.recipe.transformations[i], locate };
+    const request = { step, transformation, pinned: pinned?.recipe.transformations[i], inputPaths, locate };
     const inspected = await kind.inspect(context, request);
     await undoLineEndings(context, { found: inspected.recipe.code, pinned: request.pinned?.code });
     transformations.push(inspected);

@@ -16,7 +16,8 @@ export interface ReadResult {
   guessed: JsonObject;
 }
 
-interface Purpose extends Partial<Pick<Reading, "fromProgram" | "noteCorrection">> {
+interface Purpose {
+  fromProgram?: boolean;
   /** Lets a table be larger than memory. */
   spill?: SpillOptions | undefined;
 }
@@ -66,13 +67,12 @@ export async function readFiles(
 export function startReading(
   options: ReadOptions,
   warn: (notice: Notice) => void,
-  { fromProgram = false, noteCorrection, spill }: Purpose,
+  { fromProgram = false, spill }: Purpose,
 ): { reading: Reading; guessed: JsonObject } {
   const guessed: JsonObject = {};
   const reading: Reading = {
     options,
     fromProgram,
-    noteCorrection,
     rowCounts: new Map(),
     spill: new Spill(spill),
     statedFormat: (file) => statedFormatOf(file, options),

@@ -1,5 +1,5 @@
 /**
- * Part of every source step's recipe, so raising it reruns them all. Where a reader gives another value for only some
- * files, add a correction in corrections/ instead.
+ * Raise it when a reader gives another value for any file. It is in the recipe of every source, and of SQL that reads
+ * a file. They all run once more, and where the ids stay the same, nothing downstream does.
  */
-export const READER_VERSION = 1;
+export const READER_VERSION = 2;

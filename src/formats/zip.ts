@@ -1,4 +1,3 @@
-import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import type { Readable } from "node:stream";
 import { crc32, inflateRawSync } from "node:zlib";
@@ -12,6 +11,8 @@ import {
 } from "yauzl";
 
 const UTF8_FLAG = 0x800;
+/** The numbers of Unix and macOS, among the systems that an archive can say that it was made on. */
+const UNIX_SYSTEMS = [3, 19];
 const STORED = 0;
 const DEFLATE64 = 9;
 const FILE_TYPE_BITS = 0o170000;
@@ -120,10 +121,12 @@ export class ZipMember {
   }
 }
 
-/** macOS and Linux write UTF-8 without saying so, where the format's default is code page 437. */
-function nameOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: Entry): string {
-  const flags = isUtf8(fileNameRaw) ? generalPurposeBitFlag | UTF8_FLAG : generalPurposeBitFlag;
-  return getFileNameLowLevel(flags, fileNameRaw, extraFields, false);
+/** A name is in code page 437 unless the archive says UTF-8. One that was made on Unix or macOS need not say so. */
+function nameOf({ generalPurposeBitFlag, versionMadeBy, fileNameRaw, extraFields }: Entry): string {
+  const flags = generalPurposeBitFlag | (UNIX_SYSTEMS.includes(versionMadeBy >> 8) ? UTF8_FLAG : 0);
+  const name = getFileNameLowLevel(flags, fileNameRaw, extraFields, false);
+  if (name.includes("\ufffd")) throw new UnsupportedMemberError(`the name "${name}" is not UTF-8`);
+  return name;
 }
 
 /** yauzl can be told where an archive ends only if it is given a reader, in place of a path. */

@@ -1,4 +1,3 @@
-import { failure } from "../base/errors.ts";
 import { hashOnce } from "../base/hash.ts";
 import { canonicalJson, type JsonObject } from "../base/json.ts";
 import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
@@ -9,8 +8,9 @@ import { listsFiles, readOptionsOf } from "./entry/read-options.ts";
 import { listFolder } from "./raw/folder.ts";
 import { placeOf } from "./raw/location.ts";
 import { inspectRawFiles, type RawFileState } from "./raw/state.ts";
-import { correctionsOf } from "./read/corrections.ts";
-import type { Source, SourceContext, SourceRecipe, SourceRequest } from "./types.ts";
+import type { Source, SourceContext, SourceRequest } from "./types.ts";
+
+const LAST_READER_TO_GUESS_ENCODINGS = 1;
 
 /** A datasource as it is on this disk now. */
 export interface Inspection {
@@ -22,7 +22,7 @@ export interface Inspection {
 
 /** Says what a datasource adds to a recipe, without the network. It writes only to the cache. */
 export async function inspectSource(context: SourceContext, request: SourceRequest): Promise<Source> {
-  return sourceOf(context, await inspectDatasource(context, request), request.pinned);
+  return sourceOf(context, await inspectDatasource(context, request), request);
 }
 
 /** With `draft`, that entry is used in place of the catalog's. */
@@ -42,25 +42,31 @@ export async function inspectDatasource(
   return { rawFiles, options, metadata, private: entry.private ?? false };
 }
 
-async function sourceOf(context: SourceContext, inspection: Inspection, pinned?: SourceRecipe): Promise<Source> {
+function sourceOf(context: SourceContext, inspection: Inspection, request: SourceRequest): Source {
   const { options, metadata } = inspection;
+  const { pinned } = request;
   let { rawFiles } = inspection;
-  const { corrections, failure: failedLook } = await correctionsOf(context, { rawFiles, options, pinned });
+  const files = rawFiles.map(({ recipe }) => recipe);
+  const isWhollyHere = rawFiles.every(({ found }) => found);
+  const isAsPinned = JSON.stringify([files, options]) === JSON.stringify([pinned?.files, pinned?.options]);
+  // Files that are absent cannot be read again, so their pin stands, whichever version of the readers made it.
+  const read = pinned && isAsPinned && !isWhollyHere ? pinned : { files, options, metadata, reader: READER_VERSION };
+  const mayHaveGuessed = pinned?.reader === LAST_READER_TO_GUESS_ENCODINGS && options.encoding === undefined;
+  const statedOptions = async (): Promise<JsonObject> => {
+    if (!mayHaveGuessed) return options;
+    const { withGuessedEncoding } = await import("./read/guessed-encoding.ts");
+    return withGuessedEncoding(context, { ...request, rawFiles, options });
+  };
   return {
-    recipe: {
-      files: rawFiles.map(({ recipe }) => recipe),
-      options,
-      metadata: hashOnce(context.project.algorithm, canonicalJson(metadata)),
-      reader: READER_VERSION,
-      ...(corrections.length > 0 && { corrections }),
-    },
+    recipe: { ...read, metadata: hashOnce(context.project.algorithm, canonicalJson(metadata)) },
     metadata,
     private: inspection.private,
     readFunction: typeof options.function === "string" ? options.function : undefined,
+    hasUnknown: files.some(({ hash }) => hash === null) || (mayHaveGuessed && isWhollyHere),
     async fetchUnknown() {
       const { fetchMissing } = await import("./raw/fetch-missing.ts");
-      const known = await fetchMissing(context, rawFiles, ({ recipe }) => recipe.hash === null);
-      return sourceOf(context, { ...inspection, rawFiles: known }, pinned);
+      rawFiles = await fetchMissing(context, rawFiles, ({ recipe }) => recipe.hash === null);
+      return sourceOf(context, { ...inspection, rawFiles, options: await statedOptions() }, request);
     },
     async prepare() {
       const [{ fetchMissing }, { filesToRead }] = await Promise.all([
@@ -70,17 +76,8 @@ async function sourceOf(context: SourceContext, inspection: Inspection, pinned?:
       // A fileset's folder is only listed, so `firstChanged` is all the checking that it needs.
       const isFilesetFolder = ({ found }: RawFileState): boolean => found?.folder === true && listsFiles(options);
       rawFiles = await fetchMissing(context, rawFiles, (rawFile) => !isFilesetFolder(rawFile));
-      // An archive that expands too far takes long to refuse, so it is not unpacked a second time.
-      if (failedLook?.code === "BAD_INPUT") throw failedLook;
-      const files = await filesToRead(context, rawFiles, options);
-      // Files that were absent at the inspection could not be looked at.
-      const now = await correctionsOf(context, { rawFiles, options, pinned });
-      if (String(now.corrections) !== String(corrections)) {
-        throw failure("INPUT_CHANGED", "The files that were fetched change the step's recipe", {
-          hint: "Run the command again.",
-        });
-      }
-      return { files, options, metadata };
+      const stated = isWhollyHere ? options : await statedOptions();
+      return { files: await filesToRead(context, rawFiles, options), options: stated, metadata };
     },
     firstChanged: () => firstChanged(context, rawFiles),
   };

@@ -4,7 +4,6 @@ import type { JsonObject } from "../base/json.ts";
 import type { Task } from "../base/task.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
 import type { Project } from "../catalog/project.ts";
-import type { Correction } from "../formats/corrections/list.ts";
 import type { Params } from "../graph/params.ts";
 import type { FileHashes } from "../store/file-hashes.ts";
 
@@ -27,6 +26,8 @@ export interface SourceRequest {
   params: Params;
   /** What the step's pin recorded, which stands in for files that are absent. */
   pinned?: SourceRecipe | undefined;
+  /** The dataset that has that pin. */
+  pinnedAs?: string | undefined;
   /** The place in the step's entry of one of `options`; with an empty path, of the datasource's name. */
   locate?(path: JsonPath): Location;
 }
@@ -50,8 +51,6 @@ export interface SourceRecipe {
   metadata: Hash;
   /** The version of the readers. */
   reader: number;
-  /** Where the readers now give these files another value than that version first did. Left out if there are none. */
-  corrections?: Correction[];
 }
 
 /** A file that is ready to be read. */
@@ -79,7 +78,9 @@ export interface Source {
   private: boolean;
   /** The user's own reader, as `module.name`. */
   readFunction: string | undefined;
-  /** Gets the files whose hash is `null`, pins them, and inspects again. Throws if one cannot be fetched. */
+  /** Whether a build has to call `fetchUnknown` before it can rely on `recipe`. */
+  hasUnknown: boolean;
+  /** Gets and pins the files whose hash is `null`, states a guessed encoding, and inspects again. */
   fetchUnknown(): Promise<Source>;
   /** Downloads, checks and unpacks. Throws INPUT_CHANGED if a file turns out not to be what `recipe` says. */
   prepare(): Promise<SourceJob>;

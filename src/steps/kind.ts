@@ -46,6 +46,8 @@ export interface InspectRequest {
   transformation: Transformation;
   /** What the step's pin recorded for this transformation. It stands in for what is absent on this machine. */
   pinned: TransformationRecipe | undefined;
+  /** The inputs that their steps put at paths of the project. */
+  inputPaths: Job["inputPaths"];
   /** Finds a place in the step's entry. */
   locate(path: JsonPath, part?: "key"): Location | undefined;
 }

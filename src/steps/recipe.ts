@@ -26,6 +26,8 @@ export interface TransformationRecipe {
   function: string;
   /** The version of a built-in. */
   version?: number | undefined;
+  /** The version of the readers, where they make a table of an input that is a file. */
+  reader?: number | undefined;
   kwargs?: JsonObject | undefined;
   /** For each file, the hash of the code in it that counts. */
   code?: Record<string, Hash> | undefined;

@@ -156,7 +156,7 @@ function pinTextsIn(root: string, commit: string, path: string): Map<string, str
   for (const { name = "" } of listed) {
     const start = contents.indexOf("\n", at) + 1;
     const end = start + Number(contents.toString("latin1", at, start).split(" ")[2]);
-    pins.set(name, decodeText(contents.subarray(start, end)));
+    pins.set(name, decodeText(contents.subarray(start, end), name));
     at = end + 1;
   }
   return pins;

@@ -25,7 +25,6 @@ test("an entry may be saved as editors save it", () => {
     `// Comment.\n${GOOD.replace("]]", "],], /* and another */")}`,
     GOOD.replace("{", '{ "$schema": "../schema.json",'),
     Buffer.from(`\ufeff${GOOD}`, "utf16le"),
-    Buffer.from(GOOD, "latin1"),
   ];
   for (const form of forms)
     expect(Catalog.load("transformers", { project: project({ [FILE]: form }).root }).get("a")).toMatchObject(
@@ -42,6 +41,7 @@ test.each([
   ["a wrong type", GOOD.replace('"a"', "7"), "2:21", "must be text, not 7"],
   ["a name that escapes", GOOD.replace('"a"', '"../a"'), "2:21", "cannot be a name"],
   ["no output", '{ "transformations": ["f"] }', "1:1", "it has no output"],
+  ["a letter in windows-1252", Buffer.from(GOOD, "latin1"), "3:40", "not UTF-8"],
   ["Cyrillic in a code page", Buffer.from(GOOD.replace("é", "\xe4\xee\xec"), "latin1"), "3:40", "not UTF-8"],
   ["an integer that would lose digits", GOOD.replace('"é"', "9007199254740993"), "3:39", "too large"],
   ["nothing", "", "1:1", "it is empty"],

@@ -79,6 +79,8 @@ test("a project of format 1 is sound, and rebuilds to its pins", async () => {
 // This one may have to give way, to a new version of a reader or a built-in. It shows when an upgrade reruns people's steps.
 test("a project of format 1 has the same recipes today, so its records restore lost pins", async () => {
   const rig = copyOfFixture();
+  // The readers have a new version, so the source runs once more.
+  expect(await rig.build()).toEqual(["trees"]);
   const pins = rig.snapshot("catalog");
   expect(
     await rig.write({ "catalog/datasets/train.json": null, "catalog/datasets/draws-2.json": null }).build(),

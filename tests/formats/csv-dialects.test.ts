@@ -18,9 +18,7 @@ const VARIANTS = {
   "nothing unusual": CLEAN,
   "a byte-order mark": `\ufeff${CLEAN}`,
   "UTF-16": Buffer.from(`\ufeff${CLEAN}`, "utf16le"),
-  "UTF-16 without a mark": Buffer.from(CLEAN, "utf16le"),
   "big-endian UTF-16": Buffer.from(`\ufeff${CLEAN}`, "utf16le").swap16(),
-  "windows-1252": Buffer.from(CLEAN, "latin1"),
   CRLF: CLEAN.replaceAll("\n", "\r\n"),
   CR: CLEAN.replaceAll("\n", "\r"),
   "doubled CR": CLEAN.replaceAll("\n", "\r\r\n"),
@@ -103,10 +101,30 @@ test("a header alone is a table without rows", async () => {
   expect((await csv("a,b\n")).data).toMatchObject({ names: ["a", "b"], numRows: 0 });
 });
 
-test("another script needs its encoding named", async () => {
-  const bytes = Buffer.from("a\n\xcf\xf0\xe8\xe2\xe5\xf2\n", "latin1");
-  expect(await errorOf(csv(bytes))).toMatchObject({ location: { line: 2 }, hint: expect.stringContaining("encoding") });
-  expect((await csv(bytes, { encoding: "windows-1251" })).column("a")).toEqual(["Привет"]);
+test.each([
+  ["windows-1251", Buffer.from("a\n\xcf\xf0\xe8\xe2\xe5\xf2\n", "latin1"), 2, "Привет"],
+  ["iso-8859-2", Buffer.from("a\r\n\xe8esk\xfd\r\n", "latin1"), 2, "český"],
+  ["windows-1252", Buffer.from("a\ndon\x92t\n", "latin1"), 2, "don’t"],
+  ["macintosh", Buffer.from("a\rCaf\x8e\r", "latin1"), 2, "Café"],
+  ["utf-16le", Buffer.from("a\nx\n", "utf16le"), 1, "x"],
+])("text in %s is refused until its encoding is named", async (encoding, bytes, line, word) => {
+  const refusal = { code: "BAD_INPUT", location: { line }, hint: expect.stringContaining('"encoding"') };
+  expect(await errorOf(csv(bytes))).toMatchObject(refusal);
+  expect(await csv(bytes, { encoding })).toMatchObject({ rows: [{ a: word }], warnings: [] });
+});
+
+test("a table of an unknown name is refused for its encoding, and not for its format", async () => {
+  expect((await errorOf(read({ "a.data": Buffer.from("a,b\n\xe9,1\n", "latin1") }))).message).toContain("not UTF-8");
+});
+
+test("text that does not fit the encoding that is named is refused with its line", async () => {
+  const bytes = Buffer.from(`a\n${"\x82\xa0\r\n".repeat(400_000)}\x82\n`, "latin1");
+  expect((await errorOf(csv(bytes, { encoding: "shift_jis" }))).location.line).toBe(400_002);
+});
+
+test("of a list of encodings, each file has the first that fits", async () => {
+  const files = { "a.csv": Buffer.from("a\nZoë\n", "latin1"), "b.csv": "a\nJosé\n" };
+  expect((await read(files, { encoding: ["utf-8", "windows-1252"] })).column("a")).toEqual(["Zoë", "José"]);
 });
 
 test.each([

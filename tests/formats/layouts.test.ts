@@ -102,15 +102,6 @@ test("years of two digits are pointed out until their century is given", async (
   expect(settled).toMatchObject({ rows: [{ born: day("1945-04-03") }], warnings: [] });
 });
 
-test.each([
-  ["a\rCaf\x8e\rPe\x96a\r", ["Café", "Peña"]],
-  ["a\nM\x9fhle\n\x8et\x8e\n", ["Mühle", "été"]],
-  ["a\rCaf\xe9\rdon\x92t\r", ["Café", "don’t"]],
-  ["a\nBene\x9a\nnorth\x96south\n", ["Beneš", "north–south"]],
-])("Mac Roman is told from windows-1252 in %j", async (bytes, words) => {
-  expect((await csv(Buffer.from(bytes, "latin1"))).column("a")).toEqual(words);
-});
-
 test("partition folders become typed columns, unless the files hold them", async () => {
   const part = await bytesIn("parquet", [{ n: 1 }, { n: 2 }]);
   const files = { "year=2020/site=a%2Fb/0.parquet": part, "year=2021/site=__HIVE_DEFAULT_PARTITION__/0.parquet": part };

@@ -118,13 +118,9 @@ describe("ARFF", () => {
 `;
   const ROWS = `'élm, old', 3, 2020-03-04, 'it\\'s' % a comment\noak,?,?,'?'\n{2 2021-01-01, 3 x}\n`;
 
-  test("has dense and sparse rows, in any encoding and with any line ends", async () => {
+  test("has dense and sparse rows, in UTF-8 or UTF-16 and with any line ends", async () => {
     const text = HEADER + ROWS;
-    for (const content of [
-      text,
-      Buffer.from(text.replaceAll("\n", "\r"), "latin1"),
-      Buffer.from(`\ufeff${text}`, "utf16le"),
-    ]) {
+    for (const content of [text, text.replaceAll("\n", "\r"), Buffer.from(`\ufeff${text}`, "utf16le")]) {
       expect((await read({ trees: content })).rows).toEqual([
         { "the tree": "élm, old", n: 3, seen: day("2020-03-04"), note: "it's" },
         { "the tree": "oak", n: null, seen: null, note: "?" },
@@ -162,13 +158,18 @@ for version, order in [(114, ">"), (117, "<"), (118, "<"), (119, "<")]:
                    convert_dates={"day": "td", "month": "tm"}, **long_texts)`,
   );
   for (const name of readdirSync(folder)) {
-    const { rows, warnings } = await readIn(folder, [name]);
+    const { rows, warnings } = await readIn(
+      folder,
+      [name],
+      Number.parseInt(name, 10) < 118 ? { encoding: "latin1" } : {},
+    );
     expect(rows).toEqual([
       { tree: "élm", n: 3, x: null, day: day("1950-12-01"), month: day("1950-12-01"), soil: "clay", age: 30 },
       { tree: null, n: 70000, x: 1.5, day: null, month: null, soil: "sand", age: 99 },
     ]);
     expect(warnings.at(-1).message).toContain('only some values of "age"');
   }
+  expect((await errorOf(readIn(folder, ["114.dta"]))).hint).toContain('"encoding"');
   expect((await readIn(folder, ["118.dta"], { labels: false })).column("soil")).toEqual([1, 2]);
   expect((await readIn(folder, ["118.dta"], { labels: true })).column("age")).toEqual(["30", "unknown"]);
   const bytes = readFileSync(join(folder, "118.dta"));

@@ -34,7 +34,6 @@ test("a Git LFS pointer in an archive or a download is an error", async () => {
   const rig = withSource({ path: "a.zip" }, { "a.zip": zipOf({ "a.csv": pointerTo(CSV) }) });
   for (const options of [{}, { format: "fileset" }])
     expect(await errorOf(prepare(rig, { options }))).toMatchObject(LFS_ERROR);
-  expect((await inspect(rig)).recipe.corrections).toEqual(["refused"]);
   using server = serve({ "/a.csv": pointerTo(CSV) });
   expect(await errorOf(prepare(withSource({ url: `${server.url}/a.csv` })))).toMatchObject(LFS_ERROR);
 });

@@ -1,7 +1,7 @@
 import { describe, expect } from "bun:test";
 import { NO_DATA } from "../support/pipeline.ts";
 import { pythonWith, testWith } from "../support/programs.ts";
-import { copyOf, datasetsOf, hashesOf, SAVE_NOTES, testStoredProject } from "./support.ts";
+import { copyOf, datasetsOf, hashesOf, otherRecipesOf, SAVE_NOTES, testStoredProject } from "./support.ts";
 
 /**
  * A project and its shared cache in format 1. They use every kind of step, reader and archive, a family, a fileset and
@@ -14,6 +14,10 @@ const FIXTURE = {
   stepCount: 32,
   datasetCount: 34,
   expectValues,
+  reread:
+    "birds calls diary genes grid long-form nests packed prices rings settings sites songs visits wings zipped".split(
+      " ",
+    ),
 };
 
 const withPrograms = testWith({
@@ -60,9 +64,11 @@ describe.concurrent("a project in format 1", () => {
   withPrograms("rebuilds without its pins to the same hashes, ids and recipes", async () => {
     const rig = copyOf(FIXTURE);
     const hashes = hashesOf(rig);
+    const recipes = otherRecipesOf(rig, FIXTURE);
     expect(hashes).toHaveLength(FIXTURE.datasetCount);
     await rig.write({ ...NO_DATA, "catalog/datasets": null }).script(SAVE_NOTES);
     expect(await rig.build()).toHaveLength(FIXTURE.stepCount);
     expect(hashesOf(rig)).toEqual(hashes);
+    expect(otherRecipesOf(rig, FIXTURE)).toEqual(recipes);
   });
 });

@@ -1,7 +1,7 @@
 import { describe, expect } from "bun:test";
 import { NO_DATA, statusOf } from "../support/pipeline.ts";
 import { testWith } from "../support/programs.ts";
-import { copyOf, datasetsOf, hashesOf, SAVE_NOTES, testStoredProject } from "./support.ts";
+import { copyOf, datasetsOf, hashesOf, otherRecipesOf, SAVE_NOTES, testStoredProject } from "./support.ts";
 
 /**
  * A project and its shared cache in format 2. They have Python, SQL, commands and TypeScript, file and folder outputs,
@@ -14,6 +14,12 @@ const FIXTURE = {
   stepCount: 19,
   datasetCount: 21,
   expectValues,
+  reread: ["birds", "cafes", "rain", "site[site=kobe]", "site[site=oslo]", "songs", "wren-grams"],
+  rereadOutputs: ["wren-grams"],
+  // The encoding that was guessed is in a pin, and nowhere else until a build has moved it to the entry.
+  withoutPins: {
+    "catalog/datasources/cafes.json": { files: [{ path: "data/raw/cafes.csv" }], read: { encoding: "windows-1252" } },
+  },
 };
 
 const withPython = testWith({ python3: Bun.which("python3") });
@@ -80,9 +86,12 @@ describe.concurrent("a project in format 2", () => {
   withPython("rebuilds without its pins to the same hashes, ids and recipes", async () => {
     const rig = copyOf(FIXTURE);
     const hashes = hashesOf(rig).filter(repeats);
+    const recipes = otherRecipesOf(rig, FIXTURE);
+    await rig.ok("build", "cafes");
     await rig.write({ ...NO_DATA, ...FIXTURE.noOutputs, "catalog/datasets": null }).script(SAVE_NOTES);
     expect(await rig.build()).toHaveLength(FIXTURE.stepCount);
     expect(hashesOf(rig).filter(repeats)).toEqual(hashes);
+    expect(otherRecipesOf(rig, FIXTURE)).toEqual(recipes);
     await expectValues(rig, { token: expect.stringMatching(/^[0-9a-f]{16}$/) });
   });
 });

@@ -27,12 +27,23 @@ export function datasetsOf(rig) {
   return rig.list("catalog/datasets").map((file) => file.replace(/\.json$/, ""));
 }
 
-/** The hashes in every pin. A step that runs again may add other keys to its pins. */
+/** The hashes and the id in every pin. */
 export function hashesOf(rig) {
   return datasetsOf(rig).map((name) => {
     const { hashes, provenance } = rig.pin(name);
-    return { name, hashes, id: provenance?.id, recipeHash: provenance?.recipe_hash };
+    return { name, hashes, id: provenance?.id };
   });
+}
+
+/** The pins of the steps that no upgrade may run again. */
+export function otherPinsOf(rig, { reread }) {
+  const pins = datasetsOf(rig).map((name) => rig.pin(name));
+  return pins.filter(({ provenance }) => !reread.includes(provenance?.step));
+}
+
+/** The hashes of the recipes in those pins. A step that runs again may add other keys to its pins. */
+export function otherRecipesOf(rig, fixture) {
+  return otherPinsOf(rig, fixture).map(({ provenance }) => provenance?.recipe_hash);
 }
 
 function deletePinsOfSteps(rig) {
@@ -40,19 +51,22 @@ function deletePinsOfSteps(rig) {
   return rig.write(Object.fromEntries(built.map((name) => [`catalog/datasets/${name}.json`, null])));
 }
 
-/** What must hold for every project and shared cache that a release has written. */
+/**
+ * What must hold for every project and shared cache that a release has written. `reread` names the steps that use the
+ * readers, whose version has risen since; `rereadOutputs`, those of them that read a file output and no raw file.
+ */
 export function testStoredProject(fixture) {
-  const { stepCount, datasetCount, expectValues } = fixture;
+  const { stepCount, datasetCount, expectValues, reread, rereadOutputs = [] } = fixture;
 
-  test("is as pinned, runs no step and keeps its pins", async () => {
+  test("reads its files once more, gets the same ids, and runs no other step", async () => {
     const rig = copyOf(fixture);
-    const catalog = rig.snapshot("catalog");
+    const [hashes, pins] = [hashesOf(rig), otherPinsOf(rig, fixture)];
+    expect(await rig.build()).toEqual(reread);
+    expect(hashesOf(rig)).toEqual(hashes);
+    expect(otherPinsOf(rig, fixture)).toEqual(pins);
     const status = await rig.json("status", "--check");
     expect(status.as_pinned).toBe(true);
     expect(status.steps.map(({ state }) => state)).toEqual(Array(stepCount).fill("current"));
-    const { steps } = await rig.json("build");
-    expect(steps.filter(({ outcome }) => outcome !== "current")).toEqual([]);
-    expect(rig.snapshot("catalog")).toEqual(catalog);
   });
 
   test("is sound, loses nothing to gc, and opens whole", async () => {
@@ -67,27 +81,37 @@ export function testStoredProject(fixture) {
   test("gets lost pins back from the records in its cache", async () => {
     const rig = copyOf(fixture);
     const hashes = hashesOf(rig);
-    expect(await deletePinsOfSteps(rig).build()).toEqual([]);
+    expect(
+      await deletePinsOfSteps(rig)
+        .write(fixture.withoutPins ?? {})
+        .build(),
+    ).toEqual(reread);
     expect(hashesOf(rig)).toEqual(hashes);
   });
 
   test("gets every dataset from its shared cache, in a copy without any data", async () => {
     const rig = copyOf(fixture, { shared: true }).write({ data: null, ...fixture.noOutputs });
-    const catalog = rig.snapshot("catalog");
-    expect(await rig.build()).toEqual([]);
+    const pins = otherPinsOf(rig, { reread: rereadOutputs });
+    expect(await rig.build()).toEqual(rereadOutputs);
     await expectValues(rig);
-    expect(rig.snapshot("catalog")).toEqual(catalog);
+    expect(otherPinsOf(rig, { reread: rereadOutputs })).toEqual(pins);
   });
 
   test("gets lost pins back from the records in its shared cache", async () => {
     const rig = copyOf(fixture, { shared: true }).write({ ...NO_DATA, ...fixture.noOutputs });
     const hashes = hashesOf(rig);
-    expect(await deletePinsOfSteps(rig).build()).toEqual([]);
+    expect(
+      await deletePinsOfSteps(rig)
+        .write(fixture.withoutPins ?? {})
+        .build(),
+    ).toEqual(reread);
     expect(hashesOf(rig)).toEqual(hashes);
   });
 
   test("has nothing to push to its shared cache", async () => {
-    const { datasets } = await copyOf(fixture, { shared: true }).json("push");
+    const rig = copyOf(fixture, { shared: true });
+    await rig.build();
+    const { datasets } = await rig.json("push");
     expect(datasets.map(({ outcome }) => outcome)).toEqual(Array(datasetCount).fill("present"));
   });
 }

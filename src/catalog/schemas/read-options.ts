@@ -32,7 +32,7 @@ export type DateOrder = (typeof DATE_ORDERS)[number];
 /** A datasource's `read`, or a source edge's `datasource_opts`. What is left out is guessed from the file. */
 export interface ReadOptions {
   format?: ReadFormat;
-  encoding?: string;
+  encoding?: string | string[];
   delimiter?: string;
   quote?: string;
   escape?: string;
@@ -65,7 +65,12 @@ export const READ_OPTIONS: Schema = {
   additionalProperties: false,
   properties: {
     format: { enum: READ_FORMATS, description: "The files' format. By default it follows their content and names." },
-    encoding: { type: "string", description: 'The text encoding, such as "utf-8", "windows-1251" or "shift_jis".' },
+    encoding: {
+      type: ["string", "array"],
+      items: { type: "string" },
+      minItems: 1,
+      description: 'For text that is not UTF-8, such as "windows-1252". Of a list, each file has the first that fits.',
+    },
     delimiter: {
       type: "string",
       pattern: "^[\\x01-\\t\\x1c-~]$",

@@ -1,7 +1,6 @@
 import { getOwn, type Json } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
 import type { Reason } from "../../engine/plan/reasons.ts";
-import { CORRECTIONS } from "../../formats/corrections/list.ts";
 
 export function describeReason(reason: Reason): string {
   switch (reason.type) {
@@ -54,8 +53,6 @@ export function describeReason(reason: Reason): string {
       return `raw file ${reason.file} changed`;
     case "read-options":
       return `read options changed: ${quotedList(reason.keys)}`;
-    case "misread":
-      return `an earlier edata misread its files: it ${reason.corrections.map((name) => CORRECTIONS[name]).join(", and ")}`;
     case "source-metadata":
       return "the datasource's description, licence or metadata changed";
     case "hash-algorithm":

@@ -1,6 +1,5 @@
 import { valueAlgorithmOf } from "../../base/hash.ts";
 import { getOwn, type JsonObject } from "../../base/json.ts";
-import type { Correction } from "../../formats/corrections/list.ts";
 import type { Recipe, TransformationRecipe } from "../../steps/recipe.ts";
 import type { Reads } from "../../store/reads.ts";
 import type { Provenance } from "../pins.ts";
@@ -31,7 +30,6 @@ export type Reason =
   | { type: "env"; variable: string }
   | { type: "raw"; file: string }
   | { type: "read-options"; keys: string[] }
-  | { type: "misread"; corrections: Correction[] }
   | { type: "source-metadata" }
   | { type: "hash-algorithm" };
 
@@ -117,8 +115,7 @@ function compareTransformations(from: TransformationRecipe, to: TransformationRe
       to: changedIn(to.kwargs),
     });
   }
-  if (from.version !== to.version || from.source?.reader !== to.source?.reader)
-    reasons.push({ type: "version", function: called });
+  if (differs(versionsIn(from), versionsIn(to))) reasons.push({ type: "version", function: called });
   if (!from.source || !to.source) return reasons;
 
   const before = from.source.files;
@@ -128,10 +125,10 @@ function compareTransformations(from: TransformationRecipe, to: TransformationRe
   for (const file of new Set([...changed, ...removed].map(({ name }) => name))) reasons.push({ type: "raw", file });
   const options = changedKeys(from.source.options, to.source.options);
   if (options.length > 0) reasons.push({ type: "read-options", keys: options });
-  const readsTheSame = !differs(before, after) && options.length === 0;
-  if (readsTheSame && differs(from.source.corrections, to.source.corrections)) {
-    reasons.push({ type: "misread", corrections: to.source.corrections ?? [] });
-  }
   if (from.source.metadata !== to.source.metadata) reasons.push({ type: "source-metadata" });
   return reasons;
+}
+
+function versionsIn({ version, reader, source }: TransformationRecipe): unknown {
+  return [version, reader ?? source?.reader];
 }

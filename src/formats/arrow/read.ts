@@ -41,7 +41,7 @@ function readTable(file: InputFile, reading: Reading): Table {
     }
   }
   try {
-    return decode(isStream ? open.read(0, open.size) : wholeFile(open), file, reading);
+    return decode(isStream ? open.read(0, open.size) : wholeFile(open), file);
   } catch (error) {
     throw damaged(file, "Arrow", error);
   }
@@ -50,7 +50,7 @@ function readTable(file: InputFile, reading: Reading): Table {
 function joinPieces(pieces: Iterable<Buffer>, file: InputFile, reading: Reading): Table | undefined {
   let columns: { name: string; type: DataType; batches: RawBatch[] }[] | undefined;
   for (const piece of pieces) {
-    const table = decode(piece, file, reading);
+    const table = decode(piece, file);
     columns ??= namedColumns(table).map(([name, { type }]) => ({ name, type, batches: [] }));
     for (const [i, { batches }] of columns.entries()) {
       for (const batch of table.children[i]?.data ?? []) batches.push(reading.spill.keep(batch));
@@ -59,7 +59,7 @@ function joinPieces(pieces: Iterable<Buffer>, file: InputFile, reading: Reading)
   return columns && plainTable(columns.map(({ name, type, batches }) => [name, columnOfBatches(type, batches)]));
 }
 
-function decode(bytes: Buffer, file: InputFile, reading: Reading): Table {
+function decode(bytes: Buffer, file: InputFile): Table {
   installCodecs(file);
   checkHeaders(bytes, bytes.toString("latin1", 0, MAGIC.length) === MAGIC);
   const table = tableFromIPC(bytes, { useBigInt: true });
@@ -68,7 +68,7 @@ function decode(bytes: Buffer, file: InputFile, reading: Reading): Table {
   for (const column of table.children) {
     if (column.length !== table.numRows) throw new Error("its columns differ in length");
     for (const batch of column.data) checkBatch(batch);
-    renameTwinFields(column.type, reading);
+    renameTwinFields(column.type);
   }
   return plainTable(table.children.map((column, i): NamedColumn => [names[i] ?? "", column]));
 }

@@ -82,9 +82,7 @@ function findHeader(file: InputFile, rows: readonly HeadRow[], reading: Reading)
   const isUnnamed = reading.statedFormat(file) === undefined;
   const start = Math.max(findTableStart(rows), isUnnamed ? findRowsBelowTitle(rows) : -1);
   const belowNotes = reading.fromProgram ? -1 : findHeaderBelowNotes(rows);
-  if (belowNotes <= start) return start;
-  reading.noteCorrection?.("notes-above-header");
-  return belowNotes;
+  return Math.max(start, belowNotes);
 }
 
 /** R's write.table starts each row with its name, and gives that column no place in the header. */

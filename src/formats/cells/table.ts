@@ -1,4 +1,3 @@
-import { Type } from "@uwdata/flechette";
 import type { NamedColumn } from "../../dataset/table/plain.ts";
 import { declaredType, requireDeclaredColumns } from "../reading/declared-types.ts";
 import { badInput, type InputFile, quoted, type Reading } from "../reading/reader.ts";
@@ -6,7 +5,6 @@ import { type Block, cellsOf, textAt } from "./block.ts";
 import { candidatesFor, nativeDecimal } from "./candidates.ts";
 import { OpenColumn } from "./column.ts";
 import { reportFindings, settleConventions, warnOfDecimalCommas } from "./conventions.ts";
-import { STATISTICAL_NULLS } from "./nulls.ts";
 import type { Parser } from "./parsers/parser.ts";
 import type { HeadRow } from "./title.ts";
 
@@ -54,22 +52,8 @@ export function typedColumns(source: CellSource, reading: Reading): NamedColumn[
   for (const column of columns) reportFindings(column, reading);
   warnOfDecimalCommas(columns, { reading, delimiter: source.delimiter });
   for (const [file, row] of lastRows) warnOfTotal(file, row, reading);
-  if (reading.noteCorrection && hasStatisticalNull(source, columns, reading)) reading.noteCorrection("null-marks");
   const kept = columns.filter((column) => !(column.isBlank && source.margins?.has(column.name)));
   return (kept.length > 0 ? kept : columns).map((column) => [column.name, column.finish()]);
-}
-
-/** It goes through the cells once more, so it is only for finding corrections. */
-function hasStatisticalNull(source: CellSource, columns: readonly OpenColumn[], { options }: Reading): boolean {
-  if (options.null_values) return false;
-  const typed = columns.filter(({ parser }) => parser.type.typeId !== Type.Utf8);
-  for (const block of source.blocks()) {
-    for (const { name } of typed) {
-      const cells = cellsOf(block, block.names.indexOf(name));
-      for (let row = 0; row < cells.rows; row++) if (STATISTICAL_NULLS.includes(textAt(cells, row).trim())) return true;
-    }
-  }
-  return false;
 }
 
 /** As far as a label might stand. */

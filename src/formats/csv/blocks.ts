@@ -2,7 +2,7 @@ import { plural } from "../../base/words.ts";
 import type { Block } from "../cells/block.ts";
 import type { Tally } from "../cells/empty-rows.ts";
 import { badInput } from "../reading/reader.ts";
-import { Utf8Stream } from "../reading/utf8-stream.ts";
+import { Utf8Stream } from "../reading/text.ts";
 import { LONGEST_ROW, scanFault } from "./faults.ts";
 import type { Layout } from "./layout.ts";
 import { NEEDS_MORE, Scanner } from "./scanner.ts";

@@ -22,13 +22,8 @@ export function bestTrial(file: InputFile, head: Head, reading: Reading): Trial 
   if (comment === undefined && !reading.fromProgram && plain.hasCommentForHeader(best)) {
     const commented = new DialectSearch(file, head, reading, USUAL_COMMENT);
     const without = commented.best();
-    if (commented.fitOf(without) > 1 && commented.widthOf(without) !== plain.widthOf(best)) {
-      reading.noteCorrection?.("notes-above-header");
-      best = without;
-    }
+    if (commented.fitOf(without) > 1 && commented.widthOf(without) !== plain.widthOf(best)) best = without;
   }
-  if (best.dialect.delimiter === " " && !plain.statedDelimiter) reading.noteCorrection?.("aligned-columns");
-  if (best.dialect.escape && reading.options.escape === undefined) reading.noteCorrection?.("escaped-quotes");
   return best;
 }
 

@@ -1,5 +1,5 @@
 import type { InputFile } from "../reading/reader.ts";
-import { Utf8Stream } from "../reading/utf8-stream.ts";
+import { Utf8Stream } from "../reading/text.ts";
 
 const BLANKS = new Set(Buffer.from(" \t,;|\x1a"));
 

@@ -1,8 +1,7 @@
 import { type Header, readHeader } from "../cells/header.ts";
 import { isBlank, usedWidth } from "../cells/title.ts";
-import { encodingOf } from "../reading/encoding.ts";
 import { badInput, type InputFile, type Reading } from "../reading/reader.ts";
-import { Utf8Stream } from "../reading/utf8-stream.ts";
+import { encodingOf, Utf8Stream } from "../reading/text.ts";
 import { refuseWebPage } from "../reading/web-page.ts";
 import { bestTrial } from "./dialect.ts";
 import { LONGEST_ROW, scanFault } from "./faults.ts";

@@ -24,10 +24,7 @@ export async function formatOf(file: InputFile, reading: Reading): Promise<ReadF
   if (unread) throw badInput(file, `it is ${unread.kind}, which edata does not read`, { hint: unread.hint });
 
   const mayBeTable = stated === undefined || stated === "csv" || stated === "tsv";
-  if (mayBeTable && (await isAligned(file, head, reading))) {
-    reading.noteCorrection?.("aligned-columns");
-    return "fwf";
-  }
+  if (mayBeTable && (await isAligned(file, head, reading))) return "fwf";
   // Many programs give their text exports the extension .xls, so that Excel opens them.
   if (stated && stated !== "xls") return stated;
   const found = (await import("./sniff-text.ts")).formatOfText(file, reading) ?? stated;

@@ -5,6 +5,7 @@ import { isValue } from "../cells/title.ts";
 import { layoutOf } from "../csv/layout.ts";
 import { OpenFile } from "../reading/open-file.ts";
 import { type InputFile, quietly, type Reading } from "../reading/reader.ts";
+import { EncodingError } from "../reading/text.ts";
 import { refuseWebPage } from "../reading/web-page.ts";
 
 const HEAD_BYTES = 1 << 16;
@@ -37,7 +38,7 @@ function hasColumns(file: InputFile, reading: Reading): boolean {
   try {
     return layoutOf(file, quietly(reading)).isRegular;
   } catch (error) {
-    if (hasCode(error, "BAD_INPUT")) return false;
+    if (hasCode(error, "BAD_INPUT") && !(error instanceof EncodingError)) return false;
     throw error;
   }
 }

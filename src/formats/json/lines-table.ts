@@ -1,10 +1,9 @@
 import type { Table } from "@uwdata/flechette";
 import { isPlainObject } from "../../base/json.ts";
 import { BATCH_ROWS, type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
-import { encodingOf } from "../reading/encoding.ts";
 import { type InputFile, quietly, type Reading } from "../reading/reader.ts";
 import type { Spill } from "../reading/spill.ts";
-import { Utf8Stream } from "../reading/utf8-stream.ts";
+import { encodingOf, Utf8Stream } from "../reading/text.ts";
 import { headOfLines, isRemark, lineFault } from "./lines.ts";
 import { MemberColumn } from "./member-column.ts";
 import { parseLeniently } from "./parse.ts";
@@ -23,27 +22,16 @@ const BATCH_BYTES = 64 * 2 ** 20;
  * to make no table as they are, and then nothing has been reported.
  */
 export function tableOfLines(files: readonly InputFile[], reading: Reading): Table | undefined {
-  const warnings: Parameters<Reading["warn"]>[] = [];
-  const deferring: Reading = { ...reading, warn: (...warning) => warnings.push(warning) };
   const table = new GrowingTable(reading.spill);
-  const report = (): void => {
-    for (const warning of warnings) reading.warn(...warning);
-  };
   const contents: FileContent[] = [];
-  try {
-    for (const file of files) {
-      const content = table.addFile(file, encodingOf(file, deferring));
-      if (!content) return undefined;
-      contents.push(content);
-    }
-  } catch (error) {
-    report();
-    throw error;
+  for (const file of files) {
+    const content = table.addFile(file, encodingOf(file, reading));
+    if (!content) return undefined;
+    contents.push(content);
   }
   const columns = table.finish();
   const [first] = files;
   if (!columns || !first) return undefined;
-  report();
   const keys = [...columns.keys()];
   for (const { file, rows, keys: own } of contents) {
     reading.rowCounts.set(file, rows);

@@ -4,10 +4,10 @@ import { createGunzip, createZstdDecompress } from "node:zlib";
 import { chooseTable } from "../binary/choose-table.ts";
 import { Cursor, wholeFile } from "../binary/cursor.ts";
 import { eachFile } from "../binary/each-file.ts";
-import { textDecoder } from "../binary/text-decoder.ts";
 import { ExpansionLimit } from "../compression/limit.ts";
 import { OpenFile } from "../reading/open-file.ts";
 import { badInput, type InputFile } from "../reading/reader.ts";
+import { textDecoder } from "../reading/text.ts";
 import { isOfClass, membersOf, NotDataError, Unserializer } from "./unserialize.ts";
 import { plainValue } from "./values.ts";
 

@@ -1,6 +1,6 @@
 import { Cursor } from "../binary/cursor.ts";
-import type { Decode } from "../binary/text-decoder.ts";
 import type { ExpansionLimit } from "../compression/limit.ts";
+import type { Decode } from "../reading/text.ts";
 
 /** One of R's vectors. A symbol is a text, and a pairlist is a list with names. */
 export interface RValue {

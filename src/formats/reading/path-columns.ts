@@ -53,7 +53,6 @@ function extendTable(
   const { files } = origin;
   const own = namedColumns(table);
   const perFile = partitionColumns(files, table.names.map(String), reading);
-  if (perFile.length > 0) reading.noteCorrection?.("partition-columns");
   if (nameColumn !== undefined) {
     const taken = [...own, ...perFile].map(([name]) => name);
     requireNewName(files[0] as InputFile, nameColumn, taken);

@@ -4,7 +4,6 @@ import type { Json } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { formatBytes, quotedList } from "../../base/words.ts";
 import type { ReadFormat, ReadOptions } from "../../catalog/schemas/read-options.ts";
-import type { Correction } from "../corrections/list.ts";
 import type { Spill } from "./spill.ts";
 
 const MOST_COLUMNS_IN_HINT = 20;
@@ -31,8 +30,6 @@ export interface Reading {
   /** A reader that joins several files into one table or list says here how many rows each gave. */
   readonly rowCounts: Map<InputFile, number>;
   readonly spill: Spill;
-  /** Present while corrections are looked for. A reader calls it wherever it departs from what edata 0.1.0 gave. */
-  readonly noteCorrection?: ((correction: Correction) => void) | undefined;
   /** The format that the options or the name give a file, whatever is in it. */
   statedFormat(file: InputFile): ReadFormat | undefined;
   /** Records what was chosen for an option. Has no effect where the user set that option. */
@@ -42,7 +39,7 @@ export interface Reading {
 
 /** For a trial, whose guesses and warnings do not count. */
 export function quietly(reading: Reading): Reading {
-  return { ...reading, noteCorrection: undefined, guess() {}, warn() {} };
+  return { ...reading, guess() {}, warn() {} };
 }
 
 /** Gives one value for each file, or one for all where it types the columns across them. */

@@ -1,4 +1,4 @@
-import { batchType, Column, Type } from "@uwdata/flechette";
+import { Column, Type } from "@uwdata/flechette";
 import { getOwn, isPlainObject } from "../../base/json.ts";
 import { isTable } from "../../dataset/table/convert.ts";
 import { columnOfValues, keysOf } from "../../dataset/table/infer.ts";
@@ -17,7 +17,6 @@ export function splitTarget(
     const columns = namedColumns(data);
     const found = columns.find(([candidate]) => candidate === name);
     if (!found) throw noSuchColumn(file, { option: "target", name }, data.names.map(String));
-    if (reading.noteCorrection && wasMisrounded(found[1])) reading.noteCorrection("decimal-target");
     return {
       data: plainTable(columns.filter((column) => column !== found)),
       target: targetOf(found[1], reading.spill),
@@ -50,13 +49,4 @@ function targetOf(column: Column<unknown>, spill: Spill): unknown {
   return (
     spill.join(first, arrays() as Iterable<TypedArray>, column.length * first.BYTES_PER_ELEMENT) ?? column.toArray()
   );
-}
-
-/** Whether the Arrow library, which once made the numbers, gives another for some decimal. */
-function wasMisrounded({ type, data }: Column<unknown>): boolean {
-  if (type.typeId !== Type.Decimal) return false;
-  return data.some((batch) => {
-    const former: Iterable<unknown> = new (batchType(type))(batch);
-    return [...former].some((number, row) => Number(number) !== Number(batch.at(row)));
-  });
 }

@@ -4,9 +4,9 @@ import type { NamedColumn } from "../../dataset/table/plain.ts";
 import { Labeller, momentColumn, tableOfColumns } from "../binary/columns.ts";
 import { beforeZero, Cursor, wholeFile } from "../binary/cursor.ts";
 import { eachFile } from "../binary/each-file.ts";
-import { type Decode, textDecoder } from "../binary/text-decoder.ts";
 import { ExpansionLimit } from "../compression/limit.ts";
 import { badInput, type InputFile } from "../reading/reader.ts";
+import { type Decode, textDecoder } from "../reading/text.ts";
 import { A_DAY_MS } from "../values/exact.ts";
 import { type Layout, readLayout, type Storage, UnknownReleaseError, type Variable } from "./layout.ts";
 

@@ -83,7 +83,7 @@ function metadataText({ original }: Conversion, item: OldFile, note: (text: stri
   const places = [item.source_file, item.file_name && join("data/raw", item.file_name)];
   for (const path of places.flatMap((place) => (place ? [resolve(original.root, place)] : []))) {
     const bytes = isInside(original.root, path) && statIfExists(path)?.isFile() ? readIfExists(path) : undefined;
-    if (bytes) return decodeText(bytes);
+    if (bytes) return decodeText(bytes, path);
   }
   const place = item.url ?? item.file_name ?? item.source_file;
   note(`the text of its ${item.name} is not in the project, so the entry only points to ${place}.`);

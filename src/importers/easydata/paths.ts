@@ -45,7 +45,7 @@ function parseIni(text: string): Map<string, Map<string, string>> {
  */
 export function convertPaths({ original: { root }, notes }: Conversion): ConvertedPaths {
   const file = join(root, "catalog", "config.ini");
-  const sections = parseIni(decodeText(readIfExists(file) ?? new Uint8Array()));
+  const sections = parseIni(decodeText(readIfExists(file) ?? new Uint8Array(), file));
   const others = [...sections].filter(([title, keys]) => !["Paths", "DEFAULT"].includes(title) && keys.size > 0);
   if (others.length > 0) {
     const titles = quotedList(others.map(([title]) => title));

@@ -7,7 +7,7 @@ from ._dataset import Dataset, load
 from ._errors import EasydataError, NotFoundError, ObjectCollision, ParameterError, ValidationError
 from ._step.context import Context
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Context",

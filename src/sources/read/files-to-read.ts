@@ -1,7 +1,6 @@
 import { failure } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
-import type { Correction } from "../../formats/corrections/list.ts";
 import { locateFile, type RawFile } from "../entry/datasource.ts";
 import { listsFiles } from "../entry/read-options.ts";
 import { hashInPointer, pointerError } from "../raw/lfs-pointer.ts";
@@ -20,27 +19,19 @@ export async function filesToRead(
   context: SourceContext,
   rawFiles: readonly RawFileState[],
   options: JsonObject,
-  noteCorrection?: (correction: Correction) => void,
 ): Promise<SourceFile[]> {
   const chosen: Member[][] = [];
   for (const { file, found } of rawFiles) {
     if (!found) continue;
     // A pointer in a checkout has been refused already, when it was hashed.
     const downloadedPointer = file.url === undefined ? undefined : found.states.find(hashInPointer);
-    if (downloadedPointer) {
-      noteCorrection?.("refused");
-      throw pointerError(downloadedPointer, "download");
-    }
+    if (downloadedPointer) throw pointerError(downloadedPointer, "download");
     const members = await membersOf(context, { file, found, options });
     const isRaw = new Set<SourceFile>(found.states);
     const guessing = !file.members && options.function === undefined && !listsFiles(options);
-    const data =
-      guessing && members.length > 1 ? withoutExtras(context, file, { members, options, noteCorrection }) : members;
+    const data = guessing && members.length > 1 ? withoutExtras(context, file, members, options.format) : members;
     const pointer = data.find((member) => !isRaw.has(member) && hashInPointer(member));
-    if (pointer) {
-      noteCorrection?.("refused");
-      throw pointerError(pointer, "archive");
-    }
+    if (pointer) throw pointerError(pointer, "archive");
     chosen.push(data);
   }
   if (!listsFiles(options)) return chosen.flat().map(({ path, name }) => ({ path, name }));
@@ -96,14 +87,8 @@ function nameOf(member: Member, archive: NamedState, { folder }: LocalCopy): str
   return subfolder + member.name;
 }
 
-interface Choice {
-  members: Member[];
-  options: JsonObject;
-  noteCorrection: ((correction: Correction) => void) | undefined;
-}
-
-function withoutExtras({ task }: SourceContext, file: RawFile, { members, options, noteCorrection }: Choice): Member[] {
-  const data = new Set(likelyData(members, options.format, noteCorrection));
+function withoutExtras({ task }: SourceContext, file: RawFile, members: Member[], format: unknown): Member[] {
+  const data = new Set(likelyData(members, format));
   const extras = members.filter((member) => !data.has(member)).map(({ name }) => name);
   if (extras.length > 0)
     task.emit({

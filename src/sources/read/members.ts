@@ -1,7 +1,6 @@
 import { posix } from "node:path";
 import { isHiddenOrJunk } from "../../base/disk/junk.ts";
 import type { ReadFormat } from "../../catalog/schemas/read-options.ts";
-import type { Correction } from "../../formats/corrections/list.ts";
 import { readFormatOf } from "../../formats/names.ts";
 
 /** The names of the files that are shipped beside data, as regular expressions. */
@@ -62,7 +61,6 @@ function matcher(written: string): NameTest {
 export function likelyData<T extends { name: string; size: number }>(
   files: readonly T[],
   format: unknown,
-  noteCorrection?: (correction: Correction) => void,
 ): readonly T[] {
   const rest = files.filter(({ name }) => !isDocument(name));
   const those = (test: NameTest): T[] => rest.filter(({ name }) => test(name));
@@ -82,7 +80,6 @@ export function likelyData<T extends { name: string; size: number }>(
   const sizeOf = (some: readonly T[]): number => some.reduce((sum, { size }) => sum + size, 0);
   const areTextsData = texts.length > others.length && sizeOf(texts) > sizeOf(others);
   if (areTextsData || others.length === 0) return firstFilled(texts);
-  if (texts.length > 0) noteCorrection?.("chosen-files");
   return others;
 }
 

@@ -6,9 +6,3 @@ export type ArchiveEntry =
   | { kind: "link"; name: string; target: string }
   /** A device or the like. */
   | { kind: "other"; name: string };
-
-/** An archive that cannot be unpacked for a reason other than damage. */
-export class CannotUnpackError extends Error {
-  override name = "CannotUnpackError";
-  readonly hint = 'If you trust it, unpack it yourself and use the folder as a "path".';
-}

@@ -5,12 +5,12 @@ import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import { EasydataError, failure, messageOf, throwIfInterrupted } from "../../base/errors.ts";
 import { compareText } from "../../base/json.ts";
 import { printable } from "../../base/words.ts";
+import { UnsupportedMemberError } from "../../formats/zip.ts";
 import { FileSink } from "../file-sink.ts";
 import type { Report } from "../progress.ts";
 import { memberFilter } from "../read/members.ts";
 import type { Budget } from "./budget.ts";
 import { type Archive, entriesOf } from "./entries.ts";
-import { CannotUnpackError } from "./entry.ts";
 import { packingInName } from "./packing.ts";
 import type { Manifest } from "./unpacked-folder.ts";
 
@@ -164,7 +164,7 @@ function safeName(written: string): string {
   const leadsOutside = parts.includes("..") || ABSOLUTE_PATH.test(path);
   const isValid = parts.length > 0 && !path.includes("\0");
   if (isValid && !leadsOutside) return parts.join("/");
-  throw new CannotUnpackError(`its member "${printable(written)}" would land outside its folder`);
+  throw new UnsupportedMemberError(`its member "${printable(written)}" would land outside its folder`);
 }
 
 function explain({ name, path }: Archive, error: unknown): EasydataError {
@@ -174,7 +174,8 @@ function explain({ name, path }: Archive, error: unknown): EasydataError {
   if (BAD_NAME_ERRNOS.includes(errno))
     return refuse("a member's name is too long, or clashes with another on this disk", 'Leave it out with "members".');
   if (error instanceof EasydataError) return error;
-  if (error instanceof CannotUnpackError) return refuse(error.message, error.hint);
+  if (error instanceof UnsupportedMemberError)
+    return refuse(error.message, 'If you trust it, unpack it yourself and use the folder as a "path".');
   if (SYSTEM_ERRNO.test(errno)) return fileError("read", path, error);
   const why = `it is damaged, cut short or not an archive (${printable(messageOf(error))})`;
   return refuse(why, 'Get the file again. If it is no archive, set "unpack": false.');

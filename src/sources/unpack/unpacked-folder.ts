@@ -6,7 +6,7 @@ import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 
 /** Raise it when the same archive and "members" give other files. */
-const UNPACK_VERSION = 1;
+const UNPACK_VERSION = 2;
 
 const LONGEST_LABEL = 40;
 const KEY_DIGITS = 16;

@@ -1,6 +1,6 @@
 import { posix } from "node:path";
-import { UnsupportedMemberError, ZipArchive, type ZipMember } from "../../formats/zip.ts";
-import { type ArchiveEntry, CannotUnpackError } from "./entry.ts";
+import { ZipArchive, type ZipMember } from "../../formats/zip.ts";
+import type { ArchiveEntry } from "./entry.ts";
 
 const LONGEST_LINK_TARGET = 4096;
 
@@ -14,18 +14,10 @@ export async function* zipEntries(path: string): AsyncGenerator<ArchiveEntry> {
 
 async function entryOf(member: ZipMember): Promise<ArchiveEntry> {
   const { name } = member;
-  if (!member.isSymlink) return { kind: "file", name, open: async () => chunksOf(member) };
+  if (!member.isSymlink) return { kind: "file", name, open: async () => member.chunks() };
   if (member.size > LONGEST_LINK_TARGET) return { kind: "other", name };
   // A link's content is the path that it points to.
-  const content = Buffer.concat(await Array.fromAsync(chunksOf(member))).toString();
+  const content = Buffer.concat(await Array.fromAsync(member.chunks())).toString();
   const target = posix.isAbsolute(content) ? content : posix.join(posix.dirname(name), content);
   return { kind: "link", name, target };
-}
-
-async function* chunksOf(member: ZipMember): AsyncGenerator<Buffer> {
-  try {
-    yield* member.chunks();
-  } catch (error) {
-    throw error instanceof UnsupportedMemberError ? new CannotUnpackError(error.message) : error;
-  }
 }

@@ -3,15 +3,14 @@ import type { Problem, Schema } from "../../catalog/schema.ts";
 import { findProblem } from "../../catalog/schema.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
 import { WRITE_FORMATS } from "../../formats/names.ts";
-import { READER_VERSION } from "../../formats/version.ts";
 import { fillJson, fillText } from "../../graph/params.ts";
 import type { InspectRequest } from "../kind.ts";
 
-/** Raise it when `edata.command` or `edata.notebook` gives another result for the same files and kwargs. */
-const OWN_CHANGES = 0;
-
-/** Their version in a recipe. It rises with that of the readers, which read their outputs. */
-export const EXCHANGE_VERSION = READER_VERSION + OWN_CHANGES;
+/**
+ * The version of `edata.command` and `edata.notebook` in a recipe. Raising it reruns people's programs, so do it only
+ * when the same files and kwargs gave a wrong result, as when a reader misread what a program wrote.
+ */
+export const EXCHANGE_VERSION = 1;
 
 const OUTPUT_FORMATS = [...WRITE_FORMATS, "exact"] as const;
 const INPUT_FORMATS = [...OUTPUT_FORMATS, "files"] as const;

@@ -97,7 +97,6 @@ function whatChanged(reason: Reason, { step }: Provenance): string[] {
     case "transformations":
     case "inputs":
     case "version":
-    case "misread":
       return [`step ${step}`];
     case "seed":
       return typeof reason.from === "number" || typeof reason.to === "number" ? [] : [`seed of ${step}`];

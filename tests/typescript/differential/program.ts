@@ -54,7 +54,7 @@ export function randomProgram(chance) {
     hasAwaits: chance.is(0.3),
     isModuleType: chance.is(0.5),
     /** Its entry is not UTF-8, so it runs from a snapshot, as on a worker. */
-    isLatin1: chance.is(0.2),
+    isUtf16: chance.is(0.2),
     isSettingShadowed: false,
     comment: 0,
   };

@@ -65,7 +65,7 @@ export function writeProgram(folder, program) {
     if (file.extension !== "cjs") files[`${file.stem}-barrel.ts`] = `export * from "./${nameOf(file)}";`;
   }
   writeFiles(folder, files);
-  if (program.isLatin1) writeFiles(folder, { "main.ts": Buffer.from(`${files["main.ts"]}\n// caf\xe9 \n`, "latin1") });
+  if (program.isUtf16) writeFiles(folder, { "main.ts": Buffer.from(`\ufeff${files["main.ts"]}`, "utf16le") });
   if (program.outside.includes("linkedPackage")) symlinkSync("../linked", join(folder, "node_modules/linked"));
   return files;
 }

@@ -127,7 +127,14 @@ export default class AddStepCommand extends EdataCommand {
     for (const [i, transformation] of step.transformations.entries()) {
       if (transformation.name.startsWith("edata.")) {
         const kind = await stepKindOf(transformation.name);
-        if (params) await kind.inspect(workspace, { step, transformation, pinned: undefined, locate: () => undefined });
+        if (params)
+          await kind.inspect(workspace, {
+            step,
+            transformation,
+            pinned: undefined,
+            inputPaths: {},
+            locate: () => undefined,
+          });
         continue;
       }
       if (transformation.name.includes(":")) {

@@ -68,6 +68,7 @@ function sourceRequestOf({ project }: InspectContext, request: InspectRequest): 
     options,
     params: step.params,
     pinned: pinned?.source,
+    pinnedAs: step.outputs[0],
     locate: (path) => locate(placeOf(path)) ?? { file: project.steps.fileOf(step.entryName) },
   };
 }
@@ -87,7 +88,6 @@ async function describe(
   const { readFunction } = source;
   const reader = readFunction === undefined ? undefined : await inspectFunction(context, request, readFunction);
   const kwargs = { dataset_name: datasetNameOf(request) };
-  const lacksHash = source.recipe.files.some(({ hash }) => hash === null);
   return {
     recipe: { function: request.transformation.name, kwargs, source: source.recipe, ...reader?.recipe },
     kwargs,
@@ -96,7 +96,7 @@ async function describe(
     private: source.private,
     needsThisMachine: true,
     ...(reader && { packageVersion: reader.packageVersion }),
-    fetchUnknown: lacksHash ? async () => describe(await source.fetchUnknown(), context, request) : undefined,
+    fetchUnknown: source.hasUnknown ? async () => describe(await source.fetchUnknown(), context, request) : undefined,
     prepare: async () => ({ reader: await reader?.program(), source: await source.prepare() }),
     firstChangedFile: () => source.firstChanged(),
   };

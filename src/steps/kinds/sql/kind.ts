@@ -2,6 +2,7 @@ import { hashOnce } from "../../../base/hash.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import { parseBytes } from "../../../base/words.ts";
 import { datasetsOf } from "../../../catalog/schemas/step.ts";
+import { READER_VERSION } from "../../../formats/version.ts";
 import { fillText } from "../../../graph/params.ts";
 import type { Step } from "../../../graph/step.ts";
 import type { StepKind } from "../../kind.ts";
@@ -32,8 +33,10 @@ const sqlKind: StepKind<SqlPayload> = {
     if (families.length > 0) kwargs.families = Object.fromEntries(families.map(describeFamily));
     if (!repeatable) kwargs.repeatable = false;
     const code = source.path === undefined ? undefined : { [source.path]: hashOnce(project.algorithm, essence) };
+    const readsFile = Object.values(request.inputPaths ?? {}).some(({ key }) => key === "files");
+    const reader = readsFile ? READER_VERSION : undefined;
     return {
-      recipe: { function: transformation.name, version: SQL_VERSION, kwargs, code },
+      recipe: { function: transformation.name, version: SQL_VERSION, reader, kwargs, code },
       prepare: async () => ({
         source,
         entry: { name: step.entryName, place: [...transformation.kwargsPath, "query"] },

@@ -20,7 +20,7 @@ export function readTsconfigs(path: string, read: ReadFile, seen = new Set<strin
   seen.add(path);
   const bytes = read(path);
   if (!bytes) return [];
-  const config = parseConfig(bytes);
+  const config = parseConfig(decodeText(bytes, path));
   const folder = dirname(path);
   const bases = [config.extends].flat().filter((base) => typeof base === "string");
   const baseFiles = bases.flatMap((base) => {
@@ -31,9 +31,9 @@ export function readTsconfigs(path: string, read: ReadFile, seen = new Set<strin
   return [...baseFiles.flatMap((file) => readTsconfigs(file, read, seen)), { folder, options }];
 }
 
-function parseConfig(bytes: Uint8Array): Record<string, unknown> {
+function parseConfig(text: string): Record<string, unknown> {
   try {
-    const config = Bun.JSONC.parse(decodeText(bytes));
+    const config = Bun.JSONC.parse(text);
     return isRecord(config) ? config : {};
   } catch {
     return {};

@@ -246,6 +246,5 @@ function importsIn(metafile: BuildMetafile | undefined): Import[] {
 
 /** What an import of text gives. The byte order mark is dropped. */
 function plainText(bytes: Uint8Array): string {
-  const startsWithUtf16Mark = (bytes[0] ?? 0) >= 0xfe;
-  return new TextDecoder(startsWithUtf16Mark ? markedEncoding(bytes) : "utf-8").decode(bytes);
+  return new TextDecoder(markedEncoding(bytes)).decode(bytes);
 }
