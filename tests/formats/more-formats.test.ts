@@ -161,7 +161,7 @@ for version, order in [(114, ">"), (117, "<"), (118, "<"), (119, "<")]:
     const { rows, warnings } = await readIn(
       folder,
       [name],
-      Number.parseInt(name, 10) < 118 ? { encoding: "latin1" } : {},
+      Number.parseInt(name, 10) < 118 ? { encoding: ["utf-8", "latin1"] } : {},
     );
     expect(rows).toEqual([
       { tree: "élm", n: 3, x: null, day: day("1950-12-01"), month: day("1950-12-01"), soil: "clay", age: 30 },
