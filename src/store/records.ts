@@ -8,10 +8,7 @@ import { idOf, isSealed, type SealedMetadata } from "../dataset/metadata.ts";
 import { recordKey } from "./cache-folder.ts";
 import { isReads, type Reads, readsNothing, sameReads } from "./reads.ts";
 
-/**
- * Format 1 holds one result. Format 2 holds a list, and is written only for a recipe whose step was seen to read
- * something: an edata that knows only format 1 would restore such a result without looking at what it read.
- */
+/** Format 1 holds one result, and is only read. Format 2 holds a list. */
 export const RECORD_FORMAT = 2;
 
 /** How many results of one recipe are remembered. */
@@ -32,10 +29,7 @@ export interface RecipeRecord {
 /** The text of the file that holds the records of one recipe. */
 export function recordsText(records: readonly RecipeRecord[]): string {
   const results = records.map(({ outputs, guessed, read, inherits }) => ({ outputs, guessed, read, inherits }));
-  const recipe = records[0]?.recipe;
-  const fitsFormat1 = results.length === 1 && readsNothing(results[0]?.read);
-  const content = fitsFormat1 ? { format: 1, recipe, ...results[0] } : { format: 2, recipe, results };
-  return `${JSON.stringify(content)}\n`;
+  return `${JSON.stringify({ format: RECORD_FORMAT, recipe: records[0]?.recipe, results })}\n`;
 }
 
 /**

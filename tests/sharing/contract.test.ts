@@ -85,8 +85,9 @@ describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) =
     expect(await outcomes(withEnv(rig, remote.writer), "push")).toEqual({ a: "present", b: "pushed", c: "pushed" });
     expect(await Promise.all([b, c].map(remote.get))).toEqual(sound.slice(0, 2));
     // The record is made from the pin, which says neither what the output inherits nor that nothing was read.
-    const { inherits, read, ...pinned } = JSON.parse(sound[2]);
-    expect(JSON.parse(await remote.get(record))).toEqual(pinned);
+    const built = JSON.parse(sound[2]);
+    const results = built.results.map(({ inherits, read, ...pinned }) => pinned);
+    expect(JSON.parse(await remote.get(record))).toEqual({ ...built, results });
   });
 
   test("carries the files of a fileset, all at once or as they are opened", async () => {

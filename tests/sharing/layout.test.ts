@@ -22,7 +22,7 @@ const RECIPE = "xxh64:45d15a154e875530";
 const contentsOf = (cwd) =>
   Object.fromEntries([...new Bun.Glob("**").scanSync({ cwd })].map((key) => [key, readFileSync(join(cwd, key))]));
 
-test("a shared cache of the first layout is read, and written again to the byte", async () => {
+test("a shared cache of the first layout is read, and its data is written again to the byte", async () => {
   const rig = withEnv(project(), { EDATA_REMOTE: join(FIXTURE, "cache") });
   cpSync(join(FIXTURE, "catalog"), rig.path("catalog"), { recursive: true });
   expect(await outcomes(rig, "pull")).toEqual({ files: "pulled", guarded: "pulled", numbers: "pulled" });
@@ -42,5 +42,11 @@ test("a shared cache of the first layout is read, and written again to the byte"
   expect([...readDatasetFile(path).data.getChild("y")]).toEqual(["a", "b"]);
   await to.pushDataset(output, path);
   await to.pushRecord(record);
-  expect(contentsOf(copy)).toEqual(contentsOf(join(FIXTURE, "cache")));
+  const key = `${RECIPE.slice(6)}.recipe`;
+  const [{ [key]: written, ...data }, { [key]: frozen, ...frozenData }] = [copy, join(FIXTURE, "cache")].map(
+    contentsOf,
+  );
+  expect(data).toEqual(frozenData);
+  const { format, recipe, ...result } = JSON.parse(frozen);
+  expect([format, JSON.parse(written)]).toEqual([1, { format: 2, recipe, results: [result] }]);
 });

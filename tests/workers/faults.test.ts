@@ -1,4 +1,6 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { Queue } from "bullmq";
+import { Redis } from "ioredis";
 import { closedPort, withEnv } from "../sharing/support.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { GATE, Gate } from "../support/gate.ts";
@@ -121,4 +123,14 @@ describe.concurrent("a build on a queue", () => {
     const { code, stderr } = withoutPassword(await rig.run(...args.map((arg) => arg.replace("HOST", closedPort()))));
     expect([code, stderr]).toEqual([exitCode, expect.stringContaining(words)]);
   });
+});
+
+withRedis("a worker refuses a request of another version, and reads no more of it", async () => {
+  await using cluster = await Cluster.around(chain());
+  const worker = await cluster.worker();
+  const connection = new Redis(cluster.url);
+  await new Queue("edata", { connection }).add("fit", { version: "9.9.9" }).finally(() => connection.disconnect());
+  await worker.stderrHas("not 9.9.9");
+  worker.child.kill("SIGTERM");
+  expect((await worker.done).stderr).toMatch(/Refused step "fit": it has edata .*, not 9\.9\.9/);
 });

@@ -14,7 +14,7 @@ import { requireRemote, type Workspace } from "../../workspace.ts";
 import { checkHost } from "../check-host.ts";
 import type { IdleRunners } from "../idle-runners.ts";
 import { type JobTask, RunnerPool } from "../runner-pool.ts";
-import { type Answer, QUEUE_VERSION, type RunRequest } from "./protocol.ts";
+import type { Answer, RunRequest } from "./protocol.ts";
 
 /** The worker will not run the step, or cannot deliver its result. The requester then runs it itself. */
 class Refusal extends Error {
@@ -36,7 +36,6 @@ export async function answerRequest(
   { worker, task, idle }: { worker: string; task: JobTask; idle: IdleRunners },
 ): Promise<Answer> {
   try {
-    if (request.version !== QUEUE_VERSION) throw new Refusal(`it has edata ${QUEUE_VERSION}, not ${request.version}`);
     const result = await runJob(workspace, request.job, { task, runners: new RunnerPool(workspace, idle) });
     return { worker, kind: "done", recipeHash: request.job.recipeHash, result };
   } catch (thrown) {

@@ -8,7 +8,7 @@ import { Workspace } from "../../workspace.ts";
 import type { IdleRunners } from "../idle-runners.ts";
 import { answerRequest } from "./answer.ts";
 import type { CacheKeeper } from "./cache-keeper.ts";
-import { type Answer, QUEUE_VERSION, type RunRequest } from "./protocol.ts";
+import type { Answer, RunRequest } from "./protocol.ts";
 
 const RELAY_EVERY_MS = 100;
 /** Redis holds a job's output in memory, so only this many lines of it are sent. The worker prints them all. */
@@ -58,7 +58,7 @@ export async function runTakenJob(
   const timer = setInterval(relay, RELAY_EVERY_MS);
   const started = performance.now();
   try {
-    using _inputs = await cache.hold(request.version === QUEUE_VERSION ? request.job.inputs : []);
+    using _inputs = await cache.hold(request.job.inputs);
     throwIfInterrupted(task.signal);
     const config = { ...project.config, remote: remoteOf(project) ?? request.remote };
     await using workspace = new Workspace({ ...project, config }, task, { frozen: true });

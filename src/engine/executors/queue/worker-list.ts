@@ -1,5 +1,4 @@
 import type { Redis } from "ioredis";
-import { isRecord, parseOrUndefined } from "../../../base/json.ts";
 
 /**
  * The workers, each with the time until which it counts as alive. BullMQ's own count goes by CLIENT LIST, which hosted
@@ -34,7 +33,6 @@ export async function signOut(redis: Redis, worker: ListedWorker): Promise<void>
 /** The most GPUs that any live worker has; `undefined` if there is no worker. */
 export async function mostGpusOfWorkers(redis: Redis): Promise<number | undefined> {
   const members = await redis.zrangebyscore(WORKERS_KEY, await now(redis), "+inf");
-  // A worker of an earlier version is listed by its name alone.
-  const counts = members.map(parseOrUndefined).map((worker) => (isRecord(worker) ? Number(worker.gpus) : 0));
+  const counts = members.map((member) => (JSON.parse(member) as ListedWorker).gpus);
   return counts.length > 0 ? Math.max(...counts) : undefined;
 }

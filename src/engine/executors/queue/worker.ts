@@ -7,7 +7,7 @@ import type { EngineTask } from "../../events.ts";
 import { IdleRunners } from "../idle-runners.ts";
 import { Allocator, type MachineLimits } from "../resources/allocator.ts";
 import { CacheKeeper, type CacheLimit } from "./cache-keeper.ts";
-import { type Answer, queueNameFor, type RunRequest } from "./protocol.ts";
+import { type Answer, QUEUE_VERSION, queueNameFor, type RunRequest } from "./protocol.ts";
 import { connectRedis, isRefusal, queueLabel, redisError, WITHOUT_INFO } from "./redis.ts";
 import { runTakenJob } from "./taken-job.ts";
 import { signIn, signOut } from "./worker-list.ts";
@@ -40,8 +40,12 @@ export async function serveQueue(project: Project, task: EngineTask, options: Wo
   const underWay = new Set<Promise<unknown>>();
 
   const take = async (job: Job<RunRequest, Answer>, token?: string): Promise<Answer> => {
-    // A request of another version may have no needs. It is refused once it has been read.
-    const { needs = {} } = job.data;
+    const { version, needs } = job.data;
+    if (version !== QUEUE_VERSION) {
+      const difference = `it has edata ${QUEUE_VERSION}, not ${version}`;
+      task.emit({ type: "note", message: `Refused step "${job.name}": ${difference}` });
+      return { worker: name, kind: "refused", differences: [difference] };
+    }
     const passes = Number(job.progress);
     // Another worker may have room now. Once a step has gone round, it waits here, so that small ones cannot starve it.
     if (!allocator.hasRoomFor(needs) && (passes === 0 || allocator.hasWaiters)) {
