@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { toEasydataError } from "../base/disk/system-errors.ts";
 import { openProject } from "../catalog/project.ts";
-import { withKnownMembers } from "../engine/families/plan-members.ts";
 import { inspectStep } from "../engine/inspect.ts";
-import { planOf } from "../engine/lookups.ts";
 import { provenanceOf } from "../engine/plan/ready-step.ts";
+import { withKnownMembers } from "../engine/plan.ts";
 import type { Scope } from "../engine/scope.ts";
 import { Workspace } from "../engine/workspace.ts";
 import type { Step } from "../graph/step.ts";
@@ -24,7 +23,7 @@ async function look(scopeIn: (workspace: Workspace) => Scope, signal: AbortSigna
   const words = (error: unknown): string => formatMessage("error", toEasydataError(error));
   try {
     await using workspace = new Workspace(openProject(), { emit() {}, signal });
-    const { steps, saved } = await withKnownMembers(workspace, scopeIn(workspace), (part) => planOf(workspace, part));
+    const { steps, saved } = await withKnownMembers(workspace, scopeIn(workspace));
     const lines = [JSON.stringify(workspace.project.config), ...[...saved.values()].map(({ id }) => id)];
     for (const step of steps) {
       lines.push(JSON.stringify(step.entry), await describeStep(workspace, step).catch(words));

@@ -1,37 +1,53 @@
+// Where a result can be had without running its step: in the cache, at the path that its step declares, or in the
+// shared cache. By its id, or through a record, by its recipe.
+
+import { getOwn } from "../base/json.ts";
 import { readsNothing, sameReads } from "../store/reads.ts";
 import { isSameResult, type RecipeRecord, readRecords } from "../store/records.ts";
 import { remoteOf } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
-import { withKnownMembers } from "./families/plan-members.ts";
-import { inspectStep } from "./inspect.ts";
 import { type Provenance, provenanceIn, recordOfPins } from "./pins.ts";
-import type { Plan } from "./plan/plan.ts";
-import { type PlanLookups, planAhead } from "./plan/plan-ahead.ts";
+import type { Lookups } from "./plan/planner.ts";
 import type { ReadyStep } from "./plan/ready-step.ts";
-import type { Scope } from "./scope.ts";
 import type { Workspace } from "./workspace.ts";
 
 export interface LookupOptions {
   /** Without it, the shared cache is never asked, and so no network is used. */
   askRemote?: boolean | undefined;
-  /** Pins that were edited count as absent. */
-  accept?: boolean | undefined;
+}
+
+/** The `.dataset` file of a result that this machine has in full. An output's files may be back from their path. */
+export async function findResult(workspace: Workspace, ref: DatasetRef): Promise<string | undefined> {
+  return (await workspace.store.find(ref)) ?? recover(workspace, ref);
+}
+
+/** The same, pulled if need be; `undefined` if the dataset would have to be built. */
+export async function findOrPull(workspace: Workspace, ref: DatasetRef): Promise<string | undefined> {
+  const local = (await workspace.store.findAndMend(ref)) ?? (await recover(workspace, ref));
+  if (local) return local;
+  const shared = await workspace.shared();
+  if (!shared) return undefined;
+  const { pullWhole } = await import("./results/transfer.ts");
+  return shared.ifReachable(() => pullWhole(workspace, shared, ref));
+}
+
+async function recover(workspace: Workspace, ref: DatasetRef): Promise<string | undefined> {
+  if (ref.kind.type !== "output") return undefined;
+  const name = ref.metadata.dataset_name;
+  const path = getOwn(workspace.graph.producerOf(name)?.files, name);
+  if (path === undefined) return undefined;
+  const { recoverFromPath } = await import("./outputs/recover.ts");
+  return recoverFromPath(workspace, ref, path);
 }
 
 /** Answers the planner's questions from the disk and the shared cache. */
-export function lookupsOf(workspace: Workspace, { askRemote = false, accept }: LookupOptions = {}): PlanLookups {
+export function lookupsOf(workspace: Workspace, { askRemote }: LookupOptions = {}): Lookups {
   const { project } = workspace;
   const sharedFor = (ready: ReadyStep): Promise<SharedCache> | undefined =>
     askRemote && !ready.private ? workspace.shared() : undefined;
   return {
     project,
-    inspect: (step) => inspectStep(workspace, step, accept),
-    findLocal: (ref) => workspace.findResult(ref),
-    async isShared(ref) {
-      if (!askRemote) return remoteOf(project) ? "unknown" : false;
-      return isIn(await workspace.shared(), ref);
-    },
     async findRecord(ready) {
       const fits = (record: RecipeRecord): Promise<boolean> => readsStillHold(workspace, ready, record);
       return findRecord(workspace, ready.provenance, { shared: await sharedFor(ready), fits });
@@ -46,16 +62,14 @@ export function lookupsOf(workspace: Workspace, { askRemote = false, accept }: L
   };
 }
 
-/** What a build with these options would find and do. Nothing runs, and nothing is written to the catalog. */
-export async function planOf(
+/** Whether the shared cache has it; "unknown" if there is one, but it is not being asked. */
+export async function isShared(
   workspace: Workspace,
-  scope: Scope,
-  options: LookupOptions & { exhaustive?: boolean | undefined; frozen?: boolean | undefined } = {},
-): Promise<Plan> {
-  const { exhaustive, frozen } = options;
-  const planScope = (part: Scope): Promise<Plan> =>
-    planAhead(part, { exhaustive, frozen }, lookupsOf(workspace, options));
-  return planScope(await withKnownMembers(workspace, scope, planScope));
+  ref: DatasetRef,
+  { askRemote }: LookupOptions,
+): Promise<boolean | "unknown"> {
+  if (!askRemote) return remoteOf(workspace.project) ? "unknown" : false;
+  return isIn(await workspace.shared(), ref);
 }
 
 async function isIn(shared: SharedCache | undefined, ref: DatasetRef): Promise<boolean> {
@@ -81,7 +95,7 @@ async function findRecord(
     const names = record.outputs.map((metadata) => metadata.dataset_name);
     if (!Bun.deepEquals(names, recipe.outputs) || !(await fits(record))) return false;
     for (const ref of record.outputs.map(refOf)) {
-      if (!(await workspace.findResult(ref)) && !(await isIn(shared, ref))) return false;
+      if (!(await findResult(workspace, ref)) && !(await isIn(shared, ref))) return false;
     }
     return true;
   };

@@ -1,5 +1,4 @@
 import { failure } from "../base/errors.ts";
-import { getOwn } from "../base/json.ts";
 import { offlineByEnvironment } from "../base/offline.ts";
 import type { Project } from "../catalog/project.ts";
 import type { Graph } from "../graph/graph.ts";
@@ -9,7 +8,7 @@ import { FileHashes } from "../store/file-hashes.ts";
 import { Memo } from "../store/memo.ts";
 import { remoteOf, usableRemote } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
-import { type DatasetRef, Store } from "../store/store.ts";
+import { Store } from "../store/store.ts";
 import type { EngineTask } from "./events.ts";
 import { OutputPaths } from "./outputs/output-paths.ts";
 
@@ -100,30 +99,6 @@ export class Workspace implements InspectContext {
     this.#memo?.abandon();
     this.#shared ??= import("../store/remote/shared-cache.ts").then(({ SharedCache }) => new SharedCache(remote, this));
     return this.#shared;
-  }
-
-  /** The `.dataset` file of a result that this machine has in full. An output's files may be back from their path. */
-  async findResult(ref: DatasetRef): Promise<string | undefined> {
-    return (await this.store.find(ref)) ?? this.#recover(ref);
-  }
-
-  /** The same, pulled if need be; `undefined` if the dataset would have to be built. */
-  async findOrPull(ref: DatasetRef): Promise<string | undefined> {
-    const local = (await this.store.findAndMend(ref)) ?? (await this.#recover(ref));
-    if (local) return local;
-    const shared = await this.shared();
-    if (!shared) return undefined;
-    const { pullWhole } = await import("./results/transfer.ts");
-    return shared.ifReachable(() => pullWhole(this, shared, ref));
-  }
-
-  async #recover(ref: DatasetRef): Promise<string | undefined> {
-    if (ref.kind.type !== "output") return undefined;
-    const name = ref.metadata.dataset_name;
-    const path = getOwn(this.graph.producerOf(name)?.files, name);
-    if (path === undefined) return undefined;
-    const { recoverFromPath } = await import("./outputs/recover.ts");
-    return recoverFromPath(this, ref, path);
   }
 
   /** Makes the next inspection look at the user's code again. */

@@ -1,5 +1,5 @@
 import type { Outline } from "../dataset/file/outline.ts";
-import type { State } from "../engine/plan/plan.ts";
+import type { State } from "../engine/plan.ts";
 
 export type { State };
 

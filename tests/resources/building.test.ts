@@ -75,6 +75,26 @@ describe.concurrent("resources", () => {
     expect(rig.list("data/interim/cache")).toEqual([]);
   });
 
+  test("refuse a step without its GPU in a dry run just where a build would", async () => {
+    const entries = { a: { run: "one" }, fit: { from: ["a"], run: "one", resources: { gpus: 1 } } };
+    const rig = withGpus(pipeline({ ...entries, after: { from: ["fit"], run: "one" } }, ONE), 0);
+    const errorsOf = async (...args) => {
+      const { code, stderr } = await rig.run("build", ...args);
+      return [code, stderr.slice(stderr.indexOf("error:")).split("\n", 2)];
+    };
+    const refusal = [2, [expect.stringContaining('"fit" needs 1 GPU'), expect.stringContaining("fit.json")]];
+    expect([await errorsOf("--dry-run"), await errorsOf()]).toEqual([refusal, refusal]);
+    expect((await rig.run("build", "--dry-run")).stdout).not.toMatch(/run +fit/);
+    expect((await rig.ok("build", "--dry-run", "--resources", "gpus=1")).stdout).toMatch(/would run +fit/);
+
+    await rig.build("--resources", "gpus=1");
+    expect((await rig.ok("build", "--dry-run")).stdout).toContain("Nothing to do");
+    // The step is needed only for the data of the one after it. The pins hold on any machine.
+    rig.write(NO_DATA);
+    expect([await errorsOf("after", "--dry-run"), await errorsOf("after")]).toEqual([refusal, refusal]);
+    await rig.ok("status", "--check");
+  });
+
   test("are in no recipe or pin, and neither are retries, Slurm's options or what a run took", async () => {
     const rig = pipeline({ a: { run: "one" } }, ONE);
     await rig.build();

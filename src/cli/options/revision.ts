@@ -3,6 +3,7 @@ import { didYouMean } from "../../base/suggest.ts";
 import { checkName } from "../../catalog/names.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import { Revision } from "../../engine/history/revision.ts";
+import { findOrPull } from "../../engine/lookups.ts";
 import type { SoundPin } from "../../engine/pins.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { valueNeeded } from "../../graph/families/errors.ts";
@@ -40,7 +41,7 @@ export function versionAt(workspace: Workspace, asked: { name: string; params: P
     );
   }
   const find = async (): Promise<string> => {
-    const path = await workspace.findOrPull(pin);
+    const path = await findOrPull(workspace, pin);
     if (path === undefined) throw unavailableVersion(workspace, revision, pin);
     return path;
   };

@@ -2,9 +2,9 @@ import { resolve } from "node:path";
 import { getOwn } from "../../base/json.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { seal } from "../../dataset/metadata.ts";
-import type { BuiltDataset } from "../../engine/run/build.ts";
 import { buildOne, load, oneTarget } from "../../engine/run/load.ts";
 import type { BuildOptions } from "../../engine/run/options.ts";
+import type { BuiltDataset } from "../../engine/traversal.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Params } from "../../graph/params.ts";
 

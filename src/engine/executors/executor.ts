@@ -3,6 +3,7 @@ import type { StepTask } from "../../steps/runner/runner.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { InspectedStep } from "../inspect.ts";
 import type { ReadyStep } from "../plan/ready-step.ts";
+import type { Resources } from "./resources/needs.ts";
 
 /** One run of a step, as an executor is asked for it. */
 export interface Execution extends StepTask {
@@ -26,4 +27,14 @@ export interface Executor {
   /** When it resolves, the outputs are in the cache or the shared cache. It throws `Declined` to pass the step on. */
   run(step: ReadyStep, execution: Execution): Promise<JobResult>;
   close(): void | Promise<void>;
+}
+
+/** Throws unless the step's GPUs can be had from the executor, or else on this machine. */
+export async function requireGpus(
+  inspected: InspectedStep,
+  { executor, resources }: { executor?: Executor | undefined; resources?: Resources | undefined },
+): Promise<void> {
+  if (await executor?.hasGpusFor?.(inspected)) return;
+  const { Machine } = await import("./resources/machine.ts");
+  new Machine(resources).requireGpus(inspected.step.entryName, { gpus: inspected.step.entry.resources?.gpus });
 }

@@ -32,8 +32,7 @@ export class LocalExecutor implements Executor {
 
   async withSlot<T>({ step }: ReadyStep, work: () => Promise<T>): Promise<T> {
     const needs = needsOf(step.entry);
-    const { machine } = this.#allocator;
-    if (!machine.hasGpusFor(needs)) throw machine.tooFewGpus(step.name, needs);
+    this.#allocator.machine.requireGpus(step.name, needs);
     return this.#allocator.run(needs, (env) => {
       this.#variables.set(step.name, env);
       return work().finally(() => this.#variables.delete(step.name));

@@ -6,6 +6,7 @@ import { paramsInPin, pinNamesLike } from "../../graph/families/pinned.ts";
 import { makeStep, spellingIn } from "../../graph/step.ts";
 import { declaredPathOf, normalisePath } from "../outputs/output-paths.ts";
 import { readSoundPin } from "../pins.ts";
+import type { Scope } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** The pins of members whose file or value has gone. */
@@ -25,7 +26,7 @@ export function gonePins({ project, graph }: Workspace, family: Family): string[
 }
 
 /** Removes the pins, named copies and files of members that have gone. Their results stay in the cache, in case they return. */
-export async function removeGoneMembers(workspace: Workspace, families: readonly Family[]): Promise<void> {
+async function removeGoneMembers(workspace: Workspace, families: readonly Family[]): Promise<void> {
   const { project, store, task } = workspace;
   for (const family of families) {
     const gone = gonePins(workspace, family);
@@ -64,4 +65,14 @@ async function removeFromPath(workspace: Workspace, { name, entry }: Family, dat
   await place.change(async () => {
     if (place.idOf(filesAt(place.path)) !== undefined) place.clear();
   });
+}
+
+/** Brings the catalog in line with who the members are, and gives the part of a scope that can be built. */
+export async function buildablePart(workspace: Workspace, scope: Scope): Promise<Scope> {
+  if (!workspace.frozen) await removeGoneMembers(workspace, scope.families);
+  const unsettled = new Set(scope.families.filter((family) => !isSettled(family)).map(({ name }) => name));
+  if (unsettled.size === 0) return scope;
+  // What is made from the steps that are left out is blocked, as it is by a step that fails.
+  const steps = scope.steps.filter(({ families }) => !families.some((name) => unsettled.has(name)));
+  return { ...scope, steps, families: scope.families.filter(isSettled) };
 }

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import { entryNameOf } from "../../graph/step.ts";
 import { folderAt, git } from "../../store/git.ts";
-import { planOf } from "../lookups.ts";
+import { planOf } from "../plan.ts";
 import { scopeOf } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 import type { DatasetVersion } from "./versions.ts";

@@ -3,8 +3,9 @@ import { didYouMean } from "../../base/suggest.ts";
 import { datasetsOf, placeholdersIn } from "../../catalog/schemas/step.ts";
 import { pick } from "../../graph/families/members.ts";
 import type { Params } from "../../graph/params.ts";
-import { planOf } from "../lookups.ts";
+import { findOrPull } from "../lookups.ts";
 import { readSoundPin, type SoundPin } from "../pins.ts";
+import { planOf } from "../plan.ts";
 import { build } from "../run/build.ts";
 import { type Scope, scopeOfNames } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
@@ -63,7 +64,7 @@ async function pinnedAt(
   for (const member of members.length > 0 ? members : [{ dataset: name, params }]) {
     const pin = revision.soundPin(member.dataset);
     const lineage = pin && lineageOf(pin, (input) => revision.soundPin(input));
-    versions.push({ ...member, revision, pin, lineage, path: pin && (await workspace.findOrPull(pin)) });
+    versions.push({ ...member, revision, pin, lineage, path: pin && (await findOrPull(workspace, pin)) });
   }
   return versions;
 }

@@ -3,6 +3,7 @@ import { dirname, join } from "node:path";
 import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
 import type { Step } from "../../graph/step.ts";
 import type { DatasetRef } from "../../store/store.ts";
+import { findResult } from "../lookups.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
 import { Workspace } from "../workspace.ts";
 import { mirrorProject } from "./mirror.ts";
@@ -33,7 +34,7 @@ export async function withWorkspaceAside<T>(
 export async function lend(from: Workspace, to: Workspace, ref: DatasetRef): Promise<void> {
   const copy = (path: string, target: string): void =>
     inFolder(dirname(target), () => copyFileSync(path, target, constants.COPYFILE_FICLONE));
-  const path = await from.findResult(ref);
+  const path = await findResult(from, ref);
   if (!path) return;
   copy(path, to.store.cacheFile(ref.id));
   for (const { hash } of ref.kind.type === "output" ? await from.store.listingIn(path) : []) {

@@ -14,9 +14,10 @@ import { inspectStep } from "../inspect.ts";
 import { withFilesInPlace } from "../outputs/around-job.ts";
 import { readSoundPin } from "../pins.ts";
 import { provenanceOf } from "../plan/ready-step.ts";
-import { type BuiltDataset, build } from "../run/build.ts";
+import { build } from "../run/build.ts";
 import { type Scope, scopeOf } from "../scope.ts";
 import { logStem } from "../step-log.ts";
+import type { BuiltDataset } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
 import { lend, withWorkspaceAside } from "./aside.ts";
 
@@ -101,7 +102,7 @@ async function runIn<Report>(place: Workspace, session: Session<Report>): Promis
   const outputFolder = temporaryPath(paths.scratch);
   const needs = needsOf(step.entry);
   const allocator = new Allocator({});
-  if (!allocator.machine.hasGpusFor(needs)) throw allocator.machine.tooFewGpus(step.name, needs);
+  allocator.machine.requireGpus(step.name, needs);
   const files: JobFiles = {
     root: place.project.root,
     inputs: inputs.map(({ path }) => path ?? ""),

@@ -3,7 +3,7 @@ import { allSettledOrThrow } from "../../base/limiter.ts";
 import { readRecords, writeRecord } from "../../store/records.ts";
 import type { SharedCache } from "../../store/remote/shared-cache.ts";
 import { recordOfPins } from "../pins.ts";
-import type { DatasetPlan, Plan } from "../plan/plan.ts";
+import type { DatasetPlan, Plan } from "../plan.ts";
 import { pullResult, pushStepResult, type TransferOutcome } from "../results/transfer.ts";
 import type { Workspace } from "../workspace.ts";
 

@@ -7,7 +7,7 @@ import { idOf, isSealed } from "../../dataset/metadata.ts";
 import { idsIn } from "../../store/cache-folder.ts";
 import type { FilesetFile } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
-import type { Plan } from "../plan/plan.ts";
+import type { Plan } from "../plan.ts";
 import { verifyBlobs } from "../results/stored-result.ts";
 import type { Workspace } from "../workspace.ts";
 

@@ -1,7 +1,7 @@
 import { filesAt, looksAsListed } from "../../store/disk-files.ts";
 import { contentOf } from "../../store/file-content.ts";
 import type { DatasetRef } from "../../store/store.ts";
-import type { Plan } from "../plan/plan.ts";
+import type { Plan } from "../plan.ts";
 import type { Workspace } from "../workspace.ts";
 import { declaredPathOf } from "./output-paths.ts";
 import { OutputPlace } from "./placed.ts";

@@ -33,16 +33,3 @@ export function provenanceOf(
   };
   return { step: step.name, recipe, recipeHash: hashRecipe(recipe, algorithm), read };
 }
-
-/** Whether the step, or one of these outputs of it, asks to stay off the remote. What is made from it is private too. */
-export function declaresPrivate(
-  { step, transformations }: InspectedStep,
-  outputs: readonly DatasetRef[] = [],
-): boolean {
-  const allMetadata = [...Object.values(step.metadata), ...outputs.map(({ metadata }) => metadata)];
-  return (
-    step.entry.private === true ||
-    allMetadata.some((metadata) => metadata.private === true) ||
-    transformations.some((transformation) => transformation.private)
-  );
-}

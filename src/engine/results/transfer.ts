@@ -53,7 +53,7 @@ export async function pushResult(workspace: Workspace, shared: SharedCache, ref:
 export async function pushStepResult(
   workspace: Workspace,
   shared: SharedCache,
-  { outputs, record }: { outputs: readonly DatasetRef[]; record: RecipeRecord | undefined },
+  { outputs, record }: { outputs: readonly DatasetRef[]; record?: RecipeRecord | undefined },
 ): Promise<Transferred[]> {
   const results = await allSettledOrThrow(outputs.map((ref) => pushResult(workspace, shared, ref)));
   if (!record || results.some(({ outcome }) => outcome === "absent")) return results;

@@ -1,10 +1,9 @@
 import { toEasydataError } from "../../base/disk/system-errors.ts";
 import type { EasydataError } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
-import type { RecipeRecord } from "../../store/records.ts";
-import type { DatasetRef } from "../../store/store.ts";
 import type { StepReport } from "../events.ts";
 import { Blocked } from "../interruptions.ts";
+import type { StepResult } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
 import type { Builder } from "./builder.ts";
 import type { BuildOptions } from "./options.ts";
@@ -19,13 +18,13 @@ export class BuildState {
   /** The recipes that have failed in it, which are not tried again. */
   readonly failed = new Map<Hash, unknown>();
   readonly #workspace: Workspace;
-  readonly #options: BuildOptions;
+  readonly options: BuildOptions;
   readonly #uploads: Promise<void>[] = [];
   #builder: Promise<Builder> | undefined;
 
   constructor(workspace: Workspace, options: BuildOptions) {
     this.#workspace = workspace;
-    this.#options = options;
+    this.options = options;
   }
 
   get hasFailedStep(): boolean {
@@ -34,7 +33,7 @@ export class BuildState {
 
   /** The builder's code is loaded when the first step needs it. */
   builder(): Promise<Builder> {
-    this.#builder ??= import("./builder.ts").then(({ Builder }) => new Builder(this.#workspace, this.#options));
+    this.#builder ??= import("./builder.ts").then(({ Builder }) => new Builder(this.#workspace, this.options));
     return this.#builder;
   }
 
@@ -44,8 +43,8 @@ export class BuildState {
   };
 
   /** With `--push`, starts to upload a step's result while the build goes on. */
-  upload(result: { outputs: readonly DatasetRef[]; record: RecipeRecord | undefined }): void {
-    if (!this.#options.push) return;
+  upload(result: StepResult): void {
+    if (!this.options.push) return;
     const push = async (): Promise<void> => {
       const { pushStepResult } = await import("../results/transfer.ts");
       const shared = await this.#workspace.shared();
@@ -58,6 +57,6 @@ export class BuildState {
     await Promise.all(this.#uploads);
     const builder = await this.#builder?.catch(() => undefined);
     builder?.close();
-    await this.#options.executor?.close();
+    await this.options.executor?.close();
   }
 }

@@ -1,7 +1,13 @@
 import { distinctErrors, type EasydataError, interrupted } from "../../base/errors.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { StepReport } from "../events.ts";
+import { requireGpus } from "../executors/executor.ts";
+import { findOrPull } from "../lookups.ts";
+import { MemberSearch } from "../members.ts";
+import { canBeHad, gpuRefusals } from "../plan.ts";
 import type { Scope } from "../scope.ts";
+import type { BuiltDataset } from "../traversal.ts";
+import { Traversal } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
 import { BuildState } from "./build-state.ts";
 import type { BuildOptions } from "./options.ts";
@@ -11,9 +17,6 @@ import { Scheduler } from "./scheduler.ts";
 
 /** How many times a step is rerun because its files changed while it ran. */
 const MOST_RERUNS = 1;
-
-/** A target that was made. It has the path of a sound copy, unless only metadata was asked for. */
-export type BuiltDataset = DatasetRef & { path: string | undefined };
 
 export interface BuildResult {
   /** Each comes after the steps that make its inputs. */
@@ -63,19 +66,22 @@ async function buildWithFamilies(
   given: Scope,
   { options, state }: Building,
 ): Promise<Pass & { scope: Scope }> {
-  const { buildablePart, MemberSearch, refuseMadeFiles } = await import("../families/build-members.ts");
+  const { buildablePart } = await import("../families/gone.ts");
   const nothing: Pass = { datasets: new Map(), refs: new Map() };
   const prepare = async (scope: Scope): Promise<Scope | undefined> => {
-    for (const family of scope.families) refuseMadeFiles(workspace, family);
     for (const { error } of scope.families) if (error) state.addError(error);
     const hasFailed = state.hasFailedStep || state.errors.length > 0;
     if (workspace.task.signal.aborted || (hasFailed && !options.keepGoing)) return undefined;
     return buildablePart(workspace, scope);
   };
-  const search = new MemberSearch(workspace, async (scope, { metadataOnly }) => {
-    const part = await prepare(scope);
-    const building = { options: { ...options, metadataOnly }, state };
-    return (part ? await buildUntilSettled(workspace, part, building) : nothing).datasets;
+  const search = new MemberSearch(workspace, {
+    async traverse(scope, { metadataOnly }) {
+      const part = await prepare(scope);
+      const building = { options: { ...options, metadataOnly }, state };
+      return (part ? await buildUntilSettled(workspace, part, building) : nothing).datasets;
+    },
+    findData: (ref) => findOrPull(workspace, ref),
+    canBeHad: (scope) => canBeHad(workspace, scope),
   });
 
   let scope = given;
@@ -102,17 +108,17 @@ function countMembers({ steps }: Scope): Map<string, number> {
 async function buildUntilSettled(workspace: Workspace, scope: Scope, { options, state }: Building): Promise<Pass> {
   const { task } = workspace;
   task.emit({ type: "planned", steps: scope.steps.length, members: countMembers(scope) });
+  const asked = { ...options, askRemote: true, frozen: workspace.frozen };
   const reruns = new Map<string, number>();
   for (;;) {
-    const scheduler = new Scheduler(workspace, options, state);
-    const datasets = new Map<string, BuiltDataset>();
-    const buildTarget = async (name: string): Promise<void> => {
-      const ref = await scheduler.refOf(name);
-      datasets.set(name, { ...ref, path: options.metadataOnly ? undefined : await scheduler.dataOf(ref) });
-    };
-    await scheduler.start(scope);
-    await Promise.all(scope.targets.map((name) => buildTarget(name).catch(state.addError)));
-    await scheduler.finish();
+    const refusals = await gpuRefusals(workspace, scope, {
+      ...asked,
+      requireGpus: (step) => requireGpus(step, options),
+    });
+    const scheduler = new Scheduler(workspace, state, refusals);
+    const traversal = new Traversal(workspace, scope, { ...asked, driver: scheduler });
+    const datasets = await traversal.run();
+    traversal.errors.forEach(state.addError);
 
     const { replan } = scheduler;
     const changed = replan?.cause === undefined ? undefined : replan;
@@ -121,7 +127,8 @@ async function buildUntilSettled(workspace: Workspace, scope: Scope, { options, 
     const mustStop = task.signal.aborted || (state.hasFailedStep && !options.keepGoing);
     if (!replan || keepsChanging || mustStop) {
       if (changed) state.addError(changed.cause);
-      return { datasets, refs: scheduler.refs };
+      const refs = traversal.datasets.entries().flatMap(([name, { ref }]) => (ref ? [[name, ref] as const] : []));
+      return { datasets, refs: new Map(refs) };
     }
 
     workspace.forgetCode();

@@ -10,7 +10,7 @@ import type { Executor } from "../executors/executor.ts";
 import { LocalExecutor } from "../executors/local.ts";
 import { readPinsOf } from "../inspect.ts";
 import { writeLastRuns } from "../last-run.ts";
-import { lookupsOf } from "../lookups.ts";
+import { findResult, lookupsOf } from "../lookups.ts";
 import { GitIgnore } from "../outputs/ignore.ts";
 import { normalisePath } from "../outputs/output-paths.ts";
 import { checkPins, type Decision, decide } from "../plan/planner.ts";
@@ -127,7 +127,7 @@ export class Builder {
   /** A pinned result that is only at its path goes back into the cache before another one replaces it. */
   async #storePinnedFiles({ pins }: ReadyStep): Promise<void> {
     for (const pin of pins) {
-      if (pin?.edited === false && pin.kind.type === "output") await this.#workspace.findResult(pin);
+      if (pin?.edited === false && pin.kind.type === "output") await findResult(this.#workspace, pin);
     }
   }
 

@@ -7,8 +7,8 @@ import { valueNeeded } from "../../graph/families/errors.ts";
 import { spellEach } from "../../graph/families/spelling.ts";
 import { fillText, type Params } from "../../graph/params.ts";
 import { scopeOf, targetsOf } from "../scope.ts";
+import type { BuiltDataset } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
-import type { BuiltDataset } from "./build.ts";
 import type { BuildOptions } from "./options.ts";
 
 /** The one dataset that a name and its params stand for. */

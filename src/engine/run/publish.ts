@@ -2,6 +2,7 @@ import { namesIn } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { Replan } from "../interruptions.ts";
+import { findResult } from "../lookups.ts";
 import { declaredPathOf } from "../outputs/output-paths.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -17,7 +18,7 @@ export async function publish(
     if (!declared) continue;
     const { place, removeOutdated, warnOfUnwritten } = await import("../outputs/place.ts");
     try {
-      const dataset = await workspace.findResult(ref);
+      const dataset = await findResult(workspace, ref);
       if (dataset) await place(workspace, declared, { ref, dataset });
       else await removeOutdated(workspace, declared, ref);
     } catch (error) {

@@ -5,6 +5,7 @@ import { writeDatasetFile } from "../../dataset/file/write.ts";
 import { algorithmOf } from "../../dataset/metadata.ts";
 import { type DatasetRef, refOf } from "../../store/store.ts";
 import { Replan } from "../interruptions.ts";
+import { findOrPull } from "../lookups.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** Stores the data of an earlier result once more, under new metadata. */
@@ -13,7 +14,7 @@ export async function storeWithMetadata(workspace: Workspace, earlier: DatasetRe
   if (await store.find(wanted)) return;
   const { metadata } = wanted;
   const name = metadata.dataset_name;
-  const path = await workspace.findOrPull(earlier);
+  const path = await findOrPull(workspace, earlier);
   if (!path) throw new Replan(failure("NOT_FOUND", `The stored copy of "${name}" was deleted during the build`));
   const temporary = store.temporary();
   try {

@@ -1,14 +1,11 @@
-import type { RecipeRecord } from "../../store/records.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { StepReport } from "../events.ts";
 import type { ReadyStep } from "../plan/ready-step.ts";
+import type { StepResult } from "../traversal.ts";
 
 /** How a step ended well: what its outputs are, and what there is to say about it. */
-export interface StepOutcome {
-  outputs: DatasetRef[];
+export interface StepOutcome extends StepResult {
   report: StepReport;
-  /** The record of a result that was made or restored just now. The pins stand for that of any other. */
-  record?: RecipeRecord;
 }
 
 /** The step's `pins` are those from before the build moved any. */

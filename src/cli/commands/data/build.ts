@@ -1,6 +1,7 @@
 import { Command, Option } from "clipanion";
 import type { Executor } from "../../../engine/executors/executor.ts";
 import type { MachineLimits } from "../../../engine/executors/resources/allocator.ts";
+import type { InspectedStep } from "../../../engine/inspect.ts";
 import type { BuildOptions } from "../../../engine/run/options.ts";
 import { type Scope, scopeOfNames } from "../../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../../engine/workspace.ts";
@@ -57,14 +58,24 @@ export default class BuildCommand extends EdataCommand {
     const limits = { jobs: parseJobs(this.jobs), resources: parseResources(this.resources) };
     const params = parseParams(this);
     const scopeIn = (workspace: Workspace): Scope => scopeOfNames(workspace, this.names, { params });
-    if (this.dryRun) {
-      const { dryRun } = await import("../../report/plan/dry-run.ts");
-      return this.withWorkspace((workspace) => dryRun(workspace, scopeIn(workspace), this), this);
-    }
+    if (this.dryRun)
+      return this.withWorkspace((workspace) => this.#dryRun(workspace, scopeIn(workspace), limits), this);
     if (!this.watch) return this.#build(scopeIn, limits);
     const { watch } = await import("../../watch.ts");
     await watch({ scopeIn, build: () => this.#build(scopeIn, limits) }, this.invocation.reporter.signal);
     return "stopped";
+  }
+
+  async #dryRun(workspace: Workspace, scope: Scope, limits: MachineLimits): Promise<Result> {
+    const { dryRun } = await import("../../report/plan/dry-run.ts");
+    const { requireGpus } = await import("../../../engine/executors/executor.ts");
+    const { accept, exhaustive } = this;
+    // Slurm or the queue is asked only about a step that needs GPUs.
+    const requireGpusOf = async (step: InspectedStep): Promise<void> => {
+      const executor = await this.#executor(workspace, scope, limits);
+      await requireGpus(step, { ...limits, executor }).finally(() => executor?.close());
+    };
+    return dryRun(workspace, scope, { accept, exhaustive, requireGpus: requireGpusOf });
   }
 
   async #build(scopeIn: (workspace: Workspace) => Scope, limits: MachineLimits): Promise<Result> {

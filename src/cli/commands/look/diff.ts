@@ -1,7 +1,8 @@
 import { Command, Option } from "clipanion";
 import { readDatasetFile } from "../../../dataset/file/read.ts";
 import { isTable } from "../../../dataset/table/convert.ts";
-import { planOf } from "../../../engine/lookups.ts";
+import { findOrPull } from "../../../engine/lookups.ts";
+import { planOf } from "../../../engine/plan.ts";
 import { load, oneTarget } from "../../../engine/run/load.ts";
 import { scopeOf } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
@@ -106,7 +107,7 @@ export default class DiffCommand extends EdataCommand {
     const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
     const old = pinAt(workspace.project, revision, name);
     // This comes before the build, which replaces the copy in data/processed: that may be the last of the old version.
-    const oldFile = old && (await workspace.findOrPull(old));
+    const oldFile = old && (await findOrPull(workspace, old));
     const current = await load(workspace, name, { jobs });
     const isOutput = resultKindOf(current.metadata).type === "output";
     const key = this.key.length > 0 && !isOutput ? keyColumns(this.key, current.data) : [];

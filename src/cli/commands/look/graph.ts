@@ -1,7 +1,7 @@
 import { basename, extname } from "node:path";
 import { Command, Option } from "clipanion";
-import { planOf } from "../../../engine/lookups.ts";
-import type { Plan } from "../../../engine/plan/plan.ts";
+import type { Plan } from "../../../engine/plan.ts";
+import { planOf } from "../../../engine/plan.ts";
 import { type Scope, scopeOfNames } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
 import { foldFamilies } from "../../../views/families.ts";

@@ -1,7 +1,7 @@
 import { Command, Option } from "clipanion";
 import { printable } from "../../../base/words.ts";
-import { planOf } from "../../../engine/lookups.ts";
 import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
+import { planOf } from "../../../engine/plan.ts";
 import { scopeOfNames } from "../../../engine/scope.ts";
 import { foldFamilies } from "../../../views/families.ts";
 import type { DatasetNode } from "../../../views/model.ts";

@@ -1,7 +1,7 @@
 import { Command, Option } from "clipanion";
 import { readOutlines } from "../../../dataset/file/outline.ts";
 import { readLastRun } from "../../../engine/last-run.ts";
-import { planOf } from "../../../engine/lookups.ts";
+import { planOf } from "../../../engine/plan.ts";
 import { oneTarget } from "../../../engine/run/load.ts";
 import { scopeOf } from "../../../engine/scope.ts";
 import { PIN_KEY as NOT_CODE } from "../../../steps/kinds/command/written-files.ts";

@@ -1,6 +1,6 @@
 import { Command, Option } from "clipanion";
-import { planOf } from "../../../engine/lookups.ts";
 import { push } from "../../../engine/maintain/share.ts";
+import { planOf } from "../../../engine/plan.ts";
 import { scopeOf, targetsOrAll } from "../../../engine/scope.ts";
 import { requireRemote } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";

@@ -3,7 +3,7 @@ import { readIfExists, statIfExists } from "../../../base/disk/files.ts";
 import { formatBytes, plural } from "../../../base/words.ts";
 import { readOutlines } from "../../../dataset/file/outline.ts";
 import { readDatasetFile } from "../../../dataset/file/read.ts";
-import type { DatasetPlan, Plan } from "../../../engine/plan/plan.ts";
+import type { DatasetPlan, Plan } from "../../../engine/plan.ts";
 import type { Blobs } from "../../../store/blobs.ts";
 import { type FilesetFile, filesListedBy } from "../../../store/listing.ts";
 import type { DatasetNode, GraphModel, Picture } from "../../../views/model.ts";

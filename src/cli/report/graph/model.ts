@@ -1,7 +1,7 @@
 import { EasydataError } from "../../../base/errors.ts";
 import { getOwn, type JsonObject } from "../../../base/json.ts";
 import type { Project } from "../../../catalog/project.ts";
-import type { DatasetPlan, Plan } from "../../../engine/plan/plan.ts";
+import type { DatasetPlan, Plan } from "../../../engine/plan.ts";
 import { datasourcesOf, FROM_DATASOURCE, makeStep, type Step } from "../../../graph/step.ts";
 import { openDatasource, storedEntry } from "../../../sources/entry/datasource.ts";
 import { metadataOf } from "../../../sources/entry/metadata.ts";

@@ -1,9 +1,8 @@
 import { plural } from "../../../base/words.ts";
 import { gonePins } from "../../../engine/families/gone.ts";
-import { planOf } from "../../../engine/lookups.ts";
 import { outOfPlace } from "../../../engine/outputs/out-of-place.ts";
-import type { Plan, PlannedAction, StepPlan } from "../../../engine/plan/plan.ts";
-import type { BuildOptions } from "../../../engine/run/options.ts";
+import type { Plan, PlannedAction, PlanOptions, StepPlan } from "../../../engine/plan.ts";
+import { planOf } from "../../../engine/plan.ts";
 import type { Scope } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
 import type { Result } from "../result.ts";
@@ -22,12 +21,8 @@ const WORDS: Record<PlannedAction, string> = {
 const WORD_WIDTH = 13;
 
 /** What a build would do. Its errors are those that the build would meet before or without running a step. */
-export async function dryRun(
-  workspace: Workspace,
-  scope: Scope,
-  { accept, exhaustive }: Pick<BuildOptions, "accept" | "exhaustive">,
-): Promise<Result> {
-  const plan = await planOf(workspace, scope, { accept, exhaustive, frozen: workspace.frozen, askRemote: true });
+export async function dryRun(workspace: Workspace, scope: Scope, options: PlanOptions): Promise<Result> {
+  const plan = await planOf(workspace, scope, { ...options, frozen: workspace.frozen, askRemote: true });
   const errors = errorsIn(plan);
   const tint = stateTinter();
   const lines = planLines(plan, {

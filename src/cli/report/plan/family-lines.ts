@@ -1,5 +1,5 @@
 import { formatCount, plural, printable } from "../../../base/words.ts";
-import type { Plan, State, StepPlan } from "../../../engine/plan/plan.ts";
+import type { Plan, State, StepPlan } from "../../../engine/plan.ts";
 import { entryNameOf, type Step } from "../../../graph/step.ts";
 import { countMembers, describeWait, stateOfFamily } from "../../../views/families.ts";
 import type { FamilyNode } from "../../../views/model.ts";

@@ -1,7 +1,7 @@
 import type { Project } from "../../../catalog/project.ts";
 import { datasetsOf } from "../../../catalog/schemas/step.ts";
 import { readLastRun } from "../../../engine/last-run.ts";
-import type { Plan, StepPlan } from "../../../engine/plan/plan.ts";
+import type { Plan, StepPlan } from "../../../engine/plan.ts";
 import { datasourcesOf } from "../../../graph/step.ts";
 import { datasetNode, functionsOf } from "../graph/model.ts";
 import { errorJson } from "../messages.ts";

@@ -1,5 +1,5 @@
 import { totalmem } from "node:os";
-import { type EasydataError, failure } from "../../../base/errors.ts";
+import { failure } from "../../../base/errors.ts";
 import { plural } from "../../../base/words.ts";
 import type { Resources } from "./needs.ts";
 
@@ -31,10 +31,11 @@ export class Machine {
     return gpus === 0 || gpus <= this.gpus.length;
   }
 
-  /** The error for a step that needs more GPUs than there are. */
-  tooFewGpus(step: string, { gpus = 0 }: Resources): EasydataError {
+  /** Throws for a step that needs more GPUs than there are. */
+  requireGpus(step: string, { gpus = 0 }: Resources): void {
+    if (this.hasGpusFor({ gpus })) return;
     const count = this.gpus.length || "none";
-    return failure("BAD_USAGE", `Step "${step}" needs ${plural(gpus, "GPU")}, and this machine has ${count}`, {
+    throw failure("BAD_USAGE", `Step "${step}" needs ${plural(gpus, "GPU")}, and this machine has ${count}`, {
       hint: "Build it with --slurm, or with --queue and a worker that has enough. edata counts those in CUDA_VISIBLE_DEVICES, or else those of --resources gpus=N or nvidia-smi.",
     });
   }

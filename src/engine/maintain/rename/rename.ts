@@ -11,6 +11,7 @@ import { STEP } from "../../../catalog/schemas/step.ts";
 import { takeLease } from "../../../store/lease.ts";
 import { writeRecord } from "../../../store/records.ts";
 import { savedCopyMissing } from "../../errors.ts";
+import { findOrPull } from "../../lookups.ts";
 import { storeWithMetadata } from "../../run/redescribe.ts";
 import { Workspace } from "../../workspace.ts";
 import { renamedEntry } from "./entries.ts";
@@ -94,7 +95,7 @@ async function carryOut(workspace: Workspace, changes: CatalogChanges, { moved, 
   for (const { before, after } of moved) {
     const isSaved = !before.made;
     if (isSaved) store.markSaved(after);
-    if (await workspace.findOrPull(before)) await storeWithMetadata(workspace, before, after);
+    if (await findOrPull(workspace, before)) await storeWithMetadata(workspace, before, after);
     else if (isSaved) throw savedCopyMissing(project, before.metadata.dataset_name);
   }
   for (const record of records) writeRecord(project.paths.cache, record);
