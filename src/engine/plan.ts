@@ -80,7 +80,8 @@ export interface PlanOptions extends TraversalOptions {
 /** What a build with these options would find and do. Nothing runs, and nothing is written to the catalog. */
 export async function planOf(workspace: Workspace, given: Scope, options: PlanOptions = {}): Promise<Plan> {
   const scope = await withKnownMembers(workspace, given, options);
-  const dryRun = new DryRun(workspace, scope, options);
+  // Whether missing data would be pulled or rebuilt cannot be told without asking the shared cache.
+  const dryRun = new DryRun(workspace, scope, { ...options, metadataOnly: !options.askRemote });
   await dryRun.traversal.run();
   return dryRun.plan();
 }
