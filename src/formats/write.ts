@@ -1,6 +1,6 @@
 import type { WriteFormat } from "./names.ts";
 import { pauser } from "./pauses.ts";
-import { cannotHold, describe, slices, type WriteOptions, type Writer } from "./writing/writer.ts";
+import { cannotHold, describe, inChunks, slices, type WriteOptions, type Writer } from "./writing/writer.ts";
 
 /** Beside the formats that encode a value, "text" writes a string as it is, and "bytes" a Uint8Array. */
 export type ExportFormat = WriteFormat | "text" | "bytes";
@@ -16,8 +16,6 @@ const WRITERS: Record<WriteFormat, () => Promise<Writer>> = {
   npy: async () => (await import("./npy/write.ts")).writeNpy,
 };
 
-const CHUNK_LENGTH = 1 << 16;
-
 /** Hands `out` the file in chunks, waiting for each. A value that the format cannot hold fails before the first. */
 export async function writeValue(
   value: unknown,
@@ -32,19 +30,6 @@ export async function writeValue(
     if (piece.length > 0) await out(piece);
     await pause();
   }
-}
-
-/** Puts short texts together. */
-function* inChunks(pieces: Iterable<string | Uint8Array>): Generator<string | Uint8Array> {
-  let text = "";
-  for (const piece of pieces) {
-    if (typeof piece === "string") text += piece;
-    if (typeof piece === "string" && text.length < CHUNK_LENGTH) continue;
-    yield text;
-    text = "";
-    if (typeof piece !== "string") yield piece;
-  }
-  yield text;
 }
 
 function verbatim(value: unknown, format: "text" | "bytes"): Iterable<Uint8Array> {

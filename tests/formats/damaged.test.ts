@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { zipOf } from "../../src/formats/xlsx/zip-writer.ts";
+import { zipOf } from "../sources/archives.ts";
 import { bytesIn, errorOf, read } from "./support.ts";
 
 const RECORDS = Array.from({ length: 20 }, (_, i) => ({ n: i, x: i % 3 ? i / 4 : null, text: `row ${i}` }));
@@ -25,7 +25,7 @@ function workbook(rows, strings = "") {
     "xl/sharedStrings.xml": [`<sst>${strings}</sst>`],
     "xl/s.xml": ["<x:worksheet><x:sheetData>", ...rows, "</x:sheetData></x:worksheet>"],
   };
-  return { "a.xlsx": Buffer.concat([...zipOf(parts)]) };
+  return { "a.xlsx": zipOf(Object.fromEntries(Object.entries(parts).map(([name, texts]) => [name, texts.join("")]))) };
 }
 
 const SHARED_CELL = '<x:row><x:c t="s"><x:v>0</x:v></x:c></x:row>';

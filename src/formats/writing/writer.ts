@@ -2,6 +2,7 @@ import { type EasydataError, failure } from "../../base/errors.ts";
 import type { Notice } from "../../base/task.ts";
 import type { WriteFormat } from "../names.ts";
 
+const CHUNK_LENGTH = 1 << 16;
 const SLICE_BYTES = 4 * 2 ** 20;
 
 export interface WriteOptions {
@@ -32,4 +33,17 @@ export function describe(value: unknown): string {
 /** A large buffer in pieces, so that a slow or closed pipe is noticed early. */
 export function* slices(bytes: Uint8Array): Generator<Uint8Array> {
   for (let at = 0; at < bytes.length; at += SLICE_BYTES) yield bytes.subarray(at, at + SLICE_BYTES);
+}
+
+/** Puts short texts together. */
+export function* inChunks(pieces: Iterable<string | Uint8Array>): Generator<string | Uint8Array> {
+  let text = "";
+  for (const piece of pieces) {
+    if (typeof piece === "string") text += piece;
+    if (typeof piece === "string" && text.length < CHUNK_LENGTH) continue;
+    yield text;
+    text = "";
+    if (typeof piece !== "string") yield piece;
+  }
+  yield text;
 }

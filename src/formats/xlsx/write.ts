@@ -1,15 +1,18 @@
+import { Readable } from "node:stream";
+import { ZipFile } from "yazl";
 import { formatCount } from "../../base/words.ts";
 import { cellText } from "../values/cell-text.ts";
 import { A_DAY_MS, Spelled } from "../values/exact.ts";
 import { type Grid, gridOf } from "../writing/grid.ts";
-import { cannotHold } from "../writing/writer.ts";
+import { cannotHold, inChunks } from "../writing/writer.ts";
 import { serialOf } from "./serials.ts";
-import { zipOf } from "./zip-writer.ts";
 
 const LIMITS = { rows: 1_048_575, columns: 16_384, characters: 32_767 };
 const OTHER_FORMATS = "Use --format csv or parquet.";
 /** A spreadsheet rounds a number to this many significant digits. */
 const MOST_DIGITS = 15;
+/** The date is fixed, so that the same value always gives the same file. */
+const ZIP_OPTIONS = { mtime: new Date(1980, 0, 1), forceDosTimestamp: true, compressionLevel: 3 };
 
 const ALPHABET = "ABCDEFGHIJKLMNOPQRSTUVWXYZ";
 const FINER_THAN_MILLISECONDS = /\.\d{4}/;
@@ -69,7 +72,7 @@ function links(targets: Record<string, string>): string {
   return `<Relationships xmlns="${SCHEMAS}/package/2006/relationships">${each.join("")}</Relationships>`;
 }
 
-export function writeXlsx(value: unknown): Iterable<Uint8Array> {
+export function writeXlsx(value: unknown): AsyncIterable<Uint8Array> {
   const grid = gridOf(value, "xlsx");
   requireAtMost("rows", grid.numRows, "the table");
   requireAtMost("columns", grid.names.length, "the table");
@@ -81,6 +84,18 @@ export function writeXlsx(value: unknown): Iterable<Uint8Array> {
     "xl/styles.xml": [PROLOG, STYLES],
     "xl/worksheets/sheet1.xml": sheetXml(grid),
   });
+}
+
+/** Packs every part before it yields anything, so that a part may still refuse its value. */
+async function* zipOf(parts: Record<string, Iterable<string>>): AsyncGenerator<Uint8Array> {
+  const zip = new ZipFile();
+  const output = zip.outputStream as Readable;
+  for (const [name, texts] of Object.entries(parts)) {
+    const stream = Readable.from(inChunks(texts)).on("error", (error) => output.destroy(error));
+    zip.addReadStream(stream, name, ZIP_OPTIONS);
+  }
+  zip.end();
+  yield* await Array.fromAsync<Buffer>(output);
 }
 
 function requireAtMost(what: keyof typeof LIMITS, count: number, subject: string): void {
