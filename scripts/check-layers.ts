@@ -12,6 +12,8 @@ const LAYERS = [
   "views",
   "engine",
   "steps",
+  "observe",
+  "code",
   "sources",
   "store",
   "transport",

@@ -15,7 +15,7 @@ if (isStepRunner) {
   const { serve } = await import("./steps/runner/serve.ts");
   serve(library);
 } else if (isCompiler) {
-  const { serveCompiler } = await import("./steps/kinds/typescript/compiler/compile-afresh.ts");
+  const { serveCompiler } = await import("./code/typescript/compile-afresh.ts");
   await serveCompiler();
 } else {
   const { runCli } = await import("./cli/cli.ts");

@@ -1,4 +1,4 @@
-import type { Library } from "../steps/kinds/typescript/modules.ts";
+import type { Library } from "../steps/loader/modules.ts";
 import { openCommandLine } from "./command-line.ts";
 import { answerIdleBuild } from "./idle-build.ts";
 

@@ -1,7 +1,7 @@
 import { Command } from "clipanion";
 import { openProject } from "../catalog/project.ts";
 import { Workspace, type WorkspaceOptions } from "../engine/workspace.ts";
-import type { Library } from "../steps/kinds/typescript/modules.ts";
+import type { Library } from "../steps/loader/modules.ts";
 import type { Commands } from "./options/definition.ts";
 import type { Reporter } from "./report/reporter.ts";
 import type { Result } from "./report/result.ts";

@@ -3,7 +3,7 @@ import { toEasydataError } from "../base/disk/system-errors.ts";
 import { failure, interrupted } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { VERSION } from "../base/version.ts";
-import type { Library } from "../steps/kinds/typescript/modules.ts";
+import type { Library } from "../steps/loader/modules.ts";
 import type { Outcome } from "./command.ts";
 import type { CommandLine } from "./command-line.ts";
 import { parseCommand } from "./options/parse.ts";

@@ -4,12 +4,11 @@ import { Observations } from "../base/disk/observations.ts";
 import type { Project } from "../catalog/project.ts";
 import { pathTest } from "../graph/families/match-files.ts";
 import type { Step } from "../graph/step.ts";
-import type { KindCache } from "../steps/kind.ts";
 import { deletedFiles } from "../store/git.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** Asks git once for a whole inspection, and only when something is absent. */
-class DeletedFiles implements KindCache {
+class DeletedFiles {
   /** The patterns of families that have been looked for among the names. */
   readonly patterns = new Set<string>();
   readonly names: ReadonlySet<string>;
@@ -17,8 +16,6 @@ class DeletedFiles implements KindCache {
   constructor({ root }: Project) {
     this.names = new Set(deletedFiles(root));
   }
-
-  save(): void {}
 }
 
 function askGit(workspace: Workspace): DeletedFiles {

@@ -1,9 +1,10 @@
 import { failure } from "../base/errors.ts";
 import { offlineByEnvironment } from "../base/offline.ts";
 import type { Project } from "../catalog/project.ts";
+import type { KindCache, KindCacheClass } from "../code/context.ts";
 import type { Graph } from "../graph/graph.ts";
 import { readGraph } from "../graph/read.ts";
-import type { InspectContext, KindCache, KindCacheClass } from "../steps/kind.ts";
+import type { InspectContext } from "../steps/kind.ts";
 import { FileHashes } from "../store/file-hashes.ts";
 import { Memo } from "../store/memo.ts";
 import { remoteOf, usableRemote } from "../store/remote/address.ts";
@@ -103,7 +104,7 @@ export class Workspace implements InspectContext {
 
   /** Makes the next inspection look at the user's code again. */
   forgetCode(): void {
-    for (const cache of this.#caches.values()) cache.save();
+    for (const cache of this.#caches.values()) cache.save?.();
     this.#caches.clear();
   }
 

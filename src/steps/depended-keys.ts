@@ -5,7 +5,6 @@ import { hashOnce } from "../base/hash.ts";
 import { getOwn, isRecord, sortKeys } from "../base/json.ts";
 import { decodeText } from "../base/text.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
-import type { KindCache } from "./kind.ts";
 
 /** A longer value goes into the recipe as its hash, to keep the pin readable. */
 const LONGEST_VALUE = 200;
@@ -75,7 +74,7 @@ export interface DependedKeys {
 }
 
 /** Reads each file of settings once, however many steps depend on it. */
-export class SettingsFiles implements KindCache {
+export class SettingsFiles {
   readonly #project: Project;
   readonly #parsed = new Map<string, Promise<unknown>>();
 
@@ -102,10 +101,6 @@ export class SettingsFiles implements KindCache {
       found.values[file] = Object.fromEntries(texts);
     }
     return found;
-  }
-
-  save(): void {
-    // Nothing is kept from one command to the next.
   }
 }
 

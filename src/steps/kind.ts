@@ -3,12 +3,14 @@ import type { Hash } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
-import type { Project } from "../catalog/project.ts";
+import type { Problem, Schema } from "../catalog/schema.ts";
+import { findProblem, rejectProblem } from "../catalog/schema.ts";
+import type { CodeContext } from "../code/context.ts";
 import type { Step, Transformation } from "../graph/step.ts";
 import type { SourceContext } from "../sources/types.ts";
-import type { FileHashes, FileState } from "../store/file-hashes.ts";
+import type { FileState } from "../store/file-hashes.ts";
 import type { Job, JobFiles } from "./job.ts";
-import type { Library } from "./kinds/typescript/modules.ts";
+import type { Library } from "./loader/modules.ts";
 import type { TransformationRecipe } from "./recipe.ts";
 import type { Flow } from "./runner/flow.ts";
 import type { SeenUse } from "./seen-use.ts";
@@ -27,16 +29,7 @@ export interface StepKind<Payload = unknown> {
   run(action: Action<Payload>, running: RunningStep): Promise<Flow>;
 }
 
-/** What a kind learns about code during one command. It is made anew whenever the code may have changed. */
-export interface KindCache {
-  save(): void;
-}
-
-export type KindCacheClass<Cache extends KindCache> = new (project: Project, files: FileHashes) => Cache;
-
-export interface InspectContext extends SourceContext {
-  /** The one instance of a kind's cache. */
-  cache<Cache extends KindCache>(of: KindCacheClass<Cache>): Cache;
+export interface InspectContext extends SourceContext, CodeContext {
   /** Whether a step makes this file, or a folder that it lies in. `name` is its path from the project's root. */
   isMadeByStep(name: string): boolean;
 }
@@ -137,4 +130,16 @@ export interface RunningStep {
 /** No dataset can have such a name. */
 export function sourceKeyOf(transformation: number): string {
   return `#${transformation}`;
+}
+
+/** Refuses wrong kwargs of a built-in before anything runs, at their place in the step's entry. */
+export function checkKwargs(
+  builtin: { kwargs: Schema; check?(kwargs: JsonObject): Problem | undefined },
+  { step, transformation, locate }: InspectRequest,
+): void {
+  const { name, kwargs, kwargsPath } = transformation;
+  const problem = findProblem(builtin.kwargs, kwargs) ?? builtin.check?.(kwargs);
+  rejectProblem(problem, `Bad kwargs for ${name} in step "${step.name}"`, (path, part) =>
+    locate([...kwargsPath, ...path], part),
+  );
 }

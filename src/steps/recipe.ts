@@ -1,5 +1,5 @@
 import { type Hash, hashOnce, type ValueAlgorithm } from "../base/hash.ts";
-import type { JsonObject } from "../base/json.ts";
+import { getOwn, type JsonObject } from "../base/json.ts";
 import type { Params } from "../graph/params.ts";
 import type { SourceRecipe } from "../sources/types.ts";
 import type { KeyValues } from "./depended-keys.ts";
@@ -44,4 +44,20 @@ export function hashRecipe(recipe: unknown, algorithm: ValueAlgorithm): Hash {
 export function unlessEmpty<T extends object>(value: T): T | undefined {
   for (const _ in value) return value;
   return undefined;
+}
+
+type FileHashes = Readonly<Record<string, Hash | null>>;
+
+/** Words how the files that a host has differ from those in a recipe. */
+export function fileDifferences(found: FileHashes, wanted: FileHashes = {}): string[] {
+  const differences: string[] = [];
+  for (const file of Object.keys({ ...found, ...wanted })) {
+    const foundHash = getOwn(found, file);
+    const wantedHash = getOwn(wanted, file);
+    if (foundHash === wantedHash) continue;
+    if (!foundHash) differences.push(`its ${file} is missing`);
+    else if (!wantedHash) differences.push(`its ${file} is extra`);
+    else differences.push(`its ${file} is different`);
+  }
+  return differences;
 }

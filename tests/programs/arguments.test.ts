@@ -1,8 +1,7 @@
 import { expect, test } from "bun:test";
-import { CommandLine } from "../../src/steps/kinds/command/command-line.ts";
-import { pathsMentioned } from "../../src/steps/kinds/command/mentions.ts";
-import { findNearMiss } from "../../src/steps/kinds/command/placeholders.ts";
-import { labelOf } from "../../src/steps/kinds/label.ts";
+import { pathsMentioned } from "../../src/observe/command-words.ts";
+import { CommandLine, findNearMiss } from "../../src/steps/kinds/command/command-line.ts";
+import { labelOf } from "../../src/steps/label.ts";
 
 const FILES = ["s/m.py", "s/__init__.py", "s/p/__main__.py", "s/a b.R", "src/q.py", "lib/r.py", "log.txt"];
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { join } from "node:path";
-import { editableInstalls } from "../../src/steps/kinds/python/fingerprint/editable-installs.ts";
-import { hashPythonModule } from "../../src/steps/kinds/python/fingerprint/module-hash.ts";
+import { editableInstalls } from "../../src/code/python/search-path.ts";
+import { hashPythonModule } from "../../src/code/python/summaries.ts";
 import { scratchFolder, writeFiles } from "../support/folders.ts";
 import { fingerprintIn, identityIn, open } from "./fingerprint-support/inspect.ts";
 

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { findPackage } from "../../steps/kinds/typescript/packages.ts";
+import { findPackage } from "../../code/typescript/packages.ts";
 
 /** Text by path, with forward slashes. */
 export type Files = Record<string, string>;

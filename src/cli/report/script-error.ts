@@ -1,7 +1,7 @@
 import { readTextIfExists } from "../../base/disk/files.ts";
 import { EasydataError, failure, type Location } from "../../base/errors.ts";
 import { describeThrown } from "../../base/thrown.ts";
-import { userFrames } from "../../steps/kinds/typescript/loader/trace.ts";
+import { userFrames } from "../../steps/loader/errors.ts";
 import { shownPath } from "./messages.ts";
 
 const MOST_CALLERS = 8;

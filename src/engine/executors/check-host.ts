@@ -1,9 +1,9 @@
 import { firstChangedSettings } from "../../steps/depended-keys.ts";
 import { hashDependedEnv, hashDependedFiles } from "../../steps/depends-on.ts";
-import { fileDifferences } from "../../steps/file-differences.ts";
 import type { Job } from "../../steps/job.ts";
 import type { Host, HostCheck } from "../../steps/kind.ts";
 import { stepKindOf } from "../../steps/kinds/list.ts";
+import { fileDifferences } from "../../steps/recipe.ts";
 
 /** How this machine differs from a job's recipe in what does not travel with it: packages, scripts and `depends_on`. */
 export async function checkHost(host: Host, { recipe, actions, dependsOn }: Job): Promise<Required<HostCheck>> {

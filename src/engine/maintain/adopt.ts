@@ -3,7 +3,7 @@ import { Dataset } from "../../dataset/dataset.ts";
 import { writeDatasetFile } from "../../dataset/file/write.ts";
 import { combinedLicense } from "../../dataset/metadata.ts";
 import { datasourcesOf, type Step } from "../../graph/step.ts";
-import { storeOutputFiles } from "../../steps/runner/output-files.ts";
+import { storeOutputFiles } from "../../steps/runner/write-outputs.ts";
 import { filesAt } from "../../store/disk-files.ts";
 import { takeLease } from "../../store/lease.ts";
 import { metadataOfKind, outputKind } from "../../store/listing.ts";

@@ -2,7 +2,7 @@ import { isAbsolute, join, resolve } from "node:path";
 import { isInside, portablePath } from "../../base/disk/files.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
-import { labelOf } from "../../steps/kinds/label.ts";
+import { labelOf } from "../../steps/label.ts";
 import type { InspectedStep } from "../inspect.ts";
 import type { Workspace } from "../workspace.ts";
 import { displacedFolder } from "./displace.ts";

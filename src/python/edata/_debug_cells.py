@@ -1,6 +1,6 @@
 """Runs the cells of a notebook in IPython, as its kernel would, but in a process that has the terminal.
 
-src/steps/kinds/notebook/in-terminal.ts is the other side.
+src/steps/kinds/notebook/jupyter.ts is the other side.
 """
 
 from __future__ import annotations

@@ -1,16 +1,20 @@
-import { closeSync, openSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { chmodSync, closeSync, constants, copyFileSync, mkdirSync, openSync, writeFileSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
+import { inFolder } from "../../base/disk/atomic.ts";
+import { isInside } from "../../base/disk/files.ts";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { failure, hasCode } from "../../base/errors.ts";
+import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { isFlatRecords, isTable } from "../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
 import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
 import type { WriteFormat } from "../../formats/names.ts";
 import { writeValue } from "../../formats/write.ts";
-import { resultKindOf } from "../../store/listing.ts";
+import { Fileset } from "../../sources/fileset/fileset.ts";
+import { type FilesetFile, filesListedBy, resultKindOf } from "../../store/listing.ts";
 import type { RunningStep } from "../kind.ts";
-import { notedAttribute } from "./exact/notes.ts";
+import { notedAttribute } from "./exact/exact.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
 import { changesInDefaultFormat, warnOfTypeChanges } from "./type-changes.ts";
 
@@ -39,7 +43,6 @@ export class InputWriter {
       format === "files" &&
       (typeof this.#choice === "object" || resultKindOf(peekAtMetadata(dataset)).type !== "value")
     ) {
-      const { copyFileset } = await import("./fileset-folder.ts");
       return copyFileset(dataset, { name, root: files.root, to: join(this.#folder, `input.${name}`) });
     }
     const natural = naturalFormat(dataset.data);
@@ -101,4 +104,42 @@ async function explained(stem: string, format: string, write: () => Promise<stri
       hint: 'Choose another "input_format", or convert it in a transformation before this one.',
     });
   }
+}
+
+/** Some may have to be downloaded. */
+const FILES_AT_ONCE = 8;
+const EXECUTABLE_MODE = 0o755;
+
+/**
+ * Makes a folder of exactly the files that a dataset lists, each checked against its hash, and returns its path.
+ * They are copies and not links, so that a program which changes one harms neither the raw data nor the cache.
+ */
+export async function copyFileset(
+  dataset: AnyDataset,
+  { name, root, to }: { name: string; root: string; to: string },
+): Promise<string> {
+  const metadata = peekAtMetadata(dataset);
+  if (!filesListedBy(dataset)) {
+    throw failure("STEP_FAILED", `Cannot hand over the input "${name}" as files: it is not a fileset`, {
+      hint: 'Choose another "input_format", or give its datasource "read": { "format": "fileset" }.',
+    });
+  }
+  const fileset = new Fileset({ data: dataset.data, metadata }, { project: root });
+  const copy = async ({ path: listed, executable }: FilesetFile): Promise<void> => {
+    const target = resolve(to, listed);
+    if (target === to || !isInside(to, target)) {
+      throw failure("BAD_VALUE", `The input "${name}" lists "${listed}", which leads out of its folder`);
+    }
+    const source = await fileset.localPath(listed);
+    try {
+      inFolder(dirname(target), () => copyFileSync(source, target, constants.COPYFILE_FICLONE));
+      if (executable) chmodSync(target, EXECUTABLE_MODE);
+    } catch (error) {
+      throw fileError("write", target, error);
+    }
+  };
+  mkdirSync(to, { recursive: true });
+  const limiter = new Limiter(FILES_AT_ONCE);
+  await allSettledOrThrow(fileset.files.map((file) => limiter.run(() => copy(file))));
+  return to;
 }

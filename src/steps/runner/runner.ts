@@ -1,8 +1,8 @@
+import { isatty } from "node:tty";
 import type { Subprocess } from "bun";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
 import { ownCommand, ownEnvironment, RUNNER_ARGUMENT } from "../../base/own-process.ts";
-import type { FromRunner, Job, JobFiles, RunnerResult, StepSignal, ToRunner } from "../job.ts";
-import { foregroundOptions } from "./foreground.ts";
+import type { Foreground, FromRunner, Job, JobFiles, RunnerResult, StepSignal, ToRunner } from "../job.ts";
 import { Output } from "./output.ts";
 import { PeakMemory, withDescendants } from "./peak-memory.ts";
 
@@ -145,4 +145,25 @@ function timedOut({ step, timeout }: Job): EasydataError {
   return failure("STEP_TIMEOUT", `Step "${step}" timed out after ${timeout} s`, {
     hint: 'Look for an endless loop, or raise the step\'s "timeout".',
   });
+}
+
+const STDIN = 0;
+const STDOUT = 1;
+const STDERR = 2;
+
+/**
+ * How to start a runner that has the terminal. It stays in edata's process group, because only the group in the
+ * foreground may read from the terminal. src/python/edata/_debug.py reads the variables.
+ */
+function foregroundOptions(
+  root: string,
+  { realRoot, inspector, keepsStdoutClear }: Foreground,
+): { env: Record<string, string>; stdio: ["inherit", number, number] } {
+  const env = {
+    EDATA_DEBUG_ROOT: root,
+    EDATA_DEBUG_REAL_ROOT: realRoot,
+    ...(isatty(STDIN) && { EDATA_DEBUG_TERMINAL: "1" }),
+    ...(inspector && { BUN_INSPECT: `${inspector}?wait=1` }),
+  };
+  return { env, stdio: ["inherit", keepsStdoutClear ? STDERR : STDOUT, STDERR] };
 }

@@ -1,7 +1,7 @@
 import { type EasydataError, errorToJson, failure } from "../../base/errors.ts";
 import type { FromRunner, ToRunner } from "../job.ts";
-import { prepareModuleGraph } from "../kinds/typescript/loader/module-graph.ts";
-import { type Library, provideModules } from "../kinds/typescript/modules.ts";
+import { prepareModuleGraph } from "../loader/module-graph.ts";
+import { type Library, provideModules } from "../loader/modules.ts";
 import { StepRun } from "./step-run.ts";
 
 /** A process that has grown past this ends with its step, which is the one sure way to give the memory back. */

@@ -1,22 +1,25 @@
 import { temporaryPath } from "../../base/disk/atomic.ts";
-import { type EasydataError, failure } from "../../base/errors.ts";
+import { EasydataError, type ErrorCode, failure } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
-import { type AnyDataset, connectDatasets } from "../../dataset/dataset.ts";
+import { didYouMean } from "../../base/suggest.ts";
+import { describeThrown } from "../../base/thrown.ts";
+import { type AnyDataset, connectDatasets, type DatasetBackend } from "../../dataset/dataset.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { writeDatasetFile } from "../../dataset/file/write.ts";
 import { lineageOfSource } from "../../dataset/lineage.ts";
+import type { LoadOptions } from "../../dataset/options.ts";
 import { looksAtMetadata, watchMetadata } from "../../dataset/watched-metadata.ts";
+import { spellEach } from "../../graph/families/spelling.ts";
+import { fillText } from "../../graph/params.ts";
 import type { Job, JobFiles, RunnerResult, StepSignal } from "../job.ts";
-import { type Action, type ErrorTracer, type RunningStep, sourceKeyOf } from "../kind.ts";
+import { type Action, type ErrorTrace, type ErrorTracer, type RunningStep, sourceKeyOf } from "../kind.ts";
 import { stepKindOf } from "../kinds/list.ts";
-import type { Library } from "../kinds/typescript/modules.ts";
+import type { Library } from "../loader/modules.ts";
 import { unlessEmpty } from "../recipe.ts";
 import { mergeSeenUse, nothingSeen } from "../seen-use.ts";
 import type { Context } from "../transformer.ts";
 import { declaredPathOf, makeContext, seedRandom } from "./context.ts";
-import { explain } from "./explain.ts";
 import { type Flow, withArrowTables } from "./flow.ts";
-import { stepBackend } from "./step-backend.ts";
 import { writeOutputs } from "./write-outputs.ts";
 
 /** One step, from reading its inputs to writing its outputs, inside a runner. */
@@ -139,5 +142,60 @@ function setVariables(env: Record<string, string>): Disposable {
         else process.env[name] = value;
       }
     },
+  };
+}
+
+const TABLE_AS_ARRAY = /^TypeError: .*?\bdata\.\w+ is not a function/;
+const TABLE_HINT = "If that is a table, use data.toArray() for its rows, or aq.fromArrow(data) for Arquero's verbs.";
+
+/** Words whatever a step threw, with the place in the user's code and none of our frames. */
+export function explain(thrown: unknown, step: string, trace: ErrorTrace = {}): EasydataError {
+  const ours = thrown instanceof EasydataError ? thrown : undefined;
+  const cause = ours?.message ?? describeThrown(thrown);
+  const callers = (trace.callers ?? []).map((caller) => `\n  called from ${caller}`).join("");
+  return failure(codeOf(ours), `Step "${step}" failed${trace.within ?? ""}: ${cause}${callers}`, {
+    location: ours?.location ?? trace.location,
+    hint: ours?.hint ?? (TABLE_AS_ARRAY.test(describeThrown(thrown)) ? TABLE_HINT : undefined),
+  });
+}
+
+/** Inside a step, a bad value or an unexpected fault is the step's failure, and not the command's or edata's. */
+function codeOf(error: EasydataError | undefined): ErrorCode {
+  if (!error || error.code === "INTERNAL" || error.code === "BAD_VALUE") return "STEP_FAILED";
+  return error.code;
+}
+
+/**
+ * What `Dataset.load` and `dump` do inside a step. Only declared inputs can be loaded: any other dataset would be
+ * missing from the recipe, and the step would not rerun when it changed.
+ */
+function stepBackend(inputs: Flow, onDump: (dataset: AnyDataset) => Promise<void>): DatasetBackend {
+  const load = async (template: string, { params = {}, rev }: LoadOptions): Promise<AnyDataset> => {
+    if (rev !== undefined) {
+      throw failure("STEP_FAILED", `It loads "${template}" at the revision "${rev}", which is not in its recipe`, {
+        hint: 'A step gets today\'s version of its inputs. Leave out "rev".',
+      });
+    }
+    const asGiven = fillText(template, params);
+    const name = inputs.has(asGiven) ? asGiven : fillText(template, spellEach(params));
+    const dataset = inputs.get(name);
+    if (dataset) return dataset;
+    throw failure("STEP_FAILED", `It loads "${name}", which is not one of its inputs`, {
+      hint:
+        didYouMean(name, inputs.keys()) ??
+        'Add it to the step\'s "input_datasets", so that the step reruns when it changes.',
+    });
+  };
+  return {
+    load,
+    fromDisk: load,
+    async fromDatasource(name) {
+      throw failure("STEP_FAILED", `It reads the datasource "${name}", which is not in its recipe`, {
+        hint: 'Give the step a "datasource_name", or make that source\'s dataset one of its inputs.',
+      });
+    },
+    dump: onDump,
+    // The engine pins a step's outputs.
+    async updateCatalog() {},
   };
 }

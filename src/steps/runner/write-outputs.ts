@@ -1,4 +1,7 @@
-import { resolve } from "node:path";
+import { cpSync, realpathSync, rmSync } from "node:fs";
+import { basename, resolve } from "node:path";
+import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
+import { type EasydataError, failure } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import { getOwn, setOwn } from "../../base/json.ts";
 import { type AnyDataset, attributesOf, Dataset } from "../../dataset/dataset.ts";
@@ -7,19 +10,28 @@ import { licenseOfAll, relicensed } from "../../dataset/licenses.ts";
 import type { Lineage } from "../../dataset/lineage.ts";
 import type { SealedMetadata } from "../../dataset/metadata.ts";
 import { lineageOf, peekAtMetadata } from "../../dataset/watched-metadata.ts";
-import type { ResultKind } from "../../store/listing.ts";
-import { metadataOfKind, outputKind, withKnownKind } from "../../store/listing.ts";
+import { Blobs } from "../../store/blobs.ts";
+import { type DiskFile, filesAt, lstatIfExists, settle, signatureOfAll } from "../../store/disk-files.ts";
+import {
+  type FilesetFile,
+  isSafeName,
+  listedFile,
+  metadataOfKind,
+  outputKind,
+  type ResultKind,
+  withKnownKind,
+} from "../../store/listing.ts";
 import type { Job, JobFiles } from "../job.ts";
 import { declaredOutputs, type Flow } from "./flow.ts";
 
-export interface WrittenOutputs {
+interface WrittenOutputs {
   outputs: SealedMetadata[];
   lineages: Lineage[];
   signatures: Record<string, Hash>;
 }
 
 /** What a step has made, and what it was made from. */
-export interface Made {
+interface Made {
   flow: Flow;
   /** Every dataset that one of its transformations got. An output that is a file inherits the licences of all. */
   sources: AnyDataset[];
@@ -30,7 +42,6 @@ export async function writeOutputs(job: Job, files: JobFiles, { flow, sources }:
   const signatures: Record<string, Hash> = {};
   const listings: Flow = new Map();
   for (const [name, path] of Object.entries(job.outputPaths)) {
-    const { storeOutputFiles } = await import("./output-files.ts");
     const returned = flow.get(name);
     await writeIfReturned(returned?.data, resolve(files.root, path));
     const { listing, signature } = await storeOutputFiles({ name, path }, files);
@@ -62,4 +73,78 @@ async function writeIfReturned(data: unknown, path: string): Promise<void> {
   const { lstatIfExists } = await import("../../store/disk-files.ts");
   const { writeValueToFile } = await import("../exchange/file-value.ts");
   if (!lstatIfExists(path)) await writeValueToFile(data, { path, formatFrom: path });
+}
+
+/** An output under `files`. `path` is from the project's root, and a folder's ends in a slash. */
+interface FileOutput {
+  name: string;
+  path: string;
+}
+
+/** Stores what a step wrote at an output's path, and lists it. */
+export async function storeOutputFiles(
+  output: FileOutput,
+  { root, cache, index }: Pick<JobFiles, "root" | "cache" | "index">,
+): Promise<{ listing: FilesetFile[]; signature: Hash }> {
+  const top = resolve(root, output.path);
+  checkShape(output, top);
+  const files = withLinksCopied(top, root).map(settle);
+  const blobs = new Blobs({ cache, index });
+  const listing: FilesetFile[] = [];
+  for (const { name, path, stats } of files) {
+    const listedName = name || basename(top);
+    if (!stats.isFile()) throw cannotStore(root, path, "is not an ordinary file", "Have the step delete it.");
+    if (!isSafeName(listedName)) throw cannotStore(root, path, "has a backslash in its name", "Give it another name.");
+    listing.push(listedFile(listedName, await blobs.put(path, stats.size), stats));
+  }
+  return { listing, signature: signatureOfAll(files) };
+}
+
+function checkShape({ name, path }: FileOutput, top: string): void {
+  const stats = lstatIfExists(top);
+  const wantsFolder = path.endsWith("/");
+  if (!stats) {
+    throw failure("STEP_FAILED", `It did not write ${path}, its output "${name}"`, {
+      hint: 'Have it write to that path, or correct the path under "files". It starts at the project\'s root.',
+    });
+  }
+  if (stats.isSymbolicLink()) {
+    throw failure("STEP_FAILED", `Its output "${name}", ${path}, is a link`, { hint: "Have it write a copy instead." });
+  }
+  if (stats.isDirectory() === wantsFolder) return;
+  const [wrote, fix] = wantsFolder ? ["a file", "Remove the slash from"] : ["a folder", "Add a slash to"];
+  throw failure("STEP_FAILED", `It wrote ${wrote} at ${path}, its output "${name}"`, {
+    hint: `${fix} the end of the path under "files".`,
+  });
+}
+
+/** Replaces each link, such as "latest" among checkpoints, by a copy of what it leads to inside the folder. */
+function withLinksCopied(top: string, root: string): DiskFile[] {
+  const files = filesAt(top);
+  const links = files.filter(({ stats }) => stats.isSymbolicLink());
+  if (links.length === 0) return files;
+  const copies = links.map(({ path }) => {
+    const target = statIfExists(path) && realpathSync(path);
+    if (!target || !isInside(realpathSync(top), target)) {
+      throw cannotStore(
+        root,
+        path,
+        "is a link that leads out of its folder, or nowhere",
+        "Have the step write a copy.",
+      );
+    }
+    if (filesAt(target).some(({ stats }) => stats.isSymbolicLink())) {
+      throw cannotStore(root, path, "is a link to a folder that has links", "Have the step write a copy.");
+    }
+    return { path, target };
+  });
+  for (const { path, target } of copies) {
+    rmSync(path);
+    cpSync(target, path, { recursive: true });
+  }
+  return filesAt(top);
+}
+
+function cannotStore(root: string, path: string, why: string, hint: string): EasydataError {
+  return failure("STEP_FAILED", `It wrote ${portablePath(root, path)}, which ${why}`, { hint });
 }

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { projectAt } from "../../../src/catalog/project.ts";
+import { fingerprintFunction } from "../../../src/code/python/fingerprint.ts";
 import { Workspace } from "../../../src/engine/workspace.ts";
-import { fingerprintFunction } from "../../../src/steps/kinds/python/fingerprint/fingerprint.ts";
 
 /** `index` is a project whose local index this one uses, as it would if it were a later state of that project. */
 export function open(root, index = root) {

@@ -1,7 +1,7 @@
-import { type ModuleSummary, nameBoundBy } from "../../../steps/kinds/python/fingerprint/summary.ts";
-import { isDocstring } from "../../../steps/kinds/python/fingerprint/syntax/canonical.ts";
-import { summarize } from "../../../steps/kinds/python/fingerprint/syntax/summarize.ts";
-import { parse, statementsOf } from "../../../steps/kinds/python/fingerprint/syntax/tree.ts";
+import { type ModuleSummary, nameBoundBy } from "../../../code/python/summary.ts";
+import { isDocstring } from "../../../code/python/syntax/canonical.ts";
+import { summarize } from "../../../code/python/syntax/summarize.ts";
+import { parse, statementsOf } from "../../../code/python/syntax/tree.ts";
 import { type ImportedType, type StubShape, stubFunction } from "./signature.ts";
 
 /** A class, and the name under which its module is usually imported. Without one, the class itself is imported. */

@@ -1,5 +1,5 @@
 import type { Json, JsonObject } from "../../../base/json.ts";
-import { words } from "../../../steps/kinds/python/fingerprint/words.ts";
+import { words } from "../../../code/python/summary.ts";
 
 /** What a dataset is, as far as that decides its annotation. */
 export type Form = "table" | "array" | "path" | "unknown";

@@ -5,7 +5,7 @@ import type { DatasetPlan, Plan } from "../../../engine/plan.ts";
 import { datasourcesOf, FROM_DATASOURCE, makeStep, type Step } from "../../../graph/step.ts";
 import { openDatasource, storedEntry } from "../../../sources/entry/datasource.ts";
 import { metadataOf } from "../../../sources/entry/metadata.ts";
-import { labelOf } from "../../../steps/kinds/label.ts";
+import { labelOf } from "../../../steps/label.ts";
 import type { DatasetNode, FamilyNode, GraphModel } from "../../../views/model.ts";
 import { describeReason } from "../reasons.ts";
 

@@ -1,5 +1,4 @@
-import { type Import, nameBoundBy } from "../../../steps/kinds/python/fingerprint/summary.ts";
-import { firstPart, lastPart, words } from "../../../steps/kinds/python/fingerprint/words.ts";
+import { firstPart, type Import, lastPart, nameBoundBy, words } from "../../../code/python/summary.ts";
 import { type Block, CannotKeep, type SourceModule, type SourceModules } from "./source-module.ts";
 
 /** What the package edata has under the same name. */

@@ -1,4 +1,4 @@
-import { prefixesOf } from "../../../steps/kinds/python/fingerprint/words.ts";
+import { prefixesOf } from "../../../code/python/summary.ts";
 import type { Call } from "../ports.ts";
 import { type Excerpt, Extraction, importLine } from "./extract.ts";
 import { CannotKeep, type SourceModule, SourceModules } from "./source-module.ts";

@@ -1,10 +1,9 @@
 import { join } from "node:path";
 import { isInside, readIfExists, realPath, statIfExists } from "../../../base/disk/files.ts";
-import { sourceText } from "../../../steps/kinds/python/fingerprint/source-text.ts";
-import { type Import, nameBoundBy, type Statement } from "../../../steps/kinds/python/fingerprint/summary.ts";
-import { summarize } from "../../../steps/kinds/python/fingerprint/syntax/summarize.ts";
-import { parse, statementsOf } from "../../../steps/kinds/python/fingerprint/syntax/tree.ts";
-import { firstPart } from "../../../steps/kinds/python/fingerprint/words.ts";
+import { sourceText } from "../../../code/python/summaries.ts";
+import { firstPart, type Import, nameBoundBy, type Statement } from "../../../code/python/summary.ts";
+import { summarize } from "../../../code/python/syntax/summarize.ts";
+import { parse, statementsOf } from "../../../code/python/syntax/tree.ts";
 
 const DOTTED_NAME = /^[\p{ID_Start}_]\p{ID_Continue}*(\.[\p{ID_Start}_]\p{ID_Continue}*)*$/u;
 const COMMENTS_AT_END = /(?<=^|\n)(?:#.*\n)+$/;

@@ -25,7 +25,7 @@ from .file_outputs import write_output
 from .modules import Source, install_sources, when_imported
 from .returns import name_intermediates, name_outputs
 
-# `PythonRequest` in src/steps/kinds/python/function/request.ts.
+# `PythonRequest` in src/steps/kinds/python/run.ts.
 Request = dict[str, Any]
 
 
@@ -116,7 +116,7 @@ def _find_function(name: str) -> Callable[..., Any]:
 
 
 def _outputs_of(returned: Any, request: Request, outputs: list[str]) -> dict[str, Any]:
-    """`Returned` in src/steps/kinds/python/function/run.ts."""
+    """`Returned` in src/steps/kinds/python/run.ts."""
     if not request["isLast"]:
         named = {} if returned is None else name_intermediates(returned, outputs)
         if named is None:

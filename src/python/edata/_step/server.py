@@ -1,6 +1,6 @@
 """Imports some installed packages once, and then runs each step in a fork, which no other step can leave a trace in.
 
-Requests and answers are lines of JSON on a socket. src/steps/kinds/python/function/server.ts is the other side.
+Requests and answers are lines of JSON on a socket. src/steps/kinds/python/server.ts is the other side.
 """
 
 from __future__ import annotations

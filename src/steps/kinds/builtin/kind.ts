@@ -2,8 +2,7 @@ import { failure } from "../../../base/errors.ts";
 import { getOwn } from "../../../base/json.ts";
 import { didYouMean } from "../../../base/suggest.ts";
 import { quotedList } from "../../../base/words.ts";
-import type { StepKind } from "../../kind.ts";
-import { checkKwargs } from "../../kwargs.ts";
+import { checkKwargs, type StepKind } from "../../kind.ts";
 import { unlessEmpty } from "../../recipe.ts";
 import { BUILTINS } from "./registry.ts";
 

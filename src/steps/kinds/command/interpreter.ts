@@ -1,9 +1,14 @@
 import { basename, dirname, join, resolve } from "node:path";
 import { discard } from "../../../base/disk/atomic.ts";
 import { namesIn, readTextIfExists } from "../../../base/disk/files.ts";
-import { observedVariable } from "../../exchange/find-program.ts";
-import { type Interpreter, interpreterBeside, interpreterNamed, interpreterOf } from "../python/environment.ts";
-import { allWords } from "./mentions.ts";
+import { observedVariable } from "../../../base/disk/find-program.ts";
+import {
+  type Interpreter,
+  interpreterBeside,
+  interpreterNamed,
+  interpreterOf,
+} from "../../../code/python/interpreter.ts";
+import { allWords } from "../../../observe/command-words.ts";
 
 const PYTHON = /^(?:python|pypy)[\d.]*(?:\.exe)?$/;
 const SHELL_SCRIPT = /\.(?:ba)?sh$/;

@@ -1,17 +1,36 @@
 import type { JsonObject } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
-import { checkExchangeKwargs, EXCHANGE_VERSION, withDatasetNames, writtenKwargs } from "../../exchange/kwargs.ts";
-import { fileDifferences } from "../../file-differences.ts";
-import type { InspectContext, InspectRequest, StepKind } from "../../kind.ts";
-import { checkKwargs } from "../../kwargs.ts";
-import { unlessEmpty } from "../../recipe.ts";
+import {
+  checkExchangeKwargs,
+  EXCHANGE_PROPERTIES,
+  EXCHANGE_VERSION,
+  withDatasetNames,
+  writtenKwargs,
+} from "../../exchange/kwargs.ts";
+import { checkKwargs, type InspectContext, type InspectRequest, type StepKind } from "../../kind.ts";
+import { fileDifferences, unlessEmpty } from "../../recipe.ts";
 import { seenPythonHooks } from "../python/seen-hooks.ts";
-import { CommandLine } from "./command-line.ts";
+import { CommandLine, findNearMiss } from "./command-line.ts";
 import { interpreterOfCommand } from "./interpreter.ts";
-import { COMMAND_KWARGS, type CommandPayload } from "./kwargs.ts";
 import { hashNamedFiles, type NamedFile, namedFiles } from "./named-files.ts";
-import { findNearMiss } from "./placeholders.ts";
+import type { CommandPayload } from "./run.ts";
 import { mayBeWritten, writtenAsPinned, writtenHere } from "./written-files.ts";
+
+const COMMAND_KWARGS = {
+  additionalProperties: false,
+  required: ["args"],
+  properties: {
+    args: {
+      type: "array",
+      minItems: 1,
+      items: { type: "string" },
+      description: 'The program and its arguments, with no shell: ["python3", "fit.py", "{input}", "{output}"].',
+    },
+    stdin: { type: "boolean", description: "Feed the first input to the program's standard input." },
+    stdout: { type: "boolean", description: "Take the first output from the program's standard output." },
+    ...EXCHANGE_PROPERTIES,
+  },
+} as const;
 
 /** `edata.command`: any program, run on files. Its code is the files that its arguments name. */
 const commandKind: StepKind<CommandPayload> = {

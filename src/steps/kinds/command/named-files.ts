@@ -3,8 +3,8 @@ import { isAbsolute, join, resolve } from "node:path";
 import { isInside, portablePath, statIfExists } from "../../../base/disk/files.ts";
 import type { Hash } from "../../../base/hash.ts";
 import { sortKeys } from "../../../base/json.ts";
+import { pathsMentioned } from "../../../observe/command-words.ts";
 import type { FileHashes, FileState } from "../../../store/file-hashes.ts";
-import { pathsMentioned } from "./mentions.ts";
 
 const SYSTEM_PATH = /^\/(dev|proc|sys)\/|\.exe$/;
 const EXECUTABLE_BITS = 0o111;

@@ -4,8 +4,11 @@ import { errnoOf } from "../../../base/disk/system-errors.ts";
 import { failure, messageOf } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
+import type { Params } from "../../../graph/params.ts";
 import { entryNameOf } from "../../../graph/step.ts";
+import { isScriptPath } from "../../../observe/command-words.ts";
 import { type ExchangedFiles, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
+import type { ExchangeKwargs } from "../../exchange/kwargs.ts";
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
 import { offerToPython } from "../../exchange/python/offer.ts";
@@ -13,12 +16,32 @@ import type { JobFiles } from "../../job.ts";
 import type { RunningStep } from "../../kind.ts";
 import { nothingSeen, type SeenUse } from "../../seen-use.ts";
 import { observePython } from "../python/observe.ts";
-import { CommandLine } from "./command-line.ts";
+import { CommandLine, pathOf } from "./command-line.ts";
 import { discardBytecode, interpreterOfCommand, lockFileOf, namesPython } from "./interpreter.ts";
-import type { CommandKwargs, CommandPayload } from "./kwargs.ts";
-import { isScriptPath } from "./mentions.ts";
-import { pathOf } from "./placeholders.ts";
 import { WrittenFiles } from "./written-files.ts";
+
+interface CommandKwargs extends ExchangeKwargs {
+  args: string[];
+  stdin?: boolean;
+  stdout?: boolean;
+}
+
+/** What inspecting a command found out. The files are those that its arguments name, as the recipe spells them. */
+export interface CommandPayload {
+  /** The arguments as the step's entry has them. */
+  templates: string[];
+  /** The step's params as they stand in the names of datasets. */
+  spelled: Params;
+  /** The arguments with the params filled in, but not the paths. */
+  args: string[];
+  code: string[];
+  /** The files that have changed under it in an earlier run. */
+  written: string[];
+  /** The files that some step declares under `files` or `export`. */
+  made: string[];
+  /** The files of which only some keys count. */
+  keyed: string[];
+}
 
 const CANNOT_START: Record<string, [why: string, hint: string]> = {
   ENOENT: [

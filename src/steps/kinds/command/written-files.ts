@@ -4,10 +4,10 @@ import { signatureOf } from "../../../base/disk/signature.ts";
 import { isRecord, parseOrUndefined } from "../../../base/json.ts";
 import { type Project, projectAt } from "../../../catalog/project.ts";
 import type { Step } from "../../../graph/step.ts";
+import { isScriptPath } from "../../../observe/command-words.ts";
 import { Records } from "../../../store/index.ts";
 import type { RunningStep } from "../../kind.ts";
 import type { SeenUse } from "../../seen-use.ts";
-import { isScriptPath } from "./mentions.ts";
 import { type NamedFile, namedFiles } from "./named-files.ts";
 
 // A file that an argument names is code, unless the program writes it, as with `--log=run.log`. Only a run can show

@@ -1,7 +1,15 @@
 import { readIfExists } from "../../../base/disk/files.ts";
 import { type EasydataError, failure, type Location, messageOf, NotFoundError } from "../../../base/errors.ts";
+import type { JsonObject } from "../../../base/json.ts";
 import { isRecord, parseOrUndefined } from "../../../base/json.ts";
 import { markedEncoding } from "../../../base/text.ts";
+import type { ExchangeKwargs } from "../../exchange/kwargs.ts";
+
+export interface NotebookKwargs extends ExchangeKwargs {
+  path: string;
+  kernel?: string;
+  params?: JsonObject;
+}
 
 /** Papermill's name for the cell that sets a run's variables. */
 export const INJECTED_TAG = "injected-parameters";

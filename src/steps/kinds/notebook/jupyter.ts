@@ -2,18 +2,18 @@ import { join, resolve } from "node:path";
 import { discard, writeAtomic } from "../../../base/disk/atomic.ts";
 import { portablePath, readTextIfExists } from "../../../base/disk/files.ts";
 import { failure } from "../../../base/errors.ts";
-import type { JsonObject } from "../../../base/json.ts";
+import { type Json, type JsonObject, parseOrUndefined } from "../../../base/json.ts";
+import { findNbconvert, interpreterOfKernel } from "../../../code/python/jupyter.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { numericSeed, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
+import { cannotStart } from "../../exchange/python/failure.ts";
 import { offerToPython } from "../../exchange/python/offer.ts";
 import type { RunningStep } from "../../kind.ts";
-import { observePython } from "../python/observe.ts";
+import { observePython, type PythonObserver } from "../python/observe.ts";
+import type { NotebookKwargs } from "./document.ts";
 import { type Cell, cellName, codeCells, INJECTED_TAG, type Notebook, notebookText } from "./document.ts";
-import { findNbconvert, interpreterOfKernel } from "./find-jupyter.ts";
-import { injectedCode, preludeOf } from "./injected-cell.ts";
-import type { NotebookKwargs } from "./kwargs.ts";
 import { NBCONVERT_CONFIG } from "./nbconvert-config.ts";
 
 /** Runs a copy of a notebook through the user's Jupyter, with one more cell that says where its files are. */
@@ -77,7 +77,6 @@ export async function runInJupyter(
     );
   await using _guard = guardAgainstOrphans(files);
   if (files.foreground && python && source) {
-    const { runCellsInTerminal } = await import("./in-terminal.ts");
     await runCellsInTerminal(running, notebook, { injected: { source, after: at }, env: { ...env, ...python.env } });
     return readOutputs();
   }
@@ -118,4 +117,100 @@ function throwIfFailed({ context, files }: RunningStep, notebook: Notebook, cell
       });
     }
   }
+}
+
+/** A JSON string is also a string literal in Python and R. In Julia, a `$` in it has to be escaped too. */
+const quote = JSON.stringify;
+
+function rLiteral(value: Json): string {
+  if (value === null) return "NULL";
+  if (typeof value === "boolean") return value ? "TRUE" : "FALSE";
+  if (typeof value !== "object") return quote(value);
+  const members = Array.isArray(value)
+    ? value.map(rLiteral)
+    : Object.entries(value).map(([key, item]) => `${quote(key)} = ${rLiteral(item)}`);
+  return `list(${members.join(", ")})`;
+}
+
+function juliaLiteral(value: Json): string {
+  if (value === null) return "nothing";
+  if (typeof value !== "object") return quote(value).replaceAll("$", "\\$");
+  if (Array.isArray(value)) return `[${value.map(juliaLiteral).join(", ")}]`;
+  const pairs = Object.entries(value).map(([key, item]) => `${juliaLiteral(key)} => ${juliaLiteral(item)}`);
+  return `Dict(${pairs.join(",")})`;
+}
+
+const ASSIGNMENTS: Record<string, (name: string, value: Json) => string> = {
+  python: (name, value) => `${name} = _edata_loads(${quote(JSON.stringify(value))})`,
+  r: (name, value) => `${name} <- ${rLiteral(value)}`,
+  julia: (name, value) => `${name} = ${juliaLiteral(value)};`,
+};
+
+/** Code that sets the variables; `undefined` for a language that has to read them from the environment. */
+function injectedCode(language: string, variables: JsonObject): string | undefined {
+  const assign = Object.hasOwn(ASSIGNMENTS, language) ? ASSIGNMENTS[language] : undefined;
+  if (!assign) return undefined;
+  const assignments = Object.entries(variables).map(([name, value]) => assign(name, value));
+  const imports = language === "python" ? ["from json import loads as _edata_loads"] : [];
+  return ["# Injected by edata", ...imports, ...assignments].join("\n");
+}
+
+/** The code that has a Python kernel observe itself from then on, so that what Jupyter has imported does not count. */
+function preludeOf({ env, ownPath }: PythonObserver): string {
+  const code = `
+import os, sys
+os.environ["EDATA_OBSERVE_ROOT"] = ${quote(env.EDATA_OBSERVE_ROOT)}
+os.environ["EDATA_OBSERVE_JOURNAL"] = ${quote(env.EDATA_OBSERVE_JOURNAL)}
+own_path = ${quote(ownPath)}
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [own_path, os.environ.get("PYTHONPATH")]))
+sys.path.insert(0, own_path.split(os.pathsep)[-1])
+if sys.version_info >= (3, 9):
+    from edata import _observe
+    _observe.start()
+`;
+  // Its names stay out of the notebook's own.
+  return `exec(${quote(code)}, {})`;
+}
+
+const PROGRAM = "import sys; from edata._debug_cells import run_cells; run_cells(sys.argv[1])";
+
+interface CellsRun {
+  /** The code that sets the step's variables, and the number of the cell after which it runs. */
+  injected: { source: string; after: number };
+  env: Record<string, string | undefined>;
+}
+
+/** A kernel has no terminal, so for `edata debug` the cells of a Python notebook run in its interpreter, without it. */
+async function runCellsInTerminal(
+  { files, context }: RunningStep,
+  notebook: Notebook,
+  { injected, env }: CellsRun,
+): Promise<void> {
+  const interpreter = interpreterOfKernel(files.root, notebook.kernel);
+  if (!interpreter.exists) throw cannotStart(interpreter, "there is no such program");
+  const numbered = codeCells(notebook);
+  const cells = numbered.map(({ cell, number }) => ({
+    name: cellName(notebook, number),
+    source: cell.source,
+    mayRaise: cell.metadata.tags?.includes("raises-exception") ?? false,
+  }));
+  const position = numbered.filter(({ number }) => number <= injected.after).length;
+  cells.splice(position, 0, { name: "the step's variables", source: injected.source, mayRaise: false });
+  const requestFile = join(context.scratch, "cells.json");
+  const outcomeFile = join(context.scratch, "outcome.json");
+  writeAtomic(requestFile, JSON.stringify({ cells, outcomeFile }));
+
+  const child = Bun.spawn([interpreter.program, "-c", PROGRAM, requestFile], {
+    env,
+    stdio: ["inherit", "inherit", "inherit"],
+    signal: context.signal,
+  });
+  await child.exited;
+  const outcome = parseOrUndefined(readTextIfExists(outcomeFile)) as { failure: string | null } | undefined;
+  if (outcome?.failure === null) return;
+  const ending = child.signalCode ? `was killed by ${child.signalCode}` : `ended with exit code ${child.exitCode}`;
+  throw failure("STEP_FAILED", outcome?.failure ?? `${interpreter.program} ${ending} before the last cell`, {
+    location: { file: resolve(files.root, notebook.path) },
+    hint: "See what it printed.",
+  });
 }

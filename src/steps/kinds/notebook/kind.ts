@@ -3,16 +3,26 @@ import { portablePath } from "../../../base/disk/files.ts";
 import { EasydataError, failure } from "../../../base/errors.ts";
 import { type Hash, hashOnce, type ValueAlgorithm } from "../../../base/hash.ts";
 import type { JsonObject } from "../../../base/json.ts";
-import { checkExchangeKwargs, EXCHANGE_VERSION, withDatasetNames } from "../../exchange/kwargs.ts";
-import type { InspectContext, InspectRequest, StepKind } from "../../kind.ts";
-import { checkKwargs } from "../../kwargs.ts";
+import { findNbconvert, interpreterOfKernel } from "../../../code/python/jupyter.ts";
+import type { Program } from "../../../code/typescript/program.ts";
+import { checkExchangeKwargs, EXCHANGE_PROPERTIES, EXCHANGE_VERSION, withDatasetNames } from "../../exchange/kwargs.ts";
+import { checkKwargs, type InspectContext, type InspectRequest, type StepKind } from "../../kind.ts";
+import { type InspectedCode, inspectCode } from "../../loader/inspect.ts";
 import { seenPythonHooks } from "../python/seen-hooks.ts";
-import { type InspectedCode, inspectCode } from "../typescript/inspect.ts";
-import type { Program } from "../typescript/program.ts";
+import type { NotebookKwargs } from "./document.ts";
 import { codeCells, INJECTED_TAG, isScript, type Notebook, readNotebook } from "./document.ts";
-import { findNbconvert, interpreterOfKernel } from "./find-jupyter.ts";
-import { NOTEBOOK_KWARGS, type NotebookKwargs } from "./kwargs.ts";
 import { moduleOf, placeInCells } from "./module.ts";
+
+const NOTEBOOK_KWARGS = {
+  additionalProperties: false,
+  required: ["path"],
+  properties: {
+    path: { type: "string", description: "The notebook, from the project's root." },
+    kernel: { type: "string", description: "A Jupyter kernel, in place of the notebook's own." },
+    params: { type: "object", description: "Values for the notebook, beside the step's params." },
+    ...EXCHANGE_PROPERTIES,
+  },
+} as const;
 
 /** The cells that were hashed travel with the job, so a later edit cannot slip in. */
 interface NotebookPayload {
@@ -55,7 +65,7 @@ const notebookKind: StepKind<NotebookPayload> = {
 
   async checkHost(host, { payload: { program } }, recipe) {
     if (!program) return { differences: findNbconvert(host.project.root) ? [] : ["it has no Jupyter"] };
-    const { checkPackages } = await import("../typescript/check-host.ts");
+    const { checkPackages } = await import("../../loader/inspect.ts");
     return checkPackages(host, program, recipe);
   },
 

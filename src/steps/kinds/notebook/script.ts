@@ -2,12 +2,12 @@ import { format } from "node:util";
 import { writeAtomic } from "../../../base/disk/atomic.ts";
 import { failure, messageOf } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
+import type { Program } from "../../../code/typescript/program.ts";
 import type { ErrorTrace, RunningStep } from "../../kind.ts";
+import { ProgramRun } from "../../loader/program-run.ts";
 import type { Flow } from "../../runner/flow.ts";
-import { ProgramRun } from "../typescript/loader/program-run.ts";
-import type { Program } from "../typescript/program.ts";
+import type { NotebookKwargs } from "./document.ts";
 import { cellName, codeCells, type Notebook, notebookText } from "./document.ts";
-import type { NotebookKwargs } from "./kwargs.ts";
 import { ENTER_CELL, placeInCells } from "./module.ts";
 
 const STREAMS = { log: "stdout", info: "stdout", warn: "stderr", error: "stderr" } as const;

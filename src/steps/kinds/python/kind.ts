@@ -1,20 +1,105 @@
-import type { StepKind } from "../../kind.ts";
-import { inspectFunction } from "./function/inspect.ts";
-import type { PythonProgram } from "./function/program.ts";
+import { portablePath } from "../../../base/disk/files.ts";
+import { NotFoundError } from "../../../base/errors.ts";
+import { didYouMean } from "../../../base/suggest.ts";
+import type { Project } from "../../../catalog/project.ts";
+import { datasetsOf } from "../../../catalog/schemas/step.ts";
+import { type FunctionFinding, fingerprintFunction } from "../../../code/python/fingerprint.ts";
+import { installedVersion, PythonSetup } from "../../../code/python/interpreter.ts";
+import { findModule } from "../../../code/python/modules.ts";
+import { packagesThatCount } from "../../../code/python/packages.ts";
+import type { Step } from "../../../graph/step.ts";
+import type { Host, InspectContext, InspectedTransformation, InspectRequest, StepKind } from "../../kind.ts";
+import { unlessEmpty } from "../../recipe.ts";
+import type { PythonProgram } from "./run.ts";
+import { seenPythonHooks } from "./seen-hooks.ts";
+
+/** These decide the results of the packages that are built on them. */
+const FOUNDATIONS = ["numpy", "scipy"];
 
 /** A Python function of the project, named as `module:function`. */
 const pythonKind: StepKind<PythonProgram> = {
   inspect: inspectFunction,
 
   async checkHost(host, { payload }) {
-    const { hostDifferences } = await import("./function/packages.ts");
     return { differences: hostDifferences(host, payload.versions) };
   },
 
   async run(action, running) {
-    const { runFunction } = await import("./function/run.ts");
+    const { runFunction } = await import("./run.ts");
     return runFunction(action, running);
   },
 };
 
 export default pythonKind;
+
+export async function inspectFunction(
+  context: InspectContext,
+  request: InspectRequest,
+): Promise<InspectedTransformation<PythonProgram>> {
+  const { name, kwargs } = request.transformation;
+  const [module = "", functionName = ""] = name.split(":");
+  const setup = context.cache(PythonSetup);
+  const found = await fingerprintFunction(context, { module, name: functionName, roots: setup.roots });
+  if (found.kind !== "found") throw notFound(found, context.project, request);
+  return {
+    recipe: { function: name, kwargs: unlessEmpty(kwargs), code: found.code },
+    ...seenPythonHooks(context, () => setup.interpreter),
+    async prepare() {
+      return {
+        sources: await found.sources(),
+        imports: found.packages,
+        versions: versionsProviding(found.packages, setup.packageFolders),
+        families: familiesOf(request.step),
+      };
+    },
+  };
+}
+
+function familiesOf({ entry, gathered }: Step): (number | null)[] {
+  return datasetsOf(entry, "input").map(
+    (_, i) => gathered.find(({ position }) => position === i)?.members.length ?? null,
+  );
+}
+
+function notFound(
+  finding: Exclude<FunctionFinding, { kind: "found" }>,
+  { root }: Project,
+  { step, transformation, locate }: InspectRequest,
+): NotFoundError {
+  const [module = "", functionName = ""] = transformation.name.split(":");
+  const refusal = (why: string, hint: string): NotFoundError =>
+    new NotFoundError(`Step "${step.name}" calls "${transformation.name}", but ${why}`, {
+      location: locate(transformation.namePath),
+      hint,
+    });
+  if (finding.kind === "missing-function") {
+    const hint = didYouMean(functionName, finding.existing) ?? `Add "def ${functionName}(…):" to it.`;
+    return refusal(`${portablePath(root, finding.file)} has no function "${functionName}"`, hint);
+  }
+  const lastPart = finding.missing.slice(finding.missing.lastIndexOf(".") + 1);
+  const advice =
+    `Create src/${module.replaceAll(".", "/")}.py. Modules are found from the project's root, src and src/user; ` +
+    "call a function of an installed package from one of those.";
+  return refusal(`the project has no module "${finding.missing}"`, didYouMean(lastPart, finding.existing) ?? advice);
+}
+
+/** The versions of the installed packages that provide some top-level modules, by the name of each package. */
+function versionsProviding(modules: readonly string[], packageFolders: string[]): Record<string, string> {
+  if (modules.length === 0) return {};
+  const installed = [...modules, ...FOUNDATIONS].flatMap((name) => {
+    const file = findModule(packageFolders, name)?.file;
+    return file ? [{ name, file, isPreloaded: true }] : [];
+  });
+  return Object.fromEntries(packagesThatCount(installed, modules).map(({ name, version }) => [name, version]));
+}
+
+/** The project's code travels with a job. The interpreter and its packages do not. */
+function hostDifferences(host: Host, versions: Record<string, string>): string[] {
+  const { interpreter } = host.cache(PythonSetup);
+  if (!interpreter.exists) return [`it has no Python "${interpreter.program}" (${interpreter.why})`];
+  return Object.entries(versions).flatMap(([name, wanted]) => {
+    const found = installedVersion(host, interpreter, name);
+    if (found === wanted) return [];
+    return [`its ${interpreter.program} has ${found ? `${name} ${found}` : `no ${name}`}, not ${wanted}`];
+  });
+}

@@ -3,12 +3,11 @@ import { delimiter, dirname, join } from "node:path";
 import { temporaryPath } from "../../../base/disk/atomic.ts";
 import { statIfExists } from "../../../base/disk/files.ts";
 import { projectAt } from "../../../catalog/project.ts";
+import { type Interpreter, rememberSearchPath } from "../../../code/python/interpreter.ts";
+import { distributionsIn, type LoadedModule, packagesThatCount } from "../../../code/python/packages.ts";
+import { pythonPackageFolder } from "../../exchange/python/package-folder.ts";
 import type { RunningStep } from "../../kind.ts";
 import type { SeenUse } from "../../seen-use.ts";
-import { type Interpreter, rememberSearchPath } from "./environment.ts";
-import { distributionsIn } from "./installed/distributions.ts";
-import { type LoadedModule, packagesThatCount } from "./installed/imported.ts";
-import { pythonPackageFolder } from "./package-folder.ts";
 
 /** What src/python/edata/_observe wrote down, by kind of record. */
 type Journal = Map<string, Set<string>>;

@@ -1,5 +1,5 @@
+import { type Interpreter, installedVersion } from "../../../code/python/interpreter.ts";
 import type { InspectContext, InspectedTransformation } from "../../kind.ts";
-import { type Interpreter, installedVersion } from "./environment.ts";
 
 type SeenHooks = Required<Pick<InspectedTransformation, "hashModule" | "packageVersion">>;
 
@@ -8,7 +8,7 @@ export function seenPythonHooks(context: InspectContext, findInterpreter: () => 
   let interpreter: Interpreter | undefined;
   return {
     async hashModule(path) {
-      const { hashPythonModule } = await import("./fingerprint/module-hash.ts");
+      const { hashPythonModule } = await import("../../../code/python/summaries.ts");
       return hashPythonModule(context, path);
     },
     packageVersion(name) {

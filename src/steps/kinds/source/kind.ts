@@ -1,14 +1,19 @@
 import type { JsonObject } from "../../../base/json.ts";
 import type { JsonPath } from "../../../catalog/json-file.ts";
+import type { Program } from "../../../code/typescript/program.ts";
 import { lineageOfSource } from "../../../dataset/lineage.ts";
 import { watchMetadata } from "../../../dataset/watched-metadata.ts";
 import { datasourcesOf } from "../../../graph/step.ts";
 import { inspectSource } from "../../../sources/inspect.ts";
 import type { Source, SourceJob, SourceRequest } from "../../../sources/types.ts";
-import type { InspectContext, InspectedTransformation, InspectRequest, StepKind } from "../../kind.ts";
-import { checkKwargs } from "../../kwargs.ts";
-import { inspectFunction } from "../typescript/inspect.ts";
-import type { Program } from "../typescript/program.ts";
+import {
+  checkKwargs,
+  type InspectContext,
+  type InspectedTransformation,
+  type InspectRequest,
+  type StepKind,
+} from "../../kind.ts";
+import { inspectFunction } from "../../loader/inspect.ts";
 
 interface SourcePayload {
   source: SourceJob;

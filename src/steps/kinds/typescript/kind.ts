@@ -1,7 +1,7 @@
+import type { Program } from "../../../code/typescript/program.ts";
 import type { StepKind } from "../../kind.ts";
+import { inspectFunction } from "../../loader/inspect.ts";
 import { unlessEmpty } from "../../recipe.ts";
-import { inspectFunction } from "./inspect.ts";
-import type { Program } from "./program.ts";
 
 /** A function that a file in src/user exports. */
 const typescriptKind: StepKind<Program> = {
@@ -12,7 +12,7 @@ const typescriptKind: StepKind<Program> = {
   },
 
   async checkHost(host, { payload }, recipe) {
-    const { checkPackages } = await import("./check-host.ts");
+    const { checkPackages } = await import("../../loader/inspect.ts");
     return checkPackages(host, payload, recipe);
   },
 

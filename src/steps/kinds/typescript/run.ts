@@ -1,8 +1,8 @@
 import { failure } from "../../../base/errors.ts";
+import type { Program } from "../../../code/typescript/program.ts";
 import type { Action, RunningStep } from "../../kind.ts";
+import { ProgramRun } from "../../loader/program-run.ts";
 import { asInputs, type Flow, nextFlow } from "../../runner/flow.ts";
-import { ProgramRun } from "./loader/program-run.ts";
-import type { Program } from "./program.ts";
 
 type UserFunction = (...args: unknown[]) => Promise<unknown>;
 

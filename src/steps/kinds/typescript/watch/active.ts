@@ -1,4 +1,4 @@
-import type { ImportRequest } from "../specifiers.ts";
+import type { ImportRequest } from "../../../../code/typescript/imports.ts";
 
 /** Is told what the running code does. Its paths are absolute. */
 export interface Listener {

@@ -2,20 +2,19 @@ import { dirname, extname, isAbsolute, resolve } from "node:path";
 import { statIfExists } from "../../../../base/disk/files.ts";
 import { getOwn } from "../../../../base/json.ts";
 import { stackFrames } from "../../../../base/thrown.ts";
-import type { RunningStep } from "../../../kind.ts";
-import type { CodeFolder } from "../loader/code-folder.ts";
-import { isUserFile } from "../loader/user-files.ts";
-import { findPackage, isLinked, packageVersion } from "../packages.ts";
-import type { Program } from "../program.ts";
-import { EXTENSIONS } from "../reference.ts";
 import {
   type ImportRequest,
   isInPackage,
   isPath,
   isRuntimeModule,
+  isUserFile,
   packageName,
   resolveAsLoader,
-} from "../specifiers.ts";
+} from "../../../../code/typescript/imports.ts";
+import { findPackage, isLinked, packageVersion } from "../../../../code/typescript/packages.ts";
+import { EXTENSIONS, type Program } from "../../../../code/typescript/program.ts";
+import type { RunningStep } from "../../../kind.ts";
+import type { CodeFolder } from "../../../loader/code-folder.ts";
 import { type Hook, type Listener, listenDuring } from "./active.ts";
 import { hookFiles } from "./file-hooks.ts";
 import { hookImports } from "./import-hooks.ts";

@@ -1,0 +1,145 @@
+import { dirname, join } from "node:path";
+import { namesIn, portablePath, readTextIfExists } from "../../base/disk/files.ts";
+import { isForbidden } from "../../base/disk/system-errors.ts";
+
+/** Such as `scikit_learn-1.4.2.dist-info`, `six-1.16.0-py3.11.egg-info` or `yaml.egg-info`. */
+const METADATA_FOLDER = /^([^-]+)(?:-([^-]+).*)?\.(?:dist|egg)-info$/;
+const VERSION_FIELD = /^Version: *(\S+)/m;
+
+/** An installed package, as pip knows it. */
+export interface Distribution {
+  name: string;
+  version: string;
+  /** The path of its `.dist-info` or `.egg-info`. */
+  metadata: string;
+}
+
+/** The spelling in which PyPI compares names: `Scikit_Learn` is `scikit-learn`. */
+export function normalName(name: string): string {
+  return name.toLowerCase().replace(/[-_.]+/g, "-");
+}
+
+/** What is installed in one folder of `sys.path`, by name. */
+export function distributionsIn(folder: string): Map<string, Distribution> {
+  const found = new Map<string, Distribution>();
+  for (const entry of namesUnlessForbidden(folder).sort()) {
+    const [, writtenName, writtenVersion] = METADATA_FOLDER.exec(entry) ?? [];
+    if (!writtenName) continue;
+    const metadata = join(folder, entry);
+    const name = normalName(writtenName);
+    const version = writtenVersion ?? VERSION_FIELD.exec(readTextIfExists(join(metadata, "PKG-INFO")) ?? "")?.[1];
+    if (version) found.set(name, { name, version, metadata });
+  }
+  return found;
+}
+
+function namesUnlessForbidden(folder: string): string[] {
+  try {
+    return namesIn(folder);
+  } catch (error) {
+    if (isForbidden(error)) return [];
+    throw error;
+  }
+}
+
+const REQUIREMENT = /^Requires-Dist: *([\w.-]+)[^;\n]*(?:;(.*))?$/gm;
+/** A condition on the system or on the version of Python. */
+const PLATFORM_MARKER = /\b(?:sys[_.]platform|os[_.]name|platform[_.]\w+|python_\w*version|implementation_\w+)\b/;
+const PACKAGE_INIT = /[\\/]__init__\.[^\\/]+$/;
+/** The step's code has an import whose name is worked out as it runs. */
+const ANY_MODULE = "*";
+
+/** The topmost module of an installed package that a process had. */
+export interface LoadedModule {
+  name: string;
+  file: string;
+  /** It was loaded before the step began, by a kernel or by a process that forks for each step. */
+  isPreloaded: boolean;
+}
+
+interface Requirements {
+  everywhere: string[];
+  onSomePlatforms: string[];
+}
+
+/** A runner keeps these from step to step. They are keyed by a metadata folder, whose name has the version. */
+const knownRequirements = new Map<string, Requirements>();
+const knownOwners = new Map<string, string>();
+
+/**
+ * The installed packages that count for a step: those that it imported, and those that they loaded in turn.
+ * `named` has the modules that the project's own code names in its imports.
+ */
+export function packagesThatCount(modules: readonly LoadedModule[], named: readonly string[]): Distribution[] {
+  const listings = new Map<string, Map<string, Distribution>>();
+  const loaded = new Map<string, Distribution>();
+  const direct = new Set<string>();
+  const importedByStep = new Set<string>();
+  for (const module of modules) {
+    const folder = searchFolderOf(module);
+    const installed = listings.getOrInsertComputed(folder, distributionsIn);
+    const owner = ownerOf(module, folder, installed);
+    if (!owner) continue;
+    loaded.set(owner.name, owner);
+    if (named.some((name) => areRelated(name, module.name))) direct.add(owner.name);
+    if (!module.isPreloaded || named.includes(ANY_MODULE)) importedByStep.add(owner.name);
+  }
+
+  const requirements = [...loaded.values()].map(requirementsOf);
+  const conditional = new Set(requirements.flatMap(({ onSomePlatforms }) => onSomePlatforms));
+  const counted = direct.union(importedByStep.difference(conditional));
+  const result: Distribution[] = [];
+  // The set grows while it is walked.
+  for (const name of counted) {
+    const distribution = loaded.get(name);
+    if (!distribution) continue;
+    result.push(distribution);
+    for (const required of requirementsOf(distribution).everywhere) counted.add(required);
+  }
+  return result;
+}
+
+/** The folder of `sys.path` in which a module was found. */
+function searchFolderOf({ name, file }: LoadedModule): string {
+  const moduleItself = file.replace(PACKAGE_INIT, "");
+  return name.split(".").reduce((path) => dirname(path), moduleItself);
+}
+
+/** Whether one of two modules is the other, or lies in it. */
+function areRelated(one: string, other: string): boolean {
+  return `${one}.`.startsWith(`${other}.`) || other.startsWith(`${one}.`);
+}
+
+function ownerOf(module: LoadedModule, folder: string, installed: Map<string, Distribution>): Distribution | undefined {
+  const sameName = installed.get(normalName(module.name));
+  if (sameName) return sameName;
+  const known = installed.get(knownOwners.get(module.file) ?? "");
+  if (known) return known;
+
+  const recordLine = `\n${portablePath(folder, module.file)},`;
+  const provides = ({ metadata }: Distribution): boolean => {
+    const record = readTextIfExists(join(metadata, "RECORD"));
+    if (record !== undefined) return `\n${record}`.includes(recordLine);
+    // Debian's packages have no list of their files.
+    const topLevel = readTextIfExists(join(metadata, "top_level.txt")) ?? "";
+    return topLevel.split(/\s+/).includes(module.name);
+  };
+  const owner = installed.values().find(provides);
+  if (owner) knownOwners.set(module.file, owner.name);
+  return owner;
+}
+
+function requirementsOf({ metadata }: Distribution): Requirements {
+  return knownRequirements.getOrInsertComputed(metadata, () => {
+    const text = readTextIfExists(join(metadata, "METADATA")) ?? readTextIfExists(join(metadata, "PKG-INFO")) ?? "";
+    const requirements: Requirements = { everywhere: [], onSomePlatforms: [] };
+    for (const [, name = "", marker = ""] of text.replaceAll("\r", "").matchAll(REQUIREMENT)) {
+      const list = PLATFORM_MARKER.test(marker) ? requirements.onSomePlatforms : requirements.everywhere;
+      list.push(normalName(name));
+    }
+    // A package that is listed once for each version of Python, as pandas lists NumPy, is needed on all of them.
+    const repeated = requirements.onSomePlatforms.filter((name, i, all) => all.indexOf(name) !== i);
+    requirements.everywhere.push(...repeated);
+    return requirements;
+  });
+}

@@ -1,0 +1,264 @@
+import { rmSync, writeFileSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { basename, dirname, join, resolve } from "node:path";
+import { readTextIfExists, statIfExists } from "../../../base/disk/files.ts";
+import { errnoOf, fileError } from "../../../base/disk/system-errors.ts";
+import { failure, messageOf } from "../../../base/errors.ts";
+import { type JsonObject, parseOrUndefined } from "../../../base/json.ts";
+import { projectAt } from "../../../catalog/project.ts";
+import type { ModuleSource } from "../../../code/python/fingerprint.ts";
+import {
+  findInterpreter,
+  type Interpreter,
+  MODULE_FOLDERS,
+  packageFoldersOf,
+} from "../../../code/python/interpreter.ts";
+import { isTable } from "../../../dataset/table/convert.ts";
+import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
+import { peekAtMetadata } from "../../../dataset/watched-metadata.ts";
+import { WRITE_FORMATS, writeFormatOf } from "../../../formats/names.ts";
+import type { Params } from "../../../graph/params.ts";
+import { resultKindOf } from "../../../store/listing.ts";
+import { numericSeed } from "../../exchange/files.ts";
+import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
+import { cannotStart, endedEarly, type PythonFailure, raisedError } from "../../exchange/python/failure.ts";
+import { offerToPython, type PythonOffer } from "../../exchange/python/offer.ts";
+import { readParcel, type SentDataset } from "../../exchange/python/parcel.ts";
+import type { Action, RunningStep } from "../../kind.ts";
+import { type Flow, nextFlow } from "../../runner/flow.ts";
+import type { SeenUse } from "../../seen-use.ts";
+import { observePython } from "./observe.ts";
+import { type Launch, runAlone, runInServer } from "./server.ts";
+
+/** What it takes to run a Python function, here or on a worker. */
+export interface PythonProgram {
+  /** The text that was hashed, which is the text that runs. */
+  sources: ModuleSource[];
+  /** The top-level modules that the code imports from outside the project and the standard library. */
+  imports: string[];
+  /** The packages that provide those on the machine that planned the step. A worker needs the same versions. */
+  versions: Record<string, string>;
+  /** For each input as the entry declares it: null for one dataset, and for a gathered family its number of members. */
+  families: (number | null)[];
+}
+
+/** These take long to import, and are known to be sound in a fork. Polars, whose threads are not, is left out. */
+const PRELOADABLE = ["numpy", "pyarrow", "pandas", "scipy", "sklearn", "matplotlib"];
+/** Code that sets a variable may do so for a package that it has yet to import. */
+const SETS_VARIABLES = /\benviron\s*(\[[^\]]*\]\s*=[^=]|\.(setdefault|update|pop)\b|\|=)|\b(putenv|load_dotenv)\b/;
+
+interface Outcome {
+  failure: PythonFailure | null;
+  /** Whether a pickle named a module of the project. */
+  unpickledOwnCode: boolean;
+  /** The filesets that parameters ask for as paths. If there are any, the function has not been called. */
+  wantedFolders: string[];
+}
+
+interface Attempt {
+  exitCode: number;
+  /** Absent if the process ended before it could say. */
+  outcome: Outcome | undefined;
+}
+
+/** What the function returned. One value that is not the step's last has no name. */
+interface Returned {
+  datasets: [name: string | null, dataset: SentDataset][];
+  /** The tables for outputs that are files. */
+  files: [path: string, dataset: SentDataset][];
+}
+
+export async function runFunction(action: Action<PythonProgram>, running: RunningStep): Promise<Flow> {
+  const interpreter = findInterpreter(projectAt(running.files.root));
+  if (!interpreter.exists) throw cannotStart(interpreter, "there is no such program");
+  const observer = await observePython(running);
+  const offer = await offerToPython(running, action);
+  const { PYTHONPATH, ...observing } = observer.env;
+  const variables = { ...observing, ...offer.env };
+  const request = requestFor(action, running, { folder: offer.folder, variables });
+  const launch = {
+    program: interpreter.program,
+    env: environmentWith(PYTHONPATH),
+    preloads: preloadsFor(action.payload, running.inputs),
+    installedAt: packageFoldersOf(interpreter, running.files.root).map((folder) => statIfExists(folder)?.mtimeMs),
+  };
+
+  const attempt = (): Promise<Attempt> => runPython(launch, request, { running, interpreter });
+  let { exitCode, outcome } = await attempt();
+  // Only Python can read the annotations, and copying a fileset is too costly to do just in case.
+  if (outcome?.wantedFolders.length) {
+    await copyFilesets(outcome.wantedFolders, request, running);
+    ({ exitCode, outcome } = await attempt());
+  }
+  const seen = observer.collect(() => interpreter);
+  if (seen) running.noteUse(beyondTheFingerprint(seen, request, outcome));
+  if (outcome?.failure) throw raisedError(outcome.failure, interpreter, running);
+  if (!outcome || exitCode !== 0) throw endedEarly(exitCode, interpreter);
+  return nextFlow(await receiveOutputs(request, offer, running), action.name, running);
+}
+
+function environmentWith(pythonPath: string): Launch["env"] {
+  return {
+    // No window opens for a figure, and a figure is the same with and without a display.
+    MPLBACKEND: "Agg",
+    ...(process.platform === "win32" ? { PYTHONUTF8: "1" } : {}),
+    ...process.env,
+    PYTHONPATH: pythonPath,
+    // Python otherwise orders its sets anew in every run, and holds back what it prints.
+    PYTHONHASHSEED: "0",
+    PYTHONUNBUFFERED: "1",
+  };
+}
+
+/** It depends on this step alone, so that a step starts in the same state whatever ran before it. */
+function preloadsFor({ imports, sources }: PythonProgram, inputs: Flow): string[] {
+  if (sources.some(({ text }) => SETS_VARIABLES.test(text))) return [];
+  const wanted = new Set(imports);
+  const values = [...inputs.values()].map(({ data }) => data);
+  if (values.some(isTable)) wanted.add(wanted.has("polars") || wanted.has("pyarrow") ? "pyarrow" : "pandas");
+  if (values.some((value) => isTypedArray(value) || isMatrix(value))) wanted.add("numpy");
+  if (wanted.has("polars") || wanted.has("pandas")) wanted.add("pyarrow");
+  if (PRELOADABLE.some((name) => wanted.has(name))) wanted.add("numpy");
+  return PRELOADABLE.filter((name) => wanted.has(name));
+}
+
+async function runPython(
+  launch: Launch,
+  request: PythonRequest,
+  { running, interpreter }: { running: RunningStep; interpreter: Interpreter },
+): Promise<Attempt> {
+  const path = writeRequest(request);
+  await using _guard = guardAgainstOrphans(running.files);
+  try {
+    const ending = running.files.foreground
+      ? await runAlone(launch, path, "inherit")
+      : await runInServer(launch, path, (fraction) => running.context.progress(fraction));
+    if (ending.leftProcesses) running.retireProcess();
+    const outcome = parseOrUndefined(readTextIfExists(request.outcomeFile)) as Outcome | undefined;
+    return { exitCode: ending.exitCode, outcome };
+  } catch (error) {
+    throw errnoOf(error) ? cannotStart(interpreter, messageOf(error)) : error;
+  }
+}
+
+async function copyFilesets(names: string[], request: PythonRequest, { inputs, files }: RunningStep): Promise<void> {
+  const { copyFileset } = await import("../../exchange/inputs.ts");
+  for (const fileset of request.filesets.filter(({ name }) => names.includes(name))) {
+    const { name } = fileset;
+    const dataset = inputs.get(name);
+    const to = join(dirname(request.outcomeFile), "filesets", name);
+    if (dataset) fileset.folder = await copyFileset(dataset, { name, root: files.root, to });
+  }
+}
+
+/**
+ * The fingerprint has the parts of its modules that the function can reach. Code that it does not know of, in a module
+ * that was imported by name or in an object from a pickle, can reach any part of them, and then they count whole.
+ */
+function beyondTheFingerprint(seen: SeenUse, { sources }: PythonRequest, outcome: Outcome | undefined): SeenUse {
+  const covered = new Set(sources.map(([, file]) => file));
+  const ranOtherCode = outcome?.unpickledOwnCode || seen.modules.some((file) => !covered.has(file));
+  return { ...seen, modules: ranOtherCode ? seen.modules : [] };
+}
+
+/** One dataset, or several by name. */
+async function receiveOutputs(request: PythonRequest, offer: PythonOffer, running: RunningStep): Promise<unknown> {
+  const { datasets, files } = readParcel<Returned>(request.parcelFile);
+  for (const [path, { attributes }] of files) await writeTable(path, attributes.data, running);
+  const made = offer.collect();
+  for (const [name, sent] of datasets) {
+    if (name === null) return offer.receive(sent);
+    made.set(name, offer.receive(sent));
+  }
+  const [missing] = running.job.outputs.filter((name) => running.pathOf(name) === undefined);
+  if (made.size === 0 && missing !== undefined) {
+    throw failure("STEP_FAILED", `"${request.name}" returned nothing for "${missing}"`, {
+      hint: 'Return its value. If the function writes a file, give the output that path under the step\'s "files".',
+    });
+  }
+  return made;
+}
+
+async function writeTable(path: string, value: unknown, { warn }: RunningStep): Promise<void> {
+  const format = writeFormatOf(path);
+  if (!format) {
+    throw failure("STEP_FAILED", `Cannot tell a format for the returned value from the name "${basename(path)}"`, {
+      hint: `End the path in one of ${WRITE_FORMATS.join(", ")} or pkl, or write the file in the function.`,
+    });
+  }
+  const { writeValue } = await import("../../../formats/write.ts");
+  try {
+    await using file = await open(path, "w");
+    await writeValue(value, format, (chunk) => file.writeFile(chunk), { warn });
+  } catch (error) {
+    throw fileError("write", path, error);
+  }
+}
+
+/** What src/python/edata/_step/run.py is asked to do. Its paths are absolute. */
+interface PythonRequest {
+  name: string;
+  kwargs: JsonObject;
+  params: Params;
+  seed: number;
+  root: string;
+  searchPath: string[];
+  sources: [module: string, file: string, text: string][];
+  /** The names of the inputs. Those of a gathered family are in a list of their own. */
+  inputs: (string | string[])[];
+  /** The inputs that list files. One has a folder once those have been copied there. */
+  filesets: { name: string; folder?: string }[];
+  fileOutputs: [name: string, path: string, isFolder: boolean][];
+  /** Whether what the function returns are the step's outputs. */
+  isLast: boolean;
+  scratch: string;
+  /** The variables that differ from step to step, and so are not in the environment of a server. */
+  variables: Record<string, string>;
+  /** Python writes what the function made to the first, and how it went to the second. */
+  parcelFile: string;
+  outcomeFile: string;
+}
+
+function requestFor(
+  action: Action<PythonProgram>,
+  running: RunningStep,
+  { folder, variables }: { folder: string; variables: Record<string, string> },
+): PythonRequest {
+  const { job, files } = running;
+  const names = [...running.inputs.keys()];
+  const filesets = [...running.inputs].filter(([, dataset]) => resultKindOf(peekAtMetadata(dataset)).type !== "value");
+  return {
+    name: action.name,
+    kwargs: action.kwargs,
+    params: job.params,
+    seed: numericSeed(job.seed),
+    root: files.root,
+    searchPath: MODULE_FOLDERS.map((name) => join(files.root, name)),
+    sources: action.payload.sources.map(({ module, path, text }) => [module, resolve(files.root, path), text]),
+    inputs: action === job.actions[0] ? asDeclared(names, action.payload.families) : names,
+    filesets: filesets.map(([name]) => ({ name })),
+    fileOutputs: Object.entries(job.outputPaths).map(([name, path]) => [
+      name,
+      running.pathOf(name) ?? resolve(files.root, path),
+      path.endsWith("/"),
+    ]),
+    isLast: action === job.actions.at(-1),
+    scratch: join(folder, "scratch"),
+    variables,
+    parcelFile: join(folder, "returned.parcel"),
+    outcomeFile: join(folder, "outcome.json"),
+  };
+}
+
+/** Returns the path of the file. The outcome of an earlier attempt is removed. */
+function writeRequest(request: PythonRequest): string {
+  const path = join(dirname(request.outcomeFile), "request.json");
+  rmSync(request.outcomeFile, { force: true });
+  writeFileSync(path, JSON.stringify(request));
+  return path;
+}
+
+function asDeclared(names: readonly string[], families: PythonProgram["families"]): PythonRequest["inputs"] {
+  const remaining = [...names];
+  return families.map((size) => (size === null ? (remaining.shift() ?? "") : remaining.splice(0, size)));
+}
