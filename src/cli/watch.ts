@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { toEasydataError } from "../base/disk/system-errors.ts";
 import { openProject } from "../catalog/project.ts";
+import { provenanceOf } from "../engine/decide.ts";
 import { inspectStep } from "../engine/inspect.ts";
-import { provenanceOf } from "../engine/plan/ready-step.ts";
 import { withKnownMembers } from "../engine/plan.ts";
 import type { Scope } from "../engine/scope.ts";
 import { Workspace } from "../engine/workspace.ts";

@@ -1,3 +1,5 @@
+// The errors that several parts of the engine give, and the signals with which a build changes its course.
+
 import { type EasydataError, failure, NotFoundError, ValidationError } from "../base/errors.ts";
 import { canonicalJson, getOwn } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";
@@ -123,3 +125,20 @@ export function savedCopyMissing(project: Project, dataset: string): EasydataErr
     hint: `Run the script that dumps it, have its author run "edata push", or put ${dataset}.dataset in data/processed.`,
   });
 }
+
+/**
+ * The build has to be planned again, because a file changed or was deleted while it ran, or because a pin was accepted
+ * after steps downstream had been judged by it. It starts over, and keeps all that it has made.
+ * `cause` is the error to report if this happens to one step again.
+ */
+export class Replan extends Error {
+  constructor(cause?: unknown) {
+    super("The build has to be planned again", { cause });
+  }
+}
+
+/** A step does not run, because of a failure that is reported elsewhere. */
+export class Blocked extends Error {}
+
+/** An executor cannot run a step after all, so the next executor gets it. */
+export class Declined extends Error {}

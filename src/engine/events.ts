@@ -1,7 +1,9 @@
+// The engine prints nothing. It emits these events, and cli/report/reporter.ts words them.
+
 import type { EasydataError } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import type { Notice } from "../base/task.ts";
-import type { Reason } from "./plan/reasons.ts";
+import type { Reason } from "./reasons.ts";
 
 export interface OutputReport {
   name: string;
@@ -17,7 +19,7 @@ export interface StepReport {
   outcome: "current" | "restored" | "ran" | "failed" | "skipped";
   reasons: Reason[];
   outputs: OutputReport[];
-  duration_ms?: number;
+  duration_ms?: number | undefined;
   error?: EasydataError;
 }
 

@@ -11,7 +11,7 @@ import { stepKindOf } from "../steps/kinds/list.ts";
 import { undoLineEndings } from "../steps/line-endings.ts";
 import { type Recipe, unlessEmpty } from "../steps/recipe.ts";
 import type { Reads } from "../store/reads.ts";
-import { withPinnedMemberFiles } from "./families/member-files.ts";
+import { withPinnedMemberFiles } from "./families.ts";
 import { declaredPathOf, outputPathsOf } from "./outputs/output-paths.ts";
 import { type Pin, provenanceIn, readPin } from "./pins.ts";
 import type { Workspace } from "./workspace.ts";

@@ -7,9 +7,8 @@ import { isSameResult, type RecipeRecord, readRecords } from "../store/records.t
 import { remoteOf } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
+import type { Lookups, ReadyStep } from "./decide.ts";
 import { type Provenance, provenanceIn, recordOfPins } from "./pins.ts";
-import type { Lookups } from "./plan/planner.ts";
-import type { ReadyStep } from "./plan/ready-step.ts";
 import type { Workspace } from "./workspace.ts";
 
 export interface LookupOptions {
@@ -28,7 +27,7 @@ export async function findOrPull(workspace: Workspace, ref: DatasetRef): Promise
   if (local) return local;
   const shared = await workspace.shared();
   if (!shared) return undefined;
-  const { pullWhole } = await import("./results/transfer.ts");
+  const { pullWhole } = await import("./results.ts");
   return shared.ifReachable(() => pullWhole(workspace, shared, ref));
 }
 

@@ -114,7 +114,7 @@ async function valuesIn(
 
   const path = await findData();
   if (path === undefined) return undefined;
-  const { readValues } = await import("./families/read-values.ts");
+  const { readValues } = await import("./member-values.ts");
   try {
     const rows = readValues(workspace.graph, path, wanted);
     cache.set(key, id, JSON.stringify(rows));

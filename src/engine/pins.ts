@@ -1,3 +1,6 @@
+// Reads and writes pins. A pin is a dataset's metadata and how it was made, and is the one thing that a build puts in
+// git.
+
 import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { type Hash, isHash, valueAlgorithmOf } from "../base/hash.ts";
 import { isRecord, type JsonObject } from "../base/json.ts";

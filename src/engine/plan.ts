@@ -5,19 +5,26 @@ import { toEasydataError } from "../base/disk/system-errors.ts";
 import { EasydataError } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import type { Family } from "../graph/families/family.ts";
-import type { Step } from "../graph/step.ts";
-import { datasourcesOf } from "../graph/step.ts";
+import { datasourcesOf, type Step } from "../graph/step.ts";
 import type { DatasetRef } from "../store/store.ts";
+import type { Decision } from "./decide.ts";
 import { savedCopyMissing } from "./errors.ts";
 import type { InspectedStep } from "./inspect.ts";
 import { findResult, isShared } from "./lookups.ts";
 import { MemberSearch } from "./members.ts";
+import { declaredPathOf } from "./outputs/output-paths.ts";
 import type { SoundPin } from "./pins.ts";
-import type { Decision } from "./plan/planner.ts";
-import type { Reason } from "./plan/reasons.ts";
+import type { Reason } from "./reasons.ts";
 import type { Scope } from "./scope.ts";
-import type { BuiltDataset, Driver, Order, StepResult, TraversalOptions, Visit } from "./traversal.ts";
-import { Traversal } from "./traversal.ts";
+import {
+  type BuiltDataset,
+  type Driver,
+  type Order,
+  type StepResult,
+  Traversal,
+  type TraversalOptions,
+  type Visit,
+} from "./traversal.ts";
 import type { Workspace } from "./workspace.ts";
 
 /**
@@ -262,4 +269,23 @@ function stateOf({ action, reasons }: Decision): State {
   const changes = reasons.filter(({ type }) => type !== "waiting" && type !== "exhaustive");
   if (changes.length > 0) return changes.every(({ type }) => type === "new") ? "new" : "stale";
   return reasons.some(({ type }) => type === "waiting") ? "waiting" : "current";
+}
+
+/** A dataset that is as pinned and at hand, but whose declared path has something else, or nothing. */
+export interface OutOfPlace {
+  name: string;
+  path: string;
+}
+
+/** The paths that a build would write, though it ran no step. */
+export async function outOfPlace(workspace: Workspace, { datasets }: Plan): Promise<OutOfPlace[]> {
+  const found: OutOfPlace[] = [];
+  for (const { name, step, state, pin, path: dataset } of datasets.values()) {
+    const declared = declaredPathOf(step, name);
+    if (!declared || state !== "current" || !pin || !dataset) continue;
+    const { holdsResult } = await import("./outputs/output-place.ts");
+    const isRight = await holdsResult(workspace, declared, { ref: pin, dataset });
+    if (!isRight) found.push({ name, path: declared.path });
+  }
+  return found;
 }

@@ -1,3 +1,6 @@
+// Datasets that a script stores by hand, with `dump()`. No step can make them again, so nothing may overwrite or clean
+// them up.
+
 import { resolve } from "node:path";
 import { discard } from "../base/disk/atomic.ts";
 import { statIfExists } from "../base/disk/files.ts";

@@ -1,3 +1,5 @@
+// What a command is about: from the names on its line to the datasets, and all the steps upstream of them.
+
 import { checkName } from "../catalog/names.ts";
 import { datasetsOf } from "../catalog/schemas/step.ts";
 import { noSuchMember } from "../graph/families/errors.ts";

@@ -1,3 +1,9 @@
+// The engine keeps a project's datasets true to their steps. A command opens a `Workspace`, chooses a scope (scope.ts),
+// and takes the one traversal (traversal.ts) over it, as a plan (plan.ts) or as a build (run/build.ts).
+//
+// A workspace only holds what one command shares: the graph, the store, the hashes of files and the shared cache. It
+// decides nothing, and so imports nothing of the engine that needs a workspace.
+
 import { failure } from "../base/errors.ts";
 import { offlineByEnvironment } from "../base/offline.ts";
 import type { Project } from "../catalog/project.ts";

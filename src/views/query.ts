@@ -5,7 +5,7 @@ import { readDatasetFile } from "../dataset/file/read.ts";
 import { tableOfStream } from "../dataset/file/write.ts";
 import { TableStream } from "../dataset/table/stream.ts";
 import { build } from "../engine/run/build.ts";
-import type { BuildOptions } from "../engine/run/options.ts";
+import type { BuildOptions } from "../engine/run/scheduler.ts";
 import { scopeOf, scopeOfNames } from "../engine/scope.ts";
 import type { Workspace } from "../engine/workspace.ts";
 import { DuckDbError } from "../formats/duckdb/error.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { Allocator } from "../../src/engine/executors/resources/allocator.ts";
+import { Allocator } from "../../src/engine/executors/resources.ts";
 
 const GB = 1e9;
 

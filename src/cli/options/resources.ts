@@ -1,6 +1,6 @@
 import { Option } from "clipanion";
 import { parseBytes } from "../../base/words.ts";
-import type { Resources } from "../../engine/executors/resources/needs.ts";
+import type { Resources } from "../../engine/executors/resources.ts";
 import { parseChoice, parsePairs, usageError } from "./flags.ts";
 
 const FROM_0_TO_9999 = /^\d{1,4}$/;

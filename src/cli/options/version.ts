@@ -3,7 +3,7 @@ import { getOwn } from "../../base/json.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { seal } from "../../dataset/metadata.ts";
 import { buildOne, load, oneTarget } from "../../engine/run/load.ts";
-import type { BuildOptions } from "../../engine/run/options.ts";
+import type { BuildOptions } from "../../engine/run/scheduler.ts";
 import type { BuiltDataset } from "../../engine/traversal.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Params } from "../../graph/params.ts";
@@ -32,7 +32,7 @@ export async function versionToLoad(
     async find() {
       const found = { id, metadata, kind, path: await find() };
       if (kind.type !== "output") return { ...found, outputPath: undefined };
-      const { copyOfVersion } = await import("../../engine/history/version-files.ts");
+      const { copyOfVersion } = await import("../../engine/outputs/copy-files.ts");
       return { ...found, outputPath: await copyOfVersion(workspace, found) };
     },
     async load() {

@@ -2,7 +2,7 @@ import { failure } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import { Revision } from "../../engine/history/revision.ts";
 import { readSoundPin, type SoundPin } from "../../engine/pins.ts";
-import { compareProvenance, type Reason } from "../../engine/plan/reasons.ts";
+import { compareProvenance, type Reason } from "../../engine/reasons.ts";
 
 export interface StepChange {
   step: string;

@@ -1,6 +1,6 @@
 import { getOwn, type Json } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
-import type { Reason } from "../../engine/plan/reasons.ts";
+import type { Reason } from "../../engine/reasons.ts";
 
 export function describeReason(reason: Reason): string {
   switch (reason.type) {

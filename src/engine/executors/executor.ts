@@ -1,9 +1,16 @@
-import type { JobResult } from "../../steps/job.ts";
+// An executor runs a step somewhere: here, on a worker or as a Slurm job. Each gets the same `Job`, which is plain
+// JSON, and leaves the outputs in a cache. None writes a pin, so a result counts only once the build that asked for it
+// has checked it.
+
+import type { ValueAlgorithm } from "../../base/hash.ts";
+import type { Job, JobResult } from "../../steps/job.ts";
+import type { Action } from "../../steps/kind.ts";
 import type { StepTask } from "../../steps/runner/runner.ts";
+import { resultKindOf } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
+import type { ReadyStep } from "../decide.ts";
 import type { InspectedStep } from "../inspect.ts";
-import type { ReadyStep } from "../plan/ready-step.ts";
-import type { Resources } from "./resources/needs.ts";
+import type { Resources } from "./resources.ts";
 
 /** One run of a step, as an executor is asked for it. */
 export interface Execution extends StepTask {
@@ -35,6 +42,36 @@ export async function requireGpus(
   { executor, resources }: { executor?: Executor | undefined; resources?: Resources | undefined },
 ): Promise<void> {
   if (await executor?.hasGpusFor?.(inspected)) return;
-  const { Machine } = await import("./resources/machine.ts");
+  const { Machine } = await import("./resources.ts");
   new Machine(resources).requireGpus(inspected.step.entryName, { gpus: inspected.step.entry.resources?.gpus });
+}
+
+/** Downloads, unpacks and compiles what a step needs, and packs it for whatever runs it. */
+export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): Promise<Job> {
+  const { step, provenance, inputs, transformations } = ready;
+  if (ready.dependedFiles?.refusal) throw ready.dependedFiles.refusal;
+  const actions: Action[] = [];
+  for (const [i, { name, kwargs }] of step.transformations.entries()) {
+    const inspected = transformations[i];
+    actions.push({ name, kwargs: inspected?.kwargs ?? kwargs, payload: await inspected?.prepare() });
+  }
+  const sourceKinds = transformations.map(({ givenMetadata = {} }) => resultKindOf(givenMetadata));
+  return {
+    step: step.name,
+    recipe: provenance.recipe,
+    recipeHash: provenance.recipeHash,
+    algorithm,
+    seed: step.seed,
+    params: step.params,
+    inputs: inputs.map(({ metadata }) => metadata),
+    givenKinds: [...inputs.map(({ kind }) => kind), ...sourceKinds].filter(({ type }) => type !== "value"),
+    outputs: step.outputs,
+    metadata: step.metadata,
+    outputPaths: step.files,
+    inputPaths: ready.inputPaths,
+    actions,
+    dependsOn: step.dependsOn,
+    variables: ready.dependedKeys?.variables ?? {},
+    timeout: step.entry.timeout,
+  };
 }

@@ -1,11 +1,9 @@
 import type { JobResult } from "../../steps/job.ts";
 import type { DatasetRef } from "../../store/store.ts";
-import type { ReadyStep } from "../plan/ready-step.ts";
+import type { ReadyStep } from "../decide.ts";
 import type { Workspace } from "../workspace.ts";
-import type { Execution, Executor } from "./executor.ts";
-import { prepareJob } from "./prepare-job.ts";
-import { Allocator, type MachineLimits } from "./resources/allocator.ts";
-import { needsOf } from "./resources/needs.ts";
+import { type Execution, type Executor, prepareJob } from "./executor.ts";
+import { Allocator, type MachineLimits, needsOf } from "./resources.ts";
 import { RunnerPool } from "./runner-pool.ts";
 
 /** Runs any step on this machine. It is the last executor of every build. */

@@ -7,8 +7,8 @@ import { unlessEmpty } from "../../steps/recipe.ts";
 import type { StepTask } from "../../steps/runner/runner.ts";
 import { isNothingSeen, type SeenUse } from "../../steps/seen-use.ts";
 import { refOf } from "../../store/store.ts";
-import { Replan } from "../interruptions.ts";
-import { logStem } from "../step-log.ts";
+import { Replan } from "../errors.ts";
+import { logStem } from "../last-run.ts";
 import type { Workspace } from "../workspace.ts";
 import { IdleRunners } from "./idle-runners.ts";
 
@@ -73,7 +73,7 @@ export class RunnerPool {
   ): Promise<JobUse> {
     if (isNothingSeen(seen)) return { files: {}, modules: {}, folders: {}, packages: {}, variables: [] };
     const { useOf } = await import("../reads/used-files.ts");
-    const { openResult } = await import("../results/stored-result.ts");
+    const { openResult } = await import("../results.ts");
     const declared = [...Object.values(job.outputPaths), ...Object.values(job.inputPaths).map(({ path }) => path)];
     const ownPaths = declared.map((path) => resolve(files.root, path));
     // The files of a datasource's fileset are part of that input, wherever they lie.

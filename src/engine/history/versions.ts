@@ -1,17 +1,25 @@
-import { failure, NotFoundError } from "../../base/errors.ts";
+// The versions of a dataset that `compare` sets side by side, and how each was made. History is the pins that git
+// holds: a pin names its result by id and gives its recipe, so no old code runs and nothing is checked out.
+
+import { basename, extname, join, posix } from "node:path";
+import { discard, temporaryPath, writeAtomic } from "../../base/disk/atomic.ts";
+import { EasydataError, failure, NotFoundError } from "../../base/errors.ts";
+import { hashOnce, isHash } from "../../base/hash.ts";
 import { didYouMean } from "../../base/suggest.ts";
+import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import { datasetsOf, placeholdersIn } from "../../catalog/schemas/step.ts";
 import { pick } from "../../graph/families/members.ts";
 import type { Params } from "../../graph/params.ts";
+import { entryNameOf } from "../../graph/step.ts";
+import { readSettings, textOfValue, valueAt } from "../../steps/depended-keys.ts";
+import { folderAt, git } from "../../store/git.ts";
 import { findOrPull } from "../lookups.ts";
-import { readSoundPin, type SoundPin } from "../pins.ts";
+import { type Provenance, readSoundPin, type SoundPin } from "../pins.ts";
 import { planOf } from "../plan.ts";
 import { build } from "../run/build.ts";
-import { type Scope, scopeOfNames } from "../scope.ts";
+import { type Scope, scopeOf, scopeOfNames } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
-import { type Lineage, lineageOf } from "./lineage.ts";
-import { commitsInRange } from "./ranges.ts";
-import { Revision } from "./revision.ts";
+import { commitsInRange, Revision } from "./revision.ts";
 
 /** A dataset, or with placeholders left open, the members of a family. */
 export interface Subject {
@@ -129,4 +137,132 @@ async function requireAsPinned(workspace: Workspace, scope: Scope): Promise<void
 function outputsOfStep({ project }: Workspace, name: string): readonly string[] {
   const entry = project.steps.has(name) ? project.steps.get(name) : undefined;
   return entry ? datasetsOf(entry, "output") : [];
+}
+
+/** How a version of a dataset was made, as far as the pins beside it tell. */
+export interface Lineage {
+  /** Its own step first, and then those upstream, the nearest first. */
+  steps: Provenance[];
+  /** The pins of the dataset and of all that it is made from. */
+  pins: SoundPin[];
+  /** The inputs whose pins are absent, or are those of another version than the one that was used. */
+  unknown: string[];
+  /** The steps that made the pins of those, and the steps upstream of them. What they say may not hold for it. */
+  doubtful: Set<string>;
+}
+
+function lineageOf(pin: SoundPin, pinOf: (dataset: string) => SoundPin | undefined): Lineage {
+  const pins = new Map([[pin.metadata.dataset_name, pin]]);
+  const unknown = new Set<string>();
+  // Each loop also visits what it adds.
+  for (const { made } of pins.values()) {
+    for (const { name, id } of made?.recipe.inputs ?? []) {
+      const input = pins.get(name) ?? pinOf(name);
+      if (input) pins.set(name, input);
+      if (input?.id !== id) unknown.add(name);
+    }
+  }
+  const upstreamOfUnknown = new Set(unknown);
+  for (const dataset of upstreamOfUnknown) {
+    for (const { name } of pins.get(dataset)?.made?.recipe.inputs ?? []) upstreamOfUnknown.add(name);
+  }
+  const makers = [...pins.values()].flatMap(({ made }) => made ?? []);
+  return {
+    steps: [...new Map(makers.map((made) => [made.step, made])).values()],
+    pins: [...pins.values()],
+    unknown: [...unknown],
+    doubtful: new Set([...upstreamOfUnknown].flatMap((name) => pins.get(name)?.made?.step ?? [])),
+  };
+}
+
+/**
+ * A pin has only the hash of a key whose value is long. This finds the texts, by their hashes, in the files of settings
+ * at each revision. A value that is not found there, as in a file that git does not track, stays a hash.
+ */
+export async function longValuesOf(
+  project: Project,
+  versions: readonly DatasetVersion[],
+): Promise<Map<string, string>> {
+  const texts = new Map<string, string>();
+  const tried = new Set<string>();
+  for (const { revision, lineage } of versions) {
+    const files = (lineage?.steps ?? []).flatMap(({ recipe }) => Object.entries(recipe.keys ?? {}));
+    for (const [file, values] of files) {
+      for (const [key, hash] of Object.entries(values)) {
+        const attempt = JSON.stringify([revision?.commit, file, key]);
+        if (!isHash(hash) || texts.has(hash) || tried.has(attempt)) continue;
+        tried.add(attempt);
+        const value = valueAt(await settingsAt(project, file, revision?.commit), key);
+        const text = value === undefined ? undefined : textOfValue(value);
+        if (text !== undefined) texts.set(hashOnce("sha256", text), text);
+      }
+    }
+  }
+  return texts;
+}
+
+async function settingsAt(project: Project, file: string, commit: string | undefined): Promise<unknown> {
+  const { root, paths } = project;
+  const folder = temporaryPath(paths.scratch);
+  try {
+    if (commit === undefined) return await readSettings(resolveUserPath(project, file));
+    const copy = join(folder, `settings${extname(file)}`);
+    writeAtomic(copy, git(root, ["cat-file", "blob", `${commit}:${posix.join(folderAt(root, commit), file)}`]));
+    return await readSettings(copy);
+  } catch (error) {
+    if (error instanceof EasydataError) return undefined;
+    throw error;
+  } finally {
+    discard(folder);
+  }
+}
+
+const ENTRY_IN_LISTING =
+  /^\d+ blob (?<blob>\w+)\t(?<path>(?:.*\/)?catalog\/(?<kind>transformers|datasources)\/[^/]+\.json)$/s;
+const MARKED_PRIVATE = /"private"\s*:\s*true/;
+
+/** Whether one of the versions is made from something that is private today, or was so at its revision. */
+export async function anyIsPrivate(workspace: Workspace, versions: readonly DatasetVersion[]): Promise<boolean> {
+  const pins = versions.flatMap(({ lineage }) => lineage?.pins ?? []);
+  if (pins.some(({ metadata }) => metadata.private === true)) return true;
+  const names = new Set(pins.map(({ metadata }) => metadata.dataset_name));
+  const madeToday = [...names].filter((name) => workspace.graph.producerOf(name));
+  const plan = await planOf(workspace, scopeOf(workspace, madeToday));
+  if (madeToday.some((name) => plan.datasets.get(name)?.private ?? true)) return true;
+
+  const byCommit = Map.groupBy(versions, ({ revision }) => revision?.commit);
+  return [...byCommit].some(([commit, same]) => {
+    const steps = same.flatMap(({ lineage }) => lineage?.steps ?? []).map(({ step }) => entryNameOf(step));
+    return commit !== undefined && wasMarkedPrivate(workspace.project.root, commit, new Set(steps));
+  });
+}
+
+/** Pins do not say that a step or its datasource is private, so the entries of that time are read. */
+function wasMarkedPrivate(root: string, commit: string, steps: ReadonlySet<string>): boolean {
+  const folder = folderAt(root, commit);
+  const listing = git(root, [
+    "--literal-pathspecs",
+    "ls-tree",
+    "-r",
+    "-z",
+    "--full-tree",
+    commit,
+    "--",
+    `${folder}catalog`,
+  ]);
+  const entries = listing
+    .toString()
+    .split("\0")
+    .map((line) => ENTRY_IN_LISTING.exec(line)?.groups)
+    .filter((groups) => groups !== undefined)
+    .map(({ blob = "", path = "", kind }) => ({
+      blob,
+      name: basename(path, ".json"),
+      isStep: kind === "transformers",
+    }));
+  const textOf = (some: typeof entries): string =>
+    git(root, ["cat-file", "--batch"], some.map(({ blob }) => `${blob}\n`).join("")).toString();
+  const stepsText = textOf(entries.filter(({ isStep, name }) => isStep && steps.has(name)));
+  const datasources = entries.filter(({ isStep, name }) => !isStep && stepsText.includes(JSON.stringify(name)));
+  return MARKED_PRIVATE.test(stepsText + textOf(datasources));
 }

@@ -1,21 +1,31 @@
-import { readTextIfExists } from "../../base/disk/files.ts";
+// `clean` deletes only what this machine can provably make again.
+
+import { basename, dirname, join } from "node:path";
+import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { hexOf } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
+import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import { isSealed } from "../../dataset/metadata.ts";
+import { datasourcesOf } from "../../graph/step.ts";
+import { upstreamOf } from "../../graph/traverse.ts";
+import { canBeHad } from "../../sources/raw/availability.ts";
 import { redownloadable } from "../../sources/raw/redownloadable.ts";
 import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
 import { pathsToClear } from "../../store/disk-files.ts";
 import { resultKindOf } from "../../store/listing.ts";
 import { remoteOf } from "../../store/remote/address.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
-import { OutputPlace } from "../outputs/placed.ts";
+import { OutputPlace } from "../outputs/output-place.ts";
+import type { SoundPin } from "../pins.ts";
+import { planOf } from "../plan.ts";
+import { EVERY_FILE } from "../reads/today.ts";
+import { allDatasets, scopeOf } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
-import { BlobUse } from "./blob-use.ts";
-import { busySince, type CleanUp, type Item, itemOf, itemsIn, resultsIn } from "./clean-up.ts";
-import { allPins, irreplaceable } from "./irreplaceable.ts";
+import { allPins } from "./all-pins.ts";
+import { BlobUse, busySince, type CleanUp, type Item, itemOf, itemsIn, resultsIn } from "./clean-up.ts";
 
 export const AREAS = ["cache", "interim", "processed", "raw"] as const;
-export type Area = (typeof AREAS)[number];
+type Area = (typeof AREAS)[number];
 
 /** What can be deleted from an area and made again. Only files that edata wrote are listed, and nothing is deleted. */
 export async function planClean(workspace: Workspace, area: Area): Promise<CleanUp> {
@@ -91,4 +101,45 @@ function otherFiles({ project }: Workspace, area: "cache" | "interim"): Item[] {
   const records = recordFilesIn(cache).map((path) => itemOf(path));
   const rest = area === "interim" ? [unpacked, logs].flatMap(itemsIn) : [];
   return [...records, ...itemsIn(versions), ...rest];
+}
+
+/**
+ * The pinned datasets that this machine could not make again: those saved with `dump()`, those whose step is gone,
+ * broken or not repeatable, and those whose files or inputs are neither here nor to be had.
+ */
+async function irreplaceable(
+  workspace: Workspace,
+  pins: ReadonlyMap<string, SoundPin>,
+): Promise<Map<string, SoundPin>> {
+  const { steps } = upstreamOf(workspace.graph, allDatasets(workspace));
+  const found = await planOf(workspace, { ...scopeOf(workspace, []), steps });
+  const result = new Map(pins);
+  const obtainable = new Set<string>();
+  for (const [name, pin] of pins) if (await workspace.store.find(pin)) obtainable.add(name);
+  for (const { step, state, reasons } of found.steps) {
+    const lacksFile = reasons.some(
+      (reason) => reason.type === "file" && !statIfExists(resolveUserPath(workspace.project, reason.file)),
+    );
+    const lacksMemberFile =
+      step.memberFiles.length > 0 && Boolean(workspace.graph.families.get(step.entryName)?.absent.length);
+    const lacksInput = !step.inputs.every((name) => obtainable.has(name));
+    const lacksRead = step.outputs.some((name) => readsAbsentFile(workspace.project, pins.get(name)));
+    if (state === "error" || lacksFile || lacksMemberFile || lacksRead || lacksInput) continue;
+    const sources = await Promise.all(
+      datasourcesOf(step).map((name) => canBeHad(workspace, { datasource: name, params: step.params })),
+    );
+    for (const name of sources.every(Boolean) ? step.outputs : []) {
+      obtainable.add(name);
+      if (step.entry.repeatable !== false) result.delete(name);
+    }
+  }
+  return result;
+}
+
+/** Whether a file or folder that the pin's step was seen to read is not on this machine. */
+function readsAbsentFile({ root }: Project, pin: SoundPin | undefined): boolean {
+  const { files, folders, modules } = pin?.made?.read ?? {};
+  const isAbsent = (name: string): boolean =>
+    !statIfExists(join(root, basename(name) === EVERY_FILE ? dirname(name) : name));
+  return Object.entries({ ...files, ...folders, ...modules }).some(([name, fact]) => fact !== null && isAbsent(name));
 }

@@ -7,19 +7,18 @@ import type { Step } from "../../graph/step.ts";
 import type { Foreground, Job, JobFiles, RunnerResult, StepSignal } from "../../steps/job.ts";
 import { Runner } from "../../steps/runner/runner.ts";
 import { takeLease } from "../../store/lease.ts";
-import { prepareJob } from "../executors/prepare-job.ts";
-import { Allocator } from "../executors/resources/allocator.ts";
-import { needsOf } from "../executors/resources/needs.ts";
+import { provenanceOf } from "../decide.ts";
+import { prepareJob } from "../executors/executor.ts";
+import { Allocator, needsOf } from "../executors/resources.ts";
 import { inspectStep } from "../inspect.ts";
+import { logStem } from "../last-run.ts";
 import { withFilesInPlace } from "../outputs/around-job.ts";
 import { readSoundPin } from "../pins.ts";
-import { provenanceOf } from "../plan/ready-step.ts";
 import { build } from "../run/build.ts";
 import { type Scope, scopeOf } from "../scope.ts";
-import { logStem } from "../step-log.ts";
 import type { BuiltDataset } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
-import { lend, withWorkspaceAside } from "./aside.ts";
+import { lend, withWorkspaceAside } from "./mirror.ts";
 
 /** What a step made. The dataset's file is deleted when `debugStep` returns. */
 export interface DebuggedOutput {

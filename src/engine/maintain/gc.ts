@@ -6,9 +6,18 @@ import { pinsAtRevision } from "../../store/git.ts";
 import { parseRecords, type RecipeRecord } from "../../store/records.ts";
 import { pinFromEntry } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
-import { BlobUse, lacksListing } from "./blob-use.ts";
-import { busySince, bytesIn, type CleanUp, type Item, itemOf, itemsIn, resultsIn } from "./clean-up.ts";
-import { allPins } from "./irreplaceable.ts";
+import { allPins } from "./all-pins.ts";
+import {
+  BlobUse,
+  busySince,
+  bytesIn,
+  type CleanUp,
+  type Item,
+  itemOf,
+  itemsIn,
+  lacksListing,
+  resultsIn,
+} from "./clean-up.ts";
 
 export interface GcOptions {
   /** Also keep what is pinned at these git revisions. */

@@ -8,7 +8,7 @@ import { matchTemplate } from "../../graph/params.ts";
 import { datasourcesOf, entryNameOf, makeStep } from "../../graph/step.ts";
 import { readSoundPin } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
-import { wasBuilt } from "./unused-pins.ts";
+import { wasBuilt } from "./all-pins.ts";
 
 /** The catalog entries that one `edata rm` removes. */
 export interface Removal {

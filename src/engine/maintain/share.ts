@@ -4,7 +4,7 @@ import { readRecords, writeRecord } from "../../store/records.ts";
 import type { SharedCache } from "../../store/remote/shared-cache.ts";
 import { recordOfPins } from "../pins.ts";
 import type { DatasetPlan, Plan } from "../plan.ts";
-import { pullResult, pushStepResult, type TransferOutcome } from "../results/transfer.ts";
+import { pullResult, pushStepResult, type TransferOutcome } from "../results.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** What `push` or `pull` did with one dataset. */

@@ -1,3 +1,5 @@
+// `verify` checks every stored byte, and with `--reproduce` that the steps give their pinned results again.
+
 import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { isMissing, toEasydataError } from "../../base/disk/system-errors.ts";
 import { type EasydataError, failure, hasCode, throwIfInterrupted } from "../../base/errors.ts";
@@ -7,11 +9,15 @@ import { idOf, isSealed } from "../../dataset/metadata.ts";
 import { idsIn } from "../../store/cache-folder.ts";
 import type { FilesetFile } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
+import { readSoundPin } from "../pins.ts";
 import type { Plan } from "../plan.ts";
-import { verifyBlobs } from "../results/stored-result.ts";
+import { verifyBlobs } from "../results.ts";
+import { type BuildResult, build } from "../run/build.ts";
+import type { Scope } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
+import { lend, withWorkspaceAside } from "./mirror.ts";
 
-export interface Verification {
+interface Verification {
   /** How many files were read, and their size. */
   files: number;
   bytes: number;
@@ -83,4 +89,20 @@ async function problemsOf({ store }: Workspace, path: string, expected: Expected
       failure("DAMAGED_FILE", error.message.replace("A dataset file", subject), { location: error.location, hint }),
     ];
   }
+}
+
+/**
+ * Runs every repeatable step again, aside, and checks each result against its pin. It stops at the first step that does
+ * not repeat. The project's cache, catalog and outputs stay as they are.
+ */
+export function reproduce(workspace: Workspace, scope: Scope, jobs: number | undefined): Promise<BuildResult> {
+  return withWorkspaceAside(workspace, scope.steps, async (aside) => {
+    // What was saved with dump(), or made by a step that is not repeatable, cannot be made again.
+    const unrepeatable = scope.steps
+      .filter(({ entry }) => entry.repeatable === false)
+      .flatMap(({ outputs }) => outputs);
+    const pins = unrepeatable.flatMap((name) => readSoundPin(workspace.project, name) ?? []);
+    for (const pin of [...scope.saved.values(), ...pins]) await lend(workspace, aside, pin);
+    return build(aside, scope, { jobs, exhaustive: true, onlyRepeatable: true, metadataOnly: true, publish: [] });
+  });
 }

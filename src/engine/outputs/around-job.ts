@@ -8,9 +8,8 @@ import { type DiskFile, filesAt, lstatIfExists, pathsToClear } from "../../store
 import { refOf } from "../../store/store.ts";
 import { inputChanged } from "../errors.ts";
 import type { Workspace } from "../workspace.ts";
-import { placeOrThrow } from "./place.ts";
-import { clearPlace } from "./place-files.ts";
-import { OutputPlace } from "./placed.ts";
+import { OutputPlace } from "./output-place.ts";
+import { clearPlace, placeOrThrow } from "./place.ts";
 
 /** Runs a job with its inputs at their paths, and with nothing of an earlier run at those of its outputs. */
 export async function withFilesInPlace(

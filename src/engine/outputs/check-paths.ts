@@ -2,14 +2,18 @@ import { isAbsolute, join, resolve } from "node:path";
 import { isInside, portablePath } from "../../base/disk/files.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
+import type { Step } from "../../graph/step.ts";
+import type { DependedFiles } from "../../steps/depends-on.ts";
+import type { InspectedTransformation } from "../../steps/kind.ts";
 import { labelOf } from "../../steps/label.ts";
-import type { InspectedStep } from "../inspect.ts";
 import type { Workspace } from "../workspace.ts";
-import { displacedFolder } from "./displace.ts";
-import { type OutputPath, outputPathsOf } from "./output-paths.ts";
+import { displacedFolder, type OutputPath, outputPathsOf } from "./output-paths.ts";
 
 /** Refuses output paths that would overwrite something else, before any step runs. */
-export function checkOutputPaths(workspace: Workspace, { step, transformations }: InspectedStep): void {
+export function checkOutputPaths(
+  workspace: Workspace,
+  { step, transformations }: { step: Step; transformations: readonly InspectedTransformation[] },
+): void {
   const { project, graph, outputPaths } = workspace;
   const refuse = ({ dataset, key, path }: OutputPath, why: string, hint: string): EasydataError =>
     failure("BAD_CATALOG", `Step "${step.name}" cannot put "${dataset}" at ${path}: ${why}`, {
@@ -35,8 +39,10 @@ export function checkOutputPaths(workspace: Workspace, { step, transformations }
 }
 
 /** A file that a step makes has to be an input, or nothing would put the two steps in order. */
-export function checkDependedFiles({ project, graph, outputPaths }: Workspace, inspected: InspectedStep): void {
-  const { step, dependedFiles } = inspected;
+export function checkDependedFiles(
+  { project, graph, outputPaths }: Workspace,
+  { step, dependedFiles }: { step: Step; dependedFiles: DependedFiles | undefined },
+): void {
   for (const { path } of dependedFiles?.states ?? []) {
     const name = portablePath(project.root, path);
     const owner = outputPaths.ownerOf(name);

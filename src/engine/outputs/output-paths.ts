@@ -1,5 +1,8 @@
-import { posix } from "node:path";
+// Which step makes which path of the project.
+
+import { join, posix } from "node:path";
 import { getOwn } from "../../base/json.ts";
+import type { Project } from "../../catalog/project.ts";
 import type { Step } from "../../graph/step.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 
@@ -83,4 +86,9 @@ export class OutputPaths {
   overlapOf(step: Step): [own: OutputPath, other: OutputPath] | undefined {
     return this.#overlaps.get(step.name);
   }
+}
+
+/** Where people's files go when they are in an output's way. */
+export function displacedFolder({ paths }: Project): string {
+  return join(paths.data, "displaced");
 }

@@ -9,7 +9,7 @@ import { contentOf } from "../../store/file-content.ts";
 import { type FilesetFile, listedFile } from "../../store/listing.ts";
 import { type DatasetRef, refOf } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
-import { OutputPlace } from "./placed.ts";
+import { OutputPlace } from "./output-place.ts";
 
 /** Takes an output back into the cache from its path, if exactly its files lie there. Gives its `.dataset` file. */
 export async function recoverFromPath(

@@ -1,19 +1,23 @@
+// A build: traversals with the scheduler as their driver, until one ends without finding itself outdated. Then the
+// results are put where people look for them. A traversal is outdated when a file changes under a step, a stored copy
+// vanishes, or a family's values move. All that was made is kept, so starting over costs only the decisions.
+
+import { namesIn } from "../../base/disk/files.ts";
+import { isForbidden } from "../../base/disk/system-errors.ts";
 import { distinctErrors, type EasydataError, interrupted } from "../../base/errors.ts";
 import type { DatasetRef } from "../../store/store.ts";
+import { Replan } from "../errors.ts";
 import type { StepReport } from "../events.ts";
 import { requireGpus } from "../executors/executor.ts";
-import { findOrPull } from "../lookups.ts";
+import { buildablePart } from "../families.ts";
+import { findOrPull, findResult } from "../lookups.ts";
 import { MemberSearch } from "../members.ts";
+import { declaredPathOf } from "../outputs/output-paths.ts";
 import { canBeHad, gpuRefusals } from "../plan.ts";
 import type { Scope } from "../scope.ts";
-import type { BuiltDataset } from "../traversal.ts";
-import { Traversal } from "../traversal.ts";
+import { type BuiltDataset, Traversal } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
-import { BuildState } from "./build-state.ts";
-import type { BuildOptions } from "./options.ts";
-import { publish } from "./publish.ts";
-import { notReached } from "./report.ts";
-import { Scheduler } from "./scheduler.ts";
+import { type BuildOptions, BuildState, notReached, Scheduler } from "./scheduler.ts";
 
 /** How many times a step is rerun because its files changed while it ran. */
 const MOST_RERUNS = 1;
@@ -66,7 +70,6 @@ async function buildWithFamilies(
   given: Scope,
   { options, state }: Building,
 ): Promise<Pass & { scope: Scope }> {
-  const { buildablePart } = await import("../families/gone.ts");
   const nothing: Pass = { datasets: new Map(), refs: new Map() };
   const prepare = async (scope: Scope): Promise<Scope | undefined> => {
     for (const { error } of scope.families) if (error) state.addError(error);
@@ -137,6 +140,53 @@ async function buildUntilSettled(workspace: Workspace, scope: Scope, { options, 
         type: "note",
         message: `Something that step "${changed.step}" uses changed meanwhile; planning again`,
       });
+    }
+  }
+}
+
+/** Puts outputs at their declared paths, makes the named copies that were asked for, and brings others in line. */
+export async function publish(
+  workspace: Workspace,
+  refs: ReadonlyMap<string, DatasetRef>,
+  asked: readonly string[],
+): Promise<void> {
+  await makeNamedCopies(workspace, refs, asked);
+  for (const [name, ref] of refs) {
+    const declared = declaredPathOf(workspace.graph.producerOf(name), name);
+    if (!declared) continue;
+    const { place, removeOutdated, warnOfUnwritten } = await import("../outputs/place.ts");
+    try {
+      const dataset = await findResult(workspace, ref);
+      if (dataset) await place(workspace, declared, { ref, dataset });
+      else await removeOutdated(workspace, declared, ref);
+    } catch (error) {
+      // Nobody needs this dataset now. The next build that does will mend its damaged copy.
+      if (error instanceof Replan) continue;
+      if (!isForbidden(error)) throw error;
+      warnOfUnwritten(workspace, declared, ref);
+    }
+  }
+}
+
+async function makeNamedCopies(
+  { project, store, graph, task }: Workspace,
+  refs: ReadonlyMap<string, DatasetRef>,
+  asked: readonly string[],
+): Promise<void> {
+  const existing = new Set(namesIn(project.paths.processed));
+  const wanted = new Set(asked);
+  for (const [name, ref] of refs) {
+    const step = graph.producerOf(name);
+    const exists = existing.has(`${name}.dataset`);
+    const isAlwaysCopied = step?.entry.suppress_output === false;
+    if (!exists && !wanted.has(name) && !isAlwaysCopied) continue;
+    try {
+      const path = await store.findAndMend(ref);
+      if (path) await store.publish(ref, path, { saved: !step });
+      else if (exists && step) await store.withdraw(name);
+    } catch (error) {
+      if (!isForbidden(error)) throw error;
+      task.emit({ type: "note", message: `"${name}" is not copied to data/processed, which is read-only` });
     }
   }
 }

@@ -1,33 +1,57 @@
-import { sweepTemporaries } from "../../base/disk/atomic.ts";
+// The part of a build that changes things. Under a step's lock, it has the step run or restores a result; the outputs
+// are renamed into the cache; the recipe's record is written; and the pins move. A crash between any two of these
+// leaves a state that the next build completes. An up-to-date check never loads this file.
+
+import { discard, sweepTemporaries } from "../../base/disk/atomic.ts";
+import { failure } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import { useNormalJit } from "../../base/own-process.ts";
+import type { Task } from "../../base/task.ts";
+import type { Project } from "../../catalog/project.ts";
+import { algorithmOf } from "../../dataset/metadata.ts";
 import { takeLease } from "../../store/lease.ts";
 import { prepareForLocks, type Release, withLock } from "../../store/lock.ts";
-import type { RecipeRecord } from "../../store/records.ts";
-import { refOf } from "../../store/store.ts";
+import { missedReads, readsNothing } from "../../store/reads.ts";
+import { type RecipeRecord, writeRecord } from "../../store/records.ts";
+import { type DatasetRef, refOf } from "../../store/store.ts";
+import {
+  checkPins,
+  comparePins,
+  type Decision,
+  decide,
+  firstBrokenPin,
+  firstMismatch,
+  type ReadyStep,
+} from "../decide.ts";
+import { mismatch, Replan } from "../errors.ts";
 import type { StepReport } from "../events.ts";
 import type { Executor } from "../executors/executor.ts";
 import { LocalExecutor } from "../executors/local.ts";
+import type { MachineLimits } from "../executors/resources.ts";
 import { readPinsOf } from "../inspect.ts";
 import { writeLastRuns } from "../last-run.ts";
-import { findResult, lookupsOf } from "../lookups.ts";
-import { GitIgnore } from "../outputs/ignore.ts";
+import { findOrPull, findResult, lookupsOf } from "../lookups.ts";
+import { GitIgnore } from "../outputs/gitignore.ts";
 import { normalisePath } from "../outputs/output-paths.ts";
-import { checkPins, type Decision, decide } from "../plan/planner.ts";
-import type { ReadyStep } from "../plan/ready-step.ts";
-import type { Reason } from "../plan/reasons.ts";
+import { provenanceIn, recordOfPins, writePins } from "../pins.ts";
+import type { Reason } from "../reasons.ts";
+import type { StepResult, TraversalOptions } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
-import { commitResult } from "./commit.ts";
 import { execute, type Placement } from "./execute.ts";
-import type { BuildOptions } from "./options.ts";
-import { outcomeOf, type StepOutcome } from "./report.ts";
 
 type Restoration = Decision & { action: "restore" };
 
-/**
- * The part of a build that changes things: under a step's lock, it runs the step or restores a result, and moves the
- * pins. An up-to-date check never loads it.
- */
+export interface BuilderOptions extends MachineLimits, Pick<TraversalOptions, "accept" | "exhaustive"> {
+  /** Runs the steps that it accepts, and leaves the others to this machine. The build closes it. */
+  executor?: Executor | undefined;
+}
+
+/** How a step ended well. */
+export interface StepOutcome extends StepResult, Pick<StepReport, "outcome" | "duration_ms"> {
+  /** Its pins before the build moved any. */
+  pins: ReadyStep["pins"];
+}
+
 export class Builder {
   /** In the order in which they are offered a step. */
   readonly executors: Executor[];
@@ -39,7 +63,7 @@ export class Builder {
   readonly #releaseLease: Release;
   readonly #releaseSpareLock: Release | undefined;
 
-  constructor(workspace: Workspace, options: BuildOptions) {
+  constructor(workspace: Workspace, options: BuilderOptions) {
     const { project, store, frozen } = workspace;
     useNormalJit();
     this.#workspace = workspace;
@@ -61,26 +85,23 @@ export class Builder {
 
   /** `missing` names an output that is as pinned, but that has to be made again. */
   run(ready: ReadyStep, request: Placement & { reasons: Reason[]; missing: string | undefined }): Promise<StepOutcome> {
-    const { reasons, exhaustive } = request;
     return this.#withLock(ready, async (locked) => {
       // Another process may have done the work while this one waited for the lock, so the planner is asked again.
       const demands = {
-        exhaustive,
+        exhaustive: request.exhaustive,
         frozen: this.#workspace.frozen,
         missing: await this.#stillMissing(locked, request),
       };
       const decision = await decide(locked, demands, lookupsOf(this.#workspace));
       if (decision.action === "fail") throw decision.error;
-      if (decision.action === "keep") return outcomeOf(locked, decision.outputs, { outcome: "current", reasons });
-      if (decision.action === "restore") return this.#restore(locked, { ...decision, reasons });
+      if (decision.action === "keep") return { outcome: "current", outputs: decision.outputs, pins: locked.pins };
+      if (decision.action === "restore") return this.#restore(locked, decision);
 
       await this.#storePinnedFiles(locked);
       const started = performance.now();
       try {
         const record = await execute(this.#workspace, locked, request);
-        const outcome = this.#commit(locked, record, { outcome: "ran", reasons });
-        outcome.report.duration_ms = Math.round(performance.now() - started);
-        return outcome;
+        return { ...this.#commit(locked, record, "ran"), duration_ms: Math.round(performance.now() - started) };
       } catch (error) {
         await this.#putPinnedFilesBack(locked);
         throw error;
@@ -115,13 +136,12 @@ export class Builder {
     return isBack ? undefined : missing;
   }
 
-  async #restore(ready: ReadyStep, { record, outputs, dataFrom = [], reasons }: Restoration): Promise<StepOutcome> {
+  async #restore(ready: ReadyStep, { record, outputs, dataFrom = [] }: Restoration): Promise<StepOutcome> {
     await this.#storePinnedFiles(ready);
     for (const [i, earlier] of dataFrom.entries()) {
-      const { storeWithMetadata } = await import("./redescribe.ts");
       await storeWithMetadata(this.#workspace, earlier, outputs[i] ?? earlier);
     }
-    return this.#commit(ready, record, { outcome: "restored", reasons });
+    return this.#commit(ready, record, "restored");
   }
 
   /** A pinned result that is only at its path goes back into the cache before another one replaces it. */
@@ -150,10 +170,73 @@ export class Builder {
     }
   }
 
-  #commit(ready: ReadyStep, record: RecipeRecord, how: Pick<StepReport, "outcome" | "reasons">): StepOutcome {
+  #commit(ready: ReadyStep, record: RecipeRecord, outcome: "ran" | "restored"): StepOutcome {
     const { project, frozen, task } = this.#workspace;
     commitResult(ready, record, { project, frozen, task, accept: this.#accept, exhaustive: this.#exhaustive });
     if (!frozen) this.#gitIgnore.add(ready.step);
-    return { ...outcomeOf(ready, record.outputs.map(refOf), how), record };
+    return { outcome, outputs: record.outputs.map(refOf), record, pins: ready.pins };
+  }
+}
+
+interface CommitOptions {
+  project: Project;
+  task: Task;
+  /** No pin may move. */
+  frozen: boolean;
+  /** A pin moves even if its recipe has not changed. */
+  accept: boolean;
+  /** The step ran because that was asked for. */
+  exhaustive: boolean;
+}
+
+/** Checks a result against the step's pins, records it, and moves the pins. The caller holds the step's lock. */
+function commitResult(ready: ReadyStep, record: RecipeRecord, options: CommitOptions): void {
+  const { project, task, frozen, accept, exhaustive } = options;
+  const { provenance, pins } = ready;
+  const step = ready.step.name;
+  const outputs = record.outputs.map(refOf);
+  const broken = firstBrokenPin(provenance, outputs, pins);
+  if (broken && !accept) {
+    const mayDiffer = ready.step.entry.repeatable === false && !frozen;
+    const missed = missedReads(provenanceIn(pins)?.read, record.read);
+    if (!mayDiffer) throw mismatch(project, broken, { step, sameRecipe: true, exhaustive, missed });
+    const name = broken.got.metadata.dataset_name;
+    task.emit({
+      type: "warning",
+      message: `Step "${step}" is not repeatable, and gave another "${name}". Its pin moves`,
+    });
+  }
+
+  const sameRecipe = comparePins(provenance, pins).kind === "as-pinned";
+  const moved = firstMismatch(outputs, pins);
+  // A result that came by git and `pull` has no record here yet. With one, undoing the edit brings it back.
+  const pinned = sameRecipe ? undefined : recordOfPins(pins);
+  if (pinned) writeRecord(project.paths.cache, pinned);
+  writeRecord(project.paths.cache, record);
+  if (frozen && moved) throw mismatch(project, moved, { step, sameRecipe });
+
+  const lacksReads = readsNothing(provenanceIn(pins)?.read) && !readsNothing(record.read);
+  if (frozen || (sameRecipe && !moved && !lacksReads && !accept)) return;
+  writePins(project, outputs, { ...provenance, guessed: record.guessed, read: record.read });
+}
+
+/** Stores the data of an earlier result once more, under new metadata. */
+export async function storeWithMetadata(workspace: Workspace, earlier: DatasetRef, wanted: DatasetRef): Promise<void> {
+  const { store } = workspace;
+  if (await store.find(wanted)) return;
+  const { metadata } = wanted;
+  const name = metadata.dataset_name;
+  const path = await findOrPull(workspace, earlier);
+  if (!path) throw new Replan(failure("NOT_FOUND", `The stored copy of "${name}" was deleted during the build`));
+  const { readDatasetFile } = await import("../../dataset/file/read.ts");
+  const { writeDatasetFile } = await import("../../dataset/file/write.ts");
+  const temporary = store.temporary();
+  try {
+    const dataset = Object.assign(readDatasetFile(path), { metadata });
+    const written = refOf(await writeDatasetFile(temporary, dataset, { name, algorithm: algorithmOf(metadata) }));
+    if (written.id !== wanted.id) throw failure("INTERNAL", `"${name}" got other hashes when it was stored again`);
+    await store.commit(temporary, wanted);
+  } finally {
+    discard(temporary);
   }
 }

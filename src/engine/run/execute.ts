@@ -1,20 +1,19 @@
+// One run of a step on an executor: its log, its retries, and the check that nothing it uses changed meanwhile.
+
 import { resolve } from "node:path";
-import { EasydataError, hasCode, throwIfInterrupted } from "../../base/errors.ts";
+import { EasydataError, type ErrorCode, hasCode, throwIfInterrupted } from "../../base/errors.ts";
 import { shownPath } from "../../sources/shown-path.ts";
 import type { JobResult, StepSignal } from "../../steps/job.ts";
 import type { RecipeRecord } from "../../store/records.ts";
-import { inputChanged } from "../errors.ts";
+import { hashInputData, type ReadyStep } from "../decide.ts";
+import { inputChanged, Replan } from "../errors.ts";
 import type { Execution, Executor } from "../executors/executor.ts";
-import { requireMemberFiles } from "../families/member-files.ts";
+import { requireMemberFiles } from "../families.ts";
 import { firstChangedFile } from "../inspect.ts";
-import { Replan } from "../interruptions.ts";
-import { hashInputData } from "../plan/inherit.ts";
-import type { ReadyStep } from "../plan/ready-step.ts";
-import type { Reason } from "../plan/reasons.ts";
+import { recordLastRun, StepLog } from "../last-run.ts";
 import { differencesInUse, readsOf, warnOfVariables } from "../reads/record-reads.ts";
-import { StepLog } from "../step-log.ts";
+import type { Reason } from "../reasons.ts";
 import type { Workspace } from "../workspace.ts";
-import { runWithRetries } from "./attempts.ts";
 
 /** Where and how a step is to run. */
 export interface Placement extends Pick<Execution, "inputPaths" | "exhaustive" | "isStopping"> {
@@ -91,4 +90,30 @@ function pointToStep(error: EasydataError, at: { workspace: Workspace; ready: Re
   if (log.isEmpty) return;
   const logHint = `Its log is ${shownPath(workspace.project, log.path)}.`;
   error.hint = error.hint ? `${error.hint} ${logHint}` : logHint;
+}
+
+/** These are not the step's own failures, so another attempt would not mend them. */
+const NOT_RETRIED: readonly ErrorCode[] = ["INTERRUPTED", "INPUT_CHANGED", "QUEUE_FAILED", "BAD_USAGE", "BAD_CATALOG"];
+
+/** Has an executor run a step, again after a failure as often as its `retries` allow, and records what the run took. */
+async function runWithRetries(
+  { project }: Workspace,
+  ready: ReadyStep,
+  { executor, ...execution }: Execution & { executor: Executor },
+): Promise<JobResult> {
+  const { name, entry } = ready.step;
+  const attempts = 1 + (entry.retries ?? 0);
+  for (let attempt = 1; ; attempt++) {
+    try {
+      const result = await executor.run(ready, execution);
+      recordLastRun(project.paths, name, result);
+      return result;
+    } catch (error) {
+      const isOwnFailure = error instanceof EasydataError && !NOT_RETRIED.includes(error.code);
+      if (!isOwnFailure || attempt === attempts || execution.isStopping() || execution.signal.aborted) throw error;
+      // As output, these lines are in the log too, where they part one attempt from the next.
+      const lines = [...error.message.split("\n"), `Trying again: attempt ${attempt + 1} of ${attempts}`];
+      for (const line of lines) execution.emit({ type: "output", line });
+    }
+  }
 }

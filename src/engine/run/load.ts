@@ -1,3 +1,5 @@
+// Builds one dataset and reads it. A memo answers for one that is up to date, and then the build is not even loaded.
+
 import { isMissing } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";
@@ -9,7 +11,7 @@ import { fillText, type Params } from "../../graph/params.ts";
 import { scopeOf, targetsOf } from "../scope.ts";
 import type { BuiltDataset } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
-import type { BuildOptions } from "./options.ts";
+import type { BuildOptions } from "./scheduler.ts";
 
 /** The one dataset that a name and its params stand for. */
 export function oneTarget(workspace: Workspace, name: string, params: Params = {}): string {

@@ -1,27 +1,33 @@
-// The driver that makes a traversal a build: it gives each step to an executor when there is room, reports how it
-// ended, and stops the rest after a failure. What changes the disk is in builder.ts, which an up-to-date check never
-// loads.
-
 import { toEasydataError } from "../../base/disk/system-errors.ts";
-import { failure, interrupted } from "../../base/errors.ts";
+import { type EasydataError, failure, interrupted } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import { allSettledOrThrow } from "../../base/limiter.ts";
 import type { Step } from "../../graph/step.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 import type { DatasetRef } from "../../store/store.ts";
-import type { StepReport } from "../events.ts";
+import { checkPins } from "../decide.ts";
+import { Blocked, Declined, Replan } from "../errors.ts";
+import type { OutputReport, StepReport } from "../events.ts";
 import type { Executor } from "../executors/executor.ts";
 import type { InspectedStep } from "../inspect.ts";
-import { Blocked, Declined, Replan } from "../interruptions.ts";
 import { findOrPull } from "../lookups.ts";
-import { checkPins } from "../plan/planner.ts";
-import type { Reason } from "../plan/reasons.ts";
-import type { BuiltDataset, Driver, Order, StepResult } from "../traversal.ts";
+import type { Reason } from "../reasons.ts";
+import type { BuiltDataset, Driver, Order, StepResult, TraversalOptions } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
-import type { BuildState } from "./build-state.ts";
-import type { Builder } from "./builder.ts";
-import type { StepOutcome } from "./report.ts";
-import { notReached, outcomeOf } from "./report.ts";
+import type { Builder, BuilderOptions, StepOutcome } from "./builder.ts";
+
+export interface BuildOptions extends BuilderOptions, Omit<TraversalOptions, "askRemote" | "frozen"> {
+  /** After a failure, go on with what does not depend on it. */
+  keepGoing?: boolean | undefined;
+  /** Upload each result to the shared cache. */
+  push?: boolean | undefined;
+  /** The datasets to put in `data/processed`. Which are the targets or the sinks may be known only as the build goes on. */
+  publish: readonly string[] | "targets" | "sinks";
+}
+
+// The driver that makes a traversal a build: it gives each step to an executor when there is room, reports how it
+// ended, and stops the rest after a failure. What changes the disk is in builder.ts, which an up-to-date check never
+// loads.
 
 /** The driver of one traversal of a build. */
 export class Scheduler implements Driver {
@@ -64,13 +70,14 @@ export class Scheduler implements Driver {
     // In a build, an input is unknown only if its step has failed.
     if (decision.action === "wait" || demands.waitsFor?.length) return undefined;
     if (decision.action === "keep") {
-      return this.#ended(outcomeOf(ready, decision.outputs, { outcome: "current", reasons: decision.reasons }));
+      return this.#ended(order, { outcome: "current", outputs: decision.outputs, pins: ready.pins });
     }
     if (demands.missing !== undefined) this.#workspace.task.emit({ type: "step-reopened", step: ready.step.name });
     this.#throwIfStopping();
     if (decision.action === "fail") throw decision.error;
     const builder = await this.#state.builder();
     return this.#ended(
+      order,
       await (decision.action === "run" ? this.#run(builder, order) : builder.restore(ready, decision)),
     );
   }
@@ -145,9 +152,14 @@ export class Scheduler implements Driver {
     });
   }
 
-  #ended({ report, ...result }: StepOutcome): StepResult {
-    this.#report(report);
-    return result;
+  #ended({ ready, decision }: Order, { outputs, record, pins, outcome, duration_ms }: StepOutcome): StepResult {
+    const reports = outputs.map(({ metadata, id }, i): OutputReport => {
+      const pin = pins[i];
+      const previous = pin?.edited === false ? { id: pin.id, hashes: pin.metadata.hashes } : null;
+      return { name: metadata.dataset_name, id, hashes: metadata.hashes, previous };
+    });
+    this.#report({ step: ready.step.name, outcome, reasons: decision.reasons, outputs: reports, duration_ms });
+    return { outputs, record };
   }
 
   #report(report: StepReport): void {
@@ -170,4 +182,61 @@ export class Scheduler implements Driver {
     if (this.#workspace.task.signal.aborted) throw interrupted();
     if (this.#isStopping) throw new Blocked();
   }
+}
+
+/** What a build keeps when it has to be planned again. */
+export class BuildState {
+  readonly reports = new Map<string, StepReport>();
+  /** The errors that belong to no one step. */
+  readonly errors: EasydataError[] = [];
+  /** The recipes that have run in this build. */
+  readonly ran = new Set<Hash>();
+  /** The recipes that have failed in it, which are not tried again. */
+  readonly failed = new Map<Hash, unknown>();
+  readonly #workspace: Workspace;
+  readonly options: BuildOptions;
+  readonly #uploads: Promise<void>[] = [];
+  #builder: Promise<Builder> | undefined;
+
+  constructor(workspace: Workspace, options: BuildOptions) {
+    this.#workspace = workspace;
+    this.options = options;
+  }
+
+  get hasFailedStep(): boolean {
+    return this.reports.values().some(({ outcome }) => outcome === "failed");
+  }
+
+  /** The builder's code is loaded when the first step needs it. */
+  builder(): Promise<Builder> {
+    this.#builder ??= import("./builder.ts").then(({ Builder }) => new Builder(this.#workspace, this.options));
+    return this.#builder;
+  }
+
+  /** Work that was blocked adds no error: its cause is in the report of the step that failed. */
+  readonly addError = (error: unknown): void => {
+    if (!(error instanceof Blocked)) this.errors.push(toEasydataError(error));
+  };
+
+  /** With `--push`, starts to upload a step's result while the build goes on. */
+  upload(result: StepResult): void {
+    if (!this.options.push) return;
+    const push = async (): Promise<void> => {
+      const { pushStepResult } = await import("../results.ts");
+      const shared = await this.#workspace.shared();
+      if (shared) await pushStepResult(this.#workspace, shared, result);
+    };
+    this.#uploads.push(push().catch(this.addError));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#uploads);
+    const builder = await this.#builder?.catch(() => undefined);
+    builder?.close();
+    await this.options.executor?.close();
+  }
+}
+
+export function notReached(step: string): StepReport {
+  return { step, outcome: "skipped", reasons: [], outputs: [] };
 }

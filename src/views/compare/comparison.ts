@@ -1,9 +1,7 @@
 import { failure, throwIfInterrupted } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
-import type { Lineage } from "../../engine/history/lineage.ts";
-import { longValuesOf } from "../../engine/history/long-values.ts";
-import type { DatasetVersion } from "../../engine/history/versions.ts";
+import { type DatasetVersion, type Lineage, longValuesOf } from "../../engine/history/versions.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { cellText } from "../../formats/values/cell-text.ts";
 import type { Params } from "../../graph/params.ts";

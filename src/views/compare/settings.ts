@@ -1,7 +1,7 @@
 import { isPlainObject } from "../../base/json.ts";
-import type { Lineage } from "../../engine/history/lineage.ts";
+import type { Lineage } from "../../engine/history/versions.ts";
 import type { Provenance } from "../../engine/pins.ts";
-import { compareProvenance, type Reason } from "../../engine/plan/reasons.ts";
+import { compareProvenance, type Reason } from "../../engine/reasons.ts";
 import { Spelled } from "../../formats/values/exact.ts";
 import { entryNameOf, FROM_DATASOURCE } from "../../graph/step.ts";
 import { type Cells, identityOf, parseExactly, UNKNOWN } from "./cells.ts";

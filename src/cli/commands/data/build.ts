@@ -1,8 +1,8 @@
 import { Command, Option } from "clipanion";
 import type { Executor } from "../../../engine/executors/executor.ts";
-import type { MachineLimits } from "../../../engine/executors/resources/allocator.ts";
+import type { MachineLimits } from "../../../engine/executors/resources.ts";
 import type { InspectedStep } from "../../../engine/inspect.ts";
-import type { BuildOptions } from "../../../engine/run/options.ts";
+import type { BuildOptions } from "../../../engine/run/scheduler.ts";
 import { type Scope, scopeOfNames } from "../../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";

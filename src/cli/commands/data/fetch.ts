@@ -98,7 +98,7 @@ async function attemptEach<Item, Result>(
 
 async function updateAll(workspace: Workspace, requests: SourceRequest[], errors: EasydataError[]): Promise<Updated> {
   const { downloadsOf, updateDownload } = await import("../../../sources/update.ts");
-  const { unpinEarlierDownloads } = await import("../../../engine/maintain/outdated-downloads.ts");
+  const { unpinEarlierDownloads } = await import("../../../engine/maintain/all-pins.ts");
   const note = (message: string): void => workspace.task.emit({ type: "note", message });
   const downloads = requests.flatMap((request) => downloadsOf(workspace, request));
   const files = [...new Map(downloads.map((file) => [keyOf(file), file])).values()];

@@ -5,8 +5,8 @@ import { didYouMean } from "../../../base/suggest.ts";
 import { quotedList } from "../../../base/words.ts";
 import { checkName } from "../../../catalog/names.ts";
 import { placeholdersIn } from "../../../catalog/schemas/step.ts";
-import { anyIsPrivate } from "../../../engine/history/private.ts";
 import {
+  anyIsPrivate,
   type DatasetVersion,
   existsToday,
   type Subject,

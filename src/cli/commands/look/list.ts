@@ -1,6 +1,6 @@
 import { Command, Option } from "clipanion";
 import { printable } from "../../../base/words.ts";
-import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
+import { unusedPins } from "../../../engine/maintain/all-pins.ts";
 import { planOf } from "../../../engine/plan.ts";
 import { scopeOfNames } from "../../../engine/scope.ts";
 import { foldFamilies } from "../../../views/families.ts";

@@ -1,11 +1,9 @@
 import { Command, Option } from "clipanion";
 import { type EasydataError, failure } from "../../../base/errors.ts";
 import { formatCount, plural } from "../../../base/words.ts";
-import { gonePins } from "../../../engine/families/gone.ts";
-import { unusedPins } from "../../../engine/maintain/unused-pins.ts";
-import { outOfPlace } from "../../../engine/outputs/out-of-place.ts";
-import type { FamilyPlan, Plan, StepPlan } from "../../../engine/plan.ts";
-import { planOf } from "../../../engine/plan.ts";
+import { gonePins } from "../../../engine/families.ts";
+import { unusedPins } from "../../../engine/maintain/all-pins.ts";
+import { type FamilyPlan, outOfPlace, type Plan, planOf, type StepPlan } from "../../../engine/plan.ts";
 import { scopeOfNames } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../../command.ts";

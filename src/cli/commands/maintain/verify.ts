@@ -1,10 +1,8 @@
 import { Command, Option } from "clipanion";
 import { distinctErrors } from "../../../base/errors.ts";
 import { formatBytes, plural, quotedList } from "../../../base/words.ts";
-import { reproduce } from "../../../engine/maintain/reproduce.ts";
-import { verify } from "../../../engine/maintain/verify.ts";
-import type { Plan, State } from "../../../engine/plan.ts";
-import { planOf } from "../../../engine/plan.ts";
+import { reproduce, verify } from "../../../engine/maintain/verify.ts";
+import { type Plan, planOf, type State } from "../../../engine/plan.ts";
 import type { BuildResult } from "../../../engine/run/build.ts";
 import { scopeOf, targetsOrAll } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";

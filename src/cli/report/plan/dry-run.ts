@@ -1,8 +1,13 @@
 import { plural } from "../../../base/words.ts";
-import { gonePins } from "../../../engine/families/gone.ts";
-import { outOfPlace } from "../../../engine/outputs/out-of-place.ts";
-import type { Plan, PlannedAction, PlanOptions, StepPlan } from "../../../engine/plan.ts";
-import { planOf } from "../../../engine/plan.ts";
+import { gonePins } from "../../../engine/families.ts";
+import {
+  outOfPlace,
+  type Plan,
+  type PlannedAction,
+  type PlanOptions,
+  planOf,
+  type StepPlan,
+} from "../../../engine/plan.ts";
 import type { Scope } from "../../../engine/scope.ts";
 import type { Workspace } from "../../../engine/workspace.ts";
 import type { Result } from "../result.ts";

@@ -1,5 +1,5 @@
 import { quotedList } from "../../../base/words.ts";
-import type { OutOfPlace } from "../../../engine/outputs/out-of-place.ts";
+import type { OutOfPlace } from "../../../engine/plan.ts";
 
 export function outOfPlaceLines(outputs: readonly OutOfPlace[]): string[] {
   if (outputs.length === 0) return [];

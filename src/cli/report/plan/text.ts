@@ -1,7 +1,7 @@
 import { distinctErrors, type EasydataError } from "../../../base/errors.ts";
 import { printable, quotedList } from "../../../base/words.ts";
-import type { Reason } from "../../../engine/plan/reasons.ts";
 import type { Plan, State, StepPlan } from "../../../engine/plan.ts";
+import type { Reason } from "../../../engine/reasons.ts";
 import { entryNameOf } from "../../../graph/step.ts";
 import { type Paint, paint } from "../../../views/style.ts";
 import { hasColour } from "../../terminal/streams.ts";

@@ -9,7 +9,7 @@ import { takeLease } from "../../../store/lease.ts";
 import type { RecipeRecord } from "../../../store/records.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
 import { refOf } from "../../../store/store.ts";
-import { pullResult, pushStepResult } from "../../results/transfer.ts";
+import { pullResult, pushStepResult } from "../../results.ts";
 import { requireRemote, type Workspace } from "../../workspace.ts";
 import { checkHost } from "../check-host.ts";
 import type { IdleRunners } from "../idle-runners.ts";

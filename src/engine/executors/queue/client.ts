@@ -6,7 +6,7 @@ import type { Task } from "../../../base/task.ts";
 import { plural } from "../../../base/words.ts";
 import type { StepSignal } from "../../../steps/job.ts";
 import type { StepTask } from "../../../steps/runner/runner.ts";
-import { Blocked } from "../../interruptions.ts";
+import { Blocked } from "../../errors.ts";
 import { type Answer, queueNameFor, type RunRequest } from "./protocol.ts";
 import { connectRedis, isRefusal, queueLabel, redisError, WITHOUT_INFO } from "./redis.ts";
 import { mostGpusOfWorkers } from "./worker-list.ts";

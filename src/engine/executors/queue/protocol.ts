@@ -2,7 +2,7 @@ import type { ErrorJson } from "../../../base/errors.ts";
 import type { Hash } from "../../../base/hash.ts";
 import { VERSION } from "../../../base/version.ts";
 import type { Job, JobResult } from "../../../steps/job.ts";
-import type { Resources } from "../resources/needs.ts";
+import type { Resources } from "../resources.ts";
 
 /** Steps that need GPUs have a queue for each number of them, so that only a worker with enough ever takes one. */
 export function queueNameFor(gpus: number): string {

@@ -1,6 +1,6 @@
 import { filesAt } from "../../../store/disk-files.ts";
 import { oldestLease } from "../../../store/lease.ts";
-import { OutputPlace } from "../../outputs/placed.ts";
+import { OutputPlace } from "../../outputs/output-place.ts";
 import { readPin } from "../../pins.ts";
 import type { Workspace } from "../../workspace.ts";
 

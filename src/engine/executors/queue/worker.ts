@@ -5,7 +5,7 @@ import { formatBytes, plural } from "../../../base/words.ts";
 import type { Project } from "../../../catalog/project.ts";
 import type { EngineTask } from "../../events.ts";
 import { IdleRunners } from "../idle-runners.ts";
-import { Allocator, type MachineLimits } from "../resources/allocator.ts";
+import { Allocator, type MachineLimits } from "../resources.ts";
 import { CacheKeeper, type CacheLimit } from "./cache-keeper.ts";
 import { type Answer, QUEUE_VERSION, queueNameFor, type RunRequest } from "./protocol.ts";
 import { connectRedis, isRefusal, queueLabel, redisError, WITHOUT_INFO } from "./redis.ts";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../../base/errors.ts";
 import type { JobResult } from "../../../steps/job.ts";
-import { Blocked } from "../../interruptions.ts";
+import { Blocked } from "../../errors.ts";
 import type { Execution } from "../executor.ts";
 import type { JobFolder } from "./job-folder.ts";
 import type { JobState, Monitor } from "./monitor.ts";

@@ -7,7 +7,7 @@ import { hashOnce, hexOf } from "../../../base/hash.ts";
 import { parseOrUndefined } from "../../../base/json.ts";
 import type { SlurmOptions } from "../../../catalog/schemas/resources.ts";
 import type { Job, JobResult, StepSignal } from "../../../steps/job.ts";
-import type { Resources } from "../resources/needs.ts";
+import type { Resources } from "../resources.ts";
 import { hasAppeared } from "./shared-disk.ts";
 
 /** A folder's name is the hash of its step's name, the tag of its submission, and its index in that submission. */

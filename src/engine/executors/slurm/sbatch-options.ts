@@ -6,7 +6,7 @@ import { locateInFile } from "../../../catalog/json-file.ts";
 import type { Project } from "../../../catalog/project.ts";
 import type { SlurmOptions } from "../../../catalog/schemas/resources.ts";
 import type { Step } from "../../../graph/step.ts";
-import { needsOf } from "../resources/needs.ts";
+import { needsOf } from "../resources.ts";
 
 /** The step's own timeout is kept on the node. Slurm's limit leaves room for starting up and for storing the result. */
 const SPARE_MINUTES = 2;

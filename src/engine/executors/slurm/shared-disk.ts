@@ -2,7 +2,7 @@ import { basename, dirname } from "node:path";
 import { namesIn, statIfExists } from "../../../base/disk/files.ts";
 import { throwIfInterrupted } from "../../../base/errors.ts";
 import type { DatasetRef } from "../../../store/store.ts";
-import { openResult } from "../../results/stored-result.ts";
+import { openResult } from "../../results.ts";
 import type { Workspace } from "../../workspace.ts";
 
 /** By default, NFS believes what it knows of a folder for up to a minute. */

@@ -5,7 +5,7 @@ import type { Task } from "../../../base/task.ts";
 import { plural } from "../../../base/words.ts";
 import type { Project } from "../../../catalog/project.ts";
 import { entryNameOf } from "../../../graph/step.ts";
-import { Blocked } from "../../interruptions.ts";
+import { Blocked } from "../../errors.ts";
 import { submitScript } from "./commands.ts";
 import { JobFolder, type SlurmRequest } from "./job-folder.ts";
 import { sbatchArguments } from "./sbatch-options.ts";

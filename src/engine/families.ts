@@ -1,13 +1,20 @@
-import { isForbidden } from "../../base/disk/system-errors.ts";
-import { hasCode } from "../../base/errors.ts";
-import { formatCount, quotedList } from "../../base/words.ts";
-import { type Family, isSettled } from "../../graph/families/family.ts";
-import { paramsInPin, pinNamesLike } from "../../graph/families/pinned.ts";
-import { makeStep, spellingIn } from "../../graph/step.ts";
-import { declaredPathOf, normalisePath } from "../outputs/output-paths.ts";
-import { readSoundPin } from "../pins.ts";
-import type { Scope } from "../scope.ts";
-import type { Workspace } from "../workspace.ts";
+// Keeps the catalog in line with who a family's members are. A member whose file or value has gone loses its pin. One
+// whose files are only absent from this machine stands as it is pinned, but cannot run.
+
+import { posix } from "node:path";
+import { isForbidden } from "../base/disk/system-errors.ts";
+import { hasCode, NotFoundError } from "../base/errors.ts";
+import { sortKeys } from "../base/json.ts";
+import { formatCount, quotedList } from "../base/words.ts";
+import { type Family, isSettled } from "../graph/families/family.ts";
+import { paramsInPin, pinNamesLike } from "../graph/families/pinned.ts";
+import { makeStep, type Step, spellingIn } from "../graph/step.ts";
+import type { DependedFiles } from "../steps/depends-on.ts";
+import type { Recipe } from "../steps/recipe.ts";
+import { declaredPathOf, normalisePath } from "./outputs/output-paths.ts";
+import { readSoundPin } from "./pins.ts";
+import type { Scope } from "./scope.ts";
+import type { Workspace } from "./workspace.ts";
 
 /** The pins of members whose file or value has gone. */
 export function gonePins({ project, graph }: Workspace, family: Family): string[] {
@@ -58,8 +65,8 @@ async function removeFromPath(workspace: Workspace, { name, entry }: Family, dat
   if (!declared || workspace.outputPaths.ownerOf(normalisePath(declared.path))?.path === normalisePath(declared.path))
     return;
   const [{ OutputPlace }, { filesAt }] = await Promise.all([
-    import("../outputs/placed.ts"),
-    import("../../store/disk-files.ts"),
+    import("./outputs/output-place.ts"),
+    import("../store/disk-files.ts"),
   ]);
   const place = new OutputPlace(workspace, declared.path);
   await place.change(async () => {
@@ -75,4 +82,41 @@ export async function buildablePart(workspace: Workspace, scope: Scope): Promise
   // What is made from the steps that are left out is blocked, as it is by a step that fails.
   const steps = scope.steps.filter(({ families }) => !families.some((name) => unsettled.has(name)));
   return { ...scope, steps, families: scope.families.filter(isSettled) };
+}
+
+/** Takes a member's own files to be what its pin says, where they are not on this machine. */
+export function withPinnedMemberFiles(
+  step: Step,
+  depended: DependedFiles,
+  pinned: Recipe["files"] = {},
+): DependedFiles {
+  const absent = step.memberFiles.filter((pattern) => depended.hashes[pattern] === null);
+  if (absent.length === 0) return depended;
+  const hashes = { ...depended.hashes };
+  for (const pattern of absent) {
+    const asPinned = Object.entries(pinned).filter(([name]) => isNamedBy(pattern, name));
+    if (asPinned.length > 0) delete hashes[pattern];
+    for (const [name, hash] of asPinned) hashes[name] ??= hash;
+  }
+  return { ...depended, hashes: sortKeys(hashes), absent };
+}
+
+/** A recipe has either the pattern itself, or each file that it stands for. */
+function isNamedBy(pattern: string, name: string): boolean {
+  const path = posix.normalize(pattern);
+  const expression = path.split("*").map(RegExp.escape).join("[^/]*");
+  return name === pattern || new RegExp(`^${expression}${path.endsWith("/") ? "" : "$"}`).test(name);
+}
+
+/** Without its file a member could make something else, which would be recorded as made from the file. */
+export function requireMemberFiles(
+  { graph }: Workspace,
+  { step, dependedFiles }: { step: Step; dependedFiles: DependedFiles | undefined },
+): void {
+  const [absent] = dependedFiles?.absent ?? [];
+  if (absent === undefined) return;
+  throw new NotFoundError(`Step "${step.name}" has to run, and ${absent} is not on this machine`, {
+    location: graph.locate(step, ["params"]),
+    hint: 'Put the files there, or have someone who has them run "edata build --push".',
+  });
 }

@@ -1,14 +1,16 @@
-import { type EasydataError, failure } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { formatCount, quotedList } from "../../base/words.ts";
-import type { ParamValue } from "../../catalog/schemas/params.ts";
-import { readDatasetFile } from "../../dataset/file/read.ts";
-import { MAX_MEMBERS, type ValueColumns } from "../../graph/families/family.ts";
-import type { Graph } from "../../graph/graph.ts";
-import type { Params } from "../../graph/params.ts";
-import { columnsOf } from "../../steps/kinds/builtin/tables/columns.ts";
-import { ExactValue } from "../../steps/kinds/builtin/tables/exact.ts";
-import { isNull, valueType } from "../../steps/kinds/builtin/tables/frame.ts";
+// Reads the values of a family's params from a stored dataset. It is loaded only when the index does not have them.
+
+import { type EasydataError, failure } from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
+import { formatCount, quotedList } from "../base/words.ts";
+import type { ParamValue } from "../catalog/schemas/params.ts";
+import { readDatasetFile } from "../dataset/file/read.ts";
+import { MAX_MEMBERS, type ValueColumns } from "../graph/families/family.ts";
+import type { Graph } from "../graph/graph.ts";
+import type { Params } from "../graph/params.ts";
+import { columnsOf } from "../steps/kinds/builtin/tables/columns.ts";
+import { ExactValue } from "../steps/kinds/builtin/tables/exact.ts";
+import { isNull, valueType } from "../steps/kinds/builtin/tables/frame.ts";
 
 const MIDNIGHT = "T00:00:00.000Z";
 

@@ -1,8 +1,10 @@
-import { valueAlgorithmOf } from "../../base/hash.ts";
-import { getOwn, type JsonObject } from "../../base/json.ts";
-import type { Recipe, TransformationRecipe } from "../../steps/recipe.ts";
-import type { Reads } from "../../store/reads.ts";
-import type { Provenance } from "../pins.ts";
+// Why a step is not as pinned: the differences between two recipes, and between what two runs read.
+
+import { valueAlgorithmOf } from "../base/hash.ts";
+import { getOwn, type JsonObject } from "../base/json.ts";
+import type { Recipe, TransformationRecipe } from "../steps/recipe.ts";
+import type { Reads } from "../store/reads.ts";
+import type { Provenance } from "./pins.ts";
 
 /** Why a step is not as pinned, or runs. These appear as they are in JSON output. */
 export type Reason =
