@@ -18,7 +18,6 @@ export type { Metadata } from "./dataset/metadata.ts";
 export type { DumpOptions, LoadOptions } from "./dataset/options.ts";
 export type { Matrix } from "./dataset/typed-arrays.ts";
 export { DataSource } from "./library/data-source.ts";
-export { DatasetGraph } from "./library/dataset-graph.ts";
-export { notebookAsTransformer } from "./library/notebook.ts";
+export { DatasetGraph, notebookAsTransformer } from "./library/dataset-graph.ts";
 export { Fileset } from "./sources/fileset/fileset.ts";
 export type { Context, Transformer } from "./steps/transformer.ts";

@@ -1,13 +1,17 @@
+import { dirname } from "node:path";
 import { Command } from "clipanion";
+import { statIfExists } from "../base/disk/files.ts";
+import { hasCode } from "../base/errors.ts";
 import { openProject } from "../catalog/project.ts";
+import { findRoot } from "../catalog/root.ts";
 import { Workspace, type WorkspaceOptions } from "../engine/workspace.ts";
 import type { Library } from "../steps/loader/modules.ts";
 import type { Commands } from "./options/definition.ts";
+import type { Result } from "./report/messages.ts";
 import type { Reporter } from "./report/reporter.ts";
-import type { Result } from "./report/result.ts";
 
 /** What a command is run with. */
-export interface Invocation {
+interface Invocation {
   /** The words after the command's name. */
   args: readonly string[];
   /** Where progress goes, and the signal that Ctrl-C aborts. */
@@ -19,7 +23,7 @@ export interface Invocation {
 /** "stopped" ends a command that runs until Ctrl-C. "linger" leaves the process to end when its event loop does. */
 export type Outcome = Result | "stopped" | "linger";
 
-/** A command declares its options and does its work. `cli.ts` parses the arguments, prints the result and exits. */
+/** A command declares its options and does its work. `dispatch.ts` parses the arguments, prints the result and exits. */
 export abstract class EdataCommand extends Command {
   declare invocation: Invocation;
 
@@ -42,5 +46,22 @@ export abstract class EdataCommand extends Command {
     } finally {
       reporter.close();
     }
+  }
+}
+
+/** The path itself if it exists, or else the closest folder above it that does. */
+export function nearestExisting(path: string): string {
+  let nearest = path;
+  while (!statIfExists(nearest) && dirname(nearest) !== nearest) nearest = dirname(nearest);
+  return nearest;
+}
+
+/** The root of the project around a folder, for the commands that also work outside one. */
+export function nearestRoot(from?: string): string | undefined {
+  try {
+    return findRoot(from);
+  } catch (error) {
+    if (hasCode(error, "NOT_FOUND")) return undefined;
+    throw error;
   }
 }

@@ -1,17 +1,15 @@
 import type { CommandClass } from "clipanion";
 import { toEasydataError } from "../base/disk/system-errors.ts";
-import { failure, interrupted } from "../base/errors.ts";
+import { type EasydataError, failure, interrupted } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { VERSION } from "../base/version.ts";
 import type { Library } from "../steps/loader/modules.ts";
 import type { Outcome } from "./command.ts";
-import type { CommandLine } from "./command-line.ts";
 import { parseCommand } from "./options/parse.ts";
 import { COMMANDS, HIDDEN_COMMANDS } from "./registry.ts";
-import { EXIT_CODES } from "./report/messages.ts";
+import { EXIT_CODES, present } from "./report/messages.ts";
 import { Reporter } from "./report/reporter.ts";
-import { present } from "./report/result.ts";
-import { ClosedPipe } from "./terminal/streams.ts";
+import { ClosedPipe } from "./terminal.ts";
 
 /** After Ctrl-C, how long a command has to tidy up. All that it writes is atomic, so leaving early loses nothing. */
 const INTERRUPT_GRACE_MS = 1500;
@@ -29,6 +27,16 @@ const SYNONYMS: Record<string, string> = {
   dag: "graph",
   info: "show",
 };
+
+/** A command line, split into the global flags and the remaining words. */
+export interface CommandLine {
+  words: string[];
+  /** Why a folder that -C names could not be entered. */
+  fault?: EasydataError | undefined;
+  help: boolean;
+  /** This is read before parsing, so that a line that cannot be parsed is answered in JSON too. */
+  json: boolean;
+}
 
 /** Runs the command, prints its result or its error, and ends the process. */
 export async function runCommandLine(line: CommandLine, library: Library): Promise<void> {

@@ -3,7 +3,7 @@ import { VERSION } from "../base/version.ts";
 import { pad, paint } from "../views/style.ts";
 import { definitionOf, GLOBAL_FLAGS, spellingOf } from "./options/definition.ts";
 import { COMMANDS } from "./registry.ts";
-import { hasColour, widthOf } from "./terminal/streams.ts";
+import { hasColour, widthOf } from "./terminal.ts";
 
 /**
  * The commands by task. Those that belong together share a line, so that the help fits a screen of 24 lines and

@@ -6,8 +6,7 @@ import { findRoot } from "../catalog/root.ts";
 import { settingsAt } from "../catalog/settings.ts";
 import { Memo } from "../store/memo.ts";
 import { addToJobSummary } from "./report/github.ts";
-import { shows } from "./terminal/log-level.ts";
-import { print } from "./terminal/streams.ts";
+import { print, shows } from "./terminal.ts";
 
 /** What the memo of "edata build" is kept under. Equal arguments mean the same, so they need no parsing. */
 export function buildQuestion(args: readonly string[]): unknown {

@@ -7,9 +7,8 @@ import { withKnownMembers } from "../engine/plan.ts";
 import type { Scope } from "../engine/scope.ts";
 import { Workspace } from "../engine/workspace.ts";
 import type { Step } from "../graph/step.ts";
-import { formatMessage } from "./report/messages.ts";
-import { present, type Result } from "./report/result.ts";
-import { writeErr } from "./terminal/streams.ts";
+import { formatMessage, present, type Result } from "./report/messages.ts";
+import { writeErr } from "./terminal.ts";
 
 const LEAST_PAUSE_MS = 150;
 /** Looking takes at most about one part in this many of a core. */

@@ -10,6 +10,9 @@ import { entryNameOf, type Step } from "../graph/step.ts";
 import type { DatasetRef } from "../store/store.ts";
 import type { SoundPin } from "./pins.ts";
 
+const LIKELY_CAUSES =
+  'The likely causes are the clock, unseeded randomness, the network, and a file or variable that is not in "depends_on".';
+
 export function pinEdited(
   project: Project,
   dataset: string,
@@ -24,9 +27,6 @@ export function pinEdited(
     },
   );
 }
-
-const LIKELY_CAUSES =
-  'The likely causes are the clock, unseeded randomness, the network, and a file or variable that is not in "depends_on".';
 
 function buildHint(dataset: string): string {
   return `Run a plain "edata build ${dataset}", and commit the pin.`;

@@ -12,6 +12,9 @@ import type { SharedCache } from "../store/remote/shared-cache.ts";
 import type { DatasetRef } from "../store/store.ts";
 import type { Workspace } from "./workspace.ts";
 
+/** Hashing a large file keeps it open, so only a few are in hand at a time. */
+const BLOBS_AT_ONCE = 16;
+
 /** A file that a result needs, known by the hash of its bytes. Its `path` is where this machine should have it. */
 type ResultBlob = LocatedFile;
 
@@ -73,9 +76,6 @@ async function verifyOwnBlobs({ store, task }: Workspace, { blobs, metadata }: S
     },
   );
 }
-
-/** Hashing a large file keeps it open, so only a few are in hand at a time. */
-const BLOBS_AT_ONCE = 16;
 
 /**
  * "present" was there already. "absent" is not on the side that it would come from. "damaged" failed its check when it

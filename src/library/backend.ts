@@ -1,10 +1,12 @@
+// Wires `Dataset`, which lies at the bottom of the layers, to the engine. A step imports the library too, and needs
+// none of the engine, so each call loads it, opens a workspace and closes it again.
+
 import { EasydataError } from "../base/errors.ts";
 import { type DatasetBackend, storedDataset } from "../dataset/dataset.ts";
 
 const PATH_SEPARATOR = /[\\/]/;
 const FIRST_LINE = /^.*/;
 
-/** Each method loads the engine when it is called: a step imports the library too, and needs none of it. */
 const methods: DatasetBackend = {
   async load(name, { params, rev, metadataOnly, frozen, project }) {
     const [{ withWorkspace }, { versionToLoad }] = await Promise.all([

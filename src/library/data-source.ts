@@ -1,7 +1,8 @@
-import { isAbsolute } from "node:path";
-import { ObjectCollision } from "../base/errors.ts";
+import { isAbsolute, join } from "node:path";
+import { NotFoundError, ObjectCollision } from "../base/errors.ts";
 import { canonicalJson, type JsonObject } from "../base/json.ts";
 import { refuseInsideStep } from "../base/own-process.ts";
+import { didYouMean } from "../base/suggest.ts";
 import { checkEntry } from "../catalog/check-entry.ts";
 import { checkName } from "../catalog/names.ts";
 import { openProject, type Project } from "../catalog/project.ts";
@@ -11,10 +12,11 @@ import type { AnyDataset, Data, Dataset } from "../dataset/dataset.ts";
 import type { FromDatasourceOptions, ProjectOptions } from "../dataset/options.ts";
 import { storedEntry } from "../sources/entry/datasource.ts";
 import { libraryContext } from "../sources/library-context.ts";
+import type { ReadHooks } from "../sources/read/read.ts";
 import { shownPath } from "../sources/shown-path.ts";
 import type { SourceJob } from "../sources/types.ts";
 
-export interface DataSourceOptions extends ProjectOptions {
+interface DataSourceOptions extends ProjectOptions {
   descr?: string;
   license?: string;
   /** Read options, such as `{ delimiter: ";" }` or `{ function: "readers.parse" }`. */
@@ -22,7 +24,7 @@ export interface DataSourceOptions extends ProjectOptions {
 }
 
 /** The keys that any item of a datasource's `files` may have. */
-export interface RawFileOptions {
+interface RawFileOptions {
   /** The file's name, whose extension tells its format. */
   name?: string;
   /** `sha256:…`, `sha512:…`, `sha1:…` or `md5:…` */
@@ -33,7 +35,7 @@ export interface RawFileOptions {
   unpack?: boolean;
 }
 
-export interface UrlOptions extends RawFileOptions {
+interface UrlOptions extends RawFileOptions {
   mirrors?: string[];
   /** Write a secret as `${NAME}`: these go into the catalog. */
   headers?: Record<string, string>;
@@ -99,10 +101,7 @@ export class DataSource {
 
   /** Fetches, unpacks and reads, without a step, a pin or the cache. The options go over the datasource's `read`. */
   async process<D = Data, T = Data>(options: Record<string, unknown> = {}): Promise<Dataset<D, T>> {
-    const [{ readSource }, { importReader }] = await Promise.all([
-      import("../sources/read/read.ts"),
-      import("./user-reader.ts"),
-    ]);
+    const { readSource } = await import("../sources/read/read.ts");
     const { job } = await this.#fetch(options as JsonObject, { unpack: true });
     const reader = job.options.function;
     const userFunction = typeof reader === "string" ? await importReader(this.#project, reader) : undefined;
@@ -176,4 +175,25 @@ function withPinOf(old: RawFileEntry | undefined, file: RawFileEntry): RawFileEn
 
 export async function datasetFromDatasource(name: string, options: FromDatasourceOptions): Promise<AnyDataset> {
   return DataSource.load(name, options).process(options.options);
+}
+
+/** Imports a reader as any script would. In a step it is compiled and fingerprinted instead. */
+async function importReader(project: Project, name: string): Promise<ReadHooks["userFunction"]> {
+  const parts = name.split(/[./]/);
+  const exported = parts.pop() ?? name;
+  const stem = join(project.paths.code, ...(parts.length > 0 ? parts : ["transformers"]));
+  const hint = `Write "export function ${exported}(files, options) { … }" there.`;
+  let file: string;
+  try {
+    file = Bun.resolveSync(stem, project.root);
+  } catch {
+    throw new NotFoundError(`There is no reader "${name}": ${shownPath(project, stem)}.ts does not exist`, { hint });
+  }
+  const module: Record<string, unknown> = await import(file);
+  const reader = module[exported];
+  if (typeof reader === "function") return (files, options) => reader(files, options);
+  throw new NotFoundError(`There is no reader "${name}": its file exports no function "${exported}"`, {
+    location: { file },
+    hint: didYouMean(exported, Object.keys(module)) ?? hint,
+  });
 }

@@ -1,7 +1,8 @@
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { statIfExists } from "../base/disk/files.ts";
 import { failure, NotFoundError } from "../base/errors.ts";
 import { hexOf } from "../base/hash.ts";
+import type { JsonObject } from "../base/json.ts";
 import { refuseInsideStep } from "../base/own-process.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { openProject, type Project } from "../catalog/project.ts";
@@ -15,9 +16,10 @@ import type { Step } from "../graph/step.ts";
 import { needsOf, type TraversalKind, upstreamOf, walkUpstream } from "../graph/traverse.ts";
 
 const PUNCTUATION_AT_EITHER_END = /^[-_.]+|[-_.]+$/g;
+const NOT_NAME_CHARACTERS = /[^\p{L}\p{M}\p{N}_-]+/gu;
 
 /** A step's entry, with the keys that it has in the catalog. */
-export interface EdgeOptions extends StepEntry {
+interface EdgeOptions extends StepEntry {
   /** The name of the entry. The default is its first output. */
   name?: string;
   /** Replace a different entry of that name. */
@@ -145,4 +147,24 @@ export class DatasetGraph {
     const pin = readSoundPin(this.#project, name);
     return pin !== undefined && statIfExists(join(this.#project.paths.cache, `${hexOf(pin.id)}.dataset`)) !== undefined;
   }
+}
+
+interface NotebookOptions
+  extends ProjectOptions,
+    Omit<EdgeOptions, "transformations" | "datasource_name" | "datasource_opts"> {
+  /** The other kwargs of `edata.notebook`, such as `kernel` or `output_format`. */
+  kwargs?: JsonObject;
+}
+
+/**
+ * Adds a step that runs a notebook, given by its path from the project's root. The step is named after the notebook
+ * by default. Returns that name; `Dataset.load` on an output then runs it.
+ */
+export function notebookAsTransformer(path: string, { project, kwargs, ...edge }: NotebookOptions): string {
+  const name = basename(path, ".ipynb").replace(NOT_NAME_CHARACTERS, "-");
+  return DatasetGraph.load({ project }).addEdge({
+    name,
+    ...edge,
+    transformations: [["edata.notebook", { path, ...kwargs }]],
+  });
 }

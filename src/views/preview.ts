@@ -1,8 +1,19 @@
-import { getOwn } from "../base/json.ts";
-import { plural, printable } from "../base/words.ts";
+import { tableFromColumns } from "@uwdata/flechette";
+import { failure } from "../base/errors.ts";
+import { getOwn, isPlainObject } from "../base/json.ts";
+import { formatCount, plural, printable } from "../base/words.ts";
 import { type AnyDataset, attributesOf } from "../dataset/dataset.ts";
+import { columnOfBatches } from "../dataset/table/batch.ts";
+import { isTable } from "../dataset/table/convert.ts";
+import { keysOf } from "../dataset/table/infer.ts";
+import { type NamedColumn, namedColumns } from "../dataset/table/plain.ts";
+import { joinRuns, regroup } from "../dataset/table/runs.ts";
+import { typeName } from "../dataset/table/types.ts";
+import { isMatrix, isTypedArray, type Matrix } from "../dataset/typed-arrays.ts";
+import { describe } from "../formats/writing/writer.ts";
+import { valuesType } from "../steps/kinds/builtin/tables/frame.ts";
+import { rowWidth } from "../steps/kinds/builtin/tables/rows.ts";
 import { valueText } from "../steps/kinds/builtin/tables/value-text.ts";
-import { type Head, type HeadColumn, headOf } from "./head.ts";
 import type { DatasetNode } from "./model.ts";
 import { clip, type Paint, pad, paint } from "./style.ts";
 
@@ -10,7 +21,7 @@ const ROWS = 10;
 const WIDEST_CELL = 32;
 const GAP = "  ";
 
-export interface PreviewOptions {
+interface PreviewOptions {
   attribute?: string | undefined;
   rows?: number | undefined;
   /** In terminal cells. */
@@ -108,4 +119,112 @@ function hiddenColumns({ columns, columnCount }: Head, shown: number, width: num
     else return lines.with(last, `${lines[last]} …`);
   }
   return lines;
+}
+
+interface HeadColumn {
+  name: string;
+  type: string;
+  cells: unknown[];
+}
+
+/** The top left corner of a value that has rows. */
+interface Head {
+  /** Its kind and size, in words. */
+  size: string;
+  rowCount: number;
+  columnCount: number;
+  columns: HeadColumn[];
+}
+
+interface Corner {
+  rows: number;
+  columns: number;
+}
+
+/** Reads only the corner, so the columns and types of an array of records are those of its first rows. */
+function headOf(value: unknown, corner: Corner): Head | undefined {
+  if (isTable(value)) {
+    const columns = namedColumns(value)
+      .slice(0, corner.columns)
+      .map(([name, column]) => ({
+        name,
+        type: typeName(column.type),
+        cells: Array.from({ length: Math.min(corner.rows, value.numRows) }, (_, row) => column.at(row)),
+      }));
+    const size = `table, ${plural(value.numRows, "row")} × ${plural(value.numCols, "column")}`;
+    return { size, rowCount: value.numRows, columnCount: value.numCols, columns };
+  }
+  if (isMatrix(value)) return matrixHead(value, corner);
+  if (Array.isArray(value)) return arrayHead(value, corner);
+  if (isTypedArray(value)) {
+    const cells = [...value.subarray(0, corner.rows)];
+    return listHead(`${value[Symbol.toStringTag]}, ${plural(value.length, "value")}`, value.length, { value: cells });
+  }
+  if (value instanceof Set) {
+    const cells = value.values().take(corner.rows).toArray();
+    return listHead(`Set, ${plural(value.size, "value")}`, value.size, { value: cells });
+  }
+  if (value instanceof Map) {
+    const [key, item] = [value.keys(), value.values()].map((each) => each.take(corner.rows).toArray());
+    return listHead(`Map, ${plural(value.size, "entry", "entries")}`, value.size, {
+      key: key ?? [],
+      value: item ?? [],
+    });
+  }
+  if (!isPlainObject(value)) return undefined;
+  const keys = Object.keys(value);
+  const key = keys.slice(0, corner.rows);
+  return listHead(`object, ${plural(keys.length, "key")}`, keys.length, { key, value: key.map((name) => value[name]) });
+}
+
+function listHead(size: string, rowCount: number, cellsByName: Record<string, unknown[]>): Head {
+  const columns = Object.entries(cellsByName).map(([name, cells]) => ({ name, type: valuesType(cells), cells }));
+  return { size, rowCount, columnCount: columns.length, columns: rowCount > 0 ? columns : [] };
+}
+
+function arrayHead(items: readonly unknown[], corner: Corner): Head {
+  const first = items.slice(0, corner.rows);
+  const names = first.every((item) => isPlainObject(item) && !isMatrix(item))
+    ? keysOf(first as Record<string, unknown>[])
+    : [];
+  if (names.length === 0) return listHead(`array, ${plural(items.length, "value")}`, items.length, { value: first });
+  const columns = names.slice(0, corner.columns).map((name) => {
+    const cells = first.map((record) => getOwn(record as Record<string, unknown>, name));
+    return { name, type: valuesType(cells), cells };
+  });
+  const size = `array of records, ${plural(items.length, "row")} × ${plural(names.length, "column")}`;
+  return { size, rowCount: items.length, columnCount: names.length, columns };
+}
+
+function matrixHead({ shape, data }: Matrix, corner: Corner): Head {
+  const [rowCount = 1, ...rest] = shape;
+  const columnCount = rest.reduce((product, size) => product * size, 1);
+  const columns = Array.from({ length: Math.min(columnCount, corner.columns) }, (_, column) => ({
+    name: String(column),
+    type: "",
+    cells: Array.from({ length: Math.min(rowCount, corner.rows) }, (_, row) => data[row * columnCount + column]),
+  }));
+  const size = `matrix, ${shape.map(formatCount).join(" × ") || "1 value"}, ${data[Symbol.toStringTag]}`;
+  return { size, rowCount, columnCount, columns };
+}
+
+/** The first rows of a stored value, in a value of the same kind. The rows of a text are its lines. */
+export function firstRows(value: unknown, count: number): unknown {
+  if (isTable(value)) return tableFromColumns(namedColumns(value).map((column) => firstCells(column, count)));
+  if (Array.isArray(value)) return value.slice(0, count);
+  if (isTypedArray(value)) return value.subarray(0, count);
+  if (typeof value === "string") return value.split(/(?<=\n)/, count).join("");
+  if (value instanceof Set) return new Set(value.values().take(count));
+  if (value instanceof Map) return new Map(value.entries().take(count));
+  if (isMatrix(value) && value.shape[0] !== undefined) {
+    const rows = Math.min(count, value.shape[0]);
+    return { ...value, shape: value.shape.with(0, rows), data: value.data.subarray(0, rows * rowWidth(value)) };
+  }
+  throw failure("BAD_USAGE", `--limit needs rows, and this is ${describe(value)}`, { hint: "Leave it out." });
+}
+
+function firstCells([name, { type, data }]: NamedColumn, count: number): NamedColumn {
+  const [runs = []] = count > 0 ? regroup(data, count) : [];
+  const batches = runs.map((run) => (run.end === run.batch.length ? run.batch : joinRuns(type, [run])));
+  return [name, columnOfBatches(type, batches.length > 0 ? batches : [joinRuns(type, [])])];
 }

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { symlinkSync } from "node:fs";
 import { projectAt } from "../../src/catalog/project.ts";
-import { guardOutput } from "../../src/cli/options/output-guard.ts";
+import { guardOutput } from "../../src/cli/options/output.ts";
 import { CODE, chain } from "../support/pipeline.ts";
 import { EDATA, emptyFolder, project } from "../support/rig.ts";
 

@@ -4,8 +4,7 @@ import fc from "fast-check";
 import { Dataset } from "../../src/dataset/dataset.ts";
 import { tableFromRecords as table, toPlainTable } from "../../src/dataset/table/convert.ts";
 import { compareDatasets } from "../../src/views/diff/compare.ts";
-import { renderDiffMarkdown } from "../../src/views/diff/markdown.ts";
-import { renderDiffText } from "../../src/views/diff/text.ts";
+import { renderDiffMarkdown, renderDiffText } from "../../src/views/diff/render.ts";
 import { HOSTILE } from "./models.ts";
 
 function report(before, after, key) {

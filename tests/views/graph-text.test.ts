@@ -1,7 +1,5 @@
 import { expect, test } from "bun:test";
-import { renderDot } from "../../src/views/dot.ts";
-import { renderMermaid } from "../../src/views/mermaid.ts";
-import { renderTree } from "../../src/views/tree.ts";
+import { renderDot, renderMermaid, renderTree } from "../../src/views/graph-text.ts";
 import { testWith } from "../support/programs.ts";
 import { chain, HOSTILE, modelOf, PIPELINE } from "./models.ts";
 

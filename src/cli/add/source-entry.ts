@@ -2,7 +2,10 @@ import { getOwn, type Json, type JsonObject, parseOrUndefined } from "../../base
 import { checkEntry } from "../../catalog/check-entry.ts";
 import type { Project } from "../../catalog/project.ts";
 import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../../catalog/schemas/datasource.ts";
+import { placeholdersInPath } from "../../catalog/schemas/params.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
+import type { StepEntry } from "../../catalog/schemas/step.ts";
+import { matchFiles } from "../../graph/families/match-files.ts";
 import { rawFileAt } from "../../sources/entry/draft.ts";
 import { atMostOne, parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
@@ -12,7 +15,7 @@ const SECRET_HEADER = /auth|token|key|secret|cookie|password/i;
 const HEADER_PAIR = /^([^:=]+)[:=]\s*(.*)$/s;
 const ALGORITHM_BY_DIGEST_LENGTH: Record<number, string> = { 32: "md5", 40: "sha1", 64: "sha256", 128: "sha512" };
 
-export interface SourceFlags {
+interface SourceFlags {
   name: string;
   location: string;
   descr: string | undefined;
@@ -96,4 +99,17 @@ function parseHeaders(pairs: readonly string[]): Record<string, string> {
     return [key, value];
   });
   return Object.fromEntries(entries);
+}
+
+/** The step that reads a datasource. A path with placeholders that files fit gives a family, with a member for each. */
+export function sourceStep(project: Project, name: string, { files: [file] }: DatasourceEntry): StepEntry {
+  const path = file?.path ?? "";
+  const [firstMatch] = placeholdersInPath(path).length > 0 ? matchFiles(project, path) : [];
+  if (!firstMatch) return { datasource_name: name, output_dataset: name };
+  const params = Object.keys(firstMatch);
+  return {
+    params: Object.fromEntries(params.map((param) => [param, { files: path }])),
+    datasource_name: name,
+    output_dataset: [name, ...params.map((param) => `{${param}}`)].join("-"),
+  };
 }

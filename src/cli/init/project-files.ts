@@ -1,21 +1,101 @@
-import { VERSION } from "../../base/version.ts";
-import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
-import { EDITOR_FOLDER, vscodeSettings } from "./editor.ts";
-import { PYTHON_IGNORES, pythonExample } from "./python-example.ts";
-import type { Shipped } from "./shipped.ts";
-import { type CiSystem, workflowFile } from "./workflow.ts";
+// The files that `init` writes. It never replaces one that a person may have changed.
 
+import { existsSync, lstatSync, mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
+import { portablePath, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
+import { failure } from "../../base/errors.ts";
+import { VERSION } from "../../base/version.ts";
+import { easydataError, isEasydataProject } from "../../catalog/root.ts";
+import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
+import { EDITOR_FOLDER, editorFiles, vscodeSettings } from "./editor.ts";
+import { type Files, type Shipped, shippedFiles } from "./shipped.ts";
+
+const FOLDERS = ["catalog/datasources", "catalog/transformers", "catalog/datasets", "src/user", "data/raw"];
+const OUT_OF_SPACE = ["ENOSPC", "EDQUOT", "EFBIG"];
 /** A line of .gitattributes that keeps git from converting any file. */
 const NO_CONVERSION = /^\*\s+(-text|binary)\b/m;
+const FOLDER = "example-python/";
+const IS_WINDOWS = process.platform === "win32";
+/** What a Python project keeps out of git, on top of what any project does. */
+const PYTHON_IGNORES = "\n/.venv/\n__pycache__/\n.ipynb_checkpoints/\n";
+/** A path in a template, which the template gives from the project's root. */
+const PROJECT_PATH = /"\{\{path:([^}]*)\}\}"/g;
+const PLAIN_WORD = /^[\w.][\w./-]*$/;
 
-export interface InitOptions {
+interface InitReport {
+  /** Paths from the root. */
+  created: string[];
+  kept: string[];
+  /** About files that were kept, and lack something. */
+  advice: { path: string; hint: string }[];
+}
+
+/** Adds what a project lacks, and changes nothing that is there. */
+export function startProject(root: string, options: InitOptions): InitReport {
+  if (statIfExists(root)?.isDirectory() === false)
+    throw failure("BAD_USAGE", "A project needs a folder, and this is a file", {
+      location: { file: root },
+      hint: "Name a folder, or one to be made.",
+    });
+  if (isEasydataProject(root)) throw easydataError(join(root, "catalog"));
+  const shipped = shippedFiles();
+  const report: InitReport = { created: [], kept: [], advice: [] };
+  for (const folder of FOLDERS) mkdirSync(join(root, folder), { recursive: true });
+  for (const { path, text, advise } of projectFiles(root, shipped, options)) {
+    const file = join(root, path);
+    if (createFile(file, text)) {
+      report.created.push(path);
+      continue;
+    }
+    report.kept.push(path);
+    if (!advise) continue;
+    const existing = statIfExists(file)?.isFile() ? readTextIfExists(file) : undefined;
+    const hint = advise(existing ?? "");
+    if (hint) report.advice.push({ path, hint });
+  }
+  const isNew = createFolder(join(root, EDITOR_FOLDER), editorFiles(shipped.types));
+  if (isNew) report.created.push(`${EDITOR_FOLDER}/`);
+  else report.kept.push(`${EDITOR_FOLDER}/`);
+  return report;
+}
+
+/** Returns whether the file was made. Anything of that name is left alone, even a link that leads nowhere. */
+function createFile(path: string, text: string): boolean {
+  try {
+    inFolder(dirname(path), () => writeFileSync(path, text, { flag: "wx" }));
+    return true;
+  } catch (error) {
+    if (errnoOf(error) === "EEXIST") return false;
+    // A partly written file is removed, because the next run would take it for the user's own and keep it.
+    if (OUT_OF_SPACE.includes(errnoOf(error) ?? "")) discard(path);
+    throw fileError("write", path, error);
+  }
+}
+
+/** Makes the folder whole or not at all, so that it never mixes the files of two versions. */
+function createFolder(path: string, files: Files): boolean {
+  if (lstatSync(path, { throwIfNoEntry: false })) return false;
+  sweepTemporaries(dirname(path));
+  const temporary = temporaryPath(dirname(path));
+  try {
+    for (const [name, text] of Object.entries(files)) createFile(join(temporary, name), text);
+    moveIntoPlace(temporary, path);
+    return true;
+  } finally {
+    discard(temporary);
+  }
+}
+
+interface InitOptions {
   example?: boolean | undefined;
   /** The example is the one in Python. */
   python?: boolean | undefined;
   ci?: CiSystem | undefined;
 }
 
-export interface ProjectFile {
+interface ProjectFile {
   path: string;
   text: string;
   /** Given the text of an existing file of that name, returns advice if that file does not do this one's job. */
@@ -38,7 +118,7 @@ function attributesAdvice(existing: string): string | undefined {
 }
 
 /** The files of a new project that are its owner's to edit and commit. */
-export function projectFiles(root: string, { templates, example }: Shipped, options: InitOptions): ProjectFile[] {
+function projectFiles(root: string, { templates, example }: Shipped, options: InitOptions): ProjectFile[] {
   const template = (name: string): string => (templates[name] ?? "").replaceAll("{{version}}", VERSION);
   const files: ProjectFile[] = [
     { path: "catalog/config.json", text: `{\n  "format": ${CATALOG_FORMAT}\n}\n` },
@@ -79,4 +159,46 @@ export function projectFiles(root: string, { templates, example }: Shipped, opti
     files.push({ path, text, advise: (existing) => (existing === text ? undefined : advice) });
   }
   return files;
+}
+
+/** What to type once the example is there. */
+export const PYTHON_EXAMPLE_COMMANDS = [
+  `${IS_WINDOWS ? "python" : "python3"} -m venv .venv`,
+  `${IS_WINDOWS ? ".venv\\Scripts\\pip" : ".venv/bin/pip"} install -r requirements.txt`,
+  "edata build",
+  "edata load metrics",
+];
+
+/** The scikit-learn example. It comes without pins, because those depend on the versions that pip installs. */
+function pythonExample(templates: Files): Files {
+  const own = Object.entries(templates).filter(([path]) => path.startsWith(FOLDER) && !path.includes("__pycache__"));
+  return Object.fromEntries(own.map(([path, text]) => [path.slice(FOLDER.length), text]));
+}
+
+/** Where each system looks for its workflow, from the top of the repository. */
+export const WORKFLOWS = { github: ".github/workflows/edata.yml", gitlab: ".gitlab-ci.yml" };
+
+export type CiSystem = keyof typeof WORKFLOWS;
+
+/** The top of the git repository that a folder lies in, or the folder itself if there is none. */
+function repositoryTop(root: string): string {
+  for (let folder = root; folder !== dirname(folder); folder = dirname(folder)) {
+    if (existsSync(join(folder, ".git"))) return folder;
+  }
+  return root;
+}
+
+function yamlText(text: string): string {
+  const needsQuotes = !PLAIN_WORD.test(text) || Bun.YAML.parse(text) !== text;
+  return needsQuotes ? JSON.stringify(text) : text;
+}
+
+/** The workflow of the project at `root`, with its path from there. It lies above a project that is in a subfolder. */
+function workflowFile(root: string, system: CiSystem, template: string): { path: string; text: string } {
+  const top = repositoryTop(root);
+  const fromTop = (path: string): string => portablePath(top, join(root, path)) || ".";
+  return {
+    path: portablePath(root, join(top, WORKFLOWS[system])),
+    text: template.replace(PROJECT_PATH, (_, path: string) => yamlText(fromTop(path))),
+  };
 }

@@ -1,6 +1,8 @@
 import { Option } from "clipanion";
 import { failure } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
+import { parseBytes } from "../../base/words.ts";
+import type { Resources } from "../../engine/executors/resources.ts";
 import type { Params } from "../../graph/params.ts";
 
 const FROM_1_TO_9999 = /^[1-9]\d{0,3}$/;
@@ -21,6 +23,9 @@ export const flags = {
   jobs: () => Option.String("-j,--jobs", { description: "N: how many steps run at once (default: one per core)" }),
   params: () => Option.Array("--param", [], { description: "KEY=VALUE: fill a {placeholder} in the name" }),
 };
+const FROM_0_TO_9999 = /^\d{1,4}$/;
+const ENDS_IN_UNIT = /[kmgt]i?b?$/i;
+const EXAMPLE = "For example: --resources cpus=8,memory=32GB,gpus=2";
 
 export function usageError(message: string, hint: string): Error {
   return failure("BAD_USAGE", message, { hint });
@@ -76,4 +81,36 @@ export function parseChoice<T extends string>(noun: string, word: string, choice
 export function atMostOne(given: Record<string, unknown>): void {
   const names = Object.keys(given).filter((name) => given[name]);
   if (names.length > 1) throw usageError(`${names.join(" and ")} cannot be used together`, "Choose one.");
+}
+
+export function resourcesFlag(): string | undefined {
+  return Option.String("--resources", {
+    description: "LIST: what this machine has for steps, such as cpus=8,memory=32GB,gpus=2 (default: all of it)",
+  });
+}
+
+export function parseResources(text: string | undefined): Resources | undefined {
+  if (text === undefined) return undefined;
+  const pairs = text.split(",").map((pair) => pair.trim());
+  if (pairs.some((pair) => pair.indexOf("=") < 1))
+    throw usageError(`--resources takes a list of KEY=VALUE, not "${text}"`, EXAMPLE);
+  const resources: Resources = {};
+  for (const [key, value] of Object.entries<string>(parsePairs("--resources", pairs))) {
+    const resource = parseChoice("resource", key, ["cpus", "memory", "gpus"]);
+    if (resource === "memory") resources.memoryBytes = parseMemory(value);
+    else resources[resource] = parseCount(resource, value);
+  }
+  return resources;
+}
+
+function parseMemory(text: string): number {
+  const bytes = ENDS_IN_UNIT.test(text) ? parseBytes(text) : undefined;
+  if (bytes) return bytes;
+  throw usageError(`memory in --resources takes an amount with its unit, not "${text}"`, EXAMPLE);
+}
+
+function parseCount(resource: "cpus" | "gpus", text: string): number {
+  const least = resource === "cpus" ? 1 : 0;
+  if (FROM_0_TO_9999.test(text) && Number(text) >= least) return Number(text);
+  throw usageError(`${resource} in --resources takes a whole number from ${least} to 9999, not "${text}"`, EXAMPLE);
 }

@@ -3,10 +3,9 @@ import type { StepReport } from "../../engine/events.ts";
 import type { BuildResult } from "../../engine/run/build.ts";
 import { idleSentence } from "../idle-build.ts";
 import { addToJobSummary } from "./github.ts";
-import { errorJson } from "./messages.ts";
-import { countOutcomes, outcomeWords } from "./outcomes.ts";
+import { errorJson, type Result } from "./messages.ts";
+import { countOutcomes, outcomeWords } from "./progress.ts";
 import { reasonsJson, summariseReasons } from "./reasons.ts";
-import type { Result } from "./result.ts";
 
 export function stepsJson(steps: readonly StepReport[]): object[] {
   return steps.map(({ reasons, error, ...step }) => ({

@@ -1,11 +1,49 @@
+// How a command's result or error reaches the user: as text or JSON, and as an exit code.
+
 import { isAbsolute } from "node:path";
 import { isInside, portablePath } from "../../base/disk/files.ts";
 import { type EasydataError, type ErrorCode, type ErrorJson, errorToJson, type Location } from "../../base/errors.ts";
-import { printable } from "../../base/words.ts";
+import { plural, printable } from "../../base/words.ts";
 import { paint } from "../../views/style.ts";
-import { shows } from "../terminal/log-level.ts";
-import { hasColour, inert } from "../terminal/streams.ts";
+import { hasColour, inert, print, shows, writeErr, writeOut } from "../terminal.ts";
 import { annotation } from "./github.ts";
+
+const MOST_ERRORS = 20;
+const NEEDS_NO_SHELL_QUOTES = /^[\p{L}\p{N}_.,=/-]+$/u;
+/** Captures "://user:" and the password, in a URL such as "redis://user:password@host". */
+const PASSWORD_IN_URL = /(:\/\/[^\s/:]*:)([^\s/]+)(?=@)/g;
+const EXCERPT_WIDTH = 110;
+
+/** What a command has to say at its end. Only the form that was asked for is worked out. */
+export interface Result {
+  /** The members of the JSON object, beside `ok` and `errors`. They are public: see scripts/command-reference.md. */
+  json?: () => object;
+  /** For stdout, without --json. */
+  text?: () => string;
+  /** The first gives the exit code. */
+  errors?: readonly EasydataError[];
+  /** For stderr, after the errors, without --json. */
+  epilogue?: string;
+}
+
+export function jsonText({ json, errors = [] }: Result): string {
+  return `${JSON.stringify({ ok: errors.length === 0, ...json?.(), errors: errors.map(errorJson) }, null, 2)}\n`;
+}
+
+/** Prints a result, and returns the exit code that goes with it. */
+export function present(result: Result, asJson: boolean): number {
+  const { errors = [], epilogue } = result;
+  if (asJson) {
+    writeOut(jsonText(result));
+  } else {
+    const text = result.text?.();
+    if (text) print(text);
+  }
+  for (const error of errors.slice(0, MOST_ERRORS)) writeErr(formatMessage("error", error));
+  if (errors.length > MOST_ERRORS) writeErr(`And ${plural(errors.length - MOST_ERRORS, "more error")}.\n`);
+  if (epilogue && !asJson) writeErr(`${epilogue}\n`);
+  return errors[0] ? exitCodeOf(errors[0]) : 0;
+}
 
 export const EXIT_CODES: Record<ErrorCode, number> = {
   STEP_FAILED: 1,
@@ -33,10 +71,6 @@ export const EXIT_CODES: Record<ErrorCode, number> = {
   CHECK_FAILED: 3,
   INTERRUPTED: 130,
 };
-
-const NEEDS_NO_SHELL_QUOTES = /^[\p{L}\p{N}_.,=/-]+$/u;
-/** Captures "://user:" and the password, in a URL such as "redis://user:password@host". */
-const PASSWORD_IN_URL = /(:\/\/[^\s/:]*:)([^\s/]+)(?=@)/g;
 
 export function exitCodeOf({ code }: Pick<EasydataError, "code">): number {
   return EXIT_CODES[code] ?? 1;
@@ -71,14 +105,12 @@ export function errorJson(error: EasydataError): ErrorJson {
   };
 }
 
-export interface Message {
+interface Message {
   message: string;
   location?: Location | undefined;
   hint?: string | undefined;
   cause?: unknown;
 }
-
-const EXCERPT_WIDTH = 110;
 
 /** The line of the user's file, and below it carets under the fault. A long line is cut to the part around that. */
 function excerpt({ text, column = 1, length = 1 }: Location, mark: (text: string) => string): string[] {

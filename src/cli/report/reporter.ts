@@ -3,12 +3,9 @@ import { formatBytes, formatDuration, plural, printable } from "../../base/words
 import type { EngineEvent, EngineTask, OutputReport, StepReport } from "../../engine/events.ts";
 import { entryNameOf } from "../../graph/step.ts";
 import { paint } from "../../views/style.ts";
-import { LiveDisplay } from "../terminal/live-display.ts";
-import { shows } from "../terminal/log-level.ts";
-import { hasColour, inert, isTerminal, writeErr } from "../terminal/streams.ts";
-import { FamilyProgress } from "./family-progress.ts";
+import { hasColour, inert, isTerminal, shows, writeErr } from "../terminal.ts";
 import { formatMessage } from "./messages.ts";
-import { StatusLines } from "./plan/status-lines.ts";
+import { FamilyProgress, LiveDisplay, StatusLines } from "./progress.ts";
 import { summariseReasons } from "./reasons.ts";
 
 const TRANSFERRED = {

@@ -5,6 +5,17 @@ import { failure } from "../../base/errors.ts";
 import { parseBytes, plural } from "../../base/words.ts";
 import type { ResourceKeys } from "../../catalog/schemas/resources.ts";
 
+const NVIDIA_SMI_TIMEOUT_MS = 30_000;
+/** CUDA reads its list up to the first entry that is neither an index nor an id, such as "-1". */
+const DEVICE = /^(\d+|GPU-.+|MIG-.+)$/;
+const LISTED_GPU = /^GPU \d+:/gm;
+/**
+ * What steps take of a machine. Cores are counted twice. `cpus` has one for each step that declares none, and `-j` can
+ * raise its limit above the machine's, for steps that mostly wait. `declaredCpus` always stays within the machine.
+ */
+const MEASURES = ["steps", "cpus", "declaredCpus", "memoryBytes", "gpus"] as const;
+const NOTHING: Share = { steps: 0, cpus: 0, declaredCpus: 0, memoryBytes: 0, gpus: 0 };
+
 /** What a step needs, or what `--resources` says that a machine has. What is left out was not declared. */
 export interface Resources {
   cpus?: number | undefined;
@@ -39,11 +50,6 @@ export function threadVariables({ cpus }: Resources): Record<string, string> {
   if (cpus === undefined) return {};
   return Object.fromEntries(THREAD_VARIABLES.map((name) => [name, String(cpus)]));
 }
-
-const NVIDIA_SMI_TIMEOUT_MS = 30_000;
-/** CUDA reads its list up to the first entry that is neither an index nor an id, such as "-1". */
-const DEVICE = /^(\d+|GPU-.+|MIG-.+)$/;
-const LISTED_GPU = /^GPU \d+:/gm;
 
 /** What this machine has for steps: what `--resources` says, and otherwise what the system does. */
 export class Machine {
@@ -95,14 +101,7 @@ function countNvidiaGpus(): number {
   return stdout.toString().match(LISTED_GPU)?.length ?? 0;
 }
 
-/**
- * What steps take of a machine. Cores are counted twice. `cpus` has one for each step that declares none, and `-j` can
- * raise its limit above the machine's, for steps that mostly wait. `declaredCpus` always stays within the machine.
- */
-const MEASURES = ["steps", "cpus", "declaredCpus", "memoryBytes", "gpus"] as const;
 type Share = Record<(typeof MEASURES)[number], number>;
-
-const NOTHING: Share = { steps: 0, cpus: 0, declaredCpus: 0, memoryBytes: 0, gpus: 0 };
 
 interface Waiter {
   /** Its place in the order of arrival. */

@@ -8,6 +8,10 @@ import { fillText, type Params, templateTest } from "../../graph/params.ts";
 import { commitOf, git, pinTextsAtRevision } from "../../store/git.ts";
 import { type Pin, pinFromEntry, type SoundPin } from "../pins.ts";
 
+const RANGE = /^(?<from>[^:]*?)(?<dots>\.{2,3})(?<to>[^:]*)$/;
+const MOST_COMMITS = 200;
+const PINS = ":(top,glob)**/catalog/datasets/*.json";
+
 /** The project's pins as they were at a git revision. */
 export class Revision {
   /** As the user calls it. */
@@ -76,10 +80,6 @@ export class Revision {
     }
   }
 }
-
-const RANGE = /^(?<from>[^:]*?)(?<dots>\.{2,3})(?<to>[^:]*)$/;
-const MOST_COMMITS = 200;
-const PINS = ":(top,glob)**/catalog/datasets/*.json";
 
 interface Commit {
   commit: string;

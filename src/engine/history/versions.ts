@@ -21,6 +21,10 @@ import { type Scope, scopeOf, scopeOfNames } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 import { commitsInRange, Revision } from "./revision.ts";
 
+const ENTRY_IN_LISTING =
+  /^\d+ blob (?<blob>\w+)\t(?<path>(?:.*\/)?catalog\/(?<kind>transformers|datasources)\/[^/]+\.json)$/s;
+const MARKED_PRIVATE = /"private"\s*:\s*true/;
+
 /** A dataset, or with placeholders left open, the members of a family. */
 export interface Subject {
   name: string;
@@ -216,10 +220,6 @@ async function settingsAt(project: Project, file: string, commit: string | undef
     discard(folder);
   }
 }
-
-const ENTRY_IN_LISTING =
-  /^\d+ blob (?<blob>\w+)\t(?<path>(?:.*\/)?catalog\/(?<kind>transformers|datasources)\/[^/]+\.json)$/s;
-const MARKED_PRIVATE = /"private"\s*:\s*true/;
 
 /** Whether one of the versions is made from something that is private today, or was so at its revision. */
 export async function anyIsPrivate(workspace: Workspace, versions: readonly DatasetVersion[]): Promise<boolean> {

@@ -10,6 +10,10 @@ import { findResult } from "../lookups.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
 import { Workspace } from "../workspace.ts";
 
+/** Anything larger than this, or a folder with more entries, is data and not code. A link will do for it. */
+const LARGEST_COPY_BYTES = 2 ** 20;
+const MOST_COPIED_ENTRIES = 500;
+
 /**
  * Calls `work` with a workspace in which these steps can run without a trace: it has a cache of its own, writes no pin,
  * and puts outputs in a mirror of the project. All of it is deleted afterwards.
@@ -43,10 +47,6 @@ export async function lend(from: Workspace, to: Workspace, ref: DatasetRef): Pro
     copy(from.store.blobs.pathOf(hash), to.store.blobs.pathOf(hash));
   }
 }
-
-/** Anything larger than this, or a folder with more entries, is data and not code. A link will do for it. */
-const LARGEST_COPY_BYTES = 2 ** 20;
-const MOST_COPIED_ENTRIES = 500;
 
 /**
  * Lays the project out once more in `root`, without the outputs of its steps. A script that writes to a hard-coded path

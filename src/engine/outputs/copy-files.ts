@@ -14,6 +14,8 @@ import { withLock } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 
+const WRITE_BITS = 0o222;
+
 /**
  * Copies the files of a fileset to a path, which appears whole or not at all. A folder that has files is not replaced.
  * `check` may refuse the place where a file would go.
@@ -54,8 +56,6 @@ function copyFile({ executable }: FilesetFile, from: string, to: string): void {
   copyFileSync(from, to, constants.COPYFILE_FICLONE);
   if (executable) chmodSync(to, statSync(to).mode | 0o111);
 }
-
-const WRITE_BITS = 0o222;
 
 /**
  * Gives the path of a read-only copy of a stored output under `files`, with the name that its step gave it.

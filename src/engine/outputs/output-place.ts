@@ -26,6 +26,12 @@ import type { Workspace } from "../workspace.ts";
 import { problemWithPath } from "./check-paths.ts";
 import { displacedFolder, normalisePath } from "./output-paths.ts";
 
+const HEARTBEAT_MS = 1000;
+/** How long after its last heartbeat a killed build's step may still have been writing. */
+const LAST_WRITE_MS = 3 * HEARTBEAT_MS;
+/** A file's time can lag the clock by this much. */
+const CLOCK_LAG_MS = 10;
+
 /** What edata last put at a path. */
 interface Placement {
   id: Hash;
@@ -182,12 +188,6 @@ function move(from: string, to: string): void {
     rmSync(from);
   }
 }
-
-const HEARTBEAT_MS = 1000;
-/** How long after its last heartbeat a killed build's step may still have been writing. */
-const LAST_WRITE_MS = 3 * HEARTBEAT_MS;
-/** A file's time can lag the clock by this much. */
-const CLOCK_LAG_MS = 10;
 
 /**
  * A file that is there while a step writes to an output's path, and after a build that was killed meanwhile.

@@ -15,6 +15,9 @@ import { differencesInUse, readsOf, warnOfVariables } from "../reads/record-read
 import type { Reason } from "../reasons.ts";
 import type { Workspace } from "../workspace.ts";
 
+/** These are not the step's own failures, so another attempt would not mend them. */
+const NOT_RETRIED: readonly ErrorCode[] = ["INTERRUPTED", "INPUT_CHANGED", "QUEUE_FAILED", "BAD_USAGE", "BAD_CATALOG"];
+
 /** Where and how a step is to run. */
 export interface Placement extends Pick<Execution, "inputPaths" | "exhaustive" | "isStopping"> {
   executor: Executor;
@@ -91,9 +94,6 @@ function pointToStep(error: EasydataError, at: { workspace: Workspace; ready: Re
   const logHint = `Its log is ${shownPath(workspace.project, log.path)}.`;
   error.hint = error.hint ? `${error.hint} ${logHint}` : logHint;
 }
-
-/** These are not the step's own failures, so another attempt would not mend them. */
-const NOT_RETRIED: readonly ErrorCode[] = ["INTERRUPTED", "INPUT_CHANGED", "QUEUE_FAILED", "BAD_USAGE", "BAD_CATALOG"];
 
 /** Has an executor run a step, again after a failure as often as its `retries` allow, and records what the run took. */
 async function runWithRetries(

@@ -3,7 +3,7 @@ import { plainTable } from "../../dataset/table/plain.ts";
 import { cellText } from "../../formats/values/cell-text.ts";
 import { columnOrText } from "../../formats/values/tabular.ts";
 import { writeValue } from "../../formats/write.ts";
-import { escaped } from "../diff/markdown.ts";
+import { escaped } from "../diff/render.ts";
 import { alignColumns, clip, paint } from "../style.ts";
 import { columnTexts, freeName, numberIn } from "./cells.ts";
 import type { Column, Comparison, Row } from "./comparison.ts";

@@ -1,30 +1,35 @@
+// What changed between two versions of a dataset. The answer is a report (report.ts), which is the JSON output as it
+// stands, and which render.ts words.
+
 import { failure } from "../../base/errors.ts";
-import { getOwn, type Json } from "../../base/json.ts";
+import { getOwn, isPlainObject, type Json, memberPath } from "../../base/json.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { hashValue } from "../../dataset/hash.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import { isTable } from "../../dataset/table/convert.ts";
+import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
 import { kindOf } from "../../steps/kinds/builtin/inputs.ts";
+import { contentOf } from "../../steps/kinds/builtin/tables/codes.ts";
 import { type Columns, columnsOf } from "../../steps/kinds/builtin/tables/columns.ts";
 import { isRecords } from "../../steps/kinds/builtin/tables/frame.ts";
 import { rowCountOf } from "../../steps/kinds/builtin/tables/rows.ts";
-import { followData } from "./follow.ts";
+import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
 import { keepsPositions, matchByPosition } from "./match.ts";
-import { memberChanges } from "./members.ts";
-import { compareNumbers, type Numbers, numbersOf } from "./numbers.ts";
 import {
   type AttributeDiff,
   type DataDiff,
   type DiffReport,
   EXAMPLES,
   type MemberChange,
+  type NumberChange,
+  type NumbersDiff,
   type Pair,
   type RowsDiff,
   toCell,
 } from "./report.ts";
-import { compareRows, lengthsOf, type Matched, matchRows } from "./rows.ts";
+import { compareRows, followData, lengthsOf, type Matched, matchRows } from "./rows.ts";
 
-export type Differences = Pick<DiffReport, "attributes" | "metadata">;
+type Differences = Pick<DiffReport, "attributes" | "metadata">;
 
 /** What two pins tell without any data: which attributes differ, and how the metadata does. */
 export function comparePins(before: Metadata, after: Metadata): Differences {
@@ -135,4 +140,112 @@ function compareAlone(values: Pair<unknown>): DataDiff {
   let changed = 0;
   for (const change of memberChanges(values, toCell)) if (++changed <= EXAMPLES) examples.push(change);
   return { kind: "value", changed, examples };
+}
+
+/** Where two values differ, looking into objects, Maps and arrays of one length. `toJson` words what is found there. */
+function* memberChanges(
+  { before, after }: Pair<unknown>,
+  toJson: (value: unknown) => Json,
+  path = "",
+): Generator<MemberChange> {
+  const members = membersOfBoth(before, after);
+  if (!members) {
+    if (before === after || contentOf(before) === contentOf(after)) return;
+    yield { path, before: toJson(before), after: toJson(after) };
+    return;
+  }
+  const [old, current] = members;
+  for (const step of new Set([...old.keys(), ...current.keys()])) {
+    const below = path ? path + step : step.replace(/^\./, "");
+    if (!old.has(step)) yield { path: below, after: toJson(current.get(step)) };
+    else if (!current.has(step)) yield { path: below, before: toJson(old.get(step)) };
+    else yield* memberChanges({ before: old.get(step), after: current.get(step) }, toJson, below);
+  }
+}
+
+type Members = Map<string, unknown>;
+
+function membersOfBoth(a: unknown, b: unknown): [Members, Members] | undefined {
+  const both = <T>(x: T, y: T, list: (value: T) => [string, unknown][]): [Members, Members] => [
+    new Map(list(x)),
+    new Map(list(y)),
+  ];
+  if (isPlainObject(a) && isPlainObject(b) && !isMatrix(a) && !isMatrix(b)) {
+    return both(a, b, (record) => Object.entries(record).map(([key, item]) => [memberPath(key), item]));
+  }
+  if (Array.isArray(a) && Array.isArray(b) && a.length === b.length) {
+    return both(a, b, (items) => items.map((item, i) => [memberPath(i), item]));
+  }
+  if (!(a instanceof Map && b instanceof Map)) return undefined;
+  return both(a, b, (map) =>
+    [...map].map(([key, item]) => [`[${valueText(key, { most: Infinity, quote: true })}]`, item]),
+  );
+}
+
+type Numeric = number | bigint | null;
+
+interface Numbers {
+  form: string;
+  shape: number[];
+  data: ArrayLike<Numeric>;
+}
+
+/** A matrix, a typed array, an array of numbers, or an array of such arrays of one length. */
+function numbersOf(value: unknown): Numbers | undefined {
+  if (isMatrix(value))
+    return { form: `matrix of ${value.data[Symbol.toStringTag]}`, shape: value.shape, data: value.data };
+  if (isTypedArray(value)) return { form: value[Symbol.toStringTag], shape: [value.length], data: value };
+  if (!Array.isArray(value)) return undefined;
+  const isNumeric = (item: unknown): item is Numeric =>
+    item === null || typeof item === "number" || typeof item === "bigint";
+  if (value.every(isNumeric)) return { form: "array", shape: [value.length], data: value };
+  const width: unknown = value[0]?.length;
+  if (!value.every((row) => Array.isArray(row) && row.length === width && row.every(isNumeric))) return undefined;
+  return { form: "array", shape: [value.length, Number(width)], data: value.flat() };
+}
+
+/** Compares position by position, where both have one. */
+function compareNumbers(before: Numbers, after: Numbers): NumbersDiff {
+  const sameRank = before.shape.length === after.shape.length;
+  const overlap = sameRank ? before.shape.map((size, axis) => Math.min(size, after.shape[axis] ?? 0)) : [0];
+  const compared = overlap.reduce((product, size) => product * size, 1);
+  const examples: NumberChange[] = [];
+  const index = overlap.map(() => 0);
+  let [changed, widest] = [0, 0];
+  let largest: NumbersDiff["largest"] = null;
+  for (let i = 0; i < compared; i++, advance(index, overlap)) {
+    const a = before.data[offsetOf(index, before.shape)] ?? null;
+    const b = after.data[offsetOf(index, after.shape)] ?? null;
+    if (a === b || Object.is(a, b)) continue;
+    const difference = distance(a, b);
+    if (difference === 0) continue;
+    if (++changed > EXAMPLES && !(difference > widest)) continue;
+    const change = { index: [...index], before: toCell(a), after: toCell(b) };
+    if (changed <= EXAMPLES) examples.push(change);
+    if (difference > widest) [widest, largest] = [difference, { ...change, difference: toCell(difference) }];
+  }
+  const [form, shape] = [
+    { before: before.form, after: after.form },
+    { before: before.shape, after: after.shape },
+  ];
+  return { kind: "numbers", form, shape, compared, changed, largest, examples };
+}
+
+function distance(a: Numeric, b: Numeric): number {
+  if (a === null || b === null) return Number.NaN;
+  return Math.abs(typeof a === "bigint" && typeof b === "bigint" ? Number(a - b) : Number(a) - Number(b));
+}
+
+function offsetOf(index: readonly number[], shape: readonly number[]): number {
+  let offset = 0;
+  for (let axis = 0; axis < index.length; axis++) offset = offset * (shape[axis] ?? 0) + (index[axis] ?? 0);
+  return offset;
+}
+
+function advance(index: number[], shape: readonly number[]): void {
+  for (let axis = index.length - 1; axis >= 0; axis--) {
+    index[axis] = (index[axis] ?? 0) + 1;
+    if (index[axis] !== shape[axis]) return;
+    index[axis] = 0;
+  }
 }

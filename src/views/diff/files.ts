@@ -4,13 +4,13 @@ import { readFormatOf } from "../../formats/names.ts";
 import { readFiles } from "../../formats/read.ts";
 import type { FilesetFile } from "../../store/listing.ts";
 import { compareValues } from "./compare.ts";
-import { compareLines } from "./lines.ts";
-import type { FileChange, FilesDiff, Pair } from "./report.ts";
+import type { FileChange, FilesDiff, LineChange, LinesDiff, Pair } from "./report.ts";
 
 /** A report goes inside this many changed files, and into none that is larger than this. */
 const MOST_OPENED = 20;
 const LARGEST_TABLE_BYTES = 256 * 2 ** 20;
 const LARGEST_TEXT_BYTES = 4 * 2 ** 20;
+const MOST_EXAMPLES = 10;
 
 /** One version of a fileset. */
 export interface Files {
@@ -86,4 +86,24 @@ async function textIn(path: string): Promise<string | undefined> {
   } catch {
     return undefined;
   }
+}
+
+/** The lines that only one of two texts has. A line that has merely moved is in neither list. */
+function compareLines(texts: Pair<string>): LinesDiff {
+  const before = texts.before.split("\n");
+  const after = texts.after.split("\n");
+  const removed = linesNotIn(before, after).map((each): LineChange => ({ change: "removed", ...each }));
+  const added = linesNotIn(after, before).map((each): LineChange => ({ change: "added", ...each }));
+  const examples = [...removed, ...added].sort((a, b) => a.line - b.line).slice(0, MOST_EXAMPLES);
+  return { kind: "lines", added: added.length, removed: removed.length, examples };
+}
+
+function linesNotIn(lines: readonly string[], others: readonly string[]): { line: number; text: string }[] {
+  const unmatched = new Map<string, number>();
+  for (const text of others) unmatched.set(text, (unmatched.get(text) ?? 0) + 1);
+  return lines.flatMap((text, i) => {
+    const count = unmatched.get(text) ?? 0;
+    unmatched.set(text, count - 1);
+    return count > 0 ? [] : [{ line: i + 1, text }];
+  });
 }

@@ -2,18 +2,18 @@ import { failure } from "../../base/errors.ts";
 import type { Json } from "../../base/json.ts";
 import { formatCount } from "../../base/words.ts";
 import { columnHint } from "../../steps/kinds/builtin/inputs.ts";
-import { type Codes, codeValues, combineCodes, tally } from "../../steps/kinds/builtin/tables/codes.ts";
+import { type Codes, chainRows, codeValues, combineCodes, tally } from "../../steps/kinds/builtin/tables/codes.ts";
 import type { Columns } from "../../steps/kinds/builtin/tables/columns.ts";
 import { isNull } from "../../steps/kinds/builtin/tables/frame.ts";
 import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
-import { type Matching, matchByContent, matchByKey } from "./match.ts";
+import { keepsPositions, type Matching, matchByContent, matchByKey, matchByPosition } from "./match.ts";
 import { type ChangedRow, EXAMPLES, type Pair, type RowExample, type RowsDiff, toCell } from "./report.ts";
 
 const SIDES = ["before", "after"] as const;
 const SIDE_NAMES = { before: "old", after: "current" };
 
 /** A column that both versions have. */
-export type Shared = Codes & { name: string; types: Pair<string> };
+type Shared = Codes & { name: string; types: Pair<string> };
 
 /** Two versions of something with rows, and which of their rows are the same. */
 export interface Matched {
@@ -25,7 +25,7 @@ export interface Matched {
   data?: Pair<Columns>;
 }
 
-export function sharedColumns(versions: Pair<Columns>): Shared[] {
+function sharedColumns(versions: Pair<Columns>): Shared[] {
   const oldNames = new Set(versions.before.names);
   return versions.after.names.filter((name) => oldNames.has(name)).map((name) => sharedColumn(versions, name));
 }
@@ -161,4 +161,56 @@ function changedRows({ versions, key, data = versions }: Matched, changed: reado
     key: cellsOf(data.after, key, row.after),
     cells: row.columns.map((column) => ({ column, ...cellOf(row, column) })),
   }));
+}
+
+const NONE = new Int32Array();
+
+/** Matches the rows of an attribute that has one for each row of `data`, such as a target, as those are matched. */
+export function followData(data: Matched, versions: Pair<Columns>): Matched {
+  const shared = sharedColumns(versions);
+  const lengths = lengthsOf(versions);
+  const { key } = data;
+  const matching =
+    key.length > 0
+      ? data.matching
+      : keepsPositions(data.matching, lengths)
+        ? matchByPosition(lengths)
+        : pairEqualRows(data, shared);
+  return { versions, shared, matching, key, data: data.versions };
+}
+
+/**
+ * A matching by content pairs only the rows that changed, so this adds the others.
+ * Where `data` repeats a row, the copies that agree in the attribute too are paired first.
+ */
+function pairEqualRows({ versions, shared, matching }: Matched, attribute: readonly Shared[]): Matching {
+  const { before, after } = lengthsOf(versions);
+  const oldRows = new Int32Array(after).fill(-1);
+  const taken = new Uint8Array(before);
+  const pair = (old: number, row: number): void => {
+    oldRows[row] = old;
+    taken[old] = 1;
+  };
+  for (const [i, old] of matching.pairs.before.entries()) pair(old, matching.pairs.after[i] ?? 0);
+  const inData = combineCodes(shared, [before, after]);
+  for (const {
+    sides: [oldCodes = NONE, codes = NONE],
+    count,
+  } of [combineCodes([inData, ...attribute], []), inData]) {
+    const { first, next } = chainRows(oldCodes, count);
+    codes.forEach((code, row) => {
+      if (oldRows[row] !== -1) return;
+      let old = first[code] ?? -1;
+      while (taken[old]) old = next[old] ?? -1;
+      first[code] = old;
+      if (old >= 0) pair(old, row);
+    });
+  }
+  const paired = [...oldRows.keys().filter((row) => oldRows[row] !== -1)];
+  return {
+    removed: [...taken.keys().filter((old) => !taken[old])],
+    added: [...oldRows.keys().filter((row) => oldRows[row] === -1)],
+    pairs: { before: paired.map((row) => oldRows[row] ?? 0), after: paired },
+    reordered: matching.reordered,
+  };
 }

@@ -1,7 +1,11 @@
-import { plural } from "../../base/words.ts";
-import { bipartite } from "../bipartite.ts";
-import type { GraphModel } from "../model.ts";
-import { STATES } from "../states.ts";
+// The graph as one HTML file that needs no server or network. It is laid out here, and the scripts in assets/ only move
+// about in it.
+
+import { Graph, layout, type Point } from "@dagrejs/dagre";
+import { plural, printable } from "../../base/words.ts";
+import { type Bipartite, bipartite, type GraphModel, labelLines, STATES, type Vertex } from "../model.ts";
+import { clip } from "../style.ts";
+
 import camera from "./assets/camera.js" with { type: "text" };
 import detailsCss from "./assets/details.css" with { type: "text" };
 import details from "./assets/details.js" with { type: "text" };
@@ -9,10 +13,28 @@ import graphCss from "./assets/graph.css" with { type: "text" };
 import main from "./assets/main.js" with { type: "text" };
 import memberList from "./assets/members.js" with { type: "text" };
 import pageCss from "./assets/page.css" with { type: "text" };
-import { draw } from "./drawing.ts";
 
 const PLAIN_NOTICE =
   'This graph is too large to untangle, so it is drawn in plain columns. For a part of it, run "edata graph NAME --html".';
+/**
+ * Dagre's time grows faster than its load, the vertices plus the columns that edges cross: on random graphs a load of
+ * 2,600 took 2 s and one of 5,800 took 12 s. It also recurses on depth.
+ */
+const LIGHT_LOAD = 1500;
+const HEAVIEST_LOAD = 6000;
+const DEEPEST = 1000;
+const COLUMN_GAP = 52;
+const ROW_GAP = 18;
+const LONGEST_LABEL = 36;
+const LONGEST_COUNT = 48;
+const ARROW_LENGTH = 8;
+const STACK_SHIFTS = [8, 4, 0];
+/** Labels are in a monospace font, so their size is known without a browser. These match graph.css. */
+const LOOKS = {
+  dataset: { cell: 7.9, padding: 32, height: 34, radius: 17 },
+  step: { cell: 7.3, padding: 20, height: 26, radius: 3 },
+};
+const COUNT_LOOK = { cell: 6.7, height: 16 };
 
 function countOf(nodes: readonly { members?: unknown[] }[]): number {
   return nodes.reduce((sum, { members }) => sum + (members?.length ?? 1), 0);
@@ -73,4 +95,129 @@ ${notice ? `<p id="notice">${Bun.escapeHTML(notice)}</p>` : ""}
 </body>
 </html>
 `;
+}
+
+interface Size {
+  width: number;
+  height: number;
+}
+
+interface Layout extends Size {
+  /** The centre of each vertex. */
+  centres: Point[];
+  /** For each edge, the points that it passes between its ends. */
+  bends: Point[][];
+  /** Whether the graph was too much for dagre, and is in plain columns. */
+  plain: boolean;
+}
+
+function layOut(graph: Bipartite, sizes: readonly Size[]): Layout {
+  const columns = columnsOf(graph);
+  const load = graph.edges.reduce((sum, [from, to]) => sum + (columns[to] ?? 0) - (columns[from] ?? 0), sizes.length);
+  if (sizes.length === 0 || load > HEAVIEST_LOAD || columns.some((column) => column > DEEPEST)) {
+    return { ...inColumns(columns, sizes), bends: graph.edges.map(() => []), plain: sizes.length > 0 };
+  }
+  const drawn = new Graph();
+  const ranker = load > LIGHT_LOAD ? "tight-tree" : "network-simplex";
+  drawn.setGraph({ rankdir: "LR", ranksep: COLUMN_GAP, nodesep: ROW_GAP, edgesep: 8, ranker });
+  for (const [i, size] of sizes.entries()) drawn.setNode(`v${i}`, { ...size });
+  // The greater weight keeps a step's outputs next to it.
+  const weightOf = (from: number): number => (graph.vertices[from]?.kind === "step" ? 4 : 1);
+  for (const [from, to] of graph.edges) drawn.setEdge(`v${from}`, `v${to}`, { weight: weightOf(from) });
+  layout(drawn);
+  const rounded = ({ x, y }: Point): Point => ({ x: Math.round(x), y: Math.round(y) });
+  // Dagre's points alternate between the gaps and the columns that an edge crosses; the columns' are enough.
+  const inColumn = (_: Point, i: number, all: Point[]): boolean => i > 0 && i < all.length - 1 && i % 2 === 0;
+  return {
+    width: Math.ceil(drawn.graph().width),
+    height: Math.ceil(drawn.graph().height),
+    centres: sizes.map((_, i) => rounded(drawn.node(`v${i}`))),
+    bends: graph.edges.map(([from, to]) => drawn.edge(`v${from}`, `v${to}`).points.filter(inColumn).map(rounded)),
+    plain: false,
+  };
+}
+
+/** The longest path to each vertex. One pass is enough, since the edges into a vertex come before those out of it. */
+function columnsOf({ vertices, edges }: Bipartite): number[] {
+  const columns = vertices.map(() => 0);
+  for (const [from, to] of edges) columns[to] = Math.max(columns[to] ?? 0, (columns[from] ?? 0) + 1);
+  return columns;
+}
+
+function inColumns(columns: readonly number[], sizes: readonly Size[]): Size & { centres: Point[] } {
+  const members = Map.groupBy(sizes.entries(), ([i]) => columns[i] ?? 0);
+  const rowHeight = sizes.reduce((most, { height }) => Math.max(most, height), 0) + ROW_GAP;
+  const centres: Point[] = sizes.map(() => ({ x: 0, y: 0 }));
+  let [width, height] = [0, 0];
+  for (const [, column] of [...members].sort(([a], [b]) => a - b)) {
+    const widest = column.reduce((most, [, size]) => Math.max(most, size.width), 0);
+    for (const [row, [i]] of column.entries()) centres[i] = { x: width + widest / 2, y: (row + 0.5) * rowHeight };
+    width += widest + COLUMN_GAP;
+    height = Math.max(height, column.length * rowHeight);
+  }
+  return { width, height, centres };
+}
+
+/** Where an edge meets a vertex of that width, or crosses a column. */
+type Stop = Point & { width: number };
+
+/** The laid-out graph as the content of an SVG element. Vertices and edges are in the order of `graph`. */
+export function draw(graph: Bipartite): { svg: string; layout: Layout } {
+  const sizes = graph.vertices.map(sizeOf);
+  const layout = layOut(graph, sizes);
+  const stops = sizes.map(({ width }, i): Stop => ({ x: 0, y: 0, ...layout.centres[i], width }));
+  const columnWidths = new Map<number, number>();
+  for (const { x, width } of stops) columnWidths.set(x, Math.max(width, columnWidths.get(x) ?? 0));
+  const edges = graph.edges.map(([from, to], i) => {
+    const bends = (layout.bends[i] ?? []).map((bend) => ({ ...bend, width: 0 }));
+    return edgePath([stops[from] ?? [], bends, stops[to] ?? []].flat(), columnWidths);
+  });
+  const nodes = graph.vertices.map((vertex, i) => nodeGroup(vertex, layout.centres[i] ?? { x: 0, y: 0 }));
+  return { svg: [...edges, ...nodes].join("\n"), layout };
+}
+
+function labelOf(vertex: Vertex): [name: string, count: string | undefined] {
+  const [name = "", count] = labelLines(vertex);
+  return [clip(printable(name), LONGEST_LABEL), count && clip(count, LONGEST_COUNT)];
+}
+
+function sizeOf(vertex: Vertex): Size {
+  const { cell, padding, height } = LOOKS[vertex.kind];
+  const [name, count] = labelOf(vertex);
+  const textWidth = Math.max(Bun.stringWidth(name) * cell, (count?.length ?? 0) * COUNT_LOOK.cell);
+  return { width: 2 * Math.ceil((textWidth + padding) / 2), height: count ? height + COUNT_LOOK.height : height };
+}
+
+/** A family is drawn as a stack of cards. */
+function nodeGroup(vertex: Vertex, { x, y }: Point): string {
+  const { width, height } = sizeOf(vertex);
+  const [name, count] = labelOf(vertex);
+  const spoken = Bun.escapeHTML(
+    [`${vertex.kind} ${vertex.name}`, vertex.state, vertex.count].filter(Boolean).join(", "),
+  );
+  const card = (shift: number): string =>
+    `<rect x="${-width / 2}" y="${shift - height / 2}" width="${width}" height="${height}" rx="${LOOKS[vertex.kind].radius}"/>`;
+  const half = COUNT_LOOK.height / 2;
+  const label = count
+    ? `<text y="${-half}">${Bun.escapeHTML(name)}</text><text class="count" y="${half}">${Bun.escapeHTML(count)}</text>`
+    : `<text>${Bun.escapeHTML(name)}</text>`;
+  return [
+    `<g class="node ${vertex.kind} ${vertex.state}" transform="translate(${x} ${y})" role="button" tabindex="-1" aria-label="${spoken}">`,
+    `<title>${spoken}</title>`,
+    ...(vertex.members ? STACK_SHIFTS : [0]).map(card),
+    `${label}</g>`,
+  ].join("");
+}
+
+/** An edge runs level through each column and bends only between them, so that it passes behind no label. */
+function edgePath(stops: readonly Stop[], columnWidths: ReadonlyMap<number, number>): string {
+  const half = (x: number): number => (columnWidths.get(x) ?? 0) / 2;
+  const parts = stops.map(({ x, y, width }, i) => {
+    const before = stops[i - 1];
+    if (!before) return `M${x + width / 2} ${y}`;
+    const [start, end] = [before.x + half(before.x), x - half(x) - ARROW_LENGTH];
+    const middle = (start + end) / 2;
+    return `H${start}C${middle} ${before.y} ${middle} ${y} ${end} ${y}H${x - width / 2 - 1}`;
+  });
+  return `<path class="edge" d="${parts.join("")}"/>`;
 }

@@ -15,6 +15,10 @@ import { refuseReservedName } from "../../../catalog/windows-names.ts";
 import { fillText, matchTemplate } from "../../../graph/params.ts";
 import { entryNameOf, FROM_DATASOURCE } from "../../../graph/step.ts";
 
+/** The kwargs of programs and notebooks that have a key for each dataset. */
+const BY_DATASET = ["input_format", "output_format", "read"];
+const PATH_PLACEHOLDER = /\{(input|target|output):((?:[^{}]|\{\w+\})+)\}/g;
+
 export type Renamed = "step" | "dataset" | "datasource";
 
 /** One renaming: what has the old name, and what every name in the catalog becomes. */
@@ -92,10 +96,6 @@ export class Renaming {
     refuseReservedName(to);
   }
 }
-
-/** The kwargs of programs and notebooks that have a key for each dataset. */
-const BY_DATASET = ["input_format", "output_format", "read"];
-const PATH_PLACEHOLDER = /\{(input|target|output):((?:[^{}]|\{\w+\})+)\}/g;
 
 /** A step's entry with every name in it renamed. `name` is the entry's old one. */
 export function renamedEntry(name: string, entry: StepEntry, renaming: Renaming): StepEntry {

@@ -1,0 +1,122 @@
+import { Command, Option } from "clipanion";
+import type { Executor } from "../../engine/executors/executor.ts";
+import type { MachineLimits } from "../../engine/executors/resources.ts";
+import type { InspectedStep } from "../../engine/inspect.ts";
+import type { BuildOptions } from "../../engine/run/scheduler.ts";
+import { type Scope, scopeOfNames } from "../../engine/scope.ts";
+import { requireRemote, type Workspace } from "../../engine/workspace.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { buildQuestion } from "../idle-build.ts";
+import {
+  atMostOne,
+  flags,
+  parseJobs,
+  parseParams,
+  parseResources,
+  parseSeconds,
+  resourcesFlag,
+} from "../options/flags.ts";
+import { buildResult } from "../report/build.ts";
+import type { Result } from "../report/messages.ts";
+import { shows } from "../terminal.ts";
+
+export default class BuildCommand extends EdataCommand {
+  static override paths = [["build"]];
+  static override usage = Command.Usage({
+    details: `Runs the steps whose recipes have changed, and rebuilds what is missing. The named datasets are put in
+      data/processed. With no names it brings every dataset up to date, and puts the sinks there.`,
+    examples: [
+      ["Build everything", "$0 build"],
+      ["In CI: fail unless the results are the pinned ones", "$0 build --frozen"],
+      ["Rebuild one dataset whenever its code or data changes", "$0 build train --watch"],
+      ["On a cluster, with up to 500 jobs in the queue", "$0 build --slurm -j 500"],
+    ],
+  });
+
+  names = Option.Rest({ name: "NAME" });
+  params = flags.params();
+  jobs = flags.jobs();
+  resources = resourcesFlag();
+  frozen = flags.frozen();
+  accept = flags.accept();
+  exhaustive = flags.exhaustive();
+  dryRun = flags.dryRun();
+  keepGoing = Option.Boolean("-k,--keep-going", false, {
+    description: "After a failure, build what does not depend on it",
+  });
+  watch = Option.Boolean("--watch", false, { description: "Build again after every change" });
+  push = Option.Boolean("--push", false, { description: "Upload each result to the shared cache" });
+  queue = Option.String("--queue", { description: "URL: run steps on the workers of this Redis server" });
+  queueWait = Option.String("--queue-wait", "20", {
+    description: "SECONDS: how long to wait while there is no worker (default: 20)",
+  });
+  slurm = Option.Boolean("--slurm", false, {
+    description: "Run steps as Slurm jobs, with at most -j in the queue (default: 100)",
+  });
+  offline = flags.offline();
+  json = flags.json();
+
+  async run(): Promise<Outcome> {
+    atMostOne({ "--frozen": this.frozen, "--accept": this.accept });
+    atMostOne({ "--watch": this.watch, "--dry-run": this.dryRun });
+    atMostOne({ "--watch": this.watch, "--json": this.json });
+    atMostOne({ "--offline": this.offline, "--queue": this.queue });
+    atMostOne({ "--slurm": this.slurm, "--queue": this.queue });
+    const limits = { jobs: parseJobs(this.jobs), resources: parseResources(this.resources) };
+    const params = parseParams(this);
+    const scopeIn = (workspace: Workspace): Scope => scopeOfNames(workspace, this.names, { params });
+    if (this.dryRun)
+      return this.withWorkspace((workspace) => this.#dryRun(workspace, scopeIn(workspace), limits), this);
+    if (!this.watch) return this.#build(scopeIn, limits);
+    const { watch } = await import("../watch.ts");
+    await watch({ scopeIn, build: () => this.#build(scopeIn, limits) }, this.invocation.reporter.signal);
+    return "stopped";
+  }
+
+  async #dryRun(workspace: Workspace, scope: Scope, limits: MachineLimits): Promise<Result> {
+    const { dryRun } = await import("../report/dry-run.ts");
+    const { requireGpus } = await import("../../engine/executors/executor.ts");
+    const { accept, exhaustive } = this;
+    // Slurm or the queue is asked only about a step that needs GPUs.
+    const requireGpusOf = async (step: InspectedStep): Promise<void> => {
+      const executor = await this.#executor(workspace, scope, limits);
+      await requireGpus(step, { ...limits, executor }).finally(() => executor?.close());
+    };
+    return dryRun(workspace, scope, { accept, exhaustive, requireGpus: requireGpusOf });
+  }
+
+  async #build(scopeIn: (workspace: Workspace) => Scope, limits: MachineLimits): Promise<Result> {
+    const startedAt = performance.now();
+    const { accept, exhaustive, keepGoing, push, queue, slurm, watch, json } = this;
+    const result = await this.withWorkspace(async (workspace) => {
+      // A memo holds no more than the number of steps, and so cannot stand in for a build that does or says more.
+      const isPlain = !(exhaustive || push || queue !== undefined || slurm || watch || json || shows("debug"));
+      const memo = isPlain ? workspace.memo<number>(buildQuestion(this.invocation.args)) : undefined;
+      memo?.observe();
+      const scope = scopeIn(workspace);
+      const publish = this.names.length > 0 ? "targets" : "sinks";
+      if (push) await requireRemote(workspace, "--push", { toWrite: true });
+      const executor = await this.#executor(workspace, scope, limits);
+      // With --slurm, -j counts jobs in the queue, which may be far more than this machine could run.
+      const jobs = slurm && limits.jobs ? Math.min(limits.jobs, navigator.hardwareConcurrency) : limits.jobs;
+      const options: BuildOptions = { ...limits, jobs, accept, exhaustive, keepGoing, push, publish, executor };
+      const { build } = await import("../../engine/run/build.ts");
+      const built = await build(workspace, scope, options);
+      if (built.errors.length === 0) memo?.keep(built.steps.length);
+      return built;
+    }, this);
+    return buildResult(result, startedAt);
+  }
+
+  /** What runs steps elsewhere, if the flags ask for that. */
+  async #executor(workspace: Workspace, { steps }: Scope, { jobs }: MachineLimits): Promise<Executor | undefined> {
+    if (this.slurm) {
+      const { SlurmExecutor } = await import("../../engine/executors/slurm/executor.ts");
+      return SlurmExecutor.connect(workspace, { steps, jobs });
+    }
+    if (this.queue === undefined) return undefined;
+    const patienceMs = parseSeconds("--queue-wait", this.queueWait);
+    const { QueueExecutor } = await import("../../engine/executors/queue/executor.ts");
+    return QueueExecutor.connect(workspace, { url: this.queue, patienceMs });
+  }
+}

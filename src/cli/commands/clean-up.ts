@@ -1,0 +1,108 @@
+// `gc` and `clean`, which report alike.
+
+import { Command, Option } from "clipanion";
+import { formatBytes, parseBytes, plural, printable, quotedList } from "../../base/words.ts";
+import { AREAS, planClean } from "../../engine/maintain/clean.ts";
+import { type CleanUp, deleteItems } from "../../engine/maintain/clean-up.ts";
+import { planGc } from "../../engine/maintain/gc.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import { branchTips } from "../../store/git.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parseChoice, usageError } from "../options/flags.ts";
+import { type Result, shownPath } from "../report/messages.ts";
+
+const AMOUNT_AND_UNIT = /^(\d+(?:\.\d+)?)([smhdw])$/;
+const UNIT_SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
+const UNCHECKED_URLS = "The catalog has a URL and a hash for each, but nothing has checked that the URL still answers.";
+
+/** Reads an age such as "30d", and returns it in milliseconds. */
+function parseAge(text: string): number {
+  const [, amount, unit = ""] = AMOUNT_AND_UNIT.exec(text) ?? [];
+  if (amount === undefined)
+    throw usageError(
+      `--older-than takes an age, not "${text}"`,
+      "Write a number and one of s, m, h, d or w, such as 30d.",
+    );
+  return Number(amount) * (UNIT_SECONDS[unit] ?? 1) * 1000;
+}
+
+function parseSize(text: string): number {
+  const bytes = parseBytes(text);
+  if (bytes === undefined) throw usageError(`--max-size takes a size, not "${text}"`, "Write it like 500MB or 20GB.");
+  return bytes;
+}
+
+export class GcCommand extends EdataCommand {
+  static override paths = [["gc"]];
+  static override usage = Command.Usage({
+    details: `Earlier results pile up in the cache, which is what makes undoing an edit free. This deletes them. It keeps
+      what is pinned and what was saved with dump(), and is safe beside a running build.`,
+    examples: [
+      ["See what would go", "$0 gc --dry-run"],
+      ["Keep the last month's results, and those of every branch", "$0 gc --older-than 30d --all-branches"],
+    ],
+  });
+
+  olderThan = Option.String("--older-than", { description: "AGE: delete only what is older, such as 12h or 30d" });
+  maxSize = Option.String("--max-size", {
+    description: "SIZE: delete the oldest only until the cache fits, such as 20GB",
+  });
+  revisions = Option.Array("--keep-rev", [], { description: "REV: also keep what is pinned at this git revision" });
+  allBranches = Option.Boolean("--all-branches", false, {
+    description: "Also keep what is pinned on any branch or tag",
+  });
+  dryRun = flags.dryRun();
+  json = flags.json();
+
+  run(): Promise<Outcome> {
+    const olderThanMs = this.olderThan === undefined ? undefined : parseAge(this.olderThan);
+    const maxBytes = this.maxSize === undefined ? undefined : parseSize(this.maxSize);
+    return this.withWorkspace((workspace) => {
+      const revisions = [...this.revisions, ...(this.allBranches ? branchTips(workspace.project.root) : [])];
+      return cleanUp(workspace, planGc(workspace, { revisions, olderThanMs, maxBytes }), this);
+    });
+  }
+}
+
+export class CleanCommand extends EdataCommand {
+  static override paths = [["clean"]];
+  static override usage = Command.Usage({
+    details: `"cache" is every stored result, pinned ones too. "interim" is that, unpacked archives and logs. "processed"
+      is the named copies. "raw" is the downloads whose URL and hash are in the catalog. Nothing checks that a URL still
+      answers, so keep a copy of what may vanish. Your own files, datasets saved with dump(), and results whose raw data
+      is gone always stay.`,
+    examples: [["Free all the space that a build can win back", "$0 clean interim && $0 clean processed"]],
+  });
+
+  area = Option.String({ name: AREAS.join("|") });
+  dryRun = flags.dryRun();
+  json = flags.json();
+
+  run(): Promise<Outcome> {
+    const area = parseChoice("area", this.area, AREAS);
+    const options = { dryRun: this.dryRun, caution: area === "raw" ? UNCHECKED_URLS : undefined };
+    return this.withWorkspace(async (workspace) => cleanUp(workspace, await planClean(workspace, area), options));
+  }
+}
+
+/** Carries out a clean-up, or with `dryRun` lists it. `caution` is printed only if there is something to delete. */
+function cleanUp(
+  workspace: Workspace,
+  { deleted, kept, busy }: CleanUp,
+  { dryRun, caution }: { dryRun: boolean; caution?: string | undefined },
+): Result {
+  const paths = deleted.flatMap((item) => item.paths).map(shownPath);
+  const bytes = deleted.reduce((sum, item) => sum + item.bytes, 0);
+  if (!dryRun) deleteItems(workspace, deleted);
+  const lines = dryRun ? paths.map((path) => printable(path)) : [];
+  if (kept.length > 0) lines.push(`Kept ${quotedList(kept)}, which cannot be made again here.`);
+  if (busy) lines.push("A build is running, so what it may need is kept.");
+  const verb = dryRun ? "Would delete" : "Deleted";
+  if (paths.length === 0) lines.push("Nothing to delete.");
+  else lines.push(`${verb} ${plural(paths.length, "file")} (${formatBytes(bytes)}).`);
+  if (caution && paths.length > 0) lines.push(caution);
+  return {
+    json: () => ({ dry_run: dryRun, deleted: paths, bytes, kept, build_running: busy }),
+    text: () => lines.join("\n"),
+  };
+}

@@ -1,0 +1,173 @@
+import { Command, Option } from "clipanion";
+import { failure } from "../../base/errors.ts";
+import type { Project } from "../../catalog/project.ts";
+import { readDatasetFile } from "../../dataset/file/read.ts";
+import { isTable } from "../../dataset/table/convert.ts";
+import { Revision } from "../../engine/history/revision.ts";
+import { findOrPull } from "../../engine/lookups.ts";
+import { readSoundPin, type SoundPin } from "../../engine/pins.ts";
+import { planOf } from "../../engine/plan.ts";
+import { compareProvenance, type Reason } from "../../engine/reasons.ts";
+import { load, oneTarget } from "../../engine/run/load.ts";
+import { scopeOf } from "../../engine/scope.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import { Fileset } from "../../sources/fileset/fileset.ts";
+import { columnHint, kindOf } from "../../steps/kinds/builtin/inputs.ts";
+import { columnsOf } from "../../steps/kinds/builtin/tables/columns.ts";
+import { isRecords } from "../../steps/kinds/builtin/tables/frame.ts";
+import { resultKindOf } from "../../store/listing.ts";
+import { compareDatasets, comparePins } from "../../views/diff/compare.ts";
+import { compareFiles } from "../../views/diff/files.ts";
+import { renderDiffMarkdown, renderDiffText } from "../../views/diff/render.ts";
+import { type DiffReport, withoutValues } from "../../views/diff/report.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { atMostOne, flags, parseJobs, parsePairs, usageError } from "../options/flags.ts";
+import { describeReason, reasonsJson } from "../report/reasons.ts";
+import { hasColour } from "../terminal.ts";
+
+type Comparison = Omit<DiffReport, "dataset" | "causes"> & { name: string; steps: StepChange[] };
+
+async function isPrivate(workspace: Workspace, name: string): Promise<boolean> {
+  const plan = await planOf(workspace, scopeOf(workspace, [name]));
+  return plan.datasets.get(name)?.private ?? true;
+}
+
+/** Reads --key. It is checked even where no rows have to be matched, so that a mistake shows before the data changes. */
+function keyColumns(typed: readonly string[], data: unknown): string[] {
+  const columns = isTable(data) || isRecords(data) ? columnsOf(data) : undefined;
+  if (!columns)
+    throw usageError(
+      `Cannot match rows by key: the data is ${kindOf(data)}, which has no named columns`,
+      "Leave out --key.",
+    );
+  const { names, length } = columns;
+  // A column's own name may hold a comma, so the whole text is tried before it is split.
+  const columnsIn = (text: string): string[] =>
+    names.includes(text) ? [text] : text.split(",").map((name) => name.trim());
+  const key = [...new Set(typed.flatMap(columnsIn))];
+  // Data with no rows and no columns has nothing to check the key against.
+  if (length === 0 && names.length === 0) return key;
+  const missing = key.find((name) => !names.includes(name));
+  if (missing === undefined) return key;
+  throw usageError(
+    `Cannot match rows by ${JSON.stringify(missing)}: there is no such column`,
+    columnHint(missing, names),
+  );
+}
+
+export default class DiffCommand extends EdataCommand {
+  static override paths = [["diff"]];
+  static override usage = Command.Usage({
+    details: `Builds the dataset if need be, and compares it with the version that was pinned at REV (default: HEAD),
+      which comes from the cache or the remote. The exit code is 0 whether or not they differ.`,
+    examples: [
+      ["What did my edit do?", "$0 diff train"],
+      ["Match rows by a column", "$0 diff airports --key iata"],
+      ["For a pull request", "$0 diff train origin/main --format markdown"],
+    ],
+  });
+
+  name = Option.String({ name: "NAME" });
+  revision = Option.String({ name: "REV", required: false });
+  key = Option.Array("--key", [], { description: "COLUMN,…: match rows by these columns" });
+  format = Option.String("-f,--format", { description: "FORMAT: text (the default) or markdown" });
+  params = flags.params();
+  jobs = flags.jobs();
+  frozen = flags.frozen();
+  offline = flags.offline();
+  json = flags.json();
+
+  async run(): Promise<Outcome> {
+    atMostOne({ "--json": this.json, "--format": this.format });
+    const { format = "text" } = this;
+    if (format !== "text" && format !== "markdown") {
+      throw usageError(`There is no format "${format}"`, "The formats are text and markdown. For JSON, use --json.");
+    }
+    return this.withWorkspace(async (workspace) => {
+      const { name, revision, steps, ...differences } = await this.#compare(workspace);
+      const causes = steps.flatMap(({ step, reasons }) =>
+        reasons.map((reason) => `step "${step}": ${describeReason(reason)}`),
+      );
+      const report: DiffReport = { dataset: name, revision, causes: [...new Set(causes)], ...differences };
+      // Markdown is made to be posted, so it holds no rows of private data.
+      const shown = format === "markdown" && (await isPrivate(workspace, name)) ? withoutValues(report) : report;
+      return {
+        json: () => ({
+          name,
+          revision,
+          ...differences,
+          steps: steps.map(({ step, reasons }) => ({ step, reasons: reasonsJson(reasons) })),
+        }),
+        text: () =>
+          format === "markdown" ? renderDiffMarkdown(shown) : renderDiffText(shown, { colour: hasColour("stdout") }),
+      };
+    }, this);
+  }
+
+  async #compare(workspace: Workspace): Promise<Comparison> {
+    const { revision = "HEAD" } = this;
+    const jobs = parseJobs(this.jobs);
+    const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
+    const old = pinAt(workspace.project, revision, name);
+    // This comes before the build, which replaces the copy in data/processed: that may be the last of the old version.
+    const oldFile = old && (await findOrPull(workspace, old));
+    const current = await load(workspace, name, { jobs });
+    const isOutput = resultKindOf(current.metadata).type === "output";
+    const key = this.key.length > 0 && !isOutput ? keyColumns(this.key, current.data) : [];
+    const about = { name, revision, steps: old ? changesSince(workspace.project, revision, old) : [] };
+    const pinned = comparePins(old?.metadata ?? { dataset_name: name }, current.metadata);
+    if (!old) return { ...about, status: "new", ...pinned };
+    const hasRowsToCompare = pinned.attributes.some(({ change }) => change === "changed");
+    if (!hasRowsToCompare) {
+      const pinsDiffer = pinned.attributes.length > 0 || pinned.metadata.length > 0;
+      return { ...about, status: pinsDiffer ? "changed" : "same", ...pinned };
+    }
+    if (!oldFile) return { ...about, status: "unavailable", ...pinned };
+    const before = readDatasetFile(oldFile);
+    if (!isOutput || old.kind.type !== "output") {
+      return { ...about, status: "changed", ...compareDatasets(before, current, { key }) };
+    }
+    const where = { project: workspace.project.root };
+    const versions = { before: new Fileset(before, where), after: new Fileset(current, where) };
+    const details = await compareFiles(
+      versions,
+      this.key.flatMap((names) => names.split(",")),
+    );
+    const attributes = pinned.attributes.map((each) => (each.name === "data" ? { ...each, details } : each));
+    return { ...about, status: "changed", attributes, metadata: pinned.metadata };
+  }
+}
+
+interface StepChange {
+  step: string;
+  reasons: Reason[];
+}
+
+function pinAt(project: Project, revision: string, name: string): SoundPin | undefined {
+  const pin = new Revision(project, revision).pin(name);
+  if (!pin?.edited) return pin;
+  throw failure("PIN_EDITED", `The pin of "${name}" at ${revision} was edited by hand, and names no stored version`, {
+    hint: "Compare with another revision.",
+  });
+}
+
+/** What changed in the dataset's recipe, and then in the recipe of each input that changed, and so on upstream. */
+function changesSince(project: Project, revision: string, old: SoundPin): StepChange[] {
+  const changes = new Map<string, StepChange>();
+  const pending = new Map([[old.metadata.dataset_name, old]]);
+  let history: Revision | undefined;
+  // The loop also visits the inputs that it adds to `pending`.
+  for (const [name, { made: before }] of pending) {
+    const after = readSoundPin(project, name)?.made;
+    if (!before || !after) continue;
+    const reasons = compareProvenance(before, after);
+    if (reasons.length > 0) changes.set(after.step, { step: after.step, reasons });
+    for (const reason of reasons) {
+      if (reason.type !== "input") continue;
+      history ??= new Revision(project, revision);
+      const pin = history.soundPin(reason.dataset);
+      if (pin) pending.set(reason.dataset, pin);
+    }
+  }
+  return [...changes.values()];
+}

@@ -1,0 +1,90 @@
+import { Command, Option } from "clipanion";
+import { readOutlines } from "../../dataset/file/outline.ts";
+import { readLastRun } from "../../engine/last-run.ts";
+import { planOf } from "../../engine/plan.ts";
+import { oneTarget } from "../../engine/run/load.ts";
+import { scopeOf } from "../../engine/scope.ts";
+import { PIN_KEY as NOT_CODE } from "../../steps/kinds/command/written-files.ts";
+import { type FilesetFile, listingOf } from "../../store/listing.ts";
+import { renderShow, type Shown } from "../../views/show.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parsePairs } from "../options/flags.ts";
+import { modelOf } from "../report/graph-model.ts";
+import { shownPath } from "../report/messages.ts";
+import { stepJson } from "../report/plan-json.ts";
+import { reasonsJson } from "../report/reasons.ts";
+import { hasColour } from "../terminal.ts";
+
+async function filesIn(path: string): Promise<FilesetFile[] | null> {
+  const { readDatasetFile } = await import("../../dataset/file/read.ts");
+  return listingOf(readDatasetFile(path).data) ?? null;
+}
+
+export default class ShowCommand extends EdataCommand {
+  static override paths = [["show"]];
+  static override usage = Command.Usage({
+    details: `Tells what the dataset's pin says, and whether that is up to date. Nothing is built, and no data is loaded
+      but for --stats.`,
+    examples: [
+      ["Where does this come from, and may I use it?", "$0 show train"],
+      ["What is in its columns?", "$0 show train --stats"],
+    ],
+  });
+
+  name = Option.String({ name: "NAME" });
+  stats = Option.Boolean("--stats", false, {
+    description: "Count each column's nulls and distinct values, and give its range",
+  });
+  params = flags.params();
+  json = flags.json();
+
+  run(): Promise<Outcome> {
+    return this.withWorkspace(async (workspace) => {
+      const name = oneTarget(workspace, this.name, parsePairs("--param", this.params));
+      const plan = await planOf(workspace, scopeOf(workspace, [name]));
+      const { state = "new", pin, path, step } = plan.datasets.get(name) ?? {};
+      const model = modelOf(plan, workspace.project);
+      const upstream = new Set([name, ...model.steps.flatMap(({ inputs }) => inputs)]);
+      const licensed = model.datasets.filter((node) => node.license && upstream.has(node.name));
+      // A command notes there which files are not its code, and that is no read option.
+      const { [NOT_CODE]: _notCode, ...guessed } = pin?.made?.guessed ?? {};
+      const shown: Shown = {
+        name,
+        state,
+        reasons: model.steps.find((node) => node.name === step?.name)?.reasons ?? [],
+        descr: model.datasets.find((node) => node.name === name)?.descr ?? null,
+        id: pin?.id ?? null,
+        path: path ? shownPath(path) : null,
+        metadata: pin?.metadata ?? null,
+        attributes: path ? readOutlines(path) : null,
+        files: path && pin && pin.kind.type !== "value" ? await filesIn(path) : null,
+        guessed,
+        last_run: step ? readLastRun(workspace.project.paths, step.name) : null,
+        lineage: model.steps.map(({ name, inputs, outputs, datasources, transformations }) => ({
+          step: name,
+          inputs,
+          outputs,
+          datasources,
+          transformations,
+        })),
+        licenses: [...Map.groupBy(licensed, ({ license }) => license ?? "")].map(([license, nodes]) => ({
+          license,
+          datasets: nodes.map((node) => node.name),
+        })),
+      };
+      if (this.stats) {
+        const { statsOf } = await import("../../views/stats.ts");
+        shown.stats = path ? await statsOf(workspace, path) : null;
+      }
+      const { lineage: _, ...facts } = shown;
+      return {
+        json: () => ({
+          ...facts,
+          reasons: reasonsJson(plan.steps.find((entry) => entry.step === step)?.reasons ?? []),
+          steps: plan.steps.map((entry) => stepJson(entry, plan)),
+        }),
+        text: () => renderShow(shown, { colour: hasColour("stdout") }),
+      };
+    });
+  }
+}

@@ -1,0 +1,120 @@
+import { Command, Option } from "clipanion";
+import { type EasydataError, failure } from "../../base/errors.ts";
+import { formatCount, plural } from "../../base/words.ts";
+import { gonePins } from "../../engine/families.ts";
+import { unusedPins } from "../../engine/maintain/all-pins.ts";
+import { type FamilyPlan, outOfPlace, type Plan, planOf, type StepPlan } from "../../engine/plan.ts";
+import { scopeOfNames } from "../../engine/scope.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
+import { flags, parseParams } from "../options/flags.ts";
+import { addToJobSummary } from "../report/github.ts";
+import { EXIT_CODES, errorJson, exitCodeOf } from "../report/messages.ts";
+import { errorsIn, gonePinLines, outOfPlaceLines, planLines, stateTinter, unusedPinLines } from "../report/plan.ts";
+import { namesJson, planJson } from "../report/plan-json.ts";
+import { summariseReasons } from "../report/reasons.ts";
+
+const STATE_WIDTH = 8;
+
+function sentenceOf({ steps, families }: Plan): string {
+  const groups = Map.groupBy(steps, ({ state }) => state);
+  const unknown = families.filter(({ family, waitsFor }) => family.error || waitsFor.length > 0).length;
+  const aboutUnknown = unknown > 0 ? `The members of ${plural(unknown, "family", "families")} are not known yet.` : "";
+  if (steps.length === 0) return aboutUnknown || "There are no steps.";
+  if (groups.get("current")?.length === steps.length && unknown === 0)
+    return `Everything is up to date (${plural(steps.length, "step")}).`;
+  const counts = [...groups].map(([state, members]) => `${formatCount(members.length)} ${state}`);
+  const aboutMissing = groups.has("missing") ? " What is missing is as pinned, and comes back when it is needed." : "";
+  return `${plural(steps.length, "step")}: ${counts.join(", ")}.${aboutMissing} ${aboutUnknown}`.trimEnd();
+}
+
+function notAsPinned({ graph }: Workspace, { step, reasons }: StepPlan): EasydataError {
+  return failure("CHECK_FAILED", `Step "${step.name}" is not as pinned: ${summariseReasons(reasons)}`, {
+    location: graph.locate(step, []),
+    hint: 'Run "edata build", and commit the pins.',
+  });
+}
+
+function neverBuilt({ graph }: Workspace, { family }: FamilyPlan): EasydataError {
+  return failure("CHECK_FAILED", `Step "${family.name}" is not as pinned: none of its members has a pin`, {
+    location: graph.locate({ entryName: family.name }, []),
+    hint: 'Run "edata build", and commit the pins.',
+  });
+}
+
+export default class StatusCommand extends EdataCommand {
+  static override paths = [["status"]];
+  static override usage = Command.Usage({
+    details: `Runs no step, and writes nothing in the catalog. A step is "stale" when its recipe has changed, "new" when
+      it has no pin, "waiting" when something upstream has to run first, and "missing" when it is as pinned but its
+      data is not on this machine. A missing step passes --check, and so does a pin that no step makes any more.`,
+    examples: [
+      ["See what an edit has made stale", "$0 status"],
+      ["In CI: fail if someone forgot to build", "$0 status --check"],
+    ],
+  });
+
+  names = Option.Rest({ name: "NAME" });
+  params = flags.params();
+  check = Option.Boolean("--check", false, { description: "Exit with 3 unless everything is as pinned" });
+  members = Option.Boolean("--members", false, { description: "Show each member of a family, not one line for all" });
+  json = flags.json();
+
+  run(): Promise<Outcome> {
+    return this.withWorkspace(async (workspace) => {
+      const plan = await planOf(workspace, scopeOfNames(workspace, this.names, { params: parseParams(this) }));
+      const unused = this.names.length === 0 ? unusedPins(workspace) : [];
+      const gone = plan.families.flatMap(({ family }) => gonePins(workspace, family));
+      const unbuilt = plan.families.filter(
+        ({ family, waitsFor }) => waitsFor.length > 0 && family.members.length === 0,
+      );
+      const misplaced = await outOfPlace(workspace, plan);
+      const faults = errorsIn(plan);
+      const notCurrent = plan.steps.filter(({ state }) => state !== "current");
+      const staleOrNew = notCurrent.filter(({ state }) => state === "stale" || state === "new");
+      const sentence = sentenceOf(plan);
+      // Without --check, a failed check such as an edited pin is only a warning. Code or a catalog that cannot be read
+      // is always an error.
+      const { warnings = [], errors = [] } = Object.groupBy(faults, (fault) =>
+        !this.check && exitCodeOf(fault) === EXIT_CODES.CHECK_FAILED ? "warnings" : "errors",
+      );
+      for (const { message, location, hint } of warnings)
+        workspace.task.emit({ type: "warning", message, location, hint });
+      if (this.check) {
+        errors.push(...staleOrNew.map((entry) => notAsPinned(workspace, entry)));
+        errors.push(...unbuilt.map((entry) => neverBuilt(workspace, entry)));
+        addToJobSummary("edata status", sentence, () => [
+          ["Step", "State", "Why"],
+          ...notCurrent.map(({ step, state, reasons, error }) => [
+            step.name,
+            state,
+            error?.message ?? summariseReasons(reasons),
+          ]),
+        ]);
+      }
+      const tint = stateTinter();
+      return {
+        json: () => ({
+          as_pinned: faults.length + staleOrNew.length + unbuilt.length === 0,
+          ...planJson(plan, workspace.project),
+          unused_pins: namesJson([...unused, ...gone]),
+          out_of_place: misplaced,
+          warnings: warnings.map(errorJson),
+        }),
+        text: () =>
+          [
+            ...planLines(plan, {
+              isNotable: ({ state }) => state !== "current",
+              label: (state) => tint(state, state.padEnd(STATE_WIDTH)),
+              members: this.members,
+            }),
+            ...gonePinLines(gone),
+            ...unusedPinLines(unused),
+            ...outOfPlaceLines(misplaced),
+            misplaced.length > 0 ? sentence.replace("Everything is", "The cache is") : sentence,
+          ].join("\n"),
+        errors,
+      };
+    });
+  }
+}

@@ -1,0 +1,199 @@
+// `-o` and `--format`: what is written, in which format, and the paths that it must not overwrite.
+
+import { closeSync, openSync, realpathSync, writeFileSync } from "node:fs";
+import { dirname, extname, resolve, sep } from "node:path";
+import { Option } from "clipanion";
+import { discard, inFolder, moveIntoPlace, temporaryPath } from "../../base/disk/atomic.ts";
+import { isInside, realPath, statIfExists } from "../../base/disk/files.ts";
+import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
+import { ObjectCollision } from "../../base/errors.ts";
+import { didYouMean } from "../../base/suggest.ts";
+import { type Project, resolveUserPath } from "../../catalog/project.ts";
+import { NAMED_COPY_EXTENSION } from "../../catalog/settings.ts";
+import type { AnyDataset } from "../../dataset/dataset.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import { extensionOf, readFormatOf, WRITE_FORMATS, writeFormatOf } from "../../formats/names.ts";
+import type { ExportFormat } from "../../formats/write.ts";
+import { listFolder } from "../../sources/raw/folder.ts";
+import { personalBase } from "../../sources/raw/location.ts";
+import { isOneFile, resultKindOf } from "../../store/listing.ts";
+import { nearestExisting } from "../command.ts";
+import { ClosedPipe, isTerminal, writeOut } from "../terminal.ts";
+import { usageError } from "./flags.ts";
+
+const EXPORT_FORMATS: readonly ExportFormat[] = [...WRITE_FORMATS, "text", "bytes"];
+const TEXT_FORMATS: readonly ExportFormat[] = ["csv", "tsv", "json", "jsonl", "text"];
+const SPREADSHEET_FORMATS: readonly (ExportFormat | undefined)[] = ["csv", "tsv", "xlsx"];
+const CHOICES = `The formats are ${EXPORT_FORMATS.join(", ")}.`;
+
+/** The flags of the commands that export a value. */
+export const exportFlags = {
+  format: () => Option.String("-f,--format", { description: `FORMAT: one of ${EXPORT_FORMATS.join(", ")}` }),
+  output: () => Option.String("-o,--output", { description: "FILE: write to this file" }),
+  forSpreadsheet: () =>
+    Option.Boolean("--for-spreadsheet", false, { description: "In CSV, defuse cells that a spreadsheet would run" }),
+};
+/** A param's placeholder, such as `{date}`. A path variable such as `${raw_data_path}` does not match. */
+const PARAM = /(?<!\$)\{[A-Za-z_]\w*\}/g;
+const GLOB_CHARACTER = /[*?[{]/;
+
+interface ExportFlags {
+  format: string | undefined;
+  output: string | undefined;
+  forSpreadsheet: boolean;
+}
+
+/** The format that the flags ask for, if any. Call it before the build, so that a mistake is reported at once. */
+export function chosenFormat(flags: ExportFlags, suggestedName: string): ExportFormat | undefined {
+  const format = flags.format === undefined ? impliedFormat(flags.output) : namedFormat(flags.format);
+  if (format && flags.output === undefined && !TEXT_FORMATS.includes(format) && isTerminal("stdout")) {
+    const hint = `Add -o ${suggestedName}.${format}, or pipe it.`;
+    throw usageError(`${format} is not text, and would garble the terminal`, hint);
+  }
+  if (flags.forSpreadsheet && !SPREADSHEET_FORMATS.includes(format)) {
+    throw usageError("--for-spreadsheet is for csv, tsv and xlsx", "Add --format csv, or -o with such a file.");
+  }
+  return format;
+}
+
+function impliedFormat(output: string | undefined): ExportFormat | undefined {
+  if (output === undefined) return undefined;
+  const format = formatOfFile(output);
+  if (format) return format;
+  throw usageError(`Cannot tell a format from the name "${output}"`, `Add --format. ${CHOICES}`);
+}
+
+/** --format takes any spelling that would do as a file's extension. */
+function namedFormat(name: string): ExportFormat {
+  const format = formatOfFile(`any.${name}`);
+  if (format) return format;
+  throw usageError(`There is no format "${name}"`, `${didYouMean(name, EXPORT_FORMATS) ?? ""} ${CHOICES}`.trim());
+}
+
+function formatOfFile(name: string): ExportFormat | undefined {
+  if (readFormatOf(name) === "text") return "text";
+  return ["bin", "bytes"].includes(extensionOf(name)) ? "bytes" : writeFormatOf(name);
+}
+
+type Produce = (write: (chunk: string | Uint8Array) => void) => Promise<void> | void;
+
+export function isStdout(file: string | undefined): file is undefined | "-" | "/dev/stdout" {
+  return file === undefined || file === "-" || file === "/dev/stdout";
+}
+
+/** Checks `-o FILE` at once, and returns the function that sends a result there, or without a file to stdout. */
+export function outputTo(project: Project, file: string | undefined): (produce: Produce) => Promise<void> {
+  if (isStdout(file)) return async (produce) => produce(writeOut);
+  if (file === "" || file.endsWith("/") || file.endsWith(sep))
+    throw usageError(`-o takes the name of a file, not "${file}"`, "Add the file's name.");
+  guardOutput(project, file);
+  return (produce) => replaceFile(file, produce);
+}
+
+/** A file is replaced only once the whole of it is written. */
+async function replaceFile(file: string, produce: Produce): Promise<void> {
+  const existing = statIfExists(file);
+  const path = existing?.isFile() ? realpathSync(file) : resolve(file);
+  // A device or a named pipe has to be written to, not replaced.
+  const writesInPlace = existing !== undefined && !existing.isFile();
+  const target = writesInPlace ? path : temporaryPath(dirname(path));
+  try {
+    const fd = inFolder(dirname(path), () => openSync(target, "w", existing?.mode));
+    try {
+      await produce((chunk) => writeFileSync(fd, chunk));
+    } finally {
+      closeSync(fd);
+    }
+    if (!writesInPlace) moveIntoPlace(target, path);
+  } catch (error) {
+    if (!writesInPlace) discard(target);
+    throw errnoOf(error) === "EPIPE" ? new ClosedPipe() : fileError("write", path, error);
+  }
+}
+
+/** Whether `-o` asks for a copy of the output that a step writes to `path`, as against its content in another format. */
+export function asksForCopy(path: string | undefined, output: string): boolean {
+  if (path === undefined || isStdout(output)) return false;
+  const isConversion = writeFormatOf(path) && writeFormatOf(output) && extname(path) !== extname(output);
+  return !isConversion;
+}
+
+export async function copyTo(workspace: Workspace, dataset: AnyDataset, output: string): Promise<void> {
+  const { copyFiles } = await import("../../engine/outputs/copy-files.ts");
+  await copyFiles(workspace, dataset, { to: resolve(output), check: (path) => guardOutput(workspace.project, path) });
+}
+
+/** What an export in that format takes from a dataset. Of an output that is one file, that is the file's content. */
+export async function contentFor(format: string, dataset: AnyDataset, workspace: Workspace): Promise<AnyDataset> {
+  if (!isOneFile(resultKindOf(dataset.metadata))) return dataset;
+  const { root } = workspace.project;
+  if (format !== "bytes" && format !== "text") {
+    const { readableValueOf } = await import("../../steps/exchange/file-value.ts");
+    return readableValueOf(dataset, root, workspace.task.emit);
+  }
+  const { Fileset } = await import("../../sources/fileset/fileset.ts");
+  const fileset = new Fileset(dataset, { project: root });
+  const file = await fileset.open(fileset.files[0]?.path ?? "");
+  return dataset.with({ data: format === "text" ? await file.text() : await file.bytes() });
+}
+
+function holds(folder: string, file: string): boolean {
+  return isInside(folder, file) || isInside(realPath(folder), realPath(file));
+}
+
+/** Whether a file, folder or glob pattern in the catalog covers the file, for any params. */
+function covers(project: Project, written: string, file: string): boolean {
+  const path = resolveUserPath(project, written.replace(PARAM, "*"));
+  if (statIfExists(path)) return holds(path, file);
+  const folder = nearestExisting(path);
+  const belowFolder = path.slice(folder.length);
+  if (!holds(folder, file) || !GLOB_CHARACTER.test(belowFolder)) return false;
+  const pattern = belowFolder.replaceAll("\\", "/").replace(/^\//, "");
+  const target = realPath(file);
+  return [pattern, `${pattern}/**`].some((glob) =>
+    listFolder(folder, glob).some((item) => realPath(item.path) === target),
+  );
+}
+
+/** Names the place that the file lies in, if only edata may write there. Even a new file does harm in such a place. */
+function describeReservedPlace({ paths }: Project, file: string): string | undefined {
+  if (holds(paths.catalog, file)) return "the catalog";
+  if ([paths.cache, paths.index, paths.locks, paths.unpacked].some((folder) => holds(folder, file))) return "the cache";
+  if (holds(paths.processed, file) && NAMED_COPY_EXTENSION.test(realPath(file))) return "the named copies";
+  return undefined;
+}
+
+/** Says what an existing file is to the project, if a build reads it. */
+function describeBuildInput(project: Project, file: string): string | undefined {
+  if (holds(project.paths.raw, file)) return "raw data";
+  if (holds(project.paths.code, file)) return "a file of your code";
+  const isAmong = (paths: (string | undefined)[]): boolean => paths.some((path) => path && covers(project, path, file));
+  for (const [name, { files, descr_file, license_file }] of project.datasources.all()) {
+    const rawPaths = files.map(({ path }) => path);
+    if (isAmong([...rawPaths, descr_file, license_file, personalBase(project, name)]))
+      return `a file of datasource "${name}"`;
+  }
+  for (const [name, { depends_on }] of project.steps.all())
+    if (isAmong(depends_on?.files ?? [])) return `a file that step "${name}" depends on`;
+  return undefined;
+}
+
+/**
+ * Refuses an output file that would harm the project. One slip of tab completion turns "-o data/x.csv" into
+ * "-o data/raw/x.csv", and raw data that was overwritten cannot be brought back.
+ */
+export function guardOutput(project: Project, output: string): void {
+  const file = resolve(output);
+  const stats = statIfExists(file);
+  if (stats && !stats.isFile()) return;
+  const location = { file };
+  const reserved = describeReservedPlace(project, file);
+  if (reserved)
+    throw new ObjectCollision(`-o would write into ${reserved}`, { location, hint: "Write to another place." });
+  const input = stats && describeBuildInput(project, file);
+  if (input)
+    throw new ObjectCollision(`-o would replace ${input}`, {
+      location,
+      hint: "Write to another file, or delete that one first.",
+    });
+}
