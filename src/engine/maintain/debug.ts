@@ -18,7 +18,7 @@ import { build } from "../run/build.ts";
 import { type Scope, scopeOf } from "../scope.ts";
 import type { BuiltDataset } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
-import { lend, withWorkspaceAside } from "./mirror.ts";
+import { lend, withMirror } from "./mirror.ts";
 
 /** What a step made. The dataset's file is deleted when `debugStep` returns. */
 export interface DebuggedOutput {
@@ -58,9 +58,9 @@ export async function debugStep<Report>(
   const session = { workspace, step, inputs, options, job: await jobFor(workspace, step, inputs) };
   // Only a step that writes files needs the mirror. Any other runs among the real files, under their real names.
   if (Object.keys(step.files).length === 0) return runIn(workspace, session);
-  return withWorkspaceAside(workspace, [step], async (aside) => {
-    for (const input of inputs) if (input.kind.type === "output") await lend(workspace, aside, input);
-    return runIn(aside, session);
+  return withMirror(workspace, [step], async (mirror) => {
+    for (const input of inputs) if (input.kind.type === "output") await lend(workspace, mirror, input);
+    return runIn(mirror, session);
   });
 }
 

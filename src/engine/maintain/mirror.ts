@@ -1,10 +1,12 @@
-import { constants, copyFileSync, mkdirSync, symlinkSync } from "node:fs";
-import { dirname, join, posix } from "node:path";
+// A second workspace, in which steps run without a trace in the first. `debug` and `verify --reproduce` use one.
+
+import { constants, copyFileSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
 import { isInside, namesIn, statIfExists } from "../../base/disk/files.ts";
+import { mirrorFolder } from "../../base/disk/mirror.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { Step } from "../../graph/step.ts";
-import { lstatIfExists } from "../../store/disk-files.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { findResult } from "../lookups.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
@@ -18,10 +20,10 @@ const MOST_COPIED_ENTRIES = 500;
  * Calls `work` with a workspace in which these steps can run without a trace: it has a cache of its own, writes no pin,
  * and puts outputs in a mirror of the project. All of it is deleted afterwards.
  */
-export async function withWorkspaceAside<T>(
+export async function withMirror<T>(
   workspace: Workspace,
   steps: readonly Step[],
-  work: (aside: Workspace) => Promise<T>,
+  work: (mirror: Workspace) => Promise<T>,
 ): Promise<T> {
   const { task, offline, graph } = workspace;
   const folder = temporaryPath(workspace.project.paths.scratch);
@@ -29,8 +31,8 @@ export async function withWorkspaceAside<T>(
     const hasOutputPaths = steps.some((step) => outputPathsOf(step).length > 0);
     const project = hasOutputPaths ? mirrorProject(workspace, join(folder, "project")) : workspace.project;
     const paths = { ...project.paths, cache: join(folder, "cache"), processed: join(folder, "processed") };
-    await using aside = new Workspace({ ...project, paths }, task, { offline, frozen: true, graph });
-    return await work(aside);
+    await using mirror = new Workspace({ ...project, paths }, task, { offline, frozen: true, graph });
+    return await work(mirror);
   } finally {
     discard(folder);
   }
@@ -55,26 +57,18 @@ export async function lend(from: Workspace, to: Workspace, ref: DatasetRef): Pro
  */
 function mirrorProject({ project, outputPaths }: Workspace, root: string): Project {
   const { paths } = project;
-  const isLinkedWhole = (folder: string, name: string): boolean =>
-    name.startsWith(".") ||
-    name === "node_modules" ||
+  const isLinkedWhole = (folder: string): boolean =>
+    basename(folder).startsWith(".") ||
+    basename(folder) === "node_modules" ||
     [paths.catalog, paths.raw, paths.interim, paths.processed, paths.cache].some((own) => isInside(own, folder)) ||
     ["pyvenv.cfg", "conda-meta"].some((mark) => statIfExists(join(folder, mark))) ||
     namesIn(folder).length > MOST_COPIED_ENTRIES;
 
-  const mirrorFolder = (folder: string): void => {
-    mkdirSync(join(root, folder), { recursive: true });
-    for (const name of namesIn(join(project.root, folder))) {
-      const path = posix.join(folder, name);
-      const [from, to] = [join(project.root, path), join(root, path)];
-      const stats = lstatIfExists(from);
-      if (!stats || outputPaths.ownerOf(path) || name === "__pycache__") continue;
-      if (outputPaths.touches(path) || (stats.isDirectory() && !isLinkedWhole(from, name))) mirrorFolder(path);
-      else if (stats.isFile() && stats.size <= LARGEST_COPY_BYTES) copyFileSync(from, to, constants.COPYFILE_FICLONE);
-      else symlinkSync(from, to, stats.isDirectory() ? "junction" : "file");
-    }
-  };
-  mirrorFolder("");
+  mirrorFolder(project.root, root, (path, stats) => {
+    if (outputPaths.ownerOf(path) || basename(path) === "__pycache__") return "omit";
+    if (outputPaths.touches(path) || (stats.isDirectory() && !isLinkedWhole(join(project.root, path)))) return "enter";
+    return stats.isFile() && stats.size <= LARGEST_COPY_BYTES ? "copy" : "link";
+  });
   // What this machine remembers of files and outputs is about the real ones.
   return { ...project, root, paths: { ...paths, code: join(root, "src", "user"), index: `${root}-index` } };
 }

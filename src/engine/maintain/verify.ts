@@ -15,7 +15,7 @@ import { verifyBlobs } from "../results.ts";
 import { type BuildResult, build } from "../run/build.ts";
 import type { Scope } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
-import { lend, withWorkspaceAside } from "./mirror.ts";
+import { lend, withMirror } from "./mirror.ts";
 
 interface Verification {
   /** How many files were read, and their size. */
@@ -96,13 +96,13 @@ async function problemsOf({ store }: Workspace, path: string, expected: Expected
  * not repeat. The project's cache, catalog and outputs stay as they are.
  */
 export function reproduce(workspace: Workspace, scope: Scope, jobs: number | undefined): Promise<BuildResult> {
-  return withWorkspaceAside(workspace, scope.steps, async (aside) => {
+  return withMirror(workspace, scope.steps, async (mirror) => {
     // What was saved with dump(), or made by a step that is not repeatable, cannot be made again.
     const unrepeatable = scope.steps
       .filter(({ entry }) => entry.repeatable === false)
       .flatMap(({ outputs }) => outputs);
     const pins = unrepeatable.flatMap((name) => readSoundPin(workspace.project, name) ?? []);
-    for (const pin of [...scope.saved.values(), ...pins]) await lend(workspace, aside, pin);
-    return build(aside, scope, { jobs, exhaustive: true, onlyRepeatable: true, metadataOnly: true, publish: [] });
+    for (const pin of [...scope.saved.values(), ...pins]) await lend(workspace, mirror, pin);
+    return build(mirror, scope, { jobs, exhaustive: true, onlyRepeatable: true, metadataOnly: true, publish: [] });
   });
 }

@@ -1,7 +1,8 @@
-import { copyFileSync, existsSync, lstatSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, join, relative, resolve, sep } from "node:path";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { dirname, join, normalize, relative, resolve, sep } from "node:path";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
-import { isInside, namesIn, portablePath, readIfExists, realPath, statIfExists } from "../../base/disk/files.ts";
+import { isInside, portablePath, readIfExists, realPath, statIfExists } from "../../base/disk/files.ts";
+import { linkIfFree, mirrorFolder } from "../../base/disk/mirror.ts";
 import { signatureOf } from "../../base/disk/signature.ts";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { mayBeOutdatedInBun } from "../../code/typescript/imports.ts";
@@ -139,17 +140,20 @@ function write({ modules, settings, realPaths }: Program, { root, folder, output
   // The shortest come first, because a link to a folder also brings the paths below it.
   for (const [file, real] of links.toSorted(([a], [b]) => a.length - b.length)) {
     if (!statIfExists(resolve(base, file)) && statIfExists(resolve(base, real)))
-      link(resolve(base, real), makeParents(file));
+      linkIfFree(resolve(base, real), makeParents(file));
   }
+  mirrorFolder(root, base, (path) => {
+    if (hidden.has(resolve(base, path))) return "omit";
+    return folders.has(normalize(path)) ? "enter" : "link";
+  });
+  // Of what lies above the root, only the packages are needed.
   for (const own of folders) {
-    const original = resolve(root, own);
-    for (const name of isInside(root, original) ? namesIn(original) : ["node_modules"]) {
-      const path = resolve(base, own, name);
-      if (!hidden.has(path) && statIfExists(join(original, name))) link(join(original, name), path);
-    }
+    const [packages, path] = [resolve(root, own, "node_modules"), resolve(base, own, "node_modules")];
+    if (!isInside(root, packages) && statIfExists(packages)) linkIfFree(packages, path);
   }
   for (const output of outputs) {
-    if (folders.has(relative(root, dirname(resolve(root, output))))) link(resolve(root, output), resolve(base, output));
+    if (folders.has(relative(root, dirname(resolve(root, output)))))
+      linkIfFree(resolve(root, output), resolve(base, output));
   }
   // Bun looks upwards for settings, and must not come to those of this machine's project.
   for (const name of ["package.json", ...TSCONFIG_NAMES]) writeFileSync(join(folder, name), "{}");
@@ -158,12 +162,4 @@ function write({ modules, settings, realPaths }: Program, { root, folder, output
 
 function levelsAboveRoot(file: string): number {
   return Math.ceil((STEPS_UP.exec(file)?.[0].length ?? 0) / "../".length);
-}
-
-/** It leaves alone what is at the path already. Windows lets anyone link to a folder, but not to a file. */
-function link(target: string, path: string): void {
-  if (lstatSync(path, { throwIfNoEntry: false })) return;
-  const stats = statIfExists(target);
-  if (process.platform !== "win32" || stats?.isDirectory()) symlinkSync(target, path, "junction");
-  else if (stats) copyFileSync(target, path);
 }
