@@ -18,7 +18,36 @@ import type { InspectedStep } from "./inspect.ts";
 import { type Pin, type Provenance, provenanceIn, type SoundPin } from "./pins.ts";
 import { compareProvenance, type Reason } from "./reasons.ts";
 
-/** What the planner may ask about stored results. It does no I/O of its own. */
+/** An inspected step whose inputs are known, and with them its whole recipe. */
+export interface ReadyStep extends InspectedStep {
+  inputs: DatasetRef[];
+  provenance: Provenance;
+  /** Neither its inputs nor its outputs may leave this machine. */
+  private: boolean;
+}
+
+/** Today's recipe of a step, given the ids of its inputs. */
+export function provenanceOf(
+  { step, transformations, dependedFiles, dependedEnv, dependedKeys, read }: InspectedStep,
+  inputIds: readonly Hash[],
+  algorithm: ValueAlgorithm,
+): Provenance {
+  const recipe: Recipe = {
+    inputs: unlessEmpty(inputIds.map((id, i) => ({ name: step.inputs[i] ?? "", id }))),
+    outputs: step.outputs,
+    paths: unlessEmpty(sortKeys(step.files)),
+    transformations: transformations.map((transformation) => transformation.recipe),
+    params: unlessEmpty(step.params),
+    seed: step.seed,
+    metadata: unlessEmpty(step.metadata) && hashOnce(algorithm, canonicalJson(step.metadata)),
+    files: dependedFiles?.hashes,
+    env: dependedEnv,
+    keys: dependedKeys?.values,
+  };
+  return { step: step.name, recipe, recipeHash: hashRecipe(recipe, algorithm), read };
+}
+
+/** What the planner may ask about stored results. */
 export interface Lookups {
   /** For the places in error messages. */
   project: Project;
@@ -214,33 +243,4 @@ function withInheritedMetadata(earlier: RecipeRecord, ready: ReadyStep): RecipeR
     outputs.push(seal({ ...metadataFrom(lineage, sources), ...getOwn(step.metadata, name) }, name, hashes));
   }
   return { ...earlier, recipe: provenance.recipeHash, outputs };
-}
-
-/** An inspected step whose inputs are known, and with them its whole recipe. */
-export interface ReadyStep extends InspectedStep {
-  inputs: DatasetRef[];
-  provenance: Provenance;
-  /** Neither its inputs nor its outputs may leave this machine. */
-  private: boolean;
-}
-
-/** Today's recipe of a step, given the ids of its inputs. */
-export function provenanceOf(
-  { step, transformations, dependedFiles, dependedEnv, dependedKeys, read }: InspectedStep,
-  inputIds: readonly Hash[],
-  algorithm: ValueAlgorithm,
-): Provenance {
-  const recipe: Recipe = {
-    inputs: unlessEmpty(inputIds.map((id, i) => ({ name: step.inputs[i] ?? "", id }))),
-    outputs: step.outputs,
-    paths: unlessEmpty(sortKeys(step.files)),
-    transformations: transformations.map((transformation) => transformation.recipe),
-    params: unlessEmpty(step.params),
-    seed: step.seed,
-    metadata: unlessEmpty(step.metadata) && hashOnce(algorithm, canonicalJson(step.metadata)),
-    files: dependedFiles?.hashes,
-    env: dependedEnv,
-    keys: dependedKeys?.values,
-  };
-  return { step: step.name, recipe, recipeHash: hashRecipe(recipe, algorithm), read };
 }

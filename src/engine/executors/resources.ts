@@ -5,6 +5,20 @@ import { failure } from "../../base/errors.ts";
 import { parseBytes, plural } from "../../base/words.ts";
 import type { ResourceKeys } from "../../catalog/schemas/resources.ts";
 
+/** The variables from which numerical libraries take their number of threads. */
+const THREAD_VARIABLES = [
+  "OMP_NUM_THREADS",
+  "OPENBLAS_NUM_THREADS",
+  "MKL_NUM_THREADS",
+  "BLIS_NUM_THREADS",
+  "VECLIB_MAXIMUM_THREADS",
+  "NUMEXPR_NUM_THREADS",
+  "NUMBA_NUM_THREADS",
+  "POLARS_MAX_THREADS",
+  "RAYON_NUM_THREADS",
+  "JULIA_NUM_THREADS",
+];
+
 const NVIDIA_SMI_TIMEOUT_MS = 30_000;
 /** CUDA reads its list up to the first entry that is neither an index nor an id, such as "-1". */
 const DEVICE = /^(\d+|GPU-.+|MIG-.+)$/;
@@ -22,20 +36,6 @@ export interface Resources {
   memoryBytes?: number | undefined;
   gpus?: number | undefined;
 }
-
-/** The variables from which numerical libraries take their number of threads. */
-const THREAD_VARIABLES = [
-  "OMP_NUM_THREADS",
-  "OPENBLAS_NUM_THREADS",
-  "MKL_NUM_THREADS",
-  "BLIS_NUM_THREADS",
-  "VECLIB_MAXIMUM_THREADS",
-  "NUMEXPR_NUM_THREADS",
-  "NUMBA_NUM_THREADS",
-  "POLARS_MAX_THREADS",
-  "RAYON_NUM_THREADS",
-  "JULIA_NUM_THREADS",
-];
 
 export function needsOf({ resources = {} }: ResourceKeys): Resources {
   const { cpus, memory, gpus } = resources;
