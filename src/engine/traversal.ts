@@ -211,7 +211,7 @@ export class Traversal {
       visit.decision = { action: reasons.length > 0 ? "run" : "wait", reasons, outputs: undefined };
       return undefined;
     }
-    const waitsFor = [...new Set([...forMembers, ...inputs.flatMap((input) => input.waitsFor ?? [])])];
+    const waitsFor = [...new Set(forMembers.concat(inputs.flatMap((input) => input.waitsFor ?? [])))];
     if (waitsFor.length === 0) await this.#driver.completeRecipe?.(inspected);
     const provenance = provenanceOf(inspected, inputIds(inspected, inputs), this.#workspace.project.algorithm);
     const ready = { ...inspected, inputs: inputs.flatMap(({ ref }) => ref ?? []), provenance, private: isPrivate };
@@ -300,9 +300,9 @@ export class Traversal {
 
 /** An input that is not known yet is taken as pinned, so that the step's own changes still show. */
 function inputIds({ step, pins }: InspectedStep, inputs: readonly DatasetState[]): Hash[] {
-  const pinned = inputs.every(({ ref }) => ref) ? [] : provenanceIn(pins)?.recipe.inputs;
-  const pinnedIds = new Map(pinned?.map(({ name, id }) => [name, id]));
-  return step.inputs.map((name, i) => inputs[i]?.ref?.id ?? pinnedIds.get(name) ?? UNKNOWN_ID);
+  const pinned = inputs.every(({ ref }) => ref) ? undefined : provenanceIn(pins)?.recipe.inputs;
+  const pinnedIds = pinned && new Map(pinned.map(({ name, id }) => [name, id]));
+  return step.inputs.map((name, i) => inputs[i]?.ref?.id ?? pinnedIds?.get(name) ?? UNKNOWN_ID);
 }
 
 /** A step that only waits passes on the name of the step that it waits for. */

@@ -25,12 +25,10 @@ const KINDS_BY_FORM: [form: RegExp, load: LoadKind][] = [
 /** Any other name is that of a TypeScript function. */
 const DEFAULT_KIND: LoadKind = () => import("./typescript/kind.ts");
 
-const loaded = new Map<LoadKind, StepKind>();
+const loaded = new Map<LoadKind, Promise<StepKind>>();
 
 /** The kind of step that a transformation of this name is. */
-export async function stepKindOf(name: string): Promise<StepKind> {
+export function stepKindOf(name: string): Promise<StepKind> {
   const load = KINDS_BY_NAME.get(name) ?? KINDS_BY_FORM.find(([form]) => form.test(name))?.[1] ?? DEFAULT_KIND;
-  const kind = loaded.get(load) ?? (await load()).default;
-  loaded.set(load, kind);
-  return kind;
+  return loaded.getOrInsertComputed(load, async () => (await load()).default);
 }
