@@ -126,24 +126,28 @@ export class Traversal {
   /** Goes on until every step is resolved, has failed or is blocked. Gives the targets that could be had. */
   async run(): Promise<Map<string, BuiltDataset>> {
     const { saved, steps, targets, families } = this.#scope;
-    for (const [name, pin] of saved) this.datasets.set(name, { ref: pin, pin, private: pin.metadata.private === true });
+    for (const [name, pin] of saved) this.datasets.set(name, { ref: pin, pin, private: isMarkedPrivate(pin) });
     for (const step of steps) this.visits.set(step, { step });
     const visits = [...this.visits.values()];
     // Every step is inspected before any runs, so that a slip in the last one does not wait for the first to finish.
     const areAdmitted = await Promise.all(visits.map((visit) => this.#inspect(visit)));
     for (const [i, visit] of visits.entries()) this.#resolving.set(visit.step, this.#resolve(visit, areAdmitted[i]));
 
-    const built = new Map<string, BuiltDataset>();
-    const get = async (name: string): Promise<void> => {
-      const { ref } = await this.#stateOf(name);
-      if (ref)
-        built.set(name, this.#options.metadataOnly ? { ...ref, path: undefined } : await this.#dataOf(ref, true));
-    };
     // A family whose values are yet to be read needs the data that holds them.
     const unread = families.flatMap((family) => family.unread.map(({ dataset }) => dataset));
-    const outcomes = await Promise.allSettled([...targets, ...unread].map(get));
-    for (const outcome of outcomes) if (outcome.status === "rejected") this.errors.push(outcome.reason);
+    const wanted = [...targets, ...unread];
+    const built = new Map<string, BuiltDataset>();
+    const getData = async (name: string): Promise<void> => {
+      const { ref } = await this.#stateOf(name);
+      if (ref) built.set(name, await this.#dataOf(ref, true));
+    };
+    const { metadataOnly } = this.#options;
+    if (!metadataOnly) await Promise.all(wanted.map((name) => getData(name).catch((error) => this.errors.push(error))));
     await Promise.all(this.#resolving.values());
+    for (const name of metadataOnly ? wanted : []) {
+      const ref = this.datasets.get(name)?.ref;
+      if (ref) built.set(name, { id: ref.id, kind: ref.kind, metadata: ref.metadata, path: undefined });
+    }
     return built;
   }
 
@@ -181,7 +185,7 @@ export class Traversal {
   async #resolve(visit: Visit, isAdmitted = false): Promise<void> {
     const { step, inspected } = visit;
     const inputs: DatasetState[] = [];
-    for (const name of step.inputs) inputs.push(await this.#stateOf(name));
+    for (const name of step.inputs) inputs.push(this.datasets.get(name) ?? (await this.#stateOf(name)));
     const isPrivate = !inspected || declaresPrivate(inspected) || inputs.some((input) => input.private);
 
     let result: StepResult | undefined;
@@ -193,8 +197,8 @@ export class Traversal {
 
     const pins = (inspected?.pins ?? []).map((pin) => (pin?.edited === false ? pin : undefined));
     // A step's code may mark what it returns. Pins that have not moved speak for what is stored here.
-    const stored = [...(result?.outputs ?? []), ...(result?.record ? [] : pins)];
-    const arePrivate = isPrivate || stored.some((ref) => ref?.metadata.private === true);
+    const arePrivate =
+      isPrivate || (result?.outputs.some(isMarkedPrivate) ?? false) || (!result?.record && pins.some(isMarkedPrivate));
     const waitsFor = result ? undefined : (awaitedStep(visit.decision) ?? step.name);
     for (const [i, name] of step.outputs.entries()) {
       this.datasets.set(name, { ref: result?.outputs[i], waitsFor, pin: pins[i], private: arePrivate });
@@ -215,7 +219,7 @@ export class Traversal {
     if (waitsFor.length === 0) await this.#driver.completeRecipe?.(inspected);
     const provenance = provenanceOf(inspected, inputIds(inspected, inputs), this.#workspace.project.algorithm);
     const ready = { ...inspected, inputs: inputs.flatMap(({ ref }) => ref ?? []), provenance, private: isPrivate };
-    const demands = { ...this.#demandsOn(ready), waitsFor };
+    const demands = this.#demandsOn(ready, waitsFor);
     const decision = await decide(ready, demands, this.#lookups);
     visit.ready = ready;
     visit.decision = decision;
@@ -223,14 +227,24 @@ export class Traversal {
   }
 
   /** What the options ask of one step. */
-  #demandsOn({ step, provenance }: ReadyStep): Demands {
+  #demandsOn({ step, provenance }: ReadyStep, waitsFor: readonly string[]): Demands {
     const { exhaustive, onlyRepeatable, frozen } = this.#options;
     const isPassedOver = onlyRepeatable && step.entry.repeatable === false;
-    return { frozen, exhaustive: exhaustive && !isPassedOver && !this.#driver.hasRun?.(provenance.recipeHash) };
+    return {
+      waitsFor,
+      frozen,
+      exhaustive: exhaustive && !isPassedOver && !this.#driver.hasRun?.(provenance.recipeHash),
+    };
   }
 
-  #carryOut(order: Omit<Order, "dataOf">): Promise<StepResult | undefined> {
-    return this.#driver.carryOut({ ...order, dataOf: (input) => this.#dataOf(input, order.isCertain) });
+  #carryOut({ ready, decision, demands, isCertain }: Omit<Order, "dataOf">): Promise<StepResult | undefined> {
+    return this.#driver.carryOut({
+      ready,
+      decision,
+      demands,
+      isCertain,
+      dataOf: (input) => this.#dataOf(input, isCertain),
+    });
   }
 
   async #stepsThatDecideMembers({ gathered }: Step): Promise<string[]> {
@@ -313,5 +327,10 @@ function awaitedStep(decision: Decision | undefined): string | undefined {
 
 /** Whether the step's entry or its transformations ask for its outputs to stay off the shared cache. */
 function declaresPrivate({ step, transformations }: InspectedStep): boolean {
-  return [step.entry, ...Object.values(step.metadata), ...transformations].some((each) => each.private === true);
+  const asks = (each: { private?: unknown }): boolean => each.private === true;
+  return asks(step.entry) || Object.values(step.metadata).some(asks) || transformations.some(asks);
+}
+
+function isMarkedPrivate(ref: DatasetRef | undefined): boolean {
+  return ref?.metadata.private === true;
 }
