@@ -1,19 +1,24 @@
+// A lock keeps two processes from doing the same work, and a lease keeps clean-ups off what a build is writing. Either
+// must be free once its holder has died, however it died, and must hold across the machines that share a project.
+//
+// The operating system's locks do the first (`locks/system-lock.ts`). Where a disk has none, or they may hold on one
+// machine only, a claim takes their place (`locks/claim.ts`). Once one process has needed claims in a folder, all use
+// them.
+
 import { existsSync, statfsSync } from "node:fs";
 import { join } from "node:path";
 import { discard, isTemporary, sweepTemporaries } from "../base/disk/atomic.ts";
 import { namesIn, statIfExists } from "../base/disk/files.ts";
 import { errnoOf, fileError } from "../base/disk/system-errors.ts";
-import { throwIfInterrupted } from "../base/errors.ts";
+import { failure, throwIfInterrupted } from "../base/errors.ts";
 import { hashOnce, hexOf } from "../base/hash.ts";
 import type { Task } from "../base/task.ts";
-import { makeSharedFolder, tryClaim } from "./locks/claim.ts";
-import { SILENCE_MS } from "./locks/heartbeat.ts";
-import { keepSpareLock, tryLinkedLock } from "./locks/spare-lock.ts";
-import { hasSystemLocks, keepYoung, type Release, trySystemLock } from "./locks/system-lock.ts";
+import { makeSharedFolder, type Release, SILENCE_MS, tryClaim } from "./locks/claim.ts";
+import { hasSystemLocks, keepSpareLock, keepYoung, tryLinkedLock, trySystemLock } from "./locks/system-lock.ts";
 
 export type { Release };
 
-export const LEASE_SUFFIX = ".lease";
+const LEASE_SUFFIX = ".lease";
 
 const POLL_MS = 20;
 /** After a while a process asks less often, to spare a file server. */
@@ -145,4 +150,25 @@ export async function withLock<T>(
       task.emit({ type: "note", message: `Waiting for another process that is busy with ${subject}` });
     await Bun.sleep(waited < PATIENCE_MS ? POLL_MS : SLOW_POLL_MS);
   }
+}
+
+const MOST_ATTEMPTS = 20;
+
+/** Tells clean-ups that this process is writing results, from now until it is released or dies. */
+export function takeLease(locks: string): Release {
+  // A clean-up may be probing the new file in this very moment.
+  for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+    const release = tryLock(locks, crypto.randomUUID() + LEASE_SUFFIX);
+    if (release) return release;
+  }
+  throw failure("WRITE_FAILED", "Cannot take a lock on this disk", {
+    location: { file: locks },
+    hint: "Run the command again. If the disk is on the network, check its lock service.",
+  });
+}
+
+/** When the oldest running build started, if there is one. The lock files of dead processes go on the way. */
+export function oldestLease(locks: string): number | undefined {
+  const leases = heldLocks(locks).filter(({ name }) => name.endsWith(LEASE_SUFFIX));
+  return leases.length > 0 ? leases.reduce((oldest, { since }) => Math.min(oldest, since), Infinity) : undefined;
 }

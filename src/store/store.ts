@@ -1,3 +1,11 @@
+// The store holds every result once, named by its id, with the records that say which recipe gave it (`records.ts`) and
+// the files that it lists (`blobs.ts`). `data/processed` has a named copy of each pinned one.
+//
+// Any process may be killed at any moment, and several may work here at once. So a file appears by a rename, its name
+// says what it holds, and a writer never changes one in place. Nothing is flushed. Instead, a file is believed only
+// after every byte of it has been written or checked since the machine last started, which the index remembers. A
+// damaged file counts as absent.
+
 import { constants, copyFileSync, linkSync, statSync } from "node:fs";
 import { dirname, sep } from "node:path";
 import {
@@ -36,10 +44,7 @@ export function refOf(metadata: SealedMetadata): DatasetRef {
 /** From this size on a named copy is a hard link: a second copy would cost real time and space. */
 const LINK_BYTES = 64 * 2 ** 20;
 
-/**
- * The cache and the named copies in `data/processed`. A file is believed only after every byte of it has been checked,
- * or written, since the machine last started. So nothing needs flushing, and what a power cut tears is never trusted.
- */
+/** The cache, and the named copies in `data/processed`. */
 export class Store {
   readonly blobs: Blobs;
   readonly #paths: Paths;

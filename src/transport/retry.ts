@@ -1,3 +1,5 @@
+// Which faults may pass, how long an attempt may be silent, and when to try again.
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { errnoOf } from "../base/disk/system-errors.ts";
 import { EasydataError, interrupted, messageOf, throwIfInterrupted } from "../base/errors.ts";

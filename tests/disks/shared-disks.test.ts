@@ -1,8 +1,7 @@
 import { expect, setDefaultTimeout, test } from "bun:test";
 import { readdirSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { oldestLease } from "../../src/store/lease.ts";
-import { tryLock } from "../../src/store/lock.ts";
+import { oldestLease, tryLock } from "../../src/store/lock.ts";
 import { REPOSITORY, scratchFolder } from "../support/folders.ts";
 import { chain } from "../support/pipeline.ts";
 import { testWith } from "../support/programs.ts";
@@ -39,7 +38,7 @@ function withoutLocks(rig, errno = ENOLCK) {
 
 function startScript(rig, body) {
   const imports = `import { tryLock, withLock } from "${REPOSITORY}/src/store/lock.ts";
-    import { takeLease } from "${REPOSITORY}/src/store/lease.ts";
+    import { takeLease } from "${REPOSITORY}/src/store/lock.ts";
     import * as fs from "node:fs";`;
   return rig.spawn([process.execPath, "-e", `${imports}\n${body}`]);
 }

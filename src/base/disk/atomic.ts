@@ -1,3 +1,6 @@
+// Writing files so that a kill, a full disk or another process never leaves half of one: each is written under a
+// temporary name, and renamed.
+
 import {
   chmodSync,
   closeSync,
@@ -162,4 +165,13 @@ export function writeAtomic(path: string, content: string | Uint8Array, options:
 export function backdate(path: string): void {
   const past = new Date(Date.now() - 2 * CLOCK_TICK_MS);
   utimesSync(path, past, past);
+}
+
+/** Sets a file's time to now, unless it is gone or another user's. */
+export function touch(path: string): void {
+  try {
+    utimesSync(path, new Date(), new Date());
+  } catch {
+    // The time is only a hint to whoever cleans up.
+  }
 }

@@ -11,8 +11,8 @@ import { parseOrUndefined } from "../../base/json.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { isSealed } from "../../dataset/metadata.ts";
 import { BLOB_FOLDER, resultFilesIn } from "../../store/cache-folder.ts";
-import { oldestLease } from "../../store/lease.ts";
 import { filesListedBy, resultKindOf } from "../../store/listing.ts";
+import { oldestLease } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 

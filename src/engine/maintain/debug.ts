@@ -6,7 +6,7 @@ import { readDatasetFile } from "../../dataset/file/read.ts";
 import type { Step } from "../../graph/step.ts";
 import type { Foreground, Job, JobFiles, RunnerResult, StepSignal } from "../../steps/job.ts";
 import { Runner } from "../../steps/runner/runner.ts";
-import { takeLease } from "../../store/lease.ts";
+import { takeLease } from "../../store/lock.ts";
 import { provenanceOf } from "../decide.ts";
 import { prepareJob } from "../executors/executor.ts";
 import { Allocator, needsOf } from "../executors/resources.ts";

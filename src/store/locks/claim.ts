@@ -7,18 +7,21 @@ import {
   fstatSync,
   mkdirSync,
   openSync,
+  readFileSync,
+  readlinkSync,
   renameSync,
   rmdirSync,
   statSync,
   writeFileSync,
 } from "node:fs";
+import { hostname } from "node:os";
 import { dirname, join } from "node:path";
 import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
 import { namesIn, remove } from "../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
-import { SILENCE_MS, startHeartbeat } from "./heartbeat.ts";
-import { isHolderAlive, newHolderName } from "./holder.ts";
-import type { Release } from "./system-lock.ts";
+import { bootId } from "../index.ts";
+
+export type Release = () => void;
 
 const TAKEN = ["ENOTEMPTY", "EEXIST", ...(process.platform === "win32" ? ["EPERM"] : [])];
 const GONE = ["ENOENT", "ESTALE"];
@@ -100,4 +103,91 @@ function removeIfEmpty(path: string): void {
   } catch {
     // Another process has taken the claim since, or has removed it.
   }
+}
+
+/** Among the fields of /proc/PID/stat that follow the program's name. */
+const START_TIME_FIELD = 19;
+const ZOMBIE = "Z";
+
+let machine: string | undefined;
+
+/** The same for all processes that can see each other's ids. A container has ids of its own. */
+function machineTag(): string {
+  machine ??= Bun.hash(`${hostname()} ${bootId()} ${pidNamespace()}`).toString(36);
+  return machine;
+}
+
+function pidNamespace(): string {
+  try {
+    return readlinkSync("/proc/self/ns/pid");
+  } catch {
+    return "";
+  }
+}
+
+/** The start time tells a process from a later one with the same id. Only Linux gives it. */
+function processState(pid: string): { isZombie: boolean; startTime: string } | undefined {
+  try {
+    const text = readFileSync(`/proc/${pid}/stat`, "utf8");
+    const fields = text.slice(text.lastIndexOf(")") + 2).split(" ");
+    return { isZombie: fields[0] === ZOMBIE, startTime: fields[START_TIME_FIELD] ?? "" };
+  } catch {
+    return undefined;
+  }
+}
+
+/** A file name that says which process this is, and that is never used twice. */
+function newHolderName(): string {
+  const startTime = processState("self")?.startTime ?? "";
+  return [machineTag(), process.pid, startTime, crypto.randomUUID().slice(0, 8)].join("-");
+}
+
+/** Whether the process of that name still runs; `undefined` where this machine cannot tell. */
+function isHolderAlive(name: string): boolean | undefined {
+  const [holderMachine, pid = "", startTime] = name.split("-");
+  if (holderMachine !== machineTag()) return undefined;
+  const state = processState(pid);
+  if (state) return !state.isZombie && state.startTime === startTime;
+  try {
+    // Signal 0 only asks whether the process exists.
+    process.kill(Number(pid), 0);
+    return undefined;
+  } catch (error) {
+    return errnoOf(error) === "ESRCH" ? false : undefined;
+  }
+}
+
+export const HEARTBEAT_MS = 5000;
+/** A holder on another machine that has shown no sign of life for this long is taken to be dead. */
+export const SILENCE_MS = 60_000;
+
+/** It writes a byte, because that has the file server set the time by its own clock. "r+" never makes a file anew. */
+const THREAD_CODE = `
+const { writeFileSync } = require("node:fs");
+let paths = [];
+self.onmessage = ({ data }) => (paths = data);
+setInterval(() => {
+  for (const path of paths) {
+    try {
+      writeFileSync(path, ".", { flag: "r+" });
+    } catch {}
+  }
+}, ${HEARTBEAT_MS});
+`;
+
+const beating = new Set<string>();
+let thread: Bun.Worker | undefined;
+
+/** Rewrites a file every few seconds, from a thread that goes on while this one is busy. Returns what stops that. */
+function startHeartbeat(path: string): () => void {
+  if (!thread) {
+    thread = new Worker(URL.createObjectURL(new Blob([THREAD_CODE]))) as unknown as Bun.Worker;
+    thread.unref();
+  }
+  beating.add(path);
+  thread.postMessage([...beating]);
+  return () => {
+    beating.delete(path);
+    thread?.postMessage([...beating]);
+  };
 }

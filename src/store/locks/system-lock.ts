@@ -1,12 +1,12 @@
+// A lock of the operating system, on an empty file that is deleted when the lock is released.
+
 import { Database } from "bun:sqlite";
-import { accessSync, constants, utimesSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
+import { accessSync, constants, linkSync, type Stats, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { discard, inFolder, temporaryPath, touch } from "../../base/disk/atomic.ts";
 import { statIfExists } from "../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
-import { HEARTBEAT_MS } from "./heartbeat.ts";
-
-export type Release = () => void;
+import { HEARTBEAT_MS, type Release } from "./claim.ts";
 
 const TAKE_LOCK = "PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE";
 /** SQLite takes ENOLCK for "busy", and ENOSYS for a fault of the disk. */
@@ -72,14 +72,7 @@ export function hasSystemLocks(folder: string): boolean {
 
 /** Keeps a lock's file young, for a machine that has no locks and so can go only by its age. Returns what stops that. */
 export function keepYoung(path: string): () => void {
-  const touch = (): void => {
-    try {
-      utimesSync(path, new Date(), new Date());
-    } catch {
-      // The file is another user's, or has been deleted.
-    }
-  };
-  const timer = setInterval(touch, HEARTBEAT_MS).unref();
+  const timer = setInterval(() => touch(path), HEARTBEAT_MS).unref();
   return () => clearInterval(timer);
 }
 
@@ -103,4 +96,64 @@ function isWritable(path: string): boolean {
   } catch (error) {
     return errnoOf(error) === "ENOENT";
   }
+}
+
+// Taking a lock through SQLite costs some forty system calls, which is a tenth of a small step. So a build locks one
+// spare file, and takes each further lock by giving that file the lock's name too. Other processes see no difference.
+
+interface Spare {
+  path: string;
+  stats: Stats | undefined;
+  /** The builds that keep it, and the locks that are taken with it. It is unlocked when there are none. */
+  users: number;
+  unlock: Release;
+}
+
+const spares = new Map<string, Spare>();
+
+/** Makes the locks in a folder quick to take, until it is released. The disk must have locks. */
+export function keepSpareLock(folder: string): Release | undefined {
+  const spare = spares.get(folder) ?? makeSpare(folder);
+  return spare && use(folder, spare);
+}
+
+/** Gives `undefined` if the name exists, if there is no spare, or if the disk has no hard links. */
+export function tryLinkedLock(folder: string, name: string): Release | undefined {
+  const spare = spares.get(folder);
+  if (!spare) return undefined;
+  const path = join(folder, name);
+  try {
+    linkSync(spare.path, path);
+  } catch {
+    return undefined;
+  }
+  const stopUsing = use(folder, spare);
+  return () => {
+    // Somebody may have deleted the folder meanwhile, and another process may then have taken the name.
+    if (statIfExists(path)?.ino === spare.stats?.ino) discard(path);
+    stopUsing();
+  };
+}
+
+function makeSpare(folder: string): Spare | undefined {
+  // Windows does not delete any name of a file that is open.
+  if (process.platform === "win32") return undefined;
+  const path = temporaryPath(folder);
+  const release = trySystemLock(folder, basename(path));
+  if (!release) return undefined;
+  const stopTouching = keepYoung(path);
+  const unlock = (): void => {
+    stopTouching();
+    release();
+  };
+  return spares.getOrInsert(folder, { path, stats: statIfExists(path), users: 0, unlock });
+}
+
+function use(folder: string, spare: Spare): Release {
+  spare.users++;
+  return () => {
+    if (--spare.users > 0) return;
+    spares.delete(folder);
+    spare.unlock();
+  };
 }

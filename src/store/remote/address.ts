@@ -1,3 +1,5 @@
+// This is apart from the shared cache, whose code is loaded only where there is one.
+
 import type { Project } from "../../catalog/project.ts";
 
 /** Where the shared cache is, if there is one. An empty `EDATA_REMOTE` turns it off. */

@@ -1,3 +1,9 @@
+// The shared cache lets one person use what another has built. It needs no server, listing or lock, so any transport
+// will do: objects are named by their hashes, as in the local cache, and each appears whole or not at all.
+//
+// Nothing on it is believed unchecked, and what a check found is remembered for as long as the object's version stays
+// the same. A damaged object counts as absent, and the next push replaces it. docs/sharing.md specifies the layout.
+
 import { mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { discard, moveIntoPlace, temporaryPath } from "../../base/disk/atomic.ts";
@@ -55,10 +61,7 @@ interface SharedFile {
 /** Whether an upload was needed. */
 type Pushed = "uploaded" | "present";
 
-/**
- * A remote, used as a cache: `<id>.dataset`, `<recipe>.recipe` and `files/<hash>`. Nothing on it is believed unchecked,
- * and what a check found is remembered for as long as the object's version stays the same.
- */
+/** A remote, used as a cache: `<id>.dataset`, `<recipe>.recipe` and `files/<hash>`. */
 export class SharedCache {
   readonly #transfers: Transfers;
   readonly #local: { project: Project; task: Task; store: Store; files: FileHashes };

@@ -88,7 +88,7 @@ const PARTS_AT_ONCE = 4;
 const CLEAN_UP_MS = 3000;
 const XML_ENTITIES: Record<string, string> = { "&amp;": "&", "&lt;": "<", "&gt;": ">", "&quot;": '"', "&apos;": "'" };
 
-type Step = Omit<S3Request, "signal" | "onSent">;
+type UploadRequest = Omit<S3Request, "signal" | "onSent">;
 
 /** Uploads objects of any size, with only a few parts in memory. An object appears only when its upload is complete. */
 class S3Uploader {
@@ -107,7 +107,7 @@ class S3Uploader {
   }
 
   async #uploadInParts(key: string, content: Blob, watch: Watch): Promise<void> {
-    const begin: Step = { method: "POST", key, query: { uploads: "" }, body: new Uint8Array() };
+    const begin: UploadRequest = { method: "POST", key, query: { uploads: "" }, body: new Uint8Array() };
     const { answer } = await watch.retry(() => this.#send(begin, watch));
     const uploadId = textOfTag(answer, "UploadId")?.replace(/&\w+;/g, (entity) => XML_ENTITIES[entity] ?? entity);
     if (!uploadId) throw new PermanentError("it does not start an upload in parts");
@@ -137,7 +137,7 @@ class S3Uploader {
         while (next < count) {
           const index = next++;
           const body = await content.slice(index * partBytes, (index + 1) * partBytes).bytes();
-          const part: Step = { method: "PUT", key, query: { partNumber: String(index + 1), uploadId }, body };
+          const part: UploadRequest = { method: "PUT", key, query: { partNumber: String(index + 1), uploadId }, body };
           const { headers } = await watch.retry(() => this.#send(part, watch));
           etags[index] = Bun.escapeHTML(headers.get("etag") ?? "");
         }
@@ -150,7 +150,7 @@ class S3Uploader {
     return etags;
   }
 
-  async #send(step: Step, { signal, onBytes }: Watch): Promise<{ headers: Headers; answer: string }> {
+  async #send(step: UploadRequest, { signal, onBytes }: Watch): Promise<{ headers: Headers; answer: string }> {
     let counted = 0;
     const size = step.method === "PUT" ? (step.body?.length ?? 0) : 0;
     const onSent = (count: number): void => {

@@ -27,7 +27,7 @@ class Sha256 {
   }
 }
 
-export interface Unsigned {
+interface Unsigned {
   method: string;
   url: URL;
   headers: Record<string, string>;

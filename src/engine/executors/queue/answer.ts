@@ -1,20 +1,99 @@
 import { isAbsolute } from "node:path";
+import type { Job as QueuedJob } from "bullmq";
 import { sweepTemporaries } from "../../../base/disk/atomic.ts";
 import { isInside, portablePath } from "../../../base/disk/files.ts";
 import { toEasydataError } from "../../../base/disk/system-errors.ts";
-import { type ErrorJson, errorToJson, hasCode } from "../../../base/errors.ts";
-import type { Job, JobResult } from "../../../steps/job.ts";
+import { type ErrorJson, errorFromJson, errorToJson, hasCode, throwIfInterrupted } from "../../../base/errors.ts";
+import type { Project } from "../../../catalog/project.ts";
+import type { Job, JobResult, StepSignal } from "../../../steps/job.ts";
 import { unlessEmpty } from "../../../steps/recipe.ts";
-import { takeLease } from "../../../store/lease.ts";
+import { takeLease } from "../../../store/lock.ts";
 import type { RecipeRecord } from "../../../store/records.ts";
+import { remoteOf } from "../../../store/remote/address.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
 import { refOf } from "../../../store/store.ts";
+import type { EngineTask } from "../../events.ts";
 import { pullResult, pushStepResult } from "../../results.ts";
-import { requireRemote, type Workspace } from "../../workspace.ts";
+import { requireRemote, Workspace } from "../../workspace.ts";
 import { checkHost } from "../check-host.ts";
 import type { IdleRunners } from "../idle-runners.ts";
 import { type JobTask, RunnerPool } from "../runner-pool.ts";
+import type { CacheKeeper } from "./cache-keeper.ts";
 import type { Answer, RunRequest } from "./protocol.ts";
+
+const RELAY_EVERY_MS = 100;
+/** Redis holds a job's output in memory, so only this many lines of it are sent. The worker prints them all. */
+const MOST_RELAYED_LINES = 20_000;
+/** For the same reason, a progress bar is sent no more often than this. */
+const STATUS_EVERY_MS = 2000;
+/** Slurm and systemd signal every process of a job. A step that died of that has not failed, and is handed back. */
+const SIGNAL_SPREAD_MS = 250;
+
+interface Taker {
+  project: Project;
+  task: EngineTask;
+  /** The worker's name. */
+  name: string;
+  /** The variables that tell the step its share of the machine. */
+  env: Record<string, string>;
+  idle: IdleRunners;
+  cache: CacheKeeper;
+  /** Another worker started the step, and did not finish it. */
+  isTakeOver: boolean;
+}
+
+/** Runs a step that a worker has taken, and relays what it says to the requester. */
+export async function runTakenJob(
+  job: QueuedJob<RunRequest, Answer>,
+  { project, task, name, env, idle, cache, isTakeOver }: Taker,
+): Promise<Answer> {
+  const request = job.data;
+  const step = job.name;
+  const pending: StepSignal[] = [];
+  let lines = 0;
+  let statusSentAt = -Infinity;
+  const relay = async (): Promise<void> => {
+    if (pending.length > 0) await job.log(JSON.stringify(pending.splice(0))).catch(() => undefined);
+  };
+  const emit = (signal: StepSignal): void => {
+    if (signal.type === "status" && signal.line !== "") {
+      if (performance.now() - statusSentAt < STATUS_EVERY_MS) return;
+      statusSentAt = performance.now();
+    }
+    if (signal.type === "output") task.emit({ type: "step-output", step, line: signal.line });
+    if (signal.type !== "output" || ++lines <= MOST_RELAYED_LINES) pending.push(signal);
+    else if (lines === MOST_RELAYED_LINES + 1)
+      pending.push({ type: "output", line: `… the rest is in the output of worker ${name}` });
+  };
+  if (isTakeOver) emit({ type: "note", message: `Worker ${name} takes over step "${step}"` });
+  const timer = setInterval(relay, RELAY_EVERY_MS);
+  const started = performance.now();
+  try {
+    using _inputs = await cache.hold(request.job.inputs);
+    throwIfInterrupted(task.signal);
+    const config = { ...project.config, remote: remoteOf(project) ?? request.remote };
+    await using workspace = new Workspace({ ...project, config }, task, { frozen: true });
+    task.emit({ type: "step-started", step, reasons: [] });
+    const worker = { worker: name, task: { emit, signal: task.signal, env }, idle };
+    const answer = await answerRequest(workspace, request, worker);
+    if (answer.kind === "failed") {
+      await Bun.sleep(SIGNAL_SPREAD_MS);
+      throwIfInterrupted(task.signal);
+    }
+    if (answer.kind === "refused")
+      task.emit({ type: "note", message: `Refused step "${step}": ${answer.differences.join("; ")}` });
+    const outcome = ({ done: "ran", failed: "failed", refused: "skipped" } as const)[answer.kind];
+    const error = answer.kind === "failed" ? errorFromJson(answer.error) : undefined;
+    task.emit({
+      type: "step-ended",
+      report: { step, outcome, reasons: [], outputs: [], duration_ms: performance.now() - started, error },
+    });
+    return answer;
+  } finally {
+    clearInterval(timer);
+    await relay();
+  }
+}
 
 /** The worker will not run the step, or cannot deliver its result. The requester then runs it itself. */
 class Refusal extends Error {
@@ -30,7 +109,7 @@ class Refusal extends Error {
 class StepFailure extends Error {}
 
 /** Answers one request on a worker: checks it, pulls its inputs, runs it, and pushes its outputs. It writes no pin. */
-export async function answerRequest(
+async function answerRequest(
   workspace: Workspace,
   request: RunRequest,
   { worker, task, idle }: { worker: string; task: JobTask; idle: IdleRunners },

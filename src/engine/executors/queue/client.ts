@@ -7,9 +7,8 @@ import { plural } from "../../../base/words.ts";
 import type { StepSignal } from "../../../steps/job.ts";
 import type { StepTask } from "../../../steps/runner/runner.ts";
 import { Blocked } from "../../errors.ts";
-import { type Answer, queueNameFor, type RunRequest } from "./protocol.ts";
+import { type Answer, mostGpusOfWorkers, queueNameFor, type RunRequest } from "./protocol.ts";
 import { connectRedis, isRefusal, queueLabel, redisError, WITHOUT_INFO } from "./redis.ts";
-import { mostGpusOfWorkers } from "./worker-list.ts";
 
 const FIRST_POLL_MS = 10;
 const SLOWEST_POLL_MS = 250;
@@ -17,7 +16,7 @@ const COUNT_WORKERS_EVERY_MS = 1000;
 /** Time enough for every requester of a step to read its answer. */
 const KEEP_ANSWERS = { age: 600 };
 
-export interface Submission {
+interface Submission {
   id: string;
   request: RunRequest;
   /** Whether the answer that an earlier build got can be believed. */

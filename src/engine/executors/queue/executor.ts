@@ -1,3 +1,11 @@
+// Workers run steps on machines that share no disk. Redis carries each job with its code, and the answer; data goes
+// through the shared cache. The requester alone plans and writes pins, so a worker that dies or a queue that is lost
+// costs only time.
+//
+// A result from a worker must be what this machine would have made. So a worker refuses a job whose files, packages or
+// version of edata it has otherwise, the requester compares what the step was seen to use, and a refused step runs
+// here. This file and `client.ts` are the requester's side; `worker.ts` and `answer.ts` are the worker's.
+
 import { resolve } from "node:path";
 import { type EasydataError, errorFromJson, failure } from "../../../base/errors.ts";
 import { hexOf } from "../../../base/hash.ts";

@@ -6,18 +6,17 @@ import type { Project } from "../../../catalog/project.ts";
 import type { EngineTask } from "../../events.ts";
 import { IdleRunners } from "../idle-runners.ts";
 import { Allocator, type MachineLimits } from "../resources.ts";
+import { runTakenJob } from "./answer.ts";
 import { CacheKeeper, type CacheLimit } from "./cache-keeper.ts";
-import { type Answer, QUEUE_VERSION, queueNameFor, type RunRequest } from "./protocol.ts";
+import { type Answer, QUEUE_VERSION, queueNameFor, type RunRequest, signIn, signOut } from "./protocol.ts";
 import { connectRedis, isRefusal, queueLabel, redisError, WITHOUT_INFO } from "./redis.ts";
-import { runTakenJob } from "./taken-job.ts";
-import { signIn, signOut } from "./worker-list.ts";
 
 /** How many workers may die on one step before the step is held to blame. */
 const MOST_LOST_WORKERS = 3;
 /** How long a worker that has passed a step on leaves it to the others. */
 const PASS_PAUSE_MS = 1000;
 
-export interface WorkerOptions extends MachineLimits {
+interface WorkerOptions extends MachineLimits {
   url: string;
   /** How long a worker may be silent before its steps go to another. */
   lostAfterMs: number;

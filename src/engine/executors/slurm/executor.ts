@@ -1,3 +1,11 @@
+// On a cluster with a shared disk, each step is a Slurm job, and nothing else has to run. The request and the answer
+// are files in the job's folder (`job-folder.ts`), `node.ts` runs the step on the node, and results go straight into
+// the project's cache.
+//
+// A job may outlive the build that submitted it, so the next build takes it over or cancels it. A file that a node
+// wrote may take a minute to appear here. The controller is shared with other people, so a family is one job array
+// (`submitter.ts`), and one call of squeue serves all jobs (`monitor.ts`).
+
 import { EasydataError, failure } from "../../../base/errors.ts";
 import { Limiter } from "../../../base/limiter.ts";
 import type { Step } from "../../../graph/step.ts";
@@ -10,13 +18,11 @@ import type { Workspace } from "../../workspace.ts";
 import { type Execution, type Executor, prepareJob } from "../executor.ts";
 import { QUEUE_VERSION } from "../queue/protocol.ts";
 import { needsOf } from "../resources.ts";
-import { requireSlurm, testSubmission } from "./commands.ts";
+import { hasEnded, requireSlurm, testSubmission } from "./commands.ts";
 import { FollowedJob } from "./followed-job.ts";
-import { JobFolder, type SlurmRequest } from "./job-folder.ts";
+import { firstMissingFile, JobFolder, SHARED_DISK_PATIENCE_MS, type SlurmRequest } from "./job-folder.ts";
 import { Monitor } from "./monitor.ts";
 import { sbatchArguments, sbatchOptionsOf } from "./sbatch-options.ts";
-import { firstMissingFile, SHARED_DISK_PATIENCE_MS } from "./shared-disk.ts";
-import { hasEnded } from "./states.ts";
 import { Submitter } from "./submitter.ts";
 
 const DEFAULT_JOBS = 100;

@@ -3,10 +3,9 @@ import { type EasydataError, errorFromJson, failure, interrupted } from "../../.
 import type { JobResult } from "../../../steps/job.ts";
 import { Blocked } from "../../errors.ts";
 import type { Execution } from "../executor.ts";
-import type { JobFolder } from "./job-folder.ts";
+import { endedBySlurm, FORGOTTEN, hasEnded, isStuck } from "./commands.ts";
+import { type JobFolder, waitUntil } from "./job-folder.ts";
 import type { JobState, Monitor } from "./monitor.ts";
-import { waitUntil } from "./shared-disk.ts";
-import { endedBySlurm, FORGOTTEN, hasEnded, isStuck } from "./states.ts";
 
 const SHORTEST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 2000;

@@ -1,14 +1,16 @@
 import { appendFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { discard, writeAtomic } from "../../../base/disk/atomic.ts";
 import { namesIn, readTextIfExists, statIfExists } from "../../../base/disk/files.ts";
-import type { ErrorJson } from "../../../base/errors.ts";
+import { type ErrorJson, throwIfInterrupted } from "../../../base/errors.ts";
 import { hashOnce, hexOf } from "../../../base/hash.ts";
 import { parseOrUndefined } from "../../../base/json.ts";
 import type { SlurmOptions } from "../../../catalog/schemas/resources.ts";
 import type { Job, JobResult, StepSignal } from "../../../steps/job.ts";
+import type { DatasetRef } from "../../../store/store.ts";
+import { openResult } from "../../results.ts";
+import type { Workspace } from "../../workspace.ts";
 import type { Resources } from "../resources.ts";
-import { hasAppeared } from "./shared-disk.ts";
 
 /** A folder's name is the hash of its step's name, the tag of its submission, and its index in that submission. */
 const FOLDER_NAME = /^([0-9a-f]{16})-([0-9a-f]{12})-(\d+)$/;
@@ -136,4 +138,45 @@ function hashOfStep(step: string): string {
 
 function readJson(path: string): unknown {
   return hasAppeared(path) ? parseOrUndefined(readTextIfExists(path)) : undefined;
+}
+
+/** By default, NFS believes what it knows of a folder for up to a minute. */
+export const SHARED_DISK_PATIENCE_MS = 90_000;
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 2000;
+
+/** Whether a file that another node wrote is here yet. Listing its folder makes NFS forget that it was missing. */
+function hasAppeared(path: string): boolean {
+  if (statIfExists(path)) return true;
+  return namesIn(dirname(path)).includes(basename(path)) && statIfExists(path) !== undefined;
+}
+
+/** Asks until the answer is yes, and returns false if that takes too long. */
+export async function waitUntil(
+  isSo: () => boolean | Promise<boolean>,
+  { signal, patienceMs = SHARED_DISK_PATIENCE_MS }: { signal: AbortSignal; patienceMs?: number },
+): Promise<boolean> {
+  const deadline = performance.now() + patienceMs;
+  for (let pause = FIRST_PAUSE_MS; !(await isSo()); pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
+    throwIfInterrupted(signal);
+    if (performance.now() >= deadline) return false;
+    await Bun.sleep(pause);
+  }
+  return true;
+}
+
+/** Waits for the files of results that another node has stored, blobs included. Returns one that does not come in time. */
+export async function firstMissingFile(
+  workspace: Workspace,
+  results: readonly { ref: DatasetRef; path: string }[],
+  patienceMs = SHARED_DISK_PATIENCE_MS,
+): Promise<string | undefined> {
+  const { signal } = workspace.task;
+  const appears = (path: string): Promise<boolean> => waitUntil(() => hasAppeared(path), { signal, patienceMs });
+  for (const { ref, path } of results) {
+    if (!(await appears(path))) return path;
+    const blobs = ref.kind.type === "output" ? (await openResult(workspace, ref, path)).blobs : [];
+    for (const blob of blobs) if (!(await appears(blob.path))) return blob.path;
+  }
+  return undefined;
 }

@@ -1,8 +1,7 @@
 import { failure, messageOf } from "../../../base/errors.ts";
 import type { Task } from "../../../base/task.ts";
-import { cancelJobs, type ListedJob, listJobs } from "./commands.ts";
+import { cancelJobs, FORGOTTEN, type ListedJob, listJobs } from "./commands.ts";
 import type { JobFolder } from "./job-folder.ts";
-import { FORGOTTEN } from "./states.ts";
 
 const SHORTEST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 30_000;

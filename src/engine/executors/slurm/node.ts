@@ -6,7 +6,7 @@ import type { Project } from "../../../catalog/project.ts";
 import type { JobResult, StepSignal } from "../../../steps/job.ts";
 import type { HostCheck } from "../../../steps/kind.ts";
 import type { StepTask } from "../../../steps/runner/runner.ts";
-import { takeLease } from "../../../store/lease.ts";
+import { takeLease } from "../../../store/lock.ts";
 import { refOf } from "../../../store/store.ts";
 import { Replan } from "../../errors.ts";
 import type { EngineEvent } from "../../events.ts";
@@ -15,8 +15,7 @@ import { checkHost } from "../check-host.ts";
 import { QUEUE_VERSION } from "../queue/protocol.ts";
 import { threadVariables } from "../resources.ts";
 import { RunnerPool } from "../runner-pool.ts";
-import { JobFolder, type SlurmAnswer, type SlurmRequest } from "./job-folder.ts";
-import { firstMissingFile, waitUntil } from "./shared-disk.ts";
+import { firstMissingFile, JobFolder, type SlurmAnswer, type SlurmRequest, waitUntil } from "./job-folder.ts";
 
 const RELAY_EVERY_MS = 200;
 /** How long a difference on this node is taken for an edit that has not arrived yet. */

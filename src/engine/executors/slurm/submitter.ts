@@ -16,7 +16,7 @@ const GATHER_MS = 200;
 const LARGEST_ARRAY = 1000;
 const ARRAY_REFUSED = /job array/i;
 
-export interface SubmittedJob {
+interface SubmittedJob {
   id: string;
   folder: JobFolder;
 }
