@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { duckdbLibrary } from "./scripts/duckdb-library.ts";
 import { leanClipanion } from "./scripts/lean-clipanion.ts";
 import { SHIPPED_ARCHIVE, shippedFiles } from "./src/cli/init/shipped.ts";
-import { DUCKDB_ARCHIVE } from "./src/formats/duckdb/library.ts";
 import { mendArquero } from "./src/steps/loader/mend-arquero.ts";
+import { DUCKDB_ARCHIVE } from "./src/tables/duckdb/library.ts";
 
 const PROGRAM = "src/main.ts";
 /** The files that other threads start from. Nothing imports them, so they have to be named. */

@@ -17,6 +17,7 @@ const LAYERS = [
   "sources",
   "store",
   "transport",
+  "tables",
   "formats",
   "graph",
   "catalog",

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { packages } from "../package-lock.json";
-import { DUCKDB_PACKAGE, installedLibrary, libraryFileName } from "../src/formats/duckdb/library.ts";
+import { DUCKDB_PACKAGE, installedLibrary, libraryFileName } from "../src/tables/duckdb/library.ts";
 
 /** DuckDB's shared library for a platform such as "win32-x64". One that is not installed is fetched into `folder`. */
 export async function duckdbLibrary(platform: string, folder: string): Promise<Uint8Array> {

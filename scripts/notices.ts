@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { TYPED_PACKAGES } from "../src/cli/init/shipped.ts";
-import { DUCKDB_PACKAGE } from "../src/formats/duckdb/library.ts";
+import { DUCKDB_PACKAGE } from "../src/tables/duckdb/library.ts";
 
 const ROOT = join(import.meta.dir, "..");
 const LICENCE_FILE = /^(licen[sc]e|copying|notice)/i;

@@ -98,14 +98,6 @@ declare class Catalog<T = JsonObject> implements Iterable<[string, T]> {
   forEach(visit: (value: T, key: string, catalog: this) => void): void;
   [Symbol.iterator](): IterableIterator<[string, T]>;
 }
-/** The keys of a step that put its outputs at paths of the project. */
-interface OutputFileKeys {
-  /** The outputs that are files or folders. A folder's path ends in a slash. */
-  files?: Record<string, string>;
-  /** The tables and values that are kept up to date as files too. */
-  export?: Record<string, string>;
-  repeatable?: boolean;
-}
 type ParamValue = string | number;
 /** Where the values of a param come from, if they are not listed. It has `files`, `follows`, or the other two. */
 interface ParamSource {
@@ -128,6 +120,14 @@ interface ResourceKeys {
   };
   retries?: number;
   slurm?: SlurmOptions;
+}
+/** The keys of a step that put its outputs at paths of the project. */
+interface OutputFileKeys {
+  /** The outputs that are files or folders. A folder's path ends in a slash. */
+  files?: Record<string, string>;
+  /** The tables and values that are kept up to date as files too. */
+  export?: Record<string, string>;
+  repeatable?: boolean;
 }
 /** A function's name, alone or with its kwargs. */
 type TransformationEntry = string | [name: string, kwargs?: JsonObject];

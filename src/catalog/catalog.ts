@@ -4,8 +4,8 @@ import type { ProjectOptions } from "../dataset/options.ts";
 import { Entries } from "./entries.ts";
 import { checkName, nameProblem } from "./names.ts";
 import { findRoot } from "./root.ts";
+import type { EntryKind } from "./schema.ts";
 import { DATASOURCE } from "./schemas/datasource.ts";
-import type { EntryKind } from "./schemas/kind.ts";
 import { PIN } from "./schemas/pin.ts";
 import { STEP } from "./schemas/step.ts";
 

@@ -3,11 +3,10 @@ import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { namesIn, remove, statIfExists } from "../base/disk/files.ts";
 import { failure, type Location, messageOf, ObjectCollision } from "../base/errors.ts";
 import { compareText, isRecord } from "../base/json.ts";
-import { checkEntry } from "./check-entry.ts";
 import { rewriteJson } from "./json-edit.ts";
 import { type JsonPath, locateInFile, parseCatalogText, readCatalogText } from "./json-file.ts";
 import { checkName, foldName, nameProblem } from "./names.ts";
-import type { EntryKind } from "./schemas/kind.ts";
+import { checkEntry, type EntryKind } from "./schema.ts";
 
 const EXTENSION = ".json";
 

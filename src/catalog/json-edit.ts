@@ -1,8 +1,7 @@
 import { failure } from "../base/errors.ts";
 import { getOwn, isRecord, sortKeys } from "../base/json.ts";
 import { formatBytes } from "../base/words.ts";
-import { type JsonPath, MAX_BYTES, parseCatalogText } from "./json-file.ts";
-import { jsonc } from "./jsonc.ts";
+import { type JsonPath, jsonc, MAX_BYTES, parseCatalogText } from "./json-file.ts";
 
 /** The text of a file that holds `value`. Where the old text has comments it is edited in place, and they all stay. */
 export function rewriteJson(value: unknown, oldText: string | undefined): string {

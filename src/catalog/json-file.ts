@@ -4,7 +4,6 @@ import { readIfExists } from "../base/disk/files.ts";
 import { type EasydataError, failure, type Location } from "../base/errors.ts";
 import { decodeText, locateSpan } from "../base/text.ts";
 import { formatBytes } from "../base/words.ts";
-import { jsonc } from "./jsonc.ts";
 
 export type JsonPath = readonly (string | number)[];
 
@@ -124,4 +123,9 @@ export function locateInFile(file: string, path: JsonPath, part: "key" | "value"
     // The file alone is still a place.
   }
   return { file };
+}
+
+/** Loaded on first use: it takes longer to load than a plain catalog takes to read. */
+export function jsonc(): typeof import("jsonc-parser") {
+  return require("jsonc-parser/lib/esm/main.js");
 }

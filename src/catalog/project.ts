@@ -1,4 +1,10 @@
+// A project: its settings, and the three folders of its catalog, which hold steps, datasources and pins.
+//
+// People edit the catalog and git merges it. So each entry is a JSON file of its own, a fault in one is reported at its
+// line and column (json-file.ts, schema.ts), and a change by edata keeps the file's comments (json-edit.ts). An entry
+// is read when it is first needed, because start-up is most of an up-to-date check.
 import { join } from "node:path";
+import { isInside, portablePath } from "../base/disk/files.ts";
 import type { ValueAlgorithm } from "../base/hash.ts";
 import { getOwn } from "../base/json.ts";
 import { Entries } from "./entries.ts";
@@ -51,4 +57,9 @@ export function resolveUserPath({ root, paths }: Project, path: string): string 
     cache_path: paths.cache,
   };
   return expandPath(root, path, (key) => getOwn(known, key) ?? `\${${key}}`);
+}
+
+/** A path as messages show it: from the project's root, where it lies below that. */
+export function shownPath({ root }: Project, path: string): string {
+  return isInside(root, path) ? portablePath(root, path) || "." : path;
 }

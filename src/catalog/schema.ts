@@ -2,7 +2,7 @@ import { failure, type Location } from "../base/errors.ts";
 import { getOwn, isRecord, memberPath } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { quotedList } from "../base/words.ts";
-import type { JsonPath } from "./json-file.ts";
+import { type JsonPath, locateInFile } from "./json-file.ts";
 
 type JsonType = "string" | "number" | "integer" | "boolean" | "object" | "array" | "null";
 
@@ -134,4 +134,34 @@ function membersProblem(schema: Schema, members: Record<string, unknown>, path: 
     message: `${pathText(path)} needs "${missing}"`,
     hint: getOwn(schema.properties, missing)?.description,
   };
+}
+
+/** One kind of catalog entry, whose value is a `T` once it has passed both checks. */
+export interface EntryKind<T> {
+  /** What messages call it. */
+  noun: string;
+  /** The order of its properties is the order in which they are written. */
+  schema: Schema;
+  /** Rules that the schema does not express. */
+  check?(entry: T): Problem | undefined;
+}
+
+export const SCHEMA_KEY: Schema = {
+  type: "string",
+  description: "The JSON Schema that an editor checks this file with.",
+};
+
+export function textList(description: string): Schema {
+  return { type: "array", items: { type: "string" }, description };
+}
+
+/** Checks a parsed entry against its kind, and throws with the place in `file` where it is wrong. */
+export function checkEntry<T>(kind: EntryKind<T>, value: unknown, at: { name: string; file?: string }): T {
+  const problem = findProblem(kind.schema, value) ?? kind.check?.(value as T);
+  const { name, file } = at;
+  if (problem)
+    rejectProblem(problem, `Bad ${kind.noun} "${name}"`, (path, part) =>
+      file ? locateInFile(file, path, part) : undefined,
+    );
+  return value as T;
 }

@@ -5,12 +5,11 @@ import { failure } from "../base/errors.ts";
 import { getOwn, isRecord } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { quotedList } from "../base/words.ts";
-import { checkEntry } from "./check-entry.ts";
 import { finishChanges } from "./journal.ts";
 import { locateInFile, parseCatalogText, readCatalogText } from "./json-file.ts";
 import { easydataError, isEasydataProject } from "./root.ts";
+import { checkEntry, type EntryKind } from "./schema.ts";
 import { CATALOG_FORMAT, CONFIG, type Config, DEFAULT_PATHS, LOCAL_CONFIG, type PathKey } from "./schemas/config.ts";
-import type { EntryKind } from "./schemas/kind.ts";
 
 /** Absolute paths of a project's folders. Any of them may be missing until something is written there. */
 export interface Paths {

@@ -1,7 +1,15 @@
+// A dataset: its data, target and other attributes, and its metadata.
+//
+// Equal values must have equal hashes on every machine and in every version, however they lie in memory, and a stored
+// value must come back exactly. So the hash (hash.ts) and the file (file/) are both made from one tree of the value
+// (tree.ts), and a table is brought to plain Arrow types first (table/). docs/file-format.md specifies both, and
+// neither may change without a new format version. Loading and saving need the engine, which is above this layer, so
+// the library connects it here.
 import type { Table as ArrowTable, Column } from "@uwdata/flechette";
 import { failure } from "../base/errors.ts";
 import { getOwn, isPlainObject, isRecord, setOwn } from "../base/json.ts";
 import { hashValue } from "./hash.ts";
+import { isWatched, noteLookAtMetadata, peekAtMetadata, watchDerived } from "./lineage.ts";
 import type { Metadata } from "./metadata.ts";
 import {
   checked,
@@ -11,7 +19,6 @@ import {
   type LoadOptions,
   type ProjectOptions,
 } from "./options.ts";
-import { isWatched, noteLookAtMetadata, peekAtMetadata, watchDerived } from "./watched-metadata.ts";
 
 type Cells = ReturnType<ArrowTable["getChildAt"]> extends Column<infer Cell> ? Cell[] : never;
 type TableColumn = { toArray(): Cells } & ReturnType<ArrowTable["getChildAt"]>;

@@ -1,7 +1,6 @@
 import { type AnyDataset, attributesOf, Dataset, keptItsLicense } from "./dataset.ts";
-import type { LicenseRule } from "./lineage.ts";
+import { type LicenseRule, lineageOf, noteLookAtMetadata, peekAtMetadata, watchMetadata } from "./lineage.ts";
 import { combinedLicense } from "./metadata.ts";
-import { lineageOf, noteLookAtMetadata, peekAtMetadata, watchMetadata } from "./watched-metadata.ts";
 
 /** A licence, and the rule by which it came about. */
 export interface License {

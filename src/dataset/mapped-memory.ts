@@ -1,6 +1,7 @@
 // The garbage collector counts a mapping as part of the heap, and lets garbage grow in proportion to the heap.
 // Beside a mapped table of 10 GB, it would let gigabytes of spent batches pile up.
 import { readFileSync } from "node:fs";
+import { throwIfInterrupted } from "../base/errors.ts";
 
 /** Below this much of mappings, the collector's own pace is good enough. */
 const HARMLESS_BYTES = 256 * 2 ** 20;
@@ -52,4 +53,18 @@ function anonymousBytes(): number {
   } catch {
     return 0;
   }
+}
+
+const PAUSE_EVERY_MS = 50;
+
+/** Gives the function that a long loop awaits in each round, so that Ctrl-C is heard and garbage is collected. */
+export function pauser(signal: AbortSignal | undefined): () => Promise<void> {
+  let pausedAt = performance.now();
+  return async () => {
+    if (performance.now() - pausedAt < PAUSE_EVERY_MS) return;
+    paceGarbage();
+    await new Promise((resume) => setImmediate(resume));
+    throwIfInterrupted(signal);
+    pausedAt = performance.now();
+  };
 }

@@ -8,9 +8,8 @@ import { readDatasetFile } from "../dataset/file/read.ts";
 import { MAX_MEMBERS, type ValueColumns } from "../graph/families/family.ts";
 import type { Graph } from "../graph/graph.ts";
 import type { Params } from "../graph/params.ts";
-import { columnsOf } from "../steps/kinds/builtin/tables/columns.ts";
-import { ExactValue } from "../steps/kinds/builtin/tables/exact.ts";
-import { isNull, valueType } from "../steps/kinds/builtin/tables/frame.ts";
+import { columnsOf, isNull, valueType } from "../tables/frame.ts";
+import { ExactValue } from "../tables/values.ts";
 
 const MIDNIGHT = "T00:00:00.000Z";
 

@@ -4,17 +4,16 @@
 import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { type Hash, isHash, valueAlgorithmOf } from "../base/hash.ts";
 import { isRecord, type JsonObject } from "../base/json.ts";
-import { checkEntry } from "../catalog/check-entry.ts";
 import { rewriteJson } from "../catalog/json-edit.ts";
 import { parseCatalogText, readCatalogText } from "../catalog/json-file.ts";
 import type { Project } from "../catalog/project.ts";
+import { checkEntry } from "../catalog/schema.ts";
 import { PIN, type PinEntry } from "../catalog/schemas/pin.ts";
 import { inFieldOrder, isSealed } from "../dataset/metadata.ts";
 import { hashRecipe, type Recipe } from "../steps/recipe.ts";
 import { isReads, type Reads, readsNothing, sameReads } from "../store/reads.ts";
 import type { RecipeRecord } from "../store/records.ts";
-import type { DatasetRef } from "../store/store.ts";
-import { refOf } from "../store/store.ts";
+import { type DatasetRef, refOf } from "../store/store.ts";
 
 /** How a step made a dataset. */
 export interface Provenance {

@@ -106,7 +106,7 @@ export function withKnownMembers(workspace: Workspace, scope: Scope, options: Pl
 
 /** Whether this machine has, or can download, the targets or all that they would be rebuilt from. */
 export async function canBeHad(workspace: Workspace, scope: Scope): Promise<boolean> {
-  const sources = await import("../sources/raw/availability.ts");
+  const sources = await import("../sources/raw/raw-files.ts");
   const { steps, datasets } = await planOf(workspace, scope, { askRemote: true });
   if (datasets.values().some(({ error }) => error)) return false;
   for (const { step } of steps.filter(({ action }) => action === "run")) {

@@ -1,12 +1,20 @@
+// Reads files into one value: a table, an array, a text or plain JSON.
+//
+// A file as people really save it must give the same value as a clean one, or an error with its cause, line and fix.
+// What a file does not say is guessed, and every guess is recorded under the name of the option that overrides it. The
+// value is hashed into pins, so a change to what any reader gives has to raise READER_VERSION.
+//
+// This file tells each file's format (detect.ts), loads that reader alone (list.ts), and then does what is the same for
+// every format: it joins the files' values, and applies the options that add, convert or remove a column. CSV, fixed
+// widths and workbooks all hand their cells as text to cells/, so that one set of rules finds headers and types.
 import { failure } from "../base/errors.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
 import { quotedList } from "../base/words.ts";
 import type { ReadFormat, ReadOptions } from "../catalog/schemas/read-options.ts";
-import { formatOf, statedFormatOf } from "./detect/format-of.ts";
+import { formatOf, statedFormatOf } from "./detect.ts";
 import { FORMATS } from "./list.ts";
-import { hasPathColumns } from "./reading/partitions.ts";
-import type { InputFile, Reading } from "./reading/reader.ts";
+import { hasPathColumns, type InputFile, type Reading } from "./reading/reader.ts";
 import { Spill, type SpillOptions } from "./reading/spill.ts";
 
 export interface ReadResult {
@@ -44,7 +52,7 @@ export async function readFiles(
       const typedAfter = options.types && used.includes("types") && !used.includes("header");
       parts.push({
         file,
-        value: typedAfter ? (await import("./reading/retype.ts")).retype(read, file, reading) : read,
+        value: typedAfter ? (await import("./reading/column-options.ts")).retype(read, file, reading) : read,
       });
     }
     for (const option of used) unused.delete(option);
@@ -58,7 +66,7 @@ export async function readFiles(
   }
   if (options.target === undefined) return { data, target: undefined, guessed };
   return {
-    ...(await import("./reading/target.ts")).splitTarget(data, options.target, { file: first, reading }),
+    ...(await import("./reading/column-options.ts")).splitTarget(data, options.target, { file: first, reading }),
     guessed,
   };
 }

@@ -1,19 +1,23 @@
-import type { WriteFormat } from "./names.ts";
-import { pauser } from "./pauses.ts";
-import { cannotHold, describe, inChunks, slices, type WriteOptions, type Writer } from "./writing/writer.ts";
+// Writes a value in a file format. A writer yields the file in pieces, so memory does not grow with a table, and it
+// refuses a value before its first piece, so nobody is left with half a file. The same value always gives the same
+// bytes, because a step may store them as its result.
+
+import { pauser } from "../dataset/mapped-memory.ts";
+import type { WriteFormat } from "./list.ts";
+import { cannotHold, describe, inChunks, slices, type WriteOptions, type Writer } from "./writer.ts";
 
 /** Beside the formats that encode a value, "text" writes a string as it is, and "bytes" a Uint8Array. */
 export type ExportFormat = WriteFormat | "text" | "bytes";
 
 const WRITERS: Record<WriteFormat, () => Promise<Writer>> = {
-  csv: async () => (await import("./csv/write.ts")).writeCsv,
-  tsv: async () => (await import("./csv/write.ts")).writeCsv,
-  json: async () => (await import("./json/write.ts")).writeJson,
-  jsonl: async () => (await import("./json/write.ts")).writeJsonLines,
-  parquet: async () => (await import("./parquet/write.ts")).writeParquet,
-  arrow: async () => (await import("./arrow/write.ts")).writeArrow,
-  xlsx: async () => (await import("./xlsx/write.ts")).writeXlsx,
-  npy: async () => (await import("./npy/write.ts")).writeNpy,
+  csv: async () => (await import("./csv/write-csv.ts")).writeCsv,
+  tsv: async () => (await import("./csv/write-csv.ts")).writeCsv,
+  json: async () => (await import("./json/write-json.ts")).writeJson,
+  jsonl: async () => (await import("./json/write-json.ts")).writeJsonLines,
+  parquet: async () => (await import("./parquet/write-parquet.ts")).writeParquet,
+  arrow: async () => (await import("./arrow/arrow.ts")).writeArrow,
+  xlsx: async () => (await import("./sheets/write-xlsx.ts")).writeXlsx,
+  npy: async () => (await import("./npy.ts")).writeNpy,
 };
 
 /** Hands `out` the file in chunks, waiting for each. A value that the format cannot hold fails before the first. */

@@ -1,8 +1,8 @@
 import { ObjectCollision } from "../base/errors.ts";
-import { checkEntry } from "../catalog/check-entry.ts";
+import { refuseReservedName } from "../catalog/names.ts";
 import type { Project } from "../catalog/project.ts";
+import { checkEntry } from "../catalog/schema.ts";
 import { datasetsOf, STEP, type StepEntry } from "../catalog/schemas/step.ts";
-import { refuseReservedName } from "../catalog/windows-names.ts";
 import type { Graph } from "./graph.ts";
 import { readGraph } from "./read.ts";
 import { upstreamOf } from "./traverse.ts";

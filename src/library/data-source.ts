@@ -3,18 +3,15 @@ import { NotFoundError, ObjectCollision } from "../base/errors.ts";
 import { canonicalJson, type JsonObject } from "../base/json.ts";
 import { refuseInsideStep } from "../base/own-process.ts";
 import { didYouMean } from "../base/suggest.ts";
-import { checkEntry } from "../catalog/check-entry.ts";
-import { checkName } from "../catalog/names.ts";
-import { openProject, type Project } from "../catalog/project.ts";
+import { checkName, refuseReservedName } from "../catalog/names.ts";
+import { openProject, type Project, shownPath } from "../catalog/project.ts";
+import { checkEntry } from "../catalog/schema.ts";
 import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../catalog/schemas/datasource.ts";
-import { refuseReservedName } from "../catalog/windows-names.ts";
 import type { AnyDataset, Data, Dataset } from "../dataset/dataset.ts";
 import type { FromDatasourceOptions, ProjectOptions } from "../dataset/options.ts";
-import { storedEntry } from "../sources/entry/datasource.ts";
-import { libraryContext } from "../sources/library-context.ts";
-import type { ReadHooks } from "../sources/read/read.ts";
-import { shownPath } from "../sources/shown-path.ts";
-import type { SourceJob } from "../sources/types.ts";
+import { storedEntry } from "../sources/datasource.ts";
+import type { ReadHooks } from "../sources/read/read-source.ts";
+import { libraryContext, type SourceJob } from "../sources/source.ts";
 
 interface DataSourceOptions extends ProjectOptions {
   descr?: string;
@@ -101,7 +98,7 @@ export class DataSource {
 
   /** Fetches, unpacks and reads, without a step, a pin or the cache. The options go over the datasource's `read`. */
   async process<D = Data, T = Data>(options: Record<string, unknown> = {}): Promise<Dataset<D, T>> {
-    const { readSource } = await import("../sources/read/read.ts");
+    const { readSource } = await import("../sources/read/read-source.ts");
     const { job } = await this.#fetch(options as JsonObject, { unpack: true });
     const reader = job.options.function;
     const userFunction = typeof reader === "string" ? await importReader(this.#project, reader) : undefined;

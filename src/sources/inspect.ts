@@ -1,14 +1,18 @@
+// Datasources: where raw data comes from, and how it becomes a dataset.
+//
+// A recipe has to name the raw bytes before anything runs, but a clone may lack them, and an up-to-date check must not
+// use the network. So the work has three stages. Inspecting hashes the files that are here, and takes the entry's or
+// the pin's word for the rest (raw/). Preparing downloads, checks and unpacks, and happens only if the step has to run
+// (download/, unpack/). Reading happens in the step's own process (read/). Nothing here replaces or deletes a file that
+// a person put in data/raw.
 import { hashOnce } from "../base/hash.ts";
 import { canonicalJson, type JsonObject } from "../base/json.ts";
 import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
-import { READER_VERSION } from "../formats/version.ts";
-import { openDatasource, storedEntry } from "./entry/datasource.ts";
-import { metadataOf } from "./entry/metadata.ts";
-import { listsFiles, readOptionsOf } from "./entry/read-options.ts";
-import { listFolder } from "./raw/folder.ts";
-import { placeOf } from "./raw/location.ts";
-import { inspectRawFiles, type RawFileState } from "./raw/state.ts";
-import type { Source, SourceContext, SourceRequest } from "./types.ts";
+import { READER_VERSION } from "../formats/list.ts";
+import { listsFiles, metadataOf, openDatasource, readOptionsOf, storedEntry } from "./datasource.ts";
+import { listFolder, placeOf } from "./raw/places.ts";
+import { inspectRawFiles, type RawFileState } from "./raw/raw-files.ts";
+import type { Source, SourceContext, SourceRequest } from "./source.ts";
 
 const LAST_READER_TO_GUESS_ENCODINGS = 1;
 
@@ -64,13 +68,13 @@ function sourceOf(context: SourceContext, inspection: Inspection, request: Sourc
     readFunction: typeof options.function === "string" ? options.function : undefined,
     hasUnknown: files.some(({ hash }) => hash === null) || (mayHaveGuessed && isWhollyHere),
     async fetchUnknown() {
-      const { fetchMissing } = await import("./raw/fetch-missing.ts");
+      const { fetchMissing } = await import("./raw/raw-files.ts");
       rawFiles = await fetchMissing(context, rawFiles, ({ recipe }) => recipe.hash === null);
       return sourceOf(context, { ...inspection, rawFiles, options: await statedOptions() }, request);
     },
     async prepare() {
       const [{ fetchMissing }, { filesToRead }] = await Promise.all([
-        import("./raw/fetch-missing.ts"),
+        import("./raw/raw-files.ts"),
         import("./read/files-to-read.ts"),
       ]);
       // A fileset's folder is only listed, so `firstChanged` is all the checking that it needs.

@@ -1,7 +1,7 @@
 import { type Hash, hashOnce, type ValueAlgorithm } from "../base/hash.ts";
 import { getOwn, type JsonObject } from "../base/json.ts";
 import type { Params } from "../graph/params.ts";
-import type { SourceRecipe } from "../sources/types.ts";
+import type { SourceRecipe } from "../sources/source.ts";
 import type { KeyValues } from "./depended-keys.ts";
 
 /** All that decides a step's result. It is stored in pins, in this order of keys, and empty members are left out. */

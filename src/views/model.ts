@@ -1,7 +1,7 @@
 // Views turn results and plans into text, Markdown and HTML. They return strings and print nothing, and whatever comes
 // from a user's data is escaped for the form that it goes into. Every view of the graph draws this one model.
 
-import type { Outline } from "../dataset/file/outline.ts";
+import type { Outline } from "../dataset/file/reader.ts";
 import type { State } from "../engine/plan.ts";
 import type { Paint } from "./style.ts";
 

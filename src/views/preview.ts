@@ -10,10 +10,10 @@ import { type NamedColumn, namedColumns } from "../dataset/table/plain.ts";
 import { joinRuns, regroup } from "../dataset/table/runs.ts";
 import { typeName } from "../dataset/table/types.ts";
 import { isMatrix, isTypedArray, type Matrix } from "../dataset/typed-arrays.ts";
-import { describe } from "../formats/writing/writer.ts";
-import { valuesType } from "../steps/kinds/builtin/tables/frame.ts";
-import { rowWidth } from "../steps/kinds/builtin/tables/rows.ts";
-import { valueText } from "../steps/kinds/builtin/tables/value-text.ts";
+import { describe } from "../formats/writer.ts";
+import { valuesType } from "../tables/frame.ts";
+import { rowWidth } from "../tables/rows.ts";
+import { valueText } from "../tables/values.ts";
 import type { DatasetNode } from "./model.ts";
 import { clip, type Paint, pad, paint } from "./style.ts";
 

@@ -3,18 +3,18 @@ import { failure, type Location } from "../base/errors.ts";
 import { locateSpan } from "../base/text.ts";
 import { readDatasetFile } from "../dataset/file/read.ts";
 import { tableOfStream } from "../dataset/file/write.ts";
-import { TableStream } from "../dataset/table/stream.ts";
+import { TableStream } from "../dataset/table/plain.ts";
 import { build } from "../engine/run/build.ts";
 import type { BuildOptions } from "../engine/run/scheduler.ts";
 import { scopeOf, scopeOfNames } from "../engine/scope.ts";
 import type { Workspace } from "../engine/workspace.ts";
-import { DuckDbError } from "../formats/duckdb/error.ts";
 import type { Params } from "../graph/params.ts";
 import { readableValueOf } from "../steps/exchange/file-value.ts";
-import { explainSqlError, missingTableOf, type Span } from "../steps/kinds/sql/explain.ts";
-import { tableNameOf } from "../steps/kinds/sql/families.ts";
-import { type InputTable, inputTable, type Member } from "../steps/kinds/sql/input-table.ts";
-import { Session } from "../steps/kinds/sql/session.ts";
+import { DuckDbError } from "../tables/duckdb/api.ts";
+import { explainSqlError, missingTableOf, type Span } from "../tables/sql/explain.ts";
+import { type InputTable, inputTable, type Member } from "../tables/sql/input-table.ts";
+import { Session } from "../tables/sql/session.ts";
+import { tableNameOf } from "../tables/sql/syntax.ts";
 
 export interface QueryOptions {
   params: Params;

@@ -1,10 +1,9 @@
 import { getOwn, type JsonObject } from "../base/json.ts";
 import { formatBytes, formatCount, formatDuration, plural, printable } from "../base/words.ts";
-import type { Outline } from "../dataset/file/outline.ts";
+import type { Outline } from "../dataset/file/reader.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { LastRun } from "../engine/last-run.ts";
-import type { FilesetFile } from "../store/listing.ts";
-import { resultKindOf } from "../store/listing.ts";
+import { type FilesetFile, resultKindOf } from "../store/listing.ts";
 import type { State, StepNode } from "./model.ts";
 import type { ColumnStats } from "./stats.ts";
 import { alignColumns, clip, pad, paint } from "./style.ts";

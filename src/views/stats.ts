@@ -6,14 +6,13 @@ import { isTable } from "../dataset/table/convert.ts";
 import { namedColumns } from "../dataset/table/plain.ts";
 import { childFields, typeName } from "../dataset/table/types.ts";
 import type { Workspace } from "../engine/workspace.ts";
-import { DuckDbError } from "../formats/duckdb/error.ts";
-import { cellText } from "../formats/values/cell-text.ts";
-import { tableRows } from "../formats/values/rows.ts";
-import { gridOf } from "../formats/writing/grid.ts";
+import { cellText, tableRows } from "../formats/values.ts";
+import { gridOf } from "../formats/writer.ts";
 import { readableValueOf } from "../steps/exchange/file-value.ts";
-import { explainSqlError } from "../steps/kinds/sql/explain.ts";
-import { inputTable } from "../steps/kinds/sql/input-table.ts";
-import { Session } from "../steps/kinds/sql/session.ts";
+import { DuckDbError } from "../tables/duckdb/api.ts";
+import { explainSqlError } from "../tables/sql/explain.ts";
+import { inputTable } from "../tables/sql/input-table.ts";
+import { Session } from "../tables/sql/session.ts";
 
 type Extreme = string | number | boolean | null;
 

@@ -1,8 +1,7 @@
 import { expect, test } from "bun:test";
 import * as arrow from "@uwdata/flechette";
 import fc from "fast-check";
-import { codeBytes } from "../../src/steps/kinds/builtin/tables/code-bytes.ts";
-import { codeValues, NULL_CODE } from "../../src/steps/kinds/builtin/tables/codes.ts";
+import { codeBytes, codeValues, NULL_CODE } from "../../src/tables/codes.ts";
 
 /** For each row, the first row that has its code, or -1 for a null. */
 function classes({ sides, count }) {

@@ -1,5 +1,5 @@
 import { expect, setDefaultTimeout, test } from "bun:test";
-import { reservedOnWindows } from "../../src/catalog/windows-names.ts";
+import { reservedOnWindows } from "../../src/catalog/names.ts";
 import { CSV } from "../sources/support.ts";
 import { pipeline } from "../support/pipeline.ts";
 

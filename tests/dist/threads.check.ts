@@ -1,7 +1,7 @@
 import { expect } from "bun:test";
 import { availableParallelism } from "node:os";
 import { compile } from "../../build.ts";
-import { LEAST_BYTES_FOR_THREAD } from "../../src/formats/csv/scan-ahead.ts";
+import { LEAST_BYTES_FOR_THREAD } from "../../src/formats/csv/read-csv.ts";
 import { outputOf } from "../ship/support.ts";
 import { testWith } from "../support/programs.ts";
 import { emptyFolder } from "../support/rig.ts";

@@ -135,6 +135,12 @@ test.each([
   ["an extra cell far down", `a,b\n${"1,2\n".repeat(400_000)}3,4,5\n`, 400_002, "3 cells"],
   ["a stray byte in UTF-8", Buffer.concat([Buffer.from("a\né\n"), Buffer.of(0xe9)]), 3, "UTF-8"],
   ["a stray byte on a line of UTF-8", Buffer.concat([Buffer.from("a\nZoë Gä"), Buffer.of(0xe9)]), 2, "UTF-8"],
+  [
+    "a stray byte below a replacement mark",
+    Buffer.concat([Buffer.from("a\n\ufffd\n"), Buffer.of(0xe9, 10)]),
+    3,
+    "UTF-8",
+  ],
   ["nothing in it", "\n \n", undefined, "empty"],
   ["a web page", "<!DOCTYPE html>\n<html>", undefined, "web page"],
   ["compressed bytes", Bun.gzipSync("a,b"), undefined, "compressed"],

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import fc from "fast-check";
 import Papa from "papaparse";
-import { daysOf } from "../../src/formats/cells/parsers/date-spelling.ts";
+import { daysOf } from "../../src/formats/cells/dates.ts";
 import { csv, textIn } from "./support.ts";
 
 const SEED = 20_240_229;

@@ -4,7 +4,7 @@ import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { blocksOf } from "../../src/formats/csv/blocks.ts";
 import { layoutOf } from "../../src/formats/csv/layout.ts";
-import { blocksScannedAhead, LEAST_BYTES_FOR_THREAD } from "../../src/formats/csv/scan-ahead.ts";
+import { blocksScannedAhead, LEAST_BYTES_FOR_THREAD } from "../../src/formats/csv/read-csv.ts";
 import { startReading } from "../../src/formats/read.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { csv, errorOf } from "./support.ts";

@@ -1,7 +1,7 @@
 import { expect } from "bun:test";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { asTable } from "../../src/formats/values/tabular.ts";
+import { asTable } from "../../src/formats/values.ts";
 import { REPOSITORY, scratchFolder } from "../support/folders.ts";
 import { pythonWith, testWith } from "../support/programs.ts";
 import { bytesIn, day, errorOf, readIn, runPython } from "./support.ts";

@@ -1,7 +1,6 @@
 import { expect, test } from "bun:test";
 import { READ_OPTIONS } from "../../src/catalog/schemas/read-options.ts";
-import { FORMATS } from "../../src/formats/list.ts";
-import { readFormatOf, writeFormatOf } from "../../src/formats/names.ts";
+import { FORMATS, readFormatOf, writeFormatOf } from "../../src/formats/list.ts";
 import { bytesIn, csv, errorOf, read } from "./support.ts";
 
 test("CSV files with the same columns make one table, typed across them", async () => {

@@ -1,7 +1,7 @@
 import { createServer } from "node:net";
 import { openProject } from "../../src/catalog/project.ts";
 import { inspectSource } from "../../src/sources/inspect.ts";
-import { readSource } from "../../src/sources/read/read.ts";
+import { readSource } from "../../src/sources/read/read-source.ts";
 import { FileHashes } from "../../src/store/file-hashes.ts";
 import { project } from "../support/rig.ts";
 

@@ -148,3 +148,12 @@ testWith({ xz: Bun.which("xz") })("xz is unpacked, and refused when it is cut sh
     await expectRefused(archive(name, streams, { settings: { max_unpacked_size: "300kB" } }), "more than the limit");
   }
 });
+
+test.each([
+  ["says UTF-8", 0x800, "é.csv"],
+  ["does not, and is from DOS", 0, "├⌐.csv"],
+])("a name in a zip file that %s is decoded so", async (_, flags, name) => {
+  expect(await namesRead(withSource({ path: "a.zip" }, { "a.zip": zipOf({ "é.csv": CSV }, { flags }) }))).toEqual([
+    name,
+  ]);
+});

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import * as arrow from "@uwdata/flechette";
 import { hashValue } from "../../src/dataset/hash.ts";
-import { essenceOf } from "../../src/steps/kinds/sql/tokens.ts";
+import { essenceOf } from "../../src/tables/sql/syntax.ts";
 import { select } from "./support.ts";
 
 const hashOf = (value) => hashValue(value, "xxh64");

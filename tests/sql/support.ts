@@ -1,8 +1,8 @@
 import { tableOfStream } from "../../src/dataset/file/write.ts";
-import { TableStream } from "../../src/dataset/table/stream.ts";
+import { TableStream } from "../../src/dataset/table/plain.ts";
 import { Dataset } from "../../src/index.ts";
-import { inputTable } from "../../src/steps/kinds/sql/input-table.ts";
-import { Session } from "../../src/steps/kinds/sql/session.ts";
+import { inputTable } from "../../src/tables/sql/input-table.ts";
+import { Session } from "../../src/tables/sql/session.ts";
 import { scratchFolder } from "../support/folders.ts";
 
 const scratch = scratchFolder();

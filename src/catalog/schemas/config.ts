@@ -1,6 +1,5 @@
 import type { ValueAlgorithm } from "../../base/hash.ts";
-import type { Schema } from "../schema.ts";
-import { type EntryKind, SCHEMA_KEY } from "./kind.ts";
+import { type EntryKind, SCHEMA_KEY, type Schema } from "../schema.ts";
 import { SLURM_OPTIONS, type SlurmOptions } from "./resources.ts";
 
 export const CATALOG_FORMAT = 1;

@@ -1,7 +1,6 @@
 import type { JsonObject } from "../../base/json.ts";
 import { parseBytes } from "../../base/words.ts";
-import type { Problem, Schema } from "../schema.ts";
-import { type EntryKind, SCHEMA_KEY, textList } from "./kind.ts";
+import { type EntryKind, type Problem, SCHEMA_KEY, type Schema, textList } from "../schema.ts";
 
 /** One item of a datasource's `files`. It has exactly one of `url`, `path` and `manual`. */
 export interface RawFileEntry {

@@ -1,7 +1,7 @@
 import { isHash } from "../../base/hash.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
-import { type EntryKind, SCHEMA_KEY } from "./kind.ts";
+import { type EntryKind, SCHEMA_KEY } from "../schema.ts";
 
 /** A file in `catalog/datasets`: a dataset's metadata, and how it was made. */
 export interface PinEntry extends Metadata {

@@ -1,12 +1,12 @@
 import { getOwn, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
-import { checkEntry } from "../../catalog/check-entry.ts";
 import type { Project } from "../../catalog/project.ts";
+import { checkEntry } from "../../catalog/schema.ts";
 import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../../catalog/schemas/datasource.ts";
 import { placeholdersInPath } from "../../catalog/schemas/params.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
 import { matchFiles } from "../../graph/families/match-files.ts";
-import { rawFileAt } from "../../sources/entry/draft.ts";
+import { rawFileAt } from "../../sources/fetch.ts";
 import { atMostOne, parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 

@@ -3,7 +3,7 @@
 import { extname, resolve } from "node:path";
 import { namesIn, statIfExists } from "../../base/disk/files.ts";
 import { getOwn } from "../../base/json.ts";
-import type { Project } from "../../catalog/project.ts";
+import { type Project, shownPath } from "../../catalog/project.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
 import { MODULE_FOLDERS } from "../../code/python/interpreter.ts";
 import { resolveFunction } from "../../code/typescript/program.ts";
@@ -12,7 +12,6 @@ import { normalisePath, OutputPaths, outputPathsOf } from "../../engine/outputs/
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Graph } from "../../graph/graph.ts";
 import type { Step } from "../../graph/step.ts";
-import { shownPath } from "../../sources/shown-path.ts";
 import { labelOf } from "../../steps/label.ts";
 import { usageError } from "../options/flags.ts";
 import { shellWord } from "../report/messages.ts";

@@ -1,9 +1,14 @@
 import { messageOf } from "../../base/errors.ts";
 import { getOwn, isRecord, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
-import type { OutputFileKeys } from "../../catalog/schemas/output-files.ts";
 import { listedValues, type ParamEntry } from "../../catalog/schemas/params.ts";
-import { datasetsOf, placeholdersIn, type StepEntry, type TransformationEntry } from "../../catalog/schemas/step.ts";
+import {
+  datasetsOf,
+  type OutputFileKeys,
+  placeholdersIn,
+  type StepEntry,
+  type TransformationEntry,
+} from "../../catalog/schemas/step.ts";
 import { parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 

@@ -12,11 +12,10 @@ import { scopeOf, targetsOf } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Params } from "../../graph/params.ts";
 import { FROM_DATASOURCE, type Step } from "../../graph/step.ts";
-import type { RawFile } from "../../sources/entry/datasource.ts";
-import { type FetchedFile, fetchSource } from "../../sources/fetch.ts";
+import type { RawFile } from "../../sources/datasource.ts";
+import { type FetchedFile, fetchSource, type Update } from "../../sources/fetch.ts";
 import { filesToRead } from "../../sources/read/files-to-read.ts";
-import type { SourceRequest } from "../../sources/types.ts";
-import type { Update } from "../../sources/update.ts";
+import type { SourceRequest } from "../../sources/source.ts";
 import { alignColumns } from "../../views/style.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { atMostOne, flags, parseParams, usageError } from "../options/flags.ts";
@@ -101,7 +100,7 @@ async function attemptEach<Item, Result>(
 }
 
 async function updateAll(workspace: Workspace, requests: SourceRequest[], errors: EasydataError[]): Promise<Updated> {
-  const { downloadsOf, updateDownload } = await import("../../sources/update.ts");
+  const { downloadsOf, updateDownload } = await import("../../sources/fetch.ts");
   const { unpinEarlierDownloads } = await import("../../engine/maintain/all-pins.ts");
   const note = (message: string): void => workspace.task.emit({ type: "note", message });
   const downloads = requests.flatMap((request) => downloadsOf(workspace, request));

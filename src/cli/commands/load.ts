@@ -71,7 +71,7 @@ export default class LoadCommand extends EdataCommand {
       chosenFormat(this, this.name);
       const found = await this.withWorkspace(async (workspace) => (await versionIn(workspace)).find(), this);
       const { id, path = "", metadata, outputPath } = found;
-      const { readOutlines } = await import("../../dataset/file/outline.ts");
+      const { readOutlines } = await import("../../dataset/file/reader.ts");
       return {
         json: () => ({
           name: metadata.dataset_name,

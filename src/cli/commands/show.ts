@@ -1,5 +1,5 @@
 import { Command, Option } from "clipanion";
-import { readOutlines } from "../../dataset/file/outline.ts";
+import { readOutlines } from "../../dataset/file/reader.ts";
 import { readLastRun } from "../../engine/last-run.ts";
 import { planOf } from "../../engine/plan.ts";
 import { oneTarget } from "../../engine/run/load.ts";

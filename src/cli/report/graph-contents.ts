@@ -1,8 +1,8 @@
 import { extname } from "node:path";
 import { readIfExists, statIfExists } from "../../base/disk/files.ts";
 import { formatBytes, plural } from "../../base/words.ts";
-import { readOutlines } from "../../dataset/file/outline.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
+import { readOutlines } from "../../dataset/file/reader.ts";
 import type { DatasetPlan, Plan } from "../../engine/plan.ts";
 import type { Blobs } from "../../store/blobs.ts";
 import { type FilesetFile, filesListedBy } from "../../store/listing.ts";

@@ -1,21 +1,38 @@
-import { closeSync, openSync } from "node:fs";
+// Writes a .dataset file. Buffers are hashed as they are written and the header comes last, so a table can be a stream
+// that is never whole in memory.
+import { closeSync, openSync, write, writeSync } from "node:fs";
 import { dirname } from "node:path";
-import type { Table } from "@uwdata/flechette";
+import { Column, type Table, tableFromColumns } from "@uwdata/flechette";
 import { Packr } from "msgpackr/pack";
 import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
-import type { ValueAlgorithm } from "../../base/hash.ts";
+import type { Hash, ValueAlgorithm } from "../../base/hash.ts";
+import { createHasher } from "../../base/hasher.ts";
+import { formatCount } from "../../base/words.ts";
 import { type AnyDataset, attributesOf } from "../dataset.ts";
 import { hashNode, typedArrayName } from "../hash.ts";
+import { paceGarbage } from "../mapped-memory.ts";
 import { checkMetadata, type SealedMetadata, seal } from "../metadata.ts";
-import { TableStream } from "../table/stream.ts";
+import { byteSizeOf, needsBigInt } from "../table/batch.ts";
+import { ipcPieces } from "../table/ipc.ts";
+import { namedColumns, plainTable, TableStream } from "../table/plain.ts";
+import { typeName } from "../table/types.ts";
 import { type Node, TreeBuilder } from "../tree.ts";
 import { bytesOf } from "../typed-arrays.ts";
-import { BufferWriter } from "./buffer-writer.ts";
-import { decodeTable } from "./decode.ts";
-import { type ArrayEntry, type Header, preambleOf, type TableEntry } from "./layout.ts";
-import { writeTable, writeTableStream } from "./write-table.ts";
+import {
+  type ArrayEntry,
+  aligned,
+  type BufferEntry,
+  type ColumnEntry,
+  FileBuffers,
+  type Header,
+  type OpenFile,
+  PREAMBLE_BYTES,
+  preambleOf,
+  type TableEntry,
+} from "./layout.ts";
+import { decodeTable } from "./read.ts";
 
 const INLINE_BYTES = 1024;
 
@@ -109,4 +126,187 @@ function packHeader(header: Header): Uint8Array {
       cause: error,
     });
   }
+}
+
+/** Arrow's lengths are safe below 2 GiB, so a long column is cut between batches into streams of about this size. */
+const STREAM_BYTES = 2 ** 30;
+/** The parts of a `TableStream` are collected until they have this size, and are then written together. */
+const GROUP_BYTES = 16 * 2 ** 20;
+/** flechette counts a column's rows in 32 bits. */
+const MOST_ROWS = 2 ** 31 - 1;
+
+/** Writes a plain table. */
+export async function writeTable(table: Table, writer: BufferWriter): Promise<TableEntry> {
+  const columns: ColumnEntry[] = [];
+  for (const [name, column] of namedColumns(table)) {
+    const buffers: number[] = [];
+    for (const part of cutIntoStreams(column)) {
+      await writer.catchUp();
+      paceGarbage();
+      buffers.push(writer.add(ipcPieces(tableFromColumns([["values", part]]), "stream")));
+    }
+    columns.push([name, typeName(column.type), column.data.some(needsBigInt), buffers]);
+  }
+  return [table.numRows, columns];
+}
+
+/** Writes the parts as they arrive. One group is on its way to the disk while the next is being made. */
+async function writeTableStream(stream: TableStream, writer: BufferWriter): Promise<TableEntry> {
+  let whole: TableEntry | undefined;
+  for await (const group of groupsOf(stream)) {
+    await writer.settle();
+    const entry = await writeTable(group, writer);
+    whole = whole ? append(whole, entry) : entry;
+  }
+  return whole ?? [0, []];
+}
+
+function append([rows, columns]: TableEntry, [moreRows, more]: TableEntry): TableEntry {
+  if (rows + moreRows > MOST_ROWS) {
+    throw failure("BAD_VALUE", `Cannot store the table: it has more than ${formatCount(MOST_ROWS)} rows`, {
+      hint: "Split it into a family of datasets.",
+    });
+  }
+  const longer = columns.map(([name, type, bigint, buffers], i): ColumnEntry => {
+    const [, , moreNeedBigInt = false, moreBuffers = []] = more[i] ?? [];
+    return [name, type, bigint || moreNeedBigInt, [...buffers, ...moreBuffers]];
+  });
+  return [rows + moreRows, longer];
+}
+
+/** Plain tables of about `GROUP_BYTES` each. Only a stream without any row gives one without rows. */
+async function* groupsOf(stream: TableStream): AsyncGenerator<Table> {
+  let first: { form: string; empty: Table | undefined } | undefined;
+  let group: Table[] = [];
+  let size = 0;
+  for await (const given of stream.parts) {
+    const part = plainTable(namedColumns(given));
+    const form = JSON.stringify(namedColumns(part).map(([name, column]) => [name, typeName(column.type)]));
+    first ??= { form, empty: part };
+    if (form !== first.form) throw new TypeError(`The parts of a table differ: ${first.form} and ${form}`);
+    if (part.numRows === 0) continue;
+    first.empty = undefined;
+    group.push(part);
+    for (const column of part.children) for (const batch of column.data) size += byteSizeOf(batch);
+    if (size < GROUP_BYTES) continue;
+    yield endToEnd(group);
+    group = [];
+    size = 0;
+  }
+  if (group.length > 0) yield endToEnd(group);
+  if (first?.empty) yield first.empty;
+}
+
+function endToEnd(tables: readonly Table[]): Table {
+  const columns = tables[0] ? namedColumns(tables[0]) : [];
+  return tableFromColumns(
+    columns.map(([name, { type }], i): [string, Column<unknown>] => {
+      const batches = tables.flatMap((table) => table.children[i]?.data ?? []);
+      return [name, new Column(batches, type)];
+    }),
+  );
+}
+
+function cutIntoStreams(column: Column<unknown>): Column<unknown>[] {
+  const groups: Column<unknown>["data"][number][][] = [];
+  let size = Infinity;
+  for (const batch of column.data) {
+    size += byteSizeOf(batch);
+    if (size > STREAM_BYTES) {
+      groups.push([]);
+      size = byteSizeOf(batch);
+    }
+    if (size >= 2 ** 31 - 64) {
+      throw failure("BAD_VALUE", "Cannot store the table: one batch of a column holds more than 2 GiB", {
+        hint: "Build it from smaller batches, for example with flechette's maxBatchRows.",
+      });
+    }
+    groups.at(-1)?.push(batch);
+  }
+  return groups.map((batches) => new Column(batches, column.type));
+}
+
+/** From this size of file on, another thread writes the buffers while this one goes on working. */
+const BACKGROUND_BYTES = 4 * 2 ** 20;
+const SMALL_PIECE_BYTES = 1024;
+const MAX_WRITE_BYTES = 2 ** 30;
+/** Each write on its way takes some memory, and a long table has many thousands. */
+const MOST_WRITES = 4096;
+
+/** Appends buffers to a new `.dataset` file, from the memory that they are in: storing makes no second copy. */
+class BufferWriter {
+  readonly entries: BufferEntry[] = [];
+  end = PREAMBLE_BYTES;
+  readonly #file: OpenFile;
+  #writes: Promise<void>[] = [];
+  #fault: unknown;
+
+  constructor(file: OpenFile) {
+    this.#file = file;
+  }
+
+  /** Starts to write one buffer, and gives its index. The pieces must not change until `settle` has returned. */
+  add(pieces: readonly Uint8Array[]): number {
+    const offset = this.end;
+    const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
+    this.end = aligned(offset + length);
+    let position = offset;
+    for (const piece of pieces) {
+      const inBackground = this.end >= BACKGROUND_BYTES && piece.length > SMALL_PIECE_BYTES;
+      if (inBackground) this.#writes.push(this.#writeInBackground(piece, position));
+      else this.writeAt(piece, position);
+      position += piece.length;
+    }
+    return this.entries.push([offset, length, checksumOf(pieces)]) - 1;
+  }
+
+  writeAt(bytes: Uint8Array, position: number): void {
+    try {
+      for (let done = 0; done < bytes.length; ) {
+        done += writeSync(this.#file.fd, bytes, done, Math.min(bytes.length - done, MAX_WRITE_BYTES), position + done);
+      }
+    } catch (error) {
+      throw fileError("write", dirname(this.#file.path), error);
+    }
+  }
+
+  /** Waits for the writes that are on their way. The file must not be closed before that, even after an error. */
+  async idle(): Promise<void> {
+    await Promise.all(this.#writes.splice(0));
+  }
+
+  /** Waits for the writes that are on their way, and throws if one has failed. */
+  async settle(): Promise<void> {
+    await this.idle();
+    if (this.#fault) throw fileError("write", dirname(this.#file.path), this.#fault);
+  }
+
+  /** Waits only if very many writes are on their way. */
+  async catchUp(): Promise<void> {
+    if (this.#writes.length > MOST_WRITES) await this.settle();
+  }
+
+  /** The buffers so far, as they are in the file. */
+  async written(): Promise<FileBuffers> {
+    await this.settle();
+    return new FileBuffers(this.#file, [...this.entries]);
+  }
+
+  async #writeInBackground(bytes: Uint8Array, position: number): Promise<void> {
+    for (let done = 0; done < bytes.length && !this.#fault; ) {
+      const piece = bytes.subarray(done, done + MAX_WRITE_BYTES);
+      done += await new Promise<number>((resolve) => {
+        write(this.#file.fd, piece, 0, piece.length, position + done, (error, count) => {
+          this.#fault ??= error;
+          resolve(error ? 0 : count);
+        });
+      });
+    }
+  }
+}
+
+function checksumOf(pieces: readonly Uint8Array[]): Hash {
+  const hasher = createHasher("xxh64");
+  for (const piece of pieces) hasher.update(piece);
+  return hasher.digest();
 }

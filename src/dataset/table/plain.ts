@@ -1,9 +1,9 @@
 import { type Column, nullType, type Table, tableFromColumns } from "@uwdata/flechette";
 import { columnOfBatches } from "./batch.ts";
-import { type Indices, plainBatch, range, takeBatches } from "./take/take.ts";
+import { type Indices, plainBatch, range, takeBatches } from "./take.ts";
 import { plainType } from "./types.ts";
 
-export { BATCH_ROWS, range } from "./take/take.ts";
+export { BATCH_ROWS, range } from "./take.ts";
 
 export type NamedColumn = [name: string, column: Column<unknown>];
 
@@ -40,4 +40,15 @@ export function takeRows(table: Table, indices: Indices): Table {
   return tableFromColumns(
     namedColumns(table).map(([name, column]): NamedColumn => [name, takeColumn(column, indices)]),
   );
+}
+
+/**
+ * A table that arrives in parts, and is never in memory as a whole. A transformation may return one as an attribute of
+ * a dataset: `writeDatasetFile` stores it exactly as it would the parts end to end.
+ *
+ * There is at least one part, which may have no rows. All have the same column names and types. A part's memory is
+ * not used again for the next. The stream is read once.
+ */
+export class TableStream {
+  constructor(readonly parts: AsyncIterable<Table> | Iterable<Table>) {}
 }

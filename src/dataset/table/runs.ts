@@ -7,10 +7,10 @@ import {
   type RawBatch,
   setBit,
   tooLargeBatch,
+  uninitialized,
   valueBytes,
   valuesOf,
 } from "./batch.ts";
-import { uninitialized } from "./bytes.ts";
 import { childFields, fixedWidth, itemType } from "./types.ts";
 
 /** The rows of a batch from `start` up to, but without, `end`. */

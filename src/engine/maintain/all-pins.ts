@@ -4,10 +4,9 @@ import { hasCode } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import { matchTemplate } from "../../graph/params.ts";
 import { originOf } from "../../sources/download/records/records.ts";
-import type { Update } from "../../sources/update.ts";
+import type { Update } from "../../sources/fetch.ts";
 import { pinEdited } from "../errors.ts";
-import type { SoundPin } from "../pins.ts";
-import { readPin, readSoundPin } from "../pins.ts";
+import { readPin, readSoundPin, type SoundPin } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** The pins that no step makes any more, as after an output is renamed. */

@@ -8,7 +8,7 @@ import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import { isSealed } from "../../dataset/metadata.ts";
 import { datasourcesOf } from "../../graph/step.ts";
 import { upstreamOf } from "../../graph/traverse.ts";
-import { canBeHad } from "../../sources/raw/availability.ts";
+import { canBeHad } from "../../sources/raw/raw-files.ts";
 import { redownloadable } from "../../sources/raw/redownloadable.ts";
 import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
 import { pathsToClear } from "../../store/disk-files.ts";

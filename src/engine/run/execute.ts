@@ -2,7 +2,7 @@
 
 import { resolve } from "node:path";
 import { EasydataError, type ErrorCode, hasCode, throwIfInterrupted } from "../../base/errors.ts";
-import { shownPath } from "../../sources/shown-path.ts";
+import { shownPath } from "../../catalog/project.ts";
 import type { JobResult, StepSignal } from "../../steps/job.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { hashInputData, type ReadyStep } from "../decide.ts";

@@ -1,6 +1,6 @@
 // The decoder takes a whole file in one buffer. So a large file is cut into pieces that are each a file of their own,
 // with the schema, the dictionaries and some of the batches.
-import { CONTINUATION, FOOTER, Header, KIND, MESSAGE } from "../../dataset/table/check-headers.ts";
+import { CONTINUATION, FOOTER, Header, KIND, MESSAGE } from "../../dataset/table/ipc.ts";
 import type { OpenFile } from "../reading/open-file.ts";
 
 /** A piece has batches of about this size together, or one that is larger. */

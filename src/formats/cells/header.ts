@@ -1,8 +1,7 @@
+// Finds where a table starts below titles and notes, and what its columns are called.
 import { plural, quotedList } from "../../base/words.ts";
 import { badInput, type InputFile, positionName, quoted, type Reading } from "../reading/reader.ts";
-import { findHeaderBelowNotes, findRowsBelowTitle } from "./notes.ts";
-import { USUAL_NULLS } from "./nulls.ts";
-import { findTableStart, type HeadRow, isBlank, isValue, usedWidth } from "./title.ts";
+import { USUAL_NULLS } from "./block.ts";
 
 export interface Header {
   names: string[];
@@ -144,4 +143,129 @@ export function distinctNames(given: readonly string[]): string[] {
     taken.add(name);
     return name;
   });
+}
+
+/** One of a file's first rows. A blank line is a row too. */
+export interface HeadRow {
+  line: number;
+  cells: readonly string[];
+  startsWithQuote?: boolean;
+}
+
+const MOST_TITLE_ROWS = 40;
+
+export function isBlank({ cells }: HeadRow): boolean {
+  return cells.every((cell) => cell === "");
+}
+
+/** The cells up to the last that has something in it. */
+export function usedWidth({ cells }: HeadRow): number {
+  return cells.findLastIndex((cell) => cell !== "") + 1;
+}
+
+/** Whether a cell looks like a number or a date, and so not like a name. */
+export function isValue(cell: string): boolean {
+  return /^[-+(]?[.,]?\d[\d\s.,'/:TZeE+%)-]*$/.test(cell);
+}
+
+/**
+ * The index of the row that the table starts with, below any title; -1 where all rows are blank.
+ * Without good signs of a title it is the first row, so that a header with too few cells is an error and not skipped.
+ */
+export function findTableStart(rows: readonly HeadRow[]): number {
+  const filled = rows.filter((row) => !isBlank(row));
+  const [first] = filled;
+  if (!first) return -1;
+  const width = commonest(filled.map(usedWidth));
+  const length = commonest(filled.map(({ cells }) => cells.length));
+  const followsBlank = (row: HeadRow): boolean => {
+    const above = rows[rows.indexOf(row) - 1];
+    // A blank line has no cells. One empty cell is how a table of one column writes a null.
+    return !!above && isBlank(above) && above.cells.length !== 1;
+  };
+  const spansTable = (row: HeadRow, i: number): boolean => {
+    if (usedWidth(row) < width || (isRemark(row) && row.cells.length !== length)) return false;
+    const below = filled.slice(i + 1);
+    const standsOut = width === 1 || below.every((other) => other.cells.length < row.cells.length);
+    return !(standsOut && below[0] && followsBlank(below[0]) && isClearHeader(below[0], below.slice(1)));
+  };
+  const at = filled.slice(0, MOST_TITLE_ROWS).findIndex(spansTable);
+  const header = filled[at];
+  if (!header || at === 0) return rows.indexOf(first);
+
+  const titles = filled.slice(0, at);
+  const lone = titles.every((row) => isRemark(row) || row.cells.filter(Boolean).length === 1);
+  const apart = followsBlank(header);
+  const names = header.cells.filter(Boolean);
+  const plausible = !isValue(names[0] ?? "") && names.every((name) => !isValue(name) || /^(19|20)\d\d\b/.test(name));
+  const isTitle = isClearHeader(header, filled.slice(at + 1))
+    ? lone || apart || at > 1 || usedWidth(first) < width - 1
+    : lone && plausible && (apart || names.length > 2 || titles.every(isRemark));
+  return rows.indexOf(isTitle ? header : first);
+}
+
+function isRemark({ cells }: HeadRow): boolean {
+  return !!cells[0]?.startsWith("#");
+}
+
+/** Only words, with values below them. */
+function isClearHeader({ cells }: HeadRow, below: readonly HeadRow[]): boolean {
+  const wordy = cells.every((cell) => !isValue(cell) && !USUAL_NULLS.includes(cell));
+  return wordy && below.some((row) => row.cells.some(isValue));
+}
+
+/** Of several as common, the greatest. */
+function commonest(numbers: readonly number[]): number {
+  const groups = [...Map.groupBy(numbers, (number) => number)];
+  return groups.sort(([a, as], [b, bs]) => bs.length - as.length || b - a)[0]?.[0] ?? 0;
+}
+
+const YEAR = /^(?:19|20)\d\d\b/;
+
+/**
+ * The index of a header below notes of several cells each, which `findTableStart` takes for the table; -1 if there is
+ * none. It asks more of the header: a name for each column, and one that stands out above a column of values.
+ */
+export function findHeaderBelowNotes(rows: readonly HeadRow[]): number {
+  const filled = rows.filter((row) => !isBlank(row));
+  const lowerHalf = filled.slice(filled.length >> 1);
+  const width = commonest(lowerHalf.map(usedWidth));
+  if (width < 2) return -1;
+  const firstWide = filled.findIndex((row) => usedWidth(row) >= width);
+  const at = firstWide > 0 ? firstWide : afterOnlyGap(rows);
+  const header = filled[at];
+  // A header, a blank line and a row with "unknown" above numbers would otherwise pass for a note and a header.
+  const leastValueColumns = firstWide === 0 && at === 1 ? 2 : 1;
+  const isHeader = header && valueColumnsNamed(header, filled.slice(at + 1)) >= leastValueColumns;
+  return isHeader ? rows.indexOf(header) : -1;
+}
+
+/** The index of the first of many rows of one width, below a line that has no delimiter; -1 if there are none. */
+export function findRowsBelowTitle(rows: readonly HeadRow[]): number {
+  const [title, first, ...others] = rows.filter((row) => !isBlank(row));
+  if (title?.cells.length !== 1 || !first || first.cells.length < 3 || others.length < 2) return -1;
+  const isEven = others.every(({ cells }) => cells.length === first.cells.length);
+  return isEven && first.cells.some(isValue) ? rows.indexOf(first) : -1;
+}
+
+/** Where notes are as wide as the table, only the one blank line below them tells them from its rows. */
+function afterOnlyGap(rows: readonly HeadRow[]): number {
+  const gap = rows.findIndex(isBlank);
+  const below = rows.slice(gap + 1, -1);
+  return gap > 0 && below.length > gap && !below.some(isBlank) ? gap : -1;
+}
+
+/** How many columns of values a row stands out above; 0 unless it has a name for every column. */
+function valueColumnsNamed(header: HeadRow, below: readonly HeadRow[]): number {
+  const names = header.cells.slice(header.cells.findIndex(Boolean), usedWidth(header));
+  const isName = (cell: string): boolean =>
+    cell !== "" && !USUAL_NULLS.includes(cell) && (!isValue(cell) || YEAR.test(cell));
+  if (!names.every(isName) || isValue(names[0] ?? "") || new Set(names).size < names.length) return 0;
+  const hasYears = names.filter((name) => YEAR.test(name)).length >= 2;
+  const standingOut = header.cells.filter((name, column) => {
+    const cells = below.map((row) => row.cells[column] ?? "").filter((cell) => cell && !USUAL_NULLS.includes(cell));
+    if (name === "" || cells.length === 0 || !cells.every(isValue)) return false;
+    return !isValue(name) || (hasYears && !cells.some((cell) => YEAR.test(cell)));
+  });
+  return standingOut.length;
 }

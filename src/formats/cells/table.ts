@@ -1,12 +1,19 @@
+// Gives types to cells that came as text. Every cell counts, and not a sample, so a column's type never depends on
+// where in the file its odd cell stands.
 import type { NamedColumn } from "../../dataset/table/plain.ts";
-import { declaredType, requireDeclaredColumns } from "../reading/declared-types.ts";
-import { badInput, type InputFile, quoted, type Reading } from "../reading/reader.ts";
+import {
+  badInput,
+  declaredType,
+  type InputFile,
+  quoted,
+  type Reading,
+  requireDeclaredColumns,
+} from "../reading/reader.ts";
 import { type Block, cellsOf, textAt } from "./block.ts";
-import { candidatesFor, nativeDecimal } from "./candidates.ts";
 import { OpenColumn } from "./column.ts";
-import { reportFindings, settleConventions, warnOfDecimalCommas } from "./conventions.ts";
-import type { Parser } from "./parsers/parser.ts";
-import type { HeadRow } from "./title.ts";
+import { candidatesFor, nativeDecimal, reportFindings, settleConventions, warnOfDecimalCommas } from "./conventions.ts";
+import type { HeadRow } from "./header.ts";
+import type { Parser } from "./parsers.ts";
 
 export interface CellSource {
   /** The first file. */

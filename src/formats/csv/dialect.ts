@@ -1,10 +1,17 @@
-import { hasRowNames } from "../cells/header.ts";
-import { findHeaderBelowNotes, findRowsBelowTitle } from "../cells/notes.ts";
-import { findTableStart, type HeadRow, isBlank, usedWidth } from "../cells/title.ts";
+// Guesses the delimiter, quoting and comments of a CSV file, by splitting its first rows in each way and comparing.
+
+import { USUAL_NULLS } from "../cells/block.ts";
+import {
+  findHeaderBelowNotes,
+  findRowsBelowTitle,
+  findTableStart,
+  type HeadRow,
+  hasRowNames,
+  isBlank,
+  usedWidth,
+} from "../cells/header.ts";
 import { badInput, type InputFile, type Reading } from "../reading/reader.ts";
-import { afterLines, type Head, isBroken, MOST_COLUMNS, type Position, split, type Trial } from "./head.ts";
-import type { Dialect } from "./scanner.ts";
-import { spacesSeparate } from "./spaces.ts";
+import { type Dialect, NEEDS_MORE, Scanner } from "./scanner.ts";
 
 /** A tie goes to the earlier: commas turn up inside cells far more often than the others. */
 const DELIMITERS = ["\t", ";", "|", ","];
@@ -138,4 +145,101 @@ class DialectSearch {
     const belowTitle = this.#isUnnamed ? findRowsBelowTitle(rows) : -1;
     return rows.slice(Math.max(0, findTableStart(rows), belowNotes, belowTitle)).filter((row) => !isBlank(row));
   }
+}
+
+const NUMBER = /^[-+]?(?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?$/i;
+const RUN_OF_SPACES = /\S {2,}\S/;
+
+/**
+ * Whether blanks separate the columns, given the table's first rows as blanks split them and as the best other
+ * delimiter does. Names and addresses have spaces too, so it takes rows of one width and a column of numbers.
+ */
+function spacesSeparate(spaced: readonly HeadRow[], otherwise: readonly HeadRow[]): boolean {
+  const [header, ...rows] = spaced.filter((row) => !isBlank(row));
+  const width = rows[0]?.cells.length ?? 0;
+  if (!header || width < 2 || rows.some(({ cells }) => cells.length !== width)) return false;
+  const others = otherwise.filter((row) => !isBlank(row));
+  const isAligned = others.some(({ cells }) => RUN_OF_SPACES.test(cells[0] ?? ""));
+  const lacksRowNames = header.cells.length === width - 1 && (isAligned || width > 3);
+  if (header.cells.length !== width && !lacksRowNames) return false;
+
+  const holdsNumbers = (column: number): boolean => {
+    const cells = rows.map((row) => row.cells[column] ?? "").filter((cell) => !USUAL_NULLS.includes(cell));
+    return cells.length > 0 && cells.every((cell) => NUMBER.test(cell));
+  };
+  const numeric = Array.from({ length: width }, (_, column) => holdsNumbers(column));
+  const otherWidth = others[0]?.cells.length ?? 1;
+  // Some files have a tab before their last column, and spaces between all the others.
+  if (otherWidth > 1) return isAligned && numeric.filter(Boolean).length > otherWidth;
+  // One number among words may be that of a house, or a day beside its month.
+  return isAligned ? numeric.includes(true) : numeric.at(-1) === true && numeric.at(-2) === true;
+}
+
+/** The offset counts bytes of the text as UTF-8. */
+export interface Position {
+  offset: number;
+  line: number;
+}
+
+export interface Head {
+  bytes: Buffer;
+  final: boolean;
+}
+
+/** A file's first rows as one dialect splits them. */
+export interface Trial {
+  dialect: Dialect;
+  rows: (HeadRow & Position)[];
+  next: Position;
+  /** Why it stopped early, if it did. */
+  fault?: { code: number; line: number };
+}
+
+const HEAD_ROWS = 120;
+const MOST_COLUMNS = 1 << 20;
+
+function afterLines(bytes: Buffer, count: number): Position {
+  let offset = 0;
+  for (let line = 0; line < count && offset < bytes.length; ) {
+    const byte = bytes[offset++];
+    if (byte === 0x0a || (byte === 0x0d && bytes[offset] !== 0x0a)) line++;
+  }
+  return { offset, line: count + 1 };
+}
+
+function split({ bytes, final }: Head, dialect: Dialect, from: Position, mostRows = HEAD_ROWS): Trial {
+  const copy = Buffer.concat([bytes, Buffer.alloc(1)]);
+  const scanner = new Scanner(dialect);
+  scanner.load(copy, bytes.length, final);
+  scanner.position = from.offset;
+  scanner.line = from.line;
+  const rows: Trial["rows"] = [];
+  for (let filled = 0; ; scanner.used = 0) {
+    const next = { offset: Math.min(scanner.position, bytes.length), line: scanner.line };
+    if (filled === mostRows || (final && scanner.atEnd)) return { dialect, rows, next };
+    const count = scanner.atEnd ? NEEDS_MORE : scanner.scanRow();
+    if (count < 0) {
+      return {
+        dialect,
+        rows,
+        next,
+        fault: { code: count, line: count === NEEDS_MORE ? next.line : scanner.faultLine },
+      };
+    }
+    // One blank row says as much about a title as many.
+    if (scanner.blank && rows.at(-1)?.cells.length === 0) continue;
+    const { spans } = scanner;
+    const length = scanner.blank ? 0 : Math.min(count, MOST_COLUMNS + 1);
+    rows.push({
+      ...next,
+      startsWithQuote: bytes[next.offset] === dialect.quote.charCodeAt(0),
+      cells: Array.from({ length }, (_, i) => copy.toString("utf8", spans[2 * i], spans[2 * i + 1])),
+    });
+    if (!scanner.blank) filled++;
+  }
+}
+
+/** Whether it met something that is not well-formed in its dialect. */
+function isBroken({ fault }: Trial): boolean {
+  return fault !== undefined && fault.code !== NEEDS_MORE;
 }

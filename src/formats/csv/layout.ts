@@ -1,13 +1,8 @@
-import { type Header, readHeader } from "../cells/header.ts";
-import { isBlank, usedWidth } from "../cells/title.ts";
+import { type Header, isBlank, readHeader, usedWidth } from "../cells/header.ts";
 import { badInput, type InputFile, type Reading } from "../reading/reader.ts";
-import { encodingOf, Utf8Stream } from "../reading/text.ts";
-import { refuseWebPage } from "../reading/web-page.ts";
-import { bestTrial } from "./dialect.ts";
-import { LONGEST_ROW, scanFault } from "./faults.ts";
-import { footerOffset } from "./footer.ts";
-import type { Head, Position, Trial } from "./head.ts";
-import { type Dialect, NEEDS_MORE } from "./scanner.ts";
+import { encodingOf, refuseWebPage, Utf8Stream } from "../reading/text.ts";
+import { bestTrial, type Head, type Position, type Trial } from "./dialect.ts";
+import { type Dialect, LONGEST_ROW, NEEDS_MORE, scanFault } from "./scanner.ts";
 
 /** How one file is written, and where its data starts. */
 export interface Layout extends Header {
@@ -64,4 +59,30 @@ function readHead(file: InputFile, encoding: string, size: number): Head {
     throw badInput(file, "it is binary data, not text", { hint: 'Check the options "format" and "encoding".' });
   }
   return { bytes, final: bytes.length < size };
+}
+
+const BLANKS = new Set(Buffer.from(" \t,;|\x1a"));
+
+/**
+ * Where the last `count` lines with something in them start, in bytes of UTF-8.
+ * It goes by lines and not by rows, because a footnote need not be well-formed CSV.
+ */
+function footerOffset(file: InputFile, encoding: string, count: number): number {
+  if (count === 0) return Number.POSITIVE_INFINITY;
+  using stream = new Utf8Stream(file, encoding);
+  const bytes = new Uint8Array(1 << 20);
+  const starts: number[] = [];
+  let filledLines = 0;
+  let openLine: number | undefined = 0;
+  for (let base = 0, size = stream.readInto(bytes); size > 0; base += size, size = stream.readInto(bytes)) {
+    for (let at = 0; at < size; at++) {
+      const byte = bytes[at] as number;
+      if (byte === 0x0a || byte === 0x0d) openLine = base + at + 1;
+      else if (openLine !== undefined && !BLANKS.has(byte)) {
+        starts[filledLines++ % count] = openLine;
+        openLine = undefined;
+      }
+    }
+  }
+  return starts[filledLines % count] ?? 0;
 }

@@ -1,10 +1,9 @@
-// The entry point of the thread that scan-ahead.ts starts. It splits a CSV file, and sends the blocks in shared memory.
+// The entry point of the thread that read-csv.ts starts. It splits a CSV file, and sends the blocks in shared memory.
 import { type MessagePort, workerData } from "node:worker_threads";
 import { useNormalJit } from "../../base/own-process.ts";
 import type { Block } from "../cells/block.ts";
-import { blocksOf, type Oddities } from "./blocks.ts";
+import { advance, blocksOf, type Oddities, type SharedCounter, waitUntilAbove } from "./blocks.ts";
 import type { Layout } from "./layout.ts";
-import { advance, type SharedCounter, waitUntilAbove } from "./shared-counter.ts";
 
 const BLOCKS_AHEAD = 4;
 /** Very wide or very long rows make larger blocks, and several copies of those would take too much memory. */

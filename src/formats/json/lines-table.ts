@@ -4,11 +4,9 @@ import { BATCH_ROWS, type NamedColumn, plainTable } from "../../dataset/table/pl
 import { type InputFile, quietly, type Reading } from "../reading/reader.ts";
 import type { Spill } from "../reading/spill.ts";
 import { encodingOf, Utf8Stream } from "../reading/text.ts";
-import { headOfLines, isRemark, lineFault } from "./lines.ts";
 import { MemberColumn } from "./member-column.ts";
-import { parseLeniently } from "./parse.ts";
+import { columnNames, headOfLines, isRemark, isSparse, lineFault, parseLeniently, warnOfAbsentKeys } from "./parse.ts";
 import { RecordScanner, SLACK_BYTES, UNUSUAL } from "./record-scanner.ts";
-import { columnNames, isSparse, warnOfAbsentKeys } from "./records.ts";
 
 const LF = 0x0a;
 const CR = 0x0d;

@@ -1,7 +1,16 @@
 import { bool, type Column, type DataType, float64, int64, nullType, Type, uint64, utf8 } from "@uwdata/flechette";
-import { columnOfBatches, NO_BYTES, type RawBatch, setBit, valueBytes, valuesOf } from "../../dataset/table/batch.ts";
-import { copyBytes, uninitialized, viewOf } from "../../dataset/table/bytes.ts";
-import { setInt64 } from "../cells/parsers/parser.ts";
+import {
+  columnOfBatches,
+  copyBytes,
+  NO_BYTES,
+  type RawBatch,
+  setBit,
+  uninitialized,
+  valueBytes,
+  valuesOf,
+  viewOf,
+} from "../../dataset/table/batch.ts";
+import { setInt64 } from "../cells/parsers.ts";
 import type { Spill } from "../reading/spill.ts";
 
 /** What a record has for a member. Each is a bit, so that a column's kinds can be collected in one number. */

@@ -1,7 +1,10 @@
+// Parses JSON as people write it, whole or a line at a time, and places its faults.
 import { type ParseErrorCode, printParseErrorCode, visit } from "jsonc-parser";
 import { type EasydataError, messageOf } from "../../base/errors.ts";
 import { locateSpan } from "../../base/text.ts";
-import { badInput, FETCH_AGAIN, type InputFile } from "../reading/reader.ts";
+import { quotedList } from "../../base/words.ts";
+import { badInput, FETCH_AGAIN, type InputFile, type Reading } from "../reading/reader.ts";
+import { textPieces } from "../reading/text.ts";
 
 const LONG_INTEGER = /(?:^|[\s:,[])-?\d{16,}(?![\d.eE])/;
 const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;
@@ -72,7 +75,7 @@ function firstError(text: string): { code: ParseErrorCode; offset: number; lengt
 }
 
 /** Keys in the order of the text. An object puts those such as "2019" first, whatever their place. */
-export function keysAsWritten(text: string, keys: readonly string[]): string[] {
+function keysAsWritten(text: string, keys: readonly string[]): string[] {
   const wanted = new Set(keys);
   const ordered = new Set<string>();
   for (const [, string = "", colon] of text.matchAll(new RegExp(`(${STRING})(\\s*:)?`, "g"))) {
@@ -80,4 +83,64 @@ export function keysAsWritten(text: string, keys: readonly string[]): string[] {
     if (typeof key === "string" && wanted.has(key) && ordered.add(key).size === wanted.size) break;
   }
   return [...ordered.union(wanted)];
+}
+
+/** How much of a file's start is searched for the order of its keys. */
+export const HEAD_LENGTH = 1 << 20;
+
+export function* linesOf(pieces: Iterable<string>): Generator<string> {
+  let open = "";
+  let afterReturn = false;
+  for (const piece of pieces) {
+    const lines = piece.slice(afterReturn && piece.startsWith("\n") ? 1 : 0).split(/\r\n?|\n/);
+    afterReturn = piece.endsWith("\r");
+    lines[0] = open + lines[0];
+    open = lines.pop() ?? "";
+    yield* lines;
+  }
+  yield open;
+}
+
+/** Whether a line is blank or a comment. */
+export function isRemark(line: string): boolean {
+  return /^\s*(?:$|\/\/|#)/.test(line);
+}
+
+export function headOfLines(file: InputFile, reading: Reading): string {
+  let head = "";
+  for (const line of linesOf(textPieces(file, reading))) {
+    if (!isRemark(line)) head += line;
+    if (head.length >= HEAD_LENGTH) break;
+  }
+  return head;
+}
+
+export function lineFault(file: InputFile, line: { text: string; firstLine: number }, cause: unknown): EasydataError {
+  const fault = syntaxFault(file, line, cause);
+  if (/^\s*[{[]\s*$/.test(line.text)) fault.hint = 'Each line must be one value. Otherwise set "format" to "json".';
+  return fault;
+}
+
+// The rules by which records make a table, whether they are held as objects or scanned from their lines.
+
+export function warnOfAbsentKeys(
+  file: InputFile,
+  keys: { own: readonly string[]; all: readonly string[] },
+  reading: Reading,
+): void {
+  const absent = new Set(keys.all).difference(new Set(keys.own));
+  if (absent.size === 0) return;
+  reading.warn(file, `no record has ${quotedList([...absent])}, as those of other files do`, {
+    hint: 'If the files do not belong together, choose among them with "members".',
+  });
+}
+
+/** `head` gives the start of the first file's text. */
+export function columnNames(keys: string[], head: () => string): string[] {
+  return keys.some((key) => /^\d+$/.test(key)) ? keysAsWritten(head(), keys) : keys;
+}
+
+/** Records with keys of their own, such as ids, would make a table that is vast and nearly all null. */
+export function isSparse(cells: number, countMembers: () => number): boolean {
+  return cells > 1e6 && cells > 50 * countMembers();
 }

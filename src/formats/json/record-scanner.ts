@@ -1,5 +1,5 @@
-import { viewOf } from "../../dataset/table/bytes.ts";
-import { EXACT_DIGITS, POWERS_OF_TEN } from "../cells/decimal.ts";
+import { viewOf } from "../../dataset/table/batch.ts";
+import { EXACT_DIGITS, POWERS_OF_TEN } from "../cells/numbers.ts";
 import { Kind, type MemberColumn } from "./member-column.ts";
 
 /** What the methods give in place of a position, for text that they do not take. */

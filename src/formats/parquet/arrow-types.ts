@@ -1,6 +1,6 @@
 import * as arrow from "@uwdata/flechette";
 import type { SchemaElement, SchemaTree } from "hyparquet";
-import { jsonText } from "../json/stringify.ts";
+import { jsonText } from "../values.ts";
 
 /** How the values of one Parquet column become Arrow's. */
 export interface Mapping {

@@ -2,7 +2,7 @@
 import { type DataType, Type } from "@uwdata/flechette";
 import { isNullAt, offsetAt, type RawBatch } from "../../dataset/table/batch.ts";
 import { childFields } from "../../dataset/table/types.ts";
-import { cannotHold } from "../writing/writer.ts";
+import { cannotHold } from "../writer.ts";
 
 /** One of a column's innermost arrays. In a plain batch, its values that are not null are just those that Parquet stores. */
 export interface Leaf {

@@ -2,8 +2,7 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { bool, type DataType, Type } from "@uwdata/flechette";
 import { readVarInt } from "hyparquet/src/thrift.js";
-import { type RawBatch, setBit, valuesOf } from "../../dataset/table/batch.ts";
-import { copyBytes, uninitialized, viewOf } from "../../dataset/table/bytes.ts";
+import { copyBytes, type RawBatch, setBit, uninitialized, valuesOf, viewOf } from "../../dataset/table/batch.ts";
 import { fixedWidth } from "../../dataset/table/types.ts";
 import { demand, RUN_SLACK } from "./check.ts";
 

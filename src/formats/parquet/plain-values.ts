@@ -1,10 +1,19 @@
-// Parquet's PLAIN encoding of a batch's values, in the physical types that schema.ts declares.
+// Parquet's PLAIN encoding of a batch's values, in the physical types that write-parquet.ts declares.
 import { type DataType, DateUnit, TimeUnit, Type } from "@uwdata/flechette";
-import { bitAt, isNullAt, NO_BYTES, type RawBatch, setBit, valueBytes } from "../../dataset/table/batch.ts";
-import { copyBytes, uninitialized, viewOf } from "../../dataset/table/bytes.ts";
+import {
+  bitAt,
+  copyBytes,
+  isNullAt,
+  NO_BYTES,
+  type RawBatch,
+  setBit,
+  uninitialized,
+  valueBytes,
+  viewOf,
+} from "../../dataset/table/batch.ts";
 import { fixedWidth } from "../../dataset/table/types.ts";
 import { bytesOf } from "../../dataset/typed-arrays.ts";
-import { A_DAY_MS } from "../values/exact.ts";
+import { A_DAY_MS } from "../values.ts";
 
 type Numbers = Int32Array | Uint32Array | BigInt64Array | BigUint64Array | Float32Array | Float64Array;
 

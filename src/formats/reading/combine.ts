@@ -1,12 +1,12 @@
-import { type Column, type DataType, type Table, TimeUnit, Type } from "@uwdata/flechette";
+// Makes one value of the values of several files.
+import { Column, type DataType, type Table, TimeUnit, Type } from "@uwdata/flechette";
 import { quotedList } from "../../base/words.ts";
 import { columnOfBatches } from "../../dataset/table/batch.ts";
 import { isTable } from "../../dataset/table/convert.ts";
-import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
-import { typeName } from "../../dataset/table/types.ts";
+import { type NamedColumn, plainTable, range, takeColumn } from "../../dataset/table/plain.ts";
+import { childFields, typeName } from "../../dataset/table/types.ts";
 import { isMatrix, isTypedArray, type Matrix, TYPED_ARRAYS } from "../../dataset/typed-arrays.ts";
-import { asFilledType, withNullsFilled } from "../values/null-parts.ts";
-import { columnIfUniform } from "../values/tabular.ts";
+import { columnIfUniform } from "../values.ts";
 import { badInput, type InputFile } from "./reader.ts";
 
 interface Part<T = unknown> {
@@ -105,4 +105,28 @@ function joinNumbers(first: Part, parts: readonly Part[]): unknown {
   }
   const rows = matrices.reduce((sum, matrix) => sum + (matrix.shape[0] ?? 1), 0);
   return isTypedArray(first.value) ? data : { shape: [rows, ...shape.slice(1)], data };
+}
+
+/**
+ * The type that two types share once their null parts are filled in from each other; `undefined` if they differ otherwise.
+ * A column of empty lists has the type `list<null>`, for example, and with `list<text>` that gives `list<text>`.
+ */
+export function withNullsFilled(a: DataType, b: DataType): DataType | undefined {
+  if (b.typeId === Type.Null || typeName(a) === typeName(b)) return a;
+  if (a.typeId === Type.Null) return b;
+  const isNested = a.typeId === Type.List || a.typeId === Type.Struct;
+  if (!isNested || a.typeId !== b.typeId) return undefined;
+  const others = childFields(b);
+  const children = childFields(a).map((child, i) => {
+    const type = others[i]?.name === child.name ? withNullsFilled(child.type, others[i].type) : undefined;
+    return type && { ...child, type };
+  });
+  const allChildrenAgree = children.length === others.length && children.every(Boolean);
+  return allChildrenAgree ? ({ ...a, children } as DataType) : undefined;
+}
+
+/** A column in the type that `withNullsFilled` gave for it. */
+export function asFilledType(column: Column<unknown>, type: DataType): Column<unknown> {
+  if (typeName(column.type) === typeName(type)) return column;
+  return takeColumn(new Column([...column.data], type), range(column.length));
 }

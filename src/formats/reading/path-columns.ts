@@ -7,9 +7,7 @@ import { type NamedColumn, namedColumns, plainTable, takeColumn } from "../../da
 import { joinRuns, wholeRun } from "../../dataset/table/runs.ts";
 import { blockOfTexts } from "../cells/block.ts";
 import { typedColumns } from "../cells/table.ts";
-import { declaredType } from "./declared-types.ts";
-import { partitionOf } from "./partitions.ts";
-import { badInput, type InputFile, type Reading } from "./reader.ts";
+import { badInput, declaredType, type InputFile, partitionOf, type Reading } from "./reader.ts";
 
 interface Origin {
   files: readonly InputFile[];

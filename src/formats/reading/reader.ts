@@ -1,9 +1,10 @@
+// The contract between read.ts and a reader, and the errors, limits and options that all readers share.
 import { totalmem } from "node:os";
 import { EasydataError, failure, messageOf } from "../../base/errors.ts";
-import type { Json } from "../../base/json.ts";
+import { getOwn, type Json } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { formatBytes, quotedList } from "../../base/words.ts";
-import type { ReadFormat, ReadOptions } from "../../catalog/schemas/read-options.ts";
+import type { ColumnTypeName, ReadFormat, ReadOptions } from "../../catalog/schemas/read-options.ts";
 import type { Spill } from "./spill.ts";
 
 const MOST_COLUMNS_IN_HINT = 20;
@@ -16,7 +17,7 @@ export interface InputFile {
 }
 
 /** Where in a file something is wrong, and what to do about it. */
-export interface Place {
+interface Place {
   line?: number | undefined;
   hint?: string | undefined;
   cause?: unknown;
@@ -87,4 +88,68 @@ export function quoted(text: string): string {
   if (text.length <= LONGEST_QUOTE) return JSON.stringify(text);
   const ellipsis = "...";
   return JSON.stringify(text.slice(0, LONGEST_QUOTE - ellipsis.length) + ellipsis);
+}
+
+const KEY_AND_VALUE = /^([^=]+)=(.*)$/;
+const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
+
+/** Whether the files' paths add columns to what is in them. */
+export function hasPathColumns(files: readonly InputFile[], options: ReadOptions): boolean {
+  return Boolean(options.filename) || files.some((file) => partitionOf(file).size > 0);
+}
+
+/** The values that Hive, Spark and Arrow keep in the names of folders, as in year=2020/part-0.parquet. */
+export function partitionOf({ name }: InputFile): Map<string, string> {
+  const values = new Map<string, string>();
+  for (const folder of name.split("/").slice(0, -1)) {
+    const [, key, value = ""] = KEY_AND_VALUE.exec(folder) ?? [];
+    if (key !== undefined) values.set(unescaped(key), value === NULL_PARTITION ? "" : unescaped(value));
+  }
+  return values;
+}
+
+function unescaped(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    // Its percent sign is just that.
+    return text;
+  }
+}
+
+const OTHERS = "*";
+
+/** What the option `types` says of a column. */
+export function declaredType({ types }: ReadOptions, name: string): ColumnTypeName | undefined {
+  return getOwn(types, name) ?? types?.[OTHERS];
+}
+
+export function requireDeclaredColumns(file: InputFile, { types = {} }: ReadOptions, names: readonly string[]): void {
+  const partition = partitionOf(file);
+  const unknown = Object.keys(types).find((name) => name !== OTHERS && !names.includes(name) && !partition.has(name));
+  if (unknown !== undefined) throw noSuchColumn(file, { option: "types", name: unknown }, [...names]);
+}
+
+const ALWAYS_ALLOWED_BYTES = 256e6;
+const MOST_EXPANSION = 200;
+
+/** Counts what a file expands to in memory, and refuses it once that is out of all proportion to its size. */
+export class ExpansionLimit {
+  readonly #file: InputFile;
+  readonly #limit: number;
+  #spent = 0;
+
+  constructor(file: InputFile, storedBytes: number) {
+    this.#file = file;
+    this.#limit = Math.max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * storedBytes);
+  }
+
+  /** Call it before the memory is set aside. */
+  spend(bytes: number): void {
+    this.#spent += bytes;
+    if (bytes >= 0 && this.#spent <= this.#limit) return;
+    throw badInput(this.#file, `it expands to more than the limit of ${formatBytes(this.#limit)}`, {
+      hint: "If the file is genuine, save it without compression, or as Parquet.",
+    });
+  }
 }

@@ -104,8 +104,10 @@ function refuse(file: InputFile, open: OpenFile, [first]: TextDecoder[]): never 
   let line = 1;
   let rest = "";
   for (const piece of piecesOf(open)) {
-    const text = rest + decoder.decode(piece, { stream: true });
-    const at = text.search(/[\0\ufffd]/);
+    // The decoder marks a wrong byte with U+FFFD, so any that the file itself has are taken out first.
+    const bytes = Buffer.from(piece.toString("latin1").replaceAll("\xef\xbf\xbd", "???"), "latin1");
+    const text = rest + decoder.decode(bytes, { stream: true });
+    const at = text.search(/^.?\0|\ufffd/s);
     // A line end of two characters may lie across two pieces.
     const before = at < 0 ? text.replace(/\r$/, "") : text.slice(0, at);
     line += before.match(LINE_END)?.length ?? 0;
@@ -203,3 +205,17 @@ export function wholeText(file: InputFile, reading: Reading): string {
 /** Line ends become "\n", so that a checkout on Windows gives the same hash. */
 export const readTexts: Reader = (files, reading) =>
   files.map((file) => wholeText(file, reading).replace(/\r\n?/g, "\n"));
+
+const HTML_START = /^\s*<(?:!doctype\s+html|html[\s>])/i;
+
+export function startsAsWebPage(start: string): boolean {
+  return HTML_START.test(start);
+}
+
+/** A server's error or sign-in page is often saved under the name of the file that was asked for. */
+export function refuseWebPage(file: InputFile, start: string): void {
+  if (!startsAsWebPage(start)) return;
+  throw badInput(file, "it is a web page, not data", {
+    hint: "The URL may lead to a preview or a sign-in page. Use the link to the raw file.",
+  });
+}

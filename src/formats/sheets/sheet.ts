@@ -1,3 +1,8 @@
+// A sheet of any kind of workbook, and the choice of the one to read.
+import { didYouMean } from "../../base/suggest.ts";
+import { plural, quotedList } from "../../base/words.ts";
+import { badInput, type InputFile, type Reading } from "../reading/reader.ts";
+
 /** The cells of a row that hold something. A quoted empty text counts as something. */
 export interface SheetRow {
   line: number;
@@ -60,4 +65,92 @@ export function usedColumns(rows: readonly SheetRow[]): number[] {
   const used = new Set<number>();
   for (const { columns } of rows) for (const column of columns) used.add(column);
   return [...used].sort((a, b) => a - b);
+}
+
+const MOST_SHEETS_TRIED = 50;
+const MOST_NAMES_IN_HINT = 20;
+const MOST_COVER_ROWS = 5;
+
+/** A table may take this much memory, or this many times the size that it is stored in if that is more. */
+const ALWAYS_ALLOWED_BYTES = 2e8;
+const MOST_EXPANSION = 20;
+const BYTES_PER_CELL = 8;
+
+/** A sheet as its workbook lists it. */
+export interface ListedSheet {
+  name: string;
+  hidden: boolean;
+  /** Also gives the number of bytes that the sheet is stored in, unpacked. */
+  read(): Promise<{ sheet: Sheet; storedBytes: number }>;
+}
+
+/** The sheet that the options name, or else the first visible one with a table. */
+export async function chooseSheet(file: InputFile, sheets: readonly ListedSheet[], reading: Reading): Promise<Sheet> {
+  const { options } = reading;
+  const candidates = candidateSheets(file, sheets, options.sheet);
+  let chosen: { name: string; sheet: Sheet } | undefined;
+  for (const { name, read } of candidates) {
+    const { sheet, storedBytes } = await read();
+    const height = options.skip_empty_rows === false ? sheet.lastLine : sheet.rows.length;
+    checkSize(file, sheet, { height, storedBytes });
+    if (sheet.rows.length === 0) continue;
+    if (!isCover(sheet)) {
+      chosen = { name, sheet };
+      break;
+    }
+    // The first cover is read if no sheet turns out to have a table.
+    chosen ??= { name, sheet };
+  }
+  if (!chosen) {
+    throw badInput(file, "the sheet is empty", {
+      hint: 'Check the option "sheet". A hidden sheet must be named there.',
+    });
+  }
+  const { name, sheet } = chosen;
+  reading.guess("sheet", name);
+  const others = candidates.map((other) => other.name).filter((other) => other !== name);
+  const hint = 'Set the option "sheet" to confirm this, or to read another.';
+  if (others.length > 0) reading.warn(file, `only the sheet "${name}" is read, not ${quotedList(others)}`, { hint });
+  return sheet;
+}
+
+/** Whether a sheet holds only a few lines of words, as a title page does. */
+function isCover({ rows, lastTypedLine }: Sheet): boolean {
+  const hasOnlyText = lastTypedLine.size === 0;
+  return rows.length <= MOST_COVER_ROWS && hasOnlyText && rows.every(({ texts }) => texts.length === 1);
+}
+
+function candidateSheets(
+  file: InputFile,
+  sheets: readonly ListedSheet[],
+  wanted: string | number | undefined,
+): ListedSheet[] {
+  if (wanted === undefined) return sheets.filter(({ hidden }) => !hidden).slice(0, MOST_SHEETS_TRIED);
+  const byName = sheets.find(({ name }) => name === String(wanted));
+  const byPosition = typeof wanted === "number" ? sheets[wanted - 1] : undefined;
+  const found = byName ?? byPosition;
+  if (found) return [found];
+  const names = sheets.map(({ name }) => name);
+  const suggestion = typeof wanted === "string" ? didYouMean(wanted, names) : undefined;
+  throw badInput(file, `it has no sheet ${JSON.stringify(wanted)}`, {
+    hint: suggestion ?? `Its sheets are ${quotedList(names, MOST_NAMES_IN_HINT)}.`,
+  });
+}
+
+/** A few bytes can repeat a long shared text, or scatter cells so that the table around them is vast. */
+function checkSize(
+  file: InputFile,
+  { rows }: Sheet,
+  { height, storedBytes }: { height: number; storedBytes: number },
+): void {
+  const width = usedColumns(rows).length;
+  let characters = 0;
+  for (const { texts } of rows) {
+    for (const text of texts) characters += text.length;
+  }
+  const tableBytes = characters + BYTES_PER_CELL * width * height;
+  if (tableBytes <= Math.max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * storedBytes)) return;
+  throw badInput(file, `its ${plural(height, "row")} in ${plural(width, "column")} expand beyond all proportion`, {
+    hint: "If the workbook is genuine, save the sheet as CSV.",
+  });
 }

@@ -1,10 +1,8 @@
 import { plural } from "../../base/words.ts";
 import { plainTable } from "../../dataset/table/plain.ts";
-import { type Block, blockOfTexts } from "../cells/block.ts";
-import { warnOfEmptyRows } from "../cells/empty-rows.ts";
-import { type Header, readHeader } from "../cells/header.ts";
+import { type Block, blockOfTexts, warnOfEmptyRows } from "../cells/block.ts";
+import { type Header, type HeadRow, readHeader } from "../cells/header.ts";
 import { typedColumns } from "../cells/table.ts";
-import type { HeadRow } from "../cells/title.ts";
 import { requireSameColumns } from "../reading/combine.ts";
 import type { InputFile, Reader, Reading } from "../reading/reader.ts";
 import { type Sheet, type SheetRow, usedColumns } from "./sheet.ts";
@@ -19,7 +17,7 @@ interface SheetTable {
   blocks(): Iterable<Block>;
 }
 
-export const HEAD_ROWS = 120;
+const HEAD_ROWS = 120;
 const BLOCK_CELLS = 1 << 18;
 
 /** The cells go through the same typing as those of CSV, except that a column formatted as Text stays text. */
@@ -83,7 +81,7 @@ interface SheetHeader extends Header {
   filled: SheetRow[];
 }
 
-export function headerOf(file: InputFile, sheet: Sheet, reading: Reading): SheetHeader {
+function headerOf(file: InputFile, sheet: Sheet, reading: Reading): SheetHeader {
   const { skip_rows = 0, skip_footer = 0 } = reading.options;
   const footerStart = sheet.rows.length - skip_footer;
   const kept = sheet.rows.filter(({ line }, i) => line > skip_rows && i < footerStart);

@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { isRecord } from "../../base/json.ts";
 import type { DatasourceEntry } from "../../catalog/schemas/datasource.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
-import { Names } from "../names.ts";
+import { Names } from "../new-entries.ts";
 import type { DvcLocks } from "./lock.ts";
 import { type DvcFile, isFolder, listOf, type Remark } from "./project-files.ts";
 import type { Stage } from "./stages.ts";

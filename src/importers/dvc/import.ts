@@ -1,3 +1,5 @@
+// Converts a DVC project: its stages become steps. It reads DVC's files and runs none of the project's code, and it
+// reports whatever it cannot convert.
 import { join, posix } from "node:path";
 import { writeTogether } from "../../base/disk/atomic.ts";
 import { portablePath, statIfExists } from "../../base/disk/files.ts";
@@ -11,7 +13,7 @@ import { problemWithPath } from "../../engine/outputs/check-paths.ts";
 import { Workspace } from "../../engine/workspace.ts";
 import { readGraph } from "../../graph/read.ts";
 import { upstreamOf } from "../../graph/traverse.ts";
-import { newFiles } from "../new-files.ts";
+import { newFiles } from "../new-entries.ts";
 import { convert } from "./convert.ts";
 import { DvcLocks } from "./lock.ts";
 import { findDvcFiles, type Remark, readDvcFile } from "./project-files.ts";

@@ -4,6 +4,12 @@ import { entriesIn, readIfExists, statIfExists } from "../../base/disk/files.ts"
 import { failure } from "../../base/errors.ts";
 import { isRecord } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
+import { isEasydataProject } from "../../catalog/root.ts";
+
+export function isDvcProject(folder: string): boolean {
+  const has = (name: string): boolean => statIfExists(join(folder, name)) !== undefined;
+  return (has("dvc.yaml") || has(".dvc")) && !isEasydataProject(folder);
+}
 
 export type YamlPath = readonly (string | number)[];
 

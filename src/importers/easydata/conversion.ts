@@ -1,6 +1,6 @@
 import type { DatasourceEntry } from "../../catalog/schemas/datasource.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
-import { Names } from "../names.ts";
+import { Names } from "../new-entries.ts";
 import type { Original } from "./original.ts";
 import { Ports } from "./ports.ts";
 import { KeptFunctions } from "./python/kept-functions.ts";

@@ -2,12 +2,11 @@ import { join, posix } from "node:path";
 import { readIfExists, statIfExists } from "../../base/disk/files.ts";
 import { NotFoundError } from "../../base/errors.ts";
 import { getOwn, isRecord, type JsonObject } from "../../base/json.ts";
-import { findProblem } from "../../catalog/schema.ts";
+import { findProblem, type Schema } from "../../catalog/schema.ts";
 import type { DatasourceEntry } from "../../catalog/schemas/datasource.ts";
 import type { TransformationEntry } from "../../catalog/schemas/step.ts";
 import { FROM_DATASOURCE } from "../../graph/step.ts";
 import { safeFileName } from "../../sources/download/file-names.ts";
-import { BUILTINS } from "../../steps/kinds/builtin/registry.ts";
 import type { Conversion } from "./conversion.ts";
 import { fileNameOf, isArchive, listsFilesOnly, readWith } from "./datasources.ts";
 import { OLD_PARTIAL, type OldPartial, type Placed } from "./original.ts";
@@ -78,13 +77,23 @@ const singleFunction: Mapping = ({ serialized_function: partial }, site) => {
 const copyDataset: Mapping = ({ drop_data, drop_target }, { inputs, outputs }) =>
   drop_data || drop_target || inputs.length !== outputs.length ? undefined : ["edata.copy"];
 
+/** The options of scikit-learn that `edata.trainTestSplit` has too. */
+const SPLIT_OPTIONS: Schema = {
+  additionalProperties: false,
+  properties: {
+    test_size: { type: "number", exclusiveMinimum: 0 },
+    train_size: { type: "number", exclusiveMinimum: 0 },
+    shuffle: { type: "boolean" },
+    seed: { type: ["integer", "string"] },
+  },
+};
+
 const trainTestSplit: Mapping = ({ random_state: seed = null, ...options }, site) => {
   const kwargs = Object.fromEntries(Object.entries({ ...options, seed }).filter(([, value]) => value !== null));
   const [train, test] = ["_train", "_test"].map((ending) => site.outputs.find((name) => name.endsWith(ending)));
   const name = "edata.trainTestSplit";
-  const schema = BUILTINS[name]?.kwargs ?? {};
   if (!train || !test || site.outputs.length > 2) return undefined;
-  if ("stratify" in kwargs || findProblem(schema, kwargs)) return undefined;
+  if (findProblem(SPLIT_OPTIONS, kwargs)) return undefined;
   site.outputs.splice(0, 2, train, test);
   site.conversion.notes.add(`Step "${site.step}": ${name} draws other rows than scikit-learn does for the same seed.`);
   return [entryOf(name, kwargs)];

@@ -1,3 +1,5 @@
+// Converts an Easydata project: its catalog becomes ours, and its functions become built-ins or stay Python. It runs
+// none of the project's code, and it reports whatever it cannot convert.
 import { dirname, join, resolve } from "node:path";
 import { writeTogether } from "../../base/disk/atomic.ts";
 import { isInside, namesIn, portablePath, realPath, statIfExists } from "../../base/disk/files.ts";
@@ -8,7 +10,7 @@ import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
 import { datasetsOf } from "../../catalog/schemas/step.ts";
 import { Graph } from "../../graph/graph.ts";
 import { upstreamOf } from "../../graph/traverse.ts";
-import { newFiles } from "../new-files.ts";
+import { newFiles } from "../new-entries.ts";
 import { Conversion } from "./conversion.ts";
 import { convertDatasource } from "./datasources.ts";
 import { readOriginal } from "./original.ts";

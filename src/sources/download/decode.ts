@@ -1,8 +1,6 @@
 import { EasydataError, throwIfInterrupted } from "../../base/errors.ts";
 import { TransientError } from "../../transport/retry.ts";
-import { FileSink } from "../file-sink.ts";
-import type { Budget } from "../unpack/budget.ts";
-import { type Codec, decompress } from "../unpack/decompress.ts";
+import { type Budget, type Codec, decompress, FileSink } from "../streams.ts";
 import { headOf, packingInBytes, packingInName } from "../unpack/packing.ts";
 import type { PartialFile } from "./resume.ts";
 

@@ -2,8 +2,8 @@ import type { Hash } from "../../base/hash.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { DatasourceEntry, RawFileEntry } from "../../catalog/schemas/datasource.ts";
 import { withLock } from "../../store/lock.ts";
-import type { RawFile } from "../entry/datasource.ts";
-import type { SourceContext } from "../types.ts";
+import type { RawFile } from "../datasource.ts";
+import type { SourceContext } from "../source.ts";
 
 /** Reads the file's entry from the catalog again, because the user may have edited it during the download. */
 function currentEntry(project: Project, file: RawFile): { entry: DatasourceEntry; item: RawFileEntry } | undefined {

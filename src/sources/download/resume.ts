@@ -6,8 +6,7 @@ import { formatBytes } from "../../base/words.ts";
 import type { Project } from "../../catalog/project.ts";
 import { type Attempt, PermanentError, TransientError, watched } from "../../transport/retry.ts";
 import type { Reading, Transport } from "../../transport/transport.ts";
-import { FileSink } from "../file-sink.ts";
-import type { Report } from "../progress.ts";
+import { FileSink, type Report } from "../streams.ts";
 
 /** The headers that the server sent when the download began. */
 export interface Served {

@@ -1,6 +1,6 @@
 import { parse } from "content-disposition";
-import { reservedOnWindows } from "../../catalog/windows-names.ts";
-import { readFormatOf } from "../../formats/names.ts";
+import { reservedOnWindows } from "../../catalog/names.ts";
+import { readFormatOf } from "../../formats/list.ts";
 import { packingInName } from "../unpack/packing.ts";
 import { safeFileName } from "./file-names.ts";
 import type { Served } from "./resume.ts";

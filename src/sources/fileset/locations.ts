@@ -5,11 +5,10 @@ import type { Hash } from "../../base/hash.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import { blobKey } from "../../store/cache-folder.ts";
-import type { ResultKind } from "../../store/listing.ts";
-import { type FilesetFile, filesListedBy, resultKindOf } from "../../store/listing.ts";
+import { type FilesetFile, filesListedBy, type ResultKind, resultKindOf } from "../../store/listing.ts";
+import { openDatasource, type RawFile } from "../datasource.ts";
 import { asidePath } from "../download/records/records.ts";
-import { openDatasource, type RawFile } from "../entry/datasource.ts";
-import { type Place, personalBase, placeOf } from "../raw/location.ts";
+import { type Place, personalBase, placeOf } from "../raw/places.ts";
 import { manifestIn, memberPath } from "../unpack/unpacked-folder.ts";
 
 /** Where a fileset's file lies once it has been pulled, or fetched from a bucket. */

@@ -2,15 +2,13 @@ import { extname } from "node:path";
 import { NotFoundError } from "../../base/errors.ts";
 import type { FilesetFile } from "../../store/listing.ts";
 import { PermanentError } from "../../transport/retry.ts";
+import { FILESET, openDatasource, type RawFile } from "../datasource.ts";
 import { download } from "../download/download.ts";
 import { refuseIfOffline, withDownloadLock } from "../download/find-or-download.ts";
 import { moveDurably } from "../download/move.ts";
-import { openDatasource, type RawFile } from "../entry/datasource.ts";
-import { FILESET } from "../entry/read-options.ts";
-import { fetchMissing } from "../raw/fetch-missing.ts";
-import { inspectRawFiles } from "../raw/state.ts";
+import { fetchMissing, inspectRawFiles } from "../raw/raw-files.ts";
 import { filesToRead } from "../read/files-to-read.ts";
-import type { SourceContext } from "../types.ts";
+import type { SourceContext } from "../source.ts";
 import { packingInName } from "../unpack/packing.ts";
 import { cachedPath } from "./locations.ts";
 

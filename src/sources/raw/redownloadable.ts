@@ -4,9 +4,9 @@ import { fileAlgorithmOf, type Hash, isHash } from "../../base/hash.ts";
 import { isRecord } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import { FileHashes } from "../../store/file-hashes.ts";
+import { allRawFiles } from "../datasource.ts";
 import { asidePath, downloadRecords } from "../download/records/records.ts";
-import { allRawFiles } from "./catalog-files.ts";
-import { type Place, placeOf } from "./location.ts";
+import { type Place, placeOf } from "./places.ts";
 
 /** A download that the catalog can repeat. */
 interface KnownDownload {

@@ -1,12 +1,10 @@
 import { failure } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
-import { locateFile, type RawFile } from "../entry/datasource.ts";
-import { listsFiles } from "../entry/read-options.ts";
-import { hashInPointer, pointerError } from "../raw/lfs-pointer.ts";
-import type { LocalCopy, NamedState } from "../raw/local-copy.ts";
-import type { RawFileState } from "../raw/state.ts";
-import type { SourceContext, SourceFile } from "../types.ts";
+import { listsFiles, locateFile, type RawFile } from "../datasource.ts";
+import { hashInPointer, type LocalCopy, type NamedState, pointerError } from "../raw/local-files.ts";
+import type { RawFileState } from "../raw/raw-files.ts";
+import type { SourceContext, SourceFile } from "../source.ts";
 import { packingOf } from "../unpack/packing.ts";
 import { likelyData, memberFilter } from "./members.ts";
 

@@ -4,14 +4,14 @@ import { EasydataError } from "../../base/errors.ts";
 import { isRecord, type JsonObject, sortKeys } from "../../base/json.ts";
 import type { Task } from "../../base/task.ts";
 import type { ReadFormat, ReadOptions } from "../../catalog/schemas/read-options.ts";
-import { formatOf } from "../../formats/detect/format-of.ts";
+import { formatOf } from "../../formats/detect.ts";
 import { FORMATS } from "../../formats/list.ts";
 import { readFiles, startReading } from "../../formats/read.ts";
 import { EncodingError, encodingOf } from "../../formats/reading/text.ts";
 import { withLock } from "../../store/lock.ts";
-import { listsFiles } from "../entry/read-options.ts";
-import type { RawFileState } from "../raw/state.ts";
-import type { SourceContext, SourceFile, SourceRequest } from "../types.ts";
+import { listsFiles } from "../datasource.ts";
+import type { RawFileState } from "../raw/raw-files.ts";
+import type { SourceContext, SourceFile, SourceRequest } from "../source.ts";
 import { filesToRead } from "./files-to-read.ts";
 
 /** A pin has the guess for its first file only, and none for a binary file. The others were read in this one. */

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { isHiddenOrJunk } from "../../base/disk/junk.ts";
 import type { ReadFormat } from "../../catalog/schemas/read-options.ts";
-import { readFormatOf } from "../../formats/names.ts";
+import { readFormatOf } from "../../formats/list.ts";
 
 /** The names of the files that are shipped beside data, as regular expressions. */
 const DOCUMENT_STEMS = [

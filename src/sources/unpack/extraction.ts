@@ -5,12 +5,10 @@ import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import { EasydataError, failure, messageOf, throwIfInterrupted } from "../../base/errors.ts";
 import { compareText } from "../../base/json.ts";
 import { printable } from "../../base/words.ts";
-import { UnsupportedMemberError } from "../../formats/zip.ts";
-import { FileSink } from "../file-sink.ts";
-import type { Report } from "../progress.ts";
+import { UnsupportedMemberError } from "../../formats/compression/zip.ts";
 import { memberFilter } from "../read/members.ts";
-import type { Budget } from "./budget.ts";
-import { type Archive, entriesOf } from "./entries.ts";
+import { type Budget, FileSink, type Report } from "../streams.ts";
+import { type Archive, entriesOf } from "./archive.ts";
 import { packingInName } from "./packing.ts";
 import type { Manifest } from "./unpacked-folder.ts";
 

@@ -1,11 +1,9 @@
-import { closeSync, openSync, readSync } from "node:fs";
 import { extname } from "node:path";
-import { fileError } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
-import { unreadFormatOf } from "../../formats/detect/unread-formats.ts";
-import { formatOfStart, readFormatOf } from "../../formats/names.ts";
-import { listsFiles } from "../entry/read-options.ts";
+import { formatOfStart, readFormatOf, unreadFormatOf } from "../../formats/list.ts";
+import { OpenFile } from "../../formats/reading/open-file.ts";
+import { listsFiles } from "../datasource.ts";
 
 export type Compression = "gz" | "zst" | "bz2" | "xz";
 export type Packing = Compression | "zip" | "tar";
@@ -65,16 +63,8 @@ export function packingInBytes(head: Buffer): Packing | undefined {
 }
 
 export function headOf(path: string): Buffer {
-  let fd: number | undefined;
-  try {
-    fd = openSync(path, "r");
-    const head = Buffer.alloc(HEAD_BYTES);
-    return head.subarray(0, readSync(fd, head));
-  } catch (error) {
-    throw fileError("read", path, error);
-  } finally {
-    if (fd !== undefined) closeSync(fd);
-  }
+  using file = new OpenFile({ path, name: path });
+  return file.read(0, HEAD_BYTES);
 }
 
 /**

@@ -4,8 +4,8 @@ import { fileError } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
 import type { Notice } from "../../base/task.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
-import { peekAtMetadata } from "../../dataset/watched-metadata.ts";
-import { readFormatOf, writeFormatOf } from "../../formats/names.ts";
+import { peekAtMetadata } from "../../dataset/lineage.ts";
+import { readFormatOf, writeFormatOf } from "../../formats/list.ts";
 import { isOneFile, listingOf, resultKindOf } from "../../store/listing.ts";
 
 /**

@@ -1,8 +1,7 @@
 import { getOwn, isRecord, type JsonObject } from "../../base/json.ts";
-import type { Problem, Schema } from "../../catalog/schema.ts";
-import { findProblem } from "../../catalog/schema.ts";
+import { findProblem, type Problem, type Schema } from "../../catalog/schema.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
-import { WRITE_FORMATS } from "../../formats/names.ts";
+import { WRITE_FORMATS } from "../../formats/list.ts";
 import { fillJson, fillText } from "../../graph/params.ts";
 import type { InspectRequest } from "../kind.ts";
 

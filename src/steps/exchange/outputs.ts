@@ -7,7 +7,7 @@ import { getOwn } from "../../base/json.ts";
 import type { Notice } from "../../base/task.ts";
 import type { ReadOptions } from "../../catalog/schemas/read-options.ts";
 import { type AnyDataset, Dataset } from "../../dataset/dataset.ts";
-import { readFormatOf } from "../../formats/names.ts";
+import { readFormatOf } from "../../formats/list.ts";
 import { type ReadResult, readFiles } from "../../formats/read.ts";
 import type { RunningStep } from "../kind.ts";
 import type { Flow } from "../runner/flow.ts";

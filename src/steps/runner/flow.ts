@@ -6,7 +6,7 @@ import { type AnyDataset, attributesOf, Dataset } from "../../dataset/dataset.ts
 import { tableOfStream } from "../../dataset/file/write.ts";
 import { hasInheritedLicense, type License, licenseOfAll, licenseOr, relicensed } from "../../dataset/licenses.ts";
 import { toPlainTable } from "../../dataset/table/convert.ts";
-import { TableStream } from "../../dataset/table/stream.ts";
+import { TableStream } from "../../dataset/table/plain.ts";
 import type { Job } from "../job.ts";
 
 /** The datasets that pass from one transformation to the next, in order. */

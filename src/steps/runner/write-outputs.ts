@@ -7,9 +7,8 @@ import { getOwn, setOwn } from "../../base/json.ts";
 import { type AnyDataset, attributesOf, Dataset } from "../../dataset/dataset.ts";
 import { writeDatasetFile } from "../../dataset/file/write.ts";
 import { licenseOfAll, relicensed } from "../../dataset/licenses.ts";
-import type { Lineage } from "../../dataset/lineage.ts";
+import { type Lineage, lineageOf, peekAtMetadata } from "../../dataset/lineage.ts";
 import type { SealedMetadata } from "../../dataset/metadata.ts";
-import { lineageOf, peekAtMetadata } from "../../dataset/watched-metadata.ts";
 import { Blobs } from "../../store/blobs.ts";
 import { type DiskFile, filesAt, lstatIfExists, settle, signatureOfAll } from "../../store/disk-files.ts";
 import {

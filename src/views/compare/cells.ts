@@ -1,6 +1,4 @@
-import { jsonText } from "../../formats/json/stringify.ts";
-import { cellText } from "../../formats/values/cell-text.ts";
-import { Spelled } from "../../formats/values/exact.ts";
+import { cellText, jsonText, Spelled } from "../../formats/values.ts";
 
 const { rawJSON } = JSON as JSON & { rawJSON(text: string): unknown };
 const SHOWN_DIGITS = 6;

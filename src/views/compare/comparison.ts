@@ -9,8 +9,7 @@ import { type DatasetVersion, type Lineage, longValuesOf } from "../../engine/hi
 import type { Provenance } from "../../engine/pins.ts";
 import { compareProvenance, type Reason } from "../../engine/reasons.ts";
 import type { Workspace } from "../../engine/workspace.ts";
-import { cellText } from "../../formats/values/cell-text.ts";
-import { Spelled } from "../../formats/values/exact.ts";
+import { cellText, Spelled } from "../../formats/values.ts";
 import type { Params } from "../../graph/params.ts";
 import { entryNameOf, FROM_DATASOURCE } from "../../graph/step.ts";
 import { type Cells, cellJson, identityOf, parseExactly, UNKNOWN } from "./cells.ts";

@@ -1,7 +1,6 @@
 import { printable } from "../../base/words.ts";
 import { plainTable } from "../../dataset/table/plain.ts";
-import { cellText } from "../../formats/values/cell-text.ts";
-import { columnOrText } from "../../formats/values/tabular.ts";
+import { cellText, columnOrText } from "../../formats/values.ts";
 import { writeValue } from "../../formats/write.ts";
 import { escaped } from "../diff/render.ts";
 import { alignColumns, clip, paint } from "../style.ts";

@@ -9,12 +9,10 @@ import { isFlatRecords, toPlainTable } from "../../dataset/table/convert.ts";
 import { keysOf } from "../../dataset/table/infer.ts";
 import { isTypedArray } from "../../dataset/typed-arrays.ts";
 import type { Workspace } from "../../engine/workspace.ts";
-import { membersOf } from "../../formats/json/stringify.ts";
-import { cellText } from "../../formats/values/cell-text.ts";
-import { tableRows } from "../../formats/values/rows.ts";
+import { cellText, membersOf, tableRows } from "../../formats/values.ts";
 import { readableValueOf } from "../../steps/exchange/file-value.ts";
-import { columnHint } from "../../steps/kinds/builtin/inputs.ts";
 import { filesListedBy } from "../../store/listing.ts";
+import { columnHint } from "../../tables/frame.ts";
 import { type Cells, freeName, identityOf } from "./cells.ts";
 
 const MOST_VALUES = 1000;

@@ -8,12 +8,10 @@ import { hashValue } from "../../dataset/hash.ts";
 import type { Metadata } from "../../dataset/metadata.ts";
 import { isTable } from "../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
-import { kindOf } from "../../steps/kinds/builtin/inputs.ts";
-import { contentOf } from "../../steps/kinds/builtin/tables/codes.ts";
-import { type Columns, columnsOf } from "../../steps/kinds/builtin/tables/columns.ts";
-import { isRecords } from "../../steps/kinds/builtin/tables/frame.ts";
-import { rowCountOf } from "../../steps/kinds/builtin/tables/rows.ts";
-import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
+import { contentOf } from "../../tables/codes.ts";
+import { type Columns, columnsOf, isRecords, kindOf } from "../../tables/frame.ts";
+import { rowCountOf } from "../../tables/rows.ts";
+import { valueText } from "../../tables/values.ts";
 import { keepsPositions, matchByPosition } from "./match.ts";
 import {
   type AttributeDiff,

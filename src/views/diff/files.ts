@@ -1,6 +1,6 @@
 import { extname } from "node:path";
 import { EasydataError } from "../../base/errors.ts";
-import { readFormatOf } from "../../formats/names.ts";
+import { readFormatOf } from "../../formats/list.ts";
 import { readFiles } from "../../formats/read.ts";
 import type { FilesetFile } from "../../store/listing.ts";
 import { compareValues } from "./compare.ts";

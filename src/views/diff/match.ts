@@ -1,6 +1,6 @@
 // Pairs the rows of two versions: by position, by key, by content, and then by likeness.
 
-import { type Codes, chainRows, combineCodes, tally } from "../../steps/kinds/builtin/tables/codes.ts";
+import { type Codes, chainRows, combineCodes, tally } from "../../tables/codes.ts";
 import type { Pair } from "./report.ts";
 
 /** Up to this many pairs of rows are all tried. Beyond it, each row gets a few candidates, to keep the time linear. */

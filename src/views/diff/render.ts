@@ -3,7 +3,7 @@
 import { type Hash, shortHash } from "../../base/hash.ts";
 import type { Json } from "../../base/json.ts";
 import { formatBytes, formatCount, plural, printable } from "../../base/words.ts";
-import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
+import { valueText } from "../../tables/values.ts";
 import { alignColumns, type Paint, paint } from "../style.ts";
 import type {
   AttributeDiff,

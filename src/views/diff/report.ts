@@ -1,5 +1,5 @@
 import type { Json } from "../../base/json.ts";
-import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
+import { valueText } from "../../tables/values.ts";
 
 /** How many examples a report gives of each kind of change. */
 export const EXAMPLES = 5;

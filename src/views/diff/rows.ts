@@ -1,11 +1,9 @@
 import { failure } from "../../base/errors.ts";
 import type { Json } from "../../base/json.ts";
 import { formatCount } from "../../base/words.ts";
-import { columnHint } from "../../steps/kinds/builtin/inputs.ts";
-import { type Codes, chainRows, codeValues, combineCodes, tally } from "../../steps/kinds/builtin/tables/codes.ts";
-import type { Columns } from "../../steps/kinds/builtin/tables/columns.ts";
-import { isNull } from "../../steps/kinds/builtin/tables/frame.ts";
-import { valueText } from "../../steps/kinds/builtin/tables/value-text.ts";
+import { type Codes, chainRows, codeValues, combineCodes, tally } from "../../tables/codes.ts";
+import { type Columns, columnHint, isNull } from "../../tables/frame.ts";
+import { valueText } from "../../tables/values.ts";
 import { keepsPositions, type Matching, matchByContent, matchByKey, matchByPosition } from "./match.ts";
 import { type ChangedRow, EXAMPLES, type Pair, type RowExample, type RowsDiff, toCell } from "./report.ts";
 

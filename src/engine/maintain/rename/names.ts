@@ -1,7 +1,7 @@
 import { failure, NotFoundError, ObjectCollision } from "../../../base/errors.ts";
 import { isRecord, type Json, type JsonObject } from "../../../base/json.ts";
 import { didYouMean } from "../../../base/suggest.ts";
-import { checkName, foldName } from "../../../catalog/names.ts";
+import { checkName, foldName, refuseReservedName } from "../../../catalog/names.ts";
 import type { Project } from "../../../catalog/project.ts";
 import type { ParamEntry } from "../../../catalog/schemas/params.ts";
 import {
@@ -11,7 +11,6 @@ import {
   type StepEntry,
   type TransformationEntry,
 } from "../../../catalog/schemas/step.ts";
-import { refuseReservedName } from "../../../catalog/windows-names.ts";
 import { fillText, matchTemplate } from "../../../graph/params.ts";
 import { entryNameOf, FROM_DATASOURCE } from "../../../graph/step.ts";
 

@@ -1,12 +1,11 @@
 import { join } from "node:path";
 import { statIfExists } from "../../../base/disk/files.ts";
 import { fileAlgorithmOf, type Hash } from "../../../base/hash.ts";
+import { shownPath } from "../../../catalog/project.ts";
 import type { FileState } from "../../../store/file-hashes.ts";
-import type { RawFile } from "../../entry/datasource.ts";
-import { filesSharingPath } from "../../raw/catalog-files.ts";
-import { hashMismatchError } from "../../raw/local-copy.ts";
-import { shownPath } from "../../shown-path.ts";
-import type { SourceContext } from "../../types.ts";
+import { filesSharingPath, type RawFile } from "../../datasource.ts";
+import { hashMismatchError } from "../../raw/local-files.ts";
+import type { SourceContext } from "../../source.ts";
 import { asidePath, downloadRecords, originOf } from "./records.ts";
 
 type Disk = Pick<SourceContext, "project" | "files">;

@@ -3,7 +3,7 @@ import { getOwn } from "../../../base/json.ts";
 import { isNullAt, type RawBatch, setBit } from "../../../dataset/table/batch.ts";
 import { columnOfValues } from "../../../dataset/table/infer.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
-import { cellText } from "../../../formats/values/cell-text.ts";
+import { cellText } from "../../../formats/values.ts";
 import type { ColumnNote, Note } from "./exact.ts";
 import { dtypeOf, type PandasColumn, pandasMetadataText, pyarrowName } from "./pandas-metadata.ts";
 

@@ -4,13 +4,20 @@ import { isTable } from "../../../dataset/table/convert.ts";
 import { columnOfValues } from "../../../dataset/table/infer.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
 import { isMatrix, isTypedArray, type TypedArray } from "../../../dataset/typed-arrays.ts";
-import type { BuiltinFunction } from "./builtin.ts";
-import { type Input, kindOf, listInputs, refusal, requireFrame } from "./inputs.ts";
-import { contentOf } from "./tables/codes.ts";
-import { combined, tableOf } from "./tables/combine.ts";
-import { type Frame, frameOf, type Row } from "./tables/frame.ts";
-import { alignedRows, emptyLike } from "./tables/rows.ts";
-import { stackColumns } from "./tables/stack-columns.ts";
+import { contentOf } from "../../../tables/codes.ts";
+import { type Frame, frameOf, kindOf, type Row } from "../../../tables/frame.ts";
+import { emptyLike } from "../../../tables/rows.ts";
+import { stackColumns } from "../../../tables/stack.ts";
+import {
+  alignedRows,
+  type BuiltinFunction,
+  combined,
+  type Input,
+  listInputs,
+  refusal,
+  requireFrame,
+  tableOf,
+} from "./inputs.ts";
 
 /** One input's value of an attribute. */
 interface Part {

@@ -1,14 +1,24 @@
-import { type EasydataError, failure } from "../../../base/errors.ts";
-import { didYouMean } from "../../../base/suggest.ts";
-import { plural, quotedList } from "../../../base/words.ts";
-import type { AnyDataset } from "../../../dataset/dataset.ts";
-import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
-import type { Context, Outputs } from "../../transformer.ts";
-import { type Frame, frameOf, valueType } from "./tables/frame.ts";
+// What the built-ins share: their inputs, the checks on them, and the errors that name the built-in.
 
-const MOST_COLUMNS_IN_HINT = 20;
-/** "u" is left out, because it is "a Uint8Array". */
-const TAKES_AN = /^[aeio]/i;
+import type { Table } from "@uwdata/flechette";
+import { type EasydataError, failure } from "../../../base/errors.ts";
+import type { JsonObject } from "../../../base/json.ts";
+import { plural, quotedList } from "../../../base/words.ts";
+import { type AnyDataset, attributesOf } from "../../../dataset/dataset.ts";
+import { licenseOfAll, relicensed } from "../../../dataset/licenses.ts";
+import { isTable, tableFromRecords } from "../../../dataset/table/convert.ts";
+import { columnHint, type Frame, frameOf, isNull, kindOf } from "../../../tables/frame.ts";
+import { rowCountOf } from "../../../tables/rows.ts";
+import type { Context, Outputs } from "../../transformer.ts";
+
+const HAVE_ROWS = "a table, an array, a typed array or a matrix";
+
+/** `inputs` is in declared order, and `kwargs` has passed the built-in's schema. */
+export type BuiltinFunction = (
+  inputs: ReadonlyMap<string, AnyDataset>,
+  kwargs: JsonObject,
+  context: Context,
+) => Outputs | Promise<Outputs>;
 
 /** One input of a running built-in, with what its messages need. */
 export interface Input {
@@ -64,25 +74,28 @@ export function requireColumns(input: Input, frame: Pick<Frame, "names" | "lengt
   throw refusal(input, `"${input.name}" has no column ${JSON.stringify(missing)}`, columnHint(missing, frame.names));
 }
 
-export function columnHint(missing: string, names: readonly string[]): string {
-  return didYouMean(missing, names) ?? `Its columns are ${quotedList(names, MOST_COLUMNS_IN_HINT)}.`;
-}
-
-export function firstRepeat(names: readonly string[]): string | undefined {
-  const seen = new Set<string>();
-  for (const name of names) {
-    if (seen.has(name)) return name;
-    seen.add(name);
+/** The number of rows, and the attributes that have a value for each: `data`, `target`, and any other of that length. */
+export function alignedRows(input: Input): { count: number; attributes: Map<string, unknown> } {
+  const { data, target } = input.dataset;
+  const count = rowCountOf(data);
+  if (count === undefined) {
+    throw refusal(input, `the data of "${input.name}" is ${kindOf(data)}, which has no rows`, `Give it ${HAVE_ROWS}.`);
   }
-  return undefined;
+  const targets = rowCountOf(target);
+  if (typeof target === "object" && !isNull(target) && targets !== count) {
+    const found = targets === undefined ? `is ${kindOf(target)}` : `has ${plural(targets, "row")}`;
+    const message = `the data of "${input.name}" has ${plural(count, "row")}, but its target ${found}`;
+    throw refusal(input, message, `Make the target ${HAVE_ROWS} with one entry for each row.`);
+  }
+  const aligned = attributesOf(input.dataset).filter(([, value]) => rowCountOf(value) === count);
+  return { count, attributes: new Map(aligned) };
 }
 
-/** What kind of value it is, for a message: "a table", or "an Int32Array". */
-export function kindOf(value: unknown): string {
-  if (value === undefined || value === null) return "not set";
-  if (isMatrix(value)) return `a matrix (${value.shape.join(" × ")}, ${value.data[Symbol.toStringTag]})`;
-  if (Array.isArray(value)) return "an array";
-  const kind = isTypedArray(value) ? value[Symbol.toStringTag] : valueType(value);
-  if (kind === "text") return kind;
-  return TAKES_AN.test(kind) ? `an ${kind}` : `a ${kind}`;
+/** The first input with new attributes, under the licences of all inputs. */
+export function combined(inputs: readonly [Input, ...Input[]], attributes: Record<string, unknown>): AnyDataset {
+  return relicensed(inputs[0].dataset.with(attributes), licenseOfAll(inputs.map(({ dataset }) => dataset)));
+}
+
+export function tableOf({ source }: Frame): Table {
+  return isTable(source) ? source : tableFromRecords(source);
 }

@@ -1,8 +1,19 @@
+// The built-ins, with their versions and the schemas of their kwargs.
+
 import type { JsonObject } from "../../../base/json.ts";
 import type { Problem, Schema } from "../../../catalog/schema.ts";
-import type { Builtin } from "./builtin.ts";
-import { checkExpect, EXPECT_KWARGS } from "./expect/kwargs.ts";
-import { closed, columnNames, namesOf } from "./kwargs.ts";
+import type { BuiltinFunction } from "./inputs.ts";
+import { checkExpect, closed, columnNames, EXPECT_KWARGS, namesOf } from "./kwargs.ts";
+
+/** A transformer that ships with edata. All but its code is needed to plan, so that code is loaded only to run. */
+interface Builtin {
+  /** Part of the recipe. Raise it with any change that can alter a result. */
+  version: number;
+  kwargs: Schema;
+  /** Rules for the kwargs that the schema does not express. */
+  check?(kwargs: JsonObject): Problem | undefined;
+  load(): Promise<BuiltinFunction>;
+}
 
 const SEED: Schema = { type: ["integer", "string"], description: "Replaces the step's seed for this function." };
 
@@ -74,7 +85,7 @@ export const BUILTINS: Record<string, Builtin> = {
       seed: SEED,
     }),
     check: checkSplit,
-    load: async () => (await import("./sampling/train-test-split.ts")).trainTestSplit,
+    load: async () => (await import("./sampling.ts")).trainTestSplit,
   },
   "edata.subsample": {
     version: 1,
@@ -87,7 +98,7 @@ export const BUILTINS: Record<string, Builtin> = {
       seed: SEED,
     }),
     check: checkSubsample,
-    load: async () => (await import("./sampling/subsample.ts")).subsample,
+    load: async () => (await import("./sampling.ts")).subsample,
   },
   "edata.join": {
     version: 1,
@@ -133,11 +144,11 @@ export const BUILTINS: Record<string, Builtin> = {
     check: checkSelect,
     load: async () => (await import("./select.ts")).select,
   },
-  "edata.copy": { version: 1, kwargs: closed({}), load: async () => (await import("./copy.ts")).copy },
+  "edata.copy": { version: 1, kwargs: closed({}), load: async () => (await import("./select.ts")).copy },
   "edata.expect": {
     version: 1,
     kwargs: EXPECT_KWARGS,
     check: checkExpect,
-    load: async () => (await import("./expect/expect.ts")).expect,
+    load: async () => (await import("./expect.ts")).expect,
   },
 };

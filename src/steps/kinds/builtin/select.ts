@@ -3,12 +3,18 @@ import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { isTable } from "../../../dataset/table/convert.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
 import { isMatrix, type Matrix } from "../../../dataset/typed-arrays.ts";
-import type { BuiltinFunction } from "./builtin.ts";
-import { eachInput, firstRepeat, type Input, listInputs, refusal, requireColumns, requireFrame } from "./inputs.ts";
+import { type Columns, columnsOf, firstRepeat, type Row } from "../../../tables/frame.ts";
+import { takeRuns } from "../../../tables/rows.ts";
+import {
+  type BuiltinFunction,
+  eachInput,
+  type Input,
+  listInputs,
+  refusal,
+  requireColumns,
+  requireFrame,
+} from "./inputs.ts";
 import { namesOf } from "./kwargs.ts";
-import { type Columns, columnsOf } from "./tables/columns.ts";
-import type { Row } from "./tables/frame.ts";
-import { takeRuns } from "./tables/rows.ts";
 
 type Picked = [from: string, to: string];
 
@@ -72,3 +78,6 @@ function matrixColumns(matrix: Matrix, columns: readonly number[]): Matrix {
   });
   return { shape: [rows, columns.length], data: takeRuns(matrix.data, cells, 1) };
 }
+
+export const copy: BuiltinFunction = (inputs, _kwargs, context) =>
+  eachInput(listInputs("edata.copy", inputs), context, ({ dataset }) => dataset.with({}));

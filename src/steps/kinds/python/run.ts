@@ -13,10 +13,10 @@ import {
   MODULE_FOLDERS,
   packageFoldersOf,
 } from "../../../code/python/interpreter.ts";
+import { peekAtMetadata } from "../../../dataset/lineage.ts";
 import { isTable } from "../../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
-import { peekAtMetadata } from "../../../dataset/watched-metadata.ts";
-import { WRITE_FORMATS, writeFormatOf } from "../../../formats/names.ts";
+import { WRITE_FORMATS, writeFormatOf } from "../../../formats/list.ts";
 import type { Params } from "../../../graph/params.ts";
 import { resultKindOf } from "../../../store/listing.ts";
 import { numericSeed } from "../../exchange/files.ts";

@@ -1,11 +1,10 @@
 import type { JsonObject } from "../../../base/json.ts";
 import type { JsonPath } from "../../../catalog/json-file.ts";
 import type { Program } from "../../../code/typescript/program.ts";
-import { lineageOfSource } from "../../../dataset/lineage.ts";
-import { watchMetadata } from "../../../dataset/watched-metadata.ts";
+import { lineageOfSource, watchMetadata } from "../../../dataset/lineage.ts";
 import { datasourcesOf } from "../../../graph/step.ts";
 import { inspectSource } from "../../../sources/inspect.ts";
-import type { Source, SourceJob, SourceRequest } from "../../../sources/types.ts";
+import type { Source, SourceJob, SourceRequest } from "../../../sources/source.ts";
 import {
   checkKwargs,
   type InspectContext,
@@ -41,7 +40,7 @@ const sourceKind: StepKind<SourcePayload> = {
   checkHost: async () => ({ differences: [] }),
 
   async run({ name, kwargs, payload }, running) {
-    const { readSource } = await import("../../../sources/read/read.ts");
+    const { readSource } = await import("../../../sources/read/read-source.ts");
     const { nextFlow } = await import("../../runner/flow.ts");
     const { loadFunction } = await import("../typescript/run.ts");
     const { source, reader } = payload;

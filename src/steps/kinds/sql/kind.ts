@@ -1,17 +1,51 @@
+import { resolve } from "node:path";
+import { portablePath, readIfExists } from "../../../base/disk/files.ts";
+import { failure } from "../../../base/errors.ts";
 import { hashOnce } from "../../../base/hash.ts";
-import type { JsonObject } from "../../../base/json.ts";
+import { isRecord, type JsonObject } from "../../../base/json.ts";
+import { decodeText } from "../../../base/text.ts";
 import { parseBytes } from "../../../base/words.ts";
-import { datasetsOf } from "../../../catalog/schemas/step.ts";
-import { READER_VERSION } from "../../../formats/version.ts";
+import type { JsonPath } from "../../../catalog/json-file.ts";
+import type { Problem } from "../../../catalog/schema.ts";
+import { datasetsOf, placeholdersIn } from "../../../catalog/schemas/step.ts";
+import { READER_VERSION } from "../../../formats/list.ts";
 import { fillText } from "../../../graph/params.ts";
 import type { Step } from "../../../graph/step.ts";
-import { checkKwargs, type StepKind } from "../../kind.ts";
+import { essenceOf, type Family, paramColumnsOf } from "../../../tables/sql/syntax.ts";
+import { checkKwargs, type InspectRequest, type StepKind } from "../../kind.ts";
 import { unlessEmpty } from "../../recipe.ts";
-import { type Family, paramColumnsOf } from "./families.ts";
-import { checkSqlKwargs, SQL_KWARGS, type SqlKwargs } from "./kwargs.ts";
-import type { SqlPayload } from "./payload.ts";
-import { readSource } from "./source.ts";
-import { essenceOf } from "./tokens.ts";
+
+interface SqlKwargs {
+  path?: string;
+  query?: string;
+  params?: JsonObject;
+}
+
+const SQL_KWARGS = {
+  additionalProperties: false,
+  properties: {
+    path: { type: "string", description: 'A file of SQL, from the project\'s root: "sql/visits.sql".' },
+    query: { type: "string", description: 'The SQL itself: "select * from visits where year = $year".' },
+    params: { type: "object", description: 'Values for $names, beside the step\'s own params: { "least": 10 }.' },
+  },
+} as const;
+
+function checkSqlKwargs({ path, query }: JsonObject): Problem | undefined {
+  if ((path === undefined) !== (query === undefined)) return undefined;
+  return { path: [], message: 'it takes either "path" or "query"', hint: 'Write { "path": "sql/visits.sql" }.' };
+}
+
+/** The SQL that was hashed travels with the job, so a later edit cannot slip in. */
+export interface SqlPayload {
+  source: SqlSource;
+  /** Where a query without a file of its own stands in the catalog. */
+  entry: { name: string; place: JsonPath };
+  families: Family[];
+  /** The step's outputs, as its entry spells them. */
+  outputTemplates: string[];
+  memoryBytes?: number | undefined;
+  threads: number;
+}
 
 /** Raise it with each upgrade of DuckDB, which may change the order of rows and the last digits of sums. */
 const SQL_VERSION = 1;
@@ -75,4 +109,41 @@ function familiesOf({ entry, spelled, gathered }: Step): Family[] {
 function describeFamily(family: Family): [template: string, columns: JsonObject] {
   const columns = paramColumnsOf(family).map(([param, isNumeric]) => [param, isNumeric ? "number" : "text"]);
   return [family.template, Object.fromEntries(columns)];
+}
+
+/** A text of SQL, with the file that it is from, if it has one of its own. */
+interface SqlSource {
+  sql: string;
+  path?: string | undefined;
+}
+
+/** Reads the SQL that a transformation names or holds. */
+export function readSource(root: string, request: InspectRequest): SqlSource {
+  const { kwargs, kwargsPath } = request.transformation;
+  const { path, query = "" } = kwargs as SqlKwargs;
+  if (path === undefined) {
+    refusePastedParams(request);
+    return { sql: query };
+  }
+  const file = resolve(root, path);
+  const bytes = readIfExists(file);
+  if (bytes) return { sql: decodeText(bytes, file), path: portablePath(root, file) };
+  throw failure("NOT_FOUND", `Step "${request.step.name}" runs ${path}, which does not exist`, {
+    location: request.locate([...kwargsPath, "path"]),
+    hint: "Create the file, or correct its path, which starts at the project's root.",
+  });
+}
+
+/** Every other kwarg has its placeholders filled in. In SQL, a value with a quote in it would then change the query. */
+function refusePastedParams({ step, transformation, locate }: InspectRequest): void {
+  const place = [...transformation.kwargsPath, "query"];
+  const memberOf = (value: unknown, key: string | number): unknown =>
+    Array.isArray(value) || isRecord(value) ? Reflect.get(value, key) : undefined;
+  const written = String(place.reduce(memberOf, step.entry));
+  const param = placeholdersIn(written).find((name) => Object.hasOwn(step.params, name));
+  if (param === undefined) return;
+  throw failure("BAD_CATALOG", `The query of step "${step.name}" has {${param}}, but params are not pasted into SQL`, {
+    location: locate(place),
+    hint: `Write $${param}, without quotes, for its value. An input such as "site-{${param}}" is the table site.`,
+  });
 }

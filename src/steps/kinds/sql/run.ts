@@ -1,19 +1,21 @@
+import { resolve } from "node:path";
 import type { Table } from "@uwdata/flechette";
 import { EasydataError, failure, type Location } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
+import { locateSpan } from "../../../base/text.ts";
+import { locateInFile } from "../../../catalog/json-file.ts";
+import { projectAt } from "../../../catalog/project.ts";
 import { type AnyDataset, Dataset } from "../../../dataset/dataset.ts";
-import { TableStream } from "../../../dataset/table/stream.ts";
-import { DuckDbError } from "../../../formats/duckdb/error.ts";
+import { TableStream } from "../../../dataset/table/plain.ts";
+import { DuckDbError } from "../../../tables/duckdb/api.ts";
+import { explainSqlError, missingTableOf, type Span } from "../../../tables/sql/explain.ts";
+import { type InputTable, inputTable, type Member } from "../../../tables/sql/input-table.ts";
+import { Session } from "../../../tables/sql/session.ts";
+import { type Family, nameIn, tableNameOf, tokensOf } from "../../../tables/sql/syntax.ts";
 import { readableValueOf } from "../../exchange/file-value.ts";
 import type { RunningStep } from "../../kind.ts";
 import type { Flow } from "../../runner/flow.ts";
-import { explainSqlError, missingTableOf, type Span } from "./explain.ts";
-import { type Family, tableNameOf } from "./families.ts";
-import { type InputTable, inputTable, type Member } from "./input-table.ts";
-import { locateSql } from "./locate.ts";
-import type { SqlPayload } from "./payload.ts";
-import { Session } from "./session.ts";
-import { nameIn, tokensOf } from "./tokens.ts";
+import type { SqlPayload } from "./kind.ts";
 
 type Outputs = AnyDataset | Map<string, AnyDataset>;
 
@@ -119,4 +121,23 @@ async function readOutput(session: Session, template: string): Promise<void> {
       hint: `End it with a select, or write: create view "${name}" as select …;`,
     });
   }
+}
+
+/** One character of a string in JSON, as it is spelled there. */
+const SPELLED_CHARACTER = /\\u[\da-f]{4}|\\.|./gis;
+
+/** Where a span of a step's SQL stands: in its file, or inside the string in the step's entry. */
+function locateSql(root: string, { source, entry }: SqlPayload, span: Span | undefined): Location {
+  if (source.path !== undefined) {
+    const file = resolve(root, source.path);
+    return span ? locateSpan(file, source.sql, span) : { file };
+  }
+  const whole = locateInFile(projectAt(root).steps.fileOf(entry.name), entry.place);
+  const { column, text } = whole;
+  if (!span || column === undefined || text === undefined) return whole;
+  // Columns count from 1, so this starts after the opening quote.
+  const spelled = text.slice(column).match(SPELLED_CHARACTER) ?? [];
+  const lengthOf = (start: number, end: number): number => spelled.slice(start, end).join("").length;
+  const length = lengthOf(span.offset, span.offset + span.length);
+  return { ...whole, column: column + 1 + lengthOf(0, span.offset), length };
 }
