@@ -15,7 +15,7 @@ import { READ_OPTIONS } from "../catalog/schemas/read-options.ts";
 import { placeholdersIn } from "../catalog/schemas/step.ts";
 import { fillJson, fillText, type Params } from "../graph/params.ts";
 import { metadataOfKind } from "../store/listing.ts";
-import { nameInUrl } from "./download/file-names.ts";
+import { nameInUrl } from "./download/names.ts";
 import type { SourceRequest } from "./source.ts";
 
 /** A datasource's entry, with its placeholders filled. */

@@ -8,7 +8,7 @@ import { errnoOf, fileError, isMissing } from "../base/disk/system-errors.ts";
 import { type Hash, hexOf } from "../base/hash.ts";
 import type { Paths } from "../catalog/settings.ts";
 import { BLOB_FOLDER } from "./cache-folder.ts";
-import { type Content, contentOf, contentOfBytes, copyAndHash, copyWhole, PIECE_BYTES } from "./file-content.ts";
+import { type Content, contentOf, contentOfBytes, copyAndHash, copyWhole, PIECE_BYTES } from "./file-hashes.ts";
 import { Cache } from "./index.ts";
 
 /** Hashing takes twice as long as copying. From this size on, that is worth an entry in an index. */

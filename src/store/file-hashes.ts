@@ -1,4 +1,19 @@
-import { closeSync, openSync, readFileSync, readSync, type Stats } from "node:fs";
+// Hashing files of any size: with a cache for people's files, and on the way for those that are copied.
+
+import {
+  closeSync,
+  constants,
+  copyFileSync,
+  openSync,
+  readFileSync,
+  readSync,
+  type Stats,
+  statSync,
+  write,
+} from "node:fs";
+import { dirname } from "node:path";
+import { promisify } from "node:util";
+import { inFolder, writeNewFile } from "../base/disk/atomic.ts";
 import { readIfExists, statIfExists } from "../base/disk/files.ts";
 import { Observations } from "../base/disk/observations.ts";
 import { isSettled, signatureOf } from "../base/disk/signature.ts";
@@ -7,7 +22,9 @@ import { failure, throwIfInterrupted } from "../base/errors.ts";
 import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, isHash } from "../base/hash.ts";
 import { Cache } from "./index.ts";
 
-const PIECE_BYTES = 1 << 20;
+/** A file up to this size is read whole. A larger one goes in pieces of this size. */
+export const PIECE_BYTES = 4 * 2 ** 20;
+const SMALL_PIECE_BYTES = 1 << 20;
 const PIECES_BETWEEN_PAUSES = 64;
 /** A larger file is not examined for converted line endings. */
 const LARGEST_TEXT_BYTES = 64 << 20;
@@ -99,13 +116,14 @@ export class FileHashes {
     this.#index.prune((key) => statIfExists(key.slice(key.indexOf(" ") + 1)) !== undefined);
   }
 
+  /** It takes little memory and seldom pauses, because the files of thousands of steps may be asked for at once. */
   async #read(path: string, { size }: Stats, algorithm: FileAlgorithm): Promise<Hash> {
     let fd: number | undefined;
     try {
-      if (size <= PIECE_BYTES) return hashOnce(algorithm, readFileSync(path));
+      if (size <= SMALL_PIECE_BYTES) return hashOnce(algorithm, readFileSync(path));
       fd = openSync(path, "r");
       const hasher = new Bun.CryptoHasher(algorithm);
-      const piece = Buffer.allocUnsafeSlow(PIECE_BYTES);
+      const piece = Buffer.allocUnsafeSlow(SMALL_PIECE_BYTES);
       for (let count = readSync(fd, piece), pieces = 1; count > 0; count = readSync(fd, piece), pieces++) {
         hasher.update(piece.subarray(0, count));
         if (pieces % PIECES_BETWEEN_PAUSES === 0) await new Promise(setImmediate);
@@ -127,4 +145,76 @@ async function hashIfConverted(path: string): Promise<Hash | undefined> {
   const { isConvertedCheckout } = await import("./git.ts");
   const withLf = Buffer.from(bytes.toString("latin1").replaceAll("\r\n", "\n"), "latin1");
   return isConvertedCheckout(path, { bytes, withLf }) ? hashOnce("sha256", withLf) : undefined;
+}
+
+const writeAsync = promisify(write);
+
+/** What a file holds. */
+export interface Content {
+  size: number;
+  hash: Hash;
+}
+
+/** Copies a small file, and gives the hash of what was copied. */
+export function copyWhole(from: string, to: string): Hash {
+  const bytes = readFileSync(from);
+  writeNewFile(to, bytes);
+  return contentOfBytes(bytes).hash;
+}
+
+export function contentOfBytes(bytes: Uint8Array): Content {
+  return { size: bytes.length, hash: hashOnce("sha256", bytes) };
+}
+
+/** Reads a file of any size. */
+export async function contentOf(path: string): Promise<Content> {
+  if (statSync(path).size <= PIECE_BYTES) return contentOfBytes(readFileSync(path));
+  // Between the pieces, the event loop gets its turn.
+  return hashInPieces(path, () => new Promise(setImmediate));
+}
+
+/** Makes a reflink where the disk has them. Elsewhere, each piece is hashed while another thread writes it. */
+export async function copyAndHash(from: string, to: string): Promise<Content> {
+  if (tryReflink(from, to)) return contentOf(to);
+  const fd = inFolder(dirname(to), () => openSync(to, "w"));
+  try {
+    return await hashInPieces(from, async (piece) => {
+      for (let done = 0; done < piece.length; ) done += (await writeAsync(fd, piece, done)).bytesWritten;
+    });
+  } finally {
+    closeSync(fd);
+  }
+}
+
+function tryReflink(from: string, to: string): boolean {
+  try {
+    inFolder(dirname(to), () => copyFileSync(from, to, constants.COPYFILE_FICLONE_FORCE));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** `use` gets each piece in turn, and has it to itself until it resolves. Meanwhile the next one is read and hashed. */
+async function hashInPieces(path: string, use: (piece: Buffer) => Promise<unknown>): Promise<Content> {
+  const hasher = new Bun.CryptoHasher("sha256");
+  let buffer = Buffer.allocUnsafeSlow(PIECE_BYTES);
+  let spare = Buffer.allocUnsafeSlow(PIECE_BYTES);
+  let inUse: Promise<unknown> = Promise.resolve();
+  let size = 0;
+  const fd = openSync(path, "r");
+  try {
+    for (let count = readSync(fd, buffer); count > 0; count = readSync(fd, buffer)) {
+      const piece = buffer.subarray(0, count);
+      hasher.update(piece);
+      await inUse;
+      inUse = use(piece);
+      size += count;
+      [buffer, spare] = [spare, buffer];
+    }
+  } finally {
+    closeSync(fd);
+    await inUse;
+  }
+  return { size, hash: `sha256:${hasher.digest("hex")}` };
 }

@@ -15,7 +15,7 @@ import { peekAtMetadata } from "../dataset/lineage.ts";
 import type { Metadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
 import { isExecutable } from "./disk-files.ts";
-import type { Content } from "./file-content.ts";
+import type { Content } from "./file-hashes.ts";
 
 /** One row of a fileset's data. */
 export interface FilesetFile {

@@ -1,6 +1,6 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
 import { gzipSync } from "node:zlib";
-import { servedName } from "../../src/sources/download/served-name.ts";
+import { servedName } from "../../src/sources/download/served.ts";
 import { tarOf } from "./archives.ts";
 import { CSV, ENTRY, errorOf, hashOf, head, prepare, serve, serveRaw, textRead, withSource } from "./support.ts";
 

@@ -9,7 +9,7 @@ import type { StepEntry } from "../../catalog/schemas/step.ts";
 import { readPin } from "../../engine/pins.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { Graph } from "../../graph/graph.ts";
-import { nameInUrl } from "../../sources/download/file-names.ts";
+import { nameInUrl } from "../../sources/download/names.ts";
 import { fetchSource, pinDraft } from "../../sources/fetch.ts";
 import { filesToRead } from "../../sources/read/files-to-read.ts";
 import { withLock } from "../../store/lock.ts";

@@ -3,7 +3,7 @@
 import { hasCode } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import { matchTemplate } from "../../graph/params.ts";
-import { originOf } from "../../sources/download/records/records.ts";
+import { originOf } from "../../sources/download/records.ts";
 import type { Update } from "../../sources/fetch.ts";
 import { pinEdited } from "../errors.ts";
 import { readPin, readSoundPin, type SoundPin } from "../pins.ts";

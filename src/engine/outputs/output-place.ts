@@ -18,7 +18,7 @@ import {
   pathsToClear,
   signatureOfAll,
 } from "../../store/disk-files.ts";
-import { contentOf } from "../../store/file-content.ts";
+import { contentOf } from "../../store/file-hashes.ts";
 import { Records } from "../../store/index.ts";
 import { withLock } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";

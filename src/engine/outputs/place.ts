@@ -19,14 +19,13 @@ import {
   settle,
   signatureOfAll,
 } from "../../store/disk-files.ts";
-import { contentOf } from "../../store/file-content.ts";
+import { contentOf } from "../../store/file-hashes.ts";
 import type { FilesetFile } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { Replan } from "../errors.ts";
 import type { Workspace } from "../workspace.ts";
 import { foldersAbove } from "./output-paths.ts";
-import type { StoredDataset } from "./output-place.ts";
-import { displace, holdsResult, OutputPlace } from "./output-place.ts";
+import { displace, holdsResult, OutputPlace, type StoredDataset } from "./output-place.ts";
 
 /**
  * Puts a dataset at the path that its step declares for it.

@@ -5,7 +5,7 @@ import { writeDatasetFile } from "../../dataset/file/write.ts";
 import { hashValue } from "../../dataset/hash.ts";
 import { algorithmOf } from "../../dataset/metadata.ts";
 import { filesAt } from "../../store/disk-files.ts";
-import { contentOf } from "../../store/file-content.ts";
+import { contentOf } from "../../store/file-hashes.ts";
 import { type FilesetFile, listedFile } from "../../store/listing.ts";
 import { type DatasetRef, refOf } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";

@@ -4,7 +4,7 @@ import type { JsonObject } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
 import { type DatasourceEntry, type RawFileEntry, rawNameProblem } from "../../catalog/schemas/datasource.ts";
 import { FILESET } from "../../sources/datasource.ts";
-import { nameInUrl, safeFileName } from "../../sources/download/file-names.ts";
+import { nameInUrl, safeFileName } from "../../sources/download/names.ts";
 import { packingInName } from "../../sources/unpack/packing.ts";
 import type { Conversion } from "./conversion.ts";
 import type { OldDatasource, OldFile } from "./original.ts";

@@ -6,7 +6,7 @@ import { findProblem, type Schema } from "../../catalog/schema.ts";
 import type { DatasourceEntry } from "../../catalog/schemas/datasource.ts";
 import type { TransformationEntry } from "../../catalog/schemas/step.ts";
 import { FROM_DATASOURCE } from "../../graph/step.ts";
-import { safeFileName } from "../../sources/download/file-names.ts";
+import { safeFileName } from "../../sources/download/names.ts";
 import type { Conversion } from "./conversion.ts";
 import { fileNameOf, isArchive, listsFilesOnly, readWith } from "./datasources.ts";
 import { OLD_PARTIAL, type OldPartial, type Placed } from "./original.ts";

@@ -3,7 +3,7 @@ import { credential, type Project } from "../../catalog/project.ts";
 import { openTransport } from "../../transport/open.ts";
 import { parseS3Url, type S3Options } from "../../transport/s3/access.ts";
 import type { Transport } from "../../transport/transport.ts";
-import { withoutQuery } from "./url-parts.ts";
+import { withoutQuery } from "./names.ts";
 
 const CREDENTIAL = /\$\{(\w+)\}/g;
 /** A placeholder such as {year}. With a dollar sign before it, it is a credential. */

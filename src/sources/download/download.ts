@@ -1,3 +1,8 @@
+// A download gets the very file that the publisher meant, or fails and leaves nothing in data/raw. It grows in
+// data/interim, where a later attempt or process goes on with it (`resume.ts`). It is checked against its hash, and a
+// mirror is tried if it is wrong. Only then does it move to data/raw (`place.ts`), where it never replaces a person's
+// file. No credential that is filled into an address may reach a message.
+
 import { type EasydataError, failure, hasCode, messageOf } from "../../base/errors.ts";
 import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { formatDuration } from "../../base/words.ts";
@@ -10,9 +15,9 @@ import type { SourceContext } from "../source.ts";
 import { Budget, type Report, withProgress } from "../streams.ts";
 import { headOf } from "../unpack/packing.ts";
 import { type Address, connectTo, shownUrl } from "./address.ts";
-import { candidateFiles } from "./decode.ts";
+import { schemeAndHostOf } from "./names.ts";
 import { PartialFile, type Served, transfer } from "./resume.ts";
-import { schemeAndHostOf } from "./url-parts.ts";
+import { candidateFiles } from "./served.ts";
 
 const STALL_SECONDS = 30;
 /** Stands in for a hash that is not known. It names only the algorithm. */
@@ -21,7 +26,7 @@ const HTML_EXTENSION = /\.x?html?$/i;
 const PAGE_HINT = 'Use the link to the raw file. If it needs a sign-in, add "headers" or make it a "manual" download.';
 
 /** A complete and checked file, still in data/interim. */
-export interface Downloaded {
+interface Downloaded {
   path: string;
   sha256: Hash;
   served: Served;

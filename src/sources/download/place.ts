@@ -1,14 +1,14 @@
-import { lstatSync } from "node:fs";
-import { join } from "node:path";
-import { statIfExists } from "../../base/disk/files.ts";
+import { closeSync, copyFileSync, fsyncSync, lstatSync, mkdirSync, openSync, renameSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { discard, moveIntoPlace, sweepTemporaries, temporaryPath, writeAtomic } from "../../base/disk/atomic.ts";
+import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import type { Hash } from "../../base/hash.ts";
-import { shownPath } from "../../catalog/project.ts";
+import { type Project, shownPath } from "../../catalog/project.ts";
 import { withLock } from "../../store/lock.ts";
 import { filesSharingPath, type RawFile } from "../datasource.ts";
 import type { SourceContext } from "../source.ts";
-import { ignoreInGit } from "./gitignore.ts";
-import { moveDurably } from "./move.ts";
-import { addDownloadRecord, asidePath, downloadRecords, originOf } from "./records/records.ts";
+import { addDownloadRecord, asidePath, DOWNLOADS_FOLDER, downloadRecords, originOf } from "./records.ts";
 
 /** What has to happen for a finished download to get into data/raw. */
 type Placement =
@@ -70,4 +70,65 @@ async function choosePlacement({ project, files }: SourceContext, file: RawFile,
 
   const earlierVersion = recordsOfExisting.find(({ owner }) => owner === file.owner);
   return earlierVersion ? { action: "replace", earlier: earlierVersion.hash } : { action: "set aside" };
+}
+
+const MARK = "# Written by edata, to keep downloads out of git. Remove this line to take the file over.";
+
+/** Brackets and a final space have a meaning in .gitignore, unless a backslash comes before them. */
+const NEEDS_BACKSLASH = /[[\]]| $/g;
+const LINE_BREAK = /\r?\n/;
+
+/**
+ * Keeps a download out of git, while the user's own files in data/raw can still be committed. `name` is `undefined`
+ * for a download that edata did not put at data/raw/<name>.
+ */
+function ignoreInGit({ root, paths }: Project, name: string | undefined): void {
+  if (!isInCheckout(root)) return;
+  // The downloads folder ignores itself, so that it stays out of git even if the user has taken over data/raw/.gitignore.
+  const inDownloadsFolder = join(paths.raw, DOWNLOADS_FOLDER, ".gitignore");
+  if (!statIfExists(inDownloadsFolder)) writeAtomic(inDownloadsFolder, "*\n");
+  const file = join(paths.raw, ".gitignore");
+  const text = readTextIfExists(file) ?? `${MARK}\n/.gitignore\n`;
+  if (name === undefined || !text.startsWith(MARK)) return;
+  const line = `/${name.replace(NEEDS_BACKSLASH, "\\$&")}`;
+  if (text.split(LINE_BREAK).includes(line)) return;
+  const separator = text.endsWith("\n") ? "" : "\n";
+  writeAtomic(file, `${text}${separator}${line}\n`);
+}
+
+function isInCheckout(folder: string): boolean {
+  if (statIfExists(join(folder, ".git"))) return true;
+  const parent = dirname(folder);
+  return parent !== folder && isInCheckout(parent);
+}
+
+/** Moves a file atomically and flushes it, even if data/raw and data/interim are on different disks. */
+export function moveDurably(from: string, to: string): void {
+  const temporary = temporaryPath(dirname(to));
+  try {
+    mkdirSync(dirname(to), { recursive: true });
+    try {
+      flush(from);
+      renameSync(from, to);
+    } catch (error) {
+      if (errnoOf(error) !== "EXDEV") throw error;
+      sweepTemporaries(dirname(to));
+      copyFileSync(from, temporary);
+      flush(temporary);
+      moveIntoPlace(temporary, to);
+      discard(from);
+    }
+  } catch (error) {
+    discard(temporary);
+    throw fileError("write", to, error);
+  }
+}
+
+function flush(path: string): void {
+  const fd = openSync(path, process.platform === "win32" ? "r+" : "r");
+  try {
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
 }

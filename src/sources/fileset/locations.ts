@@ -7,7 +7,7 @@ import type { Metadata } from "../../dataset/metadata.ts";
 import { blobKey } from "../../store/cache-folder.ts";
 import { type FilesetFile, filesListedBy, type ResultKind, resultKindOf } from "../../store/listing.ts";
 import { openDatasource, type RawFile } from "../datasource.ts";
-import { asidePath } from "../download/records/records.ts";
+import { asidePath } from "../download/records.ts";
 import { type Place, personalBase, placeOf } from "../raw/places.ts";
 import { manifestIn, memberPath } from "../unpack/unpacked-folder.ts";
 

@@ -5,7 +5,7 @@ import { PermanentError } from "../../transport/retry.ts";
 import { FILESET, openDatasource, type RawFile } from "../datasource.ts";
 import { download } from "../download/download.ts";
 import { refuseIfOffline, withDownloadLock } from "../download/find-or-download.ts";
-import { moveDurably } from "../download/move.ts";
+import { moveDurably } from "../download/place.ts";
 import { fetchMissing, inspectRawFiles } from "../raw/raw-files.ts";
 import { filesToRead } from "../read/files-to-read.ts";
 import type { SourceContext } from "../source.ts";

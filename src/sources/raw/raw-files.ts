@@ -8,8 +8,7 @@ import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import type { Params } from "../../graph/params.ts";
 import type { FileState } from "../../store/file-hashes.ts";
 import { locateFile, openDatasource, type RawFile, storedEntry } from "../datasource.ts";
-import { findByUrl, findDownload, urlIsUntried } from "../download/records/find.ts";
-import { originOf } from "../download/records/records.ts";
+import { findByUrl, findDownload, originOf, urlIsUntried } from "../download/records.ts";
 import type { RawFileRecipe, SourceContext } from "../source.ts";
 import { findLocal, isWhollyHere, type LocalCopy, localCopyOf, missingFileError } from "./local-files.ts";
 

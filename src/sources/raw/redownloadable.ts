@@ -5,7 +5,7 @@ import { isRecord } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import { FileHashes } from "../../store/file-hashes.ts";
 import { allRawFiles } from "../datasource.ts";
-import { asidePath, downloadRecords } from "../download/records/records.ts";
+import { asidePath, downloadRecords } from "../download/records.ts";
 import { type Place, placeOf } from "./places.ts";
 
 /** A download that the catalog can repeat. */

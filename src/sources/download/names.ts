@@ -1,4 +1,21 @@
-import { pathInUrl } from "./url-parts.ts";
+// A URL in the catalog may hold placeholders that `URL` would refuse or encode, so it is taken apart as text.
+
+const SCHEME_AND_HOST = /^\w+:\/\/[^/?#]*/;
+const QUERY_AND_FRAGMENT = /[?#].*/s;
+
+export function schemeAndHostOf(url: string): string | undefined {
+  return SCHEME_AND_HOST.exec(url)?.[0];
+}
+
+export function withoutQuery(url: string): string {
+  return url.replace(QUERY_AND_FRAGMENT, "");
+}
+
+function pathInUrl(url: string): string {
+  const afterHost = url.replace(SCHEME_AND_HOST, "");
+  // In an S3 key, "?" and "#" are ordinary characters.
+  return url.startsWith("s3:") ? afterHost : withoutQuery(afterHost);
+}
 
 /** The characters that some file system does not allow in a name. */
 const FORBIDDEN_CHARACTERS = /[/\\:*?"<>|\p{Cc}]/gu;

@@ -1,8 +1,43 @@
+// What a server's headers say about a file: its name, and how it was encoded on the way.
+
+import { parse } from "content-disposition";
 import { EasydataError, throwIfInterrupted } from "../../base/errors.ts";
+import { reservedOnWindows } from "../../catalog/names.ts";
+import { readFormatOf } from "../../formats/list.ts";
 import { TransientError } from "../../transport/retry.ts";
 import { type Budget, type Codec, decompress, FileSink } from "../streams.ts";
 import { headOf, packingInBytes, packingInName } from "../unpack/packing.ts";
-import type { PartialFile } from "./resume.ts";
+import { safeFileName } from "./names.ts";
+import type { PartialFile, Served } from "./resume.ts";
+
+const EXTENSIONS = new Map([
+  ["text/csv", "csv"],
+  ["application/csv", "csv"],
+  ["text/tab-separated-values", "tsv"],
+  ["application/json", "json"],
+  ["application/geo+json", "geojson"],
+  ["application/x-ndjson", "jsonl"],
+  ["application/jsonl", "jsonl"],
+  ["application/vnd.apache.parquet", "parquet"],
+  ["application/vnd.apache.arrow.file", "arrow"],
+  ["application/vnd.apache.arrow.stream", "arrows"],
+  ["application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "xlsx"],
+  ["application/zip", "zip"],
+]);
+
+export function tellsFormat(name: string): boolean {
+  return readFormatOf(name) !== undefined || packingInName(name) !== undefined;
+}
+
+/** A name that tells the format, by what the server said, for URLs such as /export?id=7. */
+export function servedName({ disposition, type }: Served, stem: string): string | undefined {
+  // A header has one character for each byte, and its text is UTF-8. The semicolon lets it do without "attachment".
+  const { filename = "" } = parse(`;${Buffer.from(disposition ?? "", "latin1")}`).parameters;
+  const offered = safeFileName(filename.replaceAll("\ufffd", "_"));
+  if (tellsFormat(offered)) return reservedOnWindows(offered) ? `_${offered}` : offered;
+  const extension = EXTENSIONS.get(type ?? "");
+  return extension && `${stem}.${extension}`;
+}
 
 const CODECS = new Map<string | null, Codec>([
   ["gzip", "gz"],
@@ -12,7 +47,7 @@ const CODECS = new Map<string | null, Codec>([
   ["deflate", "deflate"],
 ]);
 
-export interface DecodeJob {
+interface DecodeJob {
   name: string;
   encoding: string | null;
   budget: Budget;
