@@ -1,8 +1,8 @@
 import { SourceMap } from "node:module";
 import { resolve } from "node:path";
 import { type AnyNode, type Comment, type Program as Module, parse } from "acorn";
-import { failure, type Location, messageOf } from "../../base/errors.ts";
-import type { Bundle } from "./bundle.ts";
+import { failure, messageOf } from "../../base/errors.ts";
+import type { Bundle, Locate, Statement } from "./bundle.ts";
 import { restoreNames } from "./names.ts";
 import { type CodeEntry, wordLocation } from "./program.ts";
 import { declarationsOf, reachable } from "./reach.ts";
@@ -70,12 +70,6 @@ export function nodesReachedFrom(statements: readonly Statement[], bindings: Bin
   return nodes;
 }
 
-/** A top-level statement of a bundle, and the file that it came from; none for the bundler's own helpers. */
-export interface Statement {
-  node: AnyNode;
-  file: string | undefined;
-}
-
 /** The bundler heads each file's part with a comment that names it. What comes before the first is its own helpers. */
 function statementsOf({ code, sources }: Bundle, entry: CodeEntry): { module: Module; all: Statement[] } {
   const comments: Comment[] = [];
@@ -100,8 +94,6 @@ function statementsOf({ code, sources }: Bundle, entry: CodeEntry): { module: Mo
   });
   return { module, all };
 }
-
-export type Locate = (node: AnyNode) => Location | undefined;
 
 /** Finds a node of the bundle in the user's files. Most compilations never ask, so the map is read at the first call. */
 function locator(bundle: Bundle): Locate {

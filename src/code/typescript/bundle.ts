@@ -2,6 +2,7 @@ import { realpathSync } from "node:fs";
 import { dirname, extname, join, resolve } from "node:path";
 import type { BuildMetafile, BunPlugin, Loader, OnLoadArgs, OnLoadResult, OnResolveArgs, OnResolveResult } from "bun";
 import { statIfExists } from "../../base/disk/files.ts";
+import type { Location } from "../../base/errors.ts";
 import { failure } from "../../base/errors.ts";
 import { decodeText, markedEncoding } from "../../base/text.ts";
 import { type ImportRequest, isInPackage, isPath, isRuntimeModule, packageName, resolveAsLoader } from "./imports.ts";
@@ -240,3 +241,12 @@ function importsIn(metafile: BuildMetafile | undefined): Import[] {
 function plainText(bytes: Uint8Array): string {
   return new TextDecoder(markedEncoding(bytes)).decode(bytes);
 }
+
+/** A top-level statement of a bundle, and the file that it came from; none for the bundler's own helpers. */
+export interface Statement {
+  node: AnyNode;
+  file: string | undefined;
+}
+
+/** Where a node of the bundle lies in the user's files. */
+export type Locate = (node: AnyNode) => Location | undefined;

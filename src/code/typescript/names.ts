@@ -1,5 +1,6 @@
 import type { AnyNode, Identifier } from "acorn";
-import type { Locate, Statement } from "./analysis.ts";
+import type { Statement } from "./analysis.ts";
+import type { Locate } from "./bundle.ts";
 import type { Binding, Bindings } from "./syntax.ts";
 
 const ENDS_WITH_DIGIT = /\d$/;
