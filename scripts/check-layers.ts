@@ -1,4 +1,5 @@
-// Refuses an import that points up the layers, even of a type alone. Cycles are Biome's to refuse (noImportCycles).
+// Refuses an import that points up the layers, and any cycle of imports. Lazy imports count, and so do those of types.
+
 import { readFileSync } from "node:fs";
 import { join, posix } from "node:path";
 
@@ -26,7 +27,7 @@ const LAYERS = [
 ];
 
 /** The folders of src/engine, from the top. The files beside them are shared by all. */
-const ENGINE_LAYERS = ["maintain", "run", "executors", "outputs", "reads", "results", "plan"];
+const ENGINE_LAYERS = ["maintain", "history", "run", "executors", "outputs"];
 
 /** The example is a user's code, and has what every user has. */
 const FOR_USERS = ["edata", "arquero"];
@@ -53,14 +54,33 @@ function problemInEngine(file: string, imported: string): string | undefined {
   return pointsUp ? `engine/${to} is above engine/${from}` : undefined;
 }
 
+/** A cycle for each import that closes one, as the files along it. */
+function cyclesIn(imports: ReadonlyMap<string, readonly string[]>): string[][] {
+  const cycles: string[][] = [];
+  const seen = new Set<string>();
+  const visit = (file: string, way: readonly string[]): void => {
+    if (way.includes(file)) cycles.push([...way.slice(way.indexOf(file)), file]);
+    if (seen.has(file)) return;
+    seen.add(file);
+    for (const imported of new Set(imports.get(file))) visit(imported, [...way, file]);
+  };
+  for (const file of imports.keys()) visit(file, []);
+  return cycles;
+}
+
 const files = [...new Bun.Glob("**/*.ts").scanSync("src")].map((file) => file.replaceAll("\\", "/")).sort();
+const problems: string[] = [];
+const imports = new Map<string, string[]>();
 for (const file of files) {
   const code = readFileSync(join("src", file), "utf8");
   for (const { 1: specifier = "", index } of code.matchAll(IMPORT)) {
+    if (specifier.startsWith(".")) imports.getOrInsert(file, []).push(posix.join(posix.dirname(file), specifier));
     const problem = problemWith(file, specifier);
     if (!problem) continue;
-    console.error(`src/${file}:${code.slice(0, index).split("\n").length}: cannot import "${specifier}": ${problem}`);
-    process.exitCode = 1;
+    problems.push(`src/${file}:${code.slice(0, index).split("\n").length}: cannot import "${specifier}": ${problem}`);
   }
 }
-if (!process.exitCode) console.log(`The imports of ${files.length} files point down the layers.`);
+for (const cycle of cyclesIn(imports)) problems.push(`These files import each other: ${cycle.join(" → ")}`);
+for (const problem of problems) console.error(problem);
+if (problems.length > 0) process.exitCode = 1;
+else console.log(`The imports of ${files.length} files point down the layers, and form no cycle.`);

@@ -8,7 +8,6 @@ import { toPlainTable } from "../dataset/table/convert.ts";
 import { keysOf } from "../dataset/table/infer.ts";
 import { plainTable } from "../dataset/table/plain.ts";
 import { isMatrix, isTypedArray, type Matrix, TYPED_ARRAYS, type TypedArray } from "../dataset/typed-arrays.ts";
-import type { WriteFormat } from "./list.ts";
 import { positionName } from "./reading/reader.ts";
 import { columnOrText, tableRows } from "./values.ts";
 
@@ -25,7 +24,7 @@ export interface WriteOptions {
 /** Yields a file piece by piece. It refuses a value before it yields anything. */
 export type Writer = (
   value: unknown,
-  options: WriteOptions & { format: WriteFormat },
+  options: WriteOptions & { format: string },
 ) => Iterable<string | Uint8Array> | AsyncIterable<Uint8Array>;
 
 export function cannotHold(format: string, problem: string, hint = "Use --format json."): EasydataError {
@@ -70,7 +69,7 @@ export interface Grid {
   table(): Table;
 }
 
-export function gridOf(value: unknown, format: WriteFormat): Grid {
+export function gridOf(value: unknown, format: string): Grid {
   const table = toPlainTable(value);
   if (table) {
     return {
@@ -105,7 +104,7 @@ function sharedLength(items: readonly unknown[]): number {
   return items.every((item) => lengthOf(item) === first) ? first : 0;
 }
 
-function matrixGrid({ shape, data }: Matrix, format: WriteFormat): Grid {
+function matrixGrid({ shape, data }: Matrix, format: string): Grid {
   if (shape.length > 2) {
     throw cannotHold(format, `it holds two dimensions, and this matrix has ${shape.length}`, "Use --format npy.");
   }

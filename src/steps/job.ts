@@ -8,7 +8,6 @@ import type { Params } from "../graph/params.ts";
 import type { Step } from "../graph/step.ts";
 import type { ResultKind } from "../store/listing.ts";
 import type { PathFact } from "../store/reads.ts";
-import type { Action } from "./kind.ts";
 import type { Recipe } from "./recipe.ts";
 import type { SeenUse } from "./seen-use.ts";
 
@@ -40,6 +39,13 @@ export interface Job {
   variables: Record<string, string>;
   /** In seconds. */
   timeout?: number | undefined;
+}
+
+/** One transformation, with all that it takes to run it. */
+export interface Action<Payload = unknown> {
+  name: string;
+  kwargs: JsonObject;
+  payload: Payload;
 }
 
 /** The path that a step's entry declares for one of its outputs, and the key that it is under. */

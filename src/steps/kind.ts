@@ -8,7 +8,7 @@ import type { CodeContext } from "../code/context.ts";
 import type { Step, Transformation } from "../graph/step.ts";
 import type { SourceContext } from "../sources/source.ts";
 import type { FileState } from "../store/file-hashes.ts";
-import type { Job, JobFiles } from "./job.ts";
+import type { Action, Job, JobFiles } from "./job.ts";
 import type { Library } from "./loader/modules.ts";
 import type { TransformationRecipe } from "./recipe.ts";
 import type { Flow } from "./runner/flow.ts";
@@ -70,13 +70,6 @@ export interface InspectedTransformation<Payload = unknown> {
   hashModule?(path: string): Promise<Hash | undefined>;
   /** The version that this machine has of a package that the step was seen to import; `undefined` if it has none. */
   packageVersion?(name: string): string | undefined;
-}
-
-/** One transformation, with all that it takes to run it. */
-export interface Action<Payload = unknown> {
-  name: string;
-  kwargs: JsonObject;
-  payload: Payload;
 }
 
 /** The copy of the project on the machine that is asked to run a step. */

@@ -45,3 +45,19 @@ test("the check of layers refuses each kind of import that points up", async () 
     "src/user/mine.ts:2",
   ]);
 });
+
+test("the check of layers refuses a cycle, even through a type and a lazy import", async () => {
+  const rig = emptyFolder().write({
+    "src/base/a.ts": 'import "./b.ts";\nimport "./d.ts";',
+    "src/base/b.ts": 'await import("./c.ts");\nimport "./d.ts";',
+    "src/base/c.ts": 'import type { A } from "./a.ts";',
+    "src/base/d.ts": "",
+  });
+  const check = () => rig.spawn([process.execPath, join(REPOSITORY, "scripts/check-layers.ts")]).done;
+  expect(await check()).toMatchObject({
+    code: 1,
+    stderr: "These files import each other: base/a.ts → base/b.ts → base/c.ts → base/a.ts\n",
+  });
+  rig.write({ "src/base/c.ts": "" });
+  expect((await check()).code).toBe(0);
+});

@@ -1,5 +1,6 @@
 import { realpathSync } from "node:fs";
 import { dirname, extname, join, resolve } from "node:path";
+import type { AnyNode } from "acorn";
 import type { BuildMetafile, BunPlugin, Loader, OnLoadArgs, OnLoadResult, OnResolveArgs, OnResolveResult } from "bun";
 import { statIfExists } from "../../base/disk/files.ts";
 import type { Location } from "../../base/errors.ts";

@@ -1,6 +1,5 @@
 import type { AnyNode, Identifier } from "acorn";
-import type { Statement } from "./analysis.ts";
-import type { Locate } from "./bundle.ts";
+import type { Locate, Statement } from "./bundle.ts";
 import type { Binding, Bindings } from "./syntax.ts";
 
 const ENDS_WITH_DIGIT = /\d$/;

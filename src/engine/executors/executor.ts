@@ -3,8 +3,7 @@
 // has checked it.
 
 import type { ValueAlgorithm } from "../../base/hash.ts";
-import type { Job, JobResult } from "../../steps/job.ts";
-import type { Action } from "../../steps/kind.ts";
+import type { Action, Job, JobResult } from "../../steps/job.ts";
 import type { StepTask } from "../../steps/runner/runner.ts";
 import { resultKindOf } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";

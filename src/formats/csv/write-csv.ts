@@ -1,7 +1,6 @@
 import { type Column, type Table, Type } from "@uwdata/flechette";
 import { plural } from "../../base/words.ts";
 import { bitAt, type RawBatch } from "../../dataset/table/batch.ts";
-import type { WriteFormat } from "../list.ts";
 import { quoted } from "../reading/reader.ts";
 import { cellText, exactCells } from "../values.ts";
 import { gridOf, type WriteOptions } from "../writer.ts";
@@ -17,10 +16,7 @@ const LINE_FEED = "\n".charCodeAt(0);
 const FORMULA = /^(?:[\t\r]|\s*[=+\-@＝＋－＠])/;
 const HARMLESS = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$|^[+-]$/i;
 
-export function* writeCsv(
-  value: unknown,
-  options: WriteOptions & { format: WriteFormat },
-): Generator<string | Uint8Array> {
+export function* writeCsv(value: unknown, options: WriteOptions & { format: string }): Generator<string | Uint8Array> {
   const grid = gridOf(value, options.format);
   if (grid.names.length === 0) return;
   const [delimiter, quotedFor] = options.format === "tsv" ? ["\t", QUOTED_FOR.tsv] : [",", QUOTED_FOR.csv];

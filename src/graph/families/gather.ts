@@ -1,10 +1,21 @@
+import type { Location } from "../../base/errors.ts";
 import { failure } from "../../base/errors.ts";
+import type { JsonPath } from "../../catalog/json-file.ts";
 import { datasetPath, datasetsOf, placeholdersIn } from "../../catalog/schemas/step.ts";
-import type { Graph } from "../graph.ts";
 import { fillText, matchTemplate, type Params, templateTest } from "../params.ts";
 import type { Step } from "../step.ts";
 import { type Family, isSettled } from "./family.ts";
 import { membersWith, pick } from "./members.ts";
+
+/** What gathering asks of the graph, which is still being made. */
+interface KnownSteps {
+  readonly listed: readonly Step[];
+  readonly families: ReadonlyMap<string, Family>;
+  familyOf(template: string): Family | undefined;
+  producerOf(dataset: string): Step | undefined;
+  expand(name: string, params?: Params): string[];
+  locate(step: Step, path: JsonPath): Location;
+}
 
 /** The datasets that an input stands for, and the families that they belong to or may come to. */
 interface Found {
@@ -16,7 +27,7 @@ interface Found {
  * Replaces each input that still has a placeholder by the members of its family, and notes on the step the families
  * whose members it has to know.
  */
-export function gather(graph: Graph, step: Step): Step {
+export function gather(graph: KnownSteps, step: Step): Step {
   const own = graph.families.get(step.entryName);
   if (own) dependOn(step, own);
   const declared = datasetsOf(step.entry, "input");
@@ -42,14 +53,14 @@ function dependOn(step: Step, { name, isListed, decidedBy }: Family): void {
 }
 
 /** The member with the step's own values, which its family may spell in another way than the step does. */
-function oneMember(graph: Graph, step: Step, template: string): string | undefined {
+function oneMember(graph: KnownSteps, step: Step, template: string): string | undefined {
   const family = graph.familyOf(template);
   if (!family || family.isListed) return undefined;
   const [member] = membersWith(family, pick(step.params, placeholdersIn(template)));
   return member && fillText(template, member.spelled);
 }
 
-function membersFor(graph: Graph, step: Step, template: string): Found {
+function membersFor(graph: KnownSteps, step: Step, template: string): Found {
   const filled = fillText(template, step.spelled);
   const family = graph.familyOf(template) ?? graph.familyOf(filled);
   if (!family) return membersOfForm(graph, filled);
@@ -63,7 +74,7 @@ function membersFor(graph: Graph, step: Step, template: string): Found {
 }
 
 /** For an input that is not spelled as any output is: the members of any family whose names have its form. */
-function membersOfForm(graph: Graph, form: string): Found {
+function membersOfForm(graph: KnownSteps, form: string): Found {
   const fits = templateTest(form);
   const members = graph.listed.flatMap(({ entry, outputs }) => {
     const matching = entry.params ? outputs.filter(fits) : [];
@@ -76,7 +87,7 @@ function membersOfForm(graph: Graph, form: string): Found {
 }
 
 /** The value of each placeholder of a template in the name of a member. */
-function paramsIn(graph: Graph, template: string, member: string): Params {
+function paramsIn(graph: KnownSteps, template: string, member: string): Params {
   const { params = {}, spelled = {} } = graph.producerOf(member) ?? {};
   if (fillText(template, spelled) === member) return pick(params, placeholdersIn(template));
   // The template has other placeholders than the family, so a value is known by its spelling.
@@ -85,7 +96,7 @@ function paramsIn(graph: Graph, template: string, member: string): Params {
   return Object.fromEntries(texts.map(([key, text]) => [key, values.get(text) ?? text]));
 }
 
-function nothingToGather(graph: Graph, step: Step, position: number): Error {
+function nothingToGather(graph: KnownSteps, step: Step, position: number): Error {
   const template = datasetsOf(step.entry, "input")[position] ?? "";
   const location = graph.locate(step, datasetPath(step.entry, "input", position));
   const family = graph.familyOf(template);

@@ -14,7 +14,7 @@ import { writeValue } from "../../formats/write.ts";
 import { Fileset } from "../../sources/fileset/fileset.ts";
 import { type FilesetFile, filesListedBy, resultKindOf } from "../../store/listing.ts";
 import type { RunningStep } from "../kind.ts";
-import { notedAttribute } from "./exact/exact.ts";
+import { notedAttribute } from "./exact/notes.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
 import { changesInDefaultFormat, warnOfTypeChanges } from "./type-changes.ts";
 

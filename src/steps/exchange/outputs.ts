@@ -11,7 +11,7 @@ import { readFormatOf } from "../../formats/list.ts";
 import { type ReadResult, readFiles } from "../../formats/read.ts";
 import type { RunningStep } from "../kind.ts";
 import type { Flow } from "../runner/flow.ts";
-import { attributesWithNote } from "./exact/exact.ts";
+import { attributesWithNote } from "./exact/notes.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
 import { warnOfTypeChanges } from "./type-changes.ts";
 

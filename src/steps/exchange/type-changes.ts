@@ -7,7 +7,7 @@ import { typeName } from "../../dataset/table/types.ts";
 import { entryNameOf } from "../../graph/step.ts";
 import { Records } from "../../store/index.ts";
 import type { RunningStep } from "../kind.ts";
-import type { NotedValue } from "./exact/exact.ts";
+import type { NotedValue } from "./exact/notes.ts";
 
 /** A reader of CSV gives these types back, or wider ones that hold the same values. */
 const KEPT_BY_CSV = /^(?:text|bool|int32|int64|float64|null)$/;

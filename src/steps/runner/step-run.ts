@@ -10,8 +10,8 @@ import { lineageOfSource, looksAtMetadata, watchMetadata } from "../../dataset/l
 import type { LoadOptions } from "../../dataset/options.ts";
 import { spellEach } from "../../graph/families/spelling.ts";
 import { fillText } from "../../graph/params.ts";
-import type { Job, JobFiles, RunnerResult, StepSignal } from "../job.ts";
-import { type Action, type ErrorTrace, type ErrorTracer, type RunningStep, sourceKeyOf } from "../kind.ts";
+import type { Action, Job, JobFiles, RunnerResult, StepSignal } from "../job.ts";
+import { type ErrorTrace, type ErrorTracer, type RunningStep, sourceKeyOf } from "../kind.ts";
 import { stepKindOf } from "../kinds/list.ts";
 import type { Library } from "../loader/modules.ts";
 import { unlessEmpty } from "../recipe.ts";

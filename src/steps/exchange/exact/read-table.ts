@@ -3,7 +3,7 @@ import { type Column, type Table, Type, tableFromIPC } from "@uwdata/flechette";
 import { setOwn } from "../../../base/json.ts";
 import { columnOfValues } from "../../../dataset/table/infer.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
-import type { ColumnNote, Note, NotedValue } from "./exact.ts";
+import type { ColumnNote, Note, NotedValue } from "./notes.ts";
 import {
   dtypeNote,
   type PandasMetadata,

@@ -4,7 +4,7 @@ import { isNullAt, type RawBatch, setBit } from "../../../dataset/table/batch.ts
 import { columnOfValues } from "../../../dataset/table/infer.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
 import { cellText } from "../../../formats/values.ts";
-import type { ColumnNote, Note } from "./exact.ts";
+import type { ColumnNote, Note } from "./notes.ts";
 import { dtypeOf, type PandasColumn, pandasMetadataText, pyarrowName } from "./pandas-metadata.ts";
 
 const ROW_NUMBERS = "__index_level_0__";

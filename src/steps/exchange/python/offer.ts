@@ -3,7 +3,8 @@ import { join } from "node:path";
 import { readTextIfExists } from "../../../base/disk/files.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { writeDatasetFile } from "../../../dataset/file/write.ts";
-import type { Action, RunningStep } from "../../kind.ts";
+import type { Action } from "../../job.ts";
+import type { RunningStep } from "../../kind.ts";
 import type { Flow } from "../../runner/flow.ts";
 import { readParcel, receiveDataset, type SentDataset } from "./parcel.ts";
 

@@ -5,7 +5,6 @@ import { hashOnce } from "../../../base/hash.ts";
 import { isRecord, type JsonObject } from "../../../base/json.ts";
 import { decodeText } from "../../../base/text.ts";
 import { parseBytes } from "../../../base/words.ts";
-import type { JsonPath } from "../../../catalog/json-file.ts";
 import type { Problem } from "../../../catalog/schema.ts";
 import { datasetsOf, placeholdersIn } from "../../../catalog/schemas/step.ts";
 import { READER_VERSION } from "../../../formats/list.ts";
@@ -14,6 +13,7 @@ import type { Step } from "../../../graph/step.ts";
 import { essenceOf, type Family, paramColumnsOf } from "../../../tables/sql/syntax.ts";
 import { checkKwargs, type InspectRequest, type StepKind } from "../../kind.ts";
 import { unlessEmpty } from "../../recipe.ts";
+import type { SqlPayload, SqlSource } from "./run.ts";
 
 interface SqlKwargs {
   path?: string;
@@ -33,18 +33,6 @@ const SQL_KWARGS = {
 function checkSqlKwargs({ path, query }: JsonObject): Problem | undefined {
   if ((path === undefined) !== (query === undefined)) return undefined;
   return { path: [], message: 'it takes either "path" or "query"', hint: 'Write { "path": "sql/visits.sql" }.' };
-}
-
-/** The SQL that was hashed travels with the job, so a later edit cannot slip in. */
-export interface SqlPayload {
-  source: SqlSource;
-  /** Where a query without a file of its own stands in the catalog. */
-  entry: { name: string; place: JsonPath };
-  families: Family[];
-  /** The step's outputs, as its entry spells them. */
-  outputTemplates: string[];
-  memoryBytes?: number | undefined;
-  threads: number;
 }
 
 /** Raise it with each upgrade of DuckDB, which may change the order of rows and the last digits of sums. */
@@ -109,12 +97,6 @@ function familiesOf({ entry, spelled, gathered }: Step): Family[] {
 function describeFamily(family: Family): [template: string, columns: JsonObject] {
   const columns = paramColumnsOf(family).map(([param, isNumeric]) => [param, isNumeric ? "number" : "text"]);
   return [family.template, Object.fromEntries(columns)];
-}
-
-/** A text of SQL, with the file that it is from, if it has one of its own. */
-interface SqlSource {
-  sql: string;
-  path?: string | undefined;
 }
 
 /** Reads the SQL that a transformation names or holds. */

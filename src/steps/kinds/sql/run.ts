@@ -3,6 +3,7 @@ import type { Table } from "@uwdata/flechette";
 import { EasydataError, failure, type Location } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import { locateSpan } from "../../../base/text.ts";
+import type { JsonPath } from "../../../catalog/json-file.ts";
 import { locateInFile } from "../../../catalog/json-file.ts";
 import { projectAt } from "../../../catalog/project.ts";
 import { type AnyDataset, Dataset } from "../../../dataset/dataset.ts";
@@ -15,7 +16,24 @@ import { type Family, nameIn, tableNameOf, tokensOf } from "../../../tables/sql/
 import { readableValueOf } from "../../exchange/file-value.ts";
 import type { RunningStep } from "../../kind.ts";
 import type { Flow } from "../../runner/flow.ts";
-import type { SqlPayload } from "./kind.ts";
+
+/** A text of SQL, with the file that it is from, if it has one of its own. */
+export interface SqlSource {
+  sql: string;
+  path?: string | undefined;
+}
+
+/** The SQL that was hashed travels with the job, so a later edit cannot slip in. */
+export interface SqlPayload {
+  source: SqlSource;
+  /** Where a query without a file of its own stands in the catalog. */
+  entry: { name: string; place: JsonPath };
+  families: Family[];
+  /** The step's outputs, as its entry spells them. */
+  outputTemplates: string[];
+  memoryBytes?: number | undefined;
+  threads: number;
+}
 
 type Outputs = AnyDataset | Map<string, AnyDataset>;
 

@@ -1,6 +1,7 @@
 import { failure } from "../../../base/errors.ts";
 import type { Program } from "../../../code/typescript/program.ts";
-import type { Action, RunningStep } from "../../kind.ts";
+import type { Action } from "../../job.ts";
+import type { RunningStep } from "../../kind.ts";
 import { ProgramRun } from "../../loader/program-run.ts";
 import { asInputs, type Flow, nextFlow } from "../../runner/flow.ts";
 
