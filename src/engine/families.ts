@@ -7,7 +7,7 @@ import { hasCode, NotFoundError } from "../base/errors.ts";
 import { sortKeys } from "../base/json.ts";
 import { formatCount, quotedList } from "../base/words.ts";
 import { type Family, isSettled } from "../graph/families/family.ts";
-import { paramsInPin, pinNamesLike } from "../graph/families/pinned.ts";
+import { paramsInPin, pinNamesLike } from "../graph/read.ts";
 import { makeStep, type Step, spellingIn } from "../graph/step.ts";
 import type { DependedFiles } from "../steps/depends-on.ts";
 import type { Recipe } from "../steps/recipe.ts";

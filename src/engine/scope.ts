@@ -2,8 +2,7 @@
 
 import { checkName } from "../catalog/names.ts";
 import { datasetsOf } from "../catalog/schemas/step.ts";
-import { noSuchMember } from "../graph/families/errors.ts";
-import type { Family } from "../graph/families/family.ts";
+import { type Family, noSuchMember } from "../graph/families/family.ts";
 import { spellEach } from "../graph/families/spelling.ts";
 import type { Graph } from "../graph/graph.ts";
 import { fillText, type Params } from "../graph/params.ts";

@@ -1,18 +1,30 @@
+// The graph says which step makes which dataset. A step has any number of inputs and outputs, a dataset has one
+// producer, and there is no cycle. It is made from the catalog's entries alone, and runs no user code.
+//
+// An entry with params is a family, and each of its members is a step like any other, so the layers above seldom need
+// to know. Members may come from files or from another dataset's values: the graph asks for these through lookups
+// (`read.ts`), and is made anew when it learns them. A chain may be very long, so no traversal recurses on its depth.
+
 import { failure, type Location, ObjectCollision } from "../base/errors.ts";
 import { quotedList } from "../base/words.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
 import { checkName, foldName, nameProblem } from "../catalog/names.ts";
 import { listedValues } from "../catalog/schemas/params.ts";
 import { datasetPath, datasetsOf, placeholdersIn, type StepEntry } from "../catalog/schemas/step.ts";
-import { noSuchMember } from "./families/errors.ts";
-import { type Family, isSettled, type ReadValues, type ValueColumns } from "./families/family.ts";
+import {
+  type Family,
+  isSettled,
+  membersWith,
+  noSuchMember,
+  type ReadValues,
+  type ValueColumns,
+} from "./families/family.ts";
 import { findFamilies, type MemberLookups } from "./families/find-members.ts";
 import { gather } from "./families/gather.ts";
-import { membersWith } from "./families/members.ts";
 import { combinations, fillText, matchTemplate, type Params, templateTest, typedValue } from "./params.ts";
 import { makeStep, type Step } from "./step.ts";
 
-export type Locator = (entryName: string, path: JsonPath) => Location;
+type Locator = (entryName: string, path: JsonPath) => Location;
 
 type DiskLookups = Pick<MemberLookups, "matchFiles" | "pinnedParams">;
 

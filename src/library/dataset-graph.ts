@@ -10,8 +10,7 @@ import { datasetsOf, PLACEHOLDER, type StepEntry } from "../catalog/schemas/step
 import type { Data, Dataset } from "../dataset/dataset.ts";
 import type { ProjectOptions } from "../dataset/options.ts";
 import { readSoundPin } from "../engine/pins.ts";
-import { graphWith } from "../graph/edit.ts";
-import { readGraph } from "../graph/read.ts";
+import { graphWith, readGraph } from "../graph/read.ts";
 import type { Step } from "../graph/step.ts";
 import { needsOf, type TraversalKind, upstreamOf, walkUpstream } from "../graph/traverse.ts";
 

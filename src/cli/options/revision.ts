@@ -10,7 +10,7 @@ import { Revision } from "../../engine/history/revision.ts";
 import { findOrPull } from "../../engine/lookups.ts";
 import type { SoundPin } from "../../engine/pins.ts";
 import type { Workspace } from "../../engine/workspace.ts";
-import { valueNeeded } from "../../graph/families/errors.ts";
+import { valueNeeded } from "../../graph/families/family.ts";
 import { fillText, type Params } from "../../graph/params.ts";
 import { folderAt, git } from "../../store/git.ts";
 import { remoteOf } from "../../store/remote/address.ts";

@@ -3,7 +3,7 @@
 import { failure, hasCode } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";
-import { type Member, membersFrom, pick } from "../../graph/families/members.ts";
+import { type Member, membersFrom, pick } from "../../graph/families/family.ts";
 import { fillText, type Params, templateTest } from "../../graph/params.ts";
 import { commitOf, git, pinTextsAtRevision } from "../../store/git.ts";
 import { type Pin, pinFromEntry, type SoundPin } from "../pins.ts";

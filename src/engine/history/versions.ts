@@ -8,7 +8,7 @@ import { hashOnce, isHash } from "../../base/hash.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import { datasetsOf, placeholdersIn } from "../../catalog/schemas/step.ts";
-import { pick } from "../../graph/families/members.ts";
+import { pick } from "../../graph/families/family.ts";
 import type { Params } from "../../graph/params.ts";
 import { entryNameOf } from "../../graph/step.ts";
 import { readSettings, textOfValue, valueAt } from "../../steps/depended-keys.ts";

@@ -5,7 +5,7 @@ import { failure } from "../../base/errors.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { seal } from "../../dataset/metadata.ts";
-import { valueNeeded } from "../../graph/families/errors.ts";
+import { valueNeeded } from "../../graph/families/family.ts";
 import { spellEach } from "../../graph/families/spelling.ts";
 import { fillText, type Params } from "../../graph/params.ts";
 import { scopeOf, targetsOf } from "../scope.ts";

@@ -5,8 +5,17 @@ import type { JsonPath } from "../../catalog/json-file.ts";
 import { type ParamEntry, type ParamValue, placeholdersInPath } from "../../catalog/schemas/params.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
 import type { Params } from "../params.ts";
-import { type Family, MAX_MEMBERS, type ReadValues, type ValueColumns } from "./family.ts";
-import { type Choices, combine, type Member, membersFrom, narrow } from "./members.ts";
+import {
+  type Choices,
+  combine,
+  type Family,
+  MAX_MEMBERS,
+  type Member,
+  membersFrom,
+  narrow,
+  type ReadValues,
+  type ValueColumns,
+} from "./family.ts";
 
 /** What has to be asked of the project to tell who the members of a family are. */
 export interface MemberLookups {

@@ -1,11 +1,9 @@
-import type { Location } from "../../base/errors.ts";
-import { failure } from "../../base/errors.ts";
+import { failure, type Location } from "../../base/errors.ts";
 import type { JsonPath } from "../../catalog/json-file.ts";
 import { datasetPath, datasetsOf, placeholdersIn } from "../../catalog/schemas/step.ts";
 import { fillText, matchTemplate, type Params, templateTest } from "../params.ts";
 import type { Step } from "../step.ts";
-import { type Family, isSettled } from "./family.ts";
-import { membersWith, pick } from "./members.ts";
+import { type Family, isSettled, membersWith, pick } from "./family.ts";
 
 /** What gathering asks of the graph, which is still being made. */
 interface KnownSteps {
