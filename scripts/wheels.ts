@@ -12,10 +12,10 @@ const ROOT = join(import.meta.dir, "..");
 const PACKAGE = join(ROOT, "src", "python");
 const LICENSES = ["LICENSE", "THIRD-PARTY-NOTICES.txt"];
 
-/** The systems that each binary runs on, as pip names them. */
+/** The systems that each binary runs on, as pip names them. DuckDB's library sets the version of glibc. */
 const PLATFORM_TAGS: Record<Platform, string[]> = {
-  "linux-x64": ["manylinux_2_17_x86_64", "manylinux2014_x86_64"],
-  "linux-arm64": ["manylinux_2_17_aarch64", "manylinux2014_aarch64"],
+  "linux-x64": ["manylinux_2_25_x86_64"],
+  "linux-arm64": ["manylinux_2_25_aarch64"],
   "darwin-x64": ["macosx_13_0_x86_64"],
   "darwin-arm64": ["macosx_13_0_arm64"],
   "windows-x64": ["win_amd64"],

@@ -43,10 +43,10 @@ export class Spill {
   #segment: Segment | undefined;
   #movedSinceCollection = 0;
 
-  /** Without options, everything stays in memory. */
+  /** Without options, everything stays in memory. So it does on Windows, where Bun maps no file. */
   constructor(options?: SpillOptions) {
     this.#options = options;
-    this.#room = options ? (options.heldBytes ?? HELD_BYTES) : Number.POSITIVE_INFINITY;
+    this.#room = options && process.platform !== "win32" ? (options.heldBytes ?? HELD_BYTES) : Number.POSITIVE_INFINITY;
   }
 
   /** Whether a table may be larger than memory. */
