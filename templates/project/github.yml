@@ -1,6 +1,11 @@
 # Checks that the pins in the catalog are what the committed code and data give.
-# Set the repository variable EDATA_URL to the address of edata-{{version}}-linux-x64.tar.gz, and EDATA_SHA256 to its sum.
 name: edata
+
+# Fill these in. They stand here because a pull request from a fork gets none of the repository's variables.
+env:
+  # The address of edata-{{version}}-linux-x64.tar.gz, and its sum from SHA256SUMS.
+  EDATA_URL: ""
+  EDATA_SHA256: ""
 
 on:
   push:
@@ -25,27 +30,30 @@ jobs:
           submodules: recursive
       - name: Install edata
         shell: bash
-        env:
-          EDATA_URL: ${{ vars.EDATA_URL }}
-          EDATA_SHA256: ${{ vars.EDATA_SHA256 }}
         run: |
           cd "$RUNNER_TEMP"
-          curl -fsSL -o edata.tar.gz "${EDATA_URL:?Set this repository variable}"
-          echo "${EDATA_SHA256:?Set this repository variable}  edata.tar.gz" | sha256sum -c
+          curl -fsSL -o edata.tar.gz "${EDATA_URL:?Fill it in at the top of the workflow}"
+          echo "${EDATA_SHA256:?Fill it in at the top of the workflow}  edata.tar.gz" | sha256sum -c
           mkdir edata
           tar -xzf edata.tar.gz -C edata --strip-components 1
           echo "$PWD/edata" >> "$GITHUB_PATH"
       - name: Install the packages that transformers import
         run: if [ -f package-lock.json ]; then npm ci; fi
+      # What is kept between runs is a shared cache in a folder, so it never holds private data. Forks can read it.
       - uses: actions/cache@v4
         with:
-          path: "{{path:data/interim/cache}}"
+          path: ${{ runner.temp }}/edata-results
           key: edata-${{ hashFiles('**/catalog/datasets/*.json') }}
           restore-keys: edata-
       - run: edata status --check
+      - name: Take the results of earlier runs
+        run: |
+          mkdir -p "$RUNNER_TEMP/edata-results"
+          EDATA_REMOTE="$RUNNER_TEMP/edata-results" edata pull || true
+          rm -rf "$RUNNER_TEMP/edata-results"
       - run: edata build --frozen
       - name: Run every step again, weekly and on request
         if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'
         run: edata verify --reproduce
-      - name: Keep old results out of the saved cache
-        run: edata gc
+      - name: Keep the results for the next run
+        run: EDATA_REMOTE="$RUNNER_TEMP/edata-results" edata push

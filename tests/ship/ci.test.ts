@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
-import { chmodSync } from "node:fs";
-import { dirname } from "node:path";
+import { chmodSync, cpSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import { scratchFolder } from "../support/folders.ts";
 import { CODE, chain, pipeline } from "../support/pipeline.ts";
 import { testWith } from "../support/programs.ts";
@@ -50,40 +50,59 @@ test("the job summary says what ran and what is stale, and JSON stays JSON", asy
   );
 });
 
-const SCRIPTS = {
-  github: (rig) =>
-    Bun.YAML.parse(rig.read(".github/workflows/edata.yml")).jobs.data.steps.flatMap(({ run }) =>
-      // The runner starts each step in the checkout, with the PATH that the steps before it have asked for.
-      run ? [`(\n${run}\n)`, 'PATH="$(cat "$GITHUB_PATH"):$PATH"'] : [],
-    ),
-  gitlab: (rig) => {
-    const { variables, before_script, script } = Bun.YAML.parse(rig.read(".gitlab-ci.yml")).edata;
-    return [`EDATA_FOLDER=${variables.EDATA_FOLDER}`, ...before_script, ...script];
+/** Each system's job as a script that gets no variable but the file's, and the folder that its runner keeps. */
+const JOBS = {
+  github(rig, temp) {
+    const { env, jobs } = Bun.YAML.parse(rig.read(WORKFLOWS.github));
+    const { steps } = jobs.data;
+    // The runner starts each step in the checkout, with the PATH that the steps before it have asked for.
+    const lines = steps.flatMap(({ run }) => (run ? [`(\n${run}\n)`, 'PATH="$(cat "$GITHUB_PATH"):$PATH"'] : []));
+    const { path } = steps.find(({ uses }) => uses?.includes("cache")).with;
+    const given = { RUNNER_TEMP: temp, GITHUB_PATH: `${temp}/path` };
+    return { lines, env: { ...env, ...given }, cache: resolve(rig.root, path.replace(/\$\{\{ runner.temp }}/, temp)) };
+  },
+  gitlab(rig, temp) {
+    const { variables, before_script, script, cache } = Bun.YAML.parse(rig.read(WORKFLOWS.gitlab)).edata;
+    const given = { CI_PIPELINE_SOURCE: "schedule", CI_PROJECT_DIR: rig.root, TMPDIR: temp };
+    return { lines: [...before_script, ...script], env: { ...variables, ...given }, cache: rig.path(cache.paths[0]) };
   },
 };
+const WORKFLOWS = { github: ".github/workflows/edata.yml", gitlab: ".gitlab-ci.yml" };
 
-for (const [system, scriptOf] of Object.entries(SCRIPTS)) {
+for (const [system, jobOf] of Object.entries(JOBS)) {
   const withTools = testWith({ curl: Bun.which("curl"), sha256sum: Bun.which("sha256sum") });
-  withTools(`the workflow for ${system} passes a project that is as pinned, and no other`, async () => {
+  withTools(`the job for ${system} passes a fork that is as pinned, and caches only what may be shared`, async () => {
     const release = emptyFolder().write({ "edata-1/edata": SHIM });
     chmodSync(release.path("edata-1/edata"), 0o755);
     await outputOf(release, "tar", "-czf", "edata.tar.gz", "edata-1");
-    const rig = chain();
-    await rig.ok("init", "--ci", system);
-    await rig.build();
-    const clone = rig.commit().clone();
     const sum = Bun.SHA256.hash(await Bun.file(release.path("edata.tar.gz")).bytes(), "hex");
-    const job = (EDATA_SHA256) => {
-      const temp = scratchFolder();
-      clone.env = { EDATA_URL: `file://${release.path("edata.tar.gz")}`, EDATA_SHA256, CI_PIPELINE_SOURCE: "schedule" };
-      Object.assign(clone.env, { RUNNER_TEMP: temp, TMPDIR: temp, GITHUB_PATH: `${temp}/path` });
-      return clone.spawn(["bash", "-eo", "pipefail", "-c", scriptOf(clone).join("\n")]).done;
+    const rig = chain({ "data/raw/patients.csv": "name\nAda\n" });
+    await rig.ok("add", "source", "patients", "data/raw/patients.csv", "--private");
+    expect((await rig.ok("init", "--ci", system)).stdout).toContain(`EDATA_SHA256 in ${WORKFLOWS[system]}`);
+    rig.edit(WORKFLOWS[system], 'URL: ""', `URL: file://${release.path("edata.tar.gz")}`);
+    await rig.edit(WORKFLOWS[system], '256: ""', `256: "${sum}"`).build();
+    rig.commit();
+    const job = async (fork, earlierCache) => {
+      const { lines, env, cache } = jobOf(fork, scratchFolder());
+      if (earlierCache) cpSync(earlierCache, cache, { recursive: true });
+      fork.env = env;
+      return { cache, ...(await fork.spawn(["bash", "-eo", "pipefail", "-c", lines.join("\n")]).done) };
     };
-    expect(await job("0".repeat(64))).toMatchObject({ code: 1, stdout: expect.stringContaining("FAILED") });
-    expect(await job(sum)).toMatchObject({ code: 0, stdout: expect.stringContaining("Ran 3 steps again") });
-    expect(clone.git("status", "--porcelain")).toBe("");
-    clone.edit(CODE, "x * by", "x + by");
-    expect((await job(sum)).code).toBe(3);
+
+    const first = await job(rig.clone());
+    expect(first).toMatchObject({ code: 0, stdout: expect.stringContaining("Ran 4 steps again") });
+    const reader = rig.clone().edit("catalog/datasources/patients.json", '"private": true', '"private": false');
+    reader.env = { EDATA_REMOTE: first.cache };
+    const cached = (await reader.json("pull")).datasets.map(({ name, outcome }) => `${name} ${outcome}`);
+    expect(cached.sort()).toEqual(["a pulled", "b pulled", "c pulled", "patients absent"]);
+
+    const [second, edited, tampered] = await Promise.all([
+      job(rig.clone(), first.cache),
+      job(rig.clone().edit(CODE, "x * by", "x + by")),
+      job(rig.clone().edit(WORKFLOWS[system], sum, "0".repeat(64))),
+    ]);
+    expect(second).toMatchObject({ code: 0, stdout: expect.stringContaining("Pulled 3") });
+    expect([edited.code, tampered.code, tampered.stdout]).toEqual([3, 1, expect.stringContaining("FAILED")]);
   });
 }
 
@@ -96,7 +115,5 @@ test("the workflow of a project in a subfolder is at the top of the repository, 
   const { defaults, steps } = Bun.YAML.parse(rig.read(".github/workflows/edata.yml")).jobs.data;
   expect(defaults.run["working-directory"]).toBe(folder);
   expect(steps[0].with).toEqual({ lfs: true, submodules: "recursive" });
-  expect(steps.find(({ uses }) => uses?.includes("cache")).with.path).toBe(`${folder}/data/interim/cache`);
-  const { variables, cache } = Bun.YAML.parse(rig.read(".gitlab-ci.yml")).edata;
-  expect([variables.EDATA_FOLDER, cache.paths]).toEqual([folder, [`${folder}/data/interim/cache`]]);
+  expect(Bun.YAML.parse(rig.read(".gitlab-ci.yml")).edata.variables.EDATA_FOLDER).toBe(folder);
 });

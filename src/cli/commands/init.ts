@@ -75,6 +75,8 @@ export default class InitCommand extends EdataCommand {
 
     const lines = [`Created ${listTopLevel(created)}`];
     if (kept.length > 0) lines.push(`Kept ${plural(kept.length, "existing file")}.`);
+    const workflow = created.find((path) => Object.values(WORKFLOWS).some((name) => path.endsWith(name)));
+    if (workflow) lines.push(`Fill in EDATA_URL and EDATA_SHA256 in ${workflow}: where the job downloads edata.`);
     if (nextCommands.length > 0) lines.push("", "Next:", ...nextCommands.map((command) => `  ${command}`));
     return lines.join("\n");
   }
