@@ -99,6 +99,12 @@ describe.concurrent("a remote", () => {
     expect([stderr, server.requests.length]).toEqual([expect.stringContaining("it answers 503"), 1]);
   });
 
+  test("whose first answer takes longer than a build would wait is waited for by pull", async () => {
+    const delays = [4200];
+    using server = serveFolder("", () => Bun.sleep(delays.pop() ?? 0));
+    await withEnv(chain(), { EDATA_REMOTE: server.url }).ok("pull");
+  });
+
   test("that never answers lets a script load, and end", async () => {
     using server = await serveRaw(() => {});
     expect(await withEnv(chain(), { EDATA_REMOTE: server.url }).script('return (await Dataset.load("c")).data')).toBe(

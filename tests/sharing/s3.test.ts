@@ -33,13 +33,14 @@ function keysFor(path, body) {
 }
 
 /** S3, STS, SSO and the metadata services in one, on loopback. It takes any signature. `intercept` may answer first. */
-function serveAws(intercept = (_request) => undefined) {
+function serveAws(intercept = (_request) => undefined, tls = undefined) {
   const objects = new Map([["/data/a.csv", CSV]]);
   const parts = [];
   const requests = [];
   const server = Bun.serve({
     hostname: "127.0.0.1",
     port: 0,
+    tls,
     async fetch(incoming) {
       const { pathname: path, searchParams: query } = new URL(incoming.url);
       const { method, headers } = incoming;
@@ -48,7 +49,8 @@ function serveAws(intercept = (_request) => undefined) {
       if (keys) return keys;
       const [key, , region] = /Credential=([^,]+)/.exec(headers.get("authorization"))?.[1].split("/") ?? [];
       const part = Number(query.get("partNumber"));
-      const request = { method, path, query, part, key, region, token: headers.get("x-amz-security-token") };
+      const [token, host] = [headers.get("x-amz-security-token"), headers.get("host")];
+      const request = { method, host, path, query, part, key, region, token };
       requests.push(request);
       const answer = intercept(request);
       if (answer) return answer;
@@ -106,6 +108,26 @@ describe.concurrent("S3 credentials", () => {
     expect(keysUsed(aws)).toEqual([key]);
   });
 
+  test("come from AWS_DEFAULT_PROFILE, unless AWS_PROFILE is set too", async () => {
+    using aws = serveAws();
+    const rig = withEnv(withProfiles(sourceOn(aws), profile("one") + profile("two")), { AWS_DEFAULT_PROFILE: "one" });
+    await rig.ok("fetch");
+    await withEnv(rig.write({ data: null }), { AWS_PROFILE: "two" }).ok("fetch");
+    expect(keysUsed(aws)).toEqual(["one", "two"]);
+  });
+
+  testWith({ openssl: Bun.which("openssl") })("and data come from servers that AWS_CA_BUNDLE vouches for", async () => {
+    const rig = withProfiles(withSource({ url: "s3://data/a.csv" }), PROFILES);
+    const subject = ["-subj", "/CN=store", "-addext", "subjectAltName=IP:127.0.0.1"];
+    await rig.spawn(["openssl", "req", "-x509", "-nodes", ...subject, "-keyout", "key.pem", "-out", "ca.pem"]).done;
+    using aws = serveAws(undefined, { key: rig.read("key.pem"), cert: rig.read("ca.pem") });
+    expect((await withEnv(rig, { ...aws.env, ...KEYS }).run("fetch")).stderr).toContain("is not trusted");
+    expect((await withEnv(rig, { AWS_CA_BUNDLE: "no.pem" }).run("fetch")).stderr).toContain("no certificate in no.pem");
+    const noKeys = { AWS_ACCESS_KEY_ID: "", AWS_SECRET_ACCESS_KEY: "" };
+    await withEnv(withProfiles(rig, PROFILES), { ...noKeys, AWS_PROFILE: "role", AWS_CA_BUNDLE: "ca.pem" }).ok("fetch");
+    expect(keysUsed(aws)).toEqual(["AssumeRole"]);
+  });
+
   test("of two places are not mixed, and a long token is sent whole", async () => {
     using aws = serveAws();
     const rig = sourceOn(aws, { "catalog/config.local.json": { credentials: KEYS } });
@@ -158,6 +180,15 @@ describe.concurrent("a bucket", () => {
     ["data", "cn-north-1", "https://data.s3.cn-north-1.amazonaws.com.cn"],
   ])("named %s in %s has its address", (name, region, url) => {
     expect(bucketUrl(name, { region })).toBe(url);
+  });
+
+  test("is named in the host if the profile says so, also where the keys are not the profile's", async () => {
+    // The server is asked as a proxy, so that no name has to be looked up.
+    using aws = serveAws(() => new Response(CSV));
+    const rig = withEnv(sourceOn(aws), { ...KEYS, AWS_ENDPOINT_URL: "http://store.localhost", http_proxy: aws.url });
+    await withProfiles(rig, "[default]\ns3 =\n  addressing_style = virtual\n").ok("fetch");
+    expect(aws.requests).toMatchObject([{ host: "data.store.localhost", path: "/a.csv" }]);
+    expect(bucketUrl("data", { region: "eu-north-1", style: "path" })).toBe("https://s3.eu-north-1.amazonaws.com/data");
   });
 
   test("that is busy is waited for, beyond the usual retries", async () => {

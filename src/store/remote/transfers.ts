@@ -18,7 +18,7 @@ import {
 import { parseS3Url, S3_CREDENTIALS_HINT, type S3Options } from "../../transport/s3/access.ts";
 import type { OnBytes, Transport } from "../../transport/transport.ts";
 
-/** Until a remote has answered once, it gets only this long, so that one that is down costs little. */
+/** A build can do without the remote, and waits only this long for its first answer. */
 const FIRST_ANSWER_MS = 4000;
 
 /** How long each kind of request may show no sign of life. The end of an upload may lie in buffers for minutes. */
@@ -167,16 +167,17 @@ export class Transfers {
   }
 
   async #watched<T>(work: Attempt<T>, quietMs: number): Promise<T> {
+    const isInAHurry = !this.#hasAnswered && !this.#isNeeded;
     try {
       return await watched(work, {
         signal: this.#task.signal,
-        quietMs: this.#hasAnswered ? quietMs : FIRST_ANSWER_MS,
-        onSilence: () => new (this.#hasAnswered ? TransientError : PermanentError)("it does not answer"),
+        quietMs: isInAHurry ? FIRST_ANSWER_MS : quietMs,
+        onSilence: () => new (isInAHurry ? PermanentError : TransientError)("it does not answer"),
       });
     } catch (error) {
       // A server that is down for maintenance may ask for minutes.
       const asksTooMuch = error instanceof TransientError && (error.waitMs ?? 0) > FIRST_ANSWER_MS;
-      throw asksTooMuch && !this.#hasAnswered && !this.#isNeeded ? new PermanentError(error.message) : error;
+      throw asksTooMuch && isInAHurry ? new PermanentError(error.message) : error;
     }
   }
 }

@@ -1,6 +1,7 @@
+import { readTextIfExists } from "../../base/disk/files.ts";
 import { failure, messageOf } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
-import { credential, type Project } from "../../catalog/project.ts";
+import { credential, type Project, resolveUserPath } from "../../catalog/project.ts";
 
 export interface S3Address {
   bucket: string;
@@ -43,6 +44,10 @@ export interface Access {
   /** `undefined` for AWS. */
   endpoint: string | undefined;
   region: string | undefined;
+  /** The profile's `addressing_style`: "path", "virtual" or "auto". */
+  style: string | undefined;
+  /** The certificates to trust in place of the system's, as PEM. */
+  ca: string | undefined;
   /** Gives keys that are valid now. It is absent where there are none, and only public buckets can be read. */
   keys?: () => Promise<Keys>;
   /** The keys were found on this machine, and not given for this use. A public bucket may refuse them. */
@@ -56,12 +61,7 @@ type Profile = Record<string, string | undefined>;
 export async function accessFor(project: Project, own: S3Options): Promise<Access> {
   const setting = (...names: string[]): string | undefined =>
     names.map((name) => credential(project, name)).find(Boolean);
-  const endpoint = setting("S3_ENDPOINT", "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT");
-  const region = setting("S3_REGION", "AWS_REGION", "AWS_DEFAULT_REGION");
-  const keys = own.profile === undefined ? plainKeys(project) : undefined;
-  if (keys) return { endpoint: checkedEndpoint(own.endpoint ?? endpoint), region, keys: async () => keys };
-
-  const profileName = own.profile ?? setting("AWS_PROFILE");
+  const profileName = own.profile ?? setting("AWS_PROFILE", "AWS_DEFAULT_PROFILE");
   const profile = await readProfile(profileName ?? DEFAULT_PROFILE);
   if (own.profile !== undefined && !profile) {
     throw failure("BAD_USAGE", `There is no AWS profile "${own.profile}" on this machine`, {
@@ -71,13 +71,27 @@ export async function accessFor(project: Project, own: S3Options): Promise<Acces
   // A profile that the catalog names comes before the environment, and any other comes after it.
   const choose = (ofProfile: string | undefined, ofEnvironment: string | undefined): string | undefined =>
     own.profile === undefined ? (ofEnvironment ?? ofProfile) : (ofProfile ?? ofEnvironment);
+  const endpoint = setting("S3_ENDPOINT", "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT");
   const place = {
     endpoint: checkedEndpoint(own.endpoint ?? choose(profile?.endpoint_url, endpoint)),
-    region: choose(profile?.region, region),
+    region: choose(profile?.region, setting("S3_REGION", "AWS_REGION", "AWS_DEFAULT_REGION")),
+    style: profile?.["s3.addressing_style"],
+    ca: certificatesIn(project, choose(profile?.ca_bundle, setting("AWS_CA_BUNDLE"))),
   };
+  const keys = own.profile === undefined ? plainKeys(project) : undefined;
+  if (keys) return { ...place, keys: async () => keys };
   // The chain would go on to the machine's own role, which is somebody else.
   if (profileName !== undefined && !profile) return { ...place, whyNoKeys: `there is no AWS profile "${profileName}"` };
-  return { ...place, ...(await keysFromChain(profileName)) };
+  return { ...place, ...(await keysFromChain(profileName, place.ca)) };
+}
+
+function certificatesIn(project: Project, bundle: string | undefined): string | undefined {
+  if (bundle === undefined) return undefined;
+  const pem = readTextIfExists(resolveUserPath(project, bundle));
+  if (pem?.includes("CERTIFICATE-----")) return pem;
+  throw failure("BAD_USAGE", `There is no certificate in ${bundle}`, {
+    hint: 'Name a PEM file in AWS_CA_BUNDLE, or as "ca_bundle" in the AWS profile.',
+  });
 }
 
 /** A key, its secret and its token belong together, so all three come from one place and one family of variables. */
@@ -104,12 +118,16 @@ async function readProfile(name: string): Promise<Profile | undefined> {
 }
 
 /** AWS's own chain: profiles, SSO, credential_process, web identity, and the roles of containers and instances. */
-async function keysFromChain(profile: string | undefined): Promise<Partial<Access>> {
+async function keysFromChain(profile: string | undefined, ca: string | undefined): Promise<Partial<Access>> {
   const { defaultProvider } = await import("@aws-sdk/credential-provider-node");
   const ignore = (): void => {};
   const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
   // The provider keeps the keys, and gets new ones before they expire.
-  const keys = defaultProvider({ logger, ...(profile !== undefined && { profile }) });
+  const keys = defaultProvider({
+    logger,
+    ...(profile !== undefined && { profile }),
+    ...(ca !== undefined && { clientConfig: { requestHandler: { httpsAgent: { ca } } } }),
+  });
   try {
     await keys();
     return { keys, areKeysFound: true };

@@ -89,6 +89,7 @@ export class Bucket {
 
   async #sendOnce(request: S3Request, keys: Keys | undefined, region: string): Promise<Response> {
     const { method, body, signal } = request;
+    const { ca } = this.#access;
     const url = this.#urlOf(request, region);
     let headers = { ...request.headers, ...rangeHeaders(request) };
     if (keys) {
@@ -104,25 +105,24 @@ export class Bucket {
       redirect: "manual",
       decompress: false,
       timeout: false,
+      ...(ca !== undefined && { tls: { ca } }),
     });
   }
 
   #urlOf({ key, query = {} }: S3Request, region: string): URL {
     const path = key.split("/").map(escaped).join("/");
     const search = Object.entries(query).map(([name, value]) => `${name}=${escaped(value)}`);
-    const url = new URL(`${bucketUrl(this.#name, { endpoint: this.#access.endpoint, region })}/${path}`);
+    const url = new URL(`${bucketUrl(this.#name, { ...this.#access, region })}/${path}`);
     url.search = search.join("&");
     return url;
   }
 }
 
-export function bucketUrl(
-  name: string,
-  { endpoint, region }: { endpoint: string | undefined; region: string },
-): string {
-  if (endpoint) return `${endpoint}/${name}`;
-  const host = `s3.${region}.amazonaws.com${region.startsWith("cn-") ? ".cn" : ""}`;
-  return FITS_HOST_NAME.test(name) ? `https://${name}.${host}` : `https://${host}/${name}`;
+/** By default the bucket's name goes in the host name on AWS, and in the path elsewhere, as the AWS tools have it. */
+export function bucketUrl(name: string, { endpoint, region, style }: Access & { region: string }): string {
+  const service = endpoint ?? `https://s3.${region}.amazonaws.com${region.startsWith("cn-") ? ".cn" : ""}`;
+  const isVirtual = style === "virtual" || (style !== "path" && !endpoint && FITS_HOST_NAME.test(name));
+  return isVirtual ? service.replace("://", `://${name}.`) : `${service}/${name}`;
 }
 
 /** A signature needs every character escaped but letters, digits and "-._~". */
