@@ -1,15 +1,19 @@
 // Reads ARFF, Weka's format: a header of typed attributes, and then dense or sparse rows.
 import { type Column, float64, int64, utf8 } from "@uwdata/flechette";
 import { plural } from "../base/words.ts";
+import type { ReadOptions } from "../catalog/schemas/read-options.ts";
 import { columnOfType } from "../dataset/table/infer.ts";
 import type { NamedColumn } from "../dataset/table/plain.ts";
-import { spelledMoment, USUAL_FIRST_YEAR } from "./cells/dates.ts";
-import { eachFile, momentColumn, tableOfColumns } from "./reading/binary.ts";
-import { badInput, ExpansionLimit, FETCH_AGAIN, quoted } from "./reading/reader.ts";
+import { daysOf, fullYear, monthOfName, spelledMoment, USUAL_FIRST_YEAR } from "./cells/dates.ts";
+import { eachFile, tableOfColumns } from "./reading/binary.ts";
+import { badInput, declaredType, ExpansionLimit, FETCH_AGAIN, quoted } from "./reading/reader.ts";
 import { wholeText } from "./reading/text.ts";
+import { A_DAY_SECONDS, clockColumn, dateColumn, timestampColumn } from "./reading/times.ts";
 
 const BLANK_OR_COMMENT = /^(?:%|$)/;
 const BYTES_PER_CELL = 8;
+/** Too long for a double to be sure of, and short enough for 64 bits. */
+const LONG_INTEGER = /^-?(?:\d{16,18}|[1-8]\d{18})$/;
 const ISO_DATES = { order: "ymd", declared: false, strict: true, firstYear: USUAL_FIRST_YEAR } as const;
 
 /** Reads Weka's format, dense or sparse. */
@@ -29,11 +33,12 @@ export const readArff = eachFile("ARFF", (file, reading) => {
         new ExpansionLimit(file, text.length).spend(BYTES_PER_CELL * attributes.length * (lines.length - index));
         columns = attributes.map(() => []);
       } else if (!/^@relation\b/i.test(line)) {
-        attributes.push(attributeOf(line));
+        attributes.push(attributeOf(line, reading.options));
       }
     } catch (error) {
       if (!(error instanceof SyntaxError)) throw error;
-      const hint = "Correct that line. If the file is cut short, get it again.";
+      const hint =
+        'Correct that line, or keep a date as text with the option "types". If the file is cut short, get it again.';
       throw badInput(file, `line ${index + 1} ${error.message}`, { line: index + 1, hint });
     }
   }
@@ -49,32 +54,96 @@ function addRow(line: string, attributes: readonly Attribute[], columns: unknown
   for (const [i, attribute] of attributes.entries()) columns[i]?.push(valueOfCell(cells[i] ?? null, attribute));
 }
 
-function valueOfCell(cell: string | null, { name, kind, choices }: Attribute): unknown {
+function valueOfCell(cell: string | null, { name, kind, choices, dates }: Attribute): unknown {
   if (cell === null) return null;
-  const isNumeric = kind === "integer" || kind === "real";
-  const value = isNumeric ? Number(cell) : cell;
-  const fits = isNumeric ? cell !== "" && (!Number.isNaN(value) || cell === "NaN") : (choices?.has(cell) ?? true);
-  if (!fits) throw new SyntaxError(`has ${quoted(cell)}, which is no value of the attribute "${name}"`);
-  return value;
+  let value: unknown = choices?.has(cell) === false ? undefined : cell;
+  if (dates) value = dates.secondsOf(cell);
+  else if (kind === "integer" && LONG_INTEGER.test(cell)) value = BigInt(cell);
+  else if (kind === "integer" || kind === "real") value = cell === "" ? undefined : Number(cell);
+  if (value !== undefined && (!Number.isNaN(value) || cell === "NaN")) return value;
+  throw new SyntaxError(`has ${quoted(cell)}, which is no value of the attribute "${name}"`);
 }
 
-function columnOf({ kind }: Attribute, values: unknown[]): Column<unknown> {
-  const isWhole = (value: unknown): boolean => value === null || Number.isSafeInteger(value);
+function columnOf({ name, kind, dates }: Attribute, values: unknown[]): Column<unknown> {
+  if (dates) return dates.column({ name, seconds: values as (number | null)[] });
+  const isWhole = (value: unknown): boolean =>
+    value === null || typeof value === "bigint" || Number.isSafeInteger(value);
   if (kind === "integer" && values.every(isWhole)) return columnOfType(int64(), values);
-  if (kind === "integer" || kind === "real") return columnOfType(float64(), values);
-  return (kind === "date" ? isoDates(values) : undefined) ?? columnOfType(utf8(), values);
+  if (kind === "text") return columnOfType(utf8(), values);
+  return columnOfType(
+    float64(),
+    values.map((value) => (value === null ? null : Number(value))),
+  );
 }
 
-/** `undefined` if the dates are spelled in another way, and stay text. */
-function isoDates(values: readonly unknown[]): Column<unknown> | undefined {
-  const times: (number | null)[] = [];
-  for (const value of values) {
-    const moment = value === null ? null : spelledMoment(String(value), ISO_DATES);
-    if (moment === undefined) return undefined;
-    times.push(moment && moment.seconds * 1000 + moment.nanos / 1e6);
-  }
-  const hasTimes = values.some((value) => String(value).includes(":"));
-  return momentColumn(times, hasTimes ? "timestamp" : "date", (ms) => ms);
+interface DateFormat {
+  /** Since 1970, or since midnight; NaN or `undefined` for a text that does not fit. */
+  secondsOf(text: string): number | undefined;
+  column: typeof dateColumn;
+}
+
+/** Weka's default. Files that name no format also have dates alone, and fractions of a second. */
+function isoFormat(): DateFormat {
+  let hasTimes = false;
+  let zone: string | undefined;
+  return {
+    secondsOf(text) {
+      hasTimes ||= text.includes(":");
+      const moment = spelledMoment(text, ISO_DATES);
+      if (moment?.offset !== undefined) zone = "UTC";
+      return moment && moment.seconds + moment.nanos / 1e9;
+    },
+    column: (counts) => (hasTimes ? timestampColumn({ ...counts, zone }) : dateColumn(counts)),
+  };
+}
+
+const ZONE = "Z|UTC|GMT|[-+]\\d\\d(?::?\\d\\d)?";
+/** What the letters of Java's SimpleDateFormat match, other than those for numbers. */
+const DATE_WORDS: Record<string, string> = { E: "[a-z]+", a: "[ap]m", z: ZONE, Z: ZONE, X: ZONE };
+
+/** A format of Java's SimpleDateFormat, such as dd/MM/yyyy. */
+function javaFormat(format: string, { first_year = USUAL_FIRST_YEAR }: ReadOptions): DateFormat {
+  const source = format.replace(
+    /'([^']*)'|([a-z])\2*(?=([a-z]?))|./gi,
+    (run, literal?: string, letter?: string, next?: string) => {
+      if (!letter) return RegExp.escape(literal === "" ? "'" : (literal ?? run));
+      if (!/[yMdHhmsSEazZX]/.test(letter))
+        throw new SyntaxError(`has "${run}" in a date format, which edata does not read`);
+      // Numbers that touch each other have their full width.
+      const digits = next && !DATE_WORDS[next] ? `\\d{${run.length}}` : "\\d+";
+      const words = run.startsWith("MMM") ? "[a-z]{3,}" : DATE_WORDS[letter];
+      return `(?<${words === ZONE ? "zone" : letter}>${words ?? digits})`;
+    },
+  );
+  const pattern = new RegExp(`^${source}$`, "i");
+  const has = (letters: string): boolean => new RegExp(`<[${letters}]>`).test(source);
+  return {
+    secondsOf(text) {
+      const parts = pattern.exec(text)?.groups;
+      if (!parts) return undefined;
+      const { y = "1970", M = "1", d = 1, H = 0, h, m = 0, s = 0, S = 0, a = "", zone = "" } = parts;
+      const year = y.length === 2 ? fullYear(Number(y), first_year) : Number(y);
+      const hour = h === undefined ? Number(H) : (Number(h) % 12) + (a.toLowerCase() === "pm" ? 12 : 0);
+      if (hour > 23 || Number(h ?? 0) > 12 || Number(m) > 59 || Number(s) > 59) return undefined;
+      const [, sign, hours = 0, minutes = 0] = /([-+])(\d\d):?(\d\d)?/.exec(zone) ?? [];
+      const offset = (Number(hours) * 60 + Number(minutes)) * (sign === "-" ? -60 : 60);
+      const days = daysOf(year, Number(M) || monthOfName(M), Number(d));
+      return (
+        days * A_DAY_SECONDS +
+        hour * 3600 +
+        Number(m) * 60 +
+        Number(s) +
+        Number(`0.${String(S).padStart(3, "0")}`) -
+        offset
+      );
+    },
+    column(counts) {
+      if (!has("Hhms")) return dateColumn(counts);
+      return has("yMd")
+        ? timestampColumn({ ...counts, zone: source.includes("<zone>") ? "UTC" : undefined })
+        : clockColumn(counts);
+    },
+  };
 }
 
 // Each function throws a SyntaxError whose message follows the words "line 7".
@@ -84,6 +153,7 @@ interface Attribute {
   kind: "integer" | "real" | "date" | "text";
   /** The values of a nominal attribute, in order. */
   choices?: Set<string>;
+  dates?: DateFormat;
 }
 
 const QUOTED = /'(?<single>(?:[^'\\]|\\.)*)'|"(?<double>(?:[^"\\]|\\.)*)"/.source;
@@ -92,6 +162,7 @@ const ATTRIBUTE = new RegExp(`^@attribute\\s+(?:${QUOTED}|(?<bare>[^\\s{]+))\\s*
 const VALUE = new RegExp(`\\s*(?:${QUOTED}|(?<bare>[^,%'"\\s][^,%]*|))\\s*(?<end>,|%.*$|$)`, "y");
 const BLANK_SEPARATED = new RegExp(`\\s*(?:${QUOTED}|(?<bare>[^%'"\\s]+))\\s*(?<end>%.*$|$|(?<=\\s))`, "y");
 const INDEXED_VALUE = new RegExp(`\\s*(?<index>\\d+)\\s+(?:${QUOTED}|(?<bare>[^,}]+))\\s*(?<end>[,}])`, "y");
+const DATE_FORMAT = new RegExp(`^date\\s+(?:${QUOTED}|(?<bare>[^%]*))`, "i");
 const ROW_WEIGHT = /,\s*\{[\d.]+\}$/;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
 const KINDS: Record<string, Attribute["kind"]> = {
@@ -104,7 +175,7 @@ const KINDS: Record<string, Attribute["kind"]> = {
 
 type Groups = Record<string, string | undefined>;
 
-function attributeOf(line: string): Attribute {
+function attributeOf(line: string, options: ReadOptions): Attribute {
   const groups = ATTRIBUTE.exec(line)?.groups;
   if (!groups) throw new SyntaxError("is neither @relation, @attribute nor @data");
   const name = textOf(groups) ?? "?";
@@ -116,7 +187,16 @@ function attributeOf(line: string): Attribute {
   const typeName = /^[a-z]*/.exec(type.toLowerCase())?.[0] ?? "";
   const kind = Object.hasOwn(KINDS, typeName) ? KINDS[typeName] : undefined;
   if (!kind) throw new SyntaxError(`has the type "${typeName}", which edata does not read`);
-  return { name, kind };
+  if (kind !== "date") return { name, kind };
+  if (declaredType(options, name) === "text") return { name, kind: "text" };
+  const format = textOf(DATE_FORMAT.exec(type)?.groups ?? {});
+  // Files in the ISO style often have more or less of the time than they declare.
+  return {
+    name,
+    kind,
+    dates:
+      !format || /^yyyy-MM-dd(?:(?:'T'| )HH:mm(?::ss)?)?$/.test(format) ? isoFormat() : javaFormat(format, options),
+  };
 }
 
 /** `null` stands for a missing value. */

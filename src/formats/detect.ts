@@ -6,7 +6,7 @@ import { quotedList } from "../base/words.ts";
 import { READ_FORMATS, type ReadFormat, type ReadOptions } from "../catalog/schemas/read-options.ts";
 import { isValue } from "./cells/header.ts";
 import { layoutOf } from "./csv/layout.ts";
-import { formatOfStart, readFormatOf, unreadFormatOf } from "./list.ts";
+import { formatOfStart, readFormatOf, unreadFormatOf, WITHOUT_READING } from "./list.ts";
 import { OpenFile } from "./reading/open-file.ts";
 import { badInput, type InputFile, quietly, type Reading } from "./reading/reader.ts";
 import { EncodingError, refuseWebPage } from "./reading/text.ts";
@@ -36,7 +36,7 @@ export async function formatOf(file: InputFile, reading: Reading): Promise<ReadF
   const found = formatOfText(file, reading) ?? stated;
   if (found) return found;
   throw badInput(file, "neither its name nor its content tells a format that edata reads", {
-    hint: `Set the option "format" to one of ${quotedList(READ_FORMATS, READ_FORMATS.length)}, or read it with your own "function".`,
+    hint: `Set the option "format" to one of ${quotedList(READ_FORMATS, READ_FORMATS.length)}, or read it with your own "function".\n${WITHOUT_READING}`,
   });
 }
 

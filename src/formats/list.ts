@@ -29,6 +29,7 @@ const GRID_OPTIONS: ReadOption[] = [
   "skip_footer",
   "skip_empty_rows",
   "header",
+  "header_rows",
   "names",
   "trim",
 ];
@@ -56,6 +57,16 @@ export const FORMATS: Record<ReadFormat, Format> = {
     extensions: ["jsonl", "ndjson", "jsonlines"],
     options: [...TYPE_OPTIONS, "encoding"],
     load: async () => (await import("./json/read-json.ts")).readJsonLines,
+  },
+  yaml: {
+    extensions: ["yaml", "yml"],
+    options: [...TYPE_OPTIONS, "encoding"],
+    load: async () => (await import("./json/yaml-and-toml.ts")).readYaml,
+  },
+  toml: {
+    extensions: ["toml"],
+    options: ["encoding"],
+    load: async () => (await import("./json/yaml-and-toml.ts")).readToml,
   },
   parquet: {
     extensions: ["parquet", "parq", "pq"],
@@ -124,9 +135,9 @@ export const FORMATS: Record<ReadFormat, Format> = {
   },
   rds: {
     extensions: ["rds", "rda", "rdata"],
-    signature: /^(?:RDX[23]\n)?X\n\0\0\0[\cB\cC]/,
+    signature: /^(?:RD[XA][23]\r?\n)?(?:X\n\0\0\0[\cB\cC]|A\r?\n[23](?:\r?\n\d{6}){2}\r?\n)/,
     options: [...TYPE_OPTIONS, "encoding", "table"],
-    load: async () => (await import("./rds.ts")).readRds,
+    load: async () => (await import("./r/read-r.ts")).readRds,
   },
   fwf: {
     extensions: ["fwf"],
@@ -169,6 +180,9 @@ export function writeFormatOf(fileName: string): WriteFormat | undefined {
   return WRITE_FORMATS.find((written) => written === format);
 }
 
+/** What to do with files that no reader takes. */
+export const WITHOUT_READING = 'To use it as it is, add it with "--read format=fileset", or open it from a shell step.';
+
 const throughPandas = (read: string): string =>
   `Convert it: python -c "import pandas; pandas.${read}.to_parquet('out.parquet')"`;
 
@@ -191,5 +205,5 @@ const UNREAD: [extensions: string[], kind: string, hint: string][] = [
 /** What a file of this name is, and how to convert it, if it is a well-known format that edata does not read. */
 export function unreadFormatOf(fileName: string): { kind: string; hint: string } | undefined {
   const found = UNREAD.find(([extensions]) => extensions.includes(extensionOf(fileName)));
-  return found && { kind: found[1], hint: found[2] };
+  return found && { kind: found[1], hint: `${found[2]}\n${WITHOUT_READING}` };
 }

@@ -1,5 +1,6 @@
 // Reads NumPy's .npy and .npz, and writes .npy. A header names the type and the shape, and the raw numbers follow.
 
+import { isUtf8 } from "node:buffer";
 import { statSync } from "node:fs";
 import { type Table, Type } from "@uwdata/flechette";
 import { formatBytes, plural } from "../base/words.ts";
@@ -58,12 +59,13 @@ function readArray(file: InputFile): unknown {
 
 function arrayOf(file: InputFile, open: Pick<OpenFile, "size" | "read">): unknown {
   const { dtype, bigEndian, columnMajor, shape, dataStart } = readHeader(file, open.read(0, LONGEST_HEADER));
-  const letters = shape.length === 1 ? Number(/^U(\d+)$/.exec(dtype)?.[1] ?? 0) : 0;
-  const stored = letters > 0 ? "u4" : dtype === "b1" ? "u1" : dtype;
+  const [, textKind, count] = /^([US])([1-9]\d*)$/.exec(dtype) ?? [];
+  const letters = Number(count ?? 0);
+  const stored = textKind === "U" ? "u4" : textKind === "S" || dtype === "b1" ? "u1" : dtype;
   const name = (Object.keys(DTYPES) as TypedArrayName[]).find((candidate) => DTYPES[candidate] === stored);
   if (!name) {
     const kind = dtype === "O" ? "pickled Python objects" : dtype ? `the type "${dtype}"` : "records";
-    const hint = "Save numbers, booleans or one dimension of text; for anything else use Parquet or CSV.";
+    const hint = "Save numbers, booleans or text; for anything else use Parquet or CSV.";
     throw badInput(file, `it holds ${kind}, which edata does not read`, { hint });
   }
   const width = TYPED_ARRAYS[name].BYTES_PER_ELEMENT;
@@ -80,7 +82,18 @@ function arrayOf(file: InputFile, open: Pick<OpenFile, "size" | "read">): unknow
   const bytes = open.read(dataStart, size);
   if (bigEndian && width > 1) bytes[width === 2 ? "swap16" : width === 4 ? "swap32" : "swap64"]();
   const data = viewAs(name, bytes);
-  if (letters > 0) return textsOf(data as Uint32Array, letters);
+  if (textKind === "S" && !isUtf8(bytes)) {
+    throw badInput(file, `it holds bytes ("${dtype}") that are not UTF-8`, { hint: "Decode them, and save the text." });
+  }
+  if (textKind) {
+    const texts = textsOf(data as Uint32Array | Uint8Array, letters);
+    const positions = Uint32Array.from(texts.keys());
+    const ordered = Array.from(
+      (columnMajor ? inRowOrder(positions, shape) : positions) as Uint32Array,
+      (i) => texts[i],
+    );
+    return nested(ordered, shape);
+  }
   if (shape.length === 1) return data;
   return { shape, data: columnMajor ? inRowOrder(data, shape) : data };
 }
@@ -110,12 +123,21 @@ function readHeader(file: InputFile, head: Buffer): Header {
   };
 }
 
-function textsOf(codes: Uint32Array, letters: number): string[] {
+function textsOf(codes: Uint32Array | Uint8Array, letters: number): string[] {
   return Array.from({ length: codes.length / letters }, (_, i) => {
     const cell = codes.subarray(i * letters, (i + 1) * letters);
     const used = cell.subarray(0, cell.findLastIndex(Boolean) + 1);
+    if (used instanceof Uint8Array) return Buffer.from(used).toString();
     return Array.from(used, (code) => String.fromCodePoint(code > 0x10ffff ? 0xfffd : code)).join("");
   });
+}
+
+/** Arrays within arrays, as NumPy's `tolist` gives them. Without any dimension, that is the one item. */
+function nested(items: readonly unknown[], [length, ...inner]: readonly number[]): unknown {
+  if (length === undefined) return items[0];
+  if (inner.length === 0 || items.length === 0) return items;
+  const size = items.length / length;
+  return Array.from({ length }, (_, i) => nested(items.slice(i * size, (i + 1) * size), inner));
 }
 
 /** Walks the new array in order, and keeps the matching place in the old one as an odometer turns. */

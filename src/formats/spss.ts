@@ -4,17 +4,20 @@ import { inflateSync } from "node:zlib";
 import { type Column, float64, int64, utf8 } from "@uwdata/flechette";
 import { columnOfType } from "../dataset/table/infer.ts";
 import type { NamedColumn } from "../dataset/table/plain.ts";
-import { beforeZero, Cursor, eachFile, Labeller, momentColumn, tableOfColumns, wholeFile } from "./reading/binary.ts";
+import { beforeZero, Cursor, eachFile, Labeller, tableOfColumns, wholeFile } from "./reading/binary.ts";
 import { ExpansionLimit } from "./reading/reader.ts";
 import { type Decode, textDecoder } from "./reading/text.ts";
-import { A_DAY_MS } from "./values.ts";
+import { A_DAY_SECONDS, clockColumn, dateColumn, durationColumn, timestampColumn } from "./reading/times.ts";
 
 /** SPSS counts seconds from the eve of the Gregorian calendar. */
-const EPOCH_MS = Date.UTC(1582, 9, 14);
+const EPOCH = Date.UTC(1582, 9, 14) / 1000;
 /** DATE, ADATE, JDATE, MOYR, QYR, WKYR, EDATE and SDATE. */
 const DATE_FORMATS = [20, 23, 24, 28, 29, 30, 38, 39];
 /** DATETIME and YMDHMS. */
 const TIMESTAMP_FORMATS = [22, 41];
+const TIME_FORMAT = 21;
+/** DTIME and MTIME. */
+const DURATION_FORMATS = [25, 40];
 /** Each segment of a long text takes 256 bytes, of which it uses all but the last. */
 const SEGMENT = { bytes: 256, used: 255 };
 const TRAILING_SPACES = / +$/;
@@ -34,7 +37,7 @@ export const readSpss = eachFile("SPSS", (file, reading) => {
   const columns = dictionary.variables.map((variable): NamedColumn => {
     const name = decode(Buffer.from(variable.name, "latin1"));
     const inSlot = (slot: Buffer): Value =>
-      readValue(new Cursor(slot, cursor.littleEndian), Math.min(variable.width, SLOT_BYTES), decode);
+      variable.width === 0 ? new Cursor(slot, cursor.littleEndian).float64() : textOf(slot, decode);
     const isMissing = missingTest(variable.missing.map(inSlot), variable.missingRange);
     const values = Array.from({ length: rowCount }, (_, row) => {
       rows.position = row * rowWidth + variable.slot * SLOT_BYTES;
@@ -42,7 +45,7 @@ export const readSpss = eachFile("SPSS", (file, reading) => {
       return isMissing(value) ? null : value;
     });
     const labels = new Map(variable.labels.map(([value, label]) => [inSlot(value), decode(label)]));
-    return [name, labeller.columnOf(name, values, labels) ?? columnOf(variable, values)];
+    return [name, labeller.columnOf(name, values, labels) ?? columnOf({ ...variable, name }, values)];
   });
   labeller.warn();
   return tableOfColumns(columns);
@@ -57,7 +60,11 @@ function readValue(cursor: Cursor, width: number, decode: Decode): Value {
   for (; left > SEGMENT.used; left -= SEGMENT.used)
     segments.push(cursor.bytes(SEGMENT.bytes).subarray(0, SEGMENT.used));
   segments.push(cursor.bytes(left));
-  return decode(beforeZero(Buffer.concat(segments))).replace(TRAILING_SPACES, "");
+  return textOf(Buffer.concat(segments), decode);
+}
+
+function textOf(padded: Buffer, decode: Decode): string {
+  return decode(beforeZero(padded)).replace(TRAILING_SPACES, "");
 }
 
 function missingTest(declared: readonly Value[], startsWithRange: boolean): (value: Value) => boolean {
@@ -66,14 +73,16 @@ function missingTest(declared: readonly Value[], startsWithRange: boolean): (val
   return (value) => listed.includes(value) || (startsWithRange && value >= low && value <= high);
 }
 
-function columnOf({ width, format, decimals }: Variable, values: (Value | null)[]): Column<unknown> {
+function columnOf({ name, width, format, decimals }: Variable, values: (Value | null)[]): Column<unknown> {
   if (width > 0) return columnOfType(utf8(), values);
   const numbers = values as (number | null)[];
-  const toMs = (seconds: number): number => EPOCH_MS + seconds * 1000;
-  if (TIMESTAMP_FORMATS.includes(format)) return momentColumn(numbers, "timestamp", toMs);
-  if (DATE_FORMATS.includes(format)) {
-    return momentColumn(numbers, "date", (seconds) => Math.floor(toMs(seconds) / A_DAY_MS) * A_DAY_MS);
-  }
+  const counts = { name, seconds: numbers };
+  if (format === TIME_FORMAT) return clockColumn(counts);
+  if (DURATION_FORMATS.includes(format)) return durationColumn(counts);
+  // A format for dates only hides a time of day.
+  const areDays = DATE_FORMATS.includes(format) && numbers.every((number) => (number ?? 0) % A_DAY_SECONDS === 0);
+  if (areDays) return dateColumn({ ...counts, epoch: EPOCH });
+  if ([...DATE_FORMATS, ...TIMESTAMP_FORMATS].includes(format)) return timestampColumn({ ...counts, epoch: EPOCH });
   const isWhole = decimals === 0 && numbers.every((number) => number === null || Number.isSafeInteger(number));
   return columnOfType(isWhole ? int64() : float64(), numbers);
 }
@@ -109,7 +118,7 @@ interface Dictionary {
 const SLOT_BYTES = 8;
 
 const RECORD = { variable: 2, labels: 3, labelled: 4, document: 6, extension: 7, end: 999 };
-const EXTENSION = { machine: 3, longNames: 13, longTexts: 14, encoding: 20 };
+const EXTENSION = { machine: 3, longNames: 13, longTexts: 14, encoding: 20, textLabels: 21, missingTexts: 22 };
 const COMPRESSIONS = ["none", "codes", "zlib"] as const;
 const HEADER = { layoutAt: 64, restBytes: 84 };
 const CODE_PAGE_AT = 28;
@@ -146,6 +155,7 @@ function readDictionary(cursor: Cursor): Dictionary {
   const stored = slots.filter((variable) => variable !== undefined);
   if (stored.length === 0) throw new Error("it has no variables");
   const variables = withLongNames(withLongTexts(stored, extensions), extensions);
+  addWideValues(variables, extensions, cursor.littleEndian);
   const encoding = encodingOf(extensions, cursor.littleEndian);
   return { compression, rowCount, slotCount: slots.length, bias, encoding, variables };
 }
@@ -205,6 +215,30 @@ function withLongTexts(stored: readonly Variable[], extensions: ReadonlyMap<numb
 function withLongNames(variables: readonly Variable[], extensions: ReadonlyMap<number, Buffer>): Variable[] {
   const names = pairsIn(extensions.get(EXTENSION.longNames));
   return variables.map((variable) => ({ ...variable, name: names.get(variable.name) ?? variable.name }));
+}
+
+/** The labels and missing values of a text that is wider than one slot lie in extensions, under its long name. */
+function addWideValues(
+  variables: readonly Variable[],
+  extensions: ReadonlyMap<number, Buffer>,
+  littleEndian: boolean,
+): void {
+  for (const extension of [EXTENSION.textLabels, EXTENSION.missingTexts]) {
+    const cursor = new Cursor(extensions.get(extension) ?? Buffer.alloc(0), littleEndian);
+    const sized = (): Buffer => cursor.bytes(cursor.int32());
+    while (cursor.remaining > 0) {
+      const name = sized().toString("latin1");
+      const variable: Partial<Variable> = variables.find((each) => each.name === name) ?? {};
+      if (extension === EXTENSION.textLabels) {
+        // The variable's width.
+        cursor.skip(4);
+        variable.labels = cursor.list(cursor.int32(), SLOT_BYTES, () => [sized(), sized()]);
+      } else {
+        const [count, width] = [cursor.uint(1), cursor.int32()];
+        variable.missing = cursor.list(count, width, () => cursor.bytes(width));
+      }
+    }
+  }
 }
 
 function encodingOf(extensions: ReadonlyMap<number, Buffer>, littleEndian: boolean): string | undefined {

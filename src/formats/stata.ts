@@ -2,9 +2,10 @@
 import { type Column, type DataType, float32, float64, int64, utf8 } from "@uwdata/flechette";
 import { columnOfType } from "../dataset/table/infer.ts";
 import type { NamedColumn } from "../dataset/table/plain.ts";
-import { beforeZero, Cursor, eachFile, Labeller, momentColumn, tableOfColumns, wholeFile } from "./reading/binary.ts";
-import { badInput, ExpansionLimit, type InputFile } from "./reading/reader.ts";
+import { beforeZero, Cursor, eachFile, Labeller, tableOfColumns, wholeFile } from "./reading/binary.ts";
+import { badInput, declaredType, ExpansionLimit, type InputFile } from "./reading/reader.ts";
 import { type Decode, textDecoder } from "./reading/text.ts";
+import { A_DAY_SECONDS, clockColumn, dateColumn, timestampColumn } from "./reading/times.ts";
 import { A_DAY_MS } from "./values.ts";
 
 interface NumberStorage {
@@ -36,6 +37,9 @@ const DATES: Record<string, (count: number) => number> = {
   q: (quarters) => Date.UTC(EPOCH_YEAR, 3 * quarters),
   h: (halves) => Date.UTC(EPOCH_YEAR, 6 * halves),
 };
+const UNREAD_CALENDARS: Record<string, string> = { C: "time with leap seconds", b: "the days of a business calendar" };
+/** A time of day is a moment on Stata's first day, in a format that shows no date. */
+const CLOCK_FORMAT = /^%-?tc[Hh][HhMmSsAaPp:._]*$/;
 /** Older files write %d for %td. */
 const DATE_FORMAT = /^%-?(?:t(.)|(d))/;
 
@@ -68,7 +72,15 @@ export const readStata = eachFile("Stata", (file, reading) => {
     const numbers = cells(() => storage.read(rows)).map((number) => (number < storage.firstMissing ? number : null));
     const labelSet = layout.labelSets.get(variable.labelSet);
     const labels = labelSet && new Map([...labelSet].map(([code, label]) => [code, decode(label)]));
-    const column = datesOf(numbers, variable) ?? labeller.columnOf(name, numbers, labels);
+    const [, unit, oldUnit] = DATE_FORMAT.exec(variable.format) ?? [];
+    const calendar = UNREAD_CALENDARS[unit ?? ""];
+    if (calendar && !declaredType(reading.options, name)) {
+      throw badInput(file, `column "${name}" counts ${calendar} (${variable.format}), which edata does not read`, {
+        hint: `Convert it to %tc or %td in Stata. To read its bare numbers, set "types": { "${name}": "float64" }.`,
+      });
+    }
+    const column =
+      datesOf({ name, format: variable.format }, numbers, unit ?? oldUnit) ?? labeller.columnOf(name, numbers, labels);
     return [name, column ?? columnOfType(storage.type, numbers)];
   });
   labeller.warn();
@@ -86,11 +98,17 @@ function knownLayout(file: InputFile, cursor: Cursor): Layout {
   }
 }
 
-function datesOf(numbers: readonly (number | null)[], { format }: Variable): Column<unknown> | undefined {
-  const [, unit, oldUnit] = DATE_FORMAT.exec(format) ?? [];
-  if (unit === "c") return momentColumn(numbers, "timestamp", (ms) => EPOCH_MS + ms);
-  const toMs = DATES[unit ?? oldUnit ?? ""];
-  return toMs && momentColumn(numbers, "date", toMs);
+function datesOf(
+  { name, format }: { name: string; format: string },
+  numbers: readonly (number | null)[],
+  unit = "",
+): Column<unknown> | undefined {
+  const toMs = unit === "c" ? Number : DATES[unit];
+  if (!toMs) return undefined;
+  const seconds = numbers.map((number) => (number === null ? null : toMs(number) / 1000));
+  if (CLOCK_FORMAT.test(format) && seconds.every((count) => Math.floor((count ?? 0) / A_DAY_SECONDS) === 0))
+    return clockColumn({ name, seconds });
+  return unit === "c" ? timestampColumn({ name, seconds, epoch: EPOCH_MS / 1000 }) : dateColumn({ name, seconds });
 }
 
 /** To Stata, an empty text is a missing one. */

@@ -15,7 +15,14 @@ test.each([
   [["(1.50)", "1.50-"], "float64", [-1.5, -1.5]],
   [["TRUE", "false", "n/a"], "bool", [true, false, null]],
   [["2020-02-29", "NULL"], "date", [day("2020-02-29"), null]],
-  [["2020-01-01", "2020-01-01T05:30+05:00"], "timestamp[ms]", [day("2020-01-01"), day("2020-01-01T00:30Z")]],
+  [["2020-01-01", "2020-01-01 05:30"], "timestamp[ms]", [day("2020-01-01"), day("2020-01-01T05:30Z")]],
+  [["2020-01-01T00:00Z", "2020-01-01T05:30+05:00"], "timestamp[ms,UTC]", [day("2020-01-01"), day("2020-01-01T00:30Z")]],
+  [["2020-01-01T19:00-05:00"], "timestamp[ms,UTC]", [day("2020-01-02")]],
+  [["13/01/20", "05/03/99"], "date", [day("2020-01-13"), day("1999-03-05")]],
+  [["01/13/20"], "date", [day("2020-01-13")]],
+  [["2.10", "2.5", "2.0", "2", "2.00"], "float64", [2.1, 2.5, 2, 2, 2]],
+  [["2.1", "2.10", "-3"], "float64", [2.1, 2.1, -3]],
+  [["1.0E3", "1E+3"], "float64", [1000, 1000]],
   [["1/13/2020 12:05 AM"], "timestamp[ms]", [day("2020-01-13T00:05Z")]],
   [["", ""], "null", [null, null]],
 ])("%p is %s", async (cells, type, values) => {
@@ -25,6 +32,10 @@ test.each([
 test.each([
   [["0042", "17"]],
   [["0E0", "0E8"]],
+  [["1E3", "2E5"]],
+  [["2.1", "2.2", "2.10"]],
+  [["21-03-04", "21-03-28"]],
+  [["2020-01-01 05:30", "2020-01-01T05:30+05:00"]],
   [["NC", "NA", "NE"]],
   [["NA", "NA"]],
   [["+4915112345678"]],
@@ -58,7 +69,7 @@ test("the last cell of a long column still decides its type", async () => {
 test("fractions of a second keep every digit", async () => {
   const text = "us,ns\n1969-12-31T23:59:59.999999Z,2020-01-01T00:00:00.123456789Z\n";
   const { types, data } = await csv(text);
-  expect(types).toEqual({ us: "timestamp[us]", ns: "timestamp[ns]" });
+  expect(types).toEqual({ us: "timestamp[us,UTC]", ns: "timestamp[ns,UTC]" });
   expect(await textIn("csv", data)).toBe(text);
 });
 
@@ -77,6 +88,21 @@ test("an ambiguous date stays text unless another column or an option settles it
   expect((await csv("a,b\n03/04/2020,12/25/2020\n")).column("a")).toEqual([day("2020-03-04")]);
   expect((await csv("a\n03/04/2020\n", { date_order: "dmy" })).column("a")).toEqual([day("2020-04-03")]);
   expect((await csv("a\n03/04/05\n", { date_order: "ymd" })).column("a")).toEqual([day("2003-04-05")]);
+});
+
+test("a date that may start with its year is settled only by others with years of two digits", async () => {
+  const { rows, warnings } = await csv("a,b\n21-03-04,31/01/2020\n");
+  expect([rows[0].a, warnings[0].hint]).toEqual(["21-03-04", expect.stringContaining('"ymd"')]);
+  expect((await csv("a,b\n21-03-04,31-01-99\n")).column("a")).toEqual([day("2004-03-21")]);
+});
+
+test("two spellings of a number stay apart wherever they stand, until a type is declared", async () => {
+  const text = `a\n2.1\n${"7.25\n".repeat(300_000)}2.10\n`;
+  expect(await csv(text)).toMatchObject({ types: { a: "text" }, warnings: [{ location: { line: 300_003 } }] });
+  expect(await csv("a\n2.1\n2.10\n", { types: { a: "float64" } })).toMatchObject({
+    rows: [{ a: 2.1 }, { a: 2.1 }],
+    warnings: [],
+  });
 });
 
 test("an ambiguous number is settled by its file, or said to be ambiguous", async () => {

@@ -64,3 +64,35 @@ test("declared types convert columns, mixed ones too", async () => {
 test("text has the same line ends on every system", async () => {
   expect((await read({ "a.txt": "\ufeffa \r\n\r\nb" })).data).toBe("a \n\nb");
 });
+
+test("JSON and JSON Lines may lie in Markdown's fences", async () => {
+  expect((await read({ "a.json": '```json\n[{"a": "```"}]\n```\n' })).rows).toEqual([{ a: "```" }]);
+  expect((await read({ "a.jsonl": '```\n{"a": 1}\n```' })).rows).toEqual([{ a: 1 }]);
+});
+
+test("YAML and TOML give what JSON would", async () => {
+  expect((await read({ "a.yml": "- {id: 9007199254740993, land: no}\n" })).rows).toEqual([
+    { id: 9007199254740993n, land: "no" },
+  ]);
+  expect((await read({ "a.yaml": "n: 1\n---\nn: 2\n" })).rows).toEqual([{ n: 1 }, { n: 2 }]);
+  expect((await read({ "a.yaml": "a: &a {1.10: 2}\nb: {<<: *a}\n" })).data).toEqual({
+    a: { "1.10": 2 },
+    b: { "1.10": 2 },
+  });
+  expect((await read({ "a.toml": "[run]\nday = 2020-03-04\nn = [1]\n" })).data).toEqual({
+    run: { day: "2020-03-04", n: [1] },
+  });
+});
+
+test.each([
+  ["a.yaml", "a: 1\na: 2\n", "unique"],
+  ["a.yaml", "a: !!python/object:x {}\n", "python/object"],
+  ["a.yaml", "a: &a [*a]\n", "YAML"],
+  ["a.yaml", "# nothing\n", "empty"],
+  ["a.toml", "a = 9007199254740993\n", "losslessly"],
+])("%s with %p is refused", async (name, text, words) => {
+  expect(await errorOf(read({ [name]: text }))).toMatchObject({
+    code: "BAD_INPUT",
+    message: expect.stringContaining(words),
+  });
+});

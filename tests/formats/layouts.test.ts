@@ -1,4 +1,4 @@
-import { expect, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { columnFromArray, field, int32, struct, tableFromColumns, tableToIPC } from "@uwdata/flechette";
 import { bytesIn, csv, day, errorOf, read } from "./support.ts";
 
@@ -149,4 +149,43 @@ test("Parquet's rows are read where its footer counts none, and refused where a 
   expect((await read({ "a.parquet": uncounted })).data.numRows).toBe(37);
   const emptied = uncounted.with(bytes.lastIndexOf(count) + 1, 0);
   expect((await errorOf(read({ "a.parquet": emptied }))).message).toContain("values but no rows");
+});
+
+describe("what stands around the header", () => {
+  const TABLE = "tree,height\noak,1.5\nelm,2.25\n";
+  const ROWS = [
+    { tree: "oak", height: 1.5 },
+    { tree: "elm", height: 2.25 },
+  ];
+
+  test.each([
+    `# Trees, by hand\n${TABLE}`,
+    `#Trees,counted\n#Units:,m\n${TABLE}`,
+    `${"# Place: the park, north side\n".repeat(50)}${TABLE}`,
+    `${"# One, two, three, four\n".repeat(5)}${TABLE}`,
+    `\`\`\`csv\n${TABLE}\`\`\`\n`,
+    `\n\`\`\`\n${TABLE}\n\`\`\`\nAnything else, or not?\n`,
+    TABLE.replace("\n", "\n,m\n"),
+    TABLE.replace("\n", "\n(name),[feet]\n"),
+  ])("is left out of %p", async (text) => {
+    expect((await csv(text)).rows).toEqual(ROWS);
+  });
+
+  test("a comment above words is told by its prose, and a header that starts with # stays one", async () => {
+    expect((await csv("# Trees, by hand\ntree,soil\noak,clay\n")).rows).toEqual([{ tree: "oak", soil: "clay" }]);
+    expect((await csv("# of trees,soil\nfew,clay\n")).rows).toEqual([{ "# of trees": "few", soil: "clay" }]);
+    expect((await csv("#id,n\na,1\nb,2\n")).data.numRows).toBe(2);
+  });
+
+  test("a row is left out as units only with a warning, and never if it may be data", async () => {
+    const units = TABLE.replace("\n", "\n,m\n");
+    expect((await csv(units)).warnings).toMatchObject([{ hint: expect.stringContaining("header_rows") }]);
+    expect((await csv(units, { header_rows: 1 })).column("height")).toEqual(["m", "1.5", "2.25"]);
+    expect(await csv(TABLE.replace("\n", "\na,b\nc,d\n"), { header_rows: 3 })).toMatchObject({
+      rows: ROWS,
+      warnings: [],
+    });
+    for (const row of ["ash,m", ",unknown", ",tall"])
+      expect((await csv(TABLE.replace("\n", `\n${row}\n`))).data.numRows).toBe(3);
+  });
 });

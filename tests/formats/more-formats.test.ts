@@ -7,7 +7,7 @@ import * as sheetjs from "@e965/xlsx";
 import { zipOf } from "../sources/archives.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { pythonWith, testWith } from "../support/programs.ts";
-import { bytesIn, day, errorOf, read, readIn, runPython } from "./support.ts";
+import { bytesIn, day, errorOf, read, readIn, runPython, textIn } from "./support.ts";
 
 const python = pythonWith("pandas", "numpy");
 const spss = (name) => readFileSync(join(import.meta.dir, "files", name));
@@ -72,6 +72,20 @@ test("npz is an object of its arrays", async () => {
   await expectTooLarge({ "a.npz": bytes });
 });
 
+testWith({ "Python with NumPy": python })("npz holds texts of any shape", async () => {
+  const folder = scratchFolder();
+  const arrays = `unit="cm", raw=np.array([b"a", b"bc"]), grid=np.array([["a", "é"], ["c", "d"]]).T`;
+  runPython(python, folder, `import numpy as np; np.savez("a.npz", ${arrays})`);
+  expect((await readIn(folder, ["a.npz"])).data).toEqual({
+    unit: "cm",
+    raw: ["a", "bc"],
+    grid: [
+      ["a", "c"],
+      ["é", "d"],
+    ],
+  });
+});
+
 describe("SQLite", () => {
   function database(sql) {
     const folder = scratchFolder();
@@ -127,6 +141,31 @@ describe("ARFF", () => {
         { "the tree": "oak", n: 0, seen: day("2021-01-01"), note: "x" },
       ]);
     }
+  });
+
+  const dated = (format, cell, options) =>
+    read({ "a.arff": `@attribute at date "${format}"\n@data\n"${cell}"\n` }, options);
+
+  test.each([
+    ["dd/MM/yyyy", "03/04/2021", "date", "2021-04-03"],
+    ["yyyy-dd-MM", "2021-03-04", "date", "2021-04-03"],
+    ["yyMMdd", "210403", "date", "2021-04-03"],
+    ["yyyy-MM", "2021-04", "date", "2021-04-01"],
+    ["EEE, d MMM yyyy 'at' h:mm a", "Sat, 3 Apr 2021 at 12:05 AM", "timestamp[ms]", "2021-04-03T00:05Z"],
+    ["dd.MM.yyyy HH:mm:ss.SSS", "03.04.2021 13:00:01.250", "timestamp[ms]", "2021-04-03T13:00:01.250Z"],
+  ])("follows the date format %s", async (format, cell, type, iso) => {
+    expect(await dated(format, cell)).toMatchObject({ types: { at: type }, rows: [{ at: day(iso) }] });
+  });
+
+  test("refuses a date that it cannot follow, unless that is to stay text", async () => {
+    expect((await errorOf(dated("dd/MM/yyyy", "31/04/2021"))).message).toContain('"31/04/2021"');
+    expect((await errorOf(dated("yyyy-ww", "2021-14"))).message).toContain('"ww"');
+    expect((await dated("yyyy-ww", "2021-14", { types: { at: "text" } })).rows).toEqual([{ at: "2021-14" }]);
+  });
+
+  test("keeps every digit of an integer", async () => {
+    const { rows } = await read({ "a.arff": "@attribute n integer\n@data\n9007199254740993\n" });
+    expect(rows).toEqual([{ n: 9007199254740993n }]);
   });
 
   test.each(["oak,3", "oa,3,?,x", "oak,three,?,x", "oak,3,?,'x", "{1 3", "{9 3}"])(
@@ -200,6 +239,16 @@ test.each(["plain.sav", "codes.sav", "zlib.zsav"])(
   },
 );
 
+test("SPSS's times, and the labels and missing values of wide texts, are what they stand for", async () => {
+  const { data, types } = await read({ "times.sav": spss("times.sav") });
+  expect(types).toMatchObject({ start: "time[ms]", spent: "duration[ms]", seen: "timestamp[ms]" });
+  const [first, second] = JSON.parse(await textIn("json", data));
+  expect(first).toMatchObject({ start: "09:30:15.000", answer: "Yes", reason: 1 });
+  expect(first.seen).toStartWith("2020-03-04T05:06:07");
+  expect(second).toEqual({ start: null, spent: null, seen: null, answer: null, reason: 2 });
+  expect(data.getChild("spent").data[0].values[0]).toBe(100_000_000n);
+});
+
 test("SPSS that declares a vast block is refused", async () => {
   const bytes = spss("zlib.zsav");
   bytes.writeUInt32LE(4e9, bytes.length - 8);
@@ -260,6 +309,6 @@ describe("R", () => {
     await expectTooLarge({ "a.rds": serialized(sequence(2e9)) });
     await expectTooLarge({ "a.rds": Buffer.concat(Array(100).fill(gzipSync(Buffer.alloc(1e7)))) });
     const closure = ints(3);
-    expect((await errorOf(read({ "a.rds": serialized(closure) }))).hint).toContain("Rscript");
+    expect((await errorOf(read({ "a.rds": serialized([closure, NULL, NULL]) }))).message).toContain("a function");
   });
 });

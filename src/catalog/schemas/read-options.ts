@@ -5,6 +5,8 @@ export const READ_FORMATS = [
   "tsv",
   "json",
   "jsonl",
+  "yaml",
+  "toml",
   "parquet",
   "arrow",
   "xlsx",
@@ -21,7 +23,7 @@ export const READ_FORMATS = [
   "text",
 ] as const;
 const COLUMN_TYPES = ["text", "int64", "float64", "bool", "date", "timestamp"] as const;
-const DATE_ORDERS = ["dmy", "mdy", "ymd"] as const;
+export const DATE_ORDERS = ["dmy", "mdy", "ymd"] as const;
 const DECIMAL_MARKS = [".", ","] as const;
 const THOUSANDS_MARKS = [",", ".", " ", "'", ""] as const;
 
@@ -42,6 +44,7 @@ export interface ReadOptions {
   skip_footer?: number;
   skip_empty_rows?: boolean;
   header?: boolean;
+  header_rows?: number;
   names?: string[];
   decimal?: (typeof DECIMAL_MARKS)[number];
   thousands?: (typeof THOUSANDS_MARKS)[number];
@@ -96,6 +99,12 @@ export const READ_OPTIONS: Schema = {
       description: "Whether rows of only empty cells are left out, rather than read as nulls. Default: true.",
     },
     header: { type: "boolean", description: "Whether the table's first row names the columns. Default: true." },
+    header_rows: {
+      type: "integer",
+      minimum: 1,
+      description:
+        "How many rows the header takes. The first names the columns, and the rest, such as units, are left out.",
+    },
     names: {
       type: "array",
       items: { type: "string" },

@@ -18,6 +18,10 @@ export interface Sample {
 interface Findings {
   values: number;
   decisive: boolean;
+  /** These three gather what `Parsed` says under the same names. */
+  ruledOut: number;
+  decimalCounts: number;
+  hasLastZero: boolean;
   doubtful?: Sample;
   shortYear?: Sample;
   /** A cell whose comma is read as the decimal mark. */
@@ -34,7 +38,7 @@ interface Findings {
  * forgets its batches, which the caller feeds again. So the type comes from the whole column, yet no text is kept.
  */
 export class OpenColumn {
-  findings: Findings = { values: 0, decisive: false };
+  findings = noFindings();
   /** The cell that refused a parser after the longest run of cells that fitted. */
   stray: (Sample & { after: number; parser: Parser }) | undefined;
   /** Its numbers come from typed cells, so their spelling says nothing about the file's text. */
@@ -65,6 +69,11 @@ export class OpenColumn {
   /** No cell has anything in it. */
   get isBlank(): boolean {
     return this.findings.values === 0 && !this.#hasNullWords;
+  }
+
+  /** Whether it could hold one number in two spellings, such as 2.1 and 2.10. */
+  get mayHaveTwins(): boolean {
+    return !this.declaredType && this.findings.hasLastZero && hasSeveralBits(this.findings.decimalCounts);
   }
 
   feed(blockIndex: number, cells: Cells): void {
@@ -106,7 +115,7 @@ export class OpenColumn {
     if (parsers.length === 0) return false;
     if (parsers[0] !== this.parser) {
       this.#batches = new Map();
-      this.findings = { values: 0, decisive: false };
+      this.findings = noFindings();
     }
     this.#parsers = parsers;
     return true;
@@ -118,7 +127,11 @@ export class OpenColumn {
     findings.values += parsed.length - parsed.nullCount;
     if (parsed.decisive && !findings.decisive && this.parser.convention === ",")
       findings.decimalComma = firstWithComma(cells);
-    findings.decisive ||= parsed.decisive;
+    findings.ruledOut |= parsed.ruledOut;
+    // Dates decide once they have ruled out both of the other orders.
+    findings.decisive ||= parsed.decisive || hasSeveralBits(findings.ruledOut);
+    findings.decimalCounts |= parsed.decimalCounts;
+    findings.hasLastZero ||= parsed.hasLastZero;
     findings.thousands ??= parsed.thousands;
     if (parsed.doubtfulRow >= 0) findings.doubtful ??= sampleAt(cells, parsed.doubtfulRow);
     if (parsed.shortYearRow >= 0) findings.shortYear ??= sampleAt(cells, parsed.shortYearRow);
@@ -143,7 +156,15 @@ export class OpenColumn {
   }
 }
 
-function sampleAt(cells: Cells, row: number): Sample {
+function noFindings(): Findings {
+  return { values: 0, decisive: false, ruledOut: 0, decimalCounts: 0, hasLastZero: false };
+}
+
+function hasSeveralBits(bits: number): boolean {
+  return (bits & (bits - 1)) !== 0;
+}
+
+export function sampleAt(cells: Cells, row: number): Sample {
   return { file: cells.file, line: cells.lines[row] || undefined, text: textAt(cells, row) };
 }
 

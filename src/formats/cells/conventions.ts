@@ -7,8 +7,8 @@ import type { ColumnTypeName, DateOrder, ReadOptions } from "../../catalog/schem
 import { badInput, quoted, type Reading } from "../reading/reader.ts";
 import { Nulls, STATISTICAL_NULLS, USUAL_NULLS } from "./block.ts";
 import type { OpenColumn, Sample } from "./column.ts";
-import { DATE_UNITS, type DateUnit, dateParser, USUAL_FIRST_YEAR } from "./dates.ts";
-import { type NumberKind, numberParser } from "./numbers.ts";
+import { DATE_UNITS, type DateUnit, dateParser, ORDER_BITS, USUAL_FIRST_YEAR, type Zones } from "./dates.ts";
+import { CODE_WITH_E, type NumberKind, numberParser } from "./numbers.ts";
 import { boolParser, type Convention, type Parser, textParser } from "./parsers.ts";
 
 /** The decimal mark, where the options state or imply it. */
@@ -45,8 +45,13 @@ export function candidatesFor(
   const orders: DateOrder[] = options.date_order ? [options.date_order] : ["dmy", "mdy"];
   const dateStyle = options.date_order ? { declared: true, strict: false } : { declared, strict };
   const firstYear = options.first_year ?? USUAL_FIRST_YEAR;
-  const dates = (units: readonly DateUnit[]): Parser[] =>
-    orders.flatMap((order) => units.map((unit) => dateParser(unit, { order, firstYear, ...dateStyle }, nulls)));
+  const dates = (units: readonly DateUnit[], zones: Zones): Parser[] =>
+    orders.flatMap((order) =>
+      units.map((unit) => dateParser({ unit, zones }, { order, firstYear, ...dateStyle }, nulls)),
+    );
+  const days = dates(["day"], "some");
+  // Times with a zone and times without are not on one axis, unless the user says so.
+  const times = [...dates(DATE_UNITS.slice(1), "none"), ...dates(DATE_UNITS.slice(1), declared ? "some" : "all")];
   switch (declaredType) {
     case "text":
       return [text];
@@ -56,11 +61,11 @@ export function candidatesFor(
     case "bool":
       return [boolParser(nulls, true)];
     case "date":
-      return dates(["day"]);
+      return days;
     case "timestamp":
-      return dates(DATE_UNITS.slice(1));
+      return times;
     default:
-      return [...numbers("int64", "uint64", "float64"), boolParser(nulls, false), ...dates(DATE_UNITS), text];
+      return [...numbers("int64", "uint64", "float64"), boolParser(nulls, false), ...days, ...times, text];
   }
 }
 
@@ -83,17 +88,29 @@ export function settleConventions(columns: readonly OpenColumn[], context: Conte
   for (const option of ["decimal", "date_order"] as const) {
     if (stated[option]) continue;
     const concerned = columns.filter((column) => optionOf(column) === option);
-    const votes = new Set(concerned.filter(({ findings }) => findings.decisive).map(({ parser }) => parser.convention));
-    const [agreed] = votes.size === 1 ? votes : [];
+    const voters = concerned.filter(({ findings }) => findings.decisive);
     for (const column of concerned) {
       const { decisive, doubtful } = column.findings;
       if (decisive || !doubtful) continue;
+      const agreed = agreedFor(column, voters);
       const doubt = { ...doubtful, column: column.name, agreed };
       const choice = option === "decimal" ? chooseDecimal(doubt, context) : agreed;
       if (choice) column.follow(choice);
       else leaveAsText(column, { option, doubtful }, context.reading);
     }
   }
+}
+
+/** The convention that all the voters follow, if the column can follow it too. */
+function agreedFor(
+  { findings: { shortYear, ruledOut } }: OpenColumn,
+  voters: readonly OpenColumn[],
+): Convention | undefined {
+  // That 31/01/2020 ends with its year says nothing about 21-03-04.
+  const mayStartWithYear = shortYear && !(ruledOut & ORDER_BITS.ymd);
+  const peers = voters.filter(({ findings }) => findings.shortYear || !mayStartWithYear);
+  const [agreed, ...others] = new Set(peers.map(({ parser }) => parser.convention));
+  return others.length > 0 || ruledOut & ORDER_BITS[agreed as DateOrder] ? undefined : agreed;
 }
 
 interface Doubt extends Sample {
@@ -104,7 +121,7 @@ interface Doubt extends Sample {
 
 const AMBIGUITIES = {
   decimal: { problem: "the comma may mark decimals or thousands", values: '"." or ","' },
-  date_order: { problem: "the day or the month may come first", values: '"dmy" or "mdy"' },
+  date_order: { problem: "its parts may be in several orders", values: '"dmy", "mdy" or "ymd"' },
 };
 
 /** A column that nothing settles stays text. If it is declared to be something else, that is an error. */
@@ -184,23 +201,27 @@ export function reportFindings(column: OpenColumn, reading: Reading): void {
       hint: `If it does, set the option "null_values" to [${quoted(text)}]. Any list there confirms the number.`,
     });
   }
-  const suspect = stray && (stray.after >= LONG_RUN || findings.nearlyNumeric) && !/^0\d+$/.test(stray.text);
+  const suspect =
+    stray && (stray.after >= LONG_RUN || findings.nearlyNumeric || isNearMiss(stray)) && !/^0\d+$/.test(stray.text);
   if (parser.type.typeId === Type.Utf8 && suspect) {
     const message = `column "${name}" is text because of ${quoted(stray.text)}; other cells are ${kindOf(stray.parser.type)}`;
     reading.warn(stray.file, message, {
       line: stray.line,
-      hint: `If it marks a missing value, list it in the option "null_values". "types": { "${name}": "text" } confirms text.`,
+      hint: `If it marks a missing value, list it in the option "null_values"; else give the column's type. "types": { "${name}": "text" } confirms text.`,
     });
   }
 }
 
+/** A cell that only a declared type takes: 1E3 among numbers, or a time that differs from the others in having a zone. */
+function isNearMiss({ text, after, parser }: NonNullable<OpenColumn["stray"]>): boolean {
+  return after > 0 && (parser.type.typeId === Type.Timestamp ? /^\d{4}-/.test(text) : CODE_WITH_E.test(text));
+}
+
 function warnOfShortYears(column: string, { file, line, text }: Sample, reading: Reading): void {
-  const { first_year, date_order } = reading.options;
-  if (first_year !== undefined) return;
+  if (reading.options.first_year !== undefined) return;
   const years = `${USUAL_FIRST_YEAR} to ${USUAL_FIRST_YEAR + 99}`;
-  const orYearFirst = date_order ? "" : ' If the year comes first, set "date_order" to "ymd".';
   reading.warn(file, `column "${column}" has years of two digits, as in ${quoted(text)}; they are read as ${years}`, {
     line,
-    hint: `Set the option "first_year" to ${USUAL_FIRST_YEAR} to confirm this, or to the earliest year that may occur.${orYearFirst}`,
+    hint: `Set the option "first_year" to ${USUAL_FIRST_YEAR} to confirm this, or to the earliest year that may occur.`,
   });
 }

@@ -1,6 +1,6 @@
 // Parses dates and timestamps: ISO 8601 straight from its bytes, and other spellings by way of a string.
 import { dateDay, TimeUnit, timestamp } from "@uwdata/flechette";
-import type { DateOrder } from "../../catalog/schemas/read-options.ts";
+import { DATE_ORDERS, type DateOrder } from "../../catalog/schemas/read-options.ts";
 import { type Cells, type Nulls, textAt } from "./block.ts";
 import { Parsed, type Parser, setInt64 } from "./parsers.ts";
 
@@ -11,8 +11,11 @@ export type DateUnit = (typeof DATE_UNITS)[number];
 const TIME_UNITS = { ms: TimeUnit.MILLISECOND, us: TimeUnit.MICROSECOND, ns: TimeUnit.NANOSECOND };
 const NANOS_PER_TICK = { day: 1e9, ms: 1e6, us: 1e3, ns: 1 };
 
-export function dateParser(unit: DateUnit, style: DateStyle, nulls: Nulls): Parser {
-  const type = unit === "day" ? dateDay() : timestamp(TIME_UNITS[unit]);
+/** Which cells a parser takes: those that name no zone, those that name one, or both, as if the first were in UTC. */
+export type Zones = "none" | "all" | "some";
+
+export function dateParser({ unit, zones }: { unit: DateUnit; zones: Zones }, style: DateStyle, nulls: Nulls): Parser {
+  const type = unit === "day" ? dateDay() : timestamp(TIME_UNITS[unit], zones === "none" ? null : "UTC");
   const tick = NANOS_PER_TICK[unit];
 
   const parse = (cells: Cells): Parsed | number => {
@@ -34,11 +37,12 @@ export function dateParser(unit: DateUnit, style: DateStyle, nulls: Nulls): Pars
         continue;
       }
       if (!moment || moment.nanos % tick !== 0) return row;
-      if (moment.evidence === "decisive") parsed.decisive = true;
-      if (moment.evidence === "doubtful") parsed.doubt(row);
+      if (zones !== "some" && (moment.offset === undefined) !== (zones === "none")) return row;
+      parsed.ruledOut |= moment.ruledOut ?? 0;
+      if (moment.isDoubtful) parsed.doubt(row);
       if (moment.shortYear && parsed.shortYearRow < 0) parsed.shortYearRow = row;
       if (unit === "day") {
-        if (moment.seconds % 86_400 !== 0) return row;
+        if (moment.seconds % 86_400 !== 0 || moment.offset) return row;
         halves[row] = moment.seconds / 86_400;
       } else if (unit === "ms") {
         setInt64(halves, row, moment.seconds * 1000 + moment.nanos / tick);
@@ -82,7 +86,9 @@ function isoMoment(bytes: Uint8Array, start: number, end: number): Moment | unde
       nanos = digitsAt(bytes, start + 20, length - 20) * 10 ** (29 - length);
     }
   }
-  return Number.isNaN(seconds + nanos) ? undefined : { seconds, nanos };
+  return Number.isNaN(seconds + nanos)
+    ? undefined
+    : { seconds, nanos, offset: bytes[end - 1] === LETTER_Z ? 0 : undefined };
 }
 
 /** NaN where one of the bytes is no digit. */
@@ -96,13 +102,20 @@ function digitsAt(bytes: Uint8Array, start: number, count: number): number {
   return value;
 }
 
-/** A moment in UTC. */
-interface Moment {
-  /** Since 1970. */
+/** What a date in digits says about the order of its parts. */
+interface Evidence {
+  /** The orders in which it would be no date, as the sum of their ORDER_BITS. */
+  ruledOut?: number | undefined;
+  /** In another order it would be another day. */
+  isDoubtful?: boolean | undefined;
+}
+
+interface Moment extends Evidence {
+  /** Since 1970, and in UTC if it names a zone. */
   seconds: number;
   nanos: number;
-  /** Whether another order of day and month would fail on it ("decisive"), read it differently, or agree. */
-  evidence?: "decisive" | "doubtful" | undefined;
+  /** The seconds by which its zone is ahead of UTC, if it names one. */
+  offset: number | undefined;
   shortYear?: boolean;
 }
 
@@ -116,12 +129,13 @@ interface DateStyle {
   firstYear: number;
 }
 
-interface Day {
+interface Day extends Evidence {
   year: string;
   month: number;
   day: number;
-  evidence?: Moment["evidence"];
 }
+
+export const ORDER_BITS: Record<DateOrder, number> = { dmy: 1, mdy: 2, ymd: 4 };
 
 /** As in POSIX and Python. */
 export const USUAL_FIRST_YEAR = 1969;
@@ -130,7 +144,7 @@ const MONTHS = "january february march april may june july august september octo
 const MONTH_LENGTHS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)(?:s|nes|rs|ur)?(?:day)?\.?,? +/i;
 const TIME =
-  /(?:T|,? +(?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?(?:\s*([ap])\.?m\.?)? *(?:Z|UTC|GMT)?(?:([+-])(\d\d)(?::?(\d\d))?)?$/i;
+  /(?:T|,? +(?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?(?:\s*([ap])\.?m\.?)? *(Z|UTC|GMT)?(?:([+-])(\d\d)(?::?(\d\d))?)?$/i;
 const IN_DIGITS = /^(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})$/;
 const DAY_THEN_NAME = /^(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})\.?,?[-/ ]?(\d{4}|\d\d)$/i;
 const NAME_THEN_DAY = /^([a-z]{3,9})\.?[-/ ] *(\d\d?)(?:st|nd|rd|th)?(?:,? +|[-/,])(\d{4})$/i;
@@ -156,22 +170,29 @@ export function spelledMoment(text: string, style: DateStyle): Moment | undefine
   const date = spelledDay((time ? text.slice(0, time.index) : text).replace(WEEKDAY, ""), style);
   if (!date) return undefined;
   const shortYear = date.year.length === 2;
-  const year = shortYear ? fullYear(Number(date.year), style) : Number(date.year);
-  const seconds = daysOf(year, date.month, date.day) * 86_400 + (time ? secondsOf(time) : 0);
+  const year = shortYear ? fullYear(Number(date.year), style.firstYear) : Number(date.year);
+  const offset = time ? offsetOf(time) : undefined;
+  const seconds = daysOf(year, date.month, date.day) * 86_400 + (time ? secondsOf(time) : 0) - (offset ?? 0);
   const nanos = Number((time?.[4] ?? "").padEnd(9, "0"));
-  return Number.isNaN(seconds) ? undefined : { seconds, nanos, evidence: date.evidence, shortYear };
+  const { ruledOut, isDoubtful } = date;
+  return Number.isNaN(seconds) ? undefined : { seconds, nanos, offset, shortYear, ruledOut, isDoubtful };
 }
 
-function fullYear(lastDigits: number, { firstYear }: DateStyle): number {
+export function fullYear(lastDigits: number, firstYear: number): number {
   return firstYear + ((lastDigits - (firstYear % 100) + 100) % 100);
 }
 
-function secondsOf([, hour, minute, second = "0", , half, sign, zoneHours, zoneMinutes]: RegExpExecArray): number {
+function secondsOf([, hour, minute, second = "0", , half]: RegExpExecArray): number {
   const [h, m, s] = [Number(hour), Number(minute), Number(second)];
   if (h > (half ? 12 : 23) || m > 59 || s > 59) return Number.NaN;
   const hours = half ? (h % 12) + (half.toLowerCase() === "p" ? 12 : 0) : h;
-  const zone = (Number(zoneHours ?? 0) * 60 + Number(zoneMinutes ?? 0)) * (sign === "-" ? -60 : 60);
-  return hours * 3600 + m * 60 + s - zone;
+  return hours * 3600 + m * 60 + s;
+}
+
+function offsetOf(time: RegExpExecArray): number | undefined {
+  const [name, sign, hours, minutes = 0] = time.slice(6);
+  if (!sign) return name ? 0 : undefined;
+  return (Number(hours) * 60 + Number(minutes)) * (sign === "-" ? -60 : 60);
 }
 
 function spelledDay(text: string, style: DateStyle): Day | undefined {
@@ -188,7 +209,12 @@ function spelledDay(text: string, style: DateStyle): Day | undefined {
 }
 
 function namedDay(year = "", name = "", day = ""): Day {
-  return { year, month: MONTHS.findIndex((month) => month.startsWith(name.toLowerCase())) + 1, day: Number(day) };
+  return { year, month: monthOfName(name), day: Number(day) };
+}
+
+/** From 1; 0 for a word that is no month's name, nor the start of one. */
+export function monthOfName(name: string): number {
+  return MONTHS.findIndex((month) => month.startsWith(name.toLowerCase())) + 1;
 }
 
 function dayInDigits(
@@ -203,8 +229,19 @@ function dayInDigits(
   }
   const yearFits = c.length === 4 || (c.length === 2 && (declared || padded || mark === "/"));
   if (order === "ymd" || a.length > 2 || !yearFits) return undefined;
-  const [day, month] = order === "dmy" ? [Number(a), Number(b)] : [Number(b), Number(a)];
-  // Where dates are written with dots, the day comes first.
-  const decisive = day > 12 || (mark === "." && order === "dmy" && c.length === 4);
-  return { year: c, month, day, evidence: decisive ? "decisive" : day === month ? undefined : "doubtful" };
+  // With dots and a full year, the day comes first.
+  const isDotted = mark === "." && order === "dmy" && c.length === 4;
+  const days: Record<DateOrder, Day | undefined> = {
+    dmy: { year: c, month: Number(b), day: Number(a) },
+    mdy: isDotted ? undefined : { year: c, month: Number(a), day: Number(b) },
+    ymd: a.length === 2 && c.length === 2 ? { year: a, month: Number(b), day: Number(c) } : undefined,
+  };
+  const countOf = (day: Day | undefined): number => (day ? daysOf(Number(day.year), day.month, day.day) : Number.NaN);
+  const found = { ...(days[order] as Day), ruledOut: 0, isDoubtful: false };
+  for (const rival of DATE_ORDERS) {
+    const count = countOf(days[rival]);
+    if (Number.isNaN(count)) found.ruledOut |= ORDER_BITS[rival];
+    else found.isDoubtful ||= count !== countOf(found);
+  }
+  return found;
 }

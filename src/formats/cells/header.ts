@@ -52,6 +52,8 @@ export function readHeader(
       hint: 'Set the option "header" to false if the first row is data, or to true if it is not.',
     });
   }
+  const lastOfHeader = header && below[countHeaderRows(file, below, reading) - 2];
+  if (lastOfHeader) dataStart = rows.indexOf(lastOfHeader) + 1;
   if (header && !names && hasRowNames(row, below)) {
     const all = distinctNames(["", ...row.cells.map((cell) => cell.trim())]);
     reading.warn(file, `the header has no name for the first column, as R writes row names; it is called "${all[0]}"`, {
@@ -81,7 +83,41 @@ function findHeader(file: InputFile, rows: readonly HeadRow[], reading: Reading)
   const isUnnamed = reading.statedFormat(file) === undefined;
   const start = Math.max(findTableStart(rows), isUnnamed ? findRowsBelowTitle(rows) : -1);
   const belowNotes = reading.fromProgram ? -1 : findHeaderBelowNotes(rows);
-  return Math.max(start, belowNotes);
+  return Math.max(start, belowNotes, reading.fromProgram ? -1 : findHeaderBelowComments(rows));
+}
+
+/** The option `header_rows`, or else 2 if the first of the rows below the names holds their units. */
+function countHeaderRows(file: InputFile, [first, ...others]: readonly HeadRow[], reading: Reading): number {
+  const { header_rows } = reading.options;
+  if (header_rows !== undefined || reading.fromProgram || !first || !holdsUnits(first, others)) return header_rows ?? 1;
+  reading.guess("header_rows", 2);
+  reading.warn(
+    file,
+    `line ${first.line} is taken for units, and left out: ${quotedList(first.cells.filter(Boolean), 4)}`,
+    {
+      line: first.line,
+      hint: 'Set the option "header_rows" to 2 to confirm this, or to 1 to read the line as data.',
+    },
+  );
+  return 2;
+}
+
+const IN_BRACKETS = /^[[(].*[\])]$/;
+const UNIT =
+  /^(?:[%‰°\p{Sc}].*|[kMGcmµμnp]?(?:[mgslLVAWKJN]|Hz|Pa|Wh|mol)[23²³]?(?:\/.+)?|h|min|ha|pp[mb]|USD|EUR|GBP)$/u;
+const NO_UNIT = /^[<>]|^(?:missing|unknown|no data|n\.?[/ ]?[ad]\.?)$/i;
+
+/** A row of units has no value and no label of its own, and its words stand above columns of values. */
+function holdsUnits({ cells }: HeadRow, below: readonly HeadRow[]): boolean {
+  const words = new Set<string>();
+  for (const [column, cell] of cells.entries()) {
+    if (shapeOf(cell) === undefined || (column === 0 && /^units?:?$/i.test(cell))) continue;
+    if (isValue(cell) || NO_UNIT.test(cell)) return false;
+    const shapes = below.flatMap((row) => shapeOf(row.cells[column] ?? "") ?? []);
+    if (shapes.length > 0 && !shapes.includes("word")) words.add(cell);
+    else if (!IN_BRACKETS.test(cell)) return false;
+  }
+  return words.size > 1 || [...words].some((word) => IN_BRACKETS.test(word) || UNIT.test(word));
 }
 
 /** R's write.table starts each row with its name, and gives that column no place in the header. */
@@ -150,6 +186,8 @@ export interface HeadRow {
   line: number;
   cells: readonly string[];
   startsWithQuote?: boolean;
+  /** A space follows one of its delimiters, as in a sentence. */
+  readsAsProse?: boolean;
 }
 
 const MOST_TITLE_ROWS = 40;
@@ -238,6 +276,21 @@ export function findHeaderBelowNotes(rows: readonly HeadRow[]): number {
   const leastValueColumns = firstWide === 0 && at === 1 ? 2 : 1;
   const isHeader = header && valueColumnsNamed(header, filled.slice(at + 1)) >= leastValueColumns;
   return isHeader ? rows.indexOf(header) : -1;
+}
+
+/**
+ * The index of the first row below lines that start with "#", however many cells their commas make; -1 if there are
+ * none, or if the last of them names the columns, as NumPy and VCF have it.
+ */
+export function findHeaderBelowComments(rows: readonly HeadRow[]): number {
+  const filled = rows.filter((row) => !isBlank(row));
+  const at = filled.findIndex((row) => !isRemark(row) || row.startsWithQuote);
+  const [comment, header] = [filled[at - 1], filled[at]];
+  if (!comment || !header) return -1;
+  const below = filled.slice(at + 1);
+  const isProse =
+    comment.cells[0]?.startsWith("# ") && comment.readsAsProse && !header.readsAsProse && !header.cells.some(isValue);
+  return isClearHeader(header, below) || isProse ? rows.indexOf(header) : -1;
 }
 
 /** The index of the first of many rows of one width, below a line that has no delimiter; -1 if there are none. */

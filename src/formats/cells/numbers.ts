@@ -93,6 +93,8 @@ function parseFloats(cells: Cells, parsed: Parsed, rules: Rules): Parsed | numbe
     if (plain && (after > 0 ? before <= 300 : markAt < 0 && before <= EXACT_DIGITS)) {
       if (after === 3 && before <= 3 && bytes[from] !== ZERO) parsed.doubt(row);
       else if (after > 0) parsed.decisive = true;
+      if (after > 0) parsed.decimalCounts |= 1 << after;
+      if (after > 1 && bytes[end - 1] === ZERO) parsed.hasLastZero = true;
       // One division of two exact doubles is correctly rounded. More digits need the engine's own conversion.
       const magnitude =
         before + after <= EXACT_DIGITS
@@ -171,6 +173,8 @@ const INFINITY = /^([+-]?)(?:inf|infinity|∞)$/i;
 /** One sign, before or after the amount. Only a declared type drops it: "$5" and "€5" are not the same. */
 const CURRENCY = /(?<=^[-+(−]?)\p{Sc}\s?|(?<=\d)\s?\p{Sc}$/u;
 const PHONE_NUMBER = /^\+[\d ]{8,}$/;
+/** Wells, genes and lots are named so. A program that writes a capital E adds a point or a sign. */
+export const CODE_WITH_E = /^\d+E\d+$/;
 
 /** Takes apart any spelling of a number; `undefined` for what is none. */
 function spelledNumber(cell: string, style: NumberStyle): SpelledNumber | undefined {
@@ -187,7 +191,7 @@ function spelledNumber(cell: string, style: NumberStyle): SpelledNumber | undefi
   if (thousands && (exponent || !GROUPS.test(groups) || thousands !== (style.thousands ?? thousands))) return undefined;
   if (!style.declared) {
     const zeroCode = groups === "0" && fraction === undefined && exponent;
-    if (zeroCode || /^0\d/.test(groups) || PHONE_NUMBER.test(text)) return undefined;
+    if (zeroCode || /^0\d/.test(groups) || PHONE_NUMBER.test(text) || CODE_WITH_E.test(text)) return undefined;
   }
   const digits = thousands ? groups.replaceAll(thousands, "") : groups;
   const plain = `${sign}${digits || "0"}${fraction ? `.${fraction}` : ""}${exponent}`;

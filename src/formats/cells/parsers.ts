@@ -23,8 +23,13 @@ export class Parsed implements RawBatch {
   validity = NO_BYTES;
   values: ArrayBufferView = NO_BYTES;
   offsets: Int32Array | undefined = undefined;
-  /** Some cell fits no other convention. */
+  /** Some cell fits no other decimal mark. */
   decisive = false;
+  /** The orders of day, month and year that some cell does not fit, as the sum of their ORDER_BITS. */
+  ruledOut = 0;
+  /** A bit for each count of decimals that a number has, and whether the decimals of one end in 0. */
+  decimalCounts = 0;
+  hasLastZero = false;
   /** The first row that means something else in another convention, or -1. */
   doubtfulRow = -1;
   /** The first row with a year of two digits, or -1. */

@@ -1,5 +1,6 @@
 // Gives types to cells that came as text. Every cell counts, and not a sample, so a column's type never depends on
 // where in the file its odd cell stands.
+import { quotedList } from "../../base/words.ts";
 import type { NamedColumn } from "../../dataset/table/plain.ts";
 import {
   badInput,
@@ -10,7 +11,7 @@ import {
   requireDeclaredColumns,
 } from "../reading/reader.ts";
 import { type Block, cellsOf, textAt } from "./block.ts";
-import { OpenColumn } from "./column.ts";
+import { OpenColumn, type Sample, sampleAt } from "./column.ts";
 import { candidatesFor, nativeDecimal, reportFindings, settleConventions, warnOfDecimalCommas } from "./conventions.ts";
 import type { HeadRow } from "./header.ts";
 import type { Parser } from "./parsers.ts";
@@ -55,12 +56,53 @@ export function typedColumns(source: CellSource, reading: Reading): NamedColumn[
   feedAll();
   settleConventions(columns, { reading, delimiter: source.delimiter });
   for (const column of columns) column.keepLoneNullWords();
+  keepTwinsApart(columns, source, reading);
   feedAll();
   for (const column of columns) reportFindings(column, reading);
   warnOfDecimalCommas(columns, { reading, delimiter: source.delimiter });
   for (const [file, row] of lastRows) warnOfTotal(file, row, reading);
   const kept = columns.filter((column) => !(column.isBlank && source.margins?.has(column.name)));
   return (kept.length > 0 ? kept : columns).map((column) => [column.name, column.finish()]);
+}
+
+const DECIMALS = /^(\d+[.,]\d*[1-9])0*$/;
+/** More numbers than this are measurements and not names, as they are where one has a sign. */
+const MOST_NAMES = 50_000;
+const SIGNED = /[-+]\d/;
+
+interface Suspect {
+  /** The first spelling of each number. */
+  spellings: Map<string, string>;
+  twins?: Sample;
+}
+
+/** A column with both 2.1 and 2.10 holds versions, sections or samples, which as numbers would become one. */
+function keepTwinsApart(columns: readonly OpenColumn[], source: CellSource, reading: Reading): void {
+  const suspects = new Map<OpenColumn, Suspect>();
+  for (const column of columns) if (column.mayHaveTwins) suspects.set(column, { spellings: new Map() });
+  if (suspects.size === 0) return;
+  for (const block of source.blocks()) {
+    for (const [column, suspect] of suspects) {
+      const cells = cellsOf(block, block.names.indexOf(column.name));
+      for (let row = 0; row < cells.rows && suspects.has(column); row++) {
+        const text = textAt(cells, row);
+        const number = DECIMALS.exec(text)?.[1];
+        const first = number === undefined ? text : suspect.spellings.getOrInsert(number, text);
+        if (first !== text) suspect.twins ??= { ...sampleAt(cells, row), text: quotedList([first, text]) };
+        if (suspect.spellings.size > MOST_NAMES || SIGNED.test(text)) suspects.delete(column);
+      }
+    }
+    if (suspects.size === 0) return;
+  }
+  for (const [column, { twins }] of suspects) {
+    if (!twins) continue;
+    column.keepText();
+    column.stray = undefined;
+    reading.warn(twins.file, `column "${column.name}" stays text, since it has both ${twins.text}`, {
+      line: twins.line,
+      hint: `If they are one number, set "types": { "${column.name}": "float64" }. The type "text" confirms text.`,
+    });
+  }
 }
 
 /** As far as a label might stand. */

@@ -21,6 +21,7 @@ export interface Oddities {
   padded: Tally;
   /** Rows that are left out though they could be nulls. */
   empty: Tally;
+  comments: Tally;
 }
 
 /** A file's data rows. `done` is called if the file is gone through to its end. */
@@ -54,7 +55,7 @@ export function* blocksOf(layout: Layout, done: (oddities: Oddities) => void): G
 /** Brings scanned rows to the header's width. */
 class RowCollector {
   readonly scanner: Scanner;
-  readonly oddities: Oddities = { rows: 0, short: noneYet(), padded: noneYet(), empty: noneYet() };
+  readonly oddities: Oddities = { rows: 0, short: noneYet(), padded: noneYet(), empty: noneYet(), comments: noneYet() };
   lines = new Int32Array(1 << 10);
   readonly #layout: Layout;
 
@@ -91,7 +92,9 @@ class RowCollector {
   /** Delimiters alone could be a row of nulls, and so could an empty line where there is one column. */
   #keepsBlank(count: number, line: number, position: number): boolean {
     const { names, keepsEmptyRows } = this.#layout;
-    if (count === 1 && (names.length > 1 || this.scanner.isCommentAt(position))) return false;
+    const isComment = this.scanner.isCommentAt(position);
+    if (isComment) note(this.oddities.comments, line);
+    if (count === 1 && (names.length > 1 || isComment)) return false;
     if (!keepsEmptyRows) note(this.oddities.empty, line);
     return keepsEmptyRows;
   }

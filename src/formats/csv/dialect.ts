@@ -2,6 +2,7 @@
 
 import { USUAL_NULLS } from "../cells/block.ts";
 import {
+  findHeaderBelowComments,
   findHeaderBelowNotes,
   findRowsBelowTitle,
   findTableStart,
@@ -141,7 +142,9 @@ class DialectSearch {
 
   /** The rows from the header on that are not blank. */
   #tableRows({ rows }: Trial): HeadRow[] {
-    const belowNotes = this.reading.fromProgram ? -1 : findHeaderBelowNotes(rows);
+    const belowNotes = this.reading.fromProgram
+      ? -1
+      : Math.max(findHeaderBelowNotes(rows), findHeaderBelowComments(rows));
     const belowTitle = this.#isUnnamed ? findRowsBelowTitle(rows) : -1;
     return rows.slice(Math.max(0, findTableStart(rows), belowNotes, belowTitle)).filter((row) => !isBlank(row));
   }
@@ -233,6 +236,7 @@ function split({ bytes, final }: Head, dialect: Dialect, from: Position, mostRow
     rows.push({
       ...next,
       startsWithQuote: bytes[next.offset] === dialect.quote.charCodeAt(0),
+      readsAsProse: bytes.subarray(next.offset, scanner.position).includes(`${dialect.delimiter} `),
       cells: Array.from({ length }, (_, i) => copy.toString("utf8", spans[2 * i], spans[2 * i + 1])),
     });
     if (!scanner.blank) filled++;

@@ -1,6 +1,6 @@
 import { type Header, isBlank, readHeader, usedWidth } from "../cells/header.ts";
 import { badInput, type InputFile, type Reading } from "../reading/reader.ts";
-import { encodingOf, refuseWebPage, Utf8Stream } from "../reading/text.ts";
+import { encodingOf, refuseWebPage, Utf8Stream, wholeText } from "../reading/text.ts";
 import { bestTrial, type Head, type Position, type Trial } from "./dialect.ts";
 import { type Dialect, LONGEST_ROW, NEEDS_MORE, scanFault } from "./scanner.ts";
 
@@ -13,14 +13,18 @@ export interface Layout extends Header {
   /** The offset of the footer; infinite where there is none. */
   end: number;
   keepsEmptyRows: boolean;
+  /** Nobody said that the lines which start with `dialect.comment` are comments. */
+  guessedComment: boolean;
   /** It has several columns, and nearly all of its first rows fill them. */
   isRegular: boolean;
 }
 
 const REGULAR_SHARE = 0.9;
+const FENCE = /^\s*```/;
 
-export function layoutOf(file: InputFile, reading: Reading): Layout {
-  const encoding = encodingOf(file, reading);
+export function layoutOf(file: InputFile, given: Reading): Layout {
+  const encoding = encodingOf(file, given);
+  const reading = withinFence(file, encoding, given);
   const end = footerOffset(file, encoding, reading.options.skip_footer ?? 0);
   let trial: Trial;
   let filledRows: number;
@@ -46,7 +50,32 @@ export function layoutOf(file: InputFile, reading: Reading): Layout {
   const data = rows.slice(header.dataStart).filter((row) => !isBlank(row));
   const fitting = data.filter((row) => row.cells.length >= width && usedWidth(row) <= header.names.length);
   const isRegular = width > 1 && data.length > 0 && fitting.length >= REGULAR_SHARE * data.length;
-  return { ...header, file, encoding, dialect, start: { offset, line }, end, keepsEmptyRows, isRegular };
+  return {
+    ...header,
+    file,
+    encoding,
+    dialect,
+    start: { offset, line },
+    end,
+    keepsEmptyRows,
+    guessedComment,
+    isRegular,
+  };
+}
+
+/** A table that was copied from Markdown lies between two lines of backticks. */
+function withinFence(file: InputFile, encoding: string, reading: Reading): Reading {
+  if (!FENCE.test(readHead(file, encoding, 1 << 9).bytes.toString())) return reading;
+  const lines = wholeText(file, reading).split(/\r\n?|\n/);
+  const [opening, closing] = [
+    lines.findIndex((line) => FENCE.test(line)),
+    lines.findLastIndex((line) => FENCE.test(line)),
+  ];
+  const below = closing > opening ? lines.slice(closing) : [];
+  const fence = { skip_rows: opening + 1, skip_footer: below.filter((line) => /[^ \t,;|]/.test(line)).length };
+  reading.guess("skip_rows", fence.skip_rows);
+  reading.guess("skip_footer", fence.skip_footer);
+  return { ...reading, options: { ...fence, ...reading.options } };
 }
 
 function readHead(file: InputFile, encoding: string, size: number): Head {

@@ -43,7 +43,11 @@ export const readCsv: Reader = (files, reading) => {
   return [table];
 };
 
-function report({ file }: Layout, { rows, short, padded, empty }: Oddities, reading: Reading): void {
+function report(
+  { file, guessedComment }: Layout,
+  { rows, short, padded, empty, comments }: Oddities,
+  reading: Reading,
+): void {
   if (short.count > 0) {
     reading.warn(file, `${plural(short.count, "row has", "rows have")} too few cells; the missing ones are null`, {
       line: short.firstLine,
@@ -54,6 +58,12 @@ function report({ file }: Layout, { rows, short, padded, empty }: Oddities, read
     reading.warn(file, `${plural(padded.count, "row has", "rows have")} an empty cell beyond the last column`, {
       line: padded.firstLine,
       hint: "Check whether a delimiter inside a cell has moved the others to the right.",
+    });
+  }
+  if (guessedComment && comments.count > 0) {
+    reading.warn(file, `${plural(comments.count, "line", "lines")} among the rows left out for starting with "#"`, {
+      line: comments.firstLine,
+      hint: 'Set the option "comment" to "#" to confirm this. If they are rows, set it to "", and "skip_rows" to the lines above the header.',
     });
   }
   warnOfEmptyRows(file, empty, reading);

@@ -9,6 +9,7 @@ import { textPieces } from "../reading/text.ts";
 const LONG_INTEGER = /(?:^|[\s:,[])-?\d{16,}(?![\d.eE])/;
 const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;
 const COMMENTS = new RegExp(`(${STRING})|//[^\\r\\n]*|/\\*[^]*?(?:\\*/|$)`, "g");
+const FENCES = /^\s*```\w*|```\s*$/g;
 const EXTRAS = new RegExp(`(${STRING})|(?<=[^\\s,[{]\\s*),(?=\\s*[\\]}])|\\bNaN\\b|\\bInfinity\\b`, "g");
 /** Each is as long as what it replaces, so that an error's place stays true. */
 const STAND_INS: Record<string, string> = { ",": " ", NaN: "0  ", Infinity: "1e999999" };
@@ -24,11 +25,12 @@ export function parseStrictly(text: string): unknown {
 
 function standardized(text: string, standIns: Record<string, string>): string {
   return text
+    .replace(FENCES, (fence) => fence.replace(/\S/g, " "))
     .replace(COMMENTS, (all, string?: string) => string ?? all.replace(/[^\r\n]/g, " "))
     .replace(EXTRAS, (all, string?: string) => string ?? standIns[all] ?? all);
 }
 
-/** Also takes what people and Python write: comments, trailing commas, NaN (as null) and Infinity. */
+/** Also takes what people and Python write: Markdown's fences, comments, trailing commas, NaN (as null) and Infinity. */
 export function parseLeniently(text: string): unknown {
   try {
     return parseStrictly(text);
@@ -101,9 +103,9 @@ export function* linesOf(pieces: Iterable<string>): Generator<string> {
   yield open;
 }
 
-/** Whether a line is blank or a comment. */
+/** Whether a line is blank, a comment or one of Markdown's fences. */
 export function isRemark(line: string): boolean {
-  return /^\s*(?:$|\/\/|#)/.test(line);
+  return /^\s*(?:$|\/\/|#|```)/.test(line);
 }
 
 export function headOfLines(file: InputFile, reading: Reading): string {

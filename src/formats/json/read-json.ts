@@ -19,7 +19,7 @@ import {
   warnOfAbsentKeys,
 } from "./parse.ts";
 
-interface Document {
+export interface Document {
   file: InputFile;
   value: unknown;
   /** The start of the text. */
@@ -93,7 +93,7 @@ function readLines(file: InputFile, pieces: Iterable<string>): Document {
 }
 
 /** Lists are joined before they are typed, so that each column gets one type across the files. */
-function joined(documents: readonly Document[], reading: Reading): unknown[] {
+export function joined(documents: readonly Document[], reading: Reading): unknown[] {
   const [first, ...others] = documents;
   if (!first || !documents.every(({ value }) => Array.isArray(value))) return documents.map(({ value }) => value);
   for (const { file, value } of documents) reading.rowCounts.set(file, (value as unknown[]).length);

@@ -1,6 +1,7 @@
 import * as arrow from "@uwdata/flechette";
 import type { SchemaElement, SchemaTree } from "hyparquet";
-import { jsonText } from "../values.ts";
+import { failure } from "../../base/errors.ts";
+import { variantText } from "./variant.ts";
 
 /** How the values of one Parquet column become Arrow's. */
 export interface Mapping {
@@ -30,19 +31,32 @@ export function mappingOf(node: SchemaTree): Mapping {
   return node.element.repetition_type === "REPEATED" ? listOf(singleMapping(node)) : singleMapping(node);
 }
 
-function singleMapping({ element, children }: SchemaTree): Mapping {
+function singleMapping(node: SchemaTree): Mapping {
+  const { element, children } = node;
   const [repeated] = children;
   if (!repeated) return leafMapping(element);
   const kind = element.logical_type?.type ?? element.converted_type;
   const [first, second] = repeated.children;
-  if (kind === "VARIANT") return same(arrow.utf8(), jsonText);
+  if (kind === "VARIANT") return variantMapping(node);
   if (kind === "LIST") return listOf(first && !second ? mappingOf(first) : singleMapping(repeated));
-  if (kind === "MAP" && first && second) return mapOf(mappingOf(first), mappingOf(second));
+  if (kind === "MAP" && first && second) return mapOf(node, first, second);
   const members = children.map((child) => ({ name: child.element.name, ...mappingOf(child) }));
   const structOf = (part: "type" | "storage") => arrow.struct(members.map((m) => arrow.field(m.name, m[part])));
   const convert = (value: unknown): unknown =>
     Object.fromEntries(members.map((m) => [m.name, converted(m, (value as Record<string, unknown>)[m.name])]));
   return { type: structOf("type"), storage: structOf("storage"), convert };
+}
+
+function variantMapping(node: SchemaTree): Mapping {
+  // Without the annotation the library hands over the parts as they are stored.
+  delete node.element.logical_type;
+  const leaves = new Map<SchemaTree, Mapping>();
+  const visit = (each: SchemaTree): void => {
+    if (each.children.length === 0) leaves.set(each, leafMapping(each.element));
+    each.children.forEach(visit);
+  };
+  visit(node);
+  return same(arrow.utf8(), (stored) => variantText(stored as object, node, (leaf) => leaves.get(leaf) as Mapping));
 }
 
 function listOf(item: Mapping): Mapping {
@@ -53,19 +67,19 @@ function listOf(item: Mapping): Mapping {
   };
 }
 
-/** The library gives a map as an object, so that every key has become a string. */
-function mapOf(key: Mapping, item: Mapping): Mapping {
-  const { typeId } = key.storage;
-  const keyOf = (text: string): unknown => {
-    if (typeId === arrow.Type.Utf8) return text;
-    if (typeId === arrow.Type.Int) return key.storage.bitWidth === 64 ? BigInt(text) : Number(text);
-    if (typeId === arrow.Type.Float) return Number(text);
-    throw new Error("only text and numbers are supported as a map's keys");
-  };
+function mapOf({ element, children }: SchemaTree, keyNode: SchemaTree, itemNode: SchemaTree): Mapping {
+  // With the annotation the library would make an object, which turns the keys into strings and reorders them.
+  delete element.converted_type;
+  const [key, item] = [mappingOf(keyNode), mappingOf(itemNode)];
+  const entriesName = children[0]?.element.name ?? "";
   return {
     type: arrow.map(key.type, item.type),
     storage: arrow.map(key.storage, item.storage),
-    convert: (value) => Object.entries(value as object).map(([text, each]) => [keyOf(text), converted(item, each)]),
+    convert: (value) =>
+      ((value as Record<string, Record<string, unknown>[]>)[entriesName] ?? []).map((entry) => [
+        converted(key, entry[keyNode.element.name]),
+        converted(item, entry[itemNode.element.name]),
+      ]),
   };
 }
 
@@ -104,7 +118,7 @@ function leafMapping(element: SchemaElement): Mapping {
   }
 }
 
-function physicalMapping({ type, type_length = 0, logical_type, converted_type }: SchemaElement): Mapping {
+function physicalMapping({ name, type, type_length = 0, logical_type, converted_type }: SchemaElement): Mapping {
   switch (type) {
     case "BOOLEAN":
       return same(arrow.bool());
@@ -117,7 +131,16 @@ function physicalMapping({ type, type_length = 0, logical_type, converted_type }
     }
     case "INT96": {
       // Spark writes these in microseconds, and with years such as 9999 that 64 bits of nanoseconds cannot reach.
-      const convert = (nanos: unknown): bigint => (nanos as bigint) / 1000n;
+      const convert = (nanos: unknown): bigint => {
+        if ((nanos as bigint) % 1000n === 0n) return (nanos as bigint) / 1000n;
+        throw failure(
+          "BAD_VALUE",
+          `column "${name}" has nanoseconds in the old type INT96, which edata does not read`,
+          {
+            hint: "Save it with the type TIMESTAMP, as pyarrow and DuckDB do by default.",
+          },
+        );
+      };
       return { type: arrow.timestamp(UNITS.MICROS), storage: arrow.int64(), convert };
     }
     case "FLOAT":

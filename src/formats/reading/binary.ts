@@ -1,6 +1,6 @@
 // What the readers of statistical and database files share: a cursor over their bytes, and columns made of values.
 
-import { type Column, dateDay, type Table, timestamp, utf8 } from "@uwdata/flechette";
+import { type Column, type Table, utf8 } from "@uwdata/flechette";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
 import { columnOfType } from "../../dataset/table/infer.ts";
@@ -74,6 +74,11 @@ export class Cursor {
     return this.bytes(length).toString("latin1");
   }
 
+  /** The text up to the next line feed, which is passed over. */
+  line(): string {
+    return this.ascii(this.#bytes.indexOf("\n", this.position) + 1 - this.position || -1).slice(0, -1);
+  }
+
   /** Whether this text comes next. If so, it is passed over. */
   accept(text: string): boolean {
     const isNext = this.#bytes.toString("latin1", this.position, this.position + text.length) === text;
@@ -127,27 +132,9 @@ export class Cursor {
   }
 }
 
-/** The furthest from 1970 that a Date reaches. */
-const MOST_MS = 8.64e15;
-
 export function tableOfColumns(columns: readonly NamedColumn[]): Table {
   const names = distinctNames(columns.map(([name]) => name));
   return plainTable(columns.map(([, column], i): NamedColumn => [names[i] ?? "", column]));
-}
-
-/** A column of dates or timestamps. `toMs` gives a value's milliseconds since 1970. */
-export function momentColumn(
-  values: readonly (number | null)[],
-  kind: "date" | "timestamp",
-  toMs: (value: number) => number,
-): Column<unknown> {
-  const dates = values.map((value) => {
-    if (value === null || !Number.isFinite(value)) return null;
-    const ms = Math.round(toMs(value));
-    if (!(Math.abs(ms) <= MOST_MS)) throw new Error(`${value} is too far off to be a date`);
-    return new Date(ms);
-  });
-  return columnOfType(kind === "date" ? dateDay() : timestamp(), dates);
 }
 
 /** Puts labels in place of the codes in the columns of Stata and SPSS. */
@@ -168,7 +155,10 @@ export class Labeller {
   ): Column<unknown> | undefined {
     const wanted = this.reading.options.labels;
     if (!labels?.size || wanted === false) return undefined;
-    const isWhole = codes.every((code) => code === null || labels.has(code));
+    const used = [...new Set(codes)].filter((code) => code !== null);
+    // Two codes with one label would become one value.
+    const isWhole =
+      used.every((code) => labels.has(code)) && new Set(used.map((code) => labels.get(code))).size === used.length;
     if (!isWhole && !wanted) {
       if (codes.some((code) => labels.has(code))) this.#partlyLabelled.push(name);
       return undefined;
@@ -180,7 +170,7 @@ export class Labeller {
 
   warn(): void {
     if (this.#partlyLabelled.length === 0) return;
-    const message = `only some values of ${quotedList(this.#partlyLabelled)} have labels, so the codes are read`;
+    const message = `only some values of ${quotedList(this.#partlyLabelled)} have labels of their own, so the codes are read`;
     this.reading.warn(this.file, message, {
       hint: 'Such codes often mark missing answers. Set the option "labels" to true for text, or to false for codes in every column.',
     });

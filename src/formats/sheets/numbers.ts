@@ -21,7 +21,8 @@ function isoOfSerial(serial: number, from1904: boolean): string | undefined {
   const isInRange = days > SERIAL_OF_YEAR_1 && days < SERIAL_OF_10000;
   if (!isInRange) return undefined;
   const iso = new Date(Math.round((days - SERIAL_OF_1970) * A_DAY_MS)).toISOString();
-  return iso.replace("T00:00:00.000Z", "");
+  // A workbook knows no zone.
+  return iso.replace(/(?:T00:00:00\.000)?Z$/, "");
 }
 
 /** `undefined` for a moment that Excel would show wrongly or not at all. */

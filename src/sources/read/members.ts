@@ -83,9 +83,9 @@ export function likelyData<T extends { name: string; size: number }>(
   return others;
 }
 
-/** Whether a file is plain text, or of no format that edata knows. */
+/** Whether a file is plain text, settings, or of no format that edata knows. */
 function isProse(name: string): boolean {
-  return (readFormatOf(name) ?? "text") === "text";
+  return ["text", "yaml", "toml"].includes(readFormatOf(name) ?? "text");
 }
 
 function isDocument(name: string): boolean {

@@ -28,3 +28,20 @@ for name, compression in {
         missing_ranges={"age": [{"lo": 90, "hi": 99}]},
         **compression,
     )
+
+times = pandas.DataFrame(
+    {
+        "start": [datetime.time(9, 30, 15), None],
+        "spent": [100_000.0, None],
+        "seen": [datetime.datetime(2020, 3, 4, 5, 6, 7), None],
+        "answer": ["answered yes", "refused"],
+        "reason": [1, 2],
+    }
+)
+pyreadstat.write_sav(
+    times,
+    "times.sav",
+    variable_format={"spent": "TIME8", "seen": "DATE11"},
+    variable_value_labels={"answer": {"answered yes": "Yes"}, "reason": {1: "Other", 2: "Other"}},
+    missing_ranges={"answer": ["refused"]},
+)
