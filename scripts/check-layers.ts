@@ -1,4 +1,5 @@
-// Refuses an import that points up the layers, and any cycle of imports. Lazy imports count, and so do those of types.
+// Refuses an import that points up the layers or reaches inside a kind of step, and any cycle of imports. Lazy imports
+// count, and so do those of types.
 
 import { readFileSync } from "node:fs";
 import { join, posix } from "node:path";
@@ -43,6 +44,9 @@ function problemWith(file: string, specifier: string): string | undefined {
   if (to === undefined || path === "../package.json") return undefined;
   const stranger = [from, to].find((name) => !LAYERS.includes(name));
   if (stranger) return `src/${stranger} is not one of the layers`;
+  const kind = /^steps\/kinds\/[^/]+\//.exec(path ?? "")?.[0];
+  const isFromList = file === "steps/kinds/list.ts" && path === `${kind}kind.ts`;
+  if (kind && !file.startsWith(kind) && !isFromList) return `${kind} is a kind of step, which keeps to itself`;
   if (LAYERS.indexOf(to) < LAYERS.indexOf(from)) return `${to} is above ${from}`;
   return from === "engine" && to === "engine" ? problemInEngine(file, path ?? "") : undefined;
 }

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { writeAtomic } from "../src/base/disk/atomic.ts";
 import { VERSION } from "../src/base/version.ts";
-import { packageSources } from "../src/steps/exchange/python/package-sources.ts";
+import { packageSources } from "../src/observe/python-sources.ts";
 import { PLATFORMS } from "./release.ts";
 
 type Platform = (typeof PLATFORMS)[number];

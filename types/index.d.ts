@@ -98,17 +98,8 @@ declare class Catalog<T = JsonObject> implements Iterable<[string, T]> {
   forEach(visit: (value: T, key: string, catalog: this) => void): void;
   [Symbol.iterator](): IterableIterator<[string, T]>;
 }
-type ParamValue = string | number;
-/** Where the values of a param come from, if they are not listed. It has `files`, `follows`, or the other two. */
-interface ParamSource {
-  /** A path with the param's placeholder in it: `data/raw/sites/{site}.csv`. */
-  files?: string;
-  dataset?: string;
-  column?: string;
-  /** An output of another family, as its entry spells it: `raw-{site}`. */
-  follows?: string;
-}
-type ParamEntry = ParamValue[] | ParamSource;
+/** `algorithm:hex` */
+type Hash = `${string}:${string}`;
 /** Options of `sbatch`, without their leading dashes. */
 type SlurmOptions = Record<string, string | number | boolean>;
 /** The keys of a step that say what running it takes. None of them is in its recipe. */
@@ -121,6 +112,19 @@ interface ResourceKeys {
   retries?: number;
   slurm?: SlurmOptions;
 }
+/** What does not count for a step, though it is seen to use it. Globs work. */
+type Ignore = Partial<Record<"files" | "packages" | "programs" | "env", string[]>>;
+type ParamValue = string | number;
+/** Where the values of a param come from, if they are not listed. It has `files`, `follows`, or the other two. */
+interface ParamSource {
+  /** A path with the param's placeholder in it: `data/raw/sites/{site}.csv`. */
+  files?: string;
+  dataset?: string;
+  column?: string;
+  /** An output of another family, as its entry spells it: `raw-{site}`. */
+  follows?: string;
+}
+type ParamEntry = ParamValue[] | ParamSource;
 /** The keys of a step that put its outputs at paths of the project. */
 interface OutputFileKeys {
   /** The outputs that are files or folders. A folder's path ends in a slash. */
@@ -149,13 +153,13 @@ interface StepEntry extends OutputFileKeys, ResourceKeys {
     env?: string[];
     keys?: Record<string, string[]>;
   };
+  ignore?: Ignore;
+  watch?: boolean;
   seed?: number | string;
   /** Seconds. */
   timeout?: number;
   private?: boolean;
 }
-/** `algorithm:hex` */
-type Hash = `${string}:${string}`;
 /** What is known about a dataset. Any key may be added; the values are JSON. */
 interface Metadata {
   dataset_name?: string;

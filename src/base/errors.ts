@@ -135,3 +135,14 @@ export function errorFromJson({ code, message, location, hint }: ErrorJson): Eas
 export function distinctErrors(errors: readonly EasydataError[]): EasydataError[] {
   return [...new Map(errors.map((error) => [`${error.message} ${error.location?.file}`, error])).values()];
 }
+
+export function inputChanged(step: { name: string }, file: string): EasydataError {
+  return failure(
+    "INPUT_CHANGED",
+    `A file changed while step "${step.name}" was running, so its result was not recorded`,
+    {
+      location: { file },
+      hint: "Run the command again. A step must not write to a file that it depends on; use context.scratch.",
+    },
+  );
+}

@@ -60,3 +60,9 @@ export function memberPath(key: string | number): string {
   if (typeof key === "number") return `[${key}]`;
   return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
 }
+
+/** Leaves an empty object or array out of what is written as JSON. */
+export function unlessEmpty<T extends object>(value: T): T | undefined {
+  for (const _ in value) return value;
+  return undefined;
+}

@@ -1,8 +1,9 @@
 import { join } from "node:path";
 import { failure } from "./errors.ts";
 
-/** The hidden first arguments that make edata a runner of steps, and a compiler of one function. */
+/** The hidden first arguments that make edata a runner of steps, the watcher of a runner, and a compiler of one function. */
 export const RUNNER_ARGUMENT = "__runner";
+export const WATCHER_ARGUMENT = "__watcher";
 export const COMPILER_ARGUMENT = "__compiler";
 
 const NORMAL_JIT_POLICY = 1;

@@ -4,12 +4,12 @@
 
 import type { EasydataError } from "../base/errors.ts";
 import { type Hash, hashOnce, type ValueAlgorithm } from "../base/hash.ts";
-import { canonicalJson, getOwn, sortKeys } from "../base/json.ts";
+import { canonicalJson, getOwn, sortKeys, unlessEmpty } from "../base/json.ts";
 import type { Project } from "../catalog/project.ts";
 import { metadataFrom } from "../dataset/lineage.ts";
 import { type Metadata, type SealedMetadata, seal } from "../dataset/metadata.ts";
 import { sourceKeyOf } from "../steps/kind.ts";
-import { hashRecipe, type Recipe, unlessEmpty } from "../steps/recipe.ts";
+import { hashRecipe, type Recipe } from "../steps/recipe.ts";
 import { sameReads } from "../store/reads.ts";
 import type { RecipeRecord } from "../store/records.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
@@ -28,7 +28,7 @@ export interface ReadyStep extends InspectedStep {
 
 /** Today's recipe of a step, given the ids of its inputs. */
 export function provenanceOf(
-  { step, transformations, dependedFiles, dependedEnv, dependedKeys, read }: InspectedStep,
+  { step, transformations, dependedFiles, dependedEnv, dependedKeys, read, localChanges }: InspectedStep,
   inputIds: readonly Hash[],
   algorithm: ValueAlgorithm,
 ): Provenance {
@@ -44,7 +44,7 @@ export function provenanceOf(
     env: dependedEnv,
     keys: dependedKeys?.values,
   };
-  return { step: step.name, recipe, recipeHash: hashRecipe(recipe, algorithm), read };
+  return { step: step.name, recipe, recipeHash: hashRecipe(recipe, algorithm), read, localChanges };
 }
 
 /** What the planner may ask about stored results. */
@@ -182,6 +182,7 @@ export function comparePins(today: Provenance, pins: Pins): PinComparison {
 
 /** Whether the pin is of today's recipe, and all that the step read is as it was then. */
 function isPinOf(today: Provenance, pin: Pin | undefined): boolean {
+  if (today.localChanges?.length) return false;
   return pin?.edited === false && pin.made?.recipeHash === today.recipeHash && sameReads(pin.made.read, today.read);
 }
 
@@ -214,12 +215,13 @@ function mayDifferOnlyInMetadata(pinned: Provenance, { provenance, transformatio
       metadata: undefined,
       inputs: recipe.inputs?.map(({ name }) => name),
       transformations: recipe.transformations.map((each, i) =>
-        transformations[i]?.givenMetadata ? { ...each, source: { ...each.source, metadata: undefined } } : each,
+        transformations[i]?.source?.metadata ? { ...each, source: { ...each.source, metadata: undefined } } : each,
       ),
     });
   const [before, today] = [pinned.recipe, provenance.recipe].map((recipe) => JSON.parse(withoutMetadata(recipe)));
   const sameAlgorithm = pinned.recipeHash.length === provenance.recipeHash.length;
-  return sameAlgorithm && sameReads(pinned.read, provenance.read) && hasSameMembers(before, today);
+  const usesTheSame = sameReads(pinned.read, provenance.read) && !provenance.localChanges?.length;
+  return sameAlgorithm && usesTheSame && hasSameMembers(before, today);
 }
 
 /** The order of a recipe's own keys means nothing, but that of the keys in its kwargs does. */
@@ -233,8 +235,8 @@ function withInheritedMetadata(earlier: RecipeRecord, ready: ReadyStep): RecipeR
   const { inherits } = earlier;
   if (inherits?.inputs !== hashInputData(inputs.map(({ metadata }) => metadata))) return undefined;
   const sources = new Map<string, Metadata>(inputs.map(({ metadata }) => [metadata.dataset_name, metadata]));
-  for (const [i, { givenMetadata }] of transformations.entries()) {
-    if (givenMetadata) sources.set(sourceKeyOf(i), givenMetadata);
+  for (const [i, { source }] of transformations.entries()) {
+    if (source?.metadata) sources.set(sourceKeyOf(i), source.metadata);
   }
   const outputs: SealedMetadata[] = [];
   for (const [i, { dataset_name: name, hashes }] of earlier.outputs.entries()) {

@@ -1,6 +1,6 @@
 // The errors that several parts of the engine give, and the signals with which a build changes its course.
 
-import { type EasydataError, failure, NotFoundError, ValidationError } from "../base/errors.ts";
+import { type EasydataError, NotFoundError, ValidationError } from "../base/errors.ts";
 import { canonicalJson, getOwn } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { quotedList } from "../base/words.ts";
@@ -73,17 +73,6 @@ export function mismatch(
     location: project.pins.locate(name, firstDifference),
     hint: run.sameRecipe ? `${cause} If the new result is right, run "${acceptCommand}".` : buildHint(name),
   });
-}
-
-export function inputChanged(step: Pick<Step, "name">, file: string): EasydataError {
-  return failure(
-    "INPUT_CHANGED",
-    `A file changed while step "${step.name}" was running, so its result was not recorded`,
-    {
-      location: { file },
-      hint: "Run the command again. A step must not write to a file that it depends on; use context.scratch.",
-    },
-  );
 }
 
 /** For a dataset that no step makes, and that was not saved with `dump()` either. */

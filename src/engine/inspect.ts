@@ -1,19 +1,25 @@
 import { hasCode } from "../base/errors.ts";
-import { setOwn } from "../base/json.ts";
+import { setOwn, unlessEmpty } from "../base/json.ts";
 import { quotedList } from "../base/words.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
+import { pathTest } from "../graph/families/match-files.ts";
 import type { Step } from "../graph/step.ts";
+import type { Check, LocalChange } from "../observe/check.ts";
+import { undoLineEndings } from "../observe/line-endings.ts";
+import type { ObservedStep } from "../observe/places.ts";
+import { ignoreOf } from "../observe/places.ts";
 import type { DependedKeys } from "../steps/depended-keys.ts";
 import { type DependedFiles, hashDependedEnv, inspectDependedFiles } from "../steps/depends-on.ts";
 import type { DeclaredPath } from "../steps/job.ts";
 import type { InspectContext, InspectedTransformation } from "../steps/kind.ts";
 import { stepKindOf } from "../steps/kinds/list.ts";
-import { undoLineEndings } from "../steps/line-endings.ts";
-import { type Recipe, unlessEmpty } from "../steps/recipe.ts";
+import type { Recipe } from "../steps/recipe.ts";
 import type { Reads } from "../store/reads.ts";
+import type { RecipeRecord } from "../store/records.ts";
+import { isSameResult, readRecords } from "../store/records.ts";
 import { withPinnedMemberFiles } from "./families.ts";
 import { declaredPathOf, outputPathsOf } from "./outputs/output-paths.ts";
-import { type Pin, provenanceIn, readPin } from "./pins.ts";
+import { type Pin, provenanceIn, readPin, recordOfPins } from "./pins.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** A step as it stands on disk: its pins, and all of its recipe but the ids of its inputs. */
@@ -27,6 +33,10 @@ export interface InspectedStep {
   dependedKeys: DependedKeys | undefined;
   /** What this machine has today of all that the pins say the step read. */
   read: Reads | undefined;
+  /** What else it used that has changed, which only this checkout knows. */
+  localChanges: LocalChange[];
+  /** Present if it runs people's code or a program. */
+  observed: ObservedStep | undefined;
   /** The inputs that their steps put at paths of the project. */
   inputPaths: Record<string, DeclaredPath>;
 }
@@ -45,7 +55,11 @@ export function readPinsOf({ project }: { project: Project }, step: Step, accept
 }
 
 /** Looks at all that a step depends on. None of the user's code runs. */
-export async function inspectStep(context: Workspace, step: Step, accept = false): Promise<InspectedStep> {
+export async function inspectStep(
+  context: Workspace,
+  step: Step,
+  { accept = false, askRemote }: { accept?: boolean | undefined; askRemote?: boolean | undefined } = {},
+): Promise<InspectedStep> {
   const { steps } = context.project;
   const pins = readPinsOf(context, step, accept);
   const pinned = provenanceIn(pins);
@@ -54,9 +68,7 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
   // A member of a family can be asked for without being listed, and its paths are outputs all the same.
   const makers = [step, ...Object.keys(inputPaths).flatMap((name) => context.graph.producerOf(name) ?? [])];
   for (const maker of makers) if (outputPathsOf(maker).length > 0) context.outputPaths.add(maker);
-  if (context.graph.families.get(step.entryName)?.absent.length) {
-    (await import("./deleted-files.ts")).warnOfDeletedMembers(context, step);
-  }
+  if (context.graph.families.get(step.entryName)?.absent.length) await warnOfDeletedMembers(context, step);
   const transformations: InspectedTransformation[] = [];
   for (const [i, transformation] of step.transformations.entries()) {
     const kind = await stepKindOf(transformation.name);
@@ -66,15 +78,27 @@ export async function inspectStep(context: Workspace, step: Step, accept = false
     transformations.push(inspected);
   }
   const { files, env } = step.dependsOn;
+  const dependedFiles = files.length > 0 ? await dependedFilesOf(context, step, pinned?.recipe.files) : undefined;
+  const code = transformations.flatMap((each) => each.code ?? []);
+  const observed = unlessEmpty(code) && {
+    name: step.name,
+    code,
+    ignore: ignoreOf(context.project, step),
+    declared: Object.keys({ ...dependedFiles?.hashes, ...step.dependsOn.keys }),
+    datasets: [...step.inputs, ...step.outputs],
+  };
+  const check = observed && pinned && (await checkPinnedResult(context, { observed, pins, askRemote }));
   const inspected = {
     step,
     pins,
     inputPaths,
     transformations,
-    dependedFiles: files.length > 0 ? await dependedFilesOf(context, step, pinned?.recipe.files) : undefined,
+    observed,
+    dependedFiles,
     dependedEnv: env.length > 0 ? hashDependedEnv(env) : undefined,
     dependedKeys: unlessEmpty(step.dependsOn.keys) && (await inspectDependedKeys(context, step)),
-    read: pinned?.read && (await inspectReads(context, { step, transformations }, pinned.read)),
+    read: check ? check.read : pinned?.read,
+    localChanges: check?.changes ?? [],
   };
   if (outputPathsOf(step).length > 0 || inspected.dependedFiles) {
     const { checkDependedFiles, checkOutputPaths } = await import("./outputs/check-paths.ts");
@@ -110,14 +134,37 @@ function inputPathsOf({ graph }: Workspace, { inputs }: Step): Record<string, De
   return paths;
 }
 
-async function inspectReads(
+/** Compares what the step's pinned result used with what this machine has today. */
+async function checkPinnedResult(
   workspace: Workspace,
-  { step, transformations }: Pick<InspectedStep, "step" | "transformations">,
-  pinned: Reads,
-): Promise<Reads> {
-  const { readsToday, warnOfDeletedFiles } = await import("./reads/today.ts");
-  await warnOfDeletedFiles(workspace, step.name, pinned);
-  return readsToday(workspace, pinned, { transformations, pinned });
+  {
+    observed,
+    pins,
+    askRemote,
+  }: { observed: ObservedStep; pins: InspectedStep["pins"]; askRemote: boolean | undefined },
+): Promise<Check | undefined> {
+  const { checkResult } = await import("../observe/check.ts");
+  const made = provenanceIn(pins);
+  if (!made) return undefined;
+  const pinned = recordOfPins(pins);
+  const outside = async (): Promise<RecipeRecord["outside"]> => {
+    const among = (records: RecipeRecord[] = []): RecipeRecord["outside"] =>
+      records.find((record) => pinned && isSameResult(record, pinned))?.outside;
+    const local = among(readRecords(workspace.project.paths.cache, made.recipeHash));
+    const shared = local || !askRemote ? undefined : await workspace.shared();
+    return local ?? among(await shared?.ifReachable(() => shared.pullRecords(made.recipeHash)));
+  };
+  const result = {
+    transformations: made.recipe.transformations,
+    outputs: pinned?.outputs ?? [],
+    read: made.read,
+    outside,
+  };
+  return checkResult(workspace, observed, result, {
+    pinned: made.read,
+    byPinAlone: workspace.byPinAlone,
+    mayAdopt: true,
+  });
 }
 
 async function dependedFilesOf(context: InspectContext, step: Step, pinned: Recipe["files"]): Promise<DependedFiles> {
@@ -130,9 +177,35 @@ export async function firstChangedFile(
   { transformations, dependedFiles, dependedKeys }: InspectedStep,
 ): Promise<string | undefined> {
   let changed = await files.firstChanged(dependedFiles?.states ?? []);
-  for (const transformation of transformations) changed ??= await transformation.firstChangedFile?.();
+  for (const transformation of transformations) changed ??= await transformation.firstChangedFile();
   if (changed || !dependedKeys) return changed;
   const { firstChangedSettings } = await import("../steps/depended-keys.ts");
   const settings = await firstChangedSettings(project, dependedKeys.values);
   return settings && resolveUserPath(project, settings);
+}
+
+/** The patterns of families that have been looked for among the deleted files. */
+class AskedOfGit {
+  readonly patterns = new Set<string>();
+}
+
+/** Warns once for a family whose pins stand in for files that have been deleted. */
+async function warnOfDeletedMembers(workspace: Workspace, step: Step): Promise<void> {
+  const { deletedInGit } = await import("../store/git.ts");
+  const { project, graph, task } = workspace;
+  const { absent = [], entry } = graph.families.get(step.entryName) ?? {};
+  for (const param of Object.values(entry?.params ?? {})) {
+    const pattern = Array.isArray(param) ? undefined : param.files;
+    if (pattern === undefined || !absent.includes(pattern)) continue;
+    const { patterns } = workspace.cache(AskedOfGit);
+    if (patterns.has(pattern)) continue;
+    patterns.add(pattern);
+    if (!deletedInGit(workspace).values().some(pathTest(project, pattern))) continue;
+    task.emit({
+      type: "warning",
+      message: `No file fits ${pattern}, since those in git were deleted. The members of "${step.entryName}" are what the pins say`,
+      location: graph.locate(step, ["params"]),
+      hint: "Put the files back, correct the pattern, or remove the step.",
+    });
+  }
 }

@@ -1,7 +1,8 @@
 // Where a result can be had without running its step: in the cache, at the path that its step declares, or in the
 // shared cache. By its id, or through a record, by its recipe.
 
-import { getOwn } from "../base/json.ts";
+import { getOwn, unlessEmpty } from "../base/json.ts";
+import { hashRecipe } from "../steps/recipe.ts";
 import { readsNothing, sameReads } from "../store/reads.ts";
 import { isSameResult, type RecipeRecord, readRecords } from "../store/records.ts";
 import { remoteOf } from "../store/remote/address.ts";
@@ -49,7 +50,18 @@ export function lookupsOf(workspace: Workspace, { askRemote }: LookupOptions = {
     project,
     async findRecord(ready) {
       const fits = (record: RecipeRecord): Promise<boolean> => readsStillHold(workspace, ready, record);
-      return findRecord(workspace, ready.provenance, { shared: await sharedFor(ready), fits });
+      const search = { shared: await sharedFor(ready), fits };
+      const { recipe, recipeHash } = ready.provenance;
+      const found = await findRecord(workspace, ready.provenance, search);
+      // A result of a script with these very comments is one of its code too.
+      const transformations = ready.transformations.map(({ recipe, code }) => ({
+        ...recipe,
+        code: unlessEmpty(code?.wholeHashes ?? {}) ?? recipe.code,
+      }));
+      const wholeHash = found ? recipeHash : hashRecipe({ ...recipe, transformations }, project.algorithm);
+      if (wholeHash === recipeHash) return found;
+      const ofWhole = await findRecord(workspace, { ...ready.provenance, recipeHash: wholeHash }, search);
+      return ofWhole && { ...ofWhole, recipe: recipeHash };
     },
     async findPinnedRecord(ready) {
       const made = provenanceIn(ready.pins);
@@ -75,13 +87,23 @@ async function isIn(shared: SharedCache | undefined, ref: DatasetRef): Promise<b
   return (await shared?.ifReachable(() => shared.hasDataset(ref))) ?? false;
 }
 
-async function readsStillHold(workspace: Workspace, ready: ReadyStep, { read }: RecipeRecord): Promise<boolean> {
-  const pinned = provenanceIn(ready.pins)?.read;
+async function readsStillHold(workspace: Workspace, ready: ReadyStep, record: RecipeRecord): Promise<boolean> {
+  const { observed, pins, provenance, localChanges } = ready;
+  const pinned = provenanceIn(pins)?.read;
   // Nobody saw what an old record's run read. That will do only for a step which is not known to read anything.
-  if (!read) return readsNothing(pinned);
-  if (readsNothing(read)) return true;
-  const { readsToday } = await import("./reads/today.ts");
-  return sameReads(read, await readsToday(workspace, read, { transformations: ready.transformations, pinned }));
+  if (!record.read && !readsNothing(pinned)) return false;
+  if (!observed) return readsNothing(record.read);
+  const { checkResult } = await import("../observe/check.ts");
+  const result = {
+    ...record,
+    read: record.read,
+    transformations: provenance.recipe.transformations,
+    outside: async () => record.outside,
+  };
+  // After a change on this machine, a result from another would only undo the rerun that the change calls for.
+  const mayAdopt = localChanges.length === 0;
+  const { read, changes, isKnown } = await checkResult(workspace, observed, result, { pinned, mayAdopt });
+  return sameReads(record.read, read) && changes.length === 0 && (isKnown || mayAdopt);
 }
 
 /** The first record of a recipe that fits, and whose outputs can all be had. Those of this machine come first. */

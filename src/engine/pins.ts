@@ -3,15 +3,16 @@
 
 import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { type Hash, isHash, valueAlgorithmOf } from "../base/hash.ts";
-import { isRecord, type JsonObject } from "../base/json.ts";
+import { isRecord, type JsonObject, unlessEmpty } from "../base/json.ts";
 import { rewriteJson } from "../catalog/json-edit.ts";
 import { parseCatalogText, readCatalogText } from "../catalog/json-file.ts";
 import type { Project } from "../catalog/project.ts";
 import { checkEntry } from "../catalog/schema.ts";
 import { PIN, type PinEntry } from "../catalog/schemas/pin.ts";
 import { inFieldOrder, isSealed } from "../dataset/metadata.ts";
+import type { LocalChange } from "../observe/check.ts";
 import { hashRecipe, type Recipe } from "../steps/recipe.ts";
-import { isReads, type Reads, readsNothing, sameReads } from "../store/reads.ts";
+import { isReads, type Reads, sameReads } from "../store/reads.ts";
 import type { RecipeRecord } from "../store/records.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
 
@@ -23,6 +24,8 @@ export interface Provenance {
   guessed?: JsonObject | undefined;
   /** What the step was seen to read, if that was anything. */
   read?: Reads | undefined;
+  /** For a step as it is today: what has changed that no pin can tell of. */
+  localChanges?: LocalChange[] | undefined;
 }
 
 /** What the catalog says that a dataset is. A pin that was edited by hand says nothing that can be believed. */
@@ -99,7 +102,7 @@ export function writePins(project: Project, outputs: readonly DatasetRef[], made
       guessed: made?.guessed,
       recipe_hash: made?.recipeHash,
       recipe: made?.recipe,
-      read: readsNothing(made?.read) ? undefined : made?.read,
+      read: unlessEmpty(made?.read ?? {}),
     };
     const entry: unknown = JSON.parse(
       JSON.stringify({ $schema: schemaOf(old), ...inFieldOrder(metadata), provenance }),

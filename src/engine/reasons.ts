@@ -2,8 +2,10 @@
 
 import { valueAlgorithmOf } from "../base/hash.ts";
 import { getOwn, type JsonObject } from "../base/json.ts";
+import type { LocalChange } from "../observe/check.ts";
 import type { Recipe, TransformationRecipe } from "../steps/recipe.ts";
-import type { Reads } from "../store/reads.ts";
+import type { KindOfRead, Reads } from "../store/reads.ts";
+import { shownPackageName } from "../store/reads.ts";
 import type { Provenance } from "./pins.ts";
 
 /** Why a step is not as pinned, or runs. These appear as they are in JSON output. */
@@ -14,7 +16,6 @@ export type Reason =
   | { type: "exhaustive" }
   | { type: "pin-edited"; dataset: string }
   | { type: "code"; function: string; file: string }
-  | { type: "package"; package: string; from: string | null; to: string | null }
   | { type: "kwargs"; function: string; keys: string[]; from: JsonObject; to: JsonObject }
   | { type: "version"; function: string }
   | { type: "transformations" }
@@ -27,8 +28,7 @@ export type Reason =
   | { type: "metadata" }
   | { type: "file"; file: string }
   | { type: "key"; file: string; key: string; from: string | null; to: string | null }
-  | { type: "read-file"; file: string }
-  | { type: "read-folder"; folder: string }
+  | LocalChange
   | { type: "env"; variable: string }
   | { type: "raw"; file: string }
   | { type: "read-options"; keys: string[] }
@@ -79,25 +79,33 @@ function compareRecipes(from: Recipe, to: Recipe): Reason[] {
 /** A new algorithm changes every hash in a recipe, and none of those changes means anything. */
 export function compareProvenance(from: Provenance, to: Provenance): Reason[] {
   if (valueAlgorithmOf(from.recipeHash) !== valueAlgorithmOf(to.recipeHash)) return [{ type: "hash-algorithm" }];
-  return [...compareRecipes(from.recipe, to.recipe), ...compareReads(from.read ?? {}, to.read ?? {})];
+  const changes = [...compareRecipes(from.recipe, to.recipe), ...compareReads(from.read ?? {}, to.read ?? {})];
+  return [...changes, ...(to.localChanges ?? [])];
 }
 
 /** What only one of two runs read is no cause of a change, but a result of one. */
 function compareReads(from: Reads, to: Reads): Reason[] {
-  const changed = (kind: keyof Reads): string[] => {
+  const changed = (kind: KindOfRead): string[] => {
     const before: Record<string, string | null> = from[kind] ?? {};
     const after: Record<string, string | null> = to[kind] ?? {};
     return changedKeys(before, after).filter((name) => Object.hasOwn(before, name) && Object.hasOwn(after, name));
   };
   return [
-    ...[...changed("files"), ...changed("modules")].map((file): Reason => ({ type: "read-file", file })),
+    ...[...changed("files"), ...changed("paths"), ...changed("modules")].map(
+      (file): Reason => ({ type: "read-file", file }),
+    ),
     ...changed("folders").map((folder): Reason => ({ type: "read-folder", folder })),
     ...changed("packages").map((name) => packageReason(name, from.packages, to.packages)),
   ];
 }
 
 function packageReason(name: string, from: Reads["packages"], to: Reads["packages"]): Reason {
-  return { type: "package", package: name, from: getOwn(from, name) ?? null, to: getOwn(to, name) ?? null };
+  return {
+    type: "package",
+    package: shownPackageName(name),
+    from: getOwn(from, name) ?? null,
+    to: getOwn(to, name) ?? null,
+  };
 }
 
 function compareTransformations(from: TransformationRecipe, to: TransformationRecipe): Reason[] {

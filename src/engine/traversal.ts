@@ -172,7 +172,7 @@ export class Traversal {
     if (visit.step.gathered.some(({ members, families }) => members.length === 0 && families.some(isUnknown)))
       return true;
     try {
-      visit.inspected = await inspectStep(this.#workspace, visit.step, this.#options.accept);
+      visit.inspected = await inspectStep(this.#workspace, visit.step, this.#options);
       this.#driver.admit?.(visit.inspected);
       return true;
     } catch (thrown) {
@@ -328,7 +328,9 @@ function awaitedStep(decision: Decision | undefined): string | undefined {
 /** Whether the step's entry or its transformations ask for its outputs to stay off the shared cache. */
 function declaresPrivate({ step, transformations }: InspectedStep): boolean {
   const asks = (each: { private?: unknown }): boolean => each.private === true;
-  return asks(step.entry) || Object.values(step.metadata).some(asks) || transformations.some(asks);
+  return (
+    asks(step.entry) || Object.values(step.metadata).some(asks) || transformations.some(({ source }) => source?.private)
+  );
 }
 
 function isMarkedPrivate(ref: DatasetRef | undefined): boolean {

@@ -26,6 +26,8 @@ export interface WorkspaceOptions {
   frozen?: boolean | undefined;
   /** Read raw files and code again, whatever their sizes and times say. */
   distrust?: boolean | undefined;
+  /** Judge steps without the local record, as a CI job must, which has no data and no environment. */
+  byPinAlone?: boolean | undefined;
   /** In place of the catalog's. */
   graph?: Graph | undefined;
 }
@@ -36,6 +38,7 @@ export class Workspace implements InspectContext {
   readonly task: EngineTask;
   readonly offline: boolean;
   readonly frozen: boolean;
+  readonly byPinAlone: boolean;
   readonly files: FileHashes;
   readonly store: Store;
   readonly #caches = new Map<KindCacheClass<KindCache>, KindCache>();
@@ -56,6 +59,7 @@ export class Workspace implements InspectContext {
     };
     this.offline = options.offline || offlineByEnvironment();
     this.frozen = options.frozen ?? false;
+    this.byPinAlone = options.byPinAlone ?? false;
     this.files = new FileHashes(project.paths.index, task.signal, options);
     this.#graph = options.graph;
     this.store = new Store(project.paths, ({ message, location }) =>

@@ -30,6 +30,7 @@ export function scriptPositions(words: readonly string[]): number[] {
 
 /** A redirection, another operator, or a word with its quotes. */
 const SHELL_TOKEN = /\d*>+[|&]?|[;&|()<`\n]|(?:"[^"]*"|'[^']*'|\\.|[^\s;&|()<>`"'\\])+/gs;
+const BEFORE_PROGRAM = /^(?:[;&|(`\n]|then|do|else|if|time|exec|xargs|env|nice)$/;
 const MODULE = /^[a-z_]\w*(?:\.\w+)*$/i;
 const IMPORT = /\bfrom\s+([\w.]+)\s+import\s+(\w+)?|\bimport\s+([\w.]+)/g;
 /** The quoted path of a script. Other files that a line of code names are left out, because it may write them. */
@@ -139,4 +140,13 @@ function isProgram(word: string, i: number, words: readonly string[]): boolean {
 function shellWords(command: string): string[] {
   const tokens = command.match(SHELL_TOKEN) ?? [];
   return tokens.map((token) => token.replace(QUOTED_OR_ESCAPED, "$1$2$3"));
+}
+
+/** The words that stand where a shell expects a program, in the command line or in a shell command in it. */
+export function programsNamed(args: readonly string[]): string[] {
+  const inScripts = scriptPositions(args).flatMap((position) => {
+    const words = shellWords(args[position] ?? "").filter((word) => !/^\w+=/.test(word));
+    return words.filter((_, i) => i === 0 || BEFORE_PROGRAM.test(words[i - 1] ?? ""));
+  });
+  return [args[0] ?? "", ...inScripts].filter((word) => /^[\w.+-]+$/.test(word));
 }

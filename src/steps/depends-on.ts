@@ -1,15 +1,15 @@
 import { lstatSync } from "node:fs";
-import { dirname, isAbsolute, join, resolve } from "node:path";
-import { isInside, namesIn, portablePath, readTextIfExists, statIfExists } from "../base/disk/files.ts";
+import { isAbsolute, join, resolve } from "node:path";
+import { isInside, namesIn, portablePath, readTextIfExists, statIfExists, upwardsFrom } from "../base/disk/files.ts";
 import { Observations } from "../base/disk/observations.ts";
 import { type EasydataError, failure, type Location } from "../base/errors.ts";
 import { type Hash, hashOnce } from "../base/hash.ts";
 import { getOwn, setOwn, sortKeys } from "../base/json.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 import type { Step } from "../graph/step.ts";
+import { undoLineEndings } from "../observe/line-endings.ts";
 import type { FileHashes, FileState } from "../store/file-hashes.ts";
 import type { InspectContext } from "./kind.ts";
-import { undoLineEndings } from "./line-endings.ts";
 import type { Recipe } from "./recipe.ts";
 
 /** Beyond this many matches, a pattern goes into the recipe as one hash, to keep the pin readable. */
@@ -200,12 +200,6 @@ interface Gap {
 interface Search {
   folder: string;
   glob: string;
-}
-
-/** The path itself, and then each folder above it. */
-function upwardsFrom(path: string): string[] {
-  const parent = dirname(path);
-  return parent === path ? [path] : [path, ...upwardsFrom(parent)];
 }
 
 function isDanglingLink(path: string): boolean {

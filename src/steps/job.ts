@@ -2,14 +2,16 @@ import type { ErrorJson } from "../base/errors.ts";
 import type { Hash, ValueAlgorithm } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
+import type { Ignore } from "../catalog/schemas/config.ts";
 import type { Lineage } from "../dataset/lineage.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
 import type { Params } from "../graph/params.ts";
 import type { Step } from "../graph/step.ts";
+import type { Use } from "../observe/filter.ts";
+import type { Entry } from "../observe/journal.ts";
+import type { RunnerEnded } from "../observe/system/protocol.ts";
 import type { ResultKind } from "../store/listing.ts";
-import type { PathFact } from "../store/reads.ts";
 import type { Recipe } from "./recipe.ts";
-import type { SeenUse } from "./seen-use.ts";
 
 /**
  * A step as it is sent to whatever runs it: a process here, or a worker elsewhere.
@@ -37,6 +39,8 @@ export interface Job {
   dependsOn: Step["dependsOn"];
   /** The values of its `depends_on.keys`, as the variables that it finds them in. */
   variables: Record<string, string>;
+  /** Present if it runs people's code or a program. `watch` is false where its entry says so. */
+  observed: { watch: boolean; ignore: Ignore } | undefined;
   /** In seconds. */
   timeout?: number | undefined;
 }
@@ -69,6 +73,8 @@ export interface JobFiles {
   logStem: string;
   /** Variables that the step gets on top of the runner's own. */
   env: Record<string, string>;
+  /** Why the system is not to watch it, if it is not. */
+  unwatched?: string | undefined;
   /** Present when the step has the terminal, under `edata debug`. */
   foreground?: Foreground | undefined;
 }
@@ -87,7 +93,8 @@ export interface Foreground {
 export interface RunnerResult {
   outputs: SealedMetadata[];
   guessed?: JsonObject | undefined;
-  seen: SeenUse;
+  /** All that it was seen to do, if it runs people's code or a program. */
+  journal: Entry[] | undefined;
   /** For each output under `files`, the signature of its files as they were stored. */
   signatures: Record<string, Hash>;
   /** For each output, how its metadata came about. It is absent if the step looked at its inputs' metadata. */
@@ -98,20 +105,9 @@ export interface RunnerResult {
   durationMs?: number | undefined;
 }
 
-/** What a step used of the project where it ran, by path from the project's root. */
-export interface JobUse {
-  files: Record<string, PathFact>;
-  modules: Record<string, PathFact>;
-  /** The names in each folder that it listed. */
-  folders: Record<string, string[] | null>;
-  packages: Record<string, string>;
-  /** The variables that it read, and that `depends_on` does not name. */
-  variables: string[];
-}
-
 /** A job's result, with no path of the machine that ran it. */
-export interface JobResult extends Omit<RunnerResult, "seen" | "signatures"> {
-  use: JobUse;
+export interface JobResult extends Omit<RunnerResult, "journal" | "signatures"> {
+  use: Use | undefined;
 }
 
 /** What a running step says. */
@@ -125,6 +121,8 @@ export type StepSignal =
 export type ToRunner = { type: "job"; job: Job; files: JobFiles } | { type: "abort" };
 
 export type FromRunner =
+  | { type: "started"; pid: number }
+  | RunnerEnded
   | { type: "signal"; signal: StepSignal }
   | { type: "done"; result: RunnerResult; reusable: boolean }
   | { type: "failed"; error: ErrorJson };

@@ -1,18 +1,22 @@
+// A kind of step says what a transformation is today, and runs it. It is thin: the fingerprints are in code/, the
+// observing is the runner's, and the handing over of values is in exchange/. Nothing outside a kind's folder imports
+// from it, so the engine knows a kind only by this interface.
+
 import type { Location } from "../base/errors.ts";
-import type { Hash } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
 import { findProblem, type Problem, rejectProblem, type Schema } from "../catalog/schema.ts";
 import type { CodeContext } from "../code/context.ts";
 import type { Step, Transformation } from "../graph/step.ts";
+import type { Observer } from "../observe/journal.ts";
+import type { UserCode } from "../observe/places.ts";
 import type { SourceContext } from "../sources/source.ts";
 import type { FileState } from "../store/file-hashes.ts";
 import type { Action, Job, JobFiles } from "./job.ts";
 import type { Library } from "./loader/modules.ts";
 import type { TransformationRecipe } from "./recipe.ts";
 import type { Flow } from "./runner/flow.ts";
-import type { SeenUse } from "./seen-use.ts";
 import type { Context } from "./transformer.ts";
 
 /**
@@ -47,30 +51,37 @@ export interface InspectRequest {
 /** One transformation as it stood when it was inspected. */
 export interface InspectedTransformation<Payload = unknown> {
   recipe: TransformationRecipe;
-  /** The kwargs to run it with, where they are not those of the entry. */
-  kwargs?: JsonObject;
+  /** The kwargs to run it with. */
+  kwargs: JsonObject;
   /**
-   * The metadata behind `recipe.source.metadata`. A kind that gives it has `run` watch it as the source `sourceKey`,
-   * so that the step need not run again when only this changes.
+   * Where it can run. One that is "quick" can run anywhere, but is not worth a job on a cluster. One that has to run
+   * "here" reads files that only this machine has.
    */
-  givenMetadata?: JsonObject | undefined;
-  /** Its outputs must stay off the shared cache. */
-  private?: boolean;
-  /** It reads files that only this machine has, so it cannot run on a worker. */
-  needsThisMachine?: boolean;
-  /** It takes little time and memory as a rule, so it is not worth a job on a cluster. */
-  isQuick?: boolean;
-  /** Present where the recipe lacks the hash of some raw file. It fetches those files, and inspects again. */
-  fetchUnknown?: (() => Promise<InspectedTransformation<Payload>>) | undefined;
+  runs: "anywhere" | "quick" | "here";
   /** Downloads, unpacks or compiles what a run needs. It is called only if the step has to run. */
   prepare(): Promise<Payload>;
   /** The first file of the recipe that the step reads for itself, and that has been written to since it was hashed. */
-  firstChangedFile?(): Promise<string | undefined>;
-  /** Hashes what counts of a module that the step was seen to import; `undefined` if it is absent. */
-  hashModule?(path: string): Promise<Hash | undefined>;
-  /** The version that this machine has of a package that the step was seen to import; `undefined` if it has none. */
-  packageVersion?(name: string): string | undefined;
+  firstChangedFile(): Promise<string | undefined>;
+  /** Present if it runs people's code or a program, which is then observed. */
+  code?: UserCode | undefined;
+  /** Present if it reads a datasource. */
+  source?: InspectedSource<Payload> | undefined;
 }
+
+interface InspectedSource<Payload> {
+  /** What is made from it must stay off the shared cache. */
+  private: boolean;
+  /**
+   * The metadata behind `recipe.source.metadata`. Where it is known, `run` watches it as the source `sourceKey`, so that
+   * the step need not run again when only this changes.
+   */
+  metadata: JsonObject | undefined;
+  /** Where the recipe lacks the hash of some raw file, this fetches those files, and inspects again. */
+  fetchUnknown: (() => Promise<InspectedTransformation<Payload>>) | undefined;
+}
+
+/** The `firstChangedFile` of a transformation whose payload brings along all that was hashed. */
+export async function noFileCanChange(): Promise<undefined> {}
 
 /** The copy of the project on the machine that is asked to run a step. */
 export type Host = InspectContext;
@@ -109,8 +120,8 @@ export interface RunningStep {
   warn(notice: Notice): void;
   /** Notes what a reader had to guess, for the pin. */
   noteGuesses(guessed: JsonObject): void;
-  /** Notes what the code was seen to use. Call it before `run` ends, even if the code failed. */
-  noteUse(seen: Partial<SeenUse>): void;
+  /** Where its backends note what the code is seen to use. */
+  observer: Observer;
   /** The absolute path of an input or output that is declared under `files`; `undefined` for any other dataset. */
   pathOf(dataset: string): string | undefined;
   /** Has the tracer asked about an error, before those that were added earlier. */

@@ -40,12 +40,6 @@ export function hashRecipe(recipe: unknown, algorithm: ValueAlgorithm): Hash {
   return hashOnce(algorithm, JSON.stringify(recipe));
 }
 
-/** Leaves an empty object or array out of a recipe. */
-export function unlessEmpty<T extends object>(value: T): T | undefined {
-  for (const _ in value) return value;
-  return undefined;
-}
-
 type FileHashes = Readonly<Record<string, Hash | null>>;
 
 /** Words how the files that a host has differ from those in a recipe. */

@@ -1,5 +1,6 @@
 import { basename, dirname, join } from "node:path";
-import { realPath } from "../base/disk/files.ts";
+import { realPath, upwardsFrom } from "../base/disk/files.ts";
+import { Observations } from "../base/disk/observations.ts";
 import { failure, hasCode } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
 import type { Project } from "../catalog/project.ts";
@@ -38,7 +39,7 @@ export function isConvertedCheckout(path: string, { bytes, withLf }: { bytes: Bu
  * The files below `root` that were deleted in this branch's history or since its last commit, by their paths from there.
  * One that git ignores today, or whose folder is now a link, is left out: it may only have been taken out of git.
  */
-export function deletedFiles(root: string): string[] {
+function deletedFiles(root: string): string[] {
   if (!Bun.which("git")) return [];
   // A partial clone would fetch the history that it lacks.
   const offline = ["-c", "protocol.allow=never"];
@@ -160,4 +161,15 @@ function pinTextsIn(root: string, commit: string, path: string): Map<string, str
     at = end + 1;
   }
   return pins;
+}
+
+const deletedByCommand = new WeakMap<object, ReadonlySet<string>>();
+
+/**
+ * The files that git has tracked and that have been deleted, with the folders that they lay in. An absent file is usually
+ * data that this machine has not been given, but one of these is gone for everyone. Git is asked once in a command.
+ */
+export function deletedInGit({ project, files }: { project: Project; files: object }): ReadonlySet<string> {
+  Observations.incomplete();
+  return deletedByCommand.getOrInsertComputed(files, () => new Set(deletedFiles(project.root).flatMap(upwardsFrom)));
 }

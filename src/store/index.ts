@@ -43,6 +43,15 @@ const RECORDS = {
   written: { version: 1 },
   /** Where each Python said that it looks for packages. */
   python: { version: 1 },
+  /** For each step, the local record of its results, and the parts of those that many steps share. */
+  local: { version: 1 },
+  "local-facts": { version: 1 },
+  /** The secret that the local record's hashes are keyed with. */
+  keys: { version: 1 },
+  /** For each folder, the files that steps have left there without declaring them. */
+  leftovers: { version: 1 },
+  /** The steps that the usual way of watching would break. */
+  watching: { version: 1 },
   /** The warnings that are given only once. */
   warned: { version: 1 },
   /** Which files of data/raw are downloads. It lies in that folder, because data/interim may be deleted. */

@@ -2,11 +2,12 @@ import { join } from "node:path";
 import { writeAtomic } from "../base/disk/atomic.ts";
 import { readTextIfExists } from "../base/disk/files.ts";
 import type { Hash } from "../base/hash.ts";
+import { isHash } from "../base/hash.ts";
 import { isRecord, type JsonObject, parseOrUndefined } from "../base/json.ts";
 import { type Inheritance, isInheritance } from "../dataset/lineage.ts";
 import { idOf, isSealed, type SealedMetadata } from "../dataset/metadata.ts";
 import { recordKey } from "./cache-folder.ts";
-import { isReads, type Reads, readsNothing, sameReads } from "./reads.ts";
+import { addsToReads, isReads, type Reads, readsNothing, sameReads } from "./reads.ts";
 
 /** Format 1 holds one result, and is only read. Format 2 holds a list. */
 export const RECORD_FORMAT = 2;
@@ -22,13 +23,15 @@ export interface RecipeRecord {
   guessed?: JsonObject | undefined;
   /** What the step was seen to read. It is absent where that is not known. */
   read?: Reads | undefined;
+  /** The hashes of the files outside the project that it read, by their absolute paths. */
+  outside?: Record<string, Hash> | undefined;
   /** Present if the step did not look at its inputs' metadata. */
   inherits?: Inheritance | undefined;
 }
 
 /** The text of the file that holds the records of one recipe. */
 export function recordsText(records: readonly RecipeRecord[]): string {
-  const results = records.map(({ outputs, guessed, read, inherits }) => ({ outputs, guessed, read, inherits }));
+  const results = records.map(({ recipe: _, ...result }) => result);
   return `${JSON.stringify({ format: RECORD_FORMAT, recipe: records[0]?.recipe, results })}\n`;
 }
 
@@ -47,7 +50,7 @@ export function parseRecords(text: string | undefined, expected?: Hash): RecipeR
 
 function parseResult(value: unknown, recipe: Hash): RecipeRecord[] {
   if (!isRecord(value)) return [];
-  const { outputs, guessed, read, inherits } = value;
+  const { outputs, guessed, read, outside, inherits } = value;
   if (!Array.isArray(outputs) || !outputs.every(isSealed)) return [];
   if (read !== undefined && !isReads(read)) return [];
   const record = {
@@ -55,6 +58,7 @@ function parseResult(value: unknown, recipe: Hash): RecipeRecord[] {
     outputs,
     guessed: isRecord(guessed) ? (guessed as JsonObject) : undefined,
     read,
+    outside: isRecord(outside) && Object.values(outside).every(isHash) ? (outside as Record<string, Hash>) : undefined,
     inherits: isInheritance(inherits) ? inherits : undefined,
   };
   return [record];
@@ -67,15 +71,27 @@ export function isSameResult(a: RecipeRecord, b: RecipeRecord): boolean {
 
 /** The records of a recipe once this one is among them. The list itself comes back if it says as much already. */
 export function withRecord(records: RecipeRecord[], record: RecipeRecord): RecipeRecord[] {
-  const twin = records.find(({ read }) => sameReads(read, record.read));
+  // Results that the pin's facts cannot tell apart may differ by a variable or a program, which the local record knows.
+  const isTwin = (other: RecipeRecord): boolean =>
+    record.read?.watched === undefined ? sameReads(other.read, record.read) : isSameResult(other, record);
+  const twin = records.find(isTwin);
   if (twin && isSameResult(twin, record)) {
     const addsSomething = (["guessed", "read", "inherits"] as const).some((key) => record[key] && !twin[key]);
-    if (!addsSomething) return records;
+    const isNewest = records.find(({ read }) => sameReads(read, record.read)) === twin;
+    const hasOtherFiles = record.outside !== undefined && !Bun.deepEquals(record.outside, twin.outside);
+    if (isNewest && !addsSomething && !hasOtherFiles && !addsToReads(twin.read, record.read)) return records;
   }
   // A result whose reads are not known could be that of any version of those files. It gives way to any that are known.
   if (!record.read && records.some(({ read }) => !readsNothing(read))) return records;
   const others = records.filter((other) => other !== twin && other.read !== undefined);
-  return [record, ...others].slice(0, MOST_RESULTS);
+  // A record that is made from pins says less than the one that the run left.
+  const earlier = twin && isSameResult(twin, record) ? twin : undefined;
+  const merged = {
+    ...record,
+    outside: record.outside ?? earlier?.outside,
+    inherits: record.inherits ?? earlier?.inherits,
+  };
+  return [merged, ...others].slice(0, MOST_RESULTS);
 }
 
 export function readRecords(cache: string, recipe: Hash): RecipeRecord[] {
@@ -87,3 +103,6 @@ export function writeRecord(cache: string, record: RecipeRecord): void {
   const after = withRecord(before, record);
   if (after !== before) writeAtomic(join(cache, recordKey(record.recipe)), recordsText(after));
 }
+
+/** The key of `guessed` under which a command notes the files that it names and writes, which are not its code. */
+export const NOT_CODE = "not_code";

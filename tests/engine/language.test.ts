@@ -208,7 +208,7 @@ test("a process that outlives a change to how imports resolve neither sees nor l
   expect([await rig.script(body), await rig.load("a")]).toEqual([[1, 2], 2]);
 });
 
-test("a require that cannot be followed starts from its own file, and gets a warning", async () => {
+test("a require that cannot be followed starts from its own file, and unwatched gets a warning", async () => {
   for (const loads of [
     '((name) => require("./" + name))("d.js").n',
     '[require][0]("./d.js").n',
@@ -219,6 +219,7 @@ test("a require that cannot be followed starts from its own file, and gets a war
       "src/user/lib/d.js": "exports.n = 1;",
       "src/user/d.js": "exports.n = 2;",
     });
+    rig.env.EDATA_WATCH = "0";
     expect(await rig.ok("load", "a", "--format", "json")).toMatchObject({
       stdout: "1\n",
       stderr: expect.stringContaining("depends_on"),

@@ -1,6 +1,5 @@
 import { describe, expect } from "bun:test";
 import { symlinkSync } from "node:fs";
-import { changeToFile, waitUntilPast } from "../../src/engine/reads/changes.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { GATE, Gate } from "../support/gate.ts";
 import { NO_DATA, pipeline, statusOf, steps } from "../support/pipeline.ts";
@@ -65,11 +64,11 @@ describe.concurrent("what a step was seen to read", () => {
     });
   });
 
-  test("an absent file is what the pin says, and a rebuild without it does not move the pin", async () => {
-    const rig = evaluating(OPTIONAL_RATE, { "settings/rate.txt": "5" });
+  test("an absent raw file is what the pin says, and a rebuild without it does not move the pin", async () => {
+    const rig = evaluating(OPTIONAL_RATE.replaceAll("settings", "data/raw"), { "data/raw/rate.txt": "5" });
     await rig.build();
     const pinned = rig.pin("out");
-    expect(await statusOf(rig.write({ settings: null }))).toEqual({});
+    expect(await statusOf(rig.write({ "data/raw": null }))).toEqual({});
     expect((await rig.json("clean", "cache")).kept).toEqual(["out"]);
     expect((await rig.write(NO_DATA).run("build")).code).toBe(3);
     expect(rig.pin("out")).toEqual(pinned);
@@ -105,9 +104,9 @@ describe.concurrent("what a step was seen to read", () => {
   test("so is one whose folder has been replaced by a link to another disk", async () => {
     const rig = evaluating(OPTIONAL_RATE, { "settings/rate.txt": "5" });
     await rig.build();
-    rig.commit().write({ settings: null }).commit();
-    symlinkSync(scratchFolder(), rig.path("settings"));
-    expect(await statusOf(rig)).toEqual({});
+    const clone = rig.commit().write({ settings: null }).commit().clone();
+    symlinkSync(scratchFolder(), clone.path("settings"));
+    expect(await statusOf(clone)).toEqual({ out: ["missing", '"out" is not in the cache'] });
   });
 
   test("status fetches nothing into a partial clone to learn whether a file was deleted", async () => {
@@ -164,13 +163,13 @@ describe.concurrent("what a step was seen to read", () => {
     expect(await rig.write({ "parts/59": "2" }).load("out")).toBe(61);
   });
 
-  test("what it wrote itself, and what is outside the project, does not count", async () => {
+  test("neither what it wrote itself nor what is outside the project is named in the pin", async () => {
     const outside = scratchFolder({ "x.txt": "x" });
     const rig = evaluating(
       `[open("own.txt", "w").write("a"), open("own.txt").read(), open("${outside}/x.txt").read()]`,
     );
     await rig.build();
-    expect(rig.pin("out").provenance.read).toBeUndefined();
+    expect(rig.pin("out").provenance.read).toEqual({ programs: ["python"], outside: true, watched: true });
   });
 
   test("a result whose reads are not known is not restored in place of one that read something", async () => {
@@ -182,11 +181,12 @@ describe.concurrent("what a step was seen to read", () => {
     expect(await rig.write({ "settings/rate.txt": "7" }).load("out")).toBe("7");
   });
 
-  test("a variable that is not declared gets a warning, and its value is nowhere in the pin", async () => {
+  test("a variable is named in the pin, and its value is nowhere in the project", async () => {
     const rig = evaluating('len(os.environ["SALES_REGION"])');
     rig.env.SALES_REGION = "north";
-    expect((await rig.ok("build")).stderr).toContain('read the variable "SALES_REGION"');
-    expect(rig.read("catalog/datasets/out.json")).not.toMatch(/north|SALES_REGION/);
+    await rig.build();
+    expect(rig.pin("out").provenance.read.variables).toEqual({ SALES_REGION: true });
+    expect(JSON.stringify(rig.snapshot("."))).not.toContain("north");
   });
 
   test("a file that comes into a folder after the step has listed it is not missed", async () => {
@@ -227,13 +227,5 @@ describe.concurrent("what a step was seen to read", () => {
   test("a temporary file that a step has other programs make and delete reruns nothing", async () => {
     const rig = evaluating('[os.system("echo 5 > own"), open("own").read(), os.system("rm own; echo run >> runs")]');
     expect([await rig.build(), await rig.build(), rig.read("runs")]).toEqual([["out"], [], "run\n"]);
-  });
-
-  test("a file that was written just before a step is told from one that was written just after its start", async () => {
-    const rig = project({ "rate.txt": "5" });
-    await waitUntilPast(Date.now());
-    const startedAt = Date.now();
-    expect(changeToFile(rig.path("rate.txt"), startedAt)).toBeUndefined();
-    expect(changeToFile(rig.write({ "rate.txt": "7" }).path("rate.txt"), startedAt)).toBeNumber();
   });
 });

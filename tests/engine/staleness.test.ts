@@ -346,11 +346,12 @@ describe.concurrent("steps do not see each other", () => {
   });
 });
 
-test("a computed import gets a warning that points to depends_on, which then tracks it", async () => {
+test("unwatched, a computed import gets a warning that points to depends_on, which then tracks it", async () => {
   const body =
     'export const a = async (inputs, { name }) => new Dataset({ data: (await import("./plugins/" + name + ".ts")).value });';
   const entry = { run: [["a", { name: "x" }]] };
   const rig = pipeline({ a: entry }, body, { "src/user/plugins/x.ts": "export const value = 1;" });
+  rig.env.EDATA_WATCH = "0";
   expect((await rig.ok("build")).stderr).toMatch(
     /warning: .*computed import[\s\S]*transformers\.ts:2:[\s\S]*depends_on/,
   );

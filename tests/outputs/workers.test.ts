@@ -30,7 +30,7 @@ withRedis("a worker gets the files of a datasource's fileset through the shared 
   const { stderr } = await rig.write({ "texts/a.txt": "A" }).ok("build", "--queue", cluster.url);
   await worker.stderrHas("running  first");
   expect([stderr.includes("refused"), await rig.load("first")]).toEqual([false, "A"]);
-  expect(rig.pin("first").provenance.read).toBeUndefined();
+  expect(rig.pin("first").provenance.read).toEqual({ watched: true });
 });
 
 withRedis("a result is not taken from a worker whose copy of a file that the step read is different", async () => {

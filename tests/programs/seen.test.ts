@@ -91,16 +91,19 @@ sqlite3.connect("a.db").execute("select * from sqlite_master")`;
     expect(await xOf(rig.write({ "parts/c.csv": "b\n1\n" }))).toBe(3);
   });
 
-  withPython("is warned of the variables that its own code reads", async () => {
-    const script = 'import os, tempfile\ntempfile.gettempdir(), dict(os.environ)\nx = os.getenv("REGION", "1")';
-    expect((await withScript(script).ok("build")).stderr).toContain('read the variable "REGION".');
+  withPython("has the variables that its own code reads in its pin", async () => {
+    const rig = withScript(
+      'import os, tempfile\ntempfile.gettempdir(), dict(os.environ)\nx = os.getenv("REGION", "1")',
+    );
+    await rig.build();
+    expect(readsOf(rig).variables).toEqual({ REGION: false });
   });
 
-  withPython("is not warned of a variable that pyarrow's native code reads", async () => {
-    const script = "import pyarrow\nx = len(pyarrow.array([1]))";
-    expect((await withScript(script).ok("build")).stderr).not.toContain("variable");
+  withPython("has no variable in its pin that is unset and only pyarrow's native code reads", async () => {
+    const rig = withScript("import pyarrow\nx = len(pyarrow.array([1]))");
     const own = withScript('import os\nx = os.getenv("PYARROW_IGNORE_TIMEZONE", "1")');
-    expect((await own.ok("build")).stderr).toContain('read the variable "PYARROW_IGNORE_TIMEZONE"');
+    await Promise.all([rig.build(), own.build()]);
+    expect([rig, own].map((each) => readsOf(each).variables)).toEqual([undefined, { PYARROW_IGNORE_TIMEZONE: false }]);
   });
 
   for (const command of [".venv/bin/python -m s", "sh run.sh"]) {
@@ -119,8 +122,11 @@ sqlite3.connect("a.db").execute("select * from sqlite_master")`;
       expect(await xOf(rig)).toBe(1);
       expect(readsOf(rig).packages).toEqual({ "py-below": "1.0", "py-top": "1.0" });
       upgrade("unused");
-      upgrade("colours");
       expect(await rig.build()).toEqual([]);
+      // Only some platforms need this one, so it counts here and is in no pin.
+      const pinned = rig.pin("c");
+      upgrade("colours");
+      expect([await rig.build(), rig.pin("c")]).toEqual([["c"], pinned]);
       upgrade("below");
       rig.write({ [`${site}/below/__init__.py`]: "x = 22" });
       expect((await statusOf(rig)).c.join()).toContain("py-below");
@@ -137,9 +143,9 @@ sqlite3.connect("a.db").execute("select * from sqlite_master")`;
     expect(await xOf(rig.edit("lib/sitecustomize.py", "1", "2"))).toBe(2);
   });
 
-  withPython("that cannot be observed gets a warning", async () => {
-    const rig = withScript("x = 1", {}, [python, "-I", "s.py"]);
-    expect((await rig.ok("build")).stderr).toContain("could not see what that imports and reads");
+  withPython("is watched under -I, where no hook of edata's runs", async () => {
+    const rig = withScript('x = open("n.txt").read()', { "n.txt": "1" }, [python, "-I", "s.py"]);
+    expect([await xOf(rig), await xOf(rig.write({ "n.txt": "2" }))]).toEqual([1, 2]);
   });
 });
 

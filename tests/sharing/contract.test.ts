@@ -84,9 +84,9 @@ describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) =
     rig.write({ "data/interim/index": null });
     expect(await outcomes(withEnv(rig, remote.writer), "push")).toEqual({ a: "present", b: "pushed", c: "pushed" });
     expect(await Promise.all([b, c].map(remote.get))).toEqual(sound.slice(0, 2));
-    // The record is made from the pin, which says neither what the output inherits nor that nothing was read.
+    // The record is made from the pin, which does not say what the output inherits.
     const built = JSON.parse(sound[2]);
-    const results = built.results.map(({ inherits, read, ...pinned }) => pinned);
+    const results = built.results.map(({ inherits, ...pinned }) => pinned);
     expect(JSON.parse(await remote.get(record))).toEqual({ ...built, results });
   });
 

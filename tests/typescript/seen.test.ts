@@ -107,7 +107,7 @@ describe.concurrent("what is seen", () => {
     expect(await rig.build()).toEqual([]);
   });
 
-  test("names the variables that the project's own code reads, and no others", async () => {
+  test("counts the variables that the function and its packages read, and no others", async () => {
     const body = `import { env } from "bun";
       import { theirs } from "reads";
       const early = process.env.V_EARLY;
@@ -122,8 +122,12 @@ describe.concurrent("what is seen", () => {
       }`;
     const rig = single(body, installed("reads", "export const theirs = () => typeof process.env.V_THEIRS;"));
     rig.env = { V_COPIED: "1", V_OTHER: "1" };
-    const { stderr } = await rig.ok("build");
-    const named = [...new Set(stderr.match(/V_[A-Z]+/g))].sort();
+    await rig.build();
+    const named = Object.keys(rig.pin("a").provenance.read.variables);
     expect(named).toEqual(["V_ASKED", "V_BUN", "V_EARLY", "V_IMPORTED", "V_MADE", "V_META", "V_TAKEN"]);
+    Object.assign(rig.env, { V_COPIED: "2", V_OTHER: "2", V_SET: "2" });
+    expect(await rig.build()).toEqual([]);
+    rig.env.V_THEIRS = "1";
+    expect(await rig.build()).toEqual(["a"]);
   });
 });

@@ -14,6 +14,7 @@ const FIXTURE = {
   stepCount: 32,
   datasetCount: 34,
   expectValues,
+  pythonScripts: ["python"],
   reread:
     "birds calls diary genes grid long-form nests packed prices rings settings sites songs visits wings zipped".split(
       " ",

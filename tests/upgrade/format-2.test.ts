@@ -14,6 +14,7 @@ const FIXTURE = {
   stepCount: 19,
   datasetCount: 21,
   expectValues,
+  pythonScripts: ["scale"],
   reread: ["birds", "cafes", "rain", "site[site=kobe]", "site[site=oslo]", "songs", "wren-grams"],
   rereadOutputs: ["wren-grams"],
   // The encoding that was guessed is in a pin, and nowhere else until a build has moved it to the entry.

@@ -43,7 +43,9 @@ export function otherPinsOf(rig, { reread }) {
 
 /** The hashes of the recipes in those pins. A step that runs again may add other keys to its pins. */
 export function otherRecipesOf(rig, fixture) {
-  return otherPinsOf(rig, fixture).map(({ provenance }) => provenance?.recipe_hash);
+  // A new recipe has a Python script without its comments.
+  const pins = otherPinsOf(rig, { reread: [...fixture.reread, ...fixture.pythonScripts] });
+  return pins.map(({ provenance }) => provenance?.recipe_hash);
 }
 
 function deletePinsOfSteps(rig) {

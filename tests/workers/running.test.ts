@@ -33,6 +33,10 @@ describe.concurrent("workers", () => {
     gate.open("worker0", "worker1", "worker2");
     const [{ code, stderr }] = await Promise.all([done, local.build()]);
     expect([code, stderr]).toEqual([0, expect.stringContaining('takes over step "s22"')]);
+    // On a worker, that step has waited at the gate, and its pin says what it used for that.
+    const [{ read, ...pinned }, { read: _, ...locally }] = [rig, local].map((each) => each.pin("s22").provenance);
+    expect([pinned, read.network]).toEqual([locally, true]);
+    for (const each of [rig, local]) each.write({ "catalog/datasets/s22.json": null });
     expect(rig.snapshot("catalog")).toEqual(local.snapshot("catalog"));
     expect(workers.map(({ home }) => home.list("."))).toEqual([["data"], ["data"], ["data"]]);
   });

@@ -68,6 +68,13 @@ export function isInside(folder: string, path: string): boolean {
   return between !== ".." && !between.startsWith(`..${sep}`) && !isAbsolute(between);
 }
 
+/** The path itself, and then each folder above it. */
+export function upwardsFrom(path: string): string[] {
+  const paths = [path];
+  for (let parent = dirname(path); parent !== paths.at(-1); parent = dirname(parent)) paths.push(parent);
+  return paths;
+}
+
 /** The path with its links resolved, as far as it exists. */
 export function realPath(path: string): string {
   const parent = dirname(path);

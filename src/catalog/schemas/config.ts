@@ -1,5 +1,5 @@
 import type { ValueAlgorithm } from "../../base/hash.ts";
-import { type EntryKind, SCHEMA_KEY, type Schema } from "../schema.ts";
+import { type EntryKind, SCHEMA_KEY, type Schema, textList } from "../schema.ts";
 import { SLURM_OPTIONS, type SlurmOptions } from "./resources.ts";
 
 export const CATALOG_FORMAT = 1;
@@ -14,6 +14,21 @@ export const DEFAULT_PATHS = {
 
 export type PathKey = keyof typeof DEFAULT_PATHS;
 
+/** What does not count for a step, though it is seen to use it. Globs work. */
+export type Ignore = Partial<Record<"files" | "packages" | "programs" | "env", string[]>>;
+
+export const IGNORE: Schema = {
+  type: "object",
+  description: "What does not count, though a step is seen to use it. Globs work.",
+  additionalProperties: false,
+  properties: {
+    files: textList("Files and folders, from the project's root or absolute."),
+    packages: textList("Python, R and npm packages."),
+    programs: textList("Programs, by name."),
+    env: textList("Environment variables."),
+  },
+};
+
 /** `catalog/config.json`, with `catalog/config.local.json` over it. */
 export interface Config {
   format?: number;
@@ -25,6 +40,7 @@ export interface Config {
   /** The interpreter of Python steps. */
   python?: string;
   slurm?: SlurmOptions;
+  ignore?: Ignore;
   /** Local only: values for environment variables that are not set. */
   credentials?: Record<string, string>;
   /** Local only: where this person keeps each datasource's fileset. */
@@ -54,6 +70,7 @@ const SHARED: Record<string, Schema> = {
   remote_profile: { type: ["string", "null"], description: "The AWS profile whose keys open the shared cache." },
   python: { type: "string", description: "The interpreter of Python steps: a path, or a name on the PATH." },
   slurm: SLURM_OPTIONS,
+  ignore: IGNORE,
 };
 
 export const CONFIG: EntryKind<Config> = {

@@ -3,6 +3,8 @@ import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
 import { NAME_RULE, nameProblem } from "../names.ts";
 import { type EntryKind, type Problem, SCHEMA_KEY, type Schema, textList } from "../schema.ts";
+import type { Ignore } from "./config.ts";
+import { IGNORE } from "./config.ts";
 import { PARAMS, type ParamEntry, paramValuesProblem } from "./params.ts";
 import { RESOURCE_KEYS, type ResourceKeys } from "./resources.ts";
 
@@ -66,6 +68,8 @@ export interface StepEntry extends OutputFileKeys, ResourceKeys {
   suppress_output?: boolean;
   metadata?: Record<string, JsonObject>;
   depends_on?: { files?: string[]; env?: string[]; keys?: Record<string, string[]> };
+  ignore?: Ignore;
+  watch?: boolean;
   seed?: number | string;
   /** Seconds. */
   timeout?: number;
@@ -119,6 +123,8 @@ export const STEP: EntryKind<StepEntry> = {
           properties: { descr: { type: "string" }, license: { type: "string" }, private: { type: "boolean" } },
         },
       },
+      ignore: IGNORE,
+      watch: { type: "boolean", description: "With false, the operating system does not watch the step." },
       depends_on: {
         type: "object",
         description: "What else the result depends on.",

@@ -61,60 +61,63 @@ export default class StatusCommand extends EdataCommand {
   json = flags.json();
 
   run(): Promise<Outcome> {
-    return this.withWorkspace(async (workspace) => {
-      const plan = await planOf(workspace, scopeOfNames(workspace, this.names, { params: parseParams(this) }));
-      const unused = this.names.length === 0 ? unusedPins(workspace) : [];
-      const gone = plan.families.flatMap(({ family }) => gonePins(workspace, family));
-      const unbuilt = plan.families.filter(
-        ({ family, waitsFor }) => waitsFor.length > 0 && family.members.length === 0,
-      );
-      const misplaced = await outOfPlace(workspace, plan);
-      const faults = errorsIn(plan);
-      const notCurrent = plan.steps.filter(({ state }) => state !== "current");
-      const staleOrNew = notCurrent.filter(({ state }) => state === "stale" || state === "new");
-      const sentence = sentenceOf(plan);
-      // Without --check, a failed check such as an edited pin is only a warning. Code or a catalog that cannot be read
-      // is always an error.
-      const { warnings = [], errors = [] } = Object.groupBy(faults, (fault) =>
-        !this.check && exitCodeOf(fault) === EXIT_CODES.CHECK_FAILED ? "warnings" : "errors",
-      );
-      for (const { message, location, hint } of warnings)
-        workspace.task.emit({ type: "warning", message, location, hint });
-      if (this.check) {
-        errors.push(...staleOrNew.map((entry) => notAsPinned(workspace, entry)));
-        errors.push(...unbuilt.map((entry) => neverBuilt(workspace, entry)));
-        addToJobSummary("edata status", sentence, () => [
-          ["Step", "State", "Why"],
-          ...notCurrent.map(({ step, state, reasons, error }) => [
-            step.name,
-            state,
-            error?.message ?? summariseReasons(reasons),
-          ]),
-        ]);
-      }
-      const tint = stateTinter();
-      return {
-        json: () => ({
-          as_pinned: faults.length + staleOrNew.length + unbuilt.length === 0,
-          ...planJson(plan, workspace.project),
-          unused_pins: namesJson([...unused, ...gone]),
-          out_of_place: misplaced,
-          warnings: warnings.map(errorJson),
-        }),
-        text: () =>
-          [
-            ...planLines(plan, {
-              isNotable: ({ state }) => state !== "current",
-              label: (state) => tint(state, state.padEnd(STATE_WIDTH)),
-              members: this.members,
-            }),
-            ...gonePinLines(gone),
-            ...unusedPinLines(unused),
-            ...outOfPlaceLines(misplaced),
-            misplaced.length > 0 ? sentence.replace("Everything is", "The cache is") : sentence,
-          ].join("\n"),
-        errors,
-      };
-    });
+    return this.withWorkspace(
+      async (workspace) => {
+        const plan = await planOf(workspace, scopeOfNames(workspace, this.names, { params: parseParams(this) }));
+        const unused = this.names.length === 0 ? unusedPins(workspace) : [];
+        const gone = plan.families.flatMap(({ family }) => gonePins(workspace, family));
+        const unbuilt = plan.families.filter(
+          ({ family, waitsFor }) => waitsFor.length > 0 && family.members.length === 0,
+        );
+        const misplaced = await outOfPlace(workspace, plan);
+        const faults = errorsIn(plan);
+        const notCurrent = plan.steps.filter(({ state }) => state !== "current");
+        const staleOrNew = notCurrent.filter(({ state }) => state === "stale" || state === "new");
+        const sentence = sentenceOf(plan);
+        // Without --check, a failed check such as an edited pin is only a warning. Code or a catalog that cannot be read
+        // is always an error.
+        const { warnings = [], errors = [] } = Object.groupBy(faults, (fault) =>
+          !this.check && exitCodeOf(fault) === EXIT_CODES.CHECK_FAILED ? "warnings" : "errors",
+        );
+        for (const { message, location, hint } of warnings)
+          workspace.task.emit({ type: "warning", message, location, hint });
+        if (this.check) {
+          errors.push(...staleOrNew.map((entry) => notAsPinned(workspace, entry)));
+          errors.push(...unbuilt.map((entry) => neverBuilt(workspace, entry)));
+          addToJobSummary("edata status", sentence, () => [
+            ["Step", "State", "Why"],
+            ...notCurrent.map(({ step, state, reasons, error }) => [
+              step.name,
+              state,
+              error?.message ?? summariseReasons(reasons),
+            ]),
+          ]);
+        }
+        const tint = stateTinter();
+        return {
+          json: () => ({
+            as_pinned: faults.length + staleOrNew.length + unbuilt.length === 0,
+            ...planJson(plan, workspace.project),
+            unused_pins: namesJson([...unused, ...gone]),
+            out_of_place: misplaced,
+            warnings: warnings.map(errorJson),
+          }),
+          text: () =>
+            [
+              ...planLines(plan, {
+                isNotable: ({ state }) => state !== "current",
+                label: (state) => tint(state, state.padEnd(STATE_WIDTH)),
+                members: this.members,
+              }),
+              ...gonePinLines(gone),
+              ...unusedPinLines(unused),
+              ...outOfPlaceLines(misplaced),
+              misplaced.length > 0 ? sentence.replace("Everything is", "The cache is") : sentence,
+            ].join("\n"),
+          errors,
+        };
+      },
+      { byPinAlone: this.check },
+    );
   }
 }

@@ -49,6 +49,10 @@ export function describeReason(reason: Reason): string {
       return `the folder ${reason.folder}, which it lists, changed`;
     case "env":
       return `depends_on variable ${reason.variable} changed`;
+    case "read-env":
+      return `the variable ${reason.variable}, which it reads, changed`;
+    case "program":
+      return `the program ${reason.program} changed`;
     case "raw":
       return `raw file ${reason.file} changed`;
     case "read-options":

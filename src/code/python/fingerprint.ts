@@ -36,6 +36,8 @@ interface FunctionFingerprint {
   code: Record<string, Hash>;
   /** The top-level modules that this code imports from outside the project and the standard library, sorted. */
   packages: string[];
+  /** The string literals of that code. */
+  strings: string[];
   /**
    * Where a file could not be parsed. That is a syntax error as a rule, but it may be syntax that the parser lacks, so
    * the whole file counts, and Python has the last word when the step runs.
@@ -98,6 +100,7 @@ export async function fingerprintFunction(context: CodeContext, request: Functio
     file: module.file,
     code: Object.fromEntries(code.sort(([a], [b]) => (a < b ? -1 : 1))),
     packages: [...reach.foreign].filter((name) => !STANDARD_LIBRARY.has(name)).sort(),
+    strings: [...reach.counted].flatMap(({ strings }) => strings),
     syntaxErrors: loaded.flatMap(({ file, summary }) =>
       file && summary?.unparsedAt ? [{ file, ...summary.unparsedAt }] : [],
     ),

@@ -6,7 +6,7 @@ import { Records } from "../../store/index.ts";
 import type { CodeContext } from "../context.ts";
 import { findModule, type Root } from "./modules.ts";
 import { type Distribution, distributionsIn, normalName } from "./packages.ts";
-import { behindShim, editableInstalls, likelyPackageFolders, pathOfRoot } from "./search-path.ts";
+import { behindShim, editableInstalls, isPackageFolder, likelyPackageFolders, pathOfRoot } from "./search-path.ts";
 
 /** The folders in which modules are found, from the project's root and in order. */
 export const MODULE_FOLDERS = [".", "src", "src/user"];
@@ -81,6 +81,12 @@ export function installedVersion(
   return context.cache(InstalledPackages).find(interpreter, normalName(packageName))?.version;
 }
 
+/** The folders in which the interpreter looks for modules, besides those that a program adds. */
+export function searchFolders(context: CodeContext, interpreter: Interpreter): string[] {
+  const { reported, likely } = context.cache(InstalledPackages).foldersOf(interpreter);
+  return [...reported.filter(isPackageFolder), ...likely];
+}
+
 /** Keeps the `sys.path` that a run reported, which the layout of an installation does not always tell. */
 export function rememberSearchPath(project: Project, interpreter: Interpreter, folders: readonly string[]): void {
   const reports = reportsIn(project);
@@ -109,17 +115,22 @@ class InstalledPackages {
   }
 
   find(interpreter: Interpreter, name: string): Distribution | undefined {
-    const { root } = this.#project;
-    const { report, likely } = this.#interpreters.getOrInsertComputed(JSON.stringify(interpreter), () => ({
-      report: reportKey(this.#project, interpreter),
-      likely: interpreter.exists ? likelyPackageFolders(behindShim(interpreter.program, root), root) : [],
-    }));
-    // The report is read each time, because a step of this very command may have written it.
-    for (const folder of [...(reportsIn(this.#project).get(report) ?? []), ...likely]) {
+    const { reported, likely } = this.foldersOf(interpreter);
+    for (const folder of [...reported, ...likely]) {
       const found = this.#folders.getOrInsertComputed(folder, distributionsIn).get(name);
       if (found) return found;
     }
     return undefined;
+  }
+
+  foldersOf(interpreter: Interpreter): { reported: string[]; likely: string[] } {
+    const { root } = this.#project;
+    const { report, likely } = this.#interpreters.getOrInsertComputed(JSON.stringify(interpreter), () => ({
+      report: reportKey(this.#project, interpreter),
+      likely: packageFoldersOf(interpreter, root),
+    }));
+    // The report is read each time, because a step of this very command may have written it.
+    return { reported: reportsIn(this.#project).get(report) ?? [], likely };
   }
 }
 

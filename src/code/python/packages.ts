@@ -68,11 +68,16 @@ const knownOwners = new Map<string, string>();
 
 /**
  * The installed packages that count for a step: those that it imported, and those that they loaded in turn.
- * `named` has the modules that the project's own code names in its imports.
+ * `named` has the modules that the project's own code names in its imports. What only some platforms need is kept apart, so
+ * that a pin is the same on all. `homes` are the files and folders that hold the code of those packages.
  */
-export function packagesThatCount(modules: readonly LoadedModule[], named: readonly string[]): Distribution[] {
+export function packagesThatCount(
+  modules: readonly LoadedModule[],
+  named: readonly string[],
+): { counted: Distribution[]; platformOnly: Distribution[]; homes: string[] } {
   const listings = new Map<string, Map<string, Distribution>>();
   const loaded = new Map<string, Distribution>();
+  const homes: string[] = [];
   const direct = new Set<string>();
   const importedByStep = new Set<string>();
   for (const module of modules) {
@@ -81,6 +86,8 @@ export function packagesThatCount(modules: readonly LoadedModule[], named: reado
     const owner = ownerOf(module, folder, installed);
     if (!owner) continue;
     loaded.set(owner.name, owner);
+    // An .egg-info may lie beside code that is being worked on.
+    if (owner.metadata.endsWith(".dist-info")) homes.push(module.file.replace(PACKAGE_INIT, ""));
     if (named.some((name) => areRelated(name, module.name))) direct.add(owner.name);
     if (!module.isPreloaded || named.includes(ANY_MODULE)) importedByStep.add(owner.name);
   }
@@ -88,15 +95,20 @@ export function packagesThatCount(modules: readonly LoadedModule[], named: reado
   const requirements = [...loaded.values()].map(requirementsOf);
   const conditional = new Set(requirements.flatMap(({ onSomePlatforms }) => onSomePlatforms));
   const counted = direct.union(importedByStep.difference(conditional));
-  const result: Distribution[] = [];
-  // The set grows while it is walked.
-  for (const name of counted) {
-    const distribution = loaded.get(name);
-    if (!distribution) continue;
-    result.push(distribution);
-    for (const required of requirementsOf(distribution).everywhere) counted.add(required);
-  }
-  return result;
+  const withRequirements = (names: Set<string>, kinds: (keyof Requirements)[]): Distribution[] => {
+    const result: Distribution[] = [];
+    // The set grows while it is walked.
+    for (const name of names) {
+      const distribution = loaded.get(name);
+      if (!distribution) continue;
+      result.push(distribution);
+      for (const required of kinds.flatMap((kind) => requirementsOf(distribution)[kind])) names.add(required);
+    }
+    return result;
+  };
+  const everywhere = withRequirements(counted, ["everywhere"]);
+  const here = withRequirements(counted.union(importedByStep), ["everywhere", "onSomePlatforms"]);
+  return { counted: everywhere, platformOnly: here.filter((each) => !everywhere.includes(each)), homes };
 }
 
 /** The folder of `sys.path` in which a module was found. */

@@ -84,7 +84,7 @@ function foldersInPthFiles(sitePackages: string): string[] {
 }
 
 /** A .pth file may name another environment's packages. Those count by their versions, and are not a project's code. */
-function isPackageFolder(folder: string): boolean {
+export function isPackageFolder(folder: string): boolean {
   return ["site-packages", "dist-packages"].includes(basename(folder));
 }
 

@@ -1,5 +1,5 @@
 import { join, resolve } from "node:path";
-import { portablePath, readIfExists, statIfExists } from "../../base/disk/files.ts";
+import { portablePath, readIfExists, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { type Hash, hashOnce } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
 import { buildId } from "../../base/version.ts";
@@ -102,4 +102,13 @@ export function sourceText(bytes: Buffer): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The same for a script, which has comments that do count: its "#!" line, and the block that tells uv its packages. */
+export async function hashPythonScript(context: CodeContext, path: string): Promise<Hash | undefined> {
+  const code = (await context.cache(Summaries).of(path))?.summary.whole;
+  const comments = readTextIfExists(path)
+    ?.replaceAll("\r\n", "\n")
+    .match(/^#!.*|(?<=^|\n)# \/\/\/ script\n[\s\S]*?\n# \/\/\//g);
+  return code && comments ? hashOnce(context.project.algorithm, [code, ...comments].join("\n")) : code;
 }

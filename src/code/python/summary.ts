@@ -36,6 +36,8 @@ export interface Statement {
   /** What it takes from the imports inside its functions and classes. With no attributes, it may take anything. */
   innerImports: { from: Import; attributes: string[] }[];
   reflection: Reflection[];
+  /** Its string literals, with "{}" for each field, but for docstrings. */
+  strings: string[];
   /** Running it does nothing but bind its names, if these hold. Absent where it may do more in any case. */
   inertIf?: Condition[] | undefined;
   /** Its value is plain data, on which no operation runs the project's code or changes anything, if these hold. */

@@ -45,7 +45,13 @@ export async function compile(
       return { what, location: { ...location, file: portable(location.file) } };
     });
   return {
-    fingerprint: { code: hashCode(analysis, root, algorithm), packages: versions, blindSpots, usesMacros },
+    fingerprint: {
+      code: hashCode(analysis, root, algorithm),
+      packages: versions,
+      blindSpots,
+      strings: stringsIn(analysis),
+      usesMacros,
+    },
     program: {
       entry: { ...entry, file: portable(entry.file) },
       ...filesOf(analysis, resolution, portable),
@@ -56,6 +62,14 @@ export async function compile(
       contained: !usesMacros && isContained(analysis, loads),
     },
   };
+}
+
+function stringsIn({ live }: Analysis): string[] {
+  const strings = nodesIn(live.filter(({ node }) => node.type !== "ImportDeclaration")).flatMap((node) => {
+    if (node.type === "TemplateLiteral") return node.quasis.map(({ value }) => value.cooked).join("{}");
+    return node.type === "Literal" && typeof node.value === "string" ? node.value : [];
+  });
+  return [...new Set(strings)];
 }
 
 function loadsIn({ live, bindings }: Analysis): Load[] {

@@ -34,6 +34,8 @@ export interface Fingerprint {
   packages: Record<string, string | null>;
   /** The places where the code loads more code that cannot be seen from here. */
   blindSpots: { what: string; location: Location }[];
+  /** The string literals of that code, with "{}" for what a template computes. */
+  strings: string[];
   /** A macro runs while the code is compiled, and may read anything. */
   usesMacros: boolean;
 }

@@ -45,6 +45,10 @@ export async function requireGpus(
   new Machine(resources).requireGpus(inspected.step.entryName, { gpus: inspected.step.entry.resources?.gpus });
 }
 
+export function observedPartOf({ observed, step }: InspectedStep): Job["observed"] {
+  return observed && { watch: step.entry.watch !== false, ignore: observed.ignore };
+}
+
 /** Downloads, unpacks and compiles what a step needs, and packs it for whatever runs it. */
 export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): Promise<Job> {
   const { step, provenance, inputs, transformations } = ready;
@@ -54,7 +58,7 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
     const inspected = transformations[i];
     actions.push({ name, kwargs: inspected?.kwargs ?? kwargs, payload: await inspected?.prepare() });
   }
-  const sourceKinds = transformations.map(({ givenMetadata = {} }) => resultKindOf(givenMetadata));
+  const sourceKinds = transformations.map(({ source }) => resultKindOf(source?.metadata ?? {}));
   return {
     step: step.name,
     recipe: provenance.recipe,
@@ -71,6 +75,7 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
     actions,
     dependsOn: step.dependsOn,
     variables: ready.dependedKeys?.variables ?? {},
+    observed: observedPartOf(ready),
     timeout: step.entry.timeout,
   };
 }

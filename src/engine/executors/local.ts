@@ -2,7 +2,7 @@ import type { JobResult } from "../../steps/job.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { ReadyStep } from "../decide.ts";
 import type { Workspace } from "../workspace.ts";
-import { type Execution, type Executor, prepareJob } from "./executor.ts";
+import { type Execution, type Executor, observedPartOf, prepareJob } from "./executor.ts";
 import { Allocator, type MachineLimits, needsOf } from "./resources.ts";
 import { RunnerPool } from "./runner-pool.ts";
 
@@ -39,7 +39,7 @@ export class LocalExecutor implements Executor {
 
   async run(step: ReadyStep, execution: Execution): Promise<JobResult> {
     const env = this.#variables.get(step.step.name) ?? {};
-    this.#runners.warmUp(env);
+    this.#runners.warmUp({ step: step.step.name, observed: observedPartOf(step) }, env);
     const job = await prepareJob(step, this.#workspace.project.algorithm);
     return this.#runners.run(job, execution.inputPaths, { ...execution, env });
   }

@@ -2,10 +2,13 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
 import { isMissing } from "../../base/disk/system-errors.ts";
-import type { Job, JobFiles, JobResult, JobUse, RunnerResult } from "../../steps/job.ts";
-import { unlessEmpty } from "../../steps/recipe.ts";
+import { unlessEmpty } from "../../base/json.ts";
+import type { Use } from "../../observe/filter.ts";
+import type { Entry } from "../../observe/journal.ts";
+import { Journal } from "../../observe/journal.ts";
+import type { Job, JobFiles, JobResult, RunnerResult } from "../../steps/job.ts";
 import type { StepTask } from "../../steps/runner/runner.ts";
-import { isNothingSeen, type SeenUse } from "../../steps/seen-use.ts";
+import { type Runner, watchingFor, withBestWatching } from "../../steps/runner/runner.ts";
 import { refOf } from "../../store/store.ts";
 import { Replan } from "../errors.ts";
 import { logStem } from "../last-run.ts";
@@ -28,14 +31,24 @@ export class RunnerPool {
   }
 
   /** Has a process start up now, so that it is ready by the time that a job has been prepared. */
-  warmUp(env?: Record<string, string>): void {
-    this.#idle.giveBack(this.#idle.take(env));
+  warmUp(job: Pick<Job, "step" | "observed">, env: Record<string, string>): void {
+    const { way } = watchingFor(job, this.#workspace.project.paths.index);
+    this.#idle.giveBack(this.#idle.take(env, job.observed && way));
   }
 
   /** Runs a job on the inputs at these paths, and takes its outputs into the cache. */
-  async run(job: Job, inputPaths: ReadonlyMap<string, string>, task: JobTask): Promise<JobResult> {
-    const files = { ...this.#filesFor(job, inputPaths), env: task.env ?? {} };
-    const runner = this.#idle.take(files.env);
+  run(job: Job, inputPaths: ReadonlyMap<string, string>, task: JobTask): Promise<JobResult> {
+    return withBestWatching(job, { index: this.#workspace.project.paths.index, task }, ({ way, why }) => {
+      const files = { ...this.#filesFor(job, inputPaths), env: task.env ?? {}, unwatched: why };
+      return this.#runOn(this.#idle.take(files.env, job.observed && way), { job, files }, task);
+    });
+  }
+
+  close(): void {
+    this.#idle.close();
+  }
+
+  async #runOn(runner: Runner, { job, files }: { job: Job; files: JobFiles }, task: JobTask): Promise<JobResult> {
     let startedAt = 0;
     const runAndStore = async (): Promise<RunnerResult> => {
       startedAt = Date.now();
@@ -44,8 +57,8 @@ export class RunnerPool {
       return result;
     };
     try {
-      const { seen, signatures: _, ...result } = await this.#withFilesInPlace({ job, files }, runAndStore);
-      return { ...result, use: await this.#useOf(seen, { job, files, startedAt }) };
+      const { journal, signatures: _, ...result } = await this.#withFilesInPlace({ job, files }, runAndStore);
+      return { ...result, use: journal && (await this.#useOf(journal, { job, files, startedAt })) };
     } catch (error) {
       for (const path of files.outputs) discard(path);
       // A clean-up in another process may have deleted an input meanwhile.
@@ -57,10 +70,6 @@ export class RunnerPool {
     }
   }
 
-  close(): void {
-    this.#idle.close();
-  }
-
   async #withFilesInPlace(at: { job: Job; files: JobFiles }, run: () => Promise<RunnerResult>): Promise<RunnerResult> {
     if (!unlessEmpty(at.job.inputPaths) && !unlessEmpty(at.job.outputPaths)) return run();
     const { withFilesInPlace } = await import("../outputs/around-job.ts");
@@ -68,21 +77,29 @@ export class RunnerPool {
   }
 
   async #useOf(
-    seen: SeenUse,
+    entries: Entry[],
     { job, files, startedAt }: { job: Job; files: JobFiles; startedAt: number },
-  ): Promise<JobUse> {
-    if (isNothingSeen(seen)) return { files: {}, modules: {}, folders: {}, packages: {}, variables: [] };
-    const { useOf } = await import("../reads/used-files.ts");
+  ): Promise<Use> {
+    const { filterJournal } = await import("../../observe/filter.ts");
     const { openResult } = await import("../results.ts");
     const declared = [...Object.values(job.outputPaths), ...Object.values(job.inputPaths).map(({ path }) => path)];
-    const ownPaths = declared.map((path) => resolve(files.root, path));
+    // All that is in a folder under `depends_on` is in the recipe.
+    const ownPaths = [...declared, ...job.dependsOn.files].map((path) => resolve(files.root, path));
     // The files of a datasource's fileset are part of that input, wherever they lie.
     for (const [i, ref] of job.inputs.map(refOf).entries()) {
       if (ref.kind.type !== "source") continue;
       const { blobs } = await openResult(this.#workspace, ref, files.inputs[i] ?? "");
       for (const { path } of blobs) ownPaths.push(path);
     }
-    return useOf(this.#workspace, seen, { job, startedAt, ownPaths, givenVariables: Object.keys(files.env) });
+    return filterJournal(this.#workspace, new Journal(entries), {
+      step: job.step,
+      recipeHash: job.recipeHash,
+      startedAt,
+      ignore: job.observed?.ignore ?? {},
+      declared: new Set(Object.keys({ ...job.recipe.files, ...job.recipe.keys })),
+      ownPaths,
+      givenVariables: [...job.dependsOn.env, ...Object.keys(files.env)],
+    });
   }
 
   #filesFor(job: Job, inputPaths: ReadonlyMap<string, string>): Omit<JobFiles, "env"> {

@@ -5,7 +5,7 @@ import type { AnyDataset } from "../../dataset/dataset.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import type { Step } from "../../graph/step.ts";
 import type { Foreground, Job, JobFiles, RunnerResult, StepSignal } from "../../steps/job.ts";
-import { Runner } from "../../steps/runner/runner.ts";
+import { Runner, withBestWatching } from "../../steps/runner/runner.ts";
 import { takeLease } from "../../store/lock.ts";
 import { provenanceOf } from "../decide.ts";
 import { prepareJob } from "../executors/executor.ts";
@@ -85,9 +85,9 @@ async function buildInputs(
 
 async function jobFor(workspace: Workspace, step: Step, inputs: BuiltDataset[]): Promise<Job> {
   const { algorithm } = workspace.project;
-  const inspected = await inspectStep(workspace, step, true);
-  for (const [i, { fetchUnknown }] of inspected.transformations.entries()) {
-    if (fetchUnknown) inspected.transformations[i] = await fetchUnknown();
+  const inspected = await inspectStep(workspace, step, { accept: true });
+  for (const [i, { source }] of inspected.transformations.entries()) {
+    if (source?.fetchUnknown) inspected.transformations[i] = await source.fetchUnknown();
   }
   const inputIds = inputs.map(({ id }) => id);
   const provenance = provenanceOf(inspected, inputIds, algorithm);
@@ -140,12 +140,11 @@ async function runWithTerminal({ workspace, job, options }: Session<unknown>, fi
   };
   throwIfInterrupted(task.signal);
   using _terminal = options.handOverTerminal(job.step);
-  const runner = new Runner(files.root, project.paths.scratch, files);
-  try {
-    return await runner.run(job, files, { emit, signal: task.signal });
-  } finally {
-    runner.close();
-  }
+  const stepTask = { emit, signal: task.signal };
+  return await withBestWatching(job, { index: project.paths.index, task: stepTask }, ({ way }) => {
+    const runner = new Runner(files.root, project.paths.scratch, { ...files, watching: way });
+    return runner.run(job, files, stepTask).finally(() => runner.close());
+  });
 }
 
 /** The mirror is gone by the time that anyone reads the error. */

@@ -1,12 +1,11 @@
 import { mkdirSync } from "node:fs";
 import { discard } from "../../base/disk/atomic.ts";
 import { signatureOf } from "../../base/disk/signature.ts";
-import { hasCode } from "../../base/errors.ts";
+import { hasCode, inputChanged } from "../../base/errors.ts";
 import { compareText, getOwn } from "../../base/json.ts";
 import type { Job, JobFiles, RunnerResult } from "../../steps/job.ts";
 import { type DiskFile, filesAt, lstatIfExists, pathsToClear } from "../../store/disk-files.ts";
 import { refOf } from "../../store/store.ts";
-import { inputChanged } from "../errors.ts";
 import type { Workspace } from "../workspace.ts";
 import { OutputPlace } from "./output-place.ts";
 import { clearPlace, placeOrThrow } from "./place.ts";

@@ -10,7 +10,7 @@ import type { Task } from "../../base/task.ts";
 import type { Project } from "../../catalog/project.ts";
 import { algorithmOf } from "../../dataset/metadata.ts";
 import { prepareForLocks, type Release, takeLease, withLock } from "../../store/lock.ts";
-import { missedReads, readsNothing } from "../../store/reads.ts";
+import { addsToReads, missedReads } from "../../store/reads.ts";
 import { type RecipeRecord, writeRecord } from "../../store/records.ts";
 import { type DatasetRef, refOf } from "../../store/store.ts";
 import {
@@ -206,7 +206,8 @@ function commitResult(ready: ReadyStep, record: RecipeRecord, options: CommitOpt
     });
   }
 
-  const sameRecipe = comparePins(provenance, pins).kind === "as-pinned";
+  // A change on this machine that leaves the result as it was leaves the pin so too.
+  const sameRecipe = comparePins({ ...provenance, localChanges: undefined }, pins).kind === "as-pinned";
   const moved = firstMismatch(outputs, pins);
   // A result that came by git and `pull` has no record here yet. With one, undoing the edit brings it back.
   const pinned = sameRecipe ? undefined : recordOfPins(pins);
@@ -214,7 +215,7 @@ function commitResult(ready: ReadyStep, record: RecipeRecord, options: CommitOpt
   writeRecord(project.paths.cache, record);
   if (frozen && moved) throw mismatch(project, moved, { step, sameRecipe });
 
-  const lacksReads = readsNothing(provenanceIn(pins)?.read) && !readsNothing(record.read);
+  const lacksReads = addsToReads(provenanceIn(pins)?.read, record.read);
   if (frozen || (sameRecipe && !moved && !lacksReads && !accept)) return;
   writePins(project, outputs, { ...provenance, guessed: record.guessed, read: record.read });
 }

@@ -1,22 +1,37 @@
 // One run of a step on an executor: its log, its retries, and the check that nothing it uses changed meanwhile.
 
-import { resolve } from "node:path";
-import { EasydataError, type ErrorCode, hasCode, throwIfInterrupted } from "../../base/errors.ts";
+import {
+  EasydataError,
+  type ErrorCode,
+  failure,
+  hasCode,
+  inputChanged,
+  throwIfInterrupted,
+} from "../../base/errors.ts";
+import { unlessEmpty } from "../../base/json.ts";
 import { shownPath } from "../../catalog/project.ts";
+import type { Step } from "../../graph/step.ts";
+import type { Use } from "../../observe/filter.ts";
 import type { JobResult, StepSignal } from "../../steps/job.ts";
+import type { Reads } from "../../store/reads.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { hashInputData, type ReadyStep } from "../decide.ts";
-import { inputChanged, Replan } from "../errors.ts";
+import { Replan } from "../errors.ts";
 import type { Execution, Executor } from "../executors/executor.ts";
 import { requireMemberFiles } from "../families.ts";
 import { firstChangedFile } from "../inspect.ts";
 import { recordLastRun, StepLog } from "../last-run.ts";
-import { differencesInUse, readsOf, warnOfVariables } from "../reads/record-reads.ts";
+import { provenanceIn } from "../pins.ts";
 import type { Reason } from "../reasons.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** These are not the step's own failures, so another attempt would not mend them. */
 const NOT_RETRIED: readonly ErrorCode[] = ["INTERRUPTED", "INPUT_CHANGED", "QUEUE_FAILED", "BAD_USAGE", "BAD_CATALOG"];
+
+class RunningSteps {
+  /** In the order in which they began. */
+  readonly startTimes = new Map<string, number>();
+}
 
 /** Where and how a step is to run. */
 export interface Placement extends Pick<Execution, "inputPaths" | "exhaustive" | "isStopping"> {
@@ -49,6 +64,8 @@ export async function execute(
   requireMemberFiles(workspace, ready);
   await replanIfChanged(workspace, ready);
   task.emit({ type: "step-started", step, reasons });
+  const { startTimes } = workspace.cache(RunningSteps);
+  startTimes.set(step, Date.now());
   try {
     const result = await runWithRetries(workspace, ready, { ...how, executor, emit, signal: task.signal });
     await replanIfChanged(workspace, ready);
@@ -62,20 +79,60 @@ export async function execute(
     log.add(`error: ${error.message}`);
     throw error;
   } finally {
+    startTimes.delete(step);
     log.close();
   }
 }
 
 async function recordOf(workspace: Workspace, ready: ReadyStep, result: JobResult): Promise<RecipeRecord> {
   const { outputs, guessed, use, lineages } = result;
-  const read = await readsOf(workspace, ready, use);
-  // This comes after the hashing, so that the hashes are of the very files that the step saw.
-  const [changed] = await differencesInUse(workspace, use);
-  if (changed) throw inputChanged(ready.step, resolve(workspace.project.root, changed));
-  warnOfVariables(workspace, ready, use);
+  const read = use && (await readsOf(workspace, ready, { use, outputs }));
   const inputs = hashInputData(ready.inputs.map(({ metadata }) => metadata));
   const inherits = lineages && { inputs, outputs: lineages };
-  return { recipe: ready.provenance.recipeHash, outputs, guessed, read, inherits };
+  return {
+    recipe: ready.provenance.recipeHash,
+    outputs,
+    guessed,
+    read,
+    outside: unlessEmpty(use?.outside ?? {}),
+    inherits,
+  };
+}
+
+/** What goes in the pin of a step that used these things. Throws if it read another step's output on the quiet. */
+async function readsOf(
+  workspace: Workspace,
+  { step, observed, pins, provenance }: ReadyStep,
+  { use, outputs }: { use: Use; outputs: JobResult["outputs"] },
+): Promise<Reads | undefined> {
+  const { conclude, outputReadOnTheQuiet } = await import("../../observe/conclude.ts");
+  const undeclared = outputReadOnTheQuiet(workspace, use);
+  if (undeclared !== undefined) throw missingInput(workspace, step, undeclared);
+  const others = workspace.cache(RunningSteps).startTimes.entries();
+  return (
+    observed &&
+    conclude(workspace, use, {
+      step: observed,
+      result: { transformations: provenance.recipe.transformations, outputs },
+      pinned: provenanceIn(pins)?.read,
+      othersSince: others.find(([name]) => name !== step.name)?.[1] ?? Infinity,
+      location: { file: workspace.project.steps.fileOf(step.entryName) },
+    })
+  );
+}
+
+function missingInput({ outputPaths, graph }: Workspace, step: Step, name: string): EasydataError {
+  const { dataset, step: maker } = outputPaths.ownerOf(name) ?? {};
+  const what = `Step "${step.name}" read ${name}, which step "${maker?.name}" makes`;
+  const location = graph.locate(step, []);
+  if (maker === step) {
+    const hint = `If the step writes that file itself, move "${dataset}" from "export" to "files".`;
+    return failure("STEP_FAILED", `${what} once it has ended`, { location, hint });
+  }
+  return failure("STEP_FAILED", `${what}, but "${dataset}" is not among its inputs`, {
+    location,
+    hint: `Add "${dataset}" to its "input_datasets", so that it runs after that step, and again when the file changes.`,
+  });
 }
 
 async function replanIfChanged(workspace: Workspace, ready: ReadyStep): Promise<void> {

@@ -54,10 +54,10 @@ export class Scheduler implements Driver {
   }
 
   async completeRecipe({ transformations }: InspectedStep): Promise<void> {
-    for (const [i, { fetchUnknown }] of transformations.entries()) {
-      if (!fetchUnknown) continue;
+    for (const [i, { source }] of transformations.entries()) {
+      if (!source?.fetchUnknown) continue;
       this.#throwIfStopping();
-      transformations[i] = await fetchUnknown();
+      transformations[i] = await source.fetchUnknown();
     }
   }
 

@@ -12,7 +12,7 @@ import sys
 import traceback
 from types import TracebackType
 
-# src/steps/runner/foreground.ts sets these.
+# src/steps/runner/runner.ts sets these.
 REAL_ROOT = os.environ.get("EDATA_DEBUG_REAL_ROOT", "")
 RUNNING_ROOT = os.environ.get("EDATA_DEBUG_ROOT", "")
 HAS_TERMINAL = "EDATA_DEBUG_TERMINAL" in os.environ

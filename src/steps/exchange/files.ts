@@ -4,6 +4,7 @@ import { writeAtomic } from "../../base/disk/atomic.ts";
 import { failure } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
+import type { JobFiles } from "../job.ts";
 import type { RunningStep } from "../kind.ts";
 import { InputWriter } from "./inputs.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
@@ -107,4 +108,11 @@ export function programEnvironment(
 export function numericSeed(seed: number | string): number {
   const fitsAsItIs = typeof seed === "number" && Number.isInteger(seed) && seed >= 0 && seed < 2 ** 31;
   return fitsAsItIs ? seed : Bun.hash.crc32(String(seed)) >>> 1;
+}
+
+/** Like a shell, a runner that has the terminal outlives a Ctrl-C for as long as its program runs. */
+export function leaveCtrlCToProgram({ foreground }: JobFiles): Disposable {
+  const ignore = (): void => {};
+  if (foreground) process.on("SIGINT", ignore);
+  return { [Symbol.dispose]: () => process.off("SIGINT", ignore) };
 }

@@ -3,7 +3,7 @@ import { readIfExists, statIfExists } from "../../base/disk/files.ts";
 import { isInPackage } from "../../code/typescript/imports.ts";
 import type { Position, Program } from "../../code/typescript/program.ts";
 import { readTsconfigs, TSCONFIG_NAMES } from "../../code/typescript/tsconfig.ts";
-import { unwatched } from "../kinds/typescript/watch/active.ts";
+import { unwatched } from "../../observe/typescript-hooks.ts";
 
 // Bun's loader takes its compiler options from the folder that the process started in, and in a compiled binary from
 // nowhere. So the few files that their own tsconfig.json would change are compiled here, and then handed to it.

@@ -1,20 +1,22 @@
 import { dirname, resolve } from "node:path";
 import { portablePath } from "../../base/disk/files.ts";
 import { hasCode, NotFoundError } from "../../base/errors.ts";
-import { getOwn } from "../../base/json.ts";
+import { getOwn, unlessEmpty } from "../../base/json.ts";
 import { Fingerprints } from "../../code/typescript/fingerprints.ts";
 import { isInstalled, packageVersion } from "../../code/typescript/packages.ts";
 import type { CodeEntry, Fingerprint, PackageUse, Program } from "../../code/typescript/program.ts";
+import type { UserCode } from "../../observe/places.ts";
+import { ignoreOf, isIgnored } from "../../observe/places.ts";
+import { allowedWatching } from "../../observe/system/protocol.ts";
 import type { Host, HostCheck, InspectContext, InspectRequest } from "../kind.ts";
-import { type TransformationRecipe, unlessEmpty } from "../recipe.ts";
+import type { TransformationRecipe } from "../recipe.ts";
 
 export interface InspectedCode {
   recipe: Pick<TransformationRecipe, "code" | "packages">;
   program(): Promise<Program>;
-  /** A macro reads what it likes, and does so again wherever the code runs. */
-  needsThisMachine: boolean;
-  /** The version here of a package that the code was seen to import. */
-  packageVersion(name: string): string | undefined;
+  /** A macro reads what it likes, and does so again wherever the code runs, so code that has one runs "here". */
+  runs: "anywhere" | "here";
+  code: UserCode;
 }
 
 /** Finds and fingerprints the user's function of that name. */
@@ -50,11 +52,18 @@ export async function inspectCode(
   const { step, pinned } = request;
   const code = await context.cache(Fingerprints).of(entry);
   const { blindSpots, packages, usesMacros } = code.fingerprint;
-  if (step.dependsOn.files.length === 0) warnOfBlindSpots(context, step.entryName, blindSpots);
-  // Like an absent raw file, a package that is not installed is taken to be what the pin says.
+  if (blindSpots.length > 0 && step.dependsOn.files.length === 0) {
+    // The system's watcher sees what such code loads.
+    const isWatched = step.entry.watch !== false && allowedWatching().way !== "none";
+    if (!isWatched) warnOfBlindSpots(context, step.entryName, blindSpots);
+  }
+  // Like an absent raw file, a package that is not installed is taken to be what the pin says. So is an ignored one.
   const versions = Object.entries(packages).map(([name, version]) => [
     name,
-    version ?? getOwn(pinned?.packages, name) ?? null,
+    (isIgnored(ignoreOf(context.project, step), "packages", name) ? getOwn(pinned?.packages, name) : undefined) ??
+      version ??
+      getOwn(pinned?.packages, name) ??
+      null,
   ]);
   const wanted: Fingerprint["packages"] = Object.fromEntries(versions);
   const isMissing = ({ name, from, key, isRequired }: PackageUse): boolean => {
@@ -64,8 +73,13 @@ export async function inspectCode(
   };
   return {
     recipe: { code: code.fingerprint.code, packages: unlessEmpty(wanted) },
-    needsThisMachine: usesMacros,
-    packageVersion: (name) => packageVersion(name, dirname(entry.file)) ?? undefined,
+    runs: usesMacros ? "here" : "anywhere",
+    code: {
+      files: Object.keys(code.fingerprint.code),
+      isFingerprinted: true,
+      texts: [JSON.stringify([request.transformation.kwargs, code.fingerprint.strings])],
+      npmFolder: dirname(entry.file),
+    },
     async program() {
       const program = await code.program();
       const missing = program.packages.find(isMissing)?.name;

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import type { BunPlugin } from "bun";
-import { unwatched } from "../kinds/typescript/watch/active.ts";
+import { unwatched } from "../../observe/typescript-hooks.ts";
 
 const CODE_GENERATOR = /[\\/]node_modules[\\/]arquero[\\/]src[\\/]expression[\\/]codegen\.js$/;
 

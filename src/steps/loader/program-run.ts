@@ -2,9 +2,9 @@ import { resolve } from "node:path";
 import { failure } from "../../base/errors.ts";
 import { packageVersion } from "../../code/typescript/packages.ts";
 import type { Program } from "../../code/typescript/program.ts";
+import { TypeScriptObserver } from "../../observe/typescript.ts";
+import { unwatched } from "../../observe/typescript-hooks.ts";
 import type { ErrorTrace, RunningStep } from "../kind.ts";
-import { unwatched } from "../kinds/typescript/watch/active.ts";
-import { Watcher } from "../kinds/typescript/watch/watcher.ts";
 import { CodeFolder } from "./code-folder.ts";
 import { heedCompilerOptions } from "./compiler-options.ts";
 import { explainLoadError, traceError } from "./errors.ts";
@@ -16,7 +16,7 @@ export class ProgramRun {
   readonly #program: Program;
   readonly #running: RunningStep;
   readonly #folder: CodeFolder;
-  readonly #watcher: Watcher;
+  readonly #observer: TypeScriptObserver;
   /** The modules that have not run by the end of `load`. Bun reads them if and when the code imports them. */
   #unloaded: string[] = [];
   #hasLoaded: (path: string) => boolean = () => false;
@@ -26,7 +26,7 @@ export class ProgramRun {
     this.#running = running;
     if (!program.contained) running.retireProcess();
     this.#folder = new CodeFolder(program, running);
-    this.#watcher = new Watcher(program, this.#folder, running);
+    this.#observer = new TypeScriptObserver(program, this.#folder, running.observer.journal);
   }
 
   /** Runs the entry's file, and returns its export. A function can then be called, once. */
@@ -50,10 +50,10 @@ export class ProgramRun {
     if (entry.code !== undefined) provideSource(entryPath, modules[entry.file] ?? entry.code);
     const paths = files.map((file) => folder.pathOf(file));
     heedCompilerOptions(paths, this.#program.settings);
-    const { graph, hasLoaded } = await openModuleGraph(this.#watcher.globals);
+    const { graph, hasLoaded } = await openModuleGraph(this.#observer.globals);
     try {
       const importEntry = () => whileLoading(this.#program, this.#running, () => graph.import(entryPath));
-      const exports = await this.#watcher.during("load", importEntry);
+      const exports = await this.#observer.during("load", importEntry);
       this.#hasLoaded = hasLoaded;
       this.#unloaded = files.filter((file) => file !== entry.file && !hasLoaded(folder.pathOf(file)));
       return entry.exported === undefined ? undefined : Reflect.get(Object(exports), entry.exported);
@@ -67,7 +67,7 @@ export class ProgramRun {
   /** Calls into the code that was loaded. */
   async call(work: () => unknown): Promise<unknown> {
     try {
-      return await this.#watcher.during("call", work);
+      return await this.#observer.during("call", work);
     } catch (error) {
       // An edit may be why a module failed to load.
       this.#refuseEdits(this.#unloaded);
@@ -127,7 +127,7 @@ async function whileLoading<T>(program: Program, running: RunningStep, load: () 
     if (uncounted.length > 0 && (hasDrawn || differ(before, sharedState()))) {
       for (const { name, from } of uncounted) {
         const version = unwatched(() => packageVersion(name, resolve(running.files.root, from)));
-        if (version !== null) running.noteUse({ packages: { [name]: version } });
+        if (version !== null) running.observer.journal.note("package", name, version);
       }
     }
   }
@@ -150,4 +150,17 @@ function sharedState(): unknown[] {
 
 function differ(before: readonly unknown[], after: readonly unknown[]): boolean {
   return before.length !== after.length || before.some((value, i) => !Object.is(value, after[i]));
+}
+
+type UserFunction = (...args: unknown[]) => Promise<unknown>;
+
+/** Loads the user's modules afresh, and returns the function of that name. What it uses is noted when it returns. */
+export async function loadFunction(program: Program, name: string, running: RunningStep): Promise<UserFunction> {
+  const run = new ProgramRun(program, running);
+  running.traceErrorsWith((thrown) => run.trace(thrown));
+  const exported = await run.load();
+  if (typeof exported === "function") return (...args) => run.call(() => exported(...args));
+  throw failure("BAD_CODE", `"${name}" is not a function`, {
+    hint: "Export a function of (inputs, kwargs, context).",
+  });
 }

@@ -1,7 +1,12 @@
+import { constants } from "node:os";
 import { isatty } from "node:tty";
 import type { Subprocess } from "bun";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
-import { ownCommand, ownEnvironment, RUNNER_ARGUMENT } from "../../base/own-process.ts";
+import { ownCommand, ownEnvironment, RUNNER_ARGUMENT, WATCHER_ARGUMENT } from "../../base/own-process.ts";
+import { entryNameOf } from "../../graph/step.ts";
+import type { BestWatching, RunnerEnded, Watching } from "../../observe/system/protocol.ts";
+import { allowedWatching } from "../../observe/system/protocol.ts";
+import { Records } from "../../store/index.ts";
 import type { Foreground, FromRunner, Job, JobFiles, RunnerResult, StepSignal, ToRunner } from "../job.ts";
 import { Output } from "./output.ts";
 import { PeakMemory, withDescendants } from "./peak-memory.ts";
@@ -19,24 +24,50 @@ export interface StepTask {
   readonly signal: AbortSignal;
 }
 
+/** How a runner is started. It can run only the steps that would start it so. */
+export interface RunnerSetUp extends Pick<JobFiles, "env" | "foreground"> {
+  watching: Watching;
+}
+
+/** A runner's watcher has ended a run that it would have broken. */
+export class WatcherGaveUp extends Error {
+  readonly needs: Watching;
+
+  constructor({ needs, why }: NonNullable<RunnerEnded["gaveUp"]>) {
+    super(why);
+    this.needs = needs;
+  }
+}
+
+/** If edata is killed, it can stop nothing. So a shell waits on a pipe from it, and kills a group when that closes. */
+const GUARD = 'read -r line; kill -s KILL -- "-$0"';
+
 /** Starts a runner process, and has it run steps one at a time. The code of that process is in serve.ts. */
 export class Runner {
   /** False once the process has ended, or has run a step that may have left a trace. */
   reusable = true;
-  /** The variables that it was started with, on top of this process's. */
-  readonly env: Record<string, string>;
+  readonly setUp: RunnerSetUp;
+  /** The runner, or the watcher that starts it. */
   readonly #child: Subprocess;
   readonly #leadsGroup: boolean;
   readonly #output: Output;
+  /** The runner's own id, once it has said it. */
+  readonly #started = Promise.withResolvers<number>();
+  #pid: number | undefined;
+  #guard: Subprocess | undefined;
+  #ending: Omit<RunnerEnded, "type"> | "watcher" | undefined;
   #listener: ((message: FromRunner) => void) | undefined;
-  #onExit: (() => void) | undefined;
+  #onEnd: (() => void) | undefined;
 
-  constructor(root: string, scratchFolder: string, { env, foreground }: Pick<JobFiles, "env" | "foreground">) {
-    this.env = env;
+  constructor(root: string, scratchFolder: string, setUp: RunnerSetUp) {
+    const { env, foreground, watching } = setUp;
+    this.setUp = setUp;
     this.#leadsGroup = !foreground && process.platform !== "win32";
-    const attached = foreground && foregroundOptions(root, foreground);
+    const isWatched = watching !== "none";
+    const attached = foreground && foregroundOptions(root, foreground, isWatched);
+    const role = isWatched ? [WATCHER_ARGUMENT, watching, foreground ? "foreground" : "background"] : [RUNNER_ARGUMENT];
     this.#output = new Output(scratchFolder);
-    this.#child = Bun.spawn([...ownCommand(), RUNNER_ARGUMENT], {
+    this.#child = Bun.spawn([...ownCommand(), ...role], {
       cwd: root,
       env: {
         ...ownEnvironment(),
@@ -45,16 +76,27 @@ export class Runner {
         PWD: root,
         TZ: "UTC",
         LC_ALL: "C.UTF-8",
-        BUN_FEATURE_FLAG_NO_ORPHANS: "1",
+        ...(!isWatched && { BUN_FEATURE_FLAG_NO_ORPHANS: "1" }),
       },
       stdio: attached?.stdio ?? ["ignore", this.#output.fd, this.#output.fd],
       // In a process group of its own, it does not get Ctrl-C, and one signal from us stops all that the step started.
       detached: this.#leadsGroup,
       serialization: "json",
-      ipc: (message: FromRunner) => this.#listener?.(message),
-      onExit: () => {
-        this.reusable = false;
-        this.#onExit?.();
+      ipc: (message: FromRunner) => {
+        if (message.type === "ended") this.#end(message);
+        else if (message.type !== "started") this.#listener?.(message);
+        else {
+          this.#pid = message.pid;
+          this.#started.resolve(message.pid);
+        }
+      },
+      onExit: (_child, exitCode, signal) => {
+        // A watcher that ends as it should has had its last word by then, or that is about to be read.
+        if (!isWatched) this.#end({ exitCode, signal });
+        else if (exitCode !== 0) this.#end("watcher");
+      },
+      onDisconnect: () => {
+        if (isWatched) this.#child.exited.then(() => this.#end("watcher"));
       },
     });
   }
@@ -62,7 +104,7 @@ export class Runner {
   async run(job: Job, files: JobFiles, task: StepTask): Promise<RunnerResult> {
     const { promise, resolve, reject } = Promise.withResolvers<RunnerResult>();
     const startedAt = performance.now();
-    const memory = new PeakMemory(this.#child.pid);
+    let memory: PeakMemory | undefined;
     const timers: Timer[] = [setInterval(() => this.#output.drain(task), OUTPUT_POLL_MS)];
     let stopped: EasydataError | undefined;
     const stop = (why: EasydataError): void => {
@@ -78,25 +120,30 @@ export class Runner {
       if (message.type === "signal") return task.emit(message.signal);
       if (stopped) return reject(stopped);
       if (message.type === "failed") return reject(errorFromJson(message.error));
+      if (message.type !== "done") return;
       this.reusable = message.reusable && this.#output.bytesRead < MOST_KEPT_OUTPUT_BYTES;
-      resolve({ ...message.result, durationMs: performance.now() - startedAt, peakBytes: memory.finish() });
+      resolve({ ...message.result, durationMs: performance.now() - startedAt, peakBytes: memory?.finish() });
     };
-    this.#onExit = () => reject(stopped ?? this.#died(job));
+    this.#onEnd = () => reject(stopped ?? this.#died(job));
+    if (this.#ending) this.#onEnd();
     if (job.timeout) {
       const delay = Math.min(job.timeout * 1000, LONGEST_TIMER_MS);
       timers.push(setTimeout(() => stop(timedOut(job)), delay));
     }
     task.signal.addEventListener("abort", interrupt);
-    this.#send({ type: "job", job, files });
     if (task.signal.aborted) interrupt();
     try {
+      const pid = await Promise.race([this.#started.promise, promise.then(() => 0)]);
+      memory = new PeakMemory(pid);
+      if (job.observed) this.#guardGroup(pid);
+      if (!stopped) this.#send({ type: "job", job, files });
       return await promise;
     } finally {
-      memory.finish();
+      memory?.finish();
       for (const timer of timers) clearTimeout(timer);
       task.signal.removeEventListener("abort", interrupt);
       this.#listener = undefined;
-      this.#onExit = undefined;
+      this.#onEnd = undefined;
       if (!this.reusable) this.#kill();
       this.#output.drain(task, { all: true });
     }
@@ -105,7 +152,23 @@ export class Runner {
   close(): void {
     this.#kill();
     this.#child.unref();
+    this.#guard?.kill("SIGKILL");
     this.#output.close();
+  }
+
+  #end(ending: Omit<RunnerEnded, "type"> | "watcher"): void {
+    this.#ending ??= ending;
+    this.reusable = false;
+    this.#onEnd?.();
+  }
+
+  #guardGroup(pid: number): void {
+    if (this.#guard || !this.#leadsGroup) return;
+    this.#guard = Bun.spawn(["/bin/sh", "-c", GUARD, String(pid)], {
+      stdio: ["pipe", "ignore", "ignore"],
+      detached: true,
+    });
+    this.#guard.unref();
   }
 
   #send(message: ToRunner): void {
@@ -117,9 +180,14 @@ export class Runner {
   }
 
   #kill(): void {
-    const { pid, exitCode, signalCode } = this.#child;
+    const pid = this.#pid;
+    // A runner that has yet to start has run nothing, and ends with its parent.
+    if (pid === undefined) {
+      this.#child.kill("SIGKILL");
+      return;
+    }
     // The id of a process that has ended may be another's by now. That of a group is not, while the group has members.
-    if (!this.#leadsGroup && (exitCode !== null || signalCode !== null)) return;
+    if (!this.#leadsGroup && this.#ending !== undefined) return;
     // A negative id stands for the whole process group. In the foreground, that group is not the runner's to end.
     for (const id of this.#leadsGroup ? [-pid] : withDescendants(pid)) {
       try {
@@ -130,8 +198,18 @@ export class Runner {
     }
   }
 
-  #died({ step }: Job): EasydataError {
-    const { signalCode, exitCode } = this.#child;
+  #died({ step }: Job): Error {
+    const ending = this.#ending ?? "watcher";
+    if (ending === "watcher") {
+      return failure("STEP_FAILED", `Step "${step}" failed: the process that watched it ended`, {
+        hint: 'Run the command again. If it happens each time, give the step "watch": false.',
+      });
+    }
+    if (ending.gaveUp) return new WatcherGaveUp(ending.gaveUp);
+    const { exitCode, signal } = ending;
+    const signalCode = Object.entries(constants.signals).find(([name, number]) =>
+      [name, number].includes(signal ?? 0),
+    )?.[0];
     const how = signalCode ? `was killed by ${signalCode}` : `ended with exit code ${exitCode}`;
     const hint =
       signalCode === "SIGKILL"
@@ -158,12 +236,42 @@ const STDERR = 2;
 function foregroundOptions(
   root: string,
   { realRoot, inspector, keepsStdoutClear }: Foreground,
+  isWatched: boolean,
 ): { env: Record<string, string>; stdio: ["inherit", number, number] } {
   const env = {
     EDATA_DEBUG_ROOT: root,
     EDATA_DEBUG_REAL_ROOT: realRoot,
     ...(isatty(STDIN) && { EDATA_DEBUG_TERMINAL: "1" }),
-    ...(inspector && { BUN_INSPECT: `${inspector}?wait=1` }),
+    ...(inspector && { [isWatched ? "EDATA_INSPECT" : "BUN_INSPECT"]: `${inspector}?wait=1` }),
   };
   return { env, stdio: ["inherit", keepsStdoutClear ? STDERR : STDOUT, STDERR] };
+}
+
+/** The best way that a job can be watched in here. */
+export function watchingFor({ step, observed }: Pick<Job, "step" | "observed">, index: string): BestWatching {
+  if (!observed?.watch) return { way: "none", why: 'its entry has "watch": false' };
+  const allowed = allowedWatching();
+  return (allowed.way !== "none" && new Records<BestWatching>(index, "watching").get(entryNameOf(step))) || allowed;
+}
+
+/** Where that way turns out to break a job, it starts again in another, and so do all later runs of its entry here. */
+export async function withBestWatching<T>(
+  job: Job,
+  { index, task }: { index: string; task: StepTask },
+  run: (watching: BestWatching) => Promise<T>,
+): Promise<T> {
+  for (;;) {
+    try {
+      return await run(watchingFor(job, index));
+    } catch (error) {
+      if (!(error instanceof WatcherGaveUp)) throw error;
+      const { needs: way, message: why } = error;
+      new Records<BestWatching>(index, "watching").set(entryNameOf(job.step), { way, why });
+      const how = way === "none" ? "unwatched" : "watched through ptrace";
+      task.emit({
+        type: "note",
+        message: `Step "${job.step}" starts again, and runs ${how} from now on, because ${why}`,
+      });
+    }
+  }
 }

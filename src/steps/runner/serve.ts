@@ -1,4 +1,5 @@
 import { type EasydataError, errorToJson, failure } from "../../base/errors.ts";
+import type { Way } from "../../observe/system/protocol.ts";
 import type { FromRunner, ToRunner } from "../job.ts";
 import { prepareModuleGraph } from "../loader/module-graph.ts";
 import { type Library, provideModules } from "../loader/modules.ts";
@@ -22,7 +23,9 @@ interface Channel {
  * Steps get processes, not threads, because the working directory, the time zone and stdout belong to a process,
  * and because a process can be stopped whatever it is doing.
  */
-export function serve(library: Library): void {
+export async function serve(library: Library, way: Way | undefined): Promise<void> {
+  const watcher = way && (await import("../../observe/system/watcher.ts"));
+  const takeReport = way && watcher?.submitToWatcher(way) ? watcher.takeReport : undefined;
   const channel = (process as { channel?: Channel }).channel;
   const toParent = process.send?.bind(process);
   const send = (message: FromRunner): void => {
@@ -43,7 +46,7 @@ export function serve(library: Library): void {
   };
 
   const start = async (request: ToRunner & { type: "job" }): Promise<void> => {
-    const run = new StepRun(request, library, (signal) => send({ type: "signal", signal }));
+    const run = new StepRun(request, { library, takeReport }, (signal) => send({ type: "signal", signal }));
     current = run;
     // The channel must not keep the event loop alive, so that it empties if the step waits for what cannot happen.
     channel?.unref();
@@ -76,6 +79,7 @@ export function serve(library: Library): void {
   process.on("uncaughtException", (error) => fail(current, error));
   process.on("unhandledRejection", (error) => fail(current, error));
   process.on("beforeExit", () => onIdle());
+  send({ type: "started", pid: process.pid });
   process.exit = (code): never => {
     const error = failure("STEP_FAILED", `It called process.exit(${code ?? ""})`, {
       hint: "Return the outputs, or throw an error.",

@@ -1,6 +1,7 @@
 import { temporaryPath } from "../../base/disk/atomic.ts";
 import { EasydataError, type ErrorCode, failure } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
+import { unlessEmpty } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { describeThrown } from "../../base/thrown.ts";
 import { type AnyDataset, connectDatasets, type DatasetBackend } from "../../dataset/dataset.ts";
@@ -10,16 +11,23 @@ import { lineageOfSource, looksAtMetadata, watchMetadata } from "../../dataset/l
 import type { LoadOptions } from "../../dataset/options.ts";
 import { spellEach } from "../../graph/families/spelling.ts";
 import { fillText } from "../../graph/params.ts";
+import type { Observer } from "../../observe/journal.ts";
+import { Journal } from "../../observe/journal.ts";
 import type { Action, Job, JobFiles, RunnerResult, StepSignal } from "../job.ts";
 import { type ErrorTrace, type ErrorTracer, type RunningStep, sourceKeyOf } from "../kind.ts";
 import { stepKindOf } from "../kinds/list.ts";
 import type { Library } from "../loader/modules.ts";
-import { unlessEmpty } from "../recipe.ts";
-import { mergeSeenUse, nothingSeen } from "../seen-use.ts";
 import type { Context } from "../transformer.ts";
 import { declaredPathOf, makeContext, seedRandom } from "./context.ts";
 import { type Flow, withArrowTables } from "./flow.ts";
 import { writeOutputs } from "./write-outputs.ts";
+
+/** What a runner process has for all of its steps. */
+export interface RunnerProcess {
+  library: Library;
+  /** Absent where the system does not watch the process. */
+  takeReport: Observer["takeReport"] | undefined;
+}
 
 /** One step, from reading its inputs to writing its outputs, inside a runner. */
 export class StepRun {
@@ -34,13 +42,20 @@ export class StepRun {
   /** The newest comes first. */
   readonly #tracers: ErrorTracer[] = [];
   #guessed: JsonObject = {};
-  #seen = nothingSeen();
+  readonly #observer: Observer;
 
-  constructor({ job, files }: { job: Job; files: JobFiles }, library: Library, say: (signal: StepSignal) => void) {
+  constructor(
+    { job, files }: { job: Job; files: JobFiles },
+    { library, takeReport }: RunnerProcess,
+    say: (signal: StepSignal) => void,
+  ) {
     this.#job = job;
     this.#files = files;
     this.#library = library;
     this.#say = say;
+    const journal = new Journal();
+    if (!takeReport) journal.note("unwatched", files.unwatched ?? "the system allows neither seccomp nor ptrace");
+    this.#observer = { journal, takeReport: takeReport ?? (() => []) };
     this.#context = makeContext(job, files, { say, signal: this.#stop.signal });
   }
 
@@ -66,13 +81,15 @@ export class StepRun {
       for (const dataset of inputs.values()) sources.add(dataset);
       flow = await this.#transform(action, inputs, sourceKeyOf(i));
     }
+    const { journal: seen, takeReport } = this.#observer;
+    const journal = this.#job.observed && [...seen.toJSON(), ...takeReport()];
     const { lineages, ...written } = await writeOutputs(this.#job, this.#files, { flow, sources: [...sources] });
     const hasLooked = looksAtMetadata() > looksBefore;
     return {
       ...written,
       lineages: hasLooked ? undefined : lineages,
       guessed: unlessEmpty(this.#guessed),
-      seen: this.#seen,
+      journal,
     };
   }
 
@@ -99,9 +116,7 @@ export class StepRun {
       noteGuesses: (guessed) => {
         this.#guessed = { ...this.#guessed, ...guessed };
       },
-      noteUse: (seen) => {
-        this.#seen = mergeSeenUse(this.#seen, seen);
-      },
+      observer: this.#observer,
       pathOf: (dataset) => declaredPathOf(this.#job, this.#files, dataset),
       traceErrorsWith: (tracer) => {
         this.#tracers.unshift(tracer);

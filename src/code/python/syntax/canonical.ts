@@ -239,3 +239,17 @@ function decodeEscape(written: string, prefix: string): StringPart {
   if (prefix.includes("b")) return { verbatim: written };
   return { verbatim: written.toLowerCase() };
 }
+
+/** The string literals in some code, with "{}" for each field, but for docstrings. */
+export function stringsIn(node: Node): string[] {
+  if (isDocstring(node)) return [];
+  const inner = node.type === "ContinuedString" ? node.children.flatMap(({ children }) => children) : node.children;
+  const own = isStringLiteral(node)
+    ? [
+        partsOfString(node)
+          .map((part) => ("characters" in part ? part.characters : "{}"))
+          .join(""),
+      ]
+    : [];
+  return [...own, ...inner.flatMap(stringsIn)];
+}

@@ -2,7 +2,7 @@ import { type Hash, hashOnce, type ValueAlgorithm } from "../../../base/hash.ts"
 import { reflectionOfAttribute } from "../known-names.ts";
 import type { ModuleSummary, Statement } from "../summary.ts";
 import { bindingsOf, importsOf, partsOfAssignment, possibleImports } from "./bindings.ts";
-import { canonical, isDocstring, valueOfString } from "./canonical.ts";
+import { canonical, isDocstring, stringsIn, valueOfString } from "./canonical.ts";
 import { conditionsOf, doesNothing, signatureConditions } from "./conditions.ts";
 import { childOfType, type Node, parse, statementsOf, undecorated, withoutParentheses } from "./tree.ts";
 import { namesInText, Uses } from "./uses.ts";
@@ -43,6 +43,7 @@ function summarizeText(source: string, failedAt: number, hash: Hasher): ModuleSu
     uses: namesInText(source),
     imports: [],
     innerImports: possibleImports(source).map((from) => ({ from, attributes: [] })),
+    strings: [source],
     reflection: [...new Set(source.match(/\w+/g)?.flatMap(reflectionOfAttribute))],
   };
   const unparsedAt = { line, column: (linesBefore.at(-1)?.length ?? 0) + 1, text: source.split("\n")[line - 1] ?? "" };
@@ -63,13 +64,14 @@ function summarizeTree(tree: Node, source: string, hash: Hasher): ModuleSummary 
       docstrings: docstrings ? hash(docstrings) : undefined,
       binds: [...new Set(names)],
       imports,
+      strings: [...new Set(stringsIn(node))],
       ...uses.found,
     };
   }
 
   function summarizeStatement(node: Node): Statement[] {
     if (node.type === "ImportStatement") {
-      const nothing = { binds: [], uses: [], innerImports: [], reflection: [] };
+      const nothing = { binds: [], uses: [], innerImports: [], reflection: [], strings: [] };
       return importsOf(node).map((from) => ({
         kind: "import",
         hash: hash(JSON.stringify(from)),

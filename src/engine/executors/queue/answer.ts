@@ -4,10 +4,11 @@ import { sweepTemporaries } from "../../../base/disk/atomic.ts";
 import { isInside, portablePath } from "../../../base/disk/files.ts";
 import { toEasydataError } from "../../../base/disk/system-errors.ts";
 import { type ErrorJson, errorFromJson, errorToJson, hasCode, throwIfInterrupted } from "../../../base/errors.ts";
+import { unlessEmpty } from "../../../base/json.ts";
 import type { Project } from "../../../catalog/project.ts";
 import type { Job, JobResult, StepSignal } from "../../../steps/job.ts";
-import { unlessEmpty } from "../../../steps/recipe.ts";
 import { takeLease } from "../../../store/lock.ts";
+import { readsNothing } from "../../../store/reads.ts";
 import type { RecipeRecord } from "../../../store/records.ts";
 import { remoteOf } from "../../../store/remote/address.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
@@ -156,8 +157,8 @@ async function runJob(
 
 /** Only the requester can tell what counts of the files and packages that a step used, so then it writes the record. */
 function recordOf(job: Job, { outputs, guessed, use }: JobResult): RecipeRecord | undefined {
-  const usedAnything = [use.files, use.modules, use.folders, use.packages].some((used) => unlessEmpty(used));
-  return usedAnything ? undefined : { recipe: job.recipeHash, outputs, guessed, read: {} };
+  const usedAnything = use && (!readsNothing(use.read) || unlessEmpty(use.listings) || use.read.outside);
+  return usedAnything ? undefined : { recipe: job.recipeHash, outputs, guessed, read: use?.read };
 }
 
 async function pullInputs(workspace: Workspace, shared: SharedCache, job: Job): Promise<Map<string, string>> {

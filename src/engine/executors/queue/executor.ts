@@ -10,13 +10,13 @@ import { resolve } from "node:path";
 import { type EasydataError, errorFromJson, failure } from "../../../base/errors.ts";
 import { hexOf } from "../../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../../base/limiter.ts";
+import { differencesFromHere } from "../../../observe/conclude.ts";
 import type { JobResult } from "../../../steps/job.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf } from "../../../store/store.ts";
 import type { ReadyStep } from "../../decide.ts";
 import { Declined } from "../../errors.ts";
 import type { InspectedStep } from "../../inspect.ts";
-import { differencesFromHere } from "../../reads/record-reads.ts";
 import { pushResult } from "../../results.ts";
 import { requireRemote, type Workspace } from "../../workspace.ts";
 import { type Execution, type Executor, prepareJob } from "../executor.ts";
@@ -49,7 +49,7 @@ export class QueueExecutor implements Executor {
 
   /** Raw files and private data are on the requester's machine, and stay there. */
   accepts({ transformations, private: isPrivate }: ReadyStep): boolean {
-    const readsRawFiles = transformations.some(({ needsThisMachine }) => needsThisMachine);
+    const readsRawFiles = transformations.some(({ runs }) => runs === "here");
     return !isPrivate && !readsRawFiles;
   }
 

@@ -9,11 +9,11 @@
 import { EasydataError, failure } from "../../../base/errors.ts";
 import { Limiter } from "../../../base/limiter.ts";
 import type { Step } from "../../../graph/step.ts";
+import { differencesFromHere } from "../../../observe/conclude.ts";
 import type { JobResult } from "../../../steps/job.ts";
 import { type DatasetRef, refOf } from "../../../store/store.ts";
 import type { ReadyStep } from "../../decide.ts";
 import type { InspectedStep } from "../../inspect.ts";
-import { differencesFromHere } from "../../reads/record-reads.ts";
 import type { Workspace } from "../../workspace.ts";
 import { type Execution, type Executor, prepareJob } from "../executor.ts";
 import { QUEUE_VERSION } from "../queue/protocol.ts";
@@ -62,9 +62,9 @@ export class SlurmExecutor implements Executor {
 
   /** A quick step is worth a job only if its entry asks for something. */
   accepts({ step, transformations }: InspectedStep): boolean {
-    if (transformations.some(({ needsThisMachine }) => needsThisMachine)) return false;
+    if (transformations.some(({ runs }) => runs === "here")) return false;
     const { resources, slurm } = step.entry;
-    return resources !== undefined || slurm !== undefined || !transformations.every(({ isQuick }) => isQuick);
+    return resources !== undefined || slurm !== undefined || !transformations.every(({ runs }) => runs === "quick");
   }
 
   async hasGpusFor(inspected: InspectedStep): Promise<boolean> {

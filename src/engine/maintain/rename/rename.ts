@@ -12,6 +12,7 @@ import { PIN } from "../../../catalog/schemas/pin.ts";
 import { STEP } from "../../../catalog/schemas/step.ts";
 import { type SealedMetadata, seal } from "../../../dataset/metadata.ts";
 import { entryNameOf, type Step } from "../../../graph/step.ts";
+import { LocalRecords } from "../../../observe/local-record.ts";
 import { metadataOfKind, resultKindOf } from "../../../store/listing.ts";
 import { takeLease } from "../../../store/lock.ts";
 import { isSameResult, type RecipeRecord, readRecords, writeRecord } from "../../../store/records.ts";
@@ -169,6 +170,7 @@ async function renamePins(original: Workspace, renamed: Workspace, renaming: Ren
     if (!today) continue;
     const outputs = record.outputs.map((metadata) => refOf(renamedMetadata(metadata, renaming)));
     writePins(project, outputs, { ...today, guessed: made.guessed, read: made.read });
+    original.cache(LocalRecords).rename(oldStep.name, newStep.name);
     const local = readRecords(original.project.paths.cache, record.recipe).find((each) => isSameResult(each, record));
     // What an output inherits is written down by the names of the inputs.
     const inherits = Bun.deepEquals(inputIds, newInputIds) ? local?.inherits : undefined;

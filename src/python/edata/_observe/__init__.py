@@ -1,7 +1,8 @@
-"""Records what a step uses: files, folders, modules, variables and installed packages.
+"""Notes what only Python knows of a step: its modules, its packages and the variables that it reads.
 
-It needs only the standard library and imports little of that, because it starts in every Python that a step runs.
-src/steps/kinds/python/observe.ts sets the variables that it reads, and reads the journal that it writes.
+Where the system does not watch the step, it notes files and folders too. It needs only the standard library and imports
+little of that, because it starts in every Python that a step runs. src/observe/python.ts sets the variable that it
+reads, and reads the journal that it writes.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 import os
 
 from .observer import Observer
-from .wrappers import watch_calls
+from .wrappers import mute_trackers, watch_variables
 
 ROOT_VARIABLE = "EDATA_OBSERVE_ROOT"
 JOURNAL_VARIABLE = "EDATA_OBSERVE_JOURNAL"
@@ -17,29 +18,38 @@ JOURNAL_VARIABLE = "EDATA_OBSERVE_JOURNAL"
 _observer: Observer | None = None
 
 
-def start() -> None:
+def start(journal: str | None = None) -> None:
     """Starts to record, if the environment asks for it. Call it before any of the project's code is imported.
 
-    Packages may have been imported already. Those count if the project's code imports them too.
-    Forks go on recording, and other Python processes start by themselves through startup/sitecustomize.py.
+    Packages may have been imported already. Those count if the project's code imports them too. A second call sends
+    what follows to another journal. Forks go on recording, and other Python processes start by themselves through
+    startup/sitecustomize.py.
     """
     global _observer
     root = os.environ.get(ROOT_VARIABLE)
-    journal = os.environ.get(JOURNAL_VARIABLE)
-    if not root or not journal or _observer is not None:
+    journal = journal or os.environ.get(JOURNAL_VARIABLE)
+    if not root or not journal:
         return
-    _observer = Observer(root, journal)
-    _observer.start()
-    watch_calls(_observer)
+    if _observer is None:
+        _observer = Observer(root, journal)
+        _observer.start()
+        watch_variables(_observer)
+        if _observer.is_watched:
+            mute_trackers()
+        else:
+            from .files import FileHooks
+
+            FileHooks(_observer)
+    _observer.journal = journal
+
+
+def set_preloading(is_preloading: bool) -> None:
+    """While this is on, packages are imported ahead of a step that may have no use for them."""
+    if _observer is not None:
+        _observer.is_preloading = is_preloading
 
 
 def note_import(module: str) -> None:
-    """Counts a package that was imported before `start`, and is used on the step's behalf."""
+    """Counts a package that was imported ahead, and is used on the step's behalf."""
     if _observer is not None:
         _observer.note("named", module)
-
-
-def finish() -> None:
-    """Stops recording. The journal is written as things happen, so a process may also just exit."""
-    if _observer is not None:
-        _observer.is_recording = False

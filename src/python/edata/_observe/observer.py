@@ -1,4 +1,4 @@
-"""Listens to Python's audit events and to its imports, and writes the journal."""
+"""Listens to Python's imports and audit events, and writes the journal."""
 
 from __future__ import annotations
 
@@ -7,7 +7,18 @@ import os
 import sys
 from importlib.machinery import SourceFileLoader
 
-from .places import EDATA_FOLDER, Places, is_inside, is_standard, module_of
+from .places import (
+    EDATA_FOLDER,
+    IMPORT_MACHINERY,
+    Places,
+    event_frame,
+    is_inside,
+    is_standard,
+    mark,
+    module_of,
+    modules_on_stack,
+    state_at,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,167 +26,119 @@ if TYPE_CHECKING:
     from types import CodeType, FrameType
     from typing import Any
 
-# These search the folders of sys.path, which is no use of what those hold.
-IMPORT_MACHINERY = ("importlib", "_frozen_importlib", "zipimport", "pkg_resources")
 # These open source files to run them, or to quote them in a warning.
 SOURCE_READERS = (*IMPORT_MACHINERY, "tokenize", "linecache")
+# What an experiment tracker lists or connects to is for its own records.
+TRACKERS = frozenset(["mlflow", "wandb", "dvclive", "comet_ml", "neptune", "clearml", "aim", "sentry_sdk"])
 # Code that uses one of these may import anything.
 DYNAMIC_IMPORTS = frozenset(["import_module", "__import__", "importorskip"])
 ANY_MODULE = "*"
-ACCESS_MODES = os.O_RDONLY | os.O_WRONLY | os.O_RDWR
-NO_FOLDER_DESCRIPTOR = (None, -1)
-
-# Taken before they are wrapped.
-_stat = os.stat
-
-
-def kind_at(path: str) -> str:
-    """One of "folder", "file" and "absent"."""
-    try:
-        mode = _stat(path).st_mode
-    except OSError:
-        return "absent"
-    return "folder" if mode & 0o170000 == 0o040000 else "file"
 
 
 class Observer:
+    """The kinds of entry are those of src/observe/journal.ts, and four that src/observe/python.ts makes packages of."""
+
     def __init__(self, root: str, journal: str) -> None:
         self.places = Places(root)
-        self.is_recording = True
-        self._journal = journal
-        self._noted: set[tuple[str, str]] = set()
-        self._variables_set: set[str] = set()
-        self._listeners: dict[str, Callable[..., None]] = {
-            "open": self._on_open,
-            "os.listdir": self._on_listing,
-            "os.scandir": self._on_listing,
-            "os.mkdir": self._on_mkdir,
-            "os.remove": self._on_removal,
-            "os.rmdir": self._on_removal,
-            "shutil.rmtree": self._on_removal,
-            "os.rename": self._on_rename,
-            "os.link": self._on_link,
-            "os.symlink": self._on_link,
-            "os.putenv": self._on_putenv,
-            "sqlite3.connect": self._on_database,
+        self.journal = journal
+        # Whether the system watches this process, and so sees its files.
+        self.is_watched = mark("hooked")
+        self.is_preloading = False
+        # What to call for each audit event.
+        self.listeners: dict[str, Callable[..., None]] = {
             "exec": self._on_exec,
             "import": self._on_import,
             "pickle.find_class": self._on_unpickling,
+            "os.putenv": self._on_putenv,
         }
+        self._is_recording = True
+        self._noted: set[tuple[str, str]] = set()
+        self._variables_set: set[str] = set()
 
     def start(self) -> None:
+        listeners = self.listeners
+        if self.is_watched:
+            listeners.update({"open": self._on_open, "socket.connect": self._on_connection})
+            listeners.update({"os.listdir": self._on_listing, "os.scandir": self._on_listing})
         searched = [os.path.abspath(folder) for folder in sys.path if folder]
-        self._write([("started", sys.executable or "")])
-        self._write([("search", folder) for folder in searched if self._may_hold_packages(folder)])
-        self._write([("preloaded", place) for place in self._loaded_packages()])
+        entries = [("search", folder, "") for folder in searched if self._may_hold_packages(folder)]
+        self._write([*entries, *(("preloaded", *place) for place in self._loaded_packages())])
+        self.note("module-name", "__main__")
         self._watch_source_files()
         sys.meta_path.append(self)
-        listeners = self._listeners
 
         def on_event(event: str, args: tuple[Any, ...]) -> None:
-            if event in listeners and self.is_recording:
+            if event in listeners and self._is_recording:
                 listeners[event](*args)
 
         sys.addaudithook(on_event)
 
-    def note(self, kind: str, text: str) -> None:
-        if self.is_recording and (kind, text) not in self._noted:
-            self._noted.add((kind, text))
-            self._write([(kind, text)])
+    def note(self, kind: str, subject: str, detail: str = "") -> None:
+        if self._is_recording and (kind, subject) not in self._noted:
+            self._noted.add((kind, subject))
+            self._write([(kind, subject, detail)])
 
-    def note_path(self, kind: str, path: object) -> None:
-        absolute = self.places.in_project(path)
-        if absolute is not None:
-            self.note(kind, absolute)
-
-    def note_file(self, path: object, kind: str = "file") -> None:
-        """Notes a file that is read or looked for. That a folder exists says nothing about what it holds."""
-        absolute = self.places.in_project(path)
-        if absolute is not None and (kind, absolute) not in self._noted and kind_at(absolute) != "folder":
-            self.note(kind, absolute)
-            self._note_if_found(absolute)
-
-    def _note_if_found(self, path: str) -> None:
-        """With this, a file that someone deletes later can be told from one that was looked for in vain."""
-        try:
-            changed_at_ms = _stat(path).st_ctime * 1000
-        except OSError:
+    def note_path(self, kind: str, given: object) -> None:
+        """Notes a use of a path that is about to happen, as `notePath` of the journal does."""
+        path = self.places.unless_installed(given)
+        if path is None or (kind, path) in self._noted or ("replaced", path) in self._noted:
             return
-        self.note("found", f"{changed_at_ms} {path}")
+        state = state_at(path)
+        self.note("found", path, state)
+        self.note("replaced" if kind == "wrote" and not state else kind, path)
 
-    def note_variable(self, name: str) -> None:
+    def note_variable(self, name: str, is_own: bool) -> None:
+        """`is_own` says that the project's code asks for it, and not only a package."""
+        kind = "own-variable" if is_own else "variable"
         if name not in self._variables_set:
-            self.note("variable", name)
+            self.note(kind, name)
 
-    def _write(self, records: list[tuple[str, str]]) -> None:
+    def _write(self, entries: list[tuple[str, str, str]]) -> None:
         """Appends at once, because a fork or a kernel may be killed. No descriptor is kept for the step to close."""
         try:
-            descriptor = os.open(self._journal, os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0))
+            descriptor = os.open(self.journal, os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0))
         except FileNotFoundError:
             # This process has outlived its step.
-            self.is_recording = False
+            self._is_recording = False
             return
         try:
-            text = "".join(f"{kind} {subject}\0" for kind, subject in records)
+            text = "".join(f"{field}\0" for entry in entries for field in entry)
             os.write(descriptor, text.encode("utf-8", "replace"))
         finally:
             os.close(descriptor)
 
-    # Files and folders
-
-    def _on_open(self, path: object, mode: str | None, flags: int) -> None:
-        absolute = None if path == self._journal else self.places.in_project(path)
-        if absolute is None:
-            return
-        caller = module_of(_event_frame())
-        is_source = absolute.endswith((".py", ".pyc", ".pyw"))
-        # These two open names relative to a descriptor, which the event does not give.
-        is_relative_to_descriptor = mode is None and caller in ("shutil", "os")
-        if is_relative_to_descriptor or (is_source and (not caller or caller.startswith(SOURCE_READERS))):
-            return
-        # The search for installed packages tries each absent folder of sys.path as a zip file.
-        if caller.startswith("zipfile") and absolute in sys.path and kind_at(absolute) == "absent":
-            return
-        if flags & ACCESS_MODES == os.O_RDONLY:
-            self.note_file(absolute)
-        elif flags & os.O_RDWR and not flags & (os.O_TRUNC | os.O_EXCL):
-            self.note_file(absolute, "updatable")
-        elif kind_at(absolute) != "folder":
-            self.note("written", absolute)
-
-    def _on_database(self, path: object) -> None:
-        if isinstance(path, str) and path.startswith("file:"):
-            path = path[len("file:") :].partition("?")[0]
-        if path not in ("", ":memory:"):
-            self.note_file(path, "updatable")
-
-    def _on_listing(self, path: object) -> None:
-        if not module_of(_event_frame()).startswith(IMPORT_MACHINERY):
-            self.note_path("folder", "." if path is None else path)
-
-    def _on_mkdir(self, path: object, _mode: int, folder_descriptor: int | None) -> None:
-        absolute = self.places.in_project(path)
-        if absolute is not None and folder_descriptor in NO_FOLDER_DESCRIPTOR and kind_at(absolute) == "absent":
-            self.note("written", absolute)
-
-    def _on_removal(self, path: object, folder_descriptor: int | None = None) -> None:
-        if folder_descriptor in NO_FOLDER_DESCRIPTOR:
-            self.note_path("written", path)
-
-    def _on_rename(self, source: object, target: object, source_folder: int, target_folder: int) -> None:
-        self._on_removal(source, source_folder)
-        self._on_removal(target, target_folder)
-
-    def _on_link(self, _source: object, target: object, *folder_descriptors: int) -> None:
-        self._on_removal(target, folder_descriptors[-1])
-
     def _on_putenv(self, name: str | bytes, _value: object) -> None:
         self._variables_set.add(os.fsdecode(name))
+
+    # What the system's watcher cannot tell for itself
+
+    def _on_open(self, path: object, _mode: str | None, flags: int) -> None:
+        """A .py file that is opened, and not to be run, counts with its comments."""
+        if not isinstance(path, (str, os.PathLike)) or not str(path).endswith(".py") or flags & os.O_WRONLY:
+            return
+        if not is_source_reader(event_frame()):
+            self.note_path("read", path)
+
+    def _on_listing(self, path: object) -> None:
+        frame = event_frame()
+        is_search = module_of(frame).startswith(IMPORT_MACHINERY)
+        if is_search and isinstance(path, str):
+            self.note("module-folder", os.path.abspath(path))
+        if is_search or not TRACKERS.isdisjoint(self._callers(frame)):
+            mark("excuse-next")
+
+    def _on_connection(self, *_socket_and_address: object) -> None:
+        if not TRACKERS.isdisjoint(self._callers(event_frame())):
+            mark("excuse-next")
+
+    def _callers(self, frame: FrameType | None) -> Iterator[str]:
+        """The packages between a frame and the nearest of the project's code."""
+        return modules_on_stack(frame, until=self.places.is_own_frame)
 
     # Modules and packages
 
     def _watch_source_files(self) -> None:
-        """Sees each module that is loaded from source, and keeps the project's own from using a .pyc file.
+        """Sees each module that is loaded from source, and keeps people's own from using a .pyc file.
 
         Python trusts a .pyc by the size and the whole-second time of its source, so a quick edit can run old code.
         It neither reads nor writes one for a source whose time it cannot get.
@@ -183,34 +146,43 @@ class Observer:
         path_stats = SourceFileLoader.path_stats
 
         def stats_unless_own(loader: SourceFileLoader, path: str) -> Any:
-            if self.places.in_project(path) is not None:
-                self.note_path("module", path)
-                raise OSError("The project's modules are compiled from their source")
             self._note_package(loader.name, path)
-            return path_stats(loader, path)
+            if self.places.unless_installed(path) is None:
+                return path_stats(loader, path)
+            self.note_path("module", path)
+            raise OSError("People's own modules are compiled from their source")
 
         SourceFileLoader.path_stats = stats_unless_own  # type: ignore[assignment, method-assign]
 
-    def _on_import(self, name: str, native_file: str | None, *_search: object) -> None:
+    def _on_import(self, name: str, native_file: str | None, search_path: list[str] | None, *_finders: object) -> None:
         if native_file is not None:
-            self.note_file(native_file)
+            self.note_path("read", native_file)
             self._note_package(name, native_file)
+        elif "." not in name:
+            self._note_search(name, search_path or [])
+
+    def _note_search(self, name: str, folders: Sequence[str]) -> None:
+        self.note("module-name", name)
+        for folder in folders:
+            if isinstance(folder, str):
+                self.note("module-folder", folder if os.path.isabs(folder) else os.path.abspath(folder))
 
     def _on_exec(self, code: CodeType) -> None:
         filename = getattr(code, "co_filename", "<unknown>")
-        if not self.places.is_own_file(filename):
-            return
         # A script is run without a loader.
-        if filename.endswith(".py") and kind_at(filename) == "file":
+        if filename.endswith(".py") and self.places.unless_installed(filename) and state_at(filename):
             self.note_path("module", filename)
-        for name in _imports_in(code):
-            self.note("named", name)
+        if self.places.is_own_file(filename):
+            for name in _imports_in(code):
+                self.note("named", name)
 
     def _on_unpickling(self, module: str, _name: str) -> None:
         self.note("named", module)
 
     def find_spec(self, name: str, folders: Sequence[str] | None = None, _target: object = None) -> None:
         """As the last of the finders, it hears of the modules that were looked for in vain."""
+        if folders is None:
+            self._note_search(name, sys.path)
         frame: FrameType | None = sys._getframe(1)
         while frame is not None and module_of(frame).startswith(IMPORT_MACHINERY):
             frame = frame.f_back
@@ -218,39 +190,39 @@ class Observer:
             return
         last_part = name.rpartition(".")[2]
         for folder in sys.path if folders is None else folders:
-            self.note_file(os.path.join(folder, f"{last_part}.py"))
-            self.note_file(os.path.join(folder, last_part, "__init__.py"))
+            if self.places.in_project(folder) is not None:
+                self.note_path("read", os.path.join(folder, f"{last_part}.py"))
+                self.note_path("read", os.path.join(folder, last_part, "__init__.py"))
 
     def _note_package(self, name: str, file: str) -> None:
         place = self._place_of_package(name, file)
         if place is not None:
-            self.note("package", place)
+            self.note("preloaded" if self.is_preloading else "imported", *place)
 
-    def _loaded_packages(self) -> Iterator[str]:
+    def _loaded_packages(self) -> Iterator[tuple[str, str]]:
         for name, module in list(sys.modules.items()):
             file = _file_of(module)
             place = None if file is None else self._place_of_package(name, file)
             if place is not None:
                 yield place
 
-    def _place_of_package(self, name: str, file: str) -> str | None:
-        """The name and the file of an installed module, if it is the topmost one of its package that has a file."""
+    def _place_of_package(self, name: str, file: str) -> tuple[str, str] | None:
+        """The file and the name of an installed module, if it is the topmost one of its package that has a file."""
         parent = name.rpartition(".")[0]
         if parent and _file_of(sys.modules.get(parent)) is not None:
             return None
         if name == "__main__" or not self._may_hold_packages(file):
             return None
-        return f"{name} {os.path.abspath(file)}"
+        return os.path.abspath(file), name
 
     def _may_hold_packages(self, path: str) -> bool:
         is_edata = is_inside(EDATA_FOLDER, path) or path == os.path.dirname(EDATA_FOLDER)
         return not is_edata and not is_standard(path) and self.places.in_project(path) is None
 
 
-def _event_frame() -> FrameType | None:
-    """The frame that caused the audit event which the caller is handling."""
-    hook = sys._getframe(2)
-    return hook.f_back
+def is_source_reader(frame: FrameType | None) -> bool:
+    caller = module_of(frame)
+    return not caller or caller.startswith(SOURCE_READERS)
 
 
 def _file_of(module: object) -> str | None:

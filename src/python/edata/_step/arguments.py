@@ -23,7 +23,7 @@ MOST_SHOWN_NAMES = 6
 
 
 class Binder:
-    """`filesets` has the inputs that list files, each with its folder if the binary has made one."""
+    """`folder_of` has the files of a fileset copied to a folder. It gives None for any other input."""
 
     def __init__(
         self,
@@ -31,11 +31,9 @@ class Binder:
         name: str,
         backend: StepBackend,
         context: Context,
-        filesets: dict[str, str | None],
+        folder_of: Callable[[str], Path | None],
     ) -> None:
-        # The filesets that are asked for as paths, and have no folder yet.
-        self.wanted_folders: list[str] = []
-        self._filesets = filesets
+        self._folder_of = folder_of
         self._name = name
         self._backend = backend
         self._context = context
@@ -122,11 +120,9 @@ class Binder:
                 return dict(zip(declared, members))
             return tuple(members) if form == "tuple" else members
         found = self._backend.inputs[declared]
-        if form == "path" and found.path is None and declared in self._filesets:
-            folder = self._filesets[declared]
-            if folder is None:
-                self.wanted_folders.append(declared)
-            return folder and Path(folder)
+        folder = self._folder_of(declared) if form == "path" and found.path is None else None
+        if folder is not None:
+            return folder
         return dataset_of(found, self._backend) if form == "dataset" else data_of(found, form)
 
 

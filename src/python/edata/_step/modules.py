@@ -5,10 +5,10 @@ from __future__ import annotations
 import linecache
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib.machinery import BuiltinImporter, FrozenImporter, ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import spec_from_file_location
-from types import CodeType, ModuleType
+from types import CodeType
 from typing import NamedTuple
 
 # Python has these before it runs any script, so no module of a project can stand in for one.
@@ -64,30 +64,3 @@ def install_sources(sources: dict[str, Source], search_path: list[str]) -> None:
 
 def _is_reserved(name: str) -> bool:
     return name in STARTUP_MODULES or any(finder.find_spec(name) for finder in (BuiltinImporter, FrozenImporter))
-
-
-def when_imported(name: str, act: Callable[[ModuleType], object]) -> None:
-    """Acts on a module now if it is loaded, and else as soon as it has been."""
-    if name in sys.modules:
-        act(sys.modules[name])
-    else:
-        sys.meta_path.insert(0, _Waiter(name, act))
-
-
-class _Waiter:
-    def __init__(self, name: str, act: Callable[[ModuleType], object]) -> None:
-        self._name = name
-        self._act = act
-
-    def find_spec(self, name: str, folders: Sequence[str] | None = None, _target: object = None) -> ModuleSpec | None:
-        spec = PathFinder.find_spec(name, folders) if name == self._name else None
-        if spec is None or spec.loader is None:
-            return None
-        execute = spec.loader.exec_module
-
-        def execute_and_act(module: ModuleType) -> None:
-            execute(module)
-            self._act(module)
-
-        spec.loader.exec_module = execute_and_act  # type: ignore[method-assign]
-        return spec

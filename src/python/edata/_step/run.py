@@ -17,19 +17,21 @@ from .._backends import STEP_VARIABLE, step_backend
 from .._dataset import stored_form
 from .._errors import EasydataError
 from .._observe.places import Places
+from .._observe.wrappers import after_import
 from .._values.parcel import write_parcel
 from .arguments import Binder
+from .channel import Channel
 from .context import Context
 from .failures import report_failure
 from .file_outputs import write_output
-from .modules import Source, install_sources, when_imported
+from .modules import Source, install_sources
 from .returns import name_intermediates, name_outputs
 
 # `PythonRequest` in src/steps/kinds/python/run.ts.
 Request = dict[str, Any]
 
 
-def run_request(path: str, on_progress: Callable[[float], None] = lambda _fraction: None) -> None:
+def run_request(path: str, channel: Channel | None) -> None:
     """It changes this process for good, so a process can run only one."""
     with open(path, encoding="utf-8") as file:
         request: Request = json.load(file)
@@ -46,18 +48,17 @@ def run_request(path: str, on_progress: Callable[[float], None] = lambda _fracti
             unpickled.add(arguments[0])
 
     os.environ.update(request["variables"])
+    _observe.start()
     sys.argv = [request["name"]]
     install_sources(sources, request["searchPath"])
-    _observe.start()
     sys.addaudithook(note_unpickling)
     random.seed(request["seed"])
-    when_imported("numpy.random", lambda module: module.seed(request["seed"]))
+    after_import(["numpy.random"], lambda module: module.seed(request["seed"]))
 
     own_process = os.getpid()
     failure = None
-    wanted_folders = []
     try:
-        wanted_folders = _run(request, on_progress)
+        _run(request, channel)
     except BaseException as error:
         if os.getpid() != own_process:
             # The function has forked, and this is the fork's own exit.
@@ -67,11 +68,10 @@ def run_request(path: str, on_progress: Callable[[float], None] = lambda _fracti
         _observe.note_import(package)
     with open(request["outcomeFile"], "w", encoding="utf-8") as file:
         unpickled_own_code = not unpickled.isdisjoint(sources)
-        json.dump({"failure": failure, "unpickledOwnCode": unpickled_own_code, "wantedFolders": wanted_folders}, file)
+        json.dump({"failure": failure, "unpickledOwnCode": unpickled_own_code}, file)
 
 
-def _run(request: Request, on_progress: Callable[[float], None]) -> list[str]:
-    """If it returns the names of some filesets, the function cannot be called until those have folders."""
+def _run(request: Request, channel: Channel | None) -> None:
     backend = step_backend(os.environ[STEP_VARIABLE])
     input_paths = {name: found.path for name, found in backend.inputs.items() if found.path}
     output_paths = {name: Path(path) for name, path, _is_folder in request["fileOutputs"]}
@@ -82,14 +82,19 @@ def _run(request: Request, on_progress: Callable[[float], None]) -> list[str]:
         seed=request["seed"],
         scratch=Path(request["scratch"]),
         paths={**input_paths, **output_paths},
-        on_progress=on_progress,
+        on_progress=lambda fraction: channel.send(progress=fraction) if channel else None,
     )
     function = _find_function(request["name"])
-    filesets = {fileset["name"]: fileset.get("folder") for fileset in request["filesets"]}
-    binder = Binder(function, request["name"], backend, context, filesets)
+
+    def folder_of(name: str) -> Path | None:
+        """Only Python can read the annotations, and copying a fileset is too costly to do just in case."""
+        folder = request["filesets"].get(name)
+        if folder and channel:
+            channel.ask(fileset=name)
+        return Path(folder) if folder else None
+
+    binder = Binder(function, request["name"], backend, context, folder_of)
     arguments, named = binder.bind(request["inputs"], request["kwargs"])
-    if binder.wanted_folders:
-        return binder.wanted_folders
     returned = function(*arguments, **named)
     del arguments, named
     if inspect.iscoroutine(returned):
@@ -97,7 +102,6 @@ def _run(request: Request, on_progress: Callable[[float], None]) -> list[str]:
 
         returned = asyncio.run(returned)
     write_parcel(request["parcelFile"], _outputs_of(returned, request, backend.outputs))
-    return []
 
 
 def _find_function(name: str) -> Callable[..., Any]:

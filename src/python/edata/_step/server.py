@@ -1,6 +1,6 @@
 """Imports some installed packages once, and then runs each step in a fork, which no other step can leave a trace in.
 
-Requests and answers are lines of JSON on a socket. src/steps/kinds/python/server.ts is the other side.
+src/steps/kinds/python/server.ts is the other side.
 """
 
 from __future__ import annotations
@@ -8,7 +8,6 @@ from __future__ import annotations
 import atexit
 import gc
 import importlib
-import json
 import os
 import sys
 import threading
@@ -16,6 +15,8 @@ import traceback
 import warnings
 from collections.abc import Iterable
 
+from .. import _observe
+from .channel import Channel
 from .modules import SourceLoader
 from .run import run_request
 
@@ -31,38 +32,31 @@ COMPANIONS = {
 
 
 def run_alone(request_path: str, packages: list[str]) -> None:
-    """Runs one step in this very process, which starts as a fork of a server would."""
+    """Runs one step with no channel, in this very process, which starts as a fork of a server would."""
     _preload(packages)
-    run_request(request_path)
+    run_request(request_path, None)
 
 
-def serve(packages: list[str]) -> None:
-    channel = int(os.environ.pop("NODE_CHANNEL_FD"))
-    os.environ.pop("NODE_CHANNEL_SERIALIZATION_MODE", None)
-    os.set_blocking(channel, True)
-    os.set_inheritable(channel, False)
-    requests = (json.loads(line)["requestPath"] for line in os.fdopen(channel, "rb", closefd=False))
-
-    def answer(**message: object) -> None:
-        os.write(channel, f"{json.dumps(message)}\n".encode())
-
+def serve(mode: str, packages: list[str]) -> None:
+    """With the mode "once", it runs one step in this very process, which can then have the terminal."""
+    channel = Channel()
     _allow_many_open_files()
     _preload(packages)
-    if not CAN_FORK:
-        run_request(next(requests), lambda fraction: answer(progress=fraction))
+    request_path = channel.ask(isReady=True)["requestPath"]
+    if mode == "once" or not CAN_FORK:
+        run_request(request_path, channel)
         return
-
     sees_leftovers = _adopt_orphans()
     # The collector would otherwise touch every object in each fork, and so copy all of the memory.
     gc.freeze()
-    for request_path in requests:
+    while True:
         with warnings.catch_warnings():
             # The only other threads are those of the preloaded libraries, which are ready for a fork.
             warnings.simplefilter("ignore", DeprecationWarning)
             child = os.fork()
         if child == 0:
             try:
-                run_request(request_path, lambda fraction: answer(progress=fraction))
+                run_request(request_path, channel)
                 _finish_as_python_would()
                 os._exit(0)
             except BaseException:
@@ -70,13 +64,15 @@ def serve(packages: list[str]) -> None:
             finally:
                 os._exit(1)
         exit_code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        answer(exitCode=exit_code, leftProcesses=not sees_leftovers or _has_children())
-    os._exit(0)
+        ending = channel.ask(exitCode=exit_code, leftProcesses=not sees_leftovers or _has_children())
+        request_path = ending["requestPath"]
 
 
 def _preload(packages: Iterable[str]) -> None:
     from .. import _libraries
 
+    _observe.start(os.environ.pop("EDATA_PRELOAD_JOURNAL"))
+    _observe.set_preloading(True)
     for package in packages:
         try:
             for module in (package, *COMPANIONS.get(package, ())):
@@ -84,6 +80,7 @@ def _preload(packages: Iterable[str]) -> None:
         except Exception:
             # If the step needs it, the step's own import will say what is wrong.
             continue
+    _observe.set_preloading(False)
     _libraries.used.clear()
 
 

@@ -1,9 +1,8 @@
 import { failure } from "../../../base/errors.ts";
-import { getOwn } from "../../../base/json.ts";
+import { getOwn, unlessEmpty } from "../../../base/json.ts";
 import { didYouMean } from "../../../base/suggest.ts";
 import { quotedList } from "../../../base/words.ts";
-import { checkKwargs, type StepKind } from "../../kind.ts";
-import { unlessEmpty } from "../../recipe.ts";
+import { checkKwargs, noFileCanChange, type StepKind } from "../../kind.ts";
 import { BUILTINS } from "./registry.ts";
 
 /** The transformers that ship with edata. `otherNames` are those of the other kinds, to suggest for a mistyped one. */
@@ -22,7 +21,9 @@ export function builtinKind(otherNames: readonly string[]): StepKind<null> {
       checkKwargs(builtin, request);
       return {
         recipe: { function: name, version: builtin.version, kwargs: unlessEmpty(kwargs) },
-        isQuick: true,
+        kwargs,
+        runs: "quick",
+        firstChangedFile: noFileCanChange,
         prepare: async () => null,
       };
     },

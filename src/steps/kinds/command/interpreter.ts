@@ -1,6 +1,6 @@
 import { basename, dirname, join, resolve } from "node:path";
 import { discard } from "../../../base/disk/atomic.ts";
-import { namesIn, readTextIfExists } from "../../../base/disk/files.ts";
+import { namesIn } from "../../../base/disk/files.ts";
 import { observedVariable } from "../../../base/disk/find-program.ts";
 import {
   type Interpreter,
@@ -11,9 +11,6 @@ import {
 import { allWords } from "../../../observe/command-words.ts";
 
 const PYTHON = /^(?:python|pypy)[\d.]*(?:\.exe)?$/;
-const SHELL_SCRIPT = /\.(?:ba)?sh$/;
-/** A line of a shell script that is not a comment, and has the name of a Python program as a word. */
-const LINE_WITH_PYTHON = /^(?:[^#\n]*[\s/(])?python[\d.]*\s/m;
 /** The tools whose `run` uses the project's own virtualenv, and the file by which each fills it. */
 const LOCK_FILES = new Map([
   ["uv", "uv.lock"],
@@ -43,12 +40,6 @@ export function interpreterOfCommand(root: string, args: readonly string[], entr
 export function lockFileOf(root: string, args: readonly string[]): string | undefined {
   const name = LOCK_FILES.get(toolThatRuns(allWords(args)) ?? "");
   return name && join(root, name);
-}
-
-/** Whether the command, or a shell script that it names, starts Python by name. */
-export function namesPython(root: string, args: readonly string[], code: readonly string[]): boolean {
-  const startsPython = (script: string): boolean => LINE_WITH_PYTHON.test(readTextIfExists(join(root, script)) ?? "");
-  return allWords(args).some(isPython) || code.some((name) => SHELL_SCRIPT.test(name) && startsPython(name));
 }
 
 function isPython(word: string): boolean {

@@ -1,4 +1,5 @@
 import type { JsonObject } from "../../../base/json.ts";
+import { unlessEmpty } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
 import {
   checkExchangeKwargs,
@@ -8,8 +9,7 @@ import {
   writtenKwargs,
 } from "../../exchange/kwargs.ts";
 import { checkKwargs, type InspectContext, type InspectRequest, type StepKind } from "../../kind.ts";
-import { fileDifferences, unlessEmpty } from "../../recipe.ts";
-import { seenPythonHooks } from "../python/seen-hooks.ts";
+import { fileDifferences } from "../../recipe.ts";
 import { CommandLine, findNearMiss } from "./command-line.ts";
 import { interpreterOfCommand } from "./interpreter.ts";
 import { hashNamedFiles, type NamedFile, namedFiles } from "./named-files.ts";
@@ -47,7 +47,7 @@ const commandKind: StepKind<CommandPayload> = {
 
     const args = line.words();
     const { code, written, made } = sortNamedFiles(context, request, args);
-    const { hashes, states } = await hashNamedFiles(files, code);
+    const { hashes, wholeHashes, states } = await hashNamedFiles(context, code, request.pinned?.code);
     return {
       recipe: { function: name, version: EXCHANGE_VERSION, kwargs, code: unlessEmpty(hashes) },
       kwargs: withDatasetNames(kwargs, request),
@@ -61,7 +61,14 @@ const commandKind: StepKind<CommandPayload> = {
         keyed: Object.keys(step.dependsOn.keys),
       }),
       firstChangedFile: () => files.firstChanged(states),
-      ...seenPythonHooks(context, () => interpreterOfCommand(project.root, args, step.entryName)),
+      runs: "anywhere",
+      code: {
+        files: namesOf(code),
+        args,
+        wholeHashes,
+        texts: [],
+        python: () => interpreterOfCommand(project.root, args, step.entryName),
+      },
     };
   },
 
@@ -71,7 +78,7 @@ const commandKind: StepKind<CommandPayload> = {
     const notCode = [...payload.written, ...payload.keyed, ...payload.made];
     const isCode = ({ name }: NamedFile): boolean =>
       payload.code.includes(name) || !(notCode.includes(name) || host.isMadeByStep(name));
-    const { hashes, states } = await hashNamedFiles(host.files, namedFiles(root, payload.args).filter(isCode));
+    const { hashes, states } = await hashNamedFiles(host, namedFiles(root, payload.args).filter(isCode), recipe.code);
     const differences = fileDifferences(hashes, recipe.code);
     if (!Bun.which(program, { cwd: root })) differences.push(`it has no program "${program}"`);
     return { differences, watched: states };

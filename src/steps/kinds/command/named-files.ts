@@ -2,9 +2,11 @@ import type { Stats } from "node:fs";
 import { isAbsolute, join, resolve } from "node:path";
 import { isInside, portablePath, statIfExists } from "../../../base/disk/files.ts";
 import type { Hash } from "../../../base/hash.ts";
-import { sortKeys } from "../../../base/json.ts";
+import { getOwn, sortKeys } from "../../../base/json.ts";
+import type { CodeContext } from "../../../code/context.ts";
+import { hashPythonScript } from "../../../code/python/summaries.ts";
 import { pathsMentioned } from "../../../observe/command-words.ts";
-import type { FileHashes, FileState } from "../../../store/file-hashes.ts";
+import type { FileState } from "../../../store/file-hashes.ts";
 
 const SYSTEM_PATH = /^\/(dev|proc|sys)\/|\.exe$/;
 const EXECUTABLE_BITS = 0o111;
@@ -40,19 +42,28 @@ export function namedFiles(root: string, args: readonly string[]): NamedFile[] {
   return [...found.values()];
 }
 
+/** A Python script counts without its comments and formatting. A pinned hash of all its bytes stands while it holds. */
 export async function hashNamedFiles(
-  files: FileHashes,
+  context: CodeContext,
   named: readonly NamedFile[],
-): Promise<{ hashes: Record<string, Hash>; states: FileState[] }> {
+  pinned: Readonly<Record<string, Hash>> | undefined,
+): Promise<Record<"hashes" | "wholeHashes", Record<string, Hash>> & { states: FileState[] }> {
   const hashes: [string, Hash][] = [];
+  const wholeHashes: [string, Hash][] = [];
   const states: FileState[] = [];
   for (const { path, name } of named) {
-    const state = await files.of(path);
+    const state = await context.files.of(path);
     if (!state) continue;
-    hashes.push([name, state.hash]);
+    const isScript = name.endsWith(".py") && getOwn(pinned, name) !== state.hash;
+    hashes.push([name, (isScript && (await hashPythonScript(context, path))) || state.hash]);
+    wholeHashes.push([name, state.hash]);
     states.push(state);
   }
-  return { hashes: sortKeys(Object.fromEntries(hashes)), states };
+  return {
+    hashes: sortKeys(Object.fromEntries(hashes)),
+    wholeHashes: sortKeys(Object.fromEntries(wholeHashes)),
+    states,
+  };
 }
 
 /** An argument can be any text, such as a whole program, which is not even a possible path. */

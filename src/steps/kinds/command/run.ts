@@ -7,17 +7,17 @@ import type { AnyDataset } from "../../../dataset/dataset.ts";
 import type { Params } from "../../../graph/params.ts";
 import { entryNameOf } from "../../../graph/step.ts";
 import { isScriptPath } from "../../../observe/command-words.ts";
-import { type ExchangedFiles, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
+import type { Journal } from "../../../observe/journal.ts";
+import { variablesNamedIn } from "../../../observe/mention.ts";
+import { observePython } from "../../../observe/python.ts";
+import { type ExchangedFiles, leaveCtrlCToProgram, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import type { ExchangeKwargs } from "../../exchange/kwargs.ts";
-import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
 import { offerToPython } from "../../exchange/python/offer.ts";
 import type { JobFiles } from "../../job.ts";
 import type { RunningStep } from "../../kind.ts";
-import { nothingSeen, type SeenUse } from "../../seen-use.ts";
-import { observePython } from "../python/observe.ts";
 import { CommandLine, pathOf } from "./command-line.ts";
-import { discardBytecode, interpreterOfCommand, lockFileOf, namesPython } from "./interpreter.ts";
+import { discardBytecode, interpreterOfCommand, lockFileOf } from "./interpreter.ts";
 import { WrittenFiles } from "./written-files.ts";
 
 interface CommandKwargs extends ExchangeKwargs {
@@ -62,11 +62,11 @@ export async function runCommand(
   given: JsonObject,
   payload: CommandPayload,
 ): Promise<Map<string, AnyDataset>> {
-  const { job, files } = running;
+  const { job, files, observer } = running;
   const kwargs = given as JsonObject & CommandKwargs;
   const exchanged = await writeInputFiles(running, kwargs, kwargs.stdin ? [] : textsOf(payload, files.root));
   const offer = await offerToPython(running, { kwargs: given });
-  const python = await observePython(running);
+  const python = await observePython(observer, { root: files.root, scratch: running.context.scratch });
   const line = new CommandLine(payload.templates, { params: job.params, spelled: payload.spelled })
     .keepOnPythonPath(python.ownPath)
     .fillPaths(exchanged);
@@ -79,16 +79,14 @@ export async function runCommand(
   };
   discardBytecode(files.root, [...payload.code, ...Object.keys(job.recipe.files ?? {})]);
   const writtenFiles = new WrittenFiles(running, payload.args);
-  let seen: SeenUse | undefined;
   try {
-    await using _guard = guardAgainstOrphans(files);
+    using _ctrlC = leaveCtrlCToProgram(files);
     await runProgram(line.words(), { env, stdio: streamsOf(kwargs, exchanged, files), signal: running.context.signal });
   } finally {
-    seen = python.collect(() => interpreterOfCommand(files.root, payload.args, entryNameOf(job.step)));
-    writtenFiles.note(payload.written, seen ?? nothingSeen());
-    running.noteUse(beyondTheRecipe(seen ?? nothingSeen(), payload, files.root));
+    python.collect(() => interpreterOfCommand(files.root, payload.args, entryNameOf(job.step)));
+    writtenFiles.note(payload.written);
+    noteWhatIsNamed(observer.journal, payload, files.root);
   }
-  if (!seen && namesPython(files.root, payload.args, payload.code)) warnOfUnseenPython(running);
   return readOutputFiles(
     running,
     { outputs: exchanged.outputs, kwargs, dumped: offer.collect() },
@@ -137,22 +135,16 @@ async function runProgram(
   }
 }
 
-/** What the command used that its recipe does not have already. */
-function beyondTheRecipe(seen: SeenUse, { args, code, made }: CommandPayload, root: string): SeenUse {
-  const inRecipe = new Set(code.map((name) => resolve(root, name)));
-  const isNew = (path: string): boolean => !inRecipe.has(path);
+/** Adds to the journal what follows from the command's own words. */
+function noteWhatIsNamed(journal: Journal, { args, code, made }: CommandPayload, root: string): void {
+  for (const path of code.map((name) => resolve(root, name))) {
+    journal.note("in-recipe", path, path.endsWith(".py") ? "" : "whole");
+    // The recipe has a Python file without its comments, which matter to anything that does not run it.
+    if (!journal.of("module").has(path)) journal.notePath("read", path);
+  }
   // Naming a file that a step makes is a use of it, whatever the program. The engine checks that it is an input.
-  const files = [...seen.files, ...made.map((name) => resolve(root, name))];
+  for (const name of made) journal.notePath("read", resolve(root, name));
   const lockFile = lockFileOf(root, args);
-  if (lockFile && statIfExists(lockFile)) files.push(lockFile);
-  return { ...seen, files: files.filter(isNew), modules: seen.modules.filter(isNew) };
-}
-
-function warnOfUnseenPython({ job, warn }: RunningStep): void {
-  if (job.dependsOn.files.length > 0) return;
-  warn({
-    type: "warning",
-    message: `Step "${job.step}" seems to run Python, but edata could not see what that imports and reads`,
-    hint: 'Leave out -I, -E and -S, and add to PYTHONPATH in place of replacing it. Or list the files in "depends_on".',
-  });
+  if (lockFile && statIfExists(lockFile)) journal.note("read", lockFile);
+  for (const name of variablesNamedIn(args.join("\n"))) journal.note("variable", name, "own");
 }

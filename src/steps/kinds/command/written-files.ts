@@ -6,16 +6,13 @@ import { type Project, projectAt } from "../../../catalog/project.ts";
 import type { Step } from "../../../graph/step.ts";
 import { isScriptPath } from "../../../observe/command-words.ts";
 import { Records } from "../../../store/index.ts";
+import { NOT_CODE } from "../../../store/records.ts";
 import type { RunningStep } from "../../kind.ts";
-import type { SeenUse } from "../../seen-use.ts";
 import { type NamedFile, namedFiles } from "./named-files.ts";
 
 // A file that an argument names is code, unless the program writes it, as with `--log=run.log`. Only a run can show
 // that. So a named file that changes under a run is left out of the recipe from then on, which is noted in the local
 // index, and for other clones in the pin. A later run that leaves the file alone reports it as read, so it still counts.
-
-/** The key in a pin's `provenance.guessed`. */
-export const PIN_KEY = "not_code";
 
 /** One command of one step. */
 export interface CommandKey {
@@ -37,7 +34,7 @@ export function writtenHere(project: Project, { step, args }: CommandKey): strin
 export function writtenAsPinned(project: Project, step: Step): string[] {
   const pin = parseOrUndefined(readTextIfExists(project.pins.fileOf(step.outputs[0] ?? "")));
   const member = (value: unknown, key: string): unknown => (isRecord(value) ? value[key] : undefined);
-  return namesIn(["provenance", "guessed", PIN_KEY].reduce(member, pin));
+  return namesIn(["provenance", "guessed", NOT_CODE].reduce(member, pin));
 }
 
 /** Watches the files that a command names, from before it starts. */
@@ -53,9 +50,14 @@ export class WrittenFiles {
   }
 
   /** Notes those that have changed since. `leftOut` are those that the recipe lacks already. */
-  note(leftOut: readonly string[], seen: SeenUse): void {
-    const { files, job } = this.#running;
-    const wasOnlyRead = (path: string): boolean => seen.files.includes(path) && !seen.written.includes(path);
+  note(leftOut: readonly string[]): void {
+    const {
+      files,
+      job,
+      observer: { journal },
+    } = this.#running;
+    const wasOnlyRead = (path: string): boolean =>
+      journal.of("read").has(path) && !journal.of("wrote").has(path) && !journal.of("replaced").has(path);
     const outputs = job.outputs.flatMap((output) => this.#running.pathOf(output) ?? []);
     const written = this.#candidates().filter(({ path, stats }) => {
       const hasChanged = this.#signatures.get(path) !== signatureOf(stats);
@@ -64,10 +66,11 @@ export class WrittenFiles {
     const names = [...new Set([...leftOut, ...written.map(({ name }) => name)])].sort();
     if (names.length === 0) return;
     notesIn(projectAt(files.root)).set(JSON.stringify([job.step, this.#args]), names);
-    this.#running.noteGuesses({ [PIN_KEY]: names });
+    this.#running.noteGuesses({ [NOT_CODE]: names });
     const writtenPaths = written.map(({ path }) => path);
     const leftAlone = leftOut.map((name) => resolve(files.root, name)).filter((path) => !writtenPaths.includes(path));
-    this.#running.noteUse({ written: writtenPaths, files: leftAlone });
+    for (const path of writtenPaths) journal.note("wrote", path);
+    for (const path of leftAlone) journal.notePath("read", path);
   }
 
   #candidates(): NamedFile[] {

@@ -5,16 +5,19 @@ import { failure } from "../../../base/errors.ts";
 import { type Json, type JsonObject, parseOrUndefined } from "../../../base/json.ts";
 import { findNbconvert, interpreterOfKernel } from "../../../code/python/jupyter.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
-import { numericSeed, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
-import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
+import { variablesNamedIn } from "../../../observe/mention.ts";
+import { observePython, type PythonObserver } from "../../../observe/python.ts";
+import { leaveCtrlCToProgram, numericSeed, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
 import { cannotStart } from "../../exchange/python/failure.ts";
 import { offerToPython } from "../../exchange/python/offer.ts";
 import type { RunningStep } from "../../kind.ts";
-import { observePython, type PythonObserver } from "../python/observe.ts";
 import type { NotebookKwargs } from "./document.ts";
 import { type Cell, cellName, codeCells, INJECTED_TAG, type Notebook, notebookText } from "./document.ts";
 import { NBCONVERT_CONFIG } from "./nbconvert-config.ts";
+
+/** A line after "!", or a whole cell after "%%bash" and its kin. */
+const FOR_THE_SHELL = /^%%(?:bash|sh|script|R)\b[\s\S]*|^\s*!.*/gm;
 
 /** Runs a copy of a notebook through the user's Jupyter, with one more cell that says where its files are. */
 export async function runInJupyter(
@@ -61,7 +64,10 @@ export async function runInJupyter(
     "--log-level=WARN",
     "--ExecutePreprocessor.timeout=-1",
   ];
-  const python = notebook.language === "python" ? await observePython(running) : undefined;
+  const python =
+    notebook.language === "python"
+      ? await observePython(running.observer, { root: files.root, scratch: context.scratch })
+      : undefined;
   const offer = python && (await offerToPython(running, { kwargs: given }));
   const env = {
     ...programEnvironment(exchanged, running, params),
@@ -75,7 +81,12 @@ export async function runInJupyter(
       { outputs: exchanged.outputs, kwargs, dumped: offer?.collect() ?? new Map() },
       (name) => `the path in edata_outputs["${name}"]`,
     );
-  await using _guard = guardAgainstOrphans(files);
+  using _ctrlC = leaveCtrlCToProgram(files);
+  // Python's hooks see a variable being read. In any other kernel, and in a line for the shell, naming one counts.
+  const unhooked = codeCells(notebook).flatMap(({ cell }) =>
+    python ? (cell.source.match(FOR_THE_SHELL) ?? []) : cell.source,
+  );
+  for (const name of variablesNamedIn(unhooked.join("\n"))) running.observer.journal.note("variable", name, "own");
   if (files.foreground && python && source) {
     await runCellsInTerminal(running, notebook, { injected: { source, after: at }, env: { ...env, ...python.env } });
     return readOutputs();
@@ -93,7 +104,7 @@ export async function runInJupyter(
     },
   );
   const [complaints] = await Promise.all([child.stderr.text(), child.exited]);
-  running.noteUse(python?.collect(() => interpreterOfKernel(files.root, notebook.kernel)) ?? {});
+  python?.collect(() => interpreterOfKernel(files.root, notebook.kernel));
   const executed = child.exitCode === 0 ? readTextIfExists(join(context.scratch, "executed.ipynb")) : undefined;
   if (executed === undefined) {
     context.log("%s", complaints.trimEnd());

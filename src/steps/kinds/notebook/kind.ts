@@ -6,9 +6,8 @@ import type { JsonObject } from "../../../base/json.ts";
 import { findNbconvert, interpreterOfKernel } from "../../../code/python/jupyter.ts";
 import type { Program } from "../../../code/typescript/program.ts";
 import { checkExchangeKwargs, EXCHANGE_PROPERTIES, EXCHANGE_VERSION, withDatasetNames } from "../../exchange/kwargs.ts";
-import { checkKwargs, type InspectContext, type InspectRequest, type StepKind } from "../../kind.ts";
-import { type InspectedCode, inspectCode } from "../../loader/inspect.ts";
-import { seenPythonHooks } from "../python/seen-hooks.ts";
+import { checkKwargs, type InspectContext, type InspectRequest, noFileCanChange, type StepKind } from "../../kind.ts";
+import { checkPackages, type InspectedCode, inspectCode } from "../../loader/inspect.ts";
 import type { NotebookKwargs } from "./document.ts";
 import { codeCells, INJECTED_TAG, isScript, type Notebook, readNotebook } from "./document.ts";
 import { moduleOf, placeInCells } from "./module.ts";
@@ -50,22 +49,24 @@ const notebookKind: StepKind<NotebookPayload> = {
     const call = { function: name, version: EXCHANGE_VERSION, kwargs };
     if (!isScript(notebook)) {
       const code = { [notebook.path]: hashCells(notebook, algorithm) };
-      const hooks = seenPythonHooks(context, () => interpreterOfKernel(root, notebook.kernel));
+      const cells = codeCells(notebook).map(({ cell }) => cell.source);
+      const python = notebook.language === "python" ? () => interpreterOfKernel(root, notebook.kernel) : undefined;
       return {
         recipe: { ...call, code },
         kwargs: withDatasetNames(kwargs, request),
+        runs: "anywhere",
         prepare: async () => ({ notebook }),
-        ...hooks,
+        firstChangedFile: noFileCanChange,
+        code: { files: [notebook.path], texts: [...cells, JSON.stringify(kwargs)], ...(python && { python }) },
       };
     }
-    const { recipe, program, ...hooks } = await inspectScript(context, request, notebook);
+    const { recipe, program, ...rest } = await inspectScript(context, request, notebook);
     const prepare = async (): Promise<NotebookPayload> => ({ notebook, program: await program() });
-    return { recipe: { ...call, ...recipe }, prepare, ...hooks };
+    return { ...rest, recipe: { ...call, ...recipe }, kwargs, prepare, firstChangedFile: noFileCanChange };
   },
 
   async checkHost(host, { payload: { program } }, recipe) {
     if (!program) return { differences: findNbconvert(host.project.root) ? [] : ["it has no Jupyter"] };
-    const { checkPackages } = await import("../../loader/inspect.ts");
     return checkPackages(host, program, recipe);
   },
 

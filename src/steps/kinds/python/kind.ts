@@ -1,5 +1,6 @@
 import { portablePath } from "../../../base/disk/files.ts";
 import { NotFoundError } from "../../../base/errors.ts";
+import { unlessEmpty } from "../../../base/json.ts";
 import { didYouMean } from "../../../base/suggest.ts";
 import type { Project } from "../../../catalog/project.ts";
 import { datasetsOf } from "../../../catalog/schemas/step.ts";
@@ -9,9 +10,8 @@ import { findModule } from "../../../code/python/modules.ts";
 import { packagesThatCount } from "../../../code/python/packages.ts";
 import type { Step } from "../../../graph/step.ts";
 import type { Host, InspectContext, InspectedTransformation, InspectRequest, StepKind } from "../../kind.ts";
-import { unlessEmpty } from "../../recipe.ts";
+import { noFileCanChange } from "../../kind.ts";
 import type { PythonProgram } from "./run.ts";
-import { seenPythonHooks } from "./seen-hooks.ts";
 
 /** These decide the results of the packages that are built on them. */
 const FOUNDATIONS = ["numpy", "scipy"];
@@ -32,7 +32,7 @@ const pythonKind: StepKind<PythonProgram> = {
 
 export default pythonKind;
 
-export async function inspectFunction(
+async function inspectFunction(
   context: InspectContext,
   request: InspectRequest,
 ): Promise<InspectedTransformation<PythonProgram>> {
@@ -43,7 +43,15 @@ export async function inspectFunction(
   if (found.kind !== "found") throw notFound(found, context.project, request);
   return {
     recipe: { function: name, kwargs: unlessEmpty(kwargs), code: found.code },
-    ...seenPythonHooks(context, () => setup.interpreter),
+    kwargs,
+    runs: "anywhere",
+    firstChangedFile: noFileCanChange,
+    code: {
+      files: Object.keys(found.code),
+      isFingerprinted: true,
+      texts: [JSON.stringify([kwargs, found.strings])],
+      python: () => setup.interpreter,
+    },
     async prepare() {
       return {
         sources: await found.sources(),
@@ -90,7 +98,7 @@ function versionsProviding(modules: readonly string[], packageFolders: string[])
     const file = findModule(packageFolders, name)?.file;
     return file ? [{ name, file, isPreloaded: true }] : [];
   });
-  return Object.fromEntries(packagesThatCount(installed, modules).map(({ name, version }) => [name, version]));
+  return Object.fromEntries(packagesThatCount(installed, modules).counted.map(({ name, version }) => [name, version]));
 }
 
 /** The project's code travels with a job. The interpreter and its packages do not. */

@@ -1,10 +1,10 @@
-import { rmSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
 import { readTextIfExists, statIfExists } from "../../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../../base/disk/system-errors.ts";
 import { failure, messageOf } from "../../../base/errors.ts";
-import { type JsonObject, parseOrUndefined } from "../../../base/json.ts";
+import { getOwn, type JsonObject, parseOrUndefined } from "../../../base/json.ts";
 import { projectAt } from "../../../catalog/project.ts";
 import type { ModuleSource } from "../../../code/python/fingerprint.ts";
 import {
@@ -18,18 +18,20 @@ import { isTable } from "../../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
 import { WRITE_FORMATS, writeFormatOf } from "../../../formats/list.ts";
 import type { Params } from "../../../graph/params.ts";
+import { hasLitterName, isInSystemFolder } from "../../../observe/never-counted.ts";
+import { liesIn } from "../../../observe/places.ts";
+import { observePython } from "../../../observe/python.ts";
+import { pythonPackageFolder } from "../../../observe/python-package.ts";
 import { resultKindOf } from "../../../store/listing.ts";
-import { numericSeed } from "../../exchange/files.ts";
-import { guardAgainstOrphans } from "../../exchange/orphan-guard.ts";
+import { leaveCtrlCToProgram, numericSeed } from "../../exchange/files.ts";
 import { cannotStart, endedEarly, type PythonFailure, raisedError } from "../../exchange/python/failure.ts";
 import { offerToPython, type PythonOffer } from "../../exchange/python/offer.ts";
 import { readParcel, type SentDataset } from "../../exchange/python/parcel.ts";
 import type { Action } from "../../job.ts";
 import type { RunningStep } from "../../kind.ts";
 import { type Flow, nextFlow } from "../../runner/flow.ts";
-import type { SeenUse } from "../../seen-use.ts";
-import { observePython } from "./observe.ts";
-import { type Launch, runAlone, runInServer } from "./server.ts";
+import type { Ending } from "./server.ts";
+import { type Launch, runPython } from "./server.ts";
 
 /** What it takes to run a Python function, here or on a worker. */
 export interface PythonProgram {
@@ -52,14 +54,6 @@ interface Outcome {
   failure: PythonFailure | null;
   /** Whether a pickle named a module of the project. */
   unpickledOwnCode: boolean;
-  /** The filesets that parameters ask for as paths. If there are any, the function has not been called. */
-  wantedFolders: string[];
-}
-
-interface Attempt {
-  exitCode: number;
-  /** Absent if the process ended before it could say. */
-  outcome: Outcome | undefined;
 }
 
 /** What the function returned. One value that is not the step's last has no name. */
@@ -72,39 +66,36 @@ interface Returned {
 export async function runFunction(action: Action<PythonProgram>, running: RunningStep): Promise<Flow> {
   const interpreter = findInterpreter(projectAt(running.files.root));
   if (!interpreter.exists) throw cannotStart(interpreter, "there is no such program");
-  const observer = await observePython(running);
+  const { files, observer } = running;
+  const python = await observePython(observer, { root: files.root, scratch: running.context.scratch });
   const offer = await offerToPython(running, action);
-  const { PYTHONPATH, ...observing } = observer.env;
-  const variables = { ...observing, ...offer.env };
-  const request = requestFor(action, running, { folder: offer.folder, variables });
+  const { EDATA_OBSERVE_JOURNAL, ...ofServer } = python.env;
+  const request = requestFor(action, running, {
+    folder: offer.folder,
+    variables: { EDATA_OBSERVE_JOURNAL, ...offer.env },
+  });
   const launch = {
     program: interpreter.program,
-    env: environmentWith(PYTHONPATH),
+    env: environmentWith(ofServer),
     preloads: preloadsFor(action.payload, running.inputs),
-    installedAt: packageFoldersOf(interpreter, running.files.root).map((folder) => statIfExists(folder)?.mtimeMs),
+    installedAt: packageFoldersOf(interpreter, files.root).map((folder) => statIfExists(folder)?.mtimeMs),
   };
-
-  const attempt = (): Promise<Attempt> => runPython(launch, request, { running, interpreter });
-  let { exitCode, outcome } = await attempt();
-  // Only Python can read the annotations, and copying a fileset is too costly to do just in case.
-  if (outcome?.wantedFolders.length) {
-    await copyFilesets(outcome.wantedFolders, request, running);
-    ({ exitCode, outcome } = await attempt());
-  }
-  const seen = observer.collect(() => interpreter);
-  if (seen) running.noteUse(beyondTheFingerprint(seen, request, outcome));
+  const { exitCode, preloading } = await runRequest(launch, request, { running, interpreter });
+  const outcome = parseOrUndefined(readTextIfExists(request.outcomeFile)) as Outcome | undefined;
+  python.collect(() => interpreter, preloading);
+  await noteFingerprinted(running, request, outcome);
   if (outcome?.failure) throw raisedError(outcome.failure, interpreter, running);
   if (!outcome || exitCode !== 0) throw endedEarly(exitCode, interpreter);
   return nextFlow(await receiveOutputs(request, offer, running), action.name, running);
 }
 
-function environmentWith(pythonPath: string): Launch["env"] {
+function environmentWith(observing: Record<string, string>): Launch["env"] {
   return {
     // No window opens for a figure, and a figure is the same with and without a display.
     MPLBACKEND: "Agg",
     ...(process.platform === "win32" ? { PYTHONUTF8: "1" } : {}),
     ...process.env,
-    PYTHONPATH: pythonPath,
+    ...observing,
     // Python otherwise orders its sets anew in every run, and holds back what it prints.
     PYTHONHASHSEED: "0",
     PYTHONUNBUFFERED: "1",
@@ -123,32 +114,29 @@ function preloadsFor({ imports, sources }: PythonProgram, inputs: Flow): string[
   return PRELOADABLE.filter((name) => wanted.has(name));
 }
 
-async function runPython(
+async function runRequest(
   launch: Launch,
   request: PythonRequest,
   { running, interpreter }: { running: RunningStep; interpreter: Interpreter },
-): Promise<Attempt> {
-  const path = writeRequest(request);
-  await using _guard = guardAgainstOrphans(running.files);
+): Promise<Ending> {
+  const { files, inputs } = running;
+  const path = join(dirname(request.outcomeFile), "request.json");
+  writeFileSync(path, JSON.stringify(request));
+  const copyFilesets = async (names: string[]): Promise<void> => {
+    const { copyFileset } = await import("../../exchange/inputs.ts");
+    for (const name of names) {
+      const [dataset, to] = [inputs.get(name), getOwn(request.filesets, name)];
+      if (dataset && to) await copyFileset(dataset, { name, root: files.root, to });
+    }
+  };
+  using _ctrlC = leaveCtrlCToProgram(files);
   try {
-    const ending = running.files.foreground
-      ? await runAlone(launch, path, "inherit")
-      : await runInServer(launch, path, (fraction) => running.context.progress(fraction));
+    const filesets = Object.keys(request.filesets);
+    const ending = await runPython(launch, { path, running, filesets, copyFilesets });
     if (ending.leftProcesses) running.retireProcess();
-    const outcome = parseOrUndefined(readTextIfExists(request.outcomeFile)) as Outcome | undefined;
-    return { exitCode: ending.exitCode, outcome };
+    return ending;
   } catch (error) {
     throw errnoOf(error) ? cannotStart(interpreter, messageOf(error)) : error;
-  }
-}
-
-async function copyFilesets(names: string[], request: PythonRequest, { inputs, files }: RunningStep): Promise<void> {
-  const { copyFileset } = await import("../../exchange/inputs.ts");
-  for (const fileset of request.filesets.filter(({ name }) => names.includes(name))) {
-    const { name } = fileset;
-    const dataset = inputs.get(name);
-    const to = join(dirname(request.outcomeFile), "filesets", name);
-    if (dataset) fileset.folder = await copyFileset(dataset, { name, root: files.root, to });
   }
 }
 
@@ -156,10 +144,18 @@ async function copyFilesets(names: string[], request: PythonRequest, { inputs, f
  * The fingerprint has the parts of its modules that the function can reach. Code that it does not know of, in a module
  * that was imported by name or in an object from a pickle, can reach any part of them, and then they count whole.
  */
-function beyondTheFingerprint(seen: SeenUse, { sources }: PythonRequest, outcome: Outcome | undefined): SeenUse {
+async function noteFingerprinted(
+  { observer: { journal }, files }: RunningStep,
+  { sources }: PythonRequest,
+  outcome: Outcome | undefined,
+): Promise<void> {
+  const packageFolder = await pythonPackageFolder(files);
   const covered = new Set(sources.map(([, file]) => file));
-  const ranOtherCode = outcome?.unpickledOwnCode || seen.modules.some((file) => !covered.has(file));
-  return { ...seen, modules: ranOtherCode ? seen.modules : [] };
+  const isPeoples = (file: string): boolean =>
+    !hasLitterName(file) && !isInSystemFolder(file) && !liesIn(packageFolder, file);
+  const ranOtherCode =
+    outcome?.unpickledOwnCode || journal.subjects("module").some((file) => isPeoples(file) && !covered.has(file));
+  for (const file of ranOtherCode ? [] : covered) journal.note("in-recipe", file);
 }
 
 /** One dataset, or several by name. */
@@ -207,8 +203,8 @@ interface PythonRequest {
   sources: [module: string, file: string, text: string][];
   /** The names of the inputs. Those of a gathered family are in a list of their own. */
   inputs: (string | string[])[];
-  /** The inputs that list files. One has a folder once those have been copied there. */
-  filesets: { name: string; folder?: string }[];
+  /** The inputs that list files, each with the folder that those are copied to if the function asks for a path. */
+  filesets: Record<string, string>;
   fileOutputs: [name: string, path: string, isFolder: boolean][];
   /** Whether what the function returns are the step's outputs. */
   isLast: boolean;
@@ -237,7 +233,7 @@ function requestFor(
     searchPath: MODULE_FOLDERS.map((name) => join(files.root, name)),
     sources: action.payload.sources.map(({ module, path, text }) => [module, resolve(files.root, path), text]),
     inputs: action === job.actions[0] ? asDeclared(names, action.payload.families) : names,
-    filesets: filesets.map(([name]) => ({ name })),
+    filesets: Object.fromEntries(filesets.map(([name]) => [name, join(folder, "filesets", name)])),
     fileOutputs: Object.entries(job.outputPaths).map(([name, path]) => [
       name,
       running.pathOf(name) ?? resolve(files.root, path),
@@ -249,14 +245,6 @@ function requestFor(
     parcelFile: join(folder, "returned.parcel"),
     outcomeFile: join(folder, "outcome.json"),
   };
-}
-
-/** Returns the path of the file. The outcome of an earlier attempt is removed. */
-function writeRequest(request: PythonRequest): string {
-  const path = join(dirname(request.outcomeFile), "request.json");
-  rmSync(request.outcomeFile, { force: true });
-  writeFileSync(path, JSON.stringify(request));
-  return path;
 }
 
 function asDeclared(names: readonly string[], families: PythonProgram["families"]): PythonRequest["inputs"] {

@@ -1,4 +1,12 @@
+// The Pythons that functions run in. One imports the slow packages once, and then forks for each step, so that no step
+// pays for the imports or sees another's state. src/python/edata/_step/server.py is the other side.
+
 import type { Subprocess } from "bun";
+import { stateAt } from "../../../observe/journal.ts";
+import { hasLitterName, isInSystemFolder } from "../../../observe/never-counted.ts";
+import type { PythonEntry } from "../../../observe/python.ts";
+import { PythonJournal } from "../../../observe/python.ts";
+import type { RunningStep } from "../../kind.ts";
 
 /** Each keeps its packages in memory, so a runner keeps only the ones that it used last. */
 const MOST_SERVERS = 3;
@@ -25,25 +33,34 @@ export interface Ending {
   exitCode: number;
   /** Whether processes that it started may still be running. */
   leftProcesses: boolean;
+  /** What its Python used before the step began, which counts for the step too. */
+  preloading: readonly PythonEntry[];
 }
 
-type Answer = Ending | { progress: number };
+/** A request that has been written to a file. */
+export interface Call {
+  path: string;
+  running: RunningStep;
+  /** The inputs that are filesets, and how to put some of them in their folders. */
+  filesets: string[];
+  copyFilesets(names: string[]): Promise<void>;
+}
+
+type Message = Omit<Ending, "preloading"> | { progress: number } | { fileset: string } | { isReady: true };
 
 const servers = new Map<string, Server>();
 
 /** Runs a request in a fork of a Python that has its packages loaded already, and starts that Python if need be. */
-export async function runInServer(
-  launch: Launch,
-  requestPath: string,
-  onProgress: (fraction: number) => void,
-): Promise<Ending> {
+export async function runPython(launch: Launch, call: Call): Promise<Ending> {
   // Windows cannot fork, and frames the messages between processes in a way of its own.
-  if (process.platform === "win32") return runAlone(launch, requestPath, "ignore");
+  if (process.platform === "win32") return runWithoutChannel(launch, call);
+  if (call.running.files.foreground) return new Server(launch, call.running, "once").run(call);
   const key = JSON.stringify([launch.program, launch.preloads, launch.installedAt, Object.entries(launch.env).sort()]);
   const kept = servers.get(key);
   servers.delete(key);
-  const server = kept?.isRunning ? kept : new Server(launch);
-  const ending = await server.run(requestPath, onProgress);
+  const server = kept?.isUsable() ? kept : new Server(launch, call.running, "forking");
+  if (server !== kept) kept?.close();
+  const ending = await server.run(call);
   servers.set(key, server);
   for (const [oldKey, old] of [...servers].slice(0, -MOST_SERVERS)) {
     old.close();
@@ -52,57 +69,82 @@ export async function runInServer(
   return ending;
 }
 
-/** Runs a request in a Python of its own, which may be given the terminal. It reports no progress. */
-export async function runAlone(
+/** Python can ask for nothing here, so it reports no progress, and every fileset is copied beforehand. */
+async function runWithoutChannel(
   { program, env, preloads }: Launch,
-  requestPath: string,
-  stdin: "ignore" | "inherit",
+  { path, running, ...call }: Call,
 ): Promise<Ending> {
-  const command = [program, "-c", `${BOOTSTRAP}run_alone(sys.argv[1], sys.argv[2:])`, requestPath, ...preloads];
-  return endingOf(Bun.spawn(command, { env, stdio: [stdin, "inherit", "inherit"] }));
+  await call.copyFilesets(call.filesets);
+  const journal = new PythonJournal(running.context.scratch);
+  const child = Bun.spawn([program, "-c", `${BOOTSTRAP}run_alone(sys.argv[1], sys.argv[2:])`, path, ...preloads], {
+    env: { ...env, EDATA_PRELOAD_JOURNAL: journal.path },
+    stdio: [running.files.foreground ? "inherit" : "ignore", "inherit", "inherit"],
+  });
+  return { ...(await endingOf(child)), preloading: journal.entries() };
 }
 
-async function endingOf(child: Subprocess): Promise<Ending> {
+async function endingOf(child: Subprocess): Promise<Omit<Ending, "preloading">> {
   const code = await child.exited;
   // Bun counts as a shell does: 128 and the number of the signal.
   return { exitCode: child.signalCode ? 128 - code : code, leftProcesses: true };
 }
 
-/** The other side of src/python/edata/_step/server.py. It ends when this process does, because its channel closes. */
+/** It ends when this process does, because its channel closes. */
 class Server {
   readonly #child: Subprocess;
-  #onAnswer = (_answer: Answer): void => {};
+  readonly #ready = Promise.withResolvers<void>();
+  #preloading: readonly PythonEntry[] = [];
+  #onMessage = (_message: Message): void => {};
 
-  constructor({ program, env, preloads }: Launch) {
-    this.#child = Bun.spawn([program, "-c", `${BOOTSTRAP}serve(sys.argv[1:])`, ...preloads], {
-      env,
-      stdio: ["ignore", "inherit", "inherit"],
+  constructor({ program, env, preloads }: Launch, { observer, context }: RunningStep, mode: "forking" | "once") {
+    const journal = new PythonJournal(context.scratch);
+    // What the system has seen so far is this step's alone.
+    observer.journal.addAll(observer.takeReport());
+    this.#child = Bun.spawn([program, "-c", `${BOOTSTRAP}serve(sys.argv[1], sys.argv[2:])`, mode, ...preloads], {
+      env: { ...env, EDATA_PRELOAD_JOURNAL: journal.path },
+      stdio: [mode === "once" ? "inherit" : "ignore", "inherit", "inherit"],
       // Unlike a pipe that is being read, this channel lets the event loop empty between steps.
       serialization: "json",
-      ipc: (answer: Answer) => this.#onAnswer(answer),
+      ipc: (message: Message) => {
+        if (!("isReady" in message)) return this.#onMessage(message);
+        // The interpreter counts as whichever one a step would be given, and not as the programs that led to it.
+        this.#preloading = [...observer.takeReport().filter(([kind]) => kind !== "ran"), ...journal.entries()];
+        this.#ready.resolve();
+      },
     });
   }
 
-  get isRunning(): boolean {
-    return this.#child.exitCode === null && this.#child.signalCode === null;
+  /** A file that a package read as it was imported, such as matplotlibrc, may have changed since. */
+  isUsable(): boolean {
+    const isAsFound = ([kind, path, state]: PythonEntry): boolean =>
+      kind !== "found" || isInSystemFolder(path) || hasLitterName(path) || stateAt(path) === state;
+    return this.#child.exitCode === null && this.#child.signalCode === null && this.#preloading.every(isAsFound);
   }
 
-  async run(requestPath: string, onProgress: (fraction: number) => void): Promise<Ending> {
-    const answered = Promise.withResolvers<Ending>();
-    this.#onAnswer = (answer) => ("progress" in answer ? onProgress(answer.progress) : answered.resolve(answer));
+  async run({ path, running, copyFilesets }: Call): Promise<Ending> {
+    const answered = Promise.withResolvers<Omit<Ending, "preloading">>();
+    this.#onMessage = (message) => {
+      if ("progress" in message) running.context.progress(message.progress);
+      else if ("fileset" in message) copyFilesets([message.fileset]).then(() => this.#send({}), answered.reject);
+      else if ("exitCode" in message) answered.resolve(message);
+    };
     this.#child.ref();
-    try {
-      this.#child.send({ requestPath });
-    } catch {
-      // It has ended, which the race below finds.
-    }
+    this.#ready.promise.then(() => this.#send({ requestPath: path }));
     const ending = await Promise.race([answered.promise, endingOf(this.#child)]);
     // A runner is used again only if nothing keeps its event loop alive.
     this.#child.unref();
-    return ending;
+    return { ...ending, preloading: this.#preloading };
   }
 
   close(): void {
     this.#child.kill("SIGKILL");
+  }
+
+  #send(message: object): void {
+    try {
+      this.#child.send(message);
+    } catch {
+      // It has ended, which the race in `run` finds.
+    }
   }
 }

@@ -42,7 +42,7 @@ const sourceKind: StepKind<SourcePayload> = {
   async run({ name, kwargs, payload }, running) {
     const { readSource } = await import("../../../sources/read/read-source.ts");
     const { nextFlow } = await import("../../runner/flow.ts");
-    const { loadFunction } = await import("../typescript/run.ts");
+    const { loadFunction } = await import("../../loader/program-run.ts");
     const { source, reader } = payload;
     const read = reader && (await loadFunction(reader, String(source.options.function), running));
     const userFunction = read && ((files: string[], options: JsonObject) => read(files, options, running.context));
@@ -95,12 +95,14 @@ async function describe(
   return {
     recipe: { function: request.transformation.name, kwargs, source: source.recipe, ...reader?.recipe },
     kwargs,
-    // The user's own reader may set metadata too, and which keys are its own is not followed.
-    givenMetadata: reader ? undefined : source.metadata,
-    private: source.private,
-    needsThisMachine: true,
-    ...(reader && { packageVersion: reader.packageVersion }),
-    fetchUnknown: source.hasUnknown ? async () => describe(await source.fetchUnknown(), context, request) : undefined,
+    runs: "here",
+    code: reader?.code,
+    source: {
+      private: source.private,
+      // The user's own reader may set metadata too, and which keys are its own is not followed.
+      metadata: reader ? undefined : source.metadata,
+      fetchUnknown: source.hasUnknown ? async () => describe(await source.fetchUnknown(), context, request) : undefined,
+    },
     prepare: async () => ({ reader: await reader?.program(), source: await source.prepare() }),
     firstChangedFile: () => source.firstChanged(),
   };

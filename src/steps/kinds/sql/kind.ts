@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { portablePath, readIfExists } from "../../../base/disk/files.ts";
 import { failure } from "../../../base/errors.ts";
 import { hashOnce } from "../../../base/hash.ts";
-import { isRecord, type JsonObject } from "../../../base/json.ts";
+import { isRecord, type JsonObject, unlessEmpty } from "../../../base/json.ts";
 import { decodeText } from "../../../base/text.ts";
 import { parseBytes } from "../../../base/words.ts";
 import type { Problem } from "../../../catalog/schema.ts";
@@ -11,8 +11,7 @@ import { READER_VERSION } from "../../../formats/list.ts";
 import { fillText } from "../../../graph/params.ts";
 import type { Step } from "../../../graph/step.ts";
 import { essenceOf, type Family, paramColumnsOf } from "../../../tables/sql/syntax.ts";
-import { checkKwargs, type InspectRequest, type StepKind } from "../../kind.ts";
-import { unlessEmpty } from "../../recipe.ts";
+import { checkKwargs, type InspectRequest, noFileCanChange, type StepKind } from "../../kind.ts";
 import type { SqlPayload, SqlSource } from "./run.ts";
 
 interface SqlKwargs {
@@ -58,6 +57,9 @@ const sqlKind: StepKind<SqlPayload> = {
     const reader = readsFile ? READER_VERSION : undefined;
     return {
       recipe: { function: transformation.name, version: SQL_VERSION, reader, kwargs, code },
+      kwargs: transformation.kwargs,
+      runs: "anywhere",
+      firstChangedFile: noFileCanChange,
       prepare: async () => ({
         source,
         entry: { name: step.entryName, place: [...transformation.kwargsPath, "query"] },

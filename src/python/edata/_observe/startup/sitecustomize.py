@@ -20,9 +20,9 @@ def _observe(folder):
     setting, sys.dont_write_bytecode = sys.dont_write_bytecode, False
     try:
         loader.exec_module(module)
+        module.start()
     finally:
         sys.dont_write_bytecode = setting
-    module.start()
 
 
 def _start():
@@ -30,7 +30,7 @@ def _start():
     here = os.path.dirname(os.path.abspath(__file__))
     sys.path[:] = [folder for folder in sys.path if os.path.abspath(folder) != here]
     is_wanted = "EDATA_OBSERVE_JOURNAL" in os.environ and "_edata_observe" not in sys.modules
-    if is_wanted and sys.version_info >= (3, 8):
+    if is_wanted and sys.version_info >= (3, 9):
         _observe(os.path.dirname(here))
     if "EDATA_DEBUG_ROOT" in os.environ and sys.version_info >= (3, 9):
         __import__("edata._debug")._debug.install()

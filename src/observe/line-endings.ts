@@ -1,10 +1,13 @@
 // With core.autocrlf, git writes CRLF where the repository has LF. That is no edit, so such a file counts as pinned.
+
 import { resolve } from "node:path";
 import type { Hash } from "../base/hash.ts";
 import { getOwn, setOwn } from "../base/json.ts";
-import type { InspectContext } from "./kind.ts";
+import type { Task } from "../base/task.ts";
+import type { Project } from "../catalog/project.ts";
+import type { FileHashes } from "../store/file-hashes.ts";
 
-type Context = Pick<InspectContext, "project" | "files" | "task">;
+type Context = { project: Project; files: FileHashes; task: Task };
 type Facts = Record<string, string | null>;
 
 /** Hashes a file as git stores it. Gives `undefined` unless git has converted the file's line endings. */

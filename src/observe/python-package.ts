@@ -1,24 +1,23 @@
 import { existsSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { discard, temporaryPath } from "../../../base/disk/atomic.ts";
-import { fileError } from "../../../base/disk/system-errors.ts";
-import { hashOnce, hexOf } from "../../../base/hash.ts";
-import type { JobFiles } from "../../job.ts";
+import { discard, temporaryPath } from "../base/disk/atomic.ts";
+import { fileError } from "../base/disk/system-errors.ts";
+import { hashOnce, hexOf } from "../base/hash.ts";
 
 type Sources = Record<string, string>;
 
 let known: { sources: Sources; name: string } | undefined;
 
 async function readSources(): Promise<Sources> {
-  if (Bun.isStandaloneExecutable) return (await import("./package-embedded.ts")).EMBEDDED_SOURCES;
-  return (await import("./package-sources.ts")).packageSources();
+  if (Bun.isStandaloneExecutable) return (await import("./python-embedded.ts")).EMBEDDED_SOURCES;
+  return (await import("./python-sources.ts")).packageSources();
 }
 
 /**
  * A folder for PYTHONPATH that holds the package `edata`, so that a step can import it with nothing installed.
  * It lies beside the step's scratch folder, and is named for its content.
  */
-export async function pythonPackageFolder({ scratch }: Pick<JobFiles, "scratch">): Promise<string> {
+export async function pythonPackageFolder({ scratch }: { scratch: string }): Promise<string> {
   if (!known) {
     const sources = await readSources();
     known = { sources, name: `python-${hexOf(hashOnce("xxh64", JSON.stringify(sources)))}` };

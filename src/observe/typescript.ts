@@ -1,7 +1,11 @@
+// The backend inside the runner, for TypeScript. The system's watcher cannot tell the step's own reads from those of
+// Bun's loader, which this process makes too, and cannot see a variable being read. So hooks tell those, and the
+// watcher adds what native code and other threads do.
+
 import { dirname, extname, isAbsolute, resolve } from "node:path";
-import { statIfExists } from "../../../../base/disk/files.ts";
-import { getOwn } from "../../../../base/json.ts";
-import { stackFrames } from "../../../../base/thrown.ts";
+import { statIfExists } from "../base/disk/files.ts";
+import { getOwn } from "../base/json.ts";
+import { stackFrames } from "../base/thrown.ts";
 import {
   type ImportRequest,
   isInPackage,
@@ -10,15 +14,20 @@ import {
   isUserFile,
   packageName,
   resolveAsLoader,
-} from "../../../../code/typescript/imports.ts";
-import { findPackage, isLinked, packageVersion } from "../../../../code/typescript/packages.ts";
-import { EXTENSIONS, type Program } from "../../../../code/typescript/program.ts";
-import type { RunningStep } from "../../../kind.ts";
-import type { CodeFolder } from "../../../loader/code-folder.ts";
-import { type Hook, type Listener, listenDuring } from "./active.ts";
-import { hookFiles } from "./file-hooks.ts";
-import { hookImports } from "./import-hooks.ts";
-import { hookVariables } from "./variable-hooks.ts";
+} from "../code/typescript/imports.ts";
+import { findPackage, isLinked, packageVersion } from "../code/typescript/packages.ts";
+import { EXTENSIONS, type Program } from "../code/typescript/program.ts";
+import type { Journal } from "./journal.ts";
+import { mark } from "./system/protocol.ts";
+import {
+  type Hook,
+  hookFiles,
+  hookImports,
+  hookVariables,
+  type Listener,
+  listenDuring,
+  unwatched,
+} from "./typescript-hooks.ts";
 
 /** To find out who reads a variable takes a stack trace, which a package's inner loop should not pay for ever. */
 const MOST_LOOKS_AT_READER = 100;
@@ -35,66 +44,65 @@ function setHooks(): Record<string, unknown> {
   return { Bun: Object.create(Bun, { env: { value: process.env, enumerable: true } }) };
 }
 
-/** Collects what a program uses while it runs, beyond what its fingerprint covers, and notes that for the step. */
-export class Watcher {
+/** Where a program's files are, which may be a snapshot of them. */
+interface CodeFolder {
+  readonly root: string;
+  pathOf(file: string): string;
+  fileOf(path: string): string;
+  inProject(path: string): string;
+}
+
+/** Notes what a program uses while it runs, beyond what its fingerprint covers. */
+export class TypeScriptObserver {
   /** What the program's modules get in place of the process's globals. */
   readonly globals: Record<string, unknown>;
   readonly #program: Program;
   readonly #folder: CodeFolder;
-  readonly #running: RunningStep;
-  readonly #files = new Set<string>();
-  readonly #found: Record<string, number> = {};
-  readonly #folders = new Set<string>();
-  readonly #written = new Set<string>();
-  readonly #packages: Record<string, string> = {};
-  readonly #variables: Set<string>;
+  readonly #journal: Journal;
   readonly #namedVariables: Set<string>;
   readonly #writtenVariables = new Set<string>();
   readonly #looksAtReader = new Map<string, number>();
 
-  constructor(program: Program, folder: CodeFolder, running: RunningStep) {
+  constructor(program: Program, folder: CodeFolder, journal: Journal) {
     this.#program = program;
     this.#folder = folder;
-    this.#running = running;
+    this.#journal = journal;
     this.#namedVariables = new Set(program.variables.map(({ name }) => name));
-    this.#variables = new Set(program.variables.flatMap(({ name, isVisible }) => (isVisible ? [] : [name])));
+    for (const { name, isVisible } of program.variables) if (!isVisible) journal.note("variable", name, "own");
+    for (const file of Object.keys({ ...program.modules, ...program.settings, ...program.realPaths })) {
+      journal.note("in-recipe", resolve(folder.root, file));
+    }
     globals ??= setHooks();
     this.globals = globals;
     // Contained code has no way to load more.
     if (!program.contained) hookImports();
   }
 
+  /** As files load, statements run that only other functions need. What none but those can have read is left out. */
   async during<T>(phase: "load" | "call", work: () => T): Promise<Awaited<T>> {
+    const readsCount = phase === "call" || this.#program.loading.mayReadFiles;
+    if (readsCount) mark("listen");
     try {
-      return await listenDuring(this.#listener(phase), work);
+      return await listenDuring(this.#listener(phase, readsCount), work);
     } finally {
-      this.#running.noteUse({
-        files: [...this.#files],
-        found: this.#found,
-        folders: [...this.#folders],
-        written: [...this.#written],
-        variables: [...this.#variables],
-        packages: this.#packages,
-      });
+      unwatched(() => readsCount && mark("pause"));
     }
   }
 
-  /** As files load, statements run that only other functions need. What none but those can have read is left out. */
-  #listener(phase: "load" | "call"): Listener {
-    const { mayReadFiles, mayReadAnyVariable } = this.#program.loading;
-    const noteRead = (paths: Set<string>, path: string): void => {
-      if (phase === "call" || mayReadFiles) this.#notePath(paths, path);
+  #listener(phase: "load" | "call", readsCount: boolean): Listener {
+    const journal = this.#journal;
+    const on = (counts: boolean, note: (path: string) => void) => (path: string) => {
+      if (counts && this.#isNotPackagesOwn(path)) note(this.#folder.inProject(path));
     };
     return {
-      read: (path) => {
-        const known = this.#files.size;
-        noteRead(this.#files, path);
-        if (this.#files.size > known) this.#noteIfFound(this.#folder.inProject(path));
-      },
-      listed: (path) => noteRead(this.#folders, path),
-      wrote: (path) => this.#notePath(this.#written, path),
+      read: on(readsCount, (path) => journal.notePath("read", path)),
+      looked: on(readsCount, (path) => journal.notePath("looked", path)),
+      listed: on(readsCount, (path) => journal.noteListing(path)),
+      opened: (path, flags) => on(readsCount || flags !== 0, (file) => journal.noteOpening(file, flags))(path),
+      replaced: on(true, (path) => journal.notePath("replaced", path)),
       readVariable: (name, hook) => {
-        if (phase === "call" || mayReadAnyVariable || this.#namedVariables.has(name)) this.#noteVariable(name, hook);
+        const mayCount = phase === "call" || this.#program.loading.mayReadAnyVariable;
+        if (mayCount || this.#namedVariables.has(name)) this.#noteVariable(name, hook);
       },
       wroteVariable: (name) => this.#writtenVariables.add(name),
       imported: (request) => this.#noteImport(request),
@@ -102,25 +110,20 @@ export class Watcher {
   }
 
   /** A package's reading of its own files is covered by its version. */
-  #notePath(paths: Set<string>, path: string): void {
-    if (isInPackage(this.#folder.fileOf(path))) {
-      const caller = stackFrames(new Error()).find(({ file }) => isUserFile(file));
-      if (!this.#isProjectCode(caller?.file)) return;
-    }
-    paths.add(this.#folder.inProject(path));
-  }
-
-  #noteIfFound(path: string): void {
-    const stats = statIfExists(path);
-    if (stats?.isFile()) this.#found[path] = stats.ctimeMs;
+  #isNotPackagesOwn(path: string): boolean {
+    if (!isInPackage(this.#folder.fileOf(path))) return true;
+    return this.#isProjectCode(stackFrames(new Error()).find(({ file }) => isUserFile(file))?.file);
   }
 
   #noteVariable(name: string, hook: Hook): void {
-    if (this.#variables.has(name) || this.#writtenVariables.has(name)) return;
+    if (this.#journal.of("variable").get(name) || this.#writtenVariables.has(name)) return;
     const looks = this.#looksAtReader.get(name) ?? 0;
     this.#looksAtReader.set(name, looks + 1);
-    const isOwn = looks < MOST_LOOKS_AT_READER ? this.#isProjectCode(callerOf(hook)) : this.#namedVariables.has(name);
-    if (isOwn) this.#variables.add(name);
+    if (looks >= MOST_LOOKS_AT_READER && !this.#namedVariables.has(name)) return;
+    const caller = callerOf(hook);
+    // What Bun and edata ask of the environment is not the step's doing.
+    const isOfStep = caller === undefined ? this.#namedVariables.has(name) : isUserFile(caller);
+    if (isOfStep) this.#journal.note("variable", name, this.#isProjectCode(caller) ? "own" : "");
   }
 
   /** Whether a file in a stack trace is the project's own, and not that of a package, edata or Bun. */
@@ -150,7 +153,7 @@ export class Watcher {
   #noteModule(path: string): void {
     const reached = new Set([this.#folder.fileOf(path)]);
     for (const file of reached) {
-      this.#files.add(resolve(this.#folder.root, file));
+      this.#journal.notePath("read", resolve(this.#folder.root, file));
       for (const [specifier, target] of Object.entries(getOwn(this.#program.imports, file) ?? {})) {
         if (target !== null) reached.add(target);
         else this.#notePackage(packageName(specifier), dirname(this.#folder.pathOf(file)));
@@ -164,13 +167,13 @@ export class Watcher {
     if (found !== undefined && !statIfExists(path)?.isFile()) return;
     const lacksExtension = found === undefined && !EXTENSIONS.includes(extname(path));
     const candidates = lacksExtension ? EXTENSIONS.map((extension) => path + extension) : [];
-    for (const candidate of [path, ...candidates]) this.#files.add(this.#folder.inProject(candidate));
+    for (const candidate of [path, ...candidates]) this.#journal.notePath("read", this.#folder.inProject(candidate));
   }
 
   #notePackage(name: string, from: string): void {
     const found = isRuntimeModule(name) ? undefined : findPackage(name, from);
     const version = found && !isLinked(found) && packageVersion(name, from);
-    if (version) this.#packages[name] = version;
+    if (version) this.#journal.note("package", name, version);
   }
 }
 

@@ -1,0 +1,171 @@
+// A result is stale when anything that its step used has changed, so edata has to learn what a step uses with nothing
+// declared. This folder does that, in three stages.
+//
+// 1. While a step runs, backends write all that they see in one journal. On Linux the operating system is the main
+//    one (system/). Hooks inside Python and TypeScript add what only a language knows, such as the variables that are
+//    read, and stand in for the system where it cannot watch.
+// 2. One filter (filter.ts) keeps what counts, and gives each thing a fact, such as a file's hash. What is the same for
+//    everyone goes in the pin. What belongs to this machine goes in the local record.
+// 3. Each later check works the same facts out again (facts.ts) and compares them (check.ts). It starts no program.
+//
+// Two things must hold. A backend that may have missed something says so, and the result then counts as unwatched,
+// which errs toward running (mention.ts). And nothing is ever put down in a pin that names a machine or a secret.
+
+import { type BigIntStats, constants, readdirSync, statSync } from "node:fs";
+
+/** What an entry of the journal says of its subject. Paths are absolute. */
+export type EntryKind =
+  /** What was at a path when the step first came to it. The detail is its `stateAt`. */
+  | "found"
+  | "read"
+  /** The step asked whether the path is there, or what it is. */
+  | "looked"
+  /** The detail has the names in the folder at that moment, with slashes between them. */
+  | "listed"
+  /** A listing that is probably an interpreter's search for modules. */
+  | "searched"
+  /** A symbolic link on the step's way. The detail is where it leads. */
+  | "link"
+  /** The step may have changed the file, and kept some of what was in it. */
+  | "wrote"
+  /** The step emptied, replaced, created or deleted the path, so that whatever it finds there later is its own. */
+  | "replaced"
+  | "ran"
+  /** A file that was loaded as code. */
+  | "module"
+  /** A file that the runner itself opened while it ran TypeScript. Most are modules, which Bun's loader reads. */
+  | "loaded"
+  /** A file whose code is in the recipe, so that loading it adds nothing. The detail is "whole" if all of its bytes are. */
+  | "in-recipe"
+  /** A file of an installed Python package, read by a process that does not report its own imports. */
+  | "installed"
+  /** A path that is not UTF-8, with one character for each byte. */
+  | "raw-path"
+  /** The detail is "own" if the project's code read it, and not only a package. */
+  | "variable"
+  /** An address beyond the step's own processes. */
+  | "network"
+  /** Why the system has not seen all that the step did. */
+  | "unwatched"
+  /** An installed package, with its version as the detail. The second kind is of those that only some platforms need. */
+  | "package"
+  | "platform-package"
+  /** A folder in which Python looks for modules, and the name of a module that it looked for. */
+  | "module-folder"
+  | "module-name";
+
+export type Entry = [kind: EntryKind, subject: string, detail: string];
+
+/** The state of a path that holds nothing. */
+export const ABSENT = "";
+export const FOLDER = "folder";
+/** The state of a device, a pipe or a socket. */
+export const SPECIAL = "special";
+
+/** What is at a path, in a form that changes when a file does. src/python/edata/_observe spells it the same way. */
+export function stateAt(path: string | Buffer): string {
+  let stats: BigIntStats | undefined;
+  try {
+    stats = statSync(path, { bigint: true, throwIfNoEntry: false });
+  } catch {
+    // The path leads through a file, or through a folder that this user cannot enter.
+  }
+  if (!stats) return ABSENT;
+  if (stats.isDirectory()) return FOLDER;
+  return stats.isFile() ? `${stats.size} ${stats.mtimeNs}` : SPECIAL;
+}
+
+export function isFileState(state: string | undefined): boolean {
+  return /^\d/.test(state ?? "");
+}
+
+/** A file's time can lag the clock by this much. */
+export const CLOCK_LAG_MS = 10;
+
+/** Whether a state is that of a file which was written at some time or later. */
+export function isWrittenSince(state: string, time: number): boolean {
+  const writtenAt = Number(state.split(" ")[1]) / 1e6;
+  // A time in the future comes from a file server whose clock is ahead, and tells nothing.
+  return writtenAt >= time && writtenAt <= Date.now() + CLOCK_LAG_MS;
+}
+
+/** A step in its runner, as the backends see it. */
+export interface Observer {
+  readonly journal: Journal;
+  /** What the system has seen since it was last asked. The caller adds it to a journal. */
+  takeReport(): Entry[];
+}
+
+/** All that one run of a step was seen to do. Each thing is noted once, and its first sighting stands. */
+export class Journal {
+  readonly #entries = new Map<EntryKind, Map<string, string>>();
+
+  constructor(entries: Iterable<Entry> = []) {
+    this.addAll(entries);
+  }
+
+  /** The details of the entries of one kind, by their subjects. */
+  of(kind: EntryKind): Map<string, string> {
+    return this.#entries.getOrInsertComputed(kind, () => new Map());
+  }
+
+  subjects(kind: EntryKind): string[] {
+    return [...this.of(kind).keys()];
+  }
+
+  note(kind: EntryKind, subject: string, detail = ""): void {
+    const entries = this.of(kind);
+    if (!entries.has(subject) || (kind === "variable" && detail)) entries.set(subject, detail);
+  }
+
+  addAll(entries: Iterable<Entry>): void {
+    for (const [kind, subject, detail] of entries) this.note(kind, subject, detail);
+  }
+
+  /** Notes a use of a path that is about to happen, and what is there before it. */
+  notePath(kind: "read" | "looked" | "wrote" | "replaced" | "ran" | "module" | "loaded", path: string): void {
+    if (this.of(kind).has(path) || this.of("replaced").has(path)) return;
+    const found = this.of("found").getOrInsertComputed(path, stateAt);
+    this.note(kind === "wrote" && found === ABSENT ? "replaced" : kind, path);
+  }
+
+  /** Notes that a path is about to be opened with the flags of open(2). */
+  noteOpening(path: string, flags: number): void {
+    const { O_WRONLY, O_RDWR, O_TRUNC, O_CREAT, O_EXCL } = constants;
+    const mayCreate = (flags & O_CREAT) !== 0;
+    if (flags & O_TRUNC) this.notePath("replaced", path);
+    else if (!(flags & O_WRONLY) && !(mayCreate && flags & O_EXCL)) this.notePath("read", path);
+    // A database is opened for writing even to be read. The filter tells by its state whether it was changed.
+    const mayChange = mayCreate || (flags & (O_WRONLY | O_RDWR) && stateAt(path) !== ABSENT);
+    if (mayChange) this.notePath("wrote", path);
+  }
+
+  /** Making sure of a folder that is there already does not make its files the step's own. */
+  noteNewFolder(path: string): void {
+    if (stateAt(path) === ABSENT) this.notePath("replaced", path);
+  }
+
+  /** What is moved is used, unless the step made it. */
+  noteMove(from: string, to: string): void {
+    this.notePath("read", from);
+    this.notePath("replaced", from);
+    this.notePath("replaced", to);
+  }
+
+  noteListing(folder: string): void {
+    if (!this.of("listed").has(folder)) this.note("listed", folder, namesAt(folder));
+  }
+
+  toJSON(): Entry[] {
+    return [...this.#entries].flatMap(([kind, entries]) => [...entries].map((entry): Entry => [kind, ...entry]));
+  }
+}
+
+/** The detail of a listing. */
+export function namesAt(folder: string): string {
+  try {
+    return readdirSync(folder).join("/");
+  } catch {
+    return "";
+  }
+}

@@ -1,0 +1,177 @@
+// Whose a path is: the project's, this machine's, or nobody's that counts. The filter and every later check name paths
+// and list folders through this file, so they cannot disagree about what is left out.
+
+import { existsSync } from "node:fs";
+import { homedir } from "node:os";
+import { basename, dirname, isAbsolute, join, sep } from "node:path";
+import { isTemporary } from "../base/disk/atomic.ts";
+import { isInside, namesIn, realPath, statIfExists } from "../base/disk/files.ts";
+import type { Hash } from "../base/hash.ts";
+import type { Task } from "../base/task.ts";
+import type { Project } from "../catalog/project.ts";
+import type { Ignore } from "../catalog/schemas/config.ts";
+import { CHECKOUT_PREFIX, NAMED_COPY_EXTENSION } from "../catalog/settings.ts";
+import type { CodeContext } from "../code/context.ts";
+import type { Interpreter } from "../code/python/interpreter.ts";
+import { hasLitterName, isInSystemFolder, isUsersOwn } from "./never-counted.ts";
+
+/** What the observation of steps needs of a command's workspace. */
+export interface ObserveContext extends CodeContext {
+  task: Task;
+  /** The paths that steps declare, from the project's root. */
+  outputPaths: {
+    ownerOf(name: string): { dataset: string; step: { name: string } } | undefined;
+    /** Whether a path is an output, lies in one, or is a folder on the way to one. */
+    touches(name: string): boolean;
+  };
+}
+
+/** What is known of a transformation that runs people's code or a program, without running it. */
+export interface UserCode {
+  /** The files that its recipe has as code, from the project's root. */
+  files: string[];
+  /** The hashes of those files with their comments, by which the records of earlier releases know the recipe. */
+  wholeHashes?: Record<string, Hash>;
+  /** It is a function, whose fingerprint has followed its imports and has the parts of those modules that count. */
+  isFingerprinted?: true;
+  /** A command's program and arguments. */
+  args?: readonly string[];
+  /** Code that may name files in quotes: a notebook's cells, or a function's kwargs and the strings that it can reach. */
+  texts: string[];
+  /** Where Python packages and npm packages are looked for. */
+  python?(): Interpreter;
+  npmFolder?: string;
+}
+
+/** A step, as far as observing it goes. */
+export interface ObservedStep {
+  name: string;
+  code: UserCode[];
+  ignore: Ignore;
+  /** The files that `depends_on` names, which count in the recipe. */
+  declared: string[];
+  /** Its inputs and outputs. */
+  datasets: string[];
+}
+
+/** What the config ignores for all steps, and what a step's entry adds to that. */
+export function ignoreOf({ config }: Project, { entry }: { entry: { ignore?: Ignore } }): Ignore {
+  if (!config.ignore || !entry.ignore) return config.ignore ?? entry.ignore ?? {};
+  const kinds = Object.keys({ ...config.ignore, ...entry.ignore }) as (keyof Ignore)[];
+  return Object.fromEntries(
+    kinds.map((kind) => [kind, [...(config.ignore?.[kind] ?? []), ...(entry.ignore?.[kind] ?? [])]]),
+  );
+}
+
+/** Whether a step's `ignore` names something. A pattern for a folder covers all that is in it. */
+export function isIgnored(ignore: Ignore, kind: keyof Ignore, name: string): boolean {
+  return (ignore[kind] ?? []).some((given) => {
+    const pattern = given.replace(/^~(?=\/)/, homedir).replace(/^\.\/|\/$/g, "");
+    return [pattern, `${pattern}/**`].some((each) => new Bun.Glob(each).match(name));
+  });
+}
+
+/** In the names of what a step used, a path of this machine is absolute, and one of the project is not. */
+export function isOfMachine(name: string): boolean {
+  return isAbsolute(name);
+}
+
+/** Whether a path is in someone's home folder. Its name then tells of a person, and goes to no shared cache. */
+export function isInHome(path: string): boolean {
+  return /^\/(?:home|Users|root)\//.test(path) || isInside(homedir(), path);
+}
+
+const CHECKOUT_NAME = new RegExp(`^${CHECKOUT_PREFIX}[0-9a-f]+$`);
+const PACKAGE_FOLDERS = ["node_modules", "site-packages", "dist-packages"];
+const ENVIRONMENT_MARKS = ["pyvenv.cfg", "conda-meta"];
+/** These can decide a result, though they lie among the system's libraries. */
+const COUNTS_IN_SYSTEM = /\/R\/(?:site-)?library(?:\/|$)|\.jar$/;
+
+export class Places {
+  readonly #project: Project;
+  readonly #realRoot: string;
+  /** The folders that hold nothing but edata's own files. */
+  readonly #own: string[];
+  readonly #isEnvironment = new Map<string, boolean>();
+  #repository: string | undefined;
+
+  constructor(project: Project) {
+    const { catalog, cache, index, locks, logs, scratch, versions, unpacked, downloads, slurm } = project.paths;
+    const own = [catalog, cache, index, locks, logs, scratch, versions, unpacked, downloads, slurm];
+    this.#project = project;
+    this.#realRoot = realPath(project.root);
+    this.#own = [...new Set([...own, ...own.map(realPath)])];
+  }
+
+  /** The top of the git repository that the project lies in, or else the project's root. */
+  get repository(): string {
+    const { root } = this.#project;
+    for (let folder = root; this.#repository === undefined; folder = dirname(folder)) {
+      // A repository of someone's home folder is one for their settings.
+      if (folder === homedir() || folder === dirname(folder)) this.#repository = root;
+      else if (existsSync(join(folder, ".git"))) this.#repository = folder;
+    }
+    return this.#repository;
+  }
+
+  /** What a path is called in a pin or a local record; `undefined` if it never counts. */
+  nameOf(given: string): string | undefined {
+    const { root } = this.#project;
+    // A step's working directory has its links resolved, and so have the paths that it builds from it.
+    const path = liesIn(this.#realRoot, given) ? root + given.slice(this.#realRoot.length) : given;
+    if (!liesIn(root, path)) return this.#isOwn(path) || !countsOnMachine(path) ? undefined : path;
+    const name = path.slice(root.length + 1).replaceAll(sep, "/");
+    if (hasLitterName(name) || this.#isOwn(path)) return undefined;
+    // What is installed in the project differs from one checkout to the next.
+    return this.#liesInEnvironment(path) ? path : name || ".";
+  }
+
+  /** The names in a folder that count, in order. `names` are those that a step saw there. */
+  countedNames(folder: string, names: readonly string[] = namesIn(folder)): string[] {
+    const { processed } = this.#project.paths;
+    const counts = (name: string): boolean => {
+      const path = join(folder, name);
+      if (hasLitterName(name) || isTemporary(name) || PACKAGE_FOLDERS.includes(name) || this.#isOwn(path)) return false;
+      const leadsToOwnFolder = [...this.#own, processed].some((own) => liesIn(path, own));
+      return !leadsToOwnFolder && !(name.includes("env") && this.#isEnvironmentFolder(path));
+    };
+    return names.filter(counts).sort();
+  }
+
+  /** People keep files of their own in data/interim and data/processed, beside those that edata keeps there. */
+  #isOwn(path: string): boolean {
+    const { root, paths } = this.#project;
+    // A mirror of the project lies in the scratch folder of the real one.
+    if (this.#own.some((own) => liesIn(own, path) && !(liesIn(own, root) && liesIn(root, path)))) return true;
+    const [folder, name] = [dirname(path), basename(path)];
+    if (folder === paths.processed) return NAMED_COPY_EXTENSION.test(name) || isTemporary(name);
+    return folder === paths.interim && CHECKOUT_NAME.test(name);
+  }
+
+  #liesInEnvironment(path: string): boolean {
+    for (let at = path; at !== this.#project.root; at = dirname(at)) {
+      const isOfRenv = basename(dirname(at)) === "renv" && ["library", "sandbox", "staging"].includes(basename(at));
+      if (isOfRenv || PACKAGE_FOLDERS.includes(basename(at))) return true;
+      if (at !== path && this.#isEnvironmentFolder(at)) return true;
+    }
+    return basename(path).includes("env") && this.#isEnvironmentFolder(path);
+  }
+
+  /** Whether a folder is a virtualenv or a conda environment. */
+  #isEnvironmentFolder(folder: string): boolean {
+    const isMarked = (): boolean => ENVIRONMENT_MARKS.some((mark) => statIfExists(join(folder, mark)));
+    return this.#isEnvironment.getOrInsertComputed(folder, isMarked);
+  }
+}
+
+/** Like `isInside`, for paths that are tidy already. It is asked thousands of times for one step. */
+export function liesIn(folder: string, path: string): boolean {
+  return path.startsWith(folder) && (path.length === folder.length || path[folder.length] === sep || folder === sep);
+}
+
+function countsOnMachine(path: string): boolean {
+  const home = homedir();
+  const portable = path.replaceAll(sep, "/");
+  if (hasLitterName(portable) || (liesIn(home, path) && isUsersOwn(portable.slice(home.length + 1)))) return false;
+  return !isInSystemFolder(portable) || COUNTS_IN_SYSTEM.test(portable);
+}
