@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
-import { Allocator } from "../../src/engine/executors/resources.ts";
+import { Allocator, cgroupMemoryLimit } from "../../src/engine/executors/resources.ts";
+import { scratchFolder } from "../support/folders.ts";
 
 const GB = 1e9;
 
@@ -59,3 +60,19 @@ test("-j above the number of cores applies only to steps that declare none", asy
   await declared.add({ a: { cpus: cores }, b: { cpus: cores } });
   expect(declared.running()).toEqual(["a"]);
 });
+
+test.each([
+  [2, "0::", "", "memory.max", "max"],
+  [1, "3:cpuset:/other\n4:memory:", "memory", "memory.limit_in_bytes", "9223372036854771712"],
+])(
+  "inside a job, the memory is the lowest limit on a cgroup of version %d or its parents",
+  (_, line, top, file, none) => {
+    const root = scratchFolder({
+      "proc/self/cgroup": `${line}/slurm/job_7/step_batch/task_0\n`,
+      [`sys/fs/cgroup/${top}/slurm/${file}`]: `${64 * GB}\n`,
+      [`sys/fs/cgroup/${top}/slurm/job_7/${file}`]: `${8 * GB}\n`,
+      [`sys/fs/cgroup/${top}/slurm/job_7/step_batch/task_0/${file}`]: `${none}\n`,
+    });
+    expect([cgroupMemoryLimit(root), cgroupMemoryLimit(scratchFolder())]).toEqual([8 * GB, Infinity]);
+  },
+);

@@ -27,7 +27,7 @@ export class SlurmCluster {
   async start() {
     const home = this.#home;
     const at = (name) => home.path(name);
-    const [controllerPort, nodePort] = [0, 1].map(() => closedPort().split(":")[1]);
+    const [controllerPort, nodePort, awayPort] = [0, 1, 2].map(() => closedPort().split(":")[1]);
     const { username } = userInfo();
     home.env = this.env;
     home.write({
@@ -61,6 +61,8 @@ export class SlurmCluster {
         KillWait=2
         GresTypes=gpu
         NodeName=node NodeAddr=${ADDRESS} NodeHostname=${hostname().split(".")[0]} CPUs=32 RealMemory=4000 Gres=gpu:1
+        NodeName=away NodeAddr=${ADDRESS} NodeHostname=away Port=${awayPort} Gres=gpu:1 RealMemory=4000 State=DRAIN
+        PartitionName=drained Nodes=away
         PartitionName=main Nodes=node Default=YES PriorityTier=2 PreemptMode=OFF
         PartitionName=spare Nodes=node PriorityTier=1
         PartitionName=closed Nodes=node State=DOWN

@@ -272,8 +272,92 @@ describe.concurrent("a build on Slurm", () => {
     const rig = onCluster({ a: held("a"), fit: held("fit", { from: ["a"], resources: { gpus: 2 } }) });
     const { code, stderr } = await rig.run("build", "--slurm");
     expect([code, stderr]).toEqual([1, expect.stringMatching(/Cannot submit step "fit".*not available/s)]);
-    expect(await cluster.jobsOf(rig)).toEqual([]);
+    // Slurm keeps a record of the trial job that it refused.
+    expect([await cluster.endStatesOf(rig), rig.list("catalog/datasets")]).toEqual([["FAILED"], []]);
   });
+
+  const refuse = (why) => `{ echo "sbatch: error: ${why}" >&2; exit 1; }`;
+  const TIMED_OUT = refuse("Batch job submission failed: Socket timed out on send/recv operation");
+  const quick = (rest = {}) => ({ run: [["variables", { names: [] }]], ...rest });
+  const family = (n) => quick({ params: { n }, output_dataset: "f-{n}" });
+
+  withSlurm("submits a family that exceeds the site's limit on queued jobs as room becomes free", async () => {
+    const rig = onCluster({ f: family([1, 2, 3]) });
+    // Such a limit needs Slurm's database, which a test cannot set up.
+    const script = `last=0; for arg; do case $arg in --array=*) last=\${arg##*-} ;; esac; done
+      queued=$(squeue --noheader --array --format=%Z | grep -cxF "$PWD")
+      [ $((queued + last)) -lt 2 ] || ${refuse("QOSMaxSubmitJobPerUserLimit")}; exec "$REAL" "$@"`;
+    wrapCommand(rig, "sbatch", script);
+    expect(await rig.build("--slurm")).toHaveLength(3);
+    expect(await cluster.endStatesOf(rig)).toEqual(["COMPLETED", "COMPLETED", "COMPLETED"]);
+  });
+
+  withSlurm("does not wait for room where the limit refuses a user's only job", async () => {
+    const rig = onCluster({ a: quick() });
+    wrapCommand(rig, "sbatch", refuse("AssocMaxSubmitJobLimit"));
+    wrapCommand(rig, "squeue", "true");
+    const { code, stderr } = await rig.run("build", "--slurm");
+    expect([code, stderr]).toEqual([1, expect.stringMatching(/Cannot submit step "a".*AssocMaxSubmitJobLimit/s)]);
+  });
+
+  for (const [when, before] of [
+    ["before", ""],
+    ["after", '"$REAL" "$@" >/dev/null;'],
+  ]) {
+    withSlurm(`runs each step once if sbatch times out ${when} the controller has taken the job`, async () => {
+      const rig = onCluster({ f: family([1, 2]) });
+      wrapCommand(rig, "sbatch", `[ -s "$NOTES" ] && exec "$REAL" "$@"; echo busy > "$NOTES"; ${before} ${TIMED_OUT}`);
+      wrapCommand(rig, "squeue", `[ -s "$NOTES" ] && exec "$REAL" "$@"; echo busy > "$NOTES"; ${TIMED_OUT}`);
+      expect(await rig.build("--slurm")).toHaveLength(2);
+      expect(await cluster.endStatesOf(rig)).toEqual(["COMPLETED", "COMPLETED"]);
+    });
+  }
+
+  withSlurm("cancels a job that the controller takes only after it has been submitted again", async () => {
+    const rig = onCluster({ a: quick() });
+    const script = `if [ -s "$NOTES" ]; then "$REAL" --hold $(cat "$NOTES") --wrap=true >/dev/null; exec "$REAL" "$@"; fi
+      echo "$@" > "$NOTES"; ${TIMED_OUT}`;
+    wrapCommand(rig, "sbatch", script);
+    await rig.build("--slurm");
+    expect(await cluster.endStatesOf(rig)).toEqual(["CANCELLED", "COMPLETED"]);
+  });
+
+  withSlurm("waits for GPU nodes that are drained", async () => {
+    const rig = onCluster({ fit: quick({ resources: { gpus: 1 }, slurm: { partition: "drained" } }) });
+    const { child, done, stderrHas } = rig.start("build", "--slurm");
+    await stderrHas('Submitted step "fit"');
+    expect((await cluster.jobsOf(rig)).map(({ state }) => state)).toEqual(["CANCELLED", "PENDING"]);
+    child.kill("SIGINT");
+    await done;
+  });
+
+  withSlurm("takes the shell's SBATCH_ variables as defaults, which give way to what a step asks for", async () => {
+    const run = [["variables", { names: ["SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU", "CUDA_VISIBLE_DEVICES"] }]];
+    const rig = onCluster({
+      fit: { run, resources: { cpus: 2, gpus: 1, memory: "20MiB" } },
+      own: { run, resources: { cpus: 1 }, slurm: { gres: "gpu:1" } },
+    });
+    Object.assign(rig.env, { SBATCH_GPUS_PER_NODE: "2", SBATCH_CPUS_PER_GPU: "3", SBATCH_MEM_PER_CPU: "7" });
+    await rig.build("--slurm");
+    expect([await rig.load("fit"), await rig.load("own")]).toEqual([
+      ["20", null, "0"],
+      [null, "7", "0"],
+    ]);
+  });
+
+  for (const [reason, others] of [
+    ["AssocGrpBillingMinutes", "echo '1|RUNNING|None|other'"],
+    ["QOSMaxGRESPerUser", ""],
+  ]) {
+    withSlurm(`warns that a job which is held by ${reason} may never start`, async () => {
+      const rig = onCluster({ limited: quick({ slurm: { hold: true } }) });
+      wrapCommand(rig, "squeue", `"$REAL" "$@" | sed -n "s/JobHeldUser|limited/${reason}|limited/p"; ${others}`);
+      const { child, done, stderrHas } = rig.start("build", "--slurm");
+      await stderrHas(`may never start: its reason is ${reason}`);
+      child.kill("SIGINT");
+      expect((await done).code).toBe(130);
+    });
+  }
 
   test.each([
     [{ output: "x" }, "cannot follow a job that sets --output"],

@@ -1,6 +1,8 @@
 // What steps need, what a machine has, and which steps may run together.
 
 import { totalmem } from "node:os";
+import { dirname, join } from "node:path";
+import { readTextIfExists } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
 import { parseBytes, plural } from "../../base/words.ts";
 import type { ResourceKeys } from "../../catalog/schemas/resources.ts";
@@ -23,6 +25,8 @@ const NVIDIA_SMI_TIMEOUT_MS = 30_000;
 /** CUDA reads its list up to the first entry that is neither an index nor an id, such as "-1". */
 const DEVICE = /^(\d+|GPU-.+|MIG-.+)$/;
 const LISTED_GPU = /^GPU \d+:/gm;
+/** A line of /proc/self/cgroup. Version 1 names the controller, and version 2 none. */
+const MEMORY_CGROUP = /^\d+:(memory)?:(\/.*)$/gm;
 /**
  * What steps take of a machine. Cores are counted twice. `cpus` has one for each step that declares none, and `-j` can
  * raise its limit above the machine's, for steps that mostly wait. `declaredCpus` always stays within the machine.
@@ -54,14 +58,19 @@ export function threadVariables({ cpus }: Resources): Record<string, string> {
 /** What this machine has for steps: what `--resources` says, and otherwise what the system does. */
 export class Machine {
   readonly cpus: number;
-  readonly memoryBytes: number;
   readonly #gpuCount: number | undefined;
+  #memoryBytes: number | undefined;
   #gpus: string[] | undefined;
 
   constructor(given: Resources = {}) {
     this.cpus = given.cpus ?? navigator.hardwareConcurrency;
-    this.memoryBytes = given.memoryBytes ?? Math.min(totalmem(), process.constrainedMemory() || Infinity);
+    this.#memoryBytes = given.memoryBytes;
     this.#gpuCount = given.gpus;
+  }
+
+  get memoryBytes(): number {
+    this.#memoryBytes ??= Math.min(totalmem(), cgroupMemoryLimit());
+    return this.#memoryBytes;
   }
 
   /** As `CUDA_VISIBLE_DEVICES` names them. They are looked for on first use, because that can take a second. */
@@ -82,6 +91,22 @@ export class Machine {
       hint: "Build it with --slurm, or with --queue and a worker that has enough. edata counts those in CUDA_VISIBLE_DEVICES, or else those of --resources gpus=N or nvidia-smi.",
     });
   }
+}
+
+/**
+ * The lowest limit on this process's control group and those above it. Slurm and systemd put theirs on a parent, where
+ * `process.constrainedMemory()` does not look. `root` is that of the file system.
+ */
+export function cgroupMemoryLimit(root = "/"): number {
+  let lowest = Infinity;
+  const groups = readTextIfExists(join(root, "proc/self/cgroup")) ?? "";
+  for (const [, controller, group = ""] of groups.matchAll(MEMORY_CGROUP)) {
+    const [folder, file] = controller ? ["memory", "memory.limit_in_bytes"] : ["", "memory.max"];
+    for (let path = group, below = ""; path !== below; below = path, path = dirname(path)) {
+      lowest = Math.min(lowest, Number(readTextIfExists(join(root, "sys/fs/cgroup", folder, path, file))) || Infinity);
+    }
+  }
+  return lowest;
 }
 
 /** Where the variable is set, the other GPUs may be someone else's, so no count goes beyond it. */
@@ -138,10 +163,10 @@ export class Allocator {
 
   constructor({ jobs, resources }: MachineLimits) {
     this.machine = new Machine(resources);
-    const { cpus, memoryBytes } = this.machine;
+    const { cpus } = this.machine;
     this.jobs = jobs ?? cpus;
     const allCpus = resources?.cpus ?? Math.max(cpus, this.jobs);
-    this.#total = { steps: this.jobs, cpus: allCpus, declaredCpus: cpus, memoryBytes, gpus: 0 };
+    this.#total = { steps: this.jobs, cpus: allCpus, declaredCpus: cpus, memoryBytes: 0, gpus: 0 };
   }
 
   get hasWaiters(): boolean {
@@ -169,9 +194,10 @@ export class Allocator {
   }
 
   #shareOf({ cpus, memoryBytes = 0, gpus = 0 }: Resources): Share {
+    if (memoryBytes > 0) this.#total.memoryBytes = this.machine.memoryBytes;
     if (gpus > 0) this.#total.gpus = this.machine.gpus.length;
     const share = { steps: 1, cpus: cpus ?? 1, declaredCpus: cpus ?? 0, memoryBytes, gpus };
-    const runsAlone = share.declaredCpus > this.machine.cpus || memoryBytes > this.machine.memoryBytes;
+    const runsAlone = share.declaredCpus > this.machine.cpus || memoryBytes > this.#total.memoryBytes;
     return runsAlone ? { ...this.#total, gpus } : share;
   }
 

@@ -1,14 +1,34 @@
 // Slurm's commands, and what the states that they report mean.
 
-import { type EasydataError, type ErrorCode, failure } from "../../../base/errors.ts";
+import { type EasydataError, type ErrorCode, failure, messageOf } from "../../../base/errors.ts";
 import { getOwn } from "../../../base/json.ts";
 import { ownEnvironment } from "../../../base/own-process.ts";
+import { OPTION_OF_VARIABLE } from "./sbatch-options.ts";
 
 const PROGRAMS = ["sbatch", "squeue", "scancel"] as const;
 const TIMEOUT_MS = 120_000;
+/** Few, because someone who has pressed Ctrl-C is waiting. */
+const CANCEL_TRIES = 3;
 
 /** A person's own defaults, which would hide jobs from squeue and scancel, or change what sbatch prints and does. */
 const UNWANTED_VARIABLE = /^(SQUEUE_|SCANCEL_|SBATCH_(ARRAY_INX|WAIT|ERROR|INPUT|CLUSTERS)$|SLURM_CLUSTERS$)/;
+
+/** What a command says while the controller is overloaded or restarts. The request may have got through all the same. */
+const NO_ANSWER =
+  /Socket timed out|Unable to contact|Zero Bytes were|Communication \w+ failure|standby mode|job record, try again|temporarily (unable|unavailable|disabled)|gave no answer/i;
+/** Limits on the jobs in the queue, where each task of an array counts: this user's own, and a group's. */
+const OWN_QUEUE_FULL = /MaxSubmitJob(PerUser)?Limit/;
+const SHARED_QUEUE_FULL = /GrpSubmitJobsLimit|MaxSubmitJobsPerAccount/;
+const NODES_UNAVAILABLE = /not available/;
+
+/** Why a command failed, as far as that decides what to do next. */
+export function causeOf(error: unknown): "no answer" | "own limit" | "shared limit" | "array size" | "refused" {
+  const said = messageOf(error);
+  if (OWN_QUEUE_FULL.test(said)) return "own limit";
+  if (SHARED_QUEUE_FULL.test(said)) return "shared limit";
+  if (NO_ANSWER.test(said)) return "no answer";
+  return /job array/i.test(said) ? "array size" : "refused";
+}
 
 /** A job, or one task of a job array, as squeue lists it. */
 export interface ListedJob {
@@ -42,9 +62,19 @@ export async function submitScript(args: readonly string[], script: string): Pro
   return id;
 }
 
-/** Throws if Slurm would refuse a job with these arguments. Nothing is submitted. */
+/** Throws if Slurm would refuse a job with these arguments for good. Nothing runs. */
 export async function testSubmission(args: readonly string[]): Promise<void> {
-  await call("sbatch", ["--test-only", ...args], "#!/bin/sh\n");
+  const script = "#!/bin/sh\n";
+  try {
+    await call("sbatch", ["--test-only", ...args], script).catch(async (error: unknown) => {
+      if (!NODES_UNAVAILABLE.test(messageOf(error))) throw error;
+      // The test says the same of nodes that are drained as of nodes that do not exist. A real job tells them apart,
+      // unless it is held.
+      await cancelJobs([await submitScript([...args, "--begin=now+10minutes", "--output=/dev/null"], script)]);
+    });
+  } catch (error) {
+    if (causeOf(error) === "refused") throw error;
+  }
 }
 
 /** All of this user's jobs, in one request. Those that have ended are listed for `MinJobAge`, five minutes as a rule. */
@@ -58,12 +88,16 @@ export async function listJobs(): Promise<ListedJob[]> {
   });
 }
 
-export async function cancelJobs(ids: readonly string[]): Promise<void> {
-  await call("scancel", ["--quiet", ...ids]);
+export async function cancelJobs(ids: readonly string[], tries = CANCEL_TRIES): Promise<void> {
+  await call("scancel", ["--quiet", ...ids]).catch((error: unknown) => {
+    if (tries === 1 || causeOf(error) !== "no answer") throw error;
+    return cancelJobs(ids, tries - 1);
+  });
 }
 
 async function call(program: (typeof PROGRAMS)[number], args: readonly string[], input = ""): Promise<string> {
-  const variables = Object.entries(ownEnvironment()).filter(([name]) => !UNWANTED_VARIABLE.test(name));
+  const isWanted = (name: string): boolean => !UNWANTED_VARIABLE.test(name) && !OPTION_OF_VARIABLE.has(name);
+  const variables = Object.entries(ownEnvironment()).filter(([name]) => isWanted(name));
   const child = Bun.spawn([program, ...args], {
     env: Object.fromEntries(variables),
     stdio: [new Blob([input]), "pipe", "pipe"],
@@ -72,7 +106,8 @@ async function call(program: (typeof PROGRAMS)[number], args: readonly string[],
     detached: true,
   });
   const [code, stdout, stderr] = await Promise.all([child.exited, child.stdout.text(), child.stderr.text()]);
-  if (code !== 0) throw commandFailed(program, stderr.trim() || `It ended with ${child.signalCode ?? `code ${code}`}`);
+  if (child.signalCode) throw commandFailed(program, `It gave no answer, and ended with ${child.signalCode}`);
+  if (code !== 0) throw commandFailed(program, stderr.trim() || `It ended with code ${code}`);
   return stdout;
 }
 
@@ -117,16 +152,24 @@ const ENDED_BY_SLURM: Record<string, Ending> = {
 };
 
 /** The JOB REASON CODES with which a job stays pending until a person does something. */
-const STUCK =
-  /^(Partition|BadConstraints|DependencyNeverSatisfied|Invalid|JobHeld|(Assoc|QOS)Max.*PerJob|launch.failed)/;
+const STUCK = [
+  /^(Partition|BadConstraints|DependencyNeverSatisfied|Invalid|JobHeld|JobHold|launch.failed|(QOS|Account)NotAllowed)/,
+  // The job by itself asks for more, or less, than the rules allow.
+  /^((Assoc|QOS)Max.*Per(Job|Node)|QOSMin|MaxMemPerLimit)/,
+  // An allowance of time is used up.
+  /^((Assoc|QOS)Grp(Wall|.*(?<!Run)Minutes)|QOSUsageThreshold)/,
+];
+/** A limit on what several jobs have together. It holds a job until others end, or for ever if the job alone exceeds it. */
+const TOTAL_LIMIT = /^(Assoc|QOS|AccountingPolicy|Max.*PerAccount)/;
 
 /** In any other state, be it one that a later Slurm adds, a job may still run. */
 export function hasEnded(state: string): boolean {
   return [FORGOTTEN, "COMPLETED", "FAILED"].includes(state) || Object.hasOwn(ENDED_BY_SLURM, state);
 }
 
-export function isStuck(reason: string): boolean {
-  return STUCK.test(reason);
+/** `isAlone` says that none of the user's jobs runs, so that the end of none will make room. */
+export function isStuck(reason: string, { isAlone }: { isAlone: boolean }): boolean {
+  return STUCK.some((codes) => codes.test(reason)) || (isAlone && TOTAL_LIMIT.test(reason));
 }
 
 /** The error for a job that Slurm ended; `undefined` for one that ended by itself. */

@@ -43,7 +43,7 @@ export class SlurmExecutor implements Executor {
     this.#folder = project.paths.slurm;
     this.#slots = new Limiter(jobs);
     this.#monitor = new Monitor(task);
-    this.#submitter = new Submitter(project, task);
+    this.#submitter = new Submitter(project, task, this.#monitor);
   }
 
   /** Throws if Slurm is not there or an option is bad, so that the build fails before any step runs. */
@@ -172,7 +172,7 @@ export class SlurmExecutor implements Executor {
   #removeOldLeftovers(): void {
     for (const folder of JobFolder.allIn(this.#folder)) {
       const isOld = folder.requestedAt > 0 && Date.now() - folder.requestedAt > KEEP_LEFTOVERS_MS;
-      if (isOld && !this.#monitor.knows(folder)) folder.remove();
+      if (isOld && this.#monitor.idOf(folder) === undefined) folder.remove();
     }
   }
 }

@@ -23,6 +23,7 @@ export class FollowedJob {
   /** Empty for another build's job, until squeue has named it. */
   #id: string;
   #shownReason = "";
+  #warnedReason = "";
 
   constructor(job: { step: string; id: string; folder: JobFolder }, monitor: Monitor, execution: Execution) {
     this.#step = job.step;
@@ -122,10 +123,11 @@ export class FollowedJob {
 
   #showWait(reason: string): void {
     const shown = reason === "None" ? "" : reason;
-    if (shown === this.#shownReason) return;
+    if (shown !== this.#shownReason)
+      this.#execution.emit({ type: "status", line: shown && `pending in Slurm (${shown})` });
     this.#shownReason = shown;
-    this.#execution.emit({ type: "status", line: shown && `pending in Slurm (${shown})` });
-    if (!isStuck(shown)) return;
+    if (shown === this.#warnedReason || !isStuck(shown, { isAlone: this.#monitor.nothingRuns })) return;
+    this.#warnedReason = shown;
     const [array] = this.#id.split("_");
     const message = `Slurm job ${array} may never start: its reason is ${shown}`;
     this.#execution.emit({ type: "warning", message, hint: `See "scontrol show job ${array}". Ctrl-C cancels it.` });

@@ -40,10 +40,22 @@ const ALTERNATIVES = [
 ];
 const GPU_OPTIONS = ["gpus", "gpus-per-node", "gpus-per-socket", "gpus-per-task"];
 
+/** sbatch would add these to its arguments, even where they clash. So they are read here, and kept from it. */
+export const OPTION_OF_VARIABLE = new Map([
+  ["SBATCH_MEM_PER_NODE", "mem"],
+  ["SBATCH_MEM_PER_CPU", "mem-per-cpu"],
+  ["SBATCH_MEM_PER_GPU", "mem-per-gpu"],
+  ["SBATCH_CPUS_PER_GPU", "cpus-per-gpu"],
+  ["SBATCH_GRES", "gres"],
+  ["SBATCH_GPUS", "gpus"],
+  ["SBATCH_GPUS_PER_NODE", "gpus-per-node"],
+  ["SBATCH_GPUS_PER_TASK", "gpus-per-task"],
+]);
+
 /** A job that Slurm started again by itself would hide that it was preempted. The step's `retries` decide instead. */
 const DEFAULTS: SlurmOptions = { export: "ALL", nodes: 1, "no-requeue": true };
 
-/** The config's options, then what `resources` and `timeout` ask for, then the step's options, each over the last. */
+/** Each over the last: the shell's options, the config's, what `resources` and `timeout` ask for, and the step's. */
 export function sbatchOptionsOf(project: Project, { entry, entryName }: Step): SlurmOptions {
   const ofProject = project.config.slurm ?? {};
   const ofStep = entry.slurm ?? {};
@@ -55,8 +67,17 @@ export function sbatchOptionsOf(project: Project, { entry, entryName }: Step): S
   if (cpus) needed["cpus-per-task"] = cpus;
   if (memoryBytes) needed.mem = `${Math.ceil(memoryBytes / MEBIBYTE)}M`;
   if (entry.timeout) needed.time = Math.ceil(entry.timeout / 60) + SPARE_MINUTES;
-  const options = [{ "job-name": entryName }, ofProject, needed, ofStep].reduce(overlay, DEFAULTS);
+  const options = [{ "job-name": entryName }, optionsOfShell(), ofProject, needed, ofStep].reduce(overlay, DEFAULTS);
   return gpus && !asksForGpus(ofStep) ? withGpus(options, gpus) : options;
+}
+
+function optionsOfShell(): SlurmOptions {
+  const options: SlurmOptions = {};
+  for (const [variable, option] of OPTION_OF_VARIABLE) {
+    const value = process.env[variable];
+    if (value) options[option] = value;
+  }
+  return options;
 }
 
 /** Each option is one argument, which no shell reads. */
@@ -69,7 +90,8 @@ export function sbatchArguments(options: SlurmOptions): string[] {
 
 function overlay(under: SlurmOptions, over: SlurmOptions): SlurmOptions {
   const replaced = ALTERNATIVES.filter((names) => names.some((name) => getOwn(over, name) !== undefined)).flat();
-  const kept = Object.entries(under).filter(([name]) => !replaced.includes(name));
+  const rest = asksForGpus(over) ? withoutGpus(under) : under;
+  const kept = Object.entries(rest).filter(([name]) => !replaced.includes(name));
   return { ...Object.fromEntries(kept), ...over };
 }
 
@@ -85,11 +107,16 @@ function asksForGpus(options: SlurmOptions): boolean {
   return GPU_OPTIONS.some((name) => options[name]) || genericResourcesIn(options).some(isGpuResource);
 }
 
+function withoutGpus(options: SlurmOptions): SlurmOptions {
+  const gres = genericResourcesIn(options).filter((resource) => !isGpuResource(resource));
+  const others = Object.entries(options).filter(([name]) => name !== "gres" && !GPU_OPTIONS.includes(name));
+  return { ...Object.fromEntries(others), ...(gres.length > 0 && { gres: gres.join(",") }) };
+}
+
 /** `--gres` works with every one of Slurm's ways to select nodes, and `--gpus` with only one. */
 function withGpus(options: SlurmOptions, gpus: number): SlurmOptions {
-  const otherResources = genericResourcesIn(options).filter((resource) => !isGpuResource(resource));
-  const otherOptions = Object.entries(options).filter(([name]) => !GPU_OPTIONS.includes(name));
-  return { ...Object.fromEntries(otherOptions), gres: [...otherResources, `gpu:${gpus}`].join(",") };
+  const rest = withoutGpus(options);
+  return { ...rest, gres: [...genericResourcesIn(rest), `gpu:${gpus}`].join(",") };
 }
 
 function checkOptions(options: SlurmOptions, locate: (name: string) => Location | undefined): void {
