@@ -1,7 +1,7 @@
 import { chmodSync, copyFileSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { compile } from "../build.ts";
-import { VERSION } from "../src/base/version.ts";
+import { VERSION } from "../src/base/own-process.ts";
 import { thirdPartyNotices } from "./notices.ts";
 
 const ROOT = join(import.meta.dir, "..");

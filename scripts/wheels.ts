@@ -2,7 +2,7 @@ import { appendFileSync, chmodSync, existsSync, mkdirSync, mkdtempSync, readFile
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { writeAtomic } from "../src/base/disk/atomic.ts";
-import { VERSION } from "../src/base/version.ts";
+import { VERSION } from "../src/base/own-process.ts";
 import { packageSources } from "../src/observe/python-sources.ts";
 import { PLATFORMS } from "./release.ts";
 

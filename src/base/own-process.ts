@@ -1,4 +1,7 @@
+import { statSync } from "node:fs";
 import { join } from "node:path";
+import { version } from "../../package.json";
+import { signatureOf } from "./disk/observations.ts";
 import { failure } from "./errors.ts";
 
 /** The hidden first arguments that make edata a runner of steps, the watcher of a runner, and a compiler of one function. */
@@ -43,4 +46,17 @@ export function refuseInsideStep(what: string): void {
   throw failure("STEP_FAILED", `It uses ${what}, which is not in its recipe`, {
     hint: 'Make that dataset one of the step\'s "input_datasets", so that the step reruns when it changes.',
   });
+}
+
+/** Whether EDATA_OFFLINE forbids the network, as --offline does. */
+export function offlineByEnvironment(): boolean {
+  return !["", "0", "false"].includes(process.env.EDATA_OFFLINE ?? "");
+}
+
+export const VERSION: string = version;
+
+/** Tells this edata from any other, even one of the same version, for conclusions that another might not share. */
+export function buildId(): string {
+  const stats = statSync(process.execPath, { throwIfNoEntry: false });
+  return `${VERSION} ${Bun.version} ${stats && signatureOf(stats)}`;
 }

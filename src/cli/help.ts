@@ -1,5 +1,5 @@
 import type { CommandClass } from "clipanion";
-import { VERSION } from "../base/version.ts";
+import { VERSION } from "../base/own-process.ts";
 import { pad, paint } from "../views/style.ts";
 import { definitionOf, GLOBAL_FLAGS, spellingOf } from "./options/definition.ts";
 import { COMMANDS } from "./registry.ts";

@@ -1,6 +1,6 @@
 // An up-to-date check is the commonest command, and loading the rest of edata would take most of its time.
 // Keep the imports of this file few.
-import { offlineByEnvironment } from "../base/offline.ts";
+import { offlineByEnvironment } from "../base/own-process.ts";
 import { plural } from "../base/words.ts";
 import { findRoot } from "../catalog/root.ts";
 import { settingsAt } from "../catalog/settings.ts";

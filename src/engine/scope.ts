@@ -2,8 +2,7 @@
 
 import { checkName } from "../catalog/names.ts";
 import { datasetsOf } from "../catalog/schemas/step.ts";
-import { type Family, noSuchMember } from "../graph/families/family.ts";
-import { spellEach } from "../graph/families/spelling.ts";
+import { type Family, noSuchMember, spellEach } from "../graph/families/family.ts";
 import type { Graph } from "../graph/graph.ts";
 import { fillText, type Params } from "../graph/params.ts";
 import { entryNameOf, type Step } from "../graph/step.ts";

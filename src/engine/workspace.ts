@@ -5,7 +5,7 @@
 // decides nothing, and so imports nothing of the engine that needs a workspace.
 
 import { failure } from "../base/errors.ts";
-import { offlineByEnvironment } from "../base/offline.ts";
+import { offlineByEnvironment } from "../base/own-process.ts";
 import type { Project } from "../catalog/project.ts";
 import type { KindCache, KindCacheClass } from "../code/context.ts";
 import type { Graph } from "../graph/graph.ts";

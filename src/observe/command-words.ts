@@ -1,4 +1,5 @@
 import { basename, delimiter, isAbsolute, join } from "node:path";
+import type { Transformation } from "../graph/step.ts";
 
 const SHELL = /^(?:ba|da|z|k|a|fi)?sh(?:\.exe)?$/;
 const SHELL_VARIABLE = /^\$\{?(?:SHELL|BASH)\}?$/;
@@ -68,7 +69,7 @@ export function allWords(args: readonly string[]): string[] {
 }
 
 /** The module that a command line runs with Python's `-m`. */
-export function mainModuleOf(words: readonly string[]): string | undefined {
+function mainModuleOf(words: readonly string[]): string | undefined {
   return words.map((word, i) => moduleNamed(word, words[i - 1] ?? "")).find((name) => name && MODULE.test(name));
 }
 
@@ -149,4 +150,16 @@ export function programsNamed(args: readonly string[]): string[] {
     return words.filter((_, i) => i === 0 || BEFORE_PROGRAM.test(words[i - 1] ?? ""));
   });
   return [args[0] ?? "", ...inScripts].filter((word) => /^[\w.+-]+$/.test(word));
+}
+
+/** What to call a transformation in a picture: the script, notebook or SQL file that it runs, or else its name. */
+export function labelOf({ name, kwargs }: Pick<Transformation, "name" | "kwargs">): string {
+  const { path, args } = kwargs;
+  if ((name === "edata.notebook" || name === "edata.sql") && typeof path === "string") return path;
+  if (name !== "edata.command" || !Array.isArray(args)) return name;
+  const words = allWords(args.map(String));
+  const isScript = (word: string): boolean => isScriptPath(word) && !/^-|[\n=]/.test(word);
+  const python = words.findIndex((word) => /python[\d.]*$/.test(word));
+  const mainModule = python === -1 ? undefined : mainModuleOf(words.slice(python));
+  return words.find(isScript) ?? mainModule ?? String(args[0] ?? name);
 }

@@ -4,8 +4,8 @@
 
 import { dirname, extname, isAbsolute, resolve } from "node:path";
 import { statIfExists } from "../base/disk/files.ts";
+import { stackFrames } from "../base/errors.ts";
 import { getOwn } from "../base/json.ts";
-import { stackFrames } from "../base/thrown.ts";
 import {
   type ImportRequest,
   isInPackage,

@@ -2,7 +2,7 @@
 import type { Location } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
-import { offlineByEnvironment } from "../base/offline.ts";
+import { offlineByEnvironment } from "../base/own-process.ts";
 import type { Task } from "../base/task.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
 import type { Project } from "../catalog/project.ts";

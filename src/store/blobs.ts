@@ -3,7 +3,7 @@ import { copyFile } from "node:fs/promises";
 import { dirname, join, sep } from "node:path";
 import { backdate, discard, inFolder, moveIntoPlace, temporaryPath, writeNewFile } from "../base/disk/atomic.ts";
 import { readIfExists, statIfExists } from "../base/disk/files.ts";
-import { isSettled, signatureOf } from "../base/disk/signature.ts";
+import { isSettled, signatureOf } from "../base/disk/observations.ts";
 import { errnoOf, fileError, isMissing } from "../base/disk/system-errors.ts";
 import { type Hash, hexOf } from "../base/hash.ts";
 import type { Paths } from "../catalog/settings.ts";

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { writeAtomic } from "../base/disk/atomic.ts";
 import { Observations, stillHold } from "../base/disk/observations.ts";
 import { hashOnce } from "../base/hash.ts";
-import { buildId } from "../base/version.ts";
+import { buildId } from "../base/own-process.ts";
 import type { Settings } from "../catalog/settings.ts";
 import { ofThisBoot } from "./index.ts";
 

@@ -18,7 +18,7 @@ import {
   writeAtomic,
 } from "../base/disk/atomic.ts";
 import { readTextIfExists, remove, statIfExists } from "../base/disk/files.ts";
-import { CLOCK_TICK_MS, signatureOf } from "../base/disk/signature.ts";
+import { CLOCK_TICK_MS, signatureOf } from "../base/disk/observations.ts";
 import { fileError, isForbidden, isMissing } from "../base/disk/system-errors.ts";
 import { type EasydataError, hasCode } from "../base/errors.ts";
 import { type Hash, hexOf, isHash } from "../base/hash.ts";
@@ -27,8 +27,7 @@ import { damaged } from "../dataset/file/layout.ts";
 import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
 import { Blobs } from "./blobs.ts";
 import { Cache, sweepIndex } from "./index.ts";
-import type { ResultKind } from "./listing.ts";
-import { type FilesetFile, isSafeName, listingOf, resultKindOf } from "./listing.ts";
+import { type FilesetFile, isSafeName, listingOf, type ResultKind, resultKindOf } from "./listing.ts";
 
 /** A result by its metadata, and by the id and the kind that follow from that. */
 export interface DatasetRef {

@@ -1,7 +1,7 @@
 import { chmod, mkdir, open, rename, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { discard, sweepTemporaries, temporaryPath } from "../base/disk/atomic.ts";
-import { signatureOf } from "../base/disk/signature.ts";
+import { signatureOf } from "../base/disk/observations.ts";
 import { errnoOf, isMissing } from "../base/disk/system-errors.ts";
 import { PermanentError } from "./retry.ts";
 import type { OnBytes, Reading, ReadRequest, Transport, Watch } from "./transport.ts";

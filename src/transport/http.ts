@@ -1,6 +1,6 @@
 import { STATUS_CODES } from "node:http";
 import type { CookieJar } from "tough-cookie";
-import { VERSION } from "../base/version.ts";
+import { VERSION } from "../base/own-process.ts";
 import { PermanentError, TransientError } from "./retry.ts";
 import type { Reading, ReadRequest, Transport } from "./transport.ts";
 

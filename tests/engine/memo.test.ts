@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { cpSync, statSync, utimesSync } from "node:fs";
 import { resolve } from "node:path";
-import { isSettled } from "../../src/base/disk/signature.ts";
+import { isSettled } from "../../src/base/disk/observations.ts";
 import { CODE, cacheFileOf, chain, code, NO_DATA, steps } from "../support/pipeline.ts";
 import { testWith, venvProgram } from "../support/programs.ts";
 import { EDATA, emptyFolder } from "../support/rig.ts";

@@ -1,7 +1,6 @@
 import { expect, test } from "bun:test";
-import { pathsMentioned } from "../../src/observe/command-words.ts";
+import { labelOf, pathsMentioned } from "../../src/observe/command-words.ts";
 import { CommandLine, findNearMiss } from "../../src/steps/kinds/command/command-line.ts";
-import { labelOf } from "../../src/steps/label.ts";
 
 const FILES = ["s/m.py", "s/__init__.py", "s/p/__main__.py", "s/a b.R", "src/q.py", "lib/r.py", "log.txt"];
 

@@ -17,7 +17,7 @@ import {
 import { hostname } from "node:os";
 import { dirname, join } from "node:path";
 import { namesIn, statIfExists } from "./files.ts";
-import { CLOCK_TICK_MS } from "./signature.ts";
+import { CLOCK_TICK_MS } from "./observations.ts";
 import { errnoOf, fileError } from "./system-errors.ts";
 
 /** The name that `temporaryPath` gives. The groups are the machine's tag and the process id. */

@@ -1,6 +1,5 @@
 import { readdirSync, type Stats, statSync } from "node:fs";
 import { hashOnce } from "../hash.ts";
-import { isSettled, signatureOf } from "./signature.ts";
 
 /** The recorded state of each file and folder by its path, and of each environment variable by its name. */
 export interface Facts {
@@ -103,4 +102,24 @@ export function stillHold({ file, folder, variable }: Facts): boolean {
 function isAsRecorded([path, size, mtimeMs, ctimeMs, ino]: Facts["file"][number]): boolean {
   const stats = statSync(path, { throwIfNoEntry: false });
   return stats?.size === size && stats?.mtimeMs === mtimeMs && stats?.ctimeMs === ctimeMs && stats?.ino === ino;
+}
+
+/**
+ * A file can change again within one tick of its file system's clock, and the coarsest (FAT) ticks every two seconds.
+ * Until its time is older than a tick, nothing about a file may be concluded from that time.
+ */
+export const CLOCK_TICK_MS = 2000;
+/** Clocks that give fractions of a second tick at least every 16 ms. */
+const FINE_TICK_MS = 100;
+
+export function signatureOf({ size, mtimeMs, ctimeMs, ino }: Stats): string {
+  return `${size} ${mtimeMs} ${ctimeMs} ${ino}`;
+}
+
+/** Whether any further change is sure to show in the signature. Ask before reading the file, not after. */
+export function isSettled({ mtimeMs, ctimeMs }: Stats): boolean {
+  // A time that is a multiple of 10 ms probably comes from a coarse clock.
+  const tick = ctimeMs % 10 === 0 ? CLOCK_TICK_MS : FINE_TICK_MS;
+  const now = Date.now();
+  return now - ctimeMs > tick && Math.abs(now - mtimeMs) > tick;
 }

@@ -12,7 +12,7 @@ import { normalisePath, OutputPaths, outputPathsOf } from "../../engine/outputs/
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Graph } from "../../graph/graph.ts";
 import type { Step } from "../../graph/step.ts";
-import { labelOf } from "../../steps/label.ts";
+import { labelOf } from "../../observe/command-words.ts";
 import { usageError } from "../options/flags.ts";
 import { shellWord } from "../report/messages.ts";
 import type { StepFlags } from "./step-entry.ts";

@@ -4,7 +4,7 @@ import { Command } from "clipanion";
 import { statIfExists } from "../../base/disk/files.ts";
 import { fileError, toEasydataError } from "../../base/disk/system-errors.ts";
 import { type EasydataError, throwIfInterrupted } from "../../base/errors.ts";
-import { VERSION } from "../../base/version.ts";
+import { VERSION } from "../../base/own-process.ts";
 import { plural, printable } from "../../base/words.ts";
 import { type Project, projectAt } from "../../catalog/project.ts";
 import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";

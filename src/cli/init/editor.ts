@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { readTextIfExists } from "../../base/disk/files.ts";
-import { VERSION } from "../../base/version.ts";
+import { VERSION } from "../../base/own-process.ts";
 import type { Schema } from "../../catalog/schema.ts";
 import { CONFIG, LOCAL_CONFIG } from "../../catalog/schemas/config.ts";
 import { DATASOURCE } from "../../catalog/schemas/datasource.ts";

@@ -6,7 +6,7 @@ import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath } fro
 import { portablePath, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
-import { VERSION } from "../../base/version.ts";
+import { VERSION } from "../../base/own-process.ts";
 import { easydataError, isEasydataProject } from "../../catalog/root.ts";
 import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
 import { EDITOR_FOLDER, editorFiles, vscodeSettings } from "./editor.ts";

@@ -3,8 +3,8 @@ import { getOwn, type JsonObject } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { DatasetPlan, Plan } from "../../engine/plan.ts";
 import { datasourcesOf, FROM_DATASOURCE, makeStep, type Step } from "../../graph/step.ts";
+import { labelOf } from "../../observe/command-words.ts";
 import { metadataOf, openDatasource, storedEntry } from "../../sources/datasource.ts";
-import { labelOf } from "../../steps/label.ts";
 import type { DatasetNode, FamilyNode, GraphModel } from "../../views/model.ts";
 import { describeReason } from "./reasons.ts";
 

@@ -2,7 +2,7 @@ import { join, resolve } from "node:path";
 import { portablePath, readIfExists, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { type Hash, hashOnce } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
-import { buildId } from "../../base/version.ts";
+import { buildId } from "../../base/own-process.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { FileHashes } from "../../store/file-hashes.ts";
 import { Cache } from "../../store/index.ts";

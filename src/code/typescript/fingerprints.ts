@@ -4,7 +4,7 @@ import { Observations } from "../../base/disk/observations.ts";
 import { failure } from "../../base/errors.ts";
 import { type Hash, hashOnce } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
-import { buildId } from "../../base/version.ts";
+import { buildId } from "../../base/own-process.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { FileHashes } from "../../store/file-hashes.ts";
 import { Cache } from "../../store/index.ts";

@@ -3,17 +3,16 @@ import { resolve } from "node:path";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
 import { isMissing } from "../../base/disk/system-errors.ts";
 import { unlessEmpty } from "../../base/json.ts";
+import type { Project } from "../../catalog/project.ts";
 import type { Use } from "../../observe/filter.ts";
-import type { Entry } from "../../observe/journal.ts";
-import { Journal } from "../../observe/journal.ts";
+import { type Entry, Journal } from "../../observe/journal.ts";
+import type { Watching } from "../../observe/system/protocol.ts";
 import type { Job, JobFiles, JobResult, RunnerResult } from "../../steps/job.ts";
-import type { StepTask } from "../../steps/runner/runner.ts";
-import { type Runner, watchingFor, withBestWatching } from "../../steps/runner/runner.ts";
+import { Runner, type StepTask, watchingFor, withBestWatching } from "../../steps/runner/runner.ts";
 import { refOf } from "../../store/store.ts";
 import { Replan } from "../errors.ts";
 import { logStem } from "../last-run.ts";
 import type { Workspace } from "../workspace.ts";
-import { IdleRunners } from "./idle-runners.ts";
 
 export interface JobTask extends StepTask {
   /** Variables for the step, such as those that tell it its share of the machine. */
@@ -124,5 +123,42 @@ export class RunnerPool {
       // Someone deleted the cache's folder while the step ran.
       throw isMissing(error) ? new Replan(error) : error;
     }
+  }
+}
+
+/** The runner processes that wait for a step. One comes back only if its last step left no trace. */
+export class IdleRunners {
+  readonly #project: Project;
+  #idle: Runner[] = [];
+
+  constructor(project: Project) {
+    this.#project = project;
+  }
+
+  /**
+   * One that waits, or else a new one. It has to have been started with the step's variables, because native code and
+   * `Bun.spawn` do not see later changes to `process.env`. A step that is not observed can run in any way of watching.
+   */
+  take(env: Record<string, string>, watching: Watching | undefined): Runner {
+    for (const runner of this.#idle) if (!runner.reusable) runner.close();
+    this.#idle = this.#idle.filter(({ reusable }) => reusable);
+    const index = this.#idle.findLastIndex(
+      ({ setUp }) => Bun.deepEquals(setUp.env, env) && setUp.watching === (watching ?? setUp.watching),
+    );
+    const [fitting] = index < 0 ? [] : this.#idle.splice(index, 1);
+    if (fitting) return fitting;
+    // The new one takes the place of another, so that there are never more than have run at once.
+    this.#idle.shift()?.close();
+    const { root, paths } = this.#project;
+    return new Runner(root, paths.scratch, { env, watching: watching ?? "none" });
+  }
+
+  giveBack(runner: Runner): void {
+    if (runner.reusable) this.#idle.push(runner);
+    else runner.close();
+  }
+
+  close(): void {
+    for (const runner of this.#idle.splice(0)) runner.close();
   }
 }

@@ -1,6 +1,6 @@
 import { mkdirSync } from "node:fs";
 import { discard } from "../../base/disk/atomic.ts";
-import { signatureOf } from "../../base/disk/signature.ts";
+import { signatureOf } from "../../base/disk/observations.ts";
 import { hasCode, inputChanged } from "../../base/errors.ts";
 import { compareText, getOwn } from "../../base/json.ts";
 import type { Job, JobFiles, RunnerResult } from "../../steps/job.ts";

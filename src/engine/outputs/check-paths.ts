@@ -3,9 +3,9 @@ import { isInside, portablePath } from "../../base/disk/files.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { Step } from "../../graph/step.ts";
+import { labelOf } from "../../observe/command-words.ts";
 import type { DependedFiles } from "../../steps/depends-on.ts";
 import type { InspectedTransformation } from "../../steps/kind.ts";
-import { labelOf } from "../../steps/label.ts";
 import type { Workspace } from "../workspace.ts";
 import { displacedFolder, type OutputPath, outputPathsOf } from "./output-paths.ts";
 

@@ -1,12 +1,12 @@
 // A family and its members: which there are, and how their values combine.
-
 import { type EasydataError, failure, NotFoundError } from "../../base/errors.ts";
-import type { Hash } from "../../base/hash.ts";
+import { type Hash, hashOnce, hexOf } from "../../base/hash.ts";
+import { compareText } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
-import type { ParamEntry } from "../../catalog/schemas/params.ts";
+import { foldName } from "../../catalog/names.ts";
+import type { ParamEntry, ParamValue } from "../../catalog/schemas/params.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
 import type { Params } from "../params.ts";
-import { compareValues, spellAll } from "./spelling.ts";
 
 export const MAX_MEMBERS = 100_000;
 
@@ -151,4 +151,47 @@ export function combine(all: readonly Choices[], most: number): Member[] | undef
     for (const key of keys) known.add(key);
   }
   return combined;
+}
+
+const PLAIN = /^[\p{L}\p{M}\p{N}_-][\p{L}\p{M}\p{N}_.-]*$/u;
+const OTHER_CHARACTERS = /[^\p{L}\p{M}\p{N}-]+/gu;
+const LONGEST_PLAIN_BYTES = 80;
+const LONGEST_STEM_BYTES = 40;
+const DIGEST_LENGTH = 8;
+
+/** How a value stands in names and in the paths of outputs: as it is if that is safe, and otherwise escaped. */
+export function spell(value: ParamValue): string {
+  const text = String(value);
+  return PLAIN.test(text) && Buffer.byteLength(text) <= LONGEST_PLAIN_BYTES ? text : escaped(text);
+}
+
+export function spellEach(params: Params): Params {
+  return Object.fromEntries(Object.entries(params).map(([key, value]) => [key, spell(value)]));
+}
+
+/** Spells a param's values. Of those that would be one file on a disk that ignores case, all but the first are escaped. */
+function spellAll(values: Iterable<ParamValue>): Map<ParamValue, string> {
+  const spellings = new Map<ParamValue, string>();
+  const taken = new Set<string>();
+  for (const value of [...new Set(values)].sort(compareValues)) {
+    const alone = spell(value);
+    spellings.set(value, taken.has(foldName(alone)) ? escaped(String(value)) : alone);
+    taken.add(foldName(alone));
+  }
+  return spellings;
+}
+
+function compareValues(a: ParamValue, b: ParamValue): number {
+  return typeof a === "number" && typeof b === "number" ? a - b : compareText(String(a), String(b));
+}
+
+/** What can be kept of the text, and a digest of all of it that tells it from any other. Pins rest on this form. */
+function escaped(text: string): string {
+  let stem = "";
+  for (const character of text.replace(OTHER_CHARACTERS, "_")) {
+    if (Buffer.byteLength(stem + character) > LONGEST_STEM_BYTES) break;
+    stem += character;
+  }
+  const digest = hexOf(hashOnce("sha256", JSON.stringify(text))).slice(0, DIGEST_LENGTH);
+  return `${stem || "_"}-${digest}`;
 }

@@ -1,6 +1,5 @@
 import { join } from "node:path";
-import { namesIn, portablePath, statIfExists } from "../../base/disk/files.ts";
-import { isHiddenOrJunk } from "../../base/disk/junk.ts";
+import { isHiddenOrJunk, namesIn, portablePath, statIfExists } from "../../base/disk/files.ts";
 import { getOwn } from "../../base/json.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import { PATH_PLACEHOLDER, placeholdersInPath } from "../../catalog/schemas/params.ts";

@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { join } from "node:path";
-import { signatureOf } from "../../base/disk/signature.ts";
+import { signatureOf } from "../../base/disk/observations.ts";
 import { failure } from "../../base/errors.ts";
 import { type Hash, hexOf } from "../../base/hash.ts";
 import { type Project, shownPath } from "../../catalog/project.ts";

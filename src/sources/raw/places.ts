@@ -2,8 +2,7 @@
 
 import { realpathSync } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
-import { entriesIn, isInside, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
-import { isHiddenOrJunk } from "../../base/disk/junk.ts";
+import { entriesIn, isHiddenOrJunk, isInside, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { compareText, getOwn } from "../../base/json.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import type { RawFile } from "../datasource.ts";

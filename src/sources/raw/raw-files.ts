@@ -1,7 +1,7 @@
 // Finds out what each of a datasource's files adds to the recipe, and gets those that are missing when it is needed.
 import { isAbsolute, posix } from "node:path";
 import { statIfExists } from "../../base/disk/files.ts";
-import { signatureOf } from "../../base/disk/signature.ts";
+import { signatureOf } from "../../base/disk/observations.ts";
 import { failure } from "../../base/errors.ts";
 import { type Hash, isHash } from "../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";

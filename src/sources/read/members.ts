@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { isHiddenOrJunk } from "../../base/disk/junk.ts";
+import { isHiddenOrJunk } from "../../base/disk/files.ts";
 import type { ReadFormat } from "../../catalog/schemas/read-options.ts";
 import { readFormatOf } from "../../formats/list.ts";
 

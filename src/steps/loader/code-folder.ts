@@ -3,7 +3,7 @@ import { dirname, join, normalize, relative, resolve, sep } from "node:path";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
 import { isInside, portablePath, readIfExists, realPath, statIfExists } from "../../base/disk/files.ts";
 import { linkIfFree, mirrorFolder } from "../../base/disk/mirror.ts";
-import { signatureOf } from "../../base/disk/signature.ts";
+import { signatureOf } from "../../base/disk/observations.ts";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { mayBeOutdatedInBun } from "../../code/typescript/imports.ts";
 import type { Program } from "../../code/typescript/program.ts";

@@ -1,9 +1,8 @@
 import { resolve } from "node:path";
 import { readTextIfExists } from "../../base/disk/files.ts";
-import { failure, type Location } from "../../base/errors.ts";
+import { failure, type Location, type StackFrame, stackFrames } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import { locateSpan } from "../../base/text.ts";
-import { type StackFrame, stackFrames } from "../../base/thrown.ts";
 import { isInPackage, isUserFile } from "../../code/typescript/imports.ts";
 import { type Program, wordLocation } from "../../code/typescript/program.ts";
 import type { ErrorTrace } from "../kind.ts";

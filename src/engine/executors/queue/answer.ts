@@ -17,8 +17,7 @@ import type { EngineTask } from "../../events.ts";
 import { pullResult, pushStepResult } from "../../results.ts";
 import { requireRemote, Workspace } from "../../workspace.ts";
 import { checkHost } from "../check-host.ts";
-import type { IdleRunners } from "../idle-runners.ts";
-import { type JobTask, RunnerPool } from "../runner-pool.ts";
+import { type IdleRunners, type JobTask, RunnerPool } from "../runner-pool.ts";
 import type { CacheKeeper } from "./cache-keeper.ts";
 import type { Answer, RunRequest } from "./protocol.ts";
 

@@ -3,7 +3,7 @@
 import type { Redis } from "ioredis";
 import type { ErrorJson } from "../../../base/errors.ts";
 import type { Hash } from "../../../base/hash.ts";
-import { VERSION } from "../../../base/version.ts";
+import { VERSION } from "../../../base/own-process.ts";
 import type { Job, JobResult } from "../../../steps/job.ts";
 import type { Resources } from "../resources.ts";
 

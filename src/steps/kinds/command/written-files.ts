@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { isInside, readTextIfExists } from "../../../base/disk/files.ts";
-import { signatureOf } from "../../../base/disk/signature.ts";
+import { signatureOf } from "../../../base/disk/observations.ts";
 import { isRecord, parseOrUndefined } from "../../../base/json.ts";
 import { type Project, projectAt } from "../../../catalog/project.ts";
 import type { Step } from "../../../graph/step.ts";
