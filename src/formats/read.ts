@@ -7,19 +7,23 @@
 // This file tells each file's format (detect.ts), loads that reader alone (list.ts), and then does what is the same for
 // every format: it joins the files' values, and applies the options that add, convert or remove a column. CSV, fixed
 // widths and workbooks all hand their cells as text to cells/, so that one set of rules finds headers and types.
+
 import { failure } from "../base/errors.ts";
 import type { JsonObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
 import { quotedList } from "../base/words.ts";
 import type { ReadFormat, ReadOptions } from "../catalog/schemas/read-options.ts";
+import { type Note, noteOfOrders } from "../dataset/notes.ts";
 import { formatOf, statedFormatOf } from "./detect.ts";
-import { FORMATS } from "./list.ts";
+import { FORMATS, readFormatOf } from "./list.ts";
 import { hasPathColumns, type InputFile, type Reading } from "./reading/reader.ts";
 import { Spill, type SpillOptions } from "./reading/spill.ts";
 
 export interface ReadResult {
   data: unknown;
   target: unknown;
+  /** The note of `data`. */
+  note: Note | undefined;
   /** What was guessed, by the option that overrides it. Where files differ, the first one's. */
   guessed: JsonObject;
 }
@@ -64,11 +68,26 @@ export async function readFiles(
   if (hasPathColumns(files, options)) {
     data = (await import("./reading/path-columns.ts")).withPathColumns(data, { files, parts }, reading);
   }
-  if (options.target === undefined) return { data, target: undefined, guessed };
+  const note = noteOfOrders(reading.orders);
+  if (options.target === undefined) return { data, target: undefined, note, guessed };
   return {
     ...(await import("./reading/column-options.ts")).splitTarget(data, options.target, { file: first, reading }),
+    note,
     guessed,
   };
+}
+
+/** A program writes no titles, totals, spacing or padding, so nothing of its table is taken for them. */
+const AS_WRITTEN: ReadOptions = { header: true, skip_rows: 0, skip_footer: 0, skip_empty_rows: false, trim: false };
+
+/** Reads a file that a step wrote. What it says is not guessed at. */
+export function readProgramFile(
+  file: InputFile,
+  given: ReadOptions,
+  warn: (notice: Notice) => void,
+): Promise<ReadResult> {
+  const isUntyped = /^(csv|tsv|xlsx)$/.test(given.format ?? readFormatOf(file.name) ?? "");
+  return readFiles([file], isUntyped ? { ...AS_WRITTEN, ...given } : given, warn, { fromProgram: true });
 }
 
 /** `guessed` fills as the readers go. */
@@ -82,6 +101,7 @@ export function startReading(
     options,
     fromProgram,
     rowCounts: new Map(),
+    orders: new Map(),
     spill: new Spill(spill),
     statedFormat: (file) => statedFormatOf(file, options),
     guess(option, value) {

@@ -3,7 +3,9 @@
 // bytes, because a step may store them as its result.
 
 import { pauser } from "../dataset/mapped-memory.ts";
+import type { NotedValue } from "../dataset/notes.ts";
 import type { WriteFormat } from "./list.ts";
+import { logicalValue } from "./logical.ts";
 import { cannotHold, describe, inChunks, slices, type WriteOptions, type Writer } from "./writer.ts";
 
 /** Beside the formats that encode a value, "text" writes a string as it is, and "bytes" a Uint8Array. */
@@ -28,12 +30,20 @@ export async function writeValue(
   options: WriteOptions = {},
 ): Promise<void> {
   const isVerbatim = format === "text" || format === "bytes";
-  const pieces = isVerbatim ? verbatim(value, format) : (await WRITERS[format]())(value, { ...options, format });
+  const pieces = isVerbatim
+    ? verbatim(value, format)
+    : (await WRITERS[format]())(valueFor(format, { value, note: options.note }), { ...options, format });
   const pause = pauser(options.signal);
   for await (const piece of Symbol.asyncIterator in pieces ? pieces : inChunks(pieces)) {
     if (piece.length > 0) await out(piece);
     await pause();
   }
+}
+
+/** An array has no place for labels, and JSON holds records as they are. */
+export function valueFor(format: WriteFormat, noted: NotedValue): unknown {
+  if (format === "npy" || (format.startsWith("json") && Array.isArray(noted.value))) return noted.value;
+  return logicalValue(noted, { hasTypes: format === "parquet" || format === "arrow" });
 }
 
 function verbatim(value: unknown, format: "text" | "bytes"): Iterable<Uint8Array> {

@@ -4,6 +4,7 @@ import type { Table } from "@uwdata/flechette";
 import { type EasydataError, failure } from "../base/errors.ts";
 import { getOwn, isPlainObject } from "../base/json.ts";
 import type { Notice } from "../base/task.ts";
+import type { Note } from "../dataset/notes.ts";
 import { toPlainTable } from "../dataset/table/convert.ts";
 import { keysOf } from "../dataset/table/infer.ts";
 import { plainTable } from "../dataset/table/plain.ts";
@@ -17,6 +18,8 @@ const SLICE_BYTES = 4 * 2 ** 20;
 export interface WriteOptions {
   /** For csv and tsv: defuse cells that a spreadsheet would run, and mark the file as UTF-8. */
   forSpreadsheet?: boolean;
+  /** The value's note, from `withLogicalNote`. */
+  note?: Note | undefined;
   signal?: AbortSignal;
   warn?: (notice: Notice) => void;
 }

@@ -3,6 +3,7 @@ import { failure, type Location } from "../base/errors.ts";
 import { locateSpan } from "../base/text.ts";
 import { readDatasetFile } from "../dataset/file/read.ts";
 import { tableOfStream } from "../dataset/file/write.ts";
+import type { Note } from "../dataset/notes.ts";
 import { TableStream } from "../dataset/table/plain.ts";
 import { build } from "../engine/run/build.ts";
 import type { BuildOptions } from "../engine/run/scheduler.ts";
@@ -26,7 +27,11 @@ export interface QueryOptions {
  * Runs SQL on the project's datasets, and gives its result as a table that is mapped from a temporary file.
  * Only DuckDB knows which words of a query are tables. So the query is tried, and each table that it lacks is built.
  */
-export async function query(workspace: Workspace, sql: string, options: QueryOptions): Promise<Table> {
+export async function query(
+  workspace: Workspace,
+  sql: string,
+  options: QueryOptions,
+): Promise<{ table: Table; note: Note | undefined }> {
   const { scratch } = workspace.project.paths;
   const { memoryBytes, params } = options;
   const tables: InputTable[] = [];
@@ -39,7 +44,9 @@ export async function query(workspace: Workspace, sql: string, options: QueryOpt
         memoryBytes,
         signal: workspace.task.signal,
       });
-      if (await session.run(sql, params)) return await tableOfStream(new TableStream(session.parts()), scratch);
+      if (await session.run(sql, params)) {
+        return { note: session.note(), table: await tableOfStream(new TableStream(session.parts()), scratch) };
+      }
       throw failure("BAD_USAGE", "The SQL does not end in a query", { hint: "End it with a select." });
     } catch (error) {
       if (!(error instanceof DuckDbError)) throw error;

@@ -23,5 +23,5 @@ test.concurrent("a decimal is the nearest number, and prints every digit where a
 
 test.concurrent("an interval keeps more nanoseconds than a number holds", async () => {
   const rig = projectWith(columnFromArray([[1, 2, 2n ** 53n + 1n]], interval(IntervalUnit.MONTH_DAY_NANO)));
-  expect((await rig.ok("load", "a", "--format", "jsonl")).stdout).toBe('{"x":[1,2,9007199254740993]}\n');
+  expect((await rig.ok("load", "a", "--format", "jsonl")).stdout).toBe('{"x":"P1M2DT9007199.254740993S"}\n');
 });

@@ -43,7 +43,7 @@ test("JSON holds every storable value", async () => {
   expect(await textIn("json", value)).toBe(`{
 "table":[{"day":"2020-01-02"}],
 "typed":[[0.5],[1152921504606846976]],
-"odd":[null,null,null,-0.0,"2020-01-02T00:00:00.000Z"],
+"odd":[null,-1e999,null,-0.0,"2020-01-02T00:00:00.000Z"],
 "maps":[{"a":1},[[1,["x"]]]]
 }\n`);
   expect(await textIn("json", [])).toBe("[]\n");

@@ -46,7 +46,7 @@ describe.concurrent("edata.command", () => {
     const text = `${Object.keys(row)},g,h\n${Object.values(row).map((cell) => `"${cell}"`)},1.5,2020-01-02 03:04\n`;
     const kwargs = { args: ["cat", "t.txt"], stdout: true };
     const loaded = (read) => withCommand({ ...kwargs, read: { c: read } }, { files: { "t.txt": text } }).load("c");
-    expect(await loaded({})).toEqual([{ ...row, g: 1.5, h: "2020-01-02T03:04:00.000Z" }]);
+    expect(await loaded({})).toEqual([{ ...row, g: 1.5, h: "2020-01-02T03:04:00.000" }]);
     expect(await loaded({ thousands: ",", date_order: "dmy" })).toMatchObject([{ a: 1234, f: "2020-04-03" }]);
   });
 

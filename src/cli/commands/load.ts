@@ -112,7 +112,8 @@ export default class LoadCommand extends EdataCommand {
     const { writeValue } = await import("../../formats/write.ts");
     const rows = limit === undefined ? value : (await import("../../views/preview.ts")).firstRows(value, limit);
     const { emit: warn, signal } = this.invocation.reporter;
-    await send((write) => writeValue(rows, format, write, { forSpreadsheet, warn, signal }));
+    const { note } = (await import("../../formats/logical.ts")).withLogicalNote(dataset, attribute);
+    await send((write) => writeValue(rows, format, write, { note, forSpreadsheet, warn, signal }));
     return {};
   }
 }

@@ -49,16 +49,16 @@ export default class QueryCommand extends EdataCommand {
       memoryBytes: parseMemory(this.memory),
       build: { jobs: parseJobs(this.jobs) },
     };
-    const { send, table } = await this.withWorkspace(
+    const { send, table, note } = await this.withWorkspace(
       async (workspace) => ({
         send: outputTo(workspace.project, this.output),
-        table: await query(workspace, this.sql, options),
+        ...(await query(workspace, this.sql, options)),
       }),
       this,
     );
     if (format) {
       const { emit: warn, signal } = this.invocation.reporter;
-      const writing = { forSpreadsheet: this.forSpreadsheet, warn, signal };
+      const writing = { note, forSpreadsheet: this.forSpreadsheet, warn, signal };
       await send((write) => writeValue(table, format, write, writing));
       return {};
     }

@@ -263,7 +263,7 @@ async function writeExport(dataset: string, to: { path: string; place: OutputPla
   const { readDatasetFile } = await import("../../dataset/file/read.ts");
   const { writeValueToFile } = await import("../../steps/exchange/file-value.ts");
   try {
-    await writeValueToFile(readDatasetFile(dataset).data, { path: to.path, formatFrom: to.place.path });
+    await writeValueToFile(readDatasetFile(dataset), { path: to.path, formatFrom: to.place.path });
   } catch (error) {
     if (!hasCode(error, "BAD_VALUE", "BAD_USAGE")) throw error;
     throw failure("BAD_VALUE", `Cannot export "${to.name}" to ${to.place.name}: ${error.message}`, {

@@ -5,7 +5,9 @@ import { EasydataError } from "../../base/errors.ts";
 import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
 import { CONTINUATION, checkBatch, checkHeaders, ipcPieces } from "../../dataset/table/ipc.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../dataset/table/plain.ts";
+import { typeName } from "../../dataset/table/types.ts";
 import { distinctNames } from "../cells/header.ts";
+import { labelsOf, withOrderedDictionaries } from "../logical.ts";
 import { LARGEST_BUFFER, OpenFile } from "../reading/open-file.ts";
 import {
   badInput,
@@ -16,7 +18,7 @@ import {
   type Reading,
   requireRoom,
 } from "../reading/reader.ts";
-import { gridOf, slices } from "../writer.ts";
+import { gridOf, slices, type WriteOptions } from "../writer.ts";
 import { decodeLz4Frame } from "./lz4.ts";
 import { PIECE_BYTES, piecesOfFile, piecesOfStream, wholeFile } from "./pieces.ts";
 
@@ -41,7 +43,7 @@ function readTable(file: InputFile, reading: Reading): Table {
     }
   }
   try {
-    return decode(isStream ? open.read(0, open.size) : wholeFile(open), file);
+    return decode(isStream ? open.read(0, open.size) : wholeFile(open), file, reading);
   } catch (error) {
     throw damaged(file, "Arrow", error);
   }
@@ -50,7 +52,7 @@ function readTable(file: InputFile, reading: Reading): Table {
 function joinPieces(pieces: Iterable<Buffer>, file: InputFile, reading: Reading): Table | undefined {
   let columns: { name: string; type: DataType; batches: RawBatch[] }[] | undefined;
   for (const piece of pieces) {
-    const table = decode(piece, file);
+    const table = decode(piece, file, reading);
     columns ??= namedColumns(table).map(([name, { type }]) => ({ name, type, batches: [] }));
     for (const [i, { batches }] of columns.entries()) {
       for (const batch of table.children[i]?.data ?? []) batches.push(reading.spill.keep(batch));
@@ -59,16 +61,23 @@ function joinPieces(pieces: Iterable<Buffer>, file: InputFile, reading: Reading)
   return columns && plainTable(columns.map(({ name, type, batches }) => [name, columnOfBatches(type, batches)]));
 }
 
-function decode(bytes: Buffer, file: InputFile): Table {
+function decode(bytes: Buffer, file: InputFile, { orders }: Reading): Table {
   installCodecs(file);
   checkHeaders(bytes, bytes.toString("latin1", 0, MAGIC.length) === MAGIC);
   const table = tableFromIPC(bytes, { useBigInt: true });
   requireRoom(file, table.numRows * table.numCols);
   const names = distinctNames(table.names.map(String));
-  for (const column of table.children) {
+  for (const [i, column] of table.children.entries()) {
     if (column.length !== table.numRows) throw new Error("its columns differ in length");
     for (const batch of column.data) checkBatch(batch);
     renameTwinFields(column.type);
+    const labels =
+      "ordered" in column.type && column.type.ordered && typeName(column.type) === "text" && labelsOf(column);
+    if (labels)
+      orders.getOrInsert(
+        names[i] ?? "",
+        [...new Set(labels)].filter((label) => typeof label === "string"),
+      );
   }
   return plainTable(table.children.map((column, i): NamedColumn => [names[i] ?? "", column]));
 }
@@ -116,6 +125,7 @@ function renameTwinFields(type: DataType): void {
 }
 
 /** The file form of Arrow IPC, also known as Feather 2. */
-export function* writeArrow(value: unknown): Generator<Uint8Array> {
-  for (const piece of ipcPieces(gridOf(value, "arrow").table(), "file")) yield* slices(piece);
+export function* writeArrow(value: unknown, { note }: WriteOptions = {}): Generator<Uint8Array> {
+  const table = withOrderedDictionaries(gridOf(value, "arrow").table(), note);
+  for (const piece of ipcPieces(table, "file")) yield* slices(piece);
 }

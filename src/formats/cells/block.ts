@@ -16,6 +16,8 @@ export interface Block {
   readonly lines: Int32Array;
   /** The file's columns, in its own order. */
   readonly names: readonly string[];
+  /** An empty cell is null only if its span is at 0. Any other is an empty text. */
+  readonly marksEmptyText?: boolean | undefined;
 }
 
 /** One column of a block: the cell of row `r` has its span at `first + r * step`. */
@@ -25,8 +27,8 @@ export interface Cells extends Block {
 }
 
 export function cellsOf(block: Block, column: number): Cells {
-  const { file, bytes, rows, spans, lines, names } = block;
-  return { file, bytes, rows, spans, lines, names, first: 2 * column, step: 2 * names.length };
+  const { file, bytes, rows, spans, lines, names, marksEmptyText } = block;
+  return { file, bytes, rows, spans, lines, names, marksEmptyText, first: 2 * column, step: 2 * names.length };
 }
 
 export function textAt({ bytes, spans, first, step }: Cells, row: number): string {
@@ -45,8 +47,9 @@ export function blockOfTexts(
   rows.forEach(({ cells }, row) => {
     for (let column = 0; column < names.length; column++) {
       const text = cells[column]?.toWellFormed();
-      if (!text) continue;
       const at = 2 * (row * names.length + column);
+      if (text === "") spans.fill(1, at, at + 2);
+      if (!text) continue;
       texts.push(text);
       spans[at] = size;
       size += Buffer.byteLength(text);

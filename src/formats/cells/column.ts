@@ -140,7 +140,7 @@ export class OpenColumn {
       const row = rowOfNines(cells);
       if (row >= 0) findings.nines = sampleAt(cells, row);
     }
-    if (findings.values === 0) this.#hasNullWords ||= filledAmong(cells, cells.rows) > 0;
+    if (findings.values === 0) this.#hasNullWords ||= filledAmong(cells, cells.rows) > 0 || hasEmptyText(cells);
   }
 
   #giveUp(cells: Cells, row: number): void {
@@ -171,6 +171,11 @@ export function sampleAt(cells: Cells, row: number): Sample {
 function firstWithComma(cells: Cells): Sample | undefined {
   for (let row = 0; row < cells.rows; row++) if (textAt(cells, row).includes(",")) return sampleAt(cells, row);
   return undefined;
+}
+
+function hasEmptyText({ spans, rows, first, step, marksEmptyText }: Cells): boolean {
+  for (let row = 0; marksEmptyText && row < rows; row++) if (spans[first + row * step] !== 0) return true;
+  return false;
 }
 
 function filledAmong({ spans, first, step }: Cells, rows: number): number {

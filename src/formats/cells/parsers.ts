@@ -65,14 +65,14 @@ export function textParser(nulls: Nulls): Parser {
   return { type: utf8(), parse: (cells) => parseText(cells, nulls) };
 }
 
-function parseText({ bytes, spans, rows, first, step }: Cells, nulls: Nulls): Parsed {
+function parseText({ bytes, spans, rows, first, step, marksEmptyText }: Cells, nulls: Nulls): Parsed {
   const parsed = new Parsed(utf8(), rows);
   const offsets = new Int32Array(rows + 1);
   let size = 0;
   for (let row = 0, at = first; row < rows; row++, at += step) {
     const start = spans[at] as number;
     const end = spans[at + 1] as number;
-    if (nulls.at(bytes, start, end)) parsed.setNull(row);
+    if (start === end ? !(marksEmptyText && start > 0) : nulls.at(bytes, start, end)) parsed.setNull(row);
     else size += end - start;
     offsets[row + 1] = size;
   }

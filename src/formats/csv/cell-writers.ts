@@ -1,5 +1,5 @@
 // Writes the usual cells straight from Arrow's buffers. The text is exactly what `cellText` gives, which writes the rest.
-import { type DataType, DateUnit, TimeUnit, Type } from "@uwdata/flechette";
+import { type DataType, DateUnit, type TimestampType, TimeUnit, Type } from "@uwdata/flechette";
 import { copyBytes, type RawBatch, uninitialized, valueBytes, viewOf } from "../../dataset/table/batch.ts";
 import { A_DAY_MS } from "../values.ts";
 
@@ -32,7 +32,7 @@ export function cellWriter(
     case Type.Date:
       return type.unit === DateUnit.DAY ? days(out, batch) : () => false;
     case Type.Timestamp:
-      return type.unit === TimeUnit.NANOSECOND ? () => false : moments(out, batch, type.unit);
+      return type.unit === TimeUnit.NANOSECOND ? () => false : moments(out, batch, type);
     default:
       return () => false;
   }
@@ -153,7 +153,7 @@ function days(out: Output, batch: RawBatch): CellWriter {
   return (row) => writeDay(values[row] ?? 0);
 }
 
-function moments(out: Output, batch: RawBatch, unit: number): CellWriter {
+function moments(out: Output, batch: RawBatch, { unit, timezone }: TimestampType): CellWriter {
   const halves = halvesOf(batch);
   const writeDay = dayWriter(out);
   const perSecond = 1000 ** unit;
@@ -175,7 +175,7 @@ function moments(out: Output, batch: RawBatch, unit: number): CellWriter {
     out.byte(POINT);
     if (microseconds % 1000 === 0) out.digits(microseconds / 1000, 3);
     else out.digits(microseconds, 6);
-    out.ascii("Z");
+    if (timezone) out.ascii("Z");
     return true;
   };
 }

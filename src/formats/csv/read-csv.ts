@@ -13,6 +13,7 @@ import { requireSameColumns } from "../reading/combine.ts";
 import type { Reader, Reading } from "../reading/reader.ts";
 import { advance, blocksOf, newCounter, type Oddities, stop, waitUntilAbove } from "./blocks.ts";
 import { type Layout, layoutOf } from "./layout.ts";
+import { asQuoted } from "./quoting.ts";
 import type { ScanJob, ScanMessage } from "./scan-thread.ts";
 
 /** Each file has its own encoding, delimiter and title, but the columns are typed across all of them. */
@@ -35,7 +36,7 @@ export const readCsv: Reader = (files, reading) => {
     for (const layout of layouts) yield* blocksScannedAhead(layout, (found) => oddities.set(layout, found));
   }
   const source = { file: first.file, names, margins, blocks, delimiter: first.dialect.delimiter };
-  const table = plainTable(typedColumns(source, reading));
+  const table = plainTable(typedColumns(reading.fromProgram ? asQuoted(source, first) : source, reading));
   for (const [layout, found] of oddities) {
     reading.rowCounts.set(layout.file, found.rows);
     report(layout, found, reading);

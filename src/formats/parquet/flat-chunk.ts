@@ -83,6 +83,25 @@ export function readFlatChunk(
   }
 }
 
+/** The values in a chunk's dictionary page. Call it for a chunk that has been read without a fault. */
+export function dictionaryOf(column: FlatColumn, chunk: ColumnMetaData, open: OpenFile): RawBatch | undefined {
+  const bytes = chunkBytes(open, chunk);
+  const reader = { view: viewOf(bytes), offset: 0 };
+  const header = parquetHeader(reader);
+  const packed = bytes.subarray(reader.offset, reader.offset + header.compressed_page_size);
+  return decodeDictionary(column, { header, packed }, chunk);
+}
+
+function decodeDictionary(
+  column: FlatColumn,
+  { header, packed }: { header: PageHeader; packed: Uint8Array },
+  { codec }: ColumnMetaData,
+): RawBatch | undefined {
+  if (header.type !== "DICTIONARY_PAGE" || !header.dictionary_page_header) return undefined;
+  const unpacked = decompressPage(packed, header.uncompressed_page_size, codec, CODECS);
+  return decodePlain(column, unpacked, header.dictionary_page_header.num_values);
+}
+
 function* pagesOf(column: FlatColumn, chunk: ColumnMetaData, open: OpenFile): Generator<RawBatch> {
   const bytes = chunkBytes(open, chunk);
   const reader = { view: viewOf(bytes), offset: 0 };
@@ -95,12 +114,9 @@ function* pagesOf(column: FlatColumn, chunk: ColumnMetaData, open: OpenFile): Ge
     const packed = bytes.subarray(reader.offset, end);
     reader.offset = end;
     left -= count;
-    if (header.type === "DICTIONARY_PAGE" && header.dictionary_page_header && count === 0) {
-      const unpacked = decompressPage(packed, header.uncompressed_page_size, chunk.codec, CODECS);
-      dictionary = decodePlain(column, unpacked, header.dictionary_page_header.num_values);
-    } else {
-      yield decodePage(column, splitPage(column, { header, packed }, chunk), dictionary);
-    }
+    const labels = count === 0 ? decodeDictionary(column, { header, packed }, chunk) : undefined;
+    if (labels) dictionary = labels;
+    else yield decodePage(column, splitPage(column, { header, packed }, chunk), dictionary);
   }
 }
 

@@ -94,7 +94,7 @@ function flatLevels({ type, length, nullCount, validity }: RawBatch): Uint8Array
   return run(2 * groups + 1, validity.subarray(0, groups));
 }
 
-function packed(levels: readonly number[], most: number): Uint8Array[] {
+export function packed(levels: readonly number[], most: number): Uint8Array[] {
   const width = 32 - Math.clz32(most);
   const groups = Math.ceil(levels.length / 8);
   const bytes = new Uint8Array(groups * width);

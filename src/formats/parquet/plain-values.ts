@@ -13,7 +13,7 @@ import {
 } from "../../dataset/table/batch.ts";
 import { fixedWidth } from "../../dataset/table/types.ts";
 import { bytesOf } from "../../dataset/typed-arrays.ts";
-import { A_DAY_MS } from "../values.ts";
+import { A_DAY_MS, INFINITE } from "../values.ts";
 
 type Numbers = Int32Array | Uint32Array | BigInt64Array | BigUint64Array | Float32Array | Float64Array;
 
@@ -115,8 +115,12 @@ function physicalNumbers(type: DataType, bytes: Uint8Array): Numbers {
       if (type.bitWidth === 64) return as(BigInt64Array);
       return isInSeconds ? as(Int32Array).map((seconds) => seconds * 1000) : as(Int32Array);
     default:
-      return isInSeconds ? as(BigInt64Array).map((seconds) => seconds * 1000n) : as(BigInt64Array);
+      return isInSeconds ? as(BigInt64Array).map(inMilliseconds) : as(BigInt64Array);
   }
+}
+
+function inMilliseconds(seconds: bigint): bigint {
+  return seconds === INFINITE.ticks || seconds === -INFINITE.ticks ? seconds : seconds * 1000n;
 }
 
 function rangeOf(numbers: Numbers): PlainValues["range"] {

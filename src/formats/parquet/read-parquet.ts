@@ -1,4 +1,4 @@
-import type { Table } from "@uwdata/flechette";
+import { type Table, Type, utf8 } from "@uwdata/flechette";
 import {
   type AsyncBuffer,
   type FileMetaData,
@@ -8,6 +8,7 @@ import {
   type RowGroup,
 } from "hyparquet";
 import { EasydataError } from "../../base/errors.ts";
+import type { Orders } from "../../dataset/notes.ts";
 import { columnOfBatches, type RawBatch, readable, readOptions } from "../../dataset/table/batch.ts";
 import { columnOfType } from "../../dataset/table/infer.ts";
 import { BATCH_ROWS, type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
@@ -15,11 +16,12 @@ import { plainBatch } from "../../dataset/table/take.ts";
 import { plainType } from "../../dataset/table/types.ts";
 import { distinctNames } from "../cells/header.ts";
 import { OpenFile } from "../reading/open-file.ts";
-import { badInput, damaged, FETCH_AGAIN, type InputFile, type Reader } from "../reading/reader.ts";
+import { badInput, damaged, FETCH_AGAIN, type InputFile, type Reader, type Reading } from "../reading/reader.ts";
 import type { Spill } from "../reading/spill.ts";
+import { arrowFieldsOf, withDurationsAndZones } from "./arrow-schema.ts";
 import { converted, type Mapping, mappingOf } from "./arrow-types.ts";
 import { CODECS, checkChunks, checkSizes } from "./check.ts";
-import { type FlatColumn, flatColumnOf, readFlatChunk } from "./flat-chunk.ts";
+import { dictionaryOf, type FlatColumn, flatColumnOf, readFlatChunk } from "./flat-chunk.ts";
 
 const MAGIC = "PAR1";
 
@@ -39,7 +41,7 @@ const PARSERS = {
   jsonFromBytes: asText,
 };
 
-export const readParquet: Reader = async (files, { spill }) => {
+export const readParquet: Reader = async (files, reading) => {
   const tables: Table[] = [];
   for (const file of files) {
     using open = new OpenFile(file);
@@ -50,7 +52,7 @@ export const readParquet: Reader = async (files, { spill }) => {
     }
 
     try {
-      tables.push(await readTable(file, open, spill));
+      tables.push(await readTable(file, open, reading));
     } catch (error) {
       throw damaged(file, "Parquet", error);
     }
@@ -76,12 +78,12 @@ function asAsyncBuffer(open: OpenFile): AsyncBuffer {
   return { byteLength: open.size, slice: (start, end = open.size) => open.read(start, end - start).buffer };
 }
 
-async function readTable(file: InputFile, open: OpenFile, spill: Spill): Promise<Table> {
+async function readTable(file: InputFile, open: OpenFile, { spill, orders }: Reading): Promise<Table> {
   const metadata = await parquetMetadataAsync(asAsyncBuffer(open), { geoparquet: false });
   const source = { open, metadata, spill };
   checkSizes(file, metadata, source);
   try {
-    return await readRowGroups(source);
+    return await readRowGroups(source, orders);
   } catch (error) {
     // A damaged page is the likelier cause, and the one to name.
     if (!(error instanceof EasydataError))
@@ -90,7 +92,7 @@ async function readTable(file: InputFile, open: OpenFile, spill: Spill): Promise
   }
 }
 
-async function readRowGroups(source: Source): Promise<Table> {
+async function readRowGroups(source: Source, orders: Orders): Promise<Table> {
   const { metadata } = source;
   const nodes = parquetSchema(metadata).children;
   const names = distinctNames(nodes.map(({ element }) => element.name));
@@ -101,9 +103,23 @@ async function readRowGroups(source: Source): Promise<Table> {
   // Without the annotation the library hands over a decimal's digits, not a float near them.
   for (const element of metadata.schema) if (element.converted_type === "DECIMAL") delete element.converted_type;
   for (const group of metadata.row_groups) await readRowGroup(source, group, columns);
+  const fields = arrowFieldsOf(metadata);
   return plainTable(
-    columns.map(({ mapping, batches }, i): NamedColumn => [names[i] ?? "", columnOfBatches(mapping.type, batches)]),
+    columns.map((column, i): NamedColumn => {
+      const [name = "", arrowType] = [names[i], fields[i]?.name === column.name ? fields[i].type : undefined];
+      const labels = arrowType?.typeId === Type.Dictionary && arrowType.ordered && labelsIn(source, column);
+      if (labels) orders.getOrInsert(name, labels);
+      return [name, columnOfBatches(withDurationsAndZones(column.mapping.type, arrowType), column.batches)];
+    }),
   );
+}
+
+/** The labels of a column of text, in the order of its dictionary. */
+function labelsIn({ open, metadata }: Source, { name, flat }: GrowingColumn): string[] | undefined {
+  const group = metadata.row_groups.find(({ num_rows }) => num_rows > 0n);
+  const chunk = group?.columns.find(({ meta_data }) => meta_data?.path_in_schema[0] === name)?.meta_data;
+  const labels = flat?.storage.typeId === Type.Utf8 && chunk && dictionaryOf(flat, chunk, open);
+  return labels ? Array.from(columnOfBatches(utf8(), [labels]), String) : undefined;
 }
 
 async function readRowGroup(source: Source, group: RowGroup, columns: readonly GrowingColumn[]): Promise<void> {

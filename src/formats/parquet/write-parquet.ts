@@ -1,17 +1,19 @@
 // Pages are made straight from Arrow's buffers, and compressed on another thread. hyparquet-writer, which writes the
 // headers and the footer, would take a JavaScript value for each cell. DuckDB would change the types that it lacks.
 
-import { type DataType, Type } from "@uwdata/flechette";
+import { type DataType, int32, Type, utf8 } from "@uwdata/flechette";
 import { ByteWriter, type ParquetWriter } from "hyparquet-writer";
 import { writeMetadata } from "hyparquet-writer/src/metadata.js";
 import { serializeTCompactProtocol } from "hyparquet-writer/src/thrift.js";
-import { byteSizeOf } from "../../dataset/table/batch.ts";
+import { byteSizeOf, isNullAt, NO_BYTES, type RawBatch } from "../../dataset/table/batch.ts";
 import { type NamedColumn, namedColumns } from "../../dataset/table/plain.ts";
-import { joinRuns, regroup } from "../../dataset/table/runs.ts";
-import { childFields, itemType, typeName } from "../../dataset/table/types.ts";
-import { cannotHold, gridOf } from "../writer.ts";
-import { type Leaf, leavesOf } from "./levels.ts";
-import { plainValues } from "./plain-values.ts";
+import { joinRuns, regroup, wholeRun } from "../../dataset/table/runs.ts";
+import { childFields, itemType, plainType, typeName } from "../../dataset/table/types.ts";
+import { labelsOf, withOrderedDictionaries } from "../logical.ts";
+import { cannotHold, gridOf, type WriteOptions } from "../writer.ts";
+import { arrowSchemaEntry } from "./arrow-schema.ts";
+import { type Leaf, leavesOf, packed } from "./levels.ts";
+import { type PlainValues, plainValues } from "./plain-values.ts";
 
 type FileMetadata = Parameters<typeof writeMetadata>[1];
 type RowGroup = FileMetadata["row_groups"][number];
@@ -22,7 +24,7 @@ const GROUP_ROWS = 1 << 17;
 const GROUP_BYTES = 32 * 2 ** 20;
 const ZSTD_LEVEL = 1;
 /** The numbers that the format's Thrift definition gives these. */
-const Thrift = { dataPage: 0, plain: 0, rle: 3 } as const;
+const Thrift = { dataPage: 0, dictionaryPage: 2, plain: 0, rle: 3, rleDictionary: 8 } as const;
 
 /** A leaf's part of a row group, which is one data page. */
 interface Page {
@@ -31,6 +33,8 @@ interface Page {
   size: number;
   statistics: NonNullable<ColumnMetadata["statistics"]>;
   compressed: Promise<Uint8Array>;
+  /** For ordered categories: the page of their labels, with its header. */
+  dictionary?: { bytes: Uint8Array; size: number };
 }
 
 interface Group {
@@ -39,14 +43,14 @@ interface Group {
 }
 
 /** Yields each row group once the next has been encoded. */
-export async function* writeParquet(value: unknown): AsyncGenerator<Uint8Array> {
-  const table = gridOf(value, "parquet").table();
+export async function* writeParquet(value: unknown, { note }: WriteOptions = {}): AsyncGenerator<Uint8Array> {
+  const table = withOrderedDictionaries(gridOf(value, "parquet").table(), note);
   const columns = namedColumns(table);
   if (columns.length === 0) throw cannotHold("parquet", "the table has no columns");
   if (new Set(columns.map(([name]) => name)).size < columns.length) {
     throw cannotHold("parquet", "two columns have the same name", "Rename one, or use --format arrow.");
   }
-  const elements = columns.flatMap(([name, column]) => elementsOf(name, column.type));
+  const elements = columns.flatMap(([name, column]) => elementsOf(name, plainType(column.type)));
   const leafTypes = elements.flatMap(({ type }) => type ?? []);
 
   yield MAGIC;
@@ -57,20 +61,23 @@ export async function* writeParquet(value: unknown): AsyncGenerator<Uint8Array> 
     for (const [i, page] of pages.entries()) {
       const body = await page.compressed;
       const header = headerOf(page, body.length);
+      const { bytes: labels, size: labelsSize } = page.dictionary ?? { bytes: NO_BYTES, size: 0 };
       const metadata: ColumnMetadata = {
         type: leafTypes[i] ?? "INT32",
-        encodings: ["PLAIN", "RLE"],
+        encodings: page.dictionary ? ["PLAIN", "RLE", "RLE_DICTIONARY"] : ["PLAIN", "RLE"],
         path_in_schema: page.path,
         codec: "ZSTD",
         num_values: BigInt(page.count),
-        total_uncompressed_size: BigInt(header.length + page.size),
-        total_compressed_size: BigInt(header.length + body.length),
-        data_page_offset: BigInt(offset),
+        total_uncompressed_size: BigInt(labelsSize + header.length + page.size),
+        total_compressed_size: BigInt(labels.length + header.length + body.length),
+        data_page_offset: BigInt(offset + labels.length),
+        ...(page.dictionary && { dictionary_page_offset: BigInt(offset) }),
         statistics: page.statistics,
       };
       rowGroup.columns.push({ file_offset: BigInt(offset), meta_data: metadata });
       rowGroup.total_byte_size += metadata.total_uncompressed_size;
-      offset += header.length + body.length;
+      offset += labels.length + header.length + body.length;
+      yield labels;
       yield header;
       yield body;
     }
@@ -80,7 +87,14 @@ export async function* writeParquet(value: unknown): AsyncGenerator<Uint8Array> 
   const footer = new ByteWriter();
   const schema = [{ name: "root", num_children: columns.length }, ...elements];
   const totals = { num_rows: BigInt(table.numRows), row_groups: rowGroups, metadata_length: 0 };
-  writeMetadata(footer, { version: 2, created_by: "edata", schema, ...totals });
+  const entries = arrowSchemaEntry(table.schema.fields, { schema });
+  writeMetadata(footer, {
+    version: 2,
+    created_by: "edata",
+    schema,
+    ...totals,
+    ...(entries && { key_value_metadata: entries }),
+  });
   yield new Uint8Array(footer.getBuffer());
   yield MAGIC;
 }
@@ -88,12 +102,26 @@ export async function* writeParquet(value: unknown): AsyncGenerator<Uint8Array> 
 function* groupsOf(columns: readonly NamedColumn[], numRows: number): Generator<Group> {
   const size = columns.flatMap(([, { data }]) => data).reduce((sum, batch) => sum + byteSizeOf(batch), 1);
   const groupRows = Math.min(GROUP_ROWS, Math.ceil((GROUP_BYTES * numRows) / size));
-  const cursors = columns.map(([name, { type, data }]) => ({ name, type, groups: regroup(data, groupRows) }));
+  const cursors = columns.map(([name, column]) => {
+    const labels = labelsOf(column);
+    const type = labels ? int32() : column.type;
+    const batches: readonly RawBatch[] = column.data;
+    return {
+      name,
+      type,
+      labels,
+      groups: regroup(labels ? batches.map((batch) => ({ ...batch, type })) : batches, groupRows),
+    };
+  });
   for (let left = numRows; left > 0; left -= groupRows) {
-    const leaves = cursors.flatMap(({ name, type, groups }) =>
-      leavesOf(name, type, joinRuns(type, groups.next().value)),
+    const pages = cursors.flatMap(({ name, type, labels, groups }) =>
+      leavesOf(name, type, joinRuns(type, groups.next().value)).map((leaf) =>
+        labels
+          ? pageOfCodes(leaf, joinRuns(utf8(), labels.data.map(wholeRun)))
+          : pageOf(leaf, plainValues(leaf.type, leaf.batch)),
+      ),
     );
-    yield { rows: Math.min(left, groupRows), pages: leaves.map(pageOf) };
+    yield { rows: Math.min(left, groupRows), pages };
   }
 }
 
@@ -104,8 +132,7 @@ function* oneAhead<T>(items: Iterable<T>): Generator<T> {
   yield* waiting;
 }
 
-function pageOf({ path, type, batch, count, levels }: Leaf): Page {
-  const { bytes, range } = plainValues(type, batch);
+function pageOf({ path, batch, count, levels }: Leaf, { bytes, range }: PlainValues): Page {
   const content = Buffer.concat([...levels, bytes]);
   const statistics = { ...range, null_count: BigInt(count - (batch.length - batch.nullCount)) };
   return {
@@ -117,15 +144,38 @@ function pageOf({ path, type, batch, count, levels }: Leaf): Page {
   };
 }
 
-function headerOf({ count, size }: Page, compressedSize: number): Uint8Array {
-  const writer = new ByteWriter();
-  const dataPage = { field_1: count, field_2: Thrift.plain, field_3: Thrift.rle, field_4: Thrift.rle };
-  serializeTCompactProtocol(writer, {
-    field_1: Thrift.dataPage,
-    field_2: size,
-    field_3: compressedSize,
-    field_5: dataPage,
+/** Readers take the order of categories from the dictionary, so every row group has all of the labels. */
+function pageOfCodes(leaf: Leaf, labels: RawBatch): Page {
+  const codes = Array.from(leaf.batch.values as Int32Array).filter(
+    (_, row) => row < leaf.count && !isNullAt(leaf.batch, row),
+  );
+  const most = Math.max(1, labels.length - 1);
+  // Unlike levels, the codes start with their width in bits and not with their length.
+  const bytes = Buffer.concat([Uint8Array.of(32 - Math.clz32(most)), ...packed(codes, most).slice(1)]);
+  const content = plainValues(utf8(), labels).bytes;
+  const body = Bun.zstdCompressSync(content, { level: ZSTD_LEVEL });
+  const about = { field_1: labels.length, field_2: Thrift.plain };
+  const header = thrift({
+    field_1: Thrift.dictionaryPage,
+    field_2: content.length,
+    field_3: body.length,
+    field_7: about,
   });
+  return {
+    ...pageOf(leaf, { bytes }),
+    dictionary: { bytes: Buffer.concat([header, body]), size: header.length + content.length },
+  };
+}
+
+function headerOf({ count, size, dictionary }: Page, compressedSize: number): Uint8Array {
+  const encoding = dictionary ? Thrift.rleDictionary : Thrift.plain;
+  const dataPage = { field_1: count, field_2: encoding, field_3: Thrift.rle, field_4: Thrift.rle };
+  return thrift({ field_1: Thrift.dataPage, field_2: size, field_3: compressedSize, field_5: dataPage });
+}
+
+function thrift(fields: Parameters<typeof serializeTCompactProtocol>[1]): Uint8Array {
+  const writer = new ByteWriter();
+  serializeTCompactProtocol(writer, fields);
   return new Uint8Array(writer.getBuffer());
 }
 

@@ -86,8 +86,9 @@ function partitionColumns(files: readonly InputFile[], present: readonly string[
     return type ? [[name, type] as const] : [];
   });
   const options = { types: Object.fromEntries(declared) };
-  const blocks = () => [blockOfTexts(file, names, rows)];
-  return typedColumns({ file, names, blocks }, { ...reading, options, fromProgram: true });
+  const blocks = () => [{ ...blockOfTexts(file, names, rows), marksEmptyText: true }];
+  const textColumns = new Set(names.filter((_, i) => rows.some(({ cells }) => cells[i] === "")));
+  return typedColumns({ file, names, blocks, textColumns }, { ...reading, options, fromProgram: true });
 }
 
 /** For each row, the position of the file that it comes from, in batches of the given sizes. */

@@ -1,10 +1,12 @@
 // The contract between read.ts and a reader, and the errors, limits and options that all readers share.
+
 import { totalmem } from "node:os";
 import { EasydataError, failure, messageOf } from "../../base/errors.ts";
 import { getOwn, type Json } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { formatBytes, quotedList } from "../../base/words.ts";
 import type { ColumnTypeName, ReadFormat, ReadOptions } from "../../catalog/schemas/read-options.ts";
+import type { Orders } from "../../dataset/notes.ts";
 import type { Spill } from "./spill.ts";
 
 const MOST_COLUMNS_IN_HINT = 20;
@@ -30,6 +32,8 @@ export interface Reading {
   readonly fromProgram: boolean;
   /** A reader that joins several files into one table or list says here how many rows each gave. */
   readonly rowCounts: Map<InputFile, number>;
+  /** A reader says here which columns of text are ordered categories. Where files differ, the first one's count. */
+  readonly orders: Orders;
   readonly spill: Spill;
   /** The format that the options or the name give a file, whatever is in it. */
   statedFormat(file: InputFile): ReadFormat | undefined;
@@ -99,11 +103,11 @@ export function hasPathColumns(files: readonly InputFile[], options: ReadOptions
 }
 
 /** The values that Hive, Spark and Arrow keep in the names of folders, as in year=2020/part-0.parquet. */
-export function partitionOf({ name }: InputFile): Map<string, string> {
-  const values = new Map<string, string>();
+export function partitionOf({ name }: InputFile): Map<string, string | undefined> {
+  const values = new Map<string, string | undefined>();
   for (const folder of name.split("/").slice(0, -1)) {
     const [, key, value = ""] = KEY_AND_VALUE.exec(folder) ?? [];
-    if (key !== undefined) values.set(unescaped(key), value === NULL_PARTITION ? "" : unescaped(value));
+    if (key !== undefined) values.set(unescaped(key), value === NULL_PARTITION ? undefined : unescaped(value));
   }
   return values;
 }

@@ -134,7 +134,8 @@ function cellXml(place: string, cell: unknown): string {
   if (typeof cell === "boolean") return `<c r="${place}" t="b"><v>${Number(cell)}</v></c>`;
   if (fitsNumber(cell)) return `<c r="${place}"><v>${text}</v></c>`;
   const isMoment = cell instanceof Date || (cell instanceof Spelled && ["date", "timestamp"].includes(cell.kind));
-  const ms = isMoment && !FINER_THAN_MILLISECONDS.test(text) ? Date.parse(text) : Number.NaN;
+  const ms =
+    isMoment && !FINER_THAN_MILLISECONDS.test(text) ? Date.parse(text.replace(/(T[^Z]*)$/, "$1Z")) : Number.NaN;
   const serial = serialOf(ms);
   if (serial === undefined) return textCell(place, text, STYLE.text);
   const isDay = cell instanceof Spelled ? cell.kind === "date" : ms % A_DAY_MS === 0;

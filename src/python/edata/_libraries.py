@@ -11,6 +11,7 @@ from ._errors import MissingPackage
 PURPOSES = {
     "numpy": "An array",
     "pandas": "A pandas frame",
+    "scipy": "A sparse matrix",
     "polars": "A Polars frame",
     "pyarrow": "A table",
     "joblib": "A .joblib file",

@@ -2,6 +2,7 @@ import { failure } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Notice } from "../../base/task.ts";
 import { type AnyDataset, Dataset } from "../../dataset/dataset.ts";
+import { attributesWithNote } from "../../dataset/notes.ts";
 import { listsFiles } from "../datasource.ts";
 import type { SourceFile, SourceJob } from "../source.ts";
 
@@ -23,8 +24,8 @@ export async function readSource(
   if (listsFiles(options)) return { dataset: new Dataset({ data: listing(files), metadata }), guessed: {} };
   const { readFiles } = await import("../../formats/read.ts");
   const spill = hooks.scratch && { folder: hooks.scratch };
-  const { data, target, guessed } = await readFiles(files, options, hooks.warn, { spill });
-  return { dataset: new Dataset({ data, target, metadata }), guessed };
+  const { data, target, note, guessed } = await readFiles(files, options, hooks.warn, { spill });
+  return { dataset: new Dataset({ ...attributesWithNote({ value: data, note }), target, metadata }), guessed };
 }
 
 async function readWithFunction({ files, options, metadata }: SourceJob, hooks: ReadHooks): Promise<AnyDataset> {

@@ -5,11 +5,12 @@ import { failure } from "../../base/errors.ts";
 import type { Notice } from "../../base/task.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { peekAtMetadata } from "../../dataset/lineage.ts";
+import { attributesWithNote } from "../../dataset/notes.ts";
 import { readFormatOf, writeFormatOf } from "../../formats/list.ts";
 import { isOneFile, listingOf, resultKindOf } from "../../store/listing.ts";
 
 /**
- * Where a table or a value is wanted, an output that is one file in a readable format is read as a raw file would be.
+ * Where a table or a value is wanted, an output that is one file in a readable format is read as a command's output is.
  * Any other dataset comes back as it is. `root` is the project's.
  */
 export async function readableValueOf(
@@ -21,14 +22,15 @@ export async function readableValueOf(
   const [file] = (isOneFile(resultKindOf(metadata)) && listingOf(dataset.data)) || [];
   if (!file || !readFormatOf(file.path)) return dataset;
   const { Fileset } = await import("../../sources/fileset/fileset.ts");
-  const { readFiles } = await import("../../formats/read.ts");
+  const { readProgramFile } = await import("../../formats/read.ts");
   const path = await new Fileset({ data: dataset.data, metadata }, { project: root }).localPath(file.path);
-  const { data, target } = await readFiles([{ path, name: file.path }], {}, warn);
-  return dataset.with({ data, target });
+  const { data, target, note } = await readProgramFile({ path, name: file.path }, {}, warn);
+  return dataset.with({ ...attributesWithNote({ value: data, note }), target });
 }
 
-/** Writes a value in the format that the name `formatFrom` stands for. Text and bytes are written as they are. */
-export async function writeValueToFile(value: unknown, to: { path: string; formatFrom: string }): Promise<void> {
+/** Writes a dataset's data in the format that the name `formatFrom` stands for. Text and bytes are written as they are. */
+export async function writeValueToFile(dataset: AnyDataset, to: { path: string; formatFrom: string }): Promise<void> {
+  const value = dataset.data;
   const format = writeFormatOf(to.formatFrom);
   const isContent = typeof value === "string" || value instanceof Uint8Array;
   const isEncoded = format === "json" ? typeof value === "string" : format === "npy";
@@ -41,7 +43,8 @@ export async function writeValueToFile(value: unknown, to: { path: string; forma
       });
     }
     const { writeValue } = await import("../../formats/write.ts");
-    await writeValue(value, format, (chunk) => file.writeFile(chunk));
+    const { note } = (await import("../../formats/logical.ts")).withLogicalNote(dataset);
+    await writeValue(value, format, (chunk) => file.writeFile(chunk), { note });
   } catch (error) {
     throw fileError("write", to.formatFrom, error);
   }

@@ -7,14 +7,15 @@ import { failure, hasCode } from "../../base/errors.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { peekAtMetadata } from "../../dataset/lineage.ts";
+import { type NotedValue, notedAttribute } from "../../dataset/notes.ts";
 import { isFlatRecords, isTable } from "../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../dataset/typed-arrays.ts";
 import type { WriteFormat } from "../../formats/list.ts";
+import { withLogicalNote } from "../../formats/logical.ts";
 import { writeValue } from "../../formats/write.ts";
 import { Fileset } from "../../sources/fileset/fileset.ts";
 import { type FilesetFile, filesListedBy, resultKindOf } from "../../store/listing.ts";
 import type { RunningStep } from "../kind.ts";
-import { notedAttribute } from "./exact/notes.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
 import { changesInDefaultFormat, warnOfTypeChanges } from "./type-changes.ts";
 
@@ -34,10 +35,11 @@ export class InputWriter {
 
   /** Returns the path of the file or folder. */
   async writeData(name: string, dataset: AnyDataset): Promise<string> {
-    const { job, files } = this.#running;
+    const { files } = this.#running;
     const format = chosen(this.#choice, name);
     if (format === "exact") return this.#writeExactly(name, dataset, "data");
-    if (format !== undefined && format !== "files") return this.#write(`input.${name}`, dataset.data, format);
+    if (format !== undefined && format !== "files")
+      return this.#write(`input.${name}`, withLogicalNote(dataset), format);
     // As the format of all inputs, "files" is meant for those that are filesets.
     if (
       format === "files" &&
@@ -46,18 +48,21 @@ export class InputWriter {
       return copyFileset(dataset, { name, root: files.root, to: join(this.#folder, `input.${name}`) });
     }
     const natural = naturalFormat(dataset.data);
-    const changes = changesInDefaultFormat(notedAttribute(dataset, "data", job.algorithm), natural);
+    const noted = notedAttribute(dataset, "data");
+    const changes = changesInDefaultFormat(noted, natural);
     warnOfTypeChanges(this.#running, { side: "input", dataset: name, format: natural, changes });
-    return this.#write(`input.${name}`, dataset.data, natural);
+    return this.#write(`input.${name}`, noted, natural);
   }
 
   writeTarget(name: string, dataset: AnyDataset): Promise<string> {
     if (chosen(this.#choice, name) === "exact") return this.#writeExactly(name, dataset, "target");
-    return this.#write(`target.${name}`, dataset.target, naturalFormat(dataset.target));
+    return this.#write(`target.${name}`, withLogicalNote(dataset, "target"), naturalFormat(dataset.target));
   }
 
-  #write(stem: string, value: unknown, format: WriteFormat): Promise<string> {
-    return explained(stem, format, () => this.#save(`${stem}.${format}`, (write) => writeValue(value, format, write)));
+  #write(stem: string, { value, note }: NotedValue, format: WriteFormat): Promise<string> {
+    return explained(stem, format, () =>
+      this.#save(`${stem}.${format}`, (write) => writeValue(value, format, write, { note })),
+    );
   }
 
   async #writeExactly(name: string, dataset: AnyDataset, attribute: "data" | "target"): Promise<string> {
@@ -65,7 +70,7 @@ export class InputWriter {
     const stem = `${attribute === "data" ? "input" : "target"}.${name}`;
     return explained(stem, "exact", () => {
       const changes: string[] = [];
-      const noted = notedAttribute(dataset, attribute, this.#running.job.algorithm);
+      const noted = notedAttribute(dataset, attribute);
       const { format, pieces } = exactFile(noted, (what) => changes.push(what));
       warnOfTypeChanges(this.#running, { side: "input", dataset: name, format: "exact", changes });
       return this.#save(`${stem}.${format}`, (write) => {

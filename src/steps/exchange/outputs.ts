@@ -7,16 +7,13 @@ import { getOwn } from "../../base/json.ts";
 import type { Notice } from "../../base/task.ts";
 import type { ReadOptions } from "../../catalog/schemas/read-options.ts";
 import { type AnyDataset, Dataset } from "../../dataset/dataset.ts";
+import { attributesWithNote } from "../../dataset/notes.ts";
 import { readFormatOf } from "../../formats/list.ts";
-import { type ReadResult, readFiles } from "../../formats/read.ts";
+import { type ReadResult, readProgramFile } from "../../formats/read.ts";
 import type { RunningStep } from "../kind.ts";
 import type { Flow } from "../runner/flow.ts";
-import { attributesWithNote } from "./exact/notes.ts";
 import { chosen, type ExchangeKwargs } from "./kwargs.ts";
 import { warnOfTypeChanges } from "./type-changes.ts";
-
-/** A program writes no titles, totals, spacing or padding, so nothing of its table is taken for them. */
-const AS_WRITTEN: ReadOptions = { header: true, skip_rows: 0, skip_footer: 0, skip_empty_rows: false, trim: false };
 
 /** Reads what the program wrote, except what it saved with `dump()`. `where` tells how it learns the path of an output that it left out. */
 export async function readOutputFiles(
@@ -74,7 +71,7 @@ async function readExactly(running: RunningStep, output: Output): Promise<AnyDat
 
 async function readInFormat(running: RunningStep, output: Output): Promise<AnyDataset> {
   const { name, path } = output;
-  const { data, target } = await readFile(running, output);
+  const { data, target, note } = await readFile(running, output);
   if (readFormatOf(path) === "npy" && (await import("./exact/exact.ts")).holdsBooleans(path)) {
     warnOfTypeChanges(running, {
       side: "output",
@@ -83,16 +80,14 @@ async function readInFormat(running: RunningStep, output: Output): Promise<AnyDa
       changes: ["its booleans become uint8"],
     });
   }
-  return new Dataset({ data, target });
+  return new Dataset({ ...attributesWithNote({ value: data, note }), target });
 }
 
 function readFile({ warn }: RunningStep, { name, path, given }: Output): Promise<ReadResult> {
-  const isUntyped = /^(csv|tsv|xlsx)$/.test(given.format ?? readFormatOf(path) ?? "");
-  const options = isUntyped ? { ...AS_WRITTEN, ...given } : given;
   // The file is gone by the time that anyone reads a warning.
   const say = (notice: Notice): void =>
     warn(notice.type === "warning" ? { ...notice, location: undefined, hint: withPlace(name, notice.hint) } : notice);
-  return readFiles([{ path, name: basename(path) }], options, say, { fromProgram: true });
+  return readProgramFile({ path, name: basename(path) }, given, say);
 }
 
 /** Keeps a file that cannot be read, and points the error to that copy. */

@@ -1,13 +1,13 @@
 import { type Column, Type } from "@uwdata/flechette";
 import { getOwn } from "../../base/json.ts";
 import { projectAt } from "../../catalog/project.ts";
+import type { NotedValue } from "../../dataset/notes.ts";
 import { isTable } from "../../dataset/table/convert.ts";
 import { namedColumns } from "../../dataset/table/plain.ts";
 import { typeName } from "../../dataset/table/types.ts";
 import { entryNameOf } from "../../graph/step.ts";
 import { Records } from "../../store/index.ts";
 import type { RunningStep } from "../kind.ts";
-import type { NotedValue } from "./exact/notes.ts";
 
 /** A reader of CSV gives these types back, or wider ones that hold the same values. */
 const KEPT_BY_CSV = /^(?:text|bool|int32|int64|float64|null)$/;

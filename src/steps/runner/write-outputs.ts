@@ -42,7 +42,7 @@ export async function writeOutputs(job: Job, files: JobFiles, { flow, sources }:
   const listings: Flow = new Map();
   for (const [name, path] of Object.entries(job.outputPaths)) {
     const returned = flow.get(name);
-    await writeIfReturned(returned?.data, resolve(files.root, path));
+    await writeIfReturned(returned, resolve(files.root, path));
     const { listing, signature } = await storeOutputFiles({ name, path }, files);
     setOwn(signatures, name, signature);
     const described = returned ?? relicensed(new Dataset(), licenseOfAll(sources));
@@ -67,11 +67,11 @@ export async function writeOutputs(job: Job, files: JobFiles, { flow, sources }:
 }
 
 /** A function may return the content of a file instead of writing it. */
-async function writeIfReturned(data: unknown, path: string): Promise<void> {
-  if (data === undefined || data === null) return;
+async function writeIfReturned(dataset: AnyDataset | undefined, path: string): Promise<void> {
+  if (dataset?.data === undefined || dataset.data === null) return;
   const { lstatIfExists } = await import("../../store/disk-files.ts");
   const { writeValueToFile } = await import("../exchange/file-value.ts");
-  if (!lstatIfExists(path)) await writeValueToFile(data, { path, formatFrom: path });
+  if (!lstatIfExists(path)) await writeValueToFile(dataset, { path, formatFrom: path });
 }
 
 /** An output under `files`. `path` is from the project's root, and a folder's ends in a slash. */

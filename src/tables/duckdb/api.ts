@@ -72,6 +72,8 @@ const FUNCTIONS = {
   duckdb_decimal_width: declare("u8", handle),
   duckdb_decimal_scale: declare("u8", handle),
   duckdb_enum_internal_type: declare("i32", handle),
+  duckdb_enum_dictionary_size: declare("u32", handle),
+  duckdb_enum_dictionary_value: declare(handle, handle, index),
   duckdb_list_type_child_type: declare(handle, handle),
   duckdb_array_type_child_type: declare(handle, handle),
   duckdb_array_type_array_size: declare(index, handle),
@@ -180,7 +182,7 @@ export class DuckDbError extends Error {
   /** DuckDB's name for the kind of error, such as "Binder", "IO" or "Out of Memory". */
   readonly kind: string;
   /** The offset in the SQL text that it is about. */
-  readonly position: number | undefined;
+  position: number | undefined;
   /** The table, column or param that it is about. */
   readonly subject: string | undefined;
 

@@ -11,7 +11,7 @@ import {
 import { BATCH_ROWS, type NamedColumn, takeColumn } from "../../dataset/table/plain.ts";
 import { joinRuns, wholeRun } from "../../dataset/table/runs.ts";
 import { childFields, fixedWidth, plainType } from "../../dataset/table/types.ts";
-import { addressOf, c, destroy, fetchChunk, fromC, type Handle, Slot, throwIfError } from "./api.ts";
+import { addressOf, c, destroy, fetchChunk, fromC, type Handle, Slot, takeString, throwIfError } from "./api.ts";
 import { TypeId, takeArrowType } from "./result-types.ts";
 
 /** A batch of wide rows ends at this size, before it has `BATCH_ROWS` rows. */
@@ -23,6 +23,8 @@ export interface ResultColumn {
   type: DataType;
   /** It is a HUGEINT, such as a sum of integers, which arrives as a decimal. */
   isHugeInteger: boolean;
+  /** For an ENUM, its labels in order. */
+  labels: string[] | undefined;
 }
 
 /** What a result needs of its database. */
@@ -47,9 +49,10 @@ export class Result {
       const name = fromC(c.duckdb_column_name(result, i));
       const logical = c.duckdb_column_logical_type(result, i);
       const isHugeInteger = c.duckdb_get_type_id(logical) === TypeId.hugeint;
+      const labels = labelsOf(logical);
       const exported = takeArrowType(logical, name);
       this.#exportedTypes.push(exported);
-      return { name, type: plainType(exported), isHugeInteger };
+      return { name, type: plainType(exported), isHugeInteger, labels };
     });
   }
 
@@ -115,6 +118,12 @@ export class Result {
       destroy(c.duckdb_destroy_data_chunk, chunk);
     }
   }
+}
+
+function labelsOf(logical: Handle): string[] | undefined {
+  if (c.duckdb_get_type_id(logical) !== TypeId.enum) return undefined;
+  const length = c.duckdb_enum_dictionary_size(logical);
+  return Array.from({ length }, (_, i) => takeString(c.duckdb_enum_dictionary_value(logical, i)));
 }
 
 export function tableOfBatches(names: readonly string[], batches: readonly RawBatch[]): Table {

@@ -2,12 +2,14 @@
 import { binary, type Column, type DataType, type Table } from "@uwdata/flechette";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
+import { ordersOf } from "../../dataset/notes.ts";
 import type { RawBatch } from "../../dataset/table/batch.ts";
 import { isTable } from "../../dataset/table/convert.ts";
 import { columnOfValues } from "../../dataset/table/infer.ts";
 import { namedColumns, takeColumn } from "../../dataset/table/plain.ts";
 import { joinRuns } from "../../dataset/table/runs.ts";
 import { plainType, typeName } from "../../dataset/table/types.ts";
+import { logicalValue, withLogicalNote } from "../../formats/logical.ts";
 import { asTable } from "../../formats/values.ts";
 import type { Params } from "../../graph/params.ts";
 import { recode, sqlTypeOf } from "../duckdb/recode.ts";
@@ -22,6 +24,8 @@ const REPEATED_ROWS = 2048;
 export interface InputColumn extends ScannedColumn {
   /** Its type in the dataset, of which `type` may be a wider one. */
   storedType: DataType;
+  /** For ordered categories, their labels from the lowest to the highest. */
+  labels?: string[] | undefined;
 }
 
 export interface InputTable extends ScannedTable {
@@ -44,17 +48,19 @@ export function inputTable(name: string, members: readonly Member[]): InputTable
     });
   }
   const parts = members.map((member) => {
-    const table = tableOf(member);
+    const noted = withLogicalNote(member.dataset);
+    const table = tableOf(member.name, logicalValue(noted, { hasTypes: true }));
     const columns = namedColumns(table);
     requireDistinct(member.name, table.names.map(String));
     const input = { builtin: "edata.sql", name: member.name };
-    return { input, length: table.numRows, columns: new Map(columns) };
+    return { input, length: table.numRows, columns: new Map(columns), orders: ordersOf(noted) };
   });
   const names = [...new Set(parts.flatMap(({ columns }) => [...columns.keys()]))];
-  const columns = names.map((column) => {
+  const columns = names.map((column): InputColumn => {
     const stretches = parts.map(({ input, length, columns }) => ({ input, length, column: columns.get(column) }));
     const { type, data } = stackColumns(column, stretches);
-    return inputColumn({ table: name, name: column, storedType: plainType(type) }, () => data);
+    const labels = widestOrder(parts.flatMap(({ orders }) => (orders.has(column) ? [orders.get(column) ?? []] : [])));
+    return { ...inputColumn({ table: name, name: column, storedType: plainType(type) }, () => data), labels };
   });
   const lengths = parts.map(({ length }) => length);
   for (const [param, isNumeric] of paramColumnsOf({ template: name, members: [...members] })) {
@@ -70,7 +76,14 @@ export function inputTable(name: string, members: readonly Member[]): InputTable
   return { name, numRows: lengths.reduce((sum, length) => sum + length, 0), columns };
 }
 
-function tableOf({ name, dataset: { data } }: Member): Table {
+/** The order that those of all members agree with, if there is one. */
+function widestOrder(orders: readonly string[][]): string[] | undefined {
+  const [widest, ...others] = orders.toSorted((a, b) => b.length - a.length);
+  const agrees = (order: string[]): boolean => Bun.deepEquals(widest?.filter(Set.prototype.has, new Set(order)), order);
+  return others.every(agrees) ? widest : undefined;
+}
+
+function tableOf(name: string, data: unknown): Table {
   const hasNoRecords = Array.isArray(data) && data.length === 0;
   // A stored table is plain already, and checking that would read all of it.
   const table = isTable(data) ? data : asTable(data);

@@ -9,12 +9,15 @@ import { type DataType, int32, int64, type Table, Type } from "@uwdata/flechette
 import { failure } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
 import { seededRandom } from "../../base/random.ts";
+import { type Note, noteOfOrders } from "../../dataset/notes.ts";
 import type { RawBatch } from "../../dataset/table/batch.ts";
 import { childFields, typeName } from "../../dataset/table/types.ts";
-import { Database, StatementType, sqlName } from "../duckdb/database.ts";
+import { DuckDbError } from "../duckdb/api.ts";
+import { Database, StatementType, sqlName, sqlText } from "../duckdb/database.ts";
 import { recode } from "../duckdb/recode.ts";
 import { type ResultColumn, tableOfBatches } from "../duckdb/result.ts";
 import type { InputColumn, InputTable } from "./input-table.ts";
+import { type KnownColumn, rewrite } from "./rewrite.ts";
 import { nameIn, type Token, tokensOf } from "./syntax.ts";
 
 const DEFAULT_MEMORY_BYTES = 1e9;
@@ -38,9 +41,11 @@ interface SessionOptions {
 export class Session {
   readonly #database: Database;
   readonly #tables: readonly InputTable[];
+  readonly #columns: readonly KnownColumn[];
   #sql = "";
 
-  private constructor(database: Database, tables: readonly InputTable[]) {
+  private constructor(database: Database, tables: readonly InputTable[], columns: readonly KnownColumn[]) {
+    this.#columns = columns;
     this.#database = database;
     this.#tables = tables;
   }
@@ -53,27 +58,51 @@ export class Session {
     const database = untilOpen.use(await Database.open({ memoryBytes: bufferBytes, scratch, signal }));
     // A lent table can be read by one thread only, so several threads need a copy.
     const form = threads > 1 ? "table" : "view";
-    for (const table of tables)
-      await database.run(`create ${form} ${sqlName(table.name)} as from ${database.lend(table)}`);
+    const columns: KnownColumn[] = [];
+    for (const table of tables) {
+      const lent = database.lend(table);
+      const casts: string[] = [];
+      for (const { name, labels } of table.columns) {
+        const order =
+          labels && (await createOrder(database, { type: `edata_order_${columns.length}`, labels }, [lent, name]));
+        if (order) casts.push(`${sqlName(name)}::${order.type} as ${sqlName(name)}`);
+        columns.push({ name, order });
+      }
+      const replace = casts.length > 0 ? `replace (${casts})` : "";
+      await database.run(`create ${form} ${sqlName(table.name)} as select * ${replace} from ${lent}`);
+    }
     await database.run(`
       select setseed(${seededRandom(seed)()});
       set threads = ${threads};
       set lock_configuration = true;`);
     untilOpen.move();
-    return new Session(database, tables);
+    return new Session(database, tables, columns);
   }
 
   /** Runs the user's statements, and says whether the last one is a query, whose rows `parts` then gives. */
   async run(sql: string, params: JsonObject): Promise<boolean> {
     if (sql.includes("\0")) throw failure("BAD_CODE", "The SQL has a NUL character", { hint: "Write chr(0) for one." });
     this.#sql = sql;
-    const type = await this.#database.run(sql, params);
-    return type === StatementType.select || type === StatementType.explain;
+    const rewritten = rewrite(sql, this.#columns, params);
+    try {
+      const type = await this.#database.run(rewritten.sql, params);
+      return type === StatementType.select || type === StatementType.explain;
+    } catch (error) {
+      if (error instanceof DuckDbError && error.position) error.position = rewritten.ownOffset(error.position);
+      throw error;
+    }
   }
 
-  /** Starts to read a table or view that the statements have created. */
-  async read(table: string): Promise<void> {
-    await this.#database.run(`from ${sqlName(table)}`);
+  /** Starts to read a table or view that the statements have created, or only its columns. */
+  async read(table: string, { hasRows = true } = {}): Promise<void> {
+    await this.#database.run(`from ${sqlName(table)} ${hasRows ? "" : "limit 0"}`);
+  }
+
+  /** The note of the table that `parts` would give. An ENUM is stored as text, and its order goes here. */
+  note(): Note | undefined {
+    const { columns } = this.#database.result();
+    const names = distinctNames(columns.map(({ name }) => name));
+    return noteOfOrders(new Map(columns.flatMap(({ labels }, i) => (labels ? [[names[i] ?? "", labels]] : []))));
   }
 
   async *parts(): AsyncGenerator<Table> {
@@ -90,6 +119,21 @@ export class Session {
   [Symbol.dispose](): void {
     this.#database[Symbol.dispose]();
   }
+}
+
+/** Makes the ENUM of a column's labels, unless a step has since given the column a value that is not among them. */
+async function createOrder(
+  database: Database,
+  order: NonNullable<KnownColumn["order"]>,
+  [table, column]: [table: string, column: string],
+): Promise<KnownColumn["order"]> {
+  const name = sqlName(column);
+  if (order.labels.some((label) => label.includes("\0"))) return undefined;
+  await database.run(`
+    create type ${order.type} as enum (${order.labels.map(sqlText)});
+    select 1 from ${table} where ${name} is not null and try_cast(${name} as ${order.type}) is null limit 1`);
+  const [strays] = await Array.fromAsync(database.result().parts());
+  return strays?.numRows ? undefined : order;
 }
 
 // Decides the names and types under which the columns of a result are stored.

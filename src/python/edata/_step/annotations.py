@@ -31,12 +31,14 @@ OTHER = "object"
 USUAL_ALIASES = {"pd": "pandas", "pl": "polars", "pa": "pyarrow", "np": "numpy", "npt": "numpy"}
 UNIONS = (typing.Union, getattr(types, "UnionType", typing.Union))
 DOTTED_NAME = re.compile(r"[\w.]+")
+OR_NONE = re.compile(r"\s*\|\s*None$|^None\s*\|\s*")
 SUBSCRIPT = re.compile(r"\[(.*)\]")
 
 
 class Annotation:
     def __init__(self, annotation: Any, namespace: dict[str, Any]) -> None:
         self._namespace = namespace
+        self._has_choice = False
         self._value = self._unwrap(annotation)
 
     def _unwrap(self, annotation: Any) -> Any:
@@ -53,12 +55,36 @@ class Annotation:
             return self._unwrap(arguments[0])
         if origin in UNIONS:
             members = [self._unwrap(member) for member in arguments if member is not type(None)]
+            self._has_choice |= len(members) > 1
             # `str | Path` asks for a path.
             return next((member for member in members if member is not str), str)
         for named in (annotation, origin):
             if type(named).__name__ == "TypeAliasType":
                 return self._unwrap(named.__value__)
         return annotation
+
+    @property
+    def named_class(self) -> type | None:
+        """For `Settings`, `Settings | None` or `Model[int]`. Before Python 3.10 the second stays text."""
+        if isinstance(self._value, str):
+            named = self._namespace.get(OR_NONE.sub("", self._value))
+        else:
+            named = typing.get_origin(self._value) or self._value
+        return named if isinstance(named, type) else None
+
+    @property
+    def is_only_int(self) -> bool:
+        return (
+            OR_NONE.sub("", self._value) == "int"
+            if isinstance(self._value, str)
+            else self._value is int and not self._has_choice
+        )
+
+    def items_of_tuple(self, length: int) -> list[Annotation | None]:
+        arguments = typing.get_args(self._value)
+        if len(arguments) != length or ... in arguments:
+            return [self.item] * length
+        return [Annotation(argument, self._namespace) for argument in arguments]
 
     @property
     def form(self) -> str:

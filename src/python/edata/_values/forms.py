@@ -7,7 +7,7 @@ from typing import Any
 from .._errors import EasydataError
 from .._libraries import is_instance, need
 from .portable import Note, Portable, Table, class_name
-from .restore import restore, restore_table
+from .restore import restore, restore_table, unpack, without_infinite_dates
 
 # The library that makes each form of a table.
 LIBRARIES = {
@@ -20,6 +20,9 @@ LIBRARIES = {
     "numpy": "arrow",
     "list": "arrow",
 }
+FIRST_YEAR, LAST_YEAR = 1700, 2100
+MOST_ROWS = 2**31
+WITHOUT_INDEX = ("polars", "polars.LazyFrame", "arrow", "list")
 DESCRIPTIONS = {"pandas": "a pandas frame", "polars": "a Polars frame", "arrow": "a pyarrow table", "numpy": "an array"}
 
 
@@ -29,9 +32,25 @@ def in_form(value: Portable, note: Note, form: str | None, name: str) -> Any:
         return restore(value, note)
     if type(value) is not Table:
         return convert(restore(value, note), form, name)
+    if form in WITHOUT_INDEX and not (form == "list" and note and note.get("series")):
+        value = _with_labels(value, note or {})
     if form in ("numpy", "list"):
-        return _table_without_library(value.read(), note or {}, form)
+        return _table_without_library(without_infinite_dates(value.read()), note or {}, form)
     return convert(restore_table(value, note, LIBRARIES[form]), form, name)
+
+
+def _with_labels(table: Table, note: dict[str, Any]) -> Table:
+    """An unnamed index of integers becomes a column, by the rule of `labelsOfRows` in src/formats/logical.ts."""
+    packed = note.get("exact", {}).get("rows")
+    rows: Any = unpack(packed) if packed else []
+    least, most = (rows.min(), rows.max()) if len(rows) else (0, 0)
+    if not (FIRST_YEAR <= least <= most <= LAST_YEAR or least < 0 or most >= MOST_ROWS):
+        return table
+    stored = table.read()
+    names = ["index", *(f"index.{repeats + 1}" for repeats in range(stored.num_columns))]
+    name = next(name for name in names if name not in stored.column_names)
+    pa = need("pyarrow")
+    return Table.of(pa.Table.from_arrays([pa.array(rows), *stored.columns], names=[name, *stored.column_names]))
 
 
 def _table_without_library(table: Any, note: dict[str, Any], form: str) -> Any:
@@ -51,6 +70,8 @@ def _table_without_library(table: Any, note: dict[str, Any], form: str) -> Any:
 
 def convert(value: Any, form: str, name: str) -> Any:
     """Turns records, arrays and lists into frames and arrays, and a frame of one column into a series."""
+    if form == "numpy" and is_instance(value, "scipy.sparse", "spmatrix", "sparray"):
+        return value.toarray()
     if value is None or form == "list":
         return value.tolist() if is_instance(value, "numpy", "ndarray") else value
     refusal = EasydataError(
@@ -68,9 +89,16 @@ def convert(value: Any, form: str, name: str) -> Any:
     return converted
 
 
+def _is_missing(cell: Any) -> bool:
+    return cell != cell if isinstance(cell, float) else class_name(cell) in ("pandas.NAType", "pandas.NaTType")
+
+
 def _convert(value: Any, form: str) -> Any:
     if form == "numpy":
         return need("numpy").asarray(value)
+    if LIBRARIES[form] != "pandas" and isinstance(value, list) and all(type(row) is dict for row in value):
+        # In records NaN stands for a missing value, as it does in the frame that they are from.
+        value = [{key: None if _is_missing(cell) else cell for key, cell in row.items()} for row in value]
     if form == "arrow":
         pa = need("pyarrow")
         if isinstance(value, pa.Table):

@@ -6,6 +6,8 @@ from collections import Counter, OrderedDict
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from .._errors import EasydataError
+from .._libraries import need
 from . import arrays
 from .portable import Date, Map, Note, Portable, Set, Table, TypedArray
 from .scalars import restore_date, restore_scalar
@@ -35,6 +37,12 @@ def restore(value: Portable, note: Note = None) -> Any:
         return arrays.restore_numbers(value, note)
     if kind == "numpy":
         return arrays.restore_numpy_scalar(value, note)
+    if kind == "sparse":
+        parts = restore(value, note["parts"])
+        make = getattr(need("scipy.sparse"), f"{parts.pop('format')}_{note['flavour']}")
+        shape = tuple(parts.pop("shape"))
+        content = tuple(tuple(part) if name == "coords" else part for name, part in parts.items())
+        return make(content, shape=shape).asformat(note["format"])
     if kind == "objects":
         items = [restore(value, note["list"])]
         for _dimension in note["shape"]:
@@ -53,13 +61,30 @@ def restore_table(table: Table, note: Note, library: str) -> Any:
         from .tables.arrow_tables import restore_arrow
 
         return restore_arrow(table.read(), note or {})
+    stored = without_infinite_dates(table.read())
     if library == "polars":
         from .tables.polars_frames import restore_polars
 
-        return restore_polars(table.read(), note or {})
+        return restore_polars(stored, note or {})
     from .tables.pandas_frames import restore_pandas
 
-    return restore_pandas(table.read(), note or {})
+    return restore_pandas(stored, note or {})
+
+
+def without_infinite_dates(table: Any) -> Any:
+    """SQL stores infinity as the greatest count of a date or a timestamp, which Python would take for a real one."""
+    pa = need("pyarrow")
+    for name, column in zip(table.column_names, table.columns):
+        if not (pa.types.is_timestamp(column.type) or pa.types.is_date32(column.type)):
+            continue
+        bits = column.type.bit_width
+        counts = need("pyarrow.compute").min_max(column.cast(f"int{bits}")).as_py().values()
+        if any(count and abs(count) == 2 ** (bits - 1) - 1 for count in counts):
+            hint = f"Make it null in SQL: case when isfinite({name}) then {name} end."
+            raise EasydataError(
+                f'Column "{name}" has an infinite date, which Python lacks', code="BAD_VALUE", hint=hint
+            )
+    return table
 
 
 def _plain_reading(value: Portable) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pathlib
+import re
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from decimal import Decimal
@@ -93,7 +94,10 @@ def restore_scalar(value: Portable, note: dict[str, Any]) -> object:
         return getattr(pd, note["name"])
     if kind == "pandas.Timedelta":
         return pd.Timedelta(need("numpy").timedelta64(note["count"], note["unit"]))
-    stamp = pd.Timestamp(value)
+    # pandas does not read an offset with seconds, which it writes for the zones of before 1912.
+    clock_text, offset = re.fullmatch(r"(.*?)([+-]\d\d:\d\d:\d\d)?", value).groups()  # type: ignore[union-attr]
+    stamp = pd.Timestamp(clock_text)
+    stamp = stamp.tz_localize("UTC") - pd.Timedelta(offset) if offset else stamp
     stamp = stamp.tz_convert(note["zone"]) if "zone" in note else stamp
     return stamp.as_unit(note["unit"]) if hasattr(stamp, "as_unit") else stamp
 

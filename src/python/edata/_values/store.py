@@ -16,6 +16,8 @@ MAX_DEPTH = 100
 SEQUENCES: dict[type, str] = {list: "list", tuple: "tuple"}
 SETS: dict[type, str] = {set: "set", frozenset: "frozenset"}
 MAPPINGS: dict[type, str] = {dict: "dict", OrderedDict: "OrderedDict", Counter: "Counter"}
+COMPRESSED = ("data", "indices", "indptr")
+SPARSE_PARTS = {"csr": COMPRESSED, "csc": COMPRESSED, "bsr": COMPRESSED, "coo": ("data",), "dia": ("data", "offsets")}
 # JavaScript would read these two halves as one character.
 SURROGATE_PAIR = re.compile("[\ud800-\udbff][\udc00-\udfff]")
 PICKLE_HINT = (
@@ -47,6 +49,8 @@ def store(value: Any, depth: int = 0) -> Stored:
         return _store_array(value, depth)
     if is_instance(value, "numpy", "generic"):
         return arrays.store_numpy_scalar(value)
+    if is_instance(value, "scipy.sparse", "spmatrix", "sparray"):
+        return _store_sparse(value, depth)
     stored = store_scalar(value) or _store_table(value, is_nested=depth > 0)
     if stored is None:
         raise Refusal(f"it is a {class_name(value)}", _hint_for(value))
@@ -140,6 +144,18 @@ def _store_array(array: Any, depth: int) -> Stored:
         return arrays.store_numbers(array)
     portable, note = store(array.tolist(), depth + 1)
     return portable, {"type": "objects", "dtype": arrays.dtype_text(array.dtype), "shape": [*array.shape], "list": note}
+
+
+def _store_sparse(matrix: Any, depth: int) -> Stored:
+    """Its arrays by SciPy's names. The formats that are made of Python's lists and dicts go as CSR."""
+    layout = matrix.format if matrix.format in SPARSE_PARTS else "csr"
+    stored = matrix.asformat(layout)
+    parts = {name: getattr(stored, name) for name in SPARSE_PARTS[layout]}
+    if layout == "coo":
+        parts["coords"] = list(getattr(stored, "coords", None) or (stored.row, stored.col))
+    portable, note = store({"format": layout, "shape": [int(size) for size in matrix.shape], **parts}, depth + 1)
+    flavour = "matrix" if is_instance(matrix, "scipy.sparse", "spmatrix") else "array"
+    return portable, {"type": "sparse", "flavour": flavour, "format": matrix.format, "parts": note}
 
 
 def _store_table(value: Any, is_nested: bool) -> Stored | None:

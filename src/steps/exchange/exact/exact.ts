@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
-import { type Table, tableToIPC } from "@uwdata/flechette";
+import type { NotedValue } from "../../../dataset/notes.ts";
 import { toPlainTable } from "../../../dataset/table/convert.ts";
+import { ipcPieces } from "../../../dataset/table/ipc.ts";
 import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
 import { MAGIC as NPY_MAGIC, writeNpy } from "../../../formats/npy.ts";
 import { OpenFile } from "../../../formats/reading/open-file.ts";
 import { exactJsonText, parseExactJson } from "./json.ts";
-import type { NotedValue } from "./notes.ts";
 import { noteTable } from "./read-table.ts";
 import { tableWithTypes } from "./write-table.ts";
 
@@ -22,7 +22,7 @@ const ARROW_STARTS = ["ARROW1", "\xff\xff\xff\xff"];
 export function exactFile(noted: NotedValue, onLoss: OnLoss): { format: ExactFormat; pieces: (string | Uint8Array)[] } {
   const { value, note } = noted;
   const table = toPlainTable(value);
-  if (table) return { format: "arrow", pieces: arrowPieces(tableWithTypes(table, note, onLoss)) };
+  if (table) return { format: "arrow", pieces: ipcPieces(tableWithTypes(table, note, onLoss), "file") };
   if (!isTypedArray(value) && !isMatrix(value)) return { format: "json", pieces: [exactJsonText(noted), "\n"] };
 
   const [header = new Uint8Array(), ...content] = writeNpy(value, {});
@@ -30,22 +30,6 @@ export function exactFile(noted: NotedValue, onLoss: OnLoss): { format: ExactFor
   const text = Buffer.from(header).toString("latin1");
   const typed = note?.dtype === BOOLEANS ? text.replace("|u1", BOOLEANS) : text;
   return { format: "npy", pieces: [Buffer.from(typed, "latin1"), ...content] };
-}
-
-/** The sink keeps the table's own buffers, not copies. */
-function arrowPieces(table: Table): Uint8Array[] {
-  const pieces: Uint8Array[] = [];
-  const sink = {
-    write(bytes: Uint8Array): void {
-      pieces.push(bytes);
-    },
-    pad(count: number): void {
-      pieces.push(new Uint8Array(count));
-    },
-    finish: (): null => null,
-  };
-  tableToIPC(table, { format: "file", sink });
-  return pieces;
 }
 
 function headOf(path: string): string {

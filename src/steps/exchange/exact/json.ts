@@ -1,6 +1,6 @@
 import { failure } from "../../../base/errors.ts";
 import { getOwn, isPlainObject, setOwn } from "../../../base/json.ts";
-import type { Note, NotedValue } from "./notes.ts";
+import type { Note, NotedValue } from "../../../dataset/notes.ts";
 
 // JSON as Python's json module has it: 1.0 is not 1, integers have any size, and NaN and Infinity are numbers.
 

@@ -1,7 +1,7 @@
 import { type Column, type DataType, Type } from "@uwdata/flechette";
 import { isRecord, parseOrUndefined } from "../../../base/json.ts";
+import type { ColumnNote } from "../../../dataset/notes.ts";
 import { typeName } from "../../../dataset/table/types.ts";
-import type { ColumnNote } from "./notes.ts";
 
 // pandas keeps a frame's index and nullable dtypes as JSON, under the key "pandas" of an Arrow schema's metadata.
 

@@ -1,9 +1,10 @@
 import { readFileSync } from "node:fs";
 import { type Column, type Table, Type, tableFromIPC } from "@uwdata/flechette";
 import { setOwn } from "../../../base/json.ts";
+import type { ColumnNote, Note, NotedValue } from "../../../dataset/notes.ts";
 import { columnOfValues } from "../../../dataset/table/infer.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
-import type { ColumnNote, Note, NotedValue } from "./notes.ts";
+import { labelsOf } from "../../../formats/logical.ts";
 import {
   dtypeNote,
   type PandasMetadata,
@@ -58,8 +59,7 @@ function pandasNote(column: Column<unknown>, dtype: string): Pick<ColumnNote, "p
 
 function categoriesOf(column: Column<unknown> | undefined): Pick<ColumnNote, "categories" | "ordered"> | undefined {
   if (column?.type.typeId !== Type.Dictionary) return undefined;
-  // A later batch can only add to the dictionary.
-  const { dictionary } = (column.data.at(-1) ?? {}) as { dictionary?: Column<unknown> };
+  const dictionary = labelsOf(column);
   return dictionary && { categories: plainTable([["values", dictionary]]), ordered: Boolean(column.type.ordered) };
 }
 

@@ -1,10 +1,9 @@
-import { batchType, Column, dictionary, int32, Table, tableFromColumns } from "@uwdata/flechette";
+import { Table, tableFromColumns } from "@uwdata/flechette";
 import { getOwn } from "../../../base/json.ts";
-import { isNullAt, type RawBatch, setBit } from "../../../dataset/table/batch.ts";
+import type { Note } from "../../../dataset/notes.ts";
 import { columnOfValues } from "../../../dataset/table/infer.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
-import { cellText } from "../../../formats/values.ts";
-import type { ColumnNote, Note } from "./notes.ts";
+import { asDictionary } from "../../../formats/logical.ts";
 import { dtypeOf, type PandasColumn, pandasMetadataText, pyarrowName } from "./pandas-metadata.ts";
 
 const ROW_NUMBERS = "__index_level_0__";
@@ -30,7 +29,8 @@ export function tableWithTypes(plain: Table, note: Note | undefined, onLoss: (wh
     const fitting = noted?.stored === pyarrowName(column.type) ? noted : undefined;
     const dtype = fitting?.pandas?.dtype;
     if (dtype && !DTYPES_KEPT.includes(dtype)) onLoss(`"${name}" loses its ${dtype} dtype`);
-    const encoded = fitting && asDictionary(column, fitting);
+    const labels = fitting?.categories?.children[0];
+    const encoded = labels && asDictionary(column, labels, fitting?.ordered);
     const level = index.indexOf(name);
     described.push({
       name: level === -1 ? name : (indexNames[level] ?? null),
@@ -42,28 +42,4 @@ export function tableWithTypes(plain: Table, note: Note | undefined, onLoss: (wh
   const { schema, children } = tableFromColumns(columns);
   const metadata = new Map([["pandas", pandasMetadataText({ index_columns: index, columns: described })]]);
   return new Table({ ...schema, metadata }, children);
-}
-
-/** `undefined` if the column had no categories, or now has a value that is not among them. */
-function asDictionary(column: Column<unknown>, { categories, ordered }: ColumnNote): Column<unknown> | undefined {
-  const labels = categories?.children[0];
-  if (!labels) return undefined;
-  const codeOf = new Map(Array.from(labels, (label, code) => [cellText(label), code]));
-  const type = dictionary(labels.type, int32(), ordered);
-  const DictionaryBatch = batchType(type);
-  const batches = [];
-  for (const batch of column.data) {
-    const { length, nullCount } = batch;
-    const values = new Int32Array(length);
-    const validity = new Uint8Array(Math.ceil(length / 8));
-    for (let row = 0; row < length; row++) {
-      if (isNullAt(batch as RawBatch, row)) continue;
-      const code = codeOf.get(cellText(batch.at(row)));
-      if (code === undefined) return undefined;
-      values[row] = code;
-      setBit(validity, row);
-    }
-    batches.push(new DictionaryBatch({ length, nullCount, type, validity, values }).setDictionary(labels));
-  }
-  return new Column(batches, type);
 }

@@ -5,11 +5,10 @@ import { isRecord, setOwn } from "../../../base/json.ts";
 import { type AnyDataset, Dataset } from "../../../dataset/dataset.ts";
 import { hashValue } from "../../../dataset/hash.ts";
 import type { Metadata } from "../../../dataset/metadata.ts";
+import { NOTES } from "../../../dataset/notes.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
 import { type TypedArrayName, viewAs } from "../../../dataset/typed-arrays.ts";
 
-/** The attribute that holds what it takes to give Python back exactly what it made. */
-const NOTES = "python_types";
 const TRAILER_BYTES = 8;
 /** Smaller regions are read: a mapping costs more than that. */
 const MAP_BYTES = 1 << 18;

@@ -7,6 +7,7 @@ import type { JsonPath } from "../../../catalog/json-file.ts";
 import { locateInFile } from "../../../catalog/json-file.ts";
 import { projectAt } from "../../../catalog/project.ts";
 import { type AnyDataset, Dataset } from "../../../dataset/dataset.ts";
+import { attributesWithNote } from "../../../dataset/notes.ts";
 import { TableStream } from "../../../dataset/table/plain.ts";
 import { DuckDbError } from "../../../tables/duckdb/api.ts";
 import { explainSqlError, missingTableOf, type Span } from "../../../tables/sql/explain.ts";
@@ -74,7 +75,6 @@ export async function runSql(running: RunningStep, payload: SqlPayload, given: J
     const options = { tables, scratch: files.scratch, seed: job.seed, memoryBytes, threads, signal: context.signal };
     const session = untilStarted.use(await Session.open(options));
     const endsInQuery = await session.run(source.sql, params);
-    untilStarted.move();
     let unread = endsInQuery ? 1 : job.outputs.length;
     async function* parts(start?: () => Promise<void>): AsyncGenerator<Table> {
       using closing = new DisposableStack();
@@ -87,10 +87,19 @@ export async function runSql(running: RunningStep, payload: SqlPayload, given: J
       }
       if (--unread > 0) closing.move();
     }
-    const datasetOf = (start?: () => Promise<void>): AnyDataset => new Dataset({ data: new TableStream(parts(start)) });
-    if (endsInQuery) return datasetOf();
-    const templates = payload.outputTemplates;
-    return new Map(job.outputs.map((name, i) => [name, datasetOf(() => readOutput(session, templates[i] ?? name))]));
+    const datasetOf = (start?: () => Promise<void>): AnyDataset =>
+      new Dataset(attributesWithNote({ value: new TableStream(parts(start)), note: session.note() }));
+    const outputs = new Map<string, AnyDataset>();
+    for (const [i, output] of endsInQuery ? [] : job.outputs.entries()) {
+      const table = await describeOutput(session, payload.outputTemplates[i] ?? output);
+      outputs.set(
+        output,
+        datasetOf(() => session.read(table)),
+      );
+    }
+    const made = endsInQuery ? datasetOf() : outputs;
+    untilStarted.move();
+    return made;
   } catch (error) {
     throw explain(error);
   }
@@ -128,11 +137,12 @@ async function readTable(
   return inputTable(table.name, members);
 }
 
-/** SQL that does not end in a query creates a table or a view for each output. */
-async function readOutput(session: Session, template: string): Promise<void> {
+/** SQL that does not end in a query creates a table or a view for each output. Returns its name. */
+async function describeOutput(session: Session, template: string): Promise<string> {
   const name = template.includes("{") ? tableNameOf(template) : template;
   try {
-    await session.read(name);
+    await session.read(name, { hasRows: false });
+    return name;
   } catch (error) {
     if (missingTableOf(error) !== name) throw error;
     throw failure("STEP_FAILED", `Its SQL does not end in a query, and creates no table "${name}"`, {
