@@ -1,5 +1,7 @@
 import { constants, Database } from "bun:sqlite";
-import { statSync } from "node:fs";
+import { copyFileSync, constants as fileConstants, mkdtempDisposableSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { type Column, float64 } from "@uwdata/flechette";
 import { columnOfType } from "../dataset/table/infer.ts";
@@ -16,10 +18,12 @@ const LIST_TABLES = `select name from sqlite_master
   where type = 'table' and rootpage > 0 and name not like 'sqlite\\_%' escape '\\' order by rowid`;
 
 export const readSqlite = eachFile("SQLite", (file, reading) => {
-  const limit = new ExpansionLimit(file, wholeSize(file));
+  using copy = hasChanges(`${file.path}-wal`) ? mkdtempDisposableSync(join(tmpdir(), "edata-")) : undefined;
+  const size = copy ? statSync(file.path).size + statSync(`${file.path}-wal`).size : wholeSize(file);
+  const limit = new ExpansionLimit(file, size);
   // "immutable" keeps SQLite from making lock and journal files among the raw data.
   const flags = constants.SQLITE_OPEN_READONLY | constants.SQLITE_OPEN_URI;
-  using database = new Database(`${pathToFileURL(file.path)}?immutable=1`, flags);
+  using database = copy ? openCopy(file, copy.path) : new Database(`${pathToFileURL(file.path)}?immutable=1`, flags);
   database.run("pragma trusted_schema = off");
   const tables = database.query(LIST_TABLES).values().flat().map(String);
   const name = chooseTable(file, tables, reading);
@@ -40,12 +44,18 @@ export const readSqlite = eachFile("SQLite", (file, reading) => {
 /** Bun's types lack `safeIntegers`, which makes every integer a bigint. */
 type Statement = import("bun:sqlite").Statement<Record<string, unknown>, []> & { safeIntegers(on: boolean): void };
 
+/** SQLite reads the committed rows in a -wal file only where it may write beside it. */
+function openCopy(file: InputFile, folder: string): Database {
+  const path = join(folder, "copy.db");
+  for (const suffix of ["", "-wal"]) copyFileSync(file.path + suffix, path + suffix, fileConstants.COPYFILE_FICLONE);
+  return new Database(path);
+}
+
 /** The size of a file that has the whole database in it. */
 function wholeSize(file: InputFile): number {
-  for (const suffix of ["-wal", "-journal"]) {
-    if (!hasChanges(file.path + suffix)) continue;
-    throw badInput(file, `some of its changes are still in "${file.name}${suffix}"`, {
-      hint: `Close the program that has it open, or run: sqlite3 FILE "pragma wal_checkpoint(truncate)"`,
+  if (hasChanges(`${file.path}-journal`)) {
+    throw badInput(file, `a change to it is half done, as "${file.name}-journal" shows`, {
+      hint: "Let the program that is writing it finish. If that has crashed, open the database once with sqlite3.",
     });
   }
   using open = new OpenFile(file);

@@ -147,6 +147,14 @@ export function datasourcesOf(step: Step): string[] {
   );
 }
 
+/**
+ * Whether a new version of the readers leaves the step as pinned. It does where running it again may take long or give
+ * another result: for Python, a program or a notebook, and for a step that is not repeatable.
+ */
+export function keepsReader({ entry, transformations }: Step): boolean {
+  return entry.repeatable === false || transformations.some(({ name }) => /:|^edata\.(command|notebook)$/.test(name));
+}
+
 /** The entry that a step of this name came from: `daily` for `daily[date=2020-04-01]`. */
 export function entryNameOf(step: string): string {
   return step.replace(/\[.*/, "");

@@ -37,6 +37,8 @@ export interface RawFile extends RawFileEntry {
   hash?: Hash;
   /** Whether its URL depends on params, so that the entry cannot hold its hash. */
   varies: boolean;
+  /** Set where the read options are known, and make a fileset. */
+  inFileset?: boolean;
   /**
    * Identifies the file in download records. It stays the same when the URL or the hash changes, and differs between
    * any two files that are in use together.

@@ -14,7 +14,8 @@ import { listFolder, placeOf } from "./raw/places.ts";
 import { inspectRawFiles, type RawFileState } from "./raw/raw-files.ts";
 import type { Source, SourceContext, SourceRequest } from "./source.ts";
 
-const LAST_READER_TO_GUESS_ENCODINGS = 1;
+const FIRST_READER = 1;
+const firstReaders = () => import("./read/first-readers.ts");
 
 /** A datasource as it is on this disk now. */
 export interface Inspection {
@@ -41,32 +42,46 @@ export async function inspectDatasource(
   const { datasource, files } = openDatasource(project, { name, entry, params, stored: !draft });
   const options = readOptionsOf(datasource, request);
   const metadata = metadataOf(project, datasource, options);
+  for (const file of listsFiles(options) ? files : []) {
+    file.inFileset = true;
+    if (request.pinned?.reader === FIRST_READER && (await firstReaders()).wasDecompressed(context, file))
+      file.unpack = true;
+  }
   const pinned = request.pinned?.files;
   const rawFiles = await inspectRawFiles(context, files, Array.isArray(pinned) ? pinned : []);
   return { rawFiles, options, metadata, private: entry.private ?? false };
 }
 
-function sourceOf(context: SourceContext, inspection: Inspection, request: SourceRequest): Source {
+async function sourceOf(context: SourceContext, inspection: Inspection, request: SourceRequest): Promise<Source> {
   const { options, metadata } = inspection;
   const { pinned } = request;
   let { rawFiles } = inspection;
   const files = rawFiles.map(({ recipe }) => recipe);
   const isWhollyHere = rawFiles.every(({ found }) => found);
-  const isAsPinned = JSON.stringify([files, options]) === JSON.stringify([pinned?.files, pinned?.options]);
+  const isOfFirstReader = pinned?.reader === FIRST_READER;
+  const today = isOfFirstReader
+    ? (await firstReaders()).asFirstPinned(context, request, { files, options })
+    : { files, options };
+  const isAsPinned = JSON.stringify([today.files, today.options]) === JSON.stringify([pinned?.files, pinned?.options]);
   // Files that are absent cannot be read again, so their pin stands, whichever version of the readers made it.
-  const read = pinned && isAsPinned && !isWhollyHere ? pinned : { files, options, metadata, reader: READER_VERSION };
-  const mayHaveGuessed = pinned?.reader === LAST_READER_TO_GUESS_ENCODINGS && options.encoding === undefined;
+  const stands = pinned !== undefined && isAsPinned && (!isWhollyHere || request.keepsReader);
+  const read = stands ? pinned : { files, options, metadata, reader: READER_VERSION };
+  const migratesFirst = isOfFirstReader && isWhollyHere && !stands;
   const statedOptions = async (): Promise<JsonObject> => {
-    if (!mayHaveGuessed) return options;
-    const { withGuessedEncoding } = await import("./read/guessed-encoding.ts");
-    return withGuessedEncoding(context, { ...request, rawFiles, options });
+    if (!isOfFirstReader) return options;
+    const { withGuessedEncoding, writeUnpack } = await firstReaders();
+    await writeUnpack(
+      context,
+      rawFiles.map(({ file }) => file),
+    );
+    return options.encoding === undefined ? withGuessedEncoding(context, { ...request, rawFiles, options }) : options;
   };
   return {
     recipe: { ...read, metadata: hashOnce(context.project.algorithm, canonicalJson(metadata)) },
     metadata,
     private: inspection.private,
     readFunction: typeof options.function === "string" ? options.function : undefined,
-    hasUnknown: files.some(({ hash }) => hash === null) || (mayHaveGuessed && isWhollyHere),
+    hasUnknown: files.some(({ hash }) => hash === null) || migratesFirst,
     async fetchUnknown() {
       const { fetchMissing } = await import("./raw/raw-files.ts");
       rawFiles = await fetchMissing(context, rawFiles, ({ recipe }) => recipe.hash === null);
@@ -80,7 +95,7 @@ function sourceOf(context: SourceContext, inspection: Inspection, request: Sourc
       // A fileset's folder is only listed, so `firstChanged` is all the checking that it needs.
       const isFilesetFolder = ({ found }: RawFileState): boolean => found?.folder === true && listsFiles(options);
       rawFiles = await fetchMissing(context, rawFiles, (rawFile) => !isFilesetFolder(rawFile));
-      const stated = isWhollyHere ? options : await statedOptions();
+      const stated = migratesFirst ? options : await statedOptions();
       return { files: await filesToRead(context, rawFiles, options), options: stated, metadata };
     },
     firstChanged: () => firstChanged(context, rawFiles),
@@ -89,13 +104,13 @@ function sourceOf(context: SourceContext, inspection: Inspection, request: Sourc
 
 async function firstChanged(context: SourceContext, rawFiles: readonly RawFileState[]): Promise<string | undefined> {
   for (const { file, found } of rawFiles) {
-    const changed = await context.files.firstChanged(found?.states ?? []);
+    const changed = await context.files.firstChanged([...(found?.states ?? []), ...(found?.logs ?? [])]);
     if (changed) return changed;
     if (!found?.folder) continue;
     const place = placeOf(context.project, file);
     if (place.kind !== "folder") continue;
     const known = new Set(found.states.map(({ path }) => path));
-    const added = listFolder(place.path, place.pattern).find(({ path }) => !known.has(path));
+    const added = listFolder(place.path, place.pattern, file).find(({ path }) => !known.has(path));
     if (added) return added.path;
   }
   return undefined;

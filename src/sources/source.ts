@@ -28,6 +28,8 @@ export interface SourceRequest {
   params: Params;
   /** What the step's pin recorded, which stands in for files that are absent. */
   pinned?: SourceRecipe | undefined;
+  /** A new version of the readers is no reason to run the step again. */
+  keepsReader?: boolean;
   /** The dataset that has that pin. */
   pinnedAs?: string | undefined;
   /** The place in the step's entry of one of `options`; with an empty path, of the datasource's name. */
@@ -39,7 +41,7 @@ export interface RawFileRecipe {
   /** `null` while the bytes are unknown: the file is absent, and neither the entry nor the pin has its hash. */
   hash: Hash | null;
   members?: string[];
-  unpack?: false;
+  unpack?: boolean | undefined;
   /** A digest of the URL. It is set when only the pin holds a download's hash, which is then trusted for that URL alone. */
   origin?: Hash;
 }

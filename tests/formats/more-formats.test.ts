@@ -99,7 +99,7 @@ describe("SQLite", () => {
 
   test("gives a table in its own order with every digit, and leaves no file behind", async () => {
     const { folder, open } = database(TABLES);
-    expect((await errorOf(readIn(folder, ["a.db"]))).message).toContain("a.db-wal");
+    expect((await readIn(folder, ["a.db"])).column("mixed")).toEqual(["1", "one"]);
     open.close();
     const before = readdirSync(folder);
     expect(await readIn(folder, ["a.db"])).toMatchObject({

@@ -6,7 +6,7 @@ import { filesetFiles } from "../../src/sources/fileset/locations.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { zipOf } from "./archives.ts";
 import { serveBucket } from "./bucket.ts";
-import { datasetRead, errorOf, hashOf, inspect, serve, withSource } from "./support.ts";
+import { datasetRead, errorOf, hashOf, inspect, namesRead, serve, withSource } from "./support.ts";
 
 setDefaultTimeout(120_000);
 
@@ -86,5 +86,25 @@ describe.concurrent("a fileset", () => {
     await bucket.client.delete("images/a.png");
     const verify = 'return new edata.Fileset(await Dataset.load("d")).verify().catch((error) => error.message)';
     expect(await rig.write({ "data/interim/cache/files": null }).script(verify)).toContain('missing: "a.png"');
+  });
+});
+
+describe.concurrent("a fileset keeps its files as they are:", () => {
+  const STORE = { "t/.zarray": "{}", "t/0.gz": "A", ".env": "KEY=1", ".git/HEAD": "x", "t/.DS_Store": "x" };
+
+  test("hidden ones too, in a folder or an archive, but no litter or secret", async () => {
+    const inFolder = Object.fromEntries(Object.entries(STORE).map(([name, text]) => [`grid/${name}`, text]));
+    const rig = filesetOf([{ path: "grid" }], inFolder);
+    expect(await namesRead(rig)).toEqual(["t/.zarray", "t/0.gz"]);
+    expect(await namesRead(filesetOf([{ path: "a.zip" }], { "a.zip": zipOf(STORE) }))).toEqual(["t/.zarray", "t/0.gz"]);
+    const { recipe } = await inspect(rig);
+    expect((await inspect(rig.write({ "grid/t/.DS_Store": "y" }))).recipe).toEqual(recipe);
+    expect((await inspect(rig.write({ "grid/t/.zarray": "[]" }))).recipe).not.toEqual(recipe);
+  });
+
+  test("a compressed one, unless the entry asks for more", async () => {
+    const files = { "a.fastq.gz": Bun.gzipSync("@r"), "b.fastq.gz": Bun.gzipSync("@s"), "c.7z": "7z" };
+    const entries = [{ path: "a.fastq.gz" }, { path: "b.fastq.gz", unpack: true }, { path: "c.7z" }];
+    expect(await namesRead(filesetOf(entries, files))).toEqual(["a.fastq.gz", "b.fastq", "c.7z"]);
   });
 });

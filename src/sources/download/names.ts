@@ -1,4 +1,5 @@
 // A URL in the catalog may hold placeholders that `URL` would refuse or encode, so it is taken apart as text.
+// This is apart from address.ts, because every up-to-date check needs a name, and must not load the transports.
 
 const SCHEME_AND_HOST = /^\w+:\/\/[^/?#]*/;
 const QUERY_AND_FRAGMENT = /[?#].*/s;

@@ -9,7 +9,7 @@ import { moveDurably } from "../download/place.ts";
 import { fetchMissing, inspectRawFiles } from "../raw/raw-files.ts";
 import { filesToRead } from "../read/files-to-read.ts";
 import type { SourceContext } from "../source.ts";
-import { packingInName } from "../unpack/packing.ts";
+import { isCompressedFile, mayHoldFiles, packingInName } from "../unpack/packing.ts";
 import { cachedPath } from "./locations.ts";
 
 export interface BucketJob {
@@ -41,14 +41,15 @@ export async function downloadFromBucket(context: SourceContext, listed: Fileset
   });
 }
 
-/** The raw files that may hold a fileset's file: a download of the same name, and then every archive. */
+/** The raw files that may hold a fileset's file: a download of the same name, its compressed form, and every archive. */
 export function rawFilesThatMayHold(rawFiles: readonly RawFile[], { path }: FilesetFile): RawFile[] {
   const sameName = rawFiles.filter(({ url, name }) => url !== undefined && name === path);
-  return [...sameName, ...rawFiles.filter(mayBeArchive)];
+  const compressed = rawFiles.filter(({ name }) => isCompressedFile(name) && name === path + extname(name));
+  return [...sameName, ...compressed.map((file) => ({ ...file, unpack: true })), ...rawFiles.filter(mayBeArchive)];
 }
 
 function mayBeArchive({ name, url, unpack }: RawFile): boolean {
-  if (unpack === false) return false;
+  if (unpack === false || !(unpack || mayHoldFiles(name))) return false;
   const isDownloadWithoutExtension = url !== undefined && extname(name) === "";
   return packingInName(name) !== undefined || isDownloadWithoutExtension;
 }

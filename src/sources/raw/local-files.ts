@@ -2,11 +2,12 @@
 // submodule, must never be pinned as if it were the data.
 
 import { basename, dirname, extname } from "node:path";
-import { namesIn, readIfExists, statIfExists } from "../../base/disk/files.ts";
+import { namesIn, portablePath, readIfExists, statIfExists } from "../../base/disk/files.ts";
 import { type EasydataError, failure, NotFoundError, ValidationError } from "../../base/errors.ts";
 import { fileAlgorithmOf, type Hash, hashOnce } from "../../base/hash.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { type Project, shownPath } from "../../catalog/project.ts";
+import { readFormatOf } from "../../formats/list.ts";
 import type { FileState } from "../../store/file-hashes.ts";
 import { locateFile, type RawFile } from "../datasource.ts";
 import { memberFilter } from "../read/members.ts";
@@ -22,6 +23,8 @@ export interface LocalCopy {
   /** The hash of the file, or of all names and bytes in the folder. */
   hash: Hash;
   states: NamedState[];
+  /** The -wal files in which SQLite keeps the latest rows of databases among `states`. */
+  logs?: FileState[];
   folder: boolean;
 }
 
@@ -81,7 +84,8 @@ export async function findLocal(
     if (!needed) context.task.emit({ type: "warning", message: `${problem}; ${outcome}`, location, hint });
     if (!isAsExpected) return undefined;
   }
-  if (!copy && expected && !needed && file.path !== undefined) warnIfEmptied(context, file);
+  if (!copy && expected && !needed && file.path !== undefined && !(await isDeletedInGit(context, file)))
+    warnIfEmptied(context, file);
   if (!copy || !file.hash || copy.hash === file.hash) return copy;
   throw hashMismatchError(file, {
     subject: shownPath(context.project, place.path),
@@ -91,29 +95,50 @@ export async function findLocal(
   });
 }
 
+/** Data that a clone was never given counts as pinned, but what git shows as deleted is gone for everyone. */
+export async function isDeletedInGit(context: SourceContext, file: RawFile): Promise<boolean> {
+  const place = placeOf(context.project, file);
+  const { deletedInGit } = await import("../../store/git.ts");
+  const path = portablePath(context.project.root, place.path);
+  const deleted = deletedInGit(context);
+  if (place.kind === "file" || !place.pattern) return deleted.has(path);
+  const [glob, prefix] = [new Bun.Glob(place.pattern), path && `${path}/`];
+  return deleted.values().some((name) => name.startsWith(prefix) && glob.match(name.slice(prefix.length)));
+}
+
 /** Whether all of a `path` or a manual download is on this machine. */
 export async function isWhollyHere(context: SourceContext, file: RawFile): Promise<boolean> {
   const { copy, pointer, gap } = await hashCopyAt(context, file, placeOf(context.project, file));
   return copy !== undefined && !pointer && !gap;
 }
 
-async function hashCopyAt({ files }: SourceContext, file: RawFile, place: Place): Promise<Finding> {
+async function hashCopyAt({ files, project }: SourceContext, file: RawFile, place: Place): Promise<Finding> {
   const algorithm = file.hash ? fileAlgorithmOf(file.hash) : "sha256";
   if (place.kind === "file") {
     const state = await files.of(place.path, algorithm);
     if (!state) return { copy: undefined };
     const contentHash = hashInPointer(state);
-    const copy = localCopyOf(file, { ...state, hash: contentHash ?? state.hash });
+    const copy = await withLogs(files, localCopyOf(file, { ...state, hash: contentHash ?? state.hash }));
     return { copy, pointer: contentHash && copy.states[0] };
   }
   const finding: Finding = { copy: undefined };
-  const isWanted = memberFilter(file.members);
+  const isWanted = memberFilter(file.members, file.inFileset);
   const noteGap = (gap: Gap): void => {
     // What a submodule or a link without an extension would hold is unknown, so "members" cannot rule it out.
-    if (extname(gap.name) === "" || isWanted(gap.name)) finding.gap ??= gap;
+    if (extname(gap.name) !== "" && !isWanted(gap.name)) return;
+    finding.gap ??= gap;
+    if (gap.kind !== "name") return;
+    throw failure(
+      "BAD_INPUT",
+      `The name of ${shownPath(project, gap.path)} in datasource "${file.datasource.name}" is not UTF-8`,
+      {
+        location: locateFile(file, "path"),
+        hint: 'Rename it, as "convmv -f latin1 -t utf8 -r --notest FOLDER" does, or leave it out with "members".',
+      },
+    );
   };
   const states: NamedState[] = [];
-  for (const { path, name } of listFolder(place.path, place.pattern, noteGap)) {
+  for (const { path, name } of listFolder(place.path, place.pattern, { inFileset: file.inFileset, noteGap })) {
     const state = await files.of(path);
     if (!state) continue;
     const contentHash = hashInPointer(state);
@@ -122,7 +147,22 @@ async function hashCopyAt({ files }: SourceContext, file: RawFile, place: Place)
   }
   if (states.length === 0) return finding;
   const listing = states.map(({ name, hash }) => `${hash} ${name.slice(place.prefix.length)}\0`).join("");
-  return { ...finding, copy: { hash: hashOnce(algorithm, listing), states, folder: true } };
+  const copy = { hash: hashOnce(algorithm, listing), states, folder: true };
+  // Without a pattern, a folder's listing has the logs already.
+  return { ...finding, copy: place.pattern ? await withLogs(files, copy) : copy };
+}
+
+/** Has the rows that databases have committed to their logs count in the hash. */
+async function withLogs(files: SourceContext["files"], copy: LocalCopy): Promise<LocalCopy> {
+  const logs: FileState[] = [];
+  for (const { path, name } of copy.states) {
+    // A pattern may match a million images, which are not worth a second look each.
+    const mayHaveLog = !copy.folder || readFormatOf(name) === "sqlite";
+    const log = mayHaveLog && statIfExists(`${path}-wal`)?.size ? await files.of(`${path}-wal`) : undefined;
+    if (log) logs.push(log);
+  }
+  if (logs.length === 0) return copy;
+  return { ...copy, logs, hash: hashOnce(fileAlgorithmOf(copy.hash), [copy, ...logs].map(({ hash }) => hash).join()) };
 }
 
 function describeGap(project: Project, file: RawFile, { kind, path }: Gap): { problem: string; hint: string } {

@@ -2,10 +2,11 @@
 
 import { realpathSync } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
-import { entriesIn, isHiddenOrJunk, isInside, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { entriesIn, isInside, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { compareText, getOwn } from "../../base/json.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import type { RawFile } from "../datasource.ts";
+import { isPassedOver } from "../read/members.ts";
 
 const GLOB_CHARACTER = /[*?[{]/;
 
@@ -75,11 +76,21 @@ interface Listed {
 
 /** A place in a folder where files should be, and are not. */
 export interface Gap extends Listed {
-  kind: "link" | "submodule";
+  /** A file whose "name" is not UTF-8 is there, but cannot be opened. */
+  kind: "link" | "submodule" | "name";
+}
+
+interface ListOptions {
+  inFileset?: boolean | undefined;
+  noteGap?(gap: Gap): void;
 }
 
 /** The files below a folder, or those that match a pattern, in order of name. Links are followed, but not in a circle. */
-export function listFolder(folder: string, pattern?: string, noteGap?: (gap: Gap) => void): Listed[] {
+export function listFolder(
+  folder: string,
+  pattern?: string,
+  { inFileset = false, noteGap }: ListOptions = {},
+): Listed[] {
   const glob = pattern === undefined ? undefined : new Bun.Glob(pattern.normalize("NFC"));
   const maxDepth = depthOf(pattern);
   const found: Listed[] = [];
@@ -91,18 +102,20 @@ export function listFolder(folder: string, pattern?: string, noteGap?: (gap: Gap
       noteGap({ kind: "submodule", path: parent, name: prefix });
     }
     for (const entry of entries) {
-      if (isHiddenOrJunk(entry.name)) continue;
+      if (isPassedOver(entry.name, inFileset)) continue;
       const path = parent + sep + entry.name;
       const name = prefix + entry.name.normalize("NFC");
+      // The runtime gives U+FFFD for a byte that is not UTF-8, and no file of that name is found.
+      const mayBeGarbled = name.includes("\ufffd");
       // Anything else may be a link, and `stat` tells what it leads to.
-      const kind = entry.isFile() || entry.isDirectory() ? entry : statIfExists(path);
+      const kind = !mayBeGarbled && (entry.isFile() || entry.isDirectory()) ? entry : statIfExists(path);
       if (kind?.isDirectory()) {
         const depth = ancestors.length + 1;
         if (depth < maxDepth) visit(path, `${name}/`, [...ancestors, real]);
       } else if (kind?.isFile()) {
         if (!glob || glob.match(name)) found.push({ path, name });
       } else if (!kind && (glob?.match(name) || mayLeadToMatch(`${name}/`, pattern))) {
-        noteGap?.({ kind: "link", path, name });
+        noteGap?.({ kind: mayBeGarbled && !entry.isSymbolicLink() ? "name" : "link", path, name });
       }
     }
   };

@@ -10,7 +10,14 @@ import type { FileState } from "../../store/file-hashes.ts";
 import { locateFile, openDatasource, type RawFile, storedEntry } from "../datasource.ts";
 import { findByUrl, findDownload, originOf, urlIsUntried } from "../download/records.ts";
 import type { RawFileRecipe, SourceContext } from "../source.ts";
-import { findLocal, isWhollyHere, type LocalCopy, localCopyOf, missingFileError } from "./local-files.ts";
+import {
+  findLocal,
+  isDeletedInGit,
+  isWhollyHere,
+  type LocalCopy,
+  localCopyOf,
+  missingFileError,
+} from "./local-files.ts";
 
 const TRAILING_SLASH = /\/$/;
 
@@ -42,7 +49,8 @@ export async function inspectRawFiles(
       file.url === undefined
         ? await findLocal(context, file, { expected })
         : await findEarlierDownload(context, file, expected);
-    rawFiles.push({ file, found, recipe: { ...recipe, hash: found?.hash ?? expected ?? null } });
+    const isGone = !found && expected !== undefined && file.url === undefined && (await isDeletedInGit(context, file));
+    rawFiles.push({ file, found, recipe: { ...recipe, hash: isGone ? null : (found?.hash ?? expected ?? null) } });
   }
   return rawFiles;
 }
@@ -50,7 +58,8 @@ export async function inspectRawFiles(
 function recipeOf(file: RawFile): RawFileRecipe {
   const recipe: RawFileRecipe = { name: recipeName(file), hash: null };
   if (file.members) recipe.members = file.members;
-  if (file.unpack === false) recipe.unpack = false;
+  // Only in a fileset is `true` other than the default.
+  if (file.unpack === false || (file.unpack && file.inFileset)) recipe.unpack = file.unpack;
   if (file.varies && !file.hash) recipe.origin = originOf(file.url ?? "");
   return recipe;
 }

@@ -5,7 +5,7 @@ import { listsFiles, locateFile, type RawFile } from "../datasource.ts";
 import { hashInPointer, type LocalCopy, type NamedState, pointerError } from "../raw/local-files.ts";
 import type { RawFileState } from "../raw/raw-files.ts";
 import type { SourceContext, SourceFile } from "../source.ts";
-import { packingOf } from "../unpack/packing.ts";
+import { mayHoldFiles, packingOf } from "../unpack/packing.ts";
 import { likelyData, memberFilter } from "./members.ts";
 
 const MOST_NAMES_IN_NOTE = 5;
@@ -46,9 +46,10 @@ async function membersOf(
   context: SourceContext,
   { file, found, options }: { file: RawFile; found: LocalCopy; options: JsonObject },
 ): Promise<Member[]> {
-  // A fileset lists a folder's files as they lie there.
-  const asTheyAre = file.unpack === false || (found.folder && listsFiles(options));
-  const isWanted = memberFilter(file.members);
+  // A fileset unpacks nothing but an archive that the entry itself names.
+  const asTheyAre =
+    file.unpack === false || (listsFiles(options) && (found.folder || !(file.unpack || mayHoldFiles(file.name))));
+  const isWanted = memberFilter(file.members, listsFiles(options));
   const members: Member[][] = [];
   const passedOver: string[] = [];
   for (const state of found.states) {

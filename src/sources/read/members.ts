@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { isTemporary } from "../../base/disk/atomic.ts";
 import { isHiddenOrJunk } from "../../base/disk/files.ts";
 import type { ReadFormat } from "../../catalog/schemas/read-options.ts";
 import { readFormatOf } from "../../formats/list.ts";
@@ -30,13 +31,26 @@ const OUTER_SLASHES = /^\.?\/|\/$/g;
 
 type NameTest = (name: string) => boolean;
 
+/** The hidden names that are no data, without their dot: what tools and systems leave, and where secrets are kept. */
+const NO_DATA = [
+  "git.* hg.* svn dvc.* keep downloads DS_Store _.* Trash.* Spotlight-V100 fseventsd directory nfs.* fuse_hidden.*",
+  ".*\\.sw. ~lock\\..* #.* .*cache venv idea vscode ipynb_checkpoints snakemake.* Rproj\\.user RData .*history",
+  "env env\\..* envrc Renviron netrc pgpass npmrc pypirc ssh aws azure gnupg kube docker config .*(secret|token|credential).*",
+];
+const HIDDEN_NO_DATA = new RegExp(`^\\.(${NO_DATA.join(" ").replaceAll(" ", "|")})$`, "i");
+
+/** Whether a file or folder of this name is left out. A fileset keeps hidden ones, such as Zarr's .zarray. */
+export function isPassedOver(name: string, inFileset: boolean): boolean {
+  return inFileset && name.startsWith(".") ? HIDDEN_NO_DATA.test(name) || isTemporary(name) : isHiddenOrJunk(name);
+}
+
 /** A pattern without "/" matches a file name at any depth, a folder stands for all below it, and "!" leaves out. */
-export function memberFilter(patterns: readonly string[] = []): NameTest {
+export function memberFilter(patterns: readonly string[] = [], inFileset = false): NameTest {
   const wanted = patterns.filter((pattern) => !pattern.startsWith("!")).map(matcher);
   const unwanted = patterns.filter((pattern) => pattern.startsWith("!")).map((pattern) => matcher(pattern.slice(1)));
   return (name) => {
     // A hidden file is taken only if a pattern spells out its name.
-    if (name.split("/").some(isHiddenOrJunk) && !patterns.includes(name)) return false;
+    if (name.split("/").some((part) => isPassedOver(part, inFileset)) && !patterns.includes(name)) return false;
     if (unwanted.some((matches) => matches(name))) return false;
     return wanted.length === 0 || wanted.some((matches) => matches(name));
   };

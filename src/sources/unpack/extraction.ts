@@ -9,7 +9,7 @@ import { UnsupportedMemberError } from "../../formats/compression/zip.ts";
 import { memberFilter } from "../read/members.ts";
 import { type Budget, FileSink, type Report } from "../streams.ts";
 import { type Archive, entriesOf } from "./archive.ts";
-import { packingInName } from "./packing.ts";
+import { isCompressedFile, packingInName } from "./packing.ts";
 import type { Manifest } from "./unpacked-folder.ts";
 
 /** Every member counts as at least this many bytes, so that millions of empty ones cannot fill a disk either. */
@@ -18,8 +18,7 @@ const MOST_PASSED_OVER = 1000;
 const MOST_LINK_HOPS = 40;
 
 const LAST_EXTENSION = /\.\w+$/;
-const COMPRESSED_FILE_NAME = /[^/.]\.(gz|zst|bz2)$/i;
-const COMPRESSED_TAR_NAME = /\.tar\.\w+$/i;
+const DECOMPRESSED_EXTENSION = /\.(gz|zst|bz2)$/i;
 /** A path that starts with a slash or a Windows drive. */
 const ABSOLUTE_PATH = /^(\/|[a-z]:)/i;
 
@@ -30,7 +29,7 @@ const SYSTEM_ERRNO = /^E[A-Z]+$/;
 export interface ExtractionJob {
   folder: string;
   members: readonly string[] | undefined;
-  /** Whether members that are compressed files, such as part-1.csv.gz, are decompressed too. */
+  /** Whether members that are compressed files, such as part-1.csv.gz, are decompressed too. In a fileset they are not. */
   inner: boolean;
   budget: Budget;
   signal: AbortSignal;
@@ -48,7 +47,7 @@ export class Extraction {
 
   constructor(job: ExtractionJob) {
     this.#job = job;
-    this.#isWanted = memberFilter(job.members);
+    this.#isWanted = memberFilter(job.members, !job.inner);
   }
 
   async run(archive: Archive): Promise<Manifest> {
@@ -70,6 +69,9 @@ export class Extraction {
       if (!entry.sole && !this.#wants(name)) {
         if (this.#passedOver.length < MOST_PASSED_OVER) this.#passedOver.push(name);
       } else if (entry.kind === "file") {
+        if (name.includes("\ufffd") && this.#written.has(name)) {
+          throw new UnsupportedMemberError(`the names of two members are not UTF-8, and both read "${name}"`);
+        }
         this.#job.budget.requireRoom(entry.declaredSize ?? 0);
         await this.#write(name, await entry.open());
       } else if (entry.kind === "link") {
@@ -83,7 +85,7 @@ export class Extraction {
   /** The pattern "*.csv" also takes a.csv.gz, if that is going to be decompressed to a.csv. */
   #wants(name: string): boolean {
     if (this.#isWanted(name)) return true;
-    const willBeDecompressed = this.#job.inner && isCompressedFile(name);
+    const willBeDecompressed = this.#job.inner && isDecompressed(name);
     return willBeDecompressed && this.#isWanted(name.replace(LAST_EXTENSION, ""));
   }
 
@@ -121,7 +123,7 @@ export class Extraction {
   }
 
   async #decompressMembers(): Promise<void> {
-    for (const name of [...this.#written.keys()].filter(isCompressedFile)) {
+    for (const name of [...this.#written.keys()].filter(isDecompressed)) {
       const path = join(this.#job.folder, name);
       for await (const entry of entriesOf({ path, name, packing: packingInName(name) ?? "gz" })) {
         if (!entry.sole || entry.kind !== "file") break;
@@ -152,8 +154,8 @@ export class Extraction {
   }
 }
 
-function isCompressedFile(name: string): boolean {
-  return COMPRESSED_FILE_NAME.test(name) && !COMPRESSED_TAR_NAME.test(name);
+function isDecompressed(name: string): boolean {
+  return isCompressedFile(name) && DECOMPRESSED_EXTENSION.test(name);
 }
 
 function safeName(written: string): string {

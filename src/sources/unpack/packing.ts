@@ -53,6 +53,16 @@ export function packingInName(name: string): Packing | undefined {
   return EXTENSIONS[extname(name).toLowerCase()];
 }
 
+/** Whether a name stands for one compressed file, as reads.fastq.gz does, and not for an archive of files. */
+export function isCompressedFile(name: string): boolean {
+  return /[^/.]\.(gz|gzip|zst|zstd|bz2|xz)$/i.test(name) && !/\.tar\.\w+$/i.test(name);
+}
+
+/** Whether a file of this name may be an archive whose members edata can list. */
+export function mayHoldFiles(name: string): boolean {
+  return !isCompressedFile(name) && !UNSUPPORTED_EXTENSION.test(name);
+}
+
 export function packingInBytes(head: Buffer): Packing | undefined {
   const start = head.toString("hex", 0, LONGEST_SIGNATURE_BYTES);
   for (const [packing, signature] of SIGNATURES) {

@@ -25,7 +25,10 @@ export function unpackedFolder(
   job: { file: { members?: string[] }; archive: { name: string; hash: Hash }; inner: boolean },
 ): string {
   const name = posix.basename(job.archive.name);
-  const key = hashOnce("sha256", JSON.stringify([UNPACK_VERSION, job.archive.hash, name, job.file.members, job.inner]));
+  const key = hashOnce(
+    "sha256",
+    JSON.stringify([UNPACK_VERSION, job.archive.hash, name, job.file.members, job.inner || "fileset"]),
+  );
   const label = [...name].slice(0, LONGEST_LABEL).join("");
   return join(paths.unpacked, `${label}-${hexOf(key).slice(0, KEY_DIGITS)}`);
 }

@@ -2,7 +2,7 @@ import type { JsonObject } from "../../../base/json.ts";
 import type { JsonPath } from "../../../catalog/json-file.ts";
 import type { Program } from "../../../code/typescript/program.ts";
 import { lineageOfSource, watchMetadata } from "../../../dataset/lineage.ts";
-import { datasourcesOf } from "../../../graph/step.ts";
+import { datasourcesOf, keepsReader } from "../../../graph/step.ts";
 import { inspectSource } from "../../../sources/inspect.ts";
 import type { Source, SourceJob, SourceRequest } from "../../../sources/source.ts";
 import {
@@ -72,6 +72,7 @@ function sourceRequestOf({ project }: InspectContext, request: InspectRequest): 
     options,
     params: step.params,
     pinned: pinned?.source,
+    keepsReader: keepsReader(step),
     pinnedAs: step.outputs[0],
     locate: (path) => locate(placeOf(path)) ?? { file: project.steps.fileOf(step.entryName) },
   };

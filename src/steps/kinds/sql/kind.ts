@@ -9,7 +9,7 @@ import type { Problem } from "../../../catalog/schema.ts";
 import { datasetsOf, placeholdersIn } from "../../../catalog/schemas/step.ts";
 import { READER_VERSION } from "../../../formats/list.ts";
 import { fillText } from "../../../graph/params.ts";
-import type { Step } from "../../../graph/step.ts";
+import { keepsReader, type Step } from "../../../graph/step.ts";
 import { essenceOf, type Family, paramColumnsOf } from "../../../tables/sql/syntax.ts";
 import { checkKwargs, type InspectRequest, noFileCanChange, type StepKind } from "../../kind.ts";
 import type { SqlPayload, SqlSource } from "./run.ts";
@@ -54,7 +54,8 @@ const sqlKind: StepKind<SqlPayload> = {
     if (!repeatable) kwargs.repeatable = false;
     const code = source.path === undefined ? undefined : { [source.path]: hashOnce(project.algorithm, essence) };
     const readsFile = Object.values(request.inputPaths ?? {}).some(({ key }) => key === "files");
-    const reader = readsFile ? READER_VERSION : undefined;
+    const version = request.pinned && keepsReader(step) ? request.pinned.reader : READER_VERSION;
+    const reader = readsFile ? version : undefined;
     return {
       recipe: { function: transformation.name, version: SQL_VERSION, reader, kwargs, code },
       kwargs: transformation.kwargs,

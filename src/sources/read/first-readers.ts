@@ -1,5 +1,6 @@
 // A migration. The first version of the readers guessed the encoding of text that was not UTF-8, and noted that in the
-// pin. Today's need the option, so a source that such a pin has read gets it, in its entry.
+// pin; and it decompressed a file such as reads.fastq.gz for a fileset. Today's do neither unless the entry says so, so
+// a source that such a pin has read gets that written into its entry.
 import { EasydataError } from "../../base/errors.ts";
 import { isRecord, type JsonObject, sortKeys } from "../../base/json.ts";
 import type { Task } from "../../base/task.ts";
@@ -9,9 +10,11 @@ import { FORMATS } from "../../formats/list.ts";
 import { readFiles, startReading } from "../../formats/read.ts";
 import { EncodingError, encodingOf } from "../../formats/reading/text.ts";
 import { withLock } from "../../store/lock.ts";
-import { listsFiles } from "../datasource.ts";
+import { listsFiles, type RawFile } from "../datasource.ts";
+import { placeOf } from "../raw/places.ts";
 import type { RawFileState } from "../raw/raw-files.ts";
-import type { SourceContext, SourceFile, SourceRequest } from "../source.ts";
+import type { SourceContext, SourceFile, SourceRecipe, SourceRequest } from "../source.ts";
+import { isCompressedFile } from "../unpack/packing.ts";
 import { filesToRead } from "./files-to-read.ts";
 
 /** A pin has the guess for its first file only, and none for a binary file. The others were read in this one. */
@@ -23,10 +26,9 @@ export async function withGuessedEncoding(
   context: SourceContext,
   request: SourceRequest & { rawFiles: readonly RawFileState[] },
 ): Promise<JsonObject> {
-  const { rawFiles, options, params, pinned, pinnedAs } = request;
+  const { rawFiles, options, params, pinned } = request;
   if (options.function !== undefined || listsFiles(options) || rawFiles.some(({ found }) => !found)) return options;
-  const guessed = pinnedAs && context.project.pins.get(pinnedAs)?.provenance?.guessed;
-  const noted = isRecord(guessed) && guessed.encoding !== "utf-8" ? guessed.encoding : undefined;
+  const noted = notedEncoding(context, request);
   const hasPinnedBytes = rawFiles.every(({ recipe }, i) => recipe.hash === pinned?.files[i]?.hash);
   if (noted === undefined && !hasPinnedBytes) return options;
 
@@ -40,6 +42,51 @@ export async function withGuessedEncoding(
   const encoding = isSoleText ? guess : ["utf-8", guess];
   if (!context.frozen) await writeEncoding(context, request.datasource, encoding);
   return sortKeys({ ...options, encoding });
+}
+
+function notedEncoding({ project }: SourceContext, { pinnedAs }: SourceRequest): unknown {
+  const guessed = pinnedAs && project.pins.get(pinnedAs)?.provenance?.guessed;
+  return isRecord(guessed) && guessed.encoding !== "utf-8" ? guessed.encoding : undefined;
+}
+
+/** Today's files and options as the first readers' pin would have them: without what only spells out what they did. */
+export function asFirstPinned(
+  context: SourceContext,
+  request: SourceRequest,
+  { files, options }: Pick<SourceRecipe, "files" | "options">,
+): Pick<SourceRecipe, "files" | "options"> {
+  const { encoding, ...others } = options;
+  const guess = notedEncoding(context, request) ?? USUAL_GUESS;
+  const isGuess =
+    request.pinned?.options.encoding === undefined && [guess, `utf-8,${guess}`].includes(String(encoding));
+  return {
+    files: files.map((file) => (file.unpack ? { ...file, unpack: undefined } : file)),
+    options: isGuess ? others : options,
+  };
+}
+
+/** Whether the first readers decompressed this file of a fileset, which today's would leave as it is. */
+export function wasDecompressed({ project }: SourceContext, file: RawFile): boolean {
+  return file.unpack === undefined && isCompressedFile(file.name) && placeOf(project, file).kind === "file";
+}
+
+/** Writes "unpack" into the entry, for the files that have it only by `wasDecompressed`. */
+export async function writeUnpack({ project, task, frozen }: SourceContext, files: readonly RawFile[]): Promise<void> {
+  const added = files.filter(({ unpack, datasource, index }) => unpack && !datasource.entry.files[index]?.unpack);
+  const name = added[0]?.datasource.name;
+  if (name === undefined || frozen) return;
+  await withLock({ folder: project.paths.locks, subject: `datasource "${name}"`, task }, () => {
+    const entry = project.datasources.get(name);
+    if (!entry || added.every(({ index }) => entry.files[index]?.unpack)) return;
+    const stated = entry.files.map((file, i) =>
+      added.some(({ index }) => index === i) ? { ...file, unpack: true } : file,
+    );
+    project.datasources.set(name, { ...entry, files: stated });
+    task.emit({
+      type: "note",
+      message: `Set "unpack" in catalog/datasources/${name}.json, since the fileset was pinned with its files decompressed`,
+    });
+  });
 }
 
 async function needsEncoding(files: readonly SourceFile[], options: ReadOptions): Promise<boolean> {
