@@ -30,6 +30,7 @@ export interface ReadResult {
 
 interface Purpose {
   fromProgram?: boolean;
+  isInParts?: boolean;
   /** Lets a table be larger than memory. */
   spill?: SpillOptions | undefined;
 }
@@ -43,7 +44,7 @@ export async function readFiles(
 ): Promise<ReadResult> {
   const [first] = files;
   if (!first) throw failure("BAD_INPUT", "There is no file to read", { hint: 'Check "files" and "members".' });
-  const { reading, guessed } = startReading(options, warn, purpose);
+  const { reading, guessed } = startReading(options, warn, { ...purpose, isInParts: files.length > 1 });
   using _spill = reading.spill;
   const parts: { file: InputFile; value: unknown }[] = [];
   const unused = new Set(Object.keys(options)).intersection(OPTIONS_OF_SOME_FORMAT);
@@ -94,12 +95,13 @@ export function readProgramFile(
 export function startReading(
   options: ReadOptions,
   warn: (notice: Notice) => void,
-  { fromProgram = false, spill }: Purpose,
+  { fromProgram = false, isInParts = false, spill }: Purpose,
 ): { reading: Reading; guessed: JsonObject } {
   const guessed: JsonObject = {};
   const reading: Reading = {
     options,
     fromProgram,
+    isInParts,
     rowCounts: new Map(),
     orders: new Map(),
     spill: new Spill(spill),

@@ -74,6 +74,7 @@ test("YAML and TOML give what JSON would", async () => {
   expect((await read({ "a.yml": "- {id: 9007199254740993, land: no}\n" })).rows).toEqual([
     { id: 9007199254740993n, land: "no" },
   ]);
+  expect((await read({ "a.yaml": "```yaml\ra: 1\rb: 2\r```\r" })).data).toEqual({ a: 1, b: 2 });
   expect((await read({ "a.yaml": "n: 1\n---\nn: 2\n" })).rows).toEqual([{ n: 1 }, { n: 2 }]);
   expect((await read({ "a.yaml": "a: &a {1.10: 2}\nb: {<<: *a}\n" })).data).toEqual({
     a: { "1.10": 2 },
@@ -88,7 +89,8 @@ test.each([
   ["a.yaml", "a: 1\na: 2\n", "unique"],
   ["a.yaml", "a: !!python/object:x {}\n", "python/object"],
   ["a.yaml", "a: &a [*a]\n", "YAML"],
-  ["a.yaml", "# nothing\n", "empty"],
+  ["a.yaml", "# nothing\n", "no value"],
+  ["a.toml", "", "empty"],
   ["a.toml", "a = 9007199254740993\n", "losslessly"],
 ])("%s with %p is refused", async (name, text, words) => {
   expect(await errorOf(read({ [name]: text }))).toMatchObject({

@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { scratchFolder } from "../support/folders.ts";
-import { readIn } from "./support.ts";
+import { errorOf, readIn } from "./support.ts";
 
 async function writtenByDuckDb(query) {
   const folder = scratchFolder();
@@ -38,4 +38,10 @@ test("a map keeps the order and the type of its keys", async () => {
     "select map {'2': 1, '1': 2} a, map {true: 1} b, map {}::map(text, int) c, null::map(text, int) d",
   );
   expect(JSON.stringify(rows)).toBe('[{"a":[["2",1],["1",2]],"b":[[true,1]],"c":[],"d":null}]');
+});
+
+test("an INTERVAL is refused by name", async () => {
+  expect((await errorOf(writtenByDuckDb("select interval 1 month as span"))).message).toContain(
+    '"span" has the type INTERVAL',
+  );
 });

@@ -110,6 +110,14 @@ describe("R", () => {
     ]);
   });
 
+  withR("an ordered factor keeps its order, and the parts of a table their columns", async () => {
+    const folder = runR(`x <- data.frame(size = ordered(c("low", "high", "low"), c("low", "high")))
+      saveRDS(x[1, , drop = FALSE], "a.rds"); saveRDS(x[2:3, , drop = FALSE], "b.rds")`);
+    const { rows, note } = await readIn(folder, ["a.rds", "b.rds"]);
+    expect(rows).toEqual([{ size: "low" }, { size: "high" }, { size: "low" }]);
+    expect([...note.columns.size.categories.getChild("values")]).toEqual(["low", "high"]);
+  });
+
   withR("what has no exact value is refused by name", async () => {
     const cases = {
       'within(data.frame(n = 1), span <- structure(5, class = "Period"))':

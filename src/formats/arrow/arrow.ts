@@ -1,6 +1,6 @@
 // Reads and writes Arrow's IPC format, which is also Feather 2.
 import { zstdDecompressSync } from "node:zlib";
-import { CompressionType, type DataType, setCompressionCodec, type Table, Type, tableFromIPC } from "@uwdata/flechette";
+import { CompressionType, type DataType, setCompressionCodec, Type, tableFromIPC } from "@uwdata/flechette";
 import { EasydataError } from "../../base/errors.ts";
 import { columnOfBatches, type RawBatch } from "../../dataset/table/batch.ts";
 import { CONTINUATION, checkBatch, checkHeaders, ipcPieces } from "../../dataset/table/ipc.ts";
@@ -9,6 +9,7 @@ import { typeName } from "../../dataset/table/types.ts";
 import { distinctNames } from "../cells/header.ts";
 import { labelsOf, withOrderedDictionaries } from "../logical.ts";
 import { LARGEST_BUFFER, OpenFile } from "../reading/open-file.ts";
+import { withPandasIndex } from "../reading/pandas.ts";
 import {
   badInput,
   damaged,
@@ -24,9 +25,19 @@ import { PIECE_BYTES, piecesOfFile, piecesOfStream, wholeFile } from "./pieces.t
 
 const MAGIC = "ARROW1";
 
-export const readArrow: Reader = (files, reading) => files.map((file) => readTable(file, reading));
+export const readArrow: Reader = (files, reading) =>
+  files.map((file) => {
+    const { columns, pandas } = readColumns(file, reading);
+    return plainTable(withPandasIndex(columns, pandas, { file, reading }));
+  });
 
-function readTable(file: InputFile, reading: Reading): Table {
+interface Decoded {
+  columns: NamedColumn[];
+  /** The metadata under that key. */
+  pandas: string | undefined;
+}
+
+function readColumns(file: InputFile, reading: Reading): Decoded {
   using open = new OpenFile(file);
   const isInPieces = reading.spill.usesDisk && open.size > PIECE_BYTES;
   if (!isInPieces && open.size > LARGEST_BUFFER) {
@@ -49,19 +60,24 @@ function readTable(file: InputFile, reading: Reading): Table {
   }
 }
 
-function joinPieces(pieces: Iterable<Buffer>, file: InputFile, reading: Reading): Table | undefined {
+function joinPieces(pieces: Iterable<Buffer>, file: InputFile, reading: Reading): Decoded | undefined {
+  let pandas: string | undefined;
   let columns: { name: string; type: DataType; batches: RawBatch[] }[] | undefined;
   for (const piece of pieces) {
-    const table = decode(piece, file, reading);
+    const decoded = decode(piece, file, reading);
+    const table = plainTable(decoded.columns);
+    pandas ??= decoded.pandas;
     columns ??= namedColumns(table).map(([name, { type }]) => ({ name, type, batches: [] }));
     for (const [i, { batches }] of columns.entries()) {
       for (const batch of table.children[i]?.data ?? []) batches.push(reading.spill.keep(batch));
     }
   }
-  return columns && plainTable(columns.map(({ name, type, batches }) => [name, columnOfBatches(type, batches)]));
+  return (
+    columns && { pandas, columns: columns.map(({ name, type, batches }) => [name, columnOfBatches(type, batches)]) }
+  );
 }
 
-function decode(bytes: Buffer, file: InputFile, { orders }: Reading): Table {
+function decode(bytes: Buffer, file: InputFile, { orders }: Reading): Decoded {
   installCodecs(file);
   checkHeaders(bytes, bytes.toString("latin1", 0, MAGIC.length) === MAGIC);
   const table = tableFromIPC(bytes, { useBigInt: true });
@@ -79,7 +95,8 @@ function decode(bytes: Buffer, file: InputFile, { orders }: Reading): Table {
         [...new Set(labels)].filter((label) => typeof label === "string"),
       );
   }
-  return plainTable(table.children.map((column, i): NamedColumn => [names[i] ?? "", column]));
+  const columns = table.children.map((column, i): NamedColumn => [names[i] ?? "", column]);
+  return { columns, pandas: table.schema.metadata?.get("pandas") };
 }
 
 /** Says whether it is a stream, which has no footer. */

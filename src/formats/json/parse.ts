@@ -9,7 +9,6 @@ import { textPieces } from "../reading/text.ts";
 const LONG_INTEGER = /(?:^|[\s:,[])-?\d{16,}(?![\d.eE])/;
 const STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/.source;
 const COMMENTS = new RegExp(`(${STRING})|//[^\\r\\n]*|/\\*[^]*?(?:\\*/|$)`, "g");
-const FENCES = /^\s*```\w*|```\s*$/g;
 const EXTRAS = new RegExp(`(${STRING})|(?<=[^\\s,[{]\\s*),(?=\\s*[\\]}])|\\bNaN\\b|\\bInfinity\\b`, "g");
 /** Each is as long as what it replaces, so that an error's place stays true. */
 const STAND_INS: Record<string, string> = { ",": " ", NaN: "0  ", Infinity: "1e999999" };
@@ -23,9 +22,13 @@ export function parseStrictly(text: string): unknown {
   });
 }
 
+/** Blanks the fences around a text that was copied from Markdown. */
+export function withoutFences(text: string): string {
+  return /^\s*```/.test(text) ? text.replace(/^\s*```\w*|```\s*$/g, (fence) => fence.replace(/\S/g, " ")) : text;
+}
+
 function standardized(text: string, standIns: Record<string, string>): string {
-  return text
-    .replace(FENCES, (fence) => fence.replace(/\S/g, " "))
+  return withoutFences(text)
     .replace(COMMENTS, (all, string?: string) => string ?? all.replace(/[^\r\n]/g, " "))
     .replace(EXTRAS, (all, string?: string) => string ?? standIns[all] ?? all);
 }

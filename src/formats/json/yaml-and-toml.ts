@@ -1,8 +1,9 @@
 // Reads YAML and TOML into the values that JSON would give, so that a list of flat records is a table here too.
 import { messageOf } from "../../base/errors.ts";
 import { isPlainObject } from "../../base/json.ts";
-import { badInput, type InputFile, type Reader } from "../reading/reader.ts";
+import { badInput, FETCH_AGAIN, type InputFile, type Reader } from "../reading/reader.ts";
 import { refuseWebPage, wholeText } from "../reading/text.ts";
+import { withoutFences } from "./parse.ts";
 import { type Document, joined } from "./read-json.ts";
 
 /** A file of several documents is a list of them. */
@@ -14,7 +15,7 @@ export const readYaml: Reader = async (files, reading) => {
     const [fault] = documents.flatMap(({ errors, warnings }) => [...errors, ...warnings]);
     if (fault) throw fault;
     const values = documents.map((document) => document.toJS()).filter((value) => value !== null);
-    if (values.length === 0) throw new Error("it is empty");
+    if (values.length === 0) throw new Error("it has no value");
     return values.length === 1 ? values[0] : values;
   };
   return joined(
@@ -32,8 +33,9 @@ function documentOf(
   { format, parse }: { format: string; parse(text: string): unknown },
 ): Document {
   refuseWebPage(file, text);
+  if (!text.trim()) throw badInput(file, "it is empty", { hint: FETCH_AGAIN });
   try {
-    return { file, head: "", value: plainValue(parse(text)) };
+    return { file, head: "", value: plainValue(parse(withoutFences(text.replace(/\r\n?/g, "\n")))) };
   } catch (cause) {
     const [, problem, line] = /^(?:TOML Parse error: )?(.*?)(?: at line (\d+).*)?$/m.exec(messageOf(cause)) ?? [];
     const place = { line: line ? Number(line) : undefined, hint: "Correct the file.", cause };

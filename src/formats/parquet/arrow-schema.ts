@@ -3,6 +3,7 @@
 
 import { type DataType, type Field, Table, Type, tableFromIPC } from "@uwdata/flechette";
 import { type FileMetaData, parquetSchema } from "hyparquet";
+import { failure, messageOf } from "../../base/errors.ts";
 import { checkHeaders, ipcPieces } from "../../dataset/table/ipc.ts";
 import { childFields, plainType, typeName } from "../../dataset/table/types.ts";
 import { mappingOf } from "./arrow-types.ts";
@@ -50,7 +51,11 @@ export function arrowFieldsOf({ key_value_metadata: entries }: FileMetaData): Fi
     const bytes = Buffer.from(Uint8Array.fromBase64(value ?? "").buffer);
     checkHeaders(bytes, false);
     return value ? tableFromIPC(bytes).schema.fields : [];
-  } catch {
-    return [];
+  } catch (error) {
+    // Polars stores these as bare bytes, and only this schema says that they are numbers.
+    if (!messageOf(error).startsWith("128 must be")) return [];
+    throw failure("BAD_VALUE", "it has a column of 128-bit integers, which edata does not read", {
+      hint: "Save it as a decimal or as text.",
+    });
   }
 }

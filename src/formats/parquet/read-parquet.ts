@@ -16,6 +16,7 @@ import { plainBatch } from "../../dataset/table/take.ts";
 import { plainType } from "../../dataset/table/types.ts";
 import { distinctNames } from "../cells/header.ts";
 import { OpenFile } from "../reading/open-file.ts";
+import { withPandasIndex } from "../reading/pandas.ts";
 import { badInput, damaged, FETCH_AGAIN, type InputFile, type Reader, type Reading } from "../reading/reader.ts";
 import type { Spill } from "../reading/spill.ts";
 import { arrowFieldsOf, withDurationsAndZones } from "./arrow-schema.ts";
@@ -78,12 +79,20 @@ function asAsyncBuffer(open: OpenFile): AsyncBuffer {
   return { byteLength: open.size, slice: (start, end = open.size) => open.read(start, end - start).buffer };
 }
 
-async function readTable(file: InputFile, open: OpenFile, { spill, orders }: Reading): Promise<Table> {
+async function readTable(file: InputFile, open: OpenFile, reading: Reading): Promise<Table> {
+  const { spill, orders } = reading;
   const metadata = await parquetMetadataAsync(asAsyncBuffer(open), { geoparquet: false });
   const source = { open, metadata, spill };
   checkSizes(file, metadata, source);
+  const interval = metadata.schema.find(({ converted_type }) => converted_type === "INTERVAL");
+  if (interval) {
+    throw badInput(file, `column "${interval.name}" has the type INTERVAL, which edata does not read`, {
+      hint: "Save it as a number of seconds or as text.",
+    });
+  }
+  const pandas = metadata.key_value_metadata?.find(({ key }) => key === "pandas")?.value;
   try {
-    return await readRowGroups(source, orders);
+    return plainTable(withPandasIndex(await readRowGroups(source, orders), pandas, { file, reading }));
   } catch (error) {
     // A damaged page is the likelier cause, and the one to name.
     if (!(error instanceof EasydataError))
@@ -92,7 +101,7 @@ async function readTable(file: InputFile, open: OpenFile, { spill, orders }: Rea
   }
 }
 
-async function readRowGroups(source: Source, orders: Orders): Promise<Table> {
+async function readRowGroups(source: Source, orders: Orders): Promise<NamedColumn[]> {
   const { metadata } = source;
   const nodes = parquetSchema(metadata).children;
   const names = distinctNames(nodes.map(({ element }) => element.name));
@@ -104,14 +113,12 @@ async function readRowGroups(source: Source, orders: Orders): Promise<Table> {
   for (const element of metadata.schema) if (element.converted_type === "DECIMAL") delete element.converted_type;
   for (const group of metadata.row_groups) await readRowGroup(source, group, columns);
   const fields = arrowFieldsOf(metadata);
-  return plainTable(
-    columns.map((column, i): NamedColumn => {
-      const [name = "", arrowType] = [names[i], fields[i]?.name === column.name ? fields[i].type : undefined];
-      const labels = arrowType?.typeId === Type.Dictionary && arrowType.ordered && labelsIn(source, column);
-      if (labels) orders.getOrInsert(name, labels);
-      return [name, columnOfBatches(withDurationsAndZones(column.mapping.type, arrowType), column.batches)];
-    }),
-  );
+  return columns.map((column, i): NamedColumn => {
+    const [name = "", arrowType] = [names[i], fields[i]?.name === column.name ? fields[i].type : undefined];
+    const labels = arrowType?.typeId === Type.Dictionary && arrowType.ordered && labelsIn(source, column);
+    if (labels) orders.getOrInsert(name, labels);
+    return [name, columnOfBatches(withDurationsAndZones(column.mapping.type, arrowType), column.batches)];
+  });
 }
 
 /** The labels of a column of text, in the order of its dictionary. */

@@ -5,13 +5,12 @@ import { createReadStream, statSync } from "node:fs";
 import { pipeline } from "node:stream";
 import { createGunzip, createZstdDecompress } from "node:zlib";
 import { bool, type Column, type DataType, float64, int64, uint8, utf8 } from "@uwdata/flechette";
-import type { ReadOptions } from "../../catalog/schemas/read-options.ts";
 import { columnOfType } from "../../dataset/table/infer.ts";
 import type { NamedColumn } from "../../dataset/table/plain.ts";
 import { inRowOrder } from "../npy.ts";
 import { Cursor, chooseTable, eachFile, tableOfColumns, wholeFile } from "../reading/binary.ts";
 import { OpenFile } from "../reading/open-file.ts";
-import { badInput, declaredType, ExpansionLimit, type InputFile } from "../reading/reader.ts";
+import { badInput, declaredType, ExpansionLimit, type InputFile, type Reading } from "../reading/reader.ts";
 import { textDecoder } from "../reading/text.ts";
 import { A_DAY_SECONDS, clockColumn, dateColumn, durationColumn, timestampColumn } from "../reading/times.ts";
 import { columnOrText } from "../values.ts";
@@ -27,15 +26,25 @@ export const readRds = eachFile("R data", async (file, reading) => {
   const cursor = new Cursor(await unpacked(file, limit));
   const isWorkspace = WORKSPACE_MARKS.some((mark) => cursor.accept(mark));
   const value = new Unserializer(cursor, limit, (encoding) => textDecoder(file, reading, encoding)).read();
-  const converter = new Converter(file, reading.options, limit);
-  if (!isWorkspace && reading.options.table === undefined) return converter.plainValue(value, "it");
+  const convert = (object: RValue, place: string): unknown => {
+    for (const [name, column] of isOfClass(object, "data.frame") ? membersOf(object) : []) {
+      const levels = isOfClass(column, "ordered") ? column.attributes.get("levels")?.items : undefined;
+      if (levels)
+        reading.orders.getOrInsert(
+          name,
+          levels.filter((level) => typeof level === "string"),
+        );
+    }
+    return new Converter(file, reading, limit).plainValue(object, place);
+  };
+  if (!isWorkspace && reading.options.table === undefined) return convert(value, "it");
   const objects = membersOf(value);
   const names = [...objects]
     .filter(([name, { kind }]) => name === reading.options.table || (kind !== "other" && name !== ".Random.seed"))
     .sort(([, a], [, b]) => Number(isOfClass(b, "data.frame")) - Number(isOfClass(a, "data.frame")))
     .map(([name]) => name);
   const name = chooseTable(file, names, reading);
-  return converter.plainValue(objects.get(name) as RValue, `"${name}"`);
+  return convert(objects.get(name) as RValue, `"${name}"`);
 });
 
 /** R compresses these files by default, and their names do not say so. */
@@ -79,7 +88,7 @@ const BYTES_PER_CELL = 8;
 class Converter {
   constructor(
     readonly file: InputFile,
-    readonly options: ReadOptions,
+    readonly reading: Reading,
     readonly limit: ExpansionLimit,
   ) {}
 
@@ -119,7 +128,8 @@ class Converter {
     // Row names get a column without a name, as in the CSV that R writes. R stores 1 to n as NA and the count.
     const rowNames = frame.attributes.get("row.names");
     const areCounted = rowNames?.items[0] === null || rowNames?.items.every((name, i) => `${name}` === `${i + 1}`);
-    if (rowNames && !areCounted) columns.unshift(["", this.#column("", rowNames, "it")]);
+    const areParts = this.reading.isInParts && rowNames?.kind === "integer";
+    if (rowNames && !areCounted && !areParts) columns.unshift(["", this.#column("", rowNames, "it")]);
     const uneven = columns.find(([, { length }]) => length !== columns[0]?.[1].length);
     if (uneven) throw new Error(`its column "${uneven[0]}" is not as long as the first`);
     return columns;
@@ -205,7 +215,7 @@ class Converter {
       const unit = classes.includes("difftime") && SECONDS_PER_UNIT[textsOf(attributes.get("units"))[0] ?? ""];
       if (unit) return durationColumn(inSeconds(unit));
       const isPlain = classes.length === 0 || classes.some((each) => PLAIN_CLASSES.has(each));
-      if (!isPlain && !declaredType(this.options, name)) {
+      if (!isPlain && !declaredType(this.reading.options, name)) {
         const orBare = `To read its bare numbers, set "types": { "${name}": "float64" }.`;
         throw this.#refusal(place, `numbers of the class "${classes[0]}"`, orBare);
       }

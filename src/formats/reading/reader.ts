@@ -35,6 +35,8 @@ export interface Reading {
   /** A reader says here which columns of text are ordered categories. Where files differ, the first one's count. */
   readonly orders: Orders;
   readonly spill: Spill;
+  /** Several files are read. Numbers on their rows then say only where a table was cut, and the first part has none. */
+  readonly isInParts: boolean;
   /** The format that the options or the name give a file, whatever is in it. */
   statedFormat(file: InputFile): ReadFormat | undefined;
   /** Records what was chosen for an option. Has no effect where the user set that option. */
