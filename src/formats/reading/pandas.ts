@@ -15,6 +15,8 @@ export function withPandasIndex(
   metadata: string | undefined,
   { file, reading }: { file: InputFile; reading: Reading },
 ): NamedColumn[] {
+  // For what a step wrote, the format "exact" reads this metadata, and all the rest of it.
+  if (reading.fromProgram) return columns;
   const described = parseOrUndefined(metadata);
   const listAt = (key: string) =>
     isRecord(described) && Array.isArray(described[key]) ? described[key].filter(isRecord) : [];
