@@ -1,19 +1,17 @@
 // A stored result with the files that it lists: finding them, checking them, and moving them to and from the shared
-// cache. Files go before the listing, and the listing before the record, so whoever finds one can rely on the rest.
+// cache. A step's outputs go before its record, so whoever finds that can rely on them.
 
 import { statIfExists } from "../base/disk/files.ts";
 import { failure, throwIfInterrupted } from "../base/errors.ts";
 import { fileAlgorithmOf, type Hash } from "../base/hash.ts";
-import { allSettledOrThrow, Limiter } from "../base/limiter.ts";
+import { allSettledOrThrow } from "../base/limiter.ts";
 import { plural, quotedList } from "../base/words.ts";
 import { filesetFiles, type LocatedFile } from "../sources/fileset/locations.ts";
 import { isSameResult, type RecipeRecord, readRecords } from "../store/records.ts";
+import type { TransferOutcome } from "../store/remote/objects.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import type { DatasetRef } from "../store/store.ts";
 import type { Workspace } from "./workspace.ts";
-
-/** Hashing a large file keeps it open, so only a few are in hand at a time. */
-const BLOBS_AT_ONCE = 16;
 
 /** A file that a result needs, known by the hash of its bytes. Its `path` is where this machine should have it. */
 type ResultBlob = LocatedFile;
@@ -77,12 +75,6 @@ async function verifyOwnBlobs({ store, task }: Workspace, { blobs, metadata }: S
   );
 }
 
-/**
- * "present" was there already. "absent" is not on the side that it would come from. "damaged" failed its check when it
- * was pulled. One blob that is absent or damaged is enough to make a pulled result so.
- */
-export type TransferOutcome = "pushed" | "pulled" | "present" | "absent" | "damaged";
-
 interface Transferred {
   name: string;
   id: Hash;
@@ -91,29 +83,21 @@ interface Transferred {
   files?: number | undefined;
 }
 
-/** Uploads what the shared cache lacks of a result: first its blobs, and then the dataset that lists them. */
+/** Uploads what the shared cache lacks of a result. */
 export async function pushResult(workspace: Workspace, shared: SharedCache, ref: DatasetRef): Promise<Transferred> {
+  const { store, task } = workspace;
   const { id, metadata } = ref;
   const name = metadata.dataset_name;
-  const path = await workspace.store.findFile(ref);
+  const path = await store.findFile(ref);
   if (!path) return { name, id, outcome: (await shared.hasDataset(ref)) ? "present" : "absent" };
-  const result = await openResult(workspace, ref, path);
-  const outcomes = await moveBlobs(workspace, { action: "push", result }, async (blob) => {
-    if (await shared.isKnownToHave(blob)) return "present";
-    const copy = await findBlob(workspace, blob);
-    if (!copy) return (await shared.hasFile(blob)) ? "present" : "absent";
-    return (await shared.pushFile(blob, copy)) === "uploaded" ? "pushed" : "present";
-  });
-  const absent = countOf("absent", outcomes);
-  if (absent) {
-    const message = `${plural(absent, "file")} of "${name}" cannot be pushed: not on this machine as listed`;
-    workspace.task.emit({ type: "note", message });
-  }
-  const files = countOf("pushed", outcomes);
-  // Whoever finds the listing of an output in the shared cache relies on its files being there.
-  if (absent && ref.kind.type === "output") return { name, id, outcome: "absent", files };
-  const isUploaded = (await shared.pushDataset(ref, path)) === "uploaded";
-  return { name, id, outcome: isUploaded || files ? "pushed" : "present", files };
+  const { blobs } = await openResult(workspace, ref, path);
+  // A push hashes what it reads, so the cache's own blobs need not be read before.
+  const find = async (blob: ResultBlob): Promise<string | undefined> =>
+    store.blobs.has(blob) && blob.path === store.blobs.pathOf(blob.hash) ? blob.path : findBlob(workspace, blob);
+  const { outcome, pushed, absent } = await shared.push({ ...ref, path, files: blobs, find });
+  const message = `${plural(absent, "file")} of "${name}" cannot be pushed: not on this machine as listed`;
+  if (absent) task.emit({ type: "note", message });
+  return { name, id, outcome, files: blobs.length > 0 ? pushed : undefined };
 }
 
 /** Uploads a step's outputs, and then the record that makes them known as the result of its recipe. */
@@ -145,47 +129,17 @@ export async function pullWhole(
 export async function pullResult(workspace: Workspace, shared: SharedCache, ref: DatasetRef): Promise<Transferred> {
   const { id, metadata } = ref;
   const name = metadata.dataset_name;
-  const whyLacking = (hash: Hash): TransferOutcome => (shared.foundDamaged(hash) ? "damaged" : "absent");
   const local = await workspace.store.findFile(ref);
   const path = local ?? (await shared.pullDataset(ref));
-  if (!path) return { name, id, outcome: whyLacking(id) };
-  const result = await openResult(workspace, ref, path);
-  const outcomes = await moveBlobs(workspace, { action: "pull", result }, async (blob) => {
-    if (await findBlob(workspace, blob)) return "present";
-    return (await shared.pullFile(blob)) ? "pulled" : whyLacking(blob.hash);
-  });
+  if (!path) return { name, id, outcome: shared.foundDamaged(ref) ? "damaged" : "absent" };
+  const { blobs } = await openResult(workspace, ref, path);
+  const lacking: ResultBlob[] = [];
+  for (const blob of blobs) if (!(await findBlob(workspace, blob))) lacking.push(blob);
+  const { readDatasetFile } = await import("../dataset/file/read.ts");
+  const outcomes = await shared.pullFiles(ref, lacking, (older) =>
+    filesetFiles(workspace.project, readDatasetFile(older)),
+  );
   const worst = (["damaged", "absent", "pulled"] as const).find((outcome) => outcomes.includes(outcome));
-  return { name, id, outcome: worst ?? (local ? "present" : "pulled"), files: countOf("pulled", outcomes) };
-}
-
-/** `undefined` for a result that has no blobs. */
-function countOf(wanted: TransferOutcome, outcomes: readonly TransferOutcome[]): number | undefined {
-  return outcomes.length > 0 ? outcomes.filter((outcome) => outcome === wanted).length : undefined;
-}
-
-/** Moves a result's blobs, shown as one transfer. */
-async function moveBlobs(
-  { task }: Workspace,
-  { action, result: { blobs, metadata } }: { action: "push" | "pull"; result: StoredResult },
-  move: (blob: ResultBlob) => Promise<TransferOutcome>,
-): Promise<TransferOutcome[]> {
-  if (blobs.length === 0) return [];
-  const limiter = new Limiter(BLOBS_AT_ONCE);
-  const notice = { type: "transfer", action, label: `files of ${metadata.dataset_name}` } as const;
-  const total = blobs.reduce((sum, { size }) => sum + size, 0);
-  let bytesSeen = 0;
-  let bytesMoved = 0;
-  const moveOne = async (blob: ResultBlob): Promise<TransferOutcome> => {
-    const outcome = await move(blob);
-    bytesSeen += blob.size;
-    if (outcome === "pushed" || outcome === "pulled") bytesMoved += blob.size;
-    task.emit({ ...notice, bytes: bytesSeen, total, state: "running" });
-    return outcome;
-  };
-  try {
-    return await allSettledOrThrow(blobs.map((blob) => limiter.run(() => moveOne(blob))));
-  } finally {
-    // A transfer that moved nothing ends without a line, as one that failed does.
-    task.emit({ ...notice, bytes: bytesMoved, state: bytesMoved > 0 ? "done" : "failed" });
-  }
+  const files = blobs.length > 0 ? outcomes.filter((outcome) => outcome === "pulled").length : undefined;
+  return { name, id, outcome: worst ?? (local ? "present" : "pulled"), files };
 }

@@ -1,4 +1,4 @@
-// What downloading and unpacking share: progress, a file that is written in pieces, decompression and its limit.
+// What downloading and unpacking share: a file that is written in pieces, decompression and its limit.
 
 import { closeSync, createReadStream, openSync, writeSync } from "node:fs";
 import { dirname } from "node:path";
@@ -7,40 +7,9 @@ import { constants, createBrotliDecompress, createGunzip, createInflate, createZ
 import { inFolder } from "../base/disk/atomic.ts";
 import { fileError } from "../base/disk/system-errors.ts";
 import { failure } from "../base/errors.ts";
-import type { Task } from "../base/task.ts";
 import { formatBytes, parseBytes } from "../base/words.ts";
 import type { RawFile } from "./datasource.ts";
 import type { Compression } from "./unpack/packing.ts";
-
-const REPORT_INTERVAL_MS = 100;
-
-export type Report = (bytes: number, total?: number) => void;
-
-/** Runs a transfer, and tells the task how far it is: at the start, now and then, and at the end. */
-export async function withProgress<T>(
-  task: Task,
-  what: { action: "download" | "unpack"; label: string },
-  work: (report: Report) => Promise<T>,
-): Promise<T> {
-  let latest: { bytes: number; total?: number | undefined } = { bytes: 0 };
-  let toldAt = -Infinity;
-  const tell = (state: "running" | "done" | "failed"): void =>
-    task.emit({ type: "transfer", ...what, ...latest, state });
-  tell("running");
-  try {
-    const result = await work((bytes, total) => {
-      latest = { bytes, total };
-      if (performance.now() - toldAt < REPORT_INTERVAL_MS) return;
-      toldAt = performance.now();
-      tell("running");
-    });
-    tell("done");
-    return result;
-  } catch (error) {
-    tell("failed");
-    throw error;
-  }
-}
 
 /** A file that is written piece by piece. Each write blocks, so a slow disk holds the producer back. */
 export class FileSink implements Disposable {

@@ -52,6 +52,8 @@ const RECORDS = {
   leftovers: { version: 1 },
   /** The steps that the usual way of watching would break. */
   watching: { version: 1 },
+  /** The manifest that a shared cache last gave for each fileset. */
+  manifests: { version: 1 },
   /** The warnings that are given only once. */
   warned: { version: 1 },
   /** Which files of data/raw are downloads. It lies in that folder, because data/interim may be deleted. */

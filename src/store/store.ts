@@ -22,10 +22,12 @@ import { CLOCK_TICK_MS, signatureOf } from "../base/disk/observations.ts";
 import { fileError, isForbidden, isMissing } from "../base/disk/system-errors.ts";
 import { type EasydataError, hasCode } from "../base/errors.ts";
 import { type Hash, hexOf, isHash } from "../base/hash.ts";
+import { parseOrUndefined } from "../base/json.ts";
 import type { Paths } from "../catalog/settings.ts";
 import { damaged } from "../dataset/file/layout.ts";
-import { idOf, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
+import { idOf, isSealed, metadataText, type SealedMetadata } from "../dataset/metadata.ts";
 import { Blobs } from "./blobs.ts";
+import { idsIn } from "./cache-folder.ts";
 import { Cache, sweepIndex } from "./index.ts";
 import { type FilesetFile, isSafeName, listingOf, type ResultKind, resultKindOf } from "./listing.ts";
 
@@ -52,6 +54,7 @@ export class Store {
   readonly #index: Cache;
   readonly #onDamage: (error: EasydataError) => void;
   readonly #reported = new Set<string>();
+  #idsByName: Map<unknown, Hash[]> | undefined;
 
   constructor(paths: Paths, onDamage: (error: EasydataError) => void) {
     this.blobs = new Blobs(paths);
@@ -102,6 +105,22 @@ export class Store {
     if (await this.#holds(cached, id, true)) return cached;
     const named = this.namedFile(metadata.dataset_name);
     return (await this.#holds(named, id, false)) ? named : undefined;
+  }
+
+  /** The sound `.dataset` file of the newest other result that has this one's name. */
+  async findOtherVersion({ id, metadata }: DatasetRef): Promise<string | undefined> {
+    const nameOf = (each: Hash): unknown => {
+      const sidecar = parseOrUndefined(readTextIfExists(this.cacheFile(each, "metadata")));
+      return isSealed(sidecar) && sidecar.dataset_name;
+    };
+    this.#idsByName ??= Map.groupBy(idsIn(this.#paths.cache), nameOf);
+    const cached = this.#idsByName.get(metadata.dataset_name)?.map((each) => this.cacheFile(each)) ?? [];
+    const storedAt = (path: string): number => statIfExists(path)?.ctimeMs ?? 0;
+    for (const path of [...cached.sort((a, b) => storedAt(b) - storedAt(a)), this.namedFile(metadata.dataset_name)]) {
+      const other = await this.claimOf(path);
+      if (other && other.id !== id && (await this.#holds(path, other.id, false))) return path;
+    }
+    return undefined;
   }
 
   /** Like `find`, and it mends the cache from what it finds, where it may write. */

@@ -1,10 +1,10 @@
-import { chmod, mkdir, open, rename, stat, writeFile } from "node:fs/promises";
+import { chmod, mkdir, rename, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { discard, sweepTemporaries, temporaryPath } from "../base/disk/atomic.ts";
 import { signatureOf } from "../base/disk/observations.ts";
 import { errnoOf, isMissing } from "../base/disk/system-errors.ts";
 import { PermanentError } from "./retry.ts";
-import type { OnBytes, Reading, ReadRequest, Transport, Watch } from "./transport.ts";
+import type { Reading, ReadRequest, Transport } from "./transport.ts";
 
 /** Uploads have a folder of their own, so that finding the abandoned ones does not list the whole cache. */
 const UPLOADS = "tmp";
@@ -53,18 +53,13 @@ export class FolderTransport implements Transport {
   }
 
   /** Whoever may use the folder may use what is put in it, whatever the writer's umask. */
-  async write(key: string, content: Blob, { onBytes }: Watch): Promise<void> {
+  async write(key: string, content: Uint8Array): Promise<void> {
     const path = join(this.label, key);
     const temporary = temporaryPath(join(this.label, UPLOADS));
     try {
       const folderMode = await this.#prepare(dirname(path));
       const mode = (folderMode & 0o444) | 0o600;
-      if (content.size <= SMALL_BYTES) {
-        await writeFile(temporary, await content.bytes(), { flag: "wx", mode });
-        onBytes(content.size);
-      } else {
-        await writeAndFlush(temporary, content, { mode, onBytes });
-      }
+      await writeFile(temporary, content, { flag: "wx", mode, flush: content.length > SMALL_BYTES });
       if (mode & this.#umask) await chmod(temporary, mode).catch(() => undefined);
       await rename(temporary, path);
     } catch (error) {
@@ -99,17 +94,4 @@ async function makeFolder(path: string, mode?: number): Promise<void> {
   }
   // Some network disks have no modes.
   if (mode !== undefined) await chmod(path, mode).catch(() => undefined);
-}
-
-async function writeAndFlush(
-  path: string,
-  content: Blob,
-  { mode, onBytes }: { mode: number; onBytes: OnBytes },
-): Promise<void> {
-  await using file = await open(path, "wx", mode);
-  for await (const chunk of content.stream()) {
-    await file.writeFile(chunk);
-    onBytes(chunk.length);
-  }
-  await file.sync();
 }

@@ -21,7 +21,7 @@ export interface Transport {
   /** Begins to read an object, or a range of it. One that is missing is an error. */
   read(key: string, request: ReadRequest): Promise<Reading>;
   /** The object appears whole or not at all. Absent where the place is read-only. */
-  write?(key: string, content: Blob, watch: Watch): Promise<void>;
+  write?(key: string, content: Uint8Array<ArrayBuffer>, watch: Watch): Promise<void>;
 }
 
 export interface ReadRequest {
@@ -44,15 +44,10 @@ export interface Reading {
   headers?: Headers;
 }
 
-/** Counts the bytes of a transfer, and stops it by throwing. */
-export type OnBytes = (count: number) => void;
-
 /** What ties an upload to the command that wants it. */
 export interface Watch {
-  /** A negative count takes back bytes that have to be sent again. */
-  onBytes: OnBytes;
+  /** Hears of bytes as they go, if the transport can tell. */
+  onBytes(count: number): void;
   /** Aborts when the upload is given up. */
   signal: AbortSignal;
-  /** Runs one request of several, again if need be, so that a fault does not cost the whole upload. */
-  retry<T>(request: () => Promise<T>): Promise<T>;
 }

@@ -4,7 +4,7 @@ import { hashOf } from "../sources/support.ts";
 import { REPOSITORY } from "../support/folders.ts";
 import { CODE, chain, NO_DATA } from "../support/pipeline.ts";
 import { project } from "../support/rig.ts";
-import { BACKENDS, keyOf, outcomes, recordKeyOf, withEnv } from "./support.ts";
+import { BACKENDS, filesetOf, keyOf, outcomes, recordKeyOf, withEnv } from "./support.ts";
 
 setDefaultTimeout(120_000);
 
@@ -20,7 +20,7 @@ describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) =
         const signal = new AbortController().signal;
         const versions = [await reader.version("a/b", signal)];
         for (const text of ["old", "0123456789"]) {
-          await writer.write("a/b", new Blob([text]), { signal, onBytes() {}, retry: (request) => request() });
+          await writer.write("a/b", Buffer.from(text), { signal, onBytes() {} });
           versions.push(await reader.version("a/b", signal));
         }
         const read = async (key, range) => {
@@ -92,22 +92,24 @@ describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) =
 
   test("carries the files of a fileset, all at once or as they are opened", async () => {
     using remote = await BACKENDS[kind]();
-    const rig = project({
-      "catalog/datasources/d.json": { files: [{ path: "images" }], read: { format: "fileset" } },
-      "catalog/transformers/d.json": { datasource_name: "d", output_dataset: "d" },
-      "images/a.png": "A",
-      "images/b.png": "B",
-      "images/empty.png": "",
-    });
+    const rig = filesetOf({ "a.png": "A", "b.png": "B", "empty.png": "" });
     const { stderr } = await withEnv(rig, remote.writer).ok("build", "--push");
-    expect(stderr).toContain("pushed   files of d 2 B\n");
-    withEnv(rig.write({ ...NO_DATA, images: null }), remote.reader);
+    expect(stderr).toMatch(/pushed +d \d+ B\n/);
+    withEnv(rig.write({ ...NO_DATA, files: null }), remote.reader);
     const open = 'return (await new edata.Fileset(await Dataset.load("d")).open("a.png")).text();';
     expect(await rig.script(open)).toBe("A");
     expect(rig.list("data/interim/cache/files")).toEqual([hashOf("A").slice(7)]);
-    await remote.put(`files/${hashOf("B").slice(7)}`, "X");
+    // One byte is not compressed, so it is the last of its frame.
+    const pack = (await remote.keys()).find((key) => key.startsWith("packs/"));
+    const bytes = await remote.get(pack);
+    await remote.put(pack, bytes.fill("X", bytes.indexOf("B", 10), bytes.indexOf("B", 10) + 1));
     expect(await outcomes(rig, "pull")).toEqual({ d: "damaged" });
     expect(Object.values(rig.snapshot("data/interim/cache/files")).sort()).toEqual(["", "A"]);
+    await withEnv(rig.write({ "files/b.png": "B", "files/a.png": "A", "files/empty.png": "" }), remote.writer).ok(
+      "push",
+    );
+    withEnv(rig.write({ ...NO_DATA, files: null }), remote.reader);
+    expect(await outcomes(rig, "pull")).toEqual({ d: "pulled" });
   });
 
   test("that is unreachable is one warning for load, and an error for pull and push", async () => {

@@ -11,9 +11,8 @@ import { BACKENDS, keyOf, outcomes, recordKeyOf, serveFolder, withEnv } from "./
 
 setDefaultTimeout(120_000);
 
-/** Over 16 MiB, so that it goes to S3 in two parts. */
 async function builtLarge() {
-  const body = "export const large = () => new Dataset({ data: new Float64Array(2_200_000).map((_, i) => i) });";
+  const body = "export const large = () => new Dataset({ data: new Float64Array(1_500_000).map((_, i) => i) });";
   const rig = pipeline({ large: { run: "large" } }, body);
   await rig.build();
   return rig;
@@ -24,35 +23,18 @@ describe.concurrent("a push", () => {
     using remote = await BACKENDS[kind]();
     const rig = withEnv(await builtLarge(), remote.writer);
     await Promise.all([1, 2, 3].map(() => rig.ok("push")));
-    expect(await remote.keys()).toEqual([keyOf(rig, "large"), recordKeyOf(rig, "large")].sort());
+    const kinds = (await remote.keys()).map((key) => key.replace(/[0-9a-f]{16}/, ""));
+    expect(kinds.sort()).toEqual([".dataset", ".recipe", "latest/", "packs/"]);
     expect(await outcomes(rig.write(NO_DATA), "pull")).toEqual({ large: "pulled" });
   });
 
   test("that fails part-way through a file leaves nothing in the folder", async () => {
     using remote = await BACKENDS.folder();
     const rig = withEnv(await builtLarge(), remote.writer);
-    const { code, stderr } = await rig.spawn(["sh", "-c", 'ulimit -f 2000; exec "$@"', "sh", ...EDATA, "push"]).done;
+    const { code, stderr } = await rig.spawn(["sh", "-c", 'ulimit -f 200; exec "$@"', "sh", ...EDATA, "push"]).done;
     expect([code, stderr]).toEqual([1, expect.stringContaining("Cannot write to the shared cache")]);
     expect(await remote.keys()).toEqual([]);
     expect(await outcomes(rig, "push")).toEqual({ large: "pushed" });
-  });
-
-  test("that is interrupted between the parts of an upload leaves nothing in the bucket", async () => {
-    using remote = await BACKENDS.s3();
-    const held = Promise.withResolvers();
-    using proxy = serveFolder("", async (request) => {
-      const { pathname, search, searchParams } = new URL(request.url);
-      if (searchParams.get("partNumber") === "2") return held.resolve() ?? new Promise(() => {});
-      const { method, headers } = request;
-      const body = /^P/.test(method) ? await request.bytes() : undefined;
-      return fetch(remote.writer.AWS_ENDPOINT_URL + pathname + search, { method, headers, body });
-    });
-    const rig = withEnv(await builtLarge(), { ...remote.writer, AWS_ENDPOINT_URL: new URL(proxy.url).origin });
-    const { child, done } = rig.start("push");
-    await held.promise;
-    child.kill("SIGINT");
-    expect((await done).code).toBe(130);
-    expect(await remote.keys()).toEqual([]);
   });
 
   test("never replaces what a later edata has written", async () => {
@@ -60,7 +42,7 @@ describe.concurrent("a push", () => {
     const rig = withEnv(chain(), remote.writer);
     await rig.build("--push");
     const later = Buffer.from(await remote.get(keyOf(rig, "a")));
-    later.writeUInt16LE(2, 8);
+    later.writeUInt16LE(257, 8);
     for (const [key, bytes] of [
       [recordKeyOf(rig, "a"), Buffer.from(`{ "format": ${RECORD_FORMAT + 1} }`)],
       [keyOf(rig, "a"), later],

@@ -35,30 +35,24 @@ function keysFor(path, body) {
 /** S3, STS, SSO and the metadata services in one, on loopback. It takes any signature. `intercept` may answer first. */
 function serveAws(intercept = (_request) => undefined, tls = undefined) {
   const objects = new Map([["/data/a.csv", CSV]]);
-  const parts = [];
   const requests = [];
   const server = Bun.serve({
     hostname: "127.0.0.1",
     port: 0,
     tls,
     async fetch(incoming) {
-      const { pathname: path, searchParams: query } = new URL(incoming.url);
+      const { pathname: path } = new URL(incoming.url);
       const { method, headers } = incoming;
       const body = Buffer.from(await incoming.arrayBuffer());
       const keys = keysFor(path, body);
       if (keys) return keys;
       const [key, , region] = /Credential=([^,]+)/.exec(headers.get("authorization"))?.[1].split("/") ?? [];
-      const part = Number(query.get("partNumber"));
       const [token, host] = [headers.get("x-amz-security-token"), headers.get("host")];
-      const request = { method, host, path, query, part, key, region, token };
+      const request = { method, host, path, key, region, token };
       requests.push(request);
       const answer = intercept(request);
       if (answer) return answer;
-      if (query.has("uploads")) return new Response("<UploadId>a+b&amp;c</UploadId>");
-      if (query.has("uploadId") && query.get("uploadId") !== "a+b&c") return fault(404, "NoSuchUpload");
-      if (part) parts[part - 1] = body;
-      else if (method === "POST") objects.set(path, Buffer.concat(parts));
-      else if (method === "PUT") objects.set(path, body);
+      if (method === "PUT") objects.set(path, body);
       if (method !== "GET" && method !== "HEAD") return new Response("", { headers: { etag: '"1"' } });
       return objects.has(path) ? new Response(objects.get(path)) : fault(404, "NoSuchKey");
     },
@@ -196,24 +190,6 @@ describe.concurrent("a bucket", () => {
     using aws = serveAws(() => refusals-- > 0 && fault(503, "SlowDown"));
     expect((await onRemote(chain(), aws).ok("pull")).stderr).toContain("which is busy: it answers 503");
   });
-
-  test("gets again only the part that failed, and is rid of an upload that cannot end", async () => {
-    const faults = {
-      part: [fault(400, "RequestTimeout")],
-      end: [fault(200, "InternalError"), fault(200, "InvalidPart")],
-    };
-    using aws = serveAws(({ method, query, part }) => {
-      if (part === 2) return faults.part.pop();
-      return method === "POST" && query.has("uploadId") && faults.end.shift();
-    });
-    const rig = pipeline({ large: { run: "large" } }, LARGE);
-    await rig.build();
-    expect((await onRemote(rig, aws).run("push")).stderr).toContain("InvalidPart");
-    expect(aws.requests.flatMap(({ part }) => part || []).sort()).toEqual([1, 2, 2]);
-    expect(aws.requests.at(-1).method).toBe("DELETE");
-    await rig.ok("push");
-    expect(await outcomes(rig.write(NO_DATA), "pull")).toEqual({ large: "pulled" });
-  });
 });
 
 /** Starts moto with one user and one bucket, has it check signatures from then on, and prints the variables to use. */
@@ -238,7 +214,7 @@ sys.stdin.read()
 `;
 
 testWith({ moto: venvProgram("moto_server") })(
-  "moto, which checks signatures, takes a push in parts and gives it back",
+  "moto, which checks signatures, takes a push and gives it back",
   async () => {
     await using moto = Bun.spawn([venvProgram("python"), "-c", MOTO], {
       env: NO_AWS_ACCOUNT,

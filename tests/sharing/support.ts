@@ -1,7 +1,9 @@
+import { createHash } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { serveBucket } from "../sources/bucket.ts";
-import { scratchFolder } from "../support/folders.ts";
+import { NO_AWS_ACCOUNT, serveBucket } from "../sources/bucket.ts";
+import { scratchFolder, writeFiles } from "../support/folders.ts";
+import { project } from "../support/rig.ts";
 
 export const keyOf = (rig, name) => `${rig.pin(name).provenance.id.split(":")[1]}.dataset`;
 export const recordKeyOf = (rig, name) => `${rig.pin(name).provenance.recipe_hash.split(":")[1]}.recipe`;
@@ -25,9 +27,13 @@ export function closedPort() {
   return `127.0.0.1:${port}`;
 }
 
-/** A web server over a folder. `intercept` may answer in its place. */
+/**
+ * A web server over a folder, which with `asBucket` is also the bucket "pub". `intercept` may answer in its place.
+ * `moved` counts the bytes of bodies.
+ */
 export function serveFolder(folder, intercept = (_request) => undefined) {
   const requests = [];
+  const moved = { up: 0, down: 0 };
   const server = Bun.serve({
     hostname: "127.0.0.1",
     port: 0,
@@ -36,17 +42,54 @@ export function serveFolder(folder, intercept = (_request) => undefined) {
       requests.push(`${request.method} ${key}`);
       const path = join(folder, key);
       const answer = await intercept(request);
-      if (answer || !existsSync(path)) return answer ?? new Response("", { status: 404 });
+      if (answer) return answer;
+      if (request.method === "PUT") {
+        const body = await request.bytes();
+        moved.up += body.length;
+        writeFiles(folder, { [key]: body });
+        return new Response("");
+      }
+      if (!existsSync(path)) return new Response("", { status: 404 });
       const bytes = readFileSync(path);
-      const etag = `"${Bun.hash(bytes)}"`;
+      const headers = { etag: `"${Bun.hash(bytes)}"` };
       const [, start, last] = /^bytes=(\d+)-(\d*)$/.exec(request.headers.get("range") ?? "") ?? [];
-      if (!start) return new Response(bytes, { headers: { etag } });
-      const end = last ? Number(last) + 1 : bytes.length;
-      const headers = { etag, "content-range": `bytes ${start}-${end - 1}/${bytes.length}` };
-      return new Response(bytes.subarray(Number(start), end), { status: 206, headers });
+      if (Number(start) >= bytes.length) return new Response("", { status: 416 });
+      const part = bytes.subarray(Number(start ?? 0), last ? Number(last) + 1 : undefined);
+      if (request.method === "GET") moved.down += part.length;
+      if (start) headers["content-range"] = `bytes ${start}-${Number(start) + part.length - 1}/${bytes.length}`;
+      return new Response(part, { status: start ? 206 : 200, headers });
     },
   });
-  return { url: `${server.url}pub`, requests, [Symbol.dispose]: () => void server.stop(true) };
+  const keys = { AWS_ACCESS_KEY_ID: "key", AWS_SECRET_ACCESS_KEY: "secret" };
+  return {
+    url: `${server.url}pub`,
+    asBucket: { ...NO_AWS_ACCOUNT, ...keys, AWS_ENDPOINT_URL: server.url.origin, EDATA_REMOTE: "s3://pub" },
+    requests,
+    /** The requests and the bytes that some work takes. */
+    async traffic(work) {
+      Object.assign(moved, { up: 0, down: 0 });
+      const before = requests.length;
+      await work();
+      return { ...moved, requests: requests.slice(before) };
+    },
+    [Symbol.dispose]: () => void server.stop(true),
+  };
+}
+
+/** Bytes that do not compress, and are the same for the same seed. */
+export function noise(seed, length) {
+  return createHash("shake256", { outputLength: length }).update(seed).digest();
+}
+
+/** A project whose dataset "d" is the fileset of the folder "files". */
+export function filesetOf(files, more = {}) {
+  return project({
+    "catalog/datasources/d.json": { files: [{ path: "files" }], read: { format: "fileset" } },
+    "catalog/transformers/d.json": { datasource_name: "d", output_dataset: "d" },
+    ".gitignore": "/data/\n/files/\n",
+    ...Object.fromEntries(Object.entries(files).map(([name, content]) => [`files/${name}`, content])),
+    ...more,
+  });
 }
 
 /** Each backend as a test sees it: the variables of a `writer` and of a `reader`, and its objects behind edata's back. */

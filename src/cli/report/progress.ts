@@ -1,6 +1,6 @@
 // How work in progress is shown: redrawn in place on a terminal, thinned out in a log, and with a family as one line.
 
-import { formatCount, formatDuration, plural } from "../../base/words.ts";
+import { formatBytes, formatCount, formatDuration, plural } from "../../base/words.ts";
 import type { StepReport } from "../../engine/events.ts";
 import { clip, paint } from "../../views/style.ts";
 import { hasColour, widthOf, writeErr } from "../terminal.ts";
@@ -23,6 +23,8 @@ const OUTCOMES = {
 };
 /** How often a step's progress bar is printed where it cannot be redrawn. */
 const PRINT_EVERY_MS = 30_000;
+/** A rate that is measured over less time says little. */
+const RATE_AFTER_MS = 500;
 
 function cursorUp(lines: number): string {
   return `\x1b[${lines}A`;
@@ -95,6 +97,15 @@ export class LiveDisplay {
     this.#linesDrawn = lines.length;
     return lines.map((line) => `${clip(line, widthOf("stderr") - 1)}\n`).join("");
   }
+}
+
+/** "300 MB of 1.0 GB, 25 MB/s, 28.0 s left", for a transfer that has taken `ms` so far. */
+export function transferWords({ bytes, total, ms }: { bytes: number; total: number | undefined; ms: number }): string {
+  const words = [total ? `${formatBytes(bytes)} of ${formatBytes(total)}` : formatBytes(bytes)];
+  if (bytes === 0 || ms < RATE_AFTER_MS) return words.join();
+  words.push(`${formatBytes((bytes * 1000) / ms)}/s`);
+  if (total && total > bytes) words.push(`${formatDuration(((total - bytes) * ms) / bytes)} left`);
+  return words.join(", ");
 }
 
 /** How far a build has got with the members of one family. */

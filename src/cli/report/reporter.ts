@@ -5,7 +5,7 @@ import { entryNameOf } from "../../graph/step.ts";
 import { paint } from "../../views/style.ts";
 import { hasColour, inert, isTerminal, shows, writeErr } from "../terminal.ts";
 import { formatMessage } from "./messages.ts";
-import { FamilyProgress, LiveDisplay, StatusLines } from "./progress.ts";
+import { FamilyProgress, LiveDisplay, StatusLines, transferWords } from "./progress.ts";
 import { summariseReasons } from "./reasons.ts";
 
 const TRANSFERRED = {
@@ -21,6 +21,8 @@ const VERB_WIDTH = 9;
 const MOST_MEMBERS_NAMED = 3;
 /** How often a log without a live display says how far a family has got. */
 const FAMILY_NEWS_MS = 10_000;
+/** When such a log first says how far a transfer has got. */
+const FIRST_TRANSFER_NEWS_MS = 10_000;
 
 interface Screen {
   live: LiveDisplay | undefined;
@@ -34,6 +36,7 @@ export class Reporter implements EngineTask {
   readonly #endedSteps = new Set<string>();
   readonly #statusLines = new StatusLines();
   readonly #families = new Map<string, FamilyProgress>();
+  readonly #transferStarts = new Map<string, number>();
   #familyNewsAt = 0;
   #stepCount = 0;
   /** Set up on first use, because an up-to-date check has nothing to say. */
@@ -186,12 +189,20 @@ export class Reporter implements EngineTask {
   #showTransfer({ action, label, bytes, total, state }: Notice & { type: "transfer" }): void {
     const { live, colours } = this.#view;
     const key = `${action} ${printable(label)}`;
-    const detail = total ? `${formatBytes(bytes)} of ${formatBytes(total)}` : formatBytes(bytes);
-    const fraction = total ? Math.min(bytes / total, 1) : undefined;
-    if (state === "running") live?.update(key, { label: key, fraction, detail });
-    else live?.end(key);
-    if (state === "done" && action !== "hash")
-      this.#writeLine(TRANSFERRED[action], "green", `${printable(label)} ${colours.dim(formatBytes(bytes))}`);
+    if (state !== "running") {
+      live?.end(key);
+      this.#transferStarts.delete(key);
+      // A push or a pull that found everything in place has nothing to tell.
+      const isIdle = action === "hash" || (bytes === 0 && (action === "push" || action === "pull"));
+      if (state === "done" && !isIdle)
+        this.#writeLine(TRANSFERRED[action], "green", `${printable(label)} ${colours.dim(formatBytes(bytes))}`);
+      return;
+    }
+    const ms = performance.now() - this.#transferStarts.getOrInsert(key, performance.now());
+    const detail = transferWords({ bytes, total, ms });
+    if (live) live.update(key, { label: key, fraction: total ? Math.min(bytes / total, 1) : undefined, detail });
+    else if (ms > FIRST_TRANSFER_NEWS_MS && this.#statusLines.isDue(key))
+      this.#writeLine(action, "dim", `${printable(label)} ${detail}`);
   }
 
   #stepEnded(report: StepReport): void {

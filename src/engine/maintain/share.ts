@@ -1,10 +1,11 @@
 import type { Hash } from "../../base/hash.ts";
 import { allSettledOrThrow } from "../../base/limiter.ts";
 import { readRecords, writeRecord } from "../../store/records.ts";
+import type { TransferOutcome } from "../../store/remote/objects.ts";
 import type { SharedCache } from "../../store/remote/shared-cache.ts";
 import { recordOfPins } from "../pins.ts";
 import type { DatasetPlan, Plan } from "../plan.ts";
-import { pullResult, pushStepResult, type TransferOutcome } from "../results.ts";
+import { pullResult, pushStepResult } from "../results.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** What `push` or `pull` did with one dataset. */

@@ -5,6 +5,7 @@
 
 import { type EasydataError, failure, hasCode, messageOf } from "../../base/errors.ts";
 import { type FileAlgorithm, fileAlgorithmOf, type Hash, hashOnce, hexOf } from "../../base/hash.ts";
+import { type Report, withProgress } from "../../base/task.ts";
 import { formatDuration } from "../../base/words.ts";
 import { startsAsWebPage } from "../../formats/reading/text.ts";
 import { PermanentError, retry, TransientError } from "../../transport/retry.ts";
@@ -12,7 +13,7 @@ import type { Transport } from "../../transport/transport.ts";
 import { locateFile, type RawFile } from "../datasource.ts";
 import { hashMismatchError } from "../raw/local-files.ts";
 import type { SourceContext } from "../source.ts";
-import { Budget, type Report, withProgress } from "../streams.ts";
+import { Budget } from "../streams.ts";
 import { headOf } from "../unpack/packing.ts";
 import { type Address, connectTo, shownUrl } from "./address.ts";
 import { schemeAndHostOf } from "./names.ts";

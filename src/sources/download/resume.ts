@@ -2,11 +2,12 @@ import { join } from "node:path";
 import { discard, writeAtomic } from "../../base/disk/atomic.ts";
 import { readTextIfExists, remove, statIfExists } from "../../base/disk/files.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
+import type { Report } from "../../base/task.ts";
 import { formatBytes } from "../../base/words.ts";
 import type { Project } from "../../catalog/project.ts";
 import { type Attempt, PermanentError, TransientError, watched } from "../../transport/retry.ts";
 import type { Reading, Transport } from "../../transport/transport.ts";
-import { FileSink, type Report } from "../streams.ts";
+import { FileSink } from "../streams.ts";
 
 /** The headers that the server sent when the download began. */
 export interface Served {

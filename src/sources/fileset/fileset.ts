@@ -1,16 +1,18 @@
 import { statIfExists } from "../../base/disk/files.ts";
 import { failure, hasCode, NotFoundError, ValidationError } from "../../base/errors.ts";
-import { fileAlgorithmOf, type Hash } from "../../base/hash.ts";
+import { fileAlgorithmOf, type Hash, isHash } from "../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import { isInsideStep } from "../../base/own-process.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { plural, quotedList } from "../../base/words.ts";
 import { openProject, projectAt, shownPath } from "../../catalog/project.ts";
 import { peekAtMetadata } from "../../dataset/lineage.ts";
-import type { Metadata } from "../../dataset/metadata.ts";
+import { isSealed, type Metadata } from "../../dataset/metadata.ts";
 import type { ProjectOptions } from "../../dataset/options.ts";
 import { type FilesetFile, listingOf, resultKindOf } from "../../store/listing.ts";
-import type { FilePuller } from "../../store/remote/shared-cache.ts";
+import { usableRemote } from "../../store/remote/address.ts";
+import type { SharedCache } from "../../store/remote/shared-cache.ts";
+import { type DatasetRef, refOf, Store } from "../../store/store.ts";
 import type { RawFile } from "../datasource.ts";
 import { libraryContext, type SourceContext } from "../source.ts";
 import { cachedPath, FileLocations } from "./locations.ts";
@@ -38,7 +40,8 @@ export class Fileset {
   readonly #byPath: Map<string, FilesetFile>;
   /** Each raw file is fetched and unpacked once, however many of its members are asked for. */
   readonly #restoring = new Map<RawFile, Promise<void>>();
-  #puller: Promise<FilePuller> | undefined;
+  readonly #metadata: Metadata;
+  #shared: Promise<{ shared: SharedCache; ref: DatasetRef }> | undefined;
 
   constructor(dataset: { data: unknown; metadata: Metadata }, options: ProjectOptions = {}) {
     const metadata = (dataset && peekAtMetadata(dataset)) ?? {};
@@ -54,6 +57,7 @@ export class Fileset {
     const isStepsOwn = stepRoot !== undefined && (options.project ?? stepRoot) === stepRoot;
     const project = isStepsOwn ? projectAt(stepRoot) : openProject(options.project);
     this.files = files;
+    this.#metadata = metadata;
     this.#datasource = kind.type === "source" ? kind.datasource : (metadata.dataset_name ?? "");
     this.#context = libraryContext(project, { frozen: true });
     this.#locations = new FileLocations(project, kind);
@@ -145,9 +149,27 @@ export class Fileset {
 
   /** Gets the file from the shared cache, and returns its path if it was there. */
   async #pull(file: FilesetFile): Promise<string | undefined> {
-    this.#puller ??= import("../../store/remote/shared-cache.ts").then(({ filePuller }) => filePuller(this.#context));
-    const pull = await this.#puller;
-    return pull({ ...file, name: file.path });
+    const remote = usableRemote(this.#context);
+    if (!remote) return undefined;
+    const { project } = this.#context;
+    this.#shared ??= import("../../store/remote/shared-cache.ts").then(({ SharedCache }) => ({
+      shared: new SharedCache(remote, { ...this.#context, store: new Store(project.paths, () => {}) }),
+      ref: this.#storedAs(),
+    }));
+    const { shared, ref } = await this.#shared;
+    const outcomes = await shared.ifReachable(() => shared.pullFiles(ref, [{ ...file, name: file.path }]));
+    return outcomes?.[0] === "pulled" ? cachedPath(project, file.hash) : undefined;
+  }
+
+  /** A dataset that code has changed has no id. Its files are then looked for under the pin of its name. */
+  #storedAs(): DatasetRef {
+    const metadata = this.#metadata;
+    if (isSealed(metadata)) return refOf(metadata);
+    const { dataset_name = "" } = metadata;
+    const { pins } = this.#context.project;
+    const id = pins.has(dataset_name) ? pins.get(dataset_name)?.provenance?.id : undefined;
+    const ref = refOf({ ...metadata, dataset_name, hashes: { data: "xxh64:" } });
+    return isHash(id) ? { ...ref, id } : ref;
   }
 
   async #restore(rawFile: RawFile): Promise<void> {

@@ -2,12 +2,13 @@ import { discard, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../b
 import { remove, statIfExists } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
 import { hashOnce, hexOf } from "../../base/hash.ts";
+import { withProgress } from "../../base/task.ts";
 import { quotedList } from "../../base/words.ts";
 import { withLock } from "../../store/lock.ts";
 import type { RawFile } from "../datasource.ts";
 import type { NamedState } from "../raw/local-files.ts";
 import type { SourceContext, SourceFile } from "../source.ts";
-import { Budget, withProgress } from "../streams.ts";
+import { Budget } from "../streams.ts";
 import { Extraction } from "./extraction.ts";
 import type { Packing } from "./packing.ts";
 import { type Manifest, manifestIn, memberPath, unpackedFolder, writeManifest } from "./unpacked-folder.ts";

@@ -3,12 +3,12 @@ import { open } from "node:fs/promises";
 import { dirname, isAbsolute } from "node:path";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { EasydataError, failure, messageOf } from "../../base/errors.ts";
-import type { Task } from "../../base/task.ts";
+import { Limiter } from "../../base/limiter.ts";
+import type { Report, Task } from "../../base/task.ts";
 import type { Project } from "../../catalog/project.ts";
 import { openTransport } from "../../transport/open.ts";
 import {
   type Attempt,
-  faultOf,
   PermanentError,
   type RetryOptions,
   retry,
@@ -16,7 +16,7 @@ import {
   watched,
 } from "../../transport/retry.ts";
 import { parseS3Url, S3_CREDENTIALS_HINT, type S3Options } from "../../transport/s3/access.ts";
-import type { OnBytes, Transport } from "../../transport/transport.ts";
+import type { Transport, Watch } from "../../transport/transport.ts";
 
 /** A build can do without the remote, and waits only this long for its first answer. */
 const FIRST_ANSWER_MS = 4000;
@@ -27,10 +27,42 @@ const QUIET_MS = { reach: 15_000, "read from": 30_000, "write to": 300_000 };
 /** How long a command that needs the remote waits while that says it is too busy. */
 const PATIENCE_MS = 120_000;
 
-/** Moves objects to and from a remote, with time limits, retries and progress. Every failure is REMOTE_FAILED. */
+const AT_ONCE = 8;
+const RANGE_NOT_SATISFIABLE = 416;
+
+/** Counts the bytes of a transfer. A negative count takes back those that have to be moved again. */
+export type OnBytes = (count: number) => void;
+
+/** Adds up the bytes of a transfer that has many parts. */
+export class Meter {
+  readonly #report: Report;
+  #bytes = 0;
+  #total = 0;
+
+  constructor(report: Report) {
+    this.#report = report;
+  }
+
+  expect(count: number): void {
+    this.#total = Math.max(this.#total, this.#bytes) + count;
+  }
+
+  readonly onBytes: OnBytes = (count) => {
+    this.#bytes += count;
+    this.#report(Math.round(this.#bytes), this.#total || undefined);
+  };
+
+  /** Sets what the transfer is said to have moved. */
+  end(bytes: number): void {
+    this.#report(bytes);
+  }
+}
+
+/** Moves objects to and from a remote, with time limits and retries. Every failure is REMOTE_FAILED. */
 export class Transfers {
   readonly remote: Transport;
   readonly #task: Task;
+  readonly #slots = new Limiter(AT_ONCE);
   #signingIn: Promise<void> | undefined;
   #hasAnswered = false;
   /** Whether the command cannot do without the remote. */
@@ -57,36 +89,47 @@ export class Transfers {
     return this.#attempt("reach", (signal) => this.remote.version(key, signal));
   }
 
-  /** `label` names it in the progress display; without one the transfer is not shown. */
-  download(key: string, path: string, label?: string): Promise<void> {
-    return this.#shown({ action: "pull", label }, async (onBytes, signal) => {
-      const { body } = await this.remote.read(key, { signal });
+  download(key: string, path: string, onBytes: OnBytes = () => {}): Promise<void> {
+    return this.#counted("read from", onBytes, async (watch) => {
+      const { body } = await this.remote.read(key, watch);
       const local = (error: unknown): never => {
         throw fileError("write", path, error);
       };
       await using file = await Promise.try(() => mkdirSync(dirname(path), { recursive: true }))
         .then(() => open(path, "w"))
         .catch(local);
-      for await (const chunk of body) {
-        onBytes(chunk.length);
-        await file.writeFile(chunk).catch(local);
+      for await (const piece of body) {
+        watch.onBytes(piece.length);
+        await file.writeFile(piece).catch(local);
       }
     });
   }
 
-  async upload(key: string, content: Blob, label?: string): Promise<void> {
+  /** Fills `target` with an object's bytes from `start` on. Where the object ends too soon, the rest stays as it is. */
+  readInto(key: string, { target, start }: { target: Uint8Array; start: number }, onBytes: OnBytes): Promise<void> {
+    return this.#counted("read from", onBytes, async ({ signal, onBytes }) => {
+      const range = { start, end: start + target.length };
+      const reading = await this.remote.read(key, { signal, range }).catch((error: unknown) => {
+        if (!(error instanceof PermanentError && error.status === RANGE_NOT_SATISFIABLE)) throw error;
+      });
+      // A server that ignores the range begins at the object's first byte.
+      let at = Number.isNaN(reading?.partFrom) ? 0 : (reading?.partFrom ?? 0) - start;
+      for await (const piece of reading?.body ?? []) {
+        const wanted = piece.subarray(Math.max(0, -at), Math.max(0, target.length - at));
+        if (wanted.length > 0) target.set(wanted, Math.max(0, at));
+        onBytes(wanted.length);
+        at += piece.length;
+        if (at >= target.length && reading?.partFrom === undefined) break;
+      }
+    });
+  }
+
+  async upload(key: string, content: Uint8Array<ArrayBuffer>, onBytes: OnBytes = () => {}): Promise<void> {
     await this.#signIn();
     this.#checkWritable();
-    return this.#shown({ action: "push", label, total: content.size }, async (onBytes, signal) => {
-      const retryRequest = <T>(request: () => Promise<T>): Promise<T> =>
-        retry(() => request().catch((error: unknown) => Promise.reject(faultOf(error))), {
-          ...this.#retryOptions(),
-          signal,
-        }).catch((error: unknown) => {
-          // The request has had its attempts, so the upload as a whole gets no more.
-          throw error instanceof EasydataError ? error : new PermanentError(messageOf(error));
-        });
-      await this.remote.write?.(key, content, { onBytes, signal, retry: retryRequest });
+    return this.#counted("write to", onBytes, async (watch, counted) => {
+      await this.remote.write?.(key, content, watch);
+      watch.onBytes(content.length - counted());
     });
   }
 
@@ -122,36 +165,31 @@ export class Transfers {
     });
   }
 
-  async #shown(
-    what: { action: "push" | "pull"; label: string | undefined; total?: number },
-    move: (onBytes: OnBytes, signal: AbortSignal) => Promise<void>,
+  /** What a failed attempt has counted is taken back. */
+  #counted(
+    verb: keyof typeof QUIET_MS,
+    onBytes: OnBytes,
+    move: (watch: Watch, counted: () => number) => Promise<void>,
   ): Promise<void> {
-    const { action, label, total } = what;
-    let bytes = 0;
-    const say = (state: "running" | "done" | "failed"): void =>
-      void (label && this.#task.emit({ type: "transfer", action, label, bytes, total, state }));
-    try {
-      await this.#attempt(action === "push" ? "write to" : "read from", (signal, alive) => {
-        bytes = 0;
-        say("running");
-        return move((count) => {
-          alive();
-          bytes += count;
-          say("running");
-        }, signal);
-      });
-      say("done");
-    } catch (error) {
-      say("failed");
-      throw error;
-    }
+    let counted = 0;
+    return this.#attempt(verb, (signal, alive) => {
+      const count = (bytes: number): void => {
+        alive();
+        counted += bytes;
+        onBytes(bytes);
+      };
+      count(-counted);
+      return move({ signal, onBytes: count }, () => counted);
+    });
   }
 
   async #attempt<T>(verb: keyof typeof QUIET_MS, work: Attempt<T>): Promise<T> {
-    if (this.#failure) throw this.#failure;
     await this.#signIn();
     try {
-      const result = await retry(() => this.#watched(work, QUIET_MS[verb]), this.#retryOptions());
+      const result = await this.#slots.run(() => {
+        if (this.#failure) throw this.#failure;
+        return retry(() => this.#watched(work, QUIET_MS[verb]), this.#retryOptions());
+      });
       this.#hasAnswered = true;
       return result;
     } catch (error) {

@@ -6,6 +6,7 @@ import { type Access, accessFor, type Keys, S3_CREDENTIALS_HINT, type S3Options 
 
 const DEFAULT_REGION = "us-east-1";
 const REGION = /^[\w-]{1,40}$/;
+const REGION_IN_ANSWER = /<Region>([^<]*)</;
 const REGION_IN_ENDPOINT = /\bs3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d+)\./;
 /** AWS's certificate does not cover a host name made from a bucket name with dots. */
 const FITS_HOST_NAME = /^[a-z0-9-]+$/;
@@ -15,10 +16,9 @@ const PIECE_BYTES = 64 * 1024;
 /** A body up to this size is sent in one piece. */
 const SMALL_BODY_BYTES = 2 ** 20;
 
-export interface S3Request extends ReadRequest {
-  method: "GET" | "HEAD" | "PUT" | "POST" | "DELETE";
+interface S3Request extends ReadRequest {
+  method: "GET" | "HEAD" | "PUT";
   key: string;
-  query?: Record<string, string>;
   headers?: Record<string, string>;
   body?: Uint8Array<ArrayBuffer>;
   /** Hears of the body's bytes as the connection takes them. */
@@ -109,12 +109,9 @@ export class Bucket {
     });
   }
 
-  #urlOf({ key, query = {} }: S3Request, region: string): URL {
+  #urlOf({ key }: S3Request, region: string): URL {
     const path = key.split("/").map(escaped).join("/");
-    const search = Object.entries(query).map(([name, value]) => `${name}=${escaped(value)}`);
-    const url = new URL(`${bucketUrl(this.#name, { ...this.#access, region })}/${path}`);
-    url.search = search.join("&");
-    return url;
+    return new URL(`${bucketUrl(this.#name, { ...this.#access, region })}/${path}`);
   }
 }
 
@@ -131,7 +128,8 @@ function escaped(text: string): string {
 }
 
 async function regionNamedIn(response: Response): Promise<string | undefined> {
-  const region = response.headers.get("x-amz-bucket-region") ?? textOfTag(await response.clone().text(), "Region");
+  const region =
+    response.headers.get("x-amz-bucket-region") ?? REGION_IN_ANSWER.exec(await response.clone().text())?.[1];
   return region !== undefined && REGION.test(region) ? region : undefined;
 }
 
@@ -153,9 +151,4 @@ function inPieces(body: Uint8Array, onSent: S3Request["onSent"]): ReadableStream
       if (sent === body.length) controller.close();
     },
   });
-}
-
-/** The text of the first such element in one of S3's flat XML answers. */
-export function textOfTag(xml: string, tag: string): string | undefined {
-  return new RegExp(`<${tag}>([^<]*)</${tag}>`).exec(xml)?.[1];
 }

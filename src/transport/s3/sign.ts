@@ -47,7 +47,6 @@ export async function signedHeaders(
     protocol: url.protocol,
     hostname: url.hostname,
     path: url.pathname,
-    query: Object.fromEntries(url.searchParams),
     headers: { ...headers, host: url.host },
     body,
   });

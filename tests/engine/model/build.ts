@@ -27,9 +27,15 @@ export class ModelBuild {
   push({ everyPin }) {
     const { cache } = this.#checkout;
     const shared = this.#shared;
-    const canGo = (result) => cache.has(result) || (cache.results.has(result.id) && shared.blobs.has(result.text));
+    // A file that the checkout has lost may be in the version that was pushed last.
+    const isInLatest = ({ name, text }) =>
+      shared.latest.get(name)?.text === text && shared.has(shared.latest.get(name));
+    const canGo = (result) => cache.has(result) || (cache.results.has(result.id) && isInLatest(result));
     for (const step of [...this.#madeSteps(), ...(everyPin ? this.#formerMembers() : [])]) {
-      for (const result of step.results.filter(canGo)) shared.add(result);
+      for (const result of step.results.filter((each) => !shared.has(each) && canGo(each))) {
+        shared.add(result);
+        shared.latest.set(result.name, result);
+      }
       if (step.results.every((result) => shared.has(result))) shared.record(step, cache.records.get(step.recipe) ?? {});
     }
   }
@@ -126,8 +132,7 @@ export class ModelBuild {
   #findOrPull(result) {
     if (this.#find(result)) return true;
     const { cache } = this.#checkout;
-    const lacksOnlyItsFile = cache.results.has(result.id) && this.#shared.blobs.has(result.text);
-    if (!this.#shared.has(result) && !lacksOnlyItsFile) return false;
+    if (!this.#shared.has(result)) return false;
     this.situations.add("pulled");
     cache.add(result);
     return true;

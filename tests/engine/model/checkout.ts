@@ -6,6 +6,8 @@ export class Cache {
   records = new Map();
   results = new Map();
   blobs = new Set();
+  /** In a shared cache, by name: the result that was pushed last. */
+  latest = new Map();
 
   has({ id, text }) {
     return this.results.has(id) && (text === undefined || this.blobs.has(text));
