@@ -29,9 +29,9 @@ const SYNTAX: Record<string, string> = {
 };
 
 export function readCatalogText(file: string): string | undefined {
-  const bytes = readIfExists(file);
+  const bytes = readIfExists(file, MAX_BYTES);
   if (bytes === undefined) return undefined;
-  if (bytes.length > MAX_BYTES) {
+  if (bytes === "too large") {
     throw failure("BAD_CATALOG", `A catalog file is larger than ${formatBytes(MAX_BYTES)}`, {
       location: { file },
       hint: "Keep data in data/raw, and only its description in the catalog.",

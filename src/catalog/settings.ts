@@ -31,6 +31,8 @@ export interface Paths {
   downloads: string;
   /** A folder for each Slurm job. */
   slurm: string;
+  /** What was set aside. */
+  displaced: string;
 }
 
 /** The files that edata keeps directly in `processed`. */
@@ -140,5 +142,6 @@ function resolvePaths(root: string, config: Config, fileOf: (key: PathKey) => st
     unpacked: join(interim, "unpacked"),
     downloads: join(interim, "downloads"),
     slurm: join(interim, "slurm"),
+    displaced: join(pathOf("data_path"), "displaced"),
   };
 }

@@ -8,11 +8,9 @@ import { sortKeys } from "../base/json.ts";
 import { formatCount, quotedList } from "../base/words.ts";
 import { type Family, isSettled } from "../graph/families/family.ts";
 import { paramsInPin, pinNamesLike } from "../graph/read.ts";
-import { makeStep, type Step, spellingIn } from "../graph/step.ts";
+import type { Step } from "../graph/step.ts";
 import type { DependedFiles } from "../steps/depends-on.ts";
 import type { Recipe } from "../steps/recipe.ts";
-import { declaredPathOf, normalisePath } from "./outputs/output-paths.ts";
-import { readSoundPin } from "./pins.ts";
 import type { Scope } from "./scope.ts";
 import type { Workspace } from "./workspace.ts";
 
@@ -32,7 +30,7 @@ export function gonePins({ project, graph }: Workspace, family: Family): string[
   return pinNamesLike(project, family).filter((pin) => !made.has(pin) && wasMember(pin));
 }
 
-/** Removes the pins, named copies and files of members that have gone. Their results stay in the cache, in case they return. */
+/** Removes the pins and named copies of members that have gone. Their results stay in the cache, in case they return. */
 async function removeGoneMembers(workspace: Workspace, families: readonly Family[]): Promise<void> {
   const { project, store, task } = workspace;
   for (const family of families) {
@@ -40,7 +38,6 @@ async function removeGoneMembers(workspace: Workspace, families: readonly Family
     if (gone.length === 0) continue;
     try {
       for (const name of gone) {
-        await removeFromPath(workspace, family, name);
         await store.withdraw(name);
         project.pins.delete(name);
       }
@@ -55,23 +52,6 @@ async function removeGoneMembers(workspace: Workspace, families: readonly Family
       message: `Removed ${pins} that "${family.name}" has lost: ${quotedList(gone, 3)}`,
     });
   }
-}
-
-/** Deletes what a former member put at a path of the project, unless someone has changed it or another step has the path. */
-async function removeFromPath(workspace: Workspace, { name, entry }: Family, dataset: string): Promise<void> {
-  const made = (entry.files ?? entry.export) && readSoundPin(workspace.project, dataset)?.made;
-  if (!made) return;
-  const declared = declaredPathOf(makeStep(name, entry, spellingIn(made.step)), dataset);
-  if (!declared || workspace.outputPaths.ownerOf(normalisePath(declared.path))?.path === normalisePath(declared.path))
-    return;
-  const [{ OutputPlace }, { filesAt }] = await Promise.all([
-    import("./outputs/output-place.ts"),
-    import("../store/disk-files.ts"),
-  ]);
-  const place = new OutputPlace(workspace, declared.path);
-  await place.change(async () => {
-    if (place.idOf(filesAt(place.path)) !== undefined) place.clear();
-  });
 }
 
 /** Brings the catalog in line with who the members are, and gives the part of a scope that can be built. */

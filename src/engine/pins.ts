@@ -2,6 +2,7 @@
 // git.
 
 import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
+import { hasCode } from "../base/errors.ts";
 import { type Hash, isHash, valueAlgorithmOf } from "../base/hash.ts";
 import { isRecord, type JsonObject, unlessEmpty } from "../base/json.ts";
 import { rewriteJson } from "../catalog/json-edit.ts";
@@ -72,6 +73,16 @@ export function readPin(project: Project, name: string): Pin | undefined {
 export function readSoundPin(project: Project, name: string): SoundPin | undefined {
   const pin = readPin(project, name);
   return pin?.edited === false ? pin : undefined;
+}
+
+/** How a dataset was made. A pin that was edited or does not parse says nothing, as a saved dataset's does not. */
+export function provenanceOfPin(project: Project, name: string): Provenance | undefined {
+  try {
+    return readSoundPin(project, name)?.made;
+  } catch (error) {
+    if (hasCode(error, "BAD_CATALOG")) return undefined;
+    throw error;
+  }
 }
 
 /** How a step's outputs were made, by the first of their pins that says. */

@@ -18,6 +18,7 @@ import { fileOfStep } from "../graph/graph.ts";
 import { kindEdited, listingOf, type ResultKind, withKnownKind } from "../store/listing.ts";
 import { withLock } from "../store/lock.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
+import { GitIgnore } from "./outputs/gitignore.ts";
 import { normalisePath } from "./outputs/output-paths.ts";
 import { readSoundPin, writePins } from "./pins.ts";
 import type { Workspace } from "./workspace.ts";
@@ -71,6 +72,7 @@ export async function dump(workspace: Workspace, given: AnyDataset, existsOk: bo
   const { project, store, task } = workspace;
   const name = nameOf(workspace, given);
   const dataset = asItMayBeSaved(workspace, given, name);
+  workspace.cache(GitIgnore).addOwnFiles();
   await withLock({ folder: project.paths.locks, subject: `dataset "${name}"`, task }, async () => {
     const temporary = store.temporary();
     const exists = (): ObjectCollision =>

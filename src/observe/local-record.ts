@@ -64,10 +64,12 @@ export class LocalRecords {
 
   /** This checkout's own secret, for hashes that must not be guessed at. */
   get key(): string {
-    this.#key ??= this.#keys.get("local");
+    // Nobody else may read it, so people who share a checkout have one each.
+    const owner = `user ${process.getuid?.() ?? ""}`;
+    this.#key ??= this.#keys.get(owner);
     if (this.#key !== undefined) return this.#key;
     const fresh = crypto.randomUUID();
-    this.#key = unlessReadOnly(() => (this.#keys.add("local", fresh) ? fresh : this.#keys.get("local"))) ?? fresh;
+    this.#key = unlessReadOnly(() => (this.#keys.add(owner, fresh) ? fresh : this.#keys.get(owner))) ?? fresh;
     return this.#key;
   }
 

@@ -1,9 +1,10 @@
-import { lstatSync, type Stats } from "node:fs";
+import { chmodSync, lstatSync, rmdirSync, type Stats } from "node:fs";
 import { sep } from "node:path";
 import { backdate } from "../base/disk/atomic.ts";
-import { namesIn } from "../base/disk/files.ts";
+import { entriesIn, namesIn } from "../base/disk/files.ts";
 import { isSettled, Observations, signatureOf } from "../base/disk/observations.ts";
 import { fileError, isMissing } from "../base/disk/system-errors.ts";
+import { failure } from "../base/errors.ts";
 import { type Hash, hashOnce } from "../base/hash.ts";
 import { compareText } from "../base/json.ts";
 
@@ -37,6 +38,13 @@ export function filesAt(top: string): DiskFile[] {
   const files: DiskFile[] = [];
   const visit = (path: string, name: string): void => {
     const stats = lstatIfExists(path);
+    // The runtime gives U+FFFD for a byte that is not UTF-8, and then finds no file of that name.
+    if (!stats && name.includes("\ufffd")) {
+      throw failure("BAD_USAGE", `The name of ${name} is not UTF-8, so it can be no part of an output`, {
+        location: { file: top },
+        hint: "Give it another name, as convmv does.",
+      });
+    }
     if (stats && !stats.isDirectory()) files.push({ name, path, stats });
     for (const entry of stats?.isDirectory() ? namesIn(path) : []) {
       const isGitFile = name === "" && GIT_FILES.includes(entry);
@@ -59,6 +67,31 @@ export function pathsToClear(top: string): string[] {
   if (spared.length === 0) return [top];
   const inFolder = namesIn(top).map((name) => top + sep + name);
   return inFolder.filter((path) => !spared.includes(path));
+}
+
+/** The bytes at or below a path. No link is followed. */
+export function sizeOf(path: string): number {
+  const stats = lstatIfExists(path);
+  if (!stats?.isDirectory()) return stats?.size ?? 0;
+  return namesIn(path).reduce((sum, name) => sum + sizeOf(path + sep + name), 0);
+}
+
+/** Lets the owner change every folder at or below a path. A copy of read-only data has folders that nobody may. */
+export function unlockFolders(path: string): void {
+  const stats = lstatIfExists(path);
+  if (!stats?.isDirectory()) return;
+  if ((stats.mode & 0o700) !== 0o700 && stats.uid === process.getuid?.()) chmodSync(path, stats.mode | 0o700);
+  for (const entry of entriesIn(path)) if (entry.isDirectory()) unlockFolders(path + sep + entry.name);
+}
+
+/** A result lists only files, so an output has no empty folder in it, whether it was just made or put back. */
+export function removeEmptyFolders(top: string): void {
+  for (const entry of entriesIn(top)) {
+    if (!entry.isDirectory()) continue;
+    const path = top + sep + entry.name;
+    removeEmptyFolders(path);
+    if (namesIn(path).length === 0) rmdirSync(path);
+  }
 }
 
 /** Makes sure that any later write to a file shows in its signature. Call it before reading the file. */

@@ -7,6 +7,8 @@ import type { Project } from "../catalog/project.ts";
 import type { PinEntry } from "../catalog/schemas/pin.ts";
 
 const PIN_FOLDER = "catalog/datasets/";
+/** Beyond this many paths, it is quicker to list all that git tracks. */
+const MOST_PATHSPECS = 100;
 const COMMIT_ANSWER = /^([0-9a-f]+) commit \d+$/;
 const PIN_IN_LISTING = /^\d+ blob (?<blob>[0-9a-f]+)\t(?:.*\/)?(?<name>[^./][^/]*)\.json$/s;
 const RENAME = /R\d+\0(?<from>[^\0]+)\0(?<to>[^\0]+)\0/g;
@@ -35,29 +37,57 @@ export function isConvertedCheckout(path: string, { bytes, withLf }: { bytes: Bu
   return gives("blob", withLf) && gives("--filters", bytes);
 }
 
+/** The names that git prints with `-z`. There are none without git or a repository. */
+function namesFrom(root: string, args: string[], input?: readonly string[]): string[] {
+  if (!Bun.which("git")) return [];
+  Observations.incomplete();
+  // A partial clone would fetch the history that it lacks.
+  const { stdout } = spawnGit(root, ["-c", "protocol.allow=never", ...args], input?.join("\0"));
+  return stdout.toString().split("\0").filter(Boolean);
+}
+
+// The next two take paths from `root`, and give those of them that git has something to say of.
+
+export function ignoredByGit(root: string, names: readonly string[]): Set<string> {
+  return new Set(namesFrom(root, ["check-ignore", "--stdin", "-z"], names));
+}
+
+/** A folder counts if git tracks anything in it but the files that keep it there. */
+export function trackedByGit(root: string, names: readonly string[]): Set<string> {
+  const pathspecs = names.length > MOST_PATHSPECS ? [] : names;
+  const files = namesFrom(root, ["--literal-pathspecs", "ls-files", "-z", "--", ...pathspecs]);
+  const tracked = files.filter((file) => !/\/\.git(?:keep|ignore)$/.test(file)).flatMap(upwardsFrom);
+  return new Set(names).intersection(new Set(tracked));
+}
+
+/** Whether the last commit has a file just as it is, so that git can bring it back. */
+export function isCommitted(root: string, name: string): boolean {
+  const [committed] = namesFrom(root, ["rev-parse", "--verify", "--quiet", `HEAD:./${name}`]);
+  return committed !== undefined && committed === namesFrom(root, ["hash-object", "--", name])[0];
+}
+
+/** The project's root in each other worktree of its repository. */
+export function otherWorktrees(root: string): string[] {
+  const [listing = ""] = namesFrom(root, ["worktree", "list", "--porcelain"]);
+  const tops = [...listing.matchAll(/^worktree (.+)$/gm)].map(([, top = ""]) => top);
+  if (tops.length < 2) return [];
+  const folder = folderToday(root);
+  return tops.map((top) => join(top, folder, ".")).filter((other) => realPath(other) !== realPath(root));
+}
+
 /**
  * The files below `root` that were deleted in this branch's history or since its last commit, by their paths from there.
  * One that git ignores today, or whose folder is now a link, is left out: it may only have been taken out of git.
  */
 function deletedFiles(root: string): string[] {
-  if (!Bun.which("git")) return [];
-  // A partial clone would fetch the history that it lacks.
-  const offline = ["-c", "protocol.allow=never"];
-  const namesFrom = (args: string[], input?: string): string[] =>
-    spawnGit(root, [...offline, ...args], input)
-      .stdout.toString()
-      .split("\0")
-      .filter(Boolean);
   const deletions = ["--diff-filter=D", "--no-renames", "--name-only", "--relative", "-z", "HEAD", "--"];
-  const committed = namesFrom(["log", "--format=", "--no-show-signature", ...deletions]);
-  const byFolder = Map.groupBy([...committed, ...namesFrom(["diff-index", ...deletions])], dirname);
+  const committed = namesFrom(root, ["log", "--format=", "--no-show-signature", ...deletions]);
+  const byFolder = Map.groupBy([...committed, ...namesFrom(root, ["diff-index", ...deletions])], dirname);
   // check-ignore would also stop at the first path that leads through a link.
   const realRoot = realPath(root);
   const hasNoLink = (folder: string): boolean => realPath(join(root, folder)) === join(realRoot, folder);
   const deleted = new Set(byFolder.entries().flatMap(([folder, names]) => (hasNoLink(folder) ? names : [])));
-  if (deleted.size === 0) return [];
-  const ignored = new Set(namesFrom(["check-ignore", "--stdin", "-z"], [...deleted].join("\0")));
-  return [...deleted.difference(ignored)];
+  return deleted.size === 0 ? [] : [...deleted.difference(ignoredByGit(root, [...deleted]))];
 }
 
 /** The commits that the revisions name. One that names no commit is left out. */

@@ -32,11 +32,19 @@ interface Bucket {
   plainKeys?: true;
   /** A write is flushed, so that it outlasts a power cut. */
   durable?: true;
+  /** Only their owner may read its files. */
+  secret?: true;
 }
 
 const RECORDS = {
   /** What edata last put at each output's path. */
   outputs: { version: 1 },
+  /** The signature of each file that `-o` has written. */
+  copies: { version: 1 },
+  /** For each family over files, the values whose files this checkout had at its last build. */
+  members: { version: 1 },
+  /** The results that were made here with each value of a secret, under keyed hashes. */
+  secrets: { version: 1 },
   /** How long each step's last run took. */
   runs: { version: 1, plainKeys: true },
   /** The files that a command names, and was seen to write. */
@@ -47,7 +55,7 @@ const RECORDS = {
   local: { version: 1 },
   "local-facts": { version: 1 },
   /** The secret that the local record's hashes are keyed with. */
-  keys: { version: 1 },
+  keys: { version: 1, secret: true },
   /** For each folder, the files that steps have left there without declaring them. */
   leftovers: { version: 1 },
   /** The steps that the usual way of watching would break. */
@@ -98,6 +106,11 @@ export class Records<Value> {
     this.folder = pathOf(index, name, this.#bucket);
   }
 
+  /** Whether a key has ever been set. */
+  get exists(): boolean {
+    return statIfExists(this.folder) !== undefined;
+  }
+
   /** With another extension, it is a place for a file that goes with the record. */
   fileOf(key: string, extension = "json"): string {
     return join(this.folder, `${this.#bucket.plainKeys ? key : hexOf(hashOnce("xxh64", key))}.${extension}`);
@@ -107,10 +120,11 @@ export class Records<Value> {
     return this.#read(this.fileOf(key));
   }
 
-  /** In no set order. */
-  values(): Value[] {
-    const names = namesIn(this.folder).filter((name) => name.endsWith(".json"));
-    return names.map((name) => this.#read(join(this.folder, name))).filter((value) => value !== undefined);
+  /** In no set order. The records of the keys in `except` are not even read. */
+  values(except: readonly string[] = []): Value[] {
+    const files = namesIn(this.folder).flatMap((name) => (name.endsWith(".json") ? join(this.folder, name) : []));
+    const wanted = new Set(files).difference(new Set(files.length > 0 ? except.map((key) => this.fileOf(key)) : []));
+    return [...wanted].map((file) => this.#read(file)).filter((value) => value !== undefined);
   }
 
   set(key: string, value: Value): void {
@@ -121,7 +135,7 @@ export class Records<Value> {
   /** Sets a key only if it is new, and returns whether it was. Of processes that try together, one gets `true`. */
   add(key: string, value: Value): boolean {
     try {
-      writeNewFile(this.fileOf(key), JSON.stringify(value));
+      writeNewFile(this.fileOf(key), JSON.stringify(value), { mode: this.#bucket.secret ? 0o600 : 0o666 });
       return true;
     } catch (error) {
       if (errnoOf(error) === "EEXIST") return false;

@@ -127,7 +127,9 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
       "Licences",
       shown.licenses.flatMap(({ license, datasets }) => [
         ...textLines(license),
-        dim(`  (${datasets.slice(-12).join(", ")})`),
+        dim(
+          `  (${datasets.slice(0, 12).join(", ")}${datasets.length > 12 ? `, and ${formatCount(datasets.length - 12)} more` : ""})`,
+        ),
       ]),
     ],
   ];

@@ -27,6 +27,8 @@ export interface ColumnStats {
   max: Extreme;
 }
 
+/** Each query costs more with every table in its session. */
+const COLUMNS_AT_ONCE = 250;
 const UNRANGED_TYPES: readonly number[] = [Type.Binary, Type.FixedSizeBinary, Type.Interval, Type.Null];
 
 /** Exact figures for the columns of each attribute that has rows, in the dataset stored at `path`. */
@@ -49,16 +51,28 @@ function tableOf(value: unknown): Table | undefined {
   }
 }
 
-async function statsOfTable({ project, task }: Workspace, table: Table): Promise<ColumnStats[]> {
+async function statsOfTable(workspace: Workspace, table: Table): Promise<ColumnStats[]> {
+  const columns = namedColumns(table);
+  const stats: ColumnStats[] = [];
+  for (let start = 0; start < columns.length; start += COLUMNS_AT_ONCE) {
+    stats.push(...(await statsOfColumns(workspace, columns.slice(start, start + COLUMNS_AT_ONCE))));
+  }
+  return stats;
+}
+
+async function statsOfColumns(
+  { project, task }: Workspace,
+  columns: [string, Column<unknown>][],
+): Promise<ColumnStats[]> {
   const { scratch } = project.paths;
   // A table for each column keeps each query small, and lets a column have any name.
-  const tables = table.children.map((column, i) => {
+  const tables = columns.map(([, column], i) => {
     const data = tableFromColumns([["value", column]]);
     return inputTable(`column${i}`, [{ name: "", params: {}, dataset: new Dataset({ data }) }]);
   });
   using session = await Session.open({ tables, scratch, seed: "stats", signal: task.signal });
   const stats: ColumnStats[] = [];
-  for (const [i, [name, column]] of namedColumns(table).entries()) {
+  for (const [i, [name, column]] of columns.entries()) {
     const known = { name, type: typeName(column.type), nulls: column.nullCount };
     try {
       stats.push({ ...known, ...(await measure(session, `column${i}`, column)) });

@@ -41,12 +41,12 @@ describe.concurrent("an output whose path changes", () => {
     expect([rig.read("out"), displaced(rig)]).toEqual(["file\n", { "out/.gitkeep": "mine" }]);
   });
 
-  test("reruns no reader if it is an export, and leaves the old file", async () => {
+  test("reruns no reader if it is an export, and takes the old file away", async () => {
     const exporting = (path) => ({ a: { run: "rows", export: { a: path } }, b: { from: ["a"], run: "rows" } });
     const rig = pipeline(exporting("a.csv"), "export const rows = () => new Dataset({ data: [{ x: 1 }] });");
     await rig.build();
     expect(await rig.write(steps(exporting("out/a.tsv"))).build()).toEqual([]);
-    expect([rig.read("a.csv"), rig.read("out/a.tsv")]).toEqual(["x\n1\n", "x\n1\n"]);
+    expect([rig.exists("a.csv"), rig.read("out/a.tsv"), displaced(rig)]).toEqual([false, "x\n1\n", {}]);
   });
 
   test("can be taken over by another step", async () => {

@@ -13,17 +13,25 @@ describe.concurrent("nothing is lost with files as outputs", () => {
     ["writes a folder for a file", "rm models/model.bin; mkdir models/model.bin", "wrote a folder"],
     ["links out of its folder", "ln -s ../../fit.sh reports/figures/out", "leads out of its folder"],
     ["makes a pipe", "mkfifo reports/figures/pipe", "not an ordinary file"],
+    ["writes a name in Latin-1", "echo 1 > \"reports/figures/$(printf 'm\\374hle')\"", "hle is not UTF-8"],
     ["changes its input", "echo 3 >> data/prepared/train.tsv", "A file changed while"],
-  ])("a step that %s gets an error, and the earlier result is back in place", async (_, command, message) => {
-    const rig = training();
-    await rig.build();
-    const pins = rig.snapshot("catalog/datasets");
-    const { code, stderr } = await rig.write({ "fit.sh": fitScript("two", command) }).run("build");
-    expect([code, stderr]).toEqual([1, expect.stringContaining(message)]);
-    expect([rig.read("models/model.bin"), rig.snapshot("reports/figures")]).toEqual([modelOf("one"), figuresOf("one")]);
-    expect(rig.snapshot("catalog/datasets")).toEqual(pins);
-    expect(Object.keys(displaced(rig)).filter((path) => !path.endsWith("train.tsv"))).toEqual([]);
-  });
+  ])(
+    "a step that %s gets an error, its files are set aside, and the earlier result is back",
+    async (_, command, message) => {
+      const rig = training();
+      await rig.build();
+      const pins = rig.snapshot("catalog/datasets");
+      const { code, stderr } = await rig.write({ "fit.sh": fitScript("two", command) }).run("build");
+      expect([code, stderr]).toEqual([1, expect.stringContaining(message)]);
+      expect([rig.read("models/model.bin"), rig.snapshot("reports/figures")]).toEqual([
+        modelOf("one"),
+        figuresOf("one"),
+      ]);
+      expect(rig.snapshot("catalog/datasets")).toEqual(pins);
+      const copies = new Bun.Glob("data/displaced/*/reports/figures/deep/two.txt").scanSync(rig.root);
+      expect(new Set([...copies].map((path) => rig.read(path)))).toEqual(new Set(["two\n"]));
+    },
+  );
 
   test("a disk that fills while a step writes leaves the earlier result in place", async () => {
     const rig = training();
@@ -31,10 +39,10 @@ describe.concurrent("nothing is lost with files as outputs", () => {
     rig.write({ "fit.sh": fitScript("two", "head -c 9000000 /dev/zero > models/model.bin") });
     const limited = ["sh", "-c", 'trap "" XFSZ; ulimit -f 2000; exec "$@"', "sh", ...EDATA, "build"];
     expect((await rig.spawn(limited).done).code).toBe(1);
-    expect([rig.read("models/model.bin"), displaced(rig)]).toEqual([modelOf("one"), {}]);
+    expect(rig.read("models/model.bin")).toBe(modelOf("one"));
   });
 
-  test("what a killed step half wrote is neither a result nor a person's work", async () => {
+  test("what a killed step half wrote is no result, and is set aside", async () => {
     const body = `${GATE}
       export async function fit(_, __, { path }) { await Bun.write(path("model"), "whole"); }`;
     const rig = pipeline({ model: { files: { model: "model.bin" }, run: "fit" } }, body);
@@ -46,7 +54,7 @@ describe.concurrent("nothing is lost with files as outputs", () => {
     await done;
     expect(rig.read("model.bin")).toBe("half");
     expect(await rig.edit(CODE, '"half"); await gate("half");', '"whole");').build()).toEqual([]);
-    expect([rig.read("model.bin"), displaced(rig)]).toEqual(["whole", {}]);
+    expect([rig.read("model.bin"), displaced(rig)]).toEqual(["whole", { "model.bin": "half" }]);
   });
 
   test("a link that someone put in an output folder is set aside, and nothing is written through it", async () => {

@@ -83,7 +83,7 @@ describe.concurrent("files and folders as outputs", () => {
     const rig = training(Object.fromEntries(inFolder)).commit();
     const expectFigures = (figures) => {
       expect(rig.snapshot("reports/figures")).toEqual({ ...marks, ...figures });
-      expect([rig.git("status", "--porcelain", "reports"), rig.exists("data/displaced")]).toEqual(["", false]);
+      expect(rig.git("status", "--porcelain", "reports")).toBe("");
     };
     await rig.build();
     expectFigures(figuresOf("one"));
@@ -166,7 +166,7 @@ describe.concurrent("files and folders as outputs", () => {
     );
     await rig.commit().build();
     expect(rig.snapshot("site")).toEqual({ "1.html": "<p>1", "2.html": "<p>2" });
-    expect(rig.read(".gitignore")).toContain("/site/*.html\n");
+    expect(rig.read(".gitignore")).toContain("/site/1.html\n/site/2.html\n");
     expect(await statusOf(rig)).toEqual({});
   });
 

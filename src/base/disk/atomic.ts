@@ -105,9 +105,9 @@ export function moveIntoPlace(from: string, to: string): void {
  * Writes a file that must not exist yet, and makes its folder if need be. If the write fails, there is no such file.
  * Bun's `writeFileSync` also truncates the file, which is a tenth of the cost of a small one.
  */
-export function writeNewFile(path: string, content: string | Uint8Array, { durable = false } = {}): void {
+export function writeNewFile(path: string, content: string | Uint8Array, { durable = false, mode = 0o666 } = {}): void {
   const bytes = typeof content === "string" ? Buffer.from(content) : content;
-  const fd = inFolder(dirname(path), () => openSync(path, "wx"));
+  const fd = inFolder(dirname(path), () => openSync(path, "wx", mode));
   try {
     try {
       for (let done = 0; done < bytes.length; ) done += writeSync(fd, bytes, done);

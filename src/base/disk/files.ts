@@ -21,9 +21,12 @@ export function statIfExists(path: string): Stats | undefined {
   return stats;
 }
 
-export function readIfExists(path: string): Buffer | undefined {
+export function readIfExists(path: string): Buffer | undefined;
+export function readIfExists(path: string, mostBytes: number): Buffer | "too large" | undefined;
+export function readIfExists(path: string, mostBytes = Infinity): Buffer | "too large" | undefined {
   // Looking first also spares the error of a failed read, which costs far more than the look.
-  return statIfExists(path) && unlessMissing(path, () => readFileSync(path));
+  const stats = statIfExists(path);
+  return stats && (stats.size > mostBytes ? "too large" : unlessMissing(path, () => readFileSync(path)));
 }
 
 export function readTextIfExists(path: string): string | undefined {

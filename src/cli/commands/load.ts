@@ -92,7 +92,7 @@ export default class LoadCommand extends EdataCommand {
         return undefined;
       }
       const format = chosenFormat(this, this.name);
-      const send = outputTo(workspace.project, output);
+      const send = outputTo(workspace, output);
       const dataset = await version.load();
       const wantsContent = format !== undefined && this.attribute !== "metadata";
       return { format, send, dataset: wantsContent ? await contentFor(format, dataset, workspace) : dataset };

@@ -51,7 +51,7 @@ export default class QueryCommand extends EdataCommand {
     };
     const { send, table, note } = await this.withWorkspace(
       async (workspace) => ({
-        send: outputTo(workspace.project, this.output),
+        send: outputTo(workspace, this.output),
         ...(await query(workspace, this.sql, options)),
       }),
       this,

@@ -3,20 +3,16 @@
 import { closeSync, openSync, realpathSync, writeFileSync } from "node:fs";
 import { dirname, extname, resolve, sep } from "node:path";
 import { Option } from "clipanion";
-import { discard, inFolder, moveIntoPlace, temporaryPath } from "../../base/disk/atomic.ts";
-import { isInside, realPath, statIfExists } from "../../base/disk/files.ts";
+import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
+import { statIfExists } from "../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
-import { ObjectCollision } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
-import { type Project, resolveUserPath } from "../../catalog/project.ts";
-import { NAMED_COPY_EXTENSION } from "../../catalog/settings.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
+import { guardOutput, type Overwrite } from "../../engine/outputs/overwrite.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { extensionOf, readFormatOf, WRITE_FORMATS, writeFormatOf } from "../../formats/list.ts";
 import type { ExportFormat } from "../../formats/write.ts";
-import { listFolder, personalBase } from "../../sources/raw/places.ts";
 import { isOneFile, resultKindOf } from "../../store/listing.ts";
-import { nearestExisting } from "../command.ts";
 import { ClosedPipe, isTerminal, writeOut } from "../terminal.ts";
 import { usageError } from "./flags.ts";
 
@@ -32,10 +28,6 @@ export const exportFlags = {
   forSpreadsheet: () =>
     Option.Boolean("--for-spreadsheet", false, { description: "In CSV, defuse cells that a spreadsheet would run" }),
 };
-/** A param's placeholder, such as `{date}`. A path variable such as `${raw_data_path}` does not match. */
-const PARAM = /(?<!\$)\{[A-Za-z_]\w*\}/g;
-const GLOB_CHARACTER = /[*?[{]/;
-
 interface ExportFlags {
   format: string | undefined;
   output: string | undefined;
@@ -81,16 +73,16 @@ export function isStdout(file: string | undefined): file is undefined | "-" | "/
 }
 
 /** Checks `-o FILE` at once, and returns the function that sends a result there, or without a file to stdout. */
-export function outputTo(project: Project, file: string | undefined): (produce: Produce) => Promise<void> {
+export function outputTo(workspace: Workspace, file: string | undefined): (produce: Produce) => Promise<void> {
   if (isStdout(file)) return async (produce) => produce(writeOut);
   if (file === "" || file.endsWith("/") || file.endsWith(sep))
     throw usageError(`-o takes the name of a file, not "${file}"`, "Add the file's name.");
-  guardOutput(project, file);
-  return (produce) => replaceFile(file, produce);
+  const overwrite = guardOutput(workspace, file);
+  return (produce) => replaceFile(file, produce, overwrite);
 }
 
 /** A file is replaced only once the whole of it is written. */
-async function replaceFile(file: string, produce: Produce): Promise<void> {
+async function replaceFile(file: string, produce: Produce, overwrite: Overwrite): Promise<void> {
   const existing = statIfExists(file);
   const path = existing?.isFile() ? realpathSync(file) : resolve(file);
   // A device or a named pipe has to be written to, not replaced.
@@ -103,7 +95,7 @@ async function replaceFile(file: string, produce: Produce): Promise<void> {
     } finally {
       closeSync(fd);
     }
-    if (!writesInPlace) moveIntoPlace(target, path);
+    if (!writesInPlace) overwrite(target, path);
   } catch (error) {
     if (!writesInPlace) discard(target);
     throw errnoOf(error) === "EPIPE" ? new ClosedPipe() : fileError("write", path, error);
@@ -119,7 +111,7 @@ export function asksForCopy(path: string | undefined, output: string): boolean {
 
 export async function copyTo(workspace: Workspace, dataset: AnyDataset, output: string): Promise<void> {
   const { copyFiles } = await import("../../engine/outputs/copy-files.ts");
-  await copyFiles(workspace, dataset, { to: resolve(output), check: (path) => guardOutput(workspace.project, path) });
+  await copyFiles(workspace, dataset, { to: resolve(output), guard: (path) => guardOutput(workspace, path) });
 }
 
 /** What an export in that format takes from a dataset. Of an output that is one file, that is the file's content. */
@@ -134,65 +126,4 @@ export async function contentFor(format: string, dataset: AnyDataset, workspace:
   const fileset = new Fileset(dataset, { project: root });
   const file = await fileset.open(fileset.files[0]?.path ?? "");
   return dataset.with({ data: format === "text" ? await file.text() : await file.bytes() });
-}
-
-function holds(folder: string, file: string): boolean {
-  return isInside(folder, file) || isInside(realPath(folder), realPath(file));
-}
-
-/** Whether a file, folder or glob pattern in the catalog covers the file, for any params. */
-function covers(project: Project, written: string, file: string): boolean {
-  const path = resolveUserPath(project, written.replace(PARAM, "*"));
-  if (statIfExists(path)) return holds(path, file);
-  const folder = nearestExisting(path);
-  const belowFolder = path.slice(folder.length);
-  if (!holds(folder, file) || !GLOB_CHARACTER.test(belowFolder)) return false;
-  const pattern = belowFolder.replaceAll("\\", "/").replace(/^\//, "");
-  const target = realPath(file);
-  return [pattern, `${pattern}/**`].some((glob) =>
-    listFolder(folder, glob).some((item) => realPath(item.path) === target),
-  );
-}
-
-/** Names the place that the file lies in, if only edata may write there. Even a new file does harm in such a place. */
-function describeReservedPlace({ paths }: Project, file: string): string | undefined {
-  if (holds(paths.catalog, file)) return "the catalog";
-  if ([paths.cache, paths.index, paths.locks, paths.unpacked].some((folder) => holds(folder, file))) return "the cache";
-  if (holds(paths.processed, file) && NAMED_COPY_EXTENSION.test(realPath(file))) return "the named copies";
-  return undefined;
-}
-
-/** Says what an existing file is to the project, if a build reads it. */
-function describeBuildInput(project: Project, file: string): string | undefined {
-  if (holds(project.paths.raw, file)) return "raw data";
-  if (holds(project.paths.code, file)) return "a file of your code";
-  const isAmong = (paths: (string | undefined)[]): boolean => paths.some((path) => path && covers(project, path, file));
-  for (const [name, { files, descr_file, license_file }] of project.datasources.all()) {
-    const rawPaths = files.map(({ path }) => path);
-    if (isAmong([...rawPaths, descr_file, license_file, personalBase(project, name)]))
-      return `a file of datasource "${name}"`;
-  }
-  for (const [name, { depends_on }] of project.steps.all())
-    if (isAmong(depends_on?.files ?? [])) return `a file that step "${name}" depends on`;
-  return undefined;
-}
-
-/**
- * Refuses an output file that would harm the project. One slip of tab completion turns "-o data/x.csv" into
- * "-o data/raw/x.csv", and raw data that was overwritten cannot be brought back.
- */
-export function guardOutput(project: Project, output: string): void {
-  const file = resolve(output);
-  const stats = statIfExists(file);
-  if (stats && !stats.isFile()) return;
-  const location = { file };
-  const reserved = describeReservedPlace(project, file);
-  if (reserved)
-    throw new ObjectCollision(`-o would write into ${reserved}`, { location, hint: "Write to another place." });
-  const input = stats && describeBuildInput(project, file);
-  if (input)
-    throw new ObjectCollision(`-o would replace ${input}`, {
-      location,
-      hint: "Write to another file, or delete that one first.",
-    });
 }

@@ -84,6 +84,6 @@ async function storeAsResult(
   const temporary = store.temporary();
   const ref = refOf(await writeDatasetFile(temporary, dataset, { name, algorithm: project.algorithm }));
   await store.commit(temporary, ref);
-  new OutputPlace(workspace, path).remember({ id: ref.id, signature });
+  new OutputPlace(workspace, path).remember(ref, { signature });
   return ref;
 }

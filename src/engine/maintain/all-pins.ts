@@ -1,12 +1,10 @@
 // Questions about all of the catalog's pins, including those that no step makes any more.
 
-import { hasCode } from "../../base/errors.ts";
-import type { Project } from "../../catalog/project.ts";
 import { matchTemplate } from "../../graph/params.ts";
 import { originOf } from "../../sources/download/records.ts";
 import type { Update } from "../../sources/fetch.ts";
 import { pinEdited } from "../errors.ts";
-import { readPin, readSoundPin, type SoundPin } from "../pins.ts";
+import { provenanceOfPin, readPin, type SoundPin } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** The pins that no step makes any more, as after an output is renamed. */
@@ -15,17 +13,7 @@ export function unusedPins({ project, graph }: Workspace): string[] {
   const { templates } = graph;
   const isMade = (name: string): boolean =>
     listed.has(name) || templates.some((template) => matchTemplate(template, name).length > 0);
-  return project.pins.names().filter((name) => !isMade(name) && wasBuilt(project, name));
-}
-
-/** Whether a step wrote the pin. A pin that was edited or does not parse gives false, as it may be a saved dataset's. */
-export function wasBuilt(project: Project, name: string): boolean {
-  try {
-    return Boolean(readSoundPin(project, name)?.made);
-  } catch (error) {
-    if (hasCode(error, "BAD_CATALOG")) return false;
-    throw error;
-  }
+  return project.pins.names().filter((name) => !isMade(name) && provenanceOfPin(project, name));
 }
 
 /** Every pin in the catalog. Throws for one that was edited: what it should name cannot be known, and so not spared. */

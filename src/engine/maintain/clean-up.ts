@@ -1,16 +1,16 @@
 // What `gc` and `clean` share. Each first lists what it would delete, so that a dry run is the same list. Nothing is
 // listed that a running build may be using, and a blob goes only with the last result that lists it.
 
-import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import { isTemporary, sweepTemporaries } from "../../base/disk/atomic.ts";
-import { entriesIn, namesIn, readTextIfExists, remove, statIfExists } from "../../base/disk/files.ts";
+import { namesIn, readTextIfExists, remove, statIfExists } from "../../base/disk/files.ts";
 import { hasCode } from "../../base/errors.ts";
 import { hexOf } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { isSealed } from "../../dataset/metadata.ts";
 import { BLOB_FOLDER, resultFilesIn } from "../../store/cache-folder.ts";
+import { sizeOf } from "../../store/disk-files.ts";
 import { filesListedBy, resultKindOf } from "../../store/listing.ts";
 import { oldestLease } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";
@@ -34,12 +34,6 @@ export interface CleanUp {
   kept: string[];
   /** A build was running, so what it may be using stays too. */
   busy: boolean;
-}
-
-function sizeOf(path: string): number {
-  const stats = lstatSync(path, { throwIfNoEntry: false });
-  if (!stats?.isDirectory()) return stats?.size ?? 0;
-  return entriesIn(path).reduce((sum, { name }) => sum + sizeOf(join(path, name)), 0);
 }
 
 export function itemOf(...paths: string[]): Item {

@@ -6,9 +6,9 @@ import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
 import { fileOfStep } from "../../graph/graph.ts";
 import { matchTemplate } from "../../graph/params.ts";
 import { datasourcesOf, entryNameOf, makeStep } from "../../graph/step.ts";
-import { readSoundPin } from "../pins.ts";
+import { OutputPlace } from "../outputs/output-place.ts";
+import { provenanceOfPin, readSoundPin } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
-import { wasBuilt } from "./all-pins.ts";
 
 /** The catalog entries that one `edata rm` removes. */
 export interface Removal {
@@ -27,7 +27,7 @@ type Entries = ReadonlyMap<string, StepEntry>;
 function isLeftByRename(project: Project, name: string): boolean {
   if (!project.steps.has(name) || !project.pins.has(name)) return false;
   const outputs = [...project.steps.all().values()].flatMap((entry) => datasetsOf(entry, "output"));
-  return !outputs.includes(name) && wasBuilt(project, name);
+  return !outputs.includes(name) && provenanceOfPin(project, name) !== undefined;
 }
 
 /**
@@ -118,12 +118,15 @@ function stillNeeded(project: Project, name: string, dependants: readonly string
 }
 
 /** Removes catalog entries only: data and code stay. A dataset's copy in data/processed moves to the cache. */
-export async function removeEntries(
-  { project, store }: Workspace,
-  { steps, pins, datasources }: Removal,
-): Promise<void> {
+export async function removeEntries(workspace: Workspace, { steps, pins, datasources }: Removal): Promise<void> {
+  const { project, store } = workspace;
+  // The files of a step that is removed are the user's from now on. Those of one member would be gathered by mistake.
+  const released = new Set(steps.length > 0 ? pins : []);
+  for (const place of OutputPlace.remembered(workspace)) {
+    if (released.has((await place.datasetName()) ?? "")) place.forget();
+  }
   for (const name of pins) {
-    const saved = steps.length === 0 && !wasBuilt(project, name);
+    const saved = steps.length === 0 && !provenanceOfPin(project, name);
     await store.withdraw(name, { saved });
   }
   for (const name of steps) project.steps.delete(name);

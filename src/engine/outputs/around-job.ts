@@ -1,14 +1,23 @@
-import { mkdirSync } from "node:fs";
-import { discard } from "../../base/disk/atomic.ts";
+import { cpSync, mkdirSync } from "node:fs";
+import { basename, join } from "node:path";
+import { namesIn } from "../../base/disk/files.ts";
 import { signatureOf } from "../../base/disk/observations.ts";
 import { hasCode, inputChanged } from "../../base/errors.ts";
 import { compareText, getOwn } from "../../base/json.ts";
 import type { Job, JobFiles, RunnerResult } from "../../steps/job.ts";
-import { type DiskFile, filesAt, lstatIfExists, pathsToClear } from "../../store/disk-files.ts";
+import {
+  type DiskFile,
+  filesAt,
+  gitFilesAt,
+  lstatIfExists,
+  removeEmptyFolders,
+  unlockFolders,
+} from "../../store/disk-files.ts";
 import { refOf } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 import { OutputPlace } from "./output-place.ts";
 import { clearPlace, placeOrThrow } from "./place.ts";
+import { setAside } from "./set-aside.ts";
 
 /** Runs a job with its inputs at their paths, and with nothing of an earlier run at those of its outputs. */
 export async function withFilesInPlace(
@@ -38,7 +47,7 @@ export async function withFilesInPlace(
   outputs.sort((a, b) => compareText(a.at.name, b.at.name));
   const runFrom = (index: number): Promise<RunnerResult> => {
     const output = outputs[index];
-    return output ? whileWriting(workspace, output, () => runFrom(index + 1)) : runAndCheck();
+    return output ? whileWriting(workspace, { ...output, step: job.step }, () => runFrom(index + 1)) : runAndCheck();
   };
   return runFrom(0);
 }
@@ -62,22 +71,37 @@ function hasChanged({ path, stats }: DiskFile): boolean {
 
 function whileWriting(
   workspace: Workspace,
-  { name, at }: { name: string; at: OutputPlace },
+  { name, at, step }: { name: string; at: OutputPlace; step: string },
   run: () => Promise<RunnerResult>,
 ): Promise<RunnerResult> {
   return at.change(async () => {
     await clearPlace(workspace, at);
     if (at.isFolder) mkdirSync(at.path, { recursive: true });
-    using _mark = at.writingMark.set();
     try {
       const result = await run();
       const metadata = result.outputs.find((output) => output.dataset_name === name);
       const signature = getOwn(result.signatures, name);
-      if (metadata && signature) at.remember({ id: refOf(metadata).id, signature });
+      if (metadata && signature) at.remember(refOf(metadata), { signature });
+      unlockFolders(at.path);
+      if (at.isFolder) removeEmptyFolders(at.path);
       return result;
     } catch (error) {
-      for (const path of pathsToClear(at.path)) discard(path);
+      setAsideUnfinished(workspace, at, step);
       throw error;
     }
   });
+}
+
+/** What a run that failed has left may be its log, a day's checkpoints, or a file that a person moved there meanwhile. */
+function setAsideUnfinished(workspace: Workspace, at: OutputPlace, step: string): void {
+  const stats = lstatIfExists(at.path);
+  const forGit = gitFilesAt(at.path);
+  const isEmpty = stats?.isDirectory() ? namesIn(at.path).length === forGit.length : !stats?.size;
+  try {
+    const folder = isEmpty ? undefined : setAside(workspace, [at.path], `Step "${step}" left ${at.name} unfinished`);
+    if (folder === undefined) at.clear();
+    else for (const path of forGit) cpSync(join(folder, at.name, basename(path)), path);
+  } catch {
+    // The step's own failure is what has to be reported. The next build finds what is still there.
+  }
 }

@@ -1,13 +1,28 @@
+// The paths that edata never writes to: its own folders, git's, and all that builds read and people made. Outputs,
+// exports and `-o` all ask here.
+
 import { isAbsolute, join, resolve } from "node:path";
-import { isInside, portablePath } from "../../base/disk/files.ts";
+import { isInside, portablePath, realPath, upwardsFrom } from "../../base/disk/files.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
+import { getOwn } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
+import { resolveUserPath } from "../../catalog/project.ts";
+import { PATH_PLACEHOLDER } from "../../catalog/schemas/params.ts";
 import type { Step } from "../../graph/step.ts";
-import { labelOf } from "../../observe/command-words.ts";
+import { isScriptPath, labelOf } from "../../observe/command-words.ts";
+import { RawOwners, rawPlacesOf } from "../../sources/raw/owners.ts";
 import type { DependedFiles } from "../../steps/depends-on.ts";
 import type { InspectedTransformation } from "../../steps/kind.ts";
+import { provenanceOfPin } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
-import { displacedFolder, type OutputPath, outputPathsOf } from "./output-paths.ts";
+import { type OutputPath, outputPathsOf } from "./output-paths.ts";
+
+/** The places of all datasources, read once in a command. */
+export class RawData extends RawOwners {
+  constructor(project: Project) {
+    super(rawPlacesOf(project));
+  }
+}
 
 /** Refuses output paths that would overwrite something else, before any step runs. */
 export function checkOutputPaths(
@@ -26,6 +41,8 @@ export function checkOutputPaths(
   for (const output of outputPathsOf(step)) {
     const problem = problemWithPath(project, output.path);
     if (problem) throw refuse(output, problem, "Choose a path from the project's root, such as models/forest.pkl.");
+    const raw = workspace.cache(RawData).touching(resolve(project.root, output.path));
+    if (raw) throw refuse(output, `datasource "${raw.datasource}" has its files there`, "Choose another path.");
     const script = code.find((file) => isInside(resolve(project.root, output.path), resolve(project.root, file)));
     if (script) throw refuse(output, `that would replace its own code, ${script}`, "Choose another path.");
     if (output.key === "export" && step.exports[output.dataset]?.endsWith("/")) {
@@ -68,7 +85,7 @@ export function problemWithPath(project: Project, path: string): string | undefi
     "edata's interim data": paths.interim,
     "the steps' code": paths.code,
     "the installed packages": join(root, "node_modules"),
-    "the files that edata has set aside": displacedFolder(project),
+    "the files that edata has set aside": paths.displaced,
   };
   for (const [what, folder] of Object.entries(reserved)) {
     // A mirror of the project lies in the interim folder of the real one.
@@ -78,4 +95,46 @@ export function problemWithPath(project: Project, path: string): string | undefi
     if (isInside(theirs, own) || isInside(own, theirs)) return `it would overwrite ${what}`;
   }
   return isInside(target, paths.processed) ? "it would overwrite the named copies" : undefined;
+}
+
+/** What an existing file is to the project, if its entries say that a build reads it. */
+export function roleOf(workspace: Workspace, file: string): string | undefined {
+  const { project } = workspace;
+  const holds = (folder: string): boolean => isInside(folder, file) || isInside(realPath(folder), realPath(file));
+  if (holds(project.paths.raw)) return "raw data";
+  if (holds(project.paths.code)) return "a file of your code";
+  const names = upwardsFrom(portablePath(realPath(project.root), realPath(file)));
+  const fits = (written: string | undefined): boolean => {
+    if (written === undefined) return false;
+    const path = resolveUserPath(project, written.replace(PATH_PLACEHOLDER, "*"));
+    const glob = new Bun.Glob(portablePath(project.root, path));
+    return holds(path) || names.some((name) => glob.match(name));
+  };
+  const datasource =
+    workspace.cache(RawData).touching(file)?.datasource ??
+    [...project.datasources.all()].find(([, entry]) => fits(entry.descr_file) || fits(entry.license_file))?.[0];
+  if (datasource !== undefined) return `a file of datasource "${datasource}"`;
+  for (const [name, { depends_on: { files = [], keys = {} } = {}, params = {} }] of project.steps.all()) {
+    const patterns = Object.values(params).map((param) => (Array.isArray(param) ? undefined : param.files));
+    if ([...files, ...Object.keys(keys), ...patterns].some(fits)) return `a file that step "${name}" depends on`;
+  }
+  return undefined;
+}
+
+/** The same, by what the pins say that their steps ran and were seen to read. */
+export function roleInPins({ project }: Workspace, file: string, { codeOnly = false } = {}): string | undefined {
+  const name = portablePath(realPath(project.root), realPath(file));
+  const summary = name.replace(/[^/]+$/, "*");
+  for (const dataset of project.pins.names()) {
+    const made = provenanceOfPin(project, dataset);
+    if (!made) continue;
+    const { step, recipe, read } = made;
+    const code = [read?.modules, ...recipe.transformations.map((each) => each.code)];
+    // Any file that a command names is among its code, and an earlier export may be one.
+    const isCode = (!codeOnly || isScriptPath(name)) && code.some((files) => getOwn(files, name));
+    if (isCode) return `code of step "${step}"`;
+    if (!codeOnly && (getOwn(read?.files, name) ?? getOwn(read?.files, summary)))
+      return `a file that step "${step}" reads`;
+  }
+  return undefined;
 }

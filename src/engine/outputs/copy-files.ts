@@ -13,17 +13,18 @@ import { type FilesetFile, isOneFile, isSafeName, resultKindOf } from "../../sto
 import { withLock } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
+import type { Overwrite } from "./overwrite.ts";
 
 const WRITE_BITS = 0o222;
 
 /**
  * Copies the files of a fileset to a path, which appears whole or not at all. A folder that has files is not replaced.
- * `check` may refuse the place where a file would go.
+ * `guard` may refuse the place where a file would go.
  */
 export async function copyFiles(
   { project, task }: Workspace,
   dataset: AnyDataset,
-  { to, check }: { to: string; check(target: string): void },
+  { to, guard }: { to: string; guard?: (target: string) => Overwrite },
 ): Promise<void> {
   const fileset = new Fileset(dataset, { project: project.root });
   const existing = statIfExists(to);
@@ -34,7 +35,7 @@ export async function copyFiles(
     });
   }
   const target = !isFolder && existing?.isDirectory() ? join(to, fileset.files[0]?.path ?? "") : to;
-  check(isFolder ? join(target, "file") : target);
+  const overwrite = guard?.(isFolder ? join(target, "file") : target);
   const temporary = temporaryPath(dirname(target));
   try {
     if (isFolder) mkdirSync(temporary, { recursive: true });
@@ -43,7 +44,7 @@ export async function copyFiles(
       if (!isSafeName(file.path)) throw failure("BAD_VALUE", `"${dataset.name}" lists a path outside its folder`);
       copyFile(file, await fileset.localPath(file.path), isFolder ? join(temporary, file.path) : temporary);
     }
-    moveIntoPlace(temporary, target);
+    (overwrite && !isFolder ? overwrite : moveIntoPlace)(temporary, target);
   } catch (error) {
     throw fileError("write", target, error);
   } finally {
@@ -70,7 +71,7 @@ export function copyOfVersion(workspace: Workspace, version: DatasetRef & { path
       return copy;
     }
     discard(copy);
-    await copyFiles(workspace, readDatasetFile(path), { to: copy, check() {} });
+    await copyFiles(workspace, readDatasetFile(path), { to: copy });
     for (const file of filesAt(copy)) chmodSync(file.path, file.stats.mode & ~WRITE_BITS);
     return copy;
   });

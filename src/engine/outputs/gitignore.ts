@@ -1,59 +1,123 @@
+// Git is to ignore what edata stores or keeps private, and nothing else. So each line that edata adds to .gitignore
+// names one path: a wildcard for a family would also hide people's own files. The lines are written even where there
+// is no repository yet, because "git init && git add -A" may be the next command.
+
 import { join } from "node:path";
 import { writeAtomic } from "../../base/disk/atomic.ts";
-import { readTextIfExists } from "../../base/disk/files.ts";
+import { isInside, portablePath, readTextIfExists } from "../../base/disk/files.ts";
+import { isForbidden } from "../../base/disk/system-errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import { PLACEHOLDER } from "../../catalog/schemas/step.ts";
 import type { Step } from "../../graph/step.ts";
-import { normalisePath } from "./output-paths.ts";
+import { ignoredByGit, trackedByGit } from "../../store/git.ts";
+import type { Workspace } from "../workspace.ts";
+import { foldersAbove, normalisePath } from "./output-paths.ts";
 
-const HEADING = "# Steps make these, and edata stores them.";
+const HEADINGS = {
+  outputs: "# Steps make these, and edata stores them.",
+  own: "# edata's own files, and one person's settings.",
+  private: "# Private data.",
+};
 /** These have a meaning in .gitignore, unless a backslash comes before them. */
 const SPECIAL = /[[\]*?]| $/g;
-/** The exit code with which `git check-ignore` says that a path is not ignored. */
-const NOT_IGNORED = 1;
 
-/** Has git ignore the files that steps make, unless it ignores or tracks them already. */
+/** The project's .gitignore, as it was when a command first needed it. */
 export class GitIgnore {
-  readonly #root: string;
-  /** The paths that have been seen to, as the entries have them. The members of a family share one. */
+  readonly #project: Project;
+  /** The entries and steps whose outputs have been seen to. */
   readonly #handled = new Set<string>();
+  #lines: Set<string> | undefined;
 
-  constructor({ root }: Project) {
-    this.#root = root;
+  constructor(project: Project) {
+    this.#project = project;
   }
 
-  add({ entry, files }: Step): void {
-    const paths = Object.values(files);
-    for (const [i, template] of Object.values(entry.files ?? {}).entries()) {
-      if (this.#handled.has(template)) continue;
-      this.#handled.add(template);
-      if (this.#needsLine(paths[i] ?? template)) this.#append(patternOf(template));
+  /** The cache, the named copies, and the config that may hold credentials. People keep files of their own beside them. */
+  addOwnFiles(): void {
+    const { root, paths } = this.#project;
+    const { interim, processed, cache, catalog } = paths;
+    const folders = Object.values(paths).filter(
+      (path) => path === cache || (path !== interim && isInside(interim, path)),
+    );
+    const files = [
+      join(processed, "{name}.dataset"),
+      join(processed, "{name}.metadata"),
+      join(catalog, "config.local.json"),
+    ];
+    const inProject = (all: string[]): string[] =>
+      all.filter((path) => isInside(root, path)).map((path) => portablePath(root, path));
+    this.#add("own", [...inProject(folders).map((name) => `${name}/`), ...inProject(files)]);
+  }
+
+  /** The paths under `files` of a step, and of the rest of its family. What git tracks is left to the user. */
+  addOutputs({ graph }: Workspace, step: Step): void {
+    if (!step.entry.files || this.#handled.has(step.name)) return;
+    const family = this.#handled.has(step.entryName) ? [] : graph.listed.filter(({ entry }) => entry === step.entry);
+    const steps = [step, ...family];
+    for (const name of [step.entryName, ...steps.map(({ name }) => name)]) this.#handled.add(name);
+    if (step.entry.params) this.#remove(Object.values(step.entry.files).map(lineFor));
+    const paths = steps.flatMap(({ files }) => Object.values(files));
+    this.#add("outputs", paths, (some) => trackedByGit(this.#project.root, some.map(normalisePath)));
+  }
+
+  /** Paths from the project's root, in which a placeholder stands for any text. */
+  addPrivate(paths: readonly string[]): void {
+    // With a line for each, whatever else git ignores, a later build need not start git to know.
+    this.#edit("private", paths.filter((path) => !this.#hasLineFor(path)).map(lineFor));
+  }
+
+  /** Takes out the lines of paths that are outputs no more. */
+  removeOutputs(names: readonly string[]): void {
+    this.#remove(names.flatMap((name) => [lineFor(name), lineFor(`${name}/`)]));
+  }
+
+  #add(heading: keyof typeof HEADINGS, paths: string[], exempt?: (paths: string[]) => Set<string>): void {
+    const doubtful = [...new Set(paths)].filter((path) => !this.#hasLineFor(path));
+    if (doubtful.length === 0) return;
+    const [ignored, exempted] = [ignoredByGit(this.#project.root, doubtful), exempt?.(doubtful)];
+    const needed = doubtful.filter((path) => !ignored.has(path) && !exempted?.has(normalisePath(path)));
+    this.#edit(heading, needed.map(lineFor));
+  }
+
+  #hasLineFor(path: string): boolean {
+    this.#lines ??= new Set(this.#read().lines.map((line) => line.replace(/^\/|\/$/g, "")));
+    const name = lineFor(normalisePath(path)).slice(1);
+    return [name, ...foldersAbove(name)].some((each) => this.#lines?.has(each));
+  }
+
+  #remove(lines: string[]): void {
+    this.#edit("outputs", [], new Set(lines));
+  }
+
+  /** The lines below a heading are sorted, so that two branches seldom add theirs at the same place. */
+  #edit(section: keyof typeof HEADINGS, added: string[], removed = new Set<string>()): void {
+    if (added.length + removed.size === 0) return;
+    const { lines, newline } = this.#read();
+    const heading = HEADINGS[section];
+    if (!lines.includes(heading)) lines.push(...(lines.length > 0 ? [""] : []), heading);
+    const start = lines.indexOf(heading) + 1;
+    const end = [...lines, ""].findIndex((line, i) => i >= start && !line.startsWith("/"));
+    const old = lines.slice(start, end);
+    const now = [...new Set([...old, ...added]).difference(removed)].sort();
+    if (added.length === 0 && now.length === old.length) return;
+    const text = [...lines.slice(0, start), ...now, ...lines.slice(end), ""].join(newline);
+    this.#lines = undefined;
+    try {
+      writeAtomic(join(this.#project.root, ".gitignore"), text, { durable: true });
+    } catch (error) {
+      // Nobody commits from a read-only project.
+      if (!isForbidden(error)) throw error;
     }
   }
 
-  #needsLine(path: string): boolean {
-    if (!Bun.which("git")) return false;
-    const git = (...args: string[]): Bun.SyncSubprocess<"pipe", "pipe"> =>
-      Bun.spawnSync(["git", ...args], { cwd: this.#root });
-    // Outside a repository, this fails with another code.
-    if (git("check-ignore", "--quiet", "--", path).exitCode !== NOT_IGNORED) return false;
-    return git("--literal-pathspecs", "ls-files", "--", path).stdout.length === 0;
-  }
-
-  #append(pattern: string): void {
-    const file = join(this.#root, ".gitignore");
-    const text = readTextIfExists(file) ?? "";
+  #read(): { lines: string[]; newline: string } {
+    const text = readTextIfExists(join(this.#project.root, ".gitignore")) ?? "";
     const lines = text.split(/\r?\n/);
-    if (lines.includes(pattern)) return;
-    const newline = text.includes("\r\n") ? "\r\n" : "\n";
-    if (lines.at(-1) === "") lines.pop();
-    if (!lines.includes(HEADING)) lines.push(...(lines.length > 0 ? [""] : []), HEADING);
-    lines.splice(lines.indexOf(HEADING) + 1, 0, pattern);
-    writeAtomic(file, lines.join(newline) + newline, { durable: true });
+    return { lines: lines.at(-1) === "" ? lines.slice(0, -1) : lines, newline: text.includes("\r\n") ? "\r\n" : "\n" };
   }
 }
 
-function patternOf(template: string): string {
-  const escaped = normalisePath(template).replace(SPECIAL, "\\$&");
-  return `/${escaped.replace(PLACEHOLDER, "*")}${template.endsWith("/") ? "/" : ""}`;
+function lineFor(path: string): string {
+  const escaped = normalisePath(path).replace(SPECIAL, "\\$&");
+  return `/${escaped.replace(PLACEHOLDER, "*")}${path.endsWith("/") ? "/" : ""}`;
 }

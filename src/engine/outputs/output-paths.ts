@@ -1,8 +1,7 @@
 // Which step makes which path of the project.
 
-import { join, posix } from "node:path";
+import { posix } from "node:path";
 import { getOwn } from "../../base/json.ts";
-import type { Project } from "../../catalog/project.ts";
 import type { Step } from "../../graph/step.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 
@@ -86,9 +85,4 @@ export class OutputPaths {
   overlapOf(step: Step): [own: OutputPath, other: OutputPath] | undefined {
     return this.#overlaps.get(step.name);
   }
-}
-
-/** Where people's files go when they are in an output's way. */
-export function displacedFolder({ paths }: Project): string {
-  return join(paths.data, "displaced");
 }

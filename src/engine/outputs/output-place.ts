@@ -1,22 +1,17 @@
-// One path where an output goes: what edata last put there, whether that is still there, the lock for changing it, and
-// the setting aside of what is somebody else's.
+// One path where an output goes: what edata last put there, whether that is still there, and the lock for changing it.
 
-import { cpSync, mkdirSync, renameSync, rmSync, type Stats, utimesSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { discard, writeAtomic } from "../../base/disk/atomic.ts";
-import { isInside, portablePath, readTextIfExists, realPath, remove, statIfExists } from "../../base/disk/files.ts";
-import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
+import { isInside, portablePath, realPath, remove, statIfExists } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
-import { plural } from "../../base/words.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 import {
   type DiskFile,
   filesAt,
   looksAsListed,
-  lstatIfExists,
   pathsToClear,
   signatureOfAll,
+  unlockFolders,
 } from "../../store/disk-files.ts";
 import { contentOf } from "../../store/file-hashes.ts";
 import { Records } from "../../store/index.ts";
@@ -24,17 +19,13 @@ import { withLock } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 import { problemWithPath } from "./check-paths.ts";
-import { displacedFolder, normalisePath } from "./output-paths.ts";
-
-const HEARTBEAT_MS = 1000;
-/** How long after its last heartbeat a killed build's step may still have been writing. */
-const LAST_WRITE_MS = 3 * HEARTBEAT_MS;
-/** A file's time can lag the clock by this much. */
-const CLOCK_LAG_MS = 10;
+import { normalisePath } from "./output-paths.ts";
 
 /** What edata last put at a path. */
 interface Placement {
   id: Hash;
+  /** Earlier releases left this out. */
+  dataset?: string;
   /** Of the files as they were left. */
   signature: Hash;
   /** The hash of an export's bytes. */
@@ -51,7 +42,6 @@ export class OutputPlace {
   readonly name: string;
   readonly path: string;
   readonly isFolder: boolean;
-  readonly writingMark: WritingMark;
   readonly #workspace: Workspace;
 
   /** `declared` is the path as the step's entry has it. */
@@ -61,13 +51,12 @@ export class OutputPlace {
     this.path = resolve(root, this.name);
     this.isFolder = declared.endsWith("/");
     this.#workspace = workspace;
-    this.writingMark = new WritingMark(placements(workspace).fileOf(this.name, "writing"), this.path);
   }
 
-  /** Every path where this machine remembers having put an output. */
-  static remembered(workspace: Workspace): OutputPlace[] {
+  /** Every path where this machine remembers having put an output, but for some. */
+  static remembered(workspace: Workspace, except: readonly string[] = []): OutputPlace[] {
     return placements(workspace)
-      .values()
+      .values(except)
       .map(({ path }) => new OutputPlace(workspace, path));
   }
 
@@ -86,13 +75,33 @@ export class OutputPlace {
     return this.idOf(filesAt(this.path));
   }
 
+  /** The name of the dataset that edata last put here, if that can still be told. */
+  async datasetName(): Promise<string | undefined> {
+    const [{ last }, { store }] = [this, this.#workspace];
+    return last && (last.dataset ?? (await store.claimOf(store.cacheFile(last.id)))?.metadata.dataset_name);
+  }
+
+  /** Whether these files are as edata left them, and either the cache or a step can give them again. */
+  isReplaceable(files: readonly DiskFile[] = filesAt(this.path)): boolean {
+    const { store, outputPaths } = this.#workspace;
+    const id = this.idOf(files);
+    if (id === undefined) return false;
+    return outputPaths.ownerOf(this.name)?.step.entry.repeatable !== false || !!statIfExists(store.cacheFile(id));
+  }
+
   /** Deletes what is at the path, except a folder's files for git. */
   clear(): void {
+    unlockFolders(this.path);
     for (const path of pathsToClear(this.path)) remove(path);
   }
 
-  remember(placement: Placement): void {
-    placements(this.#workspace).set(this.name, { ...placement, path: this.name });
+  remember({ id, metadata }: DatasetRef, left: Pick<Placement, "signature" | "hash">): void {
+    placements(this.#workspace).set(this.name, { ...left, id, dataset: metadata.dataset_name, path: this.name });
+  }
+
+  /** What is at the path is a person's from now on. */
+  forget(): void {
+    placements(this.#workspace).delete(this.name);
   }
 
   /** Runs `work`, which changes what is at the path, while no other process does. */
@@ -149,99 +158,4 @@ async function holdsExport(place: OutputPlace, { id }: DatasetRef): Promise<bool
   const { last } = place;
   if (last?.id !== id || file?.name !== "" || !file.stats.isFile()) return false;
   return (await contentOf(file.path)).hash === last.hash;
-}
-
-/** Moves a person's files out of an output's way, into a new folder where they keep their paths. */
-export function displace({ project, task }: Workspace, output: string, paths: readonly string[]): void {
-  const [first] = paths;
-  if (first === undefined) return;
-  const names = paths.map((path) => portablePath(project.root, path));
-  const folder = freshFolder(displacedFolder(project), names);
-  writeAtomic(join(displacedFolder(project), ".gitignore"), "*\n");
-  for (const name of names) move(join(project.root, name), join(folder, name));
-  const [what, were] =
-    names.length === 1 ? [names[0], "It was"] : [`${plural(names.length, "file")} in ${output}`, "They were"];
-  task.emit({
-    type: "warning",
-    message: `edata has no copy of ${what}. ${were} moved to ${portablePath(project.root, folder)}/`,
-    hint: "A step makes that path. Keep your own files elsewhere, and delete the moved ones when you need them no more.",
-  });
-}
-
-/** A folder named for this moment, in which none of the names is taken. */
-function freshFolder(parent: string, names: readonly string[]): string {
-  const time = new Date().toISOString().slice(0, 19).replaceAll(":", "-");
-  for (let attempt = 1; ; attempt++) {
-    const folder = join(parent, attempt === 1 ? time : `${time}-${attempt}`);
-    if (!lstatIfExists(folder) || !names.some((name) => lstatIfExists(join(folder, name)))) return folder;
-  }
-}
-
-function move(from: string, to: string): void {
-  try {
-    mkdirSync(dirname(to), { recursive: true });
-    renameSync(from, to);
-  } catch (error) {
-    if (errnoOf(error) !== "EXDEV") throw fileError("write", to, error);
-    // The data folder is on another disk. The original goes only once the copy is whole.
-    cpSync(from, to, { verbatimSymlinks: true, preserveTimestamps: true });
-    rmSync(from);
-  }
-}
-
-/**
- * A file that is there while a step writes to an output's path, and after a build that was killed meanwhile.
- * It holds the time when the step started, and its own time says when the build was last alive.
- */
-class WritingMark {
-  readonly #file: string;
-  readonly #output: string;
-
-  constructor(file: string, output: string) {
-    this.#file = file;
-    this.#output = output;
-  }
-
-  /** Keeps the mark fresh until the result is disposed of, which removes it. */
-  set(): Disposable {
-    writeAtomic(this.#file, String(Date.now()));
-    const beat = (): void => {
-      try {
-        utimesSync(this.#file, new Date(), new Date());
-      } catch {
-        // Without the mark, what the step leaves is set aside as a person's work.
-      }
-    };
-    const heartbeat = setInterval(beat, HEARTBEAT_MS).unref();
-    return {
-      [Symbol.dispose]: () => {
-        clearInterval(heartbeat);
-        discard(this.#file);
-      },
-    };
-  }
-
-  /** Deletes what the step of a killed build wrote. What dates from before or after that step is somebody's work. */
-  deleteHalfWritten(): void {
-    const mark = statIfExists(this.#file);
-    if (!mark) return;
-    const from = Number(readTextIfExists(this.#file)) - CLOCK_LAG_MS;
-    const until = mark.ctimeMs + LAST_WRITE_MS;
-    const isOfThatTime = ({ ctimeMs }: Stats): boolean => ctimeMs >= from && ctimeMs <= until;
-    // A folder that is moved here gets a new time, but the files in it keep theirs.
-    const isHalfWritten = (file: DiskFile): boolean =>
-      isOfThatTime(file.stats) && this.#foldersAbove(file).every(({ ctimeMs }) => ctimeMs <= until);
-    for (const { path } of filesAt(this.#output).filter(isHalfWritten)) discard(path);
-    discard(this.#file);
-  }
-
-  /** The folders of the output that a file lies in. */
-  #foldersAbove({ path }: DiskFile): Stats[] {
-    const folders: Stats[] = [];
-    for (let folder = dirname(path); isInside(this.#output, folder); folder = dirname(folder)) {
-      const stats = lstatIfExists(folder);
-      if (stats) folders.push(stats);
-    }
-    return folders;
-  }
 }

@@ -2,13 +2,14 @@
 // copy, which people may edit or add to. So a file is deleted only if the cache provably has it, and anything else is
 // set aside.
 
-import { chmodSync, lstatSync, mkdirSync, rmdirSync } from "node:fs";
+import { chmodSync, lstatSync, mkdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { discard, isTemporary, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
-import { entriesIn, remove, statIfExists } from "../../base/disk/files.ts";
+import { remove, statIfExists } from "../../base/disk/files.ts";
 import { fileError, isForbidden } from "../../base/disk/system-errors.ts";
 import { failure, hasCode, throwIfInterrupted } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
+import type { Notice } from "../../base/task.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 import {
   type DiskFile,
@@ -16,16 +17,21 @@ import {
   gitFilesAt,
   looksAsListed,
   lstatIfExists,
+  removeEmptyFolders,
   settle,
   signatureOfAll,
+  unlockFolders,
 } from "../../store/disk-files.ts";
 import { contentOf } from "../../store/file-hashes.ts";
+import { isCommitted } from "../../store/git.ts";
 import type { FilesetFile } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { Replan } from "../errors.ts";
 import type { Workspace } from "../workspace.ts";
+import { roleInPins } from "./check-paths.ts";
 import { foldersAbove } from "./output-paths.ts";
-import { displace, holdsResult, OutputPlace, type StoredDataset } from "./output-place.ts";
+import { holdsResult, OutputPlace, type StoredDataset } from "./output-place.ts";
+import { displace } from "./set-aside.ts";
 
 /**
  * Puts a dataset at the path that its step declares for it.
@@ -63,7 +69,7 @@ export async function removeOutdated(workspace: Workspace, { path }: DeclaredPat
   const at = new OutputPlace(workspace, path);
   const isOutdated = (): boolean => {
     const id = at.heldId();
-    return id !== undefined && id !== ref.id;
+    return id !== ref.id && at.isReplaceable();
   };
   if (!isOutdated()) return;
   await at.change(async () => {
@@ -80,7 +86,7 @@ async function placeFiles(workspace: Workspace, place: OutputPlace, { ref, datas
     // Another step that has it as an input may have put it there meanwhile, and be reading it.
     if (isThere()) return;
     const { files, bytesWritten } = await writeListing(workspace, place, listing);
-    place.remember({ id: ref.id, signature: signatureOfAll(files) });
+    place.remember(ref, { signature: signatureOfAll(files) });
     if (bytesWritten === undefined) return;
     workspace.task.emit({ type: "transfer", action: "place", label: place.name, bytes: bytesWritten, state: "done" });
   });
@@ -89,7 +95,7 @@ async function placeFiles(workspace: Workspace, place: OutputPlace, { ref, datas
 /** Leaves nothing at the path but a folder's files for git, and makes the folder that it lies in. The caller holds its lock. */
 export async function clearPlace(workspace: Workspace, place: OutputPlace): Promise<void> {
   await makeParent(workspace, place);
-  if (place.heldId() === undefined) await keepOnly(workspace, place, new Map());
+  if (!place.isReplaceable()) await keepOnly(workspace, place, new Map());
   clearForOutput(workspace, place);
 }
 
@@ -140,9 +146,9 @@ async function keepOnly(
   wanted: ReadonlyMap<string, FilesetFile>,
 ): Promise<DiskFile[]> {
   const { store, task } = workspace;
-  place.writingMark.deleteHalfWritten();
+  unlockFolders(place.path);
   const found = filesAt(place.path);
-  const isUntouched = place.idOf(found) !== undefined;
+  const isUntouched = place.isReplaceable(found);
   const lastNames = isUntouched ? undefined : await namesLastPlaced(workspace, place);
   const isOfEarlierResult = async ({ name, path, stats }: DiskFile): Promise<boolean> => {
     // A temporary file is one that edata was copying when it was killed.
@@ -183,15 +189,6 @@ async function settledIfAsListed(file: DiskFile, listed: FilesetFile | undefined
   return (await contentOf(file.path)).hash === listed.hash ? settled : undefined;
 }
 
-function removeEmptyFolders(folder: string): void {
-  for (const entry of entriesIn(folder)) {
-    if (!entry.isDirectory()) continue;
-    const path = join(folder, entry.name);
-    removeEmptyFolders(path);
-    if (entriesIn(path).length === 0) rmdirSync(path);
-  }
-}
-
 /** Nothing that a listing names can be reached through a link, because `keepOnly` has left none in the folder. */
 async function copyFromCache(
   { store, task }: Workspace,
@@ -230,14 +227,14 @@ async function placeExport(workspace: Workspace, place: OutputPlace, { ref, data
     sweepTemporaries(folder);
     const temporary = temporaryPath(folder);
     try {
-      await writeExport(dataset, { path: temporary, place, name: ref.metadata.dataset_name });
+      await writeExport(workspace, dataset, { path: temporary, place, name: ref.metadata.dataset_name });
       const { hash, size } = await contentOf(temporary);
       if ((await hashAt(place)) !== hash) {
         await clearExport(workspace, place);
         moveIntoPlace(temporary, place.path);
         workspace.task.emit({ type: "transfer", action: "place", label: place.name, bytes: size, state: "done" });
       }
-      place.remember({ id: ref.id, hash, signature: signatureOfAll(filesAt(place.path).map(settle)) });
+      place.remember(ref, { hash, signature: signatureOfAll(filesAt(place.path).map(settle)) });
     } finally {
       discard(temporary);
     }
@@ -248,9 +245,15 @@ async function placeExport(workspace: Workspace, place: OutputPlace, { ref, data
 async function clearExport(workspace: Workspace, place: OutputPlace): Promise<void> {
   const files = filesAt(place.path);
   const written = place.last?.hash;
-  const isOurs = place.idOf(files) !== undefined || (written !== undefined && (await hashAt(place)) === written);
-  const personal = isOurs ? [] : files.map(({ path }) => path);
-  displace(workspace, place.name, personal);
+  const hash = await hashAt(place);
+  const isOurs = place.idOf(files) !== undefined || (hash !== undefined && hash === written);
+  const role = files.length > 0 && !isOurs && roleInPins(workspace, place.path, { codeOnly: true });
+  if (role) {
+    throw failure("BAD_CATALOG", `Cannot export to ${place.name}: it is ${role}`, { hint: "Choose another path." });
+  }
+  // Git puts another version of a committed export at its path, and can do so again.
+  const canBeBroughtBack = isOurs || (hash !== undefined && isCommitted(workspace.project.root, place.name));
+  displace(workspace, place.name, canBeBroughtBack ? [] : files.map(({ path }) => path));
   clearForOutput(workspace, place);
 }
 
@@ -259,11 +262,19 @@ async function hashAt({ path }: OutputPlace): Promise<Hash | undefined> {
   return file?.name === "" && file.stats.isFile() ? (await contentOf(path)).hash : undefined;
 }
 
-async function writeExport(dataset: string, to: { path: string; place: OutputPlace; name: string }): Promise<void> {
+async function writeExport(
+  { task }: Workspace,
+  dataset: string,
+  to: { path: string; place: OutputPlace; name: string },
+): Promise<void> {
   const { readDatasetFile } = await import("../../dataset/file/read.ts");
   const { writeValueToFile } = await import("../../steps/exchange/file-value.ts");
+  // A step may read the export, so its cells are written as they are, as by "load -o".
+  const hint = `For a spreadsheet, export xlsx, or run "edata load ${to.name} --for-spreadsheet -o FILE".`;
+  const warn = (notice: Notice): void =>
+    task.emit(notice.type === "warning" ? { ...notice, location: { file: to.place.path }, hint } : notice);
   try {
-    await writeValueToFile(readDatasetFile(dataset), { path: to.path, formatFrom: to.place.path });
+    await writeValueToFile(readDatasetFile(dataset), { path: to.path, formatFrom: to.place.path, warn });
   } catch (error) {
     if (!hasCode(error, "BAD_VALUE", "BAD_USAGE")) throw error;
     throw failure("BAD_VALUE", `Cannot export "${to.name}" to ${to.place.name}: ${error.message}`, {

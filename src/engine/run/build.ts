@@ -5,6 +5,7 @@
 import { namesIn } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import { distinctErrors, type EasydataError, interrupted } from "../../base/errors.ts";
+import { Records } from "../../store/index.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { Replan } from "../errors.ts";
 import type { StepReport } from "../events.ts";
@@ -111,6 +112,9 @@ function countMembers({ steps }: Scope): Map<string, number> {
 async function buildUntilSettled(workspace: Workspace, scope: Scope, { options, state }: Building): Promise<Pass> {
   const { task } = workspace;
   task.emit({ type: "planned", steps: scope.steps.length, members: countMembers(scope) });
+  if (new Records(workspace.project.paths.index, "outputs").exists) {
+    await (await import("../outputs/former.ts")).clearFormerOutputs(workspace);
+  }
   const asked = { ...options, askRemote: true, frozen: workspace.frozen };
   const reruns = new Map<string, number>();
   for (;;) {

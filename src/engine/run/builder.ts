@@ -57,7 +57,6 @@ export class Builder {
   readonly #workspace: Workspace;
   readonly #accept: boolean;
   readonly #exhaustive: boolean;
-  readonly #gitIgnore: GitIgnore;
   readonly #local: LocalExecutor;
   readonly #releaseLease: Release;
   readonly #releaseSpareLock: Release | undefined;
@@ -68,7 +67,7 @@ export class Builder {
     this.#workspace = workspace;
     this.#accept = options.accept ?? false;
     this.#exhaustive = options.exhaustive ?? false;
-    this.#gitIgnore = new GitIgnore(project);
+    if (!frozen) workspace.cache(GitIgnore).addOwnFiles();
     this.#releaseLease = takeLease(project.paths.locks);
     store.sweep();
     for (const folder of [project.paths.scratch, project.paths.logs, project.paths.locks]) sweepTemporaries(folder);
@@ -122,6 +121,7 @@ export class Builder {
       const locked = { ...ready, pins: readPinsOf(this.#workspace, ready.step, this.#accept) };
       const refusal = checkPins(locked, {}, project);
       if (refusal) throw refusal.error;
+      if (!this.#workspace.frozen) this.#workspace.cache(GitIgnore).addOutputs(this.#workspace, ready.step);
       return work(locked);
     });
   }
@@ -172,7 +172,6 @@ export class Builder {
   #commit(ready: ReadyStep, record: RecipeRecord, outcome: "ran" | "restored"): StepOutcome {
     const { project, frozen, task } = this.#workspace;
     commitResult(ready, record, { project, frozen, task, accept: this.#accept, exhaustive: this.#exhaustive });
-    if (!frozen) this.#gitIgnore.add(ready.step);
     return { outcome, outputs: record.outputs.map(refOf), record, pins: ready.pins };
   }
 }

@@ -56,7 +56,7 @@ function folderLabel({ paths }: Project, folder: string): string {
 }
 
 /** Splits a path into the folder before its first wildcard, and the pattern from there on. */
-function splitPattern({ root, paths }: Project, path: string): { folder: string; pattern: string | undefined } {
+export function splitPattern({ root, paths }: Project, path: string): { folder: string; pattern: string | undefined } {
   // Brackets in the project's own path are not wildcards, so the search starts after it.
   const projectFolder = [paths.raw, root].find((folder) => isInside(folder, path));
   const searchStart = projectFolder?.length ?? 0;

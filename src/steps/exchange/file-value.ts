@@ -29,7 +29,10 @@ export async function readableValueOf(
 }
 
 /** Writes a dataset's data in the format that the name `formatFrom` stands for. Text and bytes are written as they are. */
-export async function writeValueToFile(dataset: AnyDataset, to: { path: string; formatFrom: string }): Promise<void> {
+export async function writeValueToFile(
+  dataset: AnyDataset,
+  to: { path: string; formatFrom: string; warn?: (notice: Notice) => void },
+): Promise<void> {
   const value = dataset.data;
   const format = writeFormatOf(to.formatFrom);
   const isContent = typeof value === "string" || value instanceof Uint8Array;
@@ -44,7 +47,7 @@ export async function writeValueToFile(dataset: AnyDataset, to: { path: string; 
     }
     const { writeValue } = await import("../../formats/write.ts");
     const { note } = (await import("../../formats/logical.ts")).withLogicalNote(dataset);
-    await writeValue(value, format, (chunk) => file.writeFile(chunk), { note });
+    await writeValue(value, format, (chunk) => file.writeFile(chunk), { note, warn: to.warn });
   } catch (error) {
     throw fileError("write", to.formatFrom, error);
   }

@@ -1,6 +1,6 @@
 import { basename, dirname, join, resolve } from "node:path";
 import { discard } from "../../../base/disk/atomic.ts";
-import { namesIn } from "../../../base/disk/files.ts";
+import { namesIn, readIfExists, statIfExists } from "../../../base/disk/files.ts";
 import { observedVariable } from "../../../base/disk/find-program.ts";
 import {
   type Interpreter,
@@ -52,7 +52,7 @@ function toolThatRuns(words: readonly string[]): string | undefined {
 }
 
 /**
- * Deletes the .pyc files of some modules, by their paths from the root. An observed Python uses none for the project's
+ * Deletes the .pyc files that could outlive an edit of some modules, by their paths from the root. An observed Python uses none for the project's
  * modules, but any other trusts one by its source's size and whole-second time, and so may run code from before an edit.
  */
 export function discardBytecode(root: string, names: readonly string[]): void {
@@ -60,6 +60,16 @@ export function discardBytecode(root: string, names: readonly string[]): void {
   for (const [folder, inFolder] of Map.groupBy(modules, (path) => join(dirname(path), "__pycache__"))) {
     const stems = new Set(inFolder.map((path) => basename(path, ".py")));
     const compiled = namesIn(folder).filter((name) => stems.has(name.split(".")[0] ?? ""));
-    for (const name of compiled) discard(join(folder, name));
+    for (const name of compiled) {
+      if (mayBeTrusted(join(folder, name), join(folder, "..", `${name.split(".")[0]}.py`))) discard(join(folder, name));
+    }
   }
+}
+
+/** Whether a .pyc file names the time that its source has now. Python passes over any other. See PEP 552. */
+function mayBeTrusted(compiled: string, source: string): boolean {
+  const [bytes, stats] = [readIfExists(compiled), statIfExists(source)];
+  if (!bytes || !stats || bytes.length < 16) return false;
+  const isByHash = bytes.readUInt32LE(4) !== 0;
+  return isByHash || bytes.readUInt32LE(8) === Math.floor(stats.mtimeMs / 1000) % 2 ** 32;
 }
