@@ -146,6 +146,8 @@ interface StepEntry extends OutputFileKeys, ResourceKeys {
   output_dataset?: string;
   output_datasets?: string[];
   transformations?: TransformationEntry[];
+  shell?: string | string[];
+  mkdir?: boolean;
   suppress_output?: boolean;
   metadata?: Record<string, JsonObject>;
   depends_on?: {

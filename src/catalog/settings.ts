@@ -40,6 +40,9 @@ export const NAMED_COPY_EXTENSION = /\.(dataset|metadata)$/;
 /** An old revision is rebuilt in a folder of `interim`, whose name is this and the start of the commit's hash. */
 export const CHECKOUT_PREFIX = "at-";
 
+/** From the project's root, whatever the config says: where a program finds the files that are written for it. */
+export const HANDOVER_FOLDER = "data/interim/scratch/files";
+
 /** Where a project is, and how it is set up. */
 export interface Settings {
   readonly root: string;

@@ -7,23 +7,23 @@ import type { ParamValue } from "../catalog/schemas/params.ts";
 import { readDatasetFile } from "../dataset/file/read.ts";
 import { MAX_MEMBERS, type ValueColumns } from "../graph/families/family.ts";
 import type { Graph } from "../graph/graph.ts";
-import type { Params } from "../graph/params.ts";
+import { isField, type Params } from "../graph/params.ts";
 import { columnsOf, isNull, valueType } from "../tables/frame.ts";
 import { ExactValue } from "../tables/values.ts";
 
 const MIDNIGHT = "T00:00:00.000Z";
 
-/** The distinct combinations of values in some columns of a stored dataset. It stops at one more than a family can have. */
+/** The distinct keys in some columns of a stored dataset, with their fields. It stops at one more than a family can have. */
 export function readValues(graph: Graph, path: string, { family, dataset, columns }: ValueColumns): Params[] {
   const refusal = (key: string, problem: string, hint: string): EasydataError =>
     failure("BAD_INPUT", `Step "${family}" cannot take the values of "${key}" from "${dataset}": ${problem}`, {
-      location: graph.locate({ entryName: family }, ["params", key, "column"]),
+      location: graph.locate({ entryName: family }, ["params", key.replace(/\..*/, ""), "column"]),
       hint,
     });
   const table = columnsOf(readDatasetFile(path).data);
+  if (table?.length === 0) return [];
   const readers = Object.entries(columns).map(([key, column]) => {
     if (!table) throw refusal(key, "its data has no columns", "Make it a table, an array of records or a list.");
-    if (table.length === 0) throw refusal(key, "it has no rows", "A family needs at least one member.");
     if (!table.names.includes(column)) {
       const hint = didYouMean(column, table.names) ?? `Its columns are ${quotedList(table.names, 20)}.`;
       throw refusal(key, `it has no column "${column}"`, hint);
@@ -31,19 +31,31 @@ export function readValues(graph: Graph, path: string, { family, dataset, column
     const cells = table.values(column);
     return (row: number): ParamValue => {
       const value = paramValueOf(cells[row]);
-      if (value !== undefined && isNumber(cells[row]) === isNumber(cells[0])) return value;
+      if (value !== undefined && (isField(key) || isNumber(cells[row]) === isNumber(cells[0]))) return value;
       const place = `row ${formatCount(row + 1)} of the column "${column}"`;
       throw refusal(key, `${place} ${faultOf(cells[row])}`, "Drop or mend such rows in an earlier step.");
     };
   });
 
-  const distinct = new Map<ParamValue | undefined, ParamValue[]>();
+  const keys = Object.keys(columns);
+  // The fields come after the params.
+  const paramCount = keys.filter((key) => !isField(key)).length;
+  const distinct = new Map<ParamValue | undefined, { row: number; values: ParamValue[] }>();
   for (let row = 0; row < (table?.length ?? 0) && distinct.size <= MAX_MEMBERS; row++) {
     const values = readers.map((read) => read(row));
-    distinct.set(values.length === 1 ? values[0] : JSON.stringify(values), values);
+    const identity = paramCount === 1 ? values[0] : JSON.stringify(values.slice(0, paramCount));
+    const first = distinct.getOrInsert(identity, { row, values });
+    const differing = keys.find((_, i) => values[i] !== first.values[i]);
+    if (differing === undefined) continue;
+    const rows = `rows ${formatCount(first.row + 1)} and ${formatCount(row + 1)}`;
+    const problem = `${rows} are both for ${quotedList(values.slice(0, paramCount).map(String))}, and differ in "${columns[differing]}"`;
+    throw refusal(
+      differing,
+      problem,
+      "Give each row a key of its own, or add a param for the column that tells them apart.",
+    );
   }
-  const keys = Object.keys(columns);
-  return [...distinct.values()].map((values) => Object.fromEntries(keys.map((key, i) => [key, values[i] ?? ""])));
+  return [...distinct.values()].map(({ values }) => Object.fromEntries(keys.map((key, i) => [key, values[i] ?? ""])));
 }
 
 /** A param is text or a number, so any other value becomes the text that says it exactly. */

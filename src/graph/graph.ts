@@ -84,7 +84,7 @@ export class Graph {
 
   /** Takes in the values that were read from datasets. Every step is made anew, so a scope from before is outdated. */
   learn(values: readonly (readonly [ValueColumns, ReadValues])[]): void {
-    for (const [{ family, dataset }, read] of values) this.#learned.set(`${family} ${dataset}`, read);
+    for (const [columns, read] of values) this.#learned.set(JSON.stringify(columns), read);
     this.#makeSteps();
   }
 
@@ -159,7 +159,7 @@ export class Graph {
     this.#families = findFamilies(this.#entries, {
       ...this.#disk,
       locate: this.#locate,
-      readValues: ({ family, dataset }) => this.#learned.get(`${family} ${dataset}`),
+      readValues: (columns) => this.#learned.get(JSON.stringify(columns)),
     });
     this.#familiesByOutput = new Map();
     for (const family of this.#families.values()) {

@@ -1,8 +1,22 @@
 import { getOwn, isRecord, type Json } from "../base/json.ts";
 import { listedValues, type ParamEntry, type ParamValue } from "../catalog/schemas/params.ts";
-import { PLACEHOLDER, placeholdersIn } from "../catalog/schemas/step.ts";
+import { PLACEHOLDER, placeholdersIn, type StepEntry } from "../catalog/schemas/step.ts";
 
+/**
+ * A member's params, and those of their fields that its step uses. A field is a value under a key with a dot, such as
+ * `sample.fq1`. It is filled in, pinned and given to code as a param is, but it is in no name.
+ */
 export type Params = Record<string, ParamValue>;
+
+export function isField(key: string): boolean {
+  return key.includes(".");
+}
+
+/** The fields of some params that an entry names anywhere. */
+export function fieldsUsedBy(entry: StepEntry, params: readonly string[]): string[] {
+  const named = new Set(placeholdersIn(JSON.stringify(entry)));
+  return [...named].filter((key) => params.some((param) => key.startsWith(`${param}.`))).sort();
+}
 
 /** Replaces the placeholders of the given params, and leaves all other braces alone. */
 export function fillText(text: string, params: Params): string {
@@ -15,7 +29,7 @@ export function fillText(text: string, params: Params): string {
 export function fillJson<T>(value: T, params: Params): T {
   const fill = (item: unknown): unknown => {
     if (typeof item === "string")
-      return (/^\{\w+\}$/.test(item) ? getOwn(params, item.slice(1, -1)) : undefined) ?? fillText(item, params);
+      return (/^\{.+\}$/.test(item) ? getOwn(params, item.slice(1, -1)) : undefined) ?? fillText(item, params);
     if (Array.isArray(item)) return item.map(fill);
     if (!isRecord(item)) return item as Json;
     return Object.fromEntries(Object.entries(item).map(([key, member]) => [fillText(key, params), fill(member)]));

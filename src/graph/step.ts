@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import { type JsonObject, sortKeys } from "../base/json.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
 import { datasetsOf, type StepEntry } from "../catalog/schemas/step.ts";
-import { fillJson, fillText, type Params } from "./params.ts";
+import { fillJson, fillText, isField, type Params } from "./params.ts";
 
 /** A source edge is short for this built-in at the head of the transformations. */
 export const FROM_DATASOURCE = "edata.fromDatasource";
@@ -62,7 +62,9 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params, spe
   const params = entry.params ? sortKeys(given) : given;
   const fill = (text: string): string => fillText(text, params);
   const fillName = (text: string): string => fillText(text, spelled);
-  const settings = Object.keys(params).map((key) => `${key}=${spelled[key]}`);
+  const settings = Object.keys(params)
+    .filter((key) => !isField(key))
+    .map((key) => `${key}=${spelled[key]}`);
   const name = settings.length > 0 ? `${entryName}[${settings.join(",")}]` : entryName;
   const transformations = (entry.transformations ?? []).map((item, i): Transformation => {
     const [called, kwargs] = typeof item === "string" ? [item] : item;
@@ -73,6 +75,10 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params, spe
       kwargsPath: ["transformations", i, 1],
     };
   });
+  if (entry.shell !== undefined) {
+    const kwargs = fillJson(shellKwargs(entry), params);
+    transformations.push({ name: "edata.command", kwargs, namePath: ["shell"], kwargsPath: ["shell"] });
+  }
   if (entry.datasource_name !== undefined) {
     const kwargs = sortKeys({
       ...fillJson(entry.datasource_opts, params),
@@ -116,6 +122,12 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params, spe
     memberFiles,
     seed: entry.seed === undefined ? name : fillJson(entry.seed, spelled),
   };
+}
+
+/** The kwargs of the `edata.command` that `shell` is short for. */
+export function shellKwargs({ shell = "", mkdir }: StepEntry): JsonObject {
+  const args = ["bash", "-euo", "pipefail", "-c", [shell].flat().join("\n")];
+  return mkdir === false ? { args, mkdir } : { args };
 }
 
 /** The patterns of the params whose files reach the step through none of its inputs. */

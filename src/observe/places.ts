@@ -10,7 +10,7 @@ import type { Hash } from "../base/hash.ts";
 import type { Task } from "../base/task.ts";
 import type { Project } from "../catalog/project.ts";
 import type { Ignore } from "../catalog/schemas/config.ts";
-import { CHECKOUT_PREFIX, NAMED_COPY_EXTENSION } from "../catalog/settings.ts";
+import { CHECKOUT_PREFIX, HANDOVER_FOLDER, NAMED_COPY_EXTENSION } from "../catalog/settings.ts";
 import type { CodeContext } from "../code/context.ts";
 import type { Interpreter } from "../code/python/interpreter.ts";
 import { hasLitterName, isInSystemFolder, isUsersOwn } from "./never-counted.ts";
@@ -98,6 +98,7 @@ export class Places {
   constructor(project: Project) {
     const { catalog, cache, index, locks, logs, scratch, versions, unpacked, downloads, slurm } = project.paths;
     const own = [catalog, cache, index, locks, logs, scratch, versions, unpacked, downloads, slurm];
+    own.push(join(project.root, HANDOVER_FOLDER));
     this.#project = project;
     this.#realRoot = realPath(project.root);
     this.#own = [...new Set([...own, ...own.map(realPath)])];

@@ -129,26 +129,27 @@ export function heldLocks(folder: string): { name: string; since: number }[] {
   return held;
 }
 
-/** Runs `work` while no other process does so for the same subject, which is also how a message names it. */
-export async function withLock<T>(
-  on: { folder: string; subject: string; task: Task },
-  work: () => Promise<T> | T,
-): Promise<T> {
+/** Waits until no other process has the lock for the same subject, which is also how a message names it. */
+export async function takeLock(on: { folder: string; subject: string; task: Task }): Promise<Release> {
   const { folder, subject, task } = on;
   const fileName = `${hexOf(hashOnce("xxh64", subject))}.lock`;
   for (let waited = 0; ; waited += POLL_MS) {
     throwIfInterrupted(task.signal);
     const release = tryLock(folder, fileName);
-    if (release) {
-      try {
-        return await work();
-      } finally {
-        release();
-      }
-    }
+    if (release) return release;
     if (waited === PATIENCE_MS)
       task.emit({ type: "note", message: `Waiting for another process that is busy with ${subject}` });
     await Bun.sleep(waited < PATIENCE_MS ? POLL_MS : SLOW_POLL_MS);
+  }
+}
+
+/** Runs `work` under such a lock. */
+export async function withLock<T>(on: Parameters<typeof takeLock>[0], work: () => Promise<T> | T): Promise<T> {
+  const release = await takeLock(on);
+  try {
+    return await work();
+  } finally {
+    release();
   }
 }
 

@@ -34,7 +34,7 @@ test.concurrent("add step --overwrite keeps what is not given anew", async () =>
 test("the private mark of an output survives new outputs", () => {
   const old = { output_dataset: "x", transformations: ["f"], metadata: { x: { private: true } } };
   const withOutputs = (outputs) =>
-    draftStep({ name: "s", inputs: [], outputs, functions: [], kwarg: [], params: [] }, old).entry;
+    draftStep({ name: "s", inputs: [], outputs, functions: [], shell: [], kwarg: [], params: [] }, old).entry;
   const transformations = ["f"];
   expect(withOutputs(["y"])).toEqual({ output_datasets: ["y"], transformations, metadata: { y: { private: true } } });
   expect(withOutputs(["y,z"])).toEqual({ output_datasets: ["y", "z"], transformations, private: true });
@@ -101,8 +101,8 @@ test.concurrent("an existing script becomes a step in one command", async () => 
   await rig.ok("add", "step", "train", "--overwrite", "--export", "train=data/train.csv");
 
   const { stderr } = await rig.run(...fit, "--fn", "fit.sh");
-  expect(stderr).toContain(`--depends-on 'env:MODE' --fn edata.command --kwarg 'args=["sh","fit.sh"]'`);
-  await rig.ok(...fit, "--fn", "edata.command", "--kwarg", 'args=["sh","fit.sh"]');
+  expect(stderr).toContain(`--depends-on 'env:MODE' --shell 'sh fit.sh'`);
+  await rig.ok(...fit, "--shell", "sh fit.sh");
   expect(entryOf(rig, "transformers/fit")).toMatchObject({
     output_datasets: ["model", "figures"],
     depends_on: { files: ["depth.txt"], env: ["MODE"] },
@@ -124,7 +124,17 @@ test.concurrent("an existing script becomes a step in one command", async () => 
 });
 
 test("paths follow a renamed output, move between files and export, and go with a dropped output", () => {
-  const none = { inputs: [], outputs: [], functions: [], kwarg: [], params: [], files: [], exports: [], dependsOn: [] };
+  const none = {
+    inputs: [],
+    outputs: [],
+    functions: [],
+    shell: [],
+    kwarg: [],
+    params: [],
+    files: [],
+    exports: [],
+    dependsOn: [],
+  };
   const old = { output_datasets: ["a", "b"], files: { a: "a.pkl" }, export: { b: "b.csv" }, transformations: ["f"] };
   const draft = (flags) => draftStep({ name: "s", ...none, ...flags }, old);
   expect(draft({ outputs: ["c,b"] }).entry.files).toEqual({ c: "a.pkl" });

@@ -94,7 +94,6 @@ describe.concurrent("a family with a member for each value of a column", () => {
       [[{ cod: "a" }], 'it has no column "code"'],
       [[{ code: "a" }, { code: null }], 'row 2 of the column "code" is null'],
       [[{ code: 1 }, { code: "1" }], "mixes numbers with other values"],
-      [[], "it has no rows"],
     ];
     for (const [rows, words] of refusals) {
       rig.write(withRows(rows));

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { labelOf, pathsMentioned } from "../../src/observe/command-words.ts";
-import { CommandLine, findNearMiss } from "../../src/steps/kinds/command/command-line.ts";
+import { findNearMiss } from "../../src/steps/exchange/placeholders.ts";
+import { CommandLine } from "../../src/steps/kinds/command/command-line.ts";
 
 const FILES = ["s/m.py", "s/__init__.py", "s/p/__main__.py", "s/a b.R", "src/q.py", "lib/r.py", "log.txt"];
 
@@ -29,8 +30,9 @@ test.each([
   expect(FILES.filter((file) => paths.has(file))).toEqual(named);
 });
 
+const NAMEABLE = { params: ["date"], gathered: [] };
 const handover = { inputs: new Map([["a", "A"]]), targets: new Map(), outputs: new Map([["b", "B"]]) };
-const filled = (args) => new CommandLine(args, { params: { date: "today" } }).fillPaths(handover).words();
+const filled = (args) => new CommandLine(args, { params: { date: "today" } }).fillPaths({ files: handover }).words();
 
 test.each([
   ["{ouput}", "{output}"],
@@ -47,12 +49,12 @@ test.each([
   ["cat {inputs}", "{input}"],
   ["--day={dat}", "{date}"],
 ])("%s is refused for %s, unless its braces are doubled", (arg, meant) => {
-  expect(findNearMiss(["x", arg], ["date"])).toMatchObject({
+  expect(findNearMiss(["x", arg], NAMEABLE)).toMatchObject({
     path: ["args", 1],
     hint: expect.stringContaining(`mean ${meant}?`),
   });
   const doubled = arg.replace(/\{[^{}]+\}/g, "{$&}");
-  expect(findNearMiss([doubled], ["date"])).toBeUndefined();
+  expect(findNearMiss([doubled], NAMEABLE)).toBeUndefined();
   expect(filled([doubled])).toEqual([arg]);
 });
 
@@ -67,7 +69,7 @@ test.each([
   "print(f'{data} {{other}}')",
   "[0-9]{2}",
 ])("%s keeps its braces", (arg) => {
-  expect(findNearMiss([arg], ["date"])).toBeUndefined();
+  expect(findNearMiss([arg], NAMEABLE)).toBeUndefined();
   expect(filled([arg])).toEqual([arg]);
 });
 

@@ -22,7 +22,7 @@ describe.concurrent("a program whose files are declared", () => {
       },
     });
     expect(await rig.build()).toEqual(["model", "report"]);
-    expect(JSON.parse(rig.read("report.json"))).toEqual({ model: rig.path("models/m.bin") });
+    expect(JSON.parse(rig.read("report.json"))).toEqual({ model: "models/m.bin" });
     expect(rig.read("my plots/a.txt")).toBe("1\n1\n1\n");
     expect(Object.keys(rig.pin("model").provenance.recipe.transformations[0].code)).toEqual(["fit.sh"]);
     expect(rig.pin("text").provenance.recipe.transformations[0].code).toBeUndefined();

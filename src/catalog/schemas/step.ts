@@ -65,6 +65,8 @@ export interface StepEntry extends OutputFileKeys, ResourceKeys {
   output_dataset?: string;
   output_datasets?: string[];
   transformations?: TransformationEntry[];
+  shell?: string | string[];
+  mkdir?: boolean;
   suppress_output?: boolean;
   metadata?: Record<string, JsonObject>;
   depends_on?: { files?: string[]; env?: string[]; keys?: Record<string, string[]> };
@@ -76,7 +78,8 @@ export interface StepEntry extends OutputFileKeys, ResourceKeys {
   private?: boolean;
 }
 
-export const PLACEHOLDER = /\{([A-Za-z_]\w*)\}/g;
+/** A param, or one of its fields, as in `{sample.fq1}`. */
+export const PLACEHOLDER = /\{([A-Za-z_]\w*(?:\.[\p{L}\p{N}_][\p{L}\p{N}_ .-]*)?)\}/gu;
 
 const FUNCTION = {
   type: "string",
@@ -111,6 +114,13 @@ export const STEP: EntryKind<StepEntry> = {
           maxItems: 2,
         },
       },
+      shell: {
+        type: ["string", "array"],
+        items: { type: "string" },
+        minItems: 1,
+        description: 'In place of "transformations", a line or lines for bash: "sort {input} > {output}".',
+      },
+      mkdir: { type: "boolean", description: 'With false, the command under "shell" makes its output folders itself.' },
       suppress_output: {
         type: "boolean",
         description: "Set to false to put the outputs in data/processed on every build.",
@@ -192,11 +202,18 @@ function shapeProblem(entry: StepEntry): Problem | undefined {
       hint: 'Add "datasource_name".',
     };
   }
-  if (entry.datasource_name === undefined && !entry.transformations?.length) {
+  const hasShell = [entry.shell ?? ""].flat().join("").trim() !== "";
+  if (hasShell && entry.transformations) {
+    return { path: ["shell"], part: "key", message: 'it has both "shell" and "transformations"', hint: "Keep one." };
+  }
+  if (!hasShell && entry.mkdir !== undefined) {
+    return { path: ["mkdir"], part: "key", message: '"mkdir" goes with "shell"', hint: "Remove it." };
+  }
+  if (entry.datasource_name === undefined && !entry.transformations?.length && !hasShell) {
     return {
       path: ["transformations"],
       message: "it does nothing",
-      hint: 'Add "transformations" or "datasource_name".',
+      hint: 'Add "shell", "transformations" or "datasource_name".',
     };
   }
   const withKind = outputs.find((name) => entry.metadata?.[name]?.fileset !== undefined);
@@ -246,7 +263,13 @@ function paramsProblem(entry: StepEntry): Problem | undefined {
           message: `every value of "${unused}" would make the same "${name}"`,
           hint: `Put {${unused}} in the name.`,
         }
-      : { path, message: `{${undeclared}} is not declared`, hint: `Add "params": { "${undeclared}": [] }.` };
+      : undeclared.includes(".")
+        ? {
+            path,
+            message: `a name cannot have the field {${undeclared}}`,
+            hint: "Leave it out: the key tells members apart.",
+          }
+        : { path, message: `{${undeclared}} is not declared`, hint: `Add "params": { "${undeclared}": [] }.` };
   }
   return paramValuesProblem(entry.params);
 }

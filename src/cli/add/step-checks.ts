@@ -51,8 +51,22 @@ export function refuseScripts(project: Project, entry: StepEntry, given: AddStep
     if (JAVASCRIPT_OR_TYPESCRIPT.test(extension))
       throw usageError(message, 'Name one of its exports: "text.clean" is the export "clean" of src/user/text.ts.');
     const path = file ? shownPath(project, file) : name;
-    const { builtIn, kwarg } = builtInToRun(path, extension, placeholdersFor(project, entry));
-    throw usageError(message, `Run it with ${builtIn}:\n  ${correctedCommand(given, builtIn, kwarg)}`);
+    const command = correctedCommand(given, flagsToRun(path, extension, placeholdersFor(project, entry)));
+    throw usageError(message, `Run it as a step of its own kind:\n  ${command}`);
+  }
+}
+
+/** Refuses "R/fit.R:fit". Only Python's functions are named so, and the hints for those would lead to a Python stub. */
+export function refuseOtherLanguages(functions: readonly string[]): void {
+  for (const name of functions) {
+    const [file = "", member] = name.split(":");
+    const interpreter = INTERPRETERS.get(extname(file).toLowerCase());
+    if (member === undefined || interpreter === undefined || interpreter === "python3") continue;
+    const call = interpreter === "Rscript" ? `-e ${shellWord(`source("${file}"); ${member}()`)}` : shellWord(file);
+    throw usageError(
+      `--fn takes a function in Python or TypeScript, and ${file} is neither`,
+      `Run it once, and it is a step:\n  edata record -- ${interpreter} ${call}`,
+    );
   }
 }
 
@@ -69,19 +83,18 @@ export function refuseDottedPythonNames(project: Project, entry: StepEntry): voi
   }
 }
 
-/** The built-in transformer that runs such a file, and the kwarg that tells it how. */
-function builtInToRun(path: string, extension: string, placeholders: string[]): { builtIn: string; kwarg: string } {
-  if (extension === ".ipynb") return { builtIn: "edata.notebook", kwarg: `path=${path}` };
-  if (extension === ".sql") return { builtIn: "edata.sql", kwarg: `path=${path}` };
+/** The flags that make a step of such a file. */
+function flagsToRun(path: string, extension: string, placeholders: string[]): string[] {
+  if (extension === ".ipynb") return ["--fn", "edata.notebook", "--kwarg", `path=${path}`];
+  if (extension === ".sql") return ["--fn", "edata.sql", "--kwarg", `path=${path}`];
   const interpreter = INTERPRETERS.get(extension);
   const executable = path.includes("/") ? path : `./${path}`;
   const program = interpreter ? [interpreter, path] : [executable];
-  const args = [...program, ...placeholders];
-  return { builtIn: "edata.command", kwarg: `args=${JSON.stringify(args)}` };
+  return ["--shell", [...program.map(shellWord), ...placeholders].join(" ")];
 }
 
-/** The user's command line, with the built-in in place of the file. */
-function correctedCommand(given: AddStepFlags, builtIn: string, kwarg: string): string {
+/** The user's command line, with those flags in place of the file. */
+function correctedCommand(given: AddStepFlags, flags: readonly string[]): string {
   const words = [given.name];
   for (const input of given.inputs) words.push("--in", input);
   for (const output of given.outputs) words.push("--out", output);
@@ -89,7 +102,7 @@ function correctedCommand(given: AddStepFlags, builtIn: string, kwarg: string): 
   for (const file of given.files) words.push("--file", file);
   for (const file of given.exports) words.push("--export", file);
   for (const dependency of given.dependsOn) words.push("--depends-on", dependency);
-  words.push("--fn", builtIn, "--kwarg", kwarg);
+  words.push(...flags);
   if (given.overwrite) words.push("--overwrite");
   return `edata add step ${words.map(shellWord).join(" ")}`;
 }

@@ -9,7 +9,7 @@ import {
   type StepEntry,
   type TransformationEntry,
 } from "../../catalog/schemas/step.ts";
-import { parsePairs, usageError } from "../options/flags.ts";
+import { atMostOne, parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 
 /** A number with this many digits in a row may not survive as a JavaScript number. */
@@ -24,6 +24,7 @@ export interface StepFlags {
   inputs: string[];
   outputs: string[];
   functions: string[];
+  shell: string[];
   kwarg: string[];
   kwargs: string | undefined;
   params: string[];
@@ -75,12 +76,15 @@ export function draftStep(given: StepFlags, old?: StepEntry): Draft<StepEntry> {
     files: files && { ...old?.files, ...files },
     export: exported && { ...old?.export, ...exported },
     transformations: transformationsOf(given, old),
+    shell: given.shell.length > 1 ? given.shell : given.shell[0],
     depends_on: dependenciesOf(given.dependsOn, old),
   });
   const entry = { ...old, ...changes };
   // An output is under one of the two keys, so a flag moves it from the other.
   keepPaths(entry, "files", (name) => getOwn(files, name) !== undefined || getOwn(exported, name) === undefined);
   keepPaths(entry, "export", (name) => getOwn(exported, name) !== undefined || getOwn(files, name) === undefined);
+  if (changes.shell) delete entry.transformations;
+  if (changes.transformations) for (const key of ["shell", "mkdir"] as const) delete entry[key];
   if (changes.input_datasets) delete entry.input_dataset;
   if (changes.output_datasets) delete entry.output_dataset;
   const dropped = old && changes.output_datasets ? fitToNewOutputs(entry, old) : [];
@@ -193,7 +197,11 @@ function functionNameFor(step: string): string {
 /** Returns `undefined` if the old entry's transformations stay as they are. */
 function transformationsOf(given: StepFlags, old: StepEntry | undefined): TransformationEntry[] | undefined {
   const hasKwargs = given.kwargs !== undefined || given.kwarg.length > 0;
-  if (old && given.functions.length === 0 && !hasKwargs) return undefined;
+  const hasShell = given.shell.length > 0;
+  atMostOne({ "--shell": hasShell, "--fn": given.functions.length > 0 });
+  if (hasKwargs && (hasShell || (old?.shell && given.functions.length === 0)))
+    throw usageError("A shell command has no kwargs", "Write the value in the command, with --shell.");
+  if ((old || hasShell) && given.functions.length === 0 && !hasKwargs) return undefined;
   const defaults = old?.transformations ?? [functionNameFor(given.name)];
   const all = given.functions.length > 0 ? splitAtCommas(given.functions) : defaults;
   const last = all.length - 1;

@@ -15,6 +15,7 @@ import {
   notePathsInUse,
   refuseDottedPythonNames,
   refuseExportedInputs,
+  refuseOtherLanguages,
   refuseScripts,
 } from "../add/step-checks.ts";
 import { draftStep } from "../add/step-entry.ts";
@@ -40,8 +41,8 @@ export default class AddStepCommand extends EdataCommand {
         "$0 add step fit --in train --file model=models/forest.pkl --fn churn.fit:fit --kwarg depth=4",
       ],
       [
-        "A script that writes its own files",
-        `$0 add step plot --in model --file figures=reports/figures/ --fn edata.command --kwarg 'args=["python3","plot.py"]'`,
+        "A shell command",
+        "$0 add step sorted --in words --file sorted=sorted.txt --shell 'sort {input} | uniq > {output}'",
       ],
       [
         "A family of datasets",
@@ -60,6 +61,7 @@ export default class AddStepCommand extends EdataCommand {
   functions = Option.Array("--fn", [], {
     description: "FUNCTION,…: what it runs, in order (default: named after the step)",
   });
+  shell = Option.Array("--shell", [], { description: "LINE: what bash runs, in place of functions" });
   kwarg = Option.Array("--kwarg", [], { description: "KEY=VALUE: one kwarg; the value is JSON or plain text" });
   kwargs = Option.String("--kwargs", { description: "JSON: all the kwargs, as an object" });
   params = Option.Array("--param", [], {
@@ -80,6 +82,7 @@ export default class AddStepCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     checkName(this.name);
+    refuseOtherLanguages(this.functions);
     return this.withWorkspace(async (workspace) => {
       const { name } = this;
       const { project, task } = workspace;

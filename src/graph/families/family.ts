@@ -14,7 +14,7 @@ export const MAX_MEMBERS = 100_000;
 export interface ValueColumns {
   family: string;
   dataset: string;
-  /** For each param, its column. */
+  /** For each param and each of its fields, the column. */
   columns: Record<string, string>;
 }
 

@@ -2,9 +2,14 @@ import { EasydataError, failure, type Location, NotFoundError } from "../../base
 import { didYouMean } from "../../base/suggest.ts";
 import { formatCount } from "../../base/words.ts";
 import type { JsonPath } from "../../catalog/json-file.ts";
-import { type ParamEntry, type ParamValue, placeholdersInPath } from "../../catalog/schemas/params.ts";
+import {
+  type ParamEntry,
+  type ParamSource,
+  type ParamValue,
+  placeholdersInPath,
+} from "../../catalog/schemas/params.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
-import type { Params } from "../params.ts";
+import { fieldsUsedBy, type Params } from "../params.ts";
 import {
   type Choices,
   combine,
@@ -85,7 +90,7 @@ class MemberFinder {
   }
 
   #membersOf(family: Family): Member[] {
-    const choices = groupsOf(family.entry).map((group) => this.#choicesOf(family, group));
+    const choices = groupsOf(family.entry).flatMap((group) => this.#choicesOf(family, group));
     const count = choices.reduce((product, { members }) => product * members.length, 1);
     const members = family.isListed && count > MAX_MEMBERS ? undefined : combine(choices, MAX_MEMBERS);
     const location = (): Location => this.#lookups.locate(family.name, ["params"]);
@@ -97,12 +102,14 @@ class MemberFinder {
     });
   }
 
-  #choicesOf(family: Family, group: Group): Choices {
+  #choicesOf(family: Family, group: Group): Choices[] {
     const { own, param } = group;
-    if (Array.isArray(param)) return { own, keys: own, members: listedMembers(own[0], param) };
-    if (param.files !== undefined) return this.#fromFiles(family, group, param.files);
-    if (param.follows !== undefined) return this.#fromFamily(family, group, param.follows);
-    return this.#fromDataset(family, group, param.dataset ?? "");
+    if (Array.isArray(param)) return [{ own, keys: own, members: listedMembers(own[0], param) }];
+    if (param.files !== undefined) return [this.#fromFiles(family, group, param.files)];
+    if (param.follows !== undefined)
+      return [this.#fromFamily(family, group, param.follows), ...this.#fieldsOfFollowed(family, group)];
+    const sources = own.map((key) => [key, this.#sourceOf(family.entry, key)] as const);
+    return [this.#fromDataset(family, param.dataset ?? "", sources)];
   }
 
   #fromFiles(family: Family, { own }: Group, pattern: string): Choices {
@@ -118,28 +125,53 @@ class MemberFinder {
     });
   }
 
-  #fromDataset(family: Family, { own }: Group, dataset: string): Choices {
-    const columnOf = (key: string): string => {
-      const param = family.entry.params?.[key];
-      return Array.isArray(param) ? "" : (param?.column ?? "");
-    };
-    const wanted = {
-      family: family.name,
-      dataset,
-      columns: Object.fromEntries(own.map((key) => [key, columnOf(key)])),
-    };
+  /** `sources` has the column of each param. The fields that the family uses come from the same rows. */
+  #fromDataset(family: Family, dataset: string, sources: readonly (readonly [string, ParamSource])[]): Choices {
+    const fields = fieldsUsedBy(
+      family.entry,
+      sources.map(([key]) => key),
+    );
+    const columns = Object.fromEntries([
+      ...sources.map(([key, { column = "" }]) => [key, column]),
+      ...fields.map((field) => [field, field.slice(field.indexOf(".") + 1)]),
+    ]);
+    const [wanted, keys] = [{ family: family.name, dataset, columns }, Object.keys(columns)];
     const read = this.#lookups.readValues(wanted);
     family.decidedBy.push(dataset);
     if (read?.error) throw read.error;
-    if (read?.rows) return { own, keys: own, members: membersFrom(read.rows, own) };
+    if (read?.rows) return { own: keys, keys, members: membersFrom(read.rows, keys) };
     if (read) family.absent.push(dataset);
     else family.unread.push(wanted);
-    return { own, keys: own, members: this.#fromPins(family, own) };
+    return { own: keys, keys, members: this.#fromPins(family, keys) };
+  }
+
+  /** Where the values of a param come from in the end, through all the families that it follows. */
+  #sourceOf(entry: StepEntry | undefined, key: string): ParamSource {
+    const param = entry?.params?.[key] ?? [];
+    if (Array.isArray(param)) return {};
+    return param.follows === undefined ? param : this.#sourceOf(this.#makerOf(param.follows)?.[1], key);
+  }
+
+  #makerOf(template: string): [string, StepEntry] | undefined {
+    return this.#entries.entries().find(([, entry]) => datasetsOf(entry, "output").includes(template));
+  }
+
+  /** A family that follows another finds its fields in the rows that the other's values come from. */
+  #fieldsOfFollowed(family: Family, { own }: Group): Choices[] {
+    const sources = own.map((key) => [key, this.#sourceOf(family.entry, key)] as const);
+    return [...Map.groupBy(sources, ([, { dataset }]) => dataset)].flatMap(([dataset, ofDataset]) => {
+      const fields = fieldsUsedBy(
+        family.entry,
+        ofDataset.map(([key]) => key),
+      );
+      if (dataset === undefined || fields.length === 0) return [];
+      return { ...this.#fromDataset(family, dataset, ofDataset), own: fields };
+    });
   }
 
   #fromFamily(family: Family, { own }: Group, template: string): Choices {
     const location = (): Location => this.#lookups.locate(family.name, ["params", own[0], "follows"]);
-    const found = this.#entries.entries().find(([, entry]) => datasetsOf(entry, "output").includes(template));
+    const found = this.#makerOf(template);
     if (!found) {
       const templates = [...this.#entries.values()].flatMap((entry) => datasetsOf(entry, "output"));
       throw failure("BAD_CATALOG", `Step "${family.name}" follows "${template}", which no family makes`, {

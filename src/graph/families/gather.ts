@@ -37,7 +37,8 @@ export function gather(graph: KnownSteps, step: Step): Step {
     for (const family of families) dependOn(step, family);
     const members = names.map((name) => ({ name, params: paramsIn(graph, template, name) }));
     step.gathered.push({ template, position, families: families.map(({ name }) => name), members });
-    if (names.length > 0 || !families.every(isSettled)) return names;
+    const isOverNoRows = families.some(({ members, decidedBy }) => members.length === 0 && decidedBy.length > 0);
+    if (names.length > 0 || isOverNoRows || !families.every(isSettled)) return names;
     throw nothingToGather(graph, step, position);
   });
   step.inputs = [...new Set(inputs)];

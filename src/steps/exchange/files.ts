@@ -1,9 +1,15 @@
+import { mkdirSync, realpathSync, symlinkSync } from "node:fs";
 import { mkdtemp } from "node:fs/promises";
-import { join } from "node:path";
-import { writeAtomic } from "../../base/disk/atomic.ts";
+import { basename, dirname, join, relative, resolve } from "node:path";
+import { discard, writeAtomic } from "../../base/disk/atomic.ts";
+import { portablePath, statIfExists } from "../../base/disk/files.ts";
+import { isForbidden } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
+import { HANDOVER_FOLDER } from "../../catalog/settings.ts";
+import { isExecutable } from "../../store/disk-files.ts";
+import { takeLock } from "../../store/lock.ts";
 import type { JobFiles } from "../job.ts";
 import type { RunningStep } from "../kind.ts";
 import { InputWriter } from "./inputs.ts";
@@ -15,8 +21,8 @@ const LONGEST_VARIABLE = IS_WINDOWS ? 32_000 : 128_000;
 const IMPORTS_EDATA = /^\s*(?:from edata\b|import (?:[\w. ]+, *)*edata\b)/m;
 const ASKS_FOR_PATHS = /edata_(?:inputs|targets)|\{(?:inputs?|target)[:}]/i;
 
-/** The paths of the files that another program reads and writes, by dataset. */
-export interface ExchangedFiles {
+/** The paths of the files that another program reads and writes, by dataset. They start at the project's root. */
+export interface ExchangedFiles extends Disposable {
   /** Where those that were made for this run lie. */
   folder: string;
   /** False where the code loads its inputs itself, and none was written. */
@@ -40,20 +46,54 @@ export async function writeInputFiles(
   checkNames("input_format", kwargs.input_format, [...inputs.keys()]);
   checkNames("output_format", kwargs.output_format, context.outputs);
   checkNames("read", kwargs.read, context.outputs);
-  const folder = await mkdtemp(join(context.scratch, "files-"));
+  using untilHandedOver = new DisposableStack();
+  const folder = await folderWithFixedName(running, untilHandedOver);
+  const handed = (path: string): string => asHandedOver(running.files.root, path);
   const hasInputs = kwargs.input_format !== undefined || !loadsForItself(code);
-  const exchanged: ExchangedFiles = { folder, hasInputs, inputs: new Map(), targets: new Map(), outputs: new Map() };
+  const paths = { inputs: new Map(), targets: new Map(), outputs: new Map() };
   const writer = new InputWriter(running, folder, kwargs.input_format);
   for (const [name, dataset] of hasInputs ? inputs : []) {
-    exchanged.inputs.set(name, pathOf(name) ?? (await writer.writeData(name, dataset)));
+    paths.inputs.set(name, handed(pathOf(name) ?? (await writer.writeData(name, dataset))));
     const hasTarget = dataset.target !== undefined && dataset.target !== null;
-    if (hasTarget) exchanged.targets.set(name, await writer.writeTarget(name, dataset));
+    if (hasTarget) paths.targets.set(name, handed(await writer.writeTarget(name, dataset)));
   }
   for (const name of context.outputs) {
     const format = chosen(kwargs.output_format, name) ?? "csv";
-    exchanged.outputs.set(name, pathOf(name) ?? join(folder, `output.${name}.${format}`));
+    paths.outputs.set(name, handed(pathOf(name) ?? join(folder, `output.${name}.${format}`)));
   }
-  return exchanged;
+  const cleanUp = untilHandedOver.move();
+  return { ...paths, folder: handed(folder), hasInputs, [Symbol.dispose]: () => cleanUp.dispose() };
+}
+
+/**
+ * Tools write the paths that they are given into their results, so those must be the same in every run and clone.
+ * The run's own folder has a random name, and may be on another disk. So it is reached through a link with a fixed one.
+ */
+export async function folderWithFixedName(running: RunningStep, cleanUp: DisposableStack): Promise<string> {
+  const { job, files, context, warn } = running;
+  const folder = await mkdtemp(join(context.scratch, "files-"));
+  const link = join(files.root, HANDOVER_FOLDER, job.outputs[0] ?? "");
+  try {
+    mkdirSync(dirname(link), { recursive: true });
+    const parent = realpathSync(dirname(link));
+    // `debug` or a worker may run a step beside a build of it.
+    const lock = { folder: join(parent, ".locks"), subject: `the files of "${basename(link)}"` };
+    cleanUp.defer(await takeLock({ ...lock, task: { emit: warn, signal: context.signal } }));
+    discard(link);
+    symlinkSync(relative(parent, realpathSync(folder)), link, "junction");
+    cleanUp.defer(() => discard(link));
+    return link;
+  } catch (error) {
+    if (isForbidden(error)) return folder;
+    throw error;
+  }
+}
+
+/** A path from the project's root. It starts with "./" where it could be taken for a flag, a host or a program on the PATH. */
+export function asHandedOver(root: string, path: string): string {
+  const fromRoot = portablePath(root, path);
+  const stats = fromRoot.includes("/") ? undefined : statIfExists(path);
+  return /^[-+@]|^[^/]*[:=]/.test(fromRoot) || (stats?.isFile() && isExecutable(stats)) ? `./${fromRoot}` : fromRoot;
 }
 
 /** Python that uses the package edata, and asks for no path of an input, has no use for the files. */
@@ -63,7 +103,7 @@ function loadsForItself(code: readonly string[]): boolean {
 
 /** Writes a file with the path of an input on each line, and returns its own path. */
 export function writeInputList({ folder, inputs }: ExchangedFiles): string {
-  const path = join(folder, "inputs.txt");
+  const path = `${folder}/inputs.txt`;
   writeAtomic(path, [...inputs.values()].map((input) => `${input}\n`).join(""));
   return path;
 }
@@ -86,7 +126,7 @@ export function programEnvironment(
     const name = `EDATA_${kind.toUpperCase()}`;
     if (kind !== "outputs" && !exchanged.hasInputs) return { [name]: undefined, [`${name}_FILE`]: undefined };
     const text = JSON.stringify(Object.fromEntries(exchanged[kind]));
-    const file = join(exchanged.folder, `${kind}.json`);
+    const file = resolve(exchanged.folder, `${kind}.json`);
     writeAtomic(file, text);
     return { [name]: Buffer.byteLength(text) > LONGEST_VARIABLE ? undefined : text, [`${name}_FILE`]: file };
   };

@@ -3,6 +3,7 @@ import { findProblem, type Problem, type Schema } from "../../catalog/schema.ts"
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
 import { WRITE_FORMATS } from "../../formats/list.ts";
 import { fillJson, fillText } from "../../graph/params.ts";
+import { shellKwargs } from "../../graph/step.ts";
 import type { InspectRequest } from "../kind.ts";
 
 /**
@@ -42,8 +43,15 @@ export function checkExchangeKwargs(kwargs: JsonObject): Problem | undefined {
   return check("input_format", INPUT_FORMATS) ?? check("output_format", OUTPUT_FORMATS);
 }
 
+/** Whether the transformation is the one that its entry's `shell` is short for. */
+export function isShellLine({ transformation }: InspectRequest): boolean {
+  return transformation.kwargsPath[0] === "shell";
+}
+
 /** The kwargs as the step's entry has them, before its params were filled in. */
-export function writtenKwargs({ step, transformation }: InspectRequest): JsonObject {
+export function writtenKwargs(request: InspectRequest): JsonObject {
+  const { step, transformation } = request;
+  if (isShellLine(request)) return shellKwargs(step.entry);
   const [, position] = transformation.kwargsPath;
   const written = step.entry.transformations?.[Number(position)]?.[1];
   return isRecord(written) ? written : {};

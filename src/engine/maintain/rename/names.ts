@@ -16,7 +16,7 @@ import { entryNameOf, FROM_DATASOURCE } from "../../../graph/step.ts";
 
 /** The kwargs of programs and notebooks that have a key for each dataset. */
 const BY_DATASET = ["input_format", "output_format", "read"];
-const PATH_PLACEHOLDER = /\{(input|target|output):((?:[^{}]|\{\w+\})+)\}/g;
+const PATH_PLACEHOLDER = /\{(inputs?|target|output):((?:[^{}]|\{\w+\})+)\}/g;
 
 export type Renamed = "step" | "dataset" | "datasource";
 
@@ -110,6 +110,8 @@ export function renamedEntry(name: string, entry: StepEntry, renaming: Renaming)
   if (entry.files) renamed.files = keys(entry.files);
   if (entry.export) renamed.export = keys(entry.export);
   if (entry.transformations) renamed.transformations = entry.transformations.map((each) => renamedCall(each, renaming));
+  if (Array.isArray(entry.shell)) renamed.shell = entry.shell.map((line) => renamedPlaceholders(line, renaming));
+  else if (entry.shell) renamed.shell = renamedPlaceholders(entry.shell, renaming);
   if (entry.params) {
     const params = Object.entries(entry.params).map(([key, param]) => [key, renamedParam(param, renaming)]);
     renamed.params = Object.fromEntries(params);
@@ -136,6 +138,12 @@ function renamedParam(param: ParamEntry, renaming: Renaming): ParamEntry {
   return param.follows ? { ...param, follows: renaming.dataset(param.follows) } : param;
 }
 
+function renamedPlaceholders(text: string, renaming: Renaming): string {
+  return text.replace(PATH_PLACEHOLDER, (whole, side, old) =>
+    whole === "{inputs:file}" ? whole : `{${side}:${renaming.dataset(old)}}`,
+  );
+}
+
 /** Only built-ins' kwargs are renamed. What those of the user's functions mean is not known. */
 function renamedCall(call: TransformationEntry, renaming: Renaming): TransformationEntry {
   const [name, kwargs] = typeof call === "string" ? [call] : call;
@@ -150,10 +158,7 @@ function renamedCall(call: TransformationEntry, renaming: Renaming): Transformat
     const value = kwargs[key];
     if (isRecord(value)) renamed[key] = renameKeys(value as JsonObject, renaming);
   }
-  const renameArgument = (arg: Json): Json =>
-    typeof arg === "string"
-      ? arg.replace(PATH_PLACEHOLDER, (_, side, old) => `{${side}:${renaming.dataset(old)}}`)
-      : arg;
+  const renameArgument = (arg: Json): Json => (typeof arg === "string" ? renamedPlaceholders(arg, renaming) : arg);
   if (Array.isArray(kwargs.args)) renamed.args = kwargs.args.map(renameArgument);
   return [name, renamed];
 }

@@ -1,18 +1,20 @@
-import { delimiter } from "node:path";
+import { delimiter, resolve } from "node:path";
 import { failure } from "../../../base/errors.ts";
+import { getOwn } from "../../../base/json.ts";
 import { didYouMean } from "../../../base/suggest.ts";
 import { quotedList } from "../../../base/words.ts";
-import type { Problem } from "../../../catalog/schema.ts";
 import { fillText, type Params } from "../../../graph/params.ts";
 import { scriptPositions } from "../../../observe/command-words.ts";
 import { type ExchangedFiles, writeInputList } from "../../exchange/files.ts";
+import { fillPlaceholders, type Placeholder, placeholderIn } from "../../exchange/placeholders.ts";
 import { isPlain, quoteInScript } from "./quote.ts";
 
 /** No argument can hold a zero byte, so none can be mistaken for a mark. */
 const MARK = /\0(\d+)\0/g;
-const ONLY_A_PARAM = /^\{\w+\}$/;
+const ONLY_A_PARAM = /^\{[\w.]+\}$/;
 /** Such as `{output:fit-{site}}`. */
-const NAMED_PLACEHOLDER = /\{(?:input|target|output):(?:[^{}]|\{\w+\})+\}/g;
+const NAMED_PLACEHOLDER = /\{(?:inputs?|target|output):(?:[^{}]|\{[\w.]+\})+\}/g;
+const CHANGES_FOLDER = /(?:^|[;&|({\n"']|\b(?:then|do|else)\s)\s*(?:cd|pushd)\s/;
 const SETS_PYTHONPATH = /^PYTHONPATH=/;
 /** The same in a shell command: at the start of a command, perhaps after other variables. */
 const ASSIGNS_PYTHONPATH = /(?:^|[;&|(\n]|\b(?:export|env|then|do)\s|-\w*c\s+["'])\s*(?:\w+=\S*\s+)*?PYTHONPATH=/g;
@@ -39,10 +41,19 @@ export class CommandLine {
     });
   }
 
-  fillPaths(files: ExchangedFiles): this {
-    this.marked = fillPaths(this.marked, files, {
-      params: Object.keys(this.#params),
-      spellPath: (path) => this.#mark(path),
+  fillPaths(filling: Filling): this {
+    const scripts = scriptPositions(this.marked);
+    const params = Object.keys(this.#params);
+    this.marked = this.marked.flatMap((arg, i) => {
+      const isScript = scripts.includes(i);
+      const whole = isScript ? undefined : placeholderIn(arg);
+      if (whole?.kind === "inputs") return valuesOf(whole, filling);
+      return fillPlaceholders(arg, { isScript, params }, (placeholder, before) => {
+        // A path from the project's root leads nowhere once the command has left that folder.
+        const hasLeftRoot = isScript && placeholder.kind !== "cpus" && CHANGES_FOLDER.test(before);
+        const values = valuesOf(placeholder, filling).map((value) => (hasLeftRoot ? resolve(value) : value));
+        return values.map((value) => this.#mark(value)).join(" ");
+      });
     });
     return this;
   }
@@ -81,95 +92,24 @@ export class CommandLine {
   }
 }
 
-const KINDS = ["input", "target", "output"] as const;
-const PLACEHOLDER = /^\{(input|target|output)(?::([^{}]+))?\}$/;
-const INPUT_LIST = "{inputs:file}";
-/** Text in double or single braces. Doubling is how to write a placeholder, or a near miss, as plain text. */
-const BRACES = /\{(\{[^{}]+\})\}|\{[^{}]+\}/g;
-/** One word, perhaps with a name after it. What is in the braces of awk, jq and the like is seldom that simple. */
-const LIKE_PLACEHOLDER = /^\{( *)([a-z_]\w+)(?:[:.=]([\w.-]+)|\[\w+\])?( *)\}$/i;
-/** An argument that is one path with braces in it, perhaps after a flag, as in `--out={output}/table.csv`. */
-const PATH_WITH_BRACES = /^(?:[\w./-]*=)?[\w./-]*\{+[^{}]+\}+[\w./-]*$/;
-const DOUBLE_BRACES = /^\{(\{.*\})\}$/;
-
-interface PathFilling {
-  /** The names of the step's params, which are filled in already. */
-  params: readonly string[];
-  /** What to put in an argument for a path. */
-  spellPath(path: string): string;
+/** What the placeholders of a command stand for. */
+export interface Filling {
+  files: ExchangedFiles;
+  /** For each input that stands for several datasets, their names. */
+  gathered: Readonly<Record<string, readonly string[]>>;
+  cpus: number;
 }
 
-/** The arguments with a path for each placeholder. */
-export function fillPaths(args: readonly string[], files: ExchangedFiles, filling: PathFilling): string[] {
-  const { params, spellPath } = filling;
-  const fill = (arg: string): string =>
-    arg.replace(BRACES, (braces, escaped: string | undefined) => {
-      if (escaped) {
-        const neededEscaping = isPlaceholder(escaped) || meantBy(escaped, { arg, params }) !== undefined;
-        return neededEscaping ? escaped : braces;
-      }
-      const path = pathForPlaceholder(braces, files);
-      return path === undefined ? braces : spellPath(path);
-    });
-  return args.flatMap((arg) => (arg === "{inputs}" ? [...files.inputs.values()] : fill(arg)));
-}
-
-function isPlaceholder(braces: string): boolean {
-  return braces === INPUT_LIST || PLACEHOLDER.test(braces);
-}
-
-/** Returns `undefined` if the braces are not a placeholder. */
-function pathForPlaceholder(braces: string, files: ExchangedFiles): string | undefined {
-  if (braces === INPUT_LIST) return writeInputList(files);
-  const [, writtenKind, name] = PLACEHOLDER.exec(braces) ?? [];
-  const kind = KINDS.find((each) => each === writtenKind);
-  if (!kind) return undefined;
-  const paths = files[`${kind}s`];
-  const onlyName = paths.size === 1 ? [...paths.keys()][0] : undefined;
-  return pathOf(paths, `${kind}s`, name ?? onlyName);
-}
-
-/** The first placeholder that is mistyped, which the program would take for a file's name. */
-export function findNearMiss(args: readonly string[], params: readonly string[]): Problem | undefined {
-  for (const [position, arg] of args.entries()) {
-    if (arg === "{inputs}") continue;
-    for (const match of arg.matchAll(BRACES)) {
-      const [braces, escaped] = match;
-      const isShellVariable = arg[match.index - 1] === "$";
-      if (escaped || isShellVariable || isPlaceholder(braces)) continue;
-      const meant = meantBy(braces, { arg, params });
-      if (!meant) continue;
-      return {
-        path: ["args", position],
-        message: braces === "{inputs}" ? "{inputs} must be a whole argument" : `${braces} is not a placeholder`,
-        hint: `Did you mean ${meant}? For the text itself, write {${braces}}.`,
-      };
-    }
+/** The words that a placeholder stands for. */
+function valuesOf({ kind, name }: Placeholder, { files, gathered, cpus }: Filling): string[] {
+  if (kind === "cpus") return [String(cpus)];
+  if (kind !== "inputs") {
+    const paths = files[`${kind}s`];
+    return [pathOf(paths, `${kind}s`, name ?? (paths.size === 1 ? [...paths.keys()][0] : undefined))];
   }
-  return undefined;
-}
-
-/** The placeholder that some braces are close to. Inside a longer text, which may be a program, they must be closer. */
-function meantBy(braces: string, { arg, params }: { arg: string; params: readonly string[] }): string | undefined {
-  const [, spaceBefore, word, name, spaceAfter] = LIKE_PLACEHOLDER.exec(braces) ?? [];
-  if (!word) return undefined;
-  const isWholeArgument = arg.replace(DOUBLE_BRACES, "$1") === braces;
-  if ((spaceBefore || spaceAfter) && !isWholeArgument) return undefined;
-
-  const typed = word.toLowerCase();
-  const isInPath = PATH_WITH_BRACES.test(arg);
-  const sharesPrefix = (known: string): boolean => typed.startsWith(known) || known.startsWith(typed);
-  const kind = KINDS.find((each) => isTypoOf(typed, each) || (isInPath && sharesPrefix(each)));
-  if (kind) return name ? `{${kind}:${name}}` : `{${kind}}`;
-  const param = isInPath ? params.find((each) => isTypoOf(typed, each)) : undefined;
-  return param && `{${param}}`;
-}
-
-/** Stricter than `didYouMean` alone: the two words must also start alike or end alike. */
-function isTypoOf(typed: string, known: string): boolean {
-  const startsAlike = typed[0] === known[0]?.toLowerCase();
-  const endsAlike = typed.endsWith(known.slice(2) || known);
-  return (startsAlike || endsAlike) && Boolean(didYouMean(typed, [known]));
+  if (name === "file") return [writeInputList(files)];
+  const names = name === undefined ? [...files.inputs.keys()] : (getOwn(gathered, name) ?? [name]);
+  return names.map((each) => pathOf(files.inputs, kind, each));
 }
 
 export function pathOf(paths: Map<string, string>, kinds: string, name: string | undefined): string {

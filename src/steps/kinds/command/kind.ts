@@ -1,16 +1,21 @@
 import type { JsonObject } from "../../../base/json.ts";
 import { unlessEmpty } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
+import { datasetsOf } from "../../../catalog/schemas/step.ts";
+import { fillText } from "../../../graph/params.ts";
+import type { Step } from "../../../graph/step.ts";
 import {
   checkExchangeKwargs,
   EXCHANGE_PROPERTIES,
   EXCHANGE_VERSION,
+  isShellLine,
   withDatasetNames,
   writtenKwargs,
 } from "../../exchange/kwargs.ts";
+import { findNearMiss, hasPlaceholder } from "../../exchange/placeholders.ts";
 import { checkKwargs, type InspectContext, type InspectRequest, type StepKind } from "../../kind.ts";
 import { fileDifferences } from "../../recipe.ts";
-import { CommandLine, findNearMiss } from "./command-line.ts";
+import { CommandLine } from "./command-line.ts";
 import { interpreterOfCommand } from "./interpreter.ts";
 import { hashNamedFiles, type NamedFile, namedFiles } from "./named-files.ts";
 import type { CommandPayload } from "./run.ts";
@@ -28,6 +33,7 @@ const COMMAND_KWARGS = {
     },
     stdin: { type: "boolean", description: "Feed the first input to the program's standard input." },
     stdout: { type: "boolean", description: "Take the first output from the program's standard output." },
+    mkdir: { type: "boolean", description: "With false, the program makes its output folders itself." },
     ...EXCHANGE_PROPERTIES,
   },
 } as const;
@@ -41,19 +47,33 @@ const commandKind: StepKind<CommandPayload> = {
     const kwargs = withTextArgs(transformation.kwargs);
     const templates = [writtenKwargs(request).args ?? []].flat().map(String);
     const line = new CommandLine(templates, step);
+    const gathered = Object.fromEntries(
+      step.gathered.map(({ template, members }) => [fillText(template, step.spelled), members.map(({ name }) => name)]),
+    );
     const check = (given: JsonObject): Problem | undefined =>
-      checkExchangeKwargs(given) ?? findNearMiss(line.marked, Object.keys(step.params));
+      checkExchangeKwargs(given) ??
+      findNearMiss(line.marked, { params: Object.keys(step.params), gathered: gatheredBy(step) });
     checkKwargs({ kwargs: COMMAND_KWARGS, check }, { ...request, transformation: { ...transformation, kwargs } });
 
     const args = line.words();
     const { code, written, made } = sortNamedFiles(context, request, args);
     const { hashes, wholeHashes, states } = await hashNamedFiles(context, code, request.pinned?.code);
+    const cpus = step.entry.resources?.cpus ?? 1;
+    const usesCpus = hasPlaceholder(line.marked, ["cpus"]);
     return {
-      recipe: { function: name, version: EXCHANGE_VERSION, kwargs, code: unlessEmpty(hashes) },
+      recipe: {
+        function: name,
+        version: EXCHANGE_VERSION,
+        kwargs: usesCpus ? { ...kwargs, cpus } : kwargs,
+        code: unlessEmpty(hashes),
+      },
       kwargs: withDatasetNames(kwargs, request),
       prepare: async () => ({
         templates,
         spelled: step.spelled,
+        gathered,
+        cpus,
+        isShell: isShellLine(request),
         args,
         code: namesOf(code),
         written: namesOf(written),
@@ -93,6 +113,13 @@ const commandKind: StepKind<CommandPayload> = {
 };
 
 export default commandKind;
+
+/** The inputs that stand for several datasets. The entry tells, because `add step` asks before there are members. */
+function gatheredBy({ entry, spelled }: Step): string[] {
+  return datasetsOf(entry, "input")
+    .map((template) => fillText(template, spelled))
+    .filter((name) => name.includes("{"));
+}
 
 function namesOf(files: readonly NamedFile[]): string[] {
   return files.map(({ name }) => name);

@@ -20,7 +20,11 @@ interface HereDocument {
 const BLANKS = [" ", "\t"];
 const COMMAND_ENDS = [";", "&", "|", "\n", "(", ")"];
 const WORD_ENDS = [...BLANKS, ...COMMAND_ENDS, "<", ">"];
-const KEYWORDS_BEFORE_COMMAND = ["if", "then", "else", "elif", "while", "until", "do", "!", "{"];
+const KEYWORDS_BEFORE_COMMAND = ["if", "then", "else", "elif", "while", "until", "do", "!", "{", "time"];
+const OPENING_KEYWORDS = ["if", "while", "until", "for", "select", "case", "{"];
+const CLOSING_KEYWORDS = ["fi", "done", "esac", "}"];
+/** Makes the shell of one part of a pipe take an end by SIGPIPE, its own or a program's, for a success. It keeps `$?`. */
+const BEFORE_PIPE = `edata_part() { local status=$?; trap 'exit 0' PIPE; trap 'exit $(($? == 141 ? 0 : $?))' EXIT; return $status; }; `;
 const LEADING_TABS = /^\t+/;
 
 /** Joins the text of a shell command with the values in it, and spells each value so that it stays one word of text. */
@@ -31,6 +35,21 @@ export function quoteInScript(pieces: readonly (string | { value: string })[]): 
   new ScriptReader(items).readCommands();
   const spell = ({ value, spellings }: Slot): string => spellings.reduceRight((text, each) => each(text), value);
   return items.map((item) => (typeof item === "string" ? item : spell(item))).join("");
+}
+
+/**
+ * A bash command in which a part of a pipe may end by SIGPIPE, as `zcat` does before `head`. Under `pipefail` that would
+ * fail the pipe, and bash has no option against it. So each part but the last is wrapped where it stands.
+ */
+export function forgivingSigpipe(script: string): string {
+  const characters = [...script];
+  const reader = new ScriptReader(characters);
+  reader.readCommands();
+  for (const { start, end } of reader.writersToPipes) {
+    characters[start] = `{ edata_part && :; ${characters[start]}`;
+    characters[end] = `; } ${characters[end]}`;
+  }
+  return reader.writersToPipes.length > 0 ? BEFORE_PIPE + characters.join("") : script;
 }
 
 function textOf(items: readonly Item[]): string {
@@ -44,12 +63,16 @@ function spellAll(items: readonly Item[], spelling: Spelling): void {
 }
 
 /**
- * Reads a command as a POSIX shell does, only to learn how each value in it is quoted.
+ * Reads a command as a POSIX shell does, only to learn how each value in it is quoted, and where its pipes are.
  * A method that reads a part of a word returns that part without its quotes, as a shell that is given it will see it.
  */
 class ScriptReader {
+  /** Each part of a pipe but the last: where it starts, and where the `|` after it is. */
+  readonly writersToPipes: { start: number; end: number }[] = [];
   readonly #items: readonly Item[];
   #position = 0;
+  /** Between `[[` and `]]`, a `|` belongs to a pattern. */
+  #isInTest = false;
   /** Those whose text starts on the next line. */
   #documents: HereDocument[] = [];
 
@@ -60,29 +83,46 @@ class ScriptReader {
   /** Reads to the end, or with `isNested` up to and including the bracket that closes a `$(` or a `(`. */
   readCommands({ isNested = false } = {}): void {
     let words: Item[][] = [];
-    let openCases = 0;
+    /** Where the command that is being read starts, and where each compound command around it does. */
+    let start: number | undefined;
+    const outerStarts: number[] = [];
+    /** In a `case`, before the bracket that ends a pattern. */
+    let isInPattern = false;
     while (!this.#isAtEnd) {
       if (this.#takeOneOf(BLANKS) || this.#take("\\\n") || this.#take("<<<")) continue;
+      const at = this.#position;
       if (this.#take("#")) {
         spellAll(this.#readLine(), inComment);
-      } else if (this.#take("<<")) {
+        continue;
+      }
+      start ??= at;
+      if (this.#take("<<")) {
         this.#announceDocument(words);
-      } else if (this.#takeOneOf(["<", ">"])) {
+      } else if (this.#takeOneOf(["<", ">", "&>"])) {
         this.#takeOneOf(["&", "|"]);
       } else if (this.#isAtOneOf(COMMAND_ENDS)) {
-        const operator = this.#next();
+        const operator = this.#take("||") ? "||" : this.#next();
         readInnerScripts(words);
         words = [];
         if (operator === "\n") this.#readDocuments();
-        if (operator === "(") this.#readBrackets();
-        // In a `case`, a closing bracket ends a pattern.
-        if (operator === ")" && isNested && openCases === 0) return;
+        if (operator === "(" && !isInPattern) this.#readBrackets();
+        if (operator === "|" && !isInPattern && !this.#isInTest) this.writersToPipes.push({ start, end: at });
+        if (operator === ")" && isNested && !isInPattern) return;
+        if (operator === ")") isInPattern = false;
+        if (operator === ";" && this.#takeOneOf([";", "&"])) isInPattern = true;
+        if (operator !== "(" && !this.#isInTest) start = undefined;
       } else {
         const word = this.#readWord();
-        const keyword = words.length === 0 ? textOf(word) : "";
-        if (keyword === "case") openCases++;
-        if (keyword === "esac") openCases--;
-        if (!KEYWORDS_BEFORE_COMMAND.includes(keyword)) words.push(word);
+        const text = textOf(word);
+        const isFirst = words.length === 0 || (words.length === 2 && textOf(words[0] ?? []) === "function");
+        const isKeyword: boolean = isFirst && word.length === this.#position - at && (!isInPattern || text === "esac");
+        const keyword: string = isKeyword ? text : "";
+        if (keyword === "[[" || text === "]]") this.#isInTest = text === "[[";
+        if (keyword === "case" || keyword === "esac") isInPattern = keyword === "case";
+        if (OPENING_KEYWORDS.includes(keyword)) outerStarts.push(at);
+        if (CLOSING_KEYWORDS.includes(keyword)) start = outerStarts.pop();
+        if (KEYWORDS_BEFORE_COMMAND.includes(keyword)) [words, start] = [[], undefined];
+        else words.push(word);
       }
     }
     readInnerScripts(words);

@@ -1,5 +1,6 @@
+import { rmdirSync } from "node:fs";
 import { resolve } from "node:path";
-import { readTextIfExists, statIfExists } from "../../../base/disk/files.ts";
+import { namesIn, readTextIfExists, statIfExists } from "../../../base/disk/files.ts";
 import { errnoOf } from "../../../base/disk/system-errors.ts";
 import { failure, messageOf } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
@@ -16,18 +17,22 @@ import { readOutputFiles } from "../../exchange/outputs.ts";
 import { offerToPython } from "../../exchange/python/offer.ts";
 import type { JobFiles } from "../../job.ts";
 import type { RunningStep } from "../../kind.ts";
-import { CommandLine, pathOf } from "./command-line.ts";
+import { CommandLine, type Filling, pathOf } from "./command-line.ts";
 import { discardBytecode, interpreterOfCommand, lockFileOf } from "./interpreter.ts";
+import { forgivingSigpipe } from "./quote.ts";
 import { WrittenFiles } from "./written-files.ts";
 
 interface CommandKwargs extends ExchangeKwargs {
   args: string[];
   stdin?: boolean;
   stdout?: boolean;
+  mkdir?: boolean;
 }
 
 /** What inspecting a command found out. The files are those that its arguments name, as the recipe spells them. */
-export interface CommandPayload {
+export interface CommandPayload extends Omit<Filling, "files"> {
+  /** It is what an entry's `shell` is short for. */
+  isShell: boolean;
   /** The arguments as the step's entry has them. */
   templates: string[];
   /** The step's params as they stand in the names of datasets. */
@@ -64,12 +69,15 @@ export async function runCommand(
 ): Promise<Map<string, AnyDataset>> {
   const { job, files, observer } = running;
   const kwargs = given as JsonObject & CommandKwargs;
-  const exchanged = await writeInputFiles(running, kwargs, kwargs.stdin ? [] : textsOf(payload, files.root));
+  using exchanged = await writeInputFiles(running, kwargs, kwargs.stdin ? [] : textsOf(payload, files.root));
   const offer = await offerToPython(running, { kwargs: given });
   const python = await observePython(observer, { root: files.root, scratch: running.context.scratch });
   const line = new CommandLine(payload.templates, { params: job.params, spelled: payload.spelled })
     .keepOnPythonPath(python.ownPath)
-    .fillPaths(exchanged);
+    .fillPaths({ ...payload, files: exchanged });
+  const args = line.words();
+  if (payload.isShell) args.push(forgivingSigpipe(args.pop() ?? ""));
+  if (kwargs.mkdir === false) removeEmptyFolders(running);
   // Python holds back what it prints to a file, and a timeout would lose it.
   const env = {
     PYTHONUNBUFFERED: kwargs.stdout ? "" : "1",
@@ -81,17 +89,25 @@ export async function runCommand(
   const writtenFiles = new WrittenFiles(running, payload.args);
   try {
     using _ctrlC = leaveCtrlCToProgram(files);
-    await runProgram(line.words(), { env, stdio: streamsOf(kwargs, exchanged, files), signal: running.context.signal });
+    await runProgram(args, { env, stdio: streamsOf(kwargs, exchanged, files), signal: running.context.signal });
   } finally {
     python.collect(() => interpreterOfCommand(files.root, payload.args, entryNameOf(job.step)));
     writtenFiles.note(payload.written);
     noteWhatIsNamed(observer.journal, payload, files.root);
   }
-  return readOutputFiles(
+  return await readOutputFiles(
     running,
     { outputs: exchanged.outputs, kwargs, dumped: offer.collect() },
-    (name) => `the path that {output:${name}} in "args" stands for`,
+    (name) => `the path that {output:${name}} in the command stands for`,
   );
+}
+
+/** A program that makes its output folder may refuse one that is there, or make another inside it. */
+function removeEmptyFolders({ job, files }: RunningStep): void {
+  const folders = Object.values(job.outputPaths).filter((path) => path.endsWith("/"));
+  for (const folder of folders.map((path) => resolve(files.root, path))) {
+    if (namesIn(folder).length === 0) rmdirSync(folder);
+  }
 }
 
 /** The arguments, and the scripts that they name. */
@@ -137,13 +153,16 @@ async function runProgram(
 
 /** Adds to the journal what follows from the command's own words. */
 function noteWhatIsNamed(journal: Journal, { args, code, made }: CommandPayload, root: string): void {
+  const noteRead = (path: string): void => {
+    if (!journal.of("wrote").has(path)) journal.notePath("read", path);
+  };
   for (const path of code.map((name) => resolve(root, name))) {
     journal.note("in-recipe", path, path.endsWith(".py") ? "" : "whole");
     // The recipe has a Python file without its comments, which matter to anything that does not run it.
-    if (!journal.of("module").has(path)) journal.notePath("read", path);
+    if (!journal.of("module").has(path)) noteRead(path);
   }
   // Naming a file that a step makes is a use of it, whatever the program. The engine checks that it is an input.
-  for (const name of made) journal.notePath("read", resolve(root, name));
+  for (const name of made) noteRead(resolve(root, name));
   const lockFile = lockFileOf(root, args);
   if (lockFile && statIfExists(lockFile)) journal.note("read", lockFile);
   for (const name of variablesNamedIn(args.join("\n"))) journal.note("variable", name, "own");

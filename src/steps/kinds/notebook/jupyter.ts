@@ -37,7 +37,7 @@ export async function runInJupyter(
   }
   const copy = `${files.logStem}.ipynb`;
   discard(copy);
-  const exchanged = await writeInputFiles(
+  using exchanged = await writeInputFiles(
     running,
     kwargs,
     codeCells(notebook).map(({ cell }) => cell.source),
@@ -89,7 +89,7 @@ export async function runInJupyter(
   for (const name of variablesNamedIn(unhooked.join("\n"))) running.observer.journal.note("variable", name, "own");
   if (files.foreground && python && source) {
     await runCellsInTerminal(running, notebook, { injected: { source, after: at }, env: { ...env, ...python.env } });
-    return readOutputs();
+    return await readOutputs();
   }
   const child = Bun.spawn(
     [...nbconvert, ...options, `--config=${config}`, `--output-dir=${context.scratch}`, "--output=executed.ipynb"],
@@ -114,7 +114,7 @@ export async function runInJupyter(
   }
   writeAtomic(copy, executed);
   throwIfFailed(running, notebook, JSON.parse(executed).cells.toSpliced(at, injected.length));
-  return readOutputs();
+  return await readOutputs();
 }
 
 function throwIfFailed({ context, files }: RunningStep, notebook: Notebook, cells: readonly Cell[]): void {
