@@ -5,7 +5,7 @@ import { getOwn, type JsonObject } from "../base/json.ts";
 import type { LocalChange } from "../observe/check.ts";
 import type { Recipe, TransformationRecipe } from "../steps/recipe.ts";
 import type { KindOfRead, Reads } from "../store/reads.ts";
-import { shownPackageName } from "../store/reads.ts";
+import { partsOfDefinition, shownPackageName } from "../store/reads.ts";
 import type { Provenance } from "./pins.ts";
 
 /** Why a step is not as pinned, or runs. These appear as they are in JSON output. */
@@ -80,7 +80,11 @@ function compareRecipes(from: Recipe, to: Recipe): Reason[] {
 export function compareProvenance(from: Provenance, to: Provenance): Reason[] {
   if (valueAlgorithmOf(from.recipeHash) !== valueAlgorithmOf(to.recipeHash)) return [{ type: "hash-algorithm" }];
   const changes = [...compareRecipes(from.recipe, to.recipe), ...compareReads(from.read ?? {}, to.read ?? {})];
-  return [...changes, ...(to.localChanges ?? [])];
+  // A definition's hash has all that it reaches, so an edit that is told of already may have changed that too.
+  const all = [...changes, ...(to.localChanges ?? [])];
+  const isOfCode = (each: Reason): boolean =>
+    each.type === "code" || (each.type === "read-file" && each.file.endsWith(".py"));
+  return all.some(isOfCode) ? all.filter(({ type }) => type !== "definition") : all;
 }
 
 /** What only one of two runs read is no cause of a change, but a result of one. */
@@ -94,6 +98,7 @@ function compareReads(from: Reads, to: Reads): Reason[] {
     ...[...changed("files"), ...changed("paths"), ...changed("modules")].map(
       (file): Reason => ({ type: "read-file", file }),
     ),
+    ...changed("definitions").map((key): Reason => ({ type: "definition", ...partsOfDefinition(key) })),
     ...changed("folders").map((folder): Reason => ({ type: "read-folder", folder })),
     ...changed("packages").map((name) => packageReason(name, from.packages, to.packages)),
   ];

@@ -7,7 +7,7 @@ import type { Ignore } from "../catalog/schemas/config.ts";
 import { installedVersion } from "../code/python/interpreter.ts";
 import { deletedInGit } from "../store/git.ts";
 import type { Reads } from "../store/reads.ts";
-import { KINDS_OF_READ, shownPackageName } from "../store/reads.ts";
+import { KINDS_OF_READ, partsOfDefinition, shownPackageName } from "../store/reads.ts";
 import type { Fact, LocalKind } from "./facts.ts";
 import { Facts, INSTALLED, PYTHON, providersToday } from "./facts.ts";
 import { Leftovers } from "./leftovers.ts";
@@ -23,6 +23,7 @@ import { isIgnored, isInHome, isOfMachine, liesIn, Places } from "./places.ts";
 export type LocalChange =
   | { type: "read-file"; file: string }
   | { type: "read-folder"; folder: string }
+  | { type: "definition"; file: string; name: string }
   | { type: "package"; package: string; from: string | null; to: string | null }
   | { type: "program"; program: string }
   | { type: "read-env"; variable: string };
@@ -141,6 +142,7 @@ export async function readsToday(
       // A record from the shared cache is not believed to name only files of the project.
       const mayLook =
         isPackage ||
+        kind === "definitions" ||
         !/^\.\.|^\//.test(posix.normalize(name)) ||
         liesIn(context.cache(Places).repository, resolve(root, name));
       const isLeftAlone = isIgnored(
@@ -181,7 +183,10 @@ export async function baselineOf(
     subjects[kind] = { ...subjects[kind], ...Object.fromEntries(names.map((name) => [name, null])) };
   };
   for (const [kind, ofKind = {}] of Object.entries(latest?.facts ?? {})) add(kind as LocalKind, Object.keys(ofKind));
-  if (read?.watched === undefined) add("packages", Object.keys(read?.packages ?? {}));
+  if (read?.watched === undefined) {
+    add("packages", Object.keys(read?.packages ?? {}));
+    add("definitions", await (await import("./definitions.ts")).definitionsOf(context, step, { read }));
+  }
   const record = await withTodaysFacts(context, step, {
     read,
     subjects,
@@ -289,6 +294,10 @@ function describe(kind: LocalKind, name: string): { change: LocalChange; ignored
     return { change: { type: "program", program: name }, ignoredAs: ["programs", basename(name)] };
   if (kind === "variables") return { change: { type: "read-env", variable: name }, ignoredAs: ["env", name] };
   if (kind === "folders") return { change: { type: "read-folder", folder: name }, ignoredAs: ["files", name] };
+  if (kind === "definitions") {
+    const change = { type: "definition", ...partsOfDefinition(name) } as const;
+    return { change, ignoredAs: ["files", change.file] };
+  }
   if (kind !== "packages") return { change: { type: "read-file", file: name }, ignoredAs: ["files", name] };
   const shown = shownPackageName(name);
   return { change: { type: "package", package: shown, from: null, to: null }, ignoredAs: ["packages", shown] };

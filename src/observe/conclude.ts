@@ -13,6 +13,7 @@ import { lstatIfExists } from "../store/disk-files.ts";
 import type { Reads } from "../store/reads.ts";
 import { KINDS_OF_READ, shownPackageName } from "../store/reads.ts";
 import { namesOfFiles, readsToday, withTodaysFacts } from "./check.ts";
+import { definitionsOf } from "./definitions.ts";
 import type { Fact } from "./facts.ts";
 import { Facts } from "./facts.ts";
 import type { Use } from "./filter.ts";
@@ -152,13 +153,23 @@ export async function conclude(context: ObserveContext, use: Use, concluding: Co
     }
     read[kind] = unlessEmpty(sortKeys(Object.fromEntries(ofKind)));
   }
+  const outside = Object.keys(use.local.files ?? {});
+  const keys = await definitionsOf(context, step, { read, outside, clues: use.clues });
+  const definitions: Record<string, Fact> = {};
+  for (const key of keys) if (!isOfMachine(key)) setOwn(definitions, key, await facts.of("definitions", key));
+  read.definitions = unlessEmpty(definitions);
   if (kept) {
     read.programs = unlessEmpty([...new Set([...(kept.programs ?? []), ...(seen.programs ?? [])])].sort());
     read.network ||= kept.network;
   }
 
   const keptVariables = Object.keys(kept?.variables ?? {}).map((name) => [name, null]);
-  const subjects = { ...use.local, variables: { ...Object.fromEntries(keptVariables), ...use.local.variables } };
+  const localKeys = Object.fromEntries(keys.filter(isOfMachine).map((key) => [key, null]));
+  const subjects = {
+    ...use.local,
+    definitions: localKeys,
+    variables: { ...Object.fromEntries(keptVariables), ...use.local.variables },
+  };
   const record = await withTodaysFacts(context, step, {
     read,
     subjects,

@@ -106,6 +106,8 @@ export class Facts {
       case "modules":
         if (!name.endsWith(".py")) return this.#of("files", name);
         return this.#leftovers.note(name, (await hashPythonModule(this.#context, name)) ?? null);
+      case "definitions":
+        return (await import("../code/python/definitions.ts")).hashDefinition(this.#context, name);
       case "folders":
         return this.ofListing(name);
       case "packages":

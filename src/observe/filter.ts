@@ -10,6 +10,7 @@ import type { Hash } from "../base/hash.ts";
 import { hashOnce, isHash } from "../base/hash.ts";
 import { setOwn, sortKeys, unlessEmpty } from "../base/json.ts";
 import type { Ignore } from "../catalog/schemas/config.ts";
+import type { Clues } from "../code/python/definitions.ts";
 import type { Reads } from "../store/reads.ts";
 import { shownPackageName } from "../store/reads.ts";
 import { isScriptPath } from "./command-words.ts";
@@ -57,6 +58,8 @@ export interface Use {
   libraries: string[];
   /** Where Python looked for modules, and for which. */
   imports: { folders: string[]; names: string[] } | undefined;
+  /** What tells which more of the project's Python code it used. */
+  clues: Clues;
   /** The paths that it changed and does not declare, each with the state in which it found it. */
   left: Record<string, string>;
   /** Why the system did not watch it. */
@@ -126,7 +129,13 @@ class Filter {
     this.#ownPaths = new Set(run.ownPaths);
     const [unwatched] = journal.subjects("unwatched");
     const nothing = { listings: {}, local: {}, outside: {}, values: {}, libraries: [], imports: undefined, left: {} };
-    this.#use = { ...nothing, read: {}, unwatched, startedAt: run.startedAt };
+    this.#use = {
+      ...nothing,
+      read: {},
+      clues: cluesIn(journal, context.project.root),
+      unwatched,
+      startedAt: run.startedAt,
+    };
   }
 
   async use(): Promise<Use> {
@@ -146,6 +155,7 @@ class Filter {
       files: await this.#summarised("files", files),
       paths: await this.#summarised("paths", paths),
       modules: unlessEmpty(sortKeys(Object.fromEntries(modules))),
+      definitions: undefined,
       packages: unlessEmpty(sortKeys(Object.fromEntries(packages))),
       programs: unlessEmpty(programs),
       variables: unlessEmpty(variables),
@@ -253,8 +263,9 @@ class Filter {
 
   async #takeModules(): Promise<void> {
     for (const used of this.#used("module")) {
-      if (this.#journal.of("in-recipe").has(used.path) || this.#isMade(used.path)) continue;
-      await this.#takeContent("modules", used);
+      if (this.#journal.of("in-recipe").has(used.path)) continue;
+      if (used.path.endsWith(".py")) this.#use.clues.otherModules.push(this.#pinnedName(used) ?? used.name);
+      if (!this.#isMade(used.path)) await this.#takeContent("modules", used);
     }
   }
 
@@ -406,6 +417,15 @@ class Filter {
     }
     return unlessEmpty(sortKeys(Object.fromEntries(summary)));
   }
+}
+
+function cluesIn(journal: Journal, root: string): Clues {
+  return {
+    compiled: [...journal.of("compiled")].map(([text, file]) => [text, portablePath(root, file)]),
+    byName: journal.subjects("by-name"),
+    otherModules: [],
+    imported: journal.subjects("own-import"),
+  };
 }
 
 /** Whether a folder is one that programs or packages are looked for in, or the one for everybody's temporary files. */

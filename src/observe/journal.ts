@@ -52,7 +52,13 @@ export type EntryKind =
   | "platform-package"
   /** A folder in which Python looks for modules, and the name of a module that it looked for. */
   | "module-folder"
-  | "module-name";
+  | "module-name"
+  /** A text that Python compiled for the project's code. The detail is the file of that code. */
+  | "compiled"
+  /** What Python unpickled or imported by name, as "module:name". */
+  | "by-name"
+  /** The top-level module of an installed package that the project's own code imports. */
+  | "own-import";
 
 export type Entry = [kind: EntryKind, subject: string, detail: string];
 

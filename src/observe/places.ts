@@ -12,6 +12,7 @@ import type { Project } from "../catalog/project.ts";
 import type { Ignore } from "../catalog/schemas/config.ts";
 import { CHECKOUT_PREFIX, HANDOVER_FOLDER, NAMED_COPY_EXTENSION } from "../catalog/settings.ts";
 import type { CodeContext } from "../code/context.ts";
+import type { Clues } from "../code/python/definitions.ts";
 import type { Interpreter } from "../code/python/interpreter.ts";
 import { hasLitterName, isInSystemFolder, isUsersOwn } from "./never-counted.ts";
 
@@ -38,6 +39,8 @@ export interface UserCode {
   args?: readonly string[];
   /** Code that may name files in quotes: a notebook's cells, or a function's kwargs and the strings that it can reach. */
   texts: string[];
+  /** For a Python function: finds the keys of the code that counts beyond its fingerprint. */
+  definitions?(clues: Clues, settings: readonly string[]): Promise<string[]>;
   /** Where Python packages and npm packages are looked for. */
   python?(): Interpreter;
   npmFolder?: string;

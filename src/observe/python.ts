@@ -8,6 +8,7 @@ import { projectAt } from "../catalog/project.ts";
 import type { Interpreter } from "../code/python/interpreter.ts";
 import { rememberSearchPath } from "../code/python/interpreter.ts";
 import { distributionsIn, packagesThatCount } from "../code/python/packages.ts";
+import { firstPart } from "../code/python/summary.ts";
 import type { EntryKind, Journal, Observer } from "./journal.ts";
 import { liesIn } from "./places.ts";
 import { pythonPackageFolder } from "./python-package.ts";
@@ -86,6 +87,8 @@ function notePackages(
 ): void {
   const modules = [...preloaded, ...imported].map(([file, name]) => ({ name, file, isPreloaded: !imported.has(file) }));
   const { counted, platformOnly, homes } = packagesThatCount(modules, [...named.keys()]);
+  const installed = new Set(modules.map(({ name }) => firstPart(name)));
+  for (const top of named.keys().map(firstPart)) if (installed.has(top)) journal.note("own-import", top);
   if (counted.length === 0) return;
   // A package that pip has installed to some other folder counts by its version too.
   for (const file of journal.subjects("module"))

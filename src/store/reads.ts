@@ -17,6 +17,8 @@ export interface Reads {
   paths?: FactsByName | undefined;
   /** The hash of the code in each module that it imported. */
   modules?: FactsByName | undefined;
+  /** The hash of the Python code that it reached by a name in a text, or whose docstrings it may have read. */
+  definitions?: FactsByName | undefined;
   packages?: FactsByName | undefined;
   /** The facts about these are in the local record. */
   programs?: string[] | undefined;
@@ -29,7 +31,7 @@ export interface Reads {
   watched?: boolean | undefined;
 }
 
-export const KINDS_OF_READ = ["files", "folders", "paths", "modules", "packages"] as const;
+export const KINDS_OF_READ = ["files", "folders", "paths", "modules", "definitions", "packages"] as const;
 
 export type KindOfRead = (typeof KINDS_OF_READ)[number];
 
@@ -63,7 +65,9 @@ export function isReads(value: unknown): value is Reads {
   return (
     allAre(value.files, (fact) => fact === null || fact === "folder" || isHash(fact)) &&
     [value.folders, value.modules].every((facts) => allAre(facts, (fact) => fact === null || isHash(fact))) &&
-    [value.paths, value.packages].every((facts) => allAre(facts, (fact) => fact === null || isText(fact))) &&
+    [value.paths, value.definitions, value.packages].every((facts) =>
+      allAre(facts, (fact) => fact === null || isText(fact)),
+    ) &&
     (value.programs === undefined || (Array.isArray(value.programs) && value.programs.every(isText))) &&
     allAre(value.variables, (isSet) => typeof isSet === "boolean")
   );
@@ -75,4 +79,10 @@ export function isReads(value: unknown): value is Reads {
  */
 export function shownPackageName(name: string): string {
   return name.replace(/^R:|^.*node_modules\//, "");
+}
+
+/** A key of `definitions` is such as "src/m.py:scaled". */
+export function partsOfDefinition(key: string): { file: string; name: string } {
+  const at = key.lastIndexOf(":");
+  return { file: key.slice(0, at), name: key.slice(at + 1) };
 }

@@ -1,7 +1,11 @@
 import { describe, expect, test } from "bun:test";
 import { join } from "node:path";
+import { analysisOf, fingerprintFunction } from "../../src/code/python/fingerprint.ts";
+import { Lookup } from "../../src/code/python/lookup.ts";
+import { Reach } from "../../src/code/python/reach.ts";
+import { unboundNames } from "../../src/code/python/unbound-names.ts";
 import { editableInstalls } from "../../src/code/python/search-path.ts";
-import { hashPythonModule } from "../../src/code/python/summaries.ts";
+import { hashPythonModule, Summaries } from "../../src/code/python/summaries.ts";
 import { scratchFolder, writeFiles } from "../support/folders.ts";
 import { fingerprintIn, identityIn, open } from "./fingerprint-support/inspect.ts";
 
@@ -289,16 +293,6 @@ class Keeper:
       { "b.py": "X = 2" },
     ],
     [
-      "a module on a changed sys.path",
-      { "main.py": `import sys\nsys.path.append('tools')\nimport lib${STEP}lib.X`, "tools/lib.py": "X = 1" },
-      { "tools/lib.py": "X = 2" },
-    ],
-    [
-      "a class that a pickle names",
-      { "main.py": `import joblib${STEP}joblib.load('m.pkl')`, "model.py": "class M: x = 1" },
-      { "model.py": "class M: x = 2" },
-    ],
-    [
       "a comment that the code reads",
       { "main.py": `import inspect${STEP}inspect.getsource(step)  # one` },
       { "main.py": `import inspect${STEP}inspect.getsource(step)  # two` },
@@ -324,6 +318,89 @@ class Keeper:
     expect(before).toStartWith('["found"');
     writeFiles(root, edit);
     expect(await identityIn(open(root))).not.toBe(before);
+  });
+});
+
+describe("code that the function does not reach", () => {
+  const projectWith = (main, lib = "def plot(): pass") =>
+    open(scratchFolder({ "main.py": `${main}\ndef step(): pass`, "p/__init__.py": "", "p/lib.py": lib }));
+  async function unboundIn(workspace) {
+    const { modules, effects } = analysisOf(workspace, [workspace.project.root]);
+    const [main, reach] = [await modules.get("main"), new Reach(modules, effects)];
+    reach.take(await new Lookup(modules).global(main, "step"));
+    await reach.settle();
+    return (await unboundNames(modules, reach, main)).map(([, name]) => name);
+  }
+
+  test.each([
+    ["from p.lib import draw"],
+    ["from p import gone"],
+    ["from p.lib import *", "__all__ = ['draw']"],
+    ["from p.lib import plot\nX = 1", "from main import X\ndef plot(): pass"],
+    ["from p import lib\nPLOTS = [lib.draw]"],
+    ["X = Y\nY = 1"],
+    ["def plot(frame: pd.DataFrame): pass"],
+    ["class A:\n    def f(self, limit=LIMIT): pass"],
+  ])("counts where %j cannot be imported", async (...[main, lib]) => {
+    expect(await unboundIn(projectWith(main, lib))).toHaveLength(1);
+    expect(await identityIn(projectWith(main, lib))).not.toBe(await identityIn(projectWith("")));
+  });
+
+  test.each([
+    ["from p.lib import plot\nfrom p import lib\nPLOTS = [lib.plot, lib.__file__, len, KeyError]"],
+    ["from p.lib import *\nX = plot"],
+    ["from os.path import *\nX = join"],
+    ["from p.lib import draw", "def __getattr__(name): pass"],
+    ["X = 1\nfrom p.lib import plot", "from main import X\ndef plot(): pass"],
+    ["from __future__ import annotations\ndef plot(frame: pd.DataFrame): pass"],
+    ["def plot(frame: Later, f=lambda x: x + y): return z\nclass Later: pass"],
+    ["X = [n for n in range(3)]\nY = dict(key=X)\nZ = 1 if X else absent\nclass A:\n    a = 1\n    b = a"],
+  ])("does not count where %j can", async (...[main, lib]) => {
+    expect(await unboundIn(projectWith(main, lib))).toEqual([]);
+  });
+});
+
+test("pinned hashes of whole files stand while they hold", async () => {
+  const root = scratchFolder({ "main.py": "import joblib\ndef step(): joblib.load('m')", "other.py": "X = 1" });
+  const pinned = {};
+  for (const name of ["main.py", "other.py"]) pinned[name] = await hashPythonModule(open(root), name);
+  const codeNow = async () =>
+    (await fingerprintFunction(open(root), { module: "main", name: "step", roots: [root], pinned })).code;
+  writeFiles(root, { "new.py": "" });
+  expect(await codeNow()).toEqual(pinned);
+  writeFiles(root, { "other.py": "X = 2" });
+  expect(Object.keys(await codeNow())).toEqual(["main.py"]);
+  writeFiles(root, { "other.py": "X = 1", "joblib.py": "def load(path): pass" });
+  expect(Object.keys(await codeNow())).toEqual(["joblib.py", "main.py"]);
+});
+
+describe("the cells of a notebook", () => {
+  const hashOfCells = (cells) =>
+    open(scratchFolder({}))
+      .cache(Summaries)
+      .ofCells(
+        "n.ipynb",
+        cells.map((source) => [source, []]),
+      );
+
+  test.each([
+    [["x = 'a'  # note", "# only a note"], ['x = "a"']],
+    [["%matplotlib inline\nfor x in y:  # note\n    !ls {x}"], ["%matplotlib inline\nfor x in y:\n  !ls {x}"]],
+    [['import pandas\ndef f():\n    "One."'], ['import pandas\ndef f():\n    "Two."']],
+  ])("%j are the same as %j", async (one, other) => {
+    expect(await hashOfCells(one)).toBe(await hashOfCells(other));
+  });
+
+  test.each([
+    [["!echo a#1"], ["!echo a#2"]],
+    [["%%writefile a.py\nx = 1  # one"], ["%%writefile a.py\nx = 1  # two"]],
+    [['%time f()\nx = """\n% 1\n"""'], ['%time f()\nx = """\n% 2\n"""']],
+    [
+      ["import pydantic", 'class A:\n    "One."'],
+      ["import pydantic", 'class A:\n    "Two."'],
+    ],
+  ])("%j differ from %j", async (one, other) => {
+    expect(await hashOfCells(one)).not.toBe(await hashOfCells(other));
   });
 });
 

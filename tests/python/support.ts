@@ -1,3 +1,5 @@
+import { join } from "node:path";
+import { scratchFolder } from "../support/folders.ts";
 import { testWith, venvProgram } from "../support/programs.ts";
 import { project } from "../support/rig.ts";
 
@@ -24,4 +26,18 @@ export function pythonProject(entries, code, files = {}) {
   const rig = project({ ...Object.fromEntries(steps), "src/steps.py": code, ...files });
   rig.env.EDATA_PYTHON = PYTHON;
   return rig;
+}
+
+/** Gives a project a folder of installed packages with these files, and returns its path. */
+export function installPackages(rig, files) {
+  const inFolder = Object.entries(files).map(([name, text]) => [`site-packages/${name}`, text]);
+  rig.env.PYTHONPATH = join(scratchFolder(Object.fromEntries(inFolder)), "site-packages");
+  return rig.env.PYTHONPATH;
+}
+
+/** The steps that have changed since they were pinned, sorted. */
+export async function staleSteps(rig) {
+  const { steps } = JSON.parse((await rig.run("status", "--json")).stdout);
+  const hasChanged = ({ reasons }) => reasons.some(({ type }) => type !== "missing");
+  return steps.flatMap((each) => (hasChanged(each) ? each.step : [])).sort();
 }

@@ -43,7 +43,7 @@ export function otherPinsOf(rig, { reread }) {
 
 /** The hashes of the recipes in those pins. A step that runs again may add other keys to its pins. */
 export function otherRecipesOf(rig, fixture) {
-  // A new recipe has a Python script without its comments.
+  // A new recipe has a Python script or notebook without its comments.
   const pins = otherPinsOf(rig, { reread: [...fixture.reread, ...fixture.pythonScripts] });
   return pins.map(({ provenance }) => provenance?.recipe_hash);
 }

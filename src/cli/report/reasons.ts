@@ -45,6 +45,8 @@ export function describeReason(reason: Reason): string {
       return `${reason.key} in ${reason.file} changed from ${reason.from ?? "unset"} to ${reason.to ?? "unset"}`;
     case "read-file":
       return `${reason.file}, which it reads, changed`;
+    case "definition":
+      return describeDefinition(reason);
     case "read-folder":
       return `the folder ${reason.folder}, which it lists, changed`;
     case "env":
@@ -62,6 +64,13 @@ export function describeReason(reason: Reason): string {
     case "hash-algorithm":
       return "the project's hash algorithm changed";
   }
+}
+
+function describeDefinition({ file, name }: { file: string; name: string }): string {
+  if (name === "__doc__") return `a docstring changed in ${file}`;
+  const [, plain, docstrings] = /^(.*?)(\.__doc__)?$/.exec(name) ?? [];
+  const subject = plain === "*" ? file : `${plain} in ${file}`;
+  return docstrings ? `a docstring that ${subject} reaches changed` : `${subject}, or code that it uses, changed`;
 }
 
 /** Reasons in JSON output carry their words too. */

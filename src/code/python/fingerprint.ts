@@ -1,7 +1,12 @@
-import { join } from "node:path";
-import { namesIn, portablePath, readIfExists, realPath, statIfExists } from "../../base/disk/files.ts";
+// The fingerprint of a Python function: the hash of the statements that it can reach by names (reach.ts), in each module
+// of the project. It is in the recipe, so it rests on the code alone and must stay the same from release to release.
+// What only a run can tell, such as the class that a pickle names, is added beside the recipe (definitions.ts).
+
+import { resolve } from "node:path";
+import { portablePath, readIfExists } from "../../base/disk/files.ts";
 import { failure, type Location } from "../../base/errors.ts";
-import { type Hash, hashOnce, type ValueAlgorithm } from "../../base/hash.ts";
+import { type Hash, hashOnce } from "../../base/hash.ts";
+import { sortKeys } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { CodeContext } from "../context.ts";
 import { STANDARD_LIBRARY } from "./known-names.ts";
@@ -9,14 +14,17 @@ import { Lookup } from "./lookup.ts";
 import { type Module, Modules, moduleNamesIn, type Root } from "./modules.ts";
 import { Effects, Reach } from "./reach.ts";
 import { Summaries, sourceText } from "./summaries.ts";
-import { type ModuleSummary, prefixesOf, words } from "./summary.ts";
+import { prefixesOf } from "./summary.ts";
+import { unboundNames } from "./unbound-names.ts";
 
-interface FunctionRequest {
+export interface FunctionRequest {
   /** Such as "churn.fit". */
   module: string;
   name: string;
   /** In the order in which Python looks in them. */
   roots: readonly Root[];
+  /** The code in the step's pin. If it has whole files, and so more than counts, it stands while it holds. */
+  pinned?: Record<string, Hash> | undefined;
 }
 
 /** A module of the project as it was when it was hashed. */
@@ -58,27 +66,25 @@ export type FunctionFinding =
   | { kind: "missing-function"; file: string; existing: string[] };
 
 /** Code that does these can make a function that no statement names. */
-const UNSEEN_BINDERS = ["own-module", "loaded-modules", "any-module"] as const;
+const UNSEEN_BINDERS = ["own-module", "loaded-modules"] as const;
 
 /** What the steps of one command share, for each list of roots. */
 class Analyses {
-  readonly #byRoots = new Map<string, { modules: Modules; effects: Effects }>();
+  readonly byRoots = new Map<string, { modules: Modules; effects: Effects }>();
+}
 
-  of(roots: readonly Root[], summaries: Summaries): { modules: Modules; effects: Effects } {
-    const key = JSON.stringify(roots);
-    const known = this.#byRoots.get(key);
-    if (known) return known;
-    const modules = new Modules(roots, summaries);
-    const analysis = { modules, effects: new Effects(modules) };
-    this.#byRoots.set(key, analysis);
-    return analysis;
-  }
+/** The project's modules, as this command first read them. */
+export function analysisOf(context: CodeContext, roots: readonly Root[]): { modules: Modules; effects: Effects } {
+  return context.cache(Analyses).byRoots.getOrInsertComputed(JSON.stringify(roots), () => {
+    const modules = new Modules(roots, context.cache(Summaries));
+    return { modules, effects: new Effects(modules) };
+  });
 }
 
 /** Finds the code that a Python function can reach. It starts no Python. */
 export async function fingerprintFunction(context: CodeContext, request: FunctionRequest): Promise<FunctionFinding> {
-  const { root, algorithm } = context.project;
-  const { modules, effects } = context.cache(Analyses).of(request.roots, context.cache(Summaries));
+  const { root } = context.project;
+  const { modules, effects } = analysisOf(context, request.roots);
   const module = await modules.get(request.module);
   if (!module?.file) return missingModule(modules, request.module);
 
@@ -91,14 +97,13 @@ export async function fingerprintFunction(context: CodeContext, request: Functio
   if (!isBound && !mayBeBoundUnseen)
     return { kind: "missing-function", file: module.file, existing: functionsOf(module) };
 
-  const unnamed = await takeUnnamedFiles(context, modules, reach);
-  const hashes = hashReachedCode(reach, algorithm);
-  const code = [...new Map([...hashes, ...unnamed])].map(([file, hash]) => [portablePath(root, file), hash] as const);
+  const code = hashReachedCode(context.project, reach, await unboundNames(modules, reach, module));
+  const { pinned } = request;
   const loaded = [...reach.loaded.keys()].sort((a, b) => (a.name < b.name ? -1 : 1));
   return {
     kind: "found",
     file: module.file,
-    code: Object.fromEntries(code.sort(([a], [b]) => (a < b ? -1 : 1))),
+    code: pinned && (await coversCode(context, pinned, code)) ? pinned : code,
     packages: [...reach.foreign].filter((name) => !STANDARD_LIBRARY.has(name)).sort(),
     strings: [...reach.counted].flatMap(({ strings }) => strings),
     syntaxErrors: loaded.flatMap(({ file, summary }) =>
@@ -106,6 +111,21 @@ export async function fingerprintFunction(context: CodeContext, request: Functio
     ),
     sources: async () => loaded.flatMap((each) => sourceOf(root, each) ?? []),
   };
+}
+
+/** Whether some pinned hashes have each file of today's code, and each is today's or that of the whole file. */
+async function coversCode(
+  context: CodeContext,
+  pinned: Record<string, Hash>,
+  code: Record<string, Hash>,
+): Promise<boolean> {
+  for (const name of Object.keys({ ...code, ...pinned })) {
+    const hash = pinned[name];
+    if (hash === code[name]) continue;
+    const { summary } = (await context.cache(Summaries).of(resolve(context.project.root, name))) ?? {};
+    if (!hash || ![summary?.whole, summary?.documented, summary?.text].includes(hash)) return false;
+  }
+  return true;
 }
 
 async function missingModule(modules: Modules, name: string): Promise<FunctionFinding> {
@@ -134,14 +154,20 @@ function sourceOf(root: string, { name, file, content }: Module): ModuleSource |
   return text === undefined ? undefined : { module: name, path: portablePath(root, file), text };
 }
 
-/** For each file that matters, by its absolute path, the hash of what counts in it. */
-function hashReachedCode(reach: Reach, algorithm: ValueAlgorithm): Map<string, Hash> {
+/** For each file that matters, by its path from the project's root, the hash of what counts in it. */
+export function hashReachedCode(
+  { root, algorithm }: Project,
+  reach: Reach,
+  unbound: readonly [Module, string][],
+): Record<string, Hash> {
   const relevant = relevantModules(reach);
   const lines = new Map<string, string[]>();
-  for (const module of [...relevant].sort((a, b) => (a.name < b.name ? -1 : 1))) {
-    if (module.file) lines.set(module.file, [...(lines.get(module.file) ?? []), ...linesOf(module, reach, relevant)]);
-  }
-  return new Map([...lines].map(([file, all]) => [file, hashOnce(algorithm, all.join("\n"))]));
+  const add = ({ file }: Module, more: string[]): unknown => file && lines.getOrInsert(file, []).push(...more);
+  for (const module of [...relevant].sort((a, b) => (a.name < b.name ? -1 : 1)))
+    add(module, linesOf(module, reach, relevant));
+  for (const [module, name] of unbound) add(module, [`unbound ${name}`]);
+  const hashes = [...lines].map(([file, all]) => [portablePath(root, file), hashOnce(algorithm, all.join("\n"))]);
+  return sortKeys(Object.fromEntries(hashes));
 }
 
 /** The modules with code that counts, and those that load them. */
@@ -175,80 +201,4 @@ function linesOf(module: Module, reach: Reach, relevant: Set<Module>): string[] 
       lines.push(seesDocstrings ? `${statement.hash} ${statement.docstrings}` : statement.hash);
   }
   return lines;
-}
-
-/** Where the code can load modules that it does not name, takes in every file of the project, and gives their hashes. */
-async function takeUnnamedFiles(context: CodeContext, modules: Modules, reach: Reach): Promise<Map<string, Hash>> {
-  const hashes = new Map<string, Hash>();
-  const { reflection } = reach;
-  if (!reflection.has("any-module") && !reflection.has("search-path")) return hashes;
-  const files = pythonFiles(context.project, modules.roots);
-  if (!reflection.has("any-module") && !mayFindOthers(files, reach)) return hashes;
-
-  for (const { file, module: name } of files) {
-    const module = name ? await modules.get(name) : undefined;
-    if (module?.file === file) reach.takeWhole(module);
-  }
-  await reach.settle();
-  for (const { file } of files) {
-    const summary = (await context.cache(Summaries).of(file))?.summary;
-    if (summary) hashes.set(file, hashOfAllThatIsSeen(summary, reach));
-  }
-  return hashes;
-}
-
-function hashOfAllThatIsSeen(summary: ModuleSummary, { reflection }: Reach): Hash {
-  if (reflection.has("source")) return summary.text;
-  return reflection.has("docstrings") ? summary.documented : summary.whole;
-}
-
-/** Whether a change to `sys.path` could make one of the code's imports find a file that it would not find otherwise. */
-function mayFindOthers(files: PythonFile[], reach: Reach): boolean {
-  const loaded = [...reach.loaded.keys()];
-  const isLoaded = ({ file }: PythonFile): boolean => loaded.some((module) => module.file === file);
-  const hasImportedName = ({ module }: PythonFile): boolean =>
-    module.split(".").some((part) => reach.foreign.has(part)) ||
-    loaded.some(({ name }) => `.${module}`.endsWith(`.${name}`));
-  return files.some((file) => !isLoaded(file) && hasImportedName(file));
-}
-
-const SKIPPED_FOLDERS = words("__pycache__ node_modules site-packages");
-const MARKS_OF_ENVIRONMENT = ["pyvenv.cfg", "conda-meta"];
-
-interface PythonFile {
-  file: string;
-  /** The name that it would be imported by. */
-  module: string;
-}
-
-/** Every Python file below the roots, except in environments, hidden folders and the folders that edata fills. */
-function pythonFiles({ paths }: Project, roots: readonly Root[]): PythonFile[] {
-  // A mirror of the project has links to the real folders.
-  const filled = [paths.raw, paths.interim, paths.processed, paths.cache].map(realPath);
-  const files: PythonFile[] = [];
-
-  /** `above` holds the real paths of the enclosing folders, so that a link back to one is not followed. */
-  function walk(folder: string, parts: string[], above: string[]): void {
-    if (!statIfExists(folder)?.isDirectory()) return;
-    const real = realPath(folder);
-    if (filled.includes(real)) return;
-    const names = namesIn(folder).sort();
-    if (above.includes(real) || MARKS_OF_ENVIRONMENT.some((mark) => names.includes(mark))) return;
-    for (const name of names.filter((candidate) => !candidate.startsWith("."))) {
-      const path = join(folder, name);
-      if (name === "__init__.py") files.push({ file: path, module: parts.join(".") });
-      else if (name.endsWith(".py")) files.push({ file: path, module: [...parts, name.slice(0, -3)].join(".") });
-      else if (!name.includes(".") && !SKIPPED_FOLDERS.has(name)) walk(path, [...parts, name], [...above, real]);
-    }
-  }
-
-  for (const root of roots) {
-    if (typeof root === "string") {
-      walk(root, [], []);
-    } else {
-      walk(root.path, [root.name], []);
-      files.push({ file: `${root.path}.py`, module: root.name });
-    }
-  }
-  return files;
 }

@@ -8,6 +8,18 @@ export const QUIET_PACKAGES = words(`
   edata numpy pandas polars pyarrow scipy sklearn matplotlib joblib statsmodels xgboost lightgbm duckdb requests yaml
   tqdm pydantic attr attrs click typer typing_extensions`);
 
+/** Packages whose results never depend on the docstrings of what they are given. The standard library is like them. */
+const BLIND_TO_DOCSTRINGS = words(`
+  edata numpy pandas polars pyarrow scipy sklearn matplotlib joblib statsmodels xgboost lightgbm catboost duckdb requests
+  yaml tqdm attr attrs click typer typing_extensions seaborn plotnine plotly altair patsy formulaic imblearn skimage shap
+  optuna torch torchvision tensorflow keras jax numba h5py netCDF4 zarr xarray dask geopandas shapely networkx PIL cv2
+  openpyxl dateutil pytz dotenv loguru cloudpickle dill omegaconf hydra mlflow wandb dvclive IPython`);
+
+/** Whether a top-level module may make something of a docstring, as pydantic makes a schema of one. */
+export function mayReadDocstrings(name: string): boolean {
+  return !STANDARD_LIBRARY.has(name) && !BLIND_TO_DOCSTRINGS.has(name);
+}
+
 /** Functions that compute a value from plain data. None gives an iterator, or anything else that changes by being read. */
 export const PURE_FUNCTIONS = words(`
   builtins.abs builtins.bool builtins.bytes builtins.dict builtins.float builtins.frozenset builtins.int builtins.len
@@ -59,27 +71,17 @@ const REFLECTIONS: [Reflection, { names: ReadonlySet<string>; attributes: Readon
       attributes: words("from_formula"),
     },
   ],
+  // A module that such code loads by name is seen as the step runs, and so is what a pickle names.
   [
     "loaded-modules",
     {
       names: words(`
         sys.modules sys._getframe inspect.getmodule inspect.currentframe inspect.stack inspect.getclosurevars
-        gc.get_objects gc.get_referrers`),
-      attributes: words("__subclasses__ __globals__ f_globals f_locals"),
-    },
-  ],
-  ["search-path", { names: words("sys.path site.addsitedir"), attributes: words("addsitedir") }],
-  [
-    "any-module",
-    {
-      names: words(`
-        builtins.eval builtins.exec builtins.__import__ builtins.__builtins__ builtins.__path__ importlib.import_module
-        importlib.__import__ importlib.reload importlib.util.module_from_spec importlib.machinery
-        importlib.metadata.entry_points imp runpy pkgutil.resolve_name pkgutil.iter_modules pkgutil.walk_packages
-        pydoc.locate sys.meta_path unittest.mock.patch logging.config pickle.load pickle.loads pickle.Unpickler shelve
-        joblib.load cloudpickle.load cloudpickle.loads dill.load dill.loads torch.load jsonpickle.decode
-        yaml.unsafe_load yaml.Loader yaml.UnsafeLoader hydra.utils`),
-      attributes: words("__path__ read_pickle allow_pickle exec_module"),
+        gc.get_objects gc.get_referrers builtins.eval builtins.exec builtins.__import__ builtins.__builtins__
+        builtins.__path__ importlib.import_module importlib.__import__ importlib.reload importlib.util.module_from_spec
+        importlib.machinery imp runpy pydoc.locate sys.meta_path unittest.mock.patch jsonpickle.decode yaml.unsafe_load
+        yaml.Loader yaml.UnsafeLoader`),
+      attributes: words("__subclasses__ __globals__ f_globals f_locals __path__ exec_module"),
     },
   ],
 ];
@@ -115,3 +117,16 @@ export const STANDARD_LIBRARY = words(`
   this threading time timeit tkinter token tokenize tomllib trace traceback tracemalloc tty turtle turtledemo types
   typing unicodedata unittest urllib uu uuid venv warnings wave weakref webbrowser winreg winsound wsgiref xdrlib
   xml xmlrpc zipapp zipfile zipimport zlib zoneinfo`);
+
+const BUILT_INS = words(`
+  _ abs aiter all anext any ascii bin bool breakpoint bytearray bytes callable chr classmethod compile complex copyright
+  credits delattr dict dir divmod enumerate eval exec exit filter float format frozenset getattr globals hasattr hash help
+  hex id input int isinstance issubclass iter len license list locals map max memoryview min next object oct open ord pow
+  print property quit range repr reversed round set setattr slice sorted staticmethod str sum super tuple type vars zip
+  Ellipsis NotImplemented`);
+const BUILT_IN_PATTERN = /^__\w+__$|(?:Error|Warning|Exception|ExceptionGroup|Exit|Interrupt|Iteration)$/;
+
+/** Whether Python may have a name without any statement binding it. */
+export function mayBeBuiltIn(name: string): boolean {
+  return BUILT_INS.has(name) || BUILT_IN_PATTERN.test(name);
+}

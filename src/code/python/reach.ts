@@ -35,7 +35,8 @@ export class Reach {
   /** The top-level names of what is imported from outside the project. */
   readonly foreign = new Set<string>();
   readonly reflection = new Set<Reflection>();
-  readonly #whole = new Set<Module>();
+  /** The modules that count with all of their statements. */
+  readonly whole = new Set<Module>();
   readonly #modules: Modules;
   readonly #effects: Effects;
   readonly #tasks: (() => Promise<void>)[] = [];
@@ -60,8 +61,8 @@ export class Reach {
   }
 
   takeWhole(module: Module): void {
-    if (this.#whole.has(module)) return;
-    this.#whole.add(module);
+    if (this.whole.has(module)) return;
+    this.whole.add(module);
     this.#visit(module);
     for (const statement of module.statements) {
       this.#count(module, statement);
@@ -73,7 +74,7 @@ export class Reach {
   /** A package has its loaded submodules as attributes. */
   #isExposed({ name }: Module): boolean {
     if (this.reflection.has("loaded-modules")) return true;
-    return [...this.#whole].some((whole) => name.startsWith(`${whole.name}.`));
+    return [...this.whole].some((whole) => name.startsWith(`${whole.name}.`));
   }
 
   /** Whoever has a whole module has the project's modules that it imports, too. */

@@ -1,6 +1,6 @@
 import { join, resolve } from "node:path";
 import { portablePath, readIfExists, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
-import { type Hash, hashOnce } from "../../base/hash.ts";
+import { type Hash, hashOnce, isHash } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
 import { buildId } from "../../base/own-process.ts";
 import type { Project } from "../../catalog/project.ts";
@@ -40,6 +40,19 @@ export class Summaries {
     const file = this.#remembered(key, content) ?? (await this.#read(key, path));
     if (file) this.#known.set(key, file);
     return file;
+  }
+
+  /** The hash of the code in the cells of a Python notebook. Each has its source, and the tags that say how it runs. */
+  async ofCells(key: string, cells: readonly [source: string, tags: string[]][]): Promise<Hash> {
+    const signature = this.#signature(hashOnce("sha256", JSON.stringify(cells)));
+    const known = this.#index.get(key, signature);
+    if (isHash(known)) return known;
+    const { codeOfCells } = await import("./syntax/summarize.ts");
+    const codes = codeOfCells(cells.map(([source]) => source));
+    const counted = cells.flatMap(([, tags], at) => (codes[at] || tags.length > 0 ? [[codes[at], tags]] : []));
+    const hash = hashOnce(this.#project.algorithm, JSON.stringify(counted));
+    this.#index.set(key, signature, hash);
+    return hash;
   }
 
   save(): void {

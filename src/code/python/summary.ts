@@ -20,7 +20,7 @@ export type Role =
 export type Condition = [role: Role, name: string];
 
 /** How much code can see without naming it. */
-export type Reflection = "docstrings" | "source" | "own-module" | "loaded-modules" | "search-path" | "any-module";
+export type Reflection = "docstrings" | "source" | "own-module" | "loaded-modules";
 
 /** The smallest part of a module that counts or does not: a top-level statement, or one name of an import. */
 export interface Statement {
@@ -38,6 +38,8 @@ export interface Statement {
   reflection: Reflection[];
   /** Its string literals, with "{}" for each field, but for docstrings. */
   strings: string[];
+  /** Where it may have no effect: the names that it surely evaluates as it runs, and those in its annotations. */
+  needs?: { values: string[]; types: string[] } | undefined;
   /** Running it does nothing but bind its names, if these hold. Absent where it may do more in any case. */
   inertIf?: Condition[] | undefined;
   /** Its value is plain data, on which no operation runs the project's code or changes anything, if these hold. */

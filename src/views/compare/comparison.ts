@@ -228,6 +228,7 @@ function whatChanged(reason: Reason, { step }: Provenance): string[] {
     case "code":
     case "file":
     case "read-file":
+    case "definition":
     case "raw":
       return [reason.file];
     case "read-folder":

@@ -1,11 +1,11 @@
 import { type Hash, hashOnce, type ValueAlgorithm } from "../../../base/hash.ts";
-import { reflectionOfAttribute } from "../known-names.ts";
-import type { ModuleSummary, Statement } from "../summary.ts";
+import { mayReadDocstrings, reflectionOfAttribute } from "../known-names.ts";
+import { firstPart, type ModuleSummary, type Statement } from "../summary.ts";
 import { bindingsOf, importsOf, partsOfAssignment, possibleImports } from "./bindings.ts";
 import { canonical, isDocstring, stringsIn, valueOfString } from "./canonical.ts";
 import { conditionsOf, doesNothing, signatureConditions } from "./conditions.ts";
 import { childOfType, type Node, parse, statementsOf, undecorated, withoutParentheses } from "./tree.ts";
-import { namesInText, Uses } from "./uses.ts";
+import { namesInText, needsOf, Uses } from "./uses.ts";
 
 type Hasher = (text: string) => Hash;
 
@@ -29,6 +29,42 @@ export function summarize(source: string, algorithm: ValueAlgorithm): ModuleSumm
 /** For a file in an encoding that is not understood. */
 export function summarizeBytes(bytes: Buffer, algorithm: ValueAlgorithm): ModuleSummary {
   return summarizeText(bytes.toString("latin1").replace(/\r\n?/g, "\n"), 0, (text) => hashOnce(algorithm, text));
+}
+
+/** A line for IPython or the shell, such as `%matplotlib inline` or `files = !ls`. */
+const MAGIC_LINE = /^([ \t]*)((?:\w+ *= *)?[%!].*)/gm;
+
+/**
+ * The code of each of a notebook's cells, without comments and formatting; empty if it has none. Docstrings count if the
+ * cells, or anything that they import, may read them. A cell that is not understood counts as it is written.
+ */
+export function codeOfCells(sources: readonly string[]): string[] {
+  const all = sources.join("\n");
+  if (SEES_SOURCE.test(all)) return [...sources];
+  const seesDocstrings =
+    SEES_DOCSTRINGS.test(all) ||
+    /\bhelp\(|^\s*%(?:run|load_ext)\b/m.test(all) ||
+    possibleImports(all).some(({ module }) => mayReadDocstrings(firstPart(module)));
+  return sources.map((source) => {
+    // Such a line may be part of a string, so its stand-in has no quotes.
+    const asName = (_: string, indent: string, line: string): string =>
+      `${indent}_${Buffer.from(line).toString("hex")}`;
+    const isOtherLanguage = /^\s*%%(?!time\s*\n)|^\s*[%!].*\\$/m.test(source);
+    const tree = isOtherLanguage ? undefined : (treeOf(source) ?? treeOf(source.replace(MAGIC_LINE, asName)));
+    if (!tree) return source.trimEnd();
+    const { code, docstrings } = canonical(tree);
+    return statementsOf(tree).length === 0 ? "" : `${code}\n${seesDocstrings ? docstrings : ""}`;
+  });
+}
+
+function treeOf(source: string): Node | undefined {
+  try {
+    const parsed = parse(source);
+    return "tree" in parsed ? parsed.tree : undefined;
+  } catch (error) {
+    if (error instanceof RangeError) return undefined;
+    throw error;
+  }
 }
 
 /** The coarse summary of a file whose syntax is not understood. */
@@ -79,7 +115,8 @@ function summarizeTree(tree: Node, source: string, hash: Hasher): ModuleSummary 
         ...nothing,
       }));
     }
-    const statement = { ...summarizeCode(node), ...conditionsOf(node) };
+    const conditions = conditionsOf(node);
+    const statement = { ...summarizeCode(node), ...conditions, needs: conditions.inertIf && needsOf(node) };
     if (statement.kind !== "function") return [statement];
     // A default that has an effect counts for everyone. The function's body need not.
     const definition = undecorated(node);

@@ -187,3 +187,38 @@ export class Uses {
 function argumentLists({ children }: Node): Node[] {
   return children.filter(({ type }) => type === "ArgList");
 }
+
+/** What these hold may never be evaluated. */
+const DEFERRING = words("LambdaExpression ConditionalExpression TypeDefinition");
+const DEFERRING_PARTS = words("for and or TypeParamList");
+
+/** For an assignment, a function or a class: the module's names that Python looks up as it runs the statement. */
+export function needsOf(statement: Node): Statement["needs"] {
+  const [values, types] = [new Set<string>(), new Set<string>()];
+
+  /** `own` are the names of the classes that the node is in. */
+  function visit(node: Node, found: Set<string>, own: readonly string[]): void {
+    const { type, children } = node;
+    const name = type === "Decorator" ? spelledName(node) : dottedName(node);
+    if (name && !own.includes(firstPart(name))) found.add(name);
+    if (DEFERRING.has(type) || children.some((child) => DEFERRING_PARTS.has(child.type))) return;
+    const body = type === "ClassDefinition" ? childOfType(node, "Body") : undefined;
+    const inner = body ? [...own, ...bindingsOf(body).names] : own;
+    for (const child of name ? argumentLists(node) : evaluatedParts(node))
+      visit(child, child.type === "TypeDef" ? types : found, inner);
+  }
+
+  visit(statement, values, []);
+  return { values: [...values], types: [...types] };
+}
+
+/** The children of a node, but for the names that it binds and the body of a function. */
+function evaluatedParts(node: Node): Node[] {
+  const { type, children } = node;
+  if (type === "FunctionDefinition") return children.filter((child) => /^(ParamList|TypeDef)$/.test(child.type));
+  if (type === "ClassDefinition") return children.filter((child) => child.type !== "VariableName");
+  if (type === "ParamList") return children.filter((child) => !parametersOf(node).includes(child));
+  if (type !== "AssignStatement") return children.filter((_, at) => children[at + 1]?.type !== "AssignOp");
+  const { annotation, value } = partsOfAssignment(node);
+  return annotation ? [annotation, ...value] : value;
+}

@@ -10,7 +10,7 @@ from __future__ import annotations
 import os
 
 from .observer import Observer
-from .wrappers import mute_trackers, watch_variables
+from .wrappers import mute_trackers, watch_imports_by_name, watch_variables
 
 ROOT_VARIABLE = "EDATA_OBSERVE_ROOT"
 JOURNAL_VARIABLE = "EDATA_OBSERVE_JOURNAL"
@@ -53,3 +53,9 @@ def note_import(module: str) -> None:
     """Counts a package that was imported ahead, and is used on the step's behalf."""
     if _observer is not None:
         _observer.note("named", module)
+
+
+def note_imports_by_name() -> None:
+    """Only parts of a function's modules count, but a package that imports one by name may take anything from it."""
+    if _observer is not None:
+        watch_imports_by_name(_observer)

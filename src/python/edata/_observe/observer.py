@@ -7,6 +7,7 @@ import os
 import sys
 from importlib.machinery import SourceFileLoader
 
+from . import wrappers
 from .places import (
     EDATA_FOLDER,
     IMPORT_MACHINERY,
@@ -33,6 +34,14 @@ TRACKERS = frozenset(["mlflow", "wandb", "dvclive", "comet_ml", "neptune", "clea
 # Code that uses one of these may import anything.
 DYNAMIC_IMPORTS = frozenset(["import_module", "__import__", "importorskip"])
 ANY_MODULE = "*"
+# These compile code of their own making, or annotations, whose names the fingerprint has already.
+CODE_WRITERS = frozenset("attr annotationlib collections dataclasses inspect pydantic traceback typing".split())
+# These look a name up among a table's columns first.
+FORMULA_READERS = frozenset(["formulaic", "numexpr", "pandas", "patsy", "plotnine"])
+# Past this many, no text is noted, and all of every loaded module counts.
+MOST_TEXTS = 2000
+# A function that is pickled with its code gets its modules through these.
+MODULE_UNPICKLERS = frozenset(["subimport", "_import_module", "import_module", "__import__"])
 
 
 class Observer:
@@ -46,6 +55,7 @@ class Observer:
         self.is_preloading = False
         # What to call for each audit event.
         self.listeners: dict[str, Callable[..., None]] = {
+            "compile": self._on_compiling,
             "exec": self._on_exec,
             "import": self._on_import,
             "pickle.find_class": self._on_unpickling,
@@ -54,6 +64,7 @@ class Observer:
         self._is_recording = True
         self._noted: set[tuple[str, str]] = set()
         self._variables_set: set[str] = set()
+        self._texts: set[str] = set()
 
     def start(self) -> None:
         listeners = self.listeners
@@ -176,15 +187,37 @@ class Observer:
             for name in _imports_in(code):
                 self.note("named", name)
 
-    def _on_unpickling(self, module: str, _name: str) -> None:
+    def _on_unpickling(self, module: str, name: str) -> None:
         self.note("named", module)
+        self.note("by-name", ANY_MODULE if name in MODULE_UNPICKLERS else f"{module}:{name}")
+
+    def _on_compiling(self, source: object, _filename: object) -> None:
+        """A text that a package compiles for the project's code may name any of that code, as a formula does."""
+        frame = event_frame()
+        while module_of(frame) == "ast":
+            frame = frame and frame.f_back
+        compiler = module_of(frame).partition(".")[0]
+        if not isinstance(source, (str, bytes)) or compiler in CODE_WRITERS:
+            return
+        while frame is not None and not self.places.is_own_file(frame.f_code.co_filename):
+            if module_of(frame).startswith((*IMPORT_MACHINERY, "edata.")):
+                return
+            frame = frame.f_back
+        if frame is None:
+            return
+        if len(self._texts) >= MOST_TEXTS:
+            self.note("by-name", ANY_MODULE)
+            return
+        text = (source if isinstance(source, str) else source.decode("utf-8", "replace")).replace("\0", "")
+        self._texts.add(text)
+        self.note("compiled", f"~{text}" if compiler in FORMULA_READERS else text, frame.f_code.co_filename)
 
     def find_spec(self, name: str, folders: Sequence[str] | None = None, _target: object = None) -> None:
         """As the last of the finders, it hears of the modules that were looked for in vain."""
         if folders is None:
             self._note_search(name, sys.path)
         frame: FrameType | None = sys._getframe(1)
-        while frame is not None and module_of(frame).startswith(IMPORT_MACHINERY):
+        while frame is not None and module_of(frame).startswith((*IMPORT_MACHINERY, wrappers.__name__)):
             frame = frame.f_back
         if not self.places.is_own_frame(frame):
             return

@@ -6,7 +6,7 @@ import os
 import sys
 from types import FunctionType, MethodType
 
-from .places import mark
+from .places import mark, module_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -102,6 +102,16 @@ def watch_variables(observer: Observer) -> None:
 
     environment.__iter__ = watched_iterate
     environment.__getitem__ = WatchedMethod(get_item, on_read, "os:_Environ.__getitem__")
+
+
+def watch_imports_by_name(observer: Observer) -> None:
+    """No event tells of `import_module` for a module that is loaded already."""
+
+    def on_import(name: object) -> None:
+        if isinstance(name, str) and not module_of(sys._getframe(2)).startswith("edata."):
+            observer.note("by-name", f"{name}:*")
+
+    wrap(sys.modules["importlib"], "import_module", on_import)
 
 
 def mute_trackers() -> None:

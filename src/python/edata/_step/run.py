@@ -38,20 +38,15 @@ def run_request(path: str, channel: Channel | None) -> None:
     sources = {name: Source(file, text) for name, file, text in request["sources"]}
     source_files = {source.file for source in sources.values()}
     places = Places(request["root"])
-    unpickled: set[str] = set()
 
     def is_users_file(file: str) -> bool:
         return file in source_files or places.is_own_file(file)
-
-    def note_unpickling(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "pickle.find_class":
-            unpickled.add(arguments[0])
 
     os.environ.update(request["variables"])
     _observe.start()
     sys.argv = [request["name"]]
     install_sources(sources, request["searchPath"])
-    sys.addaudithook(note_unpickling)
+    _observe.note_imports_by_name()
     random.seed(request["seed"])
     after_import(["numpy.random"], lambda module: module.seed(request["seed"]))
 
@@ -67,8 +62,7 @@ def run_request(path: str, channel: Channel | None) -> None:
     for package in _libraries.used:
         _observe.note_import(package)
     with open(request["outcomeFile"], "w", encoding="utf-8") as file:
-        unpickled_own_code = not unpickled.isdisjoint(sources)
-        json.dump({"failure": failure, "unpickledOwnCode": unpickled_own_code}, file)
+        json.dump({"failure": failure}, file)
 
 
 def _run(request: Request, channel: Channel | None) -> None:

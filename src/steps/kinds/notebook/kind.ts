@@ -1,9 +1,10 @@
 import { resolve } from "node:path";
 import { portablePath } from "../../../base/disk/files.ts";
 import { EasydataError, failure } from "../../../base/errors.ts";
-import { type Hash, hashOnce, type ValueAlgorithm } from "../../../base/hash.ts";
+import { type Hash, hashOnce } from "../../../base/hash.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import { findNbconvert, interpreterOfKernel } from "../../../code/python/jupyter.ts";
+import { Summaries } from "../../../code/python/summaries.ts";
 import type { Program } from "../../../code/typescript/program.ts";
 import { checkExchangeKwargs, EXCHANGE_PROPERTIES, EXCHANGE_VERSION, withDatasetNames } from "../../exchange/kwargs.ts";
 import { checkKwargs, type InspectContext, type InspectRequest, noFileCanChange, type StepKind } from "../../kind.ts";
@@ -38,7 +39,7 @@ const notebookKind: StepKind<NotebookPayload> = {
   async inspect(context, request) {
     checkKwargs({ kwargs: NOTEBOOK_KWARGS, check: checkExchangeKwargs }, request);
     const { name, kwargs, kwargsPath } = request.transformation;
-    const { root, algorithm } = context.project;
+    const { root } = context.project;
     const { path, kernel } = kwargs as JsonObject & NotebookKwargs;
     const file = resolve(root, path);
     const notebook = readNotebook(file, {
@@ -48,7 +49,8 @@ const notebookKind: StepKind<NotebookPayload> = {
     });
     const call = { function: name, version: EXCHANGE_VERSION, kwargs };
     if (!isScript(notebook)) {
-      const code = { [notebook.path]: hashCells(notebook, algorithm) };
+      const { hash, asWritten } = await hashCells(context, notebook, request.pinned?.code);
+      const [code, wholeHashes] = [{ [notebook.path]: hash }, { [notebook.path]: asWritten }];
       const cells = codeCells(notebook).map(({ cell }) => cell.source);
       const python = notebook.language === "python" ? () => interpreterOfKernel(root, notebook.kernel) : undefined;
       return {
@@ -57,7 +59,12 @@ const notebookKind: StepKind<NotebookPayload> = {
         runs: "anywhere",
         prepare: async () => ({ notebook }),
         firstChangedFile: noFileCanChange,
-        code: { files: [notebook.path], texts: [...cells, JSON.stringify(kwargs)], ...(python && { python }) },
+        code: {
+          files: [notebook.path],
+          wholeHashes,
+          texts: [...cells, JSON.stringify(kwargs)],
+          ...(python && { python }),
+        },
       };
     }
     const { recipe, program, ...rest } = await inspectScript(context, request, notebook);
@@ -84,12 +91,21 @@ const notebookKind: StepKind<NotebookPayload> = {
 
 export default notebookKind;
 
-function hashCells(notebook: Notebook, algorithm: ValueAlgorithm): Hash {
-  const cells = codeCells(notebook).map(({ cell }) => {
-    const tags = TAGS.filter((tag) => cell.metadata.tags?.includes(tag));
-    return [cell.source.trimEnd(), tags];
-  });
-  return hashOnce(algorithm, JSON.stringify([notebook.kernel, notebook.language, cells]));
+/** Python's cells count without comments and formatting. A pinned hash of the cells as written stands while it holds. */
+async function hashCells(
+  context: InspectContext,
+  notebook: Notebook,
+  pinned: Record<string, Hash> | undefined,
+): Promise<{ hash: Hash; asWritten: Hash }> {
+  const { path, kernel, language } = notebook;
+  const cells = codeCells(notebook).map(({ cell }): [string, string[]] => [
+    cell.source.trimEnd(),
+    TAGS.filter((tag) => cell.metadata.tags?.includes(tag)),
+  ]);
+  const hashOf = (code: unknown): Hash => hashOnce(context.project.algorithm, JSON.stringify([kernel, language, code]));
+  const asWritten = hashOf(cells);
+  if (language !== "python" || pinned?.[path] === asWritten) return { hash: asWritten, asWritten };
+  return { hash: hashOf(await context.cache(Summaries).ofCells(path, cells)), asWritten };
 }
 
 /** Fingerprints the cells as one module. An error in that module is given its cell. */

@@ -39,7 +39,8 @@ async function inspectFunction(
   const { name, kwargs } = request.transformation;
   const [module = "", functionName = ""] = name.split(":");
   const setup = context.cache(PythonSetup);
-  const found = await fingerprintFunction(context, { module, name: functionName, roots: setup.roots });
+  const wanted = { module, name: functionName, roots: setup.roots, pinned: request.pinned?.code };
+  const found = await fingerprintFunction(context, wanted);
   if (found.kind !== "found") throw notFound(found, context.project, request);
   return {
     recipe: { function: name, kwargs: unlessEmpty(kwargs), code: found.code },
@@ -51,6 +52,13 @@ async function inspectFunction(
       isFingerprinted: true,
       texts: [JSON.stringify([kwargs, found.strings])],
       python: () => setup.interpreter,
+      async definitions(clues, settings) {
+        const { DefinitionSearch } = await import("../../../code/python/definitions.ts");
+        return new DefinitionSearch(context, wanted).run(clues, [
+          JSON.stringify([kwargs, request.step.params]),
+          ...settings,
+        ]);
+      },
     },
     async prepare() {
       return {

@@ -18,10 +18,7 @@ import { isTable } from "../../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
 import { WRITE_FORMATS, writeFormatOf } from "../../../formats/list.ts";
 import type { Params } from "../../../graph/params.ts";
-import { hasLitterName, isInSystemFolder } from "../../../observe/never-counted.ts";
-import { liesIn } from "../../../observe/places.ts";
 import { observePython } from "../../../observe/python.ts";
-import { pythonPackageFolder } from "../../../observe/python-package.ts";
 import { resultKindOf } from "../../../store/listing.ts";
 import { leaveCtrlCToProgram, numericSeed } from "../../exchange/files.ts";
 import { cannotStart, endedEarly, type PythonFailure, raisedError } from "../../exchange/python/failure.ts";
@@ -52,8 +49,6 @@ const SETS_VARIABLES = /\benviron\s*(\[[^\]]*\]\s*=[^=]|\.(setdefault|update|pop
 
 interface Outcome {
   failure: PythonFailure | null;
-  /** Whether a pickle named a module of the project. */
-  unpickledOwnCode: boolean;
 }
 
 /** What the function returned. One value that is not the step's last has no name. */
@@ -83,7 +78,7 @@ export async function runFunction(action: Action<PythonProgram>, running: Runnin
   const { exitCode, preloading } = await runRequest(launch, request, { running, interpreter });
   const outcome = parseOrUndefined(readTextIfExists(request.outcomeFile)) as Outcome | undefined;
   python.collect(() => interpreter, preloading);
-  await noteFingerprinted(running, request, outcome);
+  for (const [, file] of request.sources) observer.journal.note("in-recipe", file);
   if (outcome?.failure) throw raisedError(outcome.failure, interpreter, running);
   if (!outcome || exitCode !== 0) throw endedEarly(exitCode, interpreter);
   return nextFlow(await receiveOutputs(request, offer, running), action.name, running);
@@ -138,24 +133,6 @@ async function runRequest(
   } catch (error) {
     throw errnoOf(error) ? cannotStart(interpreter, messageOf(error)) : error;
   }
-}
-
-/**
- * The fingerprint has the parts of its modules that the function can reach. Code that it does not know of, in a module
- * that was imported by name or in an object from a pickle, can reach any part of them, and then they count whole.
- */
-async function noteFingerprinted(
-  { observer: { journal }, files }: RunningStep,
-  { sources }: PythonRequest,
-  outcome: Outcome | undefined,
-): Promise<void> {
-  const packageFolder = await pythonPackageFolder(files);
-  const covered = new Set(sources.map(([, file]) => file));
-  const isPeoples = (file: string): boolean =>
-    !hasLitterName(file) && !isInSystemFolder(file) && !liesIn(packageFolder, file);
-  const ranOtherCode =
-    outcome?.unpickledOwnCode || journal.subjects("module").some((file) => isPeoples(file) && !covered.has(file));
-  for (const file of ranOtherCode ? [] : covered) journal.note("in-recipe", file);
 }
 
 /** One dataset, or several by name. */
