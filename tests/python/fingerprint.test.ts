@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { analysisOf, fingerprintFunction } from "../../src/code/python/fingerprint.ts";
 import { Lookup } from "../../src/code/python/lookup.ts";
 import { Reach } from "../../src/code/python/reach.ts";
-import { unboundNames } from "../../src/code/python/unbound-names.ts";
 import { editableInstalls } from "../../src/code/python/search-path.ts";
 import { hashPythonModule, Summaries } from "../../src/code/python/summaries.ts";
+import { unboundNames } from "../../src/code/python/unbound-names.ts";
 import { scratchFolder, writeFiles } from "../support/folders.ts";
 import { fingerprintIn, identityIn, open } from "./fingerprint-support/inspect.ts";
 

@@ -40,7 +40,7 @@ def start(journal: str | None = None) -> None:
             from .files import FileHooks
 
             FileHooks(_observer)
-    _observer.journal = journal
+    _observer.write_to(journal)
 
 
 def set_preloading(is_preloading: bool) -> None:

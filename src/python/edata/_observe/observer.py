@@ -84,6 +84,11 @@ class Observer:
 
         sys.addaudithook(on_event)
 
+    def write_to(self, journal: str) -> None:
+        """A fork for a later step has found the server's journal gone, and has stopped recording."""
+        self.journal = journal
+        self._is_recording = True
+
     def note(self, kind: str, subject: str, detail: str = "") -> None:
         if self._is_recording and (kind, subject) not in self._noted:
             self._noted.add((kind, subject))
