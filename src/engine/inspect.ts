@@ -1,4 +1,4 @@
-import { hasCode } from "../base/errors.ts";
+import { failure, hasCode } from "../base/errors.ts";
 import { setOwn, unlessEmpty } from "../base/json.ts";
 import { quotedList } from "../base/words.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
@@ -112,6 +112,14 @@ async function inspectDependedKeys(workspace: Workspace, step: Step): Promise<In
   const { project, task } = workspace;
   const { SettingsFiles } = await import("../steps/depended-keys.ts");
   const keys = await workspace.cache(SettingsFiles).keysOf(step.dependsOn.keys);
+  const named = new Set(JSON.stringify(step.entry.transformations ?? []).match(/\bEDATA_KEY_\w+/g));
+  const ambiguous = keys.ambiguous.find((name) => named.has(name));
+  if (ambiguous) {
+    throw failure("BAD_CATALOG", `Step "${step.name}" uses ${ambiguous}, which stands for several of its keys`, {
+      location: project.steps.locate(step.entryName, ["depends_on", "keys"]),
+      hint: "Rename one of those keys. If the step came from DVC, delete its entry and import again.",
+    });
+  }
   for (const [file, values] of Object.entries(keys.values)) {
     const absent = Object.keys(values).filter((key) => values[key] === null);
     if (absent.length === 0) continue;

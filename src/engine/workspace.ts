@@ -4,7 +4,7 @@
 // A workspace only holds what one command shares: the graph, the store, the hashes of files and the shared cache. It
 // decides nothing, and so imports nothing of the engine that needs a workspace.
 
-import { failure } from "../base/errors.ts";
+import { failure, hasCode } from "../base/errors.ts";
 import { offlineByEnvironment } from "../base/own-process.ts";
 import type { Project } from "../catalog/project.ts";
 import type { KindCache, KindCacheClass } from "../code/context.ts";
@@ -17,7 +17,7 @@ import { remoteOf, usableRemote } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import { Store } from "../store/store.ts";
 import type { EngineTask } from "./events.ts";
-import { OutputPaths } from "./outputs/output-paths.ts";
+import { normalisePath, OutputPaths } from "./outputs/output-paths.ts";
 
 export interface WorkspaceOptions {
   /** Never use the network. `EDATA_OFFLINE` does the same. */
@@ -44,6 +44,7 @@ export class Workspace implements InspectContext {
   readonly #caches = new Map<KindCacheClass<KindCache>, KindCache>();
   #graph: Graph | undefined;
   #outputPaths: { steps: Graph["listed"]; count: number; paths: OutputPaths } | undefined;
+  #restoredPaths: string[] | undefined;
   #shared: Promise<SharedCache> | undefined;
   #memo: Memo<unknown> | undefined;
 
@@ -83,7 +84,9 @@ export class Workspace implements InspectContext {
   }
 
   isMadeByStep(name: string): boolean {
-    return this.outputPaths.ownerOf(name) !== undefined;
+    this.#restoredPaths ??= restoredPathsOf(this.project);
+    const isRestored = this.#restoredPaths.some((path) => name === path || name.startsWith(`${path}/`));
+    return isRestored || this.outputPaths.ownerOf(name) !== undefined;
   }
 
   cache<Cache extends KindCache>(of: KindCacheClass<Cache>): Cache {
@@ -145,5 +148,18 @@ export async function requireRemote(
     });
   throw failure("BAD_USAGE", `${needer} needs a shared cache, and none is set up`, {
     hint: 'Put "remote": "/a/shared/folder" or "s3://bucket/prefix" in catalog/config.json, or set EDATA_REMOTE.',
+  });
+}
+
+/** The paths of the datasources with `restore`. An entry that cannot be read is reported by the step that uses it. */
+function restoredPathsOf({ datasources }: Project): string[] {
+  return datasources.names().flatMap((name) => {
+    try {
+      const { restore, files = [] } = datasources.get(name) ?? {};
+      return restore ? files.map(({ path = "" }) => normalisePath(path)) : [];
+    } catch (error) {
+      if (hasCode(error, "BAD_CATALOG")) return [];
+      throw error;
+    }
   });
 }

@@ -154,8 +154,10 @@ export function programsNamed(args: readonly string[]): string[] {
 
 /** What to call a transformation in a picture: the script, notebook or SQL file that it runs, or else its name. */
 export function labelOf({ name, kwargs }: Pick<Transformation, "name" | "kwargs">): string {
-  const { path, args } = kwargs;
+  const { path, args, cmd } = kwargs;
   if ((name === "edata.notebook" || name === "edata.sql") && typeof path === "string") return path;
+  if (name === "edata.dvc")
+    return labelOf({ name: "edata.command", kwargs: { args: ["sh", "-c", [cmd].flat().join("\n")] } });
   if (name !== "edata.command" || !Array.isArray(args)) return name;
   const words = allWords(args.map(String));
   const isScript = (word: string): boolean => isScriptPath(word) && !/^-|[\n=]/.test(word);

@@ -21,7 +21,7 @@ export const NEVER_COUNTED = {
   systemFolders: list(`
     /bin /sbin /lib /lib32 /lib64 /etc /run /boot /var/run /var/cache /var/log /var/lib/dpkg /var/lib/sss /usr/bin
     /usr/sbin /usr/lib /usr/lib32 /usr/lib64 /usr/libexec /usr/include /usr/share /usr/local/share/fonts /proc /sys
-    /System /Library /private/etc /private/var/db`),
+    /System /Library /private/etc /private/var/db /var/tmp/dvc`),
   /** In the home folder: caches, credentials, and the settings of shells and package managers. */
   homeFolders: list(`
     .cache .local/state .local/share/jupyter .local/share/uv .jupyter .ipython .keras .nv .triton .ccache .npm .bun
@@ -33,7 +33,8 @@ export const NEVER_COUNTED = {
     .git .hg .svn .dvc .DS_Store ._* Thumbs.db desktop.ini .nfs* .*.sw? *~ __pycache__ .ipynb_checkpoints .Rhistory
     .Rproj.user .*_cache .python-version pyenv.d *.mo pyvenv.cfg pybuilddir.txt *._pth *.egg-info *.dist-info <*> *-shm *-wal *-journal
     hsperfdata_* mlruns mlartifacts mlflow.db* wandb dvclive lightning_logs tfevents *.tfevents.* .aim .neptune
-    .cometml-runs lib/python3* lib/pypy3* lib/locale lib/gconv share/locale share/fonts share/terminfo share/zoneinfo`),
+    repo/*/hashes/local/cache.db repo/*/links/cache.db .cometml-runs lib/python3* lib/pypy3* lib/locale lib/gconv
+    share/locale share/fonts share/terminfo share/zoneinfo`),
   variables: list(`
     PATH HOME PWD OLDPWD TMP TEMP TMPDIR TZ LANG LANGUAGE LC_* XDG_* *_HOME *_CACHE *_CACHE_DIR APPDATA LOCALAPPDATA
     USERPROFILE SYSTEMROOT PATHEXT LD_* DYLD_* *_PROXY *_CA_BUNDLE SSL_CERT_* USER USERNAME LOGNAME LNAME UID EUID HOST

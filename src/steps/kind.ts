@@ -33,7 +33,7 @@ export interface StepKind<Payload = unknown> {
 }
 
 export interface InspectContext extends SourceContext, CodeContext {
-  /** Whether a step makes this file, or a folder that it lies in. `name` is its path from the project's root. */
+  /** Whether a step makes this file or puts it back, or a folder that it lies in. `name` is its path from the project's root. */
   isMadeByStep(name: string): boolean;
 }
 

@@ -1,4 +1,5 @@
 import { describe, expect, test } from "bun:test";
+import { lstatSync, rmSync, symlinkSync } from "node:fs";
 import { scratchFolder } from "../support/folders.ts";
 import { statusOf, steps } from "../support/pipeline.ts";
 import { testWith, venvProgram } from "../support/programs.ts";
@@ -168,6 +169,95 @@ describe.concurrent("importing from DVC", () => {
     ]);
   });
 
+  test("a param that named stages or paths cannot change unnoticed, and a new import follows it", async () => {
+    const rig = emptyFolder().write({
+      "params.yaml": "sizes: [1, 2]\n",
+      "dvc.yaml": 'stages: {s: {foreach: "${sizes}", do: {cmd: "echo ${item} > ${item}.txt", outs: ["${item}.txt"]}}}',
+    });
+    await rig.ok("import", ".");
+    await rig.build();
+    const { stderr } = await rig.edit("params.yaml", "2", "2, 3").run("build");
+    expect(stderr).toContain('"sizes" of params.yaml was "1, 2", and now it is "1, 2, 3"');
+    await rig.write({ "catalog/transformers/s-1.json": null, "catalog/transformers/s-2.json": null }).ok("import", ".");
+    expect(await rig.build()).toEqual(["s-3"]);
+    const edited = await rig.edit("catalog/transformers/s-3.json", "echo", "echo ${params.yaml:sizes.0}").run("build");
+    expect(edited.stderr).toContain('"sizes.0" of params.yaml, which the step does not depend on');
+  });
+
+  test("only the pipelines that DVC sees are imported, and git takes none of edata's data", async () => {
+    const stage = (name) => `stages: {${name}: {cmd: echo > ${name}.txt, outs: [${name}.txt]}}`;
+    const rig = emptyFolder().write({
+      ".dvcignore": "\uFEFFold*/\r\n",
+      ".gitignore": "/scratch",
+      "kept/.dvcignore": "!older/",
+      ...Object.fromEntries(
+        ["old", "scratch", "kept/older", ".hidden"].map((folder) => [`${folder}/dvc.yaml`, stage(/\w+$/.exec(folder))]),
+      ),
+      "dvc.yaml": stage("top"),
+    });
+    await rig.ok("import", ".");
+    expect(await rig.build()).toEqual(["hidden", "older", "top"]);
+    expect(rig.commit().git("ls-files", "data")).toBe("");
+  });
+
+  test("data and outputs that are links into DVC's cache outlive it", async () => {
+    const rig = emptyFolder().write({
+      "dvc.yaml": SIMPLE,
+      "dvc.lock": LOCK,
+      "in.txt.dvc": "outs: [{path: in.txt}]",
+      ".dvc/cache/0c": "a",
+    });
+    for (const name of ["in.txt", "out.txt"]) symlinkSync(rig.path(".dvc/cache/0c"), rig.path(name));
+    await rig.ok("import", ".", "--dry-run");
+    expect(lstatSync(rig.path("in.txt")).isSymbolicLink()).toBe(true);
+    await rig.ok("import", ".");
+    rmSync(rig.path(".dvc"), { recursive: true });
+    expect([await rig.build(), rig.read("in.txt"), rig.read("out.txt")]).toEqual([[], "a", "a"]);
+  });
+
+  test("a clone gets tracked data at its path, in each version, and keeps its own edits", async () => {
+    const rig = emptyFolder().write({
+      "dvc.yaml": "stages: {all: {cmd: cat a.txt more/b/* > all.txt, deps: [a.txt, more], outs: [all.txt]}}",
+      "a.txt.dvc": "outs: [{path: a.txt}]",
+      "more.dvc": "outs: [{path: more}]",
+      ".dvcignore": "*.tmp",
+      ".gitignore": "/a.txt\n/more\n/all.txt\n",
+      ...{ "a.txt": "a", "more/b/1.txt": "1", "more/b/2.txt": "2", "more/.zattrs": "z", "more/notes.tmp": "mine" },
+    });
+    rig.env = { EDATA_REMOTE: scratchFolder() };
+    await rig.ok("import", ".");
+    await rig.build("--push");
+    rig.commit();
+    const [puller, builder] = [0, 1].map(() => Object.assign(rig.clone(), { env: rig.env }));
+    await builder.ok("status", "--check");
+    await builder.edit("catalog/transformers/all.json", "cat a.txt", "cat a.txt a.txt").build();
+    expect(builder.read("all.txt")).toBe("aa12");
+    await puller.ok("pull");
+    expect([puller.read("a.txt"), puller.snapshot("more")]).toEqual([
+      "a",
+      { ".zattrs": "z", "b/1.txt": "1", "b/2.txt": "2" },
+    ]);
+
+    await rig.write({ "a.txt": "A", "more/b/1.txt": null, "more/b/3.txt": "3" }).build("--push");
+    rig.commit();
+    puller.write({ "a.txt": "edited" }).git("pull", "-q");
+    expect((await puller.ok("pull")).stderr).toContain("a.txt has changes of yours");
+    expect([puller.read("a.txt"), puller.snapshot("more")]).toEqual([
+      "edited",
+      { ".zattrs": "z", "b/2.txt": "2", "b/3.txt": "3" },
+    ]);
+
+    rig.git("checkout", "-q", "HEAD~");
+    await rig.ok("pull");
+    expect(rig.snapshot("more")).toEqual({ ".zattrs": "z", "b/1.txt": "1", "b/2.txt": "2", "notes.tmp": "mine" });
+    expect([await rig.build(), rig.read("all.txt")]).toEqual([[], "a12"]);
+  });
+
+  test("a project with only a Makefile is pointed to record", async () => {
+    const { stderr } = await emptyFolder().write({ Makefile: "all:\n" }).run("import", ".");
+    expect(stderr).toContain("edata record --make");
+  });
+
   test("a dvc.yaml that does not parse is an error at its line", async () => {
     const { stderr } = await emptyFolder().write({ "dvc.yaml": "stages:\n  a: [\n" }).run("import", ".");
     expect(stderr).toMatch(/dvc\.yaml:\d/);
@@ -197,4 +287,37 @@ describe.concurrent("depends_on.keys", () => {
     });
     expect(await rig.load("fit")).toBe(6);
   });
+
+  test("that share a variable are refused if the command uses it", async () => {
+    const run = [["edata.command", { args: ["sh", "-c", "echo $EDATA_KEY_N"], stdout: true }]];
+    const fit = { run, depends_on: { keys: { "p.yaml": ["n", "N"] } } };
+    const { stderr } = await project({ ...steps({ fit }), "p.yaml": "n: 1\nN: 2\n" }).run("build");
+    expect(stderr).toContain("uses EDATA_KEY_N, which stands for several of its keys");
+  });
 });
+
+// It does to a project what DVCLive does, which is too large to install for this.
+const TRACKER = `import os, sqlite3
+class Live:
+    def end(self):
+        for folder, _, names in os.walk("src"):
+            for name in names:
+                open(os.path.join(folder, name)).close()
+        os.makedirs(database := os.environ["DVC_SITE_CACHE_DIR"] + "/repo/5e/links", exist_ok=True)
+        self.database = sqlite3.connect(database + "/cache.db")
+        self.database.execute("create table if not exists links (path)")`;
+
+for (const watch of ["1", "0"]) {
+  testWith({ python: PYTHON })(`DVCLive's walk of the project does not count, with EDATA_WATCH=${watch}`, async () => {
+    const rig = withPython(emptyFolder()).write({
+      "dvc.yaml": "stages: {fit: {cmd: python fit.py, outs: [model.txt]}}",
+      "fit.py": `from dvclive.live import Live\nLive().end()\nopen("model.txt", "w").write(open("rate.txt").read())`,
+      ...{ "dvclive/live.py": TRACKER, "rate.txt": "1", "src/notes.txt": "a" },
+    });
+    rig.env.EDATA_WATCH = watch;
+    await rig.ok("import", ".");
+    await rig.build();
+    expect(await rig.write({ "src/notes.txt": "b", "src/new.txt": "" }).build()).toEqual([]);
+    expect(await rig.write({ "rate.txt": "2" }).build()).toEqual(["fit"]);
+  });
+}

@@ -25,6 +25,7 @@ export interface DatasourceEntry {
   license_file?: string;
   read?: JsonObject;
   private?: boolean;
+  restore?: boolean;
   max_unpacked_size?: string | number;
   /** Seconds. */
   timeout?: number;
@@ -82,6 +83,10 @@ export const DATASOURCE: EntryKind<DatasourceEntry> = {
       license_file: { type: "string", description: 'A text file that holds "license", from the project\'s root.' },
       read: { type: "object", description: 'Read options, such as { "format": "csv" } or { "function": "my.read" }.' },
       private: { type: "boolean", description: "Never push a dataset that is made from this one." },
+      restore: {
+        type: "boolean",
+        description: 'For a fileset with one "path": "pull", and a step that needs the files, put them back there.',
+      },
       max_unpacked_size: {
         type: ["string", "integer"],
         minimum: 1,
@@ -98,7 +103,8 @@ export const DATASOURCE: EntryKind<DatasourceEntry> = {
       profile: { type: "string", description: "The AWS profile whose keys open its s3:// files." },
     },
   },
-  check: (entry) => entry.files.map(fileProblem).find(Boolean) ?? textProblem(entry) ?? sizeProblem(entry),
+  check: (entry) =>
+    entry.files.map(fileProblem).find(Boolean) ?? textProblem(entry) ?? sizeProblem(entry) ?? restoreProblem(entry),
 };
 
 /** Why the text cannot name a file in or below data/raw on every system, or `undefined` if it can. */
@@ -135,6 +141,13 @@ function fileProblem(file: RawFileEntry, index: number): Problem | undefined {
 function textProblem(entry: DatasourceEntry): Problem | undefined {
   const key = (["descr", "license"] as const).find((key) => key in entry && `${key}_file` in entry);
   return key && { path: [`${key}_file`], message: `it has both "${key}" and "${key}_file"`, hint: "Keep one." };
+}
+
+function restoreProblem({ restore, files, read }: DatasourceEntry): Problem | undefined {
+  const [{ path = "" } = {}, second] = files;
+  if (!restore || (read?.format === "fileset" && !second && /^(?!\.\.|[/~$])[^*?{]+$/.test(path))) return undefined;
+  const message = '"restore" is for a fileset with one "path", which is a file or a folder of the project';
+  return { path: ["restore"], message, hint: "Remove it." };
 }
 
 function sizeProblem({ max_unpacked_size: size }: DatasourceEntry): Problem | undefined {

@@ -1,7 +1,8 @@
-import { relative, resolve } from "node:path";
+import { join, relative, resolve } from "node:path";
 import { Command, Option } from "clipanion";
-import { realPath } from "../../base/disk/files.ts";
+import { realPath, statIfExists } from "../../base/disk/files.ts";
 import { plural, printable } from "../../base/words.ts";
+import { isEasydataProject } from "../../catalog/root.ts";
 import type { DvcImport } from "../../importers/dvc/import.ts";
 import { isDvcProject } from "../../importers/dvc/project-files.ts";
 import { type ImportReport, importProject } from "../../importers/easydata/import.ts";
@@ -10,13 +11,15 @@ import { flags, usageError } from "../options/flags.ts";
 import type { Result } from "../report/messages.ts";
 import { namesJson } from "../report/plan-json.ts";
 
+const MAKEFILES = ["GNUmakefile", "makefile", "Makefile"];
+
 export default class ImportCommand extends EdataCommand {
   static override paths = [["import"]];
   static override usage = Command.Usage({
     details: `A DVC project in DIR gets a catalog that runs the same commands, and the outputs that match dvc.lock are
       adopted. Of an Easydata project, it converts the catalog: descriptions, licences, URLs, raw hashes and the
       graph. Transformers that need only its Dataset keep running in Python, and other functions get stubs in src/user.
-      The original is never changed, and no file is replaced.`,
+      No file's content is replaced.`,
     examples: [
       ["A DVC project, from inside it", "$0 import ."],
       ["An Easydata project, into this folder", "$0 import ../old-project"],
@@ -31,6 +34,12 @@ export default class ImportCommand extends EdataCommand {
 
   async run(): Promise<Outcome> {
     if (isDvcProject(this.folder)) return this.#importDvc();
+    if (!isEasydataProject(this.folder) && MAKEFILES.some((name) => statIfExists(join(this.folder, name)))) {
+      throw usageError(
+        "This project has a Makefile, and is neither DVC's nor Easydata's",
+        'Run "edata record --make" in it, which runs its rules and makes a step of each.',
+      );
+    }
     const { dryRun, into = nearestRoot() ?? process.cwd() } = this;
     const report = importProject(this.folder, { into, dryRun });
     return {
@@ -92,15 +101,19 @@ function describe(
 }
 
 function dvcImportResult(report: DvcImport, dryRun: boolean): Result {
-  const { root, datasources, steps, datasets, written, adopted, remarks } = report;
+  const { root, datasources, steps, datasets, written, adopted, unlinked, remarks } = report;
   const notes = remarks.map(({ file, line, message }) => `${file}:${line}: ${message}.`);
   const counts = `${plural(datasources.length, "datasource")}, ${plural(steps.length, "step")} and ${plural(datasets.length, "dataset")}`;
   const lines = dryRun
     ? [`Would import ${counts}`, ...written.map((path) => `  ${path}`)]
     : [`Imported ${counts}. Adopted the outputs of ${plural(adopted.length, "step")}, which match dvc.lock.`];
+  if (unlinked.length > 0) {
+    const links = `${plural(unlinked.length, "link")} into .dvc, such as ${unlinked[0]},`;
+    lines.push(`${dryRun ? "Would replace" : "Replaced"} ${links} with the data itself.`);
+  }
   if (notes.length > 0) lines.push("", "Not converted as it was:", ...notes.map((note) => `  ${note}`));
   if (!dryRun)
-    lines.push("", '"edata init" adds what .gitignore needs, and "edata status" shows what is left to build.');
+    lines.push("", '"edata status" shows what is left to build, and "edata init" sets up git and the editor.');
   return {
     json: () => ({
       dry_run: dryRun,

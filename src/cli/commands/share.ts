@@ -51,7 +51,7 @@ export class PullCommand extends EdataCommand {
       const shared = await requireRemote(workspace, '"edata pull"');
       const plan = await planOf(workspace, scope);
       const wanted = scope.targets.flatMap((name) => plan.datasets.get(name) ?? []);
-      const datasets = await pull(workspace, shared, wanted);
+      const datasets = await pull(workspace, shared, { datasets: wanted, steps: plan.steps });
       return shareResult("pull", { remote: shared.label, datasets, named: this.names.length > 0 ? scope.targets : [] });
     });
   }

@@ -70,7 +70,9 @@ export class RunnerPool {
   }
 
   async #withFilesInPlace(at: { job: Job; files: JobFiles }, run: () => Promise<RunnerResult>): Promise<RunnerResult> {
-    if (!unlessEmpty(at.job.inputPaths) && !unlessEmpty(at.job.outputPaths)) return run();
+    const { inputPaths, outputPaths, inputs } = at.job;
+    const hasFileset = inputs.some((metadata) => refOf(metadata).kind.type === "source");
+    if (!unlessEmpty(inputPaths) && !unlessEmpty(outputPaths) && !hasFileset) return run();
     const { withFilesInPlace } = await import("../outputs/around-job.ts");
     return withFilesInPlace(this.#workspace, at, run);
   }

@@ -66,6 +66,8 @@ function mirrorProject({ project, outputPaths }: Workspace, root: string): Proje
 
   mirrorFolder(project.root, root, (path, stats) => {
     if (outputPaths.ownerOf(path) || basename(path) === "__pycache__") return "omit";
+    // DVCLive fails if DVC's folders lead out of the project, and makes those that are missing.
+    if (stats.isDirectory() && /^\.dvc(\/|$)/.test(path)) return path === ".dvc" ? "enter" : "omit";
     if (outputPaths.touches(path) || (stats.isDirectory() && !isLinkedWhole(join(project.root, path)))) return "enter";
     return stats.isFile() && stats.size <= LARGEST_COPY_BYTES ? "copy" : "link";
   });

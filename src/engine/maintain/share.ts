@@ -3,8 +3,9 @@ import { allSettledOrThrow } from "../../base/limiter.ts";
 import { readRecords, writeRecord } from "../../store/records.ts";
 import type { TransferOutcome } from "../../store/remote/objects.ts";
 import type { SharedCache } from "../../store/remote/shared-cache.ts";
+import { restoreFiles } from "../outputs/restore.ts";
 import { recordOfPins } from "../pins.ts";
-import type { DatasetPlan, Plan } from "../plan.ts";
+import type { DatasetPlan, Plan, StepPlan } from "../plan.ts";
 import { pullResult, pushStepResult } from "../results.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -37,11 +38,15 @@ export async function push(workspace: Workspace, shared: SharedCache, { datasets
 export async function pull(
   workspace: Workspace,
   shared: SharedCache,
-  datasets: readonly DatasetPlan[],
+  { datasets, steps }: { datasets: readonly DatasetPlan[]; steps: readonly StepPlan[] },
 ): Promise<Shared[]> {
+  const restorable = new Set(steps.flatMap(({ step, restorable }) => (restorable ? step.outputs : [])));
   recordFromPins(workspace, datasets);
   const results = datasets.map(async ({ name, pin, private: isPrivate, state }): Promise<Shared> => {
     const pulled: Shared = pin ? await pullResult(workspace, shared, pin) : { name, id: null, outcome: "absent" };
+    const isHere = pulled.outcome === "pulled" || pulled.outcome === "present";
+    const dataset = isHere && pin?.kind.type === "source" && (await workspace.store.findFile(pin));
+    if (dataset) await restoreFiles(workspace, { ref: pin, dataset }, { wereBuilt: restorable.has(name) });
     const wasNeverPushed = pulled.outcome === "absent" && isPrivate && state !== "error";
     return wasNeverPushed ? { ...pulled, outcome: "private" } : pulled;
   });

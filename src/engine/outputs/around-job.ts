@@ -17,6 +17,7 @@ import { refOf } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 import { OutputPlace } from "./output-place.ts";
 import { clearPlace, placeOrThrow } from "./place.ts";
+import { restoreIfAbsent } from "./restore.ts";
 import { setAside } from "./set-aside.ts";
 
 /** Runs a job with its inputs at their paths, and with nothing of an earlier run at those of its outputs. */
@@ -56,8 +57,10 @@ async function placeInputs(workspace: Workspace, job: Job, files: JobFiles): Pro
   const placed: DiskFile[][] = [];
   for (const [i, metadata] of job.inputs.entries()) {
     const declared = getOwn(job.inputPaths, metadata.dataset_name);
+    const stored = { ref: refOf(metadata), dataset: files.inputs[i] ?? "" };
+    await restoreIfAbsent(workspace, stored);
     if (!declared) continue;
-    await placeOrThrow(workspace, declared, { ref: refOf(metadata), dataset: files.inputs[i] ?? "" });
+    await placeOrThrow(workspace, declared, stored);
     placed.push(filesAt(new OutputPlace(workspace, declared.path).path));
   }
   return placed.flat();

@@ -1,22 +1,20 @@
-import { posix } from "node:path";
-import { isRecord } from "../../base/json.ts";
+import { basename, posix } from "node:path";
+import { isRecord, type JsonObject } from "../../base/json.ts";
 import type { DatasourceEntry } from "../../catalog/schemas/datasource.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
+import { type Parsing, referencesIn } from "../../steps/dvc-params.ts";
 import { Names } from "../new-entries.ts";
 import type { DvcLocks } from "./lock.ts";
-import { type DvcFile, isFolder, listOf, type Remark } from "./project-files.ts";
+import { contentsOf, type DvcFile, type IsIgnored, isFolder, listOf, type Remark } from "./project-files.ts";
 import type { Stage } from "./stages.ts";
-
-/** What bash has, and a plain sh has not. DVC runs a command in the user's own shell. */
-const NEEDS_BASH = /\[\[|[<>]\(|&>|<<<|\bsource |pipefail|\{\w+(,|\.\.)\S*\}/;
-/** Text that edata would take for a placeholder. */
-const LIKE_PLACEHOLDER = /(?<!\$)\{(?:inputs?|target|output)(?::[^{}]+)?\}/g;
 
 export interface Converted {
   datasources: Map<string, DatasourceEntry>;
   steps: Map<string, StepEntry>;
   /** The stage that each step came from. A step that reads a .dvc file's data has none. */
   stages: Map<string, Stage>;
+  /** The paths of all that DVC stores. */
+  stored: string[];
 }
 
 interface Original {
@@ -24,35 +22,59 @@ interface Original {
   stages: readonly Stage[];
   pointers: readonly DvcFile[];
   locks: DvcLocks;
+  parsing: Parsing;
+  isIgnored: IsIgnored;
 }
 
 export function convert(original: Original, remarks: Remark[]): Converted {
   const { stages, pointers } = original;
-  const converted: Converted = { datasources: new Map(), steps: new Map(), stages: new Map() };
-  const tracked = pointers.flatMap((pointer) => trackedBy(pointer, remarks));
-  const datasets = datasetNames([...tracked, ...stages.flatMap(({ outs }) => outs)]);
+  const tracked = new Map(pointers.flatMap((pointer) => trackedBy(pointer, original, remarks)));
+  const stored = [...tracked.keys(), ...stages.flatMap(({ outs }) => outs)];
+  const converted: Converted = { datasources: new Map(), steps: new Map(), stages: new Map(), stored };
+  const datasets = datasetNames(stored);
+  const shell = shellOfUser();
+  if (shell !== "bash" && shell !== "sh" && stages[0]) {
+    const message = `Commands run in ${shell}, your SHELL, on every machine. For another, import with SHELL=bash`;
+    remarks.push({ file: stages[0].file, line: stages[0].line, message });
+  }
   const stepNames = new Names(() => {});
   for (const stage of stages) {
     const name = stepNames.fresh(stage.name.replace("@", "-"));
     converted.steps.set(name, stepOf(stage, { ...original, datasets }, remarks));
     converted.stages.set(name, stage);
   }
-  for (const path of tracked) {
+  for (const [path, datasource] of tracked) {
     const name = datasets.get(path) ?? path;
-    converted.datasources.set(name, { files: [{ path, unpack: false }], read: { format: "fileset" } });
+    converted.datasources.set(name, datasource);
     converted.steps.set(stepNames.fresh(name), { datasource_name: name, output_dataset: name });
   }
   return converted;
 }
 
-/** The paths of the data that a .dvc file stands for. */
-function trackedBy({ path: file, content, lineOf }: DvcFile, remarks: Remark[]): string[] {
-  if (listOf(content.deps).length > 0) {
-    const message = "Where this data was imported from is left out. Its datasource reads the copy in the project";
-    remarks.push({ file, line: lineOf(["deps"]), message });
-  }
+/** DVC runs commands in this shell, whose `echo` and whose patterns may differ from another's. */
+function shellOfUser(): string {
+  return basename(process.env.SHELL || "sh");
+}
+
+/** The datasources for the data that a .dvc file stands for, by path. */
+function trackedBy(
+  { path: file, content, lineOf }: DvcFile,
+  { root, isIgnored }: Original,
+  remarks: Remark[],
+): [string, DatasourceEntry][] {
+  const remark = (key: string, message: string): number => remarks.push({ file, line: lineOf([key]), message });
+  if (listOf(content.deps).length > 0)
+    remark("deps", "Where this data was imported from is left out. Its datasource reads the copy in the project");
   const folder = posix.join(posix.dirname(file), String(content.wdir ?? "."));
-  return listOf(content.outs).flatMap((out) => (isRecord(out) ? [posix.join(folder, String(out.path))] : []));
+  const outs = listOf(content.outs).filter(isRecord);
+  return outs.map((out) => {
+    const path = posix.join(folder, String(out.path));
+    const { files, hidden } = contentsOf(root, path, isIgnored);
+    if (files.length === 0) remark("outs", `${path} is not here. Run "dvc pull" before you delete any of DVC's files`);
+    const members = hidden.map((each) => `!${each.slice(path.length)}`);
+    const item = { path, unpack: false, ...(members.length > 0 && { members }) };
+    return [path, { files: [item], read: { format: "fileset" }, restore: true }];
+  });
 }
 
 /** A dataset is called after its file, with as much of the path as it takes to tell it from the others. */
@@ -93,7 +115,7 @@ function stepOf(stage: Stage, project: Original & { datasets: Map<string, string
     if (names) keys[file] = names;
     else dependedFiles.push(file);
   }
-  for (const { file, key } of stage.commands.flatMap((command) => command.keys)) {
+  for (const { file, key } of [stage.cmd].flat().flatMap(referencesIn)) {
     keys[file] = [...new Set([...(keys[file] ?? []), key])];
   }
 
@@ -113,26 +135,20 @@ function stepOf(stage: Stage, project: Original & { datasets: Map<string, string
     ...(inputs.size > 0 && { input_datasets: [...inputs] }),
     output_datasets: outputs,
     files: Object.fromEntries(outputs.map((name, i) => [name, paths[i] ?? ""])),
-    transformations: [["edata.command", { args: argumentsOf(stage, paths) }]],
+    transformations: [["edata.dvc", kwargsOf(stage, project.parsing)]],
     ...(descr && { metadata: Object.fromEntries(outputs.map((name) => [name, { descr }])) }),
     ...(Object.keys(dependsOn).length > 0 && { depends_on: dependsOn }),
   };
 }
 
-function argumentsOf({ commands, folder }: Stage, outputPaths: readonly string[]): string[] {
-  const quoted = (path: string): string =>
-    /^[\w./][\w./-]*$/.test(path) ? path : `'./${path.replaceAll("'", "'\\''")}'`;
-  // Under DVC, a script makes its output folders itself, and may refuse one that is there.
-  const folders = outputPaths.filter((path) => path.endsWith("/")).map(quoted);
-  const before = [
-    ...(folders.length > 0 ? [`rmdir ${folders.join(" ")}`] : []),
-    ...(folder === "." ? [] : [`cd ${quoted(folder)}`]),
-  ];
-  const scripts = commands.map(({ script }) => script.trim());
-  // Each of several commands has a shell to itself, and the first that fails ends the stage.
-  const needsOwnShell = (script: string): boolean =>
-    (before.length > 0 || scripts.length > 1) && /[;|&\n#]|\bcd /.test(script);
-  const parts = scripts.map((script) => (needsOwnShell(script) ? `(${script}\n)` : script));
-  const line = [...before, ...parts].join(" && ").replace(LIKE_PLACEHOLDER, "{$&}");
-  return [NEEDS_BASH.test(line) ? "bash" : "sh", "-c", line];
+function kwargsOf({ name, file, cmd, folder, fixed }: Stage, parsing: Parsing): JsonObject {
+  const shell = shellOfUser();
+  return {
+    cmd,
+    stage: file === "dvc.yaml" ? name : `${file}:${name}`,
+    ...(folder !== "." && { wdir: folder }),
+    ...(shell !== "bash" && { shell }),
+    ...(Object.keys(parsing).length > 0 && { parsing: parsing as JsonObject }),
+    ...(Object.keys(fixed).length > 0 && { fixed }),
+  };
 }

@@ -1,11 +1,9 @@
-import { readdirSync } from "node:fs";
-import { join, posix } from "node:path";
-import { statIfExists } from "../../base/disk/files.ts";
+import { join, posix, resolve } from "node:path";
 import { hashOnce, hexOf } from "../../base/hash.ts";
 import { compareText, getOwn, isRecord } from "../../base/json.ts";
-import { readSettings, valueAt } from "../../steps/depended-keys.ts";
+import { isSettingsFile, readSettings, valueAt } from "../../steps/depended-keys.ts";
 import type { FileHashes } from "../../store/file-hashes.ts";
-import { listOf, readDvcFile } from "./project-files.ts";
+import { contentsOf, type IsIgnored, isFolder, listOf, readDvcFile } from "./project-files.ts";
 import type { Stage } from "./stages.ts";
 
 const FOLDER_SUFFIX = ".dir";
@@ -13,10 +11,12 @@ const FOLDER_SUFFIX = ".dir";
 /** What the dvc.lock files of a project say of each stage's last run. */
 export class DvcLocks {
   readonly #root: string;
+  readonly #isIgnored: IsIgnored;
   readonly #stages = new Map<string, unknown>();
 
-  constructor(root: string) {
+  constructor(root: string, isIgnored: IsIgnored) {
     this.#root = root;
+    this.#isIgnored = isIgnored;
   }
 
   /** `undefined` if the stage has never made that output. */
@@ -27,13 +27,12 @@ export class DvcLocks {
   /** Whether the stage's command, params, deps and outs are all as they were after that run. */
   async holdsFor(stage: Stage, files: FileHashes): Promise<boolean> {
     const locked = this.#entryOf(stage);
-    const commands = stage.commands.map(({ today }) => today);
-    if (!Bun.deepEquals([locked.cmd].flat(), commands) || !(await this.#paramsHold(stage))) return false;
+    if (!Bun.deepEquals([locked.cmd].flat(), stage.today) || !(await this.#paramsHold(stage))) return false;
     for (const key of ["deps", "outs"] as const) {
       const hashes = this.#hashes(stage, key);
       for (const path of stage[key]) {
         const hash = hashes.get(path);
-        if (hash === undefined || hash !== (await md5Of(join(this.#root, path), files))) return false;
+        if (hash === undefined || hash !== (await this.#md5Of(path, files))) return false;
       }
     }
     return true;
@@ -59,7 +58,7 @@ export class DvcLocks {
     const byFile = Object.entries(isRecord(params) ? params : {});
     const locked = new Map(byFile.map(([file, values]) => [posix.join(stage.folder, file), values]));
     for (const [file, keys] of stage.params) {
-      if (file.endsWith(".py")) return false;
+      if (!isSettingsFile(file)) return false;
       const today = await readSettings(join(this.#root, file));
       for (const key of keys ?? Object.keys(isRecord(today) ? today : {})) {
         if (asJson(valueAt(locked.get(file), key)) !== asJson(valueAt(today, key))) return false;
@@ -67,31 +66,27 @@ export class DvcLocks {
     }
     return true;
   }
+
+  /** DVC's hash of a file, or of a folder: that of the list of its files, as Python writes JSON. */
+  async #md5Of(path: string, files: FileHashes): Promise<string | undefined> {
+    if (!isFolder(this.#root, path)) {
+      const state = await files.of(resolve(this.#root, path), "md5");
+      return state && hexOf(state.hash);
+    }
+    const rows: string[] = [];
+    for (const file of contentsOf(this.#root, path, this.#isIgnored).files.sort()) {
+      rows.push(`{"md5": "${await this.#md5Of(file, files)}", "relpath": ${asAscii(file.slice(path.length + 1))}}`);
+    }
+    return hexOf(hashOnce("md5", `[${rows.join(", ")}]`)) + FOLDER_SUFFIX;
+  }
 }
 
-/** DVC sorts the keys of what it locks, and TOML's whole numbers are not bigints. */
+/** DVC sorts the keys of what it locks. */
 function asJson(value: unknown): string | undefined {
   return JSON.stringify(value, (_, member: unknown) => {
     if (typeof member === "bigint" || typeof member === "number") return `#${member}`;
     return isRecord(member) ? Object.fromEntries(Object.entries(member).sort(([a], [b]) => compareText(a, b))) : member;
   });
-}
-
-/** DVC's hash of a file, or of a folder: that of the list of its files, as Python writes JSON. */
-async function md5Of(path: string, files: FileHashes): Promise<string | undefined> {
-  const stats = statIfExists(path);
-  if (!stats?.isDirectory()) {
-    const state = stats && (await files.of(path, "md5"));
-    return state && hexOf(state.hash);
-  }
-  const names = readdirSync(path, { recursive: true, encoding: "utf8" }).filter((name) =>
-    statIfExists(join(path, name))?.isFile(),
-  );
-  const rows: string[] = [];
-  for (const name of names.map((each) => each.replaceAll("\\", "/")).sort()) {
-    rows.push(`{"md5": "${await md5Of(join(path, name), files)}", "relpath": ${asAscii(name)}}`);
-  }
-  return hexOf(hashOnce("md5", `[${rows.join(", ")}]`)) + FOLDER_SUFFIX;
 }
 
 function asAscii(text: string): string {

@@ -1,10 +1,15 @@
 import { join, posix } from "node:path";
+import ignore from "ignore";
 import { isCollection, LineCounter, parseDocument } from "yaml";
-import { entriesIn, readIfExists, statIfExists } from "../../base/disk/files.ts";
+import { entriesIn, readIfExists, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
 import { isRecord } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
 import { isEasydataProject } from "../../catalog/root.ts";
+import { YAML_OPTIONS } from "../../steps/depended-keys.ts";
+import type { Parsing } from "../../steps/dvc-params.ts";
+
+const TOOL_FOLDERS = [".git", ".hg", ".dvc", "node_modules"];
 
 export function isDvcProject(folder: string): boolean {
   const has = (name: string): boolean => statIfExists(join(folder, name)) !== undefined;
@@ -32,7 +37,7 @@ export function readDvcFile(root: string, path: string): DvcFile {
   const file = join(root, path);
   const lineCounter = new LineCounter();
   const text = decodeText(readIfExists(file) ?? Buffer.alloc(0), file);
-  const document = parseDocument(text, { lineCounter, intAsBigInt: true, merge: true });
+  const document = parseDocument(text, { ...YAML_OPTIONS, lineCounter });
   const [error] = document.errors;
   if (error) {
     throw failure("BAD_INPUT", `Cannot read a file of DVC's: ${error.message.split(/ at line |\n/)[0]}`, {
@@ -58,9 +63,41 @@ export function readDvcFile(root: string, path: string): DvcFile {
   };
 }
 
-/** The paths of every dvc.yaml and .dvc file. Folders that DVC tracks, and those of tools, are not searched. */
+/** The section `parsing` of the project's config, with the local config over it. */
+export function readParsing(root: string): Parsing {
+  const settings = ["config", "config.local"].flatMap((name) => {
+    const text = readTextIfExists(join(root, ".dvc", name)) ?? "";
+    const [, section = ""] = /^\s*\[\s*["']?parsing["']?\s*\]([^[]*)/im.exec(text) ?? [];
+    return [...section.toLowerCase().matchAll(/^\s*(bool|list)\s*=\s*["']?(\w+)/gm)];
+  });
+  return Object.fromEntries(settings.map(([, key, value]) => [key, value]));
+}
+
+/** Whether a path from the root is ignored. That of a folder ends with a slash. */
+export type IsIgnored = (path: string) => boolean;
+
+/** Reads the files of one name, such as .dvcignore. Each speaks of its own folder, and overrides those above it. */
+export function ignoredBy(root: string, name: string): IsIgnored {
+  const rules = new Map<string, ignore.Ignore>();
+  const rulesIn = (folder: string): ignore.Ignore =>
+    ignore({ ignorecase: false, allowRelativePaths: true }).add(readTextIfExists(join(root, folder, name)) ?? "");
+  return (path) => {
+    for (let folder = posix.dirname(path); ; folder = posix.dirname(folder)) {
+      const below = folder === "." ? path : path.slice(folder.length + 1);
+      const own = rules.getOrInsertComputed(folder, rulesIn);
+      // The folder that holds the path is being read, so a rule that hides that folder has been overridden.
+      if (posix.dirname(below) !== "." && own.ignores(`${posix.dirname(below)}/`)) return false;
+      const { ignored, unignored } = own.test(below);
+      if (ignored || unignored || folder === posix.dirname(folder)) return ignored;
+    }
+  };
+}
+
+/** The paths of every dvc.yaml and .dvc file that DVC reads. Folders that it tracks, and those of tools, have none. */
 export function findDvcFiles(root: string): string[] {
   const found: string[] = [];
+  const lists = [".dvcignore", ".gitignore"].map((name) => ignoredBy(root, name));
+  const isSeen = (path: string): boolean => !lists.some((isIgnored) => isIgnored(path));
   const search = (folder: string): void => {
     const entries = entriesIn(join(root, folder));
     const names = new Set(entries.map(({ name }) => name));
@@ -68,13 +105,31 @@ export function findDvcFiles(root: string): string[] {
     if (folder !== "" && (names.has("pyvenv.cfg") || names.has(".dvc"))) return;
     for (const entry of entries) {
       const { name } = entry;
-      const isSearched = !name.startsWith(".") && name !== "node_modules" && !names.has(`${name}.dvc`);
-      if (entry.isDirectory() && isSearched) search(posix.join(folder, name));
-      else if (entry.isFile() && (name === "dvc.yaml" || name.endsWith(".dvc"))) found.push(posix.join(folder, name));
+      const path = posix.join(folder, name);
+      if (entry.isDirectory()) {
+        if (!TOOL_FOLDERS.includes(name) && !names.has(`${name}.dvc`) && isSeen(`${path}/`)) search(path);
+      } else if ((name === "dvc.yaml" || name.endsWith(".dvc")) && isSeen(path)) found.push(path);
     }
   };
   search("");
   return found.sort();
+}
+
+/** The files at or below a path, as DVC sees them, and the files and folders there that .dvcignore hides from it. */
+export function contentsOf(root: string, top: string, isIgnored: IsIgnored): { files: string[]; hidden: string[] } {
+  const contents = { files: [] as string[], hidden: [] as string[] };
+  const visit = (folder: string): void => {
+    for (const entry of entriesIn(join(root, folder))) {
+      const path = `${folder}/${entry.name}`;
+      if (isIgnored(entry.isDirectory() ? `${path}/` : path)) contents.hidden.push(path);
+      else if (entry.isDirectory()) visit(path);
+      else contents.files.push(path);
+    }
+  };
+  const kind = isFolder(root, top);
+  if (kind) visit(top);
+  else if (kind === false) contents.files.push(top);
+  return contents;
 }
 
 export function isFolder(root: string, path: string): boolean | undefined {

@@ -1,157 +1,143 @@
+// DVC's `${…}`. A value that stands in a file of params is not copied into a command: the command gets a reference to
+// it, which its step fills in anew for each build.
+
 import { join, posix } from "node:path";
+import { statIfExists } from "../../base/disk/files.ts";
 import { isRecord } from "../../base/json.ts";
-import { readSettings, textOfValue, valueAt, variableOfKey } from "../../steps/depended-keys.ts";
+import { isSettingsFile, readSettings, valueAt } from "../../steps/depended-keys.ts";
+import {
+  BETWEEN_FLAGS,
+  fitsCommand,
+  flagsOf,
+  isCollection,
+  type Parsing,
+  type Reference,
+  referencesIn,
+  spell,
+  textOfReference,
+} from "../../steps/dvc-params.ts";
 
 /** `${name}`, unless a backslash makes it plain text. */
-const REFERENCE = /(\\?)\$\{([^}]*)\}/g;
-const WHOLE_REFERENCE = /^\$\{([^}]*)\}$/;
+const EXPRESSION = /(?<!\\)\$\{(.*?)\}/g;
 
 /** A stage cannot be converted. */
 export class Unconvertible extends Error {}
 
-/** A value that `${…}` can name. If it stands in a file of params, it has that file and its key there. */
+/** A value that `${…}` can name. All that a stage can name is one such table. */
 export interface Variable {
+  /** As it is today. */
   value: unknown;
-  origin?: { file: string; key: string } | undefined;
+  /** Where all of it stands, if that is one key of a file of params. */
+  origin?: Reference | undefined;
+  /** The members of a table or a list that is put together from several places. */
+  members?: ReadonlyMap<string, Variable>;
+  /** For text with params in it: the same, with references in their place. */
+  template?: string;
+  /** It stands in dvc.yaml as an expression, and nothing else. */
+  isNamed?: boolean;
 }
 
-/** The values that a stage can name, by their first key. One key may have a part of its value in each of several files. */
-export type Variables = ReadonlyMap<string, readonly Variable[]>;
+export function tableOf(entries: Iterable<readonly [string, Variable]>): Variable {
+  const members = new Map(entries);
+  return { value: Object.fromEntries(members.entries().map(([key, { value }]) => [key, value])), members };
+}
+
+export function membersOf(variable: Variable): [string, Variable][] {
+  const keys = variable.members?.keys() ?? (isCollection(variable.value) ? Object.keys(variable.value) : []);
+  return [...keys].map((key) => [key, memberOf(variable, key)]);
+}
+
+function memberOf({ value, origin, members }: Variable, key: string): Variable {
+  const member = members?.get(key);
+  return member ?? { value: valueAt(value, key), origin: origin && { ...origin, key: `${origin.key}.${key}` } };
+}
+
+/** The params that a value comes from. */
+export function originsOf({ origin, members, template = "" }: Variable): Reference[] {
+  return origin ? [origin] : [...referencesIn(template), ...[...(members?.values() ?? [])].flatMap(originsOf)];
+}
 
 /** Adds the entries of a `vars` list: tables, files, and `file:key,key`. `folder` is from the project's root. */
 export async function withVars(
-  variables: Variables,
+  scope: Variable,
   vars: readonly unknown[],
-  { root, folder }: { root: string; folder: string },
-): Promise<Variables> {
-  const all = new Map(variables);
-  const add = (key: string, variable: Variable): void => {
-    all.set(key, [...(all.get(key) ?? []), variable]);
-  };
-  for (const entry of vars) {
-    if (isRecord(entry)) {
-      for (const [key, value] of Object.entries(entry)) add(key, { value });
-      continue;
-    }
-    const [name = "", only] = String(entry).split(":");
-    if (name.endsWith(".py")) throw new Unconvertible(`Values from a Python file, ${name}, cannot be read`);
-    const file = posix.join(folder, name);
-    const settings = await readSettings(join(root, file));
-    for (const [key, value] of Object.entries(isRecord(settings) ? settings : {})) {
-      if (only === undefined || only.split(",").includes(key)) add(key, { value, origin: { file, key } });
-    }
-  }
+  place: { root: string; folder: string },
+): Promise<Variable> {
+  let all = scope;
+  for (const entry of vars) all = merged(all, isRecord(entry) ? { value: entry } : await fileOf(String(entry), place));
   return all;
 }
 
-export function memberOf({ value, origin }: Variable, key: string): Variable {
-  return { value: valueAt(value, key), origin: origin && { file: origin.file, key: `${origin.key}.${key}` } };
+async function fileOf(entry: string, { root, folder }: { root: string; folder: string }): Promise<Variable> {
+  const [name = "", only] = entry.split(":");
+  const file = posix.join(folder, name);
+  if (!isSettingsFile(file)) throw new Unconvertible(`Values can be read from YAML, JSON and TOML, not from ${file}`);
+  if (!statIfExists(join(root, file))) throw new Unconvertible(`${file}, under "vars", does not exist`);
+  const members = membersOf({ value: await readSettings(join(root, file)) });
+  const wanted = members.filter(([key]) => !only || only.split(",").includes(key));
+  return tableOf(wanted.map(([key, { value }]) => [key, { value, origin: { file, key } }]));
 }
 
-function lookUp(variables: Variables, expression: string): Variable {
-  const [first = "", ...rest] = expression
-    .trim()
-    .replace(/\[(\w+)\]/g, ".$1")
-    .split(".");
-  const candidates = (variables.get(first) ?? []).map((each) =>
-    rest.length > 0 ? memberOf(each, rest.join(".")) : each,
-  );
-  const found = candidates.findLast(({ value }) => value !== undefined);
-  if (!found) throw new Unconvertible(`\${${expression}} has no value`);
+/** DVC joins tables of one name, and refuses any other value that comes twice, unless it is from the same place. */
+function merged(under: Variable | undefined, over: Variable): Variable {
+  const isSame = over.origin !== undefined && Bun.deepEquals(under?.origin, over.origin);
+  if (!under || isSame || !isRecord(under.value) || !isRecord(over.value)) return over;
+  const members = new Map(membersOf(under));
+  for (const [key, member] of membersOf(over)) members.set(key, merged(members.get(key), member));
+  return tableOf(members);
+}
+
+function lookUp(scope: Variable, expression: string): Variable {
+  const keys = expression.replaceAll("]", "").split(/[.[]/);
+  const found = keys.reduce((variable, key) => memberOf(variable, key.trim()), scope);
+  if (found.value === undefined) throw new Unconvertible(`\${${expression}} has no value`);
   return found;
 }
 
-/** What a value stands for: if it is nothing but a reference, whatever that names. */
-export function resolved(variables: Variables, value: unknown): Variable {
-  const expression = typeof value === "string" ? WHOLE_REFERENCE.exec(value)?.[1] : undefined;
-  if (expression !== undefined) return lookUp(variables, expression);
-  if (typeof value === "string") return { value: fillText(variables, value).text };
-  if (Array.isArray(value)) return { value: value.map((item) => resolved(variables, item).value) };
-  if (!isRecord(value)) return { value };
-  const members = Object.entries(value).map(([key, member]) => [key, resolved(variables, member).value]);
-  return { value: Object.fromEntries(members) };
-}
-
-export function asText(value: unknown): string {
-  return typeof value === "string" ? value : textOfValue(value);
-}
-
-type Origin = NonNullable<Variable["origin"]>;
-
-/** Text with today's values in it, and the keys of params that those came from. */
-export function fillText(variables: Variables, template: string): { text: string; keys: Origin[] } {
-  const keys: Origin[] = [];
-  const text = template.replace(REFERENCE, (whole, backslash: string, expression: string) => {
-    if (backslash) return whole.slice(1);
-    const { value, origin } = lookUp(variables, expression);
-    if (typeof value === "object" && value !== null) throw new Unconvertible(`\${${expression}} is a list or a table`);
-    if (origin) keys.push(origin);
-    return asText(value);
-  });
-  return { text, keys };
-}
-
-/** A command line twice: as DVC would run it today, and as a script that gets each param from its variable. */
-export interface FilledCommand {
-  today: string;
-  script: string;
-  keys: Origin[];
-  /** The params whose values are written into the script after all. */
-  fixed: Origin[];
-}
-
-export function fillCommand(variables: Variables, template: string): FilledCommand {
-  const filled: FilledCommand = { today: "", script: "", keys: [], fixed: [] };
-  const add = (today: string, script = today): void => {
-    filled.today += today;
-    filled.script += script;
-  };
-  const addSingle = ({ value, origin }: Variable, quote = ""): void => {
-    const text = asText(value);
-    // DVC quotes a value only among flags, and only where it has to.
-    const needsQuotes = quote !== "" && !/^[\w@%+=:,./-]+$/.test(text);
-    const today = needsQuotes ? `'${text.replaceAll("'", `'"'"'`)}'` : text;
-    if (!origin) {
-      add(today);
-      return;
-    }
-    filled.keys.push(origin);
-    const variable = `\${${variableOfKey(origin.key)}}`;
-    add(today, isInSingleQuotes(filled.script) ? `'"${variable}"'` : quote + variable + quote);
-  };
-  /** DVC makes flags of a table: `--depth 4 --fast`. */
-  const addFlags = (table: Variable, prefix: string): void => {
-    for (const key of Object.keys(table.value as object)) {
-      const member = memberOf(table, key);
-      const { value, origin } = member;
-      if (isRecord(value)) {
-        addFlags(member, `${prefix}${key}.`);
-        continue;
-      }
-      const isFixed = typeof value === "boolean" || Array.isArray(value);
-      if (isFixed && origin) filled.fixed.push(origin);
-      if (value === false) continue;
-      add(`${/(^|\s)$/.test(filled.today) ? "" : " "}--${prefix}${key}`);
-      for (const item of value === true ? [] : [value].flat()) {
-        add(" ");
-        addSingle(isFixed ? { value: item } : member, '"');
-      }
-    }
-  };
-  let end = 0;
-  for (const { 0: whole, 1: backslash, 2: expression = "", index } of template.matchAll(REFERENCE)) {
-    add(template.slice(end, index));
-    end = index + whole.length;
-    const variable = backslash ? { value: whole.slice(1) } : lookUp(variables, expression);
-    if (Array.isArray(variable.value)) throw new Unconvertible(`\${${expression}} is a list`);
-    if (isRecord(variable.value)) addFlags(variable, "");
-    else addSingle(variable);
+/** A part of dvc.yaml with its expressions filled in. Text that is nothing but one stands for whatever that names. */
+export function resolved(scope: Variable, given: unknown): Variable {
+  if (typeof given === "string") {
+    const [first] = given.matchAll(EXPRESSION);
+    return first?.[0] === given ? { ...lookUp(scope, first[1] ?? ""), isNamed: true } : fillText(scope, given);
   }
-  add(template.slice(end));
-  return filled;
+  if (!isCollection(given)) return { value: given };
+  const keyOf = (key: string): string => (isRecord(given) ? fillText(scope, key).value : key);
+  const table = tableOf(Object.entries(given).map(([key, member]) => [keyOf(key), resolved(scope, member)]));
+  return Array.isArray(given) ? { ...table, value: Object.values(table.value as object) } : table;
 }
 
-function isInSingleQuotes(script: string): boolean {
-  const unclosed = script.replace(/\\.|'[^']*'|"(?:[^"\\]|\\.)*"|(['"]).*/gs, (_, open?: string) => open ?? "");
-  return unclosed.endsWith("'");
+/** Given how a command's tables become flags, and what to do about params that such flags cannot follow. */
+interface InCommand {
+  parsing: Parsing;
+  fix(origins: Reference[]): void;
+}
+
+export function fillText(scope: Variable, text: string, command?: InCommand): { value: string; template: string } {
+  const fill = (textOf: (variable: Variable) => string): string =>
+    text
+      .replace(EXPRESSION, (whole, expression: string) => {
+        const variable = lookUp(scope, expression);
+        if (command ? fitsCommand(variable.value) : !isCollection(variable.value)) return textOf(variable);
+        throw new Unconvertible(`${whole} is a list or a table that DVC cannot write here`);
+      })
+      .replaceAll("\\${", "${");
+  const today = ({ value }: Variable): string =>
+    isRecord(value) && command ? flagsOf(value, command.parsing) : spell(value);
+  const following = (variable: Variable): string => {
+    if (variable.origin) return textOfReference(variable.origin);
+    return variable.members && command ? flagsFollowing(variable, command) : (variable.template ?? today(variable));
+  };
+  return { value: fill(today), template: fill(following) };
+}
+
+/** The flags of a table whose members come from several places. */
+function flagsFollowing(table: Variable, command: InCommand, prefix = ""): string {
+  const flags = membersOf(table).map(([key, member]) => {
+    const flag = prefix + key;
+    if (member.origin) return textOfReference({ ...member.origin, flag });
+    if (isRecord(member.value)) return flagsFollowing(member, command, `${flag}.`);
+    command.fix(originsOf(member));
+    return flagsOf({ [flag]: member.value }, command.parsing);
+  });
+  return flags.filter(Boolean).join(BETWEEN_FLAGS);
 }

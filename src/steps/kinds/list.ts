@@ -7,9 +7,15 @@ type LoadKind = () => Promise<{ default: StepKind }>;
 const KINDS_BY_NAME = new Map<string, LoadKind>([
   [FROM_DATASOURCE, () => import("./source/kind.ts")],
   ["edata.command", () => import("./command/kind.ts")],
+  ["edata.dvc", loadDvc],
   ["edata.sql", () => import("./sql/kind.ts")],
   ["edata.notebook", () => import("./notebook/kind.ts")],
 ]);
+
+async function loadDvc(): ReturnType<LoadKind> {
+  const { dvcKind } = await import("./dvc/kind.ts");
+  return { default: dvcKind(await stepKindOf("edata.command")) };
+}
 
 async function loadBuiltins(): ReturnType<LoadKind> {
   const { builtinKind } = await import("./builtin/kind.ts");

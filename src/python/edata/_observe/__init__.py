@@ -34,9 +34,8 @@ def start(journal: str | None = None) -> None:
         _observer = Observer(root, journal)
         _observer.start()
         watch_variables(_observer)
-        if _observer.is_watched:
-            mute_trackers()
-        else:
+        mute_trackers(_observer)
+        if not _observer.is_watched:
             from .files import FileHooks
 
             FileHooks(_observer)

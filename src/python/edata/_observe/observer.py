@@ -5,6 +5,7 @@ from __future__ import annotations
 import dis
 import os
 import sys
+from _thread import get_ident
 from importlib.machinery import SourceFileLoader
 
 from . import wrappers
@@ -42,6 +43,7 @@ FORMULA_READERS = frozenset(["formulaic", "numexpr", "pandas", "patsy", "plotnin
 MOST_TEXTS = 2000
 # A function that is pickled with its code gets its modules through these.
 MODULE_UNPICKLERS = frozenset(["subimport", "_import_module", "import_module", "__import__"])
+FILE_READS = ("read", "looked", "listed")
 
 
 class Observer:
@@ -53,6 +55,8 @@ class Observer:
         # Whether the system watches this process, and so sees its files.
         self.is_watched = mark("hooked")
         self.is_preloading = False
+        # A thread is in this once for each method of a tracker that it is inside.
+        self.muted_threads: list[int] = []
         # What to call for each audit event.
         self.listeners: dict[str, Callable[..., None]] = {
             "compile": self._on_compiling,
@@ -90,6 +94,8 @@ class Observer:
         self._is_recording = True
 
     def note(self, kind: str, subject: str, detail: str = "") -> None:
+        if kind in FILE_READS and get_ident() in self.muted_threads:
+            return
         if self._is_recording and (kind, subject) not in self._noted:
             self._noted.add((kind, subject))
             self._write([(kind, subject, detail)])

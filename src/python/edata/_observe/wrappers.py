@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from _thread import get_ident
 from types import FunctionType, MethodType
 
 from .places import mark, module_of
@@ -114,8 +115,8 @@ def watch_imports_by_name(observer: Observer) -> None:
     wrap(sys.modules["importlib"], "import_module", on_import)
 
 
-def mute_trackers() -> None:
-    """DVCLive walks the whole project through native git libraries, which the watcher would put down to the step."""
+def mute_trackers(observer: Observer) -> None:
+    """DVCLive walks the whole project for its own records. What it reads meanwhile is not the step's."""
 
     def muted(method: Callable[..., Any]) -> Callable[..., Any]:
         from functools import wraps
@@ -123,9 +124,11 @@ def mute_trackers() -> None:
         @wraps(method)
         def call(*args: Any, **kwargs: Any) -> Any:
             mark("mute")
+            observer.muted_threads.append(get_ident())
             try:
                 return method(*args, **kwargs)
             finally:
+                observer.muted_threads.remove(get_ident())
                 mark("unmute")
 
         return call
