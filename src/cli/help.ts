@@ -23,7 +23,7 @@ const OVERVIEW: Record<string, [commands: string, purpose: string][]> = {
     ["debug, run", "Run one step in the foreground, or a script"],
   ],
   Look: [
-    ["status", "Say what is stale, and why"],
+    ["status, keep", "Say what is stale and why, or that it is still good"],
     ["list, show, graph", "List the datasets, describe one, or draw them"],
     ["diff, compare", "Set data or metrics beside earlier versions"],
   ],

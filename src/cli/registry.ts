@@ -13,6 +13,7 @@ const ENTRIES: Record<string, [summary: string, load: CommandEntry["load"]]> = {
   load: ["Preview or export a dataset, building it if need be", () => import("./commands/load.ts")],
   query: ["Ask a question of datasets in SQL", () => import("./commands/query.ts")],
   build: ["Bring datasets up to date", () => import("./commands/build.ts")],
+  keep: ["Say that a stale result is still good, and run nothing", () => import("./commands/keep.ts")],
   debug: ["Run one step in the foreground, and keep nothing", () => import("./commands/debug.ts")],
   fetch: ["Download, check and unpack raw data only", () => import("./commands/fetch.ts")],
   run: ["Run a TypeScript file with the library available", () => import("./commands/run.ts")],

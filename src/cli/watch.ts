@@ -36,8 +36,8 @@ async function look(scopeIn: (workspace: Workspace) => Scope, signal: AbortSigna
 /** A step's recipe without its inputs, what it read, and whether a pin of it was edited. */
 async function describeStep(workspace: Workspace, step: Step): Promise<string> {
   const inspected = await inspectStep(workspace, step);
-  const { recipeHash, read } = provenanceOf(inspected, [], workspace.project.algorithm);
-  return `${recipeHash} ${JSON.stringify(read)} ${inspected.pins.some((pin) => pin?.edited)}`;
+  const { recipeHash, read, localChanges } = provenanceOf(inspected, [], workspace.project.algorithm);
+  return `${recipeHash} ${JSON.stringify([read, localChanges])} ${inspected.pins.some((pin) => pin?.edited)}`;
 }
 
 /** Builds, and builds again after every change, until it is interrupted. */

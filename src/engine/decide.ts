@@ -60,6 +60,8 @@ export interface Lookups {
 export interface Demands {
   /** The step is to run even if its result is at hand. */
   exhaustive?: boolean | undefined;
+  /** With `exhaustive`: a result that is not the pinned one is no fault, and moves the pin. */
+  mayDiffer?: boolean | undefined;
   /** No pin may move. */
   frozen?: boolean | undefined;
   /** An output that is needed, and that is neither on this machine nor in the shared cache. */
@@ -102,7 +104,7 @@ export function checkPins(
 export async function decide(planned: ReadyStep, demands: Demands, lookups: Lookups): Promise<Decision> {
   const refusal = checkPins(planned, demands, lookups.project);
   if (refusal) return refusal;
-  const { exhaustive, missing, waitsFor = [] } = demands;
+  const { exhaustive, mayDiffer, missing, waitsFor = [] } = demands;
   const comparison = comparePins(planned.provenance, planned.pins);
   const waiting = waitsFor.map((step): Reason => ({ type: "waiting", step }));
 
@@ -117,7 +119,7 @@ export async function decide(planned: ReadyStep, demands: Demands, lookups: Look
   if (waiting.length > 0) {
     return exhaustive ? { action: "run", reasons: waiting, outputs: undefined } : { action: "wait", reasons: waiting };
   }
-  if (exhaustive) return { action: "run", reasons: [{ type: "exhaustive" }], outputs };
+  if (exhaustive) return { action: "run", reasons: [{ type: "exhaustive" }], outputs: mayDiffer ? undefined : outputs };
   if (missing !== undefined) return { action: "run", reasons: [{ type: "missing", dataset: missing }], outputs };
   return { action: "keep", reasons: [], outputs };
 }

@@ -25,6 +25,8 @@ export interface Provenance {
   guessed?: JsonObject | undefined;
   /** What the step was seen to read, if that was anything. */
   read?: Reads | undefined;
+  /** The result is that of an earlier recipe, and `edata keep` has vouched for it. */
+  kept?: true | undefined;
   /** For a step as it is today: what has changed that no pin can tell of. */
   localChanges?: LocalChange[] | undefined;
 }
@@ -40,7 +42,7 @@ export function pinFromEntry(name: string, entry: PinEntry): Pin {
   if (!isSealed(metadata) || metadata.dataset_name !== name) return { edited: true };
   const ref = refOf(metadata);
   const { id } = ref;
-  const { step, recipe, recipe_hash: recipeHash, guessed, read } = provenance;
+  const { step, recipe, recipe_hash: recipeHash, guessed, read, kept } = provenance;
   if (provenance.id !== undefined && provenance.id !== id) return { edited: true };
   if (recipe === undefined) return { ...ref, edited: false, made: undefined };
   const whole =
@@ -54,6 +56,7 @@ export function pinFromEntry(name: string, entry: PinEntry): Pin {
   const made = {
     step,
     read,
+    kept: kept === true || undefined,
     recipe: recipe as JsonObject & Recipe,
     recipeHash,
     guessed: guessed as JsonObject | undefined,
@@ -99,7 +102,7 @@ export function recordOfPins(pins: readonly (Pin | undefined)[]): RecipeRecord |
   const byName = new Map(pins.filter(isOfRecipe).map(({ metadata }) => [metadata.dataset_name, metadata]));
   const outputs = made.recipe.outputs.flatMap((name) => byName.get(name) ?? []);
   if (outputs.length < made.recipe.outputs.length) return undefined;
-  return { recipe: made.recipeHash, outputs, guessed: made.guessed, read: made.read };
+  return { recipe: made.recipeHash, outputs, guessed: made.guessed, read: made.read, kept: made.kept };
 }
 
 /** Writes the pins of one step's outputs, or with no `made`, of a dataset that was saved by hand. */
@@ -110,6 +113,7 @@ export function writePins(project: Project, outputs: readonly DatasetRef[], made
     const provenance = {
       id,
       step: made?.step,
+      kept: made?.kept,
       guessed: made?.guessed,
       recipe_hash: made?.recipeHash,
       recipe: made?.recipe,

@@ -107,7 +107,7 @@ export async function pushStepResult(
   { outputs, record }: { outputs: readonly DatasetRef[]; record?: RecipeRecord | undefined },
 ): Promise<Transferred[]> {
   const results = await allSettledOrThrow(outputs.map((ref) => pushResult(workspace, shared, ref)));
-  if (!record || results.some(({ outcome }) => outcome === "absent")) return results;
+  if (!record || record.kept || results.some(({ outcome }) => outcome === "absent")) return results;
   // A record that was made from pins says less than the one that the run left here.
   const local = readRecords(workspace.project.paths.cache, record.recipe).find((each) => isSameResult(each, record));
   await shared.pushRecord({ ...record, ...local, guessed: record.guessed ?? local?.guessed });

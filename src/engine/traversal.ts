@@ -32,6 +32,8 @@ export interface TraversalOptions extends LookupOptions {
   exhaustive?: boolean | undefined;
   /** With `exhaustive`, pass over the steps that are not repeatable. */
   onlyRepeatable?: boolean | undefined;
+  /** Picks steps to run again though they are as pinned. Another result moves their pins. */
+  rerun?: ((step: InspectedStep) => boolean) | undefined;
   /** No pin may move. */
   frozen?: boolean | undefined;
   /** Settle what the targets are, but do not fetch or rebuild data that is as pinned. */
@@ -227,14 +229,12 @@ export class Traversal {
   }
 
   /** What the options ask of one step. */
-  #demandsOn({ step, provenance }: ReadyStep, waitsFor: readonly string[]): Demands {
-    const { exhaustive, onlyRepeatable, frozen } = this.#options;
-    const isPassedOver = onlyRepeatable && step.entry.repeatable === false;
-    return {
-      waitsFor,
-      frozen,
-      exhaustive: exhaustive && !isPassedOver && !this.#driver.hasRun?.(provenance.recipeHash),
-    };
+  #demandsOn(ready: ReadyStep, waitsFor: readonly string[]): Demands {
+    const { exhaustive, onlyRepeatable, rerun, frozen } = this.#options;
+    const isPassedOver = onlyRepeatable && ready.step.entry.repeatable === false;
+    const mayDiffer = rerun?.(ready);
+    const mustRun = mayDiffer || (exhaustive && !isPassedOver);
+    return { frozen, waitsFor, mayDiffer, exhaustive: mustRun && !this.#driver.hasRun?.(ready.provenance.recipeHash) };
   }
 
   #carryOut({ ready, decision, demands, isCertain }: Omit<Order, "dataOf">): Promise<StepResult | undefined> {

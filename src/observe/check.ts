@@ -173,30 +173,52 @@ export async function readsToday(
 const SET_ELSEWHERE = "set elsewhere";
 
 /** Today's facts, for all that the pin names and all that the step's last result here used. */
-export async function baselineOf(
+async function todaysRecord(
   context: ObserveContext,
   step: ObservedStep,
   { read, latest }: { read: Reads | undefined; latest: LocalRecord | undefined },
 ): Promise<LocalRecord> {
   const subjects: Subjects = {};
-  const add = (kind: LocalKind, names: readonly string[]): void => {
-    subjects[kind] = { ...subjects[kind], ...Object.fromEntries(names.map((name) => [name, null])) };
+  const add = (kind: LocalKind, named: object = {}): void => {
+    subjects[kind] = { ...subjects[kind], ...Object.fromEntries(Object.keys(named).map((name) => [name, null])) };
   };
-  for (const [kind, ofKind = {}] of Object.entries(latest?.facts ?? {})) add(kind as LocalKind, Object.keys(ofKind));
+  for (const [kind, ofKind] of Object.entries(latest?.facts ?? {})) add(kind as LocalKind, ofKind);
+  add("variables", read?.variables);
+  // The pins of earlier releases lack a package's commit.
   if (read?.watched === undefined) {
-    add("packages", Object.keys(read?.packages ?? {}));
-    add("definitions", await (await import("./definitions.ts")).definitionsOf(context, step, { read }));
-  }
-  const record = await withTodaysFacts(context, step, {
+ add("packages", read?.packages);
+ const { definitionsOf } = await import("./definitions.ts");
+ add("definitions", Object.fromEntries((await definitionsOf(context, step, { read })).map((name) => [name, null])));
+}
+  return withTodaysFacts(context, step, {
     read,
     subjects,
     libraries: latest?.libraries ?? [],
     imports: latest?.imports,
   });
-  // Variables are stricter: nothing says that the value here is the one that the result was made with.
+}
+
+/** The same, but variables are stricter: nothing says that a value here is the one that the result was made with. */
+async function baselineOf(
+  context: ObserveContext,
+  step: ObservedStep,
+  { read, latest }: { read: Reads | undefined; latest: LocalRecord | undefined },
+): Promise<LocalRecord> {
+  const record = await todaysRecord(context, step, { read, latest });
   const asPinned = Object.entries(read?.variables ?? {}).map(([name, isSet]) => [name, isSet ? SET_ELSEWHERE : null]);
-  record.facts.variables = { ...record.facts.variables, ...Object.fromEntries(asPinned) };
-  return record;
+  return { ...record, facts: withFacts(record.facts, "variables", Object.fromEntries(asPinned)) };
+}
+
+/** For `edata keep`: takes all that is on this machine today for what a result was made with. */
+export async function vouchFor(
+  context: ObserveContext,
+  step: ObservedStep,
+  result: ResultName & { read: Reads | undefined },
+): Promise<void> {
+  const records = context.cache(LocalRecords);
+  const { latest } = records.find(step.name, result);
+  const record = await todaysRecord(context, step, { read: result.read, latest });
+  records.set(step.name, result, { ...record, absent: latest?.absent ?? [], unwatched: latest?.unwatched });
 }
 
 /** For each kind of fact, the names that count. A fact that is given stands. */

@@ -172,13 +172,17 @@ class MentionSearch {
     if (stats?.isFile()) {
       this.#files.add(name);
       if (!isOfMachine(name)) this.#scripts.add(name);
-      return this.#facts.of(isSecretFile(name) ? "secrets" : name.endsWith(".py") ? "modules" : "files", name);
+      return this.#contentOf(name);
     }
     // Outside the project, a folder or a pattern may stand for a whole disk.
     if (isOfMachine(name)) return stats || isPattern ? undefined : null;
     const entries: [string, Fact][] = [];
     for (const each of isPattern ? this.#matches(name) : stats ? [name] : []) await this.#addTree(each, entries);
     return entries.length > 0 ? hashOnce("sha256", JSON.stringify(entries)) : null;
+  }
+
+  #contentOf(name: string): Promise<Fact> {
+    return this.#facts.of(name.endsWith(".py") ? "modules" : isSecretFile(name) ? "secrets" : "files", name);
   }
 
   /** What a pattern matches. From "**" on, it stands for all that is in the folder. */
@@ -215,12 +219,7 @@ class MentionSearch {
     } else if (!this.#context.cache(Leftovers).isMade(name) && !this.#counted.has(name)) {
       this.#files.add(name);
       const isLarge = stats.size > LARGEST_HASHED_BYTES;
-      entries.push([
-        name,
-        isLarge
-          ? `${stats.size} ${stats.mtimeMs}`
-          : await this.#facts.of(name.endsWith(".py") ? "modules" : "files", name),
-      ]);
+      entries.push([name, isLarge ? `${stats.size} ${stats.mtimeMs}` : await this.#contentOf(name)]);
     }
   }
 

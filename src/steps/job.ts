@@ -9,7 +9,7 @@ import type { Params } from "../graph/params.ts";
 import type { Step } from "../graph/step.ts";
 import type { Use } from "../observe/filter.ts";
 import type { Entry } from "../observe/journal.ts";
-import type { RunnerEnded } from "../observe/system/protocol.ts";
+import type { RunnerEnded, Way } from "../observe/system/protocol.ts";
 import type { ResultKind } from "../store/listing.ts";
 import type { Recipe } from "./recipe.ts";
 
@@ -121,7 +121,7 @@ export type StepSignal =
 export type ToRunner = { type: "job"; job: Job; files: JobFiles } | { type: "abort" };
 
 export type FromRunner =
-  | { type: "started"; pid: number }
+  | { type: "started"; pid: number; way: Way | undefined }
   | RunnerEnded
   | { type: "signal"; signal: StepSignal }
   | { type: "done"; result: RunnerResult; reusable: boolean }

@@ -25,6 +25,8 @@ export interface RecipeRecord {
   read?: Reads | undefined;
   /** The hashes of the files outside the project that it read, by their absolute paths. */
   outside?: Record<string, Hash> | undefined;
+  /** The recipe has not run, and `edata keep` has vouched for the result. Such a record is never shared. */
+  kept?: true | undefined;
   /** Present if the step did not look at its inputs' metadata. */
   inherits?: Inheritance | undefined;
 }
@@ -50,7 +52,7 @@ export function parseRecords(text: string | undefined, expected?: Hash): RecipeR
 
 function parseResult(value: unknown, recipe: Hash): RecipeRecord[] {
   if (!isRecord(value)) return [];
-  const { outputs, guessed, read, outside, inherits } = value;
+  const { outputs, guessed, read, outside, kept, inherits } = value;
   if (!Array.isArray(outputs) || !outputs.every(isSealed)) return [];
   if (read !== undefined && !isReads(read)) return [];
   const record = {
@@ -58,6 +60,7 @@ function parseResult(value: unknown, recipe: Hash): RecipeRecord[] {
     outputs,
     guessed: isRecord(guessed) ? (guessed as JsonObject) : undefined,
     read,
+    kept: kept === true || undefined,
     outside: isRecord(outside) && Object.values(outside).every(isHash) ? (outside as Record<string, Hash>) : undefined,
     inherits: isInheritance(inherits) ? inherits : undefined,
   };
@@ -79,7 +82,14 @@ export function withRecord(records: RecipeRecord[], record: RecipeRecord): Recip
     const addsSomething = (["guessed", "read", "inherits"] as const).some((key) => record[key] && !twin[key]);
     const isNewest = records.find(({ read }) => sameReads(read, record.read)) === twin;
     const hasOtherFiles = record.outside !== undefined && !Bun.deepEquals(record.outside, twin.outside);
-    if (isNewest && !addsSomething && !hasOtherFiles && !addsToReads(twin.read, record.read)) return records;
+    if (
+      isNewest &&
+      !addsSomething &&
+      !hasOtherFiles &&
+      twin.kept === record.kept &&
+      !addsToReads(twin.read, record.read)
+    )
+      return records;
   }
   // A result whose reads are not known could be that of any version of those files. It gives way to any that are known.
   if (!record.read && records.some(({ read }) => !readsNothing(read))) return records;

@@ -26,9 +26,25 @@ export interface Shown {
   files: FilesetFile[] | null;
   /** The read options that were guessed. */
   guessed: JsonObject;
+  /** What its step was seen to use; `null` for one that runs no code of people's and no program. */
+  used: Used | null;
+  /** `edata keep` has vouched for it. */
+  kept: boolean;
   last_run: LastRun | null;
   lineage: ({ step: string } & Pick<StepNode, "inputs" | "outputs" | "datasources" | "transformations">)[];
   licenses: { license: string; datasets: string[] }[];
+}
+
+export interface Used {
+  /** Whether the operating system saw all that the step did, and if it ran here and was not watched, why. */
+  watched: boolean;
+  why_unwatched: string | null;
+  network: boolean;
+  /** The names in its pin, and after them those that only this checkout knows. */
+  files: string[];
+  programs: string[];
+  packages: Record<string, string | null>;
+  variables: string[];
 }
 
 const MOST_LINEAGE = 40;
@@ -121,6 +137,8 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
         ...Object.entries(hashes).map(([key, hash]) => [printable(key), String(hash)]),
       ]),
     ],
+    ["Uses", shown.used ? usedLines(shown.used) : []],
+    ["Kept", shown.kept ? ['Its recipe has changed since it was made, and "edata keep" vouched for it.'] : []],
     ["Last run", shown.last_run ? [lastRunText(shown.last_run)] : []],
     ["Lineage", [...(earlier > 0 ? [dim(`… ${plural(earlier, "earlier step")}`)] : []), ...alignColumns(lineage)]],
     [
@@ -140,4 +158,25 @@ export function renderShow(shown: Shown, options: { colour: boolean }): string {
     .filter(([, lines]) => lines.length > 0)
     .map(([title, lines]) => [bold(title), ...lines.map((line) => `  ${line}`.trimEnd())].join("\n"));
   return [head, ...body].join("\n\n");
+}
+
+function usedLines({ watched, why_unwatched: why, network, files, programs, packages, variables }: Used): string[] {
+  const versions = Object.entries(packages).map(([name, version]) => `${name} ${version}`);
+  const lists = Object.entries({ files, programs, packages: versions, variables }).filter(
+    ([, names]) => names.length > 0,
+  );
+  const shortened = (names: string[]): string =>
+    printable(
+      [
+        ...names.slice(0, MOST_FILES),
+        ...(names.length > MOST_FILES ? [`and ${names.length - MOST_FILES} more`] : []),
+      ].join(", "),
+    );
+  return [
+    ...alignColumns(lists.map(([kind, names]) => [kind, shortened(names)])),
+    ...(network ? ['It used the network, whose changes edata cannot see. "edata build --refresh" runs it again.'] : []),
+    ...(watched
+      ? []
+      : [`It was not watched${why ? `, because ${why}` : ""}. So all that its command and scripts name counts.`]),
+  ];
 }

@@ -1,10 +1,13 @@
 import { Command, Option } from "clipanion";
+import { failure } from "../../base/errors.ts";
+import { unlessEmpty } from "../../base/json.ts";
 import type { Executor } from "../../engine/executors/executor.ts";
 import type { MachineLimits } from "../../engine/executors/resources.ts";
 import type { InspectedStep } from "../../engine/inspect.ts";
 import type { BuildOptions } from "../../engine/run/scheduler.ts";
 import { type Scope, scopeOfNames } from "../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../engine/workspace.ts";
+import type { Step } from "../../graph/step.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { buildQuestion } from "../idle-build.ts";
 import {
@@ -28,6 +31,7 @@ export default class BuildCommand extends EdataCommand {
     examples: [
       ["Build everything", "$0 build"],
       ["In CI: fail unless the results are the pinned ones", "$0 build --frozen"],
+      ["Ask the databases and services again", "$0 build --refresh"],
       ["Rebuild one dataset whenever its code or data changes", "$0 build train --watch"],
       ["On a cluster, with up to 500 jobs in the queue", "$0 build --slurm -j 500"],
     ],
@@ -40,6 +44,12 @@ export default class BuildCommand extends EdataCommand {
   frozen = flags.frozen();
   accept = flags.accept();
   exhaustive = flags.exhaustive();
+  rerun = Option.Boolean("--rerun", false, {
+    description: "Run the named datasets' steps again, and no others; another result moves the pin",
+  });
+  refresh = Option.Boolean("--refresh", false, {
+    description: "The same for every step that used the network, and download each URL again",
+  });
   dryRun = flags.dryRun();
   keepGoing = Option.Boolean("-k,--keep-going", false, {
     description: "After a failure, build what does not depend on it",
@@ -62,6 +72,13 @@ export default class BuildCommand extends EdataCommand {
     atMostOne({ "--watch": this.watch, "--json": this.json });
     atMostOne({ "--offline": this.offline, "--queue": this.queue });
     atMostOne({ "--slurm": this.slurm, "--queue": this.queue });
+    atMostOne({ "--watch": this.watch, "--rerun or --refresh": this.rerun || this.refresh });
+    atMostOne({ "--refresh": this.refresh, "--offline or --frozen": this.offline || this.frozen });
+    if (this.rerun && this.names.length === 0) {
+      throw failure("BAD_USAGE", "--rerun needs the name of a dataset", {
+        hint: "To run every step again, use --exhaustive.",
+      });
+    }
     const limits = { jobs: parseJobs(this.jobs), resources: parseResources(this.resources) };
     const params = parseParams(this);
     const scopeIn = (workspace: Workspace): Scope => scopeOfNames(workspace, this.names, { params });
@@ -82,7 +99,12 @@ export default class BuildCommand extends EdataCommand {
       const executor = await this.#executor(workspace, scope, limits);
       await requireGpus(step, { ...limits, executor }).finally(() => executor?.close());
     };
-    return dryRun(workspace, scope, { accept, exhaustive, requireGpus: requireGpusOf });
+    return dryRun(workspace, scope, {
+      accept,
+      exhaustive,
+      rerun: this.#toRerun(workspace, scope),
+      requireGpus: requireGpusOf,
+    });
   }
 
   async #build(scopeIn: (workspace: Workspace) => Scope, limits: MachineLimits): Promise<Result> {
@@ -90,22 +112,53 @@ export default class BuildCommand extends EdataCommand {
     const { accept, exhaustive, keepGoing, push, queue, slurm, watch, json } = this;
     const result = await this.withWorkspace(async (workspace) => {
       // A memo holds no more than the number of steps, and so cannot stand in for a build that does or says more.
-      const isPlain = !(exhaustive || push || queue !== undefined || slurm || watch || json || shows("debug"));
+      const isPlain = !(
+        exhaustive ||
+        this.rerun ||
+        this.refresh ||
+        push ||
+        queue !== undefined ||
+        slurm ||
+        watch ||
+        json ||
+        shows("debug")
+      );
       const memo = isPlain ? workspace.memo<number>(buildQuestion(this.invocation.args)) : undefined;
       memo?.observe();
+      if (this.refresh) await (await import("./fetch.ts")).updateDownloads(workspace, scopeIn(workspace));
       const scope = scopeIn(workspace);
       const publish = this.names.length > 0 ? "targets" : "sinks";
       if (push) await requireRemote(workspace, "--push", { toWrite: true });
       const executor = await this.#executor(workspace, scope, limits);
       // With --slurm, -j counts jobs in the queue, which may be far more than this machine could run.
       const jobs = slurm && limits.jobs ? Math.min(limits.jobs, navigator.hardwareConcurrency) : limits.jobs;
-      const options: BuildOptions = { ...limits, jobs, accept, exhaustive, keepGoing, push, publish, executor };
+      const options: BuildOptions = {
+        ...limits,
+        jobs,
+        accept,
+        exhaustive,
+        rerun: this.#toRerun(workspace, scope),
+        keepGoing,
+        push,
+        publish,
+        executor,
+      };
       const { build } = await import("../../engine/run/build.ts");
       const built = await build(workspace, scope, options);
       if (built.errors.length === 0) memo?.keep(built.steps.length);
       return built;
     }, this);
     return buildResult(result, startedAt);
+  }
+
+  #toRerun({ graph }: Workspace, { targets }: Scope): BuildOptions["rerun"] {
+    const named = new Set(this.rerun ? targets : []);
+    // The members of a family may be known only as the build goes on.
+    const families =
+      this.rerun && !unlessEmpty(parseParams(this)) ? this.names.map((name) => graph.familyOf(name)?.name) : [];
+    const isNamed = ({ outputs, entryName }: Step): boolean =>
+      outputs.some((name) => named.has(name)) || families.includes(entryName);
+    return ({ step, read }) => isNamed(step) || (this.refresh && read?.network === true);
   }
 
   /** What runs steps elsewhere, if the flags ask for that. */

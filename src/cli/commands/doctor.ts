@@ -11,6 +11,8 @@ import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
 import { findNbconvert } from "../../code/python/jupyter.ts";
 import { Workspace, type WorkspaceOptions } from "../../engine/workspace.ts";
 import { readGraph } from "../../graph/read.ts";
+import { allowedWatching, NO_WAY_TO_WATCH } from "../../observe/system/protocol.ts";
+import { tryWatching } from "../../steps/runner/runner.ts";
 import { remoteOf } from "../../store/remote/address.ts";
 import { openRemote } from "../../store/remote/transfers.ts";
 import { alignColumns, paint } from "../../views/style.ts";
@@ -81,6 +83,7 @@ async function runChecks(reporter: Reporter, options: WorkspaceOptions): Promise
   ]);
   const git = Bun.which("git");
   await check("git", () => (git ? checkProgram([git]) : ["absent", 'Needed for "edata diff"']));
+  await check("watching", checkWatching);
   await check("jupyter", checkJupyter);
   await check("slurm", checkSlurm);
   let opened: Project | undefined;
@@ -99,6 +102,17 @@ async function runChecks(reporter: Reporter, options: WorkspaceOptions): Promise
   await check("remote", () => checkRemote(new Workspace(project, reporter, options)));
   await check("editor", () => checkEditor(project));
   return results;
+}
+
+async function checkWatching(): Promise<StateAndDetail> {
+  const { way, why } = allowedWatching();
+  const got = way === "none" ? undefined : await tryWatching(way);
+  if (got) return ["ok", got === "seccomp" ? "by seccomp notification" : "by ptrace, which is slower for each file"];
+  const state = way === "none" ? "absent" : "warning";
+  return [
+    state,
+    `Steps are not watched, because ${why ?? NO_WAY_TO_WATCH}. All that their commands and scripts name counts`,
+  ];
 }
 
 function checkJupyter(): StateAndDetail | Promise<StateAndDetail> {

@@ -8,6 +8,7 @@ import { didYouMean } from "../../base/suggest.ts";
 import { formatBytes, quotedList } from "../../base/words.ts";
 import { readPinsOf } from "../../engine/inspect.ts";
 import { provenanceIn } from "../../engine/pins.ts";
+import type { Scope } from "../../engine/scope.ts";
 import { scopeOf, targetsOf } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Params } from "../../graph/params.ts";
@@ -67,6 +68,9 @@ export default class FetchCommand extends EdataCommand {
     const datasources = await this.withWorkspace(async (workspace) => {
       const requests = (): SourceRequest[] => requestsFor(workspace, this.names, params);
       const { updates, failed } = this.update ? await updateAll(workspace, requests(), errors) : NOTHING_UPDATED;
+      if (this.update && updates.size + failed.length === 0) {
+        workspace.task.emit({ type: "note", message: "None of the files has a URL, so there is nothing to update" });
+      }
       // An update may have deleted pins, so the requests are made again.
       const wanted = requests().filter(({ datasource }) => !failed.includes(datasource));
       return withoutRepeats(await attemptEach(wanted, (request) => fetchOne(workspace, request, updates), errors));
@@ -99,13 +103,23 @@ async function attemptEach<Item, Result>(
   return (await allSettledOrThrow(items.map((item) => limiter.run(() => attempt(item))))).flat();
 }
 
+/** For `build --refresh`: downloads again all that a scope's steps read, and moves the hashes. */
+export async function updateDownloads(workspace: Workspace, { steps }: Scope): Promise<void> {
+  const errors: EasydataError[] = [];
+  await updateAll(
+    workspace,
+    steps.flatMap((step) => requestsOf(workspace, step)),
+    errors,
+  );
+  if (errors[0]) throw errors[0];
+}
+
 async function updateAll(workspace: Workspace, requests: SourceRequest[], errors: EasydataError[]): Promise<Updated> {
   const { downloadsOf, updateDownload } = await import("../../sources/fetch.ts");
   const { unpinEarlierDownloads } = await import("../../engine/maintain/all-pins.ts");
   const note = (message: string): void => workspace.task.emit({ type: "note", message });
   const downloads = requests.flatMap((request) => downloadsOf(workspace, request));
   const files = [...new Map(downloads.map((file) => [keyOf(file), file])).values()];
-  if (files.length === 0) note("None of the files has a URL, so there is nothing to update");
   const updates = await attemptEach(files, (file) => updateDownload(workspace, file), errors);
   const unpinned = unpinEarlierDownloads(workspace, updates);
   if (unpinned.length > 0) note(`Unpinned ${quotedList(unpinned)}: the next build pins the new download`);

@@ -1,11 +1,18 @@
 import { Command, Option } from "clipanion";
 import { readOutlines } from "../../dataset/file/reader.ts";
+import { inspectStep } from "../../engine/inspect.ts";
 import { readLastRun } from "../../engine/last-run.ts";
+import { provenanceIn, recordOfPins } from "../../engine/pins.ts";
 import { planOf } from "../../engine/plan.ts";
 import { oneTarget } from "../../engine/run/load.ts";
 import { scopeOf } from "../../engine/scope.ts";
+import type { Workspace } from "../../engine/workspace.ts";
+import type { Step } from "../../graph/step.ts";
+import { LocalRecords } from "../../observe/local-record.ts";
 import { type FilesetFile, listingOf } from "../../store/listing.ts";
+import { shownPackageName } from "../../store/reads.ts";
 import { NOT_CODE } from "../../store/records.ts";
+import type { Used } from "../../views/show.ts";
 import { renderShow, type Shown } from "../../views/show.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { flags, parsePairs } from "../options/flags.ts";
@@ -18,6 +25,30 @@ import { hasColour } from "../terminal.ts";
 async function filesIn(path: string): Promise<FilesetFile[] | null> {
   const { readDatasetFile } = await import("../../dataset/file/read.ts");
   return listingOf(readDatasetFile(path).data) ?? null;
+}
+
+async function usedBy(workspace: Workspace, step: Step): Promise<Used | null> {
+  const { observed, pins } = await inspectStep(workspace, step).catch(() => ({ observed: undefined, pins: [] }));
+  const made = provenanceIn(pins);
+  if (!observed || !made) return null;
+  const result = { transformations: made.recipe.transformations, outputs: recordOfPins(pins)?.outputs ?? [] };
+  const local = workspace.cache(LocalRecords).find(step.name, result).own;
+  const { read = {} } = made;
+  const found = (...all: (Record<string, unknown> | undefined)[]): string[] => [
+    ...new Set(all.flatMap((facts) => Object.entries(facts ?? {}).flatMap(([name, fact]) => (fact ? [name] : [])))),
+  ];
+  const { files, modules, secrets, variables } = local?.facts ?? {};
+  return {
+    watched: read.watched ?? false,
+    why_unwatched: local?.unwatched ?? null,
+    network: read.network ?? false,
+    files: found(read.files, read.modules, read.folders, local?.mentioned, files, modules, secrets),
+    programs: read.programs ?? [],
+    packages: Object.fromEntries(
+      Object.entries(read.packages ?? {}).map(([name, version]) => [shownPackageName(name), version]),
+    ),
+    variables: found(read.variables, variables),
+  };
 }
 
 export default class ShowCommand extends EdataCommand {
@@ -59,6 +90,8 @@ export default class ShowCommand extends EdataCommand {
         attributes: path ? readOutlines(path) : null,
         files: path && pin && pin.kind.type !== "value" ? await filesIn(path) : null,
         guessed,
+        used: step && pin?.made ? await usedBy(workspace, step) : null,
+        kept: pin?.made?.kept ?? false,
         last_run: step ? readLastRun(workspace.project.paths, step.name) : null,
         lineage: model.steps.map(({ name, inputs, outputs, datasources, transformations }) => ({
           step: name,

@@ -1,7 +1,8 @@
 import { Command, Option } from "clipanion";
 import { type EasydataError, failure } from "../../base/errors.ts";
-import { formatCount, plural } from "../../base/words.ts";
+import { formatCount, formatDuration, plural, printable, quotedList } from "../../base/words.ts";
 import { gonePins } from "../../engine/families.ts";
+import { readLastRun } from "../../engine/last-run.ts";
 import { unusedPins } from "../../engine/maintain/all-pins.ts";
 import { type FamilyPlan, outOfPlace, type Plan, planOf, type StepPlan } from "../../engine/plan.ts";
 import { scopeOfNames } from "../../engine/scope.ts";
@@ -26,6 +27,30 @@ function sentenceOf({ steps, families }: Plan): string {
   const counts = [...groups].map(([state, members]) => `${formatCount(members.length)} ${state}`);
   const aboutMissing = groups.has("missing") ? " What is missing is as pinned, and comes back when it is needed." : "";
   return `${plural(steps.length, "step")}: ${counts.join(", ")}.${aboutMissing} ${aboutUnknown}`.trimEnd();
+}
+
+/** A step that took longer than this is worth keeping, where only a package or a program has changed. */
+const LONG_RUN_MS = 10 * 60_000;
+
+function adviceOn({ project }: Workspace, { steps, datasets }: Plan): string[] {
+  const usedNetwork = steps.filter(({ step }) => datasets.get(step.outputs[0] ?? "")?.pin?.made?.read?.network);
+  const entries = [...new Set(usedNetwork.map(({ step }) => step.entryName))];
+  const advice =
+    entries.length === 0
+      ? []
+      : [
+          `${quotedList(entries)} used the network, whose changes edata cannot see. "edata build --refresh" asks again.`,
+        ];
+  const isForToolsAlone = ({ state, reasons }: StepPlan): boolean =>
+    state === "stale" && reasons.every(({ type }) => type === "package" || type === "program" || type === "waiting");
+  for (const { step } of steps.filter(isForToolsAlone)) {
+    const took = readLastRun(project.paths, step.name)?.duration_ms ?? 0;
+    if (took > LONG_RUN_MS)
+      advice.push(
+        `"${step.name}" took ${formatDuration(took)}. If the change cannot matter to it, "edata keep ${step.outputs[0]}" spares the run.`,
+      );
+  }
+  return advice.map((line) => printable(line));
 }
 
 function notAsPinned({ graph }: Workspace, { step, reasons }: StepPlan): EasydataError {
@@ -113,6 +138,7 @@ export default class StatusCommand extends EdataCommand {
               ...unusedPinLines(unused),
               ...outOfPlaceLines(misplaced),
               misplaced.length > 0 ? sentence.replace("Everything is", "The cache is") : sentence,
+              ...adviceOn(workspace, plan),
             ].join("\n"),
           errors,
         };

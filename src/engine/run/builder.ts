@@ -13,6 +13,7 @@ import { prepareForLocks, type Release, takeLease, withLock } from "../../store/
 import { addsToReads, missedReads } from "../../store/reads.ts";
 import { type RecipeRecord, writeRecord } from "../../store/records.ts";
 import { type DatasetRef, refOf } from "../../store/store.ts";
+import type { Demands } from "../decide.ts";
 import {
   checkPins,
   comparePins,
@@ -82,7 +83,10 @@ export class Builder {
   }
 
   /** `missing` names an output that is as pinned, but that has to be made again. */
-  run(ready: ReadyStep, request: Placement & { reasons: Reason[]; missing: string | undefined }): Promise<StepOutcome> {
+  run(
+    ready: ReadyStep,
+    request: Placement & Pick<Demands, "missing" | "mayDiffer"> & { reasons: Reason[] },
+  ): Promise<StepOutcome> {
     return this.#withLock(ready, async (locked) => {
       // Another process may have done the work while this one waited for the lock, so the planner is asked again.
       const demands = {
@@ -99,7 +103,10 @@ export class Builder {
       const started = performance.now();
       try {
         const record = await execute(this.#workspace, locked, request);
-        return { ...this.#commit(locked, record, "ran"), duration_ms: Math.round(performance.now() - started) };
+        return {
+          ...this.#commit(locked, record, "ran", request.mayDiffer),
+          duration_ms: Math.round(performance.now() - started),
+        };
       } catch (error) {
         await this.#putPinnedFilesBack(locked);
         throw error;
@@ -126,10 +133,7 @@ export class Builder {
     });
   }
 
-  async #stillMissing(
-    { step, pins }: ReadyStep,
-    { missing }: { missing: string | undefined },
-  ): Promise<string | undefined> {
+  async #stillMissing({ step, pins }: ReadyStep, { missing }: Demands): Promise<string | undefined> {
     const pin = missing === undefined ? undefined : pins[step.outputs.indexOf(missing)];
     const isBack = pin?.edited === false && (await this.#workspace.store.find(pin)) !== undefined;
     return isBack ? undefined : missing;
@@ -169,9 +173,9 @@ export class Builder {
     }
   }
 
-  #commit(ready: ReadyStep, record: RecipeRecord, outcome: "ran" | "restored"): StepOutcome {
+  #commit(ready: ReadyStep, record: RecipeRecord, outcome: "ran" | "restored", mayDiffer = false): StepOutcome {
     const { project, frozen, task } = this.#workspace;
-    commitResult(ready, record, { project, frozen, task, accept: this.#accept, exhaustive: this.#exhaustive });
+    commitResult(ready, record, { project, frozen, task, accept: this.#accept || (mayDiffer && !frozen), exhaustive: this.#exhaustive });
     return { outcome, outputs: record.outputs.map(refOf), record, pins: ready.pins };
   }
 }
@@ -193,15 +197,16 @@ function commitResult(ready: ReadyStep, record: RecipeRecord, options: CommitOpt
   const { provenance, pins } = ready;
   const step = ready.step.name;
   const outputs = record.outputs.map(refOf);
+  const wasKept = provenanceIn(pins)?.kept;
   const broken = firstBrokenPin(provenance, outputs, pins);
   if (broken && !accept) {
-    const mayDiffer = ready.step.entry.repeatable === false && !frozen;
+    const mayDiffer = (ready.step.entry.repeatable === false || wasKept) && !frozen;
     const missed = missedReads(provenanceIn(pins)?.read, record.read);
     if (!mayDiffer) throw mismatch(project, broken, { step, sameRecipe: true, exhaustive, missed });
     const name = broken.got.metadata.dataset_name;
     task.emit({
       type: "warning",
-      message: `Step "${step}" is not repeatable, and gave another "${name}". Its pin moves`,
+      message: `Step "${step}" ${wasKept ? "had its result kept" : "is not repeatable"}, and gave another "${name}". Its pin moves`,
     });
   }
 
@@ -214,9 +219,9 @@ function commitResult(ready: ReadyStep, record: RecipeRecord, options: CommitOpt
   writeRecord(project.paths.cache, record);
   if (frozen && moved) throw mismatch(project, moved, { step, sameRecipe });
 
-  const lacksReads = addsToReads(provenanceIn(pins)?.read, record.read);
-  if (frozen || (sameRecipe && !moved && !lacksReads && !accept)) return;
-  writePins(project, outputs, { ...provenance, guessed: record.guessed, read: record.read });
+  const saysMore = addsToReads(provenanceIn(pins)?.read, record.read) || wasKept !== record.kept;
+  if (frozen || (sameRecipe && !moved && !saysMore)) return;
+  writePins(project, outputs, { ...provenance, guessed: record.guessed, read: record.read, kept: record.kept });
 }
 
 /** Stores the data of an earlier result once more, under new metadata. */

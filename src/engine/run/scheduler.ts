@@ -128,7 +128,7 @@ export class Scheduler implements Driver {
     // Getting an input may run other steps, so it happens before this one takes a slot or a lock.
     const inputs = await allSettledOrThrow((await executor.neededInputs(ready)).map(dataOf));
     const inputPaths = new Map(inputs.map(({ metadata, path = "" }) => [metadata.dataset_name, path]));
-    const { missing, exhaustive = false } = demands;
+    const { missing, mayDiffer, exhaustive = false } = demands;
     const isStopping = (): boolean => this.#isStopping;
     return executor.withSlot(ready, async () => {
       this.#throwIfStopping();
@@ -139,6 +139,7 @@ export class Scheduler implements Driver {
           isStopping,
           reasons: decision.reasons,
           missing,
+          mayDiffer,
           exhaustive,
         });
       } catch (error) {

@@ -67,3 +67,5 @@ export function allowedWatching(): BestWatching {
   if (mark("hello")) return { way: "none", why: "edata itself runs inside a step" };
   return { way: setting === "ptrace" ? "ptrace" : "seccomp" };
 }
+
+export const NO_WAY_TO_WATCH = "the system allows neither seccomp nor ptrace";

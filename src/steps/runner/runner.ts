@@ -1,10 +1,10 @@
-import { constants } from "node:os";
+import { constants, tmpdir } from "node:os";
 import { isatty } from "node:tty";
 import type { Subprocess } from "bun";
 import { type EasydataError, errorFromJson, failure, interrupted } from "../../base/errors.ts";
 import { ownCommand, ownEnvironment, RUNNER_ARGUMENT, WATCHER_ARGUMENT } from "../../base/own-process.ts";
 import { entryNameOf } from "../../graph/step.ts";
-import type { BestWatching, RunnerEnded, Watching } from "../../observe/system/protocol.ts";
+import type { BestWatching, RunnerEnded, Watching, Way } from "../../observe/system/protocol.ts";
 import { allowedWatching } from "../../observe/system/protocol.ts";
 import { Records } from "../../store/index.ts";
 import type { Foreground, FromRunner, Job, JobFiles, RunnerResult, StepSignal, ToRunner } from "../job.ts";
@@ -51,8 +51,8 @@ export class Runner {
   readonly #child: Subprocess;
   readonly #leadsGroup: boolean;
   readonly #output: Output;
-  /** The runner's own id, once it has said it. */
-  readonly #started = Promise.withResolvers<number>();
+  /** What the runner says of itself as it starts. */
+  readonly #started = Promise.withResolvers<FromRunner & { type: "started" }>();
   #pid: number | undefined;
   #guard: Subprocess | undefined;
   #ending: Omit<RunnerEnded, "type"> | "watcher" | undefined;
@@ -87,7 +87,7 @@ export class Runner {
         else if (message.type !== "started") this.#listener?.(message);
         else {
           this.#pid = message.pid;
-          this.#started.resolve(message.pid);
+          this.#started.resolve(message);
         }
       },
       onExit: (_child, exitCode, signal) => {
@@ -133,7 +133,7 @@ export class Runner {
     task.signal.addEventListener("abort", interrupt);
     if (task.signal.aborted) interrupt();
     try {
-      const pid = await Promise.race([this.#started.promise, promise.then(() => 0)]);
+      const { pid } = await Promise.race([this.#started.promise, promise.then(() => this.#started.promise)]);
       memory = new PeakMemory(pid);
       if (job.observed) this.#guardGroup(pid);
       if (!stopped) this.#send({ type: "job", job, files });
@@ -147,6 +147,11 @@ export class Runner {
       if (!this.reusable) this.#kill();
       this.#output.drain(task, { all: true });
     }
+  }
+
+  /** The way in which the system turns out to watch it, if any. */
+  wayOfWatching(): Promise<Way | undefined> {
+    return Promise.race([this.#started.promise.then(({ way }) => way), this.#child.exited.then(() => undefined)]);
   }
 
   close(): void {
@@ -274,4 +279,10 @@ export async function withBestWatching<T>(
       });
     }
   }
+}
+
+/** Starts a runner only to learn which way of watching this system allows. */
+export async function tryWatching(best: Way): Promise<Way | undefined> {
+  const runner = new Runner(tmpdir(), tmpdir(), { env: {}, watching: best });
+  return await runner.wayOfWatching().finally(() => runner.close());
 }

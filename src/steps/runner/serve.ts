@@ -23,9 +23,10 @@ interface Channel {
  * Steps get processes, not threads, because the working directory, the time zone and stdout belong to a process,
  * and because a process can be stopped whatever it is doing.
  */
-export async function serve(library: Library, way: Way | undefined): Promise<void> {
-  const watcher = way && (await import("../../observe/system/watcher.ts"));
-  const takeReport = way && watcher?.submitToWatcher(way) ? watcher.takeReport : undefined;
+export async function serve(library: Library, best: Way | undefined): Promise<void> {
+  const watcher = best && (await import("../../observe/system/watcher.ts"));
+  const way = best && watcher?.submitToWatcher(best);
+  const takeReport = way && watcher?.takeReport;
   const channel = (process as { channel?: Channel }).channel;
   const toParent = process.send?.bind(process);
   const send = (message: FromRunner): void => {
@@ -79,7 +80,7 @@ export async function serve(library: Library, way: Way | undefined): Promise<voi
   process.on("uncaughtException", (error) => fail(current, error));
   process.on("unhandledRejection", (error) => fail(current, error));
   process.on("beforeExit", () => onIdle());
-  send({ type: "started", pid: process.pid });
+  send({ type: "started", pid: process.pid, way });
   process.exit = (code): never => {
     const error = failure("STEP_FAILED", `It called process.exit(${code ?? ""})`, {
       hint: "Return the outputs, or throw an error.",

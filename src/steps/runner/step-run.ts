@@ -10,6 +10,7 @@ import type { LoadOptions } from "../../dataset/options.ts";
 import { spellEach } from "../../graph/families/family.ts";
 import { fillText } from "../../graph/params.ts";
 import { Journal, type Observer } from "../../observe/journal.ts";
+import { NO_WAY_TO_WATCH } from "../../observe/system/protocol.ts";
 import type { Action, Job, JobFiles, RunnerResult, StepSignal } from "../job.ts";
 import { type ErrorTrace, type ErrorTracer, type RunningStep, sourceKeyOf } from "../kind.ts";
 import { stepKindOf } from "../kinds/list.ts";
@@ -51,7 +52,7 @@ export class StepRun {
     this.#library = library;
     this.#say = say;
     const journal = new Journal();
-    if (!takeReport) journal.note("unwatched", files.unwatched ?? "the system allows neither seccomp nor ptrace");
+    if (!takeReport) journal.note("unwatched", files.unwatched ?? NO_WAY_TO_WATCH);
     this.#observer = { journal, takeReport: takeReport ?? (() => []) };
     this.#context = makeContext(job, files, { say, signal: this.#stop.signal });
   }

@@ -169,7 +169,7 @@ async function renamePins(original: Workspace, renamed: Workspace, renaming: Ren
     const today = file ? undefined : await todays(renamed, newStep, newInputIds);
     if (!today) continue;
     const outputs = record.outputs.map((metadata) => refOf(renamedMetadata(metadata, renaming)));
-    writePins(project, outputs, { ...today, guessed: made.guessed, read: made.read });
+    writePins(project, outputs, { ...today, guessed: made.guessed, read: made.read, kept: made.kept });
     original.cache(LocalRecords).rename(oldStep.name, newStep.name);
     const local = readRecords(original.project.paths.cache, record.recipe).find((each) => isSameResult(each, record));
     // What an output inherits is written down by the names of the inputs.

@@ -1,5 +1,8 @@
+import { isAbsolute } from "node:path";
+import { statIfExists } from "../../../base/disk/files.ts";
+import { failure } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
-import { unlessEmpty } from "../../../base/json.ts";
+import { sortKeys, unlessEmpty } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
 import { datasetsOf } from "../../../catalog/schemas/step.ts";
 import { fillText } from "../../../graph/params.ts";
@@ -17,7 +20,7 @@ import { checkKwargs, type InspectContext, type InspectRequest, type StepKind } 
 import { fileDifferences } from "../../recipe.ts";
 import { CommandLine } from "./command-line.ts";
 import { interpreterOfCommand } from "./interpreter.ts";
-import { hashNamedFiles, type NamedFile, namedFiles } from "./named-files.ts";
+import { absentAsPinned, hashNamedFiles, type NamedFile, namedFiles } from "./named-files.ts";
 import type { CommandPayload } from "./run.ts";
 import { mayBeWritten, writtenAsPinned, writtenHere } from "./written-files.ts";
 
@@ -60,12 +63,13 @@ const commandKind: StepKind<CommandPayload> = {
     const { hashes, wholeHashes, states } = await hashNamedFiles(context, code, request.pinned?.code);
     const cpus = step.entry.resources?.cpus ?? 1;
     const usesCpus = hasPlaceholder(line.marked, ["cpus"]);
+    const absent = absentAsPinned(args, request.pinned?.code);
     return {
       recipe: {
         function: name,
         version: EXCHANGE_VERSION,
         kwargs: usesCpus ? { ...kwargs, cpus } : kwargs,
-        code: unlessEmpty(hashes),
+        code: unlessEmpty(sortKeys({ ...hashes, ...absent })),
       },
       kwargs: withDatasetNames(kwargs, request),
       prepare: async () => ({
@@ -75,7 +79,7 @@ const commandKind: StepKind<CommandPayload> = {
         cpus,
         isShell: isShellLine(request),
         args,
-        code: namesOf(code),
+        code: [...namesOf(code), ...Object.keys(absent)],
         written: namesOf(written),
         made: namesOf(made),
         keyed: Object.keys(step.dependsOn.keys),
@@ -105,6 +109,11 @@ const commandKind: StepKind<CommandPayload> = {
   },
 
   async run({ name, kwargs, payload }, running) {
+    const absent = payload.code.find((file) => isAbsolute(file) && !statIfExists(file));
+    if (absent !== undefined) {
+      const hint = "Run the step where that file is, or take it out of the command.";
+      throw failure("STEP_FAILED", `The command names ${absent}, which is not on this machine`, { hint });
+    }
     const { runCommand } = await import("./run.ts");
     const { nextFlow } = await import("../../runner/flow.ts");
     const made = await runCommand(running, kwargs, payload);

@@ -66,6 +66,15 @@ export async function hashNamedFiles(
   };
 }
 
+/** Of the pinned files outside the project, those that are named and are not here, as on a disk that is not mounted. */
+export function absentAsPinned(
+  args: readonly string[],
+  pinned: Readonly<Record<string, Hash>> = {},
+): Record<string, Hash> {
+  const isAbsent = (name: string): boolean => isAbsolute(name) && !statsOf(name) && pathsMentioned(args).has(name);
+  return Object.fromEntries(Object.entries(pinned).filter(([name]) => isAbsent(name)));
+}
+
 /** An argument can be any text, such as a whole program, which is not even a possible path. */
 function statsOf(path: string): Stats | undefined {
   const isTooLong = (text: string, most: number): boolean => Buffer.byteLength(text) > most;
