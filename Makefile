@@ -56,13 +56,13 @@ test: dist/edata venv
 
 ## Run the kill tests for 200 rounds, the model test on 40 graphs, and the differential test on 2,000 programs.
 ## Take 1,000 generated tables through every language and format.
-## Compare 1,000 generated pipelines with DVC.
-## KILL_ROUNDS, MODEL_GRAPHS, DIFFERENTIAL_PROGRAMS, GENERATED_TABLES and DVC_PIPELINES set other numbers.
+## Compare 1,000 generated pipelines with DVC, and make 10,000 edits to watched ones.
+## KILL_ROUNDS, MODEL_GRAPHS, DIFFERENTIAL_PROGRAMS, GENERATED_TABLES, DVC_PIPELINES and WATCHED_EDITS set other numbers.
 test-long: dist/edata
 	GENERATED_TABLES=$(or $(GENERATED_TABLES),1000) DVC_PIPELINES=$(or $(DVC_PIPELINES),1000) \
 	  KILL_ROUNDS=$(or $(KILL_ROUNDS),200) MODEL_GRAPHS=$(or $(MODEL_GRAPHS),40) \
-	  DIFFERENTIAL_PROGRAMS=$(or $(DIFFERENTIAL_PROGRAMS),2000) $(MAKE) test \
-	  TESTS="tests/engine/kill tests/sharing/kill tests/engine/model tests/families/model tests/typescript/differential tests/dvc/differential tests/values/generated" \
+	  WATCHED_EDITS=$(or $(WATCHED_EDITS),10000) DIFFERENTIAL_PROGRAMS=$(or $(DIFFERENTIAL_PROGRAMS),2000) $(MAKE) test \
+	  TESTS="tests/engine/kill tests/sharing/kill tests/engine/model tests/families/model tests/typescript/differential tests/dvc/differential tests/values/generated tests/watching/differential" \
 	  TEST_FLAGS="--max-concurrency=2 $(TEST_FLAGS)"
 
 ## Try a release archive, and install the packages with npm, Bun and pip, from an archive and from git.

@@ -2,10 +2,12 @@
 import { join } from "node:path";
 import { commandReference } from "./command-reference.ts";
 import { declarations } from "./declarations.ts";
+import { neverCountedPage } from "./never-counted-page.ts";
 
 export const GENERATED: Record<string, () => Promise<string>> = {
   "types/index.d.ts": declarations,
   "docs/commands.md": commandReference,
+  "docs/never-counted.md": neverCountedPage,
 };
 
 if (import.meta.main) {

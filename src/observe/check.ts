@@ -186,10 +186,10 @@ async function todaysRecord(
   add("variables", read?.variables);
   // The pins of earlier releases lack a package's commit.
   if (read?.watched === undefined) {
- add("packages", read?.packages);
- const { definitionsOf } = await import("./definitions.ts");
- add("definitions", Object.fromEntries((await definitionsOf(context, step, { read })).map((name) => [name, null])));
-}
+    add("packages", read?.packages);
+    const { definitionsOf } = await import("./definitions.ts");
+    add("definitions", Object.fromEntries((await definitionsOf(context, step, { read })).map((name) => [name, null])));
+  }
   return withTodaysFacts(context, step, {
     read,
     subjects,

@@ -101,11 +101,6 @@ export class FileHashes {
     return undefined;
   }
 
-  /** Whether a file at this path has been hashed on this machine, since `prune` was last called. */
-  hasKnown(path: string): boolean {
-    return this.#index.has(`sha256 ${path}`);
-  }
-
   save(): void {
     this.#index.save();
   }

@@ -175,7 +175,13 @@ export class Builder {
 
   #commit(ready: ReadyStep, record: RecipeRecord, outcome: "ran" | "restored", mayDiffer = false): StepOutcome {
     const { project, frozen, task } = this.#workspace;
-    commitResult(ready, record, { project, frozen, task, accept: this.#accept || (mayDiffer && !frozen), exhaustive: this.#exhaustive });
+    commitResult(ready, record, {
+      project,
+      frozen,
+      task,
+      accept: this.#accept || (mayDiffer && !frozen),
+      exhaustive: this.#exhaustive,
+    });
     return { outcome, outputs: record.outputs.map(refOf), record, pins: ready.pins };
   }
 }
