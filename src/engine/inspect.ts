@@ -85,6 +85,7 @@ export async function inspectStep(
     code,
     ignore: ignoreOf(context.project, step),
     declared: Object.keys({ ...dependedFiles?.hashes, ...step.dependsOn.keys }),
+    keys: step.dependsOn.keys,
     datasets: [...step.inputs, ...step.outputs],
   };
   const check = observed && pinned && (await checkPinnedResult(context, { observed, pins, askRemote }));

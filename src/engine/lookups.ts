@@ -101,7 +101,9 @@ async function readsStillHold(workspace: Workspace, ready: ReadyStep, record: Re
     outside: async () => record.outside,
   };
   // After a change on this machine, a result from another would only undo the rerun that the change calls for.
-  const mayAdopt = localChanges.length === 0;
+  // Nor does an earlier release's record say which definitions and spellings its run had.
+  const tellsLess = record.read?.watched === undefined && (pinned?.definitions || pinned?.spellings);
+  const mayAdopt = localChanges.length === 0 && !tellsLess;
   const { read, changes, isKnown } = await checkResult(workspace, observed, result, { pinned, mayAdopt });
   return sameReads(record.read, read) && changes.length === 0 && (isKnown || mayAdopt);
 }

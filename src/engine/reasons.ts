@@ -5,7 +5,7 @@ import { getOwn, type JsonObject } from "../base/json.ts";
 import type { LocalChange } from "../observe/check.ts";
 import type { Recipe, TransformationRecipe } from "../steps/recipe.ts";
 import type { KindOfRead, Reads } from "../store/reads.ts";
-import { partsOfDefinition, shownPackageName } from "../store/reads.ts";
+import { partsOfDefinition, partsOfSpelling, shownPackageName } from "../store/reads.ts";
 import type { Provenance } from "./pins.ts";
 
 /** Why a step is not as pinned, or runs. These appear as they are in JSON output. */
@@ -80,11 +80,15 @@ function compareRecipes(from: Recipe, to: Recipe): Reason[] {
 export function compareProvenance(from: Provenance, to: Provenance): Reason[] {
   if (valueAlgorithmOf(from.recipeHash) !== valueAlgorithmOf(to.recipeHash)) return [{ type: "hash-algorithm" }];
   const changes = [...compareRecipes(from.recipe, to.recipe), ...compareReads(from.read ?? {}, to.read ?? {})];
-  // A definition's hash has all that it reaches, so an edit that is told of already may have changed that too.
   const all = [...changes, ...(to.localChanges ?? [])];
-  const isOfCode = (each: Reason): boolean =>
-    each.type === "code" || (each.type === "read-file" && each.file.endsWith(".py"));
-  return all.some(isOfCode) ? all.filter(({ type }) => type !== "definition") : all;
+  return all.filter((reason) => !all.some((other) => mayExplain(other, reason)));
+}
+
+/** An edit to code changes the definitions that reach it, and a new value has a new spelling. */
+function mayExplain(cause: Reason, reason: Reason): boolean {
+  if (reason.type === "spelling") return cause.type === "key" && cause.file === reason.file && cause.key === reason.key;
+  const isOfCode = cause.type === "code" || (cause.type === "read-file" && cause.file.endsWith(".py"));
+  return reason.type === "definition" && isOfCode;
 }
 
 /** What only one of two runs read is no cause of a change, but a result of one. */
@@ -99,6 +103,7 @@ function compareReads(from: Reads, to: Reads): Reason[] {
       (file): Reason => ({ type: "read-file", file }),
     ),
     ...changed("definitions").map((key): Reason => ({ type: "definition", ...partsOfDefinition(key) })),
+    ...changed("spellings").map((name): Reason => ({ type: "spelling", ...partsOfSpelling(name) })),
     ...changed("folders").map((folder): Reason => ({ type: "read-folder", folder })),
     ...changed("packages").map((name) => packageReason(name, from.packages, to.packages)),
   ];

@@ -7,7 +7,7 @@ import type { Ignore } from "../catalog/schemas/config.ts";
 import { installedVersion } from "../code/python/interpreter.ts";
 import { deletedInGit } from "../store/git.ts";
 import type { Reads } from "../store/reads.ts";
-import { KINDS_OF_READ, partsOfDefinition, shownPackageName } from "../store/reads.ts";
+import { KINDS_OF_READ, partsOfDefinition, partsOfSpelling, shownPackageName } from "../store/reads.ts";
 import type { Fact, LocalKind } from "./facts.ts";
 import { Facts, INSTALLED, PYTHON, providersToday } from "./facts.ts";
 import { Leftovers } from "./leftovers.ts";
@@ -18,12 +18,14 @@ import { mentionsOf } from "./mention.ts";
 import { isLauncher, isSystemProgram, isUncountedVariable } from "./never-counted.ts";
 import type { ObserveContext, ObservedStep } from "./places.ts";
 import { isIgnored, isInHome, isOfMachine, liesIn, Places } from "./places.ts";
+import { spellingsOf } from "./spellings.ts";
 
 /** Something that only this machine knows to have changed. These appear as they are in JSON output. */
 export type LocalChange =
   | { type: "read-file"; file: string }
   | { type: "read-folder"; folder: string }
   | { type: "definition"; file: string; name: string }
+  | { type: "spelling"; file: string; key: string }
   | { type: "package"; package: string; from: string | null; to: string | null }
   | { type: "program"; program: string }
   | { type: "read-env"; variable: string };
@@ -143,6 +145,7 @@ export async function readsToday(
       const mayLook =
         isPackage ||
         kind === "definitions" ||
+        kind === "spellings" ||
         !/^\.\.|^\//.test(posix.normalize(name)) ||
         liesIn(context.cache(Places).repository, resolve(root, name));
       const isLeftAlone = isIgnored(
@@ -188,7 +191,9 @@ async function todaysRecord(
   if (read?.watched === undefined) {
     add("packages", read?.packages);
     const { definitionsOf } = await import("./definitions.ts");
-    add("definitions", Object.fromEntries((await definitionsOf(context, step, { read })).map((name) => [name, null])));
+    const derived = { definitions: await definitionsOf(context, step, { read }), spellings: spellingsOf(step) };
+    for (const kind of ["definitions", "spellings"] as const)
+      add(kind, Object.fromEntries(derived[kind].map((name) => [name, null])));
   }
   return withTodaysFacts(context, step, {
     read,
@@ -320,6 +325,8 @@ function describe(kind: LocalKind, name: string): { change: LocalChange; ignored
     const change = { type: "definition", ...partsOfDefinition(name) } as const;
     return { change, ignoredAs: ["files", change.file] };
   }
+  if (kind === "spellings")
+    return { change: { type: "spelling", ...partsOfSpelling(name) }, ignoredAs: ["files", name] };
   if (kind !== "packages") return { change: { type: "read-file", file: name }, ignoredAs: ["files", name] };
   const shown = shownPackageName(name);
   return { change: { type: "package", package: shown, from: null, to: null }, ignoredAs: ["packages", shown] };

@@ -25,6 +25,7 @@ import { LocalRecords } from "./local-record.ts";
 import { mentionsOf } from "./mention.ts";
 import type { ObserveContext, ObservedStep } from "./places.ts";
 import { isOfMachine } from "./places.ts";
+import { spellingsOf } from "./spellings.ts";
 
 /** How many leftovers a warning names. */
 const MOST_NAMED = 5;
@@ -153,11 +154,12 @@ export async function conclude(context: ObserveContext, use: Use, concluding: Co
     }
     read[kind] = unlessEmpty(sortKeys(Object.fromEntries(ofKind)));
   }
-  const outside = Object.keys(use.local.files ?? {});
-  const keys = await definitionsOf(context, step, { read, outside, clues: use.clues });
-  const definitions: Record<string, Fact> = {};
-  for (const key of keys) if (!isOfMachine(key)) setOwn(definitions, key, await facts.of("definitions", key));
-  read.definitions = unlessEmpty(definitions);
+  const keys = await definitionsOf(context, step, { read, local: use.local, clues: use.clues });
+  const derived = { definitions: keys.filter((key) => !isOfMachine(key)), spellings: spellingsOf(step) };
+  for (const kind of ["definitions", "spellings"] as const) {
+    const ofKind = await Promise.all(derived[kind].map(async (name) => [name, await facts.of(kind, name)]));
+    read[kind] = unlessEmpty(Object.fromEntries(ofKind));
+  }
   if (kept) {
     read.programs = unlessEmpty([...new Set([...(kept.programs ?? []), ...(seen.programs ?? [])])].sort());
     read.network ||= kept.network;

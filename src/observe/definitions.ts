@@ -14,8 +14,8 @@ const READS_DOCSTRINGS = /\.__doc__\b|\bgetdoc\b/;
 
 interface Seen {
   read: Reads | undefined;
-  /** The files outside the project that it read. */
-  outside?: readonly string[];
+  /** What it read and imported outside the project. */
+  local?: { files?: object; modules?: object };
   /** Absent for a result of an earlier release, whose run told nothing of the kind. */
   clues?: Clues;
 }
@@ -26,7 +26,7 @@ const NO_CLUES: Clues = { compiled: [], byName: [], otherModules: [], imported: 
 export async function definitionsOf(
   context: ObserveContext,
   step: ObservedStep,
-  { read, outside = [], clues = NO_CLUES }: Seen,
+  { read, local, clues = NO_CLUES }: Seen,
 ): Promise<string[]> {
   const { root } = context.project;
   const textOf = (name: string, mostBytes = Infinity): string[] => {
@@ -36,12 +36,12 @@ export async function definitionsOf(
   const keys: string[] = [];
   for (const { definitions, python, files, texts } of step.code) {
     if (definitions) {
-      const names = [...Object.keys(read?.files ?? {}), ...outside, ...step.declared];
+      const names = [...Object.keys({ ...read?.files, ...local?.files }), ...step.declared];
       const settings = names.flatMap((name) => (SETTINGS_FILE.test(name) ? textOf(name, LARGEST_SETTINGS_BYTES) : []));
       keys.push(...(await definitions(clues, settings)));
     } else if (python) {
       // A script's modules count whole, but without the docstrings that they do not read themselves.
-      const modules = [...files, ...Object.keys(read?.modules ?? {}), ...clues.otherModules].filter(
+      const modules = [...files, ...Object.keys({ ...read?.modules, ...local?.modules })].filter(
         (name) => name.endsWith(".py") && read?.modules?.[name] !== null,
       );
       const hasReader =

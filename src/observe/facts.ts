@@ -23,6 +23,7 @@ import { LocalRecords } from "./local-record.ts";
 import { versionToday } from "./packages.ts";
 import type { ObserveContext, UserCode } from "./places.ts";
 import { liesIn, Places } from "./places.ts";
+import { spellingToday } from "./spellings.ts";
 
 export type Fact = string | null;
 
@@ -108,6 +109,8 @@ export class Facts {
         return this.#leftovers.note(name, (await hashPythonModule(this.#context, name)) ?? null);
       case "definitions":
         return (await import("../code/python/definitions.ts")).hashDefinition(this.#context, name);
+      case "spellings":
+        return spellingToday(this.#context, name);
       case "folders":
         return this.ofListing(name);
       case "packages":

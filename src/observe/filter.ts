@@ -29,7 +29,7 @@ import {
   isUncountedVariable,
 } from "./never-counted.ts";
 import type { InstalledPackage } from "./packages.ts";
-import { installedPackagesIn } from "./packages.ts";
+import { EDITABLE_PREFIX, installedPackagesIn, versionOfModule } from "./packages.ts";
 import type { ObserveContext } from "./places.ts";
 import { isIgnored, isInHome, isOfMachine, liesIn, Places } from "./places.ts";
 
@@ -156,6 +156,7 @@ class Filter {
       paths: await this.#summarised("paths", paths),
       modules: unlessEmpty(sortKeys(Object.fromEntries(modules))),
       definitions: undefined,
+      spellings: undefined,
       packages: unlessEmpty(sortKeys(Object.fromEntries(packages))),
       programs: unlessEmpty(programs),
       variables: unlessEmpty(variables),
@@ -265,7 +266,11 @@ class Filter {
     for (const used of this.#used("module")) {
       if (this.#journal.of("in-recipe").has(used.path)) continue;
       if (used.path.endsWith(".py")) this.#use.clues.otherModules.push(this.#pinnedName(used) ?? used.name);
-      if (!this.#isMade(used.path)) await this.#takeContent("modules", used);
+      const editable = this.#pinnedName(used) === undefined && this.#journal.of("editable").get(used.path);
+      if (editable) {
+        this.#pinned.packages.set(EDITABLE_PREFIX + editable, await versionOfModule(this.#context, used.path));
+        this.#mustHold.push(used);
+      } else if (!this.#isMade(used.path)) await this.#takeContent("modules", used);
     }
   }
 

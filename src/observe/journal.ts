@@ -50,6 +50,8 @@ export type EntryKind =
   /** An installed package, with its version as the detail. The second kind is of those that only some platforms need. */
   | "package"
   | "platform-package"
+  /** A module of an editable install outside the project. The detail is its name. */
+  | "editable"
   /** A folder in which Python looks for modules, and the name of a module that it looked for. */
   | "module-folder"
   | "module-name"

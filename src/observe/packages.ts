@@ -15,9 +15,13 @@ import {
 import { findProgram, observedVariable } from "../base/disk/find-program.ts";
 import { hashOnce, hexOf } from "../base/hash.ts";
 import type { CodeContext } from "../code/context.ts";
-import { installedVersion } from "../code/python/interpreter.ts";
+import { type Interpreter, installedVersion, searchFolders } from "../code/python/interpreter.ts";
+import { fileOfModule } from "../code/python/modules.ts";
 import type { LoadedModule } from "../code/python/packages.ts";
 import { distributionsIn, packagesThatCount } from "../code/python/packages.ts";
+import { editableInstalls, isPackageFolder } from "../code/python/search-path.ts";
+import { Summaries } from "../code/python/summaries.ts";
+import { firstPart } from "../code/python/summary.ts";
 import { isInPackage } from "../code/typescript/imports.ts";
 import { packageVersion } from "../code/typescript/packages.ts";
 import { shownPackageName } from "../store/reads.ts";
@@ -26,6 +30,7 @@ import type { UserCode } from "./places.ts";
 import { liesIn } from "./places.ts";
 
 const R_PREFIX = "R:";
+export const EDITABLE_PREFIX = "editable:";
 const NPM_PACKAGE = /^(.*?)\/?node_modules\/((?:@[^/]+\/)?[^/.@][^/]*)/;
 const PYTHON_MODULE = /^(.*\/(?:site|dist)-packages)\/(?:__pycache__\/)?([a-z]\w*)(\/|\.(?!pth|egg)|$)/i;
 /** No file of an R package lies deeper in it, as a rule. */
@@ -149,14 +154,34 @@ function rLibraries(root: string, known: readonly string[]): string[] {
 /** The fact of a package that has gone from a library which is still there. */
 const NOT_INSTALLED = "not installed";
 
+/** An editable install changes with no new version, so each module that is loaded from one counts by its code. */
+export async function versionOfModule(context: CodeContext, file: string): Promise<string | null> {
+  const hash = (await context.cache(Summaries).of(file))?.summary.documented;
+  return hash ? `code ${hexOf(hashOnce("xxh64", hash))}` : null;
+}
+
+/** Another machine may have the same code installed in any way. */
+async function versionOfEditable(context: CodeContext, module: string, python: Interpreter): Promise<string | null> {
+  const folders = searchFolders(context, python);
+  const roots = [...folders, ...folders.filter(isPackageFolder).flatMap(editableInstalls)];
+  const file = fileOfModule(roots, module);
+  if (file) return versionOfModule(context, file);
+  return fileOfModule(roots, firstPart(module)) ? NOT_INSTALLED : null;
+}
+
 /** The version of a package today; `null` where this machine has no such environment. It starts no program. */
-export function versionToday(
+export async function versionToday(
   context: CodeContext,
   name: string,
   { code, libraries }: { code: readonly UserCode[]; libraries: readonly string[] },
-): string | null {
+): Promise<string | null> {
   const { root } = context.project;
   if (NPM_PACKAGE.test(name)) return npmVersion(root, name);
+  if (name.startsWith(EDITABLE_PREFIX)) {
+    const pythons = code.flatMap(({ python }) => python?.() ?? []);
+    const versions = pythons.map((python) => versionOfEditable(context, name.slice(EDITABLE_PREFIX.length), python));
+    return (await Promise.all(versions)).find(Boolean) ?? null;
+  }
   if (name.startsWith(R_PREFIX)) {
     const folders = rLibraries(root, libraries).map((library) => join(library, shownPackageName(name)));
     const version = folders

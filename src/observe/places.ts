@@ -53,6 +53,8 @@ export interface ObservedStep {
   ignore: Ignore;
   /** The files that `depends_on` names, which count in the recipe. */
   declared: string[];
+  /** The keys that `depends_on` names, by file. */
+  keys?: Record<string, string[]>;
   /** Its inputs and outputs. */
   datasets: string[];
 }

@@ -7,7 +7,9 @@ import { temporaryPath, writeNewFile } from "../base/disk/atomic.ts";
 import { projectAt } from "../catalog/project.ts";
 import type { Interpreter } from "../code/python/interpreter.ts";
 import { rememberSearchPath } from "../code/python/interpreter.ts";
+import { nameOfModule } from "../code/python/modules.ts";
 import { distributionsIn, packagesThatCount } from "../code/python/packages.ts";
+import { editableInstalls, isPackageFolder } from "../code/python/search-path.ts";
 import { firstPart } from "../code/python/summary.ts";
 import type { EntryKind, Journal, Observer } from "./journal.ts";
 import { liesIn } from "./places.ts";
@@ -89,7 +91,13 @@ function notePackages(
   const { counted, platformOnly, homes } = packagesThatCount(modules, [...named.keys()]);
   const installed = new Set(modules.map(({ name }) => firstPart(name)));
   for (const top of named.keys().map(firstPart)) if (installed.has(top)) journal.note("own-import", top);
-  if (counted.length === 0) return;
+  const outside = journal.subjects("module").filter((file) => !liesIn(root, file));
+  const editable = outside.length > 0 ? [...search.keys()].filter(isPackageFolder).flatMap(editableInstalls) : [];
+  for (const file of outside) {
+    const name = nameOfModule(editable, file);
+    if (name) journal.note("editable", file, name);
+  }
+  if (counted.length === 0 && journal.of("editable").size === 0) return;
   // A package that pip has installed to some other folder counts by its version too.
   for (const file of journal.subjects("module"))
     if (homes.some((top) => liesIn(top, file))) journal.of("module").delete(file);

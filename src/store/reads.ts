@@ -19,6 +19,8 @@ export interface Reads {
   modules?: FactsByName | undefined;
   /** The hash of the Python code that it reached by a name in a text, or whose docstrings it may have read. */
   definitions?: FactsByName | undefined;
+  /** For each key of a YAML file that it depends on, the spellings in its value that readers of YAML disagree about. */
+  spellings?: FactsByName | undefined;
   packages?: FactsByName | undefined;
   /** The facts about these are in the local record. */
   programs?: string[] | undefined;
@@ -31,7 +33,7 @@ export interface Reads {
   watched?: boolean | undefined;
 }
 
-export const KINDS_OF_READ = ["files", "folders", "paths", "modules", "definitions", "packages"] as const;
+export const KINDS_OF_READ = ["files", "folders", "paths", "modules", "definitions", "spellings", "packages"] as const;
 
 export type KindOfRead = (typeof KINDS_OF_READ)[number];
 
@@ -65,7 +67,7 @@ export function isReads(value: unknown): value is Reads {
   return (
     allAre(value.files, (fact) => fact === null || fact === "folder" || isHash(fact)) &&
     [value.folders, value.modules].every((facts) => allAre(facts, (fact) => fact === null || isHash(fact))) &&
-    [value.paths, value.definitions, value.packages].every((facts) =>
+    [value.paths, value.definitions, value.spellings, value.packages].every((facts) =>
       allAre(facts, (fact) => fact === null || isText(fact)),
     ) &&
     (value.programs === undefined || (Array.isArray(value.programs) && value.programs.every(isText))) &&
@@ -75,14 +77,21 @@ export function isReads(value: unknown): value is Reads {
 
 /**
  * In a pin, an R package is "R:dplyr", and an npm package that a program loaded is its folder, such as "node_modules/d3".
- * Any other name is that of a Python package, or of one that a TypeScript step imported. This gives the plain name.
+ * A module of an editable install is "editable:lab.rates". Any other name is that of a Python package, or of one that a
+ * TypeScript step imported. This gives the plain name.
  */
 export function shownPackageName(name: string): string {
-  return name.replace(/^R:|^.*node_modules\//, "");
+  return name.replace(/^R:|^.*node_modules\/|^editable:([^.]*).*/, "$1");
 }
 
 /** A key of `definitions` is such as "src/m.py:scaled". */
 export function partsOfDefinition(key: string): { file: string; name: string } {
   const at = key.lastIndexOf(":");
   return { file: key.slice(0, at), name: key.slice(at + 1) };
+}
+
+/** A key of `spellings` is such as "params.yaml:train.lr". */
+export function partsOfSpelling(name: string): { file: string; key: string } {
+  const [file = "", ...rest] = name.split(/(?<=\.ya?ml):/i);
+  return { file, key: rest.join(":") };
 }

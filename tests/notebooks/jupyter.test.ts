@@ -43,7 +43,7 @@ describe.concurrent("a Python notebook", () => {
     expect(rig.read(NOTEBOOK)).toBe(before);
     expect(rig.read("data/interim/logs/n.ipynb")).toContain("seed 7");
     rig.edit(NOTEBOOK, "Some prose", "Other prose").edit(NOTEBOOK, '"execution_count": null', '"execution_count": 4');
-    expect(await rig.build()).toEqual([]);
+    expect(await rig.edit(NOTEBOOK, "json, pandas", "json,pandas  # for the rows").build()).toEqual([]);
     expect(await rig.edit(NOTEBOOK, "* 10", "* 20").build()).toEqual(["last", "n"]);
     expect((await rig.load("last")).map(({ x }) => x)).toEqual([20, 40]);
   });

@@ -8,6 +8,20 @@ const rates = (rate, options) => installed("rates", `export const rate = ${rate}
 const npmRecord = (record) => ({ "node_modules/.package-lock.json": { packages: { "node_modules/rates": record } } });
 const fromGit = (digit) => npmRecord({ resolved: `git+https://example.org/rates.git#${digit.repeat(40)}` });
 const fromArchive = (integrity) => npmRecord({ resolved: "file:rates.tgz", integrity });
+const needing = (name, dependencies, code) => ({
+  ...installed(name, code),
+  [`node_modules/${name}/package.json`]: { name, version: "1.0.0", type: "module", main: "index.js", dependencies },
+});
+const measures = {
+  ...needing("rates", { a: "*", b: "*" }, 'export { rate } from "a";'),
+  ...needing("a", { unit: "*" }, 'export { rate } from "unit";'),
+  ...needing("b", { unit: "*" }, ""),
+};
+const nested = (user, rate) =>
+  installed("unit", `export const rate = ${rate};`, {
+    version: `${rate}.0.0`,
+    under: `node_modules/${user}/node_modules`,
+  });
 const OLD_COPY = "src/user/old/node_modules";
 
 /** In each, the step gives 1 before the edit and 2 after it, though no statement that it reaches reads differently. */
@@ -22,6 +36,16 @@ const EDITS = {
     RATE,
     { ...rates(1), ...fromArchive("sha512-a") },
     { ...rates(2), ...fromArchive("sha512-b") },
+  ],
+  "another copy of a package from a folder": [
+    RATE,
+    { ...rates(1), ...npmRecord({ resolved: "file:packages/rates" }) },
+    rates(2),
+  ],
+  "two nested versions that are swapped": [
+    RATE,
+    { ...measures, ...nested("a", 1), ...nested("b", 2) },
+    { ...nested("a", 2), ...nested("b", 1) },
   ],
   "an upgrade of a package's second copy": [
     `import { rate } from "rates";\nimport { old } from "./old/lib.ts";\n${gives("rate + old()")}`,

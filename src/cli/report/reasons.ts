@@ -43,6 +43,8 @@ export function describeReason(reason: Reason): string {
       return 'the paths under "files" changed';
     case "key":
       return `${reason.key} in ${reason.file} changed from ${reason.from ?? "unset"} to ${reason.to ?? "unset"}`;
+    case "spelling":
+      return `${reason.key} in ${reason.file} is spelled so that PyYAML reads another value`;
     case "read-file":
       return `${reason.file}, which it reads, changed`;
     case "definition":

@@ -8,7 +8,7 @@
 //
 // A later check hashes these again, and does not look for others: whatever led to them is in the recipe or the pin.
 
-import { relative, resolve } from "node:path";
+import { resolve } from "node:path";
 import { portablePath } from "../../base/disk/files.ts";
 import { hashOnce } from "../../base/hash.ts";
 import { partsOfDefinition } from "../../store/reads.ts";
@@ -17,9 +17,8 @@ import { analysisOf, type FunctionRequest, hashReachedCode } from "./fingerprint
 import { PythonSetup } from "./interpreter.ts";
 import { mayBeBuiltIn, mayReadDocstrings } from "./known-names.ts";
 import { Lookup } from "./lookup.ts";
-import type { Module, Modules } from "./modules.ts";
+import { type Module, type Modules, nameOfModule } from "./modules.ts";
 import { Reach } from "./reach.ts";
-import { pathOfRoot } from "./search-path.ts";
 import { Summaries } from "./summaries.ts";
 import { prefixesOf } from "./summary.ts";
 import { unboundNames } from "./unbound-names.ts";
@@ -177,17 +176,9 @@ async function lookUp(modules: Modules, module: Module, name: string): Promise<L
   return lookup;
 }
 
-/** The module that a file is, by its shortest name; `undefined` if no import finds it. */
 async function moduleAt(modules: Modules, file: string): Promise<Module | undefined> {
-  const path = file.replace(/(?:[\\/]__init__)?\.py$/, "");
-  const names = modules.roots.map((root) =>
-    [typeof root === "string" ? "" : root.name, ...relative(pathOfRoot(root), path).split(/[\\/]/)].filter(Boolean),
-  );
-  for (const parts of names.sort((a, b) => a.length - b.length)) {
-    const module = parts.join("").includes(".") ? undefined : await modules.get(parts.join("."));
-    if (module?.file === file) return module;
-  }
-  return undefined;
+  const name = nameOfModule(modules.roots, file);
+  return name ? modules.get(name) : undefined;
 }
 
 /** Today's hash of what a key stands for; `null` if this machine has no such module. */

@@ -1,8 +1,8 @@
-import { basename, join } from "node:path";
+import { basename, join, relative, sep } from "node:path";
 import { namesIn, statIfExists } from "../../base/disk/files.ts";
 import { STANDARD_LIBRARY } from "./known-names.ts";
 import type { Summaries, SummarizedFile } from "./summaries.ts";
-import { type Import, nameBoundBy, type Statement } from "./summary.ts";
+import { type Import, nameBoundBy, prefixesOf, type Statement } from "./summary.ts";
 
 /**
  * Where modules are found: a folder, as on `sys.path`, or one module or package by name, as setuptools maps them in an
@@ -39,6 +39,27 @@ export function findModule(roots: readonly Root[], name: string, parent?: Module
   }
   const isNamespace = portions.length > 0 || mapped.some((root) => root.name.startsWith(`${name}.`));
   return isNamespace ? { folders: portions } : undefined;
+}
+
+/** The file of a module with any dotted name, if some roots have it. */
+export function fileOfModule(roots: readonly Root[], name: string): string | undefined {
+  let place: ModulePlace | undefined;
+  for (const prefix of prefixesOf(name)) {
+    place = findModule(roots, prefix, place);
+    if (!place) return undefined;
+  }
+  return place?.file;
+}
+
+/** The shortest name by which an import finds a file; `undefined` if there is none. */
+export function nameOfModule(roots: readonly Root[], file: string): string | undefined {
+  const path = file.replace(/(?:[\\/]__init__)?\.py$/, "");
+  const names = roots.flatMap((root) => {
+    const [top, name] = typeof root === "string" ? [root, ""] : [root.path, root.name];
+    const below = relative(top, path);
+    return below.includes(".") ? [] : [name, ...below.split(sep)].filter(Boolean).join(".");
+  });
+  return names.sort((a, b) => a.length - b.length).find((name) => name && fileOfModule(roots, name) === file);
 }
 
 /** A module or package of the project. A namespace package has no file, and no statements. */

@@ -1,6 +1,8 @@
 import { dirname, join } from "node:path";
 import { namesIn, portablePath, readTextIfExists } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
+import { hashOnce, hexOf } from "../../base/hash.ts";
+import { isRecord, parseOrUndefined } from "../../base/json.ts";
 
 /** Such as `scikit_learn-1.4.2.dist-info`, `six-1.16.0-py3.11.egg-info` or `yaml.egg-info`. */
 const METADATA_FOLDER = /^([^-]+)(?:-([^-]+).*)?\.(?:dist|egg)-info$/;
@@ -9,7 +11,8 @@ const VERSION_FIELD = /^Version: *(\S+)/m;
 /** An installed package, as pip knows it. */
 export interface Distribution {
   name: string;
-  version: string;
+  /** With its commit or the hash of its files, where the version does not tell. */
+  readonly version: string;
   /** The path of its `.dist-info` or `.egg-info`. */
   metadata: string;
 }
@@ -28,9 +31,44 @@ export function distributionsIn(folder: string): Map<string, Distribution> {
     const metadata = join(folder, entry);
     const name = normalName(writtenName);
     const version = writtenVersion ?? VERSION_FIELD.exec(readTextIfExists(join(metadata, "PKG-INFO")) ?? "")?.[1];
-    if (version) found.set(name, { name, version, metadata });
+    if (!version) continue;
+    let whole: string | undefined;
+    found.set(name, {
+      name,
+      metadata,
+      // Few of a folder's packages are ever asked for.
+      get version() {
+        whole ??= version + originOf(metadata, version);
+        return whole;
+      },
+    });
   }
   return found;
+}
+
+/** What pip and uv note of a package that came from no index. */
+interface DirectUrl {
+  url?: string;
+  vcs_info?: { commit_id?: string };
+  dir_info?: { editable?: boolean };
+}
+
+/** In a list of installed files, those that tell of the installation and not of the package. */
+const OF_INSTALLATION = /^"?(?:\.\.|[^/]*\.dist-info)\/|\.pyc"?,/;
+
+/** A package from git, a folder or an archive can change and keep its version. For any other this is empty. */
+function originOf(metadata: string, version: string): string {
+  const isFolder = metadata.endsWith(".dist-info");
+  const direct = isFolder && parseOrUndefined(readTextIfExists(join(metadata, "direct_url.json")));
+  if (!isRecord(direct)) return "";
+  const { url = "", vcs_info, dir_info } = direct as DirectUrl;
+  // conda's packages name the folder in which they were built. An editable install counts by its modules.
+  if (dir_info?.editable || readTextIfExists(join(metadata, "INSTALLER"))?.trim() === "conda") return "";
+  if (vcs_info?.commit_id) return ` (commit ${vcs_info.commit_id.slice(0, 7)})`;
+  const isRelease = url.startsWith("http") && url.replace(/%2B/gi, "+").includes(`-${version}`);
+  const record = isRelease ? undefined : readTextIfExists(join(metadata, "RECORD"));
+  const files = record?.split(/\r?\n/).filter((line) => line && !OF_INSTALLATION.test(line));
+  return files ? ` (code ${hexOf(hashOnce("xxh64", files.sort().join("\n")))})` : "";
 }
 
 function namesUnlessForbidden(folder: string): string[] {

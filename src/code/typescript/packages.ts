@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import { dirname, join, sep } from "node:path";
 import { version as ARQUERO_VERSION } from "arquero/package.json";
-import { readIfExists } from "../../base/disk/files.ts";
+import { namesIn, readIfExists, statIfExists } from "../../base/disk/files.ts";
 import { type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import { isInPackage } from "./imports.ts";
@@ -15,6 +15,8 @@ type NpmRecords = Record<string, { resolved?: string; integrity?: string } | und
 const NPM_COMMIT = /^git.*#([0-9a-f]{7})[0-9a-f]*$/;
 const BUN_COMMIT = /(?:^|-)([0-9a-f]{7})[0-9a-f]*$/;
 const PNPM_COMMIT = /\.pnpm\/[^/]*[+#@]([0-9a-f]{7})[0-9a-f]{33}/;
+/** pnpm copies a `file:` dependency, where npm makes a link. */
+const PNPM_COPY = /\.pnpm\/(?:[^/]*@)?file\+/;
 /** A registry's archive has the version in its address. */
 const REGISTRY_ARCHIVE = /^https?:.*\d+\.\d+\.\d+/;
 
@@ -67,7 +69,7 @@ export function packageVersion(name: string, from: string, witnesses: Witnesses 
   if (name === "arquero" && !isOtherArquero(found)) return ARQUERO_VERSION;
   if (!found) return null;
   const packages = new Map([[found.folder, found]]);
-  const below = new Set<string>();
+  const uses: { user: string; dependency: string; version: string }[] = [];
   for (const { folder, manifest } of packages.values()) {
     const keysOf = (field: string): string[] => (isRecord(manifest[field]) ? Object.keys(manifest[field]) : []);
     for (const dependency of [...keysOf("dependencies"), ...keysOf("peerDependencies")]) {
@@ -75,9 +77,17 @@ export function packageVersion(name: string, from: string, witnesses: Witnesses 
         ? undefined
         : findPackage(dependency, folder, witnesses);
       if (!next) continue;
-      below.add(`${dependency}@${next.manifest.version}${originOf(next, witnesses)}`);
+      const user = `${manifest.name}@${manifest.version}`;
+      uses.push({ user, dependency, version: `${next.manifest.version}${originOf(next, witnesses)}` });
       if (!packages.has(next.folder)) packages.set(next.folder, next);
     }
+  }
+  const below = new Set<string>();
+  for (const ofOne of Map.groupBy(uses, ({ dependency }) => dependency).values()) {
+    // Where a package is there in several versions, it matters who gets which.
+    const isMixed = ofOne.some(({ version }) => version !== ofOne[0]?.version);
+    for (const { user, dependency, version } of ofOne)
+      below.add(`${isMixed ? `${user}>` : ""}${dependency}@${version}`);
   }
   const version = `${found.manifest.version ?? "0.0.0"}${originOf(found, witnesses)}`;
   return below.size > 0
@@ -86,8 +96,8 @@ export function packageVersion(name: string, from: string, witnesses: Witnesses 
 }
 
 /**
- * A package from git or from an archive can change and keep its version. This gives its commit or its digest, from
- * where npm, Bun or pnpm has noted it. For a package from a registry it is empty.
+ * A package from git, an archive or a folder can change and keep its version. This gives its commit or its digest, from
+ * where npm, Bun or pnpm has noted it, or else the hash of its files. For a package from a registry it is empty.
  */
 function originOf({ folder }: Package, witnesses: Witnesses): string {
   if (!isInPackage(folder)) return "";
@@ -98,7 +108,20 @@ function originOf({ folder }: Package, witnesses: Witnesses): string {
   const commit = NPM_COMMIT.exec(resolved) ?? BUN_COMMIT.exec(bunTag) ?? PNPM_COMMIT.exec(key);
   if (commit) return ` (commit ${commit[1]})`;
   const isArchive = integrity !== "" && resolved !== "" && !REGISTRY_ARCHIVE.test(resolved);
-  return isArchive ? ` (archive ${hexOf(hashOnce("xxh64", integrity))})` : "";
+  if (isArchive) return ` (archive ${hexOf(hashOnce("xxh64", integrity))})`;
+  const isCopy = PNPM_COPY.test(key) || resolved.startsWith("file:");
+  return isCopy ? ` (code ${hexOf(hashOnce("xxh64", JSON.stringify(filesIn(folder, witnesses))))})` : "";
+}
+
+/** The names and hashes of a package's own files. */
+function filesIn(folder: string, witnesses: Witnesses): unknown[] {
+  const names = namesIn(folder).filter((name) => name !== "node_modules" && !name.startsWith("."));
+  return names.sort().map((name) => {
+    const path = join(folder, name);
+    if (statIfExists(path)?.isDirectory()) return [name, filesIn(path, witnesses)];
+    if (!witnesses.has(path)) witness(witnesses, path);
+    return [name, witnesses.get(path)];
+  });
 }
 
 /** What npm has noted of each package that it installed in a project, by the package's path from there. */

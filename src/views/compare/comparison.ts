@@ -229,6 +229,7 @@ function whatChanged(reason: Reason, { step }: Provenance): string[] {
     case "file":
     case "read-file":
     case "definition":
+    case "spelling":
     case "raw":
       return [reason.file];
     case "read-folder":
