@@ -2,7 +2,7 @@ import { expect } from "bun:test";
 import { rmSync } from "node:fs";
 import { scratchFolder } from "../support/folders.ts";
 import { testWith, venvProgram } from "../support/programs.ts";
-import { identityIn, open, resultsIn } from "./fingerprint-support/inspect.ts";
+import { definitionsIn, open, pinnedIn, resultsIn } from "./fingerprint-support/inspect.ts";
 import { Generator, render } from "./fingerprint-support/programs.ts";
 
 const PROGRAMS = Number(process.env.PYTHON_PROGRAMS ?? 30);
@@ -28,18 +28,19 @@ async function check(programs, counts) {
   expect(Bun.spawnSync([ruff, "format", ...style, ...programs.map(({ harmless }) => harmless)]).exitCode).toBe(0);
   const folders = programs.flatMap(({ original, harmless, edits }) => [original, harmless, ...edits]);
   const results = await resultsIn(python, folders);
-  const resultIn = (folder) => results[folders.indexOf(folder)];
+  const resultIn = (folder) => results[folders.indexOf(folder)].result;
 
   for (const { seed, original, harmless, edits } of programs) {
     const workspace = open(original);
-    const identity = await identityIn(workspace);
+    const definitions = await definitionsIn(workspace, results[folders.indexOf(original)].unpickled);
+    const identity = await pinnedIn(workspace, definitions);
     workspace.close();
     expect(resultIn(harmless), `seed ${seed}`).toBe(resultIn(original));
-    expect(await identityIn(open(harmless)), `a harmless edit counted, with seed ${seed}`).toBe(identity);
+    expect(await pinnedIn(open(harmless), definitions), `a harmless edit counted, with seed ${seed}`).toBe(identity);
     if (resultIn(original) === null) continue;
     counts.ran++;
     for (const [at, edited] of edits.entries()) {
-      const isNoticed = (await identityIn(open(edited, original))) !== identity;
+      const isNoticed = (await pinnedIn(open(edited, original), definitions)) !== identity;
       if (resultIn(edited) === null) {
         counts[isNoticed ? "broke, noticed" : "broke, ignored"]++;
       } else if (resultIn(edited) === resultIn(original)) {

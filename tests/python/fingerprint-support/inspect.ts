@@ -1,6 +1,8 @@
 import { join } from "node:path";
 import { projectAt } from "../../../src/catalog/project.ts";
+import { DefinitionSearch, hashDefinition } from "../../../src/code/python/definitions.ts";
 import { fingerprintFunction } from "../../../src/code/python/fingerprint.ts";
+import { PythonSetup } from "../../../src/code/python/interpreter.ts";
 import { Workspace } from "../../../src/engine/workspace.ts";
 
 /** `index` is a project whose local index this one uses, as it would if it were a later state of that project. */
@@ -22,7 +24,20 @@ export async function identityIn(workspace, reference = "main:step") {
   return JSON.stringify([kind, code, packages]);
 }
 
-/** Calls `main.step()` in each folder, all in one Python process. It gives `null` for one that raises. */
+/** The keys of the definitions that a pin of `main:step` would have, after a run that unpickled some names. */
+export function definitionsIn(workspace, unpickled) {
+  const request = { module: "main", name: "step", roots: workspace.cache(PythonSetup).roots };
+  const clues = { compiled: [], byName: unpickled, otherModules: [], imported: [] };
+  return new DefinitionSearch(workspace, request).run(clues, []);
+}
+
+/** What a check would compare. */
+export async function pinnedIn(workspace, definitions) {
+  const hashes = await Promise.all(definitions.map((key) => hashDefinition(workspace, key)));
+  return `${await identityIn(workspace)} ${hashes}`;
+}
+
+/** Calls `main.step()` in each folder, all in one Python process. The `result` is `null` for one that raises. */
 export async function resultsIn(python, folders) {
   const script = join(import.meta.dir, "run_programs.py");
   const child = Bun.spawn([python, "-B", script], { stdin: Buffer.from(JSON.stringify(folders)), stderr: "inherit" });
