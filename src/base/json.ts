@@ -66,3 +66,9 @@ export function unlessEmpty<T extends object>(value: T): T | undefined {
   for (const _ in value) return value;
   return undefined;
 }
+
+/** `JSON.stringify` writes what `rawJson` gives as that very text. */
+export const { rawJSON: rawJson, isRawJSON: isRawJson } = JSON as JSON & {
+  rawJSON(text: string): unknown;
+  isRawJSON(value: unknown): boolean;
+};

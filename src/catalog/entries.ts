@@ -3,10 +3,11 @@ import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { namesIn, remove, statIfExists } from "../base/disk/files.ts";
 import { failure, type Location, messageOf, ObjectCollision } from "../base/errors.ts";
 import { compareText, isRecord } from "../base/json.ts";
-import { rewriteJson } from "./json-edit.ts";
+import { parseAsWritten, rewriteJson } from "./json-edit.ts";
 import { type JsonPath, locateInFile, parseCatalogText, readCatalogText } from "./json-file.ts";
 import { checkName, foldName, nameProblem } from "./names.ts";
 import { checkEntry, type EntryKind } from "./schema.ts";
+import { Spelling } from "./spelling.ts";
 
 const EXTENSION = ".json";
 
@@ -53,7 +54,7 @@ export class Entries<T> {
 
   parse(name: string, text: string): T {
     const file = this.fileOf(name);
-    return checkEntry(this.#kind, parseCatalogText(file, text), { name, file });
+    return Spelling.remember(checkEntry(this.#kind, parseCatalogText(file, text), { name, file }), text);
   }
 
   all(): Map<string, T> {
@@ -72,11 +73,12 @@ export class Entries<T> {
   /** The write that `set` would make, or none if the file says that already: for changing several files together. */
   changes(name: string, entry: T): FileContent[] {
     const path = this.fileOf(name);
-    const value = this.#ordered(checkEntry(this.#kind, asJson(name, entry), { name }));
+    const plain = this.#ordered(checkEntry(this.#kind, asJson(name, entry), { name }));
     const twin = (other: string): boolean =>
       other !== name + EXTENSION && foldName(other) === foldName(name + EXTENSION);
     this.#refuseTwin(name, namesIn(this.folder).find(twin)?.slice(0, -EXTENSION.length));
     const oldText = readCatalogText(path);
+    const value = (Spelling.of(entry) ?? new Spelling(oldText ?? "")).entryAsWritten(plain);
     if (oldText !== undefined && this.#says(oldText, value)) return [];
     return [{ path, content: rewriteJson(value, oldText), durable: true }];
   }
@@ -89,7 +91,7 @@ export class Entries<T> {
 
   #says(text: string, value: unknown): boolean {
     try {
-      return JSON.stringify(this.#ordered(parseCatalogText("", text))) === JSON.stringify(value);
+      return JSON.stringify(this.#ordered(parseAsWritten(text))) === JSON.stringify(value);
     } catch {
       return false;
     }

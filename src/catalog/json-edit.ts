@@ -1,7 +1,8 @@
 import { failure } from "../base/errors.ts";
-import { getOwn, isRecord, sortKeys } from "../base/json.ts";
+import { getOwn, isRawJson, isRecord, sortKeys } from "../base/json.ts";
 import { formatBytes } from "../base/words.ts";
 import { type JsonPath, jsonc, MAX_BYTES, parseCatalogText } from "./json-file.ts";
+import { Spelling } from "./spelling.ts";
 
 /** The text of a file that holds `value`. Where the old text has comments it is edited in place, and they all stay. */
 export function rewriteJson(value: unknown, oldText: string | undefined): string {
@@ -17,6 +18,10 @@ export function rewriteJson(value: unknown, oldText: string | undefined): string
   const text = editInPlace(oldText, value, eol) ?? pretty;
   for (const kept of commentsIn(text)) comments.splice(comments.indexOf(kept), 1);
   return comments.map((comment) => comment + eol).join("") + text;
+}
+
+export function parseAsWritten(text: string): unknown {
+  return new Spelling(text).entryAsWritten(parseCatalogText("", text));
 }
 
 function commentsIn(text: string): string[] {
@@ -41,7 +46,8 @@ function editInPlace(oldText: string, value: unknown, eol: string): string | und
   let text = oldText;
   const edit = (path: JsonPath, from: unknown, to: unknown, position = 0): void => {
     if (JSON.stringify(from) === JSON.stringify(to)) return;
-    if (isRecord(from) && isRecord(to) && (path.length === 0 || sharedKeys(from, to) === sharedKeys(to, from))) {
+    const areObjects = isRecord(from) && isRecord(to) && !isRawJson(from) && !isRawJson(to);
+    if (areObjects && (path.length === 0 || sharedKeys(from, to) === sharedKeys(to, from))) {
       for (const key of Object.keys(from)) if (!Object.hasOwn(to, key)) edit([...path, key], from[key], undefined);
       for (const [i, key] of Object.keys(to).entries()) edit([...path, key], getOwn(from, key), to[key], i);
     } else if (Array.isArray(from) && Array.isArray(to) && from.length <= to.length) {
@@ -58,9 +64,9 @@ function editInPlace(oldText: string, value: unknown, eol: string): string | und
     }
   };
   try {
-    edit([], parseCatalogText("", oldText), value);
+    edit([], parseAsWritten(oldText), value);
     const inOrder = (entry: unknown): string => JSON.stringify(isRecord(entry) ? sortKeys(entry) : entry);
-    return inOrder(parseCatalogText("", text)) === inOrder(value) ? text : undefined;
+    return inOrder(parseAsWritten(text)) === inOrder(value) ? text : undefined;
   } catch {
     return undefined;
   }

@@ -75,6 +75,13 @@ export async function inspectStep(
     const request = { step, transformation, pinned: pinned?.recipe.transformations[i], inputPaths, locate };
     const inspected = await kind.inspect(context, request);
     await undoLineEndings(context, { found: inspected.recipe.code, pinned: request.pinned?.code });
+    // Every pin of this release says whether its code was watched, and has a later version of SQL.
+    const mayBeAffected = inspected.code || (transformation.name === "edata.sql" && inspected.recipe.version === 1);
+    if (request.pinned?.values) inspected.recipe.values = request.pinned.values;
+    else if (pinned && pinned.read?.watched === undefined && mayBeAffected) {
+      const { wasGivenChangedValues } = await import("./upgrade.ts");
+      if (wasGivenChangedValues(context, inspected, { pinned, pins })) inspected.recipe.values = 2;
+    }
     transformations.push(inspected);
   }
   const { files, env } = step.dependsOn;

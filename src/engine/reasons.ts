@@ -123,7 +123,8 @@ function compareTransformations(from: TransformationRecipe, to: TransformationRe
   const reasons: Reason[] = changedKeys(from.code, to.code).map((file) => ({ type: "code", function: called, file }));
   for (const name of changedKeys(from.packages, to.packages))
     reasons.push(packageReason(name, from.packages, to.packages));
-  const kwargs = changedKeys(from.kwargs, to.kwargs);
+  const [kwargsBefore, kwargsAfter] = [from, to].map(({ kwargs, written }) => ({ ...kwargs, ...written }));
+  const kwargs = changedKeys(kwargsBefore, kwargsAfter);
   const changedIn = (all: JsonObject = {}): JsonObject =>
     Object.fromEntries(Object.entries(all).filter(([key]) => kwargs.includes(key)));
   if (kwargs.length > 0) {
@@ -131,8 +132,8 @@ function compareTransformations(from: TransformationRecipe, to: TransformationRe
       type: "kwargs",
       function: called,
       keys: kwargs,
-      from: changedIn(from.kwargs),
-      to: changedIn(to.kwargs),
+      from: changedIn(kwargsBefore),
+      to: changedIn(kwargsAfter),
     });
   }
   if (differs(versionsIn(from), versionsIn(to))) reasons.push({ type: "version", function: called });
@@ -149,6 +150,6 @@ function compareTransformations(from: TransformationRecipe, to: TransformationRe
   return reasons;
 }
 
-function versionsIn({ version, reader, source }: TransformationRecipe): unknown {
-  return [version, reader ?? source?.reader];
+function versionsIn({ version, reader, source, values }: TransformationRecipe): unknown {
+  return [version, reader ?? source?.reader, values];
 }

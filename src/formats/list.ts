@@ -151,6 +151,9 @@ export const FORMATS: Record<ReadFormat, Format> = {
   },
 };
 
+/** Raise it when a writer gives other bytes for any value. Each `export` is then written once more. */
+export const WRITER_VERSION = 2;
+
 export const WRITE_FORMATS = ["csv", "tsv", "json", "jsonl", "parquet", "arrow", "xlsx", "npy"] as const;
 
 export type WriteFormat = (typeof WRITE_FORMATS)[number];

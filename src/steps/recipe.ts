@@ -29,10 +29,14 @@ export interface TransformationRecipe {
   /** The version of the readers, where they make a table of an input that is a file. */
   reader?: number | undefined;
   kwargs?: JsonObject | undefined;
+  /** The JSON of each kwarg in which Python sees more than `kwargs` says: a `1.0`, or the order of numbered keys. */
+  written?: Record<string, string> | undefined;
   /** For each file, the hash of the code in it that counts. */
   code?: Record<string, Hash> | undefined;
   packages?: Record<string, string | null> | undefined;
   source?: SourceRecipe | undefined;
+  /** Present once the step has had to run again because an earlier release changed one of its values. */
+  values?: number | undefined;
 }
 
 /** Keys are not sorted for this: their order within kwargs is something that a function can see. */

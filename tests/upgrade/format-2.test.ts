@@ -15,8 +15,8 @@ const FIXTURE = {
   datasetCount: 21,
   expectValues,
   pythonScripts: ["scale"],
-  reread: ["birds", "cafes", "rain", "site[site=kobe]", "site[site=oslo]", "songs", "wren-grams"],
-  rereadOutputs: ["wren-grams"],
+  reread: ["birds", "cafes", "means", "rain", "site[site=kobe]", "site[site=oslo]", "songs", "wren-grams"],
+  rereadOutputs: ["means", "wren-grams"],
   // The encoding that was guessed is in a pin, and nowhere else until a build has moved it to the entry.
   withoutPins: {
     "catalog/datasources/cafes.json": { files: [{ path: "data/raw/cafes.csv" }], read: { encoding: "windows-1252" } },

@@ -55,7 +55,7 @@ function deletePinsOfSteps(rig) {
 
 /**
  * What must hold for every project and shared cache that a release has written. `reread` names the steps that use the
- * readers, whose version has risen since; `rereadOutputs`, those of them that read a file output and no raw file.
+ * readers or SQL, whose versions have risen since; `rereadOutputs`, those of them that read no raw file.
  */
 export function testStoredProject(fixture) {
   const { stepCount, datasetCount, expectValues, reread, rereadOutputs = [] } = fixture;

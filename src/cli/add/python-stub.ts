@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { FileContent } from "../../base/disk/atomic.ts";
 import { isInside, readIfExists } from "../../base/disk/files.ts";
-import { getOwn, type Json, type JsonObject } from "../../base/json.ts";
+import { getOwn, isRawJson, type Json, type JsonObject } from "../../base/json.ts";
 import { datasetsOf } from "../../catalog/schemas/step.ts";
 import { fingerprintFunction } from "../../code/python/fingerprint.ts";
 import { PythonSetup } from "../../code/python/interpreter.ts";
@@ -19,6 +19,7 @@ import type { Workspace } from "../../engine/workspace.ts";
 import type { Graph } from "../../graph/graph.ts";
 import { fillText } from "../../graph/params.ts";
 import { FROM_DATASOURCE, type Step } from "../../graph/step.ts";
+import { kwargsAsWritten } from "../../steps/exchange/kwargs.ts";
 import { usageError } from "../options/flags.ts";
 import { shownPath } from "../report/messages.ts";
 
@@ -143,7 +144,7 @@ async function shapeOf(workspace: Workspace, { graph, step, position }: StubRequ
   return {
     name,
     inputs,
-    kwargs: transformations[position]?.kwargs ?? {},
+    kwargs: kwargsAsWritten(step, transformations[position]),
     hasParams: entry.params !== undefined,
     outputs: position === transformations.length - 1 ? outputs : undefined,
   };
@@ -211,6 +212,7 @@ function typeOfKwarg(value: Json, spell: Speller): string {
   if (typeof value === "string") return "str";
   if (typeof value === "boolean") return "bool";
   if (typeof value === "number") return Number.isInteger(value) ? "int" : "float";
+  if (isRawJson(value)) return "float";
   if (value === null) return spell("any");
   if (!Array.isArray(value)) return `dict[str, ${spell("any")}]`;
   const [itemType, otherType] = new Set(value.map((item) => typeOfKwarg(item, spell)));

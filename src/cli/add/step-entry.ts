@@ -9,6 +9,7 @@ import {
   type StepEntry,
   type TransformationEntry,
 } from "../../catalog/schemas/step.ts";
+import { Spelling } from "../../catalog/spelling.ts";
 import { atMostOne, parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 
@@ -44,7 +45,7 @@ function kwargValue(text: string): Json {
   const value = parseOrUndefined(text);
   if (value === undefined) return text;
   const mayLoseDigits = typeof value === "number" && SIXTEEN_DIGITS.test(text);
-  return mayLoseDigits ? text : (value as Json);
+  return mayLoseDigits ? text : (new Spelling(text).asWritten(value) as Json);
 }
 
 /** A param's values are numbers only if each would be written back as it was typed, so that "007" stays text. */
@@ -75,10 +76,12 @@ export function draftStep(given: StepFlags, old?: StepEntry): Draft<StepEntry> {
     output_datasets: outputsOf(given, old, { files, export: exported }),
     files: files && { ...old?.files, ...files },
     export: exported && { ...old?.export, ...exported },
-    transformations: transformationsOf(given, old),
     shell: given.shell.length > 1 ? given.shell : given.shell[0],
     depends_on: dependenciesOf(given.dependsOn, old),
   });
+  // Set apart, so that its kwargs stay as they were typed.
+  const transformations = transformationsOf(given, old);
+  if (transformations) changes.transformations = transformations;
   const entry = { ...old, ...changes };
   // An output is under one of the two keys, so a flag moves it from the other.
   keepPaths(entry, "files", (name) => getOwn(files, name) !== undefined || getOwn(exported, name) === undefined);
@@ -202,7 +205,7 @@ function transformationsOf(given: StepFlags, old: StepEntry | undefined): Transf
   if (hasKwargs && (hasShell || (old?.shell && given.functions.length === 0)))
     throw usageError("A shell command has no kwargs", "Write the value in the command, with --shell.");
   if ((old || hasShell) && given.functions.length === 0 && !hasKwargs) return undefined;
-  const defaults = old?.transformations ?? [functionNameFor(given.name)];
+  const defaults = Spelling.of(old)?.entryAsWritten(old)?.transformations ?? [functionNameFor(given.name)];
   const all = given.functions.length > 0 ? splitAtCommas(given.functions) : defaults;
   const last = all.length - 1;
   return all.map((item, i) => (i === last ? withGivenKwargs(item, given) : item));
@@ -227,6 +230,6 @@ function parseKwargs(text: string): object {
       "Quote it for the shell, or give each as --kwarg KEY=VALUE.",
     );
   }
-  if (isRecord(whole)) return whole;
+  if (isRecord(whole)) return new Spelling(text).asWritten(whole) as object;
   throw usageError("--kwargs is not a JSON object", `Write it like --kwargs '{"by": 2}'.`);
 }

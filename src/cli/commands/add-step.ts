@@ -2,6 +2,7 @@ import { Command, Option } from "clipanion";
 import { type FileContent, writeTogether } from "../../base/disk/atomic.ts";
 import { checkName } from "../../catalog/names.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
+import { Spelling } from "../../catalog/spelling.ts";
 import { unproduced } from "../../engine/errors.ts";
 import { readSoundPin } from "../../engine/pins.ts";
 import type { Workspace } from "../../engine/workspace.ts";
@@ -88,7 +89,14 @@ export default class AddStepCommand extends EdataCommand {
       const { project, task } = workspace;
       const old = this.overwrite && project.steps.has(name) ? project.steps.get(name) : undefined;
       const draft = draftStep(this, old);
-      const { entry } = draft;
+      // Its kwargs are as they were typed, and so are the params and the kwargs that the old entry had.
+      const { params, transformations } = Spelling.of(old)?.entryAsWritten(draft.entry) ?? draft.entry;
+      const text = JSON.stringify({
+        ...draft.entry,
+        params,
+        ...(draft.entry.transformations === old?.transformations && { transformations }),
+      });
+      const entry: StepEntry = Spelling.remember(JSON.parse(text), text);
       refuseScripts(project, entry, this);
       refuseDottedPythonNames(project, entry);
       refuseExportedInputs(project, entry);

@@ -2,7 +2,7 @@
 import type { Stats } from "node:fs";
 import { Column, type Table, tableFromColumns, tableFromIPC } from "@uwdata/flechette";
 import { createHasher } from "../../base/hasher.ts";
-import { getOwn, isPlainObject, setOwn } from "../../base/json.ts";
+import { getOwn, isPlainObject, rawJson, setOwn } from "../../base/json.ts";
 import { type AnyDataset, storedDataset } from "../dataset.ts";
 import { hashValue } from "../hash.ts";
 import { algorithmOf, type SealedMetadata } from "../metadata.ts";
@@ -153,15 +153,13 @@ function checkTables(reader: DatasetReader): void {
   }
 }
 
-const { rawJSON } = JSON as JSON & { rawJSON(text: string): unknown };
-
 /** Has `JSON.stringify` give the table's rows. Otherwise it would walk into the buffers, and throw on their bigints. */
 function withToJson(table: Table): Table {
   return Object.defineProperty(table, "toJSON", { value: () => forJson(table.toArray()), configurable: true });
 }
 
 function forJson(value: unknown): unknown {
-  if (typeof value === "bigint") return rawJSON(String(value));
+  if (typeof value === "bigint") return rawJson(String(value));
   if (Array.isArray(value) || isTypedArray(value)) return Array.from(value as ArrayLike<unknown>, forJson);
   if (!isPlainObject(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, forJson(member)]));

@@ -30,6 +30,8 @@ interface Placement {
   signature: Hash;
   /** The hash of an export's bytes. */
   hash?: Hash;
+  /** For an export, the version of the writers. */
+  writer?: number;
 }
 
 function placements({ project }: Workspace): Records<Placement & { path: string }> {

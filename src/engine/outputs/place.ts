@@ -10,6 +10,7 @@ import { fileError, isForbidden } from "../../base/disk/system-errors.ts";
 import { failure, hasCode, throwIfInterrupted } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import type { Notice } from "../../base/task.ts";
+import { WRITER_VERSION } from "../../formats/list.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 import {
   type DiskFile,
@@ -217,7 +218,7 @@ async function copyFromCache(
 
 /** Writes a table or a value to the file that `export` names, unless that is up to date. */
 async function placeExport(workspace: Workspace, place: OutputPlace, { ref, dataset }: StoredDataset): Promise<void> {
-  const isUpToDate = (): boolean => place.heldId() === ref.id;
+  const isUpToDate = (): boolean => place.heldId() === ref.id && place.last?.writer === WRITER_VERSION;
   if (isUpToDate()) return;
   await place.change(async () => {
     // Another step that has it as an input may have written it meanwhile.
@@ -234,7 +235,7 @@ async function placeExport(workspace: Workspace, place: OutputPlace, { ref, data
         moveIntoPlace(temporary, place.path);
         workspace.task.emit({ type: "transfer", action: "place", label: place.name, bytes: size, state: "done" });
       }
-      place.remember(ref, { hash, signature: signatureOfAll(filesAt(place.path).map(settle)) });
+      place.remember(ref, { hash, writer: WRITER_VERSION, signature: signatureOfAll(filesAt(place.path).map(settle)) });
     } finally {
       discard(temporary);
     }

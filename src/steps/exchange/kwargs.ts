@@ -1,9 +1,10 @@
 import { getOwn, isRecord, type JsonObject } from "../../base/json.ts";
 import { findProblem, type Problem, type Schema } from "../../catalog/schema.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
+import { Spelling } from "../../catalog/spelling.ts";
 import { WRITE_FORMATS } from "../../formats/list.ts";
 import { fillJson, fillText } from "../../graph/params.ts";
-import { shellKwargs } from "../../graph/step.ts";
+import { type Step, shellKwargs, type Transformation } from "../../graph/step.ts";
 import type { InspectRequest } from "../kind.ts";
 
 /**
@@ -55,6 +56,20 @@ export function writtenKwargs(request: InspectRequest): JsonObject {
   const [, position] = transformation.kwargsPath;
   const written = step.entry.transformations?.[Number(position)]?.[1];
   return isRecord(written) ? written : {};
+}
+
+/** The kwargs with `1.0` and the order of keys as the entry has them. They are for `JSON.stringify` alone. */
+export function kwargsAsWritten({ entry, params }: Step, transformation: Transformation | undefined): JsonObject {
+  const { kwargs = {}, kwargsPath = [] } = transformation ?? {};
+  const written = Spelling.of(entry)?.asWritten(kwargs, kwargsPath, (key) => fillText(key, params));
+  return (written as JsonObject | undefined) ?? kwargs;
+}
+
+/** The JSON of each kwarg that Python would otherwise get as another value. */
+export function spellingsForPython({ step, transformation }: InspectRequest): Record<string, string> {
+  const written = kwargsAsWritten(step, transformation);
+  const texts = Object.keys(transformation.kwargs).map((key) => [key, JSON.stringify(written[key])] as const);
+  return Object.fromEntries(texts.filter(([key, text]) => text !== JSON.stringify(transformation.kwargs[key])));
 }
 
 /** The kwargs to run with. A key that names a dataset has its params spelled as they are in that name. */

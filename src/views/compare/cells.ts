@@ -1,6 +1,6 @@
+import { rawJson } from "../../base/json.ts";
 import { cellText, jsonText, Spelled } from "../../formats/values.ts";
 
-const { rawJSON } = JSON as JSON & { rawJSON(text: string): unknown };
 const SHOWN_DIGITS = 6;
 
 /** Stands for a setting of a step whose pin is not that of the version that was used. */
@@ -18,7 +18,7 @@ export function parseExactly(text: string, keep: (source: string) => unknown): u
 
 /** A cell in a form that `JSON.stringify` writes with every digit. */
 export function cellJson(cell: unknown): unknown {
-  return parseExactly(jsonText(cell), rawJSON);
+  return parseExactly(jsonText(cell), rawJson);
 }
 
 /** `undefined` unless the cell is a finite number. */

@@ -14,6 +14,7 @@ from .._dataset import data_of, dataset_of
 from .._errors import EasydataError
 from .annotations import Annotation, namespace_of
 from .context import Context
+from .settings import as_annotated
 
 # An input as the step declares it: the name of a dataset, or the names of a gathered family's members.
 Declared = Union[str, list[str]]
@@ -87,9 +88,8 @@ class Binder:
             if parameter is None:
                 raise self._mismatch(f'has no parameter "{key}"', _suggestion(key, list(by_name)))
             annotation = self._annotation_of(parameter)
-            # JSON does not tell 1.0 from 1.
-            wants_float = annotation.form == "float" if annotation else type(parameter.default) is float
-            named[key] = float(value) if wants_float and type(value) is int else value
+            wants_float = annotation is None and type(parameter.default) is float and type(value) is int
+            named[key] = float(value) if wants_float else as_annotated(value, annotation, key)
         for name, parameter in by_name.items():
             if parameter.kind is Parameter.KEYWORD_ONLY and parameter.default is Parameter.empty and name not in named:
                 raise self._mismatch(f'needs the kwarg "{name}"', f'Write ["{self._name}", {{ "{name}": … }}].')
@@ -123,7 +123,10 @@ class Binder:
         folder = self._folder_of(declared) if form == "path" and found.path is None else None
         if folder is not None:
             return folder
-        return dataset_of(found, self._backend) if form == "dataset" else data_of(found, form)
+        if form == "dataset":
+            return dataset_of(found, self._backend)
+        data = data_of(found, form)
+        return as_annotated(data, annotation, declared) if type(data) in (dict, list) else data
 
 
 def _signature_of(function: Callable[..., Any]) -> inspect.Signature:

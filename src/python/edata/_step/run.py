@@ -88,7 +88,8 @@ def _run(request: Request, channel: Channel | None) -> None:
         return Path(folder) if folder else None
 
     binder = Binder(function, request["name"], backend, context, folder_of)
-    arguments, named = binder.bind(request["inputs"], request["kwargs"])
+    kwargs = {**request["kwargs"], **{key: json.loads(text) for key, text in request["spellings"].items()}}
+    arguments, named = binder.bind(request["inputs"], kwargs)
     returned = function(*arguments, **named)
     del arguments, named
     if inspect.iscoroutine(returned):

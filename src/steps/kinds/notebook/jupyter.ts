@@ -3,6 +3,7 @@ import { discard, writeAtomic } from "../../../base/disk/atomic.ts";
 import { portablePath, readTextIfExists } from "../../../base/disk/files.ts";
 import { failure } from "../../../base/errors.ts";
 import { type Json, type JsonObject, parseOrUndefined } from "../../../base/json.ts";
+import { Spelling } from "../../../catalog/spelling.ts";
 import { findNbconvert, interpreterOfKernel } from "../../../code/python/jupyter.ts";
 import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { variablesNamedIn } from "../../../observe/mention.ts";
@@ -24,6 +25,7 @@ export async function runInJupyter(
   running: RunningStep,
   notebook: Notebook,
   given: JsonObject,
+  paramsAsWritten: string | undefined,
 ): Promise<Map<string, AnyDataset>> {
   const { job, files, context } = running;
   const kwargs = given as JsonObject & NotebookKwargs;
@@ -42,7 +44,8 @@ export async function runInJupyter(
     kwargs,
     codeCells(notebook).map(({ cell }) => cell.source),
   );
-  const params = { ...job.params, ...kwargs.params };
+  const written = paramsAsWritten && new Spelling(paramsAsWritten).asWritten(kwargs.params);
+  const params = { ...job.params, ...((written as JsonObject | undefined) ?? kwargs.params) };
   const source = injectedCode(notebook.language, {
     edata_inputs: Object.fromEntries(exchanged.inputs),
     edata_targets: Object.fromEntries(exchanged.targets),

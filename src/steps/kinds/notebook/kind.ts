@@ -6,7 +6,13 @@ import type { JsonObject } from "../../../base/json.ts";
 import { findNbconvert, interpreterOfKernel } from "../../../code/python/jupyter.ts";
 import { Summaries } from "../../../code/python/summaries.ts";
 import type { Program } from "../../../code/typescript/program.ts";
-import { checkExchangeKwargs, EXCHANGE_PROPERTIES, EXCHANGE_VERSION, withDatasetNames } from "../../exchange/kwargs.ts";
+import {
+  checkExchangeKwargs,
+  EXCHANGE_PROPERTIES,
+  EXCHANGE_VERSION,
+  spellingsForPython,
+  withDatasetNames,
+} from "../../exchange/kwargs.ts";
 import { checkKwargs, type InspectContext, type InspectRequest, noFileCanChange, type StepKind } from "../../kind.ts";
 import { checkPackages, type InspectedCode, inspectCode } from "../../loader/inspect.ts";
 import type { NotebookKwargs } from "./document.ts";
@@ -29,6 +35,8 @@ interface NotebookPayload {
   notebook: Notebook;
   /** A TypeScript or JavaScript notebook runs as a program, with no Jupyter. */
   program?: Program;
+  /** The JSON of the kwarg `params`, where Python sees more in it than JavaScript does. */
+  params?: string | undefined;
 }
 
 /** The tags that change how a cell runs. */
@@ -53,11 +61,12 @@ const notebookKind: StepKind<NotebookPayload> = {
       const [code, wholeHashes] = [{ [notebook.path]: hash }, { [notebook.path]: asWritten }];
       const cells = codeCells(notebook).map(({ cell }) => cell.source);
       const python = notebook.language === "python" ? () => interpreterOfKernel(root, notebook.kernel) : undefined;
+      const { params } = python ? spellingsForPython(request) : {};
       return {
-        recipe: { ...call, code },
+        recipe: { ...call, written: params === undefined ? undefined : { params }, code },
         kwargs: withDatasetNames(kwargs, request),
         runs: "anywhere",
-        prepare: async () => ({ notebook }),
+        prepare: async () => ({ notebook, params }),
         firstChangedFile: noFileCanChange,
         code: {
           files: [notebook.path],
@@ -77,12 +86,12 @@ const notebookKind: StepKind<NotebookPayload> = {
     return checkPackages(host, program, recipe);
   },
 
-  async run({ name, kwargs, payload: { notebook, program } }, running) {
+  async run({ name, kwargs, payload: { notebook, program, params } }, running) {
     const { nextFlow } = await import("../../runner/flow.ts");
     running.retireProcess();
     if (!program) {
       const { runInJupyter } = await import("./jupyter.ts");
-      return nextFlow(await runInJupyter(running, notebook, kwargs), name, running);
+      return nextFlow(await runInJupyter(running, notebook, kwargs, params), name, running);
     }
     const { ScriptNotebook } = await import("./script.ts");
     return nextFlow(await new ScriptNotebook(running, notebook, kwargs).run(program), name, running);

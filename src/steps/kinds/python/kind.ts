@@ -9,6 +9,7 @@ import { installedVersion, PythonSetup } from "../../../code/python/interpreter.
 import { findModule } from "../../../code/python/modules.ts";
 import { packagesThatCount } from "../../../code/python/packages.ts";
 import type { Step } from "../../../graph/step.ts";
+import { spellingsForPython } from "../../exchange/kwargs.ts";
 import type { Host, InspectContext, InspectedTransformation, InspectRequest, StepKind } from "../../kind.ts";
 import { noFileCanChange } from "../../kind.ts";
 import type { PythonProgram } from "./run.ts";
@@ -42,8 +43,19 @@ async function inspectFunction(
   const wanted = { module, name: functionName, roots: setup.roots, pinned: request.pinned?.code };
   const found = await fingerprintFunction(context, wanted);
   if (found.kind !== "found") throw notFound(found, context.project, request);
+  const spellings = spellingsForPython(request);
+  const sources = unlessEmpty(spellings) ? await found.sources() : [];
+  const source = sources.find((each) => each.module === module)?.text ?? "";
+  const written = Object.entries(spellings).filter(
+    ([key]) => !(typeof kwargs[key] === "number" && hasOwnType(source, functionName, key)),
+  );
   return {
-    recipe: { function: name, kwargs: unlessEmpty(kwargs), code: found.code },
+    recipe: {
+      function: name,
+      kwargs: unlessEmpty(kwargs),
+      written: unlessEmpty(Object.fromEntries(written)),
+      code: found.code,
+    },
     kwargs,
     runs: "anywhere",
     firstChangedFile: noFileCanChange,
@@ -63,12 +75,21 @@ async function inspectFunction(
     async prepare() {
       return {
         sources: await found.sources(),
+        spellings,
         imports: found.packages,
         versions: versionsProviding(found.packages, setup.packageFolders),
         families: familiesOf(request.step),
       };
     },
   };
+}
+
+/** Whether a parameter gets the same number for `1` as for `1.0`, by its annotation or its default. */
+function hasOwnType(source: string, functionName: string, parameter: string): boolean {
+  const start = source.search(new RegExp(`^(?:async +)?def +${RegExp.escape(functionName)}\\b`, "m"));
+  const [signature = ""] = start < 0 ? [] : source.slice(start).split(/:\s*(?:#.*)?$/m, 1);
+  const typed = String.raw`:\s*["']?(?:Optional\[)?(?:float|int)\]?(?:\s*\|\s*None)?["']?\s*[,=)]|=\s*-?(?:\d*\.\d|\d+[.e])`;
+  return new RegExp(String.raw`[(,]\s*(?:#.*\s*)*${RegExp.escape(parameter)}\s*(?:${typed})`).test(signature);
 }
 
 function familiesOf({ entry, gathered }: Step): (number | null)[] {

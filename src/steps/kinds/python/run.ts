@@ -34,6 +34,8 @@ import { type Launch, runPython } from "./server.ts";
 export interface PythonProgram {
   /** The text that was hashed, which is the text that runs. */
   sources: ModuleSource[];
+  /** The JSON of the kwargs that JavaScript would spell otherwise. */
+  spellings: Record<string, string>;
   /** The top-level modules that the code imports from outside the project and the standard library. */
   imports: string[];
   /** The packages that provide those on the machine that planned the step. A worker needs the same versions. */
@@ -173,6 +175,7 @@ async function writeTable(path: string, value: unknown, { warn }: RunningStep): 
 interface PythonRequest {
   name: string;
   kwargs: JsonObject;
+  spellings: Record<string, string>;
   params: Params;
   seed: number;
   root: string;
@@ -204,6 +207,7 @@ function requestFor(
   return {
     name: action.name,
     kwargs: action.kwargs,
+    spellings: action.payload.spellings,
     params: job.params,
     seed: numericSeed(job.seed),
     root: files.root,

@@ -34,8 +34,8 @@ function checkSqlKwargs({ path, query }: JsonObject): Problem | undefined {
   return { path: [], message: 'it takes either "path" or "query"', hint: 'Write { "path": "sql/visits.sql" }.' };
 }
 
-/** Raise it with each upgrade of DuckDB, which may change the order of rows and the last digits of sums. */
-const SQL_VERSION = 1;
+/** Raise it when a query may give another result, as with each upgrade of DuckDB: rows may come in another order. */
+const SQL_VERSION = 2;
 
 /** `edata.sql`. Its code is the tokens of its query. */
 const sqlKind: StepKind<SqlPayload> = {
@@ -54,10 +54,10 @@ const sqlKind: StepKind<SqlPayload> = {
     if (!repeatable) kwargs.repeatable = false;
     const code = source.path === undefined ? undefined : { [source.path]: hashOnce(project.algorithm, essence) };
     const readsFile = Object.values(request.inputPaths ?? {}).some(({ key }) => key === "files");
-    const version = request.pinned && keepsReader(step) ? request.pinned.reader : READER_VERSION;
-    const reader = readsFile ? version : undefined;
+    const isKept = request.pinned?.function === transformation.name && keepsReader(step);
+    const { version, reader } = (isKept && request.pinned) || { version: SQL_VERSION, reader: READER_VERSION };
     return {
-      recipe: { function: transformation.name, version: SQL_VERSION, reader, kwargs, code },
+      recipe: { function: transformation.name, version, reader: readsFile ? reader : undefined, kwargs, code },
       kwargs: transformation.kwargs,
       runs: "anywhere",
       firstChangedFile: noFileCanChange,
