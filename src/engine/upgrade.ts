@@ -1,6 +1,7 @@
 // Has a step run once more if an earlier release gave it a changed value. steps/exchange/earlier-results.ts judges that.
 
-import { statIfExists } from "../base/disk/files.ts";
+import { resolve } from "node:path";
+import { readTextIfExists, statIfExists } from "../base/disk/files.ts";
 import { EasydataError } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import type { AnyDataset } from "../dataset/dataset.ts";
@@ -18,7 +19,7 @@ interface PinnedResult {
 
 /** What this machine lacks shows nothing, and is looked at by the first command that finds it here. */
 export function wasGivenChangedValues(
-  { store }: Workspace,
+  { store, project }: Workspace,
   { recipe, code }: InspectedTransformation,
   { pinned, pins }: PinnedResult,
 ): boolean {
@@ -34,7 +35,7 @@ export function wasGivenChangedValues(
       inputs: () => (pinned.recipe.inputs ?? []).values().flatMap(({ id }) => stored(id)),
       outputs: () => outputs.values().flatMap(({ id }) => stored(id)),
       files: files.filter(({ path }) => statIfExists(path)),
-      packages: Object.keys(pinned.read?.packages ?? {}),
+      sources: () => (code?.files ?? []).flatMap((file) => readTextIfExists(resolve(project.root, file)) ?? []),
       code: [...(code?.args ?? []), ...(code?.texts ?? [])].join(" "),
     });
   } catch (error) {

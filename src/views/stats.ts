@@ -2,6 +2,7 @@ import { type Column, type Table, Type, tableFromColumns } from "@uwdata/flechet
 import { hasCode } from "../base/errors.ts";
 import { attributesOf, Dataset } from "../dataset/dataset.ts";
 import { readDatasetFile } from "../dataset/file/read.ts";
+import { attributesWithNote, noteOfOrders, type Orders, ordersOf, storedNote } from "../dataset/notes.ts";
 import { isTable } from "../dataset/table/convert.ts";
 import { namedColumns } from "../dataset/table/plain.ts";
 import { childFields, typeName } from "../dataset/table/types.ts";
@@ -37,7 +38,8 @@ export async function statsOf(workspace: Workspace, path: string): Promise<Recor
   const stats: [string, ColumnStats[]][] = [];
   for (const [attribute, value] of attributesOf(dataset)) {
     const table = tableOf(value);
-    if (table?.numCols) stats.push([attribute, await statsOfTable(workspace, table)]);
+    const orders = ordersOf({ value, note: storedNote(dataset, attribute) });
+    if (table?.numCols) stats.push([attribute, await statsOfTable(workspace, table, orders)]);
   }
   return Object.fromEntries(stats);
 }
@@ -51,11 +53,11 @@ function tableOf(value: unknown): Table | undefined {
   }
 }
 
-async function statsOfTable(workspace: Workspace, table: Table): Promise<ColumnStats[]> {
+async function statsOfTable(workspace: Workspace, table: Table, orders: Orders): Promise<ColumnStats[]> {
   const columns = namedColumns(table);
   const stats: ColumnStats[] = [];
   for (let start = 0; start < columns.length; start += COLUMNS_AT_ONCE) {
-    stats.push(...(await statsOfColumns(workspace, columns.slice(start, start + COLUMNS_AT_ONCE))));
+    stats.push(...(await statsOfColumns(workspace, columns.slice(start, start + COLUMNS_AT_ONCE), orders)));
   }
   return stats;
 }
@@ -63,12 +65,17 @@ async function statsOfTable(workspace: Workspace, table: Table): Promise<ColumnS
 async function statsOfColumns(
   { project, task }: Workspace,
   columns: [string, Column<unknown>][],
+  orders: Orders,
 ): Promise<ColumnStats[]> {
   const { scratch } = project.paths;
   // A table for each column keeps each query small, and lets a column have any name.
-  const tables = columns.map(([, column], i) => {
+  const tables = columns.map(([name, column], i) => {
     const data = tableFromColumns([["value", column]]);
-    return inputTable(`column${i}`, [{ name: "", params: {}, dataset: new Dataset({ data }) }]);
+    const labels = orders.get(name);
+    const dataset = new Dataset(
+      attributesWithNote({ value: data, note: labels && noteOfOrders(new Map([["value", labels]])) }),
+    );
+    return inputTable(`column${i}`, [{ name: "", params: {}, dataset }]);
   });
   using session = await Session.open({ tables, scratch, seed: "stats", signal: task.signal });
   const stats: ColumnStats[] = [];

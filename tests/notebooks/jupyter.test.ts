@@ -13,6 +13,15 @@ const withJupyter = testWith({
 const alone = (...cells) => pipeline({ n: { run: runNotebook() } }, "", { [NOTEBOOK]: notebook("python3", ...cells) });
 
 describe.concurrent("a Python notebook", () => {
+  withJupyter("gets its params as they were written", async () => {
+    const rig = alone('import edata\nedata.Dataset(name="n", data=repr(edata_params)).dump()');
+    const kwargs = `{ "path": "${NOTEBOOK}", "params": { "share": 1.0, "7": 1 } }`;
+    rig.write({
+      "catalog/transformers/n.json": `{ "output_dataset": "n", "transformations": [["edata.notebook", ${kwargs}]] }`,
+    });
+    expect(await rig.load("n")).toBe("{'share': 1.0, '7': 1}");
+  });
+
   withJupyter("sits between two TypeScript steps, and reruns for its code but not for its prose", async () => {
     const text = `it's "é" \\ $x`;
     const entries = {

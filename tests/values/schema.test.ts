@@ -29,6 +29,7 @@ describe.concurrent("one schema", () => {
       max(risk) > 'mid' d, min(greatest(risk, 'mid')) e, min(risk || '') f from risks r`;
     expect(await csvOf(rig, "query", asked)).toBe("a,b,c,d,e,f\nhigh,2,1,true,mid,high\n");
     expect(await csvOf(rig, "query", "select max(risk) m from changed")).toBe("m\nnone\n");
+    expect((await rig.ok("show", "risks", "--stats")).stdout).toMatch(/low +high/);
     expect((await rig.run("query", "from risks where risk > 'medium'")).stderr).toContain("medium");
     expect((await rig.run("query", "from risks where risk > 'mid' and oops")).stderr).toContain("query:1:35");
   });
@@ -42,9 +43,19 @@ describe.concurrent("one schema", () => {
           return pd.DataFrame({"total": [1.5, None, 2.5]}).dropna()
       def names(sales: pl.DataFrame, kept: pl.DataFrame):
           return [sales.columns, kept.columns]`;
-    const rig = pythonProject({ sales: {}, kept: {}, names: { from: ["sales", "kept"] } }, code);
+    const rig = pythonProject(
+      {
+        sales: {},
+        kept: {},
+        file: { run: ["steps:sales"], files: { file: "sales.csv" } },
+        names: { from: ["sales", "kept"] },
+      },
+      code,
+    );
     expect(await rig.load("names")).toEqual([["index", "total"], ["total"]]);
     expect(await csvOf(rig, "load", "sales", "--limit", "1")).toBe("index,total\n2019,1.5\n");
+    await rig.build();
+    expect(rig.read("sales.csv")).toBe("index,total\n2019,1.5\n2020,2.5\n");
     expect(await csvOf(rig, "query", "from kept")).toBe("total\n1.5\n2.5\n");
   });
 

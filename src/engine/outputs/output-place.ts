@@ -97,7 +97,7 @@ export class OutputPlace {
     for (const path of pathsToClear(this.path)) remove(path);
   }
 
-  remember({ id, metadata }: DatasetRef, left: Pick<Placement, "signature" | "hash">): void {
+  remember({ id, metadata }: DatasetRef, left: Pick<Placement, "signature" | "hash" | "writer">): void {
     placements(this.#workspace).set(this.name, { ...left, id, dataset: metadata.dataset_name, path: this.name });
   }
 

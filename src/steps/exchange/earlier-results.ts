@@ -13,7 +13,7 @@ import { writeFormatOf } from "../../formats/list.ts";
 import { labelsOfRows, withLogicalNote } from "../../formats/logical.ts";
 import { OpenFile } from "../../formats/reading/open-file.ts";
 import type { TransformationRecipe } from "../recipe.ts";
-import { chosen, type ExchangeKwargs } from "./kwargs.ts";
+import { chosen, type ExchangeKwargs, signatureIn } from "./kwargs.ts";
 
 /** As much of a step's pinned result as this machine has. */
 export interface EarlierResult {
@@ -21,8 +21,8 @@ export interface EarlierResult {
   outputs(): IteratorObject<AnyDataset>;
   /** The files among its outputs. */
   files: { name: string; path: string }[];
-  /** The packages that it was seen to import. */
-  packages: string[];
+  /** The texts of its files of Python. */
+  sources(): string[];
   /** Its arguments, or the cells of its notebook. */
   code: string;
 }
@@ -42,16 +42,20 @@ const KEEP_ORDERS = ["parquet", "arrow", "sql"];
 const MOMENT_IN_UTC = /T\d\d:\d\d:\d\d\.\d{3,9}Z/;
 const HEAD_BYTES = 1 << 16;
 const ASKS_FOR_FILES = /\{(?:inputs?|target)[:}]|edata_(?:inputs|targets)/i;
+const NOT_PANDAS = /\b(?:pl|polars|pa|pyarrow)\./;
 const RUNS_R = /\bRscript\b|\bR -|write\.(?:csv|table)\b/;
 
 export function hasChangedValues(
   { function: name, kwargs = {} }: TransformationRecipe,
   result: EarlierResult,
 ): boolean {
-  const { inputs, outputs, files, packages, code } = result;
+  const { inputs, outputs, files, sources, code } = result;
   const changesAny = (format: string): boolean => inputs().some((dataset) => changes(format, dataset));
   if (name === "edata.sql") return changesAny("sql");
   if (name !== "edata.command" && name !== "edata.notebook") {
+    const [, functionName] = name.split(":");
+    const takesOtherFrames =
+      functionName && sources().some((source) => NOT_PANDAS.test(signatureIn(source, functionName)));
     // A function may have returned a table for a file.
     const wasChanged = ({ name, path }: EarlierResult["files"][number]): boolean => {
       const format = writeFormatOf(name) ?? "";
@@ -59,7 +63,7 @@ export function hasChangedValues(
       using file = new OpenFile({ name, path });
       return MOMENT_IN_UTC.test(file.read(0, HEAD_BYTES).toString("latin1"));
     };
-    return (packages.some((each) => each.includes("polars")) && changesAny("polars")) || files.some(wasChanged);
+    return (takesOtherFrames && changesAny("polars")) || files.some(wasChanged);
   }
   const { input_format, stdin } = kwargs as JsonObject & ExchangeKwargs;
   const getsFiles = input_format !== undefined || stdin || ASKS_FOR_FILES.test(code);

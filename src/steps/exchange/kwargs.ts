@@ -72,6 +72,12 @@ export function spellingsForPython({ step, transformation }: InspectRequest): Re
   return Object.fromEntries(texts.filter(([key, text]) => text !== JSON.stringify(transformation.kwargs[key])));
 }
 
+/** A Python function's `def` up to the end of its parameters; "" if the module defines it in another way. */
+export function signatureIn(source: string, functionName: string): string {
+  const start = source.search(new RegExp(`^(?:async +)?def +${RegExp.escape(functionName)}\\b`, "m"));
+  return start < 0 ? "" : (source.slice(start).split(/\)\s*(?:->[^:]*)?:/, 1)[0] ?? "").concat(")");
+}
+
 /** The kwargs to run with. A key that names a dataset has its params spelled as they are in that name. */
 export function withDatasetNames(kwargs: JsonObject, request: InspectRequest): JsonObject {
   const { params, spelled } = request.step;

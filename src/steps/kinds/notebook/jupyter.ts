@@ -44,8 +44,8 @@ export async function runInJupyter(
     kwargs,
     codeCells(notebook).map(({ cell }) => cell.source),
   );
-  const written = paramsAsWritten && new Spelling(paramsAsWritten).asWritten(kwargs.params);
-  const params = { ...job.params, ...((written as JsonObject | undefined) ?? kwargs.params) };
+  const plain = { ...job.params, ...kwargs.params };
+  const params = new Spelling(paramsAsWritten ?? "").asWritten(plain) as JsonObject;
   const source = injectedCode(notebook.language, {
     edata_inputs: Object.fromEntries(exchanged.inputs),
     edata_targets: Object.fromEntries(exchanged.targets),

@@ -9,7 +9,7 @@ import { installedVersion, PythonSetup } from "../../../code/python/interpreter.
 import { findModule } from "../../../code/python/modules.ts";
 import { packagesThatCount } from "../../../code/python/packages.ts";
 import type { Step } from "../../../graph/step.ts";
-import { spellingsForPython } from "../../exchange/kwargs.ts";
+import { signatureIn, spellingsForPython } from "../../exchange/kwargs.ts";
 import type { Host, InspectContext, InspectedTransformation, InspectRequest, StepKind } from "../../kind.ts";
 import { noFileCanChange } from "../../kind.ts";
 import type { PythonProgram } from "./run.ts";
@@ -47,7 +47,7 @@ async function inspectFunction(
   const sources = unlessEmpty(spellings) ? await found.sources() : [];
   const source = sources.find((each) => each.module === module)?.text ?? "";
   const written = Object.entries(spellings).filter(
-    ([key]) => !(typeof kwargs[key] === "number" && hasOwnType(source, functionName, key)),
+    ([key]) => !(typeof kwargs[key] === "number" && hasOwnType(signatureIn(source, functionName), key)),
   );
   return {
     recipe: {
@@ -85,9 +85,7 @@ async function inspectFunction(
 }
 
 /** Whether a parameter gets the same number for `1` as for `1.0`, by its annotation or its default. */
-function hasOwnType(source: string, functionName: string, parameter: string): boolean {
-  const start = source.search(new RegExp(`^(?:async +)?def +${RegExp.escape(functionName)}\\b`, "m"));
-  const [signature = ""] = start < 0 ? [] : source.slice(start).split(/:\s*(?:#.*)?$/m, 1);
+function hasOwnType(signature: string, parameter: string): boolean {
   const typed = String.raw`:\s*["']?(?:Optional\[)?(?:float|int)\]?(?:\s*\|\s*None)?["']?\s*[,=)]|=\s*-?(?:\d*\.\d|\d+[.e])`;
   return new RegExp(String.raw`[(,]\s*(?:#.*\s*)*${RegExp.escape(parameter)}\s*(?:${typed})`).test(signature);
 }

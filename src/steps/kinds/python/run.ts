@@ -13,6 +13,7 @@ import {
   MODULE_FOLDERS,
   packageFoldersOf,
 } from "../../../code/python/interpreter.ts";
+import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { peekAtMetadata } from "../../../dataset/lineage.ts";
 import { isTable } from "../../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
@@ -140,7 +141,7 @@ async function runRequest(
 /** One dataset, or several by name. */
 async function receiveOutputs(request: PythonRequest, offer: PythonOffer, running: RunningStep): Promise<unknown> {
   const { datasets, files } = readParcel<Returned>(request.parcelFile);
-  for (const [path, { attributes }] of files) await writeTable(path, attributes.data, running);
+  for (const [path, sent] of files) await writeTable(path, offer.receive(sent), running);
   const made = offer.collect();
   for (const [name, sent] of datasets) {
     if (name === null) return offer.receive(sent);
@@ -155,7 +156,7 @@ async function receiveOutputs(request: PythonRequest, offer: PythonOffer, runnin
   return made;
 }
 
-async function writeTable(path: string, value: unknown, { warn }: RunningStep): Promise<void> {
+async function writeTable(path: string, dataset: AnyDataset, { warn }: RunningStep): Promise<void> {
   const format = writeFormatOf(path);
   if (!format) {
     throw failure("STEP_FAILED", `Cannot tell a format for the returned value from the name "${basename(path)}"`, {
@@ -163,9 +164,10 @@ async function writeTable(path: string, value: unknown, { warn }: RunningStep): 
     });
   }
   const { writeValue } = await import("../../../formats/write.ts");
+  const { value, note } = (await import("../../../formats/logical.ts")).withLogicalNote(dataset);
   try {
     await using file = await open(path, "w");
-    await writeValue(value, format, (chunk) => file.writeFile(chunk), { warn });
+    await writeValue(value, format, (chunk) => file.writeFile(chunk), { note, warn });
   } catch (error) {
     throw fileError("write", path, error);
   }
