@@ -112,7 +112,7 @@ function moveHash({ project, task }: SourceContext, { file, hash }: Update): Pro
 
 const FILE_URL = /^file:/i;
 /** A scheme has two letters or more, so that a Windows drive is not taken for one. */
-const URL_SCHEME = /^\w{2,}:\/\//;
+const URL_SCHEME = /^(\w{2,}:\/\/|rclone:)/;
 /** Matches scheme://name:password@, unless the password is a credential such as ${PASSWORD}. */
 const URL_WITH_PASSWORD = /^\w+:\/\/[^/?#@]*:(?!\$\{\w+\}@)[^/?#]*@/;
 

@@ -4,10 +4,8 @@ import { discard, sweepTemporaries, temporaryPath } from "../base/disk/atomic.ts
 import { signatureOf } from "../base/disk/observations.ts";
 import { errnoOf, isMissing } from "../base/disk/system-errors.ts";
 import { PermanentError } from "./retry.ts";
-import type { Reading, ReadRequest, Transport } from "./transport.ts";
+import { type Reading, type ReadRequest, type Transport, UPLOADS } from "./transport.ts";
 
-/** Uploads have a folder of their own, so that finding the abandoned ones does not list the whole cache. */
-const UPLOADS = "tmp";
 /** Flushing takes far longer than writing a file of this size. One that a power cut tears fails its check when it is read. */
 const SMALL_BYTES = 2 ** 20;
 

@@ -4,6 +4,7 @@ import { VERSION } from "../base/own-process.ts";
 import { PermanentError, TransientError } from "./retry.ts";
 import type { Reading, ReadRequest, Transport } from "./transport.ts";
 
+const PIECE_BYTES = 64 * 1024;
 const MOST_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const PARTIAL_CONTENT = 206;
@@ -147,4 +148,18 @@ function retryAfterMs(header: string | null): number | undefined {
   if (!header) return undefined;
   const ms = /^\d+(\.\d+)?$/.test(header.trim()) ? Number(header) * 1000 : Date.parse(header) - Date.now();
   return Number.isNaN(ms) ? undefined : Math.max(0, ms);
+}
+
+/** `fetch` asks for a piece only when the connection has room, so the pieces show how far an upload has come. */
+export function inPieces(body: Uint8Array, onSent?: (count: number) => void): ReadableStream<Uint8Array> {
+  let sent = 0;
+  return new ReadableStream({
+    pull(controller) {
+      const piece = body.subarray(sent, sent + PIECE_BYTES);
+      sent += piece.length;
+      onSent?.(piece.length);
+      controller.enqueue(piece);
+      if (sent === body.length) controller.close();
+    },
+  });
 }

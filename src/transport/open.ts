@@ -2,6 +2,7 @@ import { fileURLToPath } from "node:url";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 import { FolderTransport } from "./folder.ts";
 import { HttpTransport } from "./http.ts";
+import { RcloneTransport, rclonePlace } from "./rclone.ts";
 import { isBucketName, parseS3Url, type S3Options } from "./s3/access.ts";
 import { S3Transport } from "./s3/s3.ts";
 import type { Transport } from "./transport.ts";
@@ -18,6 +19,8 @@ export function openTransport(
   if (!NOT_A_PATH.test(address)) return new FolderTransport(resolveUserPath(project, address));
   const s3 = parseS3Url(address);
   if (s3) return isBucketName(s3.bucket) ? new S3Transport(project, s3, options) : undefined;
+  const place = rclonePlace(project, address);
+  if (place) return new RcloneTransport(address, place);
   const url = URL.parse(address);
   if (url && /^https?:\/\//i.test(address)) return new HttpTransport(url, options.headers);
   if (url && address.startsWith("file:///")) return new FolderTransport(fileURLToPath(url));

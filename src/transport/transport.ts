@@ -1,10 +1,14 @@
-// A transport moves bytes to and from a place that holds objects by key: a folder, a web server or a bucket. Downloads
-// and the shared cache use the same ones, so credentials, redirects and the wording of faults are the same for both.
+// A transport moves bytes to and from a place that holds objects by key: a folder, a web server, a bucket, or
+// whatever rclone reaches. Downloads and the shared cache use the same ones, so credentials, redirects and the wording
+// of faults are the same for both.
 //
 // A transport makes one attempt at what it is asked. It sets no time limit, checks no content and never lists, because
 // its callers differ in how long they wait and in what they believe; `retry.ts` has what they build that from. Nothing
 // that it says or throws may show a credential. To add one, implement `Transport`, choose it by its address in
 // `open.ts`, and add it to the backends of tests/sharing/contract.test.ts.
+
+/** Uploads have a folder of their own, so that finding the abandoned ones does not list the whole cache. */
+export const UPLOADS = "tmp";
 
 /** A key is a relative path with forward slashes. The empty key stands for the transport's own address, as one file. */
 export interface Transport {

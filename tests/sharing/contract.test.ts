@@ -1,14 +1,17 @@
-import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { describe, expect, setDefaultTimeout } from "bun:test";
 import { join } from "node:path";
 import { hashOf } from "../sources/support.ts";
 import { REPOSITORY } from "../support/folders.ts";
 import { CODE, chain, NO_DATA } from "../support/pipeline.ts";
+import { testWith } from "../support/programs.ts";
 import { project } from "../support/rig.ts";
-import { BACKENDS, filesetOf, keyOf, outcomes, recordKeyOf, withEnv } from "./support.ts";
+import { BACKENDS, filesetOf, keyOf, outcomes, RCLONE, recordKeyOf, withEnv } from "./support.ts";
 
 setDefaultTimeout(120_000);
 
 describe.concurrent.each(Object.keys(BACKENDS))("a shared cache on %s", (kind) => {
+  const test = testWith(["sftp", "webdav"].includes(kind) ? RCLONE : {});
+
   test("has a transport that tells versions apart, and reads any range of an object", async () => {
     using remote = await BACKENDS[kind]();
     const source = (path) => JSON.stringify(join(REPOSITORY, "src", path));

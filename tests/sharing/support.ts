@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { chmodSync, existsSync, readFileSync, utimesSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { NO_AWS_ACCOUNT, serveBucket } from "../sources/bucket.ts";
 import { scratchFolder, writeFiles } from "../support/folders.ts";
 import { project } from "../support/rig.ts";
@@ -92,6 +92,63 @@ export function filesetOf(files, more = {}) {
   });
 }
 
+/** `rclone serve` over a folder, with the port that it took. */
+export async function serveWithRclone(protocol, folder, ...flags) {
+  const home = scratchFolder();
+  const command = ["rclone", "serve", protocol, folder, "--addr=127.0.0.1:0", "--dir-cache-time=0", ...flags];
+  const env = { PATH: process.env.PATH, HOME: home };
+  const child = Bun.spawn(command, { env, stdio: ["ignore", "ignore", "pipe"] });
+  const reader = child.stderr.getReader();
+  let said = "";
+  while (!/127\.0\.0\.1:\d+\D/.test(said)) {
+    const { value } = await reader.read();
+    if (!value) throw new Error(said);
+    said += Buffer.from(value);
+  }
+  reader.releaseLock();
+  child.stderr.pipeTo(new WritableStream());
+  return { port: /127\.0\.0\.1:(\d+)/.exec(said)[1], [Symbol.dispose]: () => child.kill() };
+}
+
+/** An SFTP server over a folder, and an `ssh` for the PATH whose settings know it as "lab", and as "stranger". */
+export async function serveSftp(folder) {
+  const keys = scratchFolder();
+  for (const name of ["host", "user", "other"])
+    Bun.spawnSync(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", join(keys, name)]);
+  const server = await serveWithRclone("sftp", folder, `--key=${keys}/host`, `--authorized-keys=${keys}/user.pub`);
+  const knownAs = (name) => `[127.0.0.1]:${server.port} ${readFileSync(join(keys, `${name}.pub`))}`;
+  writeFiles(keys, {
+    known: knownAs("host"),
+    misknown: knownAs("other"),
+    config: `Host stranger\nUserKnownHostsFile ${keys}/misknown
+      Host *\nHostName 127.0.0.1\nPort ${server.port}\nIdentityFile ${keys}/user\nUserKnownHostsFile ${keys}/known`,
+    ssh: `#!/bin/sh\nexec ${Bun.which("ssh")} -F ${keys}/config "$@"`,
+  });
+  chmodSync(join(keys, "ssh"), 0o755);
+  return { ...server, env: { ...NO_RCLONE_CONFIG, SSH_AUTH_SOCK: "", PATH: `${keys}:${process.env.PATH}` } };
+}
+
+export const NO_RCLONE_CONFIG = { RCLONE_CONFIG: "/dev/null" };
+export const RCLONE = { rclone: Bun.which("rclone"), ssh: Bun.which("ssh") };
+
+/** These services tell times in seconds, so a change behind their back gets a time that shows. */
+function behindRclone(behind, server, env, unreachable) {
+  let changes = 0;
+  const put = async (key, bytes) => {
+    await behind.put(key, bytes);
+    utimesSync(join(behind.folder, key), ++changes, changes);
+  };
+  const dispose = server[Symbol.dispose];
+  return {
+    ...behind,
+    put,
+    writer: env,
+    reader: env,
+    unreachable: { ...env, ...unreachable },
+    [Symbol.dispose]: dispose,
+  };
+}
+
 /** Each backend as a test sees it: the variables of a `writer` and of a `reader`, and its objects behind edata's back. */
 export const BACKENDS = {
   async folder() {
@@ -130,5 +187,18 @@ export const BACKENDS = {
       unreachable: { EDATA_REMOTE: `http://${closedPort()}/pub` },
       [Symbol.dispose]: server[Symbol.dispose],
     };
+  },
+  async sftp() {
+    const behind = await BACKENDS.folder();
+    const server = await serveSftp(dirname(behind.folder));
+    const env = { ...server.env, EDATA_REMOTE: "ssh://me@lab/team cache" };
+    return behindRclone(behind, server, env, { EDATA_REMOTE: `ssh://${closedPort()}/cache` });
+  },
+  async webdav() {
+    const behind = await BACKENDS.folder();
+    const server = await serveWithRclone("webdav", dirname(behind.folder));
+    const remote = { RCLONE_CONFIG_DAV_TYPE: "webdav", RCLONE_CONFIG_DAV_URL: `http://127.0.0.1:${server.port}` };
+    const env = { ...NO_RCLONE_CONFIG, ...remote, EDATA_REMOTE: "rclone:dav:team cache" };
+    return behindRclone(behind, server, env, { RCLONE_CONFIG_DAV_URL: `http://${closedPort()}` });
   },
 };

@@ -1,7 +1,9 @@
 // A URL in the catalog may hold placeholders that `URL` would refuse or encode, so it is taken apart as text.
 // This is apart from address.ts, because every up-to-date check needs a name, and must not load the transports.
 
-const SCHEME_AND_HOST = /^\w+:\/\/[^/?#]*/;
+const SCHEME_AND_HOST = /^(\w+:\/\/[^/?#]*|rclone:[^:]*:)/;
+/** In the name of an object or a file, "?" and "#" are ordinary characters. */
+const HAS_NO_QUERY = /^(s3|gs|az|ssh|rclone):/;
 const QUERY_AND_FRAGMENT = /[?#].*/s;
 
 export function schemeAndHostOf(url: string): string | undefined {
@@ -9,13 +11,11 @@ export function schemeAndHostOf(url: string): string | undefined {
 }
 
 export function withoutQuery(url: string): string {
-  return url.replace(QUERY_AND_FRAGMENT, "");
+  return HAS_NO_QUERY.test(url) ? url : url.replace(QUERY_AND_FRAGMENT, "");
 }
 
 function pathInUrl(url: string): string {
-  const afterHost = url.replace(SCHEME_AND_HOST, "");
-  // In an S3 key, "?" and "#" are ordinary characters.
-  return url.startsWith("s3:") ? afterHost : withoutQuery(afterHost);
+  return withoutQuery(url).replace(SCHEME_AND_HOST, "");
 }
 
 /** The characters that some file system does not allow in a name. */

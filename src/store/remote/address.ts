@@ -10,5 +10,5 @@ export function remoteOf(project: Project): string | undefined {
 /** The same, but offline only a folder counts. */
 export function usableRemote({ project, offline }: { project: Project; offline: boolean }): string | undefined {
   const remote = remoteOf(project);
-  return offline && /^(https?|s3):/.test(remote ?? "") ? undefined : remote;
+  return offline && /^(https?|s3|gs|az|ssh|rclone):/.test(remote ?? "") ? undefined : remote;
 }

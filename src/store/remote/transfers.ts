@@ -27,6 +27,7 @@ const QUIET_MS = { reach: 15_000, "read from": 30_000, "write to": 300_000 };
 /** How long a command that needs the remote waits while that says it is too busy. */
 const PATIENCE_MS = 120_000;
 
+const ADDRESSES = "an http(s), s3, gs, az or ssh URL, or rclone:NAME:PATH";
 const AT_ONCE = 8;
 const RANGE_NOT_SATISFIABLE = 416;
 
@@ -227,7 +228,7 @@ export function openRemote(address: string, project: Project): Transport {
     ? undefined
     : openTransport(project, address, { s3: s3OptionsOf(address, project) });
   if (transport) return transport;
-  throw failure("BAD_CATALOG", "The remote is not a folder, s3://bucket/prefix or an http(s) URL", {
+  throw failure("BAD_CATALOG", `The remote is not a folder, ${ADDRESSES}`, {
     hint: `Correct "remote" in catalog/config.json, or EDATA_REMOTE.${s3 ? ` ${S3_CREDENTIALS_HINT}` : ""}`,
   });
 }

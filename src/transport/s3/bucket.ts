@@ -1,6 +1,6 @@
 import { failure, messageOf } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
-import { AS_STORED, rangeHeaders, redirectIn, send, USER_AGENT } from "../http.ts";
+import { AS_STORED, inPieces, rangeHeaders, redirectIn, send, USER_AGENT } from "../http.ts";
 import type { ReadRequest } from "../transport.ts";
 import { type Access, accessFor, type Keys, S3_CREDENTIALS_HINT, type S3Options } from "./access.ts";
 
@@ -12,7 +12,6 @@ const REGION_IN_ENDPOINT = /\bs3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d+)\.
 const FITS_HOST_NAME = /^[a-z0-9-]+$/;
 const MAY_NAME_REGION = [301, 307, 400];
 const KEYS_REFUSED = [400, 401, 403];
-const PIECE_BYTES = 64 * 1024;
 /** A body up to this size is sent in one piece. */
 const SMALL_BODY_BYTES = 2 ** 20;
 
@@ -137,18 +136,4 @@ async function regionNamedIn(response: Response): Promise<string | undefined> {
 function followed(response: Response, { method, signal, range, ifRange }: S3Request): Promise<Response> | Response {
   const next = redirectIn(response);
   return next ? send(next, { method, signal, range, ifRange, raw: true }) : response;
-}
-
-/** `fetch` asks for a piece only when the connection has room, so the pieces show how far an upload has come. */
-function inPieces(body: Uint8Array, onSent: S3Request["onSent"]): ReadableStream<Uint8Array> {
-  let sent = 0;
-  return new ReadableStream({
-    pull(controller) {
-      const piece = body.subarray(sent, sent + PIECE_BYTES);
-      sent += piece.length;
-      onSent?.(piece.length);
-      controller.enqueue(piece);
-      if (sent === body.length) controller.close();
-    },
-  });
 }
