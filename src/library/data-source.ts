@@ -6,7 +6,7 @@ import { didYouMean } from "../base/suggest.ts";
 import { checkName, refuseReservedName } from "../catalog/names.ts";
 import { openProject, type Project, shownPath } from "../catalog/project.ts";
 import { checkEntry } from "../catalog/schema.ts";
-import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../catalog/schemas/datasource.ts";
+import { DATASOURCE, type DatasourceEntry, isImport, type RawFileEntry } from "../catalog/schemas/datasource.ts";
 import type { AnyDataset, Data, Dataset } from "../dataset/dataset.ts";
 import type { FromDatasourceOptions, ProjectOptions } from "../dataset/options.ts";
 import { storedEntry } from "../sources/datasource.ts";
@@ -148,6 +148,11 @@ export class DataSource {
     const context = libraryContext(this.#project);
     try {
       const request = { datasource: this.name, options, params: {} };
+      if (isImport(entry)) {
+        const { inspectImport } = await import("../sources/other-project/import.ts");
+        const job = await inspectImport(context, request, entry).prepare();
+        return { raw: job.files.map(({ path }) => path), job };
+      }
       const { rawFiles, fetched, ...source } = await fetchSource(context, request, isStored ? undefined : entry);
       for (const { file, found } of rawFiles) {
         const item = entry.files[file.index];

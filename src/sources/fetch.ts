@@ -18,18 +18,7 @@ import { servedName, tellsFormat } from "./download/served.ts";
 import { type Inspection, inspectDatasource } from "./inspect.ts";
 import { placeOf } from "./raw/places.ts";
 import { fetchMissing, type RawFileState } from "./raw/raw-files.ts";
-import type { SourceContext, SourceRequest } from "./source.ts";
-
-/** One item of a datasource's `files`, on this disk and checked. */
-export interface FetchedFile {
-  name: string;
-  /** The path of the file or the folder. */
-  path: string;
-  size: number;
-  hash: Hash;
-  /** False if it was here already. */
-  downloaded: boolean;
-}
+import type { FetchedFile, SourceContext, SourceRequest } from "./source.ts";
 
 /** Gets and checks every file of a datasource, and tries each URL that was edited while its hash stayed. */
 export async function fetchSource(

@@ -7,7 +7,7 @@
 // a person put in data/raw.
 import { hashOnce } from "../base/hash.ts";
 import { canonicalJson, type JsonObject } from "../base/json.ts";
-import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
+import { type DatasourceEntry, isImport } from "../catalog/schemas/datasource.ts";
 import { READER_VERSION } from "../formats/list.ts";
 import { listsFiles, metadataOf, openDatasource, readOptionsOf, storedEntry } from "./datasource.ts";
 import { listFolder, placeOf } from "./raw/places.ts";
@@ -27,7 +27,9 @@ export interface Inspection {
 
 /** Says what a datasource adds to a recipe, without the network. It writes only to the cache. */
 export async function inspectSource(context: SourceContext, request: SourceRequest): Promise<Source> {
-  return sourceOf(context, await inspectDatasource(context, request), request);
+  const entry = storedEntry(context.project, request.datasource, () => request.locate?.([]));
+  if (isImport(entry)) return (await import("./other-project/import.ts")).inspectImport(context, request, entry);
+  return sourceOf(context, await inspectEntry(context, request, { entry, stored: true }), request);
 }
 
 /** With `draft`, that entry is used in place of the catalog's. */
@@ -36,10 +38,18 @@ export async function inspectDatasource(
   request: SourceRequest,
   draft?: DatasourceEntry,
 ): Promise<Inspection> {
+  const entry = draft ?? storedEntry(context.project, request.datasource, () => request.locate?.([]));
+  return inspectEntry(context, request, { entry, stored: !draft });
+}
+
+async function inspectEntry(
+  context: SourceContext,
+  request: SourceRequest,
+  { entry, stored }: { entry: DatasourceEntry; stored: boolean },
+): Promise<Inspection> {
   const { project } = context;
   const { datasource: name, params } = request;
-  const entry = draft ?? storedEntry(project, name, () => request.locate?.([]));
-  const { datasource, files } = openDatasource(project, { name, entry, params, stored: !draft });
+  const { datasource, files } = openDatasource(project, { name, entry, params, stored });
   const options = readOptionsOf(datasource, request);
   const metadata = metadataOf(project, datasource, options);
   for (const file of listsFiles(options) ? files : []) {

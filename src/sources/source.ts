@@ -57,6 +57,17 @@ export interface SourceRecipe {
   reader: number;
 }
 
+/** One item of a datasource's `files`, on this disk and checked. */
+export interface FetchedFile {
+  name: string;
+  /** The path of the file or the folder. */
+  path: string;
+  size: number;
+  hash: Hash;
+  /** False if it was here already. */
+  downloaded: boolean;
+}
+
 /** A file that is ready to be read. */
 export interface SourceFile {
   path: string;
@@ -72,6 +83,8 @@ export interface SourceJob {
   files: SourceFile[];
   options: JsonObject;
   metadata: JsonObject;
+  /** The one file is a `.dataset` file, from another project. */
+  isDataset?: boolean;
 }
 
 /** A datasource as it stood when it was inspected. */

@@ -8,7 +8,7 @@ import { S3Transport } from "./s3/s3.ts";
 import type { Transport } from "./transport.ts";
 
 /** A scheme, or the `host:path` of scp. One letter is a drive of Windows. */
-const NOT_A_PATH = /^[^/\\]{2,}:/;
+export const NOT_A_PATH = /^[^/\\]{2,}:/;
 
 /** The transport for an address; `undefined` if there is none. Never quote such an address: it may hold a password. */
 export function openTransport(

@@ -64,7 +64,7 @@ const SHARED: Record<string, Schema> = {
   hash: { enum: ["xxh64", "sha256"], description: "xxh64 guards against accidents, sha256 against tampering too." },
   remote: {
     type: ["string", "null"],
-    description: "The shared cache: a folder, s3://bucket/prefix, or an http(s) URL.",
+    description: "The shared cache: a folder, an http(s), s3, gs, az or ssh URL, or rclone:NAME:PATH.",
   },
   remote_endpoint: { type: ["string", "null"], description: "The URL of the S3 service that holds the shared cache." },
   remote_profile: { type: ["string", "null"], description: "The AWS profile whose keys open the shared cache." },

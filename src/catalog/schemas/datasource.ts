@@ -1,6 +1,7 @@
 import type { JsonObject } from "../../base/json.ts";
 import { parseBytes } from "../../base/words.ts";
 import { type EntryKind, type Problem, SCHEMA_KEY, type Schema, textList } from "../schema.ts";
+import { PIN, type PinEntry } from "./pin.ts";
 
 /** One item of a datasource's `files`. It has exactly one of `url`, `path` and `manual`. */
 export interface RawFileEntry {
@@ -15,10 +16,32 @@ export interface RawFileEntry {
   headers?: Record<string, string>;
 }
 
+/** A dataset of another edata project, or a family of them. edata writes the keys from `commit` on. */
+export interface OtherProject {
+  git: string;
+  /** Where the project lies in its repository. */
+  folder?: string | undefined;
+  dataset: string;
+  rev?: string | undefined;
+  commit: string;
+  remote: string;
+  endpoint?: string | undefined;
+  private?: boolean | undefined;
+  /** That project's pins, without their recipes. */
+  pins: Record<string, PinEntry>;
+}
+
+export type ImportEntry = DatasourceEntry & { from: OtherProject };
+
+export function isImport(entry: DatasourceEntry | undefined): entry is ImportEntry {
+  return entry?.from !== undefined;
+}
+
 /** A file in `catalog/datasources`. */
 export interface DatasourceEntry {
   $schema?: string;
   files: RawFileEntry[];
+  from?: OtherProject;
   descr?: string;
   descr_file?: string;
   license?: string;
@@ -37,8 +60,8 @@ export interface DatasourceEntry {
 
 const ADDRESS: Schema = {
   type: "string",
-  pattern: "^([Hh][Tt][Tt][Pp][Ss]?|s3)://[^/\\s]",
-  patternErrorMessage: "an http://, https:// or s3:// URL",
+  pattern: "^(([Hh][Tt][Tt][Pp][Ss]?|s3|gs|az|ssh)://[^/\\s]|rclone:[^:]+:.)",
+  patternErrorMessage: "an http, https, s3, gs, az or ssh URL, or rclone:NAME:PATH",
 };
 
 const RAW_FILE: Schema = {
@@ -67,6 +90,24 @@ const RAW_FILE: Schema = {
   },
 };
 
+const OTHER_PROJECT: Schema = {
+  type: "object",
+  description: 'A dataset of another edata project, in place of raw files. "edata add source --from" writes it.',
+  additionalProperties: false,
+  required: ["git", "dataset", "commit", "remote", "pins"],
+  properties: {
+    git: { type: "string", description: "That project's repository." },
+    folder: { type: "string", description: "Where the project lies in it." },
+    dataset: { type: "string", description: "The dataset's name there. It may be that of a family." },
+    rev: { type: "string", description: 'The branch or tag that "edata fetch --update" follows.' },
+    commit: { type: "string", description: "The commit that the following keys were read from." },
+    remote: { type: "string", description: "That project's shared cache." },
+    endpoint: { type: "string", description: "The S3 service that holds it." },
+    private: { type: "boolean", description: "The dataset is private there." },
+    pins: { type: "object", additionalProperties: PIN.schema, description: "Its pins, by name." },
+  },
+};
+
 export const DATASOURCE: EntryKind<DatasourceEntry> = {
   noun: "datasource",
   schema: {
@@ -76,7 +117,8 @@ export const DATASOURCE: EntryKind<DatasourceEntry> = {
     required: ["files"],
     properties: {
       $schema: SCHEMA_KEY,
-      files: { type: "array", items: RAW_FILE, minItems: 1, description: 'The raw files: [{ "url": "https://…" }].' },
+      files: { type: "array", items: RAW_FILE, description: 'The raw files: [{ "url": "https://…" }].' },
+      from: OTHER_PROJECT,
       descr: { type: "string", description: "What the data is." },
       descr_file: { type: "string", description: 'A text file that holds "descr", from the project\'s root.' },
       license: { type: "string", description: "The terms of its use." },
@@ -104,7 +146,11 @@ export const DATASOURCE: EntryKind<DatasourceEntry> = {
     },
   },
   check: (entry) =>
-    entry.files.map(fileProblem).find(Boolean) ?? textProblem(entry) ?? sizeProblem(entry) ?? restoreProblem(entry),
+    originProblem(entry) ??
+    entry.files.map(fileProblem).find(Boolean) ??
+    textProblem(entry) ??
+    sizeProblem(entry) ??
+    restoreProblem(entry),
 };
 
 /** Why the text cannot name a file in or below data/raw on every system, or `undefined` if it can. */
@@ -114,6 +160,13 @@ export function rawNameProblem(name: string): string | undefined {
   const parts = name.split("/");
   if (parts.some((part) => part === "" || part.startsWith("."))) return 'a part of it is empty or starts with "."';
   return parts.some((part) => Buffer.byteLength(part) > 255) ? "it is longer than 255 bytes" : undefined;
+}
+
+function originProblem({ files, from }: DatasourceEntry): Problem | undefined {
+  if (from) return files[0] && { path: ["files", 0], message: 'it has both files and "from"', hint: "Keep one." };
+  return files[0]
+    ? undefined
+    : { path: ["files"], message: "it has no file", hint: 'Add { "url": "…" } or { "path": "…" }.' };
 }
 
 function fileProblem(file: RawFileEntry, index: number): Problem | undefined {
@@ -126,7 +179,8 @@ function fileProblem(file: RawFileEntry, index: number): Problem | undefined {
   if (!kind) return problem([], "this file does not say where it comes from", 'Add "url", "path" or "manual".');
   if (second) return problem([second], `this file has both "${kind}" and "${second}"`, "Keep one.");
   if (file.path === "") return problem(["path"], "the path is empty", "Name a file, a folder or a glob pattern.");
-  if (/^(https?|s3|ftp):\/\//i.test(file.path ?? "")) return problem(["path"], "this path is a URL", 'Use "url".');
+  if (/^(https?|s3|gs|az|ssh|ftp):\/\//i.test(file.path ?? ""))
+    return problem(["path"], "this path is a URL", 'Use "url".');
   if (kind === "manual" && file.name === undefined)
     return problem([], 'a manual download needs "name"', "Add the name that the file is to have in data/raw.");
   const stray = (["mirrors", "headers"] as const).find((key) => kind !== "url" && file[key]);

@@ -1,12 +1,24 @@
-import { getOwn, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
+import { isAbsolute, resolve } from "node:path";
+import { portablePath } from "../../base/disk/files.ts";
+import { getOwn, type Json, type JsonObject, parseOrUndefined, unlessEmpty } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import { checkEntry } from "../../catalog/schema.ts";
-import { DATASOURCE, type DatasourceEntry, type RawFileEntry } from "../../catalog/schemas/datasource.ts";
+import {
+  DATASOURCE,
+  type DatasourceEntry,
+  type ImportEntry,
+  isImport,
+  type OtherProject,
+  type RawFileEntry,
+} from "../../catalog/schemas/datasource.ts";
 import { placeholdersInPath } from "../../catalog/schemas/params.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
 import { matchFiles } from "../../graph/families/match-files.ts";
 import { rawFileAt } from "../../sources/fetch.ts";
+import { importedBy } from "../../sources/other-project/import.ts";
+import { paramsOf, type Wanted } from "../../sources/other-project/resolve.ts";
+import { NOT_A_PATH } from "../../transport/open.ts";
 import { atMostOne, parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 
@@ -15,11 +27,21 @@ const SECRET_HEADER = /auth|token|key|secret|cookie|password/i;
 const HEADER_PAIR = /^([^:=]+)[:=]\s*(.*)$/s;
 const ALGORITHM_BY_DIGEST_LENGTH: Record<number, string> = { 32: "md5", 40: "sha1", 64: "sha256", 128: "sha512" };
 
-interface SourceFlags {
+const FROM = /^(.+)#(?:([^#]+)\/)?([^#/]+)$/s;
+/** Such as ".pkl" or ".csv.gz". */
+const EXTENSIONS = /(\.[A-Za-z]\w*){1,2}$/;
+
+interface Described {
   name: string;
-  location: string;
   descr: string | undefined;
   license: string | undefined;
+  endpoint: string | undefined;
+  profile: string | undefined;
+  private: boolean;
+}
+
+interface SourceFlags extends Described {
+  location: string;
   hash: string | undefined;
   fileName: string | undefined;
   members: string[] | undefined;
@@ -27,9 +49,6 @@ interface SourceFlags {
   headers: string[] | undefined;
   read: string[];
   target: string | undefined;
-  endpoint: string | undefined;
-  profile: string | undefined;
-  private: boolean;
 }
 
 /** The entry that the flags describe, over the one that it replaces. */
@@ -49,26 +68,52 @@ export function draftSource(project: Project, given: SourceFlags, old?: Datasour
   });
   // A hash, mirrors and headers belong to one address: a token must not follow the entry to another host.
   const sameFile = old?.files.find(({ url, path }) => url === file.url && path === file.path);
-  const { descr, license, endpoint, profile } = given;
   const changes = givenOnly({
+    ...describedBy(given),
     files: [{ ...sameFile, ...file }],
-    descr,
-    license,
-    endpoint,
-    profile,
     read: Object.keys(read).length > 0 ? { ...old?.read, ...read } : undefined,
-    private: given.private || undefined,
   });
-  const merged = { ...old, ...changes };
-  if (descr !== undefined) delete merged.descr_file;
-  if (license !== undefined) delete merged.license_file;
-  const entry = checkEntry(DATASOURCE, merged, { name: given.name });
+  const entry = merge(given, old, changes);
   const replacedFiles = old?.files.filter((other) => other !== sameFile) ?? [];
   const oldKeys = new Set(replacedFiles.flatMap(Object.keys));
   const supersededKeys = new Set(["url", "path", "hash", ...Object.keys(file)]);
   const dropped = [...oldKeys.difference(supersededKeys)].map((key) => `the old file's "${key}"`);
   if (old && old.files.length > 1) dropped.unshift("its other files");
   return { entry, kept: keptKeys(entry, changes), dropped };
+}
+
+/** The same for a dataset of another project. */
+export function draftImport(given: Described, from: OtherProject, old?: DatasourceEntry): Draft<DatasourceEntry> {
+  const changes = givenOnly({ ...describedBy(given), files: [], from });
+  const { read: _, ...rest } = old ?? { files: [] };
+  const entry = merge(given, rest, changes);
+  return { entry, kept: keptKeys(entry, changes), dropped: old?.files.length ? ["its files"] : [] };
+}
+
+function describedBy({ descr, license, endpoint, profile, private: isPrivate }: Described): object {
+  return { descr, license, endpoint, profile, private: isPrivate || undefined };
+}
+
+function merge(given: Described, old: DatasourceEntry | undefined, changes: object): DatasourceEntry {
+  const { from: _, ...kept } = old ?? { files: [] };
+  if (given.descr !== undefined) delete kept.descr_file;
+  if (given.license !== undefined) delete kept.license_file;
+  return checkEntry(DATASOURCE, { ...kept, ...changes }, { name: given.name });
+}
+
+/** Reads GIT_URL#DATASET, where a folder of the repository may come before the dataset's name. */
+export function wantedBy(project: Project, typed: string, rev: string | undefined): Wanted {
+  const [, address = "", folder, dataset] = FROM.exec(typed) ?? [];
+  if (!dataset)
+    throw usageError("--from takes GIT_URL#DATASET", "For example: https://example.org/lab/birds.git#model");
+  if (URL.parse(address)?.password) {
+    throw usageError(
+      "The URL holds a password, which would go into the catalog",
+      "Leave it to git's credential helper.",
+    );
+  }
+  const isAsTyped = NOT_A_PATH.test(address) || isAbsolute(address);
+  return { git: isAsTyped ? address : portablePath(project.root, resolve(address)) || ".", folder, dataset, rev };
 }
 
 /** An option that takes text gets it as it was typed; any other gets what the text says as JSON. */
@@ -102,8 +147,9 @@ function parseHeaders(pairs: readonly string[]): Record<string, string> {
 }
 
 /** The step that reads a datasource. A path with placeholders that files fit gives a family, with a member for each. */
-export function sourceStep(project: Project, name: string, { files: [file] }: DatasourceEntry): StepEntry {
-  const path = file?.path ?? "";
+export function sourceStep(project: Project, name: string, entry: DatasourceEntry): StepEntry {
+  if (isImport(entry)) return importStep(name, entry);
+  const path = entry.files[0]?.path ?? "";
   const [firstMatch] = placeholdersInPath(path).length > 0 ? matchFiles(project, path) : [];
   if (!firstMatch) return { datasource_name: name, output_dataset: name };
   const params = Object.keys(firstMatch);
@@ -112,4 +158,14 @@ export function sourceStep(project: Project, name: string, { files: [file] }: Da
     datasource_name: name,
     output_dataset: [name, ...params.map((param) => `{${param}}`)].join("-"),
   };
+}
+
+/** What is a file or a folder in the other project is one here too. That project has no say in where it goes. */
+function importStep(name: string, entry: ImportEntry): StepEntry {
+  const params = unlessEmpty(paramsOf(entry.from));
+  const output = [name, ...Object.keys(params ?? {}).map((param) => `{${param}}`)].join("-");
+  const kind = importedBy(entry)[0]?.kind;
+  const ending = kind?.type === "output" && (kind.isFolder ? "/" : (EXTENSIONS.exec(kind.path)?.[0] ?? ""));
+  const files = ending === false ? undefined : { [output]: `data/external/${output}${ending}` };
+  return givenOnly({ params, datasource_name: name, output_dataset: output, files });
 }

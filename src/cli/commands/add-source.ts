@@ -11,12 +11,14 @@ import type { Workspace } from "../../engine/workspace.ts";
 import { Graph } from "../../graph/graph.ts";
 import { nameInUrl } from "../../sources/download/names.ts";
 import { fetchSource, pinDraft } from "../../sources/fetch.ts";
+import { fetchImports } from "../../sources/other-project/import.ts";
+import { resolveImport } from "../../sources/other-project/resolve.ts";
 import { filesToRead } from "../../sources/read/files-to-read.ts";
 import { withLock } from "../../store/lock.ts";
-import { reportKeptAndDropped } from "../add/draft.ts";
-import { draftSource, sourceStep } from "../add/source-entry.ts";
+import { type Draft, reportKeptAndDropped } from "../add/draft.ts";
+import { draftImport, draftSource, sourceStep, wantedBy } from "../add/source-entry.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
-import { flags, usageError } from "../options/flags.ts";
+import { atMostOne, flags, usageError } from "../options/flags.ts";
 import { shownPath } from "../report/messages.ts";
 
 /** A query parameter that is named like a secret, and whose value is not a `${VARIABLE}`. */
@@ -32,11 +34,14 @@ export default class AddSourceCommand extends EdataCommand {
       ["Some files of an archive", "$0 add source trips trips.zip --members '2020-*.csv' --read delimiter=';'"],
       ["A dataset for each file, now and later", "$0 add source site 'data/raw/sites/{site}.csv'"],
       ["A folder that is too large to load", "$0 add source images data/raw/images --read format=fileset"],
+      ["Another project's result", "$0 add source model --from https://example.org/lab/birds.git#model"],
     ],
   });
 
   name = Option.String({ name: "NAME" });
-  location = Option.String({ name: "URL|PATH" });
+  location = Option.String({ name: "URL|PATH", required: false });
+  from = Option.String("--from", { description: "GIT_URL#DATASET: a dataset of another edata project" });
+  rev = Option.String("--rev", { description: "REV: with --from, the branch, tag or commit of that project" });
   descr = Option.String("--descr", { description: "TEXT: what the data is" });
   license = Option.String("--license", { description: "TEXT: the terms of its use" });
   hash = Option.String("--hash", { description: "HASH: what the file must have, such as sha256:…" });
@@ -63,7 +68,7 @@ export default class AddSourceCommand extends EdataCommand {
     return this.withWorkspace(async (workspace) => {
       const { project, task } = workspace;
       const old = this.overwrite && project.datasources.has(name) ? project.datasources.get(name) : undefined;
-      const draft = draftSource(project, this, old);
+      const draft = await this.#draft(workspace, old);
       if (!old) refuseReservedName(name);
       for (const file of old ? [] : draft.entry.files) {
         const rawName = file.name ?? nameInUrl(file.url ?? "", "");
@@ -76,9 +81,10 @@ export default class AddSourceCommand extends EdataCommand {
       project.datasources.changes(name, draft.entry);
       // The files of a family are local, and each member checks its own.
       const isFamily = reader.params !== undefined;
-      const { entry, fetched } = isFamily
-        ? { entry: draft.entry, fetched: [] }
-        : await pinDraft(workspace, name, draft.entry);
+      const { entry, fetched } =
+        isFamily || draft.entry.from
+          ? { entry: draft.entry, fetched: await fetchImports(workspace, draft.entry) }
+          : await pinDraft(workspace, name, draft.entry);
       if (this.members && !isFamily) await this.#checkMembers(workspace, entry);
       const written = await withLock({ folder: project.paths.locks, subject: `datasource "${name}"`, task }, () => {
         const step = this.#stepToAdd(project, reader);
@@ -100,6 +106,33 @@ export default class AddSourceCommand extends EdataCommand {
         text: () => [...written.map((path) => `Wrote ${path}`), next].join("\n"),
       };
     }, this);
+  }
+
+  async #draft(workspace: Workspace, old: DatasourceEntry | undefined): Promise<Draft<DatasourceEntry>> {
+    const { location, from, rev } = this;
+    if (from === undefined) {
+      if (location === undefined || rev !== undefined)
+        throw usageError(
+          "Give a URL or a path, or else --from, which may have --rev",
+          'See "edata add source --help".',
+        );
+      return draftSource(workspace.project, { ...this, location }, old);
+    }
+    const forFiles = [
+      location,
+      this.hash,
+      this.fileName,
+      this.members,
+      this.mirrors,
+      this.headers,
+      this.target,
+      this.read[0],
+    ];
+    atMostOne({
+      "--from": from,
+      "a URL, a path or an option for reading files": forFiles.find((given) => given !== undefined),
+    });
+    return draftImport(this, await resolveImport(workspace, wantedBy(workspace.project, from, rev)), old);
   }
 
   /** Throws unless --members chooses something. What it unpacks is kept for the first build. */

@@ -6,6 +6,7 @@ import { canonicalJson } from "../../base/json.ts";
 import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { formatBytes, quotedList } from "../../base/words.ts";
+import { type ImportEntry, isImport } from "../../catalog/schemas/datasource.ts";
 import { readPinsOf } from "../../engine/inspect.ts";
 import { provenanceIn } from "../../engine/pins.ts";
 import type { Scope } from "../../engine/scope.ts";
@@ -14,9 +15,11 @@ import type { Workspace } from "../../engine/workspace.ts";
 import type { Params } from "../../graph/params.ts";
 import { FROM_DATASOURCE, type Step } from "../../graph/step.ts";
 import type { RawFile } from "../../sources/datasource.ts";
-import { type FetchedFile, fetchSource, type Update } from "../../sources/fetch.ts";
+import { fetchSource, type Update } from "../../sources/fetch.ts";
+import { fetchImports } from "../../sources/other-project/import.ts";
+import { updateImport } from "../../sources/other-project/resolve.ts";
 import { filesToRead } from "../../sources/read/files-to-read.ts";
-import type { SourceRequest } from "../../sources/source.ts";
+import type { FetchedFile, SourceRequest } from "../../sources/source.ts";
 import { alignColumns } from "../../views/style.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { atMostOne, flags, parseParams, usageError } from "../options/flags.ts";
@@ -34,11 +37,13 @@ interface Fetched {
 interface Updated {
   /** By `keyOf` their files. */
   updates: ReadonlyMap<string, Update>;
+  /** What the datasources that are other projects' datasets pin now. */
+  imports: readonly Fetched[];
   /** The datasources of which a download failed. */
   failed: readonly string[];
 }
 
-const NOTHING_UPDATED: Updated = { updates: new Map(), failed: [] };
+const NOTHING_UPDATED: Updated = { updates: new Map(), imports: [], failed: [] };
 
 export default class FetchCommand extends EdataCommand {
   static override paths = [["fetch"]];
@@ -55,7 +60,7 @@ export default class FetchCommand extends EdataCommand {
   names = Option.Rest({ name: "NAME" });
   params = flags.params();
   update = Option.Boolean("--update", false, {
-    description: "Download each URL again, and move its hash; the earlier download is kept",
+    description: "Download each URL again and move its hash, keeping the earlier download; follow other projects",
   });
   offline = flags.offline();
   frozen = Option.Boolean("--frozen", false, { description: "Never write the catalog: do not pin a first download" });
@@ -67,13 +72,17 @@ export default class FetchCommand extends EdataCommand {
     const errors: EasydataError[] = [];
     const datasources = await this.withWorkspace(async (workspace) => {
       const requests = (): SourceRequest[] => requestsFor(workspace, this.names, params);
-      const { updates, failed } = this.update ? await updateAll(workspace, requests(), errors) : NOTHING_UPDATED;
-      if (this.update && updates.size + failed.length === 0) {
+      const { updates, imports, failed } = this.update
+        ? await updateAll(workspace, requests(), errors)
+        : NOTHING_UPDATED;
+      if (this.update && updates.size + imports.length + errors.length === 0) {
         workspace.task.emit({ type: "note", message: "None of the files has a URL, so there is nothing to update" });
       }
       // An update may have deleted pins, so the requests are made again.
       const wanted = requests().filter(({ datasource }) => !failed.includes(datasource));
-      return withoutRepeats(await attemptEach(wanted, (request) => fetchOne(workspace, request, updates), errors));
+      const withFiles = wanted.filter(({ datasource }) => !importOf(workspace, datasource));
+      const fetched = await attemptEach(withFiles, (request) => fetchOne(workspace, request, updates), errors);
+      return withoutRepeats([...fetched, ...(this.update ? imports : await eachImport(workspace, wanted, errors))]);
     }, this);
     const idle = datasources.length + errors.length === 0;
     return {
@@ -125,7 +134,32 @@ async function updateAll(workspace: Workspace, requests: SourceRequest[], errors
   if (unpinned.length > 0) note(`Unpinned ${quotedList(unpinned)}: the next build pins the new download`);
   const byKey = new Map(updates.map((update) => [keyOf(update.file), update]));
   const failed = files.filter((file) => !byKey.has(keyOf(file))).map(({ datasource }) => datasource.name);
-  return { updates: byKey, failed };
+  const imports = await eachImport(workspace, requests, errors, { update: true });
+  return { updates: byKey, imports, failed };
+}
+
+function importOf({ project }: Workspace, name: string): ImportEntry | undefined {
+  const entry = project.datasources.has(name) ? project.datasources.get(name) : undefined;
+  return isImport(entry) ? entry : undefined;
+}
+
+/** Gets the datasets of other projects. A family comes as a whole, since its members are pinned together. */
+function eachImport(
+  workspace: Workspace,
+  requests: SourceRequest[],
+  errors: EasydataError[],
+  { update = false } = {},
+): Promise<Fetched[]> {
+  const names = [...new Set(requests.map(({ datasource }) => datasource))];
+  const fetchAll = async ({ name, entry }: { name: string; entry: ImportEntry }): Promise<Fetched> => {
+    const files = await (update ? updateImport(workspace, name, entry) : fetchImports(workspace, entry));
+    return { name, params: {}, files: files.map((file) => ({ ...file, path: shownPath(file.path) })) };
+  };
+  const imports = names.flatMap((name) => {
+    const entry = importOf(workspace, name);
+    return entry ? [{ name, entry }] : [];
+  });
+  return attemptEach(imports, fetchAll, errors);
 }
 
 function keyOf({ datasource, index, url }: RawFile): string {

@@ -1,6 +1,7 @@
 import { readTextIfExists } from "../../base/disk/files.ts";
 import { hexOf } from "../../base/hash.ts";
 import { idOf } from "../../dataset/metadata.ts";
+import { importedBy } from "../../sources/other-project/import.ts";
 import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
 import { pinsAtRevision } from "../../store/git.ts";
 import { parseRecords, type RecipeRecord } from "../../store/records.ts";
@@ -65,9 +66,14 @@ export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes 
   return { deleted, kept: [...kept], busy: isBusy };
 }
 
-/** The ids, in hex, that are pinned now or at one of the revisions. */
+/** The ids, in hex, that are pinned now or at one of the revisions, and those that come from other projects. */
 function pinnedIds(workspace: Workspace, revisions: readonly string[]): Set<string> {
   const pinned = new Set([...allPins(workspace).values()].map(({ id }) => hexOf(id)));
+  for (const { id } of workspace.project.datasources
+    .all()
+    .values()
+    .flatMap((entry) => importedBy(entry)))
+    pinned.add(hexOf(id));
   for (const revision of revisions) {
     for (const [name, entry] of pinsAtRevision(workspace.project, revision)) {
       const pin = pinFromEntry(name, entry);

@@ -1,7 +1,7 @@
 import { failure } from "../../base/errors.ts";
 import type { JsonObject } from "../../base/json.ts";
 import type { Notice } from "../../base/task.ts";
-import { type AnyDataset, Dataset } from "../../dataset/dataset.ts";
+import { type AnyDataset, attributesOf, Dataset } from "../../dataset/dataset.ts";
 import { attributesWithNote } from "../../dataset/notes.ts";
 import { listsFiles } from "../datasource.ts";
 import type { SourceFile, SourceJob } from "../source.ts";
@@ -20,6 +20,11 @@ export async function readSource(
   hooks: ReadHooks,
 ): Promise<{ dataset: AnyDataset; guessed: JsonObject }> {
   const { files, options, metadata } = job;
+  if (job.isDataset) {
+    const { readDatasetFile } = await import("../../dataset/file/read.ts");
+    const attributes = Object.fromEntries(attributesOf(readDatasetFile(files[0]?.path ?? "")));
+    return { dataset: new Dataset<unknown, unknown>({ ...attributes, metadata }), guessed: {} };
+  }
   if (options.function !== undefined) return { dataset: await readWithFunction(job, hooks), guessed: {} };
   if (listsFiles(options)) return { dataset: new Dataset({ data: listing(files), metadata }), guessed: {} };
   const { readFiles } = await import("../../formats/read.ts");

@@ -10,5 +10,9 @@ export function remoteOf(project: Project): string | undefined {
 /** The same, but offline only a folder counts. */
 export function usableRemote({ project, offline }: { project: Project; offline: boolean }): string | undefined {
   const remote = remoteOf(project);
-  return offline && /^(https?|s3|gs|az|ssh|rclone):/.test(remote ?? "") ? undefined : remote;
+  return offline && needsNetwork(remote ?? "") ? undefined : remote;
+}
+
+export function needsNetwork(remote: string): boolean {
+  return /^(https?|s3|gs|az|ssh|rclone):/.test(remote);
 }

@@ -1,15 +1,19 @@
+import { basename, dirname } from "node:path";
 import type { JsonObject } from "../../../base/json.ts";
 import type { JsonPath } from "../../../catalog/json-file.ts";
 import type { Program } from "../../../code/typescript/program.ts";
+import type { AnyDataset } from "../../../dataset/dataset.ts";
 import { lineageOfSource, watchMetadata } from "../../../dataset/lineage.ts";
 import { datasourcesOf, keepsReader } from "../../../graph/step.ts";
 import { inspectSource } from "../../../sources/inspect.ts";
 import type { Source, SourceJob, SourceRequest } from "../../../sources/source.ts";
+import { filesListedBy } from "../../../store/listing.ts";
 import {
   checkKwargs,
   type InspectContext,
   type InspectedTransformation,
   type InspectRequest,
+  type RunningStep,
   type StepKind,
 } from "../../kind.ts";
 import { inspectFunction } from "../../loader/inspect.ts";
@@ -49,6 +53,8 @@ const sourceKind: StepKind<SourcePayload> = {
     const scratch = (): string => running.context.scratch;
     const { dataset, guessed } = await readSource(source, { warn: running.warn, userFunction, scratch });
     running.noteGuesses(guessed);
+    const path = source.isDataset ? running.pathOf(String(kwargs.dataset_name)) : undefined;
+    if (path) await copyListedFiles(dataset, path, running);
     if (!reader) watchMetadata(dataset, lineageOfSource(running.sourceKey));
     // The dataset inherits nothing from the inputs, which pass on to the next transformation beside it.
     const returned = new Map([[kwargs.dataset_name, dataset]]);
@@ -58,6 +64,16 @@ const sourceKind: StepKind<SourcePayload> = {
 };
 
 export default sourceKind;
+
+/** Puts the files of another project's output at the path that the step declares for them. */
+async function copyListedFiles(dataset: AnyDataset, path: string, { job, files }: RunningStep): Promise<void> {
+  const listing = filesListedBy(dataset);
+  if (!listing) return;
+  const { copyFileset } = await import("../../exchange/inputs.ts");
+  const isFolder = listing.length !== 1 || Object.values(job.outputPaths).some((declared) => declared.endsWith("/"));
+  const data = isFolder ? listing : listing.map((file) => ({ ...file, path: basename(path) }));
+  await copyFileset(dataset.with({ data }), { name: job.step, root: files.root, to: isFolder ? path : dirname(path) });
+}
 
 function sourceRequestOf({ project }: InspectContext, request: InspectRequest): SourceRequest {
   const { step, transformation, pinned, locate } = request;
