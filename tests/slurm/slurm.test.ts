@@ -107,7 +107,7 @@ describe.concurrent("a build on Slurm", () => {
     const [{ id }, ...others] = await cluster.jobsOf(rig);
     const shown = await cluster.call("squeue", "--noheader", "--states=all", `--jobs=${id}`, "--format=%l %P %k");
     expect([shown, others]).toEqual([`4:00 main ${comment}`, []]);
-    expect(rig.list(".")).toEqual(["catalog", "data", "src"]);
+    expect(rig.list(".")).toEqual([".gitignore", "catalog", "data", "src"]);
     expect(rig.list("data/interim/slurm")).toEqual([]);
   });
 
