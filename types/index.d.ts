@@ -52,6 +52,14 @@ type Json = null | boolean | number | string | Json[] | JsonObject;
 type JsonObject = {
   [key: string]: Json;
 };
+/** `JSON.stringify` writes what `rawJson` gives as that very text. */
+declare const {
+  rawJSON: rawJson,
+  isRawJSON: isRawJson
+}: JSON & {
+  rawJSON(text: string): unknown;
+  isRawJSON(value: unknown): boolean;
+};
 interface ProjectOptions {
   /** A folder in the project. The default is the working directory. */
   project?: string;
@@ -127,10 +135,11 @@ interface ParamSource {
 type ParamEntry = ParamValue[] | ParamSource;
 /** The keys of a step that put its outputs at paths of the project. */
 interface OutputFileKeys {
-  /** The outputs that are files or folders. A folder's path ends in a slash. */
-  files?: Record<string, string>;
+  /** The outputs that are files, lists of files, or folders. A folder's path ends in a slash. */
+  files?: Record<string, string | string[]>;
   /** The tables and values that are kept up to date as files too. */
   export?: Record<string, string>;
+  temporary?: string[];
   repeatable?: boolean;
 }
 /** A function's name, alone or with its kwargs. */

@@ -16,6 +16,9 @@ const INTERRUPT_GRACE_MS = 1500;
 
 const VERSION_WORDS = ["--version", "-V", "-v", "version"];
 
+/** The commands whose `name`, `names` or `step` are datasets, and so may be given as paths. */
+const NAME_DATASETS = "build compare debug diff fetch graph keep load pull push rm show status verify".split(" ");
+
 /** What people type for a command that has another name. */
 const SYNONYMS: Record<string, string> = {
   ls: "list",
@@ -63,7 +66,9 @@ export async function runCommandLine(line: CommandLine, library: Library): Promi
   try {
     const outcome = await dispatch(line, async (path, rest) => {
       const command = parseCommand(path, await loadCommand(path), rest);
-      command.invocation = { args: rest, reporter, library, commands: COMMANDS };
+      const mayHavePaths = NAME_DATASETS.includes(path) && rest.some((word) => /[./\\]/.test(word));
+      const args = mayHavePaths ? (await import("./options/dataset-paths.ts")).namePaths(command, rest) : rest;
+      command.invocation = { args, reporter, library, commands: COMMANDS };
       // Under "edata run", the user's script decides what a signal or an uncaught error means.
       if (path !== "run")
         process

@@ -11,7 +11,7 @@ import { hasColour, widthOf } from "./terminal.ts";
  */
 const OVERVIEW: Record<string, [commands: string, purpose: string][]> = {
   Start: [
-    ["init", "Start a project; --example adds a small one"],
+    ["record, init", "Make a step by running it, or start a project"],
     ["add source", "Add raw data, from a URL or a file"],
     ["add step", "Add a step, and a function for it to fill in"],
     ["mv, rm", "Rename or remove a step, dataset or datasource"],

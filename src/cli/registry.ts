@@ -2,6 +2,7 @@ import type { CommandEntry, Commands } from "./options/definition.ts";
 
 const ENTRIES: Record<string, [summary: string, load: CommandEntry["load"]]> = {
   init: ["Start a project, or add what one lacks", () => import("./commands/init.ts")],
+  record: ["Run a command once, and make it a step", () => import("./commands/record.ts")],
   "add source": [
     "Add a datasource from a URL or a file, and the step that reads it",
     () => import("./commands/add-source.ts"),

@@ -99,3 +99,16 @@ export function shows(level: keyof typeof RANKS): boolean {
   const threshold = THRESHOLDS.get(chosen) ?? RANKS.info;
   return RANKS[level] >= threshold;
 }
+
+/** Until this is disposed of, edata outlives a Ctrl-C, as a shell does while its program runs. It only tells `onCtrlC`. */
+export function leaveCtrlC(onCtrlC = (): void => {}): Disposable {
+  const usual = process.listeners("SIGINT");
+  process.on("SIGINT", onCtrlC);
+  for (const listener of usual) process.off("SIGINT", listener);
+  return {
+    [Symbol.dispose]() {
+      for (const listener of usual) process.on("SIGINT", listener);
+      process.off("SIGINT", onCtrlC);
+    },
+  };
+}

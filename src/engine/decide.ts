@@ -35,7 +35,7 @@ export function provenanceOf(
   const recipe: Recipe = {
     inputs: unlessEmpty(inputIds.map((id, i) => ({ name: step.inputs[i] ?? "", id }))),
     outputs: step.outputs,
-    paths: unlessEmpty(sortKeys(step.files)),
+    paths: unlessEmpty(sortKeys({ ...step.files, ...step.fileLists })),
     transformations: transformations.map((transformation) => transformation.recipe),
     params: unlessEmpty(step.params),
     seed: step.seed,

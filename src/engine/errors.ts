@@ -43,7 +43,13 @@ export function notPinned(project: Project, dataset: string): EasydataError {
 export function mismatch(
   project: Project,
   { got, pinned }: { got: DatasetRef; pinned: SoundPin },
-  run: { step: string; sameRecipe: boolean; exhaustive?: boolean | undefined; missed?: readonly string[] },
+  run: {
+    step: string;
+    sameRecipe: boolean;
+    exhaustive?: boolean | undefined;
+    missed?: readonly string[];
+    excuse?: string | undefined;
+  },
 ): EasydataError {
   const name = got.metadata.dataset_name;
   const pinnedHash = (attribute: string): string | undefined => getOwn(pinned.metadata.hashes, attribute);
@@ -68,7 +74,9 @@ export function mismatch(
   const acceptCommand = run.exhaustive ? `edata build --accept --exhaustive ${name}` : "edata build --accept";
   const cause = run.missed?.length
     ? `The pinned run read ${quotedList(run.missed)}, which this run did not find.`
-    : LIKELY_CAUSES;
+    : run.excuse
+      ? `The step ${run.excuse}.`
+      : LIKELY_CAUSES;
   return new ValidationError(message, {
     location: project.pins.locate(name, firstDifference),
     hint: run.sameRecipe ? `${cause} If the new result is right, run "${acceptCommand}".` : buildHint(name),

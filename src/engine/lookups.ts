@@ -35,10 +35,10 @@ export async function findOrPull(workspace: Workspace, ref: DatasetRef): Promise
 async function recover(workspace: Workspace, ref: DatasetRef): Promise<string | undefined> {
   if (ref.kind.type !== "output") return undefined;
   const name = ref.metadata.dataset_name;
-  const path = getOwn(workspace.graph.producerOf(name)?.files, name);
-  if (path === undefined) return undefined;
+  const step = workspace.graph.producerOf(name);
+  if (!step || getOwn(step.files, name) === undefined) return undefined;
   const { recoverFromPath } = await import("./outputs/recover.ts");
-  return recoverFromPath(workspace, ref, path);
+  return recoverFromPath(workspace, ref, step);
 }
 
 /** Answers the planner's questions from the disk and the shared cache. */
@@ -50,7 +50,7 @@ export function lookupsOf(workspace: Workspace, { askRemote }: LookupOptions = {
     project,
     async findRecord(ready) {
       const fits = (record: RecipeRecord): Promise<boolean> => readsStillHold(workspace, ready, record);
-      const search = { shared: await sharedFor(ready), fits };
+      const search = { shared: await sharedFor(ready), fits, mayLack: ready.step.temporary };
       const { recipe, recipeHash } = ready.provenance;
       const found = await findRecord(workspace, ready.provenance, search);
       // A result of a script with these very comments is one of its code too.
@@ -108,16 +108,24 @@ async function readsStillHold(workspace: Workspace, ready: ReadyStep, record: Re
   return sameReads(record.read, read) && changes.length === 0 && (isKnown || mayAdopt);
 }
 
-/** The first record of a recipe that fits, and whose outputs can all be had. Those of this machine come first. */
+/** The first record of a recipe that fits, and whose outputs can all be had, but for those that it may lack. Those of this machine come first. */
 async function findRecord(
   workspace: Workspace,
   { recipe, recipeHash }: Provenance,
-  { shared, fits }: { shared: SharedCache | undefined; fits(record: RecipeRecord): boolean | Promise<boolean> },
+  {
+    shared,
+    fits,
+    mayLack = [],
+  }: {
+    shared: SharedCache | undefined;
+    fits(record: RecipeRecord): boolean | Promise<boolean>;
+    mayLack?: readonly string[];
+  },
 ): Promise<RecipeRecord | undefined> {
   const canBeRestored = async (record: RecipeRecord): Promise<boolean> => {
     const names = record.outputs.map((metadata) => metadata.dataset_name);
     if (!Bun.deepEquals(names, recipe.outputs) || !(await fits(record))) return false;
-    for (const ref of record.outputs.map(refOf)) {
+    for (const ref of record.outputs.filter((_, i) => !mayLack.includes(names[i] ?? "")).map(refOf)) {
       if (!(await findResult(workspace, ref)) && !(await isIn(shared, ref))) return false;
     }
     return true;

@@ -1,27 +1,46 @@
 // Reads the values of a family's params from a stored dataset. It is loaded only when the index does not have them.
 
+import { Type } from "@uwdata/flechette";
 import { type EasydataError, failure } from "../base/errors.ts";
+import { isRecord } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { formatCount, quotedList } from "../base/words.ts";
 import type { ParamValue } from "../catalog/schemas/params.ts";
 import { readDatasetFile } from "../dataset/file/read.ts";
+import { isTable } from "../dataset/table/convert.ts";
 import { MAX_MEMBERS, type ValueColumns } from "../graph/families/family.ts";
-import type { Graph } from "../graph/graph.ts";
 import { isField, type Params } from "../graph/params.ts";
+import { inspectDatasource, inspectSource } from "../sources/inspect.ts";
+import { readSource } from "../sources/read/read-source.ts";
 import { columnsOf, isNull, valueType } from "../tables/frame.ts";
 import { ExactValue } from "../tables/values.ts";
+import type { Workspace } from "./workspace.ts";
 
 const MIDNIGHT = "T00:00:00.000Z";
 
-/** The distinct keys in some columns of a stored dataset, with their fields. It stops at one more than a family can have. */
-export function readValues(graph: Graph, path: string, { family, dataset, columns }: ValueColumns): Params[] {
+/**
+ * The distinct keys in some columns of a stored dataset, with their fields. It stops at one more than a family can have.
+ * It gives nothing where only the members' pins can tell how the keys are spelled.
+ */
+export async function readValues(
+  workspace: Workspace,
+  path: string,
+  { family, dataset, columns }: ValueColumns,
+): Promise<Params[] | undefined> {
+  const { graph } = workspace;
   const refusal = (key: string, problem: string, hint: string): EasydataError =>
     failure("BAD_INPUT", `Step "${family}" cannot take the values of "${key}" from "${dataset}": ${problem}`, {
       location: graph.locate({ entryName: family }, ["params", key.replace(/\..*/, ""), "column"]),
       hint,
     });
-  const table = columnsOf(readDatasetFile(path).data);
+  const { data } = readDatasetFile(path);
+  const table = columnsOf(data);
   if (table?.length === 0) return [];
+  const mayBeIds = Object.entries(columns).flatMap(([key, column]) =>
+    !isField(key) && mayHaveLostSpellings(data, column) ? column : [],
+  );
+  const written = mayBeIds.length > 0 ? await writtenIn(workspace, dataset, mayBeIds) : new Map<string, unknown[]>();
+  if (!written && graph.families.get(family)?.members.length) return undefined;
   const readers = Object.entries(columns).map(([key, column]) => {
     if (!table) throw refusal(key, "its data has no columns", "Make it a table, an array of records or a list.");
     if (!table.names.includes(column)) {
@@ -29,8 +48,9 @@ export function readValues(graph: Graph, path: string, { family, dataset, column
       throw refusal(key, `it has no column "${column}"`, hint);
     }
     const cells = table.values(column);
+    const spelling = spellingsOf(written?.get(column) ?? []);
     return (row: number): ParamValue => {
-      const value = paramValueOf(cells[row]);
+      const value = spelling(row, cells[row]) ?? paramValueOf(cells[row]);
       if (value !== undefined && (isField(key) || isNumber(cells[row]) === isNumber(cells[0]))) return value;
       const place = `row ${formatCount(row + 1)} of the column "${column}"`;
       throw refusal(key, `${place} ${faultOf(cells[row])}`, "Drop or mend such rows in an earlier step.");
@@ -56,6 +76,43 @@ export function readValues(graph: Graph, path: string, { family, dataset, column
     );
   }
   return [...distinct.values()].map(({ values }) => Object.fromEntries(keys.map((key, i) => [key, values[i] ?? ""])));
+}
+
+/** Ids such as 1.10 and 1E3 are read as numbers. A column with one below 1 holds measures, such as learning rates. */
+function mayHaveLostSpellings(data: unknown, name: string): boolean {
+  const column = isTable(data) ? data.getChild(name) : undefined;
+  return column?.type.typeId === Type.Float && [...column].every((cell) => Number(cell) >= 1);
+}
+
+/** Some columns as the raw file of a dataset spells them; `undefined` if that file is not here. */
+async function writtenIn(
+  workspace: Workspace,
+  dataset: string,
+  columns: readonly string[],
+): Promise<Map<string, unknown[]> | undefined> {
+  const { transformations = [], params = {}, entry } = workspace.graph.producerOf(dataset) ?? {};
+  const { datasource_name: datasource, dataset_name: _, ...options } = transformations[0]?.kwargs ?? {};
+  if (entry?.datasource_name === undefined || transformations.length > 1) return new Map();
+  const request = { datasource: String(datasource), options, params };
+  const { rawFiles } = await inspectDatasource(workspace, request);
+  if (!rawFiles.every(({ found }) => found)) return undefined;
+  const job = await (await inspectSource(workspace, request)).prepare();
+  if (job.options.function !== undefined) return new Map();
+  const declared = isRecord(job.options.types) ? job.options.types : {};
+  const types = { ...Object.fromEntries(columns.map((name) => [name, "text"])), ...declared };
+  const read = await readSource({ ...job, options: { ...job.options, types } }, { warn() {} });
+  const table = columnsOf(read.dataset.data);
+  return new Map(columns.map((name) => [name, Array.from(table?.values(name) ?? [])]));
+}
+
+/** Gives a row's text where its number would be spelled otherwise. A lone "2.0" is only how some programs write 2. */
+function spellingsOf(texts: readonly unknown[]): (row: number, cell: unknown) => string | undefined {
+  const all = new Set(texts);
+  return (row, cell) => {
+    const text = texts[row];
+    if (typeof text !== "string" || Number(text) !== cell || text === String(cell)) return undefined;
+    return text === `${cell}.0` && !all.has(String(cell)) ? undefined : text;
+  };
 }
 
 /** A param is text or a number, so any other value becomes the text that says it exactly. */

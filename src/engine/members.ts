@@ -10,6 +10,7 @@ import { fillText } from "../graph/params.ts";
 import { Cache } from "../store/index.ts";
 import type { DatasetRef } from "../store/store.ts";
 import { normalisePath } from "./outputs/output-paths.ts";
+import { readSoundPin } from "./pins.ts";
 import type { Scope } from "./scope.ts";
 import { scopeOf } from "./scope.ts";
 import type { BuiltDataset } from "./traversal.ts";
@@ -109,15 +110,18 @@ async function valuesIn(
   const { id } = ref;
   const cache = new Cache(workspace.project.paths.index, "values");
   const key = JSON.stringify([wanted.dataset, wanted.columns]);
-  const kept = cache.get(key, id);
+  // How a number was spelled in a raw file shows in the recipe, and not in the id.
+  const stamp = `${id} ${readSoundPin(workspace.project, wanted.dataset)?.made?.recipeHash}`;
+  const kept = cache.get(key, stamp);
   if (kept !== undefined) return { id, rows: JSON.parse(kept) as Params[] };
 
   const path = await findData();
   if (path === undefined) return undefined;
   const { readValues } = await import("./member-values.ts");
   try {
-    const rows = readValues(workspace.graph, path, wanted);
-    cache.set(key, id, JSON.stringify(rows));
+    const rows = await readValues(workspace, path, wanted);
+    if (!rows) return { id };
+    cache.set(key, stamp, JSON.stringify(rows));
     cache.save();
     return { id, rows };
   } catch (error) {

@@ -245,7 +245,7 @@ class DryRun implements Driver {
       path,
       pulled,
       private: isPrivate,
-      state: state === "current" && !path ? "missing" : state,
+      state: state === "current" && !path && !step?.temporary.includes(name) ? "missing" : state,
     };
   }
 

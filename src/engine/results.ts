@@ -6,6 +6,7 @@ import { failure, throwIfInterrupted } from "../base/errors.ts";
 import { fileAlgorithmOf, type Hash } from "../base/hash.ts";
 import { allSettledOrThrow } from "../base/limiter.ts";
 import { plural, quotedList } from "../base/words.ts";
+import { isTemporaryOutput } from "../graph/graph.ts";
 import { filesetFiles, type LocatedFile } from "../sources/fileset/locations.ts";
 import { isSameResult, type RecipeRecord, readRecords } from "../store/records.ts";
 import type { TransferOutcome } from "../store/remote/objects.ts";
@@ -26,15 +27,20 @@ interface StoredResult extends DatasetRef {
 }
 
 /** The result whose sound `.dataset` file is at `path`. */
-export async function openResult({ project, store }: Workspace, ref: DatasetRef, path: string): Promise<StoredResult> {
+export async function openResult(workspace: Workspace, ref: DatasetRef, path: string): Promise<StoredResult> {
+  const { project, store } = workspace;
   if (ref.kind.type === "value") return { ...ref, path, blobs: [] };
-  if (ref.kind.type === "output") {
+  if (ref.kind.type === "output" && !isTemporary(workspace, ref)) {
     const listing = await store.listingIn(path);
     const blobs = listing.map(({ path: name, size, hash }) => ({ name, size, hash, path: store.blobs.pathOf(hash) }));
     return { ...ref, path, blobs };
   }
   const { readDatasetFile } = await import("../dataset/file/read.ts");
   return { ...ref, path, blobs: filesetFiles(project, readDatasetFile(path)) };
+}
+
+function isTemporary({ graph }: Workspace, { metadata }: DatasetRef): boolean {
+  return isTemporaryOutput(graph, metadata.dataset_name);
 }
 
 /** The path of a copy of the blob that has the right bytes, if this machine has one. */
@@ -49,7 +55,7 @@ async function findBlob({ files, store }: Workspace, blob: ResultBlob): Promise<
 /** Reads every blob of a result again, wherever it is kept. Throws for those that are missing or have changed. */
 export async function verifyBlobs(workspace: Workspace, ref: DatasetRef, path: string): Promise<void> {
   const { project } = workspace;
-  if (ref.kind.type === "value") return;
+  if (ref.kind.type === "value" || isTemporary(workspace, ref)) return;
   if (ref.kind.type === "output") return verifyOwnBlobs(workspace, await openResult(workspace, ref, path));
   const { readDatasetFile } = await import("../dataset/file/read.ts");
   const { Fileset } = await import("../sources/fileset/fileset.ts");
@@ -106,7 +112,9 @@ export async function pushStepResult(
   shared: SharedCache,
   { outputs, record }: { outputs: readonly DatasetRef[]; record?: RecipeRecord | undefined },
 ): Promise<Transferred[]> {
-  const results = await allSettledOrThrow(outputs.map((ref) => pushResult(workspace, shared, ref)));
+  const results = await allSettledOrThrow(
+    outputs.filter((ref) => !isTemporary(workspace, ref)).map((ref) => pushResult(workspace, shared, ref)),
+  );
   if (!record || record.kept || results.some(({ outcome }) => outcome === "absent")) return results;
   // A record that was made from pins says less than the one that the run left here.
   const local = readRecords(workspace.project.paths.cache, record.recipe).find((each) => isSameResult(each, record));

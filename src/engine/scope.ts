@@ -3,7 +3,7 @@
 import { checkName } from "../catalog/names.ts";
 import { datasetsOf } from "../catalog/schemas/step.ts";
 import { type Family, noSuchMember, spellEach } from "../graph/families/family.ts";
-import type { Graph } from "../graph/graph.ts";
+import { type Graph, isTemporaryOutput } from "../graph/graph.ts";
 import { fillText, type Params } from "../graph/params.ts";
 import { entryNameOf, type Step } from "../graph/step.ts";
 import { type Upstream, upstreamOf } from "../graph/traverse.ts";
@@ -78,7 +78,9 @@ export function scopeOfNames(
   const targets = everyPin ? targetsOrAll(workspace, names, params) : targetsOf(workspace, names, params);
   const named = names.length > 0 ? names.flatMap((name) => graph.familyOf(name) ?? []) : [...graph.families.values()];
   const again = (): Scope => scopeOfNames(workspace, names, options);
-  return { ...upstreamScope(workspace, targets, named), again };
+  const scope = { ...upstreamScope(workspace, targets, named), again };
+  // A temporary output is wanted only where it is named.
+  return names.length > 0 ? scope : { ...scope, targets: targets.filter((name) => !isTemporaryOutput(graph, name)) };
 }
 
 /** A value that differs from another only in case is escaped in its member's name, but can be asked for as it is. */

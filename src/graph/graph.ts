@@ -34,6 +34,10 @@ export function fileOfStep({ entryName }: Pick<Step, "entryName">): string {
   return `catalog/transformers/${entryName}.json`;
 }
 
+export function isTemporaryOutput(graph: Graph, dataset: string): boolean {
+  return graph.producerOf(dataset)?.temporary.includes(dataset) ?? false;
+}
+
 /**
  * Which step makes which dataset. Members of a family that are not listed join it when they are first asked for.
  * A family that takes its values from a dataset has the members that its pins tell of, until the graph learns the values.

@@ -1,5 +1,5 @@
 import { posix } from "node:path";
-import { type JsonObject, sortKeys } from "../base/json.ts";
+import { getOwn, type JsonObject, sortKeys } from "../base/json.ts";
 import type { JsonPath } from "../catalog/json-file.ts";
 import { datasetsOf, type StepEntry } from "../catalog/schemas/step.ts";
 import { fillJson, fillText, isField, type Params } from "./params.ts";
@@ -49,6 +49,9 @@ export interface Step {
   metadata: Record<string, JsonObject>;
   /** The outputs that are files or folders, with their paths from the project's root. A folder's ends in a slash. */
   files: Record<string, string>;
+  /** For those that are several files, all the paths. `files` has the first. */
+  fileLists: Record<string, string[]>;
+  temporary: string[];
   /** The outputs that are kept up to date as files too, with those files' paths. */
   exports: Record<string, string>;
   dependsOn: { files: string[]; env: string[]; keys: Record<string, string[]> };
@@ -95,6 +98,9 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params, spe
     fillName(output),
     fillJson(keys, params),
   ]);
+  const files = Object.entries(entry.files ?? {}).map(
+    ([output, paths]) => [fillName(output), [paths].flat().map(fillName)] as const,
+  );
   const readsDatasource = transformations.some((transformation) => transformation.name === FROM_DATASOURCE);
   const memberFiles = readsDatasource ? [] : patternsToRead(entry).map(fill);
   const declaredFiles = entry.depends_on?.files?.map(fill) ?? [];
@@ -112,7 +118,9 @@ export function makeStep(entryName: string, entry: StepEntry, given: Params, spe
     outputs: datasetsOf(entry, "output").map(fillName),
     transformations,
     metadata: Object.fromEntries(metadata),
-    files: fillPaths(entry.files, spelled),
+    files: Object.fromEntries(files.map(([output, [first = ""]]) => [output, first])),
+    fileLists: Object.fromEntries(files.filter(([, paths]) => paths.length > 1)),
+    temporary: entry.temporary?.map(fillName) ?? [],
     exports: fillPaths(entry.export, spelled),
     dependsOn: {
       files: dependedFiles,
@@ -150,6 +158,11 @@ function fillKeys(keys: Record<string, string[]> = {}, params: Params): Record<s
 function fillPaths(paths: Record<string, string> = {}, params: Params): Record<string, string> {
   const filled = Object.entries(paths).map(([output, path]) => [fillText(output, params), fillText(path, params)]);
   return Object.fromEntries(filled);
+}
+
+/** All the paths of an output under `files`; none for any other. */
+export function pathsOfOutput({ files, fileLists }: Pick<Step, "files" | "fileLists">, output: string): string[] {
+  return getOwn(fileLists, output) ?? [getOwn(files, output) ?? []].flat();
 }
 
 /** The datasources that a step reads. */

@@ -79,4 +79,5 @@ export const isInSystemFolder = testOf(() => `^${alternatives(systemFolders)}(?:
 export const isUsersOwn = testOf(() => `^${alternatives(homeFolders)}(?:/|$)`);
 export const hasLitterName = testOf(() => `(?:^|/)${alternatives(names)}(?:/|$)`);
 export const isUncountedVariable = testOf(() => `^${alternatives([...variables, ...secrets])}$`, "i");
+export const isSecretVariable = testOf(() => `^${alternatives(secrets)}$`, "i");
 export const isSecretFile = testOf(() => `(?:^|/)${alternatives(SECRET_FILES)}$`, "i");

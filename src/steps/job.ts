@@ -32,6 +32,10 @@ export interface Job {
   metadata: Record<string, JsonObject>;
   /** For the outputs that are files or folders, their paths from the project's root. A folder's ends in a slash. */
   outputPaths: Record<string, string>;
+  /** For those that are several files, all the paths. */
+  fileLists: Step["fileLists"];
+  /** The outputs whose files are not stored. */
+  temporary: string[];
   /** The inputs that have to lie at paths of the project before the step starts. */
   inputPaths: Record<string, DeclaredPath>;
   actions: Action[];
@@ -56,6 +60,18 @@ export interface Action<Payload = unknown> {
 export interface DeclaredPath {
   key: "files" | "export";
   path: string;
+  /** For an output of several files, all the paths. `path` is the first. */
+  list?: string[] | undefined;
+}
+
+/** All the paths that a job's outputs have under `files`. */
+export function outputFilesOf({ outputPaths, fileLists }: Job): { name: string; path: string }[] {
+  const all = Object.entries({ ...outputPaths, ...fileLists });
+  return all.flatMap(([name, paths]) => [paths].flat().map((path) => ({ name, path })));
+}
+
+export function allPathsOf({ path, list }: DeclaredPath): string[] {
+  return list ?? [path];
 }
 
 /** Where a job's files are on the machine that runs it. */
@@ -73,18 +89,20 @@ export interface JobFiles {
   logStem: string;
   /** Variables that the step gets on top of the runner's own. */
   env: Record<string, string>;
+  /** For each path of an output that is a link to another disk, where it leads. */
+  linked?: Record<string, string>;
   /** Why the system is not to watch it, if it is not. */
   unwatched?: string | undefined;
-  /** Present when the step has the terminal, under `edata debug`. */
+  /** Present when the step has the terminal, under `edata debug` and `edata record`. */
   foreground?: Foreground | undefined;
 }
 
-/** How a step runs under `edata debug`. */
+/** How a step runs with the terminal. */
 export interface Foreground {
-  /** The project's root. The job's may be that of a mirror. */
-  realRoot: string;
+  /** Present if it is being debugged: the project's root. The job's may be that of a mirror. */
+  realRoot?: string;
   /** The address at which Bun's inspector waits for a debugger before the step starts. */
-  inspector: string | undefined;
+  inspector?: string | undefined;
   /** What the step prints goes to stderr, because stdout is for JSON. */
   keepsStdoutClear: boolean;
 }
@@ -95,7 +113,7 @@ export interface RunnerResult {
   guessed?: JsonObject | undefined;
   /** All that it was seen to do, if it runs people's code or a program. */
   journal: Entry[] | undefined;
-  /** For each output under `files`, the signature of its files as they were stored. */
+  /** For each path under `files`, the signature of its files as they were stored. */
   signatures: Record<string, Hash>;
   /** For each output, how its metadata came about. It is absent if the step looked at its inputs' metadata. */
   lineages?: Lineage[] | undefined;

@@ -9,7 +9,7 @@ export interface Recipe {
   inputs?: { name: string; id: Hash }[] | undefined;
   outputs: string[];
   /** The paths of the outputs that are files or folders. */
-  paths?: Record<string, string> | undefined;
+  paths?: Record<string, string | string[]> | undefined;
   transformations: TransformationRecipe[];
   params?: Params | undefined;
   seed: number | string;

@@ -7,6 +7,7 @@
 // stores a new result takes its metadata from `withKnownKind`.
 
 import type { Stats } from "node:fs";
+import { posix } from "node:path";
 import { type EasydataError, failure } from "../base/errors.ts";
 import { type Hash, isHash } from "../base/hash.ts";
 import { isRecord, type JsonObject } from "../base/json.ts";
@@ -29,26 +30,44 @@ export interface FilesetFile {
 
 export type ResultKind =
   | { type: "value" }
-  /** Written by a step to `path`, from the project's root. It is whole only while the cache has every file. */
-  | { type: "output"; path: string; isFolder: boolean }
+  /**
+   * Written by a step to `path`, from the project's root. It is whole only while the cache has every file.
+   * Of several files, `path` is the first, and their names in the listing start at the folder `base`.
+   */
+  | { type: "output"; path: string; isFolder: boolean; base?: string }
   /** Where a datasource's files lie is each person's own matter, and they may come later. */
   | { type: "source"; datasource: string; params: Params };
 
 export const VALUE: ResultKind = { type: "value" };
 
 /** The kind of an output under `files`. A folder's path ends in a slash. */
-export function outputKind(path: string): ResultKind {
-  return { type: "output", path, isFolder: path.endsWith("/") };
+export function outputKind(path: string, base?: string): ResultKind {
+  return { type: "output", path, isFolder: path.endsWith("/"), ...(base !== undefined && { base }) };
+}
+
+/** The deepest folder that all the files of an output lie in; `undefined` for an output with one path. */
+export function baseOf(paths: readonly string[]): string | undefined {
+  if (paths.length < 2) return undefined;
+  let base = posix.dirname(posix.normalize(paths[0] ?? ""));
+  const holds = (path: string): boolean => posix.normalize(path).startsWith(`${base}/`);
+  while (base !== posix.dirname(base) && !paths.every(holds)) base = posix.dirname(base);
+  return base;
+}
+
+/** What the listing of an output calls a file at one of its paths. `name` is the file's own, in an output folder. */
+export function listedName(path: string, name: string, base: string | undefined): string {
+  return name || (base === undefined ? posix.basename(path) : posix.relative(base, path));
 }
 
 export function isOneFile(kind: ResultKind): boolean {
-  return kind.type === "output" && !kind.isFolder;
+  return kind.type === "output" && !kind.isFolder && kind.base === undefined;
 }
 
 /** Decodes the kind. A `DatasetRef` has it already. */
 export function resultKindOf({ fileset }: Metadata): ResultKind {
   if (!isRecord(fileset)) return VALUE;
-  if (typeof fileset.path === "string") return outputKind(fileset.path);
+  if (typeof fileset.path === "string")
+    return outputKind(fileset.path, typeof fileset.base === "string" ? fileset.base : undefined);
   if (typeof fileset.datasource !== "string") return VALUE;
   const params = isRecord(fileset.params) ? (fileset.params as Params) : {};
   return { type: "source", datasource: fileset.datasource, params };
@@ -57,7 +76,8 @@ export function resultKindOf({ fileset }: Metadata): ResultKind {
 /** The metadata that gives a result this kind, when it is merged over the rest. */
 export function metadataOfKind(kind: ResultKind): JsonObject | { fileset: undefined } {
   if (kind.type === "value") return { fileset: undefined };
-  if (kind.type === "output") return { fileset: { path: kind.path } };
+  if (kind.type === "output")
+    return { fileset: kind.base === undefined ? { path: kind.path } : { path: kind.path, base: kind.base } };
   const { datasource, params } = kind;
   return { fileset: Object.keys(params).length > 0 ? { datasource, params } : { datasource } };
 }

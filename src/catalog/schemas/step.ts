@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../base/json.ts";
+import { getOwn, type JsonObject } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
 import { NAME_RULE, nameProblem } from "../names.ts";
@@ -10,10 +10,11 @@ import { RESOURCE_KEYS, type ResourceKeys } from "./resources.ts";
 
 /** The keys of a step that put its outputs at paths of the project. */
 export interface OutputFileKeys {
-  /** The outputs that are files or folders. A folder's path ends in a slash. */
-  files?: Record<string, string>;
+  /** The outputs that are files, lists of files, or folders. A folder's path ends in a slash. */
+  files?: Record<string, string | string[]>;
   /** The tables and values that are kept up to date as files too. */
   export?: Record<string, string>;
+  temporary?: string[];
   repeatable?: boolean;
 }
 
@@ -21,14 +22,15 @@ const OUTPUT_FILE_KEYS: Record<keyof OutputFileKeys, Schema> = {
   files: {
     type: "object",
     description:
-      'Outputs that the step writes as files, or with a trailing slash as folders: { "model": "models/forest.pkl" }.',
-    additionalProperties: { type: "string" },
+      'Outputs that the step writes as a file, a list of files, or with a trailing slash a folder: { "model": "models/forest.pkl" }.',
+    additionalProperties: { type: ["string", "array"], items: { type: "string" }, minItems: 1 },
   },
   export: {
     type: "object",
     description: 'Tables or values to keep up to date as files too: { "scores": "reports/scores.csv" }.',
     additionalProperties: { type: "string" },
   },
+  temporary: textList("Outputs that are not stored, and are deleted once the steps that read them are done."),
   repeatable: { type: "boolean", description: "Set to false if the same recipe may give another result each time." },
 };
 
@@ -38,6 +40,22 @@ function outputFilesProblem(entry: OutputFileKeys, outputs: readonly string[]): 
     if (stray === undefined) continue;
     const hint = didYouMean(stray, outputs) ?? `Its keys are the outputs: ${quotedList(outputs)}.`;
     return { path: [key, stray], part: "key", message: `"${key}" is for "${stray}", which is not an output`, hint };
+  }
+  for (const [name, paths] of Object.entries(entry.files ?? {})) {
+    const folder = Array.isArray(paths) && paths.length > 1 ? paths.findIndex((path) => path.endsWith("/")) : -1;
+    if (folder < 0) continue;
+    return {
+      path: ["files", name, folder],
+      message: "a list has only files",
+      hint: "Make the folder an output of its own.",
+    };
+  }
+  for (const [i, name] of (entry.temporary ?? []).entries()) {
+    const path = ["temporary", i];
+    const hint = didYouMean(name, outputs) ?? `The outputs are ${quotedList(outputs)}.`;
+    if (!outputs.includes(name)) return { path, message: `"${name}" is not an output`, hint };
+    if (getOwn(entry.export, name))
+      return { path, message: `"${name}" is exported, so it has to stay`, hint: "Keep one of the two." };
   }
   const twice = Object.keys(entry.export ?? {}).find((name) => Object.hasOwn(entry.files ?? {}, name));
   if (twice === undefined) return undefined;

@@ -140,7 +140,10 @@ async function shapeOf(workspace: Workspace, { graph, step, position }: StubRequ
     const isGathered = fillText(template, own).includes("{");
     inputs.push({ name: template, form: await formOf(workspace, graph, dataset), isGathered });
   }
-  const outputs = datasetsOf(entry, "output").map((output) => ({ name: output, path: getOwn(entry.files, output) }));
+  const outputs = datasetsOf(entry, "output").map((output) => ({
+    name: output,
+    path: getOwn(step.files, fillText(output, step.spelled)),
+  }));
   return {
     name,
     inputs,

@@ -178,8 +178,8 @@ export function checkPathsOf(project: Project, graph: Graph, step: Step): void {
 
 /** Says what will become of the files that a script has written by hand so far. */
 export function notePathsInUse({ project, task }: Workspace, entry: StepEntry, old: StepEntry | undefined): void {
-  const before = Object.values({ ...old?.files, ...old?.export });
-  for (const path of Object.values({ ...entry.files, ...entry.export })) {
+  const before = Object.values({ ...old?.files, ...old?.export }).flat();
+  for (const path of Object.values({ ...entry.files, ...entry.export }).flat()) {
     const file = resolve(project.root, path);
     const isInUse = path.endsWith("/") ? namesIn(file).length > 0 : statIfExists(file) !== undefined;
     if (!isInUse || before.includes(path)) continue;

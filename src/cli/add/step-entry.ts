@@ -136,7 +136,7 @@ function dependenciesOf(items: readonly string[] = [], old: StepEntry | undefine
 
 function keepPaths(entry: StepEntry, key: "files" | "export", isKept: (output: string) => boolean): void {
   const kept = Object.entries(entry[key] ?? {}).filter(([output]) => isKept(output));
-  if (kept.length > 0) entry[key] = Object.fromEntries(kept);
+  if (kept.length > 0) Object.assign(entry, { [key]: Object.fromEntries(kept) });
   else delete entry[key];
 }
 
@@ -179,11 +179,12 @@ function fitToNewOutputs(entry: StepEntry, old: StepEntry): string[] {
       const path = getOwn(entry[key], name);
       if (path === undefined) continue;
       const hasHeir = renamed !== undefined && !getOwn(entry.files, renamed) && !getOwn(entry.export, renamed);
-      if (hasHeir) entry[key] = { ...entry[key], [renamed]: path };
+      if (hasHeir) Object.assign(entry, { [key]: { ...entry[key], [renamed]: path } });
       else dropped.push(`the path of "${name}"`);
     }
     keepPaths(entry, key, (name) => !gone.includes(name));
   }
+  if (entry.temporary) entry.temporary = entry.temporary.flatMap((name) => (after.has(name) ? name : (renamed ?? [])));
   delete entry.params;
   delete entry.metadata;
   if (params.length > 0) entry.params = Object.fromEntries(params);

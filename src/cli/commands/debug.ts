@@ -11,7 +11,7 @@ import { renderPreview } from "../../views/preview.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { flags, parseJobs, parsePairs, usageError } from "../options/flags.ts";
 import type { Result } from "../report/messages.ts";
-import { hasColour, widthOf, writeErr } from "../terminal.ts";
+import { hasColour, leaveCtrlC, widthOf, writeErr } from "../terminal.ts";
 
 const LOOPBACK = "127.0.0.1";
 const INSPECTOR_POLL_MS = 50;
@@ -134,17 +134,13 @@ export default class DebugCommand extends EdataCommand {
     reporter.close();
     const announcing = new AbortController();
     if (inspector) announceWhenListening(inspector, announcing.signal);
-    const usual = process.listeners("SIGINT");
-    const note = (): void => {
+    const ctrlC = leaveCtrlC(() => {
       this.#hasHadCtrlC = true;
-    };
-    process.on("SIGINT", note);
-    for (const listener of usual) process.off("SIGINT", listener);
+    });
     return {
       [Symbol.dispose]() {
         announcing.abort();
-        for (const listener of usual) process.on("SIGINT", listener);
-        process.off("SIGINT", note);
+        ctrlC[Symbol.dispose]();
       },
     };
   }

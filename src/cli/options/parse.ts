@@ -14,7 +14,7 @@ const LIST_FLAGS = ["--in", "--out", "--fn"];
 /** Reads a command's arguments, or says what is wrong with them. */
 export function parseCommand(path: string, commandClass: CommandClass, typed: readonly string[]): EdataCommand {
   let args = typed;
-  if (path !== "run") args = args.flatMap(splitJobsFlag);
+  if (path !== "run" && path !== "record") args = args.flatMap(splitJobsFlag);
   if (path === "add step") args = repeatListFlags(args);
   try {
     const cli = Cli.from(commandClass, { binaryName: "edata", enableColors: false });

@@ -22,6 +22,8 @@ export interface Result {
   text?: () => string;
   /** The first gives the exit code. */
   errors?: readonly EasydataError[];
+  /** In place of that code, the one of a program that edata ran for the user. */
+  exitCode?: number;
   /** For stderr, after the errors, without --json. */
   epilogue?: string;
 }
@@ -42,7 +44,7 @@ export function present(result: Result, asJson: boolean): number {
   for (const error of errors.slice(0, MOST_ERRORS)) writeErr(formatMessage("error", error));
   if (errors.length > MOST_ERRORS) writeErr(`And ${plural(errors.length - MOST_ERRORS, "more error")}.\n`);
   if (epilogue && !asJson) writeErr(`${epilogue}\n`);
-  return errors[0] ? exitCodeOf(errors[0]) : 0;
+  return result.exitCode ?? (errors[0] ? exitCodeOf(errors[0]) : 0);
 }
 
 export const EXIT_CODES: Record<ErrorCode, number> = {

@@ -19,6 +19,7 @@ export function describeReason(reason: Reason): string {
     case "package":
       return `package ${reason.package} changed from ${reason.from ?? "none"} to ${reason.to ?? "none"}`;
     case "kwargs":
+      if (reason.function === "edata.command" && reason.keys.join() === "args") return describeCommand(reason);
       return `kwargs of ${reason.function} changed: ${describeKwargs(reason)}`;
     case "version":
       return `${reason.function} has a new version`;
@@ -95,6 +96,30 @@ export function summariseReasons(reasons: readonly Reason[], most = 3): string {
 
 const MOST_KWARGS = 4;
 const LONGEST_VALUE = 40;
+
+/** The words of a command that differ, with one on each side of them. */
+function describeCommand({ from, to }: Reason & { type: "kwargs" }): string {
+  const [before = [], after = []] = [from, to].map(({ args }) =>
+    [args]
+      .flat()
+      .join(" ")
+      .replace(/^bash -euo pipefail -c /, "")
+      .split(/(?<=\s)/),
+  );
+  const sameAtStart = (a: string[], b: string[]): number =>
+    [...a, undefined].findIndex((word, i) => word === undefined || word !== b[i]);
+  const start = sameAtStart(before, after);
+  const end = sameAtStart(before.slice(start).reverse(), after.slice(start).reverse());
+  const shown = (words: string[]): string => {
+    const part = words
+      .slice(Math.max(0, start - 1), words.length - Math.max(0, end - 1))
+      .join("")
+      .trim();
+    const isCut = end > 1 || part.length > 2 * LONGEST_VALUE;
+    return JSON.stringify(`${start > 1 ? "… " : ""}${part.slice(0, 2 * LONGEST_VALUE)}${isCut ? " …" : ""}`);
+  };
+  return `its command changed from ${shown(before)} to ${shown(after)}`;
+}
 
 /** Such as `"depth" from 4 to 6`. */
 function describeKwargs({ keys, from, to }: Reason & { type: "kwargs" }): string {

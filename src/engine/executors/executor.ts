@@ -71,6 +71,8 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
     outputs: step.outputs,
     metadata: step.metadata,
     outputPaths: step.files,
+    fileLists: step.fileLists,
+    temporary: step.temporary,
     inputPaths: ready.inputPaths,
     actions,
     dependsOn: step.dependsOn,

@@ -5,9 +5,16 @@ import { isMissing } from "../../base/disk/system-errors.ts";
 import { unlessEmpty } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { Use } from "../../observe/filter.ts";
-import { type Entry, Journal } from "../../observe/journal.ts";
+import { Journal } from "../../observe/journal.ts";
 import type { Watching } from "../../observe/system/protocol.ts";
-import type { Job, JobFiles, JobResult, RunnerResult } from "../../steps/job.ts";
+import {
+  allPathsOf,
+  type Job,
+  type JobFiles,
+  type JobResult,
+  outputFilesOf,
+  type RunnerResult,
+} from "../../steps/job.ts";
 import { Runner, type StepTask, watchingFor, withBestWatching } from "../../steps/runner/runner.ts";
 import { refOf } from "../../store/store.ts";
 import { Replan } from "../errors.ts";
@@ -57,7 +64,10 @@ export class RunnerPool {
     };
     try {
       const { journal, signatures: _, ...result } = await this.#withFilesInPlace({ job, files }, runAndStore);
-      return { ...result, use: journal && (await this.#useOf(journal, { job, files, startedAt })) };
+      return {
+        ...result,
+        use: journal && (await useOf(this.#workspace, new Journal(journal), { job, files, startedAt })),
+      };
     } catch (error) {
       for (const path of files.outputs) discard(path);
       // A clean-up in another process may have deleted an input meanwhile.
@@ -75,32 +85,6 @@ export class RunnerPool {
     if (!unlessEmpty(inputPaths) && !unlessEmpty(outputPaths) && !hasFileset) return run();
     const { withFilesInPlace } = await import("../outputs/around-job.ts");
     return withFilesInPlace(this.#workspace, at, run);
-  }
-
-  async #useOf(
-    entries: Entry[],
-    { job, files, startedAt }: { job: Job; files: JobFiles; startedAt: number },
-  ): Promise<Use> {
-    const { filterJournal } = await import("../../observe/filter.ts");
-    const { openResult } = await import("../results.ts");
-    const declared = [...Object.values(job.outputPaths), ...Object.values(job.inputPaths).map(({ path }) => path)];
-    // All that is in a folder under `depends_on` is in the recipe.
-    const ownPaths = [...declared, ...job.dependsOn.files].map((path) => resolve(files.root, path));
-    // The files of a datasource's fileset are part of that input, wherever they lie.
-    for (const [i, ref] of job.inputs.map(refOf).entries()) {
-      if (ref.kind.type !== "source") continue;
-      const { blobs } = await openResult(this.#workspace, ref, files.inputs[i] ?? "");
-      for (const { path } of blobs) ownPaths.push(path);
-    }
-    return filterJournal(this.#workspace, new Journal(entries), {
-      step: job.step,
-      recipeHash: job.recipeHash,
-      startedAt,
-      ignore: job.observed?.ignore ?? {},
-      declared: new Set(Object.keys({ ...job.recipe.files, ...job.recipe.keys })),
-      ownPaths,
-      givenVariables: [...job.dependsOn.env, ...Object.keys(files.env)],
-    });
   }
 
   #filesFor(job: Job, inputPaths: ReadonlyMap<string, string>): Omit<JobFiles, "env"> {
@@ -126,6 +110,37 @@ export class RunnerPool {
       throw isMissing(error) ? new Replan(error) : error;
     }
   }
+}
+
+/** What a run used, of all that it was seen to do. */
+export async function useOf(
+  workspace: Workspace,
+  journal: Journal,
+  { job, files, startedAt }: { job: Job; files: JobFiles; startedAt: number },
+): Promise<Use> {
+  const { filterJournal } = await import("../../observe/filter.ts");
+  const { openResult } = await import("../results.ts");
+  const declared = [
+    ...outputFilesOf(job).map(({ path }) => path),
+    ...Object.values(job.inputPaths).flatMap(allPathsOf),
+  ];
+  // All that is in a folder under `depends_on` is in the recipe.
+  const ownPaths = [...declared, ...job.dependsOn.files].map((path) => resolve(files.root, path));
+  // The files of a datasource's fileset are part of that input, wherever they lie.
+  for (const [i, ref] of job.inputs.map(refOf).entries()) {
+    if (ref.kind.type !== "source") continue;
+    const { blobs } = await openResult(workspace, ref, files.inputs[i] ?? "");
+    for (const { path } of blobs) ownPaths.push(path);
+  }
+  return filterJournal(workspace, journal, {
+    step: job.step,
+    recipeHash: job.recipeHash,
+    startedAt,
+    ignore: job.observed?.ignore ?? {},
+    declared: new Set(Object.keys({ ...job.recipe.files, ...job.recipe.keys })),
+    ownPaths,
+    givenVariables: [...job.dependsOn.env, ...Object.keys(files.env)],
+  });
 }
 
 /** The runner processes that wait for a step. One comes back only if its last step left no trace. */

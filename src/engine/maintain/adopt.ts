@@ -2,10 +2,10 @@ import { getOwn } from "../../base/json.ts";
 import { Dataset } from "../../dataset/dataset.ts";
 import { writeDatasetFile } from "../../dataset/file/write.ts";
 import { combinedLicense } from "../../dataset/metadata.ts";
-import { datasourcesOf, type Step } from "../../graph/step.ts";
+import { datasourcesOf, pathsOfOutput, type Step } from "../../graph/step.ts";
 import { storeOutputFiles } from "../../steps/runner/write-outputs.ts";
 import { filesAt } from "../../store/disk-files.ts";
-import { metadataOfKind, outputKind } from "../../store/listing.ts";
+import { metadataOfKind } from "../../store/listing.ts";
 import { takeLease } from "../../store/lock.ts";
 import { writeRecord } from "../../store/records.ts";
 import { type DatasetRef, refOf } from "../../store/store.ts";
@@ -65,25 +65,26 @@ function hasPlainFiles(workspace: Workspace, { files }: Step): boolean {
   return all.every(({ stats }) => stats.isFile());
 }
 
-async function storeAsResult(
+/** Stores the files that lie at the paths of an output as a result. */
+export async function storeAsResult(
   workspace: Workspace,
   step: Step,
   { name, inputs }: { name: string; inputs: readonly DatasetRef[] },
 ): Promise<DatasetRef> {
   const { project, store } = workspace;
-  const path = getOwn(step.files, name) ?? "";
-  const { listing, signature } = await storeOutputFiles(
-    { name, path },
+  const { listing, kind, signatures } = await storeOutputFiles(
+    { name, paths: pathsOfOutput(step, name) },
     { root: project.root, cache: project.paths.cache, index: project.paths.index },
   );
   const license = combinedLicense(inputs.map(({ metadata }) => metadata));
   const dataset = new Dataset({
     data: listing,
-    metadata: { license, ...metadataOfKind(outputKind(path)), ...getOwn(step.metadata, name) },
+    metadata: { license, ...metadataOfKind(kind), ...getOwn(step.metadata, name) },
   });
   const temporary = store.temporary();
   const ref = refOf(await writeDatasetFile(temporary, dataset, { name, algorithm: project.algorithm }));
   await store.commit(temporary, ref);
-  new OutputPlace(workspace, path).remember(ref, { signature });
+  for (const [path, signature] of Object.entries(signatures))
+    new OutputPlace(workspace, path).remember(ref, { signature });
   return ref;
 }

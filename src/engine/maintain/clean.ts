@@ -12,7 +12,6 @@ import { EVERY_FILE } from "../../observe/facts.ts";
 import { canBeHad } from "../../sources/raw/raw-files.ts";
 import { redownloadable } from "../../sources/raw/redownloadable.ts";
 import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
-import { pathsToClear } from "../../store/disk-files.ts";
 import { resultKindOf } from "../../store/listing.ts";
 import { remoteOf } from "../../store/remote/address.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
@@ -60,7 +59,7 @@ async function namedCopies(workspace: Workspace, busy: boolean): Promise<Omit<Cl
   // An output at its declared path is a copy too. One that somebody has changed is theirs, and stays.
   for (const { path, dataset } of workspace.graph.listed.flatMap(outputPathsOf)) {
     const place = new OutputPlace(workspace, path);
-    if (!precious.has(dataset) && place.heldId() !== undefined) deleted.push(itemOf(...pathsToClear(place.path)));
+    if (!precious.has(dataset) && place.heldId() !== undefined) deleted.push(itemOf(...place.pathsToClear()));
   }
   return { deleted, kept };
 }

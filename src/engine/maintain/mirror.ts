@@ -10,6 +10,7 @@ import type { Step } from "../../graph/step.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { findResult } from "../lookups.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
+import { openResult } from "../results.ts";
 import { Workspace } from "../workspace.ts";
 
 /** Anything larger than this, or a folder with more entries, is data and not code. A link will do for it. */
@@ -45,8 +46,8 @@ export async function lend(from: Workspace, to: Workspace, ref: DatasetRef): Pro
   const path = await findResult(from, ref);
   if (!path) return;
   copy(path, to.store.cacheFile(ref.id));
-  for (const { hash } of ref.kind.type === "output" ? await from.store.listingIn(path) : []) {
-    copy(from.store.blobs.pathOf(hash), to.store.blobs.pathOf(hash));
+  for (const { hash, path: blob } of ref.kind.type === "output" ? (await openResult(from, ref, path)).blobs : []) {
+    copy(blob, to.store.blobs.pathOf(hash));
   }
 }
 

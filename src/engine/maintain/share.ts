@@ -42,7 +42,8 @@ export async function pull(
 ): Promise<Shared[]> {
   const restorable = new Set(steps.flatMap(({ step, restorable }) => (restorable ? step.outputs : [])));
   recordFromPins(workspace, datasets);
-  const results = datasets.map(async ({ name, pin, private: isPrivate, state }): Promise<Shared> => {
+  const stored = datasets.filter(({ name, step }) => !step?.temporary.includes(name));
+  const results = stored.map(async ({ name, pin, private: isPrivate, state }): Promise<Shared> => {
     const pulled: Shared = pin ? await pullResult(workspace, shared, pin) : { name, id: null, outcome: "absent" };
     const isHere = pulled.outcome === "pulled" || pulled.outcome === "present";
     const dataset = isHere && pin?.kind.type === "source" && (await workspace.store.findFile(pin));

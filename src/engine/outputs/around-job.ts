@@ -4,7 +4,7 @@ import { namesIn } from "../../base/disk/files.ts";
 import { signatureOf } from "../../base/disk/observations.ts";
 import { hasCode, inputChanged } from "../../base/errors.ts";
 import { compareText, getOwn } from "../../base/json.ts";
-import type { Job, JobFiles, RunnerResult } from "../../steps/job.ts";
+import { allPathsOf, type Job, type JobFiles, outputFilesOf, type RunnerResult } from "../../steps/job.ts";
 import {
   type DiskFile,
   filesAt,
@@ -41,10 +41,8 @@ export async function withFilesInPlace(
     return result;
   };
   // Each output wraps the run in its own lock and clean-up. The order of the locks is the same in every process.
-  const outputs = Object.entries(job.outputPaths).map(([name, path]) => ({
-    name,
-    at: new OutputPlace(workspace, path),
-  }));
+  const outputs = outputFilesOf(job).map((output) => ({ ...output, at: new OutputPlace(workspace, output.path) }));
+  files.linked = Object.fromEntries(outputs.flatMap(({ path, at }) => (at.isLinked ? [[path, at.path]] : [])));
   outputs.sort((a, b) => compareText(a.at.name, b.at.name));
   const runFrom = (index: number): Promise<RunnerResult> => {
     const output = outputs[index];
@@ -61,7 +59,7 @@ async function placeInputs(workspace: Workspace, job: Job, files: JobFiles): Pro
     await restoreIfAbsent(workspace, stored);
     if (!declared) continue;
     await placeOrThrow(workspace, declared, stored);
-    placed.push(filesAt(new OutputPlace(workspace, declared.path).path));
+    for (const path of allPathsOf(declared)) placed.push(filesAt(new OutputPlace(workspace, path).path));
   }
   return placed.flat();
 }
@@ -74,7 +72,7 @@ function hasChanged({ path, stats }: DiskFile): boolean {
 
 function whileWriting(
   workspace: Workspace,
-  { name, at, step }: { name: string; at: OutputPlace; step: string },
+  { name, path, at, step }: { name: string; path: string; at: OutputPlace; step: string },
   run: () => Promise<RunnerResult>,
 ): Promise<RunnerResult> {
   return at.change(async () => {
@@ -83,7 +81,7 @@ function whileWriting(
     try {
       const result = await run();
       const metadata = result.outputs.find((output) => output.dataset_name === name);
-      const signature = getOwn(result.signatures, name);
+      const signature = getOwn(result.signatures, path);
       if (metadata && signature) at.remember(refOf(metadata), { signature });
       unlockFolders(at.path);
       if (at.isFolder) removeEmptyFolders(at.path);
@@ -101,9 +99,11 @@ function setAsideUnfinished(workspace: Workspace, at: OutputPlace, step: string)
   const forGit = gitFilesAt(at.path);
   const isEmpty = stats?.isDirectory() ? namesIn(at.path).length === forGit.length : !stats?.size;
   try {
-    const folder = isEmpty ? undefined : setAside(workspace, [at.path], `Step "${step}" left ${at.name} unfinished`);
+    const folder = isEmpty
+      ? undefined
+      : setAside(workspace, at.isLinked ? at.pathsToClear() : [at.path], `Step "${step}" left ${at.name} unfinished`);
     if (folder === undefined) at.clear();
-    else for (const path of forGit) cpSync(join(folder, at.name, basename(path)), path);
+    else if (!at.isLinked) for (const path of forGit) cpSync(join(folder, at.name, basename(path)), path);
   } catch {
     // The step's own failure is what has to be reported. The next build finds what is still there.
   }

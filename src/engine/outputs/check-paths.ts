@@ -1,13 +1,14 @@
 // The paths that edata never writes to: its own folders, git's, and all that builds read and people made. Outputs,
 // exports and `-o` all ask here.
 
-import { isAbsolute, join, resolve } from "node:path";
+import { dirname, isAbsolute, join, resolve } from "node:path";
 import { isInside, portablePath, realPath, upwardsFrom } from "../../base/disk/files.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import { resolveUserPath } from "../../catalog/project.ts";
 import { PATH_PLACEHOLDER } from "../../catalog/schemas/params.ts";
+import { NAMED_COPY_EXTENSION } from "../../catalog/settings.ts";
 import type { Step } from "../../graph/step.ts";
 import { isScriptPath, labelOf } from "../../observe/command-words.ts";
 import { RawOwners, rawPlacesOf } from "../../sources/raw/owners.ts";
@@ -78,23 +79,29 @@ export function problemWithPath(project: Project, path: string): string | undefi
   const target = resolve(root, path);
   if (isAbsolute(path) || path.startsWith("~") || !isInside(root, target)) return "it is outside the project";
   if (path.toLowerCase().split("/").includes(".git")) return "that is git's";
-  const reserved = {
+  const reserved = Object.entries({
     "the catalog": paths.catalog,
     "the raw data": paths.raw,
     "the cache": paths.cache,
-    "edata's interim data": paths.interim,
     "the steps' code": paths.code,
     "the installed packages": join(root, "node_modules"),
     "the files that edata has set aside": paths.displaced,
-  };
-  for (const [what, folder] of Object.entries(reserved)) {
+  });
+  // People keep outputs in data/interim and data/processed too, beside what edata keeps there.
+  const { interim, processed } = paths;
+  const ownFolders = Object.values(paths).filter(
+    (own) => own !== interim && own !== processed && isInside(interim, own),
+  );
+  for (const folder of ownFolders) reserved.push(["edata's interim data", folder]);
+  for (const [what, folder] of reserved) {
     // A mirror of the project lies in the interim folder of the real one.
     if (isInside(folder, root)) continue;
     // Case is ignored, as it is on macOS and Windows.
     const [own, theirs] = [target.toLowerCase(), folder.toLowerCase()];
     if (isInside(theirs, own) || isInside(own, theirs)) return `it would overwrite ${what}`;
   }
-  return isInside(target, paths.processed) ? "it would overwrite the named copies" : undefined;
+  const isNamedCopy = dirname(target) === processed && NAMED_COPY_EXTENSION.test(target);
+  return isNamedCopy || isInside(target, processed) ? "it would overwrite the named copies" : undefined;
 }
 
 /** What an existing file is to the project, if its entries say that a build reads it. */

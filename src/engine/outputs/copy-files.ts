@@ -67,13 +67,13 @@ export function copyOfVersion(workspace: Workspace, version: DatasetRef & { path
   const { id, kind, path } = version;
   const copy = join(project.paths.versions, hexOf(id), basename(kind.type === "output" ? kind.path : ""));
   return withLock({ folder: project.paths.locks, subject: `the copy of ${id}`, task }, async () => {
-    if (await holdsExactly(workspace, copy, { listing: await store.listingIn(path), isFile: isOneFile(kind) })) {
-      return copy;
-    }
+    const listing = await store.listingIn(path);
+    const first = kind.type === "output" && kind.base ? join(copy, listing[0]?.path ?? "") : copy;
+    if (await holdsExactly(workspace, copy, { listing, isFile: isOneFile(kind) })) return first;
     discard(copy);
     await copyFiles(workspace, readDatasetFile(path), { to: copy });
     for (const file of filesAt(copy)) chmodSync(file.path, file.stats.mode & ~WRITE_BITS);
-    return copy;
+    return first;
   });
 }
 

@@ -3,12 +3,11 @@
 
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import { hasCode } from "../../base/errors.ts";
-import { pathsToClear } from "../../store/disk-files.ts";
 import { trackedByGit } from "../../store/git.ts";
 import type { Workspace } from "../workspace.ts";
 import { roleOf } from "./check-paths.ts";
 import { GitIgnore } from "./gitignore.ts";
-import { declaredPathOf, normalisePath, outputPathsOf } from "./output-paths.ts";
+import { outputPathsOf } from "./output-paths.ts";
 import { OutputPlace } from "./output-place.ts";
 import { setAside } from "./set-aside.ts";
 
@@ -39,7 +38,8 @@ async function isStillMade({ project, graph, outputPaths }: Workspace, place: Ou
   try {
     // A family whose members cannot be told today has lost none.
     if (graph.unlistedFamilyLike(name)?.error) return true;
-    return normalisePath(declaredPathOf(graph.producerOf(name), name)?.path ?? "") === place.name;
+    const step = graph.producerOf(name);
+    return step !== undefined && outputPathsOf(step).some(({ path }) => path === place.name);
   } catch (error) {
     if (hasCode(error, "BAD_NAME")) return true;
     throw error;
@@ -54,7 +54,7 @@ async function clear(workspace: Workspace, place: OutputPlace, isTracked: boolea
     // A pin that no step makes is that of a step which somebody has removed by hand, and nothing would put it back.
     const isOrphan = name === undefined || (project.pins.has(name) && !graph.producerOf(name));
     if (!isOrphan && (await store.claimOf(store.cacheFile(id)))) place.clear();
-    else setAside(workspace, pathsToClear(place.path), `No step makes ${place.name} any more`);
+    else setAside(workspace, place.pathsToClear(), `No step makes ${place.name} any more`);
   }
   place.forget();
 }

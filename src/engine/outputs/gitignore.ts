@@ -55,8 +55,8 @@ export class GitIgnore {
     const family = this.#handled.has(step.entryName) ? [] : graph.listed.filter(({ entry }) => entry === step.entry);
     const steps = [step, ...family];
     for (const name of [step.entryName, ...steps.map(({ name }) => name)]) this.#handled.add(name);
-    if (step.entry.params) this.#remove(Object.values(step.entry.files).map(lineFor));
-    const paths = steps.flatMap(({ files }) => Object.values(files));
+    if (step.entry.params) this.#remove(Object.values(step.entry.files).flat().map(lineFor));
+    const paths = steps.flatMap(({ files, fileLists }) => Object.values({ ...files, ...fileLists }).flat());
     this.#add("outputs", paths, (some) => trackedByGit(this.#project.root, some.map(normalisePath)));
   }
 

@@ -17,15 +17,17 @@ export interface OutputPath {
 
 /** The paths that a step declares under `files` and `export`. */
 export function outputPathsOf(step: Step): OutputPath[] {
-  const declared = (key: OutputPath["key"], paths: Record<string, string>): OutputPath[] =>
-    Object.entries(paths).map(([dataset, path]) => ({ step, dataset, key, path: normalisePath(path) }));
-  return [...declared("files", step.files), ...declared("export", step.exports)];
+  const declared = (key: OutputPath["key"], paths: Record<string, string | string[]>): OutputPath[] =>
+    Object.entries(paths).flatMap(([dataset, some]) =>
+      [some].flat().map((path) => ({ step, dataset, key, path: normalisePath(path) })),
+    );
+  return [...declared("files", { ...step.files, ...step.fileLists }), ...declared("export", step.exports)];
 }
 
 /** Where a step puts one of its outputs, if anywhere. */
 export function declaredPathOf(step: Step | undefined, dataset: string): DeclaredPath | undefined {
   const file = getOwn(step?.files, dataset);
-  if (file !== undefined) return { key: "files", path: file };
+  if (file !== undefined) return { key: "files", path: file, list: getOwn(step?.fileLists, dataset) };
   const exported = getOwn(step?.exports, dataset);
   return exported === undefined ? undefined : { key: "export", path: exported };
 }

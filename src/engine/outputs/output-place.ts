@@ -1,20 +1,24 @@
 // One path where an output goes: what edata last put there, whether that is still there, and the lock for changing it.
 
+import { readlinkSync } from "node:fs";
+import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
-import { isInside, portablePath, realPath, remove, statIfExists } from "../../base/disk/files.ts";
+import { isInside, namesIn, portablePath, realPath, remove, statIfExists } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
-import type { DeclaredPath } from "../../steps/job.ts";
+import { allPathsOf, type DeclaredPath } from "../../steps/job.ts";
 import {
   type DiskFile,
   filesAt,
   looksAsListed,
+  lstatIfExists,
   pathsToClear,
   signatureOfAll,
   unlockFolders,
 } from "../../store/disk-files.ts";
 import { contentOf } from "../../store/file-hashes.ts";
 import { Records } from "../../store/index.ts";
+import { type FilesetFile, listedName } from "../../store/listing.ts";
 import { withLock } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
@@ -32,6 +36,8 @@ interface Placement {
   hash?: Hash;
   /** For an export, the version of the writers. */
   writer?: number;
+  /** Where the path led, if it was a link to another disk. */
+  link?: string;
 }
 
 function placements({ project }: Workspace): Records<Placement & { path: string }> {
@@ -42,17 +48,32 @@ function placements({ project }: Workspace): Records<Placement & { path: string 
 export class OutputPlace {
   /** From the project's root, with no slash at the end. */
   readonly name: string;
+  /** Where the files are. For a link to another disk, that is where it leads. */
   readonly path: string;
   readonly isFolder: boolean;
+  readonly isLinked: boolean;
   readonly #workspace: Workspace;
 
   /** `declared` is the path as the step's entry has it. */
   constructor(workspace: Workspace, declared: string) {
     const { root } = workspace.project;
     this.name = normalisePath(declared);
-    this.path = resolve(root, this.name);
     this.isFolder = declared.endsWith("/");
     this.#workspace = workspace;
+    const target = this.#linkTarget(resolve(root, this.name));
+    this.isLinked = target !== undefined;
+    this.path = target ?? resolve(root, this.name);
+  }
+
+  /** A person's link keeps a large output off the project's disk. One to a file that edata has not made is a person's file. */
+  #linkTarget(path: string): string | undefined {
+    if (!lstatIfExists(path)?.isSymbolicLink()) return undefined;
+    const root = realPath(this.#workspace.project.root);
+    const target = realPath(resolve(realPath(dirname(path)), readlinkSync(path)));
+    if (isInside(root, target) || isInside(target, root) || isInside(target, homedir())) return undefined;
+    const stats = statIfExists(target);
+    const isFree = stats ? this.isFolder && stats.isDirectory() : statIfExists(dirname(target)) !== undefined;
+    return isFree || this.last?.link === target ? target : undefined;
   }
 
   /** Every path where this machine remembers having put an output, but for some. */
@@ -94,11 +115,31 @@ export class OutputPlace {
   /** Deletes what is at the path, except a folder's files for git. */
   clear(): void {
     unlockFolders(this.path);
-    for (const path of pathsToClear(this.path)) remove(path);
+    for (const path of this.pathsToClear()) remove(path);
+  }
+
+  /** The folder that a link leads to stays too. */
+  pathsToClear(): string[] {
+    const paths = pathsToClear(this.path);
+    const isLinkedFolder = this.isLinked && paths[0] === this.path && statIfExists(this.path)?.isDirectory();
+    return isLinkedFolder ? namesIn(this.path).map((name) => join(this.path, name)) : paths;
+  }
+
+  /** The rows of a result's listing that belong at this path. */
+  async listingIn({ ref: { kind }, dataset }: StoredDataset): Promise<FilesetFile[]> {
+    const listing = await this.#workspace.store.listingIn(dataset);
+    const base = kind.type === "output" ? kind.base : undefined;
+    return base === undefined ? listing : listing.filter(({ path }) => path === listedName(this.name, "", base));
   }
 
   remember({ id, metadata }: DatasetRef, left: Pick<Placement, "signature" | "hash" | "writer">): void {
-    placements(this.#workspace).set(this.name, { ...left, id, dataset: metadata.dataset_name, path: this.name });
+    placements(this.#workspace).set(this.name, {
+      ...left,
+      ...(this.isLinked && { link: this.path }),
+      id,
+      dataset: metadata.dataset_name,
+      path: this.name,
+    });
   }
 
   /** What is at the path is a person's from now on. */
@@ -135,17 +176,20 @@ export interface StoredDataset {
 /** Whether a declared path has exactly that result. Its files are read unless nobody has touched them. */
 export async function holdsResult(
   workspace: Workspace,
-  { key, path }: DeclaredPath,
-  { ref, dataset }: StoredDataset,
+  declared: DeclaredPath,
+  stored: StoredDataset,
 ): Promise<boolean> {
-  const place = new OutputPlace(workspace, path);
-  if (place.heldId() === ref.id) return true;
-  return key === "files" ? holdsListing(workspace, place, dataset) : holdsExport(place, ref);
+  for (const place of allPathsOf(declared).map((path) => new OutputPlace(workspace, path))) {
+    if (place.heldId() === stored.ref.id) continue;
+    if (!(await (declared.key === "files" ? holdsListing(place, stored) : holdsExport(place, stored.ref))))
+      return false;
+  }
+  return true;
 }
 
-async function holdsListing({ store }: Workspace, place: OutputPlace, dataset: string): Promise<boolean> {
+async function holdsListing(place: OutputPlace, stored: StoredDataset): Promise<boolean> {
   const files = filesAt(place.path);
-  const listing = await store.listingIn(dataset);
+  const listing = await place.listingIn(stored);
   if (files.length !== listing.length) return false;
   for (const [i, { name, path, stats }] of files.entries()) {
     const listed = listing[i];

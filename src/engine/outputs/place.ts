@@ -11,7 +11,7 @@ import { failure, hasCode, throwIfInterrupted } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import type { Notice } from "../../base/task.ts";
 import { WRITER_VERSION } from "../../formats/list.ts";
-import type { DeclaredPath } from "../../steps/job.ts";
+import { allPathsOf, type DeclaredPath } from "../../steps/job.ts";
 import {
   type DiskFile,
   filesAt,
@@ -49,9 +49,9 @@ export async function place(workspace: Workspace, declared: DeclaredPath, stored
 }
 
 /** The same, for a step that is about to read the path. */
-export function placeOrThrow(workspace: Workspace, { key, path }: DeclaredPath, stored: StoredDataset): Promise<void> {
-  const put = key === "files" ? placeFiles : placeExport;
-  return put(workspace, new OutputPlace(workspace, path), stored);
+export async function placeOrThrow(workspace: Workspace, declared: DeclaredPath, stored: StoredDataset): Promise<void> {
+  const put = declared.key === "files" ? placeFiles : placeExport;
+  for (const path of allPathsOf(declared)) await put(workspace, new OutputPlace(workspace, path), stored);
 }
 
 /** For each workspace, the paths that it has warned of. */
@@ -66,23 +66,21 @@ export function warnOfUnwritten(workspace: Workspace, { path }: DeclaredPath, { 
 }
 
 /** Deletes another version of a dataset from its path, so that nobody takes it for the pinned one. */
-export async function removeOutdated(workspace: Workspace, { path }: DeclaredPath, ref: DatasetRef): Promise<void> {
-  const at = new OutputPlace(workspace, path);
-  const isOutdated = (): boolean => {
-    const id = at.heldId();
-    return id !== ref.id && at.isReplaceable();
-  };
-  if (!isOutdated()) return;
-  await at.change(async () => {
-    if (isOutdated()) at.clear();
-  });
+export async function removeOutdated(workspace: Workspace, declared: DeclaredPath, ref: DatasetRef): Promise<void> {
+  for (const at of allPathsOf(declared).map((path) => new OutputPlace(workspace, path))) {
+    const isOutdated = (): boolean => at.heldId() !== ref.id && at.isReplaceable();
+    if (!isOutdated()) continue;
+    await at.change(async () => {
+      if (isOutdated()) at.clear();
+    });
+  }
 }
 
 /** Puts a stored output at its path, unless it is there already. `dataset` is the file that holds its listing. */
 async function placeFiles(workspace: Workspace, place: OutputPlace, { ref, dataset }: StoredDataset): Promise<void> {
   const isThere = (): boolean => place.heldId() === ref.id && lstatIfExists(place.path) !== undefined;
   if (isThere()) return;
-  const listing = await workspace.store.listingIn(dataset);
+  const listing = await place.listingIn({ ref, dataset });
   await place.change(async () => {
     // Another step that has it as an input may have put it there meanwhile, and be reading it.
     if (isThere()) return;

@@ -24,12 +24,13 @@ export function setAside(
 ): string | undefined {
   if (paths.length === 0) return undefined;
   const { root, paths: own } = project;
-  const names = paths.map((path) => portablePath(root, path));
+  // An output may lie on another disk, behind a link.
+  const names = paths.map((path) => portablePath(root, path).replace(/^(\.\.\/)+/, ""));
   const bytes = paths.reduce((sum, path) => sum + sizeOf(path), 0);
   const ignoreFile = join(own.displaced, ".gitignore");
   if (!lstatIfExists(ignoreFile)) writeAtomic(ignoreFile, "*\n");
   const folder = freshFolder(own.displaced, names);
-  for (const name of names) move(join(root, name), join(folder, name));
+  for (const [i, path] of paths.entries()) move(path, join(folder, names[i] ?? ""));
   const were = paths.length === 1 ? "It was" : "They were";
   task.emit({
     type: "warning",

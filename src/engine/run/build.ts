@@ -54,7 +54,18 @@ export async function build(workspace: Workspace, given: Scope, options: BuildOp
 
 async function buildPlain(workspace: Workspace, scope: Scope, building: Building): Promise<Pass & { scope: Scope }> {
   const { options, state } = building;
+  if (scope.steps.some(({ temporary }) => temporary.length > 0)) {
+    const { TemporaryOutputs } = await import("../outputs/temporary.ts");
+    state.temporary = new TemporaryOutputs(workspace, scope);
+  }
   const pass = await buildUntilSettled(workspace, scope, building);
+  for (const { name, inputs, outputs } of state.temporary ? scope.steps : []) {
+    if (!outputs.every((output) => pass.refs.has(output)) || state.reports.get(name)?.error) continue;
+    await state.temporary?.stepIsDone(
+      name,
+      inputs.flatMap((input) => pass.refs.get(input) ?? []),
+    );
+  }
   if (!options.metadataOnly)
     await publish(workspace, pass.refs, toPublish(workspace, scope, options)).catch(state.addError);
   return { ...pass, scope };

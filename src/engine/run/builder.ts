@@ -39,6 +39,9 @@ import type { StepResult, TraversalOptions } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
 import { execute, type Placement } from "./execute.ts";
 
+/** How a command or a notebook comes by the paths of its datasets, which a tool may write into its result. */
+const ASKS_FOR_PATHS = /\{(?:inputs?|target|output)[:}]|edata_(?:inputs|targets|outputs)/i;
+
 type Restoration = Decision & { action: "restore" };
 
 export interface BuilderOptions extends MachineLimits, Pick<TraversalOptions, "accept" | "exhaustive"> {
@@ -162,11 +165,13 @@ export class Builder {
       if (workspace.task.signal.aborted || path === undefined || ref?.edited !== false) continue;
       try {
         const { place, removeOutdated } = await import("../outputs/place.ts");
-        await removeOutdated(workspace, { key: "files", path }, ref);
+        const list = getOwn(step.fileLists, name);
+        await removeOutdated(workspace, { key: "files", path, list }, ref);
         // The entry may have a folder now where the pin has a file. A pinned path that was left alone needs nothing.
         if (ref.kind.type !== "output" || normalisePath(ref.kind.path) !== normalisePath(path)) continue;
+        if (!Bun.deepEquals(getOwn(ref.made?.recipe.paths, name), list) && (list || ref.kind.base)) continue;
         const dataset = await workspace.store.find(ref);
-        if (dataset) await place(workspace, { key: "files", path: ref.kind.path }, { ref, dataset });
+        if (dataset) await place(workspace, { key: "files", path: ref.kind.path, list }, { ref, dataset });
       } catch {
         // The step's own failure is what has to be reported. The result stays in the cache.
       }
@@ -206,13 +211,13 @@ function commitResult(ready: ReadyStep, record: RecipeRecord, options: CommitOpt
   const wasKept = provenanceIn(pins)?.kept;
   const broken = firstBrokenPin(provenance, outputs, pins);
   if (broken && !accept) {
-    const mayDiffer = (ready.step.entry.repeatable === false || wasKept) && !frozen;
+    const excuse = whyResultMayDiffer(ready);
     const missed = missedReads(provenanceIn(pins)?.read, record.read);
-    if (!mayDiffer) throw mismatch(project, broken, { step, sameRecipe: true, exhaustive, missed });
+    if (!excuse || frozen) throw mismatch(project, broken, { step, sameRecipe: true, exhaustive, missed, excuse });
     const name = broken.got.metadata.dataset_name;
     task.emit({
       type: "warning",
-      message: `Step "${step}" ${wasKept ? "had its result kept" : "is not repeatable"}, and gave another "${name}". Its pin moves`,
+      message: `Step "${step}" ${excuse}, and gave another "${name}". Its pin moves`,
     });
   }
 
@@ -228,6 +233,16 @@ function commitResult(ready: ReadyStep, record: RecipeRecord, options: CommitOpt
   const saysMore = addsToReads(provenanceIn(pins)?.read, record.read) || wasKept !== record.kept;
   if (frozen || (sameRecipe && !moved && !saysMore)) return;
   writePins(project, outputs, { ...provenance, guessed: record.guessed, read: record.read, kept: record.kept });
+}
+
+/** Words that follow the step's name, if the same recipe may rightly give another result than the pinned one. */
+function whyResultMayDiffer({ step, pins, transformations }: ReadyStep): string | undefined {
+  const made = provenanceIn(pins);
+  if (made?.kept) return "had its result kept";
+  if (step.entry.repeatable === false) return "is not repeatable";
+  const getsPaths = transformations.some(({ code }) => ASKS_FOR_PATHS.test([code?.args, code?.texts].join()));
+  const isOfEarlierRelease = made?.read?.watched === undefined;
+  return getsPaths && isOfEarlierRelease ? "was pinned by a release that gave it absolute paths" : undefined;
 }
 
 /** Stores the data of an earlier result once more, under new metadata. */

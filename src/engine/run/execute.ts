@@ -35,7 +35,7 @@ class RunningSteps {
 
 /** Where and how a step is to run. */
 export interface Placement extends Pick<Execution, "inputPaths" | "exhaustive" | "isStopping"> {
-  executor: Executor;
+  executor: Pick<Executor, "run">;
 }
 
 /** Has an executor run a step, and keeps its log. A result is dropped if a file of the recipe changed meanwhile. */
@@ -144,7 +144,7 @@ async function replanIfChanged(workspace: Workspace, ready: ReadyStep): Promise<
 function pointToStep(error: EasydataError, at: { workspace: Workspace; ready: ReadyStep; log: StepLog }): void {
   const { workspace, ready, log } = at;
   if (error.code !== "QUEUE_FAILED") {
-    const key = error.code === "STEP_TIMEOUT" ? "timeout" : "transformations";
+    const key = error.code === "STEP_TIMEOUT" ? "timeout" : ready.step.entry.shell ? "shell" : "transformations";
     error.location ??= workspace.graph.locate(ready.step, [key]);
   }
   if (log.isEmpty) return;
@@ -156,7 +156,7 @@ function pointToStep(error: EasydataError, at: { workspace: Workspace; ready: Re
 async function runWithRetries(
   { project }: Workspace,
   ready: ReadyStep,
-  { executor, ...execution }: Execution & { executor: Executor },
+  { executor, ...execution }: Execution & Pick<Placement, "executor">,
 ): Promise<JobResult> {
   const { name, entry } = ready.step;
   const attempts = 1 + (entry.retries ?? 0);

@@ -11,6 +11,7 @@ import type { OutputReport, StepReport } from "../events.ts";
 import type { Executor } from "../executors/executor.ts";
 import type { InspectedStep } from "../inspect.ts";
 import { findOrPull } from "../lookups.ts";
+import type { TemporaryOutputs } from "../outputs/temporary.ts";
 import type { Reason } from "../reasons.ts";
 import type { BuiltDataset, Driver, Order, StepResult, TraversalOptions } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
@@ -117,6 +118,7 @@ export class Scheduler implements Driver {
       const outcome = await this.#runOn(executor, builder, order);
       if (!outcome) continue;
       this.#state.ran.add(recipeHash);
+      await this.#state.temporary?.stepIsDone(ready.step.name, ready.inputs);
       return outcome;
     }
     throw failure("INTERNAL", `No executor took step "${ready.step.name}"`);
@@ -194,6 +196,7 @@ export class BuildState {
   readonly ran = new Set<Hash>();
   /** The recipes that have failed in it, which are not tried again. */
   readonly failed = new Map<Hash, unknown>();
+  temporary: TemporaryOutputs | undefined;
   readonly #workspace: Workspace;
   readonly options: BuildOptions;
   readonly #uploads: Promise<void>[] = [];

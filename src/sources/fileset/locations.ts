@@ -46,8 +46,8 @@ export class FileLocations {
     const placed = this.rawFiles.map((file) => ({ file, place: placeOf(project, file) }));
     this.#folders = [];
     if (kind.type === "output") {
-      const path = resolve(project.root, kind.path);
-      this.#folders.push({ path: kind.isFolder ? path : dirname(path), prefix: "" });
+      const path = resolve(project.root, kind.base ?? kind.path);
+      this.#folders.push({ path: kind.isFolder || kind.base ? path : dirname(path), prefix: "" });
     }
     if (base !== undefined && !this.bucket) this.#folders.push({ path: base, prefix: "" });
     for (const { file, place } of placed) {

@@ -57,7 +57,7 @@ export async function writeInputFiles(
     const hasTarget = dataset.target !== undefined && dataset.target !== null;
     if (hasTarget) paths.targets.set(name, handed(await writer.writeTarget(name, dataset)));
   }
-  for (const name of context.outputs) {
+  for (const name of running.job.outputs) {
     const format = chosen(kwargs.output_format, name) ?? "csv";
     paths.outputs.set(name, handed(pathOf(name) ?? join(folder, `output.${name}.${format}`)));
   }
@@ -72,7 +72,7 @@ export async function writeInputFiles(
 export async function folderWithFixedName(running: RunningStep, cleanUp: DisposableStack): Promise<string> {
   const { job, files, context, warn } = running;
   const folder = await mkdtemp(join(context.scratch, "files-"));
-  const link = join(files.root, HANDOVER_FOLDER, job.outputs[0] ?? "");
+  const link = join(files.root, HANDOVER_FOLDER, job.outputs[0] ?? job.step);
   try {
     mkdirSync(dirname(link), { recursive: true });
     const parent = realpathSync(dirname(link));

@@ -242,14 +242,14 @@ function foregroundOptions(
   root: string,
   { realRoot, inspector, keepsStdoutClear }: Foreground,
   isWatched: boolean,
-): { env: Record<string, string>; stdio: ["inherit", number, number] } {
+): { env: Record<string, string>; stdio: ["inherit" | "ignore", number, number] } {
   const env = {
-    EDATA_DEBUG_ROOT: root,
-    EDATA_DEBUG_REAL_ROOT: realRoot,
-    ...(isatty(STDIN) && { EDATA_DEBUG_TERMINAL: "1" }),
+    ...(realRoot && { EDATA_DEBUG_ROOT: root, EDATA_DEBUG_REAL_ROOT: realRoot }),
+    ...(realRoot && isatty(STDIN) && { EDATA_DEBUG_TERMINAL: "1" }),
     ...(inspector && { [isWatched ? "EDATA_INSPECT" : "BUN_INSPECT"]: `${inspector}?wait=1` }),
   };
-  return { env, stdio: ["inherit", keepsStdoutClear ? STDERR : STDOUT, STDERR] };
+  // A command that is being recorded must not get data that a build could not give it.
+  return { env, stdio: [realRoot || isatty(STDIN) ? "inherit" : "ignore", keepsStdoutClear ? STDERR : STDOUT, STDERR] };
 }
 
 /** The best way that a job can be watched in here. */

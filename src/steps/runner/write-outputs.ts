@@ -1,5 +1,5 @@
 import { cpSync, realpathSync, rmSync } from "node:fs";
-import { basename, resolve } from "node:path";
+import { resolve } from "node:path";
 import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
@@ -11,10 +11,13 @@ import { type Lineage, lineageOf, peekAtMetadata } from "../../dataset/lineage.t
 import type { SealedMetadata } from "../../dataset/metadata.ts";
 import { Blobs } from "../../store/blobs.ts";
 import { type DiskFile, filesAt, lstatIfExists, settle, signatureOfAll } from "../../store/disk-files.ts";
+import { contentOf } from "../../store/file-hashes.ts";
 import {
+  baseOf,
   type FilesetFile,
   isSafeName,
   listedFile,
+  listedName,
   metadataOfKind,
   outputKind,
   type ResultKind,
@@ -43,13 +46,14 @@ export async function writeOutputs(job: Job, files: JobFiles, { flow, sources }:
   for (const [name, path] of Object.entries(job.outputPaths)) {
     const returned = flow.get(name);
     await writeIfReturned(returned, resolve(files.root, path));
-    const { listing, signature } = await storeOutputFiles({ name, path }, files);
-    setOwn(signatures, name, signature);
-    const described = returned ?? relicensed(new Dataset(), licenseOfAll(sources));
-    listings.set(
-      name,
-      described.with({ data: listing, target: undefined, metadata: metadataOfKind(outputKind(path)) }),
+    const paths = getOwn(job.fileLists, name) ?? [path];
+    const { listing, kind, ...stored } = await storeOutputFiles(
+      { name, paths, isTemporary: job.temporary.includes(name) },
+      files,
     );
+    Object.assign(signatures, stored.signatures);
+    const described = returned ?? relicensed(new Dataset(), licenseOfAll(sources));
+    listings.set(name, described.with({ data: listing, target: undefined, metadata: metadataOfKind(kind) }));
   }
 
   const written: WrittenOutputs = { outputs: [], lineages: [], signatures };
@@ -74,32 +78,33 @@ async function writeIfReturned(dataset: AnyDataset | undefined, path: string): P
   if (!lstatIfExists(path)) await writeValueToFile(dataset, { path, formatFrom: path });
 }
 
-/** An output under `files`. `path` is from the project's root, and a folder's ends in a slash. */
-interface FileOutput {
-  name: string;
-  path: string;
-}
-
-/** Stores what a step wrote at an output's path, and lists it. */
+/** Stores what a step wrote at the paths of an output, and lists it. The signatures are by path. */
 export async function storeOutputFiles(
-  output: FileOutput,
-  { root, cache, index }: Pick<JobFiles, "root" | "cache" | "index">,
-): Promise<{ listing: FilesetFile[]; signature: Hash }> {
-  const top = resolve(root, output.path);
-  checkShape(output, top);
-  const files = withLinksCopied(top, root).map(settle);
-  const blobs = new Blobs({ cache, index });
+  output: { name: string; paths: readonly string[]; isTemporary?: boolean },
+  { root, cache, index, linked }: Pick<JobFiles, "root" | "cache" | "index" | "linked">,
+): Promise<{ listing: FilesetFile[]; kind: ResultKind; signatures: Record<string, Hash> }> {
+  const [blobs, base] = [new Blobs({ cache, index }), baseOf(output.paths)];
   const listing: FilesetFile[] = [];
-  for (const { name, path, stats } of files) {
-    const listedName = name || basename(top);
-    if (!stats.isFile()) throw cannotStore(root, path, "is not an ordinary file", "Have the step delete it.");
-    if (!isSafeName(listedName)) throw cannotStore(root, path, "has a backslash in its name", "Give it another name.");
-    listing.push(listedFile(listedName, await blobs.put(path, stats.size), stats));
+  const signatures: Record<string, Hash> = {};
+  for (const declared of output.paths) {
+    const top = getOwn(linked, declared) ?? resolve(root, declared);
+    checkShape({ name: output.name, path: declared }, top);
+    const files = withLinksCopied(top, root).map(settle);
+    for (const { name, path, stats } of files) {
+      const listed = listedName(declared, name, base);
+      if (!stats.isFile()) throw cannotStore(root, path, "is not an ordinary file", "Have the step delete it.");
+      if (!isSafeName(listed)) throw cannotStore(root, path, "has a backslash in its name", "Give it another name.");
+      listing.push(
+        listedFile(listed, await (output.isTemporary ? contentOf(path) : blobs.put(path, stats.size)), stats),
+      );
+    }
+    setOwn(signatures, declared, signatureOfAll(files));
   }
-  return { listing, signature: signatureOfAll(files) };
+  return { listing, kind: outputKind(output.paths[0] ?? "", base), signatures };
 }
 
-function checkShape({ name, path }: FileOutput, top: string): void {
+/** `path` is from the project's root, and a folder's ends in a slash. */
+function checkShape({ name, path }: { name: string; path: string }, top: string): void {
   const stats = lstatIfExists(top);
   const wantsFolder = path.endsWith("/");
   if (!stats) {

@@ -10,6 +10,7 @@ import { resolve } from "node:path";
 import { type EasydataError, errorFromJson, failure } from "../../../base/errors.ts";
 import { hexOf } from "../../../base/hash.ts";
 import { allSettledOrThrow, Limiter } from "../../../base/limiter.ts";
+import { isTemporaryOutput } from "../../../graph/graph.ts";
 import { differencesFromHere } from "../../../observe/conclude.ts";
 import type { JobResult } from "../../../steps/job.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
@@ -48,9 +49,13 @@ export class QueueExecutor implements Executor {
   }
 
   /** Raw files and private data are on the requester's machine, and stay there. */
-  accepts({ transformations, private: isPrivate }: ReadyStep): boolean {
+  accepts({ step, transformations, private: isPrivate }: ReadyStep): boolean {
     const readsRawFiles = transformations.some(({ runs }) => runs === "here");
-    return !isPrivate && !readsRawFiles;
+    // What goes to a worker, or comes back, goes through the shared cache.
+    const hasTemporary = [...step.inputs, ...step.outputs].some((name) =>
+      isTemporaryOutput(this.#workspace.graph, name),
+    );
+    return !isPrivate && !readsRawFiles && !hasTemporary;
   }
 
   /** While there is no worker at all, one with enough GPUs may yet come. */

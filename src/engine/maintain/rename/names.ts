@@ -108,6 +108,7 @@ export function renamedEntry(name: string, entry: StepEntry, renaming: Renaming)
   if (entry.output_datasets) renamed.output_datasets = entry.output_datasets.map(dataset);
   if (entry.metadata) renamed.metadata = keys(entry.metadata);
   if (entry.files) renamed.files = keys(entry.files);
+  if (entry.temporary) renamed.temporary = entry.temporary.map(dataset);
   if (entry.export) renamed.export = keys(entry.export);
   if (entry.transformations) renamed.transformations = entry.transformations.map((each) => renamedCall(each, renaming));
   if (Array.isArray(entry.shell)) renamed.shell = entry.shell.map((line) => renamedPlaceholders(line, renaming));

@@ -159,7 +159,7 @@ function sortNamedFiles(
   if (candidates.length === 0) return { code: others, written: [], made };
 
   const pinLacksOne = pinned !== undefined && candidates.some(({ name }) => !pinned.code?.[name]);
-  const names = writtenHere(project, { step: step.name, args });
+  const names = writtenHere(project, args);
   if (pinLacksOne) names.push(...writtenAsPinned(project, step));
   const written = candidates.filter(({ name }) => names.includes(name));
   return { code: others.filter((file) => !written.includes(file)), written, made };

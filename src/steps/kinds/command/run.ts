@@ -89,7 +89,11 @@ export async function runCommand(
   const writtenFiles = new WrittenFiles(running, payload.args);
   try {
     using _ctrlC = leaveCtrlCToProgram(files);
-    await runProgram(args, { env, stdio: streamsOf(kwargs, exchanged, files), signal: running.context.signal });
+    await runProgram(
+      args,
+      { env, stdio: streamsOf(kwargs, exchanged, files), signal: running.context.signal },
+      payload.isShell ? "Its command" : `"${args[0]}"`,
+    );
   } finally {
     python.collect(() => interpreterOfCommand(files.root, payload.args, entryNameOf(job.step)));
     writtenFiles.note(payload.written);
@@ -137,6 +141,7 @@ function streamsOf({ stdin, stdout }: CommandKwargs, exchanged: ExchangedFiles, 
 async function runProgram(
   args: string[],
   options: { env: Record<string, string | undefined>; stdio: Streams; signal: AbortSignal },
+  subject: string,
 ): Promise<void> {
   let child: Bun.Subprocess;
   try {
@@ -147,7 +152,7 @@ async function runProgram(
   }
   if ((await child.exited) !== 0) {
     const how = child.signalCode ? `was killed by ${child.signalCode}` : `exited with code ${child.exitCode}`;
-    throw failure("STEP_FAILED", `"${args[0]}" ${how}`, { hint: "See what it printed." });
+    throw failure("STEP_FAILED", `${subject} ${how}`, { hint: "See what it printed." });
   }
 }
 

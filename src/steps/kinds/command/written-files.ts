@@ -7,6 +7,7 @@ import type { Step } from "../../../graph/step.ts";
 import { isScriptPath } from "../../../observe/command-words.ts";
 import { Records } from "../../../store/index.ts";
 import { NOT_CODE } from "../../../store/records.ts";
+import { outputFilesOf } from "../../job.ts";
 import type { RunningStep } from "../../kind.ts";
 import { type NamedFile, namedFiles } from "./named-files.ts";
 
@@ -14,20 +15,14 @@ import { type NamedFile, namedFiles } from "./named-files.ts";
 // that. So a named file that changes under a run is left out of the recipe from then on, which is noted in the local
 // index, and for other clones in the pin. A later run that leaves the file alone reports it as read, so it still counts.
 
-/** One command of one step. */
-export interface CommandKey {
-  step: string;
-  args: readonly string[];
-}
-
 /** A script is code whatever happens to it, because people edit those while a step runs. */
 export function mayBeWritten({ name }: NamedFile): boolean {
   return !isScriptPath(name);
 }
 
 /** The named files that have changed under the command on this machine. */
-export function writtenHere(project: Project, { step, args }: CommandKey): string[] {
-  return notesIn(project).get(JSON.stringify([step, args])) ?? [];
+export function writtenHere(project: Project, args: readonly string[]): string[] {
+  return notesIn(project).get(JSON.stringify(args)) ?? [];
 }
 
 /** The same, on the machine that made the step's pin. */
@@ -58,14 +53,14 @@ export class WrittenFiles {
     } = this.#running;
     const wasOnlyRead = (path: string): boolean =>
       journal.of("read").has(path) && !journal.of("wrote").has(path) && !journal.of("replaced").has(path);
-    const outputs = job.outputs.flatMap((output) => this.#running.pathOf(output) ?? []);
+    const outputs = outputFilesOf(job).map(({ path }) => resolve(files.root, path));
     const written = this.#candidates().filter(({ path, stats }) => {
       const hasChanged = this.#signatures.get(path) !== signatureOf(stats);
       return hasChanged && !wasOnlyRead(path) && !outputs.some((output) => isInside(output, path));
     });
     const names = [...new Set([...leftOut, ...written.map(({ name }) => name)])].sort();
     if (names.length === 0) return;
-    notesIn(projectAt(files.root)).set(JSON.stringify([job.step, this.#args]), names);
+    notesIn(projectAt(files.root)).set(JSON.stringify(this.#args), names);
     this.#running.noteGuesses({ [NOT_CODE]: names });
     const writtenPaths = written.map(({ path }) => path);
     const leftAlone = leftOut.map((name) => resolve(files.root, name)).filter((path) => !writtenPaths.includes(path));
