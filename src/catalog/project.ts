@@ -21,6 +21,8 @@ export interface Project extends Settings {
   readonly steps: Entries<StepEntry>;
   readonly datasources: Entries<DatasourceEntry>;
   readonly pins: Entries<PinEntry>;
+  /** For a mirror, the real project. */
+  readonly mirrorOf?: Project;
 }
 
 export function openProject(from?: string): Project {

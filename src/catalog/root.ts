@@ -1,7 +1,8 @@
 import { realpathSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { namesIn, readTextIfExists, statIfExists } from "../base/disk/files.ts";
+import { namesIn, readIfExists, statIfExists } from "../base/disk/files.ts";
 import { failure, NotFoundError } from "../base/errors.ts";
+import { MAX_BYTES } from "./json-file.ts";
 
 /** The nearest folder at or above `from` that holds `catalog/`. */
 export function findRoot(from: string = process.cwd()): string {
@@ -41,7 +42,7 @@ export function isEasydataProject(root: string): boolean {
     const [first] = namesIn(join(catalog, folder))
       .filter((name) => /^[^.].*\.json$/.test(name))
       .sort();
-    return first !== undefined && key.test(readTextIfExists(join(catalog, folder, first)) ?? "");
+    return first !== undefined && key.test(String(readIfExists(join(catalog, folder, first), MAX_BYTES) ?? ""));
   };
   return !has("config.json") && (EASYDATA_FILES.some(has) || Object.entries(EASYDATA_KEYS).some(firstHas));
 }

@@ -127,3 +127,6 @@ export function watchDerived(derived: HasMetadata, original: HasMetadata, change
   const added = lineageOfOwn(changes);
   watchMetadata(derived, { base, own: { ...own, ...added.own }, license: added.license ?? license });
 }
+
+/** Nothing tells what a script's results are made from. So once it has loaded private data, all that it saves is private. */
+export const loaded = { isPrivate: false };

@@ -28,7 +28,7 @@ export interface ReadyStep extends InspectedStep {
 
 /** Today's recipe of a step, given the ids of its inputs. */
 export function provenanceOf(
-  { step, transformations, dependedFiles, dependedEnv, dependedKeys, read, localChanges }: InspectedStep,
+  { step, transformations, dependedFiles, dependedEnv, dependedKeys, secrets, read, localChanges }: InspectedStep,
   inputIds: readonly Hash[],
   algorithm: ValueAlgorithm,
 ): Provenance {
@@ -43,6 +43,7 @@ export function provenanceOf(
     files: dependedFiles?.hashes,
     env: dependedEnv,
     keys: dependedKeys?.values,
+    ...secrets?.shown,
   };
   return { step: step.name, recipe, recipeHash: hashRecipe(recipe, algorithm), read, localChanges };
 }

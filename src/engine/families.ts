@@ -35,17 +35,18 @@ async function removeGoneMembers(workspace: Workspace, families: readonly Family
   const { project, store, task } = workspace;
   for (const family of families) {
     const gone = gonePins(workspace, family);
-    if (gone.length === 0) continue;
     try {
       for (const name of gone) {
         await store.withdraw(name);
         project.pins.delete(name);
       }
+      workspace.absentMembers.remember(family);
     } catch (error) {
       // A read-only project can still be loaded from.
       if (isForbidden(error)) return;
       throw error;
     }
+    if (gone.length === 0) continue;
     const pins = gone.length === 1 ? "the pin of a member" : `${formatCount(gone.length)} pins of members`;
     task.emit({
       type: "note",

@@ -20,6 +20,7 @@ import { isSameResult, readRecords } from "../store/records.ts";
 import { withPinnedMemberFiles } from "./families.ts";
 import { declaredPathOf, outputPathsOf } from "./outputs/output-paths.ts";
 import { type Pin, provenanceIn, readPin, recordOfPins } from "./pins.ts";
+import type { Secrets } from "./secrets.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** A step as it stands on disk: its pins, and all of its recipe but the ids of its inputs. */
@@ -31,6 +32,8 @@ export interface InspectedStep {
   dependedFiles: DependedFiles | undefined;
   dependedEnv: Recipe["env"];
   dependedKeys: DependedKeys | undefined;
+  /** Present if some of those three must not be in a pin. */
+  secrets?: Secrets | undefined;
   /** What this machine has today of all that the pins say the step read. */
   read: Reads | undefined;
   /** What else it used that has changed, which only this checkout knows. */
@@ -96,7 +99,7 @@ export async function inspectStep(
     datasets: [...step.inputs, ...step.outputs],
   };
   const check = observed && pinned && (await checkPinnedResult(context, { observed, pins, askRemote }));
-  const inspected = {
+  const inspected: InspectedStep = {
     step,
     pins,
     inputPaths,
@@ -108,6 +111,13 @@ export async function inspectStep(
     read: check ? check.read : pinned?.read,
     localChanges: check?.changes ?? [],
   };
+  if (dependedFiles || inspected.dependedEnv || inspected.dependedKeys) {
+    const { changedSecrets, secretsIn } = await import("./secrets.ts");
+    const today = { files: dependedFiles?.hashes, env: inspected.dependedEnv, keys: inspected.dependedKeys?.values };
+    inspected.secrets = secretsIn(context, today, pinned?.recipe);
+    const result = inspected.secrets && !context.byPinAlone && recordOfPins(pins);
+    if (inspected.secrets && result) inspected.localChanges.push(...changedSecrets(context, inspected.secrets, result));
+  }
   if (outputPathsOf(step).length > 0 || inspected.dependedFiles) {
     const { checkDependedFiles, checkOutputPaths } = await import("./outputs/check-paths.ts");
     checkOutputPaths(context, inspected);

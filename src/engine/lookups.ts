@@ -90,6 +90,8 @@ async function isIn(shared: SharedCache | undefined, ref: DatasetRef): Promise<b
 async function readsStillHold(workspace: Workspace, ready: ReadyStep, record: RecipeRecord): Promise<boolean> {
   const { observed, pins, provenance, localChanges } = ready;
   const pinned = provenanceIn(pins)?.read;
+  if (ready.secrets && (await import("./secrets.ts")).changedSecrets(workspace, ready.secrets, record).length > 0)
+    return false;
   // Nobody saw what an old record's run read. That will do only for a step which is not known to read anything.
   if (!record.read && !readsNothing(pinned)) return false;
   if (!observed) return readsNothing(record.read);

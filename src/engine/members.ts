@@ -11,6 +11,7 @@ import { Cache } from "../store/index.ts";
 import type { DatasetRef } from "../store/store.ts";
 import { normalisePath } from "./outputs/output-paths.ts";
 import { readSoundPin } from "./pins.ts";
+import { refusalOfValues, refusePrivateNames } from "./privacy.ts";
 import type { Scope } from "./scope.ts";
 import { scopeOf } from "./scope.ts";
 import type { BuiltDataset } from "./traversal.ts";
@@ -41,7 +42,10 @@ export class MemberSearch {
   /** Gives the scope with the members that follow from the values. A family whose values cannot be had stays unread. */
   async settle(given: Scope): Promise<Scope> {
     for (let scope = given; ; scope = scope.again()) {
-      for (const family of scope.families) refuseMadeFiles(this.#workspace, family);
+      for (const family of scope.families) {
+        refuseMadeFiles(this.#workspace, family);
+        refusePrivateNames(this.#workspace, family);
+      }
       const learned = await this.#readAll(nextToRead(this.#workspace, scope));
       if (learned.length === 0) return scope;
       this.#workspace.graph.learn(learned);
@@ -72,7 +76,8 @@ export class MemberSearch {
       const values = ref && (await this.#read(wanted, ref));
       if (!values) continue;
       this.#readAt.set(wanted.dataset, values.id);
-      learned.push([wanted, values]);
+      const error = ref.private ? refusalOfValues(this.#workspace, wanted, values.rows ?? []) : undefined;
+      learned.push([wanted, error ? { id: values.id, error } : values]);
     }
     return learned;
   }

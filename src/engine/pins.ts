@@ -2,11 +2,14 @@
 // git.
 
 import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
+import { statIfExists } from "../base/disk/files.ts";
+import { signatureOf } from "../base/disk/observations.ts";
 import { hasCode } from "../base/errors.ts";
-import { type Hash, isHash, valueAlgorithmOf } from "../base/hash.ts";
-import { isRecord, type JsonObject, unlessEmpty } from "../base/json.ts";
+import { type Hash, hashOnce, isHash, valueAlgorithmOf } from "../base/hash.ts";
+import { canonicalJson, isRecord, type JsonObject, unlessEmpty } from "../base/json.ts";
 import { rewriteJson } from "../catalog/json-edit.ts";
 import { parseCatalogText, readCatalogText } from "../catalog/json-file.ts";
+import { nameProblem } from "../catalog/names.ts";
 import type { Project } from "../catalog/project.ts";
 import { checkEntry } from "../catalog/schema.ts";
 import { PIN, type PinEntry } from "../catalog/schemas/pin.ts";
@@ -36,14 +39,23 @@ export type Pin = (DatasetRef & { edited: false; made: Provenance | undefined })
 
 export type SoundPin = Pin & { edited: false };
 
-/** A pin holds its own id and the hash of its recipe, so any edit by hand shows. */
-export function pinFromEntry(name: string, entry: PinEntry): Pin {
+/** A recipe names every output, so with more than this many only the first pin has it, and the others refer to that one. */
+const MOST_FULL_PINS = 16;
+
+/** A pin holds its own id and the hash of its recipe, so any edit by hand shows. `pinOf` finds a pin that it refers to. */
+export function pinFromEntry(name: string, entry: PinEntry, pinOf?: (name: string) => Pin | undefined): Pin {
   const { $schema: _forEditors, provenance = {}, ...metadata } = entry;
   if (!isSealed(metadata) || metadata.dataset_name !== name) return { edited: true };
   const ref = refOf(metadata);
   const { id } = ref;
   const { step, recipe, recipe_hash: recipeHash, guessed, read, kept } = provenance;
   if (provenance.id !== undefined && provenance.id !== id) return { edited: true };
+  if (typeof provenance.made_with === "string") {
+    const first = nameProblem(provenance.made_with) ? undefined : pinOf?.(provenance.made_with);
+    const made = first?.edited === false ? first.made : undefined;
+    // After a merge or a crash the two may be of different runs. This one then tells nothing of how it was made.
+    return { ...ref, edited: false, made: made && runHashOf(made) === provenance.run_hash ? made : undefined };
+  }
   if (recipe === undefined) return { ...ref, edited: false, made: undefined };
   const whole =
     typeof step === "string" &&
@@ -64,12 +76,40 @@ export function pinFromEntry(name: string, entry: PinEntry): Pin {
   return { ...ref, edited: false, made };
 }
 
+const runHashes = new WeakMap<Provenance, Hash>();
+
+/** Tells apart the runs of one recipe that read different things. */
+export function runHashOf(made: Provenance): Hash {
+  const hash = (): Hash =>
+    hashOnce("xxh64", canonicalJson([made.recipeHash, JSON.parse(JSON.stringify(made.read ?? {}))]));
+  return runHashes.getOrInsertComputed(made, hash);
+}
+
+/** The pin that others referred to last. Thousands may do so in a row. */
+let referred: { key: string; pin: Pin | undefined } | undefined;
+
 export function readPin(project: Project, name: string): Pin | undefined {
+  return parsePin(project, name, (first) => {
+    const file = project.pins.fileOf(first);
+    const stats = statIfExists(file);
+    const key = `${file} ${stats && signatureOf(stats)}`;
+    try {
+      if (referred?.key !== key) referred = { key, pin: parsePin(project, first) };
+      return referred.pin;
+    } catch (error) {
+      // That pin's own fault is reported where it is read for itself.
+      if (hasCode(error, "BAD_CATALOG")) return undefined;
+      throw error;
+    }
+  });
+}
+
+function parsePin(project: Project, name: string, pinOf?: (name: string) => Pin | undefined): Pin | undefined {
   const file = project.pins.fileOf(name);
   const text = readCatalogText(file);
   // A new pin is not flushed to the disk, so a power cut can leave it empty. That loses nothing: it was not there before.
   if (text === undefined || text === "") return undefined;
-  return pinFromEntry(name, checkEntry(PIN, parseCatalogText(file, text), { name, file }));
+  return pinFromEntry(name, checkEntry(PIN, parseCatalogText(file, text), { name, file }), pinOf);
 }
 
 /** `undefined` for a pin that is absent or edited. */
@@ -107,7 +147,17 @@ export function recordOfPins(pins: readonly (Pin | undefined)[]): RecipeRecord |
 
 /** Writes the pins of one step's outputs, or with no `made`, of a dataset that was saved by hand. */
 export function writePins(project: Project, outputs: readonly DatasetRef[], made?: Provenance): void {
-  const files = outputs.flatMap(({ metadata, id }): FileContent[] => {
+  const referring = made &&
+    outputs.length > MOST_FULL_PINS && {
+      made_with: outputs[0]?.metadata.dataset_name,
+      run_hash: runHashOf(made),
+      // A family finds its members by this.
+      recipe: { params: made.recipe.params },
+      guessed: undefined,
+      read: undefined,
+    };
+  const read = unlessEmpty(made?.read ?? {});
+  const files = outputs.flatMap(({ metadata, id }, i): FileContent[] => {
     const path = project.pins.fileOf(metadata.dataset_name);
     const old = readCatalogText(path);
     const provenance = {
@@ -117,7 +167,8 @@ export function writePins(project: Project, outputs: readonly DatasetRef[], made
       guessed: made?.guessed,
       recipe_hash: made?.recipeHash,
       recipe: made?.recipe,
-      read: unlessEmpty(made?.read ?? {}),
+      read,
+      ...(i > 0 && referring),
     };
     const entry: unknown = JSON.parse(
       JSON.stringify({ $schema: schemaOf(old), ...inFieldOrder(metadata), provenance }),

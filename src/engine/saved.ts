@@ -20,7 +20,11 @@ import { withLock } from "../store/lock.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
 import { GitIgnore } from "./outputs/gitignore.ts";
 import { normalisePath } from "./outputs/output-paths.ts";
+import { closedBits } from "./outputs/protect.ts";
 import { readSoundPin, writePins } from "./pins.ts";
+import { planOf } from "./plan.ts";
+import { isMarkedPrivate } from "./privacy.ts";
+import { scopeOf } from "./scope.ts";
 import type { Workspace } from "./workspace.ts";
 
 function nameOf({ project, graph }: Workspace, { name }: AnyDataset): string {
@@ -68,10 +72,17 @@ function isPinnedKind(project: Project, kind: ResultKind): boolean {
   return project.pins.names().some((name) => Bun.deepEquals(readSoundPin(project, name)?.kind, kind));
 }
 
-export async function dump(workspace: Workspace, given: AnyDataset, existsOk: boolean): Promise<void> {
+/** `afterPrivate` says that the script has loaded private data. Only `private: false` in the metadata overrules that. */
+export async function dump(
+  workspace: Workspace,
+  given: AnyDataset,
+  { existsOk, afterPrivate }: { existsOk: boolean; afterPrivate?: boolean },
+): Promise<void> {
   const { project, store, task } = workspace;
   const name = nameOf(workspace, given);
-  const dataset = asItMayBeSaved(workspace, given, name);
+  const inherits = afterPrivate && given.metadata.private === undefined && !workspace.graph.producerOf(name);
+  const dataset = asItMayBeSaved(workspace, inherits ? given.with({ metadata: { private: true } }) : given, name);
+  if (dataset.metadata.private) closedBits(workspace);
   workspace.cache(GitIgnore).addOwnFiles();
   await withLock({ folder: project.paths.locks, subject: `dataset "${name}"`, task }, async () => {
     const temporary = store.temporary();
@@ -118,7 +129,10 @@ export async function updateCatalog(workspace: Workspace, given: AnyDataset): Pr
   const stored = sameData && (await workspace.store.find(old));
   if (!stored) return writePins(workspace.project, [ref]);
   // New metadata is a new id, which the stored copy would no longer match.
-  await dump(workspace, Object.assign(readDatasetFile(stored), { metadata: dataset.metadata }), true);
+  await dump(workspace, Object.assign(readDatasetFile(stored), { metadata: dataset.metadata }), {
+    existsOk: true,
+    afterPrivate: isMarkedPrivate(old),
+  });
 }
 
 /** The named copy, else the pinned version in the cache. Nothing is built. */
@@ -134,4 +148,9 @@ export async function fromDisk(workspace: Workspace, name: string, metadataOnly:
     location: { file: resolve(named) },
     hint: `Dataset.load("${name}") builds it.`,
   });
+}
+
+export async function isPrivateToday(workspace: Workspace, name: string): Promise<boolean> {
+  if (!workspace.graph.producerOf(name)) return false;
+  return (await planOf(workspace, scopeOf(workspace, [name]))).datasets.get(name)?.private ?? true;
 }

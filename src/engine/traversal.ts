@@ -21,6 +21,7 @@ import { type InspectedStep, inspectStep } from "./inspect.ts";
 import { type LookupOptions, lookupsOf } from "./lookups.ts";
 import { declaredPathOf } from "./outputs/output-paths.ts";
 import { provenanceIn, recordOfPins, type SoundPin } from "./pins.ts";
+import { datasetsOfValues, isMarkedPrivate, isPrivateStep } from "./privacy.ts";
 import type { Reason } from "./reasons.ts";
 import type { Scope } from "./scope.ts";
 import type { Workspace } from "./workspace.ts";
@@ -41,7 +42,7 @@ export interface TraversalOptions extends LookupOptions {
 }
 
 /** A dataset that is known. It has the path of a sound copy, if its data was asked for and is on this machine. */
-export type BuiltDataset = DatasetRef & { path: string | undefined };
+export type BuiltDataset = DatasetRef & { path: string | undefined; private?: boolean | undefined };
 
 /** What the traversal has found out about a dataset. */
 export interface DatasetState {
@@ -95,6 +96,8 @@ export interface Driver {
   hasRun?(recipeHash: Hash): boolean;
   /** Puts a dataset at the path that its step declares for it. */
   place?(dataset: BuiltDataset, declared: DeclaredPath): Promise<void>;
+  /** Gets each private step, before it is carried out and once it has a new result. It may refuse the step. */
+  protect?(step: Step): Promise<void>;
   /** Gets each result that is not private. */
   share?(result: StepResult): void;
 }
@@ -150,6 +153,7 @@ export class Traversal {
       const ref = this.datasets.get(name)?.ref;
       if (ref) built.set(name, { id: ref.id, kind: ref.kind, metadata: ref.metadata, path: undefined });
     }
+    for (const [name, dataset] of built) dataset.private = this.datasets.get(name)?.private;
     return built;
   }
 
@@ -188,19 +192,29 @@ export class Traversal {
     const { step, inspected } = visit;
     const inputs: DatasetState[] = [];
     for (const name of step.inputs) inputs.push(this.datasets.get(name) ?? (await this.#stateOf(name)));
-    const isPrivate = !inspected || declaresPrivate(inspected) || inputs.some((input) => input.private);
+    const workspace = this.#workspace;
+    let inherits = inputs.some((input) => input.private);
+    for (const name of step.decidedBy.length > 0 ? datasetsOfValues(workspace.graph, step.entry) : []) {
+      inherits ||= (await this.#stateOf(name)).private;
+    }
 
     let result: StepResult | undefined;
+    let arePrivate = true;
     try {
-      if (isAdmitted) result = await this.#decideAndCarryOut(visit, inputs, isPrivate);
+      arePrivate = !inspected || inherits || isPrivateStep(workspace, inspected);
+      if (arePrivate && isAdmitted && inputs.every(({ ref }) => ref)) await this.#driver.protect?.(step);
+      const made = isAdmitted ? await this.#decideAndCarryOut(visit, inputs, arePrivate) : undefined;
+      // What a step reads, and whether its code marks its outputs, is known only from its result.
+      if (inspected && made?.record) arePrivate = inherits || isPrivateStep(workspace, inspected, made.record);
+      if (arePrivate && made?.record) await this.#driver.protect?.(step);
+      result = made;
     } catch (thrown) {
       if (!(thrown instanceof Blocked)) this.#driver.fail(step, thrown);
     }
 
     const pins = (inspected?.pins ?? []).map((pin) => (pin?.edited === false ? pin : undefined));
-    // A step's code may mark what it returns. Pins that have not moved speak for what is stored here.
-    const arePrivate =
-      isPrivate || (result?.outputs.some(isMarkedPrivate) ?? false) || (!result?.record && pins.some(isMarkedPrivate));
+    arePrivate ||= result?.outputs.some(isMarkedPrivate) ?? false;
+    if (arePrivate) for (const name of step.outputs) workspace.privateDatasets.add(name);
     const waitsFor = result ? undefined : (awaitedStep(visit.decision) ?? step.name);
     for (const [i, name] of step.outputs.entries()) {
       this.datasets.set(name, { ref: result?.outputs[i], waitsFor, pin: pins[i], private: arePrivate });
@@ -288,7 +302,9 @@ export class Traversal {
       const result = await this.#carryOut({ ready, decision, demands: { missing }, isCertain });
       // Steps downstream were judged by the old ids.
       if (!result || result.outputs.some(({ id }, i) => id !== outputs[i]?.id)) throw new Replan();
-      if (!ready.private) this.#driver.share?.(result);
+      ready.private ||= isPrivateStep(this.#workspace, ready, result.record);
+      if (ready.private) await this.#driver.protect?.(step);
+      else this.#driver.share?.(result);
     });
     return this.#blaming(step, async () => {
       const dataset = await this.#driver.fetch(ref, isCertain);
@@ -323,16 +339,4 @@ function inputIds({ step, pins }: InspectedStep, inputs: readonly DatasetState[]
 function awaitedStep(decision: Decision | undefined): string | undefined {
   const [reason] = decision?.action === "wait" ? decision.reasons : [];
   return reason?.type === "waiting" ? reason.step : undefined;
-}
-
-/** Whether the step's entry or its transformations ask for its outputs to stay off the shared cache. */
-function declaresPrivate({ step, transformations }: InspectedStep): boolean {
-  const asks = (each: { private?: unknown }): boolean => each.private === true;
-  return (
-    asks(step.entry) || Object.values(step.metadata).some(asks) || transformations.some(({ source }) => source?.private)
-  );
-}
-
-function isMarkedPrivate(ref: DatasetRef | undefined): boolean {
-  return ref?.metadata.private === true;
 }

@@ -16,6 +16,7 @@ import { Memo } from "../store/memo.ts";
 import { remoteOf, usableRemote } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import { Store } from "../store/store.ts";
+import { AbsentMembers } from "./absent-members.ts";
 import type { EngineTask } from "./events.ts";
 import { normalisePath, OutputPaths } from "./outputs/output-paths.ts";
 
@@ -41,6 +42,9 @@ export class Workspace implements InspectContext {
   readonly byPinAlone: boolean;
   readonly files: FileHashes;
   readonly store: Store;
+  readonly absentMembers: AbsentMembers;
+  /** The datasets that this command has found to be private. */
+  readonly privateDatasets = new Set<string>();
   readonly #caches = new Map<KindCacheClass<KindCache>, KindCache>();
   #graph: Graph | undefined;
   #outputPaths: { steps: Graph["listed"]; count: number; paths: OutputPaths } | undefined;
@@ -62,6 +66,7 @@ export class Workspace implements InspectContext {
     this.frozen = options.frozen ?? false;
     this.byPinAlone = options.byPinAlone ?? false;
     this.files = new FileHashes(project.paths.index, task.signal, options);
+    this.absentMembers = new AbsentMembers(project, this.files);
     this.#graph = options.graph;
     this.store = new Store(project.paths, ({ message, location }) =>
       this.task.emit({ type: "warning", message: `${message}. It is not used`, location }),
@@ -69,7 +74,7 @@ export class Workspace implements InspectContext {
   }
 
   get graph(): Graph {
-    this.#graph ??= readGraph(this.project);
+    this.#graph ??= readGraph(this.project, undefined, (...asked) => this.absentMembers.of(...asked));
     return this.#graph;
   }
 

@@ -26,7 +26,7 @@ import { makeStep, type Step } from "./step.ts";
 
 type Locator = (entryName: string, path: JsonPath) => Location;
 
-type DiskLookups = Pick<MemberLookups, "matchFiles" | "pinnedParams">;
+type DiskLookups = Pick<MemberLookups, "matchFiles" | "pinnedParams" | "absentParams">;
 
 const EMPTY_DISK: DiskLookups = { matchFiles: () => [], pinnedParams: () => [] };
 

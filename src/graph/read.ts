@@ -9,6 +9,7 @@ import { checkEntry } from "../catalog/schema.ts";
 import type { PinEntry } from "../catalog/schemas/pin.ts";
 import { datasetsOf, STEP, type StepEntry } from "../catalog/schemas/step.ts";
 import type { Family } from "./families/family.ts";
+import type { MemberLookups } from "./families/find-members.ts";
 import { matchFiles } from "./families/match-files.ts";
 import { Graph } from "./graph.ts";
 import { type Params, templateTest } from "./params.ts";
@@ -16,7 +17,11 @@ import { entryNameOf } from "./step.ts";
 import { upstreamOf } from "./traverse.ts";
 
 /** The graph of a project's catalog, or of entries that are to take its place. */
-export function readGraph(project: Project, entries: ReadonlyMap<string, StepEntry> = project.steps.all()): Graph {
+export function readGraph(
+  project: Project,
+  entries: ReadonlyMap<string, StepEntry> = project.steps.all(),
+  absentParams?: MemberLookups["absentParams"],
+): Graph {
   // A pattern is matched once, so that all the families that have it agree even while files arrive.
   const matched = new Map<string, Params[]>();
   return new Graph(entries, (name, path) => project.steps.locate(name, path), {
@@ -26,6 +31,7 @@ export function readGraph(project: Project, entries: ReadonlyMap<string, StepEnt
       return found;
     },
     pinnedParams: (family) => pinnedParams(project, family),
+    absentParams,
   });
 }
 

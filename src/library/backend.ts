@@ -3,6 +3,7 @@
 
 import { EasydataError } from "../base/errors.ts";
 import { type DatasetBackend, storedDataset } from "../dataset/dataset.ts";
+import { loaded } from "../dataset/lineage.ts";
 
 const PATH_SEPARATOR = /[\\/]/;
 const FIRST_LINE = /^.*/;
@@ -15,7 +16,9 @@ const methods: DatasetBackend = {
     ]);
     return withWorkspace({ project, frozen }, async (workspace) => {
       const version = await versionToLoad(workspace, { name, params, rev }, { metadataOnly });
-      return version.load();
+      const dataset = await version.load();
+      if (!metadataOnly) loaded.isPrivate ||= await version.isPrivate();
+      return dataset;
     });
   },
 
@@ -24,10 +27,19 @@ const methods: DatasetBackend = {
     if (isPathOfFile) {
       const { readDatasetFile, verifyDatasetFile } = await import("../dataset/file/read.ts");
       const { metadata } = verifyDatasetFile(name);
+      loaded.isPrivate ||= metadata.private === true;
       return metadataOnly ? storedDataset(metadata) : readDatasetFile(name);
     }
-    const [{ withWorkspace }, { fromDisk }] = await Promise.all([import("./session.ts"), import("../engine/saved.ts")]);
-    return withWorkspace({ project }, (workspace) => fromDisk(workspace, name, metadataOnly));
+    const [{ withWorkspace }, { fromDisk, isPrivateToday }] = await Promise.all([
+      import("./session.ts"),
+      import("../engine/saved.ts"),
+    ]);
+    return withWorkspace({ project }, async (workspace) => {
+      const dataset = await fromDisk(workspace, name, metadataOnly);
+      if (!metadataOnly)
+        loaded.isPrivate ||= dataset.metadata.private === true || (await isPrivateToday(workspace, name));
+      return dataset;
+    });
   },
 
   async fromDatasource(name, options) {
@@ -37,7 +49,9 @@ const methods: DatasetBackend = {
 
   async dump(dataset, { existsOk = false, project }) {
     const [{ withWorkspace }, { dump }] = await Promise.all([import("./session.ts"), import("../engine/saved.ts")]);
-    await withWorkspace({ project }, (workspace) => dump(workspace, dataset, existsOk));
+    await withWorkspace({ project }, (workspace) =>
+      dump(workspace, dataset, { existsOk, afterPrivate: loaded.isPrivate }),
+    );
   },
 
   async updateCatalog(dataset, { project }) {

@@ -8,6 +8,7 @@ import { openProject, type Project, shownPath } from "../catalog/project.ts";
 import { checkEntry } from "../catalog/schema.ts";
 import { DATASOURCE, type DatasourceEntry, isImport, type RawFileEntry } from "../catalog/schemas/datasource.ts";
 import type { AnyDataset, Data, Dataset } from "../dataset/dataset.ts";
+import { loaded } from "../dataset/lineage.ts";
 import type { FromDatasourceOptions, ProjectOptions } from "../dataset/options.ts";
 import { storedEntry } from "../sources/datasource.ts";
 import type { ReadHooks } from "../sources/read/read-source.ts";
@@ -104,6 +105,7 @@ export class DataSource {
     const userFunction = typeof reader === "string" ? await importReader(this.#project, reader) : undefined;
     const { dataset } = await readSource(job, { warn: libraryContext(this.#project).task.emit, userFunction });
     dataset.name = this.name;
+    loaded.isPrivate ||= this.#entry.private === true;
     return dataset as Dataset<D, T>;
   }
 

@@ -45,6 +45,8 @@ export type EntryKind =
   | "variable"
   /** An address beyond the step's own processes. */
   | "network"
+  /** What the step did, or tried to do, to a file that it may not change. */
+  | "refused"
   /** Why the system has not seen all that the step did. */
   | "unwatched"
   /** An installed package, with its version as the detail. The second kind is of those that only some platforms need. */

@@ -5,7 +5,7 @@
 import { posix, resolve } from "node:path";
 import { statIfExists } from "../base/disk/files.ts";
 import { getOwn, setOwn } from "../base/json.ts";
-import type { Project } from "../catalog/project.ts";
+import type { Paths } from "../catalog/settings.ts";
 import { Records } from "../store/index.ts";
 import { ABSENT, stateAt } from "./journal.ts";
 
@@ -37,7 +37,7 @@ export class Leftovers {
   /** The facts that this command has found for people's files, by state and name, in case a step goes on to write one. */
   readonly #seen = new Map<string, Set<Fact>>();
 
-  constructor({ root, paths }: Project) {
+  constructor({ root, paths }: { root: string; paths: Pick<Paths, "index"> }) {
     this.#root = root;
     this.#records = new Records(paths.index, "leftovers");
   }

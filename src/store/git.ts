@@ -10,7 +10,9 @@ const PIN_FOLDER = "catalog/datasets/";
 /** Beyond this many paths, it is quicker to list all that git tracks. */
 const MOST_PATHSPECS = 100;
 const COMMIT_ANSWER = /^([0-9a-f]+) commit \d+$/;
-const PIN_IN_LISTING = /^\d+ blob (?<blob>[0-9a-f]+)\t(?:.*\/)?(?<name>[^./][^/]*)\.json$/s;
+const ENTRY_IN_LISTING = /^\d+ blob (?<blob>[0-9a-f]+)\t(?:.*\/)?(?<name>[^./][^/]*)\.json$/s;
+export const ALL_PINS = `:(top,glob)**/${PIN_FOLDER}*.json`;
+const NEW_PIN = / (?<blob>\w+) [AMT]\0(?<folder>[^\0]*?)catalog\/datasets\/(?<name>[^./\0][^/\0]*)\.json\0/g;
 const RENAME = /R\d+\0(?<from>[^\0]+)\0(?<to>[^\0]+)\0/g;
 
 function spawnGit(root: string, args: string[], input?: string): Bun.SyncSubprocess<"pipe", "pipe"> {
@@ -112,49 +114,72 @@ export function commitOf(root: string, revision: string): string {
 
 /** The commit at the tip of every branch and tag. A tag may also name a file or a tree, and is then passed over. */
 export function branchTips(root: string): string[] {
-  const refs = git(root, ["for-each-ref", "--format=%(objectname)", "refs/heads", "refs/remotes", "refs/tags"]);
+  const refs = git(root, [
+    "for-each-ref",
+    "--sort=creatordate",
+    "--format=%(objectname)",
+    "refs/heads",
+    "refs/remotes",
+    "refs/tags",
+  ]);
   return [...new Set(commitsOf(root, refs.toString().split("\n").filter(Boolean)))];
 }
 
 /**
- * Every pin that may have been this project's at a revision. The project may have lain anywhere in the repository, and
- * a wrong guess would cost data, so the pins of all its catalogs are taken.
+ * Every pin that may have been this project's at one of the revisions, each once. The project may have lain anywhere in
+ * the repository, and a wrong guess would cost data, so the pins of all its catalogs are taken.
  */
-export function pinsAtRevision(project: Project, revision: string): [name: string, entry: PinEntry][] {
+export function pinsAtRevisions(project: Project, revisions: readonly string[]): [name: string, entry: PinEntry][] {
   const { root } = project;
-  const commit = commitOf(root, revision);
-  const ownFolder = folderToday(root);
-  const pins: [string, PinEntry][] = [];
-  for (const folder of projectFoldersAt(root, commit)) {
-    for (const [name, text] of pinTextsIn(root, commit, folder + PIN_FOLDER)) {
-      try {
-        pins.push([name, project.pins.parse(name, text)]);
-      } catch (error) {
-        // A folder of that name elsewhere in the repository need not be edata's.
-        if (folder === ownFolder || !hasCode(error, "BAD_CATALOG")) throw error;
-      }
+  if (revisions.length === 0) return [];
+  // A revision that names no commit has to be an error.
+  if (commitsOf(root, revisions).length < revisions.length) for (const revision of revisions) commitOf(root, revision);
+  const lines = (output: Buffer): string[] => output.toString().split("\n").filter(Boolean);
+  const questions = commitsOf(root, revisions).map((commit) => `${commit}^{tree}\n`);
+  const trees = [
+    ...lines(git(root, ["hash-object", "-t", "tree", "--stdin"], "")),
+    ...lines(git(root, ["cat-file", "--batch-check=%(objectname)"], questions.join(""))),
+  ];
+  // Most pins are the same from one revision to the next, so each tree is compared with the one before, from an empty one on.
+  const pairs = trees.slice(1).map((tree, i) => `${trees[i]} ${tree}\n`);
+  const changes = git(root, ["diff-tree", "--stdin", "-r", "-z", "--no-renames", "--", ALL_PINS], pairs.join(""));
+  const found = new Map(
+    [...changes.toString().matchAll(NEW_PIN)].map(({ groups = {} }) => [groups.blob ?? "", groups]),
+  );
+  const [ownFolder, texts] = [folderToday(root), textsOf(root, [...found.keys()])];
+  return [...found.values()].flatMap(({ folder, name = "" }, i): [string, PinEntry][] => {
+    try {
+      return [[name, project.pins.parse(name, decodeText(texts[i] ?? Buffer.of(), name))]];
+    } catch (error) {
+      // A folder of that name elsewhere in the repository need not be edata's.
+      if (folder === ownFolder || !hasCode(error, "BAD_CATALOG")) throw error;
+      return [];
     }
-  }
-  return pins;
+  });
 }
 
-/** The text of the project's pins at a revision, wherever it lay then: all of them, or just the one named. */
-export function pinTextsAtRevision({ root }: Project, revision: string, only?: string): Map<string, string> {
+/** The text of the project's entries of one kind at a revision, wherever it lay then: all of them, or just the one named. */
+export function entryTextsAt(
+  { root }: Project,
+  revision: string,
+  { kind, only }: { kind: "datasets" | "datasources" | "transformers"; only?: string | undefined },
+): Map<string, string> {
   const commit = commitOf(root, revision);
-  const file = only === undefined ? "" : `${only}.json`;
-  return pinTextsIn(root, commit, folderAt(root, commit) + PIN_FOLDER + file);
+  const path = `${folderAt(root, commit)}catalog/${kind}/${only === undefined ? "" : `${only}.json`}`;
+  const listed = listTree(root, commit, path)
+    .map((line) => ENTRY_IN_LISTING.exec(line)?.groups)
+    .filter((groups) => groups !== undefined);
+  const texts = textsOf(
+    root,
+    listed.map(({ blob = "" }) => blob),
+  );
+  return new Map(listed.map(({ name = "" }, i) => [name, decodeText(texts[i] ?? Buffer.of(), name)]));
 }
 
 // Below, a project's folder is its path from the top of the repository. It is empty, or ends in a slash.
 
 function folderToday(root: string): string {
   return git(root, ["rev-parse", "--show-prefix"]).toString().replace(/\n$/, "");
-}
-
-function projectFoldersAt(root: string, commit: string): string[] {
-  const trees = git(root, ["ls-tree", "-r", "-d", "-z", "--name-only", "--full-tree", commit]).toString().split("\0");
-  const pinFolders = trees.map((path) => `${path}/`).filter((path) => `/${path}`.endsWith(`/${PIN_FOLDER}`));
-  return pinFolders.map((path) => path.slice(0, -PIN_FOLDER.length));
 }
 
 /** Where the project was at a commit: where it is today, or else where most of its catalog was moved from. */
@@ -176,21 +201,15 @@ function listTree(root: string, commit: string, path: string): string[] {
   return listing.toString().split("\0").filter(Boolean);
 }
 
-/** `path` is one pin, or a folder of them with a slash at its end. */
-function pinTextsIn(root: string, commit: string, path: string): Map<string, string> {
-  const listed = listTree(root, commit, path)
-    .map((line) => PIN_IN_LISTING.exec(line)?.groups)
-    .filter((groups) => groups !== undefined);
-  const contents = git(root, ["cat-file", "--batch"], listed.map(({ blob }) => `${blob}\n`).join(""));
-  const pins = new Map<string, string>();
+function textsOf(root: string, blobs: readonly string[]): Buffer[] {
+  const contents = git(root, ["cat-file", "--batch"], blobs.map((blob) => `${blob}\n`).join(""));
   let at = 0;
-  for (const { name = "" } of listed) {
+  return blobs.map(() => {
     const start = contents.indexOf("\n", at) + 1;
     const end = start + Number(contents.toString("latin1", at, start).split(" ")[2]);
-    pins.set(name, decodeText(contents.subarray(start, end), name));
     at = end + 1;
-  }
-  return pins;
+    return contents.subarray(start, end);
+  });
 }
 
 const deletedByCommand = new WeakMap<object, ReadonlySet<string>>();

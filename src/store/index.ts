@@ -45,6 +45,8 @@ const RECORDS = {
   members: { version: 1 },
   /** The results that were made here with each value of a secret, under keyed hashes. */
   secrets: { version: 1 },
+  /** The undeclared files that private steps have left. */
+  private: { version: 1 },
   /** How long each step's last run took. */
   runs: { version: 1, plainKeys: true },
   /** The files that a command names, and was seen to write. */

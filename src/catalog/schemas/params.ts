@@ -12,6 +12,8 @@ export interface ParamSource {
   column?: string;
   /** An output of another family, as its entry spells it: `raw-{site}`. */
   follows?: string;
+  /** The values may stand in names and pins, though they come from private data. */
+  public?: boolean;
 }
 
 export type ParamEntry = ParamValue[] | ParamSource;
@@ -33,6 +35,7 @@ export const PARAMS: Schema = {
       files: { type: "string", description: 'One value for each file that fits: "data/raw/sites/{site}.csv".' },
       dataset: { type: "string", description: 'The dataset whose "column" has the values.' },
       column: { type: "string", description: 'One value for each distinct value in this column of "dataset".' },
+      public: { type: "boolean", description: "The values may go into git, though they come from private data." },
       follows: { type: "string", description: 'The values that another family has, by its output: "raw-{site}".' },
     },
   },
@@ -62,7 +65,9 @@ function listProblem(values: readonly ParamValue[]): Problem | undefined {
 
 function sourceProblem(key: string, source: ParamSource, declared: readonly string[]): Problem | undefined {
   const { files, dataset = "", follows } = source;
-  const given = Object.keys(source).sort();
+  const given = Object.keys(source)
+    .filter((each) => each !== "public")
+    .sort();
   if (!["files", "follows", "column,dataset"].includes(given.join())) {
     return { path: [], message: `the param "${key}" has ${quotedList(given)}`, hint: `Its values are ${FORMS}.` };
   }

@@ -23,6 +23,9 @@ import { atMostOne, parsePairs, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 
 const SECRET_HEADER = /auth|token|key|secret|cookie|password/i;
+/** A query parameter that is named like a secret, a password, or a token as the user's name. `${VARIABLE}` is none. */
+const SECRET_IN_URL =
+  /[?&][\w-]*(?:token|key|secret|password|signature|sig|auth|credential)=(?!\$\{|\{|&|$)|^\w+:\/\/(?:[^/@:]*:(?!\$\{)[^/@]+|[\w-]{20,})@/i;
 /** Captures the key and the value of "Key=value" or "Key: value". */
 const HEADER_PAIR = /^([^:=]+)[:=]\s*(.*)$/s;
 const ALGORITHM_BY_DIGEST_LENGTH: Record<number, string> = { 32: "md5", 40: "sha1", 64: "sha256", 128: "sha512" };
@@ -66,6 +69,7 @@ export function draftSource(project: Project, given: SourceFlags, old?: Datasour
     members: given.members,
     headers: given.headers && parseHeaders(given.headers),
   });
+  for (const url of [file.url, ...(file.mirrors ?? [])]) refuseSecretIn(url ?? "");
   // A hash, mirrors and headers belong to one address: a token must not follow the entry to another host.
   const sameFile = old?.files.find(({ url, path }) => url === file.url && path === file.path);
   const changes = givenOnly({
@@ -114,6 +118,14 @@ export function wantedBy(project: Project, typed: string, rev: string | undefine
   }
   const isAsTyped = NOT_A_PATH.test(address) || isAbsolute(address);
   return { git: isAsTyped ? address : portablePath(project.root, resolve(address)) || ".", folder, dataset, rev };
+}
+
+function refuseSecretIn(url: string): void {
+  if (!SECRET_IN_URL.test(url)) return;
+  throw usageError(
+    "The URL holds a secret, which would go into the catalog",
+    "Write ${NAME} in its place, with the URL in single quotes, and set that environment variable. If it is no secret, write the entry by hand.",
+  );
 }
 
 /** An option that takes text gets it as it was typed; any other gets what the text says as JSON. */

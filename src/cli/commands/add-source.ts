@@ -6,7 +6,9 @@ import { checkName, refuseReservedName } from "../../catalog/names.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import type { DatasourceEntry } from "../../catalog/schemas/datasource.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
+import { ignorePrivateSources } from "../../engine/outputs/protect.ts";
 import { readPin } from "../../engine/pins.ts";
+import { PrivateFiles } from "../../engine/privacy.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { Graph } from "../../graph/graph.ts";
 import { nameInUrl } from "../../sources/download/names.ts";
@@ -20,9 +22,6 @@ import { draftImport, draftSource, sourceStep, wantedBy } from "../add/source-en
 import { EdataCommand, type Outcome } from "../command.ts";
 import { atMostOne, flags, usageError } from "../options/flags.ts";
 import { shownPath } from "../report/messages.ts";
-
-/** A query parameter that is named like a secret, and whose value is not a `${VARIABLE}`. */
-const SECRET_IN_QUERY = /[?&][\w-]*(token|key|secret|password|signature|sig)=(?!\$\{)/i;
 
 export default class AddSourceCommand extends EdataCommand {
   static override paths = [["add", "source"]];
@@ -95,6 +94,7 @@ export default class AddSourceCommand extends EdataCommand {
         writeTogether(changes);
         return changes.map(({ path }) => shownPath(path));
       });
+      ignorePrivateSources(project, new PrivateFiles(project, [[name, entry]]).places);
       reportKeptAndDropped(task, draft, project.datasources.fileOf(name));
       this.#warnAbout(project, entry);
       const files = fetched.map((file) => ({ ...file, path: shownPath(file.path) }));
@@ -175,11 +175,5 @@ export default class AddSourceCommand extends EdataCommand {
     const path = file?.path === undefined ? undefined : resolveUserPath(project, file.path);
     if (path !== undefined && !isInside(project.root, path) && !isInside(project.paths.raw, path))
       warn("path", "lies outside the project, so other checkouts will not find it", "Move the data to data/raw.");
-    if (SECRET_IN_QUERY.test(file?.url ?? ""))
-      warn(
-        "URL",
-        "seems to hold a secret",
-        "Before you commit it, write ${NAME} in its place and set that environment variable.",
-      );
   }
 }

@@ -5,6 +5,7 @@ import { formatBytes, parseBytes, plural, printable, quotedList } from "../../ba
 import { AREAS, planClean } from "../../engine/maintain/clean.ts";
 import { type CleanUp, deleteItems } from "../../engine/maintain/clean-up.ts";
 import { planGc } from "../../engine/maintain/gc.ts";
+import { irreplaceableResults } from "../../engine/replaceable.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { branchTips } from "../../store/git.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
@@ -13,7 +14,7 @@ import { type Result, shownPath } from "../report/messages.ts";
 
 const AMOUNT_AND_UNIT = /^(\d+(?:\.\d+)?)([smhdw])$/;
 const UNIT_SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
-const UNCHECKED_URLS = "The catalog has a URL and a hash for each, but nothing has checked that the URL still answers.";
+const IF_UNCHANGED = "Each is downloaded once more first, and stays unless its URL still gives the same bytes.";
 
 /** Reads an age such as "30d", and returns it in milliseconds. */
 function parseAge(text: string): number {
@@ -36,7 +37,7 @@ export class GcCommand extends EdataCommand {
   static override paths = [["gc"]];
   static override usage = Command.Usage({
     details: `Earlier results pile up in the cache, which is what makes undoing an edit free. This deletes them. It keeps
-      what is pinned and what was saved with dump(), and is safe beside a running build.`,
+      what is pinned in any worktree and what no step would give again, and is safe beside a running build.`,
     examples: [
       ["See what would go", "$0 gc --dry-run"],
       ["Keep the last month's results, and those of every branch", "$0 gc --older-than 30d --all-branches"],
@@ -51,6 +52,9 @@ export class GcCommand extends EdataCommand {
   allBranches = Option.Boolean("--all-branches", false, {
     description: "Also keep what is pinned on any branch or tag",
   });
+  irreplaceable = Option.Boolean("--irreplaceable", false, {
+    description: "Also delete, for good, the unpinned results that no step would give again",
+  });
   dryRun = flags.dryRun();
   json = flags.json();
 
@@ -59,7 +63,10 @@ export class GcCommand extends EdataCommand {
     const maxBytes = this.maxSize === undefined ? undefined : parseSize(this.maxSize);
     return this.withWorkspace((workspace) => {
       const revisions = [...this.revisions, ...(this.allBranches ? branchTips(workspace.project.root) : [])];
-      return cleanUp(workspace, planGc(workspace, { revisions, olderThanMs, maxBytes }), this);
+      const irreplaceable = this.irreplaceable ? () => undefined : irreplaceableResults(workspace.project);
+      const plan = planGc(workspace, { revisions, olderThanMs, maxBytes, irreplaceable });
+      const advice = plan.kept.length > 0 ? "--irreplaceable deletes those results too." : undefined;
+      return cleanUp(workspace, plan, { dryRun: this.dryRun, advice });
     });
   }
 }
@@ -68,9 +75,9 @@ export class CleanCommand extends EdataCommand {
   static override paths = [["clean"]];
   static override usage = Command.Usage({
     details: `"cache" is every stored result, pinned ones too. "interim" is that, unpacked archives and logs. "processed"
-      is the named copies. "raw" is the downloads whose URL and hash are in the catalog. Nothing checks that a URL still
-      answers, so keep a copy of what may vanish. Your own files, datasets saved with dump(), and results whose raw data
-      is gone always stay.`,
+      is the named copies. "raw" is the downloads whose URLs still give the same bytes, which it checks by downloading
+      them. Your own files, and results that this machine could not make again, always stay. "displaced" deletes, for
+      good, all that edata has set aside.`,
     examples: [["Free all the space that a build can win back", "$0 clean interim && $0 clean processed"]],
   });
 
@@ -80,16 +87,19 @@ export class CleanCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     const area = parseChoice("area", this.area, AREAS);
-    const options = { dryRun: this.dryRun, caution: area === "raw" ? UNCHECKED_URLS : undefined };
-    return this.withWorkspace(async (workspace) => cleanUp(workspace, await planClean(workspace, area), options));
+    const { dryRun } = this;
+    const advice = area === "raw" && dryRun ? IF_UNCHANGED : undefined;
+    return this.withWorkspace(async (workspace) =>
+      cleanUp(workspace, await planClean(workspace, area, { dryRun }), { dryRun, advice }),
+    );
   }
 }
 
-/** Carries out a clean-up, or with `dryRun` lists it. `caution` is printed only if there is something to delete. */
+/** Carries out a clean-up, or with `dryRun` lists it. `advice` is its last line. */
 function cleanUp(
   workspace: Workspace,
   { deleted, kept, busy }: CleanUp,
-  { dryRun, caution }: { dryRun: boolean; caution?: string | undefined },
+  { dryRun, advice }: { dryRun: boolean; advice?: string | undefined },
 ): Result {
   const paths = deleted.flatMap((item) => item.paths).map(shownPath);
   const bytes = deleted.reduce((sum, item) => sum + item.bytes, 0);
@@ -100,7 +110,7 @@ function cleanUp(
   const verb = dryRun ? "Would delete" : "Deleted";
   if (paths.length === 0) lines.push("Nothing to delete.");
   else lines.push(`${verb} ${plural(paths.length, "file")} (${formatBytes(bytes)}).`);
-  if (caution && paths.length > 0) lines.push(caution);
+  if (advice) lines.push(advice);
   return {
     json: () => ({ dry_run: dryRun, deleted: paths, bytes, kept, build_running: busy }),
     text: () => lines.join("\n"),

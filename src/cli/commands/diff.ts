@@ -4,12 +4,11 @@ import type { Project } from "../../catalog/project.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { isTable } from "../../dataset/table/convert.ts";
 import { Revision } from "../../engine/history/revision.ts";
+import { anyIsPrivate, pinnedVersion } from "../../engine/history/versions.ts";
 import { findOrPull } from "../../engine/lookups.ts";
 import { readSoundPin, type SoundPin } from "../../engine/pins.ts";
-import { planOf } from "../../engine/plan.ts";
 import { compareProvenance, type Reason } from "../../engine/reasons.ts";
 import { load, oneTarget } from "../../engine/run/load.ts";
-import { scopeOf } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { Fileset } from "../../sources/fileset/fileset.ts";
 import { resultKindOf } from "../../store/listing.ts";
@@ -25,9 +24,11 @@ import { hasColour } from "../terminal.ts";
 
 type Comparison = Omit<DiffReport, "dataset" | "causes"> & { name: string; steps: StepChange[] };
 
-async function isPrivate(workspace: Workspace, name: string): Promise<boolean> {
-  const plan = await planOf(workspace, scopeOf(workspace, [name]));
-  return plan.datasets.get(name)?.private ?? true;
+/** Whether today's version is private, or the one at the revision. */
+async function isPrivate(workspace: Workspace, name: string, at: string): Promise<boolean> {
+  const revision = new Revision(workspace.project, at);
+  const old = revision.soundPin(name);
+  return workspace.privateDatasets.has(name) || (!!old && anyIsPrivate(workspace, [pinnedVersion(old, revision)]));
 }
 
 /** Reads --key. It is checked even where no rows have to be matched, so that a mistake shows before the data changes. */
@@ -88,7 +89,8 @@ export default class DiffCommand extends EdataCommand {
       );
       const report: DiffReport = { dataset: name, revision, causes: [...new Set(causes)], ...differences };
       // Markdown is made to be posted, so it holds no rows of private data.
-      const shown = format === "markdown" && (await isPrivate(workspace, name)) ? withoutValues(report) : report;
+      const shown =
+        format === "markdown" && (await isPrivate(workspace, name, revision)) ? withoutValues(report) : report;
       return {
         json: () => ({
           name,

@@ -14,6 +14,7 @@ export default class DumpParcelCommand extends EdataCommand {
 
   parcel = Option.String({ name: "PARCEL" });
   existsOk = Option.Boolean("--exists-ok", false);
+  afterPrivate = Option.Boolean("--after-private", false);
   json = Option.Boolean("--json", false);
 
   async run(): Promise<Outcome> {
@@ -22,7 +23,7 @@ export default class DumpParcelCommand extends EdataCommand {
       await this.withWorkspace(async (workspace) => {
         const dataset = receiveDataset(sent, workspace.project.algorithm);
         dataset.name = name;
-        if (!isWhatItsStepMade(workspace, name, dataset)) await dump(workspace, dataset, this.existsOk);
+        if (!isWhatItsStepMade(workspace, name, dataset)) await dump(workspace, dataset, this);
       });
     } catch (error) {
       if (hasCode(error, "COLLISION")) error.hint = error.hint?.replace("{ existsOk: true }", "exists_ok=True");

@@ -69,7 +69,10 @@ export default class LoadCommand extends EdataCommand {
       versionToLoad(workspace, { name: this.name, params, rev: this.rev }, options);
     if (this.json) {
       chosenFormat(this, this.name);
-      const found = await this.withWorkspace(async (workspace) => (await versionIn(workspace)).find(), this);
+      const found = await this.withWorkspace(async (workspace) => {
+        const version = await versionIn(workspace);
+        return { ...(await version.find()), private: await version.isPrivate() };
+      }, this);
       const { id, path = "", metadata, outputPath } = found;
       const { readOutlines } = await import("../../dataset/file/reader.ts");
       return {
@@ -78,6 +81,7 @@ export default class LoadCommand extends EdataCommand {
           id,
           path: shownPath(path),
           output_path: outputPath && shownPath(outputPath),
+          private: found.private,
           metadata,
           attributes: readOutlines(path),
         }),

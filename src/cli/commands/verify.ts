@@ -16,7 +16,7 @@ function isAsPinned(found: { state: State } | undefined): boolean {
 }
 
 function rerunSentence({ steps, errors }: BuildResult, plan: Plan): string {
-  const failed = steps.find(({ outcome }) => outcome === "failed")?.step;
+  const { step: failed, error } = steps.find(({ outcome }) => outcome === "failed") ?? {};
   if (failed === undefined) {
     const ran = steps.filter(({ outcome }) => outcome === "ran").length;
     const others =
@@ -26,7 +26,8 @@ function rerunSentence({ steps, errors }: BuildResult, plan: Plan): string {
     return errors.length > 0 ? "" : `Ran ${plural(ran, "step")} again: all as pinned.${others}`;
   }
   const wasAsPinned = isAsPinned(plan.steps.find(({ step }) => step.name === failed));
-  return `Step "${failed}" ${wasAsPinned ? "does not repeat" : "is not as pinned, so it cannot be checked"}.`;
+  if (!wasAsPinned) return `Step "${failed}" is not as pinned, so it cannot be checked.`;
+  return `Step "${failed}" ${error?.code === "HASH_MISMATCH" ? "does not repeat" : "could not be run, so it is not checked"}.`;
 }
 
 export default class VerifyCommand extends EdataCommand {

@@ -22,6 +22,7 @@ const COMMIT_DIGITS = 10;
 /** The version that a dataset had at a revision. */
 interface OldVersion {
   pin: SoundPin;
+  revision: Revision;
   /** Gives its `.dataset` file, from the cache or the shared cache. Throws if it is in neither. */
   find(): Promise<string>;
 }
@@ -52,7 +53,7 @@ export function versionAt(workspace: Workspace, asked: { name: string; params: P
     if (path === undefined) throw unavailableVersion(workspace, revision, pin);
     return path;
   };
-  return { pin, find };
+  return { pin, revision, find };
 }
 
 /** Refuses a param that the name has no placeholder for. */

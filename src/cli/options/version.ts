@@ -15,6 +15,8 @@ export interface Version {
   /** `outputPath` is where an output under `files` can be read in this version. */
   find(): Promise<BuiltDataset & { outputPath: string | undefined }>;
   load(): Promise<AnyDataset>;
+  /** Ask it after `find` or `load`. */
+  isPrivate(): Promise<boolean>;
 }
 
 /** Today's version, or with `rev` the one that was pinned at that git revision. */
@@ -25,10 +27,14 @@ export async function versionToLoad(
 ): Promise<Version> {
   if (rev === undefined) return todaysVersion(workspace, oneTarget(workspace, name, params), options);
   const { versionAt } = await import("./revision.ts");
-  const { pin, find } = versionAt(workspace, { name: String(name), params, rev: String(rev) });
+  const { pin, revision, find } = versionAt(workspace, { name: String(name), params, rev: String(rev) });
   const { id, metadata, kind } = pin;
   return {
     declaredPath: () => (kind.type === "output" ? kind.path : undefined),
+    async isPrivate() {
+      const { anyIsPrivate, pinnedVersion } = await import("../../engine/history/versions.ts");
+      return anyIsPrivate(workspace, [pinnedVersion(pin, revision)]);
+    },
     async find() {
       const found = { id, metadata, kind, path: await find() };
       if (kind.type !== "output") return { ...found, outputPath: undefined };
@@ -52,5 +58,6 @@ function todaysVersion(workspace: Workspace, name: string, options: Partial<Buil
       return { ...built, outputPath: kind.type === "output" ? resolve(workspace.project.root, kind.path) : undefined };
     },
     load: () => load(workspace, name, options),
+    isPrivate: async () => workspace.privateDatasets.has(name),
   };
 }

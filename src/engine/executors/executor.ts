@@ -61,7 +61,13 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
   const sourceKinds = transformations.map(({ source }) => resultKindOf(source?.metadata ?? {}));
   return {
     step: step.name,
-    recipe: provenance.recipe,
+    // Whatever runs the job compares its own secrets with these.
+    recipe: {
+      ...provenance.recipe,
+      files: ready.dependedFiles?.hashes,
+      env: ready.dependedEnv,
+      keys: ready.dependedKeys?.values,
+    },
     recipeHash: provenance.recipeHash,
     algorithm,
     seed: step.seed,

@@ -19,6 +19,7 @@ import { Runner, type StepTask, watchingFor, withBestWatching } from "../../step
 import { refOf } from "../../store/store.ts";
 import { Replan } from "../errors.ts";
 import { logStem } from "../last-run.ts";
+import { guardedIn } from "../outputs/check-paths.ts";
 import type { Workspace } from "../workspace.ts";
 
 export interface JobTask extends StepTask {
@@ -167,7 +168,11 @@ export class IdleRunners {
     // The new one takes the place of another, so that there are never more than have run at once.
     this.#idle.shift()?.close();
     const { root, paths } = this.#project;
-    return new Runner(root, paths.scratch, { env, watching: watching ?? "none" });
+    return new Runner(root, paths.scratch, {
+      env,
+      watching: watching ?? "none",
+      guarded: watching && guardedIn(this.#project),
+    });
   }
 
   giveBack(runner: Runner): void {

@@ -5,12 +5,11 @@ import type { Project } from "../../catalog/project.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import { type Member, membersFrom, pick } from "../../graph/families/family.ts";
 import { fillText, type Params, templateTest } from "../../graph/params.ts";
-import { commitOf, git, pinTextsAtRevision } from "../../store/git.ts";
+import { ALL_PINS, commitOf, entryTextsAt, git } from "../../store/git.ts";
 import { type Pin, pinFromEntry, type SoundPin } from "../pins.ts";
 
 const RANGE = /^(?<from>[^:]*?)(?<dots>\.{2,3})(?<to>[^:]*)$/;
 const MOST_COMMITS = 200;
-const PINS = ":(top,glob)**/catalog/datasets/*.json";
 
 /** The project's pins as they were at a git revision. */
 export class Revision {
@@ -32,7 +31,11 @@ export class Revision {
   }
 
   pin(dataset: string): Pin | undefined {
-    if (!this.#pins.has(dataset)) this.#pins.set(dataset, this.#parse(dataset));
+    if (!this.#pins.has(dataset)) {
+      // A pin that refers to itself finds nothing.
+      this.#pins.set(dataset, undefined);
+      this.#pins.set(dataset, this.#parse(dataset));
+    }
     return this.#pins.get(dataset);
   }
 
@@ -62,18 +65,22 @@ export class Revision {
   }
 
   #allTexts(): Map<string, string> {
-    this.#texts ??= pinTextsAtRevision(this.#project, this.commit);
+    this.#texts ??= entryTextsAt(this.#project, this.commit, { kind: "datasets" });
     return this.#texts;
   }
 
   /** History cannot be corrected, so an old pin that does not parse counts as edited. */
   #parse(dataset: string): Pin | undefined {
     // A catalog may have thousands of pins, and often only one is wanted.
-    const isFirst = this.#pins.size === 0 && !this.#texts;
-    const texts = isFirst ? pinTextsAtRevision(this.#project, this.commit, dataset) : this.#allTexts();
+    const isFirst = this.#pins.size === 1 && !this.#texts;
+    const texts = isFirst
+      ? entryTextsAt(this.#project, this.commit, { kind: "datasets", only: dataset })
+      : this.#allTexts();
     const text = texts.get(dataset);
     try {
-      return text ? pinFromEntry(dataset, this.#project.pins.parse(dataset, text)) : undefined;
+      return text
+        ? pinFromEntry(dataset, this.#project.pins.parse(dataset, text), (first) => this.pin(first))
+        : undefined;
     } catch (error) {
       if (hasCode(error, "BAD_CATALOG")) return { edited: true };
       throw error;
@@ -94,7 +101,7 @@ export function commitsInRange({ root }: Project, text: string): Commit[] | unde
   if (!dots) return undefined;
   const range = commitOf(root, from || "HEAD") + dots + commitOf(root, to || "HEAD");
   const options = ["--topo-order", "--reverse", `--max-count=${MOST_COMMITS + 1}`, "--format=%H %h %s"];
-  const lines = git(root, ["rev-list", ...options, range, "--", PINS])
+  const lines = git(root, ["rev-list", ...options, range, "--", ALL_PINS])
     .toString()
     .split("\n");
   // Above each line of the format, git puts one of its own.

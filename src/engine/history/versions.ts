@@ -1,7 +1,7 @@
 // The versions of a dataset that `compare` sets side by side, and how each was made. History is the pins that git
 // holds: a pin names its result by id and gives its recipe, so no old code runs and nothing is checked out.
 
-import { basename, extname, join, posix } from "node:path";
+import { extname, join, posix } from "node:path";
 import { discard, temporaryPath, writeAtomic } from "../../base/disk/atomic.ts";
 import { EasydataError, failure, NotFoundError } from "../../base/errors.ts";
 import { hashOnce, isHash } from "../../base/hash.ts";
@@ -12,17 +12,16 @@ import { pick } from "../../graph/families/family.ts";
 import type { Params } from "../../graph/params.ts";
 import { entryNameOf } from "../../graph/step.ts";
 import { readSettings, textOfValue, valueAt } from "../../steps/depended-keys.ts";
-import { folderAt, git } from "../../store/git.ts";
+import { entryTextsAt, folderAt, git } from "../../store/git.ts";
 import { findOrPull } from "../lookups.ts";
 import { type Provenance, readSoundPin, type SoundPin } from "../pins.ts";
 import { planOf } from "../plan.ts";
+import { filesUsedBy, isMarkedPrivate, Privacy, PrivateFiles } from "../privacy.ts";
 import { build } from "../run/build.ts";
 import { type Scope, scopeOf, scopeOfNames } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 import { commitsInRange, Revision } from "./revision.ts";
 
-const ENTRY_IN_LISTING =
-  /^\d+ blob (?<blob>\w+)\t(?<path>(?:.*\/)?catalog\/(?<kind>transformers|datasources)\/[^/]+\.json)$/s;
 const MARKED_PRIVATE = /"private"\s*:\s*true/;
 
 /** A dataset, or with placeholders left open, the members of a family. */
@@ -221,48 +220,46 @@ async function settingsAt(project: Project, file: string, commit: string | undef
   }
 }
 
+/** A pin at a revision, with those of all that it is made from. */
+export function pinnedVersion(pin: SoundPin, revision: Revision): Pick<DatasetVersion, "revision" | "lineage"> {
+  return { revision, lineage: lineageOf(pin, (name) => revision.soundPin(name)) };
+}
+
 /** Whether one of the versions is made from something that is private today, or was so at its revision. */
-export async function anyIsPrivate(workspace: Workspace, versions: readonly DatasetVersion[]): Promise<boolean> {
+export async function anyIsPrivate(
+  workspace: Workspace,
+  versions: readonly Pick<DatasetVersion, "revision" | "lineage">[],
+): Promise<boolean> {
   const pins = versions.flatMap(({ lineage }) => lineage?.pins ?? []);
-  if (pins.some(({ metadata }) => metadata.private === true)) return true;
+  const used = pins.flatMap(({ made }) => (made ? filesUsedBy(made) : []));
+  if (pins.some(isMarkedPrivate) || used.some((name) => workspace.cache(Privacy).hasFile(name))) return true;
   const names = new Set(pins.map(({ metadata }) => metadata.dataset_name));
   const madeToday = [...names].filter((name) => workspace.graph.producerOf(name));
   const plan = await planOf(workspace, scopeOf(workspace, madeToday));
   if (madeToday.some((name) => plan.datasets.get(name)?.private ?? true)) return true;
-
   const byCommit = Map.groupBy(versions, ({ revision }) => revision?.commit);
   return [...byCommit].some(([commit, same]) => {
-    const steps = same.flatMap(({ lineage }) => lineage?.steps ?? []).map(({ step }) => entryNameOf(step));
-    return commit !== undefined && wasMarkedPrivate(workspace.project.root, commit, new Set(steps));
+    const steps = same.flatMap(({ lineage }) => lineage?.steps ?? []);
+    return commit !== undefined && wasMarkedPrivate(workspace.project, commit, steps);
   });
 }
 
-/** Pins do not say that a step or its datasource is private, so the entries of that time are read. */
-function wasMarkedPrivate(root: string, commit: string, steps: ReadonlySet<string>): boolean {
-  const folder = folderAt(root, commit);
-  const listing = git(root, [
-    "--literal-pathspecs",
-    "ls-tree",
-    "-r",
-    "-z",
-    "--full-tree",
-    commit,
-    "--",
-    `${folder}catalog`,
-  ]);
-  const entries = listing
-    .toString()
-    .split("\0")
-    .map((line) => ENTRY_IN_LISTING.exec(line)?.groups)
-    .filter((groups) => groups !== undefined)
-    .map(({ blob = "", path = "", kind }) => ({
-      blob,
-      name: basename(path, ".json"),
-      isStep: kind === "transformers",
-    }));
-  const textOf = (some: typeof entries): string =>
-    git(root, ["cat-file", "--batch"], some.map(({ blob }) => `${blob}\n`).join("")).toString();
-  const stepsText = textOf(entries.filter(({ isStep, name }) => isStep && steps.has(name)));
-  const datasources = entries.filter(({ isStep, name }) => !isStep && stepsText.includes(JSON.stringify(name)));
-  return MARKED_PRIVATE.test(stepsText + textOf(datasources));
+/** Pins do not say that a step or a datasource is private, so the entries of that time are read. */
+function wasMarkedPrivate(project: Project, commit: string, steps: readonly Provenance[]): boolean {
+  const entries = entryTextsAt(project, commit, { kind: "transformers" });
+  const stepsText = [...new Set(steps.map(({ step }) => entryNameOf(step)))].map((name) => entries.get(name)).join();
+  const marked = [...entryTextsAt(project, commit, { kind: "datasources" })].filter(([, text]) =>
+    MARKED_PRIVATE.test(text),
+  );
+  if (MARKED_PRIVATE.test(stepsText) || marked.some(([name]) => stepsText.includes(JSON.stringify(name)))) return true;
+  try {
+    const files = new PrivateFiles(
+      project,
+      marked.map(([name, text]) => [name, project.datasources.parse(name, text)]),
+    );
+    return steps.flatMap(filesUsedBy).some((name) => files.has(name));
+  } catch (error) {
+    if (error instanceof EasydataError) return true;
+    throw error;
+  }
 }

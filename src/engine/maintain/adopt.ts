@@ -15,6 +15,7 @@ import { OutputPlace } from "../outputs/output-place.ts";
 import { readSoundPin, writePins } from "../pins.ts";
 import { build } from "../run/build.ts";
 import { scopeOf } from "../scope.ts";
+import { rememberSecrets } from "../secrets.ts";
 import type { Workspace } from "../workspace.ts";
 
 /**
@@ -39,8 +40,9 @@ export async function adoptOutputs(
     const isNew = step.outputs.every((name) => Object.hasOwn(step.files, name) && !readSoundPin(project, name));
     if (!isNew || inputs.length < step.inputs.length || !hasPlainFiles(workspace, step)) continue;
     // The recipe is taken before the check, so that an edit meanwhile leaves the step stale.
+    const inspected = await inspectStep(workspace, step);
     const provenance = provenanceOf(
-      await inspectStep(workspace, step),
+      inspected,
       inputs.map(({ id }) => id),
       project.algorithm,
     );
@@ -48,10 +50,9 @@ export async function adoptOutputs(
     const outputs: DatasetRef[] = [];
     for (const name of step.outputs) outputs.push(await storeAsResult(workspace, step, { name, inputs }));
     // Nobody saw what that run read, so the record does not say.
-    writeRecord(project.paths.cache, {
-      recipe: provenance.recipeHash,
-      outputs: outputs.map(({ metadata }) => metadata),
-    });
+    const record = { recipe: provenance.recipeHash, outputs: outputs.map(({ metadata }) => metadata) };
+    writeRecord(project.paths.cache, record);
+    rememberSecrets(workspace, inspected.secrets, record);
     writePins(project, outputs, provenance);
     for (const ref of outputs) known.set(ref.metadata.dataset_name, ref);
     adopted.push(step.name);
@@ -83,6 +84,7 @@ export async function storeAsResult(
   });
   const temporary = store.temporary();
   const ref = refOf(await writeDatasetFile(temporary, dataset, { name, algorithm: project.algorithm }));
+  store.markSaved(ref);
   await store.commit(temporary, ref);
   for (const [path, signature] of Object.entries(signatures))
     new OutputPlace(workspace, path).remember(ref, { signature });

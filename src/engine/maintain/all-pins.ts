@@ -1,8 +1,11 @@
 // Questions about all of the catalog's pins, including those that no step makes any more.
 
+import { realPath } from "../../base/disk/files.ts";
+import { type Project, projectAt } from "../../catalog/project.ts";
 import { matchTemplate } from "../../graph/params.ts";
 import { originOf } from "../../sources/download/records.ts";
 import type { Update } from "../../sources/fetch.ts";
+import { otherWorktrees } from "../../store/git.ts";
 import { pinEdited } from "../errors.ts";
 import { provenanceOfPin, readPin, type SoundPin } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
@@ -17,7 +20,7 @@ export function unusedPins({ project, graph }: Workspace): string[] {
 }
 
 /** Every pin in the catalog. Throws for one that was edited: what it should name cannot be known, and so not spared. */
-export function allPins({ project }: Workspace): Map<string, SoundPin> {
+export function allPins({ project }: { project: Project }): Map<string, SoundPin> {
   const pins = new Map<string, SoundPin>();
   for (const name of project.pins.names()) {
     const pin = readPin(project, name);
@@ -25,6 +28,13 @@ export function allPins({ project }: Workspace): Map<string, SoundPin> {
     if (pin) pins.set(name, pin);
   }
   return pins;
+}
+
+/** The pins of the other git worktrees that use this cache, committed or not. */
+export function pinnedInOtherWorktrees({ project }: Workspace): SoundPin[] {
+  const others = otherWorktrees(project.root).map((root) => projectAt(root));
+  const sharing = others.filter(({ paths }) => realPath(paths.cache) === realPath(project.paths.cache));
+  return sharing.flatMap((other) => [...allPins({ project: other }).values()]);
 }
 
 /**

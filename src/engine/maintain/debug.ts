@@ -4,6 +4,7 @@ import { EasydataError, failure, throwIfInterrupted } from "../../base/errors.ts
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import type { Step } from "../../graph/step.ts";
+import type { Guarded } from "../../observe/system/protocol.ts";
 import type { Foreground, Job, JobFiles, RunnerResult, StepSignal } from "../../steps/job.ts";
 import { Runner, withBestWatching } from "../../steps/runner/runner.ts";
 import { takeLease } from "../../store/lock.ts";
@@ -13,6 +14,7 @@ import { Allocator, needsOf } from "../executors/resources.ts";
 import { inspectStep } from "../inspect.ts";
 import { logStem } from "../last-run.ts";
 import { withFilesInPlace } from "../outputs/around-job.ts";
+import { guardedIn } from "../outputs/check-paths.ts";
 import { readSoundPin } from "../pins.ts";
 import { build } from "../run/build.ts";
 import { type Scope, scopeOf } from "../scope.ts";
@@ -58,7 +60,7 @@ export async function debugStep<Report>(
   const session = { workspace, step, inputs, options, job: await jobFor(workspace, step, inputs) };
   // Only a step that writes files needs the mirror. Any other runs among the real files, under their real names.
   if (Object.keys(step.files).length === 0) return runIn(workspace, session);
-  return withMirror(workspace, [step], async (mirror) => {
+  return withMirror(workspace, async (mirror) => {
     for (const input of inputs) if (input.kind.type === "output") await lend(workspace, mirror, input);
     return runIn(mirror, session);
   });
@@ -114,7 +116,9 @@ async function runIn<Report>(place: Workspace, session: Session<Report>): Promis
     foreground: { realRoot: root, inspector: options.inspector, keepsStdoutClear: options.keepsStdoutClear },
   };
   try {
-    const { outputs } = await withFilesInPlace(place, { job, files }, () => runWithTerminal(session, files));
+    const { outputs } = await withFilesInPlace(place, { job, files }, () =>
+      runWithTerminal(session, files, guardedIn(place.project)),
+    );
     const made = outputs.map(({ dataset_name: name, hashes }, i): DebuggedOutput => {
       const pin = readSoundPin(workspace.project, name);
       const comparison = Bun.deepEquals(pin?.metadata.hashes, hashes) ? "same" : "changed";
@@ -132,7 +136,11 @@ async function runIn<Report>(place: Workspace, session: Session<Report>): Promis
   }
 }
 
-async function runWithTerminal({ workspace, job, options }: Session<unknown>, files: JobFiles): Promise<RunnerResult> {
+async function runWithTerminal(
+  { workspace, job, options }: Session<unknown>,
+  files: JobFiles,
+  guarded: Guarded,
+): Promise<RunnerResult> {
   const { task, project } = workspace;
   const emit = (signal: StepSignal): void => {
     if (signal.type === "output") task.emit({ type: "note", message: signal.line });
@@ -142,7 +150,7 @@ async function runWithTerminal({ workspace, job, options }: Session<unknown>, fi
   using _terminal = options.handOverTerminal(job.step);
   const stepTask = { emit, signal: task.signal };
   return await withBestWatching(job, { index: project.paths.index, task: stepTask }, ({ way }) => {
-    const runner = new Runner(files.root, project.paths.scratch, { ...files, watching: way });
+    const runner = new Runner(files.root, project.paths.scratch, { ...files, watching: way, guarded });
     return runner.run(job, files, stepTask).finally(() => runner.close());
   });
 }

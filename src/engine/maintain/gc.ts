@@ -1,13 +1,15 @@
+import { join } from "node:path";
 import { readTextIfExists } from "../../base/disk/files.ts";
 import { hexOf } from "../../base/hash.ts";
 import { idOf } from "../../dataset/metadata.ts";
 import { importedBy } from "../../sources/other-project/import.ts";
 import { recordFilesIn, savedNameOf } from "../../store/cache-folder.ts";
-import { pinsAtRevision } from "../../store/git.ts";
+import { pinsAtRevisions } from "../../store/git.ts";
 import { parseRecords, type RecipeRecord } from "../../store/records.ts";
 import { pinFromEntry } from "../pins.ts";
+import type { IrreplaceableTest } from "../replaceable.ts";
 import type { Workspace } from "../workspace.ts";
-import { allPins } from "./all-pins.ts";
+import { allPins, pinnedInOtherWorktrees } from "./all-pins.ts";
 import {
   BlobUse,
   busySince,
@@ -27,11 +29,14 @@ export interface GcOptions {
   olderThanMs?: number | undefined;
   /** Delete the oldest first, and stop once the cache is no larger than this. */
   maxBytes?: number | undefined;
+  /** Tells which results stay though no pin names them. By default, those that have a mark. */
+  irreplaceable?: IrreplaceableTest;
 }
 
 /** The cached results that no pin needs, and the records of results that are gone. It deletes nothing itself. */
-export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes }: GcOptions): CleanUp {
+export function planGc(workspace: Workspace, options: GcOptions): CleanUp {
   const { cache, processed, versions } = workspace.project.paths;
+  const { revisions, olderThanMs, maxBytes, irreplaceable = (hex) => savedNameOf(cache, hex) } = options;
   // The results are listed before the leases and the pins are read, so that one which is being pinned now is spared.
   const cached = resultsIn(cache);
   const since = busySince(workspace);
@@ -42,8 +47,8 @@ export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes 
   const candidates: [hex: string, item: Item][] = [];
   for (const [hex, item] of cached) {
     if (pinned.has(hex)) continue;
-    const savedName = savedNameOf(cache, hex);
-    if (savedName !== undefined) kept.add(savedName);
+    const name = irreplaceable(hex);
+    if (name !== undefined) kept.add(name);
     else if (item.changedAt < keepFrom) candidates.push([hex, item]);
   }
 
@@ -55,7 +60,7 @@ export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes 
   let size = bytesIn(cached.values()) + blobs.bytes;
   for (const [hex, item] of candidates.sort(([, a], [, b]) => a.changedAt - b.changedAt)) {
     if (maxBytes !== undefined && size <= maxBytes) break;
-    const freed = [item, ...(isBusy ? [] : blobs.release(item))];
+    const freed = [item, itemOf(join(cache, `${hex}.saved`)), ...(isBusy ? [] : blobs.release(item))];
     for (const each of freed) deleted.push(each);
     cached.delete(hex);
     size -= bytesIn(freed);
@@ -66,21 +71,12 @@ export function planGc(workspace: Workspace, { revisions, olderThanMs, maxBytes 
   return { deleted, kept: [...kept], busy: isBusy };
 }
 
-/** The ids, in hex, that are pinned now or at one of the revisions, and those that come from other projects. */
+/** The ids, in hex, that are pinned now, in any checkout or at one of the revisions, or that come from other projects. */
 function pinnedIds(workspace: Workspace, revisions: readonly string[]): Set<string> {
-  const pinned = new Set([...allPins(workspace).values()].map(({ id }) => hexOf(id)));
-  for (const { id } of workspace.project.datasources
-    .all()
-    .values()
-    .flatMap((entry) => importedBy(entry)))
-    pinned.add(hexOf(id));
-  for (const revision of revisions) {
-    for (const [name, entry] of pinsAtRevision(workspace.project, revision)) {
-      const pin = pinFromEntry(name, entry);
-      if (!pin.edited) pinned.add(hexOf(pin.id));
-    }
-  }
-  return pinned;
+  const earlier = pinsAtRevisions(workspace.project, revisions).map(([name, entry]) => pinFromEntry(name, entry));
+  const pins = [...allPins(workspace).values(), ...pinnedInOtherWorktrees(workspace), ...earlier];
+  const imported = [...workspace.project.datasources.all().values()].flatMap((entry) => importedBy(entry));
+  return new Set([...pins.flatMap((pin) => (pin.edited ? [] : pin)), ...imported].map(({ id }) => hexOf(id)));
 }
 
 /** The records that do not parse, or that name only results which are gone. */

@@ -15,6 +15,7 @@ import type { StepPlan } from "../plan.ts";
 import { planOf } from "../plan.ts";
 import type { Reason } from "../reasons.ts";
 import type { Scope } from "../scope.ts";
+import { rememberSecrets } from "../secrets.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** A step whose pins have moved, and what had changed. */
@@ -105,5 +106,7 @@ async function movePins(workspace: Workspace, step: Step): Promise<void> {
       read: today.read,
     });
   }
+  for (const metadata of outputs) workspace.store.markSaved(refOf(metadata));
+  rememberSecrets(workspace, inspected.secrets, { recipe: today.recipeHash, outputs });
   writePins(project, outputs.map(refOf), { ...today, guessed, kept: true });
 }

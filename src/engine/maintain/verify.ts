@@ -96,7 +96,7 @@ async function problemsOf({ store }: Workspace, path: string, expected: Expected
  * not repeat. The project's cache, catalog and outputs stay as they are.
  */
 export function reproduce(workspace: Workspace, scope: Scope, jobs: number | undefined): Promise<BuildResult> {
-  return withMirror(workspace, scope.steps, async (mirror) => {
+  return withMirror(workspace, async (mirror) => {
     // What was saved with dump(), or made by a step that is not repeatable, cannot be made again.
     const unrepeatable = scope.steps
       .filter(({ entry }) => entry.repeatable === false)

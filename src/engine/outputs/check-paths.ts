@@ -11,6 +11,7 @@ import { PATH_PLACEHOLDER } from "../../catalog/schemas/params.ts";
 import { NAMED_COPY_EXTENSION } from "../../catalog/settings.ts";
 import type { Step } from "../../graph/step.ts";
 import { isScriptPath, labelOf } from "../../observe/command-words.ts";
+import type { Guarded } from "../../observe/system/protocol.ts";
 import { RawOwners, rawPlacesOf } from "../../sources/raw/owners.ts";
 import type { DependedFiles } from "../../steps/depends-on.ts";
 import type { InspectedTransformation } from "../../steps/kind.ts";
@@ -23,6 +24,24 @@ export class RawData extends RawOwners {
   constructor(project: Project) {
     super(rawPlacesOf(project));
   }
+}
+
+/** The environment of a process has room for this many, with much to spare. */
+const MOST_GUARDED_PLACES = 300;
+
+/** What the watcher is to keep a project's steps from changing. */
+export function guardedIn(project: Project): Guarded {
+  const real = project.mirrorOf ?? project;
+  const { raw, index, scratch, displaced, cache, logs, locks } = real.paths;
+  const elsewhere = rawPlacesOf(real).filter(({ path }) => !isInside(raw, path));
+  return {
+    root: real.root,
+    paths: { index, scratch, displaced },
+    raw: [{ datasource: "", isPrivate: false, path: raw }, ...elsewhere.slice(0, MOST_GUARDED_PLACES)],
+    own: [index, scratch, cache, logs, locks],
+    isMirrored: real !== project,
+    since: performance.timeOrigin,
+  };
 }
 
 /** Refuses output paths that would overwrite something else, before any step runs. */

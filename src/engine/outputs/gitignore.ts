@@ -63,7 +63,16 @@ export class GitIgnore {
   /** Paths from the project's root, in which a placeholder stands for any text. */
   addPrivate(paths: readonly string[]): void {
     // With a line for each, whatever else git ignores, a later build need not start git to know.
-    this.#edit("private", paths.filter((path) => !this.#hasLineFor(path)).map(lineFor));
+    this.#edit("private", this.withoutLines(paths).map(lineFor));
+  }
+
+  /** Those of the paths that no line names, by themselves or by a folder above them. */
+  withoutLines(paths: readonly string[]): string[] {
+    this.#lines ??= new Set(this.#read().lines.map((line) => line.replace(/^\/|\/$/g, "")));
+    return [...new Set(paths)].filter((path) => {
+      const name = lineFor(normalisePath(path)).slice(1);
+      return ![name, ...foldersAbove(name)].some((each) => this.#lines?.has(each));
+    });
   }
 
   /** Takes out the lines of paths that are outputs no more. */
@@ -72,17 +81,11 @@ export class GitIgnore {
   }
 
   #add(heading: keyof typeof HEADINGS, paths: string[], exempt?: (paths: string[]) => Set<string>): void {
-    const doubtful = [...new Set(paths)].filter((path) => !this.#hasLineFor(path));
+    const doubtful = this.withoutLines(paths);
     if (doubtful.length === 0) return;
     const [ignored, exempted] = [ignoredByGit(this.#project.root, doubtful), exempt?.(doubtful)];
     const needed = doubtful.filter((path) => !ignored.has(path) && !exempted?.has(normalisePath(path)));
     this.#edit(heading, needed.map(lineFor));
-  }
-
-  #hasLineFor(path: string): boolean {
-    this.#lines ??= new Set(this.#read().lines.map((line) => line.replace(/^\/|\/$/g, "")));
-    const name = lineFor(normalisePath(path)).slice(1);
-    return [name, ...foldersAbove(name)].some((each) => this.#lines?.has(each));
   }
 
   #remove(lines: string[]): void {

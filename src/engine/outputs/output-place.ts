@@ -142,6 +142,12 @@ export class OutputPlace {
     });
   }
 
+  /** For files that are as edata left them, but for their permissions. */
+  resign(signature: Hash): void {
+    const { last } = this;
+    if (last) placements(this.#workspace).set(this.name, { ...last, signature, path: this.name });
+  }
+
   /** What is at the path is a person's from now on. */
   forget(): void {
     placements(this.#workspace).delete(this.name);

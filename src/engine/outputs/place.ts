@@ -32,6 +32,7 @@ import type { Workspace } from "../workspace.ts";
 import { roleInPins } from "./check-paths.ts";
 import { foldersAbove } from "./output-paths.ts";
 import { holdsResult, OutputPlace, type StoredDataset } from "./output-place.ts";
+import { restrict } from "./protect.ts";
 import { displace } from "./set-aside.ts";
 
 /**
@@ -51,7 +52,10 @@ export async function place(workspace: Workspace, declared: DeclaredPath, stored
 /** The same, for a step that is about to read the path. */
 export async function placeOrThrow(workspace: Workspace, declared: DeclaredPath, stored: StoredDataset): Promise<void> {
   const put = declared.key === "files" ? placeFiles : placeExport;
-  for (const path of allPathsOf(declared)) await put(workspace, new OutputPlace(workspace, path), stored);
+  for (const at of allPathsOf(declared).map((path) => new OutputPlace(workspace, path))) {
+    await put(workspace, at, stored);
+    if (workspace.privateDatasets.has(stored.ref.metadata.dataset_name)) restrict(workspace, at);
+  }
 }
 
 /** For each workspace, the paths that it has warned of. */

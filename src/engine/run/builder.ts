@@ -35,6 +35,8 @@ import { GitIgnore } from "../outputs/gitignore.ts";
 import { normalisePath } from "../outputs/output-paths.ts";
 import { provenanceIn, recordOfPins, writePins } from "../pins.ts";
 import type { Reason } from "../reasons.ts";
+import { repeats } from "../replaceable.ts";
+import { rememberSecrets } from "../secrets.ts";
 import type { StepResult, TraversalOptions } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
 import { execute, type Placement } from "./execute.ts";
@@ -180,6 +182,12 @@ export class Builder {
 
   #commit(ready: ReadyStep, record: RecipeRecord, outcome: "ran" | "restored", mayDiffer = false): StepOutcome {
     const { project, frozen, task } = this.#workspace;
+    const pinned = ready.pins.flatMap((pin) =>
+      pin?.edited === false && !repeats(ready.step.entry, pin.made) ? pin : [],
+    );
+    const made = repeats(ready.step.entry, record) ? [] : record.outputs.map(refOf);
+    for (const ref of [...pinned, ...made]) this.#workspace.store.markSaved(ref);
+    rememberSecrets(this.#workspace, ready.secrets, record);
     commitResult(ready, record, {
       project,
       frozen,

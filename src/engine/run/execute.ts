@@ -1,5 +1,7 @@
 // One run of a step on an executor: its log, its retries, and the check that nothing it uses changed meanwhile.
 
+import { resolve } from "node:path";
+import { isInside } from "../../base/disk/files.ts";
 import {
   EasydataError,
   type ErrorCode,
@@ -12,6 +14,9 @@ import { unlessEmpty } from "../../base/json.ts";
 import { shownPath } from "../../catalog/project.ts";
 import type { Step } from "../../graph/step.ts";
 import type { Use } from "../../observe/filter.ts";
+import { isFileState, stateAt } from "../../observe/journal.ts";
+import { Leftovers } from "../../observe/leftovers.ts";
+import { isOfMachine } from "../../observe/places.ts";
 import type { JobResult, StepSignal } from "../../steps/job.ts";
 import type { Reads } from "../../store/reads.ts";
 import type { RecipeRecord } from "../../store/records.ts";
@@ -21,12 +26,16 @@ import type { Execution, Executor } from "../executors/executor.ts";
 import { requireMemberFiles } from "../families.ts";
 import { firstChangedFile } from "../inspect.ts";
 import { recordLastRun, StepLog } from "../last-run.ts";
+import { RawData } from "../outputs/check-paths.ts";
 import { provenanceIn } from "../pins.ts";
+import { UndeclaredFiles } from "../privacy.ts";
 import type { Reason } from "../reasons.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** These are not the step's own failures, so another attempt would not mend them. */
 const NOT_RETRIED: readonly ErrorCode[] = ["INTERRUPTED", "INPUT_CHANGED", "QUEUE_FAILED", "BAD_USAGE", "BAD_CATALOG"];
+
+class RawDataChanged extends EasydataError {}
 
 class RunningSteps {
   /** In the order in which they began. */
@@ -68,13 +77,13 @@ export async function execute(
   startTimes.set(step, Date.now());
   try {
     const result = await runWithRetries(workspace, ready, { ...how, executor, emit, signal: task.signal });
-    await replanIfChanged(workspace, ready);
+    await replanIfChanged(workspace, ready, result.use);
     return await recordOf(workspace, ready, result);
   } catch (error) {
     if (hasCode(error, "INPUT_CHANGED")) throw new Replan(error);
     if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
     // The step may have failed only because a file changed under it.
-    await replanIfChanged(workspace, ready);
+    if (!(error instanceof RawDataChanged)) await replanIfChanged(workspace, ready);
     pointToStep(error, { workspace, ready, log });
     log.add(`error: ${error.message}`);
     throw error;
@@ -87,6 +96,14 @@ export async function execute(
 async function recordOf(workspace: Workspace, ready: ReadyStep, result: JobResult): Promise<RecipeRecord> {
   const { outputs, guessed, use, lineages } = result;
   const read = use && (await readsOf(workspace, ready, { use, outputs }));
+  const left = Object.keys(use?.left ?? {}).filter((name) => !isOfMachine(name));
+  const leftovers = workspace.cache(Leftovers);
+  for (const name of left)
+    if (!leftovers.isMade(name)) refuseIfRaw(workspace, ready, resolve(workspace.project.root, name));
+  workspace.cache(UndeclaredFiles).byStep.set(
+    ready.step.name,
+    left.filter((name) => isFileState(stateAt(resolve(workspace.project.root, name)))),
+  );
   const inputs = hashInputData(ready.inputs.map(({ metadata }) => metadata));
   const inherits = lineages && { inputs, outputs: lineages };
   return {
@@ -135,9 +152,21 @@ function missingInput({ outputPaths, graph }: Workspace, step: Step, name: strin
   });
 }
 
-async function replanIfChanged(workspace: Workspace, ready: ReadyStep): Promise<void> {
+/** `use` is that of the run which has just ended. Unless the watcher saw that the change was not the step's, it may be. */
+async function replanIfChanged(workspace: Workspace, ready: ReadyStep, use?: Use): Promise<void> {
   const changed = await firstChangedFile(workspace, ready);
-  if (changed) throw new Replan(inputChanged(ready.step, changed));
+  if (!changed) return;
+  if (use && use.unwatched !== undefined) refuseIfRaw(workspace, ready, changed);
+  throw new Replan(inputChanged(ready.step, changed));
+}
+
+/** A step that has changed raw data must not run on it again. */
+function refuseIfRaw(workspace: Workspace, { step }: ReadyStep, file: string): void {
+  if (!isInside(workspace.project.paths.raw, file) && !workspace.cache(RawData).of(file)) return;
+  throw new RawDataChanged(`Raw data changed while step "${step.name}" was running, so its result was not recorded`, {
+    location: { file },
+    hint: "If the step changed it, put the original back, and have the step write a copy. If you did, run the command again.",
+  });
 }
 
 /** Gives a step's error a place in its entry, unless it has a better one, and says where the log is. */

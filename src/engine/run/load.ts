@@ -34,13 +34,15 @@ export async function buildOne(
   const question = ["load", target, options, workspace.frozen, workspace.offline];
   const memo = options.exhaustive ? undefined : workspace.memo<BuiltDataset>(question);
   const known = memo?.recall();
+  if (known?.private) workspace.privateDatasets.add(target);
   if (known) return known;
   memo?.observe();
   const { build } = await import("./build.ts");
   const { datasets, errors } = await build(workspace, scopeOf(workspace, [target]), { publish: "targets", ...options });
   const [made] = datasets.values();
   if (errors[0] || !made) throw errors[0] ?? failure("INTERNAL", `"${target}" was not built, and nothing failed`);
-  const built = { metadata: made.metadata, id: made.id, kind: made.kind, path: made.path };
+  const built = { metadata: made.metadata, id: made.id, kind: made.kind, path: made.path, private: made.private };
+  if (built.private) workspace.privateDatasets.add(target);
   memo?.keep(built);
   return built;
 }

@@ -93,6 +93,11 @@ export class Scheduler implements Driver {
     await place(this.#workspace, declared, { ref, dataset: path });
   }
 
+  async protect(step: Step): Promise<void> {
+    const { protectStep } = await import("../outputs/protect.ts");
+    await protectStep(this.#workspace, step);
+  }
+
   share(result: StepResult): void {
     this.#state.upload(result);
   }

@@ -27,6 +27,8 @@ export interface MemberLookups {
   locate(entryName: string, path: JsonPath): Location;
   matchFiles(pattern: string): Params[];
   pinnedParams(family: Family): Params[];
+  /** The pinned members that stay, though their files are not among those that were found. */
+  absentParams?: ((family: Family, pattern: string, found: readonly Params[]) => Params[]) | undefined;
   readValues(columns: ValueColumns): ReadValues | undefined;
 }
 
@@ -115,7 +117,8 @@ class MemberFinder {
   #fromFiles(family: Family, { own }: Group, pattern: string): Choices {
     const keys = [...new Set([...own, ...placeholdersInPath(pattern)])];
     const found = this.#lookups.matchFiles(pattern);
-    if (found.length > 0) return { own, keys, members: membersFrom(found, keys) };
+    const absent = this.#lookups.absentParams?.(family, pattern, found) ?? [];
+    if (found.length > 0) return { own, keys, members: membersFrom([...found, ...absent], keys) };
     const members = this.#fromPins(family, keys);
     family.absent.push(pattern);
     if (members.length > 0) return { own, keys, members };

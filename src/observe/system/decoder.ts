@@ -15,8 +15,9 @@ import {
 } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { isInPackage, isUserFile } from "../../code/typescript/imports.ts";
-import { type Entry, isFileState, Journal, namesAt, stateAt } from "../journal.ts";
+import { ABSENT, type Entry, isFileState, Journal, namesAt, stateAt } from "../journal.ts";
 import { IS_ARM } from "./calls.ts";
+import type { Guard } from "./guard.ts";
 import type { Watching } from "./protocol.ts";
 import { MARKER, type Marker } from "./protocol.ts";
 import { Sockets } from "./sockets.ts";
@@ -28,6 +29,7 @@ export type Answer = number | undefined;
 const O_PATH = 0o10000000;
 const O_DIRECTORY = IS_ARM ? 0o40000 : 0o200000;
 const NO_SUCH_FILE = -2;
+const READ_ONLY = -30;
 
 const NOT_A_FILE = /^\/(?:proc|sys|dev(?!\/shm\/))(?:\/|$)/;
 const IS_UNTIDY = /\/\.{0,2}(?:\/|$)/;
@@ -39,6 +41,7 @@ const BYTECODE = /\/__pycache__\/([^/.]+)\.[^/]*\.pyc$/;
 export interface DecoderOptions {
   /** The project's root. */
   root: string;
+  guard: Guard | undefined;
   /** The file in which the runner finds the journal that it has asked for. */
   report: number;
   /** Ends the run before the call of that thread goes on. The run has to start again in another way. */
@@ -75,6 +78,12 @@ export class Decoder {
     if (given === undefined) return undefined;
     const path = this.#behindMadeLinks(given);
     const mayWrite = flags & (constants.O_WRONLY | constants.O_RDWR | constants.O_CREAT);
+    const changes = flags & (constants.O_WRONLY | constants.O_TRUNC) || (mayWrite && stateAt(path) === ABSENT);
+    // With O_EXCL, the call fails by itself where there is a file.
+    const isGuarded = mayWrite && !(flags & constants.O_EXCL && stateAt(path) !== ABSENT);
+    if (isGuarded && changes && this.#refuses(given, { follows: true })) return READ_ONLY;
+    if (isGuarded && !changes && this.#options.guard?.refusal(given, { follows: true }))
+      this.#options.guard.copyFirst(given);
     if (flags & (O_PATH | O_DIRECTORY)) this.#use(thread, "looked", path);
     else if (!mayWrite) return this.#use(thread, "read", path);
     else if (this.#readsCount(thread)) this.#journal.noteOpening(path, flags);
@@ -116,17 +125,22 @@ export class Decoder {
     if (interpreter?.startsWith("/")) this.run(thread, interpreter);
   }
 
-  write(kind: "wrote" | "replaced", path: string | undefined): void {
-    if (path !== undefined) this.#journal.notePath(kind, path);
+  write(kind: "wrote" | "replaced", path: string | undefined): Answer {
+    if (path === undefined) return undefined;
+    if (stateAt(path) !== ABSENT && this.#refuses(path, { follows: kind === "wrote" })) return READ_ONLY;
+    this.#journal.notePath(kind, path);
+    return undefined;
   }
 
   create(path: string | undefined): void {
     if (path !== undefined) this.#journal.noteNewFolder(path);
   }
 
-  move(from: string | undefined, to: string | undefined): void {
-    if (from !== undefined && to !== undefined) this.#journal.noteMove(from, to);
-    else this.write("replaced", to);
+  move(from: string | undefined, to: string | undefined): Answer {
+    if ([from, to].some((path) => path !== undefined && this.#refuses(path, { follows: false }))) return READ_ONLY;
+    if (from === undefined || to === undefined) return this.write("replaced", to);
+    this.#journal.noteMove(from, to);
+    return undefined;
   }
 
   /** `from` is the folder of a hard link's target. A symbolic link has none. */
@@ -150,6 +164,12 @@ export class Decoder {
 
   missed(why: string): void {
     this.#journal.note("unwatched", why);
+  }
+
+  #refuses(path: string, how: { follows: boolean }): boolean {
+    const what = this.#options.guard?.refusal(path, how);
+    if (what !== undefined) this.#journal.note("refused", `tried to change ${what}`);
+    return what !== undefined;
   }
 
   #absolute(thread: Thread, folder: number, text: string | undefined): string | undefined {
@@ -252,6 +272,7 @@ export class Decoder {
       this.#journal.addAll(pending.values());
       pending.clear();
     }
+    for (const what of this.#options.guard?.keepOriginals() ?? []) this.#journal.note("refused", `changed ${what}`);
     ftruncateSync(this.#options.report);
     writeSync(this.#options.report, JSON.stringify(this.#journal), 0);
     this.#journal = new Journal();

@@ -3,6 +3,8 @@
 
 import { existsSync } from "node:fs";
 import { observedVariable } from "../../base/disk/find-program.ts";
+import type { Paths } from "../../catalog/settings.ts";
+import type { RawPlace } from "../../sources/raw/owners.ts";
 
 /** How a watcher stops a process's calls. ptrace is several times slower, and works on older kernels. */
 export type Way = "seccomp" | "ptrace";
@@ -69,3 +71,18 @@ export function allowedWatching(): BestWatching {
 }
 
 export const NO_WAY_TO_WATCH = "the system allows neither seccomp nor ptrace";
+
+/** The variable in which a watcher gets this, as JSON. */
+export const GUARD_VARIABLE = "EDATA_GUARDED";
+
+/** What a step may not change. If the step runs in a mirror, all of this is about the real project. */
+export interface Guarded {
+  root: string;
+  paths: Pick<Paths, "index" | "scratch" | "displaced">;
+  raw: RawPlace[];
+  /** The folders that are edata's own. A mirror lies in one. */
+  own: string[];
+  isMirrored: boolean;
+  /** When the command began. A file that is younger is taken for a step's. */
+  since: number;
+}

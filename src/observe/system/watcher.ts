@@ -10,7 +10,8 @@ import { ownCommand, RUNNER_ARGUMENT } from "../../base/own-process.ts";
 import type { Entry } from "../journal.ts";
 import { struct, syscall } from "./calls.ts";
 import { Decoder } from "./decoder.ts";
-import { CHANNEL, mark, REPORT, type RunnerEnded, SOCKET, type Way } from "./protocol.ts";
+import { Guard } from "./guard.ts";
+import { CHANNEL, GUARD_VARIABLE, mark, REPORT, type RunnerEnded, SOCKET, type Way } from "./protocol.ts";
 import { answerStops, installTraceFilter, seize } from "./ptrace.ts";
 import { answerNotifications, installListener } from "./seccomp.ts";
 import { decideWith } from "./stops.ts";
@@ -34,6 +35,7 @@ export function watch(best: Way, place: "foreground" | "background"): never {
       ...process.env,
       // A debugger is for the runner, and not for this process.
       BUN_INSPECT: process.env.EDATA_INSPECT,
+      [GUARD_VARIABLE]: undefined,
       NODE_CHANNEL_FD: String(CHANNEL),
       NODE_CHANNEL_SERIALIZATION_MODE: "json",
       BUN_FEATURE_FLAG_NO_ORPHANS: "1",
@@ -46,7 +48,10 @@ export function watch(best: Way, place: "foreground" | "background"): never {
   syscall("setsid");
 
   let gaveUp: RunnerEnded["gaveUp"];
+  const guarded = process.env[GUARD_VARIABLE];
+  const guard = guarded ? new Guard(JSON.parse(guarded)) : undefined;
   const decoder = new Decoder({
+    guard,
     root: process.cwd(),
     report,
     giveUp(needs, why, culprit) {
@@ -67,6 +72,7 @@ export function watch(best: Way, place: "foreground" | "background"): never {
     const decide = decideWith(decoder, { way: "seccomp", runner });
     answerNotifications({ listener, socket }, { decide, collect: () => collectEnded(onEnd) });
   }
+  guard?.keepOriginals();
   process.exit(0);
 }
 

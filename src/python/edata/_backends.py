@@ -30,6 +30,9 @@ class Found(NamedTuple):
 
 
 class ProjectBackend:
+    # Once this process has loaded private data, all that it saves is private.
+    has_loaded_private = False
+
     def __init__(self, project: Folder | None) -> None:
         self._project = project
 
@@ -42,6 +45,7 @@ class ProjectBackend:
         if frozen:
             flags.append("--frozen")
         answer = run_binary(["load", "--json", *flags, "--", name], self._project)
+        ProjectBackend.has_loaded_private |= bool(answer.get("private"))
         # The binary gives paths from the folder in which it ran.
         folder = Path(self._project or ".").resolve()
         path = answer.get("output_path")
@@ -63,7 +67,8 @@ class ProjectBackend:
         with tempfile.TemporaryDirectory(prefix="edata-") as folder:
             parcel = os.path.join(folder, "dataset.parcel")
             write_parcel(parcel, [name, dataset])
-            run_binary(["__dump", "--json", *(["--exists-ok"] if exists_ok else []), parcel], self._project)
+            flags = {"--exists-ok": exists_ok, "--after-private": self.has_loaded_private}
+            run_binary(["__dump", "--json", *(flag for flag, is_set in flags.items() if is_set), parcel], self._project)
 
 
 class StepBackend:

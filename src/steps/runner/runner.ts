@@ -5,7 +5,7 @@ import { type EasydataError, errorFromJson, failure, interrupted } from "../../b
 import { ownCommand, ownEnvironment, RUNNER_ARGUMENT, WATCHER_ARGUMENT } from "../../base/own-process.ts";
 import { entryNameOf } from "../../graph/step.ts";
 import type { BestWatching, RunnerEnded, Watching, Way } from "../../observe/system/protocol.ts";
-import { allowedWatching } from "../../observe/system/protocol.ts";
+import { allowedWatching, GUARD_VARIABLE, type Guarded } from "../../observe/system/protocol.ts";
 import { Records } from "../../store/index.ts";
 import type { Foreground, FromRunner, Job, JobFiles, RunnerResult, StepSignal, ToRunner } from "../job.ts";
 import { Output } from "./output.ts";
@@ -27,6 +27,7 @@ export interface StepTask {
 /** How a runner is started. It can run only the steps that would start it so. */
 export interface RunnerSetUp extends Pick<JobFiles, "env" | "foreground"> {
   watching: Watching;
+  guarded?: Guarded | undefined;
 }
 
 /** A runner's watcher has ended a run that it would have broken. */
@@ -76,7 +77,7 @@ export class Runner {
         PWD: root,
         TZ: "UTC",
         LC_ALL: "C.UTF-8",
-        ...(!isWatched && { BUN_FEATURE_FLAG_NO_ORPHANS: "1" }),
+        ...(isWatched ? { [GUARD_VARIABLE]: JSON.stringify(setUp.guarded) } : { BUN_FEATURE_FLAG_NO_ORPHANS: "1" }),
       },
       stdio: attached?.stdio ?? ["ignore", this.#output.fd, this.#output.fd],
       // In a process group of its own, it does not get Ctrl-C, and one signal from us stops all that the step started.

@@ -63,7 +63,7 @@ export class StepRun {
 
   explain(thrown: unknown): EasydataError {
     const trace = this.#tracers.map((tracer) => tracer(thrown)).find(Boolean);
-    return explain(thrown, this.#job.step, trace);
+    return explain(this.#refusal() ?? thrown, this.#job.step, trace);
   }
 
   async perform(): Promise<RunnerResult> {
@@ -79,8 +79,9 @@ export class StepRun {
       for (const dataset of inputs.values()) sources.add(dataset);
       flow = await this.#transform(action, inputs, sourceKeyOf(i));
     }
-    const { journal: seen, takeReport } = this.#observer;
-    const journal = this.#job.observed && [...seen.toJSON(), ...takeReport()];
+    const refusal = this.#refusal();
+    if (refusal) throw refusal;
+    const journal = this.#job.observed && this.#observer.journal.toJSON();
     const { lineages, ...written } = await writeOutputs(this.#job, this.#files, { flow, sources: [...sources] });
     const hasLooked = looksAtMetadata() > looksBefore;
     return {
@@ -89,6 +90,16 @@ export class StepRun {
       guessed: unlessEmpty(this.#guessed),
       journal,
     };
+  }
+
+  /** Takes in the watcher's report. A write that it has stopped fails the step, even if a script went on without it. */
+  #refusal(): EasydataError | undefined {
+    const { journal, takeReport } = this.#observer;
+    if (this.#job.observed) journal.addAll(takeReport());
+    const [what] = journal.subjects("refused");
+    const hint =
+      "Have it write a copy, by a path from the project's root. If an earlier run left that file, delete it.";
+    return what === undefined ? undefined : failure("STEP_FAILED", `It ${what}`, { hint });
   }
 
   #readInputs(): Flow {

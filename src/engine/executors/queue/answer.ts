@@ -14,6 +14,7 @@ import { remoteOf } from "../../../store/remote/address.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
 import { refOf } from "../../../store/store.ts";
 import type { EngineTask } from "../../events.ts";
+import { filesUsedBy, Privacy } from "../../privacy.ts";
 import { pullResult, pushStepResult } from "../../results.ts";
 import { requireRemote, Workspace } from "../../workspace.ts";
 import { checkHost } from "../check-host.ts";
@@ -149,6 +150,11 @@ async function runJob(
   if (changed) throw new Refusal(`its ${portablePath(project.root, changed)} changed while the step ran`);
   if (result.outputs.some((metadata) => metadata.private === true)) {
     throw new Refusal("the result is marked private, and so cannot go through the shared cache");
+  }
+  const { read, local } = result.use ?? {};
+  const used = [...filesUsedBy({ recipe: job.recipe, read }), ...Object.keys(local?.files ?? {})];
+  if (used.some((name) => workspace.cache(Privacy).hasFile(name))) {
+    throw new Refusal("the step read private data, and so its result cannot go through the shared cache");
   }
   await pushStepResult(workspace, shared, { outputs: result.outputs.map(refOf), record: recordOf(job, result) });
   return result;

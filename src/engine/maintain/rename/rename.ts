@@ -2,8 +2,9 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { discard, moveIntoPlace, temporaryPath } from "../../../base/disk/atomic.ts";
 import { namesIn, readTextIfExists, statIfExists } from "../../../base/disk/files.ts";
-import { EasydataError } from "../../../base/errors.ts";
+import { EasydataError, NotFoundError } from "../../../base/errors.ts";
 import type { Hash } from "../../../base/hash.ts";
+import { hexOf } from "../../../base/hash.ts";
 import { Entries } from "../../../catalog/entries.ts";
 import { type CatalogChanges, changeTogether } from "../../../catalog/journal.ts";
 import type { Project } from "../../../catalog/project.ts";
@@ -13,15 +14,16 @@ import { STEP } from "../../../catalog/schemas/step.ts";
 import { type SealedMetadata, seal } from "../../../dataset/metadata.ts";
 import { entryNameOf, type Step } from "../../../graph/step.ts";
 import { LocalRecords } from "../../../observe/local-record.ts";
+import { savedNameOf } from "../../../store/cache-folder.ts";
 import { metadataOfKind, resultKindOf } from "../../../store/listing.ts";
 import { takeLease } from "../../../store/lock.ts";
 import { isSameResult, type RecipeRecord, readRecords, writeRecord } from "../../../store/records.ts";
 import { type DatasetRef, refOf } from "../../../store/store.ts";
 import { provenanceOf } from "../../decide.ts";
-import { savedCopyMissing } from "../../errors.ts";
 import { inspectStep } from "../../inspect.ts";
 import { findOrPull } from "../../lookups.ts";
-import { type Provenance, recordOfPins, type SoundPin, writePins } from "../../pins.ts";
+import { type Provenance, recordOfPins, runHashOf, type SoundPin, writePins } from "../../pins.ts";
+import { repeats } from "../../replaceable.ts";
 import { storeWithMetadata } from "../../run/builder.ts";
 import { Workspace } from "../../workspace.ts";
 import { allPins } from "../all-pins.ts";
@@ -99,14 +101,21 @@ function differences(catalog: string, draft: string): CatalogChanges {
 
 /** The data is stored under its new ids first. A kill before the catalog changes then leaves only a little for gc. */
 async function carryOut(workspace: Workspace, changes: CatalogChanges, { moved, records }: RenamedPins): Promise<void> {
-  const { project, store } = workspace;
+  const { project, store, graph } = workspace;
   using cleanUp = new DisposableStack();
   cleanUp.defer(takeLease(project.paths.locks));
   for (const { before, after } of moved) {
-    const isSaved = !before.made;
-    if (isSaved) store.markSaved(after);
-    if (await findOrPull(workspace, before)) await storeWithMetadata(workspace, before, after);
-    else if (isSaved) throw savedCopyMissing(project, before.metadata.dataset_name);
+    const name = before.metadata.dataset_name;
+    const isOnlyCopy = !repeats(graph.producerOf(name)?.entry, before.made);
+    if (await findOrPull(workspace, before)) {
+      if (isOnlyCopy || savedNameOf(project.paths.cache, hexOf(before.id))) store.markSaved(after);
+      await storeWithMetadata(workspace, before, after);
+    } else if (isOnlyCopy) {
+      // A name is part of an id, so nobody's copy would fit the new pin.
+      throw new NotFoundError(`Cannot rename "${name}": it is not on this machine, and no step would give it again`, {
+        hint: `Have whoever has it run "edata push ${name}", or rename it there.`,
+      });
+    }
   }
   for (const record of records) writeRecord(project.paths.cache, record);
   changeTogether(project.paths.catalog, changes);
@@ -142,8 +151,14 @@ async function renamePins(original: Workspace, renamed: Workspace, renaming: Ren
   for (const pin of pins) {
     const [before, after] = [pin, refFor(pin)].map(({ metadata }) => project.pins.fileOf(metadata.dataset_name));
     if (before && after && before !== after) moveIntoPlace(before, after);
-    const made = pin.made && { ...pin.made, step: renaming.step(pin.made.step) };
-    if (newIds.has(pin.id) || made?.step !== pin.made?.step) writePins(project, [refFor(pin)], made);
+  }
+  // Pins that refer to one another are written together.
+  for (const ofRun of Map.groupBy(pins, (pin) => (pin.made ? runHashOf(pin.made) + pin.made.step : pin)).values()) {
+    const old = ofRun[0]?.made;
+    const made = old && { ...old, step: renaming.step(old.step) };
+    const isFirst = ({ metadata }: SoundPin): number => Number(metadata.dataset_name === old?.recipe.outputs[0]);
+    const outputs = ofRun.toSorted((a, b) => isFirst(b) - isFirst(a)).map(refFor);
+    if (ofRun.some(({ id }) => newIds.has(id)) || made?.step !== old?.step) writePins(project, outputs, made);
   }
 
   const result: RenamedPins = { moved, records: [], usesOldName: new Map() };

@@ -63,7 +63,11 @@ const commandKind: StepKind<CommandPayload> = {
     const { hashes, wholeHashes, states } = await hashNamedFiles(context, code, request.pinned?.code);
     const cpus = step.entry.resources?.cpus ?? 1;
     const usesCpus = hasPlaceholder(line.marked, ["cpus"]);
-    const absent = absentAsPinned(args, request.pinned?.code);
+    const absent = absentAsPinned(
+      args,
+      { root: context.project.root, memberFiles: step.memberFiles },
+      request.pinned?.code,
+    );
     return {
       recipe: {
         function: name,

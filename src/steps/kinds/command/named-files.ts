@@ -66,12 +66,17 @@ export async function hashNamedFiles(
   };
 }
 
-/** Of the pinned files outside the project, those that are named and are not here, as on a disk that is not mounted. */
+/**
+ * The pinned files that are named and are not here, of two kinds: those outside the project, as on a disk that is not
+ * mounted, and a member's own, without which it is not run.
+ */
 export function absentAsPinned(
   args: readonly string[],
+  { root, memberFiles }: { root: string; memberFiles: readonly string[] },
   pinned: Readonly<Record<string, Hash>> = {},
 ): Record<string, Hash> {
-  const isAbsent = (name: string): boolean => isAbsolute(name) && !statsOf(name) && pathsMentioned(args).has(name);
+  const isAbsent = (name: string): boolean =>
+    (isAbsolute(name) || memberFiles.includes(name)) && !statsOf(resolve(root, name)) && pathsMentioned(args).has(name);
   return Object.fromEntries(Object.entries(pinned).filter(([name]) => isAbsent(name)));
 }
 
