@@ -55,12 +55,12 @@ test: dist/edata venv
 	VENV="$(VENV)" EDATA_BINARY="$(CURDIR)/dist/edata" $(BUN) test --parallel $(TESTS) $(TEST_FLAGS)
 
 ## Run the kill tests for 200 rounds, the model test on 40 graphs, and the differential test on 2,000 programs.
-## Take 1,000 generated tables through every language and format.
+## Check 500 histories for losses and leaks. Take 1,000 generated tables through every language and format.
 ## Compare 1,000 generated pipelines with DVC, and make 10,000 edits to watched ones.
-## KILL_ROUNDS, MODEL_GRAPHS, DIFFERENTIAL_PROGRAMS, GENERATED_TABLES, DVC_PIPELINES and WATCHED_EDITS set other numbers.
+## KILL_ROUNDS, MODEL_GRAPHS, MODEL_HISTORIES, DIFFERENTIAL_PROGRAMS, GENERATED_TABLES, DVC_PIPELINES and WATCHED_EDITS set other numbers.
 test-long: dist/edata
 	GENERATED_TABLES=$(or $(GENERATED_TABLES),1000) DVC_PIPELINES=$(or $(DVC_PIPELINES),1000) \
-	  KILL_ROUNDS=$(or $(KILL_ROUNDS),200) MODEL_GRAPHS=$(or $(MODEL_GRAPHS),40) \
+	  KILL_ROUNDS=$(or $(KILL_ROUNDS),200) MODEL_GRAPHS=$(or $(MODEL_GRAPHS),40) MODEL_HISTORIES=$(or $(MODEL_HISTORIES),500) \
 	  WATCHED_EDITS=$(or $(WATCHED_EDITS),10000) DIFFERENTIAL_PROGRAMS=$(or $(DIFFERENTIAL_PROGRAMS),2000) $(MAKE) test \
 	  TESTS="tests/engine/kill tests/sharing/kill tests/engine/model tests/families/model tests/typescript/differential tests/dvc/differential tests/values/generated tests/watching/differential" \
 	  TEST_FLAGS="--max-concurrency=2 $(TEST_FLAGS)"

@@ -4,8 +4,10 @@
 //
 // Names and pins go into git whatever the data is, so a family may not take them from private data unless it says so.
 
-import { basename, dirname } from "node:path";
+import { basename, dirname, posix } from "node:path";
+import { isInside, portablePath } from "../base/disk/files.ts";
 import { type EasydataError, failure } from "../base/errors.ts";
+import { sortKeys, unlessEmpty } from "../base/json.ts";
 import { readCatalogText } from "../catalog/json-file.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 import type { DatasourceEntry } from "../catalog/schemas/datasource.ts";
@@ -14,6 +16,7 @@ import type { StepEntry } from "../catalog/schemas/step.ts";
 import { type Family, membersWith, type ValueColumns } from "../graph/families/family.ts";
 import type { Graph } from "../graph/graph.ts";
 import { fillText, type Params } from "../graph/params.ts";
+import type { Step } from "../graph/step.ts";
 import { makeStep } from "../graph/step.ts";
 import { LocalRecords } from "../observe/local-record.ts";
 import { openDatasource } from "../sources/datasource.ts";
@@ -40,6 +43,15 @@ export class PrivateFiles {
     this.places = rawPlacesOf(project, files);
     this.#project = project;
     this.#owners = new RawOwners(this.places);
+  }
+
+  /** The folder of a private datasource that a path lies in, if the entry does not spell that path out. */
+  folderOf(name: string): string | undefined {
+    const path = resolveUserPath(this.#project, name);
+    const place = this.#owners.of(path)?.path;
+    return place !== undefined && place !== path && isInside(place, path)
+      ? portablePath(this.#project.root, place)
+      : undefined;
   }
 
   /** `name` is as pins and entries have it. One that stands for all the files of a folder may hide a private one. */
@@ -144,6 +156,35 @@ export function isPrivateStep(workspace: Workspace, inspected: InspectedStep, re
   );
   const used = filesUsedBy({ recipe, read: (record ?? provenanceIn(pins))?.read });
   return [...used, ...seenHere].some((name) => privacy.hasFile(name));
+}
+
+/** A file's name may be private too. So for what a step read in a private folder, its pin has one fact about all of it. */
+export async function withoutPrivateNames(workspace: Workspace, { params }: Step, read: Reads): Promise<Reads> {
+  const { files } = workspace.cache(Privacy);
+  if (files.places.length === 0) return read;
+  const folders = new Set<string>();
+  const shown = (facts: Reads["files"] = {}): NonNullable<Reads["files"]> => {
+    const kept = Object.entries(facts).filter(([name]) => {
+      // A member's own file is named for values that are in its pin anyway.
+      const folder = Object.values(params).some((value) => name.includes(String(value)))
+        ? undefined
+        : files.folderOf(name);
+      if (folder !== undefined) folders.add(folder);
+      return folder === undefined;
+    });
+    return Object.fromEntries(kept);
+  };
+  const left = {
+    files: shown(read.files),
+    paths: unlessEmpty(shown(read.paths)),
+    folders: unlessEmpty(shown(read.folders)),
+  };
+  const { EVERY_FILE_BELOW, Facts } = await import("../observe/facts.ts");
+  for (const folder of folders) {
+    const name = posix.join(folder, EVERY_FILE_BELOW);
+    left.files[name] = await new Facts(workspace).of("files", name);
+  }
+  return { ...read, ...left, files: unlessEmpty(sortKeys(left.files)) };
 }
 
 function sourcesOf({ params = {} }: StepEntry): [string, ParamSource][] {

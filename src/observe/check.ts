@@ -132,7 +132,7 @@ export async function readsToday(
     if (wereAbsent?.includes(name)) return false;
     // Raw data that git does not have may be deleted to save space.
     const wasHere = wereAbsent !== undefined && !liesIn(paths.raw, resolve(root, name));
-    return wasHere || deletedInGit(context).has(name.replace(/\/\*$/, ""));
+    return wasHere || deletedInGit(context).has(name.replace(/\/\*+$/, ""));
   };
   const today: Reads | undefined = reads && { ...reads };
   for (const kind of KINDS_OF_READ) {

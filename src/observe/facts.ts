@@ -32,6 +32,8 @@ export type LocalKind = KindOfRead | "programs" | "variables" | "secrets" | "raw
 
 /** The last part of a name that stands for all the files directly in a folder. */
 export const EVERY_FILE = "*";
+/** The same, with those of its subfolders. */
+export const EVERY_FILE_BELOW = "**";
 
 /** Among programs, this stands for the interpreter that the step would be given, whatever that is called. */
 export const PYTHON = "python";
@@ -88,6 +90,10 @@ export class Facts {
   async ofFiles(name: string, hashAsStored?: HashAsStored): Promise<Fact> {
     const path = this.#pathOf(name);
     if (posix.basename(name) === EVERY_FILE) return this.#ofEach(name, (each) => this.ofFiles(each, hashAsStored));
+    if (posix.basename(name) === EVERY_FILE_BELOW) {
+      const below = (each: string): string => (lstatIfExists(this.#pathOf(each))?.isDirectory() ? `${each}/**` : each);
+      return this.#ofEach(name, (each) => this.ofFiles(below(each), hashAsStored));
+    }
     const stats = statIfExists(path);
     if (stats?.isDirectory()) return "folder";
     if (!stats?.isFile()) return null;

@@ -40,7 +40,7 @@ export function filesAt(top: string): DiskFile[] {
     const stats = lstatIfExists(path);
     // The runtime gives U+FFFD for a byte that is not UTF-8, and then finds no file of that name.
     if (!stats && name.includes("\ufffd")) {
-      throw failure("READ_FAILED", `The name of ${name} is not UTF-8, so it can be no part of an output`, {
+      throw failure("WRITE_FAILED", `The name of ${name} is not UTF-8, so it can be no part of an output`, {
         location: { file: top },
         hint: "Give it another name, as convmv does.",
       });

@@ -66,6 +66,8 @@ const RECORDS = {
   manifests: { version: 1 },
   /** The warnings that are given only once. */
   warned: { version: 1 },
+  /** The roots of the projects that use a cache outside them. It lies in that cache. */
+  ".projects": { version: 1 },
   /** Which files of data/raw are downloads. It lies in that folder, because data/interim may be deleted. */
   ".downloads": { version: 1, durable: true },
 } satisfies Record<string, Bucket>;

@@ -9,7 +9,7 @@ type FactsByName = Record<string, string | null>;
  * with paths from the project's root. A result is current only while all of its facts still hold.
  */
 export interface Reads {
-  /** The hash of each file that it read. A key that ends in "/*" stands for all the files directly in that folder. */
+  /** The hash of each file that it read. A key that ends in "/*" stands for all the files directly in that folder, and "/**" for all below it. */
   files?: FactsByName | undefined;
   /** The hash of the names in each folder that it listed. */
   folders?: FactsByName | undefined;

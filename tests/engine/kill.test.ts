@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { watch } from "node:fs";
 import { seededRandom } from "../../src/base/random.ts";
+import { displaced } from "../outputs/support.ts";
 import { NO_DATA, pipeline, steps } from "../support/pipeline.ts";
 
 /** `make test-long` runs 200. */
@@ -70,7 +71,9 @@ test(
       const pages = Object.fromEntries(["a", "b", "deep/c"].map((file) => [`pages/${file}`, file + total]));
       const { "one.json": exported, ...written } = rig.snapshot("out");
       expect([written, JSON.parse(exported)]).toEqual([{ ...pages, "model.bin": `model${total}` }, 2000 * by]);
-      expect(rig.exists("data/displaced")).toBe(false);
+      // Only what the killed build was writing is set aside.
+      expect(Object.keys(displaced(rig)).filter((path) => !wasKilled || !path.startsWith("out/"))).toEqual([]);
+      rig.write({ "data/displaced": null });
       if (by % 5 === 0) await rig.ok("verify").then(() => rig.ok("gc"));
     }
     expect(killed).toBeGreaterThan(0);

@@ -74,6 +74,7 @@ describe.concurrent("a family with a member for each value of a column", () => {
   test("runs nothing on a clone with a shared cache, even if that lacks the values", async () => {
     const config = { "catalog/config.json": { format: 1, remote: scratchFolder() }, ".gitignore": "/data/\n" };
     const rig = states(undefined, { states: { datasource_name: "states", private: true } }).write(config);
+    rig.edit("catalog/transformers/each.json", '"column":', '"public": true, "column":');
     await rig.ok("build", "--push");
     const clone = rig.commit().clone();
     await clone.ok("status", "--check");

@@ -190,7 +190,7 @@ test("members with escaped names are found at a revision, and a datasource that 
     "catalog/transformers/d.json": {
       datasource_name: "d",
       output_dataset: "d-{site}",
-      params: { site: { files: "data/raw/{site}.csv" } },
+      params: { site: { files: "data/raw/{site}.csv", public: true } },
     },
     "data/raw/New York.csv": "n\n4321\n",
     "data/raw/Oslo.csv": "n\n5\n",

@@ -67,6 +67,19 @@ describe.concurrent("privacy", () => {
     expect(await pushed(rig)).toEqual([]);
   });
 
+  test.skipIf(process.platform !== "linux")(
+    "keeps the names of the files that a step reads out of its pin",
+    async () => {
+      const rig = clinic(
+        { all: { shell: "cat scans/*/* > all.txt", files: { all: "all.txt" } } },
+        { "scans/Ann/1.txt": "1", "catalog/datasources/scans.json": { files: [{ path: "scans" }], private: true } },
+      );
+      await rig.build();
+      expect([inGit(rig).includes("Ann"), await rig.build(), await pushed(rig)]).toEqual([false, [], []]);
+      expect(await rig.write({ "scans/Ann/1.txt": "2" }).build()).toEqual(["all"]);
+    },
+  );
+
   test("marks what a script saves after it has loaded private data, unless it says otherwise", async () => {
     const rig = clinic();
     await rig.script(`

@@ -51,6 +51,14 @@ describe.concurrent("clean-ups", () => {
     expect(await other.build()).toEqual([]);
   });
 
+  test("spare what another project pins in a cache that both use", async () => {
+    const config = { "catalog/config.json": { format: 1, paths: { cache_path: emptyFolder().root } } };
+    const other = project({ ...config, ...steps({ a: sql("select 1 as x") }) });
+    await other.build();
+    await project(config).ok("gc");
+    expect(await other.write({ "data/processed": null }).build()).toEqual([]);
+  });
+
   test("delete a download only if its URL still gives the same bytes", async () => {
     const served = { "/same.csv": "n\n1\n", "/moved.csv": "n\n2\n" };
     using server = Bun.serve({

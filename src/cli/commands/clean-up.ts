@@ -37,7 +37,7 @@ export class GcCommand extends EdataCommand {
   static override paths = [["gc"]];
   static override usage = Command.Usage({
     details: `Earlier results pile up in the cache, which is what makes undoing an edit free. This deletes them. It keeps
-      what is pinned in any worktree and what no step would give again, and is safe beside a running build.`,
+      what is pinned in any checkout that uses the cache, and what no step would give again, and is safe beside a running build.`,
     examples: [
       ["See what would go", "$0 gc --dry-run"],
       ["Keep the last month's results, and those of every branch", "$0 gc --older-than 30d --all-branches"],

@@ -1,11 +1,13 @@
 // Questions about all of the catalog's pins, including those that no step makes any more.
 
-import { realPath } from "../../base/disk/files.ts";
+import { join } from "node:path";
+import { realPath, statIfExists } from "../../base/disk/files.ts";
 import { type Project, projectAt } from "../../catalog/project.ts";
 import { matchTemplate } from "../../graph/params.ts";
 import { originOf } from "../../sources/download/records.ts";
 import type { Update } from "../../sources/fetch.ts";
 import { otherWorktrees } from "../../store/git.ts";
+import { Records } from "../../store/index.ts";
 import { pinEdited } from "../errors.ts";
 import { provenanceOfPin, readPin, type SoundPin } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
@@ -30,10 +32,14 @@ export function allPins({ project }: { project: Project }): Map<string, SoundPin
   return pins;
 }
 
-/** The pins of the other git worktrees that use this cache, committed or not. */
-export function pinnedInOtherWorktrees({ project }: Workspace): SoundPin[] {
-  const others = otherWorktrees(project.root).map((root) => projectAt(root));
-  const sharing = others.filter(({ paths }) => realPath(paths.cache) === realPath(project.paths.cache));
+/** The pins, committed or not, of the other git worktrees and projects that use this cache. */
+export function pinnedElsewhere({ project }: Workspace): SoundPin[] {
+  const { root, paths } = project;
+  const roots = new Set([...otherWorktrees(root), ...new Records<string>(paths.cache, ".projects").values()]);
+  const others = [...roots]
+    .filter((other) => other !== root && statIfExists(join(other, "catalog")))
+    .map((other) => projectAt(other));
+  const sharing = others.filter((other) => realPath(other.paths.cache) === realPath(paths.cache));
   return sharing.flatMap((other) => [...allPins({ project: other }).values()]);
 }
 

@@ -21,7 +21,7 @@ import { outputPathsOf } from "../outputs/output-paths.ts";
 import { OutputPlace } from "../outputs/output-place.ts";
 import { irreplaceablePins, irreplaceableResults } from "../replaceable.ts";
 import type { Workspace } from "../workspace.ts";
-import { allPins, pinnedInOtherWorktrees } from "./all-pins.ts";
+import { allPins, pinnedElsewhere } from "./all-pins.ts";
 import { BlobUse, busySince, type CleanUp, type Item, itemOf, itemsIn, resultsIn } from "./clean-up.ts";
 
 export const AREAS = ["cache", "interim", "processed", "raw", "displaced"] as const;
@@ -77,9 +77,7 @@ async function cachedResults(workspace: Workspace, busy: boolean): Promise<Omit<
   const pins = allPins(workspace);
   const precious = await irreplaceablePins(workspace, pins);
   const preciousNames = new Map([...precious].map(([name, { id }]) => [hexOf(id), name]));
-  const inUse = new Set(
-    [...(busy ? pins.values() : []), ...pinnedInOtherWorktrees(workspace)].map(({ id }) => hexOf(id)),
-  );
+  const inUse = new Set([...(busy ? pins.values() : []), ...pinnedElsewhere(workspace)].map(({ id }) => hexOf(id)));
   const irreplaceable = irreplaceableResults(workspace.project);
   const deleted: Item[] = [];
   const kept: string[] = [];

@@ -9,7 +9,7 @@ import { parseRecords, type RecipeRecord } from "../../store/records.ts";
 import { pinFromEntry } from "../pins.ts";
 import type { IrreplaceableTest } from "../replaceable.ts";
 import type { Workspace } from "../workspace.ts";
-import { allPins, pinnedInOtherWorktrees } from "./all-pins.ts";
+import { allPins, pinnedElsewhere } from "./all-pins.ts";
 import {
   BlobUse,
   busySince,
@@ -74,7 +74,7 @@ export function planGc(workspace: Workspace, options: GcOptions): CleanUp {
 /** The ids, in hex, that are pinned now, in any checkout or at one of the revisions, or that come from other projects. */
 function pinnedIds(workspace: Workspace, revisions: readonly string[]): Set<string> {
   const earlier = pinsAtRevisions(workspace.project, revisions).map(([name, entry]) => pinFromEntry(name, entry));
-  const pins = [...allPins(workspace).values(), ...pinnedInOtherWorktrees(workspace), ...earlier];
+  const pins = [...allPins(workspace).values(), ...pinnedElsewhere(workspace), ...earlier];
   const imported = [...workspace.project.datasources.all().values()].flatMap((entry) => importedBy(entry));
   return new Set([...pins.flatMap((pin) => (pin.edited ? [] : pin)), ...imported].map(({ id }) => hexOf(id)));
 }

@@ -3,12 +3,14 @@
 // leaves a state that the next build completes. An up-to-date check never loads this file.
 
 import { discard, sweepTemporaries } from "../../base/disk/atomic.ts";
+import { isInside } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import { useNormalJit } from "../../base/own-process.ts";
 import type { Task } from "../../base/task.ts";
 import type { Project } from "../../catalog/project.ts";
 import { algorithmOf } from "../../dataset/metadata.ts";
+import { Records } from "../../store/index.ts";
 import { prepareForLocks, type Release, takeLease, withLock } from "../../store/lock.ts";
 import { addsToReads, missedReads } from "../../store/reads.ts";
 import { type RecipeRecord, writeRecord } from "../../store/records.ts";
@@ -75,6 +77,10 @@ export class Builder {
     this.#exhaustive = options.exhaustive ?? false;
     if (!frozen) workspace.cache(GitIgnore).addOwnFiles();
     this.#releaseLease = takeLease(project.paths.locks);
+    // A clean-up by another project that has this cache must know of these pins.
+    if (!project.mirrorOf && !isInside(project.root, project.paths.cache)) {
+      new Records<string>(project.paths.cache, ".projects").add(project.root, project.root);
+    }
     store.sweep();
     for (const folder of [project.paths.scratch, project.paths.logs, project.paths.locks]) sweepTemporaries(folder);
     if (!frozen) sweepTemporaries(project.pins.folder);

@@ -18,17 +18,19 @@ import { isFileState, stateAt } from "../../observe/journal.ts";
 import { Leftovers } from "../../observe/leftovers.ts";
 import { isOfMachine } from "../../observe/places.ts";
 import type { JobResult, StepSignal } from "../../steps/job.ts";
+import { watchingFor } from "../../steps/runner/runner.ts";
 import type { Reads } from "../../store/reads.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { hashInputData, type ReadyStep } from "../decide.ts";
 import { Replan } from "../errors.ts";
 import type { Execution, Executor } from "../executors/executor.ts";
+import { observedPartOf } from "../executors/executor.ts";
 import { requireMemberFiles } from "../families.ts";
 import { firstChangedFile } from "../inspect.ts";
 import { recordLastRun, StepLog } from "../last-run.ts";
 import { RawData } from "../outputs/check-paths.ts";
 import { provenanceIn } from "../pins.ts";
-import { UndeclaredFiles } from "../privacy.ts";
+import { UndeclaredFiles, withoutPrivateNames } from "../privacy.ts";
 import type { Reason } from "../reasons.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -76,8 +78,10 @@ export async function execute(
   const { startTimes } = workspace.cache(RunningSteps);
   startTimes.set(step, Date.now());
   try {
-    const result = await runWithRetries(workspace, ready, { ...how, executor, emit, signal: task.signal });
-    await replanIfChanged(workspace, ready, result.use);
+    const checkRawData = await checkOfNamedFiles(workspace, ready);
+    const running = runWithRetries(workspace, ready, { ...how, executor, emit, signal: task.signal });
+    const result = await running.finally(checkRawData);
+    await replanIfChanged(workspace, ready);
     return await recordOf(workspace, ready, result);
   } catch (error) {
     if (hasCode(error, "INPUT_CHANGED")) throw new Replan(error);
@@ -95,7 +99,8 @@ export async function execute(
 
 async function recordOf(workspace: Workspace, ready: ReadyStep, result: JobResult): Promise<RecipeRecord> {
   const { outputs, guessed, use, lineages } = result;
-  const read = use && (await readsOf(workspace, ready, { use, outputs }));
+  const seen = use && (await readsOf(workspace, ready, { use, outputs }));
+  const read = seen && (await withoutPrivateNames(workspace, ready.step, seen));
   const left = Object.keys(use?.left ?? {}).filter((name) => !isOfMachine(name));
   const leftovers = workspace.cache(Leftovers);
   for (const name of left)
@@ -152,12 +157,25 @@ function missingInput({ outputPaths, graph }: Workspace, step: Step, name: strin
   });
 }
 
-/** `use` is that of the run which has just ended. Unless the watcher saw that the change was not the step's, it may be. */
-async function replanIfChanged(workspace: Workspace, ready: ReadyStep, use?: Use): Promise<void> {
+async function replanIfChanged(workspace: Workspace, ready: ReadyStep): Promise<void> {
   const changed = await firstChangedFile(workspace, ready);
-  if (!changed) return;
-  if (use && use.unwatched !== undefined) refuseIfRaw(workspace, ready, changed);
-  throw new Replan(inputChanged(ready.step, changed));
+  if (changed) throw new Replan(inputChanged(ready.step, changed));
+}
+
+/** Nothing stops a step that is not watched. So this notes the files that it names, and gives a check for afterwards. */
+async function checkOfNamedFiles(workspace: Workspace, ready: ReadyStep): Promise<() => void> {
+  const { project } = workspace;
+  const job = { step: ready.step.name, observed: observedPartOf(ready) };
+  if (!ready.observed || watchingFor(job, project.paths.index).way !== "none") return () => {};
+  const { mentionsOf } = await import("../../observe/mention.ts");
+  const { files } = await mentionsOf(workspace, ready.observed, { counted: [] });
+  const named = [...files, ...ready.observed.declared, ...ready.observed.code.flatMap((code) => code.files)];
+  const peoples = named.filter((name) => !workspace.cache(Leftovers).isMade(name));
+  const states = peoples.map((name) => resolve(project.root, name)).map((path) => ({ path, state: stateAt(path) }));
+  return () => {
+    for (const { path, state } of states)
+      if (isFileState(state) && stateAt(path) !== state) refuseIfRaw(workspace, ready, path);
+  };
 }
 
 /** A step that has changed raw data must not run on it again. */
