@@ -131,6 +131,8 @@ interface ParamSource {
   column?: string;
   /** An output of another family, as its entry spells it: `raw-{site}`. */
   follows?: string;
+  /** The values may stand in names and pins, though they come from private data. */
+  public?: boolean;
 }
 type ParamEntry = ParamValue[] | ParamSource;
 /** The keys of a step that put its outputs at paths of the project. */

@@ -66,7 +66,7 @@ open("model.pkl", "w").write(open("data/interim/clean.csv").read())`,
   test.each([
     ["echo a", "left no file"],
     ["echo a > run.log", "--out run.log"],
-    ["echo b >> data/raw/a.txt", "changed the raw file data/raw/a.txt"],
+    ["echo b >> data/raw/a.txt", "tried to change data/raw/a.txt"],
     ["sed -i s/a/b/ a.txt", "built on a.txt"],
     ["echo b >> a.txt", "built on a.txt"],
   ])("refuses %j", async (line, words) => {

@@ -13,9 +13,9 @@ import { filesAt, unlockFolders } from "../../store/disk-files.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import { findResult } from "../lookups.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
-import { openResult } from "../results.ts";
 import { OutputPlace } from "../outputs/output-place.ts";
 import { setAside } from "../outputs/set-aside.ts";
+import { openResult } from "../results.ts";
 import { Workspace } from "../workspace.ts";
 
 /** Anything larger than this, or a folder with more entries, is data and not code. A link will do for it. */

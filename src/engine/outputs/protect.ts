@@ -40,7 +40,8 @@ export async function protectStep(workspace: Workspace, step: Step): Promise<voi
   ];
   if (project.mirrorOf) return;
   closedBits(workspace);
-  const pathsOf = ({ files, exports }: Step): string[] => [...Object.values(files), ...Object.values(exports)].flat();
+  const pathsOf = ({ files, fileLists, exports }: Step): string[] =>
+    Object.values({ ...files, ...fileLists, ...exports }).flat();
   const family = entries.has(step.entryName) ? [] : graph.listed.filter(({ entry }) => entry === step.entry);
   const ran = workspace.cache(UndeclaredFiles).byStep;
   const left = ran.get(step.name) ?? [];

@@ -39,9 +39,11 @@ import { findResult } from "../lookups.ts";
 import { problemWithPath, RawData } from "../outputs/check-paths.ts";
 import { declaredPathOf, outputPathsOf } from "../outputs/output-paths.ts";
 import { holdsResult, OutputPlace } from "../outputs/output-place.ts";
+import { protectStep } from "../outputs/protect.ts";
 import { displace, setAside } from "../outputs/set-aside.ts";
 import { type Provenance, readSoundPin } from "../pins.ts";
 import { Builder } from "../run/builder.ts";
+import { isPrivateToday } from "../saved.ts";
 import { Workspace } from "../workspace.ts";
 import { refuseSecrets } from "./command-text.ts";
 import { type Draft, draftEntries, isReplaceable, type MakeRule, pinNarrowed } from "./entries.ts";
@@ -293,6 +295,7 @@ async function commit(workspace: Workspace, step: Step, trial: Trial): Promise<s
       isStopping: () => false,
     };
     await builder.run({ ...inspected, inputs, provenance, private: false }, request);
+    if (await isPrivateToday(workspace, step.outputs[0] ?? "")) await protectStep(workspace, step);
     return undefined;
   } catch (error) {
     if (error instanceof Replan) return "a file that it uses changed meanwhile";

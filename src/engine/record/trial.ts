@@ -15,6 +15,7 @@ import { prepareJob } from "../executors/executor.ts";
 import { needsOf, threadVariables } from "../executors/resources.ts";
 import { type InspectedStep, inspectStep } from "../inspect.ts";
 import { logStem } from "../last-run.ts";
+import { guardedIn } from "../outputs/check-paths.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** Who has the terminal while a command runs. */
@@ -66,7 +67,7 @@ export async function runTrial(
   using _terminal = terminal.handOver();
   const result = await withBestWatching(job, { index: paths.index, task: stepTask }, ({ way, why }) => {
     if (way === "none") before = statesIn(workspace);
-    const runner = new Runner(root, paths.scratch, { ...files, watching: way });
+    const runner = new Runner(root, paths.scratch, { ...files, watching: way, guarded: guardedIn(workspace.project) });
     return runner.run(job, { ...files, unwatched: why }, stepTask).finally(() => runner.close());
   }).finally(() => discard(files.scratch));
 
