@@ -11,6 +11,20 @@ import type { Foreground, FromRunner, Job, JobFiles, RunnerResult, StepSignal, T
 import { Output } from "./output.ts";
 import { PeakMemory, withDescendants } from "./peak-memory.ts";
 
+/** The C locale, with text in UTF-8. macOS has no C.UTF-8 before version 15, so there it is put together. */
+const C_LOCALE =
+  process.platform === "darwin"
+    ? {
+        LC_ALL: "",
+        LC_CTYPE: "en_US.UTF-8",
+        LC_COLLATE: "C",
+        LC_MESSAGES: "C",
+        LC_MONETARY: "C",
+        LC_NUMERIC: "C",
+        LC_TIME: "C",
+      }
+    : { LC_ALL: "C.UTF-8" };
+
 const OUTPUT_POLL_MS = 40;
 /** How long a step has to heed `context.signal` before it is killed. */
 const GRACE_MS = 250;
@@ -76,7 +90,7 @@ export class Runner {
         ...attached?.env,
         PWD: root,
         TZ: "UTC",
-        LC_ALL: "C.UTF-8",
+        ...C_LOCALE,
         ...(isWatched ? { [GUARD_VARIABLE]: JSON.stringify(setUp.guarded) } : { BUN_FEATURE_FLAG_NO_ORPHANS: "1" }),
       },
       stdio: attached?.stdio ?? ["ignore", this.#output.fd, this.#output.fd],
