@@ -11,6 +11,7 @@ import type { ObserveContext, ObservedStep } from "./places.ts";
 const SETTINGS_FILE = /\.(?:ya?ml|json[5c]?|toml|ini|cfg|conf|gin|properties|xml|sql|txt|j2|jinja2?)$/i;
 const LARGEST_SETTINGS_BYTES = 128 << 10;
 const READS_DOCSTRINGS = /\.__doc__\b|\bgetdoc\b/;
+const IMPORTED = /(?<=^\s*import +)\w+|(?<=^\s*from +)\w+(?=[\w.]* +import)/gm;
 
 interface Seen {
   read: Reads | undefined;
@@ -30,8 +31,13 @@ export async function definitionsOf(
 ): Promise<string[]> {
   const { root } = context.project;
   const textOf = (name: string, mostBytes = Infinity): string[] => {
-    const stats = statIfExists(resolve(root, name));
-    return stats?.isFile() && stats.size <= mostBytes ? [readTextIfExists(resolve(root, name)) ?? ""] : [];
+    try {
+      const stats = statIfExists(resolve(root, name));
+      return stats?.isFile() && stats.size <= mostBytes ? [readTextIfExists(resolve(root, name)) ?? ""] : [];
+    } catch {
+      // A step may well look where its user has no access.
+      return [];
+    }
   };
   const keys: string[] = [];
   for (const { definitions, python, files, texts } of step.code) {
@@ -44,9 +50,10 @@ export async function definitionsOf(
       const modules = [...files, ...Object.keys({ ...read?.modules, ...local?.modules })].filter(
         (name) => name.endsWith(".py") && read?.modules?.[name] !== null,
       );
-      const hasReader =
-        (clues.imported ?? []).some(mayReadDocstrings) ||
-        [...texts, ...modules.flatMap((name) => textOf(name))].some((text) => READS_DOCSTRINGS.test(text));
+      const code = [...texts, ...modules.flatMap((name) => textOf(name))].join("\n");
+      const own = modules.flatMap((name) => name.split(/[/.]/));
+      const imported = clues.imported ?? (code.match(IMPORTED) ?? []).filter((top) => !own.includes(top));
+      const hasReader = imported.some(mayReadDocstrings) || READS_DOCSTRINGS.test(code);
       if (hasReader) keys.push(...modules.map((name) => `${name}:${DOCSTRINGS}`));
     }
   }

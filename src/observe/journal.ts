@@ -59,6 +59,8 @@ export type EntryKind =
   | "module-name"
   /** A text that Python compiled for the project's code. The detail is the file of that code. */
   | "compiled"
+  /** A module that Python ran as its main program. */
+  | "script"
   /** What Python unpickled or imported by name, as "module:name". */
   | "by-name"
   /** The top-level module of an installed package that the project's own code imports. */

@@ -43,7 +43,7 @@ const STEPS = python`
       return lab.load("mod" + "els", "gr" + "ow")()
 
   def configured():
-      return logging.config.BaseConfigurator({}).resolve(open("model.cfg").read()).depth
+      return logging.config.BaseConfigurator({}).resolve(open("model.cfg").read().split(":")[1]).depth
 
   def unpickled():
       return [each.depth for each in pickle.load(open("trees.pkl", "rb"))]
@@ -53,7 +53,7 @@ const FILES = {
   "src/models.py":
     "SEED = 0\nclass Forest:\n    depth = 100\nclass Stump:\n    depth = 200\ndef grow():\n    return 300\n",
   "src/extra.py": "from models import SEED\nclass Bush:\n    depth = 400 + SEED\n",
-  "model.cfg": "models.Forest",
+  "model.cfg": "!!python/name:models.Forest",
   "trees.pkl": "(lcmodels\nStump\nacextra\nBush\na.",
 };
 
@@ -123,4 +123,24 @@ withPython("a pin of an earlier release gets the names in its strings as a basel
   const clone = rig.clone();
   expect(await staleSteps(clone)).toEqual([]);
   expect(await staleSteps(clone.edit("src/steps.py", "width = 1", "width = 2"))).toEqual(["alias"]);
+});
+
+withPython("a module that another Python runs counts for all that this may use", async () => {
+  const code = python`
+    import subprocess, sys
+    def run(*args):
+        return int(subprocess.check_output([sys.executable, *args], cwd="src"))
+    def as_script():
+        return run("steps.py")
+    def as_text():
+        return run("-c", "from steps import other as f; print(f())")
+    def other():
+        return 1
+    if __name__ == "__main__":
+        print(2)
+  `;
+  const rig = pythonProject({ as_script: {}, as_text: {} }, code);
+  await rig.build();
+  expect(await rig.edit("src/steps.py", "print(2)", "print(3)").build()).toEqual(["as_script"]);
+  expect(await rig.edit("src/steps.py", "return 1", "return 4").load("as_text")).toBe(4);
 });

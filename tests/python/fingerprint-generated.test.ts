@@ -32,7 +32,7 @@ async function check(programs, counts) {
 
   for (const { seed, original, harmless, edits } of programs) {
     const workspace = open(original);
-    const definitions = await definitionsIn(workspace, results[folders.indexOf(original)].unpickled);
+    const definitions = await definitionsIn(workspace, results[folders.indexOf(original)]);
     const identity = await pinnedIn(workspace, definitions);
     workspace.close();
     expect(resultIn(harmless), `seed ${seed}`).toBe(resultIn(original));

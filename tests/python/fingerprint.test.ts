@@ -339,6 +339,7 @@ describe("code that the function does not reach", () => {
     ["from p.lib import plot\nX = 1", "from main import X\ndef plot(): pass"],
     ["from p import lib\nPLOTS = [lib.draw]"],
     ["X = Y\nY = 1"],
+    ["def w(g):\n    @functools.wraps(g)\n    def f(): pass\n    return f\n@w\ndef h(): pass\nimport functools"],
     ["def plot(frame: pd.DataFrame): pass"],
     ["class A:\n    def f(self, limit=LIMIT): pass"],
   ])("counts where %j cannot be imported", async (...[main, lib]) => {

@@ -14,7 +14,7 @@ const FIXTURE = {
   stepCount: 32,
   datasetCount: 34,
   expectValues,
-  pythonScripts: ["python", "heavy"],
+  pythonScripts: ["python", "tally"],
   reread:
     "birds calls diary genes grid long-form nests packed prices rings settings sites songs visits wings zipped".split(
       " ",

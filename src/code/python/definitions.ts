@@ -20,7 +20,7 @@ import { Lookup } from "./lookup.ts";
 import { type Module, type Modules, nameOfModule } from "./modules.ts";
 import { Reach } from "./reach.ts";
 import { Summaries } from "./summaries.ts";
-import { prefixesOf } from "./summary.ts";
+import { firstPart, prefixesOf } from "./summary.ts";
 import { unboundNames } from "./unbound-names.ts";
 
 /** What a run tells of the code that it used. Paths are from the project's root. */
@@ -122,21 +122,26 @@ export class DefinitionSearch {
       // Any other word may be the name of a column or a file, and stands for no function or module.
       const isCode = isCalled || before === "@" || (askedBy !== undefined && !OPERATOR.test(before + after));
       if (!this.#isNew(`${loaded.length} ${askedBy} ${written} ${isCalled} ${isCode}`)) continue;
-      const dotted = written.replaceAll(":", ".");
+      // A colon may follow a module or a YAML tag, or join two terms of a formula.
+      const parts = written.split(":");
       for (const module of loaded) {
-        const member = dotted.startsWith(`${module.name}.`) ? dotted.slice(module.name.length + 1) : undefined;
-        if (member && (await lookUp(this.#modules, module, member)).definitions.length > 0)
-          await this.#add(module, member);
-        // In a formula, a colon joins two terms.
-        for (const name of written.split(":")) {
-          const mayComeLater = isCalled && askedBy === this.#pathOf(module) && !text.trim().includes("\n");
+        const mayComeLater = isCalled && askedBy === this.#pathOf(module) && !text.trim().includes("\n");
+        for (const [at, name] of parts.entries()) {
+          await this.#addIfInModule(module, parts.slice(at).join("."));
           await this.#addIfMeant(module, name, { isCode, mayComeLater });
         }
       }
     }
   }
 
+  async #addIfInModule(module: Module, fullName: string): Promise<void> {
+    if (!fullName.startsWith(`${module.name}.`)) return;
+    const member = fullName.slice(module.name.length + 1);
+    if ((await lookUp(this.#modules, module, member)).definitions.length > 0) await this.#add(module, member);
+  }
+
   async #addIfMeant(module: Module, name: string, hints: { isCode: boolean; mayComeLater: boolean }): Promise<void> {
+    if (!hints.mayComeLater && !module.binders.has(firstPart(name)) && !module.binders.has("*")) return;
     const { definitions, route } = await new Lookup(this.#modules).global(module, name);
     const isData = definitions.some(({ statement }) => statement.kind !== "function");
     if (isData || (hints.isCode && definitions.length + route.length > 0)) await this.#add(module, name);
@@ -181,8 +186,17 @@ async function moduleAt(modules: Modules, file: string): Promise<Module | undefi
   return name ? modules.get(name) : undefined;
 }
 
+/** The members of a family have the same keys. */
+class Hashes {
+  readonly byKey = new Map<string, Promise<string | null>>();
+}
+
 /** Today's hash of what a key stands for; `null` if this machine has no such module. */
-export async function hashDefinition(context: CodeContext, key: string): Promise<string | null> {
+export function hashDefinition(context: CodeContext, key: string): Promise<string | null> {
+  return context.cache(Hashes).byKey.getOrInsertComputed(key, () => hashAfresh(context, key));
+}
+
+async function hashAfresh(context: CodeContext, key: string): Promise<string | null> {
   const { project } = context;
   const { file: path, name: written } = partsOfDefinition(key);
   const file = resolve(project.root, path);

@@ -71,6 +71,8 @@ const UNSEEN_BINDERS = ["own-module", "loaded-modules"] as const;
 /** What the steps of one command share, for each list of roots. */
 class Analyses {
   readonly byRoots = new Map<string, { modules: Modules; effects: Effects }>();
+  /** The members of a family call the same function. */
+  readonly findings = new Map<string, Promise<FunctionFinding>>();
 }
 
 /** The project's modules, as this command first read them. */
@@ -82,7 +84,11 @@ export function analysisOf(context: CodeContext, roots: readonly Root[]): { modu
 }
 
 /** Finds the code that a Python function can reach. It starts no Python. */
-export async function fingerprintFunction(context: CodeContext, request: FunctionRequest): Promise<FunctionFinding> {
+export function fingerprintFunction(context: CodeContext, request: FunctionRequest): Promise<FunctionFinding> {
+  return context.cache(Analyses).findings.getOrInsertComputed(JSON.stringify(request), () => find(context, request));
+}
+
+async function find(context: CodeContext, request: FunctionRequest): Promise<FunctionFinding> {
   const { root } = context.project;
   const { modules, effects } = analysisOf(context, request.roots);
   const module = await modules.get(request.module);

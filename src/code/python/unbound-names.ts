@@ -84,8 +84,9 @@ class Importing {
 
   /** Whether a name can be imported from a module by now. */
   async #gives(module: Module, name: string): Promise<boolean> {
-    if (this.#has(module, name)) return true;
+    if (this.#bound.get(module)?.has(name)) return true;
     if (await this.#modules.submodule(module, name)) await this.load(`${module.name}.${name}`);
+    if (this.#has(module, name)) return true;
     // A submodule may be compiled, too.
     const isSubmodule = module.folders.some((folder) => namesIn(folder).some((entry) => firstPart(entry) === name));
     return isSubmodule || this.#has(module, "__getattr__") || /^__(name|file|doc|package|spec)__$/.test(name);
@@ -107,12 +108,17 @@ class Importing {
     return this.#reach.counted.values().some(mayAssign);
   }
 
-  async #checkNeeds(module: Module, { needs }: Statement): Promise<void> {
+  async #checkNeeds(module: Module, { needs, inertIf = [] }: Statement): Promise<void> {
     if (!needs) return;
     const areTypesLazy = module.binders.get("annotations")?.some(({ imports }) => imports[0]?.module === "__future__");
     // From Python 3.14 on, an annotation may name what comes later.
     const types = areTypesLazy ? [] : needs.types.filter((name) => !module.binders.has(firstPart(name)));
-    for (const name of [...needs.values, ...types]) {
+    // A decorator of the module's own runs now, and so do the decorators in its body.
+    const decorators = inertIf.flatMap(
+      ([role, name]) => (role.startsWith("decorator") && module.binders.get(name)) || [],
+    );
+    const inner = decorators.flatMap(({ harmlessAs }) => harmlessAs?.conditions.map(([, name]) => name) ?? []);
+    for (const name of [...needs.values, ...types, ...inner]) {
       const isBound = mayBeBuiltIn(firstPart(name)) || this.#has(module, firstPart(name));
       if (!isBound || (await this.#lacksAttribute(module, name))) this.unbound.push([module, name]);
     }

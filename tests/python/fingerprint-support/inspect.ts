@@ -24,10 +24,12 @@ export async function identityIn(workspace, reference = "main:step") {
   return JSON.stringify([kind, code, packages]);
 }
 
-/** The keys of the definitions that a pin of `main:step` would have, after a run that unpickled some names. */
-export function definitionsIn(workspace, unpickled) {
+/** The keys of the definitions that a pin of `main:step` would have, after such a run. */
+export async function definitionsIn(workspace, { unpickled, loaded }) {
+  const sources = await (await fingerprintIn(workspace)).sources();
+  const otherModules = loaded.filter((file) => !sources.some(({ path }) => path === file));
   const request = { module: "main", name: "step", roots: workspace.cache(PythonSetup).roots };
-  const clues = { compiled: [], byName: unpickled, otherModules: [], imported: [] };
+  const clues = { compiled: [], byName: unpickled, otherModules, imported: [] };
   return new DefinitionSearch(workspace, request).run(clues, []);
 }
 

@@ -1,4 +1,4 @@
-"""Reads a list of folders, and prints what `main.step()` returns in each, or null, and what it unpickles."""
+"""Reads a list of folders. For each it prints what `main.step()` returns, or null, and what it unpickles and loads."""
 
 import importlib
 import json
@@ -15,9 +15,12 @@ def run(folder):
     known = set(sys.modules)
     unpickled.clear()
     try:
-        return repr(importlib.import_module("main").step())
+        result = repr(importlib.import_module("main").step())
+        files = [str(getattr(module, "__file__", "")) for module in sys.modules.values()]
+        loaded = [os.path.relpath(file, folder) for file in files if file.startswith(folder + os.sep)]
+        return {"result": result, "unpickled": list(unpickled), "loaded": loaded}
     except Exception:
-        return None
+        return {"result": None, "unpickled": [], "loaded": []}
     finally:
         sys.path[:] = path
         sys.path_importer_cache.clear()
@@ -27,4 +30,4 @@ def run(folder):
                 del sys.modules[name]
 
 
-print(json.dumps([{"result": run(folder), "unpickled": list(unpickled)} for folder in json.load(sys.stdin)]))
+print(json.dumps([run(folder) for folder in json.load(sys.stdin)]))

@@ -194,6 +194,12 @@ class Observer:
         # A script is run without a loader.
         if filename.endswith(".py") and self.places.unless_installed(filename) and state_at(filename):
             self.note_path("module", filename)
+            if module_of(event_frame()) in ("", "runpy"):
+                self.note("script", os.path.abspath(filename))
+        elif filename == "<string>" and event_frame() is None:
+            # The code after `python -c` may take anything from what it imports.
+            for name in _imports_in(code):
+                self.note("by-name", f"{name}:*")
         if self.places.is_own_file(filename):
             for name in _imports_in(code):
                 self.note("named", name)

@@ -19,6 +19,7 @@ import { isTable } from "../../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
 import { WRITE_FORMATS, writeFormatOf } from "../../../formats/list.ts";
 import type { Params } from "../../../graph/params.ts";
+import type { Journal } from "../../../observe/journal.ts";
 import { observePython } from "../../../observe/python.ts";
 import { resultKindOf } from "../../../store/listing.ts";
 import { leaveCtrlCToProgram, numericSeed } from "../../exchange/files.ts";
@@ -81,7 +82,7 @@ export async function runFunction(action: Action<PythonProgram>, running: Runnin
   const { exitCode, preloading } = await runRequest(launch, request, { running, interpreter });
   const outcome = parseOrUndefined(readTextIfExists(request.outcomeFile)) as Outcome | undefined;
   python.collect(() => interpreter, preloading);
-  for (const [, file] of request.sources) observer.journal.note("in-recipe", file);
+  noteFingerprinted(observer.journal, request);
   if (outcome?.failure) throw raisedError(outcome.failure, interpreter, running);
   if (!outcome || exitCode !== 0) throw endedEarly(exitCode, interpreter);
   return nextFlow(await receiveOutputs(request, offer, running), action.name, running);
@@ -136,6 +137,12 @@ async function runRequest(
   } catch (error) {
     throw errnoOf(error) ? cannotStart(interpreter, messageOf(error)) : error;
   }
+}
+
+/** No fingerprint has the code under `if __name__ == "__main__":`, so where that has run, the modules count whole. */
+function noteFingerprinted(journal: Journal, { sources }: PythonRequest): void {
+  if (sources.some(([, file]) => journal.of("script").has(file))) return;
+  for (const [, file] of sources) journal.note("in-recipe", file);
 }
 
 /** One dataset, or several by name. */
