@@ -109,8 +109,9 @@ async function writtenIn(
 function spellingsOf(texts: readonly unknown[]): (row: number, cell: unknown) => string | undefined {
   const all = new Set(texts);
   return (row, cell) => {
-    const text = texts[row];
-    if (typeof text !== "string" || Number(text) !== cell || text === String(cell)) return undefined;
+    // A spreadsheet may have saved it with a decimal comma.
+    const text = typeof texts[row] === "string" ? texts[row].replace(",", ".") : undefined;
+    if (text === undefined || Number(text) !== cell || text === String(cell)) return undefined;
     return text === `${cell}.0` && !all.has(String(cell)) ? undefined : text;
   };
 }

@@ -21,7 +21,15 @@ import {
 } from "./families/family.ts";
 import { findFamilies, type MemberLookups } from "./families/find-members.ts";
 import { gather } from "./families/gather.ts";
-import { combinations, fillText, matchTemplate, type Params, templateTest, typedValue } from "./params.ts";
+import {
+  combinations,
+  fieldsUsedBy,
+  fillText,
+  matchTemplate,
+  type Params,
+  templateTest,
+  typedValue,
+} from "./params.ts";
 import { makeStep, type Step } from "./step.ts";
 
 type Locator = (entryName: string, path: JsonPath) => Location;
@@ -237,7 +245,9 @@ export class Graph {
       });
     }
     const { name, entry, texts } = match;
-    if (unread && this.#folded.has(foldName(dataset))) return undefined;
+    // A name tells nothing of a member's fields.
+    const lacksFields = fieldsUsedBy(entry, Object.keys(texts)).length > 0;
+    if (unread && (lacksFields || this.#folded.has(foldName(dataset)))) return undefined;
     const typed = ([key, text]: [string, string]) => [key, typedValue(text, listedValues(entry.params?.[key]))];
     return gather(this, this.#add(makeStep(name, entry, Object.fromEntries(Object.entries(texts).map(typed)))));
   }

@@ -53,7 +53,7 @@ export function rulesOf(goals: readonly string[], { root, folder }: { root: stri
   // macOS has an old make as "make", and BSD another.
   const make = Bun.which("gmake") ?? Bun.which("make");
   if (!make) throw failure("NOT_FOUND", "--make needs GNU make, which is not on the PATH", { hint: "Install it." });
-  const database = Bun.spawnSync([make, "--print-data-base", "--dry-run", "--always-make", ...goals], {
+  const database = Bun.spawnSync([make, "--print-data-base", "--dry-run", ...goals], {
     cwd: folder,
     env: { ...process.env, LANGUAGE: "C" },
   }).stdout.toString();

@@ -23,7 +23,13 @@ function commandsIn(page) {
     });
 }
 
-for (const page of ["README.md", "docs/walkthrough.md", "docs/walkthrough-typescript.md", "docs/dvc.md"]) {
+for (const page of [
+  "README.md",
+  "docs/walkthrough.md",
+  "docs/walkthrough-typescript.md",
+  "docs/dvc.md",
+  "docs/programs.md",
+]) {
   testWith({ perl: Bun.which("perl"), dvc: venvProgram("dvc") })(
     `the commands in ${page} work as printed`,
     async () => {

@@ -55,6 +55,13 @@ describe.concurrent("the placeholders of a shell step", () => {
     expect(await statusOf(rig.write(entries(2)))).toEqual({ all: ["stale", expect.stringContaining("from 1 to 2")] });
   });
 
+  test("show in status by the part of the command that changed", async () => {
+    const entry = (n) => steps({ a: file("a", `echo ${"word ".repeat(30)}-n ${n} x y > {output}`) });
+    const rig = project(entry(1));
+    await rig.build();
+    expect((await statusOf(rig.write(entry(2)))).a[1]).toBe('its command changed from "… -n 1 x …" to "… -n 2 x …"');
+  });
+
   test("that only look like ours are refused", async () => {
     const slips = { "-t {threads}": "{cpus}", "{input:part-{s}}": "{inputs:part-{s}}", "> out/{out}.txt": "{output}" };
     const entries = Object.keys(slips).map((slip, i) => [`s${i}`, file(`s${i}`, `x ${slip}`, { from: ["part-{s}"] })]);
@@ -88,4 +95,18 @@ describe.concurrent("the placeholders of a shell step", () => {
     clone.write({ "catalog/config.local.json": { paths: { data_path: emptyFolder().root } } });
     expect(await clone.build("--frozen")).toEqual(["moved", "paths", "table", "tool"]);
   });
+});
+
+test.concurrent("a pin of an earlier release moves once if its result had an absolute path, and no other does", async () => {
+  const rig = project(steps({ a: file("a", 'echo "$ROOT"{output} > {output}', { ignore: { env: ["ROOT"] } }) }));
+  const rebuild = (root) => {
+    rig.env.ROOT = root;
+    return rig.write({ data: null, "a.txt": null }).run("build");
+  };
+  await rebuild("/old/");
+  const pin = rig.pin("a");
+  delete pin.provenance.read;
+  expect(await rig.write({ "catalog/datasets/a.json": pin }).build()).toEqual([]);
+  expect(await rebuild("")).toMatchObject({ code: 0, stderr: expect.stringContaining("absolute paths") });
+  expect((await rebuild("/other/")).code).toBe(3);
 });

@@ -114,6 +114,8 @@ open("model.pkl", "w").write(open("data/interim/clean.csv").read())`,
     const files = {
       Makefile: `export GREETING := hello $(shell echo you)
 all: out/all.txt hello
+b.txt: a.txt
+\ttouch $@
 hello:
 \t@echo $$GREETING
 out/%.up: %.txt | out
@@ -140,7 +142,7 @@ out/all.txt: out/a.up out/b.up sub
     expect(await rig.run("record", "--make")).toMatchObject({ code: 2, stderr: expect.stringContaining("< a.txt") });
     const { steps, left_out } = await rig.json("record", "--make", "--yes");
     expect(steps.map(({ step }) => step).sort()).toEqual(["a", "all", "b", "made"]);
-    expect(left_out.flatMap(({ targets }) => targets).sort()).toEqual(["hello", "out"]);
+    expect(left_out.flatMap(({ targets }) => targets).sort()).toEqual(["b.txt", "hello", "out"]);
     const clone = rig.commit().clone();
     await clone.build("--frozen");
     expect(clone.snapshot("out")).toEqual(byMake);

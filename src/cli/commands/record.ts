@@ -100,19 +100,26 @@ export default class RecordCommand extends EdataCommand {
     const { root, paths } = project;
     const { reporter } = this.invocation;
     const all = rulesOf(this.words, { root, folder });
-    const isRaw = ({ targets }: Rule): boolean => targets.some((target) => isInside(paths.raw, resolve(root, target)));
-    const [rules, ofRawData] = [all.filter((rule) => !isRaw(rule)), all.filter(isRaw)];
-    const absent = ofRawData.flatMap(({ targets }) => targets).filter((target) => !statIfExists(resolve(root, target)));
-    if (absent.length > 0)
-      throw usageError(
-        `No step may make raw data, and ${quotedList(absent)} is not here`,
-        `Run "make ${absent.map(quoted).join(" ")}" first.`,
-      );
+    const isRaw = (target: string): boolean => isInside(paths.raw, resolve(root, target));
+    const sizeOf = (target: string): number | undefined => statIfExists(resolve(root, target))?.size;
+    const absent = all
+      .flatMap(({ targets }) => targets)
+      .filter((target) => isRaw(target) && sizeOf(target) === undefined);
+    if (absent.length > 0) {
+      const hint = `Run "make ${absent.map(quoted).join(" ")}" first.`;
+      throw usageError(`No step may make raw data, and ${quotedList(absent)} is not here`, hint);
+    }
+    const leftOut = all.flatMap(({ targets, recipe }) => {
+      if (targets.some(isRaw)) return { targets, why: "it makes raw data" };
+      // Such a rule tells make that one source uses another. From scratch, it would leave an empty file in its place.
+      const onlyTouches = recipe.every((line) => line.startsWith("touch ")) && targets.some(sizeOf);
+      return onlyTouches ? { targets, why: "it only touches a file" } : [];
+    });
+    const rules = all.filter((rule) => !leftOut.some(({ targets }) => targets === rule.targets));
     for (const { lines } of rules) refuseSecrets(lines.join("\n"));
     await this.#confirm(rules);
 
     const steps: Recorded[] = [];
-    const leftOut = ofRawData.map(({ targets }) => ({ targets, why: "it makes raw data" }));
     const result = (): Result => ({
       json: () => ({ steps: steps.map(recordedJson), left_out: leftOut }),
       text: () =>

@@ -62,7 +62,8 @@ function explainBadArguments(path: string, commandClass: CommandClass, args: rea
   const unknown = typedNames.find((name) => !knownNames.includes(name));
   if (unknown) {
     const longNames = knownNames.filter((name) => name.startsWith("--"));
-    const hint = didYouMean(unknown, [...longNames, "--help"]) ?? usageHint;
+    const otherwise = path === "record" ? 'Put "--" before the command, if the option is its own.' : usageHint;
+    const hint = didYouMean(unknown, [...longNames, "--help"]) ?? otherwise;
     return usageError(`"edata ${path}" has no option ${unknown}`, hint);
   }
 

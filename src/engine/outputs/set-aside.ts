@@ -60,7 +60,7 @@ function freshFolder(parent: string, names: readonly string[]): string {
   }
 }
 
-function move(from: string, to: string): void {
+export function move(from: string, to: string): void {
   try {
     mkdirSync(dirname(to), { recursive: true });
     unlockFolders(from);

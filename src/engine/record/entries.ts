@@ -114,6 +114,8 @@ export async function draftEntries(
   const inputs = [...new Set(owners.flatMap(({ owner }) => owner?.dataset ?? []))];
 
   const taken = [...graph.datasets, ...project.pins.names()].filter((name) => !earlier.has(name));
+  // A name that is also a file's, as that of the index of genome.fa would be, could mean either on a command line.
+  taken.push(...read.map((name) => posix.basename(name)));
   const kept = outputs.map(([path]) => earlier.entries().find(([, old]) => old.some((each) => each === path))?.[0]);
   taken.push(...kept.flatMap((name) => name ?? []));
   const files: Record<string, string | string[]> = {};

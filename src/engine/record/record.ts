@@ -5,11 +5,9 @@
 // A command that fails or is refused changes no entry. Where the run cannot stand for the entry, as when an input was
 // not its pinned version, the entry is written without a pin, and the next build runs it.
 
-import { cpSync, mkdirSync, renameSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { writeTogether } from "../../base/disk/atomic.ts";
-import { isInside, readTextIfExists, remove } from "../../base/disk/files.ts";
-import { errnoOf } from "../../base/disk/system-errors.ts";
+import { isInside, portablePath, readTextIfExists, remove } from "../../base/disk/files.ts";
 import { failure, ObjectCollision } from "../../base/errors.ts";
 import { quotedList } from "../../base/words.ts";
 import { checkName } from "../../catalog/names.ts";
@@ -39,15 +37,17 @@ import { findResult } from "../lookups.ts";
 import { problemWithPath, RawData } from "../outputs/check-paths.ts";
 import { declaredPathOf, outputPathsOf } from "../outputs/output-paths.ts";
 import { holdsResult, OutputPlace } from "../outputs/output-place.ts";
+
 import { protectStep } from "../outputs/protect.ts";
-import { displace, setAside } from "../outputs/set-aside.ts";
+import { displace, move, setAside } from "../outputs/set-aside.ts";
+
 import { type Provenance, readSoundPin } from "../pins.ts";
 import { Builder } from "../run/builder.ts";
 import { isPrivateToday } from "../saved.ts";
 import { Workspace } from "../workspace.ts";
 import { refuseSecrets } from "./command-text.ts";
 import { type Draft, draftEntries, isReplaceable, type MakeRule, pinNarrowed } from "./entries.ts";
-import { nameAfter } from "./outputs.ts";
+import { liesInAny, nameAfter } from "./outputs.ts";
 import { runTrial, type Terminal, type Trial } from "./trial.ts";
 
 export interface Recording {
@@ -102,7 +102,12 @@ export async function record(
     if (!("entries" in draft)) return draft;
     for (const { path } of outputPathsOf(makeStep(draft.name, draft.entry, {}))) refusePath(workspace, path);
     const recorded = await save(workspace, trial, draft);
-    await earlier.release();
+    await earlier.release(
+      [recorded.step, known ?? []]
+        .flat()
+        .flatMap(outputPathsOf)
+        .map(({ path }) => path),
+    );
     return recorded;
   } finally {
     earlier.putBack();
@@ -154,18 +159,19 @@ class EarlierFiles {
     this.#folder = setAside({ project, task: { emit() {} } }, this.#paths, "");
   }
 
-  /** Deletes what the cache has, and says where the rest is. */
-  async release(): Promise<void> {
+  /** Deletes what the cache has, and says where the earlier outputs are. A file that proved to be none goes back. */
+  async release(outputs: readonly string[]): Promise<void> {
     const { project, store, task } = this.#workspace;
     const folder = this.#folder;
     this.#folder = undefined;
     if (folder === undefined) return;
     const kept: string[] = [];
-    for (const path of this.#paths.map((each) => join(folder, shownPath(project, each)))) {
-      for (const file of filesAt(path)) {
-        if (file.stats.isFile() && (await store.blobs.isSound(await contentOf(file.path)))) remove(file.path);
-        else kept.push(shownPath({ ...project, root: folder }, file.path));
-      }
+    for (const file of this.#paths.flatMap((path) => filesAt(join(folder, shownPath(project, path))))) {
+      const name = portablePath(folder, file.path);
+      const place = resolve(project.root, name);
+      if (!liesInAny(outputs, name) && !lstatIfExists(place)) move(file.path, place);
+      else if (file.stats.isFile() && (await store.blobs.isSound(await contentOf(file.path)))) remove(file.path);
+      else kept.push(name);
     }
     this.#tidy();
     if (kept.length === 0) return;
@@ -177,18 +183,8 @@ class EarlierFiles {
     const { project } = this.#workspace;
     if (this.#folder === undefined) return;
     const written = this.#paths.filter((path) => lstatIfExists(path));
-    setAside(this.#workspace, written, `What the command wrote makes way for what was there before`);
-    for (const path of this.#paths) {
-      const held = join(this.#folder, shownPath(project, path));
-      mkdirSync(dirname(path), { recursive: true });
-      try {
-        renameSync(held, path);
-      } catch (error) {
-        if (errnoOf(error) !== "EXDEV") throw error;
-        cpSync(held, path, { recursive: true, verbatimSymlinks: true, preserveTimestamps: true });
-        remove(held);
-      }
-    }
+    setAside(this.#workspace, written, "What the command wrote makes way for what was there before");
+    for (const path of this.#paths) move(join(this.#folder, shownPath(project, path)), path);
     this.#tidy();
   }
 
