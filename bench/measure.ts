@@ -38,7 +38,7 @@ function residentBytes(pid: number): number {
   }
 }
 
-async function runOnce(name: string, contender: Contender, watchMemory: boolean): Promise<Measurement> {
+export async function runOnce(name: string, contender: Contender, watchMemory: boolean): Promise<Measurement> {
   contender.prepare?.();
   const started = performance.now();
   const child = Bun.spawn(contender.command, { cwd: contender.cwd, stdin: "ignore", stdout: "pipe", stderr: "pipe" });

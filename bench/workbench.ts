@@ -39,6 +39,15 @@ export function project(steps: Record<string, object>, code = "", files: Record<
   });
 }
 
+export const DVC = ["env", "DVC_NO_ANALYTICS=1", peer("dvc")];
+
+export function dvcProject(files: Record<string, unknown>): string {
+  const root = folder(files);
+  output(root, ...DVC, "init", "--no-scm", "--quiet");
+  output(root, ...DVC, "config", "core.check_update", "false");
+  return root;
+}
+
 export function remove(root: string, ...names: string[]): void {
   for (const name of names) rmSync(join(root, name), { recursive: true, force: true });
 }

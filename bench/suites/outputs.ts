@@ -1,8 +1,8 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type Contender, race } from "../measure.ts";
 import { memory, type Row, versus } from "../rows.ts";
-import { EDATA, folder, output, peer, project, remove } from "../workbench.ts";
+import { DVC, dvcProject, EDATA, output, project, remove } from "../workbench.ts";
 
 const BIG_BYTES = 2_000_000_000;
 const SMALL_FILES = 50_000;
@@ -12,8 +12,6 @@ const MEMORY_LIMIT = { name: "the limit", bytes: 200_000_000 };
 const MOVE_SCRIPT = 'rm -rf "$2" && mv "../ready-$1" "$2"';
 const OUTPUTS = { big: "big.bin", small: "small/" };
 type Name = keyof typeof OUTPUTS;
-
-const DVC = ["env", "DVC_NO_ANALYTICS=1", peer("dvc")];
 
 interface Tool {
   cwd: string;
@@ -44,9 +42,7 @@ function dvc(): Tool {
     const out = path.replace("/", "");
     return [name, { cmd: `sh move.sh ${name} ${out}`, deps: ["move.sh"], outs: [out] }];
   });
-  const cwd = folder({ "move.sh": MOVE_SCRIPT, "dvc.yaml": { stages: Object.fromEntries(stages) } });
-  output(cwd, ...DVC, "init", "--no-scm", "--quiet");
-  output(cwd, ...DVC, "config", "core.check_update", "false");
+  const cwd = dvcProject({ "move.sh": MOVE_SCRIPT, "dvc.yaml": { stages: Object.fromEntries(stages) } });
   return {
     cwd,
     build: (name) => [...DVC, "repro", name],
@@ -89,22 +85,6 @@ function restoring({ cwd, restore }: Tool): Contender {
   return { command: restore, cwd, prepare, ...CHECKS.big(cwd) };
 }
 
-/** Changes one file of the folder, and counts the objects that the next push adds to the shared cache. */
-function objectsMoved(tool: Tool): number {
-  const { cwd } = tool;
-  const remote = folder();
-  const push = (): number => {
-    output(cwd, "env", `EDATA_REMOTE=${remote}`, EDATA, "push", "small");
-    return readdirSync(remote, { recursive: true }).filter((name) => !String(name).endsWith(".recipe")).length;
-  };
-  const before = push();
-  makeReady(tool, "small");
-  writeFileSync(join(cwd, "..", "ready-small", "0.txt"), "changed");
-  writeFileSync(join(cwd, "move.sh"), `${readFileSync(join(cwd, "move.sh"), "utf8")}\n`);
-  output(cwd, ...tool.build("small"));
-  return push() - before;
-}
-
 export async function* outputs(): AsyncGenerator<Row> {
   const [ours, theirs] = [edata(), dvc()];
   const small = await race({ edata: storing(ours, "small"), DVC: storing(theirs, "small") }, 1);
@@ -129,15 +109,4 @@ export async function* outputs(): AsyncGenerator<Row> {
   });
   const checked = await race({ edata: idle(ours), DVC: idle(theirs) }, 3);
   yield versus("Nothing to do, with both", checked.edata, { "dvc status": checked.DVC }, 0.2);
-
-  const moved = objectsMoved(ours);
-  const work = "One file of the 50,000 changes: store and push";
-  yield {
-    work,
-    ours: `${moved} objects moved`,
-    peers: "",
-    ratio: "",
-    target: "the file and the listing",
-    met: moved === 2,
-  };
 }
