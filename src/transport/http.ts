@@ -4,7 +4,7 @@ import { VERSION } from "../base/own-process.ts";
 import { PermanentError, TransientError } from "./retry.ts";
 import type { Reading, ReadRequest, Transport } from "./transport.ts";
 
-const PIECE_BYTES = 64 * 1024;
+const PIECE_BYTES = 256 * 1024;
 const MOST_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
 const PARTIAL_CONTENT = 206;

@@ -6,8 +6,9 @@ import { NO_AWS_ACCOUNT } from "../sources/bucket.ts";
 import { serveRaw } from "../sources/support.ts";
 import { scratchFolder, writeFiles } from "../support/folders.ts";
 import { chain, NO_DATA, pipeline } from "../support/pipeline.ts";
+import { testWith } from "../support/programs.ts";
 import { EDATA } from "../support/rig.ts";
-import { BACKENDS, keyOf, outcomes, recordKeyOf, serveFolder, withEnv } from "./support.ts";
+import { BACKENDS, keyOf, outcomes, RCLONE, recordKeyOf, serveFolder, withEnv } from "./support.ts";
 
 setDefaultTimeout(120_000);
 
@@ -19,14 +20,18 @@ async function builtLarge() {
 }
 
 describe.concurrent("a push", () => {
-  test.each(["folder", "s3"])("to %s by three processes at once leaves one sound copy", async (kind) => {
-    using remote = await BACKENDS[kind]();
-    const rig = withEnv(await builtLarge(), remote.writer);
-    await Promise.all([1, 2, 3].map(() => rig.ok("push")));
-    const kinds = (await remote.keys()).map((key) => key.replace(/[0-9a-f]{16}/, ""));
-    expect(kinds.sort()).toEqual([".dataset", ".recipe", "latest/", "packs/"]);
-    expect(await outcomes(rig.write(NO_DATA), "pull")).toEqual({ large: "pulled" });
-  });
+  for (const kind of ["folder", "s3", "sftp"]) {
+    testWith(kind === "sftp" ? RCLONE : {})(`to ${kind} by three processes at once leaves one sound copy`, async () => {
+      using remote = await BACKENDS[kind]();
+      const rig = withEnv(await builtLarge(), remote.writer);
+      await Promise.all([1, 2, 3].map(() => rig.ok("push")));
+      const kinds = (await remote.keys())
+        .filter((key) => !key.startsWith("tmp/") || kind !== "sftp")
+        .map((key) => key.replace(/[0-9a-f]{16}/, ""));
+      expect(kinds.sort()).toEqual([".dataset", ".recipe", "latest/", "packs/"]);
+      expect(await outcomes(rig.write(NO_DATA), "pull")).toEqual({ large: "pulled" });
+    });
+  }
 
   test("that fails part-way through a file leaves nothing in the folder", async () => {
     using remote = await BACKENDS.folder();

@@ -29,9 +29,12 @@ export const LARGEST_CHUNK_BYTES = 4 * 2 ** 20;
 const LEAST_EXTENT_BYTES = 256;
 const GEAR = Int32Array.from({ length: 256 }, (_, byte) => Bun.hash.xxHash32(Uint8Array.of(byte)));
 
-/** The first half of the SHA-256, in hex. */
+/**
+ * XXH3 and XXH64 together have 128 bits, at a tenth of the cost of SHA-256. Someone can craft two chunks with one hash,
+ * but the file that they go into then fails its own.
+ */
 export function hashOfChunk(bytes: Uint8Array): string {
-  return Bun.CryptoHasher.hash("sha256", bytes, "hex").slice(0, 32);
+  return ((Bun.hash.xxHash3(bytes) << 64n) | Bun.hash.xxHash64(bytes)).toString(16).padStart(32, "0");
 }
 
 export function wholeFile(size: number): Strand[] {

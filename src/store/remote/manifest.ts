@@ -14,7 +14,9 @@ const CHECKSUM_AT = 24;
 const PREAMBLE_BYTES = 32;
 const LONGEST_TEXT_BYTES = 2 ** 30;
 /** What does not compress grows a little. */
-const LARGEST_FRAME_BYTES = LARGEST_CHUNK_BYTES + 2 ** 16;
+export const LARGEST_FRAME_BYTES = LARGEST_CHUNK_BYTES + 2 ** 16;
+/** A pack is closed once it has this size. */
+export const PACK_BYTES = 16 * 2 ** 20;
 const PACK_NAME = /^[0-9a-f]{16}$/;
 
 export interface Pack {

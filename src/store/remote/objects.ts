@@ -15,7 +15,15 @@ import type { Content, FileHashes } from "../file-hashes.ts";
 import { Cache, Records } from "../index.ts";
 import { metadataOfKind } from "../listing.ts";
 import type { DatasetRef, Store } from "../store.ts";
-import { decodeManifest, isManifest, type Manifest, type Pack, packKey } from "./manifest.ts";
+import {
+  decodeManifest,
+  isManifest,
+  LARGEST_FRAME_BYTES,
+  type Manifest,
+  PACK_BYTES,
+  type Pack,
+  packKey,
+} from "./manifest.ts";
 import { type OnBytes, Transfers } from "./transfers.ts";
 
 export const SOUND = "right";
@@ -65,6 +73,8 @@ export class Objects {
   readonly local: Local;
   /** Bounds how many full packs, or ranges of them, are in memory. */
   readonly inMemory = new Limiter(PACKS_AT_ONCE);
+  /** Left to the garbage collector, spent buffers of packs would double the memory of a transfer. */
+  readonly spareBuffers: Buffer<ArrayBuffer>[] = [];
   readonly #checks: Cache;
 
   constructor(address: string, local: Local) {
@@ -72,6 +82,11 @@ export class Objects {
     this.label = this.transfers.remote.label;
     this.local = local;
     this.#checks = new Cache(local.project.paths.index, "remote");
+  }
+
+  /** Room for a pack, or for a range of one. Add it to `spareBuffers` afterwards. */
+  takeBuffer(): Buffer<ArrayBuffer> {
+    return this.spareBuffers.pop() ?? Buffer.allocUnsafeSlow(PACK_BYTES + LARGEST_FRAME_BYTES);
   }
 
   async find(key: string): Promise<Seen | undefined> {

@@ -21,7 +21,7 @@ import {
   sumDifferences,
   wholeFile,
 } from "./chunks.ts";
-import { expand, type Manifest, packKey, type StoredChunk, sizeOf } from "./manifest.ts";
+import { expand, type Manifest, PACK_BYTES, packKey, type StoredChunk, sizeOf } from "./manifest.ts";
 import { DAMAGED, distinct, type Objects, type Seen, type SharedFile, SOUND, type TransferOutcome } from "./objects.ts";
 import type { Meter } from "./transfers.ts";
 
@@ -29,7 +29,6 @@ import type { Meter } from "./transfers.ts";
 const REUSE_BYTES = 256 * 1024;
 /** A gap up to this size between two wanted chunks costs less than another request. */
 const GAP_BYTES = 64 * 1024;
-const LONGEST_RANGE_BYTES = 20 * 2 ** 20;
 
 /** Gives the dataset's path in the local cache, and its manifest if it has one; `undefined` if it is damaged. */
 export async function pullDataset(
@@ -188,13 +187,15 @@ class Unpacker {
         const seen = await this.#objects.find(key);
         if (!seen) return void this.#badPacks.add(key);
         const read = async ({ start, end, chunks }: Range): Promise<void> => {
-          const target = new Uint8Array(end - start);
+          const buffer = this.#objects.takeBuffer();
+          const target = buffer.subarray(0, end - start).fill(0);
           await this.#objects.transfers.readInto(key, { target, start }, meter.onBytes);
           for (const { hash, size, offset, length } of chunks) {
             const bytes = expand(target.subarray(offset - start, offset - start + length), size);
             if (bytes && hashOfChunk(bytes) === hash) await this.#place(hash, bytes);
             else this.#badPacks.add(key);
           }
+          this.#objects.spareBuffers.push(buffer);
         };
         await allSettledOrThrow(ranges.map((range) => this.#objects.inMemory.run(() => read(range))));
         if (this.#badPacks.has(key)) this.#objects.note(seen, DAMAGED);
@@ -247,7 +248,7 @@ function rangesOf(chunks: StoredChunk[]): Range[] {
   for (const chunk of chunks.sort((a, b) => a.offset - b.offset)) {
     const { offset, length } = chunk;
     let range = ranges.at(-1);
-    if (!range || offset > range.end + GAP_BYTES || offset > range.start + LONGEST_RANGE_BYTES) {
+    if (!range || offset > range.end + GAP_BYTES || offset > range.start + PACK_BYTES) {
       range = { start: offset, end: offset, chunks: [] };
       ranges.push(range);
     }

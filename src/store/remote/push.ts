@@ -9,7 +9,15 @@ import { pauser } from "../../dataset/mapped-memory.ts";
 import { blobKey, datasetKey } from "../cache-folder.ts";
 import type { DatasetRef } from "../store.ts";
 import { type Chunk, chunksOf, type Extent, strandsOfDataset, wholeFile } from "./chunks.ts";
-import { chunksIn, encodeManifest, type Manifest, type Pack, packKey, type StoredChunk } from "./manifest.ts";
+import {
+  chunksIn,
+  encodeManifest,
+  type Manifest,
+  PACK_BYTES,
+  type Pack,
+  packKey,
+  type StoredChunk,
+} from "./manifest.ts";
 import {
   digestOf,
   distinct,
@@ -23,9 +31,8 @@ import type { Meter } from "./transfers.ts";
 
 /** Up to this size, a value is not worth a manifest and a pack. */
 const SMALL_BYTES = 16 * 1024;
-const PACK_BYTES = 16 * 2 ** 20;
 /** For zstd. Columns gain a tenth from the higher level, which takes twice as long. */
-const LEVEL = { file: 3, dataset: 6 };
+const LEVEL = { noise: 1, file: 3, dataset: 6 };
 /** How many datasets that list the same files are remembered together. */
 const MOST_LATEST = 4;
 
@@ -125,7 +132,7 @@ function notAsTheyAre<File extends SharedFile>(objects: Objects, files: readonly
 /** A pack that is being filled. `contentBytes` is what its chunks hold. */
 interface OpenPack {
   pack: Pack;
-  frames: Uint8Array[];
+  buffer: Buffer<ArrayBuffer>;
   length: number;
   contentBytes: number;
 }
@@ -143,6 +150,8 @@ class Packer {
   readonly #isSound = new Map<Pack, Promise<boolean>>();
   readonly #uploads: Promise<void>[] = [];
   #open: OpenPack | undefined;
+  /** Whether the last chunk shrank. If not, the next will hardly do so. */
+  #isCompressing = true;
   #failure: unknown;
 
   constructor(objects: Objects, meter: Meter) {
@@ -205,13 +214,14 @@ class Packer {
       this.#meter.onBytes(bytes.length);
       return known;
     }
-    const frame = Bun.zstdCompressSync(bytes, { level });
-    this.#open ??= { pack: { name: "", stamp: "" }, frames: [], length: 0, contentBytes: 0 };
+    const frame = Bun.zstdCompressSync(bytes, { level: this.#isCompressing ? level : LEVEL.noise });
+    this.#isCompressing = frame.length < bytes.length;
+    this.#open ??= { pack: { name: "", stamp: "" }, buffer: this.#objects.takeBuffer(), length: 0, contentBytes: 0 };
     const open = this.#open;
     const chunk = { hash, size: bytes.length, pack: open.pack, offset: open.length, length: frame.length };
     this.#isSound.getOrInsertComputed(open.pack, async () => true);
     this.#chunks.set(hash, chunk);
-    open.frames.push(frame);
+    open.buffer.set(frame, open.length);
     open.length += frame.length;
     open.contentBytes += bytes.length;
     if (open.length >= PACK_BYTES) await this.#startUpload(open);
@@ -236,13 +246,16 @@ class Packer {
     if (this.#failure) throw this.#failure;
   }
 
-  async #upload({ pack, frames, length, contentBytes }: OpenPack): Promise<void> {
+  async #upload({ pack, buffer, length, contentBytes }: OpenPack): Promise<void> {
     const onBytes = (count: number): void => this.#meter.onBytes((count * contentBytes) / length);
-    const content = Buffer.concat(frames.splice(0));
+    const content = buffer.subarray(0, length);
     pack.name = digestOf(content);
-    if (await this.#objects.checkPack(pack)) return onBytes(length);
-    const { version } = await this.#objects.put(packKey(pack), content, { note: SOUND, onBytes });
-    pack.stamp = digestOf(version);
-    this.bytesSent += length;
+    if (await this.#objects.checkPack(pack)) {
+      onBytes(length);
+    } else {
+      pack.stamp = digestOf((await this.#objects.put(packKey(pack), content, { note: SOUND, onBytes })).version);
+      this.bytesSent += length;
+    }
+    this.#objects.spareBuffers.push(buffer);
   }
 }
