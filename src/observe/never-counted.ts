@@ -32,7 +32,7 @@ export const NEVER_COUNTED = {
   names: list(`
     .git .hg .svn .dvc .DS_Store ._* Thumbs.db desktop.ini .nfs* .*.sw? *~ __pycache__ .ipynb_checkpoints .Rhistory
     .Rproj.user .*_cache .python-version pyenv.d *.mo pyvenv.cfg pybuilddir.txt *._pth *.egg-info *.dist-info <*> *-shm *-wal *-journal
-    hsperfdata_* mlruns mlartifacts mlflow.db* wandb dvclive lightning_logs tfevents *.tfevents.* .aim .neptune
+    hsperfdata_* openssl.cnf mlruns mlartifacts mlflow.db* wandb dvclive lightning_logs tfevents *.tfevents.* .aim .neptune
     repo/*/hashes/local/cache.db repo/*/links/cache.db .cometml-runs lib/python3* lib/pypy3* lib/locale lib/gconv
     share/locale share/fonts share/terminfo share/zoneinfo`),
   variables: list(`
