@@ -8,7 +8,7 @@ export const NEVER_COUNTED = {
   /** Where one of these lies in a folder of the system. */
   programs: list(`
     sh bash dash zsh ksh busybox env nice nohup timeout time stdbuf xargs parallel make gmake which getconf ldd ldconfig*
-    locale uname arch hostname id whoami nproc lscpu ps kill pgrep pkill sleep true false test [ expr seq yes date tty
+    locale uname arch hostname ip ifconfig id whoami nproc lscpu ps kill pgrep pkill sleep true false test [ expr seq yes date tty
     stty tput echo printf printenv pwd basename dirname readlink realpath ls dir stat du df file find cat tac head tail
     tee wc sort shuf uniq cut paste join comm split csplit tr fold fmt nl od expand unexpand numfmt rev column cmp diff
     grep egrep fgrep sed awk gawk mawk cp mv rm ln mkdir rmdir mktemp mkfifo touch chmod chown install dd truncate sync

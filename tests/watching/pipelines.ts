@@ -134,7 +134,10 @@ export class Pipeline {
     for (const { name, input, actions } of this.steps) {
       const parts = actions.map(([verb, subject]) => {
         if (subject === `made/${input}.txt`) return { printed: results[input].printed };
-        return this.#perform(verb, subject);
+        const part = this.#perform(verb, subject);
+        // A file that a command's arguments name counts whole, whatever the program does with it.
+        const isNamedFile = name.endsWith("-c") && verb === "probe" && statOf(this.rig.path(subject))?.isFile();
+        return isNamedFile ? { ...part, content: this.rig.read(subject) } : part;
       });
       results[name] = { printed: parts.map(({ printed }) => `${printed};`).join(""), seen: JSON.stringify(parts) };
     }

@@ -9,6 +9,7 @@ import { type Hash, hashOnce } from "../../base/hash.ts";
 import { sortKeys } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { CodeContext } from "../context.ts";
+import type { ImportsAhead } from "./imports-ahead.ts";
 import { STANDARD_LIBRARY } from "./known-names.ts";
 import { Lookup } from "./lookup.ts";
 import { type Module, Modules, moduleNamesIn, type Root } from "./modules.ts";
@@ -56,6 +57,7 @@ interface FunctionFingerprint {
    * Throws INPUT_CHANGED if one is no longer what was hashed.
    */
   sources(): Promise<ModuleSource[]>;
+  importsAhead(sources: readonly ModuleSource[]): Promise<ImportsAhead>;
 }
 
 export type FunctionFinding =
@@ -116,6 +118,14 @@ async function find(context: CodeContext, request: FunctionRequest): Promise<Fun
       file && summary?.unparsedAt ? [{ file, ...summary.unparsedAt }] : [],
     ),
     sources: async () => loaded.flatMap((each) => sourceOf(root, each) ?? []),
+    async importsAhead(sources) {
+      const { importsAhead } = await import("./imports-ahead.ts");
+      return importsAhead(
+        reach,
+        module,
+        sources.map(({ text }) => text),
+      );
+    },
   };
 }
 

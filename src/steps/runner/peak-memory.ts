@@ -6,6 +6,8 @@ const LONGEST_PAUSE_MS = 1000;
 const PAUSE_PER_ELAPSED = 1 / 20;
 /** Written to `clear_refs`, this sets a process's peak back to its present size. See proc(5). */
 const RESET_PEAK = "5";
+/** A Python that waits to fork for steps. Its pages that a step has are in the size of that step's own process. */
+const PYTHON_SERVER = /^Name:\s*edata-server$/m;
 const PRESENT_SIZE = /^VmRSS:\s*(\d+) kB/m;
 const PEAK_SIZE = /^VmHWM:\s*(\d+) kB/m;
 
@@ -48,6 +50,7 @@ export class PeakMemory {
     let total = 0;
     for (const pid of pids) {
       const status = orElse("", () => readFileSync(`/proc/${pid}/status`, "latin1"));
+      if (PYTHON_SERVER.test(status)) continue;
       const bytes = (field: RegExp): number => Number(field.exec(status)?.[1] ?? 0) * 1024;
       total += bytes(PRESENT_SIZE);
       this.#peak = Math.max(this.#peak, total, bytes(PEAK_SIZE));

@@ -6,7 +6,6 @@ import importlib
 import inspect
 import json
 import os
-import random
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -17,8 +16,8 @@ from .._backends import STEP_VARIABLE, step_backend
 from .._dataset import stored_form
 from .._errors import EasydataError
 from .._observe.places import Places
-from .._observe.wrappers import after_import
 from .._values.parcel import write_parcel
+from .ahead import import_ahead, is_imported, seed_everything
 from .arguments import Binder
 from .channel import Channel
 from .context import Context
@@ -31,10 +30,8 @@ from .returns import name_intermediates, name_outputs
 Request = dict[str, Any]
 
 
-def run_request(path: str, channel: Channel | None) -> None:
+def run_request(request: Request, channel: Channel | None) -> None:
     """It changes this process for good, so a process can run only one."""
-    with open(path, encoding="utf-8") as file:
-        request: Request = json.load(file)
     sources = {name: Source(file, text) for name, file, text in request["sources"]}
     source_files = {source.file for source in sources.values()}
     places = Places(request["root"])
@@ -42,13 +39,15 @@ def run_request(path: str, channel: Channel | None) -> None:
     def is_users_file(file: str) -> bool:
         return file in source_files or places.is_own_file(file)
 
+    _observe.start(request["variables"]["EDATA_OBSERVE_JOURNAL"])
+    for name in request["ahead"]:
+        if not is_imported(name):
+            import_ahead(name, request)
     os.environ.update(request["variables"])
-    _observe.start()
     sys.argv = [request["name"]]
     install_sources(sources, request["searchPath"])
     _observe.note_imports_by_name()
-    random.seed(request["seed"])
-    after_import(["numpy.random"], lambda module: module.seed(request["seed"]))
+    seed_everything(request["seed"])
 
     own_process = os.getpid()
     failure = None

@@ -73,8 +73,10 @@ async function inspectFunction(
       },
     },
     async prepare() {
+      const sources = await found.sources();
       return {
-        sources: await found.sources(),
+        sources,
+        ahead: await found.importsAhead(sources),
         spellings,
         imports: found.packages,
         versions: versionsProviding(found.packages, setup.packageFolders),

@@ -7,6 +7,7 @@ import { failure, messageOf } from "../../../base/errors.ts";
 import { getOwn, type JsonObject, parseOrUndefined } from "../../../base/json.ts";
 import { projectAt } from "../../../catalog/project.ts";
 import type { ModuleSource } from "../../../code/python/fingerprint.ts";
+import type { ImportsAhead } from "../../../code/python/imports-ahead.ts";
 import {
   findInterpreter,
   type Interpreter,
@@ -20,7 +21,7 @@ import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
 import { WRITE_FORMATS, writeFormatOf } from "../../../formats/list.ts";
 import type { Params } from "../../../graph/params.ts";
 import type { Journal } from "../../../observe/journal.ts";
-import { observePython } from "../../../observe/python.ts";
+import { observePython, PythonJournal } from "../../../observe/python.ts";
 import { resultKindOf } from "../../../store/listing.ts";
 import { leaveCtrlCToProgram, numericSeed } from "../../exchange/files.ts";
 import { cannotStart, endedEarly, type PythonFailure, raisedError } from "../../exchange/python/failure.ts";
@@ -40,16 +41,12 @@ export interface PythonProgram {
   spellings: Record<string, string>;
   /** The top-level modules that the code imports from outside the project and the standard library. */
   imports: string[];
+  ahead: ImportsAhead;
   /** The packages that provide those on the machine that planned the step. A worker needs the same versions. */
   versions: Record<string, string>;
   /** For each input as the entry declares it: null for one dataset, and for a gathered family its number of members. */
   families: (number | null)[];
 }
-
-/** These take long to import, and are known to be sound in a fork. Polars, whose threads are not, is left out. */
-const PRELOADABLE = ["numpy", "pyarrow", "pandas", "scipy", "sklearn", "matplotlib"];
-/** Code that sets a variable may do so for a package that it has yet to import. */
-const SETS_VARIABLES = /\benviron\s*(\[[^\]]*\]\s*=[^=]|\.(setdefault|update|pop)\b|\|=)|\b(putenv|load_dotenv)\b/;
 
 interface Outcome {
   failure: PythonFailure | null;
@@ -76,7 +73,7 @@ export async function runFunction(action: Action<PythonProgram>, running: Runnin
   const launch = {
     program: interpreter.program,
     env: environmentWith(ofServer),
-    preloads: preloadsFor(action.payload, running.inputs),
+
     installedAt: packageFoldersOf(interpreter, files.root).map((folder) => statIfExists(folder)?.mtimeMs),
   };
   const { exitCode, preloading } = await runRequest(launch, request, { running, interpreter });
@@ -101,16 +98,15 @@ function environmentWith(observing: Record<string, string>): Launch["env"] {
   };
 }
 
-/** It depends on this step alone, so that a step starts in the same state whatever ran before it. */
-function preloadsFor({ imports, sources }: PythonProgram, inputs: Flow): string[] {
-  if (sources.some(({ text }) => SETS_VARIABLES.test(text))) return [];
-  const wanted = new Set(imports);
+/** The libraries for values come first, whatever the code's own order, so that most steps' imports begin alike. */
+function importsFor({ ahead, imports }: PythonProgram, inputs: Flow): string[] {
+  if (!ahead.allowsOthers) return ahead.names;
+  const wanted = new Set([...imports, ...ahead.names]);
   const values = [...inputs.values()].map(({ data }) => data);
   if (values.some(isTable)) wanted.add(wanted.has("polars") || wanted.has("pyarrow") ? "pyarrow" : "pandas");
-  if (values.some((value) => isTypedArray(value) || isMatrix(value))) wanted.add("numpy");
   if (wanted.has("polars") || wanted.has("pandas")) wanted.add("pyarrow");
-  if (PRELOADABLE.some((name) => wanted.has(name))) wanted.add("numpy");
-  return PRELOADABLE.filter((name) => wanted.has(name));
+  if (wanted.has("pyarrow") || values.some((value) => isTypedArray(value) || isMatrix(value))) wanted.add("numpy");
+  return [...new Set([...["numpy", "pyarrow", "pandas"].filter((name) => wanted.has(name)), ...ahead.names])];
 }
 
 async function runRequest(
@@ -120,7 +116,8 @@ async function runRequest(
 ): Promise<Ending> {
   const { files, inputs } = running;
   const path = join(dirname(request.outcomeFile), "request.json");
-  writeFileSync(path, JSON.stringify(request));
+  const aheadJournal = new PythonJournal(running.context.scratch);
+  writeFileSync(path, JSON.stringify({ ...request, aheadJournal: aheadJournal.path }));
   const copyFilesets = async (names: string[]): Promise<void> => {
     const { copyFileset } = await import("../../exchange/inputs.ts");
     for (const name of names) {
@@ -131,7 +128,7 @@ async function runRequest(
   using _ctrlC = leaveCtrlCToProgram(files);
   try {
     const filesets = Object.keys(request.filesets);
-    const ending = await runPython(launch, { path, running, filesets, copyFilesets });
+    const ending = await runPython(launch, { path, running, aheadJournal, filesets, copyFilesets });
     if (ending.leftProcesses) running.retireProcess();
     return ending;
   } catch (error) {
@@ -189,6 +186,8 @@ interface PythonRequest {
   seed: number;
   root: string;
   searchPath: string[];
+  /** What to import before the project's code. */
+  ahead: string[];
   sources: [module: string, file: string, text: string][];
   /** The names of the inputs. Those of a gathered family are in a list of their own. */
   inputs: (string | string[])[];
@@ -221,6 +220,7 @@ function requestFor(
     seed: numericSeed(job.seed),
     root: files.root,
     searchPath: MODULE_FOLDERS.map((name) => join(files.root, name)),
+    ahead: importsFor(action.payload, running.inputs),
     sources: action.payload.sources.map(({ module, path, text }) => [module, resolve(files.root, path), text]),
     inputs: action === job.actions[0] ? asDeclared(names, action.payload.families) : names,
     filesets: Object.fromEntries(filesets.map(([name]) => [name, join(folder, "filesets", name)])),
