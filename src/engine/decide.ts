@@ -36,7 +36,9 @@ export function provenanceOf(
     inputs: unlessEmpty(inputIds.map((id, i) => ({ name: step.inputs[i] ?? "", id }))),
     outputs: step.outputs,
     paths: unlessEmpty(sortKeys({ ...step.files, ...step.fileLists })),
-    transformations: transformations.map((transformation) => transformation.recipe),
+    transformations: transformations.map(({ recipe }, i) =>
+      secrets?.code[i] ? { ...recipe, code: secrets.code[i] } : recipe,
+    ),
     params: unlessEmpty(step.params),
     seed: step.seed,
     metadata: unlessEmpty(step.metadata) && hashOnce(algorithm, canonicalJson(step.metadata)),

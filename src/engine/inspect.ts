@@ -32,7 +32,7 @@ export interface InspectedStep {
   dependedFiles: DependedFiles | undefined;
   dependedEnv: Recipe["env"];
   dependedKeys: DependedKeys | undefined;
-  /** Present if some of those three must not be in a pin. */
+  /** Present if something that it depends on must not be in a pin. */
   secrets?: Secrets | undefined;
   /** What this machine has today of all that the pins say the step read. */
   read: Reads | undefined;
@@ -111,9 +111,14 @@ export async function inspectStep(
     read: check ? check.read : pinned?.read,
     localChanges: check?.changes ?? [],
   };
-  if (dependedFiles || inspected.dependedEnv || inspected.dependedKeys) {
+  if (dependedFiles || inspected.dependedEnv || inspected.dependedKeys || code.some(({ args }) => args)) {
     const { changedSecrets, secretsIn } = await import("./secrets.ts");
-    const today = { files: dependedFiles?.hashes, env: inspected.dependedEnv, keys: inspected.dependedKeys?.values };
+    const today = {
+      transformations: transformations.map(({ recipe }) => recipe),
+      files: dependedFiles?.hashes,
+      env: inspected.dependedEnv,
+      keys: inspected.dependedKeys?.values,
+    };
     inspected.secrets = secretsIn(context, today, pinned?.recipe);
     const result = inspected.secrets && !context.byPinAlone && recordOfPins(pins);
     if (inspected.secrets && result) inspected.localChanges.push(...changedSecrets(context, inspected.secrets, result));

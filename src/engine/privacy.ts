@@ -45,13 +45,17 @@ export class PrivateFiles {
     this.#owners = new RawOwners(this.places);
   }
 
-  /** The folder of a private datasource that a path lies in, if the entry does not spell that path out. */
-  folderOf(name: string): string | undefined {
+  /**
+   * For a path in the folder of a private datasource, the name that stands for all of that folder's files. There is none
+   * for a path whose place in the folder is named for one of `values`, which are public.
+   */
+  summaryFor(name: string, values: readonly string[]): string | undefined {
+    const { root } = this.#project;
     const path = resolveUserPath(this.#project, name);
-    const place = this.#owners.of(path)?.path;
-    return place !== undefined && place !== path && isInside(place, path)
-      ? portablePath(this.#project.root, place)
-      : undefined;
+    const { path: folder = path, pattern = "**" } = this.#owners.of(path) ?? {};
+    if (folder === path || !isInside(folder, path)) return undefined;
+    if (values.some((value) => portablePath(folder, path).startsWith(value))) return undefined;
+    return posix.join(portablePath(root, folder), /\/|\*\*/.test(pattern) ? "**" : "*");
   }
 
   /** `name` is as pins and entries have it. One that stands for all the files of a folder may hide a private one. */
@@ -159,18 +163,17 @@ export function isPrivateStep(workspace: Workspace, inspected: InspectedStep, re
 }
 
 /** A file's name may be private too. So for what a step read in a private folder, its pin has one fact about all of it. */
-export async function withoutPrivateNames(workspace: Workspace, { params }: Step, read: Reads): Promise<Reads> {
+export async function withoutPrivateNames(workspace: Workspace, step: Step, read: Reads): Promise<Reads> {
   const { files } = workspace.cache(Privacy);
   if (files.places.length === 0) return read;
-  const folders = new Set<string>();
+  // A member's own file is named for a value that is in its pin anyway.
+  const values = Object.values(step.params).map(String);
+  const summaries = new Set<string>();
   const shown = (facts: Reads["files"] = {}): NonNullable<Reads["files"]> => {
     const kept = Object.entries(facts).filter(([name]) => {
-      // A member's own file is named for values that are in its pin anyway.
-      const folder = Object.values(params).some((value) => name.includes(String(value)))
-        ? undefined
-        : files.folderOf(name);
-      if (folder !== undefined) folders.add(folder);
-      return folder === undefined;
+      const summary = files.summaryFor(name, values);
+      if (summary !== undefined) summaries.add(summary);
+      return summary === undefined;
     });
     return Object.fromEntries(kept);
   };
@@ -179,11 +182,8 @@ export async function withoutPrivateNames(workspace: Workspace, { params }: Step
     paths: unlessEmpty(shown(read.paths)),
     folders: unlessEmpty(shown(read.folders)),
   };
-  const { EVERY_FILE_BELOW, Facts } = await import("../observe/facts.ts");
-  for (const folder of folders) {
-    const name = posix.join(folder, EVERY_FILE_BELOW);
-    left.files[name] = await new Facts(workspace).of("files", name);
-  }
+  const { Facts } = await import("../observe/facts.ts");
+  for (const name of summaries) left.files[name] = await new Facts(workspace).of("files", name);
   return { ...read, ...left, files: unlessEmpty(sortKeys(left.files)) };
 }
 

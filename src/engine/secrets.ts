@@ -1,4 +1,4 @@
-// What `depends_on` names goes into the pin, as a value or as a hash that a short value can be guessed from. So for a
+// What `depends_on` or a command names goes into the pin, as a value or as a hash that a short value can be guessed from. So for a
 // secret the recipe says only that it is set, and this checkout remembers, under a keyed hash, which values gave which
 // result. A result that was made elsewhere cannot be compared, and the step runs here once.
 //
@@ -10,12 +10,14 @@ import { type Hash, hashOnce } from "../base/hash.ts";
 import { canonicalJson, getOwn } from "../base/json.ts";
 import { resolveUserPath } from "../catalog/project.ts";
 import type { LocalChange } from "../observe/check.ts";
+import { isScriptPath } from "../observe/command-words.ts";
 import { LocalRecords } from "../observe/local-record.ts";
 import { isSecretFile, isSecretVariable } from "../observe/never-counted.ts";
-import type { Recipe } from "../steps/recipe.ts";
+import type { Recipe, TransformationRecipe } from "../steps/recipe.ts";
 import { ignoredByGit } from "../store/git.ts";
 import { Records } from "../store/index.ts";
 import type { RecipeRecord } from "../store/records.ts";
+import { GitIgnore } from "./outputs/gitignore.ts";
 import type { Workspace } from "./workspace.ts";
 
 /** What a recipe has in place of a secret. */
@@ -34,6 +36,8 @@ type Declared = Pick<Recipe, "files" | "env" | "keys">;
 export interface Secrets {
   /** Stands in the recipe for what `depends_on` names. */
   shown: Declared;
+  /** The same for the `code` of each transformation. */
+  code: TransformationRecipe["code"][];
   /** A keyed hash of each secret, by the JSON of the reason that a change of it gives. */
   hashes: Record<string, Hash>;
 }
@@ -44,20 +48,27 @@ class AskedOfGit {
 }
 
 /** `undefined` if the step depends on no secret. */
-export function secretsIn(workspace: Workspace, today: Declared, pinned: Declared = {}): Secrets | undefined {
+export function secretsIn(
+  workspace: Workspace,
+  today: Declared & Pick<Recipe, "transformations">,
+  pinned: Partial<Recipe> = {},
+): Secrets | undefined {
   const { project } = workspace;
   const hashes: Secrets["hashes"] = {};
   const isKeptFromGit = (file: string): boolean => {
     const path = resolveUserPath(project, file);
     if (!isInside(project.root, path) || isSecretFile(file)) return true;
-    const ask = (): boolean => ignoredByGit(project.root, [portablePath(project.root, path)]).size > 0;
+    const names = [portablePath(project.root, path)];
+    // There may be no repository yet.
+    const ask = (): boolean =>
+      workspace.cache(GitIgnore).withoutLines(names).length === 0 || ignoredByGit(project.root, names).size > 0;
     return workspace.cache(AskedOfGit).isIgnored.getOrInsertComputed(file, ask);
   };
-  const hide = <T extends string>(
-    values: Record<string, T | null> | undefined,
+  const hide = <T extends string | null>(
+    values: Record<string, T> | undefined,
     asPinned: Record<string, string | null> | undefined,
     secretOf: (name: string, isHidden: boolean) => LocalChange | false,
-  ): Record<string, T | typeof HIDDEN | null> | undefined => {
+  ): Record<string, T | typeof HIDDEN> | undefined => {
     const entries = Object.entries(values ?? {}).map(([name, value]) => {
       const before = getOwn(asPinned, name);
       const reason = value !== null && value !== before && secretOf(name, before === HIDDEN);
@@ -68,8 +79,15 @@ export function secretsIn(workspace: Workspace, today: Declared, pinned: Declare
     });
     return values && Object.fromEntries(entries);
   };
-  const isShort = (file: string): boolean =>
-    (statIfExists(resolveUserPath(project, file))?.size ?? 0) <= LARGEST_GUESSED_BYTES;
+  const fileOfSecrets = (file: string): LocalChange | false => {
+    if (!isSecretFile(file) || isScriptPath(file)) return false;
+    return (
+      (statIfExists(resolveUserPath(project, file))?.size ?? 0) <= LARGEST_GUESSED_BYTES && { type: "read-file", file }
+    );
+  };
+  const code = today.transformations.map((each, i) =>
+    hide(each.code, pinned.transformations?.[i]?.code, fileOfSecrets),
+  );
   const keys = Object.entries(today.keys ?? {}).map(([file, values]) => [
     file,
     hide(
@@ -79,15 +97,11 @@ export function secretsIn(workspace: Workspace, today: Declared, pinned: Declare
     ),
   ]);
   const shown: Declared = {
-    files: hide(
-      today.files,
-      pinned.files,
-      (file) => isSecretFile(file) && isShort(file) && { type: "read-file", file },
-    ),
+    files: hide(today.files, pinned.files, fileOfSecrets),
     env: hide(today.env, pinned.env, (variable) => isGuessableSecret(variable) && { type: "read-env", variable }),
     keys: today.keys && Object.fromEntries(keys),
   };
-  return Object.keys(hashes).length > 0 ? { shown, hashes } : undefined;
+  return Object.keys(hashes).length > 0 ? { shown, code, hashes } : undefined;
 }
 
 function isGuessableSecret(name: string): boolean {

@@ -33,7 +33,7 @@ export type LocalKind = KindOfRead | "programs" | "variables" | "secrets" | "raw
 /** The last part of a name that stands for all the files directly in a folder. */
 export const EVERY_FILE = "*";
 /** The same, with those of its subfolders. */
-export const EVERY_FILE_BELOW = "**";
+const EVERY_FILE_BELOW = "**";
 
 /** Among programs, this stands for the interpreter that the step would be given, whatever that is called. */
 export const PYTHON = "python";

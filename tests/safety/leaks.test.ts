@@ -1,7 +1,11 @@
 import { describe, expect, test } from "bun:test";
 import { chmodSync, statSync } from "node:fs";
+import { join } from "node:path";
 import { shell } from "../outputs/support.ts";
+import { SHIM } from "../ship/support.ts";
+import { REPOSITORY } from "../support/folders.ts";
 import { statusOf, steps } from "../support/pipeline.ts";
+import { pythonWith, testWith, venvProgram } from "../support/programs.ts";
 import { emptyFolder, project } from "../support/rig.ts";
 
 const sql = (query, more = {}) => ({ run: [["edata.sql", { query }]], ...more });
@@ -52,6 +56,29 @@ describe.concurrent("privacy", () => {
       "id\n",
     ]);
   });
+
+  test("keeps what -o writes out of git, and an export that another branch's .gitignore does not know", async () => {
+    const rig = clinic().write({ ".gitignore": "" });
+    await rig.build();
+    rig.commit().git("checkout", "-qb", "trial");
+    await rig.write(steps({ tidy })).build();
+    await rig.ok("load", "patients", "-o", "copy.csv");
+    await rig.ok("query", "from patients", "-o", "query.csv");
+    rig.commit().git("checkout", "-q", "main");
+    expect([rig.read("tidy.csv"), rig.git("status", "--porcelain")]).toEqual(["id,name\n1,Ann\n", ""]);
+  });
+
+  testWith({ python: pythonWith("pandas") })(
+    "marks what a Python script saves after it has loaded private data",
+    async () => {
+      const rig = clinic().write({ edata: SHIM });
+      chmodSync(rig.path("edata"), 0o755);
+      Object.assign(rig.env, { EDATA_BINARY: rig.path("edata"), PYTHONPATH: join(REPOSITORY, "src/python") });
+      const script = 'import edata; edata.Dataset("sample", data=edata.load("patients").head(1)).dump()';
+      expect(await rig.spawn([venvProgram("python"), "-c", script]).done).toMatchObject({ code: 0 });
+      expect([rig.pin("sample").private, await pushed(rig)]).toEqual([true, []]);
+    },
+  );
 
   test("keeps values and the names of files out of members' names, unless they are called public", async () => {
     const family = (param) =>
@@ -130,11 +157,23 @@ describe.concurrent("a secret", () => {
     expect(await statusOf(rig)).toEqual({ rows: ["stale", expect.stringContaining("DB_PIN")] });
     expect(await rig.build()).toEqual(["rows"]);
     expect(await rig.write({ "local.yaml": "db: hunter3\n" }).build()).toEqual(["rows"]);
+    await rig.ok("mv", "rows", "lines");
+    expect(await rig.build()).toEqual([]);
     const [key] = rig.list("data/interim/index/keys");
     expect(statSync(rig.path(`data/interim/index/keys/${key}`)).mode & 0o077).toBe(0);
   });
 
-  test.each(["https://example.org/a.csv?token=T0K", "https://example.org/a.csv?x=1&X-Amz-Signature=abc"])(
+  test("in a file that a command names leaves no hash in the pin", async () => {
+    const rig = project({
+      ".env": "PIN=1\n",
+      ...steps({ a: { shell: "source .env; echo a > a.txt", files: { a: "a.txt" } } }),
+    });
+    await rig.build();
+    const pin = rig.pin("a");
+    expect([await rig.build(), await rig.write({ ".env": "PIN=2\n" }).build(), rig.pin("a")]).toEqual([[], ["a"], pin]);
+  });
+
+  test.each(["http://127.0.0.1/a.csv?token=T0K", "http://127.0.0.1/a.csv?x=1&X-Amz-Signature=abc"])(
     "is refused in %s",
     async (url) => {
       const rig = project();

@@ -94,7 +94,7 @@ export default class AddSourceCommand extends EdataCommand {
         writeTogether(changes);
         return changes.map(({ path }) => shownPath(path));
       });
-      ignorePrivateSources(project, new PrivateFiles(project, [[name, entry]]).places);
+      ignorePrivateSources(workspace, new PrivateFiles(project, [[name, entry]]).places);
       reportKeptAndDropped(task, draft, project.datasources.fileOf(name));
       this.#warnAbout(project, entry);
       const files = fetched.map((file) => ({ ...file, path: shownPath(file.path) }));

@@ -70,7 +70,7 @@ export default class CompareCommand extends EdataCommand {
     if (!subject.name.includes("{")) checkName(subject.name);
     return this.withWorkspace(async (workspace) => {
       const { name, key, metrics, output } = this;
-      const send = outputTo(workspace, output);
+      const send = outputTo(workspace, output, { holdsData: format !== "markdown" && format !== "html" });
       const versions = await this.#versions(workspace, subject);
       if (versions.length === 0) {
         throw new NotFoundError(`"${name}" has no members to compare`, { hint: '"edata list" shows the families.' });

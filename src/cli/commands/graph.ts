@@ -67,7 +67,7 @@ export default class GraphCommand extends EdataCommand {
     return this.withWorkspace(async (workspace) => {
       const { project } = workspace;
       const { output } = this;
-      const send = outputTo(workspace, output);
+      const send = outputTo(workspace, output, { holdsData: false });
       const scope = scopeOfNames(workspace, this.names, { params, everyPin: true });
       const plan = await planOf(workspace, scope);
       const json = (): object => planJson(plan, project);

@@ -90,6 +90,8 @@ export default class LoadCommand extends EdataCommand {
     const loaded = await this.withWorkspace(async (workspace) => {
       const { output } = this;
       const version = await versionIn(workspace);
+      // A file that holds an old version is as private as that was.
+      if (output !== undefined) await version.isPrivate();
       const asksForNoMore = (this.format ?? this.attribute ?? this.limit) === undefined && !this.forSpreadsheet;
       if (output !== undefined && asksForNoMore && asksForCopy(version.declaredPath(), output)) {
         await copyTo(workspace, await version.load(), output);

@@ -73,11 +73,15 @@ export function isStdout(file: string | undefined): file is undefined | "-" | "/
 }
 
 /** Checks `-o FILE` at once, and returns the function that sends a result there, or without a file to stdout. */
-export function outputTo(workspace: Workspace, file: string | undefined): (produce: Produce) => Promise<void> {
+export function outputTo(
+  workspace: Workspace,
+  file: string | undefined,
+  content: { holdsData?: boolean } = {},
+): (produce: Produce) => Promise<void> {
   if (isStdout(file)) return async (produce) => produce(writeOut);
   if (file === "" || file.endsWith("/") || file.endsWith(sep))
     throw usageError(`-o takes the name of a file, not "${file}"`, "Add the file's name.");
-  const overwrite = guardOutput(workspace, file);
+  const overwrite = guardOutput(workspace, file, content);
   return (produce) => replaceFile(file, produce, overwrite);
 }
 

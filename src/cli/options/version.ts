@@ -15,7 +15,7 @@ export interface Version {
   /** `outputPath` is where an output under `files` can be read in this version. */
   find(): Promise<BuiltDataset & { outputPath: string | undefined }>;
   load(): Promise<AnyDataset>;
-  /** Ask it after `find` or `load`. */
+  /** Of today's version, this is known once it has been found or loaded. */
   isPrivate(): Promise<boolean>;
 }
 
@@ -33,7 +33,9 @@ export async function versionToLoad(
     declaredPath: () => (kind.type === "output" ? kind.path : undefined),
     async isPrivate() {
       const { anyIsPrivate, pinnedVersion } = await import("../../engine/history/versions.ts");
-      return anyIsPrivate(workspace, [pinnedVersion(pin, revision)]);
+      const isPrivate = await anyIsPrivate(workspace, [pinnedVersion(pin, revision)]);
+      if (isPrivate) workspace.privateDatasets.add(metadata.dataset_name);
+      return isPrivate;
     },
     async find() {
       const found = { id, metadata, kind, path: await find() };

@@ -64,6 +64,7 @@ export async function prepareJob(ready: ReadyStep, algorithm: ValueAlgorithm): P
     // Whatever runs the job compares its own secrets with these.
     recipe: {
       ...provenance.recipe,
+      transformations: transformations.map(({ recipe }) => recipe),
       files: ready.dependedFiles?.hashes,
       env: ready.dependedEnv,
       keys: ready.dependedKeys?.values,

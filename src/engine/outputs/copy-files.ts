@@ -44,7 +44,7 @@ export async function copyFiles(
       if (!isSafeName(file.path)) throw failure("BAD_VALUE", `"${dataset.name}" lists a path outside its folder`);
       copyFile(file, await fileset.localPath(file.path), isFolder ? join(temporary, file.path) : temporary);
     }
-    (overwrite && !isFolder ? overwrite : moveIntoPlace)(temporary, target);
+    (overwrite ?? moveIntoPlace)(temporary, target);
   } catch (error) {
     throw fileError("write", target, error);
   } finally {

@@ -3,6 +3,7 @@
 
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import { hasCode } from "../../base/errors.ts";
+import { filesAt } from "../../store/disk-files.ts";
 import { trackedByGit } from "../../store/git.ts";
 import type { Workspace } from "../workspace.ts";
 import { roleOf } from "./check-paths.ts";
@@ -27,7 +28,10 @@ export async function clearFormerOutputs(workspace: Workspace): Promise<void> {
     // A read-only project can still be loaded from.
     if (!isForbidden(error)) throw error;
   }
-  if (!frozen) workspace.cache(GitIgnore).removeOutputs(names);
+  if (!frozen)
+    workspace
+      .cache(GitIgnore)
+      .removeOutputs(former.flatMap((place) => (filesAt(place.path).length > 0 ? [] : place.name)));
 }
 
 /** A member of a family that is not listed was loaded by its params, and has a pin. */

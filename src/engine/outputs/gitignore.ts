@@ -2,9 +2,9 @@
 // names one path: a wildcard for a family would also hide people's own files. The lines are written even where there
 // is no repository yet, because "git init && git add -A" may be the next command.
 
-import { join } from "node:path";
+import { join, posix, resolve } from "node:path";
 import { writeAtomic } from "../../base/disk/atomic.ts";
-import { isInside, portablePath, readTextIfExists } from "../../base/disk/files.ts";
+import { isInside, portablePath, readTextIfExists, statIfExists, upwardsFrom } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import { PLACEHOLDER } from "../../catalog/schemas/step.ts";
@@ -21,19 +21,21 @@ const HEADINGS = {
 /** These have a meaning in .gitignore, unless a backslash comes before them. */
 const SPECIAL = /[[\]*?]| $/g;
 
-/** The project's .gitignore, as it was when a command first needed it. */
 export class GitIgnore {
   readonly #project: Project;
   /** The entries and steps whose outputs have been seen to. */
   readonly #handled = new Set<string>();
-  #lines: Set<string> | undefined;
+  readonly #shared: IgnoreFile;
+  readonly #local: IgnoreFile | undefined;
 
   constructor(project: Project) {
     this.#project = project;
+    this.#shared = new IgnoreFile(join(project.root, ".gitignore"));
+    this.#local = excludeFileOf(project.root);
   }
 
   /** The cache, the named copies, and the config that may hold credentials. People keep files of their own beside them. */
-  addOwnFiles(): void {
+  addOwnFiles({ arePrivate = false } = {}): void {
     const { root, paths } = this.#project;
     const { interim, processed, cache, catalog } = paths;
     const folders = Object.values(paths).filter(
@@ -46,7 +48,9 @@ export class GitIgnore {
     ];
     const inProject = (all: string[]): string[] =>
       all.filter((path) => isInside(root, path)).map((path) => portablePath(root, path));
-    this.#add("own", [...inProject(folders).map((name) => `${name}/`), ...inProject(files)]);
+    const own = [...inProject(folders).map((name) => `${name}/`), ...inProject(files)];
+    if (arePrivate) this.#local?.edit("private", this.#local.without(own));
+    else this.#add("own", own);
   }
 
   /** The paths under `files` of a step, and of the rest of its family. What git tracks is left to the user. */
@@ -55,7 +59,7 @@ export class GitIgnore {
     const family = this.#handled.has(step.entryName) ? [] : graph.listed.filter(({ entry }) => entry === step.entry);
     const steps = [step, ...family];
     for (const name of [step.entryName, ...steps.map(({ name }) => name)]) this.#handled.add(name);
-    if (step.entry.params) this.#remove(Object.values(step.entry.files).flat().map(lineFor));
+    if (step.entry.params) this.#shared.edit("outputs", [], Object.values(step.entry.files).flat());
     const paths = steps.flatMap(({ files, fileLists }) => Object.values({ ...files, ...fileLists }).flat());
     this.#add("outputs", paths, (some) => trackedByGit(this.#project.root, some.map(normalisePath)));
   }
@@ -63,21 +67,20 @@ export class GitIgnore {
   /** Paths from the project's root, in which a placeholder stands for any text. */
   addPrivate(paths: readonly string[]): void {
     // With a line for each, whatever else git ignores, a later build need not start git to know.
-    this.#edit("private", this.withoutLines(paths).map(lineFor));
+    // Another branch may have another .gitignore, while the files stay where they are.
+    for (const file of [this.#shared, this.#local]) file?.edit("private", file.without(paths));
   }
 
-  /** Those of the paths that no line names, by themselves or by a folder above them. */
+  /** Those of the paths that no line of .gitignore names, by themselves or by a folder above them. */
   withoutLines(paths: readonly string[]): string[] {
-    this.#lines ??= new Set(this.#read().lines.map((line) => line.replace(/^\/|\/$/g, "")));
-    return [...new Set(paths)].filter((path) => {
-      const name = lineFor(normalisePath(path)).slice(1);
-      return ![name, ...foldersAbove(name)].some((each) => this.#lines?.has(each));
-    });
+    return this.#shared.without(paths);
   }
 
-  /** Takes out the lines of paths that are outputs no more. */
+  /** Takes out the lines of former outputs that have been cleared away. */
   removeOutputs(names: readonly string[]): void {
-    this.#remove(names.flatMap((name) => [lineFor(name), lineFor(`${name}/`)]));
+    const paths = names.flatMap((name) => [name, `${name}/`]);
+    for (const section of ["outputs", "private"] as const) this.#shared.edit(section, [], paths);
+    this.#local?.edit("private", [], paths);
   }
 
   #add(heading: keyof typeof HEADINGS, paths: string[], exempt?: (paths: string[]) => Set<string>): void {
@@ -85,28 +88,45 @@ export class GitIgnore {
     if (doubtful.length === 0) return;
     const [ignored, exempted] = [ignoredByGit(this.#project.root, doubtful), exempt?.(doubtful)];
     const needed = doubtful.filter((path) => !ignored.has(path) && !exempted?.has(normalisePath(path)));
-    this.#edit(heading, needed.map(lineFor));
+    this.#shared.edit(heading, needed);
+  }
+}
+
+/** A file of lines for git, as it was when a command first needed it. `prefix` leads from its folder to the project. */
+class IgnoreFile {
+  readonly #file: string;
+  readonly #prefix: string;
+  #lines: Set<string> | undefined;
+
+  constructor(file: string, prefix = "") {
+    this.#file = file;
+    this.#prefix = prefix;
   }
 
-  #remove(lines: string[]): void {
-    this.#edit("outputs", [], new Set(lines));
+  without(paths: readonly string[]): string[] {
+    this.#lines ??= new Set(this.#read().lines.map((line) => line.replace(/^\/|\/$/g, "")));
+    return [...new Set(paths)].filter((path) => {
+      const name = this.#lineFor(normalisePath(path)).slice(1);
+      return ![name, ...foldersAbove(name)].some((each) => this.#lines?.has(each));
+    });
   }
 
   /** The lines below a heading are sorted, so that two branches seldom add theirs at the same place. */
-  #edit(section: keyof typeof HEADINGS, added: string[], removed = new Set<string>()): void {
-    if (added.length + removed.size === 0) return;
+  edit(section: keyof typeof HEADINGS, added: readonly string[], removed: readonly string[] = []): void {
+    if (added.length + removed.length === 0) return;
     const { lines, newline } = this.#read();
     const heading = HEADINGS[section];
     if (!lines.includes(heading)) lines.push(...(lines.length > 0 ? [""] : []), heading);
     const start = lines.indexOf(heading) + 1;
     const end = [...lines, ""].findIndex((line, i) => i >= start && !line.startsWith("/"));
     const old = lines.slice(start, end);
-    const now = [...new Set([...old, ...added]).difference(removed)].sort();
+    const linesFor = (paths: readonly string[]): string[] => paths.map((path) => this.#lineFor(path));
+    const now = [...new Set([...old, ...linesFor(added)]).difference(new Set(linesFor(removed)))].sort();
     if (added.length === 0 && now.length === old.length) return;
     const text = [...lines.slice(0, start), ...now, ...lines.slice(end), ""].join(newline);
     this.#lines = undefined;
     try {
-      writeAtomic(join(this.#project.root, ".gitignore"), text, { durable: true });
+      writeAtomic(this.#file, text, { durable: true });
     } catch (error) {
       // Nobody commits from a read-only project.
       if (!isForbidden(error)) throw error;
@@ -114,13 +134,23 @@ export class GitIgnore {
   }
 
   #read(): { lines: string[]; newline: string } {
-    const text = readTextIfExists(join(this.#project.root, ".gitignore")) ?? "";
+    const text = readTextIfExists(this.#file) ?? "";
     const lines = text.split(/\r?\n/);
     return { lines: lines.at(-1) === "" ? lines.slice(0, -1) : lines, newline: text.includes("\r\n") ? "\r\n" : "\n" };
   }
+
+  #lineFor(path: string): string {
+    const escaped = posix.join(this.#prefix, normalisePath(path)).replace(SPECIAL, "\\$&");
+    return `/${escaped.replace(PLACEHOLDER, "*")}${path.endsWith("/") ? "/" : ""}`;
+  }
 }
 
-function lineFor(path: string): string {
-  const escaped = normalisePath(path).replace(SPECIAL, "\\$&");
-  return `/${escaped.replace(PLACEHOLDER, "*")}${path.endsWith("/") ? "/" : ""}`;
+/** Git's list for this checkout alone, if the project is in a repository. It is found without starting git. */
+function excludeFileOf(root: string): IgnoreFile | undefined {
+  const top = upwardsFrom(root).find((folder) => statIfExists(join(folder, ".git")));
+  if (top === undefined) return undefined;
+  // In a worktree or a submodule, .git is a file that says where the folder is.
+  const pointer = (file: string): string => (statIfExists(file)?.isFile() && readTextIfExists(file)?.trim()) || "";
+  const own = resolve(top, pointer(join(top, ".git")).replace(/^gitdir: /, "") || ".git");
+  return new IgnoreFile(resolve(own, pointer(join(own, "commondir")), "info", "exclude"), portablePath(top, root));
 }

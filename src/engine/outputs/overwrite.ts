@@ -15,13 +15,17 @@ import { Records } from "../../store/index.ts";
 import type { Workspace } from "../workspace.ts";
 import { roleInPins, roleOf } from "./check-paths.ts";
 import { OutputPlace } from "./output-place.ts";
+import { protectCopy } from "./protect.ts";
 import { setAside } from "./set-aside.ts";
 
 /** Renames a finished file over the one that was asked for. */
 export type Overwrite = (temporary: string, path: string) => void;
 
-/** Refuses a file that would harm the project, and otherwise gives the function that puts it in place. */
-export function guardOutput(workspace: Workspace, output: string): Overwrite {
+/**
+ * Refuses a file that would harm the project, and otherwise gives the function that puts it in place. With `holdsData`,
+ * the file is private if anything that the command has loaded by then is.
+ */
+export function guardOutput(workspace: Workspace, output: string, { holdsData = true } = {}): Overwrite {
   const file = resolve(output);
   const stats = statIfExists(file);
   const refuse = (what: string, hint: string): never => {
@@ -31,8 +35,18 @@ export function guardOutput(workspace: Workspace, output: string): Overwrite {
   if (reserved) refuse(`write into ${reserved}`, "Write to another place.");
   const role = stats?.isFile() && (roleOf(workspace, file) ?? roleInPins(workspace, file));
   if (role) refuse(`replace ${role}`, "Write to another file, or delete that one first.");
-  const isOfProject = isInside(realPath(workspace.project.root), realPath(file));
-  return isOfProject ? (temporary, path) => overwrite(workspace, temporary, path) : moveIntoPlace;
+  return (temporary, path) => {
+    const isPrivate = holdsData && workspace.privateDatasets.size > 0;
+    const copies = new Records<string>(workspace.project.paths.index, "copies");
+    const name = makeWay(workspace, path, copies);
+    moveIntoPlace(temporary, path);
+    if (isPrivate) protectCopy(workspace, path);
+    try {
+      if (name !== undefined) copies.set(name, signatureOf(statSync(path)));
+    } catch (error) {
+      if (!isForbidden(error)) throw error;
+    }
+  };
 }
 
 /** Names the place that a file lies in, if even a new one would do harm there. */
@@ -45,20 +59,15 @@ function reservedPlaceOf({ paths }: Project, file: string): string | undefined {
   return holds(paths.processed) && NAMED_COPY_EXTENSION.test(real) ? "the named copies" : undefined;
 }
 
-function overwrite(workspace: Workspace, temporary: string, path: string): void {
-  const { root, paths } = workspace.project;
+/** Sets a person's file of the project aside. Gives the path from the project's root, if it lies there. */
+function makeWay(workspace: Workspace, path: string, copies: Records<string>): string | undefined {
+  const { root } = workspace.project;
+  if (!isInside(realPath(root), realPath(path))) return undefined;
   const name = portablePath(realPath(root), realPath(path));
-  const copies = new Records<string>(paths.index, "copies");
   const old = statIfExists(path);
-  const isEdatas = (): boolean =>
-    (old && copies.get(name) === signatureOf(old)) || new OutputPlace(workspace, name).heldId() !== undefined;
-  if (old?.size && !isEdatas() && !isCommitted(root, name)) {
+  if (!old?.isFile() || old.size === 0 || copies.get(name) === signatureOf(old)) return name;
+  if (!new OutputPlace(workspace, name).isReplaceable() && !isCommitted(root, name)) {
     setAside(workspace, [join(root, name)], `edata has no copy of the ${name} that was there`);
   }
-  moveIntoPlace(temporary, path);
-  try {
-    copies.set(name, signatureOf(statSync(path)));
-  } catch (error) {
-    if (!isForbidden(error)) throw error;
-  }
+  return name;
 }

@@ -45,7 +45,8 @@ export async function protectStep(workspace: Workspace, step: Step): Promise<voi
   const family = entries.has(step.entryName) ? [] : graph.listed.filter(({ entry }) => entry === step.entry);
   const ran = workspace.cache(UndeclaredFiles).byStep;
   const left = ran.get(step.name) ?? [];
-  const exposed = gitIgnore.withoutLines([...[step, ...family].flatMap(pathsOf), ...left]);
+  const paths = [...[step, ...family].flatMap(pathsOf), ...left];
+  const exposed = gitIgnore.withoutLines(paths);
   const [tracked] = exposed.length > 0 ? trackedByGit(project.root, exposed.map(normalisePath)) : [];
   privacy.addLeftovers(left);
   if (tracked !== undefined) {
@@ -57,7 +58,7 @@ export async function protectStep(workspace: Workspace, step: Step): Promise<voi
       hint: `Run "git rm -r --cached ${tracked}". If it is fit to publish, add the line /${tracked} to .gitignore instead: git then goes on tracking it.`,
     });
   }
-  gitIgnore.addPrivate(exposed);
+  gitIgnore.addPrivate(paths);
   entries.add(step.entryName);
   for (const path of [...pathsOf(step), ...left]) restrict(workspace, new OutputPlace(workspace, path));
 }
@@ -72,8 +73,18 @@ export function restrict(workspace: Workspace, place: OutputPlace): void {
   if (held !== undefined) place.resign(signatureOfAll(filesAt(place.path)));
 }
 
+/** The same for a file or folder that somebody has asked for with `-o`. "git add -f" commits it all the same. */
+export function protectCopy(workspace: Workspace, path: string): void {
+  const [root, real] = [realPath(workspace.project.root), realPath(path)];
+  const stats = statIfExists(real);
+  if (!stats?.isFile() && !stats?.isDirectory()) return;
+  close(real, closedBits(workspace));
+  if (isInside(root, real)) workspace.cache(GitIgnore).addPrivate([portablePath(root, real)]);
+}
+
 /** Has git ignore the files of private datasources. */
-export function ignorePrivateSources(project: Project, places: readonly RawPlace[]): void {
+export function ignorePrivateSources(workspace: Workspace, places: readonly RawPlace[]): void {
+  const { project } = workspace;
   const inProject = places.filter(
     ({ path, pattern }) => isInside(project.root, path) && (pattern || path !== project.root),
   );
@@ -81,9 +92,9 @@ export function ignorePrivateSources(project: Project, places: readonly RawPlace
     join(portablePath(project.root, path), pattern?.replace(/[*?]|\[.*?\]|\{.*?\}/g, "{any}") ?? ""),
   );
   // A pattern comes as a file's name too, which stands only if there is such a file.
-  new GitIgnore(project).addPrivate(
-    names.filter((name, i) => !/[*?[]/.test(name) || statIfExists(inProject[i]?.path ?? "")),
-  );
+  workspace
+    .cache(GitIgnore)
+    .addPrivate(names.filter((name, i) => !/[*?[]/.test(name) || statIfExists(inProject[i]?.path ?? "")));
 }
 
 /** The bits of a mode that no copy of private data may have. The first call of a command takes them from edata's folders. */
@@ -92,7 +103,9 @@ export function closedBits(workspace: Workspace): number {
   const protection = workspace.cache(Protection);
   if (protection.closed !== undefined) return protection.closed;
   const { places } = workspace.cache(Privacy).files;
-  if (!project.mirrorOf) ignorePrivateSources(project, places);
+  if (project.mirrorOf) return 0;
+  ignorePrivateSources(workspace, places);
+  workspace.cache(GitIgnore).addOwnFiles({ arePrivate: true });
   const closed =
     process.platform === "win32" ? 0 : places.reduce((bits, { path }) => bits | closedAt(project, path), 0);
   protection.closed = closed;

@@ -81,8 +81,9 @@ export class QueueExecutor implements Executor {
     if (!(await this.hasGpusFor(step))) throw new Declined();
     await this.#uploadInputs(step, execution.inputPaths);
     const job = await prepareJob(step, this.#workspace.project.algorithm);
-    // Builds that need the same recipe share one job, unless one of them asks for a run of its own.
-    const suffix = execution.exhaustive ? `-${crypto.randomUUID()}` : "";
+    // Builds that need the same recipe share one job, unless one of them asks for a run of its own. A recipe
+    // does not tell its secrets.
+    const suffix = execution.exhaustive || step.secrets ? `-${crypto.randomUUID()}` : "";
     const submission = {
       id: `r${hexOf(job.recipeHash)}${suffix}`,
       request: { version: QUEUE_VERSION, job, needs: needsOf(step.step.entry), remote: this.#shared.label },

@@ -25,6 +25,7 @@ import { findOrPull } from "../../lookups.ts";
 import { type Provenance, recordOfPins, runHashOf, type SoundPin, writePins } from "../../pins.ts";
 import { repeats } from "../../replaceable.ts";
 import { storeWithMetadata } from "../../run/builder.ts";
+import { rememberSecrets, type Secrets } from "../../secrets.ts";
 import { Workspace } from "../../workspace.ts";
 import { allPins } from "../all-pins.ts";
 import { type Renamed, Renaming, renamedEntry } from "./names.ts";
@@ -173,7 +174,8 @@ async function renamePins(original: Workspace, renamed: Workspace, renaming: Ren
     const inputIds = new Map(made.recipe.inputs?.map(({ name, id }) => [name, id]));
     const newInputIds = new Map([...inputIds].map(([name, id]) => [renaming.dataset(name), newIds.get(id) ?? id]));
     const isAffected = !Bun.deepEquals(oldStep.entry, newStep.entry) || !Bun.deepEquals(inputIds, newInputIds);
-    if (!isAffected || (await todays(original, oldStep, inputIds))?.recipeHash !== made.recipeHash) continue;
+    const before = isAffected ? await todays(original, oldStep, inputIds) : undefined;
+    if (before?.recipeHash !== made.recipeHash) continue;
 
     const oldNames = [...oldStep.inputs, ...oldStep.outputs].filter((name) => renaming.dataset(name) !== name);
     const file =
@@ -185,6 +187,8 @@ async function renamePins(original: Workspace, renamed: Workspace, renaming: Ren
     if (!today) continue;
     const outputs = record.outputs.map((metadata) => refOf(renamedMetadata(metadata, renaming)));
     writePins(project, outputs, { ...today, guessed: made.guessed, read: made.read, kept: made.kept });
+    const renamedResult = { recipe: today.recipeHash, outputs: record.outputs };
+    if (!before.localChanges?.length) rememberSecrets(original, before.secrets, renamedResult);
     original.cache(LocalRecords).rename(oldStep.name, newStep.name);
     const local = readRecords(original.project.paths.cache, record.recipe).find((each) => isSameResult(each, record));
     // What an output inherits is written down by the names of the inputs.
@@ -219,11 +223,12 @@ async function todays(
   workspace: Workspace,
   step: Step,
   ids: ReadonlyMap<string, Hash>,
-): Promise<Provenance | undefined> {
+): Promise<(Provenance & { secrets: Secrets | undefined }) | undefined> {
   const inputIds = step.inputs.flatMap((name) => ids.get(name) ?? []);
   if (inputIds.length < step.inputs.length) return undefined;
   try {
-    return provenanceOf(await inspectStep(workspace, step), inputIds, workspace.project.algorithm);
+    const inspected = await inspectStep(workspace, step);
+    return { ...provenanceOf(inspected, inputIds, workspace.project.algorithm), secrets: inspected.secrets };
   } catch (error) {
     if (error instanceof EasydataError && error.code !== "INTERRUPTED") return undefined;
     throw error;
