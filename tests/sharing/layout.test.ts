@@ -51,3 +51,28 @@ test("a shared cache of the first layout is read, and its small values are writt
   const { format, recipe, ...result } = JSON.parse(frozen);
   expect([format, JSON.parse(written)]).toEqual([1, { format: 2, recipe, results: [result] }]);
 });
+
+/**
+ * A shared cache of format 3, which must not be made again either. It has a table, an output, and two versions of a
+ * fileset, of which the second needs a pack of the first.
+ */
+test("a shared cache of chunks and packs is read, and needs no repair", async () => {
+  const fixture = join(REPOSITORY, "tests/fixtures/shared-cache-3");
+  const copy = scratchFolder();
+  const rig = withEnv(project(), { EDATA_REMOTE: copy });
+  cpSync(join(fixture, "cache"), copy, { recursive: true });
+  cpSync(join(fixture, "catalog"), rig.path("catalog"), { recursive: true });
+  expect(await outcomes(rig, "pull")).toEqual({ model: "pulled", rows: "pulled", texts: "pulled" });
+  expect(await outcomes(rig, "push")).toEqual({ model: "present", rows: "present", texts: "present" });
+  expect(contentsOf(copy)).toEqual(contentsOf(join(fixture, "cache")));
+
+  const textsOf = (name) => `const files = new edata.Fileset(await Dataset.load("${name}"));
+    return Promise.all(files.files.map(async ({ path }) => [path, await (await files.open(path)).text()]));`;
+  withEnv(rig, { EDATA_REMOTE: "" });
+  expect(await rig.script(textsOf("model"))).toEqual([["model.bin", "weights"]]);
+  const long = Array.from({ length: 40_000 }, (_, i) => `line ${i % 1000}\n`).join("");
+  const texts = { "empty.txt": "", "long.txt": long, "sub/a.txt": "A", "sub/b.txt": "BB" };
+  expect(await rig.script(textsOf("texts"))).toEqual(Object.entries(texts));
+  const rows = Array.from({ length: 20_000 }, (_, i) => ({ n: i % 100, word: i % 7 ? "w".repeat((i % 5) + 1) : null }));
+  expect(await rig.load("rows")).toEqual(rows);
+});

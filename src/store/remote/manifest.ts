@@ -15,8 +15,8 @@ const PREAMBLE_BYTES = 32;
 const LONGEST_TEXT_BYTES = 2 ** 30;
 /** What does not compress grows a little. */
 export const LARGEST_FRAME_BYTES = LARGEST_CHUNK_BYTES + 2 ** 16;
-/** A pack is closed once it has this size. */
-export const PACK_BYTES = 16 * 2 ** 20;
+/** A pack is closed once it has this size. It then stays within the 16 MiB that Google takes in one request. */
+export const PACK_BYTES = 15e6;
 const PACK_NAME = /^[0-9a-f]{16}$/;
 
 export interface Pack {
