@@ -359,6 +359,15 @@ describe("code that the function does not reach", () => {
   ])("does not count where %j can", async (...[main, lib]) => {
     expect(await unboundIn(projectWith(main, lib))).toEqual([]);
   });
+
+  test.each([
+    ["from . import a\nfrom .b import B", []],
+    ["from . import b\nfrom .a import A", ["p.b.B"]],
+  ])("modules that import each other are entered as %j says", async (init, unbound) => {
+    const [a, b] = ["A = 1\nfrom .b import B", "from .a import A\nB = 1"];
+    const files = { "main.py": "import p\ndef step(): pass", "p/__init__.py": init, "p/a.py": a, "p/b.py": b };
+    expect(await unboundIn(open(scratchFolder(files)))).toEqual(unbound);
+  });
 });
 
 test("pinned hashes of whole files stand while they hold", async () => {

@@ -52,15 +52,13 @@ class Importing {
       // A change to what counts is noticed anyway, and it may bind the names in its strings, as SymPy's `var` does.
       if (!this.#reach.counted.has(statement)) await this.#checkNeeds(module, statement);
       else if (!statement.inertIf) for (const name of statement.strings.join(" ").split(/\W+/)) bound.add(name);
+      const isImport = statement.kind === "import";
+      const mayLoad = this.#reach.loaded.get(module)?.get(statement)?.length;
+      if (isImport) for (const from of statement.imports) await this.#import(module, from);
+      else if (mayLoad && !statement.uses.join().includes("TYPE_CHECKING")) this.isOrderKnown = false;
       for (const name of [...statement.binds, ...statement.imports.map(nameBoundBy)]) {
-        if (name !== ANY || statement.kind !== "import") bound.add(name);
+        if (name !== ANY || !isImport) bound.add(name);
       }
-      if (statement.kind === "import") for (const from of statement.imports) await this.#import(module, from);
-      else if (
-        this.#reach.loaded.get(module)?.get(statement)?.length &&
-        !statement.uses.join().includes("TYPE_CHECKING")
-      )
-        this.isOrderKnown = false;
     }
     this.#underWay.delete(module);
   }
