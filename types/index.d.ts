@@ -122,9 +122,11 @@ interface ResourceKeys {
 }
 /** What does not count for a step, though it is seen to use it. Globs work. */
 type Ignore = Partial<Record<"files" | "packages" | "programs" | "env", string[]>>;
-type ParamValue = string | number;
-/** Where the values of a param come from, if they are not listed. It has `files`, `follows`, or the other two. */
+type ParamValue = string | number | boolean | null;
+/** Where the values of a param come from, if they are not listed. It has `named`, `files`, `follows`, or the other two. */
 interface ParamSource {
+  /** The values, each with its fields: `{ "small": { "layers": [8] } }`. */
+  named?: Record<string, JsonObject>;
   /** A path with the param's placeholder in it: `data/raw/sites/{site}.csv`. */
   files?: string;
   dataset?: string;
@@ -404,7 +406,7 @@ interface Context {
   /** The names of the datasets that the step must make, in declared order. */
   readonly outputs: readonly [string, ...string[]];
   /** The values of the step's params. */
-  readonly params: Readonly<Record<string, string | number>>;
+  readonly params: Readonly<Record<string, Json>>;
   /** A number in [0, 1) from the step's seed, like `Math.random`. */
   random(): number;
   /** Writes a line to the step's log, like `console.log`. */
@@ -415,6 +417,11 @@ interface Context {
   readonly signal: AbortSignal;
   /** An empty folder, which is deleted when the step ends. */
   readonly scratch: string;
+  /**
+   * A folder that outlasts a failure or a kill, for the next run to go on from. It is empty whenever anything that the
+   * step uses has changed, and is deleted when the step succeeds.
+   */
+  readonly checkpoint: string;
   /** The absolute path of an output or an input that is declared under `files`. */
   path(dataset: string): string;
 }

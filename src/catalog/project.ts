@@ -23,6 +23,8 @@ export interface Project extends Settings {
   readonly pins: Entries<PinEntry>;
   /** For a mirror, the real project. */
   readonly mirrorOf?: Project;
+  /** For the mirror of a trial, the text of each file in which it differs. */
+  readonly edited?: Readonly<Record<string, string>>;
 }
 
 export function openProject(from?: string): Project {

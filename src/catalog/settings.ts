@@ -31,6 +31,8 @@ export interface Paths {
   downloads: string;
   /** A folder for each Slurm job. */
   slurm: string;
+  /** What steps keep from one attempt to the next. */
+  checkpoints: string;
   /** What was set aside. */
   displaced: string;
 }
@@ -145,6 +147,7 @@ function resolvePaths(root: string, config: Config, fileOf: (key: PathKey) => st
     unpacked: join(interim, "unpacked"),
     downloads: join(interim, "downloads"),
     slurm: join(interim, "slurm"),
+    checkpoints: join(interim, "checkpoints"),
     displaced: join(pathOf("data_path"), "displaced"),
   };
 }

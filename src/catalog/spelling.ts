@@ -8,6 +8,7 @@ import { type JsonPath, jsonc } from "./json-file.ts";
 
 /** Most entries have neither, and are not parsed again. */
 const WHOLE_FLOAT_OR_NUMBER_KEY = /\d\.0+(?!\d)|\d[eE][-+]?\d|"\d+"\s*:/;
+const FIELD = /^\{(\w+)\.(.+)\}$/;
 const DIGITS = /^-?\d+$/;
 
 /** A text of JSON, and what it says of the values that were read from it. */
@@ -43,6 +44,8 @@ export class Spelling {
     };
     const respell = (item: unknown, node: Node | undefined): unknown => {
       if (!node || isRawJson(item)) return item;
+      const [, param, field] = (node.type === "string" && typeof item !== "string" && FIELD.exec(node.value)) || [];
+      if (param && field) return respell(item, at(["params", param, "named", fill(`{${param}}`), field]));
       if (typeof item === "number") {
         const spellings = node.type === "string" ? at(["params", node.value.slice(1, -1)])?.children : [node];
         const { offset = 0, length = 0, value } = spellings?.find((each) => each.value === item) ?? {};

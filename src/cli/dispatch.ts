@@ -17,7 +17,9 @@ const INTERRUPT_GRACE_MS = 1500;
 const VERSION_WORDS = ["--version", "-V", "-v", "version"];
 
 /** The commands whose `name`, `names` or `step` are datasets, and so may be given as paths. */
-const NAME_DATASETS = "build compare debug diff fetch graph keep load pull push rm show status verify".split(" ");
+const NAME_DATASETS = "build compare debug diff fetch graph keep load log pull push rm show status try verify".split(
+  " ",
+);
 
 /** What people type for a command that has another name. */
 const SYNONYMS: Record<string, string> = {

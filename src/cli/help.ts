@@ -23,14 +23,12 @@ const OVERVIEW: Record<string, [commands: string, purpose: string][]> = {
     ["debug, run", "Run one step in the foreground, or a script"],
   ],
   Look: [
-    ["status, keep", "Say what is stale and why, or that it is still good"],
+    ["status, keep", "Say what is stale, or that it is still good"],
     ["list, show, graph", "List the datasets, describe one, or draw them"],
-    ["diff, compare", "Set data or metrics beside earlier versions"],
+    ["diff, compare, log", "Set versions side by side, or read a log"],
+    ["try, apply", "Try settings side by side, and keep the best"],
   ],
-  Share: [
-    ["push, pull", "Upload to the shared cache, or download from it"],
-    ["worker", "Run steps for builds on other machines"],
-  ],
+  Share: [["push, pull, worker", "Use the shared cache, or run steps for others"]],
   Maintain: [
     ["verify, doctor", "Check the stored data, or this machine"],
     ["gc, clean", "Delete what no pin needs, or what can be rebuilt"],

@@ -24,6 +24,9 @@ const ENTRIES: Record<string, [summary: string, load: CommandEntry["load"]]> = {
   graph: ["Draw the graph of datasets and steps", () => import("./commands/graph.ts")],
   diff: ["Show what changed in a dataset since a git revision", () => import("./commands/diff.ts")],
   compare: ["Set metrics side by side, across revisions or a family", () => import("./commands/compare.ts")],
+  try: ["Build a dataset for every combination of some settings", () => import("./commands/try.ts")],
+  apply: ["Put a run's settings, code and results in the working tree", () => import("./commands/apply.ts")],
+  log: ["Print what a step printed", () => import("./commands/log.ts")],
   push: [
     "Upload datasets to the shared cache",
     () => import("./commands/share.ts").then(({ PushCommand }) => ({ default: PushCommand })),

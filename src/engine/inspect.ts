@@ -3,6 +3,7 @@ import { setOwn, unlessEmpty } from "../base/json.ts";
 import { quotedList } from "../base/words.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 import { pathTest } from "../graph/families/match-files.ts";
+import { REFERENCE } from "../graph/params.ts";
 import type { Step } from "../graph/step.ts";
 import type { Check, LocalChange } from "../observe/check.ts";
 import { undoLineEndings } from "../observe/line-endings.ts";
@@ -76,6 +77,10 @@ export async function inspectStep(
   for (const [i, transformation] of step.transformations.entries()) {
     const kind = await stepKindOf(transformation.name);
     const request = { step, transformation, pinned: pinned?.recipe.transformations[i], inputPaths, locate };
+    if (JSON.stringify(transformation.kwargs).match(REFERENCE)) {
+      const { withReferencesFilled } = await import("../steps/kwarg-references.ts");
+      request.transformation = await withReferencesFilled(context, request);
+    }
     const inspected = await kind.inspect(context, request);
     await undoLineEndings(context, { found: inspected.recipe.code, pinned: request.pinned?.code });
     // Every pin of this release says whether its code was watched, and has a later version of SQL.

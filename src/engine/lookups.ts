@@ -2,9 +2,10 @@
 // shared cache. By its id, or through a record, by its recipe.
 
 import { getOwn, unlessEmpty } from "../base/json.ts";
+import type { Check } from "../observe/check.ts";
 import { hashRecipe } from "../steps/recipe.ts";
-import { readsNothing, sameReads } from "../store/reads.ts";
-import { isSameResult, type RecipeRecord, readRecords } from "../store/records.ts";
+import { type Reads, readsNothing, sameReads } from "../store/reads.ts";
+import { isSameResult, MOST_RESULTS, type RecipeRecord, readRecords } from "../store/records.ts";
 import { remoteOf } from "../store/remote/address.ts";
 import type { SharedCache } from "../store/remote/shared-cache.ts";
 import { type DatasetRef, refOf } from "../store/store.ts";
@@ -50,7 +51,9 @@ export function lookupsOf(workspace: Workspace, { askRemote }: LookupOptions = {
     project,
     async findRecord(ready) {
       const fits = (record: RecipeRecord): Promise<boolean> => readsStillHold(workspace, ready, record);
-      const search = { shared: await sharedFor(ready), fits, mayLack: ready.step.temporary };
+      const readsToday = async (record: RecipeRecord): Promise<Reads | undefined> =>
+        (await checkRecord(workspace, ready, record))?.read;
+      const search = { shared: await sharedFor(ready), fits, mayLack: ready.step.temporary, readsToday };
       const { recipe, recipeHash } = ready.provenance;
       const found = await findRecord(workspace, ready.provenance, search);
       // A result of a script with these very comments is one of its code too.
@@ -88,13 +91,25 @@ async function isIn(shared: SharedCache | undefined, ref: DatasetRef): Promise<b
 }
 
 async function readsStillHold(workspace: Workspace, ready: ReadyStep, record: RecipeRecord): Promise<boolean> {
-  const { observed, pins, provenance, localChanges } = ready;
+  const { observed, pins } = ready;
   const pinned = provenanceIn(pins)?.read;
   if (ready.secrets && (await import("./secrets.ts")).changedSecrets(workspace, ready.secrets, record).length > 0)
     return false;
   // Nobody saw what an old record's run read. That will do only for a step which is not known to read anything.
   if (!record.read && !readsNothing(pinned)) return false;
   if (!observed) return readsNothing(record.read);
+  const check = await checkRecord(workspace, ready, record);
+  return check !== undefined && sameReads(record.read, check.read) && check.changes.length === 0 && check.isKnown;
+}
+
+/** Today's facts for all that a record's run used. */
+async function checkRecord(
+  workspace: Workspace,
+  { observed, pins, provenance, localChanges }: ReadyStep,
+  record: RecipeRecord,
+): Promise<Check | undefined> {
+  if (!observed) return undefined;
+  const pinned = provenanceIn(pins)?.read;
   const { checkResult } = await import("../observe/check.ts");
   const result = {
     ...record,
@@ -106,8 +121,8 @@ async function readsStillHold(workspace: Workspace, ready: ReadyStep, record: Re
   // Nor does an earlier release's record say which definitions and spellings its run had.
   const tellsLess = record.read?.watched === undefined && (pinned?.definitions || pinned?.spellings);
   const mayAdopt = localChanges.length === 0 && !tellsLess;
-  const { read, changes, isKnown } = await checkResult(workspace, observed, result, { pinned, mayAdopt });
-  return sameReads(record.read, read) && changes.length === 0 && (isKnown || mayAdopt);
+  const check = await checkResult(workspace, observed, result, { pinned, mayAdopt });
+  return { ...check, isKnown: check.isKnown || mayAdopt };
 }
 
 /** The first record of a recipe that fits, and whose outputs can all be had, but for those that it may lack. Those of this machine come first. */
@@ -118,10 +133,13 @@ async function findRecord(
     shared,
     fits,
     mayLack = [],
+    readsToday,
   }: {
     shared: SharedCache | undefined;
     fits(record: RecipeRecord): boolean | Promise<boolean>;
     mayLack?: readonly string[];
+    /** With this, results are found that are too old for the recipe's own file. */
+    readsToday?(record: RecipeRecord): Promise<Reads | undefined>;
   },
 ): Promise<RecipeRecord | undefined> {
   const canBeRestored = async (record: RecipeRecord): Promise<boolean> => {
@@ -132,7 +150,10 @@ async function findRecord(
     }
     return true;
   };
-  for (const record of readRecords(workspace.project.paths.cache, recipeHash)) {
+  const { cache } = workspace.project.paths;
+  const newest = readRecords(cache, recipeHash);
+  const read = newest[0] && newest.length === MOST_RESULTS ? await readsToday?.(newest[0]) : undefined;
+  for (const record of [...newest, ...(read ? readRecords(cache, recipeHash, read) : [])]) {
     if (await canBeRestored(record)) return record;
   }
   for (const record of (await shared?.ifReachable(() => shared.pullRecords(recipeHash))) ?? []) {

@@ -93,6 +93,13 @@ export async function planOf(workspace: Workspace, given: Scope, options: PlanOp
   return dryRun.plan();
 }
 
+/** Adds the steps that are as pinned to the history of runs, for a result that no build has made. */
+export async function addToHistory(workspace: Workspace, scope: Scope): Promise<void> {
+  const { traversal } = new DryRun(workspace, scope, { metadataOnly: true });
+  await traversal.run();
+  new (await import("./runs.ts")).History(workspace.project).add(traversal);
+}
+
 /** The scope with the members that can be known without running a step or downloading data. */
 export function withKnownMembers(workspace: Workspace, scope: Scope, options: PlanOptions = {}): Promise<Scope> {
   const search = new MemberSearch(workspace, {

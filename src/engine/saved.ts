@@ -80,7 +80,15 @@ export async function dump(
 ): Promise<void> {
   const { project, store, task } = workspace;
   const name = nameOf(workspace, given);
-  const inherits = afterPrivate && given.metadata.private === undefined && !workspace.graph.producerOf(name);
+  const step = workspace.graph.producerOf(name);
+  // The code of such a step can be run by hand too, and should then go on to its end.
+  if (step?.transformations.some((each) => each.name === "edata.notebook" || each.name === "edata.command")) {
+    return task.emit({
+      type: "note",
+      message: `"${name}" is not saved now: step "${step.name}" makes it, and "edata build" will store it`,
+    });
+  }
+  const inherits = afterPrivate && given.metadata.private === undefined && !step;
   const dataset = asItMayBeSaved(workspace, inherits ? given.with({ metadata: { private: true } }) : given, name);
   if (dataset.metadata.private) closedBits(workspace);
   workspace.cache(GitIgnore).addOwnFiles();

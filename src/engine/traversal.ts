@@ -61,6 +61,7 @@ export interface Visit {
   inspected?: InspectedStep;
   ready?: ReadyStep;
   decision?: Decision;
+  result?: StepResult | undefined;
 }
 
 /** A decision, as it is given to the driver. */
@@ -212,6 +213,7 @@ export class Traversal {
       if (!(thrown instanceof Blocked)) this.#driver.fail(step, thrown);
     }
 
+    visit.result = result;
     const pins = (inspected?.pins ?? []).map((pin) => (pin?.edited === false ? pin : undefined));
     arePrivate ||= result?.outputs.some(isMarkedPrivate) ?? false;
     if (arePrivate) for (const name of step.outputs) workspace.privateDatasets.add(name);

@@ -1,4 +1,4 @@
-import { getOwn, isRecord, type Json } from "../base/json.ts";
+import { getOwn, isRecord, type Json, parseOrUndefined } from "../base/json.ts";
 import { listedValues, type ParamEntry, type ParamValue } from "../catalog/schemas/params.ts";
 import { PLACEHOLDER, placeholdersIn, type StepEntry } from "../catalog/schemas/step.ts";
 
@@ -6,7 +6,10 @@ import { PLACEHOLDER, placeholdersIn, type StepEntry } from "../catalog/schemas/
  * A member's params, and those of their fields that its step uses. A field is a value under a key with a dot, such as
  * `sample.fq1`. It is filled in, pinned and given to code as a param is, but it is in no name.
  */
-export type Params = Record<string, ParamValue>;
+export type Params = Record<string, Json>;
+
+/** Such as `{params.yaml:train}` or `{params:fit-{depth}}`. The groups are what stands before and after the colon. */
+export const REFERENCE = /(?<![${])\{(params|[^{}:\s"]+\.(?:ya?ml|json|toml)):((?:[^{}\s"]|\{[\w.]+\})+)\}/gi;
 
 export function isField(key: string): boolean {
   return key.includes(".");
@@ -18,18 +21,25 @@ export function fieldsUsedBy(entry: StepEntry, params: readonly string[]): strin
   return [...named].filter((key) => params.some((param) => key.startsWith(`${param}.`))).sort();
 }
 
+/** A value as it stands inside a text. Only a field can be a list or an object. */
+export function textOfParam(value: Json | undefined): string {
+  return typeof value === "object" ? JSON.stringify(value) : String(value);
+}
+
 /** Replaces the placeholders of the given params, and leaves all other braces alone. */
 export function fillText(text: string, params: Params): string {
   return text.includes("{")
-    ? text.replace(PLACEHOLDER, (whole, key: string) => String(getOwn(params, key) ?? whole))
+    ? text.replace(PLACEHOLDER, (whole, key: string) => (Object.hasOwn(params, key) ? textOfParam(params[key]) : whole))
     : text;
 }
 
 /** Fills every string and key. A string that is nothing but a placeholder becomes the value, so a number stays one. */
 export function fillJson<T>(value: T, params: Params): T {
   const fill = (item: unknown): unknown => {
-    if (typeof item === "string")
-      return (/^\{.+\}$/.test(item) ? getOwn(params, item.slice(1, -1)) : undefined) ?? fillText(item, params);
+    if (typeof item === "string") {
+      const whole = /^\{.+\}$/.test(item) ? getOwn(params, item.slice(1, -1)) : undefined;
+      return whole === undefined ? fillText(item, params) : whole;
+    }
     if (Array.isArray(item)) return item.map(fill);
     if (!isRecord(item)) return item as Json;
     return Object.fromEntries(Object.entries(item).map(([key, member]) => [fillText(key, params), fill(member)]));
@@ -50,14 +60,15 @@ export function combinations(lists: Record<string, ParamEntry>): Params[] {
 /** Each list by the text of its values, so that looking up every value of a long list is not quadratic. */
 const VALUES_BY_TEXT = new WeakMap<readonly ParamValue[], Map<string, ParamValue>>();
 
-/** A value read from a name is a number where the listed values are, so that both ways of asking give one recipe. */
+/** A value read from a name has a type that the listed values have, so that both ways of asking give one recipe. */
 export function typedValue(text: string, listed: readonly ParamValue[]): ParamValue {
   const byText = VALUES_BY_TEXT.get(listed) ?? new Map(listed.toReversed().map((value) => [String(value), value]));
   VALUES_BY_TEXT.set(listed, byText);
   const same = byText.get(text);
   if (same !== undefined) return same;
-  const numeric = listed.length > 0 && listed.every((value) => typeof value === "number");
-  return numeric && Number.isFinite(Number(text)) && String(Number(text)) === text ? Number(text) : text;
+  const value = parseOrUndefined(text);
+  const isTyped = listed.length > 0 && listed.every((each) => typeof each !== "string");
+  return isTyped && String(value) === text && !Array.isArray(value) ? (value as ParamValue) : text;
 }
 
 /** Tells whether a name fits a template. Most names that do not are told by their two ends. */

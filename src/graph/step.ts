@@ -11,6 +11,9 @@ export interface Transformation {
   name: string;
   /** Sorted, so that the order in which they were typed is neither seen by the function nor part of the recipe. */
   kwargs: JsonObject;
+  /** Once its references have been looked up: their values, and the kwargs with each number as it was written. */
+  references?: JsonObject;
+  written?: JsonObject;
   /** Where the name and the kwargs stand in the step's entry. */
   namePath: JsonPath;
   kwargsPath: JsonPath;

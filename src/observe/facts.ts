@@ -1,7 +1,6 @@
 // What this machine has today for each thing that a step can use. The filter asks when a step has run, and each later
 // check asks again, so a fact is defined in one place. `null` always means that the thing is not here.
 
-import { readlinkSync } from "node:fs";
 import { dirname, isAbsolute, join, posix, resolve } from "node:path";
 import { namesIn, portablePath, readIfExists, statIfExists } from "../base/disk/files.ts";
 import { findProgram } from "../base/disk/find-program.ts";
@@ -157,10 +156,10 @@ export class Facts {
     const path = this.#pathOf(name);
     const stats = statIfExists(path);
     const what = stats && (stats.isDirectory() ? "folder" : `${stats.size} bytes`);
-    if (!lstatIfExists(path)?.isSymbolicLink()) return what ?? null;
+    const target = this.#places.linkAt(path);
+    if (target === undefined) return what ?? null;
     // The memo knows a link only by what it leads to, so it would miss a change of one that leads nowhere.
     if (!stats) Observations.incomplete();
-    const target = readlinkSync(path);
     const isPortable = !isAbsolute(target) && liesIn(this.#context.project.root, resolve(dirname(path), target));
     return `link to ${isPortable ? target : hexOf(hashOnce("xxh64", target))}${what ? `, ${what}` : ""}`;
   }

@@ -4,8 +4,8 @@
 import { realpathSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, delimiter, dirname, isAbsolute, join, posix, resolve } from "node:path";
-import { portablePath, upwardsFrom } from "../base/disk/files.ts";
-import { inputChanged } from "../base/errors.ts";
+import { portablePath, realPath, upwardsFrom } from "../base/disk/files.ts";
+import { failure, inputChanged } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import { hashOnce, isHash } from "../base/hash.ts";
 import { setOwn, sortKeys, unlessEmpty } from "../base/json.ts";
@@ -141,6 +141,7 @@ class Filter {
   async use(): Promise<Use> {
     const { root } = this.#context.project;
     this.#findLinks();
+    await this.#refuseRealFiles();
     this.#takeWrites();
     const packagePaths = this.#takePackages();
     await this.#takeModules();
@@ -181,13 +182,39 @@ class Filter {
     }
   }
 
+  /** A step in a mirror that goes by an absolute path gets the real project's file, and not the one that it is meant to. */
+  async #refuseRealFiles(): Promise<void> {
+    const { root, mirrorOf } = this.#context.project;
+    const paths = mirrorOf ? [...this.#journal.subjects("read"), ...this.#journal.subjects("module")] : [];
+    for (const path of paths.filter((each) => this.#places.realOf(each) === each && isFileState(stateAt(each)))) {
+      const name = this.#places.nameOf(path);
+      if (
+        name === undefined ||
+        isOfMachine(name) ||
+        isIgnored(this.#run.ignore, "files", name) ||
+        realPath(resolve(root, name)) === realPath(path)
+      )
+        continue;
+      if ((await this.#facts.of("files", name)) === (await this.#facts.of("files", path))) continue;
+      throw failure("STEP_FAILED", `Step "${this.#run.step}" read ${name} of the real project, by an absolute path`, {
+        hint: "It runs in a mirror, where that file is another. Have it go by a path from its working directory.",
+      });
+    }
+  }
+
   /** `undefined` for a path that does not count for this step. */
   #nameOf(given: string): string | undefined {
     return this.#names.getOrInsertComputed(given, () => {
       const linked = this.#links.size > 0 ? upwardsFrom(given).find((folder) => this.#links.has(folder)) : undefined;
       const path = linked === undefined ? given : this.#links.get(linked) + given.slice(linked.length);
       const name = this.#places.nameOf(path);
-      if (name === undefined || upwardsFrom(path).some((folder) => this.#ownPaths.has(folder))) return undefined;
+      if (
+        name === undefined ||
+        upwardsFrom(isOfMachine(name) ? path : resolve(this.#context.project.root, name)).some((folder) =>
+          this.#ownPaths.has(folder),
+        )
+      )
+        return undefined;
       return isIgnored(this.#run.ignore, "files", name) ? undefined : name;
     });
   }
@@ -243,7 +270,7 @@ class Filter {
       if (isLocal) this.#noteLocal("packages", name);
       else this.#pinned.packages.set(name, version);
     }
-    this.#use.libraries = found.libraries;
+    this.#use.libraries = found.libraries.map((folder) => this.#places.realOf(folder));
     const folders = this.#journal.subjects("module-folder").flatMap((folder) => this.#nameOf(folder) ?? []);
     const names = this.#journal
       .subjects("module-name")
@@ -327,7 +354,7 @@ class Filter {
   }
 
   async #takeLooks(isOfPackage: (path: string) => boolean): Promise<void> {
-    const { root } = this.#context.project;
+    const { root, mirrorOf } = this.#context.project;
     const otherUses = (["read", "module", "loaded", "in-recipe", "ran", "listed", "module-folder"] as const).map(
       (kind) => this.#journal.of(kind),
     );
@@ -338,7 +365,8 @@ class Filter {
     );
     for (const used of this.#used("looked")) {
       const { path, name, found } = used;
-      const target = this.#journal.of("link").get(path);
+      const seen = this.#journal.of("link").get(path);
+      const target = seen !== undefined && mirrorOf ? this.#places.linkAt(path) : seen;
       if (isOfPackage(path) || SOUGHT_BY_LOADERS.test(path) || name === ".") continue;
       // Some readers try a pattern as a name first.
       if (found === ABSENT && path.includes("*")) continue;
@@ -373,7 +401,7 @@ class Filter {
       if (!isFileState(found) || isOfProject || isPlumbing || this.#isMade(path)) continue;
       if (isIgnored(this.#run.ignore, "programs", name) || isIgnored(this.#run.ignore, "programs", path)) continue;
       const isOnPath = Bun.which(name, { cwd: root }) === path;
-      this.#noteLocal("programs", isOnPath ? name : path, stateAt(path) !== found);
+      this.#noteLocal("programs", isOnPath ? name : this.#places.realOf(path), stateAt(path) !== found);
       if (PYTHON_PROGRAM.test(name)) names.add(PYTHON);
       else if (isOnPath && !isSystemProgram(name)) names.add(name);
     }

@@ -11,7 +11,9 @@
 // Two things must hold. A backend that may have missed something says so, and the result then counts as unwatched,
 // which errs toward running (mention.ts). And nothing is ever put down in a pin that names a machine or a secret.
 
-import { type BigIntStats, constants, readdirSync, statSync } from "node:fs";
+import { type BigIntStats, closeSync, constants, openSync, readdirSync, statSync, writeSync } from "node:fs";
+import { basename, dirname } from "node:path";
+import { discard } from "../base/disk/atomic.ts";
 
 /** What an entry of the journal says of its subject. Paths are absolute. */
 export type EntryKind =
@@ -111,6 +113,7 @@ export interface Observer {
 /** All that one run of a step was seen to do. Each thing is noted once, and its first sighting stands. */
 export class Journal {
   readonly #entries = new Map<EntryKind, Map<string, string>>();
+  #copy: JournalCopy | undefined;
 
   constructor(entries: Iterable<Entry> = []) {
     this.addAll(entries);
@@ -127,7 +130,23 @@ export class Journal {
 
   note(kind: EntryKind, subject: string, detail = ""): void {
     const entries = this.of(kind);
-    if (!entries.has(subject) || (kind === "variable" && detail)) entries.set(subject, detail);
+    if (entries.has(subject) && !(kind === "variable" && detail)) return;
+    entries.set(subject, detail);
+    this.#copy?.add([kind, subject, detail], this);
+  }
+
+  /** From now on it is kept in a file too, in place of any earlier one. */
+  copyTo(copy: JournalCopy | undefined): void {
+    this.#copy?.close();
+    this.#copy = copy;
+    copy?.begin(this);
+  }
+
+  /** An empty journal, which goes on in the same file. */
+  next(): Journal {
+    const next = new Journal();
+    next.#copy = this.#copy;
+    return next;
   }
 
   addAll(entries: Iterable<Entry>): void {
@@ -137,7 +156,8 @@ export class Journal {
   /** Notes a use of a path that is about to happen, and what is there before it. */
   notePath(kind: "read" | "looked" | "wrote" | "replaced" | "ran" | "module" | "loaded", path: string): void {
     if (this.of(kind).has(path) || this.of("replaced").has(path)) return;
-    const found = this.of("found").getOrInsertComputed(path, stateAt);
+    const found = this.of("found").get(path) ?? stateAt(path);
+    this.note("found", path, found);
     this.note(kind === "wrote" && found === ABSENT ? "replaced" : kind, path);
   }
 
@@ -170,6 +190,46 @@ export class Journal {
 
   toJSON(): Entry[] {
     return [...this.#entries].flatMap(([kind, entries]) => [...entries].map((entry): Entry => [kind, ...entry]));
+  }
+}
+
+/** A journal in a file, with an entry on each line, so that it outlasts a kill. */
+export class JournalCopy {
+  readonly #path: string;
+  readonly #awaited: string | undefined;
+  #fd: number | undefined;
+
+  /** With a folder, nothing is written until the step writes there, which most never do. */
+  constructor(path: string, folder?: string) {
+    this.#path = path;
+    // A step may come to the folder by way of a link.
+    this.#awaited = folder && `/${basename(folder)}/`;
+  }
+
+  begin(journal: Journal): void {
+    if (this.#awaited === undefined) this.#write(journal.toJSON());
+  }
+
+  add(entry: Entry, journal: Journal): void {
+    const [kind, subject] = entry;
+    if (this.#fd !== undefined) this.#write([entry]);
+    else if ((kind === "wrote" || kind === "replaced") && this.#awaited && subject.includes(this.#awaited))
+      this.#write(journal.toJSON());
+  }
+
+  close(): void {
+    if (this.#fd !== undefined) closeSync(this.#fd);
+    this.#fd = undefined;
+  }
+
+  #write(entries: readonly Entry[]): void {
+    try {
+      this.#fd ??= openSync(this.#path, "a");
+      writeSync(this.#fd, entries.map((entry) => `${JSON.stringify(entry)}\n`).join(""));
+    } catch {
+      // The step goes on, but a copy that lacks something must not be believed.
+      discard(dirname(this.#path));
+    }
   }
 }
 

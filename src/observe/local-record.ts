@@ -2,7 +2,7 @@
 // to one checkout, and no clean-up deletes it. So my upgrade of a program reruns my steps, and my colleague's other
 // build of it does not.
 
-import { isForbidden } from "../base/disk/system-errors.ts";
+import { unlessReadOnly } from "../base/disk/system-errors.ts";
 import { hashOnce, hexOf } from "../base/hash.ts";
 import { canonicalJson } from "../base/json.ts";
 import type { Project } from "../catalog/project.ts";
@@ -46,7 +46,7 @@ export interface ResultName {
 
 type Stored = Omit<LocalRecord, keyof LocalFacts> & { result: string; shared: string };
 
-/** How many results of one step are remembered. */
+/** How many results of one step share a record. Each earlier one has its own. */
 const MOST_RESULTS = 32;
 
 export class LocalRecords {
@@ -77,7 +77,10 @@ export class LocalRecords {
   find(step: string, result: ResultName): { own: LocalRecord | undefined; latest: LocalRecord | undefined } {
     const stored = this.#steps.get(step) ?? [];
     const key = keyOf(result);
-    const own = this.#open(stored.find((each) => each.result === key));
+    const own = this.#open(
+      stored.find((each) => each.result === key) ??
+        (stored.length < MOST_RESULTS ? undefined : this.#steps.get(`${step} ${key}`)?.[0]),
+    );
     return { own, latest: own ?? this.#open(stored[0]) };
   }
 
@@ -89,6 +92,7 @@ export class LocalRecords {
       if (!this.#sharedById.get(shared)) this.#shared.set(shared, common);
       this.#sharedById.set(shared, common);
       this.#steps.set(step, [{ ...rest, result: key, shared }, ...others].slice(0, MOST_RESULTS));
+      for (const old of others.slice(MOST_RESULTS - 1)) this.#steps.set(`${step} ${old.result}`, [old]);
     });
   }
 
@@ -108,13 +112,4 @@ export class LocalRecords {
 /** Names and metadata are left out, so that neither `mv` nor a new description loses the record. */
 function keyOf({ transformations, outputs }: ResultName): string {
   return hexOf(hashOnce("xxh64", canonicalJson([transformations, outputs.map(({ hashes }) => hashes)])));
-}
-
-function unlessReadOnly<T>(write: () => T): T | undefined {
-  try {
-    return write();
-  } catch (error) {
-    if (isForbidden(error)) return undefined;
-    throw error;
-  }
 }

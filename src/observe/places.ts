@@ -1,11 +1,12 @@
 // Whose a path is: the project's, this machine's, or nobody's that counts. The filter and every later check name paths
 // and list folders through this file, so they cannot disagree about what is left out.
 
-import { existsSync } from "node:fs";
+import { existsSync, readlinkSync } from "node:fs";
 import { homedir } from "node:os";
-import { basename, dirname, isAbsolute, join, sep } from "node:path";
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { isTemporary } from "../base/disk/atomic.ts";
-import { isInside, namesIn, realPath, statIfExists } from "../base/disk/files.ts";
+import { isInside, namesIn, realPath, statIfExists, upwardsFrom } from "../base/disk/files.ts";
+import { FOLDERS_ABOVE } from "../base/disk/mirror.ts";
 import type { Hash } from "../base/hash.ts";
 import type { Task } from "../base/task.ts";
 import type { Project } from "../catalog/project.ts";
@@ -14,6 +15,7 @@ import { CHECKOUT_PREFIX, HANDOVER_FOLDER, NAMED_COPY_EXTENSION } from "../catal
 import type { CodeContext } from "../code/context.ts";
 import type { Clues } from "../code/python/definitions.ts";
 import type { Interpreter } from "../code/python/interpreter.ts";
+import { lstatIfExists } from "../store/disk-files.ts";
 import { hasLitterName, isInSystemFolder, isUsersOwn } from "./never-counted.ts";
 
 /** What the observation of steps needs of a command's workspace. */
@@ -98,13 +100,16 @@ export class Places {
   /** The folders that hold nothing but edata's own files. */
   readonly #own: string[];
   readonly #isEnvironment = new Map<string, boolean>();
+  /** For a mirror, the places of the real project. */
+  readonly #mirrored: Places | undefined;
   #repository: string | undefined;
 
   constructor(project: Project) {
     const { catalog, cache, index, locks, logs, scratch, versions, unpacked, downloads, slurm } = project.paths;
     const own = [catalog, cache, index, locks, logs, scratch, versions, unpacked, downloads, slurm];
-    own.push(join(project.root, HANDOVER_FOLDER));
+    own.push(project.paths.checkpoints, join(project.root, HANDOVER_FOLDER));
     this.#project = project;
+    this.#mirrored = project.mirrorOf && new Places(project.mirrorOf);
     this.#realRoot = realPath(project.root);
     this.#own = [...new Set([...own, ...own.map(realPath)])];
   }
@@ -125,11 +130,35 @@ export class Places {
     const { root } = this.#project;
     // A step's working directory has its links resolved, and so have the paths that it builds from it.
     const path = liesIn(this.#realRoot, given) ? root + given.slice(this.#realRoot.length) : given;
+    if (!liesIn(root, path) && this.#mirrored) {
+      const real = this.realOf(given);
+      // Tools look for their settings in the folders above, which for a mirror are the real project's.
+      const isOnTheWay =
+        real === given &&
+        (liesIn(given, this.#realRoot) || (liesIn(dirname(given), this.#realRoot) && !existsSync(given)));
+      return isOnTheWay || (real === given && this.#isOwn(path)) ? undefined : this.#mirrored.nameOf(real);
+    }
     if (!liesIn(root, path)) return this.#isOwn(path) || !countsOnMachine(path) ? undefined : path;
     const name = path.slice(root.length + 1).replaceAll(sep, "/");
     if (hasLitterName(name) || this.#isOwn(path)) return undefined;
     // What is installed in the project differs from one checkout to the next.
-    return this.#liesInEnvironment(path) ? path : name || ".";
+    return this.#liesInEnvironment(path) ? this.realOf(path) : name || ".";
+  }
+
+  /** The path that one in a mirror stands for, which is the one that will still be there. Any other stays as it is. */
+  realOf(path: string): string {
+    const { root, mirrorOf } = this.#project;
+    if (!this.#mirrored || !mirrorOf) return path;
+    const from = liesIn(root, path) ? root : this.#realRoot;
+    const levels = Math.min(FOLDERS_ABOVE, upwardsFrom(this.#mirrored.#realRoot).length - 1);
+    if (!liesIn(upwardsFrom(from)[levels] ?? from, path)) return path;
+    return resolve(liesIn(from, path) ? mirrorOf.root : this.#mirrored.#realRoot, relative(from, path));
+  }
+
+  /** Where a path leads, if it is a link. Those that a mirror is made of are none. */
+  linkAt(path: string): string | undefined {
+    const real = this.realOf(path);
+    return lstatIfExists(real)?.isSymbolicLink() ? readlinkSync(real) : undefined;
   }
 
   /** The names in a folder that count, in order. `names` are those that a step saw there. */

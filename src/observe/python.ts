@@ -28,10 +28,14 @@ export class PythonJournal {
   }
 
   entries(): PythonEntry[] {
-    const fields = readFileSync(this.path, "utf8").split("\0");
-    const count = Math.floor(fields.length / 3);
-    return Array.from({ length: count }, (_, i) => fields.slice(3 * i, 3 * i + 3) as PythonEntry);
+    return pythonEntriesIn(this.path);
   }
+}
+
+export function pythonEntriesIn(journal: string): PythonEntry[] {
+  const fields = readFileSync(journal, "utf8").split("\0");
+  const count = Math.floor(fields.length / 3);
+  return Array.from({ length: count }, (_, i) => fields.slice(3 * i, 3 * i + 3) as PythonEntry);
 }
 
 export type PythonEntry = [kind: EntryKind | PackageEntryKind | "own-variable", subject: string, detail: string];
@@ -49,14 +53,14 @@ export interface PythonObserver {
   collect(findInterpreter: () => Interpreter, earlier?: readonly PythonEntry[]): void;
 }
 
-/** `scratch` is the step's own folder. */
+/** `scratch` is the step's own folder, and `journals` the one for what the Pythons see. */
 export async function observePython(
   observer: Observer,
-  { root, scratch }: { root: string; scratch: string },
+  { root, scratch, journals }: { root: string; scratch: string; journals: string },
 ): Promise<PythonObserver> {
   const packageFolder = await pythonPackageFolder({ scratch });
   const ownPath = [join(packageFolder, "edata", "_observe", "startup"), packageFolder].join(delimiter);
-  const file = new PythonJournal(scratch);
+  const file = new PythonJournal(journals);
   return {
     ownPath,
     env: {

@@ -5,6 +5,7 @@ import { failure, messageOf } from "../base/errors.ts";
 import { hashOnce } from "../base/hash.ts";
 import { getOwn, isPlainObject, isRecord, sortKeys } from "../base/json.ts";
 import { decodeText } from "../base/text.ts";
+import type { JsonPath } from "../catalog/json-file.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 
 /** A longer value goes into the recipe as its hash, to keep the pin readable. */
@@ -38,7 +39,10 @@ export function isSettingsFile(path: string): boolean {
 /** Parses a YAML, JSON or TOML file. Whole numbers are bigints, so that none loses digits and 1 is not 1.0. */
 export async function readSettings(path: string): Promise<unknown> {
   const bytes = readIfExists(path);
-  if (!bytes) return undefined;
+  return bytes && parseSettings(bytes, path);
+}
+
+export async function parseSettings(bytes: Buffer, path: string): Promise<unknown> {
   const text = decodeText(bytes, path);
   if (!isSettingsFile(path)) {
     throw failure("BAD_CATALOG", "Keys can be read only from a YAML, JSON or TOML file", {
@@ -74,6 +78,18 @@ export function valueAt(settings: unknown, key: string): unknown {
     if (found !== undefined) return found;
   }
   return undefined;
+}
+
+/** Every key that leads to something in some settings, with the steps on its way. */
+export function keysIn(settings: unknown): Map<string, JsonPath> {
+  const keys = new Map<string, JsonPath>();
+  const visit = (value: unknown, path: JsonPath): void => {
+    if (path.length > 0) keys.set(path.join("."), path);
+    const members = Array.isArray(value) ? value.entries() : isPlainObject(value) ? Object.entries(value) : [];
+    for (const [key, member] of members) visit(member, [...path, key]);
+  };
+  visit(settings, []);
+  return keys;
 }
 
 /** Like JSON, but a number keeps its kind. */

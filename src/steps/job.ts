@@ -9,6 +9,7 @@ import type { Params } from "../graph/params.ts";
 import type { Step } from "../graph/step.ts";
 import type { Use } from "../observe/filter.ts";
 import type { Entry } from "../observe/journal.ts";
+import type { UserCode } from "../observe/places.ts";
 import type { RunnerEnded, Way } from "../observe/system/protocol.ts";
 import type { ResultKind } from "../store/listing.ts";
 import type { Recipe } from "./recipe.ts";
@@ -44,7 +45,9 @@ export interface Job {
   /** The values of its `depends_on.keys`, as the variables that it finds them in. */
   variables: Record<string, string>;
   /** Present if it runs people's code or a program. `watch` is false where its entry says so. */
-  observed: { watch: boolean; ignore: Ignore } | undefined;
+  observed:
+    | { watch: boolean; ignore: Ignore; code: Pick<UserCode, "files" | "args" | "texts" | "isFingerprinted">[] }
+    | undefined;
   /** In seconds. */
   timeout?: number | undefined;
 }
@@ -87,6 +90,8 @@ export interface JobFiles {
   scratch: string;
   /** The path of the step's log, without an extension. */
   logStem: string;
+  /** Absent where nothing of the run is kept. */
+  checkpoint?: Checkpoint | undefined;
   /** Variables that the step gets on top of the runner's own. */
   env: Record<string, string>;
   /** For each path of an output that is a link to another disk, where it leads. */
@@ -95,6 +100,17 @@ export interface JobFiles {
   unwatched?: string | undefined;
   /** Present when the step has the terminal, under `edata debug` and `edata record`. */
   foreground?: Foreground | undefined;
+}
+
+/** Where a step keeps what the next run may go on from. */
+export interface Checkpoint {
+  folder: string;
+  /** The folder for what its runs have used. */
+  notes: string;
+  /** Stands for all that is known to count before the step runs. */
+  stamp: string;
+  /** What the values of variables are hashed with. */
+  key: string;
 }
 
 /** How a step runs with the terminal. */

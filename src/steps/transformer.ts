@@ -1,3 +1,4 @@
+import type { Json } from "../base/json.ts";
 import type { AnyDataset, Data, Dataset } from "../dataset/dataset.ts";
 
 /** What a running step knows about itself. */
@@ -5,7 +6,7 @@ export interface Context {
   /** The names of the datasets that the step must make, in declared order. */
   readonly outputs: readonly [string, ...string[]];
   /** The values of the step's params. */
-  readonly params: Readonly<Record<string, string | number>>;
+  readonly params: Readonly<Record<string, Json>>;
   /** A number in [0, 1) from the step's seed, like `Math.random`. */
   random(): number;
   /** Writes a line to the step's log, like `console.log`. */
@@ -16,6 +17,11 @@ export interface Context {
   readonly signal: AbortSignal;
   /** An empty folder, which is deleted when the step ends. */
   readonly scratch: string;
+  /**
+   * A folder that outlasts a failure or a kill, for the next run to go on from. It is empty whenever anything that the
+   * step uses has changed, and is deleted when the step succeeds.
+   */
+  readonly checkpoint: string;
   /** The absolute path of an output or an input that is declared under `files`. */
   path(dataset: string): string;
 }

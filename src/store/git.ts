@@ -13,6 +13,8 @@ const COMMIT_ANSWER = /^([0-9a-f]+) commit \d+$/;
 const ENTRY_IN_LISTING = /^\d+ blob (?<blob>[0-9a-f]+)\t(?:.*\/)?(?<name>[^./][^/]*)\.json$/s;
 export const ALL_PINS = `:(top,glob)**/${PIN_FOLDER}*.json`;
 const NEW_PIN = / (?<blob>\w+) [AMT]\0(?<folder>[^\0]*?)catalog\/datasets\/(?<name>[^./\0][^/\0]*)\.json\0/g;
+const FILE_IN_LONG_LISTING = /^100\d+ blob (?<blob>\w+) +(?<size>\d+)\t(?<name>.+)$/s;
+const LARGEST_SMALL_BYTES = 2 ** 20;
 const RENAME = /R\d+\0(?<from>[^\0]+)\0(?<to>[^\0]+)\0/g;
 
 function spawnGit(root: string, args: string[], input?: string): Bun.SyncSubprocess<"pipe", "pipe"> {
@@ -174,6 +176,27 @@ export function entryTextsAt(
     listed.map(({ blob = "" }) => blob),
   );
   return new Map(listed.map(({ name = "" }, i) => [name, decodeText(texts[i] ?? Buffer.of(), name)]));
+}
+
+/** The content of some of the project's files at a commit, by path. A large file, a link and a pointer of Git LFS are left out. */
+export function smallFilesAt(root: string, commit: string, isWanted: (name: string) => boolean): Map<string, Buffer> {
+  const tree = `${commit}:${folderAt(root, commit)}`;
+  const listed = git(root, ["ls-tree", "-r", "-l", "-z", "--full-tree", tree])
+    .toString()
+    .split("\0")
+    .map((line) => FILE_IN_LONG_LISTING.exec(line)?.groups)
+    .filter((groups) => groups !== undefined)
+    .filter(
+      ({ name = "", size }) => Number(size) <= LARGEST_SMALL_BYTES && isWanted(name) && !name.split("/").includes(".."),
+    );
+  const contents = textsOf(
+    root,
+    listed.map(({ blob = "" }) => blob),
+  );
+  const files = listed.map(({ name = "" }, i) => [name, contents[i] ?? Buffer.of()] as const);
+  return new Map(
+    files.filter(([, content]) => !content.subarray(0, 24).toString().startsWith("version https://git-lfs")),
+  );
 }
 
 // Below, a project's folder is its path from the top of the repository. It is empty, or ends in a slash.

@@ -20,6 +20,7 @@ import {
   writeNewFile,
 } from "../base/disk/atomic.ts";
 import { namesIn, readTextIfExists, remove, statIfExists } from "../base/disk/files.ts";
+import { mirrorFolder, shareFolder } from "../base/disk/mirror.ts";
 import { errnoOf, fileError } from "../base/disk/system-errors.ts";
 import { hashOnce, hexOf } from "../base/hash.ts";
 import { parseOrUndefined } from "../base/json.ts";
@@ -47,8 +48,12 @@ const RECORDS = {
   secrets: { version: 1 },
   /** The undeclared files that private steps have left. */
   private: { version: 1 },
-  /** How long each step's last run took. */
-  runs: { version: 1, plainKeys: true },
+  /** What the run that made each result took, beside its log. */
+  runs: { version: 2, plainKeys: true },
+  /** The history of runs, the files that they used, and the values of their results that a clean-up has deleted. */
+  history: { version: 1, plainKeys: true },
+  "history-files": { version: 1, plainKeys: true },
+  "history-values": { version: 1 },
   /** The files that a command names, and was seen to write. */
   written: { version: 1 },
   /** Where each Python said that it looks for packages. */
@@ -154,6 +159,18 @@ export class Records<Value> {
   #read(file: string): Value | undefined {
     return (parseOrUndefined(readTextIfExists(file)) ?? undefined) as Value | undefined;
   }
+}
+
+/** What a mirror of the project has its own of: all that is about the files at some path. */
+const OF_PATHS: readonly (keyof typeof RECORDS)[] = ["outputs", "copies", "members", "leftovers", ".downloads"];
+
+/** Makes an index for a mirror, through which it knows what the project does, and the other way round. */
+export function shareIndex(index: string, mirrors: string): void {
+  for (const [name, bucket] of Object.entries<Bucket>(RECORDS)) {
+    if (!OF_PATHS.some((own) => own === name)) shareFolder(pathOf(index, name, bucket), pathOf(mirrors, name, bucket));
+  }
+  // A cache is replaced whole, so the mirror only starts from the project's.
+  mirrorFolder(index, mirrors, (path) => (path.endsWith(".json") ? "link" : "omit"));
 }
 
 /** From this size on, the newest entries of a cache are dealt out to its shards. */

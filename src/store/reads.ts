@@ -41,6 +41,11 @@ export function readsNothing(reads: Reads | undefined): boolean {
   return KINDS_OF_READ.every((kind) => Object.keys(reads?.[kind] ?? {}).length === 0);
 }
 
+/** All that `sameReads` looks at. */
+export function factsOf(reads: Reads | undefined): FactsByName[] {
+  return KINDS_OF_READ.map((kind) => reads?.[kind] ?? {});
+}
+
 export function sameReads(a: Reads | undefined, b: Reads | undefined): boolean {
   return KINDS_OF_READ.every((kind) => Bun.deepEquals(a?.[kind] ?? {}, b?.[kind] ?? {}));
 }

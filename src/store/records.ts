@@ -1,19 +1,18 @@
 import { join } from "node:path";
 import { writeAtomic } from "../base/disk/atomic.ts";
 import { readTextIfExists } from "../base/disk/files.ts";
-import type { Hash } from "../base/hash.ts";
-import { isHash } from "../base/hash.ts";
-import { isRecord, type JsonObject, parseOrUndefined } from "../base/json.ts";
+import { type Hash, hashOnce, isHash } from "../base/hash.ts";
+import { canonicalJson, isRecord, type JsonObject, parseOrUndefined } from "../base/json.ts";
 import { type Inheritance, isInheritance } from "../dataset/lineage.ts";
 import { idOf, isSealed, type SealedMetadata } from "../dataset/metadata.ts";
 import { recordKey } from "./cache-folder.ts";
-import { addsToReads, isReads, type Reads, readsNothing, sameReads } from "./reads.ts";
+import { addsToReads, factsOf, isReads, type Reads, readsNothing, sameReads } from "./reads.ts";
 
 /** Format 1 holds one result, and is only read. Format 2 holds a list. */
 export const RECORD_FORMAT = 2;
 
-/** How many results of one recipe are remembered. */
-const MOST_RESULTS = 32;
+/** How many results of one recipe share a file. In the cache, each earlier one has its own, named by what it read. */
+export const MOST_RESULTS = 32;
 
 /** What a recipe gave when it ran. Writing the record is what makes a step's outputs appear, all together. */
 export interface RecipeRecord {
@@ -104,14 +103,22 @@ export function withRecord(records: RecipeRecord[], record: RecipeRecord): Recip
   return [merged, ...others].slice(0, MOST_RESULTS);
 }
 
-export function readRecords(cache: string, recipe: Hash): RecipeRecord[] {
-  return parseRecords(readTextIfExists(join(cache, recordKey(recipe))), recipe);
+function fileOf(cache: string, recipe: Hash, read?: Reads): string {
+  return join(cache, recordKey(read ? hashOnce("sha256", canonicalJson([recipe, factsOf(read)])) : recipe));
+}
+
+/** With `read`, the earlier result that read just that. */
+export function readRecords(cache: string, recipe: Hash, read?: Reads): RecipeRecord[] {
+  return parseRecords(readTextIfExists(fileOf(cache, recipe, read)), recipe);
 }
 
 export function writeRecord(cache: string, record: RecipeRecord): void {
   const before = readRecords(cache, record.recipe);
   const after = withRecord(before, record);
-  if (after !== before) writeAtomic(join(cache, recordKey(record.recipe)), recordsText(after));
+  const oldest = before[MOST_RESULTS - 1];
+  if (oldest?.read && !after.includes(oldest))
+    writeAtomic(fileOf(cache, record.recipe, oldest.read), recordsText([oldest]));
+  if (after !== before) writeAtomic(fileOf(cache, record.recipe), recordsText(after));
 }
 
 /** The key of `guessed` under which a command notes the files that it names and writes, which are not its code. */

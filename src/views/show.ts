@@ -2,7 +2,7 @@ import { getOwn, type JsonObject } from "../base/json.ts";
 import { formatBytes, formatCount, formatDuration, plural, printable } from "../base/words.ts";
 import type { Outline } from "../dataset/file/reader.ts";
 import type { SealedMetadata } from "../dataset/metadata.ts";
-import type { LastRun } from "../engine/last-run.ts";
+import type { Measures } from "../engine/logs.ts";
 import { type FilesetFile, resultKindOf } from "../store/listing.ts";
 import type { State, StepNode } from "./model.ts";
 import type { ColumnStats } from "./stats.ts";
@@ -30,7 +30,7 @@ export interface Shown {
   used: Used | null;
   /** `edata keep` has vouched for it. */
   kept: boolean;
-  last_run: LastRun | null;
+  last_run: Measures | null;
   lineage: ({ step: string } & Pick<StepNode, "inputs" | "outputs" | "datasources" | "transformations">)[];
   licenses: { license: string; datasets: string[] }[];
 }
@@ -90,7 +90,7 @@ function fileLines({ files, metadata }: Shown, dim: (text: string) => string): s
   ];
 }
 
-function lastRunText({ duration_ms, peak_memory_bytes, ended_at }: LastRun): string {
+function lastRunText({ duration_ms, peak_memory_bytes, ended_at }: Measures): string {
   const memory = peak_memory_bytes === null ? "" : `, ${formatBytes(peak_memory_bytes)} of memory at its peak`;
   return `${formatDuration(duration_ms)}${memory} (${printable(ended_at.slice(0, 10))})`;
 }

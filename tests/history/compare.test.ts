@@ -99,7 +99,7 @@ describe("compare", () => {
 
   test("names what is wrong with a request", async () => {
     const failures = [
-      [["figures"], "not one file in a format that edata reads"],
+      [["figures"], "it has no small JSON, YAML, TOML or CSV file"],
       [["metrics", "--metric", "acuracy"], 'Did you mean "accuracy"?'],
       [["sweep"], "Name its output, such as 'sweep-{depth}'"],
       [["sweep-{dept}"], 'Did you mean "sweep-{depth}"?'],

@@ -101,10 +101,10 @@ export class SlurmCluster {
     return stdout.trim();
   }
 
-  /** The id and state of each job that was ever submitted from a project, oldest first. */
+  /** The id and state of each job that was ever submitted from a project or its mirrors, oldest first. */
   async jobsOf(rig) {
     const lines = await this.call("squeue", "--noheader", "--array", "--states=all", "--sort=i", "--format=%i %T %Z");
-    const jobs = lines.split("\n").filter((line) => line.endsWith(` ${rig.root}`));
+    const jobs = lines.split("\n").filter((line) => `${line}/`.includes(` ${rig.root}/`));
     return jobs.map((line) => line.split(" ")).map(([id, state]) => ({ id, state }));
   }
 

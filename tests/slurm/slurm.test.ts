@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, setDefaultTimeout, test } from "bun:test";
 import { renameSync } from "node:fs";
+import { scripts } from "../experiments/support.ts";
 import { scratchFolder } from "../support/folders.ts";
 import { GATE, Gate } from "../support/gate.ts";
 import { cacheFileOf, chain, pipeline, steps } from "../support/pipeline.ts";
@@ -371,5 +372,48 @@ describe.concurrent("a build on Slurm", () => {
     const { code, stderr } = await rig.run("build", "--slurm");
     expect([code === 0, stderr]).toEqual([false, expect.stringContaining(words)]);
     expect(rig.list("catalog/datasets")).toEqual([]);
+  });
+});
+
+describe.concurrent("an experiment on Slurm", () => {
+  withSlurm(
+    "goes on from its checkpoint when its job is requeued, unless a file that it read has changed",
+    async () => {
+      const body = `${GATE} import { appendFileSync, readFileSync } from "node:fs";
+      export async function model(_, __, { checkpoint }) {
+        appendFileSync(checkpoint + "/epochs", readFileSync("rate.txt"));
+        const epochs = readFileSync(checkpoint + "/epochs", "utf8");
+        await gate(epochs);
+        return new Dataset({ data: epochs });
+      }`;
+      const rig = cluster.serve(
+        pipeline({ model: { run: "model", slurm: { requeue: true } } }, body, { "rate.txt": "a" }),
+      );
+      using gate = new Gate(rig);
+      const { done } = rig.start("build", "--slurm");
+      for (const [epochs, nextRate] of [
+        ["a", "a"],
+        ["aa", "b"],
+        ["b", "b"],
+      ]) {
+        await gate.reached(epochs);
+        const [{ id }] = await cluster.jobsOf(rig);
+        await cluster.call("scontrol", "requeuehold", id);
+        while ((await cluster.jobsOf(rig))[0].state !== "PENDING");
+        if (nextRate !== rig.read("rate.txt")) rig.write({ "rate.txt": nextRate });
+        await cluster.call("scontrol", "update", `JobId=${id}`, "StartTime=now");
+        await cluster.call("scontrol", "release", id);
+      }
+      gate.open("bb");
+      expect([(await done).code, await rig.load("model")]).toEqual([0, "bb"]);
+    },
+  );
+
+  withSlurm("tries each combination as a job, and apply then needs no run", async () => {
+    const rig = cluster.serve(scripts());
+    const tried = await rig.json("try", "metrics", "--set", "params.yaml:train.depth=2,3", "--slurm");
+    expect((await cluster.jobsOf(rig)).length).toBe(5);
+    await rig.ok("apply", tried.rows[1].run.id);
+    expect([await rig.build("train"), rig.read("model.txt")]).toEqual([[], "6\n"]);
   });
 });

@@ -3,8 +3,11 @@
 // hashed.
 
 import { constants, copyFileSync, lstatSync, mkdirSync, type Stats, symlinkSync } from "node:fs";
-import { join, posix } from "node:path";
+import { dirname, join, posix } from "node:path";
 import { namesIn, statIfExists } from "./files.ts";
+
+/** So that "../shared" leads where it does from the project, this many folders above it are mirrored too. */
+export const FOLDERS_ABOVE = 3;
 
 /** What a mirror has for an entry. A folder that is entered is the mirror's own, and its entries are treated in turn. */
 export type Treatment = "omit" | "link" | "copy" | "enter";
@@ -35,6 +38,12 @@ export function linkIfFree(target: string, path: string): void {
   if (!isFree(path)) return;
   if (process.platform !== "win32" || statIfExists(target)?.isDirectory()) symlinkSync(target, path, "junction");
   else if (statIfExists(target)) copyFileSync(target, path);
+}
+
+/** Makes `path` a link to a folder that need not exist yet. */
+export function shareFolder(folder: string, path: string): void {
+  for (const each of [folder, dirname(path)]) mkdirSync(each, { recursive: true });
+  linkIfFree(folder, path);
 }
 
 function isFree(path: string): boolean {

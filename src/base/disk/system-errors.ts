@@ -58,3 +58,13 @@ export function toEasydataError(error: unknown): EasydataError {
     cause: error,
   });
 }
+
+/** For what a read-only project can do without. */
+export function unlessReadOnly<T>(write: () => T): T | undefined {
+  try {
+    return write();
+  } catch (error) {
+    if (isForbidden(error)) return undefined;
+    throw error;
+  }
+}

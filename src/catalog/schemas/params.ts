@@ -1,11 +1,14 @@
+import type { JsonObject } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
 import { NAME_RULE, nameProblem } from "../names.ts";
 import type { Problem, Schema } from "../schema.ts";
 
-export type ParamValue = string | number;
+export type ParamValue = string | number | boolean | null;
 
-/** Where the values of a param come from, if they are not listed. It has `files`, `follows`, or the other two. */
+/** Where the values of a param come from, if they are not listed. It has `named`, `files`, `follows`, or the other two. */
 export interface ParamSource {
+  /** The values, each with its fields: `{ "small": { "layers": [8] } }`. */
+  named?: Record<string, JsonObject>;
   /** A path with the param's placeholder in it: `data/raw/sites/{site}.csv`. */
   files?: string;
   dataset?: string;
@@ -22,16 +25,21 @@ export type ParamEntry = ParamValue[] | ParamSource;
 export const PATH_PLACEHOLDER = /(?<!\$)\{([A-Za-z_]\w*)\}/g;
 
 const FORMS =
-  'a list, { "files": "data/raw/{site}.csv" }, { "dataset": "states", "column": "code" } or { "follows": "raw-{site}" }';
+  'a list, { "named": { "small": { "layers": [8] } } }, { "files": "data/raw/{site}.csv" }, { "dataset": "states", "column": "code" } or { "follows": "raw-{site}" }';
 
 export const PARAMS: Schema = {
   type: "object",
   description: `Makes a family of datasets. The values of each param are ${FORMS}.`,
   additionalProperties: {
     type: ["array", "object"],
-    items: { type: ["string", "number"] },
+    items: { type: ["string", "number", "boolean", "null"] },
     additionalProperties: false,
     properties: {
+      named: {
+        type: "object",
+        description: "One value for each key. Its object has the fields, for placeholders such as {size.layers}.",
+        additionalProperties: { type: "object" },
+      },
       files: { type: "string", description: 'One value for each file that fits: "data/raw/sites/{site}.csv".' },
       dataset: { type: "string", description: 'The dataset whose "column" has the values.' },
       column: { type: "string", description: 'One value for each distinct value in this column of "dataset".' },
@@ -68,8 +76,13 @@ function sourceProblem(key: string, source: ParamSource, declared: readonly stri
   const given = Object.keys(source)
     .filter((each) => each !== "public")
     .sort();
-  if (!["files", "follows", "column,dataset"].includes(given.join())) {
+  if (!["named", "files", "follows", "column,dataset"].includes(given.join())) {
     return { path: [], message: `the param "${key}" has ${quotedList(given)}`, hint: `Its values are ${FORMS}.` };
+  }
+  if (source.named) {
+    const names = Object.keys(source.named);
+    const problem = listProblem(names);
+    return problem && { ...problem, path: ["named", names[Number(problem.path[0])] ?? ""] };
   }
   if (files !== undefined) return patternProblem(key, files, declared);
   if (follows !== undefined) {

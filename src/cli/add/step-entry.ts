@@ -1,7 +1,7 @@
 import { messageOf } from "../../base/errors.ts";
 import { getOwn, isRecord, type Json, type JsonObject, parseOrUndefined } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
-import { listedValues, type ParamEntry } from "../../catalog/schemas/params.ts";
+import { listedValues, type ParamEntry, type ParamValue } from "../../catalog/schemas/params.ts";
 import {
   datasetsOf,
   type OutputFileKeys,
@@ -10,7 +10,7 @@ import {
   type TransformationEntry,
 } from "../../catalog/schemas/step.ts";
 import { Spelling } from "../../catalog/spelling.ts";
-import { atMostOne, parsePairs, usageError } from "../options/flags.ts";
+import { atMostOne, parsePairs, splitValues, usageError } from "../options/flags.ts";
 import { type Draft, givenOnly, keptKeys } from "./draft.ts";
 
 /** A number with this many digits in a row may not survive as a JavaScript number. */
@@ -48,11 +48,13 @@ function kwargValue(text: string): Json {
   return mayLoseDigits ? text : (new Spelling(text).asWritten(value) as Json);
 }
 
-/** A param's values are numbers only if each would be written back as it was typed, so that "007" stays text. */
-function paramValues(list: string): string[] | number[] {
-  const texts = splitAtCommas([list]);
-  const areNumbers = texts.every((text) => String(Number(text)) === text);
-  return areNumbers ? texts.map(Number) : texts;
+/** Values are JSON where they parse. Codes such as 007, and versions such as 3.1 beside 3.10, make them all texts. */
+function paramValues(list: string): ParamValue[] {
+  const texts = [...new Set(splitValues(list))];
+  const values = texts.map((text) => JSON.parse(text) as ParamValue);
+  const areCodes = new Set(values).size < values.length || values.some((value) => /^0\d+$/.test(String(value)));
+  if (areCodes) return splitAtCommas([list]);
+  return new Spelling(`[${texts}]`).asWritten(values) as ParamValue[];
 }
 
 /** No listed value has a colon in it, so one marks `files:PATTERN`, `follows:OUTPUT` or `dataset:NAME:COLUMN`. */
@@ -71,7 +73,6 @@ export function draftStep(given: StepFlags, old?: StepEntry): Draft<StepEntry> {
   const files = pathsOf("--file", given.files);
   const exported = pathsOf("--export", given.exports);
   const changes: StepEntry = givenOnly({
-    params: listed.length > 0 ? { ...old?.params, ...Object.fromEntries(listed) } : undefined,
     input_datasets: given.inputs.length > 0 ? splitAtCommas(given.inputs) : undefined,
     output_datasets: outputsOf(given, old, { files, export: exported }),
     files: files && { ...old?.files, ...files },
@@ -79,7 +80,9 @@ export function draftStep(given: StepFlags, old?: StepEntry): Draft<StepEntry> {
     shell: given.shell.length > 1 ? given.shell : given.shell[0],
     depends_on: dependenciesOf(given.dependsOn, old),
   });
-  // Set apart, so that its kwargs stay as they were typed.
+  // Set apart, so that its params and kwargs stay as they were typed.
+  if (listed.length > 0)
+    changes.params = { ...Spelling.of(old)?.entryAsWritten(old)?.params, ...Object.fromEntries(listed) };
   const transformations = transformationsOf(given, old);
   if (transformations) changes.transformations = transformations;
   const entry = { ...old, ...changes };
@@ -146,7 +149,7 @@ function droppedValues({ params = {} }: StepEntry, old: StepEntry | undefined): 
     const before = getOwn(old?.params, key);
     if (!before || Bun.deepEquals(before, param)) return [];
     if (!Array.isArray(before)) return [`${JSON.stringify(before)} for the param "${key}"`];
-    const kept = new Set(listedValues(param).map(String));
+    const kept = new Set(listedValues(JSON.parse(JSON.stringify(param))).map(String));
     const lost = before.map(String).filter((value) => !kept.has(value));
     if (lost.length === 0) return [];
     return [`the ${lost.length > 1 ? "values" : "value"} ${quotedList(lost, MOST_VALUES_NAMED)} of the param "${key}"`];

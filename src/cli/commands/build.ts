@@ -1,7 +1,6 @@
 import { Command, Option } from "clipanion";
 import { failure } from "../../base/errors.ts";
 import { unlessEmpty } from "../../base/json.ts";
-import type { Executor } from "../../engine/executors/executor.ts";
 import type { MachineLimits } from "../../engine/executors/resources.ts";
 import type { InspectedStep } from "../../engine/inspect.ts";
 import type { BuildOptions } from "../../engine/run/scheduler.ts";
@@ -10,15 +9,8 @@ import { requireRemote, type Workspace } from "../../engine/workspace.ts";
 import type { Step } from "../../graph/step.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { buildQuestion } from "../idle-build.ts";
-import {
-  atMostOne,
-  flags,
-  parseJobs,
-  parseParams,
-  parseResources,
-  parseSeconds,
-  resourcesFlag,
-} from "../options/flags.ts";
+import { executorFlags, executorFor } from "../options/executor.ts";
+import { atMostOne, flags, parseJobs, parseParams, parseResources, resourcesFlag } from "../options/flags.ts";
 import { buildResult } from "../report/build.ts";
 import type { Result } from "../report/messages.ts";
 import { shows } from "../terminal.ts";
@@ -56,13 +48,9 @@ export default class BuildCommand extends EdataCommand {
   });
   watch = Option.Boolean("--watch", false, { description: "Build again after every change" });
   push = Option.Boolean("--push", false, { description: "Upload each result to the shared cache" });
-  queue = Option.String("--queue", { description: "URL: run steps on the workers of this Redis server" });
-  queueWait = Option.String("--queue-wait", "20", {
-    description: "SECONDS: how long to wait while there is no worker (default: 20)",
-  });
-  slurm = Option.Boolean("--slurm", false, {
-    description: "Run steps as Slurm jobs, with at most -j in the queue (default: 100)",
-  });
+  queue = executorFlags.queue();
+  queueWait = executorFlags.queueWait();
+  slurm = executorFlags.slurm();
   offline = flags.offline();
   json = flags.json();
 
@@ -96,7 +84,7 @@ export default class BuildCommand extends EdataCommand {
     const { accept, exhaustive } = this;
     // Slurm or the queue is asked only about a step that needs GPUs.
     const requireGpusOf = async (step: InspectedStep): Promise<void> => {
-      const executor = await this.#executor(workspace, scope, limits);
+      const executor = await executorFor(workspace, scope, { ...this, jobs: limits.jobs });
       await requireGpus(step, { ...limits, executor }).finally(() => executor?.close());
     };
     return dryRun(workspace, scope, {
@@ -129,7 +117,7 @@ export default class BuildCommand extends EdataCommand {
       const scope = scopeIn(workspace);
       const publish = this.names.length > 0 ? "targets" : "sinks";
       if (push) await requireRemote(workspace, "--push", { toWrite: true });
-      const executor = await this.#executor(workspace, scope, limits);
+      const executor = await executorFor(workspace, scope, { ...this, jobs: limits.jobs });
       // With --slurm, -j counts jobs in the queue, which may be far more than this machine could run.
       const jobs = slurm && limits.jobs ? Math.min(limits.jobs, navigator.hardwareConcurrency) : limits.jobs;
       const options: BuildOptions = {
@@ -159,17 +147,5 @@ export default class BuildCommand extends EdataCommand {
     const isNamed = ({ outputs, entryName }: Step): boolean =>
       outputs.some((name) => named.has(name)) || families.includes(entryName);
     return ({ step, read }) => isNamed(step) || (this.refresh && read?.network === true);
-  }
-
-  /** What runs steps elsewhere, if the flags ask for that. */
-  async #executor(workspace: Workspace, { steps }: Scope, { jobs }: MachineLimits): Promise<Executor | undefined> {
-    if (this.slurm) {
-      const { SlurmExecutor } = await import("../../engine/executors/slurm/executor.ts");
-      return SlurmExecutor.connect(workspace, { steps, jobs });
-    }
-    if (this.queue === undefined) return undefined;
-    const patienceMs = parseSeconds("--queue-wait", this.queueWait);
-    const { QueueExecutor } = await import("../../engine/executors/queue/executor.ts");
-    return QueueExecutor.connect(workspace, { url: this.queue, patienceMs });
   }
 }

@@ -3,11 +3,13 @@
 import { Command, Option } from "clipanion";
 import { formatBytes, parseBytes, plural, printable, quotedList } from "../../base/words.ts";
 import { AREAS, planClean } from "../../engine/maintain/clean.ts";
-import { type CleanUp, deleteItems } from "../../engine/maintain/clean-up.ts";
+import { type CleanUp, deleteItems, type Item } from "../../engine/maintain/clean-up.ts";
 import { planGc } from "../../engine/maintain/gc.ts";
 import { irreplaceableResults } from "../../engine/replaceable.ts";
+import { History, type Run, shortId } from "../../engine/runs.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { branchTips } from "../../store/git.ts";
+import { type DatasetRef, refOf } from "../../store/store.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { flags, parseChoice, usageError } from "../options/flags.ts";
 import { type Result, shownPath } from "../report/messages.ts";
@@ -74,7 +76,7 @@ export class GcCommand extends EdataCommand {
 export class CleanCommand extends EdataCommand {
   static override paths = [["clean"]];
   static override usage = Command.Usage({
-    details: `"cache" is every stored result, pinned ones too. "interim" is that, unpacked archives and logs. "processed"
+    details: `"cache" is every stored result, pinned ones too. "interim" is that, unpacked archives, logs and checkpoints. "processed"
       is the named copies. "raw" is the downloads whose URLs still give the same bytes, which it checks by downloading
       them. Your own files, and results that this machine could not make again, always stay. "displaced" deletes, for
       good, all that edata has set aside.`,
@@ -95,24 +97,44 @@ export class CleanCommand extends EdataCommand {
   }
 }
 
+/** The ids of the runs that lose a result. What `compare` shows of those results is kept first. */
+async function runsThatLose(workspace: Workspace, deleted: readonly Item[], dryRun: boolean): Promise<string[]> {
+  const paths = new Set(deleted.flatMap((item) => item.paths));
+  const history = new History(workspace.project);
+  const all = paths.size > 0 ? history.runsOf() : [];
+  const lostBy = ({ outputs }: Run): DatasetRef[] =>
+    outputs.map(refOf).filter(({ id }) => paths.has(workspace.store.cacheFile(id)));
+  const losers = all.filter((run) => lostBy(run).length > 0);
+  const lost = new Map(losers.flatMap(lostBy).map((ref) => [ref.id, ref]));
+  for (const ref of dryRun ? [] : lost.values())
+    await (await import("../../views/compare/values.ts")).keepValues(workspace, ref);
+  return history.endingIn(all, new Set(losers)).map(shortId);
+}
+
 /** Carries out a clean-up, or with `dryRun` lists it. `advice` is its last line. */
-function cleanUp(
+async function cleanUp(
   workspace: Workspace,
   { deleted, kept, busy }: CleanUp,
   { dryRun, advice }: { dryRun: boolean; advice?: string | undefined },
-): Result {
+): Promise<Result> {
   const paths = deleted.flatMap((item) => item.paths).map(shownPath);
   const bytes = deleted.reduce((sum, item) => sum + item.bytes, 0);
+  const runs = await runsThatLose(workspace, deleted, dryRun);
   if (!dryRun) deleteItems(workspace, deleted);
   const lines = dryRun ? paths.map((path) => printable(path)) : [];
   if (kept.length > 0) lines.push(`Kept ${quotedList(kept)}, which cannot be made again here.`);
+  if (runs.length > 0) {
+    lines.push(
+      `The stored results of ${plural(runs.length, "run")} go: ${quotedList(runs)}. Their settings, logs and small values stay.`,
+    );
+  }
   if (busy) lines.push("A build is running, so what it may need is kept.");
   const verb = dryRun ? "Would delete" : "Deleted";
   if (paths.length === 0) lines.push("Nothing to delete.");
   else lines.push(`${verb} ${plural(paths.length, "file")} (${formatBytes(bytes)}).`);
   if (advice) lines.push(advice);
   return {
-    json: () => ({ dry_run: dryRun, deleted: paths, bytes, kept, build_running: busy }),
+    json: () => ({ dry_run: dryRun, deleted: paths, bytes, kept, runs, build_running: busy }),
     text: () => lines.join("\n"),
   };
 }

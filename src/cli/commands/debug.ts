@@ -23,7 +23,7 @@ const ENDED_BY_CTRL_C = /KeyboardInterrupt|SIGINT/;
 const LEFT_PDB = /\bBdbQuit\b|code 130\b/;
 
 /** An output of the step that a name stands for: a step, a member of a family, or a dataset. */
-function outputOf(workspace: Workspace, name: string, params: Params): string {
+export function outputOf(workspace: Workspace, name: string, params: Params): string {
   const { steps } = workspace.project;
   const entryName = entryNameOf(name);
   const entry = steps.all().get(entryName);

@@ -1,7 +1,7 @@
 import { Command, Option } from "clipanion";
 import { readOutlines } from "../../dataset/file/reader.ts";
 import { inspectStep } from "../../engine/inspect.ts";
-import { readLastRun } from "../../engine/last-run.ts";
+import { measuresOfPin } from "../../engine/logs.ts";
 import { provenanceIn, recordOfPins } from "../../engine/pins.ts";
 import { planOf } from "../../engine/plan.ts";
 import { oneTarget } from "../../engine/run/load.ts";
@@ -92,7 +92,7 @@ export default class ShowCommand extends EdataCommand {
         guessed,
         used: step && pin?.made ? await usedBy(workspace, step) : null,
         kept: pin?.made?.kept ?? false,
-        last_run: step ? readLastRun(workspace.project.paths, step.name) : null,
+        last_run: measuresOfPin(workspace.project.paths, plan.datasets, step),
         lineage: model.steps.map(({ name, inputs, outputs, datasources, transformations }) => ({
           step: name,
           inputs,

@@ -2,7 +2,7 @@ import { Command, Option } from "clipanion";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import { formatCount, formatDuration, plural, printable, quotedList } from "../../base/words.ts";
 import { gonePins } from "../../engine/families.ts";
-import { readLastRun } from "../../engine/last-run.ts";
+import { measuresOfPin } from "../../engine/logs.ts";
 import { unusedPins } from "../../engine/maintain/all-pins.ts";
 import { type FamilyPlan, outOfPlace, type Plan, planOf, type StepPlan } from "../../engine/plan.ts";
 import { scopeOfNames } from "../../engine/scope.ts";
@@ -44,7 +44,7 @@ function adviceOn({ project }: Workspace, { steps, datasets }: Plan): string[] {
   const isForToolsAlone = ({ state, reasons }: StepPlan): boolean =>
     state === "stale" && reasons.every(({ type }) => type === "package" || type === "program" || type === "waiting");
   for (const { step } of steps.filter(isForToolsAlone)) {
-    const took = readLastRun(project.paths, step.name)?.duration_ms ?? 0;
+    const took = measuresOfPin(project.paths, datasets, step)?.duration_ms ?? 0;
     if (took > LONG_RUN_MS)
       advice.push(
         `"${step.name}" took ${formatDuration(took)}. If the change cannot matter to it, "edata keep ${step.outputs[0]}" spares the run.`,

@@ -1,5 +1,6 @@
 import { Option } from "clipanion";
 import { failure } from "../../base/errors.ts";
+import { parseOrUndefined } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { parseBytes } from "../../base/words.ts";
 import type { Resources } from "../../engine/executors/resources.ts";
@@ -57,6 +58,27 @@ export function parsePairs(flag: string, pairs: readonly string[]): Params & Rec
   const repeated = keys.find((key, i) => keys.indexOf(key) < i);
   if (repeated !== undefined) throw usageError(`${flag} gives "${repeated}" twice`, "Give each key once.");
   return Object.fromEntries(entries);
+}
+
+/**
+ * Splits a list at the commas that are not inside a value, and gives each value as JSON. A word that is not JSON is a
+ * text, and so is a whole number that is too long to survive as one.
+ */
+export function splitValues(list: string): string[] {
+  const values: string[] = [];
+  const pieces = list.split(",");
+  while (pieces.length > 0) {
+    const isWhole = (_: string, end: number): boolean =>
+      parseOrUndefined(pieces.slice(0, end + 1).join()) !== undefined;
+    const count = /^\s*["[{]/.test(pieces[0] ?? "") ? pieces.findIndex(isWhole) + 1 : 1;
+    const text = pieces
+      .splice(0, count || 1)
+      .join()
+      .trim();
+    const isJson = parseOrUndefined(text) !== undefined && !/^-?\d{16,}$/.test(text);
+    if (text !== "") values.push(isJson ? text : JSON.stringify(text));
+  }
+  return values;
 }
 
 /** Reads `--param` for a command whose names may be left out. A param needs a name to fill. */

@@ -1,6 +1,6 @@
 import type { Project } from "../../catalog/project.ts";
 import { datasetsOf } from "../../catalog/schemas/step.ts";
-import { readLastRun } from "../../engine/last-run.ts";
+import { measuresOfPin } from "../../engine/logs.ts";
 import type { Plan, StepPlan } from "../../engine/plan.ts";
 import { datasourcesOf } from "../../graph/step.ts";
 import { datasetNode, functionsOf } from "./graph-model.ts";
@@ -53,7 +53,7 @@ export function familiesJson({ families }: Plan): object[] | undefined {
 export function planJson(plan: Plan, project: Project): object {
   const withLastRun = (entry: StepPlan): object => ({
     ...stepJson(entry, plan),
-    last_run: readLastRun(project.paths, entry.step.name),
+    last_run: measuresOfPin(project.paths, plan.datasets, entry.step),
   });
   return { steps: plan.steps.map(withLastRun), datasets: datasetsJson(plan, project), families: familiesJson(plan) };
 }

@@ -46,7 +46,7 @@ export async function requireGpus(
 }
 
 export function observedPartOf({ observed, step }: InspectedStep): Job["observed"] {
-  return observed && { watch: step.entry.watch !== false, ignore: observed.ignore };
+  return observed && { watch: step.entry.watch !== false, ignore: observed.ignore, code: observed.code };
 }
 
 /** Downloads, unpacks and compiles what a step needs, and packs it for whatever runs it. */

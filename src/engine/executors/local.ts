@@ -14,9 +14,9 @@ export class LocalExecutor implements Executor {
   readonly #variables = new Map<string, Record<string, string>>();
   readonly #runners: RunnerPool;
 
-  constructor(workspace: Workspace, limits: MachineLimits) {
+  constructor(workspace: Workspace, limits: MachineLimits & { allocator?: Allocator | undefined }) {
     this.#workspace = workspace;
-    this.#allocator = new Allocator(limits);
+    this.#allocator = limits.allocator ?? new Allocator(limits);
     this.#runners = new RunnerPool(workspace);
   }
 

@@ -1,14 +1,17 @@
 import { existsSync } from "node:fs";
-import { resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
 import { isMissing } from "../../base/disk/system-errors.ts";
 import { unlessEmpty } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
+import { findInterpreter } from "../../code/python/interpreter.ts";
 import type { Use } from "../../observe/filter.ts";
 import { Journal } from "../../observe/journal.ts";
+import { LocalRecords } from "../../observe/local-record.ts";
 import type { Watching } from "../../observe/system/protocol.ts";
 import {
   allPathsOf,
+  type Checkpoint,
   type Job,
   type JobFiles,
   type JobResult,
@@ -18,7 +21,7 @@ import {
 import { Runner, type StepTask, watchingFor, withBestWatching } from "../../steps/runner/runner.ts";
 import { refOf } from "../../store/store.ts";
 import { Replan } from "../errors.ts";
-import { logStem } from "../last-run.ts";
+import { logStem } from "../logs.ts";
 import { guardedIn } from "../outputs/check-paths.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -47,12 +50,40 @@ export class RunnerPool {
   run(job: Job, inputPaths: ReadonlyMap<string, string>, task: JobTask): Promise<JobResult> {
     return withBestWatching(job, { index: this.#workspace.project.paths.index, task }, ({ way, why }) => {
       const files = { ...this.#filesFor(job, inputPaths), env: task.env ?? {}, unwatched: why };
-      return this.#runOn(this.#idle.take(files.env, job.observed && way), { job, files }, task);
+      return this.#withCheckpoint({ job, files }, task, () =>
+        this.#runOn(this.#idle.take(files.env, job.observed && way), { job, files }, task),
+      );
     });
   }
 
   close(): void {
     this.#idle.close();
+  }
+
+  async #withCheckpoint(
+    { job, files }: { job: Job; files: JobFiles },
+    task: JobTask,
+    run: () => Promise<JobResult>,
+  ): Promise<JobResult> {
+    const { checkpoint } = files;
+    if (!checkpoint) return run();
+    const workspace = this.#workspace;
+    const isThere = (): boolean => [checkpoint.notes, checkpoint.folder].some((path) => existsSync(path));
+    const about = {
+      job,
+      files,
+      checkpoint,
+      useOf: (journal: Journal, startedAt: number) => useOf(workspace, journal, { job, files, startedAt }),
+    };
+    const earlier = isThere() ? await (await import("./checkpoint.ts")).resume(workspace, about, task) : undefined;
+    const result = await run().catch(async (error: unknown) => {
+      // What cannot be done now is done before the next run.
+      if (isThere()) await (await import("./checkpoint.ts")).settle(workspace, about).catch(() => undefined);
+      throw error;
+    });
+    if (isThere()) for (const path of [checkpoint.notes, checkpoint.folder]) discard(path);
+    if (!earlier || !result.use) return result;
+    return { ...result, use: (await import("./checkpoint.ts")).withEarlier(result.use, earlier) };
   }
 
   async #runOn(runner: Runner, { job, files }: { job: Job; files: JobFiles }, task: JobTask): Promise<JobResult> {
@@ -98,6 +129,19 @@ export class RunnerPool {
       index: project.paths.index,
       scratch: temporaryPath(project.paths.scratch),
       logStem: logStem(project.paths, job.step),
+      checkpoint: job.observed && this.#checkpointOf(job),
+    };
+  }
+
+  #checkpointOf({ step, recipeHash, actions }: Job): Checkpoint {
+    const { project } = this.#workspace;
+    const name = basename(logStem(project.paths, step));
+    const callsPython = actions.some((action) => action.name.includes(":"));
+    return {
+      folder: join(project.paths.checkpoints, name),
+      notes: join(project.paths.checkpoints, `.${name}.notes`),
+      stamp: `${recipeHash} ${callsPython ? findInterpreter(project.mirrorOf ?? project).program : ""}`,
+      key: this.#workspace.cache(LocalRecords).key,
     };
   }
 

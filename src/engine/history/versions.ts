@@ -1,25 +1,23 @@
 // The versions of a dataset that `compare` sets side by side, and how each was made. History is the pins that git
-// holds: a pin names its result by id and gives its recipe, so no old code runs and nothing is checked out.
+// holds: a pin names its result by id and gives its recipe, so no old code runs. What was never committed is in ../runs.ts.
 
-import { extname, join, posix } from "node:path";
-import { discard, temporaryPath, writeAtomic } from "../../base/disk/atomic.ts";
 import { EasydataError, failure, NotFoundError } from "../../base/errors.ts";
-import { hashOnce, isHash } from "../../base/hash.ts";
 import { didYouMean } from "../../base/suggest.ts";
-import { type Project, resolveUserPath } from "../../catalog/project.ts";
+import type { Project } from "../../catalog/project.ts";
 import { datasetsOf, placeholdersIn } from "../../catalog/schemas/step.ts";
 import { pick } from "../../graph/families/family.ts";
-import type { Params } from "../../graph/params.ts";
+import { type Params, templateTest } from "../../graph/params.ts";
 import { entryNameOf } from "../../graph/step.ts";
-import { readSettings, textOfValue, valueAt } from "../../steps/depended-keys.ts";
-import { entryTextsAt, folderAt, git } from "../../store/git.ts";
+import { entryTextsAt } from "../../store/git.ts";
 import { findOrPull } from "../lookups.ts";
 import { type Provenance, readSoundPin, type SoundPin } from "../pins.ts";
 import { planOf } from "../plan.ts";
 import { filesUsedBy, isMarkedPrivate, Privacy, PrivateFiles } from "../privacy.ts";
 import { build } from "../run/build.ts";
+import { History, pinsOfRun, type Run, shortId } from "../runs.ts";
 import { type Scope, scopeOf, scopeOfNames } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
+import { outdatedAt } from "./outdated.ts";
 import { commitsInRange, Revision } from "./revision.ts";
 
 const MARKED_PRIVATE = /"private"\s*:\s*true/;
@@ -44,6 +42,75 @@ export interface DatasetVersion {
   lineage: Lineage | undefined;
   /** Its `.dataset` file, if that could be had. */
   path: string | undefined;
+  /** If its revision would not give it, what has changed since it was built. */
+  outdated?: string[] | undefined;
+  /** If it is from the history of runs. `files` are the paths of the copies that its steps' files have there. */
+  run?: { summary: RunSummary; files: Record<string, string>; isPrivate: boolean } | undefined;
+  /** For a trial, the JSON of each setting that was tried, and why it failed if it did. */
+  tried?: Record<string, string> | undefined;
+  failure?: string | undefined;
+}
+
+/** The time is that of all the run's steps together, and the memory the most that one had. Steps that ran elsewhere add none. */
+export interface RunSummary {
+  id: string;
+  built_at: string;
+  duration_ms: number | null;
+  peak_memory_bytes: number | null;
+}
+
+/** Every version in the history of runs, the oldest first. */
+export async function versionsBuiltHere(workspace: Workspace, subject: Subject): Promise<DatasetVersion[]> {
+  const { graph, project } = workspace;
+  const { name, params } = subject;
+  const history = new History(project);
+  const entryName = graph.familyOf(name)?.name ?? graph.producerOf(name)?.entryName;
+  const fits = placeholdersIn(name).length > 0 ? templateTest(name) : undefined;
+  const versions: DatasetVersion[] = [];
+  for (const run of history.runsOf(entryName)) {
+    const dataset = run.made.recipe.outputs.find((output) => fits?.(output) ?? output === name);
+    const hasParams = Object.keys(params).every((key) => String(run.made.recipe.params?.[key]) === String(params[key]));
+    if (dataset !== undefined && hasParams)
+      versions.push(await versionOfRun(workspace, history, { run, dataset, subject }));
+  }
+  if (versions.length > 0) return versions;
+  throw new NotFoundError(`"${name}" has not been built in this checkout`, {
+    hint:
+      didYouMean(
+        name,
+        [...graph.datasets, ...graph.templates].filter((other) => other !== name),
+      ) ?? 'Run "edata build" or "edata try".',
+  });
+}
+
+export async function versionOfRun(
+  { store }: Workspace,
+  history: History,
+  { run, dataset, subject }: { run: Run; dataset: string; subject: Subject },
+): Promise<DatasetVersion> {
+  const runs = history.withUpstream(run);
+  const pins = new Map(runs.flatMap(pinsOfRun).map((each) => [each.metadata.dataset_name, each]));
+  const pin = pins.get(dataset);
+  const measures = runs.flatMap((each) => history.measuresOf(each) ?? []);
+  const peaks = measures.flatMap(({ peak_memory_bytes }) => peak_memory_bytes ?? []);
+  const summary = {
+    id: shortId(run),
+    built_at: run.built_at,
+    duration_ms: measures.length > 0 ? measures.reduce((sum, { duration_ms }) => sum + duration_ms, 0) : null,
+    peak_memory_bytes: peaks.length > 0 ? peaks.reduce((a, b) => Math.max(a, b)) : null,
+  };
+  const files = runs
+    .flatMap((each) => Object.entries(each.files))
+    .map(([file, hash]) => [file, history.pathOf(file, hash)]);
+  return {
+    dataset,
+    params: pick(run.made.recipe.params ?? {}, placeholdersIn(subject.name)),
+    revision: undefined,
+    pin,
+    lineage: pin && lineageOf(pin, (input) => pins.get(input)),
+    path: pin && (await store.find(pin)),
+    run: { summary, files: Object.fromEntries(files), isPrivate: run.private },
+  };
 }
 
 /** The versions at a revision, or at those commits of a range that change the subject or how it is made. */
@@ -77,7 +144,14 @@ async function pinnedAt(
     const lineage = pin && lineageOf(pin, (input) => revision.soundPin(input));
     versions.push({ ...member, revision, pin, lineage, path: pin && (await findOrPull(workspace, pin)) });
   }
-  return versions;
+  const pins = new Set(versions.flatMap(({ lineage }) => lineage?.pins ?? []));
+  const outdated = pins.size > 0 ? await outdatedAt(workspace, revision.commit, [...pins]) : undefined;
+  const isAsked = placeholdersIn(name).every((key) => Object.hasOwn(params, key));
+  return versions.flatMap((version) => {
+    const { changed, isListed = true } = outdated?.get(version.dataset) ?? {};
+    // It was dropped from its family, and only its pin was left.
+    return isListed || isAsked ? { ...version, outdated: changed } : [];
+  });
 }
 
 /** Whether today's catalog has the subject. */
@@ -178,48 +252,6 @@ function lineageOf(pin: SoundPin, pinOf: (dataset: string) => SoundPin | undefin
   };
 }
 
-/**
- * A pin has only the hash of a key whose value is long. This finds the texts, by their hashes, in the files of settings
- * at each revision. A value that is not found there, as in a file that git does not track, stays a hash.
- */
-export async function longValuesOf(
-  project: Project,
-  versions: readonly DatasetVersion[],
-): Promise<Map<string, string>> {
-  const texts = new Map<string, string>();
-  const tried = new Set<string>();
-  for (const { revision, lineage } of versions) {
-    const files = (lineage?.steps ?? []).flatMap(({ recipe }) => Object.entries(recipe.keys ?? {}));
-    for (const [file, values] of files) {
-      for (const [key, hash] of Object.entries(values)) {
-        const attempt = JSON.stringify([revision?.commit, file, key]);
-        if (!isHash(hash) || texts.has(hash) || tried.has(attempt)) continue;
-        tried.add(attempt);
-        const value = valueAt(await settingsAt(project, file, revision?.commit), key);
-        const text = value === undefined ? undefined : textOfValue(value);
-        if (text !== undefined) texts.set(hashOnce("sha256", text), text);
-      }
-    }
-  }
-  return texts;
-}
-
-async function settingsAt(project: Project, file: string, commit: string | undefined): Promise<unknown> {
-  const { root, paths } = project;
-  const folder = temporaryPath(paths.scratch);
-  try {
-    if (commit === undefined) return await readSettings(resolveUserPath(project, file));
-    const copy = join(folder, `settings${extname(file)}`);
-    writeAtomic(copy, git(root, ["cat-file", "blob", `${commit}:${posix.join(folderAt(root, commit), file)}`]));
-    return await readSettings(copy);
-  } catch (error) {
-    if (error instanceof EasydataError) return undefined;
-    throw error;
-  } finally {
-    discard(folder);
-  }
-}
-
 /** A pin at a revision, with those of all that it is made from. */
 export function pinnedVersion(pin: SoundPin, revision: Revision): Pick<DatasetVersion, "revision" | "lineage"> {
   return { revision, lineage: lineageOf(pin, (name) => revision.soundPin(name)) };
@@ -228,8 +260,9 @@ export function pinnedVersion(pin: SoundPin, revision: Revision): Pick<DatasetVe
 /** Whether one of the versions is made from something that is private today, or was so at its revision. */
 export async function anyIsPrivate(
   workspace: Workspace,
-  versions: readonly Pick<DatasetVersion, "revision" | "lineage">[],
+  versions: readonly Pick<DatasetVersion, "revision" | "lineage" | "run">[],
 ): Promise<boolean> {
+  if (versions.some(({ run }) => run?.isPrivate)) return true;
   const pins = versions.flatMap(({ lineage }) => lineage?.pins ?? []);
   const used = pins.flatMap(({ made }) => (made ? filesUsedBy(made) : []));
   if (pins.some(isMarkedPrivate) || used.some((name) => workspace.cache(Privacy).hasFile(name))) return true;

@@ -103,11 +103,11 @@ function isRawFileset({ paths }: Item): boolean {
   return !isSealed(metadata) || resultKindOf(metadata).type === "source";
 }
 
-/** The records and the copies of old versions, and for "interim" the unpacked archives and the logs. */
+/** The records and the copies of old versions, and for "interim" the unpacked archives, logs and checkpoints. */
 function otherFiles({ project }: Workspace, area: "cache" | "interim"): Item[] {
-  const { cache, unpacked, logs, versions } = project.paths;
+  const { cache, unpacked, logs, versions, checkpoints } = project.paths;
   const records = recordFilesIn(cache).map((path) => itemOf(path));
-  const rest = area === "interim" ? [unpacked, logs].flatMap(itemsIn) : [];
+  const rest = area === "interim" ? [unpacked, logs, checkpoints].flatMap(itemsIn) : [];
   return [...records, ...itemsIn(versions), ...rest];
 }
 

@@ -12,7 +12,8 @@ import { provenanceOf } from "../decide.ts";
 import { prepareJob } from "../executors/executor.ts";
 import { Allocator, needsOf } from "../executors/resources.ts";
 import { inspectStep } from "../inspect.ts";
-import { logStem } from "../last-run.ts";
+import { logStem } from "../logs.ts";
+import { lend, nameRealFiles, withMirror } from "../mirror.ts";
 import { withFilesInPlace } from "../outputs/around-job.ts";
 import { guardedIn } from "../outputs/check-paths.ts";
 import { readSoundPin } from "../pins.ts";
@@ -20,7 +21,6 @@ import { build } from "../run/build.ts";
 import { type Scope, scopeOf } from "../scope.ts";
 import type { BuiltDataset } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
-import { lend, withMirror } from "./mirror.ts";
 
 /** What a step made. The dataset's file is deleted when `debugStep` returns. */
 export interface DebuggedOutput {
@@ -153,12 +153,4 @@ async function runWithTerminal(
     const runner = new Runner(files.root, project.paths.scratch, { ...files, watching: way, guarded });
     return runner.run(job, files, stepTask).finally(() => runner.close());
   });
-}
-
-/** The mirror is gone by the time that anyone reads the error. */
-function nameRealFiles(error: EasydataError, { mirror, root }: { mirror: string; root: string }): void {
-  const real = (text: string): string => text.replaceAll(mirror, () => root);
-  error.message = real(error.message);
-  error.hint &&= real(error.hint);
-  error.location &&= { ...error.location, file: real(error.location.file) };
 }

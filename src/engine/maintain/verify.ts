@@ -9,13 +9,13 @@ import { idOf, isSealed } from "../../dataset/metadata.ts";
 import { idsIn } from "../../store/cache-folder.ts";
 import type { FilesetFile } from "../../store/listing.ts";
 import type { DatasetRef } from "../../store/store.ts";
+import { lend, withMirror } from "../mirror.ts";
 import { readSoundPin } from "../pins.ts";
 import type { Plan } from "../plan.ts";
 import { verifyBlobs } from "../results.ts";
 import { type BuildResult, build } from "../run/build.ts";
 import type { Scope } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
-import { lend, withMirror } from "./mirror.ts";
 
 interface Verification {
   /** How many files were read, and their size. */

@@ -32,13 +32,13 @@ const MOST_GUARDED_PLACES = 300;
 /** What the watcher is to keep a project's steps from changing. */
 export function guardedIn(project: Project): Guarded {
   const real = project.mirrorOf ?? project;
-  const { raw, index, scratch, displaced, cache, logs, locks } = real.paths;
+  const { raw, index, scratch, displaced, cache, logs, locks, checkpoints } = real.paths;
   const elsewhere = rawPlacesOf(real).filter(({ path }) => !isInside(raw, path));
   return {
     root: real.root,
     paths: { index, scratch, displaced },
     raw: [{ datasource: "", isPrivate: false, path: raw }, ...elsewhere.slice(0, MOST_GUARDED_PLACES)],
-    own: [index, scratch, cache, logs, locks],
+    own: [index, scratch, cache, logs, locks, checkpoints],
     isMirrored: real !== project,
     since: performance.timeOrigin,
   };

@@ -37,13 +37,13 @@ import { findResult } from "../lookups.ts";
 import { problemWithPath, RawData } from "../outputs/check-paths.ts";
 import { declaredPathOf, outputPathsOf } from "../outputs/output-paths.ts";
 import { holdsResult, OutputPlace } from "../outputs/output-place.ts";
-
 import { protectStep } from "../outputs/protect.ts";
 import { displace, move, setAside } from "../outputs/set-aside.ts";
-
 import { type Provenance, readSoundPin } from "../pins.ts";
+import { addToHistory } from "../plan.ts";
 import { Builder } from "../run/builder.ts";
 import { isPrivateToday } from "../saved.ts";
+import { scopeOf } from "../scope.ts";
 import { Workspace } from "../workspace.ts";
 import { refuseSecrets } from "./command-text.ts";
 import { type Draft, draftEntries, isReplaceable, type MakeRule, pinNarrowed } from "./entries.ts";
@@ -223,6 +223,7 @@ async function save(before: Workspace, trial: Trial, draft: Draft): Promise<Reco
   ]);
   if (replaced && replaced.name !== name) project.steps.delete(replaced.name);
   for (const output of replaced?.outputs ?? []) if (!step.outputs.includes(output)) project.pins.delete(output);
+  await addToHistory(workspace, scopeOf(workspace, step.outputs));
   for (const message of draft.notes) task.emit({ type: "note", message });
   if (doubt !== undefined) {
     task.emit({ type: "warning", message: `The result is not pinned, because ${doubt}`, hint: 'Run "edata build".' });

@@ -14,7 +14,7 @@ import { provenanceOf } from "../decide.ts";
 import { prepareJob } from "../executors/executor.ts";
 import { needsOf, threadVariables } from "../executors/resources.ts";
 import { type InspectedStep, inspectStep } from "../inspect.ts";
-import { logStem } from "../last-run.ts";
+import { logStem } from "../logs.ts";
 import { guardedIn } from "../outputs/check-paths.ts";
 import type { Workspace } from "../workspace.ts";
 

@@ -27,6 +27,8 @@ export interface BuildResult {
   /** Each comes after the steps that make its inputs. */
   steps: StepReport[];
   datasets: Map<string, BuiltDataset>;
+  /** The keys of the datasets' runs, if the build has gone into the history. */
+  runs: ReadonlyMap<string, string>;
   errors: EasydataError[];
 }
 
@@ -49,7 +51,12 @@ export async function build(workspace: Workspace, given: Scope, options: BuildOp
   const { scope, datasets } = await building(workspace, given, { options, state }).finally(() => state.close());
   const steps = scope.steps.map(({ name }) => state.reports.get(name) ?? notReached(name));
   const errors = [...steps.flatMap(({ error }) => error ?? []), ...state.errors];
-  return { steps, datasets, errors: workspace.task.signal.aborted ? [interrupted()] : distinctErrors(errors) };
+  return {
+    steps,
+    datasets,
+    runs: state.runs,
+    errors: workspace.task.signal.aborted ? [interrupted()] : distinctErrors(errors),
+  };
 }
 
 async function buildPlain(workspace: Workspace, scope: Scope, building: Building): Promise<Pass & { scope: Scope }> {
@@ -137,6 +144,7 @@ async function buildUntilSettled(workspace: Workspace, scope: Scope, { options, 
     const traversal = new Traversal(workspace, scope, { ...asked, driver: scheduler });
     const datasets = await traversal.run();
     traversal.errors.forEach(state.addError);
+    if (scheduler.hasChanged || options.isRun) state.runs = (await scheduler.history()).add(traversal);
 
     const { replan } = scheduler;
     const changed = replan?.cause === undefined ? undefined : replan;

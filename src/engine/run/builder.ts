@@ -29,9 +29,9 @@ import { mismatch, Replan } from "../errors.ts";
 import type { StepReport } from "../events.ts";
 import type { Executor } from "../executors/executor.ts";
 import { LocalExecutor } from "../executors/local.ts";
-import type { MachineLimits } from "../executors/resources.ts";
+import type { Allocator, MachineLimits } from "../executors/resources.ts";
 import { readPinsOf } from "../inspect.ts";
-import { writeLastRuns } from "../last-run.ts";
+import { StepLog } from "../logs.ts";
 import { findOrPull, findResult, lookupsOf } from "../lookups.ts";
 import { GitIgnore } from "../outputs/gitignore.ts";
 import { normalisePath } from "../outputs/output-paths.ts";
@@ -51,6 +51,8 @@ type Restoration = Decision & { action: "restore" };
 export interface BuilderOptions extends MachineLimits, Pick<TraversalOptions, "accept" | "exhaustive"> {
   /** Runs the steps that it accepts, and leaves the others to this machine. The build closes it. */
   executor?: Executor | undefined;
+  /** For builds that share this machine, in place of its limits. */
+  allocator?: Allocator | undefined;
 }
 
 /** How a step ended well. */
@@ -127,7 +129,6 @@ export class Builder {
 
   close(): void {
     this.#local.close();
-    writeLastRuns();
     this.#releaseSpareLock?.();
     this.#releaseLease();
   }
@@ -155,6 +156,7 @@ export class Builder {
     for (const [i, earlier] of dataFrom.entries()) {
       await storeWithMetadata(this.#workspace, earlier, outputs[i] ?? earlier);
     }
+    new StepLog(this.#workspace.project.paths, ready.step.name).restore(record);
     return this.#commit(ready, record, "restored");
   }
 

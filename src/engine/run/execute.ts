@@ -27,7 +27,7 @@ import type { Execution, Executor } from "../executors/executor.ts";
 import { observedPartOf } from "../executors/executor.ts";
 import { requireMemberFiles } from "../families.ts";
 import { firstChangedFile } from "../inspect.ts";
-import { recordLastRun, StepLog } from "../last-run.ts";
+import { StepLog } from "../logs.ts";
 import { RawData } from "../outputs/check-paths.ts";
 import { provenanceIn } from "../pins.ts";
 import { UndeclaredFiles, withoutPrivateNames } from "../privacy.ts";
@@ -79,10 +79,12 @@ export async function execute(
   startTimes.set(step, Date.now());
   try {
     const checkRawData = await checkOfNamedFiles(workspace, ready);
-    const running = runWithRetries(workspace, ready, { ...how, executor, emit, signal: task.signal });
+    const running = runWithRetries(ready, { ...how, executor, emit, signal: task.signal });
     const result = await running.finally(checkRawData);
     await replanIfChanged(workspace, ready);
-    return await recordOf(workspace, ready, result);
+    const record = await recordOf(workspace, ready, result);
+    log.keep(record, result);
+    return record;
   } catch (error) {
     if (hasCode(error, "INPUT_CHANGED")) throw new Replan(error);
     if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
@@ -199,19 +201,16 @@ function pointToStep(error: EasydataError, at: { workspace: Workspace; ready: Re
   error.hint = error.hint ? `${error.hint} ${logHint}` : logHint;
 }
 
-/** Has an executor run a step, again after a failure as often as its `retries` allow, and records what the run took. */
+/** Has an executor run a step, again after a failure as often as its `retries` allow. */
 async function runWithRetries(
-  { project }: Workspace,
   ready: ReadyStep,
   { executor, ...execution }: Execution & Pick<Placement, "executor">,
 ): Promise<JobResult> {
-  const { name, entry } = ready.step;
+  const { entry } = ready.step;
   const attempts = 1 + (entry.retries ?? 0);
   for (let attempt = 1; ; attempt++) {
     try {
-      const result = await executor.run(ready, execution);
-      recordLastRun(project.paths, name, result);
-      return result;
+      return await executor.run(ready, execution);
     } catch (error) {
       const isOwnFailure = error instanceof EasydataError && !NOT_RETRIED.includes(error.code);
       if (!isOwnFailure || attempt === attempts || execution.isStopping() || execution.signal.aborted) throw error;

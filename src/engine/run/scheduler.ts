@@ -5,7 +5,7 @@ import { allSettledOrThrow } from "../../base/limiter.ts";
 import type { Step } from "../../graph/step.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 import type { DatasetRef } from "../../store/store.ts";
-import { checkPins } from "../decide.ts";
+import { checkPins, type ReadyStep } from "../decide.ts";
 import { Blocked, Declined, Replan } from "../errors.ts";
 import type { OutputReport, StepReport } from "../events.ts";
 import type { Executor } from "../executors/executor.ts";
@@ -13,6 +13,7 @@ import type { InspectedStep } from "../inspect.ts";
 import { findOrPull } from "../lookups.ts";
 import type { TemporaryOutputs } from "../outputs/temporary.ts";
 import type { Reason } from "../reasons.ts";
+import type { History } from "../runs.ts";
 import type { BuiltDataset, Driver, Order, StepResult, TraversalOptions } from "../traversal.ts";
 import type { Workspace } from "../workspace.ts";
 import type { Builder, BuilderOptions, StepOutcome } from "./builder.ts";
@@ -22,6 +23,10 @@ export interface BuildOptions extends BuilderOptions, Omit<TraversalOptions, "as
   keepGoing?: boolean | undefined;
   /** Upload each result to the shared cache. */
   push?: boolean | undefined;
+  /** Add it to the history of runs, even if every step is up to date. */
+  isRun?: boolean | undefined;
+  /** Decides when a step that has to run may ask for a slot. */
+  inTurn?<T>(step: ReadyStep, run: () => Promise<T>): Promise<T>;
   /** The datasets to put in `data/processed`. Which are the targets or the sinks may be known only as the build goes on. */
   publish: readonly string[] | "targets" | "sinks";
 }
@@ -39,6 +44,8 @@ export class Scheduler implements Driver {
   readonly #refusals: ReadonlyMap<Step, unknown>;
   /** Why each step was to run, for the report of its failure. */
   readonly #reasons = new Map<Step, Reason[]>();
+  readonly #admitted: InspectedStep[] = [];
+  #history: Promise<History> | undefined;
   #isStopping = false;
 
   /** `refusals` has the errors of steps that a plan has shown cannot run here. */
@@ -52,6 +59,22 @@ export class Scheduler implements Driver {
     const { frozen, project } = this.#workspace;
     const refusal = checkPins(inspected, { frozen }, project)?.error ?? this.#refusals.get(inspected.step);
     if (refusal) throw refusal;
+    this.#admitted.push(inspected);
+  }
+
+  /** Whether a step has run or been restored, so that the build belongs in the history of runs. */
+  get hasChanged(): boolean {
+    return this.#history !== undefined;
+  }
+
+  /** It keeps the files of all steps as they were inspected, before the first has had the time to run. */
+  history(): Promise<History> {
+    this.#history ??= import("../runs.ts").then(({ History }) => {
+      const history = new History(this.#workspace.project);
+      for (const inspected of this.#admitted) history.keepFiles(inspected, inspected.read);
+      return history;
+    });
+    return this.#history;
   }
 
   async completeRecipe({ transformations }: InspectedStep): Promise<void> {
@@ -76,11 +99,13 @@ export class Scheduler implements Driver {
     if (demands.missing !== undefined) this.#workspace.task.emit({ type: "step-reopened", step: ready.step.name });
     this.#throwIfStopping();
     if (decision.action === "fail") throw decision.error;
-    const builder = await this.#state.builder();
-    return this.#ended(
-      order,
-      await (decision.action === "run" ? this.#run(builder, order) : builder.restore(ready, decision)),
-    );
+    const [builder, history] = [await this.#state.builder(), await this.history()];
+    const { inTurn = (_, run) => run() } = this.#state.options;
+    const outcome = await (decision.action === "run"
+      ? inTurn(ready, () => this.#run(builder, order))
+      : builder.restore(ready, decision));
+    history.keepFiles(ready, outcome.record?.read);
+    return this.#ended(order, outcome);
   }
 
   async fetch(ref: DatasetRef): Promise<BuiltDataset | undefined> {
@@ -201,6 +226,8 @@ export class BuildState {
   readonly ran = new Set<Hash>();
   /** The recipes that have failed in it, which are not tried again. */
   readonly failed = new Map<Hash, unknown>();
+  /** The key of the run that each dataset has in the history. */
+  runs = new Map<string, string>();
   temporary: TemporaryOutputs | undefined;
   readonly #workspace: Workspace;
   readonly options: BuildOptions;

@@ -1,10 +1,10 @@
 // A family and its members: which there are, and how their values combine.
 import { type EasydataError, failure, NotFoundError } from "../../base/errors.ts";
 import { type Hash, hashOnce, hexOf } from "../../base/hash.ts";
-import { compareText } from "../../base/json.ts";
+import { compareText, type Json } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
 import { foldName } from "../../catalog/names.ts";
-import type { ParamEntry, ParamValue } from "../../catalog/schemas/params.ts";
+import type { ParamEntry } from "../../catalog/schemas/params.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
 import type { Params } from "../params.ts";
 
@@ -48,7 +48,7 @@ export function isSettled({ unread, error }: Family): boolean {
 }
 
 function originOf(param: ParamEntry): string {
-  if (Array.isArray(param)) return "its list";
+  if (Array.isArray(param) || param.named) return "its list";
   if (param.files !== undefined) return `the files ${param.files}`;
   return param.follows === undefined ? `the column "${param.column}" of "${param.dataset}"` : `"${param.follows}"`;
 }
@@ -86,7 +86,7 @@ export interface Choices {
 }
 
 export function pick(params: Params, keys: readonly string[]): Params {
-  return Object.fromEntries(keys.map((key) => [key, params[key] ?? ""]));
+  return Object.fromEntries(keys.map((key) => [key, params[key] === undefined ? "" : params[key]]));
 }
 
 /** The same for any two sets of params that agree on these keys. A number agrees with its text. */
@@ -117,9 +117,9 @@ export function narrow(members: readonly Member[], keys: readonly string[]): Mem
 
 /** Values that were found in files, data or pins, as members: distinct, sorted and spelled. */
 export function membersFrom(found: readonly Params[], keys: readonly string[]): Member[] {
-  const spellings = keys.map((key) => [key, spellAll(found.map((params) => params[key] ?? ""))] as const);
+  const spellings = keys.map((key) => [key, spellAll(found.map((params) => params[key] ?? null))] as const);
   const members = found.map((params) => {
-    const spelled = spellings.map(([key, spelling]) => [key, spelling.get(params[key] ?? "")]);
+    const spelled = spellings.map(([key, spelling]) => [key, spelling.get(params[key] ?? null)]);
     return { params, spelled: Object.fromEntries(spelled) };
   });
   const compare = (a: Member, b: Member): number => {
@@ -160,7 +160,7 @@ const LONGEST_STEM_BYTES = 40;
 const DIGEST_LENGTH = 8;
 
 /** How a value stands in names and in the paths of outputs: as it is if that is safe, and otherwise escaped. */
-export function spell(value: ParamValue): string {
+export function spell(value: Json): string {
   const text = String(value);
   return PLAIN.test(text) && Buffer.byteLength(text) <= LONGEST_PLAIN_BYTES ? text : escaped(text);
 }
@@ -170,8 +170,8 @@ export function spellEach(params: Params): Params {
 }
 
 /** Spells a param's values. Of those that would be one file on a disk that ignores case, all but the first are escaped. */
-function spellAll(values: Iterable<ParamValue>): Map<ParamValue, string> {
-  const spellings = new Map<ParamValue, string>();
+function spellAll(values: Iterable<Json>): Map<Json, string> {
+  const spellings = new Map<Json, string>();
   const taken = new Set<string>();
   for (const value of [...new Set(values)].sort(compareValues)) {
     const alone = spell(value);
@@ -181,7 +181,7 @@ function spellAll(values: Iterable<ParamValue>): Map<ParamValue, string> {
   return spellings;
 }
 
-function compareValues(a: ParamValue, b: ParamValue): number {
+function compareValues(a: Json, b: Json): number {
   return typeof a === "number" && typeof b === "number" ? a - b : compareText(String(a), String(b));
 }
 

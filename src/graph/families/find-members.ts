@@ -1,4 +1,5 @@
 import { EasydataError, failure, type Location, NotFoundError } from "../../base/errors.ts";
+import { getOwn, type JsonObject } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { formatCount } from "../../base/words.ts";
 import type { JsonPath } from "../../catalog/json-file.ts";
@@ -19,6 +20,7 @@ import {
   membersFrom,
   narrow,
   type ReadValues,
+  spellEach,
   type ValueColumns,
 } from "./family.ts";
 
@@ -49,7 +51,8 @@ export function findFamilies(entries: ReadonlyMap<string, StepEntry>, lookups: M
 function groupsOf({ params = {} }: StepEntry): Group[] {
   const groups = new Map<string, Group>();
   for (const [key, param] of Object.entries(params)) {
-    const place = Array.isArray(param) ? key : JSON.stringify([param.files, param.dataset, param.follows]);
+    const place =
+      Array.isArray(param) || param.named ? key : JSON.stringify([param.files, param.dataset, param.follows]);
     const group = groups.get(place);
     if (group) group.own.push(key);
     else groups.set(place, { own: [key], param });
@@ -107,11 +110,31 @@ class MemberFinder {
   #choicesOf(family: Family, group: Group): Choices[] {
     const { own, param } = group;
     if (Array.isArray(param)) return [{ own, keys: own, members: listedMembers(own[0], param) }];
+    if (param.named) return [this.#fromNamed(family, own[0], param.named)];
     if (param.files !== undefined) return [this.#fromFiles(family, group, param.files)];
     if (param.follows !== undefined)
       return [this.#fromFamily(family, group, param.follows), ...this.#fieldsOfFollowed(family, group)];
     const sources = own.map((key) => [key, this.#sourceOf(family.entry, key)] as const);
     return [this.#fromDataset(family, param.dataset ?? "", sources)];
+  }
+
+  #fromNamed(family: Family, key: string, named: Record<string, JsonObject>): Choices {
+    const fields = fieldsUsedBy(family.entry, [key]);
+    const members = Object.entries(named).map(([name, values]): Member => {
+      const params: Params = { [key]: name };
+      for (const field of fields) {
+        const value = getOwn(values, field.slice(key.length + 1));
+        if (value === undefined) {
+          throw failure("BAD_CATALOG", `Step "${family.name}" uses {${field}}, which "${name}" does not have`, {
+            location: this.#lookups.locate(family.name, ["params", key, "named", name]),
+            hint: "Give every value that field. It may be null.",
+          });
+        }
+        params[field] = value;
+      }
+      return { params, spelled: { ...spellEach(params), [key]: name } };
+    });
+    return { own: [key, ...fields], keys: [key, ...fields], members };
   }
 
   #fromFiles(family: Family, { own }: Group, pattern: string): Choices {
@@ -162,7 +185,8 @@ class MemberFinder {
   /** A family that follows another finds its fields in the rows that the other's values come from. */
   #fieldsOfFollowed(family: Family, { own }: Group): Choices[] {
     const sources = own.map((key) => [key, this.#sourceOf(family.entry, key)] as const);
-    return [...Map.groupBy(sources, ([, { dataset }]) => dataset)].flatMap(([dataset, ofDataset]) => {
+    const ofNamed = sources.flatMap(([key, { named }]) => (named ? this.#fromNamed(family, key, named) : []));
+    const ofRows = [...Map.groupBy(sources, ([, { dataset }]) => dataset)].flatMap(([dataset, ofDataset]) => {
       const fields = fieldsUsedBy(
         family.entry,
         ofDataset.map(([key]) => key),
@@ -170,6 +194,7 @@ class MemberFinder {
       if (dataset === undefined || fields.length === 0) return [];
       return { ...this.#fromDataset(family, dataset, ofDataset), own: fields };
     });
+    return [...ofNamed, ...ofRows];
   }
 
   #fromFamily(family: Family, { own }: Group, template: string): Choices {

@@ -15,7 +15,7 @@ import {
 } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { isInPackage, isUserFile } from "../../code/typescript/imports.ts";
-import { ABSENT, type Entry, isFileState, Journal, namesAt, stateAt } from "../journal.ts";
+import { ABSENT, type Entry, isFileState, Journal, JournalCopy, namesAt, stateAt } from "../journal.ts";
 import { IS_ARM } from "./calls.ts";
 import type { Guard } from "./guard.ts";
 import type { Watching } from "./protocol.ts";
@@ -263,6 +263,10 @@ export class Decoder {
     if (marker === "unmute") thread.mutes--;
     if (isRunner && (marker === "listen" || marker === "pause")) this.#listensToRunner = marker === "listen";
     if (isRunner && marker === "report") this.#report();
+    if (isRunner && marker.startsWith("checkpoint ")) {
+      const [file, folder] = JSON.parse(marker.slice(marker.indexOf(" ")));
+      this.#journal.copyTo(new JournalCopy(file, folder));
+    }
     return 0;
   }
 
@@ -275,7 +279,7 @@ export class Decoder {
     for (const what of this.#options.guard?.keepOriginals() ?? []) this.#journal.note("refused", `changed ${what}`);
     ftruncateSync(this.#options.report);
     writeSync(this.#options.report, JSON.stringify(this.#journal), 0);
-    this.#journal = new Journal();
+    this.#journal = this.#journal.next();
     this.#pythons.clear();
     this.#madeLinks.clear();
   }

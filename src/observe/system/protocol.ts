@@ -26,6 +26,8 @@ export type Marker =
   | "pause"
   /** The runner asks for the journal so far. */
   | "report"
+  /** The runner names a file to keep the journal in, once the step writes to its checkpoint folder. */
+  | `checkpoint ${string}`
   /** This Python reports its imports itself. */
   | "hooked"
   /** This thread's next listing or connection is not the step's use. */

@@ -119,7 +119,7 @@ function checkNames(key: string, byName: string | object | undefined, names: rea
 /** What every program finds in its environment, whatever its language. */
 export function programEnvironment(
   exchanged: ExchangedFiles,
-  { job }: RunningStep,
+  { job, files, context }: RunningStep,
   params: object,
 ): Record<string, string | undefined> {
   const variablesOf = (kind: "inputs" | "targets" | "outputs"): Record<string, string | undefined> => {
@@ -138,6 +138,7 @@ export function programEnvironment(
     ...variablesOf("targets"),
     ...variablesOf("outputs"),
     EDATA_PARAMS: JSON.stringify(params),
+    EDATA_CHECKPOINT: asHandedOver(files.root, context.checkpoint),
     EDATA_SEED: String(numericSeed(job.seed)),
     // Python otherwise orders its sets anew in every run.
     PYTHONHASHSEED: "0",

@@ -61,7 +61,8 @@ export function writtenKwargs(request: InspectRequest): JsonObject {
 /** The kwargs with `1.0` and the order of keys as the entry has them. They are for `JSON.stringify` alone. */
 export function kwargsAsWritten({ entry, params }: Step, transformation: Transformation | undefined): JsonObject {
   const { kwargs = {}, kwargsPath = [] } = transformation ?? {};
-  const written = Spelling.of(entry)?.asWritten(kwargs, kwargsPath, (key) => fillText(key, params));
+  const written =
+    transformation?.written ?? Spelling.of(entry)?.asWritten(kwargs, kwargsPath, (key) => fillText(key, params));
   return (written as JsonObject | undefined) ?? kwargs;
 }
 

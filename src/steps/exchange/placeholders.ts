@@ -6,7 +6,7 @@ import type { Problem } from "../../catalog/schema.ts";
 import { scriptPositions } from "../../observe/command-words.ts";
 
 const KINDS = ["input", "target", "output"] as const;
-const PLACEHOLDER = /^\{(input|inputs|target|output|cpus(?=\}))(?::(.+))?\}$/;
+const PLACEHOLDER = /^\{(input|inputs|target|output|(?:cpus|checkpoint)(?=\}))(?::(.+))?\}$/;
 /** Doubled braces; a name that has braces of its own, as in `{inputs:fit-{site}}`; or any other text in braces. */
 const BRACES = /\{(\{[^{}]+\})\}|\{(?:inputs?|target|output):(?:[^{}\s]|\{[\w.]+\})+\}|\{[^{}]+\}/g;
 /** One word, perhaps with a name after it. What is in the braces of awk, jq and the like is seldom that simple. */
@@ -19,12 +19,13 @@ const OF_SNAKEMAKE = new Map([
   ["threads", "{cpus}"],
   ["cores", "{cpus}"],
   ["cpu", "{cpus}"],
+  ["checkpoints", "{checkpoint}"],
   ["wildcards", "{NAME}"],
   ["params", "{NAME}"],
 ]);
 
 export interface Placeholder {
-  kind: (typeof KINDS)[number] | "inputs" | "cpus";
+  kind: (typeof KINDS)[number] | "inputs" | "cpus" | "checkpoint";
   name: string | undefined;
 }
 

@@ -4,8 +4,10 @@ import { failure } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import { seededRandom } from "../../base/random.ts";
 import { didYouMean } from "../../base/suggest.ts";
+import type { Journal } from "../../observe/journal.ts";
 import type { Job, JobFiles, StepSignal } from "../job.ts";
 import type { Context } from "../transformer.ts";
+import { openCheckpoint } from "./checkpoint.ts";
 
 const PROGRESS_EVERY_MS = 50;
 
@@ -29,8 +31,10 @@ export function declaredPathOf(job: Job, { root }: JobFiles, dataset: string): s
 export function makeContext(
   job: Job,
   files: JobFiles,
-  task: { say(signal: StepSignal): void; signal: AbortSignal },
+  task: { say(signal: StepSignal): void; signal: AbortSignal; journal: Journal },
 ): Context {
+  const startedAt = Date.now();
+  let checkpoint: string | undefined;
   let reportedAt = -Infinity;
   return {
     outputs: [job.outputs[0] ?? "", ...job.outputs.slice(1)],
@@ -57,6 +61,10 @@ export function makeContext(
       });
     },
     signal: task.signal,
+    get checkpoint() {
+      checkpoint ??= openCheckpoint(files, { journal: task.journal, startedAt });
+      return checkpoint;
+    },
     get scratch() {
       mkdirSync(files.scratch, { recursive: true });
       return files.scratch;

@@ -54,7 +54,7 @@ export class StepRun {
     const journal = new Journal();
     if (!takeReport) journal.note("unwatched", files.unwatched ?? NO_WAY_TO_WATCH);
     this.#observer = { journal, takeReport: takeReport ?? (() => []) };
-    this.#context = makeContext(job, files, { say, signal: this.#stop.signal });
+    this.#context = makeContext(job, files, { say, signal: this.#stop.signal, journal });
   }
 
   abort(): void {
@@ -71,6 +71,7 @@ export class StepRun {
     await this.#library();
     seedRandom(this.#job.seed);
     using _variables = setVariables({ ...this.#job.variables, ...this.#files.env });
+    using _notes = { [Symbol.dispose]: () => this.#observer.journal.copyTo(undefined) };
     const looksBefore = looksAtMetadata();
     let flow = this.#readInputs();
     const sources = new Set<AnyDataset>();

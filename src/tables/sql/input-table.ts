@@ -1,6 +1,8 @@
 // Makes the tables that SQL reads out of datasets.
+
 import { binary, type Column, type DataType, type Table } from "@uwdata/flechette";
 import { type EasydataError, failure } from "../../base/errors.ts";
+import { isPlainObject } from "../../base/json.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { ordersOf } from "../../dataset/notes.ts";
 import type { RawBatch } from "../../dataset/table/batch.ts";
@@ -9,9 +11,10 @@ import { columnOfValues } from "../../dataset/table/infer.ts";
 import { namedColumns, takeColumn } from "../../dataset/table/plain.ts";
 import { joinRuns } from "../../dataset/table/runs.ts";
 import { plainType, typeName } from "../../dataset/table/types.ts";
+import { isTypedArray } from "../../dataset/typed-arrays.ts";
 import { logicalValue, withLogicalNote } from "../../formats/logical.ts";
-import { asTable } from "../../formats/values.ts";
-import type { Params } from "../../graph/params.ts";
+import { asTable, jsonText } from "../../formats/values.ts";
+import { type Params, textOfParam } from "../../graph/params.ts";
 import { recode, sqlTypeOf } from "../duckdb/recode.ts";
 import type { ScannedColumn, ScannedTable } from "../duckdb/scan.ts";
 import { firstRepeat, kindOf } from "../frame.ts";
@@ -65,8 +68,12 @@ export function inputTable(name: string, members: readonly Member[]): InputTable
   const lengths = parts.map(({ length }) => length);
   for (const [param, isNumeric] of paramColumnsOf({ template: name, members: [...members] })) {
     const isTaken = names.some((column) => column.toLowerCase() === param.toLowerCase());
-    const given = members.map(({ params }) => (isNumeric ? params[param] : String(params[param])));
-    const values = columnOfValues(param, given);
+    const given = members.map(({ params }) => params[param] ?? null);
+    const isUniform = isNumeric || given.every((value) => value === null || typeof value === "boolean");
+    const values = columnOfValues(
+      param,
+      isUniform ? given : given.map((value) => (value === null ? null : textOfParam(value))),
+    );
     const about = { table: name, name: isTaken ? `${param}_param` : param, storedType: plainType(values.type) };
     columns.push(inputColumn(about, () => repeatEach(values, lengths)));
   }
@@ -83,14 +90,23 @@ function widestOrder(orders: readonly string[][]): string[] | undefined {
   return others.every(agrees) ? widest : undefined;
 }
 
+/** An object, such as a dict of metrics, is one row. What lies deeper is named by its path, and a list is its JSON. */
+function cellsOf(object: Record<string, unknown>, path = ""): Record<string, unknown> {
+  const cells = Object.entries(object).flatMap(([key, value]) => {
+    if (isPlainObject(value)) return Object.entries(cellsOf(value, `${path}${key}.`));
+    return [[path + key, Array.isArray(value) || isTypedArray(value) ? jsonText(value) : value]];
+  });
+  return Object.fromEntries(cells);
+}
+
 function tableOf(name: string, data: unknown): Table {
   const hasNoRecords = Array.isArray(data) && data.length === 0;
   // A stored table is plain already, and checking that would read all of it.
-  const table = isTable(data) ? data : asTable(data);
+  const table = isTable(data) ? data : (asTable(data) ?? (isPlainObject(data) ? asTable([cellsOf(data)]) : undefined));
   if (table) return table;
   const found = hasNoRecords ? "an empty array" : kindOf(data);
   throw failure("BAD_VALUE", `The data of "${name}" is ${found}, not a table`, {
-    hint: "SQL reads tables, and arrays of flat records.",
+    hint: "SQL reads tables, arrays of flat records, and an object as one row.",
   });
 }
 

@@ -89,6 +89,6 @@ export function tableNameOf(template: string): string {
 export function paramColumnsOf({ members }: Family): [param: string, isNumeric: boolean][] {
   return Object.keys(members[0]?.params ?? {}).map((param) => [
     param,
-    members.every(({ params }) => typeof params[param] === "number"),
+    members.every(({ params }) => typeof (params[param] ?? 0) === "number"),
   ]);
 }

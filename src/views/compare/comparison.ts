@@ -5,15 +5,16 @@ import { failure, throwIfInterrupted } from "../../base/errors.ts";
 import { isPlainObject } from "../../base/json.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { quotedList } from "../../base/words.ts";
-import { type DatasetVersion, type Lineage, longValuesOf } from "../../engine/history/versions.ts";
+import { type StoredSettings, settingsFilesOf, storedSettingsOf } from "../../engine/history/stored-settings.ts";
+import type { DatasetVersion, Lineage, RunSummary } from "../../engine/history/versions.ts";
 import type { Provenance } from "../../engine/pins.ts";
 import { compareProvenance, type Reason } from "../../engine/reasons.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { cellText, Spelled } from "../../formats/values.ts";
 import type { Params } from "../../graph/params.ts";
 import { entryNameOf, FROM_DATASOURCE } from "../../graph/step.ts";
-import { type Cells, cellJson, identityOf, parseExactly, UNKNOWN } from "./cells.ts";
-import { valuesIn } from "./values.ts";
+import { type Cells, cellJson, identityOf, numberIn, parseExactly, UNKNOWN } from "./cells.ts";
+import { keptValues, valuesIn } from "./values.ts";
 
 /** A list with a longer text, such as a command's `args`, is shown by the items that differ. */
 const LONGEST_WHOLE_LIST = 24;
@@ -22,14 +23,23 @@ const LONGEST_WHOLE_LIST = 24;
 export interface Row {
   dataset: string;
   params: Params;
-  /** These two are `null` for the working tree. */
+  /** These two are `null` for the working tree, and for a run. */
   revision: string | null;
   commit: string | null;
   /** Of a commit in a range. */
   subject: string | null;
-  /** "absent" has no pin there. "unavailable" is in no cache, so only its settings are known. */
-  status: "present" | "absent" | "unavailable";
+  /**
+   * "absent" has no pin there. "unavailable" is in no cache, so only its settings are known. "outdated" is pinned at its
+   * revision, but is not what that revision would give. "failed" is a trial with no result.
+   */
+  status: "present" | "absent" | "unavailable" | "outdated" | "failed";
+  /** For the last two. */
+  why: string | null;
   id: string | null;
+  /** For a row of the history of runs, or of a trial. */
+  run: RunSummary | null;
+  /** No row is better by the metric that they are ranked by. */
+  best: boolean;
   /** What else differs from this dataset's previous row. */
   changes: string[];
 }
@@ -46,12 +56,21 @@ export interface Comparison {
   /** Those that differ between the rows. */
   settings: Column[];
   values: Column[];
+  ranking?: Ranking | undefined;
+  /** Its rows are from the history of runs. */
+  ofHistory?: boolean | undefined;
   /** Set where the values were left out because they are private. */
-  isPrivate?: boolean;
+  isPrivate?: boolean | undefined;
 }
 
-interface CompareOptions {
-  name: string;
+export interface Ranking {
+  metric: string;
+  direction: "max" | "min";
+  /** How many rows to keep. */
+  top?: number | undefined;
+}
+
+interface CompareOptions extends Pick<Comparison, "name" | "ranking" | "isPrivate"> {
   /** The columns that name a table's rows. */
   key: readonly string[];
   /** The values to keep, each with those below it. With none, all are kept. */
@@ -60,37 +79,74 @@ interface CompareOptions {
 
 export async function compareVersions(
   workspace: Workspace,
-  versions: readonly DatasetVersion[],
-  { name, key, metrics }: CompareOptions,
+  given: readonly DatasetVersion[],
+  { name, key, metrics, ranking, isPrivate }: CompareOptions,
 ): Promise<Comparison> {
-  const values: (Cells | undefined)[] = [];
-  for (const { path } of versions) {
+  const values = new Map<DatasetVersion, Cells | undefined>();
+  const byId = new Map<string, Cells | undefined>();
+  for (const version of given) {
     throwIfInterrupted(workspace.task.signal);
-    values.push(path === undefined ? undefined : await valuesIn(workspace, path, key));
+    const { pin, path } = version;
+    if (pin && !byId.get(pin.id))
+      byId.set(pin.id, path ? await valuesIn(workspace, path, key) : keptValues(workspace, pin));
+    values.set(version, pin && byId.get(pin.id));
   }
+  const { versions, best } = ranking ? ranked(values, ranking) : { versions: given, best: [] };
+  const stored = await storedSettingsOf(workspace, versions, { withFiles: !isPrivate });
+  const rows = rowsOf(versions, stored).map((row, i) => {
+    const hasValues = values.get(versions[i] as DatasetVersion) !== undefined;
+    return {
+      ...row,
+      best: i < best.length,
+      status: hasValues && row.status === "unavailable" ? "present" : row.status,
+    };
+  });
   return {
     name,
-    rows: rowsOf(versions),
-    settings: differingSettings(versions, await longValuesOf(workspace.project, versions)),
-    values: chosen(columnsOf(values), metrics),
+    rows,
+    settings: differingSettings(versions, stored),
+    values: isPrivate ? [] : chosen(columnsOf(versions.map((version) => values.get(version))), metrics),
+    ranking,
+    ofHistory: versions.every(({ run, tried }) => run && !tried),
+    isPrivate,
   };
 }
 
-function rowsOf(versions: readonly DatasetVersion[]): Row[] {
+/** The best first, and at the end those that have no such number, or are outdated. `best` are all that tie for it. */
+function ranked(
+  values: ReadonlyMap<DatasetVersion, Cells | undefined>,
+  { metric, direction, top }: Ranking,
+): { versions: DatasetVersion[]; best: DatasetVersion[] } {
+  const names = [...new Set(values.values().flatMap((cells) => cells?.keys() ?? []))];
+  if (names.length > 0 && !names.includes(metric)) throw noSuchValue(metric, names);
+  const costs = [...values].map(([version, cells]) => {
+    const number = version.outdated ? undefined : numberIn(cells?.get(metric));
+    return { version, cost: number === undefined ? Infinity : direction === "min" ? number : -number };
+  });
+  const sorted = costs.sort((a, b) => (a.cost === b.cost ? 0 : a.cost - b.cost)).slice(0, top);
+  const best = sorted.filter(({ cost }) => cost < Infinity && cost === sorted[0]?.cost);
+  return { versions: sorted.map(({ version }) => version), best: best.map(({ version }) => version) };
+}
+
+function rowsOf(versions: readonly DatasetVersion[], stored: StoredSettings): Omit<Row, "best">[] {
   const latest = new Map<string, Lineage>();
-  return versions.map(({ dataset, params, revision, subject, pin, lineage, path }) => {
+  return versions.map(({ dataset, params, revision, subject, pin, lineage, path, run, outdated, failure }) => {
     const previous = latest.get(dataset);
     if (lineage) latest.set(dataset, lineage);
-    const whyLacking = pin ? "unavailable" : "absent";
+    const whyLacking = pin ? "unavailable" : failure === undefined ? "absent" : "failed";
+    const changes = previous && lineage ? otherChanges(previous, lineage) : [];
     return {
       dataset,
       params,
       revision: revision?.name ?? null,
       commit: revision?.commit ?? null,
       subject: subject ?? null,
-      status: path === undefined ? whyLacking : "present",
+      status: outdated ? "outdated" : path === undefined ? whyLacking : "present",
+      why: outdated ? `${outdated.join(", ")} changed` : (failure ?? null),
       id: pin?.id ?? null,
-      changes: previous && lineage ? otherChanges(previous, lineage) : [],
+      run: run?.summary ?? null,
+      // A file that has columns of its own has been told of.
+      changes: changes.filter((file) => !stored.shownFiles.has(file)),
     };
   });
 }
@@ -100,15 +156,27 @@ function columnsOf(rows: readonly (Cells | undefined)[]): Column[] {
   return [...names].map((name) => ({ name, cells: rows.map((cells) => cells?.get(name)) }));
 }
 
-function differingSettings(versions: readonly DatasetVersion[], longValues: LongValues): Column[] {
+function differingSettings(versions: readonly DatasetVersion[], stored: StoredSettings): Column[] {
   const pinnedCells = ({ cells }: Column): unknown[] => cells.filter((_, row) => versions[row]?.lineage);
   const differs = (column: Column): boolean => new Set(pinnedCells(column).map(identityOf)).size > 1;
-  const all = columnsOf(versions.map(({ lineage }) => lineage && settingsOf(lineage, longValues)));
-  const columns = all.filter(differs).flatMap(byItems).filter(differs);
+  const tried = versions.map(({ tried = {} }) =>
+    Object.entries(tried).flatMap(([key, json]) => flattened([key, valueOfKey(json)])),
+  );
+  const triedNames = new Set(tried.flat().map(([name]) => name));
+  const found = columnsOf(versions.map(({ lineage }) => lineage && settingsOf(lineage, stored)));
+  const others = found
+    .filter(({ name }) => !triedNames.has(name))
+    .filter(differs)
+    .flatMap(byItems)
+    .filter(differs);
+  const columns = [
+    ...columnsOf(tried.map((settings) => new Map(settings))),
+    ...others.filter(({ name }) => !triedNames.has(name)),
+  ];
 
-  // A kwarg such as "{depth}" only repeats its param.
-  const paramNames = new Set(versions.flatMap(({ params }) => Object.keys(params)));
-  const textsOf = ({ cells }: Column): string => JSON.stringify(cells.map(cellText));
+  // A kwarg such as "{depth}" only repeats its param, or what was tried.
+  const paramNames = new Set([...versions.flatMap(({ params }) => Object.keys(params)), ...triedNames]);
+  const textsOf = (column: Column): string => JSON.stringify(pinnedCells(column).map(cellText));
   const paramTexts = new Set(columns.filter(({ name }) => paramNames.has(name)).map(textsOf));
   return columns.filter((column) => paramNames.has(column.name) || !paramTexts.has(textsOf(column)));
 }
@@ -132,11 +200,15 @@ function chosen(columns: Column[], metrics: readonly string[]): Column[] {
   const picked = metrics.flatMap((metric) => {
     const found = columns.filter(({ name }) => name === metric || name.startsWith(`${metric}.`));
     if (found.length > 0) return found;
-    throw failure("NOT_FOUND", `There is no value ${JSON.stringify(metric)} to compare`, {
-      hint: didYouMean(metric, names) ?? `The values are ${quotedList(names)}.`,
-    });
+    throw noSuchValue(metric, names);
   });
   return [...new Set(picked)];
+}
+
+function noSuchValue(metric: string, names: string[]): Error {
+  return failure("NOT_FOUND", `There is no value ${JSON.stringify(metric)} to compare`, {
+    hint: didYouMean(metric, names) ?? `The values are ${quotedList(names)}.`,
+  });
 }
 
 /** The members of the JSON output. */
@@ -148,20 +220,17 @@ export function comparisonJson({ name, rows, settings, values }: Comparison): ob
   return { name, rows: rows.map((row, i) => ({ ...row, settings: record(settings, i), values: record(values, i) })) };
 }
 
-/** The texts of long values, by the hashes that stand for them in pins. */
-type LongValues = ReadonlyMap<string, string>;
-
 type Setting = [name: string, value: unknown];
 
 /**
  * All that was set for a version, in its own step and upstream: a param by its name, a kwarg as `step.kwarg`, and a key
  * as `file:key`. Where gathered members or several transformations give one name different values, it has the list.
  */
-function settingsOf({ steps, doubtful }: Lineage, longValues: LongValues): Cells {
+function settingsOf({ steps, doubtful }: Lineage, stored: StoredSettings): Cells {
   const own = steps[0]?.recipe.params ?? {};
   const all = steps.flatMap((made): Setting[] => {
     const params = Object.entries(made.recipe.params ?? {}).filter(([name]) => !Object.hasOwn(own, name));
-    const settings = [...params, ...kwargsOf(made), ...keysOf(made, longValues)].flatMap(flattened);
+    const settings = [...params, ...kwargsOf(made), ...keysOf(made, stored)].flatMap(flattened);
     return doubtful.has(made.step) ? settings.map(([name]) => [name, UNKNOWN]) : settings;
   });
   const paramNames = new Set(steps.flatMap(({ recipe }) => Object.keys(recipe.params ?? {})));
@@ -185,8 +254,10 @@ function kwargsOf({ step, recipe }: Provenance): Setting[] {
   return kwargs.map(([name, value]) => [`${entryNameOf(step)}.${name}`, value]);
 }
 
-function keysOf({ recipe }: Provenance, longValues: LongValues): Setting[] {
-  return Object.entries(recipe.keys ?? {}).flatMap(([file, values]) =>
+/** Of a file of settings that the step uses whole, every key is a setting. */
+function keysOf(made: Provenance, { longValues, keysByHash }: StoredSettings): Setting[] {
+  const ofWhole = settingsFilesOf(made).map(([file, hash]) => [file, keysByHash.get(hash) ?? {}] as const);
+  return [...Object.entries(made.recipe.keys ?? {}), ...ofWhole].flatMap(([file, values]) =>
     Object.entries(values).flatMap(([key, text]): Setting[] =>
       text === null ? [] : [[`${file}:${key}`, valueOfKey(longValues.get(text) ?? text)]],
     ),

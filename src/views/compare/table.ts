@@ -1,5 +1,6 @@
-import { printable } from "../../base/words.ts";
+import { formatBytes, formatDuration, printable } from "../../base/words.ts";
 import { plainTable } from "../../dataset/table/plain.ts";
+import type { RunSummary } from "../../engine/history/versions.ts";
 import { cellText, columnOrText } from "../../formats/values.ts";
 import { writeValue } from "../../formats/write.ts";
 import { escaped } from "../diff/render.ts";
@@ -8,6 +9,19 @@ import { columnTexts, freeName, numberIn } from "./cells.ts";
 import type { Column, Comparison, Row } from "./comparison.ts";
 
 const WIDEST_SUBJECT = 40;
+const WIDEST_NOTE = 60;
+const NOTES = {
+  present: "",
+  absent: "no pin",
+  unavailable: "not in the cache",
+  outdated: "outdated",
+  failed: "failed",
+};
+const MEASURES: [heading: string, cellOf: (run: RunSummary) => string | undefined][] = [
+  ["built", ({ built_at }) => new Date(built_at).toLocaleString("sv").slice(0, -3)],
+  ["took", ({ duration_ms }) => (duration_ms === null ? undefined : formatDuration(duration_ms))],
+  ["memory", ({ peak_memory_bytes }) => (peak_memory_bytes === null ? undefined : formatBytes(peak_memory_bytes))],
+];
 const MOST_CHANGES = 3;
 const WIDEST_PAGE_TABLE = 120;
 const BYTE_ORDER_MARK = /^\ufeff/;
@@ -21,12 +35,15 @@ export interface TextTable {
   isNumeric: boolean[];
 }
 
-export function revisionLabel({ revision }: Row): string {
-  return revision ?? "working tree";
+export function revisionLabel({ revision, run, status }: Row): string {
+  return run?.id ?? revision ?? (status === "failed" ? "failed" : "working tree");
 }
 
 /** Every column of the one table, each under a name of its own. */
-function allColumns({ name, rows, settings, values }: Comparison, { inFull }: { inFull: boolean }): Column[] {
+function allColumns(
+  { name, rows, settings, values, ofHistory }: Comparison,
+  { inFull }: { inFull: boolean },
+): Column[] {
   const optional = (heading: string, cellOf: (row: Row) => string | undefined): Column[] => {
     const cells = rows.map((row) => cellOf(row) || undefined);
     return cells.some(Boolean) ? [{ name: heading, cells }] : [];
@@ -35,17 +52,26 @@ function allColumns({ name, rows, settings, values }: Comparison, { inFull }: { 
     const more = changes.length - MOST_CHANGES;
     return inFull || more <= 0 ? changes.join(", ") : `${changes.slice(0, MOST_CHANGES).join(", ")} and ${more} more`;
   };
-  const notes = { present: undefined, absent: "no pin", unavailable: "not in the cache" };
+  const noteOf = ({ status, why }: Row): string | undefined => {
+    const note = why === null ? NOTES[status] : `${NOTES[status]}: ${why}`;
+    return inFull ? note : clip(note, WIDEST_NOTE);
+  };
+  const areRuns = rows.some(({ run, status }) => run || status === "failed");
+  // A trial's row is news. Those of the history are told apart by when they were, too.
+  const measures = ofHistory
+    ? MEASURES.flatMap(([heading, cellOf]) => optional(heading, ({ run }) => (run ? cellOf(run) : undefined)))
+    : [];
   const hasMembers = rows.some(({ dataset }) => dataset !== name);
-  const hasRevisions = !hasMembers || rows.some(({ revision }) => revision !== null);
+  const hasRevisions = areRuns || !hasMembers || rows.some(({ revision }) => revision !== null);
   const columns = [
-    ...(hasRevisions ? optional("revision", revisionLabel) : []),
+    ...(hasRevisions ? optional(areRuns ? "run" : "revision", revisionLabel) : []),
     ...optional("subject", ({ subject }) => (inFull ? (subject ?? "") : clip(subject ?? "", WIDEST_SUBJECT))),
     ...(hasMembers ? optional("dataset", ({ dataset }) => dataset) : []),
     ...settings,
     ...values,
+    ...measures,
     ...optional("also changed", changesText),
-    ...optional("note", ({ status }) => notes[status]),
+    ...optional("note", noteOf),
   ];
   // A value keeps its own name before any other column does.
   const taken = new Set(values.map((column) => column.name));

@@ -1,22 +1,29 @@
 import { statSync } from "node:fs";
-import { type EasydataError, failure } from "../../base/errors.ts";
+import { EasydataError, failure, hasCode } from "../../base/errors.ts";
 import { hexOf } from "../../base/hash.ts";
 import { getOwn } from "../../base/json.ts";
 import { formatBytes, formatCount, plural } from "../../base/words.ts";
+import type { AnyDataset } from "../../dataset/dataset.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { hashValue } from "../../dataset/hash.ts";
 import { isFlatRecords, toPlainTable } from "../../dataset/table/convert.ts";
 import { keysOf } from "../../dataset/table/infer.ts";
 import { isTypedArray } from "../../dataset/typed-arrays.ts";
 import type { Workspace } from "../../engine/workspace.ts";
-import { cellText, membersOf, tableRows } from "../../formats/values.ts";
+import { readProgramFile } from "../../formats/read.ts";
+import { cellText, jsonText, membersOf, Spelled, tableRows } from "../../formats/values.ts";
+import { Fileset } from "../../sources/fileset/fileset.ts";
 import { readableValueOf } from "../../steps/exchange/file-value.ts";
-import { filesListedBy } from "../../store/listing.ts";
+import { Records } from "../../store/index.ts";
+import { type FilesetFile, filesListedBy, isOneFile, resultKindOf } from "../../store/listing.ts";
+import type { DatasetRef } from "../../store/store.ts";
 import { columnHint } from "../../tables/frame.ts";
-import { type Cells, freeName, identityOf } from "./cells.ts";
+import { type Cells, freeName, identityOf, parseExactly } from "./cells.ts";
 
 const MOST_VALUES = 1000;
 const MOST_BYTES = 10_000_000;
+const MOST_BYTES_IN_FOLDER = 100_000;
+const FILE_OF_VALUES = /\.(?:json|ya?ml|toml|[ct]sv)$/i;
 /** A longer list inside a value, such as a curve, is one cell that says whether it has changed. */
 const MOST_ITEMS = 20;
 const HASH_DIGITS = 8;
@@ -32,21 +39,72 @@ export async function valuesIn(workspace: Workspace, path: string, key: readonly
   const stored = readDatasetFile(path);
   const name = stored.name ?? "";
   const files = filesListedBy(stored);
+  if (files && !isOneFile(resultKindOf(stored.metadata))) return valuesInFolder(workspace, stored, files);
   const bytes = files?.length === 1 ? (files[0]?.size ?? 0) : statSync(path).size;
   if (bytes > MOST_BYTES) throw tooLarge(name, `is larger than ${formatBytes(MOST_BYTES)}`);
   const dataset = await readableValueOf(stored, workspace.project.root, workspace.task.emit);
-  if (files && dataset === stored) {
-    throw failure(
-      "BAD_USAGE",
-      `Cannot compare the values of "${name}": it is not one file in a format that edata reads`,
-      {
-        hint: `Compare a file such as metrics.json, or see which files changed with "edata diff ${name}".`,
-      },
-    );
-  }
+  if (files && dataset === stored) throw unreadable(name, "it is in no format that edata reads");
   const flattener = new Flattener(name, key);
   flattener.add(dataset.data, []);
   return flattener.cells;
+}
+
+/** Those of its small files of values, each under its name. A file called "metrics" needs no such prefix. */
+async function valuesInFolder(workspace: Workspace, stored: AnyDataset, files: readonly FilesetFile[]): Promise<Cells> {
+  const name = stored.name ?? "";
+  const fileset = new Fileset(stored, { project: workspace.project.root });
+  const small = files.filter(({ path, size }) => FILE_OF_VALUES.test(path) && size <= MOST_BYTES_IN_FOLDER);
+  const cells: Cells = new Map();
+  for (const { path } of small.sort((a, b) => a.size - b.size).slice(0, MOST_ITEMS)) {
+    const stem = path.replace(FILE_OF_VALUES, "");
+    const flattener = new Flattener(name, []);
+    try {
+      const { data } = await readProgramFile({ path: await fileset.localPath(path), name: path }, {}, () => {});
+      flattener.add(data, stem === "metrics" ? [] : [stem]);
+    } catch (error) {
+      // A file of predictions, or one that is not what its name says, does not hide the metrics beside it.
+      if (!hasCode(error, "BAD_USAGE", "BAD_INPUT") || stem === "metrics") throw error;
+      continue;
+    }
+    for (const [key, cell] of flattener.cells) cells.set(freeName(key, cells), cell);
+  }
+  if (cells.size > 0) return cells;
+  throw unreadable(name, "it has no small JSON, YAML, TOML or CSV file");
+}
+
+function unreadable(name: string, why: string): EasydataError {
+  return failure("BAD_USAGE", `Cannot compare the values of "${name}": ${why}`, {
+    hint: `Compare a file such as metrics.json, or see which files changed with "edata diff ${name}".`,
+  });
+}
+
+/** A number is its text, since JSON has no NaN. Any other cell is its JSON, in a list. */
+type KeptValues = [name: string, cell: string | [json: string]][];
+
+function valuesOfRuns({ project }: Workspace): Records<KeptValues> {
+  return new Records(project.paths.index, "history-values");
+}
+
+/** Keeps the values of a result that is about to be deleted, if `compare` can show them. */
+export async function keepValues(workspace: Workspace, ref: DatasetRef): Promise<void> {
+  try {
+    const path = await workspace.store.find(ref);
+    const cells = path === undefined ? undefined : await valuesIn(workspace, path, []);
+    const kept = [...(cells ?? [])].map(([name, cell]): KeptValues[number] => [
+      name,
+      typeof cell === "number" ? String(cell) : [jsonText(cell)],
+    ]);
+    if (cells) valuesOfRuns(workspace).set(ref.id, kept);
+  } catch (error) {
+    if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
+  }
+}
+
+export function keptValues(workspace: Workspace, { id }: DatasetRef): Cells | undefined {
+  const cellOf = (kept: KeptValues[number][1]): unknown =>
+    Array.isArray(kept) ? parseExactly(kept[0], (source) => new Spelled("number", source)) : Number(kept);
+  const kept = valuesOfRuns(workspace).get(id);
+  return kept && new Map(kept.map(([name, cell]) => [name, cellOf(cell)]));
 }
 
 function tooLarge(name: string, why: string): EasydataError {

@@ -1,11 +1,13 @@
-import { isAbsolute } from "node:path";
+import { isAbsolute, join } from "node:path";
 import type { Job as QueuedJob } from "bullmq";
-import { sweepTemporaries } from "../../../base/disk/atomic.ts";
+import { discard, sweepTemporaries, temporaryPath } from "../../../base/disk/atomic.ts";
 import { isInside, portablePath } from "../../../base/disk/files.ts";
+import { shareFolder } from "../../../base/disk/mirror.ts";
 import { toEasydataError } from "../../../base/disk/system-errors.ts";
 import { type ErrorJson, errorFromJson, errorToJson, hasCode, throwIfInterrupted } from "../../../base/errors.ts";
+import { hashOnce, hexOf } from "../../../base/hash.ts";
 import { unlessEmpty } from "../../../base/json.ts";
-import type { Project } from "../../../catalog/project.ts";
+import { type Project, projectAt } from "../../../catalog/project.ts";
 import type { Job, JobResult, StepSignal } from "../../../steps/job.ts";
 import { takeLease } from "../../../store/lock.ts";
 import { readsNothing } from "../../../store/reads.ts";
@@ -14,6 +16,7 @@ import { remoteOf } from "../../../store/remote/address.ts";
 import type { SharedCache } from "../../../store/remote/shared-cache.ts";
 import { refOf } from "../../../store/store.ts";
 import type { EngineTask } from "../../events.ts";
+import { wholeMirror, writeInMirror } from "../../mirror.ts";
 import { filesUsedBy, Privacy } from "../../privacy.ts";
 import { pullResult, pushStepResult } from "../../results.ts";
 import { requireRemote, Workspace } from "../../workspace.ts";
@@ -73,7 +76,14 @@ export async function runTakenJob(
     using _inputs = await cache.hold(request.job.inputs);
     throwIfInterrupted(task.signal);
     const config = { ...project.config, remote: remoteOf(project) ?? request.remote };
-    await using workspace = new Workspace({ ...project, config }, task, { frozen: true });
+    // Steps of one name may come from several checkouts at once.
+    const checkpoints = join(
+      project.paths.checkpoints,
+      hexOf(hashOnce("xxh64", JSON.stringify([request.job.recipeHash, request.edited]))),
+    );
+    await using workspace = new Workspace({ ...project, config, paths: { ...project.paths, checkpoints } }, task, {
+      frozen: true,
+    });
     task.emit({ type: "step-started", step, reasons: [] });
     const worker = { worker: name, task: { emit, signal: task.signal, env }, idle };
     const answer = await answerRequest(workspace, request, worker);
@@ -116,7 +126,9 @@ async function answerRequest(
   { worker, task, idle }: { worker: string; task: JobTask; idle: IdleRunners },
 ): Promise<Answer> {
   try {
-    const result = await runJob(workspace, request.job, { task, runners: new RunnerPool(workspace, idle) });
+    const result = request.edited
+      ? await runTrial(workspace, request, task)
+      : await runJob(workspace, request.job, { task, runners: new RunnerPool(workspace, idle) });
     return { worker, kind: "done", recipeHash: request.job.recipeHash, result };
   } catch (thrown) {
     if (hasCode(thrown, "INTERRUPTED")) throw thrown;
@@ -125,6 +137,20 @@ async function answerRequest(
     const differences = thrown instanceof Refusal ? thrown.differences : [toEasydataError(thrown).message];
     return { worker, kind: "refused", differences };
   }
+}
+
+/** A trial's settings are put in a mirror of the worker's own folder. */
+async function runTrial(workspace: Workspace, { job, edited = {} }: RunRequest, task: JobTask): Promise<JobResult> {
+  const { project } = workspace;
+  using cleanUp = new DisposableStack();
+  cleanUp.defer(takeLease(project.paths.locks));
+  const root = wholeMirror(workspace, cleanUp.adopt(temporaryPath(project.paths.scratch), discard));
+  writeInMirror(root, edited);
+  const inMirror = projectAt(root);
+  shareFolder(project.paths.checkpoints, inMirror.paths.checkpoints);
+  await using mirror = new Workspace({ ...inMirror, mirrorOf: project }, workspace.task, { frozen: true });
+  const runners = cleanUp.adopt(new RunnerPool(mirror), (pool) => pool.close());
+  return await runJob(mirror, job, { task, runners });
 }
 
 async function runJob(

@@ -9,6 +9,7 @@
 import { resolve } from "node:path";
 import { type EasydataError, errorFromJson, failure } from "../../../base/errors.ts";
 import { hexOf } from "../../../base/hash.ts";
+import { unlessEmpty } from "../../../base/json.ts";
 import { allSettledOrThrow, Limiter } from "../../../base/limiter.ts";
 import { isTemporaryOutput } from "../../../graph/graph.ts";
 import { differencesFromHere } from "../../../observe/conclude.ts";
@@ -81,12 +82,16 @@ export class QueueExecutor implements Executor {
     if (!(await this.hasGpusFor(step))) throw new Declined();
     await this.#uploadInputs(step, execution.inputPaths);
     const job = await prepareJob(step, this.#workspace.project.algorithm);
+    const { edited: all = {} } = this.#workspace.project;
+    const edited = unlessEmpty(
+      Object.fromEntries(Object.entries(all).filter(([name]) => !name.startsWith("catalog/"))),
+    );
     // Builds that need the same recipe share one job, unless one of them asks for a run of its own. A recipe
-    // does not tell its secrets.
-    const suffix = execution.exhaustive || step.secrets ? `-${crypto.randomUUID()}` : "";
+    // does not tell its secrets, nor the settings of a trial.
+    const suffix = execution.exhaustive || step.secrets || edited ? `-${crypto.randomUUID()}` : "";
     const submission = {
       id: `r${hexOf(job.recipeHash)}${suffix}`,
-      request: { version: QUEUE_VERSION, job, needs: needsOf(step.step.entry), remote: this.#shared.label },
+      request: { version: QUEUE_VERSION, job, needs: needsOf(step.step.entry), remote: this.#shared.label, edited },
       isUnwanted: execution.isStopping,
       stillHolds: async (earlier: Answer) =>
         (await this.#isDelivered(earlier)) && (await this.#differencesOf(earlier, step)).length === 0,

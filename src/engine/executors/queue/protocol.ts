@@ -16,7 +16,7 @@ export function queueNameFor(gpus: number): string {
  * Raise it with every change to a request or to a job. It is sent as part of the version, which a worker compares
  * before it reads anything else.
  */
-const PROTOCOL = 4;
+const PROTOCOL = 5;
 
 export const QUEUE_VERSION = `${VERSION} (queue protocol ${PROTOCOL})`;
 
@@ -28,6 +28,8 @@ export interface RunRequest {
   needs: Resources;
   /** The requester's shared cache, for a worker that has none set up. */
   remote: string;
+  /** For a trial, the text of each file of settings that it has changed. */
+  edited?: Record<string, string> | undefined;
 }
 
 /** A step that fails is an answer too: to the queue, a job only fails when its workers keep dying. */

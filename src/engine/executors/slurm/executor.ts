@@ -91,6 +91,7 @@ export class SlurmExecutor implements Executor {
       needs: needsOf(step.entry),
       inputPaths: [...execution.inputPaths],
       options: sbatchOptionsOf(project, step),
+      mirrorOf: project.mirrorOf?.root,
     };
     // This build holds the step's lock, so whatever is there for the step was left by a build that has ended.
     for (const folder of JobFolder.ofStep(this.#folder, step.name)) {

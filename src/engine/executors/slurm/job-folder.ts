@@ -23,6 +23,8 @@ export interface SlurmRequest {
   needs: Resources;
   inputPaths: [name: string, path: string][];
   options: SlurmOptions;
+  /** If the project is a mirror, the root of the real one. */
+  mirrorOf?: string | undefined;
 }
 
 export type SlurmAnswer = { node: string } & ({ result: JobResult } | { error: ErrorJson });

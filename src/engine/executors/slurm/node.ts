@@ -2,7 +2,7 @@ import { hostname } from "node:os";
 import { portablePath } from "../../../base/disk/files.ts";
 import { toEasydataError } from "../../../base/disk/system-errors.ts";
 import { errorToJson, failure, throwIfInterrupted } from "../../../base/errors.ts";
-import type { Project } from "../../../catalog/project.ts";
+import { type Project, projectAt } from "../../../catalog/project.ts";
 import type { JobResult, StepSignal } from "../../../steps/job.ts";
 import type { HostCheck } from "../../../steps/kind.ts";
 import type { StepTask } from "../../../steps/runner/runner.ts";
@@ -67,7 +67,8 @@ async function runRequest(project: Project, request: SlurmRequest, task: StepTas
   const emit = (event: EngineEvent): void => {
     if (event.type === "warning") task.emit(event);
   };
-  await using workspace = new Workspace(project, { signal: task.signal, emit }, { frozen: true });
+  const real = request.mirrorOf === undefined ? {} : { mirrorOf: projectAt(request.mirrorOf) };
+  await using workspace = new Workspace({ ...project, ...real }, { signal: task.signal, emit }, { frozen: true });
   using cleanUp = new DisposableStack();
   cleanUp.defer(takeLease(project.paths.locks));
   const runners = cleanUp.adopt(new RunnerPool(workspace), (pool) => pool.close());

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from .._errors import NotFoundError
 
@@ -19,6 +20,7 @@ class Context:
     inputs: the names of the datasets that the function is given, in order.
     params: the values of the step's params.
     seed: the whole number with which `random` and NumPy's global generator were seeded.
+    checkpoint: a folder that outlasts a failure or a kill, until anything that the step uses changes.
     """
 
     __module__ = "edata"
@@ -28,9 +30,10 @@ class Context:
         *,
         outputs: tuple[str, ...],
         inputs: tuple[str, ...],
-        params: Mapping[str, str | int | float],
+        params: Mapping[str, Any],
         seed: int,
         scratch: Path,
+        checkpoint: Path,
         paths: Mapping[str, Path],
         on_progress: Callable[[float], None],
     ) -> None:
@@ -38,6 +41,7 @@ class Context:
         self.inputs = inputs
         self.params = params
         self.seed = seed
+        self.checkpoint = checkpoint
         self._scratch = scratch
         self._paths = paths
         self._on_progress = on_progress

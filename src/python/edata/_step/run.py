@@ -74,6 +74,7 @@ def _run(request: Request, channel: Channel | None) -> None:
         params=request["params"],
         seed=request["seed"],
         scratch=Path(request["scratch"]),
+        checkpoint=Path(request["root"], request["variables"]["EDATA_CHECKPOINT"]),
         paths={**input_paths, **output_paths},
         on_progress=lambda fraction: channel.send(progress=fraction) if channel else None,
     )

@@ -1,9 +1,9 @@
 import { delimiter, resolve } from "node:path";
 import { failure } from "../../../base/errors.ts";
-import { getOwn } from "../../../base/json.ts";
+import { getOwn, type JsonObject } from "../../../base/json.ts";
 import { didYouMean } from "../../../base/suggest.ts";
 import { quotedList } from "../../../base/words.ts";
-import { fillText, type Params } from "../../../graph/params.ts";
+import { fillText, type Params, REFERENCE, textOfParam } from "../../../graph/params.ts";
 import { scriptPositions } from "../../../observe/command-words.ts";
 import { type ExchangedFiles, writeInputList } from "../../exchange/files.ts";
 import { fillPlaceholders, type Placeholder, placeholderIn } from "../../exchange/placeholders.ts";
@@ -30,14 +30,27 @@ export class CommandLine {
   readonly #values: string[] = [];
 
   /** `templates` are the arguments as the step's entry has them. `spelled` are the params as they stand in names. */
-  constructor(templates: readonly string[], { params, spelled = params }: { params: Params; spelled?: Params }) {
+  constructor(
+    templates: readonly string[],
+    {
+      params,
+      spelled = params,
+      references = {},
+    }: { params: Params; spelled?: Params; references?: JsonObject | undefined },
+  ) {
     this.#params = params;
-    const marks = Object.fromEntries(Object.entries(params).map(([key, value]) => [key, this.#mark(String(value))]));
+    const marks = Object.fromEntries(
+      Object.entries(params).map(([key, value]) => [key, this.#mark(textOfParam(value))]),
+    );
     const scripts = scriptPositions(templates);
     this.marked = templates.map((template, i) => {
       const isTheCommandItself = scripts.includes(i) && ONLY_A_PARAM.test(template);
       const withNames = template.replace(NAMED_PLACEHOLDER, (placeholder) => fillText(placeholder, spelled));
-      return fillText(withNames, isTheCommandItself ? params : marks);
+      const withValues = withNames.replace(REFERENCE, (reference) => {
+        const value = getOwn(references, fillText(reference, params));
+        return value === undefined ? reference : this.#mark(textOfParam(value));
+      });
+      return fillText(withValues, isTheCommandItself ? params : marks);
     });
   }
 
@@ -98,11 +111,13 @@ export interface Filling {
   /** For each input that stands for several datasets, their names. */
   gathered: Readonly<Record<string, readonly string[]>>;
   cpus: number;
+  checkpoint: string;
 }
 
 /** The words that a placeholder stands for. */
-function valuesOf({ kind, name }: Placeholder, { files, gathered, cpus }: Filling): string[] {
+function valuesOf({ kind, name }: Placeholder, { files, gathered, cpus, checkpoint }: Filling): string[] {
   if (kind === "cpus") return [String(cpus)];
+  if (kind === "checkpoint") return [checkpoint];
   if (kind !== "inputs") {
     const paths = files[`${kind}s`];
     return [pathOf(paths, `${kind}s`, name ?? (paths.size === 1 ? [...paths.keys()][0] : undefined))];

@@ -5,7 +5,7 @@ import type { JsonObject } from "../../../base/json.ts";
 import { sortKeys, unlessEmpty } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
 import { datasetsOf } from "../../../catalog/schemas/step.ts";
-import { fillText } from "../../../graph/params.ts";
+import { fillText, textOfParam } from "../../../graph/params.ts";
 import type { Step } from "../../../graph/step.ts";
 import {
   checkExchangeKwargs,
@@ -47,9 +47,9 @@ const commandKind: StepKind<CommandPayload> = {
     const { project, files } = context;
     const { step, transformation } = request;
     const { name } = transformation;
-    const kwargs = withTextArgs(transformation.kwargs);
+    const kwargs = withTextArgs(transformation.kwargs, writtenKwargs(request).args);
     const templates = [writtenKwargs(request).args ?? []].flat().map(String);
-    const line = new CommandLine(templates, step);
+    const line = new CommandLine(templates, { ...step, references: transformation.references });
     const gathered = Object.fromEntries(
       step.gathered.map(({ template, members }) => [fillText(template, step.spelled), members.map(({ name }) => name)]),
     );
@@ -79,6 +79,7 @@ const commandKind: StepKind<CommandPayload> = {
       prepare: async () => ({
         templates,
         spelled: step.spelled,
+        references: transformation.references,
         gathered,
         cpus,
         isShell: isShellLine(request),
@@ -139,12 +140,14 @@ function namesOf(files: readonly NamedFile[]): string[] {
 }
 
 /** A param that is a whole argument keeps its type when it is filled in, and a program takes only text. */
-function withTextArgs(kwargs: JsonObject): JsonObject {
+function withTextArgs(kwargs: JsonObject, written: unknown): JsonObject {
   const { args } = kwargs;
   if (!Array.isArray(args)) return kwargs;
   return {
     ...kwargs,
-    args: args.map((arg) => (typeof arg === "number" || typeof arg === "boolean" ? String(arg) : arg)),
+    args: args.map((arg, i) =>
+      typeof arg !== "object" || (Array.isArray(written) && typeof written[i] === "string") ? textOfParam(arg) : arg,
+    ),
   };
 }
 

@@ -11,12 +11,19 @@ import { isScriptPath } from "../../../observe/command-words.ts";
 import type { Journal } from "../../../observe/journal.ts";
 import { variablesNamedIn } from "../../../observe/mention.ts";
 import { observePython } from "../../../observe/python.ts";
-import { type ExchangedFiles, leaveCtrlCToProgram, programEnvironment, writeInputFiles } from "../../exchange/files.ts";
+import {
+  asHandedOver,
+  type ExchangedFiles,
+  leaveCtrlCToProgram,
+  programEnvironment,
+  writeInputFiles,
+} from "../../exchange/files.ts";
 import type { ExchangeKwargs } from "../../exchange/kwargs.ts";
 import { readOutputFiles } from "../../exchange/outputs.ts";
 import { offerToPython } from "../../exchange/python/offer.ts";
 import type { JobFiles } from "../../job.ts";
 import type { RunningStep } from "../../kind.ts";
+import { foldersForPython } from "../../runner/checkpoint.ts";
 import { CommandLine, type Filling, pathOf } from "./command-line.ts";
 import { discardBytecode, interpreterOfCommand, lockFileOf } from "./interpreter.ts";
 import { forgivingSigpipe } from "./quote.ts";
@@ -30,13 +37,15 @@ interface CommandKwargs extends ExchangeKwargs {
 }
 
 /** What inspecting a command found out. The files are those that its arguments name, as the recipe spells them. */
-export interface CommandPayload extends Omit<Filling, "files"> {
+export interface CommandPayload extends Omit<Filling, "files" | "checkpoint"> {
   /** It is what an entry's `shell` is short for. */
   isShell: boolean;
   /** The arguments as the step's entry has them. */
   templates: string[];
   /** The step's params as they stand in the names of datasets. */
   spelled: Params;
+  /** The values of the keys and families that the arguments refer to. */
+  references: JsonObject | undefined;
   /** The arguments with the params filled in, but not the paths. */
   args: string[];
   code: string[];
@@ -71,10 +80,10 @@ export async function runCommand(
   const kwargs = given as JsonObject & CommandKwargs;
   using exchanged = await writeInputFiles(running, kwargs, kwargs.stdin ? [] : textsOf(payload, files.root));
   const offer = await offerToPython(running, { kwargs: given });
-  const python = await observePython(observer, { root: files.root, scratch: running.context.scratch });
-  const line = new CommandLine(payload.templates, { params: job.params, spelled: payload.spelled })
+  const python = await observePython(observer, foldersForPython(running));
+  const line = new CommandLine(payload.templates, { ...payload, params: job.params })
     .keepOnPythonPath(python.ownPath)
-    .fillPaths({ ...payload, files: exchanged });
+    .fillPaths({ ...payload, files: exchanged, checkpoint: asHandedOver(files.root, running.context.checkpoint) });
   const args = line.words();
   if (payload.isShell) args.push(forgivingSigpipe(args.pop() ?? ""));
   if (kwargs.mkdir === false) removeEmptyFolders(running);
@@ -86,6 +95,7 @@ export async function runCommand(
     ...offer.env,
   };
   discardBytecode(files.root, [...payload.code, ...Object.keys(job.recipe.files ?? {})]);
+  for (const name of variablesNamedIn(payload.args.join("\n"))) observer.journal.note("variable", name, "own");
   const writtenFiles = new WrittenFiles(running, payload.args);
   try {
     using _ctrlC = leaveCtrlCToProgram(files);
@@ -170,5 +180,4 @@ function noteWhatIsNamed(journal: Journal, { args, code, made }: CommandPayload,
   for (const name of made) noteRead(resolve(root, name));
   const lockFile = lockFileOf(root, args);
   if (lockFile && statIfExists(lockFile)) journal.note("read", lockFile);
-  for (const name of variablesNamedIn(args.join("\n"))) journal.note("variable", name, "own");
 }

@@ -13,6 +13,7 @@ import { readOutputFiles } from "../../exchange/outputs.ts";
 import { cannotStart } from "../../exchange/python/failure.ts";
 import { offerToPython } from "../../exchange/python/offer.ts";
 import type { RunningStep } from "../../kind.ts";
+import { foldersForPython } from "../../runner/checkpoint.ts";
 import type { NotebookKwargs } from "./document.ts";
 import { type Cell, cellName, codeCells, INJECTED_TAG, type Notebook, notebookText } from "./document.ts";
 import { NBCONVERT_CONFIG } from "./nbconvert-config.ts";
@@ -68,9 +69,7 @@ export async function runInJupyter(
     "--ExecutePreprocessor.timeout=-1",
   ];
   const python =
-    notebook.language === "python"
-      ? await observePython(running.observer, { root: files.root, scratch: context.scratch })
-      : undefined;
+    notebook.language === "python" ? await observePython(running.observer, foldersForPython(running)) : undefined;
   const offer = python && (await offerToPython(running, { kwargs: given }));
   const env = {
     ...programEnvironment(exchanged, running, params),

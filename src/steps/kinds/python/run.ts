@@ -23,12 +23,13 @@ import type { Params } from "../../../graph/params.ts";
 import type { Journal } from "../../../observe/journal.ts";
 import { observePython, PythonJournal } from "../../../observe/python.ts";
 import { resultKindOf } from "../../../store/listing.ts";
-import { leaveCtrlCToProgram, numericSeed } from "../../exchange/files.ts";
+import { asHandedOver, leaveCtrlCToProgram, numericSeed } from "../../exchange/files.ts";
 import { cannotStart, endedEarly, type PythonFailure, raisedError } from "../../exchange/python/failure.ts";
 import { offerToPython, type PythonOffer } from "../../exchange/python/offer.ts";
 import { readParcel, type SentDataset } from "../../exchange/python/parcel.ts";
 import type { Action } from "../../job.ts";
 import type { RunningStep } from "../../kind.ts";
+import { foldersForPython } from "../../runner/checkpoint.ts";
 import { type Flow, nextFlow } from "../../runner/flow.ts";
 import type { Ending } from "./server.ts";
 import { type Launch, runPython } from "./server.ts";
@@ -63,12 +64,16 @@ export async function runFunction(action: Action<PythonProgram>, running: Runnin
   const interpreter = findInterpreter(projectAt(running.files.root));
   if (!interpreter.exists) throw cannotStart(interpreter, "there is no such program");
   const { files, observer } = running;
-  const python = await observePython(observer, { root: files.root, scratch: running.context.scratch });
+  const python = await observePython(observer, foldersForPython(running));
   const offer = await offerToPython(running, action);
   const { EDATA_OBSERVE_JOURNAL, ...ofServer } = python.env;
   const request = requestFor(action, running, {
     folder: offer.folder,
-    variables: { EDATA_OBSERVE_JOURNAL, ...offer.env },
+    variables: {
+      EDATA_OBSERVE_JOURNAL,
+      EDATA_CHECKPOINT: asHandedOver(files.root, running.context.checkpoint),
+      ...offer.env,
+    },
   });
   const launch = {
     program: interpreter.program,

@@ -8,6 +8,7 @@ import { hasLitterName, isInSystemFolder } from "../../../observe/never-counted.
 import { liesIn } from "../../../observe/places.ts";
 import type { PythonEntry, PythonJournal } from "../../../observe/python.ts";
 import type { RunningStep } from "../../kind.ts";
+import { noteForCheckpoint } from "../../runner/checkpoint.ts";
 
 /** The most memory that a runner keeps for packages which its last step did not import. */
 const MOST_IDLE_BYTES = 512 * 2 ** 20;
@@ -132,14 +133,14 @@ class Server {
         const entries = [...seen, ...aheadJournal.entries()].filter((entry) => !isOfThisStep(entry));
         this.#levels.set(message.imported.join(" "), { entries, bytes: message.bytes });
         truncateSync(aheadJournal.path);
-        this.#send({ requestPath: path });
+        this.#ask(path, running);
       }
     };
     this.#child.ref();
     if (this.#levels.size > 0) {
       // What the system has seen so far is this step's alone.
       observer.journal.addAll(observer.takeReport());
-      this.#send({ requestPath: path });
+      this.#ask(path, running);
     }
     const { ranAfter, ...ending } = await Promise.race([answered.promise, endingOf(this.#child)]);
     // A runner is used again only if nothing keeps its event loop alive.
@@ -152,6 +153,16 @@ class Server {
 
   close(): void {
     this.#child.kill("SIGKILL");
+  }
+
+  /** The step may be killed before it says which levels it ran after, so its checkpoint rests on them all. */
+  #ask(requestPath: string, { files }: RunningStep): void {
+    const counts = ([kind, subject]: PythonEntry): boolean => kind === "preloaded" || liesIn(files.root, subject);
+    noteForCheckpoint(
+      files,
+      [...this.#levels.values()].flatMap(({ entries }) => entries.filter(counts)),
+    );
+    this.#send({ requestPath });
   }
 
   #send(message: object): void {

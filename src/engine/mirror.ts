@@ -1,29 +1,28 @@
-// A second workspace, in which steps run without a trace in the first. `debug` and `verify --reproduce` use one.
+// A second workspace, in which steps run without a trace in the first. `debug`, `verify --reproduce` and `try` use one.
 
-import { constants, copyFileSync, cpSync } from "node:fs";
-import { basename, dirname, join, relative } from "node:path";
-import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
-import { isInside, namesIn, realPath, statIfExists, upwardsFrom } from "../../base/disk/files.ts";
-import { mirrorFolder } from "../../base/disk/mirror.ts";
-import { isForbidden } from "../../base/disk/system-errors.ts";
-import type { Project } from "../../catalog/project.ts";
-import { shownPath } from "../../catalog/project.ts";
-import { stateAt } from "../../observe/journal.ts";
-import { filesAt, unlockFolders } from "../../store/disk-files.ts";
-import type { DatasetRef } from "../../store/store.ts";
-import { findResult } from "../lookups.ts";
-import { outputPathsOf } from "../outputs/output-paths.ts";
-import { OutputPlace } from "../outputs/output-place.ts";
-import { setAside } from "../outputs/set-aside.ts";
-import { openResult } from "../results.ts";
-import { Workspace } from "../workspace.ts";
+import { constants, copyFileSync, cpSync, mkdirSync, realpathSync, unlinkSync, writeFileSync } from "node:fs";
+import { basename, dirname, join, relative, resolve } from "node:path";
+import { discard, inFolder, temporaryPath, writeAtomic } from "../base/disk/atomic.ts";
+import { isInside, namesIn, portablePath, realPath, remove, statIfExists, upwardsFrom } from "../base/disk/files.ts";
+import { FOLDERS_ABOVE, mirrorFolder } from "../base/disk/mirror.ts";
+import { isForbidden } from "../base/disk/system-errors.ts";
+import { type EasydataError, failure } from "../base/errors.ts";
+import { type Project, projectAt, shownPath } from "../catalog/project.ts";
+import { stateAt } from "../observe/journal.ts";
+import { resultFilesIn } from "../store/cache-folder.ts";
+import { filesAt, lstatIfExists, unlockFolders } from "../store/disk-files.ts";
+import { shareIndex } from "../store/index.ts";
+import type { DatasetRef } from "../store/store.ts";
+import { findResult } from "./lookups.ts";
+import { outputPathsOf } from "./outputs/output-paths.ts";
+import { OutputPlace } from "./outputs/output-place.ts";
+import { setAside } from "./outputs/set-aside.ts";
+import { openResult } from "./results.ts";
+import { Workspace } from "./workspace.ts";
 
 /** Anything larger than this, or a folder with more entries, is data and not code. A link will do for it. */
 const LARGEST_COPY_BYTES = 2 ** 20;
 const MOST_COPIED_ENTRIES = 500;
-
-/** So that "../shared" leads where it does from the project, this many folders above it are mirrored too. */
-const FOLDERS_ABOVE = 3;
 
 /**
  * Calls `work` with a workspace in which steps can run without a trace: it has a cache of its own, writes no pin, and
@@ -102,7 +101,9 @@ function mirrorProject({ project, outputPaths }: Workspace, folder: string): Pro
   });
   for (const parent of above.filter(isSmallAndOpen)) mirrorFolder(parent, imageOf(parent), () => "link");
   // What this machine remembers of files and outputs is about the real ones.
-  const own = Object.fromEntries(["cache", "processed", "index", "displaced"].map((key) => [key, join(folder, key)]));
+  const own = Object.fromEntries(
+    ["cache", "processed", "index", "displaced", "checkpoints"].map((key) => [key, join(folder, key)]),
+  );
   return { ...project, root, mirrorOf: project, paths: { ...paths, ...own, code: join(root, "src", "user") } };
 }
 
@@ -113,4 +114,68 @@ function isSmallAndOpen(folder: string): boolean {
     if (isForbidden(error)) return false;
     throw error;
   }
+}
+
+/**
+ * A mirror that is a whole project on disk, so that a Slurm job can open it. It has its own catalog and outputs, and
+ * shares the cache and most of the index with the project. Gives its root.
+ */
+export function wholeMirror(workspace: Workspace, folder: string): string {
+  const { root: realRoot, paths, config } = workspace.project;
+  const { root } = mirrorProject(workspace, folder);
+  const catalog = join(root, "catalog");
+  discard(catalog);
+  mkdirSync(catalog);
+  if (statIfExists(paths.catalog)) cpSync(paths.catalog, catalog, { recursive: true, dereference: true });
+  const inMirror = (path: string, otherwise: string): string =>
+    isInside(realRoot, path) ? portablePath(realRoot, path) : otherwise;
+  const ownPaths = {
+    data_path: inMirror(paths.data, "data"),
+    raw_data_path: inMirror(paths.raw, paths.raw),
+    interim_data_path: inMirror(paths.interim, "data/interim"),
+    processed_data_path: inMirror(paths.processed, "data/processed"),
+    cache_path: paths.cache,
+  };
+  writeFileSync(join(catalog, "config.local.json"), JSON.stringify({ ...config, paths: ownPaths }), { mode: 0o600 });
+  const own = projectAt(root).paths;
+  for (const each of [own.interim, own.processed, join(root, "data/interim")]) makeOwn(root, each);
+  const { index, locks, logs, scratch, downloads, slurm, checkpoints, displaced } = own;
+  for (const each of [index, locks, logs, scratch, downloads, slurm, checkpoints, displaced]) discard(each);
+  for (const copy of [...resultFilesIn(own.processed).values()].flat()) remove(copy);
+  shareIndex(paths.index, index);
+  return root;
+}
+
+/** Gives some of its files another text. */
+export function writeInMirror(root: string, texts: Readonly<Record<string, string>>): void {
+  for (const [name, text] of Object.entries(texts)) {
+    const path = resolve(root, name);
+    // The names may have come from another machine.
+    if (!isInside(root, path)) throw failure("BAD_USAGE", `${name} is not in the project`);
+    makeOwn(root, dirname(path));
+    // It may be a link, which a write would follow.
+    remove(path);
+    writeAtomic(path, text);
+  }
+}
+
+/** Turns the links on the way to a folder into folders of links, so that nothing that is put there reaches the project. */
+function makeOwn(root: string, folder: string): void {
+  for (const path of upwardsFrom(folder)
+    .filter((each) => isInside(root, each))
+    .reverse()) {
+    const target = lstatIfExists(path)?.isSymbolicLink() && realpathSync(path);
+    if (!target) continue;
+    unlinkSync(path);
+    mirrorFolder(target, path, () => "link");
+  }
+  mkdirSync(folder, { recursive: true });
+}
+
+/** The mirror is gone by the time that anyone reads the error. */
+export function nameRealFiles(error: EasydataError, { mirror, root }: { mirror: string; root: string }): void {
+  const real = (text: string): string => text.replaceAll(mirror, () => root);
+  error.message = real(error.message);
+  error.hint &&= real(error.hint);
+  error.location &&= { ...error.location, file: real(error.location.file) };
 }
