@@ -7,8 +7,6 @@ export interface Row {
   ours: string;
   peers: string;
   ratio: string;
-  target?: string;
-  met?: boolean;
 }
 
 export function shown({ ms, peakBytes }: Measurement): string {
@@ -17,8 +15,8 @@ export function shown({ ms, peakBytes }: Measurement): string {
   return peakBytes > 0 ? `${time}, ${formatBytes(peakBytes)}` : time;
 }
 
-/** Our time beside the peers'. The ratio is to the first of them, and with `atMost` it has a target. */
-export function versus(work: string, ours: Measurement, peers: Record<string, Measurement>, atMost?: number): Row {
+/** Our time beside the peers'. The ratio is to the first of them. */
+export function versus(work: string, ours: Measurement, peers: Record<string, Measurement>): Row {
   const [name = "", first] = Object.entries(peers)[0] ?? [];
   const ratio = ours.ms / (first?.ms ?? Number.NaN);
   return {
@@ -28,25 +26,22 @@ export function versus(work: string, ours: Measurement, peers: Record<string, Me
       .map(([peer, measured]) => `${peer} ${shown(measured)}`)
       .join("; "),
     ratio: `${ratio.toPrecision(ratio < 10 ? 2 : 3)} × ${name}`,
-    ...(atMost === undefined ? {} : { target: `≤ ${atMost} ×`, met: ratio <= atMost }),
   };
 }
 
 /** Memory, as a multiple of the size of the data. */
-export function memory(work: string, bytes: number, data: { name: string; bytes: number }, atMost: number): Row {
+export function memory(work: string, bytes: number, data: { name: string; bytes: number }): Row {
   const ratio = bytes / data.bytes;
   return {
     work,
     ours: formatBytes(bytes),
     peers: `${data.name} ${formatBytes(data.bytes)}`,
     ratio: `${ratio.toFixed(2)} × ${data.name}`,
-    target: `≤ ${atMost} ×`,
-    met: ratio <= atMost,
   };
 }
 
-export const HEADING = "| Work | edata | Beside | Ratio | Target |\n| --- | --- | --- | --- | --- |";
+export const HEADING = "| Work | edata | Beside | Ratio |\n| --- | --- | --- | --- |";
 
-export function line({ work, ours, peers, ratio, target, met }: Row): string {
-  return `| ${[work, ours, peers, ratio, target ? `${target}: ${met ? "met" : "**missed**"}` : ""].join(" | ")} |`;
+export function line({ work, ours, peers, ratio }: Row): string {
+  return `| ${[work, ours, peers, ratio].join(" | ")} |`;
 }

@@ -14,8 +14,10 @@ export const PYTHON = peer("python");
 
 const base = mkdtempSync(join(tmpdir(), "edata-bench-"));
 
+/** KEEP_FOLDERS=1 leaves the projects, so that a slow one can be profiled. */
 export function removeFolders(): void {
-  rmSync(base, { recursive: true, force: true });
+  if (process.env.KEEP_FOLDERS) console.error(`The projects are in ${base}`);
+  else rmSync(base, { recursive: true, force: true });
 }
 
 /** A new folder with these files. Anything but text is written as JSON. */

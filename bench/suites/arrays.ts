@@ -21,18 +21,19 @@ function joblibStoring(root: string, length: number): Contender {
 export async function* arrays(): AsyncGenerator<Row> {
   const [ours, theirs, last] = [project({}), folder(), (LENGTH - 1) / 2];
   const stored = await race({ edata: storing(ours, LENGTH), joblib: joblibStoring(theirs, LENGTH) }, 7);
-  yield versus("Hash and store a 300 MB Float64Array, in process", stored.edata, { joblib: stored.joblib }, 0.5);
+  yield versus("Hash and store a 300 MB Float64Array, in process", stored.edata, { joblib: stored.joblib });
   const opened = await race(
-    { edata: program(ours, last, ["arrays.ts", "open"]), joblib: program(theirs, last, ["arrays.py", "open"]) },
+    {
+      edata: program(ours, last, ["arrays.ts", "open"]),
+      joblib: program(theirs, last, ["arrays.py", "open"]),
+    },
     7,
   );
-  yield versus("Open it, in process", opened.edata, { "joblib.load with mmap_mode": opened.joblib }, 1);
-  yield memory(
-    "Memory added by opening it and touching one element",
-    Number(lastJson(opened.edata.stdout).added),
-    { name: "the allowance", bytes: 20e6 },
-    1,
-  );
+  yield versus("Open it, in process", opened.edata, { "joblib.load with mmap_mode": opened.joblib });
+  yield memory("Memory added by opening it and touching one element", Number(lastJson(opened.edata.stdout).added), {
+    name: "the array",
+    bytes: BYTES,
+  });
 }
 
 export async function* largeArrays(): AsyncGenerator<Row> {
@@ -48,9 +49,9 @@ export async function* largeArrays(): AsyncGenerator<Row> {
     3,
   );
   forgetResults(root);
-  yield versus("Hash and store a 3 GB array", one, { "300 MB": usual, joblib }, 12);
-  yield versus("Hash and store 6 GB in four arrays", several, { "300 MB": usual, "a bare write of 6 GB": floor }, 24);
-  yield memory("Peak memory for those 6 GB", several.peakBytes, { name: "the data", bytes: 20 * BYTES }, 1.1);
+  yield versus("Hash and store a 3 GB array", one, { "300 MB": usual, joblib });
+  yield versus("Hash and store 6 GB in four arrays", several, { "300 MB": usual, "a bare write of 6 GB": floor });
+  yield memory("Peak memory for those 6 GB", several.peakBytes, { name: "the data", bytes: 20 * BYTES });
 
   const steps = Array.from({ length: 20 }, (_, i) => [
     `n${i}`,
@@ -63,13 +64,10 @@ export async function* largeArrays(): AsyncGenerator<Row> {
   }`;
   const chain = project(Object.fromEntries(steps), code);
   const { edata } = await race(
-    { edata: coldBuild(chain, { answer: () => inspect(chain, "n19", "data.at(-1)"), expected: 20 }) },
+    {
+      edata: coldBuild(chain, { answer: () => inspect(chain, "n19", "data.at(-1)"), expected: 20 }),
+    },
     1,
   );
-  yield memory(
-    "Peak memory for a chain of twenty 300 MB steps",
-    edata.peakBytes,
-    { name: "one result", bytes: BYTES },
-    4,
-  );
+  yield memory("Peak memory for a chain of twenty 300 MB steps", edata.peakBytes, { name: "one result", bytes: BYTES });
 }

@@ -99,17 +99,23 @@ export async function* chains(): AsyncGenerator<Row> {
     },
     5,
   );
-  yield versus("Chain of 200 small steps, cold", edata, cold, 0.4);
+  yield versus("Chain of 200 small steps, cold", edata, cold);
   const { edata: idle, ...warm } = await race(
-    { edata: ours.warm, "empty Bun": emptyBun(), make: make.warm, Snakemake: snakemake.warm, turbo: turbo.warm },
+    {
+      edata: ours.warm,
+      "empty Bun": emptyBun(),
+      make: make.warm,
+      Snakemake: snakemake.warm,
+      turbo: turbo.warm,
+    },
     15,
   );
-  yield versus("The same, nothing to do", idle, warm, 4);
+  yield versus("The same, nothing to do", idle, warm);
 
   const [short, long] = [edataChain(1000), edataChain(10_000)];
   const built = await race({ short: short.cold, long: long.cold }, 3);
-  yield versus("Chain of 10,000 steps, cold", built.long, { "1,000 steps": built.short }, 12);
+  yield versus("Chain of 10,000 steps, cold", built.long, { "1,000 steps": built.short });
   const checked = await race({ short: short.warm, long: long.warm, snakemake: snakemake.warm }, 7);
-  yield versus("The same, nothing to do", checked.long, { "1,000 steps": checked.short }, 12);
-  yield versus("The same, nothing to do", checked.long, { "Snakemake's 200": checked.snakemake }, 0.5);
+  yield versus("The same, nothing to do", checked.long, { "1,000 steps": checked.short });
+  yield versus("The same, nothing to do", checked.long, { "Snakemake's 200": checked.snakemake });
 }

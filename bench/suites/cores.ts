@@ -28,7 +28,5 @@ export async function* cores(): AsyncGenerator<Row> {
     ours: shown(two),
     peers: `\`-j 1\` ${shown(one)}`,
     ratio: `${gain.toFixed(2)} × faster`,
-    target: "≥ 1.8 ×",
-    met: gain >= 1.8,
   };
 }

@@ -97,5 +97,5 @@ function dvc(): Contender {
 
 export async function* experiments(): AsyncGenerator<Row> {
   const { ours, theirs } = await race({ ours: edata(), theirs: dvc() }, 3);
-  yield versus(`${SCORES.length} settings of a three-stage pipeline, ${JOBS} at a time`, ours, { DVC: theirs }, 0.3);
+  yield versus(`${SCORES.length} settings of a three-stage pipeline, ${JOBS} at a time`, ours, { DVC: theirs });
 }

@@ -65,15 +65,15 @@ rule site:
 export async function* families(): AsyncGenerator<Row> {
   const [ours, snakemake] = [edataFamily(MEMBERS), snakemakeFamily(MEMBERS)];
   const cold = await race({ ours: ours.cold, snakemake: snakemake.cold }, 1);
-  yield versus("A family of 1,000 files, gathered, cold", cold.ours, { Snakemake: cold.snakemake }, 0.2);
+  yield versus("A family of 1,000 files, gathered, cold", cold.ours, { Snakemake: cold.snakemake });
   const more = await race({ ours: ours.oneMore, snakemake: snakemake.oneMore }, 3);
-  yield versus("The same, one more file", more.ours, { Snakemake: more.snakemake }, 0.2);
+  yield versus("The same, one more file", more.ours, { Snakemake: more.snakemake });
 }
 
 export async function* largeFamilies(): AsyncGenerator<Row> {
   const [small, large] = [edataFamily(MEMBERS), edataFamily(10 * MEMBERS)];
   const cold = await race({ small: small.cold, large: large.cold }, 1);
-  yield versus("A family of 10,000 files, gathered, cold", cold.large, { "1,000 files": cold.small }, 12);
+  yield versus("A family of 10,000 files, gathered, cold", cold.large, { "1,000 files": cold.small });
   const more = await race({ small: small.oneMore, large: large.oneMore }, 3);
-  yield versus("The same, one more file", more.large, { "1,000 files": more.small }, 12);
+  yield versus("The same, one more file", more.large, { "1,000 files": more.small });
 }

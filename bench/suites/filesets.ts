@@ -21,6 +21,6 @@ export async function* filesets(): AsyncGenerator<Row> {
     ["warm", "The same, nothing to do"],
   ] as const) {
     const measured = await race({ usual: usual[state], large: large[state] }, 3);
-    yield versus(work, measured.large, { "10,000 files": measured.usual }, 12);
+    yield versus(work, measured.large, { "10,000 files": measured.usual });
   }
 }

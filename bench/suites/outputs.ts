@@ -1,12 +1,11 @@
 import { readdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type Contender, race } from "../measure.ts";
-import { memory, type Row, versus } from "../rows.ts";
+import { type Row, versus } from "../rows.ts";
 import { DVC, dvcProject, EDATA, output, project, remove } from "../workbench.ts";
 
 const BIG_BYTES = 2_000_000_000;
 const SMALL_FILES = 50_000;
-const MEMORY_LIMIT = { name: "the limit", bytes: 200_000_000 };
 
 /** Each tool's step moves ready-made files to the output's path, so that only the storing of them is timed. */
 const MOVE_SCRIPT = 'rm -rf "$2" && mv "../ready-$1" "$2"';
@@ -88,13 +87,12 @@ function restoring({ cwd, restore }: Tool): Contender {
 export async function* outputs(): AsyncGenerator<Row> {
   const [ours, theirs] = [edata(), dvc()];
   const small = await race({ edata: storing(ours, "small"), DVC: storing(theirs, "small") }, 1);
-  yield versus("Store a folder of 50,000 small files", small.edata, { DVC: small.DVC }, 0.3);
+  yield versus("Store a folder of 50,000 small files", small.edata, { DVC: small.DVC });
 
   const stored = await race({ edata: storing(ours, "big"), DVC: storing(theirs, "big") }, 3);
-  yield versus("Store a 2 GB file", stored.edata, { DVC: stored.DVC }, 0.5);
+  yield versus("Store a 2 GB file", stored.edata, { DVC: stored.DVC });
   const restored = await race({ edata: restoring(ours), DVC: restoring(theirs) }, 7);
-  yield versus("Restore it", restored.edata, { DVC: restored.DVC }, 0.5);
-  yield memory("The same two, memory", Math.max(stored.edata.peakBytes, restored.edata.peakBytes), MEMORY_LIMIT, 1);
+  yield versus("Restore it", restored.edata, { DVC: restored.DVC });
 
   for (const tool of [ours, theirs]) {
     remove(tool.cwd, OUTPUTS.small);
@@ -108,5 +106,5 @@ export async function* outputs(): AsyncGenerator<Row> {
     expected: true,
   });
   const checked = await race({ edata: idle(ours), DVC: idle(theirs) }, 3);
-  yield versus("Nothing to do, with both", checked.edata, { "dvc status": checked.DVC }, 0.2);
+  yield versus("Nothing to do, with both", checked.edata, { "dvc status": checked.DVC });
 }

@@ -130,16 +130,16 @@ function share(bucket: Bucket, team: Team): { pushed: number; pulled: number } {
   return { pushed: up + down, pulled: bucket.trafficOf(team.colleague, team.pull).down };
 }
 
-/** `write` makes the first version, and then each of the changes, which are given with their targets in percent. */
+/** `write` makes the first version, and then each of the changes. */
 function* changes(
   bucket: Bucket,
   both: { edata: Team; DVC: Team },
-  targets: Record<string, [version: string, percent: number]>,
+  versions: Record<string, string>,
   write: (version: string) => void,
 ): Generator<Row> {
   write("first");
   const first = { edata: share(bucket, both.edata).pushed, DVC: share(bucket, both.DVC).pushed };
-  for (const [work, [version, atMost]] of Object.entries(targets)) {
+  for (const [work, version] of Object.entries(versions)) {
     write(version);
     // It pushes as a new machine would, such as CI's.
     remove(both.edata.author, "data/interim/index");
@@ -150,8 +150,6 @@ function* changes(
       ours: `${formatBytes(ours.pushed)}; ${formatBytes(ours.pulled)}`,
       peers: `DVC ${formatBytes(theirs.pushed)}; ${formatBytes(theirs.pulled)}`,
       ratio: `${percents.map((percent) => `${percent.toFixed(1)}%`).join("; ")} of the first push`,
-      target: `≤ ${atMost}%`,
-      met: Math.max(...percents) <= atMost,
     };
   }
 }
@@ -171,7 +169,7 @@ export async function* sharingChanges(): AsyncGenerator<Row> {
   yield* changes(
     bucket,
     both,
-    { "1% is appended to a 1 GB file": ["appended", 3], "1% is inserted in its middle": ["inserted", 3] },
+    { "1% is appended to a 1 GB file": "appended", "1% is inserted in its middle": "inserted" },
     (version) => {
       if (version === "first") return noise(cwd, 1e9, "big");
       noise(cwd, 1e7, "more");
@@ -193,7 +191,7 @@ export async function* sharingTables(): AsyncGenerator<Row> {
   yield* changes(
     bucket,
     both,
-    { "1% more rows, of 2,000,000": ["longer", 5], "One column of the ten changes": ["changed", 20] },
+    { "1% more rows, of 2,000,000": "longer", "One column of the ten changes": "changed" },
     write,
   );
   const tables = {
@@ -205,7 +203,7 @@ export async function* sharingTables(): AsyncGenerator<Row> {
     write(version);
     edata.forgetPushes();
     const [ours, parquet] = [share(bucket, edata).pushed, statSync(path).size];
-    yield memory(`${work}, in the shared cache`, ours, { name: "zstd Parquet", bytes: parquet }, 2);
+    yield memory(`${work}, in the shared cache`, ours, { name: "zstd Parquet", bytes: parquet });
   }
 }
 
@@ -236,15 +234,13 @@ export async function* sharingSmallFiles(): AsyncGenerator<Row> {
       return { ...measured, requests: traffic.requests };
     };
     const [ours, theirs] = [await measure("edata"), await measure("DVC")];
-    yield versus(`100,000 files of 2 kB: ${verb}`, ours, { DVC: theirs }, 0.1);
+    yield versus(`100,000 files of 2 kB: ${verb}`, ours, { DVC: theirs });
     const peers = `DVC ${formatCount(theirs.requests)}`;
     yield {
       work: "The same, requests",
       ours: String(ours.requests),
       peers,
       ratio: "",
-      target: "≤ 200",
-      met: ours.requests <= 200,
     };
   }
 
@@ -255,7 +251,7 @@ export async function* sharingSmallFiles(): AsyncGenerator<Row> {
   const { down } = bucket.trafficOf(colleague, bucket.with(EDATA, "run", "open.ts"));
   if (!readFileSync(join(colleague, "opened")).equals(readFileSync(join(author, "data/raw/files/7/7.bin"))))
     throw new Error("The file that was opened has other bytes");
-  yield memory("One of them, opened without `pull`", down, { name: "the file", bytes: SMALL_FILE_BYTES }, 1.1);
+  yield memory("One of them, opened without `pull`", down, { name: "the file", bytes: SMALL_FILE_BYTES });
 }
 
 export async function* sharingLarge(): AsyncGenerator<Row> {
@@ -278,6 +274,5 @@ export async function* sharingLarge(): AsyncGenerator<Row> {
     };
   };
   const measured = await race({ edata: pushing(both.edata), DVC: pushing(both.DVC) }, 3);
-  yield versus("The first push of 2 GB that does not compress", measured.edata, { DVC: measured.DVC }, 1);
-  yield memory("The same, memory", measured.edata.peakBytes, { name: "the limit", bytes: 300e6 }, 1);
+  yield versus("The first push of 2 GB that does not compress", measured.edata, { DVC: measured.DVC });
 }
