@@ -9,8 +9,8 @@ export type { State };
 
 export interface Picture {
   name: string;
-  /** A `data:` URL. */
-  url: string;
+  /** A `data:` URL, unless it was left out. */
+  url?: string;
 }
 
 export interface DatasetNode {
@@ -23,11 +23,13 @@ export interface DatasetNode {
   /** Of each attribute. Only for the page, and only where the dataset is at hand. */
   outlines?: Record<string, Outline> | undefined;
   /** The first rows of `data` as text, where it has rows. Only for the page. */
-  sample?: { columns: string[]; rows: string[][] } | undefined;
+  sample?: { columns: string[]; rows: string[][]; rowCount: number; columnCount: number } | undefined;
   /** What it takes on disk, in words, and the files of it that are pictures. Only for the page. */
   size?: string;
   pictures?: Picture[];
-  picturesLeftOut?: number;
+  /** What is left out of those or out of date, and what is wrong with the dataset itself. Only for the page. */
+  caveat?: string | undefined;
+  error?: string | undefined;
   /** Where it stands for one output of a whole family: those datasets, and their number and states in words. */
   members?: DatasetNode[];
   count?: string;

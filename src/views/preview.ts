@@ -54,11 +54,13 @@ export function renderPreview(dataset: AnyDataset, options: PreviewOptions): str
 
 /** The first rows as text, for the page of the graph. */
 export function sampleOf(value: unknown): DatasetNode["sample"] {
-  const columns = headOf(value, { rows: 5, columns: 40 })?.columns ?? [];
+  const { columns = [], rowCount = 0, columnCount = 0 } = headOf(value, { rows: 5, columns: 40 }) ?? {};
   if (!columns[0]?.cells.length) return undefined;
   return {
     columns: columns.map(({ name }) => name),
     rows: columns[0].cells.map((_, row) => columns.map(({ cells }) => valueText(cells[row]))),
+    rowCount,
+    columnCount,
   };
 }
 

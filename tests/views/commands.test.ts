@@ -105,7 +105,7 @@ test("diff knows a new dataset, and refuses a wrong revision, key or format", as
 
 test("the page of a project holds its styles, script, descriptions and first rows", async () => {
   const { stdout } = await (await committed()).ok("graph", "--html");
-  const { vertices } = JSON.parse(/<script id="graph"[^>]*>(.*?)<\/script>/s.exec(stdout)[1]);
+  const { vertices } = JSON.parse(/<script id="data"[^>]*>(.*?)<\/script>/s.exec(stdout)[1]);
   const node = vertices.find(({ name }) => name === "cities");
   expect([node.descr, node.sample.rows[0]]).toEqual([HOSTILE, ["1", "Oslo", "700"]]);
   expect(stdout).toContain("function createCamera");

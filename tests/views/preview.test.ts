@@ -86,6 +86,8 @@ test("a sample is the first rows as text", () => {
       ["東京", "14000000", "1868-09-03"],
       ["Oslo", "null", "null"],
     ],
+    rowCount: 2,
+    columnCount: 3,
   });
   expect(sampleOf(7)).toBeUndefined();
 });

@@ -115,9 +115,10 @@ export default class GraphCommand extends EdataCommand {
         return renderMermaid(fold(model));
       }
       case "html": {
-        const { renderPage } = await import("../../views/html/page.ts");
+        const { renderGraphPage } = await import("../../views/html/graph.ts");
         const { withContents } = await import("../report/graph-contents.ts");
-        return renderPage(fold(withContents(model, plan, store.blobs)), { title: basename(project.root) });
+        const about = { title: basename(project.root), names: this.names };
+        return renderGraphPage(fold(withContents(model, plan, store.blobs)), about);
       }
       case "tree": {
         const { renderTree } = await import("../../views/graph-text.ts");

@@ -1,52 +1,47 @@
-const MARGIN = 56;
+const MARGIN = 12;
 const CLOSEST = 3;
 const READABLE = 0.7;
 /** A press that moves less than this many pixels is a click. */
 const SLACK = 4;
 
 /** Pans and zooms `world` inside `canvas`, by mouse, wheel, touch or call. */
-export function createCamera(canvas, world, size) {
-  let [x, y, scale] = [0, 0, 1];
-  const box = () => canvas.getBoundingClientRect();
-  const apply = () => {
-    world.setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
-    canvas.classList.toggle("far", scale < 0.3);
-  };
-  const fittingScale = () => {
-    const room = (length) => Math.max(length - 2 * MARGIN, length / 2);
-    return Math.min(room(box().width) / size.width, room(box().height) / size.height, 1.2);
-  };
-  const centreOn = (point) => {
-    x = box().width / 2 - point.x * scale;
-    y = box().height / 2 - point.y * scale;
-    apply();
-  };
-  const zoom = (factor, about = { x: box().width / 2, y: box().height / 2 }) => {
-    const next = Math.min(CLOSEST, Math.max(fittingScale() / 2, scale * factor));
-    x = about.x - ((about.x - x) * next) / scale;
-    y = about.y - ((about.y - y) * next) / scale;
-    scale = next;
-    apply();
-  };
+export function createCamera(canvas, world, onMove) {
+  let [x, y, scale, farthest] = [0, 0, 1, 0.1];
+  const size = () => ({ x: canvas.clientWidth, y: canvas.clientHeight });
+  const room = (axis) => Math.max(size()[axis] - 2 * MARGIN, size()[axis] / 2);
+  const scaleFor = (box) => Math.min(room("x") / box.width, room("y") / box.height, 1.2);
   const pan = (dx, dy) => {
     x += dx;
     y += dy;
-    apply();
+    world.setAttribute("transform", `translate(${x} ${y}) scale(${scale})`);
+    canvas.classList.toggle("far", scale < 0.3);
+    const { x: width, y: height } = size();
+    const within = (at, extent, length) => at >= extent / 2 && at <= length - extent / 2;
+    onMove(
+      (box) =>
+        within(x + box.x * scale, box.width * scale, width) && within(y + box.y * scale, box.height * scale, height),
+    );
+  };
+  const zoom = (factor, about = { x: size().x / 2, y: size().y / 2 }) => {
+    const change = Math.min(CLOSEST, Math.max(farthest, scale * factor)) / scale;
+    scale *= change;
+    pan((about.x - x) * (1 - change), (about.y - y) * (1 - change));
   };
   followGestures(canvas, { pan, zoom });
   return {
     zoom,
-    fit() {
-      scale = fittingScale();
-      centreOn({ x: size.width / 2, y: size.height / 2 });
-    },
-    /** Moves only where the point is out of sight or too small to read. */
-    reveal(point) {
-      const within = (at, length) => at > MARGIN && at < length - MARGIN;
-      const seen = within(x + point.x * scale, box().width) && within(y + point.y * scale, box().height);
-      if (seen && scale >= READABLE) return;
-      scale = Math.max(scale, READABLE + 0.15);
-      centreOn(point);
+    scaleFor,
+    canRead: (box) => scaleFor(box) >= READABLE,
+    /** Shows the whole box. With a `focus`, it shows only as much around that point as can be read. */
+    show(box, focus) {
+      farthest = scaleFor(box) / 2;
+      scale = focus && scaleFor(box) < READABLE ? READABLE + 0.1 : scaleFor(box);
+      const offset = (axis, extent) => {
+        const play = Math.max(0, extent - room(axis) / scale) / 2;
+        const centre = box[axis] + Math.max(-play, Math.min(play, (focus ?? box)[axis] - box[axis]));
+        return size()[axis] / 2 - centre * scale;
+      };
+      pan(offset("x", box.width) - x, offset("y", box.height) - y);
     },
   };
 }

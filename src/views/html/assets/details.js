@@ -1,38 +1,31 @@
+import { counted, data, element, figures, formatCount, quiet } from "./page.js";
+
 const MOST_LINKS = 60;
+const MOST_MEMBERS = 200;
 
-/** An element. Children that are strings become text, never markup. */
-export function element(tag, properties, children = []) {
-  const made = Object.assign(document.createElement(tag), properties);
-  for (const child of children) if (child) made.append(child);
-  return made;
-}
-
-export function formatCount(count) {
-  return count.toLocaleString("en-US");
-}
+const everyStep = data.vertices.flatMap((step) => (step.kind === "step" ? [step, ...(step.members ?? [])] : []));
+const stepsByName = new Map(everyStep.map((step) => [step.name, step]));
 
 /** A button that stands for a dataset or step. */
-export function linkTo(vertex, index) {
-  const key = element("i", { className: `key ${vertex.kind} ${vertex.state}` });
-  const title = `${vertex.kind} ${vertex.name}, ${vertex.state}`;
-  return element("button", { className: "link", value: index, title }, [key, element("span", {}, [vertex.name])]);
+export function linkTo(index) {
+  const { kind, name, state } = data.vertices[index];
+  const key = element("i", { className: `key ${kind} ${state}` });
+  return element("button", { className: "link", value: index, title: `${kind}, ${state}` }, [key, name]);
 }
 
 /** What the panel says of a vertex. `lineage` has the indexes next to it, and all before and after it. */
-export function detailsOf(graph, index, lineage, members) {
-  const vertex = graph.vertices[index];
-  const links = (title, indexes) => {
-    const shown = indexes.slice(0, MOST_LINKS).map((i) => linkTo(graph.vertices[i], i));
-    const rest = indexes.length - shown.length;
-    const more = rest > 0 && element("span", { className: "quiet" }, [`and ${formatCount(rest)} more`]);
-    return shown.length > 0 && section(title, element("div", { className: "links" }, [...shown, more]));
-  };
-  const datasets = (indexes) => indexes.filter((i) => graph.vertices[i].kind === "dataset");
+export function detailsOf(vertex, lineage, filters) {
+  const { kind, name, state, members } = vertex;
+  const links = (title, indexes) => listed(title, indexes, linkTo);
+  const datasets = (indexes) => indexes.filter((i) => data.vertices[i].kind === "dataset");
+  const isCause = ({ kind, state }) => kind === "step" && state !== "current" && state !== "waiting";
+  const causes = lineage.upstream.filter((i) => state === "waiting" && isCause(data.vertices[i]));
+  const cause = (i) => element("p", { className: "prose" }, [linkTo(i), data.vertices[i].reasons.join("\n")]);
   const parts =
-    vertex.kind === "dataset"
+    kind === "dataset"
       ? [
           ...datasetSections(vertex),
-          members,
+          members && memberList(vertex, filters),
           vertex.step === null
             ? prose("Made by", "No step: it was saved with dump().")
             : links("Made by", lineage.before),
@@ -40,76 +33,101 @@ export function detailsOf(graph, index, lineage, members) {
           links("Feeds", datasets(lineage.downstream)),
         ]
       : [
-          prose("Why it is not current", vertex.reasons.join("\n")),
           prose("Datasources", vertex.datasources.join("\n")),
           prose("Transformations", vertex.transformations.join("\n")),
-          members,
+          members && memberList(vertex, filters),
           links("Inputs", lineage.before),
           links("Outputs", lineage.after),
         ];
   const header = element("header", {}, [
     element("button", { id: "close", title: "Close (Esc)", ariaLabel: "Close" }, ["×"]),
-    element("p", { className: "quiet" }, [vertex.members ? `family of ${vertex.kind}s` : vertex.kind]),
-    element("h2", {}, [vertex.name]),
-    element("span", { className: `badge ${vertex.state}` }, [vertex.state]),
-    element("span", { className: "quiet" }, [graph.states[vertex.state].meaning]),
+    quiet(members ? `family of ${kind}s` : kind),
+    element("h2", {}, [name]),
+    element("span", { className: `badge ${state}` }, [state]),
+    element("span", { className: "quiet" }, [data.states[state].meaning]),
   ]);
-  return [header, ...parts.filter(Boolean)];
+  return [header, whyNotCurrent(vertex), listed("Causes upstream", causes, cause), ...parts].filter(Boolean);
 }
 
-/** What the panel says of one member of a family. */
-export function memberSections(kind, member) {
-  if (kind === "dataset") return datasetSections(member);
-  const names = (all) => [...all.slice(0, MOST_LINKS), ...(all.length > MOST_LINKS ? ["…"] : [])].join("\n");
-  return [
-    prose("Why it is not current", member.reasons.join("\n")),
-    prose("Inputs", names(member.inputs)),
-    prose("Outputs", names(member.outputs)),
-  ];
+/** A dataset has the reasons of its step. */
+function whyNotCurrent({ state, step, error, reasons = stepsByName.get(step)?.reasons }) {
+  return state !== "current" && prose("Why it is not current", error ?? reasons?.join("\n"));
 }
 
-function datasetSections(dataset) {
-  const { state, descr, license, members, size, outlines = {}, sample } = dataset;
-  const about = [prose("Description", descr), prose("Licence", license)];
-  if (members) return about;
-  const withoutContents =
-    state === "current"
-      ? 'Left out, to keep the page small. "edata show" tells of this member.'
-      : "Not at hand. Build it to see its columns and first rows.";
+/** A family's members as a list that can be narrowed. */
+function memberList({ kind, members, count }, { query, state }) {
+  const items = element("div", { className: "members" });
+  const input = element("input", { type: "search", placeholder: "Find a member", ariaLabel: "Find a member" });
+  const isUrgent = (member) => member.state !== "current";
+  input.oninput = () => {
+    const wanted = input.value.trim().toLowerCase();
+    const fits = (member) => member.name.toLowerCase().includes(wanted) && (state ?? member.state) === member.state;
+    const fitting = members.filter(fits).sort((a, b) => isUrgent(b) - isUrgent(a));
+    const shown = fitting.slice(0, MOST_MEMBERS).map((member) => memberItem(kind, member));
+    const only = [state && `only ${state}`, wanted && `names with "${wanted}"`].filter(Boolean);
+    const note = [`Showing ${shown.length} of ${formatCount(members.length)}`, ...only].join(", ");
+    items.replaceChildren(shown.length < members.length ? quiet(note) : "", ...shown);
+  };
+  // A search of the page that found some of the members goes on here.
+  if (members.some(({ name }) => name.toLowerCase().includes(query))) input.value = query;
+  input.oninput();
+  return section(count, members.length > 0 && input, items);
+}
+
+function memberItem(kind, member) {
+  const summary = element("summary", {}, [
+    element("i", { className: `key ${kind} ${member.state}` }),
+    member.name,
+    element("span", { className: "quiet" }, [member.state]),
+  ]);
+  const item = element("details", {}, [summary]);
+  const names = (title, all) => listed(title, all, (name) => element("p", {}, [name]));
+  const open = () => {
+    const parts =
+      kind === "dataset" ? datasetSections(member) : [names("Inputs", member.inputs), names("Outputs", member.outputs)];
+    item.append(...[whyNotCurrent(member), ...parts].filter(Boolean));
+  };
+  item.addEventListener("toggle", open, { once: true });
+  return item;
+}
+
+function datasetSections({ descr, license, size, outlines = {}, sample, pictures = [], caveat }) {
   const attributes = Object.entries(outlines).filter(([, { kind }]) => kind !== "undefined");
-  const sizes = attributes.map(([name, outline]) => `${name}: ${sizeText(outline)}`);
   const columns = (outlines.data?.columns ?? []).map(({ name, type }) => [name, type]);
+  const part = (shown, all, word) => (shown < all ? `${shown} of ${counted(all, word)}` : counted(all, word));
+  const corner = ({ rows, columns, rowCount, columnCount }) =>
+    section(
+      `${part(rows.length, rowCount, "row")}, ${part(columns.length, columnCount, "column")}`,
+      grid(columns, rows),
+    );
   return [
-    ...about,
-    gallery(dataset),
-    prose("Size", size),
-    prose("Contents", sizes.join("\n") || withoutContents),
-    columns.length > 0 && section("Columns", grid(["name", "type"], columns)),
-    sample && section("First rows", grid(sample.columns, sample.rows)),
+    prose("Description", descr),
+    prose("Licence", license),
+    prose(
+      "Contents",
+      [caveat, size, ...attributes.map(([name, outline]) => `${name}: ${sizeText(outline)}`)]
+        .filter(Boolean)
+        .join("\n"),
+    ),
+    pictures.length > 0 && section("Figures", figures(pictures)),
+    columns.length > 0 && section(counted(columns.length, "column"), grid(["name", "type"], columns)),
+    sample && corner(sample),
   ];
-}
-
-function gallery({ pictures = [], picturesLeftOut = 0 }) {
-  const figures = pictures.map(({ name, url }) =>
-    element("figure", {}, [
-      element("img", { src: url, alt: name }),
-      element("figcaption", { className: "quiet" }, [name]),
-    ]),
-  );
-  const rest = `${formatCount(picturesLeftOut)} left out, to keep the page small`;
-  if (picturesLeftOut > 0) figures.push(element("p", { className: "quiet" }, [rest]));
-  return figures.length > 0 && section("Pictures", element("div", {}, figures));
 }
 
 function sizeText({ kind, rows, shape, columns }) {
-  const counted = (count, word) => `${formatCount(count)} ${word}${count === 1 ? "" : "s"}`;
   if (shape) return `${kind}, ${shape.map(formatCount).join(" × ")}`;
   if (columns) return `${kind}, ${counted(rows, "row")} × ${counted(columns.length, "column")}`;
   return rows === undefined ? kind : `${kind}, ${counted(rows, "value")}`;
 }
 
-function section(title, content) {
-  return element("section", {}, [element("h3", {}, [title]), content]);
+function section(title, ...content) {
+  return element("section", {}, [element("h3", {}, [title]), ...content]);
+}
+
+function listed(title, all, itemOf) {
+  const more = all.length > MOST_LINKS && quiet(`and ${formatCount(all.length - MOST_LINKS)} more`);
+  return all.length > 0 && section(title, ...all.slice(0, MOST_LINKS).map(itemOf), more);
 }
 
 function prose(title, text) {
@@ -124,5 +142,5 @@ function grid(names, rows) {
       cells.map((cell) => element(tag, {}, [cell])),
     );
   const table = element("table", {}, [row("th", names), ...rows.map((cells) => row("td", cells))]);
-  return element("div", { className: "grid" }, [table]);
+  return element("div", { className: "table" }, [table]);
 }
