@@ -5,7 +5,7 @@
 // Names and pins go into git whatever the data is, so a family may not take them from private data unless it says so.
 
 import { basename, dirname, posix } from "node:path";
-import { isInside, portablePath } from "../base/disk/files.ts";
+import { isInside, portablePath, statIfExists } from "../base/disk/files.ts";
 import { type EasydataError, failure } from "../base/errors.ts";
 import { sortKeys, unlessEmpty } from "../base/json.ts";
 import { readCatalogText } from "../catalog/json-file.ts";
@@ -21,6 +21,7 @@ import { makeStep } from "../graph/step.ts";
 import { LocalRecords } from "../observe/local-record.ts";
 import { openDatasource } from "../sources/datasource.ts";
 import { RawOwners, type RawPlace, rawPlacesOf } from "../sources/raw/owners.ts";
+import { listFolder } from "../sources/raw/places.ts";
 import type { Recipe } from "../steps/recipe.ts";
 import { Records } from "../store/index.ts";
 import type { Reads } from "../store/reads.ts";
@@ -35,6 +36,7 @@ export class PrivateFiles {
   readonly places: RawPlace[];
   readonly #project: Project;
   readonly #owners: RawOwners;
+  #areAbsent: boolean | undefined;
 
   constructor(project: Project, entries: Iterable<readonly [string, DatasourceEntry | undefined]>) {
     const files = [...entries].flatMap(([name, entry]) =>
@@ -43,6 +45,15 @@ export class PrivateFiles {
     this.places = rawPlacesOf(project, files);
     this.#project = project;
     this.#owners = new RawOwners(this.places);
+  }
+
+  /** Whether this machine lacks all the files of some private datasource. */
+  get areAbsent(): boolean {
+    const bySource = Map.groupBy(this.places, ({ datasource }) => datasource);
+    const isHere = ({ path, pattern }: RawPlace): boolean =>
+      pattern ? listFolder(path, pattern).length > 0 : !!statIfExists(path);
+    this.#areAbsent ??= bySource.values().some((places) => !places.some(isHere));
+    return this.#areAbsent;
   }
 
   /**

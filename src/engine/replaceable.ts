@@ -74,6 +74,8 @@ function usesAbsentFile(project: Project, made: Provenance | undefined): boolean
   const { files, folders, modules } = made?.read ?? {};
   const isAbsent = (name: string): boolean =>
     !statIfExists(resolveUserPath(project, basename(name).includes(EVERY_FILE) ? dirname(name) : name));
-  const used = Object.entries({ ...made?.recipe.files, ...files, ...folders, ...modules });
+  // A command's code is the files that it names.
+  const code = Object.assign({}, ...(made?.recipe.transformations.map((each) => each.code) ?? []));
+  const used = Object.entries({ ...code, ...made?.recipe.files, ...files, ...folders, ...modules });
   return used.some(([name, fact]) => fact !== null && isAbsent(name));
 }

@@ -21,7 +21,7 @@ import { type InspectedStep, inspectStep } from "./inspect.ts";
 import { type LookupOptions, lookupsOf } from "./lookups.ts";
 import { declaredPathOf } from "./outputs/output-paths.ts";
 import { provenanceIn, recordOfPins, type SoundPin } from "./pins.ts";
-import { datasetsOfValues, isMarkedPrivate, isPrivateStep } from "./privacy.ts";
+import { datasetsOfValues, isMarkedPrivate, isPrivateStep, Privacy } from "./privacy.ts";
 import type { Reason } from "./reasons.ts";
 import type { Scope } from "./scope.ts";
 import type { Workspace } from "./workspace.ts";
@@ -35,6 +35,8 @@ export interface TraversalOptions extends LookupOptions {
   onlyRepeatable?: boolean | undefined;
   /** Picks steps to run again though they are as pinned. Another result moves their pins. */
   rerun?: ((step: InspectedStep) => boolean) | undefined;
+  /** Where private data is not on this machine, as in CI, leave the private results that are as pinned alone. */
+  sparesPrivate?: boolean | undefined;
   /** No pin may move. */
   frozen?: boolean | undefined;
   /** Settle what the targets are, but do not fetch or rebuild data that is as pinned. */
@@ -144,8 +146,8 @@ export class Traversal {
     const wanted = [...targets, ...unread];
     const built = new Map<string, BuiltDataset>();
     const getData = async (name: string): Promise<void> => {
-      const { ref } = await this.#stateOf(name);
-      if (ref) built.set(name, await this.#dataOf(ref, true));
+      const { ref, private: isPrivate } = await this.#stateOf(name);
+      if (ref && !this.#spares(isPrivate)) built.set(name, await this.#dataOf(ref, true));
     };
     const { metadataOnly } = this.#options;
     if (!metadataOnly) await Promise.all(wanted.map((name) => getData(name).catch((error) => this.errors.push(error))));
@@ -244,10 +246,14 @@ export class Traversal {
     return this.#carryOut({ ready, decision, demands, isCertain: decision.action !== "wait" });
   }
 
+  #spares(isPrivate: boolean): boolean {
+    return isPrivate && this.#options.sparesPrivate === true && this.#workspace.cache(Privacy).files.areAbsent;
+  }
+
   /** What the options ask of one step. */
   #demandsOn(ready: ReadyStep, waitsFor: readonly string[]): Demands {
     const { exhaustive, onlyRepeatable, rerun, frozen } = this.#options;
-    const isPassedOver = onlyRepeatable && ready.step.entry.repeatable === false;
+    const isPassedOver = (onlyRepeatable && ready.step.entry.repeatable === false) || this.#spares(ready.private);
     const mayDiffer = rerun?.(ready);
     const mustRun = mayDiffer || (exhaustive && !isPassedOver);
     return { frozen, waitsFor, mayDiffer, exhaustive: mustRun && !this.#driver.hasRun?.(ready.provenance.recipeHash) };

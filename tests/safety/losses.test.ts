@@ -135,6 +135,15 @@ describe.concurrent("raw data", () => {
     ]);
   });
 
+  test("that a command names and a clone lacks counts as pinned, and its result is not cleaned away", async () => {
+    const entry = { shell: "cat data/raw/t.csv > a.txt", files: { a: "a.txt" } };
+    const rig = project({ "data/raw/t.csv": "h\n", ...steps({ a: entry }) });
+    await rig.build();
+    expect(await rig.write({ "data/raw": null }).build()).toEqual([]);
+    expect((await rig.json("clean", "cache")).kept).toEqual(["a"]);
+    expect((await rig.run("build", "--rerun", "a")).stderr).toContain("not on this machine");
+  });
+
   test("is replaced by no export, and by no -o, nor are code and git's files", async () => {
     const files = { "t.csv": "a\n1\n", "q.sql": "select 1 as a", "notes.csv": "mine", ...source("t", "t.csv") };
     const rig = project({ ...files, ...steps({ q: { run: [["edata.sql", { path: "q.sql" }]] } }) });

@@ -89,7 +89,9 @@ for (const [system, jobOf] of Object.entries(JOBS)) {
       return { cache, ...(await fork.spawn(["bash", "-eo", "pipefail", "-c", lines.join("\n")]).done) };
     };
 
-    const first = await job(rig.clone());
+    expect(await job(rig.clone())).toMatchObject({ code: 0, stdout: expect.stringContaining("Ran 3 steps again") });
+    rig.git("add", "--force", "data/raw/patients.csv");
+    const first = await job(rig.commit().clone());
     expect(first).toMatchObject({ code: 0, stdout: expect.stringContaining("Ran 4 steps again") });
     const reader = rig.clone().edit("catalog/datasources/patients.json", '"private": true', '"private": false');
     reader.env = { EDATA_REMOTE: first.cache };

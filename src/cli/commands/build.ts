@@ -90,6 +90,7 @@ export default class BuildCommand extends EdataCommand {
     return dryRun(workspace, scope, {
       accept,
       exhaustive,
+      sparesPrivate: this.frozen && this.names.length === 0,
       rerun: this.#toRerun(workspace, scope),
       requireGpus: requireGpusOf,
     });
@@ -125,6 +126,7 @@ export default class BuildCommand extends EdataCommand {
         jobs,
         accept,
         exhaustive,
+        sparesPrivate: this.frozen && this.names.length === 0,
         rerun: this.#toRerun(workspace, scope),
         keepGoing,
         push,

@@ -19,9 +19,12 @@ function rerunSentence({ steps, errors }: BuildResult, plan: Plan): string {
   const { step: failed, error } = steps.find(({ outcome }) => outcome === "failed") ?? {};
   if (failed === undefined) {
     const ran = steps.filter(({ outcome }) => outcome === "ran").length;
+    const lacksData = steps.some(
+      ({ outcome, outputs }) => outcome !== "ran" && plan.datasets.get(outputs[0]?.name ?? "")?.private,
+    );
     const others =
       ran < steps.length
-        ? ` Passed over ${plural(steps.length - ran, "step that is", "steps that are")} not repeatable.`
+        ? ` Passed over ${plural(steps.length - ran, "step that is", "steps that are")} not repeatable${lacksData ? ", or private with no data here" : ""}.`
         : "";
     return errors.length > 0 ? "" : `Ran ${plural(ran, "step")} again: all as pinned.${others}`;
   }
@@ -63,7 +66,9 @@ export default class VerifyCommand extends EdataCommand {
         return {
           plan,
           stored: await this.#verify(workspace, plan),
-          rerun: this.reproduce ? await reproduce(workspace, scopeOf(workspace, toRerun), jobs) : undefined,
+          rerun: this.reproduce
+            ? await reproduce(workspace, scopeOf(workspace, toRerun), { jobs, sparesPrivate: this.names.length === 0 })
+            : undefined,
         };
       },
       { offline: this.offline, frozen: true, distrust: true },

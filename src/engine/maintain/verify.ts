@@ -14,6 +14,7 @@ import { readSoundPin } from "../pins.ts";
 import type { Plan } from "../plan.ts";
 import { verifyBlobs } from "../results.ts";
 import { type BuildResult, build } from "../run/build.ts";
+import type { BuildOptions } from "../run/scheduler.ts";
 import type { Scope } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 
@@ -95,7 +96,11 @@ async function problemsOf({ store }: Workspace, path: string, expected: Expected
  * Runs every repeatable step again, aside, and checks each result against its pin. It stops at the first step that does
  * not repeat. The project's cache, catalog and outputs stay as they are.
  */
-export function reproduce(workspace: Workspace, scope: Scope, jobs: number | undefined): Promise<BuildResult> {
+export function reproduce(
+  workspace: Workspace,
+  scope: Scope,
+  options: Pick<BuildOptions, "jobs" | "sparesPrivate">,
+): Promise<BuildResult> {
   return withMirror(workspace, async (mirror) => {
     // What was saved with dump(), or made by a step that is not repeatable, cannot be made again.
     const unrepeatable = scope.steps
@@ -103,6 +108,12 @@ export function reproduce(workspace: Workspace, scope: Scope, jobs: number | und
       .flatMap(({ outputs }) => outputs);
     const pins = unrepeatable.flatMap((name) => readSoundPin(workspace.project, name) ?? []);
     for (const pin of [...scope.saved.values(), ...pins]) await lend(workspace, mirror, pin);
-    return build(mirror, scope, { jobs, exhaustive: true, onlyRepeatable: true, metadataOnly: true, publish: [] });
+    return build(mirror, scope, {
+      ...options,
+      exhaustive: true,
+      onlyRepeatable: true,
+      metadataOnly: true,
+      publish: [],
+    });
   });
 }

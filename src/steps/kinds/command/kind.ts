@@ -1,6 +1,6 @@
 import { isAbsolute } from "node:path";
 import { statIfExists } from "../../../base/disk/files.ts";
-import { failure } from "../../../base/errors.ts";
+import { failure, NotFoundError } from "../../../base/errors.ts";
 import type { JsonObject } from "../../../base/json.ts";
 import { sortKeys, unlessEmpty } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
@@ -63,11 +63,8 @@ const commandKind: StepKind<CommandPayload> = {
     const { hashes, wholeHashes, states } = await hashNamedFiles(context, code, request.pinned?.code);
     const cpus = step.entry.resources?.cpus ?? 1;
     const usesCpus = hasPlaceholder(line.marked, ["cpus"]);
-    const absent = absentAsPinned(
-      args,
-      { root: context.project.root, memberFiles: step.memberFiles },
-      request.pinned?.code,
-    );
+    const absent = absentAsPinned(context, { args, memberFiles: step.memberFiles }, request.pinned?.code);
+    const lacking = Object.keys(absent).find((name) => !isAbsolute(name));
     return {
       recipe: {
         function: name,
@@ -76,19 +73,26 @@ const commandKind: StepKind<CommandPayload> = {
         code: unlessEmpty(sortKeys({ ...hashes, ...absent })),
       },
       kwargs: withDatasetNames(kwargs, request),
-      prepare: async () => ({
-        templates,
-        spelled: step.spelled,
-        references: transformation.references,
-        gathered,
-        cpus,
-        isShell: isShellLine(request),
-        args,
-        code: [...namesOf(code), ...Object.keys(absent)],
-        written: namesOf(written),
-        made: namesOf(made),
-        keyed: Object.keys(step.dependsOn.keys),
-      }),
+      prepare: async () => {
+        // Without the file it could make something else, which would be recorded as made from it.
+        if (lacking)
+          throw new NotFoundError(`Step "${step.name}" has to run, and ${lacking} is not on this machine`, {
+            hint: 'Put it there, or have someone who has it run "edata build --push".',
+          });
+        return {
+          templates,
+          spelled: step.spelled,
+          references: transformation.references,
+          gathered,
+          cpus,
+          isShell: isShellLine(request),
+          args,
+          code: [...namesOf(code), ...Object.keys(absent)],
+          written: namesOf(written),
+          made: namesOf(made),
+          keyed: Object.keys(step.dependsOn.keys),
+        };
+      },
       firstChangedFile: () => files.firstChanged(states),
       runs: "anywhere",
       code: {

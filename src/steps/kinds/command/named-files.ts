@@ -7,6 +7,7 @@ import type { CodeContext } from "../../../code/context.ts";
 import { hashPythonScript } from "../../../code/python/summaries.ts";
 import { pathsMentioned } from "../../../observe/command-words.ts";
 import type { FileState } from "../../../store/file-hashes.ts";
+import { deletedInGit } from "../../../store/git.ts";
 
 const SYSTEM_PATH = /^\/(dev|proc|sys)\/|\.exe$/;
 const EXECUTABLE_BITS = 0o111;
@@ -67,16 +68,21 @@ export async function hashNamedFiles(
 }
 
 /**
- * The pinned files that are named and are not here, of two kinds: those outside the project, as on a disk that is not
- * mounted, and a member's own, without which it is not run.
+ * The pinned files that are named, are not here, and count as pinned: one outside the project, as on a disk that is not
+ * mounted, a member's own file, and raw data that git does not show as deleted.
  */
 export function absentAsPinned(
-  args: readonly string[],
-  { root, memberFiles }: { root: string; memberFiles: readonly string[] },
+  context: CodeContext,
+  { args, memberFiles }: { args: readonly string[]; memberFiles: readonly string[] },
   pinned: Readonly<Record<string, Hash>> = {},
 ): Record<string, Hash> {
+  const { root, paths } = context.project;
+  const mayBeAbsent = (name: string): boolean =>
+    isAbsolute(name) ||
+    memberFiles.includes(name) ||
+    (isInside(paths.raw, resolve(root, name)) && !deletedInGit(context).has(name));
   const isAbsent = (name: string): boolean =>
-    (isAbsolute(name) || memberFiles.includes(name)) && !statsOf(resolve(root, name)) && pathsMentioned(args).has(name);
+    !statsOf(resolve(root, name)) && pathsMentioned(args).has(name) && mayBeAbsent(name);
   return Object.fromEntries(Object.entries(pinned).filter(([name]) => isAbsent(name)));
 }
 
