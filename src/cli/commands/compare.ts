@@ -73,11 +73,18 @@ export abstract class TableCommand extends EdataCommand {
       }
       // These two are made to be passed around, so they hold no values of private data.
       const isPrivate = (format === "markdown" || format === "html") && (await anyIsPrivate(workspace, versions));
-      const comparison = await compareVersions(workspace, versions, { name, key, metrics, ranking, isPrivate });
+      const comparison = await compareVersions(workspace, versions, {
+        name,
+        key,
+        metrics,
+        ranking,
+        isPrivate,
+        forPage: format === "html",
+      });
       warnOfGaps(workspace, versions);
       const json = (): object => comparisonJson(comparison);
       if (this.json && isStdout(output)) return { json, errors };
-      const text = await this.#render(comparison, format);
+      const text = await this.#render(workspace, comparison, format);
       if (format === "text" && isStdout(output)) return { text: () => text.trimEnd(), errors };
       await send((write) => write(text));
       return { json: () => ({ ...json(), written: [shownPath(output ?? "")] }), errors };
@@ -107,7 +114,7 @@ export abstract class TableCommand extends EdataCommand {
     );
   }
 
-  async #render(comparison: Comparison, format: Format): Promise<string> {
+  async #render(workspace: Workspace, comparison: Comparison, format: Format): Promise<string> {
     switch (format) {
       case "text":
         return renderText(comparison, {
@@ -121,7 +128,7 @@ export abstract class TableCommand extends EdataCommand {
       case "json":
         return jsonText({ json: () => comparisonJson(comparison) });
       case "html":
-        return (await import("../../views/compare/page.ts")).renderComparisonPage(comparison);
+        return (await import("../../views/html/compare.ts")).renderComparisonPage(workspace, comparison);
     }
   }
 }

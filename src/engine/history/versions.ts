@@ -226,6 +226,8 @@ export interface Lineage {
   unknown: string[];
   /** The steps that made the pins of those, and the steps upstream of them. What they say may not hold for it. */
   doubtful: Set<string>;
+  /** The pins of all that the other steps wrote in the same runs, such as a figure beside a model. */
+  outputs(): SoundPin[];
 }
 
 function lineageOf(pin: SoundPin, pinOf: (dataset: string) => SoundPin | undefined): Lineage {
@@ -244,11 +246,16 @@ function lineageOf(pin: SoundPin, pinOf: (dataset: string) => SoundPin | undefin
     for (const { name } of pins.get(dataset)?.made?.recipe.inputs ?? []) upstreamOfUnknown.add(name);
   }
   const makers = [...pins.values()].flatMap(({ made }) => made ?? []);
+  const steps = [...new Map(makers.map((made) => [made.step, made])).values()];
+  const doubtful = new Set([...upstreamOfUnknown].flatMap((name) => pins.get(name)?.made?.step ?? []));
+  const outputsOf = ({ recipe, recipeHash }: Provenance): SoundPin[] =>
+    recipe.outputs.flatMap((name) => pinOf(name) ?? []).filter(({ made }) => made?.recipeHash === recipeHash);
   return {
-    steps: [...new Map(makers.map((made) => [made.step, made])).values()],
+    steps,
     pins: [...pins.values()],
     unknown: [...unknown],
-    doubtful: new Set([...upstreamOfUnknown].flatMap((name) => pins.get(name)?.made?.step ?? [])),
+    doubtful,
+    outputs: () => steps.filter(({ step }) => !doubtful.has(step)).flatMap(outputsOf),
   };
 }
 

@@ -1,5 +1,5 @@
-// Sets versions of a dataset side by side: the settings in which they differ, and their values. table.ts and page.ts
-// render it.
+// Sets versions of a dataset side by side: the settings in which they differ, and their values. table.ts and
+// ../html/compare.ts render it.
 
 import { failure, throwIfInterrupted } from "../../base/errors.ts";
 import { isPlainObject } from "../../base/json.ts";
@@ -48,11 +48,16 @@ export interface Row {
 export interface Column {
   name: string;
   cells: unknown[];
+  /** What the rows sort by, if not by the cells. */
+  order?: (number | undefined)[];
 }
 
 export interface Comparison {
   name: string;
   rows: Row[];
+  /** The version of each row, and how many others `--top` left out. */
+  versions: readonly DatasetVersion[];
+  leftOut: number;
   /** Those that differ between the rows. */
   settings: Column[];
   values: Column[];
@@ -75,12 +80,14 @@ interface CompareOptions extends Pick<Comparison, "name" | "ranking" | "isPrivat
   key: readonly string[];
   /** The values to keep, each with those below it. With none, all are kept. */
   metrics: readonly string[];
+  /** The page ranks the rows itself, so it needs the ranking's metric, and its charts need the rows in the order given. */
+  forPage?: boolean;
 }
 
 export async function compareVersions(
   workspace: Workspace,
   given: readonly DatasetVersion[],
-  { name, key, metrics, ranking, isPrivate }: CompareOptions,
+  { name, key, metrics, ranking, isPrivate, forPage }: CompareOptions,
 ): Promise<Comparison> {
   const values = new Map<DatasetVersion, Cells | undefined>();
   const byId = new Map<string, Cells | undefined>();
@@ -91,21 +98,26 @@ export async function compareVersions(
       byId.set(pin.id, path ? await valuesIn(workspace, path, key) : keptValues(workspace, pin));
     values.set(version, pin && byId.get(pin.id));
   }
-  const { versions, best } = ranking ? ranked(values, ranking) : { versions: given, best: [] };
+  const { versions: kept, best } = ranking ? ranked(values, ranking) : { versions: given, best: [] };
+  const [isKept, isBest] = [new Set(kept), new Set<DatasetVersion | undefined>(best)];
+  const versions = forPage ? given.filter((version) => isKept.has(version)) : kept;
+  const wanted = forPage && ranking && metrics.length > 0 ? [...metrics, ranking.metric] : metrics;
   const stored = await storedSettingsOf(workspace, versions, { withFiles: !isPrivate });
   const rows = rowsOf(versions, stored).map((row, i) => {
     const hasValues = values.get(versions[i] as DatasetVersion) !== undefined;
     return {
       ...row,
-      best: i < best.length,
+      best: isBest.has(versions[i]),
       status: hasValues && row.status === "unavailable" ? "present" : row.status,
     };
   });
   return {
     name,
     rows,
+    versions,
+    leftOut: given.length - versions.length,
     settings: differingSettings(versions, stored),
-    values: isPrivate ? [] : chosen(columnsOf(versions.map((version) => values.get(version))), metrics),
+    values: isPrivate ? [] : chosen(columnsOf(versions.map((version) => values.get(version))), wanted),
     ranking,
     ofHistory: versions.every(({ run, tried }) => run && !tried),
     isPrivate,

@@ -17,10 +17,10 @@ const NOTES = {
   outdated: "outdated",
   failed: "failed",
 };
-const MEASURES: [heading: string, cellOf: (run: RunSummary) => string | undefined][] = [
-  ["built", ({ built_at }) => new Date(built_at).toLocaleString("sv").slice(0, -3)],
-  ["took", ({ duration_ms }) => (duration_ms === null ? undefined : formatDuration(duration_ms))],
-  ["memory", ({ peak_memory_bytes }) => (peak_memory_bytes === null ? undefined : formatBytes(peak_memory_bytes))],
+const MEASURES: [heading: string, measure: (run: RunSummary) => number | null, spell: (number: number) => string][] = [
+  ["built", (run) => Date.parse(run.built_at), (time) => new Date(time).toLocaleString("sv").slice(0, -3)],
+  ["took", (run) => run.duration_ms, formatDuration],
+  ["memory", (run) => run.peak_memory_bytes, formatBytes],
 ];
 const MOST_CHANGES = 3;
 const WIDEST_PAGE_TABLE = 120;
@@ -29,7 +29,7 @@ const BYTE_ORDER_MARK = /^\ufeff/;
 export const PRIVATE_NOTE = "The values are left out, because the data is private.";
 
 /** A table as people read it. Its first line holds the headings. */
-export interface TextTable {
+interface TextTable {
   lines: string[][];
   /** For each column, whether it holds only numbers. */
   isNumeric: boolean[];
@@ -40,7 +40,7 @@ export function revisionLabel({ revision, run, status }: Row): string {
 }
 
 /** Every column of the one table, each under a name of its own. */
-function allColumns(
+export function allColumns(
   { name, rows, settings, values, ofHistory }: Comparison,
   { inFull }: { inFull: boolean },
 ): Column[] {
@@ -58,13 +58,17 @@ function allColumns(
   };
   const areRuns = rows.some(({ run, status }) => run || status === "failed");
   // A trial's row is news. Those of the history are told apart by when they were, too.
-  const measures = ofHistory
-    ? MEASURES.flatMap(([heading, cellOf]) => optional(heading, ({ run }) => (run ? cellOf(run) : undefined)))
-    : [];
+  const measures = (ofHistory ? MEASURES : []).flatMap(([heading, measure, spell]) => {
+    const order = rows.map(({ run }) => (run && measure(run)) ?? undefined);
+    const cells = order.map((number) => (number === undefined ? undefined : spell(number)));
+    return cells.some(Boolean) ? { name: heading, cells, order } : [];
+  });
   const hasMembers = rows.some(({ dataset }) => dataset !== name);
   const hasRevisions = areRuns || !hasMembers || rows.some(({ revision }) => revision !== null);
   const columns = [
-    ...(hasRevisions ? optional(areRuns ? "run" : "revision", revisionLabel) : []),
+    ...(hasRevisions
+      ? [{ name: areRuns ? "run" : "revision", cells: rows.map(revisionLabel), order: [...rows.keys()] }]
+      : []),
     ...optional("subject", ({ subject }) => (inFull ? (subject ?? "") : clip(subject ?? "", WIDEST_SUBJECT))),
     ...(hasMembers ? optional("dataset", ({ dataset }) => dataset) : []),
     ...settings,
@@ -84,16 +88,18 @@ function allColumns(
 }
 
 /** A line for each version. A table that is too wide is turned, to a column for each, if that makes it narrower. */
-export function textTable(comparison: Comparison, width = WIDEST_PAGE_TABLE): TextTable {
+function textTable(comparison: Comparison, width = WIDEST_PAGE_TABLE): TextTable {
   const columns = allColumns(comparison, { inFull: false });
   const turned = columns.map(({ name, cells }) => [name, ...columnTexts(cells)].map((text) => printable(text)));
   const upright = (turned[0] ?? []).map((_, line) => turned.map((texts) => texts[line] ?? ""));
   const widthOf = (lines: string[][]): number =>
     alignColumns(lines).reduce((widest, line) => Math.max(widest, Bun.stringWidth(line)), 0);
   if (widthOf(upright) > width && widthOf(turned) < widthOf(upright)) return { lines: turned, isNumeric: [] };
-  const isNumberOrAbsent = (cell: unknown): boolean =>
-    cell === undefined || typeof cell === "number" || numberIn(cell) !== undefined;
-  return { lines: upright, isNumeric: columns.map(({ cells }) => cells.every(isNumberOrAbsent)) };
+  return { lines: upright, isNumeric: columns.map(isNumeric) };
+}
+
+export function isNumeric({ cells }: Column): boolean {
+  return cells.every((cell) => cell === undefined || typeof cell === "number" || numberIn(cell) !== undefined);
 }
 
 export function renderText(comparison: Comparison, options: { width: number; colour: boolean }): string {
