@@ -1,3 +1,9 @@
+// The fingerprint of a TypeScript function. We hash only the code that it can reach: the syntax tree of its bundle, file by
+// file, without what the function cannot notice. When unsure, we hash whole files (whole-files.ts).
+//
+// A bundle does not behave quite as its files do, so it is never run. The job carries the texts that were hashed, and
+// Bun's own loader runs those, from a snapshot wherever the disk has others (steps/loader/).
+
 import { dirname } from "node:path";
 import type { AnyNode } from "acorn";
 import { portablePath } from "../../base/disk/files.ts";
