@@ -157,6 +157,8 @@ export function writePins(project: Project, outputs: readonly DatasetRef[], made
       read: undefined,
     };
   const read = unlessEmpty(made?.read ?? {});
+  // A draft of the catalog, as `mv` makes one, need not outlast a power cut.
+  const isDraft = project.pins.folder.startsWith(project.paths.scratch);
   const files = outputs.flatMap(({ metadata, id }, i): FileContent[] => {
     const path = project.pins.fileOf(metadata.dataset_name);
     const old = readCatalogText(path);
@@ -174,7 +176,7 @@ export function writePins(project: Project, outputs: readonly DatasetRef[], made
       JSON.stringify({ $schema: schemaOf(old), ...inFieldOrder(metadata), provenance }),
     );
     const content = rewriteJson(entry, old);
-    return content === old ? [] : [{ path, content, durable: old !== undefined }];
+    return content === old ? [] : [{ path, content, durable: old !== undefined && !isDraft }];
   });
   writeTogether(files);
 }
