@@ -67,7 +67,8 @@ function edata(): Contender {
 }
 
 function dvc(): Contender {
-  const program = ["env", "DVC_NO_ANALYTICS=1", peer("dvc")];
+  // The queue starts its workers by name, and waits for ever if the PATH has none.
+  const program = ["env", "DVC_NO_ANALYTICS=1", `PATH=${peer("")}:${process.env.PATH}`, "dvc"];
   const stages = STAGES.map(({ name, makes, after }) => [
     name,
     {
@@ -81,7 +82,7 @@ function dvc(): Contender {
   output(built, "git", "init", "-q");
   for (const args of ["init -q", "config core.check_update false", "repro -q"])
     output(built, ...program, ...args.split(" "));
-  const run = `${program.join(" ")} exp run`;
+  const run = "dvc exp run";
   const queue = `${run} --queue -S params.json:depth=${DEPTHS} -S params.json:rate=${RATES}`;
   const start = startingFrom(built);
   const scoreAt = (ref: string): number => JSON.parse(output(start.cwd, "git", "show", `${ref}:metrics.json`)).score;
@@ -89,7 +90,7 @@ function dvc(): Contender {
     output(start.cwd, "git", "for-each-ref", "--format=%(refname)", "refs/exps/??/**").split("\n").filter(Boolean);
   return {
     ...start,
-    command: ["sh", "-c", `${queue} && ${run} --run-all -j ${JOBS}`],
+    command: [...program.slice(0, -1), "sh", "-c", `${queue} && ${run} --run-all -j ${JOBS}`],
     answer: () => inOrder(experiments().map(scoreAt)),
     expected: SCORES,
   };
