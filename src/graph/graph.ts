@@ -249,6 +249,8 @@ export class Graph {
     const lacksFields = fieldsUsedBy(entry, Object.keys(texts)).length > 0;
     if (unread && (lacksFields || this.#folded.has(foldName(dataset)))) return undefined;
     const typed = ([key, text]: [string, string]) => [key, typedValue(text, listedValues(entry.params?.[key]))];
-    return gather(this, this.#add(makeStep(name, entry, Object.fromEntries(Object.entries(texts).map(typed)))));
+    const step = makeStep(name, entry, Object.fromEntries(Object.entries(texts).map(typed)));
+    // A number has one spelling in names: "fit-1", and not "fit-1.0".
+    return step.outputs.includes(dataset) ? gather(this, this.#add(step)) : undefined;
   }
 }

@@ -67,8 +67,12 @@ export function typedValue(text: string, listed: readonly ParamValue[]): ParamVa
   const same = byText.get(text);
   if (same !== undefined) return same;
   const value = parseOrUndefined(text);
+  const isScalar =
+    typeof value === "number"
+      ? !/\d{16}/.test(text) || String(value) === text
+      : value === null || typeof value === "boolean";
   const isTyped = listed.length > 0 && listed.every((each) => typeof each !== "string");
-  return isTyped && String(value) === text && !Array.isArray(value) ? (value as ParamValue) : text;
+  return isTyped && isScalar ? (value as ParamValue) : text;
 }
 
 /** Tells whether a name fits a template. Most names that do not are told by their two ends. */

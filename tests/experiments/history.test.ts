@@ -50,6 +50,14 @@ describe.concurrent("the history of runs", () => {
     expect((await rig.run("apply", "0000000")).stderr).toContain('There is no run "0000000"');
   });
 
+  test("finds each of more results than one record of a recipe holds", async () => {
+    const shell = "echo ran; cat n.json > m.json";
+    const rig = project({ "n.json": { n: 0 }, ...steps({ m: { files: { m: "m.json" }, shell } }) });
+    const trying = ["try", "m", "--set", `n.json:n=${Array.from({ length: 34 }, (_, i) => i)}`];
+    expect((await rig.ok(...trying)).stderr.match(/\] ran/g)).toHaveLength(34);
+    expect((await rig.ok(...trying)).stderr).not.toContain("] ran");
+  });
+
   test("keeps a run of private data out of Markdown, though the step is private no more", async () => {
     const rig = pipeline({ s: { run: [["score", { depth: 1 }]], private: true } }, SCORE);
     await rig.ok("build");

@@ -6,7 +6,9 @@ setDefaultTimeout(120_000);
 
 const SHOW = python`
   def show(*inputs, **kwargs):
-      return repr(kwargs)`;
+      return repr(kwargs)
+  def own(context):
+      return repr(context.params["x"])`;
 
 describe.concurrent("params and kwargs", () => {
   withPython("keep their types from add step to the function", async () => {
@@ -19,6 +21,12 @@ describe.concurrent("params and kwargs", () => {
     expect(await rig.load("all")).toEndWith(
       "'x-false': {'x': False}, 'x-null': {'x': None}, 'x-auto': {'x': 'auto'}}}",
     );
+    await rig.ok("add", "step", "y", "--out", "y-{x}", "--fn", "steps:own", "--param", "x=0.5,1.0");
+    expect([await rig.load("y-{x}", "--param", "x=1.0"), await rig.load("y-{x}", "--param", "x=1e-3")]).toEqual([
+      "1.0",
+      "0.001",
+    ]);
+    expect((await rig.run("load", "y-1.0")).stderr).toContain('There is no dataset "y-1.0"');
     await rig.ok("add", "step", "v", "--out", "v-{x}", "--fn", "steps:show", "--param", "x=3.1,3.10");
     expect(JSON.parse(rig.read("catalog/transformers/v.json")).params.x).toEqual(["3.1", "3.10"]);
   });

@@ -41,5 +41,12 @@ describe.concurrent("edata.load and dump", () => {
     expect(await outputOf(rig, PYTHON, "-c", code)).toBe(`${rig.path("out/l.txt")}\n`);
     await outputOf(rig, PYTHON, "use.py");
     expect(await rig.build()).toEqual([]);
+    const pin = rig.pin("n");
+    const edited = await rig.spawn([PYTHON, "-c", 'import edata; edata.Dataset("n", data="edited").dump()']).done;
+    expect([edited.code, edited.stderr, rig.pin("n")]).toEqual([
+      0,
+      expect.stringContaining('"edata build" will store it'),
+      pin,
+    ]);
   });
 });

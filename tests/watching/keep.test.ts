@@ -46,7 +46,10 @@ describe.concurrent("keep", () => {
     await rig.build();
     install("tool", "echo 2");
     expect((await rig.ok("status")).stdout).not.toContain("keep");
-    rig.write({ "data/interim/index/runs/out.json": { ended_at: "2020-01-01T00:00:00Z", duration_ms: 21_600_000 } });
+    const [measures] = rig.list("data/interim/index/runs.v2");
+    rig.write({
+      [`data/interim/index/runs.v2/${measures}`]: { ended_at: "2020-01-01T00:00:00Z", duration_ms: 21_600_000 },
+    });
     expect((await rig.ok("status")).stdout).toContain('"edata keep out" spares the run');
     await rig.ok("keep", "out");
     expect(await outcome(rig)).toEqual([[], "1"]);

@@ -1,6 +1,8 @@
 import { getOwn, isRecord, type JsonObject } from "../../base/json.ts";
 import { findProblem, type Problem, type Schema } from "../../catalog/schema.ts";
+import { listedValues } from "../../catalog/schemas/params.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
+import type { StepEntry } from "../../catalog/schemas/step.ts";
 import { Spelling } from "../../catalog/spelling.ts";
 import { WRITE_FORMATS } from "../../formats/list.ts";
 import { fillJson, fillText } from "../../graph/params.ts";
@@ -64,6 +66,21 @@ export function kwargsAsWritten({ entry, params }: Step, transformation: Transfo
   const written =
     transformation?.written ?? Spelling.of(entry)?.asWritten(kwargs, kwargsPath, (key) => fillText(key, params));
   return (written as JsonObject | undefined) ?? kwargs;
+}
+
+/** The JSON of a step's params, if Python would otherwise get a `1.0` among them as `1`. */
+export function paramsForPython({ entry, params }: Step): string | undefined {
+  const declared = Spelling.of(entry)?.asWritten(entry.params, ["params"]) as StepEntry["params"];
+  const written = Object.entries(params).map(([key, value]) => {
+    const [name = "", ...field] = key.split(".");
+    const param = declared?.[name];
+    const found = Array.isArray(param)
+      ? param[listedValues(entry.params?.[name]).findIndex((each) => each === value)]
+      : param?.named?.[String(params[name])]?.[field.join(".")];
+    return [key, found ?? value];
+  });
+  const text = JSON.stringify(Object.fromEntries(written));
+  return text === JSON.stringify(params) ? undefined : text;
 }
 
 /** The JSON of each kwarg that Python would otherwise get as another value. */

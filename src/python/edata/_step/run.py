@@ -71,7 +71,7 @@ def _run(request: Request, channel: Channel | None) -> None:
     context = Context(
         outputs=tuple(backend.outputs),
         inputs=tuple(backend.inputs),
-        params=request["params"],
+        params=json.loads(request["params"]),
         seed=request["seed"],
         scratch=Path(request["scratch"]),
         checkpoint=Path(request["root"], request["variables"]["EDATA_CHECKPOINT"]),

@@ -9,7 +9,7 @@ import { installedVersion, PythonSetup } from "../../../code/python/interpreter.
 import { findModule } from "../../../code/python/modules.ts";
 import { packagesThatCount } from "../../../code/python/packages.ts";
 import type { Step } from "../../../graph/step.ts";
-import { signatureIn, spellingsForPython } from "../../exchange/kwargs.ts";
+import { paramsForPython, signatureIn, spellingsForPython } from "../../exchange/kwargs.ts";
 import type { Host, InspectContext, InspectedTransformation, InspectRequest, StepKind } from "../../kind.ts";
 import { noFileCanChange } from "../../kind.ts";
 import type { PythonProgram } from "./run.ts";
@@ -44,11 +44,19 @@ async function inspectFunction(
   const found = await fingerprintFunction(context, wanted);
   if (found.kind !== "found") throw notFound(found, context.project, request);
   const spellings = spellingsForPython(request);
-  const sources = unlessEmpty(spellings) ? await found.sources() : [];
+  const params = request.step.entry.params && paramsForPython(request.step);
+  const sources = params || unlessEmpty(spellings) ? await found.sources() : [];
   const source = sources.find((each) => each.module === module)?.text ?? "";
   const written = Object.entries(spellings).filter(
     ([key]) => !(typeof kwargs[key] === "number" && hasOwnType(signatureIn(source, functionName), key)),
   );
+  // Only a function that takes the context can tell, and no kwarg has that name.
+  if (
+    params &&
+    /\bcontext\b/.test(signatureIn(source, functionName)) &&
+    sources.some(({ text }) => text.includes(".params"))
+  )
+    written.push(["context", params]);
   return {
     recipe: {
       function: name,
@@ -78,6 +86,7 @@ async function inspectFunction(
         sources,
         ahead: await found.importsAhead(sources),
         spellings,
+        params,
         imports: found.packages,
         versions: versionsProviding(found.packages, setup.packageFolders),
         families: familiesOf(request.step),

@@ -19,7 +19,6 @@ import { peekAtMetadata } from "../../../dataset/lineage.ts";
 import { isTable } from "../../../dataset/table/convert.ts";
 import { isMatrix, isTypedArray } from "../../../dataset/typed-arrays.ts";
 import { WRITE_FORMATS, writeFormatOf } from "../../../formats/list.ts";
-import type { Params } from "../../../graph/params.ts";
 import type { Journal } from "../../../observe/journal.ts";
 import { observePython, PythonJournal } from "../../../observe/python.ts";
 import { resultKindOf } from "../../../store/listing.ts";
@@ -40,6 +39,8 @@ export interface PythonProgram {
   sources: ModuleSource[];
   /** The JSON of the kwargs that JavaScript would spell otherwise. */
   spellings: Record<string, string>;
+  /** The JSON of the step's params, where it spells a number otherwise than JavaScript does. */
+  params?: string | undefined;
   /** The top-level modules that the code imports from outside the project and the standard library. */
   imports: string[];
   ahead: ImportsAhead;
@@ -187,7 +188,8 @@ interface PythonRequest {
   name: string;
   kwargs: JsonObject;
   spellings: Record<string, string>;
-  params: Params;
+  /** As JSON. */
+  params: string;
   seed: number;
   root: string;
   searchPath: string[];
@@ -221,7 +223,7 @@ function requestFor(
     name: action.name,
     kwargs: action.kwargs,
     spellings: action.payload.spellings,
-    params: job.params,
+    params: action.payload.params ?? JSON.stringify(job.params),
     seed: numericSeed(job.seed),
     root: files.root,
     searchPath: MODULE_FOLDERS.map((name) => join(files.root, name)),
