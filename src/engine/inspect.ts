@@ -78,7 +78,7 @@ export async function inspectStep(
     const kind = await stepKindOf(transformation.name);
     const request = { step, transformation, pinned: pinned?.recipe.transformations[i], inputPaths, locate };
     if (JSON.stringify(transformation.kwargs).match(REFERENCE)) {
-      const { withReferencesFilled } = await import("../steps/kwarg-references.ts");
+      const { withReferencesFilled } = await import("./kwarg-references.ts");
       request.transformation = await withReferencesFilled(context, request);
     }
     const inspected = await kind.inspect(context, request);

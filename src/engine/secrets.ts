@@ -55,15 +55,6 @@ export function secretsIn(
 ): Secrets | undefined {
   const { project } = workspace;
   const hashes: Secrets["hashes"] = {};
-  const isKeptFromGit = (file: string): boolean => {
-    const path = resolveUserPath(project, file);
-    if (!isInside(project.root, path) || isSecretFile(file)) return true;
-    const names = [portablePath(project.root, path)];
-    // There may be no repository yet.
-    const ask = (): boolean =>
-      workspace.cache(GitIgnore).withoutLines(names).length === 0 || ignoredByGit(project.root, names).size > 0;
-    return workspace.cache(AskedOfGit).isIgnored.getOrInsertComputed(file, ask);
-  };
   const hide = <T extends string | null>(
     values: Record<string, T> | undefined,
     asPinned: Record<string, string | null> | undefined,
@@ -93,7 +84,7 @@ export function secretsIn(
     hide(
       values,
       getOwn(pinned.keys, file),
-      (_, isHidden) => (isHidden || isKeptFromGit(file)) && { type: "read-file", file },
+      (_, isHidden) => (isHidden || isKeptFromGit(workspace, file)) && { type: "read-file", file },
     ),
   ]);
   const shown: Declared = {
@@ -102,6 +93,18 @@ export function secretsIn(
     keys: today.keys && Object.fromEntries(keys),
   };
   return Object.keys(hashes).length > 0 ? { shown, code, hashes } : undefined;
+}
+
+/** What such a file says has no place in a pin or a report. */
+export function isKeptFromGit(workspace: Workspace, file: string): boolean {
+  const { project } = workspace;
+  const path = resolveUserPath(project, file);
+  if (!isInside(project.root, path) || isSecretFile(file)) return true;
+  const names = [portablePath(project.root, path)];
+  // There may be no repository yet.
+  const ask = (): boolean =>
+    workspace.cache(GitIgnore).withoutLines(names).length === 0 || ignoredByGit(project.root, names).size > 0;
+  return workspace.cache(AskedOfGit).isIgnored.getOrInsertComputed(file, ask);
 }
 
 function isGuessableSecret(name: string): boolean {

@@ -194,7 +194,8 @@ export function providersToday(
   { folders, names }: Pick<Imports, "folders" | "names">,
   python: Interpreter,
 ): Record<string, string> {
-  const { root } = context.project;
+  const { root, mirrorOf } = context.project;
+  const nameOf = (path: string): string => portablePath(mirrorOf?.root ?? root, context.cache(Places).realOf(path));
   const wanted = new Set(names);
   const providers = new Map<string, Set<string>>();
   for (const folder of new Set([...folders, ...searchFolders(context, python)])) {
@@ -203,7 +204,7 @@ export function providersToday(
     for (const entry of statIfExists(path)?.isDirectory() ? namesIn(path) : []) {
       const [, name = "", extension] = /^(\w+)(\.py|\..*\.(?:so|pyd)|\.so)?$/.exec(entry) ?? [];
       if (!wanted.has(name) || !(extension || isInstalled || statIfExists(join(path, name, "__init__.py")))) continue;
-      providers.getOrInsert(name, new Set()).add(isInstalled ? INSTALLED : portablePath(root, path) || ".");
+      providers.getOrInsert(name, new Set()).add(isInstalled ? INSTALLED : nameOf(path) || ".");
     }
   }
   return Object.fromEntries([...providers].map(([name, where]) => [name, [...where].sort().join(", ")]));

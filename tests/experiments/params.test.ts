@@ -48,6 +48,9 @@ describe.concurrent("params and kwargs", () => {
     await rig.ok("apply", rows[0].run.id);
     expect([rig.read("params.yaml").split("\n")[0], await statusOf(rig)]).toEqual(["train: { lr: 1, n: 3 }", {}]);
     expect((await rig.edit("params.yaml", "train", "trian").run("build")).stderr).toContain('Did you mean "trian"?');
+    rig.edit("params.yaml", "trian", "train");
+    rig.write({ ".gitignore": `${rig.read(".gitignore")}/params.yaml\n` }).edit("params.yaml", "it's", "hush");
+    expect((await rig.run("build")).stderr).toContain("params.yaml is kept out of git");
   });
 
   test("can be named, with fields that followers, commands and gathering steps get", async () => {
@@ -68,6 +71,8 @@ describe.concurrent("params and kwargs", () => {
     expect((await rig.load("all")).of["fit-small"]).toEqual({ size: "small", "size.layers": [8] });
     rig.edit("catalog/transformers/fit.json", '"a"', '"c"').edit("catalog/transformers/fit.json", "64", "65");
     expect(await rig.build()).toEqual(["all", "fit[size=big]", "say[size=big]"]);
+    await rig.ok("mv", "fit-{size}", "net-{size}");
+    expect(Object.keys((await rig.load("all")).of)).toEqual(["net-small", "net-big"]);
     rig.edit("catalog/transformers/say.json", "size.layers", "size.depth");
     expect((await rig.run("build")).stderr).toContain('uses {size.depth}, which "small" does not have');
   });

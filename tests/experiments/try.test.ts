@@ -1,4 +1,5 @@
 import { describe, expect, setDefaultTimeout, test } from "bun:test";
+import { PYTHON, withPython } from "../python/support.ts";
 import { GATE, Gate } from "../support/gate.ts";
 import { CODE, pipeline, statusOf, steps } from "../support/pipeline.ts";
 import { project } from "../support/rig.ts";
@@ -125,6 +126,23 @@ describe.concurrent("try", () => {
     const { code, stderr } = await rig.run("try", "metrics", "--set", "params.yaml:train.depth=5");
     expect([code, stderr]).toEqual([1, expect.stringContaining("params.yaml of the real project")]);
   });
+
+  withPython(
+    "imports an installed project from the mirror, which is where its code then looks for settings",
+    async () => {
+      const rig = project({
+        "n.json": { n: 1 },
+        "lib/mine/__init__.py": "from pathlib import Path\nROOT = Path(__file__).resolve().parents[2]\n",
+        "fit.py": 'from mine import ROOT\n(ROOT / "m.json").write_text((ROOT / "n.json").read_text())\n',
+        ...steps({ m: { files: { m: "m.json" }, shell: `${PYTHON} fit.py` } }),
+      });
+      rig.env.PYTHONPATH = rig.path("lib");
+      const tried = await rig.json("try", "m", "--set", "n.json:n=2");
+      expect([tableOf(tried), rig.exists("m.json")]).toEqual([[[2, 2]], false]);
+      await rig.ok("apply", tried.rows[0].run.id);
+      expect(await statusOf(rig)).toEqual({});
+    },
+  );
 
   withRedis("sends the settings along to workers", async () => {
     const rig = scripts();

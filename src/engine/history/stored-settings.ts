@@ -7,10 +7,11 @@ import { EasydataError } from "../../base/errors.ts";
 import { type Hash, hashOnce, isHash } from "../../base/hash.ts";
 import { getOwn, isPlainObject } from "../../base/json.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
-import { isSecretFile } from "../../observe/never-counted.ts";
 import { isSettingsFile, parseSettings, textOfValue, valueAt } from "../../steps/depended-keys.ts";
 import { folderAt, git } from "../../store/git.ts";
 import type { Provenance } from "../pins.ts";
+import { isKeptFromGit } from "../secrets.ts";
+import type { Workspace } from "../workspace.ts";
 import type { DatasetVersion } from "./versions.ts";
 
 /** A larger file is data. */
@@ -38,10 +39,11 @@ export function settingsFilesOf({ recipe, read }: Provenance): [file: string, ha
 
 /** Without `withFiles`, only keys that a step names are looked for. Any other may be private data. */
 export async function storedSettingsOf(
-  { project }: { project: Project },
+  workspace: Workspace,
   versions: readonly DatasetVersion[],
   { withFiles }: { withFiles: boolean },
 ): Promise<StoredSettings> {
+  const { project } = workspace;
   const found: StoredSettings = { longValues: new Map(), keysByHash: new Map(), shownFiles: new Set() };
   const steps = versions.flatMap((version) => (version.lineage?.steps ?? []).map((made) => ({ version, made })));
   const tried = new Set<string>();
@@ -61,9 +63,9 @@ export async function storedSettingsOf(
     ? steps.flatMap(({ version, made }) => settingsFilesOf(made).map(([file, hash]) => ({ version, file, hash })))
     : [];
   for (const [file, ofFile] of Map.groupBy(uses, (use) => use.file)) {
-    const isData = isInside(project.paths.raw, resolve(project.root, file)) || isSecretFile(file);
+    const isData = isInside(project.paths.raw, resolve(project.root, file));
     const byHash = new Map(ofFile.map(({ hash, version }) => [hash, version]));
-    if (isData || byHash.size < 2) continue;
+    if (isData || byHash.size < 2 || isKeptFromGit(workspace, file)) continue;
     const keys: [Hash, Record<string, string>][] = [];
     for (const [hash, version] of byHash) {
       const { settings, content = "" } = (await settingsIn(project, version, file)) ?? {};

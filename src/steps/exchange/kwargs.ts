@@ -1,6 +1,6 @@
 import { getOwn, isRecord, type JsonObject } from "../../base/json.ts";
 import { findProblem, type Problem, type Schema } from "../../catalog/schema.ts";
-import { listedValues } from "../../catalog/schemas/params.ts";
+import { listedValues, type ParamValue } from "../../catalog/schemas/params.ts";
 import { READ_OPTIONS } from "../../catalog/schemas/read-options.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
 import { Spelling } from "../../catalog/spelling.ts";
@@ -75,7 +75,7 @@ export function paramsForPython({ entry, params }: Step): string | undefined {
     const [name = "", ...field] = key.split(".");
     const param = declared?.[name];
     const found = Array.isArray(param)
-      ? param[listedValues(entry.params?.[name]).findIndex((each) => each === value)]
+      ? param[listedValues(entry.params?.[name]).indexOf(value as ParamValue)]
       : param?.named?.[String(params[name])]?.[field.join(".")];
     return [key, found ?? value];
   });

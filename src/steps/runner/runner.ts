@@ -88,6 +88,7 @@ export class Runner {
         ...ownEnvironment(),
         ...env,
         ...attached?.env,
+        ...(setUp.guarded?.isMirrored && { EDATA_MIRROR: root, EDATA_MIRROR_OF: setUp.guarded.root }),
         PWD: root,
         TZ: "UTC",
         ...C_LOCALE,

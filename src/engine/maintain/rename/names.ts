@@ -16,7 +16,7 @@ import { entryNameOf, FROM_DATASOURCE } from "../../../graph/step.ts";
 
 /** The kwargs of programs and notebooks that have a key for each dataset. */
 const BY_DATASET = ["input_format", "output_format", "read"];
-const PATH_PLACEHOLDER = /\{(inputs?|target|output):((?:[^{}]|\{\w+\})+)\}/g;
+const PATH_PLACEHOLDER = /\{(inputs?|target|output|params):((?:[^{}]|\{\w+\})+)\}/g;
 
 export type Renamed = "step" | "dataset" | "datasource";
 
@@ -145,11 +145,14 @@ function renamedPlaceholders(text: string, renaming: Renaming): string {
   );
 }
 
-/** Only built-ins' kwargs are renamed. What those of the user's functions mean is not known. */
+/** Of the kwargs of the user's functions, only a reference to a family is known to be a name. */
 function renamedCall(call: TransformationEntry, renaming: Renaming): TransformationEntry {
   const [name, kwargs] = typeof call === "string" ? [call] : call;
-  if (!kwargs || !name.startsWith("edata.")) return call;
+  if (!kwargs) return call;
   const renamed: JsonObject = { ...kwargs };
+  for (const [key, value] of Object.entries(kwargs))
+    if (typeof value === "string" && value.startsWith("{params:")) renamed[key] = renamedPlaceholders(value, renaming);
+  if (!name.startsWith("edata.")) return [name, renamed];
   if (name === FROM_DATASOURCE) {
     renamed.datasource_name = renaming.datasource(String(kwargs.datasource_name));
     if (typeof kwargs.dataset_name === "string") renamed.dataset_name = renaming.dataset(kwargs.dataset_name);

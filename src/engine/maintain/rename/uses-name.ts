@@ -23,6 +23,7 @@ export function whereNameIsUsed(
 
   for (const { name, kwargs } of step.transformations) {
     if (name === "edata.concat" && kwargs.source_column !== undefined) return fileOfStep(step);
+    if (JSON.stringify(kwargs).includes("{params:")) return fileOfStep(step);
     if (name === "edata.sql" && asWord.test(String(kwargs.query ?? ""))) return fileOfStep(step);
     const ownKwargs = name.startsWith("edata.") ? kwargs.params : kwargs;
     if (name !== FROM_DATASOURCE && asText.test(JSON.stringify(Object.values(ownKwargs ?? {}))))

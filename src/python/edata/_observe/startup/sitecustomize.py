@@ -25,10 +25,29 @@ def _observe(folder):
         sys.dont_write_bytecode = setting
 
 
+def _import_from_mirror(real, mirror):
+    # type: (str, str) -> None
+    """A project that is installed as editable would otherwise be imported from the real folder."""
+
+    def mirrored(path):
+        # type: (str) -> str
+        whole, top = os.path.join(os.path.realpath(path), ""), os.path.join(os.path.realpath(real), "")
+        image = os.path.normpath(os.path.join(mirror, whole[len(top) :]))
+        is_own = os.path.isabs(path) and whole.startswith(top) and "-packages" not in whole
+        return image if is_own and (os.path.exists(image) or os.path.exists(image + ".py")) else path
+
+    sys.path[:] = [mirrored(folder) for folder in sys.path]
+    for name, finder in list(sys.modules.items()):
+        if name.startswith("__editable__") and hasattr(finder, "MAPPING"):
+            finder.MAPPING.update({package: mirrored(path) for package, path in finder.MAPPING.items()})
+
+
 def _start():
     # type: () -> None
     here = os.path.dirname(os.path.abspath(__file__))
     sys.path[:] = [folder for folder in sys.path if os.path.abspath(folder) != here]
+    if "EDATA_MIRROR_OF" in os.environ:
+        _import_from_mirror(os.environ["EDATA_MIRROR_OF"], os.environ["EDATA_MIRROR"])
     is_wanted = "EDATA_OBSERVE_JOURNAL" in os.environ and "_edata_observe" not in sys.modules
     if is_wanted and sys.version_info >= (3, 9):
         _observe(os.path.dirname(here))

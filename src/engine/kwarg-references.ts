@@ -5,23 +5,25 @@
 import { failure } from "../base/errors.ts";
 import { isRecord, type Json, type JsonObject, parseOrUndefined, rawJson } from "../base/json.ts";
 import { didYouMean } from "../base/suggest.ts";
-import type { Graph } from "../graph/graph.ts";
+import { resolveUserPath } from "../catalog/project.ts";
 import { fillText, REFERENCE, textOfParam } from "../graph/params.ts";
 import type { Transformation } from "../graph/step.ts";
-import { isSecretFile } from "../observe/never-counted.ts";
-import { keysIn, SettingsFiles, textOfValue, valueAt } from "./depended-keys.ts";
-import { kwargsAsWritten } from "./exchange/kwargs.ts";
-import type { InspectContext, InspectRequest } from "./kind.ts";
+import { RawOwners, rawPlacesOf } from "../sources/raw/owners.ts";
+import { keysIn, SettingsFiles, textOfValue, valueAt } from "../steps/depended-keys.ts";
+import { kwargsAsWritten } from "../steps/exchange/kwargs.ts";
+import type { InspectRequest } from "../steps/kind.ts";
+import { isKeptFromGit } from "./secrets.ts";
+import type { Workspace } from "./workspace.ts";
 
 /** The transformation with a value in place of each reference. One that is a whole text keeps its type. */
-export async function withReferencesFilled(
-  context: InspectContext & { graph: Graph },
-  request: InspectRequest,
-): Promise<Transformation> {
+export async function withReferencesFilled(context: Workspace, request: InspectRequest): Promise<Transformation> {
   const { step, transformation } = request;
   const texts = new Map<string, string>();
   for (const [reference, source = "", key = ""] of JSON.stringify(transformation.kwargs).matchAll(REFERENCE)) {
-    const found = source === "params" ? paramsOfMembers(context, request, key) : await keyOf(context, source, key);
+    const found =
+      source === "params"
+        ? paramsOfMembers(context, request, key)
+        : await keyOf(context, request, { file: source, key });
     if (typeof found === "string") {
       texts.set(reference, found);
       continue;
@@ -54,8 +56,11 @@ export async function withReferencesFilled(
 /** The JSON of a value, or why there is none. */
 type Found = string | { why: string; hint: string };
 
-async function keyOf(context: InspectContext, file: string, key: string): Promise<Found> {
-  if (isSecretFile(file)) return { why: "its value would go into a pin", hint: "Have the code read that file itself." };
+async function keyOf(
+  context: Workspace,
+  { pinned }: InspectRequest,
+  { file, key }: { file: string; key: string },
+): Promise<Found> {
   const settings = await context.cache(SettingsFiles).read(file);
   if (settings === undefined) return { why: `there is no file ${file}`, hint: "Paths start at the project's root." };
   const value = valueAt(settings, key);
@@ -65,11 +70,24 @@ async function keyOf(context: InspectContext, file: string, key: string): Promis
     return { why: `${file} has no such key`, hint };
   }
   const text = textOfValue(value);
-  if (parseOrUndefined(text) !== undefined) return text;
+  const plain = parseOrUndefined(text);
+  // What the pin shows already needs no question to git.
+  const isPinned = JSON.stringify(pinned?.kwargs ?? {}).includes(JSON.stringify(plain)?.replace(/^"|"$/g, ""));
+  const { project } = context;
+  const isPrivate = (): boolean =>
+    new RawOwners(rawPlacesOf(project).filter((place) => place.isPrivate)).of(resolveUserPath(project, file)) !==
+    undefined;
+  if (!isPinned && (isPrivate() || isKeptFromGit(context, file))) {
+    return {
+      why: `${file} is kept out of git, and the value would go into a pin`,
+      hint: "Have the code read that file itself.",
+    };
+  }
+  if (plain !== undefined) return text;
   return { why: "a kwarg cannot hold NaN or an infinity", hint: "Write null, or a text." };
 }
 
-function paramsOfMembers({ graph }: { graph: Graph }, { step }: InspectRequest, family: string): Found {
+function paramsOfMembers({ graph }: Workspace, { step }: InspectRequest, family: string): Found {
   const { members } = step.gathered.find(({ template }) => fillText(template, step.params) === family) ?? {};
   if (!members) return { why: "it gathers no such family", hint: 'Spell the family as "input_datasets" does.' };
   return JSON.stringify(Object.fromEntries(members.map(({ name }) => [name, graph.producerOf(name)?.params])));
