@@ -5,9 +5,9 @@
 // There is one small record for each, which never changes, and a file is kept once under its hash. All of it lies in
 // the index, which no clean-up deletes and nothing shares.
 
-import { chmodSync, existsSync, readFileSync } from "node:fs";
-import { basename, resolve } from "node:path";
-import { writeAtomic } from "../base/disk/atomic.ts";
+import { existsSync, readFileSync } from "node:fs";
+import { basename, dirname, resolve } from "node:path";
+import { inFolder, moveIntoPlace, temporaryPath, writeNewFile } from "../base/disk/atomic.ts";
 import { isInside, namesIn, portablePath, statIfExists } from "../base/disk/files.ts";
 import { unlessReadOnly } from "../base/disk/system-errors.ts";
 import { failure, NotFoundError } from "../base/errors.ts";
@@ -197,8 +197,10 @@ export class History {
     const copy = this.pathOf(name, hash);
     if (!existsSync(copy)) {
       unlessReadOnly(() => {
-        writeAtomic(copy, content);
-        if ((stats.mode & 0o777) !== 0o644) chmodSync(copy, stats.mode);
+        // At the top of the index, a sweep finds what a kill has left.
+        const temporary = temporaryPath(paths.index);
+        writeNewFile(temporary, content, { mode: stats.mode & 0o777 });
+        inFolder(dirname(copy), () => moveIntoPlace(temporary, copy));
       });
     }
     return hash;
