@@ -1,4 +1,5 @@
-import { existsSync, mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, renameSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { discard, temporaryPath } from "../base/disk/atomic.ts";
 import { fileError } from "../base/disk/system-errors.ts";
@@ -23,18 +24,18 @@ export async function pythonPackageFolder({ scratch }: { scratch: string }): Pro
     known = { sources, name: `python-${hexOf(hashOnce("xxh64", JSON.stringify(sources)))}` };
   }
   const folder = join(dirname(scratch), known.name);
-  if (!existsSync(folder)) unpack(known.sources, folder);
+  if (!existsSync(folder)) await unpack(known.sources, folder);
   return folder;
 }
 
 /** The folder appears whole or not at all. Its files are flushed, because it is believed from then on. */
-function unpack(sources: Sources, folder: string): void {
+async function unpack(sources: Sources, folder: string): Promise<void> {
   const staged = temporaryPath(dirname(folder));
   try {
-    for (const [path, text] of Object.entries(sources)) {
-      mkdirSync(dirname(join(staged, path)), { recursive: true });
-      writeFileSync(join(staged, path), text, { flush: true });
-    }
+    for (const inner of new Set(Object.keys(sources).map(dirname))) mkdirSync(join(staged, inner), { recursive: true });
+    await Promise.all(
+      Object.entries(sources).map(([path, text]) => writeFile(join(staged, path), text, { flush: true })),
+    );
     renameSync(staged, folder);
   } catch (error) {
     discard(staged);

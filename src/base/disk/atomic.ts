@@ -10,6 +10,7 @@ import {
   openSync,
   realpathSync,
   renameSync,
+  rm,
   rmSync,
   utimesSync,
   writeSync,
@@ -74,6 +75,23 @@ export function discard(path: string): void {
   } catch {
     // A later sweep gets it.
   }
+}
+
+const beingDiscarded = new Set<string>();
+const finishDiscarding = (): void => beingDiscarded.forEach(discard);
+
+/** The same for a folder, which some disks take a millisecond or more to free. Its path is free at once. */
+export function discardInBackground(path: string): void {
+  const aside = temporaryPath(dirname(path));
+  try {
+    renameSync(path, aside);
+  } catch {
+    discard(path);
+    return;
+  }
+  if (!process.listeners("exit").includes(finishDiscarding)) process.on("exit", finishDiscarding);
+  beingDiscarded.add(aside);
+  rm(aside, { recursive: true, force: true }, () => beingDiscarded.delete(aside));
 }
 
 /** Runs `create`, making the folder first if it turns out to be missing. */

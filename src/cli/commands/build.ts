@@ -74,7 +74,9 @@ export default class BuildCommand extends EdataCommand {
       return this.withWorkspace((workspace) => this.#dryRun(workspace, scopeIn(workspace), limits), this);
     if (!this.watch) return this.#build(scopeIn, limits);
     const { watch } = await import("../watch.ts");
-    await watch({ scopeIn, build: () => this.#build(scopeIn, limits) }, this.invocation.reporter.signal);
+    const runners = new (await import("../../engine/executors/runners.ts")).Runners();
+    const build = (): Promise<Result> => this.#build(scopeIn, { ...limits, runners });
+    await watch({ scopeIn, build }, this.invocation.reporter.signal).finally(() => runners.close());
     return "stopped";
   }
 
@@ -96,7 +98,10 @@ export default class BuildCommand extends EdataCommand {
     });
   }
 
-  async #build(scopeIn: (workspace: Workspace) => Scope, limits: MachineLimits): Promise<Result> {
+  async #build(
+    scopeIn: (workspace: Workspace) => Scope,
+    limits: MachineLimits & Pick<BuildOptions, "runners">,
+  ): Promise<Result> {
     const startedAt = performance.now();
     const { accept, exhaustive, keepGoing, push, queue, slurm, watch, json } = this;
     const result = await this.withWorkspace(async (workspace) => {

@@ -5,6 +5,7 @@ import type { Workspace } from "../workspace.ts";
 import { type Execution, type Executor, observedPartOf, prepareJob } from "./executor.ts";
 import { Allocator, type MachineLimits, needsOf } from "./resources.ts";
 import { RunnerPool } from "./runner-pool.ts";
+import type { Runners } from "./runners.ts";
 
 /** Runs any step on this machine. It is the last executor of every build. */
 export class LocalExecutor implements Executor {
@@ -14,10 +15,13 @@ export class LocalExecutor implements Executor {
   readonly #variables = new Map<string, Record<string, string>>();
   readonly #runners: RunnerPool;
 
-  constructor(workspace: Workspace, limits: MachineLimits & { allocator?: Allocator | undefined }) {
+  constructor(
+    workspace: Workspace,
+    limits: MachineLimits & { allocator?: Allocator | undefined; runners?: Runners | undefined },
+  ) {
     this.#workspace = workspace;
     this.#allocator = limits.allocator ?? new Allocator(limits);
-    this.#runners = new RunnerPool(workspace);
+    this.#runners = new RunnerPool(workspace, limits.runners);
   }
 
   accepts(): boolean {

@@ -1,14 +1,13 @@
 import { existsSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
-import { discard, temporaryPath } from "../../base/disk/atomic.ts";
+import { discard, discardInBackground, temporaryPath } from "../../base/disk/atomic.ts";
 import { isMissing } from "../../base/disk/system-errors.ts";
 import { unlessEmpty } from "../../base/json.ts";
-import type { Project } from "../../catalog/project.ts";
 import { findInterpreter } from "../../code/python/interpreter.ts";
 import type { Use } from "../../observe/filter.ts";
 import { Journal } from "../../observe/journal.ts";
 import { LocalRecords } from "../../observe/local-record.ts";
-import type { Watching } from "../../observe/system/protocol.ts";
+import type { Guarded, Watching } from "../../observe/system/protocol.ts";
 import {
   allPathsOf,
   type Checkpoint,
@@ -18,12 +17,15 @@ import {
   outputFilesOf,
   type RunnerResult,
 } from "../../steps/job.ts";
-import { Runner, type StepTask, watchingFor, withBestWatching } from "../../steps/runner/runner.ts";
+import { PYTHON_FUNCTION } from "../../steps/kinds/list.ts";
+import { type Runner, type StepTask, watchingFor, withBestWatching } from "../../steps/runner/runner.ts";
 import { refOf } from "../../store/store.ts";
 import { Replan } from "../errors.ts";
 import { logStem } from "../logs.ts";
 import { guardedIn } from "../outputs/check-paths.ts";
 import type { Workspace } from "../workspace.ts";
+import type { Wanted } from "./runners.ts";
+import { Runners } from "./runners.ts";
 
 export interface JobTask extends StepTask {
   /** Variables for the step, such as those that tell it its share of the machine. */
@@ -33,31 +35,46 @@ export interface JobTask extends StepTask {
 /** Runs jobs in runner processes on this machine, and uses a process again where its last step left no trace. */
 export class RunnerPool {
   readonly #workspace: Workspace;
-  readonly #idle: IdleRunners;
+  readonly #runners: Runners;
+  readonly #ownsRunners: boolean;
+  #guarded: Guarded | undefined;
 
-  constructor(workspace: Workspace, idle = new IdleRunners(workspace.project)) {
-    this.#idle = idle;
+  /** Runners that are given outlast the pool. */
+  constructor(workspace: Workspace, runners?: Runners) {
+    this.#runners = runners ?? new Runners();
+    this.#ownsRunners = !runners;
     this.#workspace = workspace;
   }
 
   /** Has a process start up now, so that it is ready by the time that a job has been prepared. */
   warmUp(job: Pick<Job, "step" | "observed">, env: Record<string, string>): void {
     const { way } = watchingFor(job, this.#workspace.project.paths.index);
-    this.#idle.giveBack(this.#idle.take(env, job.observed && way));
+    this.#runners.giveBack(this.#runners.take(this.#workspace.project, this.#wanted(env, job.observed && way)));
   }
 
   /** Runs a job on the inputs at these paths, and takes its outputs into the cache. */
   run(job: Job, inputPaths: ReadonlyMap<string, string>, task: JobTask): Promise<JobResult> {
     return withBestWatching(job, { index: this.#workspace.project.paths.index, task }, ({ way, why }) => {
       const files = { ...this.#filesFor(job, inputPaths), env: task.env ?? {}, unwatched: why };
-      return this.#withCheckpoint({ job, files }, task, () =>
-        this.#runOn(this.#idle.take(files.env, job.observed && way), { job, files }, task),
-      );
+      return this.#withCheckpoint({ job, files }, task, async () => {
+        const [project, wanted] = [this.#workspace.project, this.#wanted(files.env, job.observed && way)];
+        const ranPython = job.actions.some(({ name }) => PYTHON_FUNCTION.test(name));
+        const runner = ranPython
+          ? await this.#runners.takeForPython(project, wanted)
+          : this.#runners.take(project, wanted);
+        return this.#runOn(runner, { job, files }, task).finally(() => this.#runners.giveBack(runner, { ranPython }));
+      });
     });
   }
 
   close(): void {
-    this.#idle.close();
+    if (this.#ownsRunners) this.#runners.close();
+  }
+
+  #wanted(env: Record<string, string>, watching: Watching | undefined): Wanted {
+    if (!watching) return { env };
+    this.#guarded ??= guardedIn(this.#workspace.project);
+    return { env, watching, guarded: this.#guarded };
   }
 
   async #withCheckpoint(
@@ -81,7 +98,7 @@ export class RunnerPool {
       if (isThere()) await (await import("./checkpoint.ts")).settle(workspace, about).catch(() => undefined);
       throw error;
     });
-    if (isThere()) for (const path of [checkpoint.notes, checkpoint.folder]) discard(path);
+    if (isThere()) for (const path of [checkpoint.notes, checkpoint.folder]) discardInBackground(path);
     if (!earlier || !result.use) return result;
     return { ...result, use: (await import("./checkpoint.ts")).withEarlier(result.use, earlier) };
   }
@@ -106,8 +123,7 @@ export class RunnerPool {
       const lostInput = files.inputs.some((path) => !existsSync(path));
       throw lostInput && !(error instanceof Replan) ? new Replan(error) : error;
     } finally {
-      this.#idle.giveBack(runner);
-      if (existsSync(files.scratch)) discard(files.scratch);
+      if (existsSync(files.scratch)) discardInBackground(files.scratch);
     }
   }
 
@@ -186,45 +202,4 @@ export async function useOf(
     ownPaths,
     givenVariables: [...job.dependsOn.env, ...Object.keys(files.env)],
   });
-}
-
-/** The runner processes that wait for a step. One comes back only if its last step left no trace. */
-export class IdleRunners {
-  readonly #project: Project;
-  #idle: Runner[] = [];
-
-  constructor(project: Project) {
-    this.#project = project;
-  }
-
-  /**
-   * One that waits, or else a new one. It has to have been started with the step's variables, because native code and
-   * `Bun.spawn` do not see later changes to `process.env`. A step that is not observed can run in any way of watching.
-   */
-  take(env: Record<string, string>, watching: Watching | undefined): Runner {
-    for (const runner of this.#idle) if (!runner.reusable) runner.close();
-    this.#idle = this.#idle.filter(({ reusable }) => reusable);
-    const index = this.#idle.findLastIndex(
-      ({ setUp }) => Bun.deepEquals(setUp.env, env) && setUp.watching === (watching ?? setUp.watching),
-    );
-    const [fitting] = index < 0 ? [] : this.#idle.splice(index, 1);
-    if (fitting) return fitting;
-    // The new one takes the place of another, so that there are never more than have run at once.
-    this.#idle.shift()?.close();
-    const { root, paths } = this.#project;
-    return new Runner(root, paths.scratch, {
-      env,
-      watching: watching ?? "none",
-      guarded: watching && guardedIn(this.#project),
-    });
-  }
-
-  giveBack(runner: Runner): void {
-    if (runner.reusable) this.#idle.push(runner);
-    else runner.close();
-  }
-
-  close(): void {
-    for (const runner of this.#idle.splice(0)) runner.close();
-  }
 }

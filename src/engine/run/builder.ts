@@ -30,6 +30,7 @@ import type { StepReport } from "../events.ts";
 import type { Executor } from "../executors/executor.ts";
 import { LocalExecutor } from "../executors/local.ts";
 import type { Allocator, MachineLimits } from "../executors/resources.ts";
+import type { Runners } from "../executors/runners.ts";
 import { readPinsOf } from "../inspect.ts";
 import { StepLog } from "../logs.ts";
 import { findOrPull, findResult, lookupsOf } from "../lookups.ts";
@@ -53,6 +54,8 @@ export interface BuilderOptions extends MachineLimits, Pick<TraversalOptions, "a
   executor?: Executor | undefined;
   /** For builds that share this machine, in place of its limits. */
   allocator?: Allocator | undefined;
+  /** For builds that follow one another, and share their processes. */
+  runners?: Runners | undefined;
 }
 
 /** How a step ended well. */
@@ -84,7 +87,8 @@ export class Builder {
       new Records<string>(project.paths.cache, ".projects").add(project.root, project.root);
     }
     store.sweep();
-    for (const folder of [project.paths.scratch, project.paths.logs, project.paths.locks]) sweepTemporaries(folder);
+    const { scratch, logs, locks, checkpoints } = project.paths;
+    for (const folder of [scratch, logs, locks, checkpoints]) sweepTemporaries(folder);
     if (!frozen) sweepTemporaries(project.pins.folder);
     this.#releaseSpareLock = prepareForLocks(project.paths.locks);
     this.#local = new LocalExecutor(workspace, options);

@@ -36,6 +36,8 @@ const IS_UNTIDY = /\/\.{0,2}(?:\/|$)/;
 const IN_PYTHON_PACKAGES = /\/(?:site|dist)-packages(?:\/|$)/;
 const LOADER_SETTINGS = /\/(?:package|[jt]sconfig)\.json$/;
 const SOUGHT_BY_LOADER = /\.(?:[cm]?[jt]sx?|json)$/;
+/** An environment, or the package that edata gives to steps. */
+const INSTALLED_IN_PROJECT = /\/lib\/python|\/python-[\da-f]{16}\/edata\//;
 const BYTECODE = /\/__pycache__\/([^/.]+)\.[^/]*\.pyc$/;
 
 export interface DecoderOptions {
@@ -231,7 +233,7 @@ export class Decoder {
   /** A Python with hooks says for itself whether it reads a .py file as code or as data. */
   #readCode(thread: Thread, path: string): Answer {
     const source = path.replace(BYTECODE, "/$1.py");
-    const isOfProject = source.startsWith(`${this.#options.root}/`) && !source.includes("/lib/python");
+    const isOfProject = source.startsWith(`${this.#options.root}/`) && !INSTALLED_IN_PROJECT.test(source);
     const { role, script } = thread.process;
     if (source !== path || (role === "python" && basename(path) === script)) this.#journal.notePath("module", source);
     else if (path.endsWith(".pyc") || (role === "python" && !this.#journal.of("module").has(path))) {

@@ -1,4 +1,4 @@
-import { mkdirSync, realpathSync, symlinkSync } from "node:fs";
+import { mkdirSync, realpathSync, symlinkSync, writeFileSync } from "node:fs";
 import { mkdtemp } from "node:fs/promises";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { discard, writeAtomic } from "../../base/disk/atomic.ts";
@@ -47,7 +47,10 @@ export async function writeInputFiles(
   checkNames("output_format", kwargs.output_format, context.outputs);
   checkNames("read", kwargs.read, context.outputs);
   using untilHandedOver = new DisposableStack();
-  const folder = await folderWithFixedName(running, untilHandedOver);
+  const isAtItsPath = (name: string): boolean => pathOf(name) !== undefined && !inputs.get(name)?.target;
+  const mayListInputs = code.length === 0 || code.some((text) => text.includes("{inputs:file}"));
+  const handsOver = ![...inputs.keys(), ...context.outputs].every(isAtItsPath) || mayListInputs;
+  const folder = handsOver ? await folderWithFixedName(running, untilHandedOver) : context.scratch;
   const handed = (path: string): string => asHandedOver(running.files.root, path);
   const hasInputs = kwargs.input_format !== undefined || !loadsForItself(code);
   const paths = { inputs: new Map(), targets: new Map(), outputs: new Map() };
@@ -127,7 +130,7 @@ export function programEnvironment(
     if (kind !== "outputs" && !exchanged.hasInputs) return { [name]: undefined, [`${name}_FILE`]: undefined };
     const text = JSON.stringify(Object.fromEntries(exchanged[kind]));
     const file = resolve(exchanged.folder, `${kind}.json`);
-    writeAtomic(file, text);
+    writeFileSync(file, text);
     return { [name]: Buffer.byteLength(text) > LONGEST_VARIABLE ? undefined : text, [`${name}_FILE`]: file };
   };
   return {

@@ -22,9 +22,11 @@ async function loadBuiltins(): ReturnType<LoadKind> {
   return { default: builtinKind([...KINDS_BY_NAME.keys()]) };
 }
 
+export const PYTHON_FUNCTION = /:/;
+
 /** The kinds that own every name of some form. The first that fits is taken. */
 const KINDS_BY_FORM: [form: RegExp, load: LoadKind][] = [
-  [/:/, () => import("./python/kind.ts")],
+  [PYTHON_FUNCTION, () => import("./python/kind.ts")],
   [/^edata\./, loadBuiltins],
 ];
 

@@ -21,7 +21,8 @@ import { filesUsedBy, Privacy } from "../../privacy.ts";
 import { pullResult, pushStepResult } from "../../results.ts";
 import { requireRemote, Workspace } from "../../workspace.ts";
 import { checkHost } from "../check-host.ts";
-import { type IdleRunners, type JobTask, RunnerPool } from "../runner-pool.ts";
+import { type JobTask, RunnerPool } from "../runner-pool.ts";
+import type { Runners } from "../runners.ts";
 import type { CacheKeeper } from "./cache-keeper.ts";
 import type { Answer, RunRequest } from "./protocol.ts";
 
@@ -40,7 +41,7 @@ interface Taker {
   name: string;
   /** The variables that tell the step its share of the machine. */
   env: Record<string, string>;
-  idle: IdleRunners;
+  idle: Runners;
   cache: CacheKeeper;
   /** Another worker started the step, and did not finish it. */
   isTakeOver: boolean;
@@ -123,7 +124,7 @@ class StepFailure extends Error {}
 async function answerRequest(
   workspace: Workspace,
   request: RunRequest,
-  { worker, task, idle }: { worker: string; task: JobTask; idle: IdleRunners },
+  { worker, task, idle }: { worker: string; task: JobTask; idle: Runners },
 ): Promise<Answer> {
   try {
     const result = request.edited

@@ -5,7 +5,8 @@ import { formatBytes, plural } from "../../../base/words.ts";
 import type { Project } from "../../../catalog/project.ts";
 import type { EngineTask } from "../../events.ts";
 import { Allocator, type MachineLimits } from "../resources.ts";
-import { IdleRunners } from "../runner-pool.ts";
+import { Runners } from "../runners.ts";
+
 import { runTakenJob } from "./answer.ts";
 import { CacheKeeper, type CacheLimit } from "./cache-keeper.ts";
 import { type Answer, QUEUE_VERSION, queueNameFor, type RunRequest, signIn, signOut } from "./protocol.ts";
@@ -34,7 +35,7 @@ export async function serveQueue(project: Project, task: EngineTask, options: Wo
   const { cpus, memoryBytes, gpus } = allocator.machine;
   const listed = { name, cpus, memoryBytes, gpus: gpus.length };
   const connection = await connectRedis(url, { maxRetriesPerRequest: null });
-  const idle = new IdleRunners(project);
+  const idle = new Runners();
   const cache = new CacheKeeper(project, task, options.cacheLimit);
   const underWay = new Set<Promise<unknown>>();
 
