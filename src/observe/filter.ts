@@ -423,7 +423,7 @@ class Filter {
       ...this.#journal.subjects("module").filter((path) => liesIn(root, path)),
     ]);
     for (const path of scripts.values().filter((script) => !isHooked(script))) {
-      for (const name of variablesNamedIn(scriptTextOf(path) ?? "")) this.#journal.note("variable", name, "own");
+      for (const name of variablesNamedIn(scriptTextOf(path) ?? "", path)) this.#journal.note("variable", name, "own");
     }
     const pinned: Record<string, boolean> = {};
     for (const [name, reader] of this.#journal.of("variable")) {

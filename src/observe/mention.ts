@@ -30,13 +30,16 @@ const WILDCARD = /[*?[{]/;
 const LOOKS_LIKE_PATH = /^[^\s:]*(?:[^\s*/]\/[^\s:]*|\.[a-z]\w*)$/i;
 
 /** `$NAME` and `${NAME}` in shells and Makefiles, and the usual ways to ask in R, Perl, Ruby, Julia, JavaScript and awk. */
-const VARIABLE =
-  /(?<![\w)\]])\$[{(]?([A-Z][A-Z\d_]*)\b|(?:[Gg]etenv|ENV(?:IRON)?|environ(?:\.get)?|\.env)\s*[.([{,]\s*["']?(\w+)/g;
+const VARIABLE = /\$[{(]?([A-Z][A-Z\d_]*)\b|(?:[Gg]etenv|ENV(?:IRON)?|environ(?:\.get)?|\.env)\s*[.([{,]\s*["']?(\w+)/g;
 /** What a shell script sets without looking at the old value is its own. */
 const ASSIGNED = /(?:^|[\s;&(])(?:(\w+)\s*:?=(?!.*\$[{(]?\1\b)|(?:for|read(?: -r)?) (\w+))/gm;
 
-/** The variables that some code names. */
-export function variablesNamedIn(text: string): string[] {
+/** In R, as in `table$AGE`, the sign takes a column. */
+const R_COLUMN = /(?<=[\w)\]])\$/g;
+
+/** The variables that some code names. `file` tells its language. */
+export function variablesNamedIn(code: string, file = ""): string[] {
+  const text = /\.(?:r|rmd|qmd)$/i.test(file) ? code.replace(R_COLUMN, " ") : code;
   const firstAssigned = new Map<string | undefined, number>();
   for (const { 1: set, 2: looped, index } of text.matchAll(ASSIGNED)) firstAssigned.getOrInsert(set ?? looped, index);
   const named = [...text.matchAll(VARIABLE)].flatMap(({ 1: expanded, 2: asked, index }) =>
@@ -114,7 +117,7 @@ class MentionSearch {
       const imported = script.endsWith(".py") && !this.#isFingerprinted ? pathsMentioned(["python", "-c", text]) : [];
       for (const path of imported) if (path.endsWith(".py")) await this.#take(path, folder);
       // Hooks see which variables Python and TypeScript read.
-      if (!FINGERPRINTED.test(script)) for (const name of variablesNamedIn(text)) this.#variables.add(name);
+      if (!FINGERPRINTED.test(script)) for (const name of variablesNamedIn(text, script)) this.#variables.add(name);
     }
     for (const name of earlier.filter((each) => !this.#found.has(each))) {
       const fact = await this.#factOf(name);

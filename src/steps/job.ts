@@ -98,6 +98,8 @@ export interface JobFiles {
   linked?: Record<string, string>;
   /** Why the system is not to watch it, if it is not. */
   unwatched?: string | undefined;
+  /** When the build began, for a runner that outlasts one. */
+  since?: number | undefined;
   /** Present when the step has the terminal, under `edata debug` and `edata record`. */
   foreground?: Foreground | undefined;
 }

@@ -69,7 +69,7 @@ for (const [mode, env] of [
     });
 
     test("reruns for a variable that its script names, and gets the earlier result back with the earlier value", async () => {
-      const rig = inMode(shell("sh run.sh", { "run.sh": 'NAME=x\necho "${REGION:-all} $NAME$API_TOKEN"' }));
+      const rig = inMode(shell("sh run.sh", { "run.sh": 'NAME=x\necho "$(true)${REGION:-all} $NAME$API_TOKEN"' }));
       expect(await outcome(rig)).toEqual([["out"], "all x"]);
       rig.env.REGION = "eu";
       expect(await statusOf(rig)).toEqual(stale("the variable REGION, which it reads, changed"));

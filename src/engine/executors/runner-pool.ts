@@ -37,6 +37,7 @@ export class RunnerPool {
   readonly #workspace: Workspace;
   readonly #runners: Runners;
   readonly #ownsRunners: boolean;
+  readonly #since = Date.now();
   #guarded: Guarded | undefined;
 
   /** Runners that are given outlast the pool. */
@@ -55,7 +56,7 @@ export class RunnerPool {
   /** Runs a job on the inputs at these paths, and takes its outputs into the cache. */
   run(job: Job, inputPaths: ReadonlyMap<string, string>, task: JobTask): Promise<JobResult> {
     return withBestWatching(job, { index: this.#workspace.project.paths.index, task }, ({ way, why }) => {
-      const files = { ...this.#filesFor(job, inputPaths), env: task.env ?? {}, unwatched: why };
+      const files = { ...this.#filesFor(job, inputPaths), env: task.env ?? {}, unwatched: why, since: this.#since };
       return this.#withCheckpoint({ job, files }, task, async () => {
         const [project, wanted] = [this.#workspace.project, this.#wanted(files.env, job.observed && way)];
         const ranPython = job.actions.some(({ name }) => PYTHON_FUNCTION.test(name));

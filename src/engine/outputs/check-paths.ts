@@ -6,7 +6,7 @@ import { isInside, portablePath, realPath, upwardsFrom } from "../../base/disk/f
 import { type EasydataError, failure } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
-import { resolveUserPath } from "../../catalog/project.ts";
+import { projectAt, resolveUserPath } from "../../catalog/project.ts";
 import { PATH_PLACEHOLDER } from "../../catalog/schemas/params.ts";
 import { NAMED_COPY_EXTENSION } from "../../catalog/settings.ts";
 import type { Step } from "../../graph/step.ts";
@@ -32,7 +32,9 @@ const MOST_GUARDED_PLACES = 300;
 /** What the watcher is to keep a project's steps from changing. */
 export function guardedIn(project: Project): Guarded {
   const real = project.mirrorOf ?? project;
-  const { raw, index, scratch, displaced, cache, logs, locks, checkpoints } = real.paths;
+  const { raw, index, scratch, displaced, cache, logs, locks } = real.paths;
+  // A worker gives each job a folder among these.
+  const { checkpoints } = projectAt(real.root).paths;
   const elsewhere = rawPlacesOf(real).filter(({ path }) => !isInside(raw, path));
   return {
     root: real.root,
@@ -40,7 +42,6 @@ export function guardedIn(project: Project): Guarded {
     raw: [{ datasource: "", isPrivate: false, path: raw }, ...elsewhere.slice(0, MOST_GUARDED_PLACES)],
     own: [index, scratch, cache, logs, locks, checkpoints],
     isMirrored: real !== project,
-    since: performance.timeOrigin,
   };
 }
 

@@ -265,6 +265,8 @@ export class Decoder {
     if (marker === "unmute") thread.mutes--;
     if (isRunner && (marker === "listen" || marker === "pause")) this.#listensToRunner = marker === "listen";
     if (isRunner && marker === "report") this.#report();
+    const { guard } = this.#options;
+    if (isRunner && guard && marker.startsWith("since ")) guard.since = Number(marker.slice("since ".length));
     if (isRunner && marker.startsWith("checkpoint ")) {
       const [file, folder] = JSON.parse(marker.slice(marker.indexOf(" ")));
       this.#journal.copyTo(new JournalCopy(file, folder));

@@ -22,6 +22,8 @@ const OF_TOOLS = /(?:^|\/)(?:\.[^/]+|node_modules|site-packages)\//;
 
 export class Guard {
   readonly #guarded: Guarded;
+  /** When the build began. A file that is younger is taken for a step's. */
+  since = Date.now();
   readonly #raw: RawOwners;
   readonly #root: string;
   readonly #notGuarded: string[];
@@ -39,7 +41,7 @@ export class Guard {
   refusal(given: string, { follows }: { follows: boolean }): string | undefined {
     const path = resolved(given, follows);
     if (path === undefined || this.#notGuarded.some((folder) => liesIn(folder, path))) return undefined;
-    const { isMirrored, since, root, paths } = this.#guarded;
+    const { isMirrored, root, paths } = this.#guarded;
     const name = portablePath(this.#root, path);
     const isReal = isMirrored && liesIn(this.#root, path) && !OF_TOOLS.test(name);
     if ((!isReal && !this.#raw.touching(path)) || hasLitterName(name)) return undefined;
@@ -47,7 +49,7 @@ export class Guard {
     if (isReal && !isByWayOfMirror) return `${name} of the real project, by an absolute path`;
     // Programs leave indexes and the like beside raw files, and may write those again.
     const stats = lstatSync(path, { throwIfNoEntry: false });
-    const isOfSteps = !stats || stats.birthtimeMs > since || new Leftovers({ root, paths }).isMade(name);
+    const isOfSteps = !stats || stats.birthtimeMs > this.since || new Leftovers({ root, paths }).isMade(name);
     return isOfSteps ? undefined : `${name}, which is ${this.#raw.touching(path) ? "raw data" : "the real project's"}`;
   }
 

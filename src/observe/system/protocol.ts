@@ -28,6 +28,8 @@ export type Marker =
   | "report"
   /** The runner names a file to keep the journal in, once the step writes to its checkpoint folder. */
   | `checkpoint ${string}`
+  /** The runner says when the build of its step began. */
+  | `since ${number}`
   /** This Python reports its imports itself. */
   | "hooked"
   /** This thread's next listing or connection is not the step's use. */
@@ -85,6 +87,4 @@ export interface Guarded {
   /** The folders that are edata's own. A mirror lies in one. */
   own: string[];
   isMirrored: boolean;
-  /** When the command began. A file that is younger is taken for a step's. */
-  since: number;
 }

@@ -10,7 +10,7 @@ import type { LoadOptions } from "../../dataset/options.ts";
 import { spellEach } from "../../graph/families/family.ts";
 import { fillText } from "../../graph/params.ts";
 import { Journal, type Observer } from "../../observe/journal.ts";
-import { NO_WAY_TO_WATCH } from "../../observe/system/protocol.ts";
+import { mark, NO_WAY_TO_WATCH } from "../../observe/system/protocol.ts";
 import type { Action, Job, JobFiles, RunnerResult, StepSignal } from "../job.ts";
 import { type ErrorTrace, type ErrorTracer, type RunningStep, sourceKeyOf } from "../kind.ts";
 import { stepKindOf } from "../kinds/list.ts";
@@ -69,6 +69,7 @@ export class StepRun {
   async perform(): Promise<RunnerResult> {
     // The library loads before the seeding. Otherwise the numbers that it draws would be lost to a process's first step.
     await this.#library();
+    if (this.#job.observed && this.#files.since) mark(`since ${this.#files.since}`);
     seedRandom(this.#job.seed);
     using _variables = setVariables({ ...this.#job.variables, ...this.#files.env });
     using _notes = { [Symbol.dispose]: () => this.#observer.journal.copyTo(undefined) };

@@ -67,6 +67,8 @@ export async function runInJupyter(
     "--allow-errors",
     "--log-level=WARN",
     "--ExecutePreprocessor.timeout=-1",
+    // Kernels that start together can pick the same port. Those of other languages may know nothing but TCP.
+    ...(notebook.language === "python" && process.platform !== "win32" ? ["--KernelManager.transport=ipc"] : []),
   ];
   const python =
     notebook.language === "python" ? await observePython(running.observer, foldersForPython(running)) : undefined;
@@ -88,7 +90,8 @@ export async function runInJupyter(
   const unhooked = codeCells(notebook).flatMap(({ cell }) =>
     python ? (cell.source.match(FOR_THE_SHELL) ?? []) : cell.source,
   );
-  for (const name of variablesNamedIn(unhooked.join("\n"))) running.observer.journal.note("variable", name, "own");
+  for (const name of variablesNamedIn(unhooked.join("\n"), `.${notebook.language}`))
+    running.observer.journal.note("variable", name, "own");
   if (files.foreground && python && source) {
     await runCellsInTerminal(running, notebook, { injected: { source, after: at }, env: { ...env, ...python.env } });
     return await readOutputs();
