@@ -18,6 +18,8 @@ interface Stored {
 const [folder = "."] = process.argv.slice(2);
 const modified = new Date();
 const objects = new Map<string, Stored>();
+/** Kept sorted, because DVC lists a prefix for each file. */
+let keys: string[] = [];
 const uploads = new Map<string, Stored["parts"]>();
 let traffic = { requests: 0, up: 0, down: 0 };
 let count = 0;
@@ -25,8 +27,20 @@ let count = 0;
 const xml = (root: string, content: string, status = 200): Response =>
   new Response(`<?xml version="1.0" encoding="UTF-8"?><${root}>${content}</${root}>`, { status });
 
+/** How many keys come before this text. */
+function rankOf(text: string): number {
+  let [low, high] = [0, keys.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((keys[middle] ?? "") < text) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 function store(key: string, parts: Stored["parts"]): string {
   const etag = `"${(++count).toString(16).padStart(32, "0")}"`;
+  if (!objects.has(key)) keys.splice(rankOf(key), 0, key);
   objects.set(key, { parts, size: parts.reduce((sum, { size }) => sum + size, 0), etag });
   return etag;
 }
@@ -37,23 +51,21 @@ function list(bucket: string, query: URLSearchParams): Response {
     const slash = query.get("delimiter") ? key.indexOf("/", prefix.length) : -1;
     return key.slice(bucket.length + 1, slash < 0 ? undefined : slash + 1);
   };
-  const all = [
-    ...new Set(
-      objects
-        .keys()
-        .filter((key) => key.startsWith(prefix))
-        .map(nameOf),
-    ),
-  ].sort();
-  const start = Number(query.get("continuation-token") ?? 0);
-  const end = start + Number(query.get("max-keys") ?? PAGE);
-  const items = all.slice(start, end).map((name) => {
+  const names: string[] = [];
+  const most = Number(query.get("max-keys") ?? PAGE);
+  let at = Number(query.get("continuation-token") ?? rankOf(prefix));
+  while (names.length < most && keys[at]?.startsWith(prefix)) {
+    const name = nameOf(keys[at] ?? "");
+    names.push(name);
+    at = name.endsWith("/") ? rankOf(`${bucket}/${name}\uffff`) : at + 1;
+  }
+  const items = names.map((name) => {
     const object = objects.get(`${bucket}/${name}`);
     if (!object) return `<CommonPrefixes><Prefix>${name}</Prefix></CommonPrefixes>`;
     const facts = `<Size>${object.size}</Size><ETag>${object.etag}</ETag><LastModified>${modified.toISOString()}</LastModified>`;
     return `<Contents><Key>${name}</Key>${facts}</Contents>`;
   });
-  const next = end < all.length ? `<NextContinuationToken>${end}</NextContinuationToken>` : "";
+  const next = keys[at]?.startsWith(prefix) ? `<NextContinuationToken>${at}</NextContinuationToken>` : "";
   return xml(
     "ListBucketResult",
     `<KeyCount>${items.length}</KeyCount><IsTruncated>${next !== ""}</IsTruncated>${next}${items.join("")}`,
@@ -93,6 +105,7 @@ async function answer(request: Request): Promise<Response> {
       for (const { path } of parts) rmSync(path);
       objects.delete(name);
     }
+    keys = keys.filter((name) => objects.has(name));
     return new Response("");
   }
   traffic.requests++;

@@ -196,8 +196,8 @@ export async function* sharingTables(): AsyncGenerator<Row> {
   );
   const tables = {
     first: "That table",
-    flights: "3,000,000 real flights",
     categories: "Its two columns of categories alone",
+    flights: "3,000,000 real flights",
   };
   for (const [version, work] of Object.entries(tables)) {
     write(version);
