@@ -12,6 +12,7 @@ QUERIES = {
     "sort": "from source order by value",
     "group": "select category, min(id) as id, sum(value) as value from source group by category",
     "filter": "from source where key < 50000",
+    "diff": "select source.* from source full join old using (id) where source is distinct from old",
 }
 
 
@@ -26,6 +27,8 @@ work, source, output = sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3])
 provide("source", source)
 if work == "join":
     provide("lookup", source.with_stem("lookup"))
+if work == "diff":
+    provide("old", source.with_stem("old"))
 if output.suffix == ".arrow":
     batches = duckdb.sql(QUERIES[work]).to_arrow_reader(65_536)
     with pa.ipc.new_file(str(output), batches.schema) as writer:

@@ -18,6 +18,10 @@ elif work == "group":
     table = table.group_by("category").agg(pl.min("id"), pl.sum("value"))
 elif work == "filter":
     table = table.filter(pl.col("key") < 50_000)
+elif work == "diff":
+    both = table.join(pl.scan_ipc(source.with_stem("old")), on="id", how="full")
+    names = [name for name in table.collect_schema() if name != "id"]
+    table = both.filter(pl.any_horizontal(pl.col(name).ne_missing(pl.col(f"{name}_right")) for name in names))
 elif work == "split":
     shuffled = table.collect().sample(fraction=1, shuffle=True, seed=1)
     shuffled.tail(shuffled.height // 4).write_ipc(output.with_stem("test"))

@@ -1,5 +1,5 @@
 // Whole processes, from file to file. What edata stores is beside an uncompressed Arrow file of the peers'.
-import { statSync } from "node:fs";
+import { renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { formatBytes, formatCount } from "../../src/base/words.ts";
 import { type Contender, lastJson, type Measurement, race } from "../measure.ts";
@@ -37,14 +37,14 @@ function python(file: string, ...args: string[]): string[] {
 }
 
 /** A project whose dataset "table" is read from a file in this format. */
-function tableProject(format: string, rows = ROWS): string {
+function tableProject(format: string, rows = ROWS, shape = "table"): string {
   const [table, lookup] = [`data/raw/table.${format}`, "data/raw/lookup.arrow"];
   const entries = Object.entries(STEPS).map(([name, entry]) => [name, { ...entry, output_dataset: name }]);
   const root = project({ ...Object.fromEntries(entries), split: SPLIT }, "", {
     "catalog/datasources/table.json": { files: [{ path: table }] },
     "catalog/datasources/lookup.json": { files: [{ path: lookup }] },
   });
-  output(root, ...python("table_files.py", "make", String(rows), table, lookup));
+  output(root, ...python("table_files.py", "make", shape, String(rows), table, lookup));
   return root;
 }
 
@@ -93,7 +93,7 @@ async function compare(root: string, work: Work, ours: Ours): Promise<[Measureme
   });
   // DuckDB has no way to shuffle but a sort, which is far slower.
   const duckdb = work.name === "split" ? {} : { DuckDB: peer("table_duckdb.py") };
-  const edataAnswer = (): unknown => (ours.answer("", "") as number[]).slice(0, work.facts);
+  const edataAnswer = (stdout: string): unknown => (ours.answer(stdout, "") as number[]).slice(0, work.facts);
   const contenders = { edata: { ...ours, ...shared, answer: edataAnswer }, Polars: peer("table_polars.py"), ...duckdb };
   const { edata, ...peers } = await race(contenders as Record<"edata", Contender>, ROUNDS);
   const fastestFirst = Object.entries<Measurement>(peers).sort(([, a], [, b]) => a.ms - b.ms);
@@ -113,10 +113,17 @@ function fromNothing(root: string): Ours {
   return { ...building(root, "table"), prepare: () => forgetResults(root) };
 }
 
-async function reading(title: string, format: string): Promise<Row> {
-  const root = tableProject(format);
+const SHAPES = {
+  table: { rows: ROWS, size: SIZE },
+  wide: { rows: 2000, size: "2,000 rows of 5,000 columns" },
+  texts: { rows: 40_000, size: "40,000 texts of 4 kB" },
+};
+
+async function reading(title: string, format: string, shape: keyof typeof SHAPES = "table"): Promise<Row> {
+  const { rows, size } = SHAPES[shape];
+  const root = tableProject(format, rows, shape);
   const work = { name: "copy", input: `data/raw/table.${format}`, output: "out.arrow", facts: 3 };
-  return versus(`Read ${title}, ${SIZE}`, ...(await compare(root, work, fromNothing(root))));
+  return versus(`Read ${title}, ${size}`, ...(await compare(root, work, fromNothing(root))));
 }
 
 export async function* readCsv(): AsyncGenerator<Row> {
@@ -129,6 +136,20 @@ export async function* readParquet(): AsyncGenerator<Row> {
 
 export async function* readJsonLines(): AsyncGenerator<Row> {
   yield await reading("JSON Lines", "jsonl");
+}
+
+async function* readingEach(shape: keyof typeof SHAPES): AsyncGenerator<Row> {
+  for (const [title, format] of Object.entries({ CSV: "csv", Parquet: "parquet", "JSON Lines": "jsonl" })) {
+    yield await reading(title, format, shape);
+  }
+}
+
+export function wideTables(): AsyncGenerator<Row> {
+  return readingEach("wide");
+}
+
+export function longTexts(): AsyncGenerator<Row> {
+  return readingEach("texts");
 }
 
 function builtProject(): string {
@@ -184,6 +205,23 @@ export function sqlSteps(): AsyncGenerator<Row> {
     ["Group in SQL", "group", 2],
     ["Filter in SQL", "filter", 3],
   ]);
+}
+
+/** The peers join the two versions, and write the rows that differ. */
+export async function* diffByKey(): AsyncGenerator<Row> {
+  const root = builtProject();
+  const input = "data/raw/table.arrow";
+  const git = ["git", "-c", "user.name=Benchmark", "-c", "user.email=benchmark@example.com"];
+  for (const args of [["init"], ["add", "catalog"], ["commit", "-m", "Pin"]]) output(root, ...git, ...args);
+  renameSync(join(root, input), join(root, "data/raw/old.arrow"));
+  output(root, ...python("table_files.py", "make", "changed", String(ROWS), input));
+  output(root, EDATA, "build", "table");
+  const ours: Ours = {
+    command: [EDATA, "diff", "table", "--key", "id", "--json"],
+    answer: (stdout) => [JSON.parse(stdout).attributes[0].details.rows.changed],
+  };
+  const work = { name: "diff", input, output: "out.arrow", facts: 1 };
+  yield versus(`\`diff --key\`, ${SIZE}, one in 1,000 changed`, ...(await compare(root, work, ours)));
 }
 
 export async function* largeTables(): AsyncGenerator<Row> {

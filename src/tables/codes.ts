@@ -4,7 +4,7 @@ import { type Column, Type } from "@uwdata/flechette";
 import { hashValue } from "../dataset/hash.ts";
 import { copyBytes, everyNull, type RawBatch, valueBytes, viewOf } from "../dataset/table/batch.ts";
 import { isTable } from "../dataset/table/convert.ts";
-import { fixedWidth, typeName } from "../dataset/table/types.ts";
+import { fixedWidth, plainType, typeName } from "../dataset/table/types.ts";
 import { isTypedArray } from "../dataset/typed-arrays.ts";
 import { ExactValue } from "./values.ts";
 
@@ -16,6 +16,7 @@ export interface Codes {
 
 /** The code of null and of undefined in one column. */
 export const NULL_CODE = 0;
+const FIRST_CODE = NULL_CODE + 1;
 /** Stands where a row's index is expected, and there is no such row. */
 export const NO_ROW = -1;
 
@@ -25,7 +26,7 @@ export function codeValues(sides: readonly ArrayLike<unknown>[]): Codes {
   const primitives = new Map<unknown, number>();
   const dates = new Map<unknown, number>();
   const nested = new Map<unknown, number>();
-  let count = NULL_CODE + 1;
+  let count = FIRST_CODE;
   const codeIn = (known: Map<unknown, number>, key: unknown): number => {
     const code = known.get(key);
     if (code !== undefined) return code;
@@ -55,24 +56,22 @@ export function combineCodes(columns: readonly Codes[], lengths: readonly number
 
 /** Gives each distinct pair of codes a code. The first pair that has a code of `a` keeps that code. */
 function pairCodes(a: Codes, b: Codes): Codes {
-  // Most codes of `a` meet one code of `b` only, and an array finds those several times faster than a Map.
+  // Most codes of `a` meet one code of `b` only, and an array finds those several times faster than a hash table.
   const firstMet = new Int32Array(a.count).fill(-1);
-  const others = new Map<number, number>();
-  let count = a.count;
+  const others = new KeyTable();
+  const pair = new DataView(new ArrayBuffer(8));
   const sides = a.sides.map((codes, side) => {
     const seconds = b.sides[side] ?? codes;
     return codes.map((code, row) => {
       const second = seconds[row] ?? 0;
       if (firstMet[code] === -1) firstMet[code] = second;
       if (firstMet[code] === second) return code;
-      const pair = code * b.count + second;
-      const known = others.get(pair);
-      if (known !== undefined) return known;
-      others.set(pair, count);
-      return count++;
+      pair.setInt32(0, code);
+      pair.setInt32(4, second);
+      return a.count - FIRST_CODE + others.codeOf(pair, 0, 8);
     });
   });
-  return { sides, count };
+  return { sides, count: a.count - FIRST_CODE + others.count };
 }
 
 /** How many rows have each code. */
@@ -111,23 +110,24 @@ export function contentOf(value: unknown): string {
 
 // A Map needs a JavaScript value for every cell. For the usual keys, this hash table of their bytes is far faster.
 
-/** Two values of one of these types are equal exactly when their bytes are. */
-const TYPES: readonly number[] = [Type.Int, Type.Utf8, Type.Date, Type.Timestamp];
-const FIRST_SLOTS = 1024;
+/** Two values of one of these types are equal exactly when their bytes are, once floats have one zero and one NaN. */
+const TYPES = /^(?:u?int\d|float(?:32|64)|text|date|timestamp)/;
+const FIRST_SLOTS = 64;
 /** A slot is a key's code, its hash, and the start and length of its bytes in the pool. */
 const SLOT_WORDS = 4;
 const GOLDEN_RATIO = 0x9e3779b1;
 
-/** Like `codeValues`, for columns; `undefined` unless all have one type whose bytes can be compared. */
+/** Whether the columns all have one type whose bytes can be compared. */
+export function goByBytes(sides: readonly (Column<unknown> | undefined)[]): sides is Column<unknown>[] {
+  const name = sides[0] ? typeName(sides[0].type) : "";
+  const isPlain = ({ type }: RawBatch): boolean => type.typeId === plainType(type).typeId;
+  return TYPES.test(name) && sides.every((side) => side && typeName(side.type) === name && side.data.every(isPlain));
+}
+
+/** Like `codeValues`, for columns; `undefined` unless they go by their bytes. */
 export function codeBytes(sides: readonly (Column<unknown> | undefined)[]): Codes | undefined {
-  const type = sides[0]?.type;
-  if (!type || !TYPES.includes(type.typeId)) return undefined;
-  const fits = (column: Column<unknown> | undefined): column is Column<unknown> =>
-    !!column &&
-    typeName(column.type) === typeName(type) &&
-    column.data.every((batch) => batch.type.typeId === type.typeId);
-  if (!sides.every(fits)) return undefined;
-  const isInt64 = typeName(type) === "int64";
+  if (!goByBytes(sides)) return undefined;
+  const isInt64 = sides.every(({ type }) => typeName(type) === "int64");
   return (isInt64 ? codeCloseIntegers(sides) : undefined) ?? codeByHash(sides);
 }
 
@@ -144,13 +144,13 @@ function codeCloseIntegers(sides: readonly Column<unknown>[]): Codes | undefined
   const spread = extent.most - extent.least;
   const rows = sides.reduce((sum, { length }) => sum + length, 0);
   if (rows === 0 || spread > rows) return undefined;
-  const shift = NULL_CODE + 1 - extent.least;
+  const shift = FIRST_CODE - extent.least;
   for (const [side, codes] of coded.entries()) {
     for (let row = 0; row < codes.length; row++) codes[row] = (codes[row] ?? 0) + shift;
     const { data, offsets } = sides[side] as Column<unknown>;
     for (const [i, batch] of data.entries()) markNulls(batch, codes.subarray(offsets[i]));
   }
-  return { sides: coded, count: spread + NULL_CODE + 2 };
+  return { sides: coded, count: FIRST_CODE + spread + 1 };
 }
 
 /** Copies 64-bit integers into 32 bits, and widens the extent to hold them. It is false if one does not fit. */
@@ -180,7 +180,11 @@ function codeByHash(sides: readonly Column<unknown>[]): Codes {
 }
 
 function codeBatch(batch: RawBatch, keys: KeyTable, codes: Int32Array): void {
-  const bytes = viewOf(valueBytes(batch));
+  // Adding 0 makes 0 of -0.
+  const floats = batch.type.typeId === Type.Float && (batch.values as Float64Array);
+  const bytes = viewOf(
+    floats ? floats.map((value) => (Number.isNaN(value) ? Number.NaN : value + 0)) : valueBytes(batch),
+  );
   const offsets = batch.offsets as Int32Array | undefined;
   const width = fixedWidth(batch.type) ?? 0;
   for (let row = 0; row < batch.length; row++) {
@@ -199,7 +203,7 @@ function markNulls(batch: RawBatch, codes: Int32Array): void {
 
 /** Numbers strings of bytes, with open addressing. */
 class KeyTable {
-  count = NULL_CODE + 1;
+  count = FIRST_CODE;
   #slots = new Uint32Array(FIRST_SLOTS * SLOT_WORDS);
   #pool = new DataView(new ArrayBuffer(FIRST_SLOTS));
   #poolEnd = 0;
@@ -262,7 +266,7 @@ function mix(word: number): number {
   return product ^ (product >>> 15);
 }
 
-function areEqual(one: DataView, start: number, other: DataView, otherStart: number, length: number): boolean {
+export function areEqual(one: DataView, start: number, other: DataView, otherStart: number, length: number): boolean {
   let k = 0;
   for (; k + 4 <= length; k += 4)
     if (one.getInt32(start + k, true) !== other.getInt32(otherStart + k, true)) return false;

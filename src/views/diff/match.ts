@@ -1,6 +1,8 @@
 // Pairs the rows of two versions: by position, by key, by content, and then by likeness.
 
-import { type Codes, chainRows, combineCodes, tally } from "../../tables/codes.ts";
+import { range } from "../../dataset/table/plain.ts";
+import { type Codes, chainRows, tally } from "../../tables/codes.ts";
+import { type Comparable, codeRows, pick, where } from "../../tables/equal-rows.ts";
 import type { Pair } from "./report.ts";
 
 /** Up to this many pairs of rows are all tried. Beyond it, each row gets a few candidates, to keep the time linear. */
@@ -11,10 +13,10 @@ const MOST_CANDIDATES = 24;
 
 /** Which rows of the old version are which of the new. Rows that are in no list are in both, unchanged. */
 export interface Matching {
-  removed: number[];
-  added: number[];
+  removed: Int32Array;
+  added: Int32Array;
   /** `pairs.before[i]` became `pairs.after[i]`, changed or not. */
-  pairs: Pair<number[]>;
+  pairs: Pair<Int32Array>;
   reordered: boolean;
 }
 
@@ -24,11 +26,10 @@ const LOOKAHEAD = 16;
 /** Row 1 is row 1, and so on. */
 export function matchByPosition({ before, after }: Pair<number>): Matching {
   const common = Math.min(before, after);
-  const rows = (from: number, to: number): number[] => Array.from({ length: to - from }, (_, i) => from + i);
-  const both = rows(0, common);
+  const both = range(common);
   return {
-    removed: rows(common, before),
-    added: rows(common, after),
+    removed: range(before).subarray(common),
+    added: range(after).subarray(common),
     pairs: { before: both, after: both },
     reordered: false,
   };
@@ -51,35 +52,30 @@ export function keepsPositions(
 /** No code may repeat on one side. */
 export function matchByKey({ sides: [old = NONE, current = NONE], count }: Codes): Matching {
   const oldRows = new Int32Array(count).fill(-1);
-  old.forEach((code, row) => {
-    oldRows[code] = row;
-  });
-  const matching: Matching = { removed: [], added: [], pairs: { before: [], after: [] }, reordered: false };
-  current.forEach((code, row) => {
-    const oldRow = oldRows[code] ?? -1;
-    oldRows[code] = -1;
-    if (oldRow < 0) {
-      matching.added.push(row);
-    } else {
-      matching.reordered ||= oldRow < (matching.pairs.before.at(-1) ?? -1);
-      matching.pairs.before.push(oldRow);
-      matching.pairs.after.push(row);
-    }
-  });
-  old.forEach((code, row) => {
-    if (oldRows[code] === row) matching.removed.push(row);
-  });
-  return matching;
+  for (let row = 0; row < old.length; row++) oldRows[old[row] ?? 0] = row;
+  const matching = matchingOf(pick(oldRows, current), old.length);
+  const { before } = matching.pairs;
+  return { ...matching, reordered: before.some((row, i) => i > 0 && row < (before[i - 1] ?? 0)) };
+}
+
+/** `oldRows` has the old row that each new one is, or -1. */
+export function matchingOf(oldRows: Int32Array, oldLength: number): Omit<Matching, "reordered"> {
+  const after = where(oldRows.length, (row) => oldRows[row] !== -1);
+  const before = pick(oldRows, after);
+  const taken = new Uint8Array(oldLength);
+  for (let i = 0; i < before.length; i++) taken[before[i] ?? 0] = 1;
+  const added = where(oldRows.length, (row) => oldRows[row] === -1);
+  return { removed: where(oldLength, (row) => !taken[row]), added, pairs: { before, after } };
 }
 
 /** Equal rows match first, wherever they are. Of the rest, rows that are much alike count as changed. */
-export function matchByContent(columns: readonly Codes[], lengths: Pair<number>): Matching {
+export function matchByContent(columns: readonly Comparable[], lengths: Pair<number>): Matching {
   const {
     sides: [old = NONE, current = NONE],
     count,
-  } = combineCodes(columns, [lengths.before, lengths.after]);
-  const inCurrent = tally(current, count);
-  const surplus = tally(old, count).map((total, code) => total - (inCurrent[code] ?? 0));
+  } = codeRows(columns, [lengths.before, lengths.after]);
+  const surplus = tally(old, count);
+  for (const code of current) surplus[code] = (surplus[code] ?? 0) - 1;
   const removed: Removed = { rows: [], gaps: [], slack: [] };
   const runs = runLengths(old);
   const added: Leftover = { rows: [], gaps: [] };
@@ -93,7 +89,8 @@ export function matchByContent(columns: readonly Codes[], lengths: Pair<number>)
   let reordered = false;
   // Walking both in step finds which copy of a repeated row is the odd one out.
   for (let i = 0, j = 0, gap = 0; i < old.length || j < current.length; ) {
-    const [a = -1, b = -1] = [old[i], current[j]];
+    const a = old[i] ?? -1;
+    const b = current[j] ?? -1;
     const isExtra = a !== b && (surplus[b] ?? 0) < 0;
     if (a !== b && (surplus[a] ?? 0) > 0 && !(isExtra && looksInserted(i, j))) {
       surplus[a] = (surplus[a] ?? 0) - 1;
@@ -112,7 +109,7 @@ export function matchByContent(columns: readonly Codes[], lengths: Pair<number>)
     }
   }
   if (reordered) removed.slack.fill(-1);
-  return { ...pairSimilar(columns, removed, added), reordered };
+  return { ...pairSimilar(columns, { removed, added }, lengths.before), reordered };
 }
 
 /** For each row, the length of the run of equal rows that it is in. */
@@ -120,8 +117,7 @@ function runLengths(codes: Int32Array): Int32Array {
   const lengths = new Int32Array(codes.length);
   for (let start = 0, end = 1; start < codes.length; end++) {
     if (codes[end] === codes[start]) continue;
-    lengths.fill(end - start, start, end);
-    start = end;
+    for (const length = end - start; start < end; start++) lengths[start] = length;
   }
   return lengths;
 }
@@ -141,6 +137,8 @@ interface Cells {
   old: Int32Array;
   current: Int32Array;
   count: number;
+  /** Whether no two rows of the old version agree in this column. */
+  isId(): boolean;
 }
 
 /**
@@ -148,17 +146,25 @@ interface Cells {
  * Half alone is not enough: unrelated rows agree that much where several columns are categories.
  */
 function pairSimilar(
-  columns: readonly Codes[],
-  removed: Removed,
-  added: Leftover,
-): { removed: number[]; added: number[]; pairs: Pair<number[]> } {
-  const cells = columns.map(({ sides: [old, current], count }) => ({
-    old: Int32Array.from(removed.rows, (row) => old?.[row] ?? 0),
-    current: Int32Array.from(added.rows, (row) => current?.[row] ?? 0),
-    count,
-  }));
+  columns: readonly Comparable[],
+  { removed, added }: { removed: Removed; added: Leftover },
+  oldLength: number,
+): Omit<Matching, "reordered"> {
+  const rows = Int32Array.from([...removed.rows, ...added.rows.map((row) => oldLength + row)]);
+  const cells = columns.map((column): Cells => {
+    const {
+      sides: [codes = NONE],
+      count,
+    } = column.codes(rows);
+    let isId: boolean | undefined;
+    return {
+      old: codes.subarray(0, removed.rows.length),
+      current: codes.subarray(removed.rows.length),
+      count,
+      isId: () => (isId ??= isDistinct(column.codes(range(oldLength)))),
+    };
+  });
   const candidatesOf = candidateFinder(cells, removed.rows.length * added.rows.length <= ALL_PAIRS);
-  const ids = identifying(columns, cells);
   const partners = new Int32Array(added.rows.length).fill(-1);
   const taken = new Int32Array(removed.rows.length).fill(-1);
   const inPlace = (i: number, j: number): boolean =>
@@ -167,7 +173,7 @@ function pairSimilar(
     (differing === 1 && cells.length > 2) ||
     differing * 4 <= cells.length ||
     inPlace(i, j) ||
-    countDiffering(ids, i, j) < ids.length;
+    cells.some(({ old, current, isId }) => old[i] === current[j] && isId());
   // Rows that differ in one cell go first, so that a looser match cannot take their partner.
   for (const most of new Set([1, Math.max(1, Math.floor(cells.length / 2))])) {
     let near = 0;
@@ -186,13 +192,12 @@ function pairSimilar(
       if (added.gaps[best] === removed.gaps[i]) near = best + 1;
     }
   }
+  const { pairs, ...unpaired } = matchingOf(partners, taken.length);
+  const [oldRows, newRows] = [Int32Array.from(removed.rows), Int32Array.from(added.rows)];
   return {
-    removed: removed.rows.filter((_, i) => taken[i] === -1),
-    added: added.rows.filter((_, j) => partners[j] === -1),
-    pairs: {
-      before: [...partners].filter((i) => i >= 0).map((i) => removed.rows[i] ?? 0),
-      after: added.rows.filter((_, j) => partners[j] !== -1),
-    },
+    removed: pick(oldRows, unpaired.removed),
+    added: pick(newRows, unpaired.added),
+    pairs: { before: pick(oldRows, pairs.before), after: pick(newRows, pairs.after) },
   };
 }
 
@@ -219,9 +224,6 @@ function candidateFinder(cells: readonly Cells[], tryAll: boolean): (i: number, 
   };
 }
 
-/** The columns in which no two rows of the old version agree, such as an id. */
-function identifying(columns: readonly Codes[], cells: readonly Cells[]): Cells[] {
-  const isUnique = ({ sides: [old = new Int32Array()], count }: Codes): boolean =>
-    tally(old, count).every((total) => total <= 1);
-  return cells.filter((_, k) => columns[k] && isUnique(columns[k]));
+function isDistinct({ sides: [codes = NONE], count }: Codes): boolean {
+  return tally(codes, count).every((total) => total <= 1);
 }

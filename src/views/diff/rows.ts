@@ -1,17 +1,18 @@
 import { failure } from "../../base/errors.ts";
 import type { Json } from "../../base/json.ts";
 import { formatCount } from "../../base/words.ts";
-import { type Codes, chainRows, codeValues, combineCodes, tally } from "../../tables/codes.ts";
+import { type Codes, chainRows, tally } from "../../tables/codes.ts";
+import { type Comparable, codeRows, comparable, where } from "../../tables/equal-rows.ts";
 import { type Columns, columnHint, isNull } from "../../tables/frame.ts";
 import { valueText } from "../../tables/values.ts";
-import { keepsPositions, type Matching, matchByContent, matchByKey, matchByPosition } from "./match.ts";
+import { keepsPositions, type Matching, matchByContent, matchByKey, matchByPosition, matchingOf } from "./match.ts";
 import { type ChangedRow, EXAMPLES, type Pair, type RowExample, type RowsDiff, toCell } from "./report.ts";
 
 const SIDES = ["before", "after"] as const;
 const SIDE_NAMES = { before: "old", after: "current" };
 
 /** A column that both versions have. */
-type Shared = Codes & { name: string; types: Pair<string> };
+type Shared = Comparable & { name: string; types: Pair<string> };
 
 /** Two versions of something with rows, and which of their rows are the same. */
 export interface Matched {
@@ -44,11 +45,11 @@ export function compareRows(matched: Matched): Omit<RowsDiff, "form"> {
   const { versions, shared, matching, key, data } = matched;
   const { before, after } = versions;
   const [oldNames, newNames] = [new Set(before.names), new Set(after.names)];
-  const changes = changedCells(shared, matching);
+  const changes = changedCells(shared, matching, before.length);
   const only = (side: Columns, other: Set<string>): { name: string; type: string }[] =>
     side.names.filter((name) => !other.has(name)).map((name) => ({ name, type: side.type(name) }));
-  const examples = (side: keyof Pair<unknown>, rows: number[]): RowExample[] =>
-    rows.slice(0, EXAMPLES).map((row) => ({
+  const examples = (side: keyof Pair<unknown>, rows: Int32Array): RowExample[] =>
+    Array.from(rows.subarray(0, EXAMPLES), (row) => ({
       row: row + 1,
       values: { ...(data && cellsOf(data[side], key, row)), ...cellsOf(versions[side], versions[side].names, row) },
     }));
@@ -82,11 +83,13 @@ export function compareRows(matched: Matched): Omit<RowsDiff, "form"> {
 
 function sharedColumn({ before, after }: Pair<Columns>, name: string): Shared {
   const types = { before: before.type(name), after: after.type(name) };
-  const values = [before.values(name), after.values(name)];
   // One stray word turns a CSV column into text. Its other cells still say the same, and are no news.
   const asText = types.before !== types.after && Object.values(types).includes("text");
   const textOf = (value: unknown): unknown => (isNull(value) ? null : valueText(value, { most: Infinity }));
-  return { name, types, ...codeValues(asText ? values.map((side) => Array.from(side, textOf)) : values) };
+  const valuesOf = (side: Columns): ArrayLike<unknown> =>
+    asText ? Array.from(side.values(name), textOf) : side.values(name);
+  const columns = [before.column?.(name), after.column?.(name)];
+  return { name, types, ...comparable(columns, () => [before, after].map(valuesOf)) };
 }
 
 function cellsOf(side: Columns, names: readonly string[], row: number): Record<string, Json> {
@@ -102,7 +105,7 @@ function keyCodes(versions: Pair<Columns>, shared: readonly Shared[], key: reado
     throw failure("BAD_USAGE", message, { hint: columnHint(missing, names) });
   }
   const columns = key.map((name) => shared.find((column) => column.name === name) ?? sharedColumn(versions, name));
-  const codes = combineCodes(columns, []);
+  const codes = codeRows(columns, [versions.before.length, versions.after.length]);
   for (const [i, side] of SIDES.entries()) {
     const rows = codes.sides[i] ?? new Int32Array();
     const totals = tally(rows, codes.count);
@@ -120,30 +123,22 @@ type Changed = Pair<number> & { columns: string[] };
 function changedCells(
   shared: readonly Shared[],
   { pairs }: Matching,
+  oldLength: number,
 ): { rows: number; columns: RowsDiff["columns"]["changed"]; first: Changed[] } {
-  const differs = ({ sides }: Shared, i: number): boolean =>
-    sides[0]?.[pairs.before[i] ?? 0] !== sides[1]?.[pairs.after[i] ?? 0];
-  const touched = new Uint8Array(pairs.after.length);
-  const columns = shared.map((column) => {
-    let cells = 0;
-    for (let i = 0; i < touched.length; i++) {
-      if (!differs(column, i)) continue;
-      touched[i] = 1;
-      cells++;
-    }
-    return { name: column.name, cells };
+  const newRows = pairs.after.map((row) => oldLength + row);
+  const touched = new Uint8Array(newRows.length);
+  const columns = shared.flatMap(({ name, differing }) => {
+    const changed = differing(pairs.before, newRows);
+    for (const i of changed) touched[i] = 1;
+    return changed.length > 0 ? { name, cells: changed.length, first: changed.slice(0, EXAMPLES) } : [];
   });
-  const first = touched
-    .keys()
-    .filter((i) => touched[i])
-    .take(EXAMPLES)
-    .map((i) => ({
-      before: pairs.before[i] ?? 0,
-      after: pairs.after[i] ?? 0,
-      columns: shared.filter((column) => differs(column, i)).map(({ name }) => name),
-    }));
-  const rows = touched.reduce((sum, flag) => sum + flag, 0);
-  return { rows, columns: columns.filter(({ cells }) => cells > 0), first: [...first] };
+  const rows = where(touched.length, (i) => touched[i] === 1);
+  const first = Array.from(rows.subarray(0, EXAMPLES), (i) => ({
+    before: pairs.before[i] ?? 0,
+    after: pairs.after[i] ?? 0,
+    columns: columns.filter((column) => column.first.includes(i)).map(({ name }) => name),
+  }));
+  return { rows: rows.length, columns: columns.map(({ name, cells }) => ({ name, cells })), first };
 }
 
 function changedRows({ versions, key, data = versions }: Matched, changed: readonly Changed[]): ChangedRow[] {
@@ -190,11 +185,11 @@ function pairEqualRows({ versions, shared, matching }: Matched, attribute: reado
     taken[old] = 1;
   };
   for (const [i, old] of matching.pairs.before.entries()) pair(old, matching.pairs.after[i] ?? 0);
-  const inData = combineCodes(shared, [before, after]);
-  for (const {
-    sides: [oldCodes = NONE, codes = NONE],
-    count,
-  } of [combineCodes([inData, ...attribute], []), inData]) {
+  for (const columns of [[...shared, ...attribute], shared]) {
+    const {
+      sides: [oldCodes = NONE, codes = NONE],
+      count,
+    } = codeRows(columns, [before, after]);
     const { first, next } = chainRows(oldCodes, count);
     codes.forEach((code, row) => {
       if (oldRows[row] !== -1) return;
@@ -204,11 +199,5 @@ function pairEqualRows({ versions, shared, matching }: Matched, attribute: reado
       if (old >= 0) pair(old, row);
     });
   }
-  const paired = [...oldRows.keys().filter((row) => oldRows[row] !== -1)];
-  return {
-    removed: [...taken.keys().filter((old) => !taken[old])],
-    added: [...oldRows.keys().filter((row) => oldRows[row] === -1)],
-    pairs: { before: paired.map((row) => oldRows[row] ?? 0), after: paired },
-    reordered: matching.reordered,
-  };
+  return { ...matchingOf(oldRows, before), reordered: matching.reordered };
 }

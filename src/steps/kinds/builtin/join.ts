@@ -1,4 +1,4 @@
-import type { Column, Table } from "@uwdata/flechette";
+import { type Column, type Table, Type } from "@uwdata/flechette";
 import { type JsonObject, setOwn } from "../../../base/json.ts";
 import { formatCount } from "../../../base/words.ts";
 import { isTable } from "../../../dataset/table/convert.ts";
@@ -156,7 +156,8 @@ function matchRows(sides: readonly [Side, Side], kwargs: JsonObject): [Int32Arra
 function keyCodes([left, right]: readonly [Side, Side]): Codes {
   const columns = left.keys.map((key, i) => {
     const otherKey = right.keys[i] ?? key;
-    const byBytes = codeBytes([left.frame.column?.(key), right.frame.column?.(otherKey)]);
+    const mayHaveNaN = left.frame.column?.(key)?.type.typeId === Type.Float;
+    const byBytes = mayHaveNaN ? undefined : codeBytes([left.frame.column?.(key), right.frame.column?.(otherKey)]);
     return byBytes ?? codeKeyValues([left, right], [key, otherKey]);
   });
   const codes = combineCodes(columns, []);
