@@ -2,7 +2,9 @@
 # Makes the virtualenv in the given folder, and installs the packages of the given list into it.
 set -eu
 
-venv=$1
+# The programs in it name their Python by this path, which must not lead through one checkout's link to the folder.
+mkdir -p "$1"
+venv=$(CDPATH= cd "$1" && pwd -P)
 requirements=$2
 # The stamp is a copy of the list. Comparing content, not times, lets several checkouts share one virtualenv.
 stamp=$venv/installed-requirements.txt
