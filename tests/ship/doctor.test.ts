@@ -34,7 +34,7 @@ test("doctor reports paths, config and the remote, and writes nothing", async ()
     catalog: "ok: 3 steps, 0 datasources, 0 pins",
     cache: `ok: ${rig.path("elsewhere")} (not made yet)`,
     remote: `ok: ${remote}`,
-    editor: starting("warning: The types are those of edata 0.0.1"),
+    editor: starting("warning: Its files are those of edata 0.0.1"),
   });
   expect(rig.snapshot(".")).toEqual(before);
   expect((await rig.ok("doctor")).stdout).toMatch(/^ok +catalog +3 steps/m);

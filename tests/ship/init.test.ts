@@ -82,6 +82,34 @@ aq.table({}).nope();
   expect(stdout.match(/^\S+(?=,\d+\): error)|^error.*/gm)).toEqual(["src/user/wrong.ts(3", "src/user/wrong.ts(4"]);
 });
 
+const typeScriptFilesOf = (rig) => Object.keys(rig.snapshot(".")).filter((name) => /tsconfig|types\/|\.ts$/.test(name));
+
+test.each([[[]], [["--example", "--python"]]])("init %p writes nothing for TypeScript", async (args) => {
+  const rig = emptyFolder();
+  await rig.ok("init", ...args);
+  await rig.ok("add", "step", "hello", "--file", "hello=hello.txt", "--shell", "echo hello > {output}");
+  expect(typeScriptFilesOf(rig)).toEqual([]);
+  expect(rig.exists(".edata/schemas/step.json")).toBe(true);
+});
+
+test("the first TypeScript step brings the editor's types, and later ones leave the editor alone", async () => {
+  const rig = emptyFolder();
+  await rig.ok("init");
+  expect((await rig.ok("add", "step", "first")).stdout).toContain("Wrote tsconfig.json");
+  await outputOf(rig, ...TSC);
+  await rig.write({ "tsconfig.json": null }).ok("add", "step", "second");
+  expect(rig.exists("tsconfig.json")).toBe(false);
+});
+
+test.each(["src/user/deep/steps.ts", "script.ts"])("after %s is written by hand, init adds the types", async (file) => {
+  const rig = emptyFolder();
+  await rig.ok("init");
+  rig.write({ [file]: 'export { Dataset } from "edata";' });
+  expect((await rig.run("doctor")).stdout).toContain('"edata init" writes the types');
+  expect((await rig.json("init")).written).toEqual([".edata/types/", "tsconfig.json"]);
+  await outputOf(rig, ...TSC);
+});
+
 test("the editor's settings give every catalog file a schema that knows its keys", async () => {
   const rig = emptyFolder();
   await rig.ok("init", "--example");

@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { Command, Option } from "clipanion";
 import { type FileContent, writeTogether } from "../../base/disk/atomic.ts";
 import { checkName } from "../../catalog/names.ts";
@@ -22,6 +23,8 @@ import {
 import { draftStep } from "../add/step-entry.ts";
 import { scaffold } from "../add/typescript-stub.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
+import { hasTypeScript } from "../init/editor.ts";
+import { startTypeScript } from "../init/project-files.ts";
 import { flags } from "../options/flags.ts";
 import { shownPath } from "../report/messages.ts";
 
@@ -102,9 +105,15 @@ export default class AddStepCommand extends EdataCommand {
       refuseExportedInputs(project, entry);
       const code = await this.#check(workspace, entry);
       const files = [...code, ...project.steps.changes(name, entry)];
+      const hadTypeScript = hasTypeScript(project.root);
       writeTogether(files);
       reportKeptAndDropped(task, draft, project.steps.fileOf(name));
       const written = files.map(({ path }) => shownPath(path));
+      if (!hadTypeScript && hasTypeScript(project.root)) {
+        const { created, advice } = startTypeScript(project.root);
+        written.push(...created.map((path) => shownPath(join(project.root, path))));
+        for (const warning of advice) this.invocation.reporter.emit({ type: "warning", ...warning });
+      }
       notePathsInUse(workspace, entry, old);
       const next =
         code.length > 0 ? `Fill in the function, then run "edata build".` : 'Run "edata build" to make its datasets.';

@@ -17,7 +17,7 @@ import { remoteOf } from "../../store/remote/address.ts";
 import { openRemote } from "../../store/remote/transfers.ts";
 import { alignColumns, paint } from "../../views/style.ts";
 import { EdataCommand, nearestExisting, nearestRoot, type Outcome } from "../command.ts";
-import { EDITOR_FOLDER, editorVersion } from "../init/editor.ts";
+import { EDITOR_FOLDER, editorVersion, hasTypeScript, TYPES_FOLDER } from "../init/editor.ts";
 import { flags } from "../options/flags.ts";
 import { errorJson } from "../report/messages.ts";
 import type { Reporter } from "../report/reporter.ts";
@@ -180,7 +180,10 @@ async function checkRemote(opened: Workspace): Promise<StateAndDetail> {
 
 function checkEditor({ root }: Project): StateAndDetail {
   const version = editorVersion(root);
-  if (version === undefined) return ["absent", '"edata init" writes the types and schemas'];
-  if (version === VERSION) return ["ok", `Types and schemas are in ${EDITOR_FOLDER}`];
-  return ["warning", `The types are those of edata ${version}. Delete ${EDITOR_FOLDER}, and run "edata init"`];
+  if (version === undefined) return ["absent", '"edata init" writes what it needs'];
+  if (version !== VERSION)
+    return ["warning", `Its files are those of edata ${version}. Delete ${EDITOR_FOLDER}, and run "edata init"`];
+  if (hasTypeScript(root) && !statIfExists(join(root, TYPES_FOLDER)))
+    return ["absent", '"edata init" writes the types for TypeScript'];
+  return ["ok", `Its files are in ${EDITOR_FOLDER}`];
 }

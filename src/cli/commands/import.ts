@@ -95,8 +95,7 @@ function describe(
   if (dryRun) lines.push(...written.map((path) => `  ${path}`));
   if (ports.length > 0) lines.push("", "Left to port:", ...ports);
   lines.push("", "Notes:", ...notes.map((note) => `  ${note}`));
-  if (!dryRun)
-    lines.push("", 'There, "edata init" adds a .gitignore and editor types, and "edata graph" shows the result.');
+  if (!dryRun) lines.push("", 'There, "edata init" sets up git and the editor, and "edata graph" shows the result.');
   return lines;
 }
 

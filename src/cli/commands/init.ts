@@ -30,8 +30,8 @@ function outerProject(root: string): string | undefined {
 export default class InitCommand extends EdataCommand {
   static override paths = [["init"]];
   static override usage = Command.Usage({
-    details: `Makes catalog/, a Makefile, settings for git, and the types and schemas that an editor needs. It adds what
-      is missing and overwrites nothing, so it also sets up the editor in a new clone.`,
+    details: `Makes catalog/, a Makefile, settings for git, and schemas for an editor, with types if the project has
+      TypeScript. It adds what is missing and overwrites nothing, so it also sets up the editor in a new clone.`,
     examples: [
       ["Try the example", "$0 init --example flights"],
       ["Try the one in Python, with scikit-learn", "$0 init --example --python wine"],
@@ -51,10 +51,7 @@ export default class InitCommand extends EdataCommand {
     const root = resolve(this.folder ?? ".");
     const outer = outerProject(root);
     const { created, kept, advice } = startProject(root, { example: this.example, python: this.python, ci });
-    for (const { path, hint } of advice) {
-      const message = `${path} was there already, and is left as it is`;
-      this.invocation.reporter.emit({ type: "warning", message, location: { file: join(root, path) }, hint });
-    }
+    for (const warning of advice) this.invocation.reporter.emit({ type: "warning", ...warning });
     if (outer !== undefined)
       this.invocation.reporter.emit({
         type: "warning",

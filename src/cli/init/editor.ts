@@ -1,5 +1,6 @@
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { readTextIfExists } from "../../base/disk/files.ts";
+import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { VERSION } from "../../base/own-process.ts";
 import type { Schema } from "../../catalog/schema.ts";
 import { CONFIG, LOCAL_CONFIG } from "../../catalog/schemas/config.ts";
@@ -11,6 +12,9 @@ import type { Files } from "./shipped.ts";
 
 /** Holds the types and schemas. It keeps itself out of git, and no build reads it. */
 export const EDITOR_FOLDER = ".edata";
+/** Only a project with TypeScript has it. */
+export const TYPES_FOLDER = `${EDITOR_FOLDER}/types`;
+const TYPESCRIPT_FILE = /\.[mc]?tsx?$/;
 
 /**
  * Makes an editor suggest the usual read options under `key`, without rejecting others: a fileset and a user's own
@@ -34,10 +38,9 @@ const SCHEMAS: [name: string, catalogFiles: string, schema: object][] = [
 
 const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 
-/** What goes in the editor folder. */
-export function editorFiles(types: Files): Files {
+/** What goes in every project's editor folder. */
+export function editorFiles(): Files {
   const files: Files = { ".gitignore": "*\n", version: `${VERSION}\n` };
-  for (const [path, text] of Object.entries(types)) files[`types/${path}`] = text;
   const dialect = {
     $schema: "http://json-schema.org/draft-07/schema#",
     allowComments: true,
@@ -55,6 +58,15 @@ export function vscodeSettings(): string {
       url: `./${EDITOR_FOLDER}/schemas/${name}.json`,
     })),
   });
+}
+
+/** Whether a project has TypeScript in src/user or at its root, or a tsconfig.json that asks for edata's types. */
+export function hasTypeScript(root: string): boolean {
+  const code = join(root, "src", "user");
+  const steps = statIfExists(code)?.isDirectory() ? readdirSync(code, { recursive: true, encoding: "utf8" }) : [];
+  if ([...readdirSync(root), ...steps].some((name) => TYPESCRIPT_FILE.test(name))) return true;
+  const tsconfig = join(root, "tsconfig.json");
+  return Boolean(statIfExists(tsconfig)?.isFile() && readTextIfExists(tsconfig)?.includes(TYPES_FOLDER));
 }
 
 /** The version of edata that wrote a project's editor folder, if it has one. */

@@ -9,7 +9,7 @@ import { failure } from "../../base/errors.ts";
 import { VERSION } from "../../base/own-process.ts";
 import { easydataError, isEasydataProject } from "../../catalog/root.ts";
 import { CATALOG_FORMAT } from "../../catalog/schemas/config.ts";
-import { EDITOR_FOLDER, editorFiles, vscodeSettings } from "./editor.ts";
+import { EDITOR_FOLDER, editorFiles, hasTypeScript, TYPES_FOLDER, vscodeSettings } from "./editor.ts";
 import { type Files, type Shipped, shippedFiles } from "./shipped.ts";
 
 const FOLDERS = ["catalog/datasources", "catalog/transformers", "catalog/datasets", "src/user", "data/raw"];
@@ -29,7 +29,7 @@ interface InitReport {
   created: string[];
   kept: string[];
   /** About files that were kept, and lack something. */
-  advice: { path: string; hint: string }[];
+  advice: { message: string; location: { file: string }; hint: string }[];
 }
 
 /** Adds what a project lacks, and changes nothing that is there. */
@@ -43,7 +43,29 @@ export function startProject(root: string, options: InitOptions): InitReport {
   const shipped = shippedFiles();
   const report: InitReport = { created: [], kept: [], advice: [] };
   for (const folder of FOLDERS) mkdirSync(join(root, folder), { recursive: true });
-  for (const { path, text, advise } of projectFiles(root, shipped, options)) {
+  addFiles(root, projectFiles(root, shipped, options), report);
+  addEditorFiles(root, shipped, report);
+  return report;
+}
+
+/** Sets up the editor of a project that has just gained its first TypeScript. */
+export function startTypeScript(root: string): InitReport {
+  const report: InitReport = { created: [], kept: [], advice: [] };
+  addEditorFiles(root, shippedFiles(), report);
+  return report;
+}
+
+function addEditorFiles(root: string, { templates, types }: Shipped, report: InitReport): void {
+  const isNew = createFolder(join(root, EDITOR_FOLDER), editorFiles());
+  report[isNew ? "created" : "kept"].push(`${EDITOR_FOLDER}/`);
+  if (!hasTypeScript(root)) return;
+  if (createFolder(join(root, TYPES_FOLDER), types) && !isNew) report.created.push(`${TYPES_FOLDER}/`);
+  const advise = unlessItHas(EDITOR_FOLDER, `Unless edata is in node_modules, add "${TYPES_FOLDER}" to "typeRoots".`);
+  addFiles(root, [{ path: "tsconfig.json", text: templates["project/tsconfig.jsonc"] ?? "", advise }], report);
+}
+
+function addFiles(root: string, files: readonly ProjectFile[], report: InitReport): void {
+  for (const { path, text, advise } of files) {
     const file = join(root, path);
     if (createFile(file, text)) {
       report.created.push(path);
@@ -53,12 +75,9 @@ export function startProject(root: string, options: InitOptions): InitReport {
     if (!advise) continue;
     const existing = statIfExists(file)?.isFile() ? readTextIfExists(file) : undefined;
     const hint = advise(existing ?? "");
-    if (hint) report.advice.push({ path, hint });
+    const message = `${path} was there already, and is left as it is`;
+    if (hint) report.advice.push({ message, location: { file }, hint });
   }
-  const isNew = createFolder(join(root, EDITOR_FOLDER), editorFiles(shipped.types));
-  if (isNew) report.created.push(`${EDITOR_FOLDER}/`);
-  else report.kept.push(`${EDITOR_FOLDER}/`);
-  return report;
 }
 
 /** Returns whether the file was made. Anything of that name is left alone, even a link that leads nowhere. */
@@ -132,14 +151,6 @@ function projectFiles(root: string, { templates, example }: Shipped, options: In
       path: ".gitattributes",
       text: template("project/gitattributes"),
       advise: attributesAdvice,
-    },
-    {
-      path: "tsconfig.json",
-      text: template("project/tsconfig.jsonc"),
-      advise: unlessItHas(
-        EDITOR_FOLDER,
-        `Unless edata is in node_modules, add "${EDITOR_FOLDER}/types" to "typeRoots".`,
-      ),
     },
     {
       path: ".vscode/settings.json",
