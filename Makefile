@@ -65,7 +65,7 @@ test-long: dist/edata
 	  TESTS="tests/engine/kill tests/sharing/kill tests/engine/model tests/families/model tests/typescript/differential tests/dvc/differential tests/values/generated tests/watching/differential" \
 	  TEST_FLAGS="--max-concurrency=2 $(TEST_FLAGS)"
 
-## Try a release archive, and install the packages with npm, Bun and pip, from an archive and from git.
+## Try a release archive, and install the packages with npm, Bun, pip, uv and pipx, from an archive and from git.
 ## It needs npm and the network.
 test-dist: $(INSTALLED) venv
 	VENV="$(VENV)" $(BUN) test --parallel $(addprefix ./,$(wildcard tests/dist/*.check.ts)) $(TEST_FLAGS)
@@ -76,7 +76,7 @@ lint: $(INSTALLED) venv ## Check format, lint rules, types, import cycles and la
 	$(BUN) scripts/check-layers.ts
 	$(RUFF) check --quiet
 	$(RUFF) format --check --quiet
-	$(MYPY) --config-file src/python/pyproject.toml --no-error-summary src/python/edata
+	$(MYPY) --no-error-summary src/python/edata src/python/build_backend.py
 
 format: $(INSTALLED) venv ## Format the code, and apply the safe fixes of Biome and Ruff
 	$(BUN) node_modules/@biomejs/biome/bin/biome check --write
@@ -94,7 +94,6 @@ bench: dist/edata ## Measure edata beside its peers. SUITES=chains runs only one
 ## PLATFORMS=linux-x64 builds only one.
 release: $(INSTALLED)
 	$(BUN) scripts/release.ts $(PLATFORMS)
-	$(BUN) scripts/wheels.ts
 
 clean: ## Delete dist
 	rm -rf dist

@@ -10,8 +10,8 @@ import { DUCKDB_ARCHIVE } from "./src/tables/duckdb/library.ts";
 const PROGRAM = "src/main.ts";
 /** The files that other threads start from. Nothing imports them, so they have to be named. */
 const THREADS = ["src/formats/csv/scan-thread.ts"];
-/** Optional back ends and native add-ons of our dependencies, none of which edata uses. */
-const UNUSED = ["pg", "redis", "bullmq-otel", "@valkey/valkey-glide", "msgpackr-extract"];
+/** Optional parts of our dependencies that edata does not use, and that stay out even where they are installed. */
+const UNUSED = ["pg", "redis", "bullmq-otel", "@valkey/valkey-glide", "msgpackr-extract", "supports-color"];
 
 /** Compiles the binary, for this machine unless a target is given. */
 export async function compile(outfile: string, target?: Bun.Build.CompileTarget): Promise<Bun.BuildOutput> {

@@ -12,11 +12,13 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
         with:
           node-version: 22
           cache: npm
+      # The tests' Slurm listens on the address of the host's name, which has to be a loopback one.
+      - run: sudo hostname localhost
       - run: .ci/run

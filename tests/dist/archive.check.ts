@@ -9,7 +9,7 @@ test("this platform's archive has its sum, its licences, and a binary that needs
   const name = `edata-${version}-${platform}`;
   const rig = emptyFolder();
   await release([platform], rig.root);
-  expect(await outputOf(rig, "sha256sum", "-c", "SHA256SUMS")).toBe(`${name}.tar.gz: OK\n`);
+  expect(await outputOf(rig, "sha256sum", "-c", "SHA256SUMS")).toEndWith(`.whl: OK\n${name}.tar.gz: OK\n`);
   await outputOf(rig, "tar", "-xzf", `${name}.tar.gz`);
   expect(rig.list(name)).toEqual(["LICENSE", "THIRD-PARTY-NOTICES.txt", "edata"]);
   const notices = rig.read(`${name}/THIRD-PARTY-NOTICES.txt`).toLowerCase();

@@ -1,24 +1,18 @@
 // Run by "make test-dist" and not by "make test", because an install needs the npm registry.
 import { beforeAll, describe, expect, setDefaultTimeout, test } from "bun:test";
-import { cpSync, existsSync } from "node:fs";
-import { join } from "node:path";
 import { outputOf, TSC } from "../ship/support.ts";
-import { REPOSITORY } from "../support/folders.ts";
 import { GATE, Gate } from "../support/gate.ts";
 import { code, steps } from "../support/pipeline.ts";
-import { emptyFolder, Rig } from "../support/rig.ts";
+import { emptyFolder } from "../support/rig.ts";
+import { copyOfRepository } from "./support.ts";
 
 setDefaultTimeout(600_000);
 
 const addresses = {};
 
-// From a copy, so that what is not committed yet is tried too.
 beforeAll(async () => {
-  const copy = emptyFolder();
-  const names = new Rig(REPOSITORY).git("ls-files", "-z", "--cached", "--others", "--exclude-standard").split("\0");
-  for (const name of names.filter((name) => name && existsSync(join(REPOSITORY, name))))
-    cpSync(join(REPOSITORY, name), copy.path(name));
-  addresses.git = `git+file://${copy.commit().root}`;
+  const copy = copyOfRepository();
+  addresses.git = `git+file://${copy.root}`;
   copy.write({ "catalog/config.local.json": { credentials: { TOKEN: "secret" } } });
   addresses.tarball = copy.path((await outputOf(copy, "npm", "pack", "--silent")).trim());
   expect(await outputOf(copy, "tar", "-tf", addresses.tarball)).not.toMatch(/config\.local|package\/tests\//);

@@ -32,7 +32,7 @@ def find_binary() -> str:
     if found is None:
         raise NotFoundError(
             "The edata binary is not installed",
-            hint="Install a wheel of edata, which carries it. Or put the binary on the PATH, or in EDATA_BINARY.",
+            hint="Install edata again with pip. Or put the binary on the PATH, or in EDATA_BINARY.",
         )
     return found
 
