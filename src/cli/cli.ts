@@ -1,5 +1,5 @@
-// The command line. Start-up is most of an up-to-date check, so code is loaded in stages: this file answers an idle
-// `build` from its memo, dispatch.ts parses anything else, and each command comes only when it is named. Keep the
+// The command line. Start-up is most of an up-to-date check, so code is loaded in stages: this file answers such a
+// check from its memo, dispatch.ts parses anything else, and each command comes only when it is named. Keep the
 // static imports of the early stages few.
 //
 // A command is thin. It turns its flags into a call of the engine, and returns a `Result` with a text form and a JSON
@@ -8,12 +8,11 @@
 import { type EasydataError, failure } from "../base/errors.ts";
 import type { Library } from "../steps/loader/modules.ts";
 import type { CommandLine } from "./dispatch.ts";
-import { answerIdleBuild } from "./idle-build.ts";
+import { answerFromMemo } from "./idle.ts";
 
 export async function runCli(args: string[], library: Library): Promise<void> {
   const line = openCommandLine(args);
-  const [command, ...rest] = line.words;
-  if (command === "build" && !line.help && !line.fault && answerIdleBuild(rest)) process.exit(0);
+  if (!line.help && !line.fault && answerFromMemo(line.words)) process.exit(0);
   const { runCommandLine } = await import("./dispatch.ts");
   await runCommandLine(line, library);
 }

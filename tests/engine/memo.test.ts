@@ -138,40 +138,62 @@ test("a warning is given every time", async () => {
   for (const _ of [1, 2]) expect((await rig.ok("build")).stderr).toContain("matches no file");
 });
 
-testWith({ strace: Bun.which("strace") })(
-  "a memo checks every file that a build with nothing to do consults",
-  async () => {
-    const rig = await withMemo(everyKind(), "build");
-    const consulted = async (...flags) => {
-      const log = emptyFolder().path("calls");
-      const { stdout } = await rig.spawn([
-        "strace",
-        "-f",
-        "-qq",
-        "-e",
-        "trace=%file",
-        "-o",
-        log,
-        ...EDATA,
-        "build",
-        ...flags,
-      ]).done;
-      const calls = await Bun.file(log).text();
-      const paths = [...calls.matchAll(/^\d+ +\w+\((?:AT_FDCWD, )?"([^"]+)"/gm)].map(([, path]) =>
-        resolve(rig.root, path),
-      );
-      return {
-        stdout,
-        programs: calls.match(/(?<=execve\(")[^"]+/g),
-        paths: new Set(paths.filter((path) => path.startsWith(`${rig.root}/`) && !path.includes("/interim/index"))),
+for (const [command, said] of [
+  ["build", "Nothing to do"],
+  ["status", "up to date"],
+  ["list", "current"],
+]) {
+  testWith({ strace: Bun.which("strace") })(
+    `a memo checks every file that ${command} consults when all is up to date`,
+    async () => {
+      const built = everyKind();
+      await built.build();
+      const rig = await withMemo(built, command);
+      const consulted = async (...flags) => {
+        const log = emptyFolder().path("calls");
+        const { stdout } = await rig.spawn([
+          "strace",
+          "-f",
+          "-qq",
+          "-e",
+          "trace=%file",
+          "-o",
+          log,
+          ...EDATA,
+          command,
+          ...flags,
+        ]).done;
+        const calls = await Bun.file(log).text();
+        const paths = [...calls.matchAll(/^\d+ +\w+\((?:AT_FDCWD, )?"([^"]+)"/gm)].map(([, path]) =>
+          resolve(rig.root, path),
+        );
+        return {
+          stdout,
+          programs: calls.match(/(?<=execve\(")[^"]+/g),
+          paths: new Set(paths.filter((path) => path.startsWith(`${rig.root}/`) && !path.includes("/interim/index"))),
+        };
       };
-    };
-    // --json always takes the long way.
-    const [long, short] = [await consulted("--json"), await consulted()];
-    expect(short.stdout).toContain("Nothing to do");
-    expect(long.paths).toContain(rig.path("terms.txt"));
-    expect(long.paths).toContain(rig.path("run.sh"));
-    expect([...long.programs].filter((program) => /python|\/sh$/.test(program))).toEqual([]);
-    expect([...long.paths.difference(short.paths)]).toEqual([]);
-  },
-);
+      // --json always takes the long way.
+      const [long, short] = [await consulted("--json"), await consulted()];
+      expect(short.stdout).toContain(said);
+      expect(long.paths).toContain(rig.path("terms.txt"));
+      expect(long.paths).toContain(rig.path("run.sh"));
+      expect([...long.programs].filter((program) => /python|\/sh$/.test(program))).toEqual([]);
+      expect([...long.paths.difference(short.paths)]).toEqual([]);
+    },
+  );
+}
+
+test("the memos of status and list hide no change", async () => {
+  for (const command of ["status", "list"]) {
+    const rig = chain();
+    await rig.build();
+    const said = async () => (await rig.ok(command)).stdout;
+    await withMemo(rig, command);
+    rig.edit(CODE, "by = 2", "by = 3");
+    expect(await said()).toContain("stale");
+    await withMemo(rig.edit(CODE, "by = 3", "by = 2"), command);
+    rig.write({ "data/processed": null, [cacheFileOf(rig, "c")]: null });
+    expect(await said()).toContain("missing");
+  }
+});

@@ -8,7 +8,7 @@ import { type Scope, scopeOfNames } from "../../engine/scope.ts";
 import { requireRemote, type Workspace } from "../../engine/workspace.ts";
 import type { Step } from "../../graph/step.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
-import { buildQuestion } from "../idle-build.ts";
+import { idleSentence, questionOf } from "../idle.ts";
 import { executorFlags, executorFor } from "../options/executor.ts";
 import { atMostOne, flags, parseJobs, parseParams, parseResources, resourcesFlag } from "../options/flags.ts";
 import { buildResult } from "../report/build.ts";
@@ -105,7 +105,7 @@ export default class BuildCommand extends EdataCommand {
     const startedAt = performance.now();
     const { accept, exhaustive, keepGoing, push, queue, slurm, watch, json } = this;
     const result = await this.withWorkspace(async (workspace) => {
-      // A memo holds no more than the number of steps, and so cannot stand in for a build that does or says more.
+      // A memo holds no more than one sentence, and so cannot stand in for a build that does or says more.
       const isPlain = !(
         exhaustive ||
         this.rerun ||
@@ -117,7 +117,7 @@ export default class BuildCommand extends EdataCommand {
         json ||
         shows("debug")
       );
-      const memo = isPlain ? workspace.memo<number>(buildQuestion(this.invocation.args)) : undefined;
+      const memo = isPlain ? workspace.memo<string>(questionOf("build", this.invocation.args)) : undefined;
       memo?.observe();
       if (this.refresh) await (await import("./fetch.ts")).updateDownloads(workspace, scopeIn(workspace));
       const scope = scopeIn(workspace);
@@ -140,7 +140,7 @@ export default class BuildCommand extends EdataCommand {
       };
       const { build } = await import("../../engine/run/build.ts");
       const built = await build(workspace, scope, options);
-      if (built.errors.length === 0) memo?.keep(built.steps.length);
+      if (built.errors.length === 0) memo?.keep(idleSentence(built.steps.length));
       return built;
     }, this);
     return buildResult(result, startedAt);

@@ -7,6 +7,7 @@ import { foldFamilies } from "../../views/families.ts";
 import type { DatasetNode } from "../../views/model.ts";
 import { alignColumns, clip, paint } from "../../views/style.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
+import { questionOf } from "../idle.ts";
 import { flags } from "../options/flags.ts";
 import { modelOf } from "../report/graph-model.ts";
 import { stateTinter, unusedPinLines } from "../report/plan.ts";
@@ -25,9 +26,20 @@ export default class ListCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
+      const memo = this.json ? undefined : workspace.memo<string>(questionOf("list", this.invocation.args));
+      memo?.observe();
       const plan = await planOf(workspace, scopeOfNames(workspace, [], { everyPin: true }));
       const { project, graph } = workspace;
       const unused = unusedPins(workspace);
+      const text = (): string => {
+        const model = modelOf(plan, project);
+        const { datasets } = this.members ? model : foldFamilies(model);
+        const shown = new Set(datasets.map(({ name }) => name));
+        const otherFamilies = graph.templates.filter((template) => !shown.has(template));
+        return [...tableOf(datasets, otherFamilies), ...unusedPinLines(unused)].join("\n");
+      };
+      const lines = this.json ? "" : text();
+      if (plan.steps.every(({ state }) => state === "current")) memo?.keep(lines);
       return {
         json: () => ({
           datasets: datasetsJson(plan, project),
@@ -35,13 +47,7 @@ export default class ListCommand extends EdataCommand {
           datasources: namesJson(project.datasources.names()),
           unused_pins: namesJson(unused),
         }),
-        text: () => {
-          const model = modelOf(plan, project);
-          const { datasets } = this.members ? model : foldFamilies(model);
-          const shown = new Set(datasets.map(({ name }) => name));
-          const otherFamilies = graph.templates.filter((template) => !shown.has(template));
-          return [...tableOf(datasets, otherFamilies), ...unusedPinLines(unused)].join("\n");
-        },
+        text: () => lines,
       };
     });
   }

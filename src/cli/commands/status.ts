@@ -8,6 +8,7 @@ import { type FamilyPlan, outOfPlace, type Plan, planOf, type StepPlan } from ".
 import { scopeOfNames } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
+import { questionOf } from "../idle.ts";
 import { flags, parseParams } from "../options/flags.ts";
 import { addToJobSummary } from "../report/github.ts";
 import { EXIT_CODES, errorJson, exitCodeOf } from "../report/messages.ts";
@@ -88,6 +89,9 @@ export default class StatusCommand extends EdataCommand {
   run(): Promise<Outcome> {
     return this.withWorkspace(
       async (workspace) => {
+        const memo =
+          this.check || this.json ? undefined : workspace.memo<string>(questionOf("status", this.invocation.args));
+        memo?.observe();
         const plan = await planOf(workspace, scopeOfNames(workspace, this.names, { params: parseParams(this) }));
         const unused = this.names.length === 0 ? unusedPins(workspace) : [];
         const gone = plan.families.flatMap(({ family }) => gonePins(workspace, family));
@@ -119,6 +123,20 @@ export default class StatusCommand extends EdataCommand {
           ]);
         }
         const tint = stateTinter();
+        const text = (): string =>
+          [
+            ...planLines(plan, {
+              isNotable: ({ state }) => state !== "current",
+              label: (state) => tint(state, state.padEnd(STATE_WIDTH)),
+              members: this.members,
+            }),
+            ...gonePinLines(gone),
+            ...unusedPinLines(unused),
+            ...outOfPlaceLines(misplaced),
+            misplaced.length > 0 ? sentence.replace("Everything is", "The cache is") : sentence,
+            ...adviceOn(workspace, plan),
+          ].join("\n");
+        if (memo && notCurrent.length + faults.length === 0) memo.keep(text());
         return {
           json: () => ({
             as_pinned: faults.length + staleOrNew.length + unbuilt.length === 0,
@@ -127,19 +145,7 @@ export default class StatusCommand extends EdataCommand {
             out_of_place: misplaced,
             warnings: warnings.map(errorJson),
           }),
-          text: () =>
-            [
-              ...planLines(plan, {
-                isNotable: ({ state }) => state !== "current",
-                label: (state) => tint(state, state.padEnd(STATE_WIDTH)),
-                members: this.members,
-              }),
-              ...gonePinLines(gone),
-              ...unusedPinLines(unused),
-              ...outOfPlaceLines(misplaced),
-              misplaced.length > 0 ? sentence.replace("Everything is", "The cache is") : sentence,
-              ...adviceOn(workspace, plan),
-            ].join("\n"),
+          text,
           errors,
         };
       },

@@ -1,7 +1,7 @@
 import { formatDuration, plural } from "../../base/words.ts";
 import type { StepReport } from "../../engine/events.ts";
 import type { BuildResult } from "../../engine/run/build.ts";
-import { idleSentence } from "../idle-build.ts";
+import { idleSentence } from "../idle.ts";
 import { addToJobSummary } from "./github.ts";
 import { errorJson, type Result } from "./messages.ts";
 import { countOutcomes, outcomeWords } from "./progress.ts";

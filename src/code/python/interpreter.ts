@@ -108,6 +108,7 @@ function reportKey({ root }: Project, { program, guessedFor }: Interpreter): str
 class InstalledPackages {
   readonly #project: Project;
   readonly #interpreters = new Map<string, { report: string; likely: string[] }>();
+  readonly #likely = new Map<string, string[]>();
   readonly #folders = new Map<string, Map<string, Distribution>>();
 
   constructor(project: Project) {
@@ -127,7 +128,7 @@ class InstalledPackages {
     const { root } = this.#project;
     const { report, likely } = this.#interpreters.getOrInsertComputed(JSON.stringify(interpreter), () => ({
       report: reportKey(this.#project, interpreter),
-      likely: packageFoldersOf(interpreter, root),
+      likely: this.#likely.getOrInsertComputed(interpreter.program, () => packageFoldersOf(interpreter, root)),
     }));
     // The report is read each time, because a step of this very command may have written it.
     return { reported: reportsIn(this.#project).get(report) ?? [], likely };
