@@ -1,7 +1,8 @@
 // Writes a .dataset file. Buffers are hashed as they are written and the header comes last, so a table can be a stream
 // that is never whole in memory.
-import { closeSync, openSync, write, writeSync } from "node:fs";
+import { closeSync, openSync, writev, writevSync } from "node:fs";
 import { dirname } from "node:path";
+import { promisify } from "node:util";
 import { Column, type Table, tableFromColumns } from "@uwdata/flechette";
 import { Packr } from "msgpackr/pack";
 import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
@@ -77,9 +78,7 @@ export async function writeDatasetFile(
       tables,
       buffers: writer.entries,
     });
-    await writer.settle();
-    writer.writeAt(header, writer.end);
-    writer.writeAt(preambleOf(writer.end, header), 0);
+    await writer.finish(header);
     return metadata;
   });
 }
@@ -226,12 +225,21 @@ function cutIntoStreams(column: Column<unknown>): Column<unknown>[] {
   return groups.map((batches) => new Column(batches, column.type));
 }
 
-/** From this size of file on, another thread writes the buffers while this one goes on working. */
+/** From this size of file on, another thread writes while this one goes on working. */
 const BACKGROUND_BYTES = 4 * 2 ** 20;
-const SMALL_PIECE_BYTES = 1024;
+/** Small pieces are collected up to this size, and written in one call. A wide table has many thousands. */
+const COLLECTED_BYTES = 2 ** 18;
+/** The most that the system takes in one call. */
+const MOST_PIECES = 1024;
 const MAX_WRITE_BYTES = 2 ** 30;
 /** Each write on its way takes some memory, and a long table has many thousands. */
 const MOST_WRITES = 4096;
+const PADDING = new Uint8Array(aligned(1));
+
+type Put = (fd: number, pieces: Uint8Array[], position: number) => number | Promise<number>;
+
+const writevAsync = promisify(writev);
+const writeInBackground: Put = async (...args) => (await writevAsync(...args)).bytesWritten;
 
 /** Appends buffers to a new `.dataset` file, from the memory that they are in: storing makes no second copy. */
 class BufferWriter {
@@ -240,6 +248,8 @@ class BufferWriter {
   readonly #file: OpenFile;
   #writes: Promise<void>[] = [];
   #fault: unknown;
+  /** What is to be written next, and where in the file it starts and ends. */
+  #waiting = { pieces: [] as Uint8Array[], start: PREAMBLE_BYTES, end: PREAMBLE_BYTES };
 
   constructor(file: OpenFile) {
     this.#file = file;
@@ -250,24 +260,16 @@ class BufferWriter {
     const offset = this.end;
     const length = pieces.reduce((sum, piece) => sum + piece.length, 0);
     this.end = aligned(offset + length);
-    let position = offset;
-    for (const piece of pieces) {
-      const inBackground = this.end >= BACKGROUND_BYTES && piece.length > SMALL_PIECE_BYTES;
-      if (inBackground) this.#writes.push(this.#writeInBackground(piece, position));
-      else this.writeAt(piece, position);
-      position += piece.length;
-    }
+    for (const piece of [...pieces, PADDING.subarray(0, this.end - offset - length)]) this.#append(piece);
     return this.entries.push([offset, length, checksumOf(pieces)]) - 1;
   }
 
-  writeAt(bytes: Uint8Array, position: number): void {
-    try {
-      for (let done = 0; done < bytes.length; ) {
-        done += writeSync(this.#file.fd, bytes, done, Math.min(bytes.length - done, MAX_WRITE_BYTES), position + done);
-      }
-    } catch (error) {
-      throw fileError("write", dirname(this.#file.path), error);
-    }
+  /** Writes the header, and last the preamble, which makes it a dataset file. */
+  async finish(header: Uint8Array): Promise<void> {
+    this.#append(header);
+    await this.settle();
+    this.#waiting = { pieces: [preambleOf(this.end, header)], start: 0, end: PREAMBLE_BYTES };
+    await this.settle();
   }
 
   /** Waits for the writes that are on their way. The file must not be closed before that, even after an error. */
@@ -275,8 +277,9 @@ class BufferWriter {
     await Promise.all(this.#writes.splice(0));
   }
 
-  /** Waits for the writes that are on their way, and throws if one has failed. */
+  /** Waits until all is written, and throws if a write has failed. */
   async settle(): Promise<void> {
+    this.#writes.push(this.#write(writevSync));
     await this.idle();
     if (this.#fault) throw fileError("write", dirname(this.#file.path), this.#fault);
   }
@@ -292,15 +295,28 @@ class BufferWriter {
     return new FileBuffers(this.#file, [...this.entries]);
   }
 
-  async #writeInBackground(bytes: Uint8Array, position: number): Promise<void> {
-    for (let done = 0; done < bytes.length && !this.#fault; ) {
-      const piece = bytes.subarray(done, done + MAX_WRITE_BYTES);
-      done += await new Promise<number>((resolve) => {
-        write(this.#file.fd, piece, 0, piece.length, position + done, (error, count) => {
-          this.#fault ??= error;
-          resolve(error ? 0 : count);
-        });
-      });
+  #append(bytes: Uint8Array): void {
+    for (let at = 0; at < bytes.length; at += MAX_WRITE_BYTES) {
+      const waiting = this.#waiting;
+      const piece = bytes.length > MAX_WRITE_BYTES ? bytes.subarray(at, at + MAX_WRITE_BYTES) : bytes;
+      waiting.end += piece.length;
+      if (waiting.pieces.push(piece) < MOST_PIECES && waiting.end - waiting.start < COLLECTED_BYTES) continue;
+      this.#writes.push(this.#write(waiting.end < BACKGROUND_BYTES ? writevSync : writeInBackground));
+    }
+  }
+
+  async #write(put: Put): Promise<void> {
+    let { pieces, start, end } = this.#waiting;
+    this.#waiting = { pieces: [], start: end, end };
+    try {
+      while (start < end && !this.#fault) {
+        const count = await put(this.#file.fd, pieces, start);
+        start += count;
+        // A write stops short when the disk fills up, and only the next one says so.
+        if (start < end) pieces = [Buffer.concat(pieces).subarray(count)];
+      }
+    } catch (error) {
+      this.#fault ??= error;
     }
   }
 }
