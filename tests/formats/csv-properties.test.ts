@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import fc from "fast-check";
 import Papa from "papaparse";
 import { daysOf } from "../../src/formats/cells/dates.ts";
-import { csv, textIn } from "./support.ts";
+import { csv, read, textIn } from "./support.ts";
 
 const SEED = 20_240_229;
 const check = (property, numRuns) => fc.assert(property, { seed: SEED, numRuns });
@@ -50,11 +50,20 @@ const decimal = fc
   .tuple(fc.constantFrom("", "-"), digits(12), digits(20), fc.constantFrom("", "", "", "e-310", "E+22"))
   .map(([sign, whole, fraction, exponent]) => `${sign}${Number(whole)}.${fraction}${exponent}`);
 
+/** An odd integer of 54 bits lies halfway between two floats. These are at it or beside it, over a power of two. */
+const nearHalfway = fc
+  .tuple(fc.bigInt(2n ** 52n, 2n ** 53n - 1n), fc.integer({ min: 1, max: 6 }), fc.bigInt(-1n, 1n))
+  .map(([n, places, off]) =>
+    String((2n * n + 1n) * 5n ** BigInt(places) + off).replace(new RegExp(`.{${places}}$`), ".$&"),
+  );
+const inJsonLines = async (cells) => (await read({ "x.jsonl": cells.map((x) => `{"x":${x}}\n`).join("") })).column("x");
+
 test("floats are correctly rounded", async () => {
   const doubles = fc.double({ noNaN: true, noDefaultInfinity: true }).map((value) => value.toExponential());
-  const texts = fc.sample(fc.oneof(decimal, decimal, doubles), { seed: SEED, numRuns: 30_000 });
+  const texts = fc.sample(fc.oneof(decimal, decimal, doubles, nearHalfway), { seed: SEED, numRuns: 30_000 });
   const cells = texts.filter((text) => !/^-?0e/.test(text));
   expect((await csv(`x\n${cells.join("\n")}`)).column("x")).toEqual(cells.map(Number));
+  expect(await inJsonLines(cells)).toEqual(cells.map(Number));
   const commas = await csv(`x;y\n${cells.join(";1\n").replaceAll(".", ",")};1`);
   expect(commas.column("x")).toEqual(cells.map(Number));
 });
@@ -65,6 +74,7 @@ test("integers keep their digits", async () => {
     .chain((bits) => fc.bigInt(-(2n ** BigInt(bits)), 2n ** BigInt(bits) - 1n));
   const integers = fc.sample(sized, { seed: SEED, numRuns: 10_000 });
   expect((await csv(`x\n${integers.join("\n")}`)).column("x")).toEqual(integers);
+  expect(await inJsonLines(integers)).toEqual(integers);
 });
 
 test("dates agree with Date", async () => {

@@ -2,6 +2,7 @@
 import { dateDay, TimeUnit, timestamp } from "@uwdata/flechette";
 import { DATE_ORDERS, type DateOrder } from "../../catalog/schemas/read-options.ts";
 import { type Cells, type Nulls, textAt } from "./block.ts";
+import { POWERS_OF_TEN, SURELY_INT64 } from "./numbers.ts";
 import { Parsed, type Parser, setInt64 } from "./parsers.ts";
 
 /** From coarse to fine. A column gets the first that loses nothing. */
@@ -44,8 +45,10 @@ export function dateParser({ unit, zones }: { unit: DateUnit; zones: Zones }, st
       if (unit === "day") {
         if (moment.seconds % 86_400 !== 0 || moment.offset) return row;
         halves[row] = moment.seconds / 86_400;
-      } else if (unit === "ms") {
-        setInt64(halves, row, moment.seconds * 1000 + moment.nanos / tick);
+      } else if (Math.abs(moment.seconds) * (1e9 / tick) < SURELY_INT64) {
+        const fraction = moment.nanos / tick;
+        const low = (Math.imul(moment.seconds, 1e9 / tick) + fraction) | 0;
+        setInt64(halves, row, moment.seconds * (1e9 / tick) + fraction, low);
       } else {
         const ticks = BigInt(moment.seconds) * BigInt(1e9 / tick) + BigInt(moment.nanos / tick);
         wide[row] = ticks;
@@ -83,7 +86,7 @@ function isoMoment(bytes: Uint8Array, start: number, end: number): Moment | unde
     seconds += hour * 3600 + minute * 60 + second;
     if (length > 19) {
       if (bytes[start + 19] !== POINT || length === 20 || length > 29) return undefined;
-      nanos = digitsAt(bytes, start + 20, length - 20) * 10 ** (29 - length);
+      nanos = digitsAt(bytes, start + 20, length - 20) * (POWERS_OF_TEN[29 - length] as number);
     }
   }
   return Number.isNaN(seconds + nanos)

@@ -4,13 +4,19 @@ import { type Cells, type Nulls, textAt } from "./block.ts";
 import { Parsed, type Parser, setInt64 } from "./parsers.ts";
 
 /** So many digits always fit a double exactly, as does each of these powers. */
-export const EXACT_DIGITS = 15;
-export const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, i) => Number(`1e${i}`));
+const EXACT_DIGITS = 15;
+export const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, i) => Number(`1e${i}`));
+/** A little below 2^63, to allow for rounding. */
+export const SURELY_INT64 = 9.2e18;
 
 export type NumberKind = "int64" | "uint64" | "float64";
 
+const PLUS = 0x2b;
 const MINUS = 0x2d;
 const ZERO = 0x30;
+const LETTER_E = 0x65;
+/** The bit that makes an ASCII letter small. */
+const SMALL = 0x20;
 
 interface Rules extends NumberStyle {
   kind: NumberKind;
@@ -40,15 +46,18 @@ function parseIntegers(cells: Cells, parsed: Parsed, rules: Rules): Parsed | num
     }
     const from = signed && bytes[start] === MINUS ? start + 1 : start;
     let value = 0;
+    let low = 0;
     let p = from;
     for (; p < end; p++) {
       const digit = (bytes[p] as number) - ZERO;
       if (digit < 0 || digit > 9) break;
       value = value * 10 + digit;
+      low = (Math.imul(low, 10) + digit) | 0;
     }
     const count = end - from;
-    if (p === end && count <= EXACT_DIGITS && (count === 1 || (count > 1 && bytes[from] !== ZERO))) {
-      setInt64(halves, row, from > start ? 0 - value : value);
+    if (p === end && value < SURELY_INT64 && (count === 1 || (count > 1 && bytes[from] !== ZERO))) {
+      if (from > start) setInt64(halves, row, 0 - value, -low | 0);
+      else setInt64(halves, row, value, low);
       continue;
     }
     const spelled = readSpelled(textAt(cells, row), { parsed, row }, rules);
@@ -79,29 +88,35 @@ function parseFloats(cells: Cells, parsed: Parsed, rules: Rules): Parsed | numbe
     }
     const from = bytes[start] === MINUS ? start + 1 : start;
     let mantissa = 0;
+    let low = 0;
     let markAt = -1;
     let p = from;
     for (; p < end; p++) {
       const digit = (bytes[p] as number) - ZERO;
-      if (digit >= 0 && digit <= 9) mantissa = mantissa * 10 + digit;
-      else if (digit + ZERO === mark && markAt < 0) markAt = p;
+      if (digit >= 0 && digit <= 9) {
+        mantissa = mantissa * 10 + digit;
+        low = (Math.imul(low, 10) + digit) | 0;
+      } else if (digit + ZERO === mark && markAt < 0) markAt = p;
       else break;
     }
-    const before = (markAt < 0 ? end : markAt) - from;
-    const after = markAt < 0 ? 0 : end - markAt - 1;
-    const plain = p === end && (before === 1 || (before > 1 && bytes[from] !== ZERO));
-    if (plain && (after > 0 ? before <= 300 : markAt < 0 && before <= EXACT_DIGITS)) {
-      if (after === 3 && before <= 3 && bytes[from] !== ZERO) parsed.doubt(row);
-      else if (after > 0) parsed.decisive = true;
-      if (after > 0) parsed.decimalCounts |= 1 << after;
-      if (after > 1 && bytes[end - 1] === ZERO) parsed.hasLastZero = true;
-      // One division of two exact doubles is correctly rounded. More digits need the engine's own conversion.
-      const magnitude =
-        before + after <= EXACT_DIGITS
-          ? mantissa / (POWERS_OF_TEN[after] as number)
-          : longDecimal(bytes.toString("latin1", from, end), rules);
-      values[row] = from > start ? -magnitude : magnitude;
-      continue;
+    const before = (markAt < 0 ? p : markAt) - from;
+    const after = markAt < 0 ? 0 : p - markAt - 1;
+    const plain = before === 1 || (before > 1 && bytes[from] !== ZERO);
+    // Without a fraction or a sign in its exponent, it may be a code.
+    const isScientific = plain && p < end && (markAt < 0 ? mantissa > 0 && (bytes[p + 1] as number) < ZERO : after > 0);
+    if (isScientific || (plain && p === end && (after > 0 || (markAt < 0 && before <= EXACT_DIGITS)))) {
+      const scale = isScientific ? after - exponentAt(bytes, p, end) : after;
+      let magnitude = nearestFloat(mantissa, low, scale);
+      if (Number.isNaN(magnitude) && !Number.isNaN(scale))
+        magnitude = longDecimal(bytes.toString("latin1", from, end), rules);
+      if (magnitude < 1e300) {
+        if (!isScientific && after === 3 && before <= 3 && bytes[from] !== ZERO) parsed.doubt(row);
+        else if (after > 0) parsed.decisive = true;
+        if (!isScientific && after > 0) parsed.decimalCounts |= 1 << after;
+        if (!isScientific && after > 1 && bytes[end - 1] === ZERO) parsed.hasLastZero = true;
+        values[row] = from > start ? -magnitude : magnitude;
+        continue;
+      }
     }
     const spelled = readSpelled(textAt(cells, row), { parsed, row }, rules);
     if (spelled === null) continue;
@@ -110,6 +125,42 @@ function parseFloats(cells: Cells, parsed: Parsed, rules: Rules): Parsed | numbe
   }
   parsed.values = values;
   return parsed;
+}
+
+/** The exponent in bytes such as "e-05"; NaN if they are anything else. */
+export function exponentAt(bytes: Uint8Array, start: number, end: number): number {
+  const sign = bytes[start + 1];
+  const first = sign === PLUS || sign === MINUS ? start + 2 : start + 1;
+  let value = ((bytes[start] as number) | SMALL) === LETTER_E && first < end ? 0 : Number.NaN;
+  for (let p = first; p < end; p++) {
+    const digit = (bytes[p] as number) - ZERO;
+    value = digit >= 0 && digit <= 9 ? value * 10 + digit : Number.NaN;
+  }
+  return sign === MINUS ? -value : value;
+}
+
+/**
+ * The float that is nearest to a decimal with `scale` digits after its point, or NaN where that takes `Number`.
+ * The digits come added up twice: in a float, which rounds beyond 2^53, and in 32 bits, which tell by how much.
+ */
+export function nearestFloat(digits: number, low: number, scale: number): number {
+  if (!(scale >= 0 && scale < POWERS_OF_TEN.length && digits < 1e22)) return Number.NaN;
+  const divisor = POWERS_OF_TEN[scale | 0] as number;
+  // One division of two exact doubles is correctly rounded.
+  const quotient = digits / divisor;
+  if (digits <= Number.MAX_SAFE_INTEGER) return quotient;
+  const lost = (low - (digits | 0)) | 0;
+  const rest = (digits - quotient * divisor - errorOfProduct(quotient, divisor) + lost) / divisor;
+  // The rest is not quite exact either, which matters only halfway between two floats.
+  return quotient + rest * (1 - 1e-9) === quotient + rest * (1 + 1e-9) ? quotient + rest : Number.NaN;
+}
+
+/** What rounding takes from `a * b`, by Dekker's method: halves of 26 bits multiply exactly. */
+function errorOfProduct(a: number, b: number): number {
+  const splitter = 2 ** 27 + 1;
+  const aHigh = a * splitter - (a * splitter - a);
+  const bHigh = b * splitter - (b * splitter - b);
+  return aHigh * bHigh - a * b + aHigh * (b - bHigh) + (a - aHigh) * bHigh + (a - aHigh) * (b - bHigh);
 }
 
 function longDecimal(digits: string, { decimal }: Rules): number {

@@ -54,10 +54,17 @@ export class Parsed implements RawBatch {
   }
 }
 
-/** Stores a safe integer in a 64-bit column through its 32-bit halves, which spares a bigint for each cell. */
-export function setInt64(halves: Int32Array, row: number, value: number): void {
-  halves[2 * row] = value;
-  halves[2 * row + 1] = (value | 0) === value ? value >> 31 : Math.floor(value / 2 ** 32);
+/**
+ * Stores an integer in a 64-bit column through its 32-bit halves, which spares a bigint for each cell.
+ * Beyond 2^53 the value is rounded, and `low` has to give its last 32 bits.
+ */
+export function setInt64(halves: Int32Array, row: number, value: number, low = value | 0): void {
+  halves[2 * row] = low;
+  halves[2 * row + 1] = low === value ? low >> 31 : highHalf(value, low);
+}
+
+export function highHalf(value: number, low: number): number {
+  return Math.round((value - (low >>> 0)) / 2 ** 32);
 }
 
 /** Takes every cell. */

@@ -10,7 +10,7 @@ import {
   valuesOf,
   viewOf,
 } from "../../dataset/table/batch.ts";
-import { setInt64 } from "../cells/parsers.ts";
+import { highHalf, setInt64 } from "../cells/parsers.ts";
 import type { Spill } from "../reading/spill.ts";
 
 /** What a record has for a member. Each is a bit, so that a column's kinds can be collected in one number. */
@@ -33,11 +33,11 @@ export class MemberColumn {
   #count = 0;
   #countedRows = 0;
   #kinds = new Uint8Array(FIRST_ROWS);
-  /** For each row its number, or the length of its text. */
+  /** For each row its number, the length of its text, or the high half of its bigint. */
   #numbers = new Float64Array(FIRST_ROWS);
+  #lowHalves = new Int32Array(0);
   #text = viewOf(NO_BYTES);
   #textLength = 0;
-  readonly #bigints = new Map<number, bigint>();
   readonly #batches: RawBatch[];
   readonly #seen = { kinds: 0, fraction: false, negative: false, beyondSigned: false };
 
@@ -76,6 +76,15 @@ export class MemberColumn {
     this.#numbers[row] = value;
   }
 
+  /** It takes the integer as `setInt64` does. */
+  setBigInt(row: number, rounded: number, low: number): void {
+    if (row >= this.#lowHalves.length)
+      this.#lowHalves = new Int32Array(this.#lowHalves.buffer.transfer(4 * this.#kinds.length));
+    this.#kinds[row] = Kind.bigint;
+    this.#numbers[row] = highHalf(rounded, low);
+    this.#lowHalves[row] = low;
+  }
+
   setText(row: number, source: DataView, start: number, length: number): void {
     const end = this.#textLength + length;
     if (end > this.#text.byteLength) this.#reserveText(end);
@@ -92,8 +101,7 @@ export class MemberColumn {
       const bytes = Buffer.from(value);
       this.setText(row, viewOf(bytes), 0, bytes.length);
     } else if (typeof value === "bigint" && value >= -(2n ** 63n) && value < 2n ** 64n) {
-      this.setKind(row, Kind.bigint);
-      this.#bigints.set(row, value);
+      this.setBigInt(row, Number(value), Number(BigInt.asIntN(32, value)));
     } else if (typeof value === "boolean") {
       this.setKind(row, value ? Kind.true : Kind.false);
     } else {
@@ -105,7 +113,6 @@ export class MemberColumn {
   clear(row: number): void {
     if (!this.has(row)) return;
     if (this.#kinds[row] === Kind.text) this.#textLength -= this.#numbers[row] as number;
-    this.#bigints.delete(row);
     this.#kinds[row] = Kind.absent;
   }
 
@@ -117,7 +124,6 @@ export class MemberColumn {
     this.#seen.kinds |= kinds;
     const batch = kinds === 0 ? nullBatch(length) : { length, ...nulls, ...this.#values(length, kinds) };
     this.#kinds.fill(Kind.absent);
-    this.#bigints.clear();
     this.#textLength = 0;
     if (!this.#type()) return false;
     this.#batches.push(spill.keep(batch));
@@ -170,17 +176,19 @@ export class MemberColumn {
       return { type: utf8(), values, offsets: runningTotals(numbers) };
     }
     const seen = this.#seen;
-    for (const [row, value] of this.#bigints) {
-      numbers[row] = value < 0n ? -1 : 0;
-      seen.beyondSigned ||= value >= 2n ** 63n;
-    }
     const integers = seen.fraction ? undefined : asIntegers(numbers);
     if (!integers) {
       seen.fraction = true;
       return { type: float64(), values: numbers.slice() };
     }
     seen.negative ||= integers.hasNegative;
-    for (const [row, value] of this.#bigints) integers.values[row] = value;
+    const halves = new Int32Array(integers.values.buffer);
+    for (let row = 0; kinds & Kind.bigint && row < length; row++) {
+      if (this.#kinds[row] !== Kind.bigint) continue;
+      halves[2 * row] = this.#lowHalves[row] as number;
+      halves[2 * row + 1] = numbers[row] as number;
+      seen.beyondSigned ||= (numbers[row] as number) >= 2 ** 31;
+    }
     return { type: int64(), values: integers.values };
   }
 

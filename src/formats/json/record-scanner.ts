@@ -1,5 +1,5 @@
 import { viewOf } from "../../dataset/table/batch.ts";
-import { EXACT_DIGITS, POWERS_OF_TEN } from "../cells/numbers.ts";
+import { exponentAt, nearestFloat, SURELY_INT64 } from "../cells/numbers.ts";
 import { Kind, type MemberColumn } from "./member-column.ts";
 
 /** What the methods give in place of a position, for text that they do not take. */
@@ -123,27 +123,30 @@ export class RecordScanner {
     const from = bytes[start] === MINUS ? start + 1 : start;
     let p = from;
     let mantissa = 0;
-    let digit = (bytes[p] as number) - ZERO;
-    for (; digit >= 0 && digit <= 9; digit = (bytes[++p] as number) - ZERO) mantissa = mantissa * 10 + digit;
-    const before = p - from;
-    if (before === 0 || (before > 1 && bytes[from] === ZERO)) return UNUSUAL;
-    let after = 0;
-    if (bytes[p] === POINT) {
-      digit = (bytes[++p] as number) - ZERO;
-      for (; digit >= 0 && digit <= 9; digit = (bytes[++p] as number) - ZERO) mantissa = mantissa * 10 + digit;
-      after = p - from - before - 1;
-      if (after === 0) return UNUSUAL;
+    let low = 0;
+    let pointAt = -1;
+    for (; ; p++) {
+      const digit = (bytes[p] as number) - ZERO;
+      if (digit >= 0 && digit <= 9) {
+        mantissa = mantissa * 10 + digit;
+        low = (Math.imul(low, 10) + digit) | 0;
+      } else if (digit + ZERO === POINT && pointAt < 0) pointAt = p;
+      else break;
     }
-    if (((bytes[p] as number) | SMALL) === LETTER_E) return this.#parseValue(start, this.#exponentEnd(p), column, row);
-    if (before + after <= EXACT_DIGITS) {
-      const magnitude = after === 0 ? mantissa : mantissa / (POWERS_OF_TEN[after] as number);
-      column.setNumber(row, from > start ? -magnitude : magnitude);
-    } else {
-      const text = bytes.toString("latin1", start, p);
-      const value = Number(text);
-      column.setValue(row, after > 0 || Number.isSafeInteger(value) ? value : BigInt(text));
+    const before = (pointAt < 0 ? p : pointAt) - from;
+    const after = pointAt < 0 ? 0 : p - pointAt - 1;
+    if (before === 0 || (before > 1 && bytes[from] === ZERO) || (pointAt >= 0 && after === 0)) return UNUSUAL;
+    const end = ((bytes[p] as number) | SMALL) === LETTER_E ? this.#exponentEnd(p) : p;
+    const sign = from > start ? -1 : 1;
+    if (after === 0 && end === p && mantissa > Number.MAX_SAFE_INTEGER) {
+      if (mantissa < SURELY_INT64) column.setBigInt(row, sign * mantissa, (sign * low) | 0);
+      else column.setValue(row, BigInt(bytes.toString("latin1", start, end)));
+      return end;
     }
-    return p;
+    const magnitude = nearestFloat(mantissa, low, end > p ? after - exponentAt(bytes, p, end) : after);
+    if (Number.isNaN(magnitude)) return this.#parseValue(start, end, column, row);
+    column.setNumber(row, sign * magnitude);
+    return end;
   }
 
   #exponentEnd(letter: number): number {
