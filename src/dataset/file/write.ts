@@ -228,7 +228,7 @@ function cutIntoStreams(column: Column<unknown>): Column<unknown>[] {
 /** From this size of file on, another thread writes while this one goes on working. */
 const BACKGROUND_BYTES = 4 * 2 ** 20;
 /** Small pieces are collected up to this size, and written in one call. A wide table has many thousands. */
-const COLLECTED_BYTES = 2 ** 18;
+const COLLECTED_BYTES = 2 ** 16;
 /** The most that the system takes in one call. */
 const MOST_PIECES = 1024;
 const MAX_WRITE_BYTES = 2 ** 30;

@@ -17,8 +17,7 @@ export function namedColumns(table: Table): NamedColumn[] {
  */
 export function plainTable(columns: readonly NamedColumn[]): Table {
   const sizesOf = (column: Column<unknown>): number[] => column.data.map(({ length }) => length).filter(Boolean);
-  const first = columns[0]?.[1];
-  const aligned = first && columns.every(([, column]) => sizesOf(column).join() === sizesOf(first).join());
+  const aligned = new Set(columns.map(([, column]) => sizesOf(column).join())).size === 1;
   return tableFromColumns(
     columns.map(([name, column]): NamedColumn => {
       const type = plainType(column.type ?? nullType());

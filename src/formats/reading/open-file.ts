@@ -11,6 +11,7 @@ const LARGEST_READ = 2 ** 30;
 export class OpenFile {
   readonly #path: string;
   readonly #descriptor: number;
+  #size: number | undefined;
 
   constructor(file: InputFile) {
     this.#path = file.path;
@@ -22,7 +23,8 @@ export class OpenFile {
   }
 
   get size(): number {
-    return fstatSync(this.#descriptor).size;
+    this.#size ??= fstatSync(this.#descriptor).size;
+    return this.#size;
   }
 
   /** Fills `bytes` as far as the file goes, and says how far that is. */

@@ -71,7 +71,7 @@ function decodersFor(file: InputFile, labels: string | string[] = "utf-8"): Text
 
 /** The file in pieces that split no character of UTF-8. */
 function* piecesOf(open: OpenFile): Generator<Buffer> {
-  const buffer = Buffer.allocUnsafeSlow(PIECE);
+  const buffer = Buffer.allocUnsafeSlow(Math.min(PIECE, open.size));
   for (let position = 0; ; ) {
     let end = open.readInto(buffer, position);
     if (end === 0) return;
