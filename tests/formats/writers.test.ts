@@ -99,11 +99,11 @@ test.each(["csv", "json", "jsonl", "parquet"])(
   },
 );
 
-test("a table's cells are spelled in CSV exactly as the same values are in an array", async () => {
+test("a table's cells are spelled in CSV and JSON exactly as the same values are in an array", async () => {
   const short = fc
     .tuple(fc.integer(), fc.integer({ min: -8, max: 16 }))
     .map(([digits, places]) => digits / 10 ** places);
-  const marks = fc.constantFrom(...'ab1 ,;|"\t\r\n=+-@.é\u00a0\u2003\u3000\ufeff＝語');
+  const marks = fc.constantFrom(...'ab1 ,;|"\t\r\n=+-@.\\\0é\u00a0\u2003\u3000\ufeff＝語');
   const long = fc.oneof(
     fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n),
     fc.maxSafeInteger().map(BigInt),
@@ -117,6 +117,7 @@ test("a table's cells are spelled in CSV exactly as the same values are in an ar
   const kinds = [
     [fc.oneof(short, fc.double()), (values) => arrow.columnFromArray([0.5, ...values.slice(1)], arrow.float64())],
     [fc.option(fc.string({ unit: marks, maxLength: 4 })), built(arrow.utf8())],
+    [fc.option(fc.boolean()), built(arrow.bool())],
     [fc.option(fc.integer()), built(arrow.int32())],
     [long, raw(arrow.int64(), BigInt64Array)],
     [long, raw(arrow.uint64(), BigUint64Array)],
@@ -126,16 +127,17 @@ test("a table's cells are spelled in CSV exactly as the same values are in an ar
   const columns = fc.tuple(...kinds.map(([cell, make]) => fc.array(cell, { minLength: 30, maxLength: 30 }).map(make)));
   const property = fc.asyncProperty(
     columns,
-    fc.constantFrom("csv", "tsv"),
+    fc.constantFrom("csv", "tsv", "json", "jsonl"),
     fc.boolean(),
     async (all, format, forSpreadsheet) => {
       const named = all.map((column, i) => [`column_${i + 1}`, column]);
       const table = takeRows(toPlainTable(arrow.tableFromColumns(named)), [-1, ...Array(30).keys()]);
       const options = { forSpreadsheet };
-      expect(await textIn(format, table, options)).toBe(await textIn(format, [...tableRows(table)], options));
+      const records = [...tableRows(table)].map((row) => Object.fromEntries(row.map((cell, i) => [named[i][0], cell])));
+      expect(await textIn(format, table, options)).toBe(await textIn(format, records, options));
     },
   );
-  await fc.assert(property, { seed: 3, numRuns: 150 });
+  await fc.assert(property, { seed: 3, numRuns: 300 });
 });
 
 test("pyarrow and Polars read from Parquet the nested columns, nulls and ranges that the table has", async () => {

@@ -1,18 +1,15 @@
-import { type Column, type Table, Type } from "@uwdata/flechette";
+import { type Column, Type } from "@uwdata/flechette";
 import { plural } from "../../base/words.ts";
-import { bitAt, type RawBatch } from "../../dataset/table/batch.ts";
+import { Care, careOfBytes, tableLines } from "../cells/write.ts";
 import { quoted } from "../reading/reader.ts";
-import { cellText, exactCells } from "../values.ts";
+import { cellText } from "../values.ts";
 import { gridOf, type WriteOptions } from "../writer.ts";
-import { type CellWriter, type ColumnStyle, cellWriter, Output } from "./cell-writers.ts";
 
 /** Also what a reader that guesses could take for a delimiter, a byte-order mark or padding. */
 const QUOTED_FOR = { csv: '",\r\n\t;|', tsv: '"\r\n\t' };
 const PADDED_OR_EMPTY = String.raw`^[\s\ufeff]|\s$|^$`;
 /** Readers skip a row with nothing in it, so a row of nulls starts with a pair of quotes. */
 const EMPTY_ROW_MARK = '""';
-const CHUNK_BYTES = 1 << 18;
-const LINE_FEED = "\n".charCodeAt(0);
 const FORMULA = /^(?:[\t\r]|\s*[=+\-@＝＋－＠])/;
 const HARMLESS = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$|^[+-]$/i;
 
@@ -43,8 +40,16 @@ export function* writeCsv(value: unknown, options: WriteOptions & { format: stri
   if (options.forSpreadsheet) yield "\ufeff";
   yield line(grid.names);
   if (table) {
-    const styles = wholeFloats.map((marksFloats) => ({ quotedFor, marksFloats }));
-    yield* tableLines(table, { delimiter, styles, spell });
+    yield* tableLines(table, {
+      befores: grid.names.map((_, i) => (i > 0 ? delimiter : "")),
+      end: "\n",
+      nullText: "",
+      emptyMark: EMPTY_ROW_MARK,
+      care: careOfBytes((byte) => careOf(byte, quotedFor)),
+      quotesAll: false,
+      marksFloats: wholeFloats,
+      spell,
+    });
   } else {
     for (const row of grid.rows()) yield line(row);
   }
@@ -63,59 +68,11 @@ function hasOnlyWholeFloats(column: Column<unknown>): boolean {
   return true;
 }
 
-interface Spelling {
-  delimiter: string;
-  styles: readonly ColumnStyle[];
-  /** The text of any cell, for those that `cellWriter` leaves. */
-  spell(cell: unknown, column: number): string;
-}
-
-function* tableLines(table: Table, { delimiter, styles, spell }: Spelling): Generator<Uint8Array> {
-  const out = new Output();
-  for (const [index, { length }] of (table.children[0]?.data ?? []).entries()) {
-    const columns = styles.map((style, i): BatchWriter => {
-      const { type, data } = table.getChildAt(i);
-      const batch = data[index] as RawBatch;
-      const read = exactCells(type, batch);
-      return {
-        validity: batch.nullCount > 0 && batch.validity?.length ? batch.validity : undefined,
-        quickly: cellWriter(out, { type, batch }, style),
-        carefully: (row) => out.text(spell(read(row), i)),
-      };
-    });
-    for (let row = 0; row < length; ) {
-      row = writeLines(out, columns, { row, end: length, delimiter: delimiter.charCodeAt(0) });
-      if (out.length >= CHUNK_BYTES) yield out.take();
-    }
-  }
-  yield out.take();
-}
-
-/** Writes the cells of one batch of one column. */
-interface BatchWriter {
-  validity: Uint8Array | undefined;
-  quickly: CellWriter;
-  carefully(row: number): void;
-}
-
-/** Writes rows until a chunk is full, and returns the next row. */
-function writeLines(
-  out: Output,
-  columns: readonly BatchWriter[],
-  lines: { row: number; end: number; delimiter: number },
-): number {
-  const { end, delimiter } = lines;
-  let { row } = lines;
-  for (; row < end && out.length < CHUNK_BYTES; row++) {
-    const start = out.length;
-    for (let i = 0; i < columns.length; i++) {
-      const column = columns[i] as BatchWriter;
-      if (i > 0) out.byte(delimiter);
-      const isNull = column.validity !== undefined && bitAt(column.validity, row) === 0;
-      if (!isNull && !column.quickly(row)) column.carefully(row);
-    }
-    if (out.length - start < columns.length) out.insert(start, EMPTY_ROW_MARK);
-    out.byte(LINE_FEED);
-  }
-  return row;
+function careOf(byte: string, quotedFor: string): number {
+  if (byte === '"') return Care.always;
+  // The first or last byte of a wide character may belong to a space, a byte-order mark or a formula's sign.
+  const isPadding = /\s/.test(byte);
+  const atStart = isPadding || "=+-@\xc2\xe1\xe2\xe3\xef".includes(byte) ? Care.atStart : 0;
+  const atEnd = isPadding || byte >= "\x80" ? Care.atEnd : 0;
+  return atStart | atEnd | (quotedFor.includes(byte) ? Care.quotes : 0);
 }

@@ -1,34 +1,107 @@
-// Writes the usual cells straight from Arrow's buffers. The text is exactly what `cellText` gives, which writes the rest.
-import { type DataType, DateUnit, type TimestampType, TimeUnit, Type } from "@uwdata/flechette";
-import { copyBytes, type RawBatch, uninitialized, valueBytes, viewOf } from "../../dataset/table/batch.ts";
-import { A_DAY_MS } from "../values.ts";
+// Writes a table as lines of text, for CSV and JSON. The usual cells go straight from Arrow's buffers, as exactly the
+// text that `cellText` gives, and the format spells the rest.
+import { type DataType, DateUnit, type Table, type TimestampType, TimeUnit, Type } from "@uwdata/flechette";
+import { bitAt, copyBytes, type RawBatch, valueBytes, viewOf } from "../../dataset/table/batch.ts";
+import { A_DAY_MS, exactCells } from "../values.ts";
+
+const CHUNK_BYTES = 1 << 18;
+
+/** How a format writes the rows of a table. */
+export interface LineStyle {
+  /** What stands before the cell of each column, and after the last. */
+  befores: readonly string[];
+  end: string;
+  nullText: string;
+  /** What starts a line that has nothing in its cells. */
+  emptyMark: string;
+  /** What each byte of a text calls for, from `careOfBytes`. */
+  care: Uint8Array;
+  /** Every text, date and time has quotes. */
+  quotesAll: boolean;
+  /** For each column, whether whole numbers end in ".0". */
+  marksFloats: readonly boolean[];
+  /** The text of any cell, for those that `cellWriter` leaves. */
+  spell(cell: unknown, column: number): string;
+}
+
+/** Writes the cells of one batch of one column. */
+interface BatchWriter {
+  before: DataView;
+  validity: Uint8Array | undefined;
+  quickly: CellWriter;
+  carefully(row: number): void;
+}
+
+/** The rows of a plain table, in chunks. */
+export function* tableLines(table: Table, style: LineStyle): Generator<Uint8Array> {
+  const out = new Output();
+  const befores = style.befores.map((text) => viewOf(Buffer.from(text)));
+  const leastBytes = befores.reduce((sum, { byteLength }) => sum + byteLength, 0);
+  for (const [index, { length }] of (table.children[0]?.data ?? []).entries()) {
+    const columns = befores.map((before, i): BatchWriter => {
+      const { type, data } = table.getChildAt(i);
+      const batch = data[index] as RawBatch;
+      const read = exactCells(type, batch);
+      const quickly = cellWriter(out, { type, batch }, { care: style.care, marksFloats: !!style.marksFloats[i] });
+      const isText = type.typeId === Type.Utf8 || type.typeId === Type.Date || type.typeId === Type.Timestamp;
+      return {
+        before,
+        validity: batch.nullCount > 0 && batch.validity?.length ? batch.validity : undefined,
+        quickly: isText && style.quotesAll ? inQuotes(out, quickly) : quickly,
+        carefully: (row) => out.text(style.spell(read(row), i)),
+      };
+    });
+    for (let row = 0; row < length; row++) {
+      const start = out.length;
+      writeCells(out, columns, row, style.nullText);
+      if (out.length - start === leastBytes) out.insert(start, style.emptyMark);
+      out.ascii(style.end);
+      if (out.length >= CHUNK_BYTES) yield out.take();
+    }
+  }
+  yield out.take();
+}
+
+function writeCells(out: Output, columns: readonly BatchWriter[], row: number, nullText: string): void {
+  for (let i = 0; i < columns.length; i++) {
+    const column = columns[i] as BatchWriter;
+    out.bytes(column.before, 0, column.before.byteLength);
+    if (column.validity !== undefined && bitAt(column.validity, row) === 0) out.ascii(nullText);
+    else if (!column.quickly(row)) column.carefully(row);
+  }
+}
+
+function inQuotes(out: Output, write: CellWriter): CellWriter {
+  return (row) => {
+    out.byte(QUOTE);
+    const isWritten = write(row);
+    if (isWritten) out.byte(QUOTE);
+    else out.length--;
+    return isWritten;
+  };
+}
 
 /** Writes a cell that is not null. It returns false, having written nothing, for one that needs more care. */
-export type CellWriter = (row: number) => boolean;
-
-export interface ColumnStyle {
-  /** The characters that a cell is quoted for, wherever they are in it. */
-  quotedFor: string;
-  /** Whole numbers end in ".0". */
-  marksFloats: boolean;
-}
+type CellWriter = (row: number) => boolean;
 
 const [QUOTE, MINUS, POINT, COLON] = Buffer.from('"-.:') as unknown as [number, number, number, number];
 /** The most days whose text one batch keeps. */
 const MOST_KNOWN_DAYS = 1 << 16;
 
-export function cellWriter(
+function cellWriter(
   out: Output,
   { type, batch }: { type: DataType; batch: RawBatch },
-  style: ColumnStyle,
+  { care, marksFloats }: { care: Uint8Array; marksFloats: boolean },
 ): CellWriter {
   switch (type.typeId) {
+    case Type.Bool:
+      return booleans(out, valueBytes(batch));
     case Type.Int:
       return type.bitWidth === 64 ? longs(out, batch, type.signed) : numbers(out, batch, false);
     case Type.Float:
-      return type.precision === 0 ? () => false : numbers(out, batch, style.marksFloats);
+      return type.precision === 0 ? () => false : numbers(out, batch, marksFloats);
     case Type.Utf8:
-      return texts(out, batch, style.quotedFor);
+      return texts(out, batch, care);
     case Type.Date:
       return type.unit === DateUnit.DAY ? days(out, batch) : () => false;
     case Type.Timestamp:
@@ -36,6 +109,13 @@ export function cellWriter(
     default:
       return () => false;
   }
+}
+
+function booleans(out: Output, bits: Uint8Array): CellWriter {
+  return (row) => {
+    out.ascii(bitAt(bits, row) ? "true" : "false");
+    return true;
+  };
 }
 
 function halvesOf(batch: RawBatch): Int32Array {
@@ -52,7 +132,10 @@ function longs(out: Output, batch: RawBatch, signed: boolean): CellWriter {
   const halves = halvesOf(batch);
   return (row) => {
     const value = longAt(halves, row);
-    if (Math.abs(value) > Number.MAX_SAFE_INTEGER || (value < 0 && !signed)) return false;
+    if (Math.abs(value) > Number.MAX_SAFE_INTEGER || (value < 0 && !signed)) {
+      out.ascii(String((batch.values as BigInt64Array)[row]));
+      return true;
+    }
     if (value < 0) out.byte(MINUS);
     out.whole(Math.abs(value));
     return true;
@@ -94,26 +177,14 @@ function fraction(out: Output, size: number): void {
 }
 
 /** What a byte calls for, as bits. */
-const Care = { quotes: 1, always: 2, atStart: 4, atEnd: 8 } as const;
-const careByQuotedFor = new Map<string, Uint8Array>();
+export const Care = { quotes: 1, always: 2, atStart: 4, atEnd: 8 } as const;
 
-function careOfBytes(quotedFor: string): Uint8Array {
-  const careOf = (byte: number): number => {
-    const character = String.fromCharCode(byte);
-    if (byte === QUOTE) return Care.always;
-    // The first or last byte of a wide character may belong to a space, a byte-order mark or a formula's sign.
-    const isPadding = /\s/.test(character);
-    const atStart = isPadding || "=+-@\xc2\xe1\xe2\xe3\xef".includes(character) ? Care.atStart : 0;
-    const atEnd = isPadding || byte >= 0x80 ? Care.atEnd : 0;
-    return atStart | atEnd | (quotedFor.includes(character) ? Care.quotes : 0);
-  };
-  const care = careByQuotedFor.get(quotedFor) ?? Uint8Array.from({ length: 256 }, (_, byte) => careOf(byte));
-  careByQuotedFor.set(quotedFor, care);
-  return care;
+/** `careOf` gets each byte as the character of that number. */
+export function careOfBytes(careOf: (character: string) => number): Uint8Array {
+  return Uint8Array.from({ length: 256 }, (_, byte) => careOf(String.fromCharCode(byte)));
 }
 
-function texts(out: Output, batch: RawBatch, quotedFor: string): CellWriter {
-  const care = careOfBytes(quotedFor);
+function texts(out: Output, batch: RawBatch, care: Uint8Array): CellWriter {
   const offsets = batch.offsets as Int32Array;
   const bytes = valueBytes(batch);
   const view = viewOf(bytes);
@@ -122,7 +193,7 @@ function texts(out: Output, batch: RawBatch, quotedFor: string): CellWriter {
     const end = offsets[row + 1] ?? 0;
     if (start === end) return false;
     let found = 0;
-    for (let at = start; at < end; at++) found |= care[bytes[at] ?? 0] ?? 0;
+    for (let at = start; at < end && !(found & Care.always); at++) found |= care[bytes[at] ?? 0] ?? 0;
     const atEdges = ((care[bytes[start] ?? 0] ?? 0) & Care.atStart) | ((care[bytes[end - 1] ?? 0] ?? 0) & Care.atEnd);
     if (atEdges || found & Care.always) return false;
     if (found & Care.quotes) out.byte(QUOTE);
@@ -187,14 +258,14 @@ const A_BILLION = 1e9;
 const DIGIT_PAIRS = Uint16Array.from({ length: 100 }, (_, n) => ZERO + Math.floor(n / 10) + ((ZERO + (n % 10)) << 8));
 
 /** Text that is put together as bytes, without a string for each cell. */
-export class Output {
+class Output {
   length = 0;
-  #bytes = uninitialized(FIRST_CAPACITY);
+  #bytes = Buffer.allocUnsafeSlow(FIRST_CAPACITY);
   #view = viewOf(this.#bytes);
 
   /** What has been written. The output is empty again afterwards. */
   take(): Uint8Array {
-    const taken = this.#bytes.slice(0, this.length);
+    const taken = Buffer.from(this.#bytes.subarray(0, this.length));
     this.length = 0;
     return taken;
   }
@@ -219,7 +290,7 @@ export class Output {
 
   text(text: string): void {
     this.#reserve(Buffer.byteLength(text));
-    this.length += ENCODER.encodeInto(text, this.#bytes.subarray(this.length)).written;
+    this.length += this.#bytes.write(text, this.length);
   }
 
   /** A safe integer that is not negative. */
@@ -256,7 +327,7 @@ export class Output {
   insert(start: number, text: string): void {
     this.#reserve(text.length);
     this.#bytes.copyWithin(start + text.length, start, this.length);
-    ENCODER.encodeInto(text, this.#bytes.subarray(start));
+    this.#bytes.write(text, start);
     this.length += text.length;
   }
 
@@ -265,14 +336,12 @@ export class Output {
   }
 
   #grow(count: number): void {
-    const larger = uninitialized(2 * this.length + count);
+    const larger = Buffer.allocUnsafeSlow(2 * this.length + count);
     larger.set(this.#bytes.subarray(0, this.length));
     this.#bytes = larger;
     this.#view = viewOf(larger);
   }
 }
-
-const ENCODER = new TextEncoder();
 
 function digitCount(value: number): number {
   let count = 1;
