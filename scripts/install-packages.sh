@@ -15,4 +15,13 @@ else
 fi
 
 # No package's install script has run. Only Bun's is needed: it moves this platform's executable into place.
-node_modules/.bin/bun --version >/dev/null 2>&1 || "$runtime" node_modules/bun/install.js
+place_bun() {
+  node_modules/.bin/bun --version >/dev/null 2>&1 || "$runtime" node_modules/bun/install.js
+}
+place_bun
+
+# npm leaves out the native part of a package that asks for a later Node than Debian's. Bun runs it, so Bun adds it.
+if ! node_modules/.bin/bun -e 'import "rolldown"' 2>/dev/null; then
+  node_modules/.bin/bun install --no-save --ignore-scripts
+  place_bun
+fi
