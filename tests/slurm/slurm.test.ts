@@ -401,7 +401,8 @@ describe.concurrent("an experiment on Slurm", () => {
         await cluster.call("scontrol", "requeuehold", id);
         while ((await cluster.jobsOf(rig))[0].state !== "PENDING");
         if (nextRate !== rig.read("rate.txt")) rig.write({ "rate.txt": nextRate });
-        await cluster.call("scontrol", "update", `JobId=${id}`, "StartTime=now");
+        // Slurm refuses to start a job again in the second in which it revoked its credential.
+        await cluster.call("scontrol", "update", `JobId=${id}`, "StartTime=now+1");
         await cluster.call("scontrol", "release", id);
       }
       gate.open("bb");
