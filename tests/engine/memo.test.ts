@@ -70,6 +70,11 @@ async function withMemo(rig, ...command) {
   await settle(rig.write(Object.fromEntries(memos(rig).map((name) => [`data/interim/index/${name}`, null]))));
   await rig.ok(...command);
   expect(memos(rig)).toHaveLength(1);
+  // A memo that is used is not written again.
+  const inode = () => statSync(rig.path(`data/interim/index/${memos(rig)[0]}`)).ino;
+  const written = inode();
+  await rig.ok(...command);
+  expect(inode()).toBe(written);
   return rig;
 }
 

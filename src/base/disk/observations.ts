@@ -10,7 +10,9 @@ export interface Facts {
 
 const ABSENT = "absent";
 
-const factOfFile = (stats: Stats | undefined): string => (stats ? signatureOf(stats) : ABSENT);
+/** A folder's times move with every name in it. Whoever cares for the names lists it. */
+const factOfFile = (stats: Stats | undefined): string =>
+  !stats ? ABSENT : stats.isDirectory() ? String(stats.ino) : signatureOf(stats);
 const factOfFolder = (names: readonly string[]): string => hashOnce("xxh64", names.toSorted().join("/"));
 const factOfVariable = (value: string | undefined): string =>
   value === undefined ? ABSENT : hashOnce("sha256", value);
@@ -39,7 +41,7 @@ export class Observations {
   }
 
   static file(path: string, stats: Stats | undefined): void {
-    if (stats && !isSettled(stats)) Observations.incomplete();
+    if (stats && !stats.isDirectory() && !isSettled(stats)) Observations.incomplete();
     if (Observations.areWanted) Observations.#note("file", path, factOfFile(stats));
   }
 
@@ -99,8 +101,10 @@ export function stillHold({ file, folder, variable }: Facts): boolean {
 }
 
 /** Signatures are compared as numbers, because spelling them out would add a third to the time of each `stat`. */
-function isAsRecorded([path, size, mtimeMs, ctimeMs, ino]: Facts["file"][number]): boolean {
+function isAsRecorded([path, ...signature]: Facts["file"][number]): boolean {
   const stats = statSync(path, { throwIfNoEntry: false });
+  if (stats?.isDirectory()) return signature.length === 1 && stats.ino === signature[0];
+  const [size, mtimeMs, ctimeMs, ino] = signature;
   return stats?.size === size && stats?.mtimeMs === mtimeMs && stats?.ctimeMs === ctimeMs && stats?.ino === ino;
 }
 
