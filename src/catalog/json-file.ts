@@ -125,7 +125,10 @@ export function locateInFile(file: string, path: JsonPath, part: "key" | "value"
   return { file };
 }
 
-/** Loaded on first use: it takes longer to load than a plain catalog takes to read. */
+/**
+ * Loaded on first use: it takes longer to load than a plain catalog takes to read. We use jsonc-parser because
+ * `@std/jsonc` does not install from npm.
+ */
 export function jsonc(): typeof import("jsonc-parser") {
   return require("jsonc-parser/lib/esm/main.js");
 }

@@ -14,6 +14,7 @@ const PEAK_SIZE = /^VmHWM:\s*(\d+) kB/m;
 /**
  * Follows the memory of a runner and of all that it starts, for one step. The system's own totals cannot serve, as they
  * cover a process's whole life and a runner takes many steps. Only Linux tells; elsewhere there is no peak.
+ * Some tens of MB of it are the runner's own, and a program that ends between two samples is missed.
  */
 export class PeakMemory {
   readonly #pid: number;

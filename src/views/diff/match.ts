@@ -142,7 +142,8 @@ interface Cells {
 }
 
 /**
- * Pairs removed with added rows that agree in nearly all columns, or in half of them and in their place or an id.
+ * Pairs removed with added rows that differ in one cell of three or more, or in at most a quarter of the columns. It is
+ * enough that they agree in half, if they are also in the same place or agree in a column whose values were unique.
  * Half alone is not enough: unrelated rows agree that much where several columns are categories.
  */
 function pairSimilar(

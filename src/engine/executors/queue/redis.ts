@@ -4,7 +4,7 @@ import { EasydataError, failure, messageOf } from "../../../base/errors.ts";
 const CONNECT_MS = 3000;
 const RECONNECT_MS = 500;
 
-/** Hosted servers often forbid INFO, which ioredis and BullMQ would send before anything else. */
+/** Hosted servers often forbid `@dangerous` commands, so we use none. ioredis and BullMQ would begin with one, INFO. */
 export const WITHOUT_INFO = { skipVersionCheck: true };
 
 /** The address without its password, for messages. */
