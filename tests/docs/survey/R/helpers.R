@@ -1,0 +1,1 @@
+plausible <- function(survey) !is.na(survey$age) & survey$age <= 120
