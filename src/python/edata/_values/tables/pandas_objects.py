@@ -90,6 +90,10 @@ def restore_objects(column: Any, note: dict[str, Any]) -> Any:
         cells = np.array(column.combine_chunks().to_numpy(zero_copy_only=False), dtype=object)
     elif note.get("arrays") and pa.types.is_list(column.type):
         cells = array_of([_as_array(cell) for cell in column])
+    elif pa.types.is_date(column.type):
+        # Making a date is slow, and a long column has few distinct ones.
+        coded = column.combine_chunks().dictionary_encode(null_encoding="encode")
+        cells = array_of(coded.dictionary.to_pylist())[coded.indices.to_numpy()]
     else:
         cells = array_of(column.to_pylist())
     if column.null_count:
