@@ -16,6 +16,7 @@ import { inputTable } from "../tables/sql/input-table.ts";
 import { Session } from "../tables/sql/session.ts";
 
 type Extreme = string | number | boolean | null;
+type Figures = Pick<ColumnStats, "distinct" | "min" | "max">;
 
 export interface ColumnStats {
   name: string;
@@ -30,6 +31,8 @@ export interface ColumnStats {
 
 /** Each query costs more with every table in its session. */
 const COLUMNS_AT_ONCE = 250;
+/** Up to so many numbers are gone through in less time than it takes to plan a query. */
+const FEW_ROWS = 20_000;
 const UNRANGED_TYPES: readonly number[] = [Type.Binary, Type.FixedSizeBinary, Type.Interval, Type.Null];
 
 /** Exact figures for the columns of each attribute that has rows, in the dataset stored at `path`. */
@@ -55,18 +58,38 @@ function tableOf(value: unknown): Table | undefined {
 
 async function statsOfTable(workspace: Workspace, table: Table, orders: Orders): Promise<ColumnStats[]> {
   const columns = namedColumns(table);
-  const stats: ColumnStats[] = [];
-  for (let start = 0; start < columns.length; start += COLUMNS_AT_ONCE) {
-    stats.push(...(await statsOfColumns(workspace, columns.slice(start, start + COLUMNS_AT_ONCE), orders)));
+  const areFewNumbers = ({ type }: Column<unknown>): boolean =>
+    table.numRows <= FEW_ROWS && (type.typeId === Type.Int || type.typeId === Type.Float);
+  const others = columns.filter(([, column]) => !areFewNumbers(column));
+  const queried: Figures[] = [];
+  for (let start = 0; start < others.length; start += COLUMNS_AT_ONCE) {
+    queried.push(...(await queryColumns(workspace, others.slice(start, start + COLUMNS_AT_ONCE), orders)));
   }
-  return stats;
+  return columns.map(([name, column]) => {
+    const figures = areFewNumbers(column) ? measureNumbers(column as Column<number | bigint | null>) : queried.shift();
+    return { name, type: typeName(column.type), nulls: column.nullCount, ...(figures as Figures) };
+  });
 }
 
-async function statsOfColumns(
+function measureNumbers(column: Column<number | bigint | null>): Figures {
+  const seen = new Set<number | bigint>();
+  let min: number | bigint | undefined;
+  let max: number | bigint | undefined;
+  for (const value of column) {
+    if (value === null) continue;
+    seen.add(value);
+    if (Number.isNaN(value)) continue;
+    if (min === undefined || value < min) min = value;
+    if (max === undefined || value > max) max = value;
+  }
+  return { distinct: seen.size, min: extremeOf(min), max: extremeOf(max) };
+}
+
+async function queryColumns(
   { project, task }: Workspace,
   columns: [string, Column<unknown>][],
   orders: Orders,
-): Promise<ColumnStats[]> {
+): Promise<Figures[]> {
   const { scratch } = project.paths;
   // A table for each column keeps each query small, and lets a column have any name.
   const tables = columns.map(([name, column], i) => {
@@ -78,26 +101,21 @@ async function statsOfColumns(
     return inputTable(`column${i}`, [{ name: "", params: {}, dataset }]);
   });
   using session = await Session.open({ tables, scratch, seed: "stats", signal: task.signal });
-  const stats: ColumnStats[] = [];
-  for (const [i, [name, column]] of columns.entries()) {
-    const known = { name, type: typeName(column.type), nulls: column.nullCount };
+  const stats: Figures[] = [];
+  for (const [i, [, column]] of columns.entries()) {
     try {
-      stats.push({ ...known, ...(await measure(session, `column${i}`, column)) });
+      stats.push(await measure(session, `column${i}`, column));
     } catch (error) {
       if (error instanceof DuckDbError)
         throw explainSqlError(error, { sql: "", locate: () => undefined, tables: [], scratch });
       if (!hasCode(error, "BAD_VALUE")) throw error;
-      stats.push({ ...known, distinct: null, min: null, max: null });
+      stats.push({ distinct: null, min: null, max: null });
     }
   }
   return stats;
 }
 
-async function measure(
-  session: Session,
-  table: string,
-  { type }: Column<unknown>,
-): Promise<Pick<ColumnStats, "distinct" | "min" | "max">> {
+async function measure(session: Session, table: string, { type }: Column<unknown>): Promise<Figures> {
   const hasRange = childFields(type).length === 0 && !UNRANGED_TYPES.includes(type.typeId);
   const filter = type.typeId === Type.Float ? "filter (not isnan(value))" : "";
   // Under the input's name, and without "as", they come back in the type that is stored.
@@ -110,5 +128,6 @@ async function measure(
 
 function extremeOf(value: unknown): Extreme {
   if (typeof value === "boolean" || (typeof value === "number" && Number.isFinite(value))) return value;
+  if (typeof value === "bigint" && Number.isSafeInteger(Number(value))) return Number(value);
   return cellText(value) ?? null;
 }

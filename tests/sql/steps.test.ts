@@ -157,7 +157,9 @@ test("a table that is named like a word of SQL is said to need quotes", async ()
 test("show --stats gives each column's nulls, distinct values and range", async () => {
   const query = `from (values (1, 'nan'::double, 'b', date '2020-01-02', [1]), (1, -2.5, null, date '2019-01-01', [2]),
     (2::bigint << 60, null, 'a', null, [1])) t(n, x, s, d, l)`;
-  const rig = project(steps({ t: { run: sql(query) } }));
+  const rig = project(
+    steps({ t: { run: sql(query) }, long: { from: ["t"], run: sql("select n, x from t, range(10000)") } }),
+  );
   expect((await rig.json("show", "t", "--stats")).stats).toBeNull();
   await rig.build();
   expect((await rig.json("show", "t", "--stats")).stats.data.map(Object.values)).toEqual([
@@ -168,6 +170,10 @@ test("show --stats gives each column's nulls, distinct values and range", async 
     ["l", "list<int32>", 0, 2, null, null],
   ]);
   expect((await rig.ok("show", "t", "--stats")).stdout).toMatch(/d +date +1 +2 +2019-01-01 +2020-01-02/);
+  expect((await rig.json("show", "long", "--stats")).stats.data.map(Object.values)).toEqual([
+    ["n", "int64", 0, 2, 1, "2305843009213693952"],
+    ["x", "float64", 10_000, 2, -2.5, -2.5],
+  ]);
 });
 
 test("a file that a step writes is read as a raw file would be", async () => {

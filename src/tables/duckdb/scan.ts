@@ -3,7 +3,7 @@ import { type DataType, field, struct, Type } from "@uwdata/flechette";
 import { paceGarbage } from "../../dataset/mapped-memory.ts";
 import type { RawBatch } from "../../dataset/table/batch.ts";
 import { joinRuns, type Run, regroup } from "../../dataset/table/runs.ts";
-import { childFields } from "../../dataset/table/types.ts";
+import { childFields, typeName } from "../../dataset/table/types.ts";
 import { addressOf, c, destroy, type Handle, Slot, throwIfError, toC } from "./api.ts";
 
 /**
@@ -25,6 +25,12 @@ export interface ScannedTable {
   columns: readonly ScannedColumn[];
 }
 
+/** A column's type as DuckDB converts it from Arrow, and as it holds it. */
+interface Described {
+  schema: Handle;
+  logical: Handle;
+}
+
 /** Where one scan is in one of its columns. */
 interface Cursor {
   column: ScannedColumn;
@@ -42,8 +48,7 @@ export class TableScan {
   fault: unknown;
   readonly #connection: Handle;
   readonly #table: ScannedTable;
-  readonly #schemas = new Map<ScannedColumn, Handle>();
-  readonly #logicalTypes: Handle[] = [];
+  readonly #described = new Map<ScannedColumn, Described>();
   /** A query may scan one table several times at once. */
   readonly #scans: Cursor[][] = [];
   readonly #cleanUp = new DisposableStack();
@@ -51,7 +56,13 @@ export class TableScan {
   constructor(connection: Handle, name: string, table: ScannedTable) {
     this.#connection = connection;
     this.#table = table;
-    for (const column of table.columns) this.#describe(column);
+    const byType = new Map<string, Described>();
+    for (const column of table.columns) {
+      this.#described.set(
+        column,
+        byType.getOrInsertComputed(typeName(column.type), () => this.#describe(column.type)),
+      );
+    }
     const definition = c.duckdb_create_table_function();
     c.duckdb_table_function_set_name(definition, toC(name));
     c.duckdb_table_function_supports_projection_pushdown(definition, true);
@@ -75,36 +86,34 @@ export class TableScan {
   }
 
   /** Has DuckDB work out its own type for a column, by converting one without rows. */
-  #describe(column: ScannedColumn): void {
+  #describe(type: DataType): Described {
     const structs = this.#cleanUp.adopt(new ArrowStructs(), () => {});
     const schema = new Slot();
-    const wrapped = structs.schema("", struct([field("values", column.type)]));
+    const wrapped = structs.schema("", struct([field("values", type)]));
     throwIfError(c.duckdb_schema_from_arrow(this.#connection, wrapped, schema.memory));
     this.#cleanUp.defer(() => c.duckdb_destroy_arrow_converted_schema(schema.memory));
-    this.#schemas.set(column, schema.handle);
-    this.#withVector({ column, batch: joinRuns(column.type, []), structs }, (vector) => {
-      const logical = c.duckdb_vector_get_column_type(vector);
-      this.#cleanUp.defer(() => destroy(c.duckdb_destroy_logical_type, logical));
-      this.#logicalTypes.push(logical);
-    });
+    const logical = this.#withVector(
+      { schema: schema.handle, batch: joinRuns(type, []), structs },
+      c.duckdb_vector_get_column_type,
+    );
+    this.#cleanUp.defer(() => destroy(c.duckdb_destroy_logical_type, logical));
+    return { schema: schema.handle, logical };
   }
 
-  #withVector(
-    { column, batch, structs }: { column: ScannedColumn; batch: RawBatch; structs: ArrowStructs },
-    use: (vector: Handle) => void,
-  ): void {
+  #withVector<T>(
+    { schema, batch, structs }: { schema: Handle; batch: RawBatch; structs: ArrowStructs },
+    use: (vector: Handle) => T,
+  ): T {
     const array = structs.array({ type: struct([]), length: batch.length, nullCount: 0, children: [batch] });
     const chunk = new Slot();
-    const schema = this.#schemas.get(column) ?? null;
     throwIfError(c.duckdb_data_chunk_from_arrow(this.#connection, array, schema, chunk.memory));
-    use(c.duckdb_data_chunk_get_vector(chunk.handle, 0));
+    const result = use(c.duckdb_data_chunk_get_vector(chunk.handle, 0));
     c.duckdb_destroy_data_chunk(chunk.memory);
+    return result;
   }
 
   #bind(info: Handle): void {
-    for (const [i, { name }] of this.#table.columns.entries()) {
-      c.duckdb_bind_add_result_column(info, toC(name), this.#logicalTypes[i] ?? null);
-    }
+    for (const [{ name }, { logical }] of this.#described) c.duckdb_bind_add_result_column(info, toC(name), logical);
     c.duckdb_bind_set_cardinality(info, this.#table.numRows, true);
   }
 
@@ -127,7 +136,8 @@ export class TableScan {
         if (next.done) return;
         const batch = chunkOf(column.type, next.value);
         cursor.lent = new ArrowStructs();
-        this.#withVector({ column, batch, structs: cursor.lent }, (vector) => {
+        const schema = this.#described.get(column)?.schema ?? null;
+        this.#withVector({ schema, batch, structs: cursor.lent }, (vector) => {
           c.duckdb_vector_reference_vector(c.duckdb_data_chunk_get_vector(output, i), vector);
         });
         c.duckdb_data_chunk_set_size(output, batch.length);
