@@ -81,6 +81,8 @@ test("dates agree with Date", async () => {
   const range = { min: new Date("0001-01-01"), max: new Date("9999-12-31"), noInvalidDate: true };
   const dates = fc.sample(fc.date(range), { seed: SEED, numRuns: 5000 });
   expect((await csv(`x\n${dates.map((date) => date.toISOString()).join("\n")}`)).column("x")).toEqual(dates);
+  const zoned = dates.map((date, i) => date.toISOString().replace("Z", ["+00:00", "-03:30", "+14:00"][i % 3]));
+  expect((await csv(`x\n${zoned.join("\n")}`)).column("x")).toEqual(zoned.map((text) => new Date(text)));
   expect([daysOf(1900, 2, 29), daysOf(2000, 2, 29), daysOf(2020, 13, 1)]).toEqual([Number.NaN, 11_016, Number.NaN]);
 });
 

@@ -40,6 +40,23 @@ test("JSON Lines are read under either name", async () => {
   }
 });
 
+test("escapes in JSON Lines are undone as JSON.parse undoes them", async () => {
+  const lines = (texts) => texts.map((text) => `{"a":"${text}"}`);
+  const readLines = (texts) => read({ "a.jsonl": lines(texts).join("\n") });
+  const texts = [
+    "",
+    String.raw`é\"\\\/\b\f\n\r\t.`,
+    String.raw`\u0000\u007f\u0080\u07FF\u0800\uffff\ud83d\uDE00\udbff\udfff`,
+  ];
+  expect((await readLines(texts)).rows).toEqual(lines(texts).map((line) => JSON.parse(line)));
+  for (const half of [String.raw`\ud83d`, String.raw`\ude00`, String.raw`\ud83d\u0041`]) {
+    expect((await readLines(["", half])).data).toEqual([{ a: "" }, { a: JSON.parse(`"${half}"`) }]);
+  }
+  for (const wrong of [String.raw`\x`, String.raw`\u00g0`, "\\"]) {
+    expect((await errorOf(readLines(["", wrong]))).location.line).toBe(2);
+  }
+});
+
 test("a list that is saved as .jsonl is read, unless the format is stated", async () => {
   const files = { "a.jsonl": '[\n {"a": 1},\n {"a": 2}\n]\n' };
   expect((await read(files)).column("a")).toEqual([1, 2]);

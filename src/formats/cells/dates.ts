@@ -61,6 +61,7 @@ export function dateParser({ unit, zones }: { unit: DateUnit; zones: Zones }, st
   return { type, convention: style.order, parse };
 }
 
+const PLUS = 0x2b;
 const DASH = 0x2d;
 const COLON = 0x3a;
 const POINT = 0x2e;
@@ -68,14 +69,23 @@ const SPACE = 0x20;
 const LETTER_T = 0x54;
 const LETTER_Z = 0x5a;
 
-/** The common spelling, `2020-01-02[T03:04:05[.678][Z]]`, read without making a string. */
+/** The common spelling, `2020-01-02[T03:04:05[.678][Z or +01:00]]`, read without making a string. */
 function isoMoment(bytes: Uint8Array, start: number, end: number): Moment | undefined {
   if (end - start < 10 || bytes[start + 4] !== DASH || bytes[start + 7] !== DASH) return undefined;
   let seconds =
     daysOf(digitsAt(bytes, start, 4), digitsAt(bytes, start + 5, 2), digitsAt(bytes, start + 8, 2)) * 86_400;
   let nanos = 0;
+  let offset: number | undefined;
   if (end - start > 10) {
-    const length = end - start - (bytes[end - 1] === LETTER_Z ? 1 : 0);
+    let length = end - start;
+    const sign = bytes[end - 6];
+    if (bytes[end - 1] === LETTER_Z) {
+      offset = 0;
+      length--;
+    } else if ((sign === PLUS || sign === DASH) && bytes[end - 3] === COLON) {
+      offset = (digitsAt(bytes, end - 5, 2) * 60 + digitsAt(bytes, end - 2, 2)) * (sign === DASH ? -60 : 60);
+      length -= 6;
+    }
     const divider = bytes[start + 10];
     if (length < 19 || (divider !== LETTER_T && divider !== SPACE)) return undefined;
     if (bytes[start + 13] !== COLON || bytes[start + 16] !== COLON) return undefined;
@@ -83,15 +93,13 @@ function isoMoment(bytes: Uint8Array, start: number, end: number): Moment | unde
     const minute = digitsAt(bytes, start + 14, 2);
     const second = digitsAt(bytes, start + 17, 2);
     if (hour > 23 || minute > 59 || second > 59) return undefined;
-    seconds += hour * 3600 + minute * 60 + second;
+    seconds += hour * 3600 + minute * 60 + second - (offset ?? 0);
     if (length > 19) {
       if (bytes[start + 19] !== POINT || length === 20 || length > 29) return undefined;
       nanos = digitsAt(bytes, start + 20, length - 20) * (POWERS_OF_TEN[29 - length] as number);
     }
   }
-  return Number.isNaN(seconds + nanos)
-    ? undefined
-    : { seconds, nanos, offset: bytes[end - 1] === LETTER_Z ? 0 : undefined };
+  return Number.isNaN(seconds + nanos) ? undefined : { seconds, nanos, offset };
 }
 
 /** NaN where one of the bytes is no digit. */

@@ -1,4 +1,4 @@
-import { viewOf } from "../../dataset/table/batch.ts";
+import { NO_BYTES, uninitialized, viewOf } from "../../dataset/table/batch.ts";
 import { exponentAt, nearestFloat, SURELY_INT64 } from "../cells/numbers.ts";
 import { Kind, type MemberColumn } from "./member-column.ts";
 
@@ -19,10 +19,24 @@ const ZERO = 0x30;
 const COLON = 0x3a;
 const BACKSLASH = 0x5c;
 const LETTER_E = 0x65;
+const LETTER_U = 0x75;
 const OPENING_BRACE = 0x7b;
 const CLOSING_BRACE = 0x7d;
 /** The bit that makes an ASCII letter small. */
 const SMALL = 0x20;
+
+/** For each byte that may follow a backslash, the byte that the two stand for. It is 0 for the others. */
+const ESCAPED = Uint8Array.from({ length: 256 }, (_, byte) =>
+  '"\\/\b\f\n\r\t'.charCodeAt([...Buffer.from('"\\/bfnrt')].indexOf(byte)),
+);
+/** -1 for a byte that is none. */
+const HEX_DIGITS = Int8Array.from({ length: 256 }, (_, byte) =>
+  "0123456789abcdef".indexOf(String.fromCharCode(byte).toLowerCase()),
+);
+/** The length of an escape such as \u00e9. */
+const UNIT_BYTES = 6;
+/** What is above the last ten bits in each half of a character that UTF-16 splits. */
+const [FIRST_SURROGATE, SECOND_SURROGATE] = [0xd800 >> 10, 0xdc00 >> 10];
 
 const wordOf = (text: string): number => Buffer.from(text).readInt32LE();
 const [NULL, TRUE, FALS] = [wordOf("null"), wordOf("true"), wordOf("fals")];
@@ -34,6 +48,9 @@ const [NULL, TRUE, FALS] = [wordOf("null"), wordOf("true"), wordOf("fals")];
 export class RecordScanner {
   #bytes: Buffer = Buffer.alloc(0);
   #view = viewOf(this.#bytes);
+  /** A text with its escapes undone. The line itself must stay as it is, in case it turns out to be unusual. */
+  #text: Uint8Array = NO_BYTES;
+  #textView = viewOf(this.#text);
   #first: MemberColumn | undefined;
   readonly #columns: ReadonlyMap<string, MemberColumn>;
 
@@ -45,6 +62,8 @@ export class RecordScanner {
   load(bytes: Buffer): void {
     this.#bytes = bytes;
     this.#view = viewOf(bytes);
+    if (this.#text.length < bytes.length) this.#text = uninitialized(bytes.length);
+    this.#textView = viewOf(this.#text);
   }
 
   /** Gives the position of the line's end. After UNUSUAL, the row may be partly set. */
@@ -105,8 +124,33 @@ export class RecordScanner {
       column.setText(row, this.#view, opening + 1, p - opening - 1);
       return p + 1;
     }
-    const closing = this.#closingQuote(p);
-    return closing === UNUSUAL ? UNUSUAL : this.#parseValue(opening, closing + 1, column, row);
+    return byte === BACKSLASH ? this.#scanEscapedText(opening, column, row) : UNUSUAL;
+  }
+
+  #scanEscapedText(opening: number, column: MemberColumn, row: number): number {
+    const bytes = this.#bytes;
+    const text = this.#text;
+    let length = 0;
+    for (let p = opening + 1; ; p++) {
+      let byte = bytes[p] as number;
+      if (byte === QUOTE) {
+        column.setText(row, this.#textView, 0, length);
+        return p + 1;
+      }
+      if (byte < SPACE) return UNUSUAL;
+      if (byte === BACKSLASH && bytes[p + 1] === LETTER_U) {
+        let point = unitAt(bytes, p);
+        const second = point >> 10 === FIRST_SURROGATE ? unitAt(bytes, p + UNIT_BYTES) : UNUSUAL;
+        if (second >> 10 === SECOND_SURROGATE) point = 0x10000 + ((point & 0x3ff) << 10) + (second & 0x3ff);
+        if (point === UNUSUAL || point >> 10 === FIRST_SURROGATE || point >> 10 === SECOND_SURROGATE) return UNUSUAL;
+        length = putUtf8(text, length, point);
+        p += (point > 0xffff ? 2 * UNIT_BYTES : UNIT_BYTES) - 1;
+        continue;
+      }
+      if (byte === BACKSLASH) byte = ESCAPED[bytes[++p] as number] as number;
+      if (byte === 0) return UNUSUAL;
+      text[length++] = byte;
+    }
   }
 
   #closingQuote(from: number): number {
@@ -176,4 +220,20 @@ export class RecordScanner {
       return UNUSUAL;
     }
   }
+}
+
+/** The unit of UTF-16 that an escape such as \u00e9 stands for, or UNUSUAL. */
+function unitAt(bytes: Uint8Array, start: number): number {
+  if (bytes[start] !== BACKSLASH || bytes[start + 1] !== LETTER_U) return UNUSUAL;
+  let unit = 0;
+  for (let p = start + 2; p < start + UNIT_BYTES; p++) unit = (unit << 4) | (HEX_DIGITS[bytes[p] as number] as number);
+  return unit < 0 ? UNUSUAL : unit;
+}
+
+/** Writes a code point, and gives where it ends. */
+function putUtf8(bytes: Uint8Array, start: number, point: number): number {
+  const more = point < 0x80 ? 0 : point < 0x800 ? 1 : point < 0x10000 ? 2 : 3;
+  bytes[start] = more === 0 ? point : (0xff80 >> more) | (point >> (6 * more));
+  for (let k = 1; k <= more; k++) bytes[start + k] = 0x80 | ((point >> (6 * (more - k))) & 0x3f);
+  return start + more + 1;
 }

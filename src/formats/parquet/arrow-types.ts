@@ -63,7 +63,7 @@ function listOf(item: Mapping): Mapping {
   return {
     type: arrow.list(arrow.field("item", item.type)),
     storage: arrow.list(arrow.field("item", item.storage)),
-    convert: (value) => Array.from(value as unknown[], (each) => converted(item, each)),
+    convert: item.convert && ((value) => Array.from(value as unknown[], (each) => converted(item, each))),
   };
 }
 
