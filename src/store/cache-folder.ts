@@ -1,4 +1,4 @@
-// The names of the files in a cache. The shared cache uses the same ones, which docs/sharing.md specifies.
+// The names of the files in a cache. The shared cache uses the same ones, which docs/file-format.md specifies.
 import { join } from "node:path";
 import { namesIn, readTextIfExists } from "../base/disk/files.ts";
 import { type Hash, hexOf } from "../base/hash.ts";

@@ -1,4 +1,4 @@
-// Releases up to 0.2.0 changed some values on their way to a program, or back from it. A step that was given such a
+// Releases before 0.2.0 changed some values on their way to a program, or back from it. A step that was given such a
 // value has to run once more, and one that was not must not, since it may take days. So its stored inputs and outputs
 // are looked at, and where they show such a value, the recipe gets the member `values`. From then on the pin keeps it.
 

@@ -1,6 +1,6 @@
 // A manifest says which chunks a result's files are made of, and where in which pack each lies. It is stored under the
 // key of the `.dataset` file, and begins as one does, so a single request finds either, and an edata that does not know
-// manifests asks to be upgraded. docs/sharing.md specifies it.
+// manifests asks to be upgraded. docs/file-format.md specifies it.
 
 import { zstdDecompressSync } from "node:zlib";
 import type { Hash } from "../../base/hash.ts";

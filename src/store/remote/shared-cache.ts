@@ -6,7 +6,7 @@
 // (`push.ts`), and a puller those of an older version on its own disk (`pull.ts`). Both are only savings: a manifest
 // and its packs are all that a result needs. Packs go up first, so whoever finds a manifest can rely on them.
 //
-// What is damaged counts as absent, and the next push replaces it. docs/sharing.md specifies the layout.
+// What is damaged counts as absent, and the next push replaces it. docs/file-format.md specifies the layout.
 
 import { readTextIfExists } from "../../base/disk/files.ts";
 import { failure, hasCode } from "../../base/errors.ts";
