@@ -33,6 +33,7 @@ const NEEDS = {
   "docs/make-and-snakemake.md": { perl, make, Rscript },
   "docs/dvc.md": { perl, dvc: venvProgram("dvc") },
   "docs/programs.md": {},
+  "docs/typescript.md": {},
 };
 
 for (const [page, programs] of Object.entries(NEEDS)) {

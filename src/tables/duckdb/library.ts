@@ -56,6 +56,7 @@ function libraryOfPackage(): string {
   });
 }
 
+/** The temporary folder is for a machine whose home folder is read-only, or allows no programs to run. */
 function candidateFolders(): string[] {
   const { XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
   const cache = XDG_CACHE_HOME || LOCALAPPDATA || join(homedir(), ".cache");
