@@ -15,7 +15,7 @@ export interface FromDiskOptions extends ProjectOptions {
 
 export interface LoadOptions extends FromDiskOptions {
   /** Values for the `{placeholders}` in the name. */
-  params?: Record<string, string | number>;
+  params?: Record<string, string | number | boolean | null>;
   /** A git revision. Gives the version that was pinned then, from the cache or the shared cache, and builds nothing. */
   rev?: string;
   /** Never write the catalog, and fail where a result differs from its pin or has none. */
