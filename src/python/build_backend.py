@@ -1,7 +1,7 @@
 """What pip, uv and pipx call to install edata from a checkout or a git URL.
 
 The wheel has to be the one that a release holds, so this only fetches the pinned Bun and lets it run the release's own
-script. It needs nothing but Python and npm's registry. It builds in a copy, so the checkout stays as it is, and what
+script. It needs npm, or else a registry's address. It builds in a copy, so the checkout stays as it is, and what
 is in its node_modules does not matter.
 """
 
@@ -34,7 +34,6 @@ PLATFORMS = {
     ("darwin", "arm64"): "darwin-arm64",
     ("win32", "AMD64"): "windows-x64",
 }
-PUBLIC_REGISTRY = "https://registry.npmjs.org"
 TIMEOUT_SECONDS = 180
 INSTALL_A_WHEEL = 'Install a wheel from a release, or one that "make release" built on another machine.'
 REACH_THE_REGISTRY = (
@@ -100,7 +99,10 @@ def _fetch(name: str, version: str, folder: Path) -> bytes:
     if npm:
         subprocess.check_call([npm, "pack", "--loglevel=error", f"{name}@{version}"], cwd=folder)
         return next(folder.glob("*.tgz")).read_bytes()
-    registry = os.environ.get("NPM_CONFIG_REGISTRY") or os.environ.get("npm_config_registry") or PUBLIC_REGISTRY
+    registry = os.environ.get("NPM_CONFIG_REGISTRY") or os.environ.get("npm_config_registry")
+    if not registry:
+        hint = f"Install Node.js, which has npm, or set NPM_CONFIG_REGISTRY to a registry's address.\n{INSTALL_A_WHEEL}"
+        _fail("Compiling edata needs packages from npm, which is not on the PATH", hint)
     url = f"{registry.rstrip('/')}/{name}/-/{name.split('/')[1]}-{version}.tgz"
     with urllib.request.urlopen(url, timeout=TIMEOUT_SECONDS) as response:
         return bytes(response.read())

@@ -50,6 +50,10 @@ test.each([
   ["src/python at a git URL", [...GIT, ...NPM], `${repository}#subdirectory=src/python`],
 ])("pip installs the package and its binary from %s", async (_, programs, source) => {
   const rig = await projectWith(programs);
+  if (programs === GIT) {
+    expect((await rig.spawn([...PIP, source]).done).stderr).toContain("Install Node.js, which has npm");
+    rig.env.NPM_CONFIG_REGISTRY = Bun.spawnSync(["npm", "config", "get", "registry"]).stdout.toString().trim();
+  }
   await outputOf(rig, ...PIP, source);
   expect(rig.list(".venv/lib").flatMap((name) => rig.list(`.venv/lib/${name}/site-packages`))).toEqual([
     "edata",
