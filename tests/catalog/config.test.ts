@@ -17,7 +17,7 @@ describe.concurrent("the config", () => {
       false,
       ["c.dataset", "c.metadata"],
     ]);
-    expect(elsewhere.list(".")).toEqual(plain.list("data/interim/cache"));
+    expect(elsewhere.list(".")).toEqual([".projects", ...plain.list("data/interim/cache")]);
     expect(moved.snapshot("catalog/datasets")).toEqual(plain.snapshot("catalog/datasets"));
   });
 

@@ -1,7 +1,8 @@
 import { expect, test } from "bun:test";
 import { symlinkSync } from "node:fs";
 import { projectAt } from "../../src/catalog/project.ts";
-import { guardOutput } from "../../src/cli/options/output.ts";
+import { guardOutput } from "../../src/engine/outputs/overwrite.ts";
+import { Workspace } from "../../src/engine/workspace.ts";
 import { CODE, chain } from "../support/pipeline.ts";
 import { EDATA, emptyFolder, project } from "../support/rig.ts";
 
@@ -30,9 +31,10 @@ function withSources() {
   return rig;
 }
 
-test("-o is refused for what a build reads or edata keeps, and for nothing else", () => {
+test("-o is refused for what a build reads or edata keeps, and for nothing else", async () => {
   const rig = withSources();
-  const guard = (file) => () => guardOutput(projectAt(rig.root), rig.path(file));
+  await using workspace = new Workspace(projectAt(rig.root), { emit() {}, signal: new AbortController().signal });
+  const guard = (file) => () => guardOutput(workspace, rig.path(file));
   const refusals = {
     "raw data": ["data/raw/r.csv"],
     'datasource "s"': ["own.csv", "link.csv", "in/a/b.csv", "logs/1.csv", "day/7.csv", "terms.txt"],
@@ -89,11 +91,11 @@ test.concurrent("an error of the library names the script's line", async () => {
   expect(await rig.run("run", "r.ts")).toMatchObject({ code: 2, stderr: expect.stringContaining("  r.ts:3:") });
 });
 
-test.concurrent("clean raw says that no URL was tried", async () => {
+test.concurrent("a dry run of clean raw says that the URLs are yet to be checked", async () => {
   await using server = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => new Response("x\n1\n") });
   const rig = project();
   await rig.ok("add", "source", "x", `${server.url}x.csv`);
-  expect((await rig.ok("clean", "raw", "-n")).stdout).toContain("nothing has checked that the URL still answers");
+  expect((await rig.ok("clean", "raw", "-n")).stdout).toContain("stays unless its URL still gives the same bytes");
 });
 
 test("a current folder that has been deleted is named as the cause", async () => {

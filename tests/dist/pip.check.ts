@@ -74,7 +74,7 @@ test.each([
   ["uv", ["tool", "install", "--no-cache"], "edata"],
   ["pipx", ["install", "--backend", "pip"], "venvs/edata"],
 ])("%s installs the command from a git URL", async (installer, args, environment) => {
-  const rig = await projectWith(GIT);
+  const rig = await projectWith([...GIT, ...NPM]);
   const [home, bin] = [emptyFolder(), emptyFolder()];
   Object.assign(rig.env, { UV_TOOL_DIR: home.root, UV_TOOL_BIN_DIR: bin.root, XDG_CACHE_HOME: emptyFolder().root });
   Object.assign(rig.env, { PIPX_HOME: home.root, PIPX_BIN_DIR: bin.root, PIPX_MAN_DIR: emptyFolder().root });

@@ -87,12 +87,12 @@ test("a datasource that is not there gets a suggestion", async () => {
 });
 
 test.each([
-  [{ files: [] }, "at least 1"],
+  [{ files: [] }, "it has no file"],
   [{ files: [{ name: "a" }] }, "where it comes from"],
   [{ files: [{ path: "a", manual: "b" }] }, "has both"],
   [{ files: [{ manual: "Ask" }] }, 'needs "name"'],
   [{ files: [{ manual: "Ask", name: "../a.csv" }] }, "cannot name a file"],
-  [{ files: [{ url: "a.csv" }] }, "http://, https:// or s3://"],
+  [{ files: [{ url: "a.csv" }] }, "files[0].url must be an http, https, s3"],
   [{ files: [{ ...A, hash: "sha256:abc" }] }, "whole digest"],
   [{ files: [A], licence: "MIT" }, "unknown key"],
   [{ files: [A], max_unpacked_size: "big" }, "not a size"],
