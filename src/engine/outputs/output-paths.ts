@@ -2,6 +2,9 @@
 
 import { posix } from "node:path";
 import { getOwn } from "../../base/json.ts";
+import { datasetsOf, placeholdersIn } from "../../catalog/schemas/step.ts";
+import { pick } from "../../graph/families/family.ts";
+import { fillText } from "../../graph/params.ts";
 import type { Step } from "../../graph/step.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 
@@ -30,6 +33,18 @@ export function declaredPathOf(step: Step | undefined, dataset: string): Declare
   if (file !== undefined) return { key: "files", path: file, list: getOwn(step?.fileLists, dataset) };
   const exported = getOwn(step?.exports, dataset);
   return exported === undefined ? undefined : { key: "export", path: exported };
+}
+
+/**
+ * The input of a step that read this output. If it found a member's file by listing a folder, as a glob does, it would
+ * find any new member's too, so it has to gather them.
+ */
+export function inputFor({ step, dataset, key, path }: OutputPath, listings: Record<string, unknown>): string {
+  const template = datasetsOf(step.entry, "output")[step.outputs.indexOf(dataset)] ?? dataset;
+  const parts = normalisePath([getOwn(step.entry[key], template) ?? path].flat()[0] ?? path).split("/");
+  const isListed = (i: number): boolean => Object.hasOwn(listings, posix.join(...path.split("/").slice(0, i)));
+  const first = parts.findIndex((part, i) => part.includes("{") && isListed(i));
+  return first < 0 ? dataset : fillText(template, pick(step.spelled, placeholdersIn(parts.slice(0, first).join("/"))));
 }
 
 export function normalisePath(path: string): string {

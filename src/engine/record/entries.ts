@@ -11,6 +11,7 @@ import { quotedList } from "../../base/words.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
 import { OpenFile } from "../../formats/reading/open-file.ts";
 import { pathsOfOutput, type Step } from "../../graph/step.ts";
+import { upstreamOf } from "../../graph/traverse.ts";
 import { labelOf } from "../../observe/command-words.ts";
 import type { Use } from "../../observe/filter.ts";
 import { Journal } from "../../observe/journal.ts";
@@ -24,7 +25,7 @@ import { useOf } from "../executors/runner-pool.ts";
 import { inspectStep } from "../inspect.ts";
 import { storeAsResult } from "../maintain/adopt.ts";
 import { GitIgnore } from "../outputs/gitignore.ts";
-import { outputPathsOf } from "../outputs/output-paths.ts";
+import { inputFor, outputPathsOf } from "../outputs/output-paths.ts";
 import { OutputPlace } from "../outputs/output-place.ts";
 import { provenanceIn, readSoundPin, writePins } from "../pins.ts";
 import type { Workspace } from "../workspace.ts";
@@ -111,7 +112,7 @@ export async function draftEntries(
   const owners = read
     .map((path) => ({ path, owner: outputPaths.ownerOf(path) }))
     .filter(({ owner }) => !owner || owner.step !== replaced);
-  const inputs = [...new Set(owners.flatMap(({ owner }) => owner?.dataset ?? []))];
+  const inputs = [...new Set(owners.flatMap(({ owner }) => (owner ? inputFor(owner, use.listings) : [])))];
 
   const taken = [...graph.datasets, ...project.pins.names()].filter((name) => !earlier.has(name));
   // A name that is also a file's, as that of the index of genome.fa would be, could mean either on a command line.
@@ -155,7 +156,13 @@ export async function draftEntries(
   }
   const entries = new Map<string, StepEntry>([[name, entry]]);
   const narrowed = shared.filter((step) => narrow(workspace, step, { changes, paths, entries, notes }));
-  giveToReaders(workspace, { files, replaced, entries, notes });
+  giveToReaders(workspace, {
+    files,
+    replaced,
+    entries,
+    notes,
+    inputs: owners.flatMap(({ owner }) => owner?.dataset ?? []),
+  });
   const unwritten = folders
     .flatMap((folder) => countedFilesIn(workspace, folder))
     .filter((each) => !changes.files.has(each));
@@ -327,16 +334,35 @@ export async function pinNarrowed(before: Workspace, after: Workspace, old: Step
   writePins(project, outputs, provenance);
 }
 
-/** A step that read one of the files before any step made it has to run after this one from now on. */
+interface NewStep {
+  files: Record<string, string | string[]>;
+  inputs: string[];
+  replaced: Step | undefined;
+}
+
+/**
+ * A step that read one of the files before any step made it has to run after this one from now on. So has one that
+ * lists the folder of a new file, and has an input of that type there.
+ */
 function giveToReaders(
   { project, graph }: Workspace,
-  { files, replaced, entries, notes }: Edits & { files: Record<string, string | string[]>; replaced: Step | undefined },
+  { files, inputs, replaced, entries, notes }: Edits & NewStep,
 ): void {
+  const upstream = upstreamOf(graph, inputs).steps;
+  const globOf = (path: string): string => `${posix.dirname(path)}/*${posix.extname(path)}`;
   for (const step of graph.listed.filter((each) => each !== replaced && !each.entry.params)) {
     const { read, recipe } = readSoundPin(project, step.outputs[0] ?? "")?.made ?? {};
     const facts = [read?.files, read?.modules, ...(recipe?.transformations.map(({ code }) => code) ?? [])];
     const names = facts.flatMap((each) => Object.keys(each ?? {}).filter((name) => each?.[name] !== null));
-    const isRead = (dataset: string): boolean => names.some((name) => liesInAny([files[dataset] ?? []].flat(), name));
+    const globs = (upstream.includes(step) ? [] : step.inputs)
+      .flatMap((input) => graph.producerOf(input)?.files[input] ?? [])
+      .filter((path) => Object.hasOwn(read?.folders ?? {}, posix.dirname(path)))
+      .map(globOf);
+    const isRead = (dataset: string): boolean => {
+      const paths = [files[dataset] ?? []].flat();
+      const fitsGlob = !graph.producerOf(dataset) && paths.some((path) => globs.includes(globOf(path)));
+      return fitsGlob || names.some((name) => liesInAny(paths, name));
+    };
     const added = Object.keys(files).filter((dataset) => !step.inputs.includes(dataset) && isRead(dataset));
     if (added.length === 0) continue;
     const { input_dataset: _, ...entry } = entries.get(step.name) ?? step.entry;

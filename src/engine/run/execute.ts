@@ -29,6 +29,7 @@ import { requireMemberFiles } from "../families.ts";
 import { firstChangedFile } from "../inspect.ts";
 import { StepLog } from "../logs.ts";
 import { RawData } from "../outputs/check-paths.ts";
+import { inputFor } from "../outputs/output-paths.ts";
 import { provenanceIn } from "../pins.ts";
 import { UndeclaredFiles, withoutPrivateNames } from "../privacy.ts";
 import type { Reason } from "../reasons.ts";
@@ -131,7 +132,7 @@ async function readsOf(
 ): Promise<Reads | undefined> {
   const { conclude, outputReadOnTheQuiet } = await import("../../observe/conclude.ts");
   const undeclared = outputReadOnTheQuiet(workspace, use);
-  if (undeclared !== undefined) throw missingInput(workspace, step, undeclared);
+  if (undeclared !== undefined) throw missingInput(workspace, step, { name: undeclared, use });
   const others = workspace.cache(RunningSteps).startTimes.entries();
   return (
     observed &&
@@ -145,8 +146,13 @@ async function readsOf(
   );
 }
 
-function missingInput({ outputPaths, graph }: Workspace, step: Step, name: string): EasydataError {
-  const { dataset, step: maker } = outputPaths.ownerOf(name) ?? {};
+function missingInput(
+  { outputPaths, graph }: Workspace,
+  step: Step,
+  { name, use }: { name: string; use: Use },
+): EasydataError {
+  const owner = outputPaths.ownerOf(name);
+  const [dataset, maker] = [owner && inputFor(owner, use.listings), owner?.step];
   const what = `Step "${step.name}" read ${name}, which step "${maker?.name}" makes`;
   const location = graph.locate(step, []);
   if (maker === step) {
