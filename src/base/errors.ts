@@ -102,6 +102,35 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Easydat
   return error instanceof EasydataError && codes.includes(error.code);
 }
 
+/** What the work gives, or `undefined` if it throws an error with this code. */
+export function unlessCode<T>(code: ErrorCode, work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (hasCode(error, code)) return undefined;
+    throw error;
+  }
+}
+
+/** The same for any of edata's errors, but for an interruption. */
+export async function unlessItFails<T>(work: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof EasydataError && error.code !== "INTERRUPTED") return undefined;
+    throw error;
+  }
+}
+
+/** The same for whatever is thrown, even by a fault in edata. So give it little more than one call of a library. */
+export function unlessItThrows<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

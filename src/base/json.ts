@@ -1,3 +1,5 @@
+import { unlessItThrows } from "./errors.ts";
+
 export type Json = null | boolean | number | string | Json[] | JsonObject;
 export type JsonObject = { [key: string]: Json };
 
@@ -48,11 +50,7 @@ export function canonicalJson(value: unknown): string {
 
 /** For edata's own disposable files, where one that does not parse is as good as absent. */
 export function parseOrUndefined(text: string | undefined): unknown {
-  try {
-    return text === undefined ? undefined : JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+  return text === undefined ? undefined : unlessItThrows(() => JSON.parse(text));
 }
 
 /** How code would reach a member: `.name`, `[3]` or `["two words"]`. */

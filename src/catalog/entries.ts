@@ -1,7 +1,7 @@
 import { join, sep } from "node:path";
 import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { namesIn, remove, statIfExists } from "../base/disk/files.ts";
-import { failure, type Location, messageOf, ObjectCollision } from "../base/errors.ts";
+import { failure, type Location, messageOf, ObjectCollision, unlessItThrows } from "../base/errors.ts";
 import { compareText, isRecord } from "../base/json.ts";
 import { parseAsWritten, rewriteJson } from "./json-edit.ts";
 import { type JsonPath, locateInFile, parseCatalogText, readCatalogText } from "./json-file.ts";
@@ -90,11 +90,7 @@ export class Entries<T> {
   }
 
   #says(text: string, value: unknown): boolean {
-    try {
-      return JSON.stringify(this.#ordered(parseAsWritten(text))) === JSON.stringify(value);
-    } catch {
-      return false;
-    }
+    return unlessItThrows(() => JSON.stringify(this.#ordered(parseAsWritten(text))) === JSON.stringify(value)) ?? false;
   }
 
   /** The schema's keys first and in its order, then the others by name. Nested keys stay: their order can matter. */

@@ -1,6 +1,6 @@
 import { realpathSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
-import { namesIn, readIfExists, statIfExists } from "../base/disk/files.ts";
+import { join, resolve } from "node:path";
+import { namesIn, readIfExists, statIfExists, upwardsFrom } from "../base/disk/files.ts";
 import { failure, NotFoundError } from "../base/errors.ts";
 import { MAX_BYTES } from "./json-file.ts";
 
@@ -13,10 +13,8 @@ export function findRoot(from: string = process.cwd()): string {
       hint: "Name a folder in an edata project.",
     });
   }
-  for (let folder = realpathSync(start); ; folder = dirname(folder)) {
-    if (statIfExists(join(folder, "catalog"))?.isDirectory()) return folder;
-    if (dirname(folder) === folder) break;
-  }
+  const root = upwardsFrom(realpathSync(start)).find((folder) => statIfExists(join(folder, "catalog"))?.isDirectory());
+  if (root !== undefined) return root;
   throw new NotFoundError(`This is not an edata project: there is no catalog/ in ${start} or above it`, {
     hint: 'Run "edata init" to start one, or "edata init --example" to try one.',
   });

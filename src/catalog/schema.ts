@@ -1,7 +1,6 @@
 import { failure, type Location } from "../base/errors.ts";
 import { getOwn, isRecord, memberPath } from "../base/json.ts";
-import { didYouMean } from "../base/suggest.ts";
-import { quotedList } from "../base/words.ts";
+import { didYouMean, quotedList } from "../base/words.ts";
 import { type JsonPath, locateInFile } from "./json-file.ts";
 
 type JsonType = "string" | "number" | "integer" | "boolean" | "object" | "array" | "null";

@@ -1,7 +1,6 @@
-import { dirname } from "node:path";
 import { Command } from "clipanion";
-import { statIfExists } from "../base/disk/files.ts";
-import { hasCode } from "../base/errors.ts";
+import { statIfExists, upwardsFrom } from "../base/disk/files.ts";
+import { unlessCode } from "../base/errors.ts";
 import { openProject } from "../catalog/project.ts";
 import { findRoot } from "../catalog/root.ts";
 import { Workspace, type WorkspaceOptions } from "../engine/workspace.ts";
@@ -51,17 +50,10 @@ export abstract class EdataCommand extends Command {
 
 /** The path itself if it exists, or else the closest folder above it that does. */
 export function nearestExisting(path: string): string {
-  let nearest = path;
-  while (!statIfExists(nearest) && dirname(nearest) !== nearest) nearest = dirname(nearest);
-  return nearest;
+  return upwardsFrom(path).find((each) => statIfExists(each)) ?? path;
 }
 
 /** The root of the project around a folder, for the commands that also work outside one. */
 export function nearestRoot(from?: string): string | undefined {
-  try {
-    return findRoot(from);
-  } catch (error) {
-    if (hasCode(error, "NOT_FOUND")) return undefined;
-    throw error;
-  }
+  return unlessCode("NOT_FOUND", () => findRoot(from));
 }

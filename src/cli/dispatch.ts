@@ -2,7 +2,7 @@ import type { CommandClass } from "clipanion";
 import { toEasydataError } from "../base/disk/system-errors.ts";
 import { type EasydataError, failure, interrupted } from "../base/errors.ts";
 import { VERSION } from "../base/own-process.ts";
-import { didYouMean } from "../base/suggest.ts";
+import { didYouMean } from "../base/words.ts";
 import type { Library } from "../steps/loader/modules.ts";
 import type { Outcome } from "./command.ts";
 import { parseCommand } from "./options/parse.ts";

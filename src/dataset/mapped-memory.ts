@@ -1,7 +1,7 @@
 // The garbage collector counts a mapping as part of the heap, and lets garbage grow in proportion to the heap.
 // Beside a mapped table of 10 GB, it would let gigabytes of spent batches pile up.
 import { readFileSync } from "node:fs";
-import { throwIfInterrupted } from "../base/errors.ts";
+import { throwIfInterrupted, unlessItThrows } from "../base/errors.ts";
 
 /** Below this much of mappings, the collector's own pace is good enough. */
 const HARMLESS_BYTES = 256 * 2 ** 20;
@@ -48,11 +48,8 @@ function processorMs(): number {
 
 /** The memory that is not mapped from a file. It is 0 where the system does not tell. */
 function anonymousBytes(): number {
-  try {
-    return Number(ANONYMOUS_SIZE.exec(readFileSync("/proc/self/status", "latin1"))?.[1] ?? 0) * 1024;
-  } catch {
-    return 0;
-  }
+  const status = unlessItThrows(() => readFileSync("/proc/self/status", "latin1")) ?? "";
+  return Number(ANONYMOUS_SIZE.exec(status)?.[1] ?? 0) * 1024;
 }
 
 const PAUSE_EVERY_MS = 50;

@@ -1,7 +1,6 @@
 import { failure } from "../base/errors.ts";
 import { isRecord } from "../base/json.ts";
-import { didYouMean } from "../base/suggest.ts";
-import { quotedList } from "../base/words.ts";
+import { didYouMean, quotedList } from "../base/words.ts";
 
 export interface ProjectOptions {
   /** A folder in the project. The default is the working directory. */

@@ -44,3 +44,19 @@ export function viewAs(name: TypedArrayName, bytes: Uint8Array): TypedArray {
   const Class = TYPED_ARRAYS[name];
   return new Class(bytes.buffer as ArrayBuffer, bytes.byteOffset, bytes.length / Class.BYTES_PER_ELEMENT);
 }
+
+export function emptyLike(array: TypedArray, length: number): TypedArray {
+  return Buffer.isBuffer(array) ? Buffer.alloc(length) : new TYPED_ARRAYS[array[Symbol.toStringTag]](length);
+}
+
+/** Arrays of one type, end to end. */
+export function stackArrays(arrays: readonly TypedArray[]): TypedArray {
+  const total = arrays.reduce((sum, { length }) => sum + length, 0);
+  const out = emptyLike(arrays[0] ?? new Uint8Array(), total);
+  let at = 0;
+  for (const array of arrays) {
+    (out as Float64Array).set(array as Float64Array, at);
+    at += array.length;
+  }
+  return out;
+}

@@ -2,8 +2,7 @@
 
 import { type EasydataError, NotFoundError, ValidationError } from "../base/errors.ts";
 import { canonicalJson, getOwn } from "../base/json.ts";
-import { didYouMean } from "../base/suggest.ts";
-import { quotedList } from "../base/words.ts";
+import { didYouMean, quotedList } from "../base/words.ts";
 import type { Project } from "../catalog/project.ts";
 import { fileOfStep, type Graph } from "../graph/graph.ts";
 import { entryNameOf, type Step } from "../graph/step.ts";

@@ -3,7 +3,7 @@
 
 import { posix } from "node:path";
 import { isForbidden } from "../base/disk/system-errors.ts";
-import { hasCode, NotFoundError } from "../base/errors.ts";
+import { NotFoundError, unlessCode } from "../base/errors.ts";
 import { sortKeys } from "../base/json.ts";
 import { formatCount, quotedList } from "../base/words.ts";
 import { type Family, isSettled } from "../graph/families/family.ts";
@@ -19,13 +19,8 @@ export function gonePins({ project, graph }: Workspace, family: Family): string[
   if (family.isListed || !isSettled(family) || family.absent.length > 0) return [];
   const made = new Set(graph.datasets);
   const wasMember = (pin: string): boolean => {
-    try {
-      return paramsInPin(project, family, pin) !== undefined;
-    } catch (error) {
-      // A pin that does not parse may be that of a saved dataset.
-      if (hasCode(error, "BAD_CATALOG")) return false;
-      throw error;
-    }
+    // A pin that does not parse may be that of a saved dataset.
+    return unlessCode("BAD_CATALOG", () => paramsInPin(project, family, pin)) !== undefined;
   };
   return pinNamesLike(project, family).filter((pin) => !made.has(pin) && wasMember(pin));
 }

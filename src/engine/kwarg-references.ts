@@ -4,7 +4,7 @@
 
 import { failure } from "../base/errors.ts";
 import { isRecord, type Json, type JsonObject, parseOrUndefined, rawJson } from "../base/json.ts";
-import { didYouMean } from "../base/suggest.ts";
+import { didYouMean } from "../base/words.ts";
 import { resolveUserPath } from "../catalog/project.ts";
 import { fillText, REFERENCE, textOfParam } from "../graph/params.ts";
 import type { Transformation } from "../graph/step.ts";

@@ -4,6 +4,7 @@
 import { closeSync, constants, copyFileSync, existsSync, openSync, writeFileSync, writeSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { discard, inFolder } from "../base/disk/atomic.ts";
+import { unlessItThrows } from "../base/errors.ts";
 import { hashOnce, hexOf } from "../base/hash.ts";
 import { canonicalJson } from "../base/json.ts";
 import type { Paths } from "../catalog/settings.ts";
@@ -82,8 +83,9 @@ export class StepLog {
     return existsSync(this.#unfinishedMark);
   }
 
+  /** A log that cannot be written is no failure: every line has been shown all the same. */
   add(line: string): void {
-    ignoringFailure(() => {
+    unlessItThrows(() => {
       if (!this.#used) {
         this.#fd = inFolder(dirname(this.path), () => openSync(this.path, "w"));
         writeFileSync(this.#unfinishedMark, "");
@@ -98,7 +100,7 @@ export class StepLog {
     result: Result,
     { durationMs = 0, peakBytes }: { durationMs?: number | undefined; peakBytes?: number | undefined },
   ): void {
-    ignoringFailure(() => {
+    unlessItThrows(() => {
       measuresIn(this.#paths).set(keyOfResult(result), {
         ended_at: new Date().toISOString(),
         duration_ms: Math.round(durationMs),
@@ -114,19 +116,11 @@ export class StepLog {
   restore(result: Result): void {
     this.close();
     const kept = logOf(this.#paths, result);
-    if (existsSync(kept)) ignoringFailure(() => inFolder(dirname(this.path), () => copyFileSync(kept, this.path)));
+    if (existsSync(kept)) unlessItThrows(() => inFolder(dirname(this.path), () => copyFileSync(kept, this.path)));
   }
 
   close(): void {
     if (this.#fd !== undefined) closeSync(this.#fd);
     else if (existsSync(this.path)) for (const path of [this.path, this.#unfinishedMark]) discard(path);
-  }
-}
-
-function ignoringFailure(write: () => void): void {
-  try {
-    write();
-  } catch {
-    // Every line has been shown all the same.
   }
 }

@@ -3,8 +3,7 @@
 import { Type } from "@uwdata/flechette";
 import { type EasydataError, failure } from "../base/errors.ts";
 import { isRecord } from "../base/json.ts";
-import { didYouMean } from "../base/suggest.ts";
-import { formatCount, quotedList } from "../base/words.ts";
+import { didYouMean, formatCount, quotedList } from "../base/words.ts";
 import type { ParamValue } from "../catalog/schemas/params.ts";
 import { readDatasetFile } from "../dataset/file/read.ts";
 import { isTable } from "../dataset/table/convert.ts";

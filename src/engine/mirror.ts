@@ -3,14 +3,23 @@
 import { constants, copyFileSync, cpSync, mkdirSync, realpathSync, unlinkSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, relative, resolve } from "node:path";
 import { discard, inFolder, temporaryPath, writeAtomic } from "../base/disk/atomic.ts";
-import { isInside, namesIn, portablePath, realPath, remove, statIfExists, upwardsFrom } from "../base/disk/files.ts";
+import {
+  isInside,
+  lstatIfExists,
+  namesIn,
+  portablePath,
+  realPath,
+  remove,
+  statIfExists,
+  upwardsFrom,
+} from "../base/disk/files.ts";
 import { FOLDERS_ABOVE, mirrorFolder } from "../base/disk/mirror.ts";
-import { isForbidden } from "../base/disk/system-errors.ts";
+import { unlessForbidden } from "../base/disk/system-errors.ts";
 import { type EasydataError, failure } from "../base/errors.ts";
 import { type Project, projectAt, shownPath } from "../catalog/project.ts";
 import { stateAt } from "../observe/journal.ts";
 import { resultFilesIn } from "../store/cache-folder.ts";
-import { filesAt, lstatIfExists, unlockFolders } from "../store/disk-files.ts";
+import { filesAt, unlockFolders } from "../store/disk-files.ts";
 import { shareIndex } from "../store/index.ts";
 import type { DatasetRef } from "../store/store.ts";
 import { findResult } from "./lookups.ts";
@@ -108,12 +117,7 @@ function mirrorProject({ project, outputPaths }: Workspace, folder: string): Pro
 }
 
 function isSmallAndOpen(folder: string): boolean {
-  try {
-    return namesIn(folder).length <= MOST_COPIED_ENTRIES;
-  } catch (error) {
-    if (isForbidden(error)) return false;
-    throw error;
-  }
+  return unlessForbidden(() => namesIn(folder).length <= MOST_COPIED_ENTRIES) ?? false;
 }
 
 /**

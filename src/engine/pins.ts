@@ -4,7 +4,7 @@
 import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { statIfExists } from "../base/disk/files.ts";
 import { signatureOf } from "../base/disk/observations.ts";
-import { hasCode } from "../base/errors.ts";
+import { hasCode, unlessCode } from "../base/errors.ts";
 import { type Hash, hashOnce, isHash, valueAlgorithmOf } from "../base/hash.ts";
 import { canonicalJson, isRecord, type JsonObject, unlessEmpty } from "../base/json.ts";
 import { rewriteJson } from "../catalog/json-edit.ts";
@@ -120,12 +120,7 @@ export function readSoundPin(project: Project, name: string): SoundPin | undefin
 
 /** How a dataset was made. A pin that was edited or does not parse says nothing, as a saved dataset's does not. */
 export function provenanceOfPin(project: Project, name: string): Provenance | undefined {
-  try {
-    return readSoundPin(project, name)?.made;
-  } catch (error) {
-    if (hasCode(error, "BAD_CATALOG")) return undefined;
-    throw error;
-  }
+  return unlessCode("BAD_CATALOG", () => readSoundPin(project, name))?.made;
 }
 
 /** How a step's outputs were made, by the first of their pins that says. */

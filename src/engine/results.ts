@@ -4,7 +4,7 @@
 import { statIfExists } from "../base/disk/files.ts";
 import { failure, throwIfInterrupted } from "../base/errors.ts";
 import { fileAlgorithmOf, type Hash } from "../base/hash.ts";
-import { allSettledOrThrow } from "../base/limiter.ts";
+import { allSettledOrThrow } from "../base/task.ts";
 import { plural, quotedList } from "../base/words.ts";
 import { isTemporaryOutput } from "../graph/graph.ts";
 import { filesetFiles, type LocatedFile } from "../sources/fileset/locations.ts";

@@ -9,7 +9,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { inFolder, moveIntoPlace, temporaryPath, writeNewFile } from "../base/disk/atomic.ts";
 import { isInside, namesIn, portablePath, statIfExists } from "../base/disk/files.ts";
-import { unlessReadOnly } from "../base/disk/system-errors.ts";
+import { unlessForbidden } from "../base/disk/system-errors.ts";
 import { failure, NotFoundError } from "../base/errors.ts";
 import { type Hash, hashOnce, hexOf } from "../base/hash.ts";
 import type { Project } from "../catalog/project.ts";
@@ -176,7 +176,7 @@ export class History {
         ...this.keepFiles(ready, read),
         private: ready.private,
       };
-      unlessReadOnly(() => this.#records.set(key, run));
+      unlessForbidden(() => this.#records.set(key, run));
     }
     return keys;
   }
@@ -196,7 +196,7 @@ export class History {
     const hash = hashOnce("sha256", content);
     const copy = this.pathOf(name, hash);
     if (!existsSync(copy)) {
-      unlessReadOnly(() => {
+      unlessForbidden(() => {
         // At the top of the index, a sweep finds what a kill has left.
         const temporary = temporaryPath(paths.index);
         writeNewFile(temporary, content, { mode: stats.mode & 0o777 });

@@ -5,7 +5,7 @@
 // What a pin shows already stays as it is: hiding it now would protect nothing, and would rerun the step.
 
 import { isInside, portablePath, statIfExists } from "../base/disk/files.ts";
-import { isForbidden } from "../base/disk/system-errors.ts";
+import { unlessForbidden } from "../base/disk/system-errors.ts";
 import { type Hash, hashOnce } from "../base/hash.ts";
 import { canonicalJson, getOwn } from "../base/json.ts";
 import { resolveUserPath } from "../catalog/project.ts";
@@ -137,9 +137,5 @@ export function rememberSecrets(workspace: Workspace, secrets: Secrets | undefin
   if (!secrets) return;
   const { records, key } = rememberedFor(workspace, result);
   const others = (records.get(key) ?? []).filter((each) => !Bun.deepEquals(each, secrets.hashes));
-  try {
-    records.set(key, [secrets.hashes, ...others].slice(0, MOST_REMEMBERED));
-  } catch (error) {
-    if (!isForbidden(error)) throw error;
-  }
+  unlessForbidden(() => records.set(key, [secrets.hashes, ...others].slice(0, MOST_REMEMBERED)));
 }

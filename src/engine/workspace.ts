@@ -4,7 +4,7 @@
 // A workspace only holds what one command shares: the graph, the store, the hashes of files and the shared cache. It
 // decides nothing, and so imports nothing of the engine that needs a workspace.
 
-import { failure, hasCode } from "../base/errors.ts";
+import { failure, unlessCode } from "../base/errors.ts";
 import { offlineByEnvironment } from "../base/own-process.ts";
 import type { Project } from "../catalog/project.ts";
 import type { KindCache, KindCacheClass } from "../code/context.ts";
@@ -159,12 +159,7 @@ export async function requireRemote(
 /** The paths of the datasources with `restore`. An entry that cannot be read is reported by the step that uses it. */
 function restoredPathsOf({ datasources }: Project): string[] {
   return datasources.names().flatMap((name) => {
-    try {
-      const { restore, files = [] } = datasources.get(name) ?? {};
-      return restore ? files.map(({ path = "" }) => normalisePath(path)) : [];
-    } catch (error) {
-      if (hasCode(error, "BAD_CATALOG")) return [];
-      throw error;
-    }
+    const { restore, files = [] } = unlessCode("BAD_CATALOG", () => datasources.get(name)) ?? {};
+    return restore ? files.map(({ path = "" }) => normalisePath(path)) : [];
   });
 }

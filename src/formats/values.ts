@@ -1,6 +1,6 @@
 // Turns values into tables, and the cells of tables into text, with every digit. Writers and views both spell by it.
 import { type Batch, type Column, type DataType, DateUnit, IntervalUnit, type Table, Type } from "@uwdata/flechette";
-import { hasCode } from "../base/errors.ts";
+import { unlessCode } from "../base/errors.ts";
 import { getOwn } from "../base/json.ts";
 import { isNullAt, offsetAt, type RawBatch, valueBytes, viewOf } from "../dataset/table/batch.ts";
 import { isFlatRecords, toPlainTable } from "../dataset/table/convert.ts";
@@ -172,12 +172,7 @@ export function asTable(value: unknown): Table | undefined {
 
 /** The column of these values, or `undefined` where no one type holds them all. */
 export function columnIfUniform(name: string, values: ArrayLike<unknown>): Column<unknown> | undefined {
-  try {
-    return columnOfValues(name, values);
-  } catch (error) {
-    if (hasCode(error, "BAD_VALUE")) return undefined;
-    throw error;
-  }
+  return unlessCode("BAD_VALUE", () => columnOfValues(name, values));
 }
 
 export function columnOrText(name: string, values: ArrayLike<unknown>): Column<unknown> {

@@ -41,7 +41,7 @@ export async function writeValue(
 }
 
 /** An array has no place for labels, and JSON holds records as they are. */
-export function valueFor(format: WriteFormat, noted: NotedValue): unknown {
+function valueFor(format: WriteFormat, noted: NotedValue): unknown {
   if (format === "npy" || (format.startsWith("json") && Array.isArray(noted.value))) return noted.value;
   return logicalValue(noted, { hasTypes: format === "parquet" || format === "arrow" });
 }

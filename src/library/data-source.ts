@@ -2,7 +2,7 @@ import { isAbsolute, join } from "node:path";
 import { NotFoundError, ObjectCollision } from "../base/errors.ts";
 import { canonicalJson, type JsonObject } from "../base/json.ts";
 import { refuseInsideStep } from "../base/own-process.ts";
-import { didYouMean } from "../base/suggest.ts";
+import { didYouMean } from "../base/words.ts";
 import { checkName, refuseReservedName } from "../catalog/names.ts";
 import { openProject, type Project, shownPath } from "../catalog/project.ts";
 import { checkEntry } from "../catalog/schema.ts";

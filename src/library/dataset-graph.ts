@@ -4,7 +4,7 @@ import { failure, NotFoundError } from "../base/errors.ts";
 import { hexOf } from "../base/hash.ts";
 import type { JsonObject } from "../base/json.ts";
 import { refuseInsideStep } from "../base/own-process.ts";
-import { didYouMean } from "../base/suggest.ts";
+import { didYouMean } from "../base/words.ts";
 import { openProject, type Project } from "../catalog/project.ts";
 import { datasetsOf, PLACEHOLDER, type StepEntry } from "../catalog/schemas/step.ts";
 import type { Data, Dataset } from "../dataset/dataset.ts";

@@ -2,6 +2,7 @@
 // record is. What this checkout has not seen before takes today's value as its baseline, with no run.
 
 import { basename, isAbsolute, posix, resolve } from "node:path";
+import { liesIn } from "../base/disk/files.ts";
 import { getOwn, setOwn, sortKeys, unlessEmpty } from "../base/json.ts";
 import type { Ignore } from "../catalog/schemas/config.ts";
 import { installedVersion } from "../code/python/interpreter.ts";
@@ -17,7 +18,7 @@ import { LocalRecords } from "./local-record.ts";
 import { mentionsOf } from "./mention.ts";
 import { isLauncher, isSystemProgram, isUncountedVariable } from "./never-counted.ts";
 import type { ObserveContext, ObservedStep } from "./places.ts";
-import { isIgnored, isInHome, isOfMachine, liesIn, Places } from "./places.ts";
+import { isIgnored, isInHome, isOfMachine, Places } from "./places.ts";
 import { spellingsOf } from "./spellings.ts";
 
 /** Something that only this machine knows to have changed. These appear as they are in JSON output. */

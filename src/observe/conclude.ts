@@ -2,14 +2,13 @@
 // errors and warnings that it calls for. The run may have been here, on a worker or on a node.
 
 import { posix, resolve } from "node:path";
-import { statIfExists } from "../base/disk/files.ts";
+import { lstatIfExists, statIfExists } from "../base/disk/files.ts";
 import type { Location } from "../base/errors.ts";
 import { inputChanged } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import { isHash } from "../base/hash.ts";
 import { getOwn, setOwn, sortKeys, unlessEmpty } from "../base/json.ts";
 import { quotedList } from "../base/words.ts";
-import { lstatIfExists } from "../store/disk-files.ts";
 import type { Reads } from "../store/reads.ts";
 import { KINDS_OF_READ, shownPackageName } from "../store/reads.ts";
 import { namesOfFiles, readsToday, withTodaysFacts } from "./check.ts";

@@ -2,6 +2,7 @@
 
 import { resolve } from "node:path";
 import { readTextIfExists, statIfExists } from "../base/disk/files.ts";
+import { unlessItThrows } from "../base/errors.ts";
 import { type Clues, DOCSTRINGS } from "../code/python/definitions.ts";
 import { mayReadDocstrings } from "../code/python/known-names.ts";
 import type { Reads } from "../store/reads.ts";
@@ -31,13 +32,10 @@ export async function definitionsOf(
 ): Promise<string[]> {
   const { root } = context.project;
   const textOf = (name: string, mostBytes = Infinity): string[] => {
-    try {
-      const stats = statIfExists(resolve(root, name));
-      return stats?.isFile() && stats.size <= mostBytes ? [readTextIfExists(resolve(root, name)) ?? ""] : [];
-    } catch {
-      // A step may well look where its user has no access.
-      return [];
-    }
+    // A step may well look where its user has no access.
+    const stats = unlessItThrows(() => statIfExists(resolve(root, name)));
+    if (!stats?.isFile() || stats.size > mostBytes) return [];
+    return unlessItThrows(() => [readTextIfExists(resolve(root, name)) ?? ""]) ?? [];
   };
   const keys: string[] = [];
   for (const { definitions, python, files, texts } of step.code) {

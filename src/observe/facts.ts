@@ -2,17 +2,16 @@
 // check asks again, so a fact is defined in one place. `null` always means that the thing is not here.
 
 import { dirname, isAbsolute, join, posix, resolve } from "node:path";
-import { namesIn, portablePath, readIfExists, statIfExists } from "../base/disk/files.ts";
+import { liesIn, lstatIfExists, namesIn, portablePath, readIfExists, statIfExists } from "../base/disk/files.ts";
 import { findProgram } from "../base/disk/find-program.ts";
 import { Observations } from "../base/disk/observations.ts";
-import { EasydataError } from "../base/errors.ts";
+import { unlessItFails } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import { hashOnce, hexOf } from "../base/hash.ts";
 import type { Interpreter } from "../code/python/interpreter.ts";
 import { searchFolders } from "../code/python/interpreter.ts";
 import { behindShim, isPackageFolder } from "../code/python/search-path.ts";
 import { hashPythonModule } from "../code/python/summaries.ts";
-import { lstatIfExists } from "../store/disk-files.ts";
 import type { KindOfRead } from "../store/reads.ts";
 import { stateAt } from "./journal.ts";
 import { Leftovers } from "./leftovers.ts";
@@ -21,7 +20,7 @@ import type { Imports } from "./local-record.ts";
 import { LocalRecords } from "./local-record.ts";
 import { versionToday } from "./packages.ts";
 import type { ObserveContext, UserCode } from "./places.ts";
-import { liesIn, Places } from "./places.ts";
+import { Places } from "./places.ts";
 import { spellingToday } from "./spellings.ts";
 
 export type Fact = string | null;
@@ -59,13 +58,8 @@ export class Facts {
   }
 
   async of(kind: LocalKind, name: string): Promise<Fact> {
-    try {
-      return await this.#of(kind, name);
-    } catch (error) {
-      // A step may well look where its user has no access, or at what is no possible path.
-      if (error instanceof EasydataError && error.code !== "INTERRUPTED") return null;
-      throw error;
-    }
+    // A step may well look where its user has no access, or at what is no possible path.
+    return (await unlessItFails(() => this.#of(kind, name))) ?? null;
   }
 
   /** Whether a fact that is not today's still stands, because nothing but steps' undeclared writes has changed it. */

@@ -4,7 +4,7 @@
 import { realpathSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, delimiter, dirname, isAbsolute, join, posix, resolve } from "node:path";
-import { portablePath, realPath, upwardsFrom } from "../base/disk/files.ts";
+import { liesIn, portablePath, realPath, upwardsFrom } from "../base/disk/files.ts";
 import { failure, inputChanged } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import { hashOnce, isHash } from "../base/hash.ts";
@@ -31,7 +31,7 @@ import {
 import type { InstalledPackage } from "./packages.ts";
 import { EDITABLE_PREFIX, installedPackagesIn, versionOfModule } from "./packages.ts";
 import type { ObserveContext } from "./places.ts";
-import { isIgnored, isInHome, isOfMachine, liesIn, Places } from "./places.ts";
+import { isIgnored, isInHome, isOfMachine, Places } from "./places.ts";
 
 /** The fact of something that changed while the step ran. No later check can match it. */
 export const CHANGED = "changed while the step ran";

@@ -11,9 +11,10 @@
 // Two things must hold. A backend that may have missed something says so, and the result then counts as unwatched,
 // which errs toward running (mention.ts). And nothing is ever put down in a pin that names a machine or a secret.
 
-import { type BigIntStats, closeSync, constants, openSync, readdirSync, statSync, writeSync } from "node:fs";
+import { closeSync, constants, openSync, readdirSync, statSync, writeSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { discard } from "../base/disk/atomic.ts";
+import { unlessItThrows } from "../base/errors.ts";
 
 /** What an entry of the journal says of its subject. Paths are absolute. */
 export type EntryKind =
@@ -78,12 +79,8 @@ export const SPECIAL = "special";
 
 /** What is at a path, in a form that changes when a file does. src/python/edata/_observe spells it the same way. */
 export function stateAt(path: string | Buffer): string {
-  let stats: BigIntStats | undefined;
-  try {
-    stats = statSync(path, { bigint: true, throwIfNoEntry: false });
-  } catch {
-    // The path leads through a file, or through a folder that this user cannot enter.
-  }
+  // The path may lead through a file, or through a folder that this user cannot enter.
+  const stats = unlessItThrows(() => statSync(path, { bigint: true, throwIfNoEntry: false }));
   if (!stats) return ABSENT;
   if (stats.isDirectory()) return FOLDER;
   return stats.isFile() ? `${stats.size} ${stats.mtimeNs}` : SPECIAL;
@@ -235,9 +232,5 @@ export class JournalCopy {
 
 /** The detail of a listing. */
 export function namesAt(folder: string): string {
-  try {
-    return readdirSync(folder).join("/");
-  } catch {
-    return "";
-  }
+  return unlessItThrows(() => readdirSync(folder).join("/")) ?? "";
 }

@@ -2,7 +2,7 @@
 // to one checkout, and no clean-up deletes it. So my upgrade of a program reruns my steps, and my colleague's other
 // build of it does not.
 
-import { unlessReadOnly } from "../base/disk/system-errors.ts";
+import { unlessForbidden } from "../base/disk/system-errors.ts";
 import { hashOnce, hexOf } from "../base/hash.ts";
 import { canonicalJson } from "../base/json.ts";
 import type { Project } from "../catalog/project.ts";
@@ -69,7 +69,7 @@ export class LocalRecords {
     this.#key ??= this.#keys.get(owner);
     if (this.#key !== undefined) return this.#key;
     const fresh = crypto.randomUUID();
-    this.#key = unlessReadOnly(() => (this.#keys.add(owner, fresh) ? fresh : this.#keys.get(owner))) ?? fresh;
+    this.#key = unlessForbidden(() => (this.#keys.add(owner, fresh) ? fresh : this.#keys.get(owner))) ?? fresh;
     return this.#key;
   }
 
@@ -88,7 +88,7 @@ export class LocalRecords {
     const common = { facts, libraries, imports };
     const [key, shared] = [keyOf(result), hexOf(hashOnce("xxh64", JSON.stringify(common)))];
     const others = (this.#steps.get(step) ?? []).filter((each) => each.result !== key);
-    unlessReadOnly(() => {
+    unlessForbidden(() => {
       if (!this.#sharedById.get(shared)) this.#shared.set(shared, common);
       this.#sharedById.set(shared, common);
       this.#steps.set(step, [{ ...rest, result: key, shared }, ...others].slice(0, MOST_RESULTS));

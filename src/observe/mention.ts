@@ -5,6 +5,7 @@
 import type { Stats } from "node:fs";
 import { extname, posix, resolve } from "node:path";
 import { namesIn, readTextIfExists, statIfExists } from "../base/disk/files.ts";
+import { unlessItThrows } from "../base/errors.ts";
 import { hashOnce } from "../base/hash.ts";
 import { sortKeys } from "../base/json.ts";
 import { isScriptPath, pathsMentioned, programsNamed } from "./command-words.ts";
@@ -241,9 +242,5 @@ class MentionSearch {
 
 /** A word of a script can be any text, which need not be a possible path. */
 function statOrNothing(path: string): Stats | undefined {
-  try {
-    return statIfExists(path);
-  } catch {
-    return undefined;
-  }
+  return unlessItThrows(() => statIfExists(path));
 }

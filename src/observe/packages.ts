@@ -5,6 +5,7 @@ import { existsSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, delimiter, dirname, join, resolve } from "node:path";
 import {
+  liesIn,
   namesIn,
   portablePath,
   readIfExists,
@@ -27,7 +28,6 @@ import { packageVersion } from "../code/typescript/packages.ts";
 import { shownPackageName } from "../store/reads.ts";
 import { ABSENT, type Journal } from "./journal.ts";
 import type { UserCode } from "./places.ts";
-import { liesIn } from "./places.ts";
 
 const R_PREFIX = "R:";
 export const EDITABLE_PREFIX = "editable:";

@@ -5,7 +5,7 @@ import { existsSync, readlinkSync } from "node:fs";
 import { homedir } from "node:os";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { isTemporary } from "../base/disk/atomic.ts";
-import { isInside, namesIn, realPath, statIfExists, upwardsFrom } from "../base/disk/files.ts";
+import { isInside, liesIn, lstatIfExists, namesIn, realPath, statIfExists, upwardsFrom } from "../base/disk/files.ts";
 import { FOLDERS_ABOVE } from "../base/disk/mirror.ts";
 import type { Hash } from "../base/hash.ts";
 import type { Task } from "../base/task.ts";
@@ -15,7 +15,6 @@ import { CHECKOUT_PREFIX, HANDOVER_FOLDER, NAMED_COPY_EXTENSION } from "../catal
 import type { CodeContext } from "../code/context.ts";
 import type { Clues } from "../code/python/definitions.ts";
 import type { Interpreter } from "../code/python/interpreter.ts";
-import { lstatIfExists } from "../store/disk-files.ts";
 import { hasLitterName, isInSystemFolder, isUsersOwn } from "./never-counted.ts";
 
 /** What the observation of steps needs of a command's workspace. */
@@ -197,11 +196,6 @@ export class Places {
     const isMarked = (): boolean => ENVIRONMENT_MARKS.some((mark) => statIfExists(join(folder, mark)));
     return this.#isEnvironment.getOrInsertComputed(folder, isMarked);
   }
-}
-
-/** Like `isInside`, for paths that are tidy already. It is asked thousands of times for one step. */
-export function liesIn(folder: string, path: string): boolean {
-  return path.startsWith(folder) && (path.length === folder.length || path[folder.length] === sep || folder === sep);
 }
 
 function countsOnMachine(path: string): boolean {

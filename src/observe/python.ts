@@ -4,6 +4,7 @@
 import { readFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { temporaryPath, writeNewFile } from "../base/disk/atomic.ts";
+import { liesIn } from "../base/disk/files.ts";
 import { projectAt } from "../catalog/project.ts";
 import type { Interpreter } from "../code/python/interpreter.ts";
 import { rememberSearchPath } from "../code/python/interpreter.ts";
@@ -12,7 +13,6 @@ import { distributionsIn, packagesThatCount } from "../code/python/packages.ts";
 import { editableInstalls, isPackageFolder } from "../code/python/search-path.ts";
 import { firstPart } from "../code/python/summary.ts";
 import type { EntryKind, Journal, Observer } from "./journal.ts";
-import { liesIn } from "./places.ts";
 import { pythonPackageFolder } from "./python-package.ts";
 
 /** The kinds of entry that only Python writes. They are made into packages here. */

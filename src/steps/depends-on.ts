@@ -1,14 +1,15 @@
 import { lstatSync } from "node:fs";
 import { isAbsolute, join, resolve } from "node:path";
-import { isInside, namesIn, portablePath, readTextIfExists, statIfExists, upwardsFrom } from "../base/disk/files.ts";
+import { isInside, namesIn, portablePath, statIfExists, upwardsFrom } from "../base/disk/files.ts";
 import { Observations } from "../base/disk/observations.ts";
-import { type EasydataError, failure, type Location } from "../base/errors.ts";
+import { type EasydataError, failure, type Location, unlessItThrows } from "../base/errors.ts";
 import { type Hash, hashOnce } from "../base/hash.ts";
 import { getOwn, setOwn, sortKeys } from "../base/json.ts";
 import { type Project, resolveUserPath } from "../catalog/project.ts";
 import type { Step } from "../graph/step.ts";
 import { undoLineEndings } from "../observe/line-endings.ts";
 import type { FileHashes, FileState } from "../store/file-hashes.ts";
+import { submodulesOf } from "../store/git.ts";
 import type { InspectContext } from "./kind.ts";
 import type { Recipe } from "./recipe.ts";
 
@@ -188,8 +189,6 @@ export function hashDependedEnv(names: readonly string[]): Record<string, Hash |
   return sortKeys(Object.fromEntries(names.map((name) => [name, hashOf(name)])));
 }
 
-const SUBMODULE_PATH = /^\s*path\s*=\s*"?(.+?)"?\s*$/gm;
-
 /** A place where a checkout should have files, and this one does not. */
 interface Gap {
   path: string;
@@ -203,18 +202,12 @@ interface Search {
 }
 
 function isDanglingLink(path: string): boolean {
-  try {
-    return !statIfExists(path) && lstatSync(path).isSymbolicLink();
-  } catch {
-    return false;
-  }
+  return unlessItThrows(() => !statIfExists(path) && lstatSync(path).isSymbolicLink()) ?? false;
 }
 
 /** The submodules that were not fetched, of the repository whose top is `folder` and of its other submodules. */
 function emptySubmodulesOf(folder: string): string[] {
-  const listed = readTextIfExists(join(folder, ".gitmodules"))?.matchAll(SUBMODULE_PATH) ?? [];
-  const submodules = [...listed].map(([, path = ""]) => resolve(folder, path));
-  return submodules
+  return submodulesOf(folder)
     .filter((path) => path !== folder && isInside(folder, path) && statIfExists(path)?.isDirectory())
     .flatMap((path) => (namesIn(path).length === 0 ? [path] : emptySubmodulesOf(path)));
 }

@@ -1,9 +1,8 @@
 import { chmodSync, lstatSync, rmdirSync, type Stats } from "node:fs";
 import { sep } from "node:path";
 import { backdate } from "../base/disk/atomic.ts";
-import { entriesIn, namesIn } from "../base/disk/files.ts";
-import { isSettled, Observations, signatureOf } from "../base/disk/observations.ts";
-import { fileError, isMissing } from "../base/disk/system-errors.ts";
+import { entriesIn, lstatIfExists, namesIn } from "../base/disk/files.ts";
+import { isSettled, signatureOf } from "../base/disk/observations.ts";
 import { failure } from "../base/errors.ts";
 import { type Hash, hashOnce } from "../base/hash.ts";
 import { compareText } from "../base/json.ts";
@@ -20,17 +19,6 @@ export interface DiskFile {
   name: string;
   path: string;
   stats: Stats;
-}
-
-export function lstatIfExists(path: string): Stats | undefined {
-  try {
-    const stats = lstatSync(path, { throwIfNoEntry: false });
-    Observations.file(path, stats);
-    return stats;
-  } catch (error) {
-    if (isMissing(error)) return undefined;
-    throw fileError("read", path, error);
-  }
 }
 
 /** What is at a path, in order of name. No link is followed. */

@@ -1,5 +1,5 @@
-import { basename, dirname, join } from "node:path";
-import { realPath, upwardsFrom } from "../base/disk/files.ts";
+import { basename, dirname, join, resolve } from "node:path";
+import { readTextIfExists, realPath, upwardsFrom } from "../base/disk/files.ts";
 import { Observations } from "../base/disk/observations.ts";
 import { failure, hasCode } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
@@ -15,7 +15,14 @@ export const ALL_PINS = `:(top,glob)**/${PIN_FOLDER}*.json`;
 const NEW_PIN = / (?<blob>\w+) [AMT]\0(?<folder>[^\0]*?)catalog\/datasets\/(?<name>[^./\0][^/\0]*)\.json\0/g;
 const FILE_IN_LONG_LISTING = /^100\d+ blob (?<blob>\w+) +(?<size>\d+)\t(?<name>.+)$/s;
 const LARGEST_SMALL_BYTES = 2 ** 20;
+const SUBMODULE_PATH = /^\s*path\s*=\s*"?(.+?)"?\s*$/gm;
 const RENAME = /R\d+\0(?<from>[^\0]+)\0(?<to>[^\0]+)\0/g;
+
+/** The paths of the submodules of the repository whose top is `folder`. Git is not started. */
+export function submodulesOf(folder: string): string[] {
+  const listed = readTextIfExists(join(folder, ".gitmodules"))?.matchAll(SUBMODULE_PATH) ?? [];
+  return [...listed].map(([, path = ""]) => resolve(folder, path));
+}
 
 function spawnGit(root: string, args: string[], input?: string): Bun.SyncSubprocess<"pipe", "pipe"> {
   const stdin = input === undefined ? "ignore" : Buffer.from(input);

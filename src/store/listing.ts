@@ -38,7 +38,7 @@ export type ResultKind =
   /** Where a datasource's files lie is each person's own matter, and they may come later. */
   | { type: "source"; datasource: string; params: Params };
 
-export const VALUE: ResultKind = { type: "value" };
+const VALUE: ResultKind = { type: "value" };
 
 /** The kind of an output under `files`. A folder's path ends in a slash. */
 export function outputKind(path: string, base?: string): ResultKind {

@@ -8,8 +8,7 @@
 
 import type { Column, Table } from "@uwdata/flechette";
 import { getOwn, isPlainObject } from "../base/json.ts";
-import { didYouMean } from "../base/suggest.ts";
-import { quotedList } from "../base/words.ts";
+import { didYouMean, quotedList } from "../base/words.ts";
 import { isTable } from "../dataset/table/convert.ts";
 import { keysOf } from "../dataset/table/infer.ts";
 import { namedColumns } from "../dataset/table/plain.ts";

@@ -1,6 +1,6 @@
 import { isTable } from "../dataset/table/convert.ts";
 import { takeRows } from "../dataset/table/plain.ts";
-import { isMatrix, isTypedArray, type Matrix, TYPED_ARRAYS, type TypedArray } from "../dataset/typed-arrays.ts";
+import { emptyLike, isMatrix, isTypedArray, type Matrix, type TypedArray } from "../dataset/typed-arrays.ts";
 
 /** `undefined` for a value that has no rows. */
 export function rowCountOf(value: unknown): number | undefined {
@@ -12,10 +12,6 @@ export function rowCountOf(value: unknown): number | undefined {
 /** How many numbers one row of a matrix has. */
 export function rowWidth({ shape }: Matrix): number {
   return shape.slice(1).reduce((product, size) => product * size, 1);
-}
-
-export function emptyLike(array: TypedArray, length: number): TypedArray {
-  return Buffer.isBuffer(array) ? Buffer.alloc(length) : new TYPED_ARRAYS[array[Symbol.toStringTag]](length);
 }
 
 /** The given rows of each attribute, in a value of the same kind. A negative index gives nulls, where there can be any. */

@@ -4,7 +4,7 @@ import { isRecord } from "../base/json.ts";
 import { plural } from "../base/words.ts";
 import type { RawBatch } from "../dataset/table/batch.ts";
 import { isTable } from "../dataset/table/convert.ts";
-import { WideDecimal } from "../dataset/table/exact-cells.ts";
+import { decimalText, WideDecimal } from "../dataset/table/exact-cells.ts";
 import { isMatrix, isTypedArray } from "../dataset/typed-arrays.ts";
 import { unscaledAt } from "../formats/values.ts";
 
@@ -56,21 +56,11 @@ function exactTime(nanoseconds: bigint): ExactValue | undefined {
 }
 
 function exactDecimal(unscaled: bigint, scale: number): ExactValue | undefined {
-  const sign = unscaled < 0n ? "-" : "";
-  const digits = String(unscaled < 0n ? -unscaled : unscaled);
-  const significant = digits.replace(/0+$/, "");
+  const significant = String(unscaled < 0n ? -unscaled : unscaled).replace(/0+$/, "");
   if (significant.length <= SAFE_DIGITS) return undefined;
-  const text = sign + placePoint(digits, scale);
+  const padded = decimalText(unscaled, scale);
+  const text = scale > 0 ? padded.replace(/\.?0+$/, "") : padded;
   return new ExactValue(Number(text), text);
-}
-
-/** Puts the decimal point `scale` digits from the right, and drops the zeros that end the fraction. */
-function placePoint(digits: string, scale: number): string {
-  if (scale <= 0) return digits + "0".repeat(-scale);
-  const padded = digits.padStart(scale + 1, "0");
-  const whole = padded.slice(0, -scale);
-  const fraction = padded.slice(-scale).replace(/0+$/, "");
-  return fraction ? `${whole}.${fraction}` : whole;
 }
 
 /** What is left at the end of a text that was cut in the middle of a character such as an emoji. */

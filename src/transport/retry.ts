@@ -118,7 +118,7 @@ export async function watched<T>(
 }
 
 /** Words what a transport threw, and says whether it may pass. The message of `fetch` can quote a secret, and is dropped. */
-export function faultOf(error: unknown): EasydataError | PermanentError | TransientError {
+function faultOf(error: unknown): EasydataError | PermanentError | TransientError {
   if (error instanceof EasydataError || error instanceof PermanentError || error instanceof TransientError)
     return error;
   const code = errnoOf(error) ?? "";

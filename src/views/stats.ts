@@ -1,5 +1,5 @@
 import { type Column, type Table, Type, tableFromColumns } from "@uwdata/flechette";
-import { hasCode } from "../base/errors.ts";
+import { hasCode, unlessCode } from "../base/errors.ts";
 import { attributesOf, Dataset } from "../dataset/dataset.ts";
 import { readDatasetFile } from "../dataset/file/read.ts";
 import { attributesWithNote, noteOfOrders, type Orders, ordersOf, storedNote } from "../dataset/notes.ts";
@@ -48,12 +48,7 @@ export async function statsOf(workspace: Workspace, path: string): Promise<Recor
 }
 
 function tableOf(value: unknown): Table | undefined {
-  try {
-    return isTable(value) ? value : gridOf(value, "arrow").table();
-  } catch (error) {
-    if (hasCode(error, "BAD_USAGE")) return undefined;
-    throw error;
-  }
+  return isTable(value) ? value : unlessCode("BAD_USAGE", () => gridOf(value, "arrow").table());
 }
 
 async function statsOfTable(workspace: Workspace, table: Table, orders: Orders): Promise<ColumnStats[]> {

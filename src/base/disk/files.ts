@@ -1,4 +1,4 @@
-import { type Dirent, readdirSync, readFileSync, realpathSync, rmSync, type Stats, statSync } from "node:fs";
+import { type Dirent, lstatSync, readdirSync, readFileSync, realpathSync, rmSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, sep } from "node:path";
 import { Observations } from "./observations.ts";
 import { fileError, isMissing } from "./system-errors.ts";
@@ -17,6 +17,13 @@ function unlessMissing<T>(path: string, read: () => T): T | undefined {
 
 export function statIfExists(path: string): Stats | undefined {
   const stats = unlessMissing(path, () => statSync(path, { throwIfNoEntry: false }));
+  Observations.file(path, stats);
+  return stats;
+}
+
+/** The same for a link itself. */
+export function lstatIfExists(path: string): Stats | undefined {
+  const stats = unlessMissing(path, () => lstatSync(path, { throwIfNoEntry: false }));
   Observations.file(path, stats);
   return stats;
 }
@@ -76,6 +83,16 @@ export function upwardsFrom(path: string): string[] {
   const paths = [path];
   for (let parent = dirname(path); parent !== paths.at(-1); parent = dirname(parent)) paths.push(parent);
   return paths;
+}
+
+/** Like `isInside`, for paths that are tidy already. It is asked thousands of times for one step. */
+export function liesIn(folder: string, path: string): boolean {
+  return path.startsWith(folder) && (path.length === folder.length || path[folder.length] === sep || folder === sep);
+}
+
+/** The top of the git repository that a folder lies in. It is found without starting git. */
+export function repositoryTop(folder: string): string | undefined {
+  return upwardsFrom(folder).find((each) => statIfExists(join(each, ".git")));
 }
 
 /** The path with its links resolved, as far as it exists. */

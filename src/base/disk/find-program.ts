@@ -1,4 +1,5 @@
 import { delimiter, resolve } from "node:path";
+import { unlessItThrows } from "../errors.ts";
 import { statIfExists } from "./files.ts";
 import { Observations } from "./observations.ts";
 
@@ -21,12 +22,8 @@ export function findProgram(name: string, root: string): string | undefined {
 }
 
 function isProgram(path: string): boolean {
-  try {
-    const stats = statIfExists(path);
-    if (!stats?.isFile()) return false;
-    return IS_WINDOWS || (stats.mode & EXECUTABLE_BITS) !== 0;
-  } catch {
-    // The PATH may have a folder that this user cannot enter.
-    return false;
-  }
+  // The PATH may have a folder that this user cannot enter.
+  const stats = unlessItThrows(() => statIfExists(path));
+  if (!stats?.isFile()) return false;
+  return IS_WINDOWS || (stats.mode & EXECUTABLE_BITS) !== 0;
 }

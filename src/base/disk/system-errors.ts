@@ -59,10 +59,10 @@ export function toEasydataError(error: unknown): EasydataError {
   });
 }
 
-/** For what a read-only project can do without. */
-export function unlessReadOnly<T>(write: () => T): T | undefined {
+/** For a write that a read-only project can do without, or a look where this user has no access. */
+export function unlessForbidden<T>(access: () => T): T | undefined {
   try {
-    return write();
+    return access();
   } catch (error) {
     if (isForbidden(error)) return undefined;
     throw error;

@@ -1,6 +1,5 @@
 import { getOwn, type JsonObject } from "../../base/json.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
 import { NAME_RULE, nameProblem } from "../names.ts";
 import { type EntryKind, type Problem, SCHEMA_KEY, type Schema, textList } from "../schema.ts";
 import type { Ignore } from "./config.ts";

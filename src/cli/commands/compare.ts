@@ -1,8 +1,7 @@
 import { extname } from "node:path";
 import { Command, Option } from "clipanion";
 import { type EasydataError, NotFoundError } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
 import { checkName } from "../../catalog/names.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";
 import {

@@ -1,6 +1,6 @@
 import { Command, Option } from "clipanion";
 import { EasydataError, interrupted, messageOf, NotFoundError } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
+import { didYouMean } from "../../base/words.ts";
 import { datasetsOf } from "../../catalog/schemas/step.ts";
 import { type DebuggedOutput, debugStep } from "../../engine/maintain/debug.ts";
 import { oneTarget } from "../../engine/run/load.ts";

@@ -1,7 +1,6 @@
 import { Command, Option } from "clipanion";
 import { NotFoundError } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../command.ts";

@@ -4,7 +4,15 @@ import { dirname, join, resolve } from "node:path";
 import { isatty } from "node:tty";
 import { Command, Option } from "clipanion";
 import { discard } from "../../base/disk/atomic.ts";
-import { isInside, namesIn, portablePath, realPath, statIfExists, upwardsFrom } from "../../base/disk/files.ts";
+import {
+  isInside,
+  namesIn,
+  portablePath,
+  realPath,
+  repositoryTop,
+  statIfExists,
+  upwardsFrom,
+} from "../../base/disk/files.ts";
 import { EasydataError, failure, hasCode, interrupted } from "../../base/errors.ts";
 import { plural, printable, quotedList } from "../../base/words.ts";
 import { type Project, projectAt } from "../../catalog/project.ts";
@@ -182,7 +190,7 @@ export default class RecordCommand extends EdataCommand {
 
 /** With no catalog, a project is its git repository. One of a home folder is for somebody's settings. */
 function repositoryAround(folder: string): string | undefined {
-  const top = upwardsFrom(folder).find((each) => statIfExists(join(each, ".git")));
+  const top = repositoryTop(folder);
   return top === undefined || isInside(top, realPath(homedir())) ? undefined : top;
 }
 

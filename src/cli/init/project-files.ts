@@ -1,9 +1,9 @@
 // The files that `init` writes. It never replaces one that a person may have changed.
 
-import { existsSync, lstatSync, mkdirSync, writeFileSync } from "node:fs";
+import { lstatSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { discard, inFolder, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
-import { portablePath, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { portablePath, readTextIfExists, repositoryTop, statIfExists } from "../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
 import { VERSION } from "../../base/own-process.ts";
@@ -191,14 +191,6 @@ export const WORKFLOWS = { github: ".github/workflows/edata.yml", gitlab: ".gitl
 
 export type CiSystem = keyof typeof WORKFLOWS;
 
-/** The top of the git repository that a folder lies in, or the folder itself if there is none. */
-function repositoryTop(root: string): string {
-  for (let folder = root; folder !== dirname(folder); folder = dirname(folder)) {
-    if (existsSync(join(folder, ".git"))) return folder;
-  }
-  return root;
-}
-
 function yamlText(text: string): string {
   const needsQuotes = !PLAIN_WORD.test(text) || Bun.YAML.parse(text) !== text;
   return needsQuotes ? JSON.stringify(text) : text;
@@ -206,7 +198,7 @@ function yamlText(text: string): string {
 
 /** The workflow of the project at `root`, with its path from there. It lies above a project that is in a subfolder. */
 function workflowFile(root: string, system: CiSystem, template: string): { path: string; text: string } {
-  const top = repositoryTop(root);
+  const top = repositoryTop(root) ?? root;
   const fromTop = (path: string): string => portablePath(top, join(root, path)) || ".";
   return {
     path: portablePath(root, join(top, WORKFLOWS[system])),

@@ -3,8 +3,7 @@
 import { basename, dirname, join, resolve } from "node:path";
 import { portablePath, realPath } from "../../base/disk/files.ts";
 import { NotFoundError } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
 import { openProject } from "../../catalog/project.ts";
 import { OutputPaths, outputPathsOf } from "../../engine/outputs/output-paths.ts";
 import { fillText, matchTemplate } from "../../graph/params.ts";

@@ -1,8 +1,7 @@
 import { Option } from "clipanion";
 import { failure } from "../../base/errors.ts";
 import { parseOrUndefined } from "../../base/json.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { parseBytes } from "../../base/words.ts";
+import { didYouMean, parseBytes } from "../../base/words.ts";
 import type { Resources } from "../../engine/executors/resources.ts";
 import type { Params } from "../../graph/params.ts";
 

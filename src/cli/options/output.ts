@@ -6,7 +6,7 @@ import { Option } from "clipanion";
 import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
 import { statIfExists } from "../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
+import { didYouMean } from "../../base/words.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { guardOutput, type Overwrite } from "../../engine/outputs/overwrite.ts";
 import type { Workspace } from "../../engine/workspace.ts";

@@ -1,5 +1,5 @@
 import { Cli, type CommandClass } from "clipanion";
-import { didYouMean } from "../../base/suggest.ts";
+import { didYouMean } from "../../base/words.ts";
 import type { EdataCommand } from "../command.ts";
 import { definitionOf, type Flag } from "./definition.ts";
 import { usageError } from "./flags.ts";

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { isInside, statIfExists } from "../../base/disk/files.ts";
 import { failure, NotFoundError } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
+import { didYouMean } from "../../base/words.ts";
 import { checkName } from "../../catalog/names.ts";
 import { shownPath } from "../../catalog/project.ts";
 import { placeholdersIn } from "../../catalog/schemas/step.ts";

@@ -3,7 +3,7 @@
 import { isAbsolute } from "node:path";
 import { isInside, portablePath } from "../../base/disk/files.ts";
 import { type EasydataError, type ErrorCode, type ErrorJson, errorToJson, type Location } from "../../base/errors.ts";
-import { plural, printable } from "../../base/words.ts";
+import { plural, printable, singleQuoted } from "../../base/words.ts";
 import { paint } from "../../views/style.ts";
 import { hasColour, inert, print, shows, writeErr, writeOut } from "../terminal.ts";
 import { annotation } from "./github.ts";
@@ -87,9 +87,7 @@ export function shownPath(file: string): string {
 
 /** A word as one would type it in a shell. */
 export function shellWord(word: string): string {
-  if (NEEDS_NO_SHELL_QUOTES.test(word)) return word;
-  const escaped = printable(word).replaceAll("'", "'\\''");
-  return `'${escaped}'`;
+  return NEEDS_NO_SHELL_QUOTES.test(word) ? word : singleQuoted(printable(word));
 }
 
 /** An error in JSON output. */

@@ -1,6 +1,6 @@
 import { dirname, join } from "node:path";
 import { namesIn, portablePath, readTextIfExists } from "../../base/disk/files.ts";
-import { isForbidden } from "../../base/disk/system-errors.ts";
+import { unlessForbidden } from "../../base/disk/system-errors.ts";
 import { hashOnce, hexOf } from "../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
 
@@ -25,7 +25,7 @@ export function normalName(name: string): string {
 /** What is installed in one folder of `sys.path`, by name. */
 export function distributionsIn(folder: string): Map<string, Distribution> {
   const found = new Map<string, Distribution>();
-  for (const entry of namesUnlessForbidden(folder).sort()) {
+  for (const entry of unlessForbidden(() => namesIn(folder))?.sort() ?? []) {
     const [, writtenName, writtenVersion] = METADATA_FOLDER.exec(entry) ?? [];
     if (!writtenName) continue;
     const metadata = join(folder, entry);
@@ -69,15 +69,6 @@ function originOf(metadata: string, version: string): string {
   const record = isRelease ? undefined : readTextIfExists(join(metadata, "RECORD"));
   const files = record?.split(/\r?\n/).filter((line) => line && !OF_INSTALLATION.test(line));
   return files ? ` (code ${hexOf(hashOnce("xxh64", files.sort().join("\n")))})` : "";
-}
-
-function namesUnlessForbidden(folder: string): string[] {
-  try {
-    return namesIn(folder);
-  } catch (error) {
-    if (isForbidden(error)) return [];
-    throw error;
-  }
 }
 
 const REQUIREMENT = /^Requires-Dist: *([\w.-]+)[^;\n]*(?:;(.*))?$/gm;

@@ -1,5 +1,6 @@
 import { join, resolve } from "node:path";
 import { portablePath, readIfExists, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { unlessItThrows } from "../../base/errors.ts";
 import { type Hash, hashOnce, isHash } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
 import { buildId } from "../../base/own-process.ts";
@@ -110,11 +111,7 @@ export function sourceText(bytes: Buffer): string | undefined {
   const withPlainLineEnds = (text: string): string => text.replace(/\r\n?/g, "\n");
   if (/^(latin[-_]?1|iso[-_]?8859[-_]1)$/i.test(coding)) return withPlainLineEnds(latin1);
   if (!/^(utf[-_]?8|(us-)?ascii)/i.test(coding)) return undefined;
-  try {
-    return withPlainLineEnds(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
-  } catch {
-    return undefined;
-  }
+  return unlessItThrows(() => withPlainLineEnds(new TextDecoder("utf-8", { fatal: true }).decode(bytes)));
 }
 
 /** The same for a script, which has comments that do count: its "#!" line, and the block that tells uv its packages. */

@@ -1,6 +1,7 @@
 import { createRequire, isBuiltin } from "node:module";
 import { dirname, isAbsolute, join } from "node:path";
 import { isInside, statIfExists } from "../../base/disk/files.ts";
+import { unlessItThrows } from "../../base/errors.ts";
 
 const IN_NODE_MODULES = /(^|[\\/])node_modules([\\/]|$)/;
 
@@ -33,12 +34,8 @@ export interface ImportRequest {
 
 /** The file that Bun's loader takes for an import, if there is one. */
 export function resolveAsLoader({ specifier, importer, kind }: ImportRequest): string | undefined {
-  try {
-    const isRequire = kind.startsWith("require");
-    return isRequire ? createRequire(importer).resolve(specifier) : Bun.resolveSync(specifier, dirname(importer));
-  } catch {
-    return undefined;
-  }
+  if (kind.startsWith("require")) return unlessItThrows(() => createRequire(importer).resolve(specifier));
+  return unlessItThrows(() => Bun.resolveSync(specifier, dirname(importer)));
 }
 
 /** Like the caches that they stand for, these last as long as the process. */

@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
-import { dirname, join, sep } from "node:path";
+import { join, sep } from "node:path";
 import { version as ARQUERO_VERSION } from "arquero/package.json";
-import { namesIn, readIfExists, statIfExists } from "../../base/disk/files.ts";
+import { namesIn, readIfExists, statIfExists, upwardsFrom } from "../../base/disk/files.ts";
 import { type Hash, hashOnce, hexOf } from "../../base/hash.ts";
 import { isRecord, parseOrUndefined } from "../../base/json.ts";
 import { isInPackage } from "./imports.ts";
@@ -38,12 +38,12 @@ interface Package {
 }
 
 export function findPackage(name: string, from: string, witnesses: Witnesses = new Map()): Package | undefined {
-  for (let folder = from; ; folder = dirname(folder)) {
+  for (const folder of upwardsFrom(from)) {
     const home = join(folder, "node_modules", name);
     const manifest = parseOrUndefined(witness(witnesses, join(home, "package.json"))?.toString());
     if (isRecord(manifest)) return { home, folder: realpathSync(home), manifest };
-    if (dirname(folder) === folder) return undefined;
   }
+  return undefined;
 }
 
 export function isInstalled(name: string, from: string): boolean {

@@ -1,7 +1,7 @@
 import { dirname, extname, join, resolve } from "node:path";
 import { realPath, statIfExists } from "../../base/disk/files.ts";
-import { failure, type Location } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
+import { failure, type Location, unlessItThrows } from "../../base/errors.ts";
+import { didYouMean } from "../../base/words.ts";
 import { findPackage, isLinked, type Witnesses, witness } from "./packages.ts";
 import { type CodeEntry, EXTENSIONS } from "./program.ts";
 import { aliasTargets, readTsconfigs, TSCONFIG_NAMES, type Tsconfig } from "./tsconfig.ts";
@@ -95,10 +95,6 @@ export function bundleError(
 }
 
 export function exportsOf(file: string): string[] {
-  try {
-    return new Bun.Transpiler({ loader: file.endsWith("x") ? "tsx" : "ts" }).scan(witness(new Map(), file) ?? "")
-      .exports;
-  } catch {
-    return [];
-  }
+  const transpiler = new Bun.Transpiler({ loader: file.endsWith("x") ? "tsx" : "ts" });
+  return unlessItThrows(() => transpiler.scan(witness(new Map(), file) ?? "").exports) ?? [];
 }

@@ -1,3 +1,4 @@
+import { unlessItThrows } from "../../base/errors.ts";
 import { type Bundle, CODE_LOADERS, type Source } from "./bundle.ts";
 
 /** One file without its comments, formatting and types; `undefined` if it is no code, or cannot be read by itself. */
@@ -11,11 +12,7 @@ export function javaScriptOf({ text, loader }: Source): string | undefined {
     // This keeps decorators of either kind readable. Which kind they are shows in the bundle.
     tsconfig: JSON.stringify({ compilerOptions: { experimentalDecorators: loader?.startsWith("ts") } }),
   });
-  try {
-    return transpiler.transformSync(text);
-  } catch {
-    return undefined;
-  }
+  return unlessItThrows(() => transpiler.transformSync(text));
 }
 
 const EXPORT_LIST = /\bexport\s*\{[^}]*\}/g;
@@ -49,9 +46,5 @@ export function withoutTypeExports({ sources }: Bundle): Map<string, string> {
 }
 
 function exportsIn({ text, loader }: Source): string[] {
-  try {
-    return new Bun.Transpiler({ loader: loader as Bun.JavaScriptLoader }).scan(text).exports;
-  } catch {
-    return [];
-  }
+  return unlessItThrows(() => new Bun.Transpiler({ loader: loader as Bun.JavaScriptLoader }).scan(text).exports) ?? [];
 }

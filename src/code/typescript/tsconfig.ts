@@ -1,4 +1,5 @@
 import { dirname, join, resolve } from "node:path";
+import { unlessItThrows } from "../../base/errors.ts";
 import { isRecord } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
 
@@ -32,12 +33,8 @@ export function readTsconfigs(path: string, read: ReadFile, seen = new Set<strin
 }
 
 function parseConfig(text: string): Record<string, unknown> {
-  try {
-    const config = Bun.JSONC.parse(text);
-    return isRecord(config) ? config : {};
-  } catch {
-    return {};
-  }
+  const config = unlessItThrows(() => Bun.JSONC.parse(text));
+  return isRecord(config) ? config : {};
 }
 
 /** The paths that `paths` and `baseUrl` could make of a specifier. Too many do no harm, so no config overrides another. */

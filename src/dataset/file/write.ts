@@ -135,7 +135,7 @@ const GROUP_BYTES = 16 * 2 ** 20;
 const MOST_ROWS = 2 ** 31 - 1;
 
 /** Writes a plain table. */
-export async function writeTable(table: Table, writer: BufferWriter): Promise<TableEntry> {
+async function writeTable(table: Table, writer: BufferWriter): Promise<TableEntry> {
   const columns: ColumnEntry[] = [];
   for (const [name, column] of namedColumns(table)) {
     const buffers: number[] = [];

@@ -5,7 +5,7 @@ import { chmodSync, readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { writeAtomic } from "../../base/disk/atomic.ts";
 import { readIfExists, statIfExists } from "../../base/disk/files.ts";
-import { EasydataError } from "../../base/errors.ts";
+import { unlessItFails } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
 import { isCommitted } from "../../store/git.ts";
@@ -94,13 +94,8 @@ async function pin(workspace: Workspace, { made, outputs }: Run): Promise<void> 
 
 /** By step; `undefined` where today's catalog cannot make these datasets. */
 async function plansOf(workspace: Workspace, names: string[]): Promise<Map<string, StepPlan> | undefined> {
-  try {
-    const { steps } = await planOf(workspace, scopeOf(workspace, names));
-    return new Map(steps.map((plan) => [plan.step.name, plan]));
-  } catch (error) {
-    if (error instanceof EasydataError && error.code !== "INTERRUPTED") return undefined;
-    throw error;
-  }
+  const whole = await unlessItFails(() => planOf(workspace, scopeOf(workspace, names)));
+  return whole && new Map(whole.steps.map((plan) => [plan.step.name, plan]));
 }
 
 function filesToPutBack({ entries, files }: Run, plan: StepPlan | undefined): Run["files"] {

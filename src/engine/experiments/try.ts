@@ -15,7 +15,7 @@ import { toEasydataError } from "../../base/disk/system-errors.ts";
 import { type EasydataError, throwIfInterrupted } from "../../base/errors.ts";
 import { hashOnce, hexOf } from "../../base/hash.ts";
 import { getOwn } from "../../base/json.ts";
-import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
+import { allSettledOrThrow, Limiter } from "../../base/task.ts";
 import { decodeText } from "../../base/text.ts";
 import { type Project, projectAt, shownPath } from "../../catalog/project.ts";
 import { mentionsOf } from "../../observe/mention.ts";

@@ -2,7 +2,7 @@
 // holds: a pin names its result by id and gives its recipe, so no old code runs. What was never committed is in ../runs.ts.
 
 import { EasydataError, failure, NotFoundError } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
+import { didYouMean } from "../../base/words.ts";
 import type { Project } from "../../catalog/project.ts";
 import { datasetsOf, placeholdersIn } from "../../catalog/schemas/step.ts";
 import { pick } from "../../graph/families/family.ts";

@@ -4,7 +4,7 @@
 import { join } from "node:path";
 import { isTemporary, sweepTemporaries } from "../../base/disk/atomic.ts";
 import { namesIn, readTextIfExists, remove, statIfExists } from "../../base/disk/files.ts";
-import { hasCode } from "../../base/errors.ts";
+import { unlessCode } from "../../base/errors.ts";
 import { hexOf } from "../../base/hash.ts";
 import { parseOrUndefined } from "../../base/json.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
@@ -132,11 +132,6 @@ function blobsListedBy({ paths }: Item): string[] {
   // The small file beside a result tells whether the large one has to be opened.
   const metadata = sidecar && parseOrUndefined(readTextIfExists(sidecar));
   if (!file || (isSealed(metadata) && resultKindOf(metadata).type === "value")) return [];
-  try {
-    const listing = filesListedBy(readDatasetFile(file));
-    return [...new Set(listing?.map(({ hash }) => hexOf(hash)))];
-  } catch (error) {
-    if (hasCode(error, "DAMAGED_FILE")) return [];
-    throw error;
-  }
+  const listing = unlessCode("DAMAGED_FILE", () => filesListedBy(readDatasetFile(file)));
+  return [...new Set(listing?.map(({ hash }) => hexOf(hash)))];
 }

@@ -1,6 +1,5 @@
 import { type EasydataError, failure, NotFoundError } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
 import type { Project } from "../../catalog/project.ts";
 import { datasetsOf, type StepEntry } from "../../catalog/schemas/step.ts";
 import { fileOfStep } from "../../graph/graph.ts";

@@ -1,5 +1,5 @@
 import type { Hash } from "../../base/hash.ts";
-import { allSettledOrThrow } from "../../base/limiter.ts";
+import { allSettledOrThrow } from "../../base/task.ts";
 import { readRecords, writeRecord } from "../../store/records.ts";
 import type { TransferOutcome } from "../../store/remote/objects.ts";
 import type { SharedCache } from "../../store/remote/shared-cache.ts";

@@ -1,18 +1,11 @@
 import { cpSync, mkdirSync } from "node:fs";
 import { basename, join } from "node:path";
-import { namesIn } from "../../base/disk/files.ts";
+import { lstatIfExists, namesIn } from "../../base/disk/files.ts";
 import { signatureOf } from "../../base/disk/observations.ts";
 import { hasCode, inputChanged } from "../../base/errors.ts";
 import { compareText, getOwn } from "../../base/json.ts";
 import { allPathsOf, type Job, type JobFiles, outputFilesOf, type RunnerResult } from "../../steps/job.ts";
-import {
-  type DiskFile,
-  filesAt,
-  gitFilesAt,
-  lstatIfExists,
-  removeEmptyFolders,
-  unlockFolders,
-} from "../../store/disk-files.ts";
+import { type DiskFile, filesAt, gitFilesAt, removeEmptyFolders, unlockFolders } from "../../store/disk-files.ts";
 import { refOf } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
 import { OutputPlace } from "./output-place.ts";

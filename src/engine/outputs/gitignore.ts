@@ -4,8 +4,8 @@
 
 import { join, posix, resolve } from "node:path";
 import { writeAtomic } from "../../base/disk/atomic.ts";
-import { isInside, portablePath, readTextIfExists, statIfExists, upwardsFrom } from "../../base/disk/files.ts";
-import { isForbidden } from "../../base/disk/system-errors.ts";
+import { isInside, portablePath, readTextIfExists, repositoryTop, statIfExists } from "../../base/disk/files.ts";
+import { unlessForbidden } from "../../base/disk/system-errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import { PLACEHOLDER } from "../../catalog/schemas/step.ts";
 import type { Step } from "../../graph/step.ts";
@@ -125,12 +125,8 @@ class IgnoreFile {
     if (added.length === 0 && now.length === old.length) return;
     const text = [...lines.slice(0, start), ...now, ...lines.slice(end), ""].join(newline);
     this.#lines = undefined;
-    try {
-      writeAtomic(this.#file, text, { durable: true });
-    } catch (error) {
-      // Nobody commits from a read-only project.
-      if (!isForbidden(error)) throw error;
-    }
+    // Nobody commits from a read-only project.
+    unlessForbidden(() => writeAtomic(this.#file, text, { durable: true }));
   }
 
   #read(): { lines: string[]; newline: string } {
@@ -145,9 +141,9 @@ class IgnoreFile {
   }
 }
 
-/** Git's list for this checkout alone, if the project is in a repository. It is found without starting git. */
+/** Git's list for this checkout alone, if the project is in a repository. */
 function excludeFileOf(root: string): IgnoreFile | undefined {
-  const top = upwardsFrom(root).find((folder) => statIfExists(join(folder, ".git")));
+  const top = repositoryTop(root);
   if (top === undefined) return undefined;
   // In a worktree or a submodule, .git is a file that says where the folder is.
   const pointer = (file: string): string => (statIfExists(file)?.isFile() && readTextIfExists(file)?.trim()) || "";

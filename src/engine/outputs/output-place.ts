@@ -3,7 +3,15 @@
 import { readlinkSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
-import { isInside, namesIn, portablePath, realPath, remove, statIfExists } from "../../base/disk/files.ts";
+import {
+  isInside,
+  lstatIfExists,
+  namesIn,
+  portablePath,
+  realPath,
+  remove,
+  statIfExists,
+} from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import { allPathsOf, type DeclaredPath } from "../../steps/job.ts";
@@ -11,7 +19,6 @@ import {
   type DiskFile,
   filesAt,
   looksAsListed,
-  lstatIfExists,
   pathsToClear,
   signatureOfAll,
   unlockFolders,

@@ -6,7 +6,7 @@ import { join, resolve, sep } from "node:path";
 import { moveIntoPlace } from "../../base/disk/atomic.ts";
 import { isInside, portablePath, realPath, statIfExists } from "../../base/disk/files.ts";
 import { signatureOf } from "../../base/disk/observations.ts";
-import { isForbidden } from "../../base/disk/system-errors.ts";
+import { unlessForbidden } from "../../base/disk/system-errors.ts";
 import { ObjectCollision } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import { NAMED_COPY_EXTENSION } from "../../catalog/settings.ts";
@@ -41,11 +41,7 @@ export function guardOutput(workspace: Workspace, output: string, { holdsData = 
     const name = makeWay(workspace, path, copies);
     moveIntoPlace(temporary, path);
     if (isPrivate) protectCopy(workspace, path);
-    try {
-      if (name !== undefined) copies.set(name, signatureOf(statSync(path)));
-    } catch (error) {
-      if (!isForbidden(error)) throw error;
-    }
+    if (name !== undefined) unlessForbidden(() => copies.set(name, signatureOf(statSync(path))));
   };
 }
 

@@ -5,7 +5,7 @@
 import { chmodSync, lstatSync, mkdirSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { discard, isTemporary, moveIntoPlace, sweepTemporaries, temporaryPath } from "../../base/disk/atomic.ts";
-import { remove, statIfExists } from "../../base/disk/files.ts";
+import { lstatIfExists, remove, statIfExists } from "../../base/disk/files.ts";
 import { fileError, isForbidden } from "../../base/disk/system-errors.ts";
 import { failure, hasCode, throwIfInterrupted } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
@@ -17,7 +17,6 @@ import {
   filesAt,
   gitFilesAt,
   looksAsListed,
-  lstatIfExists,
   removeEmptyFolders,
   settle,
   signatureOfAll,

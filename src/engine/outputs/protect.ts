@@ -5,13 +5,21 @@
 
 import { chmodSync, mkdirSync, type Stats } from "node:fs";
 import { join } from "node:path";
-import { isInside, namesIn, portablePath, realPath, statIfExists, upwardsFrom } from "../../base/disk/files.ts";
+import {
+  isInside,
+  lstatIfExists,
+  namesIn,
+  portablePath,
+  realPath,
+  statIfExists,
+  upwardsFrom,
+} from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
 import type { Project } from "../../catalog/project.ts";
 import type { Step } from "../../graph/step.ts";
 import type { RawPlace } from "../../sources/raw/owners.ts";
-import { filesAt, lstatIfExists, signatureOfAll } from "../../store/disk-files.ts";
+import { filesAt, signatureOfAll } from "../../store/disk-files.ts";
 import { trackedByGit } from "../../store/git.ts";
 import { Privacy, UndeclaredFiles } from "../privacy.ts";
 import type { Workspace } from "../workspace.ts";

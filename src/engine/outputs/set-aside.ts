@@ -4,12 +4,12 @@
 import { cpSync, mkdirSync, renameSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { writeAtomic } from "../../base/disk/atomic.ts";
-import { portablePath, remove } from "../../base/disk/files.ts";
+import { lstatIfExists, portablePath, remove } from "../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import type { Task } from "../../base/task.ts";
 import { formatBytes, plural } from "../../base/words.ts";
 import { type Project, shownPath } from "../../catalog/project.ts";
-import { lstatIfExists, sizeOf, unlockFolders } from "../../store/disk-files.ts";
+import { sizeOf, unlockFolders } from "../../store/disk-files.ts";
 
 const OWNER_ONLY = 0o700;
 

@@ -3,6 +3,7 @@
 
 import { portablePath, realPath } from "../../base/disk/files.ts";
 import { failure } from "../../base/errors.ts";
+import { singleQuoted } from "../../base/words.ts";
 import { isSecretVariable } from "../../observe/never-counted.ts";
 
 const NEEDS_NO_QUOTES = /^[\p{L}\p{N}_./:=@%+,-]+$/u;
@@ -21,7 +22,7 @@ const SECRET_FORMS = {
 
 /** A word that a shell reads as it is. */
 export function quoted(word: string): string {
-  return NEEDS_NO_QUOTES.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  return NEEDS_NO_QUOTES.test(word) ? word : singleQuoted(word);
 }
 
 /** The text with each absolute path of the project as one from `folder`. The user's shell may know the root by a link. */

@@ -2,15 +2,15 @@
 // which belong together, and what they are called. A change that no step may make is refused here.
 
 import { posix, resolve } from "node:path";
-import { isInside } from "../../base/disk/files.ts";
+import { isInside, liesIn, lstatIfExists } from "../../base/disk/files.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import { compareText } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
 import { foldName, reservedOnWindows } from "../../catalog/names.ts";
 import type { Use } from "../../observe/filter.ts";
 import { ABSENT, FOLDER, isFileState, type Journal, stateAt } from "../../observe/journal.ts";
-import { isOfMachine, liesIn, Places } from "../../observe/places.ts";
-import { filesAt, lstatIfExists } from "../../store/disk-files.ts";
+import { isOfMachine, Places } from "../../observe/places.ts";
+import { filesAt } from "../../store/disk-files.ts";
 import { problemWithPath, RawData } from "../outputs/check-paths.ts";
 import { foldersAbove } from "../outputs/output-paths.ts";
 import type { Workspace } from "../workspace.ts";

@@ -7,7 +7,7 @@
 
 import { join, resolve } from "node:path";
 import { writeTogether } from "../../base/disk/atomic.ts";
-import { isInside, portablePath, readTextIfExists, remove } from "../../base/disk/files.ts";
+import { isInside, lstatIfExists, portablePath, readTextIfExists, remove } from "../../base/disk/files.ts";
 import { failure, ObjectCollision } from "../../base/errors.ts";
 import { quotedList } from "../../base/words.ts";
 import { checkName } from "../../catalog/names.ts";
@@ -23,7 +23,7 @@ import { Journal } from "../../observe/journal.ts";
 import { withBracesAsText } from "../../steps/exchange/placeholders.ts";
 import type { JobResult } from "../../steps/job.ts";
 import { writeOutputs } from "../../steps/runner/write-outputs.ts";
-import { filesAt, lstatIfExists, pathsToClear, removeEmptyFolders } from "../../store/disk-files.ts";
+import { filesAt, pathsToClear, removeEmptyFolders } from "../../store/disk-files.ts";
 import { contentOf } from "../../store/file-hashes.ts";
 import { NOT_CODE } from "../../store/records.ts";
 import { refOf } from "../../store/store.ts";

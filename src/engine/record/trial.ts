@@ -3,11 +3,11 @@
 
 import { posix, resolve } from "node:path";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
-import { entriesIn, realPath } from "../../base/disk/files.ts";
+import { entriesIn, liesIn, realPath } from "../../base/disk/files.ts";
 import type { StepEntry } from "../../catalog/schemas/step.ts";
 import { makeStep, type Step } from "../../graph/step.ts";
 import { ABSENT, FOLDER, isFileState, isWrittenSince, Journal, stateAt } from "../../observe/journal.ts";
-import { isOfMachine, liesIn, Places } from "../../observe/places.ts";
+import { isOfMachine, Places } from "../../observe/places.ts";
 import type { Job, JobFiles, RunnerResult, StepSignal } from "../../steps/job.ts";
 import { Runner, withBestWatching } from "../../steps/runner/runner.ts";
 import { provenanceOf } from "../decide.ts";

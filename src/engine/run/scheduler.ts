@@ -1,7 +1,7 @@
 import { toEasydataError } from "../../base/disk/system-errors.ts";
 import { type EasydataError, failure, interrupted } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
-import { allSettledOrThrow } from "../../base/limiter.ts";
+import { allSettledOrThrow } from "../../base/task.ts";
 import type { Step } from "../../graph/step.ts";
 import type { DeclaredPath } from "../../steps/job.ts";
 import type { DatasetRef } from "../../store/store.ts";

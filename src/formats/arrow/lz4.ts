@@ -1,3 +1,5 @@
+import { viewOf } from "../../dataset/table/batch.ts";
+
 const FRAME_MAGIC = 0x184d2204;
 const FLAGS = { blockChecksum: 0x10, contentSize: 0x08, dictionary: 0x01 };
 const STORED = 0x80000000;
@@ -9,7 +11,7 @@ const BEST_RATIO = 255;
  * The Parquet codecs know only single blocks, and a frame's blocks refer to one another.
  */
 export function decodeLz4Frame(input: Uint8Array, size: number): Uint8Array {
-  const view = new DataView(input.buffer, input.byteOffset, input.length);
+  const view = viewOf(input);
   if (view.getUint32(0, true) !== FRAME_MAGIC || size > input.length * BEST_RATIO) throw new Error("bad LZ4 frame");
   const flags = view.getUint8(4);
   const output = new Uint8Array(size);

@@ -1,7 +1,7 @@
 // A parser turns the cells of one column into one Arrow type, or says that a cell does not fit. Those for text and
 // booleans are here; numbers.ts and dates.ts have the others.
 import { bool, type DataType, utf8 } from "@uwdata/flechette";
-import { copyBytes, type RawBatch, setBit, uninitialized, viewOf } from "../../dataset/table/batch.ts";
+import { copyBytes, NO_BYTES, type RawBatch, setBit, uninitialized, viewOf } from "../../dataset/table/batch.ts";
 import { type Cells, type Nulls, textAt } from "./block.ts";
 
 /** A way of spelling that a file keeps to: the value of the option `decimal` or `date_order`. */
@@ -14,8 +14,6 @@ export interface Parser {
   /** The cells as a batch, or the row of the first that does not fit. */
   parse(cells: Cells): Parsed | number;
 }
-
-const NO_BYTES = new Uint8Array(0);
 
 /** A batch under construction, and what its cells tell about the file's spelling. */
 export class Parsed implements RawBatch {

@@ -1,4 +1,4 @@
-import { EasydataError } from "../../base/errors.ts";
+import { EasydataError, unlessItThrows } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import { isFlatRecords } from "../../dataset/table/convert.ts";
 import { keysOf } from "../../dataset/table/infer.ts";
@@ -67,11 +67,8 @@ function readDocument(file: InputFile, reading: Reading): Document {
 
 /** JSON Lines are often saved as .json. */
 function startsAsLines(head: string): boolean {
-  try {
-    return parseStrictly(/^\s*([{[][^\r\n]*)[\r\n]+[{[]/.exec(head)?.[1] ?? "") !== undefined;
-  } catch {
-    return false;
-  }
+  const firstLine = /^\s*([{[][^\r\n]*)[\r\n]+[{[]/.exec(head)?.[1] ?? "";
+  return unlessItThrows(() => parseStrictly(firstLine)) !== undefined;
 }
 
 function readLines(file: InputFile, pieces: Iterable<string>): Document {

@@ -5,6 +5,7 @@ import { decompressPage } from "hyparquet/src/datapage.js";
 import { getMaxDefinitionLevel, getMaxRepetitionLevel, getSchemaPath } from "hyparquet/src/schema.js";
 import { readVarInt } from "hyparquet/src/thrift.js";
 import { compressors } from "hyparquet-compressors";
+import { viewOf } from "../../dataset/table/batch.ts";
 import type { OpenFile } from "../reading/open-file.ts";
 import { type InputFile, requireRoom } from "../reading/reader.ts";
 import type { Spill } from "../reading/spill.ts";
@@ -64,7 +65,7 @@ export function demand(holds: boolean): asserts holds {
 }
 
 function readerOf(bytes: Uint8Array): { view: DataView; offset: number } {
-  return { view: new DataView(bytes.buffer, bytes.byteOffset, bytes.length), offset: 0 };
+  return { view: viewOf(bytes), offset: 0 };
 }
 
 export function chunkBytes(open: OpenFile, chunk: ColumnMetaData): Uint8Array {

@@ -1,8 +1,8 @@
 // What the readers of statistical and database files share: a cursor over their bytes, and columns made of values.
 
 import { type Column, type Table, utf8 } from "@uwdata/flechette";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
+import { viewOf } from "../../dataset/table/batch.ts";
 import { columnOfType } from "../../dataset/table/infer.ts";
 import { type NamedColumn, plainTable } from "../../dataset/table/plain.ts";
 import { distinctNames } from "../cells/header.ts";
@@ -47,7 +47,7 @@ export class Cursor {
     public littleEndian = true,
   ) {
     this.#bytes = bytes;
-    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.#view = viewOf(bytes);
   }
 
   get remaining(): number {

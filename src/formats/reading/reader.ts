@@ -1,10 +1,9 @@
 // The contract between read.ts and a reader, and the errors, limits and options that all readers share.
 
 import { totalmem } from "node:os";
-import { EasydataError, failure, messageOf } from "../../base/errors.ts";
+import { EasydataError, failure, messageOf, unlessItThrows } from "../../base/errors.ts";
 import { getOwn, type Json } from "../../base/json.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { formatBytes, quotedList } from "../../base/words.ts";
+import { didYouMean, formatBytes, quotedList } from "../../base/words.ts";
 import type { ColumnTypeName, ReadFormat, ReadOptions } from "../../catalog/schemas/read-options.ts";
 import type { Orders } from "../../dataset/notes.ts";
 import type { Spill } from "./spill.ts";
@@ -115,12 +114,8 @@ export function partitionOf({ name }: InputFile): Map<string, string | undefined
 }
 
 function unescaped(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    // Its percent sign is just that.
-    return text;
-  }
+  // A percent sign may be just that.
+  return unlessItThrows(() => decodeURIComponent(text)) ?? text;
 }
 
 const OTHERS = "*";

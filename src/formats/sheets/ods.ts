@@ -1,5 +1,6 @@
 import { nativeDecimal } from "../cells/conventions.ts";
 import { badInput, damaged, ExpansionLimit, type InputFile, type Reading } from "../reading/reader.ts";
+import { A_DAY_SECONDS } from "../reading/times.ts";
 import { clockOfSerial, numberCell } from "./numbers.ts";
 import { childNamed, childrenNamed, type Element, inUtf8, itemsOf, parseXml, WorkbookParts } from "./parts.ts";
 import { type Cell, chooseSheet, type ListedSheet, Sheet } from "./sheet.ts";
@@ -74,7 +75,6 @@ const LONGEST_ROW_TAG = 1024;
 /** About what a cell of a sheet takes in memory. */
 const BYTES_PER_CELL = 64;
 const MOST_SPACES = 1 << 10;
-const SECONDS_PER_DAY = 86_400;
 const DURATION = /^(-?)P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?$/;
 
 function readSheet(file: InputFile, xml: Buffer, style: Style): Sheet {
@@ -164,6 +164,6 @@ function clockOf(duration: string): string {
   const [matched, sign, days = 0, hours = 0, minutes = 0, seconds = 0] = DURATION.exec(duration) ?? [];
   if (!matched) return duration;
   const total = ((Number(days) * 24 + Number(hours)) * 60 + Number(minutes)) * 60 + Number(seconds);
-  const clock = clockOfSerial(total / SECONDS_PER_DAY);
+  const clock = clockOfSerial(total / A_DAY_SECONDS);
   return clock ? sign + clock : duration;
 }

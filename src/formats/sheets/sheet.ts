@@ -1,6 +1,5 @@
 // A sheet of any kind of workbook, and the choice of the one to read.
-import { didYouMean } from "../../base/suggest.ts";
-import { plural, quotedList } from "../../base/words.ts";
+import { didYouMean, plural, quotedList } from "../../base/words.ts";
 import { badInput, type InputFile, type Reading } from "../reading/reader.ts";
 
 /** The cells of a row that hold something. A quoted empty text counts as something. */

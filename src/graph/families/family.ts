@@ -160,7 +160,7 @@ const LONGEST_STEM_BYTES = 40;
 const DIGEST_LENGTH = 8;
 
 /** How a value stands in names and in the paths of outputs: as it is if that is safe, and otherwise escaped. */
-export function spell(value: Json): string {
+function spell(value: Json): string {
   const text = String(value);
   return PLAIN.test(text) && Buffer.byteLength(text) <= LONGEST_PLAIN_BYTES ? text : escaped(text);
 }

@@ -1,7 +1,6 @@
 import { EasydataError, failure, type Location, NotFoundError } from "../../base/errors.ts";
 import { getOwn, type JsonObject } from "../../base/json.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { formatCount } from "../../base/words.ts";
+import { didYouMean, formatCount } from "../../base/words.ts";
 import type { JsonPath } from "../../catalog/json-file.ts";
 import {
   type ParamEntry,

@@ -1,3 +1,4 @@
+import { unlessItThrows } from "../../base/errors.ts";
 import type { Json, JsonObject } from "../../base/json.ts";
 import { printable } from "../../base/words.ts";
 import type { OldPartial } from "./original.ts";
@@ -130,12 +131,8 @@ function identifier(text: string): string {
 
 /** Python allows names that JavaScript keeps for itself, such as "delete". */
 function isDeclarable(name: string): boolean {
-  try {
-    new Bun.Transpiler({ loader: "ts" }).transformSync(`export const ${name} = 0;`);
-    return true;
-  } catch {
-    return false;
-  }
+  const transpiler = new Bun.Transpiler({ loader: "ts" });
+  return unlessItThrows(() => transpiler.transformSync(`export const ${name} = 0;`)) !== undefined;
 }
 
 function stubCode(kind: Stubbed, exported: string, original: string): string {

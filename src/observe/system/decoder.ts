@@ -14,6 +14,7 @@ import {
   writeSync,
 } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { unlessItThrows } from "../../base/errors.ts";
 import { isInPackage, isUserFile } from "../../code/typescript/imports.ts";
 import { ABSENT, type Entry, isFileState, Journal, JournalCopy, namesAt, stateAt } from "../journal.ts";
 import { IS_ARM } from "./calls.ts";
@@ -300,11 +301,8 @@ function tidy(path: string): string {
 }
 
 function linkTarget(path: string): string | undefined {
-  try {
-    return lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ? readlinkSync(path) : undefined;
-  } catch {
-    return undefined;
-  }
+  const stats = unlessItThrows(() => lstatSync(path, { throwIfNoEntry: false }));
+  return stats?.isSymbolicLink() ? unlessItThrows(() => readlinkSync(path)) : undefined;
 }
 
 function examineProgram(path: string): { interpreter?: string | undefined; is32Bit?: boolean; changesUser: boolean } {

@@ -7,12 +7,12 @@
 import { constants, copyFileSync, cpSync, lstatSync, realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { discard, inFolder, temporaryPath, writeAtomic } from "../../base/disk/atomic.ts";
-import { portablePath } from "../../base/disk/files.ts";
+import { liesIn, portablePath } from "../../base/disk/files.ts";
+import { unlessItThrows } from "../../base/errors.ts";
 import { RawOwners } from "../../sources/raw/owners.ts";
 import { stateAt } from "../journal.ts";
 import { Leftovers } from "../leftovers.ts";
 import { hasLitterName } from "../never-counted.ts";
-import { liesIn } from "../places.ts";
 import type { Guarded } from "./protocol.ts";
 
 /** Where the disk has no reflinks, a larger file is not copied. A change to it is found after the run. */
@@ -91,9 +91,7 @@ export class Guard {
 
 /** The path with its links resolved; `undefined` if the folder that it would lie in does not exist. */
 function resolved(path: string, follows: boolean): string | undefined {
-  try {
-    return follows && stateAt(path) ? realpathSync(path) : join(realpathSync(dirname(path)), basename(path));
-  } catch {
-    return undefined;
-  }
+  return unlessItThrows(() =>
+    follows && stateAt(path) ? realpathSync(path) : join(realpathSync(dirname(path)), basename(path)),
+  );
 }

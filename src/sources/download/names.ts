@@ -1,6 +1,8 @@
 // A URL in the catalog may hold placeholders that `URL` would refuse or encode, so it is taken apart as text.
 // This is apart from address.ts, because every up-to-date check needs a name, and must not load the transports.
 
+import { unlessItThrows } from "../../base/errors.ts";
+
 const SCHEME_AND_HOST = /^(\w+:\/\/[^/?#]*|rclone:[^:]*:)/;
 /** In the name of an object or a file, "?" and "#" are ordinary characters. */
 const HAS_NO_QUERY = /^(s3|gs|az|ssh|rclone):/;
@@ -27,11 +29,7 @@ const CHARACTERS_CUT_AT_ONCE = 10;
 /** The last part of a URL's path, made fit to name a file. */
 export function nameInUrl(url: string, fallback: string): string {
   const last = pathInUrl(url).split("/").findLast(Boolean) ?? "";
-  try {
-    return safeFileName(decodeURIComponent(last)) || fallback;
-  } catch {
-    return safeFileName(last) || fallback;
-  }
+  return safeFileName(unlessItThrows(() => decodeURIComponent(last)) ?? last) || fallback;
 }
 
 export function safeFileName(text: string): string {

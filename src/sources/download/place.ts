@@ -1,7 +1,7 @@
 import { closeSync, copyFileSync, fsyncSync, lstatSync, mkdirSync, openSync, renameSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { discard, moveIntoPlace, sweepTemporaries, temporaryPath, writeAtomic } from "../../base/disk/atomic.ts";
-import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { readTextIfExists, repositoryTop, statIfExists } from "../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import { type Project, shownPath } from "../../catalog/project.ts";
@@ -83,7 +83,7 @@ const LINE_BREAK = /\r?\n/;
  * for a download that edata did not put at data/raw/<name>.
  */
 function ignoreInGit({ root, paths }: Project, name: string | undefined): void {
-  if (!isInCheckout(root)) return;
+  if (repositoryTop(root) === undefined) return;
   // The downloads folder ignores itself, so that it stays out of git even if the user has taken over data/raw/.gitignore.
   const inDownloadsFolder = join(paths.raw, DOWNLOADS_FOLDER, ".gitignore");
   if (!statIfExists(inDownloadsFolder)) writeAtomic(inDownloadsFolder, "*\n");
@@ -94,12 +94,6 @@ function ignoreInGit({ root, paths }: Project, name: string | undefined): void {
   if (text.split(LINE_BREAK).includes(line)) return;
   const separator = text.endsWith("\n") ? "" : "\n";
   writeAtomic(file, `${text}${separator}${line}\n`);
-}
-
-function isInCheckout(folder: string): boolean {
-  if (statIfExists(join(folder, ".git"))) return true;
-  const parent = dirname(folder);
-  return parent !== folder && isInCheckout(parent);
 }
 
 /** Moves a file atomically and flushes it, even if data/raw and data/interim are on different disks. */

@@ -1,10 +1,9 @@
 import { statIfExists } from "../../base/disk/files.ts";
 import { failure, hasCode, NotFoundError, ValidationError } from "../../base/errors.ts";
 import { fileAlgorithmOf, type Hash, isHash } from "../../base/hash.ts";
-import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
 import { isInsideStep } from "../../base/own-process.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { plural, quotedList } from "../../base/words.ts";
+import { allSettledOrThrow, Limiter } from "../../base/task.ts";
+import { didYouMean, plural, quotedList } from "../../base/words.ts";
 import { openProject, projectAt, shownPath } from "../../catalog/project.ts";
 import { peekAtMetadata } from "../../dataset/lineage.ts";
 import { isSealed, type Metadata } from "../../dataset/metadata.ts";

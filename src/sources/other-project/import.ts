@@ -28,7 +28,7 @@ export function importedBy({ from }: DatasourceEntry, only?: string): DatasetRef
 }
 
 /** The one that a step with these params takes. */
-export function importedFor(name: string, entry: ImportEntry, params: Params): DatasetRef {
+function importedFor(name: string, entry: ImportEntry, params: Params): DatasetRef {
   const dataset = fillText(entry.from.dataset, params);
   const [ref] = importedBy(entry, dataset);
   if (ref) return ref;
@@ -82,7 +82,7 @@ export async function fetchImports(context: SourceContext, entry: DatasourceEntr
 }
 
 /** Gets a dataset and its files into the local cache, unless they are there. */
-export async function pullImported(context: SourceContext, entry: ImportEntry, ref: DatasetRef): Promise<FetchedFile> {
+async function pullImported(context: SourceContext, entry: ImportEntry, ref: DatasetRef): Promise<FetchedFile> {
   const store = new Store(context.project.paths, () => {});
   const filesIn = async (path: string): Promise<SharedFile[]> =>
     (ref.kind.type === "value" ? [] : await store.listingIn(path)).map((file) => ({ ...file, name: file.path }));

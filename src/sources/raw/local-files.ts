@@ -5,7 +5,7 @@ import { basename, dirname, extname } from "node:path";
 import { namesIn, portablePath, readIfExists, statIfExists } from "../../base/disk/files.ts";
 import { type EasydataError, failure, NotFoundError, ValidationError } from "../../base/errors.ts";
 import { fileAlgorithmOf, type Hash, hashOnce } from "../../base/hash.ts";
-import { didYouMean } from "../../base/suggest.ts";
+import { didYouMean } from "../../base/words.ts";
 import { type Project, shownPath } from "../../catalog/project.ts";
 import { readFormatOf } from "../../formats/list.ts";
 import type { FileState } from "../../store/file-hashes.ts";

@@ -3,6 +3,7 @@
 
 import { join } from "node:path";
 import { portablePath, realPath, upwardsFrom } from "../../base/disk/files.ts";
+import { unlessItThrows } from "../../base/errors.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
 import { PATH_PLACEHOLDER } from "../../catalog/schemas/params.ts";
 import { allRawFiles, type RawFile } from "../datasource.ts";
@@ -66,12 +67,8 @@ export class RawOwners {
 }
 
 function withRealPath(path: string): Set<string> {
-  try {
-    return new Set([path, realPath(path)]);
-  } catch {
-    // It lies in a folder that this user cannot enter.
-    return new Set([path]);
-  }
+  // It may lie in a folder that this user cannot enter.
+  return new Set([path, unlessItThrows(() => realPath(path)) ?? path]);
 }
 
 /** `name` is from the place's path, and is empty for that path itself. */

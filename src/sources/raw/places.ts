@@ -2,9 +2,10 @@
 
 import { realpathSync } from "node:fs";
 import { basename, dirname, join, resolve, sep } from "node:path";
-import { entriesIn, isInside, readTextIfExists, statIfExists } from "../../base/disk/files.ts";
+import { entriesIn, isInside, statIfExists, upwardsFrom } from "../../base/disk/files.ts";
 import { compareText, getOwn } from "../../base/json.ts";
 import { type Project, resolveUserPath } from "../../catalog/project.ts";
+import { submodulesOf } from "../../store/git.ts";
 import type { RawFile } from "../datasource.ts";
 import { isPassedOver } from "../read/members.ts";
 
@@ -141,15 +142,8 @@ function depthOf(pattern: string | undefined): number {
   return pattern.split("/").length;
 }
 
-const PATH_LINE = /^\s*path\s*=\s*"?(.*?)"?\s*$/gm;
-
 /** Whether a repository around this folder lists it as a git submodule. */
 function isSubmodule(folder: string): boolean {
   const wanted = resolve(folder);
-  for (let below = wanted; dirname(below) !== below; below = dirname(below)) {
-    const root = dirname(below);
-    const listed = readTextIfExists(join(root, ".gitmodules"))?.matchAll(PATH_LINE) ?? [];
-    if ([...listed].some(([, path = ""]) => resolve(root, path) === wanted)) return true;
-  }
-  return false;
+  return upwardsFrom(dirname(wanted)).some((top) => submodulesOf(top).includes(wanted));
 }

@@ -4,7 +4,7 @@ import { statIfExists } from "../../base/disk/files.ts";
 import { signatureOf } from "../../base/disk/observations.ts";
 import { failure } from "../../base/errors.ts";
 import { type Hash, isHash } from "../../base/hash.ts";
-import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
+import { allSettledOrThrow, Limiter } from "../../base/task.ts";
 import type { Params } from "../../graph/params.ts";
 import type { FileState } from "../../store/file-hashes.ts";
 import { locateFile, openDatasource, type RawFile, storedEntry } from "../datasource.ts";

@@ -5,8 +5,7 @@ import { discard, writeAtomic } from "../../base/disk/atomic.ts";
 import { portablePath, statIfExists } from "../../base/disk/files.ts";
 import { isForbidden } from "../../base/disk/system-errors.ts";
 import { failure } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
 import { HANDOVER_FOLDER } from "../../catalog/settings.ts";
 import { isExecutable } from "../../store/disk-files.ts";
 import { takeLock } from "../../store/lock.ts";
@@ -72,7 +71,7 @@ export async function writeInputFiles(
  * Tools write the paths that they are given into their results, so those must be the same in every run and clone.
  * The run's own folder has a random name, and may be on another disk. So it is reached through a link with a fixed one.
  */
-export async function folderWithFixedName(running: RunningStep, cleanUp: DisposableStack): Promise<string> {
+async function folderWithFixedName(running: RunningStep, cleanUp: DisposableStack): Promise<string> {
   const { job, files, context, warn } = running;
   const folder = await mkdtemp(join(context.scratch, "files-"));
   const link = join(files.root, HANDOVER_FOLDER, job.outputs[0] ?? job.step);

@@ -4,7 +4,7 @@ import { inFolder } from "../../base/disk/atomic.ts";
 import { isInside } from "../../base/disk/files.ts";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { failure, hasCode } from "../../base/errors.ts";
-import { allSettledOrThrow, Limiter } from "../../base/limiter.ts";
+import { allSettledOrThrow, Limiter } from "../../base/task.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { peekAtMetadata } from "../../dataset/lineage.ts";
 import { type NotedValue, notedAttribute } from "../../dataset/notes.ts";

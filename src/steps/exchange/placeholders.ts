@@ -1,7 +1,7 @@
 // The placeholders of a command, such as `{input}` and `{cpus}`: which braces are ours, which are a slip of the pen,
 // and which belong to the program, as those of awk and jq do. Doubled braces stand for the text of either of the first two.
 
-import { didYouMean } from "../../base/suggest.ts";
+import { didYouMean } from "../../base/words.ts";
 import type { Problem } from "../../catalog/schema.ts";
 import { scriptPositions } from "../../observe/command-words.ts";
 

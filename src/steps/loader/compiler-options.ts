@@ -1,5 +1,6 @@
 import { dirname, join } from "node:path";
 import { readIfExists, statIfExists } from "../../base/disk/files.ts";
+import { unlessItThrows } from "../../base/errors.ts";
 import { isInPackage } from "../../code/typescript/imports.ts";
 import type { Position, Program } from "../../code/typescript/program.ts";
 import { readTsconfigs, TSCONFIG_NAMES } from "../../code/typescript/tsconfig.ts";
@@ -88,11 +89,7 @@ function transpile(path: string, source: string, compilerOptions: Options): stri
       "process.env.NODE_ENV": "process.env.NODE_ENV",
     },
   });
-  try {
-    return transpiler.transformSync(source);
-  } catch {
-    return undefined;
-  }
+  return unlessItThrows(() => transpiler.transformSync(source));
 }
 
 /**

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { failure } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import { seededRandom } from "../../base/random.ts";
-import { didYouMean } from "../../base/suggest.ts";
+import { didYouMean } from "../../base/words.ts";
 import type { Journal } from "../../observe/journal.ts";
 import type { Job, JobFiles, StepSignal } from "../job.ts";
 import type { Context } from "../transformer.ts";

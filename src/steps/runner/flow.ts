@@ -1,7 +1,6 @@
 import { failure } from "../../base/errors.ts";
 import { isPlainObject } from "../../base/json.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
 import { type AnyDataset, attributesOf, Dataset } from "../../dataset/dataset.ts";
 import { tableOfStream } from "../../dataset/file/write.ts";
 import { hasInheritedLicense, type License, licenseOfAll, licenseOr, relicensed } from "../../dataset/licenses.ts";

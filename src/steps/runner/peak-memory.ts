@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { unlessItThrows } from "../../base/errors.ts";
 
 const SHORTEST_PAUSE_MS = 30;
 const LONGEST_PAUSE_MS = 1000;
@@ -25,7 +26,7 @@ export class PeakMemory {
   constructor(pid: number) {
     this.#pid = pid;
     if (process.platform !== "linux") return;
-    orElse(undefined, () => writeFileSync(`/proc/${pid}/clear_refs`, RESET_PEAK));
+    unlessItThrows(() => writeFileSync(`/proc/${pid}/clear_refs`, RESET_PEAK));
     this.#sampleLater();
   }
 
@@ -50,7 +51,7 @@ export class PeakMemory {
   #sample(pids: readonly number[]): void {
     let total = 0;
     for (const pid of pids) {
-      const status = orElse("", () => readFileSync(`/proc/${pid}/status`, "latin1"));
+      const status = unlessItThrows(() => readFileSync(`/proc/${pid}/status`, "latin1")) ?? "";
       if (PYTHON_SERVER.test(status)) continue;
       const bytes = (field: RegExp): number => Number(field.exec(status)?.[1] ?? 0) * 1024;
       total += bytes(PRESENT_SIZE);
@@ -61,17 +62,11 @@ export class PeakMemory {
 
 /** Only on Linux does it find any. */
 export function withDescendants(pid: number): number[] {
-  const threads = orElse([], () => readdirSync(`/proc/${pid}/task`));
-  const lists = threads.map((id) => orElse("", () => readFileSync(`/proc/${pid}/task/${id}/children`, "latin1")));
+  // A process may end at any moment, and its files go with it.
+  const threads = unlessItThrows(() => readdirSync(`/proc/${pid}/task`)) ?? [];
+  const lists = threads.map(
+    (id) => unlessItThrows(() => readFileSync(`/proc/${pid}/task/${id}/children`, "latin1")) ?? "",
+  );
   const children = lists.join(" ").split(" ").filter(Boolean).map(Number);
   return [pid, ...children.flatMap(withDescendants)];
-}
-
-/** A process may end at any moment, and its files go with it. */
-function orElse<T>(fallback: T, access: () => T): T {
-  try {
-    return access();
-  } catch {
-    return fallback;
-  }
 }

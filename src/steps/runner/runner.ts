@@ -45,7 +45,7 @@ export interface RunnerSetUp extends Pick<JobFiles, "env" | "foreground"> {
 }
 
 /** A runner's watcher has ended a run that it would have broken. */
-export class WatcherGaveUp extends Error {
+class WatcherGaveUp extends Error {
   readonly needs: Watching;
 
   constructor({ needs, why }: NonNullable<RunnerEnded["gaveUp"]>) {

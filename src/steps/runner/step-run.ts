@@ -1,7 +1,7 @@
 import { temporaryPath } from "../../base/disk/atomic.ts";
 import { describeThrown, EasydataError, type ErrorCode, failure } from "../../base/errors.ts";
 import { type JsonObject, unlessEmpty } from "../../base/json.ts";
-import { didYouMean } from "../../base/suggest.ts";
+import { didYouMean } from "../../base/words.ts";
 import { type AnyDataset, connectDatasets, type DatasetBackend } from "../../dataset/dataset.ts";
 import { readDatasetFile } from "../../dataset/file/read.ts";
 import { writeDatasetFile } from "../../dataset/file/write.ts";
@@ -174,7 +174,7 @@ const TABLE_AS_ARRAY = /^TypeError: .*?\bdata\.\w+ is not a function/;
 const TABLE_HINT = "If that is a table, use data.toArray() for its rows, or aq.fromArrow(data) for Arquero's verbs.";
 
 /** Words whatever a step threw, with the place in the user's code and none of our frames. */
-export function explain(thrown: unknown, step: string, trace: ErrorTrace = {}): EasydataError {
+function explain(thrown: unknown, step: string, trace: ErrorTrace = {}): EasydataError {
   const ours = thrown instanceof EasydataError ? thrown : undefined;
   const cause = ours?.message ?? describeThrown(thrown);
   const callers = (trace.callers ?? []).map((caller) => `\n  called from ${caller}`).join("");

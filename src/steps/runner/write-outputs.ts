@@ -1,6 +1,6 @@
 import { cpSync, realpathSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
-import { isInside, portablePath, statIfExists } from "../../base/disk/files.ts";
+import { isInside, lstatIfExists, portablePath, statIfExists } from "../../base/disk/files.ts";
 import { type EasydataError, failure } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import { getOwn, setOwn } from "../../base/json.ts";
@@ -10,7 +10,7 @@ import { licenseOfAll, relicensed } from "../../dataset/licenses.ts";
 import { type Lineage, lineageOf, peekAtMetadata } from "../../dataset/lineage.ts";
 import type { SealedMetadata } from "../../dataset/metadata.ts";
 import { Blobs } from "../../store/blobs.ts";
-import { type DiskFile, filesAt, lstatIfExists, settle, signatureOfAll } from "../../store/disk-files.ts";
+import { type DiskFile, filesAt, settle, signatureOfAll } from "../../store/disk-files.ts";
 import { contentOf } from "../../store/file-hashes.ts";
 import {
   baseOf,
@@ -73,7 +73,6 @@ export async function writeOutputs(job: Job, files: JobFiles, { flow, sources }:
 /** A function may return the content of a file instead of writing it. */
 async function writeIfReturned(dataset: AnyDataset | undefined, path: string): Promise<void> {
   if (dataset?.data === undefined || dataset.data === null) return;
-  const { lstatIfExists } = await import("../../store/disk-files.ts");
   const { writeValueToFile } = await import("../exchange/file-value.ts");
   if (!lstatIfExists(path)) await writeValueToFile(dataset, { path, formatFrom: path });
 }

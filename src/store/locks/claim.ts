@@ -19,6 +19,7 @@ import { dirname, join } from "node:path";
 import { discard, inFolder, temporaryPath } from "../../base/disk/atomic.ts";
 import { namesIn, remove } from "../../base/disk/files.ts";
 import { errnoOf, fileError } from "../../base/disk/system-errors.ts";
+import { unlessItThrows } from "../../base/errors.ts";
 import { bootId } from "../index.ts";
 
 export type Release = () => void;
@@ -118,22 +119,14 @@ function machineTag(): string {
 }
 
 function pidNamespace(): string {
-  try {
-    return readlinkSync("/proc/self/ns/pid");
-  } catch {
-    return "";
-  }
+  return unlessItThrows(() => readlinkSync("/proc/self/ns/pid")) ?? "";
 }
 
 /** The start time tells a process from a later one with the same id. Only Linux gives it. */
 function processState(pid: string): { isZombie: boolean; startTime: string } | undefined {
-  try {
-    const text = readFileSync(`/proc/${pid}/stat`, "utf8");
-    const fields = text.slice(text.lastIndexOf(")") + 2).split(" ");
-    return { isZombie: fields[0] === ZOMBIE, startTime: fields[START_TIME_FIELD] ?? "" };
-  } catch {
-    return undefined;
-  }
+  const text = unlessItThrows(() => readFileSync(`/proc/${pid}/stat`, "utf8"));
+  const fields = text?.slice(text.lastIndexOf(")") + 2).split(" ");
+  return fields && { isZombie: fields[0] === ZOMBIE, startTime: fields[START_TIME_FIELD] ?? "" };
 }
 
 /** A file name that says which process this is, and that is never used twice. */

@@ -3,6 +3,7 @@
 // manifests asks to be upgraded. docs/file-format.md specifies it.
 
 import { zstdDecompressSync } from "node:zlib";
+import { unlessItThrows } from "../../base/errors.ts";
 import type { Hash } from "../../base/hash.ts";
 import { At, MAGIC } from "../../dataset/file/layout.ts";
 import { type Extent, LARGEST_CHUNK_BYTES, lengthOf } from "./chunks.ts";
@@ -98,12 +99,8 @@ export function decodeManifest(bytes: Buffer, id: Hash): Manifest | undefined {
   const length = Math.min(Number(bytes.readBigUInt64LE(LENGTH_AT)), LONGEST_TEXT_BYTES);
   const text = expand(bytes.subarray(PREAMBLE_BYTES), length);
   if (!text || Bun.hash.xxHash64(text) !== bytes.readBigUInt64LE(CHECKSUM_AT)) return undefined;
-  try {
-    const manifest = manifestOf(JSON.parse(text.toString()));
-    return manifest.id === id ? manifest : undefined;
-  } catch {
-    return undefined;
-  }
+  const manifest = unlessItThrows(() => manifestOf(JSON.parse(text.toString())));
+  return manifest?.id === id ? manifest : undefined;
 }
 
 /** A checksum can be made to fit. This throws for what would lead outside the packs, the file or a chunk's memory. */
@@ -125,11 +122,7 @@ function manifestOf({ id, packs, extents, dataset: rows, files }: ManifestJson):
 
 /** The content of a zstd frame, or `undefined` unless that has this size. It never unpacks more. */
 export function expand(frame: Uint8Array, size: number): Buffer | undefined {
-  try {
-    const chunkSize = Math.min(size, LARGEST_CHUNK_BYTES) + 64;
-    const bytes = zstdDecompressSync(frame, { maxOutputLength: size, chunkSize });
-    return bytes.length === size ? bytes : undefined;
-  } catch {
-    return undefined;
-  }
+  const chunkSize = Math.min(size, LARGEST_CHUNK_BYTES) + 64;
+  const bytes = unlessItThrows(() => zstdDecompressSync(frame, { maxOutputLength: size, chunkSize }));
+  return bytes?.length === size ? bytes : undefined;
 }

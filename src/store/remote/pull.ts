@@ -7,8 +7,8 @@ import { discard, inFolder, moveIntoPlace, temporaryPath } from "../../base/disk
 import { statIfExists } from "../../base/disk/files.ts";
 import { fileError } from "../../base/disk/system-errors.ts";
 import type { Hash } from "../../base/hash.ts";
-import { allSettledOrThrow } from "../../base/limiter.ts";
 import { useNormalJit } from "../../base/own-process.ts";
+import { allSettledOrThrow } from "../../base/task.ts";
 import { pauser } from "../../dataset/mapped-memory.ts";
 import { blobKey, datasetKey } from "../cache-folder.ts";
 import type { DatasetRef } from "../store.ts";

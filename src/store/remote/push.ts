@@ -3,8 +3,8 @@
 
 import { readFileSync, statSync } from "node:fs";
 import { fileAlgorithmOf, type Hash } from "../../base/hash.ts";
-import { allSettledOrThrow } from "../../base/limiter.ts";
 import { useNormalJit } from "../../base/own-process.ts";
+import { allSettledOrThrow } from "../../base/task.ts";
 import { pauser } from "../../dataset/mapped-memory.ts";
 import { blobKey, datasetKey } from "../cache-folder.ts";
 import type { DatasetRef } from "../store.ts";

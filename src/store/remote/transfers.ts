@@ -3,8 +3,7 @@ import { open } from "node:fs/promises";
 import { dirname, isAbsolute } from "node:path";
 import { fileError } from "../../base/disk/system-errors.ts";
 import { EasydataError, failure, messageOf } from "../../base/errors.ts";
-import { Limiter } from "../../base/limiter.ts";
-import type { Report, Task } from "../../base/task.ts";
+import { Limiter, type Report, type Task } from "../../base/task.ts";
 import type { Project } from "../../catalog/project.ts";
 import { openTransport } from "../../transport/open.ts";
 import {

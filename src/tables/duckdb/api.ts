@@ -175,7 +175,6 @@ interface Report {
   exception_message?: string;
   position?: string;
   name?: string;
-  error_subtype?: string;
 }
 
 export class DuckDbError extends Error {

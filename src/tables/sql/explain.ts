@@ -1,8 +1,7 @@
 // Words DuckDB's errors as ours, with their place in the user's SQL.
 import { fileError } from "../../base/disk/system-errors.ts";
 import { type EasydataError, failure, type Location } from "../../base/errors.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
 import { DuckDbError } from "../duckdb/api.ts";
 import { nameIn, type Token, tokensOf } from "./syntax.ts";
 

@@ -3,8 +3,7 @@
 
 import { failure, throwIfInterrupted } from "../../base/errors.ts";
 import { isPlainObject } from "../../base/json.ts";
-import { didYouMean } from "../../base/suggest.ts";
-import { quotedList } from "../../base/words.ts";
+import { didYouMean, quotedList } from "../../base/words.ts";
 import { type StoredSettings, settingsFilesOf, storedSettingsOf } from "../../engine/history/stored-settings.ts";
 import type { DatasetVersion, Lineage, RunSummary } from "../../engine/history/versions.ts";
 import type { Provenance } from "../../engine/pins.ts";

@@ -1,5 +1,5 @@
 import { extname } from "node:path";
-import { EasydataError } from "../../base/errors.ts";
+import { unlessItFails, unlessItThrows } from "../../base/errors.ts";
 import { readFormatOf } from "../../formats/list.ts";
 import { readFiles } from "../../formats/read.ts";
 import type { FilesetFile } from "../../store/listing.ts";
@@ -52,7 +52,8 @@ async function lookInside(
   const format = readFormatOf(path);
   const isData = format !== undefined && format !== "text" && bytes <= LARGEST_TABLE_BYTES;
   if (!isData && (bytes > LARGEST_TEXT_BYTES || extname(path) === ".pdf")) return undefined;
-  const paths = await unlessUnreadable(async () => ({
+  // A file that is gone, or is not what its name says, is still reported as changed.
+  const paths = await unlessItFails(async () => ({
     before: await versions.before.localPath(path),
     after: await versions.after.localPath(path),
   }));
@@ -62,30 +63,17 @@ async function lookInside(
     before: await read(paths.before),
     after: await read(paths.after),
   });
-  const values = isData ? await unlessUnreadable(readBoth) : undefined;
+  const values = isData ? await unlessItFails(readBoth) : undefined;
   if (values) return compareValues(values, key);
   const [before, after] = bytes > LARGEST_TEXT_BYTES ? [] : [await textIn(paths.before), await textIn(paths.after)];
   return before === undefined || after === undefined ? undefined : compareLines({ before, after });
 }
 
-/** A file that is gone, or is not what its name says, is still reported as changed. */
-async function unlessUnreadable<T>(read: () => Promise<T>): Promise<T | undefined> {
-  try {
-    return await read();
-  } catch (error) {
-    if (error instanceof EasydataError && error.code !== "INTERRUPTED") return undefined;
-    throw error;
-  }
-}
-
 /** `undefined` for a file that is not text in UTF-8. */
 async function textIn(path: string): Promise<string | undefined> {
   const bytes = await Bun.file(path).bytes();
-  try {
-    return bytes.includes(0) ? undefined : new TextDecoder("utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    return undefined;
-  }
+  if (bytes.includes(0)) return undefined;
+  return unlessItThrows(() => new TextDecoder("utf-8", { fatal: true }).decode(bytes));
 }
 
 /** The lines that only one of two texts has. A line that has merely moved is in neither list. */

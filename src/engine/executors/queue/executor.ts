@@ -10,7 +10,7 @@ import { resolve } from "node:path";
 import { type EasydataError, errorFromJson, failure } from "../../../base/errors.ts";
 import { hexOf } from "../../../base/hash.ts";
 import { unlessEmpty } from "../../../base/json.ts";
-import { allSettledOrThrow, Limiter } from "../../../base/limiter.ts";
+import { allSettledOrThrow, Limiter } from "../../../base/task.ts";
 import { isTemporaryOutput } from "../../../graph/graph.ts";
 import { differencesFromHere } from "../../../observe/conclude.ts";
 import type { JobResult } from "../../../steps/job.ts";

@@ -7,7 +7,7 @@
 // (`submitter.ts`), and one call of squeue serves all jobs (`monitor.ts`).
 
 import { EasydataError, failure } from "../../../base/errors.ts";
-import { Limiter } from "../../../base/limiter.ts";
+import { Limiter } from "../../../base/task.ts";
 import type { Step } from "../../../graph/step.ts";
 import { differencesFromHere } from "../../../observe/conclude.ts";
 import type { JobResult } from "../../../steps/job.ts";

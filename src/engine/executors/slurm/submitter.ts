@@ -1,9 +1,8 @@
 import { basename, join } from "node:path";
 import { messageOf, throwIfInterrupted } from "../../../base/errors.ts";
-import { Limiter } from "../../../base/limiter.ts";
 import { ownCommand } from "../../../base/own-process.ts";
-import type { Task } from "../../../base/task.ts";
-import { plural } from "../../../base/words.ts";
+import { Limiter, type Task } from "../../../base/task.ts";
+import { plural, singleQuoted } from "../../../base/words.ts";
 import type { Project } from "../../../catalog/project.ts";
 import { entryNameOf } from "../../../graph/step.ts";
 import { Blocked } from "../../errors.ts";
@@ -156,7 +155,7 @@ function outputPattern(folder: string, name: string): string {
 /** The script names only edata, the project and the jobs' folders. All of the user's own text is in the requests. */
 function batchScript(root: string, folders: readonly JobFolder[]): string {
   const names = folders.map(({ path }) => basename(path));
-  const command = [...ownCommand(), "-C", root, "worker", "--slurm-job"].map(shellWord);
+  const command = [...ownCommand(), "-C", root, "worker", "--slurm-job"].map(singleQuoted);
   return [
     "#!/bin/sh",
     `set -- ${names.join(" ")}`,
@@ -166,8 +165,4 @@ function batchScript(root: string, folders: readonly JobFolder[]): string {
     "exit $?",
     "",
   ].join("\n");
-}
-
-function shellWord(text: string): string {
-  return `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -1,6 +1,6 @@
 import { failure, NotFoundError, ObjectCollision } from "../../../base/errors.ts";
 import { isRecord, type Json, type JsonObject } from "../../../base/json.ts";
-import { didYouMean } from "../../../base/suggest.ts";
+import { didYouMean } from "../../../base/words.ts";
 import { checkName, foldName, refuseReservedName } from "../../../catalog/names.ts";
 import type { Project } from "../../../catalog/project.ts";
 import type { ParamEntry } from "../../../catalog/schemas/params.ts";

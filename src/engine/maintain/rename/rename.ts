@@ -2,7 +2,7 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { discard, moveIntoPlace, temporaryPath } from "../../../base/disk/atomic.ts";
 import { namesIn, readTextIfExists, statIfExists } from "../../../base/disk/files.ts";
-import { EasydataError, NotFoundError } from "../../../base/errors.ts";
+import { NotFoundError, unlessItFails } from "../../../base/errors.ts";
 import type { Hash } from "../../../base/hash.ts";
 import { hexOf } from "../../../base/hash.ts";
 import { Entries } from "../../../catalog/entries.ts";
@@ -226,11 +226,8 @@ async function todays(
 ): Promise<(Provenance & { secrets: Secrets | undefined }) | undefined> {
   const inputIds = step.inputs.flatMap((name) => ids.get(name) ?? []);
   if (inputIds.length < step.inputs.length) return undefined;
-  try {
+  return unlessItFails(async () => {
     const inspected = await inspectStep(workspace, step);
     return { ...provenanceOf(inspected, inputIds, workspace.project.algorithm), secrets: inspected.secrets };
-  } catch (error) {
-    if (error instanceof EasydataError && error.code !== "INTERRUPTED") return undefined;
-    throw error;
-  }
+  });
 }

@@ -1,5 +1,6 @@
 import { extname, resolve } from "node:path";
 import { readTextIfExists, statIfExists } from "../../../base/disk/files.ts";
+import { unlessItThrows } from "../../../base/errors.ts";
 import type { Project } from "../../../catalog/project.ts";
 import { fileOfStep } from "../../../graph/graph.ts";
 import { FROM_DATASOURCE, type Step } from "../../../graph/step.ts";
@@ -66,9 +67,5 @@ function codeOf(functions: readonly string[], source: string): string {
 }
 
 function withoutComments(source: string): string {
-  try {
-    return new Bun.Transpiler({ loader: "ts" }).transformSync(source);
-  } catch {
-    return source;
-  }
+  return unlessItThrows(() => new Bun.Transpiler({ loader: "ts" }).transformSync(source)) ?? source;
 }

@@ -3,10 +3,9 @@ import { type JsonObject, setOwn } from "../../../base/json.ts";
 import { isTable } from "../../../dataset/table/convert.ts";
 import { columnOfValues } from "../../../dataset/table/infer.ts";
 import { type NamedColumn, namedColumns, plainTable } from "../../../dataset/table/plain.ts";
-import { isMatrix, isTypedArray, type TypedArray } from "../../../dataset/typed-arrays.ts";
+import { isMatrix, isTypedArray, stackArrays } from "../../../dataset/typed-arrays.ts";
 import { contentOf } from "../../../tables/codes.ts";
 import { type Frame, frameOf, kindOf, type Row } from "../../../tables/frame.ts";
-import { emptyLike } from "../../../tables/rows.ts";
 import { stackColumns } from "../../../tables/stack.ts";
 import {
   alignedRows,
@@ -75,17 +74,6 @@ function stack(attribute: string, parts: readonly Part[], kwargs: JsonObject): u
   const matrices = values.filter(isMatrix);
   const rows = matrices.reduce((sum, { shape }) => sum + (shape[0] ?? 0), 0);
   return { ...first, shape: first.shape.with(0, rows), data: stackArrays(matrices.map(({ data }) => data)) };
-}
-
-function stackArrays(arrays: readonly TypedArray[]): TypedArray {
-  const total = arrays.reduce((sum, { length }) => sum + length, 0);
-  const out = emptyLike(arrays[0] ?? new Uint8Array(), total);
-  let at = 0;
-  for (const array of arrays) {
-    (out as Float64Array).set(array as Float64Array, at);
-    at += array.length;
-  }
-  return out;
 }
 
 function stackFrames(parts: readonly FramePart[], kwargs: JsonObject): unknown {

@@ -1,7 +1,6 @@
 import { failure } from "../../../base/errors.ts";
 import { getOwn, unlessEmpty } from "../../../base/json.ts";
-import { didYouMean } from "../../../base/suggest.ts";
-import { quotedList } from "../../../base/words.ts";
+import { didYouMean, quotedList } from "../../../base/words.ts";
 import { checkKwargs, noFileCanChange, type StepKind } from "../../kind.ts";
 import { BUILTINS } from "./registry.ts";
 

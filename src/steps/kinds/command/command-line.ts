@@ -1,8 +1,7 @@
 import { delimiter, resolve } from "node:path";
 import { failure } from "../../../base/errors.ts";
 import { getOwn, type JsonObject } from "../../../base/json.ts";
-import { didYouMean } from "../../../base/suggest.ts";
-import { quotedList } from "../../../base/words.ts";
+import { didYouMean, quotedList } from "../../../base/words.ts";
 import { fillText, type Params, REFERENCE, textOfParam } from "../../../graph/params.ts";
 import { scriptPositions } from "../../../observe/command-words.ts";
 import { type ExchangedFiles, writeInputList } from "../../exchange/files.ts";

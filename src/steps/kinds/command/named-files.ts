@@ -1,6 +1,7 @@
 import type { Stats } from "node:fs";
 import { isAbsolute, join, resolve } from "node:path";
 import { isInside, portablePath, statIfExists } from "../../../base/disk/files.ts";
+import { unlessItThrows } from "../../../base/errors.ts";
 import type { Hash } from "../../../base/hash.ts";
 import { getOwn, sortKeys } from "../../../base/json.ts";
 import type { CodeContext } from "../../../code/context.ts";
@@ -92,11 +93,7 @@ function statsOf(path: string): Stats | undefined {
   if (isTooLong(path, LONGEST_PATH) || path.split(/[\\/]/).some((name) => isTooLong(name, LONGEST_NAME))) {
     return undefined;
   }
-  try {
-    return statIfExists(path);
-  } catch {
-    return undefined;
-  }
+  return unlessItThrows(() => statIfExists(path));
 }
 
 /** Such as `.venv/bin/python`. An installed program differs from machine to machine, and a recipe must not. */

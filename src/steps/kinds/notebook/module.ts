@@ -1,4 +1,4 @@
-import type { Location } from "../../../base/errors.ts";
+import { type Location, unlessItThrows } from "../../../base/errors.ts";
 import { cellName, codeCells, type Notebook } from "./document.ts";
 
 /** The global that the module calls as it enters each code cell. */
@@ -48,12 +48,7 @@ function blank(text: string): string {
 }
 
 function parses(code: string): boolean {
-  try {
-    new Bun.Transpiler({ loader: "ts" }).scan(code);
-    return true;
-  } catch {
-    return false;
-  }
+  return unlessItThrows(() => new Bun.Transpiler({ loader: "ts" }).scan(code)) !== undefined;
 }
 
 /** Replaces the matches that start a top-level statement, each with a text of the same length. */

@@ -1,7 +1,7 @@
 import { portablePath } from "../../../base/disk/files.ts";
 import { NotFoundError } from "../../../base/errors.ts";
 import { unlessEmpty } from "../../../base/json.ts";
-import { didYouMean } from "../../../base/suggest.ts";
+import { didYouMean } from "../../../base/words.ts";
 import type { Project } from "../../../catalog/project.ts";
 import { datasetsOf } from "../../../catalog/schemas/step.ts";
 import { type FunctionFinding, fingerprintFunction } from "../../../code/python/fingerprint.ts";

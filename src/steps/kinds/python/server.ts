@@ -3,9 +3,9 @@
 
 import { truncateSync } from "node:fs";
 import type { Subprocess } from "bun";
+import { liesIn } from "../../../base/disk/files.ts";
 import { stateAt } from "../../../observe/journal.ts";
 import { hasLitterName, isInSystemFolder } from "../../../observe/never-counted.ts";
-import { liesIn } from "../../../observe/places.ts";
 import type { PythonEntry, PythonJournal } from "../../../observe/python.ts";
 import type { RunningStep } from "../../kind.ts";
 import { noteForCheckpoint } from "../../runner/checkpoint.ts";

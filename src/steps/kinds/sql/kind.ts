@@ -103,7 +103,7 @@ function describeFamily(family: Family): [template: string, columns: JsonObject]
 }
 
 /** Reads the SQL that a transformation names or holds. */
-export function readSource(root: string, request: InspectRequest): SqlSource {
+function readSource(root: string, request: InspectRequest): SqlSource {
   const { kwargs, kwargsPath } = request.transformation;
   const { path, query = "" } = kwargs as SqlKwargs;
   if (path === undefined) {
