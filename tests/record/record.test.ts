@@ -75,6 +75,12 @@ open("model.pkl", "w").write(open("data/interim/clean.csv").read())`,
     expect(rig.exists("catalog")).toBe(false);
   });
 
+  testWith(interpreters)("says how to make a step of a script that loads a dataset", async () => {
+    const rig = emptyFolder().write({ "s.py": 'import edata\nedata.load("rows")\n' });
+    const { code, stderr } = await rig.run("record", "--", "python3", "s.py");
+    expect([code, stderr]).toEqual([1, expect.stringContaining("edata add step NAME --in rows --shell")]);
+  });
+
   test("starts without what --out names, and replaces the step that has the same outputs", async () => {
     const rig = emptyFolder().write({ "a.txt": "old\n" });
     await rig.ok("record", "--name", "first", "--out", "a.txt", "echo 1 >> a.txt; echo > b.txt");

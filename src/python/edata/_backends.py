@@ -89,6 +89,12 @@ class StepBackend:
                 f'It loads "{name}" at the revision "{rev}", which is not in its recipe',
                 hint="A step gets today's version of its inputs. Leave out rev=.",
             )
+        # A command that is being recorded has neither inputs nor outputs yet.
+        if not self.outputs:
+            raise EasydataError(
+                f'It loads "{name}", and "edata record" sees only the files that a command reads',
+                hint=f'Make its step with "edata add step NAME --in {name} --shell COMMAND".',
+            )
         if name not in self.inputs:
             raise EasydataError(
                 f'It loads "{name}", which is not one of its inputs',
