@@ -42,3 +42,28 @@ export function alignColumns(rows: readonly (readonly string[])[]): string[] {
       .trimEnd(),
   );
 }
+
+const LONGEST_DIFFERENCE = 80;
+
+/** Of each version of a command's arguments, the words that differ, with one on each side of them. */
+export function differingWords(versions: readonly unknown[]): string[] {
+  const all = versions.map((args) =>
+    [args]
+      .flat()
+      .join(" ")
+      .replace(/^bash -euo pipefail -c /, "")
+      .split(/(?<=\s)/),
+  );
+  const sameAtStart = ([first = [], ...others]: string[][]): number =>
+    [...first, undefined].findIndex((word, i) => word === undefined || others.some((other) => other[i] !== word));
+  const start = sameAtStart(all);
+  const end = sameAtStart(all.map((words) => words.slice(start).reverse()));
+  return all.map((words) => {
+    const part = words
+      .slice(Math.max(0, start - 1), words.length - Math.max(0, end - 1))
+      .join("")
+      .trim();
+    const isCut = end > 1 || part.length > LONGEST_DIFFERENCE;
+    return `${start > 1 ? "… " : ""}${part.slice(0, LONGEST_DIFFERENCE)}${isCut ? " …" : ""}`;
+  });
+}

@@ -62,6 +62,26 @@ describe.concurrent("the placeholders of a shell step", () => {
     expect((await statusOf(rig.write(entry(2)))).a[1]).toBe('its command changed from "… -n 1 x …" to "… -n 2 x …"');
   });
 
+  test("show in compare by that part too, and a new step's not at all", async () => {
+    const m = (n) => file("m", `echo ${n} > {output} # ${"word ".repeat(30)}`);
+    const rig = project(steps({ m: { ...m(1), files: { m: "m.json" } } }));
+    await rig.build();
+    rig.write(steps({ b: file("b", "echo > {output}"), m: { ...m(2), from: ["b"], files: { m: "m.json" } } }));
+    await rig.build();
+    const lines = (await rig.ok("compare", "m", "--runs")).stdout.split("\n").map((line) => line.split(/ {2,}/));
+    expect(lines.slice(0, 3).map((cells) => cells.slice(1, 3))).toEqual([
+      ["m.args[4]", "value"],
+      ["echo 1 > …", "1"],
+      ["echo 2 > …", "2"],
+    ]);
+  });
+
+  test("do not call the data that they name code", async () => {
+    const rig = project({ "rows.csv": "1", ...steps({ a: file("a", "cat rows.csv > {output}") }) });
+    await rig.build();
+    expect((await statusOf(rig.write({ "rows.csv": "2" }))).a[1]).toBe("rows.csv, which it names, changed");
+  });
+
   test("that only look like ours are refused", async () => {
     const slips = { "-t {threads}": "{cpus}", "{input:part-{s}}": "{inputs:part-{s}}", "> out/{out}.txt": "{output}" };
     const entries = Object.keys(slips).map((slip, i) => [`s${i}`, file(`s${i}`, `x ${slip}`, { from: ["part-{s}"] })]);

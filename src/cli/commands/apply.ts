@@ -23,7 +23,7 @@ export default class ApplyCommand extends EdataCommand {
       const { files, left } = await apply(workspace, run);
       const datasets = run.made.recipe.outputs;
       const lines = [
-        ...files.map((file) => `put back ${file}`),
+        ...files.map((file) => `wrote    ${file}`),
         ...left.map(
           ({ step, state, reasons, error }) =>
             `${state.padEnd(8)} ${step.name}  ${error?.message ?? summariseReasons(reasons)}`,

@@ -1,6 +1,8 @@
 import { getOwn, type Json } from "../../base/json.ts";
 import { quotedList } from "../../base/words.ts";
 import type { Reason } from "../../engine/reasons.ts";
+import { isScriptPath } from "../../observe/command-words.ts";
+import { differingWords } from "../../views/style.ts";
 
 export function describeReason(reason: Reason): string {
   switch (reason.type) {
@@ -15,11 +17,19 @@ export function describeReason(reason: Reason): string {
     case "pin-edited":
       return `the pin of "${reason.dataset}" was edited by hand`;
     case "code":
+      // Every file that a command names is in its recipe as code, also its data.
+      if (reason.function === "edata.command" && !isScriptPath(reason.file))
+        return `${reason.file}, which it names, changed`;
       return `code changed in ${reason.file}`;
     case "package":
       return `package ${reason.package} changed from ${reason.from ?? "none"} to ${reason.to ?? "none"}`;
     case "kwargs":
-      if (reason.function === "edata.command" && reason.keys.join() === "args") return describeCommand(reason);
+      if (reason.function === "edata.command" && reason.keys.join() === "args") {
+        const [before, after] = differingWords([reason.from.args, reason.to.args]).map((words) =>
+          JSON.stringify(words),
+        );
+        return `its command changed from ${before} to ${after}`;
+      }
       return `kwargs of ${reason.function} changed: ${describeKwargs(reason)}`;
     case "version":
       return `${reason.function} has a new version`;
@@ -96,30 +106,6 @@ export function summariseReasons(reasons: readonly Reason[], most = 3): string {
 
 const MOST_KWARGS = 4;
 const LONGEST_VALUE = 40;
-
-/** The words of a command that differ, with one on each side of them. */
-function describeCommand({ from, to }: Reason & { type: "kwargs" }): string {
-  const [before = [], after = []] = [from, to].map(({ args }) =>
-    [args]
-      .flat()
-      .join(" ")
-      .replace(/^bash -euo pipefail -c /, "")
-      .split(/(?<=\s)/),
-  );
-  const sameAtStart = (a: string[], b: string[]): number =>
-    [...a, undefined].findIndex((word, i) => word === undefined || word !== b[i]);
-  const start = sameAtStart(before, after);
-  const end = sameAtStart(before.slice(start).reverse(), after.slice(start).reverse());
-  const shown = (words: string[]): string => {
-    const part = words
-      .slice(Math.max(0, start - 1), words.length - Math.max(0, end - 1))
-      .join("")
-      .trim();
-    const isCut = end > 1 || part.length > 2 * LONGEST_VALUE;
-    return JSON.stringify(`${start > 1 ? "… " : ""}${part.slice(0, 2 * LONGEST_VALUE)}${isCut ? " …" : ""}`);
-  };
-  return `its command changed from ${shown(before)} to ${shown(after)}`;
-}
 
 /** Such as `"depth" from 4 to 6`. */
 function describeKwargs({ keys, from, to }: Reason & { type: "kwargs" }): string {

@@ -4,8 +4,8 @@ import type { RunSummary } from "../../engine/history/versions.ts";
 import { cellText, columnOrText } from "../../formats/values.ts";
 import { writeValue } from "../../formats/write.ts";
 import { escaped } from "../diff/render.ts";
-import { alignColumns, clip, paint } from "../style.ts";
-import { columnTexts, freeName, numberIn } from "./cells.ts";
+import { alignColumns, clip, differingWords, paint } from "../style.ts";
+import { columnTexts, freeName, identityOf, numberIn, UNKNOWN } from "./cells.ts";
 import type { Column, Comparison, Row } from "./comparison.ts";
 
 const WIDEST_SUBJECT = 40;
@@ -71,7 +71,7 @@ export function allColumns(
       : []),
     ...optional("subject", ({ subject }) => (inFull ? (subject ?? "") : clip(subject ?? "", WIDEST_SUBJECT))),
     ...(hasMembers ? optional("dataset", ({ dataset }) => dataset) : []),
-    ...settings,
+    ...(inFull ? settings : settings.flatMap((column) => withoutCommonWords(column, rows))),
     ...values,
     ...measures,
     ...optional("also changed", changesText),
@@ -85,6 +85,18 @@ export function allColumns(
     taken.add(free);
     return { ...column, name: free };
   });
+}
+
+/** A command is shown by the words that differ. One whose step has only come or gone is left to "also changed". */
+function withoutCommonWords(column: Column, rows: readonly Row[]): Column[] {
+  if (!/\.args(?:\[\d+\])?$/.test(column.name)) return [column];
+  const commands: unknown[] = column.cells.filter((cell) => cell !== undefined && cell !== UNKNOWN);
+  if (new Set(commands.map(identityOf)).size < 2)
+    return rows.some(({ changes }) => changes.some((change) => change.startsWith("step "))) ? [] : [column];
+  const shown = commands.every((cell) => typeof cell === "string" || Array.isArray(cell))
+    ? differingWords(commands)
+    : [];
+  return [{ ...column, cells: column.cells.map((cell) => shown[commands.indexOf(cell)] ?? cell) }];
 }
 
 /** A line for each version. A table that is too wide is turned, to a column for each, if that makes it narrower. */
