@@ -11,6 +11,20 @@ const SHOW = python`
       return repr(context.params["x"])`;
 
 describe.concurrent("params and kwargs", () => {
+  test("that are booleans stay so, however try is given them", async () => {
+    const rig = pipeline(
+      { echo: { run: [["echo", { bias: true, name: "x" }]] } },
+      "export const echo = (_, kwargs) => new Dataset({ data: kwargs });",
+    ).write({ "a.yml": 'rain: no\nsun: true\nland: "no"\n' });
+    const set = (...settings) => rig.json("try", "echo", ...settings.flatMap((each) => ["--set", each]));
+    expect((await set("echo.bias=False", "echo.name=False")).rows[0].values).toEqual({ bias: false, name: "False" });
+
+    const entry = { output_dataset: "echo", files: { echo: "n.json" }, shell: "wc -l < a.yml > n.json" };
+    rig.write({ "catalog/transformers/echo.json": entry });
+    await rig.ok("apply", (await set("a.yml:rain=yes", "a.yml:sun=FALSE", "a.yml:land=on")).rows[0].run.id);
+    expect(rig.read("a.yml")).toBe('rain: yes\nsun: false\nland: "on"\n');
+  });
+
   withPython("keep their types from add step to the function", async () => {
     const rig = pythonProject({}, SHOW);
     const flags = ["--out", "x-{x}", "--fn", "steps:show", "--kwarg", "x={x}"];

@@ -24,6 +24,7 @@ export interface Place {
 const FORMS = "A setting is a kwarg, as in fit.depth, a param, or a key of a file, as in params.yaml:train.depth.";
 /** Older readers of YAML, such as Python's, take these words for booleans. */
 const PLAIN_IN_YAML = /^"(?!(?:y|n|yes|no|on|off|true|false|null)"$)([a-z][\w./-]*)"$/i;
+const SWITCH = /^"(?:true|false|yes|no|on|off)"$/i;
 
 /** The places that a setting's name stands for, among these steps. */
 export async function placesOf(project: Project, steps: readonly Step[], name: string): Promise<Place[]> {
@@ -37,9 +38,11 @@ export async function placesOf(project: Project, steps: readonly Step[], name: s
     if (!isSettingsFile(file)) throw refusal("only a YAML, JSON or TOML file has keys");
     const content = isInside(project.root, path) ? readIfExists(path) : undefined;
     if (!content) throw refusal(`the project has no file ${file}`, "Paths start at the project's root.");
-    const keys = keysIn(await parseSettings(content, path));
+    const settings = await parseSettings(content, path);
+    const keys = keysIn(settings);
     const found = keys.get(inner);
-    if (found) return [{ file: portablePath(project.root, path), path: found }];
+    if (found)
+      return [{ file: portablePath(project.root, path), path: found, wrap: spelledLike(valueAt(settings, inner)) }];
     throw refusal(
       `${file} has no such key`,
       didYouMean(inner, keys.keys()) ?? `It has ${quotedList([...keys.keys()])}.`,
@@ -73,7 +76,7 @@ export async function placesOf(project: Project, steps: readonly Step[], name: s
   ];
   const places = holders.flatMap(([at, kwargs]) => {
     const path = keysIn(kwargs).get(kwarg);
-    return path ? [{ file, path: [...at, ...path] }] : [];
+    return path ? [{ file, path: [...at, ...path], wrap: spelledLike(valueAt(kwargs, kwarg)) }] : [];
   });
   if (places.length > 0) return places;
   if (kwarg === "seed") return [{ file, path: ["seed"] }];
@@ -87,6 +90,11 @@ export async function placesOf(project: Project, steps: readonly Step[], name: s
     throw refusal(`step "${entryName}" has no such kwarg`);
   if (last === undefined) return [{ file, path: ["datasource_opts", top] }];
   return [{ file, path: ["transformations", position, 1, top] }];
+}
+
+/** In place of a boolean, R's TRUE, Python's False and YAML's "no" are booleans. As texts, all could pass for true. */
+function spelledLike(old: unknown): (json: string) => string {
+  return (json) => (typeof old === "boolean" && SWITCH.test(json) ? String(/true|yes|on/i.test(json)) : json);
 }
 
 /** The text of a file, with this JSON at a place in it. */
@@ -123,7 +131,9 @@ async function inYaml(text: string, { file, path }: Place, json: string): Promis
   const [start, end] = node.range;
   const old = text.slice(start, end);
   const space = isCollection(node) && !node.flow ? "  " : old === "" && text[start - 1] === ":" ? " " : "";
-  return splice(text, [start, start + old.trimEnd().length], space + spelled);
+  // To R and Python, a bare "no" is a boolean too.
+  const isSwitch = SWITCH.test(`"${old}"`) && SWITCH.test(json);
+  return splice(text, [start, start + old.trimEnd().length], space + (isSwitch ? JSON.parse(json) : spelled));
 }
 
 /** The reader of TOML does not say where a value stands. So each `key = value` is tried, until the right one has changed. */
