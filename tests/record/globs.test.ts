@@ -1,4 +1,5 @@
 import { expect, setDefaultTimeout, test } from "bun:test";
+import { testWith } from "../support/programs.ts";
 import { emptyFolder } from "../support/rig.ts";
 
 setDefaultTimeout(120_000);
@@ -29,3 +30,15 @@ test("a glob over other steps' files takes in those that come later", async () =
   rig.write({ "catalog/transformers/all.json": JSON.stringify({ ...entryOf(rig, "all"), input_datasets: ["d"] }) });
   expect((await rig.run("build")).stderr).toContain('Add "upper-{site}" to its "input_datasets"');
 });
+
+testWith({ make: Bun.which("make") })(
+  "a Makefile's wildcard takes in a new file when it is recorded again",
+  async () => {
+    const Makefile =
+      "all.txt: $(patsubst %.in,%.up,$(wildcard *.in))\n\tcat $^ > $@\n%.up: %.in\n\ttr a-z A-Z < $< > $@\n";
+    const rig = emptyFolder().write({ Makefile, "a.in": "a\n" });
+    expect((await rig.ok("record", "--make", "--yes")).stdout).toContain("Record the Makefile again when");
+    await rig.write({ "b.in": "b\n" }).ok("record", "--make", "--yes");
+    expect([await rig.build(), rig.read("all.txt")]).toEqual([[], "A\nB\n"]);
+  },
+);

@@ -30,6 +30,8 @@ const STDIN = 0;
 /** How the runner words the end of a program. */
 const ENDING = /Its command (?:exited with code (\d+)|was killed by (SIG\w+))/;
 const CTRL_C_CODE = 130;
+const MAKEFILE_IS_NOT_FOLLOWED =
+  "Record the Makefile again when you edit it, or add a file that its $(wildcard …) finds.";
 
 export default class RecordCommand extends EdataCommand {
   static override paths = [["record"]];
@@ -134,6 +136,7 @@ export default class RecordCommand extends EdataCommand {
         [
           ...leftOut.map(({ targets, why }) => `left out ${printable(targets.join(", "))}: ${why}`),
           `Recorded ${plural(steps.length, "step")} from ${plural(all.length, "rule")}.`,
+          ...(steps.length > 0 ? [MAKEFILE_IS_NOT_FOLLOWED] : []),
         ].join("\n"),
     });
     const everyTarget = rules.flatMap(({ targets }) => targets);
