@@ -1,5 +1,7 @@
 // The errors that several parts of the engine give, and the signals with which a build changes its course.
 
+import { posix, resolve } from "node:path";
+import { namesIn } from "../base/disk/files.ts";
 import { type EasydataError, NotFoundError, ValidationError } from "../base/errors.ts";
 import { canonicalJson, getOwn } from "../base/json.ts";
 import { didYouMean, quotedList } from "../base/words.ts";
@@ -7,6 +9,7 @@ import type { Project } from "../catalog/project.ts";
 import { fileOfStep, type Graph } from "../graph/graph.ts";
 import { entryNameOf, type Step } from "../graph/step.ts";
 import type { DatasetRef } from "../store/store.ts";
+import { outputPathsOf } from "./outputs/output-paths.ts";
 import type { SoundPin } from "./pins.ts";
 
 const LIKELY_CAUSES =
@@ -112,6 +115,12 @@ function unknownDatasetHint({ project, graph }: { project: Project; graph: Graph
   if (stepOfThatName) return `"${dataset}" is a step. It makes ${quotedList(stepOfThatName.outputs)}.`;
   const known = [...graph.datasets, ...graph.templates, ...project.pins.names()].filter((name) => name !== dataset);
   if (known.length === 0) return 'The catalog is empty. Start with "edata add source NAME URL".';
+  // A file among several of one output has no name, but its path will do.
+  const file = graph.listed
+    .flatMap(outputPathsOf)
+    .flatMap(({ path }) => [path, ...namesIn(resolve(project.root, path)).map((name) => `${path}/${name}`)])
+    .find((path) => posix.parse(path).name === dataset);
+  if (file !== undefined) return `Did you mean "${file}"?`;
   return didYouMean(dataset, known) ?? 'Run "edata list" to see the datasets.';
 }
 

@@ -33,6 +33,31 @@ describe.concurrent("commands on files and folders", () => {
     expect((await rig.load("report")).map(({ path }) => path)).toEqual(["a", "notes.md", "picture.png", "table.csv"]);
   });
 
+  test("a preview shows what is in a table's file, and names any other file", async () => {
+    const rig = pipeline({
+      rows: { files: { rows: "rows.csv" }, shell: "printf 'tree\\noak\\n' > {output}" },
+      torn: { files: { torn: "torn.json" }, shell: "echo '[1' > {output}" },
+    });
+    expect((await rig.ok("load", "rows")).stdout).toMatch(/tree\ntext\noak/);
+    expect((await rig.ok("load", "torn")).stdout).toContain("torn.json");
+  });
+
+  test.each([["out/"], [["out/z.json", "out/sub/a.csv"]]])("a path into %j loads what lies there", async (out) => {
+    const script = (n) => `mkdir -p out/sub; echo ${n} > out/z.json; printf 'x\\n${n}\\n' > out/sub/a.csv`;
+    const rig = pipeline({ all: { files: { all: out }, run: shell("out.sh") } }, "", { "out.sh": script(1) });
+    await rig.build();
+    rig.commit().write({ "out.sh": script(2) });
+    const contentAt = async (...words) => rig.read((await rig.json("load", ...words)).output_path);
+    expect([await contentAt("out/sub/a.csv"), await rig.load("out/sub/a.csv")]).toEqual(["x\n2\n", [{ x: 2 }]]);
+    expect(await contentAt("out/sub/a.csv", "--rev", "HEAD")).toBe("x\n1\n");
+    expect(await contentAt("out/z.json", "--rev", "HEAD")).toBe("1\n");
+    await rig.ok("load", "out/sub/a.csv", "--rev", "HEAD", "-o", "old.csv");
+    await rig.ok("load", "out/sub", "-o", "copy");
+    expect([rig.read("old.csv"), rig.snapshot("copy")]).toEqual(["x\n1\n", { "a.csv": "x\n2\n" }]);
+    expect((await rig.run("load", "out/y.json")).stderr).toContain("No step makes out/y.json");
+    expect((await rig.run("load", "z")).stderr).toContain('Did you mean "out/z.json"?');
+  });
+
   test("diff lists the files, and goes inside tables, JSON and text", async () => {
     const rig = pipeline({ report: REPORT }, "", { "report.sh": reportScript(1, "a") }).commit();
     await rig.build();

@@ -22,7 +22,9 @@ describe.concurrent("an output of several files", () => {
     expect(rig.read("call.txt")).toBe("big\nindex\none\n");
     expect(await rig.write({ "i/a.bai": "mine", m: null }).build()).toEqual([]);
     expect(await rig.write(NO_DATA).build()).toEqual([]);
-    await rig.ok("load", "i/a.bai", "-o", "copy");
+    await rig.ok("load", "i/a.bai", "-o", "one.bai");
+    expect(rig.read("one.bai")).toBe("index\n");
+    await rig.ok("load", "map", "-o", "copy");
     expect(rig.snapshot("copy")).toEqual({ "i/a.bai": "index\n", "m/a.bam": "big\n" });
     expect(Object.values(rig.snapshot("data/displaced"))).toContain("mine");
   });

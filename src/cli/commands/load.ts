@@ -6,7 +6,7 @@ import type { Workspace } from "../../engine/workspace.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { atMostOne, flags, parseJobs, parsePairs, usageError } from "../options/flags.ts";
 import { asksForCopy, chosenFormat, contentFor, copyTo, exportFlags, outputTo } from "../options/output.ts";
-import { type Version, versionToLoad } from "../options/version.ts";
+import { partAt, type Version, versionToLoad } from "../options/version.ts";
 import { shownPath } from "../report/messages.ts";
 import { hasColour, widthOf } from "../terminal.ts";
 
@@ -55,6 +55,8 @@ export default class LoadCommand extends EdataCommand {
   exhaustive = flags.exhaustive();
   offline = flags.offline();
   json = Option.Boolean("--json", false, { description: "Print the dataset's id, path, metadata and columns as JSON" });
+  /** Set where NAME was given as a path. */
+  part: string | undefined = undefined;
 
   async run(): Promise<Outcome> {
     atMostOne({ "--frozen": this.frozen, "--accept": this.accept });
@@ -64,8 +66,10 @@ export default class LoadCommand extends EdataCommand {
     const limit = parseLimit(this.limit);
     const params = parsePairs("--param", this.params);
     const options = { jobs: parseJobs(this.jobs), accept: this.accept, exhaustive: this.exhaustive };
-    const versionIn = (workspace: Workspace): Promise<Version> =>
-      versionToLoad(workspace, { name: this.name, params, rev: this.rev }, options);
+    const versionIn = async (workspace: Workspace): Promise<Version> => {
+      const whole = await versionToLoad(workspace, { name: this.name, params, rev: this.rev }, options);
+      return this.part === undefined ? whole : partAt(workspace, whole, this.part);
+    };
     if (this.json) {
       chosenFormat(this, this.name);
       const found = await this.withWorkspace(async (workspace) => {
@@ -99,8 +103,8 @@ export default class LoadCommand extends EdataCommand {
       const format = chosenFormat(this, this.name);
       const send = outputTo(workspace, output);
       const dataset = await version.load();
-      const wantsContent = format !== undefined && this.attribute !== "metadata";
-      return { format, send, dataset: wantsContent ? await contentFor(format, dataset, workspace) : dataset };
+      if (this.attribute === "metadata") return { format, send, dataset };
+      return { format, send, dataset: await contentFor(format, dataset, workspace) };
     }, this);
     if (!loaded) return {};
     const { format, send, dataset } = loaded;

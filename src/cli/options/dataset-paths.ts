@@ -10,12 +10,22 @@ import { fillText, matchTemplate } from "../../graph/params.ts";
 import { readGraph } from "../../graph/read.ts";
 import type { EdataCommand } from "../command.ts";
 
-/** Puts names in place of the paths among a command's datasets, and gives its arguments with the same change. */
+interface Found {
+  /** From the project's root. */
+  path: string;
+  datasets: string[];
+}
+
+/**
+ * Puts names in place of the paths among a command's datasets, and gives its arguments with the same change. A command
+ * that has a `part` is told the path there, which may be that of one file among a dataset's.
+ */
 export function namePaths(command: EdataCommand, args: readonly string[]): string[] {
-  const given = command as EdataCommand & { name?: string; step?: string; names?: string[] };
+  const given = command as EdataCommand & { name?: string; step?: string; names?: string[]; part?: string };
   const words = [given.name ?? [], given.step ?? [], given.names ?? []].flat().filter((word) => /[./\\]/.test(word));
-  const found = words.length > 0 ? datasetsAt(words) : new Map<string, string[]>();
-  const named = (word: string): string[] => found.get(word) ?? [word];
+  const found = words.length > 0 ? datasetsAt(words) : new Map<string, Found>();
+  const named = (word: string): string[] => found.get(word)?.datasets ?? [word];
+  if ("part" in given) given.part = found.get(given.name ?? "")?.path;
   if (given.names) given.names = given.names.flatMap(named);
   for (const key of ["name", "step"] as const) {
     const word = given[key];
@@ -32,12 +42,12 @@ export function namePaths(command: EdataCommand, args: readonly string[]): strin
 }
 
 /** A path may be an output, a file in one, or a folder with several. It starts at the working folder, or else at the root. */
-function datasetsAt(words: readonly string[]): Map<string, string[]> {
+function datasetsAt(words: readonly string[]): Map<string, Found> {
   const project = openProject();
   const paths = words.filter(
     (word) => ![project.pins, project.steps, project.datasources].some((all) => all.has(word)),
   );
-  const found = new Map<string, string[]>();
+  const found = new Map<string, Found>();
   if (paths.length === 0) return found;
   const graph = readGraph(project);
   const outputs = graph.listed.flatMap(outputPathsOf);
@@ -61,8 +71,8 @@ function datasetsAt(words: readonly string[]): Map<string, string[]> {
     const here = join(realPath(dirname(resolve(word))), basename(resolve(word)));
     const names = [here, resolve(word), resolve(project.root, word)].map((path) => portablePath(project.root, path));
     const isName = !word.includes("/") && outputs.some(({ dataset }) => dataset === word);
-    const datasets = isName ? undefined : names.map(datasetsIn).find((some) => some.length > 0);
-    if (datasets) found.set(word, datasets);
+    const path = isName ? undefined : names.find((name) => datasetsIn(name).length > 0);
+    if (path !== undefined) found.set(word, { path, datasets: datasetsIn(path) });
     else if (word.includes("/")) {
       const known = outputs.map(({ path }) => path);
       throw new NotFoundError(`No step makes ${word}`, {

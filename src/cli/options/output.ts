@@ -12,13 +12,14 @@ import { guardOutput, type Overwrite } from "../../engine/outputs/overwrite.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { extensionOf, readFormatOf, WRITE_FORMATS, writeFormatOf } from "../../formats/list.ts";
 import type { ExportFormat } from "../../formats/write.ts";
-import { isOneFile, resultKindOf } from "../../store/listing.ts";
+import { isOneFile, listingOf, resultKindOf } from "../../store/listing.ts";
 import { ClosedPipe, isTerminal, writeOut } from "../terminal.ts";
 import { usageError } from "./flags.ts";
 
 const EXPORT_FORMATS: readonly ExportFormat[] = [...WRITE_FORMATS, "text", "bytes"];
 const TEXT_FORMATS: readonly ExportFormat[] = ["csv", "tsv", "json", "jsonl", "text"];
 const SPREADSHEET_FORMATS: readonly (ExportFormat | undefined)[] = ["csv", "tsv", "xlsx"];
+const LARGEST_PREVIEWED_BYTES = 64 << 20;
 const CHOICES = `The formats are ${EXPORT_FORMATS.join(", ")}.`;
 
 /** The flags of the commands that export a value. */
@@ -118,10 +119,20 @@ export async function copyTo(workspace: Workspace, dataset: AnyDataset, output: 
   await copyFiles(workspace, dataset, { to: resolve(output), guard: (path) => guardOutput(workspace, path) });
 }
 
-/** What an export in that format takes from a dataset. Of an output that is one file, that is the file's content. */
-export async function contentFor(format: string, dataset: AnyDataset, workspace: Workspace): Promise<AnyDataset> {
+/** What an export in that format, or a preview, takes from a dataset. Of an output that is one file, that is its content. */
+export async function contentFor(
+  format: string | undefined,
+  dataset: AnyDataset,
+  workspace: Workspace,
+): Promise<AnyDataset> {
   if (!isOneFile(resultKindOf(dataset.metadata))) return dataset;
   const { root } = workspace.project;
+  if (format === undefined) {
+    // A file that is too large to read for a glance, or that is no table or value, is shown by its name and size.
+    const [{ path = "", size = 0 } = {}] = listingOf(dataset.data) ?? [];
+    if (!writeFormatOf(path) || size > LARGEST_PREVIEWED_BYTES) return dataset;
+    return contentFor("json", dataset, workspace).catch(() => dataset);
+  }
   if (format !== "bytes" && format !== "text") {
     const { readableValueOf } = await import("../../steps/exchange/file-value.ts");
     return readableValueOf(dataset, root, workspace.task.emit);

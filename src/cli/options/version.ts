@@ -1,4 +1,5 @@
-import { resolve } from "node:path";
+import { join, posix, resolve } from "node:path";
+import { NotFoundError } from "../../base/errors.ts";
 import { getOwn } from "../../base/json.ts";
 import type { AnyDataset } from "../../dataset/dataset.ts";
 import { seal } from "../../dataset/metadata.ts";
@@ -7,6 +8,14 @@ import type { BuildOptions } from "../../engine/run/scheduler.ts";
 import type { BuiltDataset } from "../../engine/traversal.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Params } from "../../graph/params.ts";
+import {
+  type FilesetFile,
+  listingOf,
+  metadataOfKind,
+  outputKind,
+  type ResultKind,
+  resultKindOf,
+} from "../../store/listing.ts";
 
 /** The version of a dataset that is asked for. Nothing is built or pulled until `find` or `load` is called. */
 export interface Version {
@@ -47,6 +56,39 @@ export async function versionToLoad(
       if (!options.metadataOnly) return (await import("../../dataset/file/read.ts")).readDatasetFile(await find());
       const { storedDataset } = await import("../../dataset/dataset.ts");
       return storedDataset(seal(metadata, metadata.dataset_name, metadata.hashes));
+    },
+  };
+}
+
+/** What lies at a path of a version. Of an output with several files, that may be one of them, or a subfolder. */
+export function partAt(workspace: Workspace, whole: Version, part: string): Version {
+  const narrow = (kind: ResultKind, listing: FilesetFile[]): { files: FilesetFile[]; path: string } | undefined => {
+    const base = kind.type === "output" && (kind.isFolder ? kind.path : kind.base);
+    if (!base || !(base === "." || part.startsWith(posix.join(base, "/")))) return undefined;
+    const name = posix.relative(base, part);
+    const file = listing.find(({ path }) => path === name);
+    if (file) return { files: [{ ...file, path: posix.basename(name) }], path: part };
+    const below = listing.filter(({ path }) => path.startsWith(`${name}/`));
+    if (below.length === 0) {
+      throw new NotFoundError(`No step makes ${part}`, { hint: `"edata load ${base}" lists the files there.` });
+    }
+    return { files: below.map((each) => ({ ...each, path: posix.relative(name, each.path) })), path: `${part}/` };
+  };
+  return {
+    ...whole,
+    declaredPath: () => whole.declaredPath() && part,
+    async find() {
+      const found = await whole.find();
+      const { kind, path = "", outputPath = "" } = found;
+      if (kind.type !== "output" || !narrow(kind, await workspace.store.listingIn(path))) return found;
+      return { ...found, outputPath: join(outputPath, posix.relative(kind.path, part)) };
+    },
+    async load() {
+      const dataset = await whole.load();
+      const kind = resultKindOf(dataset.metadata);
+      const narrowed = kind.type === "output" && narrow(kind, listingOf(dataset.data) ?? []);
+      if (!narrowed) return dataset;
+      return dataset.with({ data: narrowed.files, metadata: metadataOfKind(outputKind(narrowed.path)) });
     },
   };
 }

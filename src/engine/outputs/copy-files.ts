@@ -1,5 +1,5 @@
 import { chmodSync, constants, copyFileSync, mkdirSync, statSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, relative } from "node:path";
 import { discard, moveIntoPlace, temporaryPath } from "../../base/disk/atomic.ts";
 import { namesIn, statIfExists } from "../../base/disk/files.ts";
 import { fileError } from "../../base/disk/system-errors.ts";
@@ -68,7 +68,7 @@ export function copyOfVersion(workspace: Workspace, version: DatasetRef & { path
   const copy = join(project.paths.versions, hexOf(id), basename(kind.type === "output" ? kind.path : ""));
   return withLock({ folder: project.paths.locks, subject: `the copy of ${id}`, task }, async () => {
     const listing = await store.listingIn(path);
-    const first = kind.type === "output" && kind.base ? join(copy, listing[0]?.path ?? "") : copy;
+    const first = kind.type === "output" && kind.base ? join(copy, relative(kind.base, kind.path)) : copy;
     if (await holdsExactly(workspace, copy, { listing, isFile: isOneFile(kind) })) return first;
     discard(copy);
     await copyFiles(workspace, readDatasetFile(path), { to: copy });
