@@ -15,7 +15,8 @@ import {
 } from "../base/disk/files.ts";
 import { FOLDERS_ABOVE, mirrorFolder } from "../base/disk/mirror.ts";
 import { unlessForbidden } from "../base/disk/system-errors.ts";
-import { type EasydataError, failure } from "../base/errors.ts";
+import { failure } from "../base/errors.ts";
+import type { Notice } from "../base/task.ts";
 import { type Project, projectAt, shownPath } from "../catalog/project.ts";
 import { stateAt } from "../observe/journal.ts";
 import { resultFilesIn } from "../store/cache-folder.ts";
@@ -176,8 +177,11 @@ function makeOwn(root: string, folder: string): void {
   mkdirSync(folder, { recursive: true });
 }
 
-/** The mirror is gone by the time that anyone reads the error. */
-export function nameRealFiles(error: EasydataError, { mirror, root }: { mirror: string; root: string }): void {
+/** The mirror is gone by the time that anyone reads the error or the warning. */
+export function nameRealFiles(
+  error: Pick<Notice & { type: "warning" }, "message" | "hint" | "location">,
+  { mirror, root }: { mirror: string; root: string },
+): void {
   const real = (text: string): string => text.replaceAll(mirror, () => root);
   error.message = real(error.message);
   error.hint &&= real(error.hint);

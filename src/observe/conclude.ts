@@ -22,6 +22,7 @@ import { Leftovers } from "./leftovers.ts";
 import type { ResultName } from "./local-record.ts";
 import { LocalRecords } from "./local-record.ts";
 import { mentionsOf } from "./mention.ts";
+import { ON_THE_SIDE } from "./never-counted.ts";
 import type { ObserveContext, ObservedStep } from "./places.ts";
 import { isOfMachine } from "./places.ts";
 import { spellingsOf } from "./spellings.ts";
@@ -232,6 +233,7 @@ function noteLeftovers(context: ObserveContext, use: Use, { step, location }: Co
     !outputPaths.touches(name) &&
     leftovers.add(name, { step: step.name, found }) &&
     !isOfMachine(name) &&
+    !ON_THE_SIDE.test(name) &&
     isFileNow(name)
       ? [name]
       : [],

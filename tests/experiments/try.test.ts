@@ -21,6 +21,14 @@ const functions = (kwargs) =>
 const outside = (rig) => Object.entries(rig.snapshot(".")).filter(([name]) => !/^(data\/interim|\.git)/.test(name));
 
 describe.concurrent("try", () => {
+  test("warns once for all trials, and points to the project's own file", async () => {
+    const rig = scripts().edit("train.sh", "depth=", "echo > notes.txt; echo > train.log; depth=");
+    const { stderr } = await rig.ok("try", "metrics", "--set", "params.yaml:train.depth=2,8");
+    expect(stderr.match(/^warning: .*\n.*/gm)).toEqual([
+      'warning: Step "train" wrote "notes.txt", which it does not declare\n  catalog/transformers/train.json',
+    ]);
+  });
+
   test("varies the settings file of unchanged scripts, leaves the project alone, and apply needs no run", async () => {
     const rig = scripts();
     await rig.ok("build");

@@ -99,16 +99,16 @@ for (const [mode, env] of [
         project({
           ...printing("out", line),
           ...printing("other", line),
-          "log.sh": "echo x >> runs.log; wc -l < runs.log",
+          "log.sh": "echo x >> runs.txt; wc -l < runs.txt; echo > quiet.log",
         }),
       );
-      expect((await rig.ok("build", "-j1")).stderr.match(/wrote "runs.log", which it does not declare/g)).toHaveLength(
+      expect((await rig.ok("build", "-j1")).stderr.match(/wrote "runs.txt", which it does not declare/g)).toHaveLength(
         1,
       );
       expect(await statusOf(rig)).toEqual({});
       const { stderr } = await rig.edit("log.sh", "x", "y").ok("build", "-j1");
       expect([stderr.includes("does not declare"), await statusOf(rig)]).toEqual([false, {}]);
-      expect(Object.keys(await statusOf(rig.write({ "runs.log": "by hand" }))).sort()).toEqual(["other", "out"]);
+      expect(Object.keys(await statusOf(rig.write({ "runs.txt": "by hand" }))).sort()).toEqual(["other", "out"]);
     });
 
     test("does not rerun for what it ignores, unless it depends on that", async () => {

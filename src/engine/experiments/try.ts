@@ -175,6 +175,7 @@ class Trials {
     const { task, offline } = this.#workspace;
     const { name, params, executorFor } = this.#setup;
     const emit = (event: EngineEvent): void => {
+      if (event.type === "warning") nameRealFiles(event, { mirror: project.root, root: this.#workspace.project.root });
       if (event.type === "step-ended")
         task.emit({ ...event, report: { ...event.report, step: `${event.report.step}[${label}]` } });
       else if ("step" in event) task.emit({ ...event, step: `${event.step}[${label}]` });

@@ -9,6 +9,7 @@ import { quotedList } from "../../base/words.ts";
 import { foldName, reservedOnWindows } from "../../catalog/names.ts";
 import type { Use } from "../../observe/filter.ts";
 import { ABSENT, FOLDER, isFileState, type Journal, stateAt } from "../../observe/journal.ts";
+import { ON_THE_SIDE } from "../../observe/never-counted.ts";
 import { isOfMachine, Places } from "../../observe/places.ts";
 import { filesAt } from "../../store/disk-files.ts";
 import { problemWithPath, RawData } from "../outputs/check-paths.ts";
@@ -16,9 +17,6 @@ import { foldersAbove } from "../outputs/output-paths.ts";
 import type { Workspace } from "../workspace.ts";
 import { quoted } from "./command-text.ts";
 
-/** Logs, caches and other things that tools leave on the side, by the name of the file or of a folder above it. */
-const ON_THE_SIDE =
-  /(?:^|\/)(?:\.[^/]+|logs?|caches?|te?mp|[^/]*[_.-](?:logs|cache)|catboost_info|nohup\.out|Rplots\.pdf)(?:\/|$)|\.(?:log|err|stderr|Rout|te?mp|bak|lock|pid|pyc|aux|toc|fls|fdb_latexmk|synctex\.gz)$/i;
 /** Files that are of no use without another of the same stem, such as an index or a part of a shapefile. */
 const SIDE_CAR =
   /\.(?:bai|crai|csi|tbi|fai|gzi|dict|amb|ann|pac|sa|bt2l?|ht2|shx|dbf|prj|cpg|qix|sbn|sbx|tfw|hdr|bim|fam)$/i;
