@@ -21,6 +21,11 @@ test.concurrent("add source --overwrite keeps what is not given anew, but no hea
   const read = { delimiter: ";", target: "y" };
   expect(entryOf(rig, "datasources/s")).toEqual({ files: [{ path: "b.csv" }], descr: "New", read, ...kept });
   expect(stderr).toMatch(/Kept from the old entry: .*"private".*without the old file's "headers"/s);
+  await rig.ok("add", "source", "s", "--overwrite", "--read", "encoding=windows-1252");
+  expect(entryOf(rig, "datasources/s")).toMatchObject({
+    files: [{ path: "b.csv" }],
+    read: { ...read, encoding: "windows-1252" },
+  });
 });
 
 test.concurrent("add step --overwrite keeps what is not given anew", async () => {

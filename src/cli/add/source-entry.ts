@@ -44,7 +44,8 @@ interface Described {
 }
 
 interface SourceFlags extends Described {
-  location: string;
+  /** Without one, the file is that of the old entry. */
+  location: string | undefined;
   hash: string | undefined;
   fileName: string | undefined;
   members: string[] | undefined;
@@ -61,8 +62,11 @@ export function draftSource(project: Project, given: SourceFlags, old?: Datasour
   );
   atMostOne({ "--target": given.target, "--read target": read.target });
   if (given.target !== undefined) read.target = given.target;
+  const { url: oldUrl, path: oldPath } = old?.files[0] ?? {};
   const file: RawFileEntry = givenOnly({
-    ...rawFileAt(project, given.location, process.cwd()),
+    ...(given.location === undefined
+      ? { url: oldUrl, path: oldPath }
+      : rawFileAt(project, given.location, process.cwd())),
     mirrors: given.mirrors,
     name: given.fileName,
     hash: given.hash && withAlgorithm(given.hash.toLowerCase()),

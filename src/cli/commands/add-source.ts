@@ -111,7 +111,7 @@ export default class AddSourceCommand extends EdataCommand {
   async #draft(workspace: Workspace, old: DatasourceEntry | undefined): Promise<Draft<DatasourceEntry>> {
     const { location, from, rev } = this;
     if (from === undefined) {
-      if (location === undefined || rev !== undefined)
+      if ((location === undefined && old?.files.length !== 1) || rev !== undefined)
         throw usageError(
           "Give a URL or a path, or else --from, which may have --rev",
           'See "edata add source --help".',

@@ -35,7 +35,8 @@ export default class MvCommand extends EdataCommand {
       const uses = [...usesOldName].map(([step, file]) => ({ step, file }));
       const sentence = `${dryRun ? "Would rename" : "Renamed"} the ${what.join(" and ")} "${from}" to "${to}"`;
       const warnings = uses.map(
-        ({ step, file }) => `Step "${step}" has the old name in ${file}. Change it there; the step will run again.`,
+        ({ step, file }) =>
+          `Step "${step}" will run again: ${file} has the old name. Change it if it means the dataset.`,
       );
       return {
         json: () => ({ dry_run: dryRun, renamed: what, written, deleted, uses_old_name: uses }),

@@ -24,7 +24,7 @@ export const GLOBAL_FLAGS: Flag[] = [
 ];
 
 /** clipanion forgets the name of a list of arguments. In all other commands it is NAME. */
-const REST_NAMES: Record<string, string> = { run: "ARG", record: "WORD", completion: "WORD" };
+const REST_NAMES: Record<string, string> = { run: "ARG", compare: "REV", record: "WORD", completion: "WORD" };
 
 /** A description that starts with the name of the flag's value, such as "N: how many steps run at once". */
 const VALUE_NAME_AND_DESCRIPTION = /^([A-Z=[\],…]+): (.*)$/;
