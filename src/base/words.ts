@@ -57,7 +57,7 @@ export function didYouMean(word: string, candidates: Iterable<string>): string |
   let longer: string | undefined;
   for (const candidate of candidates) {
     const known = candidate.toLowerCase();
-    if (typed.length > 2 && known.startsWith(typed)) longer ??= candidate;
+    if (typed.length > 2 && (known.startsWith(typed) || known.endsWith(`.${typed}`))) longer ??= candidate;
     if (Math.abs(known.length - typed.length) >= least) continue;
     const edits = distance(typed, known);
     if (edits < least) [best, least] = [candidate, edits];

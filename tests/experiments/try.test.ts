@@ -21,6 +21,11 @@ const functions = (kwargs) =>
 const outside = (rig) => Object.entries(rig.snapshot(".")).filter(([name]) => !/^(data\/interim|\.git)/.test(name));
 
 describe.concurrent("try", () => {
+  test("suggests the whole of a key that was given without its section", async () => {
+    const { stderr } = await scripts().run("try", "metrics", "--set", "params.yaml:depth=2");
+    expect(stderr).toContain('Did you mean "train.depth"?');
+  });
+
   test("warns once for all trials, and points to the project's own file", async () => {
     const rig = scripts().edit("train.sh", "depth=", "echo > notes.txt; echo > train.log; depth=");
     const { stderr } = await rig.ok("try", "metrics", "--set", "params.yaml:train.depth=2,8");
