@@ -28,7 +28,7 @@ const LAYERS = [
 ];
 
 /** The folders of src/engine, from the top. The files beside them are shared by all. */
-const ENGINE_LAYERS = ["experiments", "maintain", "history", "run", "executors", "outputs"];
+const ENGINE_LAYERS = ["record", "experiments", "maintain", "history", "run", "executors", "outputs"];
 
 /** The example is a user's code, and has what every user has. */
 const FOR_USERS = ["edata", "arquero"];
