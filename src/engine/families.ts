@@ -18,10 +18,9 @@ import type { Workspace } from "./workspace.ts";
 export function gonePins({ project, graph }: Workspace, family: Family): string[] {
   if (family.isListed || !isSettled(family) || family.absent.length > 0) return [];
   const made = new Set(graph.datasets);
-  const wasMember = (pin: string): boolean => {
-    // A pin that does not parse may be that of a saved dataset.
-    return unlessCode("BAD_CATALOG", () => paramsInPin(project, family, pin)) !== undefined;
-  };
+  // A pin that does not parse may be that of a saved dataset.
+  const wasMember = (pin: string): boolean =>
+    unlessCode("BAD_CATALOG", () => paramsInPin(project, family, pin)) !== undefined;
   return pinNamesLike(project, family).filter((pin) => !made.has(pin) && wasMember(pin));
 }
 

@@ -5,15 +5,13 @@
 import { type EasydataError, failure, hasCode } from "../base/errors.ts";
 import type { Hash } from "../base/hash.ts";
 import type { Family, ReadValues, ValueColumns } from "../graph/families/family.ts";
-import type { Params } from "../graph/params.ts";
-import { fillText } from "../graph/params.ts";
+import { fillText, type Params } from "../graph/params.ts";
 import { Cache } from "../store/index.ts";
 import type { DatasetRef } from "../store/store.ts";
 import { normalisePath } from "./outputs/output-paths.ts";
 import { readSoundPin } from "./pins.ts";
 import { refusalOfValues, refusePrivateNames } from "./privacy.ts";
-import type { Scope } from "./scope.ts";
-import { scopeOf } from "./scope.ts";
+import { type Scope, scopeOf } from "./scope.ts";
 import type { BuiltDataset } from "./traversal.ts";
 import type { Workspace } from "./workspace.ts";
 

@@ -4,7 +4,7 @@
 import { type FileContent, writeTogether } from "../base/disk/atomic.ts";
 import { statIfExists } from "../base/disk/files.ts";
 import { signatureOf } from "../base/disk/observations.ts";
-import { hasCode, unlessCode } from "../base/errors.ts";
+import { unlessCode } from "../base/errors.ts";
 import { type Hash, hashOnce, isHash, valueAlgorithmOf } from "../base/hash.ts";
 import { canonicalJson, isRecord, type JsonObject, unlessEmpty } from "../base/json.ts";
 import { rewriteJson } from "../catalog/json-edit.ts";
@@ -93,14 +93,11 @@ export function readPin(project: Project, name: string): Pin | undefined {
     const file = project.pins.fileOf(first);
     const stats = statIfExists(file);
     const key = `${file} ${stats && signatureOf(stats)}`;
-    try {
+    // That pin's own fault is reported where it is read for itself.
+    return unlessCode("BAD_CATALOG", () => {
       if (referred?.key !== key) referred = { key, pin: parsePin(project, first) };
       return referred.pin;
-    } catch (error) {
-      // That pin's own fault is reported where it is read for itself.
-      if (hasCode(error, "BAD_CATALOG")) return undefined;
-      throw error;
-    }
+    });
   });
 }
 

@@ -4,8 +4,7 @@ import { valueAlgorithmOf } from "../base/hash.ts";
 import { getOwn, type JsonObject } from "../base/json.ts";
 import type { LocalChange } from "../observe/check.ts";
 import type { Recipe, TransformationRecipe } from "../steps/recipe.ts";
-import type { KindOfRead, Reads } from "../store/reads.ts";
-import { partsOfDefinition, partsOfSpelling, shownPackageName } from "../store/reads.ts";
+import { type KindOfRead, partsOfDefinition, partsOfSpelling, type Reads, shownPackageName } from "../store/reads.ts";
 import type { Provenance } from "./pins.ts";
 
 /** Why a step is not as pinned, or runs. These appear as they are in JSON output. */

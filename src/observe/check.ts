@@ -7,18 +7,14 @@ import { getOwn, setOwn, sortKeys, unlessEmpty } from "../base/json.ts";
 import type { Ignore } from "../catalog/schemas/config.ts";
 import { installedVersion } from "../code/python/interpreter.ts";
 import { deletedInGit } from "../store/git.ts";
-import type { Reads } from "../store/reads.ts";
-import { KINDS_OF_READ, partsOfDefinition, partsOfSpelling, shownPackageName } from "../store/reads.ts";
-import type { Fact, LocalKind } from "./facts.ts";
-import { Facts, INSTALLED, PYTHON, providersToday } from "./facts.ts";
+import { KINDS_OF_READ, partsOfDefinition, partsOfSpelling, type Reads, shownPackageName } from "../store/reads.ts";
+import { type Fact, Facts, INSTALLED, type LocalKind, PYTHON, providersToday } from "./facts.ts";
 import { Leftovers } from "./leftovers.ts";
 import { undoLineEndings } from "./line-endings.ts";
-import type { Imports, LocalRecord, ResultName } from "./local-record.ts";
-import { LocalRecords } from "./local-record.ts";
+import { type Imports, type LocalRecord, LocalRecords, type ResultName } from "./local-record.ts";
 import { mentionsOf } from "./mention.ts";
 import { isLauncher, isSystemProgram, isUncountedVariable } from "./never-counted.ts";
-import type { ObserveContext, ObservedStep } from "./places.ts";
-import { isIgnored, isInHome, isOfMachine, Places } from "./places.ts";
+import { isIgnored, isInHome, isOfMachine, type ObserveContext, type ObservedStep, Places } from "./places.ts";
 import { spellingsOf } from "./spellings.ts";
 
 /** Something that only this machine knows to have changed. These appear as they are in JSON output. */

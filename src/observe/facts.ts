@@ -6,21 +6,17 @@ import { liesIn, lstatIfExists, namesIn, portablePath, readIfExists, statIfExist
 import { findProgram } from "../base/disk/find-program.ts";
 import { Observations } from "../base/disk/observations.ts";
 import { unlessItFails } from "../base/errors.ts";
-import type { Hash } from "../base/hash.ts";
-import { hashOnce, hexOf } from "../base/hash.ts";
-import type { Interpreter } from "../code/python/interpreter.ts";
-import { searchFolders } from "../code/python/interpreter.ts";
+import { type Hash, hashOnce, hexOf } from "../base/hash.ts";
+import { type Interpreter, searchFolders } from "../code/python/interpreter.ts";
 import { behindShim, isPackageFolder } from "../code/python/search-path.ts";
 import { hashPythonModule } from "../code/python/summaries.ts";
 import type { KindOfRead } from "../store/reads.ts";
 import { stateAt } from "./journal.ts";
 import { Leftovers } from "./leftovers.ts";
 import type { HashAsStored } from "./line-endings.ts";
-import type { Imports } from "./local-record.ts";
-import { LocalRecords } from "./local-record.ts";
+import { type Imports, LocalRecords } from "./local-record.ts";
 import { versionToday } from "./packages.ts";
-import type { ObserveContext, UserCode } from "./places.ts";
-import { Places } from "./places.ts";
+import { type ObserveContext, Places, type UserCode } from "./places.ts";
 import { spellingToday } from "./spellings.ts";
 
 export type Fact = string | null;

@@ -6,16 +6,13 @@ import { tmpdir } from "node:os";
 import { basename, delimiter, dirname, isAbsolute, join, posix, resolve } from "node:path";
 import { liesIn, portablePath, realPath, upwardsFrom } from "../base/disk/files.ts";
 import { failure, inputChanged } from "../base/errors.ts";
-import type { Hash } from "../base/hash.ts";
-import { hashOnce, isHash } from "../base/hash.ts";
+import { type Hash, hashOnce, isHash } from "../base/hash.ts";
 import { setOwn, sortKeys, unlessEmpty } from "../base/json.ts";
 import type { Ignore } from "../catalog/schemas/config.ts";
 import type { Clues } from "../code/python/definitions.ts";
-import type { Reads } from "../store/reads.ts";
-import { shownPackageName } from "../store/reads.ts";
+import { type Reads, shownPackageName } from "../store/reads.ts";
 import { isScriptPath } from "./command-words.ts";
-import type { Fact, LocalKind } from "./facts.ts";
-import { EVERY_FILE, Facts, PYTHON } from "./facts.ts";
+import { EVERY_FILE, type Fact, Facts, type LocalKind, PYTHON } from "./facts.ts";
 import type { EntryKind } from "./journal.ts";
 import { ABSENT, FOLDER, isFileState, isWrittenSince, type Journal, SPECIAL, stateAt } from "./journal.ts";
 import { Leftovers } from "./leftovers.ts";
@@ -28,10 +25,8 @@ import {
   isSystemProgram,
   isUncountedVariable,
 } from "./never-counted.ts";
-import type { InstalledPackage } from "./packages.ts";
-import { EDITABLE_PREFIX, installedPackagesIn, versionOfModule } from "./packages.ts";
-import type { ObserveContext } from "./places.ts";
-import { isIgnored, isInHome, isOfMachine, Places } from "./places.ts";
+import { EDITABLE_PREFIX, type InstalledPackage, installedPackagesIn, versionOfModule } from "./packages.ts";
+import { isIgnored, isInHome, isOfMachine, type ObserveContext, Places } from "./places.ts";
 
 /** The fact of something that changed while the step ran. No later check can match it. */
 export const CHANGED = "changed while the step ran";

@@ -9,12 +9,10 @@ import { unlessItThrows } from "../base/errors.ts";
 import { hashOnce } from "../base/hash.ts";
 import { sortKeys } from "../base/json.ts";
 import { isScriptPath, pathsMentioned, programsNamed } from "./command-words.ts";
-import type { Fact } from "./facts.ts";
-import { Facts } from "./facts.ts";
+import { type Fact, Facts } from "./facts.ts";
 import { Leftovers } from "./leftovers.ts";
 import { isSecretFile } from "./never-counted.ts";
-import type { ObserveContext, ObservedStep } from "./places.ts";
-import { isIgnored, isOfMachine, Places } from "./places.ts";
+import { isIgnored, isOfMachine, type ObserveContext, type ObservedStep, Places } from "./places.ts";
 
 /** A larger file is data, whatever it is called. */
 const LARGEST_SCRIPT_BYTES = 1 << 20;

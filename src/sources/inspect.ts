@@ -11,7 +11,7 @@ import { type DatasourceEntry, isImport } from "../catalog/schemas/datasource.ts
 import { READER_VERSION } from "../formats/list.ts";
 import { listsFiles, metadataOf, openDatasource, readOptionsOf, storedEntry } from "./datasource.ts";
 import { listFolder, placeOf } from "./raw/places.ts";
-import { inspectRawFiles, type RawFileState } from "./raw/raw-files.ts";
+import { fetchMissing, inspectRawFiles, type RawFileState } from "./raw/raw-files.ts";
 import type { Source, SourceContext, SourceRequest } from "./source.ts";
 
 const FIRST_READER = 1;
@@ -93,15 +93,11 @@ async function sourceOf(context: SourceContext, inspection: Inspection, request:
     readFunction: typeof options.function === "string" ? options.function : undefined,
     hasUnknown: files.some(({ hash }) => hash === null) || migratesFirst,
     async fetchUnknown() {
-      const { fetchMissing } = await import("./raw/raw-files.ts");
       rawFiles = await fetchMissing(context, rawFiles, ({ recipe }) => recipe.hash === null);
       return sourceOf(context, { ...inspection, rawFiles, options: await statedOptions() }, request);
     },
     async prepare() {
-      const [{ fetchMissing }, { filesToRead }] = await Promise.all([
-        import("./raw/raw-files.ts"),
-        import("./read/files-to-read.ts"),
-      ]);
+      const { filesToRead } = await import("./read/files-to-read.ts");
       // A fileset's folder is only listed, so `firstChanged` is all the checking that it needs.
       const isFilesetFolder = ({ found }: RawFileState): boolean => found?.folder === true && listsFiles(options);
       rawFiles = await fetchMissing(context, rawFiles, (rawFile) => !isFilesetFolder(rawFile));

@@ -14,7 +14,6 @@ import type { UserCode } from "../observe/places.ts";
 import type { SourceContext } from "../sources/source.ts";
 import type { FileState } from "../store/file-hashes.ts";
 import type { Action, Job, JobFiles } from "./job.ts";
-import type { Library } from "./loader/modules.ts";
 import type { TransformationRecipe } from "./recipe.ts";
 import type { Flow } from "./runner/flow.ts";
 import type { Context } from "./transformer.ts";
@@ -116,7 +115,6 @@ export interface RunningStep {
   /** What a lineage calls the metadata that this transformation brings into the step. */
   sourceKey: string;
   context: Context;
-  library: Library;
   warn(notice: Notice): void;
   /** Notes what a reader had to guess, for the pin. */
   noteGuesses(guessed: JsonObject): void;

@@ -7,7 +7,10 @@ import { failure } from "../base/errors.ts";
 import { type Hash, hashOnce } from "../base/hash.ts";
 import { compareText } from "../base/json.ts";
 
-/** What systems and tools leave in any folder that they visit. It is neither a result nor a person's work. */
+/**
+ * What systems and tools leave in any folder that they visit. It is neither a result nor a person's work. A name here is
+ * dropped from outputs, so the list is far shorter than that of what never counts, and a new name changes hashes.
+ */
 const LITTER = /^(\.DS_Store|Thumbs\.db|desktop\.ini|__pycache__|\.ipynb_checkpoints)$/;
 
 /** At the top of an output folder, these are how a person keeps the folder in git. They are no part of a result. */

@@ -11,7 +11,7 @@ import { joinRuns, regroup } from "../dataset/table/runs.ts";
 import { typeName } from "../dataset/table/types.ts";
 import { isMatrix, isTypedArray, type Matrix } from "../dataset/typed-arrays.ts";
 import { describe } from "../formats/writer.ts";
-import { valuesType } from "../tables/frame.ts";
+import { isRecords, valuesType } from "../tables/frame.ts";
 import { rowWidth } from "../tables/rows.ts";
 import { valueText } from "../tables/values.ts";
 import type { DatasetNode } from "./model.ts";
@@ -186,9 +186,7 @@ function listHead(size: string, rowCount: number, cellsByName: Record<string, un
 
 function arrayHead(items: readonly unknown[], corner: Corner): Head {
   const first = items.slice(0, corner.rows);
-  const names = first.every((item) => isPlainObject(item) && !isMatrix(item))
-    ? keysOf(first as Record<string, unknown>[])
-    : [];
+  const names = isRecords(first) ? keysOf(first) : [];
   if (names.length === 0) return listHead(`array, ${plural(items.length, "value")}`, items.length, { value: first });
   const columns = names.slice(0, corner.columns).map((name) => {
     const cells = first.map((record) => getOwn(record as Record<string, unknown>, name));

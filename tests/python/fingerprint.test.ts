@@ -414,11 +414,12 @@ describe("the cells of a notebook", () => {
   });
 });
 
-test("a syntax error is placed, and its file counts whole", async () => {
-  const root = scratchFolder({ "main.py": "def step():\n    return 1 +* 2\n" });
-  const { syntaxErrors, code } = await fingerprintIn(open(root));
-  expect(syntaxErrors).toMatchObject([{ file: join(root, "main.py"), line: 2, text: "    return 1 +* 2" }]);
+test("a file with a syntax error counts whole", async () => {
+  const codeOf = async (comment: string) =>
+    (await fingerprintIn(open(scratchFolder({ "main.py": `def step():\n    return 1 +* 2 # ${comment}\n` })))).code;
+  const code = await codeOf("one");
   expect(Object.keys(code)).toEqual(["main.py"]);
+  expect(await codeOf("another")).not.toEqual(code);
 });
 
 test("a folder with the name of a package does not hide the package", async () => {

@@ -2,8 +2,7 @@ import { getOwn, type JsonObject } from "../../base/json.ts";
 import { didYouMean, quotedList } from "../../base/words.ts";
 import { NAME_RULE, nameProblem } from "../names.ts";
 import { type EntryKind, type Problem, SCHEMA_KEY, type Schema, textList } from "../schema.ts";
-import type { Ignore } from "./config.ts";
-import { IGNORE } from "./config.ts";
+import { IGNORE, type Ignore } from "./config.ts";
 import { PARAMS, type ParamEntry, paramValuesProblem } from "./params.ts";
 import { RESOURCE_KEYS, type ResourceKeys } from "./resources.ts";
 

@@ -333,10 +333,10 @@ class Imports {
 
 /** How many lines the module's leading comments, docstring and imports take. */
 function linesOfHead(source: string): number {
-  const parsed = parse(source);
+  const tree = parse(source);
   let end = (LEADING_COMMENTS.exec(source)?.[0].length ?? 0) - 1;
   let isInHead = true;
-  for (const [i, node] of ("tree" in parsed ? statementsOf(parsed.tree) : []).entries()) {
+  for (const [i, node] of (tree ? statementsOf(tree) : []).entries()) {
     isInHead &&= node.type === "ImportStatement" || (i === 0 && isDocstring(node));
     const sharesLine = end >= 0 && !source.slice(end, node.from).includes("\n");
     if (!isInHead && !sharesLine) break;

@@ -1,9 +1,9 @@
 // `gc` and `clean`, which report alike.
 
 import { Command, Option } from "clipanion";
-import { formatBytes, parseBytes, plural, printable, quotedList } from "../../base/words.ts";
+import { formatBytes, plural, printable, quotedList } from "../../base/words.ts";
 import { AREAS, planClean } from "../../engine/maintain/clean.ts";
-import { type CleanUp, deleteItems, type Item } from "../../engine/maintain/clean-up.ts";
+import { bytesIn, type CleanUp, deleteItems, type Item } from "../../engine/maintain/clean-up.ts";
 import { planGc } from "../../engine/maintain/gc.ts";
 import { irreplaceableResults } from "../../engine/replaceable.ts";
 import { History, type Run, shortId } from "../../engine/runs.ts";
@@ -11,7 +11,7 @@ import type { Workspace } from "../../engine/workspace.ts";
 import { branchTips } from "../../store/git.ts";
 import { type DatasetRef, refOf } from "../../store/store.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
-import { flags, parseChoice, usageError } from "../options/flags.ts";
+import { flags, parseChoice, parseSize, usageError } from "../options/flags.ts";
 import { type Result, shownPath } from "../report/messages.ts";
 
 const AMOUNT_AND_UNIT = /^(\d+(?:\.\d+)?)([smhdw])$/;
@@ -27,12 +27,6 @@ function parseAge(text: string): number {
       "Write a number and one of s, m, h, d or w, such as 30d.",
     );
   return Number(amount) * (UNIT_SECONDS[unit] ?? 1) * 1000;
-}
-
-function parseSize(text: string): number {
-  const bytes = parseBytes(text);
-  if (bytes === undefined) throw usageError(`--max-size takes a size, not "${text}"`, "Write it like 500MB or 20GB.");
-  return bytes;
 }
 
 export class GcCommand extends EdataCommand {
@@ -62,7 +56,7 @@ export class GcCommand extends EdataCommand {
 
   run(): Promise<Outcome> {
     const olderThanMs = this.olderThan === undefined ? undefined : parseAge(this.olderThan);
-    const maxBytes = this.maxSize === undefined ? undefined : parseSize(this.maxSize);
+    const maxBytes = this.maxSize === undefined ? undefined : parseSize("--max-size", this.maxSize);
     return this.withWorkspace((workspace) => {
       const revisions = [...this.revisions, ...(this.allBranches ? branchTips(workspace.project.root) : [])];
       const irreplaceable = this.irreplaceable ? () => undefined : irreplaceableResults(workspace.project);
@@ -118,7 +112,7 @@ async function cleanUp(
   { dryRun, advice }: { dryRun: boolean; advice?: string | undefined },
 ): Promise<Result> {
   const paths = deleted.flatMap((item) => item.paths).map(shownPath);
-  const bytes = deleted.reduce((sum, item) => sum + item.bytes, 0);
+  const bytes = bytesIn(deleted);
   const runs = await runsThatLose(workspace, deleted, dryRun);
   if (!dryRun) deleteItems(workspace, deleted);
   const lines = dryRun ? paths.map((path) => printable(path)) : [];

@@ -8,13 +8,12 @@ import { didYouMean, formatBytes, quotedList } from "../../base/words.ts";
 import { type ImportEntry, isImport } from "../../catalog/schemas/datasource.ts";
 import { readPinsOf } from "../../engine/inspect.ts";
 import { provenanceIn } from "../../engine/pins.ts";
-import type { Scope } from "../../engine/scope.ts";
-import { scopeOf, targetsOf } from "../../engine/scope.ts";
+import { type Scope, scopeOf, targetsOf } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import type { Params } from "../../graph/params.ts";
 import { FROM_DATASOURCE, type Step } from "../../graph/step.ts";
 import type { RawFile } from "../../sources/datasource.ts";
-import { fetchSource, type Update } from "../../sources/fetch.ts";
+import { downloadsOf, fetchSource, type Update, updateDownload } from "../../sources/fetch.ts";
 import { fetchImports } from "../../sources/other-project/import.ts";
 import { updateImport } from "../../sources/other-project/resolve.ts";
 import { filesToRead } from "../../sources/read/files-to-read.ts";
@@ -123,7 +122,6 @@ export async function updateDownloads(workspace: Workspace, { steps }: Scope): P
 }
 
 async function updateAll(workspace: Workspace, requests: SourceRequest[], errors: EasydataError[]): Promise<Updated> {
-  const { downloadsOf, updateDownload } = await import("../../sources/fetch.ts");
   const { unpinEarlierDownloads } = await import("../../engine/maintain/all-pins.ts");
   const note = (message: string): void => workspace.task.emit({ type: "note", message });
   const downloads = requests.flatMap((request) => downloadsOf(workspace, request));

@@ -105,25 +105,15 @@ export default class GraphCommand extends EdataCommand {
     const whole = modelOf(plan, project);
     const model = this.names.length > 0 ? withoutSiblings(whole, scope.again().targets) : whole;
     const fold = (members: GraphModel): GraphModel => (this.members ? members : foldFamilies(members));
-    switch (form) {
-      case "dot": {
-        const { renderDot } = await import("../../views/graph-text.ts");
-        return renderDot(fold(model));
-      }
-      case "mermaid": {
-        const { renderMermaid } = await import("../../views/graph-text.ts");
-        return renderMermaid(fold(model));
-      }
-      case "html": {
-        const { renderGraphPage } = await import("../../views/html/graph.ts");
-        const { withContents } = await import("../report/graph-contents.ts");
-        const about = { title: basename(project.root), names: this.names };
-        return renderGraphPage(fold(withContents(model, plan, store.blobs)), about);
-      }
-      case "tree": {
-        const { renderTree } = await import("../../views/graph-text.ts");
-        return renderTree(fold(model), { colour: this.output === undefined && hasColour("stdout") });
-      }
+    if (form === "html") {
+      const { renderGraphPage } = await import("../../views/html/graph.ts");
+      const { withContents } = await import("../report/graph-contents.ts");
+      const about = { title: basename(project.root), names: this.names };
+      return renderGraphPage(fold(withContents(model, plan, store.blobs)), about);
     }
+    const { renderDot, renderMermaid, renderTree } = await import("../../views/graph-text.ts");
+    if (form === "dot") return renderDot(fold(model));
+    if (form === "mermaid") return renderMermaid(fold(model));
+    return renderTree(fold(model), { colour: this.output === undefined && hasColour("stdout") });
   }
 }

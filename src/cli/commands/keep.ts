@@ -3,8 +3,7 @@ import { printable } from "../../base/words.ts";
 import { keep } from "../../engine/maintain/keep.ts";
 import { withKnownMembers } from "../../engine/plan.ts";
 import { scopeOfNames } from "../../engine/scope.ts";
-import type { Outcome } from "../command.ts";
-import { EdataCommand } from "../command.ts";
+import { EdataCommand, type Outcome } from "../command.ts";
 import { flags, parseParams } from "../options/flags.ts";
 import { reasonsJson, summariseReasons } from "../report/reasons.ts";
 

@@ -1,9 +1,17 @@
 import { Command, Option } from "clipanion";
-import { formatBytes, parseBytes } from "../../base/words.ts";
+import { formatBytes } from "../../base/words.ts";
 import { projectAt } from "../../catalog/project.ts";
 import type { Workspace } from "../../engine/workspace.ts";
 import { EdataCommand, nearestRoot, type Outcome } from "../command.ts";
-import { flags, parseJobs, parseResources, parseSeconds, resourcesFlag, usageError } from "../options/flags.ts";
+import {
+  flags,
+  parseJobs,
+  parseResources,
+  parseSeconds,
+  parseSize,
+  resourcesFlag,
+  usageError,
+} from "../options/flags.ts";
 
 const MIN_LOST_AFTER_MS = 1000;
 
@@ -49,9 +57,7 @@ export default class WorkerCommand extends EdataCommand {
     const url = this.queue ?? process.env.EDATA_QUEUE;
     if (!url)
       throw usageError('"edata worker" needs --queue', "Give the address of a Redis server: --queue redis://host:6379");
-    const maxBytes = parseBytes(this.maxCache);
-    if (maxBytes === undefined)
-      throw usageError(`--max-cache takes a size, not "${this.maxCache}"`, "Write it like 500MB or 20GB.");
+    const maxBytes = parseSize("--max-cache", this.maxCache);
     const options = {
       url,
       jobs: parseJobs(this.jobs),

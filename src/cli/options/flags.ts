@@ -46,6 +46,12 @@ export function parseSeconds(flag: string, text: string): number {
   throw usageError(`${flag} takes a number of seconds, not "${text}"`, `For example: ${flag} 60`);
 }
 
+export function parseSize(flag: string, text: string): number {
+  const bytes = parseBytes(text);
+  if (bytes === undefined) throw usageError(`${flag} takes a size, not "${text}"`, "Write it like 500MB or 20GB.");
+  return bytes;
+}
+
 /** Reads the `KEY=VALUE` pairs of a flag. */
 export function parsePairs(flag: string, pairs: readonly string[]): Params & Record<string, string> {
   const entries = pairs.map((pair): [string, string] => {

@@ -4,7 +4,7 @@
 
 import { resolve } from "node:path";
 import { portablePath, readIfExists } from "../../base/disk/files.ts";
-import { failure, type Location } from "../../base/errors.ts";
+import { failure } from "../../base/errors.ts";
 import { type Hash, hashOnce } from "../../base/hash.ts";
 import { sortKeys } from "../../base/json.ts";
 import type { Project } from "../../catalog/project.ts";
@@ -47,11 +47,6 @@ interface FunctionFingerprint {
   packages: string[];
   /** The string literals of that code. */
   strings: string[];
-  /**
-   * Where a file could not be parsed. That is a syntax error as a rule, but it may be syntax that the parser lacks, so
-   * the whole file counts, and Python has the last word when the step runs.
-   */
-  syntaxErrors: Location[];
   /**
    * Every module of the project that the function can load, except those in an encoding other than UTF-8 and Latin-1.
    * Throws INPUT_CHANGED if one is no longer what was hashed.
@@ -114,9 +109,6 @@ async function find(context: CodeContext, request: FunctionRequest): Promise<Fun
     code: pinned && (await coversCode(context, pinned, code)) ? pinned : code,
     packages: [...reach.foreign].filter((name) => !STANDARD_LIBRARY.has(name)).sort(),
     strings: [...reach.counted].flatMap(({ strings }) => strings),
-    syntaxErrors: loaded.flatMap(({ file, summary }) =>
-      file && summary?.unparsedAt ? [{ file, ...summary.unparsedAt }] : [],
-    ),
     sources: async () => loaded.flatMap((each) => sourceOf(root, each) ?? []),
     async importsAhead(sources) {
       const { importsAhead } = await import("./imports-ahead.ts");

@@ -75,7 +75,7 @@ export class Lookup {
     const isStarred = await this.#starred(module, name, attributes);
     const isSubmodule = !hidesSubmodule(module, name) && (await this.#submodule(module, name, attributes));
     this.#underWay.delete(key);
-    const isUnparsed = module.summary?.unparsedAt !== undefined;
+    const isUnparsed = module.summary?.isUnparsed === true;
     const isHidden = isUnparsed || Boolean(module.summary?.globals.includes(name));
     this.isUncertain ||= isHidden;
     return isBound || isStarred || isSubmodule || isHidden;

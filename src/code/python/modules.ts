@@ -83,9 +83,7 @@ export class Modules {
 
   /** `undefined` if the project has no such module. */
   get(name: string): Promise<Module | undefined> {
-    const module = this.#found.get(name) ?? this.#find(name);
-    this.#found.set(name, module);
-    return module;
+    return this.#found.getOrInsertComputed(name, () => this.#find(name));
   }
 
   async submodule(parent: Module, name: string): Promise<Module | undefined> {

@@ -231,9 +231,7 @@ export class Effects {
 
   /** Plain imports are not among them. */
   of(module: Module): Promise<Statement[]> {
-    const effects = this.#found.get(module) ?? this.#find(module);
-    this.#found.set(module, effects);
-    return effects;
+    return this.#found.getOrInsertComputed(module, () => this.#find(module));
   }
 
   async #find(module: Module): Promise<Statement[]> {

@@ -63,8 +63,8 @@ export interface ModuleSummary {
   globals: string[];
   /** The names in `__all__`. Absent where they cannot be told. */
   exported?: string[] | undefined;
-  /** Where the parser gave up. The whole text is then one statement, which may bind any name. */
-  unparsedAt?: { line: number; column: number; text: string };
+  /** Whether the parser gave up. The whole text is then one statement, which may bind any name. */
+  isUnparsed?: true;
 }
 
 /** The name that an import binds. */

@@ -45,7 +45,7 @@ class Importing {
 
   async #run(module: Module): Promise<void> {
     const bound = new Set(module.summary?.globals);
-    if (!module.file || module.summary?.unparsedAt) bound.add(ANY);
+    if (!module.file || module.summary?.isUnparsed) bound.add(ANY);
     this.#bound.set(module, bound);
     this.#underWay.add(module);
     for (const statement of module.statements) {

@@ -24,8 +24,7 @@ import { Replan } from "../errors.ts";
 import { logStem } from "../logs.ts";
 import { guardedIn } from "../outputs/check-paths.ts";
 import type { Workspace } from "../workspace.ts";
-import type { Wanted } from "./runners.ts";
-import { Runners } from "./runners.ts";
+import { Runners, type Wanted } from "./runners.ts";
 
 export interface JobTask extends StepTask {
   /** Variables for the step, such as those that tell it its share of the machine. */

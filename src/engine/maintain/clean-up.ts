@@ -11,7 +11,7 @@ import { readDatasetFile } from "../../dataset/file/read.ts";
 import { isSealed } from "../../dataset/metadata.ts";
 import { BLOB_FOLDER, resultFilesIn } from "../../store/cache-folder.ts";
 import { sizeOf } from "../../store/disk-files.ts";
-import { filesListedBy, resultKindOf } from "../../store/listing.ts";
+import { filesListedBy, type ResultKind, resultKindOf } from "../../store/listing.ts";
 import { oldestLease } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";
 import type { Workspace } from "../workspace.ts";
@@ -94,7 +94,7 @@ export class BlobUse {
   }
 
   get bytes(): number {
-    return this.#blobs.values().reduce((sum, { bytes }) => sum + bytes, 0);
+    return bytesIn(this.#blobs.values());
   }
 
   /** Notes that a result is deleted, and gives the blobs that only it was listing. */
@@ -126,12 +126,16 @@ export function lacksListing({ store }: Workspace, pins: Iterable<DatasetRef>): 
   return [...pins].some((pin) => pin.kind.type === "source" && !isHere(pin));
 }
 
-function blobsListedBy({ paths }: Item): string[] {
-  const file = paths.find((path) => path.endsWith(".dataset"));
+/** What kind of result it is, if the small file beside it says. That spares opening the large one. */
+export function kindOfResult({ paths }: Item): ResultKind["type"] | undefined {
   const sidecar = paths.find((path) => path.endsWith(".metadata"));
-  // The small file beside a result tells whether the large one has to be opened.
   const metadata = sidecar && parseOrUndefined(readTextIfExists(sidecar));
-  if (!file || (isSealed(metadata) && resultKindOf(metadata).type === "value")) return [];
+  return isSealed(metadata) ? resultKindOf(metadata).type : undefined;
+}
+
+function blobsListedBy(result: Item): string[] {
+  const file = result.paths.find((path) => path.endsWith(".dataset"));
+  if (!file || kindOfResult(result) === "value") return [];
   const listing = unlessCode("DAMAGED_FILE", () => filesListedBy(readDatasetFile(file)));
   return [...new Set(listing?.map(({ hash }) => hexOf(hash)))];
 }

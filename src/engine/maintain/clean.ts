@@ -1,13 +1,9 @@
 // `clean` deletes only what this machine can provably make again, and on request what was set aside.
 
 import { join } from "node:path";
-import { readTextIfExists } from "../../base/disk/files.ts";
 import { EasydataError, failure } from "../../base/errors.ts";
-import type { Hash } from "../../base/hash.ts";
-import { hexOf } from "../../base/hash.ts";
-import { parseOrUndefined } from "../../base/json.ts";
+import { type Hash, hexOf } from "../../base/hash.ts";
 import { shownPath } from "../../catalog/project.ts";
-import { isSealed } from "../../dataset/metadata.ts";
 import { datasourcesOf } from "../../graph/step.ts";
 import { allRawFiles, openDatasource, type RawFile, storedEntry } from "../../sources/datasource.ts";
 import { download } from "../../sources/download/download.ts";
@@ -15,14 +11,13 @@ import { refuseIfOffline, withDownloadLock } from "../../sources/download/find-o
 import { downloadRecords, originOf } from "../../sources/download/records.ts";
 import { redownloadable } from "../../sources/raw/redownloadable.ts";
 import { recordFilesIn } from "../../store/cache-folder.ts";
-import { resultKindOf } from "../../store/listing.ts";
 import { remoteOf } from "../../store/remote/address.ts";
 import { outputPathsOf } from "../outputs/output-paths.ts";
 import { OutputPlace } from "../outputs/output-place.ts";
 import { irreplaceablePins, irreplaceableResults } from "../replaceable.ts";
 import type { Workspace } from "../workspace.ts";
 import { allPins, pinnedElsewhere } from "./all-pins.ts";
-import { BlobUse, busySince, type CleanUp, type Item, itemOf, itemsIn, resultsIn } from "./clean-up.ts";
+import { BlobUse, busySince, type CleanUp, type Item, itemOf, itemsIn, kindOfResult, resultsIn } from "./clean-up.ts";
 
 export const AREAS = ["cache", "interim", "processed", "raw", "displaced"] as const;
 type Area = (typeof AREAS)[number];
@@ -92,15 +87,10 @@ async function cachedResults(workspace: Workspace, busy: boolean): Promise<Omit<
   const canPull = remoteOf(workspace.project) !== undefined;
   const hasRawFileset = [...pins.values()].some(({ kind }) => kind.type === "source");
   const blobs = new BlobUse(workspace, results.values());
-  const releasable = deleted.filter((item) => canPull || !isRawFileset(item));
+  const mayBeRawFileset = (item: Item): boolean => (kindOfResult(item) ?? "source") === "source";
+  const releasable = deleted.filter((item) => canPull || !mayBeRawFileset(item));
   const unlisted = canPull || !hasRawFileset ? blobs.releaseUnlisted() : [];
   return { deleted: [...deleted, ...unlisted, ...releasable.flatMap((item) => blobs.release(item))], kept };
-}
-
-function isRawFileset({ paths }: Item): boolean {
-  const sidecar = paths.find((path) => path.endsWith(".metadata"));
-  const metadata = sidecar && parseOrUndefined(readTextIfExists(sidecar));
-  return !isSealed(metadata) || resultKindOf(metadata).type === "source";
 }
 
 /** The records and the copies of old versions, and for "interim" the unpacked archives, logs and checkpoints. */

@@ -1,6 +1,6 @@
 import { join, posix, resolve } from "node:path";
 import { hashOnce, hexOf } from "../../base/hash.ts";
-import { compareText, getOwn, isRecord } from "../../base/json.ts";
+import { getOwn, isRecord, sortKeys } from "../../base/json.ts";
 import { isSettingsFile, readSettings, valueAt } from "../../steps/depended-keys.ts";
 import type { FileHashes } from "../../store/file-hashes.ts";
 import { contentsOf, type IsIgnored, isFolder, listOf, readDvcFile } from "./project-files.ts";
@@ -85,7 +85,7 @@ export class DvcLocks {
 function asJson(value: unknown): string | undefined {
   return JSON.stringify(value, (_, member: unknown) => {
     if (typeof member === "bigint" || typeof member === "number") return `#${member}`;
-    return isRecord(member) ? Object.fromEntries(Object.entries(member).sort(([a], [b]) => compareText(a, b))) : member;
+    return isRecord(member) ? sortKeys(member) : member;
   });
 }
 

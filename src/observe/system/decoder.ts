@@ -19,8 +19,7 @@ import { isInPackage, isUserFile } from "../../code/typescript/imports.ts";
 import { ABSENT, type Entry, isFileState, Journal, JournalCopy, namesAt, stateAt } from "../journal.ts";
 import { IS_ARM } from "./calls.ts";
 import type { Guard } from "./guard.ts";
-import type { Watching } from "./protocol.ts";
-import { MARKER, type Marker } from "./protocol.ts";
+import { MARKER, type Marker, type Watching } from "./protocol.ts";
 import { Sockets } from "./sockets.ts";
 import { CWD, type Process, type Thread } from "./threads.ts";
 

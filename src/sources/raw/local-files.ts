@@ -9,6 +9,7 @@ import { didYouMean } from "../../base/words.ts";
 import { type Project, shownPath } from "../../catalog/project.ts";
 import { readFormatOf } from "../../formats/list.ts";
 import type { FileState } from "../../store/file-hashes.ts";
+import { deletedInGit } from "../../store/git.ts";
 import { locateFile, type RawFile } from "../datasource.ts";
 import { memberFilter } from "../read/members.ts";
 import type { SourceContext } from "../source.ts";
@@ -84,7 +85,7 @@ export async function findLocal(
     if (!needed) context.task.emit({ type: "warning", message: `${problem}; ${outcome}`, location, hint });
     if (!isAsExpected) return undefined;
   }
-  if (!copy && expected && !needed && file.path !== undefined && !(await isDeletedInGit(context, file)))
+  if (!copy && expected && !needed && file.path !== undefined && !isDeletedInGit(context, file))
     warnIfEmptied(context, file);
   if (!copy || !file.hash || copy.hash === file.hash) return copy;
   throw hashMismatchError(file, {
@@ -96,9 +97,8 @@ export async function findLocal(
 }
 
 /** Data that a clone was never given counts as pinned, but what git shows as deleted is gone for everyone. */
-export async function isDeletedInGit(context: SourceContext, file: RawFile): Promise<boolean> {
+export function isDeletedInGit(context: SourceContext, file: RawFile): boolean {
   const place = placeOf(context.project, file);
-  const { deletedInGit } = await import("../../store/git.ts");
   const path = portablePath(context.project.root, place.path);
   const deleted = deletedInGit(context);
   if (place.kind === "file" || !place.pattern) return deleted.has(path);

@@ -49,7 +49,7 @@ export async function inspectRawFiles(
       file.url === undefined
         ? await findLocal(context, file, { expected })
         : await findEarlierDownload(context, file, expected);
-    const isGone = !found && expected !== undefined && file.url === undefined && (await isDeletedInGit(context, file));
+    const isGone = !found && expected !== undefined && file.url === undefined && isDeletedInGit(context, file);
     rawFiles.push({ file, found, recipe: { ...recipe, hash: isGone ? null : (found?.hash ?? expected ?? null) } });
   }
   return rawFiles;

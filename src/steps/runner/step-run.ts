@@ -122,7 +122,7 @@ export class StepRun {
       dumped,
       sourceKey,
       context: this.#context,
-      library: this.#library,
+
       warn: this.#say,
       noteGuesses: (guessed) => {
         this.#guessed = { ...this.#guessed, ...guessed };

@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { EasydataError, failure, hasCode } from "../../base/errors.ts";
+import { type EasydataError, failure, hasCode, unlessItFails } from "../../base/errors.ts";
 import { hexOf } from "../../base/hash.ts";
 import { getOwn } from "../../base/json.ts";
 import { formatBytes, formatCount, plural } from "../../base/words.ts";
@@ -87,7 +87,7 @@ function valuesOfRuns({ project }: Workspace): Records<KeptValues> {
 
 /** Keeps the values of a result that is about to be deleted, if `compare` can show them. */
 export async function keepValues(workspace: Workspace, ref: DatasetRef): Promise<void> {
-  try {
+  await unlessItFails(async () => {
     const path = await workspace.store.find(ref);
     const cells = path === undefined ? undefined : await valuesIn(workspace, path, []);
     const kept = [...(cells ?? [])].map(([name, cell]): KeptValues[number] => [
@@ -95,9 +95,7 @@ export async function keepValues(workspace: Workspace, ref: DatasetRef): Promise
       typeof cell === "number" ? String(cell) : [jsonText(cell)],
     ]);
     if (cells) valuesOfRuns(workspace).set(ref.id, kept);
-  } catch (error) {
-    if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
-  }
+  });
 }
 
 export function keptValues(workspace: Workspace, { id }: DatasetRef): Cells | undefined {

@@ -17,18 +17,18 @@ const SEES_SOURCE = /\b(getsource|getsourcelines|getcomments|linecache)\b/;
 export function summarize(source: string, algorithm: ValueAlgorithm): ModuleSummary {
   const hash: Hasher = (text) => hashOnce(algorithm, text);
   try {
-    const parsed = parse(source);
-    return "tree" in parsed ? summarizeTree(parsed.tree, source, hash) : summarizeText(source, parsed.failedAt, hash);
+    const tree = parse(source);
+    return tree ? summarizeTree(tree, source, hash) : summarizeText(source, hash);
   } catch (error) {
     // An expression of thousands of terms is deeper than the stack.
-    if (error instanceof RangeError) return summarizeText(source, 0, hash);
+    if (error instanceof RangeError) return summarizeText(source, hash);
     throw error;
   }
 }
 
 /** For a file in an encoding that is not understood. */
 export function summarizeBytes(bytes: Buffer, algorithm: ValueAlgorithm): ModuleSummary {
-  return summarizeText(bytes.toString("latin1").replace(/\r\n?/g, "\n"), 0, (text) => hashOnce(algorithm, text));
+  return summarizeText(bytes.toString("latin1").replace(/\r\n?/g, "\n"), (text) => hashOnce(algorithm, text));
 }
 
 /** A line for IPython or the shell, such as `%matplotlib inline` or `files = !ls`. */
@@ -59,19 +59,19 @@ export function codeOfCells(sources: readonly string[]): string[] {
 
 function treeOf(source: string): Node | undefined {
   try {
-    const parsed = parse(source);
-    return "tree" in parsed ? parsed.tree : undefined;
+    return parse(source);
   } catch (error) {
     if (error instanceof RangeError) return undefined;
     throw error;
   }
 }
 
-/** The coarse summary of a file whose syntax is not understood. */
-function summarizeText(source: string, failedAt: number, hash: Hasher): ModuleSummary {
+/**
+ * The coarse summary of a file that could not be parsed. That is a syntax error as a rule, but it may be syntax that the
+ * parser lacks, so the whole file counts, and Python has the last word when the step runs.
+ */
+function summarizeText(source: string, hash: Hasher): ModuleSummary {
   const text = hash(source);
-  const linesBefore = source.slice(0, failedAt).split("\n");
-  const line = linesBefore.length;
   const statement: Statement = {
     kind: "other",
     hash: text,
@@ -82,8 +82,7 @@ function summarizeText(source: string, failedAt: number, hash: Hasher): ModuleSu
     strings: [source],
     reflection: [...new Set(source.match(/\w+/g)?.flatMap(reflectionOfAttribute))],
   };
-  const unparsedAt = { line, column: (linesBefore.at(-1)?.length ?? 0) + 1, text: source.split("\n")[line - 1] ?? "" };
-  return { whole: text, documented: text, text, statements: [statement], globals: [], unparsedAt };
+  return { whole: text, documented: text, text, statements: [statement], globals: [], isUnparsed: true };
 }
 
 function summarizeTree(tree: Node, source: string, hash: Hasher): ModuleSummary {

@@ -9,22 +9,20 @@ export interface Node {
   children: Node[];
 }
 
-type Parsed = { tree: Node } | { failedAt: number };
-
-/** Parses source text whose lines end in "\n". The parser refuses some valid Python, so a failure proves nothing. */
-export function parse(source: string): Parsed {
+/** Parses source text whose lines end in "\n". The parser refuses some valid Python, so `undefined` proves nothing. */
+export function parse(source: string): Node | undefined {
   const parsed = parseWithStandIns(source);
-  if (!parsed) return { failedAt: 0 };
+  if (!parsed) return undefined;
   const { text: readable } = parsed;
   const cursor = parsed.tree.cursor();
-  let failedAt: number | undefined;
+  let hasFailed = false;
 
   function convert(): Node {
     const { name, from, to } = cursor;
-    if (cursor.type.isError) failedAt ??= from;
+    if (cursor.type.isError) hasFailed = true;
     const node: Node = { type: name, from, text: source.slice(from, to), children: [] };
     // The parser lets a string end with its line.
-    if (isString(node) && !/^\w*(["'])[\s\S]*\1$/.test(node.text)) failedAt ??= from;
+    if (isString(node) && !/^\w*(["'])[\s\S]*\1$/.test(node.text)) hasFailed = true;
     if (!cursor.firstChild()) return node;
     let end = from;
     do {
@@ -45,7 +43,7 @@ export function parse(source: string): Parsed {
   }
 
   const tree = convert();
-  return failedAt === undefined ? { tree } : { failedAt };
+  return hasFailed ? undefined : tree;
 }
 
 function isString({ type }: Node): boolean {

@@ -31,9 +31,9 @@ export class SourceModule {
   constructor(name: string, path: string, text: string | undefined) {
     this.name = name;
     this.path = path;
-    const parsed = text === undefined ? undefined : parse(text);
-    if (text === undefined || !parsed || !("tree" in parsed)) throw new CannotKeep(`edata cannot parse ${path}`);
-    for (const node of statementsOf(parsed.tree)) {
+    const tree = text === undefined ? undefined : parse(text);
+    if (text === undefined || !tree) throw new CannotKeep(`edata cannot parse ${path}`);
+    for (const node of statementsOf(tree)) {
       const code = node.text.trimEnd();
       const { statements } = summarize(`${code}\n`, "xxh64");
       if (node.type === "ImportStatement") {

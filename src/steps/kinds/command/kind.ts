@@ -1,8 +1,7 @@
 import { isAbsolute } from "node:path";
 import { statIfExists } from "../../../base/disk/files.ts";
 import { failure, NotFoundError } from "../../../base/errors.ts";
-import type { JsonObject } from "../../../base/json.ts";
-import { sortKeys, unlessEmpty } from "../../../base/json.ts";
+import { type JsonObject, sortKeys, unlessEmpty } from "../../../base/json.ts";
 import type { Problem } from "../../../catalog/schema.ts";
 import { datasetsOf } from "../../../catalog/schemas/step.ts";
 import { fillText, textOfParam } from "../../../graph/params.ts";

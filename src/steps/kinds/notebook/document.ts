@@ -1,7 +1,6 @@
 import { readIfExists } from "../../../base/disk/files.ts";
 import { type EasydataError, failure, type Location, messageOf, NotFoundError } from "../../../base/errors.ts";
-import type { JsonObject } from "../../../base/json.ts";
-import { isRecord, parseOrUndefined } from "../../../base/json.ts";
+import { isRecord, type JsonObject, parseOrUndefined } from "../../../base/json.ts";
 import { markedEncoding } from "../../../base/text.ts";
 import type { ExchangeKwargs } from "../../exchange/kwargs.ts";
 

@@ -15,8 +15,7 @@ import {
 } from "../../exchange/kwargs.ts";
 import { checkKwargs, type InspectContext, type InspectRequest, noFileCanChange, type StepKind } from "../../kind.ts";
 import { checkPackages, type InspectedCode, inspectCode } from "../../loader/inspect.ts";
-import type { NotebookKwargs } from "./document.ts";
-import { codeCells, INJECTED_TAG, isScript, type Notebook, readNotebook } from "./document.ts";
+import { codeCells, INJECTED_TAG, isScript, type Notebook, type NotebookKwargs, readNotebook } from "./document.ts";
 import { moduleOf, placeInCells } from "./module.ts";
 
 const NOTEBOOK_KWARGS = {

@@ -6,8 +6,7 @@ import type { Program } from "../../../code/typescript/program.ts";
 import type { ErrorTrace, RunningStep } from "../../kind.ts";
 import { ProgramRun } from "../../loader/program-run.ts";
 import type { Flow } from "../../runner/flow.ts";
-import type { NotebookKwargs } from "./document.ts";
-import { cellName, codeCells, type Notebook, notebookText } from "./document.ts";
+import { cellName, codeCells, type Notebook, type NotebookKwargs, notebookText } from "./document.ts";
 import { ENTER_CELL, placeInCells } from "./module.ts";
 
 const STREAMS = { log: "stdout", info: "stdout", warn: "stderr", error: "stderr" } as const;

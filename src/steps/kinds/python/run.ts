@@ -30,8 +30,7 @@ import type { Action } from "../../job.ts";
 import type { RunningStep } from "../../kind.ts";
 import { foldersForPython } from "../../runner/checkpoint.ts";
 import { type Flow, nextFlow } from "../../runner/flow.ts";
-import type { Ending } from "./server.ts";
-import { type Launch, runPython } from "./server.ts";
+import { type Ending, type Launch, runPython } from "./server.ts";
 
 /** What it takes to run a Python function, here or on a worker. */
 export interface PythonProgram {

@@ -1,7 +1,6 @@
 import { unlessEmpty } from "../../../base/json.ts";
 import type { Program } from "../../../code/typescript/program.ts";
-import type { StepKind } from "../../kind.ts";
-import { noFileCanChange } from "../../kind.ts";
+import { noFileCanChange, type StepKind } from "../../kind.ts";
 import { checkPackages, inspectFunction } from "../../loader/inspect.ts";
 
 /** A function that a file in src/user exports. */
