@@ -91,6 +91,11 @@ test.concurrent("an error of the library names the script's line", async () => {
   expect(await rig.run("run", "r.ts")).toMatchObject({ code: 2, stderr: expect.stringContaining("  r.ts:3:") });
 });
 
+test.concurrent("run points to record for a script in another language", async () => {
+  const rig = project({ "fit.R": "if (TRUE) x <- 1\n" });
+  expect(await rig.run("run", "fit.R")).toMatchObject({ code: 2, stderr: expect.stringContaining("edata record --") });
+});
+
 test.concurrent("a dry run of clean raw says that the URLs are yet to be checked", async () => {
   await using server = Bun.serve({ hostname: "127.0.0.1", port: 0, fetch: () => new Response("x\n1\n") });
   const rig = project();

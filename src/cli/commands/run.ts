@@ -3,10 +3,12 @@ import { dirname } from "node:path";
 import { Command, Option } from "clipanion";
 import { readTextIfExists, statIfExists } from "../../base/disk/files.ts";
 import { describeThrown, EasydataError, failure, type Location, NotFoundError } from "../../base/errors.ts";
+import { isScriptPath } from "../../observe/command-words.ts";
 import { heedCompilerOptions } from "../../steps/loader/compiler-options.ts";
 import { userFrames } from "../../steps/loader/errors.ts";
 import { provideModules } from "../../steps/loader/modules.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
+import { usageError } from "../options/flags.ts";
 import { present, shownPath } from "../report/messages.ts";
 
 const MOST_CALLERS = 8;
@@ -27,6 +29,12 @@ export default class RunCommand extends EdataCommand {
       throw new NotFoundError(`There is no script "${this.script}"`, {
         hint: 'Name a .ts or .js file. To run the steps, use "edata build".',
       });
+    }
+    if (isScriptPath(this.script) && !/\.[cm]?[jt]s$/i.test(this.script)) {
+      throw usageError(
+        `"edata run" is for TypeScript and JavaScript, and "${this.script}" is neither`,
+        'To run another program and make a step of it, use "edata record -- COMMAND".',
+      );
     }
     const path = realpathSync(this.script);
     const fail = (thrown: unknown): never => process.exit(present({ errors: [scriptError(thrown, path)] }, false));
