@@ -16,7 +16,7 @@ export function findRoot(from: string = process.cwd()): string {
   const root = upwardsFrom(realpathSync(start)).find((folder) => statIfExists(join(folder, "catalog"))?.isDirectory());
   if (root !== undefined) return root;
   throw new NotFoundError(`This is not an edata project: there is no catalog/ in ${start} or above it`, {
-    hint: 'Run "edata init" to start one, or "edata init --example" to try one.',
+    hint: 'Start one with "edata init" or "edata record -- COMMAND", or convert a DVC project with "edata import .".',
   });
 }
 

@@ -30,6 +30,12 @@ const SYNONYMS: Record<string, string> = {
   export: "load",
   check: "verify",
   dag: "graph",
+  checkout: "pull",
+  commit: "keep",
+  exp: "try",
+  metrics: "compare",
+  params: "compare",
+  plots: "compare",
   info: "show",
 };
 

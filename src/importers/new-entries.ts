@@ -53,7 +53,6 @@ export function newFiles(root: string, files: readonly FileContent[]): FileConte
   const taken = changed.filter(({ path }) => statIfExists(path)).map(({ path }) => portablePath(root, path));
   if (taken.length === 0) return changed;
   throw new ObjectCollision(`The import would replace ${quotedList(taken)}`, {
-    location: { file: root },
-    hint: "Move those files away. An Easydata project can also go into a new folder, with --into.",
+    hint: "To import them anew, delete those files or move them away.",
   });
 }

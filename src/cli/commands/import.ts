@@ -112,7 +112,11 @@ function dvcImportResult(report: DvcImport, dryRun: boolean): Result {
   }
   if (notes.length > 0) lines.push("", "Not converted as it was:", ...notes.map((note) => `  ${note}`));
   if (!dryRun)
-    lines.push("", '"edata status" shows what is left to build, and "edata init" sets up git and the editor.');
+    lines.push(
+      "",
+      "From now on, edit the steps in catalog/transformers: edata does not read dvc.yaml.",
+      '"edata status" shows what is left to build, and "edata init" sets up git and the editor.',
+    );
   return {
     json: () => ({
       dry_run: dryRun,

@@ -59,9 +59,14 @@ export async function placesOf(project: Project, steps: readonly Step[], name: s
       wrap: (json) => `[${json}]`,
     }));
   }
+  // DVC names a key without its file. A kwarg of that name goes first.
+  const declared = steps.flatMap(({ dependsOn }) => Object.entries(dependsOn.keys));
+  const [fileWithKey] = declared.find(([, keys]) => keys.some((each) => `${key}.`.startsWith(`${each}.`))) ?? [];
+  const inFile = (): Promise<Place[]> => placesOf(project, steps, `${fileWithKey}:${key}`);
   const named = [...entries].filter(([entryName]) => key.startsWith(`${entryName}.`));
   const [entryName, entry] = named.sort(([a], [b]) => b.length - a.length)[0] ?? [];
   if (entryName === undefined || !entry) {
+    if (fileWithKey) return inFile();
     const hint = didYouMean(key.split(".")[0] ?? "", entries.keys());
     throw refusal("no step on the way has that name, or lists such a param", hint);
   }
@@ -79,6 +84,7 @@ export async function placesOf(project: Project, steps: readonly Step[], name: s
     return path ? [{ file, path: [...at, ...path], wrap: spelledLike(valueAt(kwargs, kwarg)) }] : [];
   });
   if (places.length > 0) return places;
+  if (fileWithKey) return inFile();
   if (kwarg === "seed") return [{ file, path: ["seed"] }];
 
   const [top = "", ...below] = kwarg.split(".");

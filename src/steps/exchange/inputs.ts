@@ -40,16 +40,14 @@ export class InputWriter {
     if (format === "exact") return this.#writeExactly(name, dataset, "data");
     if (format !== undefined && format !== "files")
       return this.#write(`input.${name}`, withLogicalNote(dataset), format);
+    const isFileset = resultKindOf(peekAtMetadata(dataset)).type !== "value";
     // As the format of all inputs, "files" is meant for those that are filesets.
-    if (
-      format === "files" &&
-      (typeof this.#choice === "object" || resultKindOf(peekAtMetadata(dataset)).type !== "value")
-    ) {
+    if (format === "files" && (typeof this.#choice === "object" || isFileset)) {
       return copyFileset(dataset, { name, root: files.root, to: join(this.#folder, `input.${name}`) });
     }
     const natural = naturalFormat(dataset.data);
     const noted = notedAttribute(dataset, "data");
-    const changes = changesInDefaultFormat(noted, natural);
+    const changes = isFileset ? [] : changesInDefaultFormat(noted, natural);
     warnOfTypeChanges(this.#running, { side: "input", dataset: name, format: natural, changes });
     return this.#write(`input.${name}`, noted, natural);
   }
