@@ -46,10 +46,10 @@ function isTemporary({ graph }: Workspace, { metadata }: DatasetRef): boolean {
 /** The path of a copy of the blob that has the right bytes, if this machine has one. */
 async function findBlob({ files, store }: Workspace, blob: ResultBlob): Promise<string | undefined> {
   const { path, hash } = blob;
+  const cached = store.blobs.pathOf(hash);
   // The cache may hold a million small blobs, which would swamp the index of people's files.
-  if (path === store.blobs.pathOf(hash)) return (await store.blobs.isSound(blob)) ? path : undefined;
-  const found = await files.of(path, fileAlgorithmOf(hash));
-  return found?.hash === hash ? path : undefined;
+  if (path !== cached && (await files.of(path, fileAlgorithmOf(hash)))?.hash === hash) return path;
+  return (await store.blobs.isSound(blob)) ? cached : undefined;
 }
 
 /** Reads every blob of a result again, wherever it is kept. Throws for those that are missing or have changed. */
@@ -133,16 +133,21 @@ export async function pullWhole(
   return workspace.store.findAndMend(ref);
 }
 
-/** Downloads what this machine lacks of a result. */
-export async function pullResult(workspace: Workspace, shared: SharedCache, ref: DatasetRef): Promise<Transferred> {
+/** Downloads what this machine lacks of a result. With no shared cache, it only tells whether all is here. */
+export async function pullResult(
+  workspace: Workspace,
+  shared: SharedCache | undefined,
+  ref: DatasetRef,
+): Promise<Transferred> {
   const { id, metadata } = ref;
   const name = metadata.dataset_name;
   const local = await workspace.store.findFile(ref);
-  const path = local ?? (await shared.pullDataset(ref));
-  if (!path) return { name, id, outcome: shared.foundDamaged(ref) ? "damaged" : "absent" };
+  const path = local ?? (await shared?.pullDataset(ref));
+  if (!path) return { name, id, outcome: shared?.foundDamaged(ref) ? "damaged" : "absent" };
   const { blobs } = await openResult(workspace, ref, path);
   const lacking: ResultBlob[] = [];
   for (const blob of blobs) if (!(await findBlob(workspace, blob))) lacking.push(blob);
+  if (!shared) return { name, id, outcome: lacking.length > 0 ? "absent" : "present" };
   const { readDatasetFile } = await import("../dataset/file/read.ts");
   const outcomes = await shared.pullFiles(ref, lacking, (older) =>
     filesetFiles(workspace.project, readDatasetFile(older)),

@@ -233,8 +233,10 @@ describe.concurrent("importing from DVC", () => {
     await builder.edit("catalog/transformers/all.json", "cat a.txt", "cat a.txt a.txt").build();
     expect(builder.read("all.txt")).toBe("aa12");
     await puller.ok("pull");
-    expect([puller.read("a.txt"), puller.snapshot("more")]).toEqual([
+    await puller.ok("status", "--check");
+    expect([puller.read("a.txt"), puller.read("all.txt"), puller.snapshot("more")]).toEqual([
       "a",
+      "a12",
       { ".zattrs": "z", "b/1.txt": "1", "b/2.txt": "2" },
     ]);
 
@@ -251,6 +253,41 @@ describe.concurrent("importing from DVC", () => {
     await rig.ok("pull");
     expect(rig.snapshot("more")).toEqual({ ".zattrs": "z", "b/1.txt": "1", "b/2.txt": "2", "notes.tmp": "mine" });
     expect([await rig.build(), rig.read("all.txt")]).toEqual([[], "a12"]);
+  });
+
+  test("each version of tracked data that was built comes back with no shared cache, even after gc", async () => {
+    const rig = emptyFolder().write({
+      "dvc.yaml": SIMPLE,
+      "in.txt.dvc": "outs: [{path: in.txt}]",
+      ".gitignore": "/in.txt\n/out.txt\n",
+      "in.txt": "a",
+    });
+    await rig.ok("import", ".");
+    expect((await rig.ok("build")).stderr).not.toContain("warning");
+    await rig.commit().write({ "in.txt": "b" }).build();
+    rig.commit().git("checkout", "-q", "HEAD~");
+    expect((await rig.ok("status")).stdout).toContain('"edata pull" puts back the pinned one');
+    await rig.ok("pull");
+    expect([rig.read("in.txt"), rig.read("out.txt"), await statusOf(rig)]).toEqual(["a", "a", {}]);
+
+    await rig.ok("gc");
+    rig.git("checkout", "-q", "-");
+    await rig.ok("pull", "in");
+    expect(rig.read("in.txt")).toBe("b");
+    expect((await rig.clone().run("pull")).stderr).toContain("needs a shared cache");
+  });
+
+  test("try takes a param by the name that DVC gives it, also where a step has that name", async () => {
+    const rig = emptyFolder().write({
+      "params.yaml": "fit: { seed: 1 }\nrate: 1\n",
+      "dvc.yaml": "stages: {fit: {cmd: 'echo ${fit.seed}${rate} > score.json', metrics: [score.json]}}",
+    });
+    await rig.ok("import", ".");
+    const { rows } = await rig.json("try", "score", "--set", "fit.seed=2,3", "--set", "rate=4");
+    expect(rows.map(({ settings, values }) => [Object.values(settings), Object.values(values)])).toEqual([
+      [[2, 4], [24]],
+      [[3, 4], [34]],
+    ]);
   });
 
   test("a project with only a Makefile is pointed to record", async () => {

@@ -36,9 +36,9 @@ export class PushCommand extends EdataCommand {
 export class PullCommand extends EdataCommand {
   static override paths = [["pull"]];
   static override usage = Command.Usage({
-    details: `Downloads the pinned version of the named datasets, or of all, with the files of filesets. It runs no step.
+    details: `Downloads the pinned version of the named datasets, or of all, and puts their files in place. It runs no step.
       "load" and "build" pull what they need by themselves.`,
-    examples: [["Before going offline", "$0 pull"]],
+    examples: [["After a git pull or checkout", "$0 pull"]],
   });
 
   names = Option.Rest({ name: "NAME" });
@@ -48,11 +48,12 @@ export class PullCommand extends EdataCommand {
   run(): Promise<Outcome> {
     return this.withWorkspace(async (workspace) => {
       const scope = scopeOf(workspace, targetsOrAll(workspace, this.names, parseParams(this)));
-      const shared = await requireRemote(workspace, '"edata pull"');
-      const plan = await planOf(workspace, scope);
-      const wanted = scope.targets.flatMap((name) => plan.datasets.get(name) ?? []);
-      const datasets = await pull(workspace, shared, { datasets: wanted, steps: plan.steps });
-      return shareResult("pull", { remote: shared.label, datasets, named: this.names.length > 0 ? scope.targets : [] });
+      const shared = await (await workspace.shared())?.connect({});
+      const datasets = await pull(workspace, shared, scope);
+      if (!shared && datasets.some(({ outcome }) => outcome === "absent"))
+        await requireRemote(workspace, '"edata pull"');
+      const remote = shared?.label ?? null;
+      return shareResult("pull", { remote, datasets, named: this.names.length > 0 ? scope.targets : [] });
     });
   }
 }
@@ -86,7 +87,7 @@ function omissionError(verb: Verb, { outcome, why }: Omission, names: readonly s
 /** Reports what `push` or `pull` did. `named` holds the datasets that the user asked for by name. */
 function shareResult(
   verb: Verb,
-  { remote, datasets, named }: { remote: string; datasets: readonly Shared[]; named: readonly string[] },
+  { remote, datasets, named }: { remote: string | null; datasets: readonly Shared[]; named: readonly string[] },
 ): Result {
   const namesOf = (outcome: string): string[] =>
     datasets.filter((dataset) => dataset.outcome === outcome).map(({ name }) => name);
@@ -107,7 +108,7 @@ function shareResult(
   lines.push(
     verb === "push"
       ? `Pushed ${moved} to ${remote}; ${present} there already.`
-      : `Pulled ${moved} from ${remote}; ${present} here already.`,
+      : `Pulled ${moved}${remote ? ` from ${remote}` : ""}; ${present} here already.`,
   );
   return {
     json: () => ({ remote, datasets: datasets.map(({ files, ...dataset }) => ({ ...dataset, file_count: files })) }),

@@ -7,6 +7,7 @@ import { unusedPins } from "../../engine/maintain/all-pins.ts";
 import { type FamilyPlan, outOfPlace, type Plan, planOf, type StepPlan } from "../../engine/plan.ts";
 import { scopeOfNames } from "../../engine/scope.ts";
 import type { Workspace } from "../../engine/workspace.ts";
+import { datasourcesOf } from "../../graph/step.ts";
 import { EdataCommand, type Outcome } from "../command.ts";
 import { questionOf } from "../idle.ts";
 import { flags, parseParams } from "../options/flags.ts";
@@ -42,6 +43,13 @@ function adviceOn({ project }: Workspace, { steps, datasets }: Plan): string[] {
       : [
           `${quotedList(entries)} used the network, whose changes edata cannot see. "edata build --refresh" asks again.`,
         ];
+  for (const { step, restorable, reasons } of steps) {
+    const isTracked = (name: string): boolean => project.datasources.get(name)?.restore === true;
+    if (restorable && reasons.some(({ type }) => type === "raw") && datasourcesOf(step).some(isTracked))
+      advice.push(
+        `The files of "${step.name}" are another version. "edata pull" puts back the pinned one; a build pins this one.`,
+      );
+  }
   const isForToolsAlone = ({ state, reasons }: StepPlan): boolean =>
     state === "stale" && reasons.every(({ type }) => type === "package" || type === "program" || type === "waiting");
   for (const { step } of steps.filter(isForToolsAlone)) {

@@ -159,5 +159,5 @@ export function unusedPinLines(names: readonly string[]): string[] {
 export function outOfPlaceLines(outputs: readonly OutOfPlace[]): string[] {
   if (outputs.length === 0) return [];
   const paths = quotedList(outputs.map(({ path }) => path));
-  return [`What is at ${paths} is not the pinned result. A build writes it from the cache.`];
+  return [`The pinned result is not at ${paths}. A build writes it from the cache.`];
 }

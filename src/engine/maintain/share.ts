@@ -5,8 +5,10 @@ import type { TransferOutcome } from "../../store/remote/objects.ts";
 import type { SharedCache } from "../../store/remote/shared-cache.ts";
 import { restoreFiles } from "../outputs/restore.ts";
 import { recordOfPins } from "../pins.ts";
-import type { DatasetPlan, Plan, StepPlan } from "../plan.ts";
+import { type DatasetPlan, type Plan, planOf } from "../plan.ts";
 import { pullResult, pushStepResult } from "../results.ts";
+import { publish } from "../run/build.ts";
+import type { Scope } from "../scope.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** What `push` or `pull` did with one dataset. */
@@ -34,13 +36,12 @@ export async function push(workspace: Workspace, shared: SharedCache, { datasets
   return (await allSettledOrThrow(results)).flat();
 }
 
-/** Pulls what the pins name, whether or not the code has moved on. */
-export async function pull(
-  workspace: Workspace,
-  shared: SharedCache,
-  { datasets, steps }: { datasets: readonly DatasetPlan[]; steps: readonly StepPlan[] },
-): Promise<Shared[]> {
-  const restorable = new Set(steps.flatMap(({ step, restorable }) => (restorable ? step.outputs : [])));
+/** Pulls what the targets' pins name, whether or not the code has moved on. What is current goes to its path. */
+export async function pull(workspace: Workspace, shared: SharedCache | undefined, scope: Scope): Promise<Shared[]> {
+  const targetsIn = (plan: Plan): DatasetPlan[] => scope.targets.flatMap((name) => plan.datasets.get(name) ?? []);
+  const plan = await planOf(workspace, scope);
+  const datasets = targetsIn(plan);
+  const restorable = new Set(plan.steps.flatMap(({ step, restorable }) => (restorable ? step.outputs : [])));
   recordFromPins(workspace, datasets);
   const stored = datasets.filter(({ name, step }) => !step?.temporary.includes(name));
   const results = stored.map(async ({ name, pin, private: isPrivate, state }): Promise<Shared> => {
@@ -51,7 +52,12 @@ export async function pull(
     const wasNeverPushed = pulled.outcome === "absent" && isPrivate && state !== "error";
     return wasNeverPushed ? { ...pulled, outcome: "private" } : pulled;
   });
-  return allSettledOrThrow(results);
+  const outcomes = await allSettledOrThrow(results);
+  // The raw files that came back decide what is current.
+  workspace.forgetCode();
+  const current = targetsIn(await planOf(workspace, scope)).filter(({ state }) => state === "current");
+  await publish(workspace, new Map(current.flatMap(({ name, pin }) => (pin ? [[name, pin]] : []))), []);
+  return outcomes;
 }
 
 /** The pins of a step say all that its record would, so no record has to be downloaded. */

@@ -1,6 +1,6 @@
 // The files of a datasource with `"restore": true` are a person's, kept out of git, and read by scripts at their own
-// path. So a clone has to get them back there. Whatever is at that path is the data, so a copy must never be left half
-// made, and an edit that was never built is never replaced.
+// path. So the cache keeps each version that was built, and a clone has to get them back there. Whatever is at that path
+// is the data, so a copy must never be left half made, and an edit that was never built is never replaced.
 
 import { basename, dirname, join } from "node:path";
 import { discard, moveIntoPlace, temporaryPath } from "../../base/disk/atomic.ts";
@@ -13,7 +13,7 @@ import { memberFilter } from "../../sources/read/members.ts";
 import { type FilesetFile, filesListedBy } from "../../store/listing.ts";
 import { withLock } from "../../store/lock.ts";
 import type { DatasetRef } from "../../store/store.ts";
-import { pullResult } from "../results.ts";
+import { openResult, pullResult } from "../results.ts";
 import type { Workspace } from "../workspace.ts";
 import type { StoredDataset } from "./output-place.ts";
 import { setAside } from "./set-aside.ts";
@@ -29,6 +29,16 @@ function homeOf(project: Project, { kind }: DatasetRef): Home | undefined {
   const { restore, files = [] } = project.datasources.get(kind.datasource) ?? {};
   const [{ path, members } = {}] = files;
   return restore && path !== undefined ? { path: resolveUserPath(project, path), members } : undefined;
+}
+
+/** Copies the files into the cache. The next edit overwrites them at their path, and no step could make them again. */
+export async function keepFiles(workspace: Workspace, ref: DatasetRef): Promise<void> {
+  const { project, store } = workspace;
+  const dataset = homeOf(project, ref) && (await store.findFile(ref));
+  if (!dataset) return;
+  store.markSaved(ref);
+  for (const blob of (await openResult(workspace, ref, dataset)).blobs)
+    if (!store.blobs.has(blob) && statIfExists(blob.path)) await store.blobs.put(blob.path, blob.size);
 }
 
 /** For a step that is about to read the files. If any is at the path, those there are what its input lists. */

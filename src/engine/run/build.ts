@@ -168,7 +168,7 @@ async function buildUntilSettled(workspace: Workspace, scope: Scope, { options, 
 }
 
 /** Puts outputs at their declared paths, makes the named copies that were asked for, and brings others in line. */
-async function publish(
+export async function publish(
   workspace: Workspace,
   refs: ReadonlyMap<string, DatasetRef>,
   asked: readonly string[],

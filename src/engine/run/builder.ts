@@ -36,6 +36,7 @@ import { StepLog } from "../logs.ts";
 import { findOrPull, findResult, lookupsOf } from "../lookups.ts";
 import { GitIgnore } from "../outputs/gitignore.ts";
 import { normalisePath } from "../outputs/output-paths.ts";
+import { keepFiles } from "../outputs/restore.ts";
 import { provenanceIn, recordOfPins, writePins } from "../pins.ts";
 import type { Reason } from "../reasons.ts";
 import { repeats } from "../replaceable.ts";
@@ -121,7 +122,7 @@ export class Builder {
       try {
         const record = await execute(this.#workspace, locked, request);
         return {
-          ...this.#commit(locked, record, "ran", request.mayDiffer),
+          ...(await this.#commit(locked, record, "ran", request.mayDiffer)),
           duration_ms: Math.round(performance.now() - started),
         };
       } catch (error) {
@@ -192,8 +193,14 @@ export class Builder {
     }
   }
 
-  #commit(ready: ReadyStep, record: RecipeRecord, outcome: "ran" | "restored", mayDiffer = false): StepOutcome {
+  async #commit(
+    ready: ReadyStep,
+    record: RecipeRecord,
+    outcome: "ran" | "restored",
+    mayDiffer = false,
+  ): Promise<StepOutcome> {
     const { project, frozen, task } = this.#workspace;
+    for (const output of record.outputs) await keepFiles(this.#workspace, refOf(output));
     const pinned = ready.pins.flatMap((pin) =>
       pin?.edited === false && !repeats(ready.step.entry, pin.made) ? pin : [],
     );

@@ -146,7 +146,9 @@ async function hashCopyAt({ files, project }: SourceContext, file: RawFile, plac
     if (contentHash) finding.pointer ??= states.at(-1);
   }
   if (states.length === 0) return finding;
-  const listing = states.map(({ name, hash }) => `${hash} ${name.slice(place.prefix.length)}\0`).join("");
+  // A pull brings back only the members, and has to give the same hash.
+  const counted = file.datasource.entry.restore ? states.filter(({ name }) => isWanted(name)) : states;
+  const listing = counted.map(({ name, hash }) => `${hash} ${name.slice(place.prefix.length)}\0`).join("");
   const copy = { hash: hashOnce(algorithm, listing), states, folder: true };
   // Without a pattern, a folder's listing has the logs already.
   return { ...finding, copy: place.pattern ? await withLogs(files, copy) : copy };
