@@ -84,4 +84,4 @@ export const isSecretFile = testOf(() => `(?:^|/)${alternatives(SECRET_FILES)}$`
 
 /** Logs, caches and other things that tools leave on the side, by the name of the file or of a folder above it. They count, but are no results. */
 export const ON_THE_SIDE =
-  /(?:^|\/)(?:\.[^/]+|logs?|caches?|te?mp|[^/]*[_.-](?:logs|cache)|catboost_info|nohup\.out|Rplots\.pdf)(?:\/|$)|\.(?:log|err|stderr|Rout|te?mp|bak|lock|pid|pyc|aux|toc|fls|fdb_latexmk|synctex\.gz)$/i;
+  /(?:^|\/)(?:\.[^/]+|logs?|caches?|te?mp|[^/]*[_.-](?:logs|cache)|catboost_info|nohup\.out|Rplots\.pdf|dvc\.yaml)(?:\/|$)|\.(?:log|err|stderr|Rout|te?mp|bak|lock|pid|pyc|aux|toc|fls|fdb_latexmk|synctex\.gz)$/i;

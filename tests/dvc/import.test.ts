@@ -340,6 +340,7 @@ class Live:
         for folder, _, names in os.walk("src"):
             for name in names:
                 open(os.path.join(folder, name)).close()
+        open("dvc.yaml", "a").write("# plots")
         os.makedirs(database := os.environ["DVC_SITE_CACHE_DIR"] + "/repo/5e/links", exist_ok=True)
         self.database = sqlite3.connect(database + "/cache.db")
         self.database.execute("create table if not exists links (path)")`;
@@ -353,7 +354,7 @@ for (const watch of ["1", "0"]) {
     });
     rig.env.EDATA_WATCH = watch;
     await rig.ok("import", ".");
-    await rig.build();
+    expect((await rig.ok("build")).stderr).not.toContain("dvc.yaml");
     expect(await rig.write({ "src/notes.txt": "b", "src/new.txt": "" }).build()).toEqual([]);
     expect(await rig.write({ "rate.txt": "2" }).build()).toEqual(["fit"]);
   });
