@@ -304,7 +304,9 @@ async function localChanges(
       if (isIgnored(ignore, ...ignoredAs)) continue;
       const fact = await facts.of(kind, name);
       // A program, an environment or an outside file that is absent counts as pinned, as on a login node.
-      const mayBeAbsent = kind !== "variables" && (kind !== "secrets" || isOfMachine(name));
+      const isGoneFromProject =
+        !isOfMachine(name) && (kind === "secrets" || (kind === "paths" && recorded === "folder"));
+      const mayBeAbsent = kind !== "variables" && !isGoneFromProject;
       if (fact === recorded || (fact === null && mayBeAbsent) || facts.stillStands(kind, name, recorded)) continue;
       if (recorded === null && (kind === "programs" || kind === "packages")) firstSeen.push([kind, name, fact]);
       else changes.push(change.type === "package" ? { ...change, from: recorded, to: fact } : change);

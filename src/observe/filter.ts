@@ -336,9 +336,13 @@ class Filter {
       const name = this.#nameOf(path);
       if (name === undefined || (this.#isMade(path) && stateAt(path) === ABSENT)) continue;
       const names = seen.split("/").filter((entry) => entry && !this.#isMade(join(path, entry)));
-      if (!isOfMachine(name)) setOwn(this.#use.listings, name, names);
-      // Tools list the folders above the project for their settings, and those of programs and packages for those.
-      else if (!liesIn(path, root) && !this.#isMade(path) && !isSearchedByTools(path)) {
+      if (!isOfMachine(name)) {
+        setOwn(this.#use.listings, name, names);
+        // git keeps no empty folder, so a pin cannot tell one from none. This checkout can.
+        const isPeoples = !this.#isMade(path) && !this.#context.outputPaths.touches(name);
+        if (isPeoples && this.#facts.ofListing(name, names) === null) this.#noteLocal("paths", name);
+      } else if (!liesIn(path, root) && !this.#isMade(path) && !isSearchedByTools(path)) {
+        // Tools list the folders above the project for their settings, and those of programs and packages for those.
         this.#noteLocal(
           "folders",
           name,

@@ -180,7 +180,9 @@ class MentionSearch {
     if (isOfMachine(name)) return stats || isPattern ? undefined : null;
     const entries: [string, Fact][] = [];
     for (const each of isPattern ? this.#matches(name) : stats ? [name] : []) await this.#addTree(each, entries);
-    return entries.length > 0 ? hashOnce("sha256", JSON.stringify(entries)) : null;
+    if (entries.length > 0) return hashOnce("sha256", JSON.stringify(entries));
+    // An empty folder differs from none, unless builds make it.
+    return stats && !this.#holdsPeoplesFiles(name) ? this.#facts.of("paths", name) : null;
   }
 
   #contentOf(name: string): Promise<Fact> {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { symlinkSync } from "node:fs";
+import { mkdirSync, symlinkSync } from "node:fs";
 import { scratchFolder, writeFiles } from "../support/folders.ts";
 import { NO_DATA, statusOf } from "../support/pipeline.ts";
 import { testWith, venvProgram } from "../support/programs.ts";
@@ -41,6 +41,15 @@ for (const [mode, env] of [
       expect(await outcome(rig.write({ "in/b.txt": "b" }))).toEqual([["out"], "ab"]);
       expect(await outcome(rig.write({ extra: "c" }))).toEqual([["out"], "abc"]);
       expect((await outcome(rig.write({ extra: null })))[1]).toBe("ab");
+    });
+
+    test("tells an empty folder from none", async () => {
+      const rig = inMode(shell("sh run.sh", { "run.sh": "ls in/box 2>/dev/null && echo there || echo none" }));
+      for (let round = 0; round < 2; round++) {
+        mkdirSync(rig.path("in/box"), { recursive: true });
+        expect([(await outcome(rig))[1], await statusOf(rig)]).toEqual(["there", {}]);
+        expect((await outcome(rig.write({ "in/box": null })))[1]).toBe("none");
+      }
     });
 
     test("reruns for a file outside the project, but not where that is absent", async () => {
