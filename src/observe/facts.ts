@@ -191,11 +191,31 @@ export function providersToday(
   for (const folder of new Set([...folders, ...searchFolders(context, python)])) {
     const path = resolve(root, folder);
     const isInstalled = isPackageFolder(path);
-    for (const entry of statIfExists(path)?.isDirectory() ? namesIn(path) : []) {
-      const [, name = "", extension] = /^(\w+)(\.py|\..*\.(?:so|pyd)|\.so)?$/.exec(entry) ?? [];
+    const modules = isInstalled
+      ? context.cache(InstalledModules).byFolder.getOrInsertComputed(path, modulesIn)
+      : modulesIn(path);
+    for (const { name, extension } of modules) {
       if (!wanted.has(name) || !(extension || isInstalled || statIfExists(join(path, name, "__init__.py")))) continue;
       providers.getOrInsert(name, new Set()).add(isInstalled ? INSTALLED : nameOf(path) || ".");
     }
   }
   return Object.fromEntries([...providers].map(([name, where]) => [name, [...where].sort().join(", ")]));
+}
+
+/** An entry of a folder that may be a module. Without an extension it is a folder, if it is one at all. */
+interface ModuleEntry {
+  name: string;
+  extension: string | undefined;
+}
+
+/** Each folder of packages is listed once in a command. */
+class InstalledModules {
+  readonly byFolder = new Map<string, ModuleEntry[]>();
+}
+
+function modulesIn(folder: string): ModuleEntry[] {
+  return (statIfExists(folder)?.isDirectory() ? namesIn(folder) : []).flatMap((entry) => {
+    const [, name, extension] = /^(\w+)(\.py|\..*\.(?:so|pyd)|\.so)?$/.exec(entry) ?? [];
+    return name ? [{ name, extension }] : [];
+  });
 }

@@ -126,10 +126,15 @@ export class Journal {
   }
 
   note(kind: EntryKind, subject: string, detail = ""): void {
+    if (this.#take(kind, subject, detail)) this.#copy?.add([[kind, subject, detail]], this);
+  }
+
+  /** Returns whether the entry is news. */
+  #take(kind: EntryKind, subject: string, detail = ""): boolean {
     const entries = this.of(kind);
-    if (entries.has(subject) && !(kind === "variable" && detail)) return;
+    if (entries.has(subject) && !(kind === "variable" && detail)) return false;
     entries.set(subject, detail);
-    this.#copy?.add([kind, subject, detail], this);
+    return true;
   }
 
   /** From now on it is kept in a file too, in place of any earlier one. */
@@ -147,7 +152,8 @@ export class Journal {
   }
 
   addAll(entries: Iterable<Entry>): void {
-    for (const [kind, subject, detail] of entries) this.note(kind, subject, detail);
+    const news = [...entries].filter(([kind, subject, detail]) => this.#take(kind, subject, detail));
+    this.#copy?.add(news, this);
   }
 
   /** Notes a use of a path that is about to happen, and what is there before it. */
@@ -207,11 +213,11 @@ export class JournalCopy {
     if (this.#awaited === undefined) this.#write(journal.toJSON());
   }
 
-  add(entry: Entry, journal: Journal): void {
-    const [kind, subject] = entry;
-    if (this.#fd !== undefined) this.#write([entry]);
-    else if ((kind === "wrote" || kind === "replaced") && this.#awaited && subject.includes(this.#awaited))
-      this.#write(journal.toJSON());
+  add(entries: readonly Entry[], journal: Journal): void {
+    const isAwaited = ([kind, subject]: Entry): boolean =>
+      (kind === "wrote" || kind === "replaced") && this.#awaited !== undefined && subject.includes(this.#awaited);
+    if (this.#fd !== undefined) this.#write(entries);
+    else if (entries.some(isAwaited)) this.#write(journal.toJSON());
   }
 
   close(): void {

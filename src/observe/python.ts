@@ -11,7 +11,7 @@ import { nameOfModule } from "../code/python/modules.ts";
 import { distributionsIn, packagesThatCount } from "../code/python/packages.ts";
 import { editableInstalls, isPackageFolder } from "../code/python/search-path.ts";
 import { firstPart } from "../code/python/summary.ts";
-import type { EntryKind, Journal, Observer } from "./journal.ts";
+import type { Entry, EntryKind, Journal, Observer } from "./journal.ts";
 import { pythonPackageFolder } from "./python-package.ts";
 
 /** The kinds of entry that only Python writes. They are made into packages here. */
@@ -75,11 +75,13 @@ export async function observePython(
         imported: new Map(),
         named: new Map(),
       };
+      const others: Entry[] = [];
       for (const [kind, subject, detail] of [...earlier, ...observer.takeReport(), ...file.entries()]) {
-        if (kind === "own-variable") journal.note("variable", subject, "own");
+        if (kind === "own-variable") others.push(["variable", subject, "own"]);
         else if (Object.hasOwn(ofPackages, kind)) ofPackages[kind as PackageEntryKind].set(subject, detail);
-        else journal.note(kind as EntryKind, subject, detail);
+        else others.push([kind as EntryKind, subject, detail]);
       }
+      journal.addAll(others);
       notePackages(journal, ofPackages, { root, findInterpreter });
     },
   };

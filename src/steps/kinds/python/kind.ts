@@ -88,7 +88,11 @@ async function inspectFunction(
         spellings,
         params,
         imports: found.packages,
-        versions: versionsProviding(found.packages, setup.packageFolders),
+        versions: context
+          .cache(ProvidingVersions)
+          .byModules.getOrInsertComputed(found.packages.join(), () =>
+            versionsProviding(found.packages, setup.packageFolders),
+          ),
         families: familiesOf(request.step),
       };
     },
@@ -127,6 +131,11 @@ function notFound(
     `Create src/${module.replaceAll(".", "/")}.py. Modules are found from the project's root, src and src/user; ` +
     "call a function of an installed package from one of those.";
   return refusal(`the project has no module "${finding.missing}"`, didYouMean(lastPart, finding.existing) ?? advice);
+}
+
+/** Most steps import the same packages, and a folder of packages is slow to search. */
+class ProvidingVersions {
+  readonly byModules = new Map<string, Record<string, string>>();
 }
 
 /** The versions of the installed packages that provide some top-level modules, by the name of each package. */
