@@ -88,7 +88,7 @@ generate: $(INSTALLED) ## Write types/index.d.ts and docs/commands.md anew from 
 
 bench: dist/edata ## Measure edata beside its peers. SUITES=chains runs only one
 	@sh scripts/install-python-packages.sh "$(BENCH_VENV)" bench/requirements.txt
-	PATH="$(CURDIR)/node_modules/.bin:$$PATH" BENCH_VENV="$(BENCH_VENV)" $(BUN) bench/main.ts $(SUITES)
+	MAKEFLAGS= PATH="$(CURDIR)/node_modules/.bin:$$PATH" BENCH_VENV="$(BENCH_VENV)" $(BUN) bench/main.ts $(SUITES)
 
 ## Build archives and wheels for Linux, macOS and Windows in dist/release, with licences and SHA-256 sums.
 ## PLATFORMS=linux-x64 builds only one.

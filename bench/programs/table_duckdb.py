@@ -19,6 +19,9 @@ QUERIES = {
 def provide(name: str, path: Path) -> None:
     if path.suffix == ".arrow":
         duckdb.register(name, pa.ipc.open_file(pa.memory_map(str(path))).read_all())
+    elif path.suffix == ".jsonl":
+        # A record with many keys would otherwise be read as one map.
+        duckdb.execute(f"create view {name} as from read_json('{path}', map_inference_threshold = -1)")
     else:
         duckdb.execute(f"create view {name} as from '{path}'")
 

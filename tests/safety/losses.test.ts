@@ -253,3 +253,13 @@ test("the pins of a step with many outputs hold its recipe once, through a renam
     "lots",
   ]);
 });
+
+test.concurrent("the output of a step that consumes a file is set aside, since no run can make it again", async () => {
+  const rig = project({
+    "in.txt": "mine",
+    "catalog/transformers/out.json": { output_dataset: "out", files: { out: "out.txt" }, shell: "mv in.txt out.txt" },
+  });
+  expect(await rig.run("build")).toMatchObject({ code: 1, stderr: expect.stringContaining("in.txt was removed") });
+  await rig.ok("gc");
+  expect(displaced(rig)).toEqual({ "out.txt": "mine" });
+});

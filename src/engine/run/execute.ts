@@ -1,7 +1,7 @@
 // One run of a step on an executor: its log, its retries, and the check that nothing it uses changed meanwhile.
 
 import { resolve } from "node:path";
-import { isInside } from "../../base/disk/files.ts";
+import { isInside, lstatIfExists, portablePath } from "../../base/disk/files.ts";
 import {
   EasydataError,
   type ErrorCode,
@@ -19,6 +19,7 @@ import { Leftovers } from "../../observe/leftovers.ts";
 import { isOfMachine } from "../../observe/places.ts";
 import type { JobResult, StepSignal } from "../../steps/job.ts";
 import { watchingFor } from "../../steps/runner/runner.ts";
+import { pathsToClear } from "../../store/disk-files.ts";
 import type { Reads } from "../../store/reads.ts";
 import type { RecipeRecord } from "../../store/records.ts";
 import { hashInputData, type ReadyStep } from "../decide.ts";
@@ -28,7 +29,8 @@ import { requireMemberFiles } from "../families.ts";
 import { firstChangedFile } from "../inspect.ts";
 import { StepLog } from "../logs.ts";
 import { RawData } from "../outputs/check-paths.ts";
-import { inputFor } from "../outputs/output-paths.ts";
+import { inputFor, outputPathsOf } from "../outputs/output-paths.ts";
+import { setAside } from "../outputs/set-aside.ts";
 import { provenanceIn } from "../pins.ts";
 import { UndeclaredFiles, withoutPrivateNames } from "../privacy.ts";
 import type { Reason } from "../reasons.ts";
@@ -86,6 +88,7 @@ export async function execute(
     log.keep(record, result);
     return record;
   } catch (error) {
+    keepOutputsOfGoneFile(workspace, ready.step, error instanceof Replan ? error.cause : error);
     if (hasCode(error, "INPUT_CHANGED")) throw new Replan(error);
     if (!(error instanceof EasydataError) || error.code === "INTERRUPTED") throw error;
     // The step may have failed only because a file changed under it.
@@ -167,6 +170,20 @@ function missingInput(
 async function replanIfChanged(workspace: Workspace, ready: ReadyStep): Promise<void> {
   const changed = await firstChangedFile(workspace, ready);
   if (changed) throw new Replan(inputChanged(ready.step, changed));
+}
+
+/** A run may consume a file, as `gunzip` and `mv` do. It is dropped, but its outputs may be all that is left of that file. */
+function keepOutputsOfGoneFile(workspace: Workspace, step: Step, error: unknown): void {
+  const { project, outputPaths } = workspace;
+  const file = hasCode(error, "INPUT_CHANGED") ? error.location?.file : undefined;
+  if (file === undefined || lstatIfExists(file) || outputPaths.ownerOf(portablePath(project.root, file))) return;
+  const outputs = outputPathsOf(step).flatMap(({ path }) => pathsToClear(resolve(project.root, path)));
+  const why = `${shownPath(project, file)} was removed while step "${step.name}" ran, so the step's output may be all that is left of it`;
+  setAside(
+    workspace,
+    outputs.filter((path) => lstatIfExists(path)),
+    why,
+  );
 }
 
 /** Nothing stops a step that is not watched. So this notes the files that it names, and gives a check for afterwards. */
