@@ -59,6 +59,34 @@ describe.concurrent("a checkpoint", () => {
     expect(await rig.write({ "rate.txt": "b" }).load("model")).toBe("b");
   });
 
+  for (const watch of [true, false]) {
+    withPython(`outlasts the kill of a trial, but not an edit of what it read, with watch ${watch}`, async () => {
+      const code = python`
+        import json, os, urllib.request
+        def model(context):
+            with open(context.checkpoint / "epochs", "a") as state:
+                state.write(json.load(open("params.json"))["rate"] + open("scale.txt").read())
+            epochs = (context.checkpoint / "epochs").read_text()
+            urllib.request.urlopen(os.environ["TEST_GATE"] + epochs).read()
+            return epochs`;
+      const rig = pythonProject({ model: { watch } }, code, { "params.json": '{"rate": "a"}', "scale.txt": "1" });
+      using gate = new Gate(rig);
+      const trying = ["try", "model", "--set", "params.json:rate=b"];
+      for (const [epochs, edit] of [
+        ["b1", {}],
+        ["b1b1", { "unread.txt": "" }],
+        ["b2", { "scale.txt": "2" }],
+      ]) {
+        const { child, done } = rig.write(edit).start(...trying);
+        await gate.reached(epochs);
+        child.kill("SIGKILL");
+        await done;
+      }
+      gate.open("b2", "b2b2");
+      expect((await rig.json(...trying)).rows.map(({ values }) => values.value)).toEqual(["b2b2"]);
+    });
+  }
+
   test("serves a retry in TypeScript, and each combination of try has its own", async () => {
     const body = `import { appendFileSync, readFileSync } from "node:fs";
       export function model(_, { rate }, { checkpoint }) {

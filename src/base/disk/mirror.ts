@@ -2,7 +2,7 @@
 // one when they must not touch the real outputs, and TypeScript does when the disk no longer has the code that was
 // hashed.
 
-import { constants, copyFileSync, lstatSync, mkdirSync, type Stats, symlinkSync } from "node:fs";
+import { constants, copyFileSync, lstatSync, mkdirSync, type Stats, symlinkSync, utimesSync } from "node:fs";
 import { dirname, join, posix } from "node:path";
 import { namesIn, statIfExists } from "./files.ts";
 
@@ -25,10 +25,15 @@ export function mirrorFolder(from: string, to: string, treat: (path: string, sta
       const path = posix.join(folder, name);
       const [original, image] = [join(from, path), join(to, path)];
       const stats = lstatSync(original, { throwIfNoEntry: false });
-      const treatment = stats ? treat(path, stats) : "omit";
+      if (!stats) continue;
+      const treatment = treat(path, stats);
       if (treatment === "enter") folders.push(path);
       else if (treatment === "link") linkIfFree(original, image);
-      else if (treatment === "copy" && isFree(image)) copyFileSync(original, image, constants.COPYFILE_FICLONE);
+      else if (treatment === "copy" && isFree(image)) {
+        copyFileSync(original, image, constants.COPYFILE_FICLONE);
+        // What a killed run noted of a file in one mirror then holds in the next.
+        utimesSync(image, stats.atime, stats.mtime);
+      }
     }
   }
 }

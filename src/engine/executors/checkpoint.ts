@@ -7,7 +7,7 @@
 // again needs no build to see to it.
 
 import { existsSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { join, resolve, sep } from "node:path";
 import { discard, isTemporary, writeAtomic } from "../../base/disk/atomic.ts";
 import { namesIn, readTextIfExists, remove, statIfExists } from "../../base/disk/files.ts";
 import { hasCode } from "../../base/errors.ts";
@@ -68,8 +68,8 @@ export async function settle(workspace: Workspace, run: Run): Promise<Earlier | 
   const [earlier, start] = [read("earlier.json") as Earlier | undefined, read(NOTES.start) as Start | undefined];
   const hasFiles = namesIn(folder).length > 0;
   if (hasFiles && !existsSync(join(notes, NOTES.start))) return earlier;
-  // A trial's notes are about a mirror that has gone.
-  const isUsable = hasFiles && start?.root === run.files.root && start.stamp === run.checkpoint.stamp;
+  const isUsable =
+    hasFiles && start?.stamp === run.checkpoint.stamp && inPresentMirror(start.root, start, run) === run.files.root;
   const last = isUsable ? await usedByLast(workspace, run, start) : undefined;
   if (!last) {
     empty(run.checkpoint);
@@ -82,9 +82,15 @@ export async function settle(workspace: Workspace, run: Run): Promise<Earlier | 
   return all;
 }
 
+/** The notes of a killed trial are about a mirror that has gone. Its path differs from this one's in one temporary name. */
+function inPresentMirror(text: string, start: Start, { files }: Run): string {
+  const [then, now] = [start.root, files.root].map((root) => root.split(sep).findLast(isTemporary));
+  return then && now ? text.replaceAll(then, now) : text;
+}
+
 async function usedByLast(workspace: Workspace, run: Run, start: Start): Promise<Earlier | undefined> {
   const { job, files, checkpoint } = run;
-  const { journal, packageFiles } = journalIn(checkpoint.notes, job);
+  const { journal, packageFiles } = journalIn(run, start);
   const code = job.recipe.transformations.flatMap((each) => Object.keys(each.code ?? {}));
   for (const name of code)
     journal.note("in-recipe", resolve(files.root, name), /\.(?:py|[jt]s|ipynb)$/.test(name) ? "" : "whole");
@@ -134,12 +140,14 @@ async function usedByLast(workspace: Workspace, run: Run, start: Start): Promise
 }
 
 /** What all backends have noted. A line that a kill has torn is left out. */
-function journalIn(notes: string, { observed }: Job): { journal: Journal; packageFiles: string[] } {
-  const entries = namesIn(notes).flatMap((name): PythonEntry[] => {
+function journalIn(run: Run, start: Start): { journal: Journal; packageFiles: string[] } {
+  const [{ notes }, { observed }] = [run.checkpoint, run.job];
+  const noted = namesIn(notes).flatMap((name): PythonEntry[] => {
     if (isTemporary(name)) return pythonEntriesIn(join(notes, name));
     const lines = name.endsWith(".jsonl") ? (readTextIfExists(join(notes, name)) ?? "").split("\n") : [];
     return lines.map(parseOrUndefined).filter(Array.isArray) as Entry[];
   });
+  const entries = noted.map((entry) => entry.map((text) => inPresentMirror(text, start, run)) as PythonEntry);
   const isPackageFile = ([kind, path, name]: PythonEntry): boolean =>
     kind === "imported" || kind === "preloaded"
       ? !isIgnored(observed?.ignore ?? {}, "packages", name) && /-packages\//.test(path)

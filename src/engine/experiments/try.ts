@@ -6,7 +6,7 @@
 // has its own catalog and outputs. It shares the cache, the local record and the history of runs with the project, and
 // that is how its results outlive it.
 
-import { cpSync, readFileSync } from "node:fs";
+import { cpSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { join, relative } from "node:path";
 import { discard, temporaryPath } from "../../base/disk/atomic.ts";
 import { namesIn } from "../../base/disk/files.ts";
@@ -34,6 +34,8 @@ import { History } from "../runs.ts";
 import { type Scope, scopeOfNames } from "../scope.ts";
 import { Workspace } from "../workspace.ts";
 import { type Place, placesOf, withValue } from "./settings.ts";
+
+const COPY_AS_IT_IS = { recursive: true, verbatimSymlinks: true, preserveTimestamps: true };
 
 /** The JSON of a value, for each setting. */
 export type Combination = Record<string, string>;
@@ -139,11 +141,16 @@ class Trials {
     return withLock({ folder: real.paths.locks, subject: `the trial of ${label}`, task }, async () => {
       const trial: Trial = { combination, runs: new Map(), errors: [] };
       try {
-        cpSync(join(folder, "start"), join(folder, name), { recursive: true, verbatimSymlinks: true });
+        cpSync(join(folder, "start"), join(folder, name), COPY_AS_IT_IS);
         const project = { ...projectAt(root), mirrorOf: real, edited: await this.#edited(combination) };
         shareFolder(logs, project.paths.logs);
         shareFolder(checkpoints, project.paths.checkpoints);
         writeInMirror(root, project.edited);
+        // A checkpoint holds while its files keep their times, and this trial's edit is the same each time.
+        for (const file of Object.keys(project.edited)) {
+          const { atime, mtime } = statSync(join(start, file));
+          utimesSync(join(root, file), atime, mtime);
+        }
         Object.assign(trial, await this.#build(project, label));
         for (const error of trial.errors) {
           nameRealFiles(error, { mirror: root, root: real.root });
