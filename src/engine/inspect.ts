@@ -10,14 +10,15 @@ import { undoLineEndings } from "../observe/line-endings.ts";
 import { ignoreOf, type ObservedStep } from "../observe/places.ts";
 import type { DependedKeys } from "../steps/depended-keys.ts";
 import { type DependedFiles, hashDependedEnv, inspectDependedFiles } from "../steps/depends-on.ts";
-import type { DeclaredPath } from "../steps/job.ts";
+import { allPathsOf, type DeclaredPath } from "../steps/job.ts";
 import type { InspectContext, InspectedTransformation } from "../steps/kind.ts";
 import { stepKindOf } from "../steps/kinds/list.ts";
 import type { Recipe } from "../steps/recipe.ts";
 import type { Reads } from "../store/reads.ts";
 import { isSameResult, type RecipeRecord, readRecords } from "../store/records.ts";
 import { withPinnedMemberFiles } from "./families.ts";
-import { declaredPathOf, outputPathsOf } from "./outputs/output-paths.ts";
+import { Lookalikes } from "./outputs/lookalikes.ts";
+import { declaredPathOf, normalisePath, outputPathsOf } from "./outputs/output-paths.ts";
 import { type Pin, provenanceIn, readPin, recordOfPins } from "./pins.ts";
 import type { Secrets } from "./secrets.ts";
 import type { Workspace } from "./workspace.ts";
@@ -100,6 +101,10 @@ export async function inspectStep(
     declared: Object.keys({ ...dependedFiles?.hashes, ...step.dependsOn.keys }),
     keys: step.dependsOn.keys,
     datasets: [...step.inputs, ...step.outputs],
+    lookalikesIn(folder: string): string[] {
+      const inputs = Object.values(inputPaths).flatMap(allPathsOf).map(normalisePath);
+      return context.cache(Lookalikes).in(context.graph, { step, inputs, folder });
+    },
   };
   const check = observed && pinned && (await checkPinnedResult(context, { observed, pins, askRemote }));
   const inspected: InspectedStep = {

@@ -2,7 +2,7 @@
 // record is. What this checkout has not seen before takes today's value as its baseline, with no run.
 
 import { basename, isAbsolute, posix, resolve } from "node:path";
-import { liesIn } from "../base/disk/files.ts";
+import { liesIn, statIfExists } from "../base/disk/files.ts";
 import { getOwn, setOwn, sortKeys, unlessEmpty } from "../base/json.ts";
 import type { Ignore } from "../catalog/schemas/config.ts";
 import { installedVersion } from "../code/python/interpreter.ts";
@@ -77,6 +77,13 @@ export async function checkResult(
   const { changes: changed, firstSeen } = await context.cache(Comparisons).of(context, step, record);
   for (const [kind, name, fact] of firstSeen) record.facts = withFacts(record.facts, kind, { [name]: fact });
   const changes = [...changed, ...importChanges(context, step, record, read)];
+  const lookalikes = lookalikesListed(step, result.read);
+  if (!own) record.passedOver = unlessEmpty(lookalikes);
+  const passedOver = new Set(record.passedOver);
+  const newcomer = lookalikes.find(
+    (name) => !passedOver.has(name) && statIfExists(resolve(context.project.root, name)),
+  );
+  if (newcomer) changes.push({ type: "read-folder", folder: posix.dirname(newcomer) });
   if (own && !result.read?.watched) {
     const recorded = own.mentioned ?? {};
     const { facts: today } = await mentionsOf(context, step, {
@@ -89,6 +96,12 @@ export async function checkResult(
   const isWorthKeeping = own !== undefined || !isEmptyRecord(record) || namesOfFiles(result.read).length > 0;
   if (isWorthKeeping && !Bun.deepEquals(record, own)) records.set(step.name, result, record);
   return { read, changes, isKnown: own !== undefined || !isWorthKeeping };
+}
+
+/** The outputs that a step would find beside its inputs, in the folders that it lists. */
+export function lookalikesListed(step: ObservedStep, read: Reads | undefined): string[] {
+  const folders = Object.keys(read?.folders ?? {}).filter((folder) => !isIgnored(step.ignore, "files", folder));
+  return folders.flatMap((folder) => step.lookalikesIn?.(folder) ?? []);
 }
 
 function withFacts(facts: LocalRecord["facts"], kind: LocalKind, more: Record<string, Fact>): LocalRecord["facts"] {
@@ -220,7 +233,8 @@ export async function vouchFor(
   const records = context.cache(LocalRecords);
   const { latest } = records.find(step.name, result);
   const record = await todaysRecord(context, step, { read: result.read, latest });
-  records.set(step.name, result, { ...record, absent: latest?.absent ?? [], unwatched: latest?.unwatched });
+  const passedOver = unlessEmpty(lookalikesListed(step, result.read));
+  records.set(step.name, result, { ...record, absent: latest?.absent ?? [], passedOver, unwatched: latest?.unwatched });
 }
 
 /** For each kind of fact, the names that count. A fact that is given stands. */

@@ -11,7 +11,7 @@ import { getOwn, setOwn, sortKeys, unlessEmpty } from "../base/json.ts";
 import { quotedList } from "../base/words.ts";
 import type { Reads } from "../store/reads.ts";
 import { KINDS_OF_READ, shownPackageName } from "../store/reads.ts";
-import { namesOfFiles, readsToday, withTodaysFacts } from "./check.ts";
+import { lookalikesListed, namesOfFiles, readsToday, withTodaysFacts } from "./check.ts";
 import { definitionsOf } from "./definitions.ts";
 import type { Fact } from "./facts.ts";
 import { Facts } from "./facts.ts";
@@ -132,14 +132,9 @@ export async function conclude(context: ObserveContext, use: Use, concluding: Co
     facts.ofListing(folder, peoplesNames(context, { folder, names, use, othersSince })),
   ]);
   const seen: Reads = { ...use.read, folders: Object.fromEntries(listings) };
+  const { latest } = context.cache(LocalRecords).find(step.name, result);
   // Hooks see less than the system did, so what an earlier pin saw stays in the pin.
-  const request = {
-    facts,
-    reads: pinned,
-    pinned,
-    wereAbsent: context.cache(LocalRecords).find(step.name, result).latest?.absent,
-  };
-  const earlier = await readsToday(context, step, request);
+  const earlier = await readsToday(context, step, { facts, reads: pinned, pinned, wereAbsent: latest?.absent });
   const kept = use.unwatched === undefined ? undefined : earlier.read;
   const read: Reads = { files: undefined, folders: undefined, ...seen };
   for (const kind of KINDS_OF_READ) {
@@ -179,6 +174,11 @@ export async function conclude(context: ObserveContext, use: Use, concluding: Co
     imports: use.imports,
   });
   for (const name of doubtful) record.mentioned = { ...record.mentioned, [name]: CHANGED };
+  const listed = Object.entries(use.listings).flatMap(([folder, names]) =>
+    names.map((name) => posix.join(folder, name)),
+  );
+  const met = new Set([...listed, ...(latest?.passedOver ?? [])]);
+  record.passedOver = unlessEmpty(lookalikesListed(step, read).filter((name) => met.has(name)));
   context.cache(LocalRecords).set(step.name, result, { ...record, absent: earlier.absent, unwatched: use.unwatched });
   return read;
 }

@@ -32,6 +32,8 @@ export interface LocalRecord extends LocalFacts {
   absent: string[];
   /** For a result that was not watched, what its command and scripts name. */
   mentioned?: FactsByName | undefined;
+  /** The outputs that look like its inputs, and that it is known to leave alone when it lists their folder. */
+  passedOver?: string[] | undefined;
   /** Why it was not watched, if it was made here. */
   unwatched?: string | undefined;
   /** The files outside the project that it read are in the shared cache's record, which has not been seen yet. */

@@ -180,6 +180,9 @@ class MentionSearch {
     if (isOfMachine(name)) return stats || isPattern ? undefined : null;
     const entries: [string, Fact][] = [];
     for (const each of isPattern ? this.#matches(name) : stats ? [name] : []) await this.#addTree(each, entries);
+    for (const path of this.#step.lookalikesIn?.(isPattern ? posix.dirname(name) : name) ?? []) {
+      if (!isPattern || new Bun.Glob(name).match(path)) entries.push([path, (await this.#factOf(path)) ?? null]);
+    }
     if (entries.length > 0) return hashOnce("sha256", JSON.stringify(entries));
     // An empty folder differs from none, unless builds make it.
     return stats && !this.#holdsPeoplesFiles(name) ? this.#facts.of("paths", name) : null;

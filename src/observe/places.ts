@@ -58,6 +58,8 @@ export interface ObservedStep {
   keys?: Record<string, string[]>;
   /** Its inputs and outputs. */
   datasets: string[];
+  /** The other steps' outputs in a folder that a glob for its inputs would find too. */
+  lookalikesIn?(folder: string): string[];
 }
 
 /** What the config ignores for all steps, and what a step's entry adds to that. */

@@ -25,6 +25,7 @@ import { useOf } from "../executors/runner-pool.ts";
 import { inspectStep } from "../inspect.ts";
 import { storeAsResult } from "../maintain/adopt.ts";
 import { GitIgnore } from "../outputs/gitignore.ts";
+import { globOf } from "../outputs/lookalikes.ts";
 import { inputFor, outputPathsOf } from "../outputs/output-paths.ts";
 import { OutputPlace } from "../outputs/output-place.ts";
 import { provenanceIn, readSoundPin, writePins } from "../pins.ts";
@@ -349,7 +350,6 @@ function giveToReaders(
   { files, inputs, replaced, entries, notes }: Edits & NewStep,
 ): void {
   const upstream = upstreamOf(graph, inputs).steps;
-  const globOf = (path: string): string => `${posix.dirname(path)}/*${posix.extname(path)}`;
   for (const step of graph.listed.filter((each) => each !== replaced && !each.entry.params)) {
     const { read, recipe } = readSoundPin(project, step.outputs[0] ?? "")?.made ?? {};
     const facts = [read?.files, read?.modules, ...(recipe?.transformations.map(({ code }) => code) ?? [])];
