@@ -175,8 +175,10 @@ export async function publish(
 ): Promise<void> {
   await makeNamedCopies(workspace, refs, asked);
   for (const [name, ref] of refs) {
-    const declared = declaredPathOf(workspace.graph.producerOf(name), name);
-    if (!declared) continue;
+    const step = workspace.graph.producerOf(name);
+    const declared = declaredPathOf(step, name);
+    if (!step || !declared) continue;
+    if (workspace.privateDatasets.has(name)) await (await import("../outputs/protect.ts")).protectStep(workspace, step);
     const { place, removeOutdated, warnOfUnwritten } = await import("../outputs/place.ts");
     try {
       const dataset = await findResult(workspace, ref);
