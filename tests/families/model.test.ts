@@ -1,6 +1,5 @@
 import { expect, test } from "bun:test";
 import { seededRandom } from "../../src/base/random.ts";
-import { NO_DATA } from "../support/pipeline.ts";
 import { pinsOf, siteFiles, sites } from "./support.ts";
 
 const DEFAULT_STORIES = 2;
@@ -26,7 +25,8 @@ const EVENTS = {
   "a file that went comes back": (world, pick) => (world.gone.length > 0 ? setFile(world, ...pick(world.gone)) : {}),
   "the built data is deleted": (world) => {
     world.stored.clear();
-    return NO_DATA;
+    // The index stays. Without it, a file that goes at the same time is one that this checkout never had.
+    return { "data/interim/cache": null, "data/processed": null };
   },
 };
 
