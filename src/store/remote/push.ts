@@ -231,6 +231,8 @@ class Packer {
   /** Resolves once the upload has its turn, so that packing goes on meanwhile. */
   async #startUpload(open: OpenPack): Promise<void> {
     this.#open = undefined;
+    // Each chunk has left a compressed copy, and at its own pace the collector lets a dozen packs of them pile up.
+    Bun.gc(false);
     const started = Promise.withResolvers<void>();
     const upload = this.#objects.inMemory.run(async () => {
       started.resolve();
