@@ -174,13 +174,17 @@ export async function conclude(context: ObserveContext, use: Use, concluding: Co
     imports: use.imports,
   });
   for (const name of doubtful) record.mentioned = { ...record.mentioned, [name]: CHANGED };
-  const listed = Object.entries(use.listings).flatMap(([folder, names]) =>
-    names.map((name) => posix.join(folder, name)),
-  );
-  const met = new Set([...listed, ...(latest?.passedOver ?? [])]);
-  record.passedOver = unlessEmpty(lookalikesListed(step, read).filter((name) => met.has(name)));
+  record.passedOver = unlessEmpty(passedOverIn(use, lookalikesListed(step, read), latest?.passedOver));
   context.cache(LocalRecords).set(step.name, result, { ...record, absent: earlier.absent, unwatched: use.unwatched });
   return read;
+}
+
+/** The lookalikes that this run or an earlier one had in a listing. To read one would have been an error. */
+function passedOverIn({ listings }: Use, lookalikes: readonly string[], earlier: readonly string[] = []): string[] {
+  const folders = [...new Set(lookalikes.map((name) => posix.dirname(name)))];
+  const listed = folders.flatMap((folder) => getOwn(listings, folder)?.map((name) => posix.join(folder, name)) ?? []);
+  const met = new Set([...listed, ...earlier]);
+  return lookalikes.filter((name) => met.has(name));
 }
 
 /**

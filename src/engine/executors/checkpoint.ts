@@ -69,7 +69,7 @@ export async function settle(workspace: Workspace, run: Run): Promise<Earlier | 
   const hasFiles = namesIn(folder).length > 0;
   if (hasFiles && !existsSync(join(notes, NOTES.start))) return earlier;
   const isUsable =
-    hasFiles && start?.stamp === run.checkpoint.stamp && inPresentMirror(start.root, start, run) === run.files.root;
+    hasFiles && start?.stamp === run.checkpoint.stamp && toPresentMirror(start, run)(start.root) === run.files.root;
   const last = isUsable ? await usedByLast(workspace, run, start) : undefined;
   if (!last) {
     empty(run.checkpoint);
@@ -83,9 +83,9 @@ export async function settle(workspace: Workspace, run: Run): Promise<Earlier | 
 }
 
 /** The notes of a killed trial are about a mirror that has gone. Its path differs from this one's in one temporary name. */
-function inPresentMirror(text: string, start: Start, { files }: Run): string {
+function toPresentMirror(start: Start, { files }: Run): (text: string) => string {
   const [then, now] = [start.root, files.root].map((root) => root.split(sep).findLast(isTemporary));
-  return then && now ? text.replaceAll(then, now) : text;
+  return (text) => (then && now ? text.replaceAll(then, now) : text);
 }
 
 async function usedByLast(workspace: Workspace, run: Run, start: Start): Promise<Earlier | undefined> {
@@ -147,7 +147,8 @@ function journalIn(run: Run, start: Start): { journal: Journal; packageFiles: st
     const lines = name.endsWith(".jsonl") ? (readTextIfExists(join(notes, name)) ?? "").split("\n") : [];
     return lines.map(parseOrUndefined).filter(Array.isArray) as Entry[];
   });
-  const entries = noted.map((entry) => entry.map((text) => inPresentMirror(text, start, run)) as PythonEntry);
+  const inPresentMirror = toPresentMirror(start, run);
+  const entries = noted.map((entry) => entry.map(inPresentMirror) as PythonEntry);
   const isPackageFile = ([kind, path, name]: PythonEntry): boolean =>
     kind === "imported" || kind === "preloaded"
       ? !isIgnored(observed?.ignore ?? {}, "packages", name) && /-packages\//.test(path)
