@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
 import { seededRandom } from "../../src/base/random.ts";
+import { NO_DATA } from "../support/pipeline.ts";
 import { pinsOf, siteFiles, sites } from "./support.ts";
 
 const DEFAULT_STORIES = 2;
@@ -23,10 +24,10 @@ const EVENTS = {
     return present.length > 1 ? setFile(world, pick(present), null) : {};
   },
   "a file that went comes back": (world, pick) => (world.gone.length > 0 ? setFile(world, ...pick(world.gone)) : {}),
-  "the built data is deleted": (world) => {
+  "the built data is deleted": (world, _pick, events) => {
     world.stored.clear();
-    // The index stays. Without it, a file that goes at the same time is one that this checkout never had.
-    return { "data/interim/cache": null, "data/processed": null };
+    // Without the index, a file that goes at the same time is one that this checkout never had.
+    return events.includes("a file goes") ? { "data/interim/cache": null, "data/processed": null } : NO_DATA;
   },
 };
 
@@ -63,7 +64,7 @@ function story(seed) {
   let pinned = [];
   return Array.from({ length: ROUNDS }, () => {
     const events = [pick(Object.keys(EVENTS)), pick(Object.keys(EVENTS).slice(0, 2))];
-    const writes = events.map((name) => EVENTS[name](world, pick));
+    const writes = events.map((name) => EVENTS[name](world, pick, events));
     const expected = fromScratch(world.files);
     const runs = expected.recipes.filter((recipe) => !world.stored.has(recipe)).map((recipe) => recipe.split(" ")[0]);
     const isAsPinned = Bun.deepEquals(pinned, expected.recipes);
